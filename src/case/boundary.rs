@@ -1,0 +1,71 @@
+//! The `[boundary]` section.
+
+use super::domain::absent_axis;
+use super::item::Item;
+use super::quantity::{Quantity, Range, Rules};
+use crate::error::Result;
+use crate::grid::{Grid, Side};
+
+const FORMS: &str = "{ value = 0 }, { flux = 0 } or { convection = 25, ambient = 20 }";
+
+#[derive(Clone)]
+pub enum Condition {
+    Value(Quantity),
+    /// Into the body.
+    Flux(Quantity),
+    /// `coefficient * (ambient - u)` into the body.
+    Convection {
+        coefficient: Quantity,
+        ambient: Quantity,
+    },
+}
+
+pub(super) fn read(section: &Item, grid: &Grid) -> Result<Vec<Condition>> {
+    let table = section.table(&[&["default"], &Side::NAMES[..]].concat())?;
+    let absent = &Side::NAMES[2 * grid.dimension..];
+    if let Some(stray) = absent.iter().find_map(|name| table.get(name)) {
+        return Err(absent_axis(stray, grid));
+    }
+    let default = table.read("default", |item| read_condition(item, grid))?;
+    let condition_of = |side: Side| {
+        let own = table.read(side.name(), |item| read_condition(item, grid))?;
+        own.or_else(|| default.clone()).ok_or_else(|| {
+            section.error(
+                format!("the face {} has no condition", side.name()),
+                format!(
+                    "under [boundary], set `{}` or `default` to {FORMS}",
+                    side.name()
+                ),
+            )
+        })
+    };
+    grid.sides().map(condition_of).collect()
+}
+
+fn read_condition(item: &Item, grid: &Grid) -> Result<Condition> {
+    const KEYS: [&str; 4] = ["value", "flux", "convection", "ambient"];
+    let table = item.table(&KEYS)?;
+    let any = |item| Quantity::read(item, Rules::FORMULA, grid);
+    match KEYS.map(|key| table.get(key)) {
+        [Some(value), None, None, None] => Ok(Condition::Value(any(value)?)),
+        [None, Some(flux), None, None] => Ok(Condition::Flux(any(flux)?)),
+        [None, None, Some(coefficient), Some(ambient)] => {
+            let rules = Rules {
+                range: Range::NotNegative,
+                ..Rules::FORMULA
+            };
+            Ok(Condition::Convection {
+                coefficient: Quantity::read(coefficient, rules, grid)?,
+                ambient: any(ambient)?,
+            })
+        }
+        [None, None, Some(_), None] => Err(item.error(
+            "`ambient` is missing",
+            "add the temperature of the surroundings, as `ambient = 20`",
+        )),
+        _ => Err(item.error(
+            "a face takes exactly one condition",
+            format!("write {FORMS}"),
+        )),
+    }
+}

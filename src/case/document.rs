@@ -1,0 +1,144 @@
+//! TOML text and `--set` overrides to one tree of items.
+
+use std::path::Path;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::item::{Item, Place, Value, shortened};
+use crate::error::{Error, Result};
+
+const MAX_KEY_DEPTH: usize = 8;
+
+pub fn parse(text: &str, path: &Path, overrides: &[String]) -> Result<Item> {
+    let newlines: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
+    let line_of = |offset: usize| 1 + newlines.partition_point(|&newline| newline < offset);
+    let table = DeTable::parse(text).map_err(|error| {
+        let line = line_of(error.span().map_or(0, |span| span.start));
+        let source = shortened(text.lines().nth(line - 1).unwrap_or("").trim());
+        Error::input(
+            format!(
+                "{}:{line}: {}: not valid TOML: {}",
+                path.display(),
+                source.replace(char::is_control, " "),
+                error.message()
+            ),
+            "write `key = value` with each key once, formulas and words in double quotes, \
+             and numbers with a decimal point",
+        )
+    })?;
+    let mut root = Item {
+        file: path.into(),
+        place: Place::Nowhere,
+        key: String::new(),
+        value: Value::Table(Vec::new()),
+    };
+    let table = DeValue::Table(table.into_inner());
+    root.value = convert(&root, &table, &|offset| Place::Line(line_of(offset)));
+    for assignment in overrides {
+        apply(&mut root, assignment)?;
+    }
+    Ok(root)
+}
+
+/// The value for `item`, whose children take their keys from it.
+fn convert(item: &Item, value: &DeValue, place_of: &dyn Fn(usize) -> Place) -> Value {
+    let child = |name: &str, offset: usize, value: &Spanned<DeValue>| {
+        let mut child = item.child(name, place_of(offset));
+        child.value = convert(&child, value.get_ref(), place_of);
+        child
+    };
+    let float = |text: &str| toml::Value::Float(text.parse().unwrap_or(f64::NAN));
+    Value::Scalar(match value {
+        DeValue::Table(table) => {
+            let entries = table.iter().map(|(key, value)| {
+                let name = key.get_ref().to_string();
+                let item = child(&name, key.span().start, value);
+                (name, item)
+            });
+            return Value::Table(entries.collect());
+        }
+        DeValue::Array(values) => {
+            let items = values.iter().enumerate();
+            let items = items.map(|(i, value)| child(&i.to_string(), value.span().start, value));
+            return Value::List(items.collect());
+        }
+        DeValue::String(text) => toml::Value::String(text.to_string()),
+        DeValue::Integer(integer) => i64::from_str_radix(integer.as_str(), integer.radix())
+            .map_or_else(|_| float(integer.as_str()), toml::Value::Integer),
+        DeValue::Float(number) => float(number.as_str()),
+        DeValue::Boolean(value) => toml::Value::Boolean(*value),
+        DeValue::Datetime(value) => toml::Value::Datetime(*value),
+    })
+}
+
+fn apply(root: &mut Item, assignment: &str) -> Result<()> {
+    let malformed = || {
+        Error::input(
+            format!("--set {}: expected KEY=VALUE", shortened(assignment)),
+            "give a dotted key and a value, as in --set solver.theta=0.25",
+        )
+    };
+    let (key, text) = assignment.split_once('=').ok_or_else(malformed)?;
+    let key = key.trim().replace('[', ".").replace(']', "");
+    let names: Vec<&str> = key.split('.').collect();
+    if names.contains(&"") || names.len() > MAX_KEY_DEPTH {
+        return Err(malformed());
+    }
+    if let ["decomposition", name] = names[..] {
+        drop_other_way_to_cut(descend(root, "decomposition")?, name);
+    }
+    let item = names
+        .iter()
+        .try_fold(root, |item, name| descend(item, name))?;
+    item.place = Place::CommandLine;
+    item.value = match DeValue::parse(text.trim()) {
+        Ok(value) => convert(item, value.get_ref(), &|_| Place::CommandLine),
+        Err(_) => Value::Scalar(toml::Value::String(text.trim().to_owned())),
+    };
+    Ok(())
+}
+
+/// Cuts and `parts` exclude each other, so setting one replaces the file's other.
+fn drop_other_way_to_cut(decomposition: &mut Item, name: &str) {
+    if let Value::Table(entries) = &mut decomposition.value {
+        entries.retain(|(other, item)| {
+            let same_way = (other == "parts") == (name == "parts");
+            same_way || item.place == Place::CommandLine
+        });
+    }
+}
+
+/// The child `name`, made if need be. In a list it is a number from 0, or an entry's `name`.
+fn descend<'a>(item: &'a mut Item, name: &str) -> Result<&'a mut Item> {
+    let fresh = item.child(name, Place::CommandLine);
+    let origin = item.origin();
+    if let Value::Scalar(_) = item.value {
+        item.value = Value::Table(Vec::new());
+    }
+    match &mut item.value {
+        Value::Table(entries) => {
+            let found = entries.iter().position(|(key, _)| key == name);
+            let position = found.unwrap_or_else(|| {
+                entries.push((name.to_owned(), fresh));
+                entries.len() - 1
+            });
+            Ok(&mut entries[position].1)
+        }
+        Value::List(items) => {
+            let named = |entry: &Item| {
+                entry.to_toml().get("name").and_then(toml::Value::as_str) == Some(name)
+            };
+            let position = name.parse().ok().or_else(|| items.iter().position(named));
+            position
+                .and_then(|position| items.get_mut(position))
+                .ok_or_else(|| {
+                    origin.error(
+                    format!("--set names the entry `{name}`, which this list lacks"),
+                    "pick an entry by its number from 0 or by its name, as in material.0.capacity",
+                )
+                })
+        }
+        Value::Scalar(_) => unreachable!("a scalar was just replaced by a table"),
+    }
+}

@@ -1,0 +1,139 @@
+//! From a case file and its data files to a validated problem.
+
+mod automatic_cuts;
+mod boundary;
+mod cuts;
+mod data_file;
+mod document;
+mod domain;
+mod item;
+mod materials;
+mod npy;
+mod output;
+mod quantity;
+mod resolved;
+mod sampler;
+mod settings;
+mod text;
+
+use std::path::{Path, PathBuf};
+
+pub use boundary::Condition;
+pub use materials::{Exposed, Materials, Property};
+pub use output::OutputPlan;
+pub use quantity::Quantity;
+pub use sampler::Sampler;
+pub use settings::{Acceleration, DirichletSide, Local, Method, Settings, Window};
+
+use crate::error::Result;
+use crate::grid::{Block, Decomposition, Grid, Side, Sides, TimeGrid};
+use item::Item;
+
+/// The discrete equation, with no word on how it is solved.
+pub struct Problem {
+    pub grid: Grid,
+    pub time: TimeGrid,
+    pub materials: Materials,
+    /// One for each of `grid.sides()`.
+    pub conditions: Vec<Condition>,
+}
+
+impl Problem {
+    /// The sides of a box that lie on a value face of the body.
+    pub fn valued_sides(&self, cells: Block) -> Sides {
+        let inner = self.grid.inner_sides(cells);
+        let is_value = |side: &Side| matches!(self.conditions[side.number()], Condition::Value(_));
+        self.grid
+            .sides()
+            .filter(|side| !inner.contains(*side))
+            .filter(is_value)
+            .collect()
+    }
+
+    /// The nodes of a box that are on no value face.
+    pub fn unknowns(&self, cells: Block) -> Block {
+        self.grid.nodes_of(cells).without(self.valued_sides(cells))
+    }
+
+    /// The unknowns that a box shares with others, as rising offsets into an array over `frame`.
+    pub fn interface(&self, cells: Block, frame: Block) -> Vec<usize> {
+        let unknowns = self.unknowns(cells);
+        unknowns.offsets_outside(unknowns.without(self.grid.inner_sides(cells)), frame)
+    }
+
+    pub fn interface_len(&self, cells: Block) -> usize {
+        let unknowns = self.unknowns(cells);
+        unknowns.len() - unknowns.without(self.grid.inner_sides(cells)).len()
+    }
+}
+
+pub struct Case {
+    pub problem: Problem,
+    pub decomposition: Decomposition,
+    pub settings: Settings,
+    pub output: OutputPlan,
+    /// What was adjusted, to be told to the user.
+    pub notes: Vec<String>,
+    /// The case as TOML that runs again, from any folder and on any number of ranks.
+    pub resolved: String,
+    /// The case file and its data files.
+    pub inputs: Vec<PathBuf>,
+}
+
+impl Case {
+    /// Readings per step: the probes, then the heat flow through each face.
+    pub fn channels(&self) -> usize {
+        self.output.probes.len() + self.problem.conditions.len()
+    }
+
+    /// `overrides` are `KEY=VALUE` strings; `ranks` guides the cuts where the case has none.
+    pub fn load(path: &Path, overrides: &[String], ranks: usize) -> Result<Self> {
+        Self::from_text(&text::read(path)?, path, overrides, ranks)
+    }
+
+    pub fn from_text(text: &str, path: &Path, overrides: &[String], ranks: usize) -> Result<Self> {
+        Self::from_document(&document::parse(text, path, overrides)?, ranks)
+    }
+
+    fn from_document(document: &Item, ranks: usize) -> Result<Self> {
+        let root = document.table(&[
+            "grid",
+            "time",
+            "equation",
+            "material",
+            "boundary",
+            "decomposition",
+            "solver",
+            "output",
+        ])?;
+        let mut notes = Vec::new();
+        let grid = domain::read_grid(root.require(
+            "grid",
+            "add [grid] with `x = { from = 0, to = 1, cells = 100 }`",
+        )?)?;
+        let time = domain::read_time(
+            root.require("time", "add [time] with `end` and `step`")?,
+            &mut notes,
+        )?;
+        let problem = Problem {
+            materials: materials::read(&root.section("equation"), root.get("material"), &grid)?,
+            conditions: boundary::read(&root.section("boundary"), &grid)?,
+            grid,
+            time,
+        };
+        let settings = settings::read(&root.section("solver"), &problem, &mut notes)?;
+        let section = root.section("decomposition");
+        let decomposition = cuts::read(&section, &problem, &settings, ranks, &mut notes)?;
+        let output = output::read(&root.section("output"), &problem)?;
+        let (resolved, inputs) = resolved::write(document, &problem, &decomposition, &settings)?;
+        Ok(Self {
+            resolved,
+            inputs,
+            problem,
+            decomposition,
+            settings,
+            output,
+            notes,
+        })
+    }
+}

@@ -1,0 +1,50 @@
+//! The `[output]` section.
+
+use super::Problem;
+use super::domain::{MAX_STEPS, one_per_axis};
+use super::item::Item;
+use crate::error::Result;
+use crate::grid::{AXIS_NAMES, Grid};
+use crate::numeric::show;
+
+pub struct OutputPlan {
+    /// The time levels whose fields are stored, from 0.
+    pub snapshots: Vec<usize>,
+    pub probes: Vec<[f64; 3]>,
+}
+
+pub(super) fn read(section: &Item, problem: &Problem) -> Result<OutputPlan> {
+    let table = section.table(&["snapshots", "probes"])?;
+    let snapshots = table.read("snapshots", |item| item.count(0, MAX_STEPS))?;
+    let probes = table.read("probes", |list| {
+        let points = list.list("a list of points, such as [[0.5, 0.25]]")?.iter();
+        points
+            .map(|point| read_probe(point, &problem.grid))
+            .collect()
+    })?;
+    Ok(OutputPlan {
+        snapshots: problem.time.spread_levels(snapshots.unwrap_or(10)),
+        probes: probes.unwrap_or_default(),
+    })
+}
+
+fn read_probe(item: &Item, grid: &Grid) -> Result<[f64; 3]> {
+    let mut point = [0.0; 3];
+    for (axis, coordinate) in one_per_axis(item, grid)?.iter().enumerate() {
+        let position = coordinate.number()?;
+        let [low, high] = grid.axes[axis].ends();
+        point[axis] = position.clamp(low, high);
+        if (point[axis] - position).abs() > 1e-9 * (high - low) {
+            return Err(item.error(
+                "the probe lies outside the body",
+                format!(
+                    "keep {} from {} to {}",
+                    AXIS_NAMES[axis],
+                    show(low),
+                    show(high)
+                ),
+            ));
+        }
+    }
+    Ok(point)
+}

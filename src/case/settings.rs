@@ -1,0 +1,163 @@
+//! The `[solver]` section.
+
+use super::Problem;
+use super::domain::whole_steps;
+use super::item::{Item, Origin, Place, Table};
+use super::quantity::{Quantity, Rules};
+use crate::error::Result;
+use crate::grid::TimeGrid;
+use crate::numeric::{counted, show};
+
+/// An enum with the names that the case file gives its variants. The first is the default.
+macro_rules! choice {
+    ($name:ident { $($variant:ident = $text:literal),+ }) => {
+        #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+        pub enum $name {
+            $(#[serde(rename = $text)] $variant),+
+        }
+
+        impl $name {
+            const ALL: &[(&str, Self)] = &[$(($text, Self::$variant)),+];
+
+            fn read(table: &Table, key: &str) -> Result<Self> {
+                let chosen = table.read(key, |item| item.choice(Self::ALL))?;
+                Ok(chosen.unwrap_or(Self::ALL[0].1))
+            }
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(Self::ALL[*self as usize].0)
+            }
+        }
+    };
+}
+
+choice!(Method { Nnwr = "nnwr", Dnwr = "dnwr", Monolithic = "monolithic" });
+choice!(Acceleration { Gmres = "gmres", None = "none" });
+choice!(DirichletSide { Auto = "auto", Lower = "lower", Upper = "upper" });
+choice!(Local { Auto = "auto", Modal = "modal", Cholesky = "cholesky", Pcg = "pcg" });
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Window {
+    Auto,
+    Steps(usize),
+}
+
+/// Serialises to the keys whose defaults a resolved case spells out.
+#[derive(serde::Serialize)]
+pub struct Settings {
+    pub method: Method,
+    /// `None` is "auto".
+    pub theta: Option<f64>,
+    pub acceleration: Acceleration,
+    pub tolerance: f64,
+    pub max_iterations: usize,
+    pub measure_error: bool,
+    pub local: Local,
+    #[serde(skip)]
+    pub local_origin: Origin,
+    #[serde(skip)]
+    pub window: Window,
+    #[serde(skip)]
+    pub initial_guess: Option<Quantity>,
+    #[serde(skip)]
+    pub dirichlet_side: DirichletSide,
+}
+
+pub(super) fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Result<Settings> {
+    let table = section.table(&[
+        "method",
+        "theta",
+        "acceleration",
+        "coarse",
+        "window",
+        "initial_guess",
+        "tolerance",
+        "max_iterations",
+        "measure_error",
+        "dirichlet_side",
+        "transmission",
+        "overlap",
+        "local",
+    ])?;
+    refuse_unavailable(&table)?;
+    let read_guess = |item: &Item| Quantity::read(item, Rules::FORMULA, &problem.grid);
+    let read_window = |item: &Item| read_window(item, problem.time, notes);
+    let unset = section.child("local", Place::Nowhere);
+    Ok(Settings {
+        method: Method::read(&table, "method")?,
+        theta: table.read("theta", read_theta)?.flatten(),
+        acceleration: Acceleration::read(&table, "acceleration")?,
+        tolerance: table.read("tolerance", read_tolerance)?.unwrap_or(1e-8),
+        max_iterations: table
+            .read("max_iterations", |item| item.count(1, 1_000_000_000))?
+            .unwrap_or(200),
+        measure_error: table.read("measure_error", Item::boolean)?.unwrap_or(false),
+        local: Local::read(&table, "local")?,
+        local_origin: table.get("local").unwrap_or(&unset).origin(),
+        window: table.read("window", read_window)?.unwrap_or(Window::Auto),
+        initial_guess: table.read("initial_guess", read_guess)?,
+        dirichlet_side: DirichletSide::read(&table, "dirichlet_side")?,
+    })
+}
+
+fn refuse_unavailable(table: &Table) -> Result<()> {
+    if let Some(method) = table.get("method").filter(|item| item.is_word("schwarz")) {
+        return Err(method.unavailable("the method schwarz", "use \"nnwr\" or \"dnwr\""));
+    }
+    if let Some(item) = table.get("transmission").or(table.get("overlap")) {
+        return Err(item.unavailable("this key's method, schwarz,", "remove the key"));
+    }
+    if let Some(coarse) = table.get("coarse")
+        && coarse.choice(&[("auto", false), ("none", false), ("bddc", true)])?
+    {
+        return Err(coarse.unavailable("the coarse level bddc", "use \"auto\" or \"none\""));
+    }
+    Ok(())
+}
+
+fn read_theta(item: &Item) -> Result<Option<f64>> {
+    match item.number() {
+        _ if item.is_word("auto") => Ok(None),
+        Ok(theta) if theta > 0.0 && theta <= 1.0 => Ok(Some(theta)),
+        _ => Err(item.error(
+            "not a relaxation parameter",
+            "give \"auto\", or a number above 0 and at most 1",
+        )),
+    }
+}
+
+fn read_tolerance(item: &Item) -> Result<f64> {
+    match item.number()? {
+        tolerance if tolerance > 0.0 && tolerance < 1.0 => Ok(tolerance),
+        _ => Err(item.error(
+            "the tolerance is relative, and must lie between 0 and 1",
+            "give a number such as 1e-8",
+        )),
+    }
+}
+
+fn read_window(item: &Item, time: TimeGrid, notes: &mut Vec<String>) -> Result<Window> {
+    if item.is_word("auto") {
+        return Ok(Window::Auto);
+    }
+    let length = match item.positive() {
+        _ if item.is_word("whole") => time.end,
+        Ok(length) => length.min(time.end),
+        Err(_) => {
+            let remedy = "give \"auto\", \"whole\" or a positive length of time";
+            return Err(item.error("not a window", remedy));
+        }
+    };
+    let (steps, divides) = whole_steps(length / time.step(), f64::floor);
+    if !divides {
+        notes.push(format!(
+            "solver.window = {} is no whole number of steps; using {} ({})",
+            show(length),
+            show(time.time(steps)),
+            counted(steps, "step")
+        ));
+    }
+    Ok(Window::Steps(steps))
+}

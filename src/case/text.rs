@@ -1,0 +1,45 @@
+//! Reads a text file in whichever encoding an editor saved it.
+
+use std::io::Read;
+use std::path::Path;
+
+use crate::error::{Error, Result};
+
+const MAX_BYTES: u64 = 16 << 20;
+
+pub fn read(path: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|cause| {
+            Error::input(
+                format!("{}: cannot read the case file: {cause}", path.display()),
+                "check the path; `heatwave example` lists cases to start from",
+            )
+        })?;
+    if bytes.len() as u64 > MAX_BYTES {
+        return Err(Error::input(
+            format!("{}: the case file is larger than 16 MiB", path.display()),
+            "check that this is the case file; large fields belong in .npy or HDF5 files",
+        ));
+    }
+    Ok(decode(&bytes))
+}
+
+/// UTF-16 is known by its mark or by its first ASCII letter; what is not UTF-8 is read as Latin-1.
+fn decode(bytes: &[u8]) -> String {
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        let units: Vec<u16> = bytes.as_chunks().0.iter().map(|pair| unit(*pair)).collect();
+        String::from_utf16_lossy(&units)
+    };
+    let text = match bytes {
+        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => utf16(u16::from_le_bytes),
+        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(u16::from_be_bytes),
+        _ => match std::str::from_utf8(bytes) {
+            Ok(text) => text.to_owned(),
+            Err(_) => bytes.iter().copied().map(char::from).collect(),
+        },
+    };
+    let text = text.trim_start_matches('\u{FEFF}');
+    text.replace("\r\n", "\n").replace('\r', "\n")
+}

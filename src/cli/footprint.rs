@@ -1,0 +1,82 @@
+//! Estimates a rank's memory, and refuses what cannot fit before it is allocated.
+
+use std::path::Path;
+
+use crate::case::Case;
+use crate::error::{Error, Result};
+use crate::numeric::show_bytes;
+use crate::relax::interface_memory;
+use crate::subdomain::least_memory;
+
+/// The program itself, with MPI and HDF5.
+const BASE_BYTES: f64 = 30e6;
+
+pub struct Footprint<'a> {
+    case: &'a Case,
+    ranks: usize,
+    per_interface_node: [f64; 2],
+}
+
+impl<'a> Footprint<'a> {
+    pub fn new(case: &'a Case, ranks: usize) -> Self {
+        let per_interface_node = interface_memory(case);
+        Self {
+            case,
+            ranks,
+            per_interface_node,
+        }
+    }
+
+    /// Bytes with the GMRES basis of an easy case and with a full one. `solvers` is the sum over
+    /// the rank's subdomains.
+    pub fn of_rank(&self, rank: usize, solvers: f64) -> [f64; 2] {
+        let Case {
+            problem,
+            decomposition,
+            settings,
+            ..
+        } = self.case;
+        let held = decomposition.held_by(rank, self.ranks);
+        let interface: usize = held
+            .map(|number| problem.interface_len(decomposition.cells(number)))
+            .sum();
+        let mut fixed = BASE_BYTES + solvers;
+        if rank == 0 {
+            fixed += 24.0 * problem.time.steps as f64 * self.case.channels() as f64;
+            if settings.measure_error {
+                fixed += least_memory(problem.grid.nodes());
+            }
+        }
+        self.per_interface_node
+            .map(|bytes| fixed + bytes * interface as f64)
+    }
+
+    /// What the rank's subdomains need with any solver.
+    pub fn least_for_solvers(&self, rank: usize) -> f64 {
+        let Case {
+            problem,
+            decomposition,
+            ..
+        } = self.case;
+        let held = decomposition.held_by(rank, self.ranks);
+        held.map(|number| least_memory(problem.grid.nodes_of(decomposition.cells(number))))
+            .sum()
+    }
+}
+
+/// `sharers` ranks on this machine need about `bytes` each.
+pub fn ensure_fit(path: &Path, bytes: f64, sharers: usize) -> Result<()> {
+    let limit = crate::memory::limit(sharers);
+    if bytes <= limit {
+        return Ok(());
+    }
+    Err(Error::input(
+        format!(
+            "{}: a rank needs about {} of memory, and can have {} here",
+            path.display(),
+            show_bytes(bytes),
+            show_bytes(limit)
+        ),
+        "use fewer cells in [grid], fewer steps, a shorter solver.window, or ranks on more machines",
+    ))
+}

@@ -1,0 +1,113 @@
+//! The commands, and their exit codes.
+
+mod check;
+mod examples;
+mod footprint;
+mod progress;
+mod run;
+mod summary;
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::comm::World;
+use crate::error::{Error, Result};
+
+const EXIT_CODES: &str =
+    "Exit codes: 0 converged, 1 failed while running, 2 bad input, 3 not converged.";
+
+/// Transient heat conduction in 1D, 2D and 3D by waveform relaxation, alone or under mpirun.
+#[derive(Parser)]
+#[command(name = "heatwave", version, after_help = EXIT_CODES)]
+struct CommandLine {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Solve a case, and write the result as HDF5 with an XDMF file beside it
+    #[command(after_help = EXIT_CODES)]
+    Run(run::Options),
+    /// Validate a case, and show its subdomains, local solvers and memory
+    Check(check::Options),
+    /// List the bundled cases, or print one
+    Example {
+        /// The case to print
+        name: Option<String>,
+    },
+    #[command(hide = true)]
+    Plot {
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        arguments: Vec<String>,
+    },
+}
+
+#[derive(Args)]
+struct CaseOptions {
+    /// The case file
+    #[arg(value_name = "CASE.toml")]
+    path: PathBuf,
+    /// Override a key of the case, as in --set solver.theta=0.25; may be repeated
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    overrides: Vec<String>,
+}
+
+/// Runs the `heatwave` command on this process's arguments.
+///
+/// Under an MPI launcher it starts and ends MPI, so call it once, before any thread is spawned.
+pub fn run_command_line() -> ExitCode {
+    let world = World::start();
+    let code = match CommandLine::try_parse() {
+        Ok(line) => execute(line.command, &world).unwrap_or_else(|error| {
+            if world.is_root() {
+                let _ = writeln!(std::io::stderr(), "{error}");
+            }
+            error.exit_code
+        }),
+        Err(usage) => {
+            if world.is_root() {
+                let _ = usage.print();
+            }
+            usage.exit_code() as u8
+        }
+    };
+    world.finish();
+    ExitCode::from(code)
+}
+
+/// Every rank gets the same error, or none.
+fn execute(command: Command, world: &World) -> Result<u8> {
+    let on_root = |report: &dyn Fn() -> Result<String>| {
+        let printed = if world.is_root() {
+            report().and_then(|text| print(&text))
+        } else {
+            Ok(())
+        };
+        world.agree(printed).map(|()| 0)
+    };
+    match command {
+        Command::Run(options) => run::run(&options, world),
+        Command::Check(options) => on_root(&|| check::report(&options, world.size())),
+        Command::Example { name } => on_root(&|| examples::show(name.as_deref())),
+        Command::Plot { .. } => Err(Error::input(
+            "the command `plot` is not available in this version",
+            "open the .xdmf file in ParaView, or read the .h5 file with h5py",
+        )),
+    }
+}
+
+/// A reader that has left, as `head` does, is no failure.
+fn print(text: &str) -> Result<()> {
+    let mut out = std::io::stdout();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => Err(Error::failure(
+            format!("cannot write to standard output: {cause}"),
+            "redirect it to a place with room",
+        )),
+        _ => Ok(()),
+    }
+}

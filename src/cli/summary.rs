@@ -1,0 +1,180 @@
+//! The lines that say what was chosen and how it ended.
+
+use std::fmt::Display;
+use std::path::Path;
+
+use crate::case::{Acceleration, Case, Method};
+use crate::grid::AXIS_NAMES;
+use crate::numeric::{counted, show, show_bytes};
+use crate::relax::{Outcome, Verdict};
+use crate::subdomain::SolverKind;
+
+const MAX_LISTED: usize = 12;
+
+#[derive(Default)]
+pub struct Lines {
+    pub text: String,
+}
+
+impl Lines {
+    pub fn add(&mut self, label: &str, text: impl Display) {
+        self.text += &format!("{label:<14}{text}\n");
+    }
+}
+
+pub fn describe_plan(
+    lines: &mut Lines,
+    path: &Path,
+    case: &Case,
+    ranks: usize,
+    kinds: &[SolverKind],
+) {
+    let (grid, time, decomposition) = (&case.problem.grid, case.problem.time, &case.decomposition);
+    lines.add("case", path.display());
+    let cells = grid.describe_shape(grid.cells().shape());
+    lines.add(
+        "grid",
+        format!("{cells} cells, {} nodes", grid.nodes().len()),
+    );
+    lines.add(
+        "time",
+        format!(
+            "{} of {} to t = {}",
+            counted(time.steps, "step"),
+            show(time.step()),
+            show(time.end)
+        ),
+    );
+
+    let mut parts = format!("{} on {}", decomposition.count(), counted(ranks, "rank"));
+    for axis in decomposition.cut_axes() {
+        let cuts = decomposition.cuts(axis);
+        let places: Vec<String> = cuts
+            .iter()
+            .map(|&line| show(grid.axes[axis].nodes[line]))
+            .collect();
+        parts += &match cuts.len() {
+            ..=5 => format!("; cut at {} = {}", AXIS_NAMES[axis], places.join(", ")),
+            count => format!("; {} parts along {}", count + 1, AXIS_NAMES[axis]),
+        };
+    }
+    lines.add("subdomains", parts);
+    let counts =
+        SolverKind::ALL.map(|kind| (kind.name(), kinds.iter().filter(|&&k| k == kind).count()));
+    let used = counts.iter().filter(|(_, count)| *count > 0);
+    let used: Vec<String> = used
+        .map(|(name, count)| format!("{name} on {count}"))
+        .collect();
+    lines.add("local solvers", used.join(", "));
+}
+
+pub fn method(case: &Case) -> String {
+    let method = case.settings.method;
+    match case.settings.acceleration {
+        _ if method == Method::Monolithic => method.to_string(),
+        _ if case.decomposition.count() == 1 => {
+            format!("{method}; one subdomain needs no iteration")
+        }
+        Acceleration::Gmres => format!("{method} with GMRES"),
+        Acceleration::None => format!("{method}, plain iteration"),
+    }
+}
+
+pub fn describe_outcome(lines: &mut Lines, case: &Case, verdict: Verdict, outcome: &Outcome) {
+    let rows = &outcome.history.rows;
+    let last = &rows[rows.len() - 1];
+    if case.decomposition.count() == 1 {
+        lines.add("method", method(case));
+    } else {
+        lines.add("method", format!("{}, {}", method(case), outcome.choices));
+        let ends = || outcome.history.windows().map(|rows| &rows[rows.len() - 1]);
+        let longest = ends()
+            .map(|row| row.levels[1] - row.levels[0])
+            .max()
+            .unwrap_or(0);
+        lines.add(
+            "windows",
+            format!("{} of up to {}", ends().count(), counted(longest, "step")),
+        );
+        let most = ends().map(|row| row.iteration).max().unwrap_or(0);
+        let total: usize = ends().map(|row| row.iteration).sum();
+        let mut iterations = total.to_string();
+        if ends().count() > 1 {
+            iterations += &format!(", at most {most} in a window");
+        }
+        iterations += &format!("; last update {:.1e}", last.relative(last.update));
+        if case.settings.measure_error {
+            iterations += &format!(", interface error {:.1e}", last.error);
+        }
+        lines.add("iterations", iterations);
+    }
+    describe_probes(lines, case, outcome);
+    case.notes.iter().for_each(|note| lines.add("note", note));
+    lines.add(
+        "memory",
+        format!(
+            "{} per rank at most",
+            show_bytes(outcome.profile.largest("peak_memory") as f64)
+        ),
+    );
+
+    let [from, to] = last.levels.map(|level| show(case.problem.time.time(level)));
+    let window = format!("in the window from t = {from} to {to}, where the result ends");
+    lines.add("status", status(verdict, case, &window));
+    if let Some(remedy) = remedy(verdict, case) {
+        lines.add("remedy", remedy);
+    }
+}
+
+fn describe_probes(lines: &mut Lines, case: &Case, outcome: &Outcome) {
+    let last = &outcome.readings[outcome.readings.len() - case.channels()..];
+    let probes = &case.output.probes;
+    for (point, value) in probes.iter().zip(last).take(MAX_LISTED) {
+        let place: Vec<String> = point[..case.problem.grid.dimension]
+            .iter()
+            .map(|&x| show(x))
+            .collect();
+        lines.add(
+            "probe",
+            format!("u = {} at ({}) in the end", show(*value), place.join(", ")),
+        );
+    }
+}
+
+fn status(verdict: Verdict, case: &Case, window: &str) -> String {
+    let tolerance = show(case.settings.tolerance);
+    match verdict {
+        Verdict::Converged => format!("converged (tolerance {tolerance})"),
+        Verdict::ConvergedToRoundOff(level) => {
+            format!("converged to round-off, {level:.0e} per window (tolerance {tolerance})")
+        }
+        Verdict::IterationLimit => {
+            format!(
+                "not converged after {} {window}",
+                counted(case.settings.max_iterations, "iteration")
+            )
+        }
+        Verdict::Stalled(level) => {
+            format!("not converged: round-off holds the error at {level:.0e} {window}")
+        }
+        Verdict::Diverged => format!("diverged {window}"),
+    }
+}
+
+fn remedy(verdict: Verdict, case: &Case) -> Option<&'static str> {
+    let plain = case.settings.acceleration == Acceleration::None;
+    match verdict {
+        Verdict::Converged | Verdict::ConvergedToRoundOff(_) => None,
+        Verdict::Stalled(_) => Some("raise solver.tolerance, or set solver.local = \"cholesky\""),
+        Verdict::Diverged if plain && case.decomposition.cut_axes().len() > 1 => Some(
+            "the plain iteration diverges at cross points; set solver.acceleration = \"gmres\"",
+        ),
+        _ if plain => Some(
+            "set solver.acceleration = \"gmres\", or try another solver.theta, a shorter solver.window \
+             or a higher solver.max_iterations",
+        ),
+        _ => {
+            Some("raise solver.max_iterations, or use a shorter solver.window or fewer subdomains")
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! Ending every rank from one. Returning or unwinding instead would hang in `MPI_Finalize`.
+
+use std::io::Write;
+use std::sync::OnceLock;
+
+use super::link::abort_all;
+use crate::error::Error;
+
+static CLEAN_UP: OnceLock<Box<dyn Fn() + Send + Sync>> = OnceLock::new();
+
+/// An abort runs no destructors; this is what must happen all the same.
+pub fn before_abort(clean_up: impl Fn() + Send + Sync + 'static) {
+    CLEAN_UP.get_or_init(|| Box::new(clean_up));
+}
+
+pub fn abort(error: &Error) -> ! {
+    if let Some(clean_up) = CLEAN_UP.get() {
+        clean_up();
+    }
+    // One write, or the launcher may put its own lines in between.
+    let _ = std::io::stderr().write_all(format!("{error}\n").as_bytes());
+    abort_all(error.exit_code)
+}
+
+pub fn abort_on_panic() {
+    std::panic::set_hook(Box::new(|panic| {
+        abort(&Error::failure(
+            panic,
+            "report this as a bug, with the case file",
+        ));
+    }));
+}
+
+pub fn encode(error: &Error) -> Vec<u8> {
+    [&[error.exit_code], error.message.as_bytes()].concat()
+}
+
+pub fn decode(bytes: &[u8]) -> Error {
+    Error {
+        exit_code: bytes[0],
+        message: String::from_utf8_lossy(&bytes[1..]).into_owned(),
+    }
+}

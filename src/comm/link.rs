@@ -1,0 +1,140 @@
+//! The MPI calls. All are non-blocking, so that rank 0 hears of a fault whatever it waits for.
+
+use std::time::Duration;
+
+use mpi::collective::SystemOperation;
+use mpi::environment::Universe;
+use mpi::request::{Request, Scope};
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::*;
+
+use super::{fault, launcher};
+use crate::error::Error;
+
+const DATA: i32 = 1;
+const FAULT: i32 = 2;
+/// MPI counts in 32 bits, so longer arrays go in pieces.
+const MAX_COUNT: usize = 1 << 27;
+/// After so many polls, a waiting rank offers its core to others.
+const EAGER_POLLS: usize = 200;
+
+#[derive(Clone, Copy)]
+pub enum Reduction {
+    Max,
+    Sum,
+}
+
+pub struct Link {
+    world: SimpleCommunicator,
+    /// Dropping it finalises MPI.
+    _universe: Universe,
+}
+
+impl Link {
+    pub fn start() -> Option<Self> {
+        launcher::prefer_shared_memory();
+        let universe = mpi::initialize()?;
+        Some(Self {
+            world: universe.world(),
+            _universe: universe,
+        })
+    }
+
+    pub fn rank(&self) -> usize {
+        self.world.rank() as usize
+    }
+
+    pub fn size(&self) -> usize {
+        self.world.size() as usize
+    }
+
+    pub fn transfer(&self, sends: &[(usize, &[f64])], receives: Vec<(usize, &mut [f64])>) {
+        let peer = |rank: usize| self.world.process_at_rank(rank as i32);
+        mpi::request::scope(|scope| {
+            let mut requests = Vec::new();
+            for (rank, values) in receives {
+                for piece in values.chunks_mut(MAX_COUNT) {
+                    requests.push(peer(rank).immediate_receive_into_with_tag(scope, piece, DATA));
+                }
+            }
+            for &(rank, values) in sends {
+                for piece in values.chunks(MAX_COUNT) {
+                    requests.push(peer(rank).immediate_send_with_tag(scope, piece, DATA));
+                }
+            }
+            requests.into_iter().for_each(|request| self.wait(request));
+        });
+    }
+
+    pub fn reduce<T: Equivalence + Copy>(&self, reduction: Reduction, values: &mut [T]) {
+        let operation = match reduction {
+            Reduction::Max => SystemOperation::max(),
+            Reduction::Sum => SystemOperation::sum(),
+        };
+        for piece in values.chunks_mut(MAX_COUNT) {
+            let own = piece.to_vec();
+            mpi::request::scope(|scope| {
+                self.wait(
+                    self.world
+                        .immediate_all_reduce_into(scope, &own[..], piece, operation),
+                );
+            });
+        }
+    }
+
+    pub fn broadcast(&self, from: usize, mut bytes: Vec<u8>) -> Vec<u8> {
+        let root = self.world.process_at_rank(from as i32);
+        let mut length = bytes.len() as u64;
+        mpi::request::scope(|scope| self.wait(root.immediate_broadcast_into(scope, &mut length)));
+        bytes.resize(length as usize, 0);
+        mpi::request::scope(|scope| {
+            self.wait(root.immediate_broadcast_into(scope, &mut bytes[..]))
+        });
+        bytes
+    }
+
+    fn wait<'a, D: ?Sized, S: Scope<'a>>(&self, mut request: Request<'a, D, S>) {
+        let mut polls = 0;
+        while let Err(pending) = request.test() {
+            request = pending;
+            polls += 1;
+            if polls > EAGER_POLLS {
+                self.listen_for_fault();
+                std::thread::yield_now();
+            }
+        }
+    }
+
+    fn listen_for_fault(&self) {
+        if self.rank() == 0
+            && let Some(message) = self
+                .world
+                .any_process()
+                .immediate_matched_probe_with_tag(FAULT)
+        {
+            fault::abort(&fault::decode(&message.matched_receive_vec().0));
+        }
+    }
+
+    /// Hands the error to rank 0, which tells the first that it gets. Should rank 0 be deep in a
+    /// sweep, the failed ranks tell it themselves, in turn, and the first ends the rest.
+    pub fn fail(&self, error: &Error) -> ! {
+        if self.rank() != 0 {
+            let message: &[u8] = fault::encode(error).leak();
+            let root = self.world.process_at_rank(0);
+            let mut request =
+                Some(root.immediate_send_with_tag(mpi::request::StaticScope, message, FAULT));
+            let turn = 2.0 + 1.2 * (self.rank() as f64).log2();
+            for _ in 0..100 {
+                request = request.and_then(|request| request.test().err());
+                std::thread::sleep(Duration::from_secs_f64(turn / 100.0));
+            }
+            std::mem::forget(request);
+        }
+        fault::abort(error)
+    }
+}
+
+pub fn abort_all(exit_code: u8) -> ! {
+    SimpleCommunicator::world().abort(exit_code.into())
+}

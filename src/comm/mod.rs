@@ -1,0 +1,189 @@
+//! Messages, reductions and faults between ranks. The only module that names `mpi`.
+//!
+//! Without a launcher there is one rank, MPI is never started, and every call is a local one.
+//! Calls marked collective must be made by all ranks in the same order.
+
+mod exact_sum;
+mod fault;
+mod launcher;
+mod link;
+
+use std::cell::Cell;
+
+pub use exact_sum::ExactSums;
+pub use fault::before_abort;
+pub use launcher::{launcher_has_terminal, ranks_on_this_machine};
+
+use crate::error::{Error, Result};
+use link::{Link, Reduction};
+
+/// What this rank has sent.
+#[derive(Clone, Copy, Default)]
+pub struct Traffic {
+    pub messages: u64,
+    pub bytes: u64,
+    pub collectives: u64,
+}
+
+pub struct World {
+    link: Option<Link>,
+    rank: usize,
+    size: usize,
+    traffic: Cell<Traffic>,
+}
+
+impl World {
+    pub fn alone() -> Self {
+        Self {
+            link: None,
+            rank: 0,
+            size: 1,
+            traffic: Cell::default(),
+        }
+    }
+
+    /// Joins the other ranks if a launcher started this process. Call it before any thread starts.
+    pub fn start() -> Self {
+        let Some(link) = launcher::is_present().then(Link::start).flatten() else {
+            return Self::alone();
+        };
+        fault::abort_on_panic();
+        Self {
+            rank: link.rank(),
+            size: link.size(),
+            link: Some(link),
+            traffic: Cell::default(),
+        }
+    }
+
+    pub fn rank(&self) -> usize {
+        self.rank
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn is_root(&self) -> bool {
+        self.rank == 0
+    }
+
+    pub fn traffic(&self) -> Traffic {
+        self.traffic.get()
+    }
+
+    fn peers(&self) -> Option<&Link> {
+        self.link.as_ref().filter(|_| self.size > 1)
+    }
+
+    fn collective(&self) -> Option<&Link> {
+        let link = self.peers()?;
+        self.traffic.update(|traffic| Traffic {
+            collectives: traffic.collectives + 1,
+            ..traffic
+        });
+        Some(link)
+    }
+
+    /// Posts all these messages to and from other ranks at once, and returns when they are through.
+    pub fn transfer(&self, sends: &[(usize, &[f64])], receives: Vec<(usize, &mut [f64])>) {
+        let Some(link) = self.peers() else { return };
+        let sent = sends.iter().filter(|(_, values)| !values.is_empty());
+        self.traffic.update(|traffic| Traffic {
+            messages: traffic.messages + sent.clone().count() as u64,
+            bytes: traffic.bytes
+                + sent
+                    .map(|(_, values)| size_of_val(*values) as u64)
+                    .sum::<u64>(),
+            ..traffic
+        });
+        link.transfer(sends, receives);
+    }
+
+    /// Collective: each entry becomes its largest over the ranks. NaN counts as infinity.
+    pub fn max(&self, values: &mut [f64]) {
+        values
+            .iter_mut()
+            .filter(|value| value.is_nan())
+            .for_each(|value| *value = f64::INFINITY);
+        if let Some(link) = self.collective() {
+            link.reduce(Reduction::Max, values);
+        }
+    }
+
+    /// Collective: each entry becomes its sum over the ranks.
+    pub fn sum(&self, values: &mut [f64]) {
+        if let Some(link) = self.collective() {
+            link.reduce(Reduction::Sum, values);
+        }
+    }
+
+    /// Collective: totals whose every bit is the same however the addends are spread over ranks.
+    pub fn exact_sum(&self, mut sums: ExactSums) -> Vec<f64> {
+        if let Some(link) = self.collective() {
+            link.reduce(Reduction::Sum, sums.digits_mut());
+        }
+        sums.totals()
+    }
+
+    /// Collective: on rank 0, every rank's values; `length` tells how many each one has.
+    pub fn gather(
+        &self,
+        values: Vec<f64>,
+        length: impl Fn(usize) -> usize,
+    ) -> Option<Vec<Vec<f64>>> {
+        if !self.is_root() {
+            self.transfer(&[(0, &values)], Vec::new());
+            return None;
+        }
+        let mut all: Vec<Vec<f64>> = (1..self.size).map(|rank| vec![0.0; length(rank)]).collect();
+        self.transfer(
+            &[],
+            (1..).zip(all.iter_mut().map(Vec::as_mut_slice)).collect(),
+        );
+        all.insert(0, values);
+        Some(all)
+    }
+
+    /// Collective: the bytes of rank `from`.
+    pub fn broadcast(&self, from: usize, bytes: Vec<u8>) -> Vec<u8> {
+        match self.collective() {
+            Some(link) => link.broadcast(from, bytes),
+            None => bytes,
+        }
+    }
+
+    /// Collective: if any rank has an error, all get that of the first such rank.
+    pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
+        let mut from_end = [if result.is_err() {
+            (self.size - self.rank) as f64
+        } else {
+            0.0
+        }];
+        self.max(&mut from_end);
+        if from_end[0] == 0.0 {
+            return result;
+        }
+        let own = result
+            .err()
+            .map(|error| fault::encode(&error))
+            .unwrap_or_default();
+        Err(fault::decode(
+            &self.broadcast(self.size - from_end[0] as usize, own),
+        ))
+    }
+
+    /// For an error that other ranks may not know of: has it told once, and ends them all.
+    /// Returns only where there are no other ranks.
+    pub fn fail(&self, error: Error) -> Error {
+        match self.peers() {
+            Some(link) => link.fail(&error),
+            None => error,
+        }
+    }
+
+    /// Collective: waits for all ranks, still ready for a fault, and leaves MPI.
+    pub fn finish(self) {
+        self.max(&mut [0.0]);
+    }
+}

@@ -1,0 +1,56 @@
+//! The one error type: a finished message, and the exit code that goes with it.
+
+use std::fmt;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Error {
+    pub exit_code: u8,
+    pub message: String,
+}
+
+impl Error {
+    const FAILED: u8 = 1;
+    const BAD_INPUT: u8 = 2;
+
+    pub fn input(cause: impl fmt::Display, remedy: impl fmt::Display) -> Self {
+        Self {
+            exit_code: Self::BAD_INPUT,
+            message: format!("{cause}\n  remedy: {remedy}"),
+        }
+    }
+
+    pub fn failure(cause: impl fmt::Display, remedy: impl fmt::Display) -> Self {
+        Self::input(cause, remedy).while_running()
+    }
+
+    /// Data that turn bad part-way are a failed run: exit 2 promises that no long work was done.
+    pub fn while_running(self) -> Self {
+        Self {
+            exit_code: Self::FAILED,
+            ..self
+        }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "error: {}", self.message)
+    }
+}
+
+/// The remedy for a word that is none of `known`, led by the nearest one if any is near.
+pub fn suggest(word: &str, known: &[&str]) -> String {
+    let word = word.to_lowercase();
+    let nearest = known
+        .iter()
+        .map(|name| (strsim::normalized_damerau_levenshtein(&word, name), name))
+        .filter(|(likeness, _)| *likeness >= 0.55)
+        .max_by(|a, b| a.0.total_cmp(&b.0));
+    let all = known.join(", ");
+    match nearest {
+        Some((_, name)) => format!("did you mean `{name}`? Known here: {all}"),
+        None => format!("use one of: {all}"),
+    }
+}

@@ -1,0 +1,129 @@
+//! What each operator and function computes. Every one passes NaN on, so that none hides bad data.
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Unary {
+    Negate,
+    Square,
+    Sin,
+    Cos,
+    Tan,
+    Exp,
+    Ln,
+    Sqrt,
+    Abs,
+    Sinh,
+    Cosh,
+    Tanh,
+    Erf,
+    Erfc,
+}
+
+impl Unary {
+    pub const FUNCTIONS: [(&str, Self); 12] = [
+        ("sin", Self::Sin),
+        ("cos", Self::Cos),
+        ("tan", Self::Tan),
+        ("exp", Self::Exp),
+        ("ln", Self::Ln),
+        ("sqrt", Self::Sqrt),
+        ("abs", Self::Abs),
+        ("sinh", Self::Sinh),
+        ("cosh", Self::Cosh),
+        ("tanh", Self::Tanh),
+        ("erf", Self::Erf),
+        ("erfc", Self::Erfc),
+    ];
+
+    #[inline(always)]
+    pub fn apply(self, a: f64) -> f64 {
+        match self {
+            Self::Negate => -a,
+            Self::Square => a * a,
+            Self::Sin => a.sin(),
+            Self::Cos => a.cos(),
+            Self::Tan => a.tan(),
+            Self::Exp => a.exp(),
+            Self::Ln => a.ln(),
+            Self::Sqrt => a.sqrt(),
+            Self::Abs => a.abs(),
+            Self::Sinh => a.sinh(),
+            Self::Cosh => a.cosh(),
+            Self::Tanh => a.tanh(),
+            Self::Erf => libm::erf(a),
+            Self::Erfc => libm::erfc(a),
+        }
+    }
+
+    /// The cheap operations get loops of their own, which vectorise.
+    pub fn apply_all(self, values: &mut [f64]) {
+        match self {
+            Self::Negate => values.iter_mut().for_each(|a| *a = -*a),
+            Self::Square => values.iter_mut().for_each(|a| *a *= *a),
+            _ => values.iter_mut().for_each(|a| *a = self.apply(*a)),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    Min,
+    Max,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    Equal,
+    NotEqual,
+}
+
+impl Binary {
+    #[inline(always)]
+    pub fn apply(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            _ if a.is_nan() || b.is_nan() => f64::NAN,
+            Self::Power => a.powf(b),
+            Self::Min => a.min(b),
+            Self::Max => a.max(b),
+            Self::Less => f64::from(a < b),
+            Self::LessOrEqual => f64::from(a <= b),
+            Self::Greater => f64::from(a > b),
+            Self::GreaterOrEqual => f64::from(a >= b),
+            Self::Equal => f64::from(a == b),
+            Self::NotEqual => f64::from(a != b),
+        }
+    }
+
+    /// `left = left op right`. The cheap operations get loops of their own, which vectorise.
+    #[inline(always)]
+    pub fn apply_all(self, left: &mut [f64], right: impl Iterator<Item = f64>) {
+        let pairs = left.iter_mut().zip(right);
+        match self {
+            Self::Add => pairs.for_each(|(a, b)| *a += b),
+            Self::Subtract => pairs.for_each(|(a, b)| *a -= b),
+            Self::Multiply => pairs.for_each(|(a, b)| *a *= b),
+            Self::Divide => pairs.for_each(|(a, b)| *a /= b),
+            _ => pairs.for_each(|(a, b)| *a = self.apply(*a, b)),
+        }
+    }
+}
+
+/// `if(condition, a, b)`; the branch not taken may be undefined.
+#[inline(always)]
+pub fn choose(condition: f64, a: f64, b: f64) -> f64 {
+    if condition.is_nan() {
+        f64::NAN
+    } else if condition != 0.0 {
+        a
+    } else {
+        b
+    }
+}

@@ -1,0 +1,270 @@
+//! Recursive descent. From loose to tight: a comparison, `+ -`, `* /`, a sign, `^` (to the right).
+
+use super::{Binary, Formula, Unary, VARIABLES};
+use crate::error::suggest;
+
+/// These two bound the depth of the tree, and so of every recursion over it.
+const MAX_OPERANDS: usize = 2000;
+const MAX_NESTING: usize = 100;
+
+const COMPARISONS: [(&str, Binary); 6] = [
+    ("<=", Binary::LessOrEqual),
+    (">=", Binary::GreaterOrEqual),
+    ("==", Binary::Equal),
+    ("!=", Binary::NotEqual),
+    ("<", Binary::Less),
+    (">", Binary::Greater),
+];
+const SUMS: [(&str, Binary); 2] = [("+", Binary::Add), ("-", Binary::Subtract)];
+const PRODUCTS: [(&str, Binary); 2] = [("*", Binary::Multiply), ("/", Binary::Divide)];
+
+#[derive(Debug)]
+pub struct SyntaxError {
+    pub cause: String,
+    pub remedy: String,
+}
+
+type Parsed = Result<Formula, SyntaxError>;
+
+pub fn parse(text: &str) -> Parsed {
+    let mut parser = Parser {
+        text,
+        rest: text.trim_start(),
+        nesting: 0,
+        operands: 0,
+    };
+    let formula = parser.comparison()?;
+    if parser.rest.is_empty() {
+        Ok(formula)
+    } else {
+        Err(parser.after_operand())
+    }
+}
+
+struct Parser<'a> {
+    text: &'a str,
+    /// What is left to read, without leading blanks.
+    rest: &'a str,
+    nesting: usize,
+    operands: usize,
+}
+
+impl<'a> Parser<'a> {
+    fn error(&self, cause: impl AsRef<str>, remedy: impl Into<String>) -> SyntaxError {
+        let read = &self.text[..self.text.len() - self.rest.len()];
+        let position = read.chars().count() + 1;
+        SyntaxError {
+            cause: format!("{} (at character {position})", cause.as_ref()),
+            remedy: remedy.into(),
+        }
+    }
+
+    fn take(&mut self, length: usize) -> &'a str {
+        let (token, rest) = self.rest.split_at(length);
+        self.rest = rest.trim_start();
+        token
+    }
+
+    fn eat(&mut self, token: &str) -> bool {
+        let found = self.rest.starts_with(token);
+        if found {
+            self.take(token.len());
+        }
+        found
+    }
+
+    fn eat_operator(&mut self, operators: &[(&str, Binary)]) -> Option<Binary> {
+        let (_, op) = operators.iter().find(|(token, _)| self.eat(token))?;
+        Some(*op)
+    }
+
+    fn comparison(&mut self) -> Parsed {
+        let left = self.sum()?;
+        let Some(op) = self.eat_operator(&COMPARISONS) else {
+            return Ok(left);
+        };
+        let right = self.sum()?;
+        if self.eat_operator(&COMPARISONS).is_some() {
+            return Err(self.error(
+                "comparisons cannot be chained",
+                "write a < x < b as (a < x)*(x < b)",
+            ));
+        }
+        Ok(Formula::binary(op, left, right))
+    }
+
+    fn sum(&mut self) -> Parsed {
+        self.chain(&SUMS, |parser| parser.chain(&PRODUCTS, Self::signed))
+    }
+
+    fn chain(&mut self, operators: &[(&str, Binary)], operand: fn(&mut Self) -> Parsed) -> Parsed {
+        let mut left = operand(self)?;
+        while let Some(op) = self.eat_operator(operators) {
+            left = Formula::binary(op, left, operand(self)?);
+        }
+        Ok(left)
+    }
+
+    fn signed(&mut self) -> Parsed {
+        self.nesting += 1;
+        self.operands += 1;
+        if self.nesting > MAX_NESTING || self.operands > MAX_OPERANDS {
+            return Err(self.error(
+                format!(
+                    "the formula is nested over {MAX_NESTING} deep or has over {MAX_OPERANDS} operands"
+                ),
+                "simplify it, or give the field as a .npy or HDF5 file",
+            ));
+        }
+        let formula = if self.eat("-") {
+            Formula::unary(Unary::Negate, self.signed()?)
+        } else if self.eat("+") {
+            self.signed()?
+        } else {
+            let base = self.atom()?;
+            if self.eat("^") || self.eat("**") {
+                Formula::binary(Binary::Power, base, self.signed()?)
+            } else {
+                base
+            }
+        };
+        self.nesting -= 1;
+        Ok(formula)
+    }
+
+    fn atom(&mut self) -> Parsed {
+        match self.rest.chars().next() {
+            Some('(') => {
+                self.take(1);
+                let inner = self.comparison()?;
+                self.close()?;
+                Ok(inner)
+            }
+            Some('0'..='9' | '.') => self.number(),
+            Some(first) if first.is_alphabetic() => self.name(),
+            Some(other) => Err(self.error(
+                format!("found `{other}` where a value should be"),
+                "write a number, a variable, a function or `(` here",
+            )),
+            None => Err(self.error(
+                "the formula ends where a value should be",
+                "complete it, as in \"1 + 2*x\"",
+            )),
+        }
+    }
+
+    fn close(&mut self) -> Result<(), SyntaxError> {
+        if self.eat(")") {
+            Ok(())
+        } else {
+            Err(self.after_operand())
+        }
+    }
+
+    fn number(&mut self) -> Parsed {
+        let bytes = self.rest.as_bytes();
+        let digits_end = |from: usize| {
+            let digits = bytes[from..].iter();
+            from + digits
+                .take_while(|b| matches!(b, b'0'..=b'9' | b'.'))
+                .count()
+        };
+        let mut end = digits_end(0);
+        match bytes[end..] {
+            [b'e' | b'E', b'0'..=b'9', ..] => end = digits_end(end + 1),
+            [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] => end = digits_end(end + 2),
+            _ => {}
+        }
+        let token = &self.rest[..end];
+        let value = token.parse().map_err(|_| {
+            self.error(
+                format!("`{token}` is not a number"),
+                "write numbers as 1, 0.5 or 2.5e-3",
+            )
+        })?;
+        self.take(end);
+        Ok(Formula::constant(value))
+    }
+
+    fn name(&mut self) -> Parsed {
+        let length = self
+            .rest
+            .find(|c: char| !c.is_alphanumeric() && c != '_')
+            .unwrap_or(self.rest.len());
+        let name = &self.rest[..length];
+        let mut known = Vec::from(VARIABLES);
+        known.extend(["pi", "if", "min", "max"]);
+        known.extend(Unary::FUNCTIONS.map(|(name, _)| name));
+        if !known.contains(&name) {
+            let remedy = match name {
+                "log" | "log10" => "write ln(x) for base e, or ln(x)/ln(10) for base 10".into(),
+                "e" => "write exp(1), or exp(x) for e^x".into(),
+                "pow" => "write a^b".into(),
+                "T" | "u" => "time is `t`; a formula cannot depend on the temperature".into(),
+                _ => suggest(name, &known),
+            };
+            return Err(self.error(format!("unknown name `{name}`"), remedy));
+        }
+        self.take(length);
+        match VARIABLES.iter().position(|v| *v == name) {
+            Some(variable) => Ok(Formula::variable(variable)),
+            None if name == "pi" => Ok(Formula::constant(std::f64::consts::PI)),
+            None => self.call(name),
+        }
+    }
+
+    fn call(&mut self, name: &str) -> Parsed {
+        let usage = match name {
+            "if" => "write if(condition, a, b)".into(),
+            "min" | "max" => format!("write {name}(a, b)"),
+            _ => format!("write {name}(a), with a decimal point in numbers"),
+        };
+        if !self.eat("(") {
+            return Err(self.error(format!("`{name}` needs parentheses"), usage));
+        }
+        let mut arguments = vec![self.comparison()?];
+        while self.eat(",") {
+            arguments.push(self.comparison()?);
+        }
+        self.close()?;
+        let count = arguments.len();
+        let formula = match name {
+            "if" => arguments.try_into().ok().map(Formula::conditional),
+            // Exactly two, or a decimal comma as in max(0,5, x) would pass unnoticed.
+            "min" | "max" => <[Formula; 2]>::try_from(arguments).ok().map(|[a, b]| {
+                let op = if name == "min" {
+                    Binary::Min
+                } else {
+                    Binary::Max
+                };
+                Formula::binary(op, a, b)
+            }),
+            _ => Unary::FUNCTIONS
+                .iter()
+                .find(|(known, _)| *known == name && count == 1)
+                .map(|(_, op)| Formula::unary(*op, arguments.remove(0))),
+        };
+        formula.ok_or_else(|| self.error(format!("`{name}` is given {count} argument(s)"), usage))
+    }
+
+    /// Explains whatever stands after a whole operand and is no operator.
+    fn after_operand(&self) -> SyntaxError {
+        match self.rest.chars().next() {
+            None => self.error("a `(` is never closed", "add the missing `)`"),
+            Some(')') => self.error("a `)` has no `(`", "remove it, or add the missing `(`"),
+            Some(',') => self.error(
+                "found a comma outside a function's arguments",
+                "use a decimal point (0.5, not 0,5) and no thousands separator",
+            ),
+            Some('=') => self.error("found a single `=`", "compare with `==`"),
+            Some(c) if c.is_alphanumeric() || c == '(' => self.error(
+                "two values stand side by side",
+                "write `*` between factors (2*x, not 2x), and leave units out",
+            ),
+            Some(c) => self.error(
+                format!("`{c}` is not an operator"),
+                "use + - * / ^ or a comparison; `and` is (a)*(b), `or` is max(a, b)",
+            ),
+        }
+    }
+}

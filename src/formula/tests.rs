@@ -1,0 +1,141 @@
+use super::*;
+
+fn value(text: &str) -> f64 {
+    Formula::parse(text).unwrap().at([3.0, 5.0, 7.0, 0.5])
+}
+
+#[test]
+fn precedence_is_that_of_mathematics() {
+    for (text, expected) in [
+        ("-x^2", -9.0),
+        ("2^3^2", 512.0),
+        ("1/2", 0.5),
+        ("2^-1", 0.5),
+        ("2*x**2", 18.0),
+        ("z - y - x", -1.0),
+        ("12/x/2", 2.0),
+        ("1 + 2 < x + 1", 1.0),
+        ("if(t >= 0.5, y, ln(-1))", 5.0),
+        ("max(x, min(y, z)) * 1e-1 + .5E+1", 5.5),
+    ] {
+        assert_eq!(value(text), expected, "{text}");
+    }
+}
+
+#[test]
+fn functions_match_tabulated_values() {
+    for (text, expected) in [
+        ("sin(pi/6)", 0.5),
+        ("cos(pi/3)", 0.5),
+        ("tan(pi/4)", 1.0),
+        ("ln(exp(x))", 3.0),
+        ("sqrt(abs(-16))", 4.0),
+        ("sinh(ln(2))", 0.75),
+        ("cosh(ln(2))", 1.25),
+        ("tanh(ln(2))", 0.6),
+        ("erf(1)", 0.842_700_792_949_715),
+        ("erfc(2)", 0.004_677_734_981_047),
+    ] {
+        assert!((value(text) - expected).abs() < 1e-14, "{text}");
+    }
+}
+
+#[test]
+fn nan_is_never_swallowed() {
+    for text in [
+        "max(ln(-x), 1)",
+        "ln(-x) < 1",
+        "if(ln(-x), 1, 2)",
+        "ln(-x)^0",
+    ] {
+        assert!(value(text).is_nan(), "{text}");
+    }
+}
+
+#[test]
+fn mistakes_are_explained() {
+    let deep = "(".repeat(5000);
+    let long = "x+".repeat(5000) + "x";
+    for (text, hint) in [
+        ("2x", "2*x"),
+        ("0,5", "decimal point"),
+        ("log(x)", "ln(x)"),
+        ("sqr(x)", "`sqrt`"),
+        ("0 < x < 1", "(a < x)*(x < b)"),
+        ("(1 + x", "missing `)`"),
+        ("max(0,5, x)", "max(a, b)"),
+        ("1.2.3", "numbers"),
+        ("", "complete"),
+        ("x × 2", "use + - * /"),
+        (&deep, "simplify"),
+        (&long, "simplify"),
+    ] {
+        let error = Formula::parse(text).unwrap_err();
+        assert!(error.remedy.contains(hint), "{text}: {error:?}");
+    }
+}
+
+type Reference = Box<dyn Fn([f64; 4]) -> f64>;
+
+/// A random formula as text, and as a closure that shares no code with the evaluator.
+fn random_formula(rng: &mut fastrand::Rng, depth: usize) -> (String, Reference) {
+    if depth == 0 {
+        let (variable, constant) = (rng.usize(0..5), rng.f64() + 0.5);
+        return match VARIABLES.get(variable) {
+            Some(name) => (name.to_string(), Box::new(move |p| p[variable])),
+            None => (constant.to_string(), Box::new(move |_| constant)),
+        };
+    }
+    let (a, f) = random_formula(rng, depth - 1);
+    let right_depth = rng.usize(0..depth);
+    let (b, g) = random_formula(rng, right_depth);
+    let (text, op): (String, fn(f64, f64) -> f64) = match rng.usize(0..9) {
+        0 => (format!("({a} + {b})"), |a, b| a + b),
+        1 => (format!("({a} - {b})"), |a, b| a - b),
+        2 | 3 => (format!("({a} * {b})"), |a, b| a * b),
+        4 => (format!("({a} / exp({b}/9))"), |a, b| a / (b / 9.0).exp()),
+        5 => (format!("(-{a}^2)"), |a, _| -(a * a)),
+        6 => (format!("sin({a})"), |a, _| a.sin()),
+        7 => (format!("min({a}, {b})"), f64::min),
+        _ => (format!("if({a} > 1, {b}, 2)"), |a, b| {
+            if a > 1.0 { b } else { 2.0 }
+        }),
+    };
+    (text, Box::new(move |p| op(f(p), g(p))))
+}
+
+#[test]
+fn arrays_and_separated_sums_match_a_plain_evaluator() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut separated = 0;
+    for _ in 0..2000 {
+        let (text, reference) = random_formula(&mut rng, 4);
+        let formula = Formula::parse(&text).unwrap();
+        let axes = [(); 3].map(|()| (0..rng.usize(1..4)).map(|_| rng.f64()).collect());
+        let t = rng.f64();
+        let mut values = Bound::new(&formula, &axes).at(t).into_iter();
+        let terms = formula.separate();
+        separated += usize::from(terms.as_ref().is_some_and(|terms| terms.len() > 1));
+        for &z in &axes[2] {
+            for (&x, &y) in axes[1]
+                .iter()
+                .flat_map(|y| axes[0].iter().map(move |x| (x, y)))
+            {
+                let expected = reference([x, y, z, t]);
+                assert_eq!(values.next(), Some(expected), "{text}");
+                if let Some(terms) = &terms {
+                    let product = |term: &separate::Product| {
+                        term.amplitude.at([9.0, 9.0, 9.0, t]) * term.shape.at([x, y, z, 9.0])
+                    };
+                    let sum: f64 = terms.iter().map(product).sum();
+                    assert!(
+                        (sum - expected).abs() < 1e-11 * (1.0 + expected.abs()),
+                        "{text}"
+                    );
+                }
+            }
+        }
+        assert_eq!(values.next(), None);
+    }
+    assert!(separated > 50);
+}

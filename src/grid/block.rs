@@ -1,0 +1,151 @@
+//! A box of cell or node indices. Arrays over a block are stored with x fastest.
+
+use std::ops::Range;
+
+use super::{Side, Sides};
+
+pub type Index = [usize; 3];
+
+/// `start` is inside and `end` is not.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Block {
+    pub start: Index,
+    pub end: Index,
+}
+
+impl Block {
+    pub fn of_shape(shape: Index) -> Self {
+        Self {
+            start: [0; 3],
+            end: shape,
+        }
+    }
+
+    pub fn range(&self, axis: usize) -> Range<usize> {
+        self.start[axis]..self.end[axis]
+    }
+
+    pub fn shape(&self) -> Index {
+        [0, 1, 2].map(|axis| self.range(axis).len())
+    }
+
+    pub fn len(&self) -> usize {
+        self.shape().iter().product()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    pub fn strides(&self) -> Index {
+        let [nx, ny, _] = self.shape();
+        [1, nx, nx * ny]
+    }
+
+    pub fn contains(&self, index: Index) -> bool {
+        (0..3).all(|axis| self.range(axis).contains(&index[axis]))
+    }
+
+    /// The place of `index` in an array over this block.
+    pub fn offset(&self, index: Index) -> usize {
+        let strides = self.strides();
+        (0..3)
+            .map(|a| (index[a] - self.start[a]) * strides[a])
+            .sum()
+    }
+
+    /// The inverse of `offset`.
+    pub fn index(&self, offset: usize) -> Index {
+        let (shape, strides) = (self.shape(), self.strides());
+        [0, 1, 2].map(|a| self.start[a] + offset / strides[a] % shape[a])
+    }
+
+    pub fn intersection(&self, other: Self) -> Self {
+        Self {
+            start: [0, 1, 2].map(|a| self.start[a].max(other.start[a])),
+            end: [0, 1, 2].map(|a| self.end[a].min(other.end[a])),
+        }
+    }
+
+    pub fn with_range(mut self, axis: usize, range: Range<usize>) -> Self {
+        (self.start[axis], self.end[axis]) = (range.start, range.end);
+        self
+    }
+
+    /// The outermost layer on a side.
+    pub fn face(&self, side: Side) -> Self {
+        let layer = match side.upper {
+            true => self.end[side.axis] - 1,
+            false => self.start[side.axis],
+        };
+        self.with_range(side.axis, layer..layer + 1)
+    }
+
+    /// Without the outermost layer on each of these sides.
+    pub fn without(mut self, sides: Sides) -> Self {
+        for side in sides.iter() {
+            match side.upper {
+                true => self.end[side.axis] -= 1,
+                false => self.start[side.axis] += 1,
+            }
+        }
+        self
+    }
+
+    /// With so many more layers on every side, as far as `bounds` reaches.
+    pub fn grown(&self, layers: usize, bounds: Self) -> Self {
+        bounds.intersection(Self {
+            start: self.start.map(|start| start.saturating_sub(layers)),
+            end: self.end.map(|end| end + layers),
+        })
+    }
+
+    pub fn indices(self) -> impl Iterator<Item = Index> {
+        self.indices_by([0, 1, 2])
+    }
+
+    /// Every index, with the axis `order[0]` running fastest.
+    pub fn indices_by(self, order: [usize; 3]) -> impl Iterator<Item = Index> {
+        let [fast, middle, slow] = order;
+        self.range(slow).flat_map(move |k| {
+            self.range(middle).flat_map(move |j| {
+                self.range(fast).map(move |i| {
+                    let mut index = [0; 3];
+                    (index[fast], index[middle], index[slow]) = (i, j, k);
+                    index
+                })
+            })
+        })
+    }
+
+    /// Where each x-line of `part` lies in an array over this block.
+    pub fn lines_of(self, part: Self) -> impl Iterator<Item = Range<usize>> {
+        let length = part.shape()[0];
+        let first = part.start[0];
+        let starts = part.with_range(0, first..first + length.min(1));
+        starts.indices().map(move |index| {
+            let start = self.offset(index);
+            start..start + length
+        })
+    }
+
+    /// Where each index of `part` lies in an array over this block.
+    pub fn offsets_of(self, part: Self) -> impl Iterator<Item = usize> {
+        self.lines_of(part).flatten()
+    }
+
+    /// The indices of `self` that are not in its part `inner`, as offsets in rising order.
+    pub fn offsets_outside(self, inner: Self, frame: Self) -> Vec<usize> {
+        let mut offsets = Vec::new();
+        for line in frame.lines_of(self) {
+            let [_, j, k] = frame.index(line.start);
+            if inner.contains([inner.start[0], j, k]) {
+                offsets.extend(line.start..line.start + inner.start[0] - self.start[0]);
+                offsets.extend(line.end - (self.end[0] - inner.end[0])..line.end);
+            } else {
+                offsets.extend(line);
+            }
+        }
+        offsets
+    }
+}

@@ -1,0 +1,128 @@
+//! Boxes between cuts along grid lines, who borders whom, and which rank holds which.
+
+use std::ops::Range;
+
+use super::{Block, Grid, Index};
+
+/// Subdomains are numbered with x fastest.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Decomposition {
+    /// Per axis, the grid lines that bound the parts, both ends included.
+    bounds: [Vec<usize>; 3],
+}
+
+impl Decomposition {
+    /// `cuts` are inner grid lines, in rising order.
+    pub fn new(grid: &Grid, cuts: [Vec<usize>; 3]) -> Self {
+        let bounds = |axis: usize| [&[0], &cuts[axis][..], &[grid.axes[axis].cells()]].concat();
+        Self {
+            bounds: [0, 1, 2].map(bounds),
+        }
+    }
+
+    pub fn whole(grid: &Grid) -> Self {
+        Self::new(grid, Default::default())
+    }
+
+    /// Parts whose cell counts along an axis differ by one at most.
+    pub fn even(grid: &Grid, parts: Index) -> Self {
+        let cuts = |axis: usize| {
+            let (cells, parts) = (grid.axes[axis].cells(), parts[axis]);
+            (1..parts)
+                .map(|i| (2 * i * cells + parts) / (2 * parts))
+                .collect()
+        };
+        Self::new(grid, [0, 1, 2].map(cuts))
+    }
+
+    pub fn cuts(&self, axis: usize) -> &[usize] {
+        let bounds = &self.bounds[axis];
+        &bounds[1..bounds.len() - 1]
+    }
+
+    pub fn parts(&self) -> Index {
+        self.bounds.each_ref().map(|bounds| bounds.len() - 1)
+    }
+
+    pub fn count(&self) -> usize {
+        self.parts().iter().product()
+    }
+
+    pub fn cut_axes(&self) -> Vec<usize> {
+        (0..3).filter(|&axis| self.parts()[axis] > 1).collect()
+    }
+
+    pub fn cells(&self, subdomain: usize) -> Block {
+        let place = Block::of_shape(self.parts()).index(subdomain);
+        Block {
+            start: [0, 1, 2].map(|axis| self.bounds[axis][place[axis]]),
+            end: [0, 1, 2].map(|axis| self.bounds[axis][place[axis] + 1]),
+        }
+    }
+
+    pub fn boxes(&self) -> impl Iterator<Item = Block> {
+        (0..self.count()).map(|subdomain| self.cells(subdomain))
+    }
+
+    /// The subdomains that share a face, an edge or a corner with this one, in rising order.
+    pub fn neighbours(&self, subdomain: usize) -> impl Iterator<Item = usize> + use<> {
+        let all = Block::of_shape(self.parts());
+        let start = all.index(subdomain);
+        let end = start.map(|i| i + 1);
+        let around = Block { start, end }.grown(1, all);
+        all.offsets_of(around)
+            .filter(move |&other| other != subdomain)
+    }
+
+    /// Ranks hold runs of subdomains; ranks beyond the number of subdomains hold none.
+    pub fn held_by(&self, rank: usize, ranks: usize) -> Range<usize> {
+        let count = self.count();
+        let first = |rank: usize| (rank * count).div_ceil(ranks.min(count)).min(count);
+        first(rank)..first(rank + 1)
+    }
+
+    pub fn rank_of(&self, subdomain: usize, ranks: usize) -> usize {
+        subdomain * ranks.min(self.count()) / self.count()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::grid::{Axis, Segment};
+
+    fn cube(cells: usize) -> Grid {
+        let (from, to) = (0.0, 1.0);
+        Grid::new(
+            (0..3)
+                .map(|_| Axis::new(&[Segment { from, to, cells }]))
+                .collect(),
+        )
+    }
+
+    #[test]
+    fn boxes_tile_the_grid_and_neighbours_share_nodes() {
+        let grid = cube(7);
+        let parts = Decomposition::even(&grid, [3, 2, 7]);
+        for cell in grid.cells().indices() {
+            assert_eq!(
+                parts.boxes().filter(|cells| cells.contains(cell)).count(),
+                1
+            );
+        }
+        let nodes = |subdomain| grid.nodes_of(parts.cells(subdomain));
+        for a in 0..parts.count() {
+            let touches = |&b: &usize| a != b && !nodes(a).intersection(nodes(b)).is_empty();
+            assert!(parts.neighbours(a).eq((0..parts.count()).filter(touches)));
+        }
+    }
+
+    #[test]
+    fn every_subdomain_has_one_rank() {
+        let parts = Decomposition::even(&cube(7), [7, 2, 1]);
+        for ranks in 1..20 {
+            let held = (0..ranks).flat_map(|r| parts.held_by(r, ranks).map(move |s| (s, r)));
+            assert!(held.eq((0..14).map(|s| (s, parts.rank_of(s, ranks)))));
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! Transient heat conduction by waveform relaxation under MPI.
+//!
+//! The supported interface is the `heatwave` command with its case and result files. The library
+//! exports only that command's entry point; `docs/architecture.md` describes the rest.
+
+#![deny(unsafe_code)]
+
+mod case;
+mod cli;
+mod comm;
+mod error;
+mod formula;
+mod grid;
+mod memory;
+mod numeric;
+mod output;
+mod relax;
+mod subdomain;
+mod waveform;
+
+pub use cli::run_command_line;

@@ -1,0 +1,99 @@
+//! Small vector operations, and numbers as messages show them.
+
+/// The largest magnitude, or NaN if there is one.
+pub fn max_abs(values: &[f64]) -> f64 {
+    // Without their signs, floats are ordered as their bits, with NaN above infinity.
+    let bits = pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            values
+                .iter()
+                .fold(0, |most, v| i64::max(most, v.abs().to_bits() as i64))
+        },
+    );
+    f64::from_bits(bits as u64)
+}
+
+/// Summed in eight strands: it vectorises, and rounds the same way on every processor.
+#[inline(always)]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    debug_assert_eq!(a.len(), b.len());
+    let (a_chunks, a_rest) = a.as_chunks::<8>();
+    let (b_chunks, b_rest) = b.as_chunks::<8>();
+    let mut sum: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    if !a_chunks.is_empty() {
+        let mut strands = [0.0; 8];
+        for (a, b) in a_chunks.iter().zip(b_chunks) {
+            for lane in 0..8 {
+                strands[lane] += a[lane] * b[lane];
+            }
+        }
+        sum += strands.iter().sum::<f64>();
+    }
+    sum
+}
+
+/// `y += factor * x`.
+#[inline(always)]
+pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
+    for (y, x) in y.iter_mut().zip(x) {
+        *y += factor * x;
+    }
+}
+
+/// `y *= x`, entry by entry.
+pub fn multiply(y: &mut [f64], x: &[f64]) {
+    for (y, x) in y.iter_mut().zip(x) {
+        *y *= x;
+    }
+}
+
+pub fn scale(y: &mut [f64], factor: f64) {
+    for y in y {
+        *y *= factor;
+    }
+}
+
+/// Added to decaying values, times their first size, to keep them out of the slow denormal range.
+pub const DENORMAL_GUARD: f64 = 1e-100;
+
+/// At most ten significant digits, without the noise of binary fractions.
+pub fn show(value: f64) -> String {
+    let rounded: f64 = format!("{value:.9e}").parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {
+        format!("{rounded}")
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+pub fn show_bytes(bytes: f64) -> String {
+    match bytes {
+        b if b >= 1e9 => format!("{:.1} GB", b / 1e9),
+        b => format!("{:.0} MB", (b / 1e6).ceil()),
+    }
+}
+
+/// "1 step", "2 steps".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn max_abs_does_not_hide_nan() {
+        assert_eq!(max_abs(&[1.0, -3.0, 2.0]), 3.0);
+        assert!(max_abs(&[1.0, -f64::NAN, f64::INFINITY]).is_nan());
+        assert_eq!(max_abs(&[]), 0.0);
+    }
+
+    #[test]
+    fn numbers_are_shown_short() {
+        assert_eq!(show(0.1 + 0.2), "0.3");
+        assert_eq!(show(-2.5e-9), "-2.5e-9");
+        assert_eq!(show(f64::NAN), "NaN");
+    }
+}

@@ -1,0 +1,129 @@
+//! Files that take their name only once they are whole, so that an older one survives any failure.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use crate::error::{Error, Result};
+
+const SUFFIX: &str = ".partial";
+/// An unlocked partial file of this age belongs to a run that was killed.
+const ABANDONED_AFTER: Duration = Duration::from_secs(60);
+
+/// A file being written under a temporary name. Dropping it removes that file.
+pub struct Staged {
+    pub target: PathBuf,
+    pub partial: PathBuf,
+}
+
+impl Staged {
+    /// Creates the temporary file at once, to find out before the run whether it can be written.
+    pub fn new(target: &Path) -> Result<Self> {
+        let refuse = |cause: &dyn std::fmt::Display| {
+            Error::input(
+                format!("cannot write {}: {cause}", target.display()),
+                "name a file in an existing, writable folder with -o",
+            )
+        };
+        // A link is followed, not replaced.
+        let real = if target.is_symlink() {
+            fs::canonicalize(target).ok()
+        } else {
+            None
+        };
+        let target = real.unwrap_or_else(|| target.to_owned());
+        let names_folder = target.as_os_str().as_encoded_bytes().ends_with(b"/");
+        let name = target
+            .file_name()
+            .filter(|_| !names_folder && (target.is_file() || !target.exists()));
+        let name = name.ok_or_else(|| refuse(&"it is not a regular file"))?;
+        let prefix = format!(".{}.", name.to_string_lossy());
+        let partial = target.with_file_name(format!("{prefix}{}{SUFFIX}", std::process::id()));
+        File::create(&partial).map_err(|cause| refuse(&cause))?;
+        let _ = remove_abandoned(&partial, &prefix);
+        Ok(Self { target, partial })
+    }
+
+    pub fn failed(&self, cause: impl std::fmt::Display) -> Error {
+        Error::failure(
+            format!("cannot write {}: {cause}", self.target.display()),
+            "free some disk space, store fewer snapshots, or choose another place with -o",
+        )
+    }
+
+    pub fn flush(&self) -> Result<()> {
+        File::open(&self.partial)
+            .and_then(|file| file.sync_all())
+            .map_err(|cause| self.failed(cause))
+    }
+
+    pub fn commit(&self) -> Result<()> {
+        fs::rename(&self.partial, &self.target).map_err(|cause| self.failed(cause))
+    }
+}
+
+impl Drop for Staged {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.partial);
+    }
+}
+
+/// HDF5 locks a file while it is open, which tells the live ones from the rest.
+fn remove_abandoned(own: &Path, prefix: &str) -> io::Result<()> {
+    for entry in fs::read_dir(std::path::absolute(own)?.with_file_name(""))? {
+        let entry = entry?;
+        let name = entry.file_name();
+        let process = name
+            .to_str()
+            .and_then(|name| name.strip_prefix(prefix)?.strip_suffix(SUFFIX));
+        let is_gone = |process: &str| {
+            process.parse::<u32>().is_ok() && !Path::new("/proc").join(process).exists()
+        };
+        if process.is_some_and(is_gone)
+            && entry
+                .metadata()?
+                .modified()?
+                .elapsed()
+                .is_ok_and(|age| age > ABANDONED_AFTER)
+            && File::open(entry.path())?.try_lock().is_ok()
+        {
+            fs::remove_file(entry.path())?;
+        }
+    }
+    Ok(())
+}
+
+/// Where a result and its XDMF will go.
+pub struct Destination {
+    pub result: Staged,
+    pub xdmf: Staged,
+}
+
+impl Destination {
+    /// `inputs` are the files that the run reads, which it must not replace.
+    pub fn new(path: &Path, inputs: &[PathBuf]) -> Result<Self> {
+        let xdmf = path.with_extension("xdmf");
+        let is_input = |path: &Path| {
+            let real = fs::canonicalize(path).ok();
+            real.is_some()
+                && inputs
+                    .iter()
+                    .any(|input| fs::canonicalize(input).ok() == real)
+        };
+        if xdmf == path || is_input(path) || is_input(&xdmf) {
+            return Err(Error::input(
+                format!(
+                    "writing {} would replace an input of the case or its own XDMF file",
+                    path.display()
+                ),
+                "choose another name, ending in .h5, with -o",
+            ));
+        }
+        let result = Staged::new(path)?;
+        let xdmf = Staged::new(&result.target.with_extension("xdmf"))?;
+        // An empty, unlocked file would look abandoned during a long run.
+        let _ = fs::remove_file(&xdmf.partial);
+        Ok(Self { result, xdmf })
+    }
+}

@@ -1,0 +1,70 @@
+//! The XDMF file that lets ParaView read the snapshots in place.
+
+use std::fmt::Write;
+
+use crate::grid::{AXIS_NAMES, Grid};
+
+pub fn escape(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+}
+
+fn spaced(numbers: &[usize]) -> String {
+    numbers
+        .iter()
+        .map(usize::to_string)
+        .collect::<Vec<_>>()
+        .join(" ")
+}
+
+/// The mesh is always three-dimensional, flat along absent axes: readers turn 2D meshes sideways.
+pub fn describe(grid: &Grid, times: &[f64], result_name: &str) -> String {
+    const REALS: &str = r#"NumberType="Float" Precision="8""#;
+    let file = escape(result_name);
+    let [nx, ny, nz] = grid.nodes().shape();
+    let stored = grid.file_order([nx, ny, nz]);
+    let coordinates = (0..3).map(|axis| {
+        let (format, content) = match axis < grid.dimension {
+            true => ("HDF", format!("{file}:/grid/{}", AXIS_NAMES[axis])),
+            false => ("XML", "0".to_owned()),
+        };
+        let length = grid.axes[axis].nodes.len();
+        format!("\n          <DataItem Dimensions=\"{length}\" {REALS} Format=\"{format}\">{content}</DataItem>")
+    });
+    let coordinates: String = coordinates.collect();
+    let rank = stored.len() + 1;
+    let (zeros, ones, shape) = (" 0".repeat(rank - 1), " 1".repeat(rank), spaced(&stored));
+
+    let mut snapshots = String::new();
+    for (number, time) in times.iter().enumerate() {
+        let _ = write!(
+            snapshots,
+            r#"
+      <Grid Name="snapshot {number}" GridType="Uniform">
+        <Time Value="{time:?}"/>
+        <Topology TopologyType="3DRectMesh" Dimensions="{nz} {ny} {nx}"/>
+        <Geometry GeometryType="VXVYVZ">{coordinates}
+        </Geometry>
+        <Attribute Name="u" AttributeType="Scalar" Center="Node">
+          <DataItem ItemType="HyperSlab" Dimensions="{nz} {ny} {nx}" {REALS}>
+            <DataItem Dimensions="3 {rank}" NumberType="Int" Format="XML">{number}{zeros} {ones}  1 {shape}</DataItem>
+            <DataItem Dimensions="{count} {shape}" {REALS} Format="HDF">{file}:/solution/u</DataItem>
+          </DataItem>
+        </Attribute>
+      </Grid>"#,
+            count = times.len()
+        );
+    }
+    format!(
+        r#"<?xml version="1.0" encoding="UTF-8"?>
+<Xdmf Version="2.0">
+  <Domain>
+    <Grid Name="heatwave" GridType="Collection" CollectionType="Temporal">{snapshots}
+    </Grid>
+  </Domain>
+</Xdmf>
+"#
+    )
+}

@@ -1,0 +1,92 @@
+//! The convergence history: one row per iterate.
+
+use crate::comm::World;
+use crate::grid::Decomposition;
+
+#[derive(Clone, Debug)]
+pub struct Row {
+    pub window: usize,
+    /// Iterate 0 is the guess.
+    pub iteration: usize,
+    /// The time levels at which the window starts and ends.
+    pub levels: [usize; 2],
+    /// The largest correction computed for this iterate, in the units of the field.
+    pub update: f64,
+    /// What `update` is relative to.
+    pub scale: f64,
+    /// The largest error against the monolithic trace, where that is measured.
+    pub error: f64,
+    pub seconds: f64,
+    /// `update` on each subdomain: this rank's until gathered, then all.
+    pub by_subdomain: Vec<f64>,
+}
+
+impl Row {
+    pub fn relative(&self, update: f64) -> f64 {
+        if update == 0.0 || self.scale == 0.0 {
+            update
+        } else {
+            update / self.scale
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct History {
+    pub rows: Vec<Row>,
+}
+
+impl History {
+    /// A second look at the same iterate replaces the first.
+    pub fn record(&mut self, row: Row) {
+        self.rows
+            .pop_if(|last| (last.window, last.iteration) == (row.window, row.iteration));
+        self.rows.push(row);
+    }
+
+    pub fn windows(&self) -> impl Iterator<Item = &[Row]> {
+        self.rows.chunk_by(|a, b| a.window == b.window)
+    }
+
+    /// Gives all rows of the last window one scale, so that their curve is that of the updates.
+    /// An iterate that has not converged may be far too large, so then the least scale is taken.
+    pub fn settle_scale(&mut self, converged: bool) {
+        let Some(rows) = self
+            .rows
+            .chunk_by_mut(|a, b| a.window == b.window)
+            .next_back()
+        else {
+            return;
+        };
+        let least = rows
+            .iter()
+            .map(|row| row.scale)
+            .filter(|&scale| scale > 0.0)
+            .reduce(f64::min);
+        let last = rows[rows.len() - 1].scale;
+        let scale = least.filter(|_| !converged).unwrap_or(last);
+        rows.iter_mut().for_each(|row| row.scale = scale);
+    }
+
+    /// Collective: rank 0 gets the history with every subdomain's updates.
+    pub fn gather(mut self, world: &World, decomposition: &Decomposition) -> Option<Self> {
+        let held = |rank: usize| decomposition.held_by(rank, world.size()).len();
+        let own = self
+            .rows
+            .iter()
+            .flat_map(|row| &row.by_subdomain)
+            .copied()
+            .collect();
+        let ranks = world.gather(own, |rank| held(rank) * self.rows.len())?;
+        for (rank, values) in ranks
+            .iter()
+            .enumerate()
+            .skip(1)
+            .filter(|(rank, _)| held(*rank) > 0)
+        {
+            let rows = self.rows.iter_mut().zip(values.chunks_exact(held(rank)));
+            rows.for_each(|(row, values)| row.by_subdomain.extend(values));
+        }
+        Some(self)
+    }
+}

@@ -1,0 +1,282 @@
+//! Iterates one window to its verdict, plainly or by GMRES.
+//!
+//! A verdict always rests on a recorded pass: the field that is stored is the one that was tested.
+
+use super::Coupling;
+use super::gmres::Gmres;
+use super::history::{History, Row};
+use super::reference::Reference;
+use super::stopping::{Sizes, Stopping, Verdict};
+use super::team::{Pass, Team};
+use super::window_size::restart_length;
+use crate::case::{Acceleration, Window};
+use crate::error::{Error, Result};
+use crate::numeric::{max_abs, show};
+use crate::waveform::Waveform;
+
+/// GMRES iterations before an automatic window may be judged too long, and its divisor then.
+const TRIAL_ITERATIONS: usize = 25;
+const SHORTENING: usize = 6;
+/// One GMRES cycle cannot gain more than this.
+const BEST_CYCLE_GAIN: f64 = 1e-14;
+
+/// What carries over from window to window.
+pub struct Iteration<'a> {
+    pub coupling: Box<dyn Coupling>,
+    pub reference: Option<Reference<'a>>,
+    pub history: History,
+    /// The largest `|u|` known for sure: of the initial field, the value faces and past windows.
+    known_peak: f64,
+    /// Whether the initial field and all data so far are zero.
+    at_rest: bool,
+    window: usize,
+    /// Of the current window.
+    number: usize,
+    guess_peak: f64,
+}
+
+enum CycleEnd {
+    /// With the largest change of the trace.
+    Reached(f64),
+    Restart,
+    WindowTooLong,
+}
+
+impl<'a> Iteration<'a> {
+    pub fn new(
+        team: &mut Team,
+        coupling: Box<dyn Coupling>,
+        reference: Option<Reference<'a>>,
+    ) -> Self {
+        let mut peak = [team
+            .members
+            .iter()
+            .fold(0.0, |peak, m| max_abs(&[peak, max_abs(&m.start)]))];
+        team.max(&mut peak);
+        Self {
+            coupling,
+            reference,
+            history: History::default(),
+            known_peak: peak[0],
+            at_rest: peak[0] == 0.0,
+            window: 0,
+            number: 0,
+            guess_peak: 0.0,
+        }
+    }
+
+    /// Improves `trace` over `team.steps`; both may come back shorter if the window is automatic.
+    pub fn solve_window(&mut self, team: &mut Team, trace: &mut Waveform) -> Result<Verdict> {
+        // With no interface, or a guess that sufficed last time, the first pass is likely the last.
+        let expect_no_work =
+            team.case.decomposition.count() == 1 || (self.window > 0 && self.number == 0);
+        let mut pass = if expect_no_work {
+            Pass::Recorded
+        } else {
+            Pass::Driven
+        };
+        self.number = 0;
+        let mut stopping = self.begin(team)?;
+        let mut is_new = true;
+        loop {
+            let (correction, sizes) = self.test(team, pass, trace, &stopping)?;
+            if std::mem::take(&mut is_new) {
+                stopping.observe(sizes.update);
+            }
+            if let Some(verdict) = stopping.verdict(self.number, sizes) {
+                if pass == Pass::Recorded {
+                    self.finish(verdict, sizes, trace);
+                    return Ok(verdict);
+                }
+                pass = Pass::Recorded;
+            } else if team.case.settings.acceleration == Acceleration::None {
+                let mut step = correction;
+                self.coupling.relax(&mut step);
+                trace.add_scaled(1.0, &step);
+                (pass, is_new) = (Pass::Driven, true);
+                self.number += 1;
+            } else {
+                pass = Pass::Driven;
+                match self.cycle(team, trace, correction, sizes, &stopping)? {
+                    CycleEnd::Reached(change) => {
+                        stopping.observe_cycle(Some(change));
+                        pass = Pass::Recorded;
+                    }
+                    CycleEnd::Restart => stopping.observe_cycle(None),
+                    CycleEnd::WindowTooLong => {
+                        // Causality makes the start of an iterate an iterate of the shorter window.
+                        trace.truncate(trace.steps().div_ceil(SHORTENING));
+                        team.steps.end = team.steps.start + trace.steps();
+                        stopping = self.begin(team)?;
+                        is_new = true;
+                    }
+                }
+            }
+        }
+    }
+
+    fn begin<'t>(&mut self, team: &mut Team<'t>) -> Result<Stopping<'t>> {
+        self.coupling.begin_window(team)?;
+        if let Some(reference) = &mut self.reference {
+            reference.cover_window(team)?;
+        }
+        let share = team.steps.len() as f64 / team.case.problem.time.steps as f64;
+        Ok(Stopping::new(&team.case.settings, share))
+    }
+
+    fn finish(&mut self, verdict: Verdict, sizes: Sizes, trace: &Waveform) {
+        self.history.settle_scale(verdict.is_converged());
+        if !self.at_rest {
+            self.known_peak = sizes.scale;
+        }
+        if let Some(reference) = &mut self.reference {
+            reference.pass(trace);
+        }
+        self.window += 1;
+    }
+
+    /// Computes the correction of `trace` from the full problem.
+    fn test(
+        &mut self,
+        team: &mut Team,
+        pass: Pass,
+        trace: &Waveform,
+        stopping: &Stopping,
+    ) -> Result<(Waveform, Sizes)> {
+        if pass == Pass::Recorded {
+            team.readings = vec![0.0; team.steps.len() * team.case.channels()];
+        }
+        let mut correction = trace.zeros_like();
+        self.coupling
+            .correction(team, pass, trace, &mut correction)?;
+        let field_peaks: Vec<f64> = team
+            .members
+            .iter()
+            .map(|member| max_abs(&member.end))
+            .collect();
+        let sizes = self.measure(
+            team,
+            &correction,
+            Some(trace),
+            max_abs(&field_peaks),
+            stopping,
+        )?;
+        Ok((correction, sizes))
+    }
+
+    /// One reduction for all that the stopping test and the history need. `peak` is a further
+    /// estimate of `max|u|` on this rank.
+    fn measure(
+        &mut self,
+        team: &mut Team,
+        correction: &Waveform,
+        trace: Option<&Waveform>,
+        peak: f64,
+        stopping: &Stopping,
+    ) -> Result<Sizes> {
+        let by_subdomain = correction.peaks();
+        let seen = || {
+            team.members
+                .iter()
+                .map(|member| member.subdomain.data_seen())
+        };
+        let mut all = [
+            max_abs(&by_subdomain),
+            max_abs(&[peak, trace.map_or(0.0, Waveform::peak)]),
+            self.reference
+                .as_ref()
+                .zip(trace)
+                .map_or(0.0, |(reference, trace)| reference.error(trace)),
+            seen().fold(0.0, |peak, seen| seen.peak_value.max(peak)),
+            f64::from(seen().any(|seen| seen.any_nonzero)),
+        ];
+        team.max(&mut all);
+        let [update, iterate_peak, error, value_peak, driven] = all;
+        if !(update + iterate_peak).is_finite() {
+            let [from, to] =
+                [team.steps.start, team.steps.end].map(|l| show(team.case.problem.time.time(l)));
+            return Err(Error::failure(
+                format!("the field overflowed between t = {from} and t = {to}"),
+                "check the sizes and units of the coefficients and the data",
+            ));
+        }
+        self.known_peak = self.known_peak.max(value_peak);
+        self.at_rest &= driven == 0.0;
+        if self.number == 0 {
+            self.guess_peak = iterate_peak;
+        }
+        let scale = if self.at_rest {
+            self.guess_peak
+        } else {
+            self.known_peak.max(iterate_peak)
+        };
+        let sizes = Sizes {
+            update,
+            scale,
+            at_rest: self.at_rest,
+        };
+        let row = Row {
+            window: self.window,
+            iteration: self.number,
+            levels: [team.steps.start, team.steps.end],
+            update,
+            scale,
+            error,
+            seconds: team.clock.elapsed(),
+            by_subdomain,
+        };
+        if let Some(sink) = &mut team.sink {
+            sink.progress(&row, stopping.progress(sizes));
+        }
+        self.history.record(row);
+        Ok(sizes)
+    }
+
+    fn cycle(
+        &mut self,
+        team: &mut Team,
+        trace: &mut Waveform,
+        correction: Waveform,
+        first: Sizes,
+        stopping: &Stopping,
+    ) -> Result<CycleEnd> {
+        let settings = &team.case.settings;
+        let allowed = settings.max_iterations - self.number;
+        let length = allowed.min(restart_length(team.case, trace.steps()));
+        let may_shorten = settings.window == Window::Auto && trace.steps() > 1;
+        let mut gmres = Gmres::new(team, correction, first.update);
+        let mut sizes = first;
+        let mut end = loop {
+            gmres.iterate(team, |team, v, out| {
+                self.coupling.correction(team, Pass::Homogeneous, v, out)
+            })?;
+            self.number += 1;
+            // The iterate itself is needed only for its error, or while it could change the scale.
+            let sure_peak = (sizes.scale - 2.0 * sizes.update).max(0.0);
+            let iterate = (self.reference.is_some() || sure_peak < 0.9 * sizes.scale).then(|| {
+                let mut iterate = gmres.change();
+                iterate.add_scaled(1.0, trace);
+                iterate
+            });
+            sizes = self.measure(team, &gmres.residual, iterate.as_ref(), sure_peak, stopping)?;
+
+            let (done, target) = (gmres.iterations(), stopping.target(sizes));
+            let share_done = (first.update / sizes.update).ln() / (first.update / target).ln();
+            let too_slow = done as f64 > share_done * (0.5 * allowed as f64).min(length as f64);
+            if sizes.update <= f64::max(0.9 * target, BEST_CYCLE_GAIN * first.update) {
+                break CycleEnd::Reached(0.0);
+            } else if may_shorten && too_slow && done >= TRIAL_ITERATIONS && done < allowed {
+                break CycleEnd::WindowTooLong;
+            } else if done == length {
+                break CycleEnd::Restart;
+            }
+        };
+        let change = gmres.change();
+        trace.add_scaled(1.0, &change);
+        if let CycleEnd::Reached(peak) = &mut end {
+            *peak = change.peak();
+            team.max(std::slice::from_mut(peak));
+        }
+        Ok(end)
+    }
+}

@@ -1,0 +1,66 @@
+//! The waveform relaxation methods, written once for any number of ranks.
+//!
+//! Every function that takes a `Team` is collective.
+
+mod dnwr;
+mod gmres;
+mod guess;
+mod history;
+mod iteration;
+mod neighbours;
+mod nnwr;
+mod profile;
+mod reference;
+mod stopping;
+mod team;
+#[cfg(test)]
+mod tests;
+mod window_size;
+mod windows;
+
+pub use guess::check_guess;
+pub use history::{History, Row};
+pub use profile::{Clock, Profile};
+pub use stopping::Verdict;
+pub use team::Member;
+pub use window_size::interface_memory;
+pub use windows::{Outcome, Relaxation};
+
+use crate::error::Result;
+use crate::grid::Block;
+use crate::waveform::Waveform;
+use team::{Pass, Team};
+
+/// Where a run's products go while it runs. Only rank 0's is called.
+pub trait Sink {
+    /// One subdomain's part of a snapshot. A later call for the same nodes replaces an earlier one.
+    fn snapshot(&mut self, number: usize, nodes: Block, field: &[f64]) -> Result<()>;
+
+    /// The newest row of the history, and the share of its window's way to the tolerance.
+    fn progress(&mut self, row: &Row, share: f64);
+}
+
+/// How subdomains are coupled: the map from interface traces to their correction.
+///
+/// With `S trace = b` the interface problem and `P` the method's Neumann step, the correction is
+/// `P (b - S trace)`. Each method scales it so that `P S` has no eigenvalue much below 1, which
+/// makes the correction an upper estimate of the trace's error.
+trait Coupling {
+    /// Called before the first correction of each window.
+    fn begin_window(&mut self, team: &mut Team) -> Result<()>;
+
+    /// A homogeneous pass leaves out `b`.
+    fn correction(
+        &mut self,
+        team: &mut Team,
+        pass: Pass,
+        trace: &Waveform,
+        out: &mut Waveform,
+    ) -> Result<()>;
+
+    /// Turns a correction into the step of the plain iteration.
+    fn relax(&self, correction: &mut Waveform);
+
+    /// The choices that were made, for the summary.
+    fn describe(&self) -> String;
+}

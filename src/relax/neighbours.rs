@@ -1,0 +1,153 @@
+//! Sums over the subdomains that share each interface node: the only exchange that the methods need.
+
+use std::collections::BTreeMap;
+
+use super::team::Member;
+use crate::case::Case;
+use crate::comm::World;
+use crate::waveform::Waveform;
+
+/// The nodes that one of this rank's subdomains shares with one other subdomain.
+struct Link {
+    member: usize,
+    own: usize,
+    other: usize,
+    rank: usize,
+    /// Their columns in the member's waveform. Both sides list the nodes in grid order.
+    columns: Vec<usize>,
+}
+
+pub struct Neighbours {
+    /// Sorted by `(own, other)`: the order in which this rank packs.
+    links: Vec<Link>,
+    /// Numbers of `links`, sorted by `(other, own)`: the order in which the other ranks pack.
+    arrivals: Vec<usize>,
+    /// One message per rank, this one included.
+    outgoing: BTreeMap<usize, Vec<f64>>,
+    incoming: BTreeMap<usize, Vec<f64>>,
+}
+
+impl Neighbours {
+    pub fn new(case: &Case, members: &[Member], ranks: usize) -> Self {
+        let Case {
+            problem,
+            decomposition,
+            ..
+        } = case;
+        let mut links = Vec::new();
+        for (
+            member,
+            Member {
+                number, subdomain, ..
+            },
+        ) in members.iter().enumerate()
+        {
+            let unknowns = problem.unknowns(decomposition.cells(*number));
+            for other in decomposition.neighbours(*number) {
+                let shared = unknowns.intersection(problem.unknowns(decomposition.cells(other)));
+                let column = |node| subdomain.interface().partition_point(|&other| other < node);
+                links.push(Link {
+                    member,
+                    own: *number,
+                    other,
+                    rank: decomposition.rank_of(other, ranks),
+                    columns: subdomain.nodes().offsets_of(shared).map(column).collect(),
+                });
+            }
+        }
+        let mut arrivals: Vec<usize> = (0..links.len()).collect();
+        arrivals.sort_by_key(|&i| (links[i].other, links[i].own));
+        let buffers: BTreeMap<_, _> = links.iter().map(|link| (link.rank, Vec::new())).collect();
+        Self {
+            links,
+            arrivals,
+            outgoing: buffers.clone(),
+            incoming: buffers,
+        }
+    }
+
+    /// Adds to each subdomain's values those of its neighbours for which `sends(from, to)` holds.
+    ///
+    /// Addends are taken in the order of the subdomains, so all copies of a node get the same bits.
+    pub fn sum(
+        &mut self,
+        world: &World,
+        waveform: &mut Waveform,
+        sends: impl Fn(usize, usize) -> bool,
+    ) {
+        let starts = self.exchange(world, waveform, sends);
+        let mut own_row = Vec::new();
+        let mut first = 0;
+        for links in self.links.chunk_by(|a, b| a.member == b.member) {
+            let sources = links
+                .iter()
+                .zip(&starts[first..])
+                .filter_map(|(link, start)| Some((link, &self.incoming[&link.rank][(*start)?..])));
+            let (earlier, later): (Vec<_>, Vec<_>) =
+                sources.partition(|(link, _)| link.other < link.own);
+            for (step, row) in waveform.rows_mut(links[0].member).enumerate() {
+                let add = |row: &mut [f64], sources: &[(&Link, &[f64])]| {
+                    for (link, values) in sources {
+                        let values = &values[step * link.columns.len()..];
+                        link.columns
+                            .iter()
+                            .zip(values)
+                            .for_each(|(&column, value)| row[column] += value);
+                    }
+                };
+                // With one earlier addend, the order of the first two does not matter.
+                if earlier.len() > 1 {
+                    own_row.clear();
+                    own_row.extend(row.iter_mut().map(std::mem::take));
+                    add(row, &earlier);
+                    crate::numeric::add_scaled(row, 1.0, &own_row);
+                } else {
+                    add(row, &earlier);
+                }
+                add(row, &later);
+            }
+            first += links.len();
+        }
+    }
+
+    /// Sends whole waveforms, one message per rank. Returns where each link's values have arrived.
+    fn exchange(
+        &mut self,
+        world: &World,
+        waveform: &Waveform,
+        sends: impl Fn(usize, usize) -> bool,
+    ) -> Vec<Option<usize>> {
+        self.outgoing.values_mut().for_each(Vec::clear);
+        for link in self.links.iter().filter(|link| sends(link.own, link.other)) {
+            let message = self.outgoing.entry(link.rank).or_default();
+            for step in 0..waveform.steps() {
+                let row = waveform.row(link.member, step);
+                message.extend(link.columns.iter().map(|&column| row[column]));
+            }
+        }
+        let mut lengths = BTreeMap::new();
+        let mut starts = vec![None; self.links.len()];
+        for &number in &self.arrivals {
+            let link = &self.links[number];
+            if sends(link.other, link.own) {
+                let length = lengths.entry(link.rank).or_insert(0);
+                starts[number] = Some(*length);
+                *length += waveform.steps() * link.columns.len();
+            }
+        }
+        let (mut posted, mut awaited) = (Vec::new(), Vec::new());
+        for ((&rank, outgoing), incoming) in
+            self.outgoing.iter_mut().zip(self.incoming.values_mut())
+        {
+            if rank == world.rank() {
+                std::mem::swap(outgoing, incoming);
+            } else {
+                incoming.resize(*lengths.get(&rank).unwrap_or(&0), 0.0);
+                posted.push((rank, &outgoing[..]));
+                awaited.push((rank, &mut incoming[..]));
+            }
+        }
+        world.transfer(&posted, awaited);
+        starts
+    }
+}

@@ -1,0 +1,257 @@
+//! The subdomains of one rank, acting as one: sweeps, exchanges and reductions over a window.
+
+use std::ops::Range;
+
+use super::Sink;
+use super::neighbours::Neighbours;
+use super::profile::{Clock, Phase};
+use crate::case::Case;
+use crate::comm::{ExactSums, World};
+use crate::error::{Error, Result};
+use crate::grid::Sides;
+use crate::numeric::dot;
+use crate::subdomain::{Subdomain, Sweep};
+use crate::waveform::Waveform;
+
+pub struct Member<'a> {
+    /// Among all subdomains.
+    pub number: usize,
+    pub subdomain: Box<dyn Subdomain + 'a>,
+    /// The field at the start of the window, and at its end after the last driven sweep.
+    pub start: Vec<f64>,
+    pub end: Vec<f64>,
+}
+
+impl<'a> Member<'a> {
+    pub fn new(number: usize, subdomain: Box<dyn Subdomain + 'a>, initial: Vec<f64>) -> Self {
+        Self {
+            number,
+            subdomain,
+            end: initial.clone(),
+            start: initial,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Pass {
+    /// From rest, without sources or boundary data.
+    Homogeneous,
+    Driven,
+    /// Driven, and its snapshots, probes and heat flows are kept.
+    Recorded,
+}
+
+pub struct Team<'a> {
+    pub world: &'a World,
+    pub case: &'a Case,
+    pub members: Vec<Member<'a>>,
+    /// The steps of the current window.
+    pub steps: Range<usize>,
+    pub clock: Clock,
+    pub sweeps: u64,
+    /// `[step][channel]`: this rank's share, from the last recorded pass.
+    pub readings: Vec<f64>,
+    /// Only rank 0 has one.
+    pub sink: Option<&'a mut dyn Sink>,
+    neighbours: Neighbours,
+    scratch: Vec<f64>,
+}
+
+impl<'a> Team<'a> {
+    pub fn new(world: &'a World, case: &'a Case, members: Vec<Member<'a>>, clock: Clock) -> Self {
+        Self {
+            neighbours: Neighbours::new(case, &members, world.size()),
+            world,
+            case,
+            members,
+            steps: 0..0,
+            clock,
+            sweeps: 0,
+            readings: Vec::new(),
+            sink: None,
+            scratch: Vec::new(),
+        }
+    }
+
+    pub fn zeros(&self, steps: usize) -> Waveform {
+        Waveform::zeros(
+            self.members.iter().map(|m| m.subdomain.interface().len()),
+            steps,
+        )
+    }
+
+    /// Sweeps the window on each subdomain for which `held` gives the sides to hold.
+    pub fn sweep(
+        &mut self,
+        pass: Pass,
+        held: impl Fn(usize) -> Option<Sides>,
+        input: &Waveform,
+        output: &mut Waveform,
+    ) -> Result<()> {
+        let window = self.steps.start..self.steps.start + input.steps();
+        let snapshots = &self.case.output.snapshots;
+        let mut start = window.start;
+        // A recorded sweep pauses at each snapshot, so that no rank has to keep more than one.
+        while start < window.end {
+            let next = snapshots.partition_point(|&level| level <= start);
+            let pause = snapshots
+                .get(next)
+                .filter(|&&level| pass == Pass::Recorded && level <= window.end);
+            let end = *pause.unwrap_or(&window.end);
+            for member in 0..self.members.len() {
+                if let Some(sides) = held(self.members[member].number) {
+                    self.sweep_member(member, pass, sides, start..end, input, output)
+                        .map_err(Error::while_running)?;
+                }
+            }
+            if pause.is_some() {
+                self.store_snapshot(next, |number| held(number).is_some())?;
+            }
+            start = end;
+        }
+        Ok(())
+    }
+
+    fn sweep_member(
+        &mut self,
+        index: usize,
+        pass: Pass,
+        held: Sides,
+        steps: Range<usize>,
+        input: &Waveform,
+        output: &mut Waveform,
+    ) -> Result<()> {
+        let member = &mut self.members[index];
+        let before = self.clock.switch(Phase::Setup);
+        member.subdomain.prepare(held)?;
+        self.clock.switch(if held == Sides::ALL {
+            Phase::Dirichlet
+        } else {
+            Phase::Neumann
+        });
+        let done = steps.start - self.steps.start;
+        if done == 0 {
+            self.sweeps += 1;
+        }
+        let field = if pass == Pass::Homogeneous {
+            self.scratch.clear();
+            self.scratch.resize(member.start.len(), 0.0);
+            &mut self.scratch
+        } else {
+            if done == 0 {
+                member.end.copy_from_slice(&member.start);
+            }
+            &mut member.end
+        };
+        let skipped = done * member.subdomain.interface().len();
+        member.subdomain.sweep(Sweep {
+            held,
+            steps,
+            driven: pass != Pass::Homogeneous,
+            field,
+            input: &input.parts()[index][skipped..],
+            output: &mut output.part_mut(index)[skipped..],
+            readings: (pass == Pass::Recorded)
+                .then(|| &mut self.readings[done * self.case.channels()..]),
+        })?;
+        self.clock.switch(before);
+        Ok(())
+    }
+
+    /// Passes the `end` fields of the `chosen` subdomains to the sink, one at a time.
+    pub fn store_snapshot(
+        &mut self,
+        snapshot: usize,
+        chosen: impl Fn(usize) -> bool,
+    ) -> Result<()> {
+        let before = self.clock.switch(Phase::Output);
+        let Case {
+            problem,
+            decomposition,
+            ..
+        } = self.case;
+        if let Some(sink) = &mut self.sink {
+            for number in (0..decomposition.count()).filter(|&number| chosen(number)) {
+                let nodes = problem.grid.nodes_of(decomposition.cells(number));
+                let rank = decomposition.rank_of(number, self.world.size());
+                if rank == 0 {
+                    sink.snapshot(snapshot, nodes, &self.members[number].end)?;
+                } else {
+                    self.scratch.resize(nodes.len(), 0.0);
+                    self.world.transfer(&[], vec![(rank, &mut self.scratch)]);
+                    sink.snapshot(snapshot, nodes, &self.scratch)?;
+                }
+            }
+        } else {
+            for member in self.members.iter().filter(|member| chosen(member.number)) {
+                self.world.transfer(&[(0, &member.end)], Vec::new());
+            }
+        }
+        self.clock.switch(before);
+        Ok(())
+    }
+
+    /// Each node gets the sum over all subdomains that share it.
+    pub fn sum_shared(&mut self, waveform: &mut Waveform) {
+        self.add_from_neighbours(waveform, |_, _| true);
+    }
+
+    /// Each node gets the values of the neighbours for which `sends(from, to)` holds added to it.
+    pub fn add_from_neighbours(
+        &mut self,
+        waveform: &mut Waveform,
+        sends: impl Fn(usize, usize) -> bool,
+    ) {
+        let before = self.clock.switch(Phase::Exchange);
+        self.neighbours.sum(self.world, waveform, sends);
+        self.clock.switch(before);
+    }
+
+    /// Divides each subdomain's values by their sum over all that share the node.
+    pub fn shares_of(&mut self, mut values: Waveform) -> Waveform {
+        let mut totals = values.clone();
+        self.sum_shared(&mut totals);
+        for (part, totals) in totals.parts().iter().enumerate() {
+            values
+                .part_mut(part)
+                .iter_mut()
+                .zip(totals)
+                .for_each(|(value, total)| *value /= total);
+        }
+        values
+    }
+
+    /// One step of `1/m`, where `m` subdomains share the node.
+    pub fn equal_shares(&mut self) -> Waveform {
+        let mut ones = self.zeros(1);
+        ones.fill(1.0);
+        self.shares_of(ones)
+    }
+
+    pub fn max(&mut self, values: &mut [f64]) {
+        let before = self.clock.switch(Phase::Reduction);
+        self.world.max(values);
+        self.clock.switch(before);
+    }
+
+    pub fn sum_readings(&mut self) {
+        let before = self.clock.switch(Phase::Reduction);
+        self.world.sum(&mut self.readings);
+        self.clock.switch(before);
+    }
+
+    /// The inner products of `waveform` with each of `others` and then with itself.
+    pub fn inner_products(&mut self, waveform: &Waveform, others: &[Waveform]) -> Vec<f64> {
+        let mut sums = ExactSums::new(others.len() + 1);
+        for (number, other) in others.iter().chain([waveform]).enumerate() {
+            for (a, b) in waveform.parts().iter().zip(other.parts()) {
+                sums.add(number, dot(a, b));
+            }
+        }
+        let before = self.clock.switch(Phase::Reduction);
+        let totals = self.world.exact_sum(sums);
+        self.clock.switch(before);
+        totals
+    }
+}

@@ -1,0 +1,117 @@
+//! A whole run: one window after the other.
+
+use super::dnwr::Dnwr;
+use super::guess::Guess;
+use super::history::History;
+use super::iteration::Iteration;
+use super::nnwr::Nnwr;
+use super::profile::{Clock, Phase, Profile};
+use super::reference::Reference;
+use super::stopping::Verdict;
+use super::team::{Member, Team};
+use super::window_size::window_length;
+use super::{Coupling, Sink};
+use crate::case::{Case, Method};
+use crate::comm::World;
+use crate::error::{Error, Result};
+
+/// What rank 0 knows at the end.
+pub struct Outcome {
+    pub history: History,
+    pub profile: Profile,
+    /// The coupling's choices, in words.
+    pub choices: String,
+    /// The probes at `t = 0`.
+    pub initial_probes: Vec<f64>,
+    /// `[step][channel]` up to the end of the last window that was worked on.
+    pub readings: Vec<f64>,
+}
+
+pub struct Relaxation<'a> {
+    team: Team<'a>,
+    formula_guess: Option<Guess<'a>>,
+    reference: Option<Reference<'a>>,
+}
+
+impl<'a> Relaxation<'a> {
+    /// The last checks of the input. Not collective, and no long work.
+    pub fn new(
+        world: &'a World,
+        case: &'a Case,
+        members: Vec<Member<'a>>,
+        clock: Clock,
+    ) -> Result<Self> {
+        let measured = case.settings.measure_error && case.decomposition.count() > 1;
+        Ok(Self {
+            formula_guess: Guess::from_formula(case, &members)?,
+            reference: measured
+                .then(|| Reference::new(world, case, members.len()))
+                .transpose()?,
+            team: Team::new(world, case, members, clock),
+        })
+    }
+
+    /// Collective, but an error may be this rank's alone. Rank 0, and no other, must give a sink.
+    pub fn run(self, sink: Option<&'a mut dyn Sink>) -> Result<(Verdict, Option<Outcome>)> {
+        let Self {
+            mut team,
+            formula_guess,
+            reference,
+        } = self;
+        let (world, case) = (team.world, team.case);
+        let total = case.problem.time.steps;
+        team.sink = sink;
+        team.store_snapshot(0, |_| true)?;
+        let mut initial_probes = vec![0.0; case.output.probes.len()];
+        team.members
+            .iter()
+            .for_each(|m| m.subdomain.read_probes(&m.start, &mut initial_probes));
+        world.sum(&mut initial_probes);
+
+        let mut length = window_length(&mut team);
+        team.steps = 0..length;
+        let mut guess = formula_guess.unwrap_or_else(|| Guess::from_initial_field(&mut team));
+        let coupling = coupling(&mut team)?;
+        let mut iteration = Iteration::new(&mut team, coupling, reference);
+        team.clock.switch(Phase::Iteration);
+
+        let mut readings = Vec::new();
+        let mut verdict = Verdict::Converged;
+        while !team.steps.is_empty() && verdict.is_converged() {
+            let planned = team.steps.len();
+            let mut trace = guess.trace(&team).map_err(Error::while_running)?;
+            verdict = verdict.then(iteration.solve_window(&mut team, &mut trace)?);
+            guess.follow(&trace);
+            team.members
+                .iter_mut()
+                .for_each(|m| m.start.copy_from_slice(&m.end));
+            team.sum_readings();
+            if world.is_root() {
+                readings.append(&mut team.readings);
+            }
+            if team.steps.len() < planned {
+                length = team.steps.len();
+            }
+            team.steps = team.steps.end..total.min(team.steps.end + length);
+        }
+
+        let history = iteration.history.gather(world, &case.decomposition);
+        let profile = Profile::gather(world, &mut team.clock, team.sweeps);
+        let outcome = history.zip(profile).map(|(history, profile)| Outcome {
+            history,
+            profile,
+            choices: iteration.coupling.describe(),
+            initial_probes,
+            readings,
+        });
+        Ok((verdict, outcome))
+    }
+}
+
+pub(super) fn coupling(team: &mut Team) -> Result<Box<dyn Coupling>> {
+    Ok(match team.case.settings.method {
+        Method::Dnwr if team.case.decomposition.count() > 1 => Box::new(Dnwr::new(team)?),
+        // With one subdomain, NNWR's first sweep is the monolithic solve.
+        _ => Box::new(Nnwr::new(team)),
+    })
+}

@@ -1,0 +1,166 @@
+//! One box over one window: traces in and fluxes out, or the reverse. No MPI and no result files.
+
+mod assembly;
+mod cholesky;
+mod dissection;
+mod face;
+mod incomplete;
+mod modal;
+mod model;
+mod operator;
+mod pcg;
+mod plan;
+mod ports;
+mod probe;
+mod source;
+mod stepper;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+pub use plan::{SolverKind, least_memory};
+
+use crate::case::{Case, Local};
+use crate::error::Result;
+use crate::grid::{Block, Sides};
+use model::Model;
+use plan::Plan;
+
+/// One pass through some time steps.
+///
+/// `input` and `output` are stored `[step][interface node]`. A node on a `held` side takes a value
+/// and gives the heat flow into the box that this needs; any other takes a flow and gives its value.
+pub struct Sweep<'a> {
+    pub held: Sides,
+    pub steps: Range<usize>,
+    /// Whether sources and boundary data act. If not, `field` must start at zero and ends undefined.
+    pub driven: bool,
+    /// At every node: before the first step on entry, after the last on return.
+    pub field: &'a mut [f64],
+    pub input: &'a [f64],
+    pub output: &'a mut [f64],
+    /// `[step][channel]`, added to: this box's share of each probe, then of each face's heat flow.
+    pub readings: Option<&'a mut [f64]>,
+}
+
+/// What the sources and boundary data have amounted to so far.
+#[derive(Clone, Copy, Default)]
+pub struct DataSeen {
+    /// The largest magnitude on a value face.
+    pub peak_value: f64,
+    pub any_nonzero: bool,
+}
+
+/// All that the iterations know of a subdomain.
+pub trait Subdomain {
+    fn nodes(&self) -> Block;
+
+    /// The unknowns that it shares with others, as rising offsets into `nodes`.
+    fn interface(&self) -> &[usize];
+
+    /// The diagonal of its own matrix at the interface nodes.
+    fn interface_diagonal(&mut self, step: usize) -> Result<Vec<f64>>;
+
+    /// Sets up the solver for sweeps with these sides held, unless it is there already.
+    fn prepare(&mut self, held: Sides) -> Result<()>;
+
+    fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()>;
+
+    /// Adds its share of each probe's value in `field`.
+    fn read_probes(&self, field: &[f64], readings: &mut [f64]);
+
+    fn data_seen(&self) -> DataSeen;
+
+    /// Capacity over conductivity, times the square of the width across its interfaces.
+    fn diffusion_time(&self) -> f64;
+}
+
+/// Solves for the nodes that one choice of held sides leaves free.
+trait LocalSolver {
+    fn sweep(&mut self, model: &mut Model, sweep: Sweep<'_>) -> Result<()>;
+}
+
+/// A box of the tensor grid.
+pub struct GridBox<'a> {
+    model: Model<'a>,
+    plan: Plan,
+    solvers: Vec<(Sides, Box<dyn LocalSolver>)>,
+}
+
+impl<'a> GridBox<'a> {
+    /// Samples and checks the data, and chooses a local solver; the long set-up is left to
+    /// `prepare`. Returns the initial field too.
+    pub fn new(case: &'a Case, cells: Block, local: Local) -> Result<(Self, Vec<f64>)> {
+        let model = Model::new(&case.problem, cells, &case.output.probes)?;
+        let field = model.initial_field()?;
+        let subdomain = Self {
+            plan: Plan::choose(&model, &case.settings, local)?,
+            model,
+            solvers: Vec::new(),
+        };
+        Ok((subdomain, field))
+    }
+
+    pub fn solver_kind(&self) -> SolverKind {
+        self.plan.kind()
+    }
+
+    /// An estimate in bytes.
+    pub fn memory(&self) -> f64 {
+        self.plan.memory(&self.model)
+    }
+
+    fn solver_number(&mut self, held: Sides) -> Result<usize> {
+        let held = held.intersection(self.model.inner);
+        if let Some(number) = self.solvers.iter().position(|(sides, _)| *sides == held) {
+            return Ok(number);
+        }
+        self.solvers
+            .push((held, self.plan.build(&self.model, held)?));
+        Ok(self.solvers.len() - 1)
+    }
+}
+
+impl Subdomain for GridBox<'_> {
+    fn nodes(&self) -> Block {
+        self.model.nodes
+    }
+
+    fn interface(&self) -> &[usize] {
+        &self.model.interface
+    }
+
+    fn interface_diagonal(&mut self, step: usize) -> Result<Vec<f64>> {
+        self.model.update_operator(step)?;
+        let operator = &self.model.operator;
+        Ok(self
+            .interface()
+            .iter()
+            .map(|&node| operator.diagonal(node))
+            .collect())
+    }
+
+    fn prepare(&mut self, held: Sides) -> Result<()> {
+        self.solver_number(held).map(drop)
+    }
+
+    fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()> {
+        let number = self.solver_number(sweep.held)?;
+        self.solvers[number].1.sweep(&mut self.model, sweep)
+    }
+
+    fn read_probes(&self, field: &[f64], readings: &mut [f64]) {
+        self.model.read_probes(field, None, readings);
+    }
+
+    fn data_seen(&self) -> DataSeen {
+        self.model.seen
+    }
+
+    fn diffusion_time(&self) -> f64 {
+        let axes = self.model.inner.iter().map(|side| side.axis);
+        let times = axes.map(|axis| self.model.operator.diffusion_steps(axis));
+        times.fold(f64::INFINITY, f64::min) * self.model.problem.time.step()
+    }
+}

@@ -1,0 +1,185 @@
+//! Steps all modes through a block of time.
+//!
+//! One step is `mode = (mode + loads) / (1 + rates)`. Modes do not interact, so a tile of them,
+//! `ROWS` vectors, stays in registers for the whole block. Where the row axis is a chain of nodes,
+//! the division is a tridiagonal solve along a column of tiles instead.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::separation::{LANE, SLAB};
+use super::spectrum::{Chain, Spectrum};
+use super::terms::{Column, ROWS, Terms, Tile, load, store};
+
+impl Spectrum {
+    pub fn advance(&self, modes: &mut [f64], terms: &mut Terms) {
+        // A line of one or two lanes would leave most of a vector idle.
+        let arch = if self.shape()[LANE] > 2 {
+            Arch::new()
+        } else {
+            Arch::Scalar
+        };
+        self.advance_with(arch, modes, terms);
+    }
+
+    pub fn advance_with(&self, arch: Arch, modes: &mut [f64], terms: &mut Terms) {
+        let spectrum = self;
+        arch.dispatch(Advance {
+            spectrum,
+            modes,
+            terms,
+        });
+    }
+}
+
+struct Advance<'a, 'b> {
+    spectrum: &'a Spectrum,
+    modes: &'a mut [f64],
+    terms: &'a mut Terms<'b>,
+}
+
+impl WithSimd for Advance<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self {
+            spectrum,
+            modes,
+            terms,
+        } = self;
+        let [lanes, rows, slabs] = spectrum.shape();
+        let rates = spectrum.bases.each_ref().map(|basis| &basis.rates[..]);
+        let zero = simd.splat_f64s(0.0);
+        let one = simd.splat_f64s(1.0);
+        let ones = vec![1.0; lanes];
+        // Rows and lanes past the end keep a decay of zero, which silences them.
+        let mut tiles = vec![[zero; ROWS]; rows.div_ceil(ROWS)];
+        let mut decay = tiles.clone();
+        let mut handed_on = if spectrum.chain.is_some() {
+            tiles.clone()
+        } else {
+            Vec::new()
+        };
+        let mut column = Column::new(simd, spectrum.shape(), terms);
+
+        for slab in 0..slabs {
+            for lane in (0..lanes).step_by(S::F64_LANES) {
+                let place = |row: usize| (slab * rows + row) * lanes + lane;
+                let live = load(simd, &ones, lane);
+                let lane_rates = load(simd, rates[LANE], lane);
+                let decays = &mut decay.as_flattened_mut()[..rows];
+                for (row, value) in tiles.as_flattened_mut()[..rows].iter_mut().enumerate() {
+                    *value = load(simd, modes, place(row));
+                }
+                column.enter(terms, lane, slab);
+                if let Some(chain) = &spectrum.chain {
+                    let rates = [lane_rates, simd.splat_f64s(rates[SLAB][slab])];
+                    factor(
+                        simd,
+                        chain,
+                        rates,
+                        live,
+                        decays,
+                        handed_on.as_flattened_mut(),
+                    );
+                    step_chain(simd, &mut column, terms, &mut tiles, &decay, &handed_on);
+                } else {
+                    let base = simd.add_f64s(one, lane_rates);
+                    for (decay, rate) in decays.iter_mut().zip(rates[1]) {
+                        let rest = simd.splat_f64s(rate + rates[SLAB][slab]);
+                        *decay = simd.div_f64s(live, simd.add_f64s(base, rest));
+                    }
+                    step_modes(simd, &mut column, terms, &mut tiles, &decay);
+                }
+                column.leave(terms);
+                let width = S::F64_LANES.min(lanes - lane);
+                for (row, value) in tiles.as_flattened()[..rows].iter().enumerate() {
+                    store(simd, &mut modes[place(row)..][..width], *value);
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn step_modes<S: Simd>(
+    simd: S,
+    column: &mut Column<S>,
+    terms: &mut Terms,
+    tiles: &mut [Tile<S>],
+    decay: &[Tile<S>],
+) {
+    let guard = simd.splat_f64s(terms.guard);
+    for (number, (stored, decay)) in tiles.iter_mut().zip(decay).enumerate() {
+        let (mut tile, decay) = (*stored, *decay);
+        for step in 0..terms.steps {
+            column.add_loads(terms, step, number, &mut tile);
+            for row in 0..ROWS {
+                tile[row] = simd.mul_add_e_f64s(tile[row], decay[row], guard);
+            }
+            column.add_to_outputs(terms, step, number, &tile);
+        }
+        *stored = tile;
+    }
+}
+
+/// `L D L^T` of one column. Each pivot is built from positive terms alone, as the conductance to
+/// ground of the chain so far, and is therefore accurate however stiff the chain is.
+#[inline(always)]
+fn factor<S: Simd>(
+    simd: S,
+    chain: &Chain,
+    rates: [S::f64s; 2],
+    live: S::f64s,
+    decay: &mut [S::f64s],
+    handed_on: &mut [S::f64s],
+) {
+    let mut from_below = simd.splat_f64s(chain.line.link(0));
+    for (row, (decay, handed_on)) in decay.iter_mut().zip(handed_on).enumerate() {
+        let storage = simd.splat_f64s(chain.line.storage[row]);
+        let mut to_ground = simd.add_f64s(storage, from_below);
+        for (rate, layers) in rates.into_iter().zip(&chain.layers) {
+            to_ground = simd.mul_add_e_f64s(rate, simd.splat_f64s(layers[row]), to_ground);
+        }
+        let upward = simd.splat_f64s(chain.line.link(row + 1));
+        let inverse = simd.div_f64s(live, simd.add_f64s(to_ground, upward));
+        from_below = simd.mul_f64s(simd.mul_f64s(to_ground, inverse), upward);
+        *decay = simd.mul_f64s(storage, inverse);
+        *handed_on = simd.mul_f64s(*decay, simd.splat_f64s(chain.coupling[row]));
+    }
+}
+
+#[inline(always)]
+fn step_chain<S: Simd>(
+    simd: S,
+    column: &mut Column<S>,
+    terms: &mut Terms,
+    tiles: &mut [Tile<S>],
+    decay: &[Tile<S>],
+    handed_on: &[Tile<S>],
+) {
+    let zero = simd.splat_f64s(0.0);
+    let guard = simd.splat_f64s(terms.guard);
+    for step in 0..terms.steps {
+        let (mut last, mut share) = (zero, zero);
+        for (number, (stored, handed_on)) in tiles.iter_mut().zip(handed_on).enumerate() {
+            let mut tile = *stored;
+            column.add_loads(terms, step, number, &mut tile);
+            for row in 0..ROWS {
+                last = simd.mul_add_e_f64s(share, last, simd.add_f64s(tile[row], guard));
+                (stored[row], share) = (last, handed_on[row]);
+            }
+        }
+        last = zero;
+        for (number, stored) in tiles.iter_mut().enumerate().rev() {
+            let mut tile = *stored;
+            for row in (0..ROWS).rev() {
+                let own = simd.mul_f64s(tile[row], decay[number][row]);
+                last = simd.mul_add_e_f64s(handed_on[number][row], last, own);
+                tile[row] = last;
+            }
+            column.add_to_outputs(terms, step, number, &tile);
+            *stored = tile;
+        }
+    }
+}

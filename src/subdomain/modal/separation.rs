@@ -1,0 +1,206 @@
+//! Finds out whether a box's matrix is built from one-dimensional ones.
+//!
+//! With the axes called lane, row and slab, `s` the storage along each and `K` its stiffness:
+//!
+//! ```text
+//! A = s_lane (x) (s_row + K_row) (x) s_slab
+//!   + K_lane (x) b_lane (x) s_slab
+//!   + s_lane (x) b_slab (x) K_slab
+//! ```
+//!
+//! One material has `b = s_row`, and `A` is diagonal in the product of three eigenbases. Layers
+//! along the row axis have any `b`, and leave one tridiagonal system for each transverse mode.
+
+use super::line::Line;
+use crate::grid::{Block, Side};
+use crate::subdomain::model::Model;
+
+/// Kernel axes: vector lanes run along the first, registers along the second.
+pub const LANE: usize = 0;
+pub const ROW: usize = 1;
+pub const SLAB: usize = 2;
+
+/// The longest unevenly spaced axis that gets a dense eigenbasis.
+const MAX_DENSE: usize = 4096;
+
+#[derive(Clone)]
+pub struct Separation {
+    /// The grid axis of the lane, the row and the slab.
+    pub order: [usize; 3],
+    /// In kernel order.
+    pub lines: [Line; 3],
+    /// `b_lane` and `b_slab`, if the row axis is to be solved as a tridiagonal system.
+    pub layers: Option<[Vec<f64>; 2]>,
+}
+
+impl Separation {
+    /// The error is the reason why the box does not separate.
+    pub fn find(model: &Model) -> Result<Self, &'static str> {
+        if !model.is_steady() {
+            return Err("its coefficients depend on time");
+        }
+        let mut reason = "its coefficients are neither uniform nor layered";
+        for order in candidate_orders(model) {
+            match Self::along(model, order).map(Self::with_best_row_solver) {
+                Some(separation) if separation.is_affordable() => return Ok(separation),
+                Some(_) => reason = "two of its axes are too long for dense eigenvectors",
+                None => {}
+            }
+        }
+        Err(reason)
+    }
+
+    /// Reads the factors off the lines through the first node, and checks them everywhere.
+    fn along(model: &Model, order: [usize; 3]) -> Option<Self> {
+        let operator = &model.operator;
+        let (shape, strides) = (model.nodes.shape(), model.nodes.strides());
+        let read = |values: &[f64], axis: usize, unit: f64| -> Vec<f64> {
+            (0..shape[axis])
+                .map(|i| values[i * strides[axis]] / unit)
+                .collect()
+        };
+        // The row axis carries the size of the storage; the other two start at 1.
+        let unit = |k: usize| if k == ROW { 1.0 } else { operator.storage[0] };
+        let storage = [LANE, ROW, SLAB].map(|k| read(&operator.storage, order[k], unit(k)));
+        let matches = |values: &[f64], block: Block, factors: [&[f64]; 3]| {
+            let mut by_axis = factors;
+            (0..3).for_each(|k| by_axis[order[k]] = factors[k]);
+            is_product(values, block, by_axis)
+        };
+        let plain = storage.each_ref().map(Vec::as_slice);
+        if !matches(&operator.storage, model.nodes, plain) {
+            return None;
+        }
+
+        let mut lines = storage.clone().map(Line::unlinked);
+        let mut layers = [storage[ROW].clone(), storage[ROW].clone()];
+        for k in (0..3).filter(|&k| order[k] < operator.conductance.len()) {
+            let conductance = &operator.conductance[order[k]];
+            let along = read(conductance, order[k], unit(k));
+            let mut factors = plain;
+            if k != ROW {
+                layers[k / 2] = read(conductance, order[ROW], along[0]);
+                factors[ROW] = &layers[k / 2];
+            }
+            factors[k] = &along;
+            if !matches(conductance, model.nodes, factors) {
+                return None;
+            }
+            for face in model
+                .faces
+                .iter()
+                .filter(|f| f.side.axis == order[k] && !f.leak.is_empty())
+            {
+                let leak = [face.leak[0] / unit(k)];
+                let mut factors = factors;
+                factors[k] = &leak;
+                if !matches(&face.leak, face.nodes, factors) {
+                    return None;
+                }
+                lines[k].leak[usize::from(face.side.upper)] = leak[0];
+            }
+            lines[k].conductance = along[..along.len() - 1].to_vec();
+        }
+        Some(Self {
+            order,
+            lines,
+            layers: Some(layers),
+        })
+    }
+
+    /// Drops `layers` where the row axis has an eigenbasis that is worth its price.
+    pub fn with_best_row_solver(mut self) -> Self {
+        let row = &self.lines[ROW];
+        let one_material = self
+            .layers
+            .iter()
+            .flatten()
+            .all(|layers| all_close(layers, &row.storage));
+        let columns = self.lines[LANE].len() * self.lines[SLAB].len();
+        if one_material && (row.is_uniform() || row.len() <= (4 * columns).min(MAX_DENSE / 2)) {
+            self.layers = None;
+        }
+        self
+    }
+
+    pub fn is_affordable(&self) -> bool {
+        let transverse = [&self.lines[LANE], &self.lines[SLAB]];
+        transverse
+            .iter()
+            .all(|line| line.len() <= MAX_DENSE || line.is_uniform())
+    }
+
+    /// Bytes of eigenvectors, modes and face buffers.
+    pub fn memory(&self) -> f64 {
+        let dense = (0..3)
+            .filter(|&k| !(self.lines[k].is_uniform() || (k == ROW && self.layers.is_some())));
+        let eigenvectors: f64 = dense.map(|k| (self.lines[k].len() as f64).powi(2)).sum();
+        let nodes: f64 = self.lines.iter().map(|line| line.len() as f64).product();
+        let face = nodes / self.lines[ROW].len() as f64;
+        8.0 * (eigenvectors + nodes + 2.0 * face * super::steps_per_block(face as usize) as f64)
+    }
+
+    /// The drift of the box per rounding error in the values beside an interface: the conductance
+    /// across the interface layer, over all that holds the box during the run.
+    pub fn flux_amplification(&self, model: &Model) -> f64 {
+        let (operator, nodes) = (&model.operator, model.nodes);
+        let storage: f64 = operator.storage.iter().sum();
+        let anchor = |side: Side| storage / operator.diffusion_steps(side.axis);
+        let hold = storage / model.problem.time.steps as f64
+            + model.valued.iter().map(anchor).sum::<f64>()
+            + model.faces.iter().flat_map(|face| &face.leak).sum::<f64>();
+        let across = |side: Side| {
+            let edges = nodes.without([Side::upper(side.axis)].into_iter().collect());
+            let conductance = &operator.conductance[side.axis];
+            nodes
+                .offsets_of(edges.face(side))
+                .map(|edge| conductance[edge])
+                .sum::<f64>()
+        };
+        model.inner.iter().map(across).sum::<f64>() / hold
+    }
+}
+
+/// Kernel orders, best first: interfaces are cheapest across the row axis, and lanes want a long one.
+pub fn candidate_orders(model: &Model) -> Vec<[usize; 3]> {
+    let shape = model.nodes.shape();
+    let mut rows: Vec<usize> = (0..model.problem.grid.dimension).collect();
+    let interface_nodes = |axis: usize| {
+        let sides = model.inner.iter().filter(|side| side.axis == axis);
+        sides
+            .map(|side| model.nodes.face(side).len())
+            .sum::<usize>()
+    };
+    rows.sort_by_key(|&axis| std::cmp::Reverse((interface_nodes(axis), shape[axis])));
+    let order_with = |row: usize| {
+        let (a, b) = (usize::from(row == 0), 2 - usize::from(row == 2));
+        if shape[a] >= shape[b] {
+            [a, row, b]
+        } else {
+            [b, row, a]
+        }
+    };
+    rows.into_iter().map(order_with).collect()
+}
+
+/// Equal but for the round-off of assembly.
+#[inline]
+pub fn close(a: f64, b: f64) -> bool {
+    (a - b).abs() <= 1e-13 * b.abs()
+}
+
+fn all_close(a: &[f64], b: &[f64]) -> bool {
+    a.iter().zip(b).all(|(a, b)| close(*a, *b))
+}
+
+fn is_product(values: &[f64], block: Block, [x, y, z]: [&[f64]; 3]) -> bool {
+    let scales = z.iter().flat_map(|z| y.iter().map(move |y| y * z));
+    values
+        .chunks_exact(block.shape()[0])
+        .zip(scales)
+        .all(|(line, scale)| {
+            line.iter()
+                .zip(x)
+                .fold(true, |all, (value, x)| all & close(*value, x * scale))
+        })
+}

@@ -1,0 +1,128 @@
+//! The nodes at and just under the faces of a box, where the modes meet boundaries and interfaces.
+
+use super::spectrum::Spectrum;
+use crate::grid::{Block, Index, Side};
+use crate::subdomain::model::Model;
+use crate::subdomain::ports::Ports;
+
+/// The outermost layer of free nodes on one side.
+pub struct Layer {
+    /// The kernel axis across it.
+    pub normal: usize,
+    pub profile: Vec<f64>,
+    /// Its place in `model.faces`, or `None` on an interface.
+    pub face: Option<usize>,
+    /// Box offsets, in kernel order.
+    pub nodes: Vec<usize>,
+    /// Per node, `(entry, weight)`: its load is `weight` times that entry of the face's data or of
+    /// the interface row. Under a fixed side the weight is the conductance to the fixed node.
+    pub feeds: Vec<(usize, f64)>,
+}
+
+impl Layer {
+    /// One for each side that is not insulated.
+    pub fn all(model: &Model, ports: &Ports, spectrum: &Spectrum) -> Vec<Self> {
+        let faces = model
+            .faces
+            .iter()
+            .enumerate()
+            .map(|(number, face)| (face.side, Some(number)));
+        let sides = model.inner.iter().map(|side| (side, None)).chain(faces);
+        sides
+            .map(|(side, face)| Self::new(model, ports.free, spectrum, side, face))
+            .collect()
+    }
+
+    fn new(
+        model: &Model,
+        free: Block,
+        spectrum: &Spectrum,
+        side: Side,
+        face: Option<usize>,
+    ) -> Self {
+        let Side { axis, upper } = side;
+        let (layer, surface) = (free.face(side), model.nodes.face(side));
+        let feed = |inside: Index| {
+            let mut outside = inside;
+            outside[axis] = surface.start[axis];
+            let node = model.nodes.offset(outside);
+            let entry = match face {
+                Some(face) => model.faces[face].nodes.offset(outside),
+                None => model.interface.partition_point(|&other| other < node),
+            };
+            // A free node on several interface sides takes its flux through the first alone.
+            let first_side = || {
+                model
+                    .inner
+                    .iter()
+                    .find(|s| model.nodes.face(*s).contains(inside))
+            };
+            let weight = if inside != outside {
+                model.operator.conductance[axis][node.min(model.nodes.offset(inside))]
+            } else {
+                f64::from(face.is_some() || first_side() == Some(side))
+            };
+            (entry, weight)
+        };
+        let normal = (0..3)
+            .find(|&k| spectrum.order[k] == axis)
+            .unwrap_or_default();
+        let basis = &spectrum.bases[normal];
+        let position = if upper { basis.len() - 1 } else { 0 };
+        Self {
+            normal,
+            profile: basis.profile(|node| f64::from(node == position)),
+            face,
+            nodes: layer
+                .indices_by(spectrum.order)
+                .map(|index| model.nodes.offset(index))
+                .collect(),
+            feeds: layer.indices_by(spectrum.order).map(feed).collect(),
+        }
+    }
+
+    pub fn append_loads(&self, data: &[f64], planes: &mut Vec<f64>) {
+        planes.extend(
+            self.feeds
+                .iter()
+                .map(|&(entry, weight)| weight * data[entry]),
+        );
+    }
+}
+
+/// The matrix row of a fixed node, copied out so that a face is read from consecutive memory.
+pub struct FixedRow {
+    pub node: usize,
+    /// Its value before the current step.
+    pub previous: f64,
+    storage: f64,
+    leak: f64,
+    neighbours: [usize; 6],
+    conductances: [f64; 6],
+}
+
+impl FixedRow {
+    pub fn new(model: &Model, node: usize) -> Self {
+        let mut row = Self {
+            node,
+            previous: 0.0,
+            storage: model.operator.storage[node],
+            leak: model.operator.leak[node],
+            neighbours: [node; 6],
+            conductances: [0.0; 6],
+        };
+        for (slot, link) in model.operator.links(node).enumerate() {
+            (row.neighbours[slot], row.conductances[slot]) = link;
+        }
+        row
+    }
+
+    /// `M/dt previous - A field` in this row, with `field` valid on the skin.
+    #[inline]
+    pub fn residual(&self, field: &[f64]) -> f64 {
+        let own = field[self.node];
+        let links = self.neighbours.iter().zip(&self.conductances);
+        let conducted: f64 = links.map(|(&other, g)| g * (field[other] - own)).sum();
+        self.storage * (self.previous - own) - self.leak * own + conducted
+    }
+}

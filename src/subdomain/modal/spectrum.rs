@@ -1,0 +1,115 @@
+//! The free nodes of a separable box, seen in the modes of all three axes.
+
+use super::Direction;
+use super::basis::Basis;
+use super::line::Line;
+use super::separation::{LANE, ROW, SLAB, Separation};
+use crate::error::Result;
+use crate::grid::Block;
+
+/// Arrays of modes are stored `[slab][row][lane]`.
+pub struct Spectrum {
+    /// The grid axis of the lane, the row and the slab.
+    pub order: [usize; 3],
+    pub bases: [Basis; 3],
+    pub chain: Option<Chain>,
+    nodes: Block,
+    free: Block,
+}
+
+/// The row axis, where it stays in nodes.
+pub struct Chain {
+    pub line: Line,
+    /// What multiplies the lane's and the slab's rate at each node.
+    pub layers: [Vec<f64>; 2],
+    /// `conductance / sqrt(storage * next storage)`, the off-diagonal in the scaled basis.
+    pub coupling: Vec<f64>,
+}
+
+impl Spectrum {
+    pub fn new(separation: &Separation, nodes: Block, free: Block) -> Result<Self> {
+        let Separation {
+            order,
+            lines,
+            layers,
+        } = separation;
+        let fixed = order.map(|a| [free.start[a] > nodes.start[a], free.end[a] < nodes.end[a]]);
+        let chain = layers.as_ref().map(|layers| {
+            let line = lines[ROW].without_ends(fixed[ROW]);
+            let links = line.conductance.iter().zip(line.storage.windows(2));
+            Chain {
+                coupling: links
+                    .map(|(g, s)| g / (s[0].sqrt() * s[1].sqrt()))
+                    .chain([0.0])
+                    .collect(),
+                layers: layers
+                    .each_ref()
+                    .map(|b| b[usize::from(fixed[ROW][0])..].to_vec()),
+                line,
+            }
+        });
+        let row = match &chain {
+            Some(chain) => Basis::nodal(&chain.line),
+            None => Basis::eigen(&lines[ROW], fixed[ROW])?,
+        };
+        let transverse = |k: usize| Basis::eigen(&lines[k], fixed[k]);
+        Ok(Self {
+            order: *order,
+            bases: [transverse(LANE)?, row, transverse(SLAB)?],
+            chain,
+            nodes,
+            free,
+        })
+    }
+
+    pub fn shape(&self) -> [usize; 3] {
+        self.bases.each_ref().map(Basis::len)
+    }
+
+    pub fn len(&self) -> usize {
+        self.free.len()
+    }
+
+    /// Transforms any number of arrays in a row: planes across `normal`, or else whole boxes.
+    pub fn transform(&self, direction: Direction, values: &mut [f64], normal: Option<usize>) {
+        let mut stride = 1;
+        for k in (0..3).filter(|&k| Some(k) != normal) {
+            self.bases[k].transform(direction, values, stride);
+            stride *= self.bases[k].len();
+        }
+    }
+
+    /// `V^T load`, given the load at each offset of the box.
+    pub fn to_modes(&self, load: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut modes = vec![0.0; self.len()];
+        self.for_each_node(|place, node| modes[place] = load(node));
+        self.transform(Direction::ToModes, &mut modes, None);
+        modes
+    }
+
+    /// Writes `V modes` into the free nodes of `field`.
+    pub fn to_nodes(&self, mut modes: Vec<f64>, field: &mut [f64]) {
+        self.transform(Direction::ToNodes, &mut modes, None);
+        self.for_each_node(|place, node| field[node] = modes[place]);
+    }
+
+    /// Pairs places in kernel order with box offsets, in strips that keep a transposition in cache.
+    #[inline(always)]
+    fn for_each_node(&self, mut visit: impl FnMut(usize, usize)) {
+        const STRIP: usize = 32;
+        let [lanes, rows, slabs] = self.shape();
+        let strides = self.order.map(|axis| self.nodes.strides()[axis]);
+        let origin = self.nodes.offset(self.free.start);
+        for slab in 0..slabs {
+            for first in (0..lanes).step_by(STRIP) {
+                for row in 0..rows {
+                    let place = (slab * rows + row) * lanes;
+                    let node = origin + slab * strides[SLAB] + row * strides[ROW];
+                    for lane in first..lanes.min(first + STRIP) {
+                        visit(place + lane, node + lane * strides[LANE]);
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,279 @@
+//! How loads enter the modes and values leave them, for the kernel.
+//!
+//! A load on one layer of nodes is a plane of modes times a profile along its normal, and the
+//! values on a layer are the same product summed. Either costs one multiply-add per mode and step.
+
+use pulp::Simd;
+
+use super::separation::{LANE, ROW, SLAB};
+
+pub const ROWS: usize = 8;
+pub type Tile<S> = [<S as Simd>::f64s; ROWS];
+
+/// Planes are stored `[step]`, then as the modes are, without the normal axis.
+pub struct PlaneLoad<'a> {
+    pub profile: &'a [f64],
+    pub planes: &'a [f64],
+    /// From one step's plane to the next; zero if one serves all.
+    pub stride: usize,
+}
+
+pub struct PlaneOutput<'a> {
+    pub profile: &'a [f64],
+    pub planes: &'a mut [f64],
+}
+
+pub struct VolumeLoad<'a> {
+    pub shape: &'a [f64],
+    pub amplitudes: &'a [f64],
+}
+
+pub struct PointOutput<'a> {
+    pub profiles: &'a [Vec<f64>; 3],
+    pub values: &'a mut [f64],
+}
+
+/// All that acts on the modes during a block of steps. Outputs are added to.
+#[derive(Default)]
+pub struct Terms<'a> {
+    pub steps: usize,
+    /// A negligible amount, added at each step to keep modes from decaying into denormals.
+    pub guard: f64,
+    /// By the kernel axis of the plane's normal.
+    pub loads: [Vec<PlaneLoad<'a>>; 3],
+    pub outputs: [Vec<PlaneOutput<'a>>; 3],
+    pub volumes: Vec<VolumeLoad<'a>>,
+    pub points: Vec<PointOutput<'a>>,
+}
+
+/// The terms as seen from one vector of lanes in one slab, packed for its tiles to share.
+pub struct Column<S: Simd> {
+    simd: S,
+    shape: [usize; 3],
+    lane: usize,
+    slab: usize,
+    /// Planes across the row axis: the common case, and the fast one. Points count as outputs.
+    row_loads: Packed<S>,
+    row_outputs: Packed<S>,
+    /// `[volume][tile]`.
+    shapes: Vec<Vec<Tile<S>>>,
+    /// Whether there is any term besides.
+    other_loads: bool,
+    other_outputs: bool,
+}
+
+struct Packed<S: Simd> {
+    count: usize,
+    /// `[tile][term]`.
+    profiles: Vec<[f64; ROWS]>,
+    /// `[step][term]`.
+    values: Vec<S::f64s>,
+}
+
+impl<S: Simd> Packed<S> {
+    fn new(zero: S::f64s, profiles: &[&[f64]], tiles: usize, steps: usize) -> Self {
+        let piece = |profile: &[f64], tile: usize| {
+            std::array::from_fn(|row| *profile.get(tile * ROWS + row).unwrap_or(&0.0))
+        };
+        Self {
+            count: profiles.len(),
+            profiles: (0..tiles)
+                .flat_map(|tile| profiles.iter().map(move |p| piece(p, tile)))
+                .collect(),
+            values: vec![zero; steps * profiles.len()],
+        }
+    }
+
+    #[inline(always)]
+    fn of_term(&mut self, term: usize) -> impl Iterator<Item = &mut S::f64s> {
+        self.values[term..].iter_mut().step_by(self.count)
+    }
+
+    #[inline(always)]
+    fn at(
+        &mut self,
+        step: usize,
+        tile: usize,
+    ) -> impl Iterator<Item = (&mut S::f64s, &[f64; ROWS])> {
+        let values = &mut self.values[step * self.count..][..self.count];
+        values
+            .iter_mut()
+            .zip(&self.profiles[tile * self.count..][..self.count])
+    }
+}
+
+impl<S: Simd> Column<S> {
+    #[inline(always)]
+    pub fn new(simd: S, shape: [usize; 3], terms: &Terms) -> Self {
+        let zero = simd.splat_f64s(0.0);
+        let tiles = shape[ROW].div_ceil(ROWS);
+        let loads: Vec<_> = terms.loads[ROW].iter().map(|load| load.profile).collect();
+        let mut outputs: Vec<_> = terms.outputs[ROW]
+            .iter()
+            .map(|output| output.profile)
+            .collect();
+        outputs.extend(terms.points.iter().map(|point| &point.profiles[ROW][..]));
+        Self {
+            simd,
+            shape,
+            lane: 0,
+            slab: 0,
+            row_loads: Packed::new(zero, &loads, tiles, terms.steps),
+            row_outputs: Packed::new(zero, &outputs, tiles, terms.steps),
+            shapes: terms
+                .volumes
+                .iter()
+                .map(|_| vec![[zero; ROWS]; tiles])
+                .collect(),
+            other_loads: terms.loads[LANE].len() + terms.loads[SLAB].len() + terms.volumes.len()
+                > 0,
+            other_outputs: terms.outputs[LANE].len() + terms.outputs[SLAB].len() > 0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn enter(&mut self, terms: &Terms, lane: usize, slab: usize) {
+        (self.lane, self.slab) = (lane, slab);
+        let (simd, [lanes, rows, _]) = (self.simd, self.shape);
+        for (term, plane) in terms.loads[ROW].iter().enumerate() {
+            for (step, value) in self.row_loads.of_term(term).enumerate() {
+                *value = load(
+                    simd,
+                    plane.planes,
+                    step * plane.stride + slab * lanes + lane,
+                );
+            }
+        }
+        for (volume, tiles) in terms.volumes.iter().zip(&mut self.shapes) {
+            for (row, value) in tiles.as_flattened_mut()[..rows].iter_mut().enumerate() {
+                *value = load(simd, volume.shape, (slab * rows + row) * lanes + lane);
+            }
+        }
+        self.row_outputs.values.fill(simd.splat_f64s(0.0));
+    }
+
+    #[inline(always)]
+    pub fn leave(&mut self, terms: &mut Terms) {
+        let (simd, [lanes, _, slabs]) = (self.simd, self.shape);
+        for (term, output) in terms.outputs[ROW].iter_mut().enumerate() {
+            for (step, sum) in self.row_outputs.of_term(term).enumerate() {
+                add(
+                    simd,
+                    output.planes,
+                    (step * slabs + self.slab) * lanes + self.lane,
+                    *sum,
+                );
+            }
+        }
+        for (term, point) in (terms.outputs[ROW].len()..).zip(&mut terms.points) {
+            let weights = load(simd, &point.profiles[LANE], self.lane);
+            let weight = point.profiles[SLAB][self.slab];
+            for (value, sum) in point.values.iter_mut().zip(self.row_outputs.of_term(term)) {
+                *value += weight * simd.reduce_sum_f64s(simd.mul_f64s(weights, *sum));
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn add_loads(&mut self, terms: &Terms, step: usize, number: usize, tile: &mut Tile<S>) {
+        let simd = self.simd;
+        for (plane, profile) in self.row_loads.at(step, number) {
+            for row in 0..ROWS {
+                tile[row] = simd.mul_add_e_f64s(*plane, simd.splat_f64s(profile[row]), tile[row]);
+            }
+        }
+        if !self.other_loads {
+            return;
+        }
+        let ([lanes, rows, _], first) = (self.shape, number * ROWS);
+        for (volume, shape) in terms.volumes.iter().zip(&self.shapes) {
+            let (amplitude, shape) = (simd.splat_f64s(volume.amplitudes[step]), &shape[number]);
+            for row in 0..ROWS {
+                tile[row] = simd.mul_add_e_f64s(amplitude, shape[row], tile[row]);
+            }
+        }
+        for plane in &terms.loads[LANE] {
+            let profile = load(simd, plane.profile, self.lane);
+            let line = &plane.planes[step * plane.stride + self.slab * rows..][first..rows];
+            for (row, mode) in tile.iter_mut().enumerate() {
+                if let Some(value) = line.get(row) {
+                    *mode = simd.mul_add_e_f64s(simd.splat_f64s(*value), profile, *mode);
+                }
+            }
+        }
+        for plane in &terms.loads[SLAB] {
+            let profile = simd.splat_f64s(plane.profile[self.slab]);
+            for (row, mode) in tile.iter_mut().enumerate() {
+                if first + row < rows {
+                    let place = step * plane.stride + (first + row) * lanes + self.lane;
+                    *mode = simd.mul_add_e_f64s(load(simd, plane.planes, place), profile, *mode);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn add_to_outputs(
+        &mut self,
+        terms: &mut Terms,
+        step: usize,
+        number: usize,
+        tile: &Tile<S>,
+    ) {
+        let simd = self.simd;
+        for (sum, profile) in self.row_outputs.at(step, number) {
+            let mut total = *sum;
+            for row in 0..ROWS {
+                total = simd.mul_add_e_f64s(tile[row], simd.splat_f64s(profile[row]), total);
+            }
+            *sum = total;
+        }
+        if !self.other_outputs {
+            return;
+        }
+        let ([lanes, rows, slabs], first) = (self.shape, number * ROWS);
+        for output in &mut terms.outputs[LANE] {
+            let profile = load(simd, output.profile, self.lane);
+            let line = &mut output.planes[(step * slabs + self.slab) * rows..][first..rows];
+            for (row, mode) in tile.iter().enumerate() {
+                if let Some(value) = line.get_mut(row) {
+                    *value += simd.reduce_sum_f64s(simd.mul_f64s(*mode, profile));
+                }
+            }
+        }
+        for output in &mut terms.outputs[SLAB] {
+            let profile = simd.splat_f64s(output.profile[self.slab]);
+            for (row, mode) in tile.iter().enumerate() {
+                if first + row < rows {
+                    let place = (step * rows + first + row) * lanes + self.lane;
+                    add(simd, output.planes, place, simd.mul_f64s(*mode, profile));
+                }
+            }
+        }
+    }
+}
+
+/// The vector that starts at `place`, filled up with zeros at the end of `values`.
+#[inline(always)]
+pub fn load<S: Simd>(simd: S, values: &[f64], place: usize) -> S::f64s {
+    match values.get(place..place + S::F64_LANES) {
+        Some(lanes) => bytemuck::pod_read_unaligned(bytemuck::cast_slice(lanes)),
+        None => simd.partial_load_f64s(&values[place..]),
+    }
+}
+
+/// Writes as many lanes as `values` has room for.
+#[inline(always)]
+pub fn store<S: Simd>(simd: S, values: &mut [f64], vector: S::f64s) {
+    match values.get_mut(..S::F64_LANES) {
+        Some(lanes) => lanes.copy_from_slice(bytemuck::cast_slice(&[vector])),
+        None => simd.partial_store_f64s(values, vector),
+    }
+}
+
+/// Silenced lanes add nothing, so a vector may reach into the next line.
+#[inline(always)]
+fn add<S: Simd>(simd: S, values: &mut [f64], place: usize, vector: S::f64s) {
+    let sum = simd.add_f64s(load(simd, values, place), vector);
+    store(simd, &mut values[place..], sum);
+}

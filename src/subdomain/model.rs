@@ -1,0 +1,226 @@
+//! The discrete equation on one box: its matrix, sources and faces, at one time step.
+
+use super::DataSeen;
+use super::assembly::{self, CellValues};
+use super::face::Face;
+use super::operator::Operator;
+use super::probe::Probe;
+use super::source::Source;
+use crate::case::Problem;
+use crate::error::Result;
+use crate::grid::{Block, Side, Sides};
+use crate::numeric::{add_scaled, max_abs, scale};
+
+/// Coefficients that depend on time are checked at so many times before the run.
+const TRIAL_TIMES: usize = 8;
+
+pub struct Model<'a> {
+    pub problem: &'a Problem,
+    pub cells: Block,
+    pub nodes: Block,
+    /// The sides that border other boxes.
+    pub inner: Sides,
+    /// The sides on a value face of the body.
+    pub valued: Sides,
+    /// Offsets of the nodes that are on an inner side and on no value face.
+    pub interface: Vec<usize>,
+    pub operator: Operator,
+    pub faces: Vec<Face<'a>>,
+    pub source: Source<'a>,
+    pub probes: Vec<Probe>,
+    pub seen: DataSeen,
+    /// The step that `operator` belongs to; it stays 0 while the coefficients are steady.
+    pub operator_step: usize,
+    data_step: Option<usize>,
+    /// One per axis, or one for all; dropped after assembly if the matrix is steady.
+    conductivity: Vec<CellValues<'a>>,
+    first_flow_channel: usize,
+}
+
+impl<'a> Model<'a> {
+    pub fn new(problem: &'a Problem, cells: Block, probes: &[[f64; 3]]) -> Result<Self> {
+        let Problem {
+            grid,
+            time,
+            materials,
+            conditions,
+        } = problem;
+        let nodes = grid.nodes_of(cells);
+        let inner = grid.inner_sides(cells);
+        let outer = || grid.sides().filter(|side| !inner.contains(*side));
+        let valued = problem.valued_sides(cells);
+
+        let capacity = CellValues::new(&materials.capacity, grid, cells).at(0.0)?;
+        let mut storage = assembly::lump(&capacity, grid, cells);
+        scale(&mut storage, 1.0 / time.step());
+        let distinct = if materials.isotropic {
+            1
+        } else {
+            grid.dimension
+        };
+        let conductivity = materials.conductivity[..distinct].iter();
+        let face = |side: Side| Face::new(&conditions[side.number()], grid, cells, side, valued);
+        let probe = |(channel, point): (usize, &[f64; 3])| Probe::new(channel, *point, grid, cells);
+
+        let mut model = Self {
+            problem,
+            cells,
+            nodes,
+            inner,
+            valued,
+            interface: problem.interface(cells, nodes),
+            operator: Operator {
+                nodes,
+                storage,
+                conductance: Vec::new(),
+                leak: Vec::new(),
+            },
+            faces: outer().filter_map(face).collect(),
+            source: Source::new(&materials.source, grid, cells)?,
+            probes: probes.iter().enumerate().filter_map(probe).collect(),
+            seen: DataSeen::default(),
+            operator_step: 0,
+            data_step: None,
+            conductivity: conductivity
+                .map(|k| CellValues::new(k, grid, cells))
+                .collect(),
+            first_flow_channel: probes.len(),
+        };
+        model.assemble(0)?;
+        if model.is_steady() {
+            model.conductivity.clear();
+        } else {
+            for level in time.spread_levels(TRIAL_TIMES).into_iter().skip(1) {
+                model.assemble(level - 1)?;
+            }
+        }
+        model.update_data(0)?;
+        Ok(model)
+    }
+
+    pub fn initial_field(&self) -> Result<Vec<f64>> {
+        let Problem {
+            grid, materials, ..
+        } = self.problem;
+        let (initial, capacity) = (&materials.initial, &materials.capacity);
+        let mut field = assembly::initial_field(initial, capacity, grid, self.cells)?;
+        for face in self.faces.iter().filter(|face| face.is_value) {
+            scatter(&mut field, &face.offsets, &face.values_at_start()?);
+        }
+        Ok(field)
+    }
+
+    /// Whether the matrix is the same at every step.
+    pub fn is_steady(&self) -> bool {
+        self.conductivity.iter().all(CellValues::is_steady)
+            && self.faces.iter().all(Face::leak_is_steady)
+    }
+
+    /// The nodes that are solved for when these inner sides are held.
+    pub fn free(&self, held: Sides) -> Block {
+        self.nodes.without(self.valued.union(held))
+    }
+
+    pub fn update_operator(&mut self, step: usize) -> Result<()> {
+        if step == self.operator_step || self.is_steady() {
+            return Ok(());
+        }
+        self.assemble(step)
+    }
+
+    fn assemble(&mut self, step: usize) -> Result<()> {
+        let (grid, t) = (&self.problem.grid, self.problem.time.time(step + 1));
+        let conductivity = self.conductivity.iter().map(|k| k.at(t));
+        let conductivity = conductivity.collect::<Result<Vec<_>>>()?;
+        let along =
+            |(axis, k): (usize, &Vec<f64>)| assembly::conductances(k, grid, self.cells, axis);
+        let axes = (0..grid.dimension).zip(conductivity.iter().cycle());
+        self.operator.conductance = axes.map(along).collect();
+        self.operator.leak = vec![0.0; self.nodes.len()];
+        for face in &mut self.faces {
+            face.update_leak(t)?;
+            scatter_add(&mut self.operator.leak, &face.offsets, &face.leak);
+        }
+        self.operator_step = step;
+        Ok(())
+    }
+
+    /// Brings the matrix, the faces and the sources to the end of `step`.
+    pub fn update_data(&mut self, step: usize) -> Result<()> {
+        self.update_operator(step)?;
+        if self.data_step == Some(step) {
+            return Ok(());
+        }
+        let t = self.problem.time.time(step + 1);
+        for face in &mut self.faces {
+            if self.data_step.is_none() || !face.is_steady() {
+                face.update_data(t)?;
+                let peak = max_abs(&face.data);
+                self.seen.any_nonzero |= peak > 0.0;
+                if face.is_value {
+                    self.seen.peak_value = self.seen.peak_value.max(peak);
+                }
+            }
+        }
+        self.source.update(t)?;
+        self.seen.any_nonzero |= !self.source.is_zero();
+        self.data_step = Some(step);
+        Ok(())
+    }
+
+    pub fn impose_values(&self, field: &mut [f64]) {
+        for face in self.faces.iter().filter(|face| face.is_value) {
+            scatter(field, &face.offsets, &face.data);
+        }
+    }
+
+    pub fn add_face_loads(&self, load: &mut [f64]) {
+        for face in self.faces.iter().filter(|face| !face.is_value) {
+            scatter_add(load, &face.offsets, &face.data);
+        }
+    }
+
+    pub fn add_source_loads(&self, load: &mut [f64]) {
+        for term in &self.source.terms {
+            add_scaled(load, term.amplitude, &term.shape);
+        }
+    }
+
+    /// The number of readings per step.
+    pub fn channels(&self) -> usize {
+        self.first_flow_channel + self.problem.conditions.len()
+    }
+
+    /// Adds the probes' values, leaving out the share of the nodes in `skipped`.
+    pub fn read_probes(&self, field: &[f64], skipped: Option<Block>, readings: &mut [f64]) {
+        for probe in &self.probes {
+            for (corner, weight) in probe.weighted_corners() {
+                if skipped.is_none_or(|block| !block.contains(corner)) {
+                    readings[probe.channel] += weight * field[self.nodes.offset(corner)];
+                }
+            }
+        }
+    }
+
+    /// Needs `field` on the convection faces and `residual` on the value faces.
+    pub fn read_heat_flows(&self, field: &[f64], residual: &[f64], readings: &mut [f64]) {
+        for face in &self.faces {
+            readings[self.first_flow_channel + face.side.number()] +=
+                face.heat_flow(field, residual);
+        }
+    }
+}
+
+pub fn scatter(target: &mut [f64], offsets: &[usize], values: &[f64]) {
+    offsets
+        .iter()
+        .zip(values)
+        .for_each(|(&offset, value)| target[offset] = *value);
+}
+
+fn scatter_add(target: &mut [f64], offsets: &[usize], values: &[f64]) {
+    offsets
+        .iter()
+        .zip(values)
+        .for_each(|(&offset, value)| target[offset] += value);
+}

@@ -1,0 +1,145 @@
+//! The matrix of one backward Euler step on a box, `A = M/dt + K`, as a network of conductances.
+//!
+//! `K u` is always formed from differences of `u`. An assembled diagonal would round the mass away
+//! where conductances are large, and a constant would no longer be steady.
+
+use crate::grid::Block;
+
+pub struct Operator {
+    pub nodes: Block,
+    /// `M/dt`.
+    pub storage: Vec<f64>,
+    /// Per axis, from each node to the next one along it; zero on the last layer.
+    pub conductance: Vec<Vec<f64>>,
+    /// To the surroundings, on convection faces.
+    pub leak: Vec<f64>,
+}
+
+impl Operator {
+    /// Each neighbour of a node, with the conductance to it.
+    pub fn links(&self, node: usize) -> impl Iterator<Item = (usize, f64)> {
+        let axes = self.conductance.iter().zip(self.nodes.strides());
+        axes.flat_map(move |(conductance, stride)| {
+            let below = node
+                .checked_sub(stride)
+                .map(|other| (other, conductance[other]));
+            below
+                .into_iter()
+                .chain([(node + stride, conductance[node])])
+        })
+        .filter(|(_, conductance)| *conductance != 0.0)
+    }
+
+    pub fn diagonal(&self, node: usize) -> f64 {
+        let links = self.links(node).map(|(_, conductance)| conductance);
+        self.storage[node] + self.leak[node] + links.sum::<f64>()
+    }
+
+    pub fn diagonals(&self) -> Vec<f64> {
+        let mut diagonals: Vec<f64> = self
+            .storage
+            .iter()
+            .zip(&self.leak)
+            .map(|(s, l)| s + l)
+            .collect();
+        for (conductance, stride) in self.conductance.iter().zip(self.nodes.strides()) {
+            crate::numeric::add_scaled(&mut diagonals, 1.0, conductance);
+            crate::numeric::add_scaled(&mut diagonals[stride..], 1.0, conductance);
+        }
+        diagonals
+    }
+
+    /// The largest ratio of a diagonal entry to its mass, which bounds the condition number.
+    pub fn stiffness(&self) -> f64 {
+        let ratios = self.diagonals().into_iter().zip(&self.storage);
+        ratios.fold(1.0, |most, (diagonal, storage)| {
+            f64::max(most, diagonal / storage)
+        })
+    }
+
+    /// The steps that heat takes to cross the box along an axis, at its mean coefficients.
+    pub fn diffusion_steps(&self, axis: usize) -> f64 {
+        let mut layers = vec![0.0; self.nodes.shape()[axis]];
+        let runs = self.conductance[axis].chunks_exact(self.nodes.strides()[axis]);
+        for (run, layer) in runs.zip((0..layers.len()).cycle()) {
+            layers[layer] += run.iter().sum::<f64>();
+        }
+        layers.pop();
+        let resistance: f64 = layers.iter().map(|conductance| 1.0 / conductance).sum();
+        resistance * self.storage.iter().sum::<f64>()
+    }
+
+    /// `out = load + M/dt previous - A u`.
+    pub fn residual(&self, load: &[f64], previous: &[f64], u: &[f64], out: &mut [f64]) {
+        self.with_conduction(
+            u,
+            1.0,
+            out,
+            #[inline(always)]
+            |start, out| {
+                let [load, previous, u, storage, leak] =
+                    [load, previous, u, &self.storage, &self.leak]
+                        .map(|a| &a[start..][..out.len()]);
+                for i in 0..out.len() {
+                    out[i] = load[i] + storage[i] * (previous[i] - u[i]) - leak[i] * u[i];
+                }
+            },
+        );
+    }
+
+    /// `out = A u`.
+    pub fn apply(&self, u: &[f64], out: &mut [f64]) {
+        self.with_conduction(
+            u,
+            -1.0,
+            out,
+            #[inline(always)]
+            |start, out| {
+                let [u, storage, leak] =
+                    [u, &self.storage, &self.leak].map(|a| &a[start..][..out.len()]);
+                for i in 0..out.len() {
+                    out[i] = (storage[i] + leak[i]) * u[i];
+                }
+            },
+        );
+    }
+
+    /// Fills each piece of `out` by `begin`, then adds `sign` times the heat conducted into each
+    /// node while the piece is still in cache.
+    #[inline(always)]
+    fn with_conduction(
+        &self,
+        u: &[f64],
+        sign: f64,
+        out: &mut [f64],
+        begin: impl Fn(usize, &mut [f64]),
+    ) {
+        const PIECE: usize = 512;
+        let strides = self.nodes.strides();
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for (number, out) in out.chunks_mut(PIECE).enumerate() {
+                    let start = number * PIECE;
+                    begin(start, out);
+                    for (conductance, stride) in self.conductance.iter().zip(strides) {
+                        let above = u.get(start + stride..).unwrap_or(&[]);
+                        conduct(out, sign, &conductance[start..], &u[start..], above);
+                        let first = start.max(stride);
+                        if let Some(out) = out.get_mut(first - start..) {
+                            let below = first - stride;
+                            conduct(out, sign, &conductance[below..], &u[first..], &u[below..]);
+                        }
+                    }
+                }
+            },
+        );
+    }
+}
+
+#[inline(always)]
+fn conduct(out: &mut [f64], sign: f64, conductance: &[f64], own: &[f64], other: &[f64]) {
+    for (((out, conductance), own), other) in out.iter_mut().zip(conductance).zip(own).zip(other) {
+        *out += sign * conductance * (other - own);
+    }
+}

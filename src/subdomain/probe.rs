@@ -1,0 +1,40 @@
+//! A point whose value is interpolated multilinearly from the corners of its cell.
+
+use crate::grid::{Block, Grid, Index};
+
+pub struct Probe {
+    /// Its place among the readings.
+    pub channel: usize,
+    corners: Block,
+    fractions: [f64; 3],
+}
+
+impl Probe {
+    /// `None` unless the point's cell is one of `cells`, so that exactly one box reports it.
+    pub fn new(channel: usize, point: [f64; 3], grid: &Grid, cells: Block) -> Option<Self> {
+        let located = [0, 1, 2].map(|axis| grid.axes[axis].locate(point[axis]));
+        let start = located.map(|(cell, _)| cell);
+        let end = start.map(|cell| cell + 1);
+        cells.contains(start).then(|| Self {
+            channel,
+            corners: grid.nodes_of(Block { start, end }),
+            fractions: located.map(|(_, fraction)| fraction),
+        })
+    }
+
+    /// The interpolation weight of a grid line.
+    pub fn weight(&self, axis: usize, line: usize) -> f64 {
+        match line.checked_sub(self.corners.start[axis]) {
+            Some(0) => 1.0 - self.fractions[axis],
+            Some(1) => self.fractions[axis],
+            _ => 0.0,
+        }
+    }
+
+    pub fn weighted_corners(&self) -> impl Iterator<Item = (Index, f64)> {
+        let weight = |corner: Index| (0..3).map(|axis| self.weight(axis, corner[axis])).product();
+        self.corners
+            .indices()
+            .map(move |corner| (corner, weight(corner)))
+    }
+}

@@ -1,0 +1,165 @@
+//! Plain time stepping on a box, around any solver for one step's linear system.
+//!
+//! Each step solves for the change of the field, from a residual formed in differences. Round-off
+//! is then relative to that change, and the fluxes balance even where conductances are huge.
+
+use super::model::Model;
+use super::operator::Operator;
+use super::ports::Ports;
+use super::{LocalSolver, Sweep};
+use crate::error::{Error, Result};
+use crate::numeric::{DENORMAL_GUARD, add_scaled, max_abs};
+
+const MAX_REFINEMENTS: usize = 20;
+
+/// Solves `A change = residual` on the free nodes of a box.
+pub trait StepSolver {
+    /// Called before the first solve and whenever the matrix has changed.
+    fn update(&mut self, operator: &Operator) -> Result<()>;
+
+    /// Both arrays span the box; fixed nodes hold zero in both. Errors under `negligible` do no harm.
+    fn solve(
+        &mut self,
+        operator: &Operator,
+        residual: &mut [f64],
+        change: &mut [f64],
+        negligible: f64,
+    ) -> Result<()>;
+}
+
+pub struct Stepper {
+    solver: Box<dyn StepSolver>,
+    ports: Ports,
+    /// The error allowed in a step, relative to the change that it makes.
+    accuracy: f64,
+    fixed: Vec<usize>,
+    operator_step: usize,
+    /// A bound on the relative error of one solve.
+    rounding: f64,
+}
+
+/// Arrays over the box.
+struct Work {
+    previous: Vec<f64>,
+    load: Vec<f64>,
+    residual: Vec<f64>,
+    change: Vec<f64>,
+    fixed_residual: Vec<f64>,
+}
+
+impl Stepper {
+    pub fn new(
+        solver: Box<dyn StepSolver>,
+        model: &Model,
+        ports: Ports,
+        accuracy: f64,
+    ) -> Result<Self> {
+        let mut stepper = Self {
+            solver,
+            fixed: model.nodes.offsets_outside(ports.free, model.nodes),
+            ports,
+            accuracy,
+            operator_step: 0,
+            rounding: 0.0,
+        };
+        stepper.follow(model)?;
+        Ok(stepper)
+    }
+
+    fn follow(&mut self, model: &Model) -> Result<()> {
+        self.operator_step = model.operator_step;
+        self.rounding = f64::EPSILON * model.operator.stiffness();
+        self.solver.update(&model.operator)
+    }
+
+    /// Solves one step, with iterative refinement where the matrix is too stiff for one solve.
+    /// Leaves the residual of the fixed rows in `work.residual`.
+    fn step(&mut self, operator: &Operator, field: &mut [f64], work: &mut Work) -> Result<()> {
+        let size = max_abs(field);
+        let negligible = f64::EPSILON * size;
+        let (mut allowed, mut last) = (0.0, 0.0);
+        for pass in 0..MAX_REFINEMENTS {
+            operator.residual(&work.load, &work.previous, field, &mut work.residual);
+            add_scaled(&mut work.residual, DENORMAL_GUARD * size, &operator.storage);
+            for (&node, kept) in self.fixed.iter().zip(&mut work.fixed_residual) {
+                *kept = std::mem::take(&mut work.residual[node]);
+            }
+            self.solver.solve(
+                operator,
+                &mut work.residual,
+                &mut work.change,
+                0.01 * negligible,
+            )?;
+            add_scaled(field, 1.0, &work.change);
+
+            let change = max_abs(&work.change);
+            let contraction = if pass == 0 {
+                allowed = f64::max(self.accuracy * change, 4.0 * negligible);
+                self.rounding
+            } else {
+                self.rounding.min(change / last)
+            };
+            last = change;
+            if !change.is_finite() || contraction.min(1.0) * change <= allowed {
+                for (&node, kept) in self.fixed.iter().zip(&work.fixed_residual) {
+                    let links = operator.links(node);
+                    work.residual[node] =
+                        kept + links.map(|(to, g)| g * work.change[to]).sum::<f64>();
+                }
+                return Ok(());
+            }
+        }
+        Err(too_stiff())
+    }
+}
+
+pub fn too_stiff() -> Error {
+    Error::failure(
+        "a subdomain's matrix is singular in double precision: conduction outweighs its heat \
+         capacity too far in one step",
+        "use a shorter time step, or a milder contrast in conductivity or cell size",
+    )
+}
+
+impl LocalSolver for Stepper {
+    fn sweep(&mut self, model: &mut Model, mut sweep: Sweep<'_>) -> Result<()> {
+        let array = || vec![0.0; model.nodes.len()];
+        let mut work = Work {
+            previous: array(),
+            load: array(),
+            residual: array(),
+            change: array(),
+            fixed_residual: vec![0.0; self.fixed.len()],
+        };
+        for (number, step) in sweep.steps.enumerate() {
+            work.previous.copy_from_slice(sweep.field);
+            work.load.fill(0.0);
+            model.update_operator(step)?;
+            if model.operator_step != self.operator_step {
+                self.follow(model)?;
+            }
+            if sweep.driven {
+                model.update_data(step)?;
+                model.impose_values(sweep.field);
+                model.add_face_loads(&mut work.load);
+                model.add_source_loads(&mut work.load);
+            }
+            let row = self.ports.row(number);
+            self.ports
+                .impose_values(&sweep.input[row.clone()], sweep.field);
+            self.ports
+                .add_loads(&sweep.input[row.clone()], &mut work.load);
+
+            self.step(&model.operator, sweep.field, &mut work)?;
+
+            self.ports
+                .read(sweep.field, &work.residual, &mut sweep.output[row]);
+            if let Some(readings) = &mut sweep.readings {
+                let readings = &mut readings[number * model.channels()..];
+                model.read_probes(sweep.field, None, readings);
+                model.read_heat_flows(sweep.field, &work.residual, readings);
+            }
+        }
+        Ok(())
+    }
+}
