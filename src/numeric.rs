@@ -1,14 +1,32 @@
 //! Small vector operations, and numbers as messages show them.
 
+/// Runs `work` compiled for this processor's widest vectors. Mark the closure `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnMut() -> T) -> T {
+    // pulp takes closures too, but calls them through a shim that keeps the baseline instructions.
+    struct Call<F>(F);
+    impl<T, F: FnMut() -> T> pulp::WithSimd for Call<F> {
+        type Output = T;
+
+        #[inline(always)]
+        fn with_simd<S: pulp::Simd>(mut self, _: S) -> T {
+            (self.0)()
+        }
+    }
+    pulp::Arch::new().dispatch(Call(work))
+}
+
 /// The largest magnitude, or NaN if there is one.
 pub fn max_abs(values: &[f64]) -> f64 {
     // Without their signs, floats are ordered as their bits, with NaN above infinity.
-    let bits = pulp::Arch::new().dispatch(
+    let bits = vectorised(
         #[inline(always)]
         || {
-            values
-                .iter()
-                .fold(0, |most, v| i64::max(most, v.abs().to_bits() as i64))
+            let mut most = 0;
+            for value in values {
+                most = i64::max(most, value.abs().to_bits() as i64);
+            }
+            most
         },
     );
     f64::from_bits(bits as u64)

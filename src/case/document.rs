@@ -113,6 +113,10 @@ fn drop_other_way_to_cut(decomposition: &mut Item, name: &str) {
 fn descend<'a>(item: &'a mut Item, name: &str) -> Result<&'a mut Item> {
     let fresh = item.child(name, Place::CommandLine);
     let origin = item.origin();
+    // An error about this value as a whole must not point at a line that no longer says so.
+    if item.key.contains('.') {
+        item.place = Place::CommandLine;
+    }
     if let Value::Scalar(_) = item.value {
         item.value = Value::Table(Vec::new());
     }

@@ -81,7 +81,7 @@ impl<'a> Iteration<'a> {
         loop {
             let (correction, sizes) = self.test(team, pass, trace, &stopping)?;
             if std::mem::take(&mut is_new) {
-                stopping.observe(sizes.update);
+                stopping.observe(sizes);
             }
             if let Some(verdict) = stopping.verdict(self.number, sizes) {
                 if pass == Pass::Recorded {

@@ -11,8 +11,10 @@ use crate::case::Settings;
 const FINEST: f64 = 8.0 * f64::EPSILON;
 /// An iteration that stalls below this, or below the whole tolerance, is taken to be at round-off.
 const ROUND_OFF: f64 = 1e-11;
-/// Plain iterations on long windows can grow by many orders and still converge, but not by this.
-const HOPELESS_GROWTH: f64 = 1e20;
+/// Plain iterations can grow for a while and still converge, but round-off grows with them. They
+/// count as diverged once it would pass the tolerance, and never below the first of these factors.
+/// The second holds where the solution is zero, and round-off shrinks again with the iterate.
+const HOPELESS_GROWTH: [f64; 2] = [1e6, 1e100];
 /// Plain iterations without a new least update that make a stall.
 const PLAIN_PATIENCE: usize = 5;
 /// GMRES cycles that gain nothing, after which round-off is taken to bar the way.
@@ -69,7 +71,7 @@ pub struct Stopping<'a> {
     settings: &'a Settings,
     /// The window's part of the whole run.
     share: f64,
-    first: Option<f64>,
+    first: Option<Sizes>,
     /// The updates of the last two iterates.
     recent: [f64; 2],
     least: f64,
@@ -104,7 +106,7 @@ impl<'a> Stopping<'a> {
 
     /// From 0 at the first update to 1 at the target, on a log scale.
     pub fn progress(&self, sizes: Sizes) -> f64 {
-        let first = self.first.unwrap_or(sizes.update);
+        let first = self.first.unwrap_or(sizes).update;
         let share = (first / sizes.update).ln() / (first / self.target(sizes)).ln();
         if sizes.update <= self.target(sizes) {
             1.0
@@ -114,8 +116,9 @@ impl<'a> Stopping<'a> {
     }
 
     /// Takes note of an iterate, once.
-    pub fn observe(&mut self, update: f64) {
-        self.first.get_or_insert(update);
+    pub fn observe(&mut self, sizes: Sizes) {
+        let update = sizes.update;
+        self.first.get_or_insert(sizes);
         self.recent = [self.recent[1], update];
         self.since_least = if update < self.least {
             0
@@ -138,7 +141,9 @@ impl<'a> Stopping<'a> {
 
     /// `None` while the iteration should go on. `sizes` must come from a driven pass.
     pub fn verdict(&self, iteration: usize, sizes: Sizes) -> Option<Verdict> {
-        let first = self.first.unwrap_or(sizes.update);
+        let first = self.first.unwrap_or(sizes);
+        let growth =
+            HOPELESS_GROWTH[usize::from(sizes.at_rest)].max(self.settings.tolerance / f64::EPSILON);
         let error = sizes.update.min(self.cycle_change.unwrap_or(f64::INFINITY));
         let stalled = self.fruitless_cycles > 0 || self.since_least >= PLAIN_PATIENCE;
         if error <= self.target(sizes) {
@@ -147,11 +152,11 @@ impl<'a> Stopping<'a> {
             Some(Verdict::ConvergedToRoundOff(error / sizes.scale))
         } else if self.fruitless_cycles >= CYCLE_PATIENCE {
             Some(Verdict::Stalled(error / sizes.scale))
-        } else if sizes.update > HOPELESS_GROWTH * first {
+        } else if sizes.update > growth * first.update.max(first.scale) {
             Some(Verdict::Diverged)
         } else if iteration < self.settings.max_iterations {
             None
-        } else if sizes.update > first.max(self.recent[0]) {
+        } else if sizes.update > first.update.max(self.recent[0]) {
             Some(Verdict::Diverged)
         } else {
             Some(Verdict::IterationLimit)

@@ -17,7 +17,7 @@ use super::operator::Operator;
 use super::stepper::{StepSolver, too_stiff};
 use crate::error::{Error, Result};
 use crate::grid::Block;
-use crate::numeric::{add_scaled, dot};
+use crate::numeric::{add_scaled, dot, vectorised};
 
 /// Supernodes merge up to this share of zeros. Every stored zero is read twice per step.
 const MERGE_LIMITS: [(usize, f64); 2] = [(4, 0.2), (usize::MAX, 0.02)];
@@ -39,7 +39,7 @@ pub fn estimated_entries(block: Block) -> f64 {
     sides.sort_by(f64::total_cmp);
     let [thin, middle, _] = sides;
     let per_node =
-        2.0 + 3.0 * middle.log2() + 4.7 * (thin - 1.0) * (1.0 + 0.5 * (middle / thin).log2());
+        3.0 + 3.0 * middle.log2() + 4.7 * (thin - 1.0) * (1.0 + 0.5 * (middle / thin).log2());
     per_node * block.len() as f64
 }
 
@@ -92,13 +92,18 @@ impl Cholesky {
         })
     }
 
+    #[cfg(test)]
+    pub fn entries(&self) -> usize {
+        self.factor.len()
+    }
+
     /// `solution = A^-1 load` on the free nodes; both arrays span the box.
     pub fn apply_inverse(&mut self, load: &[f64], solution: &mut [f64]) {
         for (unknown, &node) in self.unknowns.iter_mut().zip(&self.nodes) {
             *unknown = load[node];
         }
         if let SymbolicCholeskyRaw::Supernodal(symbolic) = self.symbolic.raw() {
-            pulp::Arch::new().dispatch(
+            vectorised(
                 #[inline(always)]
                 || substitute(symbolic, &self.factor, &mut self.unknowns, &mut self.front),
             );

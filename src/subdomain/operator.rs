@@ -4,6 +4,7 @@
 //! where conductances are large, and a constant would no longer be steady.
 
 use crate::grid::Block;
+use crate::numeric::{add_scaled, vectorised};
 
 pub struct Operator {
     pub nodes: Block,
@@ -43,8 +44,8 @@ impl Operator {
             .map(|(s, l)| s + l)
             .collect();
         for (conductance, stride) in self.conductance.iter().zip(self.nodes.strides()) {
-            crate::numeric::add_scaled(&mut diagonals, 1.0, conductance);
-            crate::numeric::add_scaled(&mut diagonals[stride..], 1.0, conductance);
+            add_scaled(&mut diagonals, 1.0, conductance);
+            add_scaled(&mut diagonals[stride..], 1.0, conductance);
         }
         diagonals
     }
@@ -116,7 +117,7 @@ impl Operator {
     ) {
         const PIECE: usize = 512;
         let strides = self.nodes.strides();
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 for (number, out) in out.chunks_mut(PIECE).enumerate() {

@@ -4,11 +4,12 @@
 //! `ROWS` vectors, stays in registers for the whole block. Where the row axis is a chain of nodes,
 //! the division is a tridiagonal solve along a column of tiles instead.
 
+use aligned_vec::avec;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::separation::{LANE, SLAB};
 use super::spectrum::{Chain, Spectrum};
-use super::terms::{Column, ROWS, Terms, Tile, load, store};
+use super::terms::{Column, ROWS, Terms, Tile, add_profile, each_row, load, store, sum_profile};
 
 impl Spectrum {
     pub fn advance(&self, modes: &mut [f64], terms: &mut Terms) {
@@ -53,13 +54,9 @@ impl WithSimd for Advance<'_, '_> {
         let one = simd.splat_f64s(1.0);
         let ones = vec![1.0; lanes];
         // Rows and lanes past the end keep a decay of zero, which silences them.
-        let mut tiles = vec![[zero; ROWS]; rows.div_ceil(ROWS)];
+        let mut tiles = avec![[zero; ROWS]; rows.div_ceil(ROWS)];
         let mut decay = tiles.clone();
-        let mut handed_on = if spectrum.chain.is_some() {
-            tiles.clone()
-        } else {
-            Vec::new()
-        };
+        let mut handed_on = tiles.clone();
         let mut column = Column::new(simd, spectrum.shape(), terms);
 
         for slab in 0..slabs {
@@ -112,12 +109,22 @@ fn step_modes<S: Simd>(
     let guard = simd.splat_f64s(terms.guard);
     for (number, (stored, decay)) in tiles.iter_mut().zip(decay).enumerate() {
         let (mut tile, decay) = (*stored, *decay);
-        for step in 0..terms.steps {
-            column.add_loads(terms, step, number, &mut tile);
-            for row in 0..ROWS {
-                tile[row] = simd.mul_add_e_f64s(tile[row], decay[row], guard);
+        if let Some(layer) = column.single_layer(number) {
+            for (load, output) in layer.loads.iter().zip(layer.outputs) {
+                add_profile(simd, *load, layer.load_profile, &mut tile);
+                each_row!(row => {
+                    tile[row] = simd.mul_add_e_f64s(tile[row], decay[row], guard);
+                });
+                *output = sum_profile(simd, *output, layer.output_profile, &tile);
             }
-            column.add_to_outputs(terms, step, number, &tile);
+        } else {
+            for step in 0..terms.steps {
+                column.add_loads(terms, step, number, &mut tile);
+                each_row!(row => {
+                    tile[row] = simd.mul_add_e_f64s(tile[row], decay[row], guard);
+                });
+                column.add_to_outputs(terms, step, number, &tile);
+            }
         }
         *stored = tile;
     }
@@ -165,19 +172,19 @@ fn step_chain<S: Simd>(
         for (number, (stored, handed_on)) in tiles.iter_mut().zip(handed_on).enumerate() {
             let mut tile = *stored;
             column.add_loads(terms, step, number, &mut tile);
-            for row in 0..ROWS {
+            each_row!(row => {
                 last = simd.mul_add_e_f64s(share, last, simd.add_f64s(tile[row], guard));
                 (stored[row], share) = (last, handed_on[row]);
-            }
+            });
         }
         last = zero;
         for (number, stored) in tiles.iter_mut().enumerate().rev() {
             let mut tile = *stored;
-            for row in (0..ROWS).rev() {
-                let own = simd.mul_f64s(tile[row], decay[number][row]);
-                last = simd.mul_add_e_f64s(handed_on[number][row], last, own);
+            let (decay, handed_on) = (&decay[number], &handed_on[number]);
+            each_row!(row in [7, 6, 5, 4, 3, 2, 1, 0] => {
+                last = simd.mul_add_e_f64s(handed_on[row], last, simd.mul_f64s(tile[row], decay[row]));
                 tile[row] = last;
-            }
+            });
             column.add_to_outputs(terms, step, number, &tile);
             *stored = tile;
         }

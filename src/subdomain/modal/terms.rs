@@ -3,12 +3,20 @@
 //! A load on one layer of nodes is a plane of modes times a profile along its normal, and the
 //! values on a layer are the same product summed. Either costs one multiply-add per mode and step.
 
+use aligned_vec::{AVec, avec};
 use pulp::Simd;
 
 use super::separation::{LANE, ROW, SLAB};
 
 pub const ROWS: usize = 8;
 pub type Tile<S> = [<S as Simd>::f64s; ROWS];
+
+/// Repeats a block for each row of a tile. A loop would let the compiler move the tile to memory.
+macro_rules! each_row {
+    ($row:ident => $body:block) => { each_row!($row in [0, 1, 2, 3, 4, 5, 6, 7] => $body) };
+    ($row:ident in [$($number:literal),+] => $body:block) => { $({ let $row: usize = $number; $body })+ };
+}
+pub(super) use each_row;
 
 /// Planes are stored `[step]`, then as the modes are, without the normal axis.
 pub struct PlaneLoad<'a> {
@@ -56,7 +64,7 @@ pub struct Column<S: Simd> {
     row_loads: Packed<S>,
     row_outputs: Packed<S>,
     /// `[volume][tile]`.
-    shapes: Vec<Vec<Tile<S>>>,
+    shapes: Vec<AVec<Tile<S>>>,
     /// Whether there is any term besides.
     other_loads: bool,
     other_outputs: bool,
@@ -67,7 +75,7 @@ struct Packed<S: Simd> {
     /// `[tile][term]`.
     profiles: Vec<[f64; ROWS]>,
     /// `[step][term]`.
-    values: Vec<S::f64s>,
+    values: AVec<S::f64s>,
 }
 
 impl<S: Simd> Packed<S> {
@@ -80,7 +88,7 @@ impl<S: Simd> Packed<S> {
             profiles: (0..tiles)
                 .flat_map(|tile| profiles.iter().map(move |p| piece(p, tile)))
                 .collect(),
-            values: vec![zero; steps * profiles.len()],
+            values: avec![zero; steps * profiles.len()],
         }
     }
 
@@ -123,7 +131,7 @@ impl<S: Simd> Column<S> {
             shapes: terms
                 .volumes
                 .iter()
-                .map(|_| vec![[zero; ROWS]; tiles])
+                .map(|_| avec![[zero; ROWS]; tiles])
                 .collect(),
             other_loads: terms.loads[LANE].len() + terms.loads[SLAB].len() + terms.volumes.len()
                 > 0,
@@ -174,13 +182,23 @@ impl<S: Simd> Column<S> {
         }
     }
 
+    /// The time loop's view of one tile where a single layer is loaded and read: a strip's sweep.
+    #[inline(always)]
+    pub fn single_layer(&mut self, number: usize) -> Option<SingleLayer<'_, S>> {
+        let is_single = self.row_loads.count == 1 && self.row_outputs.count == 1;
+        (is_single && !self.other_loads && !self.other_outputs).then(|| SingleLayer {
+            load_profile: &self.row_loads.profiles[number],
+            output_profile: &self.row_outputs.profiles[number],
+            loads: &self.row_loads.values,
+            outputs: &mut self.row_outputs.values,
+        })
+    }
+
     #[inline(always)]
     pub fn add_loads(&mut self, terms: &Terms, step: usize, number: usize, tile: &mut Tile<S>) {
         let simd = self.simd;
         for (plane, profile) in self.row_loads.at(step, number) {
-            for row in 0..ROWS {
-                tile[row] = simd.mul_add_e_f64s(*plane, simd.splat_f64s(profile[row]), tile[row]);
-            }
+            add_profile(simd, *plane, profile, tile);
         }
         if !self.other_loads {
             return;
@@ -188,27 +206,28 @@ impl<S: Simd> Column<S> {
         let ([lanes, rows, _], first) = (self.shape, number * ROWS);
         for (volume, shape) in terms.volumes.iter().zip(&self.shapes) {
             let (amplitude, shape) = (simd.splat_f64s(volume.amplitudes[step]), &shape[number]);
-            for row in 0..ROWS {
+            each_row!(row => {
                 tile[row] = simd.mul_add_e_f64s(amplitude, shape[row], tile[row]);
-            }
+            });
         }
         for plane in &terms.loads[LANE] {
             let profile = load(simd, plane.profile, self.lane);
             let line = &plane.planes[step * plane.stride + self.slab * rows..][first..rows];
-            for (row, mode) in tile.iter_mut().enumerate() {
+            each_row!(row => {
                 if let Some(value) = line.get(row) {
-                    *mode = simd.mul_add_e_f64s(simd.splat_f64s(*value), profile, *mode);
+                    tile[row] = simd.mul_add_e_f64s(simd.splat_f64s(*value), profile, tile[row]);
                 }
-            }
+            });
         }
         for plane in &terms.loads[SLAB] {
             let profile = simd.splat_f64s(plane.profile[self.slab]);
-            for (row, mode) in tile.iter_mut().enumerate() {
+            let start = step * plane.stride + first * lanes + self.lane;
+            each_row!(row => {
                 if first + row < rows {
-                    let place = step * plane.stride + (first + row) * lanes + self.lane;
-                    *mode = simd.mul_add_e_f64s(load(simd, plane.planes, place), profile, *mode);
+                    let values = load(simd, plane.planes, start + row * lanes);
+                    tile[row] = simd.mul_add_e_f64s(values, profile, tile[row]);
                 }
-            }
+            });
         }
     }
 
@@ -222,11 +241,7 @@ impl<S: Simd> Column<S> {
     ) {
         let simd = self.simd;
         for (sum, profile) in self.row_outputs.at(step, number) {
-            let mut total = *sum;
-            for row in 0..ROWS {
-                total = simd.mul_add_e_f64s(tile[row], simd.splat_f64s(profile[row]), total);
-            }
-            *sum = total;
+            *sum = sum_profile(simd, *sum, profile, tile);
         }
         if !self.other_outputs {
             return;
@@ -235,22 +250,50 @@ impl<S: Simd> Column<S> {
         for output in &mut terms.outputs[LANE] {
             let profile = load(simd, output.profile, self.lane);
             let line = &mut output.planes[(step * slabs + self.slab) * rows..][first..rows];
-            for (row, mode) in tile.iter().enumerate() {
+            each_row!(row => {
                 if let Some(value) = line.get_mut(row) {
-                    *value += simd.reduce_sum_f64s(simd.mul_f64s(*mode, profile));
+                    *value += simd.reduce_sum_f64s(simd.mul_f64s(tile[row], profile));
                 }
-            }
+            });
         }
         for output in &mut terms.outputs[SLAB] {
             let profile = simd.splat_f64s(output.profile[self.slab]);
-            for (row, mode) in tile.iter().enumerate() {
+            let start = (step * rows + first) * lanes + self.lane;
+            each_row!(row => {
                 if first + row < rows {
-                    let place = (step * rows + first + row) * lanes + self.lane;
-                    add(simd, output.planes, place, simd.mul_f64s(*mode, profile));
+                    add(simd, output.planes, start + row * lanes, simd.mul_f64s(tile[row], profile));
                 }
-            }
+            });
         }
     }
+}
+
+pub struct SingleLayer<'a, S: Simd> {
+    pub load_profile: &'a [f64; ROWS],
+    pub output_profile: &'a [f64; ROWS],
+    /// Per step.
+    pub loads: &'a [S::f64s],
+    pub outputs: &'a mut [S::f64s],
+}
+
+#[inline(always)]
+pub fn add_profile<S: Simd>(simd: S, plane: S::f64s, profile: &[f64; ROWS], tile: &mut Tile<S>) {
+    each_row!(row => {
+        tile[row] = simd.mul_add_e_f64s(plane, simd.splat_f64s(profile[row]), tile[row]);
+    });
+}
+
+#[inline(always)]
+pub fn sum_profile<S: Simd>(
+    simd: S,
+    mut sum: S::f64s,
+    profile: &[f64; ROWS],
+    tile: &Tile<S>,
+) -> S::f64s {
+    each_row!(row => {
+        sum = simd.mul_add_e_f64s(tile[row], simd.splat_f64s(profile[row]), sum);
+    });
+    sum
 }
 
 /// The vector that starts at `place`, filled up with zeros at the end of `values`.

@@ -1,1 +1,159 @@
+use pulp::Arch;
 
+use super::Direction;
+use super::basis::Basis;
+use super::line::Line;
+use super::separation::Separation;
+use super::spectrum::Spectrum;
+use super::terms::{PlaneLoad, PlaneOutput, Terms, VolumeLoad};
+use crate::grid::Sides;
+use crate::numeric::{add_scaled, max_abs};
+use crate::subdomain::tests::{box_case, whole_model};
+
+fn line(conductance: Vec<f64>) -> Line {
+    let mut storage = vec![3.0; conductance.len() + 1];
+    (storage[0], storage[conductance.len()]) = (1.5, 1.5);
+    Line {
+        storage,
+        conductance,
+        leak: [0.0; 2],
+    }
+}
+
+/// `u` with `(storage + K) u = load` by way of the modes, against elimination along the chain.
+fn modal_solve_error(line: &Line, fixed: [bool; 2]) -> f64 {
+    let (basis, free) = (Basis::eigen(line, fixed).unwrap(), line.without_ends(fixed));
+    let mut rng = fastrand::Rng::with_seed(7);
+    let mut load: Vec<f64> = (0..free.len()).map(|_| rng.f64()).collect();
+    let mut modes = load.clone();
+    basis.transform(Direction::ToModes, &mut modes, 1);
+    modes
+        .iter_mut()
+        .zip(&basis.rates)
+        .for_each(|(mode, rate)| *mode /= 1.0 + rate);
+    basis.transform(Direction::ToNodes, &mut modes, 1);
+
+    let mut ground = vec![free.storage[0] + free.link(0)];
+    for i in 1..free.len() {
+        let passed = free.link(i) / (free.link(i) + ground[i - 1]);
+        ground.push(free.storage[i] + passed * ground[i - 1]);
+        load[i] += passed * load[i - 1];
+    }
+    let mut above = 0.0;
+    for i in (0..free.len()).rev() {
+        above = (load[i] + free.link(i + 1) * above) / (ground[i] + free.link(i + 1));
+        modes[i] -= above;
+        load[i] = above;
+    }
+    max_abs(&modes) / max_abs(&load)
+}
+
+#[test]
+fn bases_diagonalise_uniform_and_stiff_lines() {
+    let stiff = (0..300)
+        .map(|i| if i / 50 % 2 == 0 { 1e9 } else { 1e1 })
+        .collect();
+    let lines = [
+        vec![40.0; 2],
+        vec![40.0; 31],
+        vec![40.0; 256],
+        vec![40.0; 211],
+        stiff,
+    ]
+    .map(line);
+    for (number, line) in lines.iter().enumerate() {
+        for fixed in [[false, false], [true, false], [false, true], [true, true]] {
+            let error = modal_solve_error(line, fixed);
+            assert!(error < 1e-11, "line {number}, {fixed:?}: {error:e}");
+        }
+    }
+}
+
+fn instruction_sets() -> Vec<Arch> {
+    let mut sets = vec![Arch::Scalar, Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+    sets
+}
+
+/// All that a kernel gives for seeded loads: on the row axis alone, or on all three and the volume.
+fn kernel_output(spectrum: &Spectrum, arch: Arch, everywhere: bool) -> Vec<f64> {
+    const STEPS: usize = 5;
+    let mut rng = fastrand::Rng::with_seed(11);
+    let mut random = |count: usize| (0..count).map(|_| rng.f64()).collect::<Vec<f64>>();
+    let (mut modes, shape, amplitudes) = (
+        random(spectrum.len()),
+        random(spectrum.len()),
+        random(STEPS),
+    );
+    let profiles = spectrum.shape().map(&mut random);
+    let planes = spectrum
+        .shape()
+        .map(|length| random(STEPS * spectrum.len() / length));
+    let mut outputs = planes.clone();
+    let mut terms = Terms {
+        steps: STEPS,
+        ..Terms::default()
+    };
+    for (k, output) in outputs
+        .iter_mut()
+        .enumerate()
+        .filter(|(k, _)| everywhere || *k == 1)
+    {
+        let (profile, stride) = (&profiles[k], planes[k].len() / STEPS);
+        terms.loads[k].push(PlaneLoad {
+            profile,
+            planes: &planes[k],
+            stride,
+        });
+        terms.outputs[k].push(PlaneOutput {
+            profile,
+            planes: output,
+        });
+    }
+    terms.volumes.extend(everywhere.then_some(VolumeLoad {
+        shape: &shape,
+        amplitudes: &amplitudes,
+    }));
+    spectrum.advance_with(arch, &mut modes, &mut terms);
+    [modes, outputs.concat()].concat()
+}
+
+#[test]
+fn all_instruction_sets_give_the_same_sweep() {
+    for (settings, is_chain) in [("", false), ("material=[{x=[0,0.4],conductivity=7}]", true)] {
+        let case = box_case(&[18, 10, 4], settings);
+        let model = whole_model(&case);
+        let separation = Separation::find(&model).unwrap();
+        let spectrum = Spectrum::new(&separation, model.nodes, model.free(Sides::NONE)).unwrap();
+        assert_eq!(spectrum.chain.is_some(), is_chain);
+        for everywhere in [false, true] {
+            let portable = kernel_output(&spectrum, Arch::Scalar, everywhere);
+            for arch in instruction_sets() {
+                let mut output = kernel_output(&spectrum, arch, everywhere);
+                add_scaled(&mut output, -1.0, &portable);
+                assert!(max_abs(&output) < 1e-14 * max_abs(&portable), "{arch:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn decaying_modes_stay_out_of_the_denormal_range() {
+    let case = box_case(&[40, 40], "");
+    let model = whole_model(&case);
+    let spectrum =
+        Spectrum::new(&Separation::find(&model).unwrap(), model.nodes, model.nodes).unwrap();
+    let mut modes = vec![1.0; spectrum.len()];
+    let guard = crate::numeric::DENORMAL_GUARD;
+    spectrum.advance(
+        &mut modes,
+        &mut Terms {
+            steps: 400,
+            guard,
+            ..Terms::default()
+        },
+    );
+    assert!(modes.iter().all(|mode| mode.is_normal()));
+    assert!(modes.iter().any(|&mode| mode < 1e-99));
+}

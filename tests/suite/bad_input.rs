@@ -1,0 +1,197 @@
+//! Each mistake gets exit 2 and one message with its place, key, value and remedy.
+
+use crate::harness::{Job, PROGRAM};
+use crate::parallel::PLATE;
+
+#[test]
+fn a_message_names_file_line_key_and_value() {
+    let job = Job::text(format!("{PLATE}[solver]\ntolerence = 1e-6\n"));
+    let parts = [
+        "case.toml:14: solver.tolerence = 1e-6",
+        "did you mean `tolerance`",
+    ];
+    job.run().expect_error(2, &parts);
+    job.command("check").expect_error(2, &parts);
+    job.ranks(3).run().expect_error(2, &parts);
+    assert_eq!(job.files(), ["case.toml"]);
+}
+
+#[test]
+fn mistakes_in_the_file_are_explained() {
+    for (from, to, parts) in [
+        (
+            "step = 0.01",
+            "step = 0,01",
+            &["case.toml:7: step = 0,01", "decimal point"][..],
+        ),
+        ("step = 0.01", "", &["case.toml:5", "`step` is missing"]),
+        ("[time]", "[tiem]", &["case.toml:5", "did you mean `time`"]),
+        ("default = { flux = 0 }", "", &["x_max has no condition"]),
+        ("y = {", "z = {", &["`y` is missing"]),
+        (
+            "cells = 48",
+            "cells = 4.5",
+            &["case.toml:3: grid.x.cells = 4.5", "whole number"],
+        ),
+        (
+            "sin(3*x)",
+            "sin(3x)",
+            &["case.toml:9: equation.initial", "2*x"],
+        ),
+        (
+            "value = \"t\"",
+            "value = 1, flux = 1",
+            &["case.toml:12", "exactly one"],
+        ),
+    ] {
+        Job::text(PLATE.replace(from, to))
+            .run()
+            .expect_error(2, parts);
+    }
+    Job::text("").run().expect_error(2, &["`grid` is missing"]);
+    Job::text([0u8, 159, 146, 150, 7])
+        .run()
+        .expect_error(2, &["not valid TOML"]);
+    Job::file("absent.toml".into())
+        .run()
+        .expect_error(2, &["absent.toml", "cannot read"]);
+}
+
+#[test]
+fn wrong_values_are_explained() {
+    for (settings, hint) in [
+        ("time.end=-1", "not positive"),
+        ("time.end=nan", "not finite"),
+        ("time.step=1e-300", "over the limit"),
+        ("grid.x={from=0,to=0,cells=1}", "not above"),
+        ("grid.x.cells=1e15", "whole number"),
+        (
+            "grid.x=[{from=0,to=1,cells=2},{from=2,to=3,cells=2}]",
+            "set `from` to 1",
+        ),
+        ("grid.x=[]", "no cells"),
+        ("equation.conductivity=0", "positive"),
+        (
+            "equation.conductivity=x-2",
+            "at x = 0.04166666667, y = 0.04166666667",
+        ),
+        ("equation.conductivity=0.1-t", "t = 0.1"),
+        ("equation.conductivity=[1,2,3]", "one per axis"),
+        ("equation.capacity=1+t", "`t` has no meaning"),
+        ("equation.source=z", "use only x, y, t"),
+        ("equation.source=true", "expected a number"),
+        ("equation.initial=1/(x-1)", "inf at x = 1, y = 0"),
+        ("material=[{x=[5,6],name='ice'}]", "\"ice\" holds no cell"),
+        ("material=[{z=[0,1]}]", "no such axis"),
+        ("boundary.x_max={convection=1}", "`ambient` is missing"),
+        ("boundary.x_max={convection=-1,ambient=0}", "not negative"),
+        ("boundary.z_min={flux=0}", "no such axis"),
+        ("decomposition.x=[1.03]", "nearest are 1 and 1.083333333"),
+        ("decomposition.x=[4]", "not inside"),
+        ("decomposition.x=[1,1]", "twice"),
+        ("decomposition.parts=[49,1]", "from 1 to 48"),
+        ("decomposition={parts=[2,1],x=[1]}", "keep one"),
+        ("solver.method=nnrw", "did you mean `nnwr`"),
+        ("solver.theta=0", "above 0"),
+        ("solver.tolerance=2", "between 0 and 1"),
+        ("solver.window=-1", "\"whole\""),
+        ("solver.max_iterations=0", "from 1"),
+        (
+            "solver.initial_guess=ln(x-3) decomposition.x=[1]",
+            "NaN at x = 1",
+        ),
+        (
+            "solver.local=modal equation.conductivity=1+x*y",
+            "does not apply",
+        ),
+        ("output.probes=[[5,0]]", "outside"),
+        ("output.probes=[[1]]", "one per axis"),
+    ] {
+        let key = settings.split('=').next().unwrap();
+        let job = Job::text(PLATE).set(settings);
+        for run in [job.run(), job.command("check")] {
+            run.expect_error(2, &["case.toml (--set)", key, hint]);
+        }
+    }
+    Job::text(PLATE)
+        .set("solver.theta")
+        .run()
+        .expect_error(2, &["KEY=VALUE"]);
+}
+
+#[test]
+fn what_this_version_lacks_is_refused_by_name() {
+    let job = Job::text(PLATE);
+    for (settings, name) in [
+        ("solver.method=schwarz", "schwarz"),
+        ("solver.overlap=2", "schwarz"),
+        (
+            "solver.method=dnwr decomposition.parts=[3,1]",
+            "dnwr on more than two",
+        ),
+        ("solver.coarse=bddc", "bddc"),
+        ("time.scheme=sdirk2", "sdirk2"),
+        ("time.step=[0.01,0.02]", "unequal steps"),
+        (
+            "boundary.x_min.value={file='air.csv',column='T'}",
+            "CSV series",
+        ),
+    ] {
+        job.set(settings)
+            .run()
+            .expect_error(2, &[name, "not available"]);
+    }
+    job.arg("--resume")
+        .run()
+        .expect_error(2, &["--resume", "not available"]);
+    job.execute(&[PROGRAM, "plot", "a.h5", "-o", "a.svg"])
+        .expect_error(2, &["`plot`", "not available"]);
+}
+
+#[test]
+fn bad_data_on_one_rank_is_told_once() {
+    let job = Job::text(PLATE).set("equation.capacity=3.5-x decomposition.parts=[4,1]");
+    job.ranks(4)
+        .run()
+        .expect_error(2, &["equation.capacity", "at x = 3.54"]);
+    assert_eq!(job.files(), ["case.toml"]);
+}
+
+#[test]
+fn what_cannot_fit_is_refused() {
+    let job = Job::text(PLATE);
+    let huge = job.set("grid.x.cells=2000000 grid.y.cells=2000000");
+    huge.run().expect_error(2, &["memory"]);
+    huge.command("check").expect_error(2, &["memory"]);
+    let capped = [
+        "sh",
+        "-c",
+        "ulimit -v 1000000; exec \"$0\" \"$@\"",
+        PROGRAM,
+        "run",
+        "case.toml",
+    ];
+    job.set("grid.x.cells=5000 grid.y.cells=5000")
+        .execute(&capped)
+        .expect_error(2, &["memory"]);
+    job.set("grid.x.cells=2 grid.y.cells=1")
+        .ranks(3)
+        .run()
+        .expect_error(2, &["3 ranks for only 2 cells"]);
+}
+
+#[test]
+fn an_unusable_result_path_is_found_before_the_solve() {
+    let job = Job::text(PLATE);
+    std::fs::create_dir(job.path("folder")).unwrap();
+    for path in ["absent/result.h5", "folder", "case.toml", "result.xdmf"] {
+        job.arg("-o")
+            .arg(path)
+            .command("run")
+            .expect_error(2, &[path]);
+    }
+    assert_eq!(
+        std::fs::read_to_string(job.path("case.toml")).unwrap(),
+        PLATE
+    );
+}

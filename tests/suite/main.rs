@@ -1,0 +1,15 @@
+//! Tests of the `heatwave` command from outside, alone and under mpirun. One binary, to link once.
+
+mod bad_input;
+mod commands;
+mod data_files;
+mod faults;
+mod harness;
+mod histories;
+mod oracle;
+mod orders;
+mod parallel;
+mod properties;
+mod published;
+mod random;
+mod result_file;

@@ -1,0 +1,152 @@
+//! What must hold on any problem, tried on seeded random ones. `HEATWAVE_SEEDS=2000` tries more.
+
+use crate::harness::{Job, Solved, assert_promise, distance, peak};
+use crate::oracle::{self, Solution};
+use crate::random::Problem;
+
+const FACES: [&str; 6] = ["x_min", "x_max", "y_min", "y_max", "z_min", "z_max"];
+
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("HEATWAVE_SEEDS").map_or(usual, |count| count.parse().unwrap())
+}
+
+/// The field, the probes, and the balance of stored heat against heat flows and sources.
+#[track_caller]
+pub fn assert_solves(problem: &Problem, exact: &Solution, solved: &Solved, tolerance: f64) {
+    let all = exact.fields.concat();
+    assert_promise(solved, &all, tolerance);
+    let allowed = 10.0 * tolerance * peak(&all);
+    let probes = exact.fields.iter().flat_map(|field| {
+        problem
+            .probes
+            .iter()
+            .map(|point| oracle::interpolate(problem, field, *point))
+    });
+    assert!(
+        distance(&solved.get("probes/u"), &probes.collect::<Vec<_>>()) <= allowed,
+        "{}",
+        solved.run
+    );
+}
+
+#[test]
+fn default_settings_keep_the_promise() {
+    for seed in seeds(150) {
+        let problem = Problem::new(seed, false);
+        assert_solves(
+            &problem,
+            &oracle::solve(&problem),
+            &Job::text(problem.toml()).solve(),
+            1e-8,
+        );
+    }
+}
+
+#[test]
+fn the_promise_holds_for_any_tolerance_and_window() {
+    for seed in seeds(90) {
+        let problem = Problem::new(seed + 10_000, seed % 2 == 0);
+        let tolerance = [1e-3, 1e-5, 1e-7, 1e-9, 1e-10][seed as usize % 5];
+        let window = problem.end / problem.steps as f64 * (1 + seed / 5 % 3) as f64;
+        let job = Job::text(problem.toml()).set(&format!(
+            "solver.tolerance={tolerance:e} solver.window={window:e}"
+        ));
+        assert_solves(&problem, &oracle::solve(&problem), &job.solve(), tolerance);
+    }
+}
+
+#[test]
+fn dnwr_keeps_the_promise_from_either_side() {
+    for seed in seeds(45) {
+        let problem = Problem::new(seed + 20_000, seed % 2 == 0).halved();
+        let (exact, job) = (
+            oracle::solve(&problem),
+            Job::text(problem.toml()).set("solver.method=dnwr"),
+        );
+        assert_solves(&problem, &exact, &job.solve(), 1e-8);
+        for side in ["lower", "upper"] {
+            let run = job.set(&format!("solver.dirichlet_side={side}")).run();
+            // The wrong side may fail to converge, but must then say so.
+            if run.code != 3 {
+                assert_solves(&problem, &exact, &run.expect(0).result(), 1e-8);
+            }
+        }
+    }
+}
+
+#[test]
+fn plain_iterations_claim_no_false_convergence() {
+    let mut converged = 0;
+    for seed in seeds(60) {
+        let problem = Problem::new(seed + 30_000, true).halved();
+        let method = ["nnwr", "dnwr"][seed as usize % 2];
+        let theta = ["auto", "auto", "0.25", "0.02"][seed as usize / 2 % 4];
+        let settings = format!(
+            "solver.acceleration=none solver.tolerance=1e-5 solver.method={method} solver.theta={theta}"
+        );
+        let run = Job::text(problem.toml()).set(&settings).run();
+        if run.code != 3 {
+            assert_solves(
+                &problem,
+                &oracle::solve(&problem),
+                &run.expect(0).result(),
+                1e-5,
+            );
+            converged += 1;
+        }
+    }
+    assert!(converged >= 30, "only {converged} converged");
+}
+
+#[test]
+fn local_solvers_agree() {
+    for seed in seeds(90) {
+        let layered = seed % 4 != 0;
+        let problem = Problem::new(seed + 40_000, layered);
+        let (exact, job) = (oracle::solve(&problem), Job::text(problem.toml()));
+        for local in ["modal", "cholesky", "pcg"]
+            .into_iter()
+            .skip(usize::from(!layered))
+        {
+            let job = job.set(&format!("solver.local={local}"));
+            let whole = job.set("solver.method=monolithic").solve();
+            assert_solves(&problem, &exact, &whole, 1e-11);
+            let cut = job.set("solver.tolerance=1e-7").solve();
+            assert_solves(&problem, &exact, &cut, 1e-7);
+            assert!(cut.local_solvers().iter().all(|name| name == local));
+        }
+    }
+}
+
+#[test]
+fn stored_heat_changes_by_the_heat_flows_and_sources() {
+    for seed in seeds(90) {
+        let problem = Problem::new(seed + 50_000, seed % 2 == 0);
+        let Solution {
+            mass, source_power, ..
+        } = oracle::solve(&problem);
+        let job = Job::text(problem.toml()).set("solver.tolerance=1e-11");
+        for solved in [job.solve(), job.set("solver.method=monolithic").solve()] {
+            let field = solved.field();
+            let stored = field
+                .chunks(mass.len())
+                .map(|u| u.iter().zip(&mass).map(|(u, m)| u * m).sum());
+            let stored: Vec<f64> = stored.collect();
+            let flows = FACES[..2 * problem.dimension]
+                .iter()
+                .map(|face| solved.get(&format!("heat_flow/{face}")));
+            let flows: Vec<Vec<f64>> = flows.collect();
+            let dt = problem.end / problem.steps as f64;
+            let size = peak(&field) * mass.iter().sum::<f64>() + dt * peak(&flows.concat());
+            for (step, source) in source_power.iter().enumerate() {
+                let gained = dt * (source + flows.iter().map(|flow| flow[step]).sum::<f64>());
+                let gap = (stored[step + 1] - stored[step] - gained).abs();
+                assert!(
+                    gap <= 1e-6 * size,
+                    "gap {gap:e} of {size:e}: {}",
+                    solved.run
+                );
+            }
+        }
+    }
+}
