@@ -16,6 +16,7 @@ mod numeric;
 mod output;
 mod relax;
 mod subdomain;
+mod theory;
 mod waveform;
 
 pub use cli::run_command_line;

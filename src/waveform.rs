@@ -17,6 +17,14 @@ impl Waveform {
         Self { parts, steps }
     }
 
+    pub fn of_parts(parts: Vec<Vec<f64>>, steps: usize) -> Self {
+        Self { parts, steps }
+    }
+
+    pub fn into_parts(self) -> Vec<Vec<f64>> {
+        self.parts
+    }
+
     pub fn zeros_like(&self) -> Self {
         Self::zeros(
             self.parts.iter().map(|part| part.len() / self.steps),

@@ -12,12 +12,14 @@ const GENERAL_COST: f64 = 50.0;
 /// Time per interface node and step: transforms, messages and GMRES.
 const INTERFACE_COST: f64 = 30.0;
 
-/// `wanted` subdomains, or the most below that which the grid's shape allows.
-pub fn choose(problem: &Problem, wanted: usize) -> Decomposition {
+/// `wanted` subdomains, or the most below that which the grid's shape allows, cut along at most
+/// `axes` axes.
+pub fn choose(problem: &Problem, wanted: usize, axes: usize) -> Decomposition {
     let grid = &problem.grid;
     let faces = [0, 1, 2].map(|axis| material_faces(problem, axis));
     let best_with = |count: usize| {
         factorisations(count, grid.cells().shape())
+            .filter(|parts| parts.iter().filter(|&&count| count > 1).count() <= axes)
             .flat_map(|parts| {
                 let even = Decomposition::even(grid, parts);
                 let moved = [0, 1, 2].map(|axis| onto_faces(even.cuts(axis), &faces[axis]));

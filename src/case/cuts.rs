@@ -34,8 +34,8 @@ pub(super) fn read(
     let decomposition = match (settings.method, given) {
         (Method::Monolithic, _) => Decomposition::whole(grid),
         (_, Some(given)) => given,
-        (Method::Dnwr, None) => automatic_cuts::choose(problem, 2),
-        (Method::Nnwr, None) => automatic_cuts::choose(problem, ranks),
+        (Method::Dnwr, None) => automatic_cuts::choose(problem, ranks.max(2), 1),
+        (Method::Nnwr | Method::Schwarz, None) => automatic_cuts::choose(problem, ranks, 3),
     };
     let count = decomposition.count();
     if count > MAX_SUBDOMAINS {
@@ -44,10 +44,27 @@ pub(super) fn read(
             "use fewer parts",
         ));
     }
-    if settings.method == Method::Dnwr && count > 2 {
-        return Err(section.unavailable(
-            &format!("dnwr on more than two subdomains (here {count})"),
-            "make one cut, or use method = \"nnwr\"",
+    if settings.method == Method::Dnwr && decomposition.cut_axes().len() > 1 {
+        return Err(section.error(
+            "dnwr works on strips, but these cuts cross",
+            "cut along one axis only, or use method = \"nnwr\"",
+        ));
+    }
+    let schwarz = &settings.schwarz;
+    if let Some(width) = decomposition.least_width()
+        && settings.method == Method::Schwarz
+        && schwarz.overlap.div_ceil(2) >= width
+    {
+        return Err(schwarz.overlap_origin.error(
+            format!(
+                "an overlap of {} reaches across a subdomain of {}",
+                schwarz.overlap,
+                counted(width, "cell")
+            ),
+            format!(
+                "set solver.overlap to at most {}, or use wider subdomains",
+                2 * (width - 1)
+            ),
         ));
     }
     if ranks > count {

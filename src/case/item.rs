@@ -77,6 +77,8 @@ impl Item {
         let is_section = matches!(self.value, Value::Table(_)) && !self.key.contains('.');
         if is_section && !self.key.is_empty() {
             text += &format!(": [{}]", self.key);
+        } else if self.place == Place::Nowhere && self.is_table() && !is_section {
+            text += &format!(": {} (not set)", self.key);
         } else if !is_section {
             text += &format!(": {} = {}", self.key, shortened(&inline(&self.to_toml())));
         }

@@ -23,10 +23,12 @@ pub use materials::{Exposed, Materials, Property};
 pub use output::OutputPlan;
 pub use quantity::Quantity;
 pub use sampler::Sampler;
-pub use settings::{Acceleration, DirichletSide, Local, Method, Settings, Window};
+pub use settings::{
+    Acceleration, DirichletSide, Local, Method, Order, Settings, Transmission, Window,
+};
 
 use crate::error::Result;
-use crate::grid::{Block, Decomposition, Grid, Side, Sides, TimeGrid};
+use crate::grid::{Block, Decomposition, Grid, Index, Side, Sides, Site, TimeGrid};
 use item::Item;
 
 /// The discrete equation, with no word on how it is solved.
@@ -59,6 +61,23 @@ impl Problem {
     pub fn interface(&self, cells: Block, frame: Block) -> Vec<usize> {
         let unknowns = self.unknowns(cells);
         unknowns.offsets_outside(unknowns.without(self.grid.inner_sides(cells)), frame)
+    }
+
+    /// The conductivity along `axis` and the capacity in one cell, at the first step.
+    pub fn coefficients(&self, cell: Index, axis: usize) -> Result<[f64; 2]> {
+        let cell = Block::at(cell);
+        let sample = |property: &Property| {
+            let layers = property
+                .within(cell)
+                .map(|(_, quantity)| Sampler::new(quantity, &self.grid, Site::Cell, cell));
+            layers
+                .map(|layer| Ok(layer.at(self.time.time(1))?[0]))
+                .sum::<Result<f64>>()
+        };
+        Ok([
+            sample(&self.materials.conductivity[axis])?,
+            sample(&self.materials.capacity)?,
+        ])
     }
 
     pub fn interface_len(&self, cells: Block) -> usize {

@@ -2,7 +2,7 @@
 
 use super::Problem;
 use super::domain::whole_steps;
-use super::item::{Item, Origin, Place, Table};
+use super::item::{Item, Origin, Table};
 use super::quantity::{Quantity, Rules};
 use crate::error::Result;
 use crate::grid::TimeGrid;
@@ -33,10 +33,24 @@ macro_rules! choice {
     };
 }
 
-choice!(Method { Nnwr = "nnwr", Dnwr = "dnwr", Monolithic = "monolithic" });
+choice!(Method { Nnwr = "nnwr", Dnwr = "dnwr", Schwarz = "schwarz", Monolithic = "monolithic" });
 choice!(Acceleration { Gmres = "gmres", None = "none" });
 choice!(DirichletSide { Auto = "auto", Lower = "lower", Upper = "upper" });
 choice!(Local { Auto = "auto", Modal = "modal", Cholesky = "cholesky", Pcg = "pcg" });
+
+choice!(Order { Auto = "auto", Outward = "outward", RedBlack = "red-black" });
+choice!(Transmission { Robin = "robin", Dirichlet = "dirichlet", Ventcell = "ventcell" });
+
+/// The keys of Schwarz waveform relaxation.
+pub struct Schwarz {
+    pub transmission: Transmission,
+    /// The cells that two neighbours share.
+    pub overlap: usize,
+    pub overlap_origin: Origin,
+    /// Of `du/dn + p u + q (c/k du/dt - tangential Laplacian of u)`; `None` is optimised.
+    pub p: Option<f64>,
+    pub q: Option<f64>,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Window {
@@ -63,6 +77,10 @@ pub struct Settings {
     pub initial_guess: Option<Quantity>,
     #[serde(skip)]
     pub dirichlet_side: DirichletSide,
+    #[serde(skip)]
+    pub order: Order,
+    #[serde(skip)]
+    pub schwarz: Schwarz,
 }
 
 pub(super) fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Result<Settings> {
@@ -77,14 +95,17 @@ pub(super) fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -
         "max_iterations",
         "measure_error",
         "dirichlet_side",
+        "order",
         "transmission",
         "overlap",
+        "p",
+        "q",
         "local",
     ])?;
     refuse_unavailable(&table)?;
     let read_guess = |item: &Item| Quantity::read(item, Rules::FORMULA, &problem.grid);
     let read_window = |item: &Item| read_window(item, problem.time, notes);
-    let unset = section.child("local", Place::Nowhere);
+
     Ok(Settings {
         method: Method::read(&table, "method")?,
         theta: table.read("theta", read_theta)?.flatten(),
@@ -95,26 +116,44 @@ pub(super) fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -
             .unwrap_or(200),
         measure_error: table.read("measure_error", Item::boolean)?.unwrap_or(false),
         local: Local::read(&table, "local")?,
-        local_origin: table.get("local").unwrap_or(&unset).origin(),
+        local_origin: table.section("local").origin(),
         window: table.read("window", read_window)?.unwrap_or(Window::Auto),
         initial_guess: table.read("initial_guess", read_guess)?,
         dirichlet_side: DirichletSide::read(&table, "dirichlet_side")?,
+        order: Order::read(&table, "order")?,
+        schwarz: read_schwarz(&table)?,
     })
 }
 
 fn refuse_unavailable(table: &Table) -> Result<()> {
-    if let Some(method) = table.get("method").filter(|item| item.is_word("schwarz")) {
-        return Err(method.unavailable("the method schwarz", "use \"nnwr\" or \"dnwr\""));
-    }
-    if let Some(item) = table.get("transmission").or(table.get("overlap")) {
-        return Err(item.unavailable("this key's method, schwarz,", "remove the key"));
-    }
     if let Some(coarse) = table.get("coarse")
         && coarse.choice(&[("auto", false), ("none", false), ("bddc", true)])?
     {
         return Err(coarse.unavailable("the coarse level bddc", "use \"auto\" or \"none\""));
     }
     Ok(())
+}
+
+fn read_schwarz(table: &Table) -> Result<Schwarz> {
+    let transmission = Transmission::read(table, "transmission")?;
+    let overlap = table
+        .read("overlap", |item| item.count(0, 1_000_000))?
+        .unwrap_or(2);
+    let overlap_origin = table.section("overlap").origin();
+    if overlap == 0 && transmission == Transmission::Dirichlet {
+        return Err(overlap_origin.error(
+            "classical Schwarz cannot converge without overlap",
+            "give an overlap of 1 or more, or the transmission \"robin\" or \"ventcell\"",
+        ));
+    }
+    let parameter = |item: &Item| (!item.is_word("auto")).then(|| item.positive()).transpose();
+    Ok(Schwarz {
+        transmission,
+        overlap,
+        overlap_origin,
+        p: table.read("p", parameter)?.flatten(),
+        q: table.read("q", parameter)?.flatten(),
+    })
 }
 
 fn read_theta(item: &Item) -> Result<Option<f64>> {

@@ -7,8 +7,9 @@ use crate::case::Case;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block, Grid};
 use crate::numeric::{show, show_bytes};
-use crate::relax::{Member, check_guess};
+use crate::relax::check_guess;
 use crate::subdomain::{GridBox, least_memory};
+use crate::theory;
 
 /// More subdomains than this are only summed up.
 const MAX_LISTED: usize = 32;
@@ -47,13 +48,13 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
         "subdomain", "rank", "solver", "memory"
     );
     for (number, cells) in decomposition.boxes().enumerate() {
-        let (subdomain, field) = GridBox::new(&case, cells, case.settings.local)?;
+        let (subdomain, _) = GridBox::new(&case, cells, case.settings.local)?;
         let (rank, kind, memory) = (
             decomposition.rank_of(number, ranks),
             subdomain.solver_kind(),
             subdomain.memory(),
         );
-        check_guess(&case, &Member::new(number, Box::new(subdomain), field))?;
+        check_guess(&case, &subdomain)?;
         solver_memory[rank] += memory;
         kinds.push(kind);
         if number < MAX_LISTED {
@@ -84,7 +85,10 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
         );
     }
     lines.add("memory", memory);
-    case.notes.iter().for_each(|note| lines.add("note", note));
+    theory::predictions(&case)
+        .iter()
+        .for_each(|prediction| lines.add("theory", prediction));
+    summary::describe_notes(&mut lines, &case);
     lines.add("status", "valid");
     Ok(lines.text + &table)
 }

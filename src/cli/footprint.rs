@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::case::Case;
+use crate::case::{Case, Method};
 use crate::error::{Error, Result};
 use crate::numeric::show_bytes;
 use crate::relax::interface_memory;
@@ -40,7 +40,13 @@ impl<'a> Footprint<'a> {
         let interface: usize = held
             .map(|number| problem.interface_len(decomposition.cells(number)))
             .sum();
-        let mut fixed = BASE_BYTES + solvers;
+        // Schwarz has a second, wider box for each subdomain, with a waveform of its own.
+        let copies = if settings.method == Method::Schwarz {
+            2.0
+        } else {
+            1.0
+        };
+        let mut fixed = BASE_BYTES + copies * solvers;
         if rank == 0 {
             fixed += 24.0 * problem.time.steps as f64 * self.case.channels() as f64;
             if settings.measure_error {
@@ -48,7 +54,7 @@ impl<'a> Footprint<'a> {
             }
         }
         self.per_interface_node
-            .map(|bytes| fixed + bytes * interface as f64)
+            .map(|bytes| fixed + copies * bytes * interface as f64)
     }
 
     /// What the rank's subdomains need with any solver.

@@ -3,9 +3,11 @@
 mod check;
 mod examples;
 mod footprint;
+mod plot;
 mod progress;
 mod run;
 mod summary;
+mod sweep;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -39,11 +41,11 @@ enum Command {
         /// The case to print
         name: Option<String>,
     },
-    #[command(hide = true)]
-    Plot {
-        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
-        arguments: Vec<String>,
-    },
+    /// Draw convergence curves, a field or probes, as SVG or PNG
+    Plot(plot::Options),
+    /// Run a case once for each value of a key
+    #[command(after_help = EXIT_CODES)]
+    Sweep(sweep::Options),
 }
 
 #[derive(Args)]
@@ -93,10 +95,8 @@ fn execute(command: Command, world: &World) -> Result<u8> {
         Command::Run(options) => run::run(&options, world),
         Command::Check(options) => on_root(&|| check::report(&options, world.size())),
         Command::Example { name } => on_root(&|| examples::show(name.as_deref())),
-        Command::Plot { .. } => Err(Error::input(
-            "the command `plot` is not available in this version",
-            "open the .xdmf file in ParaView, or read the .h5 file with h5py",
-        )),
+        Command::Plot(options) => on_root(&|| plot::draw(&options)),
+        Command::Sweep(options) => sweep::run(&options, world),
     }
 }
 

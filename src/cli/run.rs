@@ -13,7 +13,7 @@ use crate::comm::{World, before_abort, ranks_on_this_machine};
 use crate::error::{Error, Result};
 use crate::grid::Block;
 use crate::output::{Destination, Report, ResultFile};
-use crate::relax::{Clock, Member, Relaxation, Row, Sink};
+use crate::relax::{Clock, Member, Outcome, Relaxation, Row, Sink, Verdict};
 use crate::subdomain::{GridBox, SolverKind};
 
 const NOT_CONVERGED: u8 = 3;
@@ -63,44 +63,8 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
         .clone()
         .unwrap_or_else(|| default_output(path));
     let case = world.agree(Case::load(path, &options.case.overrides, world.size()))?;
-    let destination = world
-        .is_root()
-        .then(|| Destination::new(&output, &case.inputs));
-    let destination = world.agree(destination.transpose())?;
-    let (members, kinds) = world.agree(build_members(path, &case, world))?;
-    // Declared before the relaxation, which borrows it.
-    let mut recorder;
-    let relaxation = world.agree(Relaxation::new(world, &case, members, clock))?;
-    let kinds = gather_kinds(world, &case, &kinds);
-
-    let partial = destination
-        .as_ref()
-        .map(|destination| destination.result.partial.clone());
-    let file = world.agree(
-        destination
-            .map(|to| ResultFile::create(to, &case))
-            .transpose(),
-    )?;
-    recorder = file.map(|file| Recorder {
-        file,
-        progress: Progress::start(options.verbosity, case.problem.time),
-    });
-    let progress = recorder.as_ref().map(|recorder| recorder.progress.clone());
-    clean_up_on_abort(world, partial, progress.clone());
-    tracing::info!(case = %path.display(), ranks = world.size(), subdomains = case.decomposition.count(), "solving");
-
-    let solved = relaxation.run(recorder.as_mut().map(|recorder| recorder as &mut dyn Sink));
-    progress.iter().for_each(Progress::clear);
-    let (verdict, outcome) = solved.map_err(|error| world.fail(error))?;
-
-    let report = recorder.zip(outcome).map(|(recorder, outcome)| {
-        recorder.file.finish(&Report {
-            verdict,
-            outcome: &outcome,
-            ranks: world.size(),
-            local_solvers: &kinds.iter().map(|kind| kind.name()).collect::<Vec<_>>(),
-        })?;
-        tracing::info!(status = %verdict.status(), result = %output.display(), "finished");
+    let (verdict, solved) = solve(path, &case, &output, options.verbosity, world, clock)?;
+    let printed = solved.map(|Solved { outcome, kinds }| {
         let mut lines = Lines::default();
         summary::describe_plan(&mut lines, path, &case, world.size(), &kinds);
         summary::describe_outcome(&mut lines, &case, verdict, &outcome);
@@ -114,12 +78,79 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
         );
         print(&lines.text)
     });
-    world.agree(report.transpose())?;
-    Ok(if verdict.is_converged() {
+    world.agree(printed.transpose())?;
+    Ok(exit_code(verdict))
+}
+
+pub fn exit_code(verdict: Verdict) -> u8 {
+    if verdict.is_converged() {
         0
     } else {
         NOT_CONVERGED
-    })
+    }
+}
+
+/// What rank 0 knows once the result is written.
+pub struct Solved {
+    pub outcome: Outcome,
+    kinds: Vec<SolverKind>,
+}
+
+/// Collective: from a loaded case to its result file.
+pub fn solve(
+    path: &Path,
+    case: &Case,
+    output: &Path,
+    verbosity: Verbosity,
+    world: &World,
+    clock: Clock,
+) -> Result<(Verdict, Option<Solved>)> {
+    world.reset_traffic();
+    let destination = world
+        .is_root()
+        .then(|| Destination::new(output, &case.inputs));
+    let destination = world.agree(destination.transpose())?;
+    let (members, kinds) = world.agree(build_members(path, case, world))?;
+    // Declared before the relaxation, which borrows it.
+    let mut recorder;
+    let relaxation = world.agree(Relaxation::new(world, case, members, clock))?;
+    let kinds = gather_kinds(world, case, &kinds);
+
+    let partial = destination
+        .as_ref()
+        .map(|destination| destination.result.partial.clone());
+    let file = world.agree(
+        destination
+            .map(|to| ResultFile::create(to, case))
+            .transpose(),
+    )?;
+    recorder = file.map(|file| Recorder {
+        file,
+        progress: Progress::start(verbosity, case.problem.time),
+    });
+    let progress = recorder.as_ref().map(|recorder| recorder.progress.clone());
+    clean_up_on_abort(world, partial, progress.clone());
+    tracing::info!(case = %path.display(), ranks = world.size(), subdomains = case.decomposition.count(), "solving");
+
+    if let Some(warning) = crate::theory::divergence_warning(case) {
+        tracing::warn!("{warning}");
+    }
+
+    let solved = relaxation.run(recorder.as_mut().map(|recorder| recorder as &mut dyn Sink));
+    progress.iter().for_each(Progress::clear);
+    let (verdict, outcome) = solved.map_err(|error| world.fail(error))?;
+
+    let report = recorder.zip(outcome).map(|(recorder, outcome)| {
+        recorder.file.finish(&Report {
+            verdict,
+            outcome: &outcome,
+            ranks: world.size(),
+            local_solvers: &kinds.iter().map(|kind| kind.name()).collect::<Vec<_>>(),
+        })?;
+        tracing::info!(status = %verdict.status(), result = %output.display(), "finished");
+        Ok(Solved { outcome, kinds })
+    });
+    Ok((verdict, world.agree(report.transpose())?))
 }
 
 fn default_output(case: &Path) -> PathBuf {

@@ -109,7 +109,7 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, verdict: Verdict, outcom
         lines.add("iterations", iterations);
     }
     describe_probes(lines, case, outcome);
-    case.notes.iter().for_each(|note| lines.add("note", note));
+    describe_notes(lines, case);
     lines.add(
         "memory",
         format!(
@@ -123,6 +123,13 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, verdict: Verdict, outcom
     lines.add("status", status(verdict, case, &window));
     if let Some(remedy) = remedy(verdict, case) {
         lines.add("remedy", remedy);
+    }
+}
+
+pub fn describe_notes(lines: &mut Lines, case: &Case) {
+    case.notes.iter().for_each(|note| lines.add("note", note));
+    if let Some(warning) = crate::theory::divergence_warning(case) {
+        lines.add("warning", warning);
     }
 }
 
@@ -166,9 +173,15 @@ fn remedy(verdict: Verdict, case: &Case) -> Option<&'static str> {
     match verdict {
         Verdict::Converged | Verdict::ConvergedToRoundOff(_) => None,
         Verdict::Stalled(_) => Some("raise solver.tolerance, or set solver.local = \"cholesky\""),
-        Verdict::Diverged if plain && case.decomposition.cut_axes().len() > 1 => Some(
-            "the plain iteration diverges at cross points; set solver.acceleration = \"gmres\"",
-        ),
+        Verdict::Diverged
+            if plain
+                && case.settings.method == Method::Nnwr
+                && case.decomposition.cut_axes().len() > 1 =>
+        {
+            Some(
+                "the plain iteration diverges at cross points; set solver.acceleration = \"gmres\"",
+            )
+        }
         _ if plain => Some(
             "set solver.acceleration = \"gmres\", or try another solver.theta, a shorter solver.window \
              or a higher solver.max_iterations",

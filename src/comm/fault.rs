@@ -1,20 +1,22 @@
 //! Ending every rank from one. Returning or unwinding instead would hang in `MPI_Finalize`.
 
 use std::io::Write;
-use std::sync::OnceLock;
+use std::sync::Mutex;
 
 use super::link::abort_all;
 use crate::error::Error;
 
-static CLEAN_UP: OnceLock<Box<dyn Fn() + Send + Sync>> = OnceLock::new();
+static CLEAN_UP: Mutex<Option<Box<dyn Fn() + Send>>> = Mutex::new(None);
 
-/// An abort runs no destructors; this is what must happen all the same.
-pub fn before_abort(clean_up: impl Fn() + Send + Sync + 'static) {
-    CLEAN_UP.get_or_init(|| Box::new(clean_up));
+/// An abort runs no destructors; this is what must happen all the same. It replaces any earlier one.
+pub fn before_abort(clean_up: impl Fn() + Send + 'static) {
+    if let Ok(mut slot) = CLEAN_UP.lock() {
+        *slot = Some(Box::new(clean_up));
+    }
 }
 
 pub fn abort(error: &Error) -> ! {
-    if let Some(clean_up) = CLEAN_UP.get() {
+    if let Some(clean_up) = CLEAN_UP.try_lock().ok().and_then(|mut slot| slot.take()) {
         clean_up();
     }
     // One write, or the launcher may put its own lines in between.

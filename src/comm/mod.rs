@@ -72,6 +72,10 @@ impl World {
         self.traffic.get()
     }
 
+    pub fn reset_traffic(&self) {
+        self.traffic.take();
+    }
+
     fn peers(&self) -> Option<&Link> {
         self.link.as_ref().filter(|_| self.size > 1)
     }

@@ -21,6 +21,12 @@ impl Block {
         }
     }
 
+    /// One cell or node.
+    pub fn at(start: Index) -> Self {
+        let end = start.map(|i| i + 1);
+        Self { start, end }
+    }
+
     pub fn range(&self, axis: usize) -> Range<usize> {
         self.start[axis]..self.end[axis]
     }

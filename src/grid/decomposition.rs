@@ -64,12 +64,32 @@ impl Decomposition {
         (0..self.count()).map(|subdomain| self.cells(subdomain))
     }
 
+    /// A subdomain's cells, widened so that neighbours share `overlap` layers. The lower of the two
+    /// takes the odd one.
+    pub fn widened(&self, subdomain: usize, overlap: usize) -> Block {
+        let Block { start, end } = self.cells(subdomain);
+        let last = self
+            .bounds
+            .each_ref()
+            .map(|bounds| bounds[bounds.len() - 1]);
+        Block {
+            start: start.map(|start| start.saturating_sub(overlap / 2)),
+            end: [0, 1, 2].map(|axis| last[axis].min(end[axis] + overlap.div_ceil(2))),
+        }
+    }
+
+    /// The cells across the narrowest subdomain, along the axes that are cut.
+    pub fn least_width(&self) -> Option<usize> {
+        let cut = self.bounds.iter().filter(|bounds| bounds.len() > 2);
+        cut.flat_map(|bounds| bounds.windows(2))
+            .map(|pair| pair[1] - pair[0])
+            .min()
+    }
+
     /// The subdomains that share a face, an edge or a corner with this one, in rising order.
     pub fn neighbours(&self, subdomain: usize) -> impl Iterator<Item = usize> + use<> {
         let all = Block::of_shape(self.parts());
-        let start = all.index(subdomain);
-        let end = start.map(|i| i + 1);
-        let around = Block { start, end }.grown(1, all);
+        let around = Block::at(all.index(subdomain)).grown(1, all);
         all.offsets_of(around)
             .filter(move |&other| other != subdomain)
     }

@@ -123,6 +123,25 @@ impl Grid {
         self.sides().filter(inside).collect()
     }
 
+    /// The nodes of a box without those on its lower inner sides: every node is one box's own.
+    pub fn own_nodes(&self, cells: Block) -> Block {
+        let lower = self.inner_sides(cells).iter().filter(|side| !side.upper);
+        self.nodes_of(cells).without(lower.collect())
+    }
+
+    /// The area that a node stands for on a face of the box, across the axis `normal`.
+    pub fn node_area(&self, cells: Block, normal: usize, node: Index) -> f64 {
+        let length = |axis: usize| {
+            let beside = node[axis].saturating_sub(1).max(cells.start[axis])
+                ..cells.end[axis].min(node[axis] + 1);
+            0.5 * self.axes[axis].widths[beside].iter().sum::<f64>()
+        };
+        (0..self.dimension)
+            .filter(|&axis| axis != normal)
+            .map(length)
+            .product()
+    }
+
     /// The length of a box of cells along an axis.
     pub fn extent(&self, cells: Block, axis: usize) -> f64 {
         let nodes = &self.axes[axis].nodes;

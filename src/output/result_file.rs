@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block};
 use crate::relax::{History, Outcome, Profile, Row, Verdict};
 
-const FORMAT_VERSION: i64 = 1;
+pub const FORMAT_VERSION: i64 = 1;
 /// Values per chunk of `/solution/u`; it fits HDF5's default chunk cache.
 const CHUNK_VALUES: usize = 1 << 16;
 
@@ -207,6 +207,15 @@ fn write_history(group: &Group, case: &Case, history: &History) -> hdf5::Result<
     write_list(group, "window_end", rows().map(|row| time(row, 1)))?;
     if case.settings.measure_error {
         write_list(group, "error", rows().map(|row| row.error))?;
+        if case.problem.grid.dimension > 1 {
+            write_list(group, "error_l2", rows().map(|row| row.error_l2))?;
+        }
+        for curve in crate::theory::curves(case, history) {
+            write_list(group, curve.name, curve.values.into_iter())?;
+            let dataset = group.dataset(curve.name)?;
+            write_attribute(&dataset, "compare_with", text(curve.compare_with))?;
+            write_attribute(&dataset, "formula", text(curve.formula))?;
+        }
     }
     let updates =
         rows().flat_map(|row| row.by_subdomain.iter().map(|&update| row.relative(update)));
@@ -251,8 +260,8 @@ fn write_array<T: H5Type>(
         .write_raw(&values)
 }
 
-fn write_attribute<T: H5Type>(group: &Group, name: &str, value: T) -> hdf5::Result<()> {
-    group.new_attr::<T>().create(name)?.write_scalar(&value)
+fn write_attribute<T: H5Type>(place: &hdf5::Location, name: &str, value: T) -> hdf5::Result<()> {
+    place.new_attr::<T>().create(name)?.write_scalar(&value)
 }
 
 /// HDF5 strings end at a NUL, the only character that they cannot hold.

@@ -2,14 +2,8 @@
 
 use std::fmt::Write;
 
+use super::markup::escape;
 use crate::grid::{AXIS_NAMES, Grid};
-
-pub fn escape(text: &str) -> String {
-    text.replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;")
-}
 
 fn spaced(numbers: &[usize]) -> String {
     numbers

@@ -16,6 +16,10 @@ pub struct Row {
     pub scale: f64,
     /// The largest error against the monolithic trace, where that is measured.
     pub error: f64,
+    /// The same in L2 over one side of a subdomain.
+    pub error_l2: f64,
+    /// The error at each step, for the guess on a single interface node; else empty.
+    pub error_by_step: Vec<f64>,
     pub seconds: f64,
     /// `update` on each subdomain: this rank's until gathered, then all.
     pub by_subdomain: Vec<f64>,

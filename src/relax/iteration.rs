@@ -22,13 +22,15 @@ const BEST_CYCLE_GAIN: f64 = 1e-14;
 
 /// What carries over from window to window.
 pub struct Iteration<'a> {
-    pub coupling: Box<dyn Coupling>,
+    pub coupling: Box<dyn Coupling + 'a>,
     pub reference: Option<Reference<'a>>,
     pub history: History,
     /// The largest `|u|` known for sure: of the initial field, the value faces and past windows.
     known_peak: f64,
     /// Whether the initial field and all data so far are zero.
     at_rest: bool,
+    /// The error per unit of correction, as last certified; 1 where corrections bound the error.
+    calibration: f64,
     window: usize,
     /// Of the current window.
     number: usize,
@@ -45,7 +47,7 @@ enum CycleEnd {
 impl<'a> Iteration<'a> {
     pub fn new(
         team: &mut Team,
-        coupling: Box<dyn Coupling>,
+        coupling: Box<dyn Coupling + 'a>,
         reference: Option<Reference<'a>>,
     ) -> Self {
         let mut peak = [team
@@ -59,6 +61,7 @@ impl<'a> Iteration<'a> {
             history: History::default(),
             known_peak: peak[0],
             at_rest: peak[0] == 0.0,
+            calibration: 1.0,
             window: 0,
             number: 0,
             guess_peak: 0.0,
@@ -90,6 +93,9 @@ impl<'a> Iteration<'a> {
                 }
                 pass = Pass::Recorded;
             } else if team.case.settings.acceleration == Acceleration::None {
+                if pass == Pass::Recorded {
+                    stopping.forget_least();
+                }
                 let mut step = correction;
                 self.coupling.relax(&mut step);
                 trace.add_scaled(1.0, &step);
@@ -149,6 +155,17 @@ impl<'a> Iteration<'a> {
         let mut correction = trace.zeros_like();
         self.coupling
             .correction(team, pass, trace, &mut correction)?;
+        if let Some(error) = self
+            .coupling
+            .certified_error()
+            .filter(|_| pass == Pass::Recorded)
+        {
+            let mut sizes = [error, correction.peak()];
+            team.max(&mut sizes);
+            let [error, update] = sizes;
+            self.calibration = error.max(update) / update.max(f64::MIN_POSITIVE);
+            self.calibration = self.calibration.clamp(1.0, f64::MAX);
+        }
         let field_peaks: Vec<f64> = team
             .members
             .iter()
@@ -174,24 +191,39 @@ impl<'a> Iteration<'a> {
         peak: f64,
         stopping: &Stopping,
     ) -> Result<Sizes> {
-        let by_subdomain = correction.peaks();
-        let seen = || {
-            team.members
-                .iter()
-                .map(|member| member.subdomain.data_seen())
-        };
+        let members = team.members.len();
+        let peaks = correction.peaks();
+        let of_member = |i: usize| max_abs(&[peaks[i], *peaks.get(members + i).unwrap_or(&0.0)]);
+        let trace_peaks: Vec<f64> = trace
+            .iter()
+            .flat_map(|t| &t.parts()[..members])
+            .map(|part| max_abs(part))
+            .collect();
+        let measured = self.reference.as_ref().zip(trace);
+        let [error, error_l2] =
+            measured.map_or([0.0; 2], |(reference, trace)| reference.errors(trace));
+        let further = self
+            .coupling
+            .further_boxes()
+            .into_iter()
+            .map(|(subdomain, _)| subdomain.data_seen());
+        let seen: Vec<_> = team
+            .members
+            .iter()
+            .map(|member| member.subdomain.data_seen())
+            .chain(further)
+            .collect();
         let mut all = [
-            max_abs(&by_subdomain),
-            max_abs(&[peak, trace.map_or(0.0, Waveform::peak)]),
-            self.reference
-                .as_ref()
-                .zip(trace)
-                .map_or(0.0, |(reference, trace)| reference.error(trace)),
-            seen().fold(0.0, |peak, seen| seen.peak_value.max(peak)),
-            f64::from(seen().any(|seen| seen.any_nonzero)),
+            max_abs(&peaks),
+            max_abs(&[peak, max_abs(&trace_peaks)]),
+            error,
+            error_l2,
+            seen.iter()
+                .fold(0.0, |peak, seen| seen.peak_value.max(peak)),
+            f64::from(seen.iter().any(|seen| seen.any_nonzero)),
         ];
         team.max(&mut all);
-        let [update, iterate_peak, error, value_peak, driven] = all;
+        let [update, iterate_peak, error, error_l2, value_peak, driven] = all;
         if !(update + iterate_peak).is_finite() {
             let [from, to] =
                 [team.steps.start, team.steps.end].map(|l| show(team.case.problem.time.time(l)));
@@ -211,10 +243,19 @@ impl<'a> Iteration<'a> {
             self.known_peak.max(iterate_peak)
         };
         let sizes = Sizes {
-            update,
+            update: self.calibration
+                * update.max(if self.calibration > 1.0 {
+                    f64::MIN_POSITIVE
+                } else {
+                    0.0
+                }),
             scale,
             at_rest: self.at_rest,
+            calibrated: self.coupling.certified_error().is_some(),
         };
+        let one_node =
+            team.case.problem.grid.dimension == 1 && team.case.decomposition.count() == 2;
+        let first_error = measured.filter(|_| one_node && self.number == 0 && team.world.is_root());
         let row = Row {
             window: self.window,
             iteration: self.number,
@@ -222,8 +263,12 @@ impl<'a> Iteration<'a> {
             update,
             scale,
             error,
+            error_l2,
+            error_by_step: first_error.map_or(Vec::new(), |(reference, trace)| {
+                reference.difference(trace, 0)
+            }),
             seconds: team.clock.elapsed(),
-            by_subdomain,
+            by_subdomain: (0..members).map(of_member).collect(),
         };
         if let Some(sink) = &mut team.sink {
             sink.progress(&row, stopping.progress(sizes));
@@ -244,7 +289,7 @@ impl<'a> Iteration<'a> {
         let allowed = settings.max_iterations - self.number;
         let length = allowed.min(restart_length(team.case, trace.steps()));
         let may_shorten = settings.window == Window::Auto && trace.steps() > 1;
-        let mut gmres = Gmres::new(team, correction, first.update);
+        let mut gmres = Gmres::new(team, correction, first.update / self.calibration);
         let mut sizes = first;
         let mut end = loop {
             gmres.iterate(team, |team, v, out| {
@@ -263,7 +308,9 @@ impl<'a> Iteration<'a> {
             let (done, target) = (gmres.iterations(), stopping.target(sizes));
             let share_done = (first.update / sizes.update).ln() / (first.update / target).ln();
             let too_slow = done as f64 > share_done * (0.5 * allowed as f64).min(length as f64);
-            if sizes.update <= f64::max(0.9 * target, BEST_CYCLE_GAIN * first.update) {
+            // A calibration drifts, and each miss costs a certificate.
+            let margin = if sizes.calibrated { 0.3 } else { 0.9 };
+            if sizes.update <= f64::max(margin * target, BEST_CYCLE_GAIN * first.update) {
                 break CycleEnd::Reached(0.0);
             } else if may_shorten && too_slow && done >= TRIAL_ITERATIONS && done < allowed {
                 break CycleEnd::WindowTooLong;

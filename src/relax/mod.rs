@@ -9,8 +9,11 @@ mod history;
 mod iteration;
 mod neighbours;
 mod nnwr;
+mod optimise;
+mod overlap;
 mod profile;
 mod reference;
+mod schwarz;
 mod stopping;
 mod team;
 #[cfg(test)]
@@ -18,6 +21,7 @@ mod tests;
 mod window_size;
 mod windows;
 
+pub use dnwr::given_roles;
 pub use guess::check_guess;
 pub use history::{History, Row};
 pub use profile::{Clock, Profile};
@@ -28,6 +32,7 @@ pub use windows::{Outcome, Relaxation};
 
 use crate::error::Result;
 use crate::grid::Block;
+use crate::subdomain::Subdomain;
 use crate::waveform::Waveform;
 use team::{Pass, Team};
 
@@ -43,7 +48,7 @@ pub trait Sink {
 /// How subdomains are coupled: the map from interface traces to their correction.
 ///
 /// With `S trace = b` the interface problem and `P` the method's Neumann step, the correction is
-/// `P (b - S trace)`. Each method scales it so that `P S` has no eigenvalue much below 1, which
+/// `P (b - S trace)`. DNWR and NNWR scale it so that `P S` has no eigenvalue much below 1, which
 /// makes the correction an upper estimate of the trace's error.
 trait Coupling {
     /// Called before the first correction of each window.
@@ -57,6 +62,17 @@ trait Coupling {
         trace: &Waveform,
         out: &mut Waveform,
     ) -> Result<()>;
+
+    /// Where corrections do not bound the error: this rank's estimate from the last recorded pass.
+    fn certified_error(&self) -> Option<f64> {
+        None
+    }
+
+    /// Boxes of the method's own, each with a field to take a first guess from. Their interface
+    /// values follow the members' as further parts of the trace.
+    fn further_boxes(&self) -> Vec<(&dyn Subdomain, &[f64])> {
+        Vec::new()
+    }
 
     /// Turns a correction into the step of the plain iteration.
     fn relax(&self, correction: &mut Waveform);

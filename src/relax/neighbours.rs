@@ -1,4 +1,4 @@
-//! Sums over the subdomains that share each interface node: the only exchange that the methods need.
+//! Whole waveforms between neighbouring subdomains, on this rank or on others.
 
 use std::collections::BTreeMap;
 
@@ -7,14 +7,15 @@ use crate::case::Case;
 use crate::comm::World;
 use crate::waveform::Waveform;
 
-/// The nodes that one of this rank's subdomains shares with one other subdomain.
+/// What passes between one of this rank's subdomains and one other subdomain.
 struct Link {
     member: usize,
     own: usize,
     other: usize,
     rank: usize,
-    /// Their columns in the member's waveform. Both sides list the nodes in grid order.
-    columns: Vec<usize>,
+    /// Columns of the member's waveforms. Both sides list the nodes in grid order.
+    sent: Vec<usize>,
+    received: Vec<usize>,
 }
 
 pub struct Neighbours {
@@ -28,30 +29,38 @@ pub struct Neighbours {
 }
 
 impl Neighbours {
-    pub fn new(case: &Case, members: &[Member], ranks: usize) -> Self {
-        let Case {
-            problem,
-            decomposition,
-            ..
-        } = case;
+    /// For sums over the subdomains that share each interface node.
+    pub fn sharing(case: &Case, members: &[Member], ranks: usize) -> Self {
+        let unknowns = |number: usize| case.problem.unknowns(case.decomposition.cells(number));
+        Self::new(case, members, ranks, |member, other| {
+            let member = &members[member];
+            let columns = member
+                .subdomain
+                .columns(unknowns(member.number).intersection(unknowns(other)));
+            [columns.clone(), columns]
+        })
+    }
+
+    /// `columns(member, other)` gives the columns that the member sends to the subdomain `other`,
+    /// and those into which it receives.
+    pub fn new(
+        case: &Case,
+        members: &[Member],
+        ranks: usize,
+        mut columns: impl FnMut(usize, usize) -> [Vec<usize>; 2],
+    ) -> Self {
         let mut links = Vec::new();
-        for (
-            member,
-            Member {
-                number, subdomain, ..
-            },
-        ) in members.iter().enumerate()
-        {
-            let unknowns = problem.unknowns(decomposition.cells(*number));
-            for other in decomposition.neighbours(*number) {
-                let shared = unknowns.intersection(problem.unknowns(decomposition.cells(other)));
-                let column = |node| subdomain.interface().partition_point(|&other| other < node);
+        for (member, &Member { number: own, .. }) in members.iter().enumerate() {
+            for other in case.decomposition.neighbours(own) {
+                let [sent, received] = columns(member, other);
+                let rank = case.decomposition.rank_of(other, ranks);
                 links.push(Link {
                     member,
-                    own: *number,
+                    own,
                     other,
-                    rank: decomposition.rank_of(other, ranks),
-                    columns: subdomain.nodes().offsets_of(shared).map(column).collect(),
+                    rank,
+                    sent,
+                    received,
                 });
             }
         }
@@ -76,6 +85,16 @@ impl Neighbours {
         sends: impl Fn(usize, usize) -> bool,
     ) {
         let starts = self.exchange(world, waveform, sends);
+        self.add_arrivals(&starts, 1.0, waveform);
+    }
+
+    /// Adds what the neighbours send from their `source` into `target`.
+    pub fn deliver(&mut self, world: &World, source: &Waveform, target: &mut Waveform) {
+        let starts = self.exchange(world, source, |_, _| true);
+        self.add_arrivals(&starts, 1.0, target);
+    }
+
+    pub fn add_arrivals(&self, starts: &[Option<usize>], factor: f64, waveform: &mut Waveform) {
         let mut own_row = Vec::new();
         let mut first = 0;
         for links in self.links.chunk_by(|a, b| a.member == b.member) {
@@ -88,11 +107,11 @@ impl Neighbours {
             for (step, row) in waveform.rows_mut(links[0].member).enumerate() {
                 let add = |row: &mut [f64], sources: &[(&Link, &[f64])]| {
                     for (link, values) in sources {
-                        let values = &values[step * link.columns.len()..];
-                        link.columns
+                        let values = &values[step * link.received.len()..];
+                        link.received
                             .iter()
                             .zip(values)
-                            .for_each(|(&column, value)| row[column] += value);
+                            .for_each(|(&column, value)| row[column] += factor * value);
                     }
                 };
                 // With one earlier addend, the order of the first two does not matter.
@@ -111,7 +130,7 @@ impl Neighbours {
     }
 
     /// Sends whole waveforms, one message per rank. Returns where each link's values have arrived.
-    fn exchange(
+    pub fn exchange(
         &mut self,
         world: &World,
         waveform: &Waveform,
@@ -122,7 +141,7 @@ impl Neighbours {
             let message = self.outgoing.entry(link.rank).or_default();
             for step in 0..waveform.steps() {
                 let row = waveform.row(link.member, step);
-                message.extend(link.columns.iter().map(|&column| row[column]));
+                message.extend(link.sent.iter().map(|&column| row[column]));
             }
         }
         let mut lengths = BTreeMap::new();
@@ -132,7 +151,7 @@ impl Neighbours {
             if sends(link.other, link.own) {
                 let length = lengths.entry(link.rank).or_insert(0);
                 starts[number] = Some(*length);
-                *length += waveform.steps() * link.columns.len();
+                *length += waveform.steps() * link.received.len();
             }
         }
         let (mut posted, mut awaited) = (Vec::new(), Vec::new());

@@ -7,7 +7,7 @@
 
 use super::Coupling;
 use super::team::{Pass, Team};
-use crate::case::Acceleration;
+use crate::case::{Acceleration, Method};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::numeric::show;
@@ -24,9 +24,9 @@ impl Nnwr {
     pub fn new(team: &mut Team) -> Self {
         let settings = &team.case.settings;
         Self {
-            theta: settings
-                .theta
-                .filter(|_| settings.acceleration == Acceleration::None),
+            theta: settings.theta.filter(|_| {
+                settings.method == Method::Nnwr && settings.acceleration == Acceleration::None
+            }),
             shares: team.equal_shares(),
             flux: team.zeros(1),
         }

@@ -1,11 +1,12 @@
 //! The monolithic solution on the interfaces, against which `measure_error` measures.
 
 use super::profile::Phase;
-use super::team::Team;
+use super::team::{Member, Team};
 use crate::case::{Case, Local};
 use crate::comm::World;
 use crate::error::{Error, Result};
-use crate::grid::Sides;
+use crate::grid::{Side, Sides};
+use crate::numeric::max_abs;
 use crate::subdomain::{GridBox, Subdomain, Sweep};
 use crate::waveform::Waveform;
 
@@ -17,6 +18,8 @@ pub struct Reference<'a> {
     body: Option<Body<'a>>,
     /// Per member, `[step][interface node]` from the start of the window.
     traces: Vec<Vec<f64>>,
+    /// Per member and inner side, the column and the area of each node.
+    sides: Vec<Vec<Vec<(usize, f64)>>>,
     steps_solved: usize,
 }
 
@@ -28,7 +31,7 @@ struct Body<'a> {
 }
 
 impl<'a> Reference<'a> {
-    pub fn new(world: &World, case: &'a Case, members: usize) -> Result<Self> {
+    pub fn new(world: &World, case: &'a Case, members: &[Member]) -> Result<Self> {
         let (problem, grid) = (&case.problem, &case.problem.grid);
         let body = || {
             let small = grid.nodes().len() <= MAX_FACTORED_NODES;
@@ -44,9 +47,24 @@ impl<'a> Reference<'a> {
                 interfaces,
             })
         };
+        let sides_of = |Member { subdomain, .. }: &Member| {
+            let cells = subdomain.cells();
+            let nodes_on = |side: Side| {
+                let nodes = subdomain
+                    .nodes()
+                    .face(side)
+                    .intersection(problem.unknowns(cells));
+                let areas = nodes
+                    .indices()
+                    .map(|node| grid.node_area(cells, side.axis, node));
+                subdomain.columns(nodes).into_iter().zip(areas).collect()
+            };
+            grid.inner_sides(cells).iter().map(nodes_on).collect()
+        };
         Ok(Self {
+            sides: members.iter().map(sides_of).collect(),
             body: world.is_root().then(body).transpose()?,
-            traces: vec![Vec::new(); members],
+            traces: vec![Vec::new(); members.len()],
             steps_solved: 0,
         })
     }
@@ -96,21 +114,31 @@ impl<'a> Reference<'a> {
         Ok(())
     }
 
-    /// The monolithic trace, in the shape of `like`.
-    pub fn trace(&self, like: &Waveform) -> Waveform {
-        let mut trace = like.zeros_like();
-        for (part, known) in self.traces.iter().enumerate() {
-            let values = trace.part_mut(part);
-            values.copy_from_slice(&known[..values.len()]);
-        }
-        trace
+    /// A member's part of `trace`, less the monolithic one.
+    pub fn difference(&self, trace: &Waveform, member: usize) -> Vec<f64> {
+        trace.parts()[member]
+            .iter()
+            .zip(&self.traces[member])
+            .map(|(value, exact)| value - exact)
+            .collect()
     }
 
-    /// The largest error on this rank.
-    pub fn error(&self, trace: &Waveform) -> f64 {
-        let mut difference = self.trace(trace);
-        difference.add_scaled(-1.0, trace);
-        difference.peak()
+    /// The largest error on this rank over all steps: at a node, and in L2 over a subdomain's side.
+    pub fn errors(&self, trace: &Waveform) -> [f64; 2] {
+        let mut errors = [0.0f64; 2];
+        for (member, sides) in self.sides.iter().enumerate() {
+            let difference = self.difference(trace, member);
+            errors[0] = errors[0].max(max_abs(&difference));
+            for row in difference.chunks_exact(trace.row(member, 0).len().max(1)) {
+                let norms = sides.iter().map(|side| {
+                    side.iter()
+                        .map(|&(column, area)| area * row[column].powi(2))
+                        .sum()
+                });
+                errors[1] = norms.map(f64::sqrt).fold(errors[1], f64::max);
+            }
+        }
+        errors
     }
 
     /// Forgets a finished window; steps beyond it stay, where the window was shortened.

@@ -64,6 +64,8 @@ pub struct Sizes {
     pub scale: f64,
     /// The solution is exactly zero, and `scale` is that of the guess.
     pub at_rest: bool,
+    /// The method's corrections do not bound the error, and `update` is scaled to a separate estimate.
+    pub calibrated: bool,
 }
 
 /// The stopping test of one window.
@@ -128,6 +130,11 @@ impl<'a> Stopping<'a> {
         self.least = self.least.min(update);
     }
 
+    /// After a new calibration, earlier updates no longer compare with later ones.
+    pub fn forget_least(&mut self) {
+        self.least = f64::INFINITY;
+    }
+
     /// A cycle that reached its target has solved for the error of the iterate before it, as in
     /// iterative refinement. Its change measures that error even where the correction overstates it.
     pub fn observe_cycle(&mut self, change: Option<f64>) {
@@ -144,7 +151,8 @@ impl<'a> Stopping<'a> {
         let first = self.first.unwrap_or(sizes);
         let growth =
             HOPELESS_GROWTH[usize::from(sizes.at_rest)].max(self.settings.tolerance / f64::EPSILON);
-        let error = sizes.update.min(self.cycle_change.unwrap_or(f64::INFINITY));
+        let change = self.cycle_change.filter(|_| !sizes.calibrated);
+        let error = sizes.update.min(change.unwrap_or(f64::INFINITY));
         let stalled = self.fruitless_cycles > 0 || self.since_least >= PLAIN_PATIENCE;
         if error <= self.target(sizes) {
             Some(Verdict::Converged)

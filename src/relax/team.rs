@@ -61,7 +61,7 @@ pub struct Team<'a> {
 impl<'a> Team<'a> {
     pub fn new(world: &'a World, case: &'a Case, members: Vec<Member<'a>>, clock: Clock) -> Self {
         Self {
-            neighbours: Neighbours::new(case, &members, world.size()),
+            neighbours: Neighbours::sharing(case, &members, world.size()),
             world,
             case,
             members,
@@ -205,6 +205,20 @@ impl<'a> Team<'a> {
     ) {
         let before = self.clock.switch(Phase::Exchange);
         self.neighbours.sum(self.world, waveform, sends);
+        self.clock.switch(before);
+    }
+
+    /// Adds `factor` times the neighbours' `source`, where `sends(from, to)` holds, into `target`.
+    pub fn deliver(
+        &mut self,
+        source: &Waveform,
+        factor: f64,
+        target: &mut Waveform,
+        sends: impl Fn(usize, usize) -> bool,
+    ) {
+        let before = self.clock.switch(Phase::Exchange);
+        let starts = self.neighbours.exchange(self.world, source, sends);
+        self.neighbours.add_arrivals(&starts, factor, target);
         self.clock.switch(before);
     }
 

@@ -23,9 +23,13 @@ fn corrections(case: &Case) -> [f64; 2] {
     let members = case.decomposition.boxes().enumerate().map(member).collect();
     let mut team = Team::new(&world, case, members, Clock::start());
     team.steps = 0..case.problem.time.steps;
-    let mut reference = Reference::new(&world, case, team.members.len()).unwrap();
+    let mut reference = Reference::new(&world, case, &team.members).unwrap();
     reference.cover_window(&mut team).unwrap();
-    let mut trace = reference.trace(&team.zeros(team.steps.len()));
+    let mut trace = team.zeros(team.steps.len());
+    for part in 0..team.members.len() {
+        let difference = reference.difference(&trace, part);
+        crate::numeric::add_scaled(trace.part_mut(part), -1.0, &difference);
+    }
     let size = team
         .members
         .iter()

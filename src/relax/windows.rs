@@ -1,12 +1,13 @@
 //! A whole run: one window after the other.
 
 use super::dnwr::Dnwr;
-use super::guess::Guess;
+use super::guess::{Guess, check_guess};
 use super::history::History;
 use super::iteration::Iteration;
 use super::nnwr::Nnwr;
 use super::profile::{Clock, Phase, Profile};
 use super::reference::Reference;
+use super::schwarz::Schwarz;
 use super::stopping::Verdict;
 use super::team::{Member, Team};
 use super::window_size::window_length;
@@ -29,7 +30,7 @@ pub struct Outcome {
 
 pub struct Relaxation<'a> {
     team: Team<'a>,
-    formula_guess: Option<Guess<'a>>,
+
     reference: Option<Reference<'a>>,
 }
 
@@ -41,11 +42,13 @@ impl<'a> Relaxation<'a> {
         members: Vec<Member<'a>>,
         clock: Clock,
     ) -> Result<Self> {
+        members
+            .iter()
+            .try_for_each(|member| check_guess(case, &*member.subdomain))?;
         let measured = case.settings.measure_error && case.decomposition.count() > 1;
         Ok(Self {
-            formula_guess: Guess::from_formula(case, &members)?,
             reference: measured
-                .then(|| Reference::new(world, case, members.len()))
+                .then(|| Reference::new(world, case, &members))
                 .transpose()?,
             team: Team::new(world, case, members, clock),
         })
@@ -55,7 +58,6 @@ impl<'a> Relaxation<'a> {
     pub fn run(self, sink: Option<&'a mut dyn Sink>) -> Result<(Verdict, Option<Outcome>)> {
         let Self {
             mut team,
-            formula_guess,
             reference,
         } = self;
         let (world, case) = (team.world, team.case);
@@ -70,8 +72,8 @@ impl<'a> Relaxation<'a> {
 
         let mut length = window_length(&mut team);
         team.steps = 0..length;
-        let mut guess = formula_guess.unwrap_or_else(|| Guess::from_initial_field(&mut team));
         let coupling = coupling(&mut team)?;
+        let mut guess = Guess::new(&mut team, &*coupling);
         let mut iteration = Iteration::new(&mut team, coupling, reference);
         team.clock.switch(Phase::Iteration);
 
@@ -108,9 +110,11 @@ impl<'a> Relaxation<'a> {
     }
 }
 
-pub(super) fn coupling(team: &mut Team) -> Result<Box<dyn Coupling>> {
+pub(super) fn coupling<'a>(team: &mut Team<'a>) -> Result<Box<dyn Coupling + 'a>> {
+    let is_cut = team.case.decomposition.count() > 1;
     Ok(match team.case.settings.method {
-        Method::Dnwr if team.case.decomposition.count() > 1 => Box::new(Dnwr::new(team)?),
+        Method::Dnwr if is_cut => Box::new(Dnwr::new(team)?),
+        Method::Schwarz if is_cut => Box::new(Schwarz::new(team)?),
         // With one subdomain, NNWR's first sweep is the monolithic solve.
         _ => Box::new(Nnwr::new(team)),
     })

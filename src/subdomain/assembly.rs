@@ -68,18 +68,6 @@ pub fn conductances(k: &[f64], grid: &Grid, cells: Block, axis: usize) -> Vec<f6
     share_out(k, grid, cells, Some(axis))
 }
 
-/// The area that each node on a face of the box stands for.
-pub fn face_areas(grid: &Grid, cells: Block, normal: usize) -> Vec<f64> {
-    let mut shape = [1; 3];
-    let mut areas = vec![1.0];
-    for axis in (0..grid.dimension).filter(|&axis| axis != normal) {
-        let widths = &grid.axes[axis].widths[cells.range(axis)];
-        shape[axis] = widths.len();
-        areas = spread(&areas.repeat(widths.len()), &mut shape, axis, widths, false);
-    }
-    areas
-}
-
 fn share_out(values: &[f64], grid: &Grid, cells: Block, edges: Option<usize>) -> Vec<f64> {
     let mut shape = cells.shape();
     let mut along = |values: &[f64], axis: usize| {

@@ -1,6 +1,5 @@
 //! The part of one face of the body that belongs to a box, with its data at one time.
 
-use super::assembly::face_areas;
 use crate::case::{Condition, Sampler};
 use crate::error::Result;
 use crate::grid::{Block, Grid, Side, Sides, Site};
@@ -37,7 +36,8 @@ impl<'a> Face<'a> {
             .filter(|other| is_value && other.axis > side.axis);
         let nodes = all.face(side).without(later.collect());
         let sample = |quantity| Sampler::new(quantity, grid, Site::Node, nodes);
-        let by_area = |quantity| sample(quantity).weighted(face_areas(grid, cells, side.axis));
+        let area = |node| grid.node_area(cells, side.axis, node);
+        let by_area = |quantity| sample(quantity).weighted(nodes.indices().map(area).collect());
         let (data_sampler, leak_sampler) = match condition {
             Condition::Value(value) => (sample(value), None),
             Condition::Flux(flux) if flux.is_zero() => return None,

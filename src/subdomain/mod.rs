@@ -5,6 +5,7 @@ mod cholesky;
 mod dissection;
 mod face;
 mod incomplete;
+mod lining;
 mod modal;
 mod model;
 mod operator;
@@ -19,6 +20,8 @@ mod tests;
 
 use std::ops::Range;
 
+pub use lining::{Medium, Robin};
+pub use operator::MatrixRow;
 pub use plan::{SolverKind, least_memory};
 
 use crate::case::{Case, Local};
@@ -54,10 +57,18 @@ pub struct DataSeen {
 
 /// All that the iterations know of a subdomain.
 pub trait Subdomain {
+    fn cells(&self) -> Block;
+
     fn nodes(&self) -> Block;
 
     /// The unknowns that it shares with others, as rising offsets into `nodes`.
     fn interface(&self) -> &[usize];
+
+    /// Where these interface nodes lie in a row of its waveforms.
+    fn columns(&self, nodes: Block) -> Vec<usize> {
+        let column = |node| self.interface().partition_point(|&other| other < node);
+        self.nodes().offsets_of(nodes).map(column).collect()
+    }
 
     /// The diagonal of its own matrix at the interface nodes.
     fn interface_diagonal(&mut self, step: usize) -> Result<Vec<f64>>;
@@ -74,6 +85,21 @@ pub trait Subdomain {
 
     /// Capacity over conductivity, times the square of the width across its interfaces.
     fn diffusion_time(&self) -> f64;
+}
+
+/// What Schwarz methods need besides. The output of a sweep is the field at the `taps`.
+pub trait TappedSubdomain: Subdomain {
+    /// Rising offsets into `nodes`.
+    fn taps(&self) -> &[usize];
+
+    /// Per interface node, its row of the whole matrix, the transmission condition included.
+    fn interface_rows(&mut self, step: usize) -> Result<Vec<MatrixRow>>;
+
+    /// Per interface node, the transmission condition alone; none if the interface is held.
+    fn transmission_rows(&self) -> Vec<MatrixRow>;
+
+    /// Whether the matrix is the same at every step.
+    fn is_steady(&self) -> bool;
 }
 
 /// Solves for the nodes that one choice of held sides leaves free.
@@ -102,6 +128,26 @@ impl<'a> GridBox<'a> {
         Ok((subdomain, field))
     }
 
+    /// A box whose sweeps report the field on the `planes`, each `(axis, grid line)`. Its inner sides
+    /// get the transmission condition that `condition` gives for the medium beyond them, if any.
+    pub fn tapped(
+        case: &'a Case,
+        cells: Block,
+        planes: Vec<(usize, usize)>,
+        condition: Option<&mut dyn FnMut(Medium) -> Robin>,
+    ) -> Result<Self> {
+        let mut model = Model::new(&case.problem, cells, &[])?;
+        model.tap(planes);
+        if let Some(condition) = condition {
+            model.line(lining::Lining::new(&case.problem, cells, condition)?);
+        }
+        Ok(Self {
+            plan: Plan::choose(&model, &case.settings, case.settings.local)?,
+            model,
+            solvers: Vec::new(),
+        })
+    }
+
     pub fn solver_kind(&self) -> SolverKind {
         self.plan.kind()
     }
@@ -123,6 +169,10 @@ impl<'a> GridBox<'a> {
 }
 
 impl Subdomain for GridBox<'_> {
+    fn cells(&self) -> Block {
+        self.model.cells
+    }
+
     fn nodes(&self) -> Block {
         self.model.nodes
     }
@@ -162,5 +212,35 @@ impl Subdomain for GridBox<'_> {
         let axes = self.model.inner.iter().map(|side| side.axis);
         let times = axes.map(|axis| self.model.operator.diffusion_steps(axis));
         times.fold(f64::INFINITY, f64::min) * self.model.problem.time.step()
+    }
+}
+
+impl TappedSubdomain for GridBox<'_> {
+    fn taps(&self) -> &[usize] {
+        &self.model.taps
+    }
+
+    fn interface_rows(&mut self, step: usize) -> Result<Vec<MatrixRow>> {
+        self.model.update_operator(step)?;
+        Ok(self
+            .interface()
+            .iter()
+            .map(|&node| self.model.operator.row(node))
+            .collect())
+    }
+
+    fn transmission_rows(&self) -> Vec<MatrixRow> {
+        let linings = self.model.lining.iter();
+        linings
+            .flat_map(|lining| {
+                self.interface()
+                    .iter()
+                    .map(|&node| lining.operator.row(node))
+            })
+            .collect()
+    }
+
+    fn is_steady(&self) -> bool {
+        self.model.is_steady()
     }
 }

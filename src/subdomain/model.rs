@@ -3,6 +3,7 @@
 use super::DataSeen;
 use super::assembly::{self, CellValues};
 use super::face::Face;
+use super::lining::Lining;
 use super::operator::Operator;
 use super::probe::Probe;
 use super::source::Source;
@@ -28,6 +29,11 @@ pub struct Model<'a> {
     pub faces: Vec<Face<'a>>,
     pub source: Source<'a>,
     pub probes: Vec<Probe>,
+    /// The planes `(axis, grid line)` that a sweep reports in place of the interface, and their nodes.
+    pub tapped_planes: Vec<(usize, usize)>,
+    pub taps: Vec<usize>,
+    /// A transmission condition on the inner sides; `operator` includes it.
+    pub lining: Option<Lining>,
     pub seen: DataSeen,
     /// The step that `operator` belongs to; it stays 0 while the coefficients are steady.
     pub operator_step: usize,
@@ -78,6 +84,9 @@ impl<'a> Model<'a> {
             faces: outer().filter_map(face).collect(),
             source: Source::new(&materials.source, grid, cells)?,
             probes: probes.iter().enumerate().filter_map(probe).collect(),
+            tapped_planes: Vec::new(),
+            taps: Vec::new(),
+            lining: None,
             seen: DataSeen::default(),
             operator_step: 0,
             data_step: None,
@@ -96,6 +105,37 @@ impl<'a> Model<'a> {
         }
         model.update_data(0)?;
         Ok(model)
+    }
+
+    pub fn tap(&mut self, planes: Vec<(usize, usize)>) {
+        let plane = |&(axis, line): &(usize, usize)| self.nodes.with_range(axis, line..line + 1);
+        self.taps = planes
+            .iter()
+            .flat_map(|p| self.nodes.offsets_of(plane(p)))
+            .collect();
+        self.taps.sort_unstable();
+        self.taps.dedup();
+        self.tapped_planes = planes;
+    }
+
+    pub fn line(&mut self, lining: Lining) {
+        add_scaled(&mut self.operator.storage, 1.0, &lining.operator.storage);
+        lining.add_conductances(&mut self.operator);
+        self.lining = Some(lining);
+    }
+
+    /// Each side that leaks to the outside, with the conductance at each of its nodes.
+    pub fn leaks(&self) -> impl Iterator<Item = (Side, &[f64])> {
+        let faces = self.faces.iter().map(|face| (face.side, &face.leak));
+        let lined = self
+            .lining
+            .iter()
+            .flat_map(|lining| &lining.leaks)
+            .map(|(side, leak)| (*side, leak));
+        faces
+            .chain(lined)
+            .filter(|(_, leak)| !leak.is_empty())
+            .map(|(side, leak)| (side, &leak[..]))
     }
 
     pub fn initial_field(&self) -> Result<Vec<f64>> {
@@ -140,6 +180,9 @@ impl<'a> Model<'a> {
         for face in &mut self.faces {
             face.update_leak(t)?;
             scatter_add(&mut self.operator.leak, &face.offsets, &face.leak);
+        }
+        if let Some(lining) = &self.lining {
+            lining.add_conductances(&mut self.operator);
         }
         self.operator_step = step;
         Ok(())

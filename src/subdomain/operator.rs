@@ -16,7 +16,45 @@ pub struct Operator {
     pub leak: Vec<f64>,
 }
 
+/// One row of an `Operator`, with nodes as places in whatever array it is applied to.
+#[derive(Clone)]
+pub struct MatrixRow {
+    pub node: usize,
+    pub storage: f64,
+    pub leak: f64,
+    pub links: Vec<(usize, f64)>,
+}
+
+impl MatrixRow {
+    pub fn renumbered(mut self, place: impl Fn(usize) -> usize) -> Self {
+        self.node = place(self.node);
+        self.links
+            .iter_mut()
+            .for_each(|link| link.0 = place(link.0));
+        self
+    }
+
+    /// The heat flow into the node that takes it from `previous` to `u` in one step.
+    pub fn apply(&self, previous: &[f64], u: &[f64]) -> f64 {
+        let own = u[self.node];
+        let conducted: f64 = self
+            .links
+            .iter()
+            .map(|&(other, g)| g * (own - u[other]))
+            .sum();
+        self.storage * (own - previous[self.node]) + self.leak * own + conducted
+    }
+}
+
 impl Operator {
+    pub fn row(&self, node: usize) -> MatrixRow {
+        MatrixRow {
+            node,
+            storage: self.storage[node],
+            leak: self.leak[node],
+            links: self.links(node).collect(),
+        }
+    }
     /// Each neighbour of a node, with the conductance to it.
     pub fn links(&self, node: usize) -> impl Iterator<Item = (usize, f64)> {
         let axes = self.conductance.iter().zip(self.nodes.strides());

@@ -16,6 +16,7 @@ pub struct Ports {
     pub free: Block,
     pub held: Vec<Port>,
     pub loose: Vec<Port>,
+    taps: Vec<usize>,
 }
 
 impl Ports {
@@ -25,10 +26,16 @@ impl Ports {
         let (loose, held) = ports
             .map(|(column, &node)| Port { column, node })
             .partition(|port| free.contains(model.nodes.index(port.node)));
-        Self { free, held, loose }
+        let taps = model.taps.clone();
+        Self {
+            free,
+            held,
+            loose,
+            taps,
+        }
     }
 
-    /// Where the row of a sweep's step `number` lies in its input and output.
+    /// Where the row of a sweep's step `number` lies in its input.
     pub fn row(&self, number: usize) -> std::ops::Range<usize> {
         let width = self.held.len() + self.loose.len();
         number * width..(number + 1) * width
@@ -46,13 +53,23 @@ impl Ports {
             .for_each(|port| load[port.node] += input[port.column]);
     }
 
-    /// The flux at a held node is what its own row lacks, mass and load included.
-    pub fn read(&self, field: &[f64], residual: &[f64], output: &mut [f64]) {
-        self.held
-            .iter()
-            .for_each(|port| output[port.column] = -residual[port.node]);
-        self.loose
-            .iter()
-            .for_each(|port| output[port.column] = field[port.node]);
+    /// Fills the row `number` of a sweep's output. The flux at a held node is what its own row lacks,
+    /// mass and load included.
+    pub fn read(&self, field: &[f64], residual: &[f64], output: &mut [f64], number: usize) {
+        if self.taps.is_empty() {
+            let output = &mut output[self.row(number)];
+            self.held
+                .iter()
+                .for_each(|port| output[port.column] = -residual[port.node]);
+            self.loose
+                .iter()
+                .for_each(|port| output[port.column] = field[port.node]);
+        } else {
+            let output = &mut output[number * self.taps.len()..];
+            output
+                .iter_mut()
+                .zip(&self.taps)
+                .for_each(|(value, &node)| *value = field[node]);
+        }
     }
 }

@@ -14,10 +14,10 @@ impl Probe {
     pub fn new(channel: usize, point: [f64; 3], grid: &Grid, cells: Block) -> Option<Self> {
         let located = [0, 1, 2].map(|axis| grid.axes[axis].locate(point[axis]));
         let start = located.map(|(cell, _)| cell);
-        let end = start.map(|cell| cell + 1);
+
         cells.contains(start).then(|| Self {
             channel,
-            corners: grid.nodes_of(Block { start, end }),
+            corners: grid.nodes_of(Block::at(start)),
             fractions: located.map(|(_, fraction)| fraction),
         })
     }

@@ -120,9 +120,9 @@ impl<'a> Source<'a> {
         let number = known.unwrap_or_else(|| {
             // Sampled at a node that it loads, so that an error can name a place.
             let start = part.index(load.iter().position(|&load| load != 0.0).unwrap_or(0));
-            let end = start.map(|i| i + 1);
+
             let quantity = quantity.with_formula(amplitude.clone());
-            let sampler = Sampler::new(&quantity, self.grid, Site::Node, Block { start, end });
+            let sampler = Sampler::new(&quantity, self.grid, Site::Node, Block::at(start));
             self.amplitudes.push((amplitude, sampler));
             self.push_term();
             self.terms.len() - 1

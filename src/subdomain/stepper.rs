@@ -144,16 +144,14 @@ impl LocalSolver for Stepper {
                 model.add_face_loads(&mut work.load);
                 model.add_source_loads(&mut work.load);
             }
-            let row = self.ports.row(number);
-            self.ports
-                .impose_values(&sweep.input[row.clone()], sweep.field);
-            self.ports
-                .add_loads(&sweep.input[row.clone()], &mut work.load);
+            let input = &sweep.input[self.ports.row(number)];
+            self.ports.impose_values(input, sweep.field);
+            self.ports.add_loads(input, &mut work.load);
 
             self.step(&model.operator, sweep.field, &mut work)?;
 
             self.ports
-                .read(sweep.field, &work.residual, &mut sweep.output[row]);
+                .read(sweep.field, &work.residual, sweep.output, number);
             if let Some(readings) = &mut sweep.readings {
                 let readings = &mut readings[number * model.channels()..];
                 model.read_probes(sweep.field, None, readings);

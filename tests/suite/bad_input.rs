@@ -93,6 +93,16 @@ fn wrong_values_are_explained() {
         ("decomposition={parts=[2,1],x=[1]}", "keep one"),
         ("solver.method=nnrw", "did you mean `nnwr`"),
         ("solver.theta=0", "above 0"),
+        ("decomposition.parts=[2,2] solver.method=dnwr", "strips"),
+        (
+            "solver.overlap=0 solver.transmission=dirichlet",
+            "without overlap",
+        ),
+        (
+            "solver.overlap=7 solver.method=schwarz decomposition.parts=[12,1]",
+            "at most 6",
+        ),
+        ("solver.p=-1", "not positive"),
         ("solver.tolerance=2", "between 0 and 1"),
         ("solver.window=-1", "\"whole\""),
         ("solver.max_iterations=0", "from 1"),
@@ -107,7 +117,11 @@ fn wrong_values_are_explained() {
         ("output.probes=[[5,0]]", "outside"),
         ("output.probes=[[1]]", "one per axis"),
     ] {
-        let key = settings.split('=').next().unwrap();
+        let key = settings
+            .split('=')
+            .next()
+            .unwrap()
+            .trim_end_matches(".parts");
         let job = Job::text(PLATE).set(settings);
         for run in [job.run(), job.command("check")] {
             run.expect_error(2, &["case.toml (--set)", key, hint]);
@@ -123,12 +137,6 @@ fn wrong_values_are_explained() {
 fn what_this_version_lacks_is_refused_by_name() {
     let job = Job::text(PLATE);
     for (settings, name) in [
-        ("solver.method=schwarz", "schwarz"),
-        ("solver.overlap=2", "schwarz"),
-        (
-            "solver.method=dnwr decomposition.parts=[3,1]",
-            "dnwr on more than two",
-        ),
         ("solver.coarse=bddc", "bddc"),
         ("time.scheme=sdirk2", "sdirk2"),
         ("time.step=[0.01,0.02]", "unequal steps"),
@@ -144,8 +152,6 @@ fn what_this_version_lacks_is_refused_by_name() {
     job.arg("--resume")
         .run()
         .expect_error(2, &["--resume", "not available"]);
-    job.execute(&[PROGRAM, "plot", "a.h5", "-o", "a.svg"])
-        .expect_error(2, &["`plot`", "not available"]);
 }
 
 #[test]

@@ -80,6 +80,15 @@ impl Job {
             .fold(self.clone(), |job, pair| job.arg("--set").arg(pair))
     }
 
+    /// The same folder, without arguments.
+    pub fn bare(&self) -> Self {
+        let arguments = Vec::new();
+        Self {
+            arguments,
+            ..self.clone()
+        }
+    }
+
     pub fn ranks(&self, ranks: usize) -> Self {
         let ranks = Some(ranks);
         Self {

@@ -302,6 +302,33 @@ impl Problem {
         text
     }
 
+    /// Keeps the cuts of one axis.
+    pub fn in_strips(mut self) -> Self {
+        let axis = (0..3).max_by_key(|&axis| self.cuts[axis].len()).unwrap();
+        (0..3)
+            .filter(|&other| other != axis)
+            .for_each(|other| self.cuts[other].clear());
+        self
+    }
+
+    /// The cells across the narrowest subdomain.
+    pub fn least_width(&self) -> usize {
+        let widths = self
+            .cuts
+            .iter()
+            .zip(self.lines())
+            .filter(|(cuts, _)| !cuts.is_empty())
+            .map(|(cuts, lines)| {
+                let bounds = [&[0], &cuts[..], &[lines.len() - 1]].concat();
+                bounds
+                    .windows(2)
+                    .map(|pair| pair[1] - pair[0])
+                    .min()
+                    .unwrap()
+            });
+        widths.min().unwrap()
+    }
+
     /// Keeps one cut alone, for the methods on two subdomains.
     pub fn halved(mut self) -> Self {
         let axis = self.cuts.iter().position(|cuts| !cuts.is_empty()).unwrap();

@@ -90,18 +90,13 @@ fn mean_line(model: &Model, axis: usize) -> Line {
         });
     let mean = (diffusivity.map(f64::ln).sum::<f64>() / edges.len() as f64).exp();
     let mut leak = [0.0; 2];
-    for face in model.faces.iter().filter(|face| face.side.axis == axis) {
-        let face_storage: f64 = face
-            .offsets
-            .iter()
-            .map(|&node| operator.storage[node])
+    for (side, leaks) in model.leaks().filter(|(side, _)| side.axis == axis) {
+        let face_storage: f64 = nodes
+            .offsets_of(nodes.face(side))
+            .map(|node| operator.storage[node])
             .sum();
-        let end = if face.side.upper {
-            storage[widths.len()]
-        } else {
-            storage[0]
-        };
-        leak[usize::from(face.side.upper)] = end * face.leak.iter().sum::<f64>() / face_storage;
+        let end = storage[if side.upper { widths.len() } else { 0 }];
+        leak[usize::from(side.upper)] = end * leaks.iter().sum::<f64>() / face_storage;
     }
     Line {
         conductance: widths.iter().map(|width| mean / width).collect(),

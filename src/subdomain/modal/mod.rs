@@ -25,7 +25,7 @@ use super::ports::Ports;
 use super::{LocalSolver, Sweep};
 use crate::error::Result;
 use crate::numeric::{DENORMAL_GUARD, max_abs};
-use skin::{FixedRow, Layer};
+use skin::{FixedRow, Layer, Role};
 use spectrum::Spectrum;
 use terms::{PlaneLoad, PlaneOutput, PointOutput, Terms, VolumeLoad};
 
@@ -117,12 +117,17 @@ impl Modal {
                 terms.for_each(|(amplitudes, term)| amplitudes.push(term.amplitude));
             }
             for (layer, planes) in self.layers.iter().zip(&mut *loads) {
-                let data = match layer.face.map(|face| &model.faces[face]) {
-                    None => &sweep.input[self.ports.row(number)],
-                    Some(_) if !sweep.driven => continue,
-                    Some(face) if !face.is_steady() => &face.data,
-                    Some(face) if number == block.start && max_abs(&face.data) > 0.0 => &face.data,
-                    Some(_) => continue,
+                let data = match layer.role {
+                    Role::Interface => &sweep.input[self.ports.row(number)],
+                    Role::Face(face) if sweep.driven => {
+                        let face = &model.faces[face];
+                        if face.is_steady() && (number > block.start || max_abs(&face.data) == 0.0)
+                        {
+                            continue;
+                        }
+                        &face.data
+                    }
+                    _ => continue,
                 };
                 layer.append_loads(data, planes);
             }
@@ -175,8 +180,12 @@ impl Modal {
                 });
             }
             values.clear();
-            let flow_needs_it = |face: usize| model.faces[face].flow_depends_on_field();
-            if layer.face.is_none_or(|face| reading && flow_needs_it(face)) {
+            let is_read = match layer.role {
+                Role::Interface => model.taps.is_empty(),
+                Role::Face(face) => reading && model.faces[face].flow_depends_on_field(),
+                Role::Tap => true,
+            };
+            if is_read {
                 values.resize(steps * width, 0.0);
                 terms.outputs[layer.normal].push(PlaneOutput {
                     profile,
@@ -247,11 +256,7 @@ impl Modal {
                     .for_each(|row| residual[row.node] += model.source.load_at(row.node));
                 model.add_face_loads(residual);
             }
-            self.ports.read(
-                sweep.field,
-                residual,
-                &mut sweep.output[self.ports.row(number)],
-            );
+            self.ports.read(sweep.field, residual, sweep.output, number);
             if let Some(readings) = &mut sweep.readings {
                 let readings = &mut readings[number * model.channels()..];
                 model.read_heat_flows(sweep.field, residual, readings);

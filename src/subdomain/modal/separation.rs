@@ -86,18 +86,14 @@ impl Separation {
             if !matches(conductance, model.nodes, factors) {
                 return None;
             }
-            for face in model
-                .faces
-                .iter()
-                .filter(|f| f.side.axis == order[k] && !f.leak.is_empty())
-            {
-                let leak = [face.leak[0] / unit(k)];
+            for (side, leaks) in model.leaks().filter(|(side, _)| side.axis == order[k]) {
+                let leak = [leaks[0] / unit(k)];
                 let mut factors = factors;
                 factors[k] = &leak;
-                if !matches(&face.leak, face.nodes, factors) {
+                if !matches(leaks, model.nodes.face(side), factors) {
                     return None;
                 }
-                lines[k].leak[usize::from(face.side.upper)] = leak[0];
+                lines[k].leak[usize::from(side.upper)] = leak[0];
             }
             lines[k].conductance = along[..along.len() - 1].to_vec();
         }
@@ -148,7 +144,7 @@ impl Separation {
         let anchor = |side: Side| storage / operator.diffusion_steps(side.axis);
         let hold = storage / model.problem.time.steps as f64
             + model.valued.iter().map(anchor).sum::<f64>()
-            + model.faces.iter().flat_map(|face| &face.leak).sum::<f64>();
+            + model.leaks().flat_map(|(_, leaks)| leaks).sum::<f64>();
         let across = |side: Side| {
             let edges = nodes.without([Side::upper(side.axis)].into_iter().collect());
             let conductance = &operator.conductance[side.axis];

@@ -5,13 +5,21 @@ use crate::grid::{Block, Index, Side};
 use crate::subdomain::model::Model;
 use crate::subdomain::ports::Ports;
 
-/// The outermost layer of free nodes on one side.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Interface,
+    /// With its place in `model.faces`.
+    Face(usize),
+    /// Only read.
+    Tap,
+}
+
+/// A plane of free nodes: the outermost on one side, or a tapped one.
 pub struct Layer {
     /// The kernel axis across it.
     pub normal: usize,
     pub profile: Vec<f64>,
-    /// Its place in `model.faces`, or `None` on an interface.
-    pub face: Option<usize>,
+    pub role: Role,
     /// Box offsets, in kernel order.
     pub nodes: Vec<usize>,
     /// Per node, `(entry, weight)`: its load is `weight` times that entry of the face's data or of
@@ -20,27 +28,50 @@ pub struct Layer {
 }
 
 impl Layer {
-    /// One for each side that is not insulated.
+    /// One for each side that is not insulated, and for each tapped plane of free nodes.
     pub fn all(model: &Model, ports: &Ports, spectrum: &Spectrum) -> Vec<Self> {
+        let free = ports.free;
         let faces = model
             .faces
             .iter()
             .enumerate()
             .map(|(number, face)| (face.side, Some(number)));
         let sides = model.inner.iter().map(|side| (side, None)).chain(faces);
+        let taps = model
+            .tapped_planes
+            .iter()
+            .filter(|(axis, line)| free.range(*axis).contains(line));
         sides
-            .map(|(side, face)| Self::new(model, ports.free, spectrum, side, face))
+            .map(|(side, face)| Self::on_side(model, free, spectrum, side, face))
+            .chain(taps.map(|&(axis, line)| Self::plane(model, free, spectrum, axis, line)))
             .collect()
     }
 
-    fn new(
+    fn plane(model: &Model, free: Block, spectrum: &Spectrum, axis: usize, line: usize) -> Self {
+        let normal = (0..3)
+            .find(|&k| spectrum.order[k] == axis)
+            .unwrap_or_default();
+        let nodes = free
+            .with_range(axis, line..line + 1)
+            .indices_by(spectrum.order);
+        Self {
+            normal,
+            profile: spectrum.bases[normal]
+                .profile(|node| f64::from(free.start[axis] + node == line)),
+            role: Role::Tap,
+            nodes: nodes.map(|index| model.nodes.offset(index)).collect(),
+            feeds: Vec::new(),
+        }
+    }
+
+    fn on_side(
         model: &Model,
         free: Block,
         spectrum: &Spectrum,
         side: Side,
         face: Option<usize>,
     ) -> Self {
-        let Side { axis, upper } = side;
+        let axis = side.axis;
         let (layer, surface) = (free.face(side), model.nodes.face(side));
         let feed = |inside: Index| {
             let mut outside = inside;
@@ -64,20 +95,10 @@ impl Layer {
             };
             (entry, weight)
         };
-        let normal = (0..3)
-            .find(|&k| spectrum.order[k] == axis)
-            .unwrap_or_default();
-        let basis = &spectrum.bases[normal];
-        let position = if upper { basis.len() - 1 } else { 0 };
         Self {
-            normal,
-            profile: basis.profile(|node| f64::from(node == position)),
-            face,
-            nodes: layer
-                .indices_by(spectrum.order)
-                .map(|index| model.nodes.offset(index))
-                .collect(),
+            role: face.map_or(Role::Interface, Role::Face),
             feeds: layer.indices_by(spectrum.order).map(feed).collect(),
+            ..Self::plane(model, free, spectrum, axis, layer.start[axis])
         }
     }
 

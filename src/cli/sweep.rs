@@ -1,0 +1,183 @@
+//! `heatwave sweep`: one run for each value of a key, and a table of how they ended.
+
+use std::path::{Path, PathBuf};
+
+use super::progress::Verbosity;
+use super::run::{exit_code, solve};
+use super::{CaseOptions, print};
+use crate::case::Case;
+use crate::comm::World;
+use crate::error::{Error, Result};
+use crate::output::{Figure, Subject};
+use crate::relax::Clock;
+
+const MAX_RUNS: usize = 10_000;
+
+#[derive(clap::Args)]
+pub struct Options {
+    #[command(flatten)]
+    case: CaseOptions,
+    /// A key and its values, as in --vary solver.theta=0.3,0.5; repeat it for all combinations
+    #[arg(long, value_name = "KEY=VALUE,...", required = true)]
+    vary: Vec<String>,
+    /// The folder for the results, made if need be
+    #[arg(short, long, value_name = "FOLDER", default_value = ".")]
+    output: PathBuf,
+    /// Also draw the convergence curves, as .svg or .png
+    #[arg(long, value_name = "FIGURE")]
+    plot: Option<PathBuf>,
+    /// The figure's title
+    #[arg(long, value_name = "TEXT", requires = "plot")]
+    title: Option<String>,
+    /// Leave the bounds of the theory out of the figure
+    #[arg(long, requires = "plot")]
+    no_bounds: bool,
+    #[command(flatten)]
+    verbosity: Verbosity,
+}
+
+/// Collective. Returns the exit code: 3 if any run did not converge.
+pub fn run(options: &Options, world: &World) -> Result<u8> {
+    let path = &options.case.path;
+    let runs = combinations(&options.vary)?;
+    let load =
+        |run: &[String]| Case::load(path, &[&options.case.overrides, run].concat(), world.size());
+    // A misspelt last value should not cost the runs before it.
+    world.agree(runs.iter().try_for_each(|run| load(run).map(drop)))?;
+    let figure = world
+        .agree(world.is_root().then(|| prepare_output(options)).transpose())?
+        .flatten();
+
+    let names: Vec<String> = runs.iter().map(|run| run.join(" ")).collect();
+    let width = names
+        .iter()
+        .map(|name| name.chars().count())
+        .max()
+        .unwrap_or(0);
+    let mut table = format!(
+        "{:width$}  {:13}  iterations  last update  seconds  result\n",
+        "run", "status"
+    );
+    let (mut results, mut code) = (Vec::new(), 0);
+    for (number, (run, name)) in runs.iter().zip(names).enumerate() {
+        let clock = Clock::start();
+        let output = options
+            .output
+            .join(file_name(path, number, runs.len(), run));
+        let (verdict, solved) = solve(
+            path,
+            &world.agree(load(run))?,
+            &output,
+            options.verbosity,
+            world,
+            clock,
+        )?;
+        code = code.max(exit_code(verdict));
+        let printed = solved.map(|solved| {
+            let (status, history) = (verdict.status(), &solved.outcome.history);
+            let last = &history.rows[history.rows.len() - 1];
+            let (iterations, update) = (
+                history.rows.len() - history.windows().count(),
+                last.relative(last.update),
+            );
+            table += &format!(
+                "{name:width$}  {status:13}  {iterations:10}  {update:11.1e}  {:7.2}  {}\n",
+                last.seconds,
+                output.display()
+            );
+            print(&std::mem::take(&mut table))
+        });
+        world.agree(printed.transpose())?;
+        results.push(output);
+    }
+    let subject = Subject::Convergence {
+        bounds: !options.no_bounds,
+        updates: false,
+    };
+    world.agree(
+        figure
+            .map(|figure| figure.draw(&results, &subject, &[], options.title.as_deref()))
+            .transpose(),
+    )?;
+    Ok(code)
+}
+
+fn prepare_output(options: &Options) -> Result<Option<Figure>> {
+    std::fs::create_dir_all(&options.output).map_err(|cause| {
+        Error::input(
+            format!(
+                "cannot make the folder {}: {cause}",
+                options.output.display()
+            ),
+            "name a writable folder with -o",
+        )
+    })?;
+    options.plot.as_deref().map(Figure::new).transpose()
+}
+
+/// Each run's `KEY=VALUE` pairs; the last key varies fastest.
+fn combinations(varied: &[String]) -> Result<Vec<Vec<String>>> {
+    varied.iter().try_fold(vec![Vec::new()], |runs, text| {
+        let refuse = |cause: &str| {
+            Error::input(
+                format!("--vary {text}: {cause}"),
+                "write a key and its values, as in --vary solver.theta=0.3,0.5",
+            )
+        };
+        let (key, values) = text
+            .split_once('=')
+            .ok_or_else(|| refuse("expected KEY=VALUE,..."))?;
+        let values = split_values(values);
+        if values.contains(&"") {
+            return Err(refuse("a value is empty"));
+        }
+        if runs.len() * values.len() > MAX_RUNS {
+            return Err(refuse(&format!("that makes more than {MAX_RUNS} runs")));
+        }
+        let extended = |run: &Vec<String>, value| [&run[..], &[format!("{key}={value}")]].concat();
+        Ok(runs
+            .iter()
+            .flat_map(|run| values.iter().map(move |value| extended(run, value)))
+            .collect())
+    })
+}
+
+/// At the commas outside brackets, so that a value may be a list or a formula.
+fn split_values(text: &str) -> Vec<&str> {
+    let mut depth = 0;
+    let is_separator = |c: char| {
+        depth += i32::from("([{".contains(c)) - i32::from(")]}".contains(c));
+        c == ',' && depth == 0
+    };
+    text.split(is_separator).map(str::trim).collect()
+}
+
+/// "case-03-theta=0.5.h5". The number keeps the names apart, and in order under a wildcard.
+fn file_name(case: &Path, number: usize, count: usize, run: &[String]) -> String {
+    let short = |pair: &String| {
+        let (key, value) = pair.split_once('=').unwrap_or_default();
+        let value = value.replace(
+            |c: char| !c.is_ascii_alphanumeric() && !".+-".contains(c),
+            "_",
+        );
+        format!(
+            "-{}={}",
+            key.rsplit('.').next().unwrap_or(key),
+            value.trim_matches('_')
+        )
+    };
+    let settings: String = run
+        .iter()
+        .map(short)
+        .collect::<String>()
+        .replace('/', "_")
+        .chars()
+        .take(80)
+        .collect();
+    let digits = count.to_string().len();
+    format!(
+        "{}-{:0digits$}{settings}.h5",
+        case.file_stem().unwrap_or_default().to_string_lossy(),
+        number + 1
+    )
+}

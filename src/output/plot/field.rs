@@ -1,0 +1,196 @@
+//! Snapshots: lines in 1D, a colour map in 2D, a colour map of one grid plane in 3D.
+
+use super::chart::{Chart, ColourMap, DASHES, Series, Style};
+use super::raster::{colour, picture};
+use super::scale::{Scale, extent};
+use super::stored::Stored;
+use crate::error::{Error, Result};
+use crate::grid::AXIS_NAMES;
+use crate::numeric::show;
+
+const MAX_LINES: usize = 11;
+/// More cuts than this along an axis would hide the field.
+const MAX_CUTS: usize = 15;
+
+pub fn chart(results: &[Stored], time: Option<f64>, slice: Option<(usize, f64)>) -> Result<Chart> {
+    if let Some(flat) = results
+        .iter()
+        .find(|result| slice.is_some() && result.axes.len() < 3)
+    {
+        return Err(flat.error("--slice needs a 3D result", "leave --slice out"));
+    }
+    match results {
+        _ if results.iter().all(|result| result.axes.len() == 1) => lines(results, time),
+        [result] => map(result, time, slice),
+        _ => Err(Error::input(
+            "a colour map shows one result, but several are given",
+            "plot them one at a time",
+        )),
+    }
+}
+
+/// The place of the value nearest to `wanted`, which must lie within the list's range.
+fn nearest(result: &Stored, values: &[f64], wanted: f64, name: &str) -> Result<usize> {
+    let [low, high] = extent(values.iter().copied());
+    let slack = 1e-9 * (high - low);
+    let place = (0..values.len()).min_by(|&a, &b| {
+        (values[a] - wanted)
+            .abs()
+            .total_cmp(&(values[b] - wanted).abs())
+    });
+    place
+        .filter(|_| (low - slack..=high + slack).contains(&wanted))
+        .ok_or_else(|| {
+            let remedy = format!("choose {name} from {} to {}", show(low), show(high));
+            result.error(
+                format!("it holds nothing at {name} = {}", show(wanted)),
+                &remedy,
+            )
+        })
+}
+
+/// The number and the time of the nearest snapshot; by default the last.
+fn snapshot_at(result: &Stored, time: Option<f64>) -> Result<(usize, f64)> {
+    let times = result.list("solution/time")?;
+    let number = nearest(
+        result,
+        &times,
+        time.or(times.last().copied()).unwrap_or(0.0),
+        "t",
+    )?;
+    Ok((number, times[number]))
+}
+
+fn lines(results: &[Stored], time: Option<f64>) -> Result<Chart> {
+    let line = |result: &Stored, number: usize, label: String, style: Style| {
+        let values = result.snapshot(number, result.nodes())?;
+        let runs = vec![
+            result.axes[0]
+                .iter()
+                .zip(values)
+                .map(|(x, u)| [*x, u])
+                .collect(),
+        ];
+        Ok(Series { label, style, runs })
+    };
+    let series: Result<Vec<Series>> = if let ([result], None) = (results, time) {
+        let times = result.list("solution/time")?;
+        let count = times.len().min(MAX_LINES);
+        let shown = (0..count).map(|i| {
+            let share = i as f64 / (count - 1).max(1) as f64;
+            let number = (share * (times.len() - 1) as f64).round() as usize;
+            let style = Style {
+                colour: format!("#{:x}", colour(0.92 * share)),
+                ..Style::line(0)
+            };
+            line(
+                result,
+                number,
+                format!("t = {}", show(times[number])),
+                style,
+            )
+        });
+        shown.collect()
+    } else {
+        let shown = results.iter().enumerate().map(|(i, result)| {
+            let (number, t) = snapshot_at(result, time)?;
+            let style = Style {
+                dash: DASHES[i % DASHES.len()],
+                ..Style::line(i)
+            };
+            line(
+                result,
+                number,
+                format!("{}, t = {}", result.label, show(t)),
+                style,
+            )
+        });
+        shown.collect()
+    };
+    Ok(Chart::of_lines("Field", ["x", "u"], series?))
+}
+
+fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Result<Chart> {
+    let (number, t) = snapshot_at(result, time)?;
+    let mut title = format!("Field at t = {}", show(t));
+    let mut nodes = result.nodes();
+    let normal = slice.map_or(2, |(axis, _)| axis);
+    if let Some(across) = result.axes.get(normal) {
+        let middle = across[0].midpoint(across[across.len() - 1]);
+        let plane = nearest(
+            result,
+            across,
+            slice.map_or(middle, |(_, position)| position),
+            AXIS_NAMES[normal],
+        )?;
+        nodes = nodes.with_range(normal, plane..plane + 1);
+        title += &format!(", {} = {}", AXIS_NAMES[normal], show(across[plane]));
+    }
+    let shown = [usize::from(normal == 0), 2 - usize::from(normal == 2)];
+    let [xs, ys] = shown.map(|axis| &result.axes[axis]);
+    let ends = [xs, ys].map(|nodes| [nodes[0], nodes[nodes.len() - 1]]);
+    let [x, y] = [0, 1].map(|i| Scale::linear(AXIS_NAMES[shown[i]], ends[i]));
+    let values = result.snapshot(number, nodes)?;
+    let scale = Scale::linear("u", extent(values.iter().copied()));
+
+    // To scale, unless the body is too slender to read.
+    let aspect = (x.length() / y.length()).clamp(0.6, 3.0);
+    let height = f64::min(400.0, 600.0 / aspect);
+    let size = [(aspect * height).round(), height.round()];
+    let [columns, rows] = [
+        pixel_cells(xs, size[0] as usize),
+        pixel_cells(ys, size[1] as usize),
+    ];
+    let shade = |column: usize, row: usize| {
+        let ((i, a), (j, b)) = (columns[column], rows[rows.len() - 1 - row]);
+        let along =
+            |j: usize| (1.0 - a) * values[j * xs.len() + i] + a * values[j * xs.len() + i + 1];
+        scale.fraction((1.0 - b) * along(j) + b * along(j + 1))
+    };
+    let map = ColourMap {
+        picture: picture([columns.len(), rows.len()], shade),
+        key: picture([1, 256], |_, row| 1.0 - row as f64 / 255.0),
+        scale,
+    };
+    let cut_lines = (0..2).flat_map(|i| {
+        let cuts = Some(result.cuts(shown[i]))
+            .filter(|cuts| cuts.len() <= MAX_CUTS)
+            .unwrap_or_default();
+        cuts.into_iter().map(move |cut| {
+            ends[1 - i]
+                .map(|end| if i == 0 { [cut, end] } else { [end, cut] })
+                .to_vec()
+        })
+    });
+    let style = Style {
+        colour: "#ffffffb0".to_owned(),
+        dash: DASHES[1],
+        marker: None,
+    };
+    let series = vec![Series {
+        label: String::new(),
+        style,
+        runs: cut_lines.collect(),
+    }];
+    Ok(Chart {
+        title,
+        x,
+        y,
+        series,
+        map: Some(map),
+        size,
+    })
+}
+
+/// For the centre of each pixel, its cell and how far through that it lies.
+fn pixel_cells(nodes: &[f64], pixels: usize) -> Vec<(usize, f64)> {
+    let widths = nodes.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let axis = crate::grid::Axis {
+        nodes: nodes.to_vec(),
+        widths,
+    };
+    let [low, high] = axis.ends();
+    (0..pixels)
+        .map(|pixel| axis.locate(low + (high - low) * (pixel as f64 + 0.5) / pixels as f64))
+        .collect()
+}

@@ -1,0 +1,119 @@
+//! An axis of a chart: its range, and round numbers to mark it with.
+
+use crate::numeric::show;
+
+pub struct Scale {
+    pub label: String,
+    /// For a logarithmic scale, the exponents.
+    range: [f64; 2],
+    is_log: bool,
+    spacing: f64,
+}
+
+/// The least and the largest of the finite values; `[0, 1]` if there are none.
+pub fn extent(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    let ends = values
+        .filter(|value| value.is_finite())
+        .map(|value| [value; 2]);
+    ends.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
+        .unwrap_or([0.0, 1.0])
+}
+
+/// 1, 2 or 5 times a power of ten, for at most about `count` intervals.
+fn round_spacing(length: f64, count: f64) -> f64 {
+    let least = length / count;
+    let power = 10f64.powf(least.log10().floor());
+    [1.0, 2.0, 5.0]
+        .into_iter()
+        .map(|m| m * power)
+        .find(|&spacing| spacing >= least)
+        .unwrap_or(10.0 * power)
+}
+
+impl Scale {
+    pub fn linear(label: &str, [low, high]: [f64; 2]) -> Self {
+        let size = low.abs().max(high.abs());
+        let is_flat = high - low <= 1e-8 * size + 1e-290;
+        let pad = if !is_flat {
+            0.0
+        } else if size > 1e-280 {
+            0.05 * size
+        } else {
+            1.0
+        };
+        let range = [low - pad, high + pad];
+        Self {
+            label: label.to_owned(),
+            range,
+            is_log: false,
+            spacing: round_spacing(range[1] - range[0], 7.0),
+        }
+    }
+
+    /// With a margin, so that no curve runs along the frame.
+    pub fn padded(label: &str, [low, high]: [f64; 2]) -> Self {
+        let margin = 0.04 * (high - low);
+        Self::linear(label, [low - margin, high + margin])
+    }
+
+    pub fn counting(label: &str, last: f64) -> Self {
+        let scale = Self::linear(label, [0.0, last.max(1.0)]);
+        Self {
+            spacing: round_spacing(last.max(1.0), 10.0).max(1.0),
+            ..scale
+        }
+    }
+
+    pub fn log(label: &str, [low, high]: [f64; 2]) -> Self {
+        let range = [low.log10().floor(), high.log10().floor() + 1.0];
+        Self {
+            label: label.to_owned(),
+            range,
+            is_log: true,
+            spacing: round_spacing(range[1] - range[0], 10.0).max(1.0),
+        }
+    }
+
+    /// 0 at the lower end and 1 at the upper. Zero lies just under a logarithmic scale.
+    pub fn fraction(&self, value: f64) -> f64 {
+        let [low, high] = self.range;
+        match self.is_log {
+            true if value <= 0.0 => 0.0,
+            true => (value.log10() - low) / (high - low),
+            false => (value - low) / (high - low),
+        }
+    }
+
+    pub fn length(&self) -> f64 {
+        self.range[1] - self.range[0]
+    }
+
+    /// Each mark's fraction and text.
+    pub fn marks(&self) -> Vec<(f64, String)> {
+        let first = (self.range[0] / self.spacing - 1e-9).ceil();
+        let values = (0..20).map(|i| (first + f64::from(i)) * self.spacing + 0.0);
+        let inside = values.take_while(|value| *value <= self.range[1] + 1e-9 * self.spacing);
+        let text = |value: f64| {
+            if self.is_log {
+                power_of_ten(value)
+            } else {
+                show(value).replacen('-', "\u{2212}", usize::from(value < 0.0))
+            }
+        };
+        inside
+            .map(|value| ((value - self.range[0]) / self.length(), text(value)))
+            .collect()
+    }
+}
+
+fn power_of_ten(exponent: f64) -> String {
+    let raised = |c: char| {
+        c.to_digit(10)
+            .and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize))
+            .unwrap_or('⁻')
+    };
+    format!(
+        "10{}",
+        exponent.to_string().chars().map(raised).collect::<String>()
+    )
+}

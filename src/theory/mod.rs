@@ -1,0 +1,188 @@
+//! What Gander, Kwok and Mandal prove about the plain iterations, applied to a case.
+
+mod bounds;
+mod laplace;
+
+use crate::case::{Acceleration, Case, Condition, Method, Property, Window};
+use crate::grid::{Block, Side};
+use crate::numeric::{counted, show};
+use crate::relax::{History, Row, given_roles};
+use bounds::{Bound, Setting};
+
+/// No prediction looks further.
+const MAX_PREDICTED: usize = 100_000;
+
+/// A column of the history that theory gives.
+pub struct Curve {
+    pub name: &'static str,
+    pub formula: &'static str,
+    /// The column of measured errors that has the same norm.
+    pub compare_with: &'static str,
+    pub values: Vec<f64>,
+}
+
+/// The theorems' setting, if the case is in it: the plain iteration with a numeric `theta`, one
+/// constant material, and values on all faces.
+fn setting(case: &Case) -> Option<Setting> {
+    let Case {
+        problem,
+        decomposition,
+        settings,
+        ..
+    } = case;
+    let (grid, materials) = (&problem.grid, &problem.materials);
+    let constant = |property: &Property| {
+        let mut values = property
+            .within(grid.cells())
+            .map(|(_, quantity)| quantity.as_constant());
+        let first = values.next()??;
+        values.all(|value| value == Some(first)).then_some(first)
+    };
+    let k = constant(&materials.conductivity[0])?;
+    let [axis] = decomposition.cut_axes()[..] else {
+        return None;
+    };
+    let applies = settings.acceleration == Acceleration::None
+        && materials
+            .conductivity
+            .iter()
+            .all(|property| constant(property) == Some(k))
+        && problem
+            .conditions
+            .iter()
+            .all(|condition| matches!(condition, Condition::Value(_)));
+    let mut widths: Vec<f64> = decomposition
+        .boxes()
+        .map(|cells| grid.extent(cells, axis))
+        .collect();
+    if settings.method == Method::Dnwr && !given_roles(case)?[0] {
+        widths.reverse();
+    }
+    applies.then_some(Setting {
+        method: settings.method,
+        dimension: grid.dimension,
+        theta: settings.theta?,
+        diffusivity: k / constant(&materials.capacity)?,
+        widths,
+    })
+}
+
+/// Each bound that applies, as absolute errors beside the measured ones.
+pub fn curves(case: &Case, history: &History) -> Vec<Curve> {
+    let Some(setting) = setting(case) else {
+        return Vec::new();
+    };
+    let step = case.problem.time.step();
+    let in_l2 = setting.dimension > 1;
+    let measured = |row: &Row| if in_l2 { row.error_l2 } else { row.error };
+    let curve = |bound: Bound| {
+        let of_window = |rows: &[Row]| -> Vec<f64> {
+            let length = step * (rows[0].levels[1] - rows[0].levels[0]) as f64;
+            let at = |k: usize| {
+                // A bound on even iterations serves the odd ones from iterate 1 on.
+                let from = k % bound.stride;
+                (bound.factor(&setting, k - from, length) * measured(&rows[from])).min(f64::MAX)
+            };
+            (0..rows.len()).map(at).collect()
+        };
+        Curve {
+            name: bound.name,
+            formula: bound.formula,
+            compare_with: if in_l2 { "error_l2" } else { "error" },
+            values: history.windows().flat_map(of_window).collect(),
+        }
+    };
+    let mut curves: Vec<Curve> = setting.bounds().into_iter().map(curve).collect();
+    if let Some([a, b]) = setting.dnwr_pair() {
+        let of_window = |rows: &[Row]| {
+            let scaled_step = setting.diffusivity * step;
+            laplace::dnwr_errors(
+                [a, b],
+                setting.theta,
+                &rows[0].error_by_step,
+                scaled_step,
+                rows.len(),
+            )
+        };
+        curves.push(Curve {
+            name: "continuous_error",
+            formula: "inverse Laplace transform of (1 - theta - theta tanh(b sqrt s) coth(a sqrt s))^k",
+            compare_with: "error",
+            values: history.windows().flat_map(of_window).collect(),
+        });
+    }
+    curves
+}
+
+/// An automatic window is no longer than the run, which makes that a safe length for a bound.
+fn window_length(case: &Case) -> f64 {
+    match case.settings.window {
+        Window::Steps(steps) => case.problem.time.time(steps),
+        Window::Auto => case.problem.time.end,
+    }
+}
+
+/// For each bound that applies, the iterations after which it has fallen by the tolerance.
+pub fn predictions(case: &Case) -> Vec<String> {
+    let Some(setting) = setting(case) else {
+        return Vec::new();
+    };
+    let tolerance = case.settings.tolerance;
+    let predict = |bound: Bound| {
+        let mut counts = (0..=MAX_PREDICTED).step_by(bound.stride);
+        let enough = counts.find(|&k| bound.factor(&setting, k, window_length(case)) <= tolerance);
+        let kind = bound.name.trim_start_matches("bound_");
+        match enough {
+            Some(k) => format!(
+                "the {kind} bound predicts {} to cut the error by {}",
+                counted(k, "iteration"),
+                show(tolerance)
+            ),
+            None => format!("the {kind} bound promises no convergence"),
+        }
+    };
+    setting.bounds().into_iter().map(predict).collect()
+}
+
+/// On long windows DNWR multiplies the error by `1 - theta (1 + S_D / S_N)`, with `S = k / width`.
+/// For one material and `theta = 1/2` that passes -1 where the Neumann side is three times as wide.
+pub fn divergence_warning(case: &Case) -> Option<String> {
+    let Case {
+        problem,
+        decomposition,
+        settings,
+        ..
+    } = case;
+    let plain_dnwr = settings.method == Method::Dnwr && settings.acceleration == Acceleration::None;
+    let [axis] = decomposition.cut_axes()[..] else {
+        return None;
+    };
+    let is_fixed = |side: Side| matches!(problem.conditions[side.number()], Condition::Value(_));
+    if !plain_dnwr
+        || settings.window == Window::Auto
+        || !(is_fixed(Side::lower(axis)) && is_fixed(Side::upper(axis)))
+    {
+        return None;
+    }
+    let strip = |number: usize| {
+        let cells: Block = decomposition.cells(number);
+        let middle = [0, 1, 2].map(|a| cells.start[a].midpoint(cells.end[a] - 1));
+        let [k, c] = problem.coefficients(middle, axis).ok()?;
+        Some((problem.grid.extent(cells, axis), k, c))
+    };
+    given_roles(case)?.into_iter().enumerate().find_map(|(i, lower_holds)| {
+        let (a, k_d, c_d) = strip(i + usize::from(!lower_holds))?;
+        let (b, k_n, c_n) = strip(i + usize::from(lower_holds))?;
+        let theta = settings.theta.unwrap_or(1.0 / (1.0 + (k_d * c_d / (k_n * c_n)).sqrt()));
+        let growth = theta * (1.0 + k_d / a * b / k_n) - 1.0;
+        (growth > 1.0 + 1e-9 && window_length(case) > c_d * a * a / k_d).then(|| {
+            format!(
+                "DNWR diverges on long windows where the Neumann side (width {}) is this much wider or softer than \
+                 the Dirichlet side (width {}): errors can grow {growth:.2}-fold per iteration. Swap \
+                 solver.dirichlet_side, or use a shorter window or a smaller theta",
+                show(b),
+                show(a)
+            )
+        })
+    })
+}
