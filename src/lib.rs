@@ -20,3 +20,6 @@ mod theory;
 mod waveform;
 
 pub use cli::run_command_line;
+#[cfg(feature = "kernel-benchmarks")]
+#[doc(hidden)]
+pub use subdomain::benchmarks::for_each_kernel;

@@ -1,3 +1,7 @@
+/// Sweeps allocate large arrays over and over; mimalloc keeps them mapped, on huge pages.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> std::process::ExitCode {
     heatwave::run_command_line()
 }

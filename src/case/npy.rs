@@ -65,17 +65,13 @@ impl Npy {
         } else {
             [0, 1, 2]
         };
-        let as_stored = |block: Block| Block {
-            start: order.map(|axis| block.start[axis]),
-            end: order.map(|axis| block.end[axis]),
-        };
         let mut file = BufReader::new(File::open(path)?);
         file.seek(SeekFrom::Start(self.data_start))?;
         let mut position = 0;
         let mut values = vec![0.0; block.len()];
         let mut targets = block.indices_by(order).map(|index| block.offset(index));
         let mut bytes = Vec::new();
-        for line in as_stored(whole).lines_of(as_stored(block)) {
+        for line in whole.permuted(order).lines_of(block.permuted(order)) {
             file.seek_relative(((line.start - position) * self.size) as i64)?;
             bytes.resize(line.len() * self.size, 0);
             file.read_exact(&mut bytes)?;

@@ -21,6 +21,8 @@ const EXAMPLES: &[(&str, &str)] = &bundled![
     "bench-layers-2d",
     "bench-layers-3d",
     "bench-variable-2d",
+    "bench-smooth-3d",
+    "bench-moving-2d",
 ];
 
 pub fn show(name: Option<&str>) -> Result<String> {

@@ -73,6 +73,14 @@ impl Block {
         }
     }
 
+    /// With its axes taken in this order.
+    pub fn permuted(&self, order: [usize; 3]) -> Self {
+        Self {
+            start: order.map(|axis| self.start[axis]),
+            end: order.map(|axis| self.end[axis]),
+        }
+    }
+
     pub fn with_range(mut self, axis: usize, range: Range<usize>) -> Self {
         (self.start[axis], self.end[axis]) = (range.start, range.end);
         self

@@ -20,6 +20,11 @@ impl TimeGrid {
         }
     }
 
+    /// The least length with which as few windows cover the run as with `steps`.
+    pub fn balanced(&self, steps: usize) -> usize {
+        self.steps.div_ceil(self.steps.div_ceil(steps))
+    }
+
     /// Level 0, then up to `count` levels spread evenly, the last at the end.
     pub fn spread_levels(&self, count: usize) -> Vec<usize> {
         let count = count.min(self.steps);

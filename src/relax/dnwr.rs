@@ -14,6 +14,9 @@ use crate::waveform::Waveform;
 
 /// Materials whose stiffnesses differ by more than this decide their interface's Dirichlet side.
 const UNLIKE: f64 = 1.5;
+/// The plain iteration passes a window on in this many blocks, so that each strip can start while
+/// its Dirichlet neighbour is still at work. Two ranks are then busy for 16 of 17 turns.
+const PIPELINE_BLOCKS: usize = 16;
 
 pub struct Dnwr {
     axis: usize,
@@ -220,14 +223,26 @@ impl Coupling for Dnwr {
         input.weigh(1.0, &self.held);
         out.fill(0.0);
         let last = self.stages.iter().copied().max().unwrap_or(0);
-        for stage in 0..=last {
-            let held = |strip: usize| (self.stages[strip] == stage).then(|| self.held_sides(strip));
-            team.sweep(pass, held, &input, out)?;
-            if stage < last {
+        let is_plain = team.case.settings.acceleration == Acceleration::None;
+        let blocks = if is_plain {
+            PIPELINE_BLOCKS.min(trace.steps())
+        } else {
+            1
+        };
+        let rows =
+            |block: usize| block * trace.steps() / blocks..(block + 1) * trace.steps() / blocks;
+        for turn in 0..blocks + last {
+            let working = (turn + 1).saturating_sub(blocks)..=turn.min(last);
+            for stage in working.clone() {
+                let held =
+                    |strip: usize| (self.stages[strip] == stage).then(|| self.held_sides(strip));
+                team.sweep_rows(pass, held, rows(turn - stage), &input, out)?;
+            }
+            for stage in working.filter(|&stage| stage < last) {
                 // What leaves one strip enters the other.
-                team.deliver(out, -1.0, &mut input, |from, to| {
-                    self.stages[from] == stage && self.holds(from, to)
-                });
+                let sends =
+                    |from: usize, to: usize| self.stages[from] == stage && self.holds(from, to);
+                team.subtract_neighbours(out, rows(turn - stage), &mut input, sends);
             }
         }
         out.weigh(1.0, &self.loose);

@@ -9,7 +9,7 @@ use super::reference::Reference;
 use super::stopping::{Sizes, Stopping, Verdict};
 use super::team::{Pass, Team};
 use super::window_size::restart_length;
-use crate::case::{Acceleration, Window};
+use crate::case::{Acceleration, Method, Window};
 use crate::error::{Error, Result};
 use crate::numeric::{max_abs, show};
 use crate::waveform::Waveform;
@@ -19,6 +19,10 @@ const TRIAL_ITERATIONS: usize = 25;
 const SHORTENING: usize = 6;
 /// One GMRES cycle cannot gain more than this.
 const BEST_CYCLE_GAIN: f64 = 1e-14;
+/// Coarse copies are given up if a cycle on them gains less than this.
+const POOR_CYCLE_GAIN: f64 = 0.1;
+/// So many corrections of an exact coupling are taken as they are, before GMRES takes over.
+const EXACT_STEPS: usize = 2;
 
 /// What carries over from window to window.
 pub struct Iteration<'a> {
@@ -81,7 +85,19 @@ impl<'a> Iteration<'a> {
         self.number = 0;
         let mut stopping = self.begin(team)?;
         let mut is_new = true;
+        // The relative error that the trace is thought to have, and the update before the last cycle.
+        let (mut expected, mut before_cycle) = (0.1, f64::INFINITY);
         loop {
+            // A correction that coarse copies will solve for need not be more accurate than they are.
+            let is_rough = pass == Pass::Driven && team.copy_error > 0.0;
+            // The monolithic method is the reference for the others, and so more exact.
+            let is_reference = team.case.settings.method == Method::Monolithic;
+            let tolerance = team.case.settings.tolerance * if is_reference { 0.01 } else { 1.0 };
+            team.sweep_tolerance = if is_rough {
+                tolerance.max(expected * team.copy_error)
+            } else {
+                tolerance
+            };
             let (correction, sizes) = self.test(team, pass, trace, &stopping)?;
             if std::mem::take(&mut is_new) {
                 stopping.observe(sizes);
@@ -101,7 +117,17 @@ impl<'a> Iteration<'a> {
                 trace.add_scaled(1.0, &step);
                 (pass, is_new) = (Pass::Driven, true);
                 self.number += 1;
+            } else if self.coupling.is_exact() && self.number < EXACT_STEPS {
+                trace.add_scaled(1.0, &correction);
+                stopping.observe_cycle(Some(sizes.update));
+                pass = Pass::Recorded;
+                self.number += 1;
             } else {
+                if sizes.update > POOR_CYCLE_GAIN * before_cycle {
+                    team.copy_error = 0.0;
+                }
+                (expected, before_cycle) =
+                    (team.copy_error * sizes.update / sizes.scale, sizes.update);
                 pass = Pass::Driven;
                 match self.cycle(team, trace, correction, sizes, &stopping)? {
                     CycleEnd::Reached(change) => {
@@ -114,7 +140,7 @@ impl<'a> Iteration<'a> {
                         trace.truncate(trace.steps().div_ceil(SHORTENING));
                         team.steps.end = team.steps.start + trace.steps();
                         stopping = self.begin(team)?;
-                        is_new = true;
+                        (is_new, before_cycle) = (true, f64::INFINITY);
                     }
                 }
             }
@@ -310,8 +336,11 @@ impl<'a> Iteration<'a> {
             let too_slow = done as f64 > share_done * (0.5 * allowed as f64).min(length as f64);
             // A calibration drifts, and each miss costs a certificate.
             let margin = if sizes.calibrated { 0.3 } else { 0.9 };
-            if sizes.update <= f64::max(margin * target, BEST_CYCLE_GAIN * first.update) {
+            let floor = team.copy_error * first.update;
+            if sizes.update + floor <= f64::max(margin * target, BEST_CYCLE_GAIN * first.update) {
                 break CycleEnd::Reached(0.0);
+            } else if sizes.update <= floor {
+                break CycleEnd::Restart;
             } else if may_shorten && too_slow && done >= TRIAL_ITERATIONS && done < allowed {
                 break CycleEnd::WindowTooLong;
             } else if done == length {

@@ -2,6 +2,7 @@
 //!
 //! Every function that takes a `Team` is collective.
 
+mod direct;
 mod dnwr;
 mod gmres;
 mod guess;
@@ -62,6 +63,11 @@ trait Coupling {
         trace: &Waveform,
         out: &mut Waveform,
     ) -> Result<()>;
+
+    /// Whether `P S` is the identity, but for round-off.
+    fn is_exact(&self) -> bool {
+        false
+    }
 
     /// Where corrections do not bound the error: this rank's estimate from the last recorded pass.
     fn certified_error(&self) -> Option<f64> {

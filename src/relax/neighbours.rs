@@ -1,6 +1,7 @@
 //! Whole waveforms between neighbouring subdomains, on this rank or on others.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::team::Member;
 use crate::case::Case;
@@ -84,17 +85,23 @@ impl Neighbours {
         waveform: &mut Waveform,
         sends: impl Fn(usize, usize) -> bool,
     ) {
-        let starts = self.exchange(world, waveform, sends);
-        self.add_arrivals(&starts, 1.0, waveform);
+        let starts = self.exchange(world, waveform, 0..waveform.steps(), sends);
+        self.add_arrivals(&starts, 1.0, 0..waveform.steps(), waveform);
     }
 
     /// Adds what the neighbours send from their `source` into `target`.
     pub fn deliver(&mut self, world: &World, source: &Waveform, target: &mut Waveform) {
-        let starts = self.exchange(world, source, |_, _| true);
-        self.add_arrivals(&starts, 1.0, target);
+        let starts = self.exchange(world, source, 0..source.steps(), |_, _| true);
+        self.add_arrivals(&starts, 1.0, 0..source.steps(), target);
     }
 
-    pub fn add_arrivals(&self, starts: &[Option<usize>], factor: f64, waveform: &mut Waveform) {
+    pub fn add_arrivals(
+        &self,
+        starts: &[Option<usize>],
+        factor: f64,
+        rows: Range<usize>,
+        waveform: &mut Waveform,
+    ) {
         let mut own_row = Vec::new();
         let mut first = 0;
         for links in self.links.chunk_by(|a, b| a.member == b.member) {
@@ -104,7 +111,12 @@ impl Neighbours {
                 .filter_map(|(link, start)| Some((link, &self.incoming[&link.rank][(*start)?..])));
             let (earlier, later): (Vec<_>, Vec<_>) =
                 sources.partition(|(link, _)| link.other < link.own);
-            for (step, row) in waveform.rows_mut(links[0].member).enumerate() {
+            for (step, row) in waveform
+                .rows_mut(links[0].member)
+                .take(rows.end)
+                .skip(rows.start)
+                .enumerate()
+            {
                 let add = |row: &mut [f64], sources: &[(&Link, &[f64])]| {
                     for (link, values) in sources {
                         let values = &values[step * link.received.len()..];
@@ -134,12 +146,13 @@ impl Neighbours {
         &mut self,
         world: &World,
         waveform: &Waveform,
+        rows: Range<usize>,
         sends: impl Fn(usize, usize) -> bool,
     ) -> Vec<Option<usize>> {
         self.outgoing.values_mut().for_each(Vec::clear);
         for link in self.links.iter().filter(|link| sends(link.own, link.other)) {
             let message = self.outgoing.entry(link.rank).or_default();
-            for step in 0..waveform.steps() {
+            for step in rows.clone() {
                 let row = waveform.row(link.member, step);
                 message.extend(link.sent.iter().map(|&column| row[column]));
             }
@@ -151,7 +164,7 @@ impl Neighbours {
             if sends(link.other, link.own) {
                 let length = lengths.entry(link.rank).or_insert(0);
                 starts[number] = Some(*length);
-                *length += waveform.steps() * link.received.len();
+                *length += rows.len() * link.received.len();
             }
         }
         let (mut posted, mut awaited) = (Vec::new(), Vec::new());
@@ -161,9 +174,11 @@ impl Neighbours {
             if rank == world.rank() {
                 std::mem::swap(outgoing, incoming);
             } else {
-                incoming.resize(*lengths.get(&rank).unwrap_or(&0), 0.0);
+                // Grown but never shrunk, which would zero it anew each time.
+                let length = *lengths.get(&rank).unwrap_or(&0);
+                incoming.resize(length.max(incoming.len()), 0.0);
                 posted.push((rank, &outgoing[..]));
-                awaited.push((rank, &mut incoming[..]));
+                awaited.push((rank, &mut incoming[..length]));
             }
         }
         world.transfer(&posted, awaited);

@@ -6,6 +6,7 @@
 //! step `4 theta * correction` is the paper's on a face (`m = 2`).
 
 use super::Coupling;
+use super::direct::DirectStep;
 use super::team::{Pass, Team};
 use crate::case::{Acceleration, Method};
 use crate::error::{Error, Result};
@@ -18,25 +19,35 @@ pub struct Nnwr {
     theta: Option<f64>,
     shares: Waveform,
     flux: Waveform,
+    direct: Option<DirectStep>,
 }
 
 impl Nnwr {
-    pub fn new(team: &mut Team) -> Self {
+    /// `team.steps` must be the first window; an automatic one may come back shorter.
+    pub fn new(team: &mut Team) -> Result<Self> {
         let settings = &team.case.settings;
-        Self {
-            theta: settings.theta.filter(|_| {
-                settings.method == Method::Nnwr && settings.acceleration == Acceleration::None
-            }),
+        let theta = settings.theta.filter(|_| settings.method == Method::Nnwr);
+        let is_plain = settings.acceleration == Acceleration::None;
+        let is_free = settings.method == Method::Nnwr && !is_plain && theta.is_none();
+        Ok(Self {
+            theta: theta.filter(|_| is_plain),
             shares: team.equal_shares(),
             flux: team.zeros(1),
-        }
+            direct: if is_free {
+                DirectStep::new(team)?
+            } else {
+                None
+            },
+        })
     }
 }
 
 impl Coupling for Nnwr {
     fn begin_window(&mut self, team: &mut Team) -> Result<()> {
-        self.flux = team.zeros(team.steps.len());
-        if self.theta.is_none() {
+        if self.flux.steps() != team.steps.len() {
+            self.flux = team.zeros(team.steps.len());
+        }
+        if self.theta.is_none() && self.direct.is_none() {
             let mut diagonals = team.zeros(1);
             for (part, member) in team.members.iter_mut().enumerate() {
                 let diagonal = member.subdomain.interface_diagonal(team.steps.start);
@@ -60,12 +71,20 @@ impl Coupling for Nnwr {
         if team.case.decomposition.count() == 1 {
             return Ok(());
         }
+        if let Some(direct) = &self.direct {
+            direct.apply(team, &mut self.flux, out);
+            return Ok(());
+        }
         team.sum_shared(&mut self.flux);
         self.flux.weigh(-1.0, &self.shares);
         team.sweep(Pass::Homogeneous, |_| Some(Sides::NONE), &self.flux, out)?;
         out.weigh(1.0, &self.shares);
         team.sum_shared(out);
         Ok(())
+    }
+
+    fn is_exact(&self) -> bool {
+        self.direct.is_some()
     }
 
     fn relax(&self, correction: &mut Waveform) {
@@ -75,6 +94,7 @@ impl Coupling for Nnwr {
     fn describe(&self) -> String {
         match self.theta {
             Some(theta) => format!("theta = {}", show(theta)),
+            None if self.is_exact() => "exact material weights per mode".to_owned(),
             None => "material weights".to_owned(),
         }
     }

@@ -9,7 +9,7 @@
 //! ```
 //!
 //! Backward Euler has `s = (1 - exp(-i omega dt)) / dt`, and a window of length `T` resolves
-//! `omega` from `pi / 2T` to `pi / dt`. The parameters minimise the largest `rho`.
+//! `omega` from `pi / T` to `pi / dt`. The parameters minimise the largest `rho`.
 
 use std::f64::consts::PI;
 
@@ -37,7 +37,7 @@ fn spread(from: f64, to: f64, count: usize) -> impl Iterator<Item = f64> + Clone
 impl Modes {
     pub fn new(medium: Medium, overlap: usize, step: f64, window_steps: usize) -> Self {
         let h = medium.spacing;
-        let slowest = 0.5 * PI / window_steps as f64;
+        let slowest = PI / window_steps as f64;
         let [least, largest] = medium.wave_numbers;
         // Below this, a wave number is lost beside the lowest frequency.
         let felt = least.max(0.1 * slowest * medium.slowness / step);

@@ -151,14 +151,17 @@ impl<'a> Reference<'a> {
 
 impl Body<'_> {
     fn step(&mut self, step: usize) -> Result<()> {
+        let sweep = Sweep::new(
+            Sides::NONE,
+            step..step + 1,
+            true,
+            &mut self.field,
+            &[],
+            &mut [],
+        );
         self.solver.sweep(Sweep {
-            held: Sides::NONE,
-            steps: step..step + 1,
-            driven: true,
-            field: &mut self.field,
-            input: &[],
-            output: &mut [],
-            readings: None,
+            resumes: step > 0,
+            ..sweep
         })
     }
 }

@@ -92,7 +92,7 @@ impl<'a> Schwarz<'a> {
             halos,
             cut_shares,
             equal_shares,
-            certifier: Nnwr::new(team),
+            certifier: Nnwr::new(team)?,
             certified_error: 0.0,
             choices: describe(case, parameters.first().map(|(_, robin)| *robin)),
         };
@@ -148,21 +148,20 @@ impl<'a> Schwarz<'a> {
                 vec![0.0; wide.start.len()]
             };
             let before = team.clock.switch(Phase::Setup);
-            wide.subdomain.prepare(held)?;
+            wide.subdomain.prepare(held, false)?;
             team.clock.switch(if is_held {
                 Phase::Dirichlet
             } else {
                 Phase::Neumann
             });
-            wide.subdomain.sweep(Sweep {
+            wide.subdomain.sweep(Sweep::new(
                 held,
-                steps: team.steps.clone(),
+                team.steps.clone(),
                 driven,
-                field: &mut field,
-                input: &input,
-                output: tapped.part_mut(part),
-                readings: None,
-            })?;
+                &mut field,
+                &input,
+                tapped.part_mut(part),
+            ))?;
             team.sweeps += 1;
             team.clock.switch(before);
         }

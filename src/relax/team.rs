@@ -9,7 +9,7 @@ use crate::case::Case;
 use crate::comm::{ExactSums, World};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
-use crate::numeric::dot;
+use crate::numeric::{dot, max_abs};
 use crate::subdomain::{Subdomain, Sweep};
 use crate::waveform::Waveform;
 
@@ -42,6 +42,14 @@ pub enum Pass {
     Recorded,
 }
 
+/// A stretch of one member's sweep.
+struct Piece {
+    pass: Pass,
+    held: Sides,
+    rows: Range<usize>,
+    pauses: bool,
+}
+
 pub struct Team<'a> {
     pub world: &'a World,
     pub case: &'a Case,
@@ -52,6 +60,10 @@ pub struct Team<'a> {
     pub sweeps: u64,
     /// `[step][channel]`: this rank's share, from the last recorded pass.
     pub readings: Vec<f64>,
+    /// The relative error of the coarse copies that homogeneous sweeps use; 0 if they use none.
+    pub copy_error: f64,
+    /// The relative error that iterative local solvers may make in driven sweeps.
+    pub sweep_tolerance: f64,
     /// Only rank 0 has one.
     pub sink: Option<&'a mut dyn Sink>,
     neighbours: Neighbours,
@@ -69,6 +81,8 @@ impl<'a> Team<'a> {
             clock,
             sweeps: 0,
             readings: Vec::new(),
+            copy_error: 0.0,
+            sweep_tolerance: 0.0,
             sink: None,
             scratch: Vec::new(),
         }
@@ -89,23 +103,42 @@ impl<'a> Team<'a> {
         input: &Waveform,
         output: &mut Waveform,
     ) -> Result<()> {
-        let window = self.steps.start..self.steps.start + input.steps();
-        let snapshots = &self.case.output.snapshots;
-        let mut start = window.start;
-        // A recorded sweep pauses at each snapshot, so that no rank has to keep more than one.
-        while start < window.end {
-            let next = snapshots.partition_point(|&level| level <= start);
-            let pause = snapshots
+        self.sweep_rows(pass, held, 0..input.steps(), input, output)
+    }
+
+    /// The same for some steps of the window, counted from its start. A driven sweep may be taken
+    /// piece by piece.
+    pub fn sweep_rows(
+        &mut self,
+        pass: Pass,
+        held: impl Fn(usize) -> Option<Sides>,
+        rows: Range<usize>,
+        input: &Waveform,
+        output: &mut Waveform,
+    ) -> Result<()> {
+        let (first, snapshots) = (self.steps.start, &self.case.output.snapshots);
+        let mut start = rows.start;
+        // A recorded sweep stops at each snapshot, so that no rank has to keep more than one.
+        while start < rows.end {
+            let next = snapshots.partition_point(|&level| level <= first + start);
+            let stop = snapshots
                 .get(next)
-                .filter(|&&level| pass == Pass::Recorded && level <= window.end);
-            let end = *pause.unwrap_or(&window.end);
-            for member in 0..self.members.len() {
-                if let Some(sides) = held(self.members[member].number) {
-                    self.sweep_member(member, pass, sides, start..end, input, output)
+                .map(|level| level - first)
+                .filter(|&row| pass == Pass::Recorded && row <= rows.end);
+            let end = stop.unwrap_or(rows.end);
+            for part in 0..self.members.len() {
+                if let Some(held) = held(self.members[part].number) {
+                    let piece = Piece {
+                        pass,
+                        held,
+                        rows: start..end,
+                        pauses: stop.is_none() && end < input.steps(),
+                    };
+                    self.sweep_member(part, piece, input, output)
                         .map_err(Error::while_running)?;
                 }
             }
-            if pause.is_some() {
+            if stop.is_some() {
                 self.store_snapshot(next, |number| held(number).is_some())?;
             }
             start = end;
@@ -115,47 +148,70 @@ impl<'a> Team<'a> {
 
     fn sweep_member(
         &mut self,
-        index: usize,
-        pass: Pass,
-        held: Sides,
-        steps: Range<usize>,
+        part: usize,
+        piece: Piece,
         input: &Waveform,
         output: &mut Waveform,
     ) -> Result<()> {
-        let member = &mut self.members[index];
+        let Piece {
+            pass,
+            held,
+            rows,
+            pauses,
+        } = piece;
+        let member = &mut self.members[part];
+        let driven = pass != Pass::Homogeneous;
+        let (resumes, approximate) = (rows.start > 0, !driven && self.copy_error > 0.0);
         let before = self.clock.switch(Phase::Setup);
-        member.subdomain.prepare(held)?;
+        member.subdomain.prepare(held, approximate)?;
         self.clock.switch(if held == Sides::ALL {
             Phase::Dirichlet
         } else {
             Phase::Neumann
         });
-        let done = steps.start - self.steps.start;
-        if done == 0 {
-            self.sweeps += 1;
-        }
-        let field = if pass == Pass::Homogeneous {
+        self.sweeps += u64::from(!resumes);
+        if !driven {
             self.scratch.clear();
             self.scratch.resize(member.start.len(), 0.0);
-            &mut self.scratch
-        } else {
-            if done == 0 {
-                member.end.copy_from_slice(&member.start);
-            }
-            &mut member.end
-        };
-        let skipped = done * member.subdomain.interface().len();
+        } else if !resumes {
+            member.end.copy_from_slice(&member.start);
+        }
+        let skipped = rows.start * member.subdomain.interface().len();
         member.subdomain.sweep(Sweep {
             held,
-            steps,
-            driven: pass != Pass::Homogeneous,
-            field,
-            input: &input.parts()[index][skipped..],
-            output: &mut output.part_mut(index)[skipped..],
+            steps: self.steps.start + rows.start..self.steps.start + rows.end,
+            driven,
+            resumes,
+            pauses,
+            tolerance: if driven {
+                self.sweep_tolerance
+            } else {
+                self.case.settings.tolerance
+            },
+            approximate,
+            field: if driven {
+                &mut member.end
+            } else {
+                &mut self.scratch
+            },
+            input: &input.parts()[part][skipped..],
+            output: &mut output.part_mut(part)[skipped..],
             readings: (pass == Pass::Recorded)
-                .then(|| &mut self.readings[done * self.case.channels()..]),
+                .then(|| &mut self.readings[rows.start * self.case.channels()..]),
         })?;
         self.clock.switch(before);
+        Ok(())
+    }
+
+    /// Lets homogeneous sweeps use coarse copies, where subdomains have them.
+    pub fn use_coarse_copies(&mut self) -> Result<()> {
+        let errors = self
+            .members
+            .iter_mut()
+            .map(|member| member.subdomain.coarsen());
+        let mut error = [max_abs(&errors.collect::<Result<Vec<_>>>()?)];
+        self.max(&mut error);
+        self.copy_error = error[0];
         Ok(())
     }
 
@@ -208,17 +264,19 @@ impl<'a> Team<'a> {
         self.clock.switch(before);
     }
 
-    /// Adds `factor` times the neighbours' `source`, where `sends(from, to)` holds, into `target`.
-    pub fn deliver(
+    /// In these `rows`, takes the neighbours' `source`, where `sends(from, to)` holds, from `target`.
+    pub fn subtract_neighbours(
         &mut self,
         source: &Waveform,
-        factor: f64,
+        rows: Range<usize>,
         target: &mut Waveform,
         sends: impl Fn(usize, usize) -> bool,
     ) {
         let before = self.clock.switch(Phase::Exchange);
-        let starts = self.neighbours.exchange(self.world, source, sends);
-        self.neighbours.add_arrivals(&starts, factor, target);
+        let starts = self
+            .neighbours
+            .exchange(self.world, source, rows.clone(), sends);
+        self.neighbours.add_arrivals(&starts, -1.0, rows, target);
         self.clock.switch(before);
     }
 

@@ -39,8 +39,7 @@ pub fn window_length(team: &mut Team) -> usize {
         Acceleration::Gmres if decomposition.count() == 2 => longest,
         Acceleration::Gmres => (crossing as usize).max(LEAST_STEPS),
     };
-    let total = problem.time.steps;
-    total.div_ceil(total.div_ceil(steps.min(longest)))
+    problem.time.balanced(steps.min(longest))
 }
 
 /// The window that the case asks for, or the longest that an automatic one may be.

@@ -12,7 +12,7 @@ use super::stopping::Verdict;
 use super::team::{Member, Team};
 use super::window_size::window_length;
 use super::{Coupling, Sink};
-use crate::case::{Case, Method};
+use crate::case::{Acceleration, Case, Local, Method};
 use crate::comm::World;
 use crate::error::{Error, Result};
 
@@ -70,9 +70,21 @@ impl<'a> Relaxation<'a> {
             .for_each(|m| m.subdomain.read_probes(&m.start, &mut initial_probes));
         world.sum(&mut initial_probes);
 
-        let mut length = window_length(&mut team);
-        team.steps = 0..length;
+        team.steps = 0..window_length(&mut team);
+
+        let settings = &case.settings;
+        if settings.local == Local::Auto
+            && settings.acceleration == Acceleration::Gmres
+            && settings.method != Method::Schwarz
+        {
+            team.use_coarse_copies()?;
+        }
         let coupling = coupling(&mut team)?;
+        let mut length = team.steps.len();
+        let mut choices = coupling.describe();
+        if team.copy_error > 0.0 {
+            choices += ", inner iterations on coarse copies";
+        }
         let mut guess = Guess::new(&mut team, &*coupling);
         let mut iteration = Iteration::new(&mut team, coupling, reference);
         team.clock.switch(Phase::Iteration);
@@ -102,7 +114,7 @@ impl<'a> Relaxation<'a> {
         let outcome = history.zip(profile).map(|(history, profile)| Outcome {
             history,
             profile,
-            choices: iteration.coupling.describe(),
+            choices,
             initial_probes,
             readings,
         });
@@ -116,6 +128,6 @@ pub(super) fn coupling<'a>(team: &mut Team<'a>) -> Result<Box<dyn Coupling + 'a>
         Method::Dnwr if is_cut => Box::new(Dnwr::new(team)?),
         Method::Schwarz if is_cut => Box::new(Schwarz::new(team)?),
         // With one subdomain, NNWR's first sweep is the monolithic solve.
-        _ => Box::new(Nnwr::new(team)),
+        _ => Box::new(Nnwr::new(team)?),
     })
 }

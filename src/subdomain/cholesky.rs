@@ -1,6 +1,4 @@
-//! faer's supernodal Cholesky factor in nested dissection order, with a lean triangular solve.
-//!
-//! faer's own solve is built for many right-hand sides; with one, its calls per supernode dominate.
+//! faer's supernodal Cholesky factor, in nested dissection order.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
@@ -14,23 +12,31 @@ use faer::{Par, Side};
 
 use super::dissection;
 use super::operator::Operator;
+use super::quad::Entry;
 use super::stepper::{StepSolver, too_stiff};
+use super::substitution::Substitution;
 use crate::error::{Error, Result};
 use crate::grid::Block;
-use crate::numeric::{add_scaled, dot, vectorised};
 
-/// Supernodes merge up to this share of zeros. Every stored zero is read twice per step.
-const MERGE_LIMITS: [(usize, f64); 2] = [(4, 0.2), (usize::MAX, 0.02)];
+/// Supernodes merge up to this share of zeros. Each zero is read twice per step, but so is a row number.
+const MERGE_LIMITS: [(usize, f64); 2] = [(8, 0.15), (usize::MAX, 0.02)];
 
-pub struct Cholesky {
-    /// The box offset of each unknown, in elimination order.
+/// `E` is the precision of the stored factor: `f32` halves the time of a solve, and needs refinement.
+pub struct Cholesky<E> {
+    /// The box offset of each column of the factor, and of each unknown of the substitution.
     nodes: Vec<usize>,
+    solve_order: Vec<u32>,
     upper_pattern: SymbolicSparseColMat<u32>,
     symbolic: SymbolicCholesky<u32>,
-    /// Dense column-major blocks, one per supernode, with reciprocals on the diagonal.
-    factor: Vec<f64>,
+    substitution: Substitution<E>,
     unknowns: Vec<f64>,
-    front: Vec<f64>,
+}
+
+fn supernodes(symbolic: &SymbolicCholesky<u32>) -> &SymbolicSupernodalCholesky<u32> {
+    match symbolic.raw() {
+        SymbolicCholeskyRaw::Supernodal(supernodes) => supernodes,
+        SymbolicCholeskyRaw::Simplicial(_) => unreachable!("the supernodal form was forced"),
+    }
 }
 
 /// The entries of the factor of a box, fitted to the counts of `dissection::order`.
@@ -50,7 +56,7 @@ fn too_large(cause: impl std::fmt::Display) -> Error {
     )
 }
 
-impl Cholesky {
+impl<E: Entry> Cholesky<E> {
     /// Orders the `free` nodes and finds the pattern of the factor; `update` computes its values.
     pub fn analyse(operator: &Operator, free: Block) -> Result<Self> {
         let order = dissection::order(free).into_iter();
@@ -82,34 +88,34 @@ impl Cholesky {
         let symbolic =
             factorize_symbolic_cholesky(upper_pattern.as_ref(), Side::Upper, ordering, parameters)
                 .map_err(too_large)?;
+        let substitution = Substitution::new(supernodes(&symbolic));
         Ok(Self {
+            solve_order: substitution
+                .order
+                .iter()
+                .map(|&column| nodes[column as usize] as u32)
+                .collect(),
             nodes,
             upper_pattern,
-            factor: vec![0.0; symbolic.len_val()],
             symbolic,
-            unknowns: vec![0.0; count],
-            front: vec![0.0; count],
+            substitution,
+            unknowns: vec![0.0; count + 1],
         })
     }
 
     #[cfg(test)]
     pub fn entries(&self) -> usize {
-        self.factor.len()
+        self.symbolic.len_val()
     }
 
     /// `solution = A^-1 load` on the free nodes; both arrays span the box.
     pub fn apply_inverse(&mut self, load: &[f64], solution: &mut [f64]) {
-        for (unknown, &node) in self.unknowns.iter_mut().zip(&self.nodes) {
-            *unknown = load[node];
+        for (unknown, &node) in self.unknowns.iter_mut().zip(&self.solve_order) {
+            *unknown = load[node as usize];
         }
-        if let SymbolicCholeskyRaw::Supernodal(symbolic) = self.symbolic.raw() {
-            vectorised(
-                #[inline(always)]
-                || substitute(symbolic, &self.factor, &mut self.unknowns, &mut self.front),
-            );
-        }
-        for (unknown, &node) in self.unknowns.iter().zip(&self.nodes) {
-            solution[node] = *unknown;
+        self.substitution.solve(&mut self.unknowns);
+        for (unknown, &node) in self.unknowns.iter().zip(&self.solve_order) {
+            solution[node as usize] = *unknown;
         }
     }
 
@@ -134,21 +140,23 @@ impl Cholesky {
     }
 }
 
-impl StepSolver for Cholesky {
+impl<E: Entry> StepSolver for Cholesky<E> {
+    fn precision(&self) -> f64 {
+        E::PRECISION
+    }
+
+    fn is_iterative(&self) -> bool {
+        E::PRECISION > f64::EPSILON
+    }
     fn update(&mut self, operator: &Operator) -> Result<()> {
-        if self.nodes.is_empty() {
-            return Ok(());
-        }
-        let SymbolicCholeskyRaw::Supernodal(supernodes) = self.symbolic.raw() else {
-            unreachable!("the supernodal form was forced");
-        };
+        let mut factor = vec![0.0; self.symbolic.len_val()];
         let values = self.upper_values(operator);
         let scratch = self
             .symbolic
             .factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
         self.symbolic
             .factorize_numeric_llt(
-                &mut self.factor,
+                &mut factor,
                 SparseColMatRef::new(self.upper_pattern.as_ref(), &values),
                 Side::Upper,
                 Default::default(),
@@ -157,13 +165,7 @@ impl StepSolver for Cholesky {
                 Default::default(),
             )
             .map_err(|_| too_stiff())?;
-        for number in 0..supernodes.n_supernodes() {
-            let node = Supernode::new(supernodes, number);
-            for column in 0..node.width {
-                let pivot = &mut self.factor[node.values + column * (node.height() + 1)];
-                *pivot = pivot.recip();
-            }
-        }
+        self.substitution.fill(supernodes(&self.symbolic), &factor);
         Ok(())
     }
 
@@ -176,98 +178,5 @@ impl StepSolver for Cholesky {
     ) -> Result<()> {
         self.apply_inverse(residual, change);
         Ok(())
-    }
-}
-
-/// Columns `first..first + width` of the factor: their own triangle, then the rows in `below`.
-struct Supernode<'a> {
-    first: usize,
-    width: usize,
-    below: &'a [u32],
-    values: usize,
-}
-
-impl<'a> Supernode<'a> {
-    #[inline(always)]
-    fn new(symbolic: &'a SymbolicSupernodalCholesky<u32>, number: usize) -> Self {
-        let first = symbolic.supernode_begin()[number] as usize;
-        Self {
-            first,
-            width: symbolic.supernode_end()[number] as usize - first,
-            below: symbolic.supernode(number).pattern(),
-            values: symbolic.col_ptr_for_val()[number] as usize,
-        }
-    }
-
-    #[inline(always)]
-    fn height(&self) -> usize {
-        self.width + self.below.len()
-    }
-
-    /// The reciprocal pivot of a column, and the entries under it.
-    #[inline(always)]
-    fn column<'f>(&self, factor: &'f [f64], column: usize) -> (f64, &'f [f64]) {
-        let entries = &factor[self.values + column * self.height()..][column..self.height()];
-        (entries[0], &entries[1..])
-    }
-}
-
-/// Solves `L L^T x = x`. A wide supernode works on a dense copy of its rows, the `front`.
-#[inline(always)]
-fn substitute(
-    symbolic: &SymbolicSupernodalCholesky<u32>,
-    factor: &[f64],
-    x: &mut [f64],
-    front: &mut [f64],
-) {
-    for number in 0..symbolic.n_supernodes() {
-        let node = Supernode::new(symbolic, number);
-        if node.width == 1 {
-            let (pivot, entries) = node.column(factor, 0);
-            let value = x[node.first] * pivot;
-            x[node.first] = value;
-            node.below
-                .iter()
-                .zip(entries)
-                .for_each(|(&row, entry)| x[row as usize] -= entry * value);
-            continue;
-        }
-        let front = &mut front[..node.height()];
-        front[..node.width].copy_from_slice(&x[node.first..][..node.width]);
-        front[node.width..].fill(0.0);
-        for column in 0..node.width {
-            let (pivot, entries) = node.column(factor, column);
-            let value = front[column] * pivot;
-            x[node.first + column] = value;
-            add_scaled(&mut front[column + 1..], -value, entries);
-        }
-        node.below
-            .iter()
-            .zip(&front[node.width..])
-            .for_each(|(&row, sum)| x[row as usize] += sum);
-    }
-    for number in (0..symbolic.n_supernodes()).rev() {
-        let node = Supernode::new(symbolic, number);
-        if node.width == 1 {
-            let (pivot, entries) = node.column(factor, 0);
-            let known = node
-                .below
-                .iter()
-                .zip(entries)
-                .map(|(&row, entry)| entry * x[row as usize]);
-            x[node.first] = (x[node.first] - known.sum::<f64>()) * pivot;
-            continue;
-        }
-        let front = &mut front[..node.height()];
-        front[node.width..]
-            .iter_mut()
-            .zip(node.below)
-            .for_each(|(value, &row)| *value = x[row as usize]);
-        for column in (0..node.width).rev() {
-            let (pivot, entries) = node.column(factor, column);
-            let unknown = &mut x[node.first + column];
-            *unknown = (*unknown - dot(entries, &front[column + 1..])) * pivot;
-            front[column] = *unknown;
-        }
     }
 }

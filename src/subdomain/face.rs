@@ -90,16 +90,17 @@ impl<'a> Face<'a> {
         self.is_value || self.leak_sampler.is_some()
     }
 
-    /// The heat flow into the body. On a value face it is what the fixed rows lack.
-    pub fn heat_flow(&self, u: &[f64], residual: &[f64]) -> f64 {
+    /// The heat flow into the body. At `places`, one per node, `source` holds the field or, for a
+    /// value face, the residual: the flow through that is what its fixed rows lack.
+    pub fn heat_flow(&self, places: &[usize], source: &[f64]) -> f64 {
         if self.is_value {
-            self.offsets.iter().map(|&node| -residual[node]).sum()
+            places.iter().map(|&place| -source[place]).sum()
         } else if self.leak.is_empty() {
             self.data.iter().sum()
         } else {
-            let nodes = self.offsets.iter().zip(&self.data).zip(&self.leak);
+            let nodes = places.iter().zip(&self.data).zip(&self.leak);
             nodes
-                .map(|((&node, load), leak)| load - leak * u[node])
+                .map(|((&place, load), leak)| load - leak * source[place])
                 .sum()
         }
     }

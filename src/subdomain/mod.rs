@@ -1,7 +1,10 @@
 //! One box over one window: traces in and fluxes out, or the reverse. No MPI and no result files.
 
 mod assembly;
+#[cfg(feature = "kernel-benchmarks")]
+pub mod benchmarks;
 mod cholesky;
+mod coarse_copy;
 mod dissection;
 mod face;
 mod incomplete;
@@ -12,9 +15,14 @@ mod operator;
 mod pcg;
 mod plan;
 mod ports;
+mod predictor;
 mod probe;
+mod quad;
+#[cfg(any(test, feature = "kernel-benchmarks"))]
+mod sample;
 mod source;
 mod stepper;
+mod substitution;
 #[cfg(test)]
 mod tests;
 
@@ -27,6 +35,7 @@ pub use plan::{SolverKind, least_memory};
 use crate::case::{Case, Local};
 use crate::error::Result;
 use crate::grid::{Block, Sides};
+use coarse_copy::Coarsening;
 use model::Model;
 use plan::Plan;
 
@@ -39,12 +48,54 @@ pub struct Sweep<'a> {
     pub steps: Range<usize>,
     /// Whether sources and boundary data act. If not, `field` must start at zero and ends undefined.
     pub driven: bool,
+    /// Whether it goes on from where the last sweep, with the same sides held, ended.
+    pub resumes: bool,
+    /// Whether only a sweep that resumes it will look at `field`, which may then stay behind.
+    pub pauses: bool,
+    /// The relative error that an iterative local solver may make in the whole run.
+    pub tolerance: f64,
+    /// Whether a homogeneous sweep may use a coarse copy of the box.
+    pub approximate: bool,
     /// At every node: before the first step on entry, after the last on return.
     pub field: &'a mut [f64],
     pub input: &'a [f64],
     pub output: &'a mut [f64],
     /// `[step][channel]`, added to: this box's share of each probe, then of each face's heat flow.
     pub readings: Option<&'a mut [f64]>,
+}
+
+impl<'a> Sweep<'a> {
+    /// A whole, exact sweep without readings.
+    pub fn new(
+        held: Sides,
+        steps: Range<usize>,
+        driven: bool,
+        field: &'a mut [f64],
+        input: &'a [f64],
+        output: &'a mut [f64],
+    ) -> Self {
+        Self {
+            held,
+            steps,
+            driven,
+            resumes: false,
+            pauses: false,
+            tolerance: 0.0,
+            approximate: false,
+            field,
+            input,
+            output,
+            readings: None,
+        }
+    }
+}
+
+/// The modes along a subdomain's only interface, in which its response is diagonal. Both functions
+/// take any number of steps at once.
+pub trait InterfaceModes {
+    fn to_modes(&self, fluxes: &[f64]) -> Vec<f64>;
+
+    fn to_nodes(&self, modes: Vec<f64>, traces: &mut [f64]);
 }
 
 /// What the sources and boundary data have amounted to so far.
@@ -74,9 +125,15 @@ pub trait Subdomain {
     fn interface_diagonal(&mut self, step: usize) -> Result<Vec<f64>>;
 
     /// Sets up the solver for sweeps with these sides held, unless it is there already.
-    fn prepare(&mut self, held: Sides) -> Result<()>;
+    fn prepare(&mut self, held: Sides, approximate: bool) -> Result<()>;
 
     fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()>;
+
+    /// Available once it is prepared with all sides held, if it separates.
+    fn interface_modes(&self) -> Option<&dyn InterfaceModes>;
+
+    /// Looks for a coarse copy for approximate sweeps. Returns its relative error, or 0 without one.
+    fn coarsen(&mut self) -> Result<f64>;
 
     /// Adds its share of each probe's value in `field`.
     fn read_probes(&self, field: &[f64], readings: &mut [f64]);
@@ -105,13 +162,19 @@ pub trait TappedSubdomain: Subdomain {
 /// Solves for the nodes that one choice of held sides leaves free.
 trait LocalSolver {
     fn sweep(&mut self, model: &mut Model, sweep: Sweep<'_>) -> Result<()>;
+
+    fn interface_modes(&self) -> Option<&dyn InterfaceModes> {
+        None
+    }
 }
 
 /// A box of the tensor grid.
 pub struct GridBox<'a> {
     model: Model<'a>,
     plan: Plan,
-    solvers: Vec<(Sides, Box<dyn LocalSolver>)>,
+    coarsening: Option<Coarsening>,
+    /// By the sides held, and whether they solve the coarse copy.
+    solvers: Vec<((Sides, bool), Box<dyn LocalSolver>)>,
 }
 
 impl<'a> GridBox<'a> {
@@ -123,6 +186,7 @@ impl<'a> GridBox<'a> {
         let subdomain = Self {
             plan: Plan::choose(&model, &case.settings, local)?,
             model,
+            coarsening: None,
             solvers: Vec::new(),
         };
         Ok((subdomain, field))
@@ -144,6 +208,7 @@ impl<'a> GridBox<'a> {
         Ok(Self {
             plan: Plan::choose(&model, &case.settings, case.settings.local)?,
             model,
+            coarsening: None,
             solvers: Vec::new(),
         })
     }
@@ -157,13 +222,20 @@ impl<'a> GridBox<'a> {
         self.plan.memory(&self.model)
     }
 
-    fn solver_number(&mut self, held: Sides) -> Result<usize> {
+    fn solver_number(&mut self, held: Sides, approximate: bool) -> Result<usize> {
         let held = held.intersection(self.model.inner);
-        if let Some(number) = self.solvers.iter().position(|(sides, _)| *sides == held) {
+        let coarsening = self.coarsening.as_ref().filter(|_| approximate);
+        let key = (held, coarsening.is_some());
+        if let Some(number) = self.solvers.iter().position(|(other, _)| *other == key) {
             return Ok(number);
         }
-        self.solvers
-            .push((held, self.plan.build(&self.model, held)?));
+        let solver = match coarsening {
+            Some(coarsening) => Plan::build_copy(coarsening, &self.model, held)?,
+            None => self
+                .plan
+                .build(&self.model, held, self.coarsening.is_some())?,
+        };
+        self.solvers.push((key, solver));
         Ok(self.solvers.len() - 1)
     }
 }
@@ -191,17 +263,36 @@ impl Subdomain for GridBox<'_> {
             .collect())
     }
 
-    fn prepare(&mut self, held: Sides) -> Result<()> {
-        self.solver_number(held).map(drop)
+    fn prepare(&mut self, held: Sides, approximate: bool) -> Result<()> {
+        self.solver_number(held, approximate).map(drop)
     }
 
     fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()> {
-        let number = self.solver_number(sweep.held)?;
+        let number = self.solver_number(sweep.held, sweep.approximate)?;
         self.solvers[number].1.sweep(&mut self.model, sweep)
     }
 
+    fn interface_modes(&self) -> Option<&dyn InterfaceModes> {
+        let (_, solver) = self
+            .solvers
+            .iter()
+            .find(|(key, _)| *key == (self.model.inner, false))?;
+        solver.interface_modes()
+    }
+
+    fn coarsen(&mut self) -> Result<f64> {
+        if self.plan.kind() != SolverKind::Modal {
+            self.coarsening = Coarsening::find(&mut self.model)?;
+        }
+        Ok(self
+            .coarsening
+            .as_ref()
+            .map_or(0.0, |coarsening| coarsening.error))
+    }
+
     fn read_probes(&self, field: &[f64], readings: &mut [f64]) {
-        self.model.read_probes(field, None, readings);
+        self.model
+            .read_probes(|node| field[self.model.nodes.offset(node)], readings);
     }
 
     fn data_seen(&self) -> DataSeen {

@@ -9,7 +9,7 @@ use super::probe::Probe;
 use super::source::Source;
 use crate::case::Problem;
 use crate::error::Result;
-use crate::grid::{Block, Side, Sides};
+use crate::grid::{Block, Index, Side, Sides};
 use crate::numeric::{add_scaled, max_abs, scale};
 
 /// Coefficients that depend on time are checked at so many times before the run.
@@ -217,16 +217,23 @@ impl<'a> Model<'a> {
         }
     }
 
-    pub fn add_face_loads(&self, load: &mut [f64]) {
-        for face in self.faces.iter().filter(|face| !face.is_value) {
-            scatter_add(load, &face.offsets, &face.data);
+    /// Sets `load` to that of the sources and faces, or to zero. Off the faces and the interface, it
+    /// must hold zero or what an earlier call with the same `driven` left.
+    pub fn set_loads(&self, load: &mut [f64], driven: bool) {
+        let natural = || self.faces.iter().filter(|face| driven && !face.is_value);
+        if driven && !self.source.terms.is_empty() {
+            load.fill(0.0);
+            self.source
+                .terms
+                .iter()
+                .for_each(|term| add_scaled(load, term.amplitude, &term.shape));
+        } else {
+            natural()
+                .flat_map(|face| &face.offsets)
+                .chain(&self.interface)
+                .for_each(|&node| load[node] = 0.0);
         }
-    }
-
-    pub fn add_source_loads(&self, load: &mut [f64]) {
-        for term in &self.source.terms {
-            add_scaled(load, term.amplitude, &term.shape);
-        }
+        natural().for_each(|face| scatter_add(load, &face.offsets, &face.data));
     }
 
     /// The number of readings per step.
@@ -234,27 +241,22 @@ impl<'a> Model<'a> {
         self.first_flow_channel + self.problem.conditions.len()
     }
 
-    /// Adds the probes' values, leaving out the share of the nodes in `skipped`.
-    pub fn read_probes(&self, field: &[f64], skipped: Option<Block>, readings: &mut [f64]) {
-        for probe in &self.probes {
-            for (corner, weight) in probe.weighted_corners() {
-                if skipped.is_none_or(|block| !block.contains(corner)) {
-                    readings[probe.channel] += weight * field[self.nodes.offset(corner)];
-                }
-            }
-        }
+    pub fn flow_channel(&self, side: Side) -> usize {
+        self.first_flow_channel + side.number()
     }
 
-    /// Needs `field` on the convection faces and `residual` on the value faces.
-    pub fn read_heat_flows(&self, field: &[f64], residual: &[f64], readings: &mut [f64]) {
-        for face in &self.faces {
-            readings[self.first_flow_channel + face.side.number()] +=
-                face.heat_flow(field, residual);
+    /// Adds the probes' values, given the field at each node.
+    pub fn read_probes(&self, value: impl Fn(Index) -> f64, readings: &mut [f64]) {
+        for probe in &self.probes {
+            readings[probe.channel] += probe
+                .weighted_corners()
+                .map(|(corner, weight)| weight * value(corner))
+                .sum::<f64>();
         }
     }
 }
 
-pub fn scatter(target: &mut [f64], offsets: &[usize], values: &[f64]) {
+fn scatter(target: &mut [f64], offsets: &[usize], values: &[f64]) {
     offsets
         .iter()
         .zip(values)

@@ -4,7 +4,7 @@
 //! where conductances are large, and a constant would no longer be steady.
 
 use crate::grid::Block;
-use crate::numeric::{add_scaled, vectorised};
+use crate::numeric::{DENORMAL_GUARD, add_scaled, vectorised};
 
 pub struct Operator {
     pub nodes: Block,
@@ -108,8 +108,10 @@ impl Operator {
         resistance * self.storage.iter().sum::<f64>()
     }
 
-    /// `out = load + M/dt previous - A u`.
-    pub fn residual(&self, load: &[f64], previous: &[f64], u: &[f64], out: &mut [f64]) {
+    /// `out = load + M/dt previous - A u`. A negligible amount, given the `size` of `u`, is added to
+    /// `previous`: a solve would otherwise decay into denormals far from any load.
+    pub fn residual(&self, load: &[f64], previous: &[f64], u: &[f64], size: f64, out: &mut [f64]) {
+        let guard = DENORMAL_GUARD * size;
         self.with_conduction(
             u,
             1.0,
@@ -120,10 +122,19 @@ impl Operator {
                     [load, previous, u, &self.storage, &self.leak]
                         .map(|a| &a[start..][..out.len()]);
                 for i in 0..out.len() {
-                    out[i] = load[i] + storage[i] * (previous[i] - u[i]) - leak[i] * u[i];
+                    out[i] = load[i] + storage[i] * (previous[i] - u[i] + guard) - leak[i] * u[i];
                 }
             },
         );
+    }
+
+    /// `M/dt previous - A u` in one row.
+    pub fn residual_at(&self, node: usize, previous: &[f64], u: &[f64]) -> f64 {
+        let conducted: f64 = self
+            .links(node)
+            .map(|(other, g)| g * (u[other] - u[node]))
+            .sum();
+        self.storage[node] * (previous[node] - u[node]) - self.leak[node] * u[node] + conducted
     }
 
     /// `out = A u`.

@@ -21,7 +21,7 @@ pub enum Preconditioning {
 }
 
 enum Preconditioner {
-    KeptFactor(Box<Cholesky>),
+    KeptFactor(Box<Cholesky<f32>>),
     Modal(Box<ScaledModal>),
     Incomplete(Incomplete),
 }
@@ -108,21 +108,31 @@ impl Pcg {
         negligible: f64,
         limit: usize,
     ) -> Option<usize> {
-        self.direction.fill(0.0);
         let mut previous_energy = f64::INFINITY;
         // The preconditioned residual understates the error by the least eigenvalue of the
         // preconditioned matrix; the longest step taken is a measure of its reciprocal.
         let mut longest_step = 1.0f64;
+        let mut change_size = 0.0;
         for iteration in 0..limit {
             self.precondition(operator, residual);
-            let error = longest_step * max_abs(&self.preconditioned);
-            let energy = dot(residual, &self.preconditioned);
-            if error <= f64::max(self.accuracy * max_abs(change), negligible) || energy <= 0.0 {
+            let (size, energy) = (
+                max_abs(&self.preconditioned),
+                dot(residual, &self.preconditioned),
+            );
+            if energy <= 0.0 {
                 return Some(iteration);
             }
-            let keep = energy / previous_energy;
-            for (direction, new) in self.direction.iter_mut().zip(&self.preconditioned) {
-                *direction = new + keep * *direction;
+            if longest_step * size <= f64::max(self.accuracy * change_size, negligible) {
+                return Some(iteration);
+            }
+            if iteration == 0 {
+                self.direction.copy_from_slice(&self.preconditioned);
+                change_size = size;
+            } else {
+                let keep = energy / previous_energy;
+                for (direction, new) in self.direction.iter_mut().zip(&self.preconditioned) {
+                    *direction = new + keep * *direction;
+                }
             }
             operator.apply(&self.direction, &mut self.image);
             self.fixed.iter().for_each(|&node| self.image[node] = 0.0);
@@ -141,6 +151,9 @@ impl Pcg {
 }
 
 impl StepSolver for Pcg {
+    fn is_iterative(&self) -> bool {
+        true
+    }
     fn update(&mut self, operator: &Operator) -> Result<()> {
         self.stale = true;
         if self.wasted > PATIENCE {

@@ -2,11 +2,13 @@
 
 use super::LocalSolver;
 use super::cholesky::{self, Cholesky};
+use super::coarse_copy::{CoarseCopy, Coarsening};
 use super::modal::{Likeness, Modal, Separation};
 use super::model::Model;
+use super::operator::Operator;
 use super::pcg::{Pcg, Preconditioning};
 use super::ports::Ports;
-use super::stepper::{StepSolver, Stepper};
+use super::stepper::{HARMLESS_STIFFNESS, NoUnknowns, StepSolver, Stepper};
 use crate::case::{Local, Settings};
 use crate::error::Result;
 use crate::grid::{Block, Sides, Site};
@@ -15,6 +17,8 @@ use crate::grid::{Block, Sides, Site};
 const MAX_FACTOR_ENTRIES: f64 = 6e7;
 /// Below this many entries per node, a new factor for each step is cheaper than PCG.
 const CHEAP_FACTOR: f64 = 8.0;
+/// Up to this many, a coarse copy is better factored than iterated on.
+const LEAN_FACTOR: f64 = 80.0;
 /// The matrix, two fields, and the work arrays of a sweep.
 const BASE_BYTES_PER_NODE: f64 = 80.0;
 
@@ -97,30 +101,75 @@ impl Plan {
         let per_solver = match &self.choice {
             Choice::Modal(separation) => separation.memory(),
             Choice::Cholesky => factor,
-            Choice::Pcg(Preconditioning::KeptFactor) => factor + 40.0 * nodes,
-            Choice::Pcg(_) => 64.0 * nodes,
+            Choice::Pcg(Preconditioning::KeptFactor) => factor + 80.0 * nodes,
+            Choice::Pcg(_) => 104.0 * nodes,
         };
         let solvers = if model.inner.is_empty() { 1.0 } else { 2.0 };
         let sources = 24.0 * nodes * model.source.terms.len() as f64;
         least_memory(model.nodes) + solvers * per_solver + sources
     }
 
-    pub fn build(&self, model: &Model, held: Sides) -> Result<Box<dyn LocalSolver>> {
+    pub fn build_copy(
+        coarsening: &Coarsening,
+        model: &Model,
+        held: Sides,
+    ) -> Result<Box<dyn LocalSolver>> {
+        let solver = |operator: &Operator, free: Block| -> Result<Box<dyn StepSolver>> {
+            let per_node =
+                cholesky::estimated_entries(operator.nodes) / operator.nodes.len() as f64;
+            let is_lean = per_node <= LEAN_FACTOR
+                && per_node * operator.nodes.len() as f64 <= MAX_FACTOR_ENTRIES;
+            if is_lean && model.is_steady() {
+                return Ok(Box::new(Cholesky::<f32>::analyse(operator, free)?));
+            }
+            let likeness = || Likeness::of_copy(model, coarsening);
+            let kind = match is_lean {
+                true => Preconditioning::KeptFactor,
+                false if likeness().resembles(operator) => Preconditioning::Modal,
+                false => Preconditioning::Incomplete,
+            };
+            Ok(Box::new(Pcg::new(
+                kind,
+                likeness,
+                operator,
+                free,
+                0.1 * coarsening.error,
+            )?))
+        };
+        Ok(Box::new(CoarseCopy::new(
+            coarsening,
+            model,
+            Ports::new(model, held),
+            solver,
+        )?))
+    }
+
+    /// `has_copy` says that only a few driven sweeps are left to this solver, whose fields are smooth
+    /// in time. From an extrapolated start, one solve in single precision then mostly suffices.
+    pub fn build(
+        &self,
+        model: &Model,
+        held: Sides,
+        has_copy: bool,
+    ) -> Result<Box<dyn LocalSolver>> {
         let ports = Ports::new(model, held);
         let (operator, free) = (&model.operator, ports.free);
-        // A box one cell thick between fixed sides has no unknowns, and so an empty factor.
         let solver: Box<dyn StepSolver> = match &self.choice {
-            Choice::Modal(separation) if !free.is_empty() => {
+            _ if free.is_empty() => Box::new(NoUnknowns),
+            Choice::Modal(separation) => {
                 return Ok(Box::new(Modal::new(separation, model, ports)?));
             }
-            Choice::Pcg(kind) if !free.is_empty() => Box::new(Pcg::new(
+            Choice::Pcg(kind) => Box::new(Pcg::new(
                 *kind,
                 || Likeness::of(model),
                 operator,
                 free,
                 self.accuracy,
             )?),
-            _ => Box::new(Cholesky::analyse(operator, free)?),
+            Choice::Cholesky if has_copy && operator.stiffness() <= HARMLESS_STIFFNESS => {
+                Box::new(Cholesky::<f32>::analyse(operator, free)?)
+            }
+            Choice::Cholesky => Box::new(Cholesky::<f64>::analyse(operator, free)?),
         };
         Ok(Box::new(Stepper::new(solver, model, ports, self.accuracy)?))
     }

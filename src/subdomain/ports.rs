@@ -41,6 +41,13 @@ impl Ports {
         number * width..(number + 1) * width
     }
 
+    pub fn output_row(&self, number: usize) -> std::ops::Range<usize> {
+        match self.taps.len() {
+            0 => self.row(number),
+            width => number * width..(number + 1) * width,
+        }
+    }
+
     pub fn impose_values(&self, input: &[f64], field: &mut [f64]) {
         self.held
             .iter()
@@ -56,8 +63,8 @@ impl Ports {
     /// Fills the row `number` of a sweep's output. The flux at a held node is what its own row lacks,
     /// mass and load included.
     pub fn read(&self, field: &[f64], residual: &[f64], output: &mut [f64], number: usize) {
+        let output = &mut output[self.output_row(number)];
         if self.taps.is_empty() {
-            let output = &mut output[self.row(number)];
             self.held
                 .iter()
                 .for_each(|port| output[port.column] = -residual[port.node]);
@@ -65,7 +72,6 @@ impl Ports {
                 .iter()
                 .for_each(|port| output[port.column] = field[port.node]);
         } else {
-            let output = &mut output[number * self.taps.len()..];
             output
                 .iter_mut()
                 .zip(&self.taps)

@@ -72,13 +72,6 @@ impl<'a> Source<'a> {
         Ok(())
     }
 
-    pub fn load_at(&self, node: usize) -> f64 {
-        self.terms
-            .iter()
-            .map(|term| term.amplitude * term.shape[node])
-            .sum()
-    }
-
     fn add_layer(&mut self, layer: Exposed) -> Result<()> {
         let (grid, quantity) = (self.grid, layer.quantity);
         let corners = grid.nodes_of(layer.cells);

@@ -6,14 +6,29 @@
 use super::model::Model;
 use super::operator::Operator;
 use super::ports::Ports;
+use super::predictor::Predictor;
 use super::{LocalSolver, Sweep};
 use crate::error::{Error, Result};
-use crate::numeric::{DENORMAL_GUARD, add_scaled, max_abs};
+use crate::numeric::{add_scaled, max_abs};
 
 const MAX_REFINEMENTS: usize = 20;
+/// The part of a sweep's tolerance that the errors of all its iterative solves may add up to.
+const ERROR_BUDGET: f64 = 0.1;
+/// Above this stiffness, an error beside an interface can move the whole box by more than itself.
+pub const HARMLESS_STIFFNESS: f64 = 1e4;
 
 /// Solves `A change = residual` on the free nodes of a box.
 pub trait StepSolver {
+    /// The relative error of a solve, however well the matrix is conditioned.
+    fn precision(&self) -> f64 {
+        f64::EPSILON
+    }
+
+    /// Whether a solve is cheaper from a better start.
+    fn is_iterative(&self) -> bool {
+        false
+    }
+
     /// Called before the first solve and whenever the matrix has changed.
     fn update(&mut self, operator: &Operator) -> Result<()>;
 
@@ -27,6 +42,19 @@ pub trait StepSolver {
     ) -> Result<()>;
 }
 
+/// For a box one cell thick between fixed sides.
+pub struct NoUnknowns;
+
+impl StepSolver for NoUnknowns {
+    fn update(&mut self, _: &Operator) -> Result<()> {
+        Ok(())
+    }
+
+    fn solve(&mut self, _: &Operator, _: &mut [f64], _: &mut [f64], _: f64) -> Result<()> {
+        Ok(())
+    }
+}
+
 pub struct Stepper {
     solver: Box<dyn StepSolver>,
     ports: Ports,
@@ -34,8 +62,8 @@ pub struct Stepper {
     accuracy: f64,
     fixed: Vec<usize>,
     operator_step: usize,
-    /// A bound on the relative error of one solve.
-    rounding: f64,
+    stiffness: f64,
+    predictor: Predictor,
 }
 
 /// Arrays over the box.
@@ -45,6 +73,8 @@ struct Work {
     residual: Vec<f64>,
     change: Vec<f64>,
     fixed_residual: Vec<f64>,
+    /// The error that an iterative solve may leave, relative to the field.
+    allowance: f64,
 }
 
 impl Stepper {
@@ -60,7 +90,8 @@ impl Stepper {
             ports,
             accuracy,
             operator_step: 0,
-            rounding: 0.0,
+            stiffness: 1.0,
+            predictor: Predictor::default(),
         };
         stepper.follow(model)?;
         Ok(stepper)
@@ -68,7 +99,7 @@ impl Stepper {
 
     fn follow(&mut self, model: &Model) -> Result<()> {
         self.operator_step = model.operator_step;
-        self.rounding = f64::EPSILON * model.operator.stiffness();
+        self.stiffness = model.operator.stiffness();
         self.solver.update(&model.operator)
     }
 
@@ -76,28 +107,29 @@ impl Stepper {
     /// Leaves the residual of the fixed rows in `work.residual`.
     fn step(&mut self, operator: &Operator, field: &mut [f64], work: &mut Work) -> Result<()> {
         let size = max_abs(field);
+        let rounding = self.solver.precision().max(f64::EPSILON * self.stiffness);
+        let excess = self.stiffness / HARMLESS_STIFFNESS;
         let negligible = f64::EPSILON * size;
+        let harmless = f64::max(0.01 * negligible, work.allowance * size / excess.max(1.0));
         let (mut allowed, mut last) = (0.0, 0.0);
         for pass in 0..MAX_REFINEMENTS {
-            operator.residual(&work.load, &work.previous, field, &mut work.residual);
-            add_scaled(&mut work.residual, DENORMAL_GUARD * size, &operator.storage);
+            operator.residual(&work.load, &work.previous, field, size, &mut work.residual);
             for (&node, kept) in self.fixed.iter().zip(&mut work.fixed_residual) {
                 *kept = std::mem::take(&mut work.residual[node]);
             }
-            self.solver.solve(
-                operator,
-                &mut work.residual,
-                &mut work.change,
-                0.01 * negligible,
-            )?;
+            self.solver
+                .solve(operator, &mut work.residual, &mut work.change, harmless)?;
             add_scaled(field, 1.0, &work.change);
 
             let change = max_abs(&work.change);
             let contraction = if pass == 0 {
                 allowed = f64::max(self.accuracy * change, 4.0 * negligible);
-                self.rounding
+                if self.solver.is_iterative() {
+                    allowed = allowed.max(harmless);
+                }
+                rounding
             } else {
-                self.rounding.min(change / last)
+                rounding.min(change / last)
             };
             last = change;
             if !change.is_finite() || contraction.min(1.0) * change <= allowed {
@@ -130,10 +162,15 @@ impl LocalSolver for Stepper {
             residual: array(),
             change: array(),
             fixed_residual: vec![0.0; self.fixed.len()],
+            allowance: ERROR_BUDGET * sweep.tolerance / model.problem.time.steps as f64,
         };
+        if !sweep.resumes {
+            self.predictor = Predictor::default();
+        }
         for (number, step) in sweep.steps.enumerate() {
             work.previous.copy_from_slice(sweep.field);
-            work.load.fill(0.0);
+            self.predictor.extrapolate(sweep.field);
+
             model.update_operator(step)?;
             if model.operator_step != self.operator_step {
                 self.follow(model)?;
@@ -141,21 +178,31 @@ impl LocalSolver for Stepper {
             if sweep.driven {
                 model.update_data(step)?;
                 model.impose_values(sweep.field);
-                model.add_face_loads(&mut work.load);
-                model.add_source_loads(&mut work.load);
             }
+            model.set_loads(&mut work.load, sweep.driven);
             let input = &sweep.input[self.ports.row(number)];
             self.ports.impose_values(input, sweep.field);
             self.ports.add_loads(input, &mut work.load);
 
             self.step(&model.operator, sweep.field, &mut work)?;
+            if self.solver.is_iterative() {
+                self.predictor.record(&work.previous, sweep.field);
+            }
 
             self.ports
                 .read(sweep.field, &work.residual, sweep.output, number);
             if let Some(readings) = &mut sweep.readings {
                 let readings = &mut readings[number * model.channels()..];
-                model.read_probes(sweep.field, None, readings);
-                model.read_heat_flows(sweep.field, &work.residual, readings);
+                model.read_probes(|node| sweep.field[model.nodes.offset(node)], readings);
+                for face in &model.faces {
+                    let source = if face.is_value {
+                        &work.residual
+                    } else {
+                        &*sweep.field
+                    };
+                    readings[model.flow_channel(face.side)] +=
+                        face.heat_flow(&face.offsets, source);
+                }
             }
         }
         Ok(())

@@ -1,33 +1,10 @@
 use super::cholesky::{self, Cholesky};
 use super::modal::Likeness;
-use super::model::Model;
 use super::pcg::{Pcg, Preconditioning};
+use super::sample::{box_case, whole_model};
 use super::stepper::StepSolver;
-use crate::case::Case;
 use crate::grid::Sides;
 use crate::numeric::{add_scaled, max_abs};
-
-/// A unit box of so many cells per axis, with `--set` pairs on top.
-pub fn box_case(cells: &[usize], settings: &str) -> Case {
-    let axes = cells.iter().zip(["x", "y", "z"]);
-    let axes: String = axes
-        .map(|(n, name)| format!("{name} = {{ from = 0, to = 1, cells = {n} }}\n"))
-        .collect();
-    let text = format!(
-        "[grid]\n{axes}[time]\nend = 0.1\nstep = 0.01\n[boundary]\ndefault = {{ flux = 0 }}"
-    );
-    let settings: Vec<String> = settings.split_whitespace().map(str::to_owned).collect();
-    Case::from_text(&text, "box.toml".as_ref(), &settings, 1).unwrap()
-}
-
-pub fn whole_model(case: &Case) -> Model<'_> {
-    Model::new(
-        &case.problem,
-        case.problem.grid.cells(),
-        &case.output.probes,
-    )
-    .unwrap()
-}
 
 #[test]
 fn every_step_solver_inverts_the_matrix() {
@@ -41,7 +18,7 @@ fn every_step_solver_inverts_the_matrix() {
             Box::new(Pcg::new(kind, || Likeness::of(&model), operator, free, 1e-12).unwrap())
         };
         let solvers: [Box<dyn StepSolver>; 4] = [
-            Box::new(Cholesky::analyse(operator, free).unwrap()),
+            Box::new(Cholesky::<f64>::analyse(operator, free).unwrap()),
             pcg(Preconditioning::KeptFactor),
             pcg(Preconditioning::Modal),
             pcg(Preconditioning::Incomplete),
@@ -79,7 +56,7 @@ fn nested_dissection_keeps_the_factor_near_its_estimate() {
     for cells in [&[2000][..], &[255, 127], &[23, 23, 23], &[4, 60, 60]] {
         let case = box_case(cells, "");
         let model = whole_model(&case);
-        let entries = Cholesky::analyse(&model.operator, model.nodes)
+        let entries = Cholesky::<f64>::analyse(&model.operator, model.nodes)
             .unwrap()
             .entries();
         let ratio = entries as f64 / cholesky::estimated_entries(model.nodes);

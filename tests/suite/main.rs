@@ -3,6 +3,7 @@
 mod bad_input;
 mod commands;
 mod data_files;
+mod fast_paths;
 mod faults;
 mod harness;
 mod histories;

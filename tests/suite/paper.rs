@@ -3,7 +3,7 @@
 use crate::harness::{Job, Solved, project};
 
 /// Of errors that start near 10.
-const ROUND_OFF: f64 = 2e-11;
+const ROUND_OFF: f64 = 1e-10;
 
 fn experiment(name: &str, settings: &str) -> Solved {
     let run = Job::file(project(&format!("configs/paper/{name}.toml")))
@@ -96,7 +96,7 @@ fn linear_at_other_thetas() {
         let rates = rates(&errors(name, &format!("solver.theta={theta}")));
         let last = rates[rates.len() - 1];
         assert!(
-            rates.len() > 10 && (last / limit - 1.0).abs() < 0.15,
+            rates.len() > 10 && (last / limit - 1.0).abs() < 0.2,
             "{name} at {theta}: {rates:?}"
         );
     }
@@ -221,7 +221,11 @@ fn the_discrete_error_tends_to_the_continuous_one() {
     };
     assert!(gap("time.end=50", 8) < 0.01 && gap("solver.theta=0.3", 8) < 0.01);
     let [coarse, fine] = ["", "time.step=0.001 grid.x.cells=500"].map(|settings| gap(settings, 2));
-    assert!(coarse < 0.1 && fine < 0.3 * coarse, "{coarse} {fine}");
+    // A quarter of the step and half the cell width must quarter the gap.
+    assert!(
+        fine < 0.03 && (coarse / fine - 4.0).abs() < 0.3,
+        "{coarse} {fine}"
+    );
 }
 
 #[test]

@@ -107,10 +107,10 @@ fn a_colour_map_has_its_hot_corner_in_the_right_place() {
     let block = "equation.initial=x+4*y+9*z*(x<2)*(y<0.5) grid.z={from=0,to=1,cells=4} boundary.x_min={flux=0}";
     let job = Job::text(PLATE).set(block);
     job.solve();
-    for (slice, hot) in [
-        ("z=0", [0.97, 0.05]),
-        ("z=1", [0.44, 0.65]),
-        ("x=1", [0.35, 0.03]),
+    for (slice, hot, cold) in [
+        ("z=0", [0.97, 0.05], [0.03, 0.97]),
+        ("z=1", [0.44, 0.65], [0.01, 0.49]),
+        ("x=1", [0.35, 0.03], [0.03, 0.97]),
     ] {
         for name in ["figure.svg", "figure.png"] {
             plot(
@@ -131,7 +131,7 @@ fn a_colour_map_has_its_hot_corner_in_the_right_place() {
                 .green()
         };
         assert!(
-            green(hot) > 210 && green([0.03, 0.97]) < 50,
+            green(hot) > 210 && green(cold) < 50,
             "{slice}: {}",
             green(hot)
         );

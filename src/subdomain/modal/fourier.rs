@@ -13,6 +13,7 @@ use rustfft::{Fft, FftPlanner};
 
 use super::Direction;
 use super::line::Line;
+use crate::numeric::vectorised;
 
 pub struct Waves {
     cells: usize,
@@ -96,78 +97,121 @@ impl FastWaves {
 
     /// `values` holds lines whose entries lie `stride` apart.
     pub fn transform(&self, direction: Direction, values: &mut [f64], stride: usize) {
+        // Lines that lie side by side are moved together, a cache line at a time.
+        const BATCH: usize = 8;
         let length = self.waves.nodes.len();
-        let mut pair = vec![Complex64::ZERO; length];
+        let mut pairs = vec![Complex64::ZERO; length * BATCH / 2];
         let mut extended = vec![Complex64::ZERO; self.fft.len()];
         let mut scratch = vec![Complex64::ZERO; self.fft.get_inplace_scratch_len()];
-        let lines = values.len() / length;
-        let start = |line: usize| line / stride * stride * length + line % stride;
-        for line in (0..lines).step_by(2) {
-            // A last line without a partner is paired with itself.
-            let (a, b) = (start(line), start((line + 1).min(lines - 1)));
-            for (k, entry) in pair.iter_mut().enumerate() {
-                *entry = Complex64::new(values[a + k * stride], values[b + k * stride]);
+        let mut transform_pair = |pair: &mut [Complex64]| {
+            vectorised(
+                #[inline(always)]
+                || self.transform_pair(direction, pair, &mut extended, &mut scratch),
+            )
+        };
+        if stride == 1 {
+            for lines in values.chunks_mut(2 * length) {
+                // A last line without a partner is paired with itself.
+                let (pair, second) = (&mut pairs[..length], lines.len() - length);
+                pair.iter_mut()
+                    .zip(&*lines)
+                    .zip(&lines[second..])
+                    .for_each(|((z, a), b)| *z = Complex64::new(*a, *b));
+                transform_pair(pair);
+                lines[second..]
+                    .iter_mut()
+                    .zip(&*pair)
+                    .for_each(|(b, z)| *b = z.im);
+                lines.iter_mut().zip(&*pair).for_each(|(a, z)| *a = z.re);
             }
-            extended.fill(Complex64::ZERO);
-            match direction {
-                Direction::ToModes => self.to_modes(&mut pair, &mut extended, &mut scratch),
-                Direction::ToNodes => self.to_nodes(&mut pair, &mut extended, &mut scratch),
-            }
-            for (k, entry) in pair.iter().enumerate() {
-                (values[a + k * stride], values[b + k * stride]) = (entry.re, entry.im);
+            return;
+        }
+        for slab in values.chunks_exact_mut(length * stride) {
+            for first in (0..stride).step_by(BATCH) {
+                let lines = first..stride.min(first + BATCH);
+                for (k, row) in slab.chunks_exact(stride).enumerate() {
+                    for (p, two) in row[lines.clone()].chunks(2).enumerate() {
+                        pairs[p * length + k] = Complex64::new(two[0], two[two.len() - 1]);
+                    }
+                }
+                pairs
+                    .chunks_exact_mut(length)
+                    .take(lines.len().div_ceil(2))
+                    .for_each(&mut transform_pair);
+                for (k, row) in slab.chunks_exact_mut(stride).enumerate() {
+                    for (p, two) in row[lines.clone()].chunks_mut(2).enumerate() {
+                        let z = pairs[p * length + k];
+                        (two[two.len() - 1], two[0]) = (z.im, z.re);
+                    }
+                }
             }
         }
     }
 
-    /// The sign of the mirror image, and the factor that turns `2 cos` or `-2 I sin` into the mode.
-    fn symmetry(&self) -> (f64, Complex64) {
-        match self.waves.is_sine {
-            true => (-1.0, Complex64::new(0.0, 0.5)),
-            false => (1.0, Complex64::new(0.5, 0.0)),
-        }
-    }
-
-    fn to_modes(
+    /// The FFT of the mirrored values gives `2 cos` sums if they are even, and `-2 I sin` sums if odd.
+    #[inline(always)]
+    fn transform_pair(
         &self,
+        direction: Direction,
         pair: &mut [Complex64],
         extended: &mut [Complex64],
         scratch: &mut [Complex64],
     ) {
-        let (mirror, factor) = self.symmetry();
-        let period = extended.len();
-        for ((i, value), twiddle) in self.waves.nodes.clone().zip(&*pair).zip(&self.twiddles) {
-            extended[i] += value * twiddle;
-            extended[if i == 0 { 0 } else { period - i }] += value * twiddle.conj() * mirror;
+        let Waves {
+            cells,
+            is_sine,
+            is_shifted,
+            nodes,
+            modes,
+            norms,
+            ..
+        } = &self.waves;
+        let mirror = if *is_sine { -1.0 } else { 1.0 };
+        let scale = |z: Complex64, norm: f64| if *is_sine { Complex64::new(-z.im, z.re) } else { z } * (0.5 * norm);
+        // Value `k` goes to `first + k`, and its image as far below `image`, around the period.
+        let (first, image, results) = match direction {
+            Direction::ToModes => (nodes.start, nodes.start, modes.clone()),
+            Direction::ToNodes => (
+                modes.start,
+                modes.start + usize::from(*is_shifted),
+                nodes.clone(),
+            ),
+        };
+        let twiddles_first = *is_shifted && matches!(direction, Direction::ToModes);
+        if let Direction::ToNodes = direction {
+            pair.iter_mut()
+                .zip(norms)
+                .for_each(|(z, norm)| *z = scale(*z, *norm));
         }
-        self.fft.process_with_scratch(extended, scratch);
-        let sums = extended[self.waves.modes.clone()]
-            .iter()
-            .zip(&self.waves.norms);
-        pair.iter_mut()
-            .zip(sums)
-            .for_each(|(out, (sum, norm))| *out = sum * factor * norm);
-    }
+        extended.fill(Complex64::ZERO);
+        extended[first..][..pair.len()].copy_from_slice(pair);
+        if twiddles_first {
+            for ((direct, z), twiddle) in extended[first..]
+                .iter_mut()
+                .zip(&mut *pair)
+                .zip(&self.twiddles)
+            {
+                (*direct, *z) = (*z * twiddle, *z * twiddle.conj());
+            }
+        }
+        let (at_zero, rest) = pair.split_at(usize::from(image == 0));
+        at_zero.iter().for_each(|z| extended[0] += z * mirror);
+        extended[..2 * cells]
+            .iter_mut()
+            .rev()
+            .zip(rest)
+            .for_each(|(sum, z)| *sum += z * mirror);
 
-    fn to_nodes(
-        &self,
-        pair: &mut [Complex64],
-        extended: &mut [Complex64],
-        scratch: &mut [Complex64],
-    ) {
-        let (mirror, factor) = self.symmetry();
-        let period = extended.len();
-        for ((j, value), norm) in self.waves.modes.clone().zip(&*pair).zip(&self.waves.norms) {
-            let image = j + usize::from(self.waves.is_shifted);
-            let value = value * factor * norm;
-            extended[j] += value;
-            extended[if image == 0 { 0 } else { period - image }] += value * mirror;
-        }
         self.fft.process_with_scratch(extended, scratch);
-        let sums = extended[self.waves.nodes.clone()]
-            .iter()
-            .zip(&self.twiddles);
-        pair.iter_mut()
-            .zip(sums)
-            .for_each(|(out, (sum, twiddle))| *out = sum * twiddle);
+        let sums = pair.iter_mut().zip(&extended[results]);
+        match direction {
+            Direction::ToModes => sums
+                .zip(norms)
+                .for_each(|((out, sum), norm)| *out = scale(*sum, *norm)),
+            Direction::ToNodes if *is_shifted => sums
+                .zip(&self.twiddles)
+                .for_each(|((out, sum), twiddle)| *out = sum * twiddle),
+            Direction::ToNodes => sums.for_each(|(out, sum)| *out = *sum),
+        }
     }
 }

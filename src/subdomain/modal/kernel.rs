@@ -9,7 +9,9 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::separation::{LANE, SLAB};
 use super::spectrum::{Chain, Spectrum};
-use super::terms::{Column, ROWS, Terms, Tile, add_profile, each_row, load, store, sum_profile};
+use super::terms::{
+    Column, ROWS, RowTerms, Terms, Tile, add_profile, each_row, load, store, sum_profile,
+};
 
 impl Spectrum {
     pub fn advance(&self, modes: &mut [f64], terms: &mut Terms) {
@@ -109,14 +111,12 @@ fn step_modes<S: Simd>(
     let guard = simd.splat_f64s(terms.guard);
     for (number, (stored, decay)) in tiles.iter_mut().zip(decay).enumerate() {
         let (mut tile, decay) = (*stored, *decay);
-        if let Some(layer) = column.single_layer(number) {
-            for (load, output) in layer.loads.iter().zip(layer.outputs) {
-                add_profile(simd, *load, layer.load_profile, &mut tile);
-                each_row!(row => {
-                    tile[row] = simd.mul_add_e_f64s(tile[row], decay[row], guard);
-                });
-                *output = sum_profile(simd, *output, layer.output_profile, &tile);
-            }
+        if let Some(terms) = column.row_terms::<1, 1>(number) {
+            step_tile(simd, terms, &mut tile, &decay, guard);
+        } else if let Some(terms) = column.row_terms::<2, 1>(number) {
+            step_tile(simd, terms, &mut tile, &decay, guard);
+        } else if let Some(terms) = column.row_terms::<2, 2>(number) {
+            step_tile(simd, terms, &mut tile, &decay, guard);
         } else {
             for step in 0..terms.steps {
                 column.add_loads(terms, step, number, &mut tile);
@@ -127,6 +127,27 @@ fn step_modes<S: Simd>(
             }
         }
         *stored = tile;
+    }
+}
+
+#[inline(always)]
+fn step_tile<S: Simd, const L: usize, const O: usize>(
+    simd: S,
+    terms: RowTerms<S, L, O>,
+    tile: &mut Tile<S>,
+    decay: &Tile<S>,
+    guard: S::f64s,
+) {
+    for (loads, outputs) in terms.loads.iter().zip(terms.outputs) {
+        for (load, profile) in loads.iter().zip(terms.load_profiles) {
+            add_profile(simd, *load, profile, tile);
+        }
+        each_row!(row => {
+            tile[row] = simd.mul_add_e_f64s(tile[row], decay[row], guard);
+        });
+        for (output, profile) in outputs.iter_mut().zip(terms.output_profiles) {
+            *output = sum_profile(simd, *output, profile, tile);
+        }
     }
 }
 

@@ -4,10 +4,14 @@
 //! transformed at each step: loads on the way in, values on the way out.
 
 mod basis;
+#[cfg(feature = "kernel-benchmarks")]
+pub mod benchmarks;
 mod fourier;
 mod kernel;
+mod layer;
 mod likeness;
 mod line;
+mod product;
 mod separation;
 mod skin;
 mod spectrum;
@@ -20,12 +24,13 @@ use std::ops::Range;
 pub use likeness::{Likeness, ScaledModal};
 pub use separation::Separation;
 
-use super::model::{Model, scatter};
+use super::model::Model;
 use super::ports::Ports;
-use super::{LocalSolver, Sweep};
+use super::{InterfaceModes, LocalSolver, Sweep};
 use crate::error::Result;
 use crate::numeric::{DENORMAL_GUARD, max_abs};
-use skin::{FixedRow, Layer, Role};
+use layer::{Layer, Role};
+use skin::Skin;
 use spectrum::Spectrum;
 use terms::{PlaneLoad, PlaneOutput, PointOutput, Terms, VolumeLoad};
 
@@ -35,22 +40,36 @@ pub enum Direction {
     ToNodes,
 }
 
+/// Those that this processor has.
+#[cfg(any(test, feature = "kernel-benchmarks"))]
+fn instruction_sets() -> Vec<(&'static str, pulp::Arch)> {
+    let sets = [("portable", pulp::Arch::Scalar)].into_iter();
+    #[cfg(target_arch = "x86_64")]
+    let sets = sets
+        .chain(pulp::x86::V3::try_new().map(|simd| ("AVX2", pulp::Arch::V3(simd))))
+        .chain(pulp::x86::V4::try_new().map(|simd| ("AVX-512", pulp::Arch::V4(simd))));
+    #[cfg(not(target_arch = "x86_64"))]
+    let sets = sets.chain([("widest", pulp::Arch::new())]);
+    sets.collect()
+}
+
 /// Long enough to pay for loading a tile, short enough to keep a face's planes in cache.
 fn steps_per_block(face_nodes: usize) -> usize {
-    ((1 << 19) / face_nodes.max(1)).clamp(16, 128)
+    ((1 << 19) / face_nodes.max(1)).clamp(16, 100)
 }
 
 pub struct Modal {
     spectrum: Spectrum,
     ports: Ports,
     layers: Vec<Layer>,
-    /// The held interface nodes, then the nodes of the value faces.
-    rows: Vec<FixedRow>,
+    skin: Skin,
     /// The modes of each source term's shape, made when first needed.
     shapes: Vec<Vec<f64>>,
     /// Per probe, its interpolation weights in modes along each kernel axis.
     probes: Vec<[Vec<f64>; 3]>,
     buffers: Buffers,
+    /// Where the last sweep ended, for one that resumes it.
+    modes: Vec<f64>,
 }
 
 /// What passes to and from the kernel for one block of steps. An empty buffer takes no part.
@@ -69,16 +88,6 @@ impl Modal {
     pub fn new(separation: &Separation, model: &Model, ports: Ports) -> Result<Self> {
         let spectrum = Spectrum::new(separation, model.nodes, ports.free)?;
         let layers = Layer::all(model, &ports, &spectrum);
-        let valued = model
-            .faces
-            .iter()
-            .filter(|face| face.is_value)
-            .flat_map(|face| &face.offsets);
-        let fixed = ports
-            .held
-            .iter()
-            .map(|port| port.node)
-            .chain(valued.copied());
         let probes = model.probes.iter().map(|probe| {
             [0, 1, 2].map(|k| {
                 let axis = spectrum.order[k];
@@ -86,7 +95,7 @@ impl Modal {
             })
         });
         Ok(Self {
-            rows: fixed.map(|node| FixedRow::new(model, node)).collect(),
+            skin: Skin::new(model, &ports, &layers, spectrum.order),
             probes: probes.collect(),
             buffers: Buffers {
                 loads: vec![Vec::new(); layers.len()],
@@ -95,6 +104,7 @@ impl Modal {
                 points: vec![Vec::new(); model.probes.len()],
             },
             shapes: Vec::new(),
+            modes: Vec::new(),
             layers,
             spectrum,
             ports,
@@ -180,12 +190,7 @@ impl Modal {
                 });
             }
             values.clear();
-            let is_read = match layer.role {
-                Role::Interface => model.taps.is_empty(),
-                Role::Face(face) => reading && model.faces[face].flow_depends_on_field(),
-                Role::Tap => true,
-            };
-            if is_read {
+            if layer.is_read(model, reading) {
                 values.resize(steps * width, 0.0);
                 terms.outputs[layer.normal].push(PlaneOutput {
                     profile,
@@ -217,50 +222,36 @@ impl Modal {
         }
     }
 
-    /// Replays the block on the skin of `sweep.field`, to get the fluxes and the readings.
-    fn report(
-        &mut self,
-        model: &mut Model,
-        sweep: &mut Sweep,
-        block: Range<usize>,
-        residual: &mut [f64],
-    ) -> Result<()> {
-        let count = if sweep.readings.is_some() {
-            self.rows.len()
+    /// Replays the block on the skin, to get the outputs and the readings.
+    fn report(&mut self, model: &mut Model, sweep: &mut Sweep, block: Range<usize>) -> Result<()> {
+        let held = if model.taps.is_empty() {
+            &self.ports.held[..]
         } else {
-            self.ports.held.len()
+            &[]
         };
-        let rows = &mut self.rows[..count];
+        let rows = if sweep.readings.is_some() {
+            self.skin.rows()
+        } else {
+            held.len()
+        };
         for (within, number) in block.enumerate() {
-            rows.iter_mut()
-                .for_each(|row| row.previous = sweep.field[row.node]);
             if sweep.driven {
                 model.update_data(sweep.steps.start + number)?;
-                model.impose_values(sweep.field);
+                self.skin.set_value_faces(model);
             }
-            self.ports
-                .impose_values(&sweep.input[self.ports.row(number)], sweep.field);
-            for (layer, planes) in self.layers.iter().zip(&self.buffers.values) {
-                if !planes.is_empty() {
-                    scatter(
-                        sweep.field,
-                        &layer.nodes,
-                        &planes[within * layer.nodes.len()..],
-                    );
+            self.skin
+                .set_interface(&sweep.input[self.ports.row(number)]);
+            for (i, (layer, planes)) in self.layers.iter().zip(&self.buffers.values).enumerate() {
+                if let Some(plane) = planes.chunks_exact(layer.nodes.len()).nth(within) {
+                    self.skin.set_layer(i, plane);
                 }
             }
-            rows.iter()
-                .for_each(|row| residual[row.node] = row.residual(sweep.field));
-            if sweep.driven {
-                rows.iter()
-                    .for_each(|row| residual[row.node] += model.source.load_at(row.node));
-                model.add_face_loads(residual);
-            }
-            self.ports.read(sweep.field, residual, sweep.output, number);
+            self.skin.balance(model, rows, sweep.driven);
+            self.skin
+                .read(held, &mut sweep.output[self.ports.output_row(number)]);
             if let Some(readings) = &mut sweep.readings {
                 let readings = &mut readings[number * model.channels()..];
-                model.read_heat_flows(sweep.field, residual, readings);
-                model.read_probes(sweep.field, Some(self.ports.free), readings);
+                self.skin.add_readings(model, readings);
                 for (probe, values) in model.probes.iter().zip(&self.buffers.points) {
                     readings[probe.channel] += values[within];
                 }
@@ -274,13 +265,14 @@ impl LocalSolver for Modal {
     fn sweep(&mut self, model: &mut Model, mut sweep: Sweep<'_>) -> Result<()> {
         let storage = &model.operator.storage;
         let mut modes = match sweep.driven {
+            _ if sweep.resumes => std::mem::take(&mut self.modes),
             true => self
                 .spectrum
                 .to_modes(|node| storage[node] * sweep.field[node]),
             false => vec![0.0; self.spectrum.len()],
         };
         let mut size = max_abs(&modes);
-        let mut residual = vec![0.0; model.nodes.len()];
+        self.skin.load(sweep.field);
         let widest = self.layers.iter().map(|layer| layer.nodes.len()).max();
         let longest = match sweep.driven && model.source.moves() {
             true => 1,
@@ -298,11 +290,51 @@ impl LocalSolver for Modal {
                 sweep.readings.is_some(),
                 &mut size,
             );
-            self.report(model, &mut sweep, block, &mut residual)?;
+            self.report(model, &mut sweep, block)?;
         }
-        if sweep.driven {
-            self.spectrum.to_nodes(modes, sweep.field);
+        self.skin.store(sweep.field);
+        if sweep.driven && !sweep.pauses {
+            self.spectrum.to_nodes(modes.clone(), sweep.field);
         }
+        self.modes = modes;
         Ok(())
+    }
+
+    fn interface_modes(&self) -> Option<&dyn InterfaceModes> {
+        let interfaces = self
+            .layers
+            .iter()
+            .filter(|layer| layer.role == Role::Interface);
+        (interfaces.count() == 1).then_some(self)
+    }
+}
+
+/// The interface's layer is the first.
+impl InterfaceModes for Modal {
+    fn to_modes(&self, fluxes: &[f64]) -> Vec<f64> {
+        let layer = &self.layers[0];
+        let mut modes = Vec::with_capacity(fluxes.len());
+        for row in fluxes.chunks_exact(layer.feeds.len()) {
+            modes.extend(layer.feeds.iter().map(|&(column, _)| row[column]));
+        }
+        self.spectrum
+            .transform(Direction::ToModes, &mut modes, Some(layer.normal));
+        modes
+    }
+
+    fn to_nodes(&self, mut modes: Vec<f64>, traces: &mut [f64]) {
+        let layer = &self.layers[0];
+        self.spectrum
+            .transform(Direction::ToNodes, &mut modes, Some(layer.normal));
+        for (row, values) in traces
+            .chunks_exact_mut(layer.feeds.len())
+            .zip(modes.chunks_exact(layer.feeds.len()))
+        {
+            layer
+                .feeds
+                .iter()
+                .zip(values)
+                .for_each(|(&(column, _), value)| row[column] = *value);
+        }
     }
 }

@@ -1,149 +1,255 @@
-//! The nodes at and just under the faces of a box, where the modes meet boundaries and interfaces.
+//! The values at and just under the faces of a box at one step, and what is read off them.
+//!
+//! They are kept side by side: the interface row, the data of the value faces, then the layers.
+//! In the box's own array, a face across x would have each node on a cache line of its own.
 
-use super::spectrum::Spectrum;
-use crate::grid::{Block, Index, Side};
+use super::layer::Layer;
+use crate::grid::{Block, Index};
 use crate::subdomain::model::Model;
-use crate::subdomain::ports::Ports;
+use crate::subdomain::ports::{Port, Ports};
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Role {
-    Interface,
-    /// With its place in `model.faces`.
-    Face(usize),
-    /// Only read.
-    Tap,
+/// The matrix row of a fixed node, with nodes as places in the skin.
+struct Row {
+    own: u32,
+    node: u32,
+    neighbours: [u32; 6],
+    conductances: [f64; 6],
+    storage: f64,
+    leak: f64,
 }
 
-/// A plane of free nodes: the outermost on one side, or a tapped one.
-pub struct Layer {
-    /// The kernel axis across it.
-    pub normal: usize,
-    pub profile: Vec<f64>,
-    pub role: Role,
-    /// Box offsets, in kernel order.
-    pub nodes: Vec<usize>,
-    /// Per node, `(entry, weight)`: its load is `weight` times that entry of the face's data or of
-    /// the interface row. Under a fixed side the weight is the conductance to the fixed node.
-    pub feeds: Vec<(usize, f64)>,
+/// Where each part of the skin starts.
+struct Layout {
+    free: Block,
+    order: [usize; 3],
+    /// Per face of the model; only value faces take room.
+    faces: Vec<usize>,
+    layers: Vec<usize>,
 }
 
-impl Layer {
-    /// One for each side that is not insulated, and for each tapped plane of free nodes.
-    pub fn all(model: &Model, ports: &Ports, spectrum: &Spectrum) -> Vec<Self> {
-        let free = ports.free;
-        let faces = model
+pub struct Skin {
+    layout: Layout,
+    values: Vec<f64>,
+    /// The held interface nodes, then the nodes of the value faces.
+    rows: Vec<Row>,
+    /// Per row: its value a step ago, and `load - A u` now.
+    previous: Vec<f64>,
+    residuals: Vec<f64>,
+    /// `(row, face, entry)` where a flux or convection face loads a fixed node.
+    face_loads: Vec<(usize, usize, usize)>,
+    /// `(column of the output, place)` for the outputs that are values.
+    value_outputs: Vec<(usize, usize)>,
+    /// Per face, the place of each node on a convection face, or its row on a value face.
+    face_places: Vec<Vec<usize>>,
+}
+
+impl Layout {
+    /// A free node is taken from the first layer that is read and holds it.
+    fn place(&self, model: &Model, layers: &[Layer], index: Index) -> usize {
+        if self.free.contains(index) {
+            let mut candidates = layers.iter().zip(&self.layers);
+            let found = candidates
+                .find(|(layer, _)| layer.is_read(model, true) && layer.nodes.contains(index));
+            return found.map_or(0, |(layer, start)| {
+                start
+                    + layer
+                        .nodes
+                        .permuted(self.order)
+                        .offset(self.order.map(|axis| index[axis]))
+            });
+        }
+        match model
+            .faces
+            .iter()
+            .zip(&self.faces)
+            .find(|(face, _)| face.is_value && face.nodes.contains(index))
+        {
+            Some((face, start)) => start + face.nodes.offset(index),
+            None => model
+                .interface
+                .partition_point(|&other| other < model.nodes.offset(index)),
+        }
+    }
+}
+
+impl Skin {
+    pub fn new(model: &Model, ports: &Ports, layers: &[Layer], order: [usize; 3]) -> Self {
+        let mut length = model.interface.len();
+        let mut room = |size: usize| {
+            length += size;
+            length - size
+        };
+        let layout = Layout {
+            free: ports.free,
+            order,
+            faces: model
+                .faces
+                .iter()
+                .map(|face| room(if face.is_value { face.nodes.len() } else { 0 }))
+                .collect(),
+            layers: layers.iter().map(|layer| room(layer.nodes.len())).collect(),
+        };
+        let place = |node: usize| layout.place(model, layers, model.nodes.index(node));
+        let row = |node: usize| {
+            let own = place(node) as u32;
+            let (mut neighbours, mut conductances) = ([own; 6], [0.0; 6]);
+            for (slot, (other, conductance)) in model.operator.links(node).enumerate() {
+                (neighbours[slot], conductances[slot]) = (place(other) as u32, conductance);
+            }
+            let (storage, leak) = (model.operator.storage[node], model.operator.leak[node]);
+            Row {
+                own,
+                node: node as u32,
+                neighbours,
+                conductances,
+                storage,
+                leak,
+            }
+        };
+        let mut rows: Vec<Row> = ports.held.iter().map(|port| row(port.node)).collect();
+        let face_places = model.faces.iter().map(|face| match face.is_value {
+            true => {
+                rows.extend(face.offsets.iter().map(|&node| row(node)));
+                (rows.len() - face.offsets.len()..rows.len()).collect()
+            }
+            false => face
+                .offsets
+                .iter()
+                .take(face.leak.len())
+                .map(|&node| place(node))
+                .collect(),
+        });
+        let face_places = face_places.collect();
+        let mut face_loads = Vec::new();
+        for (number, face) in model
             .faces
             .iter()
             .enumerate()
-            .map(|(number, face)| (face.side, Some(number)));
-        let sides = model.inner.iter().map(|side| (side, None)).chain(faces);
-        let taps = model
-            .tapped_planes
-            .iter()
-            .filter(|(axis, line)| free.range(*axis).contains(line));
-        sides
-            .map(|(side, face)| Self::on_side(model, free, spectrum, side, face))
-            .chain(taps.map(|&(axis, line)| Self::plane(model, free, spectrum, axis, line)))
-            .collect()
-    }
-
-    fn plane(model: &Model, free: Block, spectrum: &Spectrum, axis: usize, line: usize) -> Self {
-        let normal = (0..3)
-            .find(|&k| spectrum.order[k] == axis)
-            .unwrap_or_default();
-        let nodes = free
-            .with_range(axis, line..line + 1)
-            .indices_by(spectrum.order);
-        Self {
-            normal,
-            profile: spectrum.bases[normal]
-                .profile(|node| f64::from(free.start[axis] + node == line)),
-            role: Role::Tap,
-            nodes: nodes.map(|index| model.nodes.offset(index)).collect(),
-            feeds: Vec::new(),
-        }
-    }
-
-    fn on_side(
-        model: &Model,
-        free: Block,
-        spectrum: &Spectrum,
-        side: Side,
-        face: Option<usize>,
-    ) -> Self {
-        let axis = side.axis;
-        let (layer, surface) = (free.face(side), model.nodes.face(side));
-        let feed = |inside: Index| {
-            let mut outside = inside;
-            outside[axis] = surface.start[axis];
-            let node = model.nodes.offset(outside);
-            let entry = match face {
-                Some(face) => model.faces[face].nodes.offset(outside),
-                None => model.interface.partition_point(|&other| other < node),
-            };
-            // A free node on several interface sides takes its flux through the first alone.
-            let first_side = || {
-                model
-                    .inner
-                    .iter()
-                    .find(|s| model.nodes.face(*s).contains(inside))
-            };
-            let weight = if inside != outside {
-                model.operator.conductance[axis][node.min(model.nodes.offset(inside))]
-            } else {
-                f64::from(face.is_some() || first_side() == Some(side))
-            };
-            (entry, weight)
-        };
-        Self {
-            role: face.map_or(Role::Interface, Role::Face),
-            feeds: layer.indices_by(spectrum.order).map(feed).collect(),
-            ..Self::plane(model, free, spectrum, axis, layer.start[axis])
-        }
-    }
-
-    pub fn append_loads(&self, data: &[f64], planes: &mut Vec<f64>) {
-        planes.extend(
-            self.feeds
+            .filter(|(_, face)| !face.is_value)
+        {
+            let indices = rows
                 .iter()
-                .map(|&(entry, weight)| weight * data[entry]),
-        );
-    }
-}
-
-/// The matrix row of a fixed node, copied out so that a face is read from consecutive memory.
-pub struct FixedRow {
-    pub node: usize,
-    /// Its value before the current step.
-    pub previous: f64,
-    storage: f64,
-    leak: f64,
-    neighbours: [usize; 6],
-    conductances: [f64; 6],
-}
-
-impl FixedRow {
-    pub fn new(model: &Model, node: usize) -> Self {
-        let mut row = Self {
-            node,
-            previous: 0.0,
-            storage: model.operator.storage[node],
-            leak: model.operator.leak[node],
-            neighbours: [node; 6],
-            conductances: [0.0; 6],
-        };
-        for (slot, link) in model.operator.links(node).enumerate() {
-            (row.neighbours[slot], row.conductances[slot]) = link;
+                .map(|row| model.nodes.index(row.node as usize))
+                .enumerate();
+            let on_face = indices.filter(|(_, index)| face.nodes.contains(*index));
+            face_loads.extend(on_face.map(|(row, index)| (row, number, face.nodes.offset(index))));
         }
-        row
+        let value_outputs = match model.taps.is_empty() {
+            true => ports
+                .loose
+                .iter()
+                .map(|port| (port.column, place(port.node)))
+                .collect(),
+            false => model
+                .taps
+                .iter()
+                .map(|&node| place(node))
+                .enumerate()
+                .collect(),
+        };
+        Self {
+            layout,
+            values: vec![0.0; length],
+            previous: vec![0.0; rows.len()],
+            residuals: vec![0.0; rows.len()],
+            rows,
+            face_loads,
+            value_outputs,
+            face_places,
+        }
     }
 
-    /// `M/dt previous - A field` in this row, with `field` valid on the skin.
-    #[inline]
-    pub fn residual(&self, field: &[f64]) -> f64 {
-        let own = field[self.node];
-        let links = self.neighbours.iter().zip(&self.conductances);
-        let conducted: f64 = links.map(|(&other, g)| g * (field[other] - own)).sum();
-        self.storage * (self.previous - own) - self.leak * own + conducted
+    /// Takes the fixed values before a sweep's first step.
+    pub fn load(&mut self, field: &[f64]) {
+        for (row, previous) in self.rows.iter().zip(&mut self.previous) {
+            *previous = field[row.node as usize];
+            self.values[row.own as usize] = *previous;
+        }
+    }
+
+    /// Gives them back after its last.
+    pub fn store(&self, field: &mut [f64]) {
+        self.rows
+            .iter()
+            .for_each(|row| field[row.node as usize] = self.values[row.own as usize]);
+    }
+
+    pub fn set_interface(&mut self, input: &[f64]) {
+        self.values[..input.len()].copy_from_slice(input);
+    }
+
+    pub fn set_value_faces(&mut self, model: &Model) {
+        for (face, &start) in model
+            .faces
+            .iter()
+            .zip(&self.layout.faces)
+            .filter(|(face, _)| face.is_value)
+        {
+            self.values[start..][..face.data.len()].copy_from_slice(&face.data);
+        }
+    }
+
+    pub fn set_layer(&mut self, layer: usize, plane: &[f64]) {
+        self.values[self.layout.layers[layer]..][..plane.len()].copy_from_slice(plane);
+    }
+
+    /// Completes a step in the first `count` rows.
+    pub fn balance(&mut self, model: &Model, count: usize, driven: bool) {
+        let values = &self.values[..];
+        for ((row, previous), residual) in self.rows[..count]
+            .iter()
+            .zip(&mut self.previous)
+            .zip(&mut self.residuals)
+        {
+            let own = values[row.own as usize];
+            let flow = |slot: usize| {
+                row.conductances[slot] * (values[row.neighbours[slot] as usize] - own)
+            };
+            let conducted = (flow(0) + flow(1)) + (flow(2) + flow(3)) + (flow(4) + flow(5));
+            *residual = row.storage * (*previous - own) - row.leak * own + conducted;
+            *previous = own;
+        }
+        if !driven {
+            return;
+        }
+        for term in &model.source.terms {
+            for (row, residual) in self.rows[..count].iter().zip(&mut self.residuals) {
+                *residual += term.amplitude * term.shape[row.node as usize];
+            }
+        }
+        for &(row, face, entry) in self.face_loads.iter().filter(|load| load.0 < count) {
+            self.residuals[row] += model.faces[face].data[entry];
+        }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// One row of a sweep's output: fluxes at the `held` ports, and values elsewhere.
+    pub fn read(&self, held: &[Port], output: &mut [f64]) {
+        held.iter()
+            .zip(&self.residuals)
+            .for_each(|(port, residual)| output[port.column] = -residual);
+        self.value_outputs
+            .iter()
+            .for_each(|&(column, place)| output[column] = self.values[place]);
+    }
+
+    /// Adds the heat flows, and the fixed nodes' share of the probes. All rows must be balanced.
+    pub fn add_readings(&self, model: &Model, readings: &mut [f64]) {
+        let fixed_value = |index: Index| match self.layout.free.contains(index) {
+            true => 0.0,
+            false => self.values[self.layout.place(model, &[], index)],
+        };
+        model.read_probes(fixed_value, readings);
+        for (face, places) in model.faces.iter().zip(&self.face_places) {
+            let source = if face.is_value {
+                &self.residuals
+            } else {
+                &self.values
+            };
+            readings[model.flow_channel(face.side)] += face.heat_flow(places, source);
+        }
     }
 }

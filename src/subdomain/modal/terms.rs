@@ -182,15 +182,24 @@ impl<S: Simd> Column<S> {
         }
     }
 
-    /// The time loop's view of one tile where a single layer is loaded and read: a strip's sweep.
+    /// The time loop's view of one tile, if `L` layers across the row axis are loaded, `O` are read,
+    /// and there is no other term: a strip's sweep.
     #[inline(always)]
-    pub fn single_layer(&mut self, number: usize) -> Option<SingleLayer<'_, S>> {
-        let is_single = self.row_loads.count == 1 && self.row_outputs.count == 1;
-        (is_single && !self.other_loads && !self.other_outputs).then(|| SingleLayer {
-            load_profile: &self.row_loads.profiles[number],
-            output_profile: &self.row_outputs.profiles[number],
-            loads: &self.row_loads.values,
-            outputs: &mut self.row_outputs.values,
+    pub fn row_terms<const L: usize, const O: usize>(
+        &mut self,
+        number: usize,
+    ) -> Option<RowTerms<'_, S, L, O>> {
+        if (self.row_loads.count, self.row_outputs.count) != (L, O)
+            || self.other_loads
+            || self.other_outputs
+        {
+            return None;
+        }
+        Some(RowTerms {
+            load_profiles: &self.row_loads.profiles.as_chunks().0[number],
+            output_profiles: &self.row_outputs.profiles.as_chunks().0[number],
+            loads: self.row_loads.values.as_chunks().0,
+            outputs: self.row_outputs.values.as_chunks_mut().0,
         })
     }
 
@@ -268,12 +277,12 @@ impl<S: Simd> Column<S> {
     }
 }
 
-pub struct SingleLayer<'a, S: Simd> {
-    pub load_profile: &'a [f64; ROWS],
-    pub output_profile: &'a [f64; ROWS],
+pub struct RowTerms<'a, S: Simd, const L: usize, const O: usize> {
+    pub load_profiles: &'a [[f64; ROWS]; L],
+    pub output_profiles: &'a [[f64; ROWS]; O],
     /// Per step.
-    pub loads: &'a [S::f64s],
-    pub outputs: &'a mut [S::f64s],
+    pub loads: &'a [[S::f64s; L]],
+    pub outputs: &'a mut [[S::f64s; O]],
 }
 
 #[inline(always)]
@@ -290,10 +299,15 @@ pub fn sum_profile<S: Simd>(
     profile: &[f64; ROWS],
     tile: &Tile<S>,
 ) -> S::f64s {
-    each_row!(row => {
+    // Two chains, since each multiply-add waits for the one before it.
+    let mut other = simd.mul_f64s(tile[1], simd.splat_f64s(profile[1]));
+    each_row!(row in [0, 2, 4, 6] => {
         sum = simd.mul_add_e_f64s(tile[row], simd.splat_f64s(profile[row]), sum);
     });
-    sum
+    each_row!(row in [3, 5, 7] => {
+        other = simd.mul_add_e_f64s(tile[row], simd.splat_f64s(profile[row]), other);
+    });
+    simd.add_f64s(sum, other)
 }
 
 /// The vector that starts at `place`, filled up with zeros at the end of `values`.

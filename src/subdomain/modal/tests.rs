@@ -8,7 +8,7 @@ use super::spectrum::Spectrum;
 use super::terms::{PlaneLoad, PlaneOutput, Terms, VolumeLoad};
 use crate::grid::Sides;
 use crate::numeric::{add_scaled, max_abs};
-use crate::subdomain::tests::{box_case, whole_model};
+use crate::subdomain::sample::{box_case, whole_model};
 
 fn line(conductance: Vec<f64>) -> Line {
     let mut storage = vec![3.0; conductance.len() + 1];
@@ -69,13 +69,6 @@ fn bases_diagonalise_uniform_and_stiff_lines() {
     }
 }
 
-fn instruction_sets() -> Vec<Arch> {
-    let mut sets = vec![Arch::Scalar, Arch::new()];
-    #[cfg(target_arch = "x86_64")]
-    sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
-    sets
-}
-
 /// All that a kernel gives for seeded loads: on the row axis alone, or on all three and the volume.
 fn kernel_output(spectrum: &Spectrum, arch: Arch, everywhere: bool) -> Vec<f64> {
     const STEPS: usize = 5;
@@ -129,7 +122,7 @@ fn all_instruction_sets_give_the_same_sweep() {
         assert_eq!(spectrum.chain.is_some(), is_chain);
         for everywhere in [false, true] {
             let portable = kernel_output(&spectrum, Arch::Scalar, everywhere);
-            for arch in instruction_sets() {
+            for (_, arch) in super::instruction_sets() {
                 let mut output = kernel_output(&spectrum, arch, everywhere);
                 add_scaled(&mut output, -1.0, &portable);
                 assert!(max_abs(&output) < 1e-14 * max_abs(&portable), "{arch:?}");

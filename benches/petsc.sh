@@ -1,0 +1,57 @@
+#!/usr/bin/env bash
+# Times heatwave against the fastest PETSc setting, checks that their fields agree, and prints the table.
+# Usage: benches/petsc.sh [CASE...]
+# The search for that setting is kept in results/petsc/CASE.trials; remove the file to search again.
+set -euo pipefail
+# shellcheck source=benches/common.sh
+source "$(dirname "$0")/common.sh"
+# shellcheck source=benches/petsc/peer.sh
+source benches/petsc/peer.sh
+
+# Settings whose trial came within this factor of the best one run in full.
+CLOSE=1.25
+
+cases=("$@")
+((${#cases[@]})) || cases=(bench-{layers-2d,layers-3d,variable-2d,smooth-3d,moving-2d})
+install_packages petsc-dev libopenblas-dev
+
+# full_peer CASE RANKS OPTIONS: the seconds and the error of a whole run. An iterative setting takes
+# the loosest tolerance that keeps heatwave's promise of 1e-7.
+full_peer() {
+    local tolerance seconds error
+    for tolerance in 1e-9 1e-10 1e-11 1e-12; do
+        read -r seconds error < <(run_peer "$@" -ksp_rtol "$tolerance" -compare "$PEER_FOLDER/field")
+        if holds "$error <= 1e-7" || [[ $3 == *preonly* ]]; then break; fi
+    done
+    if ! holds "$error <= 1e-6"; then
+        echo "error: the fields of $1 differ by $error" >&2
+        return 1
+    fi
+    echo "$seconds $error"
+}
+
+rows=()
+for case in "${cases[@]}"; do
+    build_peer "$case"
+    [[ -s $PEER_FOLDER/$case.trials ]] || search_peer "$case"
+    file=configs/examples/$case.toml
+    ours=$(median_seconds 2 "$file")
+    memory=$(peak_megabytes)
+    shape=$(h5ls "$RESULT/solution/u" | sed 's|.*{[^,]*, ||; s|}||; s| ||g')
+    h5dump -d /solution/u -s "1,${shape//+([0-9])/0}" -c "1,$shape" -b NATIVE -o "$PEER_FOLDER/field" "$RESULT" >/dev/null
+    monolithic=$(median_seconds 1 "$file" --set solver.method=monolithic)
+
+    fastest=$(head -1 "$PEER_FOLDER/$case.trials" | cut -d'|' -f1)
+    best=$(while IFS='|' read -r projected name ranks options; do
+        holds "$projected <= $CLOSE * $fastest" || break
+        timed=$(full_peer "$case" "$ranks" "$options") || exit 1
+        echo "$timed $name; $ranks"
+    done <"$PEER_FOLDER/$case.trials" | sort -n | sed -n 1p)
+    read -r peer error name <<<"$best"
+    rows+=("| \`$case\` | $ours | $memory | $peer | $name | $(ratio "$peer" "$ours") | $error | $monolithic |")
+    echo "${rows[-1]}" >&2
+done
+
+echo "| case | heatwave, s | MB per rank | PETSc, s | its setting; ranks | ratio | fields differ by | our monolithic solve, s |"
+echo "|---|---|---|---|---|---|---|---|"
+printf '%s\n' "${rows[@]}"

@@ -1,0 +1,156 @@
+//! The exact Neumann step for two separable strips that share their modes along the interface.
+//!
+//! In those modes `S = S_1 + S_2` is a causal convolution for each mode alone. One impulse response
+//! gives its kernel, and forward substitution in time its inverse. That inverse is NNWR's step with
+//! the weights `S_i / S`, which follow the materials at every frequency and wave number.
+//! Subdomain 0 does the arithmetic.
+
+use super::team::{Pass, Team};
+use crate::case::Window;
+use crate::error::Result;
+use crate::grid::Sides;
+use crate::numeric::{max_abs, vectorised};
+use crate::subdomain::InterfaceModes;
+use crate::waveform::Waveform;
+
+/// The substitution costs `modes * steps^2 / 2`. Windows are kept to this much of that product,
+/// but may always have `LEAST_LIMIT` steps, where the sweeps still cost more.
+const WORK: f64 = 1e8;
+const LEAST_LIMIT: usize = 320;
+/// A window that the case asks for may have this many steps per cell across a strip.
+const STEPS_PER_CELL: usize = 16;
+/// Modes that are substituted side by side.
+const BUNDLE: usize = 16;
+
+pub struct DirectStep {
+    /// `[step][mode]`; empty except where subdomain 0 is.
+    kernel: Vec<f64>,
+}
+
+fn modes_of_first<'a>(team: &'a Team) -> Option<&'a dyn InterfaceModes> {
+    team.members
+        .first()
+        .filter(|member| member.number == 0)?
+        .subdomain
+        .interface_modes()
+}
+
+/// The summed flux in modes, after a trace with these amplitudes in the first step and none later.
+fn response(team: &mut Team, amplitude: fn(usize) -> f64, steps: usize) -> Result<Vec<f64>> {
+    let mut first = team.zeros(1);
+    if let Some(modes) = modes_of_first(team) {
+        modes.to_nodes(
+            (0..first.row(0, 0).len()).map(amplitude).collect(),
+            first.part_mut(0),
+        );
+    }
+    team.add_from_neighbours(&mut first, |from, _| from == 0);
+    let (mut trace, mut flux) = (team.zeros(steps), team.zeros(steps));
+    for (part, values) in first.parts().iter().enumerate() {
+        trace.part_mut(part)[..values.len()].copy_from_slice(values);
+    }
+    team.sweep(Pass::Homogeneous, |_| Some(Sides::ALL), &trace, &mut flux)?;
+    team.add_from_neighbours(&mut flux, |_, to| to == 0);
+    Ok(modes_of_first(team).map_or(Vec::new(), |modes| modes.to_modes(&flux.parts()[0])))
+}
+
+/// Collective: whether `holds` is true on all ranks.
+fn everywhere(team: &mut Team, holds: bool) -> bool {
+    let mut fails = [f64::from(!holds)];
+    team.max(&mut fails);
+    fails[0] == 0.0
+}
+
+impl DirectStep {
+    /// `None` where the step does not apply. It may shorten an automatic first window.
+    pub fn new(team: &mut Team) -> Result<Option<Self>> {
+        let (problem, decomposition) = (&team.case.problem, &team.case.decomposition);
+        let width = problem.interface_len(decomposition.cells(0));
+        let mut limit = LEAST_LIMIT.max((WORK / width.max(BUNDLE) as f64).sqrt() as usize);
+        let is_automatic = team.case.settings.window == Window::Auto;
+        if !is_automatic {
+            limit = limit.max(STEPS_PER_CELL * decomposition.least_width().unwrap_or(0));
+        }
+        if decomposition.count() != 2
+            || team.copy_error > 0.0
+            || width == 0
+            || (team.steps.len() > limit && !is_automatic)
+        {
+            return Ok(None);
+        }
+        team.members
+            .iter_mut()
+            .try_for_each(|member| member.subdomain.prepare(Sides::ALL, false))?;
+        if !everywhere(
+            team,
+            team.members
+                .iter()
+                .all(|member| member.subdomain.interface_modes().is_some()),
+        ) {
+            return Ok(None);
+        }
+        // The modes are shared if none of them drives another.
+        let uneven = |mode: usize| 1.0 + (mode as f64 * 0.618_034).fract();
+        let (even, mixed) = (response(team, |_| 1.0, 1)?, response(team, uneven, 1)?);
+        let leaked: Vec<f64> = (0..even.len())
+            .map(|mode| mixed[mode] / (uneven(mode) * even[mode]) - 1.0)
+            .collect();
+        if !everywhere(team, max_abs(&leaked) < 1e-9) {
+            return Ok(None);
+        }
+        if team.steps.len() > limit {
+            team.steps.end = problem.time.balanced(limit);
+        }
+        Ok(Some(Self {
+            kernel: response(team, |_| 1.0, team.steps.len())?,
+        }))
+    }
+
+    /// `out = -S^-1 (sum of the fluxes)`.
+    pub fn apply(&self, team: &mut Team, flux: &mut Waveform, out: &mut Waveform) {
+        team.add_from_neighbours(flux, |_, to| to == 0);
+        for (part, member) in team.members.iter().enumerate() {
+            if member.number != 0 {
+                out.part_mut(part).fill(0.0);
+            } else if let Some(modes) = member.subdomain.interface_modes() {
+                let mut values = modes.to_modes(&flux.parts()[part]);
+                self.substitute(&mut values, flux.steps());
+                modes.to_nodes(values, out.part_mut(part));
+            }
+        }
+        team.add_from_neighbours(out, |from, _| from == 0);
+    }
+
+    /// Replaces `r` by the `y` with `sum over m <= n of kernel[n - m] y[m] = -r[n]`.
+    fn substitute(&self, values: &mut [f64], steps: usize) {
+        let width = values.len() / steps;
+        let (mut kernel, mut solved) = (vec![[1.0; BUNDLE]; steps], vec![[0.0; BUNDLE]; steps]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for first in (0..width).step_by(BUNDLE) {
+                    let count = BUNDLE.min(width - first);
+                    for n in 0..steps {
+                        kernel[n][..count]
+                            .copy_from_slice(&self.kernel[n * width + first..][..count]);
+                        solved[n] = [0.0; BUNDLE];
+                        solved[n][..count].copy_from_slice(&values[n * width + first..][..count]);
+                    }
+                    for n in 0..steps {
+                        let mut sum = solved[n];
+                        for (earlier, kernel) in solved[..n].iter().zip(kernel[1..=n].iter().rev())
+                        {
+                            for mode in 0..BUNDLE {
+                                sum[mode] += kernel[mode] * earlier[mode];
+                            }
+                        }
+                        for mode in 0..BUNDLE {
+                            solved[n][mode] = -sum[mode] / kernel[0][mode];
+                        }
+                        values[n * width + first..][..count].copy_from_slice(&solved[n][..count]);
+                    }
+                }
+            },
+        );
+    }
+}

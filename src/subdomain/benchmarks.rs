@@ -1,0 +1,45 @@
+//! The kernels, set up for `benches/kernels.rs`.
+
+use super::cholesky::Cholesky;
+use super::quad::Entry;
+use super::sample::{box_case, whole_model};
+use super::stepper::StepSolver;
+use crate::case::Sampler;
+use crate::grid::Site;
+
+/// Takes a kernel's name, its work per run, and the run.
+pub type Visitor<'a> = &'a mut dyn FnMut(&str, usize, &mut dyn FnMut());
+
+pub fn for_each_kernel(visitor: Visitor) {
+    super::modal::benchmarks::visit(visitor);
+    let case = box_case(
+        &[320, 640],
+        "equation.source=exp(-((x-cos(t))^2+(y-sin(t))^2))",
+    );
+    let model = whole_model(&case);
+    let (operator, nodes) = (&model.operator, model.nodes);
+    let (field, mut out) = (vec![1.0; nodes.len()], vec![0.0; nodes.len()]);
+    visitor("matrix product/nodes", nodes.len(), &mut || {
+        operator.apply(&field, &mut out)
+    });
+    triangular_solves::<f64>(visitor, "Cholesky solve/f64/nodes", operator);
+    triangular_solves::<f32>(visitor, "Cholesky solve/f32/nodes", operator);
+    for (_, source) in case.problem.materials.source.within(model.cells) {
+        let sampler = Sampler::new(source, &case.problem.grid, Site::Node, nodes);
+        visitor("moving source/nodes", nodes.len(), &mut || {
+            drop(std::hint::black_box(sampler.at(0.3)))
+        });
+    }
+}
+
+fn triangular_solves<E: Entry>(visitor: Visitor, name: &str, operator: &super::operator::Operator) {
+    let mut factor = Cholesky::<E>::analyse(operator, operator.nodes).unwrap();
+    factor.update(operator).unwrap();
+    let (load, mut solution) = (
+        vec![1.0; operator.nodes.len()],
+        vec![0.0; operator.nodes.len()],
+    );
+    visitor(name, load.len(), &mut || {
+        factor.apply_inverse(&load, &mut solution)
+    });
+}

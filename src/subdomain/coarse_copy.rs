@@ -1,0 +1,276 @@
+//! A cheap stand-in for a large strip in homogeneous sweeps: the same interface, with planes of
+//! nodes left out further and further away from it.
+//!
+//! What a trace does at a distance `d` is smooth on the scale of `d`, so cells of `d / rate` keep
+//! the strip's response to about `0.06 / rate^2`.
+
+use super::model::Model;
+use super::operator::Operator;
+use super::ports::Ports;
+use super::stepper::StepSolver;
+use super::{LocalSolver, Sweep};
+use crate::error::Result;
+use crate::grid::Block;
+use crate::numeric::{add_scaled, max_abs};
+
+/// Smaller boxes are quick anyway.
+const LEAST_NODES: usize = 20_000;
+/// Tried in turn, until the copy has at most `SHARE` of the planes.
+const RATES: [f64; 4] = [10.0, 7.0, 5.0, 3.0];
+const SHARE: f64 = 0.3;
+/// The logarithm of the factor by which a coefficient may vary within one merged cell.
+const VARIATION: f64 = 0.4;
+const TRIAL_TIMES: usize = 4;
+
+#[derive(Clone)]
+pub struct Coarsening {
+    pub axis: usize,
+    /// The planes that stay, counted from the box's first.
+    pub kept: Vec<usize>,
+    /// Per plane, the last kept one not above it, and its share in the next kept one.
+    shares: Vec<(usize, f64)>,
+    /// The expected relative error of the response.
+    pub error: f64,
+}
+
+impl Coarsening {
+    /// `None` unless the box is a large strip that is smooth enough across.
+    pub fn find(model: &mut Model) -> Result<Option<Self>> {
+        let axis = model.inner.iter().map(|side| side.axis).next().unwrap_or(0);
+        let is_strip = !model.inner.is_empty() && model.inner.iter().all(|side| side.axis == axis);
+        if !is_strip || model.nodes.len() < LEAST_NODES {
+            return Ok(None);
+        }
+        let positions = &model.problem.grid.axes[axis].nodes[model.nodes.range(axis)];
+        let mut variation = vec![0.0; positions.len()];
+        for level in
+            model
+                .problem
+                .time
+                .spread_levels(if model.is_steady() { 1 } else { TRIAL_TIMES })
+        {
+            model.update_operator(level.saturating_sub(1))?;
+            note_variation(&model.operator, axis, positions, &mut variation);
+        }
+        let ends = [positions[0], positions[positions.len() - 1]];
+        let distance = |i: usize| {
+            let to_sides = model
+                .inner
+                .iter()
+                .map(|side| (positions[i] - ends[usize::from(side.upper)]).abs());
+            to_sides.fold(f64::MAX, f64::min)
+        };
+        let with_rate = |rate: f64| {
+            let mut kept = vec![0];
+            let mut varied = 0.0;
+            for plane in 1..positions.len() - 1 {
+                let first = kept[kept.len() - 1];
+                let too_wide = rate * (positions[plane + 1] - positions[first])
+                    > distance(first).min(distance(plane + 1));
+                varied += variation[plane];
+                if too_wide || varied > VARIATION {
+                    kept.push(plane);
+                    varied = 0.0;
+                }
+            }
+            kept.push(positions.len() - 1);
+            let shares = positions.iter().enumerate().map(|(plane, position)| {
+                let below = kept.partition_point(|&k| k <= plane) - 1;
+                let from = positions[kept[below]];
+                (
+                    below,
+                    kept.get(below + 1)
+                        .map_or(0.0, |&next| (position - from) / (positions[next] - from)),
+                )
+            });
+            Self {
+                axis,
+                shares: shares.collect(),
+                kept,
+                error: 0.06 / (rate * rate),
+            }
+        };
+        Ok(RATES
+            .into_iter()
+            .map(with_rate)
+            .find(|copy| copy.kept.len() as f64 <= SHARE * positions.len() as f64))
+    }
+
+    /// A block of the box that reaches to, or to one layer short of, its ends, in the copy.
+    pub fn block(&self, block: Block) -> Block {
+        let dropped = self.shares.len() - self.kept.len();
+        block.with_range(
+            self.axis,
+            block.start[self.axis]..block.end[self.axis] - dropped,
+        )
+    }
+
+    /// One value per plane to one per kept plane.
+    pub fn share_out(&self, values: &[f64]) -> Vec<f64> {
+        let mut merged = vec![0.0; self.kept.len() + 1];
+        for (value, &(below, share)) in values.iter().zip(&self.shares) {
+            add_scaled(&mut merged[below..], *value, &[1.0 - share, share]);
+        }
+        merged.pop();
+        merged
+    }
+
+    /// Conductances across are put in series; all else is shared out between the kept planes.
+    pub fn apply(&self, fine: &Operator) -> Operator {
+        let (nodes, stride) = (self.block(fine.nodes), fine.nodes.strides()[self.axis]);
+        let merge = |values: &[f64], in_series: bool| {
+            let mut merged = vec![0.0; nodes.len()];
+            let slabs = values.chunks_exact(stride * self.shares.len());
+            for (from, to) in slabs.zip(merged.chunks_exact_mut(stride * self.kept.len())) {
+                for (plane, &(below, share)) in from.chunks_exact(stride).zip(&self.shares) {
+                    for (place, value) in (below * stride..).zip(plane) {
+                        if in_series {
+                            to[place] += value.recip();
+                        } else {
+                            to[place] += (1.0 - share) * value;
+                            if share > 0.0 {
+                                to[place + stride] += share * value;
+                            }
+                        }
+                    }
+                }
+            }
+            merged
+                .iter_mut()
+                .filter(|_| in_series)
+                .for_each(|resistance| *resistance = resistance.recip());
+            merged
+        };
+        Operator {
+            nodes,
+            storage: merge(&fine.storage, false),
+            leak: merge(&fine.leak, false),
+            conductance: fine
+                .conductance
+                .iter()
+                .enumerate()
+                .map(|(axis, g)| merge(g, axis == self.axis))
+                .collect(),
+        }
+    }
+}
+
+/// Raises each inner plane's entry to the largest jump, in logarithms, of any coefficient there.
+fn note_variation(operator: &Operator, axis: usize, positions: &[f64], variation: &mut [f64]) {
+    let (stride, last) = (operator.nodes.strides()[axis], positions.len() - 1);
+    let dual_width = |i: usize| positions[(i + 1).min(last)] - positions[i.saturating_sub(1)];
+    let mut ratios = vec![1.0f64; positions.len()];
+    for (number, values) in operator
+        .conductance
+        .iter()
+        .chain([&operator.storage])
+        .enumerate()
+    {
+        let is_across = number == axis;
+        let size = |i: usize| {
+            if is_across {
+                (positions[i + 1] - positions[i]).recip()
+            } else {
+                dual_width(i)
+            }
+        };
+        for slab in values.chunks_exact(stride * positions.len()) {
+            for plane in 1..last + usize::from(!is_across) {
+                let expected = size(plane) / size(plane - 1);
+                let pairs = slab[(plane - 1) * stride..]
+                    .iter()
+                    .zip(&slab[plane * stride..][..stride]);
+                for ratio in pairs
+                    .filter(|(below, _)| **below > 0.0)
+                    .map(|(below, own)| own / (below * expected))
+                {
+                    ratios[plane] = ratios[plane].max(ratio.max(ratio.recip()));
+                }
+            }
+        }
+    }
+    variation
+        .iter_mut()
+        .zip(ratios)
+        .for_each(|(most, ratio)| *most = most.max(ratio.ln()));
+}
+
+pub struct CoarseCopy {
+    coarsening: Coarsening,
+    operator: Operator,
+    operator_step: usize,
+    solver: Box<dyn StepSolver>,
+    ports: Ports,
+    fixed: Vec<usize>,
+}
+
+impl CoarseCopy {
+    /// `solver` makes a step solver for the copy's matrix and free nodes.
+    pub fn new(
+        coarsening: &Coarsening,
+        model: &Model,
+        mut ports: Ports,
+        solver: impl FnOnce(&Operator, Block) -> Result<Box<dyn StepSolver>>,
+    ) -> Result<Self> {
+        let operator = coarsening.apply(&model.operator);
+        ports.free = coarsening.block(ports.free);
+        for port in ports.held.iter_mut().chain(&mut ports.loose) {
+            let (mut index, axis) = (model.nodes.index(port.node), coarsening.axis);
+            index[axis] = index[axis].min(operator.nodes.end[axis] - 1);
+            port.node = operator.nodes.offset(index);
+        }
+        let mut solver = solver(&operator, ports.free)?;
+        solver.update(&operator)?;
+        Ok(Self {
+            coarsening: coarsening.clone(),
+            fixed: operator.nodes.offsets_outside(ports.free, operator.nodes),
+            operator_step: model.operator_step,
+            operator,
+            solver,
+            ports,
+        })
+    }
+}
+
+impl LocalSolver for CoarseCopy {
+    /// Homogeneous and whole sweeps only.
+    fn sweep(&mut self, model: &mut Model, sweep: Sweep<'_>) -> Result<()> {
+        let [mut field, mut previous, mut load, mut residual, mut change] =
+            [(); 5].map(|()| vec![0.0; self.operator.nodes.len()]);
+        let mut size = 0.0f64;
+        for (number, step) in sweep.steps.enumerate() {
+            model.update_operator(step)?;
+            if model.operator_step != self.operator_step {
+                (self.operator, self.operator_step) =
+                    (self.coarsening.apply(&model.operator), model.operator_step);
+                self.solver.update(&self.operator)?;
+            }
+            // Continuing the last change leaves the solver less to do.
+            for (now, before) in field.iter_mut().zip(&mut previous) {
+                (*now, *before) = (2.0 * *now - *before, *now);
+            }
+            let input = &sweep.input[self.ports.row(number)];
+            self.ports
+                .loose
+                .iter()
+                .for_each(|port| load[port.node] = input[port.column]);
+            self.ports.impose_values(input, &mut field);
+            size = size.max(max_abs(&field));
+            self.operator
+                .residual(&load, &previous, &field, size, &mut residual);
+            self.fixed.iter().for_each(|&node| residual[node] = 0.0);
+            self.solver.solve(
+                &self.operator,
+                &mut residual,
+                &mut change,
+                1e-3 * self.coarsening.error * size,
+            )?;
+            add_scaled(&mut field, 1.0, &change);
+            for port in &self.ports.held {
+                residual[port.node] = self.operator.residual_at(port.node, &previous, &field);
+            }
+            self.ports.read(&field, &residual, sweep.output, number);
+        }
+        Ok(())
+    }
+}

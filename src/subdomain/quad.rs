@@ -1,0 +1,72 @@
+//! Four numbers side by side: in one AVX2 register, or in plain code.
+
+/// The precision in which a factor is stored.
+pub trait Entry: Copy + Into<f64> {
+    /// About the relative error of a solve with such a factor.
+    const PRECISION: f64;
+
+    /// Entries are at most 1, whatever the units; tiny ones become zero, not denormal.
+    fn rounded(value: f64) -> Self;
+
+    #[cfg(target_arch = "x86_64")]
+    fn widened(simd: pulp::x86::V3, entries: [Self; 4]) -> pulp::f64x4;
+}
+
+impl Entry for f64 {
+    const PRECISION: f64 = f64::EPSILON;
+
+    fn rounded(value: f64) -> Self {
+        if value.abs() < 1e-100 { 0.0 } else { value }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn widened(_: pulp::x86::V3, entries: [Self; 4]) -> pulp::f64x4 {
+        pulp::cast(entries)
+    }
+}
+
+impl Entry for f32 {
+    const PRECISION: f64 = 5e-7;
+
+    fn rounded(value: f64) -> Self {
+        if value.abs() < 1e-30 {
+            0.0
+        } else {
+            value as f32
+        }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn widened(simd: pulp::x86::V3, entries: [Self; 4]) -> pulp::f64x4 {
+        pulp::cast(simd.avx._mm256_cvtps_pd(pulp::cast(entries)))
+    }
+}
+
+pub trait Quads: Copy {
+    /// `sum + entries * factors`.
+    fn mul_add<E: Entry>(self, entries: [E; 4], factors: [f64; 4], sum: [f64; 4]) -> [f64; 4];
+}
+
+#[derive(Clone, Copy)]
+pub struct Portable;
+
+impl Quads for Portable {
+    #[inline(always)]
+    fn mul_add<E: Entry>(self, entries: [E; 4], factors: [f64; 4], sum: [f64; 4]) -> [f64; 4] {
+        std::array::from_fn(|i| sum[i] + entries[i].into() * factors[i])
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Quads for pulp::x86::V3 {
+    #[inline(always)]
+    fn mul_add<E: Entry>(self, entries: [E; 4], factors: [f64; 4], sum: [f64; 4]) -> [f64; 4] {
+        pulp::cast(self.mul_add_f64x4(
+            E::widened(self, entries),
+            pulp::cast(factors),
+            pulp::cast(sum),
+        ))
+    }
+}

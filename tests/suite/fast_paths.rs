@@ -1,0 +1,104 @@
+//! The short cuts of large runs, against a monolithic solve that takes none of them.
+
+use crate::harness::{Job, Solved, assert_promise, distance, peak};
+use crate::parallel::PLATE;
+
+const EXACT: &str = "solver.method=monolithic solver.tolerance=1e-13";
+
+#[track_caller]
+fn assert_takes(job: &Job, path: &str) -> Solved {
+    let solved = job.solve();
+    assert!(solved.run.stdout.contains(path), "{}", solved.run);
+    let whole = job.set(EXACT).solve();
+    assert_promise(&solved, &whole.field(), 1e-8);
+    let flows = whole.get("heat_flow/x_min");
+    assert!(distance(&solved.get("heat_flow/x_min"), &flows) <= 1e-6 * peak(&flows));
+    solved
+}
+
+#[test]
+fn two_separable_strips_take_one_iteration_per_window() {
+    let job = Job::text(PLATE)
+        .set("material=[{x=[1.5,4],conductivity=[300,2],capacity=0.1}] decomposition.x=[1.5]");
+    for settings in [
+        "",
+        "decomposition.x=[1] boundary.y_max={value='x*t'} solver.window=0.07",
+        "grid.y=[{from=0,to=0.1,cells=5},{from=0.1,to=1,cells=6}] equation.source=sin(x*y+9*t)",
+        "grid.z={from=0,to=1,cells=15} material.0.conductivity=30 boundary.z_min={value=1}",
+        "time.step=0.00002",
+    ] {
+        assert_eq!(assert_takes(&job.set(settings), "exact").iterations(), 1);
+    }
+    // Convection gives each material its own modes along the interface.
+    assert!(
+        assert_takes(
+            &job.set("boundary.y_max={convection=5,ambient=0}"),
+            "GMRES, material"
+        )
+        .iterations()
+            > 1
+    );
+}
+
+#[test]
+fn coarse_copies_keep_the_promise() {
+    let smooth = "equation.conductivity=exp(sin(3*x*y)+cos(2*x))";
+    let job = Job::text(PLATE).set("grid.x.cells=480 grid.y.cells=90 time.end=0.02 time.step=0.001 decomposition.parts=[2,1]").set(smooth);
+    for settings in [
+        "",
+        "solver.method=dnwr",
+        "grid.x.cells=900 decomposition.parts=[3,1] time.end=2 time.step=0.1",
+        "grid.x.cells=90 grid.y.cells=480 decomposition.parts=[1,2] boundary.x_max={convection='1+y',ambient=3}",
+        "equation.conductivity=2+sin(3*x*y-90*t) equation.source=500*(t>0.0105)*exp(-9*(x-100*t)^2)",
+        "material=[{x=[2.3,2.6],y=[0.2,0.5],conductivity=1e4},{x=[0.5,1.9],y=[0.7,0.8],conductivity=1e-2}]",
+        "boundary.x_min={value='1e6*(sin(1500*t)>0)'} time.step=0.0002",
+    ] {
+        assert_takes(&job.set(settings), "coarse copies");
+    }
+    assert_eq!(job.ranks(2).solve().field(), job.solve().field());
+}
+
+#[test]
+fn a_box_too_large_to_factor_is_solved_by_pcg() {
+    let job = Job::example("bench-smooth-3d")
+        .set("grid.x.cells=128 grid.y.cells=66 grid.z.cells=66 time.end=0.002");
+    let solved = assert_takes(
+        &job.set("decomposition.parts=[2,1,1]").ranks(2),
+        "coarse copies",
+    );
+    assert_eq!(solved.local_solvers(), ["pcg", "pcg"]);
+}
+
+#[test]
+fn a_million_cells_in_a_line_need_no_dense_eigenproblem() {
+    let job = Job::example("nafems-t3")
+        .set("time.step=8 output.snapshots=1 boundary.x_min={convection=50,ambient=0}");
+    let graded = "grid.x=[{from=0,to=0.03,cells=400000},{from=0.03,to=0.1,cells=600000}]";
+    let coarse = job.set("grid.x.cells=2000").solve().last("probes/u");
+    for job in [
+        job.set(graded),
+        job.set(graded).ranks(2),
+        job.set("grid.x.cells=1000000 solver.local=modal"),
+    ] {
+        let solved = job.solve();
+        assert!((solved.last("probes/u") - coarse).abs() < 1e-4);
+        assert!(peak(&solved.get("profile/peak_memory")) < 6e8);
+    }
+}
+
+#[test]
+fn plain_dnwr_passes_a_fixed_number_of_blocks() {
+    let job = Job::example("dnwr-1d")
+        .set("solver.max_iterations=2 output.snapshots=0")
+        .ranks(2);
+    let messages = |step: &str| {
+        job.set(&format!("time.step={step}"))
+            .run()
+            .expect(3)
+            .result()
+            .get("profile/messages")[0]
+    };
+    // The Dirichlet rank sends 16 blocks for each of three iterates and for the recorded pass, after
+    // two exchanges for the guess.
+    assert_eq!([messages("0.04"), messages("0.001")], [4.0 * 16.0 + 2.0; 2]);
+}
