@@ -48,13 +48,13 @@ run_peer() {
 }
 
 # Projects every setting from a short trial, into $PEER_FOLDER/CASE.trials as "seconds|setting".
-# A trial ends once it has taken longer than the best whole run so far.
+# A trial, with an eighth of the steps at most, ends after half the time of the best whole run so far.
 search_peer() {
     local case=$1 best=600 name ranks options seconds
     while IFS='|' read -r name ranks options; do
-        seconds=$(MPIEXEC_TIMEOUT=$((${best%.*} + 5)) run_peer "$case" "$ranks" "$options" \
+        seconds=$(MPIEXEC_TIMEOUT=$((${best%.*} / 2 + 10)) run_peer "$case" "$ranks" "$options" \
             -ksp_rtol 1e-9 -trial "$TRIAL_STEPS" -give_up "$best" 2>/dev/null | awk '$2 == "nan" { print $1 }') || true
-        echo "  $case: $name on $ranks: ${seconds:-more than $best} s" >&2
+        echo "  $case: $name on $ranks: ${seconds:-timed out}" >&2
         [[ -n $seconds ]] || continue
         echo "$seconds|$name|$ranks|$options"
         best=$(awk "BEGIN { print ($seconds < $best) ? $seconds : $best }")

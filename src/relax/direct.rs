@@ -10,7 +10,7 @@ use crate::case::Window;
 use crate::error::Result;
 use crate::grid::Sides;
 use crate::numeric::{max_abs, vectorised};
-use crate::subdomain::InterfaceModes;
+use crate::subdomain::{Fidelity, InterfaceModes};
 use crate::waveform::Waveform;
 
 /// The substitution costs `modes * steps^2 / 2`. Windows are kept to this much of that product,
@@ -72,7 +72,7 @@ impl DirectStep {
             limit = limit.max(STEPS_PER_CELL * decomposition.least_width().unwrap_or(0));
         }
         if decomposition.count() != 2
-            || team.copy_error > 0.0
+            || team.inner_error > 0.0
             || width == 0
             || (team.steps.len() > limit && !is_automatic)
         {
@@ -80,7 +80,7 @@ impl DirectStep {
         }
         team.members
             .iter_mut()
-            .try_for_each(|member| member.subdomain.prepare(Sides::ALL, false))?;
+            .try_for_each(|member| member.subdomain.prepare(Sides::ALL, Fidelity::Exact))?;
         if !everywhere(
             team,
             team.members

@@ -14,10 +14,12 @@ type SideFormula<'a> = (Sampler<'a>, Vec<usize>);
 pub struct Guess<'a> {
     /// Per part of the trace, if the case gives a formula.
     formula: Option<Vec<Vec<SideFormula<'a>>>>,
-    /// Else the trace so far is continued in a straight line. Both are waveforms of one step.
-    last: Waveform,
-    slope: Waveform,
+    /// Else the trace so far is extrapolated: its last value, then its backward differences in time,
+    /// as waveforms of one step.
+    differences: Vec<Waveform>,
 }
+
+const MAX_ORDER: usize = 4;
 
 /// Whether the case's `initial_guess` is defined on this subdomain's interface at the first step.
 pub fn check_guess(case: &Case, subdomain: &dyn Subdomain) -> Result<()> {
@@ -71,13 +73,13 @@ impl<'a> Guess<'a> {
         };
         let formula = case.settings.initial_guess.as_ref().map(on_boxes);
 
-        let slope = Waveform::zeros(
+        let mut last = Waveform::zeros(
             boxes
                 .iter()
                 .map(|(subdomain, _)| subdomain.interface().len()),
             1,
         );
-        let mut last = slope.clone();
+
         for (part, (subdomain, field)) in boxes.into_iter().enumerate() {
             let values = last.part_mut(part).iter_mut().zip(subdomain.interface());
             values.for_each(|(value, &node)| *value = field[node]);
@@ -87,23 +89,23 @@ impl<'a> Guess<'a> {
         team.sum_shared(&mut last);
         Self {
             formula,
-            last,
-            slope,
+            differences: vec![last],
         }
     }
 
-    pub fn trace(&self, team: &Team) -> Result<Waveform> {
-        let mut trace = Waveform::zeros(self.last.parts().iter().map(Vec::len), team.steps.len());
-        for part in 0..trace.parts().len() {
-            for (number, row) in trace.rows_mut(part).enumerate() {
-                let Some(formula) = &self.formula else {
-                    row.copy_from_slice(self.last.row(part, 0));
-                    crate::numeric::add_scaled(row, (number + 1) as f64, self.slope.row(part, 0));
-                    continue;
-                };
-                for (sampler, columns) in &formula[part] {
-                    let values =
-                        sampler.at(team.case.problem.time.time(team.steps.start + number + 1))?;
+    pub fn trace(&self, team: &mut Team) -> Result<Waveform> {
+        let mut trace = Waveform::zeros(
+            self.differences[0].parts().iter().map(Vec::len),
+            team.steps.len(),
+        );
+        let Some(formula) = &self.formula else {
+            self.extrapolate(team, &mut trace);
+            return Ok(trace);
+        };
+        for (part, sides) in formula.iter().enumerate() {
+            for (row, step) in trace.rows_mut(part).zip(team.steps.clone()) {
+                for (sampler, columns) in sides {
+                    let values = sampler.at(team.case.problem.time.time(step + 1))?;
                     columns
                         .iter()
                         .zip(values)
@@ -114,24 +116,50 @@ impl<'a> Guess<'a> {
         Ok(trace)
     }
 
+    /// Newton's backward formula: the straight line, and further terms while they shrink.
+    fn extrapolate(&self, team: &mut Team, trace: &mut Waveform) {
+        let weight = |order: usize, ahead: usize| {
+            (0..order)
+                .map(|i| (ahead + i) as f64 / (i + 1) as f64)
+                .product::<f64>()
+        };
+        let terms = self.differences.iter().enumerate().skip(1);
+        let mut sizes: Vec<f64> = terms
+            .map(|(order, difference)| weight(order, trace.steps()) * difference.peak())
+            .collect();
+        if sizes.len() > 1 {
+            team.max(&mut sizes);
+        }
+        let used = 2 + sizes
+            .windows(2)
+            .take_while(|pair| pair[1] < 0.7 * pair[0])
+            .count();
+        for part in 0..trace.parts().len() {
+            for (step, row) in trace.rows_mut(part).enumerate() {
+                for (order, difference) in self.differences.iter().enumerate().take(used) {
+                    crate::numeric::add_scaled(
+                        row,
+                        weight(order, step + 1),
+                        difference.row(part, 0),
+                    );
+                }
+            }
+        }
+    }
+
     /// Takes note of a finished window's trace.
     pub fn follow(&mut self, trace: &Waveform) {
-        let Self { last, slope, .. } = self;
-        let steps = trace.steps();
-        for part in 0..trace.parts().len() {
-            let before = if steps > 1 {
-                trace.row(part, steps - 2)
-            } else {
-                last.row(part, 0)
-            };
-            let end = trace.row(part, steps - 1);
-            let ends = end.iter().zip(before);
-            slope
-                .part_mut(part)
-                .iter_mut()
-                .zip(ends)
-                .for_each(|(slope, (end, before))| *slope = end - before);
-            last.part_mut(part).copy_from_slice(end);
+        for step in trace.steps().saturating_sub(MAX_ORDER + 1)..trace.steps() {
+            let rows = (0..trace.parts().len()).map(|part| trace.row(part, step).to_vec());
+            let mut next = Waveform::of_parts(rows.collect(), 1);
+            for difference in &mut self.differences {
+                std::mem::swap(difference, &mut next);
+                next.scale(-1.0);
+                next.add_scaled(1.0, difference);
+            }
+            if self.differences.len() <= MAX_ORDER {
+                self.differences.push(next);
+            }
         }
     }
 }

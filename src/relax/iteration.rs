@@ -19,7 +19,7 @@ const TRIAL_ITERATIONS: usize = 25;
 const SHORTENING: usize = 6;
 /// One GMRES cycle cannot gain more than this.
 const BEST_CYCLE_GAIN: f64 = 1e-14;
-/// Coarse copies are given up if a cycle on them gains less than this.
+/// Approximate sweeps are given up if a cycle on them gains less than this.
 const POOR_CYCLE_GAIN: f64 = 0.1;
 /// So many corrections of an exact coupling are taken as they are, before GMRES takes over.
 const EXACT_STEPS: usize = 2;
@@ -86,15 +86,17 @@ impl<'a> Iteration<'a> {
         let mut stopping = self.begin(team)?;
         let mut is_new = true;
         // The relative error that the trace is thought to have, and the update before the last cycle.
-        let (mut expected, mut before_cycle) = (0.1, f64::INFINITY);
+        let last_guess = self.history.rows.iter().rfind(|row| row.iteration == 0);
+        let mut expected = last_guess.map_or(0.1, |row| 0.3 * row.relative(row.update).min(0.3));
+        let mut before_cycle = f64::INFINITY;
         loop {
-            // A correction that coarse copies will solve for need not be more accurate than they are.
-            let is_rough = pass == Pass::Driven && team.copy_error > 0.0;
+            // A correction that approximate sweeps will solve for need not be more accurate than they are.
+            let is_rough = pass == Pass::Driven && team.inner_error > 0.0;
             // The monolithic method is the reference for the others, and so more exact.
             let is_reference = team.case.settings.method == Method::Monolithic;
             let tolerance = team.case.settings.tolerance * if is_reference { 0.01 } else { 1.0 };
             team.sweep_tolerance = if is_rough {
-                tolerance.max(expected * team.copy_error)
+                tolerance.max(expected * team.inner_error)
             } else {
                 tolerance
             };
@@ -124,10 +126,10 @@ impl<'a> Iteration<'a> {
                 self.number += 1;
             } else {
                 if sizes.update > POOR_CYCLE_GAIN * before_cycle {
-                    team.copy_error = 0.0;
+                    team.inner_error = 0.0;
                 }
                 (expected, before_cycle) =
-                    (team.copy_error * sizes.update / sizes.scale, sizes.update);
+                    (team.inner_error * sizes.update / sizes.scale, sizes.update);
                 pass = Pass::Driven;
                 match self.cycle(team, trace, correction, sizes, &stopping)? {
                     CycleEnd::Reached(change) => {
@@ -336,10 +338,13 @@ impl<'a> Iteration<'a> {
             let too_slow = done as f64 > share_done * (0.5 * allowed as f64).min(length as f64);
             // A calibration drifts, and each miss costs a certificate.
             let margin = if sizes.calibrated { 0.3 } else { 0.9 };
-            let floor = team.copy_error * first.update;
-            if sizes.update + floor <= f64::max(margin * target, BEST_CYCLE_GAIN * first.update) {
+            let floor = team.inner_error * first.update;
+            // The floor is an estimate, and a recorded pass that misses costs no more than a driven one.
+            if sizes.update.max(0.3 * floor)
+                <= f64::max(margin * target, BEST_CYCLE_GAIN * first.update)
+            {
                 break CycleEnd::Reached(0.0);
-            } else if sizes.update <= floor {
+            } else if sizes.update <= floor && 0.3 * floor > margin * target {
                 break CycleEnd::Restart;
             } else if may_shorten && too_slow && done >= TRIAL_ITERATIONS && done < allowed {
                 break CycleEnd::WindowTooLong;

@@ -77,7 +77,12 @@ impl Coupling for Nnwr {
         }
         team.sum_shared(&mut self.flux);
         self.flux.weigh(-1.0, &self.shares);
-        team.sweep(Pass::Homogeneous, |_| Some(Sides::NONE), &self.flux, out)?;
+        team.sweep(
+            Pass::Preconditioning,
+            |_| Some(Sides::NONE),
+            &self.flux,
+            out,
+        )?;
         out.weigh(1.0, &self.shares);
         team.sum_shared(out);
         Ok(())

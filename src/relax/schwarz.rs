@@ -28,7 +28,7 @@ use crate::case::{Case, Transmission};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::numeric::{add_scaled, counted};
-use crate::subdomain::{Medium, Robin, Subdomain, Sweep};
+use crate::subdomain::{Fidelity, Medium, Robin, Subdomain, Sweep};
 use crate::waveform::Waveform;
 
 pub struct Schwarz<'a> {
@@ -148,7 +148,7 @@ impl<'a> Schwarz<'a> {
                 vec![0.0; wide.start.len()]
             };
             let before = team.clock.switch(Phase::Setup);
-            wide.subdomain.prepare(held, false)?;
+            wide.subdomain.prepare(held, Fidelity::Exact)?;
             team.clock.switch(if is_held {
                 Phase::Dirichlet
             } else {

@@ -10,7 +10,7 @@ use crate::comm::{ExactSums, World};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::numeric::{dot, max_abs};
-use crate::subdomain::{Subdomain, Sweep};
+use crate::subdomain::{Fidelity, Subdomain, Sweep};
 use crate::waveform::Waveform;
 
 pub struct Member<'a> {
@@ -37,6 +37,8 @@ impl<'a> Member<'a> {
 pub enum Pass {
     /// From rest, without sources or boundary data.
     Homogeneous,
+    /// Homogeneous, and only part of a preconditioner.
+    Preconditioning,
     Driven,
     /// Driven, and its snapshots, probes and heat flows are kept.
     Recorded,
@@ -60,8 +62,8 @@ pub struct Team<'a> {
     pub sweeps: u64,
     /// `[step][channel]`: this rank's share, from the last recorded pass.
     pub readings: Vec<f64>,
-    /// The relative error of the coarse copies that homogeneous sweeps use; 0 if they use none.
-    pub copy_error: f64,
+    /// The relative error of homogeneous sweeps, on coarse copies for one; 0 if they are exact.
+    pub inner_error: f64,
     /// The relative error that iterative local solvers may make in driven sweeps.
     pub sweep_tolerance: f64,
     /// Only rank 0 has one.
@@ -81,7 +83,7 @@ impl<'a> Team<'a> {
             clock,
             sweeps: 0,
             readings: Vec::new(),
-            copy_error: 0.0,
+            inner_error: 0.0,
             sweep_tolerance: 0.0,
             sink: None,
             scratch: Vec::new(),
@@ -160,10 +162,17 @@ impl<'a> Team<'a> {
             pauses,
         } = piece;
         let member = &mut self.members[part];
-        let driven = pass != Pass::Homogeneous;
-        let (resumes, approximate) = (rows.start > 0, !driven && self.copy_error > 0.0);
+        let (driven, resumes) = (
+            matches!(pass, Pass::Driven | Pass::Recorded),
+            rows.start > 0,
+        );
+        let fidelity = match pass {
+            Pass::Homogeneous if self.inner_error > 0.0 => Fidelity::Close,
+            Pass::Preconditioning if self.inner_error > 0.0 => Fidelity::Rough,
+            _ => Fidelity::Exact,
+        };
         let before = self.clock.switch(Phase::Setup);
-        member.subdomain.prepare(held, approximate)?;
+        member.subdomain.prepare(held, fidelity)?;
         self.clock.switch(if held == Sides::ALL {
             Phase::Dirichlet
         } else {
@@ -186,9 +195,9 @@ impl<'a> Team<'a> {
             tolerance: if driven {
                 self.sweep_tolerance
             } else {
-                self.case.settings.tolerance
+                self.case.settings.tolerance.max(self.inner_error)
             },
-            approximate,
+            fidelity,
             field: if driven {
                 &mut member.end
             } else {
@@ -203,15 +212,15 @@ impl<'a> Team<'a> {
         Ok(())
     }
 
-    /// Lets homogeneous sweeps use coarse copies, where subdomains have them.
-    pub fn use_coarse_copies(&mut self) -> Result<()> {
+    /// Lets homogeneous sweeps be approximate, where subdomains gain by it.
+    pub fn approximate_inner_sweeps(&mut self) -> Result<()> {
         let errors = self
             .members
             .iter_mut()
             .map(|member| member.subdomain.coarsen());
         let mut error = [max_abs(&errors.collect::<Result<Vec<_>>>()?)];
         self.max(&mut error);
-        self.copy_error = error[0];
+        self.inner_error = error[0];
         Ok(())
     }
 

@@ -13,6 +13,10 @@ const LONGEST_RESTART: usize = 300;
 const WORK_WAVEFORMS: usize = 6;
 /// Diffusion alone makes no automatic window shorter than this: below it, messages dominate.
 const LEAST_STEPS: usize = 16;
+/// Where inner sweeps are approximate, the exact ones are the cost. Over so few steps the
+/// extrapolated guess is close enough for two or three of them, and their subdomains are large
+/// enough to hide the messages.
+const CORRECTED_STEPS: usize = 10;
 
 /// The choice depends on the subdomains alone, never on how they are spread over ranks.
 pub fn window_length(team: &mut Team) -> usize {
@@ -36,6 +40,7 @@ pub fn window_length(team: &mut Team) -> usize {
     let crossing = -least[0] / problem.time.step();
     let steps = match settings.acceleration {
         Acceleration::None => ((0.25 * crossing) as usize).max(1),
+        Acceleration::Gmres if team.inner_error > 0.0 => CORRECTED_STEPS,
         Acceleration::Gmres if decomposition.count() == 2 => longest,
         Acceleration::Gmres => (crossing as usize).max(LEAST_STEPS),
     };

@@ -70,20 +70,19 @@ impl<'a> Relaxation<'a> {
             .for_each(|m| m.subdomain.read_probes(&m.start, &mut initial_probes));
         world.sum(&mut initial_probes);
 
-        team.steps = 0..window_length(&mut team);
-
         let settings = &case.settings;
         if settings.local == Local::Auto
             && settings.acceleration == Acceleration::Gmres
             && settings.method != Method::Schwarz
         {
-            team.use_coarse_copies()?;
+            team.approximate_inner_sweeps()?;
         }
+        team.steps = 0..window_length(&mut team);
         let coupling = coupling(&mut team)?;
         let mut length = team.steps.len();
         let mut choices = coupling.describe();
-        if team.copy_error > 0.0 {
-            choices += ", inner iterations on coarse copies";
+        if team.inner_error > 0.0 {
+            choices += ", approximate inner sweeps";
         }
         let mut guess = Guess::new(&mut team, &*coupling);
         let mut iteration = Iteration::new(&mut team, coupling, reference);
@@ -93,7 +92,7 @@ impl<'a> Relaxation<'a> {
         let mut verdict = Verdict::Converged;
         while !team.steps.is_empty() && verdict.is_converged() {
             let planned = team.steps.len();
-            let mut trace = guess.trace(&team).map_err(Error::while_running)?;
+            let mut trace = guess.trace(&mut team).map_err(Error::while_running)?;
             verdict = verdict.then(iteration.solve_window(&mut team, &mut trace)?);
             guess.follow(&trace);
             team.members

@@ -19,7 +19,7 @@ use crate::error::{Error, Result};
 use crate::grid::Block;
 
 /// Supernodes merge up to this share of zeros. Each zero is read twice per step, but so is a row number.
-const MERGE_LIMITS: [(usize, f64); 2] = [(8, 0.15), (usize::MAX, 0.02)];
+const MERGE_LIMITS: [(usize, f64); 2] = [(8, 0.4), (usize::MAX, 0.02)];
 
 /// `E` is the precision of the stored factor: `f32` halves the time of a solve, and needs refinement.
 pub struct Cholesky<E> {
@@ -99,7 +99,7 @@ impl<E: Entry> Cholesky<E> {
             upper_pattern,
             symbolic,
             substitution,
-            unknowns: vec![0.0; count + 1],
+            unknowns: vec![0.0; (count + 1).next_power_of_two()],
         })
     }
 

@@ -8,18 +8,21 @@ use super::model::Model;
 use super::operator::Operator;
 use super::ports::Ports;
 use super::stepper::StepSolver;
-use super::{LocalSolver, Sweep};
+use super::{Fidelity, LocalSolver, Sweep};
 use crate::error::Result;
 use crate::grid::Block;
 use crate::numeric::{add_scaled, max_abs};
 
 /// Smaller boxes are quick anyway.
-const LEAST_NODES: usize = 20_000;
-/// Tried in turn, until the copy has at most `SHARE` of the planes.
-const RATES: [f64; 4] = [10.0, 7.0, 5.0, 3.0];
-const SHARE: f64 = 0.3;
+pub const LEAST_NODES: usize = 20_000;
+/// Tried in turn, until the copy has at most the first `SHARE` of the planes. The coarsest may have
+/// the second.
+const RATES: [f64; 4] = [12.0, 8.0, 5.0, 3.0];
+const SHARE: [f64; 2] = [0.3, 0.5];
 /// The logarithm of the factor by which a coefficient may vary within one merged cell.
 const VARIATION: f64 = 0.4;
+/// A preconditioner keeps its coefficients for so many steps.
+const FROZEN_STEPS: usize = 10;
 const TRIAL_TIMES: usize = 4;
 
 #[derive(Clone)]
@@ -34,8 +37,9 @@ pub struct Coarsening {
 }
 
 impl Coarsening {
+    /// One for sweeps that stand in for the box, and the coarsest, for those that only precondition.
     /// `None` unless the box is a large strip that is smooth enough across.
-    pub fn find(model: &mut Model) -> Result<Option<Self>> {
+    pub fn find(model: &mut Model) -> Result<Option<[Self; 2]>> {
         let axis = model.inner.iter().map(|side| side.axis).next().unwrap_or(0);
         let is_strip = !model.inner.is_empty() && model.inner.iter().all(|side| side.axis == axis);
         if !is_strip || model.nodes.len() < LEAST_NODES {
@@ -90,10 +94,12 @@ impl Coarsening {
                 error: 0.06 / (rate * rate),
             }
         };
-        Ok(RATES
-            .into_iter()
-            .map(with_rate)
-            .find(|copy| copy.kept.len() as f64 <= SHARE * positions.len() as f64))
+        let [copies @ .., coarsest] = RATES.map(with_rate);
+        let has_at_most =
+            |copy: &Self, share: f64| copy.kept.len() as f64 <= share * positions.len() as f64;
+        let close = copies.into_iter().find(|copy| has_at_most(copy, SHARE[0]));
+        Ok(has_at_most(&coarsest, SHARE[1])
+            .then(|| [close.unwrap_or_else(|| coarsest.clone()), coarsest]))
     }
 
     /// A block of the box that reaches to, or to one layer short of, its ends, in the copy.
@@ -119,22 +125,31 @@ impl Coarsening {
     pub fn apply(&self, fine: &Operator) -> Operator {
         let (nodes, stride) = (self.block(fine.nodes), fine.nodes.strides()[self.axis]);
         let merge = |values: &[f64], in_series: bool| {
-            let mut merged = vec![0.0; nodes.len()];
-            let slabs = values.chunks_exact(stride * self.shares.len());
-            for (from, to) in slabs.zip(merged.chunks_exact_mut(stride * self.kept.len())) {
-                for (plane, &(below, share)) in from.chunks_exact(stride).zip(&self.shares) {
-                    for (place, value) in (below * stride..).zip(plane) {
-                        if in_series {
-                            to[place] += value.recip();
-                        } else {
-                            to[place] += (1.0 - share) * value;
-                            if share > 0.0 {
-                                to[place + stride] += share * value;
-                            }
-                        }
+            // One spare plane takes the last one's share of zero.
+            let mut merged = vec![0.0; nodes.len() + stride];
+            for (slab, from) in values.chunks_exact(stride * self.shares.len()).enumerate() {
+                let to = &mut merged[slab * stride * self.kept.len()..];
+                let mut give = |place: usize, value: f64, share: f64| {
+                    if in_series {
+                        to[place] += value.recip();
+                    } else {
+                        to[place] += (1.0 - share) * value;
+                        to[place + stride] += share * value;
                     }
+                };
+                if stride == 1 {
+                    from.iter()
+                        .zip(&self.shares)
+                        .for_each(|(value, &(below, share))| give(below, *value, share));
+                    continue;
+                }
+                for (plane, &(below, share)) in from.chunks_exact(stride).zip(&self.shares) {
+                    (below * stride..)
+                        .zip(plane)
+                        .for_each(|(place, value)| give(place, *value, share));
                 }
             }
+            merged.truncate(nodes.len());
             merged
                 .iter_mut()
                 .filter(|_| in_series)
@@ -239,7 +254,9 @@ impl LocalSolver for CoarseCopy {
             [(); 5].map(|()| vec![0.0; self.operator.nodes.len()]);
         let mut size = 0.0f64;
         for (number, step) in sweep.steps.enumerate() {
-            model.update_operator(step)?;
+            if sweep.fidelity == Fidelity::Close || number.is_multiple_of(FROZEN_STEPS) {
+                model.update_operator(step)?;
+            }
             if model.operator_step != self.operator_step {
                 (self.operator, self.operator_step) =
                     (self.coarsening.apply(&model.operator), model.operator_step);
@@ -263,7 +280,7 @@ impl LocalSolver for CoarseCopy {
                 &self.operator,
                 &mut residual,
                 &mut change,
-                1e-3 * self.coarsening.error * size,
+                0.02 * self.coarsening.error * size,
             )?;
             add_scaled(&mut field, 1.0, &change);
             for port in &self.ports.held {

@@ -39,6 +39,18 @@ use coarse_copy::Coarsening;
 use model::Model;
 use plan::Plan;
 
+/// Of the approximate sweeps of a large box under PCG that has no coarse copy.
+const LOOSE_TOLERANCE: f64 = 1e-4;
+
+/// Whether a sweep may use a coarse copy of the box, once `coarsen` has found one.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fidelity {
+    Exact,
+    Close,
+    /// Good enough for a preconditioner.
+    Rough,
+}
+
 /// One pass through some time steps.
 ///
 /// `input` and `output` are stored `[step][interface node]`. A node on a `held` side takes a value
@@ -54,8 +66,8 @@ pub struct Sweep<'a> {
     pub pauses: bool,
     /// The relative error that an iterative local solver may make in the whole run.
     pub tolerance: f64,
-    /// Whether a homogeneous sweep may use a coarse copy of the box.
-    pub approximate: bool,
+    /// Only a whole homogeneous sweep may be other than exact.
+    pub fidelity: Fidelity,
     /// At every node: before the first step on entry, after the last on return.
     pub field: &'a mut [f64],
     pub input: &'a [f64],
@@ -81,7 +93,7 @@ impl<'a> Sweep<'a> {
             resumes: false,
             pauses: false,
             tolerance: 0.0,
-            approximate: false,
+            fidelity: Fidelity::Exact,
             field,
             input,
             output,
@@ -125,14 +137,15 @@ pub trait Subdomain {
     fn interface_diagonal(&mut self, step: usize) -> Result<Vec<f64>>;
 
     /// Sets up the solver for sweeps with these sides held, unless it is there already.
-    fn prepare(&mut self, held: Sides, approximate: bool) -> Result<()>;
+    fn prepare(&mut self, held: Sides, fidelity: Fidelity) -> Result<()>;
 
     fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()>;
 
     /// Available once it is prepared with all sides held, if it separates.
     fn interface_modes(&self) -> Option<&dyn InterfaceModes>;
 
-    /// Looks for a coarse copy for approximate sweeps. Returns its relative error, or 0 without one.
+    /// Looks for a cheaper way through sweeps that need not be exact. Returns its relative error, or
+    /// 0 without one.
     fn coarsen(&mut self) -> Result<f64>;
 
     /// Adds its share of each probe's value in `field`.
@@ -172,9 +185,9 @@ trait LocalSolver {
 pub struct GridBox<'a> {
     model: Model<'a>,
     plan: Plan,
-    coarsening: Option<Coarsening>,
-    /// By the sides held, and whether they solve the coarse copy.
-    solvers: Vec<((Sides, bool), Box<dyn LocalSolver>)>,
+    coarsening: Option<[Coarsening; 2]>,
+    /// By the sides held, and how exact they are.
+    solvers: Vec<((Sides, Fidelity), Box<dyn LocalSolver>)>,
 }
 
 impl<'a> GridBox<'a> {
@@ -222,10 +235,14 @@ impl<'a> GridBox<'a> {
         self.plan.memory(&self.model)
     }
 
-    fn solver_number(&mut self, held: Sides, approximate: bool) -> Result<usize> {
+    fn solver_number(&mut self, held: Sides, fidelity: Fidelity) -> Result<usize> {
         let held = held.intersection(self.model.inner);
-        let coarsening = self.coarsening.as_ref().filter(|_| approximate);
-        let key = (held, coarsening.is_some());
+        let coarsening = self
+            .coarsening
+            .as_ref()
+            .filter(|_| fidelity != Fidelity::Exact);
+        let coarsening = coarsening.map(|copies| &copies[usize::from(fidelity == Fidelity::Rough)]);
+        let key = (held, coarsening.map_or(Fidelity::Exact, |_| fidelity));
         if let Some(number) = self.solvers.iter().position(|(other, _)| *other == key) {
             return Ok(number);
         }
@@ -263,12 +280,12 @@ impl Subdomain for GridBox<'_> {
             .collect())
     }
 
-    fn prepare(&mut self, held: Sides, approximate: bool) -> Result<()> {
-        self.solver_number(held, approximate).map(drop)
+    fn prepare(&mut self, held: Sides, fidelity: Fidelity) -> Result<()> {
+        self.solver_number(held, fidelity).map(drop)
     }
 
     fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()> {
-        let number = self.solver_number(sweep.held, sweep.approximate)?;
+        let number = self.solver_number(sweep.held, sweep.fidelity)?;
         self.solvers[number].1.sweep(&mut self.model, sweep)
     }
 
@@ -276,7 +293,7 @@ impl Subdomain for GridBox<'_> {
         let (_, solver) = self
             .solvers
             .iter()
-            .find(|(key, _)| *key == (self.model.inner, false))?;
+            .find(|(key, _)| *key == (self.model.inner, Fidelity::Exact))?;
         solver.interface_modes()
     }
 
@@ -284,10 +301,17 @@ impl Subdomain for GridBox<'_> {
         if self.plan.kind() != SolverKind::Modal {
             self.coarsening = Coarsening::find(&mut self.model)?;
         }
+        let iterates = self.plan.kind() == SolverKind::Pcg
+            && self.model.nodes.len() >= coarse_copy::LEAST_NODES;
+        let loose = if iterates && !self.model.inner.is_empty() {
+            LOOSE_TOLERANCE
+        } else {
+            0.0
+        };
         Ok(self
             .coarsening
             .as_ref()
-            .map_or(0.0, |coarsening| coarsening.error))
+            .map_or(loose, |[close, _]| close.error))
     }
 
     fn read_probes(&self, field: &[f64], readings: &mut [f64]) {

@@ -19,6 +19,8 @@ const MAX_FACTOR_ENTRIES: f64 = 6e7;
 const CHEAP_FACTOR: f64 = 8.0;
 /// Up to this many, a coarse copy is better factored than iterated on.
 const LEAN_FACTOR: f64 = 80.0;
+/// Up to this stiffness, the cheap iterations of incomplete Cholesky beat the few of the modal solver.
+const MILD_STIFFNESS: f64 = 3e3;
 /// The matrix, two fields, and the work arrays of a sweep.
 const BASE_BYTES_PER_NODE: f64 = 80.0;
 
@@ -125,7 +127,11 @@ impl Plan {
             let likeness = || Likeness::of_copy(model, coarsening);
             let kind = match is_lean {
                 true => Preconditioning::KeptFactor,
-                false if likeness().resembles(operator) => Preconditioning::Modal,
+                false
+                    if operator.stiffness() > MILD_STIFFNESS && likeness().resembles(operator) =>
+                {
+                    Preconditioning::Modal
+                }
                 false => Preconditioning::Incomplete,
             };
             Ok(Box::new(Pcg::new(
@@ -185,6 +191,8 @@ fn is_accurate(separation: &Separation, model: &Model, tolerance: f64) -> bool {
 fn preconditioning(model: &Model, can_factor: bool) -> Preconditioning {
     if can_factor && !model.is_steady() {
         Preconditioning::KeptFactor
+    } else if !can_factor && model.operator.stiffness() <= MILD_STIFFNESS {
+        Preconditioning::Incomplete
     } else if Likeness::of(model).resembles(&model.operator) {
         Preconditioning::Modal
     } else if can_factor {

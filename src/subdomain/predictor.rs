@@ -1,19 +1,20 @@
 //! Extrapolates a field to the next step, so that an iterative solve has less left to find.
 
-use crate::numeric::vectorised;
+use crate::numeric::{add_scaled, dot, vectorised};
 
-const MAX_ORDER: usize = 5;
+const MAX_ORDER: usize = 4;
 
 /// Keeps the backward differences of the field in time, and adds up as many as are still shrinking.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Predictor {
     differences: Vec<Vec<f64>>,
     useful: usize,
 }
 
 impl Predictor {
-    /// `field` has just been solved for, and `previous` is the one before it.
-    pub fn record(&mut self, previous: &[f64], field: &[f64]) {
+    /// Moves one step on: `previous` becomes `field`, and `field` its extrapolation.  One pass
+    /// does it all, as memory sets the pace.
+    pub fn advance(&mut self, previous: &mut [f64], field: &mut [f64]) {
         const PIECE: usize = 1024;
         if self.differences.len() < MAX_ORDER {
             self.differences.push(vec![0.0; field.len()]);
@@ -23,17 +24,20 @@ impl Predictor {
         vectorised(
             #[inline(always)]
             || {
-                for (number, (field, previous)) in
-                    field.chunks(PIECE).zip(previous.chunks(PIECE)).enumerate()
+                for (number, (field, previous)) in field
+                    .chunks_mut(PIECE)
+                    .zip(previous.chunks_mut(PIECE))
+                    .enumerate()
                 {
                     let carried = &mut carried[..field.len()];
-                    carried
-                        .iter_mut()
-                        .zip(field)
-                        .zip(previous)
-                        .for_each(|((d, now), before)| *d = now - before);
-                    for (difference, size) in self.differences.iter_mut().zip(&mut sizes) {
-                        *size += crate::numeric::dot(carried, carried);
+                    for ((change, now), before) in carried.iter_mut().zip(&*field).zip(previous) {
+                        (*change, *before) = (now - *before, *now);
+                    }
+                    for (order, difference) in self.differences.iter_mut().enumerate() {
+                        sizes[order] += dot(carried, carried);
+                        if order < self.useful {
+                            add_scaled(field, 1.0, carried);
+                        }
                         for (new, old) in carried.iter_mut().zip(&mut difference[number * PIECE..])
                         {
                             (*new, *old) = (*new - *old, *new);
@@ -47,11 +51,5 @@ impl Predictor {
             .windows(2)
             .take_while(|pair| pair[1] < pair[0])
             .count();
-    }
-
-    pub fn extrapolate(&self, field: &mut [f64]) {
-        for difference in &self.differences[..self.useful] {
-            crate::numeric::add_scaled(field, 1.0, difference);
-        }
     }
 }

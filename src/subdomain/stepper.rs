@@ -13,7 +13,7 @@ use crate::numeric::{add_scaled, max_abs};
 
 const MAX_REFINEMENTS: usize = 20;
 /// The part of a sweep's tolerance that the errors of all its iterative solves may add up to.
-const ERROR_BUDGET: f64 = 0.1;
+const ERROR_BUDGET: f64 = 0.5;
 /// Above this stiffness, an error beside an interface can move the whole box by more than itself.
 pub const HARMLESS_STIFFNESS: f64 = 1e4;
 
@@ -63,6 +63,16 @@ pub struct Stepper {
     fixed: Vec<usize>,
     operator_step: usize,
     stiffness: f64,
+    /// At the start of the window, and at the end of the last driven sweep.
+    pasts: [Past; 2],
+}
+
+/// What a driven sweep knows of the steps before `next_step`.
+#[derive(Clone, Default)]
+struct Past {
+    next_step: usize,
+    /// The field before the last of them; empty if there was none.
+    previous: Vec<f64>,
     predictor: Predictor,
 }
 
@@ -91,10 +101,26 @@ impl Stepper {
             accuracy,
             operator_step: 0,
             stiffness: 1.0,
-            predictor: Predictor::default(),
+            pasts: Default::default(),
         };
         stepper.follow(model)?;
         Ok(stepper)
+    }
+
+    /// A window is swept many times, each from the past that the window before it ended with.
+    fn past_of(&mut self, sweep: &Sweep) -> Past {
+        let [at_start, latest] = &mut self.pasts;
+        if sweep.resumes {
+            return std::mem::take(latest);
+        }
+        if latest.next_step == sweep.steps.start {
+            *at_start = std::mem::take(latest);
+        }
+        if at_start.next_step == sweep.steps.start {
+            at_start.clone()
+        } else {
+            Past::default()
+        }
     }
 
     fn follow(&mut self, model: &Model) -> Result<()> {
@@ -156,20 +182,32 @@ pub fn too_stiff() -> Error {
 impl LocalSolver for Stepper {
     fn sweep(&mut self, model: &mut Model, mut sweep: Sweep<'_>) -> Result<()> {
         let array = || vec![0.0; model.nodes.len()];
+        let remembers = self.solver.is_iterative() && sweep.driven;
+        let mut past = if remembers {
+            self.past_of(&sweep)
+        } else {
+            Past::default()
+        };
+        let has_past = !past.previous.is_empty();
         let mut work = Work {
-            previous: array(),
+            previous: if has_past {
+                std::mem::take(&mut past.previous)
+            } else {
+                array()
+            },
             load: array(),
             residual: array(),
             change: array(),
             fixed_residual: vec![0.0; self.fixed.len()],
             allowance: ERROR_BUDGET * sweep.tolerance / model.problem.time.steps as f64,
         };
-        if !sweep.resumes {
-            self.predictor = Predictor::default();
-        }
-        for (number, step) in sweep.steps.enumerate() {
-            work.previous.copy_from_slice(sweep.field);
-            self.predictor.extrapolate(sweep.field);
+
+        for (number, step) in sweep.steps.clone().enumerate() {
+            if self.solver.is_iterative() && (number > 0 || has_past) {
+                past.predictor.advance(&mut work.previous, sweep.field);
+            } else {
+                work.previous.copy_from_slice(sweep.field);
+            }
 
             model.update_operator(step)?;
             if model.operator_step != self.operator_step {
@@ -185,9 +223,6 @@ impl LocalSolver for Stepper {
             self.ports.add_loads(input, &mut work.load);
 
             self.step(&model.operator, sweep.field, &mut work)?;
-            if self.solver.is_iterative() {
-                self.predictor.record(&work.previous, sweep.field);
-            }
 
             self.ports
                 .read(sweep.field, &work.residual, sweep.output, number);
@@ -204,6 +239,13 @@ impl LocalSolver for Stepper {
                         face.heat_flow(&face.offsets, source);
                 }
             }
+        }
+        if remembers {
+            self.pasts[1] = Past {
+                next_step: sweep.steps.end,
+                previous: work.previous,
+                ..past
+            };
         }
         Ok(())
     }

@@ -180,7 +180,8 @@ impl<E: Entry> Substitution<E> {
         }
     }
 
-    /// `x` holds the right-hand side and then one spare zero.
+    /// `x` holds the right-hand side, then at least one spare zero, up to a power of two. Masking the
+    /// rows with that length changes none of them, and spares a bounds check on each.
     pub fn solve(&self, x: &mut [f64]) {
         #[cfg(target_arch = "x86_64")]
         if let Some(simd) = pulp::x86::V3::try_new() {
@@ -231,6 +232,7 @@ impl<E: Entry> Substitution<E> {
         at: &mut Cursor,
         x: &mut [f64],
     ) {
+        let mask = x.len().checked_sub(1).expect("there is a spare entry");
         for _ in 0..batch.count {
             let mut own = [0.0; W];
             own.copy_from_slice(&x[at.unknown..][..W]);
@@ -243,7 +245,7 @@ impl<E: Entry> Substitution<E> {
                     sums = quads.mul_add(entries[column], [own[column]; GROUP], sums);
                 }
                 for r in 0..GROUP {
-                    x[rows[r] as usize] -= sums[r];
+                    x[rows[r] as usize & mask] -= sums[r];
                 }
             }
             at.unknown += W;
@@ -261,6 +263,7 @@ impl<E: Entry> Substitution<E> {
         at: &mut Cursor,
         x: &mut [f64],
     ) {
+        let mask = x.len().checked_sub(1).expect("there is a spare entry");
         for _ in 0..batch.count {
             at.unknown -= W;
             at.row -= batch.groups;
@@ -277,10 +280,10 @@ impl<E: Entry> Substitution<E> {
                 .rev()
             {
                 let below = [
-                    x[rows[0] as usize],
-                    x[rows[1] as usize],
-                    x[rows[2] as usize],
-                    x[rows[3] as usize],
+                    x[rows[0] as usize & mask],
+                    x[rows[1] as usize & mask],
+                    x[rows[2] as usize & mask],
+                    x[rows[3] as usize & mask],
                 ];
                 for column in 0..W {
                     sums[column] = quads.mul_add(entries[column], below, sums[column]);

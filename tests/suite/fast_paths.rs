@@ -47,13 +47,15 @@ fn coarse_copies_keep_the_promise() {
     for settings in [
         "",
         "solver.method=dnwr",
+        "solver.window=whole",
+        "decomposition.parts=[2,2] grid.y.cells=180 equation.conductivity=2+sin(3*x*y-90*t)",
         "grid.x.cells=900 decomposition.parts=[3,1] time.end=2 time.step=0.1",
         "grid.x.cells=90 grid.y.cells=480 decomposition.parts=[1,2] boundary.x_max={convection='1+y',ambient=3}",
         "equation.conductivity=2+sin(3*x*y-90*t) equation.source=500*(t>0.0105)*exp(-9*(x-100*t)^2)",
         "material=[{x=[2.3,2.6],y=[0.2,0.5],conductivity=1e4},{x=[0.5,1.9],y=[0.7,0.8],conductivity=1e-2}]",
         "boundary.x_min={value='1e6*(sin(1500*t)>0)'} time.step=0.0002",
     ] {
-        assert_takes(&job.set(settings), "coarse copies");
+        assert_takes(&job.set(settings), "approximate");
     }
     assert_eq!(job.ranks(2).solve().field(), job.solve().field());
 }
@@ -64,7 +66,7 @@ fn a_box_too_large_to_factor_is_solved_by_pcg() {
         .set("grid.x.cells=128 grid.y.cells=66 grid.z.cells=66 time.end=0.002");
     let solved = assert_takes(
         &job.set("decomposition.parts=[2,1,1]").ranks(2),
-        "coarse copies",
+        "approximate",
     );
     assert_eq!(solved.local_solvers(), ["pcg", "pcg"]);
 }

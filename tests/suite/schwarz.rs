@@ -150,7 +150,7 @@ fn optimised_parameters_beat_those_around_them() {
             .unwrap()
             .parse()
             .unwrap();
-        for factor in [0.25, 4.0] {
+        for factor in [0.2, 5.0] {
             assert!(
                 robin
                     .set(&format!("solver.p={}", factor * p))

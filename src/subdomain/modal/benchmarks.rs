@@ -11,7 +11,6 @@ use super::terms::{PlaneLoad, PlaneOutput, Terms};
 use crate::subdomain::benchmarks::Visitor;
 use crate::subdomain::sample::{box_case, whole_model};
 
-const STEPS: usize = 128;
 const ROUNDS: usize = 100_000;
 const CHAINS: usize = 12;
 
@@ -100,14 +99,15 @@ fn sweep(visitor: Visitor, name: &str, arch: Arch, cells: &[usize], settings: &s
     let spectrum = spectrum_of(cells, settings);
     let profile = spectrum.bases[ROW].profile(|node| f64::from(node == 0));
     let stride = spectrum.len() / profile.len();
+    let steps = super::steps_per_block(stride);
     let (mut modes, loads, mut outputs) = (
         vec![1.0; spectrum.len()],
-        vec![1.0; STEPS * stride],
-        vec![0.0; STEPS * stride],
+        vec![1.0; steps * stride],
+        vec![0.0; steps * stride],
     );
-    visitor(name, work * STEPS * modes.len(), &mut || {
+    visitor(name, work * steps * modes.len(), &mut || {
         let mut terms = Terms {
-            steps: STEPS,
+            steps,
             guard: 1e-100,
             ..Terms::default()
         };

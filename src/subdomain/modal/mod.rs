@@ -55,7 +55,7 @@ fn instruction_sets() -> Vec<(&'static str, pulp::Arch)> {
 
 /// Long enough to pay for loading a tile, short enough to keep a face's planes in cache.
 fn steps_per_block(face_nodes: usize) -> usize {
-    ((1 << 19) / face_nodes.max(1)).clamp(16, 100)
+    ((1 << 20) / face_nodes.max(1)).clamp(16, 320)
 }
 
 pub struct Modal {

@@ -47,33 +47,32 @@ impl WithSimd for Product<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
-        let (rows, vectors) = (
-            self.out.len().div_ceil(self.stride),
-            self.width.div_ceil(S::F64_LANES),
-        );
-        let mut row = 0;
-        while row < rows {
-            row += match rows - row {
-                8.. if S::REGISTER_COUNT >= 32 => self.band::<S, 8>(simd, row, vectors),
-                4.. => self.band::<S, 4>(simd, row, vectors),
-                _ => self.band::<S, 1>(simd, row, vectors),
+        let vectors = self.width.div_ceil(S::F64_LANES);
+        let mut vector = 0;
+        while vector < vectors {
+            vector += match vectors - vector {
+                1 => self.band::<S, 1>(simd, vector),
+                2 | 4 => self.band::<S, 2>(simd, vector),
+                _ => self.band::<S, 3>(simd, vector),
             };
         }
     }
 }
 
 impl Product<'_> {
+    /// `V` vectors of every row; their part of `right` stays in cache.
     #[inline(always)]
-    fn band<S: Simd, const R: usize>(&mut self, simd: S, row: usize, vectors: usize) -> usize {
-        let mut vector = 0;
-        while vector < vectors {
-            vector += match vectors - vector {
-                1 => self.tile::<S, R, 1>(simd, row, vector),
-                2 | 4 => self.tile::<S, R, 2>(simd, row, vector),
-                _ => self.tile::<S, R, 3>(simd, row, vector),
+    fn band<S: Simd, const V: usize>(&mut self, simd: S, vector: usize) -> usize {
+        let rows = self.out.len().div_ceil(self.stride);
+        let mut row = 0;
+        while row < rows {
+            row += match rows - row {
+                8.. if S::REGISTER_COUNT >= 32 => self.tile::<S, 8, V>(simd, row, vector),
+                4.. => self.tile::<S, 4, V>(simd, row, vector),
+                _ => self.tile::<S, 1, V>(simd, row, vector),
             };
         }
-        R
+        V
     }
 
     /// `R` rows by `V` vectors of the product, summed in registers.
@@ -110,6 +109,6 @@ impl Product<'_> {
                 store(simd, &mut out[(vector + v) * lanes..], *sum);
             }
         }
-        V
+        R
     }
 }

@@ -3,12 +3,16 @@
 //! A load on one layer of nodes is a plane of modes times a profile along its normal, and the
 //! values on a layer are the same product summed. Either costs one multiply-add per mode and step.
 
+use std::ops::Range;
+
 use aligned_vec::{AVec, avec};
 use pulp::Simd;
 
 use super::separation::{LANE, ROW, SLAB};
 
 pub const ROWS: usize = 8;
+/// Planes are packed for this many columns at once, which reads and writes them in long runs.
+const BATCH: usize = 16;
 pub type Tile<S> = [<S as Simd>::f64s; ROWS];
 
 /// Repeats a block for each row of a tile. A loop would let the compiler move the tile to memory.
@@ -41,7 +45,7 @@ pub struct PointOutput<'a> {
     pub values: &'a mut [f64],
 }
 
-/// All that acts on the modes during a block of steps. Outputs are added to.
+/// All that acts on the modes during a block of steps. Outputs must start at zero.
 #[derive(Default)]
 pub struct Terms<'a> {
     pub steps: usize,
@@ -74,12 +78,13 @@ struct Packed<S: Simd> {
     count: usize,
     /// `[tile][term]`.
     profiles: Vec<[f64; ROWS]>,
-    /// `[step][term]`.
+    /// `[column of the batch][step][term]`, and where the current column lies in it.
     values: AVec<S::f64s>,
+    column: Range<usize>,
 }
 
 impl<S: Simd> Packed<S> {
-    fn new(zero: S::f64s, profiles: &[&[f64]], tiles: usize, steps: usize) -> Self {
+    fn new(zero: S::f64s, profiles: &[&[f64]], tiles: usize, steps: usize, batch: usize) -> Self {
         let piece = |profile: &[f64], tile: usize| {
             std::array::from_fn(|row| *profile.get(tile * ROWS + row).unwrap_or(&0.0))
         };
@@ -88,13 +93,23 @@ impl<S: Simd> Packed<S> {
             profiles: (0..tiles)
                 .flat_map(|tile| profiles.iter().map(move |p| piece(p, tile)))
                 .collect(),
-            values: avec![zero; steps * profiles.len()],
+            values: avec![zero; batch * steps * profiles.len()],
+            column: 0..steps * profiles.len(),
         }
     }
 
     #[inline(always)]
-    fn of_term(&mut self, term: usize) -> impl Iterator<Item = &mut S::f64s> {
-        self.values[term..].iter_mut().step_by(self.count)
+    fn select(&mut self, column: usize) {
+        let length = self.column.len();
+        self.column = column * length..(column + 1) * length;
+    }
+
+    /// One term at one step, in each column of the batch.
+    #[inline(always)]
+    fn across(&mut self, step: usize, term: usize) -> impl Iterator<Item = &mut S::f64s> {
+        self.values[step * self.count + term..]
+            .iter_mut()
+            .step_by(self.column.len())
     }
 
     #[inline(always)]
@@ -103,7 +118,7 @@ impl<S: Simd> Packed<S> {
         step: usize,
         tile: usize,
     ) -> impl Iterator<Item = (&mut S::f64s, &[f64; ROWS])> {
-        let values = &mut self.values[step * self.count..][..self.count];
+        let values = &mut self.values[self.column.start + step * self.count..][..self.count];
         values
             .iter_mut()
             .zip(&self.profiles[tile * self.count..][..self.count])
@@ -115,6 +130,7 @@ impl<S: Simd> Column<S> {
     pub fn new(simd: S, shape: [usize; 3], terms: &Terms) -> Self {
         let zero = simd.splat_f64s(0.0);
         let tiles = shape[ROW].div_ceil(ROWS);
+        let batch = BATCH.min(shape[LANE].div_ceil(S::F64_LANES));
         let loads: Vec<_> = terms.loads[ROW].iter().map(|load| load.profile).collect();
         let mut outputs: Vec<_> = terms.outputs[ROW]
             .iter()
@@ -126,8 +142,8 @@ impl<S: Simd> Column<S> {
             shape,
             lane: 0,
             slab: 0,
-            row_loads: Packed::new(zero, &loads, tiles, terms.steps),
-            row_outputs: Packed::new(zero, &outputs, tiles, terms.steps),
+            row_loads: Packed::new(zero, &loads, tiles, terms.steps, batch),
+            row_outputs: Packed::new(zero, &outputs, tiles, terms.steps, batch),
             shapes: terms
                 .volumes
                 .iter()
@@ -143,13 +159,22 @@ impl<S: Simd> Column<S> {
     pub fn enter(&mut self, terms: &Terms, lane: usize, slab: usize) {
         (self.lane, self.slab) = (lane, slab);
         let (simd, [lanes, rows, _]) = (self.simd, self.shape);
-        for (term, plane) in terms.loads[ROW].iter().enumerate() {
-            for (step, value) in self.row_loads.of_term(term).enumerate() {
-                *value = load(
-                    simd,
-                    plane.planes,
-                    step * plane.stride + slab * lanes + lane,
-                );
+        let column = lane / S::F64_LANES % BATCH;
+        self.row_loads.select(column);
+        self.row_outputs.select(column);
+        for (term, plane) in terms.loads[ROW].iter().enumerate().filter(|_| column == 0) {
+            for step in 0..terms.steps {
+                for (value, lane) in self
+                    .row_loads
+                    .across(step, term)
+                    .zip((lane..lanes).step_by(S::F64_LANES))
+                {
+                    *value = load(
+                        simd,
+                        plane.planes,
+                        step * plane.stride + slab * lanes + lane,
+                    );
+                }
             }
         }
         for (volume, tiles) in terms.volumes.iter().zip(&mut self.shapes) {
@@ -157,26 +182,34 @@ impl<S: Simd> Column<S> {
                 *value = load(simd, volume.shape, (slab * rows + row) * lanes + lane);
             }
         }
-        self.row_outputs.values.fill(simd.splat_f64s(0.0));
+        self.row_outputs.values[self.row_outputs.column.clone()].fill(simd.splat_f64s(0.0));
     }
 
     #[inline(always)]
     pub fn leave(&mut self, terms: &mut Terms) {
         let (simd, [lanes, _, slabs]) = (self.simd, self.shape);
-        for (term, output) in terms.outputs[ROW].iter_mut().enumerate() {
-            for (step, sum) in self.row_outputs.of_term(term).enumerate() {
-                add(
-                    simd,
-                    output.planes,
-                    (step * slabs + self.slab) * lanes + self.lane,
-                    *sum,
-                );
+        let column = self.lane / S::F64_LANES % BATCH;
+        let ends_batch = column == BATCH - 1 || self.lane + S::F64_LANES >= lanes;
+        let batch = (self.lane - column * S::F64_LANES..lanes).step_by(S::F64_LANES);
+        for (term, output) in terms.outputs[ROW]
+            .iter_mut()
+            .enumerate()
+            .filter(|_| ends_batch)
+        {
+            for step in 0..terms.steps {
+                let line = &mut output.planes[(step * slabs + self.slab) * lanes..][..lanes];
+                for (sum, lane) in self.row_outputs.across(step, term).zip(batch.clone()) {
+                    store(simd, &mut line[lane..], *sum);
+                }
             }
         }
         for (term, point) in (terms.outputs[ROW].len()..).zip(&mut terms.points) {
+            let sums = self.row_outputs.values[self.row_outputs.column.start + term..]
+                .iter()
+                .step_by(self.row_outputs.count);
             let weights = load(simd, &point.profiles[LANE], self.lane);
             let weight = point.profiles[SLAB][self.slab];
-            for (value, sum) in point.values.iter_mut().zip(self.row_outputs.of_term(term)) {
+            for (value, sum) in point.values.iter_mut().zip(sums) {
                 *value += weight * simd.reduce_sum_f64s(simd.mul_f64s(weights, *sum));
             }
         }
@@ -198,8 +231,12 @@ impl<S: Simd> Column<S> {
         Some(RowTerms {
             load_profiles: &self.row_loads.profiles.as_chunks().0[number],
             output_profiles: &self.row_outputs.profiles.as_chunks().0[number],
-            loads: self.row_loads.values.as_chunks().0,
-            outputs: self.row_outputs.values.as_chunks_mut().0,
+            loads: self.row_loads.values[self.row_loads.column.clone()]
+                .as_chunks()
+                .0,
+            outputs: self.row_outputs.values[self.row_outputs.column.clone()]
+                .as_chunks_mut()
+                .0,
         })
     }
 
