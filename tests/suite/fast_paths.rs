@@ -101,6 +101,6 @@ fn plain_dnwr_passes_a_fixed_number_of_blocks() {
             .get("profile/messages")[0]
     };
     // The Dirichlet rank sends 16 blocks for each of three iterates and for the recorded pass, after
-    // two exchanges for the guess.
-    assert_eq!([messages("0.04"), messages("0.001")], [4.0 * 16.0 + 2.0; 2]);
+    // two exchanges for the guess and one for the reference.
+    assert_eq!([messages("0.04"), messages("0.001")], [4.0 * 16.0 + 3.0; 2]);
 }
