@@ -51,7 +51,7 @@ pub fn visit(visitor: Visitor) {
             arch,
             &[1024, 512],
             "",
-            3,
+            2,
         );
     }
     sweep(
@@ -60,7 +60,7 @@ pub fn visit(visitor: Visitor) {
         Arch::new(),
         &[96, 96, 48],
         "",
-        3,
+        2,
     );
     sweep(
         visitor,

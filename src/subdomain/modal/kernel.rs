@@ -13,6 +13,8 @@ use super::terms::{
     Column, ROWS, RowTerms, Terms, Tile, add_profile, each_row, load, store, sum_profile,
 };
 
+const SAFE_DIVISOR: f64 = 1e-60;
+
 impl Spectrum {
     pub fn advance(&self, modes: &mut [f64], terms: &mut Terms) {
         // A line of one or two lanes would leave most of a vector idle.
@@ -112,7 +114,14 @@ fn step_modes<S: Simd>(
     for (number, (stored, decay)) in tiles.iter_mut().zip(decay).enumerate() {
         let (mut tile, decay) = (*stored, *decay);
         if let Some(terms) = column.row_terms::<1, 1>(number) {
-            step_tile(simd, terms, &mut tile, &decay, guard);
+            if terms.load_profiles[0]
+                .iter()
+                .all(|weight| weight.abs() > SAFE_DIVISOR)
+            {
+                step_scaled_tile(simd, terms, &mut tile, &decay);
+            } else {
+                step_tile(simd, terms, &mut tile, &decay, guard);
+            }
         } else if let Some(terms) = column.row_terms::<2, 1>(number) {
             step_tile(simd, terms, &mut tile, &decay, guard);
         } else if let Some(terms) = column.row_terms::<2, 2>(number) {
@@ -149,6 +158,43 @@ fn step_tile<S: Simd, const L: usize, const O: usize>(
             *output = sum_profile(simd, *output, profile, tile);
         }
     }
+}
+
+/// With one load, `z = (mode + load) / profile` obeys `z = decay * z + plane`: a step and its
+/// output are then one multiply-add each, and all their operands stay in registers. The packed
+/// plane carries the guard against denormals.
+#[inline(always)]
+fn step_scaled_tile<S: Simd>(
+    simd: S,
+    terms: RowTerms<S, 1, 1>,
+    tile: &mut Tile<S>,
+    decay: &Tile<S>,
+) {
+    let ([profile], [output_profile]) = (terms.load_profiles, terms.output_profiles);
+    let (mut z, mut weights) = (*tile, *decay);
+    let mut steps = terms.loads.iter().zip(terms.outputs);
+    let Some(([first], [output])) = steps.next() else {
+        return;
+    };
+    each_row!(row => {
+        weights[row] = simd.mul_f64s(decay[row], simd.splat_f64s(profile[row] * output_profile[row]));
+        z[row] = simd.mul_add_e_f64s(tile[row], simd.splat_f64s(profile[row].recip()), *first);
+        *output = simd.mul_add_e_f64s(z[row], weights[row], *output);
+    });
+    for ([load], [output]) in steps {
+        each_row!(row => {
+            z[row] = simd.mul_add_e_f64s(z[row], decay[row], *load);
+        });
+        // Two chains, since each multiply-add waits for the one before it.
+        let mut sums = [*output, simd.mul_f64s(z[1], weights[1])];
+        each_row!(row in [0, 2, 3, 4, 5, 6, 7] => {
+            sums[row % 2] = simd.mul_add_e_f64s(z[row], weights[row], sums[row % 2]);
+        });
+        *output = simd.add_f64s(sums[0], sums[1]);
+    }
+    each_row!(row => {
+        tile[row] = simd.mul_f64s(simd.mul_f64s(z[row], decay[row]), simd.splat_f64s(profile[row]));
+    });
 }
 
 /// `L D L^T` of one column. Each pivot is built from positive terms alone, as the conductance to

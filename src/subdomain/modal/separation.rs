@@ -22,6 +22,8 @@ pub const SLAB: usize = 2;
 
 /// The longest unevenly spaced axis that gets a dense eigenbasis.
 const MAX_DENSE: usize = 4096;
+/// Beyond this, the tables of an FFT along the row axis outweigh the box.
+const MAX_FFT_PER_COLUMN: usize = 1 << 16;
 
 #[derive(Clone)]
 pub struct Separation {
@@ -113,7 +115,8 @@ impl Separation {
             .flatten()
             .all(|layers| all_close(layers, &row.storage));
         let columns = self.lines[LANE].len() * self.lines[SLAB].len();
-        if one_material && (row.is_uniform() || row.len() <= (4 * columns).min(MAX_DENSE / 2)) {
+        let is_quick = row.is_uniform() && row.len() <= MAX_FFT_PER_COLUMN * columns;
+        if one_material && (is_quick || row.len() <= (4 * columns).min(MAX_DENSE / 2)) {
             self.layers = None;
         }
         self

@@ -169,10 +169,10 @@ impl<S: Simd> Column<S> {
                     .across(step, term)
                     .zip((lane..lanes).step_by(S::F64_LANES))
                 {
-                    *value = load(
-                        simd,
-                        plane.planes,
-                        step * plane.stride + slab * lanes + lane,
+                    let place = step * plane.stride + slab * lanes + lane;
+                    *value = simd.add_f64s(
+                        load(simd, plane.planes, place),
+                        simd.splat_f64s(terms.guard),
                     );
                 }
             }

@@ -132,6 +132,47 @@ fn all_instruction_sets_give_the_same_sweep() {
 }
 
 #[test]
+fn the_fast_loop_of_a_strip_agrees_with_the_general_one() {
+    let case = box_case(&[40, 20], "");
+    let model = whole_model(&case);
+    let spectrum =
+        Spectrum::new(&Separation::find(&model).unwrap(), model.nodes, model.nodes).unwrap();
+    let (ones, profile) = (
+        vec![1.0; spectrum.len()],
+        spectrum.bases[1].profile(|node| f64::from(node == 0)),
+    );
+    let loads: Vec<f64> = (0..400 * 21)
+        .map(|i| if i < 63 { f64::from(i).sin() } else { 0.0 })
+        .collect();
+    let [fast, mut general] = [0, 1].map(|volumes| {
+        let (mut modes, mut outputs) = (ones.clone(), vec![0.0; loads.len()]);
+        let mut terms = Terms {
+            steps: 400,
+            guard: crate::numeric::DENORMAL_GUARD,
+            ..Terms::default()
+        };
+        terms.loads[1].push(PlaneLoad {
+            profile: &profile,
+            planes: &loads,
+            stride: 21,
+        });
+        terms.outputs[1].push(PlaneOutput {
+            profile: &profile,
+            planes: &mut outputs,
+        });
+        terms.volumes.extend((0..volumes).map(|_| VolumeLoad {
+            shape: &ones,
+            amplitudes: &[0.0; 400],
+        }));
+        spectrum.advance(&mut modes, &mut terms);
+        assert!(modes.iter().all(|mode| mode.is_normal()));
+        [modes, outputs].concat()
+    });
+    add_scaled(&mut general, -1.0, &fast);
+    assert!(max_abs(&general) < 1e-13 * max_abs(&fast));
+}
+
+#[test]
 fn decaying_modes_stay_out_of_the_denormal_range() {
     let case = box_case(&[40, 40], "");
     let model = whole_model(&case);
