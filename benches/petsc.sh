@@ -9,7 +9,7 @@ source "$(dirname "$0")/common.sh"
 source benches/petsc/peer.sh
 
 # Settings whose trial came within this factor of the best one run in full.
-CLOSE=1.25
+CLOSE=1.1
 
 cases=("$@")
 ((${#cases[@]})) || cases=(bench-{layers-2d,layers-3d,variable-2d,smooth-3d,moving-2d})
