@@ -19,14 +19,18 @@ ratio() {
     awk "BEGIN { printf \"%.3g\", $1 / $2 }"
 }
 
-# median_seconds RANKS CASE [ARGUMENT...]: the wall time of the whole mpirun, result written.
-# The median of five runs, or of those that start within 15 seconds.
+# wall_seconds RANKS CASE [ARGUMENT...]: the time of the whole mpirun, result written.
+wall_seconds() {
+    local start=$EPOCHREALTIME
+    local_mpirun -n "$1" "$HEATWAVE" run "${@:2}" --quiet -o "$RESULT" >/dev/null </dev/null || return
+    awk "BEGIN { printf \"%.2f\", $EPOCHREALTIME - $start }"
+}
+
+# The median of five such runs, or of those that start within 10 seconds.
 median_seconds() {
-    local begun=$SECONDS start times=()
-    while ((${#times[@]} < 5 && SECONDS - begun < 15)); do
-        start=$EPOCHREALTIME
-        local_mpirun -n "$1" "$HEATWAVE" run "${@:2}" --quiet -o "$RESULT" >/dev/null </dev/null
-        times+=("$(awk "BEGIN { printf \"%.2f\", $EPOCHREALTIME - $start }")")
+    local begun=$SECONDS times=()
+    while ((${#times[@]} < 5 && SECONDS - begun < 10)); do
+        times+=("$(wall_seconds "$@")")
     done
     printf '%s\n' "${times[@]}" | sort -n | sed -n "$((${#times[@]} / 2 + 1))p"
 }

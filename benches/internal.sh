@@ -4,15 +4,21 @@ set -euo pipefail
 # shellcheck source=benches/common.sh
 source "$(dirname "$0")/common.sh"
 
+LIMIT=${LIMIT:-30}
+
+# The general solvers take minutes. They are stopped after $LIMIT seconds, which bounds the ratio from below.
 local_solvers() {
     local case solver modal general
-    printf '\n| case | local solver | s | modal, s | ratio |\n|---|---|---|---|---|\n'
+    printf '\n| case | modal, s | general solver | s | ratio |\n|---|---|---|---|---|\n'
     for case in bench-layers-2d bench-layers-3d; do
         modal=$(median_seconds 2 "configs/examples/$case.toml")
-        # A factor of half the 3D cube would take 1.3 GB, twice over.
-        for solver in pcg $([[ $case == *3d ]] || echo cholesky); do
-            general=$(median_seconds 2 "configs/examples/$case.toml" --set solver.local="$solver")
-            echo "| \`$case\` | $solver | $general | $modal | $(ratio "$general" "$modal") |"
+        for solver in cholesky pcg; do
+            local begun=$SECONDS bound=
+            if ! general=$(MPIEXEC_TIMEOUT=$LIMIT wall_seconds 2 "configs/examples/$case.toml" --set solver.local="$solver" 2>/dev/null); then
+                ((SECONDS - begun >= LIMIT)) || { echo "error: $case failed with $solver" >&2 && return 1; }
+                general=$LIMIT bound='over '
+            fi
+            echo "| \`$case\` | $modal | $solver | $bound$general | $bound$(ratio "$general" "$modal") |"
         done
     done
 }

@@ -90,16 +90,7 @@ impl<'a> Iteration<'a> {
         let mut expected = last_guess.map_or(0.1, |row| 0.3 * row.relative(row.update).min(0.3));
         let mut before_cycle = f64::INFINITY;
         loop {
-            // A correction that approximate sweeps will solve for need not be more accurate than they are.
-            let is_rough = pass == Pass::Driven && team.inner_error > 0.0;
-            // The monolithic method is the reference for the others, and so more exact.
-            let is_reference = team.case.settings.method == Method::Monolithic;
-            let tolerance = team.case.settings.tolerance * if is_reference { 0.01 } else { 1.0 };
-            team.sweep_tolerance = if is_rough {
-                tolerance.max(expected * team.inner_error)
-            } else {
-                tolerance
-            };
+            team.sweep_tolerance = sweep_tolerance(team, pass, expected);
             let (correction, sizes) = self.test(team, pass, trace, &stopping)?;
             if std::mem::take(&mut is_new) {
                 stopping.observe(sizes);
@@ -110,7 +101,8 @@ impl<'a> Iteration<'a> {
                     return Ok(verdict);
                 }
                 pass = Pass::Recorded;
-            } else if team.case.settings.acceleration == Acceleration::None {
+            } else if team.case.settings.acceleration == Acceleration::None || self.is_stationary()
+            {
                 if pass == Pass::Recorded {
                     stopping.forget_least();
                 }
@@ -125,7 +117,10 @@ impl<'a> Iteration<'a> {
                 pass = Pass::Recorded;
                 self.number += 1;
             } else {
-                if sizes.update > POOR_CYCLE_GAIN * before_cycle {
+                // Near the target, a cycle was not asked to gain much.
+                if POOR_CYCLE_GAIN * sizes.update > stopping.target(sizes)
+                    && sizes.update > POOR_CYCLE_GAIN * before_cycle
+                {
                     team.inner_error = 0.0;
                 }
                 (expected, before_cycle) =
@@ -147,6 +142,14 @@ impl<'a> Iteration<'a> {
                 }
             }
         }
+    }
+
+    /// A zero correction that its certificate rejects gives GMRES nothing to start from.
+    fn is_stationary(&self) -> bool {
+        self.history
+            .rows
+            .last()
+            .is_some_and(|row| row.update == 0.0)
     }
 
     fn begin<'t>(&mut self, team: &mut Team<'t>) -> Result<Stopping<'t>> {
@@ -270,13 +273,14 @@ impl<'a> Iteration<'a> {
         } else {
             self.known_peak.max(iterate_peak)
         };
+        // A calibration against a zero update was made against the least positive one.
+        let least = if self.calibration > 1.0 {
+            f64::MIN_POSITIVE
+        } else {
+            0.0
+        };
         let sizes = Sizes {
-            update: self.calibration
-                * update.max(if self.calibration > 1.0 {
-                    f64::MIN_POSITIVE
-                } else {
-                    0.0
-                }),
+            update: self.calibration * update.max(least),
             scale,
             at_rest: self.at_rest,
             calibrated: self.coupling.certified_error().is_some(),
@@ -359,5 +363,17 @@ impl<'a> Iteration<'a> {
             team.max(std::slice::from_mut(peak));
         }
         Ok(end)
+    }
+}
+
+/// `expected` is the relative error that the trace is thought to have.
+fn sweep_tolerance(team: &Team, pass: Pass, expected: f64) -> f64 {
+    let settings = &team.case.settings;
+    match pass {
+        // It is the reference for the other methods.
+        _ if settings.method == Method::Monolithic => 0.01 * settings.tolerance,
+        // A correction need not be more accurate than the sweeps that will solve for it.
+        Pass::Driven => settings.tolerance.max(expected * team.inner_error),
+        _ => settings.tolerance,
     }
 }

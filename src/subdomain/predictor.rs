@@ -12,7 +12,7 @@ pub struct Predictor {
 }
 
 impl Predictor {
-    /// Moves one step on: `previous` becomes `field`, and `field` its extrapolation.  One pass
+    /// Moves one step on: `previous` becomes `field`, and `field` its extrapolation. One pass
     /// does it all, as memory sets the pace.
     pub fn advance(&mut self, previous: &mut [f64], field: &mut [f64]) {
         const PIECE: usize = 1024;

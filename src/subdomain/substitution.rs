@@ -148,6 +148,7 @@ impl<E: Entry> Substitution<E> {
             let mut inverse = [[0.0; WIDEST]; WIDEST];
             for i in 0..width {
                 let pivot = column(i)[i].recip();
+                #[allow(clippy::needless_range_loop, reason = "j is a column of several rows")]
                 for j in 0..i {
                     inverse[i][j] =
                         -pivot * (j..i).map(|k| column(k)[i] * inverse[k][j]).sum::<f64>();

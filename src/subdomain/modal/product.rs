@@ -89,6 +89,10 @@ impl Product<'_> {
             *left = &self.left.values[(row + r) * self.left.stride..][..inner];
         }
         let mut sums = [[simd.splat_f64s(0.0); V]; R];
+        #[allow(
+            clippy::needless_range_loop,
+            reason = "k runs along every row of `left`"
+        )]
         for k in 0..inner {
             let line = &self.right.values[k * self.right.stride + vector * lanes..][..V * lanes];
             let mut right = [simd.splat_f64s(0.0); V];
