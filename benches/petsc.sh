@@ -16,7 +16,7 @@ cases=("$@")
 install_packages petsc-dev libopenblas-dev
 
 # full_peer CASE RANKS OPTIONS: the seconds and the error of a whole run. An iterative setting takes
-# the loosest tolerance that keeps heatwave's promise of 1e-7.
+# the first of these tolerances that keeps heatwave's promise of 1e-7.
 full_peer() {
     local tolerance seconds error
     for tolerance in 1e-9 1e-10 1e-11 1e-12; do
