@@ -72,6 +72,11 @@ pub fn scale(y: &mut [f64], factor: f64) {
     }
 }
 
+/// Where `value` stands in a rising list.
+pub fn place_in(sorted: &[usize], value: usize) -> usize {
+    sorted.partition_point(|&other| other < value)
+}
+
 /// Added to decaying values, times their first size, to keep them out of the slow denormal range.
 pub const DENORMAL_GUARD: f64 = 1e-100;
 

@@ -36,7 +36,8 @@ macro_rules! choice {
 choice!(Method { Nnwr = "nnwr", Dnwr = "dnwr", Schwarz = "schwarz", Monolithic = "monolithic" });
 choice!(Acceleration { Gmres = "gmres", None = "none" });
 choice!(DirichletSide { Auto = "auto", Lower = "lower", Upper = "upper" });
-choice!(Local { Auto = "auto", Modal = "modal", Cholesky = "cholesky", Pcg = "pcg" });
+choice!(Local { Auto = "auto", Modal = "modal", Cholesky = "cholesky", Pcg = "pcg",
+    Multigrid = "multigrid" });
 
 choice!(Order { Auto = "auto", Outward = "outward", RedBlack = "red-black" });
 choice!(Transmission { Robin = "robin", Dirichlet = "dirichlet", Ventcell = "ventcell" });

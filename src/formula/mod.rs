@@ -1,6 +1,7 @@
 //! Formulas in `x`, `y`, `z` and `t`, evaluated over whole tensor grids.
 
 mod evaluate;
+mod exp;
 mod operations;
 mod parse;
 mod separate;

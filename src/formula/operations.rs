@@ -1,5 +1,8 @@
 //! What each operator and function computes. Every one passes NaN on, so that none hides bad data.
 
+use super::exp::exp;
+use crate::numeric::vectorised;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Unary {
     Negate,
@@ -42,7 +45,7 @@ impl Unary {
             Self::Sin => a.sin(),
             Self::Cos => a.cos(),
             Self::Tan => a.tan(),
-            Self::Exp => a.exp(),
+            Self::Exp => exp(a),
             Self::Ln => a.ln(),
             Self::Sqrt => a.sqrt(),
             Self::Abs => a.abs(),
@@ -59,6 +62,14 @@ impl Unary {
         match self {
             Self::Negate => values.iter_mut().for_each(|a| *a = -*a),
             Self::Square => values.iter_mut().for_each(|a| *a *= *a),
+            Self::Exp => vectorised(
+                #[inline(always)]
+                || {
+                    for a in &mut *values {
+                        *a = exp(*a);
+                    }
+                },
+            ),
             _ => values.iter_mut().for_each(|a| *a = self.apply(*a)),
         }
     }

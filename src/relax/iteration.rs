@@ -369,11 +369,12 @@ impl<'a> Iteration<'a> {
 /// `expected` is the relative error that the trace is thought to have.
 fn sweep_tolerance(team: &Team, pass: Pass, expected: f64) -> f64 {
     let settings = &team.case.settings;
+    let per_step = settings.tolerance / team.case.problem.time.steps as f64;
     match pass {
         // It is the reference for the other methods.
-        _ if settings.method == Method::Monolithic => 0.01 * settings.tolerance,
+        _ if settings.method == Method::Monolithic => 0.01 * per_step,
         // A correction need not be more accurate than the sweeps that will solve for it.
-        Pass::Driven => settings.tolerance.max(expected * team.inner_error),
-        _ => settings.tolerance,
+        Pass::Driven => per_step.max(expected * team.inner_error / team.steps.len() as f64),
+        _ => per_step,
     }
 }

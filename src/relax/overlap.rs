@@ -8,6 +8,7 @@ use std::ops::Range;
 use crate::case::{Case, Transmission};
 use crate::error::Result;
 use crate::grid::{Block, Index};
+use crate::numeric::place_in;
 use crate::subdomain::{GridBox, MatrixRow, Medium, Robin, Subdomain, TappedSubdomain};
 
 pub struct Overlap<'a> {
@@ -103,10 +104,6 @@ pub struct WideBox<'a> {
     pub patch_taps: Vec<usize>,
     /// Per interface node, its donor's part of those.
     patch_of: Vec<Range<usize>>,
-}
-
-fn place_in(sorted: &[usize], node: usize) -> usize {
-    sorted.partition_point(|&other| other < node)
 }
 
 impl<'a> WideBox<'a> {

@@ -64,7 +64,7 @@ pub struct Team<'a> {
     pub readings: Vec<f64>,
     /// The relative error of homogeneous sweeps, on coarse copies for one; 0 if they are exact.
     pub inner_error: f64,
-    /// The relative error that iterative local solvers may make in driven sweeps.
+    /// The relative error that iterative local solvers may make in each step of a driven sweep.
     pub sweep_tolerance: f64,
     /// Only rank 0 has one.
     pub sink: Option<&'a mut dyn Sink>,
@@ -195,7 +195,10 @@ impl<'a> Team<'a> {
             tolerance: if driven {
                 self.sweep_tolerance
             } else {
-                self.case.settings.tolerance.max(self.inner_error)
+                f64::max(
+                    self.case.settings.tolerance / self.case.problem.time.steps as f64,
+                    self.inner_error / self.steps.len() as f64,
+                )
             },
             fidelity,
             field: if driven {

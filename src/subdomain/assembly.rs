@@ -3,7 +3,7 @@
 use crate::case::{Exposed, Property, Sampler};
 use crate::error::Result;
 use crate::grid::{Block, Grid, Site};
-use crate::numeric::{add_scaled, multiply};
+use crate::numeric::{add_scaled, multiply, vectorised};
 
 /// A property at the cell centres of a box.
 pub struct CellValues<'a> {
@@ -68,47 +68,46 @@ pub fn conductances(k: &[f64], grid: &Grid, cells: Block, axis: usize) -> Vec<f6
     share_out(k, grid, cells, Some(axis))
 }
 
+/// Line by line: the cells beside a line of nodes are summed, and then spread along it.
 fn share_out(values: &[f64], grid: &Grid, cells: Block, edges: Option<usize>) -> Vec<f64> {
-    let mut shape = cells.shape();
-    let mut along = |values: &[f64], axis: usize| {
+    // Per axis and node, its part of the cell below and of the cell above: `h/2` of both, or `1/h`
+    // of the one that its edge runs through.
+    let [along, y, z] = [0, 1, 2].map(|axis| {
         let widths = &grid.axes[axis].widths[cells.range(axis)];
-        spread(values, &mut shape, axis, widths, edges == Some(axis))
-    };
-    let first = along(values, 0);
-    (1..grid.dimension).fold(first, |values, axis| along(&values, axis))
-}
-
-/// Along one axis, from cells to nodes: `h/2` to both ends of a cell, or `1/h` to its edge.
-fn spread(
-    values: &[f64],
-    shape: &mut [usize; 3],
-    axis: usize,
-    widths: &[f64],
-    to_edges: bool,
-) -> Vec<f64> {
-    let inner: usize = shape[..axis].iter().product();
-    let factor = |h: &f64| if to_edges { 1.0 / h } else { 0.5 * h };
-    let factors: Vec<f64> = widths.iter().map(factor).collect();
-    shape[axis] += 1;
-    let mut spread = vec![0.0; shape.iter().product()];
-    let slabs = values.chunks_exact(inner * widths.len());
-    for (from, to) in slabs.zip(spread.chunks_exact_mut(inner * shape[axis])) {
-        for shift in [0, inner].into_iter().take(if to_edges { 1 } else { 2 }) {
-            let to = &mut to[shift..];
-            if inner == 1 {
-                to.iter_mut()
-                    .zip(from)
-                    .zip(&factors)
-                    .for_each(|((to, from), f)| *to += f * from);
-            } else {
-                let layers = to.chunks_exact_mut(inner).zip(from.chunks_exact(inner));
-                layers
-                    .zip(&factors)
-                    .for_each(|((to, from), f)| add_scaled(to, *f, from));
-            }
+        let halves = || widths.iter().map(|h| 0.5 * h);
+        match edges {
+            _ if axis >= grid.dimension => [vec![0.0], vec![1.0]],
+            Some(edges) if edges == axis => [
+                vec![0.0; widths.len() + 1],
+                widths.iter().map(|h| h.recip()).chain([0.0]).collect(),
+            ],
+            _ => [
+                [0.0].into_iter().chain(halves()).collect(),
+                halves().chain([0.0]).collect(),
+            ],
         }
-    }
-    spread
+    });
+    let [length, lines, _] = cells.shape();
+    let mut shared = Vec::with_capacity(grid.nodes_of(cells).len());
+    let mut sums = vec![0.0; length + 2];
+    vectorised(
+        #[inline(always)]
+        || {
+            for [_, j, k] in Block::of_shape([1, y[0].len(), z[0].len()]).indices() {
+                sums.fill(0.0);
+                for [up_y, up_z] in [[0, 0], [1, 0], [0, 1], [1, 1]] {
+                    let weight = y[up_y][j] * z[up_z][k];
+                    if weight != 0.0 {
+                        let line = (k + up_z - 1) * lines + (j + up_y - 1);
+                        add_scaled(&mut sums[1..], weight, &values[line * length..][..length]);
+                    }
+                }
+                let (below, above) = (sums.iter().zip(&along[0]), sums[1..].iter().zip(&along[1]));
+                shared.extend(below.zip(above).map(|((a, wa), (b, wb))| a * wa + b * wb));
+            }
+        },
+    );
+    shared
 }
 
 /// The initial field on a box. Where materials meet, their values are weighted by capacity, which

@@ -4,6 +4,7 @@
 //! What a trace does at a distance `d` is smooth on the scale of `d`, so cells of `d / rate` keep
 //! the strip's response to about `0.06 / rate^2`.
 
+use super::coarsening::Coarsening;
 use super::model::Model;
 use super::operator::Operator;
 use super::ports::Ports;
@@ -26,17 +27,13 @@ const FROZEN_STEPS: usize = 10;
 const TRIAL_TIMES: usize = 4;
 
 #[derive(Clone)]
-pub struct Coarsening {
-    pub axis: usize,
-    /// The planes that stay, counted from the box's first.
-    pub kept: Vec<usize>,
-    /// Per plane, the last kept one not above it, and its share in the next kept one.
-    shares: Vec<(usize, f64)>,
+pub struct CopyPlan {
+    pub coarsening: Coarsening,
     /// The expected relative error of the response.
     pub error: f64,
 }
 
-impl Coarsening {
+impl CopyPlan {
     /// One for sweeps that stand in for the box, and the coarsest, for those that only precondition.
     /// `None` unless the box is a large strip that is smooth enough across.
     pub fn find(model: &mut Model) -> Result<Option<[Self; 2]>> {
@@ -78,95 +75,18 @@ impl Coarsening {
                 }
             }
             kept.push(positions.len() - 1);
-            let shares = positions.iter().enumerate().map(|(plane, position)| {
-                let below = kept.partition_point(|&k| k <= plane) - 1;
-                let from = positions[kept[below]];
-                (
-                    below,
-                    kept.get(below + 1)
-                        .map_or(0.0, |&next| (position - from) / (positions[next] - from)),
-                )
-            });
             Self {
-                axis,
-                shares: shares.collect(),
-                kept,
+                coarsening: Coarsening::new(axis, kept, positions),
                 error: 0.06 / (rate * rate),
             }
         };
         let [copies @ .., coarsest] = RATES.map(with_rate);
-        let has_at_most =
-            |copy: &Self, share: f64| copy.kept.len() as f64 <= share * positions.len() as f64;
+        let has_at_most = |copy: &Self, share: f64| {
+            copy.coarsening.kept.len() as f64 <= share * positions.len() as f64
+        };
         let close = copies.into_iter().find(|copy| has_at_most(copy, SHARE[0]));
         Ok(has_at_most(&coarsest, SHARE[1])
             .then(|| [close.unwrap_or_else(|| coarsest.clone()), coarsest]))
-    }
-
-    /// A block of the box that reaches to, or to one layer short of, its ends, in the copy.
-    pub fn block(&self, block: Block) -> Block {
-        let dropped = self.shares.len() - self.kept.len();
-        block.with_range(
-            self.axis,
-            block.start[self.axis]..block.end[self.axis] - dropped,
-        )
-    }
-
-    /// One value per plane to one per kept plane.
-    pub fn share_out(&self, values: &[f64]) -> Vec<f64> {
-        let mut merged = vec![0.0; self.kept.len() + 1];
-        for (value, &(below, share)) in values.iter().zip(&self.shares) {
-            add_scaled(&mut merged[below..], *value, &[1.0 - share, share]);
-        }
-        merged.pop();
-        merged
-    }
-
-    /// Conductances across are put in series; all else is shared out between the kept planes.
-    pub fn apply(&self, fine: &Operator) -> Operator {
-        let (nodes, stride) = (self.block(fine.nodes), fine.nodes.strides()[self.axis]);
-        let merge = |values: &[f64], in_series: bool| {
-            // One spare plane takes the last one's share of zero.
-            let mut merged = vec![0.0; nodes.len() + stride];
-            for (slab, from) in values.chunks_exact(stride * self.shares.len()).enumerate() {
-                let to = &mut merged[slab * stride * self.kept.len()..];
-                let mut give = |place: usize, value: f64, share: f64| {
-                    if in_series {
-                        to[place] += value.recip();
-                    } else {
-                        to[place] += (1.0 - share) * value;
-                        to[place + stride] += share * value;
-                    }
-                };
-                if stride == 1 {
-                    from.iter()
-                        .zip(&self.shares)
-                        .for_each(|(value, &(below, share))| give(below, *value, share));
-                    continue;
-                }
-                for (plane, &(below, share)) in from.chunks_exact(stride).zip(&self.shares) {
-                    (below * stride..)
-                        .zip(plane)
-                        .for_each(|(place, value)| give(place, *value, share));
-                }
-            }
-            merged.truncate(nodes.len());
-            merged
-                .iter_mut()
-                .filter(|_| in_series)
-                .for_each(|resistance| *resistance = resistance.recip());
-            merged
-        };
-        Operator {
-            nodes,
-            storage: merge(&fine.storage, false),
-            leak: merge(&fine.leak, false),
-            conductance: fine
-                .conductance
-                .iter()
-                .enumerate()
-                .map(|(axis, g)| merge(g, axis == self.axis))
-                .collect(),
-        }
     }
 }
 
@@ -212,6 +132,7 @@ fn note_variation(operator: &Operator, axis: usize, positions: &[f64], variation
 
 pub struct CoarseCopy {
     coarsening: Coarsening,
+    error: f64,
     operator: Operator,
     operator_step: usize,
     solver: Box<dyn StepSolver>,
@@ -222,7 +143,7 @@ pub struct CoarseCopy {
 impl CoarseCopy {
     /// `solver` makes a step solver for the copy's matrix and free nodes.
     pub fn new(
-        coarsening: &Coarsening,
+        CopyPlan { coarsening, error }: &CopyPlan,
         model: &Model,
         mut ports: Ports,
         solver: impl FnOnce(&Operator, Block) -> Result<Box<dyn StepSolver>>,
@@ -238,6 +159,7 @@ impl CoarseCopy {
         solver.update(&operator)?;
         Ok(Self {
             coarsening: coarsening.clone(),
+            error: *error,
             fixed: operator.nodes.offsets_outside(ports.free, operator.nodes),
             operator_step: model.operator_step,
             operator,
@@ -280,7 +202,7 @@ impl LocalSolver for CoarseCopy {
                 &self.operator,
                 &mut residual,
                 &mut change,
-                0.02 * self.coarsening.error * size,
+                0.05 * self.error * size,
             )?;
             add_scaled(&mut field, 1.0, &change);
             for port in &self.ports.held {

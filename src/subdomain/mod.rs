@@ -5,12 +5,14 @@ mod assembly;
 pub mod benchmarks;
 mod cholesky;
 mod coarse_copy;
+mod coarsening;
 mod dissection;
 mod face;
 mod incomplete;
 mod lining;
 mod modal;
 mod model;
+mod multigrid;
 mod operator;
 mod pcg;
 mod plan;
@@ -35,11 +37,12 @@ pub use plan::{SolverKind, least_memory};
 use crate::case::{Case, Local};
 use crate::error::Result;
 use crate::grid::{Block, Sides};
-use coarse_copy::Coarsening;
+use crate::numeric::place_in;
+use coarse_copy::CopyPlan;
 use model::Model;
 use plan::Plan;
 
-/// Of the approximate sweeps of a large box under PCG that has no coarse copy.
+/// Of the approximate sweeps of a large box with an iterative solver that has no coarse copy.
 const LOOSE_TOLERANCE: f64 = 1e-4;
 
 /// Whether a sweep may use a coarse copy of the box, once `coarsen` has found one.
@@ -64,7 +67,7 @@ pub struct Sweep<'a> {
     pub resumes: bool,
     /// Whether only a sweep that resumes it will look at `field`, which may then stay behind.
     pub pauses: bool,
-    /// The relative error that an iterative local solver may make in the whole run.
+    /// The relative error that an iterative local solver may make in each step.
     pub tolerance: f64,
     /// Only a whole homogeneous sweep may be other than exact.
     pub fidelity: Fidelity,
@@ -129,7 +132,7 @@ pub trait Subdomain {
 
     /// Where these interface nodes lie in a row of its waveforms.
     fn columns(&self, nodes: Block) -> Vec<usize> {
-        let column = |node| self.interface().partition_point(|&other| other < node);
+        let column = |node| place_in(self.interface(), node);
         self.nodes().offsets_of(nodes).map(column).collect()
     }
 
@@ -185,7 +188,7 @@ trait LocalSolver {
 pub struct GridBox<'a> {
     model: Model<'a>,
     plan: Plan,
-    coarsening: Option<[Coarsening; 2]>,
+    coarsening: Option<[CopyPlan; 2]>,
     /// By the sides held, and how exact they are.
     solvers: Vec<((Sides, Fidelity), Box<dyn LocalSolver>)>,
 }
@@ -247,7 +250,7 @@ impl<'a> GridBox<'a> {
             return Ok(number);
         }
         let solver = match coarsening {
-            Some(coarsening) => Plan::build_copy(coarsening, &self.model, held)?,
+            Some(coarsening) => self.plan.build_copy(coarsening, &self.model, held)?,
             None => self
                 .plan
                 .build(&self.model, held, self.coarsening.is_some())?,
@@ -299,9 +302,9 @@ impl Subdomain for GridBox<'_> {
 
     fn coarsen(&mut self) -> Result<f64> {
         if self.plan.kind() != SolverKind::Modal {
-            self.coarsening = Coarsening::find(&mut self.model)?;
+            self.coarsening = CopyPlan::find(&mut self.model)?;
         }
-        let iterates = self.plan.kind() == SolverKind::Pcg
+        let iterates = matches!(self.plan.kind(), SolverKind::Pcg | SolverKind::Multigrid)
             && self.model.nodes.len() >= coarse_copy::LEAST_NODES;
         let loose = if iterates && !self.model.inner.is_empty() {
             LOOSE_TOLERANCE

@@ -156,6 +156,14 @@ impl<'a> Model<'a> {
             && self.faces.iter().all(Face::leak_is_steady)
     }
 
+    /// Of its cells, along each axis.
+    pub fn widths(&self) -> Vec<Vec<f64>> {
+        let grid = &self.problem.grid;
+        (0..grid.dimension)
+            .map(|axis| grid.axes[axis].widths[self.cells.range(axis)].to_vec())
+            .collect()
+    }
+
     /// The nodes that are solved for when these inner sides are held.
     pub fn free(&self, held: Sides) -> Block {
         self.nodes.without(self.valued.union(held))

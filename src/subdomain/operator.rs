@@ -4,7 +4,10 @@
 //! where conductances are large, and a constant would no longer be steady.
 
 use crate::grid::Block;
-use crate::numeric::{DENORMAL_GUARD, add_scaled, vectorised};
+use crate::numeric::{DENORMAL_GUARD, add_scaled, max_abs, vectorised};
+
+/// Nodes that are worked on at once, while they stay in cache.
+const PIECE: usize = 512;
 
 pub struct Operator {
     pub nodes: Block,
@@ -90,21 +93,49 @@ impl Operator {
 
     /// The largest ratio of a diagonal entry to its mass, which bounds the condition number.
     pub fn stiffness(&self) -> f64 {
-        let ratios = self.diagonals().into_iter().zip(&self.storage);
-        ratios.fold(1.0, |most, (diagonal, storage)| {
-            f64::max(most, diagonal / storage)
-        })
+        let mut ratios = [0.0; PIECE];
+        let mut most = 1.0f64;
+        vectorised(
+            #[inline(always)]
+            || {
+                for (start, storage) in (0..).step_by(PIECE).zip(self.storage.chunks(PIECE)) {
+                    let ratios = &mut ratios[..storage.len()];
+                    ratios.copy_from_slice(&self.leak[start..][..storage.len()]);
+                    for (conductance, stride) in self.conductance.iter().zip(self.nodes.strides()) {
+                        add_scaled(ratios, 1.0, &conductance[start..]);
+                        let first = start.max(stride);
+                        if let Some(ratios) = ratios.get_mut(first - start..) {
+                            add_scaled(ratios, 1.0, &conductance[first - stride..]);
+                        }
+                    }
+                    for (ratio, storage) in ratios.iter_mut().zip(storage) {
+                        *ratio /= storage;
+                    }
+                    most = most.max(1.0 + max_abs(ratios));
+                }
+            },
+        );
+        most
     }
 
-    /// The steps that heat takes to cross the box along an axis, at its mean coefficients.
-    pub fn diffusion_steps(&self, axis: usize) -> f64 {
+    /// From each layer of nodes across an axis to the next.
+    pub fn layer_conductances(&self, axis: usize) -> Vec<f64> {
         let mut layers = vec![0.0; self.nodes.shape()[axis]];
         let runs = self.conductance[axis].chunks_exact(self.nodes.strides()[axis]);
         for (run, layer) in runs.zip((0..layers.len()).cycle()) {
             layers[layer] += run.iter().sum::<f64>();
         }
         layers.pop();
-        let resistance: f64 = layers.iter().map(|conductance| 1.0 / conductance).sum();
+        layers
+    }
+
+    /// The steps that heat takes to cross the box along an axis, at its mean coefficients.
+    pub fn diffusion_steps(&self, axis: usize) -> f64 {
+        let resistance: f64 = self
+            .layer_conductances(axis)
+            .iter()
+            .map(|conductance| 1.0 / conductance)
+            .sum();
         resistance * self.storage.iter().sum::<f64>()
     }
 
@@ -164,7 +195,6 @@ impl Operator {
         out: &mut [f64],
         begin: impl Fn(usize, &mut [f64]),
     ) {
-        const PIECE: usize = 512;
         let strides = self.nodes.strides();
         vectorised(
             #[inline(always)]

@@ -13,10 +13,11 @@ const MAX_ITERATIONS: usize = 20_000;
 /// A preconditioner is renewed once its age has cost this many iterations, about its own price.
 const PATIENCE: usize = 25;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone)]
 pub enum Preconditioning {
     KeptFactor,
-    Modal,
+    /// By the inverse of this separable matrix.
+    Modal(Box<Likeness>),
     Incomplete,
 }
 
@@ -42,10 +43,9 @@ pub struct Pcg {
 }
 
 impl Pcg {
-    /// `likeness` is the separable matrix that a modal preconditioner inverts.
     pub fn new(
         kind: Preconditioning,
-        likeness: impl FnOnce() -> Likeness,
+
         operator: &Operator,
         free: Block,
         accuracy: f64,
@@ -54,11 +54,9 @@ impl Pcg {
             Preconditioning::KeptFactor => {
                 Preconditioner::KeptFactor(Box::new(Cholesky::analyse(operator, free)?))
             }
-            Preconditioning::Modal => Preconditioner::Modal(Box::new(ScaledModal::new(
-                likeness(),
-                operator.nodes,
-                free,
-            )?)),
+            Preconditioning::Modal(likeness) => {
+                Preconditioner::Modal(Box::new(ScaledModal::new(*likeness, operator.nodes, free)?))
+            }
             Preconditioning::Incomplete => {
                 Preconditioner::Incomplete(Incomplete::new(operator, free))
             }

@@ -2,7 +2,7 @@
 
 use crate::numeric::{add_scaled, dot, vectorised};
 
-const MAX_ORDER: usize = 4;
+const MAX_ORDER: usize = 7;
 
 /// Keeps the backward differences of the field in time, and adds up as many as are still shrinking.
 #[derive(Clone, Default)]
@@ -16,7 +16,9 @@ impl Predictor {
     /// does it all, as memory sets the pace.
     pub fn advance(&mut self, previous: &mut [f64], field: &mut [f64]) {
         const PIECE: usize = 1024;
-        if self.differences.len() < MAX_ORDER {
+        // Differences beyond the first two that did not help are not worth their memory traffic.
+        self.differences.truncate(self.useful + 2);
+        if self.differences.len() < MAX_ORDER.min(self.useful + 2) {
             self.differences.push(vec![0.0; field.len()]);
         }
         let mut sizes = [0.0; MAX_ORDER];

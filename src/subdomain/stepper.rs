@@ -9,10 +9,10 @@ use super::ports::Ports;
 use super::predictor::Predictor;
 use super::{LocalSolver, Sweep};
 use crate::error::{Error, Result};
-use crate::numeric::{add_scaled, max_abs};
+use crate::numeric::{add_scaled, max_abs, vectorised};
 
 const MAX_REFINEMENTS: usize = 20;
-/// The part of a sweep's tolerance that the errors of all its iterative solves may add up to.
+/// The part of a step's tolerance that its iterative solve may use.
 const ERROR_BUDGET: f64 = 0.5;
 /// Above this stiffness, an error beside an interface can move the whole box by more than itself.
 pub const HARMLESS_STIFFNESS: f64 = 1e4;
@@ -85,6 +85,8 @@ struct Work {
     fixed_residual: Vec<f64>,
     /// The error that an iterative solve may leave, relative to the field.
     allowance: f64,
+    /// The largest magnitude in the field after the last step, or zero.
+    size: f64,
 }
 
 impl Stepper {
@@ -132,7 +134,11 @@ impl Stepper {
     /// Solves one step, with iterative refinement where the matrix is too stiff for one solve.
     /// Leaves the residual of the fixed rows in `work.residual`.
     fn step(&mut self, operator: &Operator, field: &mut [f64], work: &mut Work) -> Result<()> {
-        let size = max_abs(field);
+        let size = if work.size > 0.0 {
+            work.size
+        } else {
+            max_abs(field)
+        };
         let rounding = self.solver.precision().max(f64::EPSILON * self.stiffness);
         let excess = self.stiffness / HARMLESS_STIFFNESS;
         let negligible = f64::EPSILON * size;
@@ -145,9 +151,8 @@ impl Stepper {
             }
             self.solver
                 .solve(operator, &mut work.residual, &mut work.change, harmless)?;
-            add_scaled(field, 1.0, &work.change);
-
-            let change = max_abs(&work.change);
+            let change;
+            [work.size, change] = add_and_measure(field, &work.change);
             let contraction = if pass == 0 {
                 allowed = f64::max(self.accuracy * change, 4.0 * negligible);
                 if self.solver.is_iterative() {
@@ -169,6 +174,22 @@ impl Stepper {
         }
         Err(too_stiff())
     }
+}
+
+/// `field += change`. Returns the largest magnitude in each, found while they are in cache.
+fn add_and_measure(field: &mut [f64], change: &[f64]) -> [f64; 2] {
+    let mut sizes = [0.0; 2];
+    for (field, change) in field.chunks_mut(1024).zip(change.chunks(1024)) {
+        vectorised(
+            #[inline(always)]
+            || add_scaled(field, 1.0, change),
+        );
+        sizes = [
+            max_abs(&[sizes[0], max_abs(field)]),
+            max_abs(&[sizes[1], max_abs(change)]),
+        ];
+    }
+    sizes
 }
 
 pub fn too_stiff() -> Error {
@@ -199,7 +220,8 @@ impl LocalSolver for Stepper {
             residual: array(),
             change: array(),
             fixed_residual: vec![0.0; self.fixed.len()],
-            allowance: ERROR_BUDGET * sweep.tolerance / model.problem.time.steps as f64,
+            size: 0.0,
+            allowance: ERROR_BUDGET * sweep.tolerance,
         };
 
         for (number, step) in sweep.steps.clone().enumerate() {

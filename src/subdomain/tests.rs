@@ -14,13 +14,11 @@ fn every_step_solver_inverts_the_matrix() {
         let case = box_case(cells, settings);
         let model = whole_model(&case);
         let (operator, free) = (&model.operator, model.free(Sides::NONE));
-        let pcg = |kind| {
-            Box::new(Pcg::new(kind, || Likeness::of(&model), operator, free, 1e-12).unwrap())
-        };
+        let pcg = |kind| Box::new(Pcg::new(kind, operator, free, 1e-12).unwrap());
         let solvers: [Box<dyn StepSolver>; 4] = [
             Box::new(Cholesky::<f64>::analyse(operator, free).unwrap()),
             pcg(Preconditioning::KeptFactor),
-            pcg(Preconditioning::Modal),
+            pcg(Preconditioning::Modal(Box::new(Likeness::of(&model)))),
             pcg(Preconditioning::Incomplete),
         ];
         let mut rng = fastrand::Rng::with_seed(5);

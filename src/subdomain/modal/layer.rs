@@ -2,6 +2,7 @@
 
 use super::spectrum::Spectrum;
 use crate::grid::{Block, Index, Side};
+use crate::numeric::place_in;
 use crate::subdomain::model::Model;
 use crate::subdomain::ports::Ports;
 
@@ -76,7 +77,7 @@ impl Layer {
             let node = model.nodes.offset(outside);
             let entry = match face {
                 Some(face) => model.faces[face].nodes.offset(outside),
-                None => model.interface.partition_point(|&other| other < node),
+                None => place_in(&model.interface, node),
             };
             // A free node on several interface sides takes its flux through the first alone.
             let first_side = || {

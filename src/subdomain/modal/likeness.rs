@@ -8,7 +8,7 @@ use super::terms::Terms;
 use crate::error::Result;
 use crate::grid::Block;
 use crate::numeric::multiply;
-use crate::subdomain::coarse_copy::Coarsening;
+use crate::subdomain::coarsening::Coarsening;
 use crate::subdomain::model::Model;
 use crate::subdomain::operator::Operator;
 
@@ -16,6 +16,7 @@ use crate::subdomain::operator::Operator;
 const SMOOTH: f64 = 1.25;
 
 /// A separable matrix `B` that is like a box's own.
+#[derive(Clone)]
 pub struct Likeness {
     separation: Separation,
     diagonals: Vec<f64>,

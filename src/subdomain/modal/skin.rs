@@ -5,6 +5,7 @@
 
 use super::layer::Layer;
 use crate::grid::{Block, Index};
+use crate::numeric::place_in;
 use crate::subdomain::model::Model;
 use crate::subdomain::ports::{Port, Ports};
 
@@ -65,9 +66,7 @@ impl Layout {
             .find(|(face, _)| face.is_value && face.nodes.contains(index))
         {
             Some((face, start)) => start + face.nodes.offset(index),
-            None => model
-                .interface
-                .partition_point(|&other| other < model.nodes.offset(index)),
+            None => place_in(&model.interface, model.nodes.offset(index)),
         }
     }
 }

@@ -1,0 +1,63 @@
+//! The exponential without branches or tables, so that a loop over it vectorises. Moving sources
+//! spend most of their time here. It is within two units in the last place.
+
+const LN_2_HIGH: f64 = f64::from_bits(std::f64::consts::LN_2.to_bits() & !0x1F_FFFF);
+/// `ln 2` less its nearest double, and what the high part cuts off.
+const LN_2_LOW: f64 = 2.319_046_813_846_299_6e-17 + (std::f64::consts::LN_2 - LN_2_HIGH);
+/// Adding it rounds to a whole number, and leaves that in the lowest bits.
+const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+/// Beyond these, the result is zero or infinite.
+const RANGE: [f64; 2] = [-746.0, 710.0];
+
+/// `1/n!`; the rest of the series is under 1e-17 for `|r| <= ln(2) / 2`.
+const SERIES: [f64; 14] = {
+    let mut terms = [1.0; 14];
+    let mut n = 1;
+    while n < terms.len() {
+        terms[n] = terms[n - 1] / n as f64;
+        n += 1;
+    }
+    terms
+};
+
+/// `2^n exp(r)`, with `x = n ln 2 + r`.
+#[inline(always)]
+pub fn exp(x: f64) -> f64 {
+    // Arithmetic that underflows is slow, so it is skipped where the result is known.
+    let vanishes = x < RANGE[0];
+    let x = if vanishes { 0.0 } else { x };
+    let x = if x > RANGE[1] { RANGE[1] } else { x };
+    let n = (x * std::f64::consts::LOG2_E + ROUNDER) - ROUNDER;
+    let r = (x - n * LN_2_HIGH) - n * LN_2_LOW;
+    let mut sum = 0.0;
+    for term in SERIES.iter().rev() {
+        sum = sum * r + term;
+    }
+    // In two halves, since 2^n alone may be out of range.
+    let half = (0.5 * n + ROUNDER) - ROUNDER;
+    let power = |n: f64| f64::from_bits((n + (ROUNDER + 1023.0)).to_bits() << 52);
+    if vanishes {
+        0.0
+    } else {
+        sum * power(half) * power(n - half)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::exp;
+
+    #[test]
+    fn it_agrees_with_the_standard_library() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..200_000 {
+            let x = (rng.f64() - 0.5) * [1e-3, 2.0, 60.0, 1600.0][rng.usize(..4)];
+            assert!(exp(x).to_bits().abs_diff(x.exp().to_bits()) <= 2, "{x}");
+        }
+        assert_eq!(
+            [0.0, f64::NEG_INFINITY, f64::INFINITY].map(exp),
+            [1.0, 0.0, f64::INFINITY]
+        );
+        assert!(exp(f64::NAN).is_nan());
+    }
+}

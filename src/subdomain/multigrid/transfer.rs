@@ -1,0 +1,166 @@
+//! Which planes a coarser grid keeps, and how slabs pass to it and back.
+
+use crate::subdomain::coarsening::Coarsening;
+use crate::subdomain::operator::Operator;
+
+/// Two cells merge if together they are at most this many times as wide as the finest. A point
+/// smoother then reaches all that the coarser grid cannot hold.
+const MERGED_WIDTH: f64 = 2.9;
+/// Where that would leave more than this share of the nodes, wider cells merge too.
+const LEAST_GAIN: f64 = 0.7;
+
+/// One for each axis. `widths` are those of the cells, and become those of the coarser grid.
+/// Pairing from alternate ends keeps an odd cell from staying behind on every grid.
+pub fn choose_planes(
+    operator: &Operator,
+    widths: &mut [Vec<f64>],
+    from_top: bool,
+) -> Vec<Coarsening> {
+    let conductances: Vec<Vec<f64>> = (0..widths.len())
+        .map(|axis| operator.layer_conductances(axis))
+        .collect();
+    // A cell counts as narrower along an axis that conducts better.
+    let effective = |(widths, conductances): (&Vec<f64>, &Vec<f64>)| {
+        let conductivity: f64 = widths
+            .iter()
+            .zip(conductances)
+            .map(|(h, g)| g * h * h)
+            .sum();
+        widths
+            .iter()
+            .map(|h| h / conductivity.sqrt())
+            .collect::<Vec<f64>>()
+    };
+    let effective: Vec<Vec<f64>> = widths.iter().zip(&conductances).map(effective).collect();
+    let finest = effective.iter().flatten().copied().fold(f64::MAX, f64::min);
+    let mut limit = MERGED_WIDTH * finest.max(f64::MIN_POSITIVE);
+    let kept = loop {
+        let kept: Vec<Vec<usize>> = effective
+            .iter()
+            .map(|widths| kept_planes(widths, limit, from_top))
+            .collect();
+        if kept.iter().map(Vec::len).product::<usize>() as f64
+            <= LEAST_GAIN * operator.nodes.len() as f64
+        {
+            break kept;
+        }
+        limit *= 1.3;
+    };
+    let coarsen = |(axis, kept): (usize, Vec<usize>)| {
+        // Interpolation is linear in the resistance, and so follows layers.
+        let mut resistance = vec![0.0];
+        for (cell, conductance) in conductances[axis].iter().enumerate() {
+            resistance.push(resistance[cell] + conductance.recip());
+        }
+        let coarsening = Coarsening::new(axis, kept, &resistance);
+        widths[axis] = coarsening.merge_widths(&widths[axis]);
+        coarsening
+    };
+    kept.into_iter().enumerate().map(coarsen).collect()
+}
+
+fn kept_planes(widths: &[f64], limit: f64, from_top: bool) -> Vec<usize> {
+    let cells = widths.len();
+    let width = |i: usize| widths[if from_top { cells - 1 - i } else { i }];
+    let (mut kept, mut plane) = (vec![0], 0);
+    while plane < cells {
+        let too_wide = plane + 1 == cells || width(plane) + width(plane + 1) > limit;
+        plane += if too_wide { 1 } else { 2 };
+        kept.push(plane);
+    }
+    if from_top {
+        kept.iter().rev().map(|plane| cells - plane).collect()
+    } else {
+        kept
+    }
+}
+
+/// Linear interpolation within a slab, and its transpose.
+pub struct SlabTransfer {
+    /// Per node of a line, and per line, the coarse one below it and its share in the next.
+    along: Vec<(usize, f32)>,
+    lines: Vec<(usize, f32)>,
+    /// Per coarse node of a line, its fine one and the shares of that one's two neighbours.
+    gathers: Vec<(usize, [f32; 2])>,
+    /// Coarse lines at the fine length, with a spare node before and a spare line after.
+    halfway: Vec<f32>,
+}
+
+pub fn single_shares(coarsening: &Coarsening) -> Vec<(usize, f32)> {
+    coarsening
+        .shares
+        .iter()
+        .map(|&(below, share)| (below, share as f32))
+        .collect()
+}
+
+impl SlabTransfer {
+    /// Given the coarsenings of the axes that lie in a slab.
+    pub fn new(axes: &[Coarsening]) -> Self {
+        let along = single_shares(&axes[0]);
+        let lines = axes.get(1).map_or(vec![(0, 0.0)], single_shares);
+        let gather = |&node: &usize| {
+            let from_above = along
+                .get(node + 1)
+                .filter(|(_, share)| *share > 0.0)
+                .map_or(0.0, |(_, share)| 1.0 - share);
+            (node, [along[node.saturating_sub(1)].1, from_above])
+        };
+        Self {
+            gathers: axes[0].kept.iter().map(gather).collect(),
+            halfway: vec![0.0; 1 + along.len() * (lines[lines.len() - 1].0 + 2)],
+            along,
+            lines,
+        }
+    }
+
+    #[inline(always)]
+    pub fn restrict(&mut self, fine: &[f32], coarse: &mut [f32]) {
+        let (n, m) = (self.along.len(), self.gathers.len());
+        self.halfway.fill(0.0);
+        for (line, &(below, share)) in fine.chunks_exact(n).zip(&self.lines) {
+            add_share(&mut self.halfway[1 + below * n..], 1.0 - share, line);
+            if share > 0.0 {
+                add_share(&mut self.halfway[1 + (below + 1) * n..], share, line);
+            }
+        }
+        for number in 0..=self.lines[self.lines.len() - 1].0 {
+            let line = &self.halfway[number * n..];
+            for (to, &(node, shares)) in coarse[number * m..].iter_mut().zip(&self.gathers) {
+                let near = &line[node..node + 3];
+                *to = near[1] + (shares[0] * near[0] + shares[1] * near[2]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn prolong(&mut self, coarse: &[f32], fine: &mut [f32]) {
+        let (n, m) = (self.along.len(), self.gathers.len());
+        for number in 0..=self.lines[self.lines.len() - 1].0 {
+            let (from, to) = (
+                &coarse[number * m..][..m],
+                &mut self.halfway[number * n..][..n],
+            );
+            to[n - 1] = from[m - 1];
+            for (to, &(below, share)) in to[..n - 1].iter_mut().zip(&self.along) {
+                let pair = &from[below..below + 2];
+                *to = pair[0] + share * (pair[1] - pair[0]);
+            }
+        }
+        for (line, &(below, share)) in fine.chunks_exact_mut(n).zip(&self.lines) {
+            let pairs = self.halfway[below * n..]
+                .iter()
+                .zip(&self.halfway[(below + 1) * n..]);
+            for (to, (low, high)) in line.iter_mut().zip(pairs) {
+                *to = low + share * (high - low);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+pub fn add_share(sums: &mut [f32], share: f32, values: &[f32]) {
+    for (sum, value) in sums.iter_mut().zip(values) {
+        *sum += share * value;
+    }
+}
