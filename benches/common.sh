@@ -19,6 +19,10 @@ ratio() {
     awk "BEGIN { printf \"%.3g\", $1 / $2 }"
 }
 
+median() {
+    printf '%s\n' "$@" | sort -n | sed -n "$(($# / 2 + 1))p"
+}
+
 # wall_seconds RANKS CASE [ARGUMENT...]: the time of the whole mpirun, result written.
 wall_seconds() {
     local start=$EPOCHREALTIME
@@ -32,7 +36,7 @@ median_seconds() {
     while ((${#times[@]} < 5 && SECONDS - begun < 10)); do
         times+=("$(wall_seconds "$@")")
     done
-    printf '%s\n' "${times[@]}" | sort -n | sed -n "$((${#times[@]} / 2 + 1))p"
+    median "${times[@]}"
 }
 
 # Of the last run, on the rank that used most.

@@ -23,17 +23,24 @@ local_solvers() {
     done
 }
 
+# The two subdomains are mirror images. The cores are shared, so runs on one and on two ranks take turns.
 pipeline() {
-    local plain=(--set solver.method=dnwr --set solver.acceleration=none --set solver.window=whole) one two
+    local plain=(--set solver.method=dnwr --set solver.acceleration=none --set solver.window=whole --set solver.theta=0.45)
     printf '\n| plain DNWR on | 1 rank, s | 2 ranks, s | ratio |\n|---|---|---|---|\n'
     compare() {
-        one=$(median_seconds 1 "${@:2}" "${plain[@]}")
-        two=$(median_seconds 2 "${@:2}" "${plain[@]}")
+        local ones=() twos=() one two
+        for _ in 1 2 3; do
+            ones+=("$(wall_seconds 1 "${@:2}" "${plain[@]}")")
+            twos+=("$(wall_seconds 2 "${@:2}" "${plain[@]}")")
+        done
+        one=$(median "${ones[@]}") two=$(median "${twos[@]}")
         echo "| $1 | $one | $two | $(ratio "$one" "$two") |"
     }
-    compare 'bench-layers-2d (modal)' configs/examples/bench-layers-2d.toml --set time.step=0.05
-    compare 'bench-variable-2d at 256 x 256 (Cholesky)' configs/examples/bench-variable-2d.toml \
-        --set grid.x.cells=256 --set grid.y.cells=256
+    local plate=(configs/examples/bench-variable-2d.toml --set 'boundary.x_max={value="sin(200*t)*sin(pi*y)"}')
+    compare '2048 x 256 cells, 8000 steps (modal)' "${plate[@]}" --set equation.conductivity=1 \
+        --set grid.x.cells=2048 --set grid.y.cells=256 --set time.step=2.5e-6
+    compare '128 x 128 cells, 1000 steps (Cholesky)' "${plate[@]}" --set 'equation.conductivity=exp(sin(9*y*abs(x-0.5)))' \
+        --set grid.x.cells=128 --set grid.y.cells=128 --set time.step=2e-5
 }
 
 growth() {

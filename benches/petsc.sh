@@ -15,19 +15,27 @@ cases=("$@")
 ((${#cases[@]})) || cases=(bench-{layers-2d,layers-3d,variable-2d,smooth-3d,moving-2d})
 install_packages petsc-dev libopenblas-dev
 
-# full_peer CASE RANKS OPTIONS: the seconds and the error of a whole run. An iterative setting takes
-# the first of these tolerances that keeps heatwave's promise of 1e-7.
+# full_peer CASE RANKS OPTIONS: the seconds and the error of a whole run. An iterative setting gets
+# the loosest tolerance found that keeps heatwave's promise of 1e-7: each try aims at 8e-8.
 full_peer() {
-    local tolerance seconds error
-    for tolerance in 1e-9 1e-10 1e-11 1e-12; do
+    local tolerance=1e-8 seconds error kept=
+    for _ in 1 2 3 4 5; do
         read -r seconds error < <(run_peer "$@" -ksp_rtol "$tolerance" -compare "$PEER_FOLDER/field")
-        if holds "$error <= 1e-7" || [[ $3 == *preonly* ]]; then break; fi
+        echo "  $1: $seconds s and an error of $error at rtol $tolerance" >&2
+        if holds "$error <= 1e-7"; then
+            kept="$seconds $error"
+            if holds "$error >= 4e-8"; then break; fi
+        elif [[ -n $kept ]]; then
+            break
+        fi
+        if [[ $3 == *preonly* ]]; then break; fi
+        tolerance=$(ratio "$tolerance * 8e-8" "$error")
     done
-    if ! holds "$error <= 1e-6"; then
+    if [[ -z $kept ]]; then
         echo "error: the fields of $1 differ by $error" >&2
         return 1
     fi
-    echo "$seconds $error"
+    echo "$kept"
 }
 
 rows=()

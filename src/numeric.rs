@@ -72,6 +72,18 @@ pub fn scale(y: &mut [f64], factor: f64) {
     }
 }
 
+/// Starts `values[place]` on its way into the second-level cache. It may lie out of bounds.
+#[inline(always)]
+pub fn prefetch(values: &[f64], place: usize) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(
+            values.as_ptr().wrapping_add(place).cast(),
+        );
+    }
+    let _ = (values, place);
+}
+
 /// Where `value` stands in a rising list.
 pub fn place_in(sorted: &[usize], value: usize) -> usize {
     sorted.partition_point(|&other| other < value)

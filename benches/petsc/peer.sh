@@ -53,7 +53,7 @@ search_peer() {
     local case=$1 best=600 name ranks options seconds
     while IFS='|' read -r name ranks options; do
         seconds=$(MPIEXEC_TIMEOUT=$((${best%.*} / 2 + 10)) run_peer "$case" "$ranks" "$options" \
-            -ksp_rtol 1e-9 -trial "$TRIAL_STEPS" -give_up "$best" 2>/dev/null | awk '$2 == "nan" { print $1 }') || true
+            -ksp_rtol 1e-8 -trial "$TRIAL_STEPS" -give_up "$best" 2>/dev/null | awk '$2 == "nan" { print $1 }') || true
         echo "  $case: $name on $ranks: ${seconds:-timed out}" >&2
         [[ -n $seconds ]] || continue
         echo "$seconds|$name|$ranks|$options"

@@ -15,8 +15,8 @@ use crate::waveform::Waveform;
 /// Materials whose stiffnesses differ by more than this decide their interface's Dirichlet side.
 const UNLIKE: f64 = 1.5;
 /// The plain iteration passes a window on in this many blocks, so that each strip can start while
-/// its Dirichlet neighbour is still at work. Two ranks are then busy for 16 of 17 turns.
-const PIPELINE_BLOCKS: usize = 16;
+/// its Dirichlet neighbour is still at work. Two ranks are then busy for 32 of 33 turns.
+const PIPELINE_BLOCKS: usize = 32;
 
 pub struct Dnwr {
     axis: usize,

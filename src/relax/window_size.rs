@@ -16,7 +16,7 @@ const LEAST_STEPS: usize = 16;
 /// Where inner sweeps are approximate, the exact ones are the cost. Over so few steps the
 /// extrapolated guess is close enough for two or three of them, and their subdomains are large
 /// enough to hide the messages.
-const CORRECTED_STEPS: usize = 10;
+const CORRECTED_STEPS: usize = 5;
 
 /// The choice depends on the subdomains alone, never on how they are spread over ranks.
 pub fn window_length(team: &mut Team) -> usize {

@@ -1,6 +1,7 @@
 //! The kernels, set up for `benches/kernels.rs`.
 
 use super::cholesky::Cholesky;
+use super::multigrid::{Hierarchy, Multigrid};
 use super::quad::Entry;
 use super::sample::{box_case, whole_model};
 use super::stepper::StepSolver;
@@ -24,6 +25,12 @@ pub fn for_each_kernel(visitor: Visitor) {
     });
     triangular_solves::<f64>(visitor, "Cholesky solve/f64/nodes", operator);
     triangular_solves::<f32>(visitor, "Cholesky solve/f32/nodes", operator);
+    let hierarchy = Hierarchy::new(operator, nodes, model.widths()).unwrap();
+    let mut multigrid = Multigrid::new(hierarchy, 1e-3, |_, _, _| unreachable!("the matrix stays"));
+    let mut load: Vec<f64> = (0..nodes.len()).map(|node| (node as f64).sin()).collect();
+    visitor("multigrid solve to 1e-3/nodes", nodes.len(), &mut || {
+        multigrid.solve(operator, &mut load, &mut out, 0.0).unwrap()
+    });
     for (_, source) in case.problem.materials.source.within(model.cells) {
         let sampler = Sampler::new(source, &case.problem.grid, Site::Node, nodes);
         visitor("moving source/nodes", nodes.len(), &mut || {

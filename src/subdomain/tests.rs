@@ -1,5 +1,6 @@
 use super::cholesky::{self, Cholesky};
 use super::modal::Likeness;
+use super::multigrid::{Hierarchy, Multigrid};
 use super::pcg::{Pcg, Preconditioning};
 use super::sample::{box_case, whole_model};
 use super::stepper::StepSolver;
@@ -61,6 +62,62 @@ fn nested_dissection_keeps_the_factor_near_its_estimate() {
         assert!(
             (0.6..1.5).contains(&ratio),
             "{cells:?}: {entries} entries, {ratio} of the estimate"
+        );
+    }
+}
+
+#[test]
+fn multigrid_takes_smooth_boxes_and_solves_them_as_far_as_it_says() {
+    let smooth = "equation.conductivity=exp(2*sin(4*x*y))";
+    for (cells, settings, is_taken) in [
+        (&[64, 64][..], "boundary.default={value=0}", true),
+        (&[67, 45], "", true),
+        (
+            &[200, 9],
+            "boundary.x_min={value=0} boundary.y_max={convection=50,ambient=0}",
+            true,
+        ),
+        (&[17, 30, 23], "boundary.z_max={value=0}", true),
+        (&[50, 50], "equation.conductivity=[1e-2,1e2]", true),
+        (
+            &[50, 50],
+            "grid.x=[{from=0,to=0.01,cells=20},{from=0.01,to=1,cells=30}]",
+            true,
+        ),
+        (
+            &[64, 64],
+            "material=[{x=[0.3,0.32],y=[0.1,0.9],conductivity=1e6}]",
+            false,
+        ),
+        (&[4000], "equation.conductivity=1+x", false),
+    ] {
+        let case = box_case(cells, &format!("{smooth} {settings}"));
+        let model = whole_model(&case);
+        let (operator, free) = (&model.operator, model.free(Sides::NONE));
+        let hierarchy = Hierarchy::new(operator, free, model.widths());
+        assert_eq!(hierarchy.is_some(), is_taken, "{cells:?} {settings}");
+        let Some(hierarchy) = hierarchy else { continue };
+        let mut solver = Multigrid::new(hierarchy, 0.0, |_, _, _| panic!("it gave up"));
+        let mut rng = fastrand::Rng::with_seed(5);
+        let [mut exact, mut load, mut solution] = [(); 3].map(|()| vec![0.0; model.nodes.len()]);
+        model
+            .nodes
+            .offsets_of(free)
+            .for_each(|node| exact[node] = 1e-40 * rng.f64());
+        operator.apply(&exact, &mut load);
+        model
+            .nodes
+            .offsets_outside(free, model.nodes)
+            .iter()
+            .for_each(|&node| load[node] = 0.0);
+        solver
+            .solve(operator, &mut load, &mut solution, 1e-44)
+            .unwrap();
+        add_scaled(&mut solution, -1.0, &exact);
+        assert!(
+            max_abs(&solution) < 2e-44,
+            "{cells:?} {settings}: {:e}",
+            max_abs(&solution)
         );
     }
 }

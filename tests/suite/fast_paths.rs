@@ -61,14 +61,44 @@ fn coarse_copies_keep_the_promise() {
 }
 
 #[test]
-fn a_box_too_large_to_factor_is_solved_by_pcg() {
-    let job = Job::example("bench-smooth-3d")
-        .set("grid.x.cells=128 grid.y.cells=66 grid.z.cells=66 time.end=0.002");
-    let solved = assert_takes(
-        &job.set("decomposition.parts=[2,1,1]").ranks(2),
-        "approximate",
+fn a_box_too_large_to_factor_is_solved_by_multigrid_or_pcg() {
+    let job = Job::example("bench-smooth-3d").set("grid.x.cells=128 grid.y.cells=66 grid.z.cells=66 time.end=0.002 decomposition.parts=[2,1,1]");
+    let solved = job.ranks(2).solve();
+    assert_eq!(solved.local_solvers(), ["multigrid", "multigrid"]);
+    assert_promise(
+        &solved,
+        &job.set(EXACT).set("solver.local=pcg").solve().field(),
+        1e-8,
     );
-    assert_eq!(solved.local_solvers(), ["pcg", "pcg"]);
+    let rough = job.set("material=[{x=[0.1,0.9],y=[0.31,0.33],z=[0.31,0.33],conductivity=1e5}]");
+    assert_eq!(
+        assert_takes(&rough.ranks(2), "approximate").local_solvers(),
+        ["pcg", "pcg"]
+    );
+}
+
+#[test]
+fn multigrid_follows_coefficients_that_change_or_turn_rough() {
+    let job = Job::text(PLATE).set("grid.x.cells=200 grid.y.cells=50");
+    for settings in [
+        "equation.conductivity=exp(3*sin(2*x*y-40*t))",
+        "equation.conductivity=1+1e6*(t>0.055)*(abs(x-1.03)<0.02)*(abs(y-0.5)<0.4)",
+        "equation.conductivity=1e3+x*y boundary.x_min={flux=1} boundary.x_max={convection='100*t',ambient=1}",
+    ] {
+        let job = job.set(settings);
+        let whole = job.set(EXACT).set("solver.local=cholesky").solve().field();
+        for parts in ["[1,1]", "[2,1]"] {
+            let solved = job
+                .set(&format!(
+                    "solver.local=multigrid decomposition.parts={parts}"
+                ))
+                .solve();
+            assert_promise(&solved, &whole, 1e-8);
+        }
+    }
+    job.set("solver.local=multigrid material=[{x=[1,1.02],y=[0.1,0.9],conductivity=1e6}]")
+        .run()
+        .expect_error(2, &["solver.local", "smooth"]);
 }
 
 #[test]
@@ -100,7 +130,7 @@ fn plain_dnwr_passes_a_fixed_number_of_blocks() {
             .result()
             .get("profile/messages")[0]
     };
-    // The Dirichlet rank sends 16 blocks for each of three iterates and for the recorded pass, after
+    // The Dirichlet rank sends 32 blocks for each of three iterates and for the recorded pass, after
     // two exchanges for the guess and one for the reference.
-    assert_eq!([messages("0.04"), messages("0.001")], [4.0 * 16.0 + 3.0; 2]);
+    assert_eq!([messages("0.04"), messages("0.001")], [4.0 * 32.0 + 3.0; 2]);
 }

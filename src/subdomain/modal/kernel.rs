@@ -90,7 +90,7 @@ impl WithSimd for Advance<'_, '_> {
                         let rest = simd.splat_f64s(rate + rates[SLAB][slab]);
                         *decay = simd.div_f64s(live, simd.add_f64s(base, rest));
                     }
-                    step_modes(simd, &mut column, terms, &mut tiles, &decay);
+                    step_modes(simd, &mut column, terms, &mut tiles, &decay, modes);
                 }
                 column.leave(terms);
                 let width = S::F64_LANES.min(lanes - lane);
@@ -109,10 +109,12 @@ fn step_modes<S: Simd>(
     terms: &mut Terms,
     tiles: &mut [Tile<S>],
     decay: &[Tile<S>],
+    modes: &[f64],
 ) {
     let guard = simd.splat_f64s(terms.guard);
     for (number, (stored, decay)) in tiles.iter_mut().zip(decay).enumerate() {
         let (mut tile, decay) = (*stored, *decay);
+        column.fetch_ahead(terms, modes, number);
         if let Some(terms) = column.row_terms::<1, 1>(number) {
             if terms.load_profiles[0]
                 .iter()

@@ -9,6 +9,7 @@ use aligned_vec::{AVec, avec};
 use pulp::Simd;
 
 use super::separation::{LANE, ROW, SLAB};
+use crate::numeric::prefetch;
 
 pub const ROWS: usize = 8;
 /// Planes are packed for this many columns at once, which reads and writes them in long runs.
@@ -64,6 +65,7 @@ pub struct Column<S: Simd> {
     shape: [usize; 3],
     lane: usize,
     slab: usize,
+    steps_per_tile: usize,
     /// Planes across the row axis: the common case, and the fast one. Points count as outputs.
     row_loads: Packed<S>,
     row_outputs: Packed<S>,
@@ -142,6 +144,7 @@ impl<S: Simd> Column<S> {
             shape,
             lane: 0,
             slab: 0,
+            steps_per_tile: terms.steps.div_ceil(tiles),
             row_loads: Packed::new(zero, &loads, tiles, terms.steps, batch),
             row_outputs: Packed::new(zero, &outputs, tiles, terms.steps, batch),
             shapes: terms
@@ -211,6 +214,29 @@ impl<S: Simd> Column<S> {
             let weight = point.profiles[SLAB][self.slab];
             for (value, sum) in point.values.iter_mut().zip(sums) {
                 *value += weight * simd.reduce_sum_f64s(simd.mul_f64s(weights, *sum));
+            }
+        }
+    }
+
+    /// Fetches one tile's share of what later columns need: the next one's modes, and the planes of
+    /// the next batch. Both are read in strides that the processor does not foresee.
+    #[inline(always)]
+    pub fn fetch_ahead(&self, terms: &Terms, modes: &[f64], number: usize) {
+        let [lanes, rows, slabs] = self.shape;
+        if !(self.lane / S::F64_LANES).is_multiple_of(8 / S::F64_LANES.min(8)) {
+            return;
+        }
+        let first = (self.slab * rows + number * ROWS) * lanes + self.lane;
+        each_row!(row => { prefetch(modes, first + row * lanes + 15); });
+        let place = self.slab * lanes + self.lane + lanes.min(BATCH * S::F64_LANES);
+        for step in
+            number * self.steps_per_tile..terms.steps.min((number + 1) * self.steps_per_tile)
+        {
+            for load in &terms.loads[ROW] {
+                prefetch(load.planes, step * load.stride + place);
+            }
+            for output in &terms.outputs[ROW] {
+                prefetch(output.planes, step * slabs * lanes + place);
             }
         }
     }
