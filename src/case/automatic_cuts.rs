@@ -3,8 +3,11 @@
 //! Every way to write the number of subdomains as parts per axis is tried twice: balanced, and with
 //! the cuts moved onto material faces. The one with the least estimated time wins.
 
+use std::collections::BTreeSet;
+
 use super::Problem;
 use crate::grid::{Block, Decomposition, Index};
+use crate::numeric::place_in;
 
 /// Time per node and step, relative to a box of one constant material.
 const LAYERED_COST: f64 = 5.0;
@@ -12,25 +15,49 @@ const GENERAL_COST: f64 = 50.0;
 /// Time per interface node and step: transforms, messages and GMRES.
 const INTERFACE_COST: f64 = 30.0;
 
-/// `wanted` subdomains, or the most below that which the grid's shape allows, cut along at most
+/// Heat spreads over about so many steps before a window ends.
+const WINDOW_STEPS: usize = 32;
+/// A box of more nodes than this, about 2 GB, counts as dearer if it is over twice the mean.
+const ROOMY_NODES: f64 = 2e7;
+/// From so many ranks on, a tenth of them may idle where the alternative is boxes under `THIN` cells.
+const MANY_RANKS: usize = 32;
+const THIN: usize = 4;
+
+/// `wanted` subdomains, or fewer where the grid's shape does not allow those, cut along at most
 /// `axes` axes.
 pub fn choose(problem: &Problem, wanted: usize, axes: usize) -> Decomposition {
     let grid = &problem.grid;
-    let faces = [0, 1, 2].map(|axis| material_faces(problem, axis));
+    let estimate = Estimate::new(problem);
     let best_with = |count: usize| {
         factorisations(count, grid.cells().shape())
             .filter(|parts| parts.iter().filter(|&&count| count > 1).count() <= axes)
             .flat_map(|parts| {
                 let even = Decomposition::even(grid, parts);
-                let moved = [0, 1, 2].map(|axis| onto_faces(even.cuts(axis), &faces[axis]));
+                let moved =
+                    [0, 1, 2].map(|axis| onto_faces(even.cuts(axis), &estimate.faces[axis]));
                 let moved = Some(Decomposition::new(grid, moved)).filter(|moved| *moved != even);
                 [moved, Some(even)].into_iter().flatten()
             })
-            .map(|candidate| (estimated_time(problem, &candidate), candidate))
+            .map(|candidate| (estimate.time(&candidate), candidate))
             .min_by(|a, b| a.0.total_cmp(&b.0))
     };
-    let best = (1..=wanted).rev().find_map(best_with);
-    best.map_or_else(|| Decomposition::whole(grid), |(_, best)| best)
+    let Some((mut time, mut best)) = (1..=wanted.min(grid.cells().len()))
+        .rev()
+        .find_map(best_with)
+    else {
+        return Decomposition::whole(grid);
+    };
+    let is_thin = best.least_width().is_some_and(|width| width < THIN);
+    if wanted >= MANY_RANKS && (is_thin || best.count() < wanted) {
+        let fewer = (wanted - wanted / 10..best.count()).rev().take(MANY_RANKS);
+        for (other_time, other) in fewer.filter_map(best_with) {
+            // An idle rank needs a clear gain to excuse it.
+            if other_time < 0.7 * time {
+                (time, best) = (other_time, other);
+            }
+        }
+    }
+    best
 }
 
 fn factorisations(count: usize, cells: Index) -> impl Iterator<Item = Index> {
@@ -78,24 +105,91 @@ fn onto_faces(cuts: &[usize], faces: &[usize]) -> Vec<usize> {
         .collect()
 }
 
-/// The slowest subdomain's time per step, times a guess at the iterations: cross points and thin
-/// subdomains both add to them.
-fn estimated_time(problem: &Problem, decomposition: &Decomposition) -> f64 {
-    let grid = &problem.grid;
-    let (mut slowest, mut thinnest) = (0.0f64, 0.0f64);
-    for cells in decomposition.boxes() {
-        let nodes = grid.nodes_of(cells);
-        let mut time = nodes.len() as f64 * cost_per_node(problem, cells);
-        for side in grid.inner_sides(cells).iter() {
-            time += INTERFACE_COST * nodes.face(side).len() as f64;
-            for along in (0..grid.dimension).filter(|&axis| axis != side.axis) {
-                thinnest = thinnest.max(grid.extent(cells, along) / grid.extent(cells, side.axis));
-            }
+struct Estimate<'a> {
+    problem: &'a Problem,
+    faces: [Vec<usize>; 3],
+    /// Per axis, how far heat spreads within a window, in the body's central cell.
+    reach: [f64; 3],
+}
+
+impl<'a> Estimate<'a> {
+    fn new(problem: &'a Problem) -> Self {
+        let centre = problem.grid.cells().shape().map(|cells| cells / 2);
+        let window = problem.time.time(WINDOW_STEPS.min(problem.time.steps));
+        // Bad coefficients are reported once the subdomains are built.
+        let reach = |axis: usize| match (axis < problem.grid.dimension)
+            .then(|| problem.coefficients(centre, axis))
+        {
+            Some(Ok([k, c])) => 4.0 * (k / c * window).sqrt(),
+            _ => f64::INFINITY,
+        };
+        Self {
+            problem,
+            faces: [0, 1, 2].map(|axis| material_faces(problem, axis)),
+            reach: [0, 1, 2].map(reach),
         }
-        slowest = slowest.max(time);
     }
-    let crossings = decomposition.cut_axes().len().saturating_sub(1) as f64;
-    slowest * (1.0 + 0.3 * crossings + 0.3 * thinnest.ln_1p())
+
+    /// The slowest subdomain's time per step, times a guess at the iterations. Cross points add to
+    /// them, and so do subdomains that are thinner than heat spreads along them.
+    fn time(&self, decomposition: &Decomposition) -> f64 {
+        let grid = &self.problem.grid;
+        let roomy = ROOMY_NODES.max(2.0 * grid.nodes().len() as f64 / decomposition.count() as f64);
+        let (mut slowest, mut thinnest) = (0.0f64, 0.0f64);
+        for cells in self.unlike_boxes(decomposition) {
+            let nodes = grid.nodes_of(cells);
+            let crowding = (nodes.len() as f64 / roomy).max(1.0).powi(3);
+            let mut time = nodes.len() as f64 * cost_per_node(self.problem, cells) * crowding;
+            for side in grid.inner_sides(cells).iter() {
+                time += INTERFACE_COST * nodes.face(side).len() as f64;
+                for along in (0..grid.dimension).filter(|&axis| axis != side.axis) {
+                    thinnest = thinnest.max(
+                        grid.extent(cells, along).min(self.reach[along])
+                            / grid.extent(cells, side.axis),
+                    );
+                }
+            }
+            slowest = slowest.max(time);
+        }
+        let crossings = decomposition.cut_axes().len().saturating_sub(1) as f64;
+        slowest * (1.0 + 0.3 * crossings + 0.3 * thinnest.ln_1p())
+    }
+
+    /// One box for all that have about the same size, inner sides and materials.
+    fn unlike_boxes(&self, decomposition: &Decomposition) -> Vec<Block> {
+        let grid = &self.problem.grid;
+        let ranges = [0, 1, 2].map(|axis| {
+            let last = grid.axes[axis].cells();
+            let bounds = [&[0], decomposition.cuts(axis), &[last]].concat();
+            let mut seen = BTreeSet::new();
+            let is_new = |range: &std::ops::Range<usize>| {
+                let width = grid.axes[axis].widths[range.start];
+                let materials =
+                    [range.start + 1, range.end].map(|line| place_in(&self.faces[axis], line));
+                seen.insert((
+                    range.len(),
+                    range.start == 0,
+                    range.end == last,
+                    materials,
+                    (4.0 * width.ln()) as i64,
+                ))
+            };
+            bounds
+                .windows(2)
+                .map(|pair| pair[0]..pair[1])
+                .filter(is_new)
+                .collect::<Vec<_>>()
+        });
+        let of_place = |place: Index| {
+            (0..3).fold(grid.cells(), |cells, axis| {
+                cells.with_range(axis, ranges[axis][place[axis]].clone())
+            })
+        };
+        Block::of_shape(ranges.each_ref().map(Vec::len))
+            .indices()
+            .map(of_place)
+            .collect()
+    }
 }
 
 fn cost_per_node(problem: &Problem, cells: Block) -> f64 {

@@ -24,7 +24,7 @@ pub use output::OutputPlan;
 pub use quantity::Quantity;
 pub use sampler::Sampler;
 pub use settings::{
-    Acceleration, DirichletSide, Local, Method, Order, Settings, Transmission, Window,
+    Acceleration, Coarse, DirichletSide, Local, Method, Order, Settings, Transmission, Window,
 };
 
 use crate::error::Result;

@@ -35,6 +35,7 @@ macro_rules! choice {
 
 choice!(Method { Nnwr = "nnwr", Dnwr = "dnwr", Schwarz = "schwarz", Monolithic = "monolithic" });
 choice!(Acceleration { Gmres = "gmres", None = "none" });
+choice!(Coarse { Auto = "auto", None = "none", Bddc = "bddc" });
 choice!(DirichletSide { Auto = "auto", Lower = "lower", Upper = "upper" });
 choice!(Local { Auto = "auto", Modal = "modal", Cholesky = "cholesky", Pcg = "pcg",
     Multigrid = "multigrid" });
@@ -66,6 +67,9 @@ pub struct Settings {
     /// `None` is "auto".
     pub theta: Option<f64>,
     pub acceleration: Acceleration,
+    pub coarse: Coarse,
+    /// Iterations per GMRES cycle; `None` is "auto".
+    pub restart: Option<usize>,
     pub tolerance: f64,
     pub max_iterations: usize,
     pub measure_error: bool,
@@ -90,6 +94,7 @@ pub(super) fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -
         "theta",
         "acceleration",
         "coarse",
+        "restart",
         "window",
         "initial_guess",
         "tolerance",
@@ -103,14 +108,22 @@ pub(super) fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -
         "q",
         "local",
     ])?;
-    refuse_unavailable(&table)?;
+
     let read_guess = |item: &Item| Quantity::read(item, Rules::FORMULA, &problem.grid);
     let read_window = |item: &Item| read_window(item, problem.time, notes);
 
-    Ok(Settings {
+    let mut settings = Settings {
         method: Method::read(&table, "method")?,
         theta: table.read("theta", read_theta)?.flatten(),
         acceleration: Acceleration::read(&table, "acceleration")?,
+        coarse: Coarse::read(&table, "coarse")?,
+        restart: table
+            .read("restart", |item| {
+                (!item.is_word("auto"))
+                    .then(|| item.count(3, 10_000))
+                    .transpose()
+            })?
+            .flatten(),
         tolerance: table.read("tolerance", read_tolerance)?.unwrap_or(1e-8),
         max_iterations: table
             .read("max_iterations", |item| item.count(1, 1_000_000_000))?
@@ -123,14 +136,24 @@ pub(super) fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -
         dirichlet_side: DirichletSide::read(&table, "dirichlet_side")?,
         order: Order::read(&table, "order")?,
         schwarz: read_schwarz(&table)?,
-    })
+    };
+    settle_coarse(&mut settings, &table, notes)?;
+    Ok(settings)
 }
 
-fn refuse_unavailable(table: &Table) -> Result<()> {
-    if let Some(coarse) = table.get("coarse")
-        && coarse.choice(&[("auto", false), ("none", false), ("bddc", true)])?
-    {
-        return Err(coarse.unavailable("the coarse level bddc", "use \"auto\" or \"none\""));
+fn settle_coarse(settings: &mut Settings, table: &Table, notes: &mut Vec<String>) -> Result<()> {
+    if settings.coarse != Coarse::Bddc {
+        return Ok(());
+    }
+    if settings.method == Method::Schwarz {
+        return Err(table.section("coarse").error(
+            "the Schwarz methods have no coarse level",
+            "use method = \"nnwr\", or coarse = \"none\"",
+        ));
+    }
+    if settings.acceleration == Acceleration::None && settings.theta.is_some() {
+        settings.coarse = Coarse::None;
+        notes.push("solver.coarse is left out: the plain iteration with a numeric theta has no coarse level".into());
     }
     Ok(())
 }

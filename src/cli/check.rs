@@ -6,13 +6,17 @@ use super::summary::{self, Lines};
 use crate::case::Case;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block, Grid};
-use crate::numeric::{show, show_bytes};
+use crate::numeric::{place_in, show, show_bytes};
 use crate::relax::check_guess;
 use crate::subdomain::{GridBox, least_memory};
 use crate::theory;
 
 /// More subdomains than this are only summed up.
 const MAX_LISTED: usize = 32;
+
+/// Of more subdomains than the first of these, only so many nodes' worth are examined.
+const SAMPLED_FROM: usize = 64;
+const SAMPLED_NODES: usize = 1_500_000;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -21,6 +25,9 @@ pub struct Options {
     /// Plan for this many MPI ranks [default: as launched, else 1]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
     ranks: Option<u32>,
+    /// Examine every subdomain, however many and large they are
+    #[arg(long)]
+    all: bool,
 }
 
 pub fn report(options: &Options, launched: usize) -> Result<String> {
@@ -41,32 +48,44 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
         .map(|cells| least_memory(grid.nodes_of(cells)));
     ensure_fit(path, largest.fold(0.0, f64::max), 1)?;
 
-    let mut kinds = Vec::new();
-    let mut solver_memory = vec![0.0; ranks.min(decomposition.count())];
+    let count = decomposition.count();
+    let examined = if options.all || count <= SAMPLED_FROM {
+        (0..count).collect()
+    } else {
+        sample(&case)
+    };
+    let (mut kinds, mut bytes_per_node) = (Vec::new(), Vec::new());
     let mut table = format!(
-        "\n{:>9} {:>5}  {:<8} {:>8}  cells\n",
+        "\n{:>9} {:>5}  {:<9} {:>8}  cells\n",
         "subdomain", "rank", "solver", "memory"
     );
-    for (number, cells) in decomposition.boxes().enumerate() {
+    for &number in &examined {
+        let cells = decomposition.cells(number);
         let (subdomain, _) = GridBox::new(&case, cells, case.settings.local)?;
-        let (rank, kind, memory) = (
-            decomposition.rank_of(number, ranks),
-            subdomain.solver_kind(),
-            subdomain.memory(),
-        );
         check_guess(&case, &subdomain)?;
-        solver_memory[rank] += memory;
-        kinds.push(kind);
-        if number < MAX_LISTED {
-            let (name, memory) = (kind.name(), show_bytes(memory));
+        bytes_per_node.push(subdomain.memory() / grid.nodes_of(cells).len() as f64);
+        kinds.push(subdomain.solver_kind());
+        if kinds.len() <= MAX_LISTED {
+            let (rank, name, memory) = (
+                decomposition.rank_of(number, ranks),
+                subdomain.solver_kind().name(),
+                show_bytes(subdomain.memory()),
+            );
             table += &format!(
-                "{number:>9} {rank:>5}  {name:<8} {memory:>8}  {}\n",
+                "{number:>9} {rank:>5}  {name:<9} {memory:>8}  {}\n",
                 describe_box(grid, cells)
             );
         }
     }
-    if decomposition.count() > MAX_LISTED {
-        table += &format!("and {} more\n", decomposition.count() - MAX_LISTED);
+    if count > examined.len().min(MAX_LISTED) {
+        table += &format!("and {} more\n", count - examined.len().min(MAX_LISTED));
+    }
+    let mut solver_memory = vec![0.0; ranks.min(count)];
+    for (number, cells) in decomposition.boxes().enumerate() {
+        // One that was not examined is taken to be like the next one that was.
+        let like = place_in(&examined, number).min(examined.len() - 1);
+        solver_memory[decomposition.rank_of(number, ranks)] +=
+            bytes_per_node[like] * grid.nodes_of(cells).len() as f64;
     }
     let per_rank = solver_memory
         .iter()
@@ -89,8 +108,32 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
         .iter()
         .for_each(|prediction| lines.add("theory", prediction));
     summary::describe_notes(&mut lines, &case);
-    lines.add("status", "valid");
+    match examined.len() {
+        some if some < count => lines.add(
+            "status",
+            format!(
+                "valid, with the data examined on {some} of {count} subdomains; --all examines all"
+            ),
+        ),
+        _ => lines.add("status", "valid"),
+    }
     Ok(lines.text + &table)
+}
+
+/// Rising numbers of subdomains, spread by the golden ratio so that they follow no row of the cuts.
+fn sample(case: &Case) -> Vec<usize> {
+    let count = case.decomposition.count();
+    // Setting up a box costs about as much as 200 nodes do.
+    let affordable = SAMPLED_NODES / (case.problem.grid.nodes().len() / count + 200);
+    if affordable >= count {
+        return (0..count).collect();
+    }
+    let mut numbers: Vec<usize> = (0..affordable.max(1))
+        .map(|i| ((i as f64 * 0.618_033_988_75).fract() * count as f64) as usize)
+        .collect();
+    numbers.sort_unstable();
+    numbers.dedup();
+    numbers
 }
 
 fn describe_box(grid: &Grid, cells: Block) -> String {

@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::case::{Case, Method};
 use crate::error::{Error, Result};
 use crate::numeric::show_bytes;
-use crate::relax::interface_memory;
+use crate::relax::{coarse_memory_at_most, interface_memory};
 use crate::subdomain::least_memory;
 
 /// The program itself, with MPI and HDF5.
@@ -48,6 +48,7 @@ impl<'a> Footprint<'a> {
         };
         let mut fixed = BASE_BYTES + copies * solvers;
         if rank == 0 {
+            fixed += coarse_memory_at_most(self.case);
             fixed += 24.0 * problem.time.steps as f64 * self.case.channels() as f64;
             if settings.measure_error {
                 fixed += least_memory(problem.grid.nodes());

@@ -88,14 +88,19 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, verdict: Verdict, outcom
     } else {
         lines.add("method", format!("{}, {}", method(case), outcome.choices));
         let ends = || outcome.history.windows().map(|rows| &rows[rows.len() - 1]);
-        let longest = ends()
+        let kept = || ends().filter(|row| !row.is_abandoned);
+        let longest = kept()
             .map(|row| row.levels[1] - row.levels[0])
             .max()
             .unwrap_or(0);
-        lines.add(
-            "windows",
-            format!("{} of up to {}", ends().count(), counted(longest, "step")),
-        );
+        let mut windows = format!("{} of up to {}", kept().count(), counted(longest, "step"));
+        if kept().count() < ends().count() {
+            windows += &format!(
+                ", after {} that failed",
+                counted(ends().count() - kept().count(), "longer one")
+            );
+        }
+        lines.add("windows", windows);
         let most = ends().map(|row| row.iteration).max().unwrap_or(0);
         let total: usize = ends().map(|row| row.iteration).sum();
         let mut iterations = total.to_string();

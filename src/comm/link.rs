@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use mpi::collective::SystemOperation;
+use mpi::datatype::{Partition, PartitionMut};
 use mpi::environment::Universe;
 use mpi::request::{Request, Scope};
 use mpi::topology::SimpleCommunicator;
@@ -91,6 +92,51 @@ impl Link {
             self.wait(root.immediate_broadcast_into(scope, &mut bytes[..]))
         });
         bytes
+    }
+
+    /// `lengths` matter on rank 0 alone, where they must add up to less than 2^31.
+    pub fn collect(&self, own: &[f64], lengths: &[usize]) -> Vec<f64> {
+        let root = self.world.process_at_rank(0);
+        if self.rank() != 0 {
+            mpi::request::scope(|scope| self.wait(root.immediate_gather_varcount_into(scope, own)));
+            return Vec::new();
+        }
+        let [counts, starts] = self.partition(lengths);
+        let mut all = vec![0.0; lengths.iter().sum()];
+        let mut parts = PartitionMut::new(&mut all[..], &counts[..], &starts[..]);
+        mpi::request::scope(|scope| {
+            self.wait(root.immediate_gather_varcount_into_root(scope, own, &mut parts))
+        });
+        all
+    }
+
+    pub fn distribute(&self, all: &[f64], lengths: &[usize], own: &mut [f64]) {
+        let root = self.world.process_at_rank(0);
+        if self.rank() != 0 {
+            return mpi::request::scope(|scope| {
+                self.wait(root.immediate_scatter_varcount_into(scope, own))
+            });
+        }
+        let [counts, starts] = self.partition(lengths);
+        let parts = Partition::new(all, &counts[..], &starts[..]);
+        mpi::request::scope(|scope| {
+            self.wait(root.immediate_scatter_varcount_into_root(scope, &parts, own))
+        });
+    }
+
+    fn partition(&self, lengths: &[usize]) -> [Vec<i32>; 2] {
+        if i32::try_from(lengths.iter().sum::<usize>()).is_err() {
+            self.fail(&Error::failure(
+                "a gather to rank 0 is over 16 GB",
+                "use a shorter solver.window or fewer subdomains",
+            ));
+        }
+        let counts: Vec<i32> = lengths.iter().map(|&length| length as i32).collect();
+        let starts = counts
+            .iter()
+            .scan(0, |end, count| Some(std::mem::replace(end, *end + count)))
+            .collect();
+        [counts, starts]
     }
 
     fn wait<'a, D: ?Sized, S: Scope<'a>>(&self, mut request: Request<'a, D, S>) {

@@ -92,15 +92,13 @@ impl World {
     /// Posts all these messages to and from other ranks at once, and returns when they are through.
     pub fn transfer(&self, sends: &[(usize, &[f64])], receives: Vec<(usize, &mut [f64])>) {
         let Some(link) = self.peers() else { return };
-        let sent = sends.iter().filter(|(_, values)| !values.is_empty());
-        self.traffic.update(|traffic| Traffic {
-            messages: traffic.messages + sent.clone().count() as u64,
-            bytes: traffic.bytes
-                + sent
-                    .map(|(_, values)| size_of_val(*values) as u64)
-                    .sum::<u64>(),
-            ..traffic
-        });
+        for (_, values) in sends.iter().filter(|(_, values)| !values.is_empty()) {
+            self.traffic.update(|traffic| Traffic {
+                messages: traffic.messages + 1,
+                ..traffic
+            });
+            self.count_bytes(values);
+        }
         link.transfer(sends, receives);
     }
 
@@ -147,6 +145,33 @@ impl World {
         );
         all.insert(0, values);
         Some(all)
+    }
+
+    /// Collective: on rank 0, all ranks' values in a row. Only that rank needs to know their `lengths`.
+    pub fn collect(&self, own: &[f64], lengths: &[usize]) -> Vec<f64> {
+        let Some(link) = self.collective() else {
+            return own.to_vec();
+        };
+        self.count_bytes(if self.is_root() { &[] } else { own });
+        link.collect(own, lengths)
+    }
+
+    /// Collective: the reverse of `collect`. Each rank gives the `length` of its own part.
+    pub fn distribute(&self, all: Vec<f64>, lengths: &[usize], length: usize) -> Vec<f64> {
+        let Some(link) = self.collective() else {
+            return all;
+        };
+        self.count_bytes(all.get(length..).unwrap_or_default());
+        let mut own = vec![0.0; length];
+        link.distribute(&all, lengths, &mut own);
+        own
+    }
+
+    fn count_bytes(&self, sent: &[f64]) {
+        self.traffic.update(|traffic| Traffic {
+            bytes: traffic.bytes + size_of_val(sent) as u64,
+            ..traffic
+        });
     }
 
     /// Collective: the bytes of rank `from`.

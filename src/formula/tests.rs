@@ -77,7 +77,8 @@ fn mistakes_are_explained() {
 
 type Reference = Box<dyn Fn([f64; 4]) -> f64>;
 
-/// A random formula as text, and as a closure that shares no code with the evaluator.
+/// A random formula as text, and as a closure that shares no code with the evaluator but `exp`, which has
+/// its own test.
 fn random_formula(rng: &mut fastrand::Rng, depth: usize) -> (String, Reference) {
     if depth == 0 {
         let (variable, constant) = (rng.usize(0..5), rng.f64() + 0.5);
@@ -93,7 +94,9 @@ fn random_formula(rng: &mut fastrand::Rng, depth: usize) -> (String, Reference) 
         0 => (format!("({a} + {b})"), |a, b| a + b),
         1 => (format!("({a} - {b})"), |a, b| a - b),
         2 | 3 => (format!("({a} * {b})"), |a, b| a * b),
-        4 => (format!("({a} / exp({b}/9))"), |a, b| a / (b / 9.0).exp()),
+        4 => (format!("({a} / exp({b}/9))"), |a, b| {
+            a / super::exp::exp(b / 9.0)
+        }),
         5 => (format!("(-{a}^2)"), |a, _| -(a * a)),
         6 => (format!("sin({a})"), |a, _| a.sin()),
         7 => (format!("min({a}, {b})"), f64::min),

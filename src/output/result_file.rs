@@ -203,6 +203,11 @@ fn write_history(group: &Group, case: &Case, history: &History) -> hdf5::Result<
     write_list(group, "update", rows().map(|row| row.relative(row.update)))?;
     write_list(group, "scale", rows().map(|row| row.scale))?;
     write_list(group, "seconds", rows().map(|row| row.seconds))?;
+    write_list(
+        group,
+        "abandoned",
+        rows().map(|row| i64::from(row.is_abandoned)),
+    )?;
     write_list(group, "window_start", rows().map(|row| time(row, 0)))?;
     write_list(group, "window_end", rows().map(|row| time(row, 1)))?;
     if case.settings.measure_error {

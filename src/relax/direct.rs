@@ -9,7 +9,7 @@ use super::team::{Pass, Team};
 use crate::case::Window;
 use crate::error::Result;
 use crate::grid::Sides;
-use crate::numeric::{max_abs, vectorised};
+use crate::numeric::vectorised;
 use crate::subdomain::{Fidelity, InterfaceModes};
 use crate::waveform::Waveform;
 
@@ -54,13 +54,6 @@ fn response(team: &mut Team, amplitude: fn(usize) -> f64, steps: usize) -> Resul
     Ok(modes_of_first(team).map_or(Vec::new(), |modes| modes.to_modes(&flux.parts()[0])))
 }
 
-/// Collective: whether `holds` is true on all ranks.
-fn everywhere(team: &mut Team, holds: bool) -> bool {
-    let mut fails = [f64::from(!holds)];
-    team.max(&mut fails);
-    fails[0] == 0.0
-}
-
 impl DirectStep {
     /// `None` where the step does not apply. It may shorten an automatic first window.
     pub fn new(team: &mut Team) -> Result<Option<Self>> {
@@ -81,11 +74,10 @@ impl DirectStep {
         team.members
             .iter_mut()
             .try_for_each(|member| member.subdomain.prepare(Sides::ALL, Fidelity::Exact))?;
-        if !everywhere(
-            team,
+        if team.anywhere(
             team.members
                 .iter()
-                .all(|member| member.subdomain.interface_modes().is_some()),
+                .any(|member| member.subdomain.interface_modes().is_none()),
         ) {
             return Ok(None);
         }
@@ -95,7 +87,7 @@ impl DirectStep {
         let leaked: Vec<f64> = (0..even.len())
             .map(|mode| mixed[mode] / (uneven(mode) * even[mode]) - 1.0)
             .collect();
-        if !everywhere(team, max_abs(&leaked) < 1e-9) {
+        if team.anywhere(!leaked.iter().all(|share| share.abs() < 1e-9)) {
             return Ok(None);
         }
         if team.steps.len() > limit {

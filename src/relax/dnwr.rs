@@ -188,6 +188,11 @@ impl Dnwr {
         })
     }
 
+    /// Each interface's flux goes to its Neumann side alone.
+    pub fn shares(&self) -> Waveform {
+        self.loose.clone()
+    }
+
     fn holds(&self, strip: usize, neighbour: usize) -> bool {
         self.lower_holds[strip.min(neighbour)] == (strip < neighbour)
     }

@@ -17,6 +17,8 @@ pub struct Gmres {
     rotations: Vec<(f64, f64)>,
     /// The rotated right-hand side.
     targets: Vec<f64>,
+    /// Per column, the number of the earlier change that it tried in place of its basis vector.
+    tried: Vec<Option<usize>>,
 }
 
 impl Gmres {
@@ -31,6 +33,7 @@ impl Gmres {
             basis: vec![first],
             columns: Vec::new(),
             rotations: Vec::new(),
+            tried: Vec::new(),
             targets: vec![peak * norm],
         }
     }
@@ -39,15 +42,21 @@ impl Gmres {
         self.columns.len()
     }
 
-    /// `apply(v, out)` must give the homogeneous correction, `out = -A v`.
+    /// `apply(v, out)` must give the homogeneous correction, `out = -A v`. `earlier` is a change to
+    /// try in place of the next basis vector, with its number.
     pub fn iterate(
         &mut self,
         team: &mut Team,
+        earlier: Option<(usize, &Waveform)>,
         apply: impl FnOnce(&mut Team, &Waveform, &mut Waveform) -> Result<()>,
     ) -> Result<()> {
         let k = self.iterations();
         let mut next = self.residual.zeros_like();
-        apply(team, &self.basis[k], &mut next)?;
+        apply(
+            team,
+            earlier.map_or(&self.basis[k], |(_, change)| change),
+            &mut next,
+        )?;
         // A is near the identity; taking that out first spares most second orthogonalisations.
         next.add_scaled(1.0, &self.basis[k]);
         let (overlaps, norm) = self.orthogonalise(team, &mut next);
@@ -62,6 +71,7 @@ impl Gmres {
             );
         }
         let length = column[k].hypot(norm);
+        self.tried.push(earlier.map(|(number, _)| number));
         let (cos, sin) = (column[k] / length, norm / length);
         column[k] = length;
         self.targets.push(-sin * self.targets[k]);
@@ -95,13 +105,16 @@ impl Gmres {
     }
 
     /// What the current iterate adds to the first.
-    pub fn change(&self) -> Waveform {
+    pub fn change(&self, earlier: &[Waveform]) -> Waveform {
         let mut change = self.residual.zeros_like();
         let mut targets = self.targets.clone();
         for (k, column) in self.columns.iter().enumerate().rev() {
             let weight = targets[k] / column[k];
             crate::numeric::add_scaled(&mut targets[..k], -weight, column);
-            change.add_scaled(weight, &self.basis[k]);
+            change.add_scaled(
+                weight,
+                self.tried[k].map_or(&self.basis[k], |number| &earlier[number]),
+            );
         }
         change
     }

@@ -21,6 +21,8 @@ pub struct Row {
     /// The error at each step, for the guess on a single interface node; else empty.
     pub error_by_step: Vec<f64>,
     pub seconds: f64,
+    /// Whether its window failed, and was tried again as a shorter one.
+    pub is_abandoned: bool,
     /// `update` on each subdomain: this rank's until gathered, then all.
     pub by_subdomain: Vec<f64>,
 }
@@ -70,6 +72,17 @@ impl History {
         let last = rows[rows.len() - 1].scale;
         let scale = least.filter(|_| !converged).unwrap_or(last);
         rows.iter_mut().for_each(|row| row.scale = scale);
+    }
+
+    pub fn abandon_window(&mut self) {
+        self.settle_scale(false);
+        let last = self
+            .rows
+            .chunk_by_mut(|a, b| a.window == b.window)
+            .next_back();
+        last.into_iter()
+            .flatten()
+            .for_each(|row| row.is_abandoned = true);
     }
 
     /// Collective: rank 0 gets the history with every subdomain's updates.

@@ -24,6 +24,10 @@ const POOR_CYCLE_GAIN: f64 = 0.1;
 /// So many corrections of an exact coupling are taken as they are, before GMRES takes over.
 const EXACT_STEPS: usize = 2;
 
+/// A restarted cycle ends by trying the changes of so many cycles before it, which keeps it from
+/// undoing their work (LGMRES; Baker, Jessup and Manteuffel).
+const KEPT_CHANGES: usize = 2;
+
 /// What carries over from window to window.
 pub struct Iteration<'a> {
     pub coupling: Box<dyn Coupling + 'a>,
@@ -39,6 +43,8 @@ pub struct Iteration<'a> {
     /// Of the current window.
     number: usize,
     guess_peak: f64,
+    /// What its last GMRES cycles changed, where they ran to their full length.
+    changes: Vec<Waveform>,
 }
 
 enum CycleEnd {
@@ -69,11 +75,17 @@ impl<'a> Iteration<'a> {
             window: 0,
             number: 0,
             guess_peak: 0.0,
+            changes: Vec::new(),
         }
     }
 
     /// Improves `trace` over `team.steps`; both may come back shorter if the window is automatic.
-    pub fn solve_window(&mut self, team: &mut Team, trace: &mut Waveform) -> Result<Verdict> {
+    /// `None` says that such a window has failed, and can be tried again as a shorter one.
+    pub fn solve_window(
+        &mut self,
+        team: &mut Team,
+        trace: &mut Waveform,
+    ) -> Result<Option<Verdict>> {
         // With no interface, or a guess that sufficed last time, the first pass is likely the last.
         let expect_no_work =
             team.case.decomposition.count() == 1 || (self.window > 0 && self.number == 0);
@@ -96,9 +108,14 @@ impl<'a> Iteration<'a> {
                 stopping.observe(sizes);
             }
             if let Some(verdict) = stopping.verdict(self.number, sizes) {
+                if !verdict.is_converged() && may_shorten(team) {
+                    self.history.abandon_window();
+                    self.window += 1;
+                    return Ok(None);
+                }
                 if pass == Pass::Recorded {
                     self.finish(verdict, sizes, trace);
-                    return Ok(verdict);
+                    return Ok(Some(verdict));
                 }
                 pass = Pass::Recorded;
             } else if team.case.settings.acceleration == Acceleration::None || self.is_stationary()
@@ -153,6 +170,7 @@ impl<'a> Iteration<'a> {
     }
 
     fn begin<'t>(&mut self, team: &mut Team<'t>) -> Result<Stopping<'t>> {
+        self.changes.clear();
         self.coupling.begin_window(team)?;
         if let Some(reference) = &mut self.reference {
             reference.cover_window(team)?;
@@ -300,6 +318,7 @@ impl<'a> Iteration<'a> {
                 reference.difference(trace, 0)
             }),
             seconds: team.clock.elapsed(),
+            is_abandoned: false,
             by_subdomain: (0..members).map(of_member).collect(),
         };
         if let Some(sink) = &mut team.sink {
@@ -320,18 +339,21 @@ impl<'a> Iteration<'a> {
         let settings = &team.case.settings;
         let allowed = settings.max_iterations - self.number;
         let length = allowed.min(restart_length(team.case, trace.steps()));
-        let may_shorten = settings.window == Window::Auto && trace.steps() > 1;
+
         let mut gmres = Gmres::new(team, correction, first.update / self.calibration);
         let mut sizes = first;
         let mut end = loop {
-            gmres.iterate(team, |team, v, out| {
+            let left = length - gmres.iterations();
+            let earlier = (left <= self.changes.len().min(length / 3))
+                .then(|| (left - 1, &self.changes[left - 1]));
+            gmres.iterate(team, earlier, |team, v, out| {
                 self.coupling.correction(team, Pass::Homogeneous, v, out)
             })?;
             self.number += 1;
             // The iterate itself is needed only for its error, or while it could change the scale.
             let sure_peak = (sizes.scale - 2.0 * sizes.update).max(0.0);
             let iterate = (self.reference.is_some() || sure_peak < 0.9 * sizes.scale).then(|| {
-                let mut iterate = gmres.change();
+                let mut iterate = gmres.change(&self.changes);
                 iterate.add_scaled(1.0, trace);
                 iterate
             });
@@ -350,20 +372,30 @@ impl<'a> Iteration<'a> {
                 break CycleEnd::Reached(0.0);
             } else if sizes.update <= floor && 0.3 * floor > margin * target {
                 break CycleEnd::Restart;
-            } else if may_shorten && too_slow && done >= TRIAL_ITERATIONS && done < allowed {
+            } else if may_shorten(team) && too_slow && done >= TRIAL_ITERATIONS && done < allowed {
                 break CycleEnd::WindowTooLong;
             } else if done == length {
                 break CycleEnd::Restart;
             }
         };
-        let change = gmres.change();
+        let mut change = gmres.change(&self.changes);
         trace.add_scaled(1.0, &change);
-        if let CycleEnd::Reached(peak) = &mut end {
-            *peak = change.peak();
-            team.max(std::slice::from_mut(peak));
+        let mut peak = [change.peak()];
+        if let CycleEnd::Reached(reached) = &mut end {
+            team.max(&mut peak);
+            *reached = peak[0];
+        } else if gmres.iterations() == length {
+            team.max(&mut peak);
+            change.scale(peak[0].max(f64::MIN_POSITIVE).recip());
+            self.changes.insert(0, change);
+            self.changes.truncate(KEPT_CHANGES);
         }
         Ok(end)
     }
+}
+
+fn may_shorten(team: &Team) -> bool {
+    team.case.settings.window == Window::Auto && team.steps.len() > 1
 }
 
 /// `expected` is the relative error that the trace is thought to have.

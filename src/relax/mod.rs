@@ -2,6 +2,7 @@
 //!
 //! Every function that takes a `Team` is collective.
 
+mod bddc;
 mod direct;
 mod dnwr;
 mod gmres;
@@ -16,6 +17,7 @@ mod profile;
 mod reference;
 mod schwarz;
 mod stopping;
+mod strategy;
 mod team;
 #[cfg(test)]
 mod tests;
@@ -28,7 +30,7 @@ pub use history::{History, Row};
 pub use profile::{Clock, Profile};
 pub use stopping::Verdict;
 pub use team::Member;
-pub use window_size::interface_memory;
+pub use window_size::{coarse_memory_at_most, interface_memory};
 pub use windows::{Outcome, Relaxation};
 
 use crate::error::Result;

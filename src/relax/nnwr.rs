@@ -9,7 +9,7 @@ use super::Coupling;
 use super::direct::DirectStep;
 use super::team::{Pass, Team};
 use crate::case::{Acceleration, Method};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::grid::Sides;
 use crate::numeric::show;
 use crate::waveform::Waveform;
@@ -23,22 +23,16 @@ pub struct Nnwr {
 }
 
 impl Nnwr {
-    /// `team.steps` must be the first window; an automatic one may come back shorter.
-    pub fn new(team: &mut Team) -> Result<Self> {
+    pub fn new(team: &mut Team, direct: Option<DirectStep>) -> Self {
         let settings = &team.case.settings;
         let theta = settings.theta.filter(|_| settings.method == Method::Nnwr);
         let is_plain = settings.acceleration == Acceleration::None;
-        let is_free = settings.method == Method::Nnwr && !is_plain && theta.is_none();
-        Ok(Self {
+        Self {
             theta: theta.filter(|_| is_plain),
             shares: team.equal_shares(),
             flux: team.zeros(1),
-            direct: if is_free {
-                DirectStep::new(team)?
-            } else {
-                None
-            },
-        })
+            direct,
+        }
     }
 }
 
@@ -48,13 +42,7 @@ impl Coupling for Nnwr {
             self.flux = team.zeros(team.steps.len());
         }
         if self.theta.is_none() && self.direct.is_none() {
-            let mut diagonals = team.zeros(1);
-            for (part, member) in team.members.iter_mut().enumerate() {
-                let diagonal = member.subdomain.interface_diagonal(team.steps.start);
-                diagonals
-                    .part_mut(part)
-                    .copy_from_slice(&diagonal.map_err(Error::while_running)?);
-            }
+            let diagonals = team.interface_diagonals(team.steps.start)?;
             self.shares = team.shares_of(diagonals);
         }
         Ok(())

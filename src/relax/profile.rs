@@ -11,18 +11,20 @@ pub enum Phase {
     Neumann,
     Exchange,
     Reduction,
+    Coarse,
     Iteration,
     Reference,
     Output,
 }
 
 impl Phase {
-    const NAMES: [&str; 8] = [
+    const NAMES: [&str; 9] = [
         "setup",
         "dirichlet",
         "neumann",
         "exchange",
         "reduction",
+        "coarse",
         "iteration",
         "reference",
         "output",

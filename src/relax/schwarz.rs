@@ -92,7 +92,7 @@ impl<'a> Schwarz<'a> {
             halos,
             cut_shares,
             equal_shares,
-            certifier: Nnwr::new(team)?,
+            certifier: Nnwr::new(team, None),
             certified_error: 0.0,
             choices: describe(case, parameters.first().map(|(_, robin)| *robin)),
         };

@@ -39,6 +39,8 @@ pub enum Pass {
     Homogeneous,
     /// Homogeneous, and only part of a preconditioner.
     Preconditioning,
+    /// The same, with the coefficients of this step throughout.
+    Frozen(usize),
     Driven,
     /// Driven, and its snapshots, probes and heat flows are kept.
     Recorded,
@@ -168,8 +170,20 @@ impl<'a> Team<'a> {
         );
         let fidelity = match pass {
             Pass::Homogeneous if self.inner_error > 0.0 => Fidelity::Close,
-            Pass::Preconditioning if self.inner_error > 0.0 => Fidelity::Rough,
+            Pass::Preconditioning | Pass::Frozen(_) if self.inner_error > 0.0 => Fidelity::Rough,
             _ => Fidelity::Exact,
+        };
+        let per_step = |tolerance: f64| {
+            f64::max(
+                tolerance / self.case.problem.time.steps as f64,
+                self.inner_error / self.steps.len() as f64,
+            )
+        };
+        let tolerance = match pass {
+            Pass::Driven | Pass::Recorded => self.sweep_tolerance,
+            // A loose box may drift far further than the multipliers then let it.
+            Pass::Frozen(_) => 0.01 * per_step(self.case.settings.tolerance.min(1e-8)),
+            Pass::Homogeneous | Pass::Preconditioning => per_step(self.case.settings.tolerance),
         };
         let before = self.clock.switch(Phase::Setup);
         member.subdomain.prepare(held, fidelity)?;
@@ -192,13 +206,11 @@ impl<'a> Team<'a> {
             driven,
             resumes,
             pauses,
-            tolerance: if driven {
-                self.sweep_tolerance
+            tolerance,
+            frozen: if let Pass::Frozen(step) = pass {
+                Some(step)
             } else {
-                f64::max(
-                    self.case.settings.tolerance / self.case.problem.time.steps as f64,
-                    self.inner_error / self.steps.len() as f64,
-                )
+                None
             },
             fidelity,
             field: if driven {
@@ -213,6 +225,50 @@ impl<'a> Team<'a> {
         })?;
         self.clock.switch(before);
         Ok(())
+    }
+
+    /// The `fluxes` that a member at rest takes in one step to reach these `values`. Not collective.
+    pub fn respond(
+        &mut self,
+        part: usize,
+        step: usize,
+        values: &[f64],
+        fluxes: &mut [f64],
+    ) -> Result<()> {
+        let (member, before) = (&mut self.members[part], self.clock.switch(Phase::Setup));
+        self.scratch.clear();
+        self.scratch.resize(member.start.len(), 0.0);
+        member.subdomain.sweep(Sweep::new(
+            Sides::ALL,
+            step..step + 1,
+            false,
+            &mut self.scratch,
+            values,
+            fluxes,
+        ))?;
+        self.clock.switch(before);
+        Ok(())
+    }
+
+    /// One step of a waveform: the diagonal of each member's own matrix. Not collective.
+    pub fn interface_diagonals(&mut self, step: usize) -> Result<Waveform> {
+        let diagonals = self
+            .members
+            .iter_mut()
+            .map(|member| member.subdomain.interface_diagonal(step));
+        Ok(Waveform::of_parts(
+            diagonals
+                .collect::<Result<_>>()
+                .map_err(Error::while_running)?,
+            1,
+        ))
+    }
+
+    /// Whether it `holds` on any rank.
+    pub fn anywhere(&mut self, holds: bool) -> bool {
+        let mut flag = [f64::from(holds)];
+        self.max(&mut flag);
+        flag[0] > 0.0
     }
 
     /// Lets homogeneous sweeps be approximate, where subdomains gain by it.

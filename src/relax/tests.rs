@@ -1,6 +1,6 @@
 use super::reference::Reference;
 use super::team::{Member, Pass, Team};
-use super::{Clock, windows};
+use super::{Clock, strategy};
 use crate::case::Case;
 use crate::comm::World;
 use crate::numeric::max_abs;
@@ -35,7 +35,7 @@ fn corrections(case: &Case) -> [f64; 2] {
         .iter()
         .map(|m| max_abs(&m.start))
         .fold(trace.peak(), f64::max);
-    let mut coupling = windows::coupling(&mut team).unwrap();
+    let mut coupling = strategy::choose(&mut team).unwrap();
     coupling.begin_window(&mut team).unwrap();
     [(); 2].map(|()| {
         let mut correction = trace.zeros_like();
@@ -56,7 +56,13 @@ fn the_monolithic_trace_is_a_fixed_point() {
         } else {
             (problem.halved(), "dnwr")
         };
-        let (text, method) = (problem.toml(), [format!("solver.method={method}")]);
+        let (text, method) = (
+            problem.toml(),
+            [
+                format!("solver.method={method}"),
+                "solver.window=whole".into(),
+            ],
+        );
         let case = Case::from_text(&text, "random.toml".as_ref(), &method, 1).unwrap();
         let [at_solution, elsewhere] = corrections(&case);
         assert!(

@@ -1,5 +1,7 @@
 //! How long a window is, and how many waveforms GMRES may keep for it.
 
+use super::bddc::coarse_memory;
+use super::strategy::may_have_coarse_level;
 use super::team::Team;
 use crate::case::{Acceleration, Case, Window};
 
@@ -9,17 +11,32 @@ const BASIS_PER_NODE: f64 = 200.0;
 /// An automatic window leaves room for a basis of this size; a longer one is given it regardless.
 const LEAST_RESTART: usize = 40;
 const LONGEST_RESTART: usize = 300;
-/// Waveforms in use besides the basis: trace, correction, flux, change and two messages.
-const WORK_WAVEFORMS: usize = 6;
+/// Waveforms in use besides the basis: trace, correction, flux, three changes and two messages.
+const WORK_WAVEFORMS: usize = 8;
 /// Diffusion alone makes no automatic window shorter than this: below it, messages dominate.
 const LEAST_STEPS: usize = 16;
+/// With a coarse level, iterations hardly grow with the window. Its impulse responses take several
+/// sweeps of one window, which bounds that from above.
+const COARSE_STEPS: [usize; 2] = [32, 256];
+/// For the coarse problem on rank 0, unless the window would be shorter than `CORRECTED_STEPS`.
+const COARSE_BYTES: f64 = 400e6;
 /// Where inner sweeps are approximate, the exact ones are the cost. Over so few steps the
 /// extrapolated guess is close enough for two or three of them, and their subdomains are large
 /// enough to hide the messages.
 const CORRECTED_STEPS: usize = 5;
 
-/// The choice depends on the subdomains alone, never on how they are spread over ranks.
-pub fn window_length(team: &mut Team) -> usize {
+/// The steps that heat takes to cross the quickest subdomain.
+pub fn crossing_steps(team: &mut Team) -> f64 {
+    let times = team
+        .members
+        .iter()
+        .map(|member| -member.subdomain.diffusion_time());
+    let mut least = [times.fold(f64::MIN, f64::max)];
+    team.max(&mut least);
+    -least[0] / team.case.problem.time.step()
+}
+
+pub fn window_length(team: &Team, crossing: f64, has_coarse: bool) -> usize {
     let Case {
         problem,
         decomposition,
@@ -30,21 +47,35 @@ pub fn window_length(team: &mut Team) -> usize {
     if settings.window != Window::Auto || decomposition.count() == 1 {
         return longest;
     }
-    // Information moves one subdomain per iteration, and heat should not outrun it by much.
-    let times = team
-        .members
-        .iter()
-        .map(|member| -member.subdomain.diffusion_time());
-    let mut least = [times.fold(f64::MIN, f64::max)];
-    team.max(&mut least);
-    let crossing = -least[0] / problem.time.step();
+    // Without a coarse level, information moves one subdomain per iteration, and heat should not
+    // outrun it by much.
     let steps = match settings.acceleration {
+        _ if team.inner_error > 0.0 => CORRECTED_STEPS,
+        _ if has_coarse => (crossing as usize)
+            .max(COARSE_STEPS[0])
+            .min(longest_coarse_window(team.case)),
         Acceleration::None => ((0.25 * crossing) as usize).max(1),
-        Acceleration::Gmres if team.inner_error > 0.0 => CORRECTED_STEPS,
         Acceleration::Gmres if decomposition.count() == 2 => longest,
         Acceleration::Gmres => (crossing as usize).max(LEAST_STEPS),
     };
     problem.time.balanced(steps.min(longest))
+}
+
+fn longest_coarse_window(case: &Case) -> usize {
+    let mut lengths = (CORRECTED_STEPS..=COARSE_STEPS[1]).rev();
+    lengths
+        .find(|&steps| coarse_memory(case, steps) <= COARSE_BYTES)
+        .unwrap_or(CORRECTED_STEPS)
+}
+
+/// Bytes on rank 0, should the run take a coarse level.
+pub fn coarse_memory_at_most(case: &Case) -> f64 {
+    let steps = match case.settings.window {
+        _ if !may_have_coarse_level(case) => 0,
+        Window::Auto => longest_window(case).min(longest_coarse_window(case)),
+        Window::Steps(steps) => steps,
+    };
+    coarse_memory(case, steps)
 }
 
 /// The window that the case asks for, or the longest that an automatic one may be.
@@ -65,7 +96,8 @@ fn basis_capacity(case: &Case) -> usize {
 }
 
 pub fn restart_length(case: &Case, steps: usize) -> usize {
-    (basis_capacity(case) / steps).clamp(LEAST_RESTART, LONGEST_RESTART)
+    let fitting = || (basis_capacity(case) / steps).clamp(LEAST_RESTART, LONGEST_RESTART);
+    case.settings.restart.unwrap_or_else(fitting)
 }
 
 /// Bytes per interface node: with the basis of an easy case, and with a full one.

@@ -1,20 +1,22 @@
 //! A whole run: one window after the other.
 
-use super::dnwr::Dnwr;
 use super::guess::{Guess, check_guess};
 use super::history::History;
 use super::iteration::Iteration;
-use super::nnwr::Nnwr;
+
 use super::profile::{Clock, Phase, Profile};
 use super::reference::Reference;
-use super::schwarz::Schwarz;
+
 use super::stopping::Verdict;
 use super::team::{Member, Team};
-use super::window_size::window_length;
-use super::{Coupling, Sink};
-use crate::case::{Acceleration, Case, Local, Method};
+
+use super::{Sink, strategy};
+use crate::case::Case;
 use crate::comm::World;
 use crate::error::{Error, Result};
+
+/// An automatic window that fails is tried again at its length over this.
+const RETRY_DIVISOR: usize = 4;
 
 /// What rank 0 knows at the end.
 pub struct Outcome {
@@ -70,15 +72,7 @@ impl<'a> Relaxation<'a> {
             .for_each(|m| m.subdomain.read_probes(&m.start, &mut initial_probes));
         world.sum(&mut initial_probes);
 
-        let settings = &case.settings;
-        if settings.local == Local::Auto
-            && settings.acceleration == Acceleration::Gmres
-            && settings.method != Method::Schwarz
-        {
-            team.approximate_inner_sweeps()?;
-        }
-        team.steps = 0..window_length(&mut team);
-        let coupling = coupling(&mut team)?;
+        let coupling = strategy::choose(&mut team)?;
         let mut length = team.steps.len();
         let mut choices = coupling.describe();
         if team.inner_error > 0.0 {
@@ -93,7 +87,12 @@ impl<'a> Relaxation<'a> {
         while !team.steps.is_empty() && verdict.is_converged() {
             let planned = team.steps.len();
             let mut trace = guess.trace(&mut team).map_err(Error::while_running)?;
-            verdict = verdict.then(iteration.solve_window(&mut team, &mut trace)?);
+            let Some(reached) = iteration.solve_window(&mut team, &mut trace)? else {
+                length = team.steps.len().div_ceil(RETRY_DIVISOR);
+                team.steps.end = team.steps.start + length;
+                continue;
+            };
+            verdict = verdict.then(reached);
             guess.follow(&trace);
             team.members
                 .iter_mut()
@@ -119,14 +118,4 @@ impl<'a> Relaxation<'a> {
         });
         Ok((verdict, outcome))
     }
-}
-
-pub(super) fn coupling<'a>(team: &mut Team<'a>) -> Result<Box<dyn Coupling + 'a>> {
-    let is_cut = team.case.decomposition.count() > 1;
-    Ok(match team.case.settings.method {
-        Method::Dnwr if is_cut => Box::new(Dnwr::new(team)?),
-        Method::Schwarz if is_cut => Box::new(Schwarz::new(team)?),
-        // With one subdomain, NNWR's first sweep is the monolithic solve.
-        _ => Box::new(Nnwr::new(team)?),
-    })
 }

@@ -51,7 +51,11 @@ impl CopyPlan {
                 .spread_levels(if model.is_steady() { 1 } else { TRIAL_TIMES })
         {
             model.update_operator(level.saturating_sub(1))?;
-            note_variation(&model.operator, axis, positions, &mut variation);
+            let jumps = model.operator.jumps(axis, &model.widths()[axis]);
+            variation
+                .iter_mut()
+                .zip(jumps)
+                .for_each(|(most, jump)| *most = jump.ln().max(*most));
         }
         let ends = [positions[0], positions[positions.len() - 1]];
         let distance = |i: usize| {
@@ -88,46 +92,6 @@ impl CopyPlan {
         Ok(has_at_most(&coarsest, SHARE[1])
             .then(|| [close.unwrap_or_else(|| coarsest.clone()), coarsest]))
     }
-}
-
-/// Raises each inner plane's entry to the largest jump, in logarithms, of any coefficient there.
-fn note_variation(operator: &Operator, axis: usize, positions: &[f64], variation: &mut [f64]) {
-    let (stride, last) = (operator.nodes.strides()[axis], positions.len() - 1);
-    let dual_width = |i: usize| positions[(i + 1).min(last)] - positions[i.saturating_sub(1)];
-    let mut ratios = vec![1.0f64; positions.len()];
-    for (number, values) in operator
-        .conductance
-        .iter()
-        .chain([&operator.storage])
-        .enumerate()
-    {
-        let is_across = number == axis;
-        let size = |i: usize| {
-            if is_across {
-                (positions[i + 1] - positions[i]).recip()
-            } else {
-                dual_width(i)
-            }
-        };
-        for slab in values.chunks_exact(stride * positions.len()) {
-            for plane in 1..last + usize::from(!is_across) {
-                let expected = size(plane) / size(plane - 1);
-                let pairs = slab[(plane - 1) * stride..]
-                    .iter()
-                    .zip(&slab[plane * stride..][..stride]);
-                for ratio in pairs
-                    .filter(|(below, _)| **below > 0.0)
-                    .map(|(below, own)| own / (below * expected))
-                {
-                    ratios[plane] = ratios[plane].max(ratio.max(ratio.recip()));
-                }
-            }
-        }
-    }
-    variation
-        .iter_mut()
-        .zip(ratios)
-        .for_each(|(most, ratio)| *most = most.max(ratio.ln()));
 }
 
 pub struct CoarseCopy {
@@ -177,7 +141,7 @@ impl LocalSolver for CoarseCopy {
         let mut size = 0.0f64;
         for (number, step) in sweep.steps.enumerate() {
             if sweep.fidelity == Fidelity::Close || number.is_multiple_of(FROZEN_STEPS) {
-                model.update_operator(step)?;
+                model.update_operator(sweep.frozen.unwrap_or(step))?;
             }
             if model.operator_step != self.operator_step {
                 (self.operator, self.operator_step) =

@@ -45,6 +45,9 @@ use plan::Plan;
 /// Of the approximate sweeps of a large box with an iterative solver that has no coarse copy.
 const LOOSE_TOLERANCE: f64 = 1e-4;
 
+/// The ratio between neighbouring nodes' coefficients from which they count as jumping.
+const ROUGH_JUMP: f64 = 1.9;
+
 /// Whether a sweep may use a coarse copy of the box, once `coarsen` has found one.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Fidelity {
@@ -71,6 +74,8 @@ pub struct Sweep<'a> {
     pub tolerance: f64,
     /// Only a whole homogeneous sweep may be other than exact.
     pub fidelity: Fidelity,
+    /// The step whose coefficients a homogeneous sweep takes throughout, if not each its own.
+    pub frozen: Option<usize>,
     /// At every node: before the first step on entry, after the last on return.
     pub field: &'a mut [f64],
     pub input: &'a [f64],
@@ -97,6 +102,7 @@ impl<'a> Sweep<'a> {
             pauses: false,
             tolerance: 0.0,
             fidelity: Fidelity::Exact,
+            frozen: None,
             field,
             input,
             output,
@@ -158,6 +164,15 @@ pub trait Subdomain {
 
     /// Capacity over conductivity, times the square of the width across its interfaces.
     fn diffusion_time(&self) -> f64;
+
+    /// Whether the matrix is the same at every step.
+    fn is_steady(&self) -> bool;
+
+    /// The largest factors by which a coefficient falls below, and rises above, that of the step `frozen`.
+    fn drift(&mut self, frozen: usize, steps: Range<usize>) -> Result<[f64; 2]>;
+
+    /// Whether a coefficient jumps in a direction along one of its interfaces.
+    fn is_rough(&self) -> bool;
 }
 
 /// What Schwarz methods need besides. The output of a sweep is the field at the `taps`.
@@ -170,9 +185,6 @@ pub trait TappedSubdomain: Subdomain {
 
     /// Per interface node, the transmission condition alone; none if the interface is held.
     fn transmission_rows(&self) -> Vec<MatrixRow>;
-
-    /// Whether the matrix is the same at every step.
-    fn is_steady(&self) -> bool;
 }
 
 /// Solves for the nodes that one choice of held sides leaves free.
@@ -331,6 +343,42 @@ impl Subdomain for GridBox<'_> {
         let times = axes.map(|axis| self.model.operator.diffusion_steps(axis));
         times.fold(f64::INFINITY, f64::min) * self.model.problem.time.step()
     }
+
+    fn is_steady(&self) -> bool {
+        self.model.is_steady()
+    }
+
+    fn drift(&mut self, frozen: usize, steps: Range<usize>) -> Result<[f64; 2]> {
+        let mut most = [1.0f64; 2];
+        if self.model.is_steady() {
+            return Ok(most);
+        }
+        self.model.update_operator(frozen)?;
+        let origin = self.model.operator.clone();
+        for step in steps {
+            self.model.update_operator(step)?;
+            let now = &self.model.operator;
+            most = [
+                most[0].max(origin.excess_over(now)),
+                most[1].max(now.excess_over(&origin)),
+            ];
+        }
+        Ok(most)
+    }
+
+    fn is_rough(&self) -> bool {
+        let Model {
+            operator, inner, ..
+        } = &self.model;
+        let is_along = |axis: &usize| inner.iter().any(|side| side.axis != *axis);
+        let widths = self.model.widths();
+        (0..widths.len()).filter(is_along).any(|axis| {
+            operator
+                .jumps(axis, &widths[axis])
+                .into_iter()
+                .any(|jump| jump > ROUGH_JUMP)
+        })
+    }
 }
 
 impl TappedSubdomain for GridBox<'_> {
@@ -356,9 +404,5 @@ impl TappedSubdomain for GridBox<'_> {
                     .map(|&node| lining.operator.row(node))
             })
             .collect()
-    }
-
-    fn is_steady(&self) -> bool {
-        self.model.is_steady()
     }
 }

@@ -9,6 +9,7 @@ use crate::numeric::{DENORMAL_GUARD, add_scaled, max_abs, vectorised};
 /// Nodes that are worked on at once, while they stay in cache.
 const PIECE: usize = 512;
 
+#[derive(Clone)]
 pub struct Operator {
     pub nodes: Block,
     /// `M/dt`.
@@ -116,6 +117,61 @@ impl Operator {
             },
         );
         most
+    }
+
+    /// The largest ratio of a conductance, or of a node's storage and leak, to that of `other`.
+    pub fn excess_over(&self, other: &Self) -> f64 {
+        let links = self
+            .conductance
+            .iter()
+            .flatten()
+            .zip(other.conductance.iter().flatten());
+        let ground = |matrix: &Self, node: usize| matrix.storage[node] + matrix.leak[node];
+        let grounds = (0..self.storage.len()).map(|node| ground(self, node) / ground(other, node));
+        // `max` passes over the 0/0 of the last layers.
+        links
+            .map(|(own, other)| own / other)
+            .chain(grounds)
+            .fold(1.0, f64::max)
+    }
+
+    /// Per inner layer of nodes across an axis, the largest ratio by which any coefficient changes on
+    /// the way to it, apart from what the cells' `widths` explain.
+    pub fn jumps(&self, axis: usize, widths: &[f64]) -> Vec<f64> {
+        let (stride, last) = (self.nodes.strides()[axis], widths.len());
+        let dual_width = |i: usize| {
+            widths[i.saturating_sub(1)..last.min(i + 1)]
+                .iter()
+                .sum::<f64>()
+        };
+        let mut ratios = vec![1.0f64; last + 1];
+        for (number, values) in self.conductance.iter().chain([&self.storage]).enumerate() {
+            let is_across = number == axis;
+            let size = |i: usize| {
+                if is_across {
+                    widths[i].recip()
+                } else {
+                    dual_width(i)
+                }
+            };
+            let expected: Vec<f64> = (1..last + usize::from(!is_across))
+                .map(|plane| size(plane) / size(plane - 1))
+                .collect();
+            for slab in values.chunks_exact(stride * (last + 1)) {
+                for (plane, expected) in (1..).zip(&expected) {
+                    let pairs = slab[(plane - 1) * stride..]
+                        .iter()
+                        .zip(&slab[plane * stride..][..stride]);
+                    for ratio in pairs
+                        .filter(|(below, _)| **below > 0.0)
+                        .map(|(below, own)| own / (below * expected))
+                    {
+                        ratios[plane] = ratios[plane].max(ratio.max(ratio.recip()));
+                    }
+                }
+            }
+        }
+        ratios
     }
 
     /// From each layer of nodes across an axis to the next.

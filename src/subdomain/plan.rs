@@ -68,7 +68,7 @@ pub fn least_memory(nodes: Block) -> f64 {
 
 impl Plan {
     pub fn choose(model: &Model, settings: &Settings, local: Local) -> Result<Self> {
-        let accuracy = (1e-3 * settings.tolerance).max(1e-15);
+        let accuracy = (1e-3 * settings.tolerance).clamp(1e-15, 1e-10);
         let entries = cholesky::estimated_entries(model.nodes);
         let can_factor = entries <= MAX_FACTOR_ENTRIES;
         let factor_is_cheap = entries <= CHEAP_FACTOR * model.nodes.len() as f64;

@@ -231,7 +231,7 @@ impl LocalSolver for Stepper {
                 work.previous.copy_from_slice(sweep.field);
             }
 
-            model.update_operator(step)?;
+            model.update_operator(sweep.frozen.unwrap_or(step))?;
             if model.operator_step != self.operator_step {
                 self.follow(model)?;
             }

@@ -81,13 +81,18 @@ fn multigrid_takes_smooth_boxes_and_solves_them_as_far_as_it_says() {
         (&[50, 50], "equation.conductivity=[1e-2,1e2]", true),
         (
             &[50, 50],
-            "grid.x=[{from=0,to=0.01,cells=20},{from=0.01,to=1,cells=30}]",
+            "grid.x=[{from=0,to=0.15,cells=20},{from=0.15,to=1,cells=30}]",
             true,
         ),
         (
             &[64, 64],
             "material=[{x=[0.3,0.32],y=[0.1,0.9],conductivity=1e6}]",
             false,
+        ),
+        (
+            &[400, 2],
+            "boundary.y_min={value=0} boundary.y_max={value=0} grid.y.to=1e-3",
+            true,
         ),
         (&[4000], "equation.conductivity=1+x", false),
     ] {

@@ -102,6 +102,10 @@ fn wrong_values_are_explained() {
             "solver.overlap=7 solver.method=schwarz decomposition.parts=[12,1]",
             "at most 6",
         ),
+        (
+            "solver.coarse=bddc solver.method=schwarz",
+            "no coarse level",
+        ),
         ("solver.p=-1", "not positive"),
         ("solver.tolerance=2", "between 0 and 1"),
         ("solver.window=-1", "\"whole\""),
@@ -137,7 +141,6 @@ fn wrong_values_are_explained() {
 fn what_this_version_lacks_is_refused_by_name() {
     let job = Job::text(PLATE);
     for (settings, name) in [
-        ("solver.coarse=bddc", "bddc"),
         ("time.scheme=sdirk2", "sdirk2"),
         ("time.step=[0.01,0.02]", "unequal steps"),
         (

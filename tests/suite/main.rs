@@ -1,6 +1,7 @@
 //! Tests of the `heatwave` command from outside, alone and under mpirun. One binary, to link once.
 
 mod bad_input;
+mod coarse;
 mod commands;
 mod data_files;
 mod fast_paths;

@@ -22,6 +22,8 @@ pub struct Grid {
 }
 
 enum Coarser {
+    /// None: all nodes of this one are fixed.
+    Fixed,
     /// None: this one is factored, without the scale of `matrix`.
     Factored(Box<Cholesky<f64>>, f64),
     Grid(Box<Descent>),
@@ -51,7 +53,9 @@ impl Grid {
     ) -> Result<Self> {
         let matrix = Matrix::new(operator, free, factor);
         let layout = matrix.layout;
-        let coarser = if operator.nodes.len() <= COARSEST {
+        let coarser = if free.is_empty() {
+            Coarser::Fixed
+        } else if operator.nodes.len() <= COARSEST {
             let mut factored = Cholesky::analyse(operator, free)?;
             factored.update(operator)?;
             Coarser::Factored(Box::new(factored), factor)
@@ -93,6 +97,7 @@ impl Grid {
             coarser,
         } = self;
         match coarser {
+            Coarser::Fixed => 0.0,
             Coarser::Factored(factored, factor) => {
                 let layout = matrix.layout;
                 let [mut loads, mut values] =

@@ -1,0 +1,202 @@
+//! Balancing domain decomposition by constraints (Dohrmann), for interface waveforms.
+//!
+//! It is NNWR's step with the loose subdomains tied together: they must agree on their corners and
+//! on the averages over their edges and faces, at every time step. Multipliers enforce that, so the
+//! local solvers stay as they are. An iteration is
+//!
+//! 1. a held sweep, and the sum of the fluxes;
+//! 2. a loose sweep with each subdomain's share of those, and a gather of its constrained values;
+//! 3. the coarse problem on rank 0, and a scatter of the multipliers;
+//! 4. a loose sweep with the multipliers added, and the weighted sum of the results.
+
+mod classes;
+mod coarse;
+mod convolution;
+mod deluxe;
+mod ties;
+
+pub use ties::coarse_memory;
+
+use super::Coupling;
+use super::team::{Pass, Team};
+use crate::error::{Error, Result};
+use crate::grid::Sides;
+use crate::numeric::counted;
+use crate::waveform::Waveform;
+use classes::Class;
+use deluxe::Deluxe;
+use ties::Ties;
+
+/// Coefficients that depend on time are frozen. Once a window's range over the frozen ones passes
+/// the first of these factors, they are frozen anew; past the second, it goes without a coarse level.
+const DRIFT: [f64; 2] = [2.0, 10.0];
+
+/// How the flux at an interface is shared out.
+pub enum Sharing {
+    /// In proportion to the matrix diagonals.
+    Diagonal,
+    Deluxe,
+    /// As one step of a waveform gives it.
+    Given(Waveform),
+}
+
+enum Weights {
+    Nodes(Waveform),
+    Matrices(Deluxe),
+}
+
+impl Weights {
+    fn weigh(&self, waveform: &mut Waveform, is_load: bool) {
+        match self {
+            Self::Nodes(shares) => waveform.weigh(1.0, shares),
+            Self::Matrices(deluxe) => deluxe.weigh(waveform, is_load),
+        }
+    }
+}
+
+pub struct Bddc<'a> {
+    sharing: Sharing,
+    weights: Weights,
+    ties: Ties,
+    is_steady: bool,
+    /// In 1D every interface node is a constraint, and the tied subdomains are the body.
+    is_exact: bool,
+    /// The factor by which the window's coefficients fall below the frozen ones. A correction is
+    /// multiplied by it, so that it still overestimates the error.
+    margin: f64,
+    /// The same method without a coarse level, and whether this window takes that.
+    plain: Box<dyn Coupling + 'a>,
+    is_plain: bool,
+}
+
+impl<'a> Bddc<'a> {
+    /// `team.steps` must be the first window.
+    pub fn new(team: &mut Team, sharing: Sharing, plain: Box<dyn Coupling + 'a>) -> Result<Self> {
+        let is_steady = !team.anywhere(
+            team.members
+                .iter()
+                .any(|member| !member.subdomain.is_steady()),
+        );
+        let (weights, ties) = freeze(team, &sharing).map_err(Error::while_running)?;
+        Ok(Self {
+            sharing,
+            weights,
+            ties,
+            is_steady,
+            is_exact: is_steady && team.case.problem.grid.dimension == 1 && team.inner_error == 0.0,
+            margin: 1.0,
+            plain,
+            is_plain: false,
+        })
+    }
+
+    fn follow_coefficients(&mut self, team: &mut Team) -> Result<()> {
+        let [mut fall, mut rise] = drift(team, self.ties.frozen)?;
+        if fall * rise > DRIFT[0] && self.ties.frozen != middle(team) {
+            [fall, rise] = drift(team, middle(team))?;
+            if fall * rise <= DRIFT[1] {
+                (self.weights, self.ties) = freeze(team, &self.sharing)?;
+            }
+        }
+        (self.margin, self.is_plain) = (fall, fall * rise > DRIFT[1]);
+        Ok(())
+    }
+}
+
+fn middle(team: &Team) -> usize {
+    (team.steps.start + team.steps.end) / 2
+}
+
+/// How far any coefficient of the window falls below, and rises above, that of the step `frozen`.
+fn drift(team: &mut Team, frozen: usize) -> Result<[f64; 2]> {
+    let mut most = [1.0f64; 2];
+    for member in &mut team.members {
+        let own = member.subdomain.drift(frozen, team.steps.clone())?;
+        most = [0, 1].map(|i| most[i].max(own[i]));
+    }
+    team.max(&mut most);
+    Ok(most)
+}
+
+/// With the coefficients in the middle of the window.
+fn freeze(team: &mut Team, sharing: &Sharing) -> Result<(Weights, Ties)> {
+    let frozen = middle(team);
+    let own = team.interface_diagonals(frozen)?;
+    let mut diagonals = own.clone();
+    team.sum_shared(&mut diagonals);
+    let mut classes: Vec<Vec<Class>> = team
+        .members
+        .iter()
+        .map(|member| Class::all(team.case, member))
+        .collect();
+    for (classes, diagonals) in classes.iter_mut().zip(diagonals.parts()) {
+        classes
+            .iter_mut()
+            .for_each(|class| class.add_averages(team.case, diagonals));
+    }
+    let weights = match sharing {
+        Sharing::Diagonal => Weights::Nodes(team.shares_of(own)),
+        Sharing::Deluxe => Weights::Matrices(Deluxe::new(team, &mut classes, frozen)?),
+        Sharing::Given(shares) => Weights::Nodes(shares.clone()),
+    };
+    Ok((weights, Ties::new(team, classes, frozen)))
+}
+
+impl Coupling for Bddc<'_> {
+    fn begin_window(&mut self, team: &mut Team) -> Result<()> {
+        if !self.is_steady {
+            self.follow_coefficients(team)
+                .map_err(Error::while_running)?;
+        }
+        if self.is_plain {
+            self.plain.begin_window(team)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn correction(
+        &mut self,
+        team: &mut Team,
+        pass: Pass,
+        trace: &Waveform,
+        out: &mut Waveform,
+    ) -> Result<()> {
+        if self.is_plain {
+            return self.plain.correction(team, pass, trace, out);
+        }
+        let mut loads = trace.zeros_like();
+        team.sweep(pass, |_| Some(Sides::ALL), trace, &mut loads)?;
+        team.sum_shared(&mut loads);
+        loads.scale(-self.margin);
+        self.weights.weigh(&mut loads, true);
+        self.ties.sweep(team, &mut loads, out)?;
+        self.weights.weigh(out, false);
+        team.sum_shared(out);
+        Ok(())
+    }
+
+    fn is_exact(&self) -> bool {
+        self.is_exact
+    }
+
+    fn relax(&self, correction: &mut Waveform) {
+        if self.is_plain {
+            self.plain.relax(correction)
+        } else {
+            correction.scale(self.margin.recip())
+        }
+    }
+
+    fn describe(&self) -> String {
+        let weights = match self.sharing {
+            Sharing::Diagonal => "material weights".to_owned(),
+            Sharing::Deluxe => "deluxe weights".to_owned(),
+            Sharing::Given(_) => self.plain.describe(),
+        };
+        format!(
+            "{weights}, bddc coarse level with {}",
+            counted(self.ties.count, "constraint")
+        )
+    }
+}

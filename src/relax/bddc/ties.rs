@@ -1,0 +1,221 @@
+//! The loose sweep of all subdomains, tied together at their constraints.
+
+use super::classes::Class;
+use super::coarse::CoarseProblem;
+use super::convolution::DIRECT;
+use crate::case::Case;
+use crate::error::Result;
+use crate::grid::Sides;
+use crate::relax::profile::Phase;
+use crate::relax::team::{Pass, Team};
+use crate::waveform::Waveform;
+
+/// More than a class has constraints.
+const KEYS_PER_CLASS: u64 = 64;
+
+struct Constraint {
+    key: u64,
+    /// `(column, weight)`.
+    terms: Vec<(usize, f64)>,
+}
+
+pub struct Ties {
+    /// Per member.
+    constraints: Vec<Vec<Constraint>>,
+    /// Over all subdomains, a shared one counting once.
+    pub count: usize,
+    /// The step whose coefficients the sweeps take.
+    pub frozen: usize,
+    responses: Option<Responses>,
+}
+
+/// What the impulse responses have given.
+struct Responses {
+    /// How many steps they reach, and the `inner_error` of their sweeps.
+    steps: usize,
+    inner_error: f64,
+    /// On rank 0: the problem, and the number of constraints of each rank.
+    root: Option<(CoarseProblem, Vec<usize>)>,
+}
+
+/// Bytes on rank 0, with the constraints of an inner subdomain on each.
+pub fn coarse_memory(case: &Case, steps: usize) -> f64 {
+    let constraints = 3f64.powi(case.decomposition.cut_axes().len() as i32) - 1.0;
+    // The kernels as gathered, and as kept: beyond the direct sums, as spectra.
+    let copies = if steps > DIRECT { 5.0 } else { 2.0 };
+    8.0 * copies * (steps * case.decomposition.count()) as f64 * constraints * constraints
+}
+
+impl Ties {
+    pub fn new(team: &mut Team, classes: Vec<Vec<Class>>, frozen: usize) -> Self {
+        let owned = classes.iter().flatten().filter(|class| class.is_owned);
+        let mut count = [owned.map(|class| class.constraints.len() as f64).sum()];
+        team.world.sum(&mut count);
+        let of_class = |class: Class| {
+            (class.key * KEYS_PER_CLASS..)
+                .zip(class.constraints)
+                .map(move |(key, weights)| {
+                    let terms = class.columns.iter().copied().zip(weights);
+                    Constraint {
+                        key,
+                        terms: terms.filter(|(_, weight)| *weight != 0.0).collect(),
+                    }
+                })
+        };
+        Self {
+            constraints: classes
+                .into_iter()
+                .map(|classes| classes.into_iter().flat_map(of_class).collect())
+                .collect(),
+            count: count[0] as usize,
+            frozen,
+            responses: None,
+        }
+    }
+
+    /// The values that the `loads` give. The multipliers are added to the loads.
+    pub fn sweep(
+        &mut self,
+        team: &mut Team,
+        loads: &mut Waveform,
+        out: &mut Waveform,
+    ) -> Result<()> {
+        let steps = team.steps.len();
+        let known = self
+            .responses
+            .take()
+            .filter(|known| known.steps >= steps && known.inner_error == team.inner_error);
+        let responses = known.map_or_else(|| self.respond(team), Ok)?;
+        let pass = Pass::Frozen(self.frozen);
+        team.sweep(pass, |_| Some(Sides::NONE), loads, out)?;
+        let own: Vec<f64> = (0..self.constraints.len())
+            .flat_map(|part| self.read(out, part))
+            .collect();
+
+        let before = team.clock.switch(Phase::Coarse);
+        let root = responses.root.as_ref();
+        let lengths: Vec<usize> = root
+            .iter()
+            .flat_map(|(_, counts)| counts)
+            .map(|count| count * steps)
+            .collect();
+        let mut all = team.world.collect(&own, &lengths);
+        root.iter().for_each(|(problem, _)| problem.solve(&mut all));
+        let mut multipliers = team.world.distribute(all, &lengths, own.len()).into_iter();
+        team.clock.switch(before);
+
+        for (part, constraints) in self.constraints.iter().enumerate() {
+            for row in loads.rows_mut(part) {
+                constraints
+                    .iter()
+                    .zip(&mut multipliers)
+                    .for_each(|(constraint, multiplier)| constraint.load(multiplier, row));
+            }
+        }
+        self.responses = Some(responses);
+        team.sweep(pass, |_| Some(Sides::NONE), loads, out)
+    }
+
+    /// A member's values at its constraints, `[step][constraint]`.
+    fn read(&self, values: &Waveform, part: usize) -> Vec<f64> {
+        let rows = (0..values.steps()).map(|step| values.row(part, step));
+        rows.flat_map(|row| {
+            self.constraints[part]
+                .iter()
+                .map(|constraint| constraint.read(row))
+        })
+        .collect()
+    }
+
+    /// One sweep per constraint, with a unit multiplier in the first step.
+    fn respond(&self, team: &mut Team) -> Result<Responses> {
+        let steps = team.steps.len();
+        let mut kernels: Vec<Vec<f64>> = self
+            .constraints
+            .iter()
+            .map(|own| vec![0.0; steps * own.len().pow(2)])
+            .collect();
+        let (mut loads, mut values) = (team.zeros(steps), team.zeros(steps));
+        let first = team.members.first().map_or(0, |member| member.number);
+        for column in 0..self.constraints.iter().map(Vec::len).max().unwrap_or(0) {
+            let driven = || {
+                self.constraints
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, own)| column < own.len())
+            };
+            loads.fill(0.0);
+            driven().for_each(|(part, own)| own[column].load(1.0, loads.part_mut(part)));
+            let takes_part = |number: usize| {
+                (column < self.constraints[number - first].len()).then_some(Sides::NONE)
+            };
+            team.sweep(Pass::Frozen(self.frozen), takes_part, &loads, &mut values)?;
+            for (part, own) in driven() {
+                let entries = kernels[part][column..].iter_mut().step_by(own.len());
+                entries
+                    .zip(self.read(&values, part))
+                    .for_each(|(entry, value)| *entry = value);
+            }
+        }
+
+        // Per subdomain: the number of its constraints, their keys, and the kernel.
+        let mut message = Vec::new();
+        for (own, kernel) in self.constraints.iter().zip(kernels) {
+            message.push(own.len() as f64);
+            message.extend(
+                own.iter()
+                    .map(|constraint| constraint.key as f64)
+                    .chain(kernel),
+            );
+        }
+        let before = team.clock.switch(Phase::Coarse);
+        let count: usize = self.constraints.iter().map(Vec::len).sum();
+        let sizes = team.world.collect(
+            &[message.len() as f64, count as f64],
+            &vec![2; team.world.size()],
+        );
+        let [lengths, counts] = [0, 1].map(|i| {
+            sizes
+                .chunks_exact(2)
+                .map(|pair| pair[i] as usize)
+                .collect::<Vec<_>>()
+        });
+        let all = team.world.collect(&message, &lengths);
+        let mut rest = &all[..];
+        let subdomains = std::iter::from_fn(|| {
+            let size = *rest.split_off_first()? as usize;
+            let keys = rest
+                .split_off(..size)?
+                .iter()
+                .map(|&key| key as u64)
+                .collect();
+            Some((keys, rest.split_off(..steps * size * size)?))
+        });
+        let problem = team
+            .world
+            .is_root()
+            .then(|| CoarseProblem::new(subdomains, true))
+            .transpose()?;
+        team.clock.switch(before);
+        Ok(Responses {
+            steps,
+            inner_error: team.inner_error,
+            root: problem.map(|problem| (problem, counts)),
+        })
+    }
+}
+
+impl Constraint {
+    fn read(&self, row: &[f64]) -> f64 {
+        self.terms
+            .iter()
+            .map(|&(column, weight)| weight * row[column])
+            .sum()
+    }
+
+    fn load(&self, multiplier: f64, row: &mut [f64]) {
+        self.terms
+            .iter()
+            .for_each(|&(column, weight)| row[column] += weight * multiplier);
+    }
+}

@@ -1,0 +1,204 @@
+//! The coarse level: iterations that do not grow with the number of subdomains.
+
+use crate::harness::{Job, Solved, assert_promise, distance, peak};
+use crate::oracle;
+use crate::parallel::PLATE;
+use crate::properties::{assert_solves, seeds};
+use crate::published::spe10_case;
+use crate::random::Problem;
+
+#[track_caller]
+fn assert_takes_at_most(job: &Job, iterations: usize) -> Solved {
+    let solved = job.solve();
+    assert_promise(
+        &solved,
+        &job.set("solver.method=monolithic").solve().field(),
+        1e-8,
+    );
+    assert!(solved.iterations() <= iterations, "{}", solved.run);
+    solved
+}
+
+#[test]
+fn iterations_stay_level_in_2d_and_on_a_checkerboard() {
+    for parts in [2, 4, 8, 16, 32] {
+        let job =
+            Job::example("many-subdomains").set(&format!("decomposition.parts=[{parts},{parts}]"));
+        assert_takes_at_most(&job, 10);
+        assert_takes_at_most(
+            &job.set(&format!(
+                "equation.conductivity=if(sin({parts}*pi*x)*sin({parts}*pi*y)>0,1,1e-4)"
+            )),
+            10,
+        );
+    }
+    let without =
+        Job::example("many-subdomains").set("decomposition.parts=[8,8] solver.coarse=none");
+    assert!(without.solve().iterations() > 30);
+}
+
+#[test]
+fn iterations_stay_level_in_3d() {
+    let cube = Job::example("many-subdomains")
+        .set("grid.x.cells=32 grid.y.cells=32 grid.z={from=0,to=1,cells=32}");
+    for parts in [2, 4, 8] {
+        assert_takes_at_most(
+            &cube.set(&format!("decomposition.parts=[{parts},{parts},{parts}]")),
+            12,
+        );
+    }
+}
+
+#[test]
+fn iterations_stay_level_on_strips() {
+    for settings in [
+        "decomposition.parts=[4,1]",
+        "decomposition.parts=[1,32]",
+        "decomposition.parts=[16,1] solver.method=dnwr",
+    ] {
+        assert_takes_at_most(&Job::example("many-subdomains").set(settings), 12);
+    }
+}
+
+#[test]
+fn in_1d_it_is_a_direct_method() {
+    let rod = Job::example("nafems-t3")
+        .set("grid.x.cells=4000 solver.window=whole equation.conductivity=35*exp(sin(900*x))");
+    assert_takes_at_most(&rod.set("time.step=1 decomposition.parts=[1000]"), 2);
+    // A window long enough for the coarse problem's FFTs.
+    assert_takes_at_most(
+        &rod.set("time.step=0.03 decomposition.parts=[9] grid.x.cells=90")
+            .ranks(3),
+        1,
+    );
+}
+
+#[test]
+fn rough_cases_take_few_iterations_on_any_number_of_ranks() {
+    let iso = (Job::example("iso10211-case2"), vec![5, 7, 12, 16]);
+    for (job, ranks) in spe10_case()
+        .map(|job| (job, (2..=16).collect()))
+        .into_iter()
+        .chain([iso])
+    {
+        let whole = job.set("solver.method=monolithic").solve().field();
+        for ranks in ranks {
+            let solved = job.ranks(ranks).solve();
+            assert_eq!(solved.integer("subdomains"), ranks as i64);
+            assert_promise(&solved, &whole, 1e-8);
+            assert!(solved.iterations() <= 30, "{}", solved.run);
+        }
+    }
+}
+
+#[test]
+fn it_keeps_the_promise_with_every_local_solver_and_method() {
+    for seed in seeds(90) {
+        let local = ["modal", "cholesky", "pcg"][seed as usize % 3];
+        let problem = Problem::new(seed + 70_000, local == "modal");
+        let (problem, method) = if seed % 5 == 0 {
+            (problem.halved(), "dnwr")
+        } else {
+            (problem, "nnwr")
+        };
+        let job = Job::text(problem.toml()).set(&format!(
+            "solver.coarse=bddc solver.local={local} solver.method={method} solver.tolerance=1e-7"
+        ));
+        assert_solves(&problem, &oracle::solve(&problem), &job.solve(), 1e-7);
+    }
+}
+
+#[test]
+fn conductivities_that_change_in_time_are_frozen_or_go_without() {
+    let job = Job::example("many-subdomains")
+        .set("grid.x.cells=48 grid.y.cells=48 decomposition.parts=[6,6]");
+    assert_takes_at_most(&job.set("equation.conductivity=1+0.5*sin(9*x*y-20*t)"), 25);
+    assert_takes_at_most(
+        &job.set("equation.conductivity=exp(-40*t*(1+x)) solver.window=0.02"),
+        20,
+    );
+    assert_takes_at_most(&job.set("equation.conductivity=if(t<0.15,1,1e-4)"), 60);
+}
+
+#[test]
+fn traffic_and_memory_per_rank_stay_level_in_weak_scaling() {
+    let profile = |side: usize, step: f64| {
+        let grid = format!(
+            "grid.x={{from=0,to={side},cells={0}}} grid.y={{from=0,to={side},cells={0}}}",
+            16 * side
+        );
+        let settings = format!(
+            "decomposition.parts=[{side},{side}] time.step={step} solver.max_iterations=2 output.snapshots=0"
+        );
+        let solved = Job::example("many-subdomains")
+            .set(&grid)
+            .set(&settings)
+            .ranks(side * side)
+            .run()
+            .expect(3)
+            .result();
+        // Rank 0 has the coarse problem.
+        ["messages", "collectives", "bytes", "peak_memory"]
+            .map(|name| peak(&solved.get(&format!("profile/{name}"))[1..]))
+    };
+    let [few, some, many] = [2, 4, 8].map(|side| profile(side, 0.01));
+    for (side, coarse) in [(2, few), (4, some), (8, many)] {
+        let fine = profile(side, 0.002);
+        // GMRES may orthogonalise a vector a second time.
+        assert!(
+            fine[0] == coarse[0] && (fine[1] - coarse[1]).abs() <= 2.0,
+            "{coarse:?} {fine:?}"
+        );
+    }
+    assert_eq!(some[0], many[0]);
+    assert!(
+        many[2] < 1.1 * some[2] && many[3] < 1.3 * some[3],
+        "{some:?} {many:?}"
+    );
+}
+
+#[test]
+fn short_gmres_cycles_do_not_stall() {
+    let job = Job::example("many-subdomains")
+        .set("grid.x.cells=64 grid.y.cells=64 decomposition.parts=[8,8]");
+    assert_takes_at_most(&job.set("solver.restart=3"), 10);
+    assert_takes_at_most(&job.set("solver.restart=9 solver.coarse=none"), 70);
+}
+
+#[test]
+fn an_automatic_window_that_fails_is_tried_again_shorter() {
+    let job = Job::text(PLATE).set("time.end=8 time.step=0.02 equation.source=sin(9*t*x)");
+    for settings in [
+        "decomposition.parts=[8,1] solver.coarse=none solver.max_iterations=4",
+        "decomposition.x=[0.5] solver.method=dnwr solver.max_iterations=2",
+    ] {
+        let job = job.set(settings);
+        let solved = assert_takes_at_most(&job, 4);
+        assert!(solved.run.stdout.contains("that failed"), "{}", solved.run);
+        let abandoned = solved.get("convergence/abandoned");
+        assert_eq!([abandoned[0], abandoned[abandoned.len() - 1]], [1.0, 0.0]);
+        assert_eq!(
+            distance(&job.ranks(2).solve().field(), &solved.field()),
+            0.0
+        );
+        job.set("solver.window=whole").run().expect(3);
+    }
+}
+
+#[test]
+fn check_plans_for_thousands_of_ranks_without_building_them_all() {
+    let huge = Job::example("bench-layers-3d")
+        .set("grid.x.cells=1024 grid.y.cells=1024 grid.z.cells=1024")
+        .arg("--ranks");
+    let plan = huge.arg("4096").command("check").expect(0).stdout;
+    assert!(
+        plan.contains("4096 on 4096 ranks") && plan.contains("of 4096 subdomains"),
+        "{plan}"
+    );
+    // A prime number of strips would not fit.
+    let plan = huge.arg("4093").command("check").expect(0).stdout;
+    assert!(
+        plan.contains("ranks idle") && plan.contains("parts along z"),
+        "{plan}"
+    );
+}
