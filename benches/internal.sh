@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# heatwave against itself. Usage: benches/internal.sh [local-solvers] [pipeline] [growth]
+# heatwave against itself. Usage: benches/internal.sh [local-solvers] [pipeline] [growth] [unequal-steps]
 set -euo pipefail
 # shellcheck source=benches/common.sh
 source "$(dirname "$0")/common.sh"
@@ -58,13 +58,34 @@ growth() {
     row '640 x 640, 200 steps' bench-variable-2d 640
 }
 
+# The error is the largest at any probe and step, against steps a quarter as long.
+unequal_steps() {
+    local case=configs/examples/pulsed-layer.toml reference=results/pulsed-reference.txt TIMEFORMAT='%U + %S'
+    probes() {
+        h5dump -d /probes/u -s 0,0 -S "$1,1" -c 5001,3 -m %.12g -y -w 1 "$RESULT" | tr -d ', ' | grep -E '^-?[0-9]'
+    }
+    "$HEATWAVE" run "$case" --quiet -o "$RESULT" --set solver.method=monolithic --set time.step=2.5e-5 >/dev/null
+    probes 4 >"$reference"
+    printf '\n| steps | CPU seconds | error, K |\n|---|---|---|\n'
+    row() {
+        local seconds error
+        seconds=$({ time "$HEATWAVE" run "$case" --quiet -o "$RESULT" "${@:2}" >/dev/null; } 2>&1)
+        error=$(probes 1 | paste - "$reference" | awk '{ e = $1 - $2; if (e * e > most) most = e * e } END { printf "%.2g", sqrt(most) }')
+        echo "| $1 | $(ratio "($seconds)" 1) | $error |"
+    }
+    row '0.1 ms in the coating, 10 ms in the slab'
+    row '0.1 ms in both' --set time.step=1e-4
+    row '0.1 ms, monolithic' --set solver.method=monolithic
+}
+
 parts=("$@")
-((${#parts[@]})) || parts=(local-solvers pipeline growth)
+((${#parts[@]})) || parts=(local-solvers pipeline growth unequal-steps)
 for part in "${parts[@]}"; do
     case $part in
     local-solvers) local_solvers ;;
     pipeline) pipeline ;;
     growth) growth ;;
+    unequal-steps) unequal_steps ;;
     *) echo "unknown part: $part" >&2 && exit 2 ;;
     esac
 done

@@ -31,13 +31,22 @@ pub(super) fn read(
             ),
         ));
     }
+    let listed = Some(problem.substeps.each.len()).filter(|&count| count > 0);
     let decomposition = match (settings.method, given) {
         (Method::Monolithic, _) => Decomposition::whole(grid),
         (_, Some(given)) => given,
-        (Method::Dnwr, None) => automatic_cuts::choose(problem, ranks.max(2), 1),
-        (Method::Nnwr | Method::Schwarz, None) => automatic_cuts::choose(problem, ranks, 3),
+        (Method::Dnwr, None) => automatic_cuts::choose(problem, listed.unwrap_or(ranks.max(2)), 1),
+        (Method::Nnwr | Method::Schwarz, None) => {
+            automatic_cuts::choose(problem, listed.unwrap_or(ranks), 3)
+        }
     };
     let count = decomposition.count();
+    if let Some(listed) = listed.filter(|&listed| listed != count) {
+        return Err(problem.substeps.origin.error(
+            format!("{} for {}", counted(listed, "step"), counted(count, "subdomain")),
+            "give one step for each subdomain of [decomposition], with x running fastest, or one number for all",
+        ));
+    }
     if count > MAX_SUBDOMAINS {
         return Err(section.error(
             format!("{count} subdomains are over the limit of {MAX_SUBDOMAINS}"),

@@ -1,13 +1,13 @@
-//! The `[grid]` and `[time]` sections.
+//! The `[grid]` section.
 
 use super::item::{Item, Table};
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Axis, Grid, Segment, TimeGrid};
+use crate::grid::{AXIS_NAMES, Axis, Grid, Segment};
 use crate::numeric::{counted, show};
 
 const MAX_CELLS_PER_AXIS: usize = 20_000_000;
 const MAX_CELLS: f64 = 1e13;
-pub const MAX_STEPS: usize = 100_000_000;
+
 const SEGMENT_FORM: &str = "write `x = { from = 0, to = 1, cells = 100 }`";
 
 pub fn read_grid(section: &Item) -> Result<Grid> {
@@ -116,55 +116,4 @@ pub fn one_per_axis<'a>(item: &'a Item, grid: &Grid) -> Result<&'a [Item]> {
             AXIS_NAMES[..grid.dimension].join(", ")
         ),
     ))
-}
-
-pub fn read_time(section: &Item, notes: &mut Vec<String>) -> Result<TimeGrid> {
-    let table = section.table(&["end", "step", "scheme"])?;
-    if let Some(scheme) = table.get("scheme")
-        && !scheme.choice(&[("backward-euler", true), ("sdirk2", false)])?
-    {
-        return Err(scheme.unavailable("the scheme sdirk2", "use \"backward-euler\""));
-    }
-    let end = table
-        .require("end", "add the final time, as `end = 2.0`")?
-        .positive()?;
-    let item = table.require("step", "add the time step, as `step = 0.01`")?;
-    if item.as_list().is_some() {
-        return Err(item.unavailable(
-            "a list of unequal steps",
-            "give one step for all subdomains",
-        ));
-    }
-    let step = item.positive()?;
-    let (steps, divides) = whole_steps(end / step, f64::ceil);
-    if steps > MAX_STEPS {
-        return Err(item.error(
-            format!(
-                "{} steps are over the limit of {MAX_STEPS}",
-                show(end / step)
-            ),
-            "use a longer step or an earlier end",
-        ));
-    }
-    let time = TimeGrid { end, steps };
-    if !divides {
-        notes.push(format!(
-            "time.step = {} does not divide the end time {}; shrunk to {} ({})",
-            show(step),
-            show(end),
-            show(time.step()),
-            counted(steps, "step")
-        ));
-    }
-    Ok(time)
-}
-
-/// The whole number that `ratio` stands for and `true`, or else `round(ratio)` and `false`.
-pub fn whole_steps(ratio: f64, round: fn(f64) -> f64) -> (usize, bool) {
-    let nearest = ratio.round().max(1.0);
-    if (ratio - nearest).abs() <= 1e-9 * nearest {
-        (nearest as usize, true)
-    } else {
-        (round(ratio).max(1.0) as usize, false)
-    }
 }

@@ -14,6 +14,7 @@ mod quantity;
 mod resolved;
 mod sampler;
 mod settings;
+mod steps;
 mod text;
 
 use std::path::{Path, PathBuf};
@@ -30,17 +31,28 @@ pub use settings::{
 use crate::error::Result;
 use crate::grid::{Block, Decomposition, Grid, Index, Side, Sides, Site, TimeGrid};
 use item::Item;
+use steps::Substeps;
 
 /// The discrete equation, with no word on how it is solved.
 pub struct Problem {
     pub grid: Grid,
+    /// The common steps, which with one step for all subdomains are those.
     pub time: TimeGrid,
+    pub substeps: Substeps,
     pub materials: Materials,
     /// One for each of `grid.sides()`.
     pub conditions: Vec<Condition>,
 }
 
 impl Problem {
+    pub fn finest_time(&self) -> TimeGrid {
+        self.time.refined(self.substeps.most)
+    }
+
+    pub fn coarsest_time(&self) -> TimeGrid {
+        self.time.refined(self.substeps.least)
+    }
+
     /// The sides of a box that lie on a value face of the body.
     pub fn valued_sides(&self, cells: Block) -> Sides {
         let inner = self.grid.inner_sides(cells);
@@ -71,7 +83,7 @@ impl Problem {
                 .within(cell)
                 .map(|(_, quantity)| Sampler::new(quantity, &self.grid, Site::Cell, cell));
             layers
-                .map(|layer| Ok(layer.at(self.time.time(1))?[0]))
+                .map(|layer| Ok(layer.at(self.finest_time().time(1))?[0]))
                 .sum::<Result<f64>>()
         };
         Ok([
@@ -100,6 +112,22 @@ pub struct Case {
 }
 
 impl Case {
+    /// The steps of a subdomain; any other box takes the shortest.
+    pub fn time_of(&self, cells: Block) -> TimeGrid {
+        let Problem { time, substeps, .. } = &self.problem;
+        time.refined(
+            self.decomposition
+                .number_of(cells)
+                .map_or(substeps.most, |number| substeps.of(number)),
+        )
+    }
+
+    /// The unknowns that two subdomains share.
+    pub fn shared_nodes(&self, one: usize, other: usize) -> Block {
+        let unknowns = |number: usize| self.problem.unknowns(self.decomposition.cells(number));
+        unknowns(one).intersection(unknowns(other))
+    }
+
     /// Readings per step: the probes, then the heat flow through each face.
     pub fn channels(&self) -> usize {
         self.output.probes.len() + self.problem.conditions.len()
@@ -130,8 +158,10 @@ impl Case {
             "grid",
             "add [grid] with `x = { from = 0, to = 1, cells = 100 }`",
         )?)?;
-        let time = domain::read_time(
+        let is_monolithic = settings::names_monolithic(&root.section("solver"));
+        let (time, substeps) = steps::read(
             root.require("time", "add [time] with `end` and `step`")?,
+            is_monolithic,
             &mut notes,
         )?;
         let problem = Problem {
@@ -139,11 +169,12 @@ impl Case {
             conditions: boundary::read(&root.section("boundary"), &grid)?,
             grid,
             time,
+            substeps,
         };
         let settings = settings::read(&root.section("solver"), &problem, &mut notes)?;
         let section = root.section("decomposition");
         let decomposition = cuts::read(&section, &problem, &settings, ranks, &mut notes)?;
-        let output = output::read(&root.section("output"), &problem)?;
+        let output = output::read(&root.section("output"), &problem, &mut notes)?;
         let (resolved, inputs) = resolved::write(document, &problem, &decomposition, &settings)?;
         Ok(Self {
             resolved,

@@ -1,29 +1,47 @@
 //! The `[output]` section.
 
 use super::Problem;
-use super::domain::{MAX_STEPS, one_per_axis};
+use super::domain::one_per_axis;
 use super::item::Item;
+use super::steps::MAX_STEPS;
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Grid};
+use crate::grid::{AXIS_NAMES, Grid, TimeGrid};
 use crate::numeric::show;
 
 pub struct OutputPlan {
-    /// The time levels whose fields are stored, from 0.
+    /// The levels of `snapshot_time` whose fields are stored, from 0.
     pub snapshots: Vec<usize>,
+    /// The common steps, or the longest ones if those are too few.
+    pub snapshot_time: TimeGrid,
     pub probes: Vec<[f64; 3]>,
 }
 
-pub(super) fn read(section: &Item, problem: &Problem) -> Result<OutputPlan> {
+pub(super) fn read(
+    section: &Item,
+    problem: &Problem,
+    notes: &mut Vec<String>,
+) -> Result<OutputPlan> {
     let table = section.table(&["snapshots", "probes"])?;
-    let snapshots = table.read("snapshots", |item| item.count(0, MAX_STEPS))?;
+    let snapshots = table
+        .read("snapshots", |item| item.count(0, MAX_STEPS))?
+        .unwrap_or(10);
     let probes = table.read("probes", |list| {
         let points = list.list("a list of points, such as [[0.5, 0.25]]")?.iter();
         points
             .map(|point| read_probe(point, &problem.grid))
             .collect()
     })?;
+    let snapshot_time = if snapshots > problem.time.steps {
+        problem.coarsest_time()
+    } else {
+        problem.time
+    };
+    if snapshot_time != problem.time {
+        notes.push("snapshots fall on the longest steps, and are interpolated where other subdomains have none".into());
+    }
     Ok(OutputPlan {
-        snapshots: problem.time.spread_levels(snapshots.unwrap_or(10)),
+        snapshots: snapshot_time.spread_levels(snapshots),
+        snapshot_time,
         probes: probes.unwrap_or_default(),
     })
 }

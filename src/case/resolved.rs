@@ -26,7 +26,17 @@ pub(super) fn write(
     let mut root = document.to_toml();
     let mut inputs = vec![document.file.to_path_buf()];
     make_paths_absolute(&mut root, &document.file, &mut inputs);
-    root["time"]["step"] = problem.time.step().into();
+    let steps: Vec<f64> = problem
+        .substeps
+        .each
+        .iter()
+        .map(|&substeps| problem.time.refined(substeps).step())
+        .collect();
+    root["time"]["step"] = if steps.is_empty() {
+        problem.time.step().into()
+    } else {
+        steps.into()
+    };
 
     let grid = &problem.grid;
     let cuts = (0..grid.dimension).map(|axis| {

@@ -1,11 +1,11 @@
 //! The `[solver]` section.
 
 use super::Problem;
-use super::domain::whole_steps;
-use super::item::{Item, Origin, Table};
+use super::item::{Item, Origin, Table, Value};
 use super::quantity::{Quantity, Rules};
+use super::steps::whole_steps;
 use crate::error::Result;
-use crate::grid::TimeGrid;
+
 use crate::numeric::{counted, show};
 
 /// An enum with the names that the case file gives its variants. The first is the default.
@@ -88,6 +88,16 @@ pub struct Settings {
     pub schwarz: Schwarz,
 }
 
+/// Asked before the section is read, which reports its mistakes.
+pub(super) fn names_monolithic(section: &Item) -> bool {
+    let Value::Table(entries) = &section.value else {
+        return false;
+    };
+    entries
+        .iter()
+        .any(|(key, item)| key == "method" && item.is_word("monolithic"))
+}
+
 pub(super) fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Result<Settings> {
     let table = section.table(&[
         "method",
@@ -110,7 +120,7 @@ pub(super) fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -
     ])?;
 
     let read_guess = |item: &Item| Quantity::read(item, Rules::FORMULA, &problem.grid);
-    let read_window = |item: &Item| read_window(item, problem.time, notes);
+    let read_window = |item: &Item| read_window(item, problem, notes);
 
     let mut settings = Settings {
         method: Method::read(&table, "method")?,
@@ -137,6 +147,15 @@ pub(super) fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -
         order: Order::read(&table, "order")?,
         schwarz: read_schwarz(&table)?,
     };
+    if problem.substeps.differ() && settings.method == Method::Schwarz {
+        return Err(problem.substeps.origin.error(
+            "the Schwarz methods take one step for all subdomains",
+            "give one step, or use method = \"nnwr\" or \"dnwr\"",
+        ));
+    }
+    if problem.substeps.differ() && settings.measure_error {
+        notes.push("the error is against the monolithic solve with the shortest step, so it includes that of the longer steps".into());
+    }
     settle_coarse(&mut settings, &table, notes)?;
     Ok(settings)
 }
@@ -201,7 +220,8 @@ fn read_tolerance(item: &Item) -> Result<f64> {
     }
 }
 
-fn read_window(item: &Item, time: TimeGrid, notes: &mut Vec<String>) -> Result<Window> {
+fn read_window(item: &Item, problem: &Problem, notes: &mut Vec<String>) -> Result<Window> {
+    let time = problem.time;
     if item.is_word("auto") {
         return Ok(Window::Auto);
     }
@@ -215,12 +235,16 @@ fn read_window(item: &Item, time: TimeGrid, notes: &mut Vec<String>) -> Result<W
     };
     let (steps, divides) = whole_steps(length / time.step(), f64::floor);
     if !divides {
-        notes.push(format!(
-            "solver.window = {} is no whole number of steps; using {} ({})",
-            show(length),
-            show(time.time(steps)),
-            counted(steps, "step")
-        ));
+        let (asked, used) = (show(length), show(time.time(steps)));
+        notes.push(match problem.substeps.differ() {
+            true => format!(
+                "solver.window = {asked} does not end on a step of every subdomain; using {used}"
+            ),
+            false => format!(
+                "solver.window = {asked} is no whole number of steps; using {used} ({})",
+                counted(steps, "step")
+            ),
+        });
     }
     Ok(Window::Steps(steps))
 }

@@ -10,6 +10,7 @@ macro_rules! bundled {
 
 const EXAMPLES: &[(&str, &str)] = &bundled![
     "layered-wall",
+    "pulsed-layer",
     "nafems-t3",
     "iso10211-case2",
     "partitioned-heat",

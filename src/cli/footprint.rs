@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::case::{Case, Method};
 use crate::error::{Error, Result};
 use crate::numeric::show_bytes;
-use crate::relax::{coarse_memory_at_most, interface_memory};
+use crate::relax::{coarse_memory_at_most, interface_entries, interface_memory};
 use crate::subdomain::least_memory;
 
 /// The program itself, with MPI and HDF5.
@@ -37,8 +37,8 @@ impl<'a> Footprint<'a> {
             ..
         } = self.case;
         let held = decomposition.held_by(rank, self.ranks);
-        let interface: usize = held
-            .map(|number| problem.interface_len(decomposition.cells(number)))
+        let interface: f64 = held
+            .map(|number| interface_entries(self.case, number))
             .sum();
         // Schwarz has a second, wider box for each subdomain, with a waveform of its own.
         let copies = if settings.method == Method::Schwarz {
@@ -49,13 +49,13 @@ impl<'a> Footprint<'a> {
         let mut fixed = BASE_BYTES + copies * solvers;
         if rank == 0 {
             fixed += coarse_memory_at_most(self.case);
-            fixed += 24.0 * problem.time.steps as f64 * self.case.channels() as f64;
+            fixed += 24.0 * problem.finest_time().stages() as f64 * self.case.channels() as f64;
             if settings.measure_error {
                 fixed += least_memory(problem.grid.nodes());
             }
         }
         self.per_interface_node
-            .map(|bytes| fixed + copies * bytes * interface as f64)
+            .map(|bytes| fixed + copies * bytes * interface)
     }
 
     /// What the rank's subdomains need with any solver.

@@ -175,7 +175,7 @@ fn build_members<'a>(
             GridBox::new(case, case.decomposition.cells(number), case.settings.local)?;
         memory += subdomain.memory();
         kinds.push(subdomain.solver_kind());
-        members.push(Member::new(number, Box::new(subdomain), field));
+        members.push(Member::new(case, number, Box::new(subdomain), field));
     }
     fits(memory)?;
     Ok((members, kinds))

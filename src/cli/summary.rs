@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::path::Path;
 
 use crate::case::{Acceleration, Case, Method};
-use crate::grid::AXIS_NAMES;
+use crate::grid::{AXIS_NAMES, Scheme, TimeGrid};
 use crate::numeric::{counted, show, show_bytes};
 use crate::relax::{Outcome, Verdict};
 use crate::subdomain::SolverKind;
@@ -36,16 +36,24 @@ pub fn describe_plan(
         "grid",
         format!("{cells} cells, {} nodes", grid.nodes().len()),
     );
-    lines.add(
-        "time",
-        format!(
-            "{} of {} to t = {}",
-            counted(time.steps, "step"),
-            show(time.step()),
-            show(time.end)
-        ),
+    let steps =
+        |time: TimeGrid| format!("{} of {}", counted(time.steps, "step"), show(time.step()));
+    let mut text = format!(
+        "{} to t = {}",
+        steps(case.problem.finest_time()),
+        show(time.end)
     );
-
+    if case.problem.substeps.differ() {
+        text += &format!(
+            ", down to {}; all meet every {}",
+            steps(case.problem.coarsest_time()),
+            show(time.step())
+        );
+    }
+    if time.scheme == Scheme::Sdirk2 {
+        text += ", by SDIRK2";
+    }
+    lines.add("time", text);
     let mut parts = format!("{} on {}", decomposition.count(), counted(ranks, "rank"));
     for axis in decomposition.cut_axes() {
         let cuts = decomposition.cuts(axis);
@@ -93,7 +101,11 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, verdict: Verdict, outcom
             .map(|row| row.levels[1] - row.levels[0])
             .max()
             .unwrap_or(0);
-        let mut windows = format!("{} of up to {}", kept().count(), counted(longest, "step"));
+        let mut windows = format!(
+            "{} of up to {}",
+            kept().count(),
+            counted(longest * case.problem.substeps.most, "step")
+        );
         if kept().count() < ends().count() {
             windows += &format!(
                 ", after {} that failed",

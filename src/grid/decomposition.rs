@@ -60,6 +60,17 @@ impl Decomposition {
         }
     }
 
+    /// The subdomain that has exactly these cells.
+    pub fn number_of(&self, cells: Block) -> Option<usize> {
+        let place =
+            [0, 1, 2].map(|axis| crate::numeric::place_in(&self.bounds[axis], cells.start[axis]));
+        let parts = Block::of_shape(self.parts());
+        parts
+            .contains(place)
+            .then(|| parts.offset(place))
+            .filter(|&number| self.cells(number) == cells)
+    }
+
     pub fn boxes(&self) -> impl Iterator<Item = Block> {
         (0..self.count()).map(|subdomain| self.cells(subdomain))
     }

@@ -10,7 +10,7 @@ mod time;
 pub use block::{Block, Index};
 pub use decomposition::Decomposition;
 pub use side::{Side, Sides};
-pub use time::TimeGrid;
+pub use time::{Scheme, TimeGrid};
 
 use crate::numeric::show;
 

@@ -1,10 +1,60 @@
-//! Equal time steps, counted in integers so that no end is missed by round-off.
+//! Equal time steps, counted in integers so that no end is missed by round-off, and their stages.
 
-/// Step `n` leads from `time(n)` to `time(n + 1)`.
+/// SDIRK2's first stage lies this far into a step.
+const GAMMA: f64 = 1.0 - std::f64::consts::FRAC_1_SQRT_2;
+
+/// Every stage of either scheme is a backward Euler step of one length, and so has one matrix. The
+/// second of SDIRK2 starts from `u + (1 - gamma) / gamma (U - u)`, with `U` the result of the first.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Scheme {
+    BackwardEuler,
+    Sdirk2,
+}
+
+impl Scheme {
+    /// How far into a step each stage lies.
+    pub fn positions(self) -> &'static [f64] {
+        match self {
+            Self::BackwardEuler => &[1.0],
+            Self::Sdirk2 => &[GAMMA, 1.0],
+        }
+    }
+
+    /// Each stage's part in the heat that flows during a step.
+    pub fn weights(self) -> &'static [f64] {
+        match self {
+            Self::BackwardEuler => &[1.0],
+            Self::Sdirk2 => &[1.0 - GAMMA, GAMMA],
+        }
+    }
+
+    pub fn stages(self) -> usize {
+        self.positions().len()
+    }
+
+    /// Where the next stage does not start from this one's result: the factor on this one's change.
+    pub fn overshoot(self, stage: usize) -> Option<f64> {
+        (self == Self::Sdirk2 && stage.is_multiple_of(2)).then_some((1.0 - GAMMA) / GAMMA)
+    }
+
+    /// Turns the `start` of a stage into that of the next, given its `result`.
+    pub fn carry(self, stage: usize, start: &mut [f64], result: &[f64]) {
+        match self.overshoot(stage) {
+            None => start.copy_from_slice(result),
+            Some(factor) => start
+                .iter_mut()
+                .zip(result)
+                .for_each(|(start, result)| *start += factor * (result - *start)),
+        }
+    }
+}
+
+/// Step `n` leads from `time(n)` to `time(n + 1)`. Stages are numbered through all steps.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct TimeGrid {
     pub end: f64,
     pub steps: usize,
+    pub scheme: Scheme,
 }
 
 impl TimeGrid {
@@ -20,6 +70,32 @@ impl TimeGrid {
         }
     }
 
+    pub fn stages(&self) -> usize {
+        self.steps * self.scheme.stages()
+    }
+
+    /// The length of the backward Euler step that each stage is.
+    pub fn stage_step(&self) -> f64 {
+        self.scheme.positions()[0] * self.step()
+    }
+
+    pub fn stage_time(&self, stage: usize) -> f64 {
+        let (step, count) = (stage / self.scheme.stages(), self.scheme.stages());
+        if stage % count + 1 == count {
+            self.time(step + 1)
+        } else {
+            self.time(step) + self.stage_step()
+        }
+    }
+
+    /// With each step cut into so many.
+    pub fn refined(&self, substeps: usize) -> Self {
+        Self {
+            steps: self.steps * substeps,
+            ..*self
+        }
+    }
+
     /// The least length with which as few windows cover the run as with `steps`.
     pub fn balanced(&self, steps: usize) -> usize {
         self.steps.div_ceil(self.steps.div_ceil(steps))
@@ -30,5 +106,13 @@ impl TimeGrid {
         let count = count.min(self.steps);
         let level = |i| (2 * i * self.steps + count) / (2 * count);
         std::iter::once(0).chain((1..=count).map(level)).collect()
+    }
+
+    /// The last stages of up to `count` steps spread evenly.
+    pub fn spread_stages(&self, count: usize) -> Vec<usize> {
+        self.spread_levels(count)[1..]
+            .iter()
+            .map(|level| level * self.scheme.stages() - 1)
+            .collect()
     }
 }

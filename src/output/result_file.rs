@@ -85,8 +85,12 @@ impl<'a> ResultFile<'a> {
     pub fn finish(self, report: &Report) -> Result<()> {
         let (problem, output) = (&self.case.problem, &self.case.output);
         let steps = report.outcome.readings.len() / self.case.channels();
-        let reached = output.snapshots.iter().take_while(|&&level| level <= steps);
-        let times: Vec<f64> = reached.map(|&level| problem.time.time(level)).collect();
+        let (finest, snapshot_time) = (problem.finest_time(), output.snapshot_time);
+        let reached = output
+            .snapshots
+            .iter()
+            .take_while(|&&level| level * finest.steps <= steps * snapshot_time.steps);
+        let times: Vec<f64> = reached.map(|&level| snapshot_time.time(level)).collect();
         let written = self.write_rest(report, &times, steps);
 
         let Self {
@@ -144,6 +148,13 @@ impl<'a> ResultFile<'a> {
         )?;
         write_list(
             &subdomains,
+            "step",
+            case.decomposition
+                .boxes()
+                .map(|cells| case.time_of(cells).step()),
+        )?;
+        write_list(
+            &subdomains,
             "local_solver",
             report.local_solvers.iter().map(|name| text(name)),
         )
@@ -166,7 +177,7 @@ fn chunk_shape(case: &Case) -> [usize; 3] {
 }
 
 fn write_readings(file: &Group, case: &Case, outcome: &Outcome, steps: usize) -> hdf5::Result<()> {
-    let (grid, time) = (&case.problem.grid, case.problem.time);
+    let (grid, time) = (&case.problem.grid, case.problem.finest_time());
     let points = &case.output.probes;
     let rows = || outcome.readings.chunks_exact(case.channels());
     let probes = file.create_group("probes")?;

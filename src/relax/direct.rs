@@ -23,8 +23,8 @@ const STEPS_PER_CELL: usize = 16;
 const BUNDLE: usize = 16;
 
 pub struct DirectStep {
-    /// `[step][mode]`; empty except where subdomain 0 is.
-    kernel: Vec<f64>,
+    /// For each stage of a step, `[lag][mode]`; empty except where subdomain 0 is.
+    kernels: Vec<Vec<f64>>,
 }
 
 fn modes_of_first<'a>(team: &'a Team) -> Option<&'a dyn InterfaceModes> {
@@ -35,9 +35,15 @@ fn modes_of_first<'a>(team: &'a Team) -> Option<&'a dyn InterfaceModes> {
         .interface_modes()
 }
 
-/// The summed flux in modes, after a trace with these amplitudes in the first step and none later.
-fn response(team: &mut Team, amplitude: fn(usize) -> f64, steps: usize) -> Result<Vec<f64>> {
-    let mut first = team.zeros(1);
+/// The summed flux in modes, after a trace with these amplitudes in one stage of the first step
+/// and none else. It starts at that stage.
+fn response(
+    team: &mut Team,
+    amplitude: fn(usize) -> f64,
+    stage: usize,
+    steps: usize,
+) -> Result<Vec<f64>> {
+    let mut first = team.node_zeros(1);
     if let Some(modes) = modes_of_first(team) {
         modes.to_nodes(
             (0..first.row(0, 0).len()).map(amplitude).collect(),
@@ -47,11 +53,13 @@ fn response(team: &mut Team, amplitude: fn(usize) -> f64, steps: usize) -> Resul
     team.add_from_neighbours(&mut first, |from, _| from == 0);
     let (mut trace, mut flux) = (team.zeros(steps), team.zeros(steps));
     for (part, values) in first.parts().iter().enumerate() {
-        trace.part_mut(part)[..values.len()].copy_from_slice(values);
+        trace.part_mut(part)[stage * values.len()..][..values.len()].copy_from_slice(values);
     }
     team.sweep(Pass::Homogeneous, |_| Some(Sides::ALL), &trace, &mut flux)?;
     team.add_from_neighbours(&mut flux, |_, to| to == 0);
-    Ok(modes_of_first(team).map_or(Vec::new(), |modes| modes.to_modes(&flux.parts()[0])))
+    Ok(modes_of_first(team).map_or(Vec::new(), |modes| {
+        modes.to_modes(&flux.parts()[0][stage * first.parts()[0].len()..])
+    }))
 }
 
 impl DirectStep {
@@ -59,12 +67,14 @@ impl DirectStep {
     pub fn new(team: &mut Team) -> Result<Option<Self>> {
         let (problem, decomposition) = (&team.case.problem, &team.case.decomposition);
         let width = problem.interface_len(decomposition.cells(0));
-        let mut limit = LEAST_LIMIT.max((WORK / width.max(BUNDLE) as f64).sqrt() as usize);
+        let stages = problem.time.scheme.stages();
+        let mut limit = LEAST_LIMIT.max((WORK / width.max(BUNDLE) as f64).sqrt() as usize) / stages;
         let is_automatic = team.case.settings.window == Window::Auto;
         if !is_automatic {
             limit = limit.max(STEPS_PER_CELL * decomposition.least_width().unwrap_or(0));
         }
         if decomposition.count() != 2
+            || problem.substeps.differ()
             || team.inner_error > 0.0
             || width == 0
             || (team.steps.len() > limit && !is_automatic)
@@ -83,8 +93,11 @@ impl DirectStep {
         }
         // The modes are shared if none of them drives another.
         let uneven = |mode: usize| 1.0 + (mode as f64 * 0.618_034).fract();
-        let (even, mixed) = (response(team, |_| 1.0, 1)?, response(team, uneven, 1)?);
-        let leaked: Vec<f64> = (0..even.len())
+        let (even, mixed) = (
+            response(team, |_| 1.0, 0, 1)?,
+            response(team, uneven, 0, 1)?,
+        );
+        let leaked: Vec<f64> = (0..even.len() / stages)
             .map(|mode| mixed[mode] / (uneven(mode) * even[mode]) - 1.0)
             .collect();
         if team.anywhere(!leaked.iter().all(|share| share.abs() < 1e-9)) {
@@ -93,8 +106,9 @@ impl DirectStep {
         if team.steps.len() > limit {
             team.steps.end = problem.time.balanced(limit);
         }
+        let kernels = (0..stages).map(|stage| response(team, |_| 1.0, stage, team.steps.len()));
         Ok(Some(Self {
-            kernel: response(team, |_| 1.0, team.steps.len())?,
+            kernels: kernels.collect::<Result<_>>()?,
         }))
     }
 
@@ -106,38 +120,50 @@ impl DirectStep {
                 out.part_mut(part).fill(0.0);
             } else if let Some(modes) = member.subdomain.interface_modes() {
                 let mut values = modes.to_modes(&flux.parts()[part]);
-                self.substitute(&mut values, flux.steps());
+                match self.kernels.len() {
+                    1 => self.substitute::<1>(&mut values, flux.steps()),
+                    _ => self.substitute::<2>(&mut values, 2 * flux.steps()),
+                }
                 modes.to_nodes(values, out.part_mut(part));
             }
         }
         team.add_from_neighbours(out, |from, _| from == 0);
     }
 
-    /// Replaces `r` by the `y` with `sum over m <= n of kernel[n - m] y[m] = -r[n]`.
-    fn substitute(&self, values: &mut [f64], steps: usize) {
+    /// Replaces `r` by the `y` with `sum over m <= n of kernel[n - m] y[m] = -r[n]`, each `m`
+    /// taking the kernel of its stage.
+    fn substitute<const STAGES: usize>(&self, values: &mut [f64], steps: usize) {
         let width = values.len() / steps;
-        let (mut kernel, mut solved) = (vec![[1.0; BUNDLE]; steps], vec![[0.0; BUNDLE]; steps]);
+        let (mut kernel, mut solved) = (
+            vec![[[1.0; BUNDLE]; STAGES]; steps],
+            vec![[0.0; BUNDLE]; steps],
+        );
         vectorised(
             #[inline(always)]
             || {
                 for first in (0..width).step_by(BUNDLE) {
                     let count = BUNDLE.min(width - first);
                     for n in 0..steps {
-                        kernel[n][..count]
-                            .copy_from_slice(&self.kernel[n * width + first..][..count]);
+                        for (stage, whole) in self.kernels.iter().enumerate().take(steps - n) {
+                            kernel[n][stage][..count]
+                                .copy_from_slice(&whole[n * width + first..][..count]);
+                        }
                         solved[n] = [0.0; BUNDLE];
                         solved[n][..count].copy_from_slice(&values[n * width + first..][..count]);
                     }
                     for n in 0..steps {
                         let mut sum = solved[n];
-                        for (earlier, kernel) in solved[..n].iter().zip(kernel[1..=n].iter().rev())
+                        for (m, (earlier, kernel)) in solved[..n]
+                            .iter()
+                            .zip(kernel[1..=n].iter().rev())
+                            .enumerate()
                         {
                             for mode in 0..BUNDLE {
-                                sum[mode] += kernel[mode] * earlier[mode];
+                                sum[mode] += kernel[m % STAGES][mode] * earlier[mode];
                             }
                         }
                         for mode in 0..BUNDLE {
-                            solved[n][mode] = -sum[mode] / kernel[0][mode];
+                            solved[n][mode] = -sum[mode] / kernel[0][n % STAGES][mode];
                         }
                         values[n * width + first..][..count].copy_from_slice(&solved[n][..count]);
                     }

@@ -75,7 +75,7 @@ fn chosen_roles(order: Order, ratios: &[[f64; 2]]) -> Vec<bool> {
     roles
 }
 
-/// Per member, the interface and the columns of each of its inner sides.
+/// Per member, the interface and the entries of each of its inner sides.
 fn sides_of(team: &Team, member: usize) -> Vec<(Side, usize, Vec<usize>)> {
     let (problem, member) = (&team.case.problem, &team.members[member]);
     let cells = member.subdomain.cells();
@@ -88,7 +88,12 @@ fn sides_of(team: &Team, member: usize) -> Vec<(Side, usize, Vec<usize>)> {
         (
             side,
             member.number - usize::from(!side.upper),
-            member.subdomain.columns(nodes),
+            member
+                .subdomain
+                .columns(nodes)
+                .into_iter()
+                .flat_map(|column| member.layout.entries(column))
+                .collect(),
         )
     };
     problem.grid.inner_sides(cells).iter().map(side).collect()
@@ -197,6 +202,45 @@ impl Dnwr {
         self.lower_holds[strip.min(neighbour)] == (strip < neighbour)
     }
 
+    /// Gives the Neumann sides' values to both sides. The strips before the stage `first` are at rest.
+    fn solve_in_turn(
+        &self,
+        team: &mut Team,
+        pass: Pass,
+        first: usize,
+        mut input: Waveform,
+        out: &mut Waveform,
+    ) -> Result<()> {
+        let steps = input.steps();
+        out.fill(0.0);
+        let last = self.stages.iter().copied().max().unwrap_or(0);
+        let is_plain = team.case.settings.acceleration == Acceleration::None;
+        let blocks = if is_plain && pass != Pass::Preconditioning {
+            PIPELINE_BLOCKS.min(steps)
+        } else {
+            1
+        };
+        let rows = |block: usize| block * steps / blocks..(block + 1) * steps / blocks;
+        for turn in 0..blocks + last {
+            let working = (turn + 1).saturating_sub(blocks)..=turn.min(last);
+            for stage in working.clone().filter(|&stage| stage >= first) {
+                let held =
+                    |strip: usize| (self.stages[strip] == stage).then(|| self.held_sides(strip));
+                team.sweep_rows(pass, held, rows(turn - stage), &input, out)?;
+            }
+            for stage in working.filter(|&stage| stage < last) {
+                // What leaves one strip enters the other.
+                let sends =
+                    |from: usize, to: usize| self.stages[from] == stage && self.holds(from, to);
+                team.subtract_neighbours(out, rows(turn - stage), &mut input, sends);
+            }
+        }
+        out.weigh(1.0, &self.loose);
+        team.add_from_neighbours(out, |from, to| !self.holds(from, to));
+
+        Ok(())
+    }
+
     fn held_sides(&self, strip: usize) -> Sides {
         let lower = strip == 0 || self.holds(strip, strip - 1);
         let upper = strip == self.lower_holds.len() || self.holds(strip, strip + 1);
@@ -225,35 +269,18 @@ impl Coupling for Dnwr {
     ) -> Result<()> {
         // The trace at held nodes; at loose ones, the flux arrives when its sender has been solved.
         let mut input = trace.clone();
-        input.weigh(1.0, &self.held);
-        out.fill(0.0);
-        let last = self.stages.iter().copied().max().unwrap_or(0);
-        let is_plain = team.case.settings.acceleration == Acceleration::None;
-        let blocks = if is_plain {
-            PIPELINE_BLOCKS.min(trace.steps())
-        } else {
-            1
-        };
-        let rows =
-            |block: usize| block * trace.steps() / blocks..(block + 1) * trace.steps() / blocks;
-        for turn in 0..blocks + last {
-            let working = (turn + 1).saturating_sub(blocks)..=turn.min(last);
-            for stage in working.clone() {
-                let held =
-                    |strip: usize| (self.stages[strip] == stage).then(|| self.held_sides(strip));
-                team.sweep_rows(pass, held, rows(turn - stage), &input, out)?;
-            }
-            for stage in working.filter(|&stage| stage < last) {
-                // What leaves one strip enters the other.
-                let sends =
-                    |from: usize, to: usize| self.stages[from] == stage && self.holds(from, to);
-                team.subtract_neighbours(out, rows(turn - stage), &mut input, sends);
-            }
+        if !team.case.problem.substeps.differ() {
+            input.weigh(1.0, &self.held);
+            self.solve_in_turn(team, pass, 0, input, out)?;
+            out.add_scaled(-1.0, trace);
+            return Ok(());
         }
-        out.weigh(1.0, &self.loose);
-        team.add_from_neighbours(out, |from, to| !self.holds(from, to));
-        out.add_scaled(-1.0, trace);
-        Ok(())
+        // A Neumann side with shorter steps would leave the space of the traces. By linearity, the
+        // same correction comes from holding all sides, and then feeding back what the fluxes lack.
+        team.sweep(pass, |_| Some(Sides::ALL), trace, &mut input)?;
+        team.sum_shared(&mut input);
+        input.weigh(-1.0, &self.loose);
+        self.solve_in_turn(team, Pass::Preconditioning, 1, input, out)
     }
 
     fn relax(&self, correction: &mut Waveform) {

@@ -6,7 +6,7 @@ use crate::case::{Case, Quantity, Sampler};
 use crate::error::Result;
 use crate::grid::Site;
 use crate::subdomain::Subdomain;
-use crate::waveform::Waveform;
+use crate::waveform::{Layout, Waveform};
 
 /// The user's formula on one inner side, and the columns of its nodes.
 type SideFormula<'a> = (Sampler<'a>, Vec<usize>);
@@ -14,6 +14,8 @@ type SideFormula<'a> = (Sampler<'a>, Vec<usize>);
 pub struct Guess<'a> {
     /// Per part of the trace, if the case gives a formula.
     formula: Option<Vec<Vec<SideFormula<'a>>>>,
+    /// Of the parts that follow the members'.
+    further_layouts: Vec<Layout>,
     /// Else the trace so far is extrapolated: its last value, then its backward differences in time,
     /// as waveforms of one step.
     differences: Vec<Waveform>,
@@ -28,7 +30,11 @@ pub fn check_guess(case: &Case, subdomain: &dyn Subdomain) -> Result<()> {
         .initial_guess
         .iter()
         .flat_map(|formula| on_sides(case, formula, subdomain));
-    sides.try_for_each(|(sampler, _)| sampler.at(case.problem.time.time(1)).map(drop))
+    sides.try_for_each(|(sampler, _)| {
+        sampler
+            .at(case.time_of(subdomain.cells()).stage_time(0))
+            .map(drop)
+    })
 }
 
 fn on_sides<'a>(
@@ -87,8 +93,27 @@ impl<'a> Guess<'a> {
         // Neighbours may differ by round-off, and all copies of a trace must be the same.
         last.weigh(1.0, &team.equal_shares());
         team.sum_shared(&mut last);
+        let layout =
+            |part: &Vec<f64>| Layout::new(case.problem.time.scheme, 1, &vec![1; part.len()]);
+        let further_layouts: Vec<Layout> = last.parts()[team.members.len()..]
+            .iter()
+            .map(layout)
+            .collect();
+        let layouts = team
+            .members
+            .iter()
+            .map(|member| &member.layout)
+            .chain(&further_layouts);
+        let last = Waveform::of_parts(
+            layouts
+                .zip(last.parts())
+                .map(|(layout, values)| layout.spread(values))
+                .collect(),
+            1,
+        );
         Self {
             formula,
+            further_layouts,
             differences: vec![last],
         }
     }
@@ -102,14 +127,30 @@ impl<'a> Guess<'a> {
             self.extrapolate(team, &mut trace);
             return Ok(trace);
         };
-        for (part, sides) in formula.iter().enumerate() {
+        let layouts = team
+            .members
+            .iter()
+            .map(|member| &member.layout)
+            .chain(&self.further_layouts);
+        for (part, (sides, layout)) in formula.iter().zip(layouts).enumerate() {
             for (row, step) in trace.rows_mut(part).zip(team.steps.clone()) {
-                for (sampler, columns) in sides {
-                    let values = sampler.at(team.case.problem.time.time(step + 1))?;
-                    columns
-                        .iter()
-                        .zip(values)
-                        .for_each(|(&column, value)| row[column] = value);
+                for (side, group) in sides
+                    .iter()
+                    .flat_map(|side| layout.groups.iter().map(move |group| (side, group)))
+                {
+                    let (sampler, columns) = side;
+                    let (time, stages) = (
+                        team.case.problem.time.refined(group.substeps),
+                        group.substeps * layout.scheme.stages(),
+                    );
+                    for stage in 0..stages {
+                        let values = columns
+                            .iter()
+                            .zip(sampler.at(time.stage_time(step * stages + stage))?);
+                        values
+                            .filter(|(column, _)| layout.substeps_of(**column) == group.substeps)
+                            .for_each(|(&column, value)| row[layout.entry(column, stage)] = value);
+                    }
                 }
             }
         }

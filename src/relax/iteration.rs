@@ -5,6 +5,7 @@
 use super::Coupling;
 use super::gmres::Gmres;
 use super::history::{History, Row};
+use super::readings::Readings;
 use super::reference::Reference;
 use super::stopping::{Sizes, Stopping, Verdict};
 use super::team::{Pass, Team};
@@ -199,7 +200,7 @@ impl<'a> Iteration<'a> {
         stopping: &Stopping,
     ) -> Result<(Waveform, Sizes)> {
         if pass == Pass::Recorded {
-            team.readings = vec![0.0; team.steps.len() * team.case.channels()];
+            team.readings = Readings::new(team.case, &team.members, team.steps.len());
         }
         let mut correction = trace.zeros_like();
         self.coupling

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::team::Member;
+use super::member::Member;
 use crate::case::Case;
 use crate::comm::World;
 use crate::waveform::Waveform;
@@ -30,14 +30,20 @@ pub struct Neighbours {
 }
 
 impl Neighbours {
-    /// For sums over the subdomains that share each interface node.
-    pub fn sharing(case: &Case, members: &[Member], ranks: usize) -> Self {
-        let unknowns = |number: usize| case.problem.unknowns(case.decomposition.cells(number));
+    /// For sums over the subdomains that share each interface node, with one value for each or
+    /// with all its entries.
+    pub fn sharing(case: &Case, members: &[Member], ranks: usize, by_entry: bool) -> Self {
         Self::new(case, members, ranks, |member, other| {
             let member = &members[member];
-            let columns = member
+            let mut columns = member
                 .subdomain
-                .columns(unknowns(member.number).intersection(unknowns(other)));
+                .columns(case.shared_nodes(member.number, other));
+            if by_entry {
+                columns = columns
+                    .into_iter()
+                    .flat_map(|column| member.layout.entries(column))
+                    .collect();
+            }
             [columns.clone(), columns]
         })
     }

@@ -27,9 +27,10 @@ impl Nnwr {
         let settings = &team.case.settings;
         let theta = settings.theta.filter(|_| settings.method == Method::Nnwr);
         let is_plain = settings.acceleration == Acceleration::None;
+        let shares = team.equal_shares();
         Self {
             theta: theta.filter(|_| is_plain),
-            shares: team.equal_shares(),
+            shares: team.spread(&shares),
             flux: team.zeros(1),
             direct,
         }
@@ -43,7 +44,8 @@ impl Coupling for Nnwr {
         }
         if self.theta.is_none() && self.direct.is_none() {
             let diagonals = team.interface_diagonals(team.steps.start)?;
-            self.shares = team.shares_of(diagonals);
+            let shares = team.shares_of(diagonals);
+            self.shares = team.spread(&shares);
         }
         Ok(())
     }

@@ -1,7 +1,8 @@
 //! The monolithic solution on the interfaces, against which `measure_error` measures.
 
+use super::member::Member;
 use super::profile::Phase;
-use super::team::{Member, Team};
+use super::team::Team;
 use crate::case::{Case, Local};
 use crate::comm::World;
 use crate::error::{Error, Result};
@@ -20,6 +21,8 @@ pub struct Reference<'a> {
     traces: Vec<Vec<f64>>,
     /// Per member and inner side, the column and the area of each node.
     sides: Vec<Vec<Vec<(usize, f64)>>>,
+    /// Per member and interface node, its entry at the end of a step.
+    ends: Vec<Vec<usize>>,
     steps_solved: usize,
 }
 
@@ -66,6 +69,14 @@ impl<'a> Reference<'a> {
             body: world.is_root().then(body).transpose()?,
             traces: vec![Vec::new(); members.len()],
             steps_solved: 0,
+            ends: members
+                .iter()
+                .map(|Member { layout, .. }| {
+                    (0..layout.columns())
+                        .filter_map(|column| layout.entries(column).next_back())
+                        .collect()
+                })
+                .collect(),
         })
     }
 
@@ -78,9 +89,11 @@ impl<'a> Reference<'a> {
         let before = team.clock.switch(Phase::Reference);
         self.steps_solved = steps.end;
         if let Some(body) = &mut self.body {
+            let stages = team.case.problem.finest_time().stages() / team.case.problem.time.steps;
             let mut all = vec![Vec::new(); body.interfaces.len()];
             for step in steps {
-                body.step(step).map_err(Error::while_running)?;
+                body.step(step * stages..(step + 1) * stages)
+                    .map_err(Error::while_running)?;
                 for (trace, nodes) in all.iter_mut().zip(&body.interfaces) {
                     trace.extend(nodes.iter().map(|&node| body.field[node]));
                 }
@@ -114,10 +127,14 @@ impl<'a> Reference<'a> {
         Ok(())
     }
 
-    /// A member's part of `trace`, less the monolithic one.
+    /// A member's part of `trace`, less the monolithic one, at the ends of the common steps.
     pub fn difference(&self, trace: &Waveform, member: usize) -> Vec<f64> {
-        trace.parts()[member]
-            .iter()
+        (0..trace.steps())
+            .flat_map(|step| {
+                self.ends[member]
+                    .iter()
+                    .map(move |&entry| trace.row(member, step)[entry])
+            })
             .zip(&self.traces[member])
             .map(|(value, exact)| value - exact)
             .collect()
@@ -129,7 +146,7 @@ impl<'a> Reference<'a> {
         for (member, sides) in self.sides.iter().enumerate() {
             let difference = self.difference(trace, member);
             errors[0] = errors[0].max(max_abs(&difference));
-            for row in difference.chunks_exact(trace.row(member, 0).len().max(1)) {
+            for row in difference.chunks_exact(self.ends[member].len().max(1)) {
                 let norms = sides.iter().map(|side| {
                     side.iter()
                         .map(|&(column, area)| area * row[column].powi(2))
@@ -143,25 +160,16 @@ impl<'a> Reference<'a> {
 
     /// Forgets a finished window; steps beyond it stay, where the window was shortened.
     pub fn pass(&mut self, finished: &Waveform) {
-        for (trace, part) in self.traces.iter_mut().zip(finished.parts()) {
-            trace.drain(..part.len());
+        for (trace, ends) in self.traces.iter_mut().zip(&self.ends) {
+            trace.drain(..finished.steps() * ends.len());
         }
     }
 }
 
 impl Body<'_> {
-    fn step(&mut self, step: usize) -> Result<()> {
-        let sweep = Sweep::new(
-            Sides::NONE,
-            step..step + 1,
-            true,
-            &mut self.field,
-            &[],
-            &mut [],
-        );
-        self.solver.sweep(Sweep {
-            resumes: step > 0,
-            ..sweep
-        })
+    fn step(&mut self, stages: std::ops::Range<usize>) -> Result<()> {
+        let resumes = stages.start > 0;
+        let sweep = Sweep::new(Sides::NONE, stages, true, &mut self.field, &[], &mut []);
+        self.solver.sweep(Sweep { resumes, ..sweep })
     }
 }

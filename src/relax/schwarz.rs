@@ -156,7 +156,7 @@ impl<'a> Schwarz<'a> {
             });
             wide.subdomain.sweep(Sweep::new(
                 held,
-                team.steps.clone(),
+                team.members[part].stages(&team.steps),
                 driven,
                 &mut field,
                 &input,
@@ -181,7 +181,7 @@ impl<'a> Schwarz<'a> {
         let before = team.clock.switch(Phase::Exchange);
         self.patches.deliver(team.world, tapped, &mut differences);
         team.clock.switch(before);
-        let count = self.boxes.len();
+        let (count, scheme) = (self.boxes.len(), team.case.problem.time.scheme);
         for (part, wide) in self.boxes.iter_mut().enumerate() {
             let mut previous = vec![0.0; wide.patch_nodes.len()];
             let mut rows = Vec::new();
@@ -196,7 +196,7 @@ impl<'a> Schwarz<'a> {
                     .zip(&wide.patch_taps)
                     .for_each(|(value, &tap)| *value -= own[tap]);
                 if step == 0 || !(wide.condition.is_empty() || wide.subdomain.is_steady()) {
-                    rows = wide.rows_over_patches(team.steps.start + step)?;
+                    rows = wide.rows_over_patches(team.steps.start * scheme.stages() + step)?;
                 }
                 for (column, (out, row)) in out.iter_mut().zip(&rows).enumerate() {
                     *out = match wide.condition.get(column) {
@@ -204,7 +204,7 @@ impl<'a> Schwarz<'a> {
                         None => difference[row.node],
                     };
                 }
-                previous.copy_from_slice(difference);
+                scheme.carry(step, &mut previous, difference);
             }
         }
         Ok(())
@@ -218,7 +218,7 @@ impl<'a> Schwarz<'a> {
         [trace, tapped, mean]: [&Waveform; 3],
         out: &mut Waveform,
     ) {
-        let count = self.boxes.len();
+        let (count, scheme) = (self.boxes.len(), team.case.problem.time.scheme);
         let mut flux = mean.zeros_like();
         for (part, wide) in self.boxes.iter().enumerate() {
             let start = wide
@@ -226,18 +226,16 @@ impl<'a> Schwarz<'a> {
                 .taps()
                 .iter()
                 .map(|&node| if driven { wide.start[node] } else { 0.0 });
-            let start: Vec<f64> = start.collect();
+            let mut previous: Vec<f64> = start.collect();
             for (step, flux) in flux.rows_mut(part).enumerate() {
-                let previous = step
-                    .checked_sub(1)
-                    .map_or(&start[..], |step| tapped.row(part, step));
                 for ((flux, row), g) in flux
                     .iter_mut()
                     .zip(&wide.condition)
                     .zip(trace.row(count + part, step))
                 {
-                    *flux = g * row.leak - row.apply(previous, tapped.row(part, step));
+                    *flux = g * row.leak - row.apply(&previous, tapped.row(part, step));
                 }
+                scheme.carry(step, &mut previous, tapped.row(part, step));
             }
         }
         team.sum_shared(&mut flux);
@@ -256,7 +254,7 @@ impl<'a> Schwarz<'a> {
                 {
                     *out = 2.0 * (row.apply(&previous, &gap) - flux) / row.leak;
                 }
-                std::mem::swap(&mut previous, &mut gap);
+                scheme.carry(step, &mut previous, &gap);
             }
         }
     }
@@ -278,10 +276,15 @@ impl Coupling for Schwarz<'_> {
         out: &mut Waveform,
     ) -> Result<()> {
         let driven = pass != Pass::Homogeneous;
+        // Here a row is a stage.
+        let (by_step, mut by_stage) = (trace, trace.clone());
+        by_stage.reshape(by_step.steps() * team.case.problem.time.scheme.stages());
+        out.reshape(by_stage.steps());
+        let trace = &by_stage;
         let tapped = self
             .sweep(team, driven, trace)
             .map_err(Error::while_running)?;
-        let mut on_cuts = team.zeros(trace.steps());
+        let mut on_cuts = team.node_zeros(trace.steps());
         for (part, wide) in self.boxes.iter().enumerate() {
             for (step, row) in on_cuts.rows_mut(part).enumerate() {
                 row.iter_mut()
@@ -301,8 +304,11 @@ impl Coupling for Schwarz<'_> {
             out.part_mut(part).copy_from_slice(values);
             add_scaled(out.part_mut(part), -1.0, &trace.parts()[part]);
         }
+        out.reshape(by_step.steps());
         if pass == Pass::Recorded {
-            self.certifier.correction(team, pass, trace, &mut on_cuts)?;
+            on_cuts.reshape(by_step.steps());
+            self.certifier
+                .correction(team, pass, by_step, &mut on_cuts)?;
             self.certified_error = on_cuts.peak();
         }
         Ok(())

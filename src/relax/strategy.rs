@@ -92,7 +92,8 @@ pub fn may_have_coarse_level(case: &Case) -> bool {
 }
 
 fn affords_deluxe(case: &Case) -> bool {
-    let limit = DELUXE_NODES.min(DELUXE_NODES_PER_STEP * case.problem.time.steps.max(10));
+    let limit =
+        DELUXE_NODES.min(DELUXE_NODES_PER_STEP * case.problem.coarsest_time().stages().max(10));
     case.decomposition
         .boxes()
         .all(|cells| case.problem.interface_len(cells) <= limit)
@@ -106,7 +107,8 @@ fn coarse_level_pays(team: &Team, crossing: f64) -> bool {
         settings,
         ..
     } = team.case;
-    let outruns_iterations = decomposition.count() > 2 && team.steps.len() as f64 > 2.0 * crossing;
+    let outruns_iterations = decomposition.count() > 2
+        && (team.steps.len() * problem.substeps.least) as f64 > 2.0 * crossing;
     match settings.method {
         Method::Dnwr => {
             outruns_iterations

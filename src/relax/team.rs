@@ -1,37 +1,19 @@
-//! The subdomains of one rank, acting as one: sweeps, exchanges and reductions over a window.
+//! The subdomains of one rank, acting as one: exchanges and reductions over a window.
 
 use std::ops::Range;
 
 use super::Sink;
+use super::member::Member;
 use super::neighbours::Neighbours;
 use super::profile::{Clock, Phase};
+use super::readings::Readings;
 use crate::case::Case;
 use crate::comm::{ExactSums, World};
 use crate::error::{Error, Result};
-use crate::grid::Sides;
+
 use crate::numeric::{dot, max_abs};
-use crate::subdomain::{Fidelity, Subdomain, Sweep};
+
 use crate::waveform::Waveform;
-
-pub struct Member<'a> {
-    /// Among all subdomains.
-    pub number: usize,
-    pub subdomain: Box<dyn Subdomain + 'a>,
-    /// The field at the start of the window, and at its end after the last driven sweep.
-    pub start: Vec<f64>,
-    pub end: Vec<f64>,
-}
-
-impl<'a> Member<'a> {
-    pub fn new(number: usize, subdomain: Box<dyn Subdomain + 'a>, initial: Vec<f64>) -> Self {
-        Self {
-            number,
-            subdomain,
-            end: initial.clone(),
-            start: initial,
-        }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pass {
@@ -46,45 +28,38 @@ pub enum Pass {
     Recorded,
 }
 
-/// A stretch of one member's sweep.
-struct Piece {
-    pass: Pass,
-    held: Sides,
-    rows: Range<usize>,
-    pauses: bool,
-}
-
 pub struct Team<'a> {
     pub world: &'a World,
     pub case: &'a Case,
     pub members: Vec<Member<'a>>,
-    /// The steps of the current window.
+    /// The common steps of the current window.
     pub steps: Range<usize>,
     pub clock: Clock,
     pub sweeps: u64,
-    /// `[step][channel]`: this rank's share, from the last recorded pass.
-    pub readings: Vec<f64>,
+    pub readings: Readings,
     /// The relative error of homogeneous sweeps, on coarse copies for one; 0 if they are exact.
     pub inner_error: f64,
     /// The relative error that iterative local solvers may make in each step of a driven sweep.
     pub sweep_tolerance: f64,
     /// Only rank 0 has one.
     pub sink: Option<&'a mut dyn Sink>,
-    neighbours: Neighbours,
-    scratch: Vec<f64>,
+    /// For rows of one value per node, and for those of waveforms, which may have several.
+    neighbours: [Neighbours; 2],
+    pub scratch: Vec<f64>,
 }
 
 impl<'a> Team<'a> {
     pub fn new(world: &'a World, case: &'a Case, members: Vec<Member<'a>>, clock: Clock) -> Self {
         Self {
-            neighbours: Neighbours::sharing(case, &members, world.size()),
+            neighbours: [false, true]
+                .map(|by_entry| Neighbours::sharing(case, &members, world.size(), by_entry)),
             world,
             case,
             members,
             steps: 0..0,
             clock,
             sweeps: 0,
-            readings: Vec::new(),
+            readings: Readings::default(),
             inner_error: 0.0,
             sweep_tolerance: 0.0,
             sink: None,
@@ -93,169 +68,32 @@ impl<'a> Team<'a> {
     }
 
     pub fn zeros(&self, steps: usize) -> Waveform {
-        Waveform::zeros(
-            self.members.iter().map(|m| m.subdomain.interface().len()),
-            steps,
+        Waveform::zeros(self.members.iter().map(|m| m.layout.width), steps)
+    }
+
+    /// Rows of one value per node.
+    pub fn node_zeros(&self, rows: usize) -> Waveform {
+        Waveform::zeros(self.members.iter().map(|m| m.layout.columns()), rows)
+    }
+
+    /// One value per node to one step of a waveform.
+    pub fn spread(&self, values: &Waveform) -> Waveform {
+        Waveform::of_parts(
+            self.members
+                .iter()
+                .zip(values.parts())
+                .map(|(member, values)| member.layout.spread(values))
+                .collect(),
+            1,
         )
     }
 
-    /// Sweeps the window on each subdomain for which `held` gives the sides to hold.
-    pub fn sweep(
-        &mut self,
-        pass: Pass,
-        held: impl Fn(usize) -> Option<Sides>,
-        input: &Waveform,
-        output: &mut Waveform,
-    ) -> Result<()> {
-        self.sweep_rows(pass, held, 0..input.steps(), input, output)
-    }
-
-    /// The same for some steps of the window, counted from its start. A driven sweep may be taken
-    /// piece by piece.
-    pub fn sweep_rows(
-        &mut self,
-        pass: Pass,
-        held: impl Fn(usize) -> Option<Sides>,
-        rows: Range<usize>,
-        input: &Waveform,
-        output: &mut Waveform,
-    ) -> Result<()> {
-        let (first, snapshots) = (self.steps.start, &self.case.output.snapshots);
-        let mut start = rows.start;
-        // A recorded sweep stops at each snapshot, so that no rank has to keep more than one.
-        while start < rows.end {
-            let next = snapshots.partition_point(|&level| level <= first + start);
-            let stop = snapshots
-                .get(next)
-                .map(|level| level - first)
-                .filter(|&row| pass == Pass::Recorded && row <= rows.end);
-            let end = stop.unwrap_or(rows.end);
-            for part in 0..self.members.len() {
-                if let Some(held) = held(self.members[part].number) {
-                    let piece = Piece {
-                        pass,
-                        held,
-                        rows: start..end,
-                        pauses: stop.is_none() && end < input.steps(),
-                    };
-                    self.sweep_member(part, piece, input, output)
-                        .map_err(Error::while_running)?;
-                }
-            }
-            if stop.is_some() {
-                self.store_snapshot(next, |number| held(number).is_some())?;
-            }
-            start = end;
-        }
-        Ok(())
-    }
-
-    fn sweep_member(
-        &mut self,
-        part: usize,
-        piece: Piece,
-        input: &Waveform,
-        output: &mut Waveform,
-    ) -> Result<()> {
-        let Piece {
-            pass,
-            held,
-            rows,
-            pauses,
-        } = piece;
-        let member = &mut self.members[part];
-        let (driven, resumes) = (
-            matches!(pass, Pass::Driven | Pass::Recorded),
-            rows.start > 0,
-        );
-        let fidelity = match pass {
-            Pass::Homogeneous if self.inner_error > 0.0 => Fidelity::Close,
-            Pass::Preconditioning | Pass::Frozen(_) if self.inner_error > 0.0 => Fidelity::Rough,
-            _ => Fidelity::Exact,
-        };
-        let per_step = |tolerance: f64| {
-            f64::max(
-                tolerance / self.case.problem.time.steps as f64,
-                self.inner_error / self.steps.len() as f64,
-            )
-        };
-        let tolerance = match pass {
-            Pass::Driven | Pass::Recorded => self.sweep_tolerance,
-            // A loose box may drift far further than the multipliers then let it.
-            Pass::Frozen(_) => 0.01 * per_step(self.case.settings.tolerance.min(1e-8)),
-            Pass::Homogeneous | Pass::Preconditioning => per_step(self.case.settings.tolerance),
-        };
-        let before = self.clock.switch(Phase::Setup);
-        member.subdomain.prepare(held, fidelity)?;
-        self.clock.switch(if held == Sides::ALL {
-            Phase::Dirichlet
-        } else {
-            Phase::Neumann
-        });
-        self.sweeps += u64::from(!resumes);
-        if !driven {
-            self.scratch.clear();
-            self.scratch.resize(member.start.len(), 0.0);
-        } else if !resumes {
-            member.end.copy_from_slice(&member.start);
-        }
-        let skipped = rows.start * member.subdomain.interface().len();
-        member.subdomain.sweep(Sweep {
-            held,
-            steps: self.steps.start + rows.start..self.steps.start + rows.end,
-            driven,
-            resumes,
-            pauses,
-            tolerance,
-            frozen: if let Pass::Frozen(step) = pass {
-                Some(step)
-            } else {
-                None
-            },
-            fidelity,
-            field: if driven {
-                &mut member.end
-            } else {
-                &mut self.scratch
-            },
-            input: &input.parts()[part][skipped..],
-            output: &mut output.part_mut(part)[skipped..],
-            readings: (pass == Pass::Recorded)
-                .then(|| &mut self.readings[rows.start * self.case.channels()..]),
-        })?;
-        self.clock.switch(before);
-        Ok(())
-    }
-
-    /// The `fluxes` that a member at rest takes in one step to reach these `values`. Not collective.
-    pub fn respond(
-        &mut self,
-        part: usize,
-        step: usize,
-        values: &[f64],
-        fluxes: &mut [f64],
-    ) -> Result<()> {
-        let (member, before) = (&mut self.members[part], self.clock.switch(Phase::Setup));
-        self.scratch.clear();
-        self.scratch.resize(member.start.len(), 0.0);
-        member.subdomain.sweep(Sweep::new(
-            Sides::ALL,
-            step..step + 1,
-            false,
-            &mut self.scratch,
-            values,
-            fluxes,
-        ))?;
-        self.clock.switch(before);
-        Ok(())
-    }
-
-    /// One step of a waveform: the diagonal of each member's own matrix. Not collective.
+    /// Per node, the diagonal of each member's own matrix. Not collective.
     pub fn interface_diagonals(&mut self, step: usize) -> Result<Waveform> {
         let diagonals = self
             .members
             .iter_mut()
-            .map(|member| member.subdomain.interface_diagonal(step));
+            .map(|member| member.interface_diagonal(step));
         Ok(Waveform::of_parts(
             diagonals
                 .collect::<Result<_>>()
@@ -283,39 +121,6 @@ impl<'a> Team<'a> {
         Ok(())
     }
 
-    /// Passes the `end` fields of the `chosen` subdomains to the sink, one at a time.
-    pub fn store_snapshot(
-        &mut self,
-        snapshot: usize,
-        chosen: impl Fn(usize) -> bool,
-    ) -> Result<()> {
-        let before = self.clock.switch(Phase::Output);
-        let Case {
-            problem,
-            decomposition,
-            ..
-        } = self.case;
-        if let Some(sink) = &mut self.sink {
-            for number in (0..decomposition.count()).filter(|&number| chosen(number)) {
-                let nodes = problem.grid.nodes_of(decomposition.cells(number));
-                let rank = decomposition.rank_of(number, self.world.size());
-                if rank == 0 {
-                    sink.snapshot(snapshot, nodes, &self.members[number].end)?;
-                } else {
-                    self.scratch.resize(nodes.len(), 0.0);
-                    self.world.transfer(&[], vec![(rank, &mut self.scratch)]);
-                    sink.snapshot(snapshot, nodes, &self.scratch)?;
-                }
-            }
-        } else {
-            for member in self.members.iter().filter(|member| chosen(member.number)) {
-                self.world.transfer(&[(0, &member.end)], Vec::new());
-            }
-        }
-        self.clock.switch(before);
-        Ok(())
-    }
-
     /// Each node gets the sum over all subdomains that share it.
     pub fn sum_shared(&mut self, waveform: &mut Waveform) {
         self.add_from_neighbours(waveform, |_, _| true);
@@ -328,7 +133,12 @@ impl<'a> Team<'a> {
         sends: impl Fn(usize, usize) -> bool,
     ) {
         let before = self.clock.switch(Phase::Exchange);
-        self.neighbours.sum(self.world, waveform, sends);
+        let by_entry = self
+            .members
+            .iter()
+            .enumerate()
+            .any(|(part, member)| waveform.row(part, 0).len() != member.layout.columns());
+        self.neighbours[usize::from(by_entry)].sum(self.world, waveform, sends);
         self.clock.switch(before);
     }
 
@@ -341,10 +151,8 @@ impl<'a> Team<'a> {
         sends: impl Fn(usize, usize) -> bool,
     ) {
         let before = self.clock.switch(Phase::Exchange);
-        let starts = self
-            .neighbours
-            .exchange(self.world, source, rows.clone(), sends);
-        self.neighbours.add_arrivals(&starts, -1.0, rows, target);
+        let starts = self.neighbours[1].exchange(self.world, source, rows.clone(), sends);
+        self.neighbours[1].add_arrivals(&starts, -1.0, rows, target);
         self.clock.switch(before);
     }
 
@@ -362,9 +170,9 @@ impl<'a> Team<'a> {
         values
     }
 
-    /// One step of `1/m`, where `m` subdomains share the node.
+    /// Per node `1/m`, where `m` subdomains share the node.
     pub fn equal_shares(&mut self) -> Waveform {
-        let mut ones = self.zeros(1);
+        let mut ones = self.node_zeros(1);
         ones.fill(1.0);
         self.shares_of(ones)
     }
@@ -375,10 +183,13 @@ impl<'a> Team<'a> {
         self.clock.switch(before);
     }
 
-    pub fn sum_readings(&mut self) {
+    /// Of the last recorded pass, `[shortest step][channel]`.
+    pub fn sum_readings(&mut self) -> Vec<f64> {
+        let mut readings = self.readings.on_finest_steps(self.case, self.steps.len());
         let before = self.clock.switch(Phase::Reduction);
-        self.world.sum(&mut self.readings);
+        self.world.sum(&mut readings);
         self.clock.switch(before);
+        readings
     }
 
     /// The inner products of `waveform` with each of `others` and then with itself.

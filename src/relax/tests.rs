@@ -1,6 +1,6 @@
 use super::reference::Reference;
-use super::team::{Member, Pass, Team};
-use super::{Clock, strategy};
+use super::team::{Pass, Team};
+use super::{Clock, Member, strategy};
 use crate::case::Case;
 use crate::comm::World;
 use crate::numeric::max_abs;
@@ -18,7 +18,7 @@ fn corrections(case: &Case) -> [f64; 2] {
     let world = World::alone();
     let member = |(number, cells)| {
         let (subdomain, field) = GridBox::new(case, cells, case.settings.local).unwrap();
-        Member::new(number, Box::new(subdomain), field)
+        Member::new(case, number, Box::new(subdomain), field)
     };
     let members = case.decomposition.boxes().enumerate().map(member).collect();
     let mut team = Team::new(&world, case, members, Clock::start());

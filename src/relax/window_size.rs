@@ -25,7 +25,7 @@ const COARSE_BYTES: f64 = 400e6;
 /// enough to hide the messages.
 const CORRECTED_STEPS: usize = 5;
 
-/// The steps that heat takes to cross the quickest subdomain.
+/// The longest steps that heat takes to cross the quickest subdomain.
 pub fn crossing_steps(team: &mut Team) -> f64 {
     let times = team
         .members
@@ -33,9 +33,10 @@ pub fn crossing_steps(team: &mut Team) -> f64 {
         .map(|member| -member.subdomain.diffusion_time());
     let mut least = [times.fold(f64::MIN, f64::max)];
     team.max(&mut least);
-    -least[0] / team.case.problem.time.step()
+    -least[0] / team.case.problem.coarsest_time().step()
 }
 
+/// In common steps.
 pub fn window_length(team: &Team, crossing: f64, has_coarse: bool) -> usize {
     let Case {
         problem,
@@ -53,19 +54,28 @@ pub fn window_length(team: &Team, crossing: f64, has_coarse: bool) -> usize {
         _ if team.inner_error > 0.0 => CORRECTED_STEPS,
         _ if has_coarse => (crossing as usize)
             .max(COARSE_STEPS[0])
-            .min(longest_coarse_window(team.case)),
+            .min(COARSE_STEPS[1]),
         Acceleration::None => ((0.25 * crossing) as usize).max(1),
-        Acceleration::Gmres if decomposition.count() == 2 => longest,
+        Acceleration::Gmres if decomposition.count() == 2 => usize::MAX,
         Acceleration::Gmres => (crossing as usize).max(LEAST_STEPS),
     };
-    problem.time.balanced(steps.min(longest))
+    let longest = if has_coarse {
+        longest.min(longest_coarse_window(team.case))
+    } else {
+        longest
+    };
+    problem
+        .time
+        .balanced(steps.div_ceil(problem.substeps.least).min(longest))
 }
 
 fn longest_coarse_window(case: &Case) -> usize {
-    let mut lengths = (CORRECTED_STEPS..=COARSE_STEPS[1]).rev();
+    let [shortest, longest] =
+        [CORRECTED_STEPS, COARSE_STEPS[1]].map(|steps| steps.div_ceil(case.problem.substeps.least));
+    let mut lengths = (shortest..=longest).rev();
     lengths
         .find(|&steps| coarse_memory(case, steps) <= COARSE_BYTES)
-        .unwrap_or(CORRECTED_STEPS)
+        .unwrap_or(shortest)
 }
 
 /// Bytes on rank 0, should the run take a coarse level.
@@ -88,11 +98,35 @@ fn longest_window(case: &Case) -> usize {
 
 /// How many steps of interface values fit into every subdomain's allowance.
 fn basis_capacity(case: &Case) -> usize {
-    let capacities = case.decomposition.boxes().map(|cells| {
-        let bytes = BASIS_BYTES.max(BASIS_PER_NODE * cells.len() as f64);
-        (bytes / (8.0 * case.problem.interface_len(cells) as f64)) as usize
-    });
+    let capacities = case
+        .decomposition
+        .boxes()
+        .enumerate()
+        .map(|(number, cells)| {
+            let bytes = BASIS_BYTES.max(BASIS_PER_NODE * cells.len() as f64);
+            (bytes / (8.0 * interface_entries(case, number))) as usize
+        });
     capacities.min().unwrap_or(usize::MAX)
+}
+
+/// The values in one common step of a subdomain's waveform, at most. Those on its own steps, should they
+/// be shorter than all its neighbours', are held twice and not per basis vector.
+pub fn interface_entries(case: &Case, number: usize) -> f64 {
+    let Case {
+        problem,
+        decomposition,
+        ..
+    } = case;
+    let own = problem.substeps.of(number) as f64;
+    let neighbours = decomposition
+        .neighbours(number)
+        .filter(|_| problem.substeps.differ());
+    let shared = neighbours
+        .map(|other| problem.substeps.of(other))
+        .max()
+        .map_or(own, |most| own.min(most as f64));
+    let stages = problem.time.scheme.stages() as f64 * f64::max(shared, 0.2 * own);
+    stages * problem.interface_len(decomposition.cells(number)) as f64
 }
 
 pub fn restart_length(case: &Case, steps: usize) -> usize {
@@ -100,7 +134,7 @@ pub fn restart_length(case: &Case, steps: usize) -> usize {
     case.settings.restart.unwrap_or_else(fitting)
 }
 
-/// Bytes per interface node: with the basis of an easy case, and with a full one.
+/// Bytes per entry of `interface_entries`: with the basis of an easy case, and with a full one.
 pub fn interface_memory(case: &Case) -> [f64; 2] {
     let steps = longest_window(case);
     let basis = match case.settings.acceleration {

@@ -8,9 +8,9 @@ use super::profile::{Clock, Phase, Profile};
 use super::reference::Reference;
 
 use super::stopping::Verdict;
-use super::team::{Member, Team};
+use super::team::Team;
 
-use super::{Sink, strategy};
+use super::{Member, Sink, strategy};
 use crate::case::Case;
 use crate::comm::World;
 use crate::error::{Error, Result};
@@ -26,7 +26,7 @@ pub struct Outcome {
     pub choices: String,
     /// The probes at `t = 0`.
     pub initial_probes: Vec<f64>,
-    /// `[step][channel]` up to the end of the last window that was worked on.
+    /// `[shortest step][channel]` up to the end of the last window that was worked on.
     pub readings: Vec<f64>,
 }
 
@@ -65,7 +65,7 @@ impl<'a> Relaxation<'a> {
         let (world, case) = (team.world, team.case);
         let total = case.problem.time.steps;
         team.sink = sink;
-        team.store_snapshot(0, |_| true)?;
+        team.send_fields(0, |_| true, &[])?;
         let mut initial_probes = vec![0.0; case.output.probes.len()];
         team.members
             .iter()
@@ -97,9 +97,9 @@ impl<'a> Relaxation<'a> {
             team.members
                 .iter_mut()
                 .for_each(|m| m.start.copy_from_slice(&m.end));
-            team.sum_readings();
+            let summed = team.sum_readings();
             if world.is_root() {
-                readings.append(&mut team.readings);
+                readings.extend(summed);
             }
             if team.steps.len() < planned {
                 length = team.steps.len();

@@ -44,13 +44,13 @@ impl CopyPlan {
         }
         let positions = &model.problem.grid.axes[axis].nodes[model.nodes.range(axis)];
         let mut variation = vec![0.0; positions.len()];
-        for level in
-            model
-                .problem
-                .time
-                .spread_levels(if model.is_steady() { 1 } else { TRIAL_TIMES })
+        for step in model
+            .time
+            .spread_stages(if model.is_steady() { 0 } else { TRIAL_TIMES })
+            .into_iter()
+            .chain([0])
         {
-            model.update_operator(level.saturating_sub(1))?;
+            model.update_operator(step)?;
             let jumps = model.operator.jumps(axis, &model.widths()[axis]);
             variation
                 .iter_mut()
@@ -148,9 +148,14 @@ impl LocalSolver for CoarseCopy {
                     (self.coarsening.apply(&model.operator), model.operator_step);
                 self.solver.update(&self.operator)?;
             }
-            // Continuing the last change leaves the solver less to do.
-            for (now, before) in field.iter_mut().zip(&mut previous) {
-                (*now, *before) = (2.0 * *now - *before, *now);
+            if model.time.scheme.stages() == 1 {
+                // Continuing the last change leaves the solver less to do.
+                for (now, before) in field.iter_mut().zip(&mut previous) {
+                    (*now, *before) = (2.0 * *now - *before, *now);
+                }
+            } else if number > 0 {
+                model.time.scheme.carry(step - 1, &mut previous, &field);
+                field.copy_from_slice(&previous);
             }
             let input = &sweep.input[self.ports.row(number)];
             self.ports

@@ -76,7 +76,7 @@ impl Lining {
                 scale(&mut values, 2.0 * thickness / medium.spacing);
                 values
             };
-            let storage = on_face(lump(&c, grid, beyond), q / problem.time.step());
+            let storage = on_face(lump(&c, grid, beyond), q / problem.time.stage_step());
             add_part(&mut operator.storage, nodes, &storage, face);
             for axis in (0..grid.dimension).filter(|&axis| axis != side.axis) {
                 let along = on_face(conductances(&k[axis], grid, beyond, axis), q);

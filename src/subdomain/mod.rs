@@ -57,7 +57,7 @@ pub enum Fidelity {
     Rough,
 }
 
-/// One pass through some time steps.
+/// One pass through some steps. These are the stages of its own time grid, from the first of a time step.
 ///
 /// `input` and `output` are stored `[step][interface node]`. A node on a `held` side takes a value
 /// and gives the heat flow into the box that this needs; any other takes a flow and gives its value.
@@ -142,8 +142,8 @@ pub trait Subdomain {
         self.nodes().offsets_of(nodes).map(column).collect()
     }
 
-    /// The diagonal of its own matrix at the interface nodes.
-    fn interface_diagonal(&mut self, step: usize) -> Result<Vec<f64>>;
+    /// Per interface node, the diagonal of its own matrix and the storage within that.
+    fn interface_diagonal(&mut self, step: usize) -> Result<Vec<[f64; 2]>>;
 
     /// Sets up the solver for sweeps with these sides held, unless it is there already.
     fn prepare(&mut self, held: Sides, fidelity: Fidelity) -> Result<()>;
@@ -209,7 +209,12 @@ impl<'a> GridBox<'a> {
     /// Samples and checks the data, and chooses a local solver; the long set-up is left to
     /// `prepare`. Returns the initial field too.
     pub fn new(case: &'a Case, cells: Block, local: Local) -> Result<(Self, Vec<f64>)> {
-        let model = Model::new(&case.problem, cells, &case.output.probes)?;
+        let model = Model::new(
+            &case.problem,
+            case.time_of(cells),
+            cells,
+            &case.output.probes,
+        )?;
         let field = model.initial_field()?;
         let subdomain = Self {
             plan: Plan::choose(&model, &case.settings, local)?,
@@ -228,7 +233,7 @@ impl<'a> GridBox<'a> {
         planes: Vec<(usize, usize)>,
         condition: Option<&mut dyn FnMut(Medium) -> Robin>,
     ) -> Result<Self> {
-        let mut model = Model::new(&case.problem, cells, &[])?;
+        let mut model = Model::new(&case.problem, case.problem.time, cells, &[])?;
         model.tap(planes);
         if let Some(condition) = condition {
             model.line(lining::Lining::new(&case.problem, cells, condition)?);
@@ -285,13 +290,13 @@ impl Subdomain for GridBox<'_> {
         &self.model.interface
     }
 
-    fn interface_diagonal(&mut self, step: usize) -> Result<Vec<f64>> {
+    fn interface_diagonal(&mut self, step: usize) -> Result<Vec<[f64; 2]>> {
         self.model.update_operator(step)?;
         let operator = &self.model.operator;
         Ok(self
             .interface()
             .iter()
-            .map(|&node| operator.diagonal(node))
+            .map(|&node| [operator.diagonal(node), operator.storage[node]])
             .collect())
     }
 
@@ -341,7 +346,7 @@ impl Subdomain for GridBox<'_> {
     fn diffusion_time(&self) -> f64 {
         let axes = self.model.inner.iter().map(|side| side.axis);
         let times = axes.map(|axis| self.model.operator.diffusion_steps(axis));
-        times.fold(f64::INFINITY, f64::min) * self.model.problem.time.step()
+        times.fold(f64::INFINITY, f64::min) * self.model.time.stage_step()
     }
 
     fn is_steady(&self) -> bool {

@@ -1,4 +1,6 @@
 //! The discrete equation on one box: its matrix, sources and faces, at one time step.
+//!
+//! In this module and those around it, a *step* is one backward Euler solve: a stage of the scheme.
 
 use super::DataSeen;
 use super::assembly::{self, CellValues};
@@ -9,7 +11,7 @@ use super::probe::Probe;
 use super::source::Source;
 use crate::case::Problem;
 use crate::error::Result;
-use crate::grid::{Block, Index, Side, Sides};
+use crate::grid::{Block, Index, Side, Sides, TimeGrid};
 use crate::numeric::{add_scaled, max_abs, scale};
 
 /// Coefficients that depend on time are checked at so many times before the run.
@@ -17,6 +19,7 @@ const TRIAL_TIMES: usize = 8;
 
 pub struct Model<'a> {
     pub problem: &'a Problem,
+    pub time: TimeGrid,
     pub cells: Block,
     pub nodes: Block,
     /// The sides that border other boxes.
@@ -44,12 +47,17 @@ pub struct Model<'a> {
 }
 
 impl<'a> Model<'a> {
-    pub fn new(problem: &'a Problem, cells: Block, probes: &[[f64; 3]]) -> Result<Self> {
+    pub fn new(
+        problem: &'a Problem,
+        time: TimeGrid,
+        cells: Block,
+        probes: &[[f64; 3]],
+    ) -> Result<Self> {
         let Problem {
             grid,
-            time,
             materials,
             conditions,
+            ..
         } = problem;
         let nodes = grid.nodes_of(cells);
         let inner = grid.inner_sides(cells);
@@ -58,7 +66,7 @@ impl<'a> Model<'a> {
 
         let capacity = CellValues::new(&materials.capacity, grid, cells).at(0.0)?;
         let mut storage = assembly::lump(&capacity, grid, cells);
-        scale(&mut storage, 1.0 / time.step());
+        scale(&mut storage, 1.0 / time.stage_step());
         let distinct = if materials.isotropic {
             1
         } else {
@@ -70,6 +78,7 @@ impl<'a> Model<'a> {
 
         let mut model = Self {
             problem,
+            time,
             cells,
             nodes,
             inner,
@@ -99,8 +108,8 @@ impl<'a> Model<'a> {
         if model.is_steady() {
             model.conductivity.clear();
         } else {
-            for level in time.spread_levels(TRIAL_TIMES).into_iter().skip(1) {
-                model.assemble(level - 1)?;
+            for stage in time.spread_stages(TRIAL_TIMES) {
+                model.assemble(stage)?;
             }
         }
         model.update_data(0)?;
@@ -177,7 +186,7 @@ impl<'a> Model<'a> {
     }
 
     fn assemble(&mut self, step: usize) -> Result<()> {
-        let (grid, t) = (&self.problem.grid, self.problem.time.time(step + 1));
+        let (grid, t) = (&self.problem.grid, self.time.stage_time(step));
         let conductivity = self.conductivity.iter().map(|k| k.at(t));
         let conductivity = conductivity.collect::<Result<Vec<_>>>()?;
         let along =
@@ -196,13 +205,13 @@ impl<'a> Model<'a> {
         Ok(())
     }
 
-    /// Brings the matrix, the faces and the sources to the end of `step`.
+    /// Brings the matrix, the faces and the sources to the time of `step`.
     pub fn update_data(&mut self, step: usize) -> Result<()> {
         self.update_operator(step)?;
         if self.data_step == Some(step) {
             return Ok(());
         }
-        let t = self.problem.time.time(step + 1);
+        let t = self.time.stage_time(step);
         for face in &mut self.faces {
             if self.data_step.is_none() || !face.is_steady() {
                 face.update_data(t)?;

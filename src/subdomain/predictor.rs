@@ -55,3 +55,27 @@ impl Predictor {
             .count();
     }
 }
+
+/// The same for a scheme of two stages. Each is smooth from step to step, though not from stage to stage.
+#[derive(Clone, Default)]
+pub struct StagePredictor {
+    /// The results of the last two steps; empty until there are any.
+    results: [Vec<f64>; 2],
+    predictor: Predictor,
+}
+
+impl StagePredictor {
+    pub fn predict(&mut self, field: &mut [f64]) {
+        let [older, latest] = &mut self.results;
+        if older.is_empty() {
+            older.clone_from(latest);
+        } else {
+            field.copy_from_slice(latest);
+            self.predictor.advance(older, field);
+        }
+    }
+
+    pub fn record(&mut self, field: &[f64]) {
+        field.clone_into(&mut self.results[1]);
+    }
+}

@@ -19,6 +19,7 @@ pub fn box_case(cells: &[usize], settings: &str) -> Case {
 pub fn whole_model(case: &Case) -> Model<'_> {
     Model::new(
         &case.problem,
+        case.problem.time,
         case.problem.grid.cells(),
         &case.output.probes,
     )

@@ -6,7 +6,7 @@
 use super::model::Model;
 use super::operator::Operator;
 use super::ports::Ports;
-use super::predictor::Predictor;
+use super::predictor::{Predictor, StagePredictor};
 use super::{LocalSolver, Sweep};
 use crate::error::{Error, Result};
 use crate::numeric::{add_scaled, max_abs, vectorised};
@@ -74,6 +74,7 @@ struct Past {
     /// The field before the last of them; empty if there was none.
     previous: Vec<f64>,
     predictor: Predictor,
+    stages: [StagePredictor; 2],
 }
 
 /// Arrays over the box.
@@ -225,12 +226,18 @@ impl LocalSolver for Stepper {
         };
 
         for (number, step) in sweep.steps.clone().enumerate() {
-            if self.solver.is_iterative() && (number > 0 || has_past) {
+            let scheme = model.time.scheme;
+            let predicts_stage = self.solver.is_iterative() && scheme.stages() > 1;
+            if self.solver.is_iterative() && !predicts_stage && (number > 0 || has_past) {
                 past.predictor.advance(&mut work.previous, sweep.field);
+            } else if number > 0 {
+                scheme.carry(step - 1, &mut work.previous, sweep.field);
             } else {
                 work.previous.copy_from_slice(sweep.field);
             }
-
+            if predicts_stage {
+                past.stages[step % 2].predict(sweep.field);
+            }
             model.update_operator(sweep.frozen.unwrap_or(step))?;
             if model.operator_step != self.operator_step {
                 self.follow(model)?;
@@ -245,6 +252,9 @@ impl LocalSolver for Stepper {
             self.ports.add_loads(input, &mut work.load);
 
             self.step(&model.operator, sweep.field, &mut work)?;
+            if predicts_stage {
+                past.stages[step % 2].record(sweep.field);
+            }
 
             self.ports
                 .read(sweep.field, &work.residual, sweep.output, number);

@@ -3,7 +3,7 @@
 mod bounds;
 mod laplace;
 
-use crate::case::{Acceleration, Case, Condition, Method, Property, Window};
+use crate::case::{Acceleration, Case, Coarse, Condition, Method, Property, Window};
 use crate::grid::{Block, Side};
 use crate::numeric::{counted, show};
 use crate::relax::{History, Row, given_roles};
@@ -43,6 +43,8 @@ fn setting(case: &Case) -> Option<Setting> {
         return None;
     };
     let applies = settings.acceleration == Acceleration::None
+        && !problem.substeps.differ()
+        && settings.coarse != Coarse::Bddc
         && materials
             .conductivity
             .iter()

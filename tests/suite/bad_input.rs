@@ -106,6 +106,17 @@ fn wrong_values_are_explained() {
             "solver.coarse=bddc solver.method=schwarz",
             "no coarse level",
         ),
+        ("time.scheme=sdirk", "did you mean `sdirk2`"),
+        ("time.step=[]", "empty"),
+        ("time.step=[0.01,-1]", "not positive"),
+        (
+            "time.step=[0.01,0.02] decomposition.parts=[3,1]",
+            "2 steps for 3 subdomains",
+        ),
+        (
+            "time.step=[0.01,0.02] solver.method=schwarz",
+            "one step for all",
+        ),
         ("solver.p=-1", "not positive"),
         ("solver.tolerance=2", "between 0 and 1"),
         ("solver.window=-1", "\"whole\""),
@@ -140,18 +151,9 @@ fn wrong_values_are_explained() {
 #[test]
 fn what_this_version_lacks_is_refused_by_name() {
     let job = Job::text(PLATE);
-    for (settings, name) in [
-        ("time.scheme=sdirk2", "sdirk2"),
-        ("time.step=[0.01,0.02]", "unequal steps"),
-        (
-            "boundary.x_min.value={file='air.csv',column='T'}",
-            "CSV series",
-        ),
-    ] {
-        job.set(settings)
-            .run()
-            .expect_error(2, &[name, "not available"]);
-    }
+    job.set("boundary.x_min.value={file='air.csv',column='T'}")
+        .run()
+        .expect_error(2, &["CSV series", "not available"]);
     job.arg("--resume")
         .run()
         .expect_error(2, &["--resume", "not available"]);

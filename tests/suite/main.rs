@@ -18,4 +18,6 @@ mod published;
 mod random;
 mod result_file;
 mod schwarz;
+mod sdirk2;
 mod strips;
+mod unequal_steps;

@@ -6,7 +6,7 @@ pub struct Solution {
     /// `[level][node]`, from `t = 0`.
     pub fields: Vec<Vec<f64>>,
     pub mass: Vec<f64>,
-    /// Per step, the sum of all source loads.
+    /// Per step, the mean sum of all source loads.
     pub source_power: Vec<f64>,
 }
 
@@ -22,6 +22,16 @@ struct Network {
 }
 
 pub fn solve(problem: &Problem) -> Solution {
+    solve_by(problem, &[&[1.0]])
+}
+
+pub fn solve_by_sdirk2(problem: &Problem) -> Solution {
+    let gamma = 1.0 - 0.5f64.sqrt();
+    solve_by(problem, &[&[gamma], &[1.0 - gamma, gamma]])
+}
+
+/// Given the rows of a Butcher tableau up to the diagonal, the last of which are the weights.
+fn solve_by(problem: &Problem, tableau: &[&[f64]]) -> Solution {
     let start = assemble(problem, 0.0);
     let initial = (0..start.mass.len())
         .map(|i| start.fixed[i].unwrap_or(start.initial_heat[i] / start.mass[i]));
@@ -29,13 +39,38 @@ pub fn solve(problem: &Problem) -> Solution {
     let mut source_power = Vec::new();
     let step = problem.end / problem.steps as f64;
     for level in 1..=problem.steps {
-        let mut network = assemble(problem, step * level as f64);
-        for (i, previous) in fields[level - 1].iter().enumerate() {
-            network.ground[i] += network.mass[i] / step;
-            network.load[i] += network.mass[i] / step * previous;
+        let (mut slopes, mut field, mut power) = (Vec::<Vec<f64>>::new(), Vec::new(), 0.0);
+        for (row, weight) in tableau.iter().zip(tableau[tableau.len() - 1]) {
+            let mut network = assemble(
+                problem,
+                step * ((level - 1) as f64 + row.iter().sum::<f64>()),
+            );
+            let known = |(i, u): (usize, &f64)| {
+                u + step
+                    * slopes
+                        .iter()
+                        .zip(*row)
+                        .map(|(slope, a)| a * slope[i])
+                        .sum::<f64>()
+            };
+            let known: Vec<f64> = fields[level - 1].iter().enumerate().map(known).collect();
+            let implicit = step * row[row.len() - 1];
+            for (i, known) in known.iter().enumerate() {
+                network.ground[i] += network.mass[i] / implicit;
+                network.load[i] += network.mass[i] / implicit * known;
+            }
+            power += weight * network.source_power;
+            field = eliminate(network);
+            slopes.push(
+                field
+                    .iter()
+                    .zip(known)
+                    .map(|(u, known)| (u - known) / implicit)
+                    .collect(),
+            );
         }
-        source_power.push(network.source_power);
-        fields.push(eliminate(network));
+        source_power.push(power);
+        fields.push(field);
     }
     Solution {
         fields,

@@ -124,8 +124,18 @@ fn stored_heat_changes_by_the_heat_flows_and_sources() {
         let problem = Problem::new(seed + 50_000, seed % 2 == 0);
         let Solution {
             mass, source_power, ..
-        } = oracle::solve(&problem);
-        let job = Job::text(problem.toml()).set("solver.tolerance=1e-11");
+        } = if seed % 3 == 0 {
+            oracle::solve_by_sdirk2(&problem)
+        } else {
+            oracle::solve(&problem)
+        };
+        let scheme = if seed % 3 == 0 {
+            "sdirk2"
+        } else {
+            "backward-euler"
+        };
+        let job =
+            Job::text(problem.toml()).set(&format!("solver.tolerance=1e-11 time.scheme={scheme}"));
         for solved in [job.solve(), job.set("solver.method=monolithic").solve()] {
             let field = solved.field();
             let stored = field

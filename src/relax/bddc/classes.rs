@@ -4,7 +4,7 @@
 use crate::case::Case;
 use crate::grid::{Block, Side};
 use crate::numeric::dot;
-use crate::relax::team::Member;
+use crate::relax::Member;
 
 /// A class has at most so many averages.
 const MOST_AVERAGES: usize = 16;

@@ -8,7 +8,8 @@
 //! ```
 //!
 //! with `u` the primal values and `R_i` picking a subdomain's own. This is solved period by period,
-//! with one sparse factor of `sum of R_i^T G_i[0]^-1 R_i`. A period is a time step.
+//! with one sparse factor of `sum of R_i^T G_i[0]^-1 R_i`. A period is a common step, with
+//! all its stages.
 
 use std::collections::BTreeMap;
 

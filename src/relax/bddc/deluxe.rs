@@ -17,6 +17,7 @@ use faer::{Mat, Side};
 use super::classes::Class;
 use crate::error::Result;
 use crate::numeric::{add_scaled, vectorised};
+use crate::relax::profile::Phase;
 use crate::relax::team::Team;
 use crate::waveform::Waveform;
 
@@ -28,8 +29,8 @@ pub struct Deluxe {
     weights: Vec<Vec<Weight>>,
 }
 
-/// A class's columns, then its `D` and `D^T` by rows.
-type Weight = (Vec<usize>, [Vec<f64>; 2]);
+/// A class's entries as `[stage][node]`, then its `D` and `D^T` by rows.
+type Weight = (Vec<Vec<usize>>, [Vec<f64>; 2]);
 
 /// One matrix for each class of each member.
 type Blocks = Vec<Vec<Mat<f64>>>;
@@ -93,8 +94,19 @@ impl Deluxe {
                         .flat_map(|row| row.iter().copied())
                         .collect()
                 };
+                let layout = &team.members[part].layout;
+                let at_stage = |stage: usize| {
+                    class
+                        .columns
+                        .iter()
+                        .map(|&column| layout.entry(column, stage))
+                        .collect()
+                };
+                let entries = (0..layout.entries(class.columns[0]).count())
+                    .map(at_stage)
+                    .collect();
                 (
-                    class.columns.clone(),
+                    entries,
                     [by_rows(weight.as_ref()), by_rows(weight.transpose())],
                 )
             };
@@ -109,7 +121,10 @@ impl Deluxe {
     pub fn weigh(&self, waveform: &mut Waveform, is_load: bool) {
         let mut product = Vec::new();
         for (part, classes) in self.weights.iter().enumerate() {
-            for (columns, matrices) in classes {
+            let stages = classes.iter().flat_map(|(entries, matrices)| {
+                entries.iter().map(move |columns| (columns, matrices))
+            });
+            for (columns, matrices) in stages {
                 let matrix = &matrices[usize::from(!is_load)];
                 for row in waveform.rows_mut(part) {
                     product.clear();
@@ -134,13 +149,20 @@ impl Deluxe {
 
 /// Column by column, each from one step with a unit value at one node.
 fn schur_complement(team: &mut Team, part: usize, step: usize) -> Result<Mat<f64>> {
-    let size = team.members[part].subdomain.interface().len();
+    let (member, before) = (&mut team.members[part], team.clock.switch(Phase::Setup));
+    let size = member.layout.columns();
+    // The first stage of a step.
+    let stage =
+        member.stage_in(step) / member.layout.scheme.stages() * member.layout.scheme.stages();
     let (mut schur, mut unit) = (Mat::zeros(size, size), vec![0.0; size]);
     for column in 0..size {
         unit[column] = 1.0;
-        team.respond(part, step, &unit, schur.col_as_slice_mut(column))?;
+        schur
+            .col_as_slice_mut(column)
+            .copy_from_slice(&member.respond(stage, &unit)?);
         unit[column] = 0.0;
     }
+    team.clock.switch(before);
     // A few units in the last place keep a nearly floating box positive definite.
     Ok(Mat::from_fn(size, size, |i, j| {
         0.5 * (schur[(i, j)] + schur[(j, i)]) * if i == j { 1.0 + 1e-13 } else { 1.0 }
@@ -160,7 +182,7 @@ fn sum_shared(team: &mut Team, classes: &[Vec<Class>], blocks: &Blocks) -> Block
         .max()
         .unwrap_or(1) as f64];
     team.max(&mut widest);
-    let mut packed = team.zeros(widest[0] as usize);
+    let mut packed = team.node_zeros(widest[0] as usize);
     for (part, (classes, blocks)) in classes.iter().zip(blocks).enumerate() {
         for (class, block) in classes.iter().zip(blocks) {
             for (row, values) in packed.rows_mut(part).zip(block.col_iter()) {

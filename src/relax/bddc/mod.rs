@@ -78,12 +78,17 @@ impl<'a> Bddc<'a> {
                 .any(|member| !member.subdomain.is_steady()),
         );
         let (weights, ties) = freeze(team, &sharing).map_err(Error::while_running)?;
+        let problem = &team.case.problem;
+        let is_exact = is_steady
+            && problem.grid.dimension == 1
+            && !problem.substeps.differ()
+            && team.inner_error == 0.0;
         Ok(Self {
             sharing,
             weights,
             ties,
             is_steady,
-            is_exact: is_steady && team.case.problem.grid.dimension == 1 && team.inner_error == 0.0,
+            is_exact,
             margin: 1.0,
             plain,
             is_plain: false,
@@ -111,7 +116,9 @@ fn middle(team: &Team) -> usize {
 fn drift(team: &mut Team, frozen: usize) -> Result<[f64; 2]> {
     let mut most = [1.0f64; 2];
     for member in &mut team.members {
-        let own = member.subdomain.drift(frozen, team.steps.clone())?;
+        let own = member
+            .subdomain
+            .drift(member.stage_in(frozen), member.stages(&team.steps))?;
         most = [0, 1].map(|i| most[i].max(own[i]));
     }
     team.max(&mut most);
@@ -135,7 +142,10 @@ fn freeze(team: &mut Team, sharing: &Sharing) -> Result<(Weights, Ties)> {
             .for_each(|class| class.add_averages(team.case, diagonals));
     }
     let weights = match sharing {
-        Sharing::Diagonal => Weights::Nodes(team.shares_of(own)),
+        Sharing::Diagonal => {
+            let shares = team.shares_of(own);
+            Weights::Nodes(team.spread(&shares))
+        }
         Sharing::Deluxe => Weights::Matrices(Deluxe::new(team, &mut classes, frozen)?),
         Sharing::Given(shares) => Weights::Nodes(shares.clone()),
     };

@@ -6,17 +6,21 @@ use super::convolution::DIRECT;
 use crate::case::Case;
 use crate::error::Result;
 use crate::grid::Sides;
+use crate::relax::Member;
 use crate::relax::profile::Phase;
 use crate::relax::team::{Pass, Team};
-use crate::waveform::Waveform;
+use crate::waveform::{Layout, Projection, Waveform};
 
-/// More than a class has constraints.
-const KEYS_PER_CLASS: u64 = 64;
+/// A common step has constraints on at most so many parts of it.
+const MOST_SUBSTEPS: usize = 8;
+/// More than a class has constraints in one common step.
+const KEYS_PER_CLASS: u64 = 64 * 2 * MOST_SUBSTEPS as u64;
 
 struct Constraint {
     key: u64,
-    /// `(column, weight)`.
-    terms: Vec<(usize, f64)>,
+    /// `(entry, weight)`, for its value and for its multiplier.
+    reads: Vec<(usize, f64)>,
+    loads: Vec<(usize, f64)>,
 }
 
 pub struct Ties {
@@ -40,7 +44,8 @@ struct Responses {
 
 /// Bytes on rank 0, with the constraints of an inner subdomain on each.
 pub fn coarse_memory(case: &Case, steps: usize) -> f64 {
-    let constraints = 3f64.powi(case.decomposition.cut_axes().len() as i32) - 1.0;
+    let stages = case.problem.substeps.least.min(MOST_SUBSTEPS) * case.problem.time.scheme.stages();
+    let constraints = (3f64.powi(case.decomposition.cut_axes().len() as i32) - 1.0) * stages as f64;
     // The kernels as gathered, and as kept: beyond the direct sums, as spectra.
     let copies = if steps > DIRECT { 5.0 } else { 2.0 };
     8.0 * copies * (steps * case.decomposition.count()) as f64 * constraints * constraints
@@ -51,22 +56,14 @@ impl Ties {
         let owned = classes.iter().flatten().filter(|class| class.is_owned);
         let mut count = [owned.map(|class| class.constraints.len() as f64).sum()];
         team.world.sum(&mut count);
-        let of_class = |class: Class| {
-            (class.key * KEYS_PER_CLASS..)
-                .zip(class.constraints)
-                .map(move |(key, weights)| {
-                    let terms = class.columns.iter().copied().zip(weights);
-                    Constraint {
-                        key,
-                        terms: terms.filter(|(_, weight)| *weight != 0.0).collect(),
-                    }
-                })
+        let of_member = |(classes, member): (&Vec<Class>, &Member)| {
+            classes
+                .iter()
+                .flat_map(|class| Constraint::all(class, &member.layout))
+                .collect()
         };
         Self {
-            constraints: classes
-                .into_iter()
-                .map(|classes| classes.into_iter().flat_map(of_class).collect())
-                .collect(),
+            constraints: classes.iter().zip(&team.members).map(of_member).collect(),
             count: count[0] as usize,
             frozen,
             responses: None,
@@ -191,10 +188,11 @@ impl Ties {
                 .collect();
             Some((keys, rest.split_off(..steps * size * size)?))
         });
+        let is_symmetric = team.case.problem.finest_time().stages() == team.case.problem.time.steps;
         let problem = team
             .world
             .is_root()
-            .then(|| CoarseProblem::new(subdomains, true))
+            .then(|| CoarseProblem::new(subdomains, is_symmetric))
             .transpose()?;
         team.clock.switch(before);
         Ok(Responses {
@@ -206,15 +204,54 @@ impl Ties {
 }
 
 impl Constraint {
+    /// Each of a class's constraints at each of its stages, or at fewer that stand for those.
+    fn all(class: &Class, layout: &Layout) -> Vec<Self> {
+        let substeps = layout.substeps_of(class.columns[0]);
+        let tied = substeps.min(MOST_SUBSTEPS);
+        let [reading, loading] = [[substeps, tied], [tied, substeps]]
+            .map(|[from, to]| Projection::new(layout.scheme, from, to).terms);
+        let loading: Vec<_> = loading
+            .into_iter()
+            .map(|(to, from, share)| (from, to, share))
+            .collect();
+        let pairs = class.constraints.iter().flat_map(|weights| {
+            (0..tied * layout.scheme.stages()).map(move |stage| (weights, stage))
+        });
+        let constraint = |(key, (weights, stage)): (u64, (&Vec<f64>, usize))| {
+            let [reads, loads] = [&reading, &loading].map(|shares| {
+                let nodes = || {
+                    class
+                        .columns
+                        .iter()
+                        .zip(weights)
+                        .filter(|(_, weight)| **weight != 0.0)
+                };
+                let shares = shares.iter().filter(|term| term.0 == stage);
+                shares
+                    .flat_map(|&(_, own, share)| {
+                        nodes().map(move |(&column, weight)| {
+                            (layout.entry(column, own), share * weight)
+                        })
+                    })
+                    .collect()
+            });
+            Self { key, reads, loads }
+        };
+        (class.key * KEYS_PER_CLASS..)
+            .zip(pairs)
+            .map(constraint)
+            .collect()
+    }
+
     fn read(&self, row: &[f64]) -> f64 {
-        self.terms
+        self.reads
             .iter()
             .map(|&(column, weight)| weight * row[column])
             .sum()
     }
 
     fn load(&self, multiplier: f64, row: &mut [f64]) {
-        self.terms
+        self.loads
             .iter()
             .for_each(|&(column, weight)| row[column] += weight * multiplier);
     }

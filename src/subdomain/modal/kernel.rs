@@ -112,29 +112,33 @@ fn step_modes<S: Simd>(
     modes: &[f64],
 ) {
     let guard = simd.splat_f64s(terms.guard);
+    let overshoot = terms.overshoot;
     for (number, (stored, decay)) in tiles.iter_mut().zip(decay).enumerate() {
         let (mut tile, decay) = (*stored, *decay);
         column.fetch_ahead(terms, modes, number);
         if let Some(terms) = column.row_terms::<1, 1>(number) {
-            if terms.load_profiles[0]
-                .iter()
-                .all(|weight| weight.abs() > SAFE_DIVISOR)
+            if overshoot.is_none()
+                && terms.load_profiles[0]
+                    .iter()
+                    .all(|weight| weight.abs() > SAFE_DIVISOR)
             {
                 step_scaled_tile(simd, terms, &mut tile, &decay);
             } else {
-                step_tile(simd, terms, &mut tile, &decay, guard);
+                step_tile(simd, terms, &mut tile, &decay, guard, overshoot);
             }
         } else if let Some(terms) = column.row_terms::<2, 1>(number) {
-            step_tile(simd, terms, &mut tile, &decay, guard);
+            step_tile(simd, terms, &mut tile, &decay, guard, overshoot);
         } else if let Some(terms) = column.row_terms::<2, 2>(number) {
-            step_tile(simd, terms, &mut tile, &decay, guard);
+            step_tile(simd, terms, &mut tile, &decay, guard, overshoot);
         } else {
             for step in 0..terms.steps {
+                let start = tile;
                 column.add_loads(terms, step, number, &mut tile);
-                each_row!(row => {
-                    tile[row] = simd.mul_add_e_f64s(tile[row], decay[row], guard);
-                });
+                each_row!(row => { tile[row] = simd.mul_add_e_f64s(tile[row], decay[row], guard); });
                 column.add_to_outputs(terms, step, number, &tile);
+                if let Some(factor) = overshoot.filter(|_| step % 2 == 0) {
+                    carry(simd, factor, &start, &mut tile);
+                }
             }
         }
         *stored = tile;
@@ -148,18 +152,72 @@ fn step_tile<S: Simd, const L: usize, const O: usize>(
     tile: &mut Tile<S>,
     decay: &Tile<S>,
     guard: S::f64s,
+    overshoot: Option<f64>,
 ) {
-    for (loads, outputs) in terms.loads.iter().zip(terms.outputs) {
-        for (load, profile) in loads.iter().zip(terms.load_profiles) {
-            add_profile(simd, *load, profile, tile);
+    let Some(factor) = overshoot else {
+        for (loads, outputs) in terms.loads.iter().zip(terms.outputs) {
+            step_once(
+                simd,
+                (loads, terms.load_profiles),
+                (outputs, terms.output_profiles),
+                tile,
+                decay,
+                guard,
+            );
         }
-        each_row!(row => {
-            tile[row] = simd.mul_add_e_f64s(tile[row], decay[row], guard);
-        });
-        for (output, profile) in outputs.iter_mut().zip(terms.output_profiles) {
-            *output = sum_profile(simd, *output, profile, tile);
-        }
+        return;
+    };
+    for (loads, [first, second]) in terms
+        .loads
+        .as_chunks::<2>()
+        .0
+        .iter()
+        .zip(terms.outputs.as_chunks_mut::<2>().0)
+    {
+        let start = *tile;
+        step_once(
+            simd,
+            (&loads[0], terms.load_profiles),
+            (first, terms.output_profiles),
+            tile,
+            decay,
+            guard,
+        );
+        carry(simd, factor, &start, tile);
+        step_once(
+            simd,
+            (&loads[1], terms.load_profiles),
+            (second, terms.output_profiles),
+            tile,
+            decay,
+            guard,
+        );
     }
+}
+
+#[inline(always)]
+fn step_once<S: Simd, const L: usize, const O: usize>(
+    simd: S,
+    (loads, load_profiles): (&[S::f64s; L], &[[f64; ROWS]; L]),
+    (outputs, output_profiles): (&mut [S::f64s; O], &[[f64; ROWS]; O]),
+    tile: &mut Tile<S>,
+    decay: &Tile<S>,
+    guard: S::f64s,
+) {
+    for (load, profile) in loads.iter().zip(load_profiles) {
+        add_profile(simd, *load, profile, tile);
+    }
+    each_row!(row => { tile[row] = simd.mul_add_e_f64s(tile[row], decay[row], guard); });
+    for (output, profile) in outputs.iter_mut().zip(output_profiles) {
+        *output = sum_profile(simd, *output, profile, tile);
+    }
+}
+
+/// From the result of a first stage to the start of the second.
+#[inline(always)]
+fn carry<S: Simd>(simd: S, factor: f64, start: &Tile<S>, tile: &mut Tile<S>) {
+    let factor = simd.splat_f64s(factor);
+    each_row!(row => { tile[row] = simd.mul_add_e_f64s(factor, simd.sub_f64s(tile[row], start[row]), start[row]); });
 }
 
 /// With one load, `z = (mode + load) / profile` obeys `z = decay * z + plane`: a step and its
@@ -236,7 +294,12 @@ fn step_chain<S: Simd>(
 ) {
     let zero = simd.splat_f64s(0.0);
     let guard = simd.splat_f64s(terms.guard);
+    let mut starts = avec![[zero; ROWS]; terms.overshoot.map_or(0, |_| tiles.len())];
     for step in 0..terms.steps {
+        let overshoot = terms.overshoot.filter(|_| step % 2 == 0);
+        if overshoot.is_some() {
+            starts.copy_from_slice(tiles);
+        }
         let (mut last, mut share) = (zero, zero);
         for (number, (stored, handed_on)) in tiles.iter_mut().zip(handed_on).enumerate() {
             let mut tile = *stored;
@@ -255,6 +318,9 @@ fn step_chain<S: Simd>(
                 tile[row] = last;
             });
             column.add_to_outputs(terms, step, number, &tile);
+            if let Some(factor) = overshoot {
+                carry(simd, factor, &starts[number], &mut tile);
+            }
             *stored = tile;
         }
     }

@@ -174,6 +174,7 @@ impl Modal {
         } = &mut self.buffers;
         let mut terms = Terms {
             steps,
+            overshoot: model.time.scheme.overshoot(0).filter(|_| steps > 1),
             ..Terms::default()
         };
         for ((layer, loads), values) in self.layers.iter().zip(&*loads).zip(&mut *values) {
@@ -246,7 +247,8 @@ impl Modal {
                     self.skin.set_layer(i, plane);
                 }
             }
-            self.skin.balance(model, rows, sweep.driven);
+            self.skin
+                .balance(model, sweep.steps.start + number, rows, sweep.driven);
             self.skin
                 .read(held, &mut sweep.output[self.ports.output_row(number)]);
             if let Some(readings) = &mut sweep.readings {
@@ -279,10 +281,19 @@ impl LocalSolver for Modal {
             false => steps_per_block(widest.unwrap_or(1)),
         };
         let steps = sweep.steps.len();
+        let scheme = model.time.scheme;
         let length = steps.div_ceil(steps.div_ceil(longest));
+        let length = if length > 1 {
+            length.next_multiple_of(scheme.stages())
+        } else {
+            1
+        };
         for start in (0..steps).step_by(length) {
             let block = start..steps.min(start + length);
             self.gather(model, &sweep, block.clone())?;
+            // The kernel leads from one stage to the next only within a block.
+            let before =
+                (block.len() == 1 && scheme.overshoot(start).is_some()).then(|| modes.clone());
             self.advance(
                 model,
                 &mut modes,
@@ -290,6 +301,10 @@ impl LocalSolver for Modal {
                 sweep.readings.is_some(),
                 &mut size,
             );
+            if let Some(mut next) = before {
+                scheme.carry(start, &mut next, &modes);
+                modes = next;
+            }
             self.report(model, &mut sweep, block)?;
         }
         self.skin.store(sweep.field);

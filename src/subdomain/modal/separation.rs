@@ -145,7 +145,7 @@ impl Separation {
         let (operator, nodes) = (&model.operator, model.nodes);
         let storage: f64 = operator.storage.iter().sum();
         let anchor = |side: Side| storage / operator.diffusion_steps(side.axis);
-        let hold = storage / model.problem.time.steps as f64
+        let hold = storage / (model.time.end / model.time.stage_step())
             + model.valued.iter().map(anchor).sum::<f64>()
             + model.leaks().flat_map(|(_, leaks)| leaks).sum::<f64>();
         let across = |side: Side| {

@@ -193,7 +193,8 @@ impl Skin {
     }
 
     /// Completes a step in the first `count` rows.
-    pub fn balance(&mut self, model: &Model, count: usize, driven: bool) {
+    pub fn balance(&mut self, model: &Model, step: usize, count: usize, driven: bool) {
+        let overshoot = model.time.scheme.overshoot(step);
         let values = &self.values[..];
         for ((row, previous), residual) in self.rows[..count]
             .iter()
@@ -206,7 +207,7 @@ impl Skin {
             };
             let conducted = (flow(0) + flow(1)) + (flow(2) + flow(3)) + (flow(4) + flow(5));
             *residual = row.storage * (*previous - own) - row.leak * own + conducted;
-            *previous = own;
+            *previous = overshoot.map_or(own, |factor| *previous + factor * (own - *previous));
         }
         if !driven {
             return;

@@ -52,6 +52,8 @@ pub struct Terms<'a> {
     pub steps: usize,
     /// A negligible amount, added at each step to keep modes from decaying into denormals.
     pub guard: f64,
+    /// If the steps come in pairs: the factor on the first one's change that the second starts from.
+    pub overshoot: Option<f64>,
     /// By the kernel axis of the plane's normal.
     pub loads: [Vec<PlaneLoad<'a>>; 3],
     pub outputs: [Vec<PlaneOutput<'a>>; 3],

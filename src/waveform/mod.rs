@@ -1,9 +1,15 @@
 //! Values on the interfaces of a rank's subdomains, over the steps of one window.
 
+mod layout;
+mod projection;
+
+pub use layout::{Group, Layout};
+pub use projection::Projection;
+
 use crate::numeric::{self, max_abs};
 
-/// One part per subdomain, each stored `[step][interface node]`. Row `n` belongs to the end of the
-/// window's step `n`. A node that several subdomains share appears in each of their parts.
+/// One part per subdomain, with a row for each step. A row holds a value for each interface node, or
+/// as many as its `Layout` says. A node that several subdomains share appears in each of their parts.
 #[derive(Clone, Debug)]
 pub struct Waveform {
     parts: Vec<Vec<f64>>,
@@ -11,7 +17,7 @@ pub struct Waveform {
 }
 
 impl Waveform {
-    /// `widths` are the numbers of interface nodes.
+    /// `widths` are the lengths of the rows.
     pub fn zeros(widths: impl Iterator<Item = usize>, steps: usize) -> Self {
         let parts = widths.map(|width| vec![0.0; width * steps]).collect();
         Self { parts, steps }
@@ -44,6 +50,10 @@ impl Waveform {
         &mut self.parts[part]
     }
 
+    pub fn parts_mut(&mut self) -> impl Iterator<Item = &mut [f64]> {
+        self.parts.iter_mut().map(Vec::as_mut_slice)
+    }
+
     pub fn row(&self, part: usize, step: usize) -> &[f64] {
         let width = self.parts[part].len() / self.steps;
         &self.parts[part][step * width..][..width]
@@ -53,6 +63,11 @@ impl Waveform {
     pub fn rows_mut(&mut self, part: usize) -> impl Iterator<Item = &mut [f64]> {
         let width = self.parts[part].len() / self.steps;
         self.parts[part].chunks_exact_mut(width.max(1))
+    }
+
+    /// The same values, cut into so many rows.
+    pub fn reshape(&mut self, steps: usize) {
+        self.steps = steps;
     }
 
     pub fn truncate(&mut self, steps: usize) {
