@@ -40,6 +40,6 @@ build() {
 local_mpirun() {
     OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
         OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe \
-        OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo \
-        mpirun "$@"
+        OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo UCX_TLS=self,sm \
+        "${HEATWAVE_MPIRUN:-mpirun}" "$@"
 }

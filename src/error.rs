@@ -13,6 +13,7 @@ pub struct Error {
 impl Error {
     const FAILED: u8 = 1;
     const BAD_INPUT: u8 = 2;
+    pub const STOPPED: u8 = 75;
 
     pub fn input(cause: impl fmt::Display, remedy: impl fmt::Display) -> Self {
         Self {
@@ -23,6 +24,18 @@ impl Error {
 
     pub fn failure(cause: impl fmt::Display, remedy: impl fmt::Display) -> Self {
         Self::input(cause, remedy).while_running()
+    }
+
+    /// All ranks have agreed to stop, on a signal.
+    pub fn stopped() -> Self {
+        Self {
+            exit_code: Self::STOPPED,
+            message: "stopped on a signal".into(),
+        }
+    }
+
+    pub fn is_stop(&self) -> bool {
+        self.exit_code == Self::STOPPED
     }
 
     /// Data that turn bad part-way are a failed run: exit 2 promises that no long work was done.

@@ -6,6 +6,7 @@ mod cuts;
 mod data_file;
 mod document;
 mod domain;
+mod identity;
 mod item;
 mod materials;
 mod npy;
@@ -20,6 +21,7 @@ mod text;
 use std::path::{Path, PathBuf};
 
 pub use boundary::Condition;
+pub use identity::Identity;
 pub use materials::{Exposed, Materials, Property};
 pub use output::OutputPlan;
 pub use quantity::Quantity;
@@ -101,6 +103,8 @@ impl Problem {
 pub struct Case {
     pub problem: Problem,
     pub decomposition: Decomposition,
+    /// Whether the case leaves its cuts to the number of ranks.
+    pub has_automatic_cuts: bool,
     pub settings: Settings,
     pub output: OutputPlan,
     /// What was adjusted, to be told to the user.
@@ -178,6 +182,10 @@ impl Case {
         let (resolved, inputs) = resolved::write(document, &problem, &decomposition, &settings)?;
         Ok(Self {
             resolved,
+            has_automatic_cuts: section
+                .to_toml()
+                .as_table()
+                .is_some_and(toml::Table::is_empty),
             inputs,
             problem,
             decomposition,

@@ -14,6 +14,8 @@ pub struct OutputPlan {
     /// The common steps, or the longest ones if those are too few.
     pub snapshot_time: TimeGrid,
     pub probes: Vec<[f64; 3]>,
+    /// Seconds on the clock; infinite for "never".
+    pub checkpoint_interval: f64,
 }
 
 pub(super) fn read(
@@ -21,7 +23,7 @@ pub(super) fn read(
     problem: &Problem,
     notes: &mut Vec<String>,
 ) -> Result<OutputPlan> {
-    let table = section.table(&["snapshots", "probes"])?;
+    let table = section.table(&["snapshots", "probes", "checkpoint_interval"])?;
     let snapshots = table
         .read("snapshots", |item| item.count(0, MAX_STEPS))?
         .unwrap_or(10);
@@ -43,7 +45,21 @@ pub(super) fn read(
         snapshots: snapshot_time.spread_levels(snapshots),
         snapshot_time,
         probes: probes.unwrap_or_default(),
+        checkpoint_interval: table
+            .read("checkpoint_interval", read_interval)?
+            .unwrap_or(600.0),
     })
+}
+
+fn read_interval(item: &Item) -> Result<f64> {
+    match item.positive() {
+        _ if item.is_word("never") => Ok(f64::INFINITY),
+        Err(_) => Err(item.error(
+            "not an interval",
+            "give the seconds on the clock between checkpoints, or \"never\"",
+        )),
+        seconds => seconds,
+    }
 }
 
 fn read_probe(item: &Item, grid: &Grid) -> Result<[f64; 3]> {

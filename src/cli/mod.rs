@@ -5,7 +5,10 @@ mod examples;
 mod footprint;
 mod plot;
 mod progress;
+mod recorder;
+mod resume;
 mod run;
+mod scaling;
 mod summary;
 mod sweep;
 
@@ -15,11 +18,10 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::comm::World;
+use crate::comm::{World, ensure_joined};
 use crate::error::{Error, Result};
 
-const EXIT_CODES: &str =
-    "Exit codes: 0 converged, 1 failed while running, 2 bad input, 3 not converged.";
+const EXIT_CODES: &str = "Exit codes: 0 converged, 1 failed while running, 2 bad input, 3 not converged,\n75 stopped on SIGUSR1 or SIGTERM with a checkpoint.";
 
 /// Transient heat conduction in 1D, 2D and 3D by waveform relaxation, alone or under mpirun.
 #[derive(Parser)]
@@ -46,6 +48,8 @@ enum Command {
     /// Run a case once for each value of a key
     #[command(after_help = EXIT_CODES)]
     Sweep(sweep::Options),
+    /// Tabulate and draw a scaling study, and project it to many ranks
+    Scaling(scaling::Options),
 }
 
 #[derive(Args)]
@@ -62,8 +66,15 @@ struct CaseOptions {
 ///
 /// Under an MPI launcher it starts and ends MPI, so call it once, before any thread is spawned.
 pub fn run_command_line() -> ExitCode {
+    let line = CommandLine::try_parse();
+    if let Ok(CommandLine {
+        command: Command::Run(_),
+    }) = line
+    {
+        crate::stop::catch_signals();
+    }
     let world = World::start();
-    let code = match CommandLine::try_parse() {
+    let code = match line {
         Ok(line) => execute(line.command, &world).unwrap_or_else(|error| {
             if world.is_root() {
                 let _ = writeln!(std::io::stderr(), "{error}");
@@ -91,11 +102,15 @@ fn execute(command: Command, world: &World) -> Result<u8> {
         };
         world.agree(printed).map(|()| 0)
     };
+    if matches!(command, Command::Run(_) | Command::Sweep(_)) {
+        ensure_joined(world.size())?;
+    }
     match command {
         Command::Run(options) => run::run(&options, world),
         Command::Check(options) => on_root(&|| check::report(&options, world.size())),
         Command::Example { name } => on_root(&|| examples::show(name.as_deref())),
         Command::Plot(options) => on_root(&|| plot::draw(&options)),
+        Command::Scaling(options) => on_root(&|| scaling::report(&options)),
         Command::Sweep(options) => sweep::run(&options, world),
     }
 }

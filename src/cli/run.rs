@@ -6,14 +6,16 @@ use std::path::{Path, PathBuf};
 
 use super::footprint::{Footprint, ensure_fit};
 use super::progress::{Progress, Verbosity};
+use super::recorder::Recorder;
+use super::resume::{self, Start};
 use super::summary::{self, Lines};
 use super::{CaseOptions, print};
 use crate::case::Case;
 use crate::comm::{World, before_abort, ranks_on_this_machine};
-use crate::error::{Error, Result};
-use crate::grid::Block;
-use crate::output::{Destination, Report, ResultFile};
-use crate::relax::{Clock, Member, Outcome, Relaxation, Row, Sink, Verdict};
+use crate::error::Result;
+
+use crate::output::{Checkpoint, Destination, Report, ResultFile};
+use crate::relax::{Archive, Checkpoints, Clock, Member, Outcome, Relaxation, Sink, Verdict};
 use crate::subdomain::{GridBox, SolverKind};
 
 const NOT_CONVERGED: u8 = 3;
@@ -25,45 +27,46 @@ pub struct Options {
     /// The result file [default: the case's name with .h5, in the current folder]
     #[arg(short, long, value_name = "RESULT.h5")]
     output: Option<PathBuf>,
-    #[arg(long, hide = true)]
+    /// Go on from RESULT.h5.checkpoint, on any number of ranks; without one, start from the beginning
+    #[arg(long)]
     resume: bool,
     #[command(flatten)]
     verbosity: Verbosity,
-}
-
-/// Rank 0's view of a run.
-struct Recorder<'a> {
-    file: ResultFile<'a>,
-    progress: Progress,
-}
-
-impl Sink for Recorder<'_> {
-    fn snapshot(&mut self, number: usize, nodes: Block, field: &[f64]) -> Result<()> {
-        self.file.write_snapshot(number, nodes, field)
-    }
-
-    fn progress(&mut self, row: &Row, share: f64) {
-        self.progress.show(row, share);
-    }
 }
 
 /// Collective. Returns the exit code.
 pub fn run(options: &Options, world: &World) -> Result<u8> {
     let started = std::time::Instant::now();
     let clock = Clock::start();
-    if options.resume {
-        return Err(Error::input(
-            "--resume: checkpoints are not available in this version",
-            "run the case from the start, without --resume",
-        ));
-    }
     let path = &options.case.path;
     let output = options
         .output
         .clone()
         .unwrap_or_else(|| default_output(path));
     let case = world.agree(Case::load(path, &options.case.overrides, world.size()))?;
-    let (verdict, solved) = solve(path, &case, &output, options.verbosity, world, clock)?;
+    let (case, start) = if options.resume {
+        resume::prepare(&options.case, case, &output, world)?
+    } else {
+        (case, Start::Afresh)
+    };
+    let (verdict, solved) =
+        match solve(path, &case, &output, options.verbosity, world, clock, start) {
+            Err(stop) if stop.is_stop() => {
+                let mut lines = Lines::default();
+                lines.add(
+                    "status",
+                    format!(
+                        "{}, with the checkpoint {}",
+                        stop.message,
+                        Checkpoint::path_for(&output).display()
+                    ),
+                );
+                lines.add("remedy", "run the same command with --resume");
+                world.agree(world.is_root().then(|| print(&lines.text)).transpose())?;
+                return Ok(stop.exit_code);
+            }
+            other => other?,
+        };
     let printed = solved.map(|Solved { outcome, kinds }| {
         let mut lines = Lines::default();
         summary::describe_plan(&mut lines, path, &case, world.size(), &kinds);
@@ -104,6 +107,7 @@ pub fn solve(
     verbosity: Verbosity,
     world: &World,
     clock: Clock,
+    start: Start,
 ) -> Result<(Verdict, Option<Solved>)> {
     world.reset_traffic();
     let destination = world
@@ -124,9 +128,31 @@ pub fn solve(
             .map(|to| ResultFile::create(to, case))
             .transpose(),
     )?;
+    let (is_stoppable, resumes) = (
+        !matches!(start, Start::WithoutCheckpoints),
+        matches!(start, Start::Resumed(_)),
+    );
+    let mut archive = if let Start::Resumed(checkpoint) = start {
+        checkpoint
+    } else {
+        None
+    };
+    if resumes {
+        world.agree(
+            archive
+                .iter()
+                .zip(&file)
+                .try_for_each(|(checkpoint, file)| checkpoint.hand_over(case, file)),
+        )?;
+    }
     recorder = file.map(|file| Recorder {
+        case,
         file,
         progress: Progress::start(verbosity, case.problem.time),
+        checkpoint: Checkpoint::path_for(output),
+        identity: archive
+            .as_ref()
+            .map(|checkpoint| checkpoint.identity.clone()),
     });
     let progress = recorder.as_ref().map(|recorder| recorder.progress.clone());
     clean_up_on_abort(world, partial, progress.clone());
@@ -136,9 +162,24 @@ pub fn solve(
         tracing::warn!("{warning}");
     }
 
-    let solved = relaxation.run(recorder.as_mut().map(|recorder| recorder as &mut dyn Sink));
+    let checkpoints = is_stoppable.then(|| Checkpoints {
+        resumes,
+        archive: archive
+            .as_mut()
+            .map(|checkpoint| &mut **checkpoint as &mut dyn Archive),
+    });
+    let solved = relaxation.run(
+        recorder.as_mut().map(|recorder| recorder as &mut dyn Sink),
+        checkpoints,
+    );
     progress.iter().for_each(Progress::clear);
-    let (verdict, outcome) = solved.map_err(|error| world.fail(error))?;
+    let (verdict, outcome) = solved.map_err(|error| {
+        if error.is_stop() {
+            error
+        } else {
+            world.fail(error)
+        }
+    })?;
 
     let report = recorder.zip(outcome).map(|(recorder, outcome)| {
         recorder.file.finish(&Report {
@@ -147,6 +188,10 @@ pub fn solve(
             ranks: world.size(),
             local_solvers: &kinds.iter().map(|kind| kind.name()).collect::<Vec<_>>(),
         })?;
+        // Without convergence it stays, to be resumed with more iterations.
+        if recorder.identity.is_some() && verdict.is_converged() {
+            let _ = std::fs::remove_file(&recorder.checkpoint);
+        }
         tracing::info!(status = %verdict.status(), result = %output.display(), "finished");
         Ok(Solved { outcome, kinds })
     });

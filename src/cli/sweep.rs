@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::progress::Verbosity;
+use super::resume::Start;
 use super::run::{exit_code, solve};
 use super::{CaseOptions, print};
 use crate::case::Case;
@@ -71,6 +72,7 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
             options.verbosity,
             world,
             clock,
+            Start::WithoutCheckpoints,
         )?;
         code = code.max(exit_code(verdict));
         let printed = solved.map(|solved| {

@@ -88,6 +88,10 @@ impl Link {
         let mut length = bytes.len() as u64;
         mpi::request::scope(|scope| self.wait(root.immediate_broadcast_into(scope, &mut length)));
         bytes.resize(length as usize, 0);
+        // No bytes lie at the address 1, which Open MPI takes for MPI_IN_PLACE.
+        if bytes.is_empty() {
+            return bytes;
+        }
         mpi::request::scope(|scope| {
             self.wait(root.immediate_broadcast_into(scope, &mut bytes[..]))
         });

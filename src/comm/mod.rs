@@ -12,7 +12,7 @@ use std::cell::Cell;
 
 pub use exact_sum::ExactSums;
 pub use fault::before_abort;
-pub use launcher::{launcher_has_terminal, ranks_on_this_machine};
+pub use launcher::{ensure_joined, launcher_has_terminal, ranks_on_this_machine};
 
 use crate::error::{Error, Result};
 use link::{Link, Reduction};
@@ -102,6 +102,19 @@ impl World {
         link.transfer(sends, receives);
     }
 
+    /// For a rank that `receive`s them without knowing how many they are.
+    pub fn send(&self, to: usize, values: &[f64]) {
+        self.transfer(&[(to, &[values.len() as f64]), (to, values)], Vec::new());
+    }
+
+    pub fn receive(&self, from: usize) -> Vec<f64> {
+        let mut length = [0.0];
+        self.transfer(&[], vec![(from, &mut length)]);
+        let mut values = vec![0.0; length[0] as usize];
+        self.transfer(&[], vec![(from, &mut values)]);
+        values
+    }
+
     /// Collective: each entry becomes its largest over the ranks. NaN counts as infinity.
     pub fn max(&self, values: &mut [f64]) {
         values
@@ -180,6 +193,18 @@ impl World {
             Some(link) => link.broadcast(from, bytes),
             None => bytes,
         }
+    }
+
+    /// Collective: the values of rank 0.
+    pub fn broadcast_values(&self, values: Vec<f64>) -> Vec<f64> {
+        let bytes = self.broadcast(0, values.into_iter().flat_map(f64::to_le_bytes).collect());
+        bytes
+            .as_chunks()
+            .0
+            .iter()
+            .copied()
+            .map(f64::from_le_bytes)
+            .collect()
     }
 
     /// Collective: if any rank has an error, all get that of the first such rank.

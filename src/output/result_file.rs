@@ -1,9 +1,9 @@
 //! The HDF5 result file, as `docs/result-file.md` describes it.
 
-use hdf5::types::VarLenUnicode;
-use hdf5::{Dataset, Extent, Group, H5Type, Hyperslab, SliceOrIndex};
+use hdf5::{Dataset, Extent, Group, Hyperslab, SliceOrIndex};
 use ndarray::ArrayViewD;
 
+use super::datasets::{text, write_array, write_attribute, write_list};
 use super::staged::Destination;
 use super::xdmf;
 use crate::case::Case;
@@ -67,18 +67,31 @@ impl<'a> ResultFile<'a> {
     }
 
     pub fn write_snapshot(&self, number: usize, nodes: Block, values: &[f64]) -> Result<()> {
-        let grid = &self.case.problem.grid;
-        let mut slab = vec![SliceOrIndex::from(number)];
-        slab.extend(
-            (0..grid.dimension)
-                .rev()
-                .map(|axis| SliceOrIndex::from(nodes.range(axis))),
-        );
         let write = || {
-            let values = ArrayViewD::from_shape(grid.file_order(nodes.shape()), values)?;
-            self.field.write_slice(values, Hyperslab::from(slab))
+            let values =
+                ArrayViewD::from_shape(self.case.problem.grid.file_order(nodes.shape()), values)?;
+            self.field.write_slice(values, self.slab(number, nodes))
         };
         write().map_err(|cause| self.destination.result.failed(cause))
+    }
+
+    pub(super) fn read_snapshot(&self, number: usize, nodes: Block) -> hdf5::Result<Vec<f64>> {
+        Ok(self
+            .field
+            .read_slice::<f64, _, ndarray::IxDyn>(self.slab(number, nodes))?
+            .into_raw_vec_and_offset()
+            .0)
+    }
+
+    fn slab(&self, number: usize, nodes: Block) -> Hyperslab {
+        let axes = (0..self.case.problem.grid.dimension)
+            .rev()
+            .map(|axis| SliceOrIndex::from(nodes.range(axis)));
+        [number.into()]
+            .into_iter()
+            .chain(axes)
+            .collect::<Vec<_>>()
+            .into()
     }
 
     /// Completes both files, and only then gives them their names.
@@ -113,6 +126,7 @@ impl<'a> ResultFile<'a> {
         let description = xdmf::describe(&problem.grid, &times, &name);
         std::fs::write(&xdmf.partial, description).map_err(|cause| xdmf.failed(cause))?;
         result.flush()?;
+        xdmf.flush()?;
         result.commit()?;
         xdmf.commit()
     }
@@ -251,36 +265,4 @@ fn write_profile(group: &Group, profile: &Profile) -> hdf5::Result<()> {
         .counts
         .iter()
         .try_for_each(|(name, counts)| write_list(group, name, counts.iter().map(|&n| n as i64)))
-}
-
-fn write_list<T: H5Type>(
-    group: &Group,
-    name: &str,
-    values: impl Iterator<Item = T>,
-) -> hdf5::Result<()> {
-    let values: Vec<T> = values.collect();
-    write_array(group, name, &[values.len()], values.into_iter())
-}
-
-fn write_array<T: H5Type>(
-    group: &Group,
-    name: &str,
-    shape: &[usize],
-    values: impl Iterator<Item = T>,
-) -> hdf5::Result<()> {
-    let values: Vec<T> = values.collect();
-    group
-        .new_dataset::<T>()
-        .shape(shape)
-        .create(name)?
-        .write_raw(&values)
-}
-
-fn write_attribute<T: H5Type>(place: &hdf5::Location, name: &str, value: T) -> hdf5::Result<()> {
-    place.new_attr::<T>().create(name)?.write_scalar(&value)
-}
-
-/// HDF5 strings end at a NUL, the only character that they cannot hold.
-fn text(text: &str) -> VarLenUnicode {
-    text.replace('\0', "").parse().unwrap_or_default()
 }

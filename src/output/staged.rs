@@ -59,7 +59,11 @@ impl Staged {
     }
 
     pub fn commit(&self) -> Result<()> {
-        fs::rename(&self.partial, &self.target).map_err(|cause| self.failed(cause))
+        fs::rename(&self.partial, &self.target).map_err(|cause| self.failed(cause))?;
+        // This keeps the new name through a power cut. Not every file system can do it.
+        let _ = std::path::absolute(&self.target)
+            .and_then(|path| File::open(path.with_file_name(""))?.sync_all());
+        Ok(())
     }
 }
 

@@ -104,6 +104,11 @@ impl Gmres {
         (total, 0.0)
     }
 
+    /// Back to an earlier iterate, for `change` alone.
+    pub fn go_back(&mut self, to: usize) {
+        self.columns.truncate(to);
+    }
+
     /// What the current iterate adds to the first.
     pub fn change(&self, earlier: &[Waveform]) -> Waveform {
         let mut change = self.residual.zeros_like();

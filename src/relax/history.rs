@@ -28,6 +28,65 @@ pub struct Row {
 }
 
 impl Row {
+    /// The columns of a stored history, but for the two that are lists.
+    pub const COLUMNS: [&str; 10] = [
+        "window",
+        "iteration",
+        "start",
+        "end",
+        "update",
+        "scale",
+        "error",
+        "error_l2",
+        "seconds",
+        "abandoned",
+    ];
+
+    pub fn to_columns(&self) -> [f64; 10] {
+        let [window, iteration, start, end] =
+            [self.window, self.iteration, self.levels[0], self.levels[1]].map(|count| count as f64);
+        [
+            window,
+            iteration,
+            start,
+            end,
+            self.update,
+            self.scale,
+            self.error,
+            self.error_l2,
+            self.seconds,
+            self.is_abandoned.into(),
+        ]
+    }
+
+    pub fn of_columns(columns: [f64; 10]) -> Self {
+        let [
+            window,
+            iteration,
+            start,
+            end,
+            update,
+            scale,
+            error,
+            error_l2,
+            seconds,
+            abandoned,
+        ] = columns;
+        Self {
+            window: window as usize,
+            iteration: iteration as usize,
+            levels: [start as usize, end as usize],
+            update,
+            scale,
+            error,
+            error_l2,
+            seconds,
+            is_abandoned: abandoned != 0.0,
+            error_by_step: Vec::new(),
+            by_subdomain: Vec::new(),
+        }
+    }
+
     pub fn relative(&self, update: f64) -> f64 {
         if update == 0.0 || self.scale == 0.0 {
             update
@@ -37,7 +96,7 @@ impl Row {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct History {
     pub rows: Vec<Row>,
 }
@@ -83,6 +142,33 @@ impl History {
         last.into_iter()
             .flatten()
             .for_each(|row| row.is_abandoned = true);
+    }
+
+    /// Collective: the reverse of `gather`, from rank 0's history.
+    pub fn scatter(self, world: &World, decomposition: &Decomposition) -> Self {
+        let columns = world.broadcast_values(self.rows.iter().flat_map(Row::to_columns).collect());
+        let held = |rank: usize| decomposition.held_by(rank, world.size());
+        let count = columns.len() / Row::COLUMNS.len();
+        let ranks = || (0..world.size()).filter(|_| world.is_root()).map(held);
+        let updates = ranks().flat_map(|held| {
+            self.rows
+                .iter()
+                .flat_map(move |row| &row.by_subdomain[held.clone()])
+        });
+        let lengths: Vec<usize> = ranks().map(|held| count * held.len()).collect();
+        let own = held(world.rank()).len();
+        let updates = world.distribute(updates.copied().collect(), &lengths, count * own);
+        let row = |(number, columns): (usize, &[f64; 10])| Row {
+            by_subdomain: updates[number * own..][..own].to_vec(),
+            error_by_step: self
+                .rows
+                .get(number)
+                .map_or(Vec::new(), |row| row.error_by_step.clone()),
+            ..Row::of_columns(*columns)
+        };
+        Self {
+            rows: columns.as_chunks().0.iter().enumerate().map(row).collect(),
+        }
     }
 
     /// Collective: rank 0 gets the history with every subdomain's updates.

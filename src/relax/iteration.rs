@@ -3,80 +3,55 @@
 //! A verdict always rests on a recorded pass: the field that is stored is the one that was tested.
 
 use super::Coupling;
-use super::gmres::Gmres;
-use super::history::{History, Row};
+use super::checkpoint::{Progress, Schedule};
+use super::cycle::CycleEnd;
+use super::history::Row;
 use super::readings::Readings;
 use super::reference::Reference;
 use super::stopping::{Sizes, Stopping, Verdict};
 use super::team::{Pass, Team};
-use super::window_size::restart_length;
+
 use crate::case::{Acceleration, Method, Window};
 use crate::error::{Error, Result};
 use crate::numeric::{max_abs, show};
 use crate::waveform::Waveform;
 
-/// GMRES iterations before an automatic window may be judged too long, and its divisor then.
-const TRIAL_ITERATIONS: usize = 25;
+/// An automatic window on which GMRES is too slow goes on at its length over this.
 const SHORTENING: usize = 6;
-/// One GMRES cycle cannot gain more than this.
-const BEST_CYCLE_GAIN: f64 = 1e-14;
 /// Approximate sweeps are given up if a cycle on them gains less than this.
 const POOR_CYCLE_GAIN: f64 = 0.1;
 /// So many corrections of an exact coupling are taken as they are, before GMRES takes over.
 const EXACT_STEPS: usize = 2;
 
-/// A restarted cycle ends by trying the changes of so many cycles before it, which keeps it from
-/// undoing their work (LGMRES; Baker, Jessup and Manteuffel).
-const KEPT_CHANGES: usize = 2;
-
 /// What carries over from window to window.
 pub struct Iteration<'a> {
     pub coupling: Box<dyn Coupling + 'a>,
     pub reference: Option<Reference<'a>>,
-    pub history: History,
-    /// The largest `|u|` known for sure: of the initial field, the value faces and past windows.
-    known_peak: f64,
-    /// Whether the initial field and all data so far are zero.
-    at_rest: bool,
+    pub progress: Progress,
     /// The error per unit of correction, as last certified; 1 where corrections bound the error.
-    calibration: f64,
-    window: usize,
-    /// Of the current window.
-    number: usize,
-    guess_peak: f64,
-    /// What its last GMRES cycles changed, where they ran to their full length.
-    changes: Vec<Waveform>,
-}
-
-enum CycleEnd {
-    /// With the largest change of the trace.
-    Reached(f64),
-    Restart,
-    WindowTooLong,
+    pub calibration: f64,
+    /// What the window's last GMRES cycles changed, where they ran to their full length.
+    pub changes: Vec<Waveform>,
+    /// As all ranks agreed at the last measurement.
+    pub is_checkpoint_due: bool,
+    /// Whether the last window's guess needed no iteration.
+    guess_sufficed: bool,
 }
 
 impl<'a> Iteration<'a> {
     pub fn new(
-        team: &mut Team,
         coupling: Box<dyn Coupling + 'a>,
         reference: Option<Reference<'a>>,
+        progress: Progress,
     ) -> Self {
-        let mut peak = [team
-            .members
-            .iter()
-            .fold(0.0, |peak, m| max_abs(&[peak, max_abs(&m.start)]))];
-        team.max(&mut peak);
         Self {
             coupling,
             reference,
-            history: History::default(),
-            known_peak: peak[0],
-            at_rest: peak[0] == 0.0,
+            progress,
             calibration: 1.0,
-            window: 0,
-            number: 0,
-            guess_peak: 0.0,
             changes: Vec::new(),
+            is_checkpoint_due: false,
+            guess_sufficed: false,
         }
     }
 
@@ -88,30 +63,36 @@ impl<'a> Iteration<'a> {
         trace: &mut Waveform,
     ) -> Result<Option<Verdict>> {
         // With no interface, or a guess that sufficed last time, the first pass is likely the last.
-        let expect_no_work =
-            team.case.decomposition.count() == 1 || (self.window > 0 && self.number == 0);
+        let expect_no_work = team.case.decomposition.count() == 1 || self.guess_sufficed;
         let mut pass = if expect_no_work {
             Pass::Recorded
         } else {
             Pass::Driven
         };
-        self.number = 0;
         let mut stopping = self.begin(team)?;
         let mut is_new = true;
         // The relative error that the trace is thought to have, and the update before the last cycle.
-        let last_guess = self.history.rows.iter().rfind(|row| row.iteration == 0);
+        let last_guess = self
+            .progress
+            .history
+            .rows
+            .iter()
+            .rfind(|row| row.iteration == 0);
         let mut expected = last_guess.map_or(0.1, |row| 0.3 * row.relative(row.update).min(0.3));
         let mut before_cycle = f64::INFINITY;
         loop {
             team.sweep_tolerance = sweep_tolerance(team, pass, expected);
             let (correction, sizes) = self.test(team, pass, trace, &stopping)?;
+            if self.is_checkpoint_due {
+                self.progress.save(team, trace)?;
+            }
             if std::mem::take(&mut is_new) {
                 stopping.observe(sizes);
             }
-            if let Some(verdict) = stopping.verdict(self.number, sizes) {
+            if let Some(verdict) = stopping.verdict(self.progress.iteration, sizes) {
                 if !verdict.is_converged() && may_shorten(team) {
-                    self.history.abandon_window();
-                    self.window += 1;
+                    self.progress.history.abandon_window();
+                    self.next_window();
                     return Ok(None);
                 }
                 if pass == Pass::Recorded {
@@ -128,12 +109,12 @@ impl<'a> Iteration<'a> {
                 self.coupling.relax(&mut step);
                 trace.add_scaled(1.0, &step);
                 (pass, is_new) = (Pass::Driven, true);
-                self.number += 1;
-            } else if self.coupling.is_exact() && self.number < EXACT_STEPS {
+                self.progress.iteration += 1;
+            } else if self.coupling.is_exact() && self.progress.iteration < EXACT_STEPS {
                 trace.add_scaled(1.0, &correction);
                 stopping.observe_cycle(Some(sizes.update));
                 pass = Pass::Recorded;
-                self.number += 1;
+                self.progress.iteration += 1;
             } else {
                 // Near the target, a cycle was not asked to gain much.
                 if POOR_CYCLE_GAIN * sizes.update > stopping.target(sizes)
@@ -162,9 +143,15 @@ impl<'a> Iteration<'a> {
         }
     }
 
+    fn next_window(&mut self) {
+        self.guess_sufficed = std::mem::take(&mut self.progress.iteration) == 0;
+        self.progress.window += 1;
+    }
+
     /// A zero correction that its certificate rejects gives GMRES nothing to start from.
     fn is_stationary(&self) -> bool {
-        self.history
+        self.progress
+            .history
             .rows
             .last()
             .is_some_and(|row| row.update == 0.0)
@@ -181,14 +168,17 @@ impl<'a> Iteration<'a> {
     }
 
     fn finish(&mut self, verdict: Verdict, sizes: Sizes, trace: &Waveform) {
-        self.history.settle_scale(verdict.is_converged());
-        if !self.at_rest {
-            self.known_peak = sizes.scale;
+        self.progress.history.settle_scale(verdict.is_converged());
+        if let Verdict::ConvergedToRoundOff(level) = verdict {
+            self.progress.round_off = self.progress.round_off.max(level);
+        }
+        if !self.progress.at_rest {
+            self.progress.known_peak = sizes.scale;
         }
         if let Some(reference) = &mut self.reference {
             reference.pass(trace);
         }
-        self.window += 1;
+        self.next_window();
     }
 
     /// Computes the correction of `trace` from the full problem.
@@ -205,6 +195,18 @@ impl<'a> Iteration<'a> {
         let mut correction = trace.zeros_like();
         self.coupling
             .correction(team, pass, trace, &mut correction)?;
+        if team.case.decomposition.count() == 1 {
+            // A single subdomain's window ends wherever its sweep was halted.
+            let mut halted = [team.halted.take().map_or(0.0, |stage| {
+                (stage / team.case.problem.time.scheme.stages()) as f64
+            })];
+            team.max(&mut halted);
+            team.steps.end = if halted[0] > 0.0 {
+                halted[0] as usize
+            } else {
+                team.steps.end
+            };
+        }
         if let Some(error) = self
             .coupling
             .certified_error()
@@ -233,7 +235,7 @@ impl<'a> Iteration<'a> {
 
     /// One reduction for all that the stopping test and the history need. `peak` is a further
     /// estimate of `max|u|` on this rank.
-    fn measure(
+    pub fn measure(
         &mut self,
         team: &mut Team,
         correction: &Waveform,
@@ -271,9 +273,27 @@ impl<'a> Iteration<'a> {
             seen.iter()
                 .fold(0.0, |peak, seen| seen.peak_value.max(peak)),
             f64::from(seen.iter().any(|seen| seen.any_nonzero)),
+            f64::from(team.must_stop()),
+            f64::from(
+                team.case.decomposition.count() > 1
+                    && team.schedule.as_ref().is_some_and(Schedule::is_due),
+            ),
         ];
         team.max(&mut all);
-        let [update, iterate_peak, error, error_l2, value_peak, driven] = all;
+        let [
+            update,
+            iterate_peak,
+            error,
+            error_l2,
+            value_peak,
+            driven,
+            stops,
+            is_due,
+        ] = all;
+        if stops > 0.0 {
+            return Err(Error::stopped());
+        }
+        self.is_checkpoint_due = is_due > 0.0;
         if !(update + iterate_peak).is_finite() {
             let [from, to] =
                 [team.steps.start, team.steps.end].map(|l| show(team.case.problem.time.time(l)));
@@ -282,15 +302,15 @@ impl<'a> Iteration<'a> {
                 "check the sizes and units of the coefficients and the data",
             ));
         }
-        self.known_peak = self.known_peak.max(value_peak);
-        self.at_rest &= driven == 0.0;
-        if self.number == 0 {
-            self.guess_peak = iterate_peak;
+        self.progress.known_peak = self.progress.known_peak.max(value_peak);
+        self.progress.at_rest &= driven == 0.0;
+        if self.progress.iteration == 0 {
+            self.progress.guess_peak = iterate_peak;
         }
-        let scale = if self.at_rest {
-            self.guess_peak
+        let scale = if self.progress.at_rest {
+            self.progress.guess_peak
         } else {
-            self.known_peak.max(iterate_peak)
+            self.progress.known_peak.max(iterate_peak)
         };
         // A calibration against a zero update was made against the least positive one.
         let least = if self.calibration > 1.0 {
@@ -301,15 +321,16 @@ impl<'a> Iteration<'a> {
         let sizes = Sizes {
             update: self.calibration * update.max(least),
             scale,
-            at_rest: self.at_rest,
+            at_rest: self.progress.at_rest,
             calibrated: self.coupling.certified_error().is_some(),
         };
         let one_node =
             team.case.problem.grid.dimension == 1 && team.case.decomposition.count() == 2;
-        let first_error = measured.filter(|_| one_node && self.number == 0 && team.world.is_root());
+        let first_error =
+            measured.filter(|_| one_node && self.progress.iteration == 0 && team.world.is_root());
         let row = Row {
-            window: self.window,
-            iteration: self.number,
+            window: self.progress.window,
+            iteration: self.progress.iteration,
             levels: [team.steps.start, team.steps.end],
             update,
             scale,
@@ -325,77 +346,12 @@ impl<'a> Iteration<'a> {
         if let Some(sink) = &mut team.sink {
             sink.progress(&row, stopping.progress(sizes));
         }
-        self.history.record(row);
+        self.progress.history.record(row);
         Ok(sizes)
-    }
-
-    fn cycle(
-        &mut self,
-        team: &mut Team,
-        trace: &mut Waveform,
-        correction: Waveform,
-        first: Sizes,
-        stopping: &Stopping,
-    ) -> Result<CycleEnd> {
-        let settings = &team.case.settings;
-        let allowed = settings.max_iterations - self.number;
-        let length = allowed.min(restart_length(team.case, trace.steps()));
-
-        let mut gmres = Gmres::new(team, correction, first.update / self.calibration);
-        let mut sizes = first;
-        let mut end = loop {
-            let left = length - gmres.iterations();
-            let earlier = (left <= self.changes.len().min(length / 3))
-                .then(|| (left - 1, &self.changes[left - 1]));
-            gmres.iterate(team, earlier, |team, v, out| {
-                self.coupling.correction(team, Pass::Homogeneous, v, out)
-            })?;
-            self.number += 1;
-            // The iterate itself is needed only for its error, or while it could change the scale.
-            let sure_peak = (sizes.scale - 2.0 * sizes.update).max(0.0);
-            let iterate = (self.reference.is_some() || sure_peak < 0.9 * sizes.scale).then(|| {
-                let mut iterate = gmres.change(&self.changes);
-                iterate.add_scaled(1.0, trace);
-                iterate
-            });
-            sizes = self.measure(team, &gmres.residual, iterate.as_ref(), sure_peak, stopping)?;
-
-            let (done, target) = (gmres.iterations(), stopping.target(sizes));
-            let share_done = (first.update / sizes.update).ln() / (first.update / target).ln();
-            let too_slow = done as f64 > share_done * (0.5 * allowed as f64).min(length as f64);
-            // A calibration drifts, and each miss costs a certificate.
-            let margin = if sizes.calibrated { 0.3 } else { 0.9 };
-            let floor = team.inner_error * first.update;
-            // The floor is an estimate, and a recorded pass that misses costs no more than a driven one.
-            if sizes.update.max(0.3 * floor)
-                <= f64::max(margin * target, BEST_CYCLE_GAIN * first.update)
-            {
-                break CycleEnd::Reached(0.0);
-            } else if sizes.update <= floor && 0.3 * floor > margin * target {
-                break CycleEnd::Restart;
-            } else if may_shorten(team) && too_slow && done >= TRIAL_ITERATIONS && done < allowed {
-                break CycleEnd::WindowTooLong;
-            } else if done == length {
-                break CycleEnd::Restart;
-            }
-        };
-        let mut change = gmres.change(&self.changes);
-        trace.add_scaled(1.0, &change);
-        let mut peak = [change.peak()];
-        if let CycleEnd::Reached(reached) = &mut end {
-            team.max(&mut peak);
-            *reached = peak[0];
-        } else if gmres.iterations() == length {
-            team.max(&mut peak);
-            change.scale(peak[0].max(f64::MIN_POSITIVE).recip());
-            self.changes.insert(0, change);
-            self.changes.truncate(KEPT_CHANGES);
-        }
-        Ok(end)
     }
 }
 
-fn may_shorten(team: &Team) -> bool {
+pub fn may_shorten(team: &Team) -> bool {
     team.case.settings.window == Window::Auto && team.steps.len() > 1
 }
 

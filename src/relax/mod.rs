@@ -3,6 +3,8 @@
 //! Every function that takes a `Team` is collective.
 
 mod bddc;
+mod checkpoint;
+mod cycle;
 mod direct;
 mod dnwr;
 mod gmres;
@@ -27,6 +29,7 @@ mod tests;
 mod window_size;
 mod windows;
 
+pub use checkpoint::{Archive, Bookmark};
 pub use dnwr::given_roles;
 pub use guess::check_guess;
 pub use history::{History, Row};
@@ -34,7 +37,7 @@ pub use member::Member;
 pub use profile::{Clock, Profile};
 pub use stopping::Verdict;
 pub use window_size::{coarse_memory_at_most, interface_entries, interface_memory};
-pub use windows::{Outcome, Relaxation};
+pub use windows::{Checkpoints, Outcome, Relaxation};
 
 use crate::error::Result;
 use crate::grid::Block;
@@ -49,6 +52,13 @@ pub trait Sink {
 
     /// The newest row of the history, and the share of its window's way to the tolerance.
     fn progress(&mut self, row: &Row, share: f64);
+
+    /// Stores a checkpoint, with the snapshots so far and each subdomain's state in turn.
+    fn checkpoint(
+        &mut self,
+        bookmark: &Bookmark,
+        states: &mut dyn Iterator<Item = Vec<f64>>,
+    ) -> Result<()>;
 }
 
 /// How subdomains are coupled: the map from interface traces to their correction.

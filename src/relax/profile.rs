@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use crate::comm::World;
+use crate::machine;
 
 #[derive(Clone, Copy)]
 pub enum Phase {
@@ -34,6 +35,8 @@ impl Phase {
 /// Charges every moment to exactly one phase.
 pub struct Clock {
     started: Instant,
+    /// The seconds of the runs that this one resumes.
+    pub earlier: f64,
     switched: Instant,
     phase: Phase,
     seconds: [f64; Phase::NAMES.len()],
@@ -44,6 +47,7 @@ impl Clock {
         let now = Instant::now();
         Self {
             started: now,
+            earlier: 0.0,
             switched: now,
             phase: Phase::Setup,
             seconds: Default::default(),
@@ -59,7 +63,7 @@ impl Clock {
     }
 
     pub fn elapsed(&self) -> f64 {
-        self.started.elapsed().as_secs_f64()
+        self.earlier + self.started.elapsed().as_secs_f64()
     }
 }
 
@@ -86,8 +90,15 @@ impl Profile {
         let own = seconds
             .iter()
             .map(|(_, value)| *value)
-            .chain(counts.map(|(_, count)| count as f64));
-        let ranks = world.gather(own.collect(), |_| seconds.len() + counts.len())?;
+            .chain(counts.map(|(_, count)| count as f64))
+            .chain(machine::place());
+        let own: Vec<f64> = own.collect();
+        let length = own.len();
+        let ranks = world.gather(own, |_| length)?;
+        let places: Vec<&[f64]> = ranks
+            .iter()
+            .map(|values| &values[seconds.len() + counts.len()..])
+            .collect();
         let column = |number: usize| ranks.iter().map(move |values| values[number]);
         Some(Self {
             seconds: (0..)
@@ -97,6 +108,11 @@ impl Profile {
             counts: (seconds.len()..)
                 .zip(counts)
                 .map(|(i, (name, _))| (name, column(i).map(|count| count as u64).collect()))
+                .chain(
+                    ["machine", "cores"]
+                        .into_iter()
+                        .zip(machine::cores(&places)),
+                )
                 .collect(),
         })
     }

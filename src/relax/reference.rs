@@ -80,6 +80,18 @@ impl<'a> Reference<'a> {
         })
     }
 
+    /// Catches up with a run that resumes at the team's window.
+    pub fn skip_to_window(&mut self, team: &Team) -> Result<()> {
+        self.steps_solved = team.steps.start;
+        let stages = team.case.problem.finest_time().stages() / team.case.problem.time.steps;
+        match &mut self.body {
+            Some(body) if team.steps.start > 0 => body
+                .step(0..team.steps.start * stages)
+                .map_err(Error::while_running),
+            _ => Ok(()),
+        }
+    }
+
     /// Solves to the end of the team's window, and hands each rank its interfaces.
     pub fn cover_window(&mut self, team: &mut Team) -> Result<()> {
         let steps = self.steps_solved..team.steps.end;

@@ -154,14 +154,18 @@ impl<'a> Schwarz<'a> {
             } else {
                 Phase::Neumann
             });
-            wide.subdomain.sweep(Sweep::new(
+            let sweep = Sweep::new(
                 held,
                 team.members[part].stages(&team.steps),
                 driven,
                 &mut field,
                 &input,
                 tapped.part_mut(part),
-            ))?;
+            );
+            wide.subdomain.sweep(Sweep {
+                halts: &|_| team.must_stop(),
+                ..sweep
+            })?;
             team.sweeps += 1;
             team.clock.switch(before);
         }

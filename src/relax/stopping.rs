@@ -36,17 +36,6 @@ impl Verdict {
         matches!(self, Self::Converged | Self::ConvergedToRoundOff(_))
     }
 
-    /// The verdict on a run so far, followed by that on its next window.
-    pub fn then(self, next: Self) -> Self {
-        match (self, next) {
-            (Self::ConvergedToRoundOff(a), Self::ConvergedToRoundOff(b)) => {
-                Self::ConvergedToRoundOff(a.max(b))
-            }
-            (_, Self::Converged) => self,
-            _ => next,
-        }
-    }
-
     /// As the result file has it.
     pub fn status(self) -> &'static str {
         match self {

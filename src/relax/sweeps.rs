@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
+use super::checkpoint::Schedule;
 use super::profile::Phase;
 use super::team::{Pass, Team};
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::grid::Sides;
+use crate::stop;
 use crate::subdomain::{Fidelity, Sweep};
 use crate::waveform::Waveform;
 
@@ -94,7 +96,7 @@ impl Team<'_> {
             let range = within(member.layout.width);
             let output = &mut output.part_mut(part)[range.clone()];
             member.layout.fill_from_own(&own, output);
-            if held(member.number) == Some(Sides::ALL) {
+            if held(member.number) == Some(Sides::ALL) && self.halted.get().is_none() {
                 member
                     .split_straddling_steps(steps.clone(), &input.parts()[part][range], output)
                     .map_err(Error::while_running)?;
@@ -148,14 +150,25 @@ impl Team<'_> {
     /// Takes a course on to the stage `until`. It `pauses` if only its sequel will look at the field.
     fn advance(&mut self, course: &mut Course, until: usize, pauses: bool) -> Result<()> {
         let (pass, held, member) = (course.pass, course.held, &mut self.members[course.part]);
-        if until == course.reached {
-            return Ok(());
-        }
+        let is_single = self.case.decomposition.count() == 1;
+        let halts = |stage: usize| {
+            let is_due =
+                |schedule: &Schedule| stop::is_requested() || (is_single && schedule.is_due());
+            self.halted
+                .set(self.schedule.as_ref().is_some_and(is_due).then_some(stage));
+            self.halted.get().is_some()
+        };
         let window = member.stages(&self.steps);
         let (driven, resumes) = (
             matches!(pass, Pass::Driven | Pass::Recorded),
             course.reached > window.start,
         );
+        if until == course.reached
+            || self.halted.get().is_some()
+            || (resumes && halts(course.reached))
+        {
+            return Ok(());
+        }
         let fidelity = match pass {
             Pass::Homogeneous if self.inner_error > 0.0 => Fidelity::Close,
             Pass::Preconditioning | Pass::Frozen(_) if self.inner_error > 0.0 => Fidelity::Rough,
@@ -201,6 +214,7 @@ impl Team<'_> {
             driven,
             resumes,
             pauses,
+            halts: &halts,
             tolerance: tolerance / member.layout.stages() as f64,
             frozen: if let Pass::Frozen(step) = pass {
                 Some(member.stage_in(step))

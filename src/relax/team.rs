@@ -1,8 +1,10 @@
 //! The subdomains of one rank, acting as one: exchanges and reductions over a window.
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use super::Sink;
+use super::checkpoint::Schedule;
 use super::member::Member;
 use super::neighbours::Neighbours;
 use super::profile::{Clock, Phase};
@@ -12,6 +14,7 @@ use crate::comm::{ExactSums, World};
 use crate::error::{Error, Result};
 
 use crate::numeric::{dot, max_abs};
+use crate::stop;
 
 use crate::waveform::Waveform;
 
@@ -43,6 +46,10 @@ pub struct Team<'a> {
     pub sweep_tolerance: f64,
     /// Only rank 0 has one.
     pub sink: Option<&'a mut dyn Sink>,
+    /// `None` where the run writes no checkpoints, and so cannot be stopped.
+    pub schedule: Option<Schedule>,
+    /// The stage before which a sweep has halted. No other sweep is then taken.
+    pub halted: Cell<Option<usize>>,
     /// For rows of one value per node, and for those of waveforms, which may have several.
     neighbours: [Neighbours; 2],
     pub scratch: Vec<f64>,
@@ -63,6 +70,8 @@ impl<'a> Team<'a> {
             inner_error: 0.0,
             sweep_tolerance: 0.0,
             sink: None,
+            schedule: None,
+            halted: Cell::new(None),
             scratch: Vec::new(),
         }
     }
@@ -100,6 +109,12 @@ impl<'a> Team<'a> {
                 .map_err(Error::while_running)?,
             1,
         ))
+    }
+
+    /// Whether a signal has come to this rank. Its sweeps may then be incomplete, and must not be used.
+    /// Those of a single subdomain are valid as far as they got.
+    pub fn must_stop(&self) -> bool {
+        self.schedule.is_some() && self.case.decomposition.count() > 1 && stop::is_requested()
     }
 
     /// Whether it `holds` on any rank.

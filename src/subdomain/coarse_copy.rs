@@ -139,7 +139,10 @@ impl LocalSolver for CoarseCopy {
         let [mut field, mut previous, mut load, mut residual, mut change] =
             [(); 5].map(|()| vec![0.0; self.operator.nodes.len()]);
         let mut size = 0.0f64;
-        for (number, step) in sweep.steps.enumerate() {
+        for (number, step) in sweep.steps.clone().enumerate() {
+            if sweep.halts_before(number, model.time.scheme) {
+                break;
+            }
             if sweep.fidelity == Fidelity::Close || number.is_multiple_of(FROZEN_STEPS) {
                 model.update_operator(sweep.frozen.unwrap_or(step))?;
             }

@@ -36,7 +36,7 @@ pub use plan::{SolverKind, least_memory};
 
 use crate::case::{Case, Local};
 use crate::error::Result;
-use crate::grid::{Block, Sides};
+use crate::grid::{Block, Scheme, Sides};
 use crate::numeric::place_in;
 use coarse_copy::CopyPlan;
 use model::Model;
@@ -70,6 +70,8 @@ pub struct Sweep<'a> {
     pub resumes: bool,
     /// Whether only a sweep that resumes it will look at `field`, which may then stay behind.
     pub pauses: bool,
+    /// Asked between time steps, with the next step. If it says so, the sweep ends there, its field valid.
+    pub halts: &'a dyn Fn(usize) -> bool,
     /// The relative error that an iterative local solver may make in each step.
     pub tolerance: f64,
     /// Only a whole homogeneous sweep may be other than exact.
@@ -85,6 +87,13 @@ pub struct Sweep<'a> {
 }
 
 impl<'a> Sweep<'a> {
+    /// Whether it is to end before its step `number`.
+    fn halts_before(&self, number: usize, scheme: Scheme) -> bool {
+        number > 0
+            && number.is_multiple_of(scheme.stages())
+            && (self.halts)(self.steps.start + number)
+    }
+
     /// A whole, exact sweep without readings.
     pub fn new(
         held: Sides,
@@ -100,6 +109,7 @@ impl<'a> Sweep<'a> {
             driven,
             resumes: false,
             pauses: false,
+            halts: &|_| false,
             tolerance: 0.0,
             fidelity: Fidelity::Exact,
             frozen: None,

@@ -227,6 +227,10 @@ impl LocalSolver for Stepper {
 
         for (number, step) in sweep.steps.clone().enumerate() {
             let scheme = model.time.scheme;
+            if sweep.halts_before(number, scheme) {
+                sweep.steps.end = step;
+                break;
+            }
             let predicts_stage = self.solver.is_iterative() && scheme.stages() > 1;
             if self.solver.is_iterative() && !predicts_stage && (number > 0 || has_past) {
                 past.predictor.advance(&mut work.previous, sweep.field);

@@ -154,9 +154,6 @@ fn what_this_version_lacks_is_refused_by_name() {
     job.set("boundary.x_min.value={file='air.csv',column='T'}")
         .run()
         .expect_error(2, &["CSV series", "not available"]);
-    job.arg("--resume")
-        .run()
-        .expect_error(2, &["--resume", "not available"]);
 }
 
 #[test]

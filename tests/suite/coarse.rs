@@ -170,10 +170,10 @@ fn an_automatic_window_that_fails_is_tried_again_shorter() {
     let job = Job::text(PLATE).set("time.end=8 time.step=0.02 equation.source=sin(9*t*x)");
     for settings in [
         "decomposition.parts=[8,1] solver.coarse=none solver.max_iterations=4",
-        "decomposition.x=[0.5] solver.method=dnwr solver.acceleration=none solver.theta=0.5 solver.max_iterations=9",
+        "decomposition.x=[0.5] solver.method=dnwr solver.acceleration=none solver.theta=0.5 solver.max_iterations=3",
     ] {
         let job = job.set(settings);
-        let solved = assert_takes_at_most(&job, 9);
+        let solved = assert_takes_at_most(&job, 4);
         assert!(solved.run.stdout.contains("that failed"), "{}", solved.run);
         let abandoned = solved.get("convergence/abandoned");
         assert_eq!([abandoned[0], abandoned[abandoned.len() - 1]], [1.0, 0.0]);

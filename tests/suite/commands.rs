@@ -1,6 +1,6 @@
 //! `example`, `check`, and what a run prints.
 
-use crate::harness::{Job, PROGRAM, project};
+use crate::harness::{Job, PROGRAM, launcher, project};
 use crate::parallel::PLATE;
 
 #[test]
@@ -74,7 +74,7 @@ fn a_batch_run_prints_one_summary_and_plain_log_lines() {
 
 #[test]
 fn a_terminal_gets_a_progress_bar() {
-    for launcher in ["", "mpirun -n 2"] {
+    for launcher in [String::new(), format!("{} -n 2", launcher())] {
         let line = format!("TERM=xterm {launcher} '{PROGRAM}' run case.toml");
         let screen = Job::text(PLATE)
             .execute(&["script", "-qec", &line, "/dev/null"])

@@ -37,8 +37,7 @@ fn a_fault_ends_a_rank_that_is_deep_in_a_sweep() {
 #[test]
 fn a_killed_rank_ends_the_job() {
     let job = Job::text(PLATE).set("time.step=1e-7 solver.window=1e-5");
-    let script =
-        r#"[ "$OMPI_COMM_WORLD_RANK" = 1 ] && exec timeout -s KILL 2 "$0" "$@"; exec "$0" "$@""#;
+    let script = r#"[ "$OMPI_COMM_WORLD_RANK$PMI_RANK" = 1 ] && exec timeout -s KILL 2 "$0" "$@"; exec "$0" "$@""#;
     let run = job
         .ranks(3)
         .execute(&["sh", "-c", script, PROGRAM, "run", "case.toml"]);

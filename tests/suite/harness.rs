@@ -1,8 +1,9 @@
 //! Runs the program in a scratch folder, with a time-out, and reads what it wrote.
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::rc::Rc;
+use std::time::Duration;
 
 use hdf5::types::VarLenUnicode;
 use tempfile::TempDir;
@@ -11,7 +12,7 @@ pub const PROGRAM: &str = env!("CARGO_BIN_EXE_heatwave");
 const TIME_OUT_SECONDS: &str = "300";
 
 /// Open MPI settings for any number of ranks on one machine, as root too, and off the network.
-pub const MPI_SETTINGS: [(&str, &str); 7] = [
+pub const MPI_SETTINGS: [(&str, &str); 8] = [
     ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
     ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
     ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
@@ -19,7 +20,14 @@ pub const MPI_SETTINGS: [(&str, &str); 7] = [
     ("OMPI_MCA_mpi_yield_when_idle", "1"),
     ("OMPI_MCA_btl", "self,vader"),
     ("OMPI_MCA_oob_tcp_if_include", "lo"),
+    // For MPICH.
+    ("UCX_TLS", "self,sm"),
 ];
+
+/// That of the MPI library which the program was built with.
+pub fn launcher() -> String {
+    std::env::var("HEATWAVE_MPIRUN").unwrap_or("mpirun".into())
+}
 
 pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -99,26 +107,32 @@ impl Job {
 
     /// Any program in the job's folder.
     pub fn execute(&self, words: &[&str]) -> Finished {
+        self.start(words).wait()
+    }
+
+    pub fn start(&self, words: &[&str]) -> Running {
         let mut command = Command::new("timeout");
         command.args(["--kill-after=5", TIME_OUT_SECONDS]);
         if let Some(ranks) = self.ranks {
-            command.args(["mpirun", "-n", &ranks.to_string()]);
+            command.args([&launcher(), "-n", &ranks.to_string()]);
         }
         command.args(words).args(&self.arguments).envs(MPI_SETTINGS);
-        let output = command
-            .current_dir(self.folder.path())
-            .stdin(Stdio::null())
-            .output()
-            .unwrap();
-        let finished = Finished {
-            code: output.status.code().unwrap_or(-1),
-            stdout: String::from_utf8_lossy(&output.stdout).into_owned(),
-            stderr: String::from_utf8_lossy(&output.stderr).into_owned(),
+        command.current_dir(self.folder.path()).stdin(Stdio::null());
+        let logs = [(); 2].map(|()| tempfile::NamedTempFile::new().unwrap());
+        command
+            .stdout(logs[0].reopen().unwrap())
+            .stderr(logs[1].reopen().unwrap());
+        Running {
+            child: command.spawn().unwrap(),
+            logs,
             job: self.clone(),
-        };
-        assert_ne!(finished.code, 124, "timed out: {finished}");
-        assert!(!finished.stderr.contains("panicked"), "{finished}");
-        finished
+        }
+    }
+
+    pub fn start_run(&self) -> Running {
+        self.arg("-o")
+            .arg("result.h5")
+            .start(&[PROGRAM, "run", self.case.to_str().unwrap()])
     }
 
     pub fn command(&self, name: &str) -> Finished {
@@ -132,6 +146,86 @@ impl Job {
     /// A run that must converge.
     pub fn solve(&self) -> Solved {
         self.run().expect(0).result()
+    }
+}
+
+pub struct Running {
+    /// `timeout`, with the launcher or the program under it.
+    child: Child,
+    logs: [tempfile::NamedTempFile; 2],
+    job: Job,
+}
+
+fn children(process: u32) -> Vec<u32> {
+    let tasks = std::fs::read_dir(format!("/proc/{process}/task"))
+        .into_iter()
+        .flatten()
+        .flatten();
+    let lists: Vec<String> = tasks
+        .filter_map(|task| std::fs::read_to_string(task.path().join("children")).ok())
+        .collect();
+    lists
+        .iter()
+        .flat_map(|list| list.split_whitespace())
+        .map(|id| id.parse().unwrap())
+        .collect()
+}
+
+pub fn signal(name: &str, process: u32) {
+    Command::new("sh")
+        .args(["-c", &format!("kill -{name} {process}")])
+        .stderr(Stdio::null())
+        .status()
+        .unwrap();
+}
+
+impl Running {
+    fn log(&self, stream: usize) -> String {
+        String::from_utf8_lossy(&std::fs::read(self.logs[stream].path()).unwrap()).into_owned()
+    }
+
+    /// Until it has logged `text`.
+    #[track_caller]
+    pub fn await_log(&mut self, text: &str) {
+        while !self.log(1).contains(text) {
+            let has_ended = self.child.try_wait().unwrap().is_some();
+            assert!(
+                !has_ended || self.log(1).contains(text),
+                "no `{text}` in: {}",
+                self.log(1)
+            );
+            std::thread::sleep(Duration::from_millis(2));
+        }
+    }
+
+    pub fn launcher(&self) -> u32 {
+        children(self.child.id())[0]
+    }
+
+    /// The processes of the ranks.
+    pub fn ranks(&self) -> Vec<u32> {
+        let (mut ranks, mut open) = (Vec::new(), children(self.child.id()));
+        while let Some(process) = open.pop() {
+            match std::fs::read_to_string(format!("/proc/{process}/comm")) {
+                Ok(name) if name.trim() == "heatwave" => ranks.push(process),
+                _ => open.extend(children(process)),
+            }
+        }
+        ranks.sort_unstable();
+        ranks
+    }
+
+    pub fn wait(mut self) -> Finished {
+        let code = self.child.wait().unwrap().code().unwrap_or(-1);
+        let finished = Finished {
+            code,
+            stdout: self.log(0),
+            stderr: self.log(1),
+            job: self.job,
+        };
+        assert_ne!(finished.code, 124, "timed out: {finished}");
+        assert!(!finished.stderr.contains("panicked"), "{finished}");
+        finished
     }
 }
 

@@ -1,6 +1,8 @@
 //! Tests of the `heatwave` command from outside, alone and under mpirun. One binary, to link once.
 
 mod bad_input;
+mod checkpoints;
+mod cluster;
 mod coarse;
 mod commands;
 mod data_files;

@@ -141,6 +141,46 @@ impl Chart {
     }
 
     pub fn to_svg(&self) -> String {
+        Self::panels(std::slice::from_ref(self))
+    }
+
+    /// Two to a row.
+    pub fn panels(charts: &[Self]) -> String {
+        let drawn: Vec<_> = charts
+            .iter()
+            .enumerate()
+            .map(|(number, chart)| chart.draw(number))
+            .collect();
+        let [width, height] =
+            [0, 1].map(|axis| drawn.iter().map(|(_, size)| size[axis]).fold(0.0, f64::max));
+        let placed = |(number, (body, _)): (usize, &(String, _))| match number {
+            0 => body.clone(),
+            _ => format!(
+                "<g transform=\"translate({} {})\">\n{body}</g>\n",
+                (number % 2) as f64 * width,
+                (number / 2) as f64 * height
+            ),
+        };
+        let body: String = drawn.iter().enumerate().map(placed).collect();
+        let (width, height) = (
+            width * charts.len().min(2) as f64,
+            height * charts.len().div_ceil(2) as f64,
+        );
+        format!(
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" width=\"{width}\" \
+             height=\"{height}\" viewBox=\"0 0 {width} {height}\" \
+             font-family=\"DejaVu Sans, Verdana, sans-serif\" font-size=\"{FONT_SIZE}\">\n\
+             <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{body}</svg>\n"
+        )
+    }
+
+    /// The panel `number` of a figure, and its size.
+    fn draw(&self, number: usize) -> (String, [f64; 2]) {
+        let clip = if number == 0 {
+            "frame".to_owned()
+        } else {
+            format!("frame{number}")
+        };
         let [width, height] = self.size;
         let left = (44.0 + width_of(self.y.marks().iter().map(|(_, text)| text))).round();
         let frame = format!("x=\"{left}\" y=\"{TOP}\" width=\"{width:.1}\" height=\"{height:.1}\"");
@@ -148,7 +188,7 @@ impl Chart {
             image(&map.picture, [left, TOP, width, height])
         });
         body += &self.axes(left);
-        body += &self.curves(left);
+        body += &self.curves(left, &clip);
         body += &format!("<rect {frame} fill=\"none\" stroke=\"#444\"/>\n");
         body += &text(left, TOP - 14.0, "start", " font-size=\"15\"", &self.title);
         let (key, [key_width, key_height]) = self.key(left + width + 18.0);
@@ -159,12 +199,9 @@ impl Chart {
             ))
         .ceil();
         let total_height = (TOP + f64::max(height + 52.0, key_height + 10.0)).ceil();
-        format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" width=\"{total_width}\" \
-             height=\"{total_height}\" viewBox=\"0 0 {total_width} {total_height}\" \
-             font-family=\"DejaVu Sans, Verdana, sans-serif\" font-size=\"{FONT_SIZE}\">\n\
-             <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n\
-             <clipPath id=\"frame\"><rect {frame}/></clipPath>\n{body}{key}</svg>\n"
+        (
+            format!("<clipPath id=\"{clip}\"><rect {frame}/></clipPath>\n{body}{key}"),
+            [total_width, total_height],
         )
     }
 
@@ -203,7 +240,7 @@ impl Chart {
         )
     }
 
-    fn curves(&self, left: f64) -> String {
+    fn curves(&self, left: f64, clip: &str) -> String {
         let [width, height] = self.size;
         let (mut lines, mut markers) = (String::new(), String::new());
         for series in &self.series {
@@ -238,7 +275,7 @@ impl Chart {
                 markers += &marks;
             }
         }
-        format!("<g clip-path=\"url(#frame)\">\n{lines}</g>\n{markers}")
+        format!("<g clip-path=\"url(#{clip})\">\n{lines}</g>\n{markers}")
     }
 
     /// The colour bar or the legend, and its size.

@@ -6,6 +6,7 @@ mod field;
 mod labels;
 mod raster;
 mod scale;
+pub mod scaling;
 mod stored;
 
 use std::path::{Path, PathBuf};
@@ -76,7 +77,10 @@ impl Figure {
         if let Some(title) = title {
             chart.title = title.to_owned();
         }
-        let svg = chart.to_svg();
+        self.write(chart.to_svg())
+    }
+
+    pub fn write(self, svg: String) -> Result<()> {
         let bytes = if self.is_png {
             raster::png(&svg)
         } else {

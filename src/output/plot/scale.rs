@@ -74,6 +74,18 @@ impl Scale {
         }
     }
 
+    /// Logarithmic, and marked at powers of two.
+    pub fn doubling(label: &str, [low, high]: [f64; 2]) -> Self {
+        let [low, high] = [low.log2().floor() - 0.2, high.log2().ceil() + 0.2];
+        let octave = std::f64::consts::LOG10_2;
+        Self {
+            label: label.to_owned(),
+            range: [low * octave, high * octave],
+            is_log: true,
+            spacing: ((high - low) / 8.0).ceil() * octave,
+        }
+    }
+
     /// 0 at the lower end and 1 at the upper. Zero lies just under a logarithmic scale.
     pub fn fraction(&self, value: f64) -> f64 {
         let [low, high] = self.range;
@@ -94,7 +106,9 @@ impl Scale {
         let values = (0..20).map(|i| (first + f64::from(i)) * self.spacing + 0.0);
         let inside = values.take_while(|value| *value <= self.range[1] + 1e-9 * self.spacing);
         let text = |value: f64| {
-            if self.is_log {
+            if self.is_log && self.spacing.fract() != 0.0 {
+                show(10f64.powf(value).round())
+            } else if self.is_log {
                 power_of_ten(value)
             } else {
                 show(value).replacen('-', "\u{2212}", usize::from(value < 0.0))

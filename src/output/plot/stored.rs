@@ -3,11 +3,11 @@
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-use hdf5::types::VarLenUnicode;
 use hdf5::{Hyperslab, SliceOrIndex};
 
 use crate::error::{Error, Result};
 use crate::grid::{AXIS_NAMES, Block};
+use crate::output::datasets::read_text;
 use crate::output::result_file::FORMAT_VERSION;
 
 const REMEDY: &str = "give a result file that `heatwave run` wrote";
@@ -32,7 +32,8 @@ impl Stored {
             .and_then(|attribute| attribute.read_scalar::<i64>());
         let version = version
             .map_err(|_| refuse(&"it is no heatwave result: `format_version` is missing"))?;
-        let case = text(&file, "case")
+        let case = read_text(&file, "case")
+            .ok()
             .and_then(|text| text.parse().ok())
             .unwrap_or_default();
         let mut result = Self {
@@ -81,7 +82,7 @@ impl Stored {
     }
 
     pub fn attribute(&self, path: &str, name: &str) -> Option<String> {
-        text(&*self.file.dataset(path).ok()?, name)
+        read_text(&*self.file.dataset(path).ok()?, name).ok()
     }
 
     pub fn nodes(&self) -> Block {
@@ -113,15 +114,4 @@ impl Stored {
             .filter_map(toml::Value::as_float)
             .collect()
     }
-}
-
-fn text(place: &hdf5::Location, name: &str) -> Option<String> {
-    Some(
-        place
-            .attr(name)
-            .ok()?
-            .read_scalar::<VarLenUnicode>()
-            .ok()?
-            .to_string(),
-    )
 }

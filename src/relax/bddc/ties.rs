@@ -4,7 +4,7 @@ use super::classes::Class;
 use super::coarse::CoarseProblem;
 use super::convolution::DIRECT;
 use crate::case::Case;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::relax::Member;
 use crate::relax::profile::Phase;
@@ -153,6 +153,10 @@ impl Ties {
                     .zip(self.read(&values, part))
                     .for_each(|(entry, value)| *entry = value);
             }
+        }
+
+        if team.anywhere(team.must_stop()) {
+            return Err(Error::stopped());
         }
 
         // Per subdomain: the number of its constraints, their keys, and the kernel.

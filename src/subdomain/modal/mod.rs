@@ -289,6 +289,9 @@ impl LocalSolver for Modal {
             1
         };
         for start in (0..steps).step_by(length) {
+            if sweep.halts_before(start, scheme) {
+                break;
+            }
             let block = start..steps.min(start + length);
             self.gather(model, &sweep, block.clone())?;
             // The kernel leads from one stage to the next only within a block.

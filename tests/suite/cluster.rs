@@ -1,0 +1,113 @@
+//! Launchers that do not match, and scaling studies.
+
+use crate::harness::{Job, PROGRAM, project};
+use crate::parallel::PLATE;
+
+#[test]
+fn copies_that_each_see_a_world_of_one_stop() {
+    let job = Job::text(PLATE);
+    let under = |variables: &str| {
+        let words: Vec<&str> = ["env"]
+            .into_iter()
+            .chain(variables.split(' '))
+            .chain([PROGRAM, "run", "case.toml"])
+            .collect();
+        job.execute(&words)
+    };
+    for variables in [
+        "OMPI_COMM_WORLD_SIZE=4",
+        "PMI_SIZE=4",
+        "SLURM_STEP_ID=0 SLURM_STEP_NUM_TASKS=4",
+        "SLURM_NTASKS=4 SLURM_PROCID=2",
+    ] {
+        under(variables).expect_error(2, &["started 4 copies", "world of 1", "--mpi=pmix"]);
+        assert_eq!(job.files(), ["case.toml"]);
+    }
+    // A batch script, an interactive shell, a step of one task, and copies that are meant to be apart.
+    for variables in [
+        "SLURM_JOB_ID=7 SLURM_NTASKS=4 SLURM_PROCID=0",
+        "SLURM_NTASKS=4 SLURM_STEP_ID=4294967290",
+        "SLURM_NTASKS=4 SLURM_STEP_ID=0 SLURM_STEP_NUM_TASKS=1",
+        "PMI_SIZE=4 PMI_RANK=3 HEATWAVE_ALONE=1",
+    ] {
+        under(variables).expect(0);
+    }
+}
+
+#[test]
+fn a_scaling_study_gives_no_efficiency_where_ranks_share_cores() {
+    let job = Job::text(PLATE);
+    let script = project("scripts/scaling.sh");
+    let program = format!("HEATWAVE_PROGRAM={PROGRAM}");
+    // On one core, whatever the machine has.
+    let core = std::fs::read_to_string("/proc/self/status").unwrap();
+    let core = core
+        .split("Cpus_allowed_list:")
+        .nth(1)
+        .unwrap()
+        .trim()
+        .split(['-', ',', '\n'])
+        .next()
+        .unwrap();
+    let series = [
+        "taskset",
+        "-c",
+        core,
+        "env",
+        &program,
+        script.to_str().unwrap(),
+        "--weak",
+        "--per-rank",
+        "2",
+        "case.toml",
+        "a b",
+        "1",
+        "2",
+    ];
+    job.execute(&series).expect(0);
+    let report = [
+        PROGRAM,
+        "scaling",
+        "a b/ranks-2.h5",
+        "a b/ranks-1.h5",
+        "--model",
+        "-o",
+        "scaling.svg",
+    ];
+    let report = job.execute(&report).expect(0).stdout;
+    let rows: Vec<Vec<&str>> = report
+        .lines()
+        .map(|line| line.split('|').map(str::trim).collect())
+        .collect();
+    assert_eq!(
+        [&rows[2][1..4], &rows[2][11..12]].concat(),
+        ["1", "2", "1152", "1.00"],
+        "{report}"
+    );
+    assert_eq!(
+        [&rows[3][1..4], &rows[3][11..12]].concat(),
+        ["2*", "4", "2304", "-"],
+        "{report}"
+    );
+    assert!(
+        report.contains("A MODEL") && report.contains("10000 ranks with 576 cells"),
+        "{report}"
+    );
+    // CG's latency term alone is 20 steps x 30 iterations x (1 + 2 log2 10000) x 1 ms.
+    let slow = rows.iter().find(|row| row.get(1) == Some(&"1 ms")).unwrap();
+    assert!(
+        (slow[6].parse::<f64>().unwrap() - 16.55).abs() < 0.02,
+        "{report}"
+    );
+    let figure = std::fs::read_to_string(job.path("scaling.svg")).unwrap();
+    assert_eq!(
+        roxmltree::Document::parse(&figure)
+            .unwrap()
+            .descendants()
+            .filter(|node| node.has_tag_name("clipPath"))
+            .count(),
+        4
+    );
+    job.execute(&[PROGRAM, "scaling", "a b/ranks-2.h5", "--model"])
+        .expect_error(2, &["a core for each rank"]);
+}
