@@ -58,7 +58,12 @@ pub fn suggest(word: &str, known: &[&str]) -> String {
     let word = word.to_lowercase();
     let nearest = known
         .iter()
-        .map(|name| (strsim::normalized_damerau_levenshtein(&word, name), name))
+        .map(|name| {
+            (
+                strsim::normalized_damerau_levenshtein(&word, &name.to_lowercase()),
+                name,
+            )
+        })
         .filter(|(likeness, _)| *likeness >= 0.55)
         .max_by(|a, b| a.0.total_cmp(&b.0));
     let all = known.join(", ");

@@ -2,7 +2,7 @@
 
 use super::domain::absent_axis;
 use super::item::Item;
-use super::quantity::{Quantity, Range, Rules};
+use super::quantity::{Quantity, Range};
 use crate::error::Result;
 use crate::grid::{Grid, Side};
 
@@ -20,15 +20,15 @@ pub enum Condition {
     },
 }
 
-pub(super) fn read(section: &Item, grid: &Grid) -> Result<Vec<Condition>> {
+pub(super) fn read(section: &Item, grid: &Grid, end: f64) -> Result<Vec<Condition>> {
     let table = section.table(&[&["default"], &Side::NAMES[..]].concat())?;
     let absent = &Side::NAMES[2 * grid.dimension..];
     if let Some(stray) = absent.iter().find_map(|name| table.get(name)) {
         return Err(absent_axis(stray, grid));
     }
-    let default = table.read("default", |item| read_condition(item, grid))?;
+    let default = table.read("default", |item| read_condition(item, grid, end))?;
     let condition_of = |side: Side| {
-        let own = table.read(side.name(), |item| read_condition(item, grid))?;
+        let own = table.read(side.name(), |item| read_condition(item, grid, end))?;
         own.or_else(|| default.clone()).ok_or_else(|| {
             section.error(
                 format!("the face {} has no condition", side.name()),
@@ -42,23 +42,23 @@ pub(super) fn read(section: &Item, grid: &Grid) -> Result<Vec<Condition>> {
     grid.sides().map(condition_of).collect()
 }
 
-fn read_condition(item: &Item, grid: &Grid) -> Result<Condition> {
+fn read_condition(item: &Item, grid: &Grid, end: f64) -> Result<Condition> {
     const KEYS: [&str; 4] = ["value", "flux", "convection", "ambient"];
+    if item.to_toml().get("column").is_some() {
+        return Err(item.error(
+            "the series does not say what it is",
+            "write it as { value = { file = ..., column = ... } }, or as `flux` or `ambient`",
+        ));
+    }
     let table = item.table(&KEYS)?;
-    let any = |item| Quantity::read(item, Rules::FORMULA, grid);
+    let any = |item| Quantity::read_on_face(item, Range::Finite, grid, end);
     match KEYS.map(|key| table.get(key)) {
         [Some(value), None, None, None] => Ok(Condition::Value(any(value)?)),
         [None, Some(flux), None, None] => Ok(Condition::Flux(any(flux)?)),
-        [None, None, Some(coefficient), Some(ambient)] => {
-            let rules = Rules {
-                range: Range::NotNegative,
-                ..Rules::FORMULA
-            };
-            Ok(Condition::Convection {
-                coefficient: Quantity::read(coefficient, rules, grid)?,
-                ambient: any(ambient)?,
-            })
-        }
+        [None, None, Some(coefficient), Some(ambient)] => Ok(Condition::Convection {
+            coefficient: Quantity::read_on_face(coefficient, Range::NotNegative, grid, end)?,
+            ambient: any(ambient)?,
+        }),
         [None, None, Some(_), None] => Err(item.error(
             "`ambient` is missing",
             "add the temperature of the surroundings, as `ambient = 20`",

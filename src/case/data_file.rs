@@ -1,11 +1,12 @@
 //! Fields in .npy and HDF5 files. Each read takes only the block that is asked for.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use hdf5::{Hyperslab, SliceOrIndex};
 
 use super::item::{Item, Origin};
-use super::npy::Npy;
+use super::npy::{Npy, other_format};
 use crate::error::{Error, Result};
 use crate::grid::{AXIS_NAMES, Block, Grid, Site};
 
@@ -22,7 +23,7 @@ pub struct DataFile {
 #[derive(Clone, Debug)]
 enum Format {
     Npy(Npy),
-    Hdf5 { dataset: String },
+    Hdf5 { dataset: String, shape: Vec<usize> },
 }
 
 /// `file` as seen from the folder of the case file.
@@ -30,12 +31,31 @@ pub fn beside_case(case: &Path, file: &str) -> PathBuf {
     case.parent().unwrap_or(Path::new("")).join(file)
 }
 
+/// The `file` that an item names. Every rank opens it, so it must not be a pipe or a device.
+pub(super) fn existing_file(item: &Item, file: &str) -> Result<PathBuf> {
+    let path = beside_case(&item.file, file);
+    let open = || match std::fs::metadata(&path)?.is_file() {
+        true => std::fs::File::open(&path),
+        false => Err(std::io::Error::other("it is not a regular file")),
+    };
+    open().map_err(|cause| {
+        item.error(
+            format!("cannot open {}: {cause}", path.display()),
+            "check the path, which is relative to the case file",
+        )
+    })?;
+    Ok(path)
+}
+
 impl DataFile {
     /// Checks all but the values. `site` is where they sit, or `None` if the key takes no field.
     pub(super) fn open(item: &Item, site: Option<Site>, grid: &Grid) -> Result<Self> {
         let table = item.table(&["file", "dataset", "column"])?;
         if table.get("column").is_some() {
-            return Err(item.unavailable("a measured CSV series", "give a formula in t"));
+            return Err(item.error(
+                "only a boundary condition can be a measured series",
+                "give a formula, or a field as .npy or HDF5",
+            ));
         }
         let site = site.ok_or_else(|| {
             item.error(
@@ -44,18 +64,18 @@ impl DataFile {
             )
         })?;
         let origin = item.origin();
-        let path = beside_case(&item.file, table.require("file", FORM)?.text()?);
-        std::fs::File::open(&path).map_err(|cause| {
-            item.error(
-                format!("cannot open {}: {cause}", path.display()),
-                "check the path, which is relative to the case file",
-            )
-        })?;
+        let path = existing_file(item, table.require("file", FORM)?.text()?)?;
         let (format, shape) = match table.get("dataset") {
             Some(name) => {
                 let dataset = name.text()?.to_owned();
                 let shape = open_dataset(&path, &dataset, &origin)?.shape();
-                (Format::Hdf5 { dataset }, shape)
+                (
+                    Format::Hdf5 {
+                        dataset,
+                        shape: shape.clone(),
+                    },
+                    shape,
+                )
             }
             None => {
                 let npy = Npy::open(&path).map_err(|cause| unreadable(&origin, &path, cause))?;
@@ -78,9 +98,19 @@ impl DataFile {
             Format::Npy(npy) => npy
                 .read(&self.path, grid.all(self.site), block)
                 .map_err(|cause| fault(cause.to_string())),
-            Format::Hdf5 { dataset } => {
-                let axes = (0..grid.dimension).rev();
-                let slab: Vec<SliceOrIndex> = axes.map(|axis| block.range(axis).into()).collect();
+            Format::Hdf5 { dataset, shape } => {
+                let whole = grid.all(self.site);
+                let mut axes = (0..grid.dimension)
+                    .rev()
+                    .filter(|&axis| whole.shape()[axis] > 1);
+                let mut range = |&length: &usize| {
+                    (length > 1)
+                        .then(|| axes.next())
+                        .flatten()
+                        .map_or(0..1, |axis| block.range(axis))
+                };
+                let slab: Vec<SliceOrIndex> =
+                    shape.iter().map(|length| range(length).into()).collect();
                 let array = open_dataset(&self.path, dataset, &self.origin)?
                     .read_slice::<f64, _, ndarray::IxDyn>(Hyperslab::from(slab))
                     .map_err(|cause| fault(cause.to_string()))?;
@@ -98,7 +128,14 @@ fn unreadable(origin: &Origin, path: &Path, cause: impl std::fmt::Display) -> Er
 }
 
 fn open_dataset(path: &Path, name: &str, origin: &Origin) -> Result<hdf5::Dataset> {
-    let file = hdf5::File::open(path).map_err(|cause| unreadable(origin, path, cause))?;
+    let file = hdf5::File::open(path).map_err(|cause| {
+        let mut start = [0; 10];
+        let known = std::fs::File::open(path)
+            .and_then(|mut file| file.read_exact(&mut start))
+            .ok()
+            .and_then(|()| other_format(&start));
+        unreadable(origin, path, known.map_or(cause.to_string(), str::to_owned))
+    })?;
     file.dataset(name).map_err(|_| {
         let members = file.member_names().unwrap_or_default().join(", ");
         origin.error(
@@ -110,7 +147,15 @@ fn open_dataset(path: &Path, name: &str, origin: &Origin) -> Result<hdf5::Datase
 
 fn check_shape(shape: &[usize], site: Site, grid: &Grid, origin: &Origin) -> Result<()> {
     let expected = grid.file_order(grid.all(site).shape());
-    if shape == expected {
+    // MATLAB has no vectors but rows and columns, and a stored snapshot may keep its axis of time.
+    let without_ones = |shape: &[usize]| {
+        shape
+            .iter()
+            .copied()
+            .filter(|&length| length != 1)
+            .collect::<Vec<_>>()
+    };
+    if without_ones(shape) == without_ones(&expected) && !shape.is_empty() {
         return Ok(());
     }
     let order: Vec<&str> = AXIS_NAMES[..grid.dimension].iter().rev().copied().collect();

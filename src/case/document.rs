@@ -11,6 +11,11 @@ use crate::error::{Error, Result};
 const MAX_KEY_DEPTH: usize = 8;
 
 pub fn parse(text: &str, path: &Path, overrides: &[String]) -> Result<Item> {
+    // Web pages and word processors put these for blanks. Within a valid file they are text.
+    let is_odd_blank = |c: char| c.is_whitespace() && !c.is_ascii();
+    if text.contains(is_odd_blank) && DeTable::parse(text).is_err() {
+        return parse(&text.replace(is_odd_blank, " "), path, overrides);
+    }
     let newlines: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
     let line_of = |offset: usize| 1 + newlines.partition_point(|&newline| newline < offset);
     let table = DeTable::parse(text).map_err(|error| {
@@ -23,8 +28,7 @@ pub fn parse(text: &str, path: &Path, overrides: &[String]) -> Result<Item> {
                 source.replace(char::is_control, " "),
                 error.message()
             ),
-            "write `key = value` with each key once, formulas and words in double quotes, \
-             and numbers with a decimal point",
+            syntax_remedy(&source),
         )
     })?;
     let mut root = Item {
@@ -39,6 +43,25 @@ pub fn parse(text: &str, path: &Path, overrides: &[String]) -> Result<Item> {
         apply(&mut root, assignment)?;
     }
     Ok(root)
+}
+
+/// For a line that is not TOML.
+fn syntax_remedy(line: &str) -> &'static str {
+    let code = line.split('#').next().unwrap_or(line);
+    if code.contains(['\u{201C}', '\u{201D}', '\u{201E}', '\u{2018}', '\u{2019}']) {
+        "replace the curly quotes by straight ones (\")"
+    } else if code.contains(['\u{2212}', '\u{2013}', '\u{2014}']) {
+        "replace the dash by a plain minus (-)"
+    } else if code.starts_with("```") {
+        "remove the Markdown fence around the case"
+    } else if code.starts_with(['%', ';', '!']) || code.contains("//") {
+        "start a comment with #"
+    } else if code.contains('\\') {
+        "write paths with / or in single quotes, since \\ starts an escape"
+    } else {
+        "write `key = value` with each key once, formulas and words in double quotes, \
+         and numbers with a decimal point between digits (0.5, not 0,5 or .5)"
+    }
 }
 
 /// The value for `item`, whose children take their keys from it.

@@ -31,6 +31,11 @@ pub fn read_grid(section: &Item) -> Result<Grid> {
             "use fewer cells",
         ));
     }
+    // Every rank holds the nodes and widths of the axes, and makes copies of their like.
+    section.ensure_room(
+        48.0 * axes.iter().map(|axis| cell_count(axis) as f64).sum::<f64>(),
+        "use fewer cells",
+    )?;
     Ok(Grid::new(
         axes.iter().map(|segments| Axis::new(segments)).collect(),
     ))

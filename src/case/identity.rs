@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::io::Read;
+use std::path::{Path, PathBuf};
 
 use toml::Value;
 
 use super::Case;
 use super::item::shortened;
-use crate::error::{Error, Result};
+
 use crate::numeric::show;
 
 /// These change no converged result.
@@ -18,42 +19,41 @@ const FREE_KEYS: [&str; 3] = [
 ];
 const MAX_LISTED: usize = 8;
 
+/// A file's length and time, which tell cheaply whether it has changed.
+pub type Stamp = Option<(u64, std::time::SystemTime)>;
+
+pub fn stamp(path: &Path) -> Stamp {
+    let metadata = std::fs::metadata(path).ok()?;
+    Some((metadata.len(), metadata.modified().ok()?))
+}
+
 #[derive(Clone)]
 pub struct Identity {
     /// The resolved case.
     pub text: String,
-    /// The CRC-32 of each data file, in the order of the text. A file may move, but not change.
+    /// The CRC-32 of each data file, in the order of the text. A file may move, but not change. One that
+    /// has changed since the case was loaded gets 0, so that no run resumes with it.
     pub checksums: Vec<u32>,
 }
 
 impl Identity {
-    pub fn of(case: &Case) -> Result<Self> {
-        let checksum = |path: &std::path::PathBuf| {
-            let read = || -> std::io::Result<u32> {
-                let (mut file, mut hasher, mut buffer) = (
-                    std::fs::File::open(path)?,
-                    crc32fast::Hasher::new(),
-                    vec![0; 1 << 20],
-                );
-                while let length @ 1.. = file.read(&mut buffer)? {
-                    hasher.update(&buffer[..length]);
-                }
-                Ok(hasher.finalize())
-            };
-            read().map_err(|cause| {
-                Error::failure(
-                    format!("cannot read {}: {cause}", path.display()),
-                    "keep the data files in place during a run",
-                )
-            })
+    pub fn of(case: &Case) -> Self {
+        let checksum = |(path, loaded): (&PathBuf, &Stamp)| {
+            let (mut file, mut hasher, mut buffer) = (
+                std::fs::File::open(path).ok()?,
+                crc32fast::Hasher::new(),
+                vec![0; 1 << 20],
+            );
+            while let length @ 1.. = file.read(&mut buffer).ok()? {
+                hasher.update(&buffer[..length]);
+            }
+            (stamp(path) == *loaded).then(|| hasher.finalize())
         };
-        Ok(Self {
+        let files = case.inputs.iter().zip(&case.stamps).skip(1);
+        Self {
             text: case.resolved.clone(),
-            checksums: case.inputs[1..]
-                .iter()
-                .map(checksum)
-                .collect::<Result<_>>()?,
-        })
+            checksums: files.map(|file| checksum(file).unwrap_or(0)).collect(),
+        }
     }
 
     /// Each key in which `self` differs from `earlier`, in words.

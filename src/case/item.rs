@@ -7,6 +7,7 @@ use std::rc::Rc;
 
 use crate::error::{Error, Result, suggest};
 use crate::formula::{Formula, VARIABLES};
+use crate::numeric::show_bytes;
 
 /// "case.toml:12: solver.theta = 0.5", kept for errors that show only later.
 #[derive(Clone, Debug)]
@@ -89,9 +90,22 @@ impl Item {
         self.origin().error(cause, remedy)
     }
 
-    /// For what the case format reserves and this version cannot do.
-    pub fn unavailable(&self, what: &str, remedy: &str) -> Error {
-        self.error(format!("{what} is not available in this version"), remedy)
+    /// Refuses what would take `bytes` just to be read.
+    pub fn ensure_room(&self, bytes: f64, remedy: &str) -> Result<()> {
+        match (bytes > 1e6)
+            .then(|| crate::memory::limit(1))
+            .filter(|&limit| bytes > limit)
+        {
+            Some(limit) => Err(self.error(
+                format!(
+                    "this needs about {} of memory, and a rank can have {} here",
+                    show_bytes(bytes),
+                    show_bytes(limit)
+                ),
+                remedy,
+            )),
+            None => Ok(()),
+        }
     }
 
     pub fn as_text(&self) -> Option<&str> {

@@ -9,14 +9,15 @@ mod domain;
 mod identity;
 mod item;
 mod materials;
-mod npy;
+pub mod npy;
 mod output;
-mod quantity;
+pub mod quantity;
 mod resolved;
 mod sampler;
+pub mod series;
 mod settings;
 mod steps;
-mod text;
+pub mod text;
 
 use std::path::{Path, PathBuf};
 
@@ -113,6 +114,7 @@ pub struct Case {
     pub resolved: String,
     /// The case file and its data files.
     pub inputs: Vec<PathBuf>,
+    stamps: Vec<identity::Stamp>,
 }
 
 impl Case {
@@ -170,7 +172,7 @@ impl Case {
         )?;
         let problem = Problem {
             materials: materials::read(&root.section("equation"), root.get("material"), &grid)?,
-            conditions: boundary::read(&root.section("boundary"), &grid)?,
+            conditions: boundary::read(&root.section("boundary"), &grid, time.end)?,
             grid,
             time,
             substeps,
@@ -182,6 +184,7 @@ impl Case {
         let (resolved, inputs) = resolved::write(document, &problem, &decomposition, &settings)?;
         Ok(Self {
             resolved,
+            stamps: inputs.iter().map(|path| identity::stamp(path)).collect(),
             has_automatic_cuts: section
                 .to_toml()
                 .as_table()

@@ -99,18 +99,42 @@ impl Npy {
     }
 }
 
+/// What to tell of a file that starts like this, if it is of a kind that is often mistaken for another.
+pub fn other_format(start: &[u8]) -> Option<&'static str> {
+    let known: [(&[u8], _); 4] = [
+        (
+            b"PK",
+            "it is a zip archive, such as .npz; save the one array with numpy.save, or compressed with h5py",
+        ),
+        (b"\x1f\x8b", "it is gzipped; unpack it"),
+        (
+            b"MATLAB 5",
+            "it is a MAT-file of before version 7.3; save it with -v7.3, which is HDF5",
+        ),
+        (b"\x93NUMPY", "it is a .npy file, which takes no `dataset`"),
+    ];
+    known
+        .into_iter()
+        .find(|(mark, _)| start.starts_with(mark))
+        .map(|(_, told)| told)
+}
+
 /// The header at the start of a file. Its parser trusts the stated length and the shape, and
 /// backtracks on nested brackets, so those are looked at first.
 fn checked_header(start: &[u8]) -> io::Result<&[u8]> {
     let length = match start.strip_prefix(b"\x93NUMPY") {
         Some([1, _, a, b, ..]) => 10 + usize::from(u16::from_le_bytes([*a, *b])),
         Some([2 | 3, _, a, b, c, d, ..]) => 12 + u32::from_le_bytes([*a, *b, *c, *d]) as usize,
-        _ if start.starts_with(b"\x89HDF") => {
+        _ if start.starts_with(b"\x89HDF") || start.starts_with(b"MATLAB 7.3") => {
             return Err(io::Error::other(
                 "it is an HDF5 file, and `dataset` is missing",
             ));
         }
-        _ => return Err(io::Error::other("it is not a .npy file")),
+        _ => {
+            return Err(io::Error::other(
+                other_format(start).unwrap_or("it is not a .npy file"),
+            ));
+        }
     };
     let plausible = |header: &&[u8]| {
         let text = &header[10..];

@@ -38,6 +38,11 @@ pub(super) fn read(
     } else {
         problem.time
     };
+    // Each has its lines in the XDMF file.
+    section.ensure_room(
+        2e3 * snapshots.min(snapshot_time.steps) as f64,
+        "store fewer snapshots",
+    )?;
     if snapshot_time != problem.time {
         notes.push("snapshots fall on the longest steps, and are interpolated where other subdomains have none".into());
     }

@@ -1,7 +1,10 @@
-//! A physical quantity as the case gives it: a number, a formula or a data file.
+//! A physical quantity as the case gives it: a number, a formula, a field file or a measured series.
+
+use std::rc::Rc;
 
 use super::data_file::DataFile;
 use super::item::{Item, Origin};
+use super::series::Series;
 use crate::error::Result;
 use crate::formula::{Formula, TIME};
 use crate::grid::{Grid, Site};
@@ -56,6 +59,7 @@ impl Rules {
 pub enum Data {
     Formula(Formula),
     File(DataFile),
+    Series(Rc<Series>),
 }
 
 #[derive(Clone, Debug)]
@@ -88,10 +92,29 @@ impl Quantity {
         }
     }
 
+    /// A formula, or a series that covers the run up to `end`.
+    pub(super) fn read_on_face(item: &Item, range: Range, grid: &Grid, end: f64) -> Result<Self> {
+        if !item.is_table() {
+            return Self::read(
+                item,
+                Rules {
+                    range,
+                    ..Rules::FORMULA
+                },
+                grid,
+            );
+        }
+        Ok(Self {
+            origin: item.origin(),
+            range,
+            data: Data::Series(Rc::new(Series::read(item, range, end)?)),
+        })
+    }
+
     pub fn formula(&self) -> Option<&Formula> {
         match &self.data {
             Data::Formula(formula) => Some(formula),
-            Data::File(_) => None,
+            Data::File(_) | Data::Series(_) => None,
         }
     }
 
@@ -113,6 +136,10 @@ impl Quantity {
     }
 
     pub fn is_steady(&self) -> bool {
-        self.formula().is_none_or(|formula| !formula.uses(TIME))
+        match &self.data {
+            Data::Formula(formula) => !formula.uses(TIME),
+            Data::File(_) => true,
+            Data::Series(_) => false,
+        }
     }
 }

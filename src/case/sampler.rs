@@ -46,6 +46,7 @@ impl<'a> Sampler<'a> {
         let mut values = match (&self.formula, &self.quantity.data) {
             (Some(formula), _) => formula.at(t),
             (None, Data::File(file)) => file.read(self.block, self.grid)?,
+            (None, Data::Series(series)) => vec![series.at(t); self.block.len()],
             (None, Data::Formula(_)) => Vec::new(),
         };
         let range = self.quantity.range;

@@ -6,6 +6,7 @@ use crate::grid::{Scheme, TimeGrid};
 use crate::numeric::{counted, show};
 
 pub const MAX_STEPS: usize = 100_000_000;
+const MAX_NOTES: usize = 8;
 
 /// Each subdomain's steps per *common step*: the shortest time that holds whole steps of all.
 pub struct Substeps {
@@ -97,7 +98,7 @@ fn count_steps(item: &Item, end: f64, notes: &mut Vec<String>) -> Result<usize> 
             counted(steps, "step")
         )
     };
-    if !divides && !notes.contains(&note()) {
+    if !divides && notes.len() < MAX_NOTES && !notes.contains(&note()) {
         notes.push(note());
     }
     Ok(steps)

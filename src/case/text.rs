@@ -1,33 +1,42 @@
 //! Reads a text file in whichever encoding an editor saved it.
 
-use std::io::Read;
+use std::io::{ErrorKind, Read};
 use std::path::Path;
 
 use crate::error::{Error, Result};
 
-const MAX_BYTES: u64 = 16 << 20;
+const MAX_CASE_MEBIBYTES: u64 = 16;
 
 pub fn read(path: &Path) -> Result<String> {
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|cause| {
-            Error::input(
-                format!("{}: cannot read the case file: {cause}", path.display()),
-                "check the path; `heatwave example` lists cases to start from",
-            )
-        })?;
-    if bytes.len() as u64 > MAX_BYTES {
-        return Err(Error::input(
-            format!("{}: the case file is larger than 16 MiB", path.display()),
-            "check that this is the case file; large fields belong in .npy or HDF5 files",
+    read_at_most(path, MAX_CASE_MEBIBYTES).map_err(|cause| {
+        Error::input(
+            format!("{}: cannot read the case file: {cause}", path.display()),
+            match cause.kind() {
+                ErrorKind::FileTooLarge => {
+                    "check that this is the case file; large fields belong in .npy or HDF5 files"
+                }
+                _ => "check the path; `heatwave example` lists cases to start from",
+            },
+        )
+    })
+}
+
+pub fn read_at_most(path: &Path, mebibytes: u64) -> std::io::Result<String> {
+    let (file, limit, mut bytes) = (std::fs::File::open(path)?, mebibytes << 20, Vec::new());
+    // A pipe does not tell its length.
+    if file.metadata()?.len() > limit
+        || file.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit
+    {
+        return Err(std::io::Error::new(
+            ErrorKind::FileTooLarge,
+            format!("it is larger than {mebibytes} MiB"),
         ));
     }
     Ok(decode(&bytes))
 }
 
 /// UTF-16 is known by its mark or by its first ASCII letter; what is not UTF-8 is read as Latin-1.
-fn decode(bytes: &[u8]) -> String {
+pub fn decode(bytes: &[u8]) -> String {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let units: Vec<u16> = bytes.as_chunks().0.iter().map(|pair| unit(*pair)).collect();
         String::from_utf16_lossy(&units)

@@ -16,7 +16,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::comm::{World, ensure_joined};
 use crate::error::{Error, Result};
@@ -50,6 +50,11 @@ enum Command {
     Sweep(sweep::Options),
     /// Tabulate and draw a scaling study, and project it to many ranks
     Scaling(scaling::Options),
+    /// Print the completions for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Args)]
@@ -111,6 +116,11 @@ fn execute(command: Command, world: &World) -> Result<u8> {
         Command::Example { name } => on_root(&|| examples::show(name.as_deref())),
         Command::Plot(options) => on_root(&|| plot::draw(&options)),
         Command::Scaling(options) => on_root(&|| scaling::report(&options)),
+        Command::Completions { shell } => on_root(&|| {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut CommandLine::command(), "heatwave", &mut script);
+            Ok(String::from_utf8_lossy(&script).into_owned())
+        }),
         Command::Sweep(options) => sweep::run(&options, world),
     }
 }
@@ -124,5 +134,32 @@ fn print(text: &str) -> Result<()> {
             "redirect it to a place with room",
         )),
         _ => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_command_and_option_has_help_and_is_documented() {
+        let page = include_str!("../../docs/commands.md");
+        for command in CommandLine::command().get_subcommands() {
+            assert!(
+                command.get_about().is_some()
+                    && page.contains(&format!("heatwave {}", command.get_name())),
+                "{}",
+                command.get_name()
+            );
+            for argument in command.get_arguments() {
+                assert!(argument.get_help().is_some(), "{argument:?}");
+                assert!(
+                    argument
+                        .get_long()
+                        .is_none_or(|long| page.contains(&format!("--{long}"))),
+                    "{argument:?}"
+                );
+            }
+        }
     }
 }

@@ -34,15 +34,16 @@ impl Sink for Recorder<'_> {
     ) -> Result<()> {
         let identity = self
             .identity
-            .take()
-            .map_or_else(|| Identity::of(self.case), Ok)?;
+            .clone()
+            .unwrap_or_else(|| Identity::of(self.case));
         Checkpoint::write(
             &self.checkpoint,
-            (self.case, self.identity.insert(identity)),
+            (self.case, &identity),
             &self.file,
             bookmark,
             states,
         )?;
+        self.identity = Some(identity);
         tracing::info!(path = %self.checkpoint.display(), window = bookmark.progress.window, iterate = bookmark.progress.iteration, "checkpoint");
         Ok(())
     }

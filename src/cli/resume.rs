@@ -60,7 +60,7 @@ pub fn prepare(
 fn open(path: &Path, case: &Case) -> Result<Box<Checkpoint>> {
     let checkpoint = Checkpoint::open(path)?;
     let differences =
-        Identity::of(case)?.differences(&checkpoint.identity, !case.has_automatic_cuts);
+        Identity::of(case).differences(&checkpoint.identity, !case.has_automatic_cuts);
     if differences.is_empty() {
         return Ok(Box::new(checkpoint));
     }

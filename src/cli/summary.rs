@@ -109,7 +109,7 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, verdict: Verdict, outcom
         if kept().count() < ends().count() {
             windows += &format!(
                 ", after {} that failed",
-                counted(ends().count() - kept().count(), "longer one")
+                counted(ends().count() - kept().count(), "attempt")
             );
         }
         lines.add("windows", windows);
@@ -189,7 +189,9 @@ fn remedy(verdict: Verdict, case: &Case) -> Option<&'static str> {
     let plain = case.settings.acceleration == Acceleration::None;
     match verdict {
         Verdict::Converged | Verdict::ConvergedToRoundOff(_) => None,
-        Verdict::Stalled(_) => Some("raise solver.tolerance, or set solver.local = \"cholesky\""),
+        Verdict::Stalled(_) => Some(
+            "raise solver.tolerance, or set solver.local = \"cholesky\" and solver.coarse = \"none\"",
+        ),
         Verdict::Diverged
             if plain
                 && case.settings.method == Method::Nnwr

@@ -90,7 +90,7 @@ fn random_formula(rng: &mut fastrand::Rng, depth: usize) -> (String, Reference) 
     let (a, f) = random_formula(rng, depth - 1);
     let right_depth = rng.usize(0..depth);
     let (b, g) = random_formula(rng, right_depth);
-    let (text, op): (String, fn(f64, f64) -> f64) = match rng.usize(0..9) {
+    let (text, op): (String, fn(f64, f64) -> f64) = match rng.usize(0..15) {
         0 => (format!("({a} + {b})"), |a, b| a + b),
         1 => (format!("({a} - {b})"), |a, b| a - b),
         2 | 3 => (format!("({a} * {b})"), |a, b| a * b),
@@ -100,6 +100,20 @@ fn random_formula(rng: &mut fastrand::Rng, depth: usize) -> (String, Reference) 
         5 => (format!("(-{a}^2)"), |a, _| -(a * a)),
         6 => (format!("sin({a})"), |a, _| a.sin()),
         7 => (format!("min({a}, {b})"), f64::min),
+        8 => (format!("max({a}, {b})"), f64::max),
+        9 => (format!("(2 - {a} - {b}/4/2*3)"), |a, b| {
+            (2.0 - a) - b / 4.0 / 2.0 * 3.0
+        }),
+        10 => (format!("(2**-cos({a})^3)"), |a, _| {
+            std::hint::black_box(2f64).powf(-a.cos().powf(3.0))
+        }),
+        11 => (format!("({a} + 1 <= 2*{b})"), |a, b| {
+            f64::from(a + 1.0 <= 2.0 * b)
+        }),
+        12 => (format!("ln(1 + sqrt(abs({a})))"), |a, _| {
+            (1.0 + a.abs().sqrt()).ln()
+        }),
+        13 => (format!("cosh(tanh({a}))"), |a, _| a.tanh().cosh()),
         _ => (format!("if({a} > 1, {b}, 2)"), |a, b| {
             if a > 1.0 { b } else { 2.0 }
         }),

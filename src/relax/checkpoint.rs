@@ -128,7 +128,17 @@ impl Progress {
         }
     }
 
-    /// Collective: writes a checkpoint, with `trace` as the window's iterate.
+    /// Collective. A run that has no room for a checkpoint may still have room for its result.
+    pub fn save_or_warn(&self, team: &mut Team, trace: &Waveform) {
+        if let Err(error) = self.save(team, trace) {
+            tracing::warn!(
+                "no checkpoint: {}",
+                error.message.lines().next().unwrap_or_default()
+            );
+        }
+    }
+
+    /// Collective: writes a checkpoint, with `trace` as the window's iterate. An error is rank 0's alone.
     pub fn save(&self, team: &mut Team, trace: &Waveform) -> Result<()> {
         let (world, decomposition, before) = (
             team.world,
@@ -145,6 +155,7 @@ impl Progress {
                 .collect::<Vec<f64>>()
         };
         let history = self.history.clone().gather(world, decomposition);
+        let mut written = Ok(());
         if let Some((sink, history)) = team.sink.as_mut().zip(history) {
             let bookmark = Bookmark {
                 progress: Self {
@@ -160,7 +171,8 @@ impl Progress {
                     rank => world.receive(rank),
                 }
             });
-            sink.checkpoint(&bookmark, &mut states)?;
+            written = sink.checkpoint(&bookmark, &mut states);
+            states.for_each(drop);
         } else {
             (0..team.members.len()).for_each(|part| world.send(0, &state(part)));
         }
@@ -170,7 +182,7 @@ impl Progress {
             .iter_mut()
             .for_each(|schedule| schedule.last = Instant::now());
         team.clock.switch(before);
-        Ok(())
+        written
     }
 }
 

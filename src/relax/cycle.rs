@@ -68,7 +68,8 @@ impl Iteration<'_> {
                 }
             };
             if self.is_checkpoint_due {
-                self.progress.save(team, &iterate(&gmres, &self.changes))?;
+                self.progress
+                    .save_or_warn(team, &iterate(&gmres, &self.changes));
             }
             let (done, target) = (gmres.iterations(), stopping.target(sizes));
             let share_done = (first.update / sizes.update).ln() / (first.update / target).ln();

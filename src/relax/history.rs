@@ -21,7 +21,7 @@ pub struct Row {
     /// The error at each step, for the guess on a single interface node; else empty.
     pub error_by_step: Vec<f64>,
     pub seconds: f64,
-    /// Whether its window failed, and was tried again as a shorter one.
+    /// Whether its window failed, and was tried again.
     pub is_abandoned: bool,
     /// `update` on each subdomain: this rank's until gathered, then all.
     pub by_subdomain: Vec<f64>,

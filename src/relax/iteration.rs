@@ -11,13 +11,15 @@ use super::reference::Reference;
 use super::stopping::{Sizes, Stopping, Verdict};
 use super::team::{Pass, Team};
 
-use crate::case::{Acceleration, Method, Window};
+use crate::case::{Acceleration, Coarse, Method, Window};
 use crate::error::{Error, Result};
 use crate::numeric::{max_abs, show};
 use crate::waveform::Waveform;
 
 /// An automatic window on which GMRES is too slow goes on at its length over this.
 const SHORTENING: usize = 6;
+/// One that fails is tried again at its length over this.
+const RETRY_DIVISOR: usize = 4;
 /// Approximate sweeps are given up if a cycle on them gains less than this.
 const POOR_CYCLE_GAIN: f64 = 0.1;
 /// So many corrections of an exact coupling are taken as they are, before GMRES takes over.
@@ -56,7 +58,7 @@ impl<'a> Iteration<'a> {
     }
 
     /// Improves `trace` over `team.steps`; both may come back shorter if the window is automatic.
-    /// `None` says that such a window has failed, and can be tried again as a shorter one.
+    /// `None` says that the window has failed by a choice of ours, and is to be tried again as it now is.
     pub fn solve_window(
         &mut self,
         team: &mut Team,
@@ -84,13 +86,21 @@ impl<'a> Iteration<'a> {
             team.sweep_tolerance = sweep_tolerance(team, pass, expected);
             let (correction, sizes) = self.test(team, pass, trace, &stopping)?;
             if self.is_checkpoint_due {
-                self.progress.save(team, trace)?;
+                self.progress.save_or_warn(team, trace);
             }
             if std::mem::take(&mut is_new) {
                 stopping.observe(sizes);
             }
             if let Some(verdict) = stopping.verdict(self.progress.iteration, sizes) {
-                if !verdict.is_converged() && may_shorten(team) {
+                // Round-off in a coarse problem of extreme stiffness can spoil its corrections.
+                let is_spoilt = matches!(verdict, Verdict::Stalled(_) | Verdict::Diverged)
+                    && team.case.settings.coarse == Coarse::Auto;
+                let is_simplified = is_spoilt && self.coupling.simplify();
+                if is_simplified || (!verdict.is_converged() && may_shorten(team)) {
+                    if !is_simplified {
+                        self.progress.length = team.steps.len().div_ceil(RETRY_DIVISOR);
+                        team.steps.end = team.steps.start + self.progress.length;
+                    }
                     self.progress.history.abandon_window();
                     self.next_window();
                     return Ok(None);

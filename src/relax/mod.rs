@@ -84,6 +84,11 @@ trait Coupling {
         false
     }
 
+    /// Gives up its coarse level, if it has one, and says whether it did.
+    fn simplify(&mut self) -> bool {
+        false
+    }
+
     /// Where corrections do not bound the error: this rank's estimate from the last recorded pass.
     fn certified_error(&self) -> Option<f64> {
         None

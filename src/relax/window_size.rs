@@ -1,9 +1,9 @@
 //! How long a window is, and how many waveforms GMRES may keep for it.
 
-use super::bddc::coarse_memory;
+use super::bddc::{COARSE_BYTES, coarse_memory};
 use super::strategy::may_have_coarse_level;
 use super::team::Team;
-use crate::case::{Acceleration, Case, Window};
+use crate::case::{Acceleration, Case, Coarse, Window};
 
 /// Bytes per subdomain for the GMRES basis, or `BASIS_PER_NODE` per node if that is more.
 const BASIS_BYTES: f64 = 200e6;
@@ -18,8 +18,6 @@ const LEAST_STEPS: usize = 16;
 /// With a coarse level, iterations hardly grow with the window. Its impulse responses take several
 /// sweeps of one window, which bounds that from above.
 const COARSE_STEPS: [usize; 2] = [32, 256];
-/// For the coarse problem on rank 0, unless the window would be shorter than `CORRECTED_STEPS`.
-const COARSE_BYTES: f64 = 400e6;
 /// Where inner sweeps are approximate, the exact ones are the cost. Over so few steps the
 /// extrapolated guess is close enough for two or three of them, and their subdomains are large
 /// enough to hide the messages.
@@ -85,7 +83,8 @@ pub fn coarse_memory_at_most(case: &Case) -> f64 {
         Window::Auto => longest_window(case).min(longest_coarse_window(case)),
         Window::Steps(steps) => steps,
     };
-    coarse_memory(case, steps)
+    let is_ours = case.settings.coarse == Coarse::Auto;
+    coarse_memory(case, steps).min(if is_ours { COARSE_BYTES } else { f64::INFINITY })
 }
 
 /// The window that the case asks for, or the longest that an automatic one may be.

@@ -21,9 +21,6 @@ use crate::numeric::max_abs;
 use crate::stop;
 use crate::waveform::Waveform;
 
-/// An automatic window that fails is tried again at its length over this.
-const RETRY_DIVISOR: usize = 4;
-
 /// What rank 0 knows at the end.
 pub struct Outcome {
     pub history: History,
@@ -87,10 +84,7 @@ impl<'a> Relaxation<'a> {
             .map(|from| restore(&mut team, from.archive))
             .transpose()?;
         let coupling = strategy::choose(&mut team)?;
-        let mut choices = coupling.describe();
-        if team.inner_error > 0.0 {
-            choices += ", approximate inner sweeps";
-        }
+        let approximates = team.inner_error > 0.0;
         let mut guess = Guess::new(&mut team, &*coupling);
         let (progress, mut saved_trace) = match restored {
             None => (begin(&mut team)?, None),
@@ -142,6 +136,10 @@ impl<'a> Relaxation<'a> {
             }
         }
 
+        let mut choices = iteration.coupling.describe();
+        if approximates {
+            choices += ", approximate inner sweeps";
+        }
         let verdict = iteration.progress.verdict(verdict);
         let Progress {
             history,
@@ -184,7 +182,7 @@ fn begin(team: &mut Team) -> Result<Progress> {
     })
 }
 
-/// Solves the team's window and moves on to the next; or, with `None`, to a shorter one in its place.
+/// Solves the team's window and moves on to the next; or, with `None`, to another try.
 fn take_window(
     team: &mut Team,
     iteration: &mut Iteration,
@@ -198,14 +196,12 @@ fn take_window(
         if flags[0] > 0.0 {
             return Err(Error::stopped());
         } else if flags[1] > 0.0 {
-            iteration.progress.save(team, trace)?;
+            iteration.progress.save_or_warn(team, trace);
         }
     }
     let verdict = iteration.solve_window(team, trace)?;
     let progress = &mut iteration.progress;
     if verdict.is_none() {
-        progress.length = team.steps.len().div_ceil(RETRY_DIVISOR);
-        team.steps.end = team.steps.start + progress.length;
         return Ok(None);
     }
     team.members

@@ -149,11 +149,53 @@ fn wrong_values_are_explained() {
 }
 
 #[test]
-fn what_this_version_lacks_is_refused_by_name() {
-    let job = Job::text(PLATE);
-    job.set("boundary.x_min.value={file='air.csv',column='T'}")
+fn what_word_processors_and_web_pages_leave_is_named() {
+    for (from, to, hint) in [
+        ("\"t\"", "\u{201C}t\u{201D}", "straight ones"),
+        (
+            "from = 0, to = 4",
+            "from = \u{2212}1, to = 4",
+            "plain minus",
+        ),
+        ("[grid]", "```toml\n[grid]", "Markdown fence"),
+        ("[time]", "% seconds\n[time]", "comment with #"),
+        ("\"t\"", "{ file = \"C:\\data\\air.csv\" }", "single quotes"),
+        ("0.01", ".01", "not 0,5 or .5"),
+        ("0.01", "\"0,01\"", "decimal point"),
+        ("sin(3*x)", "log(x)", "ln(x)"),
+        ("[time]", "[Time]", "did you mean `time`"),
+    ] {
+        Job::text(PLATE.replace(from, to))
+            .run()
+            .expect_error(2, &["case.toml:", hint]);
+    }
+    assert_eq!(
+        Job::text(PLATE.replace(" = ", "\u{A0}=\u{A0}"))
+            .solve()
+            .field(),
+        Job::text(PLATE).solve().field()
+    );
+}
+
+#[test]
+fn the_stated_limits_are_refused_by_name() {
+    let with_initial = |formula: String| Job::text(PLATE.replace("sin(3*x)", &formula)).run();
+    with_initial("x+".repeat(2000) + "x").expect_error(2, &["2000 operands"]);
+    with_initial("(".repeat(100_000)).expect_error(2, &["100 deep"]);
+    Job::text(format!("a = {}", "[".repeat(100_000)))
         .run()
-        .expect_error(2, &["CSV series", "not available"]);
+        .expect_error(2, &["not valid TOML"]);
+    Job::text(vec![b'#'; 17 << 20])
+        .run()
+        .expect_error(2, &["16 MiB"]);
+    Job::text(PLATE)
+        .set("grid.x.cells=2e7 grid.y.cells=2e7")
+        .run()
+        .expect_error(2, &["over the limit"]);
+    Job::text(PLATE)
+        .set("equation.initial.file=.")
+        .run()
+        .expect_error(2, &["not a regular file"]);
 }
 
 #[test]
@@ -174,14 +216,23 @@ fn what_cannot_fit_is_refused() {
     let capped = [
         "sh",
         "-c",
-        "ulimit -v 1000000; exec \"$0\" \"$@\"",
+        "ulimit -v 400000; exec \"$0\" \"$@\"",
         PROGRAM,
         "run",
         "case.toml",
     ];
-    job.set("grid.x.cells=5000 grid.y.cells=5000")
-        .execute(&capped)
-        .expect_error(2, &["memory"]);
+    for settings in [
+        "grid.x.cells=5000 grid.y.cells=5000",
+        "grid.x.cells=2e7",
+        "time.step=2e-9",
+        "time.step=2e-9 output.snapshots=1e8",
+        "time.step=['0.2/3000001','0.2/3000000']",
+        "grid.x.cells=1000 grid.y.cells=1000 decomposition.parts=[1000,1000]",
+    ] {
+        job.set(settings)
+            .execute(&capped)
+            .expect_error(2, &["memory"]);
+    }
     job.set("grid.x.cells=2 grid.y.cells=1")
         .ranks(3)
         .run()

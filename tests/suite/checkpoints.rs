@@ -296,7 +296,13 @@ fn a_full_disk_is_told_with_the_path_and_keeps_older_files() {
         .expect_error(1, &["cannot write result.h5:"]);
     job.set("output.checkpoint_interval=1e-9")
         .execute(&limited)
-        .expect_error(1, &["cannot write result.h5.checkpoint:"]);
+        .expect_error(
+            1,
+            &[
+                "no checkpoint: cannot write result.h5.checkpoint:",
+                "error: cannot write result.h5:",
+            ],
+        );
     assert_eq!(
         ["result.h5", CHECKPOINT].map(|name| std::fs::read(job.path(name)).unwrap()),
         older

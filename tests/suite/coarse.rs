@@ -121,6 +121,37 @@ fn conductivities_that_change_in_time_are_frozen_or_go_without() {
 }
 
 #[test]
+fn boxes_that_hardly_anything_holds_keep_the_promise() {
+    let job = Job::example("many-subdomains")
+        .set("grid.x.cells=24 grid.y.cells=24 decomposition.parts=[3,3] boundary.default={flux=0}");
+    for region in ["abs(x-0.5)<0.1667", "sin(17*x)*sin(13*y)>0.2"] {
+        for k in ["1e7", "1e9"] {
+            assert_takes_at_most(
+                &job.set(&format!("equation.conductivity=if({region},{k},1e-3)")),
+                200,
+            );
+        }
+    }
+}
+
+#[test]
+fn an_automatic_coarse_level_that_would_not_fit_is_left_out() {
+    let job = Job::example("many-subdomains").set(
+        "grid.x.cells=9 grid.y.cells=9 grid.z={from=0,to=1,cells=9} decomposition.parts=[3,3,3]",
+    );
+    let solved = assert_takes_at_most(
+        &job.set("time.end=0.002 time.step=1e-6 time.scheme=sdirk2"),
+        20,
+    );
+    assert!(
+        solved.run.stdout.contains("coarse level given up")
+            && solved.last("profile/peak_memory") < 2e8,
+        "{}",
+        solved.run
+    );
+}
+
+#[test]
 fn traffic_and_memory_per_rank_stay_level_in_weak_scaling() {
     let profile = |side: usize, step: f64| {
         let grid = format!(

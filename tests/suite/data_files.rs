@@ -145,11 +145,42 @@ fn faulty_npy_files_are_explained() {
             npy("|u1", false, "(99999999999, 99999999999)", ones(1)),
             "header",
         ),
+        (b"PK\x03\x04".to_vec(), ".npz"),
+        (b"MATLAB 5.0 MAT-file".to_vec(), "-v7.3"),
         (b"1 2 3".to_vec(), "not a .npy file"),
     ] {
         std::fs::write(job.path("k.npy"), bytes).unwrap();
         job.run().expect_error(2, &["equation.conductivity", hint]);
     }
+}
+
+#[test]
+fn each_rank_reads_only_its_part() {
+    let job = Job::text(BLOCK).set("grid.x.cells=100 grid.y.cells=100 grid.z.cells=200 decomposition.parts=[1,1,4] output.snapshots=0 time.step=0.1");
+    let ones = std::iter::repeat_n(1f64.to_le_bytes(), 2_000_000).flatten();
+    std::fs::write(
+        job.path("c.npy"),
+        npy("<f8", false, "(200, 100, 100)", ones),
+    )
+    .unwrap();
+    // A shell's count of bytes read takes in that of its children.
+    let counted = [
+        "sh",
+        "-c",
+        "\"$0\" \"$@\" >/dev/null && grep rchar /proc/$$/io",
+        crate::harness::PROGRAM,
+        "run",
+        "case.toml",
+    ];
+    let most_read = |job: Job| {
+        let counts = job.ranks(4).execute(&counted).expect(0).stdout;
+        counts
+            .lines()
+            .map(|line| line["rchar: ".len()..].parse::<f64>().unwrap())
+            .fold(0.0, f64::max)
+    };
+    let read = most_read(job.set("equation.capacity.file=c.npy")) - most_read(job);
+    assert!((3e6..6e6).contains(&read), "{read} of 16e6 bytes");
 }
 
 #[test]

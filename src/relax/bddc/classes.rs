@@ -10,6 +10,8 @@ use crate::relax::Member;
 const MOST_AVERAGES: usize = 16;
 /// An average spans up to this many widths of the thinnest subdomain beside it.
 const SPAN: f64 = 2.0;
+/// And at least about so many nodes along each axis.
+const LEAST_NODES: usize = 4;
 
 pub struct Class {
     /// The same for all subdomains that share it.
@@ -85,7 +87,7 @@ impl Class {
         let counts = [0, 1, 2].map(|axis| {
             let positions = &grid.axes[axis].nodes[nodes.range(axis)];
             let spans = (positions[positions.len() - 1] - positions[0]) / (SPAN * self.thinnest);
-            (spans.ceil() as usize).clamp(1, most.min(positions.len()))
+            (spans.ceil() as usize).clamp(1, most.min(positions.len().div_ceil(LEAST_NODES)))
         });
         let pieces = Block::of_shape(counts);
         let mut averages = vec![vec![0.0; nodes.len()]; pieces.len()];

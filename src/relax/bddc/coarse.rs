@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 
 use faer::linalg::solvers::{DenseSolveCore, SolveCore};
 use faer::sparse::{SparseColMat, Triplet};
-use faer::{Conj, Mat, MatMut};
+use faer::{Conj, Mat, MatMut, MatRef};
 use rustfft::FftPlanner;
 
 use super::convolution::Convolution;
@@ -25,9 +25,44 @@ use crate::numeric::dot;
 struct Element {
     /// The primal unknown of each entry of a period.
     unknowns: Vec<usize>,
-    /// `G_i[0]^-1`, row-major.
-    stiffness: Vec<f64>,
+    first: DenseFactor,
     history: Convolution,
+}
+
+/// `G_i[0]` with its rows in this `order` is `L U`. A box that hardly anything holds adds a huge
+/// constant to all its values, which a product with the inverse would not survive.
+struct DenseFactor {
+    order: Vec<usize>,
+    /// By rows.
+    triangles: [Vec<f64>; 2],
+}
+
+impl DenseFactor {
+    fn new(lower: MatRef<f64>, upper: MatRef<f64>, order: Vec<usize>) -> Self {
+        let by_rows = |matrix: MatRef<f64>| {
+            matrix
+                .row_iter()
+                .flat_map(|row| row.iter().copied())
+                .collect()
+        };
+        Self {
+            order,
+            triangles: [by_rows(lower), by_rows(upper)],
+        }
+    }
+
+    fn solve(&self, right: &[f64], x: &mut [f64]) {
+        let [lower, upper] = self
+            .triangles
+            .each_ref()
+            .map(|triangle| triangle.chunks_exact(x.len()).enumerate());
+        for (i, row) in lower {
+            x[i] = (right[self.order[i]] - dot(&row[..i], &x[..i])) / row[i];
+        }
+        for (i, row) in upper.rev() {
+            x[i] = (x[i] - dot(&row[i + 1..], &x[i + 1..])) / row[i];
+        }
+    }
 }
 
 pub struct CoarseProblem {
@@ -41,7 +76,7 @@ impl CoarseProblem {
     /// the kernel as `[lag][row][column]`.
     pub fn new<'a>(
         subdomains: impl Iterator<Item = (Vec<u64>, &'a [f64])>,
-        is_symmetric: bool,
+        mut is_symmetric: bool,
     ) -> Result<Self> {
         let (mut numbers, mut planner) = (BTreeMap::new(), FftPlanner::new());
         let (mut elements, mut entries) = (Vec::new(), Vec::new());
@@ -52,19 +87,28 @@ impl CoarseProblem {
                 *numbers.entry(key).or_insert(next)
             };
             let unknowns: Vec<usize> = keys.into_iter().map(number_of).collect();
-            let inverse = Mat::from_fn(size, size, |i, j| kernel[i * size + j])
-                .partial_piv_lu()
-                .inverse();
-            let pairs = || (0..size).flat_map(|i| (0..size).map(move |j| (i, j)));
-            let entry = |(i, j): (usize, usize)| match is_symmetric {
-                true => 0.5 * (inverse[(i, j)] + inverse[(j, i)]),
-                false => inverse[(i, j)],
+            let first = Mat::from_fn(size, size, |i, j| kernel[i * size + j]);
+
+            let (first, inverse) = match is_symmetric.then(|| first.llt(faer::Side::Lower)) {
+                Some(Ok(llt)) => (
+                    DenseFactor::new(llt.L(), llt.L().transpose(), (0..size).collect()),
+                    llt.inverse(),
+                ),
+                _ => {
+                    is_symmetric = false;
+                    let lu = first.partial_piv_lu();
+                    (
+                        DenseFactor::new(lu.L(), lu.U(), lu.P().arrays().0.to_vec()),
+                        lu.inverse(),
+                    )
+                }
             };
+            let pairs = (0..size).flat_map(|i| (0..size).map(move |j| (i, j)));
             entries.extend(
-                pairs().map(|(i, j)| Triplet::new(unknowns[i], unknowns[j], entry((i, j)))),
+                pairs.map(|(i, j)| Triplet::new(unknowns[i], unknowns[j], inverse[(i, j)])),
             );
             elements.push(Element {
-                stiffness: pairs().map(entry).collect(),
+                first,
                 history: Convolution::new(kernel, size, &mut planner),
                 unknowns,
             });
@@ -108,13 +152,13 @@ impl CoarseProblem {
             for (element, range) in with_ranges() {
                 let (size, reached) = (element.unknowns.len(), &mut reached[range.clone()]);
                 element.history.advance(period, &values[range], reached);
-                for (&unknown, row) in element
+                gaps.resize(size, 0.0);
+                element.first.solve(&reached[period * size..], &mut gaps);
+                element
                     .unknowns
                     .iter()
-                    .zip(element.stiffness.chunks_exact(size))
-                {
-                    primal[unknown] += dot(row, &reached[period * size..][..size]);
-                }
+                    .zip(&gaps)
+                    .for_each(|(&unknown, load)| primal[unknown] += load);
             }
             self.factor.solve_in_place_with_conj(
                 Conj::No,
@@ -133,12 +177,7 @@ impl CoarseProblem {
                         .zip(&reached[start..])
                         .map(|(&unknown, reached)| primal[unknown] - reached),
                 );
-                for (multiplier, row) in values[start..]
-                    .iter_mut()
-                    .zip(element.stiffness.chunks_exact(size))
-                {
-                    *multiplier = dot(row, &gaps);
-                }
+                element.first.solve(&gaps, &mut values[start..][..size]);
             }
         }
     }

@@ -19,9 +19,10 @@ pub use ties::coarse_memory;
 
 use super::Coupling;
 use super::team::{Pass, Team};
+use crate::case::{Coarse, Settings, Window};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
-use crate::numeric::counted;
+use crate::numeric::{counted, show_bytes};
 use crate::waveform::Waveform;
 use classes::Class;
 use deluxe::Deluxe;
@@ -30,6 +31,9 @@ use ties::Ties;
 /// Coefficients that depend on time are frozen. Once a window's range over the frozen ones passes
 /// the first of these factors, they are frozen anew; past the second, it goes without a coarse level.
 const DRIFT: [f64; 2] = [2.0, 10.0];
+
+/// What the coarse problem may take on rank 0, where that is our choice.
+pub const COARSE_BYTES: f64 = 400e6;
 
 /// How the flux at an interface is shared out.
 pub enum Sharing {
@@ -67,10 +71,12 @@ pub struct Bddc<'a> {
     /// The same method without a coarse level, and whether this window takes that.
     plain: Box<dyn Coupling + 'a>,
     is_plain: bool,
+    /// Whether all windows from now on do.
+    is_dropped: bool,
 }
 
 impl<'a> Bddc<'a> {
-    /// `team.steps` must be the first window.
+    /// `team.steps` must be the first window; an automatic one may come back shorter.
     pub fn new(team: &mut Team, sharing: Sharing, plain: Box<dyn Coupling + 'a>) -> Result<Self> {
         let is_steady = !team.anywhere(
             team.members
@@ -83,6 +89,26 @@ impl<'a> Bddc<'a> {
             && problem.grid.dimension == 1
             && !problem.substeps.differ()
             && team.inner_error == 0.0;
+        let Settings { coarse, window, .. } = team.case.settings;
+        let fits = |steps: usize| ties.memory(steps) <= COARSE_BYTES;
+        if window == Window::Auto && !fits(team.steps.len()) {
+            team.steps.end = (1..team.steps.len())
+                .rfind(|&steps| fits(steps))
+                .unwrap_or(1);
+        }
+        let is_dropped = coarse == Coarse::Auto
+            && !fits(team.steps.len())
+            && (window != Window::Auto || problem.substeps.differ());
+        let bytes = ties.memory(team.steps.len());
+        if !is_dropped && team.world.is_root() && bytes > crate::memory::limit(1) {
+            return Err(Error::input(
+                format!(
+                    "the coarse problem needs about {} of memory on rank 0",
+                    show_bytes(bytes)
+                ),
+                "use a shorter solver.window, or set solver.coarse = \"auto\"",
+            ));
+        }
         Ok(Self {
             sharing,
             weights,
@@ -91,7 +117,8 @@ impl<'a> Bddc<'a> {
             is_exact,
             margin: 1.0,
             plain,
-            is_plain: false,
+            is_plain: is_dropped,
+            is_dropped,
         })
     }
 
@@ -154,7 +181,7 @@ fn freeze(team: &mut Team, sharing: &Sharing) -> Result<(Weights, Ties)> {
 
 impl Coupling for Bddc<'_> {
     fn begin_window(&mut self, team: &mut Team) -> Result<()> {
-        if !self.is_steady {
+        if !self.is_steady && !self.is_dropped {
             self.follow_coefficients(team)
                 .map_err(Error::while_running)?;
         }
@@ -187,7 +214,12 @@ impl Coupling for Bddc<'_> {
     }
 
     fn is_exact(&self) -> bool {
-        self.is_exact
+        self.is_exact && !self.is_plain
+    }
+
+    fn simplify(&mut self) -> bool {
+        self.is_plain = true;
+        !std::mem::replace(&mut self.is_dropped, true)
     }
 
     fn relax(&self, correction: &mut Waveform) {
@@ -199,6 +231,9 @@ impl Coupling for Bddc<'_> {
     }
 
     fn describe(&self) -> String {
+        if self.is_dropped {
+            return format!("{}, coarse level given up", self.plain.describe());
+        }
         let weights = match self.sharing {
             Sharing::Diagonal => "material weights".to_owned(),
             Sharing::Deluxe => "deluxe weights".to_owned(),

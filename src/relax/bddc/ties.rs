@@ -28,6 +28,8 @@ pub struct Ties {
     constraints: Vec<Vec<Constraint>>,
     /// Over all subdomains, a shared one counting once.
     pub count: usize,
+    /// Of all kernels, at one lag.
+    entries: f64,
     /// The step whose coefficients the sweeps take.
     pub frozen: usize,
     responses: Option<Responses>,
@@ -42,32 +44,49 @@ struct Responses {
     root: Option<(CoarseProblem, Vec<usize>)>,
 }
 
-/// Bytes on rank 0, with the constraints of an inner subdomain on each.
+/// Bytes on rank 0, as far as is known beforehand: one constraint on each class of an inner subdomain.
 pub fn coarse_memory(case: &Case, steps: usize) -> f64 {
     let stages = case.problem.substeps.least.min(MOST_SUBSTEPS) * case.problem.time.scheme.stages();
     let constraints = (3f64.powi(case.decomposition.cut_axes().len() as i32) - 1.0) * stages as f64;
-    // The kernels as gathered, and as kept: beyond the direct sums, as spectra.
+    kernel_memory(
+        case.decomposition.count() as f64 * constraints * constraints,
+        steps,
+    )
+}
+
+/// The kernels as gathered, and as kept: beyond the direct sums, as spectra.
+fn kernel_memory(entries: f64, steps: usize) -> f64 {
     let copies = if steps > DIRECT { 5.0 } else { 2.0 };
-    8.0 * copies * (steps * case.decomposition.count()) as f64 * constraints * constraints
+    8.0 * copies * steps as f64 * entries
 }
 
 impl Ties {
     pub fn new(team: &mut Team, classes: Vec<Vec<Class>>, frozen: usize) -> Self {
         let owned = classes.iter().flatten().filter(|class| class.is_owned);
-        let mut count = [owned.map(|class| class.constraints.len() as f64).sum()];
-        team.world.sum(&mut count);
+        let count: usize = owned.map(|class| class.constraints.len()).sum();
         let of_member = |(classes, member): (&Vec<Class>, &Member)| {
             classes
                 .iter()
                 .flat_map(|class| Constraint::all(class, &member.layout))
                 .collect()
         };
+        let constraints: Vec<Vec<Constraint>> =
+            classes.iter().zip(&team.members).map(of_member).collect();
+        let mut totals =
+            [count, constraints.iter().map(|own| own.len().pow(2)).sum()].map(|total| total as f64);
+        team.world.sum(&mut totals);
         Self {
-            constraints: classes.iter().zip(&team.members).map(of_member).collect(),
-            count: count[0] as usize,
+            constraints,
+            count: totals[0] as usize,
+            entries: totals[1],
             frozen,
             responses: None,
         }
+    }
+
+    /// Bytes on rank 0.
+    pub fn memory(&self, steps: usize) -> f64 {
+        kernel_memory(self.entries, steps)
     }
 
     /// The values that the `loads` give. The multipliers are added to the loads.

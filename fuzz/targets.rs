@@ -1,0 +1,97 @@
+//! The fuzz targets; `scripts/fuzz.sh` runs them, and `HEATWAVE_FUZZ` names one.
+//!
+//! The readers are private to the library, so their modules are compiled in here.
+#![no_main]
+#![allow(
+    dead_code,
+    unused_imports,
+    reason = "the solvers that use the rest are left out"
+)]
+
+#[path = "../src/case/mod.rs"]
+mod case;
+#[path = "../src/error.rs"]
+mod error;
+#[path = "../src/formula/mod.rs"]
+mod formula;
+#[path = "../src/grid/mod.rs"]
+mod grid;
+#[path = "../src/numeric.rs"]
+mod numeric;
+
+/// A small allowance keeps each run quick, and shows that large cases are refused before they allocate.
+mod memory {
+    pub fn limit(_: usize) -> f64 {
+        5e6
+    }
+}
+
+use std::sync::LazyLock;
+
+use case::Case;
+use case::npy::Npy;
+use case::quantity::Range;
+use case::series::Series;
+use formula::{Bound, Formula};
+use grid::Block;
+
+static TARGET: LazyLock<String> =
+    LazyLock::new(|| std::env::var("HEATWAVE_FUZZ").unwrap_or_default());
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| match &TARGET[..] {
+    "formula" => formula(&String::from_utf8_lossy(bytes)),
+    "case" => case(&case::text::decode(bytes)),
+    "csv" => series(&case::text::decode(bytes)),
+    "npy" => array(bytes),
+    other => panic!("there is no target `{other}`"),
+});
+
+/// What parses has one value, by points and over arrays.
+fn formula(text: &str) {
+    let Ok(formula) = Formula::parse(text) else {
+        return;
+    };
+    let values = Bound::new(&formula, &[vec![0.0, -1.5], vec![0.25], vec![3.0]]).at(0.5);
+    for (value, x) in values.into_iter().zip([0.0, -1.5]) {
+        let expected = formula.at([x, 0.25, 3.0, 0.5]);
+        assert!(value == expected || (value.is_nan() && expected.is_nan()));
+    }
+    formula.separate();
+}
+
+/// Lines after `---` are overrides. A refusal has a remedy, and a case that loads does so again as resolved.
+fn case(text: &str) {
+    let (text, overrides) = text.split_once("\n---\n").unwrap_or((text, ""));
+    let overrides: Vec<String> = overrides.lines().map(str::to_owned).collect();
+    match Case::from_text(text, "case.toml".as_ref(), &overrides, 1 + text.len() % 7) {
+        Err(error) => assert!(error.exit_code == 2 && error.message.contains("remedy: ")),
+        Ok(case) => {
+            let again = Case::from_text(&case.resolved, "case.toml".as_ref(), &[], 1)
+                .unwrap_or_else(|error| panic!("{error}"));
+            assert!(
+                again.decomposition == case.decomposition
+                    && again.problem.time == case.problem.time
+            );
+        }
+    }
+}
+
+fn series(text: &str) {
+    for decimal in [None, Some(',')] {
+        if let Ok(series) = Series::parse(text, "T", decimal, Range::Finite, 2.0) {
+            assert!([0.0, 0.7, 2.0].into_iter().all(|t| !series.at(t).is_nan()));
+        }
+    }
+}
+
+/// An array that opens can be read whole.
+fn array(bytes: &[u8]) {
+    let path = std::path::Path::new("array.npy");
+    std::fs::write(path, bytes).unwrap();
+    let Ok(npy) = Npy::open(path) else { return };
+    if npy.shape.len() <= 3 && !npy.shape.contains(&0) {
+        let whole =
+            Block::of_shape([0, 1, 2].map(|axis| *npy.shape.iter().rev().nth(axis).unwrap_or(&1)));
+        assert_eq!(npy.read(path, whole, whole).unwrap().len(), whole.len());
+    }
+}
