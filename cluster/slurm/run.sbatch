@@ -12,7 +12,8 @@ set -uo pipefail
 # Bounds a job whose time limit is too short for it to get anywhere.
 MOST_REQUEUES=${HEATWAVE_MOST_REQUEUES:-50}
 
-srun --mpi="${HEATWAVE_SRUN_MPI:-pmix}" --kill-on-bad-exit "${HEATWAVE_PROGRAM:-heatwave}" run "$@" --resume
+# --wait ends the ranks that outlive a failed one. --kill-on-bad-exit could turn an exit of 75 into a kill.
+srun --mpi="${HEATWAVE_SRUN_MPI:-pmix}" --wait=60 "${HEATWAVE_PROGRAM:-heatwave}" run "$@" --resume
 code=$?
 if ((code == 75 && ${SLURM_RESTART_COUNT:-0} < MOST_REQUEUES)); then
     scontrol requeue "$SLURM_JOB_ID"

@@ -74,10 +74,12 @@ queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
     sbatch --wait --ntasks=2 --wrap '"$HEATWAVE_PROGRAM" run "my case.toml" -o alone.h5'
     passed "a lone run inside an allocation is legal"
 
-    # SLURM looks at time limits twice a minute, so the job must last. A signal that is due 10 minutes
-    # before a limit of 10 comes at the first look; the limit is raised once it has.
+    # SLURM looks at time limits twice a minute, so the job must last. Once it runs, its limit is lowered
+    # to make the signal due, and then raised again.
     long=('my case.toml' "${SLOW[@]}" --set time.end=3 --set output.checkpoint_interval=never)
-    job=$(sbatch --parsable --ntasks=2 --time=10 --signal=USR1@600 "$batch" "${long[@]}" -o 'long run.h5')
+    job=$(sbatch --parsable --ntasks=2 --time=60 --signal=USR1@600 "$batch" "${long[@]}" -o 'long run.h5')
+    await 120 "the job" grep -qs solving "slurm-$job.out"
+    scontrol update JobId="$job" TimeLimit=10
     await 120 "the signal and the requeue" was_requeued "$job"
     scontrol update JobId="$job" TimeLimit=60
     await 600 "the requeued job" queue_is_empty

@@ -11,6 +11,7 @@ use mpi::traits::*;
 
 use super::{fault, launcher};
 use crate::error::Error;
+use crate::stop;
 
 const DATA: i32 = 1;
 const FAULT: i32 = 2;
@@ -155,8 +156,10 @@ impl Link {
         }
     }
 
+    /// After a signal it does not: that may be the launcher, ending the job for a fault already told.
     fn listen_for_fault(&self) {
         if self.rank() == 0
+            && !stop::is_requested()
             && let Some(message) = self
                 .world
                 .any_process()
@@ -180,6 +183,10 @@ impl Link {
                 std::thread::sleep(Duration::from_secs_f64(turn / 100.0));
             }
             std::mem::forget(request);
+            if stop::is_requested() {
+                // If another rank has told its fault, the launcher's SIGKILL follows within this time.
+                std::thread::sleep(Duration::from_secs(3));
+            }
         }
         fault::abort(error)
     }

@@ -16,7 +16,19 @@ fn spaced(numbers: &[usize]) -> String {
 /// The mesh is always three-dimensional, flat along absent axes: readers turn 2D meshes sideways.
 pub fn describe(grid: &Grid, times: &[f64], result_name: &str) -> String {
     const REALS: &str = r#"NumberType="Float" Precision="8""#;
-    let file = escape(result_name);
+    // VTK's reader trims a name's leading bytes unless they are ASCII, and takes what stands before a
+    // first of two colons for the kind of storage.
+    let storage = if result_name.contains(':') {
+        "FILE:"
+    } else {
+        ""
+    };
+    let folder = if result_name.starts_with(|c: char| c.is_ascii_graphic()) {
+        ""
+    } else {
+        "./"
+    };
+    let file = format!("{storage}{folder}{}", escape(result_name));
     let [nx, ny, nz] = grid.nodes().shape();
     let stored = grid.file_order([nx, ny, nz]);
     let coordinates = (0..3).map(|axis| {

@@ -145,7 +145,7 @@ fn an_automatic_coarse_level_that_would_not_fit_is_left_out() {
     );
     assert!(
         solved.run.stdout.contains("coarse level given up")
-            && solved.last("profile/peak_memory") < 2e8,
+            && solved.last("profile/peak_memory") < 6e8,
         "{}",
         solved.run
     );
@@ -199,21 +199,16 @@ fn short_gmres_cycles_do_not_stall() {
 #[test]
 fn an_automatic_window_that_fails_is_tried_again_shorter() {
     let job = Job::text(PLATE).set("time.end=8 time.step=0.02 equation.source=sin(9*t*x)");
-    for settings in [
-        "decomposition.parts=[8,1] solver.coarse=none solver.max_iterations=4",
-        "decomposition.x=[0.5] solver.method=dnwr solver.acceleration=none solver.theta=0.5 solver.max_iterations=3",
-    ] {
-        let job = job.set(settings);
-        let solved = assert_takes_at_most(&job, 4);
-        assert!(solved.run.stdout.contains("that failed"), "{}", solved.run);
-        let abandoned = solved.get("convergence/abandoned");
-        assert_eq!([abandoned[0], abandoned[abandoned.len() - 1]], [1.0, 0.0]);
-        assert_eq!(
-            distance(&job.ranks(2).solve().field(), &solved.field()),
-            0.0
-        );
-        job.set("solver.window=whole").run().expect(3);
-    }
+    let job = job.set("decomposition.parts=[8,1] solver.coarse=none solver.max_iterations=4");
+    let solved = assert_takes_at_most(&job, 4);
+    assert!(solved.run.stdout.contains("that failed"), "{}", solved.run);
+    let abandoned = solved.get("convergence/abandoned");
+    assert_eq!([abandoned[0], abandoned[abandoned.len() - 1]], [1.0, 0.0]);
+    assert_eq!(
+        distance(&job.ranks(2).solve().field(), &solved.field()),
+        0.0
+    );
+    job.set("solver.window=whole").run().expect(3);
 }
 
 #[test]

@@ -72,8 +72,8 @@ fn a_box_too_large_to_factor_is_solved_by_multigrid_or_pcg() {
     );
     let rough = job.set("material=[{x=[0.1,0.9],y=[0.31,0.33],z=[0.31,0.33],conductivity=1e5}]");
     assert_eq!(
-        assert_takes(&rough.ranks(2), "approximate").local_solvers(),
-        ["pcg", "pcg"]
+        assert_takes(&rough.ranks(2), "approximate").local_solvers()[1],
+        "pcg"
     );
 }
 

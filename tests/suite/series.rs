@@ -143,6 +143,10 @@ fn faults_are_told_with_their_line() {
             ["air.csv:3", "decimals or thousands"],
         ),
         ("Title\ntime,Temp,RH\n0,1,2", ["air.csv:2", "Temp, RH"]),
+        (
+            "T,time\n1,0\n2,2000",
+            ["air.csv:1", "time in the first column"],
+        ),
         ("time,T,T\n0,1,2\n2000,1,2", ["air.csv:1", "2 columns"]),
         ("time,T\ns,K\n", ["air.csv:1", "no row of numbers"]),
         ("", ["air.csv:1", "header"]),

@@ -189,6 +189,9 @@ fn no_such_column(text: &str, column: &str) -> Fault {
         .filter(|row| row.fields.len() > 1 && !row.fields.iter().any(|field| looks_numeric(field)));
     let cause = format!("there is no column {column} beside the time");
     match headers.min_by_key(|row| std::cmp::Reverse(row.fields.len())) {
+        Some(header) if header.field(0).eq_ignore_ascii_case(column) => {
+            Fault::new(header.line, cause, "put the time in the first column")
+        }
         Some(header) => Fault::new(
             header.line,
             cause,

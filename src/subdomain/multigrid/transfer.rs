@@ -7,7 +7,7 @@ use crate::subdomain::operator::Operator;
 /// smoother then reaches all that the coarser grid cannot hold.
 const MERGED_WIDTH: f64 = 2.9;
 /// Where that would leave more than this share of the nodes, wider cells merge too.
-const LEAST_GAIN: f64 = 0.7;
+const LEAST_GAIN: f64 = 0.85;
 
 /// One for each axis. `widths` are those of the cells, and become those of the coarser grid.
 /// Pairing from alternate ends keeps an odd cell from staying behind on every grid.
