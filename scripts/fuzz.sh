@@ -12,7 +12,7 @@ targets=("${@:2}")
 install_build_packages
 cargo rustc --release --locked --features fuzzing --example fuzz -- \
     -C overflow-checks -C debug-assertions -C passes=sancov-module \
-    -C llvm-args=-sanitizer-coverage-{level=4,inline-8bit-counters,pc-table,trace-compares}
+    -Cllvm-args=-sanitizer-coverage-{level=4,inline-8bit-counters,pc-table,trace-compares}
 fuzzer=$(dirname "$HEATWAVE")/examples/fuzz
 
 # Fills the folder $2 with inputs to start from.

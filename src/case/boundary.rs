@@ -2,7 +2,7 @@
 
 use super::domain::absent_axis;
 use super::item::Item;
-use super::quantity::{Quantity, Range};
+use super::quantity::{Data, Quantity, Range};
 use crate::error::Result;
 use crate::grid::{Grid, Side};
 
@@ -18,6 +18,30 @@ pub enum Condition {
         coefficient: Quantity,
         ambient: Quantity,
     },
+}
+
+/// A line for each measured series.
+pub(super) fn describe_series(conditions: &[Condition]) -> impl Iterator<Item = String> {
+    let quantities = conditions
+        .iter()
+        .zip(Side::NAMES)
+        .flat_map(|(condition, side)| {
+            let named = match condition {
+                Condition::Value(value) => vec![("value", value)],
+                Condition::Flux(flux) => vec![("flux", flux)],
+                Condition::Convection {
+                    coefficient,
+                    ambient,
+                } => vec![("convection", coefficient), ("ambient", ambient)],
+            };
+            named
+                .into_iter()
+                .map(move |(key, quantity)| (side, key, quantity))
+        });
+    quantities.filter_map(|(side, key, quantity)| match &quantity.data {
+        Data::Series(series) => Some(format!("{side}.{key} is a series of {}", series.describe())),
+        _ => None,
+    })
 }
 
 pub(super) fn read(section: &Item, grid: &Grid, end: f64) -> Result<Vec<Condition>> {

@@ -111,9 +111,33 @@ impl DataFile {
                 };
                 let slab: Vec<SliceOrIndex> =
                     shape.iter().map(|length| range(length).into()).collect();
-                let array = open_dataset(&self.path, dataset, &self.origin)?
+                let dataset = open_dataset(&self.path, dataset, &self.origin)?;
+                let array = dataset
                     .read_slice::<f64, _, ndarray::IxDyn>(Hyperslab::from(slab))
                     .map_err(|cause| fault(cause.to_string()))?;
+                // The conventions of NetCDF, whose files are HDF5.
+                let number = |name: &str| {
+                    dataset
+                        .attr(name)
+                        .ok()?
+                        .read_raw::<f64>()
+                        .ok()?
+                        .first()
+                        .copied()
+                };
+                if number("scale_factor").is_some_and(|factor| factor != 1.0)
+                    || number("add_offset").is_some_and(|offset| offset != 0.0)
+                {
+                    return Err(fault(
+                        "its values are packed with `scale_factor` or `add_offset`".into(),
+                    ));
+                } else if number("_FillValue")
+                    .is_some_and(|fill| fill != 0.0 && array.iter().any(|&value| value == fill))
+                {
+                    return Err(fault(
+                        "some of its values are missing (`_FillValue`)".into(),
+                    ));
+                }
                 Ok(array.into_raw_vec_and_offset().0)
             }
         }
@@ -139,7 +163,10 @@ fn open_dataset(path: &Path, name: &str, origin: &Origin) -> Result<hdf5::Datase
     file.dataset(name).map_err(|_| {
         let members = file.member_names().unwrap_or_default().join(", ");
         origin.error(
-            format!("{} has no dataset {name}", path.display()),
+            format!(
+                "{} has no dataset {name}, or only a broken link to one",
+                path.display()
+            ),
             format!("name one that it has; at its top level are: {members}"),
         )
     })

@@ -177,6 +177,7 @@ impl Case {
             time,
             substeps,
         };
+        notes.extend(boundary::describe_series(&problem.conditions));
         let settings = settings::read(&root.section("solver"), &problem, &mut notes)?;
         let section = root.section("decomposition");
         let decomposition = cuts::read(&section, &problem, &settings, ranks, &mut notes)?;

@@ -152,6 +152,15 @@ pub fn describe_notes(lines: &mut Lines, case: &Case) {
 
 fn describe_probes(lines: &mut Lines, case: &Case, outcome: &Outcome) {
     let last = &outcome.readings[outcome.readings.len() - case.channels()..];
+    let (time, steps) = (
+        case.problem.finest_time(),
+        outcome.readings.len() / case.channels(),
+    );
+    let when = if steps == time.steps {
+        "in the end".to_owned()
+    } else {
+        format!("at t = {}", show(time.time(steps)))
+    };
     let probes = &case.output.probes;
     for (point, value) in probes.iter().zip(last).take(MAX_LISTED) {
         let place: Vec<String> = point[..case.problem.grid.dimension]
@@ -160,7 +169,7 @@ fn describe_probes(lines: &mut Lines, case: &Case, outcome: &Outcome) {
             .collect();
         lines.add(
             "probe",
-            format!("u = {} at ({}) in the end", show(*value), place.join(", ")),
+            format!("u = {} at ({}) {when}", show(*value), place.join(", ")),
         );
     }
 }

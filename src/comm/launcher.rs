@@ -75,8 +75,22 @@ pub fn prefer_shared_memory() {
 
 /// A rank's standard error is a pipe to its launcher; whether a person watches shows only there.
 pub fn launcher_has_terminal() -> bool {
-    let parent = format!("/proc/{}", std::os::unix::process::parent_id());
-    let name = std::fs::read_to_string(format!("{parent}/comm")).unwrap_or_default();
+    let name_of =
+        |process: &str| std::fs::read_to_string(format!("{process}/comm")).unwrap_or_default();
+    let mut parent = format!("/proc/{}", std::os::unix::process::parent_id());
+    // MPICH has a proxy in between.
+    if name_of(&parent).starts_with("hydra") {
+        let status = std::fs::read_to_string(format!("{parent}/status")).unwrap_or_default();
+        parent = format!(
+            "/proc/{}",
+            status
+                .lines()
+                .find_map(|line| line.strip_prefix("PPid:"))
+                .unwrap_or("")
+                .trim()
+        );
+    }
+    let name = name_of(&parent);
     let target = |process: &str| std::fs::read_link(format!("{process}/fd/2")).unwrap_or_default();
     ["mpirun", "mpiexec", "orterun", "prterun"]
         .iter()

@@ -90,10 +90,14 @@ def test_what_cannot_be_used_is_explained(tmp_path):
         file["transposed"] = conductivity(3).T
         file["complex"] = conductivity(3) * 1j
         file["scalar"] = 3.0
+        file.create_dataset("packed", data=conductivity(3)).attrs["scale_factor"] = 0.01
+        file.create_dataset("holes", data=np.full(CELLS, 1e20)).attrs["_FillValue"] = [1e20]
     for source, parts in [
         ("{file='k.h5',dataset='transposed'}", ["[7, 5, 4]", "[4, 5, 7]", "transpose"]),
         ("{file='k.h5',dataset='complex'}", ["real numbers"]),
         ("{file='k.h5',dataset='scalar'}", ["[4, 5, 7]"]),
+        ("{file='k.h5',dataset='packed'}", ["scale_factor"]),
+        ("{file='k.h5',dataset='holes'}", ["missing"]),
         ("{file='k.npz',dataset='k'}", ["numpy.save"]),
     ]:
         finished = run(tmp_path, 3, f"equation.conductivity={source}")

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use crate::harness::{Job, PROGRAM, Solved, assert_promise, distance, peak, project, signal};
+use crate::harness::{
+    Job, PROGRAM, Solved, assert_promise, distance, launcher, peak, project, signal,
+};
 use crate::parallel::PLATE;
 
 const CHECKPOINT: &str = "result.h5.checkpoint";
@@ -73,7 +75,8 @@ fn a_signal_within_one_long_window_keeps_its_iterations() {
         let mut running = job.ranks(2).start_run();
         running.await_log("iteration=2 ");
         match number {
-            0 => signal("USR1", running.launcher()),
+            // MPICH's launcher passes the signal on too, but then exits with 0 whatever its ranks do.
+            0 if launcher() == "mpirun" => signal("USR1", running.launcher()),
             1 => running
                 .ranks()
                 .into_iter()

@@ -66,7 +66,14 @@ fn a_series_is_interpolated_linearly_on_any_kind_of_face() {
 
 #[test]
 fn the_way_it_was_saved_does_not_matter() {
-    let expected = with_file(CLEAN).solve().get("probes/u");
+    let clean = with_file(CLEAN).solve();
+    assert!(
+        clean
+            .run
+            .stdout
+            .contains("3 rows up to t = 2500, with values from -1.25 to 1200.5")
+    );
+    let expected = clean.get("probes/u");
     let texts = [
         "Zeit;T\r\n0;20,5\r\n1000;-1,25\r\n2500;1200,5\r\n",
         "sep=;\nZeit;T;\n0,0;20,50;\n1.000,0;\u{2212}1,25;\n2.500,0;1.200,5;\n",
@@ -75,6 +82,8 @@ fn the_way_it_was_saved_does_not_matter() {
         "\"time\", \"T [\u{B0}C]\"\r0, \"20.5\"\r1000, -1.25\r# battery changed\r2500, +1200.5\r",
         ",time,T\n,0,20.5\n,1000,-1.25\n,time,T\n,2500,1200.5\n",
         ",T\n0,\"20,5\"\n1000,\"-1,25\"\n2500,\"1200,5\"\n",
+        "% Time (s)  t [s]  T (degC)  RH (%)\n0 7 2.05D+01 50\n1000 7 -1.25 50\n2500 7 1200.5 50\n",
+        "time,t,T [C]\n0,0,20.5\n1000,1,-1.25\n2500,2,1200.5\n",
         "# time  T\n   0   20.5\n1000  -1.25\n2500 1200.5\n",
     ];
     let encoded = [
@@ -147,6 +156,20 @@ fn faults_are_told_with_their_line() {
             "T,time\n1,0\n2,2000",
             ["air.csv:1", "time in the first column"],
         ),
+        (
+            "time A T RH\n0 1 11 51\n900   12 52\n2000 4 14 54",
+            ["air.csv:3", "3 fields"],
+        ),
+        (
+            "Elapsed time T Rel humidity\n0 1 50\n2000 4 55",
+            ["air.csv:2", "header 5"],
+        ),
+        ("time,T,RH\n0,21.5,50\n2000,2", ["air.csv:3", "2 fields"]),
+        (
+            "time;T\n0;950\n2000;1.050",
+            ["air.csv:3", "decimals or thousands"],
+        ),
+        (",time,T\n0,0,1\n1,2000,2", ["air.csv:1", "index=False"]),
         ("time,T,T\n0,1,2\n2000,1,2", ["air.csv:1", "2 columns"]),
         ("time,T\ns,K\n", ["air.csv:1", "no row of numbers"]),
         ("", ["air.csv:1", "header"]),

@@ -10,7 +10,7 @@ use super::item::{Item, shortened};
 use super::quantity::Range;
 use super::text;
 use crate::error::Result;
-use crate::numeric::show;
+use crate::numeric::{counted, show};
 use numbers::Decimal;
 use table::Cells;
 
@@ -149,6 +149,17 @@ impl Series {
             ));
         }
         Ok(Self { times, values })
+    }
+
+    /// For the summary, where a wrong column or a logger's -9999 shows.
+    pub fn describe(&self) -> String {
+        let [least, most] = [f64::min, f64::max]
+            .map(|pick| show(self.values.iter().copied().fold(self.values[0], pick)));
+        format!(
+            "{} up to t = {}, with values from {least} to {most}",
+            counted(self.times.len(), "row"),
+            show(self.times[self.times.len() - 1])
+        )
     }
 
     /// Interpolated linearly.

@@ -59,6 +59,11 @@ impl Decimal {
             | [_, _, Some(point), Some(comma)] => mixed(comma, point),
             [_, Some(_), ..] => Ok(Self { mark: ',' }),
             [.., Some(_)] if delimiter == ';' => Ok(Self { mark: ',' }),
+            [None, _, Some((line, cell)), _] if delimiter == ';' => Err(Fault::new(
+                line,
+                format!("the point in `{cell}` may mark decimals or thousands"),
+                SETTLE,
+            )),
             [.., Some((line, cell))] => Err(Fault::new(
                 line,
                 format!("the comma in `{cell}` may mark decimals or thousands"),
@@ -70,7 +75,8 @@ impl Decimal {
 
     /// `None` unless it is a finite number.
     pub fn parse(&self, cell: &str) -> Option<f64> {
-        let cell = cell.replace('\u{2212}', "-");
+        // Fortran writes 1.5D+01.
+        let cell = cell.replace('\u{2212}', "-").replace('D', "e");
         let (whole, rest) = cell.split_at(cell.find([self.mark, 'e', 'E']).unwrap_or(cell.len()));
         let (sign, digits) = whole.split_at(usize::from(whole.starts_with(['-', '+'])));
         let groups: Vec<&str> = digits

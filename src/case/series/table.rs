@@ -4,6 +4,7 @@ use super::Fault;
 use super::numbers::looks_numeric;
 use crate::case::item::shortened;
 use crate::error::suggest;
+use crate::numeric::counted;
 
 /// In the order in which they are tried; a blank stands for any run of them.
 const DELIMITERS: [char; 5] = ['\t', ';', '|', ',', ' '];
@@ -20,6 +21,8 @@ struct Record {
     line: usize,
     /// Trimmed, and without the empty ones at the end.
     fields: Vec<String>,
+    /// With those.
+    width: usize,
 }
 
 impl Record {
@@ -34,26 +37,44 @@ impl Record {
             .unwrap_or(0)
     }
 
-    /// The columns after the first that have this name: as it is, else in any letter case, else with a
-    /// unit in brackets after it.
+    /// The columns after the first that have this name: as it is, else with a unit after it, else the
+    /// same in any letter case.
     fn columns_named(&self, name: &str) -> Vec<usize> {
-        let plain = |text: &str| text.to_lowercase();
-        let without_unit = |text: &str| plain(text.split(['[', '(']).next().unwrap_or(text).trim());
-        let matches = |is_same: &dyn Fn(&str) -> bool| {
-            (1..self.fields.len())
-                .filter(|&place| is_same(self.field(place)))
-                .collect::<Vec<_>>()
-        };
-        let tries = [
-            matches(&|text| text == name),
-            matches(&|text| plain(text) == plain(name)),
-            matches(&|text| without_unit(text) == plain(name)),
-        ];
-        tries
+        let forms: [fn(&str) -> String; 2] = [str::to_owned, str::to_lowercase];
+        let tries = forms
             .into_iter()
-            .find(|places| !places.is_empty())
-            .unwrap_or_default()
+            .flat_map(|form| [false, true].map(|drops_unit| (form, drops_unit)));
+        let mut found = tries.map(|(form, drops_unit)| {
+            let is_named =
+                |text: &str| form(if drops_unit { without_unit(text) } else { text }) == form(name);
+            (1..self.fields.len())
+                .filter(|&place| is_named(self.field(place)))
+                .collect::<Vec<_>>()
+        });
+        found.find(|places| !places.is_empty()).unwrap_or_default()
     }
+}
+
+fn without_unit(name: &str) -> &str {
+    name.split(['[', '(']).next().unwrap_or(name).trim()
+}
+
+/// Between blanks, a unit in brackets belongs to the name before it, and a comment sign to none.
+fn join_units(words: Vec<String>) -> Vec<String> {
+    let mut fields: Vec<String> = Vec::new();
+    for word in words
+        .into_iter()
+        .filter(|word| !word.is_empty())
+        .skip_while(|word| word == "#" || word == "%")
+    {
+        match fields.last_mut() {
+            Some(name) if word.starts_with(['[', '(']) && !looks_numeric(name) => {
+                *name += &format!(" {word}")
+            }
+            _ => fields.push(word),
+        }
+    }
+    fields
 }
 
 /// Those that are not empty.
@@ -70,16 +91,26 @@ fn records(text: &str, delimiter: char) -> impl Iterator<Item = Record> {
             .iter()
             .take_while(|&&byte| byte == b'\n')
             .count();
-        let fields = record
+        let mut fields: Vec<String> = record
             .iter()
-            .filter(|field| delimiter != ' ' || !field.is_empty());
-        let mut fields: Vec<String> = fields
             .map(|field| field.trim().trim_matches('"').trim().to_owned())
             .collect();
+        if delimiter == ' ' {
+            let is_comment = record.as_slice().starts_with('#');
+            fields = join_units(fields);
+            // A row that is commented out stays so.
+            fields
+                .iter_mut()
+                .take(usize::from(is_comment))
+                .filter(|first| !first.starts_with('#'))
+                .for_each(|first| first.insert(0, '#'));
+        }
+        let width = fields.len();
         while fields.pop_if(|field| field.is_empty()).is_some() {}
         (!fields.is_empty()).then(|| Record {
             line: position.line() as usize + skipped,
             fields,
+            width,
         })
     };
     reader
@@ -120,20 +151,35 @@ pub fn rows(text: &str, column: &str) -> Result<(char, Vec<Cells>), Fault> {
             "give each a name of its own",
         ));
     };
-    let time = first.map_or(0, |first| {
+    let time = first.as_ref().map_or(0, |first| {
         first
             .first_filled()
             .min(header.first_filled())
             .min(place - 1)
     });
-    // A header that starts with a comment sign and a blank has its names one place too far on.
-    let shift = usize::from(delimiter == ' ' && header.field(0) == "#");
+    let is_time = |other: &usize| {
+        *other != time
+            && first
+                .as_ref()
+                .is_some_and(|first| looks_numeric(first.field(*other)))
+    };
+    let is_counter = [
+        "", "#", "index", "no", "no.", "nr", "row", "sample", "scan", "record",
+    ]
+    .contains(&&header.field(time).to_lowercase()[..]);
+    if is_counter && header.columns_named("time").iter().any(is_time) {
+        return Err(Fault::new(
+            header.line,
+            "a counter stands before the time",
+            "put the time in the first column; in pandas, save with index=False",
+        ));
+    }
     let (mut rows, mut footer) = (Vec::new(), None);
     for record in records(text, delimiter).filter(|record| record.line > header.line) {
         let cells = Cells {
             line: record.line,
             time: record.field(time).to_owned(),
-            value: record.field(place - shift).to_owned(),
+            value: record.field(place).to_owned(),
         };
         if record.field(0).starts_with('#') || record.fields == header.fields {
             continue;
@@ -143,16 +189,16 @@ pub fn rows(text: &str, column: &str) -> Result<(char, Vec<Cells>), Fault> {
             footer = footer.or((!rows.is_empty()).then_some(cells));
         } else if footer.is_some() || !looks_numeric(&cells.time) {
             return Err(no_time(&footer.unwrap_or(cells)));
-        } else if record.fields.len() > header.fields.len() - shift {
+        } else if record.fields.len() > header.fields.len() || record.width < header.fields.len() {
             let cause = format!(
-                "the row has {} fields, and the header {}",
-                record.fields.len(),
-                header.fields.len() - shift
+                "the row has {}, and the header {}",
+                counted(record.width, "field"),
+                header.fields.len()
             );
             return Err(Fault::new(
                 record.line,
                 cause,
-                "name every column; with decimal commas, separate the fields by semicolons",
+                "give each column one name and one field in each row; semicolons between them allow decimal commas and blanks",
             ));
         } else {
             rows.push(cells);
