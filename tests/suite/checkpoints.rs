@@ -75,7 +75,7 @@ fn a_signal_within_one_long_window_keeps_its_iterations() {
         let mut running = job.ranks(2).start_run();
         running.await_log("iteration=2 ");
         match number {
-            // MPICH's launcher passes the signal on too, but then exits with 0 whatever its ranks do.
+            // MPICH's launcher passes the signal on too, but may then lose the exit code.
             0 if launcher() == "mpirun" => signal("USR1", running.launcher()),
             1 => running
                 .ranks()

@@ -12,6 +12,7 @@ mod layer;
 mod likeness;
 mod line;
 mod product;
+mod repeats;
 mod separation;
 mod skin;
 mod spectrum;
@@ -143,8 +144,10 @@ impl Modal {
             }
         }
         for (layer, planes) in self.layers.iter().zip(loads) {
-            self.spectrum
-                .transform(Direction::ToModes, planes, Some(layer.normal));
+            repeats::transform_planes(planes, layer.nodes.len(), |planes| {
+                self.spectrum
+                    .transform(Direction::ToModes, planes, Some(layer.normal))
+            });
         }
         if sweep.driven {
             let fixed_terms = model.source.terms.len() - usize::from(model.source.moves());
