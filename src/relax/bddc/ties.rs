@@ -108,7 +108,7 @@ impl Ties {
             .flat_map(|part| self.read(out, part))
             .collect();
 
-        let before = team.clock.switch(Phase::Coarse);
+        let before = team.clock.switch(Phase::Reduction);
         let root = responses.root.as_ref();
         let lengths: Vec<usize> = root
             .iter()
@@ -116,7 +116,9 @@ impl Ties {
             .map(|count| count * steps)
             .collect();
         let mut all = team.world.collect(&own, &lengths);
+        team.clock.switch(Phase::Coarse);
         root.iter().for_each(|(problem, _)| problem.solve(&mut all));
+        team.clock.switch(Phase::Reduction);
         let mut multipliers = team.world.distribute(all, &lengths, own.len()).into_iter();
         team.clock.switch(before);
 
@@ -188,7 +190,7 @@ impl Ties {
                     .chain(kernel),
             );
         }
-        let before = team.clock.switch(Phase::Coarse);
+        let before = team.clock.switch(Phase::Reduction);
         let count: usize = self.constraints.iter().map(Vec::len).sum();
         let sizes = team.world.collect(
             &[message.len() as f64, count as f64],
@@ -201,6 +203,7 @@ impl Ties {
                 .collect::<Vec<_>>()
         });
         let all = team.world.collect(&message, &lengths);
+        team.clock.switch(Phase::Coarse);
         let mut rest = &all[..];
         let subdomains = std::iter::from_fn(|| {
             let size = *rest.split_off_first()? as usize;
