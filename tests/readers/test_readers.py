@@ -17,14 +17,14 @@ AXES = {
 CELLS = (4, 5, 7)
 
 
-def run(folder, dimension, *settings, output="result.h5"):
+def run(folder, dimension, *settings, output="result.h5", wrapper=()):
     axes = "".join(f"{name} = {AXES[name]}\n" for name in "xyz"[:dimension])
     initial = "+".join(["x^2", "3*y", "sin(z)"][:dimension])
     (folder / "case.toml").write_text(
         f"[grid]\n{axes}[time]\nend = 1\nstep = 0.25\n[equation]\ninitial = '{initial}'\n"
         "[boundary]\ndefault = { flux = 1 }\n[decomposition]\nx = [0.1]\n"
     )
-    command = [os.environ["HEATWAVE"], "run", "case.toml", "-o", output]
+    command = [*wrapper, os.environ["HEATWAVE"], "run", "case.toml", "-o", output]
     command += [word for setting in settings for word in ("--set", setting)]
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=60, check=False)
 
@@ -82,6 +82,19 @@ def test_the_layout_of_a_mat_file(tmp_path, dimension, expected):
         with open(tmp_path / "k.mat", "r+b") as file:
             file.write(b"MATLAB 7.3 MAT-file")
         assert np.array_equal(field(tmp_path, dimension, "{file='k.mat',dataset='k'}"), expected)
+
+
+def test_a_read_only_file_system(tmp_path):
+    (tmp_path / "data").mkdir()
+    np.save(tmp_path / "data/k.npy", conductivity(2))
+    with h5py.File(tmp_path / "data/c.h5", "w") as file:
+        file["c"] = conductivity(2)
+    wrapper = ["unshare", "--mount", "sh", "-c", 'mount --bind -o ro data data && ! touch data/x && exec "$@"', "sh"]
+    if subprocess.run([*wrapper, "true"], cwd=tmp_path, capture_output=True, check=False).returncode != 0:
+        pytest.skip("it needs the right to mount")
+    settings = ["equation.conductivity.file=data/k.npy", "equation.capacity={file='data/c.h5',dataset='c'}"]
+    finished = run(tmp_path, 2, *settings, wrapper=wrapper)
+    assert finished.returncode == 0, finished.stderr
 
 
 def test_what_cannot_be_used_is_explained(tmp_path):
