@@ -52,6 +52,11 @@ impl Problem {
         self.time.refined(self.substeps.most)
     }
 
+    /// The stages of the shortest steps within one common step.
+    pub fn most_stages(&self) -> usize {
+        self.substeps.most * self.time.scheme.stages()
+    }
+
     pub fn coarsest_time(&self) -> TimeGrid {
         self.time.refined(self.substeps.least)
     }

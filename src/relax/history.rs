@@ -113,14 +113,16 @@ impl History {
         self.rows.chunk_by(|a, b| a.window == b.window)
     }
 
+    fn last_window(&mut self) -> Option<&mut [Row]> {
+        self.rows
+            .chunk_by_mut(|a, b| a.window == b.window)
+            .next_back()
+    }
+
     /// Gives all rows of the last window one scale, so that their curve is that of the updates.
     /// An iterate that has not converged may be far too large, so then the least scale is taken.
     pub fn settle_scale(&mut self, converged: bool) {
-        let Some(rows) = self
-            .rows
-            .chunk_by_mut(|a, b| a.window == b.window)
-            .next_back()
-        else {
+        let Some(rows) = self.last_window() else {
             return;
         };
         let least = rows
@@ -135,11 +137,8 @@ impl History {
 
     pub fn abandon_window(&mut self) {
         self.settle_scale(false);
-        let last = self
-            .rows
-            .chunk_by_mut(|a, b| a.window == b.window)
-            .next_back();
-        last.into_iter()
+        self.last_window()
+            .into_iter()
             .flatten()
             .for_each(|row| row.is_abandoned = true);
     }

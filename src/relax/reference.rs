@@ -83,7 +83,7 @@ impl<'a> Reference<'a> {
     /// Catches up with a run that resumes at the team's window.
     pub fn skip_to_window(&mut self, team: &Team) -> Result<()> {
         self.steps_solved = team.steps.start;
-        let stages = team.case.problem.finest_time().stages() / team.case.problem.time.steps;
+        let stages = team.case.problem.most_stages();
         match &mut self.body {
             Some(body) if team.steps.start > 0 => body
                 .step(0..team.steps.start * stages)
@@ -101,7 +101,7 @@ impl<'a> Reference<'a> {
         let before = team.clock.switch(Phase::Reference);
         self.steps_solved = steps.end;
         if let Some(body) = &mut self.body {
-            let stages = team.case.problem.finest_time().stages() / team.case.problem.time.steps;
+            let stages = team.case.problem.most_stages();
             let mut all = vec![Vec::new(); body.interfaces.len()];
             for step in steps {
                 body.step(step * stages..(step + 1) * stages)

@@ -18,6 +18,7 @@ use faer::sparse::{SparseColMat, Triplet};
 use faer::{Conj, Mat, MatMut, MatRef};
 use rustfft::FftPlanner;
 
+use super::by_rows;
 use super::convolution::Convolution;
 use crate::error::{Error, Result};
 use crate::numeric::dot;
@@ -39,12 +40,6 @@ struct DenseFactor {
 
 impl DenseFactor {
     fn new(lower: MatRef<f64>, upper: MatRef<f64>, order: Vec<usize>) -> Self {
-        let by_rows = |matrix: MatRef<f64>| {
-            matrix
-                .row_iter()
-                .flat_map(|row| row.iter().copied())
-                .collect()
-        };
         Self {
             order,
             triangles: [by_rows(lower), by_rows(upper)],

@@ -14,6 +14,7 @@
 use faer::linalg::solvers::{DenseSolveCore, Solve};
 use faer::{Mat, Side};
 
+use super::by_rows;
 use super::classes::Class;
 use crate::error::Result;
 use crate::numeric::{add_scaled, vectorised};
@@ -88,12 +89,6 @@ impl Deluxe {
                 let weight = totals[part][number]
                     .partial_piv_lu()
                     .solve(&held[part][number]);
-                let by_rows = |matrix: faer::MatRef<f64>| {
-                    matrix
-                        .row_iter()
-                        .flat_map(|row| row.iter().copied())
-                        .collect()
-                };
                 let layout = &team.members[part].layout;
                 let at_stage = |stage: usize| {
                     class

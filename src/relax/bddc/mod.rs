@@ -135,6 +135,13 @@ impl<'a> Bddc<'a> {
     }
 }
 
+fn by_rows(matrix: faer::MatRef<f64>) -> Vec<f64> {
+    matrix
+        .row_iter()
+        .flat_map(|row| row.iter().copied())
+        .collect()
+}
+
 fn middle(team: &Team) -> usize {
     (team.steps.start + team.steps.end) / 2
 }

@@ -214,7 +214,7 @@ impl Ties {
                 .collect();
             Some((keys, rest.split_off(..steps * size * size)?))
         });
-        let is_symmetric = team.case.problem.finest_time().stages() == team.case.problem.time.steps;
+        let is_symmetric = team.case.problem.most_stages() == 1;
         let problem = team
             .world
             .is_root()
