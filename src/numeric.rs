@@ -72,16 +72,14 @@ pub fn scale(y: &mut [f64], factor: f64) {
     }
 }
 
-/// Starts `values[place]` on its way into the second-level cache. It may lie out of bounds.
+/// Starts a value on its way into the second-level cache. The address need not be valid.
 #[inline(always)]
-pub fn prefetch(values: &[f64], place: usize) {
+pub fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
-        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(
-            values.as_ptr().wrapping_add(place).cast(),
-        );
+        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
     }
-    let _ = (values, place);
+    let _ = address;
 }
 
 /// Where `value` stands in a rising list.

@@ -9,7 +9,7 @@ use super::team::{Pass, Team};
 use crate::case::Window;
 use crate::error::Result;
 use crate::grid::Sides;
-use crate::numeric::vectorised;
+use crate::numeric::{prefetch, vectorised};
 use crate::subdomain::{Fidelity, InterfaceModes};
 use crate::waveform::Waveform;
 
@@ -144,6 +144,16 @@ impl DirectStep {
                 for first in (0..width).step_by(BUNDLE) {
                     let count = BUNDLE.min(width - first);
                     for n in 0..steps {
+                        // The next bundle lies in strides that the processor does not foresee.
+                        for array in [&*values, &self.kernels[0]] {
+                            for line in [0, 8] {
+                                prefetch(
+                                    array
+                                        .as_ptr()
+                                        .wrapping_add(n * width + first + 2 * BUNDLE + line),
+                                );
+                            }
+                        }
                         for (stage, whole) in self.kernels.iter().enumerate().take(steps - n) {
                             kernel[n][stage][..count]
                                 .copy_from_slice(&whole[n * width + first..][..count]);

@@ -86,15 +86,13 @@ impl<'a> Face<'a> {
         self.data_sampler.at(0.0)
     }
 
-    pub fn flow_depends_on_field(&self) -> bool {
-        self.is_value || self.leak_sampler.is_some()
-    }
-
     /// The heat flow into the body. At `places`, one per node, `source` holds the field or, for a
     /// value face, the residual: the flow through that is what its fixed rows lack.
     pub fn heat_flow(&self, places: &[usize], source: &[f64]) -> f64 {
         if self.is_value {
-            places.iter().map(|&place| -source[place]).sum()
+            // In pieces, against round-off: the modal solver takes most of this sum away again.
+            let sum = |piece: &[usize]| piece.iter().map(|&place| -source[place]).sum::<f64>();
+            places.chunks(128).map(sum).sum()
         } else if self.leak.is_empty() {
             self.data.iter().sum()
         } else {

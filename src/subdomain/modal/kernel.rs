@@ -13,6 +13,8 @@ use super::terms::{
     Column, ROWS, RowTerms, Terms, Tile, add_profile, each_row, load, store, sum_profile,
 };
 
+use crate::numeric::prefetch;
+
 const SAFE_DIVISOR: f64 = 1e-60;
 
 impl Spectrum {
@@ -90,7 +92,8 @@ impl WithSimd for Advance<'_, '_> {
                         let rest = simd.splat_f64s(rate + rates[SLAB][slab]);
                         *decay = simd.div_f64s(live, simd.add_f64s(base, rest));
                     }
-                    step_modes(simd, &mut column, terms, &mut tiles, &decay, modes);
+                    column.look_ahead(terms, modes);
+                    step_modes(simd, &mut column, terms, &mut tiles, &decay);
                 }
                 column.leave(terms);
                 let width = S::F64_LANES.min(lanes - lane);
@@ -109,13 +112,12 @@ fn step_modes<S: Simd>(
     terms: &mut Terms,
     tiles: &mut [Tile<S>],
     decay: &[Tile<S>],
-    modes: &[f64],
 ) {
     let guard = simd.splat_f64s(terms.guard);
     let overshoot = terms.overshoot;
     for (number, (stored, decay)) in tiles.iter_mut().zip(decay).enumerate() {
         let (mut tile, decay) = (*stored, *decay);
-        column.fetch_ahead(terms, modes, number);
+
         if let Some(terms) = column.row_terms::<1, 1>(number) {
             if overshoot.is_none()
                 && terms.load_profiles[0]
@@ -131,6 +133,7 @@ fn step_modes<S: Simd>(
         } else if let Some(terms) = column.row_terms::<2, 2>(number) {
             step_tile(simd, terms, &mut tile, &decay, guard, overshoot);
         } else {
+            column.fetch_ahead(number);
             for step in 0..terms.steps {
                 let start = tile;
                 column.add_loads(terms, step, number, &mut tile);
@@ -154,8 +157,13 @@ fn step_tile<S: Simd, const L: usize, const O: usize>(
     guard: S::f64s,
     overshoot: Option<f64>,
 ) {
+    let mut ahead = terms.ahead.iter().copied();
     let Some(factor) = overshoot else {
+        if terms.is_single {
+            return step_first_row(simd, terms, &mut tile[0], decay[0], guard);
+        }
         for (loads, outputs) in terms.loads.iter().zip(terms.outputs) {
+            ahead.next().into_iter().for_each(prefetch);
             step_once(
                 simd,
                 (loads, terms.load_profiles),
@@ -165,8 +173,9 @@ fn step_tile<S: Simd, const L: usize, const O: usize>(
                 guard,
             );
         }
-        return;
+        return ahead.for_each(prefetch);
     };
+    ahead.for_each(prefetch);
     for (loads, [first, second]) in terms
         .loads
         .as_chunks::<2>()
@@ -193,6 +202,33 @@ fn step_tile<S: Simd, const L: usize, const O: usize>(
             guard,
         );
     }
+}
+
+#[inline(always)]
+fn step_first_row<S: Simd, const L: usize, const O: usize>(
+    simd: S,
+    terms: RowTerms<S, L, O>,
+    mode: &mut S::f64s,
+    decay: S::f64s,
+    guard: S::f64s,
+) {
+    let mut ahead = terms.ahead.iter().copied();
+    for (loads, outputs) in terms.loads.iter().zip(terms.outputs) {
+        ahead.next().into_iter().for_each(prefetch);
+        let mut gain = guard;
+        for (load, profile) in loads.iter().zip(terms.load_profiles) {
+            gain = simd.mul_add_e_f64s(
+                *load,
+                simd.mul_f64s(decay, simd.splat_f64s(profile[0])),
+                gain,
+            );
+        }
+        *mode = simd.mul_add_e_f64s(*mode, decay, gain);
+        for (output, profile) in outputs.iter_mut().zip(terms.output_profiles) {
+            *output = simd.mul_add_e_f64s(*mode, simd.splat_f64s(profile[0]), *output);
+        }
+    }
+    ahead.for_each(prefetch);
 }
 
 #[inline(always)]
@@ -232,26 +268,50 @@ fn step_scaled_tile<S: Simd>(
 ) {
     let ([profile], [output_profile]) = (terms.load_profiles, terms.output_profiles);
     let (mut z, mut weights) = (*tile, *decay);
-    let mut steps = terms.loads.iter().zip(terms.outputs);
-    let Some(([first], [output])) = steps.next() else {
+    let (Some(([first], loads)), Some(([pending], outputs))) =
+        (terms.loads.split_first(), terms.outputs.split_first_mut())
+    else {
         return;
     };
     each_row!(row => {
         weights[row] = simd.mul_f64s(decay[row], simd.splat_f64s(profile[row] * output_profile[row]));
         z[row] = simd.mul_add_e_f64s(tile[row], simd.splat_f64s(profile[row].recip()), *first);
-        *output = simd.mul_add_e_f64s(z[row], weights[row], *output);
     });
-    for ([load], [output]) in steps {
-        each_row!(row => {
-            z[row] = simd.mul_add_e_f64s(z[row], decay[row], *load);
-        });
-        // Two chains, since each multiply-add waits for the one before it.
-        let mut sums = [*output, simd.mul_f64s(z[1], weights[1])];
-        each_row!(row in [0, 2, 3, 4, 5, 6, 7] => {
-            sums[row % 2] = simd.mul_add_e_f64s(z[row], weights[row], sums[row % 2]);
-        });
-        *output = simd.add_f64s(sums[0], sums[1]);
+    // Each multiply-add of a sum waits for the one before it. So a step's sum is begun in one
+    // round and finished in the next, side by side with the next one's beginning.
+    let (mut sum, mut pending) = (*pending, pending);
+    each_row!(row in [0, 1, 2, 3] => { sum = simd.mul_add_e_f64s(z[row], weights[row], sum); });
+    macro_rules! round {
+        ($load:expr, $output:expr) => {
+            let (load, output): (S::f64s, &mut S::f64s) = ($load, $output);
+            let mut next = *output;
+            each_row!(row in [0, 1, 2, 3] => {
+                z[row] = simd.mul_add_e_f64s(z[row], decay[row], load);
+                sum = simd.mul_add_e_f64s(z[row + 4], weights[row + 4], sum);
+                z[row + 4] = simd.mul_add_e_f64s(z[row + 4], decay[row + 4], load);
+                next = simd.mul_add_e_f64s(z[row], weights[row], next);
+            });
+            (*pending, sum) = (sum, next);
+            pending = output;
+        };
     }
+    // Four rounds at a time leave few other instructions, and hide one fetch.
+    let ((loads, last_loads), (outputs, last_outputs)) =
+        (loads.as_chunks::<4>(), outputs.as_chunks_mut::<4>());
+    let mut ahead = terms.ahead.iter().copied();
+    for (loads, [[a], [b], [c], [d]]) in loads.iter().zip(outputs) {
+        ahead.next().into_iter().for_each(prefetch);
+        round!(loads[0][0], a);
+        round!(loads[1][0], b);
+        round!(loads[2][0], c);
+        round!(loads[3][0], d);
+    }
+    for ([load], [output]) in last_loads.iter().zip(last_outputs) {
+        round!(*load, output);
+    }
+    each_row!(row in [4, 5, 6, 7] => { sum = simd.mul_add_e_f64s(z[row], weights[row], sum); });
+    *pending = sum;
+    ahead.for_each(prefetch);
     each_row!(row => {
         tile[row] = simd.mul_f64s(simd.mul_f64s(z[row], decay[row]), simd.splat_f64s(profile[row]));
     });

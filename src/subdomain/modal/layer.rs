@@ -1,5 +1,6 @@
 //! The planes of free nodes through which the modes meet boundaries and interfaces.
 
+use super::Point;
 use super::spectrum::Spectrum;
 use crate::grid::{Block, Index, Side};
 use crate::numeric::place_in;
@@ -100,15 +101,37 @@ impl Layer {
         }
     }
 
-    /// Whether a sweep needs its values; `reading` says if that takes heat flows.
-    pub fn is_read(&self, model: &Model, reading: bool) -> bool {
+    /// Whether a sweep needs its values.
+    pub fn is_read(&self, model: &Model) -> bool {
         match self.role {
             Role::Interface => model.taps.is_empty(),
-            Role::Face(face) => {
-                reading && model.taps.is_empty() && model.faces[face].flow_depends_on_field()
-            }
+            Role::Face(_) => false,
             Role::Tap => true,
         }
+    }
+
+    /// The heat that its nodes lose to a value or convection face at zero. The conductances to that
+    /// face separate like all others, so this takes no transform.
+    pub fn outflow(&self, model: &Model, spectrum: &Spectrum) -> Option<Point> {
+        let Role::Face(face) = self.role else {
+            return None;
+        };
+        let face = &model.faces[face];
+        let conductance = |node: usize| match self.feeds[node] {
+            (_, weight) if face.is_value => weight,
+            (entry, _) => face.leak.get(entry).copied().unwrap_or(0.0),
+        };
+        let (first, strides) = (
+            conductance(0),
+            self.nodes.permuted(spectrum.order).strides(),
+        );
+        (first > 0.0).then(|| Point {
+            channel: model.flow_channel(face.side),
+            profiles: [0, 1, 2].map(|k| match k == self.normal {
+                true => self.profile.iter().map(|weight| -first * weight).collect(),
+                false => spectrum.bases[k].profile(|i| conductance(i * strides[k]) / first),
+            }),
+        })
     }
 
     pub fn append_loads(&self, data: &[f64], planes: &mut Vec<f64>) {

@@ -1,11 +1,13 @@
 //! The modal local solver, for steady coefficients that separate by axis.
 //!
 //! The field stays in the eigenbasis for a whole sweep. Only the outer layers of nodes are
-//! transformed at each step: loads on the way in, values on the way out.
+//! transformed at each step: loads on the way in, interface values on the way out.
 
 mod basis;
 #[cfg(feature = "kernel-benchmarks")]
 pub mod benchmarks;
+mod dense;
+mod fixed_rows;
 mod fourier;
 mod kernel;
 mod layer;
@@ -66,11 +68,17 @@ pub struct Modal {
     skin: Skin,
     /// The modes of each source term's shape, made when first needed.
     shapes: Vec<Vec<f64>>,
-    /// Per probe, its interpolation weights in modes along each kernel axis.
-    probes: Vec<[Vec<f64>; 3]>,
+    points: Vec<Point>,
     buffers: Buffers,
     /// Where the last sweep ended, for one that resumes it.
     modes: Vec<f64>,
+}
+
+/// A reading that is a weighted sum of the free nodes: a probe, or their part in a face's heat flow.
+struct Point {
+    channel: usize,
+    /// Its weights in modes, along each kernel axis.
+    profiles: [Vec<f64>; 3],
 }
 
 /// What passes to and from the kernel for one block of steps. An empty buffer takes no part.
@@ -81,7 +89,7 @@ struct Buffers {
     values: Vec<Vec<f64>>,
     /// Per source term.
     amplitudes: Vec<Vec<f64>>,
-    /// Per probe.
+    /// Per point.
     points: Vec<Vec<f64>>,
 }
 
@@ -89,21 +97,26 @@ impl Modal {
     pub fn new(separation: &Separation, model: &Model, ports: Ports) -> Result<Self> {
         let spectrum = Spectrum::new(separation, model.nodes, ports.free)?;
         let layers = Layer::all(model, &ports, &spectrum);
-        let probes = model.probes.iter().map(|probe| {
-            [0, 1, 2].map(|k| {
+        let probes = model.probes.iter().map(|probe| Point {
+            channel: probe.channel,
+            profiles: [0, 1, 2].map(|k| {
                 let axis = spectrum.order[k];
                 spectrum.bases[k].profile(|i| probe.weight(axis, ports.free.start[axis] + i))
-            })
+            }),
         });
+        let flows = layers
+            .iter()
+            .filter_map(|layer| layer.outflow(model, &spectrum));
+        let points: Vec<Point> = probes.chain(flows).collect();
         Ok(Self {
             skin: Skin::new(model, &ports, &layers, spectrum.order),
-            probes: probes.collect(),
             buffers: Buffers {
                 loads: vec![Vec::new(); layers.len()],
                 values: vec![Vec::new(); layers.len()],
                 amplitudes: vec![Vec::new(); model.source.terms.len()],
-                points: vec![Vec::new(); model.probes.len()],
+                points: vec![Vec::new(); points.len()],
             },
+            points,
             shapes: Vec::new(),
             modes: Vec::new(),
             layers,
@@ -194,7 +207,7 @@ impl Modal {
                 });
             }
             values.clear();
-            if layer.is_read(model, reading) {
+            if layer.is_read(model) {
                 values.resize(steps * width, 0.0);
                 terms.outputs[layer.normal].push(PlaneOutput {
                     profile,
@@ -213,7 +226,7 @@ impl Modal {
             }
             terms.volumes.push(VolumeLoad { shape, amplitudes });
         }
-        for (profiles, values) in self.probes.iter().zip(points).filter(|_| reading) {
+        for (Point { profiles, .. }, values) in self.points.iter().zip(points).filter(|_| reading) {
             values.clear();
             values.resize(steps, 0.0);
             terms.points.push(PointOutput { profiles, values });
@@ -257,8 +270,8 @@ impl Modal {
             if let Some(readings) = &mut sweep.readings {
                 let readings = &mut readings[number * model.channels()..];
                 self.skin.add_readings(model, readings);
-                for (probe, values) in model.probes.iter().zip(&self.buffers.points) {
-                    readings[probe.channel] += values[within];
+                for (point, values) in self.points.iter().zip(&self.buffers.points) {
+                    readings[point.channel] += values[within];
                 }
             }
         }

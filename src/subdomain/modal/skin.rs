@@ -1,23 +1,15 @@
 //! The values at and just under the faces of a box at one step, and what is read off them.
 //!
-//! They are kept side by side: the interface row, the data of the value faces, then the layers.
+//! They are kept side by side: the interface row, the data of the value faces, the layers that are
+//! read, and a zero. That stands for the free nodes in heat flows, to which the kernel adds their part.
 //! In the box's own array, a face across x would have each node on a cache line of its own.
 
+use super::fixed_rows::FixedRows;
 use super::layer::Layer;
 use crate::grid::{Block, Index};
 use crate::numeric::place_in;
 use crate::subdomain::model::Model;
 use crate::subdomain::ports::{Port, Ports};
-
-/// The matrix row of a fixed node, with nodes as places in the skin.
-struct Row {
-    own: u32,
-    node: u32,
-    neighbours: [u32; 6],
-    conductances: [f64; 6],
-    storage: f64,
-    leak: f64,
-}
 
 /// Where each part of the skin starts.
 struct Layout {
@@ -26,13 +18,16 @@ struct Layout {
     /// Per face of the model; only value faces take room.
     faces: Vec<usize>,
     layers: Vec<usize>,
+    zero: usize,
 }
 
 pub struct Skin {
     layout: Layout,
     values: Vec<f64>,
     /// The held interface nodes, then the nodes of the value faces.
-    rows: Vec<Row>,
+    rows: FixedRows,
+    /// Per row: its offset in the box.
+    nodes: Vec<usize>,
     /// Per row: its value a step ago, and `load - A u` now.
     previous: Vec<f64>,
     residuals: Vec<f64>,
@@ -49,9 +44,9 @@ impl Layout {
     fn place(&self, model: &Model, layers: &[Layer], index: Index) -> usize {
         if self.free.contains(index) {
             let mut candidates = layers.iter().zip(&self.layers);
-            let found = candidates
-                .find(|(layer, _)| layer.is_read(model, true) && layer.nodes.contains(index));
-            return found.map_or(0, |(layer, start)| {
+            let found =
+                candidates.find(|(layer, _)| layer.is_read(model) && layer.nodes.contains(index));
+            return found.map_or(self.zero, |(layer, start)| {
                 start
                     + layer
                         .nodes
@@ -86,36 +81,39 @@ impl Skin {
                 .iter()
                 .map(|face| room(if face.is_value { face.nodes.len() } else { 0 }))
                 .collect(),
-            layers: layers.iter().map(|layer| room(layer.nodes.len())).collect(),
+            layers: layers
+                .iter()
+                .map(|layer| {
+                    room(if layer.is_read(model) {
+                        layer.nodes.len()
+                    } else {
+                        0
+                    })
+                })
+                .collect(),
+            zero: room(1),
         };
         let place = |node: usize| layout.place(model, layers, model.nodes.index(node));
-        let row = |node: usize| {
-            let own = place(node) as u32;
-            let (mut neighbours, mut conductances) = ([own; 6], [0.0; 6]);
-            for (slot, (other, conductance)) in model.operator.links(node).enumerate() {
-                (neighbours[slot], conductances[slot]) = (place(other) as u32, conductance);
-            }
-            let (storage, leak) = (model.operator.storage[node], model.operator.leak[node]);
-            Row {
-                own,
-                node: node as u32,
-                neighbours,
-                conductances,
-                storage,
-                leak,
-            }
-        };
-        let mut rows: Vec<Row> = ports.held.iter().map(|port| row(port.node)).collect();
+        let fixed_place = |node: usize| layout.place(model, &[], model.nodes.index(node));
+        let mut nodes: Vec<usize> = ports.held.iter().map(|port| port.node).collect();
+        let mut rows = FixedRows::default();
+        rows.add_group(
+            nodes
+                .iter()
+                .map(|&node| model.operator.row(node).renumbered(place)),
+        );
         let face_places = model.faces.iter().map(|face| match face.is_value {
             true => {
-                rows.extend(face.offsets.iter().map(|&node| row(node)));
-                (rows.len() - face.offsets.len()..rows.len()).collect()
+                let row = |&node: &usize| model.operator.row(node).renumbered(fixed_place);
+                rows.add_group(face.offsets.iter().map(row));
+                nodes.extend(&face.offsets);
+                (nodes.len() - face.offsets.len()..nodes.len()).collect()
             }
             false => face
                 .offsets
                 .iter()
                 .take(face.leak.len())
-                .map(|&node| place(node))
+                .map(|&node| fixed_place(node))
                 .collect(),
         });
         let face_places = face_places.collect();
@@ -126,9 +124,9 @@ impl Skin {
             .enumerate()
             .filter(|(_, face)| !face.is_value)
         {
-            let indices = rows
+            let indices = nodes
                 .iter()
-                .map(|row| model.nodes.index(row.node as usize))
+                .map(|&node| model.nodes.index(node))
                 .enumerate();
             let on_face = indices.filter(|(_, index)| face.nodes.contains(*index));
             face_loads.extend(on_face.map(|(row, index)| (row, number, face.nodes.offset(index))));
@@ -149,9 +147,10 @@ impl Skin {
         Self {
             layout,
             values: vec![0.0; length],
-            previous: vec![0.0; rows.len()],
-            residuals: vec![0.0; rows.len()],
+            previous: vec![0.0; nodes.len()],
+            residuals: vec![0.0; nodes.len()],
             rows,
+            nodes,
             face_loads,
             value_outputs,
             face_places,
@@ -160,17 +159,18 @@ impl Skin {
 
     /// Takes the fixed values before a sweep's first step.
     pub fn load(&mut self, field: &[f64]) {
-        for (row, previous) in self.rows.iter().zip(&mut self.previous) {
-            *previous = field[row.node as usize];
-            self.values[row.own as usize] = *previous;
+        for ((place, &node), previous) in
+            self.rows.places().zip(&self.nodes).zip(&mut self.previous)
+        {
+            (*previous, self.values[place]) = (field[node], field[node]);
         }
     }
 
     /// Gives them back after its last.
     pub fn store(&self, field: &mut [f64]) {
-        self.rows
-            .iter()
-            .for_each(|row| field[row.node as usize] = self.values[row.own as usize]);
+        for (place, &node) in self.rows.places().zip(&self.nodes) {
+            field[node] = self.values[place];
+        }
     }
 
     pub fn set_interface(&mut self, input: &[f64]) {
@@ -195,26 +195,18 @@ impl Skin {
     /// Completes a step in the first `count` rows.
     pub fn balance(&mut self, model: &Model, step: usize, count: usize, driven: bool) {
         let overshoot = model.time.scheme.overshoot(step);
-        let values = &self.values[..];
-        for ((row, previous), residual) in self.rows[..count]
-            .iter()
-            .zip(&mut self.previous)
-            .zip(&mut self.residuals)
-        {
-            let own = values[row.own as usize];
-            let flow = |slot: usize| {
-                row.conductances[slot] * (values[row.neighbours[slot] as usize] - own)
-            };
-            let conducted = (flow(0) + flow(1)) + (flow(2) + flow(3)) + (flow(4) + flow(5));
-            *residual = row.storage * (*previous - own) - row.leak * own + conducted;
-            *previous = overshoot.map_or(own, |factor| *previous + factor * (own - *previous));
-        }
+        self.rows.balance(
+            &self.values,
+            &mut self.previous,
+            overshoot,
+            &mut self.residuals[..count],
+        );
         if !driven {
             return;
         }
         for term in &model.source.terms {
-            for (row, residual) in self.rows[..count].iter().zip(&mut self.residuals) {
-                *residual += term.amplitude * term.shape[row.node as usize];
+            for (&node, residual) in self.nodes[..count].iter().zip(&mut self.residuals) {
+                *residual += term.amplitude * term.shape[node];
             }
         }
         for &(row, face, entry) in self.face_loads.iter().filter(|load| load.0 < count) {
@@ -223,7 +215,7 @@ impl Skin {
     }
 
     pub fn rows(&self) -> usize {
-        self.rows.len()
+        self.nodes.len()
     }
 
     /// One row of a sweep's output: fluxes at the `held` ports, and values elsewhere.
@@ -236,12 +228,9 @@ impl Skin {
             .for_each(|&(column, place)| output[column] = self.values[place]);
     }
 
-    /// Adds the heat flows, and the fixed nodes' share of the probes. All rows must be balanced.
+    /// Adds the fixed nodes' share of the probes and the heat flows. All rows must be balanced.
     pub fn add_readings(&self, model: &Model, readings: &mut [f64]) {
-        let fixed_value = |index: Index| match self.layout.free.contains(index) {
-            true => 0.0,
-            false => self.values[self.layout.place(model, &[], index)],
-        };
+        let fixed_value = |index: Index| self.values[self.layout.place(model, &[], index)];
         model.read_probes(fixed_value, readings);
         for (face, places) in model.faces.iter().zip(&self.face_places) {
             let source = if face.is_value {

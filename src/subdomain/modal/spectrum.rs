@@ -7,6 +7,9 @@ use super::separation::{LANE, ROW, SLAB, Separation};
 use crate::error::Result;
 use crate::grid::Block;
 
+/// So many values stay in cache from the transform along one axis to that along the next.
+const CACHED: usize = 1 << 15;
+
 /// Arrays of modes are stored `[slab][row][lane]`.
 pub struct Spectrum {
     /// The grid axis of the lane, the row and the slab.
@@ -72,10 +75,20 @@ impl Spectrum {
 
     /// Transforms any number of arrays in a row: planes across `normal`, or else whole boxes.
     pub fn transform(&self, direction: Direction, values: &mut [f64], normal: Option<usize>) {
-        let mut stride = 1;
-        for k in (0..3).filter(|&k| Some(k) != normal) {
-            self.bases[k].transform(direction, values, stride);
-            stride *= self.bases[k].len();
+        let [lane, row, slab] = &self.bases;
+        let [first, second] = match normal {
+            Some(LANE) => [row, slab],
+            Some(ROW) => [lane, slab],
+            _ => [lane, row],
+        };
+        let plane = first.len() * second.len();
+        // The FFT takes lines in pairs.
+        for planes in values.chunks_mut(plane * CACHED.div_ceil(plane).next_multiple_of(2)) {
+            first.transform(direction, planes, 1);
+            second.transform(direction, planes, first.len());
+        }
+        if normal.is_none() {
+            slab.transform(direction, values, plane);
         }
     }
 

@@ -12,8 +12,8 @@ use super::separation::{LANE, ROW, SLAB};
 use crate::numeric::prefetch;
 
 pub const ROWS: usize = 8;
-/// Planes are packed for this many columns at once, which reads and writes them in long runs.
-const BATCH: usize = 16;
+/// Planes are packed for this many columns at once: runs of a few cache lines, into a buffer that stays near.
+const BATCH: usize = 4;
 pub type Tile<S> = [<S as Simd>::f64s; ROWS];
 
 /// Repeats a block for each row of a tile. A loop would let the compiler move the tile to memory.
@@ -67,7 +67,7 @@ pub struct Column<S: Simd> {
     shape: [usize; 3],
     lane: usize,
     slab: usize,
-    steps_per_tile: usize,
+
     /// Planes across the row axis: the common case, and the fast one. Points count as outputs.
     row_loads: Packed<S>,
     row_outputs: Packed<S>,
@@ -76,6 +76,8 @@ pub struct Column<S: Simd> {
     /// Whether there is any term besides.
     other_loads: bool,
     other_outputs: bool,
+    /// What later columns will need from memory.
+    ahead: Vec<*const f64>,
 }
 
 struct Packed<S: Simd> {
@@ -146,7 +148,7 @@ impl<S: Simd> Column<S> {
             shape,
             lane: 0,
             slab: 0,
-            steps_per_tile: terms.steps.div_ceil(tiles),
+            ahead: Vec::new(),
             row_loads: Packed::new(zero, &loads, tiles, terms.steps, batch),
             row_outputs: Packed::new(zero, &outputs, tiles, terms.steps, batch),
             shapes: terms
@@ -220,26 +222,47 @@ impl<S: Simd> Column<S> {
         }
     }
 
-    /// Fetches one tile's share of what later columns need: the next one's modes, and the planes of
-    /// the next batch. Both are read in strides that the processor does not foresee.
+    /// Lists the next column's modes, and this one's share of the next batch of planes. Both are read
+    /// in strides that the processor does not foresee.
     #[inline(always)]
-    pub fn fetch_ahead(&self, terms: &Terms, modes: &[f64], number: usize) {
+    pub fn look_ahead(&mut self, terms: &Terms, modes: &[f64]) {
         let [lanes, rows, slabs] = self.shape;
-        if !(self.lane / S::F64_LANES).is_multiple_of(8 / S::F64_LANES.min(8)) {
+        self.ahead.clear();
+        if !self.lane.is_multiple_of(8) {
             return;
         }
-        let first = (self.slab * rows + number * ROWS) * lanes + self.lane;
-        each_row!(row => { prefetch(modes, first + row * lanes + 15); });
-        let place = self.slab * lanes + self.lane + lanes.min(BATCH * S::F64_LANES);
-        for step in
-            number * self.steps_per_tile..terms.steps.min((number + 1) * self.steps_per_tile)
-        {
-            for load in &terms.loads[ROW] {
-                prefetch(load.planes, step * load.stride + place);
-            }
-            for output in &terms.outputs[ROW] {
-                prefetch(output.planes, step * slabs * lanes + place);
-            }
+        let mut list = |values: &[f64], first: usize, stride: usize, count: usize| {
+            let places = (0..count).map(|number| first + number * stride);
+            self.ahead
+                .extend(places.map(|place| values.as_ptr().wrapping_add(place)));
+        };
+        list(
+            modes,
+            self.slab * rows * lanes + self.lane + 15,
+            lanes,
+            rows,
+        );
+        // The line in which a vector ends; it starts in that of the one before.
+        let place = self.slab * lanes + self.lane + lanes.min(BATCH * S::F64_LANES) + 7;
+        for load in terms.loads[ROW].iter().filter(|load| load.stride > 0) {
+            list(load.planes, place, load.stride, terms.steps);
+        }
+        for output in &terms.outputs[ROW] {
+            list(output.planes, place, slabs * lanes, terms.steps);
+        }
+    }
+
+    /// One tile's share of that.
+    #[inline(always)]
+    fn share_ahead(ahead: &[*const f64], rows: usize, number: usize) -> &[*const f64] {
+        let share = ahead.len().div_ceil(rows.div_ceil(ROWS));
+        &ahead[ahead.len().min(number * share)..ahead.len().min((number + 1) * share)]
+    }
+
+    #[inline(always)]
+    pub fn fetch_ahead(&self, number: usize) {
+        for &place in Self::share_ahead(&self.ahead, self.shape[ROW], number) {
+            prefetch(place);
         }
     }
 
@@ -257,6 +280,8 @@ impl<S: Simd> Column<S> {
             return None;
         }
         Some(RowTerms {
+            is_single: number * ROWS + 1 == self.shape[ROW],
+            ahead: Self::share_ahead(&self.ahead, self.shape[ROW], number),
             load_profiles: &self.row_loads.profiles.as_chunks().0[number],
             output_profiles: &self.row_outputs.profiles.as_chunks().0[number],
             loads: self.row_loads.values[self.row_loads.column.clone()]
@@ -343,6 +368,10 @@ impl<S: Simd> Column<S> {
 }
 
 pub struct RowTerms<'a, S: Simd, const L: usize, const O: usize> {
+    /// Whether the tile has only its first row, as the last of `8n + 1` rows has.
+    pub is_single: bool,
+    /// To be fetched meanwhile.
+    pub ahead: &'a [*const f64],
     pub load_profiles: &'a [[f64; ROWS]; L],
     pub output_profiles: &'a [[f64; ROWS]; O],
     /// Per step.

@@ -56,6 +56,7 @@ fn bases_diagonalise_uniform_and_stiff_lines() {
     let lines = [
         vec![40.0; 2],
         vec![40.0; 31],
+        vec![40.0; 48],
         vec![40.0; 256],
         vec![40.0; 211],
         stiff,
