@@ -204,13 +204,11 @@ impl Operator {
             1.0,
             out,
             #[inline(always)]
-            |start, out| {
+            |start, count| {
                 let [load, previous, u, storage, leak] =
-                    [load, previous, u, &self.storage, &self.leak]
-                        .map(|a| &a[start..][..out.len()]);
-                for i in 0..out.len() {
-                    out[i] = load[i] + storage[i] * (previous[i] - u[i] + guard) - leak[i] * u[i];
-                }
+                    [load, previous, u, &self.storage, &self.leak].map(|a| &a[start..][..count]);
+                #[inline(always)]
+                move |i| load[i] + storage[i] * (previous[i] - u[i] + guard) - leak[i] * u[i]
             },
         );
     }
@@ -231,45 +229,95 @@ impl Operator {
             -1.0,
             out,
             #[inline(always)]
-            |start, out| {
+            |start, count| {
                 let [u, storage, leak] =
-                    [u, &self.storage, &self.leak].map(|a| &a[start..][..out.len()]);
-                for i in 0..out.len() {
-                    out[i] = (storage[i] + leak[i]) * u[i];
+                    [u, &self.storage, &self.leak].map(|a| &a[start..][..count]);
+                #[inline(always)]
+                move |i| (storage[i] + leak[i]) * u[i]
+            },
+        );
+    }
+
+    /// `out` becomes `sign` times the heat conducted into each node, plus a term of its own. For some
+    /// nodes in a row, `terms(start, count)` gives that as a function of the place among them.
+    #[inline(always)]
+    fn with_conduction<T: Fn(usize) -> f64>(
+        &self,
+        u: &[f64],
+        sign: f64,
+        out: &mut [f64],
+        terms: impl Fn(usize, usize) -> T,
+    ) {
+        let (strides, length) = (self.nodes.strides(), out.len());
+        let slab = strides[self.conductance.len() - 1];
+        vectorised(
+            #[inline(always)]
+            || {
+                let inner = &mut out[slab..length - slab];
+                let term = terms(slab, inner.len());
+                match self.conductance.len() {
+                    1 => self.conduct_inside::<1>(u, sign, slab, inner, term),
+                    2 => self.conduct_inside::<2>(u, sign, slab, inner, term),
+                    _ => self.conduct_inside::<3>(u, sign, slab, inner, term),
+                }
+                // The first and the last slab lack some neighbours.
+                for start in [0, length - slab] {
+                    let (out, term) = (&mut out[start..][..slab], terms(start, slab));
+                    for (i, out) in out.iter_mut().enumerate() {
+                        *out = term(i);
+                    }
+                    for (conductance, stride) in self.conductance.iter().zip(strides) {
+                        conduct(
+                            out,
+                            sign,
+                            &conductance[start..],
+                            &u[start..],
+                            &u[start + stride..],
+                        );
+                        let first = start.max(stride);
+                        let below = first - stride;
+                        conduct(
+                            &mut out[first - start..],
+                            sign,
+                            &conductance[below..],
+                            &u[first..],
+                            &u[below..],
+                        );
+                    }
                 }
             },
         );
     }
 
-    /// Fills each piece of `out` by `begin`, then adds `sign` times the heat conducted into each
-    /// node while the piece is still in cache.
+    /// All `D` axes in one loop, which keeps every array streaming from memory at once.
     #[inline(always)]
-    fn with_conduction(
+    fn conduct_inside<const D: usize>(
         &self,
         u: &[f64],
         sign: f64,
+        start: usize,
         out: &mut [f64],
-        begin: impl Fn(usize, &mut [f64]),
+        term: impl Fn(usize) -> f64,
     ) {
-        let strides = self.nodes.strides();
-        vectorised(
-            #[inline(always)]
-            || {
-                for (number, out) in out.chunks_mut(PIECE).enumerate() {
-                    let start = number * PIECE;
-                    begin(start, out);
-                    for (conductance, stride) in self.conductance.iter().zip(strides) {
-                        let above = u.get(start + stride..).unwrap_or(&[]);
-                        conduct(out, sign, &conductance[start..], &u[start..], above);
-                        let first = start.max(stride);
-                        if let Some(out) = out.get_mut(first - start..) {
-                            let below = first - stride;
-                            conduct(out, sign, &conductance[below..], &u[first..], &u[below..]);
-                        }
-                    }
-                }
-            },
-        );
+        let (strides, count) = (self.nodes.strides(), out.len());
+        let own = &u[start..][..count];
+        let mut links = [[own; 4]; D];
+        for axis in 0..D {
+            let (conductance, below) = (&self.conductance[axis], start - strides[axis]);
+            links[axis] = [
+                &conductance[below..][..count],
+                &u[below..][..count],
+                &conductance[start..][..count],
+                &u[start + strides[axis]..][..count],
+            ];
+        }
+        for i in 0..count {
+            let mut conducted = 0.0;
+            for [down, below, up, above] in links {
+                conducted += down[i] * (below[i] - own[i]) + up[i] * (above[i] - own[i]);
+            }
+            out[i] = term(i) + sign * conducted;
+        }
     }
 }
 

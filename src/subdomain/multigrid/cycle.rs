@@ -88,8 +88,9 @@ impl Grid {
         self.matrix.layout
     }
 
-    /// Improves `solution`, or finds one from zero. Returns its largest change.
-    pub fn cycle(&mut self, from_zero: bool) -> f32 {
+    /// Improves `solution`, or finds one from zero, by `boost` times the cycle's change. Returns the
+    /// largest change.
+    pub fn cycle(&mut self, from_zero: bool, boost: f32) -> f32 {
         let Self {
             matrix,
             load,
@@ -112,10 +113,10 @@ impl Grid {
                     #[inline(always)]
                     || descent.down(matrix, load, (!from_zero).then_some(&*solution)),
                 );
-                descent.grid.cycle(true);
+                descent.grid.cycle(true, 1.0);
                 vectorised(
                     #[inline(always)]
-                    || descent.up(matrix, load, solution, from_zero),
+                    || descent.up(matrix, load, solution, from_zero, boost),
                 )
             }
         }
@@ -164,7 +165,14 @@ impl Descent {
 
     /// Adds the coarser grid's solution, and smooths into `solution`.
     #[inline(always)]
-    fn up(&mut self, matrix: &Matrix, load: &Slabs, solution: &mut Slabs, from_zero: bool) -> f32 {
+    fn up(
+        &mut self,
+        matrix: &Matrix,
+        load: &Slabs,
+        solution: &mut Slabs,
+        from_zero: bool,
+        boost: f32,
+    ) -> f32 {
         let (count, [first, second]) = (matrix.layout.count, self.damping);
         let [corrected, once] = &mut self.rings;
         let mut result = vec![0.0; matrix.layout.pitch];
@@ -198,8 +206,9 @@ impl Descent {
                 matrix.smooth(k, first, load, once, &mut result);
                 for (stored, new) in solution.get_mut(k).iter_mut().zip(&result) {
                     let old = if from_zero { 0.0 } else { *stored };
-                    change = u32::max(change, (new - old).abs().to_bits());
-                    *stored = *new;
+                    let step = boost * (new - old);
+                    change = u32::max(change, step.abs().to_bits());
+                    *stored = old + step;
                 }
             }
         }

@@ -5,6 +5,7 @@
 
 mod cycle;
 mod level;
+mod lines;
 mod transfer;
 
 use super::operator::Operator;
@@ -17,6 +18,8 @@ use level::{Matrix, Slabs};
 
 /// Enough for an error that the cycle misses to stand out, even on a few nodes of a large box.
 const TRIAL_CYCLES: usize = 10;
+/// Enough for a rough rate.
+const TUNING_CYCLES: usize = 5;
 const SLOWEST_RATE: f64 = 0.45;
 const MAX_CYCLES: usize = 40;
 /// The coarser grids are made anew once a coefficient has changed by the first of these factors,
@@ -40,7 +43,8 @@ pub struct Hierarchy {
     /// What `grid` has the matrix multiplied by.
     factor: f64,
     precision: f64,
-    /// By which a cycle shrinks the error.
+    /// What a cycle's change is multiplied by, and by which it then shrinks the error.
+    boost: f32,
     rate: f64,
 }
 
@@ -48,8 +52,23 @@ impl Hierarchy {
     /// `None` where multigrid does not suit the matrix. `widths` are those of the cells.
     pub fn new(operator: &Operator, free: Block, widths: Vec<Vec<f64>>) -> Option<Self> {
         let mut hierarchy = Self::untried(operator, free, widths)?;
-        hierarchy.rate = hierarchy.measure_rate();
+        if !hierarchy.try_boost() {
+            hierarchy.boost = 1.0;
+            hierarchy.rate = hierarchy.measure_rate::<TRIAL_CYCLES>();
+        }
         (hierarchy.rate <= SLOWEST_RATE).then_some(hierarchy)
+    }
+
+    /// A plain cycle mostly leaves between nothing and some share of each mode, and the boost centres
+    /// that range on zero. Says whether that helps, and the plain cycle would have passed as well.
+    fn try_boost(&mut self) -> bool {
+        let plain = self.measure_rate::<TUNING_CYCLES>();
+        plain <= SLOWEST_RATE && {
+            let boost = 2.0 / (2.0 - plain);
+            self.boost = boost as f32;
+            self.rate = self.measure_rate::<TRIAL_CYCLES>();
+            self.rate < plain && 1.0 - (1.0 - self.rate) / boost <= SLOWEST_RATE
+        }
     }
 
     fn untried(operator: &Operator, free: Block, widths: Vec<Vec<f64>>) -> Option<Self> {
@@ -70,12 +89,13 @@ impl Hierarchy {
             widths,
             factor,
             precision,
+            boost: 1.0,
             rate: SLOWEST_RATE,
         })
     }
 
     /// The power method on the cycle, with no load.
-    fn measure_rate(&mut self) -> f64 {
+    fn measure_rate<const CYCLES: usize>(&mut self) -> f64 {
         let (grid, mut state) = (&mut self.grid, 1u32);
         grid.load = Slabs::whole(grid.layout());
         for k in 0..grid.layout().count {
@@ -89,8 +109,8 @@ impl Hierarchy {
                 *value = if *weight == 0.0 { 0.0 } else { state as f32 };
             }
         }
-        let changes = [(); TRIAL_CYCLES].map(|()| f64::from(grid.cycle(false)));
-        let [.., a, b, c] = changes;
+        let changes = [(); CYCLES].map(|()| f64::from(grid.cycle(false, self.boost)));
+        let [a, b, c] = [3, 2, 1].map(|back| changes[CYCLES - back]);
         max_abs(&[b / a, c / b])
     }
 
@@ -115,7 +135,7 @@ impl Hierarchy {
         let rate = self.rate + margin;
         let mut first = None;
         let converged = (0..MAX_CYCLES).any(|number| {
-            let step = unit * f64::from(self.grid.cycle(number == 0));
+            let step = unit * f64::from(self.grid.cycle(number == 0, self.boost));
             let allowed = negligible.max(self.precision.max(accuracy) * *first.get_or_insert(step));
             step * rate / (1.0 - rate) <= allowed
         });
@@ -180,6 +200,7 @@ impl StepSolver for Multigrid {
             free,
             widths,
             factor,
+            boost,
             rate,
             ..
         } = &mut self.hierarchy;
@@ -193,8 +214,11 @@ impl StepSolver for Multigrid {
         let is_due = since_trial > DRIFT[1];
         let renewed = match is_due {
             true => Hierarchy::new(operator, *free, widths.clone()),
-            false => Hierarchy::untried(operator, *free, widths.clone())
-                .map(|new| Hierarchy { rate: *rate, ..new }),
+            false => Hierarchy::untried(operator, *free, widths.clone()).map(|new| Hierarchy {
+                boost: *boost,
+                rate: *rate,
+                ..new
+            }),
         };
         let Some(renewed) = renewed else {
             return self.give_up(operator);

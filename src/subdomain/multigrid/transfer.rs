@@ -1,5 +1,6 @@
 //! Which planes a coarser grid keeps, and how slabs pass to it and back.
 
+use super::lines::LineTransfer;
 use crate::subdomain::coarsening::Coarsening;
 use crate::subdomain::operator::Operator;
 
@@ -77,11 +78,9 @@ fn kept_planes(widths: &[f64], limit: f64, from_top: bool) -> Vec<usize> {
 
 /// Linear interpolation within a slab, and its transpose.
 pub struct SlabTransfer {
-    /// Per node of a line, and per line, the coarse one below it and its share in the next.
-    along: Vec<(usize, f32)>,
+    along: LineTransfer,
+    /// Per line, the coarse one below it and its share in the next.
     lines: Vec<(usize, f32)>,
-    /// Per coarse node of a line, its fine one and the shares of that one's two neighbours.
-    gathers: Vec<(usize, [f32; 2])>,
     /// Coarse lines at the fine length, with a spare node before and a spare line after.
     halfway: Vec<f32>,
 }
@@ -97,18 +96,10 @@ pub fn single_shares(coarsening: &Coarsening) -> Vec<(usize, f32)> {
 impl SlabTransfer {
     /// Given the coarsenings of the axes that lie in a slab.
     pub fn new(axes: &[Coarsening]) -> Self {
-        let along = single_shares(&axes[0]);
+        let along = LineTransfer::new(&axes[0]);
         let lines = axes.get(1).map_or(vec![(0, 0.0)], single_shares);
-        let gather = |&node: &usize| {
-            let from_above = along
-                .get(node + 1)
-                .filter(|(_, share)| *share > 0.0)
-                .map_or(0.0, |(_, share)| 1.0 - share);
-            (node, [along[node.saturating_sub(1)].1, from_above])
-        };
         Self {
-            gathers: axes[0].kept.iter().map(gather).collect(),
-            halfway: vec![0.0; 1 + along.len() * (lines[lines.len() - 1].0 + 2)],
+            halfway: vec![0.0; 1 + along.lengths()[0] * (lines[lines.len() - 1].0 + 2)],
             along,
             lines,
         }
@@ -116,7 +107,11 @@ impl SlabTransfer {
 
     #[inline(always)]
     pub fn restrict(&mut self, fine: &[f32], coarse: &mut [f32]) {
-        let (n, m) = (self.along.len(), self.gathers.len());
+        let [n, m] = self.along.lengths();
+        if self.lines.len() == 1 {
+            self.halfway[1..=n].copy_from_slice(&fine[..n]);
+            return self.along.restrict(&self.halfway, coarse);
+        }
         self.halfway.fill(0.0);
         for (line, &(below, share)) in fine.chunks_exact(n).zip(&self.lines) {
             add_share(&mut self.halfway[1 + below * n..], 1.0 - share, line);
@@ -125,27 +120,20 @@ impl SlabTransfer {
             }
         }
         for number in 0..=self.lines[self.lines.len() - 1].0 {
-            let line = &self.halfway[number * n..];
-            for (to, &(node, shares)) in coarse[number * m..].iter_mut().zip(&self.gathers) {
-                let near = &line[node..node + 3];
-                *to = near[1] + (shares[0] * near[0] + shares[1] * near[2]);
-            }
+            self.along
+                .restrict(&self.halfway[number * n..], &mut coarse[number * m..]);
         }
     }
 
     #[inline(always)]
     pub fn prolong(&mut self, coarse: &[f32], fine: &mut [f32]) {
-        let (n, m) = (self.along.len(), self.gathers.len());
+        if self.lines.len() == 1 {
+            return self.along.prolong(coarse, fine);
+        }
+        let [n, m] = self.along.lengths();
         for number in 0..=self.lines[self.lines.len() - 1].0 {
-            let (from, to) = (
-                &coarse[number * m..][..m],
-                &mut self.halfway[number * n..][..n],
-            );
-            to[n - 1] = from[m - 1];
-            for (to, &(below, share)) in to[..n - 1].iter_mut().zip(&self.along) {
-                let pair = &from[below..below + 2];
-                *to = pair[0] + share * (pair[1] - pair[0]);
-            }
+            self.along
+                .prolong(&coarse[number * m..], &mut self.halfway[number * n..]);
         }
         for (line, &(below, share)) in fine.chunks_exact_mut(n).zip(&self.lines) {
             let pairs = self.halfway[below * n..]
