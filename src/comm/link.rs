@@ -1,11 +1,12 @@
 //! The MPI calls. All are non-blocking, so that rank 0 hears of a fault whatever it waits for.
 
+use std::cell::RefCell;
 use std::time::Duration;
 
 use mpi::collective::SystemOperation;
 use mpi::datatype::{Partition, PartitionMut};
 use mpi::environment::Universe;
-use mpi::request::{Request, Scope};
+use mpi::request::{Request, Scope, StaticScope};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 
@@ -26,8 +27,12 @@ pub enum Reduction {
     Sum,
 }
 
+/// A message on its way, and the leaked box that it is sent from.
+type Posted = (Request<'static, [f64]>, *mut [f64]);
+
 pub struct Link {
     world: SimpleCommunicator,
+    posted: RefCell<Vec<Posted>>,
     /// Dropping it finalises MPI.
     _universe: Universe,
 }
@@ -38,6 +43,7 @@ impl Link {
         let universe = mpi::initialize()?;
         Some(Self {
             world: universe.world(),
+            posted: RefCell::default(),
             _universe: universe,
         })
     }
@@ -66,6 +72,33 @@ impl Link {
             }
             requests.into_iter().for_each(|request| self.wait(request));
         });
+    }
+
+    #[allow(unsafe_code)]
+    pub fn post(&self, to: usize, values: Vec<f64>) {
+        if values.len() > MAX_COUNT {
+            return self.transfer(&[(to, &values)], Vec::new());
+        }
+        let (peer, values) = (
+            self.world.process_at_rank(to as i32),
+            Box::into_raw(values.into()),
+        );
+        // SAFETY: the box is neither changed nor freed before `complete_posted` has waited for the request.
+        let request = peer.immediate_send_with_tag(StaticScope, unsafe { &*values }, DATA);
+        self.posted.borrow_mut().push((request, values));
+        // Some transports move messages on only while their sender is in MPI.
+        for _ in 0..EAGER_POLLS {
+            self.world.any_process().immediate_probe_with_tag(FAULT);
+        }
+    }
+
+    #[allow(unsafe_code)]
+    pub fn complete_posted(&self) {
+        for (request, values) in self.posted.take() {
+            self.wait(request);
+            // SAFETY: it comes from `Box::into_raw`, and the request that borrowed it has ended.
+            drop(unsafe { Box::from_raw(values) });
+        }
     }
 
     pub fn reduce<T: Equivalence + Copy>(&self, reduction: Reduction, values: &mut [T]) {
@@ -175,8 +208,7 @@ impl Link {
         if self.rank() != 0 {
             let message: &[u8] = fault::encode(error).leak();
             let root = self.world.process_at_rank(0);
-            let mut request =
-                Some(root.immediate_send_with_tag(mpi::request::StaticScope, message, FAULT));
+            let mut request = Some(root.immediate_send_with_tag(StaticScope, message, FAULT));
             let turn = 2.0 + 1.2 * (self.rank() as f64).log2();
             for _ in 0..100 {
                 request = request.and_then(|request| request.test().err());

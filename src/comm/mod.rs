@@ -92,14 +92,22 @@ impl World {
     /// Posts all these messages to and from other ranks at once, and returns when they are through.
     pub fn transfer(&self, sends: &[(usize, &[f64])], receives: Vec<(usize, &mut [f64])>) {
         let Some(link) = self.peers() else { return };
-        for (_, values) in sends.iter().filter(|(_, values)| !values.is_empty()) {
-            self.traffic.update(|traffic| Traffic {
-                messages: traffic.messages + 1,
-                ..traffic
-            });
-            self.count_bytes(values);
-        }
+        sends
+            .iter()
+            .for_each(|(_, values)| self.count_message(values));
         link.transfer(sends, receives);
+    }
+
+    /// Sends without waiting for the receiver. `complete_posted` must follow.
+    pub fn post(&self, to: usize, values: Vec<f64>) {
+        if let Some(link) = self.peers().filter(|_| !values.is_empty()) {
+            self.count_message(&values);
+            link.post(to, values);
+        }
+    }
+
+    pub fn complete_posted(&self) {
+        self.peers().into_iter().for_each(Link::complete_posted);
     }
 
     /// For a rank that `receive`s them without knowing how many they are.
@@ -178,6 +186,14 @@ impl World {
         let mut own = vec![0.0; length];
         link.distribute(&all, lengths, &mut own);
         own
+    }
+
+    fn count_message(&self, sent: &[f64]) {
+        self.traffic.update(|traffic| Traffic {
+            messages: traffic.messages + u64::from(!sent.is_empty()),
+            ..traffic
+        });
+        self.count_bytes(sent);
     }
 
     fn count_bytes(&self, sent: &[f64]) {

@@ -26,7 +26,7 @@ impl Gmres {
     pub fn new(team: &mut Team, correction: Waveform, peak: f64) -> Self {
         let mut first = correction.clone();
         first.scale(peak.recip());
-        let norm = team.inner_products(&first, &[])[0].sqrt();
+        let norm = team.inner_products(&first, [].iter())[0].sqrt();
         first.scale(norm.recip());
         Self {
             residual: correction,
@@ -90,7 +90,7 @@ impl Gmres {
     fn orthogonalise(&self, team: &mut Team, next: &mut Waveform) -> (Vec<f64>, f64) {
         let mut total = vec![0.0; self.basis.len()];
         for _ in 0..3 {
-            let products = team.inner_products(next, &self.basis);
+            let products = team.inner_products(next, self.basis.iter());
             let (overlaps, before) = (&products[..total.len()], products[total.len()]);
             for ((total, overlap), vector) in total.iter_mut().zip(overlaps).zip(&self.basis) {
                 next.add_scaled(-overlap, vector);
@@ -102,6 +102,11 @@ impl Gmres {
             }
         }
         (total, 0.0)
+    }
+
+    /// The multiple of the correction that the first iteration took.
+    pub fn first_factor(&self) -> f64 {
+        self.rotations[0].0 / self.columns[0][0]
     }
 
     /// Back to an earlier iterate, for `change` alone.

@@ -5,6 +5,7 @@
 use super::Coupling;
 use super::checkpoint::{Progress, Schedule};
 use super::cycle::CycleEnd;
+use super::foresight::Foresight;
 use super::history::Row;
 use super::readings::Readings;
 use super::reference::Reference;
@@ -22,6 +23,10 @@ const SHORTENING: usize = 6;
 const RETRY_DIVISOR: usize = 4;
 /// Approximate sweeps are given up if a cycle on them gains less than this.
 const POOR_CYCLE_GAIN: f64 = 0.1;
+/// They may well end at this share of their expected error, and the next pass then be the last.
+const HOPED_SHARE: f64 = 0.01;
+/// The share of the target by which a correction may be off.
+const NEGLIGIBLE_SHARE: f64 = 0.03;
 /// So many corrections of an exact coupling are taken as they are, before GMRES takes over.
 const EXACT_STEPS: usize = 2;
 
@@ -34,6 +39,7 @@ pub struct Iteration<'a> {
     pub calibration: f64,
     /// What the window's last GMRES cycles changed, where they ran to their full length.
     pub changes: Vec<Waveform>,
+    pub foresight: Foresight,
     /// As all ranks agreed at the last measurement.
     pub is_checkpoint_due: bool,
     /// Whether the last window's guess needed no iteration.
@@ -42,6 +48,7 @@ pub struct Iteration<'a> {
 
 impl<'a> Iteration<'a> {
     pub fn new(
+        team: &mut Team,
         coupling: Box<dyn Coupling + 'a>,
         reference: Option<Reference<'a>>,
         progress: Progress,
@@ -52,6 +59,7 @@ impl<'a> Iteration<'a> {
             progress,
             calibration: 1.0,
             changes: Vec::new(),
+            foresight: Foresight::new(team),
             is_checkpoint_due: false,
             guess_sufficed: false,
         }
@@ -85,6 +93,7 @@ impl<'a> Iteration<'a> {
         loop {
             team.sweep_tolerance = sweep_tolerance(team, pass, expected);
             let (correction, sizes) = self.test(team, pass, trace, &stopping)?;
+            self.foresight.observe(team, trace, &correction, sizes);
             if self.is_checkpoint_due {
                 self.progress.save_or_warn(team, trace);
             }
@@ -126,21 +135,32 @@ impl<'a> Iteration<'a> {
                 pass = Pass::Recorded;
                 self.progress.iteration += 1;
             } else {
-                // Near the target, a cycle was not asked to gain much.
-                if POOR_CYCLE_GAIN * sizes.update > stopping.target(sizes)
-                    && sizes.update > POOR_CYCLE_GAIN * before_cycle
-                {
-                    team.inner_error = 0.0;
+                if sizes.update > POOR_CYCLE_GAIN * before_cycle {
+                    if self.foresight.is_trusted() {
+                        self.foresight.distrust();
+                    } else if POOR_CYCLE_GAIN * sizes.update > stopping.target(sizes) {
+                        // Nearer the target, a cycle was not asked to gain much.
+                        team.inner_error = 0.0;
+                    }
                 }
                 (expected, before_cycle) =
                     (team.inner_error * sizes.update / sizes.scale, sizes.update);
                 pass = Pass::Driven;
                 match self.cycle(team, trace, correction, sizes, &stopping)? {
                     CycleEnd::Reached(change) => {
-                        stopping.observe_cycle(Some(change));
+                        // Steps on trust have not solved for the error.
+                        stopping
+                            .observe_cycle(Some(change).filter(|_| !self.foresight.is_trusted()));
                         pass = Pass::Recorded;
                     }
-                    CycleEnd::Restart => stopping.observe_cycle(None),
+                    CycleEnd::Restart => {
+                        stopping.observe_cycle(None);
+                        if self.foresight.is_trusted()
+                            && HOPED_SHARE * expected * sizes.scale <= stopping.target(sizes)
+                        {
+                            pass = Pass::Recorded;
+                        }
+                    }
                     CycleEnd::WindowTooLong => {
                         // Causality makes the start of an iterate an iterate of the shorter window.
                         trace.truncate(trace.steps().div_ceil(SHORTENING));
@@ -169,6 +189,7 @@ impl<'a> Iteration<'a> {
 
     fn begin<'t>(&mut self, team: &mut Team<'t>) -> Result<Stopping<'t>> {
         self.changes.clear();
+        self.foresight.begin_window(team);
         self.coupling.begin_window(team)?;
         if let Some(reference) = &mut self.reference {
             reference.cover_window(team)?;
@@ -203,8 +224,19 @@ impl<'a> Iteration<'a> {
             team.readings = Readings::new(team.case, &team.members, team.steps.len());
         }
         let mut correction = trace.zeros_like();
-        self.coupling
-            .correction(team, pass, trace, &mut correction)?;
+        let known = Sizes {
+            update: 0.0,
+            scale: self.progress.known_peak,
+            at_rest: self.progress.at_rest,
+            calibrated: false,
+        };
+        team.negligible = NEGLIGIBLE_SHARE * stopping.target(known);
+        // An exact correction of the guess does not depend on the scale that the fields would give.
+        team.needs_fields =
+            pass == Pass::Recorded || self.progress.iteration > 0 || !self.coupling.is_exact();
+        let corrected = self.coupling.correction(team, pass, trace, &mut correction);
+        (team.negligible, team.needs_fields) = (0.0, true);
+        corrected?;
         if team.case.decomposition.count() == 1 {
             // A single subdomain's window ends wherever its sweep was halted.
             let mut halted = [team.halted.take().map_or(0.0, |stage| {

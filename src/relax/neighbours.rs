@@ -147,7 +147,8 @@ impl Neighbours {
         }
     }
 
-    /// Sends whole waveforms, one message per rank. Returns where each link's values have arrived.
+    /// Sends some rows, one message per rank. Returns where each link's values have arrived.
+    /// Less than a whole waveform is only posted, so that a pipeline's sender can run ahead.
     pub fn exchange(
         &mut self,
         world: &World,
@@ -183,7 +184,11 @@ impl Neighbours {
                 // Grown but never shrunk, which would zero it anew each time.
                 let length = *lengths.get(&rank).unwrap_or(&0);
                 incoming.resize(length.max(incoming.len()), 0.0);
-                posted.push((rank, &outgoing[..]));
+                if rows.len() < waveform.steps() {
+                    world.post(rank, std::mem::take(outgoing));
+                } else {
+                    posted.push((rank, &outgoing[..]));
+                }
                 awaited.push((rank, &mut incoming[..length]));
             }
         }

@@ -34,6 +34,13 @@ pub fn choose<'a>(team: &mut Team<'a>) -> Result<Box<dyn Coupling + 'a>> {
     }
     let crossing = crossing_steps(team);
     team.steps = 0..window_length(team, crossing, false);
+    if team.inner_error > 0.0 {
+        for member in &mut team.members {
+            member
+                .subdomain
+                .expect_short_windows(member.stages(&team.steps).len());
+        }
+    }
     if settings.method == Method::Schwarz {
         return Ok(Box::new(Schwarz::new(team)?));
     }

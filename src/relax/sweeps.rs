@@ -88,7 +88,11 @@ impl Team<'_> {
             self.pass_snapshots(&mut courses, &steps, |number| held(number).is_some())?;
         }
         for course in &mut courses {
-            self.advance(course, course.stages.end, rows.end < input.steps())?;
+            self.advance(
+                course,
+                course.stages.end,
+                rows.end < input.steps() || !self.needs_fields,
+            )?;
         }
 
         for (part, (member, projected)) in self.members.iter_mut().zip(projected).enumerate() {
@@ -216,6 +220,11 @@ impl Team<'_> {
             pauses,
             halts: &halts,
             tolerance: tolerance / member.layout.stages() as f64,
+            negligible: if pass == Pass::Preconditioning {
+                self.negligible / window.len() as f64
+            } else {
+                0.0
+            },
             frozen: if let Pass::Frozen(step) = pass {
                 Some(member.stage_in(step))
             } else {

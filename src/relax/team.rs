@@ -44,6 +44,10 @@ pub struct Team<'a> {
     pub inner_error: f64,
     /// The relative error that iterative local solvers may make in each step of a driven sweep.
     pub sweep_tolerance: f64,
+    /// An error of the correction that does no harm, in the units of the field.
+    pub negligible: f64,
+    /// Whether a driven sweep must leave the members' `end` fields up to date.
+    pub needs_fields: bool,
     /// Only rank 0 has one.
     pub sink: Option<&'a mut dyn Sink>,
     /// `None` where the run writes no checkpoints, and so cannot be stopped.
@@ -69,6 +73,8 @@ impl<'a> Team<'a> {
             readings: Readings::default(),
             inner_error: 0.0,
             sweep_tolerance: 0.0,
+            negligible: 0.0,
+            needs_fields: true,
             sink: None,
             schedule: None,
             halted: Cell::new(None),
@@ -154,10 +160,12 @@ impl<'a> Team<'a> {
             .enumerate()
             .any(|(part, member)| waveform.row(part, 0).len() != member.layout.columns());
         self.neighbours[usize::from(by_entry)].sum(self.world, waveform, sends);
+        self.world.complete_posted();
         self.clock.switch(before);
     }
 
     /// In these `rows`, takes the neighbours' `source`, where `sends(from, to)` holds, from `target`.
+    /// What it sends may be on its way until the next `add_from_neighbours`.
     pub fn subtract_neighbours(
         &mut self,
         source: &Waveform,
@@ -208,9 +216,13 @@ impl<'a> Team<'a> {
     }
 
     /// The inner products of `waveform` with each of `others` and then with itself.
-    pub fn inner_products(&mut self, waveform: &Waveform, others: &[Waveform]) -> Vec<f64> {
+    pub fn inner_products<'w>(
+        &mut self,
+        waveform: &'w Waveform,
+        others: impl ExactSizeIterator<Item = &'w Waveform>,
+    ) -> Vec<f64> {
         let mut sums = ExactSums::new(others.len() + 1);
-        for (number, other) in others.iter().chain([waveform]).enumerate() {
+        for (number, other) in others.chain([waveform]).enumerate() {
             for (a, b) in waveform.parts().iter().zip(other.parts()) {
                 sums.add(number, dot(a, b));
             }

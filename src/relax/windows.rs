@@ -107,7 +107,7 @@ impl<'a> Relaxation<'a> {
                 (progress, is_kept.then_some(trace))
             }
         };
-        let mut iteration = Iteration::new(coupling, reference, progress);
+        let mut iteration = Iteration::new(&mut team, coupling, reference, progress);
         team.schedule = is_stoppable.then(|| Schedule {
             interval: case.output.checkpoint_interval,
             last: Instant::now(),

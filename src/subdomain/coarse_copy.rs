@@ -174,7 +174,7 @@ impl LocalSolver for CoarseCopy {
                 &self.operator,
                 &mut residual,
                 &mut change,
-                0.05 * self.error * size,
+                sweep.negligible.max(0.05 * self.error * size),
             )?;
             add_scaled(&mut field, 1.0, &change);
             for port in &self.ports.held {

@@ -1,6 +1,7 @@
 //! One box over one window: traces in and fluxes out, or the reverse. No MPI and no result files.
 
 mod assembly;
+mod autoregression;
 #[cfg(feature = "kernel-benchmarks")]
 pub mod benchmarks;
 mod cholesky;
@@ -20,6 +21,8 @@ mod ports;
 mod predictor;
 mod probe;
 mod quad;
+mod recent;
+mod rerun;
 #[cfg(any(test, feature = "kernel-benchmarks"))]
 mod sample;
 mod source;
@@ -74,6 +77,8 @@ pub struct Sweep<'a> {
     pub halts: &'a dyn Fn(usize) -> bool,
     /// The relative error that an iterative local solver may make in each step.
     pub tolerance: f64,
+    /// The same in the units of the field, for a coarse copy, if that allows more.
+    pub negligible: f64,
     /// Only a whole homogeneous sweep may be other than exact.
     pub fidelity: Fidelity,
     /// The step whose coefficients a homogeneous sweep takes throughout, if not each its own.
@@ -111,6 +116,7 @@ impl<'a> Sweep<'a> {
             pauses: false,
             halts: &|_| false,
             tolerance: 0.0,
+            negligible: 0.0,
             fidelity: Fidelity::Exact,
             frozen: None,
             field,
@@ -166,6 +172,9 @@ pub trait Subdomain {
     /// Looks for a cheaper way through sweeps that need not be exact. Returns its relative error, or
     /// 0 without one.
     fn coarsen(&mut self) -> Result<f64>;
+
+    /// Says that windows of so many stages will be swept many times, which is worth some memory.
+    fn expect_short_windows(&mut self, stages: usize);
 
     /// Adds its share of each probe's value in `field`.
     fn read_probes(&self, field: &[f64], readings: &mut [f64]);
@@ -342,6 +351,12 @@ impl Subdomain for GridBox<'_> {
             .coarsening
             .as_ref()
             .map_or(loose, |[close, _]| close.error))
+    }
+
+    fn expect_short_windows(&mut self, stages: usize) {
+        if stages <= rerun::KEPT_STEPS {
+            self.model.keep_steps(stages);
+        }
     }
 
     fn read_probes(&self, field: &[f64], readings: &mut [f64]) {

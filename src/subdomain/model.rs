@@ -8,6 +8,7 @@ use super::face::Face;
 use super::lining::Lining;
 use super::operator::Operator;
 use super::probe::Probe;
+use super::recent::Recent;
 use super::source::Source;
 use crate::case::Problem;
 use crate::error::Result;
@@ -44,6 +45,8 @@ pub struct Model<'a> {
     /// One per axis, or one for all; dropped after assembly if the matrix is steady.
     conductivity: Vec<CellValues<'a>>,
     first_flow_channel: usize,
+    /// The conductances and leaks of other steps.
+    recent: Recent<(Vec<Vec<f64>>, Vec<f64>)>,
 }
 
 impl<'a> Model<'a> {
@@ -103,6 +106,7 @@ impl<'a> Model<'a> {
                 .map(|k| CellValues::new(k, grid, cells))
                 .collect(),
             first_flow_channel: probes.len(),
+            recent: Recent::new(),
         };
         model.assemble(0)?;
         if model.is_steady() {
@@ -182,7 +186,28 @@ impl<'a> Model<'a> {
         if step == self.operator_step || self.is_steady() {
             return Ok(());
         }
-        self.assemble(step)
+        let Operator {
+            conductance, leak, ..
+        } = &mut self.operator;
+        let done = (std::mem::take(conductance), std::mem::take(leak));
+        let Some(kept) = self.recent.trade((self.operator_step, done), step) else {
+            return self.assemble(step);
+        };
+        ((*conductance, *leak), self.operator_step) = (kept, step);
+        let t = self.time.stage_time(step);
+        self.faces
+            .iter_mut()
+            .try_for_each(|face| face.update_leak(t))
+    }
+
+    /// From now on, a matrix or a moving source is not made again within so many steps.
+    pub fn keep_steps(&mut self, count: usize) {
+        self.recent.capacity = count - 1;
+        self.source.recent.capacity = count - 1;
+    }
+
+    pub fn keeps_steps(&self) -> bool {
+        self.recent.capacity > 0
     }
 
     fn assemble(&mut self, step: usize) -> Result<()> {
@@ -222,7 +247,7 @@ impl<'a> Model<'a> {
                 }
             }
         }
-        self.source.update(t)?;
+        self.source.update(self.data_step, step, t)?;
         self.seen.any_nonzero |= !self.source.is_zero();
         self.data_step = Some(step);
         Ok(())

@@ -7,13 +7,17 @@ use super::model::Model;
 use super::operator::Operator;
 use super::ports::Ports;
 use super::predictor::{Predictor, StagePredictor};
+use super::rerun::Rerun;
 use super::{LocalSolver, Sweep};
 use crate::error::{Error, Result};
+use crate::grid::{Block, Side};
 use crate::numeric::{add_scaled, max_abs, vectorised};
 
 const MAX_REFINEMENTS: usize = 20;
 /// The part of a step's tolerance that its iterative solve may use.
 const ERROR_BUDGET: f64 = 0.5;
+/// A start that is off by so many times the accuracy takes enough iterations to look for a better one.
+const POOR_START: f64 = 1e4;
 /// Above this stiffness, an error beside an interface can move the whole box by more than itself.
 pub const HARMLESS_STIFFNESS: f64 = 1e4;
 
@@ -61,10 +65,13 @@ pub struct Stepper {
     /// The error allowed in a step, relative to the change that it makes.
     accuracy: f64,
     fixed: Vec<usize>,
+    /// From each fixed node that has a free neighbour: `(axis, fixed node, free node)`.
+    borders: Vec<(usize, usize, usize)>,
     operator_step: usize,
     stiffness: f64,
     /// At the start of the window, and at the end of the last driven sweep.
     pasts: [Past; 2],
+    rerun: Rerun,
 }
 
 /// What a driven sweep knows of the steps before `next_step`.
@@ -100,11 +107,13 @@ impl Stepper {
         let mut stepper = Self {
             solver,
             fixed: model.nodes.offsets_outside(ports.free, model.nodes),
+            borders: borders(model.nodes, ports.free),
             ports,
             accuracy,
             operator_step: 0,
             stiffness: 1.0,
             pasts: Default::default(),
+            rerun: Rerun::default(),
         };
         stepper.follow(model)?;
         Ok(stepper)
@@ -133,8 +142,8 @@ impl Stepper {
     }
 
     /// Solves one step, with iterative refinement where the matrix is too stiff for one solve.
-    /// Leaves the residual of the fixed rows in `work.residual`.
-    fn step(&mut self, operator: &Operator, field: &mut [f64], work: &mut Work) -> Result<()> {
+    /// Leaves the residual of the fixed rows in `work.residual`, and returns how far the start was off.
+    fn step(&mut self, operator: &Operator, field: &mut [f64], work: &mut Work) -> Result<f64> {
         let size = if work.size > 0.0 {
             work.size
         } else {
@@ -144,7 +153,7 @@ impl Stepper {
         let excess = self.stiffness / HARMLESS_STIFFNESS;
         let negligible = f64::EPSILON * size;
         let harmless = f64::max(0.01 * negligible, work.allowance * size / excess.max(1.0));
-        let (mut allowed, mut last) = (0.0, 0.0);
+        let (mut allowed, mut first, mut last) = (0.0, 0.0, 0.0);
         for pass in 0..MAX_REFINEMENTS {
             operator.residual(&work.load, &work.previous, field, size, &mut work.residual);
             for (&node, kept) in self.fixed.iter().zip(&mut work.fixed_residual) {
@@ -155,6 +164,7 @@ impl Stepper {
             let change;
             [work.size, change] = add_and_measure(field, &work.change);
             let contraction = if pass == 0 {
+                first = change;
                 allowed = f64::max(self.accuracy * change, 4.0 * negligible);
                 if self.solver.is_iterative() {
                     allowed = allowed.max(harmless);
@@ -166,15 +176,42 @@ impl Stepper {
             last = change;
             if !change.is_finite() || contraction.min(1.0) * change <= allowed {
                 for (&node, kept) in self.fixed.iter().zip(&work.fixed_residual) {
-                    let links = operator.links(node);
-                    work.residual[node] =
-                        kept + links.map(|(to, g)| g * work.change[to]).sum::<f64>();
+                    work.residual[node] = *kept;
                 }
-                return Ok(());
+                for &(axis, fixed, free) in &self.borders {
+                    work.residual[fixed] +=
+                        operator.conductance[axis][fixed.min(free)] * work.change[free];
+                }
+                return Ok(first);
             }
         }
         Err(too_stiff())
     }
+}
+
+fn borders(nodes: Block, free: Block) -> Vec<(usize, usize, usize)> {
+    let is_fixed = |side: &Side| {
+        !free.is_empty() && free.face(*side).start[side.axis] != nodes.face(*side).start[side.axis]
+    };
+    let under = |side: Side| {
+        let stride = nodes.strides()[side.axis];
+        nodes.offsets_of(free.face(side)).map(move |node| {
+            (
+                side.axis,
+                if side.upper {
+                    node + stride
+                } else {
+                    node - stride
+                },
+                node,
+            )
+        })
+    };
+    Side::ALL
+        .into_iter()
+        .filter(is_fixed)
+        .flat_map(under)
+        .collect()
 }
 
 /// `field += change`. Returns the largest magnitude in each, found while they are in cache.
@@ -211,6 +248,10 @@ impl LocalSolver for Stepper {
             Past::default()
         };
         let has_past = !past.previous.is_empty();
+        let reruns = remembers && model.keeps_steps() && self.ports.loose.is_empty();
+        if reruns && !sweep.resumes {
+            self.rerun.begin_sweep(sweep.steps.start);
+        }
         let mut work = Work {
             previous: if has_past {
                 std::mem::take(&mut past.previous)
@@ -252,10 +293,20 @@ impl LocalSolver for Stepper {
             }
             model.set_loads(&mut work.load, sweep.driven);
             let input = &sweep.input[self.ports.row(number)];
+            let is_rerun = reruns
+                && self
+                    .rerun
+                    .improve(step, &self.ports.held, input, sweep.field);
             self.ports.impose_values(input, sweep.field);
             self.ports.add_loads(input, &mut work.load);
 
-            self.step(&model.operator, sweep.field, &mut work)?;
+            let missed = self.step(&model.operator, sweep.field, &mut work)?;
+            if reruns {
+                let sizes =
+                    [work.allowance, POOR_START * self.accuracy].map(|share| share * work.size);
+                self.rerun
+                    .keep(step, sweep.field, (!is_rerun).then_some(missed), sizes);
+            }
             if predicts_stage {
                 past.stages[step % 2].record(sweep.field);
             }

@@ -61,6 +61,60 @@ fn coarse_copies_keep_the_promise() {
 }
 
 #[test]
+fn short_windows_mostly_take_two_passes_and_no_other_sweeps() {
+    let job = Job::example("bench-variable-2d")
+        .set("grid.x.cells=400 grid.y.cells=120 decomposition.parts=[2,1]");
+    for settings in ["", "time.scheme=sdirk2 time.end=0.01"] {
+        let solved = assert_takes(&job.set(settings), "approximate");
+        let windows = solved.last("convergence/window") + 1.0;
+        // Each pass is two sweeps on each of the two subdomains, and so is an iteration of GMRES.
+        let passes = solved.get("profile/sweeps")[0] / 4.0 / windows;
+        assert!(passes < 2.9, "{passes} with {settings}");
+    }
+}
+
+#[test]
+fn steps_on_trust_survive_sudden_changes_and_round_off() {
+    let job = Job::example("bench-variable-2d")
+        .set("grid.x.cells=400 grid.y.cells=110 time.end=0.005 decomposition.parts=[2,1]");
+    for settings in [
+        "equation.source=1e5*(t>0.00312)*(abs(x-0.5)<0.01)*(sin(90*y+9000*t)>0)",
+        "equation.conductivity=(2+sin(5*x*y))*(1+300*(t>0.00312)*(x>0.5)*(y>0.5)) solver.method=dnwr",
+        "equation.conductivity=2+sin(5*x*y-90*t) boundary.y_max={convection='1e4*t',ambient=2} equation.source=1e3*exp(-99*(x-200*t)^2)",
+    ] {
+        assert_takes(&job.set(settings), "approximate");
+    }
+    let finest = job.set("solver.tolerance=1e-15 time.end=0.002").solve();
+    let whole = job.set(EXACT).set("time.end=0.002").solve().field();
+    assert_promise(&finest, &whole, 1e-12);
+}
+
+#[test]
+fn modal_heat_flows_are_those_of_the_stepping_solver() {
+    let job = Job::text(PLATE).set("grid.x.cells=48 grid.y.cells=30 grid.z={from=0,to=1,cells=26} time.end=0.03 equation.initial=300+x*y*z solver.tolerance=1e-11").set(
+        "boundary.y_min={value='300+t*x'} boundary.y_max={value=301} boundary.x_max={convection=7,ambient=290} boundary.z_min={convection=3,ambient=300} boundary.z_max={flux='t*y'}",
+    );
+    for settings in [
+        "decomposition.parts=[1,1,1]",
+        "decomposition.parts=[2,1,1] solver.method=dnwr",
+    ] {
+        let [modal, stepped] = ["modal", "cholesky"].map(|local| {
+            job.set(settings)
+                .set(&format!("solver.local={local}"))
+                .solve()
+        });
+        for face in ["x_min", "x_max", "y_min", "y_max", "z_min", "z_max"] {
+            let [got, expected] =
+                [&modal, &stepped].map(|solved| solved.get(&format!("heat_flow/{face}")));
+            assert!(
+                distance(&got, &expected) <= 1e-8 * peak(&expected),
+                "{face} with {settings}"
+            );
+        }
+    }
+}
+
+#[test]
 fn a_box_too_large_to_factor_is_solved_by_multigrid_or_pcg() {
     let job = Job::example("bench-smooth-3d").set("grid.x.cells=128 grid.y.cells=66 grid.z.cells=66 time.end=0.002 decomposition.parts=[2,1,1]");
     let solved = job.ranks(2).solve();
