@@ -5,11 +5,11 @@
 //! the weights `S_i / S`, which follow the materials at every frequency and wave number.
 //! Subdomain 0 does the arithmetic.
 
+use super::deconvolution::{BUNDLE, deconvolve};
 use super::team::{Pass, Team};
 use crate::case::Window;
 use crate::error::Result;
 use crate::grid::Sides;
-use crate::numeric::{prefetch, vectorised};
 use crate::subdomain::{Fidelity, InterfaceModes};
 use crate::waveform::Waveform;
 
@@ -19,8 +19,6 @@ const WORK: f64 = 1e8;
 const LEAST_LIMIT: usize = 320;
 /// A window that the case asks for may have this many steps per cell across a strip.
 const STEPS_PER_CELL: usize = 16;
-/// Modes that are substituted side by side.
-const BUNDLE: usize = 16;
 
 pub struct DirectStep {
     /// For each stage of a step, `[lag][mode]`; empty except where subdomain 0 is.
@@ -120,65 +118,11 @@ impl DirectStep {
                 out.part_mut(part).fill(0.0);
             } else if let Some(modes) = member.subdomain.interface_modes() {
                 let mut values = modes.to_modes(&flux.parts()[part]);
-                match self.kernels.len() {
-                    1 => self.substitute::<1>(&mut values, flux.steps()),
-                    _ => self.substitute::<2>(&mut values, 2 * flux.steps()),
-                }
+                let stages = self.kernels.len() * flux.steps();
+                deconvolve(&self.kernels, &mut values, stages);
                 modes.to_nodes(values, out.part_mut(part));
             }
         }
         team.add_from_neighbours(out, |from, _| from == 0);
-    }
-
-    /// Replaces `r` by the `y` with `sum over m <= n of kernel[n - m] y[m] = -r[n]`, each `m`
-    /// taking the kernel of its stage.
-    fn substitute<const STAGES: usize>(&self, values: &mut [f64], steps: usize) {
-        let width = values.len() / steps;
-        let (mut kernel, mut solved) = (
-            vec![[[1.0; BUNDLE]; STAGES]; steps],
-            vec![[0.0; BUNDLE]; steps],
-        );
-        vectorised(
-            #[inline(always)]
-            || {
-                for first in (0..width).step_by(BUNDLE) {
-                    let count = BUNDLE.min(width - first);
-                    for n in 0..steps {
-                        // The next bundle lies in strides that the processor does not foresee.
-                        for array in [&*values, &self.kernels[0]] {
-                            for line in [0, 8] {
-                                prefetch(
-                                    array
-                                        .as_ptr()
-                                        .wrapping_add(n * width + first + 2 * BUNDLE + line),
-                                );
-                            }
-                        }
-                        for (stage, whole) in self.kernels.iter().enumerate().take(steps - n) {
-                            kernel[n][stage][..count]
-                                .copy_from_slice(&whole[n * width + first..][..count]);
-                        }
-                        solved[n] = [0.0; BUNDLE];
-                        solved[n][..count].copy_from_slice(&values[n * width + first..][..count]);
-                    }
-                    for n in 0..steps {
-                        let mut sum = solved[n];
-                        for (m, (earlier, kernel)) in solved[..n]
-                            .iter()
-                            .zip(kernel[1..=n].iter().rev())
-                            .enumerate()
-                        {
-                            for mode in 0..BUNDLE {
-                                sum[mode] += kernel[m % STAGES][mode] * earlier[mode];
-                            }
-                        }
-                        for mode in 0..BUNDLE {
-                            solved[n][mode] = -sum[mode] / kernel[0][n % STAGES][mode];
-                        }
-                        values[n * width + first..][..count].copy_from_slice(&solved[n][..count]);
-                    }
-                }
-            },
-        );
     }
 }

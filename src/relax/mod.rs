@@ -5,6 +5,7 @@
 mod bddc;
 mod checkpoint;
 mod cycle;
+mod deconvolution;
 mod direct;
 mod dnwr;
 mod foresight;
