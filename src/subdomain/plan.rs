@@ -2,13 +2,14 @@
 
 use super::LocalSolver;
 use super::cholesky::{self, Cholesky};
-use super::coarse_copy::{CoarseCopy, CopyPlan};
+use super::coarse_copy::{CoarseCopy, CopyPlan, LEAST_NODES};
 use super::modal::{Likeness, Modal, Separation};
 use super::model::Model;
 use super::multigrid::{Hierarchy, Multigrid};
 use super::operator::Operator;
 use super::pcg::{Pcg, Preconditioning};
 use super::ports::Ports;
+use super::rerun::KEPT_STEPS;
 use super::stepper::{HARMLESS_STIFFNESS, NoUnknowns, StepSolver, Stepper};
 use crate::case::{Local, Settings};
 use crate::error::Result;
@@ -28,7 +29,7 @@ const MULTIGRID_ENTRIES: [f64; 2] = [2e6, 1e5];
 /// The matrix, two fields, and the work arrays of a sweep.
 const BASE_BYTES_PER_NODE: f64 = 80.0;
 
-/// The earlier fields that an iterative solver extrapolates from.
+/// The earlier fields that an iterative solver extrapolates from, for each stage of a step.
 const PAST_BYTES_PER_NODE: f64 = 112.0;
 
 /// The names are those of the summary and the result file.
@@ -125,7 +126,7 @@ impl Plan {
     pub fn memory(&self, model: &Model) -> f64 {
         let nodes = model.nodes.len() as f64;
         let factor = 10.0 * cholesky::estimated_entries(model.nodes) + 90.0 * nodes;
-        let past = PAST_BYTES_PER_NODE * nodes;
+        let past = PAST_BYTES_PER_NODE * nodes * model.time.scheme.stages() as f64;
         let per_solver = match &self.choice {
             Choice::Modal(separation) => separation.memory(),
             Choice::Cholesky => factor,
@@ -135,7 +136,22 @@ impl Plan {
         };
         let solvers = if model.inner.is_empty() { 1.0 } else { 2.0 };
         let sources = 24.0 * nodes * model.source.terms.len() as f64;
-        least_memory(model.nodes) + solvers * per_solver + sources
+        least_memory(model.nodes) + solvers * per_solver + sources + self.kept_memory(model)
+    }
+
+    /// What a large box keeps of each stage of a short window: the field for an iterative solver to
+    /// start from, a matrix that changes, and a source that moves.
+    fn kept_memory(&self, model: &Model) -> f64 {
+        let nodes = model.nodes.len();
+        if model.inner.is_empty() || nodes < LEAST_NODES {
+            return 0.0;
+        }
+        let iterates = matches!(self.kind(), SolverKind::Pcg | SolverKind::Multigrid);
+        let arrays = usize::from(iterates)
+            + usize::from(!model.is_steady()) * (model.problem.grid.dimension + 1)
+            + usize::from(model.source.moves());
+        let stages = KEPT_STEPS / 2 * model.time.scheme.stages();
+        (size_of::<f64>() * arrays * stages * nodes) as f64
     }
 
     pub fn build_copy(

@@ -122,11 +122,12 @@ impl Stepper {
     /// A window is swept many times, each from the past that the window before it ended with.
     fn past_of(&mut self, sweep: &Sweep) -> Past {
         let [at_start, latest] = &mut self.pasts;
+        let latest = std::mem::take(latest);
         if sweep.resumes {
-            return std::mem::take(latest);
+            return latest;
         }
         if latest.next_step == sweep.steps.start {
-            *at_start = std::mem::take(latest);
+            *at_start = latest;
         }
         if at_start.next_step == sweep.steps.start {
             at_start.clone()
