@@ -15,11 +15,11 @@ use crate::grid::Block;
 use crate::numeric::{add_scaled, max_abs};
 
 /// Smaller boxes are quick anyway.
-pub const LEAST_NODES: usize = 20_000;
+pub const LEAST_NODES: usize = 4_000;
 /// Tried in turn, until the copy has at most the first `SHARE` of the planes. The coarsest may have
 /// the second.
 const RATES: [f64; 4] = [12.0, 8.0, 5.0, 3.0];
-const SHARE: [f64; 2] = [0.3, 0.5];
+const SHARE: [f64; 2] = [0.3, 0.67];
 /// The logarithm of the factor by which a coefficient may vary within one merged cell.
 const VARIATION: f64 = 0.4;
 /// A preconditioner keeps its coefficients for so many steps.

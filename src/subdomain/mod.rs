@@ -48,9 +48,6 @@ use plan::Plan;
 /// Of the approximate sweeps of a large box with an iterative solver that has no coarse copy.
 const LOOSE_TOLERANCE: f64 = 1e-4;
 
-/// The ratio between neighbouring nodes' coefficients from which they count as jumping.
-const ROUGH_JUMP: f64 = 1.9;
-
 /// Whether a sweep may use a coarse copy of the box, once `coarsen` has found one.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Fidelity {
@@ -397,17 +394,7 @@ impl Subdomain for GridBox<'_> {
     }
 
     fn is_rough(&self) -> bool {
-        let Model {
-            operator, inner, ..
-        } = &self.model;
-        let is_along = |axis: &usize| inner.iter().any(|side| side.axis != *axis);
-        let widths = self.model.widths();
-        (0..widths.len()).filter(is_along).any(|axis| {
-            operator
-                .jumps(axis, &widths[axis])
-                .into_iter()
-                .any(|jump| jump > ROUGH_JUMP)
-        })
+        self.model.is_rough()
     }
 }
 

@@ -17,6 +17,8 @@ use crate::numeric::{add_scaled, max_abs, scale};
 
 /// Coefficients that depend on time are checked at so many times before the run.
 const TRIAL_TIMES: usize = 8;
+/// The ratio between neighbouring nodes' coefficients from which they count as jumping.
+const ROUGH_JUMP: f64 = 1.9;
 
 pub struct Model<'a> {
     pub problem: &'a Problem,
@@ -167,6 +169,16 @@ impl<'a> Model<'a> {
     pub fn is_steady(&self) -> bool {
         self.conductivity.iter().all(CellValues::is_steady)
             && self.faces.iter().all(Face::leak_is_steady)
+    }
+
+    /// Whether a coefficient jumps in a direction along one of the interfaces.
+    pub fn is_rough(&self) -> bool {
+        let is_along = |axis: &usize| self.inner.iter().any(|side| side.axis != *axis);
+        let widths = self.widths();
+        (0..widths.len()).filter(is_along).any(|axis| {
+            let jumps = self.operator.jumps(axis, &widths[axis]);
+            jumps.into_iter().any(|jump| jump > ROUGH_JUMP)
+        })
     }
 
     /// Of its cells, along each axis.

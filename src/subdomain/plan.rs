@@ -19,7 +19,7 @@ use crate::grid::{Block, Sides, Site};
 const MAX_FACTOR_ENTRIES: f64 = 6e7;
 /// Below this many entries per node, a new factor for each step is cheaper than PCG.
 const CHEAP_FACTOR: f64 = 8.0;
-/// Up to this many, a coarse copy is better factored than iterated on.
+/// Beyond this many, iterations beat a factor however small the box is.
 const LEAN_FACTOR: f64 = 80.0;
 /// Up to this stiffness, the cheap iterations of incomplete Cholesky beat the few of the modal solver.
 const MILD_STIFFNESS: f64 = 3e3;
@@ -230,7 +230,10 @@ fn is_accurate(separation: &Separation, model: &Model, tolerance: f64) -> bool {
 }
 
 fn pays_multigrid(nodes: Block, model: &Model) -> bool {
-    cholesky::estimated_entries(nodes) >= MULTIGRID_ENTRIES[usize::from(!model.is_steady())]
+    let entries = cholesky::estimated_entries(nodes);
+    // A rough box's deluxe weights take a solve for each interface node, which suits a factor.
+    let is_thick = entries > LEAN_FACTOR * nodes.len() as f64 && !model.is_rough();
+    is_thick || entries >= MULTIGRID_ENTRIES[usize::from(!model.is_steady())]
 }
 
 fn multigrid(hierarchy: Hierarchy, accuracy: f64) -> Box<dyn StepSolver> {

@@ -61,6 +61,19 @@ fn coarse_copies_keep_the_promise() {
 }
 
 #[test]
+fn boxes_of_a_few_thousand_nodes_take_the_short_cuts_too() {
+    let narrow = Job::example("bench-variable-2d")
+        .set("grid.x.cells=64 grid.y.cells=130 time.end=0.003 decomposition.parts=[2,1]");
+    assert_takes(&narrow, "approximate");
+    let cube = Job::example("bench-smooth-3d").set(
+        "grid.x.cells=24 grid.y.cells=24 grid.z.cells=24 time.end=0.02 decomposition.parts=[2,1,1]",
+    );
+    assert_takes(&cube, "multigrid on 2");
+    let inclusion = "material=[{x=[0.3,0.7],y=[0.2,0.5],conductivity=9}]";
+    assert_takes(&cube.set(inclusion), "cholesky on 2");
+}
+
+#[test]
 fn short_windows_mostly_take_two_passes_and_no_other_sweeps() {
     let job = Job::example("bench-variable-2d")
         .set("grid.x.cells=400 grid.y.cells=120 decomposition.parts=[2,1]");
