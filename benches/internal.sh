@@ -29,7 +29,7 @@ pipeline() {
     printf '\n| plain DNWR on | 1 rank, s | 2 ranks, s | ratio |\n|---|---|---|---|\n'
     compare() {
         local ones=() twos=() one two
-        for _ in 1 2 3; do
+        for _ in {1..7}; do
             ones+=("$(wall_seconds 1 "${@:2}" "${plain[@]}")")
             twos+=("$(wall_seconds 2 "${@:2}" "${plain[@]}")")
         done
