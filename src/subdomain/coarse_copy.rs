@@ -15,7 +15,7 @@ use crate::grid::Block;
 use crate::numeric::{add_scaled, max_abs};
 
 /// Smaller boxes are quick anyway.
-pub const LEAST_NODES: usize = 4_000;
+const LEAST_NODES: usize = 4_000;
 /// Tried in turn, until the copy has at most the first `SHARE` of the planes. The coarsest may have
 /// the second.
 const RATES: [f64; 4] = [12.0, 8.0, 5.0, 3.0];
@@ -25,6 +25,11 @@ const VARIATION: f64 = 0.4;
 /// A preconditioner keeps its coefficients for so many steps.
 const FROZEN_STEPS: usize = 10;
 const TRIAL_TIMES: usize = 4;
+
+/// Whether a box has an interface, and enough nodes for approximate sweeps to pay.
+pub fn is_large(model: &Model) -> bool {
+    !model.inner.is_empty() && model.nodes.len() >= LEAST_NODES
+}
 
 #[derive(Clone)]
 pub struct CopyPlan {
@@ -38,8 +43,8 @@ impl CopyPlan {
     /// `None` unless the box is a large strip that is smooth enough across.
     pub fn find(model: &mut Model) -> Result<Option<[Self; 2]>> {
         let axis = model.inner.iter().map(|side| side.axis).next().unwrap_or(0);
-        let is_strip = !model.inner.is_empty() && model.inner.iter().all(|side| side.axis == axis);
-        if !is_strip || model.nodes.len() < LEAST_NODES {
+        let is_strip = model.inner.iter().all(|side| side.axis == axis);
+        if !is_strip || !is_large(model) {
             return Ok(None);
         }
         let positions = &model.problem.grid.axes[axis].nodes[model.nodes.range(axis)];

@@ -337,9 +337,7 @@ impl Subdomain for GridBox<'_> {
         if self.plan.kind() != SolverKind::Modal {
             self.coarsening = CopyPlan::find(&mut self.model)?;
         }
-        let iterates = matches!(self.plan.kind(), SolverKind::Pcg | SolverKind::Multigrid)
-            && self.model.nodes.len() >= coarse_copy::LEAST_NODES;
-        let loose = if iterates && !self.model.inner.is_empty() {
+        let loose = if self.plan.iterates() && coarse_copy::is_large(&self.model) {
             LOOSE_TOLERANCE
         } else {
             0.0

@@ -2,7 +2,7 @@
 
 use super::LocalSolver;
 use super::cholesky::{self, Cholesky};
-use super::coarse_copy::{CoarseCopy, CopyPlan, LEAST_NODES};
+use super::coarse_copy::{CoarseCopy, CopyPlan, is_large};
 use super::modal::{Likeness, Modal, Separation};
 use super::model::Model;
 use super::multigrid::{Hierarchy, Multigrid};
@@ -121,6 +121,10 @@ impl Plan {
         }
     }
 
+    pub fn iterates(&self) -> bool {
+        matches!(self.choice, Choice::Pcg(_) | Choice::Multigrid)
+    }
+
     /// An estimate in bytes, with one solver for held interfaces and one for loose ones. Coarse copies
     /// take the place of the second, and are smaller.
     pub fn memory(&self, model: &Model) -> f64 {
@@ -142,16 +146,14 @@ impl Plan {
     /// What a large box keeps of each stage of a short window: the field for an iterative solver to
     /// start from, a matrix that changes, and a source that moves.
     fn kept_memory(&self, model: &Model) -> f64 {
-        let nodes = model.nodes.len();
-        if model.inner.is_empty() || nodes < LEAST_NODES {
+        if !is_large(model) {
             return 0.0;
         }
-        let iterates = matches!(self.kind(), SolverKind::Pcg | SolverKind::Multigrid);
-        let arrays = usize::from(iterates)
+        let arrays = usize::from(self.iterates())
             + usize::from(!model.is_steady()) * (model.problem.grid.dimension + 1)
             + usize::from(model.source.moves());
         let stages = KEPT_STEPS / 2 * model.time.scheme.stages();
-        (size_of::<f64>() * arrays * stages * nodes) as f64
+        (size_of::<f64>() * arrays * stages * model.nodes.len()) as f64
     }
 
     pub fn build_copy(
