@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use super::Problem;
+use super::{Method, Problem, Settings};
 use crate::grid::{Block, Decomposition, Index};
 use crate::numeric::place_in;
 
@@ -23,24 +23,17 @@ const ROOMY_NODES: f64 = 2e7;
 const MANY_RANKS: usize = 32;
 const THIN: usize = 4;
 
-/// `wanted` subdomains, or fewer where the grid's shape does not allow those, cut along at most
-/// `axes` axes.
-pub fn choose(problem: &Problem, wanted: usize, axes: usize) -> Decomposition {
+/// `None` where the grid's shape does not allow so many subdomains.
+pub fn exactly(problem: &Problem, settings: &Settings, count: usize) -> Option<Decomposition> {
+    let (_, best) = Estimate::new(problem, settings).best_with(count)?;
+    Some(best)
+}
+
+/// `wanted` subdomains, or fewer where the grid's shape does not allow those.
+pub fn at_most(problem: &Problem, settings: &Settings, wanted: usize) -> Decomposition {
     let grid = &problem.grid;
-    let estimate = Estimate::new(problem);
-    let best_with = |count: usize| {
-        factorisations(count, grid.cells().shape())
-            .filter(|parts| parts.iter().filter(|&&count| count > 1).count() <= axes)
-            .flat_map(|parts| {
-                let even = Decomposition::even(grid, parts);
-                let moved =
-                    [0, 1, 2].map(|axis| onto_faces(even.cuts(axis), &estimate.faces[axis]));
-                let moved = Some(Decomposition::new(grid, moved)).filter(|moved| *moved != even);
-                [moved, Some(even)].into_iter().flatten()
-            })
-            .map(|candidate| (estimate.time(&candidate), candidate))
-            .min_by(|a, b| a.0.total_cmp(&b.0))
-    };
+    let estimate = Estimate::new(problem, settings);
+    let best_with = |count: usize| estimate.best_with(count);
     let Some((mut time, mut best)) = (1..=wanted.min(grid.cells().len()))
         .rev()
         .find_map(best_with)
@@ -107,13 +100,14 @@ fn onto_faces(cuts: &[usize], faces: &[usize]) -> Vec<usize> {
 
 struct Estimate<'a> {
     problem: &'a Problem,
+    settings: &'a Settings,
     faces: [Vec<usize>; 3],
     /// Per axis, how far heat spreads within a window, in the body's central cell.
     reach: [f64; 3],
 }
 
 impl<'a> Estimate<'a> {
-    fn new(problem: &'a Problem) -> Self {
+    fn new(problem: &'a Problem, settings: &'a Settings) -> Self {
         let centre = problem.grid.cells().shape().map(|cells| cells / 2);
         let window = problem.time.time(WINDOW_STEPS.min(problem.time.steps));
         // Bad coefficients are reported once the subdomains are built.
@@ -125,9 +119,29 @@ impl<'a> Estimate<'a> {
         };
         Self {
             problem,
+            settings,
             faces: [0, 1, 2].map(|axis| material_faces(problem, axis)),
             reach: [0, 1, 2].map(reach),
         }
+    }
+
+    fn best_with(&self, count: usize) -> Option<(f64, Decomposition)> {
+        let grid = &self.problem.grid;
+        let most_axes = if self.settings.method == Method::Dnwr {
+            1
+        } else {
+            3
+        };
+        factorisations(count, grid.cells().shape())
+            .filter(|parts| parts.iter().filter(|&&count| count > 1).count() <= most_axes)
+            .flat_map(|parts| {
+                let even = Decomposition::even(grid, parts);
+                let moved = [0, 1, 2].map(|axis| onto_faces(even.cuts(axis), &self.faces[axis]));
+                let moved = Some(Decomposition::new(grid, moved)).filter(|moved| *moved != even);
+                [moved, Some(even)].into_iter().flatten()
+            })
+            .map(|candidate| (self.time(&candidate), candidate))
+            .min_by(|a, b| a.0.total_cmp(&b.0))
     }
 
     /// The slowest subdomain's time per step, times a guess at the iterations. Cross points add to

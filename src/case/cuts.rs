@@ -1,7 +1,7 @@
 //! The `[decomposition]` section.
 
 use super::domain::{one_per_axis, per_axis};
-use super::item::Item;
+use super::item::{Item, Table};
 use super::{Method, Problem, Settings, automatic_cuts};
 use crate::error::Result;
 use crate::grid::{Axis, Decomposition, Grid};
@@ -17,7 +17,8 @@ pub(super) fn read(
     notes: &mut Vec<String>,
 ) -> Result<Decomposition> {
     let grid = &problem.grid;
-    let given = read_given(section, grid)?;
+    let table = section.table(&["x", "y", "z", "parts", "count"])?;
+    let given = read_given(&table, grid)?;
     let cells = grid.cells().len();
     if ranks > cells {
         return Err(section.error(
@@ -32,13 +33,18 @@ pub(super) fn read(
         ));
     }
     let listed = Some(problem.substeps.each.len()).filter(|&count| count > 0);
-    let decomposition = match (settings.method, given) {
-        (Method::Monolithic, _) => Decomposition::whole(grid),
-        (_, Some(given)) => given,
-        (Method::Dnwr, None) => automatic_cuts::choose(problem, listed.unwrap_or(ranks.max(2)), 1),
-        (Method::Nnwr | Method::Schwarz, None) => {
-            automatic_cuts::choose(problem, listed.unwrap_or(ranks), 3)
-        }
+    let counted_cuts = table.read("count", |item| {
+        read_count(item, problem, settings, given.is_some())
+    })?;
+    let least = if settings.method == Method::Dnwr {
+        2
+    } else {
+        1
+    };
+    let decomposition = match given.or(counted_cuts) {
+        _ if settings.method == Method::Monolithic => Decomposition::whole(grid),
+        Some(given) => given,
+        None => automatic_cuts::at_most(problem, settings, listed.unwrap_or(ranks.max(least))),
     };
     let count = decomposition.count();
     if let Some(listed) = listed.filter(|&listed| listed != count) {
@@ -86,9 +92,35 @@ pub(super) fn read(
     Ok(decomposition)
 }
 
-fn read_given(section: &Item, grid: &Grid) -> Result<Option<Decomposition>> {
-    let table = section.table(&["x", "y", "z", "parts"])?;
-    let lists = per_axis(&table, grid)?;
+fn read_count(
+    item: &Item,
+    problem: &Problem,
+    settings: &Settings,
+    has_cuts: bool,
+) -> Result<Decomposition> {
+    if has_cuts {
+        return Err(item.error(
+            "`count` is given together with cuts or `parts`",
+            "keep one of them",
+        ));
+    }
+    let grid = &problem.grid;
+    let count = item.count(1, grid.cells().len().min(MAX_SUBDOMAINS))?;
+    if settings.method == Method::Monolithic {
+        return Ok(Decomposition::whole(grid));
+    }
+    automatic_cuts::exactly(problem, settings, count).ok_or_else(|| {
+        let shape = grid.describe_shape(grid.cells().shape());
+        let fewer = automatic_cuts::at_most(problem, settings, count).count();
+        item.error(
+            format!("cuts along grid lines cannot make {count} subdomains of {shape} cells"),
+            format!("use a count that they can make, such as {fewer}, or refine the grid"),
+        )
+    })
+}
+
+fn read_given(table: &Table, grid: &Grid) -> Result<Option<Decomposition>> {
+    let lists = per_axis(table, grid)?;
     match (table.get("parts"), lists.iter().any(Option::is_some)) {
         (None, false) => Ok(None),
         (Some(item), true) => {

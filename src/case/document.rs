@@ -122,11 +122,13 @@ fn apply(root: &mut Item, assignment: &str) -> Result<()> {
     Ok(())
 }
 
-/// Cuts and `parts` exclude each other, so setting one replaces the file's other.
+/// Cuts, `parts` and `count` exclude each other, so setting one replaces the file's others.
 fn drop_other_way_to_cut(decomposition: &mut Item, name: &str) {
     if let Value::Table(entries) = &mut decomposition.value {
         entries.retain(|(other, item)| {
-            let same_way = (other == "parts") == (name == "parts");
+            let same_way = ["parts", "count"]
+                .iter()
+                .all(|way| (other == way) == (name == *way));
             same_way || item.place == Place::CommandLine
         });
     }

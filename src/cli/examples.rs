@@ -22,6 +22,7 @@ const EXAMPLES: &[(&str, &str)] = &bundled![
     "bench-layers-2d",
     "bench-layers-3d",
     "bench-variable-2d",
+    "bench-module-3d",
     "bench-smooth-3d",
     "bench-moving-2d",
 ];
