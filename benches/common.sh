@@ -44,3 +44,19 @@ peak_megabytes() {
     h5dump -d /profile/peak_memory -y "$RESULT" | tr -d ',' |
         awk '/^ *[0-9 ]+$/ { for (i = 1; i <= NF; i++) if ($i > most) most = $i } END { printf "%.0f", most / 1e6 }'
 }
+
+# The file of a bundled example, or of one of the benchmarks' own cases.
+case_file() {
+    if [[ -f benches/cases/$1.toml ]]; then
+        echo "benches/cases/$1.toml"
+    else
+        echo "configs/examples/$1.toml"
+    fi
+}
+
+# cpu_seconds CASE [ARGUMENT...]: user and system time of one process, without a launcher.
+cpu_seconds() {
+    local TIMEFORMAT='%3U %3S' times
+    times=$({ time "$HEATWAVE" run "$@" --quiet -o "$RESULT" >/dev/null 2>&3 </dev/null; } 3>&2 2>&1) || return
+    awk '{ printf "%.3f", $1 + $2 }' <<<"$times"
+}
