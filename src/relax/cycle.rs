@@ -1,6 +1,5 @@
 //! One cycle of GMRES on a window, and what ends it.
 
-use super::foresight::PlainStep;
 use super::gmres::Gmres;
 use super::iteration::{Iteration, may_shorten};
 use super::stopping::{Sizes, Stopping};
@@ -16,8 +15,6 @@ const BEST_CYCLE_GAIN: f64 = 1e-14;
 /// A restarted cycle ends by trying the changes of so many cycles before it, which keeps it from
 /// undoing their work (LGMRES; Baker, Jessup and Manteuffel).
 const KEPT_CHANGES: usize = 2;
-/// Approximate sweeps often get to this share of their expected error, and cost less than real ones.
-const LIKELY_FLOOR: f64 = 0.2;
 
 pub enum CycleEnd {
     /// With the largest change of the trace.
@@ -26,63 +23,22 @@ pub enum CycleEnd {
     WindowTooLong,
 }
 
-/// Whether a cycle that has got from the update `first` to `update` is to end.
-fn ending(
-    team: &Team,
-    stopping: &Stopping,
-    sizes: Sizes,
-    [first, update]: [f64; 2],
-) -> Option<CycleEnd> {
+/// Whether a cycle that began with the update `first` has got as far as it need or can.
+fn has_reached(stopping: &Stopping, first: f64, sizes: Sizes) -> bool {
     // A calibration drifts, and each miss costs a certificate.
     let goal = stopping.target(sizes) * if sizes.calibrated { 0.3 } else { 0.9 };
-    let floor = team.inner_error * first;
-    // The floor is an estimate, and a recorded pass that misses costs no more than a driven one.
-    if update.max(0.3 * floor) <= goal.max(BEST_CYCLE_GAIN * first) {
-        Some(CycleEnd::Reached(0.0))
-    } else {
-        (update <= floor && 0.3 * floor > goal).then_some(CycleEnd::Restart)
-    }
+    sizes.update <= goal.max(BEST_CYCLE_GAIN * first)
 }
 
 impl Iteration<'_> {
-    /// Takes a last iteration without its sweeps, if a plain step is likely to end the cycle.
-    fn foresee(
-        &mut self,
-        team: &Team,
-        trace: &mut Waveform,
-        correction: &Waveform,
-        [first, sizes]: [Sizes; 2],
-        stopping: &Stopping,
-    ) -> Option<CycleEnd> {
-        let step = self
-            .foresight
-            .plain_step()
-            .filter(|_| self.progress.iteration < team.case.settings.max_iterations)?;
-        let left = step.gain * sizes.update;
-        let end = ending(team, stopping, sizes, [first.update, left])?;
-        if matches!(end, CycleEnd::Restart) && left > LIKELY_FLOOR * team.inner_error * first.update
-        {
-            return None;
-        }
-        trace.add_scaled(step.factor, correction);
-        self.progress.iteration += 1;
-        Some(end)
-    }
-
     pub fn cycle(
         &mut self,
         team: &mut Team,
         trace: &mut Waveform,
-        mut correction: Waveform,
-        mut first: Sizes,
+        correction: Waveform,
+        first: Sizes,
         stopping: &Stopping,
     ) -> Result<CycleEnd> {
-        first.update = self
-            .foresight
-            .recycle(team, trace, &mut correction, first.update);
-        if let Some(end) = self.foresee(team, trace, &correction, [first; 2], stopping) {
-            return Ok(end);
-        }
         let settings = &team.case.settings;
         let allowed = settings.max_iterations - self.progress.iteration;
         let length = allowed.min(restart_length(team.case, trace.steps()));
@@ -93,8 +49,7 @@ impl Iteration<'_> {
             let left = length - gmres.iterations();
             let earlier = (left <= self.changes.len().min(length / 3))
                 .then(|| (left - 1, &self.changes[left - 1]));
-            let (before, number, update) =
-                (gmres.iterations(), self.progress.iteration, sizes.update);
+            let (before, number) = (gmres.iterations(), self.progress.iteration);
             let iterate = |gmres: &Gmres, changes: &[Waveform]| {
                 let mut iterate = gmres.change(changes);
                 iterate.add_scaled(1.0, trace);
@@ -126,18 +81,8 @@ impl Iteration<'_> {
             let (done, target) = (gmres.iterations(), stopping.target(sizes));
             let share_done = (first.update / sizes.update).ln() / (first.update / target).ln();
             let too_slow = done as f64 > share_done * (0.5 * allowed as f64).min(length as f64);
-            let earlier_step = self.foresight.measured.filter(|_| done > 1);
-            self.foresight.measured = Some(PlainStep {
-                factor: gmres.first_factor(),
-                gain: earlier_step
-                    .map_or(0.0, |step| step.gain)
-                    .max(sizes.update / update),
-            });
-            if let Some(end) = self
-                .foresee(team, trace, &gmres.residual, [first, sizes], stopping)
-                .or_else(|| ending(team, stopping, sizes, [first.update, sizes.update]))
-            {
-                break end;
+            if has_reached(stopping, first.update, sizes) {
+                break CycleEnd::Reached(0.0);
             } else if may_shorten(team) && too_slow && done >= TRIAL_ITERATIONS && done < allowed {
                 break CycleEnd::WindowTooLong;
             } else if done == length {

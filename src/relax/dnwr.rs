@@ -215,7 +215,7 @@ impl Dnwr {
         out.fill(0.0);
         let last = self.stages.iter().copied().max().unwrap_or(0);
         let is_plain = team.case.settings.acceleration == Acceleration::None;
-        let blocks = if is_plain && pass != Pass::Preconditioning {
+        let blocks = if is_plain && pass != Pass::Homogeneous {
             PIPELINE_BLOCKS.min(steps)
         } else {
             1
@@ -280,7 +280,7 @@ impl Coupling for Dnwr {
         team.sweep(pass, |_| Some(Sides::ALL), trace, &mut input)?;
         team.sum_shared(&mut input);
         input.weigh(-1.0, &self.loose);
-        self.solve_in_turn(team, Pass::Preconditioning, 1, input, out)
+        self.solve_in_turn(team, Pass::Homogeneous, 1, input, out)
     }
 
     fn relax(&self, correction: &mut Waveform) {

@@ -104,11 +104,6 @@ impl Gmres {
         (total, 0.0)
     }
 
-    /// The multiple of the correction that the first iteration took.
-    pub fn first_factor(&self) -> f64 {
-        self.rotations[0].0 / self.columns[0][0]
-    }
-
     /// Back to an earlier iterate, for `change` alone.
     pub fn go_back(&mut self, to: usize) {
         self.columns.truncate(to);

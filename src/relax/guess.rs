@@ -19,15 +19,10 @@ pub struct Guess<'a> {
     /// Else the trace so far is extrapolated: its last value, then its backward differences in time,
     /// as waveforms of one step.
     differences: Vec<Waveform>,
-    highest_order: usize,
-    /// Per order from `SAFE_ORDER` on, what it would have missed the last window's end by on this rank.
-    misses: Vec<f64>,
 }
 
-const SAFE_ORDER: usize = 4;
-/// For the short windows of approximate sweeps. Higher orders may do no more than magnify the errors of
-/// earlier windows, so they are taken only if they would have done better on the last one.
-const HIGHEST_ORDER: usize = 6;
+/// Higher orders do little more than magnify the errors of earlier windows.
+const HIGHEST_ORDER: usize = 4;
 
 /// Of a backward difference in Newton's formula, so many steps ahead.
 fn weight(order: usize, ahead: usize) -> f64 {
@@ -128,12 +123,6 @@ impl<'a> Guess<'a> {
             formula,
             further_layouts,
             differences: vec![last],
-            highest_order: if team.inner_error > 0.0 {
-                HIGHEST_ORDER
-            } else {
-                SAFE_ORDER
-            },
-            misses: Vec::new(),
         }
     }
 
@@ -182,14 +171,11 @@ impl<'a> Guess<'a> {
         let mut sizes: Vec<f64> = terms
             .map(|(order, difference)| weight(order, trace.steps()) * difference.peak())
             .collect();
-        sizes.extend(&self.misses);
         if sizes.len() > 1 {
             team.max(&mut sizes);
         }
-        let (sizes, misses) = sizes.split_at(self.differences.len() - 1);
-        let best = (0..misses.len()).min_by(|&a, &b| misses[a].total_cmp(&misses[b]));
         let shrinking = sizes.windows(2).take_while(|pair| pair[1] < 0.7 * pair[0]);
-        let used = 1 + (1 + shrinking.count()).min(SAFE_ORDER + best.unwrap_or(0));
+        let used = 2 + shrinking.count();
         for part in 0..trace.parts().len() {
             for (step, row) in trace.rows_mut(part).enumerate() {
                 for (order, difference) in self.differences.iter().enumerate().take(used) {
@@ -209,26 +195,14 @@ impl<'a> Guess<'a> {
             let rows = (0..trace.parts().len()).map(|part| trace.row(part, step).to_vec());
             Waveform::of_parts(rows.collect(), 1)
         };
-        if self.differences.len() > SAFE_ORDER + 1 {
-            let mut missed = row(trace.steps() - 1);
-            let misses = self
-                .differences
-                .iter()
-                .enumerate()
-                .map(|(order, difference)| {
-                    missed.add_scaled(-weight(order, trace.steps()), difference);
-                    missed.peak()
-                });
-            self.misses = misses.collect::<Vec<_>>().split_off(SAFE_ORDER);
-        }
-        for step in trace.steps().saturating_sub(self.highest_order + 1)..trace.steps() {
+        for step in trace.steps().saturating_sub(HIGHEST_ORDER + 1)..trace.steps() {
             let mut next = row(step);
             for difference in &mut self.differences {
                 std::mem::swap(difference, &mut next);
                 next.scale(-1.0);
                 next.add_scaled(1.0, difference);
             }
-            if self.differences.len() <= self.highest_order {
+            if self.differences.len() <= HIGHEST_ORDER {
                 self.differences.push(next);
             }
         }

@@ -5,14 +5,13 @@
 use super::Coupling;
 use super::checkpoint::{Progress, Schedule};
 use super::cycle::CycleEnd;
-use super::foresight::Foresight;
 use super::history::Row;
 use super::readings::Readings;
 use super::reference::Reference;
 use super::stopping::{Sizes, Stopping, Verdict};
 use super::team::{Pass, Team};
 
-use crate::case::{Acceleration, Coarse, Method, Window};
+use crate::case::{Acceleration, Coarse, Window};
 use crate::error::{Error, Result};
 use crate::numeric::{max_abs, show};
 use crate::waveform::Waveform;
@@ -21,12 +20,6 @@ use crate::waveform::Waveform;
 const SHORTENING: usize = 6;
 /// One that fails is tried again at its length over this.
 const RETRY_DIVISOR: usize = 4;
-/// Approximate sweeps are given up if a cycle on them gains less than this.
-const POOR_CYCLE_GAIN: f64 = 0.1;
-/// They may well end at this share of their expected error, and the next pass then be the last.
-const HOPED_SHARE: f64 = 0.01;
-/// The share of the target by which a correction may be off.
-const NEGLIGIBLE_SHARE: f64 = 0.03;
 /// So many corrections of an exact coupling are taken as they are, before GMRES takes over.
 const EXACT_STEPS: usize = 2;
 
@@ -39,7 +32,6 @@ pub struct Iteration<'a> {
     pub calibration: f64,
     /// What the window's last GMRES cycles changed, where they ran to their full length.
     pub changes: Vec<Waveform>,
-    pub foresight: Foresight,
     /// As all ranks agreed at the last measurement.
     pub is_checkpoint_due: bool,
     /// Whether the last window's guess needed no iteration.
@@ -48,7 +40,6 @@ pub struct Iteration<'a> {
 
 impl<'a> Iteration<'a> {
     pub fn new(
-        team: &mut Team,
         coupling: Box<dyn Coupling + 'a>,
         reference: Option<Reference<'a>>,
         progress: Progress,
@@ -59,7 +50,6 @@ impl<'a> Iteration<'a> {
             progress,
             calibration: 1.0,
             changes: Vec::new(),
-            foresight: Foresight::new(team),
             is_checkpoint_due: false,
             guess_sufficed: false,
         }
@@ -81,19 +71,8 @@ impl<'a> Iteration<'a> {
         };
         let mut stopping = self.begin(team)?;
         let mut is_new = true;
-        // The relative error that the trace is thought to have, and the update before the last cycle.
-        let last_guess = self
-            .progress
-            .history
-            .rows
-            .iter()
-            .rfind(|row| row.iteration == 0);
-        let mut expected = last_guess.map_or(0.1, |row| 0.3 * row.relative(row.update).min(0.3));
-        let mut before_cycle = f64::INFINITY;
         loop {
-            team.sweep_tolerance = sweep_tolerance(team, pass, expected);
             let (correction, sizes) = self.test(team, pass, trace, &stopping)?;
-            self.foresight.observe(team, trace, &correction, sizes);
             if self.is_checkpoint_due {
                 self.progress.save_or_warn(team, trace);
             }
@@ -135,38 +114,19 @@ impl<'a> Iteration<'a> {
                 pass = Pass::Recorded;
                 self.progress.iteration += 1;
             } else {
-                if sizes.update > POOR_CYCLE_GAIN * before_cycle {
-                    if self.foresight.is_trusted() {
-                        self.foresight.distrust();
-                    } else if POOR_CYCLE_GAIN * sizes.update > stopping.target(sizes) {
-                        // Nearer the target, a cycle was not asked to gain much.
-                        team.inner_error = 0.0;
-                    }
-                }
-                (expected, before_cycle) =
-                    (team.inner_error * sizes.update / sizes.scale, sizes.update);
                 pass = Pass::Driven;
                 match self.cycle(team, trace, correction, sizes, &stopping)? {
                     CycleEnd::Reached(change) => {
-                        // Steps on trust have not solved for the error.
-                        stopping
-                            .observe_cycle(Some(change).filter(|_| !self.foresight.is_trusted()));
+                        stopping.observe_cycle(Some(change));
                         pass = Pass::Recorded;
                     }
-                    CycleEnd::Restart => {
-                        stopping.observe_cycle(None);
-                        if self.foresight.is_trusted()
-                            && HOPED_SHARE * expected * sizes.scale <= stopping.target(sizes)
-                        {
-                            pass = Pass::Recorded;
-                        }
-                    }
+                    CycleEnd::Restart => stopping.observe_cycle(None),
                     CycleEnd::WindowTooLong => {
                         // Causality makes the start of an iterate an iterate of the shorter window.
                         trace.truncate(trace.steps().div_ceil(SHORTENING));
                         team.steps.end = team.steps.start + trace.steps();
                         stopping = self.begin(team)?;
-                        (is_new, before_cycle) = (true, f64::INFINITY);
+                        is_new = true;
                     }
                 }
             }
@@ -189,7 +149,6 @@ impl<'a> Iteration<'a> {
 
     fn begin<'t>(&mut self, team: &mut Team<'t>) -> Result<Stopping<'t>> {
         self.changes.clear();
-        self.foresight.begin_window(team);
         self.coupling.begin_window(team)?;
         if let Some(reference) = &mut self.reference {
             reference.cover_window(team)?;
@@ -224,19 +183,8 @@ impl<'a> Iteration<'a> {
             team.readings = Readings::new(team.case, &team.members, team.steps.len());
         }
         let mut correction = trace.zeros_like();
-        let known = Sizes {
-            update: 0.0,
-            scale: self.progress.known_peak,
-            at_rest: self.progress.at_rest,
-            calibrated: false,
-        };
-        team.negligible = NEGLIGIBLE_SHARE * stopping.target(known);
-        // An exact correction of the guess does not depend on the scale that the fields would give.
-        team.needs_fields =
-            pass == Pass::Recorded || self.progress.iteration > 0 || !self.coupling.is_exact();
-        let corrected = self.coupling.correction(team, pass, trace, &mut correction);
-        (team.negligible, team.needs_fields) = (0.0, true);
-        corrected?;
+        self.coupling
+            .correction(team, pass, trace, &mut correction)?;
         if team.case.decomposition.count() == 1 {
             // A single subdomain's window ends wherever its sweep was halted.
             let mut halted = [team.halted.take().map_or(0.0, |stage| {
@@ -395,17 +343,4 @@ impl<'a> Iteration<'a> {
 
 pub fn may_shorten(team: &Team) -> bool {
     team.case.settings.window == Window::Auto && team.steps.len() > 1
-}
-
-/// `expected` is the relative error that the trace is thought to have.
-fn sweep_tolerance(team: &Team, pass: Pass, expected: f64) -> f64 {
-    let settings = &team.case.settings;
-    let per_step = settings.tolerance / team.case.problem.time.steps as f64;
-    match pass {
-        // It is the reference for the other methods.
-        _ if settings.method == Method::Monolithic => 0.01 * per_step,
-        // A correction need not be more accurate than the sweeps that will solve for it.
-        Pass::Driven => per_step.max(expected * team.inner_error / team.steps.len() as f64),
-        _ => per_step,
-    }
 }

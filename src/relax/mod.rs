@@ -5,10 +5,7 @@
 mod bddc;
 mod checkpoint;
 mod cycle;
-mod deconvolution;
-mod direct;
 mod dnwr;
-mod foresight;
 mod gmres;
 mod guess;
 mod history;
@@ -20,7 +17,6 @@ mod optimise;
 mod overlap;
 mod profile;
 mod readings;
-mod recycling;
 mod reference;
 mod schwarz;
 mod stopping;

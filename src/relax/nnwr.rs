@@ -6,7 +6,6 @@
 //! step `4 theta * correction` is the paper's on a face (`m = 2`).
 
 use super::Coupling;
-use super::direct::DirectStep;
 use super::team::{Pass, Team};
 use crate::case::{Acceleration, Method};
 use crate::error::Result;
@@ -19,11 +18,10 @@ pub struct Nnwr {
     theta: Option<f64>,
     shares: Waveform,
     flux: Waveform,
-    direct: Option<DirectStep>,
 }
 
 impl Nnwr {
-    pub fn new(team: &mut Team, direct: Option<DirectStep>) -> Self {
+    pub fn new(team: &mut Team) -> Self {
         let settings = &team.case.settings;
         let theta = settings.theta.filter(|_| settings.method == Method::Nnwr);
         let is_plain = settings.acceleration == Acceleration::None;
@@ -32,7 +30,6 @@ impl Nnwr {
             theta: theta.filter(|_| is_plain),
             shares: team.spread(&shares),
             flux: team.zeros(1),
-            direct,
         }
     }
 }
@@ -42,7 +39,7 @@ impl Coupling for Nnwr {
         if self.flux.steps() != team.steps.len() {
             self.flux = team.zeros(team.steps.len());
         }
-        if self.theta.is_none() && self.direct.is_none() {
+        if self.theta.is_none() {
             let diagonals = team.interface_diagonals(team.steps.start)?;
             let shares = team.shares_of(diagonals);
             self.shares = team.spread(&shares);
@@ -61,25 +58,12 @@ impl Coupling for Nnwr {
         if team.case.decomposition.count() == 1 {
             return Ok(());
         }
-        if let Some(direct) = &self.direct {
-            direct.apply(team, &mut self.flux, out);
-            return Ok(());
-        }
         team.sum_shared(&mut self.flux);
         self.flux.weigh(-1.0, &self.shares);
-        team.sweep(
-            Pass::Preconditioning,
-            |_| Some(Sides::NONE),
-            &self.flux,
-            out,
-        )?;
+        team.sweep(Pass::Homogeneous, |_| Some(Sides::NONE), &self.flux, out)?;
         out.weigh(1.0, &self.shares);
         team.sum_shared(out);
         Ok(())
-    }
-
-    fn is_exact(&self) -> bool {
-        self.direct.is_some()
     }
 
     fn relax(&self, correction: &mut Waveform) {
@@ -89,7 +73,6 @@ impl Coupling for Nnwr {
     fn describe(&self) -> String {
         match self.theta {
             Some(theta) => format!("theta = {}", show(theta)),
-            None if self.is_exact() => "exact material weights per mode".to_owned(),
             None => "material weights".to_owned(),
         }
     }

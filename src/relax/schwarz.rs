@@ -28,7 +28,7 @@ use crate::case::{Case, Transmission};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::numeric::{add_scaled, counted};
-use crate::subdomain::{Fidelity, Medium, Robin, Subdomain, Sweep};
+use crate::subdomain::{Medium, Robin, Subdomain, Sweep};
 use crate::waveform::Waveform;
 
 pub struct Schwarz<'a> {
@@ -92,7 +92,7 @@ impl<'a> Schwarz<'a> {
             halos,
             cut_shares,
             equal_shares,
-            certifier: Nnwr::new(team, None),
+            certifier: Nnwr::new(team),
             certified_error: 0.0,
             choices: describe(case, parameters.first().map(|(_, robin)| *robin)),
         };
@@ -148,7 +148,7 @@ impl<'a> Schwarz<'a> {
                 vec![0.0; wide.start.len()]
             };
             let before = team.clock.switch(Phase::Setup);
-            wide.subdomain.prepare(held, Fidelity::Exact)?;
+            wide.subdomain.prepare(held)?;
             team.clock.switch(if is_held {
                 Phase::Dirichlet
             } else {

@@ -4,13 +4,12 @@
 
 use super::Coupling;
 use super::bddc::{Bddc, Sharing};
-use super::direct::DirectStep;
 use super::dnwr::Dnwr;
 use super::nnwr::Nnwr;
 use super::schwarz::Schwarz;
 use super::team::Team;
 use super::window_size::{crossing_steps, window_length};
-use crate::case::{Acceleration, Case, Coarse, Local, Method, Order};
+use crate::case::{Acceleration, Case, Coarse, Method, Order};
 use crate::error::Result;
 
 /// Deluxe weights take one solve for each interface node, and dense matrices. They are made for up to
@@ -26,31 +25,12 @@ pub fn choose<'a>(team: &mut Team<'a>) -> Result<Box<dyn Coupling + 'a>> {
     if case.decomposition.count() == 1 {
         // NNWR's first sweep is then the monolithic solve.
         team.steps = 0..window_length(team, f64::INFINITY, false);
-        return Ok(Box::new(Nnwr::new(team, None)));
-    }
-    let is_accelerated = settings.acceleration == Acceleration::Gmres;
-    if settings.local == Local::Auto && is_accelerated && settings.method != Method::Schwarz {
-        team.approximate_inner_sweeps()?;
+        return Ok(Box::new(Nnwr::new(team)));
     }
     let crossing = crossing_steps(team);
     team.steps = 0..window_length(team, crossing, false);
-    if team.inner_error > 0.0 {
-        for member in &mut team.members {
-            member
-                .subdomain
-                .expect_short_windows(member.stages(&team.steps).len());
-        }
-    }
     if settings.method == Method::Schwarz {
         return Ok(Box::new(Schwarz::new(team)?));
-    }
-    if settings.method == Method::Nnwr
-        && is_accelerated
-        && settings.theta.is_none()
-        && settings.coarse != Coarse::Bddc
-        && let Some(direct) = DirectStep::new(team)?
-    {
-        return Ok(Box::new(Nnwr::new(team, Some(direct))));
     }
 
     let is_possible = may_have_coarse_level(case);
@@ -75,7 +55,7 @@ pub fn choose<'a>(team: &mut Team<'a>) -> Result<Box<dyn Coupling + 'a>> {
             } else {
                 Sharing::Diagonal
             },
-            Box::new(Nnwr::new(team, None)),
+            Box::new(Nnwr::new(team)),
         )
     };
     Ok(if has_coarse {

@@ -5,11 +5,11 @@ use std::ops::Range;
 use super::checkpoint::Schedule;
 use super::profile::Phase;
 use super::team::{Pass, Team};
-use crate::case::Case;
+use crate::case::{Case, Method};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::stop;
-use crate::subdomain::{Fidelity, Sweep};
+use crate::subdomain::Sweep;
 use crate::waveform::Waveform;
 
 /// One member's way through a sweep.
@@ -88,11 +88,7 @@ impl Team<'_> {
             self.pass_snapshots(&mut courses, &steps, |number| held(number).is_some())?;
         }
         for course in &mut courses {
-            self.advance(
-                course,
-                course.stages.end,
-                rows.end < input.steps() || !self.needs_fields,
-            )?;
+            self.advance(course, course.stages.end, rows.end < input.steps())?;
         }
 
         for (part, (member, projected)) in self.members.iter_mut().zip(projected).enumerate() {
@@ -173,27 +169,18 @@ impl Team<'_> {
         {
             return Ok(());
         }
-        let fidelity = match pass {
-            Pass::Homogeneous if self.inner_error > 0.0 => Fidelity::Close,
-            Pass::Preconditioning | Pass::Frozen(_) if self.inner_error > 0.0 => Fidelity::Rough,
-            _ => Fidelity::Exact,
-        };
-        let per_step = |tolerance: f64| {
-            f64::max(
-                tolerance / self.case.problem.time.steps as f64,
-                self.inner_error / self.steps.len() as f64,
-            )
-        };
+        let settings = &self.case.settings;
         let tolerance = match pass {
-            Pass::Driven | Pass::Recorded => self.sweep_tolerance,
-            // A loose box may drift far further than the multipliers then let it.
-            Pass::Frozen(_) => 0.01 * per_step(self.case.settings.tolerance.min(1e-8)),
-            Pass::Homogeneous | Pass::Preconditioning => per_step(self.case.settings.tolerance),
-        };
+            // It is the reference for the other methods.
+            _ if settings.method == Method::Monolithic => 0.01 * settings.tolerance,
+            // A floating box may drift far further than the multipliers then let it.
+            Pass::Frozen(_) => 0.01 * settings.tolerance.min(1e-8),
+            _ => settings.tolerance,
+        } / self.case.problem.time.steps as f64;
         let before = self.clock.switch(Phase::Setup);
         member
             .subdomain
-            .prepare(held, fidelity)
+            .prepare(held)
             .map_err(Error::while_running)?;
         self.clock.switch(if held == Sides::ALL {
             Phase::Dirichlet
@@ -220,17 +207,11 @@ impl Team<'_> {
             pauses,
             halts: &halts,
             tolerance: tolerance / member.layout.stages() as f64,
-            negligible: if pass == Pass::Preconditioning {
-                self.negligible / window.len() as f64
-            } else {
-                0.0
-            },
             frozen: if let Pass::Frozen(step) = pass {
                 Some(member.stage_in(step))
             } else {
                 None
             },
-            fidelity,
             input: &course.input[skipped..],
             output: &mut course.output[skipped..],
             readings: readings.map(|readings| {

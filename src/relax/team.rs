@@ -13,7 +13,7 @@ use crate::case::Case;
 use crate::comm::{ExactSums, World};
 use crate::error::{Error, Result};
 
-use crate::numeric::{dot, max_abs};
+use crate::numeric::dot;
 use crate::stop;
 
 use crate::waveform::Waveform;
@@ -22,8 +22,6 @@ use crate::waveform::Waveform;
 pub enum Pass {
     /// From rest, without sources or boundary data.
     Homogeneous,
-    /// Homogeneous, and only part of a preconditioner.
-    Preconditioning,
     /// The same, with the coefficients of this step throughout.
     Frozen(usize),
     Driven,
@@ -40,14 +38,6 @@ pub struct Team<'a> {
     pub clock: Clock,
     pub sweeps: u64,
     pub readings: Readings,
-    /// The relative error of homogeneous sweeps, on coarse copies for one; 0 if they are exact.
-    pub inner_error: f64,
-    /// The relative error that iterative local solvers may make in each step of a driven sweep.
-    pub sweep_tolerance: f64,
-    /// An error of the correction that does no harm, in the units of the field.
-    pub negligible: f64,
-    /// Whether a driven sweep must leave the members' `end` fields up to date.
-    pub needs_fields: bool,
     /// Only rank 0 has one.
     pub sink: Option<&'a mut dyn Sink>,
     /// `None` where the run writes no checkpoints, and so cannot be stopped.
@@ -71,10 +61,6 @@ impl<'a> Team<'a> {
             clock,
             sweeps: 0,
             readings: Readings::default(),
-            inner_error: 0.0,
-            sweep_tolerance: 0.0,
-            negligible: 0.0,
-            needs_fields: true,
             sink: None,
             schedule: None,
             halted: Cell::new(None),
@@ -128,18 +114,6 @@ impl<'a> Team<'a> {
         let mut flag = [f64::from(holds)];
         self.max(&mut flag);
         flag[0] > 0.0
-    }
-
-    /// Lets homogeneous sweeps be approximate, where subdomains gain by it.
-    pub fn approximate_inner_sweeps(&mut self) -> Result<()> {
-        let errors = self
-            .members
-            .iter_mut()
-            .map(|member| member.subdomain.coarsen());
-        let mut error = [max_abs(&errors.collect::<Result<Vec<_>>>()?)];
-        self.max(&mut error);
-        self.inner_error = error[0];
-        Ok(())
     }
 
     /// Each node gets the sum over all subdomains that share it.

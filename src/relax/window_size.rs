@@ -18,10 +18,8 @@ const LEAST_STEPS: usize = 16;
 /// With a coarse level, iterations hardly grow with the window. Its impulse responses take several
 /// sweeps of one window, which bounds that from above.
 const COARSE_STEPS: [usize; 2] = [32, 256];
-/// Where inner sweeps are approximate, the exact ones are the cost. Over so few steps the
-/// extrapolated guess is close enough for two or three of them, and their subdomains are large
-/// enough to hide the messages.
-const CORRECTED_STEPS: usize = 5;
+/// A coarse level that would not fit may shorten a window to this.
+const LEAST_COARSE_STEPS: usize = 5;
 
 /// The longest steps that heat takes to cross the quickest subdomain.
 pub fn crossing_steps(team: &mut Team) -> f64 {
@@ -49,7 +47,6 @@ pub fn window_length(team: &Team, crossing: f64, has_coarse: bool) -> usize {
     // Without a coarse level, information moves one subdomain per iteration, and heat should not
     // outrun it by much.
     let steps = match settings.acceleration {
-        _ if team.inner_error > 0.0 => CORRECTED_STEPS,
         _ if has_coarse => (crossing as usize)
             .max(COARSE_STEPS[0])
             .min(COARSE_STEPS[1]),
@@ -68,8 +65,8 @@ pub fn window_length(team: &Team, crossing: f64, has_coarse: bool) -> usize {
 }
 
 fn longest_coarse_window(case: &Case) -> usize {
-    let [shortest, longest] =
-        [CORRECTED_STEPS, COARSE_STEPS[1]].map(|steps| steps.div_ceil(case.problem.substeps.least));
+    let [shortest, longest] = [LEAST_COARSE_STEPS, COARSE_STEPS[1]]
+        .map(|steps| steps.div_ceil(case.problem.substeps.least));
     let mut lengths = (shortest..=longest).rev();
     lengths
         .find(|&steps| coarse_memory(case, steps) <= COARSE_BYTES)

@@ -84,7 +84,6 @@ impl<'a> Relaxation<'a> {
             .map(|from| restore(&mut team, from.archive))
             .transpose()?;
         let coupling = strategy::choose(&mut team)?;
-        let approximates = team.inner_error > 0.0;
         let mut guess = Guess::new(&mut team, &*coupling);
         let (progress, mut saved_trace) = match restored {
             None => (begin(&mut team)?, None),
@@ -107,7 +106,7 @@ impl<'a> Relaxation<'a> {
                 (progress, is_kept.then_some(trace))
             }
         };
-        let mut iteration = Iteration::new(&mut team, coupling, reference, progress);
+        let mut iteration = Iteration::new(coupling, reference, progress);
         team.schedule = is_stoppable.then(|| Schedule {
             interval: case.output.checkpoint_interval,
             last: Instant::now(),
@@ -136,10 +135,7 @@ impl<'a> Relaxation<'a> {
             }
         }
 
-        let mut choices = iteration.coupling.describe();
-        if approximates {
-            choices += ", approximate inner sweeps";
-        }
+        let choices = iteration.coupling.describe();
         let verdict = iteration.progress.verdict(verdict);
         let Progress {
             history,

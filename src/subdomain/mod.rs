@@ -5,8 +5,6 @@ mod autoregression;
 #[cfg(feature = "kernel-benchmarks")]
 pub mod benchmarks;
 mod cholesky;
-mod coarse_copy;
-mod coarsening;
 mod dissection;
 mod face;
 mod incomplete;
@@ -21,8 +19,6 @@ mod ports;
 mod predictor;
 mod probe;
 mod quad;
-mod recent;
-mod rerun;
 #[cfg(any(test, feature = "kernel-benchmarks"))]
 mod sample;
 mod source;
@@ -41,21 +37,8 @@ use crate::case::{Case, Local};
 use crate::error::Result;
 use crate::grid::{Block, Scheme, Sides};
 use crate::numeric::place_in;
-use coarse_copy::CopyPlan;
 use model::Model;
 use plan::Plan;
-
-/// Of the approximate sweeps of a large box with an iterative solver that has no coarse copy.
-const LOOSE_TOLERANCE: f64 = 1e-4;
-
-/// Whether a sweep may use a coarse copy of the box, once `coarsen` has found one.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Fidelity {
-    Exact,
-    Close,
-    /// Good enough for a preconditioner.
-    Rough,
-}
 
 /// One pass through some steps. These are the stages of its own time grid, from the first of a time step.
 ///
@@ -74,10 +57,6 @@ pub struct Sweep<'a> {
     pub halts: &'a dyn Fn(usize) -> bool,
     /// The relative error that an iterative local solver may make in each step.
     pub tolerance: f64,
-    /// The same in the units of the field, for a coarse copy, if that allows more.
-    pub negligible: f64,
-    /// Only a whole homogeneous sweep may be other than exact.
-    pub fidelity: Fidelity,
     /// The step whose coefficients a homogeneous sweep takes throughout, if not each its own.
     pub frozen: Option<usize>,
     /// At every node: before the first step on entry, after the last on return.
@@ -96,7 +75,7 @@ impl<'a> Sweep<'a> {
             && (self.halts)(self.steps.start + number)
     }
 
-    /// A whole, exact sweep without readings.
+    /// A whole sweep without readings.
     pub fn new(
         held: Sides,
         steps: Range<usize>,
@@ -113,8 +92,6 @@ impl<'a> Sweep<'a> {
             pauses: false,
             halts: &|_| false,
             tolerance: 0.0,
-            negligible: 0.0,
-            fidelity: Fidelity::Exact,
             frozen: None,
             field,
             input,
@@ -122,14 +99,6 @@ impl<'a> Sweep<'a> {
             readings: None,
         }
     }
-}
-
-/// The modes along a subdomain's only interface, in which its response is diagonal. Both functions
-/// take any number of steps at once.
-pub trait InterfaceModes {
-    fn to_modes(&self, fluxes: &[f64]) -> Vec<f64>;
-
-    fn to_nodes(&self, modes: Vec<f64>, traces: &mut [f64]);
 }
 
 /// What the sources and boundary data have amounted to so far.
@@ -159,19 +128,9 @@ pub trait Subdomain {
     fn interface_diagonal(&mut self, step: usize) -> Result<Vec<[f64; 2]>>;
 
     /// Sets up the solver for sweeps with these sides held, unless it is there already.
-    fn prepare(&mut self, held: Sides, fidelity: Fidelity) -> Result<()>;
+    fn prepare(&mut self, held: Sides) -> Result<()>;
 
     fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()>;
-
-    /// Available once it is prepared with all sides held, if it separates.
-    fn interface_modes(&self) -> Option<&dyn InterfaceModes>;
-
-    /// Looks for a cheaper way through sweeps that need not be exact. Returns its relative error, or
-    /// 0 without one.
-    fn coarsen(&mut self) -> Result<f64>;
-
-    /// Says that windows of so many stages will be swept many times, which is worth some memory.
-    fn expect_short_windows(&mut self, stages: usize);
 
     /// Adds its share of each probe's value in `field`.
     fn read_probes(&self, field: &[f64], readings: &mut [f64]);
@@ -206,19 +165,14 @@ pub trait TappedSubdomain: Subdomain {
 /// Solves for the nodes that one choice of held sides leaves free.
 trait LocalSolver {
     fn sweep(&mut self, model: &mut Model, sweep: Sweep<'_>) -> Result<()>;
-
-    fn interface_modes(&self) -> Option<&dyn InterfaceModes> {
-        None
-    }
 }
 
 /// A box of the tensor grid.
 pub struct GridBox<'a> {
     model: Model<'a>,
     plan: Plan,
-    coarsening: Option<[CopyPlan; 2]>,
-    /// By the sides held, and how exact they are.
-    solvers: Vec<((Sides, Fidelity), Box<dyn LocalSolver>)>,
+    /// By the sides held.
+    solvers: Vec<(Sides, Box<dyn LocalSolver>)>,
 }
 
 impl<'a> GridBox<'a> {
@@ -235,7 +189,6 @@ impl<'a> GridBox<'a> {
         let subdomain = Self {
             plan: Plan::choose(&model, &case.settings, local)?,
             model,
-            coarsening: None,
             solvers: Vec::new(),
         };
         Ok((subdomain, field))
@@ -257,7 +210,6 @@ impl<'a> GridBox<'a> {
         Ok(Self {
             plan: Plan::choose(&model, &case.settings, case.settings.local)?,
             model,
-            coarsening: None,
             solvers: Vec::new(),
         })
     }
@@ -271,24 +223,13 @@ impl<'a> GridBox<'a> {
         self.plan.memory(&self.model)
     }
 
-    fn solver_number(&mut self, held: Sides, fidelity: Fidelity) -> Result<usize> {
+    fn solver_number(&mut self, held: Sides) -> Result<usize> {
         let held = held.intersection(self.model.inner);
-        let coarsening = self
-            .coarsening
-            .as_ref()
-            .filter(|_| fidelity != Fidelity::Exact);
-        let coarsening = coarsening.map(|copies| &copies[usize::from(fidelity == Fidelity::Rough)]);
-        let key = (held, coarsening.map_or(Fidelity::Exact, |_| fidelity));
-        if let Some(number) = self.solvers.iter().position(|(other, _)| *other == key) {
+        if let Some(number) = self.solvers.iter().position(|(other, _)| *other == held) {
             return Ok(number);
         }
-        let solver = match coarsening {
-            Some(coarsening) => self.plan.build_copy(coarsening, &self.model, held)?,
-            None => self
-                .plan
-                .build(&self.model, held, self.coarsening.is_some())?,
-        };
-        self.solvers.push((key, solver));
+        self.solvers
+            .push((held, self.plan.build(&self.model, held)?));
         Ok(self.solvers.len() - 1)
     }
 }
@@ -316,42 +257,13 @@ impl Subdomain for GridBox<'_> {
             .collect())
     }
 
-    fn prepare(&mut self, held: Sides, fidelity: Fidelity) -> Result<()> {
-        self.solver_number(held, fidelity).map(drop)
+    fn prepare(&mut self, held: Sides) -> Result<()> {
+        self.solver_number(held).map(drop)
     }
 
     fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()> {
-        let number = self.solver_number(sweep.held, sweep.fidelity)?;
+        let number = self.solver_number(sweep.held)?;
         self.solvers[number].1.sweep(&mut self.model, sweep)
-    }
-
-    fn interface_modes(&self) -> Option<&dyn InterfaceModes> {
-        let (_, solver) = self
-            .solvers
-            .iter()
-            .find(|(key, _)| *key == (self.model.inner, Fidelity::Exact))?;
-        solver.interface_modes()
-    }
-
-    fn coarsen(&mut self) -> Result<f64> {
-        if self.plan.kind() != SolverKind::Modal {
-            self.coarsening = CopyPlan::find(&mut self.model)?;
-        }
-        let loose = if self.plan.iterates() && coarse_copy::is_large(&self.model) {
-            LOOSE_TOLERANCE
-        } else {
-            0.0
-        };
-        Ok(self
-            .coarsening
-            .as_ref()
-            .map_or(loose, |[close, _]| close.error))
-    }
-
-    fn expect_short_windows(&mut self, stages: usize) {
-        if stages <= rerun::KEPT_STEPS {
-            self.model.keep_steps(stages);
-        }
     }
 
     fn read_probes(&self, field: &[f64], readings: &mut [f64]) {

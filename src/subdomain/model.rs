@@ -8,7 +8,6 @@ use super::face::Face;
 use super::lining::Lining;
 use super::operator::Operator;
 use super::probe::Probe;
-use super::recent::Recent;
 use super::source::Source;
 use crate::case::Problem;
 use crate::error::Result;
@@ -47,8 +46,6 @@ pub struct Model<'a> {
     /// One per axis, or one for all; dropped after assembly if the matrix is steady.
     conductivity: Vec<CellValues<'a>>,
     first_flow_channel: usize,
-    /// The conductances and leaks of other steps.
-    recent: Recent<(Vec<Vec<f64>>, Vec<f64>)>,
 }
 
 impl<'a> Model<'a> {
@@ -108,7 +105,6 @@ impl<'a> Model<'a> {
                 .map(|k| CellValues::new(k, grid, cells))
                 .collect(),
             first_flow_channel: probes.len(),
-            recent: Recent::new(),
         };
         model.assemble(0)?;
         if model.is_steady() {
@@ -198,28 +194,7 @@ impl<'a> Model<'a> {
         if step == self.operator_step || self.is_steady() {
             return Ok(());
         }
-        let Operator {
-            conductance, leak, ..
-        } = &mut self.operator;
-        let done = (std::mem::take(conductance), std::mem::take(leak));
-        let Some(kept) = self.recent.trade((self.operator_step, done), step) else {
-            return self.assemble(step);
-        };
-        ((*conductance, *leak), self.operator_step) = (kept, step);
-        let t = self.time.stage_time(step);
-        self.faces
-            .iter_mut()
-            .try_for_each(|face| face.update_leak(t))
-    }
-
-    /// From now on, a matrix or a moving source is not made again within so many steps.
-    pub fn keep_steps(&mut self, count: usize) {
-        self.recent.capacity = count - 1;
-        self.source.recent.capacity = count - 1;
-    }
-
-    pub fn keeps_steps(&self) -> bool {
-        self.recent.capacity > 0
+        self.assemble(step)
     }
 
     fn assemble(&mut self, step: usize) -> Result<()> {
@@ -259,7 +234,7 @@ impl<'a> Model<'a> {
                 }
             }
         }
-        self.source.update(self.data_step, step, t)?;
+        self.source.update(t)?;
         self.seen.any_nonzero |= !self.source.is_zero();
         self.data_step = Some(step);
         Ok(())

@@ -213,15 +213,6 @@ impl Operator {
         );
     }
 
-    /// `M/dt previous - A u` in one row.
-    pub fn residual_at(&self, node: usize, previous: &[f64], u: &[f64]) -> f64 {
-        let conducted: f64 = self
-            .links(node)
-            .map(|(other, g)| g * (u[other] - u[node]))
-            .sum();
-        self.storage[node] * (previous[node] - u[node]) - self.leak[node] * u[node] + conducted
-    }
-
     /// `out = A u`.
     pub fn apply(&self, u: &[f64], out: &mut [f64]) {
         self.with_conduction(

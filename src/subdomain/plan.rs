@@ -2,15 +2,13 @@
 
 use super::LocalSolver;
 use super::cholesky::{self, Cholesky};
-use super::coarse_copy::{CoarseCopy, CopyPlan, is_large};
 use super::modal::{Likeness, Modal, Separation};
 use super::model::Model;
 use super::multigrid::{Hierarchy, Multigrid};
 use super::operator::Operator;
 use super::pcg::{Pcg, Preconditioning};
 use super::ports::Ports;
-use super::rerun::KEPT_STEPS;
-use super::stepper::{HARMLESS_STIFFNESS, NoUnknowns, StepSolver, Stepper};
+use super::stepper::{NoUnknowns, StepSolver, Stepper};
 use crate::case::{Local, Settings};
 use crate::error::Result;
 use crate::grid::{Block, Sides, Site};
@@ -121,12 +119,7 @@ impl Plan {
         }
     }
 
-    pub fn iterates(&self) -> bool {
-        matches!(self.choice, Choice::Pcg(_) | Choice::Multigrid)
-    }
-
-    /// An estimate in bytes, with one solver for held interfaces and one for loose ones. Coarse copies
-    /// take the place of the second, and are smaller.
+    /// An estimate in bytes, with one solver for Dirichlet interfaces and one for Neumann ones.
     pub fn memory(&self, model: &Model) -> f64 {
         let nodes = model.nodes.len() as f64;
         let factor = 10.0 * cholesky::estimated_entries(model.nodes) + 90.0 * nodes;
@@ -140,69 +133,10 @@ impl Plan {
         };
         let solvers = if model.inner.is_empty() { 1.0 } else { 2.0 };
         let sources = 24.0 * nodes * model.source.terms.len() as f64;
-        least_memory(model.nodes) + solvers * per_solver + sources + self.kept_memory(model)
+        least_memory(model.nodes) + solvers * per_solver + sources
     }
 
-    /// What a large box keeps of each stage of a short window: the field for an iterative solver to
-    /// start from, a matrix that changes, and a source that moves.
-    fn kept_memory(&self, model: &Model) -> f64 {
-        if !is_large(model) {
-            return 0.0;
-        }
-        let arrays = usize::from(self.iterates())
-            + usize::from(!model.is_steady()) * (model.problem.grid.dimension + 1)
-            + usize::from(model.source.moves());
-        let stages = KEPT_STEPS / 2 * model.time.scheme.stages();
-        (size_of::<f64>() * arrays * stages * model.nodes.len()) as f64
-    }
-
-    pub fn build_copy(
-        &self,
-        copy: &CopyPlan,
-        model: &Model,
-        held: Sides,
-    ) -> Result<Box<dyn LocalSolver>> {
-        let coarsening = &copy.coarsening;
-        let solver = |operator: &Operator, free: Block| -> Result<Box<dyn StepSolver>> {
-            let mut widths = model.widths();
-            widths[coarsening.axis] = coarsening.merge_widths(&widths[coarsening.axis]);
-            if let Choice::Multigrid = self.choice
-                && pays_multigrid(operator.nodes, model)
-                && let Some(hierarchy) = Hierarchy::new(operator, free, widths)
-            {
-                return Ok(multigrid(hierarchy, 0.3 * copy.error));
-            }
-            let per_node =
-                cholesky::estimated_entries(operator.nodes) / operator.nodes.len() as f64;
-            let is_lean = per_node <= LEAN_FACTOR
-                && per_node * operator.nodes.len() as f64 <= MAX_FACTOR_ENTRIES;
-            if is_lean && model.is_steady() {
-                return Ok(Box::new(Cholesky::<f32>::analyse(operator, free)?));
-            }
-            let likeness = (!is_lean && operator.stiffness() > MILD_STIFFNESS)
-                .then(|| Likeness::of_copy(model, coarsening));
-            let kind = match likeness.filter(|likeness| likeness.resembles(operator)) {
-                Some(likeness) => Preconditioning::Modal(Box::new(likeness)),
-                None => without_likeness(is_lean),
-            };
-            Ok(Box::new(Pcg::new(kind, operator, free, 0.1 * copy.error)?))
-        };
-        Ok(Box::new(CoarseCopy::new(
-            copy,
-            model,
-            Ports::new(model, held),
-            solver,
-        )?))
-    }
-
-    /// `has_copy` says that only a few driven sweeps are left to this solver, whose fields are smooth
-    /// in time. From an extrapolated start, one solve in single precision then mostly suffices.
-    pub fn build(
-        &self,
-        model: &Model,
-        held: Sides,
-        has_copy: bool,
-    ) -> Result<Box<dyn LocalSolver>> {
+    pub fn build(&self, model: &Model, held: Sides) -> Result<Box<dyn LocalSolver>> {
         let ports = Ports::new(model, held);
         let (operator, free) = (&model.operator, ports.free);
         let solver: Box<dyn StepSolver> = match &self.choice {
@@ -212,12 +146,9 @@ impl Plan {
             }
             Choice::Pcg(kind) => Box::new(Pcg::new(kind.clone(), operator, free, self.accuracy)?),
             Choice::Multigrid => match Hierarchy::new(operator, free, model.widths()) {
-                Some(hierarchy) => multigrid(hierarchy, self.accuracy),
+                Some(hierarchy) => Box::new(Multigrid::new(hierarchy, self.accuracy, general_pcg)),
                 None => general_pcg(operator, free, self.accuracy)?,
             },
-            Choice::Cholesky if has_copy && operator.stiffness() <= HARMLESS_STIFFNESS => {
-                Box::new(Cholesky::<f32>::analyse(operator, free)?)
-            }
             Choice::Cholesky => Box::new(Cholesky::<f64>::analyse(operator, free)?),
         };
         Ok(Box::new(Stepper::new(solver, model, ports, self.accuracy)?))
@@ -236,10 +167,6 @@ fn pays_multigrid(nodes: Block, model: &Model) -> bool {
     // A rough box's deluxe weights take a solve for each interface node, which suits a factor.
     let is_thick = entries > LEAN_FACTOR * nodes.len() as f64 && !model.is_rough();
     is_thick || entries >= MULTIGRID_ENTRIES[usize::from(!model.is_steady())]
-}
-
-fn multigrid(hierarchy: Hierarchy, accuracy: f64) -> Box<dyn StepSolver> {
-    Box::new(Multigrid::new(hierarchy, accuracy, general_pcg))
 }
 
 fn general_pcg(operator: &Operator, free: Block, accuracy: f64) -> Result<Box<dyn StepSolver>> {

@@ -1,7 +1,6 @@
 //! The load that the heat sources put on the nodes of a box: a sum of amplitudes times shapes.
 
 use super::assembly::{add_part, lump};
-use super::recent::Recent;
 use crate::case::{Exposed, Property, Quantity, Sampler};
 use crate::error::Result;
 use crate::formula::Formula;
@@ -23,8 +22,6 @@ pub struct Source<'a> {
     /// For each term of a fixed shape, its function of time.
     amplitudes: Vec<(Formula, Sampler<'a>)>,
     moving: Vec<Sampler<'a>>,
-    /// The moving term at other steps.
-    pub recent: Recent<Vec<f64>>,
     grid: &'a Grid,
     nodes: Block,
 }
@@ -35,7 +32,6 @@ impl<'a> Source<'a> {
             terms: Vec::new(),
             amplitudes: Vec::new(),
             moving: Vec::new(),
-            recent: Recent::new(),
             grid,
             nodes: grid.nodes_of(cells),
         };
@@ -63,20 +59,11 @@ impl<'a> Source<'a> {
             .all(|term| term.shape_is_zero || term.amplitude == 0.0)
     }
 
-    /// Goes to `step` at the time `t`, from the step that it was at.
-    pub fn update(&mut self, from: Option<usize>, step: usize, t: f64) -> Result<()> {
+    pub fn update(&mut self, t: f64) -> Result<()> {
         for (term, (_, amplitude)) in self.terms.iter_mut().zip(&self.amplitudes) {
             term.amplitude = amplitude.at(t)?[0];
         }
         if let Some(term) = self.terms.get_mut(self.amplitudes.len()) {
-            let kept = from.and_then(|from| {
-                self.recent
-                    .trade((from, std::mem::take(&mut term.shape)), step)
-            });
-            if let Some(shape) = kept {
-                term.shape = shape;
-                return Ok(());
-            }
             term.shape = vec![0.0; self.nodes.len()];
             for sampler in &self.moving {
                 term.add(self.nodes, &sampler.at(t)?, sampler.block());

@@ -7,7 +7,6 @@ use super::model::Model;
 use super::operator::Operator;
 use super::ports::Ports;
 use super::predictor::{Predictor, StagePredictor};
-use super::rerun::Rerun;
 use super::{LocalSolver, Sweep};
 use crate::error::{Error, Result};
 use crate::grid::{Block, Side};
@@ -16,10 +15,8 @@ use crate::numeric::{add_scaled, max_abs, vectorised};
 const MAX_REFINEMENTS: usize = 20;
 /// The part of a step's tolerance that its iterative solve may use.
 const ERROR_BUDGET: f64 = 0.5;
-/// A start that is off by so many times the accuracy takes enough iterations to look for a better one.
-const POOR_START: f64 = 1e4;
 /// Above this stiffness, an error beside an interface can move the whole box by more than itself.
-pub const HARMLESS_STIFFNESS: f64 = 1e4;
+const HARMLESS_STIFFNESS: f64 = 1e4;
 
 /// Solves `A change = residual` on the free nodes of a box.
 pub trait StepSolver {
@@ -71,7 +68,6 @@ pub struct Stepper {
     stiffness: f64,
     /// At the start of the window, and at the end of the last driven sweep.
     pasts: [Past; 2],
-    rerun: Rerun,
 }
 
 /// What a driven sweep knows of the steps before `next_step`.
@@ -113,7 +109,6 @@ impl Stepper {
             operator_step: 0,
             stiffness: 1.0,
             pasts: Default::default(),
-            rerun: Rerun::default(),
         };
         stepper.follow(model)?;
         Ok(stepper)
@@ -143,8 +138,8 @@ impl Stepper {
     }
 
     /// Solves one step, with iterative refinement where the matrix is too stiff for one solve.
-    /// Leaves the residual of the fixed rows in `work.residual`, and returns how far the start was off.
-    fn step(&mut self, operator: &Operator, field: &mut [f64], work: &mut Work) -> Result<f64> {
+    /// Leaves the residual of the fixed rows in `work.residual`.
+    fn step(&mut self, operator: &Operator, field: &mut [f64], work: &mut Work) -> Result<()> {
         let size = if work.size > 0.0 {
             work.size
         } else {
@@ -154,7 +149,7 @@ impl Stepper {
         let excess = self.stiffness / HARMLESS_STIFFNESS;
         let negligible = f64::EPSILON * size;
         let harmless = f64::max(0.01 * negligible, work.allowance * size / excess.max(1.0));
-        let (mut allowed, mut first, mut last) = (0.0, 0.0, 0.0);
+        let (mut allowed, mut last) = (0.0, 0.0);
         for pass in 0..MAX_REFINEMENTS {
             operator.residual(&work.load, &work.previous, field, size, &mut work.residual);
             for (&node, kept) in self.fixed.iter().zip(&mut work.fixed_residual) {
@@ -165,7 +160,6 @@ impl Stepper {
             let change;
             [work.size, change] = add_and_measure(field, &work.change);
             let contraction = if pass == 0 {
-                first = change;
                 allowed = f64::max(self.accuracy * change, 4.0 * negligible);
                 if self.solver.is_iterative() {
                     allowed = allowed.max(harmless);
@@ -183,7 +177,7 @@ impl Stepper {
                     work.residual[fixed] +=
                         operator.conductance[axis][fixed.min(free)] * work.change[free];
                 }
-                return Ok(first);
+                return Ok(());
             }
         }
         Err(too_stiff())
@@ -249,10 +243,6 @@ impl LocalSolver for Stepper {
             Past::default()
         };
         let has_past = !past.previous.is_empty();
-        let reruns = remembers && model.keeps_steps() && self.ports.loose.is_empty();
-        if reruns && !sweep.resumes {
-            self.rerun.begin_sweep(sweep.steps.start);
-        }
         let mut work = Work {
             previous: if has_past {
                 std::mem::take(&mut past.previous)
@@ -294,20 +284,10 @@ impl LocalSolver for Stepper {
             }
             model.set_loads(&mut work.load, sweep.driven);
             let input = &sweep.input[self.ports.row(number)];
-            let is_rerun = reruns
-                && self
-                    .rerun
-                    .improve(step, &self.ports.held, input, sweep.field);
             self.ports.impose_values(input, sweep.field);
             self.ports.add_loads(input, &mut work.load);
 
-            let missed = self.step(&model.operator, sweep.field, &mut work)?;
-            if reruns {
-                let sizes =
-                    [work.allowance, POOR_START * self.accuracy].map(|share| share * work.size);
-                self.rerun
-                    .keep(step, sweep.field, (!is_rerun).then_some(missed), sizes);
-            }
+            self.step(&model.operator, sweep.field, &mut work)?;
             if predicts_stage {
                 past.stages[step % 2].record(sweep.field);
             }

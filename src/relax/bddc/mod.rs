@@ -85,10 +85,7 @@ impl<'a> Bddc<'a> {
         );
         let (weights, ties) = freeze(team, &sharing).map_err(Error::while_running)?;
         let problem = &team.case.problem;
-        let is_exact = is_steady
-            && problem.grid.dimension == 1
-            && !problem.substeps.differ()
-            && team.inner_error == 0.0;
+        let is_exact = is_steady && problem.grid.dimension == 1 && !problem.substeps.differ();
         let Settings { coarse, window, .. } = team.case.settings;
         let fits = |steps: usize| ties.memory(steps) <= COARSE_BYTES;
         if window == Window::Auto && !fits(team.steps.len()) {

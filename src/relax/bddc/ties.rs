@@ -37,9 +37,8 @@ pub struct Ties {
 
 /// What the impulse responses have given.
 struct Responses {
-    /// How many steps they reach, and the `inner_error` of their sweeps.
+    /// How many steps they reach.
     steps: usize,
-    inner_error: f64,
     /// On rank 0: the problem, and the number of constraints of each rank.
     root: Option<(CoarseProblem, Vec<usize>)>,
 }
@@ -97,10 +96,7 @@ impl Ties {
         out: &mut Waveform,
     ) -> Result<()> {
         let steps = team.steps.len();
-        let known = self
-            .responses
-            .take()
-            .filter(|known| known.steps >= steps && known.inner_error == team.inner_error);
+        let known = self.responses.take().filter(|known| known.steps >= steps);
         let responses = known.map_or_else(|| self.respond(team), Ok)?;
         let pass = Pass::Frozen(self.frozen);
         team.sweep(pass, |_| Some(Sides::NONE), loads, out)?;
@@ -223,7 +219,6 @@ impl Ties {
         team.clock.switch(before);
         Ok(Responses {
             steps,
-            inner_error: team.inner_error,
             root: problem.map(|problem| (problem, counts)),
         })
     }

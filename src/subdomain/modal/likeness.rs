@@ -8,7 +8,6 @@ use super::terms::Terms;
 use crate::error::Result;
 use crate::grid::Block;
 use crate::numeric::multiply;
-use crate::subdomain::coarsening::Coarsening;
 use crate::subdomain::model::Model;
 use crate::subdomain::operator::Operator;
 
@@ -33,26 +32,7 @@ impl Likeness {
                 diagonals,
             };
         }
-        Self::of_lines(model, [0, 1, 2].map(|axis| mean_line(model, axis)))
-    }
-
-    /// The same for the box's coarse copy.
-    pub fn of_copy(model: &Model, coarsening: &Coarsening) -> Self {
-        let mut lines = [0, 1, 2].map(|axis| mean_line(model, axis));
-        let line = &mut lines[coarsening.axis];
-        let in_series = |pair: &[usize]| {
-            line.conductance[pair[0]..pair[1]]
-                .iter()
-                .map(|g| g.recip())
-                .sum::<f64>()
-                .recip()
-        };
-        line.conductance = coarsening.kept.windows(2).map(in_series).collect();
-        line.storage = coarsening.share_out(&line.storage);
-        Self::of_lines(model, lines)
-    }
-
-    fn of_lines(model: &Model, lines: [Line; 3]) -> Self {
+        let lines = [0, 1, 2].map(|axis| mean_line(model, axis));
         let shape = lines.each_ref().map(Line::len);
         let [x, y, z] = lines.each_ref().map(|line| {
             let rate = |i: usize| (line.link(i) + line.link(i + 1)) / line.storage[i];

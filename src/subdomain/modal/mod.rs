@@ -29,7 +29,7 @@ pub use separation::Separation;
 
 use super::model::Model;
 use super::ports::Ports;
-use super::{InterfaceModes, LocalSolver, Sweep};
+use super::{LocalSolver, Sweep};
 use crate::error::Result;
 use crate::numeric::{DENORMAL_GUARD, max_abs};
 use layer::{Layer, Role};
@@ -332,43 +332,5 @@ impl LocalSolver for Modal {
         }
         self.modes = modes;
         Ok(())
-    }
-
-    fn interface_modes(&self) -> Option<&dyn InterfaceModes> {
-        let interfaces = self
-            .layers
-            .iter()
-            .filter(|layer| layer.role == Role::Interface);
-        (interfaces.count() == 1).then_some(self)
-    }
-}
-
-/// The interface's layer is the first.
-impl InterfaceModes for Modal {
-    fn to_modes(&self, fluxes: &[f64]) -> Vec<f64> {
-        let layer = &self.layers[0];
-        let mut modes = Vec::with_capacity(fluxes.len());
-        for row in fluxes.chunks_exact(layer.feeds.len()) {
-            modes.extend(layer.feeds.iter().map(|&(column, _)| row[column]));
-        }
-        self.spectrum
-            .transform(Direction::ToModes, &mut modes, Some(layer.normal));
-        modes
-    }
-
-    fn to_nodes(&self, mut modes: Vec<f64>, traces: &mut [f64]) {
-        let layer = &self.layers[0];
-        self.spectrum
-            .transform(Direction::ToNodes, &mut modes, Some(layer.normal));
-        for (row, values) in traces
-            .chunks_exact_mut(layer.feeds.len())
-            .zip(modes.chunks_exact(layer.feeds.len()))
-        {
-            layer
-                .feeds
-                .iter()
-                .zip(values)
-                .for_each(|(&(column, _), value)| row[column] = *value);
-        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::subdomain::coarsening::Coarsening;
+use super::coarsening::Coarsening;
 
 /// Coarse cells that are worked on side by side.
 const GROUP: usize = 8;

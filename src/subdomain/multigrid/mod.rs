@@ -3,6 +3,7 @@
 //! Whether it suits a matrix is found by trial: the cycle must shrink a random error quickly. The
 //! rate that this measures then tells a solve when to stop.
 
+mod coarsening;
 mod cycle;
 mod level;
 mod lines;

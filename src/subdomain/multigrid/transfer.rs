@@ -1,7 +1,7 @@
 //! Which planes a coarser grid keeps, and how slabs pass to it and back.
 
+use super::coarsening::Coarsening;
 use super::lines::LineTransfer;
-use crate::subdomain::coarsening::Coarsening;
 use crate::subdomain::operator::Operator;
 
 /// Two cells merge if together they are at most this many times as wide as the finest. A point

@@ -1,8 +1,8 @@
 //! A box with planes of nodes left out along one axis, and its matrix.
 
-use super::operator::Operator;
 use crate::grid::Block;
 use crate::numeric::{add_scaled, vectorised};
+use crate::subdomain::operator::Operator;
 
 #[derive(Clone)]
 pub struct Coarsening {
@@ -44,20 +44,13 @@ impl Coarsening {
             .collect()
     }
 
-    /// A block of the box that reaches to, or to one layer short of, its ends, in the copy.
+    /// A block of the box that reaches to, or to one layer short of, its ends, on the coarser grid.
     pub fn block(&self, block: Block) -> Block {
         let dropped = self.shares.len() - self.kept.len();
         block.with_range(
             self.axis,
             block.start[self.axis]..block.end[self.axis] - dropped,
         )
-    }
-
-    /// One value per plane to one per kept plane.
-    pub fn share_out(&self, values: &[f64]) -> Vec<f64> {
-        let mut merged = vec![0.0; self.kept.len()];
-        self.share_out_line(values, &mut merged);
-        merged
     }
 
     #[inline(always)]
