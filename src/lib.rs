@@ -7,18 +7,23 @@
 
 mod case;
 mod cli;
+mod clock;
 mod comm;
 mod error;
 mod formula;
 mod grid;
+mod interface;
+mod linalg;
 mod machine;
 mod memory;
+mod methods;
 mod numeric;
 mod output;
 mod relax;
 mod stop;
 mod subdomain;
 mod theory;
+mod tuning;
 mod waveform;
 
 pub use cli::run_command_line;

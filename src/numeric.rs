@@ -16,6 +16,19 @@ pub fn vectorised<T>(work: impl FnMut() -> T) -> T {
     pulp::Arch::new().dispatch(Call(work))
 }
 
+/// The vector instructions that this processor has.
+#[cfg(any(test, feature = "kernel-benchmarks"))]
+pub fn instruction_sets() -> Vec<(&'static str, pulp::Arch)> {
+    let sets = [("portable", pulp::Arch::Scalar)].into_iter();
+    #[cfg(target_arch = "x86_64")]
+    let sets = sets
+        .chain(pulp::x86::V3::try_new().map(|simd| ("AVX2", pulp::Arch::V3(simd))))
+        .chain(pulp::x86::V4::try_new().map(|simd| ("AVX-512", pulp::Arch::V4(simd))));
+    #[cfg(not(target_arch = "x86_64"))]
+    let sets = sets.chain([("widest", pulp::Arch::new())]);
+    sets.collect()
+}
+
 /// The largest magnitude, or NaN if there is one.
 pub fn max_abs(values: &[f64]) -> f64 {
     // Without their signs, floats are ordered as their bits, with NaN above infinity.

@@ -100,6 +100,20 @@ impl Problem {
         ])
     }
 
+    /// Whether no conductivity and no convection coefficient depends on time.
+    pub fn has_steady_matrix(&self) -> bool {
+        let layers = self
+            .materials
+            .coefficients()
+            .flat_map(|property| property.within(self.grid.cells()));
+        let is_steady = |condition: &Condition| match condition {
+            Condition::Convection { coefficient, .. } => coefficient.is_steady(),
+            _ => true,
+        };
+        layers.into_iter().all(|(_, quantity)| quantity.is_steady())
+            && self.conditions.iter().all(is_steady)
+    }
+
     pub fn interface_len(&self, cells: Block) -> usize {
         let unknowns = self.unknowns(cells);
         unknowns.len() - unknowns.without(self.grid.inner_sides(cells)).len()
@@ -137,6 +151,19 @@ impl Case {
     pub fn shared_nodes(&self, one: usize, other: usize) -> Block {
         let unknowns = |number: usize| self.problem.unknowns(self.decomposition.cells(number));
         unknowns(one).intersection(unknowns(other))
+    }
+
+    /// As the settings name it.
+    pub fn describe_method(&self) -> String {
+        let method = self.settings.method;
+        match self.settings.acceleration {
+            _ if method == Method::Monolithic => method.to_string(),
+            _ if self.decomposition.count() == 1 => {
+                format!("{method}; one subdomain needs no iteration")
+            }
+            Acceleration::Gmres => format!("{method} with GMRES"),
+            Acceleration::None => format!("{method}, plain iteration"),
+        }
     }
 
     /// Readings per step: the probes, then the heat flow through each face.

@@ -5,7 +5,7 @@ use super::item::{Item, Origin, Table, Value};
 use super::quantity::{Quantity, Rules};
 use super::steps::whole_steps;
 use crate::error::Result;
-
+use crate::linalg::LANES;
 use crate::numeric::{counted, show};
 
 /// An enum with the names that the case file gives its variants. The first is the default.
@@ -60,6 +60,16 @@ pub enum Window {
     Steps(usize),
 }
 
+impl Window {
+    /// Those that the case asks for.
+    pub fn steps(self) -> Option<usize> {
+        match self {
+            Self::Auto => None,
+            Self::Steps(steps) => Some(steps),
+        }
+    }
+}
+
 /// Serialises to the keys whose defaults a resolved case spells out.
 #[derive(serde::Serialize)]
 pub struct Settings {
@@ -86,6 +96,29 @@ pub struct Settings {
     pub order: Order,
     #[serde(skip)]
     pub schwarz: Schwarz,
+}
+
+impl Settings {
+    /// Whether nothing asks for an iteration on the interface values.
+    fn leaves_method_open(&self, problem: &Problem) -> bool {
+        (self.method, self.acceleration) == (Method::Nnwr, Acceleration::Gmres)
+            && self.theta.is_none()
+            && self.initial_guess.is_none()
+            && problem.substeps.most == 1
+    }
+
+    pub fn allows_modal_strips(&self, problem: &Problem) -> bool {
+        self.leaves_method_open(problem)
+            && self.coarse != Coarse::Bddc
+            && matches!(self.local, Local::Auto | Local::Modal)
+    }
+
+    pub fn allows_multigrid(&self, problem: &Problem) -> bool {
+        let stages = self.window.steps().unwrap_or(1) * problem.time.scheme.stages();
+        self.leaves_method_open(problem)
+            && (self.coarse, self.local, self.restart) == (Coarse::Auto, Local::Auto, None)
+            && stages <= LANES
+    }
 }
 
 /// Asked before the section is read, which reports its mistakes.

@@ -95,7 +95,7 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
 
     let mut lines = Lines::default();
     summary::describe_plan(&mut lines, path, &case, ranks, &kinds);
-    lines.add("method", summary::method(&case));
+    lines.add("method", case.describe_method());
     let mut memory = format!("about {} per rank", show_bytes(usual));
     if most > 1.2 * usual {
         memory += &format!(

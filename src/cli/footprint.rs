@@ -11,6 +11,15 @@ use crate::subdomain::least_memory;
 /// The program itself, with MPI and HDF5.
 const BASE_BYTES: f64 = 30e6;
 
+/// What a rank needs beside its subdomains, with any method.
+pub fn overhead(case: &Case, rank: usize) -> f64 {
+    let readings = 24.0 * case.problem.finest_time().stages() as f64 * case.channels() as f64;
+    let reference =
+        f64::from(case.settings.measure_error) * least_memory(case.problem.grid.nodes());
+    BASE_BYTES + if rank == 0 { readings + reference } else { 0.0 }
+}
+
+/// Of the interface iteration.
 pub struct Footprint<'a> {
     case: &'a Case,
     ranks: usize,
@@ -31,7 +40,6 @@ impl<'a> Footprint<'a> {
     /// the rank's subdomains.
     pub fn of_rank(&self, rank: usize, solvers: f64) -> [f64; 2] {
         let Case {
-            problem,
             decomposition,
             settings,
             ..
@@ -46,13 +54,9 @@ impl<'a> Footprint<'a> {
         } else {
             1.0
         };
-        let mut fixed = BASE_BYTES + copies * solvers;
+        let mut fixed = overhead(self.case, rank) + copies * solvers;
         if rank == 0 {
             fixed += coarse_memory_at_most(self.case);
-            fixed += 24.0 * problem.finest_time().stages() as f64 * self.case.channels() as f64;
-            if settings.measure_error {
-                fixed += least_memory(problem.grid.nodes());
-            }
         }
         self.per_interface_node
             .map(|bytes| fixed + copies * bytes * interface)

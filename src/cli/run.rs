@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
-use super::footprint::{Footprint, ensure_fit};
+use super::footprint::{Footprint, ensure_fit, overhead};
 use super::progress::{Progress, Verbosity};
 use super::recorder::Recorder;
 use super::resume::{self, Start};
@@ -14,9 +14,12 @@ use crate::case::Case;
 use crate::comm::{World, before_abort, ranks_on_this_machine};
 use crate::error::Result;
 
+use crate::clock::Clock;
 use crate::output::{Checkpoint, Destination, Report, ResultFile};
-use crate::relax::{Archive, Checkpoints, Clock, Member, Outcome, Relaxation, Sink, Verdict};
-use crate::subdomain::{GridBox, SolverKind};
+use crate::relax::{
+    Archive, Checkpoints, Member, Members, Outcome, Relaxation, Sink, Verdict, check_guess,
+};
+use crate::subdomain::GridBox;
 
 const NOT_CONVERGED: u8 = 3;
 
@@ -67,9 +70,9 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
             }
             other => other?,
         };
-    let printed = solved.map(|Solved { outcome, kinds }| {
+    let printed = solved.map(|outcome| {
         let mut lines = Lines::default();
-        summary::describe_plan(&mut lines, path, &case, world.size(), &kinds);
+        summary::describe_plan(&mut lines, path, &case, world.size(), &outcome.kinds);
         summary::describe_outcome(&mut lines, &case, verdict, &outcome);
         lines.add(
             "result",
@@ -93,13 +96,7 @@ pub fn exit_code(verdict: Verdict) -> u8 {
     }
 }
 
-/// What rank 0 knows once the result is written.
-pub struct Solved {
-    pub outcome: Outcome,
-    kinds: Vec<SolverKind>,
-}
-
-/// Collective: from a loaded case to its result file.
+/// Collective: from a loaded case to its result file. Rank 0 gets the outcome.
 pub fn solve(
     path: &Path,
     case: &Case,
@@ -108,17 +105,19 @@ pub fn solve(
     world: &World,
     clock: Clock,
     start: Start,
-) -> Result<(Verdict, Option<Solved>)> {
+) -> Result<(Verdict, Option<Outcome>)> {
     world.reset_traffic();
     let destination = world
         .is_root()
         .then(|| Destination::new(output, &case.inputs));
     let destination = world.agree(destination.transpose())?;
-    let (members, kinds) = world.agree(build_members(path, case, world))?;
-    // Declared before the relaxation, which borrows it.
+    let sharers = ranks_on_this_machine().min(case.decomposition.count());
+    let fits = |bytes: f64| ensure_fit(path, bytes, sharers);
+    let with_overhead = |bytes: f64| fits(bytes + overhead(case, world.rank()));
+    // Declared before the relaxation, which borrows them.
+    let build = || build_members(case, world, &fits);
     let mut recorder;
-    let relaxation = world.agree(Relaxation::new(world, case, members, clock))?;
-    let kinds = gather_kinds(world, case, &kinds);
+    let relaxation = Relaxation::new(world, case, clock, &with_overhead, &build)?;
 
     let partial = destination
         .as_ref()
@@ -186,14 +185,18 @@ pub fn solve(
             verdict,
             outcome: &outcome,
             ranks: world.size(),
-            local_solvers: &kinds.iter().map(|kind| kind.name()).collect::<Vec<_>>(),
+            local_solvers: &outcome
+                .kinds
+                .iter()
+                .map(|kind| kind.name())
+                .collect::<Vec<_>>(),
         })?;
         // Without convergence it stays, to be resumed with more iterations.
         if recorder.identity.is_some() && verdict.is_converged() {
             let _ = std::fs::remove_file(&recorder.checkpoint);
         }
         tracing::info!(status = %verdict.status(), result = %output.display(), "finished");
-        Ok(Solved { outcome, kinds })
+        Ok(outcome)
     });
     Ok((verdict, world.agree(report.transpose())?))
 }
@@ -205,38 +208,24 @@ fn default_output(case: &Path) -> PathBuf {
 }
 
 fn build_members<'a>(
-    path: &Path,
     case: &'a Case,
     world: &World,
-) -> Result<(Vec<Member<'a>>, Vec<SolverKind>)> {
+    fits: &dyn Fn(f64) -> Result<()>,
+) -> Result<Members<'a>> {
     let footprint = Footprint::new(case, world.size());
-    let sharers = ranks_on_this_machine().min(case.decomposition.count());
-    let fits =
-        |solvers: f64| ensure_fit(path, footprint.of_rank(world.rank(), solvers)[0], sharers);
+    let fits = |solvers: f64| fits(footprint.of_rank(world.rank(), solvers)[0]);
     fits(footprint.least_for_solvers(world.rank()))?;
     let (mut members, mut kinds, mut memory) = (Vec::new(), Vec::new(), 0.0);
     for number in case.decomposition.held_by(world.rank(), world.size()) {
         let (subdomain, field) =
             GridBox::new(case, case.decomposition.cells(number), case.settings.local)?;
+        check_guess(case, &subdomain)?;
         memory += subdomain.memory();
         kinds.push(subdomain.solver_kind());
         members.push(Member::new(case, number, Box::new(subdomain), field));
     }
     fits(memory)?;
     Ok((members, kinds))
-}
-
-/// Collective: every subdomain's local solver on rank 0, and nothing elsewhere.
-fn gather_kinds(world: &World, case: &Case, own: &[SolverKind]) -> Vec<SolverKind> {
-    let codes = own.iter().map(|&kind| kind as usize as f64).collect();
-    let all = world.gather(codes, |rank| {
-        case.decomposition.held_by(rank, world.size()).len()
-    });
-    all.into_iter()
-        .flatten()
-        .flatten()
-        .map(|code| SolverKind::ALL[code as usize])
-        .collect()
 }
 
 /// Collective: any rank may be the one that aborts, so each learns the partial file's name.

@@ -76,25 +76,11 @@ pub fn describe_plan(
     lines.add("local solvers", used.join(", "));
 }
 
-pub fn method(case: &Case) -> String {
-    let method = case.settings.method;
-    match case.settings.acceleration {
-        _ if method == Method::Monolithic => method.to_string(),
-        _ if case.decomposition.count() == 1 => {
-            format!("{method}; one subdomain needs no iteration")
-        }
-        Acceleration::Gmres => format!("{method} with GMRES"),
-        Acceleration::None => format!("{method}, plain iteration"),
-    }
-}
-
 pub fn describe_outcome(lines: &mut Lines, case: &Case, verdict: Verdict, outcome: &Outcome) {
     let rows = &outcome.history.rows;
     let last = &rows[rows.len() - 1];
-    if case.decomposition.count() == 1 {
-        lines.add("method", method(case));
-    } else {
-        lines.add("method", format!("{}, {}", method(case), outcome.choices));
+    lines.add("method", &outcome.method);
+    if case.decomposition.count() > 1 {
         let ends = || outcome.history.windows().map(|rows| &rows[rows.len() - 1]);
         let kept = || ends().filter(|row| !row.is_abandoned);
         let longest = kept()

@@ -7,10 +7,10 @@ use super::resume::Start;
 use super::run::{exit_code, solve};
 use super::{CaseOptions, print};
 use crate::case::Case;
+use crate::clock::Clock;
 use crate::comm::World;
 use crate::error::{Error, Result};
 use crate::output::{Figure, Subject};
-use crate::relax::Clock;
 
 const MAX_RUNS: usize = 10_000;
 
@@ -65,7 +65,7 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
         let output = options
             .output
             .join(file_name(path, number, runs.len(), run));
-        let (verdict, solved) = solve(
+        let (verdict, outcome) = solve(
             path,
             &world.agree(load(run))?,
             &output,
@@ -75,8 +75,8 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
             Start::WithoutCheckpoints,
         )?;
         code = code.max(exit_code(verdict));
-        let printed = solved.map(|solved| {
-            let (status, history) = (verdict.status(), &solved.outcome.history);
+        let printed = outcome.map(|outcome| {
+            let (status, history) = (verdict.status(), &outcome.history);
             let last = &history.rows[history.rows.len() - 1];
             let (iterations, update) = (
                 history.rows.len() - history.windows().count(),

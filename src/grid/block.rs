@@ -27,14 +27,21 @@ impl Block {
         Self { start, end }
     }
 
+    #[inline]
     pub fn range(&self, axis: usize) -> Range<usize> {
         self.start[axis]..self.end[axis]
     }
 
+    #[inline]
     pub fn shape(&self) -> Index {
-        [0, 1, 2].map(|axis| self.range(axis).len())
+        [
+            self.range(0).len(),
+            self.range(1).len(),
+            self.range(2).len(),
+        ]
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.shape().iter().product()
     }
@@ -130,6 +137,27 @@ impl Block {
                 })
             })
         })
+    }
+
+    /// The first index of each line along x.
+    #[inline(always)]
+    pub fn rows(self) -> impl Iterator<Item = Index> {
+        let (mut next, mut left) = (
+            self.start,
+            self.len().checked_div(self.shape()[0]).unwrap_or(0),
+        );
+        std::iter::from_fn(
+            #[inline(always)]
+            move || {
+                left = left.checked_sub(1)?;
+                let row = next;
+                next[1] += 1;
+                if next[1] == self.end[1] {
+                    next = [row[0], self.start[1], row[2] + 1];
+                }
+                Some(row)
+            },
+        )
     }
 
     /// Where each x-line of `part` lies in an array over this block.

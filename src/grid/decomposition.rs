@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Block, Grid, Index};
+use super::{Block, Grid, Index, Tiling};
 
 /// Subdomains are numbered with x fastest.
 #[derive(Clone, Debug, PartialEq)]
@@ -57,6 +57,14 @@ impl Decomposition {
         Block {
             start: [0, 1, 2].map(|axis| self.bounds[axis][place[axis]]),
             end: [0, 1, 2].map(|axis| self.bounds[axis][place[axis] + 1]),
+        }
+    }
+
+    /// Of the cells.
+    pub fn tiling(&self) -> Tiling {
+        let along = |bounds: &Vec<usize>| bounds.windows(2).map(|pair| pair[0]..pair[1]).collect();
+        Tiling {
+            ranges: self.bounds.each_ref().map(along),
         }
     }
 

@@ -4,12 +4,16 @@
 
 mod block;
 mod decomposition;
+mod field;
 mod side;
+mod tiling;
 mod time;
 
 pub use block::{Block, Index};
 pub use decomposition::Decomposition;
+pub use field::Field;
 pub use side::{Side, Sides};
+pub use tiling::Tiling;
 pub use time::{Scheme, TimeGrid};
 
 use crate::numeric::show;

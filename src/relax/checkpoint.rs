@@ -2,12 +2,14 @@
 //!
 //! It passes through rank 0 one subdomain at a time, so any number of ranks can take it up.
 
+use std::ops::Range;
 use std::time::Instant;
 
 use super::history::History;
-use super::profile::Phase;
+use super::member::Member;
+use super::run::Run;
 use super::stopping::Verdict;
-use super::team::Team;
+use crate::clock::Phase;
 use crate::error::{Error, Result};
 use crate::waveform::Waveform;
 
@@ -50,7 +52,7 @@ pub struct Progress {
 pub struct Bookmark {
     pub progress: Progress,
     /// The common steps of the window.
-    pub steps: std::ops::Range<usize>,
+    pub steps: Range<usize>,
     pub seconds: f64,
 }
 
@@ -114,7 +116,7 @@ impl Bookmark {
 /// A stored checkpoint, on rank 0.
 pub trait Archive {
     fn take_bookmark(&mut self) -> Bookmark;
-    /// A subdomain's field, then its parts of the trace.
+    /// A subdomain's field, then its parts of the trace, if the method iterates on one.
     fn state(&self, subdomain: usize) -> Result<Vec<f64>>;
 }
 
@@ -129,8 +131,13 @@ impl Progress {
     }
 
     /// Collective. A run that has no room for a checkpoint may still have room for its result.
-    pub fn save_or_warn(&self, team: &mut Team, trace: &Waveform) {
-        if let Err(error) = self.save(team, trace) {
+    pub fn save_or_warn(
+        &self,
+        run: &mut Run,
+        steps: Range<usize>,
+        state: impl Fn(usize) -> Vec<f64>,
+    ) {
+        if let Err(error) = self.save(run, steps, state) {
             tracing::warn!(
                 "no checkpoint: {}",
                 error.message.lines().next().unwrap_or_default()
@@ -138,32 +145,26 @@ impl Progress {
         }
     }
 
-    /// Collective: writes a checkpoint, with `trace` as the window's iterate. An error is rank 0's alone.
-    pub fn save(&self, team: &mut Team, trace: &Waveform) -> Result<()> {
-        let (world, decomposition, before) = (
-            team.world,
-            &team.case.decomposition,
-            team.clock.switch(Phase::Output),
-        );
-        let state = |part: usize| {
-            let traces = trace.parts().iter().skip(part).step_by(team.members.len());
-            [&team.members[part].start]
-                .into_iter()
-                .chain(traces)
-                .flatten()
-                .copied()
-                .collect::<Vec<f64>>()
-        };
+    /// Collective: writes a checkpoint in the window of these `steps`, with the `state` of each of the
+    /// rank's subdomains. An error is rank 0's alone.
+    pub fn save(
+        &self,
+        run: &mut Run,
+        steps: Range<usize>,
+        state: impl Fn(usize) -> Vec<f64>,
+    ) -> Result<()> {
+        let (world, decomposition) = (run.world, &run.case.decomposition);
+        let before = run.clock.switch(Phase::Output);
         let history = self.history.clone().gather(world, decomposition);
         let mut written = Ok(());
-        if let Some((sink, history)) = team.sink.as_mut().zip(history) {
+        if let Some((sink, history)) = run.sink.as_mut().zip(history) {
             let bookmark = Bookmark {
                 progress: Self {
                     history,
                     ..self.clone()
                 },
-                steps: team.steps.clone(),
-                seconds: team.clock.elapsed(),
+                steps,
+                seconds: run.clock.elapsed(),
             };
             let mut states = (0..decomposition.count()).map(|number| {
                 match decomposition.rank_of(number, world.size()) {
@@ -174,24 +175,27 @@ impl Progress {
             written = sink.checkpoint(&bookmark, &mut states);
             states.for_each(drop);
         } else {
-            (0..team.members.len()).for_each(|part| world.send(0, &state(part)));
+            (0..run.subdomains().len()).for_each(|part| world.send(0, &state(part)));
         }
         // No rank may leave, which a launcher answers by killing the rest, before the file is whole.
-        team.anywhere(false);
-        team.schedule
+        run.anywhere(false);
+        run.schedule
             .iter_mut()
             .for_each(|schedule| schedule.last = Instant::now());
-        team.clock.switch(before);
+        run.clock.switch(before);
         written
     }
 }
 
-/// Collective: loads the members' fields. Returns the bookmark, and what each member has of the trace.
-pub fn restore(
-    team: &mut Team,
-    mut archive: Option<&mut dyn Archive>,
-) -> Result<(Bookmark, Vec<Vec<f64>>)> {
-    let (world, decomposition) = (team.world, &team.case.decomposition);
+/// What a subdomain has in a checkpoint.
+pub struct State {
+    pub field: Vec<f64>,
+    pub trace: Vec<f64>,
+}
+
+/// Collective. Returns the bookmark, and the states of this rank's subdomains.
+pub fn restore(run: &Run, mut archive: Option<&mut dyn Archive>) -> Result<(Bookmark, Vec<State>)> {
+    let (world, decomposition) = (run.world, &run.case.decomposition);
     let mut bookmark = archive
         .as_mut()
         .map(|archive| archive.take_bookmark())
@@ -214,15 +218,44 @@ pub fn restore(
                 }
             }
         }
-        None => states.extend(team.members.iter().map(|_| world.receive(0))),
+        None => states.extend(run.subdomains().map(|_| world.receive(0))),
     }
-    for (member, state) in team.members.iter_mut().zip(&mut states) {
-        fill(&mut member.start, state)?;
-    }
-    Ok((bookmark, states))
+    let split = |(number, mut trace): (usize, Vec<f64>)| {
+        let mut field = vec![
+            0.0;
+            run.case
+                .problem
+                .grid
+                .nodes_of(decomposition.cells(number))
+                .len()
+        ];
+        fill(&mut field, &mut trace)?;
+        Ok(State { field, trace })
+    };
+    Ok((
+        bookmark,
+        run.subdomains()
+            .zip(states)
+            .map(split)
+            .collect::<Result<_>>()?,
+    ))
+}
+
+/// A member's `start` and its parts of the `trace`, as a checkpoint has them.
+pub fn state_of(members: &[Member], trace: &Waveform, part: usize) -> Vec<f64> {
+    let traces = trace.parts().iter().skip(part).step_by(members.len());
+    [&members[part].start]
+        .into_iter()
+        .chain(traces)
+        .flatten()
+        .copied()
+        .collect()
 }
 
 pub fn restore_trace(trace: &mut Waveform, mut states: Vec<Vec<f64>>) -> Result<()> {
+    if states.iter().all(Vec::is_empty) {
+        return Ok(());
+    }
     let count = states.len();
     trace
         .parts_mut()

@@ -40,7 +40,7 @@ impl Iteration<'_> {
         stopping: &Stopping,
     ) -> Result<CycleEnd> {
         let settings = &team.case.settings;
-        let allowed = settings.max_iterations - self.progress.iteration;
+        let allowed = settings.max_iterations - self.monitor.progress.iteration;
         let length = allowed.min(restart_length(team.case, trace.steps()));
 
         let mut gmres = Gmres::new(team, correction, first.update / self.calibration);
@@ -49,7 +49,7 @@ impl Iteration<'_> {
             let left = length - gmres.iterations();
             let earlier = (left <= self.changes.len().min(length / 3))
                 .then(|| (left - 1, &self.changes[left - 1]));
-            let (before, number) = (gmres.iterations(), self.progress.iteration);
+            let (before, number) = (gmres.iterations(), self.monitor.progress.iteration);
             let iterate = |gmres: &Gmres, changes: &[Waveform]| {
                 let mut iterate = gmres.change(changes);
                 iterate.add_scaled(1.0, trace);
@@ -58,10 +58,10 @@ impl Iteration<'_> {
             let stepped = gmres.iterate(team, earlier, |team, v, out| {
                 self.coupling.correction(team, Pass::Homogeneous, v, out)
             });
-            self.progress.iteration += 1;
+            self.monitor.progress.iteration += 1;
             // The iterate itself is needed only for its error, or while it could change the scale.
             let sure_peak = (sizes.scale - 2.0 * sizes.update).max(0.0);
-            let needed = (self.reference.is_some() || sure_peak < 0.9 * sizes.scale)
+            let needed = (self.monitor.reference.is_some() || sure_peak < 0.9 * sizes.scale)
                 .then(|| iterate(&gmres, &self.changes));
             sizes = match stepped.and_then(|()| {
                 self.measure(team, &gmres.residual, needed.as_ref(), sure_peak, stopping)
@@ -70,14 +70,12 @@ impl Iteration<'_> {
                 Err(error) => {
                     // A stop keeps the last iterate that was complete.
                     gmres.go_back(before);
-                    (*trace, self.progress.iteration) = (iterate(&gmres, &self.changes), number);
+                    (*trace, self.monitor.progress.iteration) =
+                        (iterate(&gmres, &self.changes), number);
                     return Err(error);
                 }
             };
-            if self.is_checkpoint_due {
-                self.progress
-                    .save_or_warn(team, &iterate(&gmres, &self.changes));
-            }
+            self.save_if_due(team, || iterate(&gmres, &self.changes));
             let (done, target) = (gmres.iterations(), stopping.target(sizes));
             let share_done = (first.update / sizes.update).ln() / (first.update / target).ln();
             let too_slow = done as f64 > share_done * (0.5 * allowed as f64).min(length as f64);
@@ -93,10 +91,10 @@ impl Iteration<'_> {
         trace.add_scaled(1.0, &change);
         let mut peak = [change.peak()];
         if let CycleEnd::Reached(reached) = &mut end {
-            team.max(&mut peak);
+            team.run.max(&mut peak);
             *reached = peak[0];
         } else if gmres.iterations() == length {
-            team.max(&mut peak);
+            team.run.max(&mut peak);
             change.scale(peak[0].max(f64::MIN_POSITIVE).recip());
             self.changes.insert(0, change);
             self.changes.truncate(KEPT_CHANGES);

@@ -119,7 +119,7 @@ fn stiffness_ratios(team: &mut Team) -> Result<Vec<[f64; 2]>> {
             heat[interface][usize::from(!side.upper)] = sums.map(|sum| sum.max(f64::MIN_POSITIVE));
         }
     }
-    team.max(heat.as_flattened_mut().as_flattened_mut());
+    team.run.max(heat.as_flattened_mut().as_flattened_mut());
     Ok(heat
         .iter()
         .map(|[lower, upper]| [0, 1].map(|i| lower[i] / upper[i]))

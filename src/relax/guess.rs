@@ -172,7 +172,7 @@ impl<'a> Guess<'a> {
             .map(|(order, difference)| weight(order, trace.steps()) * difference.peak())
             .collect();
         if sizes.len() > 1 {
-            team.max(&mut sizes);
+            team.run.max(&mut sizes);
         }
         let shrinking = sizes.windows(2).take_while(|pair| pair[1] < 0.7 * pair[0]);
         let used = 2 + shrinking.count();

@@ -3,17 +3,16 @@
 //! A verdict always rests on a recorded pass: the field that is stored is the one that was tested.
 
 use super::Coupling;
-use super::checkpoint::{Progress, Schedule};
+use super::checkpoint::state_of;
 use super::cycle::CycleEnd;
-use super::history::Row;
+use super::monitor::{Monitor, Observation, overflow};
 use super::readings::Readings;
-use super::reference::Reference;
 use super::stopping::{Sizes, Stopping, Verdict};
 use super::team::{Pass, Team};
 
 use crate::case::{Acceleration, Coarse, Window};
-use crate::error::{Error, Result};
-use crate::numeric::{max_abs, show};
+use crate::error::Result;
+use crate::numeric::max_abs;
 use crate::waveform::Waveform;
 
 /// An automatic window on which GMRES is too slow goes on at its length over this.
@@ -26,31 +25,22 @@ const EXACT_STEPS: usize = 2;
 /// What carries over from window to window.
 pub struct Iteration<'a> {
     pub coupling: Box<dyn Coupling + 'a>,
-    pub reference: Option<Reference<'a>>,
-    pub progress: Progress,
+    pub monitor: Monitor<'a>,
     /// The error per unit of correction, as last certified; 1 where corrections bound the error.
     pub calibration: f64,
     /// What the window's last GMRES cycles changed, where they ran to their full length.
     pub changes: Vec<Waveform>,
-    /// As all ranks agreed at the last measurement.
-    pub is_checkpoint_due: bool,
     /// Whether the last window's guess needed no iteration.
     guess_sufficed: bool,
 }
 
 impl<'a> Iteration<'a> {
-    pub fn new(
-        coupling: Box<dyn Coupling + 'a>,
-        reference: Option<Reference<'a>>,
-        progress: Progress,
-    ) -> Self {
+    pub fn new(coupling: Box<dyn Coupling + 'a>, monitor: Monitor<'a>) -> Self {
         Self {
             coupling,
-            reference,
-            progress,
+            monitor,
             calibration: 1.0,
             changes: Vec::new(),
-            is_checkpoint_due: false,
             guess_sufficed: false,
         }
     }
@@ -73,28 +63,28 @@ impl<'a> Iteration<'a> {
         let mut is_new = true;
         loop {
             let (correction, sizes) = self.test(team, pass, trace, &stopping)?;
-            if self.is_checkpoint_due {
-                self.progress.save_or_warn(team, trace);
-            }
+            self.save_if_due(team, || trace.clone());
             if std::mem::take(&mut is_new) {
                 stopping.observe(sizes);
             }
-            if let Some(verdict) = stopping.verdict(self.progress.iteration, sizes) {
+            if let Some(verdict) = stopping.verdict(self.monitor.progress.iteration, sizes) {
                 // Round-off in a coarse problem of extreme stiffness can spoil its corrections.
                 let is_spoilt = matches!(verdict, Verdict::Stalled(_) | Verdict::Diverged)
                     && team.case.settings.coarse == Coarse::Auto;
                 let is_simplified = is_spoilt && self.coupling.simplify();
                 if is_simplified || (!verdict.is_converged() && may_shorten(team)) {
                     if !is_simplified {
-                        self.progress.length = team.steps.len().div_ceil(RETRY_DIVISOR);
-                        team.steps.end = team.steps.start + self.progress.length;
+                        self.monitor.progress.length = team.steps.len().div_ceil(RETRY_DIVISOR);
+                        team.steps.end = team.steps.start + self.monitor.progress.length;
                     }
-                    self.progress.history.abandon_window();
-                    self.next_window();
+                    self.guess_sufficed = self.monitor.progress.iteration == 0;
+                    self.monitor.abandon_window();
                     return Ok(None);
                 }
                 if pass == Pass::Recorded {
-                    self.finish(verdict, sizes, trace);
+                    self.guess_sufficed = self.monitor.progress.iteration == 0;
+                    self.monitor
+                        .finish_window(verdict, sizes.scale, trace.steps());
                     return Ok(Some(verdict));
                 }
                 pass = Pass::Recorded;
@@ -107,12 +97,12 @@ impl<'a> Iteration<'a> {
                 self.coupling.relax(&mut step);
                 trace.add_scaled(1.0, &step);
                 (pass, is_new) = (Pass::Driven, true);
-                self.progress.iteration += 1;
-            } else if self.coupling.is_exact() && self.progress.iteration < EXACT_STEPS {
+                self.monitor.progress.iteration += 1;
+            } else if self.coupling.is_exact() && self.monitor.progress.iteration < EXACT_STEPS {
                 trace.add_scaled(1.0, &correction);
                 stopping.observe_cycle(Some(sizes.update));
                 pass = Pass::Recorded;
-                self.progress.iteration += 1;
+                self.monitor.progress.iteration += 1;
             } else {
                 pass = Pass::Driven;
                 match self.cycle(team, trace, correction, sizes, &stopping)? {
@@ -133,14 +123,20 @@ impl<'a> Iteration<'a> {
         }
     }
 
-    fn next_window(&mut self) {
-        self.guess_sufficed = std::mem::take(&mut self.progress.iteration) == 0;
-        self.progress.window += 1;
+    pub fn save_if_due(&self, team: &mut Team, iterate: impl Fn() -> Waveform) {
+        if self.monitor.is_checkpoint_due {
+            let trace = iterate();
+            let state = |part| state_of(&team.members, &trace, part);
+            self.monitor
+                .progress
+                .save_or_warn(&mut team.run, team.steps.clone(), state);
+        }
     }
 
     /// A zero correction that its certificate rejects gives GMRES nothing to start from.
     fn is_stationary(&self) -> bool {
-        self.progress
+        self.monitor
+            .progress
             .history
             .rows
             .last()
@@ -150,25 +146,11 @@ impl<'a> Iteration<'a> {
     fn begin<'t>(&mut self, team: &mut Team<'t>) -> Result<Stopping<'t>> {
         self.changes.clear();
         self.coupling.begin_window(team)?;
-        if let Some(reference) = &mut self.reference {
-            reference.cover_window(team)?;
+        if let Some(reference) = &mut self.monitor.reference {
+            reference.cover_window(&mut team.run, team.steps.end)?;
         }
         let share = team.steps.len() as f64 / team.case.problem.time.steps as f64;
         Ok(Stopping::new(&team.case.settings, share))
-    }
-
-    fn finish(&mut self, verdict: Verdict, sizes: Sizes, trace: &Waveform) {
-        self.progress.history.settle_scale(verdict.is_converged());
-        if let Verdict::ConvergedToRoundOff(level) = verdict {
-            self.progress.round_off = self.progress.round_off.max(level);
-        }
-        if !self.progress.at_rest {
-            self.progress.known_peak = sizes.scale;
-        }
-        if let Some(reference) = &mut self.reference {
-            reference.pass(trace);
-        }
-        self.next_window();
     }
 
     /// Computes the correction of `trace` from the full problem.
@@ -190,7 +172,7 @@ impl<'a> Iteration<'a> {
             let mut halted = [team.halted.take().map_or(0.0, |stage| {
                 (stage / team.case.problem.time.scheme.stages()) as f64
             })];
-            team.max(&mut halted);
+            team.run.max(&mut halted);
             team.steps.end = if halted[0] > 0.0 {
                 halted[0] as usize
             } else {
@@ -203,7 +185,7 @@ impl<'a> Iteration<'a> {
             .filter(|_| pass == Pass::Recorded)
         {
             let mut sizes = [error, correction.peak()];
-            team.max(&mut sizes);
+            team.run.max(&mut sizes);
             let [error, update] = sizes;
             self.calibration = error.max(update) / update.max(f64::MIN_POSITIVE);
             self.calibration = self.calibration.clamp(1.0, f64::MAX);
@@ -241,9 +223,6 @@ impl<'a> Iteration<'a> {
             .flat_map(|t| &t.parts()[..members])
             .map(|part| max_abs(part))
             .collect();
-        let measured = self.reference.as_ref().zip(trace);
-        let [error, error_l2] =
-            measured.map_or([0.0; 2], |(reference, trace)| reference.errors(trace));
         let further = self
             .coupling
             .further_boxes()
@@ -255,53 +234,17 @@ impl<'a> Iteration<'a> {
             .map(|member| member.subdomain.data_seen())
             .chain(further)
             .collect();
-        let mut all = [
-            max_abs(&peaks),
-            max_abs(&[peak, max_abs(&trace_peaks)]),
-            error,
-            error_l2,
-            seen.iter()
-                .fold(0.0, |peak, seen| seen.peak_value.max(peak)),
-            f64::from(seen.iter().any(|seen| seen.any_nonzero)),
-            f64::from(team.must_stop()),
-            f64::from(
-                team.case.decomposition.count() > 1
-                    && team.schedule.as_ref().is_some_and(Schedule::is_due),
-            ),
-        ];
-        team.max(&mut all);
-        let [
-            update,
-            iterate_peak,
-            error,
-            error_l2,
-            value_peak,
-            driven,
-            stops,
-            is_due,
-        ] = all;
-        if stops > 0.0 {
-            return Err(Error::stopped());
-        }
-        self.is_checkpoint_due = is_due > 0.0;
-        if !(update + iterate_peak).is_finite() {
-            let [from, to] =
-                [team.steps.start, team.steps.end].map(|l| show(team.case.problem.time.time(l)));
-            return Err(Error::failure(
-                format!("the field overflowed between t = {from} and t = {to}"),
-                "check the sizes and units of the coefficients and the data",
-            ));
-        }
-        self.progress.known_peak = self.progress.known_peak.max(value_peak);
-        self.progress.at_rest &= driven == 0.0;
-        if self.progress.iteration == 0 {
-            self.progress.guess_peak = iterate_peak;
-        }
-        let scale = if self.progress.at_rest {
-            self.progress.guess_peak
-        } else {
-            self.progress.known_peak.max(iterate_peak)
+        let observation = Observation {
+            steps: team.steps.clone(),
+            updates: (0..members).map(of_member).collect(),
+            peak: max_abs(&[peak, max_abs(&trace_peaks)]),
+            seen,
+            trace,
         };
+        let row = self.monitor.measure(&mut team.run, observation)?;
+        if !(row.update + row.scale).is_finite() {
+            return Err(overflow(&team.run, &row));
+        }
         // A calibration against a zero update was made against the least positive one.
         let least = if self.calibration > 1.0 {
             f64::MIN_POSITIVE
@@ -309,34 +252,13 @@ impl<'a> Iteration<'a> {
             0.0
         };
         let sizes = Sizes {
-            update: self.calibration * update.max(least),
-            scale,
-            at_rest: self.progress.at_rest,
+            update: self.calibration * row.update.max(least),
+            scale: row.scale,
+            at_rest: self.monitor.progress.at_rest,
             calibrated: self.coupling.certified_error().is_some(),
         };
-        let one_node =
-            team.case.problem.grid.dimension == 1 && team.case.decomposition.count() == 2;
-        let first_error =
-            measured.filter(|_| one_node && self.progress.iteration == 0 && team.world.is_root());
-        let row = Row {
-            window: self.progress.window,
-            iteration: self.progress.iteration,
-            levels: [team.steps.start, team.steps.end],
-            update,
-            scale,
-            error,
-            error_l2,
-            error_by_step: first_error.map_or(Vec::new(), |(reference, trace)| {
-                reference.difference(trace, 0)
-            }),
-            seconds: team.clock.elapsed(),
-            is_abandoned: false,
-            by_subdomain: (0..members).map(of_member).collect(),
-        };
-        if let Some(sink) = &mut team.sink {
-            sink.progress(&row, stopping.progress(sizes));
-        }
-        self.progress.history.record(row);
+        self.monitor
+            .record(&mut team.run, row, stopping.progress(sizes));
         Ok(sizes)
     }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::case::Case;
 use crate::error::Result;
 use crate::grid::{Scheme, Sides};
+use crate::numeric::place_in;
 use crate::subdomain::{Subdomain, Sweep};
 use crate::waveform::{Group, Layout};
 
@@ -18,6 +19,25 @@ pub struct Member<'a> {
     pub end: Vec<f64>,
 }
 
+/// An interface node takes the longest step among the subdomains that share it.
+pub fn layout_of(case: &Case, number: usize) -> Layout {
+    let (problem, cells) = (&case.problem, case.decomposition.cells(number));
+    let (substeps, nodes) = (&problem.substeps, problem.grid.nodes_of(cells));
+    let (own, interface) = (substeps.of(number), problem.interface(cells, nodes));
+    let mut shared = vec![own; interface.len()];
+    for other in case
+        .decomposition
+        .neighbours(number)
+        .filter(|&other| substeps.of(other) < own)
+    {
+        for node in nodes.offsets_of(case.shared_nodes(number, other)) {
+            let column = place_in(&interface, node);
+            shared[column] = shared[column].min(substeps.of(other));
+        }
+    }
+    Layout::new(problem.time.scheme, own, &shared)
+}
+
 impl<'a> Member<'a> {
     pub fn new(
         case: &Case,
@@ -25,21 +45,10 @@ impl<'a> Member<'a> {
         subdomain: Box<dyn Subdomain + 'a>,
         initial: Vec<f64>,
     ) -> Self {
-        let (substeps, own) = (&case.problem.substeps, case.problem.substeps.of(number));
-        let mut shared = vec![own; subdomain.interface().len()];
-        for other in case
-            .decomposition
-            .neighbours(number)
-            .filter(|&other| substeps.of(other) < own)
-        {
-            for column in subdomain.columns(case.shared_nodes(number, other)) {
-                shared[column] = shared[column].min(substeps.of(other));
-            }
-        }
         Self {
             number,
             subdomain,
-            layout: Layout::new(case.problem.time.scheme, own, &shared),
+            layout: layout_of(case, number),
             end: initial.clone(),
             start: initial,
         }

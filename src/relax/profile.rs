@@ -1,71 +1,8 @@
-//! Where a rank's time goes, and what it has done.
+//! Each rank's times and counts, for the result file.
 
-use std::time::Instant;
-
+use crate::clock::{Clock, Phase};
 use crate::comm::World;
 use crate::machine;
-
-#[derive(Clone, Copy)]
-pub enum Phase {
-    Setup,
-    Dirichlet,
-    Neumann,
-    Exchange,
-    Reduction,
-    Coarse,
-    Iteration,
-    Reference,
-    Output,
-}
-
-impl Phase {
-    const NAMES: [&str; 9] = [
-        "setup",
-        "dirichlet",
-        "neumann",
-        "exchange",
-        "reduction",
-        "coarse",
-        "iteration",
-        "reference",
-        "output",
-    ];
-}
-
-/// Charges every moment to exactly one phase.
-pub struct Clock {
-    started: Instant,
-    /// The seconds of the runs that this one resumes.
-    pub earlier: f64,
-    switched: Instant,
-    phase: Phase,
-    seconds: [f64; Phase::NAMES.len()],
-}
-
-impl Clock {
-    pub fn start() -> Self {
-        let now = Instant::now();
-        Self {
-            started: now,
-            earlier: 0.0,
-            switched: now,
-            phase: Phase::Setup,
-            seconds: Default::default(),
-        }
-    }
-
-    /// Returns the phase that ends, to go back to.
-    pub fn switch(&mut self, phase: Phase) -> Phase {
-        let now = Instant::now();
-        self.seconds[self.phase as usize] += (now - self.switched).as_secs_f64();
-        self.switched = now;
-        std::mem::replace(&mut self.phase, phase)
-    }
-
-    pub fn elapsed(&self) -> f64 {
-        self.earlier + self.started.elapsed().as_secs_f64()
-    }
-}
 
 /// Named columns with one entry per rank.
 pub struct Profile {

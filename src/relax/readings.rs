@@ -33,6 +33,14 @@ impl Readings {
         Self { by_substeps }
     }
 
+    /// From `[stage][channel]`, where all subdomains take the common steps.
+    pub fn of_common_steps(case: &Case, stages: Vec<f64>) -> Self {
+        let unused_start = vec![0.0; case.output.probes.len()];
+        Self {
+            by_substeps: [(1, [unused_start, stages])].into(),
+        }
+    }
+
     /// What a subdomain with these steps adds to.
     pub fn of_stages(&mut self, substeps: usize) -> Option<&mut [f64]> {
         self.by_substeps

@@ -1,13 +1,12 @@
 //! The monolithic solution on the interfaces, against which `measure_error` measures.
 
-use super::member::Member;
-use super::profile::Phase;
-use super::team::Team;
-use crate::case::{Case, Local};
-use crate::comm::World;
+use super::member::layout_of;
+use super::run::Run;
+use crate::case::Local;
+use crate::clock::Phase;
 use crate::error::{Error, Result};
 use crate::grid::{Side, Sides};
-use crate::numeric::max_abs;
+use crate::numeric::{max_abs, place_in};
 use crate::subdomain::{GridBox, Subdomain, Sweep};
 use crate::waveform::Waveform;
 
@@ -34,7 +33,8 @@ struct Body<'a> {
 }
 
 impl<'a> Reference<'a> {
-    pub fn new(world: &World, case: &'a Case, members: &[Member]) -> Result<Self> {
+    pub fn new(run: &Run<'a>) -> Result<Self> {
+        let case = run.case;
         let (problem, grid) = (&case.problem, &case.problem.grid);
         let body = || {
             let small = grid.nodes().len() <= MAX_FACTORED_NODES;
@@ -50,28 +50,31 @@ impl<'a> Reference<'a> {
                 interfaces,
             })
         };
-        let sides_of = |Member { subdomain, .. }: &Member| {
-            let cells = subdomain.cells();
+        let sides_of = |number: usize| {
+            let cells = case.decomposition.cells(number);
+            let all = grid.nodes_of(cells);
+            let interface = problem.interface(cells, all);
             let nodes_on = |side: Side| {
-                let nodes = subdomain
-                    .nodes()
-                    .face(side)
-                    .intersection(problem.unknowns(cells));
-                let areas = nodes
-                    .indices()
-                    .map(|node| grid.node_area(cells, side.axis, node));
-                subdomain.columns(nodes).into_iter().zip(areas).collect()
+                let nodes = all.face(side).intersection(problem.unknowns(cells));
+                let column_and_area = |node| {
+                    (
+                        place_in(&interface, all.offset(node)),
+                        grid.node_area(cells, side.axis, node),
+                    )
+                };
+                nodes.indices().map(column_and_area).collect()
             };
             grid.inner_sides(cells).iter().map(nodes_on).collect()
         };
         Ok(Self {
-            sides: members.iter().map(sides_of).collect(),
-            body: world.is_root().then(body).transpose()?,
-            traces: vec![Vec::new(); members.len()],
+            sides: run.subdomains().map(sides_of).collect(),
+            body: run.world.is_root().then(body).transpose()?,
+            traces: vec![Vec::new(); run.subdomains().len()],
             steps_solved: 0,
-            ends: members
-                .iter()
-                .map(|Member { layout, .. }| {
+            ends: run
+                .subdomains()
+                .map(|number| {
+                    let layout = layout_of(case, number);
                     (0..layout.columns())
                         .filter_map(|column| layout.entries(column).next_back())
                         .collect()
@@ -80,28 +83,26 @@ impl<'a> Reference<'a> {
         })
     }
 
-    /// Catches up with a run that resumes at the team's window.
-    pub fn skip_to_window(&mut self, team: &Team) -> Result<()> {
-        self.steps_solved = team.steps.start;
-        let stages = team.case.problem.most_stages();
+    /// Catches up with a run that resumes at this time level.
+    pub fn skip_to(&mut self, run: &Run, level: usize) -> Result<()> {
+        self.steps_solved = level;
+        let stages = run.case.problem.most_stages();
         match &mut self.body {
-            Some(body) if team.steps.start > 0 => body
-                .step(0..team.steps.start * stages)
-                .map_err(Error::while_running),
+            Some(body) if level > 0 => body.step(0..level * stages).map_err(Error::while_running),
             _ => Ok(()),
         }
     }
 
-    /// Solves to the end of the team's window, and hands each rank its interfaces.
-    pub fn cover_window(&mut self, team: &mut Team) -> Result<()> {
-        let steps = self.steps_solved..team.steps.end;
+    /// Solves to the time level `end`, and hands each rank its interfaces.
+    pub fn cover_window(&mut self, run: &mut Run, end: usize) -> Result<()> {
+        let steps = self.steps_solved..end;
         if steps.is_empty() {
             return Ok(());
         }
-        let before = team.clock.switch(Phase::Reference);
+        let before = run.clock.switch(Phase::Reference);
         self.steps_solved = steps.end;
         if let Some(body) = &mut self.body {
-            let stages = team.case.problem.most_stages();
+            let stages = run.case.problem.most_stages();
             let mut all = vec![Vec::new(); body.interfaces.len()];
             for step in steps {
                 body.step(step * stages..(step + 1) * stages)
@@ -114,28 +115,21 @@ impl<'a> Reference<'a> {
                 .iter_mut()
                 .zip(&all)
                 .for_each(|(own, new)| own.extend(new));
-            let rank_of = |number| team.case.decomposition.rank_of(number, team.world.size());
+            let rank_of = |number| run.case.decomposition.rank_of(number, run.world.size());
             let others = all.iter().enumerate().skip(self.traces.len());
             let sends: Vec<_> = others
                 .map(|(number, trace)| (rank_of(number), &trace[..]))
                 .collect();
-            team.world.transfer(&sends, Vec::new());
+            run.world.transfer(&sends, Vec::new());
         } else {
-            let receives = self
-                .traces
-                .iter_mut()
-                .zip(&team.members)
-                .map(|(trace, member)| {
-                    let known = trace.len();
-                    trace.resize(
-                        known + steps.len() * member.subdomain.interface().len(),
-                        0.0,
-                    );
-                    (0, &mut trace[known..])
-                });
-            team.world.transfer(&[], receives.collect());
+            let receives = self.traces.iter_mut().zip(&self.ends).map(|(trace, ends)| {
+                let known = trace.len();
+                trace.resize(known + steps.len() * ends.len(), 0.0);
+                (0, &mut trace[known..])
+            });
+            run.world.transfer(&[], receives.collect());
         }
-        team.clock.switch(before);
+        run.clock.switch(before);
         Ok(())
     }
 
@@ -170,10 +164,10 @@ impl<'a> Reference<'a> {
         errors
     }
 
-    /// Forgets a finished window; steps beyond it stay, where the window was shortened.
-    pub fn pass(&mut self, finished: &Waveform) {
+    /// Forgets the steps of a finished window; those beyond it stay, where the window was shortened.
+    pub fn pass(&mut self, steps: usize) {
         for (trace, ends) in self.traces.iter_mut().zip(&self.ends) {
-            trace.drain(..finished.steps() * ends.len());
+            trace.drain(..steps * ends.len());
         }
     }
 }

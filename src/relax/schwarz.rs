@@ -22,9 +22,9 @@ use super::neighbours::Neighbours;
 use super::nnwr::Nnwr;
 use super::optimise::Modes;
 use super::overlap::{Overlap, WideBox};
-use super::profile::Phase;
 use super::team::{Pass, Team};
 use crate::case::{Case, Transmission};
+use crate::clock::Phase;
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::numeric::{add_scaled, counted};
@@ -105,9 +105,9 @@ impl<'a> Schwarz<'a> {
         let overlap = Overlap { case: team.case };
         let fields = Waveform::of_parts(team.members.iter().map(|m| m.start.clone()).collect(), 1);
         let mut wide = Waveform::zeros(self.boxes.iter().map(|b| b.subdomain.nodes().len()), 1);
-        let before = team.clock.switch(Phase::Exchange);
+        let before = team.run.clock.switch(Phase::Exchange);
         self.halos.deliver(team.world, &fields, &mut wide);
-        team.clock.switch(before);
+        team.run.clock.switch(before);
         for ((wide, field), member) in self
             .boxes
             .iter_mut()
@@ -147,9 +147,9 @@ impl<'a> Schwarz<'a> {
             } else {
                 vec![0.0; wide.start.len()]
             };
-            let before = team.clock.switch(Phase::Setup);
+            let before = team.run.clock.switch(Phase::Setup);
             wide.subdomain.prepare(held)?;
-            team.clock.switch(if is_held {
+            team.run.clock.switch(if is_held {
                 Phase::Dirichlet
             } else {
                 Phase::Neumann
@@ -163,11 +163,11 @@ impl<'a> Schwarz<'a> {
                 tapped.part_mut(part),
             );
             wide.subdomain.sweep(Sweep {
-                halts: &|_| team.must_stop(),
+                halts: &|_| team.run.must_stop(),
                 ..sweep
             })?;
-            team.sweeps += 1;
-            team.clock.switch(before);
+            team.run.sweeps += 1;
+            team.run.clock.switch(before);
         }
         Ok(tapped)
     }
@@ -182,9 +182,9 @@ impl<'a> Schwarz<'a> {
             self.boxes.iter().map(|b| b.patch_nodes.len()),
             tapped.steps(),
         );
-        let before = team.clock.switch(Phase::Exchange);
+        let before = team.run.clock.switch(Phase::Exchange);
         self.patches.deliver(team.world, tapped, &mut differences);
-        team.clock.switch(before);
+        team.run.clock.switch(before);
         let (count, scheme) = (self.boxes.len(), team.case.problem.time.scheme);
         for (part, wide) in self.boxes.iter_mut().enumerate() {
             let mut previous = vec![0.0; wide.patch_nodes.len()];

@@ -10,7 +10,7 @@ use crate::case::Settings;
 /// No relative update below this is asked for.
 const FINEST: f64 = 8.0 * f64::EPSILON;
 /// An iteration that stalls below this, or below the whole tolerance, is taken to be at round-off.
-const ROUND_OFF: f64 = 1e-11;
+pub const ROUND_OFF: f64 = 1e-11;
 /// Plain iterations can grow for a while and still converge, but round-off grows with them. They
 /// count as diverged once it would pass the tolerance, and never below the first of these factors.
 /// The second holds where the solution is zero, and round-off shrinks again with the iterate.

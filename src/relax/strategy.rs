@@ -37,7 +37,7 @@ pub fn choose<'a>(team: &mut Team<'a>) -> Result<Box<dyn Coupling + 'a>> {
     let is_rough = is_possible
         && settings.method == Method::Nnwr
         && affords_deluxe(case)
-        && team.anywhere(
+        && team.run.anywhere(
             team.members
                 .iter()
                 .any(|member| member.subdomain.is_rough()),

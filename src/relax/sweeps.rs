@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::checkpoint::Schedule;
-use super::profile::Phase;
 use super::team::{Pass, Team};
 use crate::case::{Case, Method};
+use crate::clock::Phase;
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::stop;
@@ -142,7 +142,13 @@ impl Team<'_> {
                     interpolated[course.part] = Some(field);
                 }
             }
-            self.send_fields(snapshot, &chosen, &interpolated)?;
+            let field = |part: usize| {
+                interpolated[part]
+                    .as_ref()
+                    .unwrap_or(&self.members[part].end)
+                    .into()
+            };
+            self.run.send_fields(snapshot, &chosen, field)?;
         }
         Ok(())
     }
@@ -154,8 +160,13 @@ impl Team<'_> {
         let halts = |stage: usize| {
             let is_due =
                 |schedule: &Schedule| stop::is_requested() || (is_single && schedule.is_due());
-            self.halted
-                .set(self.schedule.as_ref().is_some_and(is_due).then_some(stage));
+            self.halted.set(
+                self.run
+                    .schedule
+                    .as_ref()
+                    .is_some_and(is_due)
+                    .then_some(stage),
+            );
             self.halted.get().is_some()
         };
         let window = member.stages(&self.steps);
@@ -177,17 +188,17 @@ impl Team<'_> {
             Pass::Frozen(_) => 0.01 * settings.tolerance.min(1e-8),
             _ => settings.tolerance,
         } / self.case.problem.time.steps as f64;
-        let before = self.clock.switch(Phase::Setup);
+        let before = self.run.clock.switch(Phase::Setup);
         member
             .subdomain
             .prepare(held)
             .map_err(Error::while_running)?;
-        self.clock.switch(if held == Sides::ALL {
+        self.run.clock.switch(if held == Sides::ALL {
             Phase::Dirichlet
         } else {
             Phase::Neumann
         });
-        self.sweeps += u64::from(!resumes);
+        self.run.sweeps += u64::from(!resumes);
         if !driven {
             self.scratch.clear();
             self.scratch.resize(member.start.len(), 0.0);
@@ -228,48 +239,7 @@ impl Team<'_> {
             .sweep(sweep)
             .map_err(Error::while_running)?;
         course.reached = until;
-        self.clock.switch(before);
-        Ok(())
-    }
-
-    /// Passes the fields of the `chosen` subdomains to the sink, one at a time: each member's `end`,
-    /// unless it has a `substitute`.
-    pub fn send_fields(
-        &mut self,
-        snapshot: usize,
-        chosen: impl Fn(usize) -> bool,
-        substitutes: &[Option<Vec<f64>>],
-    ) -> Result<()> {
-        let before = self.clock.switch(Phase::Output);
-        let Case {
-            problem,
-            decomposition,
-            ..
-        } = self.case;
-        let field = |part: usize| {
-            substitutes
-                .get(part)
-                .and_then(Option::as_ref)
-                .unwrap_or(&self.members[part].end)
-        };
-        if let Some(sink) = &mut self.sink {
-            for number in (0..decomposition.count()).filter(|&number| chosen(number)) {
-                let nodes = problem.grid.nodes_of(decomposition.cells(number));
-                let rank = decomposition.rank_of(number, self.world.size());
-                if rank == 0 {
-                    sink.snapshot(snapshot, nodes, field(number))?;
-                } else {
-                    self.scratch.resize(nodes.len(), 0.0);
-                    self.world.transfer(&[], vec![(rank, &mut self.scratch)]);
-                    sink.snapshot(snapshot, nodes, &self.scratch)?;
-                }
-            }
-        } else {
-            for part in (0..self.members.len()).filter(|&part| chosen(self.members[part].number)) {
-                self.world.transfer(&[(0, field(part))], Vec::new());
-            }
-        }
-        self.clock.switch(before);
+        self.run.clock.switch(before);
         Ok(())
     }
 }

@@ -3,18 +3,16 @@
 use std::cell::Cell;
 use std::ops::Range;
 
-use super::Sink;
-use super::checkpoint::Schedule;
 use super::member::Member;
 use super::neighbours::Neighbours;
-use super::profile::{Clock, Phase};
 use super::readings::Readings;
+use super::run::Run;
 use crate::case::Case;
+use crate::clock::Phase;
 use crate::comm::{ExactSums, World};
 use crate::error::{Error, Result};
 
 use crate::numeric::dot;
-use crate::stop;
 
 use crate::waveform::Waveform;
 
@@ -32,16 +30,11 @@ pub enum Pass {
 pub struct Team<'a> {
     pub world: &'a World,
     pub case: &'a Case,
+    pub run: Run<'a>,
     pub members: Vec<Member<'a>>,
     /// The common steps of the current window.
     pub steps: Range<usize>,
-    pub clock: Clock,
-    pub sweeps: u64,
     pub readings: Readings,
-    /// Only rank 0 has one.
-    pub sink: Option<&'a mut dyn Sink>,
-    /// `None` where the run writes no checkpoints, and so cannot be stopped.
-    pub schedule: Option<Schedule>,
     /// The stage before which a sweep has halted. No other sweep is then taken.
     pub halted: Cell<Option<usize>>,
     /// For rows of one value per node, and for those of waveforms, which may have several.
@@ -50,7 +43,8 @@ pub struct Team<'a> {
 }
 
 impl<'a> Team<'a> {
-    pub fn new(world: &'a World, case: &'a Case, members: Vec<Member<'a>>, clock: Clock) -> Self {
+    pub fn new(run: Run<'a>, members: Vec<Member<'a>>) -> Self {
+        let (world, case) = (run.world, run.case);
         Self {
             neighbours: [false, true]
                 .map(|by_entry| Neighbours::sharing(case, &members, world.size(), by_entry)),
@@ -58,11 +52,8 @@ impl<'a> Team<'a> {
             case,
             members,
             steps: 0..0,
-            clock,
-            sweeps: 0,
+            run,
             readings: Readings::default(),
-            sink: None,
-            schedule: None,
             halted: Cell::new(None),
             scratch: Vec::new(),
         }
@@ -103,19 +94,6 @@ impl<'a> Team<'a> {
         ))
     }
 
-    /// Whether a signal has come to this rank. Its sweeps may then be incomplete, and must not be used.
-    /// Those of a single subdomain are valid as far as they got.
-    pub fn must_stop(&self) -> bool {
-        self.schedule.is_some() && self.case.decomposition.count() > 1 && stop::is_requested()
-    }
-
-    /// Whether it `holds` on any rank.
-    pub fn anywhere(&mut self, holds: bool) -> bool {
-        let mut flag = [f64::from(holds)];
-        self.max(&mut flag);
-        flag[0] > 0.0
-    }
-
     /// Each node gets the sum over all subdomains that share it.
     pub fn sum_shared(&mut self, waveform: &mut Waveform) {
         self.add_from_neighbours(waveform, |_, _| true);
@@ -127,7 +105,7 @@ impl<'a> Team<'a> {
         waveform: &mut Waveform,
         sends: impl Fn(usize, usize) -> bool,
     ) {
-        let before = self.clock.switch(Phase::Exchange);
+        let before = self.run.clock.switch(Phase::Exchange);
         let by_entry = self
             .members
             .iter()
@@ -135,7 +113,7 @@ impl<'a> Team<'a> {
             .any(|(part, member)| waveform.row(part, 0).len() != member.layout.columns());
         self.neighbours[usize::from(by_entry)].sum(self.world, waveform, sends);
         self.world.complete_posted();
-        self.clock.switch(before);
+        self.run.clock.switch(before);
     }
 
     /// In these `rows`, takes the neighbours' `source`, where `sends(from, to)` holds, from `target`.
@@ -147,10 +125,10 @@ impl<'a> Team<'a> {
         target: &mut Waveform,
         sends: impl Fn(usize, usize) -> bool,
     ) {
-        let before = self.clock.switch(Phase::Exchange);
+        let before = self.run.clock.switch(Phase::Exchange);
         let starts = self.neighbours[1].exchange(self.world, source, rows.clone(), sends);
         self.neighbours[1].add_arrivals(&starts, -1.0, rows, target);
-        self.clock.switch(before);
+        self.run.clock.switch(before);
     }
 
     /// Divides each subdomain's values by their sum over all that share the node.
@@ -174,18 +152,10 @@ impl<'a> Team<'a> {
         self.shares_of(ones)
     }
 
-    pub fn max(&mut self, values: &mut [f64]) {
-        let before = self.clock.switch(Phase::Reduction);
-        self.world.max(values);
-        self.clock.switch(before);
-    }
-
     /// Of the last recorded pass, `[shortest step][channel]`.
     pub fn sum_readings(&mut self) -> Vec<f64> {
         let mut readings = self.readings.on_finest_steps(self.case, self.steps.len());
-        let before = self.clock.switch(Phase::Reduction);
-        self.world.sum(&mut readings);
-        self.clock.switch(before);
+        self.run.sum(&mut readings);
         readings
     }
 
@@ -201,9 +171,9 @@ impl<'a> Team<'a> {
                 sums.add(number, dot(a, b));
             }
         }
-        let before = self.clock.switch(Phase::Reduction);
+        let before = self.run.clock.switch(Phase::Reduction);
         let totals = self.world.exact_sum(sums);
-        self.clock.switch(before);
+        self.run.clock.switch(before);
         totals
     }
 }

@@ -1,7 +1,9 @@
 use super::reference::Reference;
+use super::run::Run;
 use super::team::{Pass, Team};
-use super::{Clock, Member, strategy};
+use super::{Member, strategy};
 use crate::case::Case;
+use crate::clock::Clock;
 use crate::comm::World;
 use crate::numeric::max_abs;
 use crate::subdomain::GridBox;
@@ -21,10 +23,12 @@ fn corrections(case: &Case) -> [f64; 2] {
         Member::new(case, number, Box::new(subdomain), field)
     };
     let members = case.decomposition.boxes().enumerate().map(member).collect();
-    let mut team = Team::new(&world, case, members, Clock::start());
+    let mut team = Team::new(Run::new(&world, case, Clock::start()), members);
     team.steps = 0..case.problem.time.steps;
-    let mut reference = Reference::new(&world, case, &team.members).unwrap();
-    reference.cover_window(&mut team).unwrap();
+    let mut reference = Reference::new(&team.run).unwrap();
+    reference
+        .cover_window(&mut team.run, team.steps.end)
+        .unwrap();
     let mut trace = team.zeros(team.steps.len());
     for part in 0..team.members.len() {
         let difference = reference.difference(&trace, part);

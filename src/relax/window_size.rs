@@ -28,7 +28,7 @@ pub fn crossing_steps(team: &mut Team) -> f64 {
         .iter()
         .map(|member| -member.subdomain.diffusion_time());
     let mut least = [times.fold(f64::MIN, f64::max)];
-    team.max(&mut least);
+    team.run.max(&mut least);
     -least[0] / team.case.problem.coarsest_time().step()
 }
 

@@ -1,32 +1,38 @@
 //! A whole run: one window after the other.
 
+use std::borrow::Cow;
+use std::ops::Range;
 use std::time::Instant;
 
-use super::checkpoint::{Archive, Bookmark, Progress, Schedule, restore, restore_trace};
-use super::guess::{Guess, check_guess};
+use super::checkpoint::{Archive, Progress, Schedule, restore, restore_trace, state_of};
+use super::guess::Guess;
 use super::history::History;
 use super::iteration::Iteration;
-
-use super::profile::{Clock, Phase, Profile};
+use super::monitor::Monitor;
+use super::profile::Profile;
 use super::reference::Reference;
-
+use super::run::Run;
 use super::stopping::Verdict;
 use super::team::Team;
-
-use super::{Member, Sink, strategy};
+use super::{Member, Sink, richardson, strategy};
 use crate::case::Case;
+use crate::clock::{Clock, Phase};
 use crate::comm::World;
 use crate::error::{Error, Result};
+use crate::methods::{self, Subdomains, WindowMethod};
 use crate::numeric::max_abs;
 use crate::stop;
+use crate::subdomain::{SolverKind, read_probes};
 use crate::waveform::Waveform;
 
 /// What rank 0 knows at the end.
 pub struct Outcome {
     pub history: History,
     pub profile: Profile,
-    /// The coupling's choices, in words.
-    pub choices: String,
+    /// The method and its choices, in words.
+    pub method: String,
+    /// Each subdomain's local solver.
+    pub kinds: Vec<SolverKind>,
     /// The probes at `t = 0`.
     pub initial_probes: Vec<f64>,
     /// `[shortest step][channel]` up to the end of the last window that was worked on.
@@ -40,141 +46,287 @@ pub struct Checkpoints<'a> {
     pub archive: Option<&'a mut dyn Archive>,
 }
 
-pub struct Relaxation<'a> {
-    team: Team<'a>,
+/// This rank's subdomains for the interface iteration, and their local solvers.
+pub type Members<'a> = (Vec<Member<'a>>, Vec<SolverKind>);
 
+enum Solver<'a> {
+    Default(Box<dyn WindowMethod + 'a>),
+    Interface(Members<'a>),
+}
+
+impl Solver<'_> {
+    fn start(&self, part: usize) -> Cow<'_, [f64]> {
+        match self {
+            Self::Default(method) => method.start(part).into(),
+            Self::Interface((members, _)) => (&members[part].start).into(),
+        }
+    }
+
+    fn set_start(&mut self, part: usize, field: &[f64]) {
+        match self {
+            Self::Default(method) => method.set_start(part, field),
+            Self::Interface((members, _)) => members[part].start.copy_from_slice(field),
+        }
+    }
+}
+
+/// The window that a checkpoint was written in, and each member's part of its trace.
+type SavedWindow = (Range<usize>, Vec<Vec<f64>>);
+
+/// A run that has come to its verdict.
+struct Finished<'a> {
+    run: Run<'a>,
+    progress: Progress,
+    verdict: Verdict,
+    method: String,
+    kinds: Vec<SolverKind>,
+}
+
+pub struct Relaxation<'a> {
+    run: Run<'a>,
+    solver: Solver<'a>,
     reference: Option<Reference<'a>>,
+    /// Needed again if the default method fails.
+    build_members: &'a dyn Fn() -> Result<Members<'a>>,
 }
 
 impl<'a> Relaxation<'a> {
-    /// The last checks of the input. Not collective, and no long work.
+    /// Collective: chooses the method and checks the data; all ranks get the same error. `fits` says
+    /// whether this rank has room for so many bytes.
     pub fn new(
         world: &'a World,
         case: &'a Case,
-        members: Vec<Member<'a>>,
         clock: Clock,
+        fits: &dyn Fn(f64) -> Result<()>,
+        build_members: &'a dyn Fn() -> Result<Members<'a>>,
     ) -> Result<Self> {
-        members
-            .iter()
-            .try_for_each(|member| check_guess(case, &*member.subdomain))?;
+        let solver = match methods::choose(Subdomains { world, case }, fits)? {
+            Some(method) => Solver::Default(method),
+            None => Solver::Interface(world.agree(build_members())?),
+        };
+        let run = Run::new(world, case, clock);
         let measured = case.settings.measure_error && case.decomposition.count() > 1;
+        let reference = world.agree(measured.then(|| Reference::new(&run)).transpose())?;
         Ok(Self {
-            reference: measured
-                .then(|| Reference::new(world, case, &members))
-                .transpose()?,
-            team: Team::new(world, case, members, clock),
+            run,
+            solver,
+            reference,
+            build_members,
         })
     }
 
     /// Collective, but an error other than a stop may be this rank's alone.
     /// Rank 0, and no other, must give a sink.
     pub fn run(
-        self,
+        mut self,
         sink: Option<&'a mut dyn Sink>,
         checkpoints: Option<Checkpoints>,
     ) -> Result<(Verdict, Option<Outcome>)> {
-        let Self {
-            mut team,
-            mut reference,
-        } = self;
-        let (world, case, is_stoppable) = (team.world, team.case, checkpoints.is_some());
-        team.sink = sink;
-        let restored = checkpoints
-            .filter(|checkpoints| checkpoints.resumes)
-            .map(|from| restore(&mut team, from.archive))
-            .transpose()?;
-        let coupling = strategy::choose(&mut team)?;
-        let mut guess = Guess::new(&mut team, &*coupling);
-        let (progress, mut saved_trace) = match restored {
-            None => (begin(&mut team)?, None),
-            Some((
-                Bookmark {
-                    mut progress,
-                    steps,
-                    seconds,
-                },
-                trace,
-            )) => {
-                // The coupling is made for windows no longer than its first.
-                progress.length = progress.length.min(team.steps.len());
-                let is_kept = steps.len() <= team.steps.len();
-                team.steps = steps.start..steps.end.min(steps.start + team.steps.len());
-                team.clock.earlier = seconds;
-                reference
-                    .iter_mut()
-                    .try_for_each(|reference| reference.skip_to_window(&team))?;
-                (progress, is_kept.then_some(trace))
-            }
-        };
-        let mut iteration = Iteration::new(coupling, reference, progress);
-        team.schedule = is_stoppable.then(|| Schedule {
-            interval: case.output.checkpoint_interval,
+        self.run.sink = sink;
+        self.run.schedule = checkpoints.as_ref().map(|_| Schedule {
+            interval: self.run.case.output.checkpoint_interval,
             last: Instant::now(),
         });
-        team.clock.switch(Phase::Iteration);
-
-        let mut verdict = Verdict::Converged;
-        while !team.steps.is_empty() && verdict.is_converged() {
-            let mut trace = guess.trace(&mut team).map_err(Error::while_running)?;
-            saved_trace
-                .take()
-                .map(|saved| restore_trace(&mut trace, saved))
-                .transpose()?;
-            match take_window(&mut team, &mut iteration, &mut trace) {
-                Ok(None) => {}
-                Ok(Some(reached)) => {
-                    verdict = reached;
-                    guess.follow(&trace);
-                }
-                Err(error) => {
-                    if error.is_stop() {
-                        iteration.progress.save(&mut team, &trace)?;
-                    }
-                    return Err(error);
-                }
-            }
-        }
-
-        let choices = iteration.coupling.describe();
-        let verdict = iteration.progress.verdict(verdict);
-        let Progress {
-            history,
-            initial_probes,
-            readings,
-            ..
-        } = iteration.progress;
-        let history = history.gather(world, &case.decomposition);
-        let profile = Profile::gather(world, &mut team.clock, team.sweeps);
+        let (progress, saved) = match checkpoints.filter(|checkpoints| checkpoints.resumes) {
+            Some(from) => self
+                .resume(from.archive)
+                .map(|(progress, saved)| (progress, Some(saved)))?,
+            None => (self.begin()?, None),
+        };
+        let Finished {
+            mut run,
+            progress,
+            verdict,
+            method,
+            kinds,
+        } = self.solve(progress, saved)?;
+        let (world, verdict) = (run.world, progress.verdict(verdict));
+        let (history, kinds) = (
+            progress.history.gather(world, &run.case.decomposition),
+            gather_kinds(&run, &kinds),
+        );
+        let profile = Profile::gather(world, &mut run.clock, run.sweeps);
         let outcome = history.zip(profile).map(|(history, profile)| Outcome {
             history,
             profile,
-            choices,
-            initial_probes,
-            readings,
+            method,
+            kinds,
+            initial_probes: progress.initial_probes,
+            readings: progress.readings,
         });
         Ok((verdict, outcome))
     }
+
+    /// Stores and reads the initial field.
+    fn begin(&mut self) -> Result<Progress> {
+        let (case, run) = (self.run.case, &mut self.run);
+        let (mut initial_probes, mut peak) = (vec![0.0; case.output.probes.len()], [0.0]);
+        for (part, number) in run.subdomains().enumerate() {
+            let field = self.solver.start(part);
+            read_probes(
+                case,
+                case.decomposition.cells(number),
+                &field,
+                &mut initial_probes,
+            );
+            peak[0] = max_abs(&[peak[0], max_abs(&field)]);
+        }
+        run.send_fields(0, |_| true, |part| self.solver.start(part))?;
+        run.sum(&mut initial_probes);
+        run.max(&mut peak);
+        Ok(Progress {
+            known_peak: peak[0],
+            at_rest: peak[0] == 0.0,
+            initial_probes,
+            ..Progress::default()
+        })
+    }
+
+    fn resume(&mut self, archive: Option<&mut dyn Archive>) -> Result<(Progress, SavedWindow)> {
+        let (bookmark, states) = restore(&self.run, archive)?;
+        self.run.clock.earlier = bookmark.seconds;
+        if let Some(reference) = &mut self.reference {
+            reference.skip_to(&self.run, bookmark.steps.start)?;
+        }
+        let mut traces = Vec::new();
+        for (part, state) in states.into_iter().enumerate() {
+            self.solver.set_start(part, &state.field);
+            traces.push(state.trace);
+        }
+        Ok((bookmark.progress, (bookmark.steps, traces)))
+    }
+
+    /// Where the default method fails, the interface iteration goes on from the start of that window.
+    fn solve(self, progress: Progress, saved: Option<SavedWindow>) -> Result<Finished<'a>> {
+        let Self {
+            mut run,
+            solver,
+            reference,
+            build_members,
+        } = self;
+        let mut monitor = Monitor {
+            reference,
+            progress,
+            is_checkpoint_due: false,
+        };
+        let start = saved.as_ref().map_or(0, |(steps, _)| steps.start);
+        let mut method = match solver {
+            Solver::Interface(members) => {
+                return iterate_on_interfaces(run, members, monitor, start, saved);
+            }
+            Solver::Default(method) => method,
+        };
+        // It starts a window afresh.
+        let progress = &mut monitor.progress;
+        progress
+            .history
+            .rows
+            .retain(|row| row.window < progress.window);
+        progress.iteration = 0;
+        run.clock.switch(Phase::Iteration);
+        let reached = richardson::solve(&mut run, &mut monitor, &mut *method, start)?;
+        if reached == run.case.problem.time.steps {
+            return Ok(Finished {
+                kinds: vec![method.kind(); run.subdomains().len()],
+                run,
+                progress: monitor.progress,
+                verdict: Verdict::Converged,
+                method: method.describe(),
+            });
+        }
+        run.clock.switch(Phase::Setup);
+        let starts: Vec<Vec<f64>> = (0..run.subdomains().len())
+            .map(|part| method.start(part))
+            .collect();
+        let given_up = method.describe();
+        drop(method);
+        let (mut members, kinds) = build_members().map_err(Error::while_running)?;
+        members
+            .iter_mut()
+            .zip(starts)
+            .for_each(|(member, start)| member.start = start);
+        let saved = saved.filter(|_| reached == start);
+        let mut finished = iterate_on_interfaces(run, (members, kinds), monitor, reached, saved)?;
+        finished.method += &format!("; {given_up} given up");
+        Ok(finished)
+    }
 }
 
-/// Stores and reads the initial field. `team.steps` must be the first window.
-fn begin(team: &mut Team) -> Result<Progress> {
-    team.send_fields(0, |_| true, &[])?;
-    let mut initial_probes = vec![0.0; team.case.output.probes.len()];
-    team.members
-        .iter()
-        .for_each(|m| m.subdomain.read_probes(&m.start, &mut initial_probes));
-    team.world.sum(&mut initial_probes);
-    let mut peak = [team
-        .members
-        .iter()
-        .fold(0.0, |peak, m| max_abs(&[peak, max_abs(&m.start)]))];
-    team.max(&mut peak);
-    Ok(Progress {
-        length: team.steps.len(),
-        known_peak: peak[0],
-        at_rest: peak[0] == 0.0,
-        initial_probes,
-        ..Progress::default()
+/// Collective: every subdomain's local solver on rank 0, and nothing elsewhere.
+fn gather_kinds(run: &Run, own: &[SolverKind]) -> Vec<SolverKind> {
+    let codes = own.iter().map(|&kind| kind as usize as f64).collect();
+    let all = run.world.gather(codes, |rank| {
+        run.case.decomposition.held_by(rank, run.world.size()).len()
+    });
+    all.into_iter()
+        .flatten()
+        .flatten()
+        .map(|code| SolverKind::ALL[code as usize])
+        .collect()
+}
+
+/// Solves the windows from the time level `start` on.
+fn iterate_on_interfaces<'a>(
+    mut run: Run<'a>,
+    (members, kinds): Members<'a>,
+    mut monitor: Monitor<'a>,
+    start: usize,
+    saved: Option<SavedWindow>,
+) -> Result<Finished<'a>> {
+    // The sweeps that set a coupling up must not be halted.
+    let schedule = run.schedule.take();
+    let mut team = Team::new(run, members);
+    let coupling = strategy::choose(&mut team)?;
+    team.run.schedule = schedule;
+    let mut guess = Guess::new(&mut team, &*coupling);
+    // The coupling is made for windows no longer than its first.
+    let longest = team.steps.len();
+    let (length, end) = match &saved {
+        Some((steps, _)) => (monitor.progress.length.min(longest), steps.end),
+        None => (longest, team.case.problem.time.steps),
+    };
+    (monitor.progress.length, team.steps) = (length, start..end.min(start + longest));
+    let mut saved_trace = saved
+        .filter(|(steps, _)| steps.len() <= longest)
+        .map(|(_, trace)| trace);
+    let mut iteration = Iteration::new(coupling, monitor);
+    team.run.clock.switch(Phase::Iteration);
+
+    let mut verdict = Verdict::Converged;
+    while !team.steps.is_empty() && verdict.is_converged() {
+        let mut trace = guess.trace(&mut team).map_err(Error::while_running)?;
+        saved_trace
+            .take()
+            .map(|saved| restore_trace(&mut trace, saved))
+            .transpose()?;
+        match take_window(&mut team, &mut iteration, &mut trace) {
+            Ok(None) => {}
+            Ok(Some(reached)) => {
+                verdict = reached;
+                guess.follow(&trace);
+            }
+            Err(error) => {
+                if error.is_stop() {
+                    let state = |part| state_of(&team.members, &trace, part);
+                    iteration
+                        .monitor
+                        .progress
+                        .save(&mut team.run, team.steps.clone(), state)?;
+                }
+                return Err(error);
+            }
+        }
+    }
+    let mut method = team.case.describe_method();
+    if team.case.decomposition.count() > 1 {
+        method += &format!(", {}", iteration.coupling.describe());
+    }
+    Ok(Finished {
+        run: team.run,
+        progress: iteration.monitor.progress,
+        verdict,
+        method,
+        kinds,
     })
 }
 
@@ -186,17 +338,21 @@ fn take_window(
 ) -> Result<Option<Verdict>> {
     let (planned, is_single) = (team.steps.len(), team.case.decomposition.count() == 1);
     // A single subdomain has no iterate to save within a window, so its windows end at checkpoints.
-    if let Some(schedule) = team.schedule.as_ref().filter(|_| is_single) {
+    if let Some(schedule) = team.run.schedule.as_ref().filter(|_| is_single) {
         let mut flags = [stop::is_requested(), schedule.is_due()].map(f64::from);
-        team.max(&mut flags);
+        team.run.max(&mut flags);
         if flags[0] > 0.0 {
             return Err(Error::stopped());
         } else if flags[1] > 0.0 {
-            iteration.progress.save_or_warn(team, trace);
+            let state = |part| state_of(&team.members, trace, part);
+            iteration
+                .monitor
+                .progress
+                .save_or_warn(&mut team.run, team.steps.clone(), state);
         }
     }
     let verdict = iteration.solve_window(team, trace)?;
-    let progress = &mut iteration.progress;
+    let progress = &mut iteration.monitor.progress;
     if verdict.is_none() {
         return Ok(None);
     }

@@ -37,8 +37,10 @@ use crate::case::{Case, Local};
 use crate::error::Result;
 use crate::grid::{Block, Scheme, Sides};
 use crate::numeric::place_in;
-use model::Model;
+pub use modal::{ModalStrip, NeumannSolve, Separated, State};
+pub use model::Model;
 use plan::Plan;
+pub use probe::read_probes;
 
 /// One pass through some steps. These are the stages of its own time grid, from the first of a time step.
 ///

@@ -277,10 +277,7 @@ impl<'a> Model<'a> {
     /// Adds the probes' values, given the field at each node.
     pub fn read_probes(&self, value: impl Fn(Index) -> f64, readings: &mut [f64]) {
         for probe in &self.probes {
-            readings[probe.channel] += probe
-                .weighted_corners()
-                .map(|(corner, weight)| weight * value(corner))
-                .sum::<f64>();
+            readings[probe.channel] += probe.read(&value);
         }
     }
 }

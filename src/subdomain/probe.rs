@@ -1,5 +1,6 @@
 //! A point whose value is interpolated multilinearly from the corners of its cell.
 
+use crate::case::Case;
 use crate::grid::{Block, Grid, Index};
 
 pub struct Probe {
@@ -22,6 +23,23 @@ impl Probe {
         })
     }
 
+    pub fn is_in(&self, cells: Block) -> bool {
+        cells.contains(self.corners.start)
+    }
+
+    /// Given the field at each node.
+    pub fn read(&self, value: impl Fn(Index) -> f64) -> f64 {
+        let weight = |corner: Index| {
+            (0..3)
+                .map(|axis| self.weight(axis, corner[axis]))
+                .product::<f64>()
+        };
+        self.corners
+            .indices()
+            .map(|corner| weight(corner) * value(corner))
+            .sum()
+    }
+
     /// The interpolation weight of a grid line.
     pub fn weight(&self, axis: usize, line: usize) -> f64 {
         match line.checked_sub(self.corners.start[axis]) {
@@ -30,11 +48,14 @@ impl Probe {
             _ => 0.0,
         }
     }
+}
 
-    pub fn weighted_corners(&self) -> impl Iterator<Item = (Index, f64)> {
-        let weight = |corner: Index| (0..3).map(|axis| self.weight(axis, corner[axis])).product();
-        self.corners
-            .indices()
-            .map(move |corner| (corner, weight(corner)))
+/// Adds the values of the probes that lie in `cells`, given the `field` on their nodes.
+pub fn read_probes(case: &Case, cells: Block, field: &[f64], readings: &mut [f64]) {
+    let grid = &case.problem.grid;
+    for (channel, point) in case.output.probes.iter().enumerate() {
+        if let Some(probe) = Probe::new(channel, *point, grid, cells) {
+            readings[channel] += probe.read(|node| field[grid.nodes_of(cells).offset(node)]);
+        }
     }
 }

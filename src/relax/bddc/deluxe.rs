@@ -16,9 +16,9 @@ use faer::{Mat, Side};
 
 use super::by_rows;
 use super::classes::Class;
+use crate::clock::Phase;
 use crate::error::Result;
 use crate::numeric::{add_scaled, vectorised};
-use crate::relax::profile::Phase;
 use crate::relax::team::Team;
 use crate::waveform::Waveform;
 
@@ -144,7 +144,7 @@ impl Deluxe {
 
 /// Column by column, each from one step with a unit value at one node.
 fn schur_complement(team: &mut Team, part: usize, step: usize) -> Result<Mat<f64>> {
-    let (member, before) = (&mut team.members[part], team.clock.switch(Phase::Setup));
+    let (member, before) = (&mut team.members[part], team.run.clock.switch(Phase::Setup));
     let size = member.layout.columns();
     // The first stage of a step.
     let stage =
@@ -157,7 +157,7 @@ fn schur_complement(team: &mut Team, part: usize, step: usize) -> Result<Mat<f64
             .copy_from_slice(&member.respond(stage, &unit)?);
         unit[column] = 0.0;
     }
-    team.clock.switch(before);
+    team.run.clock.switch(before);
     // A few units in the last place keep a nearly floating box positive definite.
     Ok(Mat::from_fn(size, size, |i, j| {
         0.5 * (schur[(i, j)] + schur[(j, i)]) * if i == j { 1.0 + 1e-13 } else { 1.0 }
@@ -176,7 +176,7 @@ fn sum_shared(team: &mut Team, classes: &[Vec<Class>], blocks: &Blocks) -> Block
         .map(|class| class.columns.len())
         .max()
         .unwrap_or(1) as f64];
-    team.max(&mut widest);
+    team.run.max(&mut widest);
     let mut packed = team.node_zeros(widest[0] as usize);
     for (part, (classes, blocks)) in classes.iter().zip(blocks).enumerate() {
         for (class, block) in classes.iter().zip(blocks) {

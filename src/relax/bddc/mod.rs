@@ -78,7 +78,7 @@ pub struct Bddc<'a> {
 impl<'a> Bddc<'a> {
     /// `team.steps` must be the first window; an automatic one may come back shorter.
     pub fn new(team: &mut Team, sharing: Sharing, plain: Box<dyn Coupling + 'a>) -> Result<Self> {
-        let is_steady = !team.anywhere(
+        let is_steady = !team.run.anywhere(
             team.members
                 .iter()
                 .any(|member| !member.subdomain.is_steady()),
@@ -152,7 +152,7 @@ fn drift(team: &mut Team, frozen: usize) -> Result<[f64; 2]> {
             .drift(member.stage_in(frozen), member.stages(&team.steps))?;
         most = [0, 1].map(|i| most[i].max(own[i]));
     }
-    team.max(&mut most);
+    team.run.max(&mut most);
     Ok(most)
 }
 

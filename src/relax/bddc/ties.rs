@@ -4,10 +4,10 @@ use super::classes::Class;
 use super::coarse::CoarseProblem;
 use super::convolution::DIRECT;
 use crate::case::Case;
+use crate::clock::Phase;
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::relax::Member;
-use crate::relax::profile::Phase;
 use crate::relax::team::{Pass, Team};
 use crate::waveform::{Layout, Projection, Waveform};
 
@@ -104,7 +104,7 @@ impl Ties {
             .flat_map(|part| self.read(out, part))
             .collect();
 
-        let before = team.clock.switch(Phase::Reduction);
+        let before = team.run.clock.switch(Phase::Reduction);
         let root = responses.root.as_ref();
         let lengths: Vec<usize> = root
             .iter()
@@ -112,11 +112,11 @@ impl Ties {
             .map(|count| count * steps)
             .collect();
         let mut all = team.world.collect(&own, &lengths);
-        team.clock.switch(Phase::Coarse);
+        team.run.clock.switch(Phase::Coarse);
         root.iter().for_each(|(problem, _)| problem.solve(&mut all));
-        team.clock.switch(Phase::Reduction);
+        team.run.clock.switch(Phase::Reduction);
         let mut multipliers = team.world.distribute(all, &lengths, own.len()).into_iter();
-        team.clock.switch(before);
+        team.run.clock.switch(before);
 
         for (part, constraints) in self.constraints.iter().enumerate() {
             for row in loads.rows_mut(part) {
@@ -172,7 +172,7 @@ impl Ties {
             }
         }
 
-        if team.anywhere(team.must_stop()) {
+        if team.run.anywhere(team.run.must_stop()) {
             return Err(Error::stopped());
         }
 
@@ -186,7 +186,7 @@ impl Ties {
                     .chain(kernel),
             );
         }
-        let before = team.clock.switch(Phase::Reduction);
+        let before = team.run.clock.switch(Phase::Reduction);
         let count: usize = self.constraints.iter().map(Vec::len).sum();
         let sizes = team.world.collect(
             &[message.len() as f64, count as f64],
@@ -199,7 +199,7 @@ impl Ties {
                 .collect::<Vec<_>>()
         });
         let all = team.world.collect(&message, &lengths);
-        team.clock.switch(Phase::Coarse);
+        team.run.clock.switch(Phase::Coarse);
         let mut rest = &all[..];
         let subdomains = std::iter::from_fn(|| {
             let size = *rest.split_off_first()? as usize;
@@ -216,7 +216,7 @@ impl Ties {
             .is_root()
             .then(|| CoarseProblem::new(subdomains, is_symmetric))
             .transpose()?;
-        team.clock.switch(before);
+        team.run.clock.switch(before);
         Ok(Responses {
             steps,
             root: problem.map(|problem| (problem, counts)),

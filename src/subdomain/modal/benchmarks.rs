@@ -37,7 +37,7 @@ impl WithSimd for Peak {
 }
 
 pub fn visit(visitor: Visitor) {
-    for (name, arch) in super::instruction_sets() {
+    for (name, arch) in crate::numeric::instruction_sets() {
         visitor(
             &format!("peak/{name}/multiply-adds"),
             arch.dispatch(Peak),

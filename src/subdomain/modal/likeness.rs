@@ -50,6 +50,7 @@ impl Likeness {
                 order,
                 lines,
                 layers,
+                factors: [1.0; 3],
             }
             .with_best_row_solver(),
             diagonals: Block::of_shape(shape).indices().map(diagonal).collect(),

@@ -18,6 +18,7 @@ mod repeats;
 mod separation;
 mod skin;
 mod spectrum;
+mod strip;
 mod terms;
 #[cfg(test)]
 mod tests;
@@ -26,6 +27,7 @@ use std::ops::Range;
 
 pub use likeness::{Likeness, ScaledModal};
 pub use separation::Separation;
+pub use strip::{ModalStrip, NeumannSolve, Separated, State};
 
 use super::model::Model;
 use super::ports::Ports;
@@ -41,19 +43,6 @@ use terms::{PlaneLoad, PlaneOutput, PointOutput, Terms, VolumeLoad};
 pub enum Direction {
     ToModes,
     ToNodes,
-}
-
-/// Those that this processor has.
-#[cfg(any(test, feature = "kernel-benchmarks"))]
-fn instruction_sets() -> Vec<(&'static str, pulp::Arch)> {
-    let sets = [("portable", pulp::Arch::Scalar)].into_iter();
-    #[cfg(target_arch = "x86_64")]
-    let sets = sets
-        .chain(pulp::x86::V3::try_new().map(|simd| ("AVX2", pulp::Arch::V3(simd))))
-        .chain(pulp::x86::V4::try_new().map(|simd| ("AVX-512", pulp::Arch::V4(simd))));
-    #[cfg(not(target_arch = "x86_64"))]
-    let sets = sets.chain([("widest", pulp::Arch::new())]);
-    sets.collect()
 }
 
 /// Long enough to pay for loading a tile, short enough to keep a face's planes in cache.
@@ -125,8 +114,36 @@ impl Modal {
         })
     }
 
-    /// Fills the load buffers, in modes, for these of the sweep's steps.
-    fn gather(&mut self, model: &mut Model, sweep: &Sweep, block: Range<usize>) -> Result<()> {
+    /// A sweep of so many steps, in the pieces that the kernel takes at once.
+    fn blocks(
+        &self,
+        model: &Model,
+        driven: bool,
+        steps: usize,
+    ) -> impl Iterator<Item = Range<usize>> + use<> {
+        let widest = self.layers.iter().map(|layer| layer.nodes.len()).max();
+        let length = match driven && model.source.moves() {
+            true => 1,
+            false => {
+                let count = steps.div_ceil(steps_per_block(widest.unwrap_or(1)));
+                steps
+                    .div_ceil(count)
+                    .next_multiple_of(model.time.scheme.stages())
+            }
+        };
+        (0..steps)
+            .step_by(length)
+            .map(move |start| start..steps.min(start + length))
+    }
+
+    /// Fills the load buffers, in modes, for these steps. `input` has their rows of the interface.
+    fn gather(
+        &mut self,
+        model: &mut Model,
+        driven: bool,
+        steps: Range<usize>,
+        input: Option<&[f64]>,
+    ) -> Result<()> {
         let Buffers {
             loads, amplitudes, ..
         } = &mut self.buffers;
@@ -134,19 +151,18 @@ impl Modal {
             .iter_mut()
             .chain(&mut *amplitudes)
             .for_each(Vec::clear);
-        for number in block.clone() {
-            if sweep.driven {
-                model.update_data(sweep.steps.start + number)?;
+        for (number, step) in steps.enumerate() {
+            if driven {
+                model.update_data(step)?;
                 let terms = amplitudes.iter_mut().zip(&model.source.terms);
                 terms.for_each(|(amplitudes, term)| amplitudes.push(term.amplitude));
             }
             for (layer, planes) in self.layers.iter().zip(&mut *loads) {
-                let data = match layer.role {
-                    Role::Interface => &sweep.input[self.ports.row(number)],
-                    Role::Face(face) if sweep.driven => {
+                let data = match (layer.role, input) {
+                    (Role::Interface, Some(input)) => &input[self.ports.row(number)],
+                    (Role::Face(face), _) if driven => {
                         let face = &model.faces[face];
-                        if face.is_steady() && (number > block.start || max_abs(&face.data) == 0.0)
-                        {
+                        if face.is_steady() && (number > 0 || max_abs(&face.data) == 0.0) {
                             continue;
                         }
                         &face.data
@@ -162,7 +178,7 @@ impl Modal {
                     .transform(Direction::ToModes, planes, Some(layer.normal))
             });
         }
-        if sweep.driven {
+        if driven {
             let fixed_terms = model.source.terms.len() - usize::from(model.source.moves());
             self.shapes.truncate(fixed_terms);
             for term in &model.source.terms[self.shapes.len()..] {
@@ -173,12 +189,13 @@ impl Modal {
         Ok(())
     }
 
-    /// Runs the kernel and fills the output buffers. `size` is the magnitude that the modes have had.
+    /// Runs the kernel through a `block` of a sweep, and fills the output buffers, in modes. `size` is the
+    /// magnitude that the modes have had.
     fn advance(
         &mut self,
         model: &Model,
         modes: &mut [f64],
-        steps: usize,
+        block: Range<usize>,
         reading: bool,
         size: &mut f64,
     ) {
@@ -188,9 +205,10 @@ impl Modal {
             amplitudes,
             points,
         } = &mut self.buffers;
+        let (steps, scheme) = (block.len(), model.time.scheme);
         let mut terms = Terms {
             steps,
-            overshoot: model.time.scheme.overshoot(0).filter(|_| steps > 1),
+            overshoot: scheme.overshoot(0).filter(|_| steps > 1),
             ..Terms::default()
         };
         for ((layer, loads), values) in self.layers.iter().zip(&*loads).zip(&mut *values) {
@@ -232,22 +250,36 @@ impl Modal {
             terms.points.push(PointOutput { profiles, values });
         }
         terms.guard = DENORMAL_GUARD * *size;
+        // The kernel leads from one stage to the next only within a block.
+        let before =
+            (steps == 1 && scheme.overshoot(block.start).is_some()).then(|| modes.to_vec());
         self.spectrum.advance(modes, &mut terms);
-        for (layer, planes) in self.layers.iter().zip(values) {
-            self.spectrum
-                .transform(Direction::ToNodes, planes, Some(layer.normal));
+        if let Some(mut next) = before {
+            scheme.carry(block.start, &mut next, modes);
+            modes.copy_from_slice(&next);
+        }
+    }
+
+    /// Adds the free nodes' share of the readings, at one step of the last block.
+    fn add_point_readings(&self, step: usize, readings: &mut [f64]) {
+        for (point, values) in self.points.iter().zip(&self.buffers.points) {
+            readings[point.channel] += values[step];
         }
     }
 
     /// Replays the block on the skin, to get the outputs and the readings.
     fn report(&mut self, model: &mut Model, sweep: &mut Sweep, block: Range<usize>) -> Result<()> {
+        for (layer, planes) in self.layers.iter().zip(&mut self.buffers.values) {
+            self.spectrum
+                .transform(Direction::ToNodes, planes, Some(layer.normal));
+        }
         let held = if model.taps.is_empty() {
             &self.ports.held[..]
         } else {
             &[]
         };
         let rows = if sweep.readings.is_some() {
-            self.skin.rows()
+            self.skin.nodes().len()
         } else {
             held.len()
         };
@@ -270,9 +302,7 @@ impl Modal {
             if let Some(readings) = &mut sweep.readings {
                 let readings = &mut readings[number * model.channels()..];
                 self.skin.add_readings(model, readings);
-                for (point, values) in self.points.iter().zip(&self.buffers.points) {
-                    readings[point.channel] += values[within];
-                }
+                self.add_point_readings(within, readings);
             }
         }
         Ok(())
@@ -290,43 +320,36 @@ impl LocalSolver for Modal {
             false => vec![0.0; self.spectrum.len()],
         };
         let mut size = max_abs(&modes);
-        self.skin.load(sweep.field);
-        let widest = self.layers.iter().map(|layer| layer.nodes.len()).max();
-        let longest = match sweep.driven && model.source.moves() {
-            true => 1,
-            false => steps_per_block(widest.unwrap_or(1)),
-        };
-        let steps = sweep.steps.len();
-        let scheme = model.time.scheme;
-        let length = steps.div_ceil(steps.div_ceil(longest));
-        let length = if length > 1 {
-            length.next_multiple_of(scheme.stages())
-        } else {
-            1
-        };
-        for start in (0..steps).step_by(length) {
-            if sweep.halts_before(start, scheme) {
+        let fixed: Vec<f64> = self
+            .skin
+            .nodes()
+            .iter()
+            .map(|&node| sweep.field[node])
+            .collect();
+        self.skin.load(fixed.into_iter());
+        for block in self.blocks(model, sweep.driven, sweep.steps.len()) {
+            if sweep.halts_before(block.start, model.time.scheme) {
                 break;
             }
-            let block = start..steps.min(start + length);
-            self.gather(model, &sweep, block.clone())?;
-            // The kernel leads from one stage to the next only within a block.
-            let before =
-                (block.len() == 1 && scheme.overshoot(start).is_some()).then(|| modes.clone());
+            let steps = sweep.steps.start + block.start..sweep.steps.start + block.end;
+            self.gather(
+                model,
+                sweep.driven,
+                steps,
+                Some(&sweep.input[self.ports.row(block.start).start..]),
+            )?;
             self.advance(
                 model,
                 &mut modes,
-                block.len(),
+                block.clone(),
                 sweep.readings.is_some(),
                 &mut size,
             );
-            if let Some(mut next) = before {
-                scheme.carry(start, &mut next, &modes);
-                modes = next;
-            }
             self.report(model, &mut sweep, block)?;
         }
-        self.skin.store(sweep.field);
+        for (&node, value) in self.skin.nodes().iter().zip(self.skin.fixed_values()) {
+            sweep.field[node] = value;
+        }
         if sweep.driven && !sweep.pauses {
             self.spectrum.to_nodes(modes.clone(), sweep.field);
         }

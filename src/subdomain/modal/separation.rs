@@ -33,6 +33,8 @@ pub struct Separation {
     pub lines: [Line; 3],
     /// `b_lane` and `b_slab`, if the row axis is to be solved as a tridiagonal system.
     pub layers: Option<[Vec<f64>; 2]>,
+    /// On the conductances and leaks of each line; 1 unless it is another box's.
+    pub factors: [f64; 3],
 }
 
 impl Separation {
@@ -50,6 +52,33 @@ impl Separation {
             }
         }
         Err(reason)
+    }
+
+    /// With `axis` as the row axis. The matrix must be steady.
+    pub fn across(model: &Model, axis: usize) -> Option<Self> {
+        let order = candidate_orders(model)
+            .into_iter()
+            .find(|order| order[ROW] == axis)?;
+        Self::along(model, order)
+            .map(Self::with_best_row_solver)
+            .filter(Self::is_affordable)
+    }
+
+    /// Takes `line` for the axis `k` if that is its own but for a factor, and says whether it is.
+    /// Boxes with the same line have the same modes, to the last bit and sign.
+    pub fn adopt(&mut self, k: usize, line: Line) -> bool {
+        let own = &self.lines[k];
+        let factor = own
+            .conductance
+            .first()
+            .map_or(1.0, |first| first / line.conductance[0]);
+        let is_multiple =
+            |own: &[f64], other: &[f64]| own.iter().zip(other).all(|(a, b)| close(*a, factor * b));
+        let is_same = all_close(&own.storage, &line.storage)
+            && is_multiple(&own.conductance, &line.conductance)
+            && is_multiple(&own.leak, &line.leak);
+        (self.lines[k], self.factors[k]) = (line, factor);
+        is_same
     }
 
     /// Reads the factors off the lines through the first node, and checks them everywhere.
@@ -103,6 +132,7 @@ impl Separation {
             order,
             lines,
             layers: Some(layers),
+            factors: [1.0; 3],
         })
     }
 

@@ -157,20 +157,20 @@ impl Skin {
         }
     }
 
-    /// Takes the fixed values before a sweep's first step.
-    pub fn load(&mut self, field: &[f64]) {
-        for ((place, &node), previous) in
-            self.rows.places().zip(&self.nodes).zip(&mut self.previous)
-        {
-            (*previous, self.values[place]) = (field[node], field[node]);
+    /// The fixed nodes, one for each row, as offsets in the box.
+    pub fn nodes(&self) -> &[usize] {
+        &self.nodes
+    }
+
+    /// Takes their values before a sweep's first step.
+    pub fn load(&mut self, values: impl Iterator<Item = f64>) {
+        for ((place, value), previous) in self.rows.places().zip(values).zip(&mut self.previous) {
+            (*previous, self.values[place]) = (value, value);
         }
     }
 
-    /// Gives them back after its last.
-    pub fn store(&self, field: &mut [f64]) {
-        for (place, &node) in self.rows.places().zip(&self.nodes) {
-            field[node] = self.values[place];
-        }
+    pub fn fixed_values(&self) -> impl Iterator<Item = f64> {
+        self.rows.places().map(|place| self.values[place])
     }
 
     pub fn set_interface(&mut self, input: &[f64]) {
@@ -212,10 +212,6 @@ impl Skin {
         for &(row, face, entry) in self.face_loads.iter().filter(|load| load.0 < count) {
             self.residuals[row] += model.faces[face].data[entry];
         }
-    }
-
-    pub fn rows(&self) -> usize {
-        self.nodes.len()
     }
 
     /// One row of a sweep's output: fluxes at the `held` ports, and values elsewhere.

@@ -35,6 +35,7 @@ impl Spectrum {
             order,
             lines,
             layers,
+            factors,
         } = separation;
         let fixed = order.map(|a| [free.start[a] > nodes.start[a], free.end[a] < nodes.end[a]]);
         let chain = layers.as_ref().map(|layers| {
@@ -55,7 +56,11 @@ impl Spectrum {
             Some(chain) => Basis::nodal(&chain.line),
             None => Basis::eigen(&lines[ROW], fixed[ROW])?,
         };
-        let transverse = |k: usize| Basis::eigen(&lines[k], fixed[k]);
+        let transverse = |k: usize| -> Result<Basis> {
+            let mut basis = Basis::eigen(&lines[k], fixed[k])?;
+            crate::numeric::scale(&mut basis.rates, factors[k]);
+            Ok(basis)
+        };
         Ok(Self {
             order: *order,
             bases: [transverse(LANE)?, row, transverse(SLAB)?],

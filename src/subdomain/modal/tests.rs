@@ -123,7 +123,7 @@ fn all_instruction_sets_give_the_same_sweep() {
         assert_eq!(spectrum.chain.is_some(), is_chain);
         for everywhere in [false, true] {
             let portable = kernel_output(&spectrum, Arch::Scalar, everywhere);
-            for (_, arch) in super::instruction_sets() {
+            for (_, arch) in crate::numeric::instruction_sets() {
                 let mut output = kernel_output(&spectrum, arch, everywhere);
                 add_scaled(&mut output, -1.0, &portable);
                 assert!(max_abs(&output) < 1e-14 * max_abs(&portable), "{arch:?}");

@@ -1,0 +1,105 @@
+//! An array over a block of indices, with x fastest.
+
+use aligned_vec::AVec;
+use bytemuck::Pod;
+
+use super::{Block, Index};
+
+pub struct Field<T> {
+    block: Block,
+    strides: Index,
+    /// Along each axis, places are taken modulo one more than this.
+    masks: Index,
+    values: AVec<T>,
+}
+
+impl<T: Pod> Default for Field<T> {
+    fn default() -> Self {
+        Self::zeros(Block::of_shape([0; 3]))
+    }
+}
+
+impl<T: Pod> Field<T> {
+    /// The layers that a ring holds.
+    const RING: usize = 4;
+
+    pub fn zeros(block: Block) -> Self {
+        let mut values = AVec::with_capacity(64, block.len());
+        values.resize(block.len(), T::zeroed());
+        Self {
+            block,
+            strides: block.strides(),
+            masks: [usize::MAX; 3],
+            values,
+        }
+    }
+
+    /// From now on it holds the last few layers of `block` across `axis`, which must be the last axis
+    /// with more than one layer, and not x. Its values are left over from earlier use.
+    pub fn make_ring(&mut self, block: Block, axis: usize) {
+        (self.block, self.strides) = (block, block.strides());
+        self.masks = [usize::MAX; 3];
+        self.masks[axis] = Self::RING - 1;
+        let length = self.strides[axis] * block.shape()[axis].min(Self::RING);
+        if self.values.len() < length {
+            self.values.resize(length, T::zeroed());
+        }
+    }
+
+    pub fn block(&self) -> Block {
+        self.block
+    }
+
+    pub fn values(&self) -> &[T] {
+        &self.values
+    }
+
+    pub fn values_mut(&mut self) -> &mut [T] {
+        &mut self.values
+    }
+
+    #[inline(always)]
+    pub fn offset(&self, [i, j, k]: Index) -> usize {
+        let [x, y, z] = self.block.start;
+        i - x
+            + ((j - y) & self.masks[1]) * self.strides[1]
+            + ((k - z) & self.masks[2]) * self.strides[2]
+    }
+
+    /// So many values along x, from `first` on.
+    #[inline(always)]
+    pub fn row(&self, first: Index, length: usize) -> &[T] {
+        &self.values[self.offset(first)..][..length]
+    }
+
+    #[inline(always)]
+    pub fn row_mut(&mut self, first: Index, length: usize) -> &mut [T] {
+        let offset = self.offset(first);
+        &mut self.values[offset..][..length]
+    }
+
+    pub fn copy_from(&mut self, source: &Self, part: Block) {
+        let length = part.shape()[0];
+        for first in part.rows() {
+            self.row_mut(first, length)
+                .copy_from_slice(source.row(first, length));
+        }
+    }
+}
+
+impl<T: Pod> std::ops::Index<Index> for Field<T> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, index: Index) -> &T {
+        &self.values[self.offset(index)]
+    }
+}
+
+impl<T: Pod> std::ops::IndexMut<Index> for Field<T> {
+    #[inline(always)]
+    fn index_mut(&mut self, index: Index) -> &mut T {
+        let offset = self.offset(index);
+        &mut self.values[offset]
+    }
+}

@@ -1,0 +1,136 @@
+//! Copies values from the subdomains that own them to those that need them, one message per rank.
+
+use std::collections::BTreeMap;
+
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
+
+use crate::comm::World;
+use crate::grid::{Block, Decomposition, Field, Tiling};
+
+/// The blocks of one message, each with its place among this rank's subdomains. Both ranks order
+/// them by source and then by target.
+type Message = Vec<(usize, Block)>;
+
+pub struct Exchange {
+    /// `(source, target, block)` within this rank.
+    copies: Vec<(usize, usize, Block)>,
+    sends: BTreeMap<usize, Message>,
+    receives: BTreeMap<usize, Message>,
+}
+
+impl Exchange {
+    /// The blocks of `sources` must not overlap.
+    pub fn new(
+        world: &World,
+        decomposition: &Decomposition,
+        sources: &Tiling,
+        targets: &Tiling,
+    ) -> Self {
+        let here = decomposition.held_by(world.rank(), world.size());
+        let rank_of = |number: usize| decomposition.rank_of(number, world.size());
+        let common = |from: usize, to: usize| sources.block(from).intersection(targets.block(to));
+        let (sources_of, targets_of) = (sources.finder(), targets.finder());
+        let mut exchange = Self {
+            copies: Vec::new(),
+            sends: BTreeMap::new(),
+            receives: BTreeMap::new(),
+        };
+        let mut arrivals = Vec::new();
+        for (part, number) in here.clone().enumerate() {
+            for to in targets_of(sources.block(number)) {
+                let block = common(number, to);
+                if here.contains(&to) {
+                    exchange.copies.push((part, to - here.start, block));
+                } else {
+                    exchange
+                        .sends
+                        .entry(rank_of(to))
+                        .or_default()
+                        .push((part, block));
+                }
+            }
+            let others = sources_of(targets.block(number)).into_iter();
+            arrivals.extend(
+                others
+                    .filter(|from| !here.contains(from))
+                    .map(|from| (from, number)),
+            );
+        }
+        arrivals.sort_unstable();
+        for (from, to) in arrivals {
+            let message = exchange.receives.entry(rank_of(from)).or_default();
+            message.push((to - here.start, common(from, to)));
+        }
+        exchange
+    }
+
+    /// Collective. Both lists have one field for each of this rank's subdomains.
+    pub fn copy<T: Pod>(&self, world: &World, sources: &[Field<T>], targets: &mut [Field<T>]) {
+        let arrived = self.transfer(world, sources);
+        self.unpack(&arrived, targets);
+        for &(from, to, block) in &self.copies {
+            targets[to].copy_from(&sources[from], block);
+        }
+    }
+
+    /// The same, where each subdomain has its source and its target in one field.
+    pub fn fill_halos<T: Pod>(&self, world: &World, fields: &mut [Field<T>]) {
+        let arrived = self.transfer(world, fields);
+        self.unpack(&arrived, fields);
+        for &(from, to, block) in &self.copies {
+            if let Ok([source, target]) = fields.get_disjoint_mut([from, to]) {
+                target.copy_from(source, block);
+            }
+        }
+    }
+
+    fn transfer<T: Pod>(&self, world: &World, sources: &[Field<T>]) -> Vec<Vec<f64>> {
+        let room = |message: &Message| {
+            let count: usize = message.iter().map(|(_, block)| block.len()).sum();
+            vec![0.0; (count * size_of::<T>()).div_ceil(size_of::<f64>())]
+        };
+        let pack = |message: &Message| {
+            let mut buffer = room(message);
+            let mut rest: &mut [u8] = cast_slice_mut(&mut buffer);
+            for &(part, block) in message {
+                for first in block.rows() {
+                    let row: &[u8] = cast_slice(sources[part].row(first, block.shape()[0]));
+                    let packed;
+                    (packed, rest) = rest.split_at_mut(row.len());
+                    packed.copy_from_slice(row);
+                }
+            }
+            buffer
+        };
+        let outgoing: Vec<Vec<f64>> = self.sends.values().map(pack).collect();
+        let mut incoming: Vec<Vec<f64>> = self.receives.values().map(room).collect();
+        let sends = self
+            .sends
+            .keys()
+            .copied()
+            .zip(outgoing.iter().map(Vec::as_slice));
+        let receives = self.receives.keys().copied();
+        world.transfer(
+            &sends.collect::<Vec<_>>(),
+            receives
+                .zip(incoming.iter_mut().map(Vec::as_mut_slice))
+                .collect(),
+        );
+        incoming
+    }
+
+    fn unpack<T: Pod>(&self, arrived: &[Vec<f64>], targets: &mut [Field<T>]) {
+        for (message, buffer) in self.receives.values().zip(arrived) {
+            let mut rest: &[u8] = cast_slice(buffer);
+            for &(part, block) in message {
+                for first in block.rows() {
+                    let row: &mut [u8] =
+                        cast_slice_mut(targets[part].row_mut(first, block.shape()[0]));
+                    let packed;
+                    (packed, rest) = rest.split_at(row.len());
+                    row.copy_from_slice(packed);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! What passes between subdomains.
+
+mod exchange;
+
+pub use exchange::Exchange;

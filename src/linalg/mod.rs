@@ -1,0 +1,5 @@
+//! Arithmetic that knows no heat and no windows.
+
+mod lanes;
+
+pub use lanes::{LANES, Lanes, Vector};

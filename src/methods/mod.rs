@@ -1,0 +1,190 @@
+//! The two forms of the default method: modal strips for layered bodies, and multigrid waveform
+//! relaxation for all others. Each keeps its own iterate of a window.
+
+mod multigrid;
+mod strips;
+
+use std::ops::Range;
+
+use bytemuck::Pod;
+
+use crate::case::Case;
+use crate::clock::Clock;
+use crate::comm::World;
+use crate::error::Result;
+use crate::grid::{Block, Field, Tiling};
+use crate::interface::Exchange;
+use crate::linalg::LANES;
+use crate::subdomain::{DataSeen, ModalStrip, SolverKind};
+use crate::tuning;
+use multigrid::Multigrid;
+use strips::Strips;
+
+/// What one pass through a window has found on this rank.
+pub struct Sweep {
+    /// Per subdomain, the largest correction that the iterate needs, in the units of the field.
+    pub updates: Vec<f64>,
+    /// No more than the largest magnitude in the field.
+    pub peak: f64,
+}
+
+/// Solves one window after the other: `begin_window`, `sweep` until the updates are small enough, and
+/// `end_window`. A `part` counts this rank's subdomains from 0. A field spans a subdomain's nodes.
+/// Once `halts` says so, a rank may cut its work short; only `start` is then of use.
+pub trait WindowMethod {
+    fn kind(&self) -> SolverKind;
+
+    /// For the summary.
+    fn describe(&self) -> String;
+
+    /// The latest time level at which a window from `start` may end.
+    fn window_end(&self, start: usize) -> usize;
+
+    /// The field before the current or next window.
+    fn start(&self, part: usize) -> Vec<f64>;
+
+    fn set_start(&mut self, part: usize, field: &[f64]);
+
+    /// Collective. Says whether the method suits the window's matrix.
+    fn begin_window(
+        &mut self,
+        steps: Range<usize>,
+        clock: &mut Clock,
+        halts: &dyn Fn() -> bool,
+    ) -> Result<bool>;
+
+    /// Collective: measures the next iterate.
+    fn sweep(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Sweep>;
+
+    /// The error that a sweep leaves, over its update, which has fallen to this share of the one before.
+    fn error_per_update(&self, observed_rate: f64) -> f64;
+
+    /// The interface values of the iterate last measured, `[stage][node]`. Only with `measure_error`.
+    fn trace(&self, part: usize) -> Vec<f64>;
+
+    fn data_seen(&self) -> Vec<DataSeen>;
+
+    /// At a snapshot within the window, or at its end.
+    fn field(&self, part: usize, level: usize) -> Vec<f64>;
+
+    /// Adds this rank's share of the probes and heat flows to `readings`, stored `[stage][channel]`.
+    fn end_window(&mut self, readings: &mut [f64]);
+}
+
+/// This rank's subdomains.
+#[derive(Clone, Copy)]
+pub struct Subdomains<'a> {
+    pub world: &'a World,
+    pub case: &'a Case,
+}
+
+impl Subdomains<'_> {
+    pub fn numbers(self) -> Range<usize> {
+        self.case
+            .decomposition
+            .held_by(self.world.rank(), self.world.size())
+    }
+
+    fn blocks(self, tiling: &Tiling) -> impl Iterator<Item = Block> {
+        self.numbers().map(|number| tiling.block(number))
+    }
+
+    fn zeros<T: Pod>(self, tiling: &Tiling) -> Vec<Field<T>> {
+        self.blocks(tiling).map(Field::zeros).collect()
+    }
+
+    fn exchange(self, sources: &Tiling, targets: &Tiling) -> Exchange {
+        Exchange::new(self.world, &self.case.decomposition, sources, targets)
+    }
+
+    fn anywhere(self, holds: bool) -> bool {
+        let mut flag = [f64::from(holds)];
+        self.world.max(&mut flag);
+        flag[0] > 0.0
+    }
+}
+
+/// What the default method is for some cuts, as far as is known before any matrix is assembled.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Candidates {
+    /// The axis across the strips.
+    pub strips: Option<usize>,
+    pub multigrid: bool,
+}
+
+impl Candidates {
+    pub fn of(case: &Case) -> Self {
+        let Case {
+            problem,
+            decomposition,
+            settings,
+            ..
+        } = case;
+        let axes = decomposition.cut_axes();
+        let has_interface = !axes.is_empty() && !problem.unknowns(problem.grid.cells()).is_empty();
+        let suits_strips = |&axis: &usize| {
+            axes.len() == 1
+                && has_interface
+                && settings.allows_modal_strips(problem)
+                && problem.has_steady_matrix()
+                && tuning::strips::window_steps(case, axis).is_some()
+        };
+        Self {
+            strips: axes.first().copied().filter(suits_strips),
+            multigrid: has_interface && settings.allows_multigrid(problem),
+        }
+    }
+
+    /// Given whether all subdomains separate, though with modes of their own.
+    pub fn takes_multigrid(self, case: &Case, are_separable: bool) -> bool {
+        self.multigrid && !(are_separable && tuning::strips::beat_multigrid(&case.decomposition))
+    }
+}
+
+/// About what a subdomain needs with one of the two forms, in bytes.
+pub fn memory(case: &Case, cells: Block, strips: Option<usize>) -> f64 {
+    match strips {
+        Some(axis) => strips::memory(case, cells, axis),
+        None => multigrid::memory(case, cells),
+    }
+}
+
+/// Collective; all ranks get the same error. `None` leaves the case to the interface iteration.
+/// `fits` is asked before so many bytes are taken.
+pub fn choose<'a>(
+    subdomains: Subdomains<'a>,
+    fits: &dyn Fn(f64) -> Result<()>,
+) -> Result<Option<Box<dyn WindowMethod + 'a>>> {
+    let Subdomains { world, case } = subdomains;
+    let candidates = Candidates::of(case);
+    let cells = || {
+        subdomains
+            .numbers()
+            .map(|number| case.decomposition.cells(number))
+    };
+    let fits = |strips| fits(cells().map(|cells| memory(case, cells, strips)).sum());
+    let mut are_separable = false;
+    if let Some(axis) = candidates.strips {
+        let separate = || {
+            cells()
+                .map(|cells| ModalStrip::separate(case, cells, axis))
+                .collect::<Result<Option<Vec<_>>>>()
+        };
+        let separated = world.agree(fits(Some(axis)).and_then(|()| separate()))?;
+        are_separable = !subdomains.anywhere(separated.is_none());
+        if let Some(separated) = separated.filter(|_| are_separable)
+            && let Some(strips) = Strips::new(subdomains, axis, separated)?
+        {
+            return Ok(Some(Box::new(strips)));
+        }
+    }
+    if !candidates.takes_multigrid(case, are_separable) {
+        return Ok(None);
+    }
+    world.agree(fits(None).and_then(|()| {
+        Ok(Some(match case.problem.has_steady_matrix() {
+            true => Box::new(Multigrid::<1>::new(subdomains)?) as Box<dyn WindowMethod>,
+            false => Box::new(Multigrid::<LANES>::new(subdomains)?),
+        }))
+    }))
+}

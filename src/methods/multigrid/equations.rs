@@ -1,0 +1,372 @@
+//! One subdomain's equations over one window, with each node's stages side by side.
+//!
+//! Every node is owned by one subdomain. That assembles one more layer of cells on its upper inner
+//! sides, so its rows are whole. Indices are the grid's plus one, which leaves room for ghosts.
+
+use super::matrix::{Matrix, Unknowns, below};
+use super::residual::{Operator, Residual, Stages};
+use crate::case::Case;
+use crate::error::Result;
+use crate::grid::{Block, Field, Index};
+use crate::linalg::LANES;
+use crate::numeric::{add_scaled, max_abs, vectorised};
+use crate::subdomain::{DataSeen, Model};
+
+/// Single precision has room for this share of the largest coefficient, and for its square.
+const LEAST_COEFFICIENT: f64 = 1e-18;
+
+pub fn shifted(block: Block, dimension: usize) -> Block {
+    (0..dimension).fold(block, |block, axis| {
+        block.with_range(axis, block.start[axis] + 1..block.end[axis] + 1)
+    })
+}
+
+/// A face's data at each stage: the values on a value face, else the loads.
+struct FaceData {
+    nodes: Block,
+    values: Vec<Stages>,
+}
+
+pub struct Equations<'a, const N: usize> {
+    model: Model<'a>,
+    /// The subdomain's nodes, those of them that it owns, and those with one layer around them.
+    pub nodes: Block,
+    pub own: Block,
+    pub frame: Block,
+    pub operator: Operator<N>,
+    /// The field before the window.
+    pub start: Field<f64>,
+    loads: Option<Field<Stages>>,
+    faces: Vec<FaceData>,
+}
+
+impl<'a, const N: usize> Equations<'a, N> {
+    /// Samples and checks the data.
+    pub fn new(case: &'a Case, cells: Block) -> Result<Self> {
+        let (problem, grid) = (&case.problem, &case.problem.grid);
+        let assembled = Block {
+            start: cells.start,
+            ..cells.grown(1, grid.cells())
+        };
+        let mut model = Model::new(problem, problem.time, assembled, &case.output.probes)?;
+        model.probes.retain(|probe| probe.is_in(cells));
+        let shift = |block| shifted(block, grid.dimension);
+        let body = Unknowns {
+            block: shift(grid.nodes()),
+            dimension: grid.dimension,
+        };
+        let own = shift(grid.own_nodes(cells));
+        let frame = own.grown(1, body.with_ghosts());
+        let [mut mass, mut start] = [frame; 2].map(Field::zeros);
+        copy_in(&mut mass, shift(model.nodes), &model.operator.storage);
+        copy_in(&mut start, shift(model.nodes), &model.initial_field()?);
+        let links = (0..grid.dimension).map(|_| Field::zeros(frame)).collect();
+        let face_data = |nodes: Block| FaceData {
+            nodes: shift(nodes),
+            values: vec![[0.0; LANES]; nodes.len()],
+        };
+        let mut equations = Self {
+            faces: model
+                .faces
+                .iter()
+                .map(|face| face_data(face.nodes))
+                .collect(),
+            model,
+            nodes: shift(grid.nodes_of(cells)),
+            own,
+            frame,
+            operator: Operator { mass, links },
+            start,
+            loads: None,
+        };
+        if N == 1 {
+            let links = equations.take_links();
+            equations.set_links(&[links]);
+        }
+        Ok(equations)
+    }
+
+    pub fn set_start(&mut self, field: &[f64]) {
+        copy_in(&mut self.start, self.nodes, field);
+    }
+
+    pub fn data_seen(&self) -> DataSeen {
+        self.model.seen
+    }
+
+    fn assembled(&self) -> Block {
+        shifted(self.model.nodes, self.operator.links.len())
+    }
+
+    /// The model's conductances along each axis, and then the Robin coefficients of each face.
+    fn take_links(&mut self) -> Vec<Vec<f64>> {
+        let robin = self.model.faces.iter().map(|face| face.leak.clone());
+        let mut links = match N {
+            1 => std::mem::take(&mut self.model.operator.conductance),
+            _ => self.model.operator.conductance.clone(),
+        };
+        links.extend(robin);
+        links
+    }
+
+    /// From `take_links` at each of the `N` stages.
+    fn set_links(&mut self, stages: &[Vec<Vec<f64>>]) {
+        let (assembled, dimension) = (self.assembled(), self.operator.links.len());
+        let arrays = |number: usize| {
+            std::array::from_fn(|lane| &stages[lane.min(stages.len() - 1)][number][..])
+        };
+        for (axis, links) in self.operator.links.iter_mut().enumerate() {
+            interleave(arrays(axis), assembled, links);
+        }
+        for (number, face) in self
+            .model
+            .faces
+            .iter()
+            .enumerate()
+            .filter(|(_, face)| !face.leak.is_empty())
+        {
+            let (side, nodes) = (face.side, self.faces[number].nodes);
+            let stored = if side.upper {
+                nodes
+            } else {
+                nodes.with_range(side.axis, 0..1)
+            };
+            interleave(
+                arrays(dimension + number),
+                stored,
+                &mut self.operator.links[side.axis],
+            );
+        }
+    }
+
+    /// Takes the data of these stages. Lanes beyond them repeat the last.
+    pub fn load(&mut self, stages: std::ops::Range<usize>) -> Result<()> {
+        let mut amplitudes = vec![
+            [0.0; LANES];
+            self.model.source.terms.len()
+                - usize::from(self.model.source.moves())
+        ];
+        let (mut moving, mut links) = (Vec::new(), Vec::new());
+        let mut faces = vec![Vec::new(); self.faces.len()];
+        for (lane, stage) in stages.enumerate() {
+            self.model.update_data(stage)?;
+            let terms = &self.model.source.terms;
+            for (amplitudes, term) in amplitudes.iter_mut().zip(terms) {
+                amplitudes[lane..].fill(term.amplitude);
+            }
+            moving.extend(terms.get(amplitudes.len()).map(|term| term.shape.clone()));
+            for (stages, face) in faces
+                .iter_mut()
+                .zip(&self.model.faces)
+                .filter(|(_, face)| lane == 0 || !face.is_steady())
+            {
+                stages.push(face.data.clone());
+            }
+            if N > 1 {
+                links.push(self.take_links());
+            }
+        }
+        if N > 1 {
+            self.set_links(&links);
+        }
+        for (face, stages) in self.faces.iter_mut().zip(&faces) {
+            let lanes = lanes_of(stages);
+            for (node, values) in face.values.iter_mut().enumerate() {
+                *values = lanes.map(|lane| lane[node]);
+            }
+        }
+        self.set_loads(&amplitudes, &moving);
+        Ok(())
+    }
+
+    fn set_loads(&mut self, amplitudes: &[Stages], moving: &[Vec<f64>]) {
+        let (assembled, terms) = (self.assembled(), &self.model.source.terms);
+        let natural = || {
+            self.faces
+                .iter()
+                .zip(&self.model.faces)
+                .filter(|(_, face)| !face.is_value)
+        };
+        if terms.is_empty() && natural().next().is_none() {
+            return;
+        }
+        let loads = self.loads.get_or_insert_with(|| Field::zeros(assembled));
+        if terms.is_empty() {
+            natural()
+                .flat_map(|(data, _)| data.nodes.indices())
+                .for_each(|node| loads[node] = [0.0; LANES]);
+        } else {
+            let lanes = if moving.is_empty() {
+                None
+            } else {
+                Some(lanes_of(moving))
+            };
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (node, load) in loads.values_mut().iter_mut().enumerate() {
+                        let mut sum = [0.0; LANES];
+                        if let Some(lanes) = &lanes {
+                            sum.iter_mut()
+                                .zip(lanes)
+                                .for_each(|(sum, lane)| *sum = lane[node]);
+                        }
+                        for (term, amplitudes) in terms.iter().zip(amplitudes) {
+                            add_scaled(&mut sum, term.shape[node], amplitudes);
+                        }
+                        *load = sum;
+                    }
+                },
+            );
+        }
+        for (data, _) in natural() {
+            for (node, values) in data.nodes.indices().zip(&data.values) {
+                add_scaled(&mut loads[node], 1.0, values);
+            }
+        }
+    }
+
+    pub fn impose_values(&self, values: &mut Field<Stages>) {
+        for (data, _) in self
+            .faces
+            .iter()
+            .zip(&self.model.faces)
+            .filter(|(_, face)| face.is_value)
+        {
+            data.nodes
+                .indices()
+                .zip(&data.values)
+                .for_each(|(node, given)| values[node] = *given);
+        }
+    }
+
+    pub fn residual<'b>(&'b self, values: &'b Field<Stages>) -> Residual<'b, N> {
+        Residual {
+            operator: &self.operator,
+            scheme: self.model.time.scheme,
+            values,
+            start: &self.start,
+            loads: self.loads.as_ref(),
+        }
+    }
+
+    pub fn largest_coefficient(&self) -> f64 {
+        let links = self
+            .operator
+            .links
+            .iter()
+            .map(|links| max_abs(links.values().as_flattened()));
+        links.fold(max_abs(self.operator.mass.values()), f64::max)
+    }
+
+    pub fn largest_load(&self) -> f64 {
+        self.loads
+            .as_ref()
+            .map_or(0.0, |loads| max_abs(loads.values().as_flattened()))
+    }
+
+    /// `factor` times the matrix of the `unknowns`, on a block of them that may have lower ghosts.
+    pub fn matrix(&self, unknowns: Unknowns, block: Block, factor: f64) -> Matrix<N> {
+        let mut matrix = Matrix::zeros(block);
+        let single = |value: f64| {
+            if value > 0.0 {
+                (factor * value).max(LEAST_COEFFICIENT) as f32
+            } else {
+                0.0
+            }
+        };
+        vectorised(
+            #[inline(always)]
+            || {
+                for first in block.rows() {
+                    let row = Block::at(first).with_range(0, block.range(0));
+                    for (axis, links) in self.operator.links.iter().enumerate() {
+                        let part =
+                            row.intersection(unknowns.block.with_range(axis, block.range(axis)));
+                        for first in part.rows() {
+                            let length = part.shape()[0];
+                            for (node, link) in matrix
+                                .row_mut(first, length)
+                                .iter_mut()
+                                .zip(links.row(first, length))
+                            {
+                                node.link_mut(axis)
+                                    .iter_mut()
+                                    .zip(link)
+                                    .for_each(|(to, from)| *to = single(*from));
+                            }
+                        }
+                    }
+                    let part = row.intersection(unknowns.block);
+                    for first in part.rows() {
+                        let length = part.shape()[0];
+                        for (node, mass) in matrix
+                            .row_mut(first, length)
+                            .iter_mut()
+                            .zip(self.operator.mass.row(first, length))
+                        {
+                            *node.mass_mut() = [single(*mass); N];
+                        }
+                    }
+                }
+            },
+        );
+        matrix
+    }
+
+    /// Adds its share of the probes and the heat flows to `readings`, stored `[stage][channel]`.
+    pub fn add_readings(&self, values: &Field<Stages>, readings: &mut [f64]) {
+        let (model, dimension) = (&self.model, self.operator.links.len());
+        let mut flows = Vec::new();
+        for (data, face) in self.faces.iter().zip(&model.faces) {
+            let (part, mut flow) = (data.nodes.intersection(self.own), [0.0; LANES]);
+            if face.is_value {
+                // The flow through a value face is what its fixed rows lack.
+                add_scaled(&mut flow, -1.0, &self.residual(values).sum(part));
+            }
+            for node in part.indices().filter(|_| !face.is_value) {
+                let side = face.side;
+                let robin = &self.operator.links[side.axis][if side.upper {
+                    node
+                } else {
+                    below(node, side.axis)
+                }];
+                let (load, value) = (&data.values[data.nodes.offset(node)], &values[node]);
+                (0..LANES)
+                    .for_each(|lane| flow[lane] += load[lane] - robin[lane % N] * value[lane]);
+            }
+            flows.push((model.flow_channel(face.side), flow));
+        }
+        for (lane, readings) in readings.chunks_exact_mut(model.channels()).enumerate() {
+            let value = |node: Index| values[shifted(Block::at(node), dimension).start][lane];
+            model.read_probes(value, readings);
+            flows
+                .iter()
+                .for_each(|(channel, flow)| readings[*channel] += flow[lane]);
+        }
+    }
+}
+
+fn lanes_of(stages: &[Vec<f64>]) -> [&[f64]; LANES] {
+    std::array::from_fn(|lane| &stages[lane.min(stages.len() - 1)][..])
+}
+
+/// From an array over `block`.
+fn copy_in(field: &mut Field<f64>, block: Block, values: &[f64]) {
+    for (first, row) in block.rows().zip(values.chunks_exact(block.shape()[0])) {
+        field.row_mut(first, row.len()).copy_from_slice(row);
+    }
+}
+
+/// From one array over `block` for each lane.
+fn interleave<const N: usize>(lanes: [&[f64]; N], block: Block, field: &mut Field<[f64; N]>) {
+    let length = block.shape()[0];
+    for (number, first) in block.rows().enumerate() {
+        let rows = lanes.map(|lane| &lane[number * length..][..length]);
+        for (i, node) in field.row_mut(first, length).iter_mut().enumerate() {
+            node.iter_mut()
+                .zip(&rows)
+                .for_each(|(value, row)| *value = row[i]);
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! The matrix of one grid: `M/dt` and a network of conductances, in single precision.
+//!
+//! A grid's unknowns lie within one layer of ghost nodes, which hold zero. A link to a ghost stands for
+//! a value face or a Robin coefficient. A coefficient has `N` lanes: one for all stages of a window,
+//! or one for each.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::grid::{Block, Field, Index, Side, Tiling};
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Node<const N: usize>([[f32; N]; 5]);
+
+impl<const N: usize> Node<N> {
+    /// To the next node along an axis.
+    #[inline(always)]
+    pub fn link(&self, axis: usize) -> &[f32; N] {
+        &self.0[axis]
+    }
+
+    #[inline(always)]
+    pub fn link_mut(&mut self, axis: usize) -> &mut [f32; N] {
+        &mut self.0[axis]
+    }
+
+    #[inline(always)]
+    pub fn mass(&self) -> &[f32; N] {
+        &self.0[3]
+    }
+
+    #[inline(always)]
+    pub fn mass_mut(&mut self) -> &mut [f32; N] {
+        &mut self.0[3]
+    }
+
+    /// The sum of its links; set by `Unknowns::fold_ghosts`.
+    #[inline(always)]
+    pub fn diagonal(&self) -> &[f32; N] {
+        &self.0[4]
+    }
+}
+
+pub type Matrix<const N: usize> = Field<Node<N>>;
+
+#[inline(always)]
+pub fn below(mut index: Index, axis: usize) -> Index {
+    index[axis] -= 1;
+    index
+}
+
+#[inline(always)]
+pub fn above(mut index: Index, axis: usize) -> Index {
+    index[axis] += 1;
+    index
+}
+
+#[derive(Clone, Copy)]
+pub struct Unknowns {
+    pub block: Block,
+    pub dimension: usize,
+}
+
+impl Unknowns {
+    pub fn with_ghosts(self) -> Block {
+        (0..self.dimension).fold(self.block, |block, axis| {
+            block.with_range(axis, block.start[axis] - 1..block.end[axis] + 1)
+        })
+    }
+
+    /// Kernels take a block one layer across this axis at a time, so that their stages meet in cache.
+    pub fn layer_axis(self) -> usize {
+        self.dimension.max(2) - 1
+    }
+
+    /// Who stores which nodes of the matrix. The links to the lower ghosts are stored at those.
+    pub fn with_lower_ghosts(self, owners: &Tiling) -> Tiling {
+        owners.map(|axis, range| {
+            let is_first = axis < self.dimension && range.start == self.block.start[axis];
+            range.start - usize::from(is_first)..range.end
+        })
+    }
+
+    /// Sets the diagonals in `part`, and then drops the links to ghosts. The smoother thus needs no zeros there.
+    #[inline(always)]
+    pub fn fold_ghosts<const N: usize>(self, matrix: &mut Matrix<N>, part: Block) {
+        let strides = matrix.block().strides();
+        for first in part.rows() {
+            let start = matrix.offset(first);
+            let nodes = matrix.values_mut();
+            for place in start..start + part.shape()[0] {
+                let mut sum = [0.0; N];
+                for (axis, stride) in strides.iter().enumerate().take(self.dimension) {
+                    let (down, up) = (nodes[place - stride].link(axis), nodes[place].link(axis));
+                    for lane in 0..N {
+                        sum[lane] += down[lane] + up[lane];
+                    }
+                }
+                nodes[place].0[4] = sum;
+            }
+        }
+        for axis in 0..self.dimension {
+            let ends = [
+                self.with_ghosts().face(Side::lower(axis)),
+                self.block.face(Side::upper(axis)),
+            ];
+            for end in ends {
+                for index in end.intersection(matrix.block()).indices() {
+                    *matrix[index].link_mut(axis) = [0.0; N];
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! The residual of a window's equations in double precision, and the correction of its iterate.
+//!
+//! All terms are formed from differences of the field. A constant is then exactly steady, however stiff
+//! the matrix is.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::matrix::{above, below};
+use crate::grid::{Block, Field, Scheme};
+use crate::linalg::{LANES, Lanes};
+use crate::numeric::vectorised;
+
+/// A node's value at each stage of a window.
+pub type Stages = [f64; LANES];
+
+/// `M/dt`, and per axis each node's link to the next, with one value for all stages or one for each.
+pub struct Operator<const N: usize> {
+    pub mass: Field<f64>,
+    pub links: Vec<Field<[f64; N]>>,
+}
+
+/// `load - M/dt (u - u_before) - K u`.
+pub struct Residual<'a, const N: usize> {
+    pub operator: &'a Operator<N>,
+    pub scheme: Scheme,
+    pub values: &'a Field<Stages>,
+    pub start: &'a Field<f64>,
+    pub loads: Option<&'a Field<Stages>>,
+}
+
+impl<const N: usize> Residual<'_, N> {
+    /// Stores `factor * residual + floor` on `part`.
+    pub fn store(self, part: Block, [factor, floor]: [f64; 2], out: &mut Field<Lanes>) {
+        Arch::new().dispatch(Rows(self, part, Stored { factor, floor, out }));
+    }
+
+    pub fn sum(self, part: Block) -> Stages {
+        let mut sums = [0.0; LANES];
+        Arch::new().dispatch(Rows(self, part, &mut sums));
+        sums
+    }
+
+    /// Per lane, the weights in `u_before` of the window's start, and of the two lanes before it.
+    fn weights_before(&self) -> [Stages; 3] {
+        let mut weights = [[0.0; LANES]; 3];
+        for lane in 0..LANES {
+            let overshoot = lane
+                .checked_sub(1)
+                .and_then(|stage| self.scheme.overshoot(stage));
+            let overshoot = overshoot.unwrap_or(1.0);
+            for (back, weight) in [(1, overshoot), (2, 1.0 - overshoot)] {
+                weights[if back > lane { 0 } else { back }][lane] += weight;
+            }
+        }
+        weights
+    }
+}
+
+/// What becomes of the residuals.
+trait Sink {
+    /// Of the row that starts at `first`.
+    fn place(&self, first: [usize; 3]) -> usize;
+
+    fn take(&mut self, place: usize, residual: &Stages);
+}
+
+struct Stored<'a> {
+    factor: f64,
+    floor: f64,
+    out: &'a mut Field<Lanes>,
+}
+
+impl Sink for Stored<'_> {
+    #[inline(always)]
+    fn place(&self, first: [usize; 3]) -> usize {
+        self.out.offset(first)
+    }
+
+    #[inline(always)]
+    fn take(&mut self, place: usize, residual: &Stages) {
+        let (factor, floor) = (self.factor, self.floor);
+        for (out, residual) in self.out.values_mut()[place].iter_mut().zip(residual) {
+            *out = (factor * residual + floor) as f32;
+        }
+    }
+}
+
+impl Sink for &mut Stages {
+    #[inline(always)]
+    fn place(&self, _: [usize; 3]) -> usize {
+        0
+    }
+
+    #[inline(always)]
+    fn take(&mut self, _: usize, residual: &Stages) {
+        crate::numeric::add_scaled(*self, 1.0, residual);
+    }
+}
+
+struct Rows<'a, const N: usize, T>(Residual<'a, N>, Block, T);
+
+impl<const N: usize, T: Sink> WithSimd for Rows<'_, N, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        match self.0.operator.links.len() {
+            1 => self.in_dimension::<S, 1>(simd),
+            2 => self.in_dimension::<S, 2>(simd),
+            _ => self.in_dimension::<S, 3>(simd),
+        }
+    }
+}
+
+/// The lanes that the register `number` holds, of one value for all or one for each.
+#[inline(always)]
+fn register<S: Simd>(simd: S, lanes: &[f64], number: usize) -> S::f64s {
+    match lanes {
+        [all] => simd.splat_f64s(*all),
+        _ => S::as_simd_f64s(lanes).0[number],
+    }
+}
+
+impl<const N: usize, T: Sink> Rows<'_, N, T> {
+    #[inline(always)]
+    fn in_dimension<S: Simd, const D: usize>(self, simd: S) {
+        let Self(residual, part, mut sink) = self;
+        let Residual {
+            operator, values, ..
+        } = residual;
+        let (length, weights) = (part.shape()[0], residual.weights_before());
+        for first in part.rows() {
+            let (mass, start) = (
+                operator.mass.row(first, length),
+                residual.start.row(first, length),
+            );
+            let loads = residual.loads.map(|loads| loads.row(first, length));
+            // From the node before, so that lanes can be read at an offset.
+            let (flat, own) = (
+                values.row(below(first, 0), length + 1).as_flattened(),
+                values.row(first, length),
+            );
+            let mut neighbours = [[(operator.links[0].row(first, length), own); 2]; D];
+            for (axis, (rows, links)) in neighbours.iter_mut().zip(&operator.links).enumerate() {
+                let down = below(first, axis);
+                rows[0] = (links.row(down, length), values.row(down, length));
+                rows[1] = (
+                    links.row(first, length),
+                    values.row(above(first, axis), length),
+                );
+            }
+            let place = sink.place(first);
+            for i in 0..length {
+                let (mut result, flat) = ([0.0; LANES], &flat[i * LANES..][..2 * LANES]);
+                let before = [
+                    &start[i..][..1],
+                    &flat[LANES - 1..][..LANES],
+                    &flat[LANES - 2..][..LANES],
+                ];
+                for number in 0..LANES / S::F64_LANES {
+                    let (value, mut sum) = (register(simd, &own[i], number), simd.splat_f64s(0.0));
+                    for (weights, before) in weights.iter().zip(before) {
+                        let change = simd.sub_f64s(register(simd, before, number), value);
+                        sum = simd.mul_add_e_f64s(register(simd, weights, number), change, sum);
+                    }
+                    sum = simd.mul_f64s(sum, simd.splat_f64s(mass[i]));
+                    if let Some(loads) = loads {
+                        sum = simd.add_f64s(sum, register(simd, &loads[i], number));
+                    }
+                    for &(links, others) in neighbours.as_flattened() {
+                        let drop = simd.sub_f64s(register(simd, &others[i], number), value);
+                        sum = simd.mul_add_e_f64s(register(simd, &links[i], number), drop, sum);
+                    }
+                    S::as_mut_simd_f64s(&mut result).0[number] = sum;
+                }
+                sink.take(place + i, &result);
+            }
+        }
+    }
+}
+
+/// The largest magnitudes so far in each lane, as their bits: that orders them, with NaN above infinity.
+#[derive(Clone, Copy, Default)]
+pub struct Peaks {
+    corrections: [i32; LANES],
+    values: [i64; LANES],
+}
+
+impl Peaks {
+    /// Of the corrections as they were given, and of the corrected values, in the first lanes.
+    pub fn within(&self, lanes: usize) -> [f64; 2] {
+        let correction = self.corrections[..lanes].iter().fold(0, |a, &b| b.max(a));
+        let value = self.values[..lanes].iter().fold(0, |a, &b| b.max(a));
+        [
+            f32::from_bits(correction as u32).into(),
+            f64::from_bits(value as u64),
+        ]
+    }
+
+    /// `values += factor * correction` on `part`.
+    pub fn correct(
+        &mut self,
+        values: &mut Field<Stages>,
+        factor: f64,
+        correction: &Field<Lanes>,
+        part: Block,
+    ) {
+        let length = part.shape()[0];
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut peaks = *self;
+                for first in part.rows() {
+                    for (value, change) in values
+                        .row_mut(first, length)
+                        .iter_mut()
+                        .zip(correction.row(first, length))
+                    {
+                        let (mut sums, change) = (*value, *change);
+                        for lane in 0..LANES {
+                            sums[lane] += factor * f64::from(change[lane]);
+                            peaks.values[lane] =
+                                peaks.values[lane].max(sums[lane].abs().to_bits() as i64);
+                            peaks.corrections[lane] =
+                                peaks.corrections[lane].max(change[lane].abs().to_bits() as i32);
+                        }
+                        *value = sums;
+                    }
+                }
+                *self = peaks;
+            },
+        );
+    }
+}

@@ -1,0 +1,430 @@
+//! Layered bodies in strips, with the exact solve of their interface problem.
+//!
+//! Each strip first solves the window as if its interfaces were insulated, which leaves jumps across them.
+//! The fluxes that close those jumps are found mode by mode, each subdomain taking its share of the modes.
+//! A second solve adds what the fluxes do. Should round-off leave a jump, that is repeated.
+
+mod convolution;
+
+use std::ops::Range;
+
+use super::{Subdomains, Sweep, WindowMethod};
+use crate::case::Case;
+use crate::clock::{Clock, Phase};
+use crate::error::Result;
+use crate::grid::{Block, Field, Tiling};
+use crate::interface::Exchange;
+use crate::numeric::{add_scaled, max_abs};
+use crate::subdomain::{DataSeen, ModalStrip, NeumannSolve, Separated, SolverKind, State};
+use crate::tuning::strips::{SNAPSHOTS_PER_WINDOW, window_steps};
+use convolution::{BUNDLE, InterfaceProblem, Lags, Response};
+
+struct Strip<'a> {
+    solver: ModalStrip<'a>,
+    /// The field that was given as the start, until a window is solved.
+    given: Option<Vec<f64>>,
+    start: State,
+    /// At each of the window's `ends`.
+    states: Vec<State>,
+    readings: Vec<f64>,
+    /// The values on its two interfaces, if errors are measured.
+    traces: [Vec<f64>; 2],
+}
+
+/// Fields span `[mode, stage, interface]`. Lists have one entry for each of the rank's subdomains.
+pub struct Strips<'a> {
+    subdomains: Subdomains<'a>,
+    strips: Vec<Strip<'a>>,
+    modes: usize,
+    lags: Lags,
+    /// Made with the first window.
+    problems: Vec<InterfaceProblem>,
+    /// What the last solve gave on each strip's lower and upper interface, and the lower one's way down.
+    values: [Vec<Field<f64>>; 2],
+    downwards: Exchange,
+    /// On its upper interface: the value from above, and its own less that.
+    from_above: Vec<Field<f64>>,
+    jumps: Vec<Field<f64>>,
+    /// Its share of the modes on all interfaces, and the ways there and back.
+    shares: Vec<Field<f64>>,
+    to_shares: Exchange,
+    from_shares: Exchange,
+    fluxes: Vec<Field<f64>>,
+    /// The time levels at which the window starts, and of its snapshots and its end.
+    start: usize,
+    ends: Vec<usize>,
+    is_driven: bool,
+}
+
+/// Each strip has `of_strip(number)` along the last axis, with all `modes` and `rows`.
+fn by_strip(
+    case: &Case,
+    [modes, rows]: [usize; 2],
+    of_strip: impl Fn(usize) -> Range<usize>,
+) -> Tiling {
+    let last = (0..case.decomposition.count()).map(of_strip).collect();
+    Tiling {
+        ranges: [[0..modes; 1].into(), [0..rows; 1].into(), last],
+    }
+}
+
+/// Each subdomain has its share of the modes, in whole bundles.
+fn by_mode(case: &Case, [modes, rows, last]: [usize; 3]) -> Tiling {
+    let count = case.decomposition.count();
+    let first = |number: usize| modes.min(BUNDLE * (number * modes.div_ceil(BUNDLE) / count));
+    let shares = (0..count)
+        .map(|number| first(number)..first(number + 1))
+        .collect();
+    Tiling {
+        ranges: [shares, [0..rows; 1].into(), [0..last; 1].into()],
+    }
+}
+
+impl<'a> Strips<'a> {
+    /// Collective. `None` unless the strips have the same modes along their interfaces.
+    pub fn new(
+        subdomains: Subdomains<'a>,
+        axis: usize,
+        mut separated: Vec<Separated<'a>>,
+    ) -> Result<Option<Self>> {
+        let Subdomains { world, case } = subdomains;
+        let lines =
+            world.broadcast_values(separated.first().map(Separated::lines).unwrap_or_default());
+        if subdomains.anywhere(!separated.iter_mut().all(|strip| strip.share_modes(&lines))) {
+            return Ok(None);
+        }
+        let strips = separated.into_iter().map(|separated| {
+            let (solver, initial) = ModalStrip::new(separated)?;
+            Ok(Strip {
+                start: solver.state_of(&initial),
+                given: Some(initial),
+                solver,
+                states: Vec::new(),
+                readings: Vec::new(),
+                traces: Default::default(),
+            })
+        });
+        let strips = world.agree(strips.collect())?;
+        let (modes, step) = (modes(case, axis), case.problem.time.scheme.stages());
+        let (window, interfaces) = (
+            step * window_steps(case, axis).unwrap_or(1),
+            case.decomposition.count() - 1,
+        );
+        let tiling = |below: usize, above: usize| {
+            by_strip(case, [modes, window], |strip| {
+                strip.saturating_sub(below)..interfaces.min(strip + above)
+            })
+        };
+        let (lower, upper, both) = (tiling(1, 0), tiling(0, 1), tiling(1, 1));
+        let shares = by_mode(case, [modes, window, interfaces]);
+        Ok(Some(Self {
+            subdomains,
+            strips,
+            modes,
+            lags: Lags { window, step },
+            problems: Vec::new(),
+            values: [&lower, &upper].map(|tiling| subdomains.zeros(tiling)),
+            downwards: subdomains.exchange(&lower, &upper),
+            from_above: subdomains.zeros(&upper),
+            jumps: subdomains.zeros(&upper),
+            shares: subdomains.zeros(&shares),
+            to_shares: subdomains.exchange(&upper, &shares),
+            from_shares: subdomains.exchange(&shares, &both),
+            fluxes: subdomains.zeros(&both),
+            start: 0,
+            ends: Vec::new(),
+            is_driven: false,
+        }))
+    }
+
+    /// Collective: each strip's impulse responses, handed to the subdomains that solve their modes.
+    fn make_problems(&mut self, halts: &dyn Fn() -> bool) -> Result<()> {
+        let (subdomains, lags, modes) = (self.subdomains, self.lags, self.modes);
+        let sources = by_strip(subdomains.case, [modes, lags.len()], |strip| {
+            strip..strip + 1
+        });
+        let mut responses: Vec<Field<f64>> = subdomains.zeros(&sources);
+        let [lowers, uppers] = &mut self.values;
+        for (((strip, stored), lower), upper) in self
+            .strips
+            .iter_mut()
+            .zip(&mut responses)
+            .zip(lowers)
+            .zip(uppers)
+        {
+            for (impulse, side) in (0..lags.step).flat_map(|impulse| [(impulse, 0), (impulse, 1)]) {
+                let mut unit = vec![0.0; [&lower, &upper][side].values().len()];
+                let Some(plane) = unit.chunks_exact_mut(modes).nth(impulse) else {
+                    continue;
+                };
+                plane.fill([1.0, -1.0][side]);
+                let solve = NeumannSolve {
+                    stages: 0..lags.window,
+                    fluxes: Some(if side == 0 {
+                        [&unit, &[]]
+                    } else {
+                        [&[], &unit]
+                    }),
+                    values: [lower.values_mut(), upper.values_mut()],
+                    readings: &mut [],
+                };
+                strip.solver.solve(&mut strip.solver.rest(), solve, halts)?;
+                let found: &[_] = match side {
+                    0 => &[(Response::Lower, &*lower), (Response::Across, &*upper)],
+                    _ => &[(Response::Upper, &*upper)],
+                };
+                for (response, values) in found {
+                    let values = values.values().get(impulse * modes..).unwrap_or_default();
+                    stored.values_mut()[lags.first(*response, impulse) * modes..][..values.len()]
+                        .copy_from_slice(values);
+                }
+            }
+        }
+        let targets = by_mode(subdomains.case, [modes, lags.len(), sources.count()]);
+        let mut shares = subdomains.zeros(&targets);
+        subdomains
+            .exchange(&sources, &targets)
+            .copy(subdomains.world, &responses, &mut shares);
+        drop(responses);
+        self.problems = shares
+            .into_iter()
+            .map(|share| InterfaceProblem::new(&share, lags))
+            .collect();
+        Ok(())
+    }
+
+    fn stages(&self) -> usize {
+        (self.ends[self.ends.len() - 1] - self.start) * self.lags.step
+    }
+
+    /// Collective: the fluxes that close the jumps.
+    fn solve_interfaces(&mut self, clock: &mut Clock) {
+        let (world, stages) = (self.subdomains.world, self.stages());
+        clock.switch(Phase::Exchange);
+        self.to_shares.copy(world, &self.jumps, &mut self.shares);
+        clock.switch(Phase::Coarse);
+        self.problems
+            .iter()
+            .zip(&mut self.shares)
+            .for_each(|(problem, share)| problem.solve(share, stages));
+        clock.switch(Phase::Exchange);
+        self.from_shares.copy(world, &self.shares, &mut self.fluxes);
+    }
+
+    /// Solves one strip over the window: with the data at first, and later with the fluxes alone.
+    fn solve_strip(&mut self, part: usize, halts: &dyn Fn() -> bool) -> Result<()> {
+        let (strip, case, step) = (&mut self.strips[part], self.subdomains.case, self.lags.step);
+        let [lower, upper] = self
+            .values
+            .each_mut()
+            .map(|values| values[part].values_mut());
+        let fluxes = self.fluxes[part].values().split_at(lower.len());
+        let mut state = if self.is_driven {
+            strip.solver.rest()
+        } else {
+            strip.start.clone()
+        };
+        let mut from = self.start;
+        for (number, &end) in self.ends.iter().enumerate() {
+            let skipped = (from - self.start) * step;
+            let rest = |planes: &[f64]| planes.len().min(skipped * self.modes);
+            let (lower_start, upper_start) = (rest(lower), rest(upper));
+            let solve = NeumannSolve {
+                stages: from * step..end * step,
+                fluxes: self
+                    .is_driven
+                    .then(|| [&fluxes.0[lower_start..], &fluxes.1[upper_start..]]),
+                values: [&mut lower[lower_start..], &mut upper[upper_start..]],
+                readings: &mut strip.readings[skipped * case.channels()..],
+            };
+            strip.solver.solve(&mut state, solve, halts)?;
+            match strip.states.get_mut(number) {
+                Some(sum) => sum.add(&state),
+                None if number + 1 < self.ends.len() => strip.states.push(state.clone()),
+                None => {
+                    strip.states.push(state);
+                    break;
+                }
+            }
+            from = end;
+        }
+        for (trace, values) in strip
+            .traces
+            .iter_mut()
+            .zip([lower, upper])
+            .filter(|_| case.settings.measure_error)
+        {
+            trace.resize(values.len(), 0.0);
+            add_scaled(trace, 1.0, values);
+        }
+        Ok(())
+    }
+
+    /// Adds what the last solves have done to a strip's jump, and returns the largest at any node.
+    fn update_jump(&mut self, part: usize) -> f64 {
+        let length = self.jumps[part]
+            .values()
+            .len()
+            .min(self.stages() * self.modes);
+        let (jumps, from_above) = (
+            self.jumps[part].values_mut(),
+            &mut self.from_above[part].values_mut()[..length],
+        );
+        let kept = f64::from(self.is_driven);
+        for ((jump, other), own) in jumps
+            .iter_mut()
+            .zip(&mut *from_above)
+            .zip(self.values[1][part].values())
+        {
+            *jump = kept * *jump + (own - *other);
+            *other = *jump;
+        }
+        self.strips[part].solver.to_nodes(from_above);
+        max_abs(from_above)
+    }
+}
+
+fn modes(case: &Case, axis: usize) -> usize {
+    case.problem
+        .unknowns(case.problem.grid.cells())
+        .with_range(axis, 0..1)
+        .len()
+}
+
+/// About what a strip needs, in bytes: arrays over its nodes, and over the planes of a window.
+pub fn memory(case: &Case, cells: Block, axis: usize) -> f64 {
+    let step = case.problem.time.scheme.stages();
+    let planes = modes(case, axis) * step * window_steps(case, axis).unwrap_or(0);
+    let snapshots = SNAPSHOTS_PER_WINDOW.min(case.output.snapshots.len());
+    8.0 * ((10 + snapshots) * case.problem.grid.nodes_of(cells).len() + (12 + 4 * step) * planes)
+        as f64
+}
+
+impl WindowMethod for Strips<'_> {
+    fn kind(&self) -> SolverKind {
+        SolverKind::Modal
+    }
+
+    fn describe(&self) -> String {
+        "modal strips with an exact interface solve".to_owned()
+    }
+
+    fn window_end(&self, start: usize) -> usize {
+        let Case {
+            output, settings, ..
+        } = self.subdomains.case;
+        let next = output.snapshots.partition_point(|&level| level <= start);
+        let last = output
+            .snapshots
+            .get(next + SNAPSHOTS_PER_WINDOW - 1)
+            .filter(|_| settings.window.steps().is_none());
+        usize::min(
+            start + self.lags.window / self.lags.step,
+            *last.unwrap_or(&usize::MAX),
+        )
+    }
+
+    fn start(&self, part: usize) -> Vec<f64> {
+        let strip = &self.strips[part];
+        strip
+            .given
+            .clone()
+            .unwrap_or_else(|| strip.solver.field_of(&strip.start))
+    }
+
+    fn set_start(&mut self, part: usize, field: &[f64]) {
+        let strip = &mut self.strips[part];
+        (strip.start, strip.given) = (strip.solver.state_of(field), Some(field.to_vec()));
+    }
+
+    fn begin_window(
+        &mut self,
+        steps: Range<usize>,
+        clock: &mut Clock,
+        halts: &dyn Fn() -> bool,
+    ) -> Result<bool> {
+        if self.ends.is_empty() {
+            let before = clock.switch(Phase::Setup);
+            self.make_problems(halts)?;
+            clock.switch(before);
+        }
+        let case = self.subdomains.case;
+        let snapshots = case.output.snapshots.iter().copied();
+        self.ends = snapshots
+            .filter(|level| (steps.start + 1..steps.end).contains(level))
+            .chain([steps.end])
+            .collect();
+        (self.start, self.is_driven) = (steps.start, false);
+        for strip in &mut self.strips {
+            strip.readings = vec![0.0; steps.len() * self.lags.step * case.channels()];
+            strip.traces = Default::default();
+            strip.states.clear();
+        }
+        Ok(true)
+    }
+
+    fn sweep(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Sweep> {
+        let before = clock.switch(Phase::Neumann);
+        if self.is_driven {
+            self.solve_interfaces(clock);
+        }
+        clock.switch(Phase::Neumann);
+        (0..self.strips.len()).try_for_each(|part| self.solve_strip(part, halts))?;
+        clock.switch(Phase::Exchange);
+        self.downwards
+            .copy(self.subdomains.world, &self.values[0], &mut self.from_above);
+        clock.switch(before);
+        let updates = (0..self.strips.len())
+            .map(|part| self.update_jump(part))
+            .collect();
+        self.is_driven = true;
+        let peaks = self.strips.iter().flat_map(|strip| {
+            strip
+                .states
+                .iter()
+                .map(|state| strip.solver.least_peak(state))
+        });
+        Ok(Sweep {
+            updates,
+            peak: max_abs(&peaks.collect::<Vec<_>>()),
+        })
+    }
+
+    /// A jump shifts the field on one side of its interface, and such shifts may add up.
+    fn error_per_update(&self, _: f64) -> f64 {
+        (self.subdomains.case.decomposition.count() - 1) as f64
+    }
+
+    fn trace(&self, part: usize) -> Vec<f64> {
+        let (strip, length) = (&self.strips[part], self.stages() * self.modes);
+        strip.solver.trace(
+            strip
+                .traces
+                .each_ref()
+                .map(|trace| &trace[..length.min(trace.len())]),
+        )
+    }
+
+    fn data_seen(&self) -> Vec<DataSeen> {
+        self.strips
+            .iter()
+            .map(|strip| strip.solver.data_seen())
+            .collect()
+    }
+
+    fn field(&self, part: usize, level: usize) -> Vec<f64> {
+        let strip = &self.strips[part];
+        strip
+            .solver
+            .field_of(&strip.states[crate::numeric::place_in(&self.ends, level)])
+    }
+
+    fn end_window(&mut self, readings: &mut [f64]) {
+        for strip in &mut self.strips {
+            add_scaled(readings, 1.0, &strip.readings);
+            if let Some(end) = strip.states.pop() {
+                (strip.start, strip.given) = (end, None);
+            }
+        }
+    }
+}
