@@ -60,3 +60,10 @@ cpu_seconds() {
     times=$({ time "$HEATWAVE" run "$@" --quiet -o "$RESULT" >/dev/null 2>&3 </dev/null; } 3>&2 2>&1) || return
     awk '{ printf "%.3f", $1 + $2 }' <<<"$times"
 }
+
+# dump_last_field FILE: the second snapshot of the last run, as raw doubles.
+dump_last_field() {
+    local shape
+    shape=$(h5ls "$RESULT/solution/u" | sed 's|.*{[^,]*, ||; s|}||; s| ||g')
+    h5dump -d /solution/u -s "1,${shape//+([0-9])/0}" -c "1,$shape" -b NATIVE -o "$1" "$RESULT" >/dev/null
+}

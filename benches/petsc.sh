@@ -5,8 +5,8 @@
 set -euo pipefail
 # shellcheck source=benches/common.sh
 source "$(dirname "$0")/common.sh"
-# shellcheck source=benches/petsc/peer.sh
-source benches/petsc/peer.sh
+# shellcheck source=benches/peers/petsc.sh
+source benches/peers/petsc.sh
 
 # Settings whose trial came within this factor of the best one run in full.
 CLOSE=1.1
@@ -45,8 +45,7 @@ for case in "${cases[@]}"; do
     file=configs/examples/$case.toml
     ours=$(median_seconds 2 "$file")
     memory=$(peak_megabytes)
-    shape=$(h5ls "$RESULT/solution/u" | sed 's|.*{[^,]*, ||; s|}||; s| ||g')
-    h5dump -d /solution/u -s "1,${shape//+([0-9])/0}" -c "1,$shape" -b NATIVE -o "$PEER_FOLDER/field" "$RESULT" >/dev/null
+    dump_last_field "$PEER_FOLDER/field"
     monolithic=$(median_seconds 1 "$file" --set solver.method=monolithic)
 
     fastest=$(head -1 "$PEER_FOLDER/$case.trials" | cut -d'|' -f1)

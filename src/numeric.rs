@@ -64,6 +64,19 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     sum
 }
 
+/// The sum of the magnitudes, in eight strands as well. A NaN among them gives one without a sign.
+#[inline(always)]
+pub fn sum_abs(values: &[f64]) -> f64 {
+    let (chunks, rest) = values.as_chunks::<8>();
+    let mut strands = [0.0; 8];
+    for chunk in chunks {
+        for lane in 0..8 {
+            strands[lane] += chunk[lane].abs();
+        }
+    }
+    strands.iter().chain(rest).map(|value| value.abs()).sum()
+}
+
 /// `y += factor * x`.
 #[inline(always)]
 pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {

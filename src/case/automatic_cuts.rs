@@ -1,12 +1,12 @@
 //! Chooses the cuts where the case gives none.
 //!
-//! Every way to write the number of subdomains as parts per axis is tried twice: balanced, and with
-//! the cuts moved onto material faces. The one with the least estimated time wins.
+//! Every way to write the number of subdomains as parts per axis is tried: balanced, and with the cuts
+//! on material faces. The one with the least estimated time wins, by the method that it would get.
 
 use std::collections::BTreeSet;
 
-use super::{Method, Problem, Settings};
-use crate::grid::{Block, Decomposition, Index};
+use super::{Condition, Method, Problem, Settings};
+use crate::grid::{Block, Decomposition, Index, Side};
 use crate::numeric::place_in;
 
 /// Time per node and step, relative to a box of one constant material.
@@ -14,6 +14,12 @@ const LAYERED_COST: f64 = 5.0;
 const GENERAL_COST: f64 = 50.0;
 /// Time per interface node and step: transforms, messages and GMRES.
 const INTERFACE_COST: f64 = 30.0;
+
+/// Multigrid's time per node and step, and its halos' depth, on average over its steps and grids.
+const MULTIGRID_COST: f64 = 100.0;
+const MULTIGRID_HALO: usize = 3;
+/// What starting a row along x costs it, in nodes.
+const ROW_COST: usize = 4;
 
 /// Heat spreads over about so many steps before a window ends.
 const WINDOW_STEPS: usize = 32;
@@ -102,6 +108,8 @@ struct Estimate<'a> {
     problem: &'a Problem,
     settings: &'a Settings,
     faces: [Vec<usize>; 3],
+    /// Per axis, whether strips across it would share their modes.
+    is_layered: [bool; 3],
     /// Per axis, how far heat spreads within a window, in the body's central cell.
     reach: [f64; 3],
 }
@@ -121,6 +129,8 @@ impl<'a> Estimate<'a> {
             problem,
             settings,
             faces: [0, 1, 2].map(|axis| material_faces(problem, axis)),
+            is_layered: [0, 1, 2]
+                .map(|axis| settings.allows_modal_strips(problem) && is_layered(problem, axis)),
             reach: [0, 1, 2].map(reach),
         }
     }
@@ -138,22 +148,87 @@ impl<'a> Estimate<'a> {
                 let even = Decomposition::even(grid, parts);
                 let moved = [0, 1, 2].map(|axis| onto_faces(even.cuts(axis), &self.faces[axis]));
                 let moved = Some(Decomposition::new(grid, moved)).filter(|moved| *moved != even);
-                [moved, Some(even)].into_iter().flatten()
+                let by_layer = self
+                    .strip_axis(&even)
+                    .and_then(|axis| self.by_layer(axis, count));
+                [moved, Some(even), by_layer].into_iter().flatten()
             })
             .map(|candidate| (self.time(&candidate), candidate))
             .min_by(|a, b| a.0.total_cmp(&b.0))
     }
 
-    /// The slowest subdomain's time per step, times a guess at the iterations. Cross points add to
-    /// them, and so do subdomains that are thinner than heat spreads along them.
+    /// The axis across them, if these are modal strips with an exact interface solve.
+    fn strip_axis(&self, decomposition: &Decomposition) -> Option<usize> {
+        let axes = decomposition.cut_axes();
+        axes.first()
+            .copied()
+            .filter(|&axis| axes.len() == 1 && self.is_layered[axis])
+    }
+
+    /// Strips that keep each to one layer, the widest as narrow as it can be.
+    fn by_layer(&self, axis: usize, count: usize) -> Option<Decomposition> {
+        let grid = &self.problem.grid;
+        let bounds = [&[0], &self.faces[axis][..], &[grid.axes[axis].cells()]].concat();
+        let widths: Vec<usize> = bounds.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        let mut parts = vec![1; widths.len()];
+        for _ in 0..count.checked_sub(widths.len())? {
+            let widest =
+                (0..widths.len()).max_by_key(|&layer| widths[layer].div_ceil(parts[layer]))?;
+            parts[widest] += 1;
+        }
+        let mut cuts: [Vec<usize>; 3] = Default::default();
+        for ((start, width), parts) in bounds.iter().zip(widths).zip(parts) {
+            cuts[axis].extend(
+                (0..parts)
+                    .map(|part| start + part * width / parts)
+                    .filter(|&line| line > 0),
+            );
+        }
+        Some(Decomposition::new(grid, cuts))
+    }
+
+    /// The slowest subdomain's time per step.
     fn time(&self, decomposition: &Decomposition) -> f64 {
+        let (problem, grid) = (self.problem, &self.problem.grid);
+        let slowest = |time: &dyn Fn(Block) -> f64| {
+            self.unlike_boxes(decomposition)
+                .into_iter()
+                .map(time)
+                .fold(0.0, f64::max)
+        };
+        if let Some(axis) = self.strip_axis(decomposition) {
+            slowest(&|cells| {
+                let (nodes, interfaces) =
+                    (grid.nodes_of(cells), grid.inner_sides(cells).iter().count());
+                let interface_nodes = interfaces * nodes.with_range(axis, 0..1).len();
+                self.nodes_time(cells, decomposition) + INTERFACE_COST * interface_nodes as f64
+            })
+        } else if self.settings.allows_multigrid(problem) {
+            slowest(&|cells| {
+                let [row, others @ ..] = cells.grown(MULTIGRID_HALO, grid.cells()).shape();
+                MULTIGRID_COST * ((row + ROW_COST) * others[0] * others[1]) as f64
+            })
+        } else {
+            self.interface_iteration_time(decomposition)
+        }
+    }
+
+    /// Of one solve of a box.
+    fn nodes_time(&self, cells: Block, decomposition: &Decomposition) -> f64 {
         let grid = &self.problem.grid;
         let roomy = ROOMY_NODES.max(2.0 * grid.nodes().len() as f64 / decomposition.count() as f64);
+        let nodes = grid.nodes_of(cells).len() as f64;
+        nodes * cost_per_node(self.problem, cells) * (nodes / roomy).max(1.0).powi(3)
+    }
+
+    /// The slowest subdomain's time per step, times a guess at the iterations. Cross points add to
+    /// them, and so do subdomains that are thinner than heat spreads along them.
+    fn interface_iteration_time(&self, decomposition: &Decomposition) -> f64 {
+        let grid = &self.problem.grid;
         let (mut slowest, mut thinnest) = (0.0f64, 0.0f64);
         for cells in self.unlike_boxes(decomposition) {
             let nodes = grid.nodes_of(cells);
-            let crowding = (nodes.len() as f64 / roomy).max(1.0).powi(3);
-            let mut time = nodes.len() as f64 * cost_per_node(self.problem, cells) * crowding;
+            let mut time = self.nodes_time(cells, decomposition);
             for side in grid.inner_sides(cells).iter() {
                 time += INTERFACE_COST * nodes.face(side).len() as f64;
                 for along in (0..grid.dimension).filter(|&axis| axis != side.axis) {
@@ -206,21 +281,43 @@ impl<'a> Estimate<'a> {
     }
 }
 
-fn cost_per_node(problem: &Problem, cells: Block) -> f64 {
+/// The axes along which a coefficient may vary within these cells; `None` if there is no telling.
+fn varying_axes(problem: &Problem, cells: Block) -> Option<[bool; 3]> {
     let mut varies = [false; 3];
     for property in problem.materials.coefficients() {
         for (part, quantity) in property.within(cells) {
-            let Some(formula) = quantity.formula().filter(|_| quantity.is_steady()) else {
-                return GENERAL_COST;
-            };
+            let formula = quantity.formula().filter(|_| quantity.is_steady())?;
             for (axis, varies) in varies.iter_mut().enumerate() {
                 *varies |= formula.uses(axis) || part.range(axis) != cells.range(axis);
             }
         }
     }
-    match varies.iter().filter(|&&varies| varies).count() {
-        0 => 1.0,
-        1 => LAYERED_COST,
+    Some(varies)
+}
+
+fn cost_per_node(problem: &Problem, cells: Block) -> f64 {
+    match varying_axes(problem, cells).map(|varies| varies.iter().filter(|&&varies| varies).count())
+    {
+        Some(0) => 1.0,
+        Some(1) => LAYERED_COST,
         _ => GENERAL_COST,
     }
+}
+
+/// Whether the coefficients vary along `axis` at most, and no convection keeps the matrix from separating.
+fn is_layered(problem: &Problem, axis: usize) -> bool {
+    let Some(varies) = varying_axes(problem, problem.grid.cells()) else {
+        return false;
+    };
+    let separates = |(side, condition): (Side, &Condition)| match condition {
+        Condition::Convection { coefficient, .. } => {
+            let is_uniform = coefficient
+                .formula()
+                .is_some_and(|formula| !(0..3).any(|a| formula.uses(a)));
+            is_uniform && coefficient.is_steady() && (side.axis == axis || !varies[axis])
+        }
+        _ => true,
+    };
+    (0..3).all(|other| other == axis || !varies[other])
+        && problem.grid.sides().zip(&problem.conditions).all(separates)
 }

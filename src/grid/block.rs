@@ -80,6 +80,18 @@ impl Block {
         }
     }
 
+    /// The least block that holds both.
+    pub fn hull(&self, other: Self) -> Self {
+        match (self.is_empty(), other.is_empty()) {
+            (true, _) => other,
+            (_, true) => *self,
+            _ => Self {
+                start: [0, 1, 2].map(|a| self.start[a].min(other.start[a])),
+                end: [0, 1, 2].map(|a| self.end[a].max(other.end[a])),
+            },
+        }
+    }
+
     /// With its axes taken in this order.
     pub fn permuted(&self, order: [usize; 3]) -> Self {
         Self {

@@ -1,6 +1,6 @@
 //! Sixteen single-precision values, in however many registers the processor needs for them.
 
-use std::ops::{Add, Div, Mul};
+use std::ops::Mul;
 
 use pulp::Simd;
 
@@ -53,78 +53,81 @@ impl<S: Simd> Vector<S> {
         )
     }
 
-    /// Each lane takes the value of the one `BY` before it, or zero.
+    /// `self + weight * values`, with one weight for all lanes or one for each.
     #[inline(always)]
-    pub fn shifted<const BY: usize>(self) -> Self {
-        let (simd, whole, rest) = (self.simd, BY / S::F32_LANES, BY % S::F32_LANES);
+    pub fn add_product<const N: usize>(self, weight: &[f32; N], values: &Lanes) -> Self {
+        Self::new(self.simd, weight).mul_add(Self::new(self.simd, values), self)
+    }
+
+    /// Each lane takes the value of the one `BY` before it; the first ones take those of the last.
+    #[inline(always)]
+    pub fn rotated<const BY: usize>(self) -> Self {
+        let (simd, count) = (self.simd, LANES / S::F32_LANES);
+        let (whole, rest) = (BY / S::F32_LANES, BY % S::F32_LANES);
         let wrapped = simd.mask_between_m32s(0, rest as u32).mask();
         Self::of_registers(
             simd,
             #[inline(always)]
             |number| {
-                let (mut own, mut before) = (simd.splat_f32s(0.0), simd.splat_f32s(0.0));
-                if number >= whole {
-                    own = self.register(number - whole);
-                }
+                let own = self.register((number + count - whole) % count);
                 if rest == 0 {
                     return own;
                 }
-                if number > whole {
-                    before = simd.rotate_right_f32s(self.register(number - whole - 1), rest);
+                let own = simd.rotate_right_f32s(own, rest);
+                if count == 1 {
+                    return own;
                 }
-                simd.select_f32s(wrapped, before, simd.rotate_right_f32s(own, rest))
+                let before = self.register((number + count - whole - 1) % count);
+                simd.select_f32s(wrapped, simd.rotate_right_f32s(before, rest), own)
             },
         )
     }
 }
 
-macro_rules! lane_by_lane {
-    ($($operator:ident $method:ident $instruction:ident),+) => {$(
-        impl<S: Simd> $operator for Vector<S> {
-            type Output = Self;
+impl<S: Simd> Mul for Vector<S> {
+    type Output = Self;
 
+    #[inline(always)]
+    fn mul(self, other: Self) -> Self {
+        Self::of_registers(
+            self.simd,
             #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                Self::of_registers(
-                    self.simd,
-                    #[inline(always)]
-                    |number| self.simd.$instruction(self.register(number), other.register(number)),
-                )
-            }
-        }
-    )+};
+            |number| {
+                self.simd
+                    .mul_f32s(self.register(number), other.register(number))
+            },
+        )
+    }
 }
-
-lane_by_lane!(Add add add_f32s, Mul mul mul_f32s, Div div div_f32s);
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::numeric::instruction_sets;
 
-    struct Shifts;
+    struct Rotations;
 
-    impl pulp::WithSimd for Shifts {
+    impl pulp::WithSimd for Rotations {
         type Output = [Lanes; 4];
 
         fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-            let v = Vector::new::<LANES>(simd, &std::array::from_fn(|lane| lane as f32 + 1.0));
+            let v = Vector::new::<LANES>(simd, &std::array::from_fn(|lane| lane as f32));
             [
-                v.shifted::<1>(),
-                v.shifted::<2>(),
-                v.shifted::<4>(),
-                v.shifted::<8>(),
+                v.rotated::<1>(),
+                v.rotated::<2>(),
+                v.rotated::<4>(),
+                v.rotated::<8>(),
             ]
             .map(|v| v.lanes)
         }
     }
 
     #[test]
-    fn every_instruction_set_shifts_zeros_in() {
+    fn every_instruction_set_rotates_all_lanes() {
         let expected =
-            [1, 2, 4, 8].map(|by| std::array::from_fn(|lane| (lane + 1).saturating_sub(by) as f32));
+            [1, 2, 4, 8].map(|by| std::array::from_fn(|lane| ((lane + LANES - by) % LANES) as f32));
         for (name, arch) in instruction_sets() {
-            assert_eq!(arch.dispatch(Shifts), expected, "{name}");
+            assert_eq!(arch.dispatch(Rotations), expected, "{name}");
         }
     }
 }

@@ -20,3 +20,6 @@ pub fn smoothed_interval(block: Block) -> [f64; 2] {
         super::knob("HIGH", 2.0),
     ]
 }
+
+pub const TILE_WIDTH: usize = 160;
+pub const LAGGED_MASS: f64 = 0.2;

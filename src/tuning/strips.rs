@@ -5,7 +5,7 @@ use crate::grid::Decomposition;
 
 /// The interface solve costs each mode the square of a window's stages, and the strips cost it their
 /// width times the stages. An automatic window has as many stages as a strip has cells, within these.
-const STAGES: [usize; 2] = [32, 256];
+const STAGES: [usize; 2] = [16, 96];
 /// A window that the case asks for may have this many stages, or this many per cell across a strip.
 /// The interface iteration is the faster on a longer one.
 const GIVEN_STAGES: usize = 320;

@@ -63,7 +63,7 @@ impl Coarsening {
     }
 
     /// The coarse planes that some fine ones are interpolated from.
-    fn around(&self, fine: Range<usize>) -> Range<usize> {
+    pub fn around(&self, fine: Range<usize>) -> Range<usize> {
         self.floor(fine.start)..self.floor(fine.end - 2) + 2
     }
 

@@ -6,26 +6,25 @@
 use super::level::{Level, Part, Workspace};
 use super::matrix::{Matrix, Unknowns};
 use super::planes;
+use super::smoother::Coupling;
 use crate::clock::{Clock, Phase};
 use crate::grid::{Block, Field, Tiling};
 use crate::interface::Exchange;
 use crate::linalg::Lanes;
 use crate::methods::Subdomains;
 use crate::numeric::vectorised;
-use crate::tuning::multigrid::{LEAST_WIDTH, SMOOTHING_STEPS, smoothed_interval};
+use crate::tuning::multigrid::{LAGGED_MASS, LEAST_WIDTH, SMOOTHING_STEPS, smoothed_interval};
 
 /// Every list has one entry for each of this rank's subdomains.
 struct Grid<const N: usize> {
     level: Level,
     parts: Vec<Part<N>>,
+    /// Each is filled where the finer grid's part makes it, and exchanged to where this grid's needs it.
     loads: Vec<Field<Lanes>>,
-    /// To `loads`: from their own blocks on the finest grid, else from the finer grid's `restricted`.
     load_exchange: Exchange,
-    /// The next grid's load where this grid's parts make it, and its solution where they need it.
-    restricted: Vec<Field<Lanes>>,
-    corrections: Vec<Field<Lanes>>,
-    /// On all but the finest grid: the solution, and its way to the finer grid's `corrections`.
-    solutions: Option<(Vec<Field<Lanes>>, Exchange)>,
+    /// The same the other way. The finest grid has none.
+    solutions: Vec<Field<Lanes>>,
+    solution_exchange: Exchange,
 }
 
 /// A matrix on its way to the next grid.
@@ -61,16 +60,22 @@ impl<const N: usize> Coarsened<N> {
         let mut parts: Vec<Part<N>> = (subdomains.blocks(&owners).zip(self.gather(subdomains)))
             .map(|(own, matrix)| Part {
                 own,
+                restricted: own,
                 matrix,
                 weights: Vec::new(),
             })
             .collect();
         self.owners = owners;
-        let coarsenings = planes::choose(
+        let (coarsenings, inertia) = planes::choose(
             subdomains.world,
             unknowns,
             parts.iter().map(|part| (&part.matrix, part.own)),
         );
+        let coupling = match overshoot {
+            Some(overshoot) => Coupling::Sdirk2(overshoot),
+            None if inertia <= crate::tuning::knob("LAG", LAGGED_MASS) => Coupling::Lagged,
+            None => Coupling::BackwardEuler,
+        };
         for (number, coarsening) in coarsenings.iter().enumerate() {
             let gathered = (number > 0).then(|| self.gather(subdomains));
             *self = Self {
@@ -100,11 +105,16 @@ impl<const N: usize> Coarsened<N> {
                 part.weights.push(weights);
             }
         }
-        for part in parts.iter_mut().filter(|part| !part.own.is_empty()) {
+        for (part, restricted) in parts
+            .iter_mut()
+            .zip(subdomains.blocks(&self.owners))
+            .filter(|(part, _)| !part.own.is_empty())
+        {
+            part.restricted = restricted;
             let smoothed = part.own.grown(SMOOTHING_STEPS - 1, unknowns.block);
             vectorised(
                 #[inline(always)]
-                || unknowns.fold_ghosts(&mut part.matrix, smoothed),
+                || unknowns.fold_ghosts(&mut part.matrix, smoothed, coupling == Coupling::Lagged),
             );
         }
         let omegas = match coarsenings.is_empty() {
@@ -116,7 +126,7 @@ impl<const N: usize> Coarsened<N> {
                 unknowns,
                 coarsenings,
                 omegas,
-                overshoot,
+                coupling,
             },
             parts,
         )
@@ -160,30 +170,30 @@ impl<const N: usize> Hierarchy<N> {
                     .owners
                     .agglomerated(crate::tuning::knob("WIDTH", LEAST_WIDTH as f64) as usize),
             };
-            let loaded = owners.grown(SMOOTHING_STEPS - 1, block);
-            let load_exchange = subdomains.exchange(&next.owners, &loaded);
-            let solutions = (!is_finest).then(|| {
-                (
-                    subdomains.zeros(&owners),
-                    subdomains.exchange(&owners, &next.needed),
-                )
-            });
+            let exchange = |sources: &Tiling, targets: &Tiling| {
+                let blocks = subdomains.blocks(sources).zip(subdomains.blocks(targets));
+                let fields = blocks.map(|(source, target)| Field::zeros(source.hull(target)));
+                (fields.collect(), subdomains.exchange(sources, targets))
+            };
+            let (loads, load_exchange) =
+                exchange(&next.owners, &owners.grown(SMOOTHING_STEPS - 1, block));
+            let nowhere = owners.map(|_, _| 0..0);
+            let (solutions, solution_exchange) = match is_finest {
+                true => exchange(&nowhere, &nowhere),
+                false => exchange(&owners, &next.needed),
+            };
             let (level, parts) = next.descend(subdomains, owners, overshoot);
             let is_coarsest = level.coarsenings.is_empty();
             if subdomains.world.is_root() && crate::tuning::knob("SHOW", 0.0) > 0.0 {
                 eprintln!("{:?}", block.shape());
             }
-            let [restricted, corrections] = [&next.owners, &next.needed].map(|tiling| {
-                subdomains.zeros(&tiling.map(|_, range| if is_coarsest { 0..0 } else { range }))
-            });
             grids.push(Grid {
                 level,
                 parts,
-                loads: subdomains.zeros(&loaded),
+                loads,
                 load_exchange,
-                restricted,
-                corrections,
                 solutions,
+                solution_exchange,
             });
             if is_coarsest {
                 return Self {
@@ -219,41 +229,37 @@ impl<const N: usize> Hierarchy<N> {
             }
         };
         for depth in 0..self.grids.len() {
-            let (finer, rest) = self.grids.split_at_mut(depth);
-            let grid = &mut rest[0];
+            let (grid, coarser) = self.grids.split_at_mut(depth + 1);
+            let grid = &mut grid[depth];
             clock.switch(Phase::Exchange);
-            match finer.last() {
-                Some(finer) => grid
-                    .load_exchange
-                    .copy(world, &finer.restricted, &mut grid.loads),
-                None => grid.load_exchange.fill_halos(world, &mut grid.loads),
-            }
+            grid.load_exchange.fill_halos(world, &mut grid.loads);
             clock.switch(phase(depth));
-            for ((part, load), coarse) in
-                grid.parts.iter().zip(&grid.loads).zip(&mut grid.restricted)
-            {
+            let coarse_loads = coarser.iter_mut().take(1).flat_map(|grid| &mut grid.loads);
+            for ((part, load), coarse) in grid.parts.iter().zip(&grid.loads).zip(coarse_loads) {
                 part.restrict(&grid.level, load, coarse, work);
             }
         }
         for depth in (0..self.grids.len()).rev() {
-            let (finer, rest) = self.grids.split_at_mut(depth);
-            let grid = &mut rest[0];
+            let (grid, coarser) = self.grids.split_at_mut(depth + 1);
+            let grid = &mut grid[depth];
             clock.switch(phase(depth));
             for (place, part) in grid.parts.iter().enumerate() {
-                let given = [&grid.loads[place], &grid.corrections[place]];
-                part.interpolate_and_smooth(&grid.level, given, work, &mut |solution, layer| {
-                    match &mut grid.solutions {
-                        Some((solutions, _)) => solutions[place].copy_from(solution, layer),
-                        None => take(place, solution, layer),
-                    }
-                });
+                let coarse = coarser.first().map(|grid| &grid.solutions[place]);
+                let mut take = |solution: &Field<Lanes>, layer| match depth {
+                    0 => take(place, solution, layer),
+                    _ => grid.solutions[place].copy_from(solution, layer),
+                };
+                part.interpolate_and_smooth(
+                    &grid.level,
+                    &grid.loads[place],
+                    coarse,
+                    work,
+                    &mut take,
+                );
             }
-            if let Some(((solutions, exchange), finer)) =
-                grid.solutions.as_ref().zip(finer.last_mut())
-            {
-                clock.switch(Phase::Exchange);
-                exchange.copy(world, solutions, &mut finer.corrections);
-            }
+            clock.switch(Phase::Exchange);
+            grid.solution_exchange
+                .fill_halos(world, &mut grid.solutions);
         }
     }
 }

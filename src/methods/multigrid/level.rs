@@ -5,11 +5,11 @@
 
 use super::coarsening::{Coarsening, Weights};
 use super::matrix::{Matrix, Unknowns};
-use super::smoother::Jacobi;
+use super::smoother::{Coupling, Jacobi};
 use super::transfer::Transfer;
 use crate::grid::{Block, Field};
 use crate::linalg::Lanes;
-use crate::tuning::multigrid::SMOOTHING_STEPS;
+use crate::tuning::multigrid::{SMOOTHING_STEPS, TILE_WIDTH};
 
 /// What all subdomains have in common on one grid.
 pub struct Level {
@@ -17,11 +17,13 @@ pub struct Level {
     /// They lead to the next grid, one axis after the other.
     pub coarsenings: Vec<Coarsening>,
     pub omegas: [f32; SMOOTHING_STEPS],
-    pub overshoot: Option<f32>,
+    pub coupling: Coupling,
 }
 
 pub struct Part<const N: usize> {
     pub own: Block,
+    /// The nodes of the next grid that lie among its own.
+    pub restricted: Block,
     pub matrix: Matrix<N>,
     /// One for each coarsening, on the coarse block that it interpolates from.
     pub weights: Vec<Weights<N>>,
@@ -35,7 +37,7 @@ pub struct Workspace {
 }
 
 impl<const N: usize> Part<N> {
-    /// Fills `coarse`, from a `load` that has a halo.
+    /// Fills its share of `coarse`, from a `load` that has a halo.
     pub fn restrict(
         &self,
         level: &Level,
@@ -44,11 +46,11 @@ impl<const N: usize> Part<N> {
         work: &mut Workspace,
     ) {
         let (axis, steps) = (level.unknowns.layer_axis(), &level.coarsenings);
-        if coarse.block().is_empty() {
+        if self.restricted.is_empty() {
             return;
         }
         // The block that each coarsening fills.
-        let mut blocks = [coarse.block(); 3];
+        let mut blocks = [self.restricted; 3];
         for (number, next) in steps.iter().enumerate().skip(1).rev() {
             let block = blocks[number];
             blocks[number - 1] = block.with_range(next.axis, next.support(block.range(next.axis)));
@@ -88,31 +90,46 @@ impl<const N: usize> Part<N> {
     pub fn interpolate_and_smooth(
         &self,
         level: &Level,
-        [load, coarse]: [&Field<Lanes>; 2],
+        load: &Field<Lanes>,
+        coarse: Option<&Field<Lanes>>,
+        work: &mut Workspace,
+        take: &mut dyn FnMut(&Field<Lanes>, Block),
+    ) {
+        let (start, width) = (self.own.start[0], self.own.shape()[0]);
+        let tiles = width.div_ceil(TILE_WIDTH);
+        for number in 0..tiles {
+            let tile = self.own.with_range(0, start + number * width / tiles..start + (number + 1) * width / tiles);
+            self.smooth_tile(level, tile, load, coarse, work, take);
+        }
+    }
+
+    fn smooth_tile(
+        &self,
+        level: &Level,
+        tile: Block,
+        load: &Field<Lanes>,
+        coarse: Option<&Field<Lanes>>,
         work: &mut Workspace,
         take: &mut dyn FnMut(&Field<Lanes>, Block),
     ) {
         let (unknowns, axis) = (level.unknowns, level.unknowns.layer_axis());
-        if self.own.is_empty() {
-            return;
-        }
         let blocks: [Block; SMOOTHING_STEPS + 1] =
-            std::array::from_fn(|step| self.own.grown(SMOOTHING_STEPS - step, unknowns.block));
+            std::array::from_fn(|step| tile.grown(SMOOTHING_STEPS - step, unknowns.block));
         for (step, ring) in work.iterates.iter_mut().enumerate() {
             ring.make_ring(
-                self.own
-                    .grown(SMOOTHING_STEPS - step, unknowns.with_ghosts()),
+                tile.grown(SMOOTHING_STEPS - step, unknowns.with_ghosts()),
                 axis,
             );
         }
-        for (ring, weights) in work
-            .transfers
-            .iter_mut()
-            .zip(self.weights.iter().rev().skip(1).rev())
-        {
-            ring.make_ring(weights.block(), axis);
+        let (mut block, between) = (blocks[0], level.coarsenings.len().saturating_sub(1));
+        for (ring, coarsening) in work.transfers.iter_mut().zip(&level.coarsenings[..between]) {
+            block = block.with_range(
+                coarsening.axis,
+                coarsening.around(block.range(coarsening.axis)),
+            );
+            ring.make_ring(block, axis);
         }
-        for front in blocks[0].start[axis]..self.own.end[axis] + SMOOTHING_STEPS {
+        for front in blocks[0].start[axis]..tile.end[axis] + SMOOTHING_STEPS {
             for (step, block) in blocks.iter().enumerate().take(front + 1) {
                 let layer = front - step;
                 if !block.range(axis).contains(&layer) {
@@ -127,7 +144,7 @@ impl<const N: usize> Part<N> {
                 Jacobi {
                     matrix: &self.matrix,
                     dimension: unknowns.dimension,
-                    overshoot: level.overshoot,
+                    coupling: level.coupling,
                     omega: level.omegas[step - 1],
                     load,
                     old: &old[step - 1],
@@ -146,27 +163,26 @@ impl<const N: usize> Part<N> {
     fn interpolate(
         &self,
         level: &Level,
-        coarse: &Field<Lanes>,
+        coarse: Option<&Field<Lanes>>,
         layer: Block,
         work: &mut Workspace,
     ) {
         let (axis, steps) = (level.unknowns.layer_axis(), &level.coarsenings);
-        if steps.is_empty() {
+        let Some(coarse) = coarse else {
             for first in layer.rows() {
                 work.iterates[0]
                     .row_mut(first, layer.shape()[0])
                     .fill(Lanes::default());
             }
-        }
+            return;
+        };
         for number in (0..steps.len()).rev() {
             let (later, earlier) = work.transfers.split_at_mut(number);
             let (to, part) = match later.last_mut() {
-                Some(ring) => (
-                    ring,
-                    self.weights[number - 1]
-                        .block()
-                        .with_range(axis, layer.range(axis)),
-                ),
+                Some(ring) => {
+                    let part = ring.block().with_range(axis, layer.range(axis));
+                    (ring, part)
+                }
                 None => (&mut work.iterates[0], layer),
             };
             Transfer {

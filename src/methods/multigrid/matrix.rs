@@ -34,7 +34,7 @@ impl<const N: usize> Node<N> {
         &mut self.0[3]
     }
 
-    /// The sum of its links; set by `Unknowns::fold_ghosts`.
+    /// The sum of its links, or one over that and the mass; set by `Unknowns::fold_ghosts`.
     #[inline(always)]
     pub fn diagonal(&self) -> &[f32; N] {
         &self.0[4]
@@ -83,7 +83,7 @@ impl Unknowns {
 
     /// Sets the diagonals in `part`, and then drops the links to ghosts. The smoother thus needs no zeros there.
     #[inline(always)]
-    pub fn fold_ghosts<const N: usize>(self, matrix: &mut Matrix<N>, part: Block) {
+    pub fn fold_ghosts<const N: usize>(self, matrix: &mut Matrix<N>, part: Block, inverts: bool) {
         let strides = matrix.block().strides();
         for first in part.rows() {
             let start = matrix.offset(first);
@@ -95,6 +95,10 @@ impl Unknowns {
                     for lane in 0..N {
                         sum[lane] += down[lane] + up[lane];
                     }
+                }
+                if inverts {
+                    let mass = *nodes[place].mass();
+                    (0..N).for_each(|lane| sum[lane] = (sum[lane] + mass[lane]).recip());
                 }
                 nodes[place].0[4] = sum;
             }

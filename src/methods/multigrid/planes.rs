@@ -7,25 +7,27 @@
 use super::coarsening::Coarsening;
 use super::matrix::{Matrix, Unknowns, below};
 use crate::comm::World;
-use crate::grid::{Block, Side};
+use crate::grid::Block;
 use crate::linalg::LANES;
 use crate::numeric::vectorised;
 use crate::tuning::multigrid::{LEAST_GAIN, MOST_ANISOTROPY, SMOOTHER_REACH};
 
 /// Collective. `parts` are this rank's matrices, each with the block that it owns. There is one
 /// coarsening for each axis that loses planes, and none where the smoother alone solves the grid.
+/// Also returns the largest ratio of a node's mass to its links.
 pub fn choose<'a, const N: usize>(
     world: &World,
     unknowns: Unknowns,
     parts: impl Iterator<Item = (&'a Matrix<N>, Block)>,
-) -> Vec<Coarsening> {
+) -> (Vec<Coarsening>, f64) {
     let (block, shape) = (unknowns.block, unknowns.block.shape());
     if block.len() == 1 {
-        return Vec::new();
+        return (Vec::new(), f64::INFINITY);
     }
     let mut measures = Measures {
         anisotropy: shape.map(|planes| vec![0.0; planes]),
         stiffness: 0.0,
+        inertia: 0.0,
     };
     for (matrix, own) in parts {
         vectorised(
@@ -37,11 +39,12 @@ pub fn choose<'a, const N: usize>(
         .anisotropy
         .iter()
         .flatten()
-        .chain([&measures.stiffness]);
+        .chain([&measures.stiffness, &measures.inertia]);
     let mut all: Vec<f64> = own.map(|&value| value.into()).collect();
     world.max(&mut all);
+    let inertia = all.pop().unwrap_or(f64::INFINITY);
     if all.pop() <= Some(SMOOTHER_REACH) {
-        return Vec::new();
+        return (Vec::new(), f64::INFINITY);
     }
     let anisotropy = [0, 1, 2].map(|axis| &all[shape[..axis].iter().sum()..][..shape[axis]]);
     let mut limit = crate::tuning::knob("ANI", MOST_ANISOTROPY);
@@ -57,10 +60,11 @@ pub fn choose<'a, const N: usize>(
         }
         limit *= 1.25;
     };
-    (0..3)
+    let coarsenings = (0..3)
         .filter(|&axis| left_out[axis].contains(&true))
         .map(|axis| Coarsening::new(axis, block.range(axis), &left_out[axis]))
-        .collect()
+        .collect();
+    (coarsenings, inertia)
 }
 
 /// Every other plane, of those whose `anisotropy` is within the limit.
@@ -78,43 +82,46 @@ struct Measures {
     anisotropy: [Vec<f32>; 3],
     /// The most by which a node's links exceed its mass, spread over a window.
     stiffness: f32,
+    /// The most by which a node's mass exceeds its links.
+    inertia: f32,
+}
+
+/// The largest ratio in any lane.
+#[inline(always)]
+fn most<const N: usize>(before: f32, over: &[f32; N], under: [&[f32; N]; 2]) -> f32 {
+    // Without their signs, floats are ordered as their bits.
+    let mut most = before.to_bits();
+    for lane in 0..N {
+        most = u32::max(most, (over[lane] / (under[0][lane] + under[1][lane])).to_bits());
+    }
+    f32::from_bits(most)
 }
 
 impl Measures {
     #[inline(always)]
     fn include<const N: usize>(&mut self, unknowns: Unknowns, matrix: &Matrix<N>, own: Block) {
+        let (shape, zeros) = (unknowns.block.shape(), [0.0; N]);
         for mut index in own.rows() {
             for i in own.range(0) {
                 index[0] = i;
-                let (node, mut links) = (&matrix[index], [[0.0; N]; 3]);
-                let mut strongest = [0.0f32; N];
-                for (axis, links) in links.iter_mut().enumerate().take(unknowns.dimension) {
-                    let down = matrix[below(index, axis)].link(axis);
+                let (node, mut links) = (&matrix[index], [zeros; 3]);
+                let (mut strongest, mut sum, mut spread_mass) = (zeros, zeros, *node.mass());
+                spread_mass.iter_mut().for_each(|mass| *mass /= LANES as f32);
+                // Along an axis of one plane, links tie no nodes together.
+                for axis in (0..3).filter(|&axis| shape[axis] > 1) {
+                    let (down, up) = (*matrix[below(index, axis)].link(axis), *node.link(axis));
                     for lane in 0..N {
-                        links[lane] = down[lane] + node.link(axis)[lane];
-                    }
-                    // Links to the ghosts alone tie no nodes together.
-                    if unknowns.block.face(Side::lower(axis)) != unknowns.block {
-                        for lane in 0..N {
-                            strongest[lane] = strongest[lane].max(links[lane]);
-                        }
+                        let both = down[lane] + up[lane];
+                        (links[axis][lane], sum[lane]) = (both, sum[lane] + both);
+                        strongest[lane] = if both > strongest[lane] { both } else { strongest[lane] };
                     }
                 }
-                let ratio = |links: &[f32; N]| {
-                    // Without their signs, floats are ordered as their bits.
-                    let mut most = 0;
-                    for lane in 0..N {
-                        let ratio =
-                            strongest[lane] / (links[lane] + node.mass()[lane] / LANES as f32);
-                        most = u32::max(most, ratio.to_bits());
-                    }
-                    f32::from_bits(most)
-                };
-                for (axis, links) in links.iter().enumerate().take(unknowns.dimension) {
-                    let most = &mut self.anisotropy[axis][index[axis] - unknowns.block.start[axis]];
-                    *most = most.max(ratio(links));
+                for axis in (0..3).filter(|&axis| shape[axis] > 1) {
+                    let plane = &mut self.anisotropy[axis][index[axis] - unknowns.block.start[axis]];
+                    *plane = most(*plane, &strongest, [&links[axis], &spread_mass]);
                 }
-                self.stiffness = self.stiffness.max(ratio(&[0.0; N]));
+                self.stiffness = most(self.stiffness, &strongest, [&spread_mass, &zeros]);
+                self.inertia = most(self.inertia, node.mass(), [&sum, &zeros]);
             }
         }
     }

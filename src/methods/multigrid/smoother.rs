@@ -7,22 +7,37 @@
 //! ```
 //!
 //! This is exact in time. Damping the links alone leaves a node that its mass dominates undamped.
+//! Where the links outweigh all masses, the stage before may as well come from `old` too, like a
+//! neighbour. That step takes a third of the instructions.
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::matrix::{Matrix, above, below};
-use crate::grid::{Block, Field};
+use super::matrix::{Matrix, Node, above, below};
+use crate::grid::{Block, Field, Index};
 use crate::linalg::{LANES, Lanes, Vector};
 
 /// Added to a square, to keep the higher powers out of the slow denormal range.
 const LEAST_SQUARE: f32 = 1e-7;
 
+/// Nodes of a row that take their sums together, and then their recurrences in time. Each alone is a
+/// chain short enough for the processor to overlap those of several nodes.
+const BATCH: usize = 64;
+
+/// How a step treats time.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Coupling {
+    /// Backward Euler, with the stage before taken from `old`. The matrix has `1 / (m + d)` for `d`.
+    Lagged,
+    BackwardEuler,
+    /// With its factor on the change of the first stage.
+    Sdirk2(f32),
+}
+
 /// Fills `part` of `new`.
 pub struct Jacobi<'a, const N: usize> {
     pub matrix: &'a Matrix<N>,
     pub dimension: usize,
-    /// SDIRK2's factor on the change of its first stage; `None` for backward Euler.
-    pub overshoot: Option<f32>,
+    pub coupling: Coupling,
     pub omega: f32,
     pub load: &'a Field<Lanes>,
     pub old: &'a Field<Lanes>,
@@ -37,60 +52,125 @@ impl<const N: usize> Jacobi<'_, N> {
 
     /// `OTHERS` counts the axes besides x.
     #[inline(always)]
-    fn rows<S: Simd, const OTHERS: usize>(self, simd: S) {
-        let Self {
-            matrix, old, part, ..
-        } = self;
-        let length = part.shape()[0];
-        let [one, undamping, excess] = [1.0, self.omega.recip(), self.omega.recip() - 1.0];
-        let (one, undamping) = (Vector::new(simd, &[one]), Vector::new(simd, &[undamping]));
-        let excess = Vector::new(simd, &[excess]);
-        for first in part.rows() {
-            let (nodes, values) = (
-                matrix.row(below(first, 0), length + 1),
-                old.row(below(first, 0), length + 2),
-            );
-            let (load, new) = (
-                self.load.row(first, length),
-                self.new.row_mut(first, length),
-            );
-            let mut others = [(&nodes[..length], load, load); OTHERS];
-            for (axis, rows) in (1..).zip(&mut others) {
-                let (down, up) = (below(first, axis), above(first, axis));
-                *rows = (
-                    matrix.row(down, length),
-                    old.row(down, length),
-                    old.row(up, length),
-                );
+    fn rows<S: Simd, const OTHERS: usize>(mut self, simd: S) {
+        if self.coupling == Coupling::Lagged {
+            for first in self.part.rows() {
+                self.lagged::<S, OTHERS>(simd, first);
             }
-            for i in 0..length {
-                let node = &nodes[i + 1];
-                let (mass, diagonal) = (
-                    Vector::new(simd, node.mass()),
-                    Vector::new(simd, node.diagonal()),
-                );
-                let mut sum = (excess * diagonal).mul_add(
-                    Vector::new(simd, &values[i + 1]),
-                    Vector::new(simd, &load[i]),
-                );
-                sum =
-                    Vector::new(simd, nodes[i].link(0)).mul_add(Vector::new(simd, &values[i]), sum);
-                sum =
-                    Vector::new(simd, node.link(0)).mul_add(Vector::new(simd, &values[i + 2]), sum);
-                for (axis, (nodes, down, up)) in (1..).zip(others) {
-                    sum = Vector::new(simd, nodes[i].link(axis))
-                        .mul_add(Vector::new(simd, &down[i]), sum);
-                    sum =
-                        Vector::new(simd, node.link(axis)).mul_add(Vector::new(simd, &up[i]), sum);
+            return;
+        }
+        let mut decays = [[0.0; N]; BATCH];
+        for mut first in self.part.rows() {
+            while first[0] < self.part.end[0] {
+                let decays = &mut decays[..BATCH.min(self.part.end[0] - first[0])];
+                self.solve_from_rest::<S, OTHERS>(simd, first, decays);
+                let nodes = self
+                    .new
+                    .row_mut(first, decays.len())
+                    .iter_mut()
+                    .zip(&*decays);
+                match self.coupling {
+                    Coupling::Lagged | Coupling::BackwardEuler => {
+                        for (node, decay) in nodes {
+                            *node = backward_euler::<S, N>(
+                                simd,
+                                Vector::new(simd, node),
+                                Vector::new(simd, decay),
+                            )
+                            .lanes;
+                        }
+                    }
+                    Coupling::Sdirk2(overshoot) => {
+                        for (node, decay) in nodes {
+                            *node = sdirk2::<S, N>(
+                                simd,
+                                Vector::new(simd, node),
+                                Vector::new(simd, decay),
+                                overshoot,
+                            )
+                            .lanes;
+                        }
+                    }
                 }
-                let inverse = one / diagonal.mul_add(undamping, mass);
-                let (from_rest, decay) = (sum * inverse, mass * inverse);
-                new[i] = match self.overshoot {
-                    None => backward_euler::<S, N>(simd, from_rest, decay).lanes,
-                    Some(overshoot) => sdirk2::<S, N>(simd, from_rest, decay, overshoot).lanes,
-                };
+                first[0] += BATCH;
             }
         }
+    }
+
+    /// Solves each stage as if it started from zero, for some nodes of a row. A stage keeps the share
+    /// `decay` of its true start.
+    #[inline(always)]
+    fn solve_from_rest<S: Simd, const OTHERS: usize>(
+        &mut self,
+        simd: S,
+        first: Index,
+        decays: &mut [[f32; N]],
+    ) {
+        let (length, undamping) = (decays.len(), self.omega.recip());
+        let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
+        let new = self.new.row_mut(first, length);
+        for i in 0..length {
+            let (node, mut kept, mut inverse) = (&stencil.nodes[i], [0.0; N], [0.0; N]);
+            let (mass, diagonal) = (*node.mass(), *node.diagonal());
+            for lane in 0..N {
+                kept[lane] = (undamping - 1.0) * diagonal[lane];
+                inverse[lane] = (mass[lane] + undamping * diagonal[lane]).recip();
+                decays[i][lane] = mass[lane] * inverse[lane];
+            }
+            let sum = stencil.inflow(simd, i).add_product(&kept, &stencil.values[i]);
+            new[i] = (sum * Vector::new(simd, &inverse)).lanes;
+        }
+    }
+
+    /// `new = (1 - omega) old + omega (load + sum(g neighbour) + m old_before) / (m + d)`.
+    #[inline(always)]
+    fn lagged<S: Simd, const OTHERS: usize>(&mut self, simd: S, first: Index) {
+        let length = self.part.shape()[0];
+        let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
+        let (omega, kept) = (Vector::new(simd, &[self.omega]), [1.0 - self.omega]);
+        let new = self.new.row_mut(first, length);
+        for i in 0..length {
+            let (node, old) = (&stencil.nodes[i], Vector::new(simd, &stencil.values[i]));
+            let before = old.rotated::<1>() * Vector::new(simd, &const { ones(1, 1) });
+            let sum = stencil.inflow(simd, i).add_product(node.mass(), &before.lanes);
+            new[i] = (sum * (omega * Vector::new(simd, node.diagonal()))).add_product(&kept, &old.lanes).lanes;
+        }
+    }
+}
+
+/// Some nodes of a row. Per axis: the nodes below, and the values below and above.
+struct Stencil<'a, const N: usize, const OTHERS: usize> {
+    nodes: &'a [Node<N>],
+    loads: &'a [Lanes],
+    values: &'a [Lanes],
+    along: Neighbours<'a, N>,
+    others: [Neighbours<'a, N>; OTHERS],
+}
+
+type Neighbours<'a, const N: usize> = (&'a [Node<N>], &'a [Lanes], &'a [Lanes]);
+
+impl<'a, const N: usize, const OTHERS: usize> Stencil<'a, N, OTHERS> {
+    #[inline(always)]
+    fn new(matrix: &'a Matrix<N>, load: &'a Field<Lanes>, old: &'a Field<Lanes>, first: Index, length: usize) -> Self {
+        let (down, up) = (below(first, 0), above(first, 0));
+        let along = (matrix.row(down, length), old.row(down, length), old.row(up, length));
+        let mut others = [along; OTHERS];
+        for (axis, rows) in (1..).zip(&mut others) {
+            let (down, up) = (below(first, axis), above(first, axis));
+            *rows = (matrix.row(down, length), old.row(down, length), old.row(up, length));
+        }
+        Self { nodes: matrix.row(first, length), loads: load.row(first, length), values: old.row(first, length), along, others }
+    }
+
+    /// `load + sum(g neighbour)`.
+    #[inline(always)]
+    fn inflow<S: Simd>(&self, simd: S, i: usize) -> Vector<S> {
+        let (node, (nodes, down, up)) = (&self.nodes[i], self.along);
+        let mut sum = Vector::new(simd, &self.loads[i]).add_product(nodes[i].link(0), &down[i]).add_product(node.link(0), &up[i]);
+        for (axis, (nodes, down, up)) in (1..).zip(self.others) {
+            sum = sum.add_product(nodes[i].link(axis), &down[i]).add_product(node.link(axis), &up[i]);
+        }
+        sum
     }
 }
 
@@ -107,37 +187,47 @@ impl<const N: usize> WithSimd for Jacobi<'_, N> {
     }
 }
 
-/// `factor` times that of the lane `BY` before. With one lane for all, that is its square.
-#[inline(always)]
-fn doubled<S: Simd, const N: usize, const BY: usize>(
-    factor: Vector<S>,
-    least: Vector<S>,
-) -> Vector<S> {
-    factor.mul_add(
-        if N == 1 {
-            factor
-        } else {
-            factor.shifted::<BY>()
-        },
-        least,
-    )
+/// One in every `step`-th lane from `first` on, and zero in the others.
+const fn ones(first: usize, step: usize) -> Lanes {
+    let (mut mask, mut lane) = ([0.0; LANES], first);
+    while lane < LANES {
+        mask[lane] = 1.0;
+        lane += step;
+    }
+    mask
 }
 
-/// Solves `x[n] = y[n] + factor[n] x[n - 2]` by recursive doubling.
+/// One round of recursive doubling: `x[n] += factor[n] x[n - BY]`, and the factor for twice as far.
 #[inline(always)]
-fn every_other<S: Simd, const N: usize>(simd: S, y: Vector<S>, factor: Vector<S>) -> Vector<S> {
-    let least = Vector::new(simd, &[LEAST_SQUARE]);
-    let x = factor.mul_add(y.shifted::<2>(), y);
-    let factor = doubled::<S, N, 2>(factor, least);
-    let x = factor.mul_add(x.shifted::<4>(), x);
-    doubled::<S, N, 4>(factor, least).mul_add(x.shifted::<8>(), x)
+fn double<S: Simd, const N: usize, const BY: usize>(
+    simd: S,
+    [x, factor]: [Vector<S>; 2],
+) -> [Vector<S>; 2] {
+    let earlier = if N == 1 {
+        factor
+    } else {
+        factor.rotated::<BY>()
+    };
+    let within_window = factor * Vector::new(simd, &const { ones(BY, 1) });
+    [
+        within_window.mul_add(x.rotated::<BY>(), x),
+        factor.mul_add(earlier, Vector::new(simd, &[LEAST_SQUARE])),
+    ]
+}
+
+/// Solves `x[n] = y[n] + factor[n] x[n - 2]`.
+#[inline(always)]
+fn every_other<S: Simd, const N: usize>(simd: S, y_and_factor: [Vector<S>; 2]) -> Vector<S> {
+    double::<S, N, 8>(
+        simd,
+        double::<S, N, 4>(simd, double::<S, N, 2>(simd, y_and_factor)),
+    )[0]
 }
 
 /// Solves `x[n] = y[n] + decay[n] x[n - 1]`.
 #[inline(always)]
 fn backward_euler<S: Simd, const N: usize>(simd: S, y: Vector<S>, decay: Vector<S>) -> Vector<S> {
-    let factor = doubled::<S, N, 1>(decay, Vector::new(simd, &[LEAST_SQUARE]));
-    every_other::<S, N>(simd, decay.mul_add(y.shifted::<1>(), y), factor)
+    every_other::<S, N>(simd, double::<S, N, 1>(simd, [y, decay]))
 }
 
 /// First stages lie in the even lanes: `U = y + decay u_before`. The second ones follow them, with
@@ -149,27 +239,21 @@ fn sdirk2<S: Simd, const N: usize>(
     decay: Vector<S>,
     overshoot: f32,
 ) -> Vector<S> {
-    const fn only(parity: usize) -> Lanes {
-        let (mut mask, mut lane) = ([0.0; LANES], parity);
-        while lane < LANES {
-            mask[lane] = 1.0;
-            lane += 2;
-        }
-        mask
-    }
     let (first, second) = (
-        decay * Vector::new(simd, &const { only(0) }),
-        decay * Vector::new(simd, &const { only(1) }),
+        decay * Vector::new(simd, &const { ones(2, 2) }),
+        decay * Vector::new(simd, &const { ones(1, 2) }),
     );
     let (rest, overshoot) = (
         Vector::new(simd, &[1.0 - overshoot]),
         Vector::new(simd, &[overshoot]),
     );
-    let whole_step = second * overshoot.mul_add(first.shifted::<1>(), rest);
+    let whole_step = second * overshoot.mul_add(decay.rotated::<1>(), rest);
     let x = every_other::<S, N>(
         simd,
-        (second * overshoot).mul_add(y.shifted::<1>(), y),
-        whole_step,
+        [
+            (second * overshoot).mul_add(y.rotated::<1>(), y),
+            whole_step,
+        ],
     );
-    first.mul_add(x.shifted::<1>(), x)
+    first.mul_add(x.rotated::<1>(), x)
 }

@@ -79,21 +79,7 @@ fn between<S: Simd, const N: usize>(
     high: &Lanes,
 ) -> Lanes {
     let from_low = Vector::new(simd, &weights[0]) * Vector::new(simd, low);
-    weighted_sum(simd, &weights[1], high, &from_low.lanes)
-}
-
-/// `weight * values + sum`.
-#[inline(always)]
-fn weighted_sum<S: Simd, const N: usize>(
-    simd: S,
-    weight: &[f32; N],
-    values: &Lanes,
-    sum: &Lanes,
-) -> Lanes {
-    let weight = Vector::new(simd, weight);
-    weight
-        .mul_add(Vector::new(simd, values), Vector::new(simd, sum))
-        .lanes
+    from_low.add_product(&weights[1], high).lanes
 }
 
 struct Restriction<'a, const N: usize>(Transfer<'a, N>);
@@ -122,28 +108,38 @@ impl<const N: usize> WithSimd for Restriction<'_, N> {
                         start + coarsening.fine(coarse) - source[0],
                         first_weight + i,
                     );
-                    let mut sum = from[place];
+                    let mut sum = Vector::new(simd, &from[place]);
                     if coarsening.has_gap_above(coarse - 1) {
-                        sum = weighted_sum(simd, &weights[weight - 1][1], &from[place - 1], &sum);
+                        sum = sum.add_product(&weights[weight - 1][1], &from[place - 1]);
                     }
                     if coarsening.has_gap_above(coarse) {
-                        sum = weighted_sum(simd, &weights[weight][0], &from[place + 1], &sum);
+                        sum = sum.add_product(&weights[weight][0], &from[place + 1]);
                     }
-                    *out = sum;
+                    *out = sum.lanes;
                 }
                 continue;
             }
-            out.copy_from_slice(from.row(source, length));
-            for (gap, fine, end) in [
-                (below(first, axis), below(source, axis), 1),
-                (first, above(source, axis), 0),
-            ] {
+            let (own, zeros) = (from.row(source, length), [[0.0; N]; 2]);
+            let mut sides = [(None, own); 2];
+            let gaps = [
+                (below(first, axis), below(source, axis)),
+                (first, above(source, axis)),
+            ];
+            for (side, (gap, fine)) in sides.iter_mut().zip(gaps) {
                 if coarsening.has_gap_above(gap[axis]) {
-                    let (weights, from) = (weights.row(gap, length), from.row(fine, length));
-                    for i in 0..length {
-                        out[i] = weighted_sum(simd, &weights[i][end], &from[i], &out[i]);
-                    }
+                    *side = (Some(weights.row(gap, length)), from.row(fine, length));
                 }
+            }
+            let [(down, low), (up, high)] = sides;
+            for i in 0..length {
+                let (down, up) = (
+                    down.map_or(&zeros, |row| &row[i]),
+                    up.map_or(&zeros, |row| &row[i]),
+                );
+                out[i] = Vector::new(simd, &own[i])
+                    .add_product(&down[1], &low[i])
+                    .add_product(&up[0], &high[i])
+                    .lanes;
             }
         }
     }

@@ -4,51 +4,38 @@
 //! `q` that close the jumps `j` solve, at each stage, one tridiagonal system over the interfaces `i`:
 //!
 //! ```text
-//! (upper[i] + lower[i + 1]) * q[i] - across[i] * q[i - 1] - across[i + 1] * q[i + 1] = j[i]
+//! diagonal[i] * q[i] - across[i] * q[i - 1] - across[i + 1] * q[i + 1] = j[i]
 //! ```
 
-use crate::grid::Field;
-use crate::numeric::vectorised;
+use crate::grid::{Block, Field};
+use crate::numeric::{prefetch, vectorised};
 
 /// Modes that are solved side by side.
 pub const BUNDLE: usize = 8;
 type Bundle = [f64; BUNDLE];
 
-/// A strip's values on a face, after a unit of heat has entered through the same one, or the other.
+/// What a strip answers a unit of heat with.
 #[derive(Clone, Copy)]
-pub enum Response {
-    Lower,
-    Upper,
+pub enum Kernel {
+    /// The sum, over the two strips at an interface, of the value where the heat has entered.
+    Diagonal,
+    /// The value on the upper face of the strip below an interface, where it has entered through the lower.
     Across,
 }
 
-/// How the responses of a strip lie along the second axis of a field.
-#[derive(Clone, Copy)]
-pub struct Lags {
-    /// The stages of a window, and of a time step. The impulse may come in any of the latter.
-    pub window: usize,
-    pub step: usize,
-}
-
-impl Lags {
-    pub fn len(self) -> usize {
-        3 * self.step * self.window
-    }
-
-    pub fn first(self, response: Response, impulse: usize) -> usize {
-        (response as usize * self.step + impulse) * self.window
-    }
-}
-
 pub struct InterfaceProblem {
-    lags: Lags,
-    /// Per bundle, `[interface][stage of the impulse][lag]`: the diagonal, and what ties the interface
-    /// to the one before it.
+    /// The stages of a window, and of a time step. An impulse may come in any of the latter.
+    window: usize,
+    step: usize,
+    /// Per bundle, `[interface][stage of the impulse][lag][kernel]`.
     kernels: Vec<Vec<[Bundle; 2]>>,
 }
 
+#[inline(always)]
 fn bundle_at(field: &Field<f64>, first: [usize; 3]) -> Bundle {
     let count = BUNDLE.min(field.block().end[0] - first[0]);
+    // The next bundles lie in strides that the processor does not foresee.
+    prefetch(field.row(first, count).as_ptr().wrapping_add(2 * BUNDLE));
     match field.row(first, count).try_into() {
         Ok(whole) => whole,
         // Spare lanes repeat the last mode.
@@ -57,39 +44,25 @@ fn bundle_at(field: &Field<f64>, first: [usize; 3]) -> Bundle {
 }
 
 impl InterfaceProblem {
-    /// `responses` spans the modes, the `lags` and all strips.
-    pub fn new(responses: &Field<f64>, lags: Lags) -> Self {
-        let block = responses.block();
-        let of_bundle = |mode: usize| {
-            let mut kernels = Vec::with_capacity(block.end[2] * lags.step * lags.window);
-            for (strip, impulse) in
-                (1..block.end[2]).flat_map(|i| (0..lags.step).map(move |impulse| (i - 1, impulse)))
-            {
-                for lag in 0..lags.window {
-                    let at = |response, strip| {
-                        bundle_at(
-                            responses,
-                            [mode, lags.first(response, impulse) + lag, strip],
-                        )
-                    };
-                    let (upper, lower) =
-                        (at(Response::Upper, strip), at(Response::Lower, strip + 1));
-                    kernels.push([
-                        std::array::from_fn(|lane| upper[lane] + lower[lane]),
-                        at(Response::Across, strip),
-                    ]);
+    /// `block` spans the modes, the stages of a window and all interfaces. So do all fields.
+    pub fn new(block: Block, step: usize) -> Self {
+        let [modes, window, interfaces] = block.shape();
+        let zeros = |_| vec![[[0.0; BUNDLE]; 2]; interfaces * step * window];
+        Self { window, step, kernels: (0..modes.div_ceil(BUNDLE)).map(zeros).collect() }
+    }
+
+    /// From the `responses` to an impulse in one of the first stages.
+    pub fn set(&mut self, kernel: Kernel, impulse: usize, responses: &Field<f64>) {
+        for (mode, kernels) in responses.block().range(0).step_by(BUNDLE).zip(&mut self.kernels) {
+            for (i, lags) in kernels.chunks_exact_mut(self.window).skip(impulse).step_by(self.step).enumerate() {
+                for (stage, lag) in (impulse..self.window).zip(lags) {
+                    lag[kernel as usize] = bundle_at(responses, [mode, stage, i]);
                 }
             }
-            kernels
-        };
-        Self {
-            lags,
-            kernels: block.range(0).step_by(BUNDLE).map(of_bundle).collect(),
         }
     }
 
-    /// Replaces the jumps by the fluxes, in the first `stages`. `values` spans the modes, the stages of a
-    /// window and all interfaces.
+    /// Replaces the jumps by the fluxes, in the first `stages`.
     pub fn solve(&self, values: &mut Field<f64>, stages: usize) {
         let block = values.block();
         // `[interface][stage]`, with an interface of zeros at either end.
@@ -114,7 +87,7 @@ impl InterfaceProblem {
 
     #[inline(always)]
     fn substitute(&self, kernels: &[[Bundle; 2]], fluxes: &mut [Bundle], stages: usize) {
-        let Lags { window, step } = self.lags;
+        let Self { window, step, .. } = *self;
         let interfaces = fluxes.len() / stages - 2;
         let kernel = |i: usize, impulse: usize| {
             &kernels[(i.min(interfaces - 1) * step + impulse) * window..][..window]
@@ -130,6 +103,10 @@ impl InterfaceProblem {
         }
         for stage in 0..stages {
             for i in 0..interfaces {
+                // The first stage is the first to need an interface's kernels.
+                for lag in kernel(i + 2, stage % step).iter().filter(|_| stage < step) {
+                    lag.iter().for_each(|bundle| prefetch(bundle.as_ptr()));
+                }
                 let (mut own, mut down, mut up) = ([0.0; BUNDLE], [0.0; BUNDLE], [0.0; BUNDLE]);
                 let [below, here, above] =
                     [i, i + 1, i + 2].map(|i| &fluxes[i * stages..][..=stage]);
@@ -148,13 +125,11 @@ impl InterfaceProblem {
                     }
                 }
                 add_product(&mut down, &kernel(i, 0)[0][1], &below[stage]);
-                let (flux, inverse) = (
-                    &mut fluxes[(i + 1) * stages + stage],
-                    &inverse_pivots[i + 1],
-                );
+                let (mut flux, inverse) = (here[stage], inverse_pivots[i + 1]);
                 for lane in 0..BUNDLE {
                     flux[lane] = (flux[lane] - own[lane] + down[lane] + up[lane]) * inverse[lane];
                 }
+                fluxes[(i + 1) * stages + stage] = flux;
             }
             for i in (1..interfaces).rev() {
                 let mut from_above = [0.0; BUNDLE];
@@ -175,54 +150,45 @@ impl InterfaceProblem {
 
 #[inline(always)]
 fn add_product(sum: &mut Bundle, a: &Bundle, b: &Bundle) {
+    let (mut new, a, b) = (*sum, *a, *b);
     for lane in 0..BUNDLE {
-        sum[lane] += a[lane] * b[lane];
+        new[lane] += a[lane] * b[lane];
     }
+    *sum = new;
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::grid::Block;
 
     #[test]
     fn the_fluxes_close_the_jumps() {
         let (mut rng, modes, window) = (fastrand::Rng::with_seed(2), 11, 12);
         for (step, strips) in [(1, 2), (2, 2), (1, 5), (2, 5)] {
-            let lags = Lags { window, step };
-            let mut responses = Field::zeros(Block::of_shape([modes, lags.len(), strips]));
-            for [mode, place, strip] in responses.block().indices() {
-                let size = if place < lags.first(Response::Across, 0) {
-                    1.0
-                } else {
-                    0.3
-                };
-                let lag = place % window;
-                let spread = if lag == 0 {
-                    0.1 * (mode + strip) as f64
-                } else {
-                    rng.f64()
-                };
-                responses[[mode, place, strip]] =
-                    size * (1.0 + spread) / ((1 + 2 * lag) as f64).powi(2);
-            }
             let block = Block::of_shape([modes, window, strips - 1]);
+            let mut problem = InterfaceProblem::new(block, step);
+            let mut response = |kernel: Kernel, size: f64, impulse: usize| {
+                let mut field = Field::zeros(block);
+                for [mode, stage, i] in block.with_range(1, impulse..window).indices() {
+                    let lag = stage - impulse;
+                    let spread = if lag == 0 { 0.1 * (mode + i) as f64 } else { rng.f64() };
+                    field[[mode, stage, i]] = size * (1.0 + spread) / ((1 + 2 * lag) as f64).powi(2);
+                }
+                problem.set(kernel, impulse, &field);
+                field
+            };
+            let [diagonal, across] = [(Kernel::Diagonal, 2.0), (Kernel::Across, 0.3)]
+                .map(|(kernel, size)| (0..step).map(|impulse| response(kernel, size, impulse)).collect::<Vec<_>>());
             let (mut jumps, mut fluxes) = (Field::zeros(block), Field::zeros(block));
             jumps.values_mut().fill_with(|| rng.f64());
             fluxes.copy_from(&jumps, block);
-            InterfaceProblem::new(&responses, lags).solve(&mut fluxes, window);
+            problem.solve(&mut fluxes, window);
             for [mode, stage, i] in block.indices() {
-                let convolved = |response, strip: usize, from: usize| -> f64 {
-                    let term = |m: usize| {
-                        responses[[mode, lags.first(response, m % step) + stage - m, strip]]
-                            * fluxes[[mode, m, from]]
-                    };
+                let convolved = |kernel: &[Field<f64>], at: usize, from: usize| -> f64 {
+                    let term = |m: usize| kernel[m % step][[mode, stage - m + m % step, at]] * fluxes[[mode, m, from]];
                     (0..=stage).filter(|_| from < strips - 1).map(term).sum()
                 };
-                let closed = convolved(Response::Upper, i, i)
-                    + convolved(Response::Lower, i + 1, i)
-                    - convolved(Response::Across, i, i.wrapping_sub(1))
-                    - convolved(Response::Across, i + 1, i + 1);
+                let closed = convolved(&diagonal, i, i) - convolved(&across, i, i.wrapping_sub(1)) - convolved(&across, i + 1, i + 1);
                 assert!((closed - jumps[[mode, stage, i]]).abs() < 1e-13);
             }
         }

@@ -14,10 +14,10 @@ use crate::clock::{Clock, Phase};
 use crate::error::Result;
 use crate::grid::{Block, Field, Tiling};
 use crate::interface::Exchange;
-use crate::numeric::{add_scaled, max_abs};
+use crate::numeric::{add_scaled, max_abs, sum_abs, vectorised};
 use crate::subdomain::{DataSeen, ModalStrip, NeumannSolve, Separated, SolverKind, State};
 use crate::tuning::strips::{SNAPSHOTS_PER_WINDOW, window_steps};
-use convolution::{BUNDLE, InterfaceProblem, Lags, Response};
+use convolution::{BUNDLE, InterfaceProblem, Kernel};
 
 struct Strip<'a> {
     solver: ModalStrip<'a>,
@@ -36,8 +36,10 @@ pub struct Strips<'a> {
     subdomains: Subdomains<'a>,
     strips: Vec<Strip<'a>>,
     modes: usize,
-    lags: Lags,
-    /// Made with the first window.
+    /// The stages of a window, and of a time step.
+    window: usize,
+    step: usize,
+    /// Filled before the first window.
     problems: Vec<InterfaceProblem>,
     /// What the last solve gave on each strip's lower and upper interface, and the lower one's way down.
     values: [Vec<Field<f64>>; 2],
@@ -121,8 +123,8 @@ impl<'a> Strips<'a> {
             subdomains,
             strips,
             modes,
-            lags: Lags { window, step },
-            problems: Vec::new(),
+            window, step,
+ problems: subdomains.blocks(&shares).map(|share| InterfaceProblem::new(share, step)).collect(),
             values: [&lower, &upper].map(|tiling| subdomains.zeros(tiling)),
             downwards: subdomains.exchange(&lower, &upper),
             from_above: subdomains.zeros(&upper),
@@ -138,63 +140,44 @@ impl<'a> Strips<'a> {
     }
 
     /// Collective: each strip's impulse responses, handed to the subdomains that solve their modes.
-    fn make_problems(&mut self, halts: &dyn Fn() -> bool) -> Result<()> {
-        let (subdomains, lags, modes) = (self.subdomains, self.lags, self.modes);
-        let sources = by_strip(subdomains.case, [modes, lags.len()], |strip| {
-            strip..strip + 1
-        });
-        let mut responses: Vec<Field<f64>> = subdomains.zeros(&sources);
-        let [lowers, uppers] = &mut self.values;
-        for (((strip, stored), lower), upper) in self
-            .strips
-            .iter_mut()
-            .zip(&mut responses)
-            .zip(lowers)
-            .zip(uppers)
-        {
-            for (impulse, side) in (0..lags.step).flat_map(|impulse| [(impulse, 0), (impulse, 1)]) {
-                let mut unit = vec![0.0; [&lower, &upper][side].values().len()];
-                let Some(plane) = unit.chunks_exact_mut(modes).nth(impulse) else {
-                    continue;
-                };
-                plane.fill([1.0, -1.0][side]);
-                let solve = NeumannSolve {
-                    stages: 0..lags.window,
-                    fluxes: Some(if side == 0 {
-                        [&unit, &[]]
-                    } else {
-                        [&[], &unit]
-                    }),
-                    values: [lower.values_mut(), upper.values_mut()],
-                    readings: &mut [],
-                };
-                strip.solver.solve(&mut strip.solver.rest(), solve, halts)?;
-                let found: &[_] = match side {
-                    0 => &[(Response::Lower, &*lower), (Response::Across, &*upper)],
-                    _ => &[(Response::Upper, &*upper)],
-                };
-                for (response, values) in found {
-                    let values = values.values().get(impulse * modes..).unwrap_or_default();
-                    stored.values_mut()[lags.first(*response, impulse) * modes..][..values.len()]
-                        .copy_from_slice(values);
-                }
+    fn fill_problems(&mut self, halts: &dyn Fn() -> bool) -> Result<()> {
+        let world = self.subdomains.world;
+        for impulse in 0..self.step {
+            self.respond(0, impulse, halts)?;
+            self.to_shares.copy(world, &self.values[1], &mut self.shares);
+            self.set_kernel(Kernel::Across, impulse);
+            self.downwards.copy(world, &self.values[0], &mut self.from_above);
+            self.respond(1, impulse, halts)?;
+            for (sum, own) in self.from_above.iter_mut().zip(&self.values[1]) {
+                add_scaled(sum.values_mut(), 1.0, own.values());
             }
+            self.to_shares.copy(world, &self.from_above, &mut self.shares);
+            self.set_kernel(Kernel::Diagonal, impulse);
         }
-        let targets = by_mode(subdomains.case, [modes, lags.len(), sources.count()]);
-        let mut shares = subdomains.zeros(&targets);
-        subdomains
-            .exchange(&sources, &targets)
-            .copy(subdomains.world, &responses, &mut shares);
-        drop(responses);
-        self.problems = shares
-            .into_iter()
-            .map(|share| InterfaceProblem::new(&share, lags))
-            .collect();
         Ok(())
     }
 
+    /// Sets `values` to those after a unit of heat in every mode, through the lower or the upper `side`.
+    fn respond(&mut self, side: usize, impulse: usize, halts: &dyn Fn() -> bool) -> Result<()> {
+        let mut unit = vec![0.0; self.window * self.modes];
+        unit[impulse * self.modes..][..self.modes].fill(1.0);
+        for (part, Strip { solver, .. }) in self.strips.iter_mut().enumerate() {
+            let values = self.values.each_mut().map(|values| values[part].values_mut());
+            if !values[side].is_empty() {
+                let inflows = Some(if side == 0 { [&unit[..], &[]] } else { [&[], &unit[..]] });
+                let solve = NeumannSolve { stages: 0..self.window, inflows, values, readings: &mut [] };
+                solver.solve(&mut solver.rest(), solve, halts)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn set_kernel(&mut self, kernel: Kernel, impulse: usize) {
+        self.problems.iter_mut().zip(&self.shares).for_each(|(problem, share)| problem.set(kernel, impulse, share));
+    }
+
     fn stages(&self) -> usize {
-        (self.ends[self.ends.len() - 1] - self.start) * self.lags.step
+        (self.ends[self.ends.len() - 1] - self.start) * self.step
     }
 
     /// Collective: the fluxes that close the jumps.
@@ -213,12 +196,15 @@ impl<'a> Strips<'a> {
 
     /// Solves one strip over the window: with the data at first, and later with the fluxes alone.
     fn solve_strip(&mut self, part: usize, halts: &dyn Fn() -> bool) -> Result<()> {
-        let (strip, case, step) = (&mut self.strips[part], self.subdomains.case, self.lags.step);
+        let (strip, case, step) = (&mut self.strips[part], self.subdomains.case, self.step);
         let [lower, upper] = self
             .values
             .each_mut()
             .map(|values| values[part].values_mut());
-        let fluxes = self.fluxes[part].values().split_at(lower.len());
+        let (from_below, from_above) = self.fluxes[part].values_mut().split_at_mut(lower.len());
+        if self.is_driven {
+            crate::numeric::scale(from_above, -1.0);
+        }
         let mut state = if self.is_driven {
             strip.solver.rest()
         } else {
@@ -231,9 +217,7 @@ impl<'a> Strips<'a> {
             let (lower_start, upper_start) = (rest(lower), rest(upper));
             let solve = NeumannSolve {
                 stages: from * step..end * step,
-                fluxes: self
-                    .is_driven
-                    .then(|| [&fluxes.0[lower_start..], &fluxes.1[upper_start..]]),
+                inflows: self.is_driven.then(|| [&from_below[lower_start..], &from_above[upper_start..]]),
                 values: [&mut lower[lower_start..], &mut upper[upper_start..]],
                 readings: &mut strip.readings[skipped * case.channels()..],
             };
@@ -260,27 +244,31 @@ impl<'a> Strips<'a> {
         Ok(())
     }
 
-    /// Adds what the last solves have done to a strip's jump, and returns the largest at any node.
+    /// Adds what the last solves have done to a strip's jump. Returns the largest at any node, in the
+    /// stage where its modes sum to the most; that spares transforming all the others.
     fn update_jump(&mut self, part: usize) -> f64 {
-        let length = self.jumps[part]
-            .values()
-            .len()
-            .min(self.stages() * self.modes);
-        let (jumps, from_above) = (
-            self.jumps[part].values_mut(),
-            &mut self.from_above[part].values_mut()[..length],
-        );
-        let kept = f64::from(self.is_driven);
-        for ((jump, other), own) in jumps
-            .iter_mut()
-            .zip(&mut *from_above)
-            .zip(self.values[1][part].values())
-        {
-            *jump = kept * *jump + (own - *other);
-            *other = *jump;
+        let (stages, kept) = (self.stages(), f64::from(self.is_driven));
+        let (own, other) = (self.values[1][part].values(), self.from_above[part].values());
+        let jumps = self.jumps[part].values_mut();
+        let mut worst = (0.0f64, 0..0);
+        for start in (0..jumps.len()).step_by(self.modes).take(stages) {
+            let plane = start..start + self.modes;
+            let sum = vectorised(
+                #[inline(always)]
+                || {
+                    for ((jump, own), other) in jumps[plane.clone()].iter_mut().zip(&own[start..]).zip(&other[start..]) {
+                        *jump = kept * *jump + (own - other);
+                    }
+                    sum_abs(&jumps[plane.clone()])
+                },
+            );
+            if sum.total_cmp(&worst.0).is_ge() {
+                worst = (sum, plane);
+            }
         }
-        self.strips[part].solver.to_nodes(from_above);
-        max_abs(from_above)
+        let mut plane = jumps[worst.1].to_vec();
+        self.strips[part].solver.to_nodes(&mut plane);
+        max_abs(&plane)
     }
 }
 
@@ -296,7 +284,7 @@ pub fn memory(case: &Case, cells: Block, axis: usize) -> f64 {
     let step = case.problem.time.scheme.stages();
     let planes = modes(case, axis) * step * window_steps(case, axis).unwrap_or(0);
     let snapshots = SNAPSHOTS_PER_WINDOW.min(case.output.snapshots.len());
-    8.0 * ((10 + snapshots) * case.problem.grid.nodes_of(cells).len() + (12 + 4 * step) * planes)
+    8.0 * ((10 + snapshots) * case.problem.grid.nodes_of(cells).len() + (10 + 2 * step) * planes)
         as f64
 }
 
@@ -319,7 +307,7 @@ impl WindowMethod for Strips<'_> {
             .get(next + SNAPSHOTS_PER_WINDOW - 1)
             .filter(|_| settings.window.steps().is_none());
         usize::min(
-            start + self.lags.window / self.lags.step,
+            start + self.window / self.step,
             *last.unwrap_or(&usize::MAX),
         )
     }
@@ -345,7 +333,7 @@ impl WindowMethod for Strips<'_> {
     ) -> Result<bool> {
         if self.ends.is_empty() {
             let before = clock.switch(Phase::Setup);
-            self.make_problems(halts)?;
+            self.fill_problems(halts)?;
             clock.switch(before);
         }
         let case = self.subdomains.case;
@@ -356,7 +344,7 @@ impl WindowMethod for Strips<'_> {
             .collect();
         (self.start, self.is_driven) = (steps.start, false);
         for strip in &mut self.strips {
-            strip.readings = vec![0.0; steps.len() * self.lags.step * case.channels()];
+            strip.readings = vec![0.0; steps.len() * self.step * case.channels()];
             strip.traces = Default::default();
             strip.states.clear();
         }

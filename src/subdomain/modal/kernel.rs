@@ -130,6 +130,8 @@ fn step_modes<S: Simd>(
             }
         } else if let Some(terms) = column.row_terms::<2, 1>(number) {
             step_tile(simd, terms, &mut tile, &decay, guard, overshoot);
+        } else if let Some(terms) = column.row_terms::<1, 2>(number) {
+            step_tile(simd, terms, &mut tile, &decay, guard, overshoot);
         } else if let Some(terms) = column.row_terms::<2, 2>(number) {
             step_tile(simd, terms, &mut tile, &decay, guard, overshoot);
         } else {

@@ -190,7 +190,7 @@ impl Modal {
     }
 
     /// Runs the kernel through a `block` of a sweep, and fills the output buffers, in modes. `size` is the
-    /// magnitude that the modes have had.
+    /// magnitude that the modes have had. `interfaces` has the loads and values of each, in place of its buffers.
     fn advance(
         &mut self,
         model: &Model,
@@ -198,6 +198,7 @@ impl Modal {
         block: Range<usize>,
         reading: bool,
         size: &mut f64,
+        interfaces: Option<Vec<(&[f64], &mut [f64])>>,
     ) {
         let Buffers {
             loads,
@@ -211,7 +212,16 @@ impl Modal {
             overshoot: scheme.overshoot(0).filter(|_| steps > 1),
             ..Terms::default()
         };
+        let mut interfaces = interfaces.into_iter().flatten();
         for ((layer, loads), values) in self.layers.iter().zip(&*loads).zip(&mut *values) {
+            let (loads, values) = interfaces.next().unwrap_or_else(|| {
+                values.resize(usize::from(layer.is_read(model)) * steps * layer.nodes.len(), 0.0);
+                // Planes across the row axis are stored whole, and the others summed up.
+                if layer.normal != separation::ROW {
+                    values.fill(0.0);
+                }
+                (loads, values)
+            });
             let (profile, width) = (&layer.profile[..], layer.nodes.len());
             if !loads.is_empty() {
                 if *size == 0.0 {
@@ -224,9 +234,7 @@ impl Modal {
                     stride,
                 });
             }
-            values.clear();
-            if layer.is_read(model) {
-                values.resize(steps * width, 0.0);
+            if !values.is_empty() {
                 terms.outputs[layer.normal].push(PlaneOutput {
                     profile,
                     planes: values,
@@ -344,7 +352,7 @@ impl LocalSolver for Modal {
                 block.clone(),
                 sweep.readings.is_some(),
                 &mut size,
-            );
+ None);
             self.report(model, &mut sweep, block)?;
         }
         for (&node, value) in self.skin.nodes().iter().zip(self.skin.fixed_values()) {

@@ -73,9 +73,9 @@ impl State {
 pub struct NeumannSolve<'a> {
     /// From the first stage of a time step.
     pub stages: Range<usize>,
-    /// The heat flows along the axis, of which any may be left empty. Without them, the sources and the
+    /// The heat flows into the strip, of which any may be left empty. Without them, the sources and the
     /// boundary data act instead.
-    pub fluxes: Option<[&'a [f64]; 2]>,
+    pub inflows: Option<[&'a [f64]; 2]>,
     pub values: [&'a mut [f64]; 2],
     /// `[stage][channel]`, added to; or empty.
     pub readings: &'a mut [f64],
@@ -203,11 +203,11 @@ impl<'a> ModalStrip<'a> {
     pub fn solve(
         &mut self,
         state: &mut State,
-        solve: NeumannSolve,
+        mut solve: NeumannSolve,
         halts: &dyn Fn() -> bool,
     ) -> Result<()> {
         let (model, modal) = (&mut self.model, &mut self.modal);
-        let (is_driven, width) = (solve.fluxes.is_none(), modal.layers[0].feeds.len());
+        let (is_driven, width) = (solve.inflows.is_none(), modal.layers[0].feeds.len());
         let (mut size, reads) = (max_abs(&state.modes), !solve.readings.is_empty());
         modal.skin.load(state.fixed.iter().copied());
         for block in modal
@@ -217,17 +217,11 @@ impl<'a> ModalStrip<'a> {
             let stages = solve.stages.start + block.start..solve.stages.start + block.end;
             let planes = block.start * width..block.end * width;
             modal.gather(model, is_driven, stages.clone(), None)?;
-            for (side, loads) in self.sides.iter().zip(&mut modal.buffers.loads) {
-                let given = solve
-                    .fluxes
-                    .and_then(|fluxes| fluxes[usize::from(side.upper)].get(planes.clone()));
-                let inward = if side.upper { -1.0 } else { 1.0 };
-                loads.extend(given.unwrap_or_default().iter().map(|flux| inward * flux));
-            }
-            modal.advance(model, &mut state.modes, block.clone(), reads, &mut size);
-            for (side, values) in self.sides.iter().zip(&modal.buffers.values) {
-                solve.values[usize::from(side.upper)][planes.clone()].copy_from_slice(values);
-            }
+            let sides = solve.inflows.unwrap_or_default().into_iter().zip(&mut solve.values);
+            let interfaces = sides
+                .filter(|(_, values)| !values.is_empty())
+                .map(|(inflows, values)| (inflows.get(planes.clone()).unwrap_or_default(), &mut values[planes.clone()]));
+            modal.advance(model, &mut state.modes, block.clone(), reads, &mut size, Some(interfaces.collect()));
             let rows = solve
                 .readings
                 .chunks_exact_mut(model.channels())

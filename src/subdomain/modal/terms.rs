@@ -137,7 +137,13 @@ impl<S: Simd> Column<S> {
         let zero = simd.splat_f64s(0.0);
         let tiles = shape[ROW].div_ceil(ROWS);
         let batch = BATCH.min(shape[LANE].div_ceil(S::F64_LANES));
-        let loads: Vec<_> = terms.loads[ROW].iter().map(|load| load.profile).collect();
+        let other_loads =
+            terms.loads[LANE].len() + terms.loads[SLAB].len() + terms.volumes.len() > 0;
+        let mut loads: Vec<_> = terms.loads[ROW].iter().map(|load| load.profile).collect();
+        if loads.is_empty() && !other_loads {
+            // A load of zero opens the fast loops to a strip that nothing drives.
+            loads.push(&[]);
+        }
         let mut outputs: Vec<_> = terms.outputs[ROW]
             .iter()
             .map(|output| output.profile)
@@ -156,8 +162,7 @@ impl<S: Simd> Column<S> {
                 .iter()
                 .map(|_| avec![[zero; ROWS]; tiles])
                 .collect(),
-            other_loads: terms.loads[LANE].len() + terms.loads[SLAB].len() + terms.volumes.len()
-                > 0,
+            other_loads,
             other_outputs: terms.outputs[LANE].len() + terms.outputs[SLAB].len() > 0,
         }
     }

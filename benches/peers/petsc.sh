@@ -8,7 +8,7 @@ build_peer() {
     local flags
     read -ra flags <<<"$(pkg-config --cflags --libs PETSc)"
     mkdir -p "$PEER_FOLDER"
-    mpicc -O2 -DCASE="\"cases/$1.h\"" benches/petsc/driver.c "${flags[@]}" -lm -o "$PEER_FOLDER/$1"
+    mpicc -O2 -DCASE="\"cases/$1.h\"" benches/peers/petsc.c "${flags[@]}" -lm -o "$PEER_FOLDER/$1"
 }
 
 # Prints "name|ranks|options" for every setting worth trying, the likely winners first.
@@ -16,7 +16,7 @@ peer_settings() {
     local case=$1 cg="-ksp_type cg" start="-ksp_guess_type fischer -ksp_guess_fischer_model 1,20"
     local direct="-ksp_type preonly -pc_type cholesky" nested="-pc_factor_mat_ordering_type nd"
     local boomer="-pc_type hypre -pc_hypre_boomeramg_coarsen_type HMIS -pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 4"
-    if grep -q 'STEADY = 0' "benches/petsc/cases/$case.h"; then
+    if grep -q 'STEADY = 0' "benches/peers/cases/$case.h"; then
         # A projection on earlier solutions needs a steady matrix; a preconditioner may age.
         start="-extrapolate 4 -refresh 8"
         echo "CG, kept Cholesky|1|$cg $start -pc_type cholesky $nested"
@@ -33,7 +33,7 @@ peer_settings() {
         "CG, GAMG|2|$cg $start -pc_type gamg"
         "CG, ICC|1|$cg $start -pc_type icc"
     )
-    if grep -q 'DIMENSION = 2' "benches/petsc/cases/$case.h"; then
+    if grep -q 'DIMENSION = 2' "benches/peers/cases/$case.h"; then
         printf '%s\n' "${factored[@]}" "${iterative[@]}"
     else
         printf '%s\n' "${iterative[@]}" "${factored[@]}"
