@@ -5,7 +5,6 @@ use super::item::{Item, Origin, Table, Value};
 use super::quantity::{Quantity, Rules};
 use super::steps::whole_steps;
 use crate::error::Result;
-use crate::linalg::LANES;
 use crate::numeric::{counted, show};
 
 /// An enum with the names that the case file gives its variants. The first is the default.
@@ -61,6 +60,9 @@ pub enum Window {
 }
 
 impl Window {
+    /// The most stages in a window of multigrid waveform relaxation.
+    pub const MULTIGRID_STAGES: usize = 16;
+
     /// Those that the case asks for.
     pub fn steps(self) -> Option<usize> {
         match self {
@@ -117,7 +119,7 @@ impl Settings {
         let stages = self.window.steps().unwrap_or(1) * problem.time.scheme.stages();
         self.leaves_method_open(problem)
             && (self.coarse, self.local, self.restart) == (Coarse::Auto, Local::Auto, None)
-            && stages <= LANES
+            && stages <= Window::MULTIGRID_STAGES
     }
 }
 

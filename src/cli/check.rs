@@ -1,14 +1,15 @@
 //! `heatwave check`: all the validation of a run, and its plan, without the solve.
 
 use super::CaseOptions;
-use super::footprint::{Footprint, ensure_fit};
+use super::footprint::{Footprint, ensure_fit, overhead};
 use super::summary::{self, Lines};
 use crate::case::Case;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block, Grid};
+use crate::methods::{self, Form};
 use crate::numeric::{place_in, show, show_bytes};
 use crate::relax::check_guess;
-use crate::subdomain::{GridBox, least_memory};
+use crate::subdomain::{GridBox, Model, SolverKind, least_memory};
 use crate::theory;
 
 /// More subdomains than this are only summed up.
@@ -54,6 +55,7 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
     } else {
         sample(&case)
     };
+    let form = methods::predict(&case, &examined)?;
     let (mut kinds, mut bytes_per_node) = (Vec::new(), Vec::new());
     let mut table = format!(
         "\n{:>9} {:>5}  {:<9} {:>8}  cells\n",
@@ -61,15 +63,14 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
     );
     for &number in &examined {
         let cells = decomposition.cells(number);
-        let (subdomain, _) = GridBox::new(&case, cells, case.settings.local)?;
-        check_guess(&case, &subdomain)?;
-        bytes_per_node.push(subdomain.memory() / grid.nodes_of(cells).len() as f64);
-        kinds.push(subdomain.solver_kind());
+        let (kind, memory) = examine(&case, cells, form)?;
+        bytes_per_node.push(memory / grid.nodes_of(cells).len() as f64);
+        kinds.push(kind);
         if kinds.len() <= MAX_LISTED {
             let (rank, name, memory) = (
                 decomposition.rank_of(number, ranks),
-                subdomain.solver_kind().name(),
-                show_bytes(subdomain.memory()),
+                kind.name(),
+                show_bytes(memory),
             );
             table += &format!(
                 "{number:>9} {rank:>5}  {name:<9} {memory:>8}  {}\n",
@@ -90,12 +91,18 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
     let per_rank = solver_memory
         .iter()
         .enumerate()
-        .map(|(rank, bytes)| footprint.of_rank(rank, *bytes));
+        .map(|(rank, bytes)| match form {
+            Some(_) => [overhead(&case, rank) + bytes; 2],
+            None => footprint.of_rank(rank, *bytes),
+        });
     let [usual, most] = per_rank.fold([0.0; 2], |a: [f64; 2], b| [a[0].max(b[0]), a[1].max(b[1])]);
 
     let mut lines = Lines::default();
     summary::describe_plan(&mut lines, path, &case, ranks, &kinds);
-    lines.add("method", case.describe_method());
+    lines.add(
+        "method",
+        form.map_or(case.describe_method(), |form| form.name().to_owned()),
+    );
     let mut memory = format!("about {} per rank", show_bytes(usual));
     if most > 1.2 * usual {
         memory += &format!(
@@ -118,6 +125,17 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
         _ => lines.add("status", "valid"),
     }
     Ok(lines.text + &table)
+}
+
+/// Checks a subdomain's data. Returns its local solver and its bytes.
+fn examine(case: &Case, cells: Block, form: Option<Form>) -> Result<(SolverKind, f64)> {
+    let Some(form) = form else {
+        let (subdomain, _) = GridBox::new(case, cells, case.settings.local)?;
+        check_guess(case, &subdomain)?;
+        return Ok((subdomain.solver_kind(), subdomain.memory()));
+    };
+    Model::new(&case.problem, case.problem.time, cells, &[])?.initial_field()?;
+    Ok((form.kind(), form.memory(case, cells)))
 }
 
 /// Rising numbers of subdomains, spread by the golden ratio so that they follow no row of the cuts.

@@ -16,10 +16,6 @@ impl Tiling {
         Block::of_shape(self.ranges.each_ref().map(Vec::len))
     }
 
-    pub fn count(&self) -> usize {
-        self.places().len()
-    }
-
     pub fn block(&self, number: usize) -> Block {
         let place = self.places().index(number);
         let ranges = [0, 1, 2].map(|axis| &self.ranges[axis][place[axis]]);

@@ -32,10 +32,7 @@ pub struct Sweep {
 /// `end_window`. A `part` counts this rank's subdomains from 0. A field spans a subdomain's nodes.
 /// Once `halts` says so, a rank may cut its work short; only `start` is then of use.
 pub trait WindowMethod {
-    fn kind(&self) -> SolverKind;
-
-    /// For the summary.
-    fn describe(&self) -> String;
+    fn form(&self) -> Form;
 
     /// The latest time level at which a window from `start` may end.
     fn window_end(&self, start: usize) -> usize;
@@ -104,49 +101,78 @@ impl Subdomains<'_> {
     }
 }
 
-/// What the default method is for some cuts, as far as is known before any matrix is assembled.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Candidates {
-    /// The axis across the strips.
-    pub strips: Option<usize>,
-    pub multigrid: bool,
+pub enum Form {
+    /// With the axis across them.
+    Strips(usize),
+    Multigrid,
 }
 
-impl Candidates {
-    pub fn of(case: &Case) -> Self {
-        let Case {
-            problem,
-            decomposition,
-            settings,
-            ..
-        } = case;
-        let axes = decomposition.cut_axes();
-        let has_interface = !axes.is_empty() && !problem.unknowns(problem.grid.cells()).is_empty();
-        let suits_strips = |&axis: &usize| {
-            axes.len() == 1
-                && has_interface
-                && settings.allows_modal_strips(problem)
-                && problem.has_steady_matrix()
-                && tuning::strips::window_steps(case, axis).is_some()
-        };
-        Self {
-            strips: axes.first().copied().filter(suits_strips),
-            multigrid: has_interface && settings.allows_multigrid(problem),
+impl Form {
+    pub fn kind(self) -> SolverKind {
+        match self {
+            Self::Strips(_) => SolverKind::Modal,
+            Self::Multigrid => SolverKind::Multigrid,
         }
     }
 
-    /// Given whether all subdomains separate, though with modes of their own.
-    pub fn takes_multigrid(self, case: &Case, are_separable: bool) -> bool {
-        self.multigrid && !(are_separable && tuning::strips::beat_multigrid(&case.decomposition))
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Strips(_) => "modal strips with an exact interface solve",
+            Self::Multigrid => "multigrid waveform relaxation",
+        }
+    }
+
+    /// About what a subdomain needs, in bytes.
+    pub fn memory(self, case: &Case, cells: Block) -> f64 {
+        match self {
+            Self::Strips(axis) => strips::memory(case, cells, axis),
+            Self::Multigrid => multigrid::memory(case, cells),
+        }
     }
 }
 
-/// About what a subdomain needs with one of the two forms, in bytes.
-pub fn memory(case: &Case, cells: Block, strips: Option<usize>) -> f64 {
-    match strips {
-        Some(axis) => strips::memory(case, cells, axis),
-        None => multigrid::memory(case, cells),
+fn has_interface(case: &Case) -> bool {
+    case.decomposition.count() > 1 && !case.problem.unknowns(case.problem.grid.cells()).is_empty()
+}
+
+/// The axis across the subdomains, if they are modal strips as far as is known before assembly.
+fn strip_axis(case: &Case) -> Option<usize> {
+    let [axis] = case.decomposition.cut_axes()[..] else {
+        return None;
+    };
+    let is_possible = has_interface(case)
+        && case.settings.allows_modal_strips(&case.problem)
+        && case.problem.has_steady_matrix();
+    tuning::strips::window_steps(case, axis)
+        .filter(|_| is_possible)
+        .map(|_| axis)
+}
+
+/// Given whether the subdomains are strips that separate, though each with modes of its own.
+fn takes_multigrid(case: &Case, are_separable: bool) -> bool {
+    has_interface(case)
+        && case.settings.allows_multigrid(&case.problem)
+        && !(are_separable && tuning::strips::beat_multigrid(&case.decomposition))
+}
+
+/// What `choose` would take, were all subdomains like these. It looks at them one at a time.
+pub fn predict(case: &Case, numbers: &[usize]) -> Result<Option<Form>> {
+    let (axis, mut lines) = (strip_axis(case), None);
+    let (mut are_separable, mut share_modes) = (axis.is_some(), true);
+    for (&number, axis) in numbers.iter().zip(axis.into_iter().cycle()) {
+        let Some(mut strip) = ModalStrip::separate(case, case.decomposition.cells(number), axis)?
+        else {
+            are_separable = false;
+            break;
+        };
+        let lines = lines.get_or_insert_with(|| strip.lines());
+        share_modes &= strip.share_modes(lines);
     }
+    let strips = axis
+        .filter(|_| are_separable && share_modes)
+        .map(Form::Strips);
+    Ok(strips.or(takes_multigrid(case, are_separable).then_some(Form::Multigrid)))
 }
 
 /// Collective; all ranks get the same error. `None` leaves the case to the interface iteration.
@@ -156,21 +182,20 @@ pub fn choose<'a>(
     fits: &dyn Fn(f64) -> Result<()>,
 ) -> Result<Option<Box<dyn WindowMethod + 'a>>> {
     let Subdomains { world, case } = subdomains;
-    let candidates = Candidates::of(case);
     let cells = || {
         subdomains
             .numbers()
             .map(|number| case.decomposition.cells(number))
     };
-    let fits = |strips| fits(cells().map(|cells| memory(case, cells, strips)).sum());
+    let fits = |form: Form| fits(cells().map(|cells| form.memory(case, cells)).sum());
     let mut are_separable = false;
-    if let Some(axis) = candidates.strips {
+    if let Some(axis) = strip_axis(case) {
         let separate = || {
             cells()
                 .map(|cells| ModalStrip::separate(case, cells, axis))
                 .collect::<Result<Option<Vec<_>>>>()
         };
-        let separated = world.agree(fits(Some(axis)).and_then(|()| separate()))?;
+        let separated = world.agree(fits(Form::Strips(axis)).and_then(|()| separate()))?;
         are_separable = !subdomains.anywhere(separated.is_none());
         if let Some(separated) = separated.filter(|_| are_separable)
             && let Some(strips) = Strips::new(subdomains, axis, separated)?
@@ -178,10 +203,10 @@ pub fn choose<'a>(
             return Ok(Some(Box::new(strips)));
         }
     }
-    if !candidates.takes_multigrid(case, are_separable) {
+    if !takes_multigrid(case, are_separable) {
         return Ok(None);
     }
-    world.agree(fits(None).and_then(|()| {
+    world.agree(fits(Form::Multigrid).and_then(|()| {
         Ok(Some(match case.problem.has_steady_matrix() {
             true => Box::new(Multigrid::<1>::new(subdomains)?) as Box<dyn WindowMethod>,
             false => Box::new(Multigrid::<LANES>::new(subdomains)?),

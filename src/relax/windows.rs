@@ -227,18 +227,18 @@ impl<'a> Relaxation<'a> {
         let reached = richardson::solve(&mut run, &mut monitor, &mut *method, start)?;
         if reached == run.case.problem.time.steps {
             return Ok(Finished {
-                kinds: vec![method.kind(); run.subdomains().len()],
+                kinds: vec![method.form().kind(); run.subdomains().len()],
                 run,
                 progress: monitor.progress,
                 verdict: Verdict::Converged,
-                method: method.describe(),
+                method: method.form().name().to_owned(),
             });
         }
         run.clock.switch(Phase::Setup);
         let starts: Vec<Vec<f64>> = (0..run.subdomains().len())
             .map(|part| method.start(part))
             .collect();
-        let given_up = method.describe();
+        let given_up = method.form().name();
         drop(method);
         let (mut members, kinds) = build_members().map_err(Error::while_running)?;
         members
@@ -247,7 +247,7 @@ impl<'a> Relaxation<'a> {
             .for_each(|(member, start)| member.start = start);
         let saved = saved.filter(|_| reached == start);
         let mut finished = iterate_on_interfaces(run, (members, kinds), monitor, reached, saved)?;
-        finished.method += &format!("; {given_up} given up");
+        finished.method += &format!(", in place of {given_up}");
         Ok(finished)
     }
 }

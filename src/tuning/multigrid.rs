@@ -1,25 +1,55 @@
-//! For multigrid waveform relaxation.
+//! For multigrid waveform relaxation. Iterations were counted on shortened runs of the cases of
+//! `benches/work.sh` that do not separate.
 
 use crate::grid::Block;
 
+/// Per grid and cycle. A halo is as deep, so more steps would cost small subdomains much more.
 pub const SMOOTHING_STEPS: usize = 4;
-pub const MOST_ANISOTROPY: f64 = 2.2;
-pub const LEAST_GAIN: f64 = 0.8;
+
+/// On a cycle's correction, which mostly falls short. On smooth cases 1 and 1.1 take up to a fifth and
+/// a third more iterations.
+pub const OVER_RELAXATION: f64 = 1.05;
+
+/// A plane may be left out if no node on it has links stronger by this factor than those across it.
+/// At 3, the pin board takes a quarter more iterations; from 4 on, cells of 2 to 1 take two thirds more.
+pub const MOST_ANISOTROPY: f64 = 3.8;
+
+/// Where that would keep more than this share of the nodes, the factor is raised. At 0.7 and 0.6, the
+/// graded slab takes one and a half and two times the iterations.
+pub const MOST_KEPT: f64 = 0.8;
+
+/// A grid is the coarsest if no node's links exceed this many times its mass over a window. Its
+/// smoothing steps then leave about a hundredth of any error.
 pub const SMOOTHER_REACH: f64 = 0.8;
-pub const LEAST_WIDTH: usize = 12;
+
+/// Time is lagged on a grid whose masses are at most this share of the links. That takes a sixth off
+/// the time of the smooth cases, for one iteration in forty.
+pub const LAGGED_MASS: f64 = 0.8;
+
+/// Coarse grids go to fewer subdomains rather than be cut thinner than this: three halos.
+pub const LEAST_WIDTH: usize = 3 * SMOOTHING_STEPS;
+
+/// The most nodes along x that are smoothed at once. Their rings then fit a cache of 512 kB; rows of
+/// 40 and of 640 take a tenth longer.
+pub const TILE_WIDTH: usize = 160;
+
+/// A trial ends once the error has fallen to this, or after so many cycles. A mode on up to 1e5 nodes
+/// has more of a random error than that, and so shows.
 pub const TRIAL_GAIN: f64 = 1e-4;
 pub const TRIAL_CYCLES: usize = 20;
+
+/// A slower cycle would take over 80 iterations for eight digits, which the interface iteration beats.
 pub const SLOWEST_RATE: f64 = 0.8;
+
+/// The cycle is tried again once a conductance has changed by this factor.
 pub const RETRIAL_DRIFT: f64 = 10.0;
+
+/// The most nodes of a subdomain on which the extrapolation is chosen.
 pub const SAMPLES: usize = 512;
 
+/// The eigenvalues of the scaled links that the smoother damps. Those that the next grid cannot hold
+/// start at one over the dimension. Reaching lower takes a fifth off the rate of the cycle.
 pub fn smoothed_interval(block: Block) -> [f64; 2] {
     let axes = block.shape().iter().filter(|&&planes| planes > 1).count();
-    [
-        super::knob("LOW", 1.0) / axes.max(2) as f64,
-        super::knob("HIGH", 2.0),
-    ]
+    [0.7 / axes.max(2) as f64, 2.0]
 }
-
-pub const TILE_WIDTH: usize = 160;
-pub const LAGGED_MASS: f64 = 0.2;

@@ -5,6 +5,7 @@ use crate::grid::Decomposition;
 
 /// The interface solve costs each mode the square of a window's stages, and the strips cost it their
 /// width times the stages. An automatic window has as many stages as a strip has cells, within these.
+/// On the layered benchmarks, 32 for the first takes a fifth longer with 64 strips, and 256 for the second gains nothing.
 const STAGES: [usize; 2] = [16, 96];
 /// A window that the case asks for may have this many stages, or this many per cell across a strip.
 /// The interface iteration is the faster on a longer one.
@@ -27,12 +28,9 @@ pub fn window_steps(case: &Case, axis: usize) -> Option<usize> {
         problem.time.scheme.stages(),
     );
     let automatic = || {
-        problem.time.balanced(
-            width.clamp(
-                super::knob("WLO", STAGES[0] as f64) as usize,
-                super::knob("WHI", STAGES[1] as f64) as usize,
-            ) / stages,
-        )
+        problem
+            .time
+            .balanced(width.clamp(STAGES[0], STAGES[1]) / stages)
     };
     let steps = case.settings.window.steps().unwrap_or_else(automatic);
     let pays = steps * stages <= GIVEN_STAGES.max(GIVEN_STAGES_PER_CELL * width)

@@ -62,9 +62,6 @@ impl Extrapolation {
             .zip(&changes)
             .min_by(|a, b| a.1.total_cmp(b.1));
         let (degree, spacing) = best.map_or((0, 1), |(candidate, _)| *candidate);
-        if crate::tuning::knob("SHOW", 0.0) > 1.0 {
-            eprintln!("{best:?}");
-        }
 
         let mut terms = Vec::new();
         for (number, stage) in

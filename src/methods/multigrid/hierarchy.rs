@@ -73,7 +73,7 @@ impl<const N: usize> Coarsened<N> {
         );
         let coupling = match overshoot {
             Some(overshoot) => Coupling::Sdirk2(overshoot),
-            None if inertia <= crate::tuning::knob("LAG", LAGGED_MASS) => Coupling::Lagged,
+            None if inertia <= LAGGED_MASS => Coupling::Lagged,
             None => Coupling::BackwardEuler,
         };
         for (number, coarsening) in coarsenings.iter().enumerate() {
@@ -166,9 +166,7 @@ impl<const N: usize> Hierarchy<N> {
             let (is_finest, block) = (grids.is_empty(), next.unknowns.block);
             let owners = match is_finest {
                 true => next.owners.clone(),
-                false => next
-                    .owners
-                    .agglomerated(crate::tuning::knob("WIDTH", LEAST_WIDTH as f64) as usize),
+                false => next.owners.agglomerated(LEAST_WIDTH),
             };
             let exchange = |sources: &Tiling, targets: &Tiling| {
                 let blocks = subdomains.blocks(sources).zip(subdomains.blocks(targets));
@@ -184,9 +182,6 @@ impl<const N: usize> Hierarchy<N> {
             };
             let (level, parts) = next.descend(subdomains, owners, overshoot);
             let is_coarsest = level.coarsenings.is_empty();
-            if subdomains.world.is_root() && crate::tuning::knob("SHOW", 0.0) > 0.0 {
-                eprintln!("{:?}", block.shape());
-            }
             grids.push(Grid {
                 level,
                 parts,
@@ -202,10 +197,6 @@ impl<const N: usize> Hierarchy<N> {
                 };
             }
         }
-    }
-
-    pub fn depth(&self) -> usize {
-        self.grids.len()
     }
 
     /// The finest grid's loads, to be filled on the subdomains' own blocks.

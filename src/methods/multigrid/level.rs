@@ -98,7 +98,10 @@ impl<const N: usize> Part<N> {
         let (start, width) = (self.own.start[0], self.own.shape()[0]);
         let tiles = width.div_ceil(TILE_WIDTH);
         for number in 0..tiles {
-            let tile = self.own.with_range(0, start + number * width / tiles..start + (number + 1) * width / tiles);
+            let tile = self.own.with_range(
+                0,
+                start + number * width / tiles..start + (number + 1) * width / tiles,
+            );
             self.smooth_tile(level, tile, load, coarse, work, take);
         }
     }

@@ -18,20 +18,25 @@ mod transfer;
 
 use std::ops::Range;
 
-use super::{Subdomains, Sweep, WindowMethod};
+use super::{Form, Subdomains, Sweep, WindowMethod};
+use crate::case::{Case, Window};
 use crate::clock::{Clock, Phase};
 use crate::error::Result;
 use crate::grid::{Block, Field, Tiling};
 use crate::interface::Exchange;
 use crate::linalg::LANES;
 use crate::numeric::max_abs;
-use crate::subdomain::{DataSeen, SolverKind};
-use crate::tuning::multigrid::{RETRIAL_DRIFT, SAMPLES, SLOWEST_RATE, TRIAL_CYCLES, TRIAL_GAIN};
+use crate::subdomain::DataSeen;
+use crate::tuning::multigrid::{
+    OVER_RELAXATION, RETRIAL_DRIFT, SAMPLES, SLOWEST_RATE, TRIAL_CYCLES, TRIAL_GAIN,
+};
 use equations::{Equations, shifted};
 use extrapolation::Extrapolation;
 use hierarchy::Hierarchy;
 use matrix::Unknowns;
 use residual::{Peaks, Residual, Stages};
+
+const _: () = assert!(Window::MULTIGRID_STAGES == LANES);
 
 /// A residual is scaled as if the field had this size, and raised by the floor. That keeps the cycle's
 /// values in range, and out of the slow denormal one.
@@ -173,15 +178,6 @@ impl<'a, const N: usize> Multigrid<'a, N> {
             self.subdomains.world.max(&mut error);
             errors.push(error[0]);
         }
-        if crate::tuning::knob("SHOW", 0.0) > 0.0 {
-            eprintln!(
-                "{:?}",
-                errors
-                    .windows(2)
-                    .map(|p| format!("{:.3}", p[1] / p[0]))
-                    .collect::<Vec<_>>()
-            );
-        }
         let rates = errors
             .windows(2)
             .rev()
@@ -255,7 +251,7 @@ impl<'a, const N: usize> Multigrid<'a, N> {
         let unit = if factor == 0.0 {
             0.0
         } else {
-            unit * crate::tuning::knob("BOOST", 1.0)
+            unit * OVER_RELAXATION
         };
         if let Some(hierarchy) = &mut self.hierarchy {
             let before = clock.switch(Phase::Dirichlet);
@@ -297,16 +293,8 @@ fn scattered(number: usize) -> f64 {
 }
 
 impl<const N: usize> WindowMethod for Multigrid<'_, N> {
-    fn kind(&self) -> SolverKind {
-        SolverKind::Multigrid
-    }
-
-    fn describe(&self) -> String {
-        let depth = self.hierarchy.as_ref().map_or(0, Hierarchy::depth);
-        format!(
-            "multigrid waveform relaxation on {}",
-            crate::numeric::counted(depth, "grid")
-        )
+    fn form(&self) -> Form {
+        Form::Multigrid
     }
 
     fn window_end(&self, start: usize) -> usize {
@@ -419,7 +407,7 @@ impl<const N: usize> WindowMethod for Multigrid<'_, N> {
 }
 
 /// About what a subdomain needs, in bytes.
-pub fn memory(case: &crate::case::Case, cells: Block) -> f64 {
+pub fn memory(case: &Case, cells: Block) -> f64 {
     let (problem, grid) = (&case.problem, &case.problem.grid);
     let nodes = grid.nodes_of(cells.grown(2, grid.cells())).len() as f64;
     let per_lane = if problem.has_steady_matrix() {

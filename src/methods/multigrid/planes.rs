@@ -10,7 +10,7 @@ use crate::comm::World;
 use crate::grid::Block;
 use crate::linalg::LANES;
 use crate::numeric::vectorised;
-use crate::tuning::multigrid::{LEAST_GAIN, MOST_ANISOTROPY, SMOOTHER_REACH};
+use crate::tuning::multigrid::{MOST_ANISOTROPY, MOST_KEPT, SMOOTHER_REACH};
 
 /// Collective. `parts` are this rank's matrices, each with the block that it owns. There is one
 /// coarsening for each axis that loses planes, and none where the smoother alone solves the grid.
@@ -47,15 +47,13 @@ pub fn choose<'a, const N: usize>(
         return (Vec::new(), f64::INFINITY);
     }
     let anisotropy = [0, 1, 2].map(|axis| &all[shape[..axis].iter().sum()..][..shape[axis]]);
-    let mut limit = crate::tuning::knob("ANI", MOST_ANISOTROPY);
+    let mut limit = MOST_ANISOTROPY;
     let left_out = loop {
         let left_out = anisotropy.map(|planes| left_out(planes, limit));
         let kept = left_out
             .iter()
             .map(|planes| planes.iter().filter(|out| !**out).count());
-        if kept.product::<usize>() as f64
-            <= crate::tuning::knob("GAIN", LEAST_GAIN) * block.len() as f64
-        {
+        if kept.product::<usize>() as f64 <= MOST_KEPT * block.len() as f64 {
             break left_out;
         }
         limit *= 1.25;
@@ -92,7 +90,10 @@ fn most<const N: usize>(before: f32, over: &[f32; N], under: [&[f32; N]; 2]) -> 
     // Without their signs, floats are ordered as their bits.
     let mut most = before.to_bits();
     for lane in 0..N {
-        most = u32::max(most, (over[lane] / (under[0][lane] + under[1][lane])).to_bits());
+        most = u32::max(
+            most,
+            (over[lane] / (under[0][lane] + under[1][lane])).to_bits(),
+        );
     }
     f32::from_bits(most)
 }
@@ -106,18 +107,25 @@ impl Measures {
                 index[0] = i;
                 let (node, mut links) = (&matrix[index], [zeros; 3]);
                 let (mut strongest, mut sum, mut spread_mass) = (zeros, zeros, *node.mass());
-                spread_mass.iter_mut().for_each(|mass| *mass /= LANES as f32);
+                spread_mass
+                    .iter_mut()
+                    .for_each(|mass| *mass /= LANES as f32);
                 // Along an axis of one plane, links tie no nodes together.
                 for axis in (0..3).filter(|&axis| shape[axis] > 1) {
                     let (down, up) = (*matrix[below(index, axis)].link(axis), *node.link(axis));
                     for lane in 0..N {
                         let both = down[lane] + up[lane];
                         (links[axis][lane], sum[lane]) = (both, sum[lane] + both);
-                        strongest[lane] = if both > strongest[lane] { both } else { strongest[lane] };
+                        strongest[lane] = if both > strongest[lane] {
+                            both
+                        } else {
+                            strongest[lane]
+                        };
                     }
                 }
                 for axis in (0..3).filter(|&axis| shape[axis] > 1) {
-                    let plane = &mut self.anisotropy[axis][index[axis] - unknowns.block.start[axis]];
+                    let plane =
+                        &mut self.anisotropy[axis][index[axis] - unknowns.block.start[axis]];
                     *plane = most(*plane, &strongest, [&links[axis], &spread_mass]);
                 }
                 self.stiffness = most(self.stiffness, &strongest, [&spread_mass, &zeros]);

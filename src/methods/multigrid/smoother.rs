@@ -117,7 +117,9 @@ impl<const N: usize> Jacobi<'_, N> {
                 inverse[lane] = (mass[lane] + undamping * diagonal[lane]).recip();
                 decays[i][lane] = mass[lane] * inverse[lane];
             }
-            let sum = stencil.inflow(simd, i).add_product(&kept, &stencil.values[i]);
+            let sum = stencil
+                .inflow(simd, i)
+                .add_product(&kept, &stencil.values[i]);
             new[i] = (sum * Vector::new(simd, &inverse)).lanes;
         }
     }
@@ -129,11 +131,15 @@ impl<const N: usize> Jacobi<'_, N> {
         let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
         let (omega, kept) = (Vector::new(simd, &[self.omega]), [1.0 - self.omega]);
         let new = self.new.row_mut(first, length);
-        for i in 0..length {
+        for (i, new) in (0..length).zip(new) {
             let (node, old) = (&stencil.nodes[i], Vector::new(simd, &stencil.values[i]));
             let before = old.rotated::<1>() * Vector::new(simd, &const { ones(1, 1) });
-            let sum = stencil.inflow(simd, i).add_product(node.mass(), &before.lanes);
-            new[i] = (sum * (omega * Vector::new(simd, node.diagonal()))).add_product(&kept, &old.lanes).lanes;
+            let sum = stencil
+                .inflow(simd, i)
+                .add_product(node.mass(), &before.lanes);
+            *new = (sum * (omega * Vector::new(simd, node.diagonal())))
+                .add_product(&kept, &old.lanes)
+                .lanes;
         }
     }
 }
@@ -151,24 +157,48 @@ type Neighbours<'a, const N: usize> = (&'a [Node<N>], &'a [Lanes], &'a [Lanes]);
 
 impl<'a, const N: usize, const OTHERS: usize> Stencil<'a, N, OTHERS> {
     #[inline(always)]
-    fn new(matrix: &'a Matrix<N>, load: &'a Field<Lanes>, old: &'a Field<Lanes>, first: Index, length: usize) -> Self {
+    fn new(
+        matrix: &'a Matrix<N>,
+        load: &'a Field<Lanes>,
+        old: &'a Field<Lanes>,
+        first: Index,
+        length: usize,
+    ) -> Self {
         let (down, up) = (below(first, 0), above(first, 0));
-        let along = (matrix.row(down, length), old.row(down, length), old.row(up, length));
+        let along = (
+            matrix.row(down, length),
+            old.row(down, length),
+            old.row(up, length),
+        );
         let mut others = [along; OTHERS];
         for (axis, rows) in (1..).zip(&mut others) {
             let (down, up) = (below(first, axis), above(first, axis));
-            *rows = (matrix.row(down, length), old.row(down, length), old.row(up, length));
+            *rows = (
+                matrix.row(down, length),
+                old.row(down, length),
+                old.row(up, length),
+            );
         }
-        Self { nodes: matrix.row(first, length), loads: load.row(first, length), values: old.row(first, length), along, others }
+        Self {
+            nodes: matrix.row(first, length),
+            loads: load.row(first, length),
+            values: old.row(first, length),
+            along,
+            others,
+        }
     }
 
     /// `load + sum(g neighbour)`.
     #[inline(always)]
     fn inflow<S: Simd>(&self, simd: S, i: usize) -> Vector<S> {
         let (node, (nodes, down, up)) = (&self.nodes[i], self.along);
-        let mut sum = Vector::new(simd, &self.loads[i]).add_product(nodes[i].link(0), &down[i]).add_product(node.link(0), &up[i]);
+        let mut sum = Vector::new(simd, &self.loads[i])
+            .add_product(nodes[i].link(0), &down[i])
+            .add_product(node.link(0), &up[i]);
         for (axis, (nodes, down, up)) in (1..).zip(self.others) {
-            sum = sum.add_product(nodes[i].link(axis), &down[i]).add_product(node.link(axis), &up[i]);
+            sum = sum
+                .add_product(nodes[i].link(axis), &down[i])
+                .add_product(node.link(axis), &up[i]);
         }
         sum
     }

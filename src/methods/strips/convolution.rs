@@ -48,13 +48,27 @@ impl InterfaceProblem {
     pub fn new(block: Block, step: usize) -> Self {
         let [modes, window, interfaces] = block.shape();
         let zeros = |_| vec![[[0.0; BUNDLE]; 2]; interfaces * step * window];
-        Self { window, step, kernels: (0..modes.div_ceil(BUNDLE)).map(zeros).collect() }
+        Self {
+            window,
+            step,
+            kernels: (0..modes.div_ceil(BUNDLE)).map(zeros).collect(),
+        }
     }
 
     /// From the `responses` to an impulse in one of the first stages.
     pub fn set(&mut self, kernel: Kernel, impulse: usize, responses: &Field<f64>) {
-        for (mode, kernels) in responses.block().range(0).step_by(BUNDLE).zip(&mut self.kernels) {
-            for (i, lags) in kernels.chunks_exact_mut(self.window).skip(impulse).step_by(self.step).enumerate() {
+        for (mode, kernels) in responses
+            .block()
+            .range(0)
+            .step_by(BUNDLE)
+            .zip(&mut self.kernels)
+        {
+            for (i, lags) in kernels
+                .chunks_exact_mut(self.window)
+                .skip(impulse)
+                .step_by(self.step)
+                .enumerate()
+            {
                 for (stage, lag) in (impulse..self.window).zip(lags) {
                     lag[kernel as usize] = bundle_at(responses, [mode, stage, i]);
                 }
@@ -171,24 +185,37 @@ mod tests {
                 let mut field = Field::zeros(block);
                 for [mode, stage, i] in block.with_range(1, impulse..window).indices() {
                     let lag = stage - impulse;
-                    let spread = if lag == 0 { 0.1 * (mode + i) as f64 } else { rng.f64() };
-                    field[[mode, stage, i]] = size * (1.0 + spread) / ((1 + 2 * lag) as f64).powi(2);
+                    let spread = if lag == 0 {
+                        0.1 * (mode + i) as f64
+                    } else {
+                        rng.f64()
+                    };
+                    field[[mode, stage, i]] =
+                        size * (1.0 + spread) / ((1 + 2 * lag) as f64).powi(2);
                 }
                 problem.set(kernel, impulse, &field);
                 field
             };
-            let [diagonal, across] = [(Kernel::Diagonal, 2.0), (Kernel::Across, 0.3)]
-                .map(|(kernel, size)| (0..step).map(|impulse| response(kernel, size, impulse)).collect::<Vec<_>>());
+            let [diagonal, across] =
+                [(Kernel::Diagonal, 2.0), (Kernel::Across, 0.3)].map(|(kernel, size)| {
+                    (0..step)
+                        .map(|impulse| response(kernel, size, impulse))
+                        .collect::<Vec<_>>()
+                });
             let (mut jumps, mut fluxes) = (Field::zeros(block), Field::zeros(block));
             jumps.values_mut().fill_with(|| rng.f64());
             fluxes.copy_from(&jumps, block);
             problem.solve(&mut fluxes, window);
             for [mode, stage, i] in block.indices() {
                 let convolved = |kernel: &[Field<f64>], at: usize, from: usize| -> f64 {
-                    let term = |m: usize| kernel[m % step][[mode, stage - m + m % step, at]] * fluxes[[mode, m, from]];
+                    let term = |m: usize| {
+                        kernel[m % step][[mode, stage - m + m % step, at]] * fluxes[[mode, m, from]]
+                    };
                     (0..=stage).filter(|_| from < strips - 1).map(term).sum()
                 };
-                let closed = convolved(&diagonal, i, i) - convolved(&across, i, i.wrapping_sub(1)) - convolved(&across, i + 1, i + 1);
+                let closed = convolved(&diagonal, i, i)
+                    - convolved(&across, i, i.wrapping_sub(1))
+                    - convolved(&across, i + 1, i + 1);
                 assert!((closed - jumps[[mode, stage, i]]).abs() < 1e-13);
             }
         }

@@ -8,14 +8,14 @@ mod convolution;
 
 use std::ops::Range;
 
-use super::{Subdomains, Sweep, WindowMethod};
+use super::{Form, Subdomains, Sweep, WindowMethod};
 use crate::case::Case;
 use crate::clock::{Clock, Phase};
 use crate::error::Result;
 use crate::grid::{Block, Field, Tiling};
 use crate::interface::Exchange;
 use crate::numeric::{add_scaled, max_abs, sum_abs, vectorised};
-use crate::subdomain::{DataSeen, ModalStrip, NeumannSolve, Separated, SolverKind, State};
+use crate::subdomain::{DataSeen, ModalStrip, NeumannSolve, Separated, State};
 use crate::tuning::strips::{SNAPSHOTS_PER_WINDOW, window_steps};
 use convolution::{BUNDLE, InterfaceProblem, Kernel};
 
@@ -35,6 +35,7 @@ struct Strip<'a> {
 pub struct Strips<'a> {
     subdomains: Subdomains<'a>,
     strips: Vec<Strip<'a>>,
+    axis: usize,
     modes: usize,
     /// The stages of a window, and of a time step.
     window: usize,
@@ -122,9 +123,14 @@ impl<'a> Strips<'a> {
         Ok(Some(Self {
             subdomains,
             strips,
+            axis,
             modes,
-            window, step,
- problems: subdomains.blocks(&shares).map(|share| InterfaceProblem::new(share, step)).collect(),
+            window,
+            step,
+            problems: subdomains
+                .blocks(&shares)
+                .map(|share| InterfaceProblem::new(share, step))
+                .collect(),
             values: [&lower, &upper].map(|tiling| subdomains.zeros(tiling)),
             downwards: subdomains.exchange(&lower, &upper),
             from_above: subdomains.zeros(&upper),
@@ -144,14 +150,17 @@ impl<'a> Strips<'a> {
         let world = self.subdomains.world;
         for impulse in 0..self.step {
             self.respond(0, impulse, halts)?;
-            self.to_shares.copy(world, &self.values[1], &mut self.shares);
+            self.to_shares
+                .copy(world, &self.values[1], &mut self.shares);
             self.set_kernel(Kernel::Across, impulse);
-            self.downwards.copy(world, &self.values[0], &mut self.from_above);
+            self.downwards
+                .copy(world, &self.values[0], &mut self.from_above);
             self.respond(1, impulse, halts)?;
             for (sum, own) in self.from_above.iter_mut().zip(&self.values[1]) {
                 add_scaled(sum.values_mut(), 1.0, own.values());
             }
-            self.to_shares.copy(world, &self.from_above, &mut self.shares);
+            self.to_shares
+                .copy(world, &self.from_above, &mut self.shares);
             self.set_kernel(Kernel::Diagonal, impulse);
         }
         Ok(())
@@ -162,10 +171,22 @@ impl<'a> Strips<'a> {
         let mut unit = vec![0.0; self.window * self.modes];
         unit[impulse * self.modes..][..self.modes].fill(1.0);
         for (part, Strip { solver, .. }) in self.strips.iter_mut().enumerate() {
-            let values = self.values.each_mut().map(|values| values[part].values_mut());
+            let values = self
+                .values
+                .each_mut()
+                .map(|values| values[part].values_mut());
             if !values[side].is_empty() {
-                let inflows = Some(if side == 0 { [&unit[..], &[]] } else { [&[], &unit[..]] });
-                let solve = NeumannSolve { stages: 0..self.window, inflows, values, readings: &mut [] };
+                let inflows = Some(if side == 0 {
+                    [&unit[..], &[]]
+                } else {
+                    [&[], &unit[..]]
+                });
+                let solve = NeumannSolve {
+                    stages: 0..self.window,
+                    inflows,
+                    values,
+                    readings: &mut [],
+                };
                 solver.solve(&mut solver.rest(), solve, halts)?;
             }
         }
@@ -173,7 +194,10 @@ impl<'a> Strips<'a> {
     }
 
     fn set_kernel(&mut self, kernel: Kernel, impulse: usize) {
-        self.problems.iter_mut().zip(&self.shares).for_each(|(problem, share)| problem.set(kernel, impulse, share));
+        self.problems
+            .iter_mut()
+            .zip(&self.shares)
+            .for_each(|(problem, share)| problem.set(kernel, impulse, share));
     }
 
     fn stages(&self) -> usize {
@@ -217,7 +241,9 @@ impl<'a> Strips<'a> {
             let (lower_start, upper_start) = (rest(lower), rest(upper));
             let solve = NeumannSolve {
                 stages: from * step..end * step,
-                inflows: self.is_driven.then(|| [&from_below[lower_start..], &from_above[upper_start..]]),
+                inflows: self
+                    .is_driven
+                    .then(|| [&from_below[lower_start..], &from_above[upper_start..]]),
                 values: [&mut lower[lower_start..], &mut upper[upper_start..]],
                 readings: &mut strip.readings[skipped * case.channels()..],
             };
@@ -248,7 +274,10 @@ impl<'a> Strips<'a> {
     /// stage where its modes sum to the most; that spares transforming all the others.
     fn update_jump(&mut self, part: usize) -> f64 {
         let (stages, kept) = (self.stages(), f64::from(self.is_driven));
-        let (own, other) = (self.values[1][part].values(), self.from_above[part].values());
+        let (own, other) = (
+            self.values[1][part].values(),
+            self.from_above[part].values(),
+        );
         let jumps = self.jumps[part].values_mut();
         let mut worst = (0.0f64, 0..0);
         for start in (0..jumps.len()).step_by(self.modes).take(stages) {
@@ -256,7 +285,11 @@ impl<'a> Strips<'a> {
             let sum = vectorised(
                 #[inline(always)]
                 || {
-                    for ((jump, own), other) in jumps[plane.clone()].iter_mut().zip(&own[start..]).zip(&other[start..]) {
+                    for ((jump, own), other) in jumps[plane.clone()]
+                        .iter_mut()
+                        .zip(&own[start..])
+                        .zip(&other[start..])
+                    {
                         *jump = kept * *jump + (own - other);
                     }
                     sum_abs(&jumps[plane.clone()])
@@ -289,12 +322,8 @@ pub fn memory(case: &Case, cells: Block, axis: usize) -> f64 {
 }
 
 impl WindowMethod for Strips<'_> {
-    fn kind(&self) -> SolverKind {
-        SolverKind::Modal
-    }
-
-    fn describe(&self) -> String {
-        "modal strips with an exact interface solve".to_owned()
+    fn form(&self) -> Form {
+        Form::Strips(self.axis)
     }
 
     fn window_end(&self, start: usize) -> usize {

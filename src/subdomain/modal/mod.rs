@@ -215,7 +215,10 @@ impl Modal {
         let mut interfaces = interfaces.into_iter().flatten();
         for ((layer, loads), values) in self.layers.iter().zip(&*loads).zip(&mut *values) {
             let (loads, values) = interfaces.next().unwrap_or_else(|| {
-                values.resize(usize::from(layer.is_read(model)) * steps * layer.nodes.len(), 0.0);
+                values.resize(
+                    usize::from(layer.is_read(model)) * steps * layer.nodes.len(),
+                    0.0,
+                );
                 // Planes across the row axis are stored whole, and the others summed up.
                 if layer.normal != separation::ROW {
                     values.fill(0.0);
@@ -352,7 +355,8 @@ impl LocalSolver for Modal {
                 block.clone(),
                 sweep.readings.is_some(),
                 &mut size,
- None);
+                None,
+            );
             self.report(model, &mut sweep, block)?;
         }
         for (&node, value) in self.skin.nodes().iter().zip(self.skin.fixed_values()) {

@@ -217,11 +217,28 @@ impl<'a> ModalStrip<'a> {
             let stages = solve.stages.start + block.start..solve.stages.start + block.end;
             let planes = block.start * width..block.end * width;
             modal.gather(model, is_driven, stages.clone(), None)?;
-            let sides = solve.inflows.unwrap_or_default().into_iter().zip(&mut solve.values);
-            let interfaces = sides
-                .filter(|(_, values)| !values.is_empty())
-                .map(|(inflows, values)| (inflows.get(planes.clone()).unwrap_or_default(), &mut values[planes.clone()]));
-            modal.advance(model, &mut state.modes, block.clone(), reads, &mut size, Some(interfaces.collect()));
+            let sides = solve
+                .inflows
+                .unwrap_or_default()
+                .into_iter()
+                .zip(&mut solve.values);
+            let interfaces =
+                sides
+                    .filter(|(_, values)| !values.is_empty())
+                    .map(|(inflows, values)| {
+                        (
+                            inflows.get(planes.clone()).unwrap_or_default(),
+                            &mut values[planes.clone()],
+                        )
+                    });
+            modal.advance(
+                model,
+                &mut state.modes,
+                block.clone(),
+                reads,
+                &mut size,
+                Some(interfaces.collect()),
+            );
             let rows = solve
                 .readings
                 .chunks_exact_mut(model.channels())
