@@ -129,8 +129,7 @@ impl<'a> Estimate<'a> {
             problem,
             settings,
             faces: [0, 1, 2].map(|axis| material_faces(problem, axis)),
-            is_layered: [0, 1, 2]
-                .map(|axis| settings.allows_modal_strips(problem) && is_layered(problem, axis)),
+            is_layered: [0, 1, 2].map(|axis| is_layered(problem, axis)),
             reach: [0, 1, 2].map(reach),
         }
     }
@@ -160,9 +159,13 @@ impl<'a> Estimate<'a> {
     /// The axis across them, if these are modal strips with an exact interface solve.
     fn strip_axis(&self, decomposition: &Decomposition) -> Option<usize> {
         let axes = decomposition.cut_axes();
-        axes.first()
-            .copied()
-            .filter(|&axis| axes.len() == 1 && self.is_layered[axis])
+        axes.first().copied().filter(|&axis| {
+            axes.len() == 1
+                && self.is_layered[axis]
+                && self
+                    .settings
+                    .allows_modal_strips(self.problem, decomposition.count())
+        })
     }
 
     /// Strips that keep each to one layer, the widest as narrow as it can be.

@@ -7,6 +7,9 @@ use super::steps::whole_steps;
 use crate::error::Result;
 use crate::numeric::{counted, show};
 
+/// Multigrid takes about ten iterations from a poor guess. A limit under this is meant for another method.
+const MULTIGRID_ITERATIONS: usize = 20;
+
 /// An enum with the names that the case file gives its variants. The first is the default.
 macro_rules! choice {
     ($name:ident { $($variant:ident = $text:literal),+ }) => {
@@ -109,9 +112,10 @@ impl Settings {
             && problem.substeps.most == 1
     }
 
-    pub fn allows_modal_strips(&self, problem: &Problem) -> bool {
+    /// On more than two strips, the exact interface solve is a coarse level of its own.
+    pub fn allows_modal_strips(&self, problem: &Problem, count: usize) -> bool {
         self.leaves_method_open(problem)
-            && self.coarse != Coarse::Bddc
+            && (self.coarse == Coarse::Auto || (self.coarse, count) == (Coarse::None, 2))
             && matches!(self.local, Local::Auto | Local::Modal)
     }
 
@@ -120,6 +124,7 @@ impl Settings {
         self.leaves_method_open(problem)
             && (self.coarse, self.local, self.restart) == (Coarse::Auto, Local::Auto, None)
             && stages <= Window::MULTIGRID_STAGES
+            && self.max_iterations >= MULTIGRID_ITERATIONS
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::error::Result;
 use crate::output::Figure;
-use crate::output::scaling::{ConjugateGradients, Study};
+use crate::output::scaling::{Peer, Study};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -23,17 +23,25 @@ pub struct Options {
     /// For the model: the nanoseconds per node of one such iteration
     #[arg(long, value_name = "NS", default_value_t = 25, requires = "model", value_parser = clap::value_parser!(u32).range(1..))]
     cg_nanoseconds: u32,
+    /// For the model: the V-cycles per time step of hypre's PFMG, which it compares with too
+    #[arg(long, value_name = "N", default_value_t = 2, requires = "model", value_parser = clap::value_parser!(u32).range(1..))]
+    pfmg_cycles: u32,
+    /// For the model: the nanoseconds per node of one such cycle
+    #[arg(long, value_name = "NS", default_value_t = 60, requires = "model", value_parser = clap::value_parser!(u32).range(1..))]
+    pfmg_nanoseconds: u32,
 }
 
 pub fn report(options: &Options) -> Result<String> {
     let study = Study::open(&options.results)?;
     let mut text = study.table();
     if let Some(ranks) = options.model {
-        let peer = ConjugateGradients {
-            iterations: options.cg_iterations.into(),
-            seconds_per_node: 1e-9 * f64::from(options.cg_nanoseconds),
+        let peer = |iterations: u32, nanoseconds: u32| Peer {
+            iterations: iterations.into(),
+            seconds_per_node: 1e-9 * f64::from(nanoseconds),
         };
-        text += &study.projection(ranks.into(), &peer)?;
+        let cg = peer(options.cg_iterations, options.cg_nanoseconds);
+        let pfmg = peer(options.pfmg_cycles, options.pfmg_nanoseconds);
+        text += &study.projection(ranks.into(), &cg, &pfmg)?;
     }
     if let Some(path) = &options.output {
         Figure::new(path)?.write(study.to_svg())?;

@@ -116,6 +116,14 @@ impl Form {
         }
     }
 
+    /// As the result file has it.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Strips(_) => "strips",
+            Self::Multigrid => "multigrid",
+        }
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Strips(_) => "modal strips with an exact interface solve",
@@ -142,7 +150,9 @@ fn strip_axis(case: &Case) -> Option<usize> {
         return None;
     };
     let is_possible = has_interface(case)
-        && case.settings.allows_modal_strips(&case.problem)
+        && case
+            .settings
+            .allows_modal_strips(&case.problem, case.decomposition.count())
         && case.problem.has_steady_matrix();
     tuning::strips::window_steps(case, axis)
         .filter(|_| is_possible)

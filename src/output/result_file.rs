@@ -9,6 +9,7 @@ use super::xdmf;
 use crate::case::Case;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block};
+use crate::methods::Form;
 use crate::relax::{History, Outcome, Profile, Row, Verdict};
 
 pub const FORMAT_VERSION: i64 = 1;
@@ -141,6 +142,8 @@ impl<'a> ResultFile<'a> {
         write_attribute(file, "format_version", FORMAT_VERSION)?;
         write_attribute(file, "status", text(report.verdict.status()))?;
         write_attribute(file, "method", text(&case.settings.method.to_string()))?;
+        let iteration = report.outcome.form.map_or("interface", Form::key);
+        write_attribute(file, "iteration", text(iteration))?;
         write_attribute(file, "ranks", report.ranks as i64)?;
         write_attribute(file, "subdomains", case.decomposition.count() as i64)?;
         write_attribute(file, "version", text(env!("CARGO_PKG_VERSION")))?;

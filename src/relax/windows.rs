@@ -19,7 +19,7 @@ use crate::case::Case;
 use crate::clock::{Clock, Phase};
 use crate::comm::World;
 use crate::error::{Error, Result};
-use crate::methods::{self, Subdomains, WindowMethod};
+use crate::methods::{self, Form, Subdomains, WindowMethod};
 use crate::numeric::max_abs;
 use crate::stop;
 use crate::subdomain::{SolverKind, read_probes};
@@ -31,6 +31,8 @@ pub struct Outcome {
     pub profile: Profile,
     /// The method and its choices, in words.
     pub method: String,
+    /// That of the default method, if it solved all windows.
+    pub form: Option<Form>,
     /// Each subdomain's local solver.
     pub kinds: Vec<SolverKind>,
     /// The probes at `t = 0`.
@@ -79,6 +81,7 @@ struct Finished<'a> {
     progress: Progress,
     verdict: Verdict,
     method: String,
+    form: Option<Form>,
     kinds: Vec<SolverKind>,
 }
 
@@ -138,6 +141,7 @@ impl<'a> Relaxation<'a> {
             progress,
             verdict,
             method,
+            form,
             kinds,
         } = self.solve(progress, saved)?;
         let (world, verdict) = (run.world, progress.verdict(verdict));
@@ -150,6 +154,7 @@ impl<'a> Relaxation<'a> {
             history,
             profile,
             method,
+            form,
             kinds,
             initial_probes: progress.initial_probes,
             readings: progress.readings,
@@ -232,6 +237,7 @@ impl<'a> Relaxation<'a> {
                 progress: monitor.progress,
                 verdict: Verdict::Converged,
                 method: method.form().name().to_owned(),
+                form: Some(method.form()),
             });
         }
         run.clock.switch(Phase::Setup);
@@ -326,6 +332,7 @@ fn iterate_on_interfaces<'a>(
         progress: iteration.monitor.progress,
         verdict,
         method,
+        form: None,
         kinds,
     })
 }

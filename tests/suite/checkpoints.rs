@@ -179,7 +179,7 @@ fn interrupted(job: &Job) {
 
 #[test]
 fn automatic_cuts_are_those_of_the_checkpoint() {
-    let job = Job::text(PLATE).set("solver.window=0.1");
+    let job = Job::text(PLATE).set("solver.window=0.1 equation.conductivity=1+x*y");
     interrupted(&job.ranks(3));
     let resumed = job.arg("--resume").ranks(2).solve();
     assert_eq!(resumed.integer("subdomains"), 3);
@@ -318,4 +318,27 @@ fn a_full_disk_is_told_with_the_path_and_keeps_older_files() {
     let refused = job.arg("-o").arg("/proc/result.h5").ranks(2).command("run");
     assert!(!refused.stderr.contains("solving"));
     refused.expect_error(2, &["/proc/result.h5"]);
+}
+
+#[test]
+fn both_forms_of_the_default_method_resume_at_the_start_of_a_window() {
+    for (settings, iteration) in [
+        ("decomposition.parts=[3,2] time.step=0.0001", "multigrid"),
+        (
+            "decomposition.parts=[4,1] equation.conductivity=1+x boundary.y_max={value='x*t'} time.step=5e-5",
+            "strips",
+        ),
+    ] {
+        let job = long_job().set(settings).set("solver.measure_error=true");
+        let whole = uninterrupted(&job);
+        let mut running = job.ranks(2).start_run();
+        running.await_log("window=3 ");
+        signal("USR1", running.ranks()[1]);
+        running.wait().expect(75);
+        let resumed = job.arg("--resume").ranks(3).solve();
+        assert!(!resumed.run.stderr.contains("window=2 "), "{}", resumed.run);
+        assert_eq!(resumed.text("iteration"), iteration);
+        assert!(resumed.last("convergence/error") < 1e-7);
+        assert_same_result(&job, &resumed, &whole);
+    }
 }

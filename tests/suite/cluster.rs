@@ -99,6 +99,11 @@ fn a_scaling_study_gives_no_efficiency_where_ranks_share_cores() {
         (slow[6].parse::<f64>().unwrap() - 16.55).abs() < 0.02,
         "{report}"
     );
+    // PFMG's is 20 steps x 2 cycles x (2.5 log2 (576 x 10000) + 2 log2 10000) x 1 ms.
+    assert!(
+        (slow[8].parse::<f64>().unwrap() - 3.31).abs() < 0.02,
+        "{report}"
+    );
     let figure = std::fs::read_to_string(job.path("scaling.svg")).unwrap();
     assert_eq!(
         roxmltree::Document::parse(&figure)

@@ -48,7 +48,7 @@ fn the_local_solver_is_chosen_per_subdomain() {
     let materials = "material=[{x=[1,2],capacity='1+x*y'},{x=[2,3],conductivity='1+t'},{x=[3.5,4],conductivity=9}]";
     let solved = Job::text(PLATE)
         .set(materials)
-        .set("decomposition.x=[1,2,3]")
+        .set("decomposition.x=[1,2,3] solver.coarse=bddc")
         .solve();
     assert_eq!(
         solved.local_solvers(),
@@ -62,12 +62,13 @@ fn a_batch_run_prints_one_summary_and_plain_log_lines() {
     let run = job.arg("--verbose").command("run").expect(0);
     assert_eq!(job.files(), ["case.h5", "case.toml", "case.xdmf"]);
     assert_eq!(run.stdout.matches("converged").count(), 1);
-    assert!(run.stdout.contains("nnwr with GMRES") && run.stdout.contains("3 on 3 ranks"));
+    assert!(run.stdout.contains("modal strips") && run.stdout.contains("3 on 3 ranks"));
     assert!(
         run.stderr.lines().all(|line| line.contains(" INFO ")),
         "{run}"
     );
-    assert_eq!(run.stderr.matches("iteration=1 ").count(), 1);
+    let is_first = |line: &&str| line.contains("window=0 ") && line.contains("iteration=1 ");
+    assert_eq!(run.stderr.lines().filter(is_first).count(), 1);
     assert!(!run.stderr.contains(['\r', '\x1b']));
     assert_eq!(job.arg("--quiet").run().expect(0).stderr, "");
 }

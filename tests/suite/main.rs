@@ -6,6 +6,7 @@ mod cluster;
 mod coarse;
 mod commands;
 mod data_files;
+mod default_method;
 mod documented;
 mod fast_paths;
 mod faults;

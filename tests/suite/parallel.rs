@@ -69,7 +69,8 @@ fn messages_do_not_depend_on_the_number_of_steps() {
 
 #[test]
 fn waveforms_go_to_neighbours_only() {
-    let job = Job::text(PLATE).set("decomposition.parts=[6,1] output.snapshots=0");
+    let job =
+        Job::text(PLATE).set("decomposition.parts=[6,1] output.snapshots=0 solver.coarse=none");
     let messages = job.ranks(6).solve().get("profile/messages");
     // Rank 0 has one neighbour. The others also send it the initial field and three reports.
     let exchanges = messages[0];

@@ -48,7 +48,7 @@ fn partitioned_heat() {
 #[test]
 fn a_guess_that_is_already_exact_breaks_nothing() {
     let solved = Job::example("partitioned-heat")
-        .set("time.end=2 solver.window=0.05")
+        .set("time.end=2 solver.window=0.05 solver.coarse=bddc")
         .solve();
     assert!(solved.error_against(partitioned_heat_solution) < 1e-9);
     assert_eq!(solved.last("convergence/window"), 39.0);

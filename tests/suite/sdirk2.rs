@@ -71,7 +71,7 @@ fn the_fast_paths_take_it_too() {
         ),
         (
             format!("{large} equation.conductivity=exp(sin(3*x*y))"),
-            "approximate",
+            "multigrid waveform",
         ),
         (
             format!("{large} equation.conductivity=2+sin(3*x*y-90*t)"),

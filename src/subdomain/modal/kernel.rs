@@ -4,6 +4,8 @@
 //! `ROWS` vectors, stays in registers for the whole block. Where the row axis is a chain of nodes,
 //! the division is a tridiagonal solve along a column of tiles instead.
 
+use std::ops::Range;
+
 use aligned_vec::avec;
 use pulp::{Arch, Simd, WithSimd};
 
@@ -85,7 +87,26 @@ impl WithSimd for Advance<'_, '_> {
                         decays,
                         handed_on.as_flattened_mut(),
                     );
-                    step_chain(simd, &mut column, terms, &mut tiles, &decay, &handed_on);
+                    // A response stays near the two ends, the more so the finer its mode.
+                    let mut untouched = 0..0;
+                    if terms.is_response {
+                        let slowest = spectrum.bases[LANE].rates[lane..]
+                            .iter()
+                            .take(S::F64_LANES)
+                            .fold(f64::MAX, |a, &b| a.min(b));
+                        let reach = chain
+                            .reach([slowest, spectrum.bases[SLAB].rates[slab]])
+                            .min(rows);
+                        untouched = reach / ROWS + 1..(rows - reach) / ROWS;
+                    }
+                    step_chain(
+                        simd,
+                        &mut column,
+                        terms,
+                        &mut tiles,
+                        [&decay, &handed_on],
+                        untouched,
+                    );
                 } else {
                     let base = simd.add_f64s(one, lane_rates);
                     for (decay, rate) in decays.iter_mut().zip(rates[1]) {
@@ -351,39 +372,48 @@ fn step_chain<S: Simd>(
     column: &mut Column<S>,
     terms: &mut Terms,
     tiles: &mut [Tile<S>],
-    decay: &[Tile<S>],
-    handed_on: &[Tile<S>],
+    [decay, handed_on]: [&[Tile<S>]; 2],
+    untouched: Range<usize>,
 ) {
+    let runs = match untouched.is_empty() {
+        true => [0..tiles.len(), 0..0],
+        false => [0..untouched.start, untouched.end..tiles.len()],
+    };
     let zero = simd.splat_f64s(0.0);
     let guard = simd.splat_f64s(terms.guard);
     let mut starts = avec![[zero; ROWS]; terms.overshoot.map_or(0, |_| tiles.len())];
-    for step in 0..terms.steps {
-        let overshoot = terms.overshoot.filter(|_| step % 2 == 0);
-        if overshoot.is_some() {
-            starts.copy_from_slice(tiles);
-        }
-        let (mut last, mut share) = (zero, zero);
-        for (number, (stored, handed_on)) in tiles.iter_mut().zip(handed_on).enumerate() {
-            let mut tile = *stored;
-            column.add_loads(terms, step, number, &mut tile);
-            each_row!(row => {
-                last = simd.mul_add_e_f64s(share, last, simd.add_f64s(tile[row], guard));
-                (stored[row], share) = (last, handed_on[row]);
-            });
-        }
-        last = zero;
-        for (number, stored) in tiles.iter_mut().enumerate().rev() {
-            let mut tile = *stored;
-            let (decay, handed_on) = (&decay[number], &handed_on[number]);
-            each_row!(row in [7, 6, 5, 4, 3, 2, 1, 0] => {
-                last = simd.mul_add_e_f64s(handed_on[row], last, simd.mul_f64s(tile[row], decay[row]));
-                tile[row] = last;
-            });
-            column.add_to_outputs(terms, step, number, &tile);
-            if let Some(factor) = overshoot {
-                carry(simd, factor, &starts[number], &mut tile);
+    for run in runs.into_iter().filter(|run| !run.is_empty()) {
+        for step in 0..terms.steps {
+            let overshoot = terms.overshoot.filter(|_| step % 2 == 0);
+            if overshoot.is_some() {
+                starts[run.clone()].copy_from_slice(&tiles[run.clone()]);
             }
-            *stored = tile;
+            let (mut last, mut share) = (zero, zero);
+            for (number, (stored, handed_on)) in run
+                .clone()
+                .zip(tiles[run.clone()].iter_mut().zip(&handed_on[run.clone()]))
+            {
+                let mut tile = *stored;
+                column.add_loads(terms, step, number, &mut tile);
+                each_row!(row => {
+                    last = simd.mul_add_e_f64s(share, last, simd.add_f64s(tile[row], guard));
+                    (stored[row], share) = (last, handed_on[row]);
+                });
+            }
+            last = zero;
+            for (number, stored) in run.clone().zip(&mut tiles[run.clone()]).rev() {
+                let mut tile = *stored;
+                let (decay, handed_on) = (&decay[number], &handed_on[number]);
+                each_row!(row in [7, 6, 5, 4, 3, 2, 1, 0] => {
+                    last = simd.mul_add_e_f64s(handed_on[row], last, simd.mul_f64s(tile[row], decay[row]));
+                    tile[row] = last;
+                });
+                column.add_to_outputs(terms, step, number, &tile);
+                if let Some(factor) = overshoot {
+                    carry(simd, factor, &starts[number], &mut tile);
+                }
+                *stored = tile;
+            }
         }
     }
 }

@@ -82,6 +82,14 @@ struct Buffers {
     points: Vec<Vec<f64>>,
 }
 
+/// The interfaces of a strip, where they take the place of their buffers.
+struct Interfaces<'a> {
+    /// The loads and the values of each.
+    planes: Vec<(&'a [f64], &'a mut [f64])>,
+    /// Whether nothing else has acted on the modes.
+    act_alone: bool,
+}
+
 impl Modal {
     pub fn new(separation: &Separation, model: &Model, ports: Ports) -> Result<Self> {
         let spectrum = Spectrum::new(separation, model.nodes, ports.free)?;
@@ -190,7 +198,7 @@ impl Modal {
     }
 
     /// Runs the kernel through a `block` of a sweep, and fills the output buffers, in modes. `size` is the
-    /// magnitude that the modes have had. `interfaces` has the loads and values of each, in place of its buffers.
+    /// magnitude that the modes have had.
     fn advance(
         &mut self,
         model: &Model,
@@ -198,7 +206,7 @@ impl Modal {
         block: Range<usize>,
         reading: bool,
         size: &mut f64,
-        interfaces: Option<Vec<(&[f64], &mut [f64])>>,
+        interfaces: Option<Interfaces>,
     ) {
         let Buffers {
             loads,
@@ -210,9 +218,14 @@ impl Modal {
         let mut terms = Terms {
             steps,
             overshoot: scheme.overshoot(0).filter(|_| steps > 1),
+            is_response: interfaces
+                .as_ref()
+                .is_some_and(|interfaces| interfaces.act_alone),
             ..Terms::default()
         };
-        let mut interfaces = interfaces.into_iter().flatten();
+        let mut interfaces = interfaces
+            .into_iter()
+            .flat_map(|interfaces| interfaces.planes);
         for ((layer, loads), values) in self.layers.iter().zip(&*loads).zip(&mut *values) {
             let (loads, values) = interfaces.next().unwrap_or_else(|| {
                 values.resize(

@@ -27,6 +27,18 @@ pub struct Chain {
     pub layers: [Vec<f64>; 2],
     /// `conductance / sqrt(storage * next storage)`, the off-diagonal in the scaled basis.
     pub coupling: Vec<f64>,
+    /// The least ratio of each of the `layers` to a node's links.
+    leakiness: [f64; 2],
+}
+
+impl Chain {
+    /// The nodes over which what enters at an end falls below round-off, in a mode with these lane and slab
+    /// `rates`. It falls slowest in the steady state, and there by `exp(-kappa)` per node at least.
+    pub fn reach(&self, rates: [f64; 2]) -> usize {
+        const DEPTH: f64 = 42.0;
+        let kappa = libm::acosh(1.0 + rates[0] * self.leakiness[0] + rates[1] * self.leakiness[1]);
+        (DEPTH / kappa) as usize
+    }
 }
 
 impl Spectrum {
@@ -41,14 +53,21 @@ impl Spectrum {
         let chain = layers.as_ref().map(|layers| {
             let line = lines[ROW].without_ends(fixed[ROW]);
             let links = line.conductance.iter().zip(line.storage.windows(2));
+            let layers = layers
+                .each_ref()
+                .map(|b| b[usize::from(fixed[ROW][0])..].to_vec());
+            let leakiness = |layers: &Vec<f64>| {
+                let ratios =
+                    (0..line.len()).map(|row| layers[row] / (line.link(row) + line.link(row + 1)));
+                ratios.fold(f64::MAX, f64::min)
+            };
             Chain {
                 coupling: links
                     .map(|(g, s)| g / (s[0].sqrt() * s[1].sqrt()))
                     .chain([0.0])
                     .collect(),
-                layers: layers
-                    .each_ref()
-                    .map(|b| b[usize::from(fixed[ROW][0])..].to_vec()),
+                leakiness: layers.each_ref().map(leakiness),
+                layers,
                 line,
             }
         });

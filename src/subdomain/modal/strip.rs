@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::line::Line;
 use super::separation::{LANE, SLAB, Separation};
-use super::{Direction, Modal};
+use super::{Direction, Interfaces, Modal};
 use crate::case::Case;
 use crate::error::Result;
 use crate::grid::{Block, Side, Sides};
@@ -73,8 +73,8 @@ impl State {
 pub struct NeumannSolve<'a> {
     /// From the first stage of a time step.
     pub stages: Range<usize>,
-    /// The heat flows into the strip, of which any may be left empty. Without them, the sources and the
-    /// boundary data act instead.
+    /// The heat flows into the strip, of which any may be left empty. The state must then be one that
+    /// they alone have led to from rest. Without them, the sources and the boundary data act instead.
     pub inflows: Option<[&'a [f64]; 2]>,
     pub values: [&'a mut [f64]; 2],
     /// `[stage][channel]`, added to; or empty.
@@ -237,7 +237,10 @@ impl<'a> ModalStrip<'a> {
                 block.clone(),
                 reads,
                 &mut size,
-                Some(interfaces.collect()),
+                Some(Interfaces {
+                    planes: interfaces.collect(),
+                    act_alone: !is_driven,
+                }),
             );
             let rows = solve
                 .readings

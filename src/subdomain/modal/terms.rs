@@ -54,6 +54,8 @@ pub struct Terms<'a> {
     pub guard: f64,
     /// If the steps come in pairs: the factor on the first one's change that the second starts from.
     pub overshoot: Option<f64>,
+    /// Whether the modes hold nothing but what has entered through the two ends of the row axis.
+    pub is_response: bool,
     /// By the kernel axis of the plane's normal.
     pub loads: [Vec<PlaneLoad<'a>>; 3],
     pub outputs: [Vec<PlaneOutput<'a>>; 3],

@@ -4,7 +4,7 @@ mod model;
 
 use std::path::PathBuf;
 
-pub use model::ConjugateGradients;
+pub use model::Peer;
 
 use super::chart::{Chart, Series, Style};
 use super::scale::{Scale, extent};
@@ -25,6 +25,8 @@ struct Run {
     ranks: f64,
     subdomains: f64,
     dimension: usize,
+    /// The result's attribute; files without one had the interface iteration.
+    iteration: String,
     cells: f64,
     steps: f64,
     /// Whether each rank is known to have had a core of its own.
@@ -32,14 +34,11 @@ struct Run {
     seconds: f64,
     /// The mean over the ranks.
     phases: [f64; PHASES.len()],
-    /// On rank 0, which solves it.
-    coarse_seconds: f64,
     iterations: f64,
     windows: f64,
     /// Of the rank that has most.
     messages: f64,
     collectives: f64,
-    bytes: f64,
     memory: f64,
 }
 
@@ -78,6 +77,7 @@ impl Run {
             ranks,
             subdomains: result.list("subdomains/rank")?.len() as f64,
             dimension: result.axes.len(),
+            iteration: result.attribute("/", "iteration").unwrap_or_default(),
             cells: result
                 .axes
                 .iter()
@@ -87,12 +87,10 @@ impl Run {
             has_cores: !cores.is_empty() && machines.iter().zip(&cores).all(has_core),
             seconds: most("seconds_total")?,
             phases,
-            coarse_seconds: *column("profile/seconds_coarse")?.first().unwrap_or(&0.0),
             iterations: (iterations.len() - windows) as f64,
             windows: windows as f64,
             messages: most("messages")?,
             collectives: most("collectives")?,
-            bytes: most("bytes")?,
             memory: most("peak_memory")?,
         })
     }

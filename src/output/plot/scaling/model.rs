@@ -1,19 +1,96 @@
-//! The cost model of `docs/scaling.md`: weak scaling to many ranks, against CG time stepping.
+//! The cost model of `docs/scaling.md`: weak scaling to many ranks, against time stepping by PFMG and by CG.
 
-use super::Study;
+use super::{Run, Study};
 use crate::error::{Error, Result};
+use crate::tuning::multigrid::{LEAST_WIDTH, SMOOTHING_STEPS};
 
 const LATENCIES: [(&str, f64); 3] = [("1 us", 1e-6), ("50 us", 5e-5), ("1 ms", 1e-3)];
 /// Bytes per second and rank.
 const BANDWIDTH: f64 = 1e9;
 
-pub struct ConjugateGradients {
+/// PFMG's exchanges per cycle on each of its grids, as `benches/peers/network.c` counts them on two ranks.
+const PFMG_EXCHANGES: f64 = 2.5;
+
+/// A solver for one time step.
+pub struct Peer {
     pub iterations: f64,
     pub seconds_per_node: f64,
 }
 
+/// What one rank spends on a whole run, with one subdomain on each rank.
+struct Costs {
+    sweeps: f64,
+    coarse: f64,
+    /// Messages that must wait for each other, and bytes.
+    exchanges: f64,
+    bytes: f64,
+}
+
+impl Run {
+    fn cells_each(&self) -> f64 {
+        self.cells / self.subdomains
+    }
+
+    /// The bytes of one value on each node of a box's surface.
+    fn surface_bytes(&self) -> f64 {
+        let dimension = self.dimension as f64;
+        8.0 * 2.0 * dimension * self.cells_each().powf(1.0 - 1.0 / dimension)
+    }
+
+    fn project(&self, ranks: f64) -> Costs {
+        let each = |seconds: f64| seconds * self.ranks / self.subdomains;
+        let (sweeps, coarse) = (each(self.phases[0] + self.phases[1]), each(self.phases[4]));
+        let (passes, surfaces) = (
+            self.iterations + self.windows,
+            self.steps / self.windows * self.surface_bytes(),
+        );
+        match self.iteration.as_str() {
+            "multigrid" => {
+                let grids = |cells: f64| cells.log2() / self.dimension as f64;
+                let all = grids(self.cells_each() * ranks);
+                // Each further grid gives the busiest rank one block of under twice the least width.
+                let block = (2.0 * LEAST_WIDTH as f64).powi(self.dimension as i32);
+                let further = (all - grids(self.cells)).max(0.0) * block / self.cells_each();
+                Costs {
+                    sweeps,
+                    coarse: coarse + further * sweeps,
+                    exchanges: passes * 2.0 * all,
+                    // The field's halo is one layer deep. The cycle's are deeper, in single precision, on all grids.
+                    bytes: passes * surfaces * (1.0 + 1.5 * SMOOTHING_STEPS as f64),
+                }
+            }
+            // Each strip sends to every other and hears back.
+            "strips" => Costs {
+                sweeps,
+                coarse,
+                exchanges: passes + 2.0 * self.iterations * ranks,
+                bytes: 2.0 * passes * surfaces,
+            },
+            // Rank 0 solves the coarse problem of all subdomains.
+            _ => {
+                let exchanges = 2.0 * (passes + self.windows);
+                Costs {
+                    sweeps,
+                    coarse: coarse * ranks,
+                    exchanges,
+                    bytes: exchanges * surfaces,
+                }
+            }
+        }
+    }
+
+    /// The seconds of stepping the same case with so many `exchanges` in each of the peer's iterations.
+    fn stepping(&self, peer: &Peer, exchanges: f64, latency: f64) -> f64 {
+        let iteration = self.cells_each() * peer.seconds_per_node
+            + latency * exchanges
+            + self.surface_bytes() / BANDWIDTH;
+        self.steps * peer.iterations * iteration
+    }
+}
+
 impl Study {
-    pub fn projection(&self, ranks: f64, peer: &ConjugateGradients) -> Result<String> {
+    /// The run whose times the model takes, and the one whose collectives it takes.
+    fn fitted_runs(&self) -> Result<[&Run; 2]> {
         // Times count only where each rank had a core; the most subdomains are most like a large run.
         let timed = self
             .0
@@ -30,50 +107,59 @@ impl Study {
                 "add such a result; one with several subdomains per rank serves as both",
             ));
         };
-        let counted = if run.ranks > 1.0 {
-            run
-        } else {
-            &self.0[self.0.len() - 1]
-        };
-        let cells = run.cells / run.subdomains;
-        let sweeps = (run.phases[0] + run.phases[1]) * run.ranks / run.subdomains;
-        let coarse = run.coarse_seconds / run.subdomains;
-        let exchanges = 2.0 * (counted.iterations + 2.0 * counted.windows);
-        let interface = 2.0 * run.dimension as f64 * cells.powf(1.0 - 1.0 / run.dimension as f64);
-        let transfer = exchanges / counted.windows * run.steps * interface * 8.0 / BANDWIDTH;
-        let peer_iterations = run.steps * peer.iterations;
+        Ok([
+            run,
+            if run.ranks > 1.0 {
+                run
+            } else {
+                &self.0[self.0.len() - 1]
+            },
+        ])
+    }
 
+    pub fn projection(&self, ranks: f64, cg: &Peer, pfmg: &Peer) -> Result<String> {
+        let [run, counted] = self.fitted_runs()?;
+        let Costs {
+            sweeps,
+            coarse,
+            exchanges,
+            bytes,
+        } = run.project(ranks);
+        let (cells, tree) = (run.cells_each(), ranks.log2());
+        let per_step = |peer: &Peer| {
+            format!(
+                "{} per step at {:.0} ns per cell",
+                peer.iterations,
+                1e9 * peer.seconds_per_node
+            )
+        };
         let mut text = format!(
             "\nA MODEL, not a measurement: {ranks} ranks with {cells:.0} cells each, for {} steps.\n\
-             Fitted to {} subdomains on {} ranks ({:.1} MB sent by one): {sweeps:.3} s of sweeps per subdomain, {coarse:.2e} s of coarse\n\
-             problem per subdomain, {exchanges} exchanges and {} collectives. CG: {} iterations per step at {:.0} ns per cell.\n\n\
-             | latency | sweeps, s | coarse, s | messages, s | heatwave, s | CG stepping, s | CG over heatwave |\n{}|\n",
+             Fitted to {} subdomains on {} ranks. It takes {exchanges:.0} exchanges and {} collectives.\n\
+             CG's iterations: {}. PFMG's cycles: {}.\n\n\
+             | latency | sweeps, s | coarse, s | messages, s | heatwave, s | CG stepping, s | CG over heatwave | PFMG stepping, s | PFMG over heatwave |\n{}|\n",
             run.steps,
             run.subdomains,
             run.ranks,
-            counted.bytes / 1e6,
             counted.collectives,
-            peer.iterations,
-            1e9 * peer.seconds_per_node,
-            "|---".repeat(7)
+            per_step(cg),
+            per_step(pfmg),
+            "|---".repeat(9)
         );
         for (name, latency) in LATENCIES {
-            let messages = latency * (exchanges + counted.collectives * ranks.log2()) + transfer;
-            let own = sweeps + coarse * ranks + messages;
-            let stepping = peer_iterations
-                * (cells * peer.seconds_per_node
-                    + latency * (1.0 + 2.0 * ranks.log2())
-                    + interface * 8.0 / BANDWIDTH);
-            text += &format!(
-                "| {name} | {sweeps:.2} | {:.2} | {messages:.2} | {own:.2} | {stepping:.2} | {:.2} |\n",
-                coarse * ranks,
-                stepping / own
+            let messages = latency * (exchanges + counted.collectives * tree) + bytes / BANDWIDTH;
+            let own = sweeps + coarse + messages;
+            let by_cg = run.stepping(cg, 1.0 + 2.0 * tree, latency);
+            // PFMG halves one axis at a time.
+            let by_pfmg = run.stepping(
+                pfmg,
+                PFMG_EXCHANGES * (cells * ranks).log2() + 2.0 * tree,
+                latency,
             );
-        }
-        if coarse > 0.0 {
             text += &format!(
-                "\nThe coarse problem takes as long as the sweeps at about {:.0} ranks.\n",
-                sweeps / coarse
+                "| {name} | {sweeps:.2} | {coarse:.2} | {messages:.2} | {own:.2} | {by_cg:.2} | {:.2} | {by_pfmg:.2} | {:.2} |\n",
+                by_cg / own,
+                by_pfmg / own
             );
         }
         Ok(text)
