@@ -206,12 +206,13 @@ impl<'a> Estimate<'a> {
                 let interface_nodes = interfaces * nodes.with_range(axis, 0..1).len();
                 self.nodes_time(cells, decomposition) + INTERFACE_COST * interface_nodes as f64
             })
-        } else if self.settings.allows_multigrid(problem) {
+        } else if self.settings.allows_multigrid(problem) && !problem.substeps.differ() {
             slowest(&|cells| {
                 let [row, others @ ..] = cells.grown(MULTIGRID_HALO, grid.cells()).shape();
                 MULTIGRID_COST * ((row + ROW_COST) * others[0] * others[1]) as f64
             })
         } else {
+            // With unequal steps the cuts decide which cell gets which step, so no method may move them.
             self.interface_iteration_time(decomposition)
         }
     }
@@ -296,6 +297,13 @@ fn varying_axes(problem: &Problem, cells: Block) -> Option<[bool; 3]> {
         }
     }
     Some(varies)
+}
+
+impl Problem {
+    /// Whether the coefficients are steady and vary along one axis at most, as far as their formulas tell.
+    pub fn is_layered_within(&self, cells: Block) -> bool {
+        cost_per_node(self, cells) < GENERAL_COST
+    }
 }
 
 fn cost_per_node(problem: &Problem, cells: Block) -> f64 {

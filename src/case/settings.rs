@@ -105,23 +105,23 @@ pub struct Settings {
 
 impl Settings {
     /// Whether nothing asks for an iteration on the interface values.
-    fn leaves_method_open(&self, problem: &Problem) -> bool {
+    fn leaves_method_open(&self) -> bool {
         (self.method, self.acceleration) == (Method::Nnwr, Acceleration::Gmres)
             && self.theta.is_none()
             && self.initial_guess.is_none()
-            && problem.substeps.most == 1
     }
 
     /// On more than two strips, the exact interface solve is a coarse level of its own.
     pub fn allows_modal_strips(&self, problem: &Problem, count: usize) -> bool {
-        self.leaves_method_open(problem)
+        self.leaves_method_open()
+            && !problem.substeps.differ()
             && (self.coarse == Coarse::Auto || (self.coarse, count) == (Coarse::None, 2))
             && matches!(self.local, Local::Auto | Local::Modal)
     }
 
     pub fn allows_multigrid(&self, problem: &Problem) -> bool {
         let stages = self.window.steps().unwrap_or(1) * problem.time.scheme.stages();
-        self.leaves_method_open(problem)
+        self.leaves_method_open()
             && (self.coarse, self.local, self.restart) == (Coarse::Auto, Local::Auto, None)
             && stages <= Window::MULTIGRID_STAGES
             && self.max_iterations >= MULTIGRID_ITERATIONS

@@ -25,6 +25,15 @@ impl Substeps {
     pub fn differ(&self) -> bool {
         self.least < self.most
     }
+
+    /// Whether each step divides all longer ones.
+    pub fn are_nested(&self) -> bool {
+        let mut rising = self.each.clone();
+        rising.sort_unstable();
+        rising
+            .windows(2)
+            .all(|pair| pair[1].is_multiple_of(pair[0]))
+    }
 }
 
 /// The grid of the common steps. Without subdomains, a list stands for its shortest step.

@@ -6,6 +6,7 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use crate::comm::World;
 use crate::grid::{Block, Decomposition, Field, Tiling};
+use crate::numeric::add_scaled;
 
 /// The blocks of one message, each with its place among this rank's subdomains. Both ranks order
 /// them by source and then by target.
@@ -19,7 +20,7 @@ pub struct Exchange {
 }
 
 impl Exchange {
-    /// The blocks of `sources` must not overlap.
+    /// The blocks of `sources` may overlap only for `add_to_owners`.
     pub fn new(
         world: &World,
         decomposition: &Decomposition,
@@ -84,6 +85,29 @@ impl Exchange {
         }
     }
 
+    /// Collective: adds what other subdomains hold at a target's nodes. No source may come before its
+    /// target; the terms are then added in the order of the subdomains, however those are spread over ranks.
+    pub fn add_to_owners<const N: usize>(&self, world: &World, fields: &mut [Field<[f64; N]>])
+    where
+        [f64; N]: Pod,
+    {
+        let arrived = self.transfer(world, fields);
+        let add =
+            |sums: &mut [[f64; N]], terms: &[f64]| add_scaled(sums.as_flattened_mut(), 1.0, terms);
+        for &(from, to, block) in &self.copies {
+            if let Ok([source, target]) = fields.get_disjoint_mut([from, to]) {
+                for first in block.rows() {
+                    let length = block.shape()[0];
+                    add(
+                        target.row_mut(first, length),
+                        source.row(first, length).as_flattened(),
+                    );
+                }
+            }
+        }
+        self.for_arrived_rows(&arrived, fields, |row, packed| add(row, cast_slice(packed)));
+    }
+
     fn transfer<T: Pod>(&self, world: &World, sources: &[Field<T>]) -> Vec<Vec<f64>> {
         let room = |message: &Message| {
             let count: usize = message.iter().map(|(_, block)| block.len()).sum();
@@ -120,15 +144,25 @@ impl Exchange {
     }
 
     fn unpack<T: Pod>(&self, arrived: &[Vec<f64>], targets: &mut [Field<T>]) {
+        self.for_arrived_rows(arrived, targets, |row, packed| {
+            cast_slice_mut(row).copy_from_slice(packed)
+        });
+    }
+
+    fn for_arrived_rows<T: Pod>(
+        &self,
+        arrived: &[Vec<f64>],
+        targets: &mut [Field<T>],
+        take: impl Fn(&mut [T], &[u8]),
+    ) {
         for (message, buffer) in self.receives.values().zip(arrived) {
             let mut rest: &[u8] = cast_slice(buffer);
             for &(part, block) in message {
                 for first in block.rows() {
-                    let row: &mut [u8] =
-                        cast_slice_mut(targets[part].row_mut(first, block.shape()[0]));
+                    let row = targets[part].row_mut(first, block.shape()[0]);
                     let packed;
-                    (packed, rest) = rest.split_at(row.len());
-                    row.copy_from_slice(packed);
+                    (packed, rest) = rest.split_at(size_of_val(row));
+                    take(row, packed);
                 }
             }
         }

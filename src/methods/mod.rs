@@ -18,6 +18,7 @@ use crate::linalg::LANES;
 use crate::subdomain::{DataSeen, ModalStrip, SolverKind};
 use crate::tuning;
 use multigrid::Multigrid;
+use multigrid::multirate::{self, Multirate};
 use strips::Strips;
 
 /// What one pass through a window has found on this rank.
@@ -64,8 +65,9 @@ pub trait WindowMethod {
     /// At a snapshot within the window, or at its end.
     fn field(&self, part: usize, level: usize) -> Vec<f64>;
 
-    /// Adds this rank's share of the probes and heat flows to `readings`, stored `[stage][channel]`.
-    fn end_window(&mut self, readings: &mut [f64]);
+    /// Adds a subdomain's share of the probes and heat flows to `readings`, stored `[stage][channel]`, and
+    /// makes its last field its start.
+    fn end_window(&mut self, part: usize, readings: &mut [f64]);
 }
 
 /// This rank's subdomains.
@@ -163,6 +165,7 @@ fn strip_axis(case: &Case) -> Option<usize> {
 fn takes_multigrid(case: &Case, are_separable: bool) -> bool {
     has_interface(case)
         && case.settings.allows_multigrid(&case.problem)
+        && (!case.problem.substeps.differ() || multirate::applies(case))
         && !(are_separable && tuning::strips::beat_multigrid(&case.decomposition))
 }
 
@@ -217,9 +220,16 @@ pub fn choose<'a>(
         return Ok(None);
     }
     world.agree(fits(Form::Multigrid).and_then(|()| {
-        Ok(Some(match case.problem.has_steady_matrix() {
-            true => Box::new(Multigrid::<1>::new(subdomains)?) as Box<dyn WindowMethod>,
-            false => Box::new(Multigrid::<LANES>::new(subdomains)?),
-        }))
+        let problem = &case.problem;
+        Ok(Some(
+            match (problem.substeps.differ(), problem.has_steady_matrix()) {
+                (false, true) => {
+                    Box::new(Multigrid::<1>::new(subdomains)?) as Box<dyn WindowMethod>
+                }
+                (false, false) => Box::new(Multigrid::<LANES>::new(subdomains)?),
+                (true, true) => Box::new(Multirate::<1>::new(subdomains)?),
+                (true, false) => Box::new(Multirate::<LANES>::new(subdomains)?),
+            },
+        ))
     }))
 }

@@ -1,10 +1,12 @@
 //! Probes and heat flows, from each subdomain's own stages to the shortest steps of the run.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::member::Member;
 use crate::case::Case;
 use crate::grid::Scheme;
+use crate::subdomain::read_probes;
 use crate::waveform::Projection;
 
 /// One rank's share of a window, from the last recorded pass.
@@ -16,29 +18,31 @@ pub struct Readings {
 
 impl Readings {
     pub fn new(case: &Case, members: &[Member], steps: usize) -> Self {
-        let mut by_substeps = BTreeMap::new();
+        let mut readings = Self::default();
         for member in members {
-            let zeros = || {
-                [
-                    case.output.probes.len(),
-                    steps * member.layout.stages() * case.channels(),
-                ]
-                .map(|length| vec![0.0; length])
-            };
-            let [at_start, _] = by_substeps
-                .entry(member.layout.substeps)
-                .or_insert_with(zeros);
-            member.subdomain.read_probes(&member.start, at_start);
+            readings.include(case, member.number, steps, || (&member.start).into());
         }
-        Self { by_substeps }
+        readings
     }
 
-    /// From `[stage][channel]`, where all subdomains take the common steps.
-    pub fn of_common_steps(case: &Case, stages: Vec<f64>) -> Self {
-        let unused_start = vec![0.0; case.output.probes.len()];
-        Self {
-            by_substeps: [(1, [unused_start, stages])].into(),
+    /// Makes room for a subdomain's readings in so many common `steps`, and returns it.
+    pub fn include<'f>(
+        &mut self,
+        case: &Case,
+        number: usize,
+        steps: usize,
+        start: impl Fn() -> Cow<'f, [f64]>,
+    ) -> &mut [f64] {
+        let (problem, substeps) = (&case.problem, case.problem.substeps.of(number));
+        let stages = steps * substeps * problem.time.scheme.stages();
+        let zeros =
+            || [case.output.probes.len(), stages * case.channels()].map(|length| vec![0.0; length]);
+        let [at_start, stages] = self.by_substeps.entry(substeps).or_insert_with(zeros);
+        // Only longer steps are interpolated.
+        if substeps < problem.substeps.most {
+            read_probes(case, case.decomposition.cells(number), &start(), at_start);
         }
+        stages
     }
 
     /// What a subdomain with these steps adds to.

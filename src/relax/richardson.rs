@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use super::member::layout_of;
 use super::monitor::{Monitor, Observation};
 use super::readings::Readings;
 use super::run::Run;
@@ -71,11 +72,8 @@ fn solve_window(
         (Stopping::new(&case.settings, share), f64::INFINITY, 0);
     loop {
         let sweep = method.sweep(&mut run.clock, &halts)?;
-        let parts = 0..sweep.updates.len();
-        run.sweeps += parts.len() as u64;
-        let trace = (monitor.reference.is_some()).then(|| {
-            Waveform::of_parts(parts.map(|part| method.trace(part)).collect(), steps.len())
-        });
+        run.sweeps += sweep.updates.len() as u64;
+        let trace = (monitor.reference.is_some()).then(|| trace_of(run, method, steps.len()));
         let observation = Observation {
             steps: steps.clone(),
             updates: sweep.updates,
@@ -116,6 +114,20 @@ fn solve_window(
     }
 }
 
+/// From each subdomain's own steps to those of its interface nodes.
+fn trace_of(run: &Run, method: &dyn WindowMethod, steps: usize) -> Waveform {
+    let of_part = |(part, number): (usize, usize)| {
+        let (own, layout) = (method.trace(part), layout_of(run.case, number));
+        if layout.is_own() {
+            return own;
+        }
+        let mut rows = vec![0.0; steps * layout.width];
+        layout.fill_from_own(&own, &mut rows);
+        rows
+    };
+    Waveform::of_parts(run.subdomains().enumerate().map(of_part).collect(), steps)
+}
+
 fn write_output(
     run: &mut Run,
     monitor: &mut Monitor,
@@ -132,9 +144,12 @@ fn write_output(
             )?;
         }
     }
-    let mut stages = vec![0.0; steps.len() * case.problem.time.scheme.stages() * case.channels()];
-    method.end_window(&mut stages);
-    let mut readings = Readings::of_common_steps(case, stages).on_finest_steps(case, steps.len());
+    let mut readings = Readings::default();
+    for (part, number) in run.subdomains().enumerate() {
+        let stages = readings.include(case, number, steps.len(), || method.start(part).into());
+        method.end_window(part, stages);
+    }
+    let mut readings = readings.on_finest_steps(case, steps.len());
     run.sum(&mut readings);
     if run.world.is_root() {
         monitor.progress.readings.extend(readings);

@@ -134,9 +134,6 @@ pub trait Subdomain {
 
     fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()>;
 
-    /// Adds its share of each probe's value in `field`.
-    fn read_probes(&self, field: &[f64], readings: &mut [f64]);
-
     fn data_seen(&self) -> DataSeen;
 
     /// Capacity over conductivity, times the square of the width across its interfaces.
@@ -266,11 +263,6 @@ impl Subdomain for GridBox<'_> {
     fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()> {
         let number = self.solver_number(sweep.held)?;
         self.solvers[number].1.sweep(&mut self.model, sweep)
-    }
-
-    fn read_probes(&self, field: &[f64], readings: &mut [f64]) {
-        self.model
-            .read_probes(|node| field[self.model.nodes.offset(node)], readings);
     }
 
     fn data_seen(&self) -> DataSeen {

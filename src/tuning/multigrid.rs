@@ -7,7 +7,7 @@ use crate::grid::Block;
 pub const SMOOTHING_STEPS: usize = 4;
 
 /// On a cycle's correction, which mostly falls short. On smooth cases 1 and 1.1 take up to a fifth and
-/// a third more iterations.
+/// a third more iterations. Unequal steps go without: over their many chunks it adds up.
 pub const OVER_RELAXATION: f64 = 1.05;
 
 /// A plane may be left out if no node on it has links stronger by this factor than those across it.

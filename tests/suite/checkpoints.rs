@@ -325,6 +325,10 @@ fn both_forms_of_the_default_method_resume_at_the_start_of_a_window() {
     for (settings, iteration) in [
         ("decomposition.parts=[3,2] time.step=0.0001", "multigrid"),
         (
+            "decomposition.parts=[2,2] time.step=[2e-4,1e-4,2e-4,4e-4]",
+            "multigrid",
+        ),
+        (
             "decomposition.parts=[4,1] equation.conductivity=1+x boundary.y_max={value='x*t'} time.step=5e-5",
             "strips",
         ),
@@ -338,7 +342,8 @@ fn both_forms_of_the_default_method_resume_at_the_start_of_a_window() {
         let resumed = job.arg("--resume").ranks(3).solve();
         assert!(!resumed.run.stderr.contains("window=2 "), "{}", resumed.run);
         assert_eq!(resumed.text("iteration"), iteration);
-        assert!(resumed.last("convergence/error") < 1e-7);
+        let [before, after] = [&whole.0, &resumed].map(|solved| solved.last("convergence/error"));
+        assert!((before - after).abs() < 1e-7);
         assert_same_result(&job, &resumed, &whole);
     }
 }

@@ -198,6 +198,84 @@ fn all_methods_windows_and_rank_counts_reach_one_field() {
 }
 
 #[test]
+fn multigrid_takes_nested_steps_to_the_result_of_the_interface_iteration() {
+    let (mut taken, mut tried) = (0, 0);
+    for seed in seeds(60) {
+        let (problem, mut rng) = (
+            Problem::new(seed + 70_000, false),
+            fastrand::Rng::with_seed(seed),
+        );
+        let counts = [[1, 2, 6], [1, 5, 40], [1, 1, 3]][seed as usize % 3];
+        let step = |_| {
+            format!(
+                "{:?}",
+                problem.end / (problem.steps * counts[rng.usize(..3)]) as f64
+            )
+        };
+        let list: Vec<String> = (0..problem.cuts.iter().map(|cuts| cuts.len() + 1).product())
+            .map(step)
+            .collect();
+        let job = Job::text(problem.toml()).set(&format!(
+            "time.step=[{}] time.scheme={} solver.measure_error=true",
+            list.join(","),
+            SCHEMES[seed as usize % 2]
+        ));
+        let solved = job.solve();
+        let reference = job
+            .set("solver.tolerance=1e-11 solver.local=cholesky solver.coarse=bddc")
+            .solve();
+        assert_promise(&solved, &reference.field(), 1e-8);
+        for path in ["probes/u", "heat_flow/x_min", "heat_flow/x_max"] {
+            let size = peak(&reference.get(path)) + peak(&reference.field());
+            assert!(
+                distance(&solved.get(path), &reference.get(path)) <= 1e-5 * size,
+                "{path}: {}",
+                solved.run
+            );
+        }
+        if seed % 6 == 0 {
+            assert_eq!(
+                job.ranks(2 + seed as usize % 4).solve().field(),
+                solved.field()
+            );
+        }
+        tried += usize::from(list.iter().any(|step| *step != list[0]));
+        taken += usize::from(
+            list.iter().any(|step| *step != list[0]) && solved.text("iteration") == "multigrid",
+        );
+    }
+    assert!(2 * taken > tried, "{taken} of {tried}");
+}
+
+#[test]
+fn nested_steps_take_few_iterations_in_any_pattern() {
+    let job = Job::example("bench-variable-2d")
+        .set("grid.x.cells=72 grid.y.cells=72 time.end=0.004 decomposition.parts=[6,6] solver.window=5e-4 solver.measure_error=true");
+    let patterns: [fn(usize, usize) -> usize; 4] = [
+        |x, _| usize::from(x > 0) * 2,
+        |x, y| (x + y) % 2,
+        |x, y| x.min(y).min(2),
+        |x, y| (x * x + 3 * y) / 2 % 3,
+    ];
+    for (pattern, scheme) in patterns.into_iter().zip(SCHEMES.into_iter().cycle()) {
+        let list: Vec<&str> = (0..36)
+            .map(|number| ["2.5e-5", "1e-4", "5e-4"][pattern(number % 6, number / 6)])
+            .collect();
+        let job = job.set(&format!(
+            "time.scheme={scheme} time.step=[{}]",
+            list.join(",")
+        ));
+        let (solved, reference) = (job.ranks(4).solve(), job.set("solver.coarse=bddc").solve());
+        assert_eq!(solved.text("iteration"), "multigrid", "{}", solved.run);
+        assert!(solved.iterations() <= 12, "{}", solved.run);
+        assert_promise(&solved, &reference.field(), 2e-8);
+        // Both end at the error of the longer steps.
+        let [ours, theirs] = [&solved, &reference].map(|solved| solved.last("convergence/error"));
+        assert!((ours / theirs - 1.0).abs() < 1e-3, "{ours} {theirs}");
+    }
+}
+
+#[test]
 fn the_coarse_level_keeps_iterations_down() {
     let job = Job::example("many-subdomains")
         .set("grid.x.cells=48 grid.y.cells=48 decomposition.parts=[6,6]");

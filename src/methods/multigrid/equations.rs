@@ -1,13 +1,12 @@
 //! One subdomain's equations over one window, with each node's stages side by side.
 //!
-//! Every node is owned by one subdomain. That assembles one more layer of cells on its upper inner
-//! sides, so its rows are whole. Indices are the grid's plus one, which leaves room for ghosts.
+//! Indices are the grid's plus one, which leaves room for ghosts.
 
 use super::matrix::{Matrix, Unknowns, below};
 use super::residual::{Operator, Residual, Stages};
 use crate::case::Case;
 use crate::error::Result;
-use crate::grid::{Block, Field, Index};
+use crate::grid::{Block, Field, Index, Tiling, TimeGrid};
 use crate::linalg::LANES;
 use crate::numeric::{add_scaled, max_abs, vectorised};
 use crate::subdomain::{DataSeen, Model};
@@ -21,6 +20,17 @@ pub fn shifted(block: Block, dimension: usize) -> Block {
     })
 }
 
+/// Every node is owned by the first subdomain that has it.
+pub fn owned_nodes(case: &Case) -> Tiling {
+    let dimension = case.problem.grid.dimension;
+    case.decomposition
+        .tiling()
+        .map(|axis, cells| match axis < dimension {
+            true => cells.start + 1 + usize::from(cells.start > 0)..cells.end + 2,
+            false => cells,
+        })
+}
+
 /// A face's data at each stage: the values on a value face, else the loads.
 struct FaceData {
     nodes: Block,
@@ -29,7 +39,7 @@ struct FaceData {
 
 pub struct Equations<'a, const N: usize> {
     model: Model<'a>,
-    /// The subdomain's nodes, those of them that it owns, and those with one layer around them.
+    /// The subdomain's nodes, those of them that it has rows for, and those with one layer around them.
     pub nodes: Block,
     pub own: Block,
     pub frame: Block,
@@ -41,21 +51,38 @@ pub struct Equations<'a, const N: usize> {
 }
 
 impl<'a, const N: usize> Equations<'a, N> {
-    /// Samples and checks the data.
-    pub fn new(case: &'a Case, cells: Block) -> Result<Self> {
-        let (problem, grid) = (&case.problem, &case.problem.grid);
+    /// The rows of the nodes that it owns, for which it assembles one more layer of cells on its upper
+    /// inner sides. Samples and checks the data.
+    pub fn with_whole_rows(case: &'a Case, time: TimeGrid, cells: Block) -> Result<Self> {
+        let grid = &case.problem.grid;
         let assembled = Block {
             start: cells.start,
             ..cells.grown(1, grid.cells())
         };
-        let mut model = Model::new(problem, problem.time, assembled, &case.output.probes)?;
+        Self::new(case, time, cells, assembled, grid.own_nodes(cells))
+    }
+
+    /// What its own cells give to the rows of all its nodes.
+    pub fn with_partial_rows(case: &'a Case, time: TimeGrid, cells: Block) -> Result<Self> {
+        Self::new(case, time, cells, cells, case.problem.grid.nodes_of(cells))
+    }
+
+    fn new(
+        case: &'a Case,
+        time: TimeGrid,
+        cells: Block,
+        assembled: Block,
+        own: Block,
+    ) -> Result<Self> {
+        let (problem, grid) = (&case.problem, &case.problem.grid);
+        let mut model = Model::new(problem, time, assembled, &case.output.probes)?;
         model.probes.retain(|probe| probe.is_in(cells));
         let shift = |block| shifted(block, grid.dimension);
         let body = Unknowns {
             block: shift(grid.nodes()),
             dimension: grid.dimension,
         };
-        let own = shift(grid.own_nodes(cells));
+        let own = shift(own);
         let frame = own.grown(1, body.with_ghosts());
         let [mut mass, mut start] = [frame; 2].map(Field::zeros);
         copy_in(&mut mass, shift(model.nodes), &model.operator.storage);
@@ -88,6 +115,37 @@ impl<'a, const N: usize> Equations<'a, N> {
 
     pub fn set_start(&mut self, field: &[f64]) {
         copy_in(&mut self.start, self.nodes, field);
+    }
+
+    pub fn start_field(&self) -> Vec<f64> {
+        self.on_nodes(&self.start).copied().collect()
+    }
+
+    /// At one stage.
+    pub fn field(&self, values: &Field<Stages>, lane: usize) -> Vec<f64> {
+        self.on_nodes(values).map(|stages| stages[lane]).collect()
+    }
+
+    fn on_nodes<'b, T: bytemuck::Pod>(
+        &self,
+        field: &'b Field<T>,
+    ) -> impl Iterator<Item = &'b T> + use<'b, T, N> {
+        let length = self.nodes.shape()[0];
+        self.nodes
+            .rows()
+            .flat_map(move |first| field.row(first, length))
+    }
+
+    /// `[stage][node]` on the interface of its `cells`, in the first `lanes`.
+    pub fn trace(&self, cells: Block, values: &Field<Stages>, lanes: usize) -> Vec<f64> {
+        let problem = self.model.problem;
+        let interface = problem.interface(cells, problem.grid.nodes_of(cells));
+        let at = |lane: usize| {
+            interface
+                .iter()
+                .map(move |&node| values[self.nodes.index(node)][lane])
+        };
+        (0..lanes).flat_map(at).collect()
     }
 
     pub fn data_seen(&self) -> DataSeen {
@@ -137,6 +195,17 @@ impl<'a, const N: usize> Equations<'a, N> {
                 &mut self.operator.links[side.axis],
             );
         }
+    }
+
+    /// Takes only the coefficients of these stages.
+    pub fn load_matrix(&mut self, stages: std::ops::Range<usize>) -> Result<()> {
+        let mut links = Vec::new();
+        for stage in stages {
+            self.model.update_operator(stage)?;
+            links.push(self.take_links());
+        }
+        self.set_links(&links);
+        Ok(())
     }
 
     /// Takes the data of these stages. Lanes beyond them repeat the last.
@@ -259,10 +328,17 @@ impl<'a, const N: usize> Equations<'a, N> {
         links.fold(max_abs(self.operator.mass.values()), f64::max)
     }
 
-    pub fn largest_load(&self) -> f64 {
-        self.loads
+    /// A rough size of the field, from its start, its data and the largest `coefficient` of the body.
+    pub fn size(&self, coefficient: f64) -> f64 {
+        let load = self
+            .loads
             .as_ref()
-            .map_or(0.0, |loads| max_abs(loads.values().as_flattened()))
+            .map_or(0.0, |loads| max_abs(loads.values().as_flattened()));
+        max_abs(&[
+            max_abs(self.start.values()),
+            self.model.seen.peak_value,
+            load / coefficient,
+        ])
     }
 
     /// `factor` times the matrix of the `unknowns`, on a block of them that may have lower ghosts.

@@ -49,12 +49,7 @@ impl<const N: usize> Coarsened<N> {
     }
 
     /// Collective: hands this grid to new `owners`, and goes on to the next. Returns this grid's parts.
-    fn descend(
-        &mut self,
-        subdomains: Subdomains,
-        owners: Tiling,
-        overshoot: Option<f32>,
-    ) -> (Level, Vec<Part<N>>) {
+    fn descend(&mut self, subdomains: Subdomains, owners: Tiling) -> (Level, Vec<Part<N>>) {
         let unknowns = self.unknowns;
         self.needed = owners.grown(SMOOTHING_STEPS, unknowns.block);
         let mut parts: Vec<Part<N>> = (subdomains.blocks(&owners).zip(self.gather(subdomains)))
@@ -71,8 +66,8 @@ impl<const N: usize> Coarsened<N> {
             unknowns,
             parts.iter().map(|part| (&part.matrix, part.own)),
         );
-        let coupling = match overshoot {
-            Some(overshoot) => Coupling::Sdirk2(overshoot),
+        let coupling = match subdomains.case.problem.time.scheme.overshoot(0) {
+            Some(overshoot) => Coupling::Sdirk2(overshoot as f32),
             None if inertia <= LAGGED_MASS => Coupling::Lagged,
             None => Coupling::BackwardEuler,
         };
@@ -153,7 +148,6 @@ impl<const N: usize> Hierarchy<N> {
         unknowns: Unknowns,
         owners: &Tiling,
         matrices: Vec<Matrix<N>>,
-        overshoot: Option<f32>,
     ) -> Self {
         let mut grids: Vec<Grid<N>> = Vec::new();
         let mut next = Coarsened {
@@ -180,7 +174,7 @@ impl<const N: usize> Hierarchy<N> {
                 true => exchange(&nowhere, &nowhere),
                 false => exchange(&owners, &next.needed),
             };
-            let (level, parts) = next.descend(subdomains, owners, overshoot);
+            let (level, parts) = next.descend(subdomains, owners);
             let is_coarsest = level.coarsenings.is_empty();
             grids.push(Grid {
                 level,

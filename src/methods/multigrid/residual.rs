@@ -40,6 +40,11 @@ impl<const N: usize> Residual<'_, N> {
         sums
     }
 
+    /// Calls `add` with the residual and the entry at each node of `sums`.
+    pub fn add_to(self, sums: &mut Field<Stages>, add: impl Fn(&Stages, &mut Stages)) {
+        Arch::new().dispatch(Rows(self, sums.block(), Added { sums, add }));
+    }
+
     /// Per lane, the weights in `u_before` of the window's start, and of the two lanes before it.
     fn weights_before(&self) -> [Stages; 3] {
         let mut weights = [[0.0; LANES]; 3];
@@ -82,6 +87,23 @@ impl Sink for Stored<'_> {
         for (out, residual) in self.out.values_mut()[place].iter_mut().zip(residual) {
             *out = (factor * residual + floor) as f32;
         }
+    }
+}
+
+struct Added<'a, F> {
+    sums: &'a mut Field<Stages>,
+    add: F,
+}
+
+impl<F: Fn(&Stages, &mut Stages)> Sink for Added<'_, F> {
+    #[inline(always)]
+    fn place(&self, first: [usize; 3]) -> usize {
+        self.sums.offset(first)
+    }
+
+    #[inline(always)]
+    fn take(&mut self, place: usize, residual: &Stages) {
+        (self.add)(residual, &mut self.sums.values_mut()[place]);
     }
 }
 

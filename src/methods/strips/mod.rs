@@ -436,12 +436,11 @@ impl WindowMethod for Strips<'_> {
             .field_of(&strip.states[crate::numeric::place_in(&self.ends, level)])
     }
 
-    fn end_window(&mut self, readings: &mut [f64]) {
-        for strip in &mut self.strips {
-            add_scaled(readings, 1.0, &strip.readings);
-            if let Some(end) = strip.states.pop() {
-                (strip.start, strip.given) = (end, None);
-            }
+    fn end_window(&mut self, part: usize, readings: &mut [f64]) {
+        let strip = &mut self.strips[part];
+        add_scaled(readings, 1.0, &strip.readings);
+        if let Some(end) = strip.states.pop() {
+            (strip.start, strip.given) = (end, None);
         }
     }
 }

@@ -1,0 +1,59 @@
+//! Loops over nodes, each with its stages in one vector.
+
+use bytemuck::Pod;
+
+use crate::grid::{Block, Field};
+use crate::linalg::LANES;
+use crate::methods::multigrid::residual::Stages;
+use crate::numeric::vectorised;
+
+/// Keeps the compiler from vectorising across nodes, by gathers, which takes five times as long.
+#[inline(always)]
+fn next_node() {
+    std::hint::black_box(());
+}
+
+/// Calls `apply` with the entries of both fields at each node of `part`.
+pub fn for_each_node<S: Pod, T: Pod>(
+    part: Block,
+    from: &Field<S>,
+    to: &mut Field<T>,
+    apply: impl Fn(&S, &mut T),
+) {
+    let length = part.shape()[0];
+    vectorised(
+        #[inline(always)]
+        || {
+            for first in part.rows() {
+                for (from, to) in from
+                    .row(first, length)
+                    .iter()
+                    .zip(to.row_mut(first, length))
+                {
+                    apply(from, to);
+                    next_node();
+                }
+            }
+        },
+    );
+}
+
+/// The largest magnitude on `part`, in the first `lanes`. Bits order magnitudes, with NaN above infinity.
+pub fn peak(values: &Field<Stages>, part: Block, lanes: usize) -> f64 {
+    let peaks = vectorised(
+        #[inline(always)]
+        || {
+            let mut peaks = [0i64; LANES];
+            for first in part.rows() {
+                for stages in values.row(first, part.shape()[0]) {
+                    for lane in 0..LANES {
+                        peaks[lane] = peaks[lane].max(stages[lane].abs().to_bits() as i64);
+                    }
+                    next_node();
+                }
+            }
+            peaks
+        },
+    );
+    f64::from_bits(peaks[..lanes].iter().fold(0, |a, &b| b.max(a)) as u64)
+}

@@ -1,0 +1,211 @@
+//! The cycle of one step size, on a box of subdomains whose steps are no longer.
+
+use std::ops::Range;
+
+use super::kernels::{for_each_node, peak};
+use super::part::{Part, chunks_of};
+use super::time_transfer::TimeTransfer;
+use crate::clock::{Clock, Phase};
+use crate::error::Result;
+use crate::grid::{Block, Field, Tiling, TimeGrid};
+use crate::interface::Exchange;
+use crate::linalg::{LANES, Lanes};
+use crate::methods::Subdomains;
+use crate::methods::multigrid::equations::{Equations, owned_nodes, shifted};
+use crate::methods::multigrid::hierarchy::Hierarchy;
+use crate::methods::multigrid::matrix::{Matrix, Unknowns};
+use crate::methods::multigrid::residual::Stages;
+use crate::methods::multigrid::scale::{LOAD_FLOOR, Scale};
+use crate::numeric::max_abs;
+
+/// Lists have one entry for each of the rank's subdomains, empty for those outside the box.
+pub struct Region<'a, const N: usize> {
+    subdomains: Subdomains<'a>,
+    substeps: usize,
+    /// Its inner sides hold their values: the nodes there have longer steps, or lie inside another box.
+    unknowns: Unknowns,
+    owners: Tiling,
+    /// For the matrix on its own steps; dropped after use if that is steady.
+    equations: Vec<Option<Equations<'a, N>>>,
+    /// One for each chunk of the window, or one for all.
+    hierarchies: Vec<Hierarchy<N>>,
+    transfers: Vec<Vec<[TimeTransfer; 2]>>,
+    /// A chunk's residual, and then its correction, on all of a subdomain's unknowns.
+    work: Vec<Field<Stages>>,
+    to_owners: Exchange,
+    from_owners: Exchange,
+    /// Of this window.
+    stages: Range<usize>,
+}
+
+impl<'a, const N: usize> Region<'a, N> {
+    /// `None` if the box has no unknowns. Not collective.
+    pub fn new(subdomains: Subdomains<'a>, substeps: usize, cells: Block) -> Result<Option<Self>> {
+        let (case, problem) = (subdomains.case, &subdomains.case.problem);
+        let (dimension, time) = (problem.grid.dimension, problem.time.refined(substeps));
+        let inside = problem
+            .unknowns(cells)
+            .without(problem.grid.inner_sides(cells));
+        if inside.is_empty() {
+            return Ok(None);
+        }
+        let block = shifted(inside, dimension);
+        let owners = owned_nodes(case).grown(0, block);
+        let sharers = case
+            .decomposition
+            .tiling()
+            .map(|axis, cells| match axis < dimension {
+                true => cells.start + 1..cells.end + 2,
+                false => cells,
+            });
+        let sharers = sharers.grown(0, block);
+        let equations = |(number, own): (usize, Block)| {
+            let cells = case.decomposition.cells(number);
+            (!own.is_empty())
+                .then(|| Equations::with_whole_rows(case, time, cells))
+                .transpose()
+        };
+        let transfers = |(number, shared): (usize, Block)| match shared.is_empty() {
+            true => Vec::new(),
+            false => TimeTransfer::pairs(time.scheme, problem.substeps.of(number) / substeps),
+        };
+        Ok(Some(Self {
+            subdomains,
+            substeps,
+            unknowns: Unknowns { block, dimension },
+            equations: subdomains
+                .numbers()
+                .zip(subdomains.blocks(&owners))
+                .map(equations)
+                .collect::<Result<_>>()?,
+            hierarchies: Vec::new(),
+            transfers: subdomains
+                .numbers()
+                .zip(subdomains.blocks(&sharers))
+                .map(transfers)
+                .collect(),
+            work: subdomains.zeros(&sharers),
+            to_owners: subdomains.exchange(&sharers, &owners),
+            from_owners: subdomains.exchange(&owners, &sharers),
+            owners,
+            stages: 0..0,
+        }))
+    }
+
+    fn time(&self) -> TimeGrid {
+        self.subdomains.case.problem.time.refined(self.substeps)
+    }
+
+    /// Collective: makes the grids for these common `steps`, with the matrix divided by `coefficient`.
+    pub fn begin_window(&mut self, steps: &Range<usize>, coefficient: f64) -> Result<()> {
+        let per_step = self.substeps * self.time().scheme.stages();
+        self.stages = steps.start * per_step..steps.end * per_step;
+        if N > 1 {
+            self.hierarchies.clear();
+            for stages in chunks_of(&self.stages) {
+                (self.equations.iter_mut().flatten())
+                    .try_for_each(|part| part.load_matrix(stages.clone()))?;
+                self.push_hierarchy(coefficient);
+            }
+        } else if self.hierarchies.is_empty() {
+            self.push_hierarchy(coefficient);
+            self.equations.clear();
+        }
+        Ok(())
+    }
+
+    fn push_hierarchy(&mut self, coefficient: f64) {
+        let stored = self.unknowns.with_lower_ghosts(&self.owners);
+        let matrix = |(part, block): (&Option<Equations<N>>, Block)| match part {
+            Some(part) => part.matrix(self.unknowns, block, coefficient.recip()),
+            None => Matrix::default(),
+        };
+        let matrices = self
+            .equations
+            .iter()
+            .zip(self.subdomains.blocks(&stored))
+            .map(matrix)
+            .collect();
+        self.hierarchies.push(Hierarchy::new(
+            self.subdomains,
+            self.unknowns,
+            &self.owners,
+            matrices,
+        ));
+    }
+
+    /// Collective: `u += cycle(residual(u))`, chunk after chunk. Raises `updates` to the corrections.
+    pub fn correct(
+        &mut self,
+        parts: &mut [Part<N>],
+        scale: Scale,
+        clock: &mut Clock,
+        updates: &mut [f64],
+    ) {
+        let world = self.subdomains.world;
+        for (chunk, stages) in chunks_of(&self.stages).enumerate() {
+            clock.switch(Phase::Dirichlet);
+            for ((part, transfers), work) in
+                parts.iter_mut().zip(&self.transfers).zip(&mut self.work)
+            {
+                part.residual(chunk, transfers, work);
+            }
+            clock.switch(Phase::Exchange);
+            self.to_owners.add_to_owners(world, &mut self.work);
+            clock.switch(Phase::Dirichlet);
+            self.cycle(chunk, stages.len(), scale, clock, updates);
+            clock.switch(Phase::Exchange);
+            self.from_owners.fill_halos(world, &mut self.work);
+            clock.switch(Phase::Dirichlet);
+            for ((part, transfers), work) in parts.iter_mut().zip(&self.transfers).zip(&self.work) {
+                part.correct(chunk, transfers, work);
+            }
+        }
+    }
+
+    /// Collective: from the residual in the first `lanes` to the correction, on the owners' nodes.
+    fn cycle(
+        &mut self,
+        chunk: usize,
+        lanes: usize,
+        scale: Scale,
+        clock: &mut Clock,
+        updates: &mut [f64],
+    ) {
+        let [factor, unit] = scale.factors();
+        // Beyond the window, the short steps have no chunks, and their share of the residual is missing.
+        let factors: Stages = std::array::from_fn(|lane| if lane < lanes { factor } else { 0.0 });
+        let hierarchy = &mut self.hierarchies[if N > 1 { chunk } else { 0 }];
+        let owned = self.subdomains.blocks(&self.owners);
+        for ((load, work), own) in hierarchy.loads().iter_mut().zip(&self.work).zip(owned) {
+            for_each_node(
+                own,
+                work,
+                load,
+                #[inline(always)]
+                |residual: &Stages, load: &mut Lanes| {
+                    let (residual, mut scaled) = (*residual, Lanes::default());
+                    (0..LANES).for_each(|lane| {
+                        scaled[lane] = (factors[lane] * residual[lane] + LOAD_FLOOR) as f32
+                    });
+                    *load = scaled;
+                },
+            );
+        }
+        hierarchy.cycle(self.subdomains, clock, &mut |place, solution, layer| {
+            let work = &mut self.work[place];
+            for_each_node(
+                layer,
+                solution,
+                work,
+                #[inline(always)]
+                |solution: &Lanes, correction: &mut Stages| {
+                    let (solution, mut scaled) = (*solution, [0.0; LANES]);
+                    (0..LANES).for_each(|lane| scaled[lane] = unit * f64::from(solution[lane]));
+                    *correction = scaled;
+                },
+            );
+            updates[place] = max_abs(&[updates[place], peak(work, layer, lanes)]);
+        });
+    }
+}

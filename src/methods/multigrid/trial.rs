@@ -1,0 +1,85 @@
+//! Lets an iteration shrink a random error, to find its rate.
+//!
+//! A correction understates an error that the cycle misses; here the error itself is known.
+
+use super::equations::Equations;
+use super::residual::Stages;
+use crate::comm::World;
+use crate::grid::{Block, Field};
+use crate::linalg::LANES;
+use crate::tuning::multigrid::{RETRIAL_DRIFT, SLOWEST_RATE, TRIAL_CYCLES, TRIAL_GAIN};
+
+pub struct Trial {
+    rate: f64,
+    /// This rank's links at the time, if they change.
+    links: Vec<f64>,
+}
+
+/// A number from 0 to 1 that follows no line of the grid.
+pub fn scattered(number: usize) -> f64 {
+    let mixed = (number as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    let mixed = (mixed ^ (mixed >> 31)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    (mixed >> 11) as f64 / (1u64 << 53) as f64
+}
+
+/// Sets the first error: up to 1 on the body's `unknowns` within `part`, and the same in all subdomains.
+pub fn set_error(values: &mut Field<Stages>, unknowns: Block, part: Block) {
+    values.values_mut().fill([0.0; LANES]);
+    for node in part.intersection(unknowns).indices() {
+        values[node] = [scattered(unknowns.offset(node)); LANES];
+    }
+}
+
+/// Collective. `iterate` returns the largest error that it leaves on this rank.
+pub fn rate(world: &World, mut iterate: impl FnMut() -> f64) -> f64 {
+    let mut errors = vec![1.0];
+    while errors.len() <= TRIAL_CYCLES && (TRIAL_GAIN..1e3).contains(&errors[errors.len() - 1]) {
+        let mut error = [iterate()];
+        world.max(&mut error);
+        errors.push(error[0]);
+    }
+    let rates = errors.windows(2).rev().take(2);
+    rates.map(|pair| pair[1] / pair[0]).fold(0.0, f64::max)
+}
+
+fn last_links<'a, const N: usize>(
+    equations: impl Iterator<Item = &'a Equations<'a, N>>,
+) -> impl Iterator<Item = f64> {
+    let links = equations
+        .filter(|_| N > 1)
+        .flat_map(|part| &part.operator.links);
+    links.flat_map(Field::values).map(|lanes| lanes[N - 1])
+}
+
+impl Trial {
+    pub fn new<'a, const N: usize>(
+        rate: f64,
+        equations: impl Iterator<Item = &'a Equations<'a, N>>,
+    ) -> Self {
+        Self {
+            rate,
+            links: last_links(equations).collect(),
+        }
+    }
+
+    pub fn is_passed(&self) -> bool {
+        self.rate <= SLOWEST_RATE
+    }
+
+    /// Whether this rank's links have moved far from those that were tried.
+    pub fn is_outdated<'a, const N: usize>(
+        &self,
+        equations: impl Iterator<Item = &'a Equations<'a, N>>,
+    ) -> bool {
+        last_links(equations)
+            .zip(&self.links)
+            .any(|(link, &tried)| link > RETRIAL_DRIFT * tried || tried > RETRIAL_DRIFT * link)
+    }
+
+    /// A correction is added, so what is left is the sum of all later ones.
+    pub fn error_per_update(trial: Option<&Self>, observed_rate: f64) -> f64 {
+        let tried = trial.map_or(SLOWEST_RATE, |trial| trial.rate);
+        let rate = tried.max(observed_rate.min(SLOWEST_RATE));
+        rate / (1.0 - rate)
+    }
+}

@@ -1,0 +1,57 @@
+//! For multigrid with a step for each subdomain.
+
+use crate::case::Case;
+use crate::linalg::LANES;
+
+/// Every subdomain keeps lists for every region, and each region's set-up is collective.
+pub const MOST_REGIONS: usize = 64;
+
+/// A chunk is 16 stages of one node, and takes about 400 bytes. An automatic window is shortened until no
+/// subdomain has more chunks than so many times the nodes of the largest. The lanes that the longest steps
+/// then leave unused cost a quarter of the time at most.
+const CHUNKS_PER_NODE: usize = 4;
+/// No window is shortened below the first count. Beyond the second, the interface iteration takes the case,
+/// since it keeps no fields.
+const CHUNKS: [usize; 2] = [100_000, 2_000_000];
+
+/// The interface iteration is the faster on strips if the modal solver takes this share of all nodes and steps.
+const MODAL_SHARE: f64 = 0.75;
+
+/// In common steps. `None` where multigrid does not pay.
+pub fn window_steps(case: &Case) -> Option<usize> {
+    let (problem, stages) = (&case.problem, case.problem.time.scheme.stages());
+    let sizes: Vec<[usize; 2]> = (0..)
+        .zip(case.decomposition.boxes())
+        .map(|(number, cells)| {
+            [
+                problem.grid.nodes_of(cells).len(),
+                problem.substeps.of(number),
+            ]
+        })
+        .collect();
+    let most_chunks = |steps: usize| {
+        let chunks = |&[nodes, substeps]: &[usize; 2]| {
+            nodes.saturating_mul((steps * substeps * stages).div_ceil(LANES))
+        };
+        sizes.iter().map(chunks).max().unwrap_or(0)
+    };
+    let room = CHUNKS_PER_NODE * sizes.iter().map(|size| size[0]).max()?;
+    let automatic = || {
+        let fitting = (1..=LANES / stages)
+            .rev()
+            .find(|&steps| most_chunks(steps) <= room.max(CHUNKS[0]));
+        problem.time.balanced(fitting.unwrap_or(1))
+    };
+    let steps = case.settings.window.steps().unwrap_or_else(automatic);
+    (most_chunks(steps) <= room.max(CHUNKS[1]) && !is_mostly_modal(case)).then_some(steps)
+}
+
+fn is_mostly_modal(case: &Case) -> bool {
+    let (problem, mut by_kind) = (&case.problem, [0.0; 2]);
+    for (number, cells) in case.decomposition.boxes().enumerate() {
+        by_kind[usize::from(problem.is_layered_within(cells))] +=
+            cells.len() as f64 * problem.substeps.of(number) as f64;
+    }
+    case.decomposition.cut_axes().len() == 1
+        && by_kind[1] >= MODAL_SHARE * (by_kind[0] + by_kind[1])
+}
