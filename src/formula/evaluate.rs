@@ -98,11 +98,19 @@ impl Array<'_> {
         }
     }
 
-    /// The line along the first axis that stands for line `number` of the larger `shape`.
-    fn line(&self, shape: [usize; 3], number: usize) -> &[f64] {
+    /// The lines along the first axis that stand for those of the larger `shape`.
+    fn lines(&self, shape: [usize; 3]) -> impl Iterator<Item = &[f64]> {
         let [length, lines, planes] = self.shape;
-        let (j, k) = (number % shape[1] % lines, number / shape[1] % planes);
-        &self.values[(k * lines + j) * length..][..length]
+        let (mut j, mut k) = (0, 0);
+        (0..shape[1] * shape[2]).map(move |_| {
+            let number = k.min(planes - 1) * lines + j.min(lines - 1);
+            (j, k) = if j + 1 == shape[1] {
+                (0, k + 1)
+            } else {
+                (j + 1, k)
+            };
+            &self.values[number * length..][..length]
+        })
     }
 
     fn spread(self, shape: [usize; 3]) -> Vec<f64> {
@@ -110,8 +118,8 @@ impl Array<'_> {
             return self.values.into_owned();
         }
         let mut values = Vec::with_capacity(shape.iter().product());
-        for number in 0..shape[1] * shape[2] {
-            match self.line(shape, number) {
+        for line in self.lines(shape) {
+            match line {
                 [single] => values.resize(values.len() + shape[0], *single),
                 line => values.extend_from_slice(line),
             }
@@ -127,8 +135,8 @@ fn common_shape(a: [usize; 3], b: [usize; 3]) -> [usize; 3] {
 fn combine<'a>(op: Binary, left: Array<'_>, right: &Array<'_>) -> Array<'a> {
     let shape = common_shape(left.shape, right.shape);
     let mut values = left.spread(shape);
-    for (number, line) in values.chunks_exact_mut(shape[0]).enumerate() {
-        match right.line(shape, number) {
+    for (line, other) in values.chunks_exact_mut(shape[0]).zip(right.lines(shape)) {
+        match other {
             [single] => op.apply_all(line, std::iter::repeat(*single)),
             other => op.apply_all(line, other.iter().copied()),
         }

@@ -154,10 +154,8 @@ impl Block {
     /// The first index of each line along x.
     #[inline(always)]
     pub fn rows(self) -> impl Iterator<Item = Index> {
-        let (mut next, mut left) = (
-            self.start,
-            self.len().checked_div(self.shape()[0]).unwrap_or(0),
-        );
+        let [length, lines, planes] = self.shape();
+        let (mut next, mut left) = (self.start, length.min(1) * lines * planes);
         std::iter::from_fn(
             #[inline(always)]
             move || {

@@ -6,7 +6,7 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use crate::comm::World;
 use crate::grid::{Block, Decomposition, Field, Tiling};
-use crate::numeric::add_scaled;
+use crate::numeric::{add_scaled, vectorised};
 
 /// The blocks of one message, each with its place among this rank's subdomains. Both ranks order
 /// them by source and then by target.
@@ -106,6 +106,29 @@ impl Exchange {
             }
         }
         self.for_arrived_rows(&arrived, fields, |row, packed| add(row, cast_slice(packed)));
+    }
+
+    /// Collective: takes the sources from the targets.
+    pub fn subtract(&self, world: &World, sources: &[Field<f64>], targets: &mut [Field<f64>]) {
+        let arrived = self.transfer(world, sources);
+        let subtract = |row: &mut [f64], terms: &[f64]| {
+            vectorised(
+                #[inline(always)]
+                || add_scaled(row, -1.0, terms),
+            )
+        };
+        self.for_arrived_rows(&arrived, targets, |row, packed| {
+            subtract(row, cast_slice(packed))
+        });
+        for &(from, to, block) in &self.copies {
+            for first in block.rows() {
+                let length = block.shape()[0];
+                subtract(
+                    targets[to].row_mut(first, length),
+                    sources[from].row(first, length),
+                );
+            }
+        }
     }
 
     fn transfer<T: Pod>(&self, world: &World, sources: &[Field<T>]) -> Vec<Vec<f64>> {

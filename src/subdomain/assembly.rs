@@ -93,7 +93,7 @@ fn share_out(values: &[f64], grid: &Grid, cells: Block, edges: Option<usize>) ->
     vectorised(
         #[inline(always)]
         || {
-            for [_, j, k] in Block::of_shape([1, y[0].len(), z[0].len()]).indices() {
+            for [_, j, k] in Block::of_shape([1, y[0].len(), z[0].len()]).rows() {
                 sums.fill(0.0);
                 for [up_y, up_z] in [[0, 0], [1, 0], [0, 1], [1, 1]] {
                     let weight = y[up_y][j] * z[up_z][k];

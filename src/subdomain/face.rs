@@ -68,7 +68,9 @@ impl<'a> Face<'a> {
     }
 
     pub fn update_leak(&mut self, t: f64) -> Result<()> {
-        if let Some(sampler) = &self.leak_sampler {
+        if let Some(sampler) = &self.leak_sampler
+            && (self.leak.is_empty() || !sampler.is_steady())
+        {
             self.leak = sampler.at(t)?;
         }
         Ok(())

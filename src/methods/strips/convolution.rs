@@ -11,7 +11,7 @@ use crate::grid::{Block, Field};
 use crate::numeric::{prefetch, vectorised};
 
 /// Modes that are solved side by side.
-pub const BUNDLE: usize = 8;
+pub const BUNDLE: usize = 16;
 type Bundle = [f64; BUNDLE];
 
 /// What a strip answers a unit of heat with.

@@ -45,8 +45,7 @@ pub struct Strips<'a> {
     /// What the last solve gave on each strip's lower and upper interface, and the lower one's way down.
     values: [Vec<Field<f64>>; 2],
     downwards: Exchange,
-    /// On its upper interface: the value from above, and its own less that.
-    from_above: Vec<Field<f64>>,
+    /// On its upper interface: its value less that from above.
     jumps: Vec<Field<f64>>,
     /// Its share of the modes on all interfaces, and the ways there and back.
     shares: Vec<Field<f64>>,
@@ -133,7 +132,6 @@ impl<'a> Strips<'a> {
                 .collect(),
             values: [&lower, &upper].map(|tiling| subdomains.zeros(tiling)),
             downwards: subdomains.exchange(&lower, &upper),
-            from_above: subdomains.zeros(&upper),
             jumps: subdomains.zeros(&upper),
             shares: subdomains.zeros(&shares),
             to_shares: subdomains.exchange(&upper, &shares),
@@ -153,14 +151,12 @@ impl<'a> Strips<'a> {
             self.to_shares
                 .copy(world, &self.values[1], &mut self.shares);
             self.set_kernel(Kernel::Across, impulse);
-            self.downwards
-                .copy(world, &self.values[0], &mut self.from_above);
+            self.downwards.copy(world, &self.values[0], &mut self.jumps);
             self.respond(1, impulse, halts)?;
-            for (sum, own) in self.from_above.iter_mut().zip(&self.values[1]) {
+            for (sum, own) in self.jumps.iter_mut().zip(&self.values[1]) {
                 add_scaled(sum.values_mut(), 1.0, own.values());
             }
-            self.to_shares
-                .copy(world, &self.from_above, &mut self.shares);
+            self.to_shares.copy(world, &self.jumps, &mut self.shares);
             self.set_kernel(Kernel::Diagonal, impulse);
         }
         Ok(())
@@ -273,24 +269,19 @@ impl<'a> Strips<'a> {
     /// Adds what the last solves have done to a strip's jump. Returns the largest at any node, in the
     /// stage where its modes sum to the most; that spares transforming all the others.
     fn update_jump(&mut self, part: usize) -> f64 {
-        let (stages, kept) = (self.stages(), f64::from(self.is_driven));
-        let (own, other) = (
-            self.values[1][part].values(),
-            self.from_above[part].values(),
-        );
-        let jumps = self.jumps[part].values_mut();
+        let (stages, is_first) = (self.stages(), !self.is_driven);
+        if is_first {
+            std::mem::swap(&mut self.jumps[part], &mut self.values[1][part]);
+        }
+        let (jumps, changes) = (self.jumps[part].values_mut(), self.values[1][part].values());
         let mut worst = (0.0f64, 0..0);
         for start in (0..jumps.len()).step_by(self.modes).take(stages) {
             let plane = start..start + self.modes;
             let sum = vectorised(
                 #[inline(always)]
                 || {
-                    for ((jump, own), other) in jumps[plane.clone()]
-                        .iter_mut()
-                        .zip(&own[start..])
-                        .zip(&other[start..])
-                    {
-                        *jump = kept * *jump + (own - other);
+                    if !is_first {
+                        add_scaled(&mut jumps[plane.clone()], 1.0, &changes[start..]);
                     }
                     sum_abs(&jumps[plane.clone()])
                 },
@@ -317,7 +308,7 @@ pub fn memory(case: &Case, cells: Block, axis: usize) -> f64 {
     let step = case.problem.time.scheme.stages();
     let planes = modes(case, axis) * step * window_steps(case, axis).unwrap_or(0);
     let snapshots = SNAPSHOTS_PER_WINDOW.min(case.output.snapshots.len());
-    8.0 * ((10 + snapshots) * case.problem.grid.nodes_of(cells).len() + (10 + 2 * step) * planes)
+    8.0 * ((10 + snapshots) * case.problem.grid.nodes_of(cells).len() + (9 + 2 * step) * planes)
         as f64
 }
 
@@ -388,8 +379,8 @@ impl WindowMethod for Strips<'_> {
         clock.switch(Phase::Neumann);
         (0..self.strips.len()).try_for_each(|part| self.solve_strip(part, halts))?;
         clock.switch(Phase::Exchange);
-        self.downwards
-            .copy(self.subdomains.world, &self.values[0], &mut self.from_above);
+        let [lower, upper] = &mut self.values;
+        self.downwards.subtract(self.subdomains.world, lower, upper);
         clock.switch(before);
         let updates = (0..self.strips.len())
             .map(|part| self.update_jump(part))
