@@ -6,6 +6,7 @@
 //! iterations do not grow with the number of subdomains.
 
 mod coarsening;
+mod drift;
 mod equations;
 mod extrapolation;
 mod hierarchy;
@@ -30,7 +31,8 @@ use crate::interface::Exchange;
 use crate::linalg::LANES;
 use crate::numeric::max_abs;
 use crate::subdomain::DataSeen;
-use crate::tuning::multigrid::{OVER_RELAXATION, SAMPLES};
+use crate::tuning::multigrid::{KEPT_DRIFT, OVER_RELAXATION, SAMPLES};
+use drift::Links;
 use equations::{Equations, owned_nodes, shifted};
 use extrapolation::Extrapolation;
 use hierarchy::Hierarchy;
@@ -51,6 +53,9 @@ pub struct Multigrid<'a, const N: usize> {
     values: Vec<Field<Stages>>,
     halos: Exchange,
     hierarchy: Option<Hierarchy<N>>,
+    /// Those that the hierarchy was made of, and whether that was in an earlier window.
+    links: Links,
+    has_drifted: bool,
     scale: Scale,
     trial: Option<Trial>,
     /// The stages of the window in `values`, and whether they hold one: a trial overwrites it.
@@ -91,6 +96,8 @@ impl<'a, const N: usize> Multigrid<'a, N> {
             hierarchy: None,
             scale: Scale::default(),
             trial: None,
+            links: Links::default(),
+            has_drifted: false,
             stages: 0..0,
             has_window: false,
             traces: Vec::new(),
@@ -113,6 +120,7 @@ impl<'a, const N: usize> Multigrid<'a, N> {
             .map(|(part, block)| part.matrix(unknowns, block, most[0].recip()))
             .collect();
         self.hierarchy = Some(Hierarchy::new(subdomains, unknowns, &self.owners, matrices));
+        self.links = Links::new(self.equations.iter());
         most[1] > 0.0
     }
 
@@ -243,7 +251,14 @@ impl<const N: usize> WindowMethod for Multigrid<'_, N> {
         self.equations
             .iter_mut()
             .try_for_each(|part| part.load(stages.clone()))?;
-        if N > 1 || self.hierarchy.is_none() {
+        let is_outdated = || {
+            self.links
+                .have_moved(1.0 + KEPT_DRIFT, self.equations.iter())
+        };
+        let is_kept =
+            self.hierarchy.is_some() && !(N > 1 && self.subdomains.anywhere(is_outdated()));
+        self.has_drifted = N > 1 && is_kept;
+        if !is_kept {
             let before = clock.switch(Phase::Setup);
             let needs_trial = self.make_hierarchy();
             clock.switch(before);
@@ -273,7 +288,8 @@ impl<const N: usize> WindowMethod for Multigrid<'_, N> {
     }
 
     fn error_per_update(&self, observed_rate: f64) -> f64 {
-        Trial::error_per_update(self.trial.as_ref(), observed_rate)
+        let drift = if self.has_drifted { KEPT_DRIFT } else { 0.0 };
+        Trial::error_per_update(self.trial.as_ref(), drift, observed_rate)
     }
 
     fn trace(&self, part: usize) -> Vec<f64> {

@@ -2,6 +2,7 @@
 //!
 //! A correction understates an error that the cycle misses; here the error itself is known.
 
+use super::drift::Links;
 use super::equations::Equations;
 use super::residual::Stages;
 use crate::comm::World;
@@ -11,8 +12,7 @@ use crate::tuning::multigrid::{RETRIAL_DRIFT, SLOWEST_RATE, TRIAL_CYCLES, TRIAL_
 
 pub struct Trial {
     rate: f64,
-    /// This rank's links at the time, if they change.
-    links: Vec<f64>,
+    links: Links,
 }
 
 /// A number from 0 to 1 that follows no line of the grid.
@@ -42,15 +42,6 @@ pub fn rate(world: &World, mut iterate: impl FnMut() -> f64) -> f64 {
     rates.map(|pair| pair[1] / pair[0]).fold(0.0, f64::max)
 }
 
-fn last_links<'a, const N: usize>(
-    equations: impl Iterator<Item = &'a Equations<'a, N>>,
-) -> impl Iterator<Item = f64> {
-    let links = equations
-        .filter(|_| N > 1)
-        .flat_map(|part| &part.operator.links);
-    links.flat_map(Field::values).map(|lanes| lanes[N - 1])
-}
-
 impl Trial {
     pub fn new<'a, const N: usize>(
         rate: f64,
@@ -58,7 +49,7 @@ impl Trial {
     ) -> Self {
         Self {
             rate,
-            links: last_links(equations).collect(),
+            links: Links::new(equations),
         }
     }
 
@@ -71,15 +62,14 @@ impl Trial {
         &self,
         equations: impl Iterator<Item = &'a Equations<'a, N>>,
     ) -> bool {
-        last_links(equations)
-            .zip(&self.links)
-            .any(|(link, &tried)| link > RETRIAL_DRIFT * tried || tried > RETRIAL_DRIFT * link)
+        self.links.have_moved(RETRIAL_DRIFT, equations)
     }
 
-    /// A correction is added, so what is left is the sum of all later ones.
-    pub fn error_per_update(trial: Option<&Self>, observed_rate: f64) -> f64 {
+    /// A correction is added, so what is left is the sum of all later ones. The cycle's links may be
+    /// off by the share `drift`.
+    pub fn error_per_update(trial: Option<&Self>, drift: f64, observed_rate: f64) -> f64 {
         let tried = trial.map_or(SLOWEST_RATE, |trial| trial.rate);
-        let rate = tried.max(observed_rate.min(SLOWEST_RATE));
+        let rate = (tried + drift).max(observed_rate.min(SLOWEST_RATE));
         rate / (1.0 - rate)
     }
 }

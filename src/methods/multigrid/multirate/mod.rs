@@ -191,7 +191,7 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
     }
 
     fn error_per_update(&self, observed_rate: f64) -> f64 {
-        Trial::error_per_update(self.trial.as_ref(), observed_rate)
+        Trial::error_per_update(self.trial.as_ref(), 0.0, observed_rate)
     }
 
     fn trace(&self, part: usize) -> Vec<f64> {
