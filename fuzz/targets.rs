@@ -8,16 +8,26 @@
     reason = "the solvers that use the rest are left out"
 )]
 
-#[path = "../src/case/mod.rs"]
-mod case;
+#[path = "../src/io/case_file/mod.rs"]
+mod case_file;
 #[path = "../src/error.rs"]
 mod error;
 #[path = "../src/formula/mod.rs"]
 mod formula;
 #[path = "../src/grid/mod.rs"]
 mod grid;
+#[path = "../src/linalg/lanes.rs"]
+mod linalg;
 #[path = "../src/numeric.rs"]
 mod numeric;
+#[path = "../src/problem/mod.rs"]
+mod problem;
+#[path = "../src/tuning/mod.rs"]
+mod tuning;
+
+mod io {
+    pub(crate) use crate::case_file;
+}
 
 /// A small allowance keeps each run quick, and shows that large cases are refused before they allocate.
 mod memory {
@@ -28,20 +38,18 @@ mod memory {
 
 use std::sync::LazyLock;
 
-use case::Case;
-use case::npy::Npy;
-use case::quantity::Range;
-use case::series::Series;
+use case_file::data::npy::Npy;
 use formula::{Bound, Formula};
 use grid::Block;
+use problem::{Case, Range, Series};
 
 static TARGET: LazyLock<String> =
     LazyLock::new(|| std::env::var("HEATWAVE_FUZZ").unwrap_or_default());
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| match &TARGET[..] {
     "formula" => formula(&String::from_utf8_lossy(bytes)),
-    "case" => case(&case::text::decode(bytes)),
-    "csv" => series(&case::text::decode(bytes)),
+    "case" => case(&case_file::text::decode(bytes)),
+    "csv" => series(&case_file::text::decode(bytes)),
     "npy" => array(bytes),
     other => panic!("there is no target `{other}`"),
 });

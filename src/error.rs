@@ -1,6 +1,7 @@
 //! The one error type: a finished message, and the exit code that goes with it.
 
 use std::fmt;
+use std::fmt::Display;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -70,5 +71,15 @@ pub fn suggest(word: &str, known: &[&str]) -> String {
     match nearest {
         Some((_, name)) => format!("did you mean `{name}`? Known here: {all}"),
         None => format!("use one of: {all}"),
+    }
+}
+
+/// "case.toml:12: solver.theta = 0.5", kept for errors that show only later.
+#[derive(Clone, Debug)]
+pub struct Origin(pub String);
+
+impl Origin {
+    pub fn error(&self, cause: impl Display, remedy: impl Display) -> Error {
+        Error::input(format!("{}: {cause}", self.0), remedy)
     }
 }

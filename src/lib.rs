@@ -5,26 +5,30 @@
 
 #![deny(unsafe_code)]
 
-mod case;
 mod cli;
 mod clock;
 mod comm;
+mod discretisation;
+mod distributed;
 mod error;
 mod formula;
 mod grid;
 mod interface;
+mod io;
+mod iteration;
 mod linalg;
 mod machine;
 mod memory;
 mod methods;
 mod numeric;
-mod output;
-mod relax;
+mod plot;
+mod problem;
+mod record;
+mod simulation;
 mod stop;
 mod subdomain;
 mod theory;
 mod tuning;
-mod waveform;
 
 pub use cli::run_command_line;
 #[cfg(feature = "kernel-benchmarks")]

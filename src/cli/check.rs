@@ -1,15 +1,16 @@
 //! `heatwave check`: all the validation of a run, and its plan, without the solve.
 
-use super::CaseOptions;
 use super::footprint::{Footprint, ensure_fit, overhead};
-use super::summary::{self, Lines};
-use crate::case::Case;
+use super::summary::Lines;
+use super::{CaseOptions, summary};
+use crate::discretisation::Model;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block, Grid};
-use crate::methods::{self, Form};
+use crate::iteration::check_guess;
+use crate::methods::{Form, predict};
 use crate::numeric::{place_in, show, show_bytes};
-use crate::relax::check_guess;
-use crate::subdomain::{GridBox, Model, SolverKind, least_memory};
+use crate::problem::Case;
+use crate::subdomain::{GridBox, SolverKind, least_memory};
 use crate::theory;
 
 /// More subdomains than this are only summed up.
@@ -55,7 +56,7 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
     } else {
         sample(&case)
     };
-    let form = methods::predict(&case, &examined)?;
+    let form = predict(&case, &examined)?;
     let (mut kinds, mut bytes_per_node) = (Vec::new(), Vec::new());
     let mut table = format!(
         "\n{:>9} {:>5}  {:<9} {:>8}  cells\n",

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use crate::case::{Case, Method};
 use crate::error::{Error, Result};
+use crate::methods::{coarse_memory_at_most, interface_entries, interface_memory};
 use crate::numeric::show_bytes;
-use crate::relax::{coarse_memory_at_most, interface_entries, interface_memory};
+use crate::problem::{Case, Method};
 use crate::subdomain::least_memory;
 
 /// The program itself, with MPI and HDF5.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use crate::error::{Error, Result};
 use crate::grid::AXIS_NAMES;
 use crate::numeric::counted;
-use crate::output::{Figure, Subject};
+use crate::plot::{Figure, Subject};
 
 #[derive(clap::Args)]
 pub struct Options {

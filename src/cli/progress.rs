@@ -8,7 +8,7 @@ use tracing::Level;
 use crate::comm::launcher_has_terminal;
 use crate::grid::TimeGrid;
 use crate::numeric::show;
-use crate::relax::Row;
+use crate::record::Row;
 
 const BAR_LENGTH: u64 = 1000;
 const SECONDS_BETWEEN_LINES: f64 = 2.0;

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use super::progress::Progress;
-use crate::case::{Case, Identity};
 use crate::error::Result;
 use crate::grid::Block;
-use crate::output::{Checkpoint, ResultFile};
-use crate::relax::{Bookmark, Row, Sink};
+use crate::io::case_file::Identity;
+use crate::io::{Checkpoint, ResultFile};
+use crate::problem::Case;
+use crate::record::{Bookmark, Row, Sink};
 
 pub struct Recorder<'a> {
     pub case: &'a Case,

@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use super::CaseOptions;
-use crate::case::{Case, Identity};
 use crate::comm::World;
 use crate::error::{Error, Result};
+use crate::io::Checkpoint;
+use crate::io::case_file::Identity;
 use crate::numeric::show;
-use crate::output::Checkpoint;
+use crate::problem::Case;
 
 /// Whether the run writes checkpoints, and where it starts.
 pub enum Start {

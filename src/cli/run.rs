@@ -7,18 +7,18 @@ use std::path::{Path, PathBuf};
 use super::footprint::{Footprint, ensure_fit, overhead};
 use super::progress::{Progress, Verbosity};
 use super::recorder::Recorder;
-use super::resume::{self, Start};
-use super::summary::{self, Lines};
-use super::{CaseOptions, print};
-use crate::case::Case;
-use crate::comm::{World, before_abort, ranks_on_this_machine};
-use crate::error::Result;
-
+use super::resume::Start;
+use super::summary::Lines;
+use super::{CaseOptions, print, resume, summary};
 use crate::clock::Clock;
-use crate::output::{Checkpoint, Destination, Report, ResultFile};
-use crate::relax::{
-    Archive, Checkpoints, Member, Members, Outcome, Relaxation, Sink, Verdict, check_guess,
-};
+use crate::comm::{World, before_abort, ranks_on_this_machine};
+use crate::distributed::Member;
+use crate::error::Result;
+use crate::io::{Checkpoint, Destination, Report, ResultFile};
+use crate::iteration::check_guess;
+use crate::problem::Case;
+use crate::record::{Archive, Sink, Verdict};
+use crate::simulation::{Checkpoints, Members, Outcome, Relaxation};
 use crate::subdomain::GridBox;
 
 const NOT_CONVERGED: u8 = 3;

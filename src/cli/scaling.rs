@@ -3,8 +3,7 @@
 use std::path::PathBuf;
 
 use crate::error::Result;
-use crate::output::Figure;
-use crate::output::scaling::{Peer, Study};
+use crate::plot::{Figure, Peer, Study};
 
 #[derive(clap::Args)]
 pub struct Options {

@@ -3,10 +3,11 @@
 use std::fmt::Display;
 use std::path::Path;
 
-use crate::case::{Acceleration, Case, Method};
 use crate::grid::{AXIS_NAMES, Scheme, TimeGrid};
 use crate::numeric::{counted, show, show_bytes};
-use crate::relax::{Outcome, Verdict};
+use crate::problem::{Acceleration, Case, Method};
+use crate::record::Verdict;
+use crate::simulation::Outcome;
 use crate::subdomain::SolverKind;
 
 const MAX_LISTED: usize = 12;

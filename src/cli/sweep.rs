@@ -6,11 +6,11 @@ use super::progress::Verbosity;
 use super::resume::Start;
 use super::run::{exit_code, solve};
 use super::{CaseOptions, print};
-use crate::case::Case;
 use crate::clock::Clock;
 use crate::comm::World;
 use crate::error::{Error, Result};
-use crate::output::{Figure, Subject};
+use crate::plot::{Figure, Subject};
+use crate::problem::Case;
 
 const MAX_RUNS: usize = 10_000;
 

@@ -1,5 +1,12 @@
-//! Arithmetic that knows no heat and no windows.
+//! Kernels that know no heat and no windows.
 
+mod autoregression;
+pub mod dissection;
+mod f64x4;
 mod lanes;
+mod substitution;
 
+pub use autoregression::Autoregression;
+pub use f64x4::Entry;
 pub use lanes::{LANES, Lanes, Vector};
+pub use substitution::Substitution;

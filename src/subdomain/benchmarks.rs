@@ -1,12 +1,10 @@
 //! The kernels, set up for `benches/kernels.rs`.
 
-use super::cholesky::Cholesky;
-use super::multigrid::{Hierarchy, Multigrid};
-use super::quad::Entry;
-use super::sample::{box_case, whole_model};
-use super::stepper::StepSolver;
-use crate::case::Sampler;
+use super::stepping::{Cholesky, Hierarchy, Multigrid, StepSolver};
+use crate::discretisation::{Operator, box_case, whole_model};
 use crate::grid::Site;
+use crate::linalg::Entry;
+use crate::problem::Sampler;
 
 /// Takes a kernel's name, its work per run, and the run.
 pub type Visitor<'a> = &'a mut dyn FnMut(&str, usize, &mut dyn FnMut());
@@ -39,7 +37,7 @@ pub fn for_each_kernel(visitor: Visitor) {
     }
 }
 
-fn triangular_solves<E: Entry>(visitor: Visitor, name: &str, operator: &super::operator::Operator) {
+fn triangular_solves<E: Entry>(visitor: Visitor, name: &str, operator: &Operator) {
     let mut factor = Cholesky::<E>::analyse(operator, operator.nodes).unwrap();
     factor.update(operator).unwrap();
     let (load, mut solution) = (

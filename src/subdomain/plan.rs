@@ -1,17 +1,15 @@
 //! Chooses the local solver of a box.
 
-use super::LocalSolver;
-use super::cholesky::{self, Cholesky};
+use super::contract::LocalSolver;
+use super::interface_map::Ports;
 use super::modal::{Likeness, Modal, Separation};
-use super::model::Model;
-use super::multigrid::{Hierarchy, Multigrid};
-use super::operator::Operator;
-use super::pcg::{Pcg, Preconditioning};
-use super::ports::Ports;
-use super::stepper::{NoUnknowns, StepSolver, Stepper};
-use crate::case::{Local, Settings};
+use super::stepping::{
+    Cholesky, Hierarchy, Multigrid, NoUnknowns, Pcg, Preconditioning, StepSolver, Stepper, cholesky,
+};
+use crate::discretisation::{Model, Operator};
 use crate::error::Result;
 use crate::grid::{Block, Sides, Site};
+use crate::problem::{Local, Settings};
 
 /// About 0.5 GB per factor. Beyond it, PCG is also the faster one.
 const MAX_FACTOR_ENTRIES: f64 = 6e7;

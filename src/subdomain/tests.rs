@@ -1,9 +1,6 @@
-use super::cholesky::{self, Cholesky};
 use super::modal::Likeness;
-use super::multigrid::{Hierarchy, Multigrid};
-use super::pcg::{Pcg, Preconditioning};
-use super::sample::{box_case, whole_model};
-use super::stepper::StepSolver;
+use super::stepping::{Cholesky, Hierarchy, Multigrid, Pcg, Preconditioning, StepSolver, cholesky};
+use crate::discretisation::{box_case, whole_model};
 use crate::grid::Sides;
 use crate::numeric::{add_scaled, max_abs};
 

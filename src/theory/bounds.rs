@@ -3,7 +3,7 @@
 //! `a` is the width of the Dirichlet subdomain, `b` that of the Neumann one, `h` the least width,
 //! and `T` the window's length times the diffusivity.
 
-use crate::case::Method;
+use crate::problem::Method;
 
 pub struct Setting {
     pub method: Method,

@@ -3,10 +3,11 @@
 mod bounds;
 mod laplace;
 
-use crate::case::{Acceleration, Case, Coarse, Condition, Method, Property, Window};
 use crate::grid::{Block, Side};
+use crate::methods::given_roles;
 use crate::numeric::{counted, show};
-use crate::relax::{History, Row, given_roles};
+use crate::problem::{Acceleration, Case, Coarse, Condition, Method, Property, Window};
+use crate::record::{History, Row};
 use bounds::{Bound, Setting};
 
 /// No prediction looks further.

@@ -1,7 +1,7 @@
 //! For multigrid with a step for each subdomain.
 
-use crate::case::Case;
 use crate::linalg::LANES;
+use crate::problem::Case;
 
 /// Every subdomain keeps lists for every region, and each region's set-up is collective.
 pub const MOST_REGIONS: usize = 64;

@@ -1,7 +1,7 @@
 //! For modal strips.
 
-use crate::case::Case;
 use crate::grid::Decomposition;
+use crate::problem::Case;
 
 /// The interface solve costs each mode the square of a window's stages, and a strip costs it its width
 /// times the stages. So an automatic window has as many stages as a strip has cells, plus the first of these,

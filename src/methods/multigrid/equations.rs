@@ -4,12 +4,12 @@
 
 use super::matrix::{Matrix, Unknowns, below};
 use super::residual::{Operator, Residual, Stages};
-use crate::case::Case;
+use crate::discretisation::{DataSeen, Model};
 use crate::error::Result;
 use crate::grid::{Block, Field, Index, Tiling, TimeGrid};
 use crate::linalg::LANES;
 use crate::numeric::{add_scaled, max_abs, vectorised};
-use crate::subdomain::{DataSeen, Model};
+use crate::problem::Case;
 
 /// Single precision has room for this share of the largest coefficient, and for its square.
 const LEAST_COEFFICIENT: f64 = 1e-18;

@@ -5,43 +5,38 @@
 //! is `u += cycle(residual(u))`, with the cycle in single precision. Neither depends on the cuts, so the
 //! iterations do not grow with the number of subdomains.
 
-mod coarsening;
+mod cycle;
 mod drift;
 mod equations;
 mod extrapolation;
-mod hierarchy;
-mod level;
 mod matrix;
 pub mod multirate;
-mod planes;
 mod residual;
 mod scale;
-mod smoother;
-mod transfer;
 mod trial;
 
 use std::ops::Range;
 
-use super::{Form, Subdomains, Sweep, WindowMethod};
-use crate::case::{Case, Window};
+pub use multirate::Multirate;
+
+use super::window_method::{Form, Subdomains, Sweep, WindowMethod};
 use crate::clock::{Clock, Phase};
+use crate::discretisation::DataSeen;
 use crate::error::Result;
 use crate::grid::{Block, Field, Tiling};
 use crate::interface::Exchange;
 use crate::linalg::LANES;
 use crate::numeric::max_abs;
-use crate::subdomain::DataSeen;
+use crate::problem::Case;
 use crate::tuning::multigrid::{KEPT_DRIFT, OVER_RELAXATION, SAMPLES};
+use cycle::Hierarchy;
 use drift::Links;
 use equations::{Equations, owned_nodes, shifted};
 use extrapolation::Extrapolation;
-use hierarchy::Hierarchy;
 use matrix::Unknowns;
 use residual::{Peaks, Residual, Stages};
 use scale::{LOAD_FLOOR, Scale};
 use trial::{Trial, scattered};
-
-const _: () = assert!(Window::MULTIGRID_STAGES == LANES);
 
 /// `N` is 1 if the matrix is steady, else `LANES`. Lists have one entry for each of the rank's subdomains.
 pub struct Multigrid<'a, const N: usize> {

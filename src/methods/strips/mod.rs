@@ -8,14 +8,15 @@ mod convolution;
 
 use std::ops::Range;
 
-use super::{Form, Subdomains, Sweep, WindowMethod};
-use crate::case::Case;
+use super::window_method::{Form, Subdomains, Sweep, WindowMethod};
 use crate::clock::{Clock, Phase};
+use crate::discretisation::DataSeen;
 use crate::error::Result;
 use crate::grid::{Block, Field, Tiling};
 use crate::interface::Exchange;
 use crate::numeric::{add_scaled, max_abs, sum_abs, vectorised};
-use crate::subdomain::{DataSeen, ModalStrip, NeumannSolve, Separated, State};
+use crate::problem::Case;
+use crate::subdomain::{ModalStrip, NeumannSolve, Separated, State};
 use crate::tuning::strips::{SNAPSHOTS_PER_WINDOW, window_steps};
 use convolution::{BUNDLE, InterfaceProblem, Kernel};
 

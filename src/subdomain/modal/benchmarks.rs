@@ -4,12 +4,12 @@ use std::hint::black_box;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::Direction;
 use super::separation::{ROW, Separation};
 use super::spectrum::Spectrum;
 use super::terms::{PlaneLoad, PlaneOutput, Terms};
+use super::transform::Direction;
+use crate::discretisation::{box_case, whole_model};
 use crate::subdomain::benchmarks::Visitor;
-use crate::subdomain::sample::{box_case, whole_model};
 
 const ROUNDS: usize = 100_000;
 const CHAINS: usize = 12;

@@ -14,7 +14,6 @@ use super::spectrum::{Chain, Spectrum};
 use super::terms::{
     Column, ROWS, RowTerms, Terms, Tile, add_profile, each_row, load, store, sum_profile,
 };
-
 use crate::numeric::prefetch;
 
 const SAFE_DIVISOR: f64 = 1e-60;

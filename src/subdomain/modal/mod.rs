@@ -3,47 +3,35 @@
 //! The field stays in the eigenbasis for a whole sweep. Only the outer layers of nodes are
 //! transformed at each step: loads on the way in, interface values on the way out.
 
-mod basis;
 #[cfg(feature = "kernel-benchmarks")]
 pub mod benchmarks;
-mod dense;
-mod fixed_rows;
-mod fourier;
+mod boundary;
 mod kernel;
-mod layer;
-mod likeness;
 mod line;
-mod product;
-mod repeats;
+mod preconditioner;
 mod separation;
-mod skin;
 mod spectrum;
 mod strip;
 mod terms;
 #[cfg(test)]
 mod tests;
+mod transform;
 
 use std::ops::Range;
 
-pub use likeness::{Likeness, ScaledModal};
+pub use preconditioner::{Likeness, ScaledModal};
 pub use separation::Separation;
 pub use strip::{ModalStrip, NeumannSolve, Separated, State};
 
-use super::model::Model;
-use super::ports::Ports;
-use super::{LocalSolver, Sweep};
+use super::contract::{LocalSolver, Sweep};
+use super::interface_map::Ports;
+use crate::discretisation::Model;
 use crate::error::Result;
 use crate::numeric::{DENORMAL_GUARD, max_abs};
-use layer::{Layer, Role};
-use skin::Skin;
+use boundary::{Layer, Point, Role, Skin};
 use spectrum::Spectrum;
 use terms::{PlaneLoad, PlaneOutput, PointOutput, Terms, VolumeLoad};
-
-#[derive(Clone, Copy)]
-pub enum Direction {
-    ToModes,
-    ToNodes,
-}
+use transform::{Direction, repeats};
 
 /// Long enough to pay for loading a tile, short enough to keep a face's planes in cache.
 fn steps_per_block(face_nodes: usize) -> usize {
@@ -61,13 +49,6 @@ pub struct Modal {
     buffers: Buffers,
     /// Where the last sweep ended, for one that resumes it.
     modes: Vec<f64>,
-}
-
-/// A reading that is a weighted sum of the free nodes: a probe, or their part in a face's heat flow.
-struct Point {
-    channel: usize,
-    /// Its weights in modes, along each kernel axis.
-    profiles: [Vec<f64>; 3],
 }
 
 /// What passes to and from the kernel for one block of steps. An empty buffer takes no part.

@@ -12,8 +12,8 @@
 //! along the row axis have any `b`, and leave one tridiagonal system for each transverse mode.
 
 use super::line::Line;
+use crate::discretisation::Model;
 use crate::grid::{Block, Side};
-use crate::subdomain::model::Model;
 
 /// Kernel axes: vector lanes run along the first, registers along the second.
 pub const LANE: usize = 0;

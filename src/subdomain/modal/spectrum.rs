@@ -1,9 +1,8 @@
 //! The free nodes of a separable box, seen in the modes of all three axes.
 
-use super::Direction;
-use super::basis::Basis;
 use super::line::Line;
 use super::separation::{LANE, ROW, SLAB, Separation};
+use super::transform::{Basis, Direction};
 use crate::error::Result;
 use crate::grid::Block;
 

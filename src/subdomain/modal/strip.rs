@@ -6,14 +6,14 @@ use std::ops::Range;
 
 use super::line::Line;
 use super::separation::{LANE, SLAB, Separation};
-use super::{Direction, Interfaces, Modal};
-use crate::case::Case;
+use super::transform::Direction;
+use super::{Interfaces, Modal};
+use crate::discretisation::{DataSeen, Model};
 use crate::error::Result;
 use crate::grid::{Block, Side, Sides};
 use crate::numeric::{add_scaled, max_abs};
-use crate::subdomain::DataSeen;
-use crate::subdomain::model::Model;
-use crate::subdomain::ports::Ports;
+use crate::problem::Case;
+use crate::subdomain::interface_map::Ports;
 
 /// A strip whose matrix separates.
 pub struct Separated<'a> {

@@ -1,14 +1,13 @@
 use pulp::Arch;
 
-use super::Direction;
-use super::basis::Basis;
 use super::line::Line;
 use super::separation::Separation;
 use super::spectrum::Spectrum;
 use super::terms::{PlaneLoad, PlaneOutput, Terms, VolumeLoad};
+use super::transform::{Basis, Direction};
+use crate::discretisation::{box_case, whole_model};
 use crate::grid::Sides;
 use crate::numeric::{add_scaled, max_abs};
-use crate::subdomain::sample::{box_case, whole_model};
 
 fn line(conductance: Vec<f64>) -> Line {
     let mut storage = vec![3.0; conductance.len() + 1];

@@ -1,7 +1,7 @@
 //! The boxes of subdomains on which each step size gets its cycle.
 
-use crate::case::Case;
 use crate::grid::{Block, Side};
+use crate::problem::Case;
 
 /// Per box, its steps per common step and its cells, from the longest steps to the shortest. No subdomain
 /// in a box has longer steps, and every node lies inside a box with its own step. Boxes are as large as

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use super::kernels::{for_each_node, peak};
 use super::time_transfer::TimeTransfer;
-use crate::case::Case;
 use crate::error::Result;
 use crate::grid::Field;
 use crate::linalg::LANES;
 use crate::methods::multigrid::equations::Equations;
 use crate::methods::multigrid::residual::{Residual, Stages};
 use crate::numeric::max_abs;
+use crate::problem::Case;
 
 /// As many stages as a vector has lanes.
 pub struct Chunk<'a, const N: usize> {

@@ -10,12 +10,12 @@ use crate::error::Result;
 use crate::grid::{Block, Field, Tiling, TimeGrid};
 use crate::interface::Exchange;
 use crate::linalg::{LANES, Lanes};
-use crate::methods::Subdomains;
+use crate::methods::multigrid::cycle::Hierarchy;
 use crate::methods::multigrid::equations::{Equations, owned_nodes, shifted};
-use crate::methods::multigrid::hierarchy::Hierarchy;
 use crate::methods::multigrid::matrix::{Matrix, Unknowns};
 use crate::methods::multigrid::residual::Stages;
 use crate::methods::multigrid::scale::{LOAD_FLOOR, Scale};
+use crate::methods::window_method::Subdomains;
 use crate::numeric::max_abs;
 
 /// Lists have one entry for each of the rank's subdomains, empty for those outside the box.

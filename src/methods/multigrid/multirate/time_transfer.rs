@@ -1,10 +1,10 @@
 //! The L2 projection between a chunk of long steps and the chunks of short steps within it.
 
 use crate::grid::Scheme;
+use crate::interface::Projection;
 use crate::linalg::LANES;
 use crate::methods::multigrid::residual::Stages;
 use crate::numeric::add_scaled;
-use crate::waveform::Projection;
 
 /// From one chunk to another.
 #[derive(Clone)]

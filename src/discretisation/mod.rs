@@ -1,0 +1,18 @@
+//! The discrete equation on a box: assembly, matrix, sources, faces and probes.
+
+mod assembly;
+mod face;
+mod model;
+mod operator;
+mod probe;
+#[cfg(any(test, feature = "kernel-benchmarks"))]
+mod sample;
+mod source;
+mod transmission;
+
+pub use model::{DataSeen, Model};
+pub use operator::{MatrixRow, Operator};
+pub use probe::read_probes;
+#[cfg(any(test, feature = "kernel-benchmarks"))]
+pub use sample::{box_case, whole_model};
+pub use transmission::{Lining, Medium, Robin};

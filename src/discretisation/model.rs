@@ -1,0 +1,305 @@
+//! The discrete equation on one box: its matrix, sources and faces, at one time step.
+//!
+//! In this module and those around it, a *step* is one backward Euler solve: a stage of the scheme.
+
+use super::assembly;
+use super::assembly::CellValues;
+use super::face::Face;
+use super::operator::Operator;
+use super::probe::Probe;
+use super::source::Source;
+use super::transmission::Lining;
+use crate::error::Result;
+use crate::grid::{Block, Index, Side, Sides, TimeGrid};
+use crate::numeric::{add_scaled, max_abs, scale};
+use crate::problem::Problem;
+
+/// Coefficients that depend on time are checked at so many times before the run.
+const TRIAL_TIMES: usize = 8;
+/// The ratio between neighbouring nodes' coefficients from which they count as jumping.
+const ROUGH_JUMP: f64 = 1.9;
+
+pub struct Model<'a> {
+    pub problem: &'a Problem,
+    pub time: TimeGrid,
+    pub cells: Block,
+    pub nodes: Block,
+    /// The sides that border other boxes.
+    pub inner: Sides,
+    /// The sides on a value face of the body.
+    pub valued: Sides,
+    /// Offsets of the nodes that are on an inner side and on no value face.
+    pub interface: Vec<usize>,
+    pub operator: Operator,
+    pub faces: Vec<Face<'a>>,
+    pub source: Source<'a>,
+    pub probes: Vec<Probe>,
+    /// The planes `(axis, grid line)` that a sweep reports in place of the interface, and their nodes.
+    pub tapped_planes: Vec<(usize, usize)>,
+    pub taps: Vec<usize>,
+    /// A transmission condition on the inner sides; `operator` includes it.
+    pub lining: Option<Lining>,
+    pub seen: DataSeen,
+    /// The step that `operator` belongs to; it stays 0 while the coefficients are steady.
+    pub operator_step: usize,
+    data_step: Option<usize>,
+    /// One per axis, or one for all; dropped after assembly if the matrix is steady.
+    conductivity: Vec<CellValues<'a>>,
+    first_flow_channel: usize,
+}
+
+impl<'a> Model<'a> {
+    pub fn new(
+        problem: &'a Problem,
+        time: TimeGrid,
+        cells: Block,
+        probes: &[[f64; 3]],
+    ) -> Result<Self> {
+        let Problem {
+            grid,
+            materials,
+            conditions,
+            ..
+        } = problem;
+        let nodes = grid.nodes_of(cells);
+        let inner = grid.inner_sides(cells);
+        let outer = || grid.sides().filter(|side| !inner.contains(*side));
+        let valued = problem.valued_sides(cells);
+
+        let capacity = CellValues::new(&materials.capacity, grid, cells).at(0.0)?;
+        let mut storage = assembly::lump(&capacity, grid, cells);
+        scale(&mut storage, 1.0 / time.stage_step());
+        let distinct = if materials.isotropic {
+            1
+        } else {
+            grid.dimension
+        };
+        let conductivity = materials.conductivity[..distinct].iter();
+        let face = |side: Side| Face::new(&conditions[side.number()], grid, cells, side, valued);
+        let probe = |(channel, point): (usize, &[f64; 3])| Probe::new(channel, *point, grid, cells);
+
+        let mut model = Self {
+            problem,
+            time,
+            cells,
+            nodes,
+            inner,
+            valued,
+            interface: problem.interface(cells, nodes),
+            operator: Operator {
+                nodes,
+                storage,
+                conductance: Vec::new(),
+                leak: Vec::new(),
+            },
+            faces: outer().filter_map(face).collect(),
+            source: Source::new(&materials.source, grid, cells)?,
+            probes: probes.iter().enumerate().filter_map(probe).collect(),
+            tapped_planes: Vec::new(),
+            taps: Vec::new(),
+            lining: None,
+            seen: DataSeen::default(),
+            operator_step: 0,
+            data_step: None,
+            conductivity: conductivity
+                .map(|k| CellValues::new(k, grid, cells))
+                .collect(),
+            first_flow_channel: probes.len(),
+        };
+        model.assemble(0)?;
+        if model.is_steady() {
+            model.conductivity.clear();
+        } else {
+            for stage in time.spread_stages(TRIAL_TIMES) {
+                model.assemble(stage)?;
+            }
+        }
+        model.update_data(0)?;
+        Ok(model)
+    }
+
+    pub fn tap(&mut self, planes: Vec<(usize, usize)>) {
+        let plane = |&(axis, line): &(usize, usize)| self.nodes.with_range(axis, line..line + 1);
+        self.taps = planes
+            .iter()
+            .flat_map(|p| self.nodes.offsets_of(plane(p)))
+            .collect();
+        self.taps.sort_unstable();
+        self.taps.dedup();
+        self.tapped_planes = planes;
+    }
+
+    pub fn line(&mut self, lining: Lining) {
+        add_scaled(&mut self.operator.storage, 1.0, &lining.operator.storage);
+        lining.add_conductances(&mut self.operator);
+        self.lining = Some(lining);
+    }
+
+    /// Each side that leaks to the outside, with the conductance at each of its nodes.
+    pub fn leaks(&self) -> impl Iterator<Item = (Side, &[f64])> {
+        let faces = self.faces.iter().map(|face| (face.side, &face.leak));
+        let lined = self
+            .lining
+            .iter()
+            .flat_map(|lining| &lining.leaks)
+            .map(|(side, leak)| (*side, leak));
+        faces
+            .chain(lined)
+            .filter(|(_, leak)| !leak.is_empty())
+            .map(|(side, leak)| (side, &leak[..]))
+    }
+
+    pub fn initial_field(&self) -> Result<Vec<f64>> {
+        let Problem {
+            grid, materials, ..
+        } = self.problem;
+        let (initial, capacity) = (&materials.initial, &materials.capacity);
+        let mut field = assembly::initial_field(initial, capacity, grid, self.cells)?;
+        for face in self.faces.iter().filter(|face| face.is_value) {
+            scatter(&mut field, &face.offsets, &face.values_at_start()?);
+        }
+        Ok(field)
+    }
+
+    /// Whether the matrix is the same at every step.
+    pub fn is_steady(&self) -> bool {
+        self.conductivity.iter().all(CellValues::is_steady)
+            && self.faces.iter().all(Face::leak_is_steady)
+    }
+
+    /// Whether a coefficient jumps in a direction along one of the interfaces.
+    pub fn is_rough(&self) -> bool {
+        let is_along = |axis: &usize| self.inner.iter().any(|side| side.axis != *axis);
+        let widths = self.widths();
+        (0..widths.len()).filter(is_along).any(|axis| {
+            let jumps = self.operator.jumps(axis, &widths[axis]);
+            jumps.into_iter().any(|jump| jump > ROUGH_JUMP)
+        })
+    }
+
+    /// Of its cells, along each axis.
+    pub fn widths(&self) -> Vec<Vec<f64>> {
+        let grid = &self.problem.grid;
+        (0..grid.dimension)
+            .map(|axis| grid.axes[axis].widths[self.cells.range(axis)].to_vec())
+            .collect()
+    }
+
+    /// The nodes that are solved for when these inner sides are held.
+    pub fn free(&self, held: Sides) -> Block {
+        self.nodes.without(self.valued.union(held))
+    }
+
+    pub fn update_operator(&mut self, step: usize) -> Result<()> {
+        if step == self.operator_step || self.is_steady() {
+            return Ok(());
+        }
+        self.assemble(step)
+    }
+
+    fn assemble(&mut self, step: usize) -> Result<()> {
+        let (grid, t) = (&self.problem.grid, self.time.stage_time(step));
+        let conductivity = self.conductivity.iter().map(|k| k.at(t));
+        let conductivity = conductivity.collect::<Result<Vec<_>>>()?;
+        let along =
+            |(axis, k): (usize, &Vec<f64>)| assembly::conductances(k, grid, self.cells, axis);
+        let axes = (0..grid.dimension).zip(conductivity.iter().cycle());
+        self.operator.conductance = axes.map(along).collect();
+        self.operator.leak = vec![0.0; self.nodes.len()];
+        for face in &mut self.faces {
+            face.update_leak(t)?;
+            scatter_add(&mut self.operator.leak, &face.offsets, &face.leak);
+        }
+        if let Some(lining) = &self.lining {
+            lining.add_conductances(&mut self.operator);
+        }
+        self.operator_step = step;
+        Ok(())
+    }
+
+    /// Brings the matrix, the faces and the sources to the time of `step`.
+    pub fn update_data(&mut self, step: usize) -> Result<()> {
+        self.update_operator(step)?;
+        if self.data_step == Some(step) {
+            return Ok(());
+        }
+        let t = self.time.stage_time(step);
+        for face in &mut self.faces {
+            if self.data_step.is_none() || !face.is_steady() {
+                face.update_data(t)?;
+                let peak = max_abs(&face.data);
+                self.seen.any_nonzero |= peak > 0.0;
+                if face.is_value {
+                    self.seen.peak_value = self.seen.peak_value.max(peak);
+                }
+            }
+        }
+        self.source.update(t)?;
+        self.seen.any_nonzero |= !self.source.is_zero();
+        self.data_step = Some(step);
+        Ok(())
+    }
+
+    pub fn impose_values(&self, field: &mut [f64]) {
+        for face in self.faces.iter().filter(|face| face.is_value) {
+            scatter(field, &face.offsets, &face.data);
+        }
+    }
+
+    /// Sets `load` to that of the sources and faces, or to zero. Off the faces and the interface, it
+    /// must hold zero or what an earlier call with the same `driven` left.
+    pub fn set_loads(&self, load: &mut [f64], driven: bool) {
+        let natural = || self.faces.iter().filter(|face| driven && !face.is_value);
+        if driven && !self.source.terms.is_empty() {
+            load.fill(0.0);
+            self.source
+                .terms
+                .iter()
+                .for_each(|term| add_scaled(load, term.amplitude, &term.shape));
+        } else {
+            natural()
+                .flat_map(|face| &face.offsets)
+                .chain(&self.interface)
+                .for_each(|&node| load[node] = 0.0);
+        }
+        natural().for_each(|face| scatter_add(load, &face.offsets, &face.data));
+    }
+
+    /// The number of readings per step.
+    pub fn channels(&self) -> usize {
+        self.first_flow_channel + self.problem.conditions.len()
+    }
+
+    pub fn flow_channel(&self, side: Side) -> usize {
+        self.first_flow_channel + side.number()
+    }
+
+    /// Adds the probes' values, given the field at each node.
+    pub fn read_probes(&self, value: impl Fn(Index) -> f64, readings: &mut [f64]) {
+        for probe in &self.probes {
+            readings[probe.channel] += probe.read(&value);
+        }
+    }
+}
+
+fn scatter(target: &mut [f64], offsets: &[usize], values: &[f64]) {
+    offsets
+        .iter()
+        .zip(values)
+        .for_each(|(&offset, value)| target[offset] = *value);
+}
+
+fn scatter_add(target: &mut [f64], offsets: &[usize], values: &[f64]) {
+    offsets
+        .iter()
+        .zip(values)
+        .for_each(|(&offset, value)| target[offset] += value);
+}
+
+/// What the sources and boundary data have amounted to so far.
+#[derive(Clone, Copy, Default)]
+pub struct DataSeen {
+    /// The largest magnitude on a value face.
+    pub peak_value: f64,
+    pub any_nonzero: bool,
+}

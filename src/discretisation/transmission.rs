@@ -1,0 +1,132 @@
+//! Robin and Ventcell conditions on the inner sides of a box, for Schwarz methods.
+//!
+//! `k du/dn + p k u + q (c du/dt - div_t(k grad_t u))` is convection with the coefficient `p k`,
+//! on a sheet of thickness `q`. Both take `k` and `c` from the cells just beyond the side, at the
+//! first step: the condition stands in for what lies there.
+
+use super::assembly::{CellValues, add_part, conductances, lump, take_part};
+use super::operator::Operator;
+use crate::error::Result;
+use crate::grid::{Block, Side};
+use crate::numeric::{add_scaled, scale};
+use crate::problem::{Condition, Problem, Property};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Robin {
+    pub p: f64,
+    pub q: f64,
+}
+
+/// What lies beyond a side, on average.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Medium {
+    /// The width of its first cell.
+    pub spacing: f64,
+    /// `c / k`, with `k` along the normal.
+    pub slowness: f64,
+    /// The least and the largest squared wave number along the side, weighted by `k` along it over `k`.
+    pub wave_numbers: [f64; 2],
+}
+
+pub struct Lining {
+    pub operator: Operator,
+    /// `operator.leak`, side by side.
+    pub leaks: Vec<(Side, Vec<f64>)>,
+}
+
+impl Lining {
+    pub fn new(
+        problem: &Problem,
+        cells: Block,
+        condition: &mut dyn FnMut(Medium) -> Robin,
+    ) -> Result<Self> {
+        let (grid, materials) = (&problem.grid, &problem.materials);
+        let nodes = grid.nodes_of(cells);
+        let zeros = vec![0.0; nodes.len()];
+        let mut operator = Operator {
+            nodes,
+            conductance: vec![zeros.clone(); grid.dimension],
+            leak: zeros.clone(),
+            storage: zeros,
+        };
+        let mut leaks = Vec::new();
+        for side in grid.inner_sides(cells).iter() {
+            let layer = if side.upper {
+                cells.end[side.axis]
+            } else {
+                cells.start[side.axis] - 1
+            };
+            let beyond = cells.with_range(side.axis, layer..layer + 1);
+            let sample = |property: &Property| {
+                CellValues::new(property, grid, beyond).at(problem.time.time(1))
+            };
+            let k = materials
+                .conductivity
+                .iter()
+                .map(sample)
+                .collect::<Result<Vec<_>>>()?;
+            let c = sample(&materials.capacity)?;
+            let medium = describe(problem, beyond, side.axis, &k, &c);
+            let Robin { p, q } = condition(medium);
+
+            // The side's nodes get half of that layer of cells; this makes it `thickness` thick.
+            let face = nodes.face(side);
+            let on_face = |values: Vec<f64>, thickness: f64| {
+                let mut values = take_part(&values, grid.nodes_of(beyond), face);
+                scale(&mut values, 2.0 * thickness / medium.spacing);
+                values
+            };
+            let storage = on_face(lump(&c, grid, beyond), q / problem.time.stage_step());
+            add_part(&mut operator.storage, nodes, &storage, face);
+            for axis in (0..grid.dimension).filter(|&axis| axis != side.axis) {
+                let along = on_face(conductances(&k[axis], grid, beyond, axis), q);
+                add_part(&mut operator.conductance[axis], nodes, &along, face);
+            }
+            let leak = on_face(lump(&k[side.axis], grid, beyond), p);
+            add_part(&mut operator.leak, nodes, &leak, face);
+            leaks.push((side, leak));
+        }
+        Ok(Self { operator, leaks })
+    }
+
+    /// Adds all but the storage, which is assembled only once.
+    pub fn add_conductances(&self, operator: &mut Operator) {
+        add_scaled(&mut operator.leak, 1.0, &self.operator.leak);
+        for (sum, own) in operator
+            .conductance
+            .iter_mut()
+            .zip(&self.operator.conductance)
+        {
+            add_scaled(sum, 1.0, own);
+        }
+    }
+}
+
+fn describe(problem: &Problem, beyond: Block, normal: usize, k: &[Vec<f64>], c: &[f64]) -> Medium {
+    let grid = &problem.grid;
+    let mean =
+        |values: &[f64]| (values.iter().map(|v| v.ln()).sum::<f64>() / values.len() as f64).exp();
+    let mut wave_numbers = [0.0; 2];
+    for axis in (0..grid.dimension).filter(|&axis| axis != normal) {
+        let ends =
+            [Side::lower(axis), Side::upper(axis)].map(|side| &problem.conditions[side.number()]);
+        let fixed_ends = ends
+            .iter()
+            .filter(|end| matches!(end, Condition::Value(_)))
+            .count();
+        let longest =
+            fixed_ends as f64 * std::f64::consts::FRAC_PI_2 / grid.extent(grid.cells(), axis);
+        let finest = grid.axes[axis].widths[beyond.range(axis)]
+            .iter()
+            .copied()
+            .fold(f64::MAX, f64::min);
+        let ratio = mean(&k[axis]) / mean(&k[normal]);
+        wave_numbers[0] += ratio * longest.powi(2);
+        wave_numbers[1] += ratio * (2.0 / finest).powi(2);
+    }
+    Medium {
+        spacing: grid.axes[normal].widths[beyond.start[normal]],
+        slowness: mean(c) / mean(&k[normal]),
+        wave_numbers,
+    }
+}

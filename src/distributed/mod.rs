@@ -1,0 +1,16 @@
+//! One rank's part of a run: its subdomains, their solves over a window, and their sums with other ranks.
+//!
+//! Every function that takes a `Team` is collective.
+
+mod neighbours;
+mod readings;
+mod run;
+mod solves;
+mod state;
+mod subdomains;
+
+pub use neighbours::Neighbours;
+pub use readings::Readings;
+pub use run::Run;
+pub use state::{Member, layout_of};
+pub use subdomains::{Pass, Team};

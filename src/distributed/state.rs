@@ -1,0 +1,143 @@
+//! One subdomain of a rank, with its fields and its place in time.
+
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::grid::{Scheme, Sides};
+use crate::interface::{Group, Layout};
+use crate::numeric::place_in;
+use crate::problem::Case;
+use crate::subdomain::{Subdomain, Sweep};
+
+pub struct Member<'a> {
+    /// Among all subdomains.
+    pub number: usize,
+    pub subdomain: Box<dyn Subdomain + 'a>,
+    pub layout: Layout,
+    /// The field at the start of the window, and at its end after the last driven sweep.
+    pub start: Vec<f64>,
+    pub end: Vec<f64>,
+}
+
+/// An interface node takes the longest step among the subdomains that share it.
+pub fn layout_of(case: &Case, number: usize) -> Layout {
+    let (problem, cells) = (&case.problem, case.decomposition.cells(number));
+    let (substeps, nodes) = (&problem.substeps, problem.grid.nodes_of(cells));
+    let (own, interface) = (substeps.of(number), problem.interface(cells, nodes));
+    let mut shared = vec![own; interface.len()];
+    for other in case
+        .decomposition
+        .neighbours(number)
+        .filter(|&other| substeps.of(other) < own)
+    {
+        for node in nodes.offsets_of(case.shared_nodes(number, other)) {
+            let column = place_in(&interface, node);
+            shared[column] = shared[column].min(substeps.of(other));
+        }
+    }
+    Layout::new(problem.time.scheme, own, &shared)
+}
+
+impl<'a> Member<'a> {
+    pub fn new(
+        case: &Case,
+        number: usize,
+        subdomain: Box<dyn Subdomain + 'a>,
+        initial: Vec<f64>,
+    ) -> Self {
+        Self {
+            number,
+            subdomain,
+            layout: layout_of(case, number),
+            end: initial.clone(),
+            start: initial,
+        }
+    }
+
+    /// Its own stages within these common steps.
+    pub fn stages(&self, steps: &Range<usize>) -> Range<usize> {
+        steps.start * self.layout.stages()..steps.end * self.layout.stages()
+    }
+
+    /// The stage whose coefficients stand for a common step.
+    pub fn stage_in(&self, step: usize) -> usize {
+        step * self.layout.stages() + self.layout.stages() / 2
+    }
+
+    /// The diagonal of its matrix at each interface node, were it to take that node's step.
+    pub fn interface_diagonal(&mut self, step: usize) -> Result<Vec<f64>> {
+        let own = self.subdomain.interface_diagonal(self.stage_in(step))?;
+        let unused = |column: usize| {
+            1.0 - self.layout.substeps_of(column) as f64 / self.layout.substeps as f64
+        };
+        Ok((0..)
+            .zip(own)
+            .map(|(column, [diagonal, storage])| diagonal - unused(column) * storage)
+            .collect())
+    }
+
+    /// The fluxes that it takes, from rest, to reach these `values` in one stage.
+    pub fn respond(&mut self, stage: usize, values: &[f64]) -> Result<Vec<f64>> {
+        let (mut field, mut fluxes) = (vec![0.0; self.start.len()], vec![0.0; values.len()]);
+        self.subdomain.sweep(Sweep::new(
+            Sides::ALL,
+            stage..stage + 1,
+            false,
+            &mut field,
+            values,
+            &mut fluxes,
+        ))?;
+        Ok(fluxes)
+    }
+
+    /// A backward Euler step that straddles two longer ones holds the mean of their values. Each should
+    /// get its share of the flux that its own value would take, not that of the mean: else a later
+    /// value acts on an earlier one, and the field can leave the range of its data. That moves heat
+    /// from one to the other and loses none. Both arrays hold the rows of the common `steps`.
+    pub fn split_straddling_steps(
+        &mut self,
+        steps: Range<usize>,
+        values: &[f64],
+        fluxes: &mut [f64],
+    ) -> Result<()> {
+        let (own, width) = (self.layout.substeps, self.layout.width);
+        if self.layout.scheme != Scheme::BackwardEuler {
+            return Ok(());
+        }
+        for number in 0..self.layout.groups.len() {
+            let longer = self.layout.groups[number].substeps;
+            for (row, step) in steps.clone().enumerate() {
+                let (values, fluxes) = (&values[row * width..], &mut fluxes[row * width..]);
+                for next in (1..longer).filter(|next| !(next * own).is_multiple_of(longer)) {
+                    let mut jumps = vec![0.0; self.layout.columns()];
+                    for (column, [before, after]) in
+                        entries_around(&self.layout.groups[number], next)
+                    {
+                        jumps[column] = values[after] - values[before];
+                    }
+                    let response = self.respond(step * own + next * own / longer, &jumps)?;
+                    let share = (next * own % longer) as f64 / longer as f64;
+                    for (column, [before, after]) in
+                        entries_around(&self.layout.groups[number], next)
+                    {
+                        let moved =
+                            share * (1.0 - share) * longer as f64 / own as f64 * response[column];
+                        fluxes[before] -= moved;
+                        fluxes[after] += moved;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Each node's column, and its entries in the steps before `next` and at it.
+fn entries_around(group: &Group, next: usize) -> impl Iterator<Item = (usize, [usize; 2])> {
+    (0..).zip(&group.columns).map(move |(number, &column)| {
+        (
+            column,
+            [next - 1, next].map(|step| group.entry(step, number)),
+        )
+    })
+}

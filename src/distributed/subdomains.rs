@@ -1,0 +1,177 @@
+//! The subdomains of one rank, acting as one: exchanges and reductions over a window.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use super::neighbours::Neighbours;
+use super::readings::Readings;
+use super::run::Run;
+use super::state::Member;
+use crate::clock::Phase;
+use crate::comm::{ExactSums, World};
+use crate::error::{Error, Result};
+use crate::interface::Waveform;
+use crate::numeric::dot;
+use crate::problem::Case;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Pass {
+    /// From rest, without sources or boundary data.
+    Homogeneous,
+    /// The same, with the coefficients of this step throughout.
+    Frozen(usize),
+    Driven,
+    /// Driven, and its snapshots, probes and heat flows are kept.
+    Recorded,
+}
+
+pub struct Team<'a> {
+    pub world: &'a World,
+    pub case: &'a Case,
+    pub run: Run<'a>,
+    pub members: Vec<Member<'a>>,
+    /// The common steps of the current window.
+    pub steps: Range<usize>,
+    pub readings: Readings,
+    /// The stage before which a sweep has halted. No other sweep is then taken.
+    pub halted: Cell<Option<usize>>,
+    /// For rows of one value per node, and for those of waveforms, which may have several.
+    neighbours: [Neighbours; 2],
+    pub scratch: Vec<f64>,
+}
+
+impl<'a> Team<'a> {
+    pub fn new(run: Run<'a>, members: Vec<Member<'a>>) -> Self {
+        let (world, case) = (run.world, run.case);
+        Self {
+            neighbours: [false, true]
+                .map(|by_entry| Neighbours::sharing(case, &members, world.size(), by_entry)),
+            world,
+            case,
+            members,
+            steps: 0..0,
+            run,
+            readings: Readings::default(),
+            halted: Cell::new(None),
+            scratch: Vec::new(),
+        }
+    }
+
+    pub fn zeros(&self, steps: usize) -> Waveform {
+        Waveform::zeros(self.members.iter().map(|m| m.layout.width), steps)
+    }
+
+    /// Rows of one value per node.
+    pub fn node_zeros(&self, rows: usize) -> Waveform {
+        Waveform::zeros(self.members.iter().map(|m| m.layout.columns()), rows)
+    }
+
+    /// One value per node to one step of a waveform.
+    pub fn spread(&self, values: &Waveform) -> Waveform {
+        Waveform::of_parts(
+            self.members
+                .iter()
+                .zip(values.parts())
+                .map(|(member, values)| member.layout.spread(values))
+                .collect(),
+            1,
+        )
+    }
+
+    /// Per node, the diagonal of each member's own matrix. Not collective.
+    pub fn interface_diagonals(&mut self, step: usize) -> Result<Waveform> {
+        let diagonals = self
+            .members
+            .iter_mut()
+            .map(|member| member.interface_diagonal(step));
+        Ok(Waveform::of_parts(
+            diagonals
+                .collect::<Result<_>>()
+                .map_err(Error::while_running)?,
+            1,
+        ))
+    }
+
+    /// Each node gets the sum over all subdomains that share it.
+    pub fn sum_shared(&mut self, waveform: &mut Waveform) {
+        self.add_from_neighbours(waveform, |_, _| true);
+    }
+
+    /// Each node gets the values of the neighbours for which `sends(from, to)` holds added to it.
+    pub fn add_from_neighbours(
+        &mut self,
+        waveform: &mut Waveform,
+        sends: impl Fn(usize, usize) -> bool,
+    ) {
+        let before = self.run.clock.switch(Phase::Exchange);
+        let by_entry = self
+            .members
+            .iter()
+            .enumerate()
+            .any(|(part, member)| waveform.row(part, 0).len() != member.layout.columns());
+        self.neighbours[usize::from(by_entry)].sum(self.world, waveform, sends);
+        self.world.complete_posted();
+        self.run.clock.switch(before);
+    }
+
+    /// In these `rows`, takes the neighbours' `source`, where `sends(from, to)` holds, from `target`.
+    /// What it sends may be on its way until the next `add_from_neighbours`.
+    pub fn subtract_neighbours(
+        &mut self,
+        source: &Waveform,
+        rows: Range<usize>,
+        target: &mut Waveform,
+        sends: impl Fn(usize, usize) -> bool,
+    ) {
+        let before = self.run.clock.switch(Phase::Exchange);
+        let starts = self.neighbours[1].exchange(self.world, source, rows.clone(), sends);
+        self.neighbours[1].add_arrivals(&starts, -1.0, rows, target);
+        self.run.clock.switch(before);
+    }
+
+    /// Divides each subdomain's values by their sum over all that share the node.
+    pub fn shares_of(&mut self, mut values: Waveform) -> Waveform {
+        let mut totals = values.clone();
+        self.sum_shared(&mut totals);
+        for (part, totals) in totals.parts().iter().enumerate() {
+            values
+                .part_mut(part)
+                .iter_mut()
+                .zip(totals)
+                .for_each(|(value, total)| *value /= total);
+        }
+        values
+    }
+
+    /// Per node `1/m`, where `m` subdomains share the node.
+    pub fn equal_shares(&mut self) -> Waveform {
+        let mut ones = self.node_zeros(1);
+        ones.fill(1.0);
+        self.shares_of(ones)
+    }
+
+    /// Of the last recorded pass, `[shortest step][channel]`.
+    pub fn sum_readings(&mut self) -> Vec<f64> {
+        let mut readings = self.readings.on_finest_steps(self.case, self.steps.len());
+        self.run.sum(&mut readings);
+        readings
+    }
+
+    /// The inner products of `waveform` with each of `others` and then with itself.
+    pub fn inner_products<'w>(
+        &mut self,
+        waveform: &'w Waveform,
+        others: impl ExactSizeIterator<Item = &'w Waveform>,
+    ) -> Vec<f64> {
+        let mut sums = ExactSums::new(others.len() + 1);
+        for (number, other) in others.chain([waveform]).enumerate() {
+            for (a, b) in waveform.parts().iter().zip(other.parts()) {
+                sums.add(number, dot(a, b));
+            }
+        }
+        let before = self.run.clock.switch(Phase::Reduction);
+        let totals = self.world.exact_sum(sums);
+        self.run.clock.switch(before);
+        totals
+    }
+}

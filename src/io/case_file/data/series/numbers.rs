@@ -1,0 +1,96 @@
+//! Numbers with a decimal point or a decimal comma, and perhaps their thousands grouped.
+
+use super::Fault;
+use super::table::Cells;
+use crate::io::case_file::item::shortened;
+
+/// These group thousands, and mean nothing else.
+const SPACERS: [char; 5] = [' ', '\u{A0}', '\u{202F}', '\'', '\u{2019}'];
+const SETTLE: &str = "add `decimal = \",\"` or `decimal = \".\"` beside `column`, and use one decimal mark throughout";
+
+pub struct Decimal {
+    mark: char,
+}
+
+/// With either mark.
+pub fn looks_numeric(cell: &str) -> bool {
+    ['.', ',']
+        .into_iter()
+        .any(|mark| Decimal { mark }.parse(cell).is_some())
+}
+
+impl Decimal {
+    pub fn stated(mark: char) -> Self {
+        Self { mark }
+    }
+
+    /// From the cells that only one mark can read. `1,500` and `1.500` are not among them.
+    pub fn infer(rows: &[Cells], delimiter: char) -> Result<Self, Fault> {
+        // The first cell that needs a point, that needs a comma, and that has each but reads either way.
+        let mut seen: [Option<(usize, &str)>; 4] = [None; 4];
+        let mut shows_grouping = false;
+        for (line, cell) in rows
+            .iter()
+            .flat_map(|row| [(row.line, &row.time), (row.line, &row.value)])
+        {
+            let kind = match ['.', ','].map(|mark| Self { mark }.parse(cell)) {
+                [Some(_), None] => 0,
+                [None, Some(_)] => 1,
+                [Some(a), Some(b)] if a != b => 2 + usize::from(cell.contains(',')),
+                _ => continue,
+            };
+            shows_grouping |= cell.contains('.') && cell.contains(',');
+            seen[kind].get_or_insert((line, cell));
+        }
+        let mixed = |(line, one): (usize, &str), (other_line, other): (usize, &str)| {
+            let cause = format!(
+                "`{}` and `{}` on line {other_line} use different marks",
+                shortened(one),
+                shortened(other)
+            );
+            Err(Fault::new(line, cause, SETTLE))
+        };
+        match seen {
+            [Some(point), Some(comma), ..] => mixed(comma, point),
+            [Some(_), ..] if shows_grouping => Ok(Self { mark: '.' }),
+            [_, Some(_), ..] if shows_grouping => Ok(Self { mark: ',' }),
+            [Some(point), _, _, Some(comma)]
+            | [_, Some(comma), Some(point), _]
+            | [_, _, Some(point), Some(comma)] => mixed(comma, point),
+            [_, Some(_), ..] => Ok(Self { mark: ',' }),
+            [.., Some(_)] if delimiter == ';' => Ok(Self { mark: ',' }),
+            [None, _, Some((line, cell)), _] if delimiter == ';' => Err(Fault::new(
+                line,
+                format!("the point in `{cell}` may mark decimals or thousands"),
+                SETTLE,
+            )),
+            [.., Some((line, cell))] => Err(Fault::new(
+                line,
+                format!("the comma in `{cell}` may mark decimals or thousands"),
+                SETTLE,
+            )),
+            _ => Ok(Self { mark: '.' }),
+        }
+    }
+
+    /// `None` unless it is a finite number.
+    pub fn parse(&self, cell: &str) -> Option<f64> {
+        // Fortran writes 1.5D+01.
+        let cell = cell.replace('\u{2212}', "-").replace('D', "e");
+        let (whole, rest) = cell.split_at(cell.find([self.mark, 'e', 'E']).unwrap_or(cell.len()));
+        let (sign, digits) = whole.split_at(usize::from(whole.starts_with(['-', '+'])));
+        let groups: Vec<&str> = digits
+            .split(|c: char| c == '.' || c == ',' || SPACERS.contains(&c))
+            .collect();
+        let is_grouped_well = (1..=3).contains(&groups[0].len())
+            && !groups[0].starts_with('0')
+            && groups[1..].iter().all(|group| group.len() == 3);
+        if (groups.len() > 1 && !is_grouped_well) || (self.mark == ',' && rest.contains('.')) {
+            return None;
+        }
+        let number: f64 = format!("{sign}{}{}", groups.concat(), rest.replace(self.mark, "."))
+            .parse()
+            .ok()?;
+        number.is_finite().then_some(number)
+    }
+}

@@ -1,0 +1,130 @@
+//! What makes two cases the same one, for a run that resumes another.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use toml::Value;
+
+use super::item::shortened;
+use crate::numeric::show;
+use crate::problem::{Case, Stamp};
+
+/// These change no converged result.
+const FREE_KEYS: [&str; 3] = [
+    "output.checkpoint_interval",
+    "solver.max_iterations",
+    "solver.restart",
+];
+const MAX_LISTED: usize = 8;
+
+pub fn stamp(path: &Path) -> Stamp {
+    let metadata = std::fs::metadata(path).ok()?;
+    Some((metadata.len(), metadata.modified().ok()?))
+}
+
+#[derive(Clone)]
+pub struct Identity {
+    /// The resolved case.
+    pub text: String,
+    /// The CRC-32 of each data file, in the order of the text. A file may move, but not change. One that
+    /// has changed since the case was loaded gets 0, so that no run resumes with it.
+    pub checksums: Vec<u32>,
+}
+
+impl Identity {
+    pub fn of(case: &Case) -> Self {
+        let checksum = |(path, loaded): (&PathBuf, &Stamp)| {
+            let (mut file, mut hasher, mut buffer) = (
+                std::fs::File::open(path).ok()?,
+                crc32fast::Hasher::new(),
+                vec![0; 1 << 20],
+            );
+            while let length @ 1.. = file.read(&mut buffer).ok()? {
+                hasher.update(&buffer[..length]);
+            }
+            (stamp(path) == *loaded).then(|| hasher.finalize())
+        };
+        let files = case.inputs.iter().zip(&case.stamps).skip(1);
+        Self {
+            text: case.resolved.clone(),
+            checksums: files.map(|file| checksum(file).unwrap_or(0)).collect(),
+        }
+    }
+
+    /// Each key in which `self` differs from `earlier`, in words.
+    pub fn differences(&self, earlier: &Self, compares_cuts: bool) -> Vec<String> {
+        let [now, before] = [self, earlier].map(Self::values);
+        let keys: std::collections::BTreeSet<&String> = now.keys().chain(before.keys()).collect();
+        let matters = |key: &str| {
+            !FREE_KEYS.contains(&key) && (compares_cuts || !key.starts_with("decomposition"))
+        };
+        let differing = keys
+            .into_iter()
+            .filter(|&key| matters(key) && now.get(key) != before.get(key));
+        let describe = |key: &String| {
+            let [now, before] = [&now, &before].map(|values| {
+                values
+                    .get(key)
+                    .map_or("not set".to_owned(), |text| shortened(text))
+            });
+            format!("{key} is {now}, and was {before}")
+        };
+        differing.take(MAX_LISTED).map(describe).collect()
+    }
+
+    /// Its cuts, as overrides.
+    pub fn cuts(&self) -> Vec<String> {
+        let table = self.text.parse::<toml::Table>().unwrap_or_default();
+        let cuts = table
+            .get("decomposition")
+            .and_then(Value::as_table)
+            .into_iter()
+            .flatten();
+        cuts.map(|(axis, positions)| format!("decomposition.{axis}={positions}"))
+            .collect()
+    }
+
+    fn values(&self) -> BTreeMap<String, String> {
+        let mut values = BTreeMap::new();
+        let root = Value::Table(self.text.parse().unwrap_or_default());
+        flatten("", &root, &mut self.checksums.iter(), &mut values);
+        values
+    }
+}
+
+fn flatten(
+    key: &str,
+    value: &Value,
+    checksums: &mut std::slice::Iter<u32>,
+    values: &mut BTreeMap<String, String>,
+) {
+    let child = |name: &dyn std::fmt::Display| {
+        if key.is_empty() {
+            name.to_string()
+        } else {
+            format!("{key}.{name}")
+        }
+    };
+    let text = match value {
+        Value::Table(table) => {
+            return table
+                .iter()
+                .for_each(|(name, value)| flatten(&child(name), value, checksums, values));
+        }
+        Value::Array(items) => {
+            return items
+                .iter()
+                .enumerate()
+                .for_each(|(i, value)| flatten(&child(&i), value, checksums, values));
+        }
+        Value::String(_) if key.ends_with(".file") => format!(
+            "a file with the checksum {:08x}",
+            checksums.next().unwrap_or(&0)
+        ),
+        Value::Integer(number) => show(*number as f64),
+        Value::Float(number) if show(*number).parse() == Ok(*number) => show(*number),
+        other => other.to_string(),
+    };
+    values.insert(key.to_owned(), text);
+}

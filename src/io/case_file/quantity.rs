@@ -1,0 +1,71 @@
+//! Reads a quantity: a number, a formula, a field file or a measured series.
+
+use std::rc::Rc;
+
+use super::data::DataFile;
+use super::item::Item;
+use crate::error::Result;
+use crate::formula::TIME;
+use crate::grid::{Grid, Site};
+use crate::problem::{Data, Quantity, Range, Series};
+
+/// What a key may hold.
+#[derive(Clone, Copy)]
+pub struct Rules {
+    pub range: Range,
+    pub in_time: bool,
+    /// Where the values of a data file sit, if one is allowed.
+    pub file: Option<Site>,
+}
+
+impl Rules {
+    /// Any formula in space and time, and no file.
+    pub const FORMULA: Self = Self {
+        range: Range::Finite,
+        in_time: true,
+        file: None,
+    };
+}
+
+impl Quantity {
+    pub(super) fn read(item: &Item, rules: Rules, grid: &Grid) -> Result<Self> {
+        let data = if item.is_table() {
+            Data::File(Rc::new(DataFile::open(item, rules.file, grid)?))
+        } else {
+            let time = rules.in_time.then_some(TIME);
+            let variables: Vec<usize> = (0..grid.dimension).chain(time).collect();
+            Data::Formula(item.formula(&variables)?)
+        };
+        let quantity = Self {
+            origin: item.origin(),
+            range: rules.range,
+            data,
+        };
+        match quantity.as_constant() {
+            Some(value) if !rules.range.holds(value) => Err(item.error(
+                format!("the value must be {}", rules.range.demand()),
+                "check its sign and its units",
+            )),
+            _ => Ok(quantity),
+        }
+    }
+
+    /// A formula, or a series that covers the run up to `end`.
+    pub(super) fn read_on_face(item: &Item, range: Range, grid: &Grid, end: f64) -> Result<Self> {
+        if !item.is_table() {
+            return Self::read(
+                item,
+                Rules {
+                    range,
+                    ..Rules::FORMULA
+                },
+                grid,
+            );
+        }
+        Ok(Self {
+            origin: item.origin(),
+            range,
+            data: Data::Series(Rc::new(Series::read(item, range, end)?)),
+        })
+    }
+}

@@ -1,0 +1,78 @@
+//! Writes the case out as it is run: overrides applied, defaults and cuts spelt out, paths absolute.
+
+use std::path::{Path, PathBuf};
+
+use toml::{Table, Value};
+
+use super::data::beside_case;
+use super::item::Item;
+use crate::error::Result;
+use crate::grid::{AXIS_NAMES, Decomposition};
+use crate::problem::{Problem, Settings};
+
+/// Returns the text, and every file that the case is read from.
+pub(super) fn write(
+    document: &Item,
+    problem: &Problem,
+    decomposition: &Decomposition,
+    settings: &Settings,
+) -> Result<(String, Vec<PathBuf>)> {
+    let failed = |cause: toml::ser::Error| {
+        document.error(
+            format!("cannot record the case: {cause}"),
+            "report this as a bug",
+        )
+    };
+    let mut root = document.to_toml();
+    let mut inputs = vec![document.file.to_path_buf()];
+    make_paths_absolute(&mut root, &document.file, &mut inputs);
+    let steps: Vec<f64> = problem
+        .substeps
+        .each
+        .iter()
+        .map(|&substeps| problem.time.refined(substeps).step())
+        .collect();
+    root["time"]["step"] = if steps.is_empty() {
+        problem.time.step().into()
+    } else {
+        steps.into()
+    };
+
+    let grid = &problem.grid;
+    let cuts = (0..grid.dimension).map(|axis| {
+        let lines = decomposition.cuts(axis).iter();
+        let positions: Vec<f64> = lines.map(|&line| grid.axes[axis].nodes[line]).collect();
+        (AXIS_NAMES[axis].to_owned(), positions.into())
+    });
+    let mut solver = root
+        .get("solver")
+        .and_then(Value::as_table)
+        .cloned()
+        .unwrap_or_default();
+    solver.extend(Table::try_from(settings).map_err(failed)?);
+    if let Value::Table(root) = &mut root {
+        root.insert("decomposition".into(), Value::Table(cuts.collect()));
+        root.insert("solver".into(), Value::Table(solver));
+    }
+    Ok((toml::to_string(&root).map_err(failed)?, inputs))
+}
+
+fn make_paths_absolute(value: &mut Value, case: &Path, paths: &mut Vec<PathBuf>) {
+    match value {
+        Value::Array(values) => values
+            .iter_mut()
+            .for_each(|v| make_paths_absolute(v, case, paths)),
+        Value::Table(table) => {
+            if let Some(Value::String(file)) = table.get_mut("file") {
+                let path = beside_case(case, file);
+                let path = std::path::absolute(&path).unwrap_or(path);
+                *file = path.display().to_string();
+                paths.push(path);
+            }
+            table
+                .iter_mut()
+                .for_each(|(_, v)| make_paths_absolute(v, case, paths));
+        }
+        _ => {}
+    }
+}

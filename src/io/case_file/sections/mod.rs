@@ -1,0 +1,9 @@
+//! One reader for each section of a case file.
+
+pub mod boundary;
+pub mod cuts;
+pub mod domain;
+pub mod materials;
+pub mod output;
+pub mod settings;
+pub mod steps;

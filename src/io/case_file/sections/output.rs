@@ -1,0 +1,75 @@
+//! The `[output]` section.
+
+use super::domain::one_per_axis;
+use super::steps::MAX_STEPS;
+use crate::error::Result;
+use crate::grid::{AXIS_NAMES, Grid};
+use crate::io::case_file::item::Item;
+use crate::numeric::show;
+use crate::problem::{OutputPlan, Problem};
+
+pub fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Result<OutputPlan> {
+    let table = section.table(&["snapshots", "probes", "checkpoint_interval"])?;
+    let snapshots = table
+        .read("snapshots", |item| item.count(0, MAX_STEPS))?
+        .unwrap_or(10);
+    let probes = table.read("probes", |list| {
+        let points = list.list("a list of points, such as [[0.5, 0.25]]")?.iter();
+        points
+            .map(|point| read_probe(point, &problem.grid))
+            .collect()
+    })?;
+    let snapshot_time = if snapshots > problem.time.steps {
+        problem.coarsest_time()
+    } else {
+        problem.time
+    };
+    // Each has its lines in the XDMF file.
+    section.ensure_room(
+        2e3 * snapshots.min(snapshot_time.steps) as f64,
+        "store fewer snapshots",
+    )?;
+    if snapshot_time != problem.time {
+        notes.push("snapshots fall on the longest steps, and are interpolated where other subdomains have none".into());
+    }
+    Ok(OutputPlan {
+        snapshots: snapshot_time.spread_levels(snapshots),
+        snapshot_time,
+        probes: probes.unwrap_or_default(),
+        checkpoint_interval: table
+            .read("checkpoint_interval", read_interval)?
+            .unwrap_or(600.0),
+    })
+}
+
+fn read_interval(item: &Item) -> Result<f64> {
+    match item.positive() {
+        _ if item.is_word("never") => Ok(f64::INFINITY),
+        Err(_) => Err(item.error(
+            "not an interval",
+            "give the seconds on the clock between checkpoints, or \"never\"",
+        )),
+        seconds => seconds,
+    }
+}
+
+fn read_probe(item: &Item, grid: &Grid) -> Result<[f64; 3]> {
+    let mut point = [0.0; 3];
+    for (axis, coordinate) in one_per_axis(item, grid)?.iter().enumerate() {
+        let position = coordinate.number()?;
+        let [low, high] = grid.axes[axis].ends();
+        point[axis] = position.clamp(low, high);
+        if (point[axis] - position).abs() > 1e-9 * (high - low) {
+            return Err(item.error(
+                "the probe lies outside the body",
+                format!(
+                    "keep {} from {} to {}",
+                    AXIS_NAMES[axis],
+                    show(low),
+                    show(high)
+                ),
+            ));
+        }
+    }
+    Ok(point)
+}

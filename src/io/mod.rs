@@ -1,0 +1,15 @@
+//! Case files and their data, result files and checkpoints. Only rank 0 writes.
+
+pub mod case_file;
+mod checkpoint;
+mod datasets;
+mod markup;
+mod result_file;
+mod staged;
+mod xdmf;
+
+pub use checkpoint::Checkpoint;
+pub use datasets::read_text;
+pub use markup::escape;
+pub use result_file::{FORMAT_VERSION, Report, ResultFile};
+pub use staged::{Destination, Staged};

@@ -1,0 +1,272 @@
+//! The HDF5 result file, as `docs/result-file.md` describes it.
+
+use hdf5::{Dataset, Extent, Group, Hyperslab, SliceOrIndex};
+use ndarray::ArrayViewD;
+
+use super::datasets::{text, write_array, write_attribute, write_list};
+use super::staged::Destination;
+use super::xdmf;
+use crate::error::Result;
+use crate::grid::{AXIS_NAMES, Block};
+use crate::methods::Form;
+use crate::problem::Case;
+use crate::record::{History, Profile, Row, Verdict};
+use crate::simulation::Outcome;
+
+pub const FORMAT_VERSION: i64 = 1;
+/// Values per chunk of `/solution/u`; it fits HDF5's default chunk cache.
+const CHUNK_VALUES: usize = 1 << 16;
+
+/// All that is known only at the end of a run.
+pub struct Report<'a> {
+    pub verdict: Verdict,
+    pub outcome: &'a Outcome,
+    pub ranks: usize,
+    /// Per subdomain.
+    pub local_solvers: &'a [&'static str],
+}
+
+pub struct ResultFile<'a> {
+    // Declared first, so that they are closed before a partial file is removed.
+    field: Dataset,
+    file: hdf5::File,
+    destination: Destination,
+    case: &'a Case,
+}
+
+impl<'a> ResultFile<'a> {
+    pub fn create(destination: Destination, case: &'a Case) -> Result<Self> {
+        let create = || -> hdf5::Result<_> {
+            let file = hdf5::File::create(&destination.result.partial)?;
+            let grid = &case.problem.grid;
+            let coordinates = file.create_group("grid")?;
+            for (name, axis) in AXIS_NAMES.iter().zip(&grid.axes).take(grid.dimension) {
+                write_list(&coordinates, name, axis.nodes.iter().copied())?;
+            }
+            // Resizable, so that a run that stops early holds no snapshot that it never reached.
+            let mut extents = vec![Extent::resizable(case.output.snapshots.len())];
+            extents.extend(
+                grid.file_order(grid.nodes().shape())
+                    .into_iter()
+                    .map(Extent::fixed),
+            );
+            let chunk = [vec![1], grid.file_order(chunk_shape(case))].concat();
+            let solution = file.create_group("solution")?;
+            let field = solution
+                .new_dataset::<f64>()
+                .chunk(chunk)
+                .shape(extents)
+                .create("u")?;
+            Ok((file, field))
+        };
+        let (file, field) = create().map_err(|cause| destination.result.failed(cause))?;
+        Ok(Self {
+            field,
+            file,
+            destination,
+            case,
+        })
+    }
+
+    pub fn write_snapshot(&self, number: usize, nodes: Block, values: &[f64]) -> Result<()> {
+        let write = || {
+            let values =
+                ArrayViewD::from_shape(self.case.problem.grid.file_order(nodes.shape()), values)?;
+            self.field.write_slice(values, self.slab(number, nodes))
+        };
+        write().map_err(|cause| self.destination.result.failed(cause))
+    }
+
+    pub(super) fn read_snapshot(&self, number: usize, nodes: Block) -> hdf5::Result<Vec<f64>> {
+        Ok(self
+            .field
+            .read_slice::<f64, _, ndarray::IxDyn>(self.slab(number, nodes))?
+            .into_raw_vec_and_offset()
+            .0)
+    }
+
+    fn slab(&self, number: usize, nodes: Block) -> Hyperslab {
+        let axes = (0..self.case.problem.grid.dimension)
+            .rev()
+            .map(|axis| SliceOrIndex::from(nodes.range(axis)));
+        [number.into()]
+            .into_iter()
+            .chain(axes)
+            .collect::<Vec<_>>()
+            .into()
+    }
+
+    /// Completes both files, and only then gives them their names.
+    pub fn finish(self, report: &Report) -> Result<()> {
+        let (problem, output) = (&self.case.problem, &self.case.output);
+        let steps = report.outcome.readings.len() / self.case.channels();
+        let (finest, snapshot_time) = (problem.finest_time(), output.snapshot_time);
+        let reached = output
+            .snapshots
+            .iter()
+            .take_while(|&&level| level * finest.steps <= steps * snapshot_time.steps);
+        let times: Vec<f64> = reached.map(|&level| snapshot_time.time(level)).collect();
+        let written = self.write_rest(report, &times, steps);
+
+        let Self {
+            field,
+            file,
+            destination,
+            ..
+        } = self;
+        drop(field);
+        let Destination { result, xdmf } = &destination;
+        written
+            .and_then(|()| file.flush())
+            .and_then(|()| file.close())
+            .map_err(|cause| result.failed(cause))?;
+        let name = result
+            .target
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy();
+        let description = xdmf::describe(&problem.grid, &times, &name);
+        std::fs::write(&xdmf.partial, description).map_err(|cause| xdmf.failed(cause))?;
+        result.flush()?;
+        xdmf.flush()?;
+        result.commit()?;
+        xdmf.commit()
+    }
+
+    fn write_rest(&self, report: &Report, times: &[f64], steps: usize) -> hdf5::Result<()> {
+        let (file, case) = (&self.file, self.case);
+        let mut shape = self.field.shape();
+        shape[0] = times.len();
+        self.field.resize(shape)?;
+        write_list(&file.group("solution")?, "time", times.iter().copied())?;
+
+        write_attribute(file, "format_version", FORMAT_VERSION)?;
+        write_attribute(file, "status", text(report.verdict.status()))?;
+        write_attribute(file, "method", text(&case.settings.method.to_string()))?;
+        let iteration = report.outcome.form.map_or("interface", Form::key);
+        write_attribute(file, "iteration", text(iteration))?;
+        write_attribute(file, "ranks", report.ranks as i64)?;
+        write_attribute(file, "subdomains", case.decomposition.count() as i64)?;
+        write_attribute(file, "version", text(env!("CARGO_PKG_VERSION")))?;
+        write_attribute(file, "case", text(&case.resolved))?;
+
+        write_readings(file, case, report.outcome, steps)?;
+        write_history(
+            &file.create_group("convergence")?,
+            case,
+            &report.outcome.history,
+        )?;
+        write_profile(&file.create_group("profile")?, &report.outcome.profile)?;
+        let subdomains = file.create_group("subdomains")?;
+        let rank_of = |number| case.decomposition.rank_of(number, report.ranks) as i64;
+        write_list(
+            &subdomains,
+            "rank",
+            (0..case.decomposition.count()).map(rank_of),
+        )?;
+        write_list(
+            &subdomains,
+            "step",
+            case.decomposition
+                .boxes()
+                .map(|cells| case.time_of(cells).step()),
+        )?;
+        write_list(
+            &subdomains,
+            "local_solver",
+            report.local_solvers.iter().map(|name| text(name)),
+        )
+    }
+}
+
+/// About one subdomain across, so that writing one touches few chunks of the others.
+fn chunk_shape(case: &Case) -> [usize; 3] {
+    let (nodes, parts) = (
+        case.problem.grid.nodes().shape(),
+        case.decomposition.parts(),
+    );
+    let mut room = CHUNK_VALUES;
+    [0, 1, 2].map(|axis| {
+        let wanted = nodes[axis].div_ceil(parts[axis]).max(32).min(room);
+        let length = nodes[axis].div_ceil(nodes[axis].div_ceil(wanted));
+        room /= length;
+        length
+    })
+}
+
+fn write_readings(file: &Group, case: &Case, outcome: &Outcome, steps: usize) -> hdf5::Result<()> {
+    let (grid, time) = (&case.problem.grid, case.problem.finest_time());
+    let points = &case.output.probes;
+    let rows = || outcome.readings.chunks_exact(case.channels());
+    let probes = file.create_group("probes")?;
+    write_list(&probes, "time", (0..=steps).map(|level| time.time(level)))?;
+    let values = outcome
+        .initial_probes
+        .iter()
+        .chain(rows().flat_map(|row| &row[..points.len()]));
+    write_array(&probes, "u", &[steps + 1, points.len()], values.copied())?;
+    let positions = points.iter().flat_map(|point| &point[..grid.dimension]);
+    write_array(
+        &probes,
+        "position",
+        &[points.len(), grid.dimension],
+        positions.copied(),
+    )?;
+
+    let flows = file.create_group("heat_flow")?;
+    write_list(&flows, "time", (1..=steps).map(|level| time.time(level)))?;
+    grid.sides().try_for_each(|side| {
+        write_list(
+            &flows,
+            side.name(),
+            rows().map(|row| row[points.len() + side.number()]),
+        )
+    })
+}
+
+fn write_history(group: &Group, case: &Case, history: &History) -> hdf5::Result<()> {
+    let rows = || history.rows.iter();
+    let time = |row: &Row, end: usize| case.problem.time.time(row.levels[end]);
+    write_list(group, "window", rows().map(|row| row.window as i64))?;
+    write_list(group, "iteration", rows().map(|row| row.iteration as i64))?;
+    write_list(group, "update", rows().map(|row| row.relative(row.update)))?;
+    write_list(group, "scale", rows().map(|row| row.scale))?;
+    write_list(group, "seconds", rows().map(|row| row.seconds))?;
+    write_list(
+        group,
+        "abandoned",
+        rows().map(|row| i64::from(row.is_abandoned)),
+    )?;
+    write_list(group, "window_start", rows().map(|row| time(row, 0)))?;
+    write_list(group, "window_end", rows().map(|row| time(row, 1)))?;
+    if case.settings.measure_error {
+        write_list(group, "error", rows().map(|row| row.error))?;
+        if case.problem.grid.dimension > 1 {
+            write_list(group, "error_l2", rows().map(|row| row.error_l2))?;
+        }
+        for curve in crate::theory::curves(case, history) {
+            write_list(group, curve.name, curve.values.into_iter())?;
+            let dataset = group.dataset(curve.name)?;
+            write_attribute(&dataset, "compare_with", text(curve.compare_with))?;
+            write_attribute(&dataset, "formula", text(curve.formula))?;
+        }
+    }
+    let updates =
+        rows().flat_map(|row| row.by_subdomain.iter().map(|&update| row.relative(update)));
+    write_array(
+        group,
+        "by_subdomain",
+        &[history.rows.len(), case.decomposition.count()],
+        updates,
+    )
+}
+
+fn write_profile(group: &Group, profile: &Profile) -> hdf5::Result<()> {
+    for (phase, seconds) in &profile.seconds {
+        write_list(group, &format!("seconds_{phase}"), seconds.iter().copied())?;
+    }
+    profile
+        .counts
+        .iter()
+        .try_for_each(|(name, counts)| write_list(group, name, counts.iter().map(|&n| n as i64)))
+}

@@ -1,0 +1,104 @@
+//! One cycle of GMRES on a window, and what ends it.
+
+use super::gmres::Gmres;
+use super::stopping::{Sizes, Stopping};
+use super::window::{Iteration, may_shorten};
+use crate::distributed::{Pass, Team};
+use crate::error::Result;
+use crate::interface::Waveform;
+use crate::methods::restart_length;
+
+/// Iterations before an automatic window may be judged too long.
+const TRIAL_ITERATIONS: usize = 25;
+/// One cycle cannot gain more than this.
+const BEST_CYCLE_GAIN: f64 = 1e-14;
+/// A restarted cycle ends by trying the changes of so many cycles before it, which keeps it from
+/// undoing their work (LGMRES; Baker, Jessup and Manteuffel).
+const KEPT_CHANGES: usize = 2;
+
+pub enum CycleEnd {
+    /// With the largest change of the trace.
+    Reached(f64),
+    Restart,
+    WindowTooLong,
+}
+
+/// Whether a cycle that began with the update `first` has got as far as it need or can.
+fn has_reached(stopping: &Stopping, first: f64, sizes: Sizes) -> bool {
+    // A calibration drifts, and each miss costs a certificate.
+    let goal = stopping.target(sizes) * if sizes.calibrated { 0.3 } else { 0.9 };
+    sizes.update <= goal.max(BEST_CYCLE_GAIN * first)
+}
+
+impl Iteration<'_> {
+    pub fn cycle(
+        &mut self,
+        team: &mut Team,
+        trace: &mut Waveform,
+        correction: Waveform,
+        first: Sizes,
+        stopping: &Stopping,
+    ) -> Result<CycleEnd> {
+        let settings = &team.case.settings;
+        let allowed = settings.max_iterations - self.monitor.progress.iteration;
+        let length = allowed.min(restart_length(team.case, trace.steps()));
+
+        let mut gmres = Gmres::new(team, correction, first.update / self.calibration);
+        let mut sizes = first;
+        let mut end = loop {
+            let left = length - gmres.iterations();
+            let earlier = (left <= self.changes.len().min(length / 3))
+                .then(|| (left - 1, &self.changes[left - 1]));
+            let (before, number) = (gmres.iterations(), self.monitor.progress.iteration);
+            let iterate = |gmres: &Gmres, changes: &[Waveform]| {
+                let mut iterate = gmres.change(changes);
+                iterate.add_scaled(1.0, trace);
+                iterate
+            };
+            let stepped = gmres.iterate(team, earlier, |team, v, out| {
+                self.coupling.correction(team, Pass::Homogeneous, v, out)
+            });
+            self.monitor.progress.iteration += 1;
+            // The iterate itself is needed only for its error, or while it could change the scale.
+            let sure_peak = (sizes.scale - 2.0 * sizes.update).max(0.0);
+            let needed = (self.monitor.reference.is_some() || sure_peak < 0.9 * sizes.scale)
+                .then(|| iterate(&gmres, &self.changes));
+            sizes = match stepped.and_then(|()| {
+                self.measure(team, &gmres.residual, needed.as_ref(), sure_peak, stopping)
+            }) {
+                Ok(sizes) => sizes,
+                Err(error) => {
+                    // A stop keeps the last iterate that was complete.
+                    gmres.go_back(before);
+                    (*trace, self.monitor.progress.iteration) =
+                        (iterate(&gmres, &self.changes), number);
+                    return Err(error);
+                }
+            };
+            self.save_if_due(team, || iterate(&gmres, &self.changes));
+            let (done, target) = (gmres.iterations(), stopping.target(sizes));
+            let share_done = (first.update / sizes.update).ln() / (first.update / target).ln();
+            let too_slow = done as f64 > share_done * (0.5 * allowed as f64).min(length as f64);
+            if has_reached(stopping, first.update, sizes) {
+                break CycleEnd::Reached(0.0);
+            } else if may_shorten(team) && too_slow && done >= TRIAL_ITERATIONS && done < allowed {
+                break CycleEnd::WindowTooLong;
+            } else if done == length {
+                break CycleEnd::Restart;
+            }
+        };
+        let mut change = gmres.change(&self.changes);
+        trace.add_scaled(1.0, &change);
+        let mut peak = [change.peak()];
+        if let CycleEnd::Reached(reached) = &mut end {
+            team.run.max(&mut peak);
+            *reached = peak[0];
+        } else if gmres.iterations() == length {
+            team.run.max(&mut peak);
+            change.scale(peak[0].max(f64::MIN_POSITIVE).recip());
+            self.changes.insert(0, change);
+            self.changes.truncate(KEPT_CHANGES);
+        }
+        Ok(end)
+    }
+}

@@ -1,0 +1,210 @@
+//! The trace that a window's iteration starts from.
+
+use crate::distributed::Team;
+use crate::error::Result;
+use crate::grid::Site;
+use crate::interface::{Layout, Waveform};
+use crate::methods::Coupling;
+use crate::problem::{Case, Quantity, Sampler};
+use crate::subdomain::Subdomain;
+
+/// The user's formula on one inner side, and the columns of its nodes.
+type SideFormula<'a> = (Sampler<'a>, Vec<usize>);
+
+pub struct Guess<'a> {
+    /// Per part of the trace, if the case gives a formula.
+    formula: Option<Vec<Vec<SideFormula<'a>>>>,
+    /// Of the parts that follow the members'.
+    further_layouts: Vec<Layout>,
+    /// Else the trace so far is extrapolated: its last value, then its backward differences in time,
+    /// as waveforms of one step.
+    differences: Vec<Waveform>,
+}
+
+/// Higher orders do little more than magnify the errors of earlier windows.
+const HIGHEST_ORDER: usize = 4;
+
+/// Of a backward difference in Newton's formula, so many steps ahead.
+fn weight(order: usize, ahead: usize) -> f64 {
+    (0..order)
+        .map(|i| (ahead + i) as f64 / (i + 1) as f64)
+        .product()
+}
+
+/// Whether the case's `initial_guess` is defined on this subdomain's interface at the first step.
+pub fn check_guess(case: &Case, subdomain: &dyn Subdomain) -> Result<()> {
+    let mut sides = case
+        .settings
+        .initial_guess
+        .iter()
+        .flat_map(|formula| on_sides(case, formula, subdomain));
+    sides.try_for_each(|(sampler, _)| {
+        sampler
+            .at(case.time_of(subdomain.cells()).stage_time(0))
+            .map(drop)
+    })
+}
+
+fn on_sides<'a>(
+    case: &'a Case,
+    formula: &Quantity,
+    subdomain: &dyn Subdomain,
+) -> Vec<SideFormula<'a>> {
+    let (problem, cells) = (&case.problem, subdomain.cells());
+    let on_side = |side| {
+        let nodes = subdomain
+            .nodes()
+            .face(side)
+            .intersection(problem.unknowns(cells));
+        (
+            Sampler::new(formula, &problem.grid, Site::Node, nodes),
+            subdomain.columns(nodes),
+        )
+    };
+    problem
+        .grid
+        .inner_sides(cells)
+        .iter()
+        .map(on_side)
+        .collect()
+}
+
+impl<'a> Guess<'a> {
+    pub fn new(team: &mut Team<'a>, coupling: &dyn Coupling) -> Self {
+        let case = team.case;
+        let mut boxes: Vec<(&dyn Subdomain, &[f64])> = Vec::new();
+        boxes.extend(
+            team.members
+                .iter()
+                .map(|member| (&*member.subdomain, &member.start[..])),
+        );
+        boxes.extend(coupling.further_boxes());
+        let on_boxes = |formula| {
+            boxes
+                .iter()
+                .map(|(subdomain, _)| on_sides(case, formula, *subdomain))
+                .collect()
+        };
+        let formula = case.settings.initial_guess.as_ref().map(on_boxes);
+
+        let mut last = Waveform::zeros(
+            boxes
+                .iter()
+                .map(|(subdomain, _)| subdomain.interface().len()),
+            1,
+        );
+
+        for (part, (subdomain, field)) in boxes.into_iter().enumerate() {
+            let values = last.part_mut(part).iter_mut().zip(subdomain.interface());
+            values.for_each(|(value, &node)| *value = field[node]);
+        }
+        // Neighbours may differ by round-off, and all copies of a trace must be the same.
+        last.weigh(1.0, &team.equal_shares());
+        team.sum_shared(&mut last);
+        let layout =
+            |part: &Vec<f64>| Layout::new(case.problem.time.scheme, 1, &vec![1; part.len()]);
+        let further_layouts: Vec<Layout> = last.parts()[team.members.len()..]
+            .iter()
+            .map(layout)
+            .collect();
+        let layouts = team
+            .members
+            .iter()
+            .map(|member| &member.layout)
+            .chain(&further_layouts);
+        let last = Waveform::of_parts(
+            layouts
+                .zip(last.parts())
+                .map(|(layout, values)| layout.spread(values))
+                .collect(),
+            1,
+        );
+        Self {
+            formula,
+            further_layouts,
+            differences: vec![last],
+        }
+    }
+
+    pub fn trace(&self, team: &mut Team) -> Result<Waveform> {
+        let mut trace = Waveform::zeros(
+            self.differences[0].parts().iter().map(Vec::len),
+            team.steps.len(),
+        );
+        let Some(formula) = &self.formula else {
+            self.extrapolate(team, &mut trace);
+            return Ok(trace);
+        };
+        let layouts = team
+            .members
+            .iter()
+            .map(|member| &member.layout)
+            .chain(&self.further_layouts);
+        for (part, (sides, layout)) in formula.iter().zip(layouts).enumerate() {
+            for (row, step) in trace.rows_mut(part).zip(team.steps.clone()) {
+                for (side, group) in sides
+                    .iter()
+                    .flat_map(|side| layout.groups.iter().map(move |group| (side, group)))
+                {
+                    let (sampler, columns) = side;
+                    let (time, stages) = (
+                        team.case.problem.time.refined(group.substeps),
+                        group.substeps * layout.scheme.stages(),
+                    );
+                    for stage in 0..stages {
+                        let values = columns
+                            .iter()
+                            .zip(sampler.at(time.stage_time(step * stages + stage))?);
+                        values
+                            .filter(|(column, _)| layout.substeps_of(**column) == group.substeps)
+                            .for_each(|(&column, value)| row[layout.entry(column, stage)] = value);
+                    }
+                }
+            }
+        }
+        Ok(trace)
+    }
+
+    /// Newton's backward formula: the straight line, and further terms while they shrink.
+    fn extrapolate(&self, team: &mut Team, trace: &mut Waveform) {
+        let terms = self.differences.iter().enumerate().skip(1);
+        let mut sizes: Vec<f64> = terms
+            .map(|(order, difference)| weight(order, trace.steps()) * difference.peak())
+            .collect();
+        if sizes.len() > 1 {
+            team.run.max(&mut sizes);
+        }
+        let shrinking = sizes.windows(2).take_while(|pair| pair[1] < 0.7 * pair[0]);
+        let used = 2 + shrinking.count();
+        for part in 0..trace.parts().len() {
+            for (step, row) in trace.rows_mut(part).enumerate() {
+                for (order, difference) in self.differences.iter().enumerate().take(used) {
+                    crate::numeric::add_scaled(
+                        row,
+                        weight(order, step + 1),
+                        difference.row(part, 0),
+                    );
+                }
+            }
+        }
+    }
+
+    /// Takes note of a finished window's trace.
+    pub fn follow(&mut self, trace: &Waveform) {
+        let row = |step: usize| {
+            let rows = (0..trace.parts().len()).map(|part| trace.row(part, step).to_vec());
+            Waveform::of_parts(rows.collect(), 1)
+        };
+        for step in trace.steps().saturating_sub(HIGHEST_ORDER + 1)..trace.steps() {
+            let mut next = row(step);
+            for difference in &mut self.differences {
+                std::mem::swap(difference, &mut next);
+                next.scale(-1.0);
+                next.add_scaled(1.0, difference);
+            }
+            if self.differences.len() <= HIGHEST_ORDER {
+                self.differences.push(next);
+            }
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! Measures an iterate over all ranks, for the stopping test and the history.
+
+use std::ops::Range;
+
+use super::reference::Reference;
+use crate::discretisation::DataSeen;
+use crate::distributed::Run;
+use crate::error::{Error, Result};
+use crate::interface::Waveform;
+use crate::numeric::{max_abs, show};
+use crate::record::{Progress, Row, Schedule, Verdict};
+
+/// What one rank knows of an iterate.
+pub struct Observation<'a> {
+    pub steps: Range<usize>,
+    /// The largest correction on each of its subdomains.
+    pub updates: Vec<f64>,
+    /// An estimate of `max|u|`.
+    pub peak: f64,
+    pub seen: Vec<DataSeen>,
+    /// The interface values, where their error is to be measured.
+    pub trace: Option<&'a Waveform>,
+}
+
+/// What carries over from window to window, whatever the method.
+pub struct Monitor<'a> {
+    pub reference: Option<Reference<'a>>,
+    pub progress: Progress,
+    /// As all ranks agreed at the last measurement.
+    pub is_checkpoint_due: bool,
+}
+
+impl Monitor<'_> {
+    /// Collective, in one reduction: the iterate's row of the history, to be given to `record`.
+    pub fn measure(&mut self, run: &mut Run, observation: Observation) -> Result<Row> {
+        let Observation {
+            steps,
+            updates,
+            peak,
+            seen,
+            trace,
+        } = observation;
+        let (case, progress) = (run.case, &mut self.progress);
+        let measured = self.reference.as_ref().zip(trace);
+        let [error, error_l2] =
+            measured.map_or([0.0; 2], |(reference, trace)| reference.errors(trace));
+        let mut all = [
+            max_abs(&updates),
+            peak,
+            error,
+            error_l2,
+            seen.iter()
+                .fold(0.0, |peak, seen| seen.peak_value.max(peak)),
+            f64::from(seen.iter().any(|seen| seen.any_nonzero)),
+            f64::from(run.must_stop()),
+            f64::from(
+                case.decomposition.count() > 1
+                    && run.schedule.as_ref().is_some_and(Schedule::is_due),
+            ),
+        ];
+        run.max(&mut all);
+        let [
+            update,
+            iterate_peak,
+            error,
+            error_l2,
+            value_peak,
+            driven,
+            stops,
+            is_due,
+        ] = all;
+        if stops > 0.0 {
+            return Err(Error::stopped());
+        }
+        self.is_checkpoint_due = is_due > 0.0;
+        progress.known_peak = progress.known_peak.max(value_peak);
+        progress.at_rest &= driven == 0.0;
+        if progress.iteration == 0 {
+            progress.guess_peak = iterate_peak;
+        }
+        let one_node = case.problem.grid.dimension == 1 && case.decomposition.count() == 2;
+        let first_error =
+            measured.filter(|_| one_node && progress.iteration == 0 && run.world.is_root());
+        Ok(Row {
+            window: progress.window,
+            iteration: progress.iteration,
+            levels: [steps.start, steps.end],
+            update: if iterate_peak.is_finite() {
+                update
+            } else {
+                iterate_peak
+            },
+            scale: if progress.at_rest {
+                progress.guess_peak
+            } else {
+                progress.known_peak.max(iterate_peak)
+            },
+            error,
+            error_l2,
+            error_by_step: first_error.map_or(Vec::new(), |(reference, trace)| {
+                reference.difference(trace, 0)
+            }),
+            seconds: run.clock.elapsed(),
+            is_abandoned: false,
+            by_subdomain: updates,
+        })
+    }
+
+    /// `share` is how much of its way to the tolerance the window has come.
+    pub fn record(&mut self, run: &mut Run, row: Row, share: f64) {
+        if let Some(sink) = &mut run.sink {
+            sink.progress(&row, share);
+        }
+        self.progress.history.record(row);
+    }
+
+    /// Takes note of the verdict on a window of so many `steps`, whose field has this `scale`.
+    pub fn finish_window(&mut self, verdict: Verdict, scale: f64, steps: usize) {
+        let progress = &mut self.progress;
+        progress.history.settle_scale(verdict.is_converged());
+        if let Verdict::ConvergedToRoundOff(level) = verdict {
+            progress.round_off = progress.round_off.max(level);
+        }
+        if !progress.at_rest {
+            progress.known_peak = scale;
+        }
+        self.reference
+            .iter_mut()
+            .for_each(|reference| reference.pass(steps));
+        (progress.window, progress.iteration) = (progress.window + 1, 0);
+    }
+
+    /// The window has failed by a choice of ours, and will be tried in another way.
+    pub fn abandon_window(&mut self) {
+        let progress = &mut self.progress;
+        if progress
+            .history
+            .rows
+            .last()
+            .is_some_and(|row| row.window == progress.window)
+        {
+            progress.history.abandon_window();
+            progress.window += 1;
+        }
+        progress.iteration = 0;
+    }
+}
+
+pub fn overflow(run: &Run, row: &Row) -> Error {
+    let [from, to] = row
+        .levels
+        .map(|level| show(run.case.problem.time.time(level)));
+    Error::failure(
+        format!("the field overflowed between t = {from} and t = {to}"),
+        "check the sizes and units of the coefficients and the data",
+    )
+}

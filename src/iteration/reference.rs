@@ -1,0 +1,180 @@
+//! The monolithic solution on the interfaces, against which `measure_error` measures.
+
+use crate::clock::Phase;
+use crate::distributed::{Run, layout_of};
+use crate::error::{Error, Result};
+use crate::grid::{Side, Sides};
+use crate::interface::Waveform;
+use crate::numeric::{max_abs, place_in};
+use crate::problem::Local;
+use crate::subdomain::{GridBox, Subdomain, Sweep};
+
+/// Up to here the reference is factored, and so shares no arithmetic with the modal solver.
+const MAX_FACTORED_NODES: usize = 20_000;
+
+pub struct Reference<'a> {
+    /// Only rank 0 has it.
+    body: Option<Body<'a>>,
+    /// Per member, `[step][interface node]` from the start of the window.
+    traces: Vec<Vec<f64>>,
+    /// Per member and inner side, the column and the area of each node.
+    sides: Vec<Vec<Vec<(usize, f64)>>>,
+    /// Per member and interface node, its entry at the end of a step.
+    ends: Vec<Vec<usize>>,
+    steps_solved: usize,
+}
+
+struct Body<'a> {
+    solver: GridBox<'a>,
+    field: Vec<f64>,
+    /// Per subdomain, the offsets of its interface nodes in `field`.
+    interfaces: Vec<Vec<usize>>,
+}
+
+impl<'a> Reference<'a> {
+    pub fn new(run: &Run<'a>) -> Result<Self> {
+        let case = run.case;
+        let (problem, grid) = (&case.problem, &case.problem.grid);
+        let body = || {
+            let small = grid.nodes().len() <= MAX_FACTORED_NODES;
+            let local = if small { Local::Cholesky } else { Local::Auto };
+            let (solver, field) = GridBox::new(case, grid.cells(), local)?;
+            let boxes = case.decomposition.boxes();
+            let interfaces = boxes
+                .map(|cells| problem.interface(cells, grid.nodes()))
+                .collect();
+            Ok(Body {
+                solver,
+                field,
+                interfaces,
+            })
+        };
+        let sides_of = |number: usize| {
+            let cells = case.decomposition.cells(number);
+            let all = grid.nodes_of(cells);
+            let interface = problem.interface(cells, all);
+            let nodes_on = |side: Side| {
+                let nodes = all.face(side).intersection(problem.unknowns(cells));
+                let column_and_area = |node| {
+                    (
+                        place_in(&interface, all.offset(node)),
+                        grid.node_area(cells, side.axis, node),
+                    )
+                };
+                nodes.indices().map(column_and_area).collect()
+            };
+            grid.inner_sides(cells).iter().map(nodes_on).collect()
+        };
+        Ok(Self {
+            sides: run.subdomains().map(sides_of).collect(),
+            body: run.world.is_root().then(body).transpose()?,
+            traces: vec![Vec::new(); run.subdomains().len()],
+            steps_solved: 0,
+            ends: run
+                .subdomains()
+                .map(|number| {
+                    let layout = layout_of(case, number);
+                    (0..layout.columns())
+                        .filter_map(|column| layout.entries(column).next_back())
+                        .collect()
+                })
+                .collect(),
+        })
+    }
+
+    /// Catches up with a run that resumes at this time level.
+    pub fn skip_to(&mut self, run: &Run, level: usize) -> Result<()> {
+        self.steps_solved = level;
+        let stages = run.case.problem.most_stages();
+        match &mut self.body {
+            Some(body) if level > 0 => body.step(0..level * stages).map_err(Error::while_running),
+            _ => Ok(()),
+        }
+    }
+
+    /// Solves to the time level `end`, and hands each rank its interfaces.
+    pub fn cover_window(&mut self, run: &mut Run, end: usize) -> Result<()> {
+        let steps = self.steps_solved..end;
+        if steps.is_empty() {
+            return Ok(());
+        }
+        let before = run.clock.switch(Phase::Reference);
+        self.steps_solved = steps.end;
+        if let Some(body) = &mut self.body {
+            let stages = run.case.problem.most_stages();
+            let mut all = vec![Vec::new(); body.interfaces.len()];
+            for step in steps {
+                body.step(step * stages..(step + 1) * stages)
+                    .map_err(Error::while_running)?;
+                for (trace, nodes) in all.iter_mut().zip(&body.interfaces) {
+                    trace.extend(nodes.iter().map(|&node| body.field[node]));
+                }
+            }
+            self.traces
+                .iter_mut()
+                .zip(&all)
+                .for_each(|(own, new)| own.extend(new));
+            let rank_of = |number| run.case.decomposition.rank_of(number, run.world.size());
+            let others = all.iter().enumerate().skip(self.traces.len());
+            let sends: Vec<_> = others
+                .map(|(number, trace)| (rank_of(number), &trace[..]))
+                .collect();
+            run.world.transfer(&sends, Vec::new());
+        } else {
+            let receives = self.traces.iter_mut().zip(&self.ends).map(|(trace, ends)| {
+                let known = trace.len();
+                trace.resize(known + steps.len() * ends.len(), 0.0);
+                (0, &mut trace[known..])
+            });
+            run.world.transfer(&[], receives.collect());
+        }
+        run.clock.switch(before);
+        Ok(())
+    }
+
+    /// A member's part of `trace`, less the monolithic one, at the ends of the common steps.
+    pub fn difference(&self, trace: &Waveform, member: usize) -> Vec<f64> {
+        (0..trace.steps())
+            .flat_map(|step| {
+                self.ends[member]
+                    .iter()
+                    .map(move |&entry| trace.row(member, step)[entry])
+            })
+            .zip(&self.traces[member])
+            .map(|(value, exact)| value - exact)
+            .collect()
+    }
+
+    /// The largest error on this rank over all steps: at a node, and in L2 over a subdomain's side.
+    pub fn errors(&self, trace: &Waveform) -> [f64; 2] {
+        let mut errors = [0.0f64; 2];
+        for (member, sides) in self.sides.iter().enumerate() {
+            let difference = self.difference(trace, member);
+            errors[0] = errors[0].max(max_abs(&difference));
+            for row in difference.chunks_exact(self.ends[member].len().max(1)) {
+                let norms = sides.iter().map(|side| {
+                    side.iter()
+                        .map(|&(column, area)| area * row[column].powi(2))
+                        .sum()
+                });
+                errors[1] = norms.map(f64::sqrt).fold(errors[1], f64::max);
+            }
+        }
+        errors
+    }
+
+    /// Forgets the steps of a finished window; those beyond it stay, where the window was shortened.
+    pub fn pass(&mut self, steps: usize) {
+        for (trace, ends) in self.traces.iter_mut().zip(&self.ends) {
+            trace.drain(..steps * ends.len());
+        }
+    }
+}
+
+impl Body<'_> {
+    fn step(&mut self, stages: std::ops::Range<usize>) -> Result<()> {
+        let resumes = stages.start > 0;
+        let sweep = Sweep::new(Sides::NONE, stages, true, &mut self.field, &[], &mut []);
+        self.solver.sweep(Sweep { resumes, ..sweep })
+    }
+}

@@ -1,0 +1,137 @@
+//! When a window's iteration ends, and why.
+//!
+//! The promise is an error of at most `10 * tolerance * max|u|`. By the discrete maximum principle
+//! the error inside a subdomain is at most that on its interface plus that at the window's start,
+//! so errors of windows add at worst. Each window therefore gets its share of the tolerance, and
+//! the factor 10 is the margin for estimating the trace's error by its correction.
+
+use crate::problem::Settings;
+use crate::record::Verdict;
+
+/// No relative update below this is asked for.
+const FINEST: f64 = 8.0 * f64::EPSILON;
+/// An iteration that stalls below this, or below the whole tolerance, is taken to be at round-off.
+pub const ROUND_OFF: f64 = 1e-11;
+/// Plain iterations can grow for a while and still converge, but round-off grows with them. They
+/// count as diverged once it would pass the tolerance, and never below the first of these factors.
+/// The second holds where the solution is zero, and round-off shrinks again with the iterate.
+const HOPELESS_GROWTH: [f64; 2] = [1e6, 1e100];
+/// Plain iterations without a new least update that make a stall.
+const PLAIN_PATIENCE: usize = 5;
+/// GMRES cycles that gain nothing, after which round-off is taken to bar the way.
+const CYCLE_PATIENCE: usize = 3;
+
+/// The size of an iterate's correction, and of the solution as far as it is known.
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub update: f64,
+    pub scale: f64,
+    /// The solution is exactly zero, and `scale` is that of the guess.
+    pub at_rest: bool,
+    /// The method's corrections do not bound the error, and `update` is scaled to a separate estimate.
+    pub calibrated: bool,
+}
+
+/// The stopping test of one window.
+pub struct Stopping<'a> {
+    settings: &'a Settings,
+    /// The window's part of the whole run.
+    share: f64,
+    first: Option<Sizes>,
+    /// The updates of the last two iterates.
+    recent: [f64; 2],
+    least: f64,
+    since_least: usize,
+    /// The change of the last GMRES cycle, if that reached its target.
+    cycle_change: Option<f64>,
+    fruitless_cycles: usize,
+}
+
+impl<'a> Stopping<'a> {
+    pub fn new(settings: &'a Settings, share: f64) -> Self {
+        Self {
+            settings,
+            share,
+            first: None,
+            recent: [0.0; 2],
+            least: f64::INFINITY,
+            since_least: 0,
+            cycle_change: None,
+            fruitless_cycles: 0,
+        }
+    }
+
+    pub fn target(&self, sizes: Sizes) -> f64 {
+        let relative = if sizes.at_rest {
+            FINEST
+        } else {
+            self.settings.tolerance * self.share
+        };
+        relative.max(FINEST) * sizes.scale
+    }
+
+    /// From 0 at the first update to 1 at the target, on a log scale.
+    pub fn progress(&self, sizes: Sizes) -> f64 {
+        let first = self.first.unwrap_or(sizes).update;
+        let share = (first / sizes.update).ln() / (first / self.target(sizes)).ln();
+        if sizes.update <= self.target(sizes) {
+            1.0
+        } else {
+            share.max(0.0)
+        }
+    }
+
+    /// Takes note of an iterate, once.
+    pub fn observe(&mut self, sizes: Sizes) {
+        let update = sizes.update;
+        self.first.get_or_insert(sizes);
+        self.recent = [self.recent[1], update];
+        self.since_least = if update < self.least {
+            0
+        } else {
+            self.since_least + 1
+        };
+        self.least = self.least.min(update);
+    }
+
+    /// After a new calibration, earlier updates no longer compare with later ones.
+    pub fn forget_least(&mut self) {
+        self.least = f64::INFINITY;
+    }
+
+    /// A cycle that reached its target has solved for the error of the iterate before it, as in
+    /// iterative refinement. Its change measures that error even where the correction overstates it.
+    pub fn observe_cycle(&mut self, change: Option<f64>) {
+        let fruitless = change
+            .zip(self.cycle_change)
+            .is_some_and(|(now, before)| now > 0.5 * before);
+        self.fruitless_cycles += usize::from(fruitless);
+        self.cycle_change = change;
+        self.since_least = 0;
+    }
+
+    /// `None` while the iteration should go on. `sizes` must come from a driven pass.
+    pub fn verdict(&self, iteration: usize, sizes: Sizes) -> Option<Verdict> {
+        let first = self.first.unwrap_or(sizes);
+        let growth =
+            HOPELESS_GROWTH[usize::from(sizes.at_rest)].max(self.settings.tolerance / f64::EPSILON);
+        let change = self.cycle_change.filter(|_| !sizes.calibrated);
+        let error = sizes.update.min(change.unwrap_or(f64::INFINITY));
+        let stalled = self.fruitless_cycles > 0 || self.since_least >= PLAIN_PATIENCE;
+        if error <= self.target(sizes) {
+            Some(Verdict::Converged)
+        } else if stalled && error <= self.settings.tolerance.max(ROUND_OFF) * sizes.scale {
+            Some(Verdict::ConvergedToRoundOff(error / sizes.scale))
+        } else if self.fruitless_cycles >= CYCLE_PATIENCE {
+            Some(Verdict::Stalled(error / sizes.scale))
+        } else if sizes.update > growth * first.update.max(first.scale) {
+            Some(Verdict::Diverged)
+        } else if iteration < self.settings.max_iterations {
+            None
+        } else if sizes.update > first.update.max(self.recent[0]) {
+            Some(Verdict::Diverged)
+        } else {
+            Some(Verdict::IterationLimit)
+        }
+    }
+}

@@ -1,0 +1,267 @@
+//! Iterates one window to its verdict, plainly or by GMRES.
+//!
+//! A verdict always rests on a recorded pass: the field that is stored is the one that was tested.
+
+use super::checkpoint::state_of;
+use super::gmres_cycle::CycleEnd;
+use super::monitor::{Monitor, Observation, overflow};
+use super::stopping::{Sizes, Stopping};
+use crate::distributed::{Pass, Readings, Team};
+use crate::error::Result;
+use crate::interface::Waveform;
+use crate::methods::Coupling;
+use crate::numeric::max_abs;
+use crate::problem::{Acceleration, Coarse, Window};
+use crate::record::Verdict;
+
+/// An automatic window on which GMRES is too slow goes on at its length over this.
+const SHORTENING: usize = 6;
+/// One that fails is tried again at its length over this.
+const RETRY_DIVISOR: usize = 4;
+/// So many corrections of an exact coupling are taken as they are, before GMRES takes over.
+const EXACT_STEPS: usize = 2;
+
+/// What carries over from window to window.
+pub struct Iteration<'a> {
+    pub coupling: Box<dyn Coupling + 'a>,
+    pub monitor: Monitor<'a>,
+    /// The error per unit of correction, as last certified; 1 where corrections bound the error.
+    pub calibration: f64,
+    /// What the window's last GMRES cycles changed, where they ran to their full length.
+    pub changes: Vec<Waveform>,
+    /// Whether the last window's guess needed no iteration.
+    guess_sufficed: bool,
+}
+
+impl<'a> Iteration<'a> {
+    pub fn new(coupling: Box<dyn Coupling + 'a>, monitor: Monitor<'a>) -> Self {
+        Self {
+            coupling,
+            monitor,
+            calibration: 1.0,
+            changes: Vec::new(),
+            guess_sufficed: false,
+        }
+    }
+
+    /// Improves `trace` over `team.steps`; both may come back shorter if the window is automatic.
+    /// `None` says that the window has failed by a choice of ours, and is to be tried again as it now is.
+    pub fn solve_window(
+        &mut self,
+        team: &mut Team,
+        trace: &mut Waveform,
+    ) -> Result<Option<Verdict>> {
+        // With no interface, or a guess that sufficed last time, the first pass is likely the last.
+        let expect_no_work = team.case.decomposition.count() == 1 || self.guess_sufficed;
+        let mut pass = if expect_no_work {
+            Pass::Recorded
+        } else {
+            Pass::Driven
+        };
+        let mut stopping = self.begin(team)?;
+        let mut is_new = true;
+        loop {
+            let (correction, sizes) = self.test(team, pass, trace, &stopping)?;
+            self.save_if_due(team, || trace.clone());
+            if std::mem::take(&mut is_new) {
+                stopping.observe(sizes);
+            }
+            if let Some(verdict) = stopping.verdict(self.monitor.progress.iteration, sizes) {
+                // Round-off in a coarse problem of extreme stiffness can spoil its corrections.
+                let is_spoilt = matches!(verdict, Verdict::Stalled(_) | Verdict::Diverged)
+                    && team.case.settings.coarse == Coarse::Auto;
+                let is_simplified = is_spoilt && self.coupling.simplify();
+                if is_simplified || (!verdict.is_converged() && may_shorten(team)) {
+                    if !is_simplified {
+                        self.monitor.progress.length = team.steps.len().div_ceil(RETRY_DIVISOR);
+                        team.steps.end = team.steps.start + self.monitor.progress.length;
+                    }
+                    self.guess_sufficed = self.monitor.progress.iteration == 0;
+                    self.monitor.abandon_window();
+                    return Ok(None);
+                }
+                if pass == Pass::Recorded {
+                    self.guess_sufficed = self.monitor.progress.iteration == 0;
+                    self.monitor
+                        .finish_window(verdict, sizes.scale, trace.steps());
+                    return Ok(Some(verdict));
+                }
+                pass = Pass::Recorded;
+            } else if team.case.settings.acceleration == Acceleration::None || self.is_stationary()
+            {
+                if pass == Pass::Recorded {
+                    stopping.forget_least();
+                }
+                let mut step = correction;
+                self.coupling.relax(&mut step);
+                trace.add_scaled(1.0, &step);
+                (pass, is_new) = (Pass::Driven, true);
+                self.monitor.progress.iteration += 1;
+            } else if self.coupling.is_exact() && self.monitor.progress.iteration < EXACT_STEPS {
+                trace.add_scaled(1.0, &correction);
+                stopping.observe_cycle(Some(sizes.update));
+                pass = Pass::Recorded;
+                self.monitor.progress.iteration += 1;
+            } else {
+                pass = Pass::Driven;
+                match self.cycle(team, trace, correction, sizes, &stopping)? {
+                    CycleEnd::Reached(change) => {
+                        stopping.observe_cycle(Some(change));
+                        pass = Pass::Recorded;
+                    }
+                    CycleEnd::Restart => stopping.observe_cycle(None),
+                    CycleEnd::WindowTooLong => {
+                        // Causality makes the start of an iterate an iterate of the shorter window.
+                        trace.truncate(trace.steps().div_ceil(SHORTENING));
+                        team.steps.end = team.steps.start + trace.steps();
+                        stopping = self.begin(team)?;
+                        is_new = true;
+                    }
+                }
+            }
+        }
+    }
+
+    pub fn save_if_due(&self, team: &mut Team, iterate: impl Fn() -> Waveform) {
+        if self.monitor.is_checkpoint_due {
+            let trace = iterate();
+            let state = |part| state_of(&team.members, &trace, part);
+            self.monitor
+                .progress
+                .save_or_warn(&mut team.run, team.steps.clone(), state);
+        }
+    }
+
+    /// A zero correction that its certificate rejects gives GMRES nothing to start from.
+    fn is_stationary(&self) -> bool {
+        self.monitor
+            .progress
+            .history
+            .rows
+            .last()
+            .is_some_and(|row| row.update == 0.0)
+    }
+
+    fn begin<'t>(&mut self, team: &mut Team<'t>) -> Result<Stopping<'t>> {
+        self.changes.clear();
+        self.coupling.begin_window(team)?;
+        if let Some(reference) = &mut self.monitor.reference {
+            reference.cover_window(&mut team.run, team.steps.end)?;
+        }
+        let share = team.steps.len() as f64 / team.case.problem.time.steps as f64;
+        Ok(Stopping::new(&team.case.settings, share))
+    }
+
+    /// Computes the correction of `trace` from the full problem.
+    fn test(
+        &mut self,
+        team: &mut Team,
+        pass: Pass,
+        trace: &Waveform,
+        stopping: &Stopping,
+    ) -> Result<(Waveform, Sizes)> {
+        if pass == Pass::Recorded {
+            team.readings = Readings::new(team.case, &team.members, team.steps.len());
+        }
+        let mut correction = trace.zeros_like();
+        self.coupling
+            .correction(team, pass, trace, &mut correction)?;
+        if team.case.decomposition.count() == 1 {
+            // A single subdomain's window ends wherever its sweep was halted.
+            let mut halted = [team.halted.take().map_or(0.0, |stage| {
+                (stage / team.case.problem.time.scheme.stages()) as f64
+            })];
+            team.run.max(&mut halted);
+            team.steps.end = if halted[0] > 0.0 {
+                halted[0] as usize
+            } else {
+                team.steps.end
+            };
+        }
+        if let Some(error) = self
+            .coupling
+            .certified_error()
+            .filter(|_| pass == Pass::Recorded)
+        {
+            let mut sizes = [error, correction.peak()];
+            team.run.max(&mut sizes);
+            let [error, update] = sizes;
+            self.calibration = error.max(update) / update.max(f64::MIN_POSITIVE);
+            self.calibration = self.calibration.clamp(1.0, f64::MAX);
+        }
+        let field_peaks: Vec<f64> = team
+            .members
+            .iter()
+            .map(|member| max_abs(&member.end))
+            .collect();
+        let sizes = self.measure(
+            team,
+            &correction,
+            Some(trace),
+            max_abs(&field_peaks),
+            stopping,
+        )?;
+        Ok((correction, sizes))
+    }
+
+    /// One reduction for all that the stopping test and the history need. `peak` is a further
+    /// estimate of `max|u|` on this rank.
+    pub fn measure(
+        &mut self,
+        team: &mut Team,
+        correction: &Waveform,
+        trace: Option<&Waveform>,
+        peak: f64,
+        stopping: &Stopping,
+    ) -> Result<Sizes> {
+        let members = team.members.len();
+        let peaks = correction.peaks();
+        let of_member = |i: usize| max_abs(&[peaks[i], *peaks.get(members + i).unwrap_or(&0.0)]);
+        let trace_peaks: Vec<f64> = trace
+            .iter()
+            .flat_map(|t| &t.parts()[..members])
+            .map(|part| max_abs(part))
+            .collect();
+        let further = self
+            .coupling
+            .further_boxes()
+            .into_iter()
+            .map(|(subdomain, _)| subdomain.data_seen());
+        let seen: Vec<_> = team
+            .members
+            .iter()
+            .map(|member| member.subdomain.data_seen())
+            .chain(further)
+            .collect();
+        let observation = Observation {
+            steps: team.steps.clone(),
+            updates: (0..members).map(of_member).collect(),
+            peak: max_abs(&[peak, max_abs(&trace_peaks)]),
+            seen,
+            trace,
+        };
+        let row = self.monitor.measure(&mut team.run, observation)?;
+        if !(row.update + row.scale).is_finite() {
+            return Err(overflow(&team.run, &row));
+        }
+        // A calibration against a zero update was made against the least positive one.
+        let least = if self.calibration > 1.0 {
+            f64::MIN_POSITIVE
+        } else {
+            0.0
+        };
+        let sizes = Sizes {
+            update: self.calibration * row.update.max(least),
+            scale: row.scale,
+            at_rest: self.monitor.progress.at_rest,
+            calibrated: self.coupling.certified_error().is_some(),
+        };
+        self.monitor
+            .record(&mut team.run, row, stopping.progress(sizes));
+        Ok(sizes)
+    }
+}
+
+pub fn may_shorten(team: &Team) -> bool {
+    team.case.settings.window == Window::Auto && team.steps.len() > 1
+}

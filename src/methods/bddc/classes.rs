@@ -1,0 +1,118 @@
+//! A subdomain's interface as corners, edges and faces: the sets of nodes that the same subdomains
+//! share. Each gets averages as its constraints.
+
+use crate::distributed::Member;
+use crate::grid::{Block, Side};
+use crate::numeric::dot;
+use crate::problem::Case;
+
+/// A class has at most so many averages.
+const MOST_AVERAGES: usize = 16;
+/// An average spans up to this many widths of the thinnest subdomain beside it.
+const SPAN: f64 = 2.0;
+/// And at least about so many nodes along each axis.
+const LEAST_NODES: usize = 4;
+
+pub struct Class {
+    /// The same for all subdomains that share it.
+    pub key: u64,
+    pub nodes: Block,
+    /// Of `nodes`, in the subdomain's waveforms.
+    pub columns: Vec<usize>,
+    /// The axes across which it is shared.
+    pub normals: Vec<usize>,
+    /// Whether this subdomain is the first of those that share it.
+    pub is_owned: bool,
+    /// The least width of those, across it.
+    thinnest: f64,
+    /// Per constraint, a weight for each node.
+    pub constraints: Vec<Vec<f64>>,
+}
+
+impl Class {
+    pub fn all(case: &Case, member: &Member) -> Vec<Self> {
+        let (grid, decomposition) = (&case.problem.grid, &case.decomposition);
+        let (cells, parts) = (
+            member.subdomain.cells(),
+            Block::of_shape(decomposition.parts()),
+        );
+        let (inner, unknowns) = (grid.inner_sides(cells), case.problem.unknowns(cells));
+        let (place, inside) = (parts.index(member.number), unknowns.without(inner));
+        // Along each axis: 0 on the lower side, 1 between the sides, 2 on the upper one.
+        let class = |position: [usize; 3]| {
+            let normals: Vec<usize> = (0..3).filter(|&axis| position[axis] != 1).collect();
+            let (mut nodes, mut thinnest) = (inside, f64::MAX);
+            for &axis in &normals {
+                let side = Side {
+                    axis,
+                    upper: position[axis] == 2,
+                };
+                if !inner.contains(side) {
+                    return None;
+                }
+                nodes = nodes.with_range(axis, unknowns.face(side).range(axis));
+                let mut beyond = place;
+                beyond[axis] = place[axis] + position[axis] - 1;
+                let widths = [cells, decomposition.cells(parts.offset(beyond))]
+                    .map(|cells| grid.extent(cells, axis));
+                thinnest = thinnest.min(widths[0]).min(widths[1]);
+            }
+            let lattice = Block::of_shape(parts.shape().map(|count| 2 * count + 1));
+            (!normals.is_empty() && !nodes.is_empty()).then(|| Self {
+                key: lattice.offset([0, 1, 2].map(|axis| 2 * place[axis] + position[axis])) as u64,
+                columns: member.subdomain.columns(nodes),
+                is_owned: !position.contains(&0),
+                constraints: Vec::new(),
+                nodes,
+                normals,
+                thinnest,
+            })
+        };
+        Block::of_shape([3; 3])
+            .indices()
+            .filter_map(class)
+            .collect()
+    }
+
+    /// One average, or several where thin subdomains would let its parts drift apart. `diagonals`
+    /// weigh the nodes; they are those of the whole matrix, by column.
+    pub fn add_averages(&mut self, case: &Case, diagonals: &[f64]) {
+        let (grid, nodes) = (&case.problem.grid, self.nodes);
+        let along = nodes.shape().iter().filter(|&&length| length > 1).count();
+        let most = if along > 1 {
+            MOST_AVERAGES.isqrt()
+        } else {
+            MOST_AVERAGES
+        };
+        let counts = [0, 1, 2].map(|axis| {
+            let positions = &grid.axes[axis].nodes[nodes.range(axis)];
+            let spans = (positions[positions.len() - 1] - positions[0]) / (SPAN * self.thinnest);
+            (spans.ceil() as usize).clamp(1, most.min(positions.len().div_ceil(LEAST_NODES)))
+        });
+        let pieces = Block::of_shape(counts);
+        let mut averages = vec![vec![0.0; nodes.len()]; pieces.len()];
+        for (number, (index, &column)) in nodes.indices().zip(&self.columns).enumerate() {
+            let piece = [0, 1, 2]
+                .map(|axis| (index[axis] - nodes.start[axis]) * counts[axis] / nodes.shape()[axis]);
+            averages[pieces.offset(piece)][number] = diagonals[column];
+        }
+        averages
+            .into_iter()
+            .for_each(|average| self.add_constraint(average));
+    }
+
+    /// Takes what is new in it, which keeps the constraints orthonormal.
+    pub fn add_constraint(&mut self, mut weights: Vec<f64>) {
+        let size = crate::numeric::max_abs(&weights);
+        crate::numeric::scale(&mut weights, size.recip());
+        for known in self.constraints.iter().chain(&self.constraints) {
+            let overlap = dot(known, &weights);
+            crate::numeric::add_scaled(&mut weights, -overlap, known);
+        }
+        let norm = dot(&weights, &weights).sqrt();
+        if norm > 1e-5 {
+            crate::numeric::scale(&mut weights, norm.recip());
+            self.constraints.push(weights);
+        }
+    }
+}

@@ -1,0 +1,278 @@
+//! The loose sweep of all subdomains, tied together at their constraints.
+
+use super::classes::Class;
+use super::coarse::CoarseProblem;
+use super::convolution::DIRECT;
+use crate::clock::Phase;
+use crate::distributed::{Member, Pass, Team};
+use crate::error::{Error, Result};
+use crate::grid::Sides;
+use crate::interface::{Layout, Projection, Waveform};
+use crate::problem::Case;
+
+/// A common step has constraints on at most so many parts of it.
+const MOST_SUBSTEPS: usize = 8;
+/// More than a class has constraints in one common step.
+const KEYS_PER_CLASS: u64 = 64 * 2 * MOST_SUBSTEPS as u64;
+
+struct Constraint {
+    key: u64,
+    /// `(entry, weight)`, for its value and for its multiplier.
+    reads: Vec<(usize, f64)>,
+    loads: Vec<(usize, f64)>,
+}
+
+pub struct Ties {
+    /// Per member.
+    constraints: Vec<Vec<Constraint>>,
+    /// Over all subdomains, a shared one counting once.
+    pub count: usize,
+    /// Of all kernels, at one lag.
+    entries: f64,
+    /// The step whose coefficients the sweeps take.
+    pub frozen: usize,
+    responses: Option<Responses>,
+}
+
+/// What the impulse responses have given.
+struct Responses {
+    /// How many steps they reach.
+    steps: usize,
+    /// On rank 0: the problem, and the number of constraints of each rank.
+    root: Option<(CoarseProblem, Vec<usize>)>,
+}
+
+/// Bytes on rank 0, as far as is known beforehand: one constraint on each class of an inner subdomain.
+pub fn coarse_memory(case: &Case, steps: usize) -> f64 {
+    let stages = case.problem.substeps.least.min(MOST_SUBSTEPS) * case.problem.time.scheme.stages();
+    let constraints = (3f64.powi(case.decomposition.cut_axes().len() as i32) - 1.0) * stages as f64;
+    kernel_memory(
+        case.decomposition.count() as f64 * constraints * constraints,
+        steps,
+    )
+}
+
+/// The kernels as gathered, and as kept: beyond the direct sums, as spectra.
+fn kernel_memory(entries: f64, steps: usize) -> f64 {
+    let copies = if steps > DIRECT { 5.0 } else { 2.0 };
+    8.0 * copies * steps as f64 * entries
+}
+
+impl Ties {
+    pub fn new(team: &mut Team, classes: Vec<Vec<Class>>, frozen: usize) -> Self {
+        let owned = classes.iter().flatten().filter(|class| class.is_owned);
+        let count: usize = owned.map(|class| class.constraints.len()).sum();
+        let of_member = |(classes, member): (&Vec<Class>, &Member)| {
+            classes
+                .iter()
+                .flat_map(|class| Constraint::all(class, &member.layout))
+                .collect()
+        };
+        let constraints: Vec<Vec<Constraint>> =
+            classes.iter().zip(&team.members).map(of_member).collect();
+        let mut totals =
+            [count, constraints.iter().map(|own| own.len().pow(2)).sum()].map(|total| total as f64);
+        team.world.sum(&mut totals);
+        Self {
+            constraints,
+            count: totals[0] as usize,
+            entries: totals[1],
+            frozen,
+            responses: None,
+        }
+    }
+
+    /// Bytes on rank 0.
+    pub fn memory(&self, steps: usize) -> f64 {
+        kernel_memory(self.entries, steps)
+    }
+
+    /// The values that the `loads` give. The multipliers are added to the loads.
+    pub fn sweep(
+        &mut self,
+        team: &mut Team,
+        loads: &mut Waveform,
+        out: &mut Waveform,
+    ) -> Result<()> {
+        let steps = team.steps.len();
+        let known = self.responses.take().filter(|known| known.steps >= steps);
+        let responses = known.map_or_else(|| self.respond(team), Ok)?;
+        let pass = Pass::Frozen(self.frozen);
+        team.sweep(pass, |_| Some(Sides::NONE), loads, out)?;
+        let own: Vec<f64> = (0..self.constraints.len())
+            .flat_map(|part| self.read(out, part))
+            .collect();
+
+        let before = team.run.clock.switch(Phase::Reduction);
+        let root = responses.root.as_ref();
+        let lengths: Vec<usize> = root
+            .iter()
+            .flat_map(|(_, counts)| counts)
+            .map(|count| count * steps)
+            .collect();
+        let mut all = team.world.collect(&own, &lengths);
+        team.run.clock.switch(Phase::Coarse);
+        root.iter().for_each(|(problem, _)| problem.solve(&mut all));
+        team.run.clock.switch(Phase::Reduction);
+        let mut multipliers = team.world.distribute(all, &lengths, own.len()).into_iter();
+        team.run.clock.switch(before);
+
+        for (part, constraints) in self.constraints.iter().enumerate() {
+            for row in loads.rows_mut(part) {
+                constraints
+                    .iter()
+                    .zip(&mut multipliers)
+                    .for_each(|(constraint, multiplier)| constraint.load(multiplier, row));
+            }
+        }
+        self.responses = Some(responses);
+        team.sweep(pass, |_| Some(Sides::NONE), loads, out)
+    }
+
+    /// A member's values at its constraints, `[step][constraint]`.
+    fn read(&self, values: &Waveform, part: usize) -> Vec<f64> {
+        let rows = (0..values.steps()).map(|step| values.row(part, step));
+        rows.flat_map(|row| {
+            self.constraints[part]
+                .iter()
+                .map(|constraint| constraint.read(row))
+        })
+        .collect()
+    }
+
+    /// One sweep per constraint, with a unit multiplier in the first step.
+    fn respond(&self, team: &mut Team) -> Result<Responses> {
+        let steps = team.steps.len();
+        let mut kernels: Vec<Vec<f64>> = self
+            .constraints
+            .iter()
+            .map(|own| vec![0.0; steps * own.len().pow(2)])
+            .collect();
+        let (mut loads, mut values) = (team.zeros(steps), team.zeros(steps));
+        let first = team.members.first().map_or(0, |member| member.number);
+        for column in 0..self.constraints.iter().map(Vec::len).max().unwrap_or(0) {
+            let driven = || {
+                self.constraints
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, own)| column < own.len())
+            };
+            loads.fill(0.0);
+            driven().for_each(|(part, own)| own[column].load(1.0, loads.part_mut(part)));
+            let takes_part = |number: usize| {
+                (column < self.constraints[number - first].len()).then_some(Sides::NONE)
+            };
+            team.sweep(Pass::Frozen(self.frozen), takes_part, &loads, &mut values)?;
+            for (part, own) in driven() {
+                let entries = kernels[part][column..].iter_mut().step_by(own.len());
+                entries
+                    .zip(self.read(&values, part))
+                    .for_each(|(entry, value)| *entry = value);
+            }
+        }
+
+        if team.run.anywhere(team.run.must_stop()) {
+            return Err(Error::stopped());
+        }
+
+        // Per subdomain: the number of its constraints, their keys, and the kernel.
+        let mut message = Vec::new();
+        for (own, kernel) in self.constraints.iter().zip(kernels) {
+            message.push(own.len() as f64);
+            message.extend(
+                own.iter()
+                    .map(|constraint| constraint.key as f64)
+                    .chain(kernel),
+            );
+        }
+        let before = team.run.clock.switch(Phase::Reduction);
+        let count: usize = self.constraints.iter().map(Vec::len).sum();
+        let sizes = team.world.collect(
+            &[message.len() as f64, count as f64],
+            &vec![2; team.world.size()],
+        );
+        let [lengths, counts] = [0, 1].map(|i| {
+            sizes
+                .chunks_exact(2)
+                .map(|pair| pair[i] as usize)
+                .collect::<Vec<_>>()
+        });
+        let all = team.world.collect(&message, &lengths);
+        team.run.clock.switch(Phase::Coarse);
+        let mut rest = &all[..];
+        let subdomains = std::iter::from_fn(|| {
+            let size = *rest.split_off_first()? as usize;
+            let keys = rest
+                .split_off(..size)?
+                .iter()
+                .map(|&key| key as u64)
+                .collect();
+            Some((keys, rest.split_off(..steps * size * size)?))
+        });
+        let is_symmetric = team.case.problem.most_stages() == 1;
+        let problem = team
+            .world
+            .is_root()
+            .then(|| CoarseProblem::new(subdomains, is_symmetric))
+            .transpose()?;
+        team.run.clock.switch(before);
+        Ok(Responses {
+            steps,
+            root: problem.map(|problem| (problem, counts)),
+        })
+    }
+}
+
+impl Constraint {
+    /// Each of a class's constraints at each of its stages, or at fewer that stand for those.
+    fn all(class: &Class, layout: &Layout) -> Vec<Self> {
+        let substeps = layout.substeps_of(class.columns[0]);
+        let tied = substeps.min(MOST_SUBSTEPS);
+        let [reading, loading] = [[substeps, tied], [tied, substeps]]
+            .map(|[from, to]| Projection::new(layout.scheme, from, to).terms);
+        let loading: Vec<_> = loading
+            .into_iter()
+            .map(|(to, from, share)| (from, to, share))
+            .collect();
+        let pairs = class.constraints.iter().flat_map(|weights| {
+            (0..tied * layout.scheme.stages()).map(move |stage| (weights, stage))
+        });
+        let constraint = |(key, (weights, stage)): (u64, (&Vec<f64>, usize))| {
+            let [reads, loads] = [&reading, &loading].map(|shares| {
+                let nodes = || {
+                    class
+                        .columns
+                        .iter()
+                        .zip(weights)
+                        .filter(|(_, weight)| **weight != 0.0)
+                };
+                let shares = shares.iter().filter(|term| term.0 == stage);
+                shares
+                    .flat_map(|&(_, own, share)| {
+                        nodes().map(move |(&column, weight)| {
+                            (layout.entry(column, own), share * weight)
+                        })
+                    })
+                    .collect()
+            });
+            Self { key, reads, loads }
+        };
+        (class.key * KEYS_PER_CLASS..)
+            .zip(pairs)
+            .map(constraint)
+            .collect()
+    }
+
+    fn read(&self, row: &[f64]) -> f64 {
+        self.reads
+            .iter()
+            .map(|&(column, weight)| weight * row[column])
+            .sum()
+    }
+
+    fn load(&self, multiplier: f64, row: &mut [f64]) {
+        self.loads
+            .iter()
+            .for_each(|&(column, weight)| row[column] += weight * multiplier);
+    }
+}

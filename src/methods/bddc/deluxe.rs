@@ -1,0 +1,233 @@
+//! Weights and constraints for coefficients that jump along an interface, from the Schur complements
+//! `S_i` of one time step.
+//!
+//! On each class, subdomain `i` gets the matrix weight `(sum of S_j)^-1 S_i` (deluxe scaling;
+//! Dohrmann and Widlund). What that leaves on a face are the loads `c` to which the two subdomains
+//! yield far more when all else is loose than when it is held:
+//!
+//! ```text
+//! sum of (S_i^-1 on the face) c = ratio * sum of (S_i on the face)^-1 c
+//! ```
+//!
+//! Those with a large ratio become constraints (Pechstein and Dohrmann).
+
+use faer::linalg::solvers::{DenseSolveCore, Solve};
+use faer::{Mat, Side};
+
+use super::by_rows;
+use super::classes::Class;
+use crate::clock::Phase;
+use crate::distributed::Team;
+use crate::error::Result;
+use crate::interface::Waveform;
+use crate::numeric::{add_scaled, vectorised};
+
+const LARGE_RATIO: f64 = 4.0;
+const MOST_CONSTRAINTS: usize = 24;
+
+pub struct Deluxe {
+    /// Per member and class.
+    weights: Vec<Vec<Weight>>,
+}
+
+/// A class's entries as `[stage][node]`, then its `D` and `D^T` by rows.
+type Weight = (Vec<Vec<usize>>, [Vec<f64>; 2]);
+
+/// One matrix for each class of each member.
+type Blocks = Vec<Vec<Mat<f64>>>;
+
+impl Deluxe {
+    /// Adds the constraints to the `classes`. The matrices are those of `step`.
+    pub fn new(team: &mut Team, classes: &mut [Vec<Class>], step: usize) -> Result<Self> {
+        let (mut held, mut loose): (Blocks, Blocks) = Default::default();
+        for (part, classes) in classes.iter().enumerate() {
+            let schur = schur_complement(team, part, step)?;
+            let on_classes = |matrix: &Mat<f64>| {
+                let block = |Class { columns, .. }: &Class| {
+                    Mat::from_fn(columns.len(), columns.len(), |i, j| {
+                        matrix[(columns[i], columns[j])]
+                    })
+                };
+                classes.iter().map(block).collect()
+            };
+            held.push(on_classes(&schur));
+            loose.push(on_classes(&inverse(&schur)));
+        }
+        let yielding = held
+            .iter()
+            .map(|blocks| blocks.iter().map(inverse).collect())
+            .collect();
+        let [totals, loose, yielding] =
+            [&held, &loose, &yielding].map(|blocks| sum_shared(team, classes, blocks));
+
+        // One subdomain chooses, as another processor might round to other vectors.
+        let choose = |(part, classes): (usize, &Vec<Class>)| {
+            let on_class = |(number, class): (usize, &Class)| match class.is_owned
+                && class.normals.len() == 1
+            {
+                true => soft_loads(&loose[part][number], &yielding[part][number]),
+                false => Mat::zeros(class.columns.len(), class.columns.len()),
+            };
+            classes.iter().enumerate().map(on_class).collect()
+        };
+        let chosen = sum_shared(
+            team,
+            classes,
+            &classes.iter().enumerate().map(choose).collect(),
+        );
+        for (class, loads) in classes.iter_mut().flatten().zip(chosen.iter().flatten()) {
+            let loads = loads
+                .col_iter()
+                .map(|load| load.iter().copied().collect::<Vec<f64>>());
+            loads
+                .take_while(|load| load.iter().any(|&value| value != 0.0))
+                .for_each(|load| class.add_constraint(load));
+        }
+
+        let of_member = |part: usize| {
+            let of_class = |(number, class): (usize, &Class)| {
+                let weight = totals[part][number]
+                    .partial_piv_lu()
+                    .solve(&held[part][number]);
+                let layout = &team.members[part].layout;
+                let at_stage = |stage: usize| {
+                    class
+                        .columns
+                        .iter()
+                        .map(|&column| layout.entry(column, stage))
+                        .collect()
+                };
+                let entries = (0..layout.entries(class.columns[0]).count())
+                    .map(at_stage)
+                    .collect();
+                (
+                    entries,
+                    [by_rows(weight.as_ref()), by_rows(weight.transpose())],
+                )
+            };
+            classes[part].iter().enumerate().map(of_class).collect()
+        };
+        Ok(Self {
+            weights: (0..classes.len()).map(of_member).collect(),
+        })
+    }
+
+    /// Multiplies each step by `D^T`, as loads take it, or else by `D`.
+    pub fn weigh(&self, waveform: &mut Waveform, is_load: bool) {
+        let mut product = Vec::new();
+        for (part, classes) in self.weights.iter().enumerate() {
+            let stages = classes.iter().flat_map(|(entries, matrices)| {
+                entries.iter().map(move |columns| (columns, matrices))
+            });
+            for (columns, matrices) in stages {
+                let matrix = &matrices[usize::from(!is_load)];
+                for row in waveform.rows_mut(part) {
+                    product.clear();
+                    product.resize(columns.len(), 0.0);
+                    vectorised(
+                        #[inline(always)]
+                        || {
+                            for (line, &column) in matrix.chunks_exact(columns.len()).zip(columns) {
+                                add_scaled(&mut product, row[column], line);
+                            }
+                        },
+                    );
+                    columns
+                        .iter()
+                        .zip(&product)
+                        .for_each(|(&column, value)| row[column] = *value);
+                }
+            }
+        }
+    }
+}
+
+/// Column by column, each from one step with a unit value at one node.
+fn schur_complement(team: &mut Team, part: usize, step: usize) -> Result<Mat<f64>> {
+    let (member, before) = (&mut team.members[part], team.run.clock.switch(Phase::Setup));
+    let size = member.layout.columns();
+    // The first stage of a step.
+    let stage =
+        member.stage_in(step) / member.layout.scheme.stages() * member.layout.scheme.stages();
+    let (mut schur, mut unit) = (Mat::zeros(size, size), vec![0.0; size]);
+    for column in 0..size {
+        unit[column] = 1.0;
+        schur
+            .col_as_slice_mut(column)
+            .copy_from_slice(&member.respond(stage, &unit)?);
+        unit[column] = 0.0;
+    }
+    team.run.clock.switch(before);
+    // A few units in the last place keep a nearly floating box positive definite.
+    Ok(Mat::from_fn(size, size, |i, j| {
+        0.5 * (schur[(i, j)] + schur[(j, i)]) * if i == j { 1.0 + 1e-13 } else { 1.0 }
+    }))
+}
+
+fn inverse(matrix: &Mat<f64>) -> Mat<f64> {
+    matrix.partial_piv_lu().inverse()
+}
+
+/// The blocks travel as a waveform with one step for each of their columns.
+fn sum_shared(team: &mut Team, classes: &[Vec<Class>], blocks: &Blocks) -> Blocks {
+    let mut widest = [classes
+        .iter()
+        .flatten()
+        .map(|class| class.columns.len())
+        .max()
+        .unwrap_or(1) as f64];
+    team.run.max(&mut widest);
+    let mut packed = team.node_zeros(widest[0] as usize);
+    for (part, (classes, blocks)) in classes.iter().zip(blocks).enumerate() {
+        for (class, block) in classes.iter().zip(blocks) {
+            for (row, values) in packed.rows_mut(part).zip(block.col_iter()) {
+                class
+                    .columns
+                    .iter()
+                    .zip(values.iter())
+                    .for_each(|(&column, value)| row[column] = *value);
+            }
+        }
+    }
+    team.sum_shared(&mut packed);
+    let unpack = |(part, classes): (usize, &Vec<Class>)| {
+        let block = |Class { columns, .. }: &Class| {
+            Mat::from_fn(columns.len(), columns.len(), |i, j| {
+                packed.row(part, j)[columns[i]]
+            })
+        };
+        classes.iter().map(block).collect()
+    };
+    classes.iter().enumerate().map(unpack).collect()
+}
+
+/// The eigenvectors with a large ratio as the first columns, and zeros in the rest.
+fn soft_loads(loose: &Mat<f64>, held: &Mat<f64>) -> Mat<f64> {
+    let size = loose.nrows();
+    let find = || {
+        let factor = held.llt(Side::Lower).ok()?;
+        let mut reduced = loose.clone();
+        factor.L().solve_lower_triangular_in_place(&mut reduced);
+        factor
+            .L()
+            .solve_lower_triangular_in_place(reduced.as_mut().transpose_mut());
+        let eigen = reduced.self_adjoint_eigen(Side::Lower).ok()?;
+        let large = (0..size)
+            .filter(|&j| eigen.S()[j] > LARGE_RATIO)
+            .count()
+            .min(MOST_CONSTRAINTS);
+        let mut loads = Mat::from_fn(size, size, |i, j| {
+            if j < large {
+                eigen.U()[(i, size - 1 - j)]
+            } else {
+                0.0
+            }
+        });
+        factor
+            .L()
+            .transpose()
+            .solve_upper_triangular_in_place(loads.subcols_mut(0, large));
+        Some(loads)
+    };
+    find().unwrap_or_else(|| Mat::zeros(size, size))
+}

@@ -1,0 +1,52 @@
+//! The interface problem of a method, as the iterations see it.
+
+use crate::distributed::{Pass, Team};
+use crate::error::Result;
+use crate::interface::Waveform;
+use crate::subdomain::Subdomain;
+
+/// How subdomains are coupled: the map from interface traces to their correction.
+///
+/// With `S trace = b` the interface problem and `P` the method's Neumann step, the correction is
+/// `P (b - S trace)`. DNWR and NNWR scale it so that `P S` has no eigenvalue much below 1, which
+/// makes the correction an upper estimate of the trace's error.
+pub trait Coupling {
+    /// Called before the first correction of each window.
+    fn begin_window(&mut self, team: &mut Team) -> Result<()>;
+
+    /// A homogeneous pass leaves out `b`.
+    fn correction(
+        &mut self,
+        team: &mut Team,
+        pass: Pass,
+        trace: &Waveform,
+        out: &mut Waveform,
+    ) -> Result<()>;
+
+    /// Whether `P S` is the identity, but for round-off.
+    fn is_exact(&self) -> bool {
+        false
+    }
+
+    /// Gives up its coarse level, if it has one, and says whether it did.
+    fn simplify(&mut self) -> bool {
+        false
+    }
+
+    /// Where corrections do not bound the error: this rank's estimate from the last recorded pass.
+    fn certified_error(&self) -> Option<f64> {
+        None
+    }
+
+    /// Boxes of the method's own, each with a field to take a first guess from. Their interface
+    /// values follow the members' as further parts of the trace.
+    fn further_boxes(&self) -> Vec<(&dyn Subdomain, &[f64])> {
+        Vec::new()
+    }
+
+    /// Turns a correction into the step of the plain iteration.
+    fn relax(&self, correction: &mut Waveform);
+
+    /// The choices that were made, for the summary.
+    fn describe(&self) -> String;
+}

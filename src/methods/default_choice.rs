@@ -1,0 +1,114 @@
+//! Chooses the form of the default method: modal strips for layered bodies, and multigrid for all others.
+
+use super::multigrid::{Multigrid, Multirate, multirate};
+use super::strips::Strips;
+use super::window_method::{Form, Subdomains, WindowMethod};
+use super::{multigrid, strips};
+use crate::error::Result;
+use crate::grid::Block;
+use crate::linalg::LANES;
+use crate::problem::Case;
+use crate::subdomain::ModalStrip;
+use crate::tuning;
+
+impl Form {
+    /// About what a subdomain needs, in bytes.
+    pub fn memory(self, case: &Case, cells: Block) -> f64 {
+        match self {
+            Self::Strips(axis) => strips::memory(case, cells, axis),
+            Self::Multigrid => multigrid::memory(case, cells),
+        }
+    }
+}
+
+fn has_interface(case: &Case) -> bool {
+    case.decomposition.count() > 1 && !case.problem.unknowns(case.problem.grid.cells()).is_empty()
+}
+
+/// The axis across the subdomains, if they are modal strips as far as is known before assembly.
+fn strip_axis(case: &Case) -> Option<usize> {
+    let [axis] = case.decomposition.cut_axes()[..] else {
+        return None;
+    };
+    let is_possible = has_interface(case)
+        && case
+            .settings
+            .allows_modal_strips(&case.problem, case.decomposition.count())
+        && case.problem.has_steady_matrix();
+    tuning::strips::window_steps(case, axis)
+        .filter(|_| is_possible)
+        .map(|_| axis)
+}
+
+/// Given whether the subdomains are strips that separate, though each with modes of its own.
+fn takes_multigrid(case: &Case, are_separable: bool) -> bool {
+    has_interface(case)
+        && case.settings.allows_multigrid(&case.problem)
+        && (!case.problem.substeps.differ() || multirate::applies(case))
+        && !(are_separable && tuning::strips::beat_multigrid(&case.decomposition))
+}
+
+/// What `choose_default` would take, were all subdomains like these. It looks at them one at a time.
+pub fn predict(case: &Case, numbers: &[usize]) -> Result<Option<Form>> {
+    let (axis, mut lines) = (strip_axis(case), None);
+    let (mut are_separable, mut share_modes) = (axis.is_some(), true);
+    for (&number, axis) in numbers.iter().zip(axis.into_iter().cycle()) {
+        let Some(mut strip) = ModalStrip::separate(case, case.decomposition.cells(number), axis)?
+        else {
+            are_separable = false;
+            break;
+        };
+        let lines = lines.get_or_insert_with(|| strip.lines());
+        share_modes &= strip.share_modes(lines);
+    }
+    let strips = axis
+        .filter(|_| are_separable && share_modes)
+        .map(Form::Strips);
+    Ok(strips.or(takes_multigrid(case, are_separable).then_some(Form::Multigrid)))
+}
+
+/// Collective; all ranks get the same error. `None` leaves the case to the interface iteration.
+/// `fits` is asked before so many bytes are taken.
+pub fn choose_default<'a>(
+    subdomains: Subdomains<'a>,
+    fits: &dyn Fn(f64) -> Result<()>,
+) -> Result<Option<Box<dyn WindowMethod + 'a>>> {
+    let Subdomains { world, case } = subdomains;
+    let cells = || {
+        subdomains
+            .numbers()
+            .map(|number| case.decomposition.cells(number))
+    };
+    let fits = |form: Form| fits(cells().map(|cells| form.memory(case, cells)).sum());
+    let mut are_separable = false;
+    if let Some(axis) = strip_axis(case) {
+        let separate = || {
+            cells()
+                .map(|cells| ModalStrip::separate(case, cells, axis))
+                .collect::<Result<Option<Vec<_>>>>()
+        };
+        let separated = world.agree(fits(Form::Strips(axis)).and_then(|()| separate()))?;
+        are_separable = !subdomains.anywhere(separated.is_none());
+        if let Some(separated) = separated.filter(|_| are_separable)
+            && let Some(strips) = Strips::new(subdomains, axis, separated)?
+        {
+            return Ok(Some(Box::new(strips)));
+        }
+    }
+    if !takes_multigrid(case, are_separable) {
+        return Ok(None);
+    }
+    world.agree(fits(Form::Multigrid).and_then(|()| {
+        let problem = &case.problem;
+        Ok(Some(
+            match (problem.substeps.differ(), problem.has_steady_matrix()) {
+                (false, true) => {
+                    Box::new(Multigrid::<1>::new(subdomains)?) as Box<dyn WindowMethod>
+                }
+                (false, false) => Box::new(Multigrid::<LANES>::new(subdomains)?),
+                (true, true) => Box::new(Multirate::<1>::new(subdomains)?),
+                (true, false) => Box::new(Multirate::<LANES>::new(subdomains)?),
+            },
+        ))
+    }))
+}

@@ -1,0 +1,307 @@
+//! Dirichlet-Neumann waveform relaxation on strips (Gander, Kwok and Mandal, section 2, for two).
+//!
+//! Each interface has a Dirichlet side, which holds the trace. The Neumann side solves after it,
+//! with the opposite of the flux that this takes, and the correction is its value less the trace.
+//! Interface `i` lies between the strips `i` and `i + 1`.
+
+use super::coupling::Coupling;
+use crate::distributed::{Pass, Team};
+use crate::error::Result;
+use crate::grid::{Side, Sides};
+use crate::interface::Waveform;
+use crate::numeric::show;
+use crate::problem::{Acceleration, Case, DirichletSide, Order};
+
+/// Materials whose stiffnesses differ by more than this decide their interface's Dirichlet side.
+const UNLIKE: f64 = 1.5;
+/// The plain iteration passes a window on in this many blocks, so that each strip can start while
+/// its Dirichlet neighbour is still at work. Two ranks are then busy for 32 of 33 turns.
+const PIPELINE_BLOCKS: usize = 32;
+
+pub struct Dnwr {
+    axis: usize,
+    /// Per interface, whether its Dirichlet side is the lower one.
+    lower_holds: Vec<bool>,
+    /// Per strip, how many others must be solved in turn before it.
+    stages: Vec<usize>,
+    /// Waveforms of one step: 1 at the nodes that a strip holds, 1 at the others, and `theta`.
+    held: Waveform,
+    loose: Waveform,
+    thetas: Waveform,
+    choices: String,
+}
+
+/// Per interface, whether the lower strip is its Dirichlet side. `mirrored` starts from the upper
+/// of two middle strips, or from the second strip in red-black order.
+fn pattern(order: Order, strips: usize, mirrored: bool) -> Vec<bool> {
+    let middle = (strips - 1 + usize::from(mirrored)) / 2;
+    let lower_holds = |i: usize| match order {
+        Order::RedBlack => i.is_multiple_of(2) != mirrored,
+        Order::Outward | Order::Auto => i >= middle,
+    };
+    (0..strips - 1).map(lower_holds).collect()
+}
+
+/// Per interface, whether the lower strip is its Dirichlet side, unless that is left to the materials.
+pub fn given_roles(case: &Case) -> Option<Vec<bool>> {
+    let settings = &case.settings;
+    let is_given = settings.theta.is_some() || settings.dirichlet_side != DirichletSide::Auto;
+    let mirrored = settings.dirichlet_side == DirichletSide::Upper;
+    is_given.then(|| pattern(settings.order, case.decomposition.count(), mirrored))
+}
+
+/// The side that takes less heat makes the better Dirichlet side.
+fn chosen_roles(order: Order, ratios: &[[f64; 2]]) -> Vec<bool> {
+    let cost = |roles: &[bool]| -> f64 {
+        let logs = ratios.iter().map(|[first, all]| (first * all).ln());
+        logs.zip(roles)
+            .map(|(log, &lower_holds)| if lower_holds { log } else { -log })
+            .sum()
+    };
+    let [plain, mirrored] =
+        [false, true].map(|mirrored| pattern(order, ratios.len() + 1, mirrored));
+    let mut roles = if cost(&mirrored) < cost(&plain) - 1e-9 {
+        mirrored
+    } else {
+        plain
+    };
+    if order == Order::Auto && roles.len() > 1 {
+        let unlike = roles
+            .iter_mut()
+            .zip(ratios)
+            .filter(|(_, [first, _])| first.max(first.recip()) > UNLIKE);
+        unlike.for_each(|(lower_holds, [first, _])| *lower_holds = *first < 1.0);
+    }
+    roles
+}
+
+/// Per member, the interface and the entries of each of its inner sides.
+fn sides_of(team: &Team, member: usize) -> Vec<(Side, usize, Vec<usize>)> {
+    let (problem, member) = (&team.case.problem, &team.members[member]);
+    let cells = member.subdomain.cells();
+    let side = |side: Side| {
+        let nodes = member
+            .subdomain
+            .nodes()
+            .face(side)
+            .intersection(problem.unknowns(cells));
+        (
+            side,
+            member.number - usize::from(!side.upper),
+            member
+                .subdomain
+                .columns(nodes)
+                .into_iter()
+                .flat_map(|column| member.layout.entries(column))
+                .collect(),
+        )
+    };
+    problem.grid.inner_sides(cells).iter().map(side).collect()
+}
+
+/// Per interface, the heat that a unit step of the trace drives into the lower strip over that into
+/// the upper one: in the first step, and in the whole window.
+fn stiffness_ratios(team: &mut Team) -> Result<Vec<[f64; 2]>> {
+    let mut trace = team.zeros(team.steps.len());
+    let mut flux = trace.clone();
+    trace.fill(1.0);
+    team.sweep(Pass::Homogeneous, |_| Some(Sides::ALL), &trace, &mut flux)?;
+    let mut heat = vec![[[f64::MIN_POSITIVE; 2]; 2]; team.case.decomposition.count() - 1];
+    for part in 0..team.members.len() {
+        for (side, interface, columns) in sides_of(team, part) {
+            let in_step = |step| {
+                columns
+                    .iter()
+                    .map(|&column| flux.row(part, step)[column])
+                    .sum::<f64>()
+            };
+            let sums = [in_step(0), (0..flux.steps()).map(in_step).sum()];
+            heat[interface][usize::from(!side.upper)] = sums.map(|sum| sum.max(f64::MIN_POSITIVE));
+        }
+    }
+    team.run.max(heat.as_flattened_mut().as_flattened_mut());
+    Ok(heat
+        .iter()
+        .map(|[lower, upper]| [0, 1].map(|i| lower[i] / upper[i]))
+        .collect())
+}
+
+fn stages(lower_holds: &[bool]) -> Vec<usize> {
+    let mut stages = vec![0; lower_holds.len() + 1];
+    for i in (0..lower_holds.len()).filter(|&i| lower_holds[i]) {
+        stages[i + 1] = stages[i] + 1;
+    }
+    for i in (0..lower_holds.len()).rev().filter(|&i| !lower_holds[i]) {
+        stages[i] = stages[i].max(stages[i + 1] + 1);
+    }
+    stages
+}
+
+impl Dnwr {
+    /// `team.steps` must be the first window.
+    pub fn new(team: &mut Team) -> Result<Self> {
+        let (case, settings) = (team.case, &team.case.settings);
+        let plain = settings.acceleration == Acceleration::None;
+        let given = given_roles(case);
+        let needs_ratios = given.is_none() || (plain && settings.theta.is_none());
+        let ratios = if needs_ratios {
+            stiffness_ratios(team)?
+        } else {
+            Vec::new()
+        };
+        let lower_holds = given.unwrap_or_else(|| chosen_roles(settings.order, &ratios));
+        let theta = |i: usize| match settings.theta {
+            _ if !plain => 1.0,
+            Some(theta) => theta,
+            // Monge and Birken: 1 / (1 + S_D / S_N), with the stiffnesses of one step.
+            None => 1.0 / (1.0 + ratios[i][0].powi(if lower_holds[i] { 1 } else { -1 })),
+        };
+        let [mut held, mut loose, mut thetas] = [(); 3].map(|()| team.zeros(1));
+        for part in 0..team.members.len() {
+            for (side, interface, columns) in sides_of(team, part) {
+                let holds = lower_holds[interface] == side.upper;
+                for column in columns {
+                    held.part_mut(part)[column] = f64::from(holds);
+                    loose.part_mut(part)[column] = f64::from(!holds);
+                    thetas.part_mut(part)[column] = theta(interface);
+                }
+            }
+        }
+        let shown = |text: &dyn Fn(usize) -> String| {
+            let mut texts: Vec<String> = (0..lower_holds.len().min(6)).map(text).collect();
+            texts.extend((lower_holds.len() > 6).then(|| "...".to_owned()));
+            texts.join("/")
+        };
+        let mut choices = format!(
+            "Dirichlet side {}",
+            shown(&|i| ["upper", "lower"][usize::from(lower_holds[i])].into())
+        );
+        if plain {
+            let thetas = settings
+                .theta
+                .map_or_else(|| shown(&|i| format!("{:.4}", theta(i))), show);
+            choices += &format!(", theta = {thetas}");
+        }
+        Ok(Self {
+            axis: case.decomposition.cut_axes()[0],
+            stages: stages(&lower_holds),
+            lower_holds,
+            held,
+            loose,
+            thetas,
+            choices,
+        })
+    }
+
+    /// Each interface's flux goes to its Neumann side alone.
+    pub fn shares(&self) -> Waveform {
+        self.loose.clone()
+    }
+
+    fn holds(&self, strip: usize, neighbour: usize) -> bool {
+        self.lower_holds[strip.min(neighbour)] == (strip < neighbour)
+    }
+
+    /// Gives the Neumann sides' values to both sides. The strips before the stage `first` are at rest.
+    fn solve_in_turn(
+        &self,
+        team: &mut Team,
+        pass: Pass,
+        first: usize,
+        mut input: Waveform,
+        out: &mut Waveform,
+    ) -> Result<()> {
+        let steps = input.steps();
+        out.fill(0.0);
+        let last = self.stages.iter().copied().max().unwrap_or(0);
+        let is_plain = team.case.settings.acceleration == Acceleration::None;
+        let blocks = if is_plain && pass != Pass::Homogeneous {
+            PIPELINE_BLOCKS.min(steps)
+        } else {
+            1
+        };
+        let rows = |block: usize| block * steps / blocks..(block + 1) * steps / blocks;
+        for turn in 0..blocks + last {
+            let working = (turn + 1).saturating_sub(blocks)..=turn.min(last);
+            for stage in working.clone().filter(|&stage| stage >= first) {
+                let held =
+                    |strip: usize| (self.stages[strip] == stage).then(|| self.held_sides(strip));
+                team.sweep_rows(pass, held, rows(turn - stage), &input, out)?;
+            }
+            for stage in working.filter(|&stage| stage < last) {
+                // What leaves one strip enters the other.
+                let sends =
+                    |from: usize, to: usize| self.stages[from] == stage && self.holds(from, to);
+                team.subtract_neighbours(out, rows(turn - stage), &mut input, sends);
+            }
+        }
+        out.weigh(1.0, &self.loose);
+        team.add_from_neighbours(out, |from, to| !self.holds(from, to));
+
+        Ok(())
+    }
+
+    fn held_sides(&self, strip: usize) -> Sides {
+        let lower = strip == 0 || self.holds(strip, strip - 1);
+        let upper = strip == self.lower_holds.len() || self.holds(strip, strip + 1);
+        let loose = [
+            (!lower).then_some(Side::lower(self.axis)),
+            (!upper).then_some(Side::upper(self.axis)),
+        ];
+        Side::ALL
+            .into_iter()
+            .filter(|side| !loose.contains(&Some(*side)))
+            .collect()
+    }
+}
+
+impl Coupling for Dnwr {
+    fn begin_window(&mut self, _: &mut Team) -> Result<()> {
+        Ok(())
+    }
+
+    fn correction(
+        &mut self,
+        team: &mut Team,
+        pass: Pass,
+        trace: &Waveform,
+        out: &mut Waveform,
+    ) -> Result<()> {
+        // The trace at held nodes; at loose ones, the flux arrives when its sender has been solved.
+        let mut input = trace.clone();
+        if !team.case.problem.substeps.differ() {
+            input.weigh(1.0, &self.held);
+            self.solve_in_turn(team, pass, 0, input, out)?;
+            out.add_scaled(-1.0, trace);
+            return Ok(());
+        }
+        // A Neumann side with shorter steps would leave the space of the traces. By linearity, the
+        // same correction comes from holding all sides, and then feeding back what the fluxes lack.
+        team.sweep(pass, |_| Some(Sides::ALL), trace, &mut input)?;
+        team.sum_shared(&mut input);
+        input.weigh(-1.0, &self.loose);
+        self.solve_in_turn(team, Pass::Homogeneous, 1, input, out)
+    }
+
+    fn relax(&self, correction: &mut Waveform) {
+        correction.weigh(1.0, &self.thetas);
+    }
+
+    fn describe(&self) -> String {
+        self.choices.clone()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn strips_are_solved_in_the_order_named() {
+        assert_eq!(stages(&pattern(Order::Outward, 5, false)), [2, 1, 0, 1, 2]);
+        assert_eq!(stages(&pattern(Order::Outward, 4, false)), [1, 0, 1, 2]);
+        assert_eq!(stages(&pattern(Order::Outward, 4, true)), [2, 1, 0, 1]);
+        assert_eq!(stages(&pattern(Order::RedBlack, 5, false)), [0, 1, 0, 1, 0]);
+        assert_eq!(stages(&pattern(Order::RedBlack, 2, true)), [1, 0]);
+    }
+}

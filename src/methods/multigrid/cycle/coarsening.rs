@@ -1,0 +1,223 @@
+//! A grid with some planes across one axis left out: its matrix, and the weights that interpolate from it.
+//!
+//! A node that is left out takes its two neighbours' values in proportion to its links to them. Those
+//! links go in series; its mass and its other links are shared out by the same proportion. The matrix
+//! thus keeps its 3, 5 or 7 points, as in the non-Galerkin form of PFMG (Ashby and Falgout).
+
+use std::ops::Range;
+
+use crate::grid::{Block, Field, Index, Tiling};
+use crate::methods::multigrid::matrix::{Matrix, Node, Unknowns, above, below};
+
+/// At a coarse node: the weights of it and of the next one, for the fine node between them.
+pub type Weights<const N: usize> = Field<[[f32; N]; 2]>;
+
+pub struct Coarsening {
+    pub axis: usize,
+    /// The lower ghost plane, which has this index on both grids.
+    origin: usize,
+    /// The fine plane of each coarse one, the ghosts included.
+    kept: Vec<usize>,
+    /// For each fine plane, the last coarse one that is not above it.
+    floors: Vec<usize>,
+}
+
+impl Coarsening {
+    /// No two neighbours among the `planes` may be left out.
+    pub fn new(axis: usize, planes: Range<usize>, is_left_out: &[bool]) -> Self {
+        let origin = planes.start - 1;
+        let (mut kept, mut floors) = (vec![origin], vec![origin]);
+        for (plane, is_left_out) in (planes.start..).zip(is_left_out.iter().chain(&[false])) {
+            if !is_left_out {
+                kept.push(plane);
+            }
+            floors.push(origin + kept.len() - 1);
+        }
+        Self {
+            axis,
+            origin,
+            kept,
+            floors,
+        }
+    }
+
+    #[inline(always)]
+    pub fn fine(&self, coarse: usize) -> usize {
+        self.kept[coarse - self.origin]
+    }
+
+    #[inline(always)]
+    pub fn floor(&self, fine: usize) -> usize {
+        self.floors[fine - self.origin]
+    }
+
+    /// Whether a plane is left out between this coarse one and the next.
+    #[inline(always)]
+    pub fn has_gap_above(&self, coarse: usize) -> bool {
+        self.kept.get(coarse + 1 - self.origin) == Some(&(self.fine(coarse) + 2))
+    }
+
+    /// The coarse planes among some fine ones, which are no ghosts.
+    fn kept_among(&self, fine: Range<usize>) -> Range<usize> {
+        self.floor(fine.start - 1) + 1..self.floor(fine.end - 1) + 1
+    }
+
+    /// The coarse planes that some fine ones are interpolated from.
+    pub fn around(&self, fine: Range<usize>) -> Range<usize> {
+        self.floor(fine.start)..self.floor(fine.end - 2) + 2
+    }
+
+    /// The fine planes that some coarse ones are restricted from.
+    pub fn support(&self, coarse: Range<usize>) -> Range<usize> {
+        self.fine(coarse.start - 1) + 1..self.fine(coarse.end)
+    }
+
+    pub fn unknowns(&self, fine: Unknowns) -> Unknowns {
+        let planes = self.kept_among(fine.block.range(self.axis));
+        Unknowns {
+            block: fine.block.with_range(self.axis, planes),
+            ..fine
+        }
+    }
+
+    pub fn owners(&self, fine: &Tiling) -> Tiling {
+        fine.map(|axis, range| {
+            if axis == self.axis {
+                self.kept_among(range)
+            } else {
+                range
+            }
+        })
+    }
+
+    /// What each subdomain needs of the coarse grid, to interpolate to its block of `fine`.
+    pub fn sources(&self, fine: &Tiling) -> Tiling {
+        fine.map(|axis, range| {
+            if axis == self.axis {
+                self.around(range)
+            } else {
+                range
+            }
+        })
+    }
+
+    #[inline(always)]
+    fn to_fine(&self, mut index: Index) -> Index {
+        index[self.axis] = self.fine(index[self.axis]);
+        index
+    }
+
+    /// On a block of `sources`. A ghost's weight is zero, so that its value does not matter.
+    #[inline(always)]
+    pub fn weights<const N: usize>(&self, fine: &Matrix<N>, block: Block) -> Weights<N> {
+        let (axis, mut weights) = (self.axis, Weights::zeros(block));
+        let last = self.origin + self.kept.len() - 1;
+        let gaps = block.with_range(axis, block.start[axis]..block.end[axis].saturating_sub(1));
+        for mut index in gaps.rows() {
+            for i in gaps.range(0) {
+                index[0] = i;
+                if !self.has_gap_above(index[axis]) {
+                    continue;
+                }
+                let at = self.to_fine(index);
+                let (down, up) = (fine[at].link(axis), fine[above(at, axis)].link(axis));
+                let pair = &mut weights[index];
+                if index[axis] > self.origin {
+                    pair[0] = share(down, up);
+                }
+                if index[axis] + 1 < last {
+                    pair[1] = share(up, down);
+                }
+            }
+        }
+        weights
+    }
+
+    /// The coarse matrix on `block`, which may have lower ghosts.
+    #[inline(always)]
+    pub fn matrix<const N: usize>(
+        &self,
+        fine: &Matrix<N>,
+        block: Block,
+        dimension: usize,
+    ) -> Matrix<N> {
+        let (axis, mut coarse) = (self.axis, Matrix::zeros(block));
+        for mut index in block.rows() {
+            for i in block.range(0) {
+                index[0] = i;
+                let (plane, at) = (index[axis], self.to_fine(index));
+                let (node, is_ghost) = (&mut coarse[index], plane == self.origin);
+                *node = fine[at];
+                if self.has_gap_above(plane) {
+                    let next = above(at, axis);
+                    let (near, far) = (fine[at].link(axis), fine[next].link(axis));
+                    *node.link_mut(axis) = [0.0; N];
+                    add_share(node.link_mut(axis), &share(near, far), far);
+                    if !is_ghost {
+                        self.absorb(node, fine, next, [at, next], dimension);
+                    }
+                }
+                if !is_ghost && self.has_gap_above(plane - 1) {
+                    let next = below(at, axis);
+                    self.absorb(node, fine, next, [next, below(next, axis)], dimension);
+                }
+            }
+        }
+        coarse
+    }
+
+    /// Adds to `node` its share of the neighbour `from`, whose links towards it and away from it are
+    /// stored at `near` and `far`.
+    #[inline(always)]
+    fn absorb<const N: usize>(
+        &self,
+        node: &mut Node<N>,
+        fine: &Matrix<N>,
+        from: Index,
+        [near, far]: [Index; 2],
+        dimension: usize,
+    ) {
+        let links = [fine[near].link(self.axis), fine[far].link(self.axis)];
+        add_share(
+            node.mass_mut(),
+            &share(links[0], links[1]),
+            fine[from].mass(),
+        );
+        for other in (0..dimension).filter(|&other| other != self.axis) {
+            // A link along another axis is shared as both its ends together are.
+            let (mut towards, mut away) = (*links[0], *links[1]);
+            add_share(
+                &mut towards,
+                &[1.0; N],
+                fine[above(near, other)].link(self.axis),
+            );
+            add_share(
+                &mut away,
+                &[1.0; N],
+                fine[above(far, other)].link(self.axis),
+            );
+            add_share(
+                node.link_mut(other),
+                &share(&towards, &away),
+                fine[from].link(other),
+            );
+        }
+    }
+}
+
+/// `own / (own + other)`, or zero.
+#[inline(always)]
+fn share<const N: usize>(own: &[f32; N], other: &[f32; N]) -> [f32; N] {
+    let mut shares = [0.0; N];
+    for lane in 0..N {
+        shares[lane] = own[lane] / (own[lane] + other[lane] + f32::MIN_POSITIVE);
+    }
+    shares
+}
+
+#[inline(always)]
+fn add_share<const N: usize>(sum: &mut [f32; N], share: &[f32; N], value: &[f32; N]) {
+    for lane in 0..N {
+        sum[lane] += share[lane] * value[lane];
+    }
+}

@@ -1,0 +1,289 @@
+//! One damped step of Jacobi waveform relaxation, with the stages of a window as the lanes of a vector.
+//!
+//! With `m` a node's mass over the step, `d` the sum of its links `g`, and `T` the time scheme:
+//!
+//! ```text
+//! (m T + d / omega) new = load + sum(g neighbour) + (1 / omega - 1) d old
+//! ```
+//!
+//! This is exact in time. Damping the links alone leaves a node that its mass dominates undamped.
+//! Where the links outweigh all masses, the stage before may as well come from `old` too, like a
+//! neighbour. That step takes a third of the instructions.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use crate::grid::{Block, Field, Index};
+use crate::linalg::{LANES, Lanes, Vector};
+use crate::methods::multigrid::matrix::{Matrix, Node, above, below};
+
+/// Added to a square, to keep the higher powers out of the slow denormal range.
+const LEAST_SQUARE: f32 = 1e-7;
+
+/// Nodes of a row that take their sums together, and then their recurrences in time. Each alone is a
+/// chain short enough for the processor to overlap those of several nodes.
+const BATCH: usize = 64;
+
+/// How a step treats time.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Coupling {
+    /// Backward Euler, with the stage before taken from `old`. The matrix has `1 / (m + d)` for `d`.
+    Lagged,
+    BackwardEuler,
+    /// With its factor on the change of the first stage.
+    Sdirk2(f32),
+}
+
+/// Fills `part` of `new`.
+pub struct Jacobi<'a, const N: usize> {
+    pub matrix: &'a Matrix<N>,
+    pub dimension: usize,
+    pub coupling: Coupling,
+    pub omega: f32,
+    pub load: &'a Field<Lanes>,
+    pub old: &'a Field<Lanes>,
+    pub new: &'a mut Field<Lanes>,
+    pub part: Block,
+}
+
+impl<const N: usize> Jacobi<'_, N> {
+    pub fn apply(self) {
+        Arch::new().dispatch(self);
+    }
+
+    /// `OTHERS` counts the axes besides x.
+    #[inline(always)]
+    fn rows<S: Simd, const OTHERS: usize>(mut self, simd: S) {
+        if self.coupling == Coupling::Lagged {
+            for first in self.part.rows() {
+                self.lagged::<S, OTHERS>(simd, first);
+            }
+            return;
+        }
+        let mut decays = [[0.0; N]; BATCH];
+        for mut first in self.part.rows() {
+            while first[0] < self.part.end[0] {
+                let decays = &mut decays[..BATCH.min(self.part.end[0] - first[0])];
+                self.solve_from_rest::<S, OTHERS>(simd, first, decays);
+                let nodes = self
+                    .new
+                    .row_mut(first, decays.len())
+                    .iter_mut()
+                    .zip(&*decays);
+                match self.coupling {
+                    Coupling::Lagged | Coupling::BackwardEuler => {
+                        for (node, decay) in nodes {
+                            *node = backward_euler::<S, N>(
+                                simd,
+                                Vector::new(simd, node),
+                                Vector::new(simd, decay),
+                            )
+                            .lanes;
+                        }
+                    }
+                    Coupling::Sdirk2(overshoot) => {
+                        for (node, decay) in nodes {
+                            *node = sdirk2::<S, N>(
+                                simd,
+                                Vector::new(simd, node),
+                                Vector::new(simd, decay),
+                                overshoot,
+                            )
+                            .lanes;
+                        }
+                    }
+                }
+                first[0] += BATCH;
+            }
+        }
+    }
+
+    /// Solves each stage as if it started from zero, for some nodes of a row. A stage keeps the share
+    /// `decay` of its true start.
+    #[inline(always)]
+    fn solve_from_rest<S: Simd, const OTHERS: usize>(
+        &mut self,
+        simd: S,
+        first: Index,
+        decays: &mut [[f32; N]],
+    ) {
+        let (length, undamping) = (decays.len(), self.omega.recip());
+        let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
+        let new = self.new.row_mut(first, length);
+        for i in 0..length {
+            let (node, mut kept, mut inverse) = (&stencil.nodes[i], [0.0; N], [0.0; N]);
+            let (mass, diagonal) = (*node.mass(), *node.diagonal());
+            for lane in 0..N {
+                kept[lane] = (undamping - 1.0) * diagonal[lane];
+                inverse[lane] = (mass[lane] + undamping * diagonal[lane]).recip();
+                decays[i][lane] = mass[lane] * inverse[lane];
+            }
+            let sum = stencil
+                .inflow(simd, i)
+                .add_product(&kept, &stencil.values[i]);
+            new[i] = (sum * Vector::new(simd, &inverse)).lanes;
+        }
+    }
+
+    /// `new = (1 - omega) old + omega (load + sum(g neighbour) + m old_before) / (m + d)`.
+    #[inline(always)]
+    fn lagged<S: Simd, const OTHERS: usize>(&mut self, simd: S, first: Index) {
+        let length = self.part.shape()[0];
+        let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
+        let (omega, kept) = (Vector::new(simd, &[self.omega]), [1.0 - self.omega]);
+        let new = self.new.row_mut(first, length);
+        for (i, new) in (0..length).zip(new) {
+            let (node, old) = (&stencil.nodes[i], Vector::new(simd, &stencil.values[i]));
+            let before = old.rotated::<1>() * Vector::new(simd, &const { ones(1, 1) });
+            let sum = stencil
+                .inflow(simd, i)
+                .add_product(node.mass(), &before.lanes);
+            *new = (sum * (omega * Vector::new(simd, node.diagonal())))
+                .add_product(&kept, &old.lanes)
+                .lanes;
+        }
+    }
+}
+
+/// Some nodes of a row. Per axis: the nodes below, and the values below and above.
+struct Stencil<'a, const N: usize, const OTHERS: usize> {
+    nodes: &'a [Node<N>],
+    loads: &'a [Lanes],
+    values: &'a [Lanes],
+    along: Neighbours<'a, N>,
+    others: [Neighbours<'a, N>; OTHERS],
+}
+
+type Neighbours<'a, const N: usize> = (&'a [Node<N>], &'a [Lanes], &'a [Lanes]);
+
+impl<'a, const N: usize, const OTHERS: usize> Stencil<'a, N, OTHERS> {
+    #[inline(always)]
+    fn new(
+        matrix: &'a Matrix<N>,
+        load: &'a Field<Lanes>,
+        old: &'a Field<Lanes>,
+        first: Index,
+        length: usize,
+    ) -> Self {
+        let (down, up) = (below(first, 0), above(first, 0));
+        let along = (
+            matrix.row(down, length),
+            old.row(down, length),
+            old.row(up, length),
+        );
+        let mut others = [along; OTHERS];
+        for (axis, rows) in (1..).zip(&mut others) {
+            let (down, up) = (below(first, axis), above(first, axis));
+            *rows = (
+                matrix.row(down, length),
+                old.row(down, length),
+                old.row(up, length),
+            );
+        }
+        Self {
+            nodes: matrix.row(first, length),
+            loads: load.row(first, length),
+            values: old.row(first, length),
+            along,
+            others,
+        }
+    }
+
+    /// `load + sum(g neighbour)`.
+    #[inline(always)]
+    fn inflow<S: Simd>(&self, simd: S, i: usize) -> Vector<S> {
+        let (node, (nodes, down, up)) = (&self.nodes[i], self.along);
+        let mut sum = Vector::new(simd, &self.loads[i])
+            .add_product(nodes[i].link(0), &down[i])
+            .add_product(node.link(0), &up[i]);
+        for (axis, (nodes, down, up)) in (1..).zip(self.others) {
+            sum = sum
+                .add_product(nodes[i].link(axis), &down[i])
+                .add_product(node.link(axis), &up[i]);
+        }
+        sum
+    }
+}
+
+impl<const N: usize> WithSimd for Jacobi<'_, N> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        match self.dimension {
+            1 => self.rows::<S, 0>(simd),
+            2 => self.rows::<S, 1>(simd),
+            _ => self.rows::<S, 2>(simd),
+        }
+    }
+}
+
+/// One in every `step`-th lane from `first` on, and zero in the others.
+const fn ones(first: usize, step: usize) -> Lanes {
+    let (mut mask, mut lane) = ([0.0; LANES], first);
+    while lane < LANES {
+        mask[lane] = 1.0;
+        lane += step;
+    }
+    mask
+}
+
+/// One round of recursive doubling: `x[n] += factor[n] x[n - BY]`, and the factor for twice as far.
+#[inline(always)]
+fn double<S: Simd, const N: usize, const BY: usize>(
+    simd: S,
+    [x, factor]: [Vector<S>; 2],
+) -> [Vector<S>; 2] {
+    let earlier = if N == 1 {
+        factor
+    } else {
+        factor.rotated::<BY>()
+    };
+    let within_window = factor * Vector::new(simd, &const { ones(BY, 1) });
+    [
+        within_window.mul_add(x.rotated::<BY>(), x),
+        factor.mul_add(earlier, Vector::new(simd, &[LEAST_SQUARE])),
+    ]
+}
+
+/// Solves `x[n] = y[n] + factor[n] x[n - 2]`.
+#[inline(always)]
+fn every_other<S: Simd, const N: usize>(simd: S, y_and_factor: [Vector<S>; 2]) -> Vector<S> {
+    double::<S, N, 8>(
+        simd,
+        double::<S, N, 4>(simd, double::<S, N, 2>(simd, y_and_factor)),
+    )[0]
+}
+
+/// Solves `x[n] = y[n] + decay[n] x[n - 1]`.
+#[inline(always)]
+fn backward_euler<S: Simd, const N: usize>(simd: S, y: Vector<S>, decay: Vector<S>) -> Vector<S> {
+    every_other::<S, N>(simd, double::<S, N, 1>(simd, [y, decay]))
+}
+
+/// First stages lie in the even lanes: `U = y + decay u_before`. The second ones follow them, with
+/// `u = y + decay ((1 - overshoot) u_before + overshoot U)`.
+#[inline(always)]
+fn sdirk2<S: Simd, const N: usize>(
+    simd: S,
+    y: Vector<S>,
+    decay: Vector<S>,
+    overshoot: f32,
+) -> Vector<S> {
+    let (first, second) = (
+        decay * Vector::new(simd, &const { ones(2, 2) }),
+        decay * Vector::new(simd, &const { ones(1, 2) }),
+    );
+    let (rest, overshoot) = (
+        Vector::new(simd, &[1.0 - overshoot]),
+        Vector::new(simd, &[overshoot]),
+    );
+    let whole_step = second * overshoot.mul_add(decay.rotated::<1>(), rest);
+    let x = every_other::<S, N>(
+        simd,
+        [
+            (second * overshoot).mul_add(y.rotated::<1>(), y),
+            whole_step,
+        ],
+    );
+    first.mul_add(x.rotated::<1>(), x)
+}

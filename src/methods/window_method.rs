@@ -1,0 +1,127 @@
+//! What the two forms of the default method have in common.
+
+use std::ops::Range;
+
+use bytemuck::Pod;
+
+use crate::clock::Clock;
+use crate::comm::World;
+use crate::discretisation::DataSeen;
+use crate::error::Result;
+use crate::grid::{Block, Field, Tiling};
+use crate::interface::Exchange;
+use crate::problem::Case;
+use crate::subdomain::SolverKind;
+
+/// What one pass through a window has found on this rank.
+pub struct Sweep {
+    /// Per subdomain, the largest correction that the iterate needs, in the units of the field.
+    pub updates: Vec<f64>,
+    /// No more than the largest magnitude in the field.
+    pub peak: f64,
+}
+
+/// Solves one window after the other: `begin_window`, `sweep` until the updates are small enough, and
+/// `end_window`. A `part` counts this rank's subdomains from 0. A field spans a subdomain's nodes.
+/// Once `halts` says so, a rank may cut its work short; only `start` is then of use.
+pub trait WindowMethod {
+    fn form(&self) -> Form;
+
+    /// The latest time level at which a window from `start` may end.
+    fn window_end(&self, start: usize) -> usize;
+
+    /// The field before the current or next window.
+    fn start(&self, part: usize) -> Vec<f64>;
+
+    fn set_start(&mut self, part: usize, field: &[f64]);
+
+    /// Collective. Says whether the method suits the window's matrix.
+    fn begin_window(
+        &mut self,
+        steps: Range<usize>,
+        clock: &mut Clock,
+        halts: &dyn Fn() -> bool,
+    ) -> Result<bool>;
+
+    /// Collective: measures the next iterate.
+    fn sweep(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Sweep>;
+
+    /// The error that a sweep leaves, over its update, which has fallen to this share of the one before.
+    fn error_per_update(&self, observed_rate: f64) -> f64;
+
+    /// The interface values of the iterate last measured, `[stage][node]`. Only with `measure_error`.
+    fn trace(&self, part: usize) -> Vec<f64>;
+
+    fn data_seen(&self) -> Vec<DataSeen>;
+
+    /// At a snapshot within the window, or at its end.
+    fn field(&self, part: usize, level: usize) -> Vec<f64>;
+
+    /// Adds a subdomain's share of the probes and heat flows to `readings`, stored `[stage][channel]`, and
+    /// makes its last field its start.
+    fn end_window(&mut self, part: usize, readings: &mut [f64]);
+}
+
+/// This rank's subdomains.
+#[derive(Clone, Copy)]
+pub struct Subdomains<'a> {
+    pub world: &'a World,
+    pub case: &'a Case,
+}
+
+impl Subdomains<'_> {
+    pub fn numbers(self) -> Range<usize> {
+        self.case
+            .decomposition
+            .held_by(self.world.rank(), self.world.size())
+    }
+
+    pub fn blocks(self, tiling: &Tiling) -> impl Iterator<Item = Block> {
+        self.numbers().map(|number| tiling.block(number))
+    }
+
+    pub fn zeros<T: Pod>(self, tiling: &Tiling) -> Vec<Field<T>> {
+        self.blocks(tiling).map(Field::zeros).collect()
+    }
+
+    pub fn exchange(self, sources: &Tiling, targets: &Tiling) -> Exchange {
+        Exchange::new(self.world, &self.case.decomposition, sources, targets)
+    }
+
+    pub fn anywhere(self, holds: bool) -> bool {
+        let mut flag = [f64::from(holds)];
+        self.world.max(&mut flag);
+        flag[0] > 0.0
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Form {
+    /// With the axis across them.
+    Strips(usize),
+    Multigrid,
+}
+
+impl Form {
+    pub fn kind(self) -> SolverKind {
+        match self {
+            Self::Strips(_) => SolverKind::Modal,
+            Self::Multigrid => SolverKind::Multigrid,
+        }
+    }
+
+    /// As the result file has it.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Strips(_) => "strips",
+            Self::Multigrid => "multigrid",
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Strips(_) => "modal strips with an exact interface solve",
+            Self::Multigrid => "multigrid waveform relaxation",
+        }
+    }
+}

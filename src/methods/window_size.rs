@@ -1,0 +1,153 @@
+//! How long a window is, and how many waveforms GMRES may keep for it.
+
+use super::bddc::{COARSE_BYTES, coarse_memory};
+use crate::distributed::Team;
+use crate::problem::{Acceleration, Case, Coarse, Method, Window};
+
+/// Bytes per subdomain for the GMRES basis, or `BASIS_PER_NODE` per node if that is more.
+const BASIS_BYTES: f64 = 200e6;
+const BASIS_PER_NODE: f64 = 200.0;
+/// An automatic window leaves room for a basis of this size; a longer one is given it regardless.
+const LEAST_RESTART: usize = 40;
+const LONGEST_RESTART: usize = 300;
+/// Waveforms in use besides the basis: trace, correction, flux, three changes and two messages.
+const WORK_WAVEFORMS: usize = 8;
+/// Diffusion alone makes no automatic window shorter than this: below it, messages dominate.
+const LEAST_STEPS: usize = 16;
+/// With a coarse level, iterations hardly grow with the window. Its impulse responses take several
+/// sweeps of one window, which bounds that from above.
+const COARSE_STEPS: [usize; 2] = [32, 256];
+/// A coarse level that would not fit may shorten a window to this.
+const LEAST_COARSE_STEPS: usize = 5;
+
+/// The longest steps that heat takes to cross the quickest subdomain.
+pub fn crossing_steps(team: &mut Team) -> f64 {
+    let times = team
+        .members
+        .iter()
+        .map(|member| -member.subdomain.diffusion_time());
+    let mut least = [times.fold(f64::MIN, f64::max)];
+    team.run.max(&mut least);
+    -least[0] / team.case.problem.coarsest_time().step()
+}
+
+/// In common steps.
+pub fn window_length(team: &Team, crossing: f64, has_coarse: bool) -> usize {
+    let Case {
+        problem,
+        decomposition,
+        settings,
+        ..
+    } = team.case;
+    let longest = longest_window(team.case);
+    if settings.window != Window::Auto || decomposition.count() == 1 {
+        return longest;
+    }
+    // Without a coarse level, information moves one subdomain per iteration, and heat should not
+    // outrun it by much.
+    let steps = match settings.acceleration {
+        _ if has_coarse => (crossing as usize)
+            .max(COARSE_STEPS[0])
+            .min(COARSE_STEPS[1]),
+        Acceleration::None => ((0.25 * crossing) as usize).max(1),
+        Acceleration::Gmres if decomposition.count() == 2 => usize::MAX,
+        Acceleration::Gmres => (crossing as usize).max(LEAST_STEPS),
+    };
+    let longest = if has_coarse {
+        longest.min(longest_coarse_window(team.case))
+    } else {
+        longest
+    };
+    problem
+        .time
+        .balanced(steps.div_ceil(problem.substeps.least).min(longest))
+}
+
+fn longest_coarse_window(case: &Case) -> usize {
+    let [shortest, longest] = [LEAST_COARSE_STEPS, COARSE_STEPS[1]]
+        .map(|steps| steps.div_ceil(case.problem.substeps.least));
+    let mut lengths = (shortest..=longest).rev();
+    lengths
+        .find(|&steps| coarse_memory(case, steps) <= COARSE_BYTES)
+        .unwrap_or(shortest)
+}
+
+/// Bytes on rank 0, should the run take a coarse level.
+pub fn coarse_memory_at_most(case: &Case) -> f64 {
+    let steps = match case.settings.window {
+        _ if !may_have_coarse_level(case) => 0,
+        Window::Auto => longest_window(case).min(longest_coarse_window(case)),
+        Window::Steps(steps) => steps,
+    };
+    let is_ours = case.settings.coarse == Coarse::Auto;
+    coarse_memory(case, steps).min(if is_ours { COARSE_BYTES } else { f64::INFINITY })
+}
+
+/// The window that the case asks for, or the longest that an automatic one may be.
+fn longest_window(case: &Case) -> usize {
+    match case.settings.window {
+        Window::Steps(steps) => steps,
+        Window::Auto => (basis_capacity(case) / LEAST_RESTART).clamp(1, case.problem.time.steps),
+    }
+}
+
+/// How many steps of interface values fit into every subdomain's allowance.
+fn basis_capacity(case: &Case) -> usize {
+    let capacities = case
+        .decomposition
+        .boxes()
+        .enumerate()
+        .map(|(number, cells)| {
+            let bytes = BASIS_BYTES.max(BASIS_PER_NODE * cells.len() as f64);
+            (bytes / (8.0 * interface_entries(case, number))) as usize
+        });
+    capacities.min().unwrap_or(usize::MAX)
+}
+
+/// The values in one common step of a subdomain's waveform, at most. Those on its own steps, should they
+/// be shorter than all its neighbours', are held twice and not per basis vector.
+pub fn interface_entries(case: &Case, number: usize) -> f64 {
+    let Case {
+        problem,
+        decomposition,
+        ..
+    } = case;
+    let own = problem.substeps.of(number) as f64;
+    let neighbours = decomposition
+        .neighbours(number)
+        .filter(|_| problem.substeps.differ());
+    let shared = neighbours
+        .map(|other| problem.substeps.of(other))
+        .max()
+        .map_or(own, |most| own.min(most as f64));
+    let stages = problem.time.scheme.stages() as f64 * f64::max(shared, 0.2 * own);
+    stages * problem.interface_len(decomposition.cells(number)) as f64
+}
+
+pub fn restart_length(case: &Case, steps: usize) -> usize {
+    let fitting = || (basis_capacity(case) / steps).clamp(LEAST_RESTART, LONGEST_RESTART);
+    case.settings.restart.unwrap_or_else(fitting)
+}
+
+/// Bytes per entry of `interface_entries`: with the basis of an easy case, and with a full one.
+pub fn interface_memory(case: &Case) -> [f64; 2] {
+    let steps = longest_window(case);
+    let basis = match case.settings.acceleration {
+        Acceleration::None => 0,
+        Acceleration::Gmres => 1 + restart_length(case, steps).min(case.settings.max_iterations),
+    };
+    [basis.min(10), basis].map(|basis| 8.0 * steps as f64 * (WORK_WAVEFORMS + basis) as f64)
+}
+
+/// As far as the settings tell.
+pub fn may_have_coarse_level(case: &Case) -> bool {
+    let settings = &case.settings;
+    let is_wanted = match settings.coarse {
+        Coarse::Auto => settings.acceleration == Acceleration::Gmres,
+        Coarse::Bddc => true,
+        Coarse::None => false,
+    };
+    is_wanted
+        && matches!(settings.method, Method::Nnwr | Method::Dnwr)
+        && case.decomposition.count() > 1
+}

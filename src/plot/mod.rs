@@ -1,0 +1,125 @@
+//! Figures of results, as SVG or PNG.
+
+mod chart;
+mod convergence;
+mod field;
+mod labels;
+mod raster;
+mod scale;
+mod scaling;
+mod stored;
+
+use std::path::{Path, PathBuf};
+
+pub use scaling::{Peer, Study};
+
+use crate::error::{Error, Result};
+use crate::io::Staged;
+use crate::numeric::show;
+use chart::{Chart, Series, Style};
+use stored::Stored;
+
+pub enum Subject {
+    Convergence {
+        bounds: bool,
+        updates: bool,
+    },
+    /// The nearest snapshot to `time`, and in 3D the nearest grid plane to `(axis, position)`.
+    Field {
+        time: Option<f64>,
+        slice: Option<(usize, f64)>,
+    },
+    Probes,
+}
+
+pub struct Figure {
+    file: Staged,
+    is_png: bool,
+}
+
+impl Figure {
+    /// Finds out at once whether the figure can be written.
+    pub fn new(path: &Path) -> Result<Self> {
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        if extension != "svg" && extension != "png" {
+            return Err(Error::input(
+                format!("{}: a figure is written as SVG or PNG", path.display()),
+                "end its name in .svg or .png",
+            ));
+        }
+        Ok(Self {
+            file: Staged::new(path)?,
+            is_png: extension == "png",
+        })
+    }
+
+    /// `labels` name the first results; the rest are named after the keys in which their cases differ.
+    pub fn draw(
+        self,
+        paths: &[PathBuf],
+        subject: &Subject,
+        labels: &[String],
+        title: Option<&str>,
+    ) -> Result<()> {
+        let mut results = paths
+            .iter()
+            .map(|path| Stored::open(path))
+            .collect::<Result<Vec<_>>>()?;
+        let names = labels::distinguishing(&results);
+        for (number, (result, name)) in results.iter_mut().zip(names).enumerate() {
+            result.label = labels.get(number).cloned().unwrap_or(name);
+        }
+        let mut chart = match *subject {
+            Subject::Convergence { bounds, updates } => {
+                convergence::chart(&results, bounds, updates)?
+            }
+            Subject::Field { time, slice } => field::chart(&results, time, slice)?,
+            Subject::Probes => probes(&results)?,
+        };
+        if let Some(title) = title {
+            chart.title = title.to_owned();
+        }
+        self.write(chart.to_svg())
+    }
+
+    pub fn write(self, svg: String) -> Result<()> {
+        let bytes = if self.is_png {
+            raster::png(&svg)
+        } else {
+            Ok(svg.into_bytes())
+        };
+        let bytes = bytes.map_err(|cause| self.file.failed(cause))?;
+        std::fs::write(&self.file.partial, bytes).map_err(|cause| self.file.failed(cause))?;
+        self.file.commit()
+    }
+}
+
+fn probes(results: &[Stored]) -> Result<Chart> {
+    let mut series = Vec::new();
+    for result in results {
+        let (times, values) = (result.list("probes/time")?, result.list("probes/u")?);
+        let positions = result.list("probes/position")?;
+        let points: Vec<&[f64]> = positions.chunks(result.axes.len()).collect();
+        if points.is_empty() {
+            return Err(result.error(
+                "the result has no probes",
+                "list points under output.probes, and run the case again",
+            ));
+        }
+        for (number, point) in points.iter().enumerate() {
+            let place: Vec<String> = point.iter().map(|&x| show(x)).collect();
+            let owner = if results.len() > 1 {
+                format!(", {}", result.label)
+            } else {
+                String::new()
+            };
+            let values = values.iter().skip(number).step_by(points.len());
+            series.push(Series {
+                label: format!("at ({}){owner}", place.join(", ")),
+                style: Style::line(series.len()),
+                runs: vec![times.iter().zip(values).map(|(t, u)| [*t, *u]).collect()],
+            });
+        }
+    }
+    Ok(Chart::of_lines("Probes", ["t", "u"], series))
+}

@@ -1,0 +1,116 @@
+//! Reads a result file back.
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+use hdf5::{Hyperslab, SliceOrIndex};
+
+use crate::error::{Error, Result};
+use crate::grid::{AXIS_NAMES, Block};
+use crate::io::{FORMAT_VERSION, read_text};
+
+const REMEDY: &str = "give a result file that `heatwave run` wrote";
+
+pub struct Stored {
+    pub path: PathBuf,
+    pub label: String,
+    pub case: toml::Table,
+    /// The node coordinates of the axes that exist.
+    pub axes: Vec<Vec<f64>>,
+    file: hdf5::File,
+}
+
+impl Stored {
+    pub fn open(path: &Path) -> Result<Self> {
+        let refuse =
+            |cause: &dyn Display| Error::input(format!("{}: {cause}", path.display()), REMEDY);
+        std::fs::File::open(path).map_err(|cause| refuse(&cause))?;
+        let file = hdf5::File::open(path).map_err(|cause| refuse(&cause))?;
+        let version = file
+            .attr("format_version")
+            .and_then(|attribute| attribute.read_scalar::<i64>());
+        let version = version
+            .map_err(|_| refuse(&"it is no heatwave result: `format_version` is missing"))?;
+        let case = read_text(&file, "case")
+            .ok()
+            .and_then(|text| text.parse().ok())
+            .unwrap_or_default();
+        let mut result = Self {
+            path: path.to_owned(),
+            label: String::new(),
+            case,
+            axes: Vec::new(),
+            file,
+        };
+        if version > FORMAT_VERSION {
+            return Err(result.error(
+                format!("its format version {version} is newer than this program"),
+                "update heatwave",
+            ));
+        }
+        for (axis, name) in AXIS_NAMES.iter().enumerate() {
+            let path = format!("grid/{name}");
+            if axis == 0 || result.has(&path) {
+                result.axes.push(result.list(&path)?);
+            }
+        }
+        if !result
+            .axes
+            .iter()
+            .all(|nodes| nodes.len() > 1 && nodes.is_sorted_by(|a, b| a < b))
+        {
+            return Err(refuse(&"its grid is damaged"));
+        }
+        Ok(result)
+    }
+
+    pub fn error(&self, cause: impl Display, remedy: &str) -> Error {
+        Error::input(format!("{}: {cause}", self.path.display()), remedy)
+    }
+
+    pub fn has(&self, path: &str) -> bool {
+        self.file.link_exists(path)
+    }
+
+    pub fn list(&self, path: &str) -> Result<Vec<f64>> {
+        let values = self
+            .file
+            .dataset(path)
+            .and_then(|dataset| dataset.read_raw());
+        values.map_err(|cause| self.error(format!("cannot read /{path}: {cause}"), REMEDY))
+    }
+
+    pub fn attribute(&self, path: &str, name: &str) -> Option<String> {
+        read_text(&*self.file.dataset(path).ok()?, name).ok()
+    }
+
+    pub fn nodes(&self) -> Block {
+        Block::of_shape([0, 1, 2].map(|axis| self.axes.get(axis).map_or(1, Vec::len)))
+    }
+
+    pub fn snapshot(&self, number: usize, nodes: Block) -> Result<Vec<f64>> {
+        let mut slab = vec![SliceOrIndex::from(number)];
+        slab.extend(
+            (0..self.axes.len())
+                .rev()
+                .map(|axis| SliceOrIndex::from(nodes.range(axis))),
+        );
+        let dataset = self.file.dataset("solution/u");
+        let values =
+            dataset.and_then(|u| u.read_slice::<f64, _, ndarray::IxDyn>(Hyperslab::from(slab)));
+        let values = values
+            .map_err(|cause| self.error(format!("cannot read /solution/u: {cause}"), REMEDY))?;
+        Ok(values.into_raw_vec_and_offset().0)
+    }
+
+    pub fn cuts(&self, axis: usize) -> Vec<f64> {
+        let cuts = self
+            .case
+            .get("decomposition")
+            .and_then(|table| table.get(AXIS_NAMES[axis])?.as_array());
+        cuts.into_iter()
+            .flatten()
+            .filter_map(toml::Value::as_float)
+            .collect()
+    }
+}

@@ -1,0 +1,72 @@
+//! All that a run needs: a problem, its cuts, and how to solve and report it.
+
+use std::path::PathBuf;
+
+use super::equation::Problem;
+use super::settings::{Acceleration, Method, Settings};
+use crate::grid::{Block, Decomposition, TimeGrid};
+
+pub struct OutputPlan {
+    /// The levels of `snapshot_time` whose fields are stored, from 0.
+    pub snapshots: Vec<usize>,
+    /// The common steps, or the longest ones if those are too few.
+    pub snapshot_time: TimeGrid,
+    pub probes: Vec<[f64; 3]>,
+    /// Seconds on the clock; infinite for "never".
+    pub checkpoint_interval: f64,
+}
+
+/// A file's length and time, which tell cheaply whether it has changed.
+pub type Stamp = Option<(u64, std::time::SystemTime)>;
+
+pub struct Case {
+    pub problem: Problem,
+    pub decomposition: Decomposition,
+    /// Whether the case leaves its cuts to the number of ranks.
+    pub has_automatic_cuts: bool,
+    pub settings: Settings,
+    pub output: OutputPlan,
+    /// What was adjusted, to be told to the user.
+    pub notes: Vec<String>,
+    /// The case as TOML that runs again, from any folder and on any number of ranks.
+    pub resolved: String,
+    /// The case file and its data files.
+    pub inputs: Vec<PathBuf>,
+    pub stamps: Vec<Stamp>,
+}
+
+impl Case {
+    /// The steps of a subdomain; any other box takes the shortest.
+    pub fn time_of(&self, cells: Block) -> TimeGrid {
+        let Problem { time, substeps, .. } = &self.problem;
+        time.refined(
+            self.decomposition
+                .number_of(cells)
+                .map_or(substeps.most, |number| substeps.of(number)),
+        )
+    }
+
+    /// The unknowns that two subdomains share.
+    pub fn shared_nodes(&self, one: usize, other: usize) -> Block {
+        let unknowns = |number: usize| self.problem.unknowns(self.decomposition.cells(number));
+        unknowns(one).intersection(unknowns(other))
+    }
+
+    /// As the settings name it.
+    pub fn describe_method(&self) -> String {
+        let method = self.settings.method;
+        match self.settings.acceleration {
+            _ if method == Method::Monolithic => method.to_string(),
+            _ if self.decomposition.count() == 1 => {
+                format!("{method}; one subdomain needs no iteration")
+            }
+            Acceleration::Gmres => format!("{method} with GMRES"),
+            Acceleration::None => format!("{method}, plain iteration"),
+        }
+    }
+
+    /// Readings per step: the probes, then the heat flow through each face.
+    pub fn channels(&self) -> usize {
+        self.output.probes.len() + self.problem.conditions.len()
+    }
+}

@@ -1,0 +1,131 @@
+//! The discrete equation: grid, steps, materials and face conditions.
+
+use super::materials::{Materials, Property};
+use super::quantity::Quantity;
+use super::sampler::Sampler;
+use crate::error::{Origin, Result};
+use crate::grid::{Block, Grid, Index, Side, Sides, Site, TimeGrid};
+
+#[derive(Clone)]
+pub enum Condition {
+    Value(Quantity),
+    /// Into the body.
+    Flux(Quantity),
+    /// `coefficient * (ambient - u)` into the body.
+    Convection {
+        coefficient: Quantity,
+        ambient: Quantity,
+    },
+}
+
+/// Each subdomain's steps per *common step*: the shortest time that holds whole steps of all.
+pub struct Substeps {
+    /// As listed; empty if one step was given for all.
+    pub each: Vec<usize>,
+    pub least: usize,
+    pub most: usize,
+    pub origin: Origin,
+}
+
+impl Substeps {
+    pub fn of(&self, subdomain: usize) -> usize {
+        *self.each.get(subdomain).unwrap_or(&1)
+    }
+
+    pub fn differ(&self) -> bool {
+        self.least < self.most
+    }
+
+    /// Whether each step divides all longer ones.
+    pub fn are_nested(&self) -> bool {
+        let mut rising = self.each.clone();
+        rising.sort_unstable();
+        rising
+            .windows(2)
+            .all(|pair| pair[1].is_multiple_of(pair[0]))
+    }
+}
+
+/// The discrete equation, with no word on how it is solved.
+pub struct Problem {
+    pub grid: Grid,
+    /// The common steps, which with one step for all subdomains are those.
+    pub time: TimeGrid,
+    pub substeps: Substeps,
+    pub materials: Materials,
+    /// One for each of `grid.sides()`.
+    pub conditions: Vec<Condition>,
+}
+
+impl Problem {
+    pub fn finest_time(&self) -> TimeGrid {
+        self.time.refined(self.substeps.most)
+    }
+
+    /// The stages of the shortest steps within one common step.
+    pub fn most_stages(&self) -> usize {
+        self.substeps.most * self.time.scheme.stages()
+    }
+
+    pub fn coarsest_time(&self) -> TimeGrid {
+        self.time.refined(self.substeps.least)
+    }
+
+    /// The sides of a box that lie on a value face of the body.
+    pub fn valued_sides(&self, cells: Block) -> Sides {
+        let inner = self.grid.inner_sides(cells);
+        let is_value = |side: &Side| matches!(self.conditions[side.number()], Condition::Value(_));
+        self.grid
+            .sides()
+            .filter(|side| !inner.contains(*side))
+            .filter(is_value)
+            .collect()
+    }
+
+    /// The nodes of a box that are on no value face.
+    pub fn unknowns(&self, cells: Block) -> Block {
+        self.grid.nodes_of(cells).without(self.valued_sides(cells))
+    }
+
+    /// The unknowns that a box shares with others, as rising offsets into an array over `frame`.
+    pub fn interface(&self, cells: Block, frame: Block) -> Vec<usize> {
+        let unknowns = self.unknowns(cells);
+        unknowns.offsets_outside(unknowns.without(self.grid.inner_sides(cells)), frame)
+    }
+
+    /// The conductivity along `axis` and the capacity in one cell, at the first step.
+    pub fn coefficients(&self, cell: Index, axis: usize) -> Result<[f64; 2]> {
+        let cell = Block::at(cell);
+        let sample = |property: &Property| {
+            let layers = property
+                .within(cell)
+                .map(|(_, quantity)| Sampler::new(quantity, &self.grid, Site::Cell, cell));
+            layers
+                .map(|layer| Ok(layer.at(self.finest_time().time(1))?[0]))
+                .sum::<Result<f64>>()
+        };
+        Ok([
+            sample(&self.materials.conductivity[axis])?,
+            sample(&self.materials.capacity)?,
+        ])
+    }
+
+    /// Whether no conductivity and no convection coefficient depends on time.
+    pub fn has_steady_matrix(&self) -> bool {
+        let layers = self
+            .materials
+            .coefficients()
+            .flat_map(|property| property.within(self.grid.cells()));
+        let is_steady = |condition: &Condition| match condition {
+            Condition::Convection { coefficient, .. } => coefficient.is_steady(),
+            _ => true,
+        };
+        layers.into_iter().all(|(_, quantity)| quantity.is_steady())
+            && self.conditions.iter().all(is_steady)
+    }
+
+    pub fn interface_len(&self, cells: Block) -> usize {
+        let unknowns = self.unknowns(cells);
+        unknowns.len() - unknowns.without(self.grid.inner_sides(cells)).len()
+    }
+}

@@ -1,0 +1,71 @@
+//! Which quantity holds in which cells.
+
+use super::quantity::Quantity;
+use crate::grid::Block;
+
+/// Quantities over boxes of cells. The first covers the grid, and later ones cover earlier ones.
+#[derive(Default)]
+pub struct Property {
+    pub layers: Vec<(Block, Quantity)>,
+}
+
+/// A quantity, and the cells of a box in which it holds.
+pub struct Exposed<'a> {
+    pub quantity: &'a Quantity,
+    pub cells: Block,
+    /// Over `cells`: 1 where it holds, 0 where a later one does.
+    pub mask: Vec<f64>,
+}
+
+impl Property {
+    /// The layers that reach into `cells`, cut to them, from the last that covers them all.
+    pub fn within(&self, cells: Block) -> impl Iterator<Item = (Block, &Quantity)> + Clone {
+        let covers = |(block, _): &(Block, Quantity)| block.intersection(cells) == cells;
+        let base = self.layers.iter().rposition(covers).unwrap_or(0);
+        let layers = self.layers[base..].iter();
+        layers
+            .map(move |(block, quantity)| (block.intersection(cells), quantity))
+            .filter(|(part, _)| !part.is_empty())
+    }
+
+    pub fn exposed(&self, cells: Block) -> Vec<Exposed<'_>> {
+        let layers: Vec<_> = self.within(cells).collect();
+        let expose = |number: usize| {
+            let (cells, quantity) = layers[number];
+            let mut mask = vec![1.0; cells.len()];
+            for (later, _) in &layers[number + 1..] {
+                cells
+                    .lines_of(cells.intersection(*later))
+                    .for_each(|line| mask[line].fill(0.0));
+            }
+            mask.contains(&1.0).then_some(Exposed {
+                quantity,
+                cells,
+                mask,
+            })
+        };
+        (0..layers.len()).filter_map(expose).collect()
+    }
+}
+
+#[derive(Default)]
+pub struct Materials {
+    /// One for each axis of the grid.
+    pub conductivity: Vec<Property>,
+    /// No list of conductivities was given, so the axes agree.
+    pub isotropic: bool,
+    pub capacity: Property,
+    pub source: Property,
+    pub initial: Property,
+}
+
+impl Materials {
+    /// The properties that make the matrix.
+    pub fn coefficients(&self) -> impl Iterator<Item = &Property> {
+        let distinct = if self.isotropic { 1 } else { 3 };
+        self.conductivity
+            .iter()
+            .take(distinct)
+            .chain([&self.capacity])
+    }
+}

@@ -1,0 +1,90 @@
+//! A physical quantity: a number, a formula, a stored field or a measured series.
+
+use std::rc::Rc;
+
+use super::series::Series;
+use crate::error::{Origin, Result};
+use crate::formula::{Formula, TIME};
+use crate::grid::{Block, Grid};
+
+/// Which values make physical sense.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Range {
+    Finite,
+    NotNegative,
+    Positive,
+}
+
+impl Range {
+    #[inline]
+    pub fn holds(self, value: f64) -> bool {
+        let least = match self {
+            Self::Finite => f64::MIN,
+            Self::NotNegative => 0.0,
+            Self::Positive => f64::MIN_POSITIVE,
+        };
+        (least..=f64::MAX).contains(&value)
+    }
+
+    pub fn demand(self) -> &'static str {
+        match self {
+            Self::Finite => "finite",
+            Self::NotNegative => "finite and not negative",
+            Self::Positive => "finite and positive",
+        }
+    }
+}
+
+/// One value for each cell or node of the grid, of which a rank takes only what it needs.
+pub trait StoredField: std::fmt::Debug {
+    /// With x fastest.
+    fn read(&self, block: Block, grid: &Grid) -> Result<Vec<f64>>;
+}
+
+#[derive(Clone, Debug)]
+pub enum Data {
+    Formula(Formula),
+    File(Rc<dyn StoredField>),
+    Series(Rc<Series>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Quantity {
+    pub origin: Origin,
+    pub range: Range,
+    pub data: Data,
+}
+
+impl Quantity {
+    pub fn formula(&self) -> Option<&Formula> {
+        match &self.data {
+            Data::Formula(formula) => Some(formula),
+            Data::File(_) | Data::Series(_) => None,
+        }
+    }
+
+    /// The same key of the case, standing for a part of its formula.
+    pub fn with_formula(&self, formula: Formula) -> Self {
+        Self {
+            origin: self.origin.clone(),
+            range: self.range,
+            data: Data::Formula(formula),
+        }
+    }
+
+    pub fn as_constant(&self) -> Option<f64> {
+        self.formula()?.as_constant()
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.as_constant() == Some(0.0)
+    }
+
+    pub fn is_steady(&self) -> bool {
+        match &self.data {
+            Data::Formula(formula) => !formula.uses(TIME),
+            Data::File(_) => true,
+            Data::Series(_) => false,
+        }
+    }
+}

@@ -1,0 +1,38 @@
+//! Measured values over time.
+
+use crate::numeric::{counted, show};
+
+#[derive(Debug, PartialEq)]
+pub struct Series {
+    /// Rising, from 0 or before to the end of the run or after.
+    pub times: Vec<f64>,
+    pub values: Vec<f64>,
+}
+
+impl Series {
+    /// For the summary, where a wrong column or a logger's -9999 shows.
+    pub fn describe(&self) -> String {
+        let [least, most] = [f64::min, f64::max]
+            .map(|pick| show(self.values.iter().copied().fold(self.values[0], pick)));
+        format!(
+            "{} up to t = {}, with values from {least} to {most}",
+            counted(self.times.len(), "row"),
+            show(self.times[self.times.len() - 1])
+        )
+    }
+
+    /// Interpolated linearly.
+    pub fn at(&self, t: f64) -> f64 {
+        let next = self
+            .times
+            .partition_point(|&time| time < t)
+            .min(self.times.len() - 1);
+        let Some(before) = next.checked_sub(1) else {
+            return self.values[0];
+        };
+        // In halves, so that no difference overflows.
+        let [from, to] = [before, next].map(|row| 0.5 * self.times[row]);
+        let share = ((0.5 * t - from) / (to - from)).min(1.0);
+        (1.0 - share) * self.values[before] + share * self.values[next]
+    }
+}

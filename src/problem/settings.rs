@@ -1,0 +1,89 @@
+//! How a problem is to be solved.
+
+use super::quantity::Quantity;
+use crate::error::Origin;
+
+/// An enum with the names that the case file gives its variants. The first is the default.
+macro_rules! choice {
+    ($name:ident { $($variant:ident = $text:literal),+ }) => {
+        #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+        pub enum $name {
+            $(#[serde(rename = $text)] $variant),+
+        }
+
+        impl $name {
+            pub const ALL: &[(&str, Self)] = &[$(($text, Self::$variant)),+];
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(Self::ALL[*self as usize].0)
+            }
+        }
+    };
+}
+
+choice!(Method { Nnwr = "nnwr", Dnwr = "dnwr", Schwarz = "schwarz", Monolithic = "monolithic" });
+choice!(Acceleration { Gmres = "gmres", None = "none" });
+choice!(Coarse { Auto = "auto", None = "none", Bddc = "bddc" });
+choice!(DirichletSide { Auto = "auto", Lower = "lower", Upper = "upper" });
+choice!(Local { Auto = "auto", Modal = "modal", Cholesky = "cholesky", Pcg = "pcg",
+    Multigrid = "multigrid" });
+
+choice!(Order { Auto = "auto", Outward = "outward", RedBlack = "red-black" });
+choice!(Transmission { Robin = "robin", Dirichlet = "dirichlet", Ventcell = "ventcell" });
+
+/// The keys of Schwarz waveform relaxation.
+pub struct Schwarz {
+    pub transmission: Transmission,
+    /// The cells that two neighbours share.
+    pub overlap: usize,
+    pub overlap_origin: Origin,
+    /// Of `du/dn + p u + q (c/k du/dt - tangential Laplacian of u)`; `None` is optimised.
+    pub p: Option<f64>,
+    pub q: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Window {
+    Auto,
+    Steps(usize),
+}
+
+impl Window {
+    /// Those that the case asks for.
+    pub fn steps(self) -> Option<usize> {
+        match self {
+            Self::Auto => None,
+            Self::Steps(steps) => Some(steps),
+        }
+    }
+}
+
+/// Serialises to the keys whose defaults a resolved case spells out.
+#[derive(serde::Serialize)]
+pub struct Settings {
+    pub method: Method,
+    /// `None` is "auto".
+    pub theta: Option<f64>,
+    pub acceleration: Acceleration,
+    pub coarse: Coarse,
+    /// Iterations per GMRES cycle; `None` is "auto".
+    pub restart: Option<usize>,
+    pub tolerance: f64,
+    pub max_iterations: usize,
+    pub measure_error: bool,
+    pub local: Local,
+    #[serde(skip)]
+    pub local_origin: Origin,
+    #[serde(skip)]
+    pub window: Window,
+    #[serde(skip)]
+    pub initial_guess: Option<Quantity>,
+    #[serde(skip)]
+    pub dirichlet_side: DirichletSide,
+    #[serde(skip)]
+    pub order: Order,
+    #[serde(skip)]
+    pub schwarz: Schwarz,
+}

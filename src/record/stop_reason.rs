@@ -1,0 +1,27 @@
+//! Why a window's iteration has ended.
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Verdict {
+    Converged,
+    /// As far as round-off allows, which is the relative error given.
+    ConvergedToRoundOff(f64),
+    IterationLimit,
+    /// Round-off keeps the relative error at this level, above the tolerance.
+    Stalled(f64),
+    Diverged,
+}
+
+impl Verdict {
+    pub fn is_converged(self) -> bool {
+        matches!(self, Self::Converged | Self::ConvergedToRoundOff(_))
+    }
+
+    /// As the result file has it.
+    pub fn status(self) -> &'static str {
+        match self {
+            Self::Converged | Self::ConvergedToRoundOff(_) => "converged",
+            Self::IterationLimit | Self::Stalled(_) => "not-converged",
+            Self::Diverged => "diverged",
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! A box of the tensor grid as a subdomain.
+
+use std::ops::Range;
+
+use super::contract::{LocalSolver, Subdomain, Sweep, TappedSubdomain};
+use super::plan::{Plan, SolverKind};
+use crate::discretisation::{DataSeen, Lining, MatrixRow, Medium, Model, Robin};
+use crate::error::Result;
+use crate::grid::{Block, Sides};
+use crate::problem::{Case, Local};
+
+/// A box of the tensor grid.
+pub struct GridBox<'a> {
+    model: Model<'a>,
+    plan: Plan,
+    /// By the sides held.
+    solvers: Vec<(Sides, Box<dyn LocalSolver>)>,
+}
+
+impl<'a> GridBox<'a> {
+    /// Samples and checks the data, and chooses a local solver; the long set-up is left to
+    /// `prepare`. Returns the initial field too.
+    pub fn new(case: &'a Case, cells: Block, local: Local) -> Result<(Self, Vec<f64>)> {
+        let model = Model::new(
+            &case.problem,
+            case.time_of(cells),
+            cells,
+            &case.output.probes,
+        )?;
+        let field = model.initial_field()?;
+        let subdomain = Self {
+            plan: Plan::choose(&model, &case.settings, local)?,
+            model,
+            solvers: Vec::new(),
+        };
+        Ok((subdomain, field))
+    }
+
+    /// A box whose sweeps report the field on the `planes`, each `(axis, grid line)`. Its inner sides
+    /// get the transmission condition that `condition` gives for the medium beyond them, if any.
+    pub fn tapped(
+        case: &'a Case,
+        cells: Block,
+        planes: Vec<(usize, usize)>,
+        condition: Option<&mut dyn FnMut(Medium) -> Robin>,
+    ) -> Result<Self> {
+        let mut model = Model::new(&case.problem, case.problem.time, cells, &[])?;
+        model.tap(planes);
+        if let Some(condition) = condition {
+            model.line(Lining::new(&case.problem, cells, condition)?);
+        }
+        Ok(Self {
+            plan: Plan::choose(&model, &case.settings, case.settings.local)?,
+            model,
+            solvers: Vec::new(),
+        })
+    }
+
+    pub fn solver_kind(&self) -> SolverKind {
+        self.plan.kind()
+    }
+
+    /// An estimate in bytes.
+    pub fn memory(&self) -> f64 {
+        self.plan.memory(&self.model)
+    }
+
+    fn solver_number(&mut self, held: Sides) -> Result<usize> {
+        let held = held.intersection(self.model.inner);
+        if let Some(number) = self.solvers.iter().position(|(other, _)| *other == held) {
+            return Ok(number);
+        }
+        self.solvers
+            .push((held, self.plan.build(&self.model, held)?));
+        Ok(self.solvers.len() - 1)
+    }
+}
+
+impl Subdomain for GridBox<'_> {
+    fn cells(&self) -> Block {
+        self.model.cells
+    }
+
+    fn nodes(&self) -> Block {
+        self.model.nodes
+    }
+
+    fn interface(&self) -> &[usize] {
+        &self.model.interface
+    }
+
+    fn interface_diagonal(&mut self, step: usize) -> Result<Vec<[f64; 2]>> {
+        self.model.update_operator(step)?;
+        let operator = &self.model.operator;
+        Ok(self
+            .interface()
+            .iter()
+            .map(|&node| [operator.diagonal(node), operator.storage[node]])
+            .collect())
+    }
+
+    fn prepare(&mut self, held: Sides) -> Result<()> {
+        self.solver_number(held).map(drop)
+    }
+
+    fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()> {
+        let number = self.solver_number(sweep.held)?;
+        self.solvers[number].1.sweep(&mut self.model, sweep)
+    }
+
+    fn data_seen(&self) -> DataSeen {
+        self.model.seen
+    }
+
+    fn diffusion_time(&self) -> f64 {
+        let axes = self.model.inner.iter().map(|side| side.axis);
+        let times = axes.map(|axis| self.model.operator.diffusion_steps(axis));
+        times.fold(f64::INFINITY, f64::min) * self.model.time.stage_step()
+    }
+
+    fn is_steady(&self) -> bool {
+        self.model.is_steady()
+    }
+
+    fn drift(&mut self, frozen: usize, steps: Range<usize>) -> Result<[f64; 2]> {
+        let mut most = [1.0f64; 2];
+        if self.model.is_steady() {
+            return Ok(most);
+        }
+        self.model.update_operator(frozen)?;
+        let origin = self.model.operator.clone();
+        for step in steps {
+            self.model.update_operator(step)?;
+            let now = &self.model.operator;
+            most = [
+                most[0].max(origin.excess_over(now)),
+                most[1].max(now.excess_over(&origin)),
+            ];
+        }
+        Ok(most)
+    }
+
+    fn is_rough(&self) -> bool {
+        self.model.is_rough()
+    }
+}
+
+impl TappedSubdomain for GridBox<'_> {
+    fn taps(&self) -> &[usize] {
+        &self.model.taps
+    }
+
+    fn interface_rows(&mut self, step: usize) -> Result<Vec<MatrixRow>> {
+        self.model.update_operator(step)?;
+        Ok(self
+            .interface()
+            .iter()
+            .map(|&node| self.model.operator.row(node))
+            .collect())
+    }
+
+    fn transmission_rows(&self) -> Vec<MatrixRow> {
+        let linings = self.model.lining.iter();
+        linings
+            .flat_map(|lining| {
+                self.interface()
+                    .iter()
+                    .map(|&node| lining.operator.row(node))
+            })
+            .collect()
+    }
+}

@@ -1,0 +1,150 @@
+//! The planes of free nodes through which the modes meet boundaries and interfaces.
+
+use crate::discretisation::Model;
+use crate::grid::{Block, Index, Side};
+use crate::numeric::place_in;
+use crate::subdomain::interface_map::Ports;
+use crate::subdomain::modal::spectrum::Spectrum;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Interface,
+    /// With its place in `model.faces`.
+    Face(usize),
+    /// Only read.
+    Tap,
+}
+
+/// A plane of free nodes: the outermost on one side, or a tapped one.
+pub struct Layer {
+    /// The kernel axis across it.
+    pub normal: usize,
+    pub profile: Vec<f64>,
+    pub role: Role,
+    /// Its planes hold them in kernel order.
+    pub nodes: Block,
+    /// Per node, `(entry, weight)`: its load is `weight` times that entry of the face's data or of
+    /// the interface row. Under a fixed side the weight is the conductance to the fixed node.
+    pub feeds: Vec<(usize, f64)>,
+}
+
+impl Layer {
+    /// One for each side that is not insulated, and for each tapped plane of free nodes.
+    pub fn all(model: &Model, ports: &Ports, spectrum: &Spectrum) -> Vec<Self> {
+        let free = ports.free;
+        let faces = model
+            .faces
+            .iter()
+            .enumerate()
+            .map(|(number, face)| (face.side, Some(number)));
+        let sides = model.inner.iter().map(|side| (side, None)).chain(faces);
+        let taps = model
+            .tapped_planes
+            .iter()
+            .filter(|(axis, line)| free.range(*axis).contains(line));
+        sides
+            .map(|(side, face)| Self::on_side(model, free, spectrum, side, face))
+            .chain(taps.map(|&(axis, line)| Self::plane(free, spectrum, axis, line)))
+            .collect()
+    }
+
+    fn plane(free: Block, spectrum: &Spectrum, axis: usize, line: usize) -> Self {
+        let normal = (0..3)
+            .find(|&k| spectrum.order[k] == axis)
+            .unwrap_or_default();
+        Self {
+            normal,
+            profile: spectrum.bases[normal]
+                .profile(|node| f64::from(free.start[axis] + node == line)),
+            role: Role::Tap,
+            nodes: free.with_range(axis, line..line + 1),
+            feeds: Vec::new(),
+        }
+    }
+
+    fn on_side(
+        model: &Model,
+        free: Block,
+        spectrum: &Spectrum,
+        side: Side,
+        face: Option<usize>,
+    ) -> Self {
+        let axis = side.axis;
+        let (layer, surface) = (free.face(side), model.nodes.face(side));
+        let feed = |inside: Index| {
+            let mut outside = inside;
+            outside[axis] = surface.start[axis];
+            let node = model.nodes.offset(outside);
+            let entry = match face {
+                Some(face) => model.faces[face].nodes.offset(outside),
+                None => place_in(&model.interface, node),
+            };
+            // A free node on several interface sides takes its flux through the first alone.
+            let first_side = || {
+                model
+                    .inner
+                    .iter()
+                    .find(|s| model.nodes.face(*s).contains(inside))
+            };
+            let weight = if inside != outside {
+                model.operator.conductance[axis][node.min(model.nodes.offset(inside))]
+            } else {
+                f64::from(face.is_some() || first_side() == Some(side))
+            };
+            (entry, weight)
+        };
+        Self {
+            role: face.map_or(Role::Interface, Role::Face),
+            feeds: layer.indices_by(spectrum.order).map(feed).collect(),
+            ..Self::plane(free, spectrum, axis, layer.start[axis])
+        }
+    }
+
+    /// Whether a sweep needs its values.
+    pub fn is_read(&self, model: &Model) -> bool {
+        match self.role {
+            Role::Interface => model.taps.is_empty(),
+            Role::Face(_) => false,
+            Role::Tap => true,
+        }
+    }
+
+    /// The heat that its nodes lose to a value or convection face at zero. The conductances to that
+    /// face separate like all others, so this takes no transform.
+    pub fn outflow(&self, model: &Model, spectrum: &Spectrum) -> Option<Point> {
+        let Role::Face(face) = self.role else {
+            return None;
+        };
+        let face = &model.faces[face];
+        let conductance = |node: usize| match self.feeds[node] {
+            (_, weight) if face.is_value => weight,
+            (entry, _) => face.leak.get(entry).copied().unwrap_or(0.0),
+        };
+        let (first, strides) = (
+            conductance(0),
+            self.nodes.permuted(spectrum.order).strides(),
+        );
+        (first > 0.0).then(|| Point {
+            channel: model.flow_channel(face.side),
+            profiles: [0, 1, 2].map(|k| match k == self.normal {
+                true => self.profile.iter().map(|weight| -first * weight).collect(),
+                false => spectrum.bases[k].profile(|i| conductance(i * strides[k]) / first),
+            }),
+        })
+    }
+
+    pub fn append_loads(&self, data: &[f64], planes: &mut Vec<f64>) {
+        planes.extend(
+            self.feeds
+                .iter()
+                .map(|&(entry, weight)| weight * data[entry]),
+        );
+    }
+}
+
+/// A reading that is a weighted sum of the free nodes: a probe, or their part in a face's heat flow.
+pub struct Point {
+    pub channel: usize,
+    /// Its weights in modes, along each kernel axis.
+    pub profiles: [Vec<f64>; 3],
+}

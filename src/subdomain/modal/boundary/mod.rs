@@ -1,0 +1,8 @@
+//! The nodes at and just under the faces of a box, through which the modes meet their data.
+
+mod fixed_rows;
+mod layer;
+mod nodes;
+
+pub use layer::{Layer, Point, Role};
+pub use nodes::Skin;

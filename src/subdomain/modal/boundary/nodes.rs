@@ -1,0 +1,240 @@
+//! The values at and just under the faces of a box at one step, and what is read off them.
+//!
+//! They are kept side by side: the interface row, the data of the value faces, the layers that are
+//! read, and a zero. That stands for the free nodes in heat flows, to which the kernel adds their part.
+//! In the box's own array, a face across x would have each node on a cache line of its own.
+
+use super::fixed_rows::FixedRows;
+use super::layer::Layer;
+use crate::discretisation::Model;
+use crate::grid::{Block, Index};
+use crate::numeric::place_in;
+use crate::subdomain::interface_map::{Port, Ports};
+
+/// Where each part of the skin starts.
+struct Layout {
+    free: Block,
+    order: [usize; 3],
+    /// Per face of the model; only value faces take room.
+    faces: Vec<usize>,
+    layers: Vec<usize>,
+    zero: usize,
+}
+
+pub struct Skin {
+    layout: Layout,
+    values: Vec<f64>,
+    /// The held interface nodes, then the nodes of the value faces.
+    rows: FixedRows,
+    /// Per row: its offset in the box.
+    nodes: Vec<usize>,
+    /// Per row: its value a step ago, and `load - A u` now.
+    previous: Vec<f64>,
+    residuals: Vec<f64>,
+    /// `(row, face, entry)` where a flux or convection face loads a fixed node.
+    face_loads: Vec<(usize, usize, usize)>,
+    /// `(column of the output, place)` for the outputs that are values.
+    value_outputs: Vec<(usize, usize)>,
+    /// Per face, the place of each node on a convection face, or its row on a value face.
+    face_places: Vec<Vec<usize>>,
+}
+
+impl Layout {
+    /// A free node is taken from the first layer that is read and holds it.
+    fn place(&self, model: &Model, layers: &[Layer], index: Index) -> usize {
+        if self.free.contains(index) {
+            let mut candidates = layers.iter().zip(&self.layers);
+            let found =
+                candidates.find(|(layer, _)| layer.is_read(model) && layer.nodes.contains(index));
+            return found.map_or(self.zero, |(layer, start)| {
+                start
+                    + layer
+                        .nodes
+                        .permuted(self.order)
+                        .offset(self.order.map(|axis| index[axis]))
+            });
+        }
+        match model
+            .faces
+            .iter()
+            .zip(&self.faces)
+            .find(|(face, _)| face.is_value && face.nodes.contains(index))
+        {
+            Some((face, start)) => start + face.nodes.offset(index),
+            None => place_in(&model.interface, model.nodes.offset(index)),
+        }
+    }
+}
+
+impl Skin {
+    pub fn new(model: &Model, ports: &Ports, layers: &[Layer], order: [usize; 3]) -> Self {
+        let mut length = model.interface.len();
+        let mut room = |size: usize| {
+            length += size;
+            length - size
+        };
+        let layout = Layout {
+            free: ports.free,
+            order,
+            faces: model
+                .faces
+                .iter()
+                .map(|face| room(if face.is_value { face.nodes.len() } else { 0 }))
+                .collect(),
+            layers: layers
+                .iter()
+                .map(|layer| {
+                    room(if layer.is_read(model) {
+                        layer.nodes.len()
+                    } else {
+                        0
+                    })
+                })
+                .collect(),
+            zero: room(1),
+        };
+        let place = |node: usize| layout.place(model, layers, model.nodes.index(node));
+        let fixed_place = |node: usize| layout.place(model, &[], model.nodes.index(node));
+        let mut nodes: Vec<usize> = ports.held.iter().map(|port| port.node).collect();
+        let mut rows = FixedRows::default();
+        rows.add_group(
+            nodes
+                .iter()
+                .map(|&node| model.operator.row(node).renumbered(place)),
+        );
+        let face_places = model.faces.iter().map(|face| match face.is_value {
+            true => {
+                let row = |&node: &usize| model.operator.row(node).renumbered(fixed_place);
+                rows.add_group(face.offsets.iter().map(row));
+                nodes.extend(&face.offsets);
+                (nodes.len() - face.offsets.len()..nodes.len()).collect()
+            }
+            false => face
+                .offsets
+                .iter()
+                .take(face.leak.len())
+                .map(|&node| fixed_place(node))
+                .collect(),
+        });
+        let face_places = face_places.collect();
+        let mut face_loads = Vec::new();
+        for (number, face) in model
+            .faces
+            .iter()
+            .enumerate()
+            .filter(|(_, face)| !face.is_value)
+        {
+            let indices = nodes
+                .iter()
+                .map(|&node| model.nodes.index(node))
+                .enumerate();
+            let on_face = indices.filter(|(_, index)| face.nodes.contains(*index));
+            face_loads.extend(on_face.map(|(row, index)| (row, number, face.nodes.offset(index))));
+        }
+        let value_outputs = match model.taps.is_empty() {
+            true => ports
+                .loose
+                .iter()
+                .map(|port| (port.column, place(port.node)))
+                .collect(),
+            false => model
+                .taps
+                .iter()
+                .map(|&node| place(node))
+                .enumerate()
+                .collect(),
+        };
+        Self {
+            layout,
+            values: vec![0.0; length],
+            previous: vec![0.0; nodes.len()],
+            residuals: vec![0.0; nodes.len()],
+            rows,
+            nodes,
+            face_loads,
+            value_outputs,
+            face_places,
+        }
+    }
+
+    /// The fixed nodes, one for each row, as offsets in the box.
+    pub fn nodes(&self) -> &[usize] {
+        &self.nodes
+    }
+
+    /// Takes their values before a sweep's first step.
+    pub fn load(&mut self, values: impl Iterator<Item = f64>) {
+        for ((place, value), previous) in self.rows.places().zip(values).zip(&mut self.previous) {
+            (*previous, self.values[place]) = (value, value);
+        }
+    }
+
+    pub fn fixed_values(&self) -> impl Iterator<Item = f64> {
+        self.rows.places().map(|place| self.values[place])
+    }
+
+    pub fn set_interface(&mut self, input: &[f64]) {
+        self.values[..input.len()].copy_from_slice(input);
+    }
+
+    pub fn set_value_faces(&mut self, model: &Model) {
+        for (face, &start) in model
+            .faces
+            .iter()
+            .zip(&self.layout.faces)
+            .filter(|(face, _)| face.is_value)
+        {
+            self.values[start..][..face.data.len()].copy_from_slice(&face.data);
+        }
+    }
+
+    pub fn set_layer(&mut self, layer: usize, plane: &[f64]) {
+        self.values[self.layout.layers[layer]..][..plane.len()].copy_from_slice(plane);
+    }
+
+    /// Completes a step in the first `count` rows.
+    pub fn balance(&mut self, model: &Model, step: usize, count: usize, driven: bool) {
+        let overshoot = model.time.scheme.overshoot(step);
+        self.rows.balance(
+            &self.values,
+            &mut self.previous,
+            overshoot,
+            &mut self.residuals[..count],
+        );
+        if !driven {
+            return;
+        }
+        for term in &model.source.terms {
+            for (&node, residual) in self.nodes[..count].iter().zip(&mut self.residuals) {
+                *residual += term.amplitude * term.shape[node];
+            }
+        }
+        for &(row, face, entry) in self.face_loads.iter().filter(|load| load.0 < count) {
+            self.residuals[row] += model.faces[face].data[entry];
+        }
+    }
+
+    /// One row of a sweep's output: fluxes at the `held` ports, and values elsewhere.
+    pub fn read(&self, held: &[Port], output: &mut [f64]) {
+        held.iter()
+            .zip(&self.residuals)
+            .for_each(|(port, residual)| output[port.column] = -residual);
+        self.value_outputs
+            .iter()
+            .for_each(|&(column, place)| output[column] = self.values[place]);
+    }
+
+    /// Adds the fixed nodes' share of the probes and the heat flows. All rows must be balanced.
+    pub fn add_readings(&self, model: &Model, readings: &mut [f64]) {
+        let fixed_value = |index: Index| self.values[self.layout.place(model, &[], index)];
+        model.read_probes(fixed_value, readings);
+        for (face, places) in model.faces.iter().zip(&self.face_places) {
+            let source = if face.is_value {
+                &self.residuals
+            } else {
+                &self.values
+            };
+            readings[model.flow_channel(face.side)] += face.heat_flow(places, source);
+        }
+    }
+}
