@@ -1,5 +1,6 @@
 //! Values on the interfaces of a rank's subdomains, over the steps of one window.
 
+use crate::linalg::KrylovVector;
 use crate::numeric;
 use crate::numeric::max_abs;
 
@@ -106,5 +107,19 @@ impl Waveform {
 
     pub fn peak(&self) -> f64 {
         max_abs(&self.peaks())
+    }
+}
+
+impl KrylovVector for Waveform {
+    fn zeros_like(&self) -> Self {
+        Self::zeros_like(self)
+    }
+
+    fn scale(&mut self, factor: f64) {
+        Self::scale(self, factor);
+    }
+
+    fn add_scaled(&mut self, factor: f64, other: &Self) {
+        Self::add_scaled(self, factor, other);
     }
 }

@@ -1,11 +1,13 @@
 //! One cycle of GMRES on a window, and what ends it.
 
-use super::gmres::Gmres;
+use super::retry::may_shorten;
 use super::stopping::{Sizes, Stopping};
-use super::window::{Iteration, may_shorten};
+use super::window::Iteration;
 use crate::distributed::{Pass, Team};
 use crate::error::Result;
 use crate::interface::Waveform;
+use crate::linalg::{Gmres, KrylovOperator};
+use crate::methods::Coupling;
 use crate::methods::restart_length;
 
 /// Iterations before an automatic window may be judged too long.
@@ -21,6 +23,24 @@ pub enum CycleEnd {
     Reached(f64),
     Restart,
     WindowTooLong,
+}
+
+/// `A = P S` is preconditioned from the left, so the residual of each iterate is the correction that
+/// Richardson's iteration would compute for it.
+struct InterfaceOperator<'s, 't> {
+    coupling: &'s mut dyn Coupling,
+    team: &'s mut Team<'t>,
+}
+
+impl KrylovOperator<Waveform> for InterfaceOperator<'_, '_> {
+    fn apply_negated(&mut self, trace: &Waveform, out: &mut Waveform) -> Result<()> {
+        self.coupling
+            .correction(self.team, Pass::Homogeneous, trace, out)
+    }
+
+    fn inner_products(&mut self, trace: &Waveform, others: &[Waveform]) -> Vec<f64> {
+        self.team.inner_products(trace, others.iter())
+    }
 }
 
 /// Whether a cycle that began with the update `first` has got as far as it need or can.
@@ -43,21 +63,32 @@ impl Iteration<'_> {
         let allowed = settings.max_iterations - self.monitor.progress.iteration;
         let length = allowed.min(restart_length(team.case, trace.steps()));
 
-        let mut gmres = Gmres::new(team, correction, first.update / self.calibration);
+        let mut gmres = Gmres::new(
+            &mut InterfaceOperator {
+                coupling: &mut *self.coupling,
+                team,
+            },
+            correction,
+            first.update / self.calibration,
+        );
         let mut sizes = first;
-        let mut end = loop {
+        let end = loop {
             let left = length - gmres.iterations();
             let earlier = (left <= self.changes.len().min(length / 3))
                 .then(|| (left - 1, &self.changes[left - 1]));
             let (before, number) = (gmres.iterations(), self.monitor.progress.iteration);
-            let iterate = |gmres: &Gmres, changes: &[Waveform]| {
+            let iterate = |gmres: &Gmres<Waveform>, changes: &[Waveform]| {
                 let mut iterate = gmres.change(changes);
                 iterate.add_scaled(1.0, trace);
                 iterate
             };
-            let stepped = gmres.iterate(team, earlier, |team, v, out| {
-                self.coupling.correction(team, Pass::Homogeneous, v, out)
-            });
+            let stepped = gmres.iterate(
+                &mut InterfaceOperator {
+                    coupling: &mut *self.coupling,
+                    team,
+                },
+                earlier,
+            );
             self.monitor.progress.iteration += 1;
             // The iterate itself is needed only for its error, or while it could change the scale.
             let sure_peak = (sizes.scale - 2.0 * sizes.update).max(0.0);
@@ -87,18 +118,29 @@ impl Iteration<'_> {
                 break CycleEnd::Restart;
             }
         };
-        let mut change = gmres.change(&self.changes);
+        let change = gmres.change(&self.changes);
         trace.add_scaled(1.0, &change);
+        Ok(self.end_cycle(team, end, change, gmres.iterations() == length))
+    }
+
+    /// Measures the `change` of a cycle that has reached its target, and keeps that of one that `is_full`.
+    fn end_cycle(
+        &mut self,
+        team: &mut Team,
+        mut end: CycleEnd,
+        mut change: Waveform,
+        is_full: bool,
+    ) -> CycleEnd {
         let mut peak = [change.peak()];
         if let CycleEnd::Reached(reached) = &mut end {
             team.run.max(&mut peak);
             *reached = peak[0];
-        } else if gmres.iterations() == length {
+        } else if is_full {
             team.run.max(&mut peak);
             change.scale(peak[0].max(f64::MIN_POSITIVE).recip());
             self.changes.insert(0, change);
             self.changes.truncate(KEPT_CHANGES);
         }
-        Ok(end)
+        end
     }
 }

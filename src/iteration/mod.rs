@@ -1,11 +1,11 @@
 //! Takes a method through its windows: Richardson and GMRES, stopping, guesses and checkpoints.
 
 mod checkpoint;
-mod gmres;
 mod gmres_cycle;
 mod guess;
 mod monitor;
 mod reference;
+mod retry;
 pub mod richardson;
 mod stopping;
 #[cfg(test)]

@@ -1,25 +1,32 @@
-//! Iterates one window to its verdict, plainly or by GMRES.
+//! Iterates one window until it stops, by Richardson's iteration or by GMRES.
 //!
 //! A verdict always rests on a recorded pass: the field that is stored is the one that was tested.
+
+use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::checkpoint::state_of;
 use super::gmres_cycle::CycleEnd;
 use super::monitor::{Monitor, Observation, overflow};
+use super::retry;
 use super::stopping::{Sizes, Stopping};
 use crate::distributed::{Pass, Readings, Team};
 use crate::error::Result;
 use crate::interface::Waveform;
 use crate::methods::Coupling;
 use crate::numeric::max_abs;
-use crate::problem::{Acceleration, Coarse, Window};
+use crate::problem::Acceleration;
 use crate::record::Verdict;
 
-/// An automatic window on which GMRES is too slow goes on at its length over this.
-const SHORTENING: usize = 6;
-/// One that fails is tried again at its length over this.
-const RETRY_DIVISOR: usize = 4;
 /// So many corrections of an exact coupling are taken as they are, before GMRES takes over.
 const EXACT_STEPS: usize = 2;
+
+/// How the next iterate of a window is to be tested.
+struct Test<'a> {
+    stopping: Stopping<'a>,
+    pass: Pass,
+    /// Whether `stopping` has yet to see it.
+    is_new: bool,
+}
 
 /// What carries over from window to window.
 pub struct Iteration<'a> {
@@ -52,73 +59,118 @@ impl<'a> Iteration<'a> {
         trace: &mut Waveform,
     ) -> Result<Option<Verdict>> {
         // With no interface, or a guess that sufficed last time, the first pass is likely the last.
-        let expect_no_work = team.case.decomposition.count() == 1 || self.guess_sufficed;
-        let mut pass = if expect_no_work {
-            Pass::Recorded
-        } else {
-            Pass::Driven
+        let expects_no_work = team.case.decomposition.count() == 1 || self.guess_sufficed;
+        let test = Test {
+            stopping: self.begin(team)?,
+            pass: if expects_no_work {
+                Pass::Recorded
+            } else {
+                Pass::Driven
+            },
+            is_new: true,
         };
-        let mut stopping = self.begin(team)?;
-        let mut is_new = true;
+        match team.case.settings.acceleration {
+            Acceleration::None => self.richardson(team, trace, test),
+            Acceleration::Gmres => self.restarted_gmres(team, trace, test),
+        }
+    }
+
+    /// `w += theta z(w)`.
+    fn richardson(
+        &mut self,
+        team: &mut Team,
+        trace: &mut Waveform,
+        mut test: Test,
+    ) -> Result<Option<Verdict>> {
         loop {
-            let (correction, sizes) = self.test(team, pass, trace, &stopping)?;
-            self.save_if_due(team, || trace.clone());
-            if std::mem::take(&mut is_new) {
-                stopping.observe(sizes);
+            match self.test(team, trace, &mut test)? {
+                Break(end) => return Ok(end),
+                Continue((correction, _)) => self.richardson_step(trace, correction, &mut test),
             }
-            if let Some(verdict) = stopping.verdict(self.monitor.progress.iteration, sizes) {
-                // Round-off in a coarse problem of extreme stiffness can spoil its corrections.
-                let is_spoilt = matches!(verdict, Verdict::Stalled(_) | Verdict::Diverged)
-                    && team.case.settings.coarse == Coarse::Auto;
-                let is_simplified = is_spoilt && self.coupling.simplify();
-                if is_simplified || (!verdict.is_converged() && may_shorten(team)) {
-                    if !is_simplified {
-                        self.monitor.progress.length = team.steps.len().div_ceil(RETRY_DIVISOR);
-                        team.steps.end = team.steps.start + self.monitor.progress.length;
-                    }
-                    self.guess_sufficed = self.monitor.progress.iteration == 0;
-                    self.monitor.abandon_window();
-                    return Ok(None);
-                }
-                if pass == Pass::Recorded {
-                    self.guess_sufficed = self.monitor.progress.iteration == 0;
-                    self.monitor
-                        .finish_window(verdict, sizes.scale, trace.steps());
-                    return Ok(Some(verdict));
-                }
-                pass = Pass::Recorded;
-            } else if team.case.settings.acceleration == Acceleration::None || self.is_stationary()
-            {
-                if pass == Pass::Recorded {
-                    stopping.forget_least();
-                }
-                let mut step = correction;
-                self.coupling.relax(&mut step);
-                trace.add_scaled(1.0, &step);
-                (pass, is_new) = (Pass::Driven, true);
-                self.monitor.progress.iteration += 1;
+        }
+    }
+
+    fn richardson_step(&mut self, trace: &mut Waveform, mut correction: Waveform, test: &mut Test) {
+        if test.pass == Pass::Recorded {
+            test.stopping.forget_least();
+        }
+        self.coupling.relax(&mut correction);
+        trace.add_scaled(1.0, &correction);
+        (test.pass, test.is_new) = (Pass::Driven, true);
+        self.monitor.progress.iteration += 1;
+    }
+
+    /// `w += (P S)^-1 z(w)`, by one cycle of GMRES at a time.
+    fn restarted_gmres<'t>(
+        &mut self,
+        team: &mut Team<'t>,
+        trace: &mut Waveform,
+        mut test: Test<'t>,
+    ) -> Result<Option<Verdict>> {
+        loop {
+            let (correction, sizes) = match self.test(team, trace, &mut test)? {
+                Break(end) => return Ok(end),
+                Continue(tested) => tested,
+            };
+            let end = if self.is_stationary() {
+                self.richardson_step(trace, correction, &mut test);
+                continue;
             } else if self.coupling.is_exact() && self.monitor.progress.iteration < EXACT_STEPS {
                 trace.add_scaled(1.0, &correction);
-                stopping.observe_cycle(Some(sizes.update));
-                pass = Pass::Recorded;
                 self.monitor.progress.iteration += 1;
+                CycleEnd::Reached(sizes.update)
             } else {
-                pass = Pass::Driven;
-                match self.cycle(team, trace, correction, sizes, &stopping)? {
-                    CycleEnd::Reached(change) => {
-                        stopping.observe_cycle(Some(change));
-                        pass = Pass::Recorded;
-                    }
-                    CycleEnd::Restart => stopping.observe_cycle(None),
-                    CycleEnd::WindowTooLong => {
-                        // Causality makes the start of an iterate an iterate of the shorter window.
-                        trace.truncate(trace.steps().div_ceil(SHORTENING));
-                        team.steps.end = team.steps.start + trace.steps();
-                        stopping = self.begin(team)?;
-                        is_new = true;
-                    }
+                self.cycle(team, trace, correction, sizes, &test.stopping)?
+            };
+            test.pass = Pass::Driven;
+            match end {
+                CycleEnd::Reached(change) => {
+                    test.stopping.observe_cycle(Some(change));
+                    test.pass = Pass::Recorded;
+                }
+                CycleEnd::Restart => test.stopping.observe_cycle(None),
+                CycleEnd::WindowTooLong => {
+                    retry::shorten(team, trace);
+                    (test.stopping, test.is_new) = (self.begin(team)?, true);
                 }
             }
+        }
+    }
+
+    /// Ends the window, or gives the correction to go on with.
+    fn test(
+        &mut self,
+        team: &mut Team,
+        trace: &Waveform,
+        test: &mut Test,
+    ) -> Result<ControlFlow<Option<Verdict>, (Waveform, Sizes)>> {
+        loop {
+            let (correction, sizes) = self.correction(team, test.pass, trace, &test.stopping)?;
+            self.save_if_due(team, || trace.clone());
+            if std::mem::take(&mut test.is_new) {
+                test.stopping.observe(sizes);
+            }
+            let Some(verdict) = test
+                .stopping
+                .verdict(self.monitor.progress.iteration, sizes)
+            else {
+                return Ok(Continue((correction, sizes)));
+            };
+            self.guess_sufficed = self.monitor.progress.iteration == 0;
+            if retry::prepare(
+                team,
+                &mut *self.coupling,
+                &mut self.monitor.progress,
+                verdict,
+            ) {
+                self.monitor.abandon_window();
+                return Ok(Break(None));
+            } else if test.pass == Pass::Recorded {
+                self.monitor
+                    .finish_window(verdict, sizes.scale, trace.steps());
+                return Ok(Break(Some(verdict)));
+            }
+            test.pass = Pass::Recorded;
         }
     }
 
@@ -153,7 +205,7 @@ impl<'a> Iteration<'a> {
     }
 
     /// Computes the correction of `trace` from the full problem.
-    fn test(
+    fn correction(
         &mut self,
         team: &mut Team,
         pass: Pass,
@@ -260,8 +312,4 @@ impl<'a> Iteration<'a> {
             .record(&mut team.run, row, stopping.progress(sizes));
         Ok(sizes)
     }
-}
-
-pub fn may_shorten(team: &Team) -> bool {
-    team.case.settings.window == Window::Auto && team.steps.len() > 1
 }

@@ -3,10 +3,12 @@
 mod autoregression;
 pub mod dissection;
 mod f64x4;
+mod gmres;
 mod lanes;
 mod substitution;
 
 pub use autoregression::Autoregression;
 pub use f64x4::Entry;
+pub use gmres::{Gmres, KrylovOperator, KrylovVector};
 pub use lanes::{LANES, Lanes, Vector};
 pub use substitution::Substitution;
