@@ -7,7 +7,7 @@ use std::time::Instant;
 use crate::clock::{Clock, Phase};
 use crate::comm::World;
 use crate::discretisation::read_probes;
-use crate::distributed::{Member, Run, Team};
+use crate::distributed::{RankSubdomains, Run, SubdomainState};
 use crate::error::{Error, Result};
 use crate::interface::Waveform;
 use crate::iteration::{
@@ -16,7 +16,7 @@ use crate::iteration::{
 use crate::methods::{Form, Subdomains, WindowMethod, choose_coupling, choose_default};
 use crate::numeric::max_abs;
 use crate::problem::Case;
-use crate::record::{Archive, History, Profile, Progress, Schedule, Sink, Verdict};
+use crate::record::{Archive, History, Profile, Progress, Schedule, Sink, StopReason};
 use crate::stop;
 use crate::subdomain::SolverKind;
 
@@ -44,37 +44,37 @@ pub struct Checkpoints<'a> {
 }
 
 /// This rank's subdomains for the interface iteration, and their local solvers.
-pub type Members<'a> = (Vec<Member<'a>>, Vec<SolverKind>);
+pub type StatesAndSolvers<'a> = (Vec<SubdomainState<'a>>, Vec<SolverKind>);
 
 enum Solver<'a> {
     Default(Box<dyn WindowMethod + 'a>),
-    Interface(Members<'a>),
+    Interface(StatesAndSolvers<'a>),
 }
 
 impl Solver<'_> {
     fn start(&self, part: usize) -> Cow<'_, [f64]> {
         match self {
             Self::Default(method) => method.start(part).into(),
-            Self::Interface((members, _)) => (&members[part].start).into(),
+            Self::Interface((states, _)) => (&states[part].start).into(),
         }
     }
 
     fn set_start(&mut self, part: usize, field: &[f64]) {
         match self {
             Self::Default(method) => method.set_start(part, field),
-            Self::Interface((members, _)) => members[part].start.copy_from_slice(field),
+            Self::Interface((states, _)) => states[part].start.copy_from_slice(field),
         }
     }
 }
 
-/// The window that a checkpoint was written in, and each member's part of its trace.
+/// The window that a checkpoint was written in, and each subdomain's part of its trace.
 type SavedWindow = (Range<usize>, Vec<Vec<f64>>);
 
-/// A run that has come to its verdict.
+/// A run that has stopped.
 struct Finished<'a> {
     run: Run<'a>,
     progress: Progress,
-    verdict: Verdict,
+    stop_reason: StopReason,
     method: String,
     form: Option<Form>,
     kinds: Vec<SolverKind>,
@@ -85,7 +85,7 @@ pub struct Relaxation<'a> {
     solver: Solver<'a>,
     reference: Option<Reference<'a>>,
     /// Needed again if the default method fails.
-    build_members: &'a dyn Fn() -> Result<Members<'a>>,
+    build_states: &'a dyn Fn() -> Result<StatesAndSolvers<'a>>,
 }
 
 impl<'a> Relaxation<'a> {
@@ -96,11 +96,11 @@ impl<'a> Relaxation<'a> {
         case: &'a Case,
         clock: Clock,
         fits: &dyn Fn(f64) -> Result<()>,
-        build_members: &'a dyn Fn() -> Result<Members<'a>>,
+        build_states: &'a dyn Fn() -> Result<StatesAndSolvers<'a>>,
     ) -> Result<Self> {
         let solver = match choose_default(Subdomains { world, case }, fits)? {
             Some(method) => Solver::Default(method),
-            None => Solver::Interface(world.agree(build_members())?),
+            None => Solver::Interface(world.agree(build_states())?),
         };
         let run = Run::new(world, case, clock);
         let measured = case.settings.measure_error && case.decomposition.count() > 1;
@@ -109,7 +109,7 @@ impl<'a> Relaxation<'a> {
             run,
             solver,
             reference,
-            build_members,
+            build_states,
         })
     }
 
@@ -119,7 +119,7 @@ impl<'a> Relaxation<'a> {
         mut self,
         sink: Option<&'a mut dyn Sink>,
         checkpoints: Option<Checkpoints>,
-    ) -> Result<(Verdict, Option<Outcome>)> {
+    ) -> Result<(StopReason, Option<Outcome>)> {
         self.run.sink = sink;
         self.run.schedule = checkpoints.as_ref().map(|_| Schedule {
             interval: self.run.case.output.checkpoint_interval,
@@ -134,12 +134,12 @@ impl<'a> Relaxation<'a> {
         let Finished {
             mut run,
             progress,
-            verdict,
+            stop_reason,
             method,
             form,
             kinds,
         } = self.solve(progress, saved)?;
-        let (world, verdict) = (run.world, progress.verdict(verdict));
+        let (world, stop_reason) = (run.world, progress.stop_reason(stop_reason));
         let (history, kinds) = (
             progress.history.gather(world, &run.case.decomposition),
             gather_kinds(&run, &kinds),
@@ -154,7 +154,7 @@ impl<'a> Relaxation<'a> {
             initial_probes: progress.initial_probes,
             readings: progress.readings,
         });
-        Ok((verdict, outcome))
+        Ok((stop_reason, outcome))
     }
 
     /// Stores and reads the initial field.
@@ -202,7 +202,7 @@ impl<'a> Relaxation<'a> {
             mut run,
             solver,
             reference,
-            build_members,
+            build_states,
         } = self;
         let mut monitor = Monitor {
             reference,
@@ -211,8 +211,8 @@ impl<'a> Relaxation<'a> {
         };
         let start = saved.as_ref().map_or(0, |(steps, _)| steps.start);
         let mut method = match solver {
-            Solver::Interface(members) => {
-                return iterate_on_interfaces(run, members, monitor, start, saved);
+            Solver::Interface(states) => {
+                return iterate_on_interfaces(run, states, monitor, start, saved);
             }
             Solver::Default(method) => method,
         };
@@ -230,7 +230,7 @@ impl<'a> Relaxation<'a> {
                 kinds: vec![method.form().kind(); run.subdomains().len()],
                 run,
                 progress: monitor.progress,
-                verdict: Verdict::Converged,
+                stop_reason: StopReason::Converged,
                 method: method.form().name().to_owned(),
                 form: Some(method.form()),
             });
@@ -241,13 +241,13 @@ impl<'a> Relaxation<'a> {
             .collect();
         let given_up = method.form().name();
         drop(method);
-        let (mut members, kinds) = build_members().map_err(Error::while_running)?;
-        members
+        let (mut states, kinds) = build_states().map_err(Error::while_running)?;
+        states
             .iter_mut()
             .zip(starts)
-            .for_each(|(member, start)| member.start = start);
+            .for_each(|(state, start)| state.start = start);
         let saved = saved.filter(|_| reached == start);
-        let mut finished = iterate_on_interfaces(run, (members, kinds), monitor, reached, saved)?;
+        let mut finished = iterate_on_interfaces(run, (states, kinds), monitor, reached, saved)?;
         finished.method += &format!(", in place of {given_up}");
         Ok(finished)
     }
@@ -269,111 +269,117 @@ fn gather_kinds(run: &Run, own: &[SolverKind]) -> Vec<SolverKind> {
 /// Solves the windows from the time level `start` on.
 fn iterate_on_interfaces<'a>(
     mut run: Run<'a>,
-    (members, kinds): Members<'a>,
+    (states, kinds): StatesAndSolvers<'a>,
     mut monitor: Monitor<'a>,
     start: usize,
     saved: Option<SavedWindow>,
 ) -> Result<Finished<'a>> {
     // The sweeps that set a coupling up must not be halted.
     let schedule = run.schedule.take();
-    let mut team = Team::new(run, members);
-    let coupling = choose_coupling(&mut team)?;
-    team.run.schedule = schedule;
-    let mut guess = Guess::new(&mut team, &*coupling);
+    let mut subdomains = RankSubdomains::new(run, states);
+    let coupling = choose_coupling(&mut subdomains)?;
+    subdomains.run.schedule = schedule;
+    let mut guess = Guess::new(&mut subdomains, &*coupling);
     // The coupling is made for windows no longer than its first.
-    let longest = team.steps.len();
+    let longest = subdomains.steps.len();
     let (length, end) = match &saved {
         Some((steps, _)) => (monitor.progress.length.min(longest), steps.end),
-        None => (longest, team.case.problem.time.steps),
+        None => (longest, subdomains.case.problem.time.steps),
     };
-    (monitor.progress.length, team.steps) = (length, start..end.min(start + longest));
+    (monitor.progress.length, subdomains.steps) = (length, start..end.min(start + longest));
     let mut saved_trace = saved
         .filter(|(steps, _)| steps.len() <= longest)
         .map(|(_, trace)| trace);
     let mut iteration = Iteration::new(coupling, monitor);
-    team.run.clock.switch(Phase::Iteration);
+    subdomains.run.clock.switch(Phase::Iteration);
 
-    let mut verdict = Verdict::Converged;
-    while !team.steps.is_empty() && verdict.is_converged() {
-        let mut trace = guess.trace(&mut team).map_err(Error::while_running)?;
+    let mut stop_reason = StopReason::Converged;
+    while !subdomains.steps.is_empty() && stop_reason.is_converged() {
+        let mut trace = guess.trace(&mut subdomains).map_err(Error::while_running)?;
         saved_trace
             .take()
             .map(|saved| restore_trace(&mut trace, saved))
             .transpose()?;
-        match take_window(&mut team, &mut iteration, &mut trace) {
+        match take_window(&mut subdomains, &mut iteration, &mut trace) {
             Ok(None) => {}
             Ok(Some(reached)) => {
-                verdict = reached;
+                stop_reason = reached;
                 guess.follow(&trace);
             }
             Err(error) => {
                 if error.is_stop() {
-                    let state = |part| state_of(&team.members, &trace, part);
-                    iteration
-                        .monitor
-                        .progress
-                        .save(&mut team.run, team.steps.clone(), state)?;
+                    let state = |part| state_of(&subdomains.states, &trace, part);
+                    iteration.monitor.progress.save(
+                        &mut subdomains.run,
+                        subdomains.steps.clone(),
+                        state,
+                    )?;
                 }
                 return Err(error);
             }
         }
     }
-    let mut method = team.case.describe_method();
-    if team.case.decomposition.count() > 1 {
+    let mut method = subdomains.case.describe_method();
+    if subdomains.case.decomposition.count() > 1 {
         method += &format!(", {}", iteration.coupling.describe());
     }
     Ok(Finished {
-        run: team.run,
+        run: subdomains.run,
         progress: iteration.monitor.progress,
-        verdict,
+        stop_reason,
         method,
         form: None,
         kinds,
     })
 }
 
-/// Solves the team's window and moves on to the next; or, with `None`, to another try.
+/// Solves the current window and moves on to the next; or, with `None`, to another try.
 fn take_window(
-    team: &mut Team,
+    subdomains: &mut RankSubdomains,
     iteration: &mut Iteration,
     trace: &mut Waveform,
-) -> Result<Option<Verdict>> {
-    let (planned, is_single) = (team.steps.len(), team.case.decomposition.count() == 1);
+) -> Result<Option<StopReason>> {
+    let (planned, is_single) = (
+        subdomains.steps.len(),
+        subdomains.case.decomposition.count() == 1,
+    );
     // A single subdomain has no iterate to save within a window, so its windows end at checkpoints.
-    if let Some(schedule) = team.run.schedule.as_ref().filter(|_| is_single) {
+    if let Some(schedule) = subdomains.run.schedule.as_ref().filter(|_| is_single) {
         let mut flags = [stop::is_requested(), schedule.is_due()].map(f64::from);
-        team.run.max(&mut flags);
+        subdomains.run.max(&mut flags);
         if flags[0] > 0.0 {
             return Err(Error::stopped());
         } else if flags[1] > 0.0 {
-            let state = |part| state_of(&team.members, trace, part);
-            iteration
-                .monitor
-                .progress
-                .save_or_warn(&mut team.run, team.steps.clone(), state);
+            let state = |part| state_of(&subdomains.states, trace, part);
+            iteration.monitor.progress.save_or_warn(
+                &mut subdomains.run,
+                subdomains.steps.clone(),
+                state,
+            );
         }
     }
-    let verdict = iteration.solve_window(team, trace)?;
+    let stop_reason = iteration.solve_window(subdomains, trace)?;
     let progress = &mut iteration.monitor.progress;
-    if verdict.is_none() {
+    if stop_reason.is_none() {
         return Ok(None);
     }
-    team.members
+    subdomains
+        .states
         .iter_mut()
         .for_each(|m| m.start.copy_from_slice(&m.end));
-    let readings = team.sum_readings();
-    if team.world.is_root() {
+    let readings = subdomains.sum_readings();
+    if subdomains.world.is_root() {
         progress.readings.extend(readings);
     }
-    if team.steps.len() < planned && !is_single {
-        progress.length = team.steps.len();
+    if subdomains.steps.len() < planned && !is_single {
+        progress.length = subdomains.steps.len();
     }
-    team.steps = team.steps.end
-        ..team
+    subdomains.steps = subdomains.steps.end
+        ..subdomains
             .case
             .problem
             .time
             .steps
-            .min(team.steps.end + progress.length);
-    Ok(verdict)
+            .min(subdomains.steps.end + progress.length);
+    Ok(stop_reason)
 }

@@ -12,13 +12,13 @@ use super::summary::Lines;
 use super::{CaseOptions, print, resume, summary};
 use crate::clock::Clock;
 use crate::comm::{World, before_abort, ranks_on_this_machine};
-use crate::distributed::Member;
+use crate::distributed::SubdomainState;
 use crate::error::Result;
 use crate::io::{Checkpoint, Destination, Report, ResultFile};
 use crate::iteration::check_guess;
 use crate::problem::Case;
-use crate::record::{Archive, Sink, Verdict};
-use crate::simulation::{Checkpoints, Members, Outcome, Relaxation};
+use crate::record::{Archive, Sink, StopReason};
+use crate::simulation::{Checkpoints, Outcome, Relaxation, StatesAndSolvers};
 use crate::subdomain::GridBox;
 
 const NOT_CONVERGED: u8 = 3;
@@ -52,7 +52,7 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
     } else {
         (case, Start::Afresh)
     };
-    let (verdict, solved) =
+    let (stop_reason, solved) =
         match solve(path, &case, &output, options.verbosity, world, clock, start) {
             Err(stop) if stop.is_stop() => {
                 let mut lines = Lines::default();
@@ -73,7 +73,7 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
     let printed = solved.map(|outcome| {
         let mut lines = Lines::default();
         summary::describe_plan(&mut lines, path, &case, world.size(), &outcome.kinds);
-        summary::describe_outcome(&mut lines, &case, verdict, &outcome);
+        summary::describe_outcome(&mut lines, &case, stop_reason, &outcome);
         lines.add(
             "result",
             format!(
@@ -85,11 +85,11 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
         print(&lines.text)
     });
     world.agree(printed.transpose())?;
-    Ok(exit_code(verdict))
+    Ok(exit_code(stop_reason))
 }
 
-pub fn exit_code(verdict: Verdict) -> u8 {
-    if verdict.is_converged() {
+pub fn exit_code(stop_reason: StopReason) -> u8 {
+    if stop_reason.is_converged() {
         0
     } else {
         NOT_CONVERGED
@@ -105,7 +105,7 @@ pub fn solve(
     world: &World,
     clock: Clock,
     start: Start,
-) -> Result<(Verdict, Option<Outcome>)> {
+) -> Result<(StopReason, Option<Outcome>)> {
     world.reset_traffic();
     let destination = world
         .is_root()
@@ -115,7 +115,7 @@ pub fn solve(
     let fits = |bytes: f64| ensure_fit(path, bytes, sharers);
     let with_overhead = |bytes: f64| fits(bytes + overhead(case, world.rank()));
     // Declared before the relaxation, which borrows them.
-    let build = || build_members(case, world, &fits);
+    let build = || build_states(case, world, &fits);
     let mut recorder;
     let relaxation = Relaxation::new(world, case, clock, &with_overhead, &build)?;
 
@@ -172,7 +172,7 @@ pub fn solve(
         checkpoints,
     );
     progress.iter().for_each(Progress::clear);
-    let (verdict, outcome) = solved.map_err(|error| {
+    let (stop_reason, outcome) = solved.map_err(|error| {
         if error.is_stop() {
             error
         } else {
@@ -182,7 +182,7 @@ pub fn solve(
 
     let report = recorder.zip(outcome).map(|(recorder, outcome)| {
         recorder.file.finish(&Report {
-            verdict,
+            stop_reason,
             outcome: &outcome,
             ranks: world.size(),
             local_solvers: &outcome
@@ -192,13 +192,13 @@ pub fn solve(
                 .collect::<Vec<_>>(),
         })?;
         // Without convergence it stays, to be resumed with more iterations.
-        if recorder.identity.is_some() && verdict.is_converged() {
+        if recorder.identity.is_some() && stop_reason.is_converged() {
             let _ = std::fs::remove_file(&recorder.checkpoint);
         }
-        tracing::info!(status = %verdict.status(), result = %output.display(), "finished");
+        tracing::info!(status = %stop_reason.status(), result = %output.display(), "finished");
         Ok(outcome)
     });
-    Ok((verdict, world.agree(report.transpose())?))
+    Ok((stop_reason, world.agree(report.transpose())?))
 }
 
 fn default_output(case: &Path) -> PathBuf {
@@ -207,25 +207,30 @@ fn default_output(case: &Path) -> PathBuf {
     name.into()
 }
 
-fn build_members<'a>(
+fn build_states<'a>(
     case: &'a Case,
     world: &World,
     fits: &dyn Fn(f64) -> Result<()>,
-) -> Result<Members<'a>> {
+) -> Result<StatesAndSolvers<'a>> {
     let footprint = Footprint::new(case, world.size());
     let fits = |solvers: f64| fits(footprint.of_rank(world.rank(), solvers)[0]);
     fits(footprint.least_for_solvers(world.rank()))?;
-    let (mut members, mut kinds, mut memory) = (Vec::new(), Vec::new(), 0.0);
+    let (mut states, mut kinds, mut memory) = (Vec::new(), Vec::new(), 0.0);
     for number in case.decomposition.held_by(world.rank(), world.size()) {
         let (subdomain, field) =
             GridBox::new(case, case.decomposition.cells(number), case.settings.local)?;
         check_guess(case, &subdomain)?;
         memory += subdomain.memory();
         kinds.push(subdomain.solver_kind());
-        members.push(Member::new(case, number, Box::new(subdomain), field));
+        states.push(SubdomainState::new(
+            case,
+            number,
+            Box::new(subdomain),
+            field,
+        ));
     }
     fits(memory)?;
-    Ok((members, kinds))
+    Ok((states, kinds))
 }
 
 /// Collective: any rank may be the one that aborts, so each learns the partial file's name.

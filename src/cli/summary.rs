@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::grid::{AXIS_NAMES, Scheme, TimeGrid};
 use crate::numeric::{counted, show, show_bytes};
 use crate::problem::{Acceleration, Case, Method};
-use crate::record::Verdict;
+use crate::record::StopReason;
 use crate::simulation::Outcome;
 use crate::subdomain::SolverKind;
 
@@ -77,7 +77,12 @@ pub fn describe_plan(
     lines.add("local solvers", used.join(", "));
 }
 
-pub fn describe_outcome(lines: &mut Lines, case: &Case, verdict: Verdict, outcome: &Outcome) {
+pub fn describe_outcome(
+    lines: &mut Lines,
+    case: &Case,
+    stop_reason: StopReason,
+    outcome: &Outcome,
+) {
     let rows = &outcome.history.rows;
     let last = &rows[rows.len() - 1];
     lines.add("method", &outcome.method);
@@ -124,8 +129,8 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, verdict: Verdict, outcom
 
     let [from, to] = last.levels.map(|level| show(case.problem.time.time(level)));
     let window = format!("in the window from t = {from} to {to}, where the result ends");
-    lines.add("status", status(verdict, case, &window));
-    if let Some(remedy) = remedy(verdict, case) {
+    lines.add("status", status(stop_reason, case, &window));
+    if let Some(remedy) = remedy(stop_reason, case) {
         lines.add("remedy", remedy);
     }
 }
@@ -161,35 +166,35 @@ fn describe_probes(lines: &mut Lines, case: &Case, outcome: &Outcome) {
     }
 }
 
-fn status(verdict: Verdict, case: &Case, window: &str) -> String {
+fn status(stop_reason: StopReason, case: &Case, window: &str) -> String {
     let tolerance = show(case.settings.tolerance);
-    match verdict {
-        Verdict::Converged => format!("converged (tolerance {tolerance})"),
-        Verdict::ConvergedToRoundOff(level) => {
+    match stop_reason {
+        StopReason::Converged => format!("converged (tolerance {tolerance})"),
+        StopReason::ConvergedToRoundOff(level) => {
             format!("converged to round-off, {level:.0e} per window (tolerance {tolerance})")
         }
-        Verdict::IterationLimit => {
+        StopReason::IterationLimit => {
             format!(
                 "not converged after {} {window}",
                 counted(case.settings.max_iterations, "iteration")
             )
         }
-        Verdict::Stalled(level) => {
+        StopReason::Stalled(level) => {
             format!("not converged: round-off holds the error at {level:.0e} {window}")
         }
-        Verdict::Diverged => format!("diverged {window}"),
+        StopReason::Diverged => format!("diverged {window}"),
     }
 }
 
-fn remedy(verdict: Verdict, case: &Case) -> Option<&'static str> {
-    let plain = case.settings.acceleration == Acceleration::None;
-    match verdict {
-        Verdict::Converged | Verdict::ConvergedToRoundOff(_) => None,
-        Verdict::Stalled(_) => Some(
+fn remedy(stop_reason: StopReason, case: &Case) -> Option<&'static str> {
+    let is_richardson = case.settings.acceleration == Acceleration::None;
+    match stop_reason {
+        StopReason::Converged | StopReason::ConvergedToRoundOff(_) => None,
+        StopReason::Stalled(_) => Some(
             "raise solver.tolerance, or set solver.local = \"cholesky\" and solver.coarse = \"none\"",
         ),
-        Verdict::Diverged
-            if plain
+        StopReason::Diverged
+            if is_richardson
                 && case.settings.method == Method::Nnwr
                 && case.decomposition.cut_axes().len() > 1 =>
         {
@@ -197,7 +202,7 @@ fn remedy(verdict: Verdict, case: &Case) -> Option<&'static str> {
                 "the plain iteration diverges at cross points; set solver.acceleration = \"gmres\"",
             )
         }
-        _ if plain => Some(
+        _ if is_richardson => Some(
             "set solver.acceleration = \"gmres\", or try another solver.theta, a shorter solver.window \
              or a higher solver.max_iterations",
         ),

@@ -65,7 +65,7 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
         let output = options
             .output
             .join(file_name(path, number, runs.len(), run));
-        let (verdict, outcome) = solve(
+        let (stop_reason, outcome) = solve(
             path,
             &world.agree(load(run))?,
             &output,
@@ -74,9 +74,9 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
             clock,
             Start::WithoutCheckpoints,
         )?;
-        code = code.max(exit_code(verdict));
+        code = code.max(exit_code(stop_reason));
         let printed = outcome.map(|outcome| {
-            let (status, history) = (verdict.status(), &outcome.history);
+            let (status, history) = (stop_reason.status(), &outcome.history);
             let last = &history.rows[history.rows.len() - 1];
             let (iterations, update) = (
                 history.rows.len() - history.windows().count(),

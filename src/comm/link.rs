@@ -133,7 +133,7 @@ impl Link {
     }
 
     /// `lengths` matter on rank 0 alone, where they must add up to less than 2^31.
-    pub fn collect(&self, own: &[f64], lengths: &[usize]) -> Vec<f64> {
+    pub fn gather_joined(&self, own: &[f64], lengths: &[usize]) -> Vec<f64> {
         let root = self.world.process_at_rank(0);
         if self.rank() != 0 {
             mpi::request::scope(|scope| self.wait(root.immediate_gather_varcount_into(scope, own)));
@@ -148,7 +148,7 @@ impl Link {
         all
     }
 
-    pub fn distribute(&self, all: &[f64], lengths: &[usize], own: &mut [f64]) {
+    pub fn scatter(&self, all: &[f64], lengths: &[usize], own: &mut [f64]) {
         let root = self.world.process_at_rank(0);
         if self.rank() != 0 {
             return mpi::request::scope(|scope| {

@@ -169,22 +169,22 @@ impl World {
     }
 
     /// Collective: on rank 0, all ranks' values in a row. Only that rank needs to know their `lengths`.
-    pub fn collect(&self, own: &[f64], lengths: &[usize]) -> Vec<f64> {
+    pub fn gather_joined(&self, own: &[f64], lengths: &[usize]) -> Vec<f64> {
         let Some(link) = self.collective() else {
             return own.to_vec();
         };
         self.count_bytes(if self.is_root() { &[] } else { own });
-        link.collect(own, lengths)
+        link.gather_joined(own, lengths)
     }
 
-    /// Collective: the reverse of `collect`. Each rank gives the `length` of its own part.
-    pub fn distribute(&self, all: Vec<f64>, lengths: &[usize], length: usize) -> Vec<f64> {
+    /// Collective: the reverse of `gather_joined`. Each rank gives the `length` of its own part.
+    pub fn scatter(&self, all: Vec<f64>, lengths: &[usize], length: usize) -> Vec<f64> {
         let Some(link) = self.collective() else {
             return all;
         };
         self.count_bytes(all.get(length..).unwrap_or_default());
         let mut own = vec![0.0; length];
-        link.distribute(&all, lengths, &mut own);
+        link.scatter(&all, lengths, &mut own);
         own
     }
 

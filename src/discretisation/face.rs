@@ -15,9 +15,9 @@ pub struct Face<'a> {
     /// Per node: the value, or the heat flow into the body that does not depend on `u`.
     pub data: Vec<f64>,
     /// Per node, the convection coefficient times the area; empty on other faces.
-    pub leak: Vec<f64>,
+    pub robin: Vec<f64>,
     data_sampler: Sampler<'a>,
-    leak_sampler: Option<Sampler<'a>>,
+    robin_sampler: Option<Sampler<'a>>,
 }
 
 impl<'a> Face<'a> {
@@ -38,7 +38,7 @@ impl<'a> Face<'a> {
         let sample = |quantity| Sampler::new(quantity, grid, Site::Node, nodes);
         let area = |node| grid.node_area(cells, side.axis, node);
         let by_area = |quantity| sample(quantity).weighted(nodes.indices().map(area).collect());
-        let (data_sampler, leak_sampler) = match condition {
+        let (data_sampler, robin_sampler) = match condition {
             Condition::Value(value) => (sample(value), None),
             Condition::Flux(flux) if flux.is_zero() => return None,
             Condition::Flux(flux) => (by_area(flux), None),
@@ -53,33 +53,33 @@ impl<'a> Face<'a> {
             nodes,
             offsets: all.offsets_of(nodes).collect(),
             data: Vec::new(),
-            leak: Vec::new(),
+            robin: Vec::new(),
             data_sampler,
-            leak_sampler,
+            robin_sampler,
         })
     }
 
-    pub fn leak_is_steady(&self) -> bool {
-        self.leak_sampler.as_ref().is_none_or(Sampler::is_steady)
+    pub fn robin_is_steady(&self) -> bool {
+        self.robin_sampler.as_ref().is_none_or(Sampler::is_steady)
     }
 
     pub fn is_steady(&self) -> bool {
-        self.data_sampler.is_steady() && self.leak_is_steady()
+        self.data_sampler.is_steady() && self.robin_is_steady()
     }
 
-    pub fn update_leak(&mut self, t: f64) -> Result<()> {
-        if let Some(sampler) = &self.leak_sampler
-            && (self.leak.is_empty() || !sampler.is_steady())
+    pub fn update_robin(&mut self, t: f64) -> Result<()> {
+        if let Some(sampler) = &self.robin_sampler
+            && (self.robin.is_empty() || !sampler.is_steady())
         {
-            self.leak = sampler.at(t)?;
+            self.robin = sampler.at(t)?;
         }
         Ok(())
     }
 
-    /// `leak` must be at the same time already.
+    /// `robin` must be at the same time already.
     pub fn update_data(&mut self, t: f64) -> Result<()> {
         self.data = self.data_sampler.at(t)?;
-        multiply(&mut self.data, &self.leak);
+        multiply(&mut self.data, &self.robin);
         Ok(())
     }
 
@@ -95,12 +95,12 @@ impl<'a> Face<'a> {
             // In pieces, against round-off: the modal solver takes most of this sum away again.
             let sum = |piece: &[usize]| piece.iter().map(|&place| -source[place]).sum::<f64>();
             places.chunks(128).map(sum).sum()
-        } else if self.leak.is_empty() {
+        } else if self.robin.is_empty() {
             self.data.iter().sum()
         } else {
-            let nodes = places.iter().zip(&self.data).zip(&self.leak);
+            let nodes = places.iter().zip(&self.data).zip(&self.robin);
             nodes
-                .map(|((&place, load), leak)| load - leak * source[place])
+                .map(|((&place, load), robin)| load - robin * source[place])
                 .sum()
         }
     }

@@ -15,4 +15,4 @@ pub use operator::{MatrixRow, Operator};
 pub use probe::read_probes;
 #[cfg(any(test, feature = "kernel-benchmarks"))]
 pub use sample::{box_case, whole_model};
-pub use transmission::{Lining, Medium, Robin};
+pub use transmission::{Medium, Robin, TransmissionOperator};

@@ -8,7 +8,7 @@ use super::face::Face;
 use super::operator::Operator;
 use super::probe::Probe;
 use super::source::Source;
-use super::transmission::Lining;
+use super::transmission::TransmissionOperator;
 use crate::error::Result;
 use crate::grid::{Block, Index, Side, Sides, TimeGrid};
 use crate::numeric::{add_scaled, max_abs, scale};
@@ -35,10 +35,10 @@ pub struct Model<'a> {
     pub source: Source<'a>,
     pub probes: Vec<Probe>,
     /// The planes `(axis, grid line)` that a sweep reports in place of the interface, and their nodes.
-    pub tapped_planes: Vec<(usize, usize)>,
-    pub taps: Vec<usize>,
+    pub restricted_planes: Vec<(usize, usize)>,
+    pub restriction: Vec<usize>,
     /// A transmission condition on the inner sides; `operator` includes it.
-    pub lining: Option<Lining>,
+    pub transmission: Option<TransmissionOperator>,
     pub seen: DataSeen,
     /// The step that `operator` belongs to; it stays 0 while the coefficients are steady.
     pub operator_step: usize,
@@ -67,8 +67,8 @@ impl<'a> Model<'a> {
         let valued = problem.valued_sides(cells);
 
         let capacity = CellValues::new(&materials.capacity, grid, cells).at(0.0)?;
-        let mut storage = assembly::lump(&capacity, grid, cells);
-        scale(&mut storage, 1.0 / time.stage_step());
+        let mut mass_over_step = assembly::lump(&capacity, grid, cells);
+        scale(&mut mass_over_step, 1.0 / time.stage_step());
         let distinct = if materials.isotropic {
             1
         } else {
@@ -88,16 +88,16 @@ impl<'a> Model<'a> {
             interface: problem.interface(cells, nodes),
             operator: Operator {
                 nodes,
-                storage,
+                mass_over_step,
                 conductance: Vec::new(),
-                leak: Vec::new(),
+                robin: Vec::new(),
             },
             faces: outer().filter_map(face).collect(),
             source: Source::new(&materials.source, grid, cells)?,
             probes: probes.iter().enumerate().filter_map(probe).collect(),
-            tapped_planes: Vec::new(),
-            taps: Vec::new(),
-            lining: None,
+            restricted_planes: Vec::new(),
+            restriction: Vec::new(),
+            transmission: None,
             seen: DataSeen::default(),
             operator_step: 0,
             data_step: None,
@@ -118,35 +118,39 @@ impl<'a> Model<'a> {
         Ok(model)
     }
 
-    pub fn tap(&mut self, planes: Vec<(usize, usize)>) {
+    pub fn restrict_to(&mut self, planes: Vec<(usize, usize)>) {
         let plane = |&(axis, line): &(usize, usize)| self.nodes.with_range(axis, line..line + 1);
-        self.taps = planes
+        self.restriction = planes
             .iter()
             .flat_map(|p| self.nodes.offsets_of(plane(p)))
             .collect();
-        self.taps.sort_unstable();
-        self.taps.dedup();
-        self.tapped_planes = planes;
+        self.restriction.sort_unstable();
+        self.restriction.dedup();
+        self.restricted_planes = planes;
     }
 
-    pub fn line(&mut self, lining: Lining) {
-        add_scaled(&mut self.operator.storage, 1.0, &lining.operator.storage);
-        lining.add_conductances(&mut self.operator);
-        self.lining = Some(lining);
+    pub fn add_transmission(&mut self, transmission: TransmissionOperator) {
+        add_scaled(
+            &mut self.operator.mass_over_step,
+            1.0,
+            &transmission.operator.mass_over_step,
+        );
+        transmission.add_conductances(&mut self.operator);
+        self.transmission = Some(transmission);
     }
 
-    /// Each side that leaks to the outside, with the conductance at each of its nodes.
-    pub fn leaks(&self) -> impl Iterator<Item = (Side, &[f64])> {
-        let faces = self.faces.iter().map(|face| (face.side, &face.leak));
-        let lined = self
-            .lining
+    /// Each side with a Robin condition, and its coefficient at each of its nodes.
+    pub fn robin_terms(&self) -> impl Iterator<Item = (Side, &[f64])> {
+        let faces = self.faces.iter().map(|face| (face.side, &face.robin));
+        let on_inner_sides = self
+            .transmission
             .iter()
-            .flat_map(|lining| &lining.leaks)
-            .map(|(side, leak)| (*side, leak));
+            .flat_map(|transmission| &transmission.robin_terms)
+            .map(|(side, robin)| (*side, robin));
         faces
-            .chain(lined)
-            .filter(|(_, leak)| !leak.is_empty())
-            .map(|(side, leak)| (side, &leak[..]))
+            .chain(on_inner_sides)
+            .filter(|(_, robin)| !robin.is_empty())
+            .map(|(side, robin)| (side, &robin[..]))
     }
 
     pub fn initial_field(&self) -> Result<Vec<f64>> {
@@ -164,7 +168,7 @@ impl<'a> Model<'a> {
     /// Whether the matrix is the same at every step.
     pub fn is_steady(&self) -> bool {
         self.conductivity.iter().all(CellValues::is_steady)
-            && self.faces.iter().all(Face::leak_is_steady)
+            && self.faces.iter().all(Face::robin_is_steady)
     }
 
     /// Whether a coefficient jumps in a direction along one of the interfaces.
@@ -185,9 +189,9 @@ impl<'a> Model<'a> {
             .collect()
     }
 
-    /// The nodes that are solved for when these inner sides are held.
-    pub fn free(&self, held: Sides) -> Block {
-        self.nodes.without(self.valued.union(held))
+    /// The nodes that are solved for with these Dirichlet sides.
+    pub fn free(&self, dirichlet: Sides) -> Block {
+        self.nodes.without(self.valued.union(dirichlet))
     }
 
     pub fn update_operator(&mut self, step: usize) -> Result<()> {
@@ -205,13 +209,13 @@ impl<'a> Model<'a> {
             |(axis, k): (usize, &Vec<f64>)| assembly::conductances(k, grid, self.cells, axis);
         let axes = (0..grid.dimension).zip(conductivity.iter().cycle());
         self.operator.conductance = axes.map(along).collect();
-        self.operator.leak = vec![0.0; self.nodes.len()];
+        self.operator.robin = vec![0.0; self.nodes.len()];
         for face in &mut self.faces {
-            face.update_leak(t)?;
-            scatter_add(&mut self.operator.leak, &face.offsets, &face.leak);
+            face.update_robin(t)?;
+            scatter_add(&mut self.operator.robin, &face.offsets, &face.robin);
         }
-        if let Some(lining) = &self.lining {
-            lining.add_conductances(&mut self.operator);
+        if let Some(transmission) = &self.transmission {
+            transmission.add_conductances(&mut self.operator);
         }
         self.operator_step = step;
         Ok(())
@@ -247,10 +251,14 @@ impl<'a> Model<'a> {
     }
 
     /// Sets `load` to that of the sources and faces, or to zero. Off the faces and the interface, it
-    /// must hold zero or what an earlier call with the same `driven` left.
-    pub fn set_loads(&self, load: &mut [f64], driven: bool) {
-        let natural = || self.faces.iter().filter(|face| driven && !face.is_value);
-        if driven && !self.source.terms.is_empty() {
+    /// must hold zero or what an earlier call with the same `inhomogeneous` left.
+    pub fn set_loads(&self, load: &mut [f64], inhomogeneous: bool) {
+        let natural = || {
+            self.faces
+                .iter()
+                .filter(|face| inhomogeneous && !face.is_value)
+        };
+        if inhomogeneous && !self.source.terms.is_empty() {
             load.fill(0.0);
             self.source
                 .terms

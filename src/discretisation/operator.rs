@@ -13,19 +13,19 @@ const PIECE: usize = 512;
 pub struct Operator {
     pub nodes: Block,
     /// `M/dt`.
-    pub storage: Vec<f64>,
+    pub mass_over_step: Vec<f64>,
     /// Per axis, from each node to the next one along it; zero on the last layer.
     pub conductance: Vec<Vec<f64>>,
     /// To the surroundings, on convection faces.
-    pub leak: Vec<f64>,
+    pub robin: Vec<f64>,
 }
 
 /// One row of an `Operator`, with nodes as places in whatever array it is applied to.
 #[derive(Clone)]
 pub struct MatrixRow {
     pub node: usize,
-    pub storage: f64,
-    pub leak: f64,
+    pub mass_over_step: f64,
+    pub robin: f64,
     pub links: Vec<(usize, f64)>,
 }
 
@@ -46,7 +46,7 @@ impl MatrixRow {
             .iter()
             .map(|&(other, g)| g * (own - u[other]))
             .sum();
-        self.storage * (own - previous[self.node]) + self.leak * own + conducted
+        self.mass_over_step * (own - previous[self.node]) + self.robin * own + conducted
     }
 }
 
@@ -54,8 +54,8 @@ impl Operator {
     pub fn row(&self, node: usize) -> MatrixRow {
         MatrixRow {
             node,
-            storage: self.storage[node],
-            leak: self.leak[node],
+            mass_over_step: self.mass_over_step[node],
+            robin: self.robin[node],
             links: self.links(node).collect(),
         }
     }
@@ -75,14 +75,14 @@ impl Operator {
 
     pub fn diagonal(&self, node: usize) -> f64 {
         let links = self.links(node).map(|(_, conductance)| conductance);
-        self.storage[node] + self.leak[node] + links.sum::<f64>()
+        self.mass_over_step[node] + self.robin[node] + links.sum::<f64>()
     }
 
     pub fn diagonals(&self) -> Vec<f64> {
         let mut diagonals: Vec<f64> = self
-            .storage
+            .mass_over_step
             .iter()
-            .zip(&self.leak)
+            .zip(&self.robin)
             .map(|(s, l)| s + l)
             .collect();
         for (conductance, stride) in self.conductance.iter().zip(self.nodes.strides()) {
@@ -99,9 +99,11 @@ impl Operator {
         vectorised(
             #[inline(always)]
             || {
-                for (start, storage) in (0..).step_by(PIECE).zip(self.storage.chunks(PIECE)) {
-                    let ratios = &mut ratios[..storage.len()];
-                    ratios.copy_from_slice(&self.leak[start..][..storage.len()]);
+                for (start, mass_over_step) in
+                    (0..).step_by(PIECE).zip(self.mass_over_step.chunks(PIECE))
+                {
+                    let ratios = &mut ratios[..mass_over_step.len()];
+                    ratios.copy_from_slice(&self.robin[start..][..mass_over_step.len()]);
                     for (conductance, stride) in self.conductance.iter().zip(self.nodes.strides()) {
                         add_scaled(ratios, 1.0, &conductance[start..]);
                         let first = start.max(stride);
@@ -109,8 +111,8 @@ impl Operator {
                             add_scaled(ratios, 1.0, &conductance[first - stride..]);
                         }
                     }
-                    for (ratio, storage) in ratios.iter_mut().zip(storage) {
-                        *ratio /= storage;
+                    for (ratio, mass_over_step) in ratios.iter_mut().zip(mass_over_step) {
+                        *ratio /= mass_over_step;
                     }
                     most = most.max(1.0 + max_abs(ratios));
                 }
@@ -119,15 +121,16 @@ impl Operator {
         most
     }
 
-    /// The largest ratio of a conductance, or of a node's storage and leak, to that of `other`.
+    /// The largest ratio of a conductance, or of a node's mass and Robin coefficient, to that of `other`.
     pub fn excess_over(&self, other: &Self) -> f64 {
         let links = self
             .conductance
             .iter()
             .flatten()
             .zip(other.conductance.iter().flatten());
-        let ground = |matrix: &Self, node: usize| matrix.storage[node] + matrix.leak[node];
-        let grounds = (0..self.storage.len()).map(|node| ground(self, node) / ground(other, node));
+        let ground = |matrix: &Self, node: usize| matrix.mass_over_step[node] + matrix.robin[node];
+        let grounds =
+            (0..self.mass_over_step.len()).map(|node| ground(self, node) / ground(other, node));
         // `max` passes over the 0/0 of the last layers.
         links
             .map(|(own, other)| own / other)
@@ -145,7 +148,12 @@ impl Operator {
                 .sum::<f64>()
         };
         let mut ratios = vec![1.0f64; last + 1];
-        for (number, values) in self.conductance.iter().chain([&self.storage]).enumerate() {
+        for (number, values) in self
+            .conductance
+            .iter()
+            .chain([&self.mass_over_step])
+            .enumerate()
+        {
             let is_across = number == axis;
             let size = |i: usize| {
                 if is_across {
@@ -192,7 +200,7 @@ impl Operator {
             .iter()
             .map(|conductance| 1.0 / conductance)
             .sum();
-        resistance * self.storage.iter().sum::<f64>()
+        resistance * self.mass_over_step.iter().sum::<f64>()
     }
 
     /// `out = load + M/dt previous - A u`. A negligible amount, given the `size` of `u`, is added to
@@ -205,10 +213,13 @@ impl Operator {
             out,
             #[inline(always)]
             |start, count| {
-                let [load, previous, u, storage, leak] =
-                    [load, previous, u, &self.storage, &self.leak].map(|a| &a[start..][..count]);
+                let [load, previous, u, mass_over_step, robin] =
+                    [load, previous, u, &self.mass_over_step, &self.robin]
+                        .map(|a| &a[start..][..count]);
                 #[inline(always)]
-                move |i| load[i] + storage[i] * (previous[i] - u[i] + guard) - leak[i] * u[i]
+                move |i| {
+                    load[i] + mass_over_step[i] * (previous[i] - u[i] + guard) - robin[i] * u[i]
+                }
             },
         );
     }
@@ -221,10 +232,10 @@ impl Operator {
             out,
             #[inline(always)]
             |start, count| {
-                let [u, storage, leak] =
-                    [u, &self.storage, &self.leak].map(|a| &a[start..][..count]);
+                let [u, mass_over_step, robin] =
+                    [u, &self.mass_over_step, &self.robin].map(|a| &a[start..][..count]);
                 #[inline(always)]
-                move |i| (storage[i] + leak[i]) * u[i]
+                move |i| (mass_over_step[i] + robin[i]) * u[i]
             },
         );
     }

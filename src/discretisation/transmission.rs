@@ -28,13 +28,13 @@ pub struct Medium {
     pub wave_numbers: [f64; 2],
 }
 
-pub struct Lining {
+pub struct TransmissionOperator {
     pub operator: Operator,
-    /// `operator.leak`, side by side.
-    pub leaks: Vec<(Side, Vec<f64>)>,
+    /// `operator.robin`, side by side.
+    pub robin_terms: Vec<(Side, Vec<f64>)>,
 }
 
-impl Lining {
+impl TransmissionOperator {
     pub fn new(
         problem: &Problem,
         cells: Block,
@@ -46,10 +46,10 @@ impl Lining {
         let mut operator = Operator {
             nodes,
             conductance: vec![zeros.clone(); grid.dimension],
-            leak: zeros.clone(),
-            storage: zeros,
+            robin: zeros.clone(),
+            mass_over_step: zeros,
         };
-        let mut leaks = Vec::new();
+        let mut robin_terms = Vec::new();
         for side in grid.inner_sides(cells).iter() {
             let layer = if side.upper {
                 cells.end[side.axis]
@@ -76,22 +76,25 @@ impl Lining {
                 scale(&mut values, 2.0 * thickness / medium.spacing);
                 values
             };
-            let storage = on_face(lump(&c, grid, beyond), q / problem.time.stage_step());
-            add_part(&mut operator.storage, nodes, &storage, face);
+            let mass_over_step = on_face(lump(&c, grid, beyond), q / problem.time.stage_step());
+            add_part(&mut operator.mass_over_step, nodes, &mass_over_step, face);
             for axis in (0..grid.dimension).filter(|&axis| axis != side.axis) {
                 let along = on_face(conductances(&k[axis], grid, beyond, axis), q);
                 add_part(&mut operator.conductance[axis], nodes, &along, face);
             }
-            let leak = on_face(lump(&k[side.axis], grid, beyond), p);
-            add_part(&mut operator.leak, nodes, &leak, face);
-            leaks.push((side, leak));
+            let robin = on_face(lump(&k[side.axis], grid, beyond), p);
+            add_part(&mut operator.robin, nodes, &robin, face);
+            robin_terms.push((side, robin));
         }
-        Ok(Self { operator, leaks })
+        Ok(Self {
+            operator,
+            robin_terms,
+        })
     }
 
-    /// Adds all but the storage, which is assembled only once.
+    /// Adds all but the mass, which is assembled only once.
     pub fn add_conductances(&self, operator: &mut Operator) {
-        add_scaled(&mut operator.leak, 1.0, &self.operator.leak);
+        add_scaled(&mut operator.robin, 1.0, &self.operator.robin);
         for (sum, own) in operator
             .conductance
             .iter_mut()

@@ -1,6 +1,6 @@
 //! One rank's part of a run: its subdomains, their solves over a window, and their sums with other ranks.
 //!
-//! Every function that takes a `Team` is collective.
+//! Every function that takes a `RankSubdomains` is collective.
 
 mod neighbours;
 mod readings;
@@ -12,5 +12,5 @@ mod subdomains;
 pub use neighbours::Neighbours;
 pub use readings::Readings;
 pub use run::Run;
-pub use state::{Member, layout_of};
-pub use subdomains::{Pass, Team};
+pub use state::{SubdomainState, layout_of};
+pub use subdomains::{RankSubdomains, SolveKind};

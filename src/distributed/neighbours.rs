@@ -3,18 +3,18 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::state::Member;
+use super::state::SubdomainState;
 use crate::comm::World;
 use crate::interface::Waveform;
 use crate::problem::Case;
 
 /// What passes between one of this rank's subdomains and one other subdomain.
 struct Link {
-    member: usize,
+    part: usize,
     own: usize,
     other: usize,
     rank: usize,
-    /// Columns of the member's waveforms. Both sides list the nodes in grid order.
+    /// Columns of the subdomain's waveforms. Both sides list the nodes in grid order.
     sent: Vec<usize>,
     received: Vec<usize>,
 }
@@ -32,37 +32,37 @@ pub struct Neighbours {
 impl Neighbours {
     /// For sums over the subdomains that share each interface node, with one value for each or
     /// with all its entries.
-    pub fn sharing(case: &Case, members: &[Member], ranks: usize, by_entry: bool) -> Self {
-        Self::new(case, members, ranks, |member, other| {
-            let member = &members[member];
-            let mut columns = member
+    pub fn sharing(case: &Case, states: &[SubdomainState], ranks: usize, by_entry: bool) -> Self {
+        Self::new(case, states, ranks, |part, other| {
+            let part = &states[part];
+            let mut columns = part
                 .subdomain
-                .columns(case.shared_nodes(member.number, other));
+                .columns(case.shared_nodes(part.number, other));
             if by_entry {
                 columns = columns
                     .into_iter()
-                    .flat_map(|column| member.layout.entries(column))
+                    .flat_map(|column| part.layout.entries(column))
                     .collect();
             }
             [columns.clone(), columns]
         })
     }
 
-    /// `columns(member, other)` gives the columns that the member sends to the subdomain `other`,
+    /// `columns(part, other)` gives the columns that the subdomain sends to the subdomain `other`,
     /// and those into which it receives.
     pub fn new(
         case: &Case,
-        members: &[Member],
+        states: &[SubdomainState],
         ranks: usize,
         mut columns: impl FnMut(usize, usize) -> [Vec<usize>; 2],
     ) -> Self {
         let mut links = Vec::new();
-        for (member, &Member { number: own, .. }) in members.iter().enumerate() {
+        for (part, &SubdomainState { number: own, .. }) in states.iter().enumerate() {
             for other in case.decomposition.neighbours(own) {
-                let [sent, received] = columns(member, other);
+                let [sent, received] = columns(part, other);
                 let rank = case.decomposition.rank_of(other, ranks);
                 links.push(Link {
-                    member,
+                    part,
                     own,
                     other,
                     rank,
@@ -110,7 +110,7 @@ impl Neighbours {
     ) {
         let mut own_row = Vec::new();
         let mut first = 0;
-        for links in self.links.chunk_by(|a, b| a.member == b.member) {
+        for links in self.links.chunk_by(|a, b| a.part == b.part) {
             let sources = links
                 .iter()
                 .zip(&starts[first..])
@@ -118,7 +118,7 @@ impl Neighbours {
             let (earlier, later): (Vec<_>, Vec<_>) =
                 sources.partition(|(link, _)| link.other < link.own);
             for (step, row) in waveform
-                .rows_mut(links[0].member)
+                .rows_mut(links[0].part)
                 .take(rows.end)
                 .skip(rows.start)
                 .enumerate()
@@ -160,7 +160,7 @@ impl Neighbours {
         for link in self.links.iter().filter(|link| sends(link.own, link.other)) {
             let message = self.outgoing.entry(link.rank).or_default();
             for step in rows.clone() {
-                let row = waveform.row(link.member, step);
+                let row = waveform.row(link.part, step);
                 message.extend(link.sent.iter().map(|&column| row[column]));
             }
         }

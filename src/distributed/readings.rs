@@ -3,13 +3,13 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use super::state::Member;
+use super::state::SubdomainState;
 use crate::discretisation::read_probes;
 use crate::grid::Scheme;
 use crate::interface::Projection;
 use crate::problem::Case;
 
-/// One rank's share of a window, from the last recorded pass.
+/// One rank's share of a window, from the last solve with output.
 #[derive(Default)]
 pub struct Readings {
     /// By the subdomains' steps per common step: the probes at the window's start, and `[stage][channel]`.
@@ -17,10 +17,10 @@ pub struct Readings {
 }
 
 impl Readings {
-    pub fn new(case: &Case, members: &[Member], steps: usize) -> Self {
+    pub fn new(case: &Case, states: &[SubdomainState], steps: usize) -> Self {
         let mut readings = Self::default();
-        for member in members {
-            readings.include(case, member.number, steps, || (&member.start).into());
+        for state in states {
+            readings.include(case, state.number, steps, || (&state.start).into());
         }
         readings
     }

@@ -9,12 +9,12 @@ use crate::numeric::place_in;
 use crate::problem::Case;
 use crate::subdomain::{Subdomain, Sweep};
 
-pub struct Member<'a> {
+pub struct SubdomainState<'a> {
     /// Among all subdomains.
     pub number: usize,
     pub subdomain: Box<dyn Subdomain + 'a>,
     pub layout: Layout,
-    /// The field at the start of the window, and at its end after the last driven sweep.
+    /// The field at the start of the window, and at its end after the last inhomogeneous sweep.
     pub start: Vec<f64>,
     pub end: Vec<f64>,
 }
@@ -38,7 +38,7 @@ pub fn layout_of(case: &Case, number: usize) -> Layout {
     Layout::new(problem.time.scheme, own, &shared)
 }
 
-impl<'a> Member<'a> {
+impl<'a> SubdomainState<'a> {
     pub fn new(
         case: &Case,
         number: usize,
@@ -72,7 +72,7 @@ impl<'a> Member<'a> {
         };
         Ok((0..)
             .zip(own)
-            .map(|(column, [diagonal, storage])| diagonal - unused(column) * storage)
+            .map(|(column, [diagonal, mass_over_step])| diagonal - unused(column) * mass_over_step)
             .collect())
     }
 

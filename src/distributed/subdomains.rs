@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::neighbours::Neighbours;
 use super::readings::Readings;
 use super::run::Run;
-use super::state::Member;
+use super::state::SubdomainState;
 use crate::clock::Phase;
 use crate::comm::{ExactSums, World};
 use crate::error::{Error, Result};
@@ -15,21 +15,21 @@ use crate::numeric::dot;
 use crate::problem::Case;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Pass {
+pub enum SolveKind {
     /// From rest, without sources or boundary data.
     Homogeneous,
     /// The same, with the coefficients of this step throughout.
     Frozen(usize),
-    Driven,
-    /// Driven, and its snapshots, probes and heat flows are kept.
-    Recorded,
+    Inhomogeneous,
+    /// Inhomogeneous, and its snapshots, probes and heat flows are kept.
+    WithOutput,
 }
 
-pub struct Team<'a> {
+pub struct RankSubdomains<'a> {
     pub world: &'a World,
     pub case: &'a Case,
     pub run: Run<'a>,
-    pub members: Vec<Member<'a>>,
+    pub states: Vec<SubdomainState<'a>>,
     /// The common steps of the current window.
     pub steps: Range<usize>,
     pub readings: Readings,
@@ -40,15 +40,15 @@ pub struct Team<'a> {
     pub scratch: Vec<f64>,
 }
 
-impl<'a> Team<'a> {
-    pub fn new(run: Run<'a>, members: Vec<Member<'a>>) -> Self {
+impl<'a> RankSubdomains<'a> {
+    pub fn new(run: Run<'a>, states: Vec<SubdomainState<'a>>) -> Self {
         let (world, case) = (run.world, run.case);
         Self {
             neighbours: [false, true]
-                .map(|by_entry| Neighbours::sharing(case, &members, world.size(), by_entry)),
+                .map(|by_entry| Neighbours::sharing(case, &states, world.size(), by_entry)),
             world,
             case,
-            members,
+            states,
             steps: 0..0,
             run,
             readings: Readings::default(),
@@ -58,32 +58,32 @@ impl<'a> Team<'a> {
     }
 
     pub fn zeros(&self, steps: usize) -> Waveform {
-        Waveform::zeros(self.members.iter().map(|m| m.layout.width), steps)
+        Waveform::zeros(self.states.iter().map(|m| m.layout.width), steps)
     }
 
     /// Rows of one value per node.
     pub fn node_zeros(&self, rows: usize) -> Waveform {
-        Waveform::zeros(self.members.iter().map(|m| m.layout.columns()), rows)
+        Waveform::zeros(self.states.iter().map(|m| m.layout.columns()), rows)
     }
 
     /// One value per node to one step of a waveform.
     pub fn spread(&self, values: &Waveform) -> Waveform {
         Waveform::of_parts(
-            self.members
+            self.states
                 .iter()
                 .zip(values.parts())
-                .map(|(member, values)| member.layout.spread(values))
+                .map(|(state, values)| state.layout.spread(values))
                 .collect(),
             1,
         )
     }
 
-    /// Per node, the diagonal of each member's own matrix. Not collective.
+    /// Per node, the diagonal of each subdomain's own matrix. Not collective.
     pub fn interface_diagonals(&mut self, step: usize) -> Result<Waveform> {
         let diagonals = self
-            .members
+            .states
             .iter_mut()
-            .map(|member| member.interface_diagonal(step));
+            .map(|state| state.interface_diagonal(step));
         Ok(Waveform::of_parts(
             diagonals
                 .collect::<Result<_>>()
@@ -105,10 +105,10 @@ impl<'a> Team<'a> {
     ) {
         let before = self.run.clock.switch(Phase::Exchange);
         let by_entry = self
-            .members
+            .states
             .iter()
             .enumerate()
-            .any(|(part, member)| waveform.row(part, 0).len() != member.layout.columns());
+            .any(|(part, state)| waveform.row(part, 0).len() != state.layout.columns());
         self.neighbours[usize::from(by_entry)].sum(self.world, waveform, sends);
         self.world.complete_posted();
         self.run.clock.switch(before);
@@ -130,7 +130,7 @@ impl<'a> Team<'a> {
     }
 
     /// Divides each subdomain's values by their sum over all that share the node.
-    pub fn shares_of(&mut self, mut values: Waveform) -> Waveform {
+    pub fn weights_from(&mut self, mut values: Waveform) -> Waveform {
         let mut totals = values.clone();
         self.sum_shared(&mut totals);
         for (part, totals) in totals.parts().iter().enumerate() {
@@ -144,13 +144,13 @@ impl<'a> Team<'a> {
     }
 
     /// Per node `1/m`, where `m` subdomains share the node.
-    pub fn equal_shares(&mut self) -> Waveform {
+    pub fn equal_weights(&mut self) -> Waveform {
         let mut ones = self.node_zeros(1);
         ones.fill(1.0);
-        self.shares_of(ones)
+        self.weights_from(ones)
     }
 
-    /// Of the last recorded pass, `[shortest step][channel]`.
+    /// Of the last solve with output, `[shortest step][channel]`.
     pub fn sum_readings(&mut self) -> Vec<f64> {
         let mut readings = self.readings.on_finest_steps(self.case, self.steps.len());
         self.run.sum(&mut readings);

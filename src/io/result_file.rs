@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block};
 use crate::methods::Form;
 use crate::problem::Case;
-use crate::record::{History, Profile, Row, Verdict};
+use crate::record::{History, Profile, Row, StopReason};
 use crate::simulation::Outcome;
 
 pub const FORMAT_VERSION: i64 = 1;
@@ -19,7 +19,7 @@ const CHUNK_VALUES: usize = 1 << 16;
 
 /// All that is known only at the end of a run.
 pub struct Report<'a> {
-    pub verdict: Verdict,
+    pub stop_reason: StopReason,
     pub outcome: &'a Outcome,
     pub ranks: usize,
     /// Per subdomain.
@@ -141,7 +141,7 @@ impl<'a> ResultFile<'a> {
         write_list(&file.group("solution")?, "time", times.iter().copied())?;
 
         write_attribute(file, "format_version", FORMAT_VERSION)?;
-        write_attribute(file, "status", text(report.verdict.status()))?;
+        write_attribute(file, "status", text(report.stop_reason.status()))?;
         write_attribute(file, "method", text(&case.settings.method.to_string()))?;
         let iteration = report.outcome.form.map_or("interface", Form::key);
         write_attribute(file, "iteration", text(iteration))?;

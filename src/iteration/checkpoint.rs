@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::time::Instant;
 
 use crate::clock::Phase;
-use crate::distributed::{Member, Run};
+use crate::distributed::{Run, SubdomainState};
 use crate::error::{Error, Result};
 use crate::interface::Waveform;
 use crate::record::{Archive, Bookmark, Progress};
@@ -123,10 +123,10 @@ pub fn restore(run: &Run, mut archive: Option<&mut dyn Archive>) -> Result<(Book
     ))
 }
 
-/// A member's `start` and its parts of the `trace`, as a checkpoint has them.
-pub fn state_of(members: &[Member], trace: &Waveform, part: usize) -> Vec<f64> {
-    let traces = trace.parts().iter().skip(part).step_by(members.len());
-    [&members[part].start]
+/// A subdomain's `start` and its parts of the `trace`, as a checkpoint has them.
+pub fn state_of(states: &[SubdomainState], trace: &Waveform, part: usize) -> Vec<f64> {
+    let traces = trace.parts().iter().skip(part).step_by(states.len());
+    [&states[part].start]
         .into_iter()
         .chain(traces)
         .flatten()

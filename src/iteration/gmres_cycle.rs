@@ -3,7 +3,7 @@
 use super::retry::may_shorten;
 use super::stopping::{Sizes, Stopping};
 use super::window::Iteration;
-use crate::distributed::{Pass, Team};
+use crate::distributed::{RankSubdomains, SolveKind};
 use crate::error::Result;
 use crate::interface::Waveform;
 use crate::linalg::{Gmres, KrylovOperator};
@@ -29,17 +29,17 @@ pub enum CycleEnd {
 /// Richardson's iteration would compute for it.
 struct InterfaceOperator<'s, 't> {
     coupling: &'s mut dyn Coupling,
-    team: &'s mut Team<'t>,
+    subdomains: &'s mut RankSubdomains<'t>,
 }
 
 impl KrylovOperator<Waveform> for InterfaceOperator<'_, '_> {
     fn apply_negated(&mut self, trace: &Waveform, out: &mut Waveform) -> Result<()> {
         self.coupling
-            .correction(self.team, Pass::Homogeneous, trace, out)
+            .correction(self.subdomains, SolveKind::Homogeneous, trace, out)
     }
 
     fn inner_products(&mut self, trace: &Waveform, others: &[Waveform]) -> Vec<f64> {
-        self.team.inner_products(trace, others.iter())
+        self.subdomains.inner_products(trace, others.iter())
     }
 }
 
@@ -53,20 +53,20 @@ fn has_reached(stopping: &Stopping, first: f64, sizes: Sizes) -> bool {
 impl Iteration<'_> {
     pub fn cycle(
         &mut self,
-        team: &mut Team,
+        subdomains: &mut RankSubdomains,
         trace: &mut Waveform,
         correction: Waveform,
         first: Sizes,
         stopping: &Stopping,
     ) -> Result<CycleEnd> {
-        let settings = &team.case.settings;
+        let settings = &subdomains.case.settings;
         let allowed = settings.max_iterations - self.monitor.progress.iteration;
-        let length = allowed.min(restart_length(team.case, trace.steps()));
+        let length = allowed.min(restart_length(subdomains.case, trace.steps()));
 
         let mut gmres = Gmres::new(
             &mut InterfaceOperator {
                 coupling: &mut *self.coupling,
-                team,
+                subdomains,
             },
             correction,
             first.update / self.calibration,
@@ -85,7 +85,7 @@ impl Iteration<'_> {
             let stepped = gmres.iterate(
                 &mut InterfaceOperator {
                     coupling: &mut *self.coupling,
-                    team,
+                    subdomains,
                 },
                 earlier,
             );
@@ -95,7 +95,13 @@ impl Iteration<'_> {
             let needed = (self.monitor.reference.is_some() || sure_peak < 0.9 * sizes.scale)
                 .then(|| iterate(&gmres, &self.changes));
             sizes = match stepped.and_then(|()| {
-                self.measure(team, &gmres.residual, needed.as_ref(), sure_peak, stopping)
+                self.measure(
+                    subdomains,
+                    &gmres.residual,
+                    needed.as_ref(),
+                    sure_peak,
+                    stopping,
+                )
             }) {
                 Ok(sizes) => sizes,
                 Err(error) => {
@@ -106,13 +112,17 @@ impl Iteration<'_> {
                     return Err(error);
                 }
             };
-            self.save_if_due(team, || iterate(&gmres, &self.changes));
+            self.save_if_due(subdomains, || iterate(&gmres, &self.changes));
             let (done, target) = (gmres.iterations(), stopping.target(sizes));
             let share_done = (first.update / sizes.update).ln() / (first.update / target).ln();
             let too_slow = done as f64 > share_done * (0.5 * allowed as f64).min(length as f64);
             if has_reached(stopping, first.update, sizes) {
                 break CycleEnd::Reached(0.0);
-            } else if may_shorten(team) && too_slow && done >= TRIAL_ITERATIONS && done < allowed {
+            } else if may_shorten(subdomains)
+                && too_slow
+                && done >= TRIAL_ITERATIONS
+                && done < allowed
+            {
                 break CycleEnd::WindowTooLong;
             } else if done == length {
                 break CycleEnd::Restart;
@@ -120,23 +130,23 @@ impl Iteration<'_> {
         };
         let change = gmres.change(&self.changes);
         trace.add_scaled(1.0, &change);
-        Ok(self.end_cycle(team, end, change, gmres.iterations() == length))
+        Ok(self.end_cycle(subdomains, end, change, gmres.iterations() == length))
     }
 
     /// Measures the `change` of a cycle that has reached its target, and keeps that of one that `is_full`.
     fn end_cycle(
         &mut self,
-        team: &mut Team,
+        subdomains: &mut RankSubdomains,
         mut end: CycleEnd,
         mut change: Waveform,
         is_full: bool,
     ) -> CycleEnd {
         let mut peak = [change.peak()];
         if let CycleEnd::Reached(reached) = &mut end {
-            team.run.max(&mut peak);
+            subdomains.run.max(&mut peak);
             *reached = peak[0];
         } else if is_full {
-            team.run.max(&mut peak);
+            subdomains.run.max(&mut peak);
             change.scale(peak[0].max(f64::MIN_POSITIVE).recip());
             self.changes.insert(0, change);
             self.changes.truncate(KEPT_CHANGES);

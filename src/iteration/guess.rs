@@ -1,6 +1,6 @@
 //! The trace that a window's iteration starts from.
 
-use crate::distributed::Team;
+use crate::distributed::RankSubdomains;
 use crate::error::Result;
 use crate::grid::Site;
 use crate::interface::{Layout, Waveform};
@@ -14,7 +14,7 @@ type SideFormula<'a> = (Sampler<'a>, Vec<usize>);
 pub struct Guess<'a> {
     /// Per part of the trace, if the case gives a formula.
     formula: Option<Vec<Vec<SideFormula<'a>>>>,
-    /// Of the parts that follow the members'.
+    /// Of the parts that follow the subdomains'.
     further_layouts: Vec<Layout>,
     /// Else the trace so far is extrapolated: its last value, then its backward differences in time,
     /// as waveforms of one step.
@@ -70,13 +70,14 @@ fn on_sides<'a>(
 }
 
 impl<'a> Guess<'a> {
-    pub fn new(team: &mut Team<'a>, coupling: &dyn Coupling) -> Self {
-        let case = team.case;
+    pub fn new(subdomains: &mut RankSubdomains<'a>, coupling: &dyn Coupling) -> Self {
+        let case = subdomains.case;
         let mut boxes: Vec<(&dyn Subdomain, &[f64])> = Vec::new();
         boxes.extend(
-            team.members
+            subdomains
+                .states
                 .iter()
-                .map(|member| (&*member.subdomain, &member.start[..])),
+                .map(|state| (&*state.subdomain, &state.start[..])),
         );
         boxes.extend(coupling.further_boxes());
         let on_boxes = |formula| {
@@ -99,18 +100,18 @@ impl<'a> Guess<'a> {
             values.for_each(|(value, &node)| *value = field[node]);
         }
         // Neighbours may differ by round-off, and all copies of a trace must be the same.
-        last.weigh(1.0, &team.equal_shares());
-        team.sum_shared(&mut last);
+        last.weigh(1.0, &subdomains.equal_weights());
+        subdomains.sum_shared(&mut last);
         let layout =
             |part: &Vec<f64>| Layout::new(case.problem.time.scheme, 1, &vec![1; part.len()]);
-        let further_layouts: Vec<Layout> = last.parts()[team.members.len()..]
+        let further_layouts: Vec<Layout> = last.parts()[subdomains.states.len()..]
             .iter()
             .map(layout)
             .collect();
-        let layouts = team
-            .members
+        let layouts = subdomains
+            .states
             .iter()
-            .map(|member| &member.layout)
+            .map(|state| &state.layout)
             .chain(&further_layouts);
         let last = Waveform::of_parts(
             layouts
@@ -126,29 +127,29 @@ impl<'a> Guess<'a> {
         }
     }
 
-    pub fn trace(&self, team: &mut Team) -> Result<Waveform> {
+    pub fn trace(&self, subdomains: &mut RankSubdomains) -> Result<Waveform> {
         let mut trace = Waveform::zeros(
             self.differences[0].parts().iter().map(Vec::len),
-            team.steps.len(),
+            subdomains.steps.len(),
         );
         let Some(formula) = &self.formula else {
-            self.extrapolate(team, &mut trace);
+            self.extrapolate(subdomains, &mut trace);
             return Ok(trace);
         };
-        let layouts = team
-            .members
+        let layouts = subdomains
+            .states
             .iter()
-            .map(|member| &member.layout)
+            .map(|state| &state.layout)
             .chain(&self.further_layouts);
         for (part, (sides, layout)) in formula.iter().zip(layouts).enumerate() {
-            for (row, step) in trace.rows_mut(part).zip(team.steps.clone()) {
+            for (row, step) in trace.rows_mut(part).zip(subdomains.steps.clone()) {
                 for (side, group) in sides
                     .iter()
                     .flat_map(|side| layout.groups.iter().map(move |group| (side, group)))
                 {
                     let (sampler, columns) = side;
                     let (time, stages) = (
-                        team.case.problem.time.refined(group.substeps),
+                        subdomains.case.problem.time.refined(group.substeps),
                         group.substeps * layout.scheme.stages(),
                     );
                     for stage in 0..stages {
@@ -166,13 +167,13 @@ impl<'a> Guess<'a> {
     }
 
     /// Newton's backward formula: the straight line, and further terms while they shrink.
-    fn extrapolate(&self, team: &mut Team, trace: &mut Waveform) {
+    fn extrapolate(&self, subdomains: &mut RankSubdomains, trace: &mut Waveform) {
         let terms = self.differences.iter().enumerate().skip(1);
         let mut sizes: Vec<f64> = terms
             .map(|(order, difference)| weight(order, trace.steps()) * difference.peak())
             .collect();
         if sizes.len() > 1 {
-            team.run.max(&mut sizes);
+            subdomains.run.max(&mut sizes);
         }
         let shrinking = sizes.windows(2).take_while(|pair| pair[1] < 0.7 * pair[0]);
         let used = 2 + shrinking.count();

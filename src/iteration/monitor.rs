@@ -8,7 +8,7 @@ use crate::distributed::Run;
 use crate::error::{Error, Result};
 use crate::interface::Waveform;
 use crate::numeric::{max_abs, show};
-use crate::record::{Progress, Row, Schedule, Verdict};
+use crate::record::{Progress, Row, Schedule, StopReason};
 
 /// What one rank knows of an iterate.
 pub struct Observation<'a> {
@@ -65,7 +65,7 @@ impl Monitor<'_> {
             error,
             error_l2,
             value_peak,
-            driven,
+            inhomogeneous,
             stops,
             is_due,
         ] = all;
@@ -74,7 +74,7 @@ impl Monitor<'_> {
         }
         self.is_checkpoint_due = is_due > 0.0;
         progress.known_peak = progress.known_peak.max(value_peak);
-        progress.at_rest &= driven == 0.0;
+        progress.at_rest &= inhomogeneous == 0.0;
         if progress.iteration == 0 {
             progress.guess_peak = iterate_peak;
         }
@@ -114,11 +114,11 @@ impl Monitor<'_> {
         self.progress.history.record(row);
     }
 
-    /// Takes note of the verdict on a window of so many `steps`, whose field has this `scale`.
-    pub fn finish_window(&mut self, verdict: Verdict, scale: f64, steps: usize) {
+    /// Takes note of the end of a window of so many `steps`, whose field has this `scale`.
+    pub fn finish_window(&mut self, stop_reason: StopReason, scale: f64, steps: usize) {
         let progress = &mut self.progress;
-        progress.history.settle_scale(verdict.is_converged());
-        if let Verdict::ConvergedToRoundOff(level) = verdict {
+        progress.history.settle_scale(stop_reason.is_converged());
+        if let StopReason::ConvergedToRoundOff(level) = stop_reason {
             progress.round_off = progress.round_off.max(level);
         }
         if !progress.at_rest {

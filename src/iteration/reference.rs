@@ -15,11 +15,11 @@ const MAX_FACTORED_NODES: usize = 20_000;
 pub struct Reference<'a> {
     /// Only rank 0 has it.
     body: Option<Body<'a>>,
-    /// Per member, `[step][interface node]` from the start of the window.
+    /// Per subdomain, `[step][interface node]` from the start of the window.
     traces: Vec<Vec<f64>>,
-    /// Per member and inner side, the column and the area of each node.
+    /// Per subdomain and inner side, the column and the area of each node.
     sides: Vec<Vec<Vec<(usize, f64)>>>,
-    /// Per member and interface node, its entry at the end of a step.
+    /// Per subdomain and interface node, its entry at the end of a step.
     ends: Vec<Vec<usize>>,
     steps_solved: usize,
 }
@@ -132,15 +132,15 @@ impl<'a> Reference<'a> {
         Ok(())
     }
 
-    /// A member's part of `trace`, less the monolithic one, at the ends of the common steps.
-    pub fn difference(&self, trace: &Waveform, member: usize) -> Vec<f64> {
+    /// A subdomain's part of `trace`, less the monolithic one, at the ends of the common steps.
+    pub fn difference(&self, trace: &Waveform, part: usize) -> Vec<f64> {
         (0..trace.steps())
             .flat_map(|step| {
-                self.ends[member]
+                self.ends[part]
                     .iter()
-                    .map(move |&entry| trace.row(member, step)[entry])
+                    .map(move |&entry| trace.row(part, step)[entry])
             })
-            .zip(&self.traces[member])
+            .zip(&self.traces[part])
             .map(|(value, exact)| value - exact)
             .collect()
     }
@@ -148,10 +148,10 @@ impl<'a> Reference<'a> {
     /// The largest error on this rank over all steps: at a node, and in L2 over a subdomain's side.
     pub fn errors(&self, trace: &Waveform) -> [f64; 2] {
         let mut errors = [0.0f64; 2];
-        for (member, sides) in self.sides.iter().enumerate() {
-            let difference = self.difference(trace, member);
+        for (part, sides) in self.sides.iter().enumerate() {
+            let difference = self.difference(trace, part);
             errors[0] = errors[0].max(max_abs(&difference));
-            for row in difference.chunks_exact(self.ends[member].len().max(1)) {
+            for row in difference.chunks_exact(self.ends[part].len().max(1)) {
                 let norms = sides.iter().map(|side| {
                     side.iter()
                         .map(|&(column, area)| area * row[column].powi(2))

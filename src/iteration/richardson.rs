@@ -9,7 +9,7 @@ use crate::distributed::{Readings, Run, layout_of};
 use crate::error::Result;
 use crate::interface::Waveform;
 use crate::methods::WindowMethod;
-use crate::record::Verdict;
+use crate::record::StopReason;
 use crate::stop;
 
 /// An iteration that leaves more than this share of the update has stalled.
@@ -29,9 +29,9 @@ pub fn solve(
     while start < end {
         let steps = start..method.window_end(start).min(end);
         match solve_window(run, monitor, method, steps.clone()) {
-            Ok(Some((verdict, scale))) => {
+            Ok(Some((stop_reason, scale))) => {
                 write_output(run, monitor, method, steps.clone())?;
-                monitor.finish_window(verdict, scale, steps.len());
+                monitor.finish_window(stop_reason, scale, steps.len());
                 start = steps.end;
             }
             Ok(None) => {
@@ -50,13 +50,13 @@ pub fn solve(
     Ok(start)
 }
 
-/// Returns the verdict and the size of the field, or `None` if the window does not converge.
+/// Returns the stop reason and the size of the field, or `None` if the window does not converge.
 fn solve_window(
     run: &mut Run,
     monitor: &mut Monitor,
     method: &mut dyn WindowMethod,
     steps: Range<usize>,
-) -> Result<Option<(Verdict, f64)>> {
+) -> Result<Option<(StopReason, f64)>> {
     let (case, is_stoppable) = (run.case, run.schedule.is_some());
     let halts = || is_stoppable && stop::is_requested();
     monitor.progress.length = steps.len();
@@ -103,9 +103,12 @@ fn solve_window(
         let is_stalled = update > STALLED_RATE * before;
         stalls += usize::from(is_stalled);
         if error <= stopping.target(sizes) {
-            return Ok(Some((Verdict::Converged, scale)));
+            return Ok(Some((StopReason::Converged, scale)));
         } else if is_stalled && error <= ROUND_OFF * scale {
-            return Ok(Some((Verdict::ConvergedToRoundOff(error / scale), scale)));
+            return Ok(Some((
+                StopReason::ConvergedToRoundOff(error / scale),
+                scale,
+            )));
         } else if stalls == PATIENCE || monitor.progress.iteration == case.settings.max_iterations {
             return Ok(None);
         }

@@ -6,18 +6,18 @@
 //! the factor 10 is the margin for estimating the trace's error by its correction.
 
 use crate::problem::Settings;
-use crate::record::Verdict;
+use crate::record::StopReason;
 
 /// No relative update below this is asked for.
 const FINEST: f64 = 8.0 * f64::EPSILON;
 /// An iteration that stalls below this, or below the whole tolerance, is taken to be at round-off.
 pub const ROUND_OFF: f64 = 1e-11;
-/// Plain iterations can grow for a while and still converge, but round-off grows with them. They
+/// Richardson iterations can grow for a while and still converge, but round-off grows with them. They
 /// count as diverged once it would pass the tolerance, and never below the first of these factors.
 /// The second holds where the solution is zero, and round-off shrinks again with the iterate.
 const HOPELESS_GROWTH: [f64; 2] = [1e6, 1e100];
-/// Plain iterations without a new least update that make a stall.
-const PLAIN_PATIENCE: usize = 5;
+/// Richardson iterations without a new least update that make a stall.
+const RICHARDSON_PATIENCE: usize = 5;
 /// GMRES cycles that gain nothing, after which round-off is taken to bar the way.
 const CYCLE_PATIENCE: usize = 3;
 
@@ -110,28 +110,28 @@ impl<'a> Stopping<'a> {
         self.since_least = 0;
     }
 
-    /// `None` while the iteration should go on. `sizes` must come from a driven pass.
-    pub fn verdict(&self, iteration: usize, sizes: Sizes) -> Option<Verdict> {
+    /// `None` while the iteration should go on. `sizes` must come from an inhomogeneous solve.
+    pub fn stop_reason(&self, iteration: usize, sizes: Sizes) -> Option<StopReason> {
         let first = self.first.unwrap_or(sizes);
         let growth =
             HOPELESS_GROWTH[usize::from(sizes.at_rest)].max(self.settings.tolerance / f64::EPSILON);
         let change = self.cycle_change.filter(|_| !sizes.calibrated);
         let error = sizes.update.min(change.unwrap_or(f64::INFINITY));
-        let stalled = self.fruitless_cycles > 0 || self.since_least >= PLAIN_PATIENCE;
+        let stalled = self.fruitless_cycles > 0 || self.since_least >= RICHARDSON_PATIENCE;
         if error <= self.target(sizes) {
-            Some(Verdict::Converged)
+            Some(StopReason::Converged)
         } else if stalled && error <= self.settings.tolerance.max(ROUND_OFF) * sizes.scale {
-            Some(Verdict::ConvergedToRoundOff(error / sizes.scale))
+            Some(StopReason::ConvergedToRoundOff(error / sizes.scale))
         } else if self.fruitless_cycles >= CYCLE_PATIENCE {
-            Some(Verdict::Stalled(error / sizes.scale))
+            Some(StopReason::Stalled(error / sizes.scale))
         } else if sizes.update > growth * first.update.max(first.scale) {
-            Some(Verdict::Diverged)
+            Some(StopReason::Diverged)
         } else if iteration < self.settings.max_iterations {
             None
         } else if sizes.update > first.update.max(self.recent[0]) {
-            Some(Verdict::Diverged)
+            Some(StopReason::Diverged)
         } else {
-            Some(Verdict::IterationLimit)
+            Some(StopReason::IterationLimit)
         }
     }
 }

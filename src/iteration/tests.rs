@@ -1,7 +1,7 @@
 use super::reference::Reference;
 use crate::clock::Clock;
 use crate::comm::World;
-use crate::distributed::{Member, Pass, Run, Team};
+use crate::distributed::{RankSubdomains, Run, SolveKind, SubdomainState};
 use crate::methods::choose_coupling;
 use crate::numeric::max_abs;
 use crate::problem::Case;
@@ -17,33 +17,38 @@ mod random;
 /// The correction of the monolithic trace, and of a constant one above it, both relative to the field.
 fn corrections(case: &Case) -> [f64; 2] {
     let world = World::alone();
-    let member = |(number, cells)| {
+    let state = |(number, cells)| {
         let (subdomain, field) = GridBox::new(case, cells, case.settings.local).unwrap();
-        Member::new(case, number, Box::new(subdomain), field)
+        SubdomainState::new(case, number, Box::new(subdomain), field)
     };
-    let members = case.decomposition.boxes().enumerate().map(member).collect();
-    let mut team = Team::new(Run::new(&world, case, Clock::start()), members);
-    team.steps = 0..case.problem.time.steps;
-    let mut reference = Reference::new(&team.run).unwrap();
+    let states = case.decomposition.boxes().enumerate().map(state).collect();
+    let mut subdomains = RankSubdomains::new(Run::new(&world, case, Clock::start()), states);
+    subdomains.steps = 0..case.problem.time.steps;
+    let mut reference = Reference::new(&subdomains.run).unwrap();
     reference
-        .cover_window(&mut team.run, team.steps.end)
+        .cover_window(&mut subdomains.run, subdomains.steps.end)
         .unwrap();
-    let mut trace = team.zeros(team.steps.len());
-    for part in 0..team.members.len() {
+    let mut trace = subdomains.zeros(subdomains.steps.len());
+    for part in 0..subdomains.states.len() {
         let difference = reference.difference(&trace, part);
         crate::numeric::add_scaled(trace.part_mut(part), -1.0, &difference);
     }
-    let size = team
-        .members
+    let size = subdomains
+        .states
         .iter()
         .map(|m| max_abs(&m.start))
         .fold(trace.peak(), f64::max);
-    let mut coupling = choose_coupling(&mut team).unwrap();
-    coupling.begin_window(&mut team).unwrap();
+    let mut coupling = choose_coupling(&mut subdomains).unwrap();
+    coupling.begin_window(&mut subdomains).unwrap();
     [(); 2].map(|()| {
         let mut correction = trace.zeros_like();
         coupling
-            .correction(&mut team, Pass::Driven, &trace, &mut correction)
+            .correction(
+                &mut subdomains,
+                SolveKind::Inhomogeneous,
+                &trace,
+                &mut correction,
+            )
             .unwrap();
         trace.fill(1.01 * size);
         correction.peak() / size

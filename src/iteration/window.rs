@@ -1,6 +1,6 @@
 //! Iterates one window until it stops, by Richardson's iteration or by GMRES.
 //!
-//! A verdict always rests on a recorded pass: the field that is stored is the one that was tested.
+//! A window stops only after a solve with output: the field that is stored is the one that was tested.
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
@@ -9,13 +9,13 @@ use super::gmres_cycle::CycleEnd;
 use super::monitor::{Monitor, Observation, overflow};
 use super::retry;
 use super::stopping::{Sizes, Stopping};
-use crate::distributed::{Pass, Readings, Team};
+use crate::distributed::{RankSubdomains, Readings, SolveKind};
 use crate::error::Result;
 use crate::interface::Waveform;
 use crate::methods::Coupling;
 use crate::numeric::max_abs;
 use crate::problem::Acceleration;
-use crate::record::Verdict;
+use crate::record::StopReason;
 
 /// So many corrections of an exact coupling are taken as they are, before GMRES takes over.
 const EXACT_STEPS: usize = 2;
@@ -23,7 +23,7 @@ const EXACT_STEPS: usize = 2;
 /// How the next iterate of a window is to be tested.
 struct Test<'a> {
     stopping: Stopping<'a>,
-    pass: Pass,
+    kind: SolveKind,
     /// Whether `stopping` has yet to see it.
     is_new: bool,
 }
@@ -51,39 +51,39 @@ impl<'a> Iteration<'a> {
         }
     }
 
-    /// Improves `trace` over `team.steps`; both may come back shorter if the window is automatic.
+    /// Improves `trace` over `subdomains.steps`; both may come back shorter if the window is automatic.
     /// `None` says that the window has failed by a choice of ours, and is to be tried again as it now is.
     pub fn solve_window(
         &mut self,
-        team: &mut Team,
+        subdomains: &mut RankSubdomains,
         trace: &mut Waveform,
-    ) -> Result<Option<Verdict>> {
-        // With no interface, or a guess that sufficed last time, the first pass is likely the last.
-        let expects_no_work = team.case.decomposition.count() == 1 || self.guess_sufficed;
+    ) -> Result<Option<StopReason>> {
+        // With no interface, or a guess that sufficed last time, the first solve is likely the last.
+        let expects_no_work = subdomains.case.decomposition.count() == 1 || self.guess_sufficed;
         let test = Test {
-            stopping: self.begin(team)?,
-            pass: if expects_no_work {
-                Pass::Recorded
+            stopping: self.begin(subdomains)?,
+            kind: if expects_no_work {
+                SolveKind::WithOutput
             } else {
-                Pass::Driven
+                SolveKind::Inhomogeneous
             },
             is_new: true,
         };
-        match team.case.settings.acceleration {
-            Acceleration::None => self.richardson(team, trace, test),
-            Acceleration::Gmres => self.restarted_gmres(team, trace, test),
+        match subdomains.case.settings.acceleration {
+            Acceleration::None => self.richardson(subdomains, trace, test),
+            Acceleration::Gmres => self.restarted_gmres(subdomains, trace, test),
         }
     }
 
     /// `w += theta z(w)`.
     fn richardson(
         &mut self,
-        team: &mut Team,
+        subdomains: &mut RankSubdomains,
         trace: &mut Waveform,
         mut test: Test,
-    ) -> Result<Option<Verdict>> {
+    ) -> Result<Option<StopReason>> {
         loop {
-            match self.test(team, trace, &mut test)? {
+            match self.test(subdomains, trace, &mut test)? {
                 Break(end) => return Ok(end),
                 Continue((correction, _)) => self.richardson_step(trace, correction, &mut test),
             }
@@ -91,24 +91,24 @@ impl<'a> Iteration<'a> {
     }
 
     fn richardson_step(&mut self, trace: &mut Waveform, mut correction: Waveform, test: &mut Test) {
-        if test.pass == Pass::Recorded {
+        if test.kind == SolveKind::WithOutput {
             test.stopping.forget_least();
         }
         self.coupling.relax(&mut correction);
         trace.add_scaled(1.0, &correction);
-        (test.pass, test.is_new) = (Pass::Driven, true);
+        (test.kind, test.is_new) = (SolveKind::Inhomogeneous, true);
         self.monitor.progress.iteration += 1;
     }
 
     /// `w += (P S)^-1 z(w)`, by one cycle of GMRES at a time.
     fn restarted_gmres<'t>(
         &mut self,
-        team: &mut Team<'t>,
+        subdomains: &mut RankSubdomains<'t>,
         trace: &mut Waveform,
         mut test: Test<'t>,
-    ) -> Result<Option<Verdict>> {
+    ) -> Result<Option<StopReason>> {
         loop {
-            let (correction, sizes) = match self.test(team, trace, &mut test)? {
+            let (correction, sizes) = match self.test(subdomains, trace, &mut test)? {
                 Break(end) => return Ok(end),
                 Continue(tested) => tested,
             };
@@ -120,18 +120,18 @@ impl<'a> Iteration<'a> {
                 self.monitor.progress.iteration += 1;
                 CycleEnd::Reached(sizes.update)
             } else {
-                self.cycle(team, trace, correction, sizes, &test.stopping)?
+                self.cycle(subdomains, trace, correction, sizes, &test.stopping)?
             };
-            test.pass = Pass::Driven;
+            test.kind = SolveKind::Inhomogeneous;
             match end {
                 CycleEnd::Reached(change) => {
                     test.stopping.observe_cycle(Some(change));
-                    test.pass = Pass::Recorded;
+                    test.kind = SolveKind::WithOutput;
                 }
                 CycleEnd::Restart => test.stopping.observe_cycle(None),
                 CycleEnd::WindowTooLong => {
-                    retry::shorten(team, trace);
-                    (test.stopping, test.is_new) = (self.begin(team)?, true);
+                    retry::shorten(subdomains, trace);
+                    (test.stopping, test.is_new) = (self.begin(subdomains)?, true);
                 }
             }
         }
@@ -140,47 +140,50 @@ impl<'a> Iteration<'a> {
     /// Ends the window, or gives the correction to go on with.
     fn test(
         &mut self,
-        team: &mut Team,
+        subdomains: &mut RankSubdomains,
         trace: &Waveform,
         test: &mut Test,
-    ) -> Result<ControlFlow<Option<Verdict>, (Waveform, Sizes)>> {
+    ) -> Result<ControlFlow<Option<StopReason>, (Waveform, Sizes)>> {
         loop {
-            let (correction, sizes) = self.correction(team, test.pass, trace, &test.stopping)?;
-            self.save_if_due(team, || trace.clone());
+            let (correction, sizes) =
+                self.correction(subdomains, test.kind, trace, &test.stopping)?;
+            self.save_if_due(subdomains, || trace.clone());
             if std::mem::take(&mut test.is_new) {
                 test.stopping.observe(sizes);
             }
-            let Some(verdict) = test
+            let Some(stop_reason) = test
                 .stopping
-                .verdict(self.monitor.progress.iteration, sizes)
+                .stop_reason(self.monitor.progress.iteration, sizes)
             else {
                 return Ok(Continue((correction, sizes)));
             };
             self.guess_sufficed = self.monitor.progress.iteration == 0;
             if retry::prepare(
-                team,
+                subdomains,
                 &mut *self.coupling,
                 &mut self.monitor.progress,
-                verdict,
+                stop_reason,
             ) {
                 self.monitor.abandon_window();
                 return Ok(Break(None));
-            } else if test.pass == Pass::Recorded {
+            } else if test.kind == SolveKind::WithOutput {
                 self.monitor
-                    .finish_window(verdict, sizes.scale, trace.steps());
-                return Ok(Break(Some(verdict)));
+                    .finish_window(stop_reason, sizes.scale, trace.steps());
+                return Ok(Break(Some(stop_reason)));
             }
-            test.pass = Pass::Recorded;
+            test.kind = SolveKind::WithOutput;
         }
     }
 
-    pub fn save_if_due(&self, team: &mut Team, iterate: impl Fn() -> Waveform) {
+    pub fn save_if_due(&self, subdomains: &mut RankSubdomains, iterate: impl Fn() -> Waveform) {
         if self.monitor.is_checkpoint_due {
             let trace = iterate();
-            let state = |part| state_of(&team.members, &trace, part);
-            self.monitor
-                .progress
-                .save_or_warn(&mut team.run, team.steps.clone(), state);
+            let state = |part| state_of(&subdomains.states, &trace, part);
+            self.monitor.progress.save_or_warn(
+                &mut subdomains.run,
+                subdomains.steps.clone(),
+                state,
+            );
         }
     }
 
@@ -194,60 +197,61 @@ impl<'a> Iteration<'a> {
             .is_some_and(|row| row.update == 0.0)
     }
 
-    fn begin<'t>(&mut self, team: &mut Team<'t>) -> Result<Stopping<'t>> {
+    fn begin<'t>(&mut self, subdomains: &mut RankSubdomains<'t>) -> Result<Stopping<'t>> {
         self.changes.clear();
-        self.coupling.begin_window(team)?;
+        self.coupling.begin_window(subdomains)?;
         if let Some(reference) = &mut self.monitor.reference {
-            reference.cover_window(&mut team.run, team.steps.end)?;
+            reference.cover_window(&mut subdomains.run, subdomains.steps.end)?;
         }
-        let share = team.steps.len() as f64 / team.case.problem.time.steps as f64;
-        Ok(Stopping::new(&team.case.settings, share))
+        let share = subdomains.steps.len() as f64 / subdomains.case.problem.time.steps as f64;
+        Ok(Stopping::new(&subdomains.case.settings, share))
     }
 
     /// Computes the correction of `trace` from the full problem.
     fn correction(
         &mut self,
-        team: &mut Team,
-        pass: Pass,
+        subdomains: &mut RankSubdomains,
+        kind: SolveKind,
         trace: &Waveform,
         stopping: &Stopping,
     ) -> Result<(Waveform, Sizes)> {
-        if pass == Pass::Recorded {
-            team.readings = Readings::new(team.case, &team.members, team.steps.len());
+        if kind == SolveKind::WithOutput {
+            subdomains.readings =
+                Readings::new(subdomains.case, &subdomains.states, subdomains.steps.len());
         }
         let mut correction = trace.zeros_like();
         self.coupling
-            .correction(team, pass, trace, &mut correction)?;
-        if team.case.decomposition.count() == 1 {
+            .correction(subdomains, kind, trace, &mut correction)?;
+        if subdomains.case.decomposition.count() == 1 {
             // A single subdomain's window ends wherever its sweep was halted.
-            let mut halted = [team.halted.take().map_or(0.0, |stage| {
-                (stage / team.case.problem.time.scheme.stages()) as f64
+            let mut halted = [subdomains.halted.take().map_or(0.0, |stage| {
+                (stage / subdomains.case.problem.time.scheme.stages()) as f64
             })];
-            team.run.max(&mut halted);
-            team.steps.end = if halted[0] > 0.0 {
+            subdomains.run.max(&mut halted);
+            subdomains.steps.end = if halted[0] > 0.0 {
                 halted[0] as usize
             } else {
-                team.steps.end
+                subdomains.steps.end
             };
         }
         if let Some(error) = self
             .coupling
             .certified_error()
-            .filter(|_| pass == Pass::Recorded)
+            .filter(|_| kind == SolveKind::WithOutput)
         {
             let mut sizes = [error, correction.peak()];
-            team.run.max(&mut sizes);
+            subdomains.run.max(&mut sizes);
             let [error, update] = sizes;
             self.calibration = error.max(update) / update.max(f64::MIN_POSITIVE);
             self.calibration = self.calibration.clamp(1.0, f64::MAX);
         }
-        let field_peaks: Vec<f64> = team
-            .members
+        let field_peaks: Vec<f64> = subdomains
+            .states
             .iter()
-            .map(|member| max_abs(&member.end))
+            .map(|state| max_abs(&state.end))
             .collect();
         let sizes = self.measure(
-            team,
+            subdomains,
             &correction,
             Some(trace),
             max_abs(&field_peaks),
@@ -260,18 +264,18 @@ impl<'a> Iteration<'a> {
     /// estimate of `max|u|` on this rank.
     pub fn measure(
         &mut self,
-        team: &mut Team,
+        subdomains: &mut RankSubdomains,
         correction: &Waveform,
         trace: Option<&Waveform>,
         peak: f64,
         stopping: &Stopping,
     ) -> Result<Sizes> {
-        let members = team.members.len();
+        let states = subdomains.states.len();
         let peaks = correction.peaks();
-        let of_member = |i: usize| max_abs(&[peaks[i], *peaks.get(members + i).unwrap_or(&0.0)]);
+        let of_subdomain = |i: usize| max_abs(&[peaks[i], *peaks.get(states + i).unwrap_or(&0.0)]);
         let trace_peaks: Vec<f64> = trace
             .iter()
-            .flat_map(|t| &t.parts()[..members])
+            .flat_map(|t| &t.parts()[..states])
             .map(|part| max_abs(part))
             .collect();
         let further = self
@@ -279,22 +283,22 @@ impl<'a> Iteration<'a> {
             .further_boxes()
             .into_iter()
             .map(|(subdomain, _)| subdomain.data_seen());
-        let seen: Vec<_> = team
-            .members
+        let seen: Vec<_> = subdomains
+            .states
             .iter()
-            .map(|member| member.subdomain.data_seen())
+            .map(|state| state.subdomain.data_seen())
             .chain(further)
             .collect();
         let observation = Observation {
-            steps: team.steps.clone(),
-            updates: (0..members).map(of_member).collect(),
+            steps: subdomains.steps.clone(),
+            updates: (0..states).map(of_subdomain).collect(),
             peak: max_abs(&[peak, max_abs(&trace_peaks)]),
             seen,
             trace,
         };
-        let row = self.monitor.measure(&mut team.run, observation)?;
+        let row = self.monitor.measure(&mut subdomains.run, observation)?;
         if !(row.update + row.scale).is_finite() {
-            return Err(overflow(&team.run, &row));
+            return Err(overflow(&subdomains.run, &row));
         }
         // A calibration against a zero update was made against the least positive one.
         let least = if self.calibration > 1.0 {
@@ -309,7 +313,7 @@ impl<'a> Iteration<'a> {
             calibrated: self.coupling.certified_error().is_some(),
         };
         self.monitor
-            .record(&mut team.run, row, stopping.progress(sizes));
+            .record(&mut subdomains.run, row, stopping.progress(sizes));
         Ok(sizes)
     }
 }

@@ -44,7 +44,7 @@ impl Entry for f32 {
     }
 }
 
-pub trait Quads: Copy {
+pub trait F64x4: Copy {
     /// `sum + entries * factors`.
     fn mul_add<E: Entry>(self, entries: [E; 4], factors: [f64; 4], sum: [f64; 4]) -> [f64; 4];
 }
@@ -52,7 +52,7 @@ pub trait Quads: Copy {
 #[derive(Clone, Copy)]
 pub struct Portable;
 
-impl Quads for Portable {
+impl F64x4 for Portable {
     #[inline(always)]
     fn mul_add<E: Entry>(self, entries: [E; 4], factors: [f64; 4], sum: [f64; 4]) -> [f64; 4] {
         std::array::from_fn(|i| sum[i] + entries[i].into() * factors[i])
@@ -60,7 +60,7 @@ impl Quads for Portable {
 }
 
 #[cfg(target_arch = "x86_64")]
-impl Quads for pulp::x86::V3 {
+impl F64x4 for pulp::x86::V3 {
     #[inline(always)]
     fn mul_add<E: Entry>(self, entries: [E; 4], factors: [f64; 4], sum: [f64; 4]) -> [f64; 4] {
         pulp::cast(self.mul_add_f64x4(

@@ -10,7 +10,7 @@
 
 use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 
-use super::f64x4::{Entry, Portable, Quads};
+use super::f64x4::{Entry, F64x4, Portable};
 
 /// Rows per group, and the most columns per panel.
 const GROUP: usize = 4;
@@ -201,18 +201,18 @@ impl<E: Entry> Substitution<E> {
     }
 
     #[inline(always)]
-    pub fn solve_with(&self, quads: impl Quads, x: &mut [f64]) {
+    pub fn solve_with(&self, simd: impl F64x4, x: &mut [f64]) {
         macro_rules! by_width {
             ($step:ident, $batch:expr, $at:expr) => {
                 match $batch.width {
-                    1 => self.$step::<1>(quads, $batch, $at, x),
-                    2 => self.$step::<2>(quads, $batch, $at, x),
-                    3 => self.$step::<3>(quads, $batch, $at, x),
-                    4 => self.$step::<4>(quads, $batch, $at, x),
-                    5 => self.$step::<5>(quads, $batch, $at, x),
-                    6 => self.$step::<6>(quads, $batch, $at, x),
-                    7 => self.$step::<7>(quads, $batch, $at, x),
-                    _ => self.$step::<WIDEST>(quads, $batch, $at, x),
+                    1 => self.$step::<1>(simd, $batch, $at, x),
+                    2 => self.$step::<2>(simd, $batch, $at, x),
+                    3 => self.$step::<3>(simd, $batch, $at, x),
+                    4 => self.$step::<4>(simd, $batch, $at, x),
+                    5 => self.$step::<5>(simd, $batch, $at, x),
+                    6 => self.$step::<6>(simd, $batch, $at, x),
+                    7 => self.$step::<7>(simd, $batch, $at, x),
+                    _ => self.$step::<WIDEST>(simd, $batch, $at, x),
                 }
             };
         }
@@ -228,7 +228,7 @@ impl<E: Entry> Substitution<E> {
     #[inline(always)]
     fn forward<const W: usize>(
         &self,
-        quads: impl Quads,
+        simd: impl F64x4,
         batch: &Batch,
         at: &mut Cursor,
         x: &mut [f64],
@@ -243,7 +243,7 @@ impl<E: Entry> Substitution<E> {
             for (rows, entries) in self.rows[at.row..][..batch.groups].iter().zip(entries) {
                 let mut sums = [0.0; GROUP];
                 for column in 0..W {
-                    sums = quads.mul_add(entries[column], [own[column]; GROUP], sums);
+                    sums = simd.mul_add(entries[column], [own[column]; GROUP], sums);
                 }
                 for r in 0..GROUP {
                     x[rows[r] as usize & mask] -= sums[r];
@@ -259,7 +259,7 @@ impl<E: Entry> Substitution<E> {
     #[inline(always)]
     fn backward<const W: usize>(
         &self,
-        quads: impl Quads,
+        simd: impl F64x4,
         batch: &Batch,
         at: &mut Cursor,
         x: &mut [f64],
@@ -287,7 +287,7 @@ impl<E: Entry> Substitution<E> {
                     x[rows[3] as usize & mask],
                 ];
                 for column in 0..W {
-                    sums[column] = quads.mul_add(entries[column], below, sums[column]);
+                    sums[column] = simd.mul_add(entries[column], below, sums[column]);
                 }
             }
             let mut result = [0.0; W];

@@ -1,6 +1,6 @@
 //! The interface problem of a method, as the iterations see it.
 
-use crate::distributed::{Pass, Team};
+use crate::distributed::{RankSubdomains, SolveKind};
 use crate::error::Result;
 use crate::interface::Waveform;
 use crate::subdomain::Subdomain;
@@ -12,13 +12,13 @@ use crate::subdomain::Subdomain;
 /// makes the correction an upper estimate of the trace's error.
 pub trait Coupling {
     /// Called before the first correction of each window.
-    fn begin_window(&mut self, team: &mut Team) -> Result<()>;
+    fn begin_window(&mut self, subdomains: &mut RankSubdomains) -> Result<()>;
 
-    /// A homogeneous pass leaves out `b`.
+    /// A homogeneous solve leaves out `b`.
     fn correction(
         &mut self,
-        team: &mut Team,
-        pass: Pass,
+        subdomains: &mut RankSubdomains,
+        kind: SolveKind,
         trace: &Waveform,
         out: &mut Waveform,
     ) -> Result<()>;
@@ -33,18 +33,18 @@ pub trait Coupling {
         false
     }
 
-    /// Where corrections do not bound the error: this rank's estimate from the last recorded pass.
+    /// Where corrections do not bound the error: this rank's estimate from the last solve with output.
     fn certified_error(&self) -> Option<f64> {
         None
     }
 
     /// Boxes of the method's own, each with a field to take a first guess from. Their interface
-    /// values follow the members' as further parts of the trace.
+    /// values follow the subdomains' as further parts of the trace.
     fn further_boxes(&self) -> Vec<(&dyn Subdomain, &[f64])> {
         Vec::new()
     }
 
-    /// Turns a correction into the step of the plain iteration.
+    /// Turns a correction into the step of Richardson's iteration.
     fn relax(&self, correction: &mut Waveform);
 
     /// The choices that were made, for the summary.

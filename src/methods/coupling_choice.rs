@@ -8,7 +8,7 @@ use super::dnwr::Dnwr;
 use super::nnwr::Nnwr;
 use super::schwarz::Schwarz;
 use super::window_size::{crossing_steps, may_have_coarse_level, window_length};
-use crate::distributed::Team;
+use crate::distributed::RankSubdomains;
 use crate::error::Result;
 use crate::problem::{Case, Coarse, Method, Order};
 
@@ -19,35 +19,36 @@ const DELUXE_NODES_PER_STEP: usize = 30;
 /// From so many strips on, DNWR is better with a coarse level than solved in turn.
 const MANY_STRIPS: usize = 8;
 
-/// Sets `team.steps` to the first window.
-pub fn choose_coupling<'a>(team: &mut Team<'a>) -> Result<Box<dyn Coupling + 'a>> {
-    let (case, settings) = (team.case, &team.case.settings);
+/// Sets `subdomains.steps` to the first window.
+pub fn choose_coupling<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dyn Coupling + 'a>> {
+    let (case, settings) = (subdomains.case, &subdomains.case.settings);
     if case.decomposition.count() == 1 {
         // NNWR's first sweep is then the monolithic solve.
-        team.steps = 0..window_length(team, f64::INFINITY, false);
-        return Ok(Box::new(Nnwr::new(team)));
+        subdomains.steps = 0..window_length(subdomains, f64::INFINITY, false);
+        return Ok(Box::new(Nnwr::new(subdomains)));
     }
-    let crossing = crossing_steps(team);
-    team.steps = 0..window_length(team, crossing, false);
+    let crossing = crossing_steps(subdomains);
+    subdomains.steps = 0..window_length(subdomains, crossing, false);
     if settings.method == Method::Schwarz {
-        return Ok(Box::new(Schwarz::new(team)?));
+        return Ok(Box::new(Schwarz::new(subdomains)?));
     }
 
     let is_possible = may_have_coarse_level(case);
     let is_rough = is_possible
         && settings.method == Method::Nnwr
         && affords_deluxe(case)
-        && team.run.anywhere(
-            team.members
+        && subdomains.run.anywhere(
+            subdomains
+                .states
                 .iter()
-                .any(|member| member.subdomain.is_rough()),
+                .any(|state| state.subdomain.is_rough()),
         );
     let has_coarse = is_possible
-        && (settings.coarse == Coarse::Bddc || is_rough || coarse_level_pays(team, crossing));
-    team.steps = 0..window_length(team, crossing, has_coarse);
-    let (sharing, plain): (_, Box<dyn Coupling>) = if settings.method == Method::Dnwr {
-        let dnwr = Dnwr::new(team)?;
-        (Sharing::Given(dnwr.shares()), Box::new(dnwr))
+        && (settings.coarse == Coarse::Bddc || is_rough || coarse_level_pays(subdomains, crossing));
+    subdomains.steps = 0..window_length(subdomains, crossing, has_coarse);
+    let (sharing, one_level): (_, Box<dyn Coupling>) = if settings.method == Method::Dnwr {
+        let dnwr = Dnwr::new(subdomains)?;
+        (Sharing::Given(dnwr.weights()), Box::new(dnwr))
     } else {
         (
             if is_rough {
@@ -55,13 +56,13 @@ pub fn choose_coupling<'a>(team: &mut Team<'a>) -> Result<Box<dyn Coupling + 'a>
             } else {
                 Sharing::Diagonal
             },
-            Box::new(Nnwr::new(team)),
+            Box::new(Nnwr::new(subdomains)),
         )
     };
     Ok(if has_coarse {
-        Box::new(Bddc::new(team, sharing, plain)?)
+        Box::new(Bddc::new(subdomains, sharing, one_level)?)
     } else {
-        plain
+        one_level
     })
 }
 
@@ -74,15 +75,15 @@ fn affords_deluxe(case: &Case) -> bool {
 }
 
 /// It makes an iteration half as dear again. `crossing` is the steps that heat takes through a subdomain.
-fn coarse_level_pays(team: &Team, crossing: f64) -> bool {
+fn coarse_level_pays(subdomains: &RankSubdomains, crossing: f64) -> bool {
     let Case {
         problem,
         decomposition,
         settings,
         ..
-    } = team.case;
+    } = subdomains.case;
     let outruns_iterations = decomposition.count() > 2
-        && (team.steps.len() * problem.substeps.least) as f64 > 2.0 * crossing;
+        && (subdomains.steps.len() * problem.substeps.least) as f64 > 2.0 * crossing;
     match settings.method {
         Method::Dnwr => {
             outruns_iterations

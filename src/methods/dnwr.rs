@@ -5,7 +5,7 @@
 //! Interface `i` lies between the strips `i` and `i + 1`.
 
 use super::coupling::Coupling;
-use crate::distributed::{Pass, Team};
+use crate::distributed::{RankSubdomains, SolveKind};
 use crate::error::Result;
 use crate::grid::{Side, Sides};
 use crate::interface::Waveform;
@@ -14,7 +14,7 @@ use crate::problem::{Acceleration, Case, DirichletSide, Order};
 
 /// Materials whose stiffnesses differ by more than this decide their interface's Dirichlet side.
 const UNLIKE: f64 = 1.5;
-/// The plain iteration passes a window on in this many blocks, so that each strip can start while
+/// Richardson's iteration passes a window on in this many blocks, so that each strip can start while
 /// its Dirichlet neighbour is still at work. Two ranks are then busy for 32 of 33 turns.
 const PIPELINE_BLOCKS: usize = 32;
 
@@ -25,8 +25,8 @@ pub struct Dnwr {
     /// Per strip, how many others must be solved in turn before it.
     stages: Vec<usize>,
     /// Waveforms of one step: 1 at the nodes that a strip holds, 1 at the others, and `theta`.
-    held: Waveform,
-    loose: Waveform,
+    dirichlet: Waveform,
+    neumann: Waveform,
     thetas: Waveform,
     choices: String,
 }
@@ -75,24 +75,24 @@ fn chosen_roles(order: Order, ratios: &[[f64; 2]]) -> Vec<bool> {
     roles
 }
 
-/// Per member, the interface and the entries of each of its inner sides.
-fn sides_of(team: &Team, member: usize) -> Vec<(Side, usize, Vec<usize>)> {
-    let (problem, member) = (&team.case.problem, &team.members[member]);
-    let cells = member.subdomain.cells();
+/// Per subdomain, the interface and the entries of each of its inner sides.
+fn sides_of(subdomains: &RankSubdomains, state: usize) -> Vec<(Side, usize, Vec<usize>)> {
+    let (problem, state) = (&subdomains.case.problem, &subdomains.states[state]);
+    let cells = state.subdomain.cells();
     let side = |side: Side| {
-        let nodes = member
+        let nodes = state
             .subdomain
             .nodes()
             .face(side)
             .intersection(problem.unknowns(cells));
         (
             side,
-            member.number - usize::from(!side.upper),
-            member
+            state.number - usize::from(!side.upper),
+            state
                 .subdomain
                 .columns(nodes)
                 .into_iter()
-                .flat_map(|column| member.layout.entries(column))
+                .flat_map(|column| state.layout.entries(column))
                 .collect(),
         )
     };
@@ -101,14 +101,19 @@ fn sides_of(team: &Team, member: usize) -> Vec<(Side, usize, Vec<usize>)> {
 
 /// Per interface, the heat that a unit step of the trace drives into the lower strip over that into
 /// the upper one: in the first step, and in the whole window.
-fn stiffness_ratios(team: &mut Team) -> Result<Vec<[f64; 2]>> {
-    let mut trace = team.zeros(team.steps.len());
+fn stiffness_ratios(subdomains: &mut RankSubdomains) -> Result<Vec<[f64; 2]>> {
+    let mut trace = subdomains.zeros(subdomains.steps.len());
     let mut flux = trace.clone();
     trace.fill(1.0);
-    team.sweep(Pass::Homogeneous, |_| Some(Sides::ALL), &trace, &mut flux)?;
-    let mut heat = vec![[[f64::MIN_POSITIVE; 2]; 2]; team.case.decomposition.count() - 1];
-    for part in 0..team.members.len() {
-        for (side, interface, columns) in sides_of(team, part) {
+    subdomains.sweep(
+        SolveKind::Homogeneous,
+        |_| Some(Sides::ALL),
+        &trace,
+        &mut flux,
+    )?;
+    let mut heat = vec![[[f64::MIN_POSITIVE; 2]; 2]; subdomains.case.decomposition.count() - 1];
+    for part in 0..subdomains.states.len() {
+        for (side, interface, columns) in sides_of(subdomains, part) {
             let in_step = |step| {
                 columns
                     .iter()
@@ -119,7 +124,9 @@ fn stiffness_ratios(team: &mut Team) -> Result<Vec<[f64; 2]>> {
             heat[interface][usize::from(!side.upper)] = sums.map(|sum| sum.max(f64::MIN_POSITIVE));
         }
     }
-    team.run.max(heat.as_flattened_mut().as_flattened_mut());
+    subdomains
+        .run
+        .max(heat.as_flattened_mut().as_flattened_mut());
     Ok(heat
         .iter()
         .map(|[lower, upper]| [0, 1].map(|i| lower[i] / upper[i]))
@@ -138,31 +145,31 @@ fn stages(lower_holds: &[bool]) -> Vec<usize> {
 }
 
 impl Dnwr {
-    /// `team.steps` must be the first window.
-    pub fn new(team: &mut Team) -> Result<Self> {
-        let (case, settings) = (team.case, &team.case.settings);
-        let plain = settings.acceleration == Acceleration::None;
+    /// `subdomains.steps` must be the first window.
+    pub fn new(subdomains: &mut RankSubdomains) -> Result<Self> {
+        let (case, settings) = (subdomains.case, &subdomains.case.settings);
+        let is_richardson = settings.acceleration == Acceleration::None;
         let given = given_roles(case);
-        let needs_ratios = given.is_none() || (plain && settings.theta.is_none());
+        let needs_ratios = given.is_none() || (is_richardson && settings.theta.is_none());
         let ratios = if needs_ratios {
-            stiffness_ratios(team)?
+            stiffness_ratios(subdomains)?
         } else {
             Vec::new()
         };
         let lower_holds = given.unwrap_or_else(|| chosen_roles(settings.order, &ratios));
         let theta = |i: usize| match settings.theta {
-            _ if !plain => 1.0,
+            _ if !is_richardson => 1.0,
             Some(theta) => theta,
             // Monge and Birken: 1 / (1 + S_D / S_N), with the stiffnesses of one step.
             None => 1.0 / (1.0 + ratios[i][0].powi(if lower_holds[i] { 1 } else { -1 })),
         };
-        let [mut held, mut loose, mut thetas] = [(); 3].map(|()| team.zeros(1));
-        for part in 0..team.members.len() {
-            for (side, interface, columns) in sides_of(team, part) {
+        let [mut dirichlet, mut neumann, mut thetas] = [(); 3].map(|()| subdomains.zeros(1));
+        for part in 0..subdomains.states.len() {
+            for (side, interface, columns) in sides_of(subdomains, part) {
                 let holds = lower_holds[interface] == side.upper;
                 for column in columns {
-                    held.part_mut(part)[column] = f64::from(holds);
-                    loose.part_mut(part)[column] = f64::from(!holds);
+                    dirichlet.part_mut(part)[column] = f64::from(holds);
+                    neumann.part_mut(part)[column] = f64::from(!holds);
                     thetas.part_mut(part)[column] = theta(interface);
                 }
             }
@@ -176,7 +183,7 @@ impl Dnwr {
             "Dirichlet side {}",
             shown(&|i| ["upper", "lower"][usize::from(lower_holds[i])].into())
         );
-        if plain {
+        if is_richardson {
             let thetas = settings
                 .theta
                 .map_or_else(|| shown(&|i| format!("{:.4}", theta(i))), show);
@@ -186,16 +193,16 @@ impl Dnwr {
             axis: case.decomposition.cut_axes()[0],
             stages: stages(&lower_holds),
             lower_holds,
-            held,
-            loose,
+            dirichlet,
+            neumann,
             thetas,
             choices,
         })
     }
 
     /// Each interface's flux goes to its Neumann side alone.
-    pub fn shares(&self) -> Waveform {
-        self.loose.clone()
+    pub fn weights(&self) -> Waveform {
+        self.neumann.clone()
     }
 
     fn holds(&self, strip: usize, neighbour: usize) -> bool {
@@ -205,8 +212,8 @@ impl Dnwr {
     /// Gives the Neumann sides' values to both sides. The strips before the stage `first` are at rest.
     fn solve_in_turn(
         &self,
-        team: &mut Team,
-        pass: Pass,
+        subdomains: &mut RankSubdomains,
+        kind: SolveKind,
         first: usize,
         mut input: Waveform,
         out: &mut Waveform,
@@ -214,8 +221,8 @@ impl Dnwr {
         let steps = input.steps();
         out.fill(0.0);
         let last = self.stages.iter().copied().max().unwrap_or(0);
-        let is_plain = team.case.settings.acceleration == Acceleration::None;
-        let blocks = if is_plain && pass != Pass::Homogeneous {
+        let is_richardson = subdomains.case.settings.acceleration == Acceleration::None;
+        let blocks = if is_richardson && kind != SolveKind::Homogeneous {
             PIPELINE_BLOCKS.min(steps)
         } else {
             1
@@ -224,63 +231,64 @@ impl Dnwr {
         for turn in 0..blocks + last {
             let working = (turn + 1).saturating_sub(blocks)..=turn.min(last);
             for stage in working.clone().filter(|&stage| stage >= first) {
-                let held =
-                    |strip: usize| (self.stages[strip] == stage).then(|| self.held_sides(strip));
-                team.sweep_rows(pass, held, rows(turn - stage), &input, out)?;
+                let dirichlet = |strip: usize| {
+                    (self.stages[strip] == stage).then(|| self.dirichlet_sides(strip))
+                };
+                subdomains.sweep_rows(kind, dirichlet, rows(turn - stage), &input, out)?;
             }
             for stage in working.filter(|&stage| stage < last) {
                 // What leaves one strip enters the other.
                 let sends =
                     |from: usize, to: usize| self.stages[from] == stage && self.holds(from, to);
-                team.subtract_neighbours(out, rows(turn - stage), &mut input, sends);
+                subdomains.subtract_neighbours(out, rows(turn - stage), &mut input, sends);
             }
         }
-        out.weigh(1.0, &self.loose);
-        team.add_from_neighbours(out, |from, to| !self.holds(from, to));
+        out.weigh(1.0, &self.neumann);
+        subdomains.add_from_neighbours(out, |from, to| !self.holds(from, to));
 
         Ok(())
     }
 
-    fn held_sides(&self, strip: usize) -> Sides {
+    fn dirichlet_sides(&self, strip: usize) -> Sides {
         let lower = strip == 0 || self.holds(strip, strip - 1);
         let upper = strip == self.lower_holds.len() || self.holds(strip, strip + 1);
-        let loose = [
+        let neumann = [
             (!lower).then_some(Side::lower(self.axis)),
             (!upper).then_some(Side::upper(self.axis)),
         ];
         Side::ALL
             .into_iter()
-            .filter(|side| !loose.contains(&Some(*side)))
+            .filter(|side| !neumann.contains(&Some(*side)))
             .collect()
     }
 }
 
 impl Coupling for Dnwr {
-    fn begin_window(&mut self, _: &mut Team) -> Result<()> {
+    fn begin_window(&mut self, _: &mut RankSubdomains) -> Result<()> {
         Ok(())
     }
 
     fn correction(
         &mut self,
-        team: &mut Team,
-        pass: Pass,
+        subdomains: &mut RankSubdomains,
+        kind: SolveKind,
         trace: &Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        // The trace at held nodes; at loose ones, the flux arrives when its sender has been solved.
+        // The trace at Dirichlet nodes; at Neumann ones, the flux arrives when its sender has been solved.
         let mut input = trace.clone();
-        if !team.case.problem.substeps.differ() {
-            input.weigh(1.0, &self.held);
-            self.solve_in_turn(team, pass, 0, input, out)?;
+        if !subdomains.case.problem.substeps.differ() {
+            input.weigh(1.0, &self.dirichlet);
+            self.solve_in_turn(subdomains, kind, 0, input, out)?;
             out.add_scaled(-1.0, trace);
             return Ok(());
         }
         // A Neumann side with shorter steps would leave the space of the traces. By linearity, the
         // same correction comes from holding all sides, and then feeding back what the fluxes lack.
-        team.sweep(pass, |_| Some(Sides::ALL), trace, &mut input)?;
-        team.sum_shared(&mut input);
-        input.weigh(-1.0, &self.loose);
-        self.solve_in_turn(team, Pass::Homogeneous, 1, input, out)
+        subdomains.sweep(kind, |_| Some(Sides::ALL), trace, &mut input)?;
+        subdomains.sum_shared(&mut input);
+        input.weigh(-1.0, &self.neumann);
+        self.solve_in_turn(subdomains, SolveKind::Homogeneous, 1, input, out)
     }
 
     fn relax(&self, correction: &mut Waveform) {

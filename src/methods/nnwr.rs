@@ -1,12 +1,12 @@
 //! Neumann-Neumann waveform relaxation (Gander, Kwok and Mandal, section 3).
 //!
-//! Every subdomain solves with the trace held; the fluxes that this takes sum to `r`, which is zero
-//! at the solution. Every subdomain then solves from rest with the flux `d r`, giving `psi`, and
-//! the correction is `-sum(d psi)`. The shares `d` add up to 1 at each node. With `d = 1/m`, the
-//! step `4 theta * correction` is the paper's on a face (`m = 2`).
+//! Every subdomain solves with the trace as Dirichlet data; the fluxes that this takes sum to `r`,
+//! which is zero at the solution. Every subdomain then solves from rest with the flux `d r`,
+//! giving `psi`, and the correction is `-sum(d psi)`. The weights `d` add up to 1 at each node. With
+//! `d = 1/m`, the step `4 theta * correction` is the paper's on a face (`m = 2`).
 
 use super::coupling::Coupling;
-use crate::distributed::{Pass, Team};
+use crate::distributed::{RankSubdomains, SolveKind};
 use crate::error::Result;
 use crate::grid::Sides;
 use crate::interface::Waveform;
@@ -14,55 +14,60 @@ use crate::numeric::show;
 use crate::problem::{Acceleration, Method};
 
 pub struct Nnwr {
-    /// The paper's iteration; else the shares follow the materials.
+    /// The paper's iteration; else the weights follow the materials.
     theta: Option<f64>,
-    shares: Waveform,
+    weights: Waveform,
     flux: Waveform,
 }
 
 impl Nnwr {
-    pub fn new(team: &mut Team) -> Self {
-        let settings = &team.case.settings;
+    pub fn new(subdomains: &mut RankSubdomains) -> Self {
+        let settings = &subdomains.case.settings;
         let theta = settings.theta.filter(|_| settings.method == Method::Nnwr);
-        let is_plain = settings.acceleration == Acceleration::None;
-        let shares = team.equal_shares();
+        let is_richardson = settings.acceleration == Acceleration::None;
+        let weights = subdomains.equal_weights();
         Self {
-            theta: theta.filter(|_| is_plain),
-            shares: team.spread(&shares),
-            flux: team.zeros(1),
+            theta: theta.filter(|_| is_richardson),
+            weights: subdomains.spread(&weights),
+            flux: subdomains.zeros(1),
         }
     }
 }
 
 impl Coupling for Nnwr {
-    fn begin_window(&mut self, team: &mut Team) -> Result<()> {
-        if self.flux.steps() != team.steps.len() {
-            self.flux = team.zeros(team.steps.len());
+    fn begin_window(&mut self, subdomains: &mut RankSubdomains) -> Result<()> {
+        if self.flux.steps() != subdomains.steps.len() {
+            self.flux = subdomains.zeros(subdomains.steps.len());
         }
         if self.theta.is_none() {
-            let diagonals = team.interface_diagonals(team.steps.start)?;
-            let shares = team.shares_of(diagonals);
-            self.shares = team.spread(&shares);
+            let diagonals = subdomains.interface_diagonals(subdomains.steps.start)?;
+            let weights = subdomains.weights_from(diagonals);
+            self.weights = subdomains.spread(&weights);
         }
         Ok(())
     }
 
     fn correction(
         &mut self,
-        team: &mut Team,
-        pass: Pass,
+        subdomains: &mut RankSubdomains,
+        kind: SolveKind,
         trace: &Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        team.sweep(pass, |_| Some(Sides::ALL), trace, &mut self.flux)?;
-        if team.case.decomposition.count() == 1 {
+        subdomains.sweep(kind, |_| Some(Sides::ALL), trace, &mut self.flux)?;
+        if subdomains.case.decomposition.count() == 1 {
             return Ok(());
         }
-        team.sum_shared(&mut self.flux);
-        self.flux.weigh(-1.0, &self.shares);
-        team.sweep(Pass::Homogeneous, |_| Some(Sides::NONE), &self.flux, out)?;
-        out.weigh(1.0, &self.shares);
-        team.sum_shared(out);
+        subdomains.sum_shared(&mut self.flux);
+        self.flux.weigh(-1.0, &self.weights);
+        subdomains.sweep(
+            SolveKind::Homogeneous,
+            |_| Some(Sides::NONE),
+            &self.flux,
+            out,
+        )?;
+        out.weigh(1.0, &self.weights);
+        subdomains.sum_shared(out);
         Ok(())
     }
 

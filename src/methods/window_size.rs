@@ -1,7 +1,7 @@
 //! How long a window is, and how many waveforms GMRES may keep for it.
 
 use super::bddc::{COARSE_BYTES, coarse_memory};
-use crate::distributed::Team;
+use crate::distributed::RankSubdomains;
 use crate::problem::{Acceleration, Case, Coarse, Method, Window};
 
 /// Bytes per subdomain for the GMRES basis, or `BASIS_PER_NODE` per node if that is more.
@@ -21,25 +21,25 @@ const COARSE_STEPS: [usize; 2] = [32, 256];
 const LEAST_COARSE_STEPS: usize = 5;
 
 /// The longest steps that heat takes to cross the quickest subdomain.
-pub fn crossing_steps(team: &mut Team) -> f64 {
-    let times = team
-        .members
+pub fn crossing_steps(subdomains: &mut RankSubdomains) -> f64 {
+    let times = subdomains
+        .states
         .iter()
-        .map(|member| -member.subdomain.diffusion_time());
+        .map(|state| -state.subdomain.diffusion_time());
     let mut least = [times.fold(f64::MIN, f64::max)];
-    team.run.max(&mut least);
-    -least[0] / team.case.problem.coarsest_time().step()
+    subdomains.run.max(&mut least);
+    -least[0] / subdomains.case.problem.coarsest_time().step()
 }
 
 /// In common steps.
-pub fn window_length(team: &Team, crossing: f64, has_coarse: bool) -> usize {
+pub fn window_length(subdomains: &RankSubdomains, crossing: f64, has_coarse: bool) -> usize {
     let Case {
         problem,
         decomposition,
         settings,
         ..
-    } = team.case;
-    let longest = longest_window(team.case);
+    } = subdomains.case;
+    let longest = longest_window(subdomains.case);
     if settings.window != Window::Auto || decomposition.count() == 1 {
         return longest;
     }
@@ -54,7 +54,7 @@ pub fn window_length(team: &Team, crossing: f64, has_coarse: bool) -> usize {
         Acceleration::Gmres => (crossing as usize).max(LEAST_STEPS),
     };
     let longest = if has_coarse {
-        longest.min(longest_coarse_window(team.case))
+        longest.min(longest_coarse_window(subdomains.case))
     } else {
         longest
     };
@@ -105,7 +105,7 @@ fn basis_capacity(case: &Case) -> usize {
 }
 
 /// The values in one common step of a subdomain's waveform, at most. Those on its own steps, should they
-/// be shorter than all its neighbours', are held twice and not per basis vector.
+/// be shorter than all its neighbours', are kept twice and not per basis vector.
 pub fn interface_entries(case: &Case, number: usize) -> f64 {
     let Case {
         problem,

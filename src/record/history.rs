@@ -156,7 +156,7 @@ impl History {
         });
         let lengths: Vec<usize> = ranks().map(|held| count * held.len()).collect();
         let own = held(world.rank()).len();
-        let updates = world.distribute(updates.copied().collect(), &lengths, count * own);
+        let updates = world.scatter(updates.copied().collect(), &lengths, count * own);
         let row = |(number, columns): (usize, &[f64; 10])| Row {
             by_subdomain: updates[number * own..][..own].to_vec(),
             error_by_step: self

@@ -10,4 +10,4 @@ pub use history::{History, Row};
 pub use profile::Profile;
 pub use progress::{Archive, Bookmark, Progress, Schedule};
 pub use sink::Sink;
-pub use stop_reason::Verdict;
+pub use stop_reason::StopReason;

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::time::Instant;
 
 use super::history::History;
-use super::stop_reason::Verdict;
+use super::stop_reason::StopReason;
 use crate::error::Result;
 
 pub struct Schedule {
@@ -116,9 +116,9 @@ pub trait Archive {
 
 impl Progress {
     /// Of the whole run, given that on its last window.
-    pub fn verdict(&self, last: Verdict) -> Verdict {
+    pub fn stop_reason(&self, last: StopReason) -> StopReason {
         if last.is_converged() && self.round_off > 0.0 {
-            Verdict::ConvergedToRoundOff(self.round_off)
+            StopReason::ConvergedToRoundOff(self.round_off)
         } else {
             last
         }

@@ -1,7 +1,7 @@
 //! Why a window's iteration has ended.
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Verdict {
+pub enum StopReason {
     Converged,
     /// As far as round-off allows, which is the relative error given.
     ConvergedToRoundOff(f64),
@@ -11,7 +11,7 @@ pub enum Verdict {
     Diverged,
 }
 
-impl Verdict {
+impl StopReason {
     pub fn is_converged(self) -> bool {
         matches!(self, Self::Converged | Self::ConvergedToRoundOff(_))
     }

@@ -9,14 +9,14 @@ use crate::numeric::place_in;
 
 /// One pass through some steps. These are the stages of its own time grid, from the first of a time step.
 ///
-/// `input` and `output` are stored `[step][interface node]`. A node on a `held` side takes a value
+/// `input` and `output` are stored `[step][interface node]`. A node on a `dirichlet` side takes a value
 /// and gives the heat flow into the box that this needs; any other takes a flow and gives its value.
 pub struct Sweep<'a> {
-    pub held: Sides,
+    pub dirichlet: Sides,
     pub steps: Range<usize>,
     /// Whether sources and boundary data act. If not, `field` must start at zero and ends undefined.
-    pub driven: bool,
-    /// Whether it goes on from where the last sweep, with the same sides held, ended.
+    pub inhomogeneous: bool,
+    /// Whether it goes on from where the last sweep, with the same Dirichlet sides, ended.
     pub resumes: bool,
     /// Whether only a sweep that resumes it will look at `field`, which may then stay behind.
     pub pauses: bool,
@@ -44,17 +44,17 @@ impl<'a> Sweep<'a> {
 
     /// A whole sweep without readings.
     pub fn new(
-        held: Sides,
+        dirichlet: Sides,
         steps: Range<usize>,
-        driven: bool,
+        inhomogeneous: bool,
         field: &'a mut [f64],
         input: &'a [f64],
         output: &'a mut [f64],
     ) -> Self {
         Self {
-            held,
+            dirichlet,
             steps,
-            driven,
+            inhomogeneous,
             resumes: false,
             pauses: false,
             halts: &|_| false,
@@ -83,11 +83,11 @@ pub trait Subdomain {
         self.nodes().offsets_of(nodes).map(column).collect()
     }
 
-    /// Per interface node, the diagonal of its own matrix and the storage within that.
+    /// Per interface node, the diagonal of its own matrix and the mass within that.
     fn interface_diagonal(&mut self, step: usize) -> Result<Vec<[f64; 2]>>;
 
-    /// Sets up the solver for sweeps with these sides held, unless it is there already.
-    fn prepare(&mut self, held: Sides) -> Result<()>;
+    /// Sets up the solver for sweeps with these Dirichlet sides, unless it is there already.
+    fn prepare(&mut self, dirichlet: Sides) -> Result<()>;
 
     fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()>;
 
@@ -106,19 +106,19 @@ pub trait Subdomain {
     fn is_rough(&self) -> bool;
 }
 
-/// What Schwarz methods need besides. The output of a sweep is the field at the `taps`.
-pub trait TappedSubdomain: Subdomain {
+/// What Schwarz methods need besides. The output of a sweep is the field at the `restriction`.
+pub trait RestrictedSubdomain: Subdomain {
     /// Rising offsets into `nodes`.
-    fn taps(&self) -> &[usize];
+    fn restriction(&self) -> &[usize];
 
     /// Per interface node, its row of the whole matrix, the transmission condition included.
     fn interface_rows(&mut self, step: usize) -> Result<Vec<MatrixRow>>;
 
-    /// Per interface node, the transmission condition alone; none if the interface is held.
+    /// Per interface node, the transmission condition alone; none for the classical method.
     fn transmission_rows(&self) -> Vec<MatrixRow>;
 }
 
-/// Solves for the nodes that one choice of held sides leaves free.
+/// Solves for the nodes that one choice of Dirichlet sides leaves free.
 pub trait LocalSolver {
     fn sweep(&mut self, model: &mut Model, sweep: Sweep<'_>) -> Result<()>;
 }

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::contract::{LocalSolver, Subdomain, Sweep, TappedSubdomain};
+use super::contract::{LocalSolver, RestrictedSubdomain, Subdomain, Sweep};
 use super::plan::{Plan, SolverKind};
-use crate::discretisation::{DataSeen, Lining, MatrixRow, Medium, Model, Robin};
+use crate::discretisation::{DataSeen, MatrixRow, Medium, Model, Robin, TransmissionOperator};
 use crate::error::Result;
 use crate::grid::{Block, Sides};
 use crate::problem::{Case, Local};
@@ -13,7 +13,7 @@ use crate::problem::{Case, Local};
 pub struct GridBox<'a> {
     model: Model<'a>,
     plan: Plan,
-    /// By the sides held.
+    /// By the Dirichlet sides.
     solvers: Vec<(Sides, Box<dyn LocalSolver>)>,
 }
 
@@ -38,16 +38,16 @@ impl<'a> GridBox<'a> {
 
     /// A box whose sweeps report the field on the `planes`, each `(axis, grid line)`. Its inner sides
     /// get the transmission condition that `condition` gives for the medium beyond them, if any.
-    pub fn tapped(
+    pub fn restricted(
         case: &'a Case,
         cells: Block,
         planes: Vec<(usize, usize)>,
         condition: Option<&mut dyn FnMut(Medium) -> Robin>,
     ) -> Result<Self> {
         let mut model = Model::new(&case.problem, case.problem.time, cells, &[])?;
-        model.tap(planes);
+        model.restrict_to(planes);
         if let Some(condition) = condition {
-            model.line(Lining::new(&case.problem, cells, condition)?);
+            model.add_transmission(TransmissionOperator::new(&case.problem, cells, condition)?);
         }
         Ok(Self {
             plan: Plan::choose(&model, &case.settings, case.settings.local)?,
@@ -65,13 +65,17 @@ impl<'a> GridBox<'a> {
         self.plan.memory(&self.model)
     }
 
-    fn solver_number(&mut self, held: Sides) -> Result<usize> {
-        let held = held.intersection(self.model.inner);
-        if let Some(number) = self.solvers.iter().position(|(other, _)| *other == held) {
+    fn solver_number(&mut self, dirichlet: Sides) -> Result<usize> {
+        let dirichlet = dirichlet.intersection(self.model.inner);
+        if let Some(number) = self
+            .solvers
+            .iter()
+            .position(|(other, _)| *other == dirichlet)
+        {
             return Ok(number);
         }
         self.solvers
-            .push((held, self.plan.build(&self.model, held)?));
+            .push((dirichlet, self.plan.build(&self.model, dirichlet)?));
         Ok(self.solvers.len() - 1)
     }
 }
@@ -95,16 +99,16 @@ impl Subdomain for GridBox<'_> {
         Ok(self
             .interface()
             .iter()
-            .map(|&node| [operator.diagonal(node), operator.storage[node]])
+            .map(|&node| [operator.diagonal(node), operator.mass_over_step[node]])
             .collect())
     }
 
-    fn prepare(&mut self, held: Sides) -> Result<()> {
-        self.solver_number(held).map(drop)
+    fn prepare(&mut self, dirichlet: Sides) -> Result<()> {
+        self.solver_number(dirichlet).map(drop)
     }
 
     fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()> {
-        let number = self.solver_number(sweep.held)?;
+        let number = self.solver_number(sweep.dirichlet)?;
         self.solvers[number].1.sweep(&mut self.model, sweep)
     }
 
@@ -145,9 +149,9 @@ impl Subdomain for GridBox<'_> {
     }
 }
 
-impl TappedSubdomain for GridBox<'_> {
-    fn taps(&self) -> &[usize] {
-        &self.model.taps
+impl RestrictedSubdomain for GridBox<'_> {
+    fn restriction(&self) -> &[usize] {
+        &self.model.restriction
     }
 
     fn interface_rows(&mut self, step: usize) -> Result<Vec<MatrixRow>> {
@@ -160,12 +164,12 @@ impl TappedSubdomain for GridBox<'_> {
     }
 
     fn transmission_rows(&self) -> Vec<MatrixRow> {
-        let linings = self.model.lining.iter();
-        linings
-            .flat_map(|lining| {
+        let transmissions = self.model.transmission.iter();
+        transmissions
+            .flat_map(|transmission| {
                 self.interface()
                     .iter()
-                    .map(|&node| lining.operator.row(node))
+                    .map(|&node| transmission.operator.row(node))
             })
             .collect()
     }

@@ -11,7 +11,7 @@ mod stepping;
 #[cfg(test)]
 mod tests;
 
-pub use contract::{Subdomain, Sweep, TappedSubdomain};
+pub use contract::{RestrictedSubdomain, Subdomain, Sweep};
 pub use grid_box::GridBox;
 pub use modal::{ModalStrip, NeumannSolve, Separated, State};
 pub use plan::{SolverKind, least_memory};

@@ -1,8 +1,8 @@
 //! Chooses the local solver of a box.
 
 use super::contract::LocalSolver;
-use super::interface_map::Ports;
-use super::modal::{Likeness, Modal, Separation};
+use super::interface_map::InterfaceMap;
+use super::modal::{Modal, SeparableMatrix, Separation};
 use super::stepping::{
     Cholesky, Hierarchy, Multigrid, NoUnknowns, Pcg, Preconditioning, StepSolver, Stepper, cholesky,
 };
@@ -134,13 +134,13 @@ impl Plan {
         least_memory(model.nodes) + solvers * per_solver + sources
     }
 
-    pub fn build(&self, model: &Model, held: Sides) -> Result<Box<dyn LocalSolver>> {
-        let ports = Ports::new(model, held);
-        let (operator, free) = (&model.operator, ports.free);
+    pub fn build(&self, model: &Model, dirichlet: Sides) -> Result<Box<dyn LocalSolver>> {
+        let interface_map = InterfaceMap::new(model, dirichlet);
+        let (operator, free) = (&model.operator, interface_map.free);
         let solver: Box<dyn StepSolver> = match &self.choice {
             _ if free.is_empty() => Box::new(NoUnknowns),
             Choice::Modal(separation) => {
-                return Ok(Box::new(Modal::new(separation, model, ports)?));
+                return Ok(Box::new(Modal::new(separation, model, interface_map)?));
             }
             Choice::Pcg(kind) => Box::new(Pcg::new(kind.clone(), operator, free, self.accuracy)?),
             Choice::Multigrid => match Hierarchy::new(operator, free, model.widths()) {
@@ -149,7 +149,12 @@ impl Plan {
             },
             Choice::Cholesky => Box::new(Cholesky::<f64>::analyse(operator, free)?),
         };
-        Ok(Box::new(Stepper::new(solver, model, ports, self.accuracy)?))
+        Ok(Box::new(Stepper::new(
+            solver,
+            model,
+            interface_map,
+            self.accuracy,
+        )?))
     }
 }
 
@@ -168,11 +173,12 @@ fn pays_multigrid(nodes: Block, model: &Model) -> bool {
 }
 
 fn general_pcg(operator: &Operator, free: Block, accuracy: f64) -> Result<Box<dyn StepSolver>> {
-    let kind = without_likeness(cholesky::estimated_entries(operator.nodes) <= MAX_FACTOR_ENTRIES);
+    let kind =
+        general_preconditioning(cholesky::estimated_entries(operator.nodes) <= MAX_FACTOR_ENTRIES);
     Ok(Box::new(Pcg::new(kind, operator, free, accuracy)?))
 }
 
-fn without_likeness(can_factor: bool) -> Preconditioning {
+fn general_preconditioning(can_factor: bool) -> Preconditioning {
     if can_factor {
         Preconditioning::KeptFactor
     } else {
@@ -187,10 +193,10 @@ fn preconditioning(model: &Model, can_factor: bool) -> Preconditioning {
         model.operator.stiffness() > MILD_STIFFNESS
     };
     match may_be_modal
-        .then(|| Likeness::of(model))
-        .filter(|likeness| likeness.resembles(&model.operator))
+        .then(|| SeparableMatrix::of(model))
+        .filter(|separable| separable.resembles(&model.operator))
     {
-        Some(likeness) => Preconditioning::Modal(Box::new(likeness)),
-        None => without_likeness(can_factor),
+        Some(separable) => Preconditioning::Modal(Box::new(separable)),
+        None => general_preconditioning(can_factor),
     }
 }

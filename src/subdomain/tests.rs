@@ -1,4 +1,4 @@
-use super::modal::Likeness;
+use super::modal::SeparableMatrix;
 use super::stepping::{Cholesky, Hierarchy, Multigrid, Pcg, Preconditioning, StepSolver, cholesky};
 use crate::discretisation::{box_case, whole_model};
 use crate::grid::Sides;
@@ -16,7 +16,9 @@ fn every_step_solver_inverts_the_matrix() {
         let solvers: [Box<dyn StepSolver>; 4] = [
             Box::new(Cholesky::<f64>::analyse(operator, free).unwrap()),
             pcg(Preconditioning::KeptFactor),
-            pcg(Preconditioning::Modal(Box::new(Likeness::of(&model)))),
+            pcg(Preconditioning::Modal(Box::new(SeparableMatrix::of(
+                &model,
+            )))),
             pcg(Preconditioning::Incomplete),
         ];
         let mut rng = fastrand::Rng::with_seed(5);

@@ -1,4 +1,4 @@
-//! What Gander, Kwok and Mandal prove about the plain iterations, applied to a case.
+//! What Gander, Kwok and Mandal prove about the Richardson iterations, applied to a case.
 
 mod bounds;
 mod laplace;
@@ -22,7 +22,7 @@ pub struct Curve {
     pub values: Vec<f64>,
 }
 
-/// The theorems' setting, if the case is in it: the plain iteration with a numeric `theta`, one
+/// The theorems' setting, if the case is in it: Richardson's iteration with a numeric `theta`, one
 /// constant material, and values on all faces.
 fn setting(case: &Case) -> Option<Setting> {
     let Case {

@@ -1,7 +1,7 @@
 //! A subdomain's interface as corners, edges and faces: the sets of nodes that the same subdomains
 //! share. Each gets averages as its constraints.
 
-use crate::distributed::Member;
+use crate::distributed::SubdomainState;
 use crate::grid::{Block, Side};
 use crate::numeric::dot;
 use crate::problem::Case;
@@ -30,14 +30,14 @@ pub struct Class {
 }
 
 impl Class {
-    pub fn all(case: &Case, member: &Member) -> Vec<Self> {
+    pub fn all(case: &Case, state: &SubdomainState) -> Vec<Self> {
         let (grid, decomposition) = (&case.problem.grid, &case.decomposition);
         let (cells, parts) = (
-            member.subdomain.cells(),
+            state.subdomain.cells(),
             Block::of_shape(decomposition.parts()),
         );
         let (inner, unknowns) = (grid.inner_sides(cells), case.problem.unknowns(cells));
-        let (place, inside) = (parts.index(member.number), unknowns.without(inner));
+        let (place, inside) = (parts.index(state.number), unknowns.without(inner));
         // Along each axis: 0 on the lower side, 1 between the sides, 2 on the upper one.
         let class = |position: [usize; 3]| {
             let normals: Vec<usize> = (0..3).filter(|&axis| position[axis] != 1).collect();
@@ -60,7 +60,7 @@ impl Class {
             let lattice = Block::of_shape(parts.shape().map(|count| 2 * count + 1));
             (!normals.is_empty() && !nodes.is_empty()).then(|| Self {
                 key: lattice.offset([0, 1, 2].map(|axis| 2 * place[axis] + position[axis])) as u64,
-                columns: member.subdomain.columns(nodes),
+                columns: state.subdomain.columns(nodes),
                 is_owned: !position.contains(&0),
                 constraints: Vec::new(),
                 nodes,

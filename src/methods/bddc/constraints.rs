@@ -1,10 +1,10 @@
-//! The loose sweep of all subdomains, tied together at their constraints.
+//! The Neumann solves of all subdomains, which agree at their primal constraints.
 
 use super::classes::Class;
 use super::coarse::CoarseProblem;
 use super::convolution::DIRECT;
 use crate::clock::Phase;
-use crate::distributed::{Member, Pass, Team};
+use crate::distributed::{RankSubdomains, SolveKind, SubdomainState};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::interface::{Layout, Projection, Waveform};
@@ -22,8 +22,8 @@ struct Constraint {
     loads: Vec<(usize, f64)>,
 }
 
-pub struct Ties {
-    /// Per member.
+pub struct PrimalConstraints {
+    /// Per subdomain.
     constraints: Vec<Vec<Constraint>>,
     /// Over all subdomains, a shared one counting once.
     pub count: usize,
@@ -58,21 +58,24 @@ fn kernel_memory(entries: f64, steps: usize) -> f64 {
     8.0 * copies * steps as f64 * entries
 }
 
-impl Ties {
-    pub fn new(team: &mut Team, classes: Vec<Vec<Class>>, frozen: usize) -> Self {
+impl PrimalConstraints {
+    pub fn new(subdomains: &mut RankSubdomains, classes: Vec<Vec<Class>>, frozen: usize) -> Self {
         let owned = classes.iter().flatten().filter(|class| class.is_owned);
         let count: usize = owned.map(|class| class.constraints.len()).sum();
-        let of_member = |(classes, member): (&Vec<Class>, &Member)| {
+        let of_subdomain = |(classes, state): (&Vec<Class>, &SubdomainState)| {
             classes
                 .iter()
-                .flat_map(|class| Constraint::all(class, &member.layout))
+                .flat_map(|class| Constraint::all(class, &state.layout))
                 .collect()
         };
-        let constraints: Vec<Vec<Constraint>> =
-            classes.iter().zip(&team.members).map(of_member).collect();
+        let constraints: Vec<Vec<Constraint>> = classes
+            .iter()
+            .zip(&subdomains.states)
+            .map(of_subdomain)
+            .collect();
         let mut totals =
             [count, constraints.iter().map(|own| own.len().pow(2)).sum()].map(|total| total as f64);
-        team.world.sum(&mut totals);
+        subdomains.world.sum(&mut totals);
         Self {
             constraints,
             count: totals[0] as usize,
@@ -90,32 +93,35 @@ impl Ties {
     /// The values that the `loads` give. The multipliers are added to the loads.
     pub fn sweep(
         &mut self,
-        team: &mut Team,
+        subdomains: &mut RankSubdomains,
         loads: &mut Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        let steps = team.steps.len();
+        let steps = subdomains.steps.len();
         let known = self.responses.take().filter(|known| known.steps >= steps);
-        let responses = known.map_or_else(|| self.respond(team), Ok)?;
-        let pass = Pass::Frozen(self.frozen);
-        team.sweep(pass, |_| Some(Sides::NONE), loads, out)?;
+        let responses = known.map_or_else(|| self.respond(subdomains), Ok)?;
+        let kind = SolveKind::Frozen(self.frozen);
+        subdomains.sweep(kind, |_| Some(Sides::NONE), loads, out)?;
         let own: Vec<f64> = (0..self.constraints.len())
             .flat_map(|part| self.read(out, part))
             .collect();
 
-        let before = team.run.clock.switch(Phase::Reduction);
+        let before = subdomains.run.clock.switch(Phase::Reduction);
         let root = responses.root.as_ref();
         let lengths: Vec<usize> = root
             .iter()
             .flat_map(|(_, counts)| counts)
             .map(|count| count * steps)
             .collect();
-        let mut all = team.world.collect(&own, &lengths);
-        team.run.clock.switch(Phase::Coarse);
+        let mut all = subdomains.world.gather_joined(&own, &lengths);
+        subdomains.run.clock.switch(Phase::Coarse);
         root.iter().for_each(|(problem, _)| problem.solve(&mut all));
-        team.run.clock.switch(Phase::Reduction);
-        let mut multipliers = team.world.distribute(all, &lengths, own.len()).into_iter();
-        team.run.clock.switch(before);
+        subdomains.run.clock.switch(Phase::Reduction);
+        let mut multipliers = subdomains
+            .world
+            .scatter(all, &lengths, own.len())
+            .into_iter();
+        subdomains.run.clock.switch(before);
 
         for (part, constraints) in self.constraints.iter().enumerate() {
             for row in loads.rows_mut(part) {
@@ -126,10 +132,10 @@ impl Ties {
             }
         }
         self.responses = Some(responses);
-        team.sweep(pass, |_| Some(Sides::NONE), loads, out)
+        subdomains.sweep(kind, |_| Some(Sides::NONE), loads, out)
     }
 
-    /// A member's values at its constraints, `[step][constraint]`.
+    /// A subdomain's values at its constraints, `[step][constraint]`.
     fn read(&self, values: &Waveform, part: usize) -> Vec<f64> {
         let rows = (0..values.steps()).map(|step| values.row(part, step));
         rows.flat_map(|row| {
@@ -141,29 +147,34 @@ impl Ties {
     }
 
     /// One sweep per constraint, with a unit multiplier in the first step.
-    fn respond(&self, team: &mut Team) -> Result<Responses> {
-        let steps = team.steps.len();
+    fn respond(&self, subdomains: &mut RankSubdomains) -> Result<Responses> {
+        let steps = subdomains.steps.len();
         let mut kernels: Vec<Vec<f64>> = self
             .constraints
             .iter()
             .map(|own| vec![0.0; steps * own.len().pow(2)])
             .collect();
-        let (mut loads, mut values) = (team.zeros(steps), team.zeros(steps));
-        let first = team.members.first().map_or(0, |member| member.number);
+        let (mut loads, mut values) = (subdomains.zeros(steps), subdomains.zeros(steps));
+        let first = subdomains.states.first().map_or(0, |state| state.number);
         for column in 0..self.constraints.iter().map(Vec::len).max().unwrap_or(0) {
-            let driven = || {
+            let inhomogeneous = || {
                 self.constraints
                     .iter()
                     .enumerate()
                     .filter(|(_, own)| column < own.len())
             };
             loads.fill(0.0);
-            driven().for_each(|(part, own)| own[column].load(1.0, loads.part_mut(part)));
+            inhomogeneous().for_each(|(part, own)| own[column].load(1.0, loads.part_mut(part)));
             let takes_part = |number: usize| {
                 (column < self.constraints[number - first].len()).then_some(Sides::NONE)
             };
-            team.sweep(Pass::Frozen(self.frozen), takes_part, &loads, &mut values)?;
-            for (part, own) in driven() {
+            subdomains.sweep(
+                SolveKind::Frozen(self.frozen),
+                takes_part,
+                &loads,
+                &mut values,
+            )?;
+            for (part, own) in inhomogeneous() {
                 let entries = kernels[part][column..].iter_mut().step_by(own.len());
                 entries
                     .zip(self.read(&values, part))
@@ -171,7 +182,7 @@ impl Ties {
             }
         }
 
-        if team.run.anywhere(team.run.must_stop()) {
+        if subdomains.run.anywhere(subdomains.run.must_stop()) {
             return Err(Error::stopped());
         }
 
@@ -185,11 +196,11 @@ impl Ties {
                     .chain(kernel),
             );
         }
-        let before = team.run.clock.switch(Phase::Reduction);
+        let before = subdomains.run.clock.switch(Phase::Reduction);
         let count: usize = self.constraints.iter().map(Vec::len).sum();
-        let sizes = team.world.collect(
+        let sizes = subdomains.world.gather_joined(
             &[message.len() as f64, count as f64],
-            &vec![2; team.world.size()],
+            &vec![2; subdomains.world.size()],
         );
         let [lengths, counts] = [0, 1].map(|i| {
             sizes
@@ -197,10 +208,10 @@ impl Ties {
                 .map(|pair| pair[i] as usize)
                 .collect::<Vec<_>>()
         });
-        let all = team.world.collect(&message, &lengths);
-        team.run.clock.switch(Phase::Coarse);
+        let all = subdomains.world.gather_joined(&message, &lengths);
+        subdomains.run.clock.switch(Phase::Coarse);
         let mut rest = &all[..];
-        let subdomains = std::iter::from_fn(|| {
+        let arrivals = std::iter::from_fn(|| {
             let size = *rest.split_off_first()? as usize;
             let keys = rest
                 .split_off(..size)?
@@ -209,13 +220,13 @@ impl Ties {
                 .collect();
             Some((keys, rest.split_off(..steps * size * size)?))
         });
-        let is_symmetric = team.case.problem.most_stages() == 1;
-        let problem = team
+        let is_symmetric = subdomains.case.problem.most_stages() == 1;
+        let problem = subdomains
             .world
             .is_root()
-            .then(|| CoarseProblem::new(subdomains, is_symmetric))
+            .then(|| CoarseProblem::new(arrivals, is_symmetric))
             .transpose()?;
-        team.run.clock.switch(before);
+        subdomains.run.clock.switch(before);
         Ok(Responses {
             steps,
             root: problem.map(|problem| (problem, counts)),
@@ -227,15 +238,15 @@ impl Constraint {
     /// Each of a class's constraints at each of its stages, or at fewer that stand for those.
     fn all(class: &Class, layout: &Layout) -> Vec<Self> {
         let substeps = layout.substeps_of(class.columns[0]);
-        let tied = substeps.min(MOST_SUBSTEPS);
-        let [reading, loading] = [[substeps, tied], [tied, substeps]]
+        let constrained = substeps.min(MOST_SUBSTEPS);
+        let [reading, loading] = [[substeps, constrained], [constrained, substeps]]
             .map(|[from, to]| Projection::new(layout.scheme, from, to).terms);
         let loading: Vec<_> = loading
             .into_iter()
             .map(|(to, from, share)| (from, to, share))
             .collect();
         let pairs = class.constraints.iter().flat_map(|weights| {
-            (0..tied * layout.scheme.stages()).map(move |stage| (weights, stage))
+            (0..constrained * layout.scheme.stages()).map(move |stage| (weights, stage))
         });
         let constraint = |(key, (weights, stage)): (u64, (&Vec<f64>, usize))| {
             let [reads, loads] = [&reading, &loading].map(|shares| {

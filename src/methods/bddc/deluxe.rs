@@ -3,7 +3,7 @@
 //!
 //! On each class, subdomain `i` gets the matrix weight `(sum of S_j)^-1 S_i` (deluxe scaling;
 //! Dohrmann and Widlund). What that leaves on a face are the loads `c` to which the two subdomains
-//! yield far more when all else is loose than when it is held:
+//! yield far more when all else is free than when it is fixed:
 //!
 //! ```text
 //! sum of (S_i^-1 on the face) c = ratio * sum of (S_i on the face)^-1 c
@@ -17,7 +17,7 @@ use faer::{Mat, Side};
 use super::by_rows;
 use super::classes::Class;
 use crate::clock::Phase;
-use crate::distributed::Team;
+use crate::distributed::RankSubdomains;
 use crate::error::Result;
 use crate::interface::Waveform;
 use crate::numeric::{add_scaled, vectorised};
@@ -26,22 +26,26 @@ const LARGE_RATIO: f64 = 4.0;
 const MOST_CONSTRAINTS: usize = 24;
 
 pub struct Deluxe {
-    /// Per member and class.
+    /// Per subdomain and class.
     weights: Vec<Vec<Weight>>,
 }
 
 /// A class's entries as `[stage][node]`, then its `D` and `D^T` by rows.
 type Weight = (Vec<Vec<usize>>, [Vec<f64>; 2]);
 
-/// One matrix for each class of each member.
+/// One matrix for each class of each subdomain.
 type Blocks = Vec<Vec<Mat<f64>>>;
 
 impl Deluxe {
     /// Adds the constraints to the `classes`. The matrices are those of `step`.
-    pub fn new(team: &mut Team, classes: &mut [Vec<Class>], step: usize) -> Result<Self> {
-        let (mut held, mut loose): (Blocks, Blocks) = Default::default();
+    pub fn new(
+        subdomains: &mut RankSubdomains,
+        classes: &mut [Vec<Class>],
+        step: usize,
+    ) -> Result<Self> {
+        let (mut dirichlet, mut neumann): (Blocks, Blocks) = Default::default();
         for (part, classes) in classes.iter().enumerate() {
-            let schur = schur_complement(team, part, step)?;
+            let schur = schur_complement(subdomains, part, step)?;
             let on_classes = |matrix: &Mat<f64>| {
                 let block = |Class { columns, .. }: &Class| {
                     Mat::from_fn(columns.len(), columns.len(), |i, j| {
@@ -50,28 +54,28 @@ impl Deluxe {
                 };
                 classes.iter().map(block).collect()
             };
-            held.push(on_classes(&schur));
-            loose.push(on_classes(&inverse(&schur)));
+            dirichlet.push(on_classes(&schur));
+            neumann.push(on_classes(&inverse(&schur)));
         }
-        let yielding = held
+        let yielding = dirichlet
             .iter()
             .map(|blocks| blocks.iter().map(inverse).collect())
             .collect();
-        let [totals, loose, yielding] =
-            [&held, &loose, &yielding].map(|blocks| sum_shared(team, classes, blocks));
+        let [totals, neumann, yielding] =
+            [&dirichlet, &neumann, &yielding].map(|blocks| sum_shared(subdomains, classes, blocks));
 
         // One subdomain chooses, as another processor might round to other vectors.
         let choose = |(part, classes): (usize, &Vec<Class>)| {
             let on_class = |(number, class): (usize, &Class)| match class.is_owned
                 && class.normals.len() == 1
             {
-                true => soft_loads(&loose[part][number], &yielding[part][number]),
+                true => soft_loads(&neumann[part][number], &yielding[part][number]),
                 false => Mat::zeros(class.columns.len(), class.columns.len()),
             };
             classes.iter().enumerate().map(on_class).collect()
         };
         let chosen = sum_shared(
-            team,
+            subdomains,
             classes,
             &classes.iter().enumerate().map(choose).collect(),
         );
@@ -84,12 +88,12 @@ impl Deluxe {
                 .for_each(|load| class.add_constraint(load));
         }
 
-        let of_member = |part: usize| {
+        let of_subdomain = |part: usize| {
             let of_class = |(number, class): (usize, &Class)| {
                 let weight = totals[part][number]
                     .partial_piv_lu()
-                    .solve(&held[part][number]);
-                let layout = &team.members[part].layout;
+                    .solve(&dirichlet[part][number]);
+                let layout = &subdomains.states[part].layout;
                 let at_stage = |stage: usize| {
                     class
                         .columns
@@ -108,7 +112,7 @@ impl Deluxe {
             classes[part].iter().enumerate().map(of_class).collect()
         };
         Ok(Self {
-            weights: (0..classes.len()).map(of_member).collect(),
+            weights: (0..classes.len()).map(of_subdomain).collect(),
         })
     }
 
@@ -143,21 +147,23 @@ impl Deluxe {
 }
 
 /// Column by column, each from one step with a unit value at one node.
-fn schur_complement(team: &mut Team, part: usize, step: usize) -> Result<Mat<f64>> {
-    let (member, before) = (&mut team.members[part], team.run.clock.switch(Phase::Setup));
-    let size = member.layout.columns();
+fn schur_complement(subdomains: &mut RankSubdomains, part: usize, step: usize) -> Result<Mat<f64>> {
+    let (state, before) = (
+        &mut subdomains.states[part],
+        subdomains.run.clock.switch(Phase::Setup),
+    );
+    let size = state.layout.columns();
     // The first stage of a step.
-    let stage =
-        member.stage_in(step) / member.layout.scheme.stages() * member.layout.scheme.stages();
+    let stage = state.stage_in(step) / state.layout.scheme.stages() * state.layout.scheme.stages();
     let (mut schur, mut unit) = (Mat::zeros(size, size), vec![0.0; size]);
     for column in 0..size {
         unit[column] = 1.0;
         schur
             .col_as_slice_mut(column)
-            .copy_from_slice(&member.respond(stage, &unit)?);
+            .copy_from_slice(&state.respond(stage, &unit)?);
         unit[column] = 0.0;
     }
-    team.run.clock.switch(before);
+    subdomains.run.clock.switch(before);
     // A few units in the last place keep a nearly floating box positive definite.
     Ok(Mat::from_fn(size, size, |i, j| {
         0.5 * (schur[(i, j)] + schur[(j, i)]) * if i == j { 1.0 + 1e-13 } else { 1.0 }
@@ -169,15 +175,15 @@ fn inverse(matrix: &Mat<f64>) -> Mat<f64> {
 }
 
 /// The blocks travel as a waveform with one step for each of their columns.
-fn sum_shared(team: &mut Team, classes: &[Vec<Class>], blocks: &Blocks) -> Blocks {
+fn sum_shared(subdomains: &mut RankSubdomains, classes: &[Vec<Class>], blocks: &Blocks) -> Blocks {
     let mut widest = [classes
         .iter()
         .flatten()
         .map(|class| class.columns.len())
         .max()
         .unwrap_or(1) as f64];
-    team.run.max(&mut widest);
-    let mut packed = team.node_zeros(widest[0] as usize);
+    subdomains.run.max(&mut widest);
+    let mut packed = subdomains.node_zeros(widest[0] as usize);
     for (part, (classes, blocks)) in classes.iter().zip(blocks).enumerate() {
         for (class, block) in classes.iter().zip(blocks) {
             for (row, values) in packed.rows_mut(part).zip(block.col_iter()) {
@@ -189,7 +195,7 @@ fn sum_shared(team: &mut Team, classes: &[Vec<Class>], blocks: &Blocks) -> Block
             }
         }
     }
-    team.sum_shared(&mut packed);
+    subdomains.sum_shared(&mut packed);
     let unpack = |(part, classes): (usize, &Vec<Class>)| {
         let block = |Class { columns, .. }: &Class| {
             Mat::from_fn(columns.len(), columns.len(), |i, j| {
@@ -202,11 +208,11 @@ fn sum_shared(team: &mut Team, classes: &[Vec<Class>], blocks: &Blocks) -> Block
 }
 
 /// The eigenvectors with a large ratio as the first columns, and zeros in the rest.
-fn soft_loads(loose: &Mat<f64>, held: &Mat<f64>) -> Mat<f64> {
-    let size = loose.nrows();
+fn soft_loads(neumann: &Mat<f64>, dirichlet: &Mat<f64>) -> Mat<f64> {
+    let size = neumann.nrows();
     let find = || {
-        let factor = held.llt(Side::Lower).ok()?;
-        let mut reduced = loose.clone();
+        let factor = dirichlet.llt(Side::Lower).ok()?;
+        let mut reduced = neumann.clone();
         factor.L().solve_lower_triangular_in_place(&mut reduced);
         factor
             .L()

@@ -1,13 +1,13 @@
 //! Balancing domain decomposition by constraints (Dohrmann), for interface waveforms.
 //!
-//! It is NNWR's step with the loose subdomains tied together: they must agree on their corners and
+//! It is NNWR's step with primal constraints: the Neumann solves must agree on their corners and
 //! on the averages over their edges and faces, at every time step. Multipliers enforce that, so the
 //! local solvers stay as they are. An iteration is
 //!
-//! 1. a held sweep, and the sum of the fluxes;
-//! 2. a loose sweep with each subdomain's share of those, and a gather of its constrained values;
+//! 1. a Dirichlet sweep, and the sum of the fluxes;
+//! 2. a Neumann sweep with each subdomain's share of those, and a gather of its constrained values;
 //! 3. the coarse problem on rank 0, and a scatter of the multipliers;
-//! 4. a loose sweep with the multipliers added, and the weighted sum of the results.
+//! 4. a Neumann sweep with the multipliers added, and the weighted sum of the results.
 
 mod classes;
 mod coarse;
@@ -18,14 +18,14 @@ mod deluxe;
 pub use constraints::coarse_memory;
 
 use super::coupling::Coupling;
-use crate::distributed::{Pass, Team};
+use crate::distributed::{RankSubdomains, SolveKind};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::interface::Waveform;
 use crate::numeric::{counted, show_bytes};
 use crate::problem::{Coarse, Settings, Window};
 use classes::Class;
-use constraints::Ties;
+use constraints::PrimalConstraints;
 use deluxe::Deluxe;
 
 /// Coefficients that depend on time are frozen. Once a window's range over the frozen ones passes
@@ -52,7 +52,7 @@ enum Weights {
 impl Weights {
     fn weigh(&self, waveform: &mut Waveform, is_load: bool) {
         match self {
-            Self::Nodes(shares) => waveform.weigh(1.0, shares),
+            Self::Nodes(weights) => waveform.weigh(1.0, weights),
             Self::Matrices(deluxe) => deluxe.weigh(waveform, is_load),
         }
     }
@@ -61,43 +61,48 @@ impl Weights {
 pub struct Bddc<'a> {
     sharing: Sharing,
     weights: Weights,
-    ties: Ties,
+    constraints: PrimalConstraints,
     is_steady: bool,
-    /// In 1D every interface node is a constraint, and the tied subdomains are the body.
+    /// In 1D every interface node is a constraint, and the constrained subdomains are the body.
     is_exact: bool,
     /// The factor by which the window's coefficients fall below the frozen ones. A correction is
     /// multiplied by it, so that it still overestimates the error.
     margin: f64,
     /// The same method without a coarse level, and whether this window takes that.
-    plain: Box<dyn Coupling + 'a>,
-    is_plain: bool,
+    one_level: Box<dyn Coupling + 'a>,
+    is_one_level: bool,
     /// Whether all windows from now on do.
     is_dropped: bool,
 }
 
 impl<'a> Bddc<'a> {
-    /// `team.steps` must be the first window; an automatic one may come back shorter.
-    pub fn new(team: &mut Team, sharing: Sharing, plain: Box<dyn Coupling + 'a>) -> Result<Self> {
-        let is_steady = !team.run.anywhere(
-            team.members
+    /// `subdomains.steps` must be the first window; an automatic one may come back shorter.
+    pub fn new(
+        subdomains: &mut RankSubdomains,
+        sharing: Sharing,
+        one_level: Box<dyn Coupling + 'a>,
+    ) -> Result<Self> {
+        let is_steady = !subdomains.run.anywhere(
+            subdomains
+                .states
                 .iter()
-                .any(|member| !member.subdomain.is_steady()),
+                .any(|state| !state.subdomain.is_steady()),
         );
-        let (weights, ties) = freeze(team, &sharing).map_err(Error::while_running)?;
-        let problem = &team.case.problem;
+        let (weights, constraints) = freeze(subdomains, &sharing).map_err(Error::while_running)?;
+        let problem = &subdomains.case.problem;
         let is_exact = is_steady && problem.grid.dimension == 1 && !problem.substeps.differ();
-        let Settings { coarse, window, .. } = team.case.settings;
-        let fits = |steps: usize| ties.memory(steps) <= COARSE_BYTES;
-        if window == Window::Auto && !fits(team.steps.len()) {
-            team.steps.end = (1..team.steps.len())
+        let Settings { coarse, window, .. } = subdomains.case.settings;
+        let fits = |steps: usize| constraints.memory(steps) <= COARSE_BYTES;
+        if window == Window::Auto && !fits(subdomains.steps.len()) {
+            subdomains.steps.end = (1..subdomains.steps.len())
                 .rfind(|&steps| fits(steps))
                 .unwrap_or(1);
         }
         let is_dropped = coarse == Coarse::Auto
-            && !fits(team.steps.len())
+            && !fits(subdomains.steps.len())
             && (window != Window::Auto || problem.substeps.differ());
-        let bytes = ties.memory(team.steps.len());
-        if !is_dropped && team.world.is_root() && bytes > crate::memory::limit(1) {
+        let bytes = constraints.memory(subdomains.steps.len());
+        if !is_dropped && subdomains.world.is_root() && bytes > crate::memory::limit(1) {
             return Err(Error::input(
                 format!(
                     "the coarse problem needs about {} of memory on rank 0",
@@ -109,25 +114,25 @@ impl<'a> Bddc<'a> {
         Ok(Self {
             sharing,
             weights,
-            ties,
+            constraints,
             is_steady,
             is_exact,
             margin: 1.0,
-            plain,
-            is_plain: is_dropped,
+            one_level,
+            is_one_level: is_dropped,
             is_dropped,
         })
     }
 
-    fn follow_coefficients(&mut self, team: &mut Team) -> Result<()> {
-        let [mut fall, mut rise] = drift(team, self.ties.frozen)?;
-        if fall * rise > DRIFT[0] && self.ties.frozen != middle(team) {
-            [fall, rise] = drift(team, middle(team))?;
+    fn follow_coefficients(&mut self, subdomains: &mut RankSubdomains) -> Result<()> {
+        let [mut fall, mut rise] = drift(subdomains, self.constraints.frozen)?;
+        if fall * rise > DRIFT[0] && self.constraints.frozen != middle(subdomains) {
+            [fall, rise] = drift(subdomains, middle(subdomains))?;
             if fall * rise <= DRIFT[1] {
-                (self.weights, self.ties) = freeze(team, &self.sharing)?;
+                (self.weights, self.constraints) = freeze(subdomains, &self.sharing)?;
             }
         }
-        (self.margin, self.is_plain) = (fall, fall * rise > DRIFT[1]);
+        (self.margin, self.is_one_level) = (fall, fall * rise > DRIFT[1]);
         Ok(())
     }
 }
@@ -139,58 +144,61 @@ fn by_rows(matrix: faer::MatRef<f64>) -> Vec<f64> {
         .collect()
 }
 
-fn middle(team: &Team) -> usize {
-    (team.steps.start + team.steps.end) / 2
+fn middle(subdomains: &RankSubdomains) -> usize {
+    (subdomains.steps.start + subdomains.steps.end) / 2
 }
 
 /// How far any coefficient of the window falls below, and rises above, that of the step `frozen`.
-fn drift(team: &mut Team, frozen: usize) -> Result<[f64; 2]> {
+fn drift(subdomains: &mut RankSubdomains, frozen: usize) -> Result<[f64; 2]> {
     let mut most = [1.0f64; 2];
-    for member in &mut team.members {
-        let own = member
+    for state in &mut subdomains.states {
+        let own = state
             .subdomain
-            .drift(member.stage_in(frozen), member.stages(&team.steps))?;
+            .drift(state.stage_in(frozen), state.stages(&subdomains.steps))?;
         most = [0, 1].map(|i| most[i].max(own[i]));
     }
-    team.run.max(&mut most);
+    subdomains.run.max(&mut most);
     Ok(most)
 }
 
 /// With the coefficients in the middle of the window.
-fn freeze(team: &mut Team, sharing: &Sharing) -> Result<(Weights, Ties)> {
-    let frozen = middle(team);
-    let own = team.interface_diagonals(frozen)?;
+fn freeze(
+    subdomains: &mut RankSubdomains,
+    sharing: &Sharing,
+) -> Result<(Weights, PrimalConstraints)> {
+    let frozen = middle(subdomains);
+    let own = subdomains.interface_diagonals(frozen)?;
     let mut diagonals = own.clone();
-    team.sum_shared(&mut diagonals);
-    let mut classes: Vec<Vec<Class>> = team
-        .members
+    subdomains.sum_shared(&mut diagonals);
+    let mut classes: Vec<Vec<Class>> = subdomains
+        .states
         .iter()
-        .map(|member| Class::all(team.case, member))
+        .map(|state| Class::all(subdomains.case, state))
         .collect();
     for (classes, diagonals) in classes.iter_mut().zip(diagonals.parts()) {
         classes
             .iter_mut()
-            .for_each(|class| class.add_averages(team.case, diagonals));
+            .for_each(|class| class.add_averages(subdomains.case, diagonals));
     }
     let weights = match sharing {
         Sharing::Diagonal => {
-            let shares = team.shares_of(own);
-            Weights::Nodes(team.spread(&shares))
+            let weights = subdomains.weights_from(own);
+            Weights::Nodes(subdomains.spread(&weights))
         }
-        Sharing::Deluxe => Weights::Matrices(Deluxe::new(team, &mut classes, frozen)?),
-        Sharing::Given(shares) => Weights::Nodes(shares.clone()),
+        Sharing::Deluxe => Weights::Matrices(Deluxe::new(subdomains, &mut classes, frozen)?),
+        Sharing::Given(weights) => Weights::Nodes(weights.clone()),
     };
-    Ok((weights, Ties::new(team, classes, frozen)))
+    Ok((weights, PrimalConstraints::new(subdomains, classes, frozen)))
 }
 
 impl Coupling for Bddc<'_> {
-    fn begin_window(&mut self, team: &mut Team) -> Result<()> {
+    fn begin_window(&mut self, subdomains: &mut RankSubdomains) -> Result<()> {
         if !self.is_steady && !self.is_dropped {
-            self.follow_coefficients(team)
+            self.follow_coefficients(subdomains)
                 .map_err(Error::while_running)?;
         }
-        if self.is_plain {
-            self.plain.begin_window(team)
+        if self.is_one_level {
+            self.one_level.begin_window(subdomains)
         } else {
             Ok(())
         }
@@ -198,37 +206,37 @@ impl Coupling for Bddc<'_> {
 
     fn correction(
         &mut self,
-        team: &mut Team,
-        pass: Pass,
+        subdomains: &mut RankSubdomains,
+        kind: SolveKind,
         trace: &Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        if self.is_plain {
-            return self.plain.correction(team, pass, trace, out);
+        if self.is_one_level {
+            return self.one_level.correction(subdomains, kind, trace, out);
         }
         let mut loads = trace.zeros_like();
-        team.sweep(pass, |_| Some(Sides::ALL), trace, &mut loads)?;
-        team.sum_shared(&mut loads);
+        subdomains.sweep(kind, |_| Some(Sides::ALL), trace, &mut loads)?;
+        subdomains.sum_shared(&mut loads);
         loads.scale(-self.margin);
         self.weights.weigh(&mut loads, true);
-        self.ties.sweep(team, &mut loads, out)?;
+        self.constraints.sweep(subdomains, &mut loads, out)?;
         self.weights.weigh(out, false);
-        team.sum_shared(out);
+        subdomains.sum_shared(out);
         Ok(())
     }
 
     fn is_exact(&self) -> bool {
-        self.is_exact && !self.is_plain
+        self.is_exact && !self.is_one_level
     }
 
     fn simplify(&mut self) -> bool {
-        self.is_plain = true;
+        self.is_one_level = true;
         !std::mem::replace(&mut self.is_dropped, true)
     }
 
     fn relax(&self, correction: &mut Waveform) {
-        if self.is_plain {
-            self.plain.relax(correction)
+        if self.is_one_level {
+            self.one_level.relax(correction)
         } else {
             correction.scale(self.margin.recip())
         }
@@ -236,16 +244,16 @@ impl Coupling for Bddc<'_> {
 
     fn describe(&self) -> String {
         if self.is_dropped {
-            return format!("{}, coarse level given up", self.plain.describe());
+            return format!("{}, coarse level given up", self.one_level.describe());
         }
         let weights = match self.sharing {
             Sharing::Diagonal => "material weights".to_owned(),
             Sharing::Deluxe => "deluxe weights".to_owned(),
-            Sharing::Given(_) => self.plain.describe(),
+            Sharing::Given(_) => self.one_level.describe(),
         };
         format!(
             "{weights}, bddc coarse level with {}",
-            counted(self.ties.count, "constraint")
+            counted(self.constraints.count, "constraint")
         )
     }
 }

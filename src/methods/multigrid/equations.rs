@@ -85,7 +85,11 @@ impl<'a, const N: usize> Equations<'a, N> {
         let own = shift(own);
         let frame = own.grown(1, body.with_ghosts());
         let [mut mass, mut start] = [frame; 2].map(Field::zeros);
-        copy_in(&mut mass, shift(model.nodes), &model.operator.storage);
+        copy_in(
+            &mut mass,
+            shift(model.nodes),
+            &model.operator.mass_over_step,
+        );
         copy_in(&mut start, shift(model.nodes), &model.initial_field()?);
         let links = (0..grid.dimension).map(|_| Field::zeros(frame)).collect();
         let face_data = |nodes: Block| FaceData {
@@ -158,7 +162,7 @@ impl<'a, const N: usize> Equations<'a, N> {
 
     /// The model's conductances along each axis, and then the Robin coefficients of each face.
     fn take_links(&mut self) -> Vec<Vec<f64>> {
-        let robin = self.model.faces.iter().map(|face| face.leak.clone());
+        let robin = self.model.faces.iter().map(|face| face.robin.clone());
         let mut links = match N {
             1 => std::mem::take(&mut self.model.operator.conductance),
             _ => self.model.operator.conductance.clone(),
@@ -181,7 +185,7 @@ impl<'a, const N: usize> Equations<'a, N> {
             .faces
             .iter()
             .enumerate()
-            .filter(|(_, face)| !face.leak.is_empty())
+            .filter(|(_, face)| !face.robin.is_empty())
         {
             let (side, nodes) = (face.side, self.faces[number].nodes);
             let stored = if side.upper {

@@ -15,7 +15,7 @@
 //!
 //! The values on the cuts ride along as the first parts of the trace, so errors are measured where
 //! the other methods measure them. A small Schwarz correction does not mean a small error, so the
-//! recorded pass is one NNWR correction of those values: it writes the result and certifies it.
+//! solve with output is one NNWR correction of those values: it writes the result and certifies it.
 
 mod optimise;
 mod overlap;
@@ -24,7 +24,7 @@ use super::coupling::Coupling;
 use super::nnwr::Nnwr;
 use crate::clock::Phase;
 use crate::discretisation::{Medium, Robin};
-use crate::distributed::{Neighbours, Pass, Team};
+use crate::distributed::{Neighbours, RankSubdomains, SolveKind};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::interface::Waveform;
@@ -39,33 +39,34 @@ pub struct Schwarz<'a> {
     patches: Neighbours,
     halos: Neighbours,
     /// Each box's part in the value at a node of a cut, and `1/m` there.
-    cut_shares: Waveform,
-    equal_shares: Waveform,
+    cut_weights: Waveform,
+    equal_weights: Waveform,
     certifier: Nnwr,
     certified_error: f64,
     choices: String,
 }
 
 impl<'a> Schwarz<'a> {
-    /// `team.steps` must be the first window.
-    pub fn new(team: &mut Team<'a>) -> Result<Self> {
-        let (case, ranks) = (team.case, team.world.size());
+    /// `subdomains.steps` must be the first window.
+    pub fn new(subdomains: &mut RankSubdomains<'a>) -> Result<Self> {
+        let (case, ranks) = (subdomains.case, subdomains.world.size());
         let overlap = Overlap { case };
         let mut parameters = Vec::new();
-        let mut condition = |medium| optimised(case, team.steps.len(), medium, &mut parameters);
-        let boxes = team
-            .members
+        let mut condition =
+            |medium| optimised(case, subdomains.steps.len(), medium, &mut parameters);
+        let boxes = subdomains
+            .states
             .iter()
             .map(|m| WideBox::new(&overlap, m.number, &*m.subdomain, &mut condition));
         let mut boxes = boxes.collect::<Result<Vec<_>>>()?;
 
-        let patches = Neighbours::new(case, &team.members, ranks, |member, other| {
-            boxes[member].link(&overlap, team.members[member].number, other)
+        let patches = Neighbours::new(case, &subdomains.states, ranks, |state, other| {
+            boxes[state].link(&overlap, subdomains.states[state].number, other)
         });
-        let halos = Neighbours::new(case, &team.members, ranks, |member, other| {
+        let halos = Neighbours::new(case, &subdomains.states, ranks, |state, other| {
             let (own, nodes) = (
-                team.members[member].number,
-                team.members[member].subdomain.nodes(),
+                subdomains.states[state].number,
+                subdomains.states[state].subdomain.nodes(),
             );
             let needed =
                 |by: usize, from: usize| overlap.nodes(by).intersection(overlap.own_nodes(from));
@@ -74,121 +75,136 @@ impl<'a> Schwarz<'a> {
                 overlap.nodes(own).offsets_of(needed(own, other)).collect(),
             ]
         });
-        let equal_shares = team.equal_shares();
-        let mut cut_shares = equal_shares.clone();
-        for (part, member) in team
-            .members
+        let equal_weights = subdomains.equal_weights();
+        let mut cut_weights = equal_weights.clone();
+        for (part, state) in subdomains
+            .states
             .iter()
             .enumerate()
             .filter(|_| overlap.width() > 0)
         {
-            let (own, nodes) = (overlap.own_nodes(member.number), member.subdomain.nodes());
-            let shares = cut_shares
+            let (own, nodes) = (overlap.own_nodes(state.number), state.subdomain.nodes());
+            let weights = cut_weights
                 .part_mut(part)
                 .iter_mut()
-                .zip(member.subdomain.interface());
-            shares.for_each(|(share, &node)| *share = f64::from(own.contains(nodes.index(node))));
+                .zip(state.subdomain.interface());
+            weights.for_each(|(share, &node)| *share = f64::from(own.contains(nodes.index(node))));
         }
         let mut schwarz = Self {
             boxes,
             patches,
             halos,
-            cut_shares,
-            equal_shares,
-            certifier: Nnwr::new(team),
+            cut_weights,
+            equal_weights,
+            certifier: Nnwr::new(subdomains),
             certified_error: 0.0,
             choices: describe(case, parameters.first().map(|(_, robin)| *robin)),
         };
-        schwarz.take_start_fields(team);
+        schwarz.take_start_fields(subdomains);
         Ok(schwarz)
     }
 
     /// All boxes start a window from the one certified field, or they could never agree.
-    fn take_start_fields(&mut self, team: &mut Team) {
-        let overlap = Overlap { case: team.case };
-        let fields = Waveform::of_parts(team.members.iter().map(|m| m.start.clone()).collect(), 1);
+    fn take_start_fields(&mut self, subdomains: &mut RankSubdomains) {
+        let overlap = Overlap {
+            case: subdomains.case,
+        };
+        let fields = Waveform::of_parts(
+            subdomains.states.iter().map(|m| m.start.clone()).collect(),
+            1,
+        );
         let mut wide = Waveform::zeros(self.boxes.iter().map(|b| b.subdomain.nodes().len()), 1);
-        let before = team.run.clock.switch(Phase::Exchange);
-        self.halos.deliver(team.world, &fields, &mut wide);
-        team.run.clock.switch(before);
-        for ((wide, field), member) in self
+        let before = subdomains.run.clock.switch(Phase::Exchange);
+        self.halos.deliver(subdomains.world, &fields, &mut wide);
+        subdomains.run.clock.switch(before);
+        for ((wide, field), state) in self
             .boxes
             .iter_mut()
             .zip(wide.into_parts())
-            .zip(&team.members)
+            .zip(&subdomains.states)
         {
-            let own = overlap.own_nodes(member.number);
+            let own = overlap.own_nodes(state.number);
             wide.start = field;
             for (to, from) in wide
                 .subdomain
                 .nodes()
                 .lines_of(own)
-                .zip(member.subdomain.nodes().lines_of(own))
+                .zip(state.subdomain.nodes().lines_of(own))
             {
-                wide.start[to].copy_from_slice(&member.start[from]);
+                wide.start[to].copy_from_slice(&state.start[from]);
             }
         }
     }
 
-    /// The fields at the taps.
-    fn sweep(&mut self, team: &mut Team, driven: bool, trace: &Waveform) -> Result<Waveform> {
-        let mut tapped = Waveform::zeros(
-            self.boxes.iter().map(|b| b.subdomain.taps().len()),
+    /// The fields at the restricted nodes.
+    fn sweep(
+        &mut self,
+        subdomains: &mut RankSubdomains,
+        inhomogeneous: bool,
+        trace: &Waveform,
+    ) -> Result<Waveform> {
+        let mut restricted = Waveform::zeros(
+            self.boxes.iter().map(|b| b.subdomain.restriction().len()),
             trace.steps(),
         );
         let data = &trace.parts()[self.boxes.len()..];
         for (part, (wide, data)) in self.boxes.iter_mut().zip(data).enumerate() {
-            let is_held = wide.condition.is_empty();
-            let held = if is_held { Sides::ALL } else { Sides::NONE };
+            let is_dirichlet = wide.condition.is_empty();
+            let dirichlet = if is_dirichlet {
+                Sides::ALL
+            } else {
+                Sides::NONE
+            };
             let mut input = data.clone();
             input
                 .iter_mut()
                 .zip(wide.condition.iter().cycle())
-                .for_each(|(g, row)| *g *= row.leak);
-            let mut field = if driven {
+                .for_each(|(g, row)| *g *= row.robin);
+            let mut field = if inhomogeneous {
                 wide.start.clone()
             } else {
                 vec![0.0; wide.start.len()]
             };
-            let before = team.run.clock.switch(Phase::Setup);
-            wide.subdomain.prepare(held)?;
-            team.run.clock.switch(if is_held {
+            let before = subdomains.run.clock.switch(Phase::Setup);
+            wide.subdomain.prepare(dirichlet)?;
+            subdomains.run.clock.switch(if is_dirichlet {
                 Phase::Dirichlet
             } else {
                 Phase::Neumann
             });
             let sweep = Sweep::new(
-                held,
-                team.members[part].stages(&team.steps),
-                driven,
+                dirichlet,
+                subdomains.states[part].stages(&subdomains.steps),
+                inhomogeneous,
                 &mut field,
                 &input,
-                tapped.part_mut(part),
+                restricted.part_mut(part),
             );
             wide.subdomain.sweep(Sweep {
-                halts: &|_| team.run.must_stop(),
+                halts: &|_| subdomains.run.must_stop(),
                 ..sweep
             })?;
-            team.run.sweeps += 1;
-            team.run.clock.switch(before);
+            subdomains.run.sweeps += 1;
+            subdomains.run.clock.switch(before);
         }
-        Ok(tapped)
+        Ok(restricted)
     }
 
     fn correct_with_overlap(
         &mut self,
-        team: &mut Team,
-        tapped: &Waveform,
+        subdomains: &mut RankSubdomains,
+        restricted: &Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
         let mut differences = Waveform::zeros(
             self.boxes.iter().map(|b| b.patch_nodes.len()),
-            tapped.steps(),
+            restricted.steps(),
         );
-        let before = team.run.clock.switch(Phase::Exchange);
-        self.patches.deliver(team.world, tapped, &mut differences);
-        team.run.clock.switch(before);
-        let (count, scheme) = (self.boxes.len(), team.case.problem.time.scheme);
+        let before = subdomains.run.clock.switch(Phase::Exchange);
+        self.patches
+            .deliver(subdomains.world, restricted, &mut differences);
+        subdomains.run.clock.switch(before);
+        let (count, scheme) = (self.boxes.len(), subdomains.case.problem.time.scheme);
         for (part, wide) in self.boxes.iter_mut().enumerate() {
             let mut previous = vec![0.0; wide.patch_nodes.len()];
             let mut rows = Vec::new();
@@ -197,17 +213,18 @@ impl<'a> Schwarz<'a> {
                 .zip(out.rows_mut(count + part))
                 .enumerate()
             {
-                let own = tapped.row(part, step);
+                let own = restricted.row(part, step);
                 difference
                     .iter_mut()
-                    .zip(&wide.patch_taps)
-                    .for_each(|(value, &tap)| *value -= own[tap]);
+                    .zip(&wide.patch_places)
+                    .for_each(|(value, &place)| *value -= own[place]);
                 if step == 0 || !(wide.condition.is_empty() || wide.subdomain.is_steady()) {
-                    rows = wide.rows_over_patches(team.steps.start * scheme.stages() + step)?;
+                    rows =
+                        wide.rows_over_patches(subdomains.steps.start * scheme.stages() + step)?;
                 }
                 for (column, (out, row)) in out.iter_mut().zip(&rows).enumerate() {
                     *out = match wide.condition.get(column) {
-                        Some(condition) => row.apply(&previous, difference) / condition.leak,
+                        Some(condition) => row.apply(&previous, difference) / condition.robin,
                         None => difference[row.node],
                     };
                 }
@@ -220,19 +237,19 @@ impl<'a> Schwarz<'a> {
     /// `mean` is the mean of the boxes' values on the cuts.
     fn correct_without_overlap(
         &self,
-        team: &mut Team,
-        driven: bool,
-        [trace, tapped, mean]: [&Waveform; 3],
+        subdomains: &mut RankSubdomains,
+        inhomogeneous: bool,
+        [trace, restricted, mean]: [&Waveform; 3],
         out: &mut Waveform,
     ) {
-        let (count, scheme) = (self.boxes.len(), team.case.problem.time.scheme);
+        let (count, scheme) = (self.boxes.len(), subdomains.case.problem.time.scheme);
         let mut flux = mean.zeros_like();
         for (part, wide) in self.boxes.iter().enumerate() {
             let start = wide
                 .subdomain
-                .taps()
+                .restriction()
                 .iter()
-                .map(|&node| if driven { wide.start[node] } else { 0.0 });
+                .map(|&node| if inhomogeneous { wide.start[node] } else { 0.0 });
             let mut previous: Vec<f64> = start.collect();
             for (step, flux) in flux.rows_mut(part).enumerate() {
                 for ((flux, row), g) in flux
@@ -240,26 +257,26 @@ impl<'a> Schwarz<'a> {
                     .zip(&wide.condition)
                     .zip(trace.row(count + part, step))
                 {
-                    *flux = g * row.leak - row.apply(&previous, tapped.row(part, step));
+                    *flux = g * row.robin - row.apply(&previous, restricted.row(part, step));
                 }
-                scheme.carry(step, &mut previous, tapped.row(part, step));
+                scheme.carry(step, &mut previous, restricted.row(part, step));
             }
         }
-        team.sum_shared(&mut flux);
-        flux.weigh(1.0, &self.equal_shares);
+        subdomains.sum_shared(&mut flux);
+        flux.weigh(1.0, &self.equal_weights);
         for (part, wide) in self.boxes.iter().enumerate() {
-            let mut gap = vec![0.0; wide.subdomain.taps().len()];
+            let mut gap = vec![0.0; wide.subdomain.restriction().len()];
             let mut previous = gap.clone();
             for (step, out) in out.rows_mut(count + part).enumerate() {
-                for (&tap, mean) in wide.cut_taps.iter().zip(mean.row(part, step)) {
-                    gap[tap] = mean - tapped.row(part, step)[tap];
+                for (&place, mean) in wide.cut_places.iter().zip(mean.row(part, step)) {
+                    gap[place] = mean - restricted.row(part, step)[place];
                 }
                 for ((out, row), flux) in out
                     .iter_mut()
                     .zip(&wide.condition)
                     .zip(flux.row(part, step))
                 {
-                    *out = 2.0 * (row.apply(&previous, &gap) - flux) / row.leak;
+                    *out = 2.0 * (row.apply(&previous, &gap) - flux) / row.robin;
                 }
                 scheme.carry(step, &mut previous, &gap);
             }
@@ -268,54 +285,59 @@ impl<'a> Schwarz<'a> {
 }
 
 impl Coupling for Schwarz<'_> {
-    fn begin_window(&mut self, team: &mut Team) -> Result<()> {
-        if team.steps.start > 0 {
-            self.take_start_fields(team);
+    fn begin_window(&mut self, subdomains: &mut RankSubdomains) -> Result<()> {
+        if subdomains.steps.start > 0 {
+            self.take_start_fields(subdomains);
         }
-        self.certifier.begin_window(team)
+        self.certifier.begin_window(subdomains)
     }
 
     fn correction(
         &mut self,
-        team: &mut Team,
-        pass: Pass,
+        subdomains: &mut RankSubdomains,
+        kind: SolveKind,
         trace: &Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        let driven = pass != Pass::Homogeneous;
+        let inhomogeneous = kind != SolveKind::Homogeneous;
         // Here a row is a stage.
         let (by_step, mut by_stage) = (trace, trace.clone());
-        by_stage.reshape(by_step.steps() * team.case.problem.time.scheme.stages());
+        by_stage.reshape(by_step.steps() * subdomains.case.problem.time.scheme.stages());
         out.reshape(by_stage.steps());
         let trace = &by_stage;
-        let tapped = self
-            .sweep(team, driven, trace)
+        let restricted = self
+            .sweep(subdomains, inhomogeneous, trace)
             .map_err(Error::while_running)?;
-        let mut on_cuts = team.node_zeros(trace.steps());
+        let mut on_cuts = subdomains.node_zeros(trace.steps());
         for (part, wide) in self.boxes.iter().enumerate() {
             for (step, row) in on_cuts.rows_mut(part).enumerate() {
                 row.iter_mut()
-                    .zip(&wide.cut_taps)
-                    .for_each(|(value, &tap)| *value = tapped.row(part, step)[tap]);
+                    .zip(&wide.cut_places)
+                    .for_each(|(value, &place)| *value = restricted.row(part, step)[place]);
             }
         }
-        on_cuts.weigh(1.0, &self.cut_shares);
-        team.sum_shared(&mut on_cuts);
-        if team.case.settings.schwarz.overlap > 0 {
-            self.correct_with_overlap(team, &tapped, out)
+        on_cuts.weigh(1.0, &self.cut_weights);
+        subdomains.sum_shared(&mut on_cuts);
+        if subdomains.case.settings.schwarz.overlap > 0 {
+            self.correct_with_overlap(subdomains, &restricted, out)
                 .map_err(Error::while_running)?;
         } else {
-            self.correct_without_overlap(team, driven, [trace, &tapped, &on_cuts], out);
+            self.correct_without_overlap(
+                subdomains,
+                inhomogeneous,
+                [trace, &restricted, &on_cuts],
+                out,
+            );
         }
         for (part, values) in on_cuts.parts().iter().enumerate() {
             out.part_mut(part).copy_from_slice(values);
             add_scaled(out.part_mut(part), -1.0, &trace.parts()[part]);
         }
         out.reshape(by_step.steps());
-        if pass == Pass::Recorded {
+        if kind == SolveKind::WithOutput {
             on_cuts.reshape(by_step.steps());
             self.certifier
-                .correction(team, pass, by_step, &mut on_cuts)?;
+                .correction(subdomains, kind, by_step, &mut on_cuts)?;
             self.certified_error = on_cuts.peak();
         }
         Ok(())

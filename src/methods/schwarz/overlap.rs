@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::grid::{Block, Index};
 use crate::numeric::place_in;
 use crate::problem::{Case, Transmission};
-use crate::subdomain::{GridBox, Subdomain, TappedSubdomain};
+use crate::subdomain::{GridBox, RestrictedSubdomain, Subdomain};
 
 pub struct Overlap<'a> {
     pub case: &'a Case,
@@ -93,16 +93,16 @@ impl Overlap<'_> {
 
 /// A subdomain's widened box, and where its nodes lie in what it sends and receives.
 pub struct WideBox<'a> {
-    pub subdomain: Box<dyn TappedSubdomain + 'a>,
+    pub subdomain: Box<dyn RestrictedSubdomain + 'a>,
     /// The field at the start of the window.
     pub start: Vec<f64>,
-    /// The transmission condition, over the taps; empty for the classical method.
+    /// The transmission condition, over the restricted nodes; empty for the classical method.
     pub condition: Vec<MatrixRow>,
-    /// The tap of each interface node of the subdomain proper.
-    pub cut_taps: Vec<usize>,
-    /// The donors' patches in a row: the node and the own tap of each entry.
+    /// The place, in the restriction, of each interface node of the subdomain proper.
+    pub cut_places: Vec<usize>,
+    /// The donors' patches in a row: the node and the own place of each entry.
     pub patch_nodes: Vec<usize>,
-    pub patch_taps: Vec<usize>,
+    pub patch_places: Vec<usize>,
     /// Per interface node, its donor's part of those.
     patch_of: Vec<Range<usize>>,
 }
@@ -116,47 +116,50 @@ impl<'a> WideBox<'a> {
     ) -> Result<Self> {
         let is_classical = overlap.case.settings.schwarz.transmission == Transmission::Dirichlet;
         let condition = (!is_classical).then_some(condition);
-        let subdomain = GridBox::tapped(
+        let subdomain = GridBox::restricted(
             overlap.case,
             overlap.cells(number),
             overlap.planes(number),
             condition,
         )?;
-        let tap = |node: usize| place_in(subdomain.taps(), node);
+        let place = |node: usize| place_in(subdomain.restriction(), node);
         let in_box = |&node: &usize| subdomain.nodes().offset(proper.nodes().index(node));
         Ok(Self {
             start: Vec::new(),
             condition: subdomain
                 .transmission_rows()
                 .into_iter()
-                .map(|row| row.renumbered(tap))
+                .map(|row| row.renumbered(place))
                 .collect(),
-            cut_taps: proper.interface().iter().map(in_box).map(tap).collect(),
+            cut_places: proper.interface().iter().map(in_box).map(place).collect(),
             patch_nodes: Vec::new(),
-            patch_taps: Vec::new(),
+            patch_places: Vec::new(),
             patch_of: vec![0..0; subdomain.interface().len()],
             subdomain: Box::new(subdomain),
         })
     }
 
-    /// Makes room for the patch from `other`. Returns the taps that go there, and that room.
+    /// Makes room for the patch from `other`. Returns the places that go there, and that room.
     pub fn link(&mut self, overlap: &Overlap, own: usize, other: usize) -> [Vec<usize>; 2] {
         if overlap.width() == 0 {
             return Default::default();
         }
         let nodes = self.subdomain.nodes();
         let offsets = |indices: Vec<Index>| indices.into_iter().map(|index| nodes.offset(index));
-        let tap = |node: usize| place_in(self.subdomain.taps(), node);
+        let place = |node: usize| place_in(self.subdomain.restriction(), node);
         let start = self.patch_nodes.len();
         self.patch_nodes.extend(offsets(overlap.patch(own, other)));
         let room = start..self.patch_nodes.len();
-        self.patch_taps
-            .extend(self.patch_nodes[room.clone()].iter().map(|&node| tap(node)));
+        self.patch_places.extend(
+            self.patch_nodes[room.clone()]
+                .iter()
+                .map(|&node| place(node)),
+        );
         for node in offsets(overlap.served(own, other)) {
             self.patch_of[place_in(self.subdomain.interface(), node)] = room.clone();
         }
         [
-            offsets(overlap.patch(other, own)).map(tap).collect(),
+            offsets(overlap.patch(other, own)).map(place).collect(),
             room.collect(),
         ]
     }

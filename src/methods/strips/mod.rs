@@ -56,7 +56,7 @@ pub struct Strips<'a> {
     /// The time levels at which the window starts, and of its snapshots and its end.
     start: usize,
     ends: Vec<usize>,
-    is_driven: bool,
+    has_jumps: bool,
 }
 
 /// Each strip has `of_strip(number)` along the last axis, with all `modes` and `rows`.
@@ -140,7 +140,7 @@ impl<'a> Strips<'a> {
             fluxes: subdomains.zeros(&both),
             start: 0,
             ends: Vec::new(),
-            is_driven: false,
+            has_jumps: false,
         }))
     }
 
@@ -223,10 +223,10 @@ impl<'a> Strips<'a> {
             .each_mut()
             .map(|values| values[part].values_mut());
         let (from_below, from_above) = self.fluxes[part].values_mut().split_at_mut(lower.len());
-        if self.is_driven {
+        if self.has_jumps {
             crate::numeric::scale(from_above, -1.0);
         }
-        let mut state = if self.is_driven {
+        let mut state = if self.has_jumps {
             strip.solver.rest()
         } else {
             strip.start.clone()
@@ -239,7 +239,7 @@ impl<'a> Strips<'a> {
             let solve = NeumannSolve {
                 stages: from * step..end * step,
                 inflows: self
-                    .is_driven
+                    .has_jumps
                     .then(|| [&from_below[lower_start..], &from_above[upper_start..]]),
                 values: [&mut lower[lower_start..], &mut upper[upper_start..]],
                 readings: &mut strip.readings[skipped * case.channels()..],
@@ -270,7 +270,7 @@ impl<'a> Strips<'a> {
     /// Adds what the last solves have done to a strip's jump. Returns the largest at any node, in the
     /// stage where its modes sum to the most; that spares transforming all the others.
     fn update_jump(&mut self, part: usize) -> f64 {
-        let (stages, is_first) = (self.stages(), !self.is_driven);
+        let (stages, is_first) = (self.stages(), !self.has_jumps);
         if is_first {
             std::mem::swap(&mut self.jumps[part], &mut self.values[1][part]);
         }
@@ -363,7 +363,7 @@ impl WindowMethod for Strips<'_> {
             .filter(|level| (steps.start + 1..steps.end).contains(level))
             .chain([steps.end])
             .collect();
-        (self.start, self.is_driven) = (steps.start, false);
+        (self.start, self.has_jumps) = (steps.start, false);
         for strip in &mut self.strips {
             strip.readings = vec![0.0; steps.len() * self.step * case.channels()];
             strip.traces = Default::default();
@@ -374,7 +374,7 @@ impl WindowMethod for Strips<'_> {
 
     fn sweep(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Sweep> {
         let before = clock.switch(Phase::Neumann);
-        if self.is_driven {
+        if self.has_jumps {
             self.solve_interfaces(clock);
         }
         clock.switch(Phase::Neumann);
@@ -386,7 +386,7 @@ impl WindowMethod for Strips<'_> {
         let updates = (0..self.strips.len())
             .map(|part| self.update_jump(part))
             .collect();
-        self.is_driven = true;
+        self.has_jumps = true;
         let peaks = self.strips.iter().flat_map(|strip| {
             strip
                 .states

@@ -352,15 +352,15 @@ fn factor<S: Simd>(
 ) {
     let mut from_below = simd.splat_f64s(chain.line.link(0));
     for (row, (decay, handed_on)) in decay.iter_mut().zip(handed_on).enumerate() {
-        let storage = simd.splat_f64s(chain.line.storage[row]);
-        let mut to_ground = simd.add_f64s(storage, from_below);
+        let mass_over_step = simd.splat_f64s(chain.line.mass_over_step[row]);
+        let mut to_ground = simd.add_f64s(mass_over_step, from_below);
         for (rate, layers) in rates.into_iter().zip(&chain.layers) {
             to_ground = simd.mul_add_e_f64s(rate, simd.splat_f64s(layers[row]), to_ground);
         }
         let upward = simd.splat_f64s(chain.line.link(row + 1));
         let inverse = simd.div_f64s(live, simd.add_f64s(to_ground, upward));
         from_below = simd.mul_f64s(simd.mul_f64s(to_ground, inverse), upward);
-        *decay = simd.mul_f64s(storage, inverse);
+        *decay = simd.mul_f64s(mass_over_step, inverse);
         *handed_on = simd.mul_f64s(*decay, simd.splat_f64s(chain.coupling[row]));
     }
 }

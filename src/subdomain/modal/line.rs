@@ -1,4 +1,4 @@
-//! A one-dimensional chain of nodes, and its eigenproblem `K v = rate * storage * v`.
+//! A one-dimensional chain of nodes, and its eigenproblem `K v = rate * mass * v`.
 
 use faer::diag::{Diag, DiagRef};
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -15,64 +15,74 @@ const SLOW: f64 = 1e-3;
 
 #[derive(Clone)]
 pub struct Line {
-    pub storage: Vec<f64>,
+    pub mass_over_step: Vec<f64>,
     /// Between each node and the next.
     pub conductance: Vec<f64>,
     /// From the first and the last node to the outside.
-    pub leak: [f64; 2],
+    pub robin: [f64; 2],
 }
 
 impl Line {
-    pub fn unlinked(storage: Vec<f64>) -> Self {
+    pub fn unlinked(mass_over_step: Vec<f64>) -> Self {
         Self {
-            storage,
+            mass_over_step,
             conductance: Vec::new(),
-            leak: [0.0; 2],
+            robin: [0.0; 2],
         }
     }
 
     pub fn len(&self) -> usize {
-        self.storage.len()
+        self.mass_over_step.len()
     }
 
     /// Equal cells of one material and no convection: the modes are sines or cosines.
     pub fn is_uniform(&self) -> bool {
-        let [first, inner @ .., last] = &self.storage[..] else {
+        let [first, inner @ .., last] = &self.mass_over_step[..] else {
             return false;
         };
-        self.leak == [0.0; 2]
+        self.robin == [0.0; 2]
             && close(*last, *first)
-            && inner.iter().all(|storage| close(*storage, 2.0 * first))
+            && inner
+                .iter()
+                .all(|mass_over_step| close(*mass_over_step, 2.0 * first))
             && self
                 .conductance
                 .iter()
                 .all(|g| close(*g, self.conductance[0]))
     }
 
-    /// The nodes that stay free; the link to a fixed end becomes a leak.
+    /// The nodes that stay free; the link to a fixed end becomes a Robin coefficient.
     pub fn without_ends(&self, fixed: [bool; 2]) -> Self {
         let free = usize::from(fixed[0])..self.len() - usize::from(fixed[1]);
         let links = [self.conductance.first(), self.conductance.last()];
         Self {
             conductance: self.conductance[free.start..free.end - 1].to_vec(),
-            storage: self.storage[free].to_vec(),
-            leak: [0, 1].map(|end| *links[end].filter(|_| fixed[end]).unwrap_or(&self.leak[end])),
+            mass_over_step: self.mass_over_step[free].to_vec(),
+            robin: [0, 1].map(|end| {
+                *links[end]
+                    .filter(|_| fixed[end])
+                    .unwrap_or(&self.robin[end])
+            }),
         }
     }
 
     /// The conductance on the lower side of node `i`; `i = len` is the upper end.
     pub fn link(&self, i: usize) -> f64 {
         match i {
-            0 => self.leak[0],
-            _ => *self.conductance.get(i - 1).unwrap_or(&self.leak[1]),
+            0 => self.robin[0],
+            _ => *self.conductance.get(i - 1).unwrap_or(&self.robin[1]),
         }
     }
 
-    /// The rates, and the modes as columns with `V^T storage V = I`.
+    /// The rates, and the modes as columns with `V^T mass V = I`.
     pub fn eigenpairs(&self) -> Result<(Vec<f64>, Mat<f64>)> {
         let n = self.len();
-        let root: Vec<f64> = self.storage.iter().map(|storage| storage.sqrt()).collect();
-        let diagonal = (0..n).map(|i| (self.link(i) + self.link(i + 1)) / self.storage[i]);
+        let root: Vec<f64> = self
+            .mass_over_step
+            .iter()
+            .map(|mass_over_step| mass_over_step.sqrt())
+            .collect();
+        let diagonal = (0..n).map(|i| (self.link(i) + self.link(i + 1)) / self.mass_over_step[i]);
         let mut diagonal: Vec<f64> = diagonal.collect();
         let below = (1..n).map(|i| -self.link(i) / (root[i - 1] * root[i]));
         let mut below: Vec<f64> = below.chain([0.0]).collect();

@@ -19,16 +19,16 @@ mod transform;
 
 use std::ops::Range;
 
-pub use preconditioner::{Likeness, ScaledModal};
+pub use preconditioner::{ScaledModal, SeparableMatrix};
 pub use separation::Separation;
 pub use strip::{ModalStrip, NeumannSolve, Separated, State};
 
 use super::contract::{LocalSolver, Sweep};
-use super::interface_map::Ports;
+use super::interface_map::InterfaceMap;
 use crate::discretisation::Model;
 use crate::error::Result;
 use crate::numeric::{DENORMAL_GUARD, max_abs};
-use boundary::{Layer, Point, Role, Skin};
+use boundary::{BoundaryNodes, Layer, Point, Role};
 use spectrum::Spectrum;
 use terms::{PlaneLoad, PlaneOutput, PointOutput, Terms, VolumeLoad};
 use transform::{Direction, repeats};
@@ -40,9 +40,9 @@ fn steps_per_block(face_nodes: usize) -> usize {
 
 pub struct Modal {
     spectrum: Spectrum,
-    ports: Ports,
+    interface_map: InterfaceMap,
     layers: Vec<Layer>,
-    skin: Skin,
+    boundary: BoundaryNodes,
     /// The modes of each source term's shape, made when first needed.
     shapes: Vec<Vec<f64>>,
     points: Vec<Point>,
@@ -72,14 +72,19 @@ struct Interfaces<'a> {
 }
 
 impl Modal {
-    pub fn new(separation: &Separation, model: &Model, ports: Ports) -> Result<Self> {
-        let spectrum = Spectrum::new(separation, model.nodes, ports.free)?;
-        let layers = Layer::all(model, &ports, &spectrum);
+    pub fn new(
+        separation: &Separation,
+        model: &Model,
+        interface_map: InterfaceMap,
+    ) -> Result<Self> {
+        let spectrum = Spectrum::new(separation, model.nodes, interface_map.free)?;
+        let layers = Layer::all(model, &interface_map, &spectrum);
         let probes = model.probes.iter().map(|probe| Point {
             channel: probe.channel,
             profiles: [0, 1, 2].map(|k| {
                 let axis = spectrum.order[k];
-                spectrum.bases[k].profile(|i| probe.weight(axis, ports.free.start[axis] + i))
+                spectrum.bases[k]
+                    .profile(|i| probe.weight(axis, interface_map.free.start[axis] + i))
             }),
         });
         let flows = layers
@@ -87,7 +92,7 @@ impl Modal {
             .filter_map(|layer| layer.outflow(model, &spectrum));
         let points: Vec<Point> = probes.chain(flows).collect();
         Ok(Self {
-            skin: Skin::new(model, &ports, &layers, spectrum.order),
+            boundary: BoundaryNodes::new(model, &interface_map, &layers, spectrum.order),
             buffers: Buffers {
                 loads: vec![Vec::new(); layers.len()],
                 values: vec![Vec::new(); layers.len()],
@@ -99,7 +104,7 @@ impl Modal {
             modes: Vec::new(),
             layers,
             spectrum,
-            ports,
+            interface_map,
         })
     }
 
@@ -107,11 +112,11 @@ impl Modal {
     fn blocks(
         &self,
         model: &Model,
-        driven: bool,
+        inhomogeneous: bool,
         steps: usize,
     ) -> impl Iterator<Item = Range<usize>> + use<> {
         let widest = self.layers.iter().map(|layer| layer.nodes.len()).max();
-        let length = match driven && model.source.moves() {
+        let length = match inhomogeneous && model.source.moves() {
             true => 1,
             false => {
                 let count = steps.div_ceil(steps_per_block(widest.unwrap_or(1)));
@@ -129,7 +134,7 @@ impl Modal {
     fn gather(
         &mut self,
         model: &mut Model,
-        driven: bool,
+        inhomogeneous: bool,
         steps: Range<usize>,
         input: Option<&[f64]>,
     ) -> Result<()> {
@@ -141,15 +146,15 @@ impl Modal {
             .chain(&mut *amplitudes)
             .for_each(Vec::clear);
         for (number, step) in steps.enumerate() {
-            if driven {
+            if inhomogeneous {
                 model.update_data(step)?;
                 let terms = amplitudes.iter_mut().zip(&model.source.terms);
                 terms.for_each(|(amplitudes, term)| amplitudes.push(term.amplitude));
             }
             for (layer, planes) in self.layers.iter().zip(&mut *loads) {
                 let data = match (layer.role, input) {
-                    (Role::Interface, Some(input)) => &input[self.ports.row(number)],
-                    (Role::Face(face), _) if driven => {
+                    (Role::Interface, Some(input)) => &input[self.interface_map.row(number)],
+                    (Role::Face(face), _) if inhomogeneous => {
                         let face = &model.faces[face];
                         if face.is_steady() && (number > 0 || max_abs(&face.data) == 0.0) {
                             continue;
@@ -167,7 +172,7 @@ impl Modal {
                     .transform(Direction::ToModes, planes, Some(layer.normal))
             });
         }
-        if driven {
+        if inhomogeneous {
             let fixed_terms = model.source.terms.len() - usize::from(model.source.moves());
             self.shapes.truncate(fixed_terms);
             for term in &model.source.terms[self.shapes.len()..] {
@@ -272,41 +277,43 @@ impl Modal {
         }
     }
 
-    /// Replays the block on the skin, to get the outputs and the readings.
+    /// Replays the block on the boundary nodes, to get the outputs and the readings.
     fn report(&mut self, model: &mut Model, sweep: &mut Sweep, block: Range<usize>) -> Result<()> {
         for (layer, planes) in self.layers.iter().zip(&mut self.buffers.values) {
             self.spectrum
                 .transform(Direction::ToNodes, planes, Some(layer.normal));
         }
-        let held = if model.taps.is_empty() {
-            &self.ports.held[..]
+        let dirichlet = if model.restriction.is_empty() {
+            &self.interface_map.dirichlet[..]
         } else {
             &[]
         };
         let rows = if sweep.readings.is_some() {
-            self.skin.nodes().len()
+            self.boundary.nodes().len()
         } else {
-            held.len()
+            dirichlet.len()
         };
         for (within, number) in block.enumerate() {
-            if sweep.driven {
+            if sweep.inhomogeneous {
                 model.update_data(sweep.steps.start + number)?;
-                self.skin.set_value_faces(model);
+                self.boundary.set_value_faces(model);
             }
-            self.skin
-                .set_interface(&sweep.input[self.ports.row(number)]);
+            self.boundary
+                .set_interface(&sweep.input[self.interface_map.row(number)]);
             for (i, (layer, planes)) in self.layers.iter().zip(&self.buffers.values).enumerate() {
                 if let Some(plane) = planes.chunks_exact(layer.nodes.len()).nth(within) {
-                    self.skin.set_layer(i, plane);
+                    self.boundary.set_layer(i, plane);
                 }
             }
-            self.skin
-                .balance(model, sweep.steps.start + number, rows, sweep.driven);
-            self.skin
-                .read(held, &mut sweep.output[self.ports.output_row(number)]);
+            self.boundary
+                .balance(model, sweep.steps.start + number, rows, sweep.inhomogeneous);
+            self.boundary.read(
+                dirichlet,
+                &mut sweep.output[self.interface_map.output_row(number)],
+            );
             if let Some(readings) = &mut sweep.readings {
                 let readings = &mut readings[number * model.channels()..];
-                self.skin.add_readings(model, readings);
+                self.boundary.add_readings(model, readings);
                 self.add_point_readings(within, readings);
             }
         }
@@ -316,32 +323,32 @@ impl Modal {
 
 impl LocalSolver for Modal {
     fn sweep(&mut self, model: &mut Model, mut sweep: Sweep<'_>) -> Result<()> {
-        let storage = &model.operator.storage;
-        let mut modes = match sweep.driven {
+        let mass_over_step = &model.operator.mass_over_step;
+        let mut modes = match sweep.inhomogeneous {
             _ if sweep.resumes => std::mem::take(&mut self.modes),
             true => self
                 .spectrum
-                .to_modes(|node| storage[node] * sweep.field[node]),
+                .to_modes(|node| mass_over_step[node] * sweep.field[node]),
             false => vec![0.0; self.spectrum.len()],
         };
         let mut size = max_abs(&modes);
         let fixed: Vec<f64> = self
-            .skin
+            .boundary
             .nodes()
             .iter()
             .map(|&node| sweep.field[node])
             .collect();
-        self.skin.load(fixed.into_iter());
-        for block in self.blocks(model, sweep.driven, sweep.steps.len()) {
+        self.boundary.load(fixed.into_iter());
+        for block in self.blocks(model, sweep.inhomogeneous, sweep.steps.len()) {
             if sweep.halts_before(block.start, model.time.scheme) {
                 break;
             }
             let steps = sweep.steps.start + block.start..sweep.steps.start + block.end;
             self.gather(
                 model,
-                sweep.driven,
+                sweep.inhomogeneous,
                 steps,
-                Some(&sweep.input[self.ports.row(block.start).start..]),
+                Some(&sweep.input[self.interface_map.row(block.start).start..]),
             )?;
             self.advance(
                 model,
@@ -353,10 +360,15 @@ impl LocalSolver for Modal {
             );
             self.report(model, &mut sweep, block)?;
         }
-        for (&node, value) in self.skin.nodes().iter().zip(self.skin.fixed_values()) {
+        for (&node, value) in self
+            .boundary
+            .nodes()
+            .iter()
+            .zip(self.boundary.fixed_values())
+        {
             sweep.field[node] = value;
         }
-        if sweep.driven && !sweep.pauses {
+        if sweep.inhomogeneous && !sweep.pauses {
             self.spectrum.to_nodes(modes.clone(), sweep.field);
         }
         self.modes = modes;

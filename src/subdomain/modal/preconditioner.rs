@@ -15,12 +15,12 @@ const SMOOTH: f64 = 1.25;
 
 /// A separable matrix `B` that is like a box's own.
 #[derive(Clone)]
-pub struct Likeness {
+pub struct SeparableMatrix {
     separation: Separation,
     diagonals: Vec<f64>,
 }
 
-impl Likeness {
+impl SeparableMatrix {
     /// The box's own matrix if that separates; else one material, with its mean diffusivity.
     pub fn of(model: &Model) -> Self {
         let operator = &model.operator;
@@ -34,16 +34,19 @@ impl Likeness {
         let lines = [0, 1, 2].map(|axis| mean_line(model, axis));
         let shape = lines.each_ref().map(Line::len);
         let [x, y, z] = lines.each_ref().map(|line| {
-            let rate = |i: usize| (line.link(i) + line.link(i + 1)) / line.storage[i];
+            let rate = |i: usize| (line.link(i) + line.link(i + 1)) / line.mass_over_step[i];
             (0..line.len())
-                .map(|i| (line.storage[i], rate(i)))
+                .map(|i| (line.mass_over_step[i], rate(i)))
                 .collect::<Vec<_>>()
         });
         let diagonal =
             |[i, j, k]: [usize; 3]| x[i].0 * y[j].0 * z[k].0 * (1.0 + x[i].1 + y[j].1 + z[k].1);
         let order = candidate_orders(model)[0];
         let lines = order.map(|axis| lines[axis].clone());
-        let layers = Some([lines[ROW].storage.clone(), lines[ROW].storage.clone()]);
+        let layers = Some([
+            lines[ROW].mass_over_step.clone(),
+            lines[ROW].mass_over_step.clone(),
+        ]);
         Self {
             separation: Separation {
                 order,
@@ -75,7 +78,7 @@ fn mean_line(model: &Model, axis: usize) -> Line {
     };
     let widths = &model.problem.grid.axes[axis].widths[model.cells.range(axis)];
     let padded = [&[0.0], widths, &[0.0]].concat();
-    let storage: Vec<f64> = padded
+    let mass_over_step: Vec<f64> = padded
         .windows(2)
         .map(|pair| 0.5 * (pair[0] + pair[1]))
         .collect();
@@ -85,27 +88,27 @@ fn mean_line(model: &Model, axis: usize) -> Line {
         .zip(nodes.offsets_of(edges))
         .map(|(index, node)| {
             let i = index[axis] - nodes.start[axis];
-            conductance[node] / operator.storage[node] * widths[i] * storage[i]
+            conductance[node] / operator.mass_over_step[node] * widths[i] * mass_over_step[i]
         });
     let mean = (diffusivity.map(f64::ln).sum::<f64>() / edges.len() as f64).exp();
-    let mut leak = [0.0; 2];
-    for (side, leaks) in model.leaks().filter(|(side, _)| side.axis == axis) {
-        let face_storage: f64 = nodes
+    let mut robin = [0.0; 2];
+    for (side, robin_terms) in model.robin_terms().filter(|(side, _)| side.axis == axis) {
+        let face_mass: f64 = nodes
             .offsets_of(nodes.face(side))
-            .map(|node| operator.storage[node])
+            .map(|node| operator.mass_over_step[node])
             .sum();
-        let end = storage[if side.upper { widths.len() } else { 0 }];
-        leak[usize::from(side.upper)] = end * leaks.iter().sum::<f64>() / face_storage;
+        let end = mass_over_step[if side.upper { widths.len() } else { 0 }];
+        robin[usize::from(side.upper)] = end * robin_terms.iter().sum::<f64>() / face_mass;
     }
     Line {
         conductance: widths.iter().map(|width| mean / width).collect(),
-        storage,
-        leak,
+        mass_over_step,
+        robin,
     }
 }
 
-fn inverse_scales(likeness: &[f64], operator: &Operator) -> Vec<f64> {
-    likeness
+fn inverse_scales(separable: &[f64], operator: &Operator) -> Vec<f64> {
+    separable
         .iter()
         .zip(operator.diagonals())
         .map(|(like, own)| (like / own).sqrt())
@@ -121,10 +124,10 @@ pub struct ScaledModal {
 
 impl ScaledModal {
     /// `rescale` must follow.
-    pub fn new(likeness: Likeness, nodes: Block, free: Block) -> Result<Self> {
+    pub fn new(separable: SeparableMatrix, nodes: Block, free: Block) -> Result<Self> {
         Ok(Self {
-            spectrum: Spectrum::new(&likeness.separation, nodes, free)?,
-            diagonals: likeness.diagonals,
+            spectrum: Spectrum::new(&separable.separation, nodes, free)?,
+            diagonals: separable.diagonals,
             scales: Vec::new(),
         })
     }

@@ -1,6 +1,6 @@
 //! Finds out whether a box's matrix is built from one-dimensional ones.
 //!
-//! With the axes called lane, row and slab, `s` the storage along each and `K` its stiffness:
+//! With the axes called lane, row and slab, `s` the mass along each and `K` its stiffness:
 //!
 //! ```text
 //! A = s_lane (x) (s_row + K_row) (x) s_slab
@@ -33,7 +33,7 @@ pub struct Separation {
     pub lines: [Line; 3],
     /// `b_lane` and `b_slab`, if the row axis is to be solved as a tridiagonal system.
     pub layers: Option<[Vec<f64>; 2]>,
-    /// On the conductances and leaks of each line; 1 unless it is another box's.
+    /// On the conductances and Robin coefficients of each line; 1 unless it is another box's.
     pub factors: [f64; 3],
 }
 
@@ -74,9 +74,9 @@ impl Separation {
             .map_or(1.0, |first| first / line.conductance[0]);
         let is_multiple =
             |own: &[f64], other: &[f64]| own.iter().zip(other).all(|(a, b)| close(*a, factor * b));
-        let is_same = all_close(&own.storage, &line.storage)
+        let is_same = all_close(&own.mass_over_step, &line.mass_over_step)
             && is_multiple(&own.conductance, &line.conductance)
-            && is_multiple(&own.leak, &line.leak);
+            && is_multiple(&own.robin, &line.robin);
         (self.lines[k], self.factors[k]) = (line, factor);
         is_same
     }
@@ -90,21 +90,28 @@ impl Separation {
                 .map(|i| values[i * strides[axis]] / unit)
                 .collect()
         };
-        // The row axis carries the size of the storage; the other two start at 1.
-        let unit = |k: usize| if k == ROW { 1.0 } else { operator.storage[0] };
-        let storage = [LANE, ROW, SLAB].map(|k| read(&operator.storage, order[k], unit(k)));
+        // The row axis carries the size of the mass; the other two start at 1.
+        let unit = |k: usize| {
+            if k == ROW {
+                1.0
+            } else {
+                operator.mass_over_step[0]
+            }
+        };
+        let mass_over_step =
+            [LANE, ROW, SLAB].map(|k| read(&operator.mass_over_step, order[k], unit(k)));
         let matches = |values: &[f64], block: Block, factors: [&[f64]; 3]| {
             let mut by_axis = factors;
             (0..3).for_each(|k| by_axis[order[k]] = factors[k]);
             is_product(values, block, by_axis)
         };
-        let plain = storage.each_ref().map(Vec::as_slice);
-        if !matches(&operator.storage, model.nodes, plain) {
+        let plain = mass_over_step.each_ref().map(Vec::as_slice);
+        if !matches(&operator.mass_over_step, model.nodes, plain) {
             return None;
         }
 
-        let mut lines = storage.clone().map(Line::unlinked);
-        let mut layers = [storage[ROW].clone(), storage[ROW].clone()];
+        let mut lines = mass_over_step.clone().map(Line::unlinked);
+        let mut layers = [mass_over_step[ROW].clone(), mass_over_step[ROW].clone()];
         for k in (0..3).filter(|&k| order[k] < operator.conductance.len()) {
             let conductance = &operator.conductance[order[k]];
             let along = read(conductance, order[k], unit(k));
@@ -117,14 +124,17 @@ impl Separation {
             if !matches(conductance, model.nodes, factors) {
                 return None;
             }
-            for (side, leaks) in model.leaks().filter(|(side, _)| side.axis == order[k]) {
-                let leak = [leaks[0] / unit(k)];
+            for (side, robin_terms) in model
+                .robin_terms()
+                .filter(|(side, _)| side.axis == order[k])
+            {
+                let robin = [robin_terms[0] / unit(k)];
                 let mut factors = factors;
-                factors[k] = &leak;
-                if !matches(leaks, model.nodes.face(side), factors) {
+                factors[k] = &robin;
+                if !matches(robin_terms, model.nodes.face(side), factors) {
                     return None;
                 }
-                lines[k].leak[usize::from(side.upper)] = leak[0];
+                lines[k].robin[usize::from(side.upper)] = robin[0];
             }
             lines[k].conductance = along[..along.len() - 1].to_vec();
         }
@@ -143,7 +153,7 @@ impl Separation {
             .layers
             .iter()
             .flatten()
-            .all(|layers| all_close(layers, &row.storage));
+            .all(|layers| all_close(layers, &row.mass_over_step));
         let columns = self.lines[LANE].len() * self.lines[SLAB].len();
         let is_quick = row.is_uniform() && row.len() <= MAX_FFT_PER_COLUMN * columns;
         if one_material && (is_quick || row.len() <= (4 * columns).min(MAX_DENSE / 2)) {
@@ -173,11 +183,14 @@ impl Separation {
     /// across the interface layer, over all that holds the box during the run.
     pub fn flux_amplification(&self, model: &Model) -> f64 {
         let (operator, nodes) = (&model.operator, model.nodes);
-        let storage: f64 = operator.storage.iter().sum();
-        let anchor = |side: Side| storage / operator.diffusion_steps(side.axis);
-        let hold = storage / (model.time.end / model.time.stage_step())
+        let mass_over_step: f64 = operator.mass_over_step.iter().sum();
+        let anchor = |side: Side| mass_over_step / operator.diffusion_steps(side.axis);
+        let hold = mass_over_step / (model.time.end / model.time.stage_step())
             + model.valued.iter().map(anchor).sum::<f64>()
-            + model.leaks().flat_map(|(_, leaks)| leaks).sum::<f64>();
+            + model
+                .robin_terms()
+                .flat_map(|(_, robin_terms)| robin_terms)
+                .sum::<f64>();
         let across = |side: Side| {
             let edges = nodes.without([Side::upper(side.axis)].into_iter().collect());
             let conductance = &operator.conductance[side.axis];

@@ -24,10 +24,10 @@ pub struct Chain {
     pub line: Line,
     /// What multiplies the lane's and the slab's rate at each node.
     pub layers: [Vec<f64>; 2],
-    /// `conductance / sqrt(storage * next storage)`, the off-diagonal in the scaled basis.
+    /// `conductance / sqrt(mass * next mass)`, the off-diagonal in the scaled basis.
     pub coupling: Vec<f64>,
     /// The least ratio of each of the `layers` to a node's links.
-    leakiness: [f64; 2],
+    least_ratios: [f64; 2],
 }
 
 impl Chain {
@@ -35,7 +35,8 @@ impl Chain {
     /// `rates`. It falls slowest in the steady state, and there by `exp(-kappa)` per node at least.
     pub fn reach(&self, rates: [f64; 2]) -> usize {
         const DEPTH: f64 = 42.0;
-        let kappa = libm::acosh(1.0 + rates[0] * self.leakiness[0] + rates[1] * self.leakiness[1]);
+        let kappa =
+            libm::acosh(1.0 + rates[0] * self.least_ratios[0] + rates[1] * self.least_ratios[1]);
         (DEPTH / kappa) as usize
     }
 }
@@ -51,11 +52,11 @@ impl Spectrum {
         let fixed = order.map(|a| [free.start[a] > nodes.start[a], free.end[a] < nodes.end[a]]);
         let chain = layers.as_ref().map(|layers| {
             let line = lines[ROW].without_ends(fixed[ROW]);
-            let links = line.conductance.iter().zip(line.storage.windows(2));
+            let links = line.conductance.iter().zip(line.mass_over_step.windows(2));
             let layers = layers
                 .each_ref()
                 .map(|b| b[usize::from(fixed[ROW][0])..].to_vec());
-            let leakiness = |layers: &Vec<f64>| {
+            let least_ratios = |layers: &Vec<f64>| {
                 let ratios =
                     (0..line.len()).map(|row| layers[row] / (line.link(row) + line.link(row + 1)));
                 ratios.fold(f64::MAX, f64::min)
@@ -65,7 +66,7 @@ impl Spectrum {
                     .map(|(g, s)| g / (s[0].sqrt() * s[1].sqrt()))
                     .chain([0.0])
                     .collect(),
-                leakiness: layers.each_ref().map(leakiness),
+                least_ratios: layers.each_ref().map(least_ratios),
                 layers,
                 line,
             }

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::grid::{Block, Side, Sides};
 use crate::numeric::{add_scaled, max_abs};
 use crate::problem::Case;
-use crate::subdomain::interface_map::Ports;
+use crate::subdomain::interface_map::InterfaceMap;
 
 /// A strip whose matrix separates.
 pub struct Separated<'a> {
@@ -27,11 +27,11 @@ impl Separated<'_> {
     pub fn lines(&self) -> Vec<f64> {
         let numbers = |k: usize| {
             let Line {
-                storage,
+                mass_over_step,
                 conductance,
-                leak,
+                robin,
             } = &self.separation.lines[k];
-            [storage, conductance, &leak[..]].concat()
+            [mass_over_step, conductance, &robin[..]].concat()
         };
         [numbers(LANE), numbers(SLAB)].concat()
     }
@@ -40,13 +40,13 @@ impl Separated<'_> {
     pub fn share_modes(&mut self, mut lines: &[f64]) -> bool {
         [LANE, SLAB].into_iter().all(|k| {
             let nodes = self.separation.lines[k].len();
-            let (storage, rest) = lines.split_at(nodes);
+            let (mass_over_step, rest) = lines.split_at(nodes);
             let (conductance, rest) = rest.split_at(nodes - 1);
             lines = &rest[2..];
             let line = Line {
-                storage: storage.to_vec(),
+                mass_over_step: mass_over_step.to_vec(),
                 conductance: conductance.to_vec(),
-                leak: [rest[0], rest[1]],
+                robin: [rest[0], rest[1]],
             };
             self.separation.adopt(k, line)
         })
@@ -113,9 +113,9 @@ impl<'a> ModalStrip<'a> {
         }: Separated<'a>,
     ) -> Result<(Self, Vec<f64>)> {
         let strip = Self {
-            modal: Modal::new(&separation, &model, Ports::new(&model, Sides::NONE))?,
+            modal: Modal::new(&separation, &model, InterfaceMap::new(&model, Sides::NONE))?,
             sides: model.inner.iter().collect(),
-            unit: model.operator.storage.iter().sum::<f64>().sqrt(),
+            unit: model.operator.mass_over_step.iter().sum::<f64>().sqrt(),
             model,
         };
         Ok((strip, initial))
@@ -133,7 +133,7 @@ impl<'a> ModalStrip<'a> {
     }
 
     pub fn state_of(&self, field: &[f64]) -> State {
-        let mass = &self.model.operator.storage;
+        let mass = &self.model.operator.mass_over_step;
         State {
             modes: self
                 .modal
@@ -141,7 +141,7 @@ impl<'a> ModalStrip<'a> {
                 .to_modes(|node| mass[node] * field[node]),
             fixed: self
                 .modal
-                .skin
+                .boundary
                 .nodes()
                 .iter()
                 .map(|&node| field[node])
@@ -155,7 +155,7 @@ impl<'a> ModalStrip<'a> {
             .spectrum
             .to_nodes(state.modes.clone(), &mut field);
         self.modal
-            .skin
+            .boundary
             .nodes()
             .iter()
             .zip(&state.fixed)
@@ -207,16 +207,16 @@ impl<'a> ModalStrip<'a> {
         halts: &dyn Fn() -> bool,
     ) -> Result<()> {
         let (model, modal) = (&mut self.model, &mut self.modal);
-        let (is_driven, width) = (solve.inflows.is_none(), modal.layers[0].feeds.len());
+        let (is_inhomogeneous, width) = (solve.inflows.is_none(), modal.layers[0].feeds.len());
         let (mut size, reads) = (max_abs(&state.modes), !solve.readings.is_empty());
-        modal.skin.load(state.fixed.iter().copied());
+        modal.boundary.load(state.fixed.iter().copied());
         for block in modal
-            .blocks(model, is_driven, solve.stages.len())
+            .blocks(model, is_inhomogeneous, solve.stages.len())
             .take_while(|_| !halts())
         {
             let stages = solve.stages.start + block.start..solve.stages.start + block.end;
             let planes = block.start * width..block.end * width;
-            modal.gather(model, is_driven, stages.clone(), None)?;
+            modal.gather(model, is_inhomogeneous, stages.clone(), None)?;
             let sides = solve
                 .inflows
                 .unwrap_or_default()
@@ -239,7 +239,7 @@ impl<'a> ModalStrip<'a> {
                 &mut size,
                 Some(Interfaces {
                     planes: interfaces.collect(),
-                    act_alone: !is_driven,
+                    act_alone: !is_inhomogeneous,
                 }),
             );
             let rows = solve
@@ -247,19 +247,19 @@ impl<'a> ModalStrip<'a> {
                 .chunks_exact_mut(model.channels())
                 .skip(block.start);
             for ((within, stage), readings) in stages.enumerate().zip(rows) {
-                if is_driven {
+                if is_inhomogeneous {
                     model.update_data(stage)?;
-                    modal.skin.set_value_faces(model);
+                    modal.boundary.set_value_faces(model);
                     modal
-                        .skin
-                        .balance(model, stage, modal.skin.nodes().len(), true);
-                    modal.skin.add_readings(model, readings);
+                        .boundary
+                        .balance(model, stage, modal.boundary.nodes().len(), true);
+                    modal.boundary.add_readings(model, readings);
                 }
                 modal.add_point_readings(within, readings);
             }
         }
-        if is_driven {
-            state.fixed = modal.skin.fixed_values().collect();
+        if is_inhomogeneous {
+            state.fixed = modal.boundary.fixed_values().collect();
         }
         Ok(())
     }

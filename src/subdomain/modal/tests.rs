@@ -10,16 +10,16 @@ use crate::grid::Sides;
 use crate::numeric::{add_scaled, max_abs};
 
 fn line(conductance: Vec<f64>) -> Line {
-    let mut storage = vec![3.0; conductance.len() + 1];
-    (storage[0], storage[conductance.len()]) = (1.5, 1.5);
+    let mut mass_over_step = vec![3.0; conductance.len() + 1];
+    (mass_over_step[0], mass_over_step[conductance.len()]) = (1.5, 1.5);
     Line {
-        storage,
+        mass_over_step,
         conductance,
-        leak: [0.0; 2],
+        robin: [0.0; 2],
     }
 }
 
-/// `u` with `(storage + K) u = load` by way of the modes, against elimination along the chain.
+/// `u` with `(mass + K) u = load` by way of the modes, against elimination along the chain.
 fn modal_solve_error(line: &Line, fixed: [bool; 2]) -> f64 {
     let (basis, free) = (Basis::eigen(line, fixed).unwrap(), line.without_ends(fixed));
     let mut rng = fastrand::Rng::with_seed(7);
@@ -32,10 +32,10 @@ fn modal_solve_error(line: &Line, fixed: [bool; 2]) -> f64 {
         .for_each(|(mode, rate)| *mode /= 1.0 + rate);
     basis.transform(Direction::ToNodes, &mut modes, 1);
 
-    let mut ground = vec![free.storage[0] + free.link(0)];
+    let mut ground = vec![free.mass_over_step[0] + free.link(0)];
     for i in 1..free.len() {
         let passed = free.link(i) / (free.link(i) + ground[i - 1]);
-        ground.push(free.storage[i] + passed * ground[i - 1]);
+        ground.push(free.mass_over_step[i] + passed * ground[i - 1]);
         load[i] += passed * load[i - 1];
     }
     let mut above = 0.0;

@@ -7,7 +7,7 @@ use crate::discretisation::Operator;
 use crate::error::{Error, Result};
 use crate::grid::Block;
 use crate::numeric::{add_scaled, dot, max_abs};
-use crate::subdomain::modal::{Likeness, ScaledModal};
+use crate::subdomain::modal::{ScaledModal, SeparableMatrix};
 
 const MAX_ITERATIONS: usize = 20_000;
 /// A preconditioner is renewed once its age has cost this many iterations, about its own price.
@@ -17,7 +17,7 @@ const PATIENCE: usize = 25;
 pub enum Preconditioning {
     KeptFactor,
     /// By the inverse of this separable matrix.
-    Modal(Box<Likeness>),
+    Modal(Box<SeparableMatrix>),
     Incomplete,
 }
 
@@ -50,17 +50,18 @@ impl Pcg {
         free: Block,
         accuracy: f64,
     ) -> Result<Self> {
-        let preconditioner = match kind {
-            Preconditioning::KeptFactor => {
-                Preconditioner::KeptFactor(Box::new(Cholesky::analyse(operator, free)?))
-            }
-            Preconditioning::Modal(likeness) => {
-                Preconditioner::Modal(Box::new(ScaledModal::new(*likeness, operator.nodes, free)?))
-            }
-            Preconditioning::Incomplete => {
-                Preconditioner::Incomplete(Incomplete::new(operator, free))
-            }
-        };
+        let preconditioner =
+            match kind {
+                Preconditioning::KeptFactor => {
+                    Preconditioner::KeptFactor(Box::new(Cholesky::analyse(operator, free)?))
+                }
+                Preconditioning::Modal(separable) => Preconditioner::Modal(Box::new(
+                    ScaledModal::new(*separable, operator.nodes, free)?,
+                )),
+                Preconditioning::Incomplete => {
+                    Preconditioner::Incomplete(Incomplete::new(operator, free))
+                }
+            };
         let array = || vec![0.0; operator.nodes.len()];
         let mut pcg = Self {
             preconditioner,

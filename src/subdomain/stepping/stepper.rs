@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::grid::{Block, Side};
 use crate::numeric::{add_scaled, max_abs, vectorised};
 use crate::subdomain::contract::{LocalSolver, Sweep};
-use crate::subdomain::interface_map::Ports;
+use crate::subdomain::interface_map::InterfaceMap;
 
 const MAX_REFINEMENTS: usize = 20;
 /// The part of a step's tolerance that its iterative solve may use.
@@ -57,7 +57,7 @@ impl StepSolver for NoUnknowns {
 
 pub struct Stepper {
     solver: Box<dyn StepSolver>,
-    ports: Ports,
+    interface_map: InterfaceMap,
     /// The error allowed in a step, relative to the change that it makes.
     accuracy: f64,
     fixed: Vec<usize>,
@@ -65,11 +65,11 @@ pub struct Stepper {
     borders: Vec<(usize, usize, usize)>,
     operator_step: usize,
     stiffness: f64,
-    /// At the start of the window, and at the end of the last driven sweep.
+    /// At the start of the window, and at the end of the last inhomogeneous sweep.
     pasts: [Past; 2],
 }
 
-/// What a driven sweep knows of the steps before `next_step`.
+/// What an inhomogeneous sweep knows of the steps before `next_step`.
 #[derive(Clone, Default)]
 struct Past {
     next_step: usize,
@@ -96,14 +96,14 @@ impl Stepper {
     pub fn new(
         solver: Box<dyn StepSolver>,
         model: &Model,
-        ports: Ports,
+        interface_map: InterfaceMap,
         accuracy: f64,
     ) -> Result<Self> {
         let mut stepper = Self {
             solver,
-            fixed: model.nodes.offsets_outside(ports.free, model.nodes),
-            borders: borders(model.nodes, ports.free),
-            ports,
+            fixed: model.nodes.offsets_outside(interface_map.free, model.nodes),
+            borders: borders(model.nodes, interface_map.free),
+            interface_map,
             accuracy,
             operator_step: 0,
             stiffness: 1.0,
@@ -235,7 +235,7 @@ pub fn too_stiff() -> Error {
 impl LocalSolver for Stepper {
     fn sweep(&mut self, model: &mut Model, mut sweep: Sweep<'_>) -> Result<()> {
         let array = || vec![0.0; model.nodes.len()];
-        let remembers = self.solver.is_iterative() && sweep.driven;
+        let remembers = self.solver.is_iterative() && sweep.inhomogeneous;
         let mut past = if remembers {
             self.past_of(&sweep)
         } else {
@@ -277,21 +277,21 @@ impl LocalSolver for Stepper {
             if model.operator_step != self.operator_step {
                 self.follow(model)?;
             }
-            if sweep.driven {
+            if sweep.inhomogeneous {
                 model.update_data(step)?;
                 model.impose_values(sweep.field);
             }
-            model.set_loads(&mut work.load, sweep.driven);
-            let input = &sweep.input[self.ports.row(number)];
-            self.ports.impose_values(input, sweep.field);
-            self.ports.add_loads(input, &mut work.load);
+            model.set_loads(&mut work.load, sweep.inhomogeneous);
+            let input = &sweep.input[self.interface_map.row(number)];
+            self.interface_map.impose_values(input, sweep.field);
+            self.interface_map.add_loads(input, &mut work.load);
 
             self.step(&model.operator, sweep.field, &mut work)?;
             if predicts_stage {
                 past.stages[step % 2].record(sweep.field);
             }
 
-            self.ports
+            self.interface_map
                 .read(sweep.field, &work.residual, sweep.output, number);
             if let Some(readings) = &mut sweep.readings {
                 let readings = &mut readings[number * model.channels()..];

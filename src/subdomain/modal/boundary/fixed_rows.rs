@@ -1,4 +1,4 @@
-//! The matrix rows of a skin's fixed nodes, in runs whose neighbours lie evenly spaced.
+//! The matrix rows of the fixed nodes on a box's boundary, in runs whose neighbours lie evenly spaced.
 
 use std::ops::Range;
 
@@ -8,8 +8,8 @@ use crate::numeric::vectorised;
 #[derive(Default)]
 pub struct FixedRows {
     runs: Vec<Run>,
-    storage: Vec<f64>,
-    leak: Vec<f64>,
+    mass_over_step: Vec<f64>,
+    robin: Vec<f64>,
     /// `[link][row]`.
     conductances: [Vec<f64>; 6],
 }
@@ -44,7 +44,7 @@ impl Run {
 }
 
 impl FixedRows {
-    /// Adds rows whose nodes are places in the skin. They share no run with earlier ones.
+    /// Adds rows whose nodes are places among the boundary nodes. They share no run with earlier ones.
     pub fn add_group(&mut self, rows: impl Iterator<Item = MatrixRow>) {
         let earlier = self.runs.len();
         for row in rows {
@@ -53,13 +53,13 @@ impl FixedRows {
                 .is_some_and(|run| run.extend(&row))
             {
                 self.runs.push(Run {
-                    rows: self.storage.len()..self.storage.len() + 1,
+                    rows: self.mass_over_step.len()..self.mass_over_step.len() + 1,
                     own: row.node,
                     links: row.links.iter().map(|&(place, _)| (place, 0)).collect(),
                 });
             }
-            self.storage.push(row.storage);
-            self.leak.push(row.leak);
+            self.mass_over_step.push(row.mass_over_step);
+            self.robin.push(row.robin);
             for (link, conductances) in self.conductances.iter_mut().enumerate() {
                 conductances.push(row.links.get(link).map_or(0.0, |link| link.1));
             }
@@ -90,10 +90,13 @@ impl FixedRows {
                     };
                     let (first, n) = (run.rows.start, out.len());
                     let (own, previous) = (&values[run.own..][..n], &mut previous[first..][..n]);
-                    let (storage, leak) = (&self.storage[first..][..n], &self.leak[first..][..n]);
+                    let (mass_over_step, robin) = (
+                        &self.mass_over_step[first..][..n],
+                        &self.robin[first..][..n],
+                    );
                     for i in 0..n {
                         let change = own[i] - previous[i];
-                        out[i] = -storage[i] * change - leak[i] * own[i];
+                        out[i] = -mass_over_step[i] * change - robin[i] * own[i];
                         previous[i] = overshoot.map_or(own[i], |by| previous[i] + by * change);
                     }
                     for (&(start, stride), links) in run.links.iter().zip(&self.conductances) {

@@ -3,7 +3,7 @@
 use crate::discretisation::Model;
 use crate::grid::{Block, Index, Side};
 use crate::numeric::place_in;
-use crate::subdomain::interface_map::Ports;
+use crate::subdomain::interface_map::InterfaceMap;
 use crate::subdomain::modal::spectrum::Spectrum;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -12,10 +12,10 @@ pub enum Role {
     /// With its place in `model.faces`.
     Face(usize),
     /// Only read.
-    Tap,
+    Restriction,
 }
 
-/// A plane of free nodes: the outermost on one side, or a tapped one.
+/// A plane of free nodes: the outermost on one side, or a restricted one.
 pub struct Layer {
     /// The kernel axis across it.
     pub normal: usize,
@@ -29,22 +29,22 @@ pub struct Layer {
 }
 
 impl Layer {
-    /// One for each side that is not insulated, and for each tapped plane of free nodes.
-    pub fn all(model: &Model, ports: &Ports, spectrum: &Spectrum) -> Vec<Self> {
-        let free = ports.free;
+    /// One for each side that is not insulated, and for each restricted plane of free nodes.
+    pub fn all(model: &Model, interface_map: &InterfaceMap, spectrum: &Spectrum) -> Vec<Self> {
+        let free = interface_map.free;
         let faces = model
             .faces
             .iter()
             .enumerate()
             .map(|(number, face)| (face.side, Some(number)));
         let sides = model.inner.iter().map(|side| (side, None)).chain(faces);
-        let taps = model
-            .tapped_planes
+        let restriction = model
+            .restricted_planes
             .iter()
             .filter(|(axis, line)| free.range(*axis).contains(line));
         sides
             .map(|(side, face)| Self::on_side(model, free, spectrum, side, face))
-            .chain(taps.map(|&(axis, line)| Self::plane(free, spectrum, axis, line)))
+            .chain(restriction.map(|&(axis, line)| Self::plane(free, spectrum, axis, line)))
             .collect()
     }
 
@@ -56,7 +56,7 @@ impl Layer {
             normal,
             profile: spectrum.bases[normal]
                 .profile(|node| f64::from(free.start[axis] + node == line)),
-            role: Role::Tap,
+            role: Role::Restriction,
             nodes: free.with_range(axis, line..line + 1),
             feeds: Vec::new(),
         }
@@ -103,9 +103,9 @@ impl Layer {
     /// Whether a sweep needs its values.
     pub fn is_read(&self, model: &Model) -> bool {
         match self.role {
-            Role::Interface => model.taps.is_empty(),
+            Role::Interface => model.restriction.is_empty(),
             Role::Face(_) => false,
-            Role::Tap => true,
+            Role::Restriction => true,
         }
     }
 
@@ -118,7 +118,7 @@ impl Layer {
         let face = &model.faces[face];
         let conductance = |node: usize| match self.feeds[node] {
             (_, weight) if face.is_value => weight,
-            (entry, _) => face.leak.get(entry).copied().unwrap_or(0.0),
+            (entry, _) => face.robin.get(entry).copied().unwrap_or(0.0),
         };
         let (first, strides) = (
             conductance(0),

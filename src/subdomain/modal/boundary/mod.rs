@@ -5,4 +5,4 @@ mod layer;
 mod nodes;
 
 pub use layer::{Layer, Point, Role};
-pub use nodes::Skin;
+pub use nodes::BoundaryNodes;

@@ -9,9 +9,9 @@ use super::layer::Layer;
 use crate::discretisation::Model;
 use crate::grid::{Block, Index};
 use crate::numeric::place_in;
-use crate::subdomain::interface_map::{Port, Ports};
+use crate::subdomain::interface_map::{InterfaceMap, InterfaceNode};
 
-/// Where each part of the skin starts.
+/// Where each part of the boundary starts.
 struct Layout {
     free: Block,
     order: [usize; 3],
@@ -21,10 +21,10 @@ struct Layout {
     zero: usize,
 }
 
-pub struct Skin {
+pub struct BoundaryNodes {
     layout: Layout,
     values: Vec<f64>,
-    /// The held interface nodes, then the nodes of the value faces.
+    /// The Dirichlet interface nodes, then the nodes of the value faces.
     rows: FixedRows,
     /// Per row: its offset in the box.
     nodes: Vec<usize>,
@@ -66,15 +66,20 @@ impl Layout {
     }
 }
 
-impl Skin {
-    pub fn new(model: &Model, ports: &Ports, layers: &[Layer], order: [usize; 3]) -> Self {
+impl BoundaryNodes {
+    pub fn new(
+        model: &Model,
+        interface_map: &InterfaceMap,
+        layers: &[Layer],
+        order: [usize; 3],
+    ) -> Self {
         let mut length = model.interface.len();
         let mut room = |size: usize| {
             length += size;
             length - size
         };
         let layout = Layout {
-            free: ports.free,
+            free: interface_map.free,
             order,
             faces: model
                 .faces
@@ -95,7 +100,11 @@ impl Skin {
         };
         let place = |node: usize| layout.place(model, layers, model.nodes.index(node));
         let fixed_place = |node: usize| layout.place(model, &[], model.nodes.index(node));
-        let mut nodes: Vec<usize> = ports.held.iter().map(|port| port.node).collect();
+        let mut nodes: Vec<usize> = interface_map
+            .dirichlet
+            .iter()
+            .map(|entry| entry.node)
+            .collect();
         let mut rows = FixedRows::default();
         rows.add_group(
             nodes
@@ -112,7 +121,7 @@ impl Skin {
             false => face
                 .offsets
                 .iter()
-                .take(face.leak.len())
+                .take(face.robin.len())
                 .map(|&node| fixed_place(node))
                 .collect(),
         });
@@ -131,14 +140,14 @@ impl Skin {
             let on_face = indices.filter(|(_, index)| face.nodes.contains(*index));
             face_loads.extend(on_face.map(|(row, index)| (row, number, face.nodes.offset(index))));
         }
-        let value_outputs = match model.taps.is_empty() {
-            true => ports
-                .loose
+        let value_outputs = match model.restriction.is_empty() {
+            true => interface_map
+                .neumann
                 .iter()
-                .map(|port| (port.column, place(port.node)))
+                .map(|entry| (entry.column, place(entry.node)))
                 .collect(),
             false => model
-                .taps
+                .restriction
                 .iter()
                 .map(|&node| place(node))
                 .enumerate()
@@ -193,7 +202,7 @@ impl Skin {
     }
 
     /// Completes a step in the first `count` rows.
-    pub fn balance(&mut self, model: &Model, step: usize, count: usize, driven: bool) {
+    pub fn balance(&mut self, model: &Model, step: usize, count: usize, inhomogeneous: bool) {
         let overshoot = model.time.scheme.overshoot(step);
         self.rows.balance(
             &self.values,
@@ -201,7 +210,7 @@ impl Skin {
             overshoot,
             &mut self.residuals[..count],
         );
-        if !driven {
+        if !inhomogeneous {
             return;
         }
         for term in &model.source.terms {
@@ -214,11 +223,12 @@ impl Skin {
         }
     }
 
-    /// One row of a sweep's output: fluxes at the `held` ports, and values elsewhere.
-    pub fn read(&self, held: &[Port], output: &mut [f64]) {
-        held.iter()
+    /// One row of a sweep's output: fluxes at the `dirichlet` nodes, and values elsewhere.
+    pub fn read(&self, dirichlet: &[InterfaceNode], output: &mut [f64]) {
+        dirichlet
+            .iter()
             .zip(&self.residuals)
-            .for_each(|(port, residual)| output[port.column] = -residual);
+            .for_each(|(entry, residual)| output[entry.column] = -residual);
         self.value_outputs
             .iter()
             .for_each(|&(column, place)| output[column] = self.values[place]);

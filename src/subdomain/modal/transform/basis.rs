@@ -1,6 +1,6 @@
 //! The change between nodes and modes along one axis: `V^T` one way, `V` the other.
 //!
-//! `V^T storage V = I`, so loads go to modes by `V^T`, and a field by `V^T storage`.
+//! `V^T mass V = I`, so loads go to modes by `V^T`, and a field by `V^T mass`.
 
 use super::Direction;
 use super::dense::Dense;
@@ -21,7 +21,7 @@ pub struct Basis {
 }
 
 enum Vectors {
-    /// The nodes themselves, times `1/sqrt(storage)`.
+    /// The nodes themselves, times `1/sqrt(mass)`.
     Scaled(Vec<f64>),
     Dense(Dense),
     Fourier(FastWaves),
@@ -31,7 +31,12 @@ impl Basis {
     pub fn nodal(free: &Line) -> Self {
         Self {
             rates: vec![0.0; free.len()],
-            vectors: Vectors::Scaled(free.storage.iter().map(|s| s.sqrt().recip()).collect()),
+            vectors: Vectors::Scaled(
+                free.mass_over_step
+                    .iter()
+                    .map(|s| s.sqrt().recip())
+                    .collect(),
+            ),
         }
     }
 

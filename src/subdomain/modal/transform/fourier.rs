@@ -22,7 +22,7 @@ pub struct Waves {
     /// The free nodes `i`, and as many modes `j`.
     nodes: Range<usize>,
     modes: Range<usize>,
-    /// Per mode, the factor that makes `V^T storage V = I`.
+    /// Per mode, the factor that makes `V^T mass V = I`.
     norms: Vec<f64>,
     pub rates: Vec<f64>,
 }
@@ -33,16 +33,16 @@ impl Waves {
         let is_shifted = fixed[0] != fixed[1];
         let nodes = usize::from(fixed[0])..cells + usize::from(!fixed[1]);
         let modes = if is_shifted { 0..cells } else { nodes.clone() };
-        let storage = 2.0 * line.storage[0];
+        let mass_over_step = 2.0 * line.mass_over_step[0];
         let norm = |j: usize| {
             let is_extreme = !is_shifted && j.is_multiple_of(cells);
-            (storage * cells as f64 * if is_extreme { 1.0 } else { 0.5 })
+            (mass_over_step * cells as f64 * if is_extreme { 1.0 } else { 0.5 })
                 .sqrt()
                 .recip()
         };
         let rate = |j: usize| {
             let half_angle = (2 * j + usize::from(is_shifted)) as f64 * PI / (4 * cells) as f64;
-            4.0 * line.conductance[0] / storage * half_angle.sin().powi(2)
+            4.0 * line.conductance[0] / mass_over_step * half_angle.sin().powi(2)
         };
         Self {
             cells,

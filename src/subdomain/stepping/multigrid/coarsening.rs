@@ -117,8 +117,8 @@ impl Coarsening {
         };
         Operator {
             nodes,
-            storage: merge(&fine.storage, false),
-            leak: merge(&fine.leak, false),
+            mass_over_step: merge(&fine.mass_over_step, false),
+            robin: merge(&fine.robin, false),
             conductance: fine
                 .conductance
                 .iter()

@@ -133,7 +133,7 @@ impl Slabs {
 pub struct Matrix {
     pub layout: Layout,
     conductance: Vec<Slabs>,
-    /// Storage and leak.
+    /// Mass over the step, and Robin coefficient.
     ground: Slabs,
     /// One over the diagonal, and zero at fixed nodes, which keeps them at zero.
     weights: Slabs,
@@ -166,11 +166,13 @@ impl Matrix {
             #[inline(always)]
             || {
                 for k in 0..layout.count {
-                    let given = operator.storage[k * layout.slab..][..layout.slab]
+                    let given = operator.mass_over_step[k * layout.slab..][..layout.slab]
                         .iter()
-                        .zip(&operator.leak[k * layout.slab..]);
-                    for (ground, (storage, leak)) in self.ground.get_mut(k).iter_mut().zip(given) {
-                        *ground = (factor * (storage + leak)) as f32;
+                        .zip(&operator.robin[k * layout.slab..]);
+                    for (ground, (mass_over_step, robin)) in
+                        self.ground.get_mut(k).iter_mut().zip(given)
+                    {
+                        *ground = (factor * (mass_over_step + robin)) as f32;
                     }
                     diagonals.copy_from_slice(self.ground.get(k));
                     for (axis, conductance) in self.conductance.iter().enumerate() {

@@ -75,7 +75,11 @@ impl Hierarchy {
     fn untried(operator: &Operator, free: Block, widths: Vec<Vec<f64>>) -> Option<Self> {
         let nodes = operator.nodes.len();
         let largest = max_abs(&operator.diagonals());
-        let least = operator.storage.iter().copied().fold(f64::MAX, f64::min);
+        let least = operator
+            .mass_over_step
+            .iter()
+            .copied()
+            .fold(f64::MAX, f64::min);
         // Rounding a load moves a box that nothing holds by this much of its size.
         let precision = BEST_PRECISION + 1e-7 * operator.stiffness() / (nodes as f64).sqrt();
         let is_in_range = largest < 1e12 * least && largest.recip().is_normal() && precision < 1e-2;
