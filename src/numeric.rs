@@ -16,6 +16,13 @@ pub fn vectorised<T>(work: impl FnMut() -> T) -> T {
     pulp::Arch::new().dispatch(Call(work))
 }
 
+/// Ends the body of a loop over nodes that are vectors themselves. It keeps the compiler from vectorising
+/// across them, by gathers, which takes five times as long.
+#[inline(always)]
+pub fn next_node() {
+    std::hint::black_box(());
+}
+
 /// The vector instructions that this processor has.
 #[cfg(any(test, feature = "kernel-benchmarks"))]
 pub fn instruction_sets() -> Vec<(&'static str, pulp::Arch)> {

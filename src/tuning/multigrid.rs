@@ -44,9 +44,9 @@ pub const SLOWEST_RATE: f64 = 0.8;
 /// The cycle is tried again once a conductance has changed by this factor.
 pub const RETRIAL_DRIFT: f64 = 10.0;
 
-/// The grids are kept for the next window while no conductance is off by more than this share. That takes
-/// a fifth off the tiny case in 64 parts; at 0.4 its iterations grow by half.
-pub const KEPT_DRIFT: f64 = 0.1;
+/// One stage's coefficients serve the cycle while no conductance is off by more than this share. That takes
+/// a third off `bench-moving-2d`; at 0.4 its iterations grow by a fifth, and the tiny case's by half.
+pub const FROZEN_DRIFT: f64 = 0.1;
 
 /// The most nodes of a subdomain on which the extrapolation is chosen.
 pub const SAMPLES: usize = 512;

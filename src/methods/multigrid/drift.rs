@@ -2,35 +2,62 @@
 
 use super::equations::Equations;
 use crate::grid::Field;
+use crate::numeric::{max_abs, next_node, vectorised};
 
 /// This rank's links in the middle of that window; empty if they are steady.
 #[derive(Default)]
 pub struct Links(Vec<f64>);
 
-fn of_all<'a, const N: usize>(
+fn fields<'a, const N: usize>(
     equations: impl Iterator<Item = &'a Equations<'a, N>>,
-) -> impl Iterator<Item = &'a [f64; N]> {
+) -> impl Iterator<Item = &'a [[f64; N]]> {
     let fields = equations
         .filter(|_| N > 1)
         .flat_map(|part| &part.operator.links);
-    fields.flat_map(Field::values)
+    fields.map(Field::values)
 }
 
 impl Links {
     pub fn new<'a, const N: usize>(equations: impl Iterator<Item = &'a Equations<'a, N>>) -> Self {
-        Self(of_all(equations).map(|lanes| lanes[N / 2]).collect())
+        let mut links = Vec::new();
+        for field in fields(equations) {
+            links.extend(field.iter().map(|lanes| lanes[N / 2]));
+        }
+        Self(links)
     }
 
-    /// Whether any differs by over this `factor` now.
-    pub fn have_moved<'a, const N: usize>(
+    /// The largest factor by which any differs now, at any stage.
+    pub fn drift<'a, const N: usize>(
         &self,
-        factor: f64,
         equations: impl Iterator<Item = &'a Equations<'a, N>>,
-    ) -> bool {
-        of_all(equations).zip(&self.0).any(|(lanes, &kept)| {
-            lanes
-                .iter()
-                .any(|&link| link > factor * kept || kept > factor * link)
-        })
+    ) -> f64 {
+        let (mut most, mut kept) = ([1.0f64; N], &self.0[..]);
+        for links in fields(equations) {
+            let before = kept.split_off(..links.len()).unwrap_or_default();
+            vectorised(
+                #[inline(always)]
+                || {
+                    let mut lanes = most;
+                    for (now, &before) in links.iter().zip(before) {
+                        // The 0/0 of a link that does not exist fails the comparison.
+                        for lane in 0..N {
+                            let [low, high] = if now[lane] < before {
+                                [now[lane], before]
+                            } else {
+                                [before, now[lane]]
+                            };
+                            lanes[lane] = if high / low > lanes[lane] {
+                                high / low
+                            } else {
+                                lanes[lane]
+                            };
+                        }
+                        next_node();
+                    }
+                    most = lanes;
+                },
+            );
+        }
+        max_abs(&most)
     }
 }

@@ -8,7 +8,7 @@ use crate::discretisation::{DataSeen, Model};
 use crate::error::Result;
 use crate::grid::{Block, Field, Index, Tiling, TimeGrid};
 use crate::linalg::LANES;
-use crate::numeric::{add_scaled, max_abs, vectorised};
+use crate::numeric::{add_scaled, max_abs, next_node, vectorised};
 use crate::problem::Case;
 
 /// Single precision has room for this share of the largest coefficient, and for its square.
@@ -345,8 +345,14 @@ impl<'a, const N: usize> Equations<'a, N> {
         ])
     }
 
-    /// `factor` times the matrix of the `unknowns`, on a block of them that may have lower ghosts.
-    pub fn matrix(&self, unknowns: Unknowns, block: Block, factor: f64) -> Matrix<N> {
+    /// `factor` times the matrix of the `unknowns`, on a block of them that may have lower ghosts. With one
+    /// lane for all stages, it is that of the middle one.
+    pub fn matrix<const M: usize>(
+        &self,
+        unknowns: Unknowns,
+        block: Block,
+        factor: f64,
+    ) -> Matrix<M> {
         let mut matrix = Matrix::zeros(block);
         let single = |value: f64| {
             if value > 0.0 {
@@ -372,8 +378,9 @@ impl<'a, const N: usize> Equations<'a, N> {
                             {
                                 node.link_mut(axis)
                                     .iter_mut()
-                                    .zip(link)
+                                    .zip(&link[(N - M).div_ceil(2)..])
                                     .for_each(|(to, from)| *to = single(*from));
+                                next_node();
                             }
                         }
                     }
@@ -385,7 +392,7 @@ impl<'a, const N: usize> Equations<'a, N> {
                             .iter_mut()
                             .zip(self.operator.mass.row(first, length))
                         {
-                            *node.mass_mut() = [single(*mass); N];
+                            *node.mass_mut() = [single(*mass); M];
                         }
                     }
                 }

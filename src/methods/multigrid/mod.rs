@@ -9,6 +9,7 @@ mod cycle;
 mod drift;
 mod equations;
 mod extrapolation;
+mod grids;
 mod matrix;
 pub mod multirate;
 mod residual;
@@ -28,11 +29,10 @@ use crate::interface::Exchange;
 use crate::linalg::LANES;
 use crate::numeric::max_abs;
 use crate::problem::Case;
-use crate::tuning::multigrid::{KEPT_DRIFT, OVER_RELAXATION, SAMPLES};
-use cycle::Hierarchy;
-use drift::Links;
+use crate::tuning::multigrid::{OVER_RELAXATION, SAMPLES};
 use equations::{Equations, owned_nodes, shifted};
 use extrapolation::Extrapolation;
+use grids::Grids;
 use matrix::Unknowns;
 use residual::{Peaks, Residual, Stages};
 use scale::{LOAD_FLOOR, Scale};
@@ -47,10 +47,7 @@ pub struct Multigrid<'a, const N: usize> {
     equations: Vec<Equations<'a, N>>,
     values: Vec<Field<Stages>>,
     halos: Exchange,
-    hierarchy: Option<Hierarchy<N>>,
-    /// Those that the hierarchy was made of, and whether that was in an earlier window.
-    links: Links,
-    has_drifted: bool,
+    grids: Option<Grids<N>>,
     scale: Scale,
     trial: Option<Trial>,
     /// The stages of the window in `values`, and whether they hold one: a trial overwrites it.
@@ -88,35 +85,34 @@ impl<'a, const N: usize> Multigrid<'a, N> {
                 .collect(),
             equations,
             halos: subdomains.exchange(&all, &all.grown(1, body.block)),
-            hierarchy: None,
+            grids: None,
             scale: Scale::default(),
             trial: None,
-            links: Links::default(),
-            has_drifted: false,
             stages: 0..0,
             has_window: false,
             traces: Vec::new(),
         })
     }
 
-    /// Collective: makes the grids. Returns whether their cycle has yet to be tried.
-    fn make_hierarchy(&mut self) -> bool {
-        let (subdomains, unknowns) = (self.subdomains, self.unknowns);
-        let largest = self.equations.iter().map(Equations::largest_coefficient);
-        let is_outdated = self
-            .trial
-            .as_ref()
-            .is_none_or(|trial| trial.is_outdated(self.equations.iter()));
-        let mut most = [largest.fold(0.0, f64::max), f64::from(is_outdated)];
-        subdomains.world.max(&mut most);
-        (self.hierarchy, self.scale.coefficient) = (None, most[0]);
-        let stored = unknowns.with_lower_ghosts(&self.owners);
-        let matrices = (self.equations.iter().zip(subdomains.blocks(&stored)))
-            .map(|(part, block)| part.matrix(unknowns, block, most[0].recip()))
-            .collect();
-        self.hierarchy = Some(Hierarchy::new(subdomains, unknowns, &self.owners, matrices));
-        self.links = Links::new(self.equations.iter());
-        most[1] > 0.0
+    /// Collective: makes the grids, and tries their cycle unless a like one has been tried.
+    fn make_grids(&mut self, clock: &mut Clock) {
+        let before = clock.switch(Phase::Setup);
+        let grids = Grids::new(
+            self.subdomains,
+            self.unknowns,
+            &self.owners,
+            &self.equations,
+        );
+        (self.scale.coefficient, self.grids) = (grids.coefficient, Some(grids));
+        let is_outdated = |trial: &Trial| {
+            self.subdomains
+                .anywhere(trial.is_outdated(self.equations.iter()))
+        };
+        let needs_trial = self.trial.as_ref().is_none_or(is_outdated);
+        clock.switch(before);
+        if needs_trial {
+            self.trial = Some(self.try_iteration(clock));
+        }
     }
 
     /// Collective. It overwrites the iterate.
@@ -180,10 +176,10 @@ impl<'a, const N: usize> Multigrid<'a, N> {
         let mut peaks = vec![Peaks::default(); self.values.len()];
         let [factor, unit] = self.scale.factors();
         let unit = unit * OVER_RELAXATION;
-        if let Some(hierarchy) = &mut self.hierarchy {
+        if let Some(grids) = &mut self.grids {
             let before = clock.switch(Phase::Dirichlet);
             let blocks = self.subdomains.blocks(&self.owners);
-            for (place, (load, own)) in hierarchy.loads().iter_mut().zip(blocks).enumerate() {
+            for (place, (load, own)) in grids.loads().iter_mut().zip(blocks).enumerate() {
                 let mut residual = self.equations[place].residual(&self.values[place]);
                 if let Some(rest) = rest {
                     residual = Residual {
@@ -194,7 +190,7 @@ impl<'a, const N: usize> Multigrid<'a, N> {
                 }
                 residual.store(own, [factor, LOAD_FLOOR], load);
             }
-            hierarchy.cycle(self.subdomains, clock, &mut |place, correction, layer| {
+            grids.cycle(self.subdomains, clock, &mut |place, correction, layer| {
                 peaks[place].correct(&mut self.values[place], unit, correction, layer);
             });
             clock.switch(Phase::Exchange);
@@ -246,20 +242,10 @@ impl<const N: usize> WindowMethod for Multigrid<'_, N> {
         self.equations
             .iter_mut()
             .try_for_each(|part| part.load(stages.clone()))?;
-        let is_outdated = || {
-            self.links
-                .have_moved(1.0 + KEPT_DRIFT, self.equations.iter())
-        };
-        let is_kept =
-            self.hierarchy.is_some() && !(N > 1 && self.subdomains.anywhere(is_outdated()));
-        self.has_drifted = N > 1 && is_kept;
-        if !is_kept {
-            let before = clock.switch(Phase::Setup);
-            let needs_trial = self.make_hierarchy();
-            clock.switch(before);
-            if needs_trial {
-                self.trial = Some(self.try_iteration(clock));
-            }
+        self.grids =
+            (self.grids.take()).and_then(|grids| grids.kept(self.subdomains, &self.equations));
+        if self.grids.is_none() {
+            self.make_grids(clock);
         }
         self.guess();
         (self.stages, self.has_window) = (stages, true);
@@ -283,7 +269,7 @@ impl<const N: usize> WindowMethod for Multigrid<'_, N> {
     }
 
     fn error_per_update(&self, observed_rate: f64) -> f64 {
-        let drift = if self.has_drifted { KEPT_DRIFT } else { 0.0 };
+        let drift = self.grids.as_ref().map_or(0.0, |grids| grids.drift);
         Trial::error_per_update(self.trial.as_ref(), drift, observed_rate)
     }
 

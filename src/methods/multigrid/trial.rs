@@ -62,7 +62,7 @@ impl Trial {
         &self,
         equations: impl Iterator<Item = &'a Equations<'a, N>>,
     ) -> bool {
-        self.links.have_moved(RETRIAL_DRIFT, equations)
+        self.links.drift(equations) > RETRIAL_DRIFT
     }
 
     /// A correction is added, so what is left is the sum of all later ones. The cycle's links may be

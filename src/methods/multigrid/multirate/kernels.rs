@@ -5,13 +5,7 @@ use bytemuck::Pod;
 use crate::grid::{Block, Field};
 use crate::linalg::LANES;
 use crate::methods::multigrid::residual::Stages;
-use crate::numeric::vectorised;
-
-/// Keeps the compiler from vectorising across nodes, by gathers, which takes five times as long.
-#[inline(always)]
-fn next_node() {
-    std::hint::black_box(());
-}
+use crate::numeric::{next_node, vectorised};
 
 /// Calls `apply` with the entries of both fields at each node of `part`.
 pub fn for_each_node<S: Pod, T: Pod>(
