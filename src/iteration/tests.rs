@@ -11,7 +11,7 @@ use crate::subdomain::GridBox;
     dead_code,
     reason = "shared with the integration tests, which use the rest"
 )]
-#[path = "../../tests/suite/random.rs"]
+#[path = "../../tests/suite/support/random.rs"]
 mod random;
 
 /// The correction of the monolithic trace, and of a constant one above it, both relative to the field.

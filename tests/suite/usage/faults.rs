@@ -1,7 +1,7 @@
 //! Runs that fail or do not converge: all ranks end, one speaks, and nothing is lost.
 
-use crate::harness::{Job, PROGRAM, peak};
-use crate::parallel::PLATE;
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{Job, PROGRAM, peak};
 
 #[test]
 fn a_fault_on_one_rank_ends_all_and_keeps_the_older_result() {

@@ -2,7 +2,7 @@
 //!
 //! `u = g(t) s`, `s = cos(x + 2y + 3z)`, `k = (1 + t)(2 + x)`, `c = 1 + x^2`.
 
-use crate::harness::Job;
+use crate::support::harness::Job;
 
 /// `g` and its derivative as formulas, and `g` itself.
 type Amplitude = (&'static str, &'static str, fn(f64) -> f64);

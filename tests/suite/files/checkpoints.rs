@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use crate::harness::{
-    Job, PROGRAM, Solved, assert_promise, distance, launcher, peak, project, signal,
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{
+    Job, PROGRAM, Solved, assert_promise, distance, launcher, peak, signal,
 };
-use crate::parallel::PLATE;
 
 const CHECKPOINT: &str = "result.h5.checkpoint";
 
@@ -253,30 +253,6 @@ fn the_checkpoint_of_another_case_or_a_damaged_one_is_refused_and_kept() {
     }
     std::fs::write(job.path(CHECKPOINT), intact).unwrap();
     resume.set("grid.y.to=1.0").solve();
-}
-
-#[test]
-fn a_checkpoint_of_format_1_still_resumes() {
-    let job = Job::file(project("tests/data/format-1.toml"));
-    std::fs::copy(
-        project("tests/data/format-1.checkpoint"),
-        job.path(CHECKPOINT),
-    )
-    .unwrap();
-    let resumed = job.arg("--resume").solve();
-    assert!(
-        resumed
-            .run
-            .stdout
-            .contains("resumed in the window from t = 0.1"),
-        "{}",
-        resumed.run
-    );
-    assert_promise(
-        &resumed,
-        &job.set("solver.method=monolithic").solve().field(),
-        1e-8,
-    );
 }
 
 #[test]

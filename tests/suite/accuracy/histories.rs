@@ -1,6 +1,6 @@
 //! The plain iterations against error histories from a separate implementation.
 
-use crate::harness::{Job, project};
+use crate::support::harness::{Job, project};
 
 /// `(case, settings, errors)`; a blank error is under 1e-11.
 fn rows() -> Vec<(String, String, Vec<f64>)> {

@@ -1,9 +1,9 @@
 //! A time step for each subdomain: orders, the heat balance, bounds, and what is reported when.
 
-use crate::harness::{Job, Solved, assert_promise, distance, peak};
-use crate::parallel::PLATE;
-use crate::properties::seeds;
-use crate::random::Problem;
+use crate::accuracy::properties::seeds;
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{Job, Solved, assert_promise, distance, peak};
+use crate::support::random::Problem;
 
 const WATER: &str = "conductivity=0.58,capacity=4.19e6";
 const STEEL: &str = "conductivity=48.9,capacity=3.47e6";

@@ -1,7 +1,7 @@
 //! The local solvers of large runs, against the monolithic solve.
 
-use crate::harness::{Job, assert_promise, distance, peak};
-use crate::parallel::PLATE;
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{Job, assert_promise, distance, peak};
 
 pub const EXACT: &str = "solver.method=monolithic solver.tolerance=1e-13";
 

@@ -2,8 +2,8 @@
 
 use resvg::tiny_skia::Pixmap;
 
-use crate::harness::{Finished, Job, PROGRAM};
-use crate::parallel::PLATE;
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{Finished, Job, PROGRAM};
 
 fn plot(job: &Job, arguments: &str) -> Finished {
     let words: Vec<&str> = [PROGRAM, "plot"]

@@ -1,7 +1,7 @@
 //! The layout of the result file and its XDMF.
 
-use crate::harness::{Job, peak, project};
-use crate::parallel::PLATE;
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{Job, peak, project};
 
 #[test]
 fn holds_every_documented_path() {
@@ -53,7 +53,7 @@ fn holds_every_documented_path() {
     assert!(solved.get("convergence/seconds").is_sorted());
     // The first probe lies on the face u = t.
     let on_face: Vec<f64> = solved.get("probes/u").into_iter().step_by(2).collect();
-    assert!(crate::harness::distance(&on_face, &solved.get("probes/time")) < 1e-15);
+    assert!(crate::support::harness::distance(&on_face, &solved.get("probes/time")) < 1e-15);
 
     let documented = std::fs::read_to_string(project("docs/result-file.md")).unwrap();
     for group in solved.file.groups().unwrap() {
@@ -93,7 +93,7 @@ fn steps_and_windows_are_counted_in_integers() {
         (0..=8).map(|n| 0.25 * f64::from(n)).collect::<Vec<_>>()
     );
     assert!(solved.run.stdout.contains("shrunk to 0.25"));
-    crate::harness::assert_promise(
+    crate::support::harness::assert_promise(
         &solved,
         &uneven.set("solver.method=monolithic").solve().field(),
         1e-8,
@@ -127,7 +127,7 @@ fn the_xdmf_points_at_every_snapshot() {
     let times: Vec<f64> = times
         .map(|node| node.attribute("Value").unwrap().parse().unwrap())
         .collect();
-    assert!(crate::harness::distance(&times, &[0.0, 0.05, 0.1, 0.15, 0.2]) < 1e-15);
+    assert!(crate::support::harness::distance(&times, &[0.0, 0.05, 0.1, 0.15, 0.2]) < 1e-15);
     let arrays: Vec<_> = document
         .descendants()
         .filter(|node| node.attribute("Format") == Some("HDF"))

@@ -1,8 +1,8 @@
 //! What ranks change, and what they send.
 
-use crate::harness::{Job, assert_promise, distance, peak};
-use crate::properties::seeds;
-use crate::random::Problem;
+use crate::accuracy::properties::seeds;
+use crate::support::harness::{Job, assert_promise, distance, peak};
+use crate::support::random::Problem;
 
 pub const PLATE: &str = r#"
 [grid]

@@ -1,10 +1,10 @@
 //! SDIRK2 with one step for all: every method and local solver against the dense solver.
 
-use crate::harness::{Job, assert_promise};
-use crate::oracle;
-use crate::parallel::PLATE;
-use crate::properties::{assert_solves, seeds};
-use crate::random::Problem;
+use crate::accuracy::properties::{assert_solves, seeds};
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{Job, assert_promise};
+use crate::support::oracle;
+use crate::support::random::Problem;
 
 #[test]
 fn every_method_and_local_solver_gives_the_monolithic_field() {

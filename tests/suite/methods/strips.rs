@@ -1,10 +1,10 @@
 //! DNWR on many strips, and its automatic settings.
 
-use crate::harness::{Job, assert_promise};
-use crate::oracle;
-use crate::parallel::PLATE;
-use crate::properties::{assert_solves, seeds};
-use crate::random::Problem;
+use crate::accuracy::properties::{assert_solves, seeds};
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{Job, assert_promise};
+use crate::support::oracle;
+use crate::support::random::Problem;
 
 #[test]
 fn both_orders_reach_the_monolithic_field_on_any_ranks() {

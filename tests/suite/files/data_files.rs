@@ -1,6 +1,6 @@
 //! Fields from .npy and HDF5 files, and case files as editors save them.
 
-use crate::harness::{Job, distance};
+use crate::support::harness::{Job, distance};
 
 const BLOCK: &str = r#"
 [grid]
@@ -168,7 +168,7 @@ fn each_rank_reads_only_its_part() {
         "sh",
         "-c",
         "\"$0\" \"$@\" >/dev/null && grep rchar /proc/$$/io",
-        crate::harness::PROGRAM,
+        crate::support::harness::PROGRAM,
         "run",
         "case.toml",
     ];

@@ -1,6 +1,6 @@
 //! The discretisation written out cell by cell and solved densely. It shares no code with the program.
 
-use crate::random::{Face, Problem};
+use crate::support::random::{Face, Problem};
 
 pub struct Solution {
     /// `[level][node]`, from `t = 0`.
@@ -95,7 +95,8 @@ fn assemble(problem: &Problem, t: f64) -> Network {
     };
     let all = (0..count).map(|n| [n % nx, n / nx % ny, n / (nx * ny)]);
     for cell in all.filter(|cell| (0..d).all(|a| cell[a] + 1 < lines[a].len())) {
-        let holds = |m: &&crate::random::Material| (0..3).all(|a| m.cells[a].contains(&cell[a]));
+        let holds =
+            |m: &&crate::support::random::Material| (0..3).all(|a| m.cells[a].contains(&cell[a]));
         let material = problem.materials.iter().rfind(holds).unwrap();
         let h = [0, 1, 2].map(|a| {
             if a < d {

@@ -1,7 +1,7 @@
 //! Each mistake gets exit 2 and one message with its place, key, value and remedy.
 
-use crate::harness::{Job, PROGRAM};
-use crate::parallel::PLATE;
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{Job, PROGRAM};
 
 #[test]
 fn a_message_names_file_line_key_and_value() {

@@ -1,8 +1,8 @@
 //! What must hold on any problem, tried on seeded random ones. `HEATWAVE_SEEDS=2000` tries more.
 
-use crate::harness::{Job, Solved, assert_promise, distance, peak};
-use crate::oracle::{self, Solution};
-use crate::random::Problem;
+use crate::support::harness::{Job, Solved, assert_promise, distance, peak};
+use crate::support::oracle::{self, Solution};
+use crate::support::random::Problem;
 
 const FACES: [&str; 6] = ["x_min", "x_max", "y_min", "y_max", "z_min", "z_max"];
 

@@ -1,11 +1,11 @@
 //! Modal strips and multigrid waveform relaxation, against the monolithic solve and the dense oracle.
 
-use crate::fast_paths::EXACT;
-use crate::harness::{Job, Solved, assert_promise, distance, peak, project};
-use crate::oracle;
-use crate::parallel::PLATE;
-use crate::properties::{assert_solves, seeds};
-use crate::random::Problem;
+use crate::accuracy::properties::{assert_solves, seeds};
+use crate::methods::fast_paths::EXACT;
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{Job, Solved, assert_promise, distance, peak, project};
+use crate::support::oracle;
+use crate::support::random::Problem;
 
 const LAYERS: &str =
     "material=[{x=[1.5,4],conductivity=[300,2],capacity=0.1},{x=[2.25,2.5],conductivity=0.05}]";

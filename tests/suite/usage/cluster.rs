@@ -1,7 +1,7 @@
 //! Launchers that do not match, and scaling studies.
 
-use crate::harness::{Job, PROGRAM, project};
-use crate::parallel::PLATE;
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{Job, PROGRAM, project};
 
 #[test]
 fn copies_that_each_see_a_world_of_one_stop() {

@@ -1,6 +1,6 @@
 //! Measured boundary series, as spreadsheets and data loggers save them.
 
-use crate::harness::{Job, distance};
+use crate::support::harness::{Job, distance};
 
 const ROD: &str = r#"
 [grid]
@@ -44,7 +44,7 @@ fn a_series_is_interpolated_linearly_on_any_kind_of_face() {
         let expected = field(&format!("'{FORMULA}'"));
         assert!(
             distance(&field("{file='air.csv',column='T'}"), &expected)
-                < 1e-9 * crate::harness::peak(&expected)
+                < 1e-9 * crate::support::harness::peak(&expected)
         );
     }
     let convection = |data: &str| {

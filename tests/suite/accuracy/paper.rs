@@ -1,6 +1,6 @@
 //! The claims of Gander, Kwok and Mandal in numbers, and where they do not hold.
 
-use crate::harness::{Job, Solved, project};
+use crate::support::harness::{Job, Solved, project};
 
 /// Of errors that start near 10.
 const ROUND_OFF: f64 = 1e-10;

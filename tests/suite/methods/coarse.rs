@@ -1,11 +1,11 @@
 //! The coarse level: iterations that do not grow with the number of subdomains.
 
-use crate::harness::{Job, Solved, assert_promise, distance, peak};
-use crate::oracle;
-use crate::parallel::PLATE;
-use crate::properties::{assert_solves, seeds};
-use crate::published::spe10_case;
-use crate::random::Problem;
+use crate::accuracy::properties::{assert_solves, seeds};
+use crate::accuracy::published::spe10_case;
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{Job, Solved, assert_promise, distance, peak};
+use crate::support::oracle;
+use crate::support::random::Problem;
 
 #[track_caller]
 fn assert_takes_at_most(job: &Job, iterations: usize) -> Solved {

@@ -1,7 +1,7 @@
 //! `example`, `check`, and what a run prints.
 
-use crate::harness::{Job, PROGRAM, launcher, project};
-use crate::parallel::PLATE;
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{Job, PROGRAM, launcher, project};
 
 #[test]
 fn every_example_is_listed_and_valid() {

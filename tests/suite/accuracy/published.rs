@@ -1,6 +1,6 @@
 //! Published values and exact solutions, with default solver settings on 1 to 4 ranks.
 
-use crate::harness::{Job, Solved, assert_promise, project};
+use crate::support::harness::{Job, Solved, assert_promise, project};
 
 fn on_one_to_four_ranks(job: &Job, check: impl Fn(&Solved)) {
     (1..=4).for_each(|ranks| check(&job.ranks(ranks).solve()));

@@ -1,10 +1,10 @@
 //! Schwarz waveform relaxation.
 
-use crate::harness::{Job, assert_promise, distance};
-use crate::oracle;
-use crate::parallel::PLATE;
-use crate::properties::{assert_solves, seeds};
-use crate::random::Problem;
+use crate::accuracy::properties::{assert_solves, seeds};
+use crate::methods::parallel::PLATE;
+use crate::support::harness::{Job, assert_promise, distance};
+use crate::support::oracle;
+use crate::support::random::Problem;
 
 const VARIANTS: [(&str, usize); 8] = [
     ("dirichlet", 1),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::harness::{Job, PROGRAM, launcher, project};
+use crate::support::harness::{Job, PROGRAM, launcher, project};
 
 /// These install, build or need a cluster. `.ci/run` and `cluster/tests` run them, or their like.
 const OTHER_TOOLS: [&str; 5] = ["cargo ", "docker ", "apptainer ", "sbatch ", "export PATH="];

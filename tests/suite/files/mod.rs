@@ -1,0 +1,9 @@
+//! What is read and what is written.
+
+mod bad_input;
+mod checkpoints;
+mod data_files;
+mod plots;
+mod result_file;
+mod series;
+mod stored_files;

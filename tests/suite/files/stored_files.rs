@@ -1,0 +1,65 @@
+//! Files that earlier releases have written, which must open whole for good.
+
+use hdf5::types::VarLenUnicode;
+
+use crate::support::harness::{Job, PROGRAM, assert_promise, project};
+
+const CHECKPOINT: &str = "result.h5.checkpoint";
+
+#[test]
+fn a_checkpoint_of_format_1_still_resumes() {
+    let job = Job::file(project("tests/data/format-1.toml"));
+    std::fs::copy(
+        project("tests/data/format-1.checkpoint"),
+        job.path(CHECKPOINT),
+    )
+    .unwrap();
+    let resumed = job.arg("--resume").solve();
+    assert!(
+        resumed
+            .run
+            .stdout
+            .contains("resumed in the window from t = 0.1"),
+        "{}",
+        resumed.run
+    );
+    assert_promise(
+        &resumed,
+        &job.set("solver.method=monolithic").solve().field(),
+        1e-8,
+    );
+}
+
+#[test]
+fn a_result_of_format_1_still_plots_and_its_case_runs_to_the_same_field() {
+    let stored = hdf5::File::open(project("tests/data/format-1.result")).unwrap();
+    let case: VarLenUnicode = stored.attr("case").unwrap().read_scalar().unwrap();
+    let job = Job::text(case.as_str());
+    let solved = job.solve();
+    assert_promise(
+        &solved,
+        &stored.dataset("solution/u").unwrap().read_raw().unwrap(),
+        2e-8,
+    );
+    // Every path of then is still written, with as many axes.
+    for group in stored.groups().unwrap() {
+        for dataset in group.datasets().unwrap() {
+            assert_eq!(
+                solved.shape(&dataset.name()).len(),
+                dataset.ndim(),
+                "{}",
+                dataset.name()
+            );
+        }
+    }
+    std::fs::copy(stored.filename(), job.path("stored.h5")).unwrap();
+    for words in [
+        "plot stored.h5 result.h5 -o errors.svg",
+        "plot stored.h5 --field -o field.png",
+        "plot stored.h5 --probes -o probes.svg",
+        "scaling stored.h5",
+    ] {
+        let words: Vec<&str> = [PROGRAM].into_iter().chain(words.split(' ')).collect();
+        job.bare().execute(&words).expect(0);
+    }
+}

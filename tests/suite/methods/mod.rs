@@ -1,0 +1,9 @@
+//! Each method and its choices, against the monolithic solve.
+
+mod coarse;
+mod default_method;
+pub mod fast_paths;
+pub mod parallel;
+mod schwarz;
+mod strips;
+mod unequal_steps;

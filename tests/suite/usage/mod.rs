@@ -1,0 +1,6 @@
+//! The commands as a user meets them: alone, under launchers, in the docs, and when things fail.
+
+mod cluster;
+mod commands;
+mod documented;
+mod faults;
