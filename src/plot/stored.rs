@@ -84,6 +84,11 @@ impl Stored {
         read_text(&*self.file.dataset(path).ok()?, name).ok()
     }
 
+    /// Files that do not say had the interface iteration.
+    pub fn iteration(&self) -> String {
+        read_text(&self.file, "iteration").unwrap_or_else(|_| "interface".to_owned())
+    }
+
     pub fn nodes(&self) -> Block {
         Block::of_shape([0, 1, 2].map(|axis| self.axes.get(axis).map_or(1, Vec::len)))
     }

@@ -6,7 +6,7 @@ use crate::problem::Case;
 /// Every subdomain keeps lists for every region, and each region's set-up is collective.
 pub const MOST_REGIONS: usize = 64;
 
-/// A chunk is 16 stages of one node, and takes about 400 bytes. An automatic window is shortened until no
+/// Here a chunk is 16 stages of one node, and takes about 400 bytes. An automatic window is shortened until no
 /// subdomain has more chunks than so many times the nodes of the largest. The lanes that the longest steps
 /// then leave unused cost a quarter of the time at most.
 const CHUNKS_PER_NODE: usize = 4;

@@ -25,7 +25,6 @@ struct Run {
     ranks: f64,
     subdomains: f64,
     dimension: usize,
-    /// The result's attribute; files without one had the interface iteration.
     iteration: String,
     cells: f64,
     steps: f64,
@@ -77,7 +76,7 @@ impl Run {
             ranks,
             subdomains: result.list("subdomains/rank")?.len() as f64,
             dimension: result.axes.len(),
-            iteration: result.attribute("/", "iteration").unwrap_or_default(),
+            iteration: result.iteration(),
             cells: result
                 .axes
                 .iter()

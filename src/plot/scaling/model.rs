@@ -135,12 +135,13 @@ impl Study {
         };
         let mut text = format!(
             "\nA MODEL, not a measurement: {ranks} ranks with {cells:.0} cells each, for {} steps.\n\
-             Fitted to {} subdomains on {} ranks. It takes {exchanges:.0} exchanges and {} collectives.\n\
+             Fitted to {} subdomains on {} ranks (iteration: {}). It takes {exchanges:.0} exchanges and {} collectives.\n\
              CG's iterations: {}. PFMG's cycles: {}.\n\n\
              | latency | sweeps, s | coarse, s | messages, s | heatwave, s | CG stepping, s | CG over heatwave | PFMG stepping, s | PFMG over heatwave |\n{}|\n",
             run.steps,
             run.subdomains,
             run.ranks,
+            run.iteration,
             counted.collectives,
             per_step(cg),
             per_step(pfmg),
