@@ -5,9 +5,9 @@
 source "$(dirname "${BASH_SOURCE[0]}")/../../scripts/common.sh"
 shopt -s inherit_errexit
 
-# A case that takes some seconds, in many windows.
+# A case that takes some seconds, in many windows. The default method would end before a test could stop it.
 # shellcheck disable=SC2034
-SLOW=(--set time.step=0.0002 --set solver.window=0.002 --set 'equation.conductivity=1+x*y' --set 'decomposition.parts=[3,2]')
+SLOW=(--set time.step=0.0002 --set solver.window=0.002 --set 'equation.conductivity=1+x*y' --set 'decomposition.parts=[3,2]' --set solver.coarse=bddc)
 
 skip() {
     echo "SKIPPED: $(basename "$0") needs $1"
