@@ -75,6 +75,12 @@ impl<'a, const N: usize> Multirate<'a, N> {
             .map(|(chunk, _)| &chunk.equations)
     }
 
+    /// Those beyond a short window too, so that a trial's links stay in step with them.
+    fn all_equations(&self) -> impl Iterator<Item = &Equations<'_, N>> {
+        let chunks = self.parts.iter().flat_map(|part| &part.chunks);
+        chunks.map(|chunk| &chunk.equations)
+    }
+
     /// Collective.
     fn largest(&self, of: impl Fn(&Equations<N>) -> f64) -> f64 {
         let mut largest = [self.equations().map(of).fold(0.0, f64::max)];
@@ -98,7 +104,7 @@ impl<'a, const N: usize> Multirate<'a, N> {
         self.scale.field = 1.0;
         let rate = trial::rate(self.subdomains.world, || self.iterate(clock).peak);
         self.parts.iter_mut().for_each(|part| part.rest = None);
-        Trial::new(rate, self.equations())
+        Trial::new(rate, self.all_equations())
     }
 
     /// Collective.
@@ -161,7 +167,7 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
             N > 1
                 && self
                     .subdomains
-                    .anywhere(trial.is_outdated(self.equations()))
+                    .anywhere(trial.is_outdated(self.all_equations()))
         };
         if self.trial.as_ref().is_none_or(is_outdated) {
             self.trial = Some(self.try_iteration(clock));
