@@ -5,6 +5,7 @@ pub mod dissection;
 mod f64x4;
 mod gmres;
 mod lanes;
+pub mod least_squares;
 mod substitution;
 
 pub use autoregression::Autoregression;

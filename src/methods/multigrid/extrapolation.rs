@@ -1,20 +1,70 @@
-//! The first iterate of a window: at each node, a polynomial through stages of the window before it.
+//! The first iterate of a window: at each node, one linear map of its stages in the window before.
 //!
-//! Each further point changes the polynomial by about its error. The degree and the spacing of the
-//! points are those where that change is least, so a jump in the data or noise gives a low degree.
+//! The map is a polynomial, or the one that best took the last window but one to the last. That also
+//! follows oscillation and decay, but fails where the data change their course. So it is taken only if
+//! the last such fit beat the polynomial.
 
 use super::residual::Stages;
 use crate::comm::World;
 use crate::linalg::LANES;
+use crate::linalg::least_squares::{back_substitute, triangular_factor};
 use crate::numeric::{add_scaled, max_abs, vectorised};
+use crate::tuning::multigrid::{FIT_RIDGE, HIGHEST_DEGREE, SPACINGS};
 
-const SPACINGS: [usize; 4] = [1, 2, 3, 5];
-const HIGHEST_DEGREE: usize = 8;
-
-/// `u = u_last + sum(weights (u[lane] - u_last))`, which keeps a constant exactly.
+/// `u = (1 + growth) u_last + sum(weights (u[lane] - u_last))`.
+#[derive(Clone)]
 pub struct Extrapolation {
     last: usize,
+    growth: Stages,
     terms: Vec<(usize, Stages)>,
+}
+
+/// Some nodes' values in one window.
+#[derive(Default)]
+pub struct Samples {
+    /// In this rank's subdomains.
+    pub own: Vec<Stages>,
+    /// All over the body, and the same on all ranks.
+    pub common: Vec<Stages>,
+}
+
+/// What was seen, and what was offered, one window ago.
+#[derive(Default)]
+pub struct Extrapolator {
+    samples: Samples,
+    /// The polynomial and the fit.
+    offers: Vec<Extrapolation>,
+}
+
+impl Extrapolator {
+    /// Collective. The window of the `samples` had so many `steps` of so many `stages`.
+    pub fn choose(
+        &mut self,
+        world: &World,
+        samples: Samples,
+        steps: usize,
+        stages: usize,
+    ) -> &Extrapolation {
+        let lanes = steps * stages;
+        let miss = |offer: &Extrapolation| offer.miss(&self.samples.own, &samples.own, lanes);
+        let mut misses: Vec<f64> = self.offers.iter().map(miss).collect();
+        world.max(&mut misses);
+        self.offers = vec![Extrapolation::polynomial(
+            world,
+            &samples.own,
+            steps,
+            stages,
+        )];
+        if !self.samples.common.is_empty() {
+            self.offers.push(Extrapolation::fitted(
+                &self.samples.common,
+                &samples.common,
+                lanes,
+            ));
+        }
+        self.samples = samples;
+        &self.offers[usize::from(matches!(misses[..], [polynomial, fit] if fit < polynomial))]
+    }
 }
 
 /// The weight of the point `number` at `ahead`, among points at 0, -1, ..., -`degree`.
@@ -26,9 +76,56 @@ fn lagrange(number: usize, degree: usize, ahead: f64) -> f64 {
 }
 
 impl Extrapolation {
-    /// Collective. `samples` are some nodes' values in the window before, which had so many `steps` of
-    /// so many `stages`. Each stage is smooth from step to step, though not from stage to stage.
-    pub fn choose(world: &World, samples: &[Stages], steps: usize, stages: usize) -> Self {
+    /// The map that takes the `earlier` samples closest to the `later` ones, from their first `lanes`.
+    fn fitted(earlier: &[Stages], later: &[Stages], lanes: usize) -> Self {
+        let (last, size) = (
+            lanes - 1,
+            max_abs(earlier.as_flattened()).max(f64::MIN_POSITIVE),
+        );
+        let column = |samples: &[Stages], lane: usize, ridge_row: Option<usize>| {
+            let is_level = ridge_row == Some(last);
+            let change = |(sample, base): (&Stages, &Stages)| {
+                (sample[lane] - if is_level { 0.0 } else { base[last] }) / size
+            };
+            let ridge = (0..lanes).map(|row| FIT_RIDGE * f64::from(Some(row) == ridge_row));
+            samples
+                .iter()
+                .zip(earlier)
+                .map(change)
+                .chain(ridge)
+                .collect()
+        };
+        let known = (0..lanes).map(|lane| column(earlier, lane, Some(lane)));
+        let wanted = (0..LANES).map(|lane| column(later, lane, None));
+        let factor = triangular_factor(known.chain(wanted).collect(), lanes);
+        let (known, wanted) = factor.split_at(lanes);
+        let weights: Vec<Vec<f64>> = wanted
+            .iter()
+            .map(|column| back_substitute(known, column))
+            .collect();
+        let weights_of = |lane: usize| std::array::from_fn(|to| weights[to][lane]);
+        Self {
+            last,
+            growth: weights_of(last),
+            terms: (0..last).map(|lane| (lane, weights_of(lane))).collect(),
+        }
+    }
+
+    /// Its largest error in the first `lanes`, on the way from the `earlier` samples to the `later` ones.
+    fn miss(&self, earlier: &[Stages], later: &[Stages], lanes: usize) -> f64 {
+        let mut errors = earlier.to_vec();
+        self.apply(&mut errors);
+        for (error, later) in errors.iter_mut().zip(later) {
+            add_scaled(error, -1.0, later);
+            error[lanes..].fill(0.0);
+        }
+        max_abs(errors.as_flattened())
+    }
+
+    /// Collective. Each further point changes a polynomial by about its error. The degree and the spacing
+    /// of the points are those where that change is least, so a jump in the data or noise gives a low
+    /// degree. Each stage is smooth from step to step, though not from stage to stage.
+    fn polynomial(world: &World, samples: &[Stages], steps: usize, stages: usize) -> Self {
         let candidates: Vec<(usize, usize)> = SPACINGS
             .into_iter()
             .flat_map(|spacing| {
@@ -80,7 +177,11 @@ impl Extrapolation {
                 std::array::from_fn(weight),
             ));
         }
-        Self { last, terms }
+        Self {
+            last,
+            growth: [0.0; LANES],
+            terms,
+        }
     }
 
     pub fn apply(&self, nodes: &mut [Stages]) {
@@ -89,6 +190,7 @@ impl Extrapolation {
             || {
                 for node in &mut *nodes {
                     let (last, mut changes) = (node[self.last], [0.0; LANES]);
+                    add_scaled(&mut changes, last, &self.growth);
                     for (lane, weights) in &self.terms {
                         add_scaled(&mut changes, node[*lane] - last, weights);
                     }
@@ -109,7 +211,8 @@ mod tests {
     fn miss(stages: usize, u: impl Fn(f64) -> f64) -> f64 {
         let at = |lane: usize| u((lane / stages) as f64) + 0.01 * (lane % stages) as f64;
         let mut nodes = [std::array::from_fn(at)];
-        Extrapolation::choose(&World::alone(), &nodes, LANES / stages, stages).apply(&mut nodes);
+        Extrapolation::polynomial(&World::alone(), &nodes, LANES / stages, stages)
+            .apply(&mut nodes);
         max_abs(&std::array::from_fn::<_, LANES, _>(|lane| {
             nodes[0][lane] - at(LANES + lane)
         }))
@@ -122,5 +225,41 @@ mod tests {
             assert!(miss(stages, |t| (0.02 * t).sin()) < 1e-8);
             assert!(miss(stages, |t| f64::from(t > 4.5)) < 1e-12);
         }
+    }
+
+    #[test]
+    fn oscillations_are_learnt_and_a_fit_that_has_failed_is_dropped() {
+        let window = |number: usize, frequency: f64| {
+            let node = |node: usize| {
+                let (x, t) = (node as f64, |lane: usize| (number * LANES + lane) as f64);
+                std::array::from_fn(|lane| {
+                    300.0
+                        + x.cos()
+                        + (frequency * t(lane) + x).sin()
+                        + x.sqrt() * 0.9f64.powf(t(lane))
+                })
+            };
+            (0..64).map(node).collect::<Vec<Stages>>()
+        };
+        let mut extrapolator = Extrapolator::default();
+        let mut miss = |now: Vec<Stages>, next: Vec<Stages>| {
+            let samples = Samples {
+                own: now.clone(),
+                common: now.clone(),
+            };
+            extrapolator
+                .choose(&World::alone(), samples, LANES, 1)
+                .miss(&now, &next, LANES)
+        };
+        let misses = [0, 1, 2].map(|number| miss(window(number, 0.7), window(number + 1, 0.7)));
+        assert!(misses[1] > 0.5 && misses[2] < 1e-6, "{misses:?}");
+        let rest = vec![
+            window(2, 0.7)
+                .iter()
+                .map(|node| [node[LANES - 1]; LANES])
+                .collect::<Vec<_>>();
+            2
+        ];
+        assert_eq!(miss(rest[0].clone(), rest[1].clone()), 0.0);
     }
 }

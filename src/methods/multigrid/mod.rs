@@ -29,9 +29,9 @@ use crate::interface::Exchange;
 use crate::linalg::LANES;
 use crate::numeric::max_abs;
 use crate::problem::Case;
-use crate::tuning::multigrid::{OVER_RELAXATION, SAMPLES};
+use crate::tuning::multigrid::{FITTED_SAMPLES, OVER_RELAXATION, SAMPLES};
 use equations::{Equations, owned_nodes, shifted};
-use extrapolation::Extrapolation;
+use extrapolation::{Extrapolator, Samples};
 use grids::Grids;
 use matrix::Unknowns;
 use residual::{Peaks, Residual, Stages};
@@ -50,6 +50,7 @@ pub struct Multigrid<'a, const N: usize> {
     grids: Option<Grids<N>>,
     scale: Scale,
     trial: Option<Trial>,
+    extrapolator: Extrapolator,
     /// The stages of the window in `values`, and whether they hold one: a trial overwrites it.
     stages: Range<usize>,
     has_window: bool,
@@ -88,6 +89,7 @@ impl<'a, const N: usize> Multigrid<'a, N> {
             grids: None,
             scale: Scale::default(),
             trial: None,
+            extrapolator: Extrapolator::default(),
             stages: 0..0,
             has_window: false,
             traces: Vec::new(),
@@ -123,10 +125,41 @@ impl<'a, const N: usize> Multigrid<'a, N> {
             rest.push(Field::zeros(values.block()));
         }
         (self.scale.field, self.has_window) = (1.0, false);
+        self.extrapolator = Extrapolator::default();
         let rate = trial::rate(self.subdomains.world, || {
             self.iterate(clock, Some(&rest), LANES).peak
         });
         Trial::new(rate, self.equations.iter())
+    }
+
+    /// Collective.
+    fn samples(&self) -> Samples {
+        let pick = |block: Block, number: usize| {
+            block.index((scattered(number) * block.len() as f64) as usize)
+        };
+        let body = self.unknowns.block;
+        let common: Vec<_> = (0..FITTED_SAMPLES.min(body.len()))
+            .map(|number| pick(body, number))
+            .collect();
+        let mut samples = Samples {
+            own: Vec::new(),
+            common: vec![[0.0; LANES]; common.len()],
+        };
+        for (values, own) in self.values.iter().zip(self.subdomains.blocks(&self.owners)) {
+            let count = SAMPLES.min(own.len().div_ceil(LANES));
+            samples
+                .own
+                .extend((0..count).map(|number| values[pick(own, FITTED_SAMPLES + number)]));
+            for (&node, sample) in common
+                .iter()
+                .zip(&mut samples.common)
+                .filter(|(node, _)| own.contains(**node))
+            {
+                *sample = values[node];
+            }
+        }
+        self.subdomains.world.sum(samples.common.as_flattened_mut());
+        samples
     }
 
     /// Collective: the first iterate.
@@ -136,16 +169,8 @@ impl<'a, const N: usize> Multigrid<'a, N> {
             self.subdomains.case.problem.time.scheme.stages(),
         );
         if self.has_window {
-            let samples = self.values.iter().zip(self.subdomains.blocks(&self.owners));
-            let samples: Vec<Stages> = samples
-                .flat_map(|(values, own)| {
-                    let count = SAMPLES.min(own.len().div_ceil(LANES));
-                    (0..count)
-                        .map(move |i| values[own.index((scattered(i) * own.len() as f64) as usize)])
-                })
-                .collect();
-            let extrapolation =
-                Extrapolation::choose(world, &samples, self.stages.len() / stages, stages);
+            let (samples, steps) = (self.samples(), self.stages.len() / stages);
+            let extrapolation = self.extrapolator.choose(world, samples, steps, stages);
             self.values
                 .iter_mut()
                 .for_each(|values| extrapolation.apply(values.values_mut()));
