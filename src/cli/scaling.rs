@@ -43,7 +43,7 @@ pub fn report(options: &Options) -> Result<String> {
         text += &study.projection(ranks.into(), &cg, &pfmg)?;
     }
     if let Some(path) = &options.output {
-        Figure::new(path)?.write(study.to_svg())?;
+        Figure::new(path)?.write(&study.draw())?;
         text += &format!("\nwrote {}\n", path.display());
     }
     Ok(text)

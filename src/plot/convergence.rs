@@ -1,7 +1,9 @@
 //! Convergence curves, with their bounds, on a logarithmic axis.
 
-use super::chart::{Chart, DASHES, Series, Style};
+use super::chart::Chart;
+use super::drawing::Colour;
 use super::scale::{Scale, extent};
+use super::series::{DASHES, Series, Style};
 use super::stored::Stored;
 use crate::error::Result;
 
@@ -48,7 +50,7 @@ pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Cha
             let colour = if is_alone {
                 Style::line(kind + 1).colour
             } else {
-                style.colour.clone()
+                style.colour
             };
             let style = Style {
                 colour,
@@ -102,7 +104,7 @@ pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Cha
             .map(|(_, series)| series.style.clone());
         if let Some(mut style) = of_kind.next() {
             if of_kind.next().is_some() {
-                style.colour = "#666".to_owned();
+                style.colour = Colour::hex(0x666666);
             }
             measured.push(Series {
                 label: meaning.to_owned(),

@@ -1,8 +1,9 @@
 //! Snapshots: lines in 1D, a colour map in 2D, a colour map of one grid plane in 3D.
 
-use super::chart::{Chart, ColourMap, DASHES, Series, Style};
-use super::raster::{colour, picture};
+use super::chart::{Chart, ColourMap};
+use super::drawing::Colour;
 use super::scale::{Scale, extent};
+use super::series::{DASHES, Series, Style};
 use super::stored::Stored;
 use crate::error::{Error, Result};
 use crate::grid::AXIS_NAMES;
@@ -80,7 +81,7 @@ fn lines(results: &[Stored], time: Option<f64>) -> Result<Chart> {
             let share = i as f64 / (count - 1).max(1) as f64;
             let number = (share * (times.len() - 1) as f64).round() as usize;
             let style = Style {
-                colour: format!("#{:x}", colour(0.92 * share)),
+                colour: Colour::on_scale(0.92 * share),
                 ..Style::line(0)
             };
             line(
@@ -141,15 +142,15 @@ fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Resul
         pixel_cells(xs, size[0] as usize),
         pixel_cells(ys, size[1] as usize),
     ];
-    let shade = |column: usize, row: usize| {
-        let ((i, a), (j, b)) = (columns[column], rows[rows.len() - 1 - row]);
+    let shade = |(i, a): (usize, f64), (j, b): (usize, f64)| {
         let along =
             |j: usize| (1.0 - a) * values[j * xs.len() + i] + a * values[j * xs.len() + i + 1];
         scale.fraction((1.0 - b) * along(j) + b * along(j + 1))
     };
     let map = ColourMap {
-        picture: picture([columns.len(), rows.len()], shade),
-        key: picture([1, 256], |_, row| 1.0 - row as f64 / 255.0),
+        fractions: (rows.iter().rev())
+            .flat_map(|&row| columns.iter().map(move |&column| shade(column, row)))
+            .collect(),
         scale,
     };
     let cut_lines = (0..2).flat_map(|i| {
@@ -163,7 +164,7 @@ fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Resul
         })
     });
     let style = Style {
-        colour: "#ffffffb0".to_owned(),
+        colour: Colour([255, 255, 255, 176]),
         dash: DASHES[1],
         marker: None,
     };

@@ -2,11 +2,12 @@
 
 mod chart;
 mod convergence;
+mod drawing;
 mod field;
 mod labels;
-mod raster;
 mod scale;
 mod scaling;
+mod series;
 mod stored;
 
 use std::path::{Path, PathBuf};
@@ -16,7 +17,9 @@ pub use scaling::{Peer, Study};
 use crate::error::{Error, Result};
 use crate::io::Staged;
 use crate::numeric::show;
-use chart::{Chart, Series, Style};
+use chart::Chart;
+use drawing::Drawing;
+use series::{Series, Style};
 use stored::Stored;
 
 pub enum Subject {
@@ -79,14 +82,14 @@ impl Figure {
         if let Some(title) = title {
             chart.title = title.to_owned();
         }
-        self.write(chart.to_svg())
+        self.write(&chart.draw())
     }
 
-    pub fn write(self, svg: String) -> Result<()> {
+    pub fn write(self, drawing: &Drawing) -> Result<()> {
         let bytes = if self.is_png {
-            raster::png(&svg)
+            drawing.to_png()
         } else {
-            Ok(svg.into_bytes())
+            Ok(drawing.to_svg().into_bytes())
         };
         let bytes = bytes.map_err(|cause| self.file.failed(cause))?;
         std::fs::write(&self.file.partial, bytes).map_err(|cause| self.file.failed(cause))?;

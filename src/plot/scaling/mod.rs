@@ -6,8 +6,10 @@ use std::path::PathBuf;
 
 pub use model::Peer;
 
-use super::chart::{Chart, Series, Style};
+use super::chart::Chart;
+use super::drawing::Drawing;
 use super::scale::{Scale, extent};
+use super::series::{Series, Style};
 use super::stored::Stored;
 use crate::error::Result;
 
@@ -157,7 +159,7 @@ impl Study {
         text
     }
 
-    pub fn to_svg(&self) -> String {
+    pub fn draw(&self) -> Drawing {
         let points = |value: &dyn Fn(&Run) -> Option<f64>| {
             vec![
                 self.0

@@ -54,6 +54,7 @@ fn npy_files_of_any_layout_give_the_field_of_the_formula() {
             c_order().flat_map(|n| f32::from(n).to_be_bytes()),
         ),
         npy("|u1", false, "(3, 4, 5)", c_order().map(|n| n as u8)),
+        npy("|i1", false, "(3L, 4L, 5L)", c_order().map(|n| n as u8)),
         npy(
             "<i2",
             true,

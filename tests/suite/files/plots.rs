@@ -1,6 +1,6 @@
 //! `plot` and `sweep`: the figures must show the numbers of the results.
 
-use resvg::tiny_skia::Pixmap;
+use tiny_skia::Pixmap;
 
 use crate::methods::parallel::PLATE;
 use crate::support::harness::{Finished, Job, PROGRAM};

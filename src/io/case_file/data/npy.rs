@@ -4,8 +4,6 @@ use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
-
 use crate::grid::Block;
 
 /// NumPy's own reader stops at 10,000 bytes.
@@ -15,7 +13,8 @@ const MAX_HEADER_BYTES: usize = 10_000;
 pub struct Npy {
     pub shape: Vec<usize>,
     data_start: u64,
-    kind: TypeChar,
+    /// NumPy's letter: `f`, `i`, `u` or `b`.
+    kind: char,
     size: usize,
     big_endian: bool,
     fortran_order: bool,
@@ -27,33 +26,42 @@ impl Npy {
         let length = file.metadata()?.len();
         let mut start = Vec::new();
         file.take(MAX_HEADER_BYTES as u64).read_to_end(&mut start)?;
-        let mut rest = checked_header(&start)?;
-        let data_start = rest.len() as u64;
-        let header = NpyHeader::from_reader(&mut rest)?;
-        let unsupported = || {
-            let name = header.dtype().descr();
-            io::Error::other(format!("its type {name} is no float32, float64 or integer"))
+        let (data_start, header) = header(&start)?;
+        let damaged = || io::Error::other("its header is not that of a plain array");
+        let descr = entry(&header, "descr")
+            .and_then(quoted)
+            .ok_or_else(damaged)?;
+        let mut letters = descr.trim_start_matches(['<', '>', '|', '=']).chars();
+        let (kind, size) = match (letters.next(), letters.as_str().parse()) {
+            (Some(kind @ 'f'), Ok(size @ (4 | 8)))
+            | (Some(kind @ 'b'), Ok(size @ 1))
+            | (Some(kind @ ('i' | 'u')), Ok(size @ (1 | 2 | 4 | 8))) => (kind, size),
+            _ => {
+                let cause = format!("its type '{descr}' is no float32, float64 or integer");
+                return Err(io::Error::other(cause));
+            }
         };
-        let DType::Plain(dtype) = header.dtype() else {
-            return Err(unsupported());
-        };
-        let (kind, size) = (dtype.type_char(), dtype.size_field() as usize);
-        match (kind, size) {
-            (TypeChar::Float, 4 | 8) | (TypeChar::Bool, 1) => {}
-            (TypeChar::Int | TypeChar::Uint, 1 | 2 | 4 | 8) => {}
-            _ => return Err(unsupported()),
-        }
-        let values: f64 = header.shape().iter().map(|&n| n as f64).product();
-        if data_start as f64 + values * size as f64 > length as f64 {
+        let shape = entry(&header, "shape")
+            .and_then(tuple)
+            .ok_or_else(damaged)?;
+        let values = shape
+            .iter()
+            .try_fold(size, |bytes: usize, &length| bytes.checked_mul(length));
+        if values.ok_or_else(damaged)? as u64 > length - data_start as u64 {
             return Err(io::Error::other("the file ends before its array does"));
         }
         Ok(Self {
-            shape: header.shape().iter().map(|&n| n as usize).collect(),
-            data_start,
+            shape,
+            data_start: data_start as u64,
             kind,
             size,
-            big_endian: dtype.endianness() == Endianness::Big,
-            fortran_order: header.order() == Order::Fortran,
+            big_endian: descr.starts_with('>')
+                || (cfg!(target_endian = "big") && !descr.starts_with('<')),
+            fortran_order: match entry(&header, "fortran_order") {
+                Some(rest) if rest.starts_with("True") => true,
+                Some(rest) if rest.starts_with("False") => false,
+                _ => return Err(damaged()),
+            },
         })
     }
 
@@ -91,9 +99,9 @@ impl Npy {
         };
         let unused = 64 - 8 * self.size;
         match (self.kind, self.size) {
-            (TypeChar::Float, 8) => f64::from_bits(bits),
-            (TypeChar::Float, _) => f64::from(f32::from_bits(bits as u32)),
-            (TypeChar::Int, _) => ((bits << unused) as i64 >> unused) as f64,
+            ('f', 8) => f64::from_bits(bits),
+            ('f', _) => f64::from(f32::from_bits(bits as u32)),
+            ('i', _) => ((bits << unused) as i64 >> unused) as f64,
             _ => bits as f64,
         }
     }
@@ -119,9 +127,8 @@ pub fn other_format(start: &[u8]) -> Option<&'static str> {
         .map(|(_, told)| told)
 }
 
-/// The header at the start of a file. Its parser trusts the stated length and the shape, and
-/// backtracks on nested brackets, so those are looked at first.
-fn checked_header(start: &[u8]) -> io::Result<&[u8]> {
+/// Where the data start, and the Python dictionary before them.
+fn header(start: &[u8]) -> io::Result<(usize, String)> {
     let length = match start.strip_prefix(b"\x93NUMPY") {
         Some([1, _, a, b, ..]) => 10 + usize::from(u16::from_le_bytes([*a, *b])),
         Some([2 | 3, _, a, b, c, d, ..]) => 12 + u32::from_le_bytes([*a, *b, *c, *d]) as usize,
@@ -136,12 +143,35 @@ fn checked_header(start: &[u8]) -> io::Result<&[u8]> {
             ));
         }
     };
-    let plausible = |header: &&[u8]| {
-        let text = &header[10..];
-        let brackets = text.iter().filter(|byte| b"([{".contains(byte)).count();
-        let digits = text.iter().filter(|byte| byte.is_ascii_digit()).count();
-        brackets <= 3 && digits <= 19
-    };
-    let header = start.get(..length).filter(plausible);
-    header.ok_or_else(|| io::Error::other("its header is not that of a plain array"))
+    let text = start.get(10..length);
+    let text = text.ok_or_else(|| {
+        io::Error::other("its header is cut short, or too long for a plain array")
+    })?;
+    Ok((length, String::from_utf8_lossy(text).into_owned()))
+}
+
+/// All that follows a key and its colon.
+fn entry<'a>(dictionary: &'a str, key: &str) -> Option<&'a str> {
+    let after = |quote: char| dictionary.split_once(&format!("{quote}{key}{quote}"));
+    let (_, rest) = after('\'').or_else(|| after('"'))?;
+    Some(rest.trim_start().strip_prefix(':')?.trim_start())
+}
+
+fn quoted(text: &str) -> Option<&str> {
+    let quotes = ['\'', '"'];
+    Some(
+        text.trim_start_matches('u')
+            .strip_prefix(quotes)?
+            .split_once(quotes)?
+            .0,
+    )
+}
+
+/// Python 2 writes a long integer as `9L`.
+fn tuple(text: &str) -> Option<Vec<usize>> {
+    let (items, _) = text.strip_prefix(['(', '['])?.split_once([')', ']'])?;
+    let items = items.trim().split_terminator(',');
+    items
+        .map(|item| item.trim().trim_end_matches('L').parse().ok())
+        .collect()
 }

@@ -1,0 +1,96 @@
+//! A figure as a list of shapes, which `svg` writes and `png` paints. Lengths are pixels, and y points down.
+
+mod png;
+mod svg;
+
+use tiny_skia::Pixmap;
+
+pub type Point = [f64; 2];
+/// Left, top, width and height.
+pub type Frame = [f64; 4];
+
+pub const FONT_SIZE: f64 = 13.0;
+
+/// Red, green, blue and opacity.
+#[derive(Clone, Copy)]
+pub struct Colour(pub [u8; 4]);
+
+impl Colour {
+    pub const fn hex(rgb: u32) -> Self {
+        Self((rgb << 8 | 0xff).to_be_bytes())
+    }
+
+    /// Viridis, whose lightness rises steadily: it reads in grey and under colour blindness.
+    pub fn on_scale(fraction: f64) -> Self {
+        let fraction = if fraction.is_nan() { 0.0 } else { fraction };
+        let colorous::Color { r, g, b } = colorous::VIRIDIS.eval_continuous(fraction);
+        Self([r, g, b, u8::MAX])
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Anchor {
+    Start,
+    Middle,
+    End,
+}
+
+pub struct Text {
+    pub text: String,
+    /// On the baseline.
+    pub at: Point,
+    pub anchor: Anchor,
+    pub size: f64,
+    pub reads_upward: bool,
+}
+
+impl Text {
+    pub fn new(text: &str, at: Point, anchor: Anchor) -> Self {
+        Self {
+            text: text.to_owned(),
+            at,
+            anchor,
+            size: FONT_SIZE,
+            reads_upward: false,
+        }
+    }
+}
+
+pub enum Shape {
+    Text(Text),
+    /// `dash` has the lengths of strokes and gaps in turn, or none.
+    Curve {
+        points: Vec<Point>,
+        colour: Colour,
+        dash: &'static [f32],
+    },
+    /// Thin straight lines.
+    Rules(Vec<[Point; 2]>, Colour),
+    /// Filled.
+    Polygons(Vec<Vec<Point>>, Colour),
+    Picture(Pixmap, Frame),
+    Clipped(Vec<Shape>, Frame),
+    Moved(Vec<Shape>, Point),
+}
+
+const CURVE_WIDTH: f32 = 1.7;
+
+impl Shape {
+    /// Its pixel `(column, row)` has the colour of `fraction` there. `None` without pixels.
+    pub fn picture(
+        [width, height]: [usize; 2],
+        frame: Frame,
+        fraction: impl Fn(usize, usize) -> f64,
+    ) -> Option<Self> {
+        let mut pixmap = Pixmap::new(width as u32, height as u32)?;
+        for (number, pixel) in pixmap.data_mut().chunks_exact_mut(4).enumerate() {
+            pixel.copy_from_slice(&Colour::on_scale(fraction(number % width, number / width)).0);
+        }
+        Some(Self::Picture(pixmap, frame))
+    }
+}
+
+pub struct Drawing {
+    pub size: [f64; 2],
+    pub shapes: Vec<Shape>,
+}
