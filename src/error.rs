@@ -65,7 +65,7 @@ pub fn suggest(word: &str, known: &[&str]) -> String {
                 name,
             )
         })
-        .filter(|(likeness, _)| *likeness >= 0.55)
+        .filter(|(similarity, _)| *similarity >= 0.55)
         .max_by(|a, b| a.0.total_cmp(&b.0));
     let all = known.join(", ");
     match nearest {

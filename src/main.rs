@@ -1,4 +1,4 @@
-/// Sweeps allocate large arrays over and over; mimalloc keeps them mapped, on huge pages.
+/// Solves allocate large arrays over and over; mimalloc keeps them mapped, on huge pages.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

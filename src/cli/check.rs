@@ -1,15 +1,15 @@
 //! `heatwave check`: all the validation of a run, and its plan, without the solve.
 
-use super::footprint::{Footprint, ensure_fit, overhead};
 use super::summary::Lines;
 use super::{CaseOptions, summary};
 use crate::discretisation::Model;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block, Grid};
-use crate::iteration::check_guess;
+use crate::iteration::interface::check_guess;
 use crate::methods::{Form, predict};
-use crate::numeric::{place_in, show, show_bytes};
+use crate::numeric::{show, show_bytes};
 use crate::problem::Case;
+use crate::simulation::{Footprint, ensure_fit, overhead};
 use crate::subdomain::{GridBox, SolverKind, least_memory};
 use crate::theory;
 
@@ -34,109 +34,142 @@ pub struct Options {
 
 pub fn report(options: &Options, launched: usize) -> Result<String> {
     let ranks = options.ranks.map_or(launched, |ranks| ranks as usize);
-    let path = &options.case.path;
-    let case = Case::load(path, &options.case.overrides, ranks)?;
-    let (grid, decomposition) = (&case.problem.grid, &case.decomposition);
+    let case = options.case.load(&[], ranks)?;
+    let (grid, count) = (&case.problem.grid, case.decomposition.count());
     let footprint = Footprint::new(&case, ranks);
     if ranks == 1 {
         ensure_fit(
-            path,
+            &case,
             footprint.of_rank(0, footprint.least_for_solvers(0))[0],
             1,
         )?;
     }
-    let largest = decomposition
-        .boxes()
-        .map(|cells| least_memory(grid.nodes_of(cells)));
-    ensure_fit(path, largest.fold(0.0, f64::max), 1)?;
+    let largest = (case.decomposition.boxes()).map(|cells| least_memory(grid.nodes_of(cells)));
+    ensure_fit(&case, largest.fold(0.0, f64::max), 1)?;
 
-    let count = decomposition.count();
-    let examined = if options.all || count <= SAMPLED_FROM {
+    let numbers = if options.all || count <= SAMPLED_FROM {
         (0..count).collect()
     } else {
         sample(&case)
     };
-    let form = predict(&case, &examined)?;
-    let (mut kinds, mut bytes_per_node) = (Vec::new(), Vec::new());
-    let mut table = format!(
-        "\n{:>9} {:>5}  {:<9} {:>8}  cells\n",
-        "subdomain", "rank", "solver", "memory"
-    );
-    for &number in &examined {
-        let cells = decomposition.cells(number);
-        let (kind, memory) = examine(&case, cells, form)?;
-        bytes_per_node.push(memory / grid.nodes_of(cells).len() as f64);
-        kinds.push(kind);
-        if kinds.len() <= MAX_LISTED {
-            let (rank, name, memory) = (
-                decomposition.rank_of(number, ranks),
-                kind.name(),
-                show_bytes(memory),
-            );
-            table += &format!(
-                "{number:>9} {rank:>5}  {name:<9} {memory:>8}  {}\n",
-                describe_box(grid, cells)
-            );
-        }
-    }
-    if count > examined.len().min(MAX_LISTED) {
-        table += &format!("and {} more\n", count - examined.len().min(MAX_LISTED));
-    }
-    let mut solver_memory = vec![0.0; ranks.min(count)];
-    for (number, cells) in decomposition.boxes().enumerate() {
-        // One that was not examined is taken to be like the next one that was.
-        let like = place_in(&examined, number).min(examined.len() - 1);
-        solver_memory[decomposition.rank_of(number, ranks)] +=
-            bytes_per_node[like] * grid.nodes_of(cells).len() as f64;
-    }
-    let per_rank = solver_memory
-        .iter()
-        .enumerate()
-        .map(|(rank, bytes)| match form {
-            Some(_) => [overhead(&case, rank) + bytes; 2],
-            None => footprint.of_rank(rank, *bytes),
-        });
-    let [usual, most] = per_rank.fold([0.0; 2], |a: [f64; 2], b| [a[0].max(b[0]), a[1].max(b[1])]);
+    let form = predict(&case, &numbers)?;
+    let examined = numbers
+        .into_iter()
+        .map(|number| examine(&case, number, form));
+    let examined = examined.collect::<Result<Vec<_>>>()?;
 
     let mut lines = Lines::default();
-    summary::describe_plan(&mut lines, path, &case, ranks, &kinds);
+    let solvers: Vec<&str> = examined.iter().map(|part| part.solver.name()).collect();
+    summary::describe_plan(&mut lines, &case, ranks, &solvers);
     lines.add(
         "method",
         form.map_or(case.describe_method(), |form| form.name().to_owned()),
     );
-    let mut memory = format!("about {} per rank", show_bytes(usual));
-    if most > 1.2 * usual {
-        memory += &format!(
-            "; up to {} if GMRES needs many iterations",
-            show_bytes(most)
-        );
-    }
-    lines.add("memory", memory);
+    let of_rank = |(rank, bytes): (usize, f64)| match form {
+        Some(_) => [overhead(&case, rank) + bytes; 2],
+        None => footprint.of_rank(rank, bytes),
+    };
+    let per_rank = solver_memory(&case, ranks, &examined)
+        .into_iter()
+        .enumerate()
+        .map(of_rank);
+    lines.add("memory", describe_memory(per_rank));
     theory::predictions(&case)
         .iter()
         .for_each(|prediction| lines.add("theory", prediction));
     summary::describe_notes(&mut lines, &case);
-    match examined.len() {
-        some if some < count => lines.add(
-            "status",
-            format!(
-                "valid, with the data examined on {some} of {count} subdomains; --all examines all"
-            ),
+    let status = match examined.len() {
+        some if some < count => format!(
+            "valid, with the data examined on {some} of {count} subdomains; --all examines all"
         ),
-        _ => lines.add("status", "valid"),
-    }
-    Ok(lines.text + &table)
+        _ => "valid".to_owned(),
+    };
+    lines.add("status", status);
+    Ok(lines.text + &table(&case, ranks, &examined))
 }
 
-/// Checks a subdomain's data. Returns its local solver and its bytes.
-fn examine(case: &Case, cells: Block, form: Option<Form>) -> Result<(SolverKind, f64)> {
+struct Examined {
+    number: usize,
+    solver: SolverKind,
+    bytes: f64,
+}
+
+/// Per rank. A subdomain that was not examined is taken to be like the next one that was.
+fn solver_memory(case: &Case, ranks: usize, examined: &[Examined]) -> Vec<f64> {
+    let decomposition = &case.decomposition;
+    let nodes = |number: usize| {
+        case.problem
+            .grid
+            .nodes_of(decomposition.cells(number))
+            .len() as f64
+    };
+    let mut bytes = vec![0.0; ranks.min(decomposition.count())];
+    for number in 0..decomposition.count() {
+        let like = &examined[examined
+            .partition_point(|other| other.number < number)
+            .min(examined.len() - 1)];
+        bytes[decomposition.rank_of(number, ranks)] +=
+            like.bytes / nodes(like.number) * nodes(number);
+    }
+    bytes
+}
+
+/// From each rank's usual bytes and its most.
+fn describe_memory(per_rank: impl Iterator<Item = [f64; 2]>) -> String {
+    let [usual, most] = per_rank.fold([0.0; 2], |a: [f64; 2], b| [a[0].max(b[0]), a[1].max(b[1])]);
+    let mut text = format!("about {} per rank", show_bytes(usual));
+    if most > 1.2 * usual {
+        text += &format!(
+            "; up to {} if GMRES needs many iterations",
+            show_bytes(most)
+        );
+    }
+    text
+}
+
+fn table(case: &Case, ranks: usize, examined: &[Examined]) -> String {
+    let mut table = format!(
+        "\n{:>9} {:>5}  {:<9} {:>8}  cells\n",
+        "subdomain", "rank", "solver", "memory"
+    );
+    for &Examined {
+        number,
+        solver,
+        bytes,
+    } in examined.iter().take(MAX_LISTED)
+    {
+        table += &format!(
+            "{number:>9} {:>5}  {:<9} {:>8}  {}\n",
+            case.decomposition.rank_of(number, ranks),
+            solver.name(),
+            show_bytes(bytes),
+            describe_box(&case.problem.grid, case.decomposition.cells(number))
+        );
+    }
+    match case.decomposition.count() - examined.len().min(MAX_LISTED) {
+        0 => table,
+        more => table + &format!("and {more} more\n"),
+    }
+}
+
+/// Checks a subdomain's data.
+fn examine(case: &Case, number: usize, form: Option<Form>) -> Result<Examined> {
+    let cells = case.decomposition.cells(number);
     let Some(form) = form else {
         let (subdomain, _) = GridBox::new(case, cells, case.settings.local)?;
-        check_guess(case, &subdomain)?;
-        return Ok((subdomain.solver_kind(), subdomain.memory()));
+        check_guess(case, cells)?;
+        return Ok(Examined {
+            number,
+            solver: subdomain.solver_kind(),
+            bytes: subdomain.memory(),
+        });
     };
     Model::new(&case.problem, case.problem.time, cells, &[])?.initial_field()?;
-    Ok((form.kind(), form.memory(case, cells)))
+    Ok(Examined {
+        number,
+        solver: form.kind(),
+        bytes: form.memory(case, cells),
+    })
 }
 
 /// Rising numbers of subdomains, spread by the golden ratio so that they follow no row of the cuts.

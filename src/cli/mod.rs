@@ -2,11 +2,8 @@
 
 mod check;
 mod examples;
-mod footprint;
 mod plot;
 mod progress;
-mod recorder;
-mod resume;
 mod run;
 mod scaling;
 mod summary;
@@ -20,6 +17,7 @@ use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::comm::{World, ensure_joined};
 use crate::error::{Error, Result};
+use crate::problem::Case;
 
 const EXIT_CODES: &str = "Exit codes: 0 converged, 1 failed while running, 2 bad input, 3 not converged,\n75 stopped on SIGUSR1 or SIGTERM with a checkpoint.";
 
@@ -65,6 +63,13 @@ struct CaseOptions {
     /// Override a key of the case, as in --set solver.theta=0.25; may be repeated
     #[arg(long = "set", value_name = "KEY=VALUE")]
     overrides: Vec<String>,
+}
+
+impl CaseOptions {
+    /// With `further` overrides after those of the command line.
+    fn load(&self, further: &[String], ranks: usize) -> Result<Case> {
+        Case::load(&self.path, &[&self.overrides, further].concat(), ranks)
+    }
 }
 
 /// Runs the `heatwave` command on this process's arguments.

@@ -9,6 +9,7 @@ use crate::comm::launcher_has_terminal;
 use crate::grid::TimeGrid;
 use crate::numeric::show;
 use crate::record::Row;
+use crate::simulation::Observer;
 
 const BAR_LENGTH: u64 = 1000;
 const SECONDS_BETWEEN_LINES: f64 = 2.0;
@@ -52,9 +53,10 @@ impl Progress {
             next_line: 0.0,
         }
     }
+}
 
-    /// `share` is how far the row's window has come.
-    pub fn show(&mut self, row: &Row, share: f64) {
+impl Observer for Progress {
+    fn show(&mut self, row: &Row, share: f64) {
         let [start, end] = row.levels;
         let done = (start as f64 + share * (end - start) as f64) / self.time.steps as f64;
         let update = row.relative(row.update);
@@ -76,7 +78,7 @@ impl Progress {
         }
     }
 
-    pub fn clear(&self) {
+    fn clear(&self) {
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
     }
 }

@@ -1,13 +1,11 @@
 //! The lines that say what was chosen and how it ended.
 
 use std::fmt::Display;
-use std::path::Path;
 
 use crate::grid::{AXIS_NAMES, Scheme, TimeGrid};
 use crate::numeric::{counted, show, show_bytes};
 use crate::problem::{Acceleration, Case, Method};
-use crate::record::StopReason;
-use crate::simulation::Outcome;
+use crate::record::{Outcome, StopReason};
 use crate::subdomain::SolverKind;
 
 const MAX_LISTED: usize = 12;
@@ -23,15 +21,9 @@ impl Lines {
     }
 }
 
-pub fn describe_plan(
-    lines: &mut Lines,
-    path: &Path,
-    case: &Case,
-    ranks: usize,
-    kinds: &[SolverKind],
-) {
+pub fn describe_plan(lines: &mut Lines, case: &Case, ranks: usize, local_solvers: &[&str]) {
     let (grid, time, decomposition) = (&case.problem.grid, case.problem.time, &case.decomposition);
-    lines.add("case", path.display());
+    lines.add("case", &case.provenance.name);
     let cells = grid.describe_shape(grid.cells().shape());
     lines.add(
         "grid",
@@ -68,8 +60,15 @@ pub fn describe_plan(
         };
     }
     lines.add("subdomains", parts);
-    let counts =
-        SolverKind::ALL.map(|kind| (kind.name(), kinds.iter().filter(|&&k| k == kind).count()));
+    let counts = SolverKind::ALL.map(|kind| {
+        (
+            kind.name(),
+            local_solvers
+                .iter()
+                .filter(|&&name| name == kind.name())
+                .count(),
+        )
+    });
     let used = counts.iter().filter(|(_, count)| *count > 0);
     let used: Vec<String> = used
         .map(|(name, count)| format!("{name} on {count}"))
@@ -77,13 +76,8 @@ pub fn describe_plan(
     lines.add("local solvers", used.join(", "));
 }
 
-pub fn describe_outcome(
-    lines: &mut Lines,
-    case: &Case,
-    stop_reason: StopReason,
-    outcome: &Outcome,
-) {
-    let rows = &outcome.history.rows;
+pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
+    let (rows, stop_reason) = (&outcome.history.rows, outcome.stop_reason);
     let last = &rows[rows.len() - 1];
     lines.add("method", &outcome.method);
     if case.decomposition.count() > 1 {
@@ -199,7 +193,7 @@ fn remedy(stop_reason: StopReason, case: &Case) -> Option<&'static str> {
                 && case.decomposition.cut_axes().len() > 1 =>
         {
             Some(
-                "the plain iteration diverges at cross points; set solver.acceleration = \"gmres\"",
+                "Richardson's iteration diverges at cross points; set solver.acceleration = \"gmres\"",
             )
         }
         _ if is_richardson => Some(

@@ -2,15 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use super::progress::Verbosity;
-use super::resume::Start;
-use super::run::{exit_code, solve};
+use super::progress::{Progress, Verbosity};
+use super::run::exit_code;
 use super::{CaseOptions, print};
 use crate::clock::Clock;
 use crate::comm::World;
 use crate::error::{Error, Result};
 use crate::plot::{Figure, Subject};
-use crate::problem::Case;
+use crate::record::Outcome;
+use crate::simulation::{Start, run_to_file};
 
 const MAX_RUNS: usize = 10_000;
 
@@ -41,8 +41,7 @@ pub struct Options {
 pub fn run(options: &Options, world: &World) -> Result<u8> {
     let path = &options.case.path;
     let runs = combinations(&options.vary)?;
-    let load =
-        |run: &[String]| Case::load(path, &[&options.case.overrides, run].concat(), world.size());
+    let load = |run: &[String]| options.case.load(run, world.size());
     // A misspelt last value should not cost the runs before it.
     world.agree(runs.iter().try_for_each(|run| load(run).map(drop)))?;
     let figure = world
@@ -65,26 +64,21 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
         let output = options
             .output
             .join(file_name(path, number, runs.len(), run));
-        let (stop_reason, outcome) = solve(
-            path,
-            &world.agree(load(run))?,
-            &output,
-            options.verbosity,
+        let case = world.agree(load(run))?;
+        let progress = || Progress::start(options.verbosity, case.problem.time);
+        let (stop_reason, outcome) = run_to_file(
             world,
-            clock,
+            &case,
+            &output,
             Start::WithoutCheckpoints,
+            clock,
+            progress,
         )?;
         code = code.max(exit_code(stop_reason));
         let printed = outcome.map(|outcome| {
-            let (status, history) = (stop_reason.status(), &outcome.history);
-            let last = &history.rows[history.rows.len() - 1];
-            let (iterations, update) = (
-                history.rows.len() - history.windows().count(),
-                last.relative(last.update),
-            );
             table += &format!(
-                "{name:width$}  {status:13}  {iterations:10}  {update:11.1e}  {:7.2}  {}\n",
-                last.seconds,
+                "{name:width$}  {}  {}\n",
+                columns(&outcome),
                 output.display()
             );
             print(&std::mem::take(&mut table))
@@ -102,6 +96,26 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
             .transpose(),
     )?;
     Ok(code)
+}
+
+/// The status, the iterations, the last update and the seconds.
+fn columns(
+    Outcome {
+        stop_reason,
+        history,
+        ..
+    }: &Outcome,
+) -> String {
+    let (last, iterations) = (
+        &history.rows[history.rows.len() - 1],
+        history.rows.len() - history.windows().count(),
+    );
+    format!(
+        "{:13}  {iterations:10}  {:11.1e}  {:7.2}",
+        stop_reason.status(),
+        last.relative(last.update),
+        last.seconds
+    )
 }
 
 fn prepare_output(options: &Options) -> Result<Option<Figure>> {

@@ -3,7 +3,9 @@
 use std::io::Write;
 use std::sync::Mutex;
 
-use super::link::abort_all;
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::Communicator;
+
 use crate::error::Error;
 
 static CLEAN_UP: Mutex<Option<Box<dyn Fn() + Send>>> = Mutex::new(None);
@@ -21,7 +23,7 @@ pub fn abort(error: &Error) -> ! {
     }
     // One write, or the launcher may put its own lines in between.
     let _ = std::io::stderr().write_all(format!("{error}\n").as_bytes());
-    abort_all(error.exit_code)
+    SimpleCommunicator::world().abort(error.exit_code.into())
 }
 
 pub fn abort_on_panic() {

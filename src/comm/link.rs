@@ -203,7 +203,7 @@ impl Link {
     }
 
     /// Hands the error to rank 0, which tells the first that it gets. Should rank 0 be deep in a
-    /// sweep, the failed ranks tell it themselves, in turn, and the first ends the rest.
+    /// solve, the failed ranks tell it themselves, in turn, and the first ends the rest.
     pub fn fail(&self, error: &Error) -> ! {
         if self.rank() != 0 {
             let message: &[u8] = fault::encode(error).leak();
@@ -222,8 +222,4 @@ impl Link {
         }
         fault::abort(error)
     }
-}
-
-pub fn abort_all(exit_code: u8) -> ! {
-    SimpleCommunicator::world().abort(exit_code.into())
 }

@@ -8,6 +8,7 @@ mod probe;
 #[cfg(any(test, feature = "kernel-benchmarks"))]
 mod sample;
 mod source;
+mod time_loop;
 mod transmission;
 
 pub use model::{DataSeen, Model};
@@ -15,4 +16,5 @@ pub use operator::{MatrixRow, Operator};
 pub use probe::read_probes;
 #[cfg(any(test, feature = "kernel-benchmarks"))]
 pub use sample::{box_case, whole_model};
+pub use time_loop::{Forcing, TimeLoop, TimeStepper};
 pub use transmission::{Medium, Robin, TransmissionOperator};

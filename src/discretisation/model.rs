@@ -13,11 +13,10 @@ use crate::error::Result;
 use crate::grid::{Block, Index, Side, Sides, TimeGrid};
 use crate::numeric::{add_scaled, max_abs, scale};
 use crate::problem::Problem;
+use crate::tuning::coarse::ROUGH_JUMP;
 
 /// Coefficients that depend on time are checked at so many times before the run.
 const TRIAL_TIMES: usize = 8;
-/// The ratio between neighbouring nodes' coefficients from which they count as jumping.
-const ROUGH_JUMP: f64 = 1.9;
 
 pub struct Model<'a> {
     pub problem: &'a Problem,
@@ -34,7 +33,7 @@ pub struct Model<'a> {
     pub faces: Vec<Face<'a>>,
     pub source: Source<'a>,
     pub probes: Vec<Probe>,
-    /// The planes `(axis, grid line)` that a sweep reports in place of the interface, and their nodes.
+    /// The planes `(axis, grid line)` that a solve reports in place of the interface, and their nodes.
     pub restricted_planes: Vec<(usize, usize)>,
     pub restriction: Vec<usize>,
     /// A transmission condition on the inner sides; `operator` includes it.

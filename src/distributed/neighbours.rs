@@ -35,9 +35,7 @@ impl Neighbours {
     pub fn sharing(case: &Case, states: &[SubdomainState], ranks: usize, by_entry: bool) -> Self {
         Self::new(case, states, ranks, |part, other| {
             let part = &states[part];
-            let mut columns = part
-                .subdomain
-                .columns(case.shared_nodes(part.number, other));
+            let mut columns = part.geometry.columns(case.shared_nodes(part.number, other));
             if by_entry {
                 columns = columns
                     .into_iter()

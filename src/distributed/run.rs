@@ -14,7 +14,7 @@ pub struct Run<'a> {
     pub case: &'a Case,
     pub clock: Clock,
     /// The passes of this rank's subdomains through a window.
-    pub sweeps: u64,
+    pub solves: u64,
     /// Only rank 0 has one.
     pub sink: Option<&'a mut dyn Sink>,
     /// `None` where the run writes no checkpoints, and so cannot be stopped.
@@ -27,7 +27,7 @@ impl<'a> Run<'a> {
             world,
             case,
             clock,
-            sweeps: 0,
+            solves: 0,
             sink: None,
             schedule: None,
         }
@@ -37,10 +37,10 @@ impl<'a> Run<'a> {
     pub fn subdomains(&self) -> std::ops::Range<usize> {
         self.case
             .decomposition
-            .held_by(self.world.rank(), self.world.size())
+            .on_rank(self.world.rank(), self.world.size())
     }
 
-    /// Whether a signal has come to this rank. Its sweeps may then be incomplete, and must not be used.
+    /// Whether a signal has come to this rank. Its solves may then be incomplete, and must not be used.
     /// Those of a single subdomain are valid as far as they got.
     pub fn must_stop(&self) -> bool {
         self.schedule.is_some() && self.case.decomposition.count() > 1 && stop::is_requested()

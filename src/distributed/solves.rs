@@ -1,19 +1,22 @@
-//! The sweeps of a rank's subdomains through a window, and the snapshots that they pass.
+//! The solves of a rank's subdomains through a window, and the snapshots that they pass.
 
+use std::cell::Cell;
 use std::ops::Range;
 
+use super::run::Run;
 use super::state::SubdomainState;
 use super::subdomains::{RankSubdomains, SolveKind};
 use crate::clock::Phase;
+use crate::discretisation::{Forcing, TimeLoop};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::interface::Waveform;
 use crate::problem::{Case, Method};
 use crate::record::Schedule;
 use crate::stop;
-use crate::subdomain::Sweep;
+use crate::subdomain::{Piece, Solve};
 
-/// One subdomain's way through a sweep.
+/// One subdomain's way through a solve.
 struct Course<'a> {
     part: usize,
     kind: SolveKind,
@@ -27,20 +30,20 @@ struct Course<'a> {
 }
 
 impl RankSubdomains<'_> {
-    /// Sweeps the window on each subdomain for which `dirichlet` gives the Dirichlet sides.
-    pub fn sweep(
+    /// Solves the window on each subdomain for which `dirichlet` gives the Dirichlet sides.
+    pub fn solve(
         &mut self,
         kind: SolveKind,
         dirichlet: impl Fn(usize) -> Option<Sides>,
         input: &Waveform,
         output: &mut Waveform,
     ) -> Result<()> {
-        self.sweep_rows(kind, dirichlet, 0..input.steps(), input, output)
+        self.solve_rows(kind, dirichlet, 0..input.steps(), input, output)
     }
 
-    /// The same for some steps of the window, counted from its start. An inhomogeneous sweep may be taken
+    /// The same for some steps of the window, counted from its start. An inhomogeneous solve may be taken
     /// piece by piece.
-    pub fn sweep_rows(
+    pub fn solve_rows(
         &mut self,
         kind: SolveKind,
         dirichlet: impl Fn(usize) -> Option<Sides>,
@@ -158,38 +161,14 @@ impl RankSubdomains<'_> {
     fn advance(&mut self, course: &mut Course, until: usize, pauses: bool) -> Result<()> {
         let (kind, dirichlet, state) =
             (course.kind, course.dirichlet, &mut self.states[course.part]);
-        let is_single = self.case.decomposition.count() == 1;
-        let halts = |stage: usize| {
-            let is_due =
-                |schedule: &Schedule| stop::is_requested() || (is_single && schedule.is_due());
-            self.halted.set(
-                self.run
-                    .schedule
-                    .as_ref()
-                    .is_some_and(is_due)
-                    .then_some(stage),
-            );
-            self.halted.get().is_some()
-        };
         let window = state.stages(&self.steps);
-        let (inhomogeneous, resumes) = (
-            matches!(kind, SolveKind::Inhomogeneous | SolveKind::WithOutput),
-            course.reached > window.start,
-        );
+        let resumes = course.reached > window.start;
         if until == course.reached
             || self.halted.get().is_some()
-            || (resumes && halts(course.reached))
+            || (resumes && halts(&self.run, &self.halted, course.reached))
         {
             return Ok(());
         }
-        let settings = &self.case.settings;
-        let tolerance = match kind {
-            // It is the reference for the other methods.
-            _ if settings.method == Method::Monolithic => 0.01 * settings.tolerance,
-            // A floating box may drift far further than the multipliers then let it.
-            SolveKind::Frozen(_) => 0.01 * settings.tolerance.min(1e-8),
-            _ => settings.tolerance,
-        } / self.case.problem.time.steps as f64;
         let before = self.run.clock.switch(Phase::Setup);
         state
             .subdomain
@@ -200,45 +179,68 @@ impl RankSubdomains<'_> {
         } else {
             Phase::Neumann
         });
-        self.run.sweeps += u64::from(!resumes);
-        if !inhomogeneous {
+        self.run.solves += u64::from(!resumes);
+        let forcing = match kind {
+            SolveKind::Homogeneous => Forcing::Homogeneous,
+            SolveKind::Frozen(step) => Forcing::Frozen(state.stage_in(step)),
+            SolveKind::Inhomogeneous | SolveKind::WithOutput => Forcing::Inhomogeneous,
+        };
+        if forcing != Forcing::Inhomogeneous {
             self.scratch.clear();
             self.scratch.resize(state.start.len(), 0.0);
         } else if !resumes {
             state.end.copy_from_slice(&state.start);
         }
-        let skipped = (course.reached - course.stages.start) * state.layout.columns();
         let readings = self
             .readings
             .of_stages(state.layout.substeps)
             .filter(|_| kind == SolveKind::WithOutput);
-        let sweep = Sweep {
-            dirichlet,
-            steps: course.reached..until,
-            inhomogeneous,
-            resumes,
-            pauses,
-            halts: &halts,
-            tolerance: tolerance / state.layout.stages() as f64,
-            frozen: if let SolveKind::Frozen(step) = kind {
-                Some(state.stage_in(step))
-            } else {
-                None
+        let first_reading = (course.reached - window.start) * self.case.channels();
+        let skipped = (course.reached - course.stages.start) * state.layout.columns();
+        let solve = Solve {
+            time_loop: TimeLoop {
+                stages: course.reached..until,
+                forcing,
+                halts: &|stage| halts(&self.run, &self.halted, stage),
+                readings: readings.map_or(&mut [], |readings| &mut readings[first_reading..]),
             },
-            input: &course.input[skipped..],
-            output: &mut course.output[skipped..],
-            readings: readings.map(|readings| {
-                &mut readings[(course.reached - window.start) * self.case.channels()..]
-            }),
-            field: if inhomogeneous {
+            piece: Piece { resumes, pauses },
+            tolerance: step_tolerance(self.case, kind) / state.layout.stages() as f64,
+            field: if forcing == Forcing::Inhomogeneous {
                 &mut state.end
             } else {
                 &mut self.scratch
             },
+            input: &course.input[skipped..],
+            output: &mut course.output[skipped..],
         };
-        state.subdomain.sweep(sweep).map_err(Error::while_running)?;
+        solve
+            .on(&mut *state.subdomain, dirichlet)
+            .map_err(Error::while_running)?;
         course.reached = until;
         self.run.clock.switch(before);
         Ok(())
     }
+}
+
+/// Whether a solve is to end before this `stage`, which `halted` then keeps. A single subdomain has no
+/// iterate to save, so it also halts for a checkpoint.
+fn halts(run: &Run, halted: &Cell<Option<usize>>, stage: usize) -> bool {
+    let is_single = run.case.decomposition.count() == 1;
+    let is_due = |schedule: &Schedule| stop::is_requested() || (is_single && schedule.is_due());
+    halted.set(run.schedule.as_ref().is_some_and(is_due).then_some(stage));
+    halted.get().is_some()
+}
+
+/// The relative error that an iterative local solver may make in a common step.
+fn step_tolerance(case: &Case, kind: SolveKind) -> f64 {
+    let settings = &case.settings;
+    let whole = match kind {
+        // It is the reference for the other methods.
+        _ if settings.method == Method::Monolithic => 0.01 * settings.tolerance,
+        // A floating box may drift far further than the multipliers then let it.
+        SolveKind::Frozen(_) => 0.01 * settings.tolerance.min(1e-8),
+        _ => settings.tolerance,
+    };
+    whole / case.problem.time.steps as f64
 }

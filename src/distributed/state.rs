@@ -2,19 +2,21 @@
 
 use std::ops::Range;
 
+use crate::discretisation::{Forcing, TimeLoop};
 use crate::error::Result;
-use crate::grid::{Scheme, Sides};
+use crate::grid::Scheme;
 use crate::interface::{Group, Layout};
 use crate::numeric::place_in;
 use crate::problem::Case;
-use crate::subdomain::{Subdomain, Sweep};
+use crate::subdomain::{Geometry, Solve, Subdomain};
 
 pub struct SubdomainState<'a> {
     /// Among all subdomains.
     pub number: usize,
     pub subdomain: Box<dyn Subdomain + 'a>,
+    pub geometry: Geometry,
     pub layout: Layout,
-    /// The field at the start of the window, and at its end after the last inhomogeneous sweep.
+    /// The field at the start of the window, and at its end after the last inhomogeneous solve.
     pub start: Vec<f64>,
     pub end: Vec<f64>,
 }
@@ -48,6 +50,7 @@ impl<'a> SubdomainState<'a> {
         Self {
             number,
             subdomain,
+            geometry: Geometry::new(&case.problem, case.decomposition.cells(number)),
             layout: layout_of(case, number),
             end: initial.clone(),
             start: initial,
@@ -79,14 +82,9 @@ impl<'a> SubdomainState<'a> {
     /// The fluxes that it takes, from rest, to reach these `values` in one stage.
     pub fn respond(&mut self, stage: usize, values: &[f64]) -> Result<Vec<f64>> {
         let (mut field, mut fluxes) = (vec![0.0; self.start.len()], vec![0.0; values.len()]);
-        self.subdomain.sweep(Sweep::new(
-            Sides::ALL,
-            stage..stage + 1,
-            false,
-            &mut field,
-            values,
-            &mut fluxes,
-        ))?;
+        let time_loop = TimeLoop::new(stage..stage + 1, Forcing::Homogeneous);
+        self.subdomain
+            .dirichlet(Solve::new(time_loop, &mut field, values, &mut fluxes))?;
         Ok(fluxes)
     }
 

@@ -33,11 +33,12 @@ pub struct RankSubdomains<'a> {
     /// The common steps of the current window.
     pub steps: Range<usize>,
     pub readings: Readings,
-    /// The stage before which a sweep has halted. No other sweep is then taken.
+    /// The stage before which a solve has halted. No other solve is then taken.
     pub halted: Cell<Option<usize>>,
     /// For rows of one value per node, and for those of waveforms, which may have several.
     neighbours: [Neighbours; 2],
-    pub scratch: Vec<f64>,
+    /// The field of a homogeneous solve.
+    pub(super) scratch: Vec<f64>,
 }
 
 impl<'a> RankSubdomains<'a> {

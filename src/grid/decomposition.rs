@@ -114,7 +114,7 @@ impl Decomposition {
     }
 
     /// Ranks hold runs of subdomains; ranks beyond the number of subdomains hold none.
-    pub fn held_by(&self, rank: usize, ranks: usize) -> Range<usize> {
+    pub fn on_rank(&self, rank: usize, ranks: usize) -> Range<usize> {
         let count = self.count();
         let first = |rank: usize| (rank * count).div_ceil(ranks.min(count)).min(count);
         first(rank)..first(rank + 1)
@@ -160,8 +160,8 @@ mod tests {
     fn every_subdomain_has_one_rank() {
         let parts = Decomposition::even(&cube(7), [7, 2, 1]);
         for ranks in 1..20 {
-            let held = (0..ranks).flat_map(|r| parts.held_by(r, ranks).map(move |s| (s, r)));
-            assert!(held.eq((0..14).map(|s| (s, parts.rank_of(s, ranks)))));
+            let local = (0..ranks).flat_map(|r| parts.on_rank(r, ranks).map(move |s| (s, r)));
+            assert!(local.eq((0..14).map(|s| (s, parts.rank_of(s, ranks)))));
         }
     }
 }

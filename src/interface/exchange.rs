@@ -27,7 +27,7 @@ impl Exchange {
         sources: &Tiling,
         targets: &Tiling,
     ) -> Self {
-        let here = decomposition.held_by(world.rank(), world.size());
+        let here = decomposition.on_rank(world.rank(), world.size());
         let rank_of = |number: usize| decomposition.rank_of(number, world.size());
         let common = |from: usize, to: usize| sources.block(from).intersection(targets.block(to));
         let (sources_of, targets_of) = (sources.finder(), targets.finder());

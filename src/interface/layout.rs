@@ -2,7 +2,7 @@
 //!
 //! A node has a value for each stage of the longest step among the subdomains that share it. Nodes
 //! with the same step form a group, stored `[stage][node]`, and the groups follow each other. With one
-//! step for all there is one group, and a waveform is `[stage][node]` throughout, as sweeps take it.
+//! step for all there is one group, and a waveform is `[stage][node]` throughout, as solves take it.
 
 use super::projection::Projection;
 use crate::grid::Scheme;
@@ -106,7 +106,7 @@ impl Layout {
         row
     }
 
-    /// Whether the subdomain sweeps rows as they are.
+    /// Whether the subdomain takes rows as they are.
     pub fn is_own(&self) -> bool {
         self.groups
             .iter()

@@ -11,5 +11,5 @@ mod xdmf;
 pub use checkpoint::Checkpoint;
 pub use datasets::read_text;
 pub use markup::escape;
-pub use result_file::{FORMAT_VERSION, Report, ResultFile};
+pub use result_file::{FORMAT_VERSION, ResultFile};
 pub use staged::{Destination, Staged};

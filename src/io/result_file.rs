@@ -8,23 +8,12 @@ use super::staged::Destination;
 use super::xdmf;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block};
-use crate::methods::Form;
 use crate::problem::Case;
-use crate::record::{History, Profile, Row, StopReason};
-use crate::simulation::Outcome;
+use crate::record::{History, Outcome, Profile, Row};
 
 pub const FORMAT_VERSION: i64 = 1;
 /// Values per chunk of `/solution/u`; it fits HDF5's default chunk cache.
 const CHUNK_VALUES: usize = 1 << 16;
-
-/// All that is known only at the end of a run.
-pub struct Report<'a> {
-    pub stop_reason: StopReason,
-    pub outcome: &'a Outcome,
-    pub ranks: usize,
-    /// Per subdomain.
-    pub local_solvers: &'a [&'static str],
-}
 
 pub struct ResultFile<'a> {
     // Declared first, so that they are closed before a partial file is removed.
@@ -97,16 +86,16 @@ impl<'a> ResultFile<'a> {
     }
 
     /// Completes both files, and only then gives them their names.
-    pub fn finish(self, report: &Report) -> Result<()> {
+    pub fn finish(self, outcome: &Outcome) -> Result<()> {
         let (problem, output) = (&self.case.problem, &self.case.output);
-        let steps = report.outcome.readings.len() / self.case.channels();
+        let steps = outcome.readings.len() / self.case.channels();
         let (finest, snapshot_time) = (problem.finest_time(), output.snapshot_time);
         let reached = output
             .snapshots
             .iter()
             .take_while(|&&level| level * finest.steps <= steps * snapshot_time.steps);
         let times: Vec<f64> = reached.map(|&level| snapshot_time.time(level)).collect();
-        let written = self.write_rest(report, &times, steps);
+        let written = self.write_rest(outcome, &times, steps);
 
         let Self {
             field,
@@ -133,7 +122,7 @@ impl<'a> ResultFile<'a> {
         xdmf.commit()
     }
 
-    fn write_rest(&self, report: &Report, times: &[f64], steps: usize) -> hdf5::Result<()> {
+    fn write_rest(&self, outcome: &Outcome, times: &[f64], steps: usize) -> hdf5::Result<()> {
         let (file, case) = (&self.file, self.case);
         let mut shape = self.field.shape();
         shape[0] = times.len();
@@ -141,24 +130,20 @@ impl<'a> ResultFile<'a> {
         write_list(&file.group("solution")?, "time", times.iter().copied())?;
 
         write_attribute(file, "format_version", FORMAT_VERSION)?;
-        write_attribute(file, "status", text(report.stop_reason.status()))?;
+        write_attribute(file, "status", text(outcome.stop_reason.status()))?;
         write_attribute(file, "method", text(&case.settings.method.to_string()))?;
-        let iteration = report.outcome.form.map_or("interface", Form::key);
-        write_attribute(file, "iteration", text(iteration))?;
-        write_attribute(file, "ranks", report.ranks as i64)?;
+
+        write_attribute(file, "iteration", text(outcome.iteration))?;
+        write_attribute(file, "ranks", outcome.ranks as i64)?;
         write_attribute(file, "subdomains", case.decomposition.count() as i64)?;
         write_attribute(file, "version", text(env!("CARGO_PKG_VERSION")))?;
-        write_attribute(file, "case", text(&case.resolved))?;
+        write_attribute(file, "case", text(&case.provenance.resolved))?;
 
-        write_readings(file, case, report.outcome, steps)?;
-        write_history(
-            &file.create_group("convergence")?,
-            case,
-            &report.outcome.history,
-        )?;
-        write_profile(&file.create_group("profile")?, &report.outcome.profile)?;
+        write_readings(file, case, outcome, steps)?;
+        write_history(&file.create_group("convergence")?, case, &outcome.history)?;
+        write_profile(&file.create_group("profile")?, &outcome.profile)?;
         let subdomains = file.create_group("subdomains")?;
-        let rank_of = |number| case.decomposition.rank_of(number, report.ranks) as i64;
+        let rank_of = |number| case.decomposition.rank_of(number, outcome.ranks) as i64;
         write_list(
             &subdomains,
             "rank",
@@ -174,7 +159,7 @@ impl<'a> ResultFile<'a> {
         write_list(
             &subdomains,
             "local_solver",
-            report.local_solvers.iter().map(|name| text(name)),
+            outcome.local_solvers.iter().map(|name| text(name)),
         )
     }
 }

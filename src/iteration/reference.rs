@@ -1,13 +1,14 @@
 //! The monolithic solution on the interfaces, against which `measure_error` measures.
 
 use crate::clock::Phase;
+use crate::discretisation::{Forcing, TimeLoop};
 use crate::distributed::{Run, layout_of};
 use crate::error::{Error, Result};
-use crate::grid::{Side, Sides};
+use crate::grid::Side;
 use crate::interface::Waveform;
 use crate::numeric::{max_abs, place_in};
 use crate::problem::Local;
-use crate::subdomain::{GridBox, Subdomain, Sweep};
+use crate::subdomain::{GridBox, Piece, Solve, Subdomain};
 
 /// Up to here the reference is factored, and so shares no arithmetic with the modal solver.
 const MAX_FACTORED_NODES: usize = 20_000;
@@ -173,8 +174,16 @@ impl<'a> Reference<'a> {
 
 impl Body<'_> {
     fn step(&mut self, stages: std::ops::Range<usize>) -> Result<()> {
-        let resumes = stages.start > 0;
-        let sweep = Sweep::new(Sides::NONE, stages, true, &mut self.field, &[], &mut []);
-        self.solver.sweep(Sweep { resumes, ..sweep })
+        let piece = Piece {
+            resumes: stages.start > 0,
+            pauses: false,
+        };
+        let solve = Solve::new(
+            TimeLoop::new(stages, Forcing::Inhomogeneous),
+            &mut self.field,
+            &[],
+            &mut [],
+        );
+        self.solver.dirichlet(Solve { piece, ..solve })
     }
 }

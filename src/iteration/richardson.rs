@@ -8,14 +8,11 @@ use super::stopping::{ROUND_OFF, Sizes, Stopping};
 use crate::distributed::{Readings, Run, layout_of};
 use crate::error::Result;
 use crate::interface::Waveform;
-use crate::methods::WindowMethod;
-use crate::record::StopReason;
+use crate::methods::{Update, WindowMethod};
+use crate::problem::Case;
+use crate::record::{Row, StopReason};
 use crate::stop;
-
-/// An iteration that leaves more than this share of the update has stalled.
-const STALLED_RATE: f64 = 0.9;
-/// After so many of those in one window, the method is given up.
-const PATIENCE: usize = 5;
+use crate::tuning::multigrid::{MOST_STALLS, STALLED_RATE};
 
 /// Collective: solves the windows from the time level `start` on, and returns the level that it has
 /// reached. Short of the end, the method has failed, and its `start` fields are those at that level.
@@ -66,53 +63,99 @@ fn solve_window(
     if let Some(reference) = &mut monitor.reference {
         reference.cover_window(run, steps.end)?;
     }
-    let share = steps.len() as f64 / case.problem.time.steps as f64;
-    let (mut stopping, mut before, mut stalls) =
-        (Stopping::new(&case.settings, share), f64::INFINITY, 0);
+    let mut test = Test::new(case, steps.len());
     loop {
-        let sweep = method.sweep(&mut run.clock, &halts)?;
-        run.sweeps += sweep.updates.len() as u64;
-        let trace = (monitor.reference.is_some()).then(|| trace_of(run, method, steps.len()));
-        let observation = Observation {
-            steps: steps.clone(),
-            updates: sweep.updates,
-            peak: sweep.peak,
-            seen: method.data_seen(),
-            trace: trace.as_ref(),
-        };
-        let row = monitor.measure(run, observation)?;
-        let (update, scale) = (row.update, row.scale);
-        if !update.is_finite() {
+        let found = method.iterate(&mut run.clock, &halts)?;
+        let row = measure(run, monitor, method, found, steps.clone())?;
+        let (sizes, end) = test.judge(&row, monitor.progress.at_rest, |rate| {
+            method.error_per_update(rate)
+        });
+        if !row.update.is_finite() {
             return Ok(None);
         }
-        // The update itself must meet the whole tolerance, and the error that it leaves the window's share.
-        let error = update * method.error_per_update(update / before).max(share);
+        monitor.record(run, row, test.stopping.progress(sizes));
+        if monitor.is_checkpoint_due {
+            (monitor.progress).save_or_warn(run, steps.clone(), |part| method.start(part));
+        }
+        if let Some(stop_reason) = end {
+            return Ok(stop_reason
+                .is_converged()
+                .then_some((stop_reason, sizes.scale)));
+        }
+        monitor.progress.iteration += 1;
+    }
+}
+
+fn measure(
+    run: &mut Run,
+    monitor: &mut Monitor,
+    method: &dyn WindowMethod,
+    found: Update,
+    steps: Range<usize>,
+) -> Result<Row> {
+    run.solves += found.updates.len() as u64;
+    let trace = (monitor.reference.is_some()).then(|| trace_of(run, method, steps.len()));
+    let observation = Observation {
+        steps,
+        updates: found.updates,
+        peak: found.peak,
+        seen: method.data_seen(),
+        trace: trace.as_ref(),
+    };
+    monitor.measure(run, observation)
+}
+
+/// The stopping test of one window.
+struct Test<'a> {
+    stopping: Stopping<'a>,
+    /// The window's part of the whole run.
+    share: f64,
+    max_iterations: usize,
+    last_update: f64,
+    stalls: usize,
+}
+
+impl<'a> Test<'a> {
+    fn new(case: &'a Case, steps: usize) -> Self {
+        let share = steps as f64 / case.problem.time.steps as f64;
+        Self {
+            stopping: Stopping::new(&case.settings, share),
+            share,
+            max_iterations: case.settings.max_iterations,
+            last_update: f64::INFINITY,
+            stalls: 0,
+        }
+    }
+
+    /// The update itself must meet the whole tolerance, and the error that it leaves the window's share.
+    fn judge(
+        &mut self,
+        row: &Row,
+        at_rest: bool,
+        error_per_update: impl Fn(f64) -> f64,
+    ) -> (Sizes, Option<StopReason>) {
+        let rate = row.update / std::mem::replace(&mut self.last_update, row.update);
+        let (error, scale) = (
+            row.update * error_per_update(rate).max(self.share),
+            row.scale,
+        );
         let sizes = Sizes {
             update: error,
             scale,
-            at_rest: monitor.progress.at_rest,
+            at_rest,
             calibrated: false,
         };
-        stopping.observe(sizes);
-        monitor.record(run, row, stopping.progress(sizes));
-        if monitor.is_checkpoint_due {
-            monitor
-                .progress
-                .save_or_warn(run, steps.clone(), |part| method.start(part));
-        }
-        let is_stalled = update > STALLED_RATE * before;
-        stalls += usize::from(is_stalled);
-        if error <= stopping.target(sizes) {
-            return Ok(Some((StopReason::Converged, scale)));
-        } else if is_stalled && error <= ROUND_OFF * scale {
-            return Ok(Some((
-                StopReason::ConvergedToRoundOff(error / scale),
-                scale,
-            )));
-        } else if stalls == PATIENCE || monitor.progress.iteration == case.settings.max_iterations {
-            return Ok(None);
-        }
-        (before, monitor.progress.iteration) = (update, monitor.progress.iteration + 1);
+        self.stopping.observe(sizes);
+        self.stalls += usize::from(rate > STALLED_RATE);
+        let end = if error <= self.stopping.target(sizes) {
+            Some(StopReason::Converged)
+        } else if rate > STALLED_RATE && error <= ROUND_OFF * scale {
+            Some(StopReason::ConvergedToRoundOff(error / scale))
+        } else {
+            (self.stalls == MOST_STALLS || row.iteration == self.max_iterations)
+                .then_some(StopReason::IterationLimit)
+        };
+        (sizes, end)
     }
 }
 

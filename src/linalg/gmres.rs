@@ -30,8 +30,6 @@ pub struct Gmres<V> {
     rotations: Vec<(f64, f64)>,
     /// The rotated right-hand side.
     targets: Vec<f64>,
-    /// Per column, the number of the earlier change that it tried in place of its basis vector.
-    tried: Vec<Option<usize>>,
 }
 
 impl<V: KrylovVector> Gmres<V> {
@@ -46,7 +44,6 @@ impl<V: KrylovVector> Gmres<V> {
             basis: vec![first],
             columns: Vec::new(),
             rotations: Vec::new(),
-            tried: Vec::new(),
             targets: vec![peak * norm],
         }
     }
@@ -55,18 +52,10 @@ impl<V: KrylovVector> Gmres<V> {
         self.columns.len()
     }
 
-    /// `earlier` is a change to try in place of the next basis vector, with its number.
-    pub fn iterate(
-        &mut self,
-        operator: &mut impl KrylovOperator<V>,
-        earlier: Option<(usize, &V)>,
-    ) -> Result<()> {
+    pub fn iterate(&mut self, operator: &mut impl KrylovOperator<V>) -> Result<()> {
         let k = self.iterations();
         let mut next = self.residual.zeros_like();
-        operator.apply_negated(
-            earlier.map_or(&self.basis[k], |(_, change)| change),
-            &mut next,
-        )?;
+        operator.apply_negated(&self.basis[k], &mut next)?;
         // A is near the identity; taking that out first spares most second orthogonalisations.
         next.add_scaled(1.0, &self.basis[k]);
         let (overlaps, norm) = self.orthogonalise(operator, &mut next);
@@ -81,7 +70,6 @@ impl<V: KrylovVector> Gmres<V> {
             );
         }
         let length = column[k].hypot(norm);
-        self.tried.push(earlier.map(|(number, _)| number));
         let (cos, sin) = (column[k] / length, norm / length);
         column[k] = length;
         self.targets.push(-sin * self.targets[k]);
@@ -124,16 +112,13 @@ impl<V: KrylovVector> Gmres<V> {
     }
 
     /// What the current iterate adds to the first.
-    pub fn change(&self, earlier: &[V]) -> V {
+    pub fn change(&self) -> V {
         let mut change = self.residual.zeros_like();
         let mut targets = self.targets.clone();
         for (k, column) in self.columns.iter().enumerate().rev() {
             let weight = targets[k] / column[k];
             crate::numeric::add_scaled(&mut targets[..k], -weight, column);
-            change.add_scaled(
-                weight,
-                self.tried[k].map_or(&self.basis[k], |number| &earlier[number]),
-            );
+            change.add_scaled(weight, &self.basis[k]);
         }
         change
     }
@@ -186,13 +171,13 @@ mod tests {
         let load = matrix.map(|row| dot(&row, &solution));
         let mut gmres = Gmres::new(&mut matrix, load, max_abs(&load));
         for _ in 0..SIZE {
-            gmres.iterate(&mut matrix, None).unwrap();
-            let change = gmres.change(&[]);
+            gmres.iterate(&mut matrix).unwrap();
+            let change = gmres.change();
             let missed: Column =
                 std::array::from_fn(|i| load[i] - dot(&matrix[i], &change) - gmres.residual[i]);
             assert!(max_abs(&missed) < 1e-13);
         }
-        let mut error = gmres.change(&[]);
+        let mut error = gmres.change();
         error.add_scaled(-1.0, &solution);
         assert!(max_abs(&error) < 1e-12);
     }

@@ -1,6 +1,7 @@
 //! Kernels that know no heat and no windows.
 
 mod autoregression;
+mod dense;
 pub mod dissection;
 mod f64x4;
 mod gmres;
@@ -9,6 +10,7 @@ pub mod least_squares;
 mod substitution;
 
 pub use autoregression::Autoregression;
+pub use dense::by_rows;
 pub use f64x4::Entry;
 pub use gmres::{Gmres, KrylovOperator, KrylovVector};
 pub use lanes::{LANES, Lanes, Vector};

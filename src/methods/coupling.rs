@@ -1,9 +1,18 @@
 //! The interface problem of a method, as the iterations see it.
 
+use crate::discretisation::DataSeen;
 use crate::distributed::{RankSubdomains, SolveKind};
 use crate::error::Result;
 use crate::interface::Waveform;
-use crate::subdomain::Subdomain;
+use crate::subdomain::Geometry;
+
+/// A box of a method's own. Its interface values follow the subdomains' as a further part of the trace.
+pub struct FurtherBox<'a> {
+    pub geometry: &'a Geometry,
+    /// The field to take a first guess from.
+    pub start: &'a [f64],
+    pub seen: DataSeen,
+}
 
 /// How subdomains are coupled: the map from interface traces to their correction.
 ///
@@ -38,9 +47,7 @@ pub trait Coupling {
         None
     }
 
-    /// Boxes of the method's own, each with a field to take a first guess from. Their interface
-    /// values follow the subdomains' as further parts of the trace.
-    fn further_boxes(&self) -> Vec<(&dyn Subdomain, &[f64])> {
+    fn further_boxes(&self) -> Vec<FurtherBox<'_>> {
         Vec::new()
     }
 

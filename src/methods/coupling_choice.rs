@@ -11,19 +11,13 @@ use super::window_size::{crossing_steps, may_have_coarse_level, window_length};
 use crate::distributed::RankSubdomains;
 use crate::error::Result;
 use crate::problem::{Case, Coarse, Method, Order};
-
-/// Deluxe weights take one solve for each interface node, and dense matrices. They are made for up to
-/// so many nodes per subdomain, and per time step of the run.
-const DELUXE_NODES: usize = 1500;
-const DELUXE_NODES_PER_STEP: usize = 30;
-/// From so many strips on, DNWR is better with a coarse level than solved in turn.
-const MANY_STRIPS: usize = 8;
+use crate::tuning::coarse::{DELUXE_NODES, DELUXE_NODES_PER_STEP, MANY_STRIPS};
 
 /// Sets `subdomains.steps` to the first window.
 pub fn choose_coupling<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dyn Coupling + 'a>> {
     let (case, settings) = (subdomains.case, &subdomains.case.settings);
     if case.decomposition.count() == 1 {
-        // NNWR's first sweep is then the monolithic solve.
+        // NNWR's first solve is then the monolithic solve.
         subdomains.steps = 0..window_length(subdomains, f64::INFINITY, false);
         return Ok(Box::new(Nnwr::new(subdomains)));
     }

@@ -1,6 +1,6 @@
 //! Dirichlet-Neumann waveform relaxation on strips (Gander, Kwok and Mandal, section 2, for two).
 //!
-//! Each interface has a Dirichlet side, which holds the trace. The Neumann side solves after it,
+//! Each interface has a Dirichlet side, which takes the trace. The Neumann side solves after it,
 //! with the opposite of the flux that this takes, and the correction is its value less the trace.
 //! Interface `i` lies between the strips `i` and `i + 1`.
 
@@ -11,20 +11,15 @@ use crate::grid::{Side, Sides};
 use crate::interface::Waveform;
 use crate::numeric::show;
 use crate::problem::{Acceleration, Case, DirichletSide, Order};
-
-/// Materials whose stiffnesses differ by more than this decide their interface's Dirichlet side.
-const UNLIKE: f64 = 1.5;
-/// Richardson's iteration passes a window on in this many blocks, so that each strip can start while
-/// its Dirichlet neighbour is still at work. Two ranks are then busy for 32 of 33 turns.
-const PIPELINE_BLOCKS: usize = 32;
+use crate::tuning::interface::{PIPELINE_BLOCKS, UNLIKE};
 
 pub struct Dnwr {
     axis: usize,
     /// Per interface, whether its Dirichlet side is the lower one.
-    lower_holds: Vec<bool>,
+    is_lower_dirichlet: Vec<bool>,
     /// Per strip, how many others must be solved in turn before it.
     stages: Vec<usize>,
-    /// Waveforms of one step: 1 at the nodes that a strip holds, 1 at the others, and `theta`.
+    /// Waveforms of one step: 1 at a strip's Dirichlet nodes, 1 at the others, and `theta`.
     dirichlet: Waveform,
     neumann: Waveform,
     thetas: Waveform,
@@ -35,11 +30,11 @@ pub struct Dnwr {
 /// of two middle strips, or from the second strip in red-black order.
 fn pattern(order: Order, strips: usize, mirrored: bool) -> Vec<bool> {
     let middle = (strips - 1 + usize::from(mirrored)) / 2;
-    let lower_holds = |i: usize| match order {
+    let is_lower_dirichlet = |i: usize| match order {
         Order::RedBlack => i.is_multiple_of(2) != mirrored,
         Order::Outward | Order::Auto => i >= middle,
     };
-    (0..strips - 1).map(lower_holds).collect()
+    (0..strips - 1).map(is_lower_dirichlet).collect()
 }
 
 /// Per interface, whether the lower strip is its Dirichlet side, unless that is left to the materials.
@@ -55,7 +50,7 @@ fn chosen_roles(order: Order, ratios: &[[f64; 2]]) -> Vec<bool> {
     let cost = |roles: &[bool]| -> f64 {
         let logs = ratios.iter().map(|[first, all]| (first * all).ln());
         logs.zip(roles)
-            .map(|(log, &lower_holds)| if lower_holds { log } else { -log })
+            .map(|(log, &is_lower_dirichlet)| if is_lower_dirichlet { log } else { -log })
             .sum()
     };
     let [plain, mirrored] =
@@ -70,7 +65,7 @@ fn chosen_roles(order: Order, ratios: &[[f64; 2]]) -> Vec<bool> {
             .iter_mut()
             .zip(ratios)
             .filter(|(_, [first, _])| first.max(first.recip()) > UNLIKE);
-        unlike.for_each(|(lower_holds, [first, _])| *lower_holds = *first < 1.0);
+        unlike.for_each(|(is_lower_dirichlet, [first, _])| *is_lower_dirichlet = *first < 1.0);
     }
     roles
 }
@@ -78,18 +73,18 @@ fn chosen_roles(order: Order, ratios: &[[f64; 2]]) -> Vec<bool> {
 /// Per subdomain, the interface and the entries of each of its inner sides.
 fn sides_of(subdomains: &RankSubdomains, state: usize) -> Vec<(Side, usize, Vec<usize>)> {
     let (problem, state) = (&subdomains.case.problem, &subdomains.states[state]);
-    let cells = state.subdomain.cells();
+    let cells = state.geometry.cells;
     let side = |side: Side| {
         let nodes = state
-            .subdomain
-            .nodes()
+            .geometry
+            .nodes
             .face(side)
             .intersection(problem.unknowns(cells));
         (
             side,
             state.number - usize::from(!side.upper),
             state
-                .subdomain
+                .geometry
                 .columns(nodes)
                 .into_iter()
                 .flat_map(|column| state.layout.entries(column))
@@ -105,7 +100,7 @@ fn stiffness_ratios(subdomains: &mut RankSubdomains) -> Result<Vec<[f64; 2]>> {
     let mut trace = subdomains.zeros(subdomains.steps.len());
     let mut flux = trace.clone();
     trace.fill(1.0);
-    subdomains.sweep(
+    subdomains.solve(
         SolveKind::Homogeneous,
         |_| Some(Sides::ALL),
         &trace,
@@ -133,12 +128,15 @@ fn stiffness_ratios(subdomains: &mut RankSubdomains) -> Result<Vec<[f64; 2]>> {
         .collect())
 }
 
-fn stages(lower_holds: &[bool]) -> Vec<usize> {
-    let mut stages = vec![0; lower_holds.len() + 1];
-    for i in (0..lower_holds.len()).filter(|&i| lower_holds[i]) {
+fn stages(is_lower_dirichlet: &[bool]) -> Vec<usize> {
+    let mut stages = vec![0; is_lower_dirichlet.len() + 1];
+    for i in (0..is_lower_dirichlet.len()).filter(|&i| is_lower_dirichlet[i]) {
         stages[i + 1] = stages[i] + 1;
     }
-    for i in (0..lower_holds.len()).rev().filter(|&i| !lower_holds[i]) {
+    for i in (0..is_lower_dirichlet.len())
+        .rev()
+        .filter(|&i| !is_lower_dirichlet[i])
+    {
         stages[i] = stages[i].max(stages[i + 1] + 1);
     }
     stages
@@ -156,32 +154,32 @@ impl Dnwr {
         } else {
             Vec::new()
         };
-        let lower_holds = given.unwrap_or_else(|| chosen_roles(settings.order, &ratios));
+        let is_lower_dirichlet = given.unwrap_or_else(|| chosen_roles(settings.order, &ratios));
         let theta = |i: usize| match settings.theta {
             _ if !is_richardson => 1.0,
             Some(theta) => theta,
             // Monge and Birken: 1 / (1 + S_D / S_N), with the stiffnesses of one step.
-            None => 1.0 / (1.0 + ratios[i][0].powi(if lower_holds[i] { 1 } else { -1 })),
+            None => 1.0 / (1.0 + ratios[i][0].powi(if is_lower_dirichlet[i] { 1 } else { -1 })),
         };
         let [mut dirichlet, mut neumann, mut thetas] = [(); 3].map(|()| subdomains.zeros(1));
         for part in 0..subdomains.states.len() {
             for (side, interface, columns) in sides_of(subdomains, part) {
-                let holds = lower_holds[interface] == side.upper;
+                let is_dirichlet = is_lower_dirichlet[interface] == side.upper;
                 for column in columns {
-                    dirichlet.part_mut(part)[column] = f64::from(holds);
-                    neumann.part_mut(part)[column] = f64::from(!holds);
+                    dirichlet.part_mut(part)[column] = f64::from(is_dirichlet);
+                    neumann.part_mut(part)[column] = f64::from(!is_dirichlet);
                     thetas.part_mut(part)[column] = theta(interface);
                 }
             }
         }
         let shown = |text: &dyn Fn(usize) -> String| {
-            let mut texts: Vec<String> = (0..lower_holds.len().min(6)).map(text).collect();
-            texts.extend((lower_holds.len() > 6).then(|| "...".to_owned()));
+            let mut texts: Vec<String> = (0..is_lower_dirichlet.len().min(6)).map(text).collect();
+            texts.extend((is_lower_dirichlet.len() > 6).then(|| "...".to_owned()));
             texts.join("/")
         };
         let mut choices = format!(
             "Dirichlet side {}",
-            shown(&|i| ["upper", "lower"][usize::from(lower_holds[i])].into())
+            shown(&|i| ["upper", "lower"][usize::from(is_lower_dirichlet[i])].into())
         );
         if is_richardson {
             let thetas = settings
@@ -191,8 +189,8 @@ impl Dnwr {
         }
         Ok(Self {
             axis: case.decomposition.cut_axes()[0],
-            stages: stages(&lower_holds),
-            lower_holds,
+            stages: stages(&is_lower_dirichlet),
+            is_lower_dirichlet,
             dirichlet,
             neumann,
             thetas,
@@ -205,8 +203,8 @@ impl Dnwr {
         self.neumann.clone()
     }
 
-    fn holds(&self, strip: usize, neighbour: usize) -> bool {
-        self.lower_holds[strip.min(neighbour)] == (strip < neighbour)
+    fn is_dirichlet(&self, strip: usize, neighbour: usize) -> bool {
+        self.is_lower_dirichlet[strip.min(neighbour)] == (strip < neighbour)
     }
 
     /// Gives the Neumann sides' values to both sides. The strips before the stage `first` are at rest.
@@ -234,24 +232,25 @@ impl Dnwr {
                 let dirichlet = |strip: usize| {
                     (self.stages[strip] == stage).then(|| self.dirichlet_sides(strip))
                 };
-                subdomains.sweep_rows(kind, dirichlet, rows(turn - stage), &input, out)?;
+                subdomains.solve_rows(kind, dirichlet, rows(turn - stage), &input, out)?;
             }
             for stage in working.filter(|&stage| stage < last) {
                 // What leaves one strip enters the other.
-                let sends =
-                    |from: usize, to: usize| self.stages[from] == stage && self.holds(from, to);
+                let sends = |from: usize, to: usize| {
+                    self.stages[from] == stage && self.is_dirichlet(from, to)
+                };
                 subdomains.subtract_neighbours(out, rows(turn - stage), &mut input, sends);
             }
         }
         out.weigh(1.0, &self.neumann);
-        subdomains.add_from_neighbours(out, |from, to| !self.holds(from, to));
+        subdomains.add_from_neighbours(out, |from, to| !self.is_dirichlet(from, to));
 
         Ok(())
     }
 
     fn dirichlet_sides(&self, strip: usize) -> Sides {
-        let lower = strip == 0 || self.holds(strip, strip - 1);
-        let upper = strip == self.lower_holds.len() || self.holds(strip, strip + 1);
+        let lower = strip == 0 || self.is_dirichlet(strip, strip - 1);
+        let upper = strip == self.is_lower_dirichlet.len() || self.is_dirichlet(strip, strip + 1);
         let neumann = [
             (!lower).then_some(Side::lower(self.axis)),
             (!upper).then_some(Side::upper(self.axis)),
@@ -284,8 +283,8 @@ impl Coupling for Dnwr {
             return Ok(());
         }
         // A Neumann side with shorter steps would leave the space of the traces. By linearity, the
-        // same correction comes from holding all sides, and then feeding back what the fluxes lack.
-        subdomains.sweep(kind, |_| Some(Sides::ALL), trace, &mut input)?;
+        // same correction comes from a Dirichlet solve on all sides, and then feeding back what the fluxes lack.
+        subdomains.solve(kind, |_| Some(Sides::ALL), trace, &mut input)?;
         subdomains.sum_shared(&mut input);
         input.weigh(-1.0, &self.neumann);
         self.solve_in_turn(subdomains, SolveKind::Homogeneous, 1, input, out)

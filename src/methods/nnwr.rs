@@ -54,13 +54,13 @@ impl Coupling for Nnwr {
         trace: &Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        subdomains.sweep(kind, |_| Some(Sides::ALL), trace, &mut self.flux)?;
+        subdomains.solve(kind, |_| Some(Sides::ALL), trace, &mut self.flux)?;
         if subdomains.case.decomposition.count() == 1 {
             return Ok(());
         }
         subdomains.sum_shared(&mut self.flux);
         self.flux.weigh(-1.0, &self.weights);
-        subdomains.sweep(
+        subdomains.solve(
             SolveKind::Homogeneous,
             |_| Some(Sides::NONE),
             &self.flux,

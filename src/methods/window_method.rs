@@ -14,14 +14,14 @@ use crate::problem::Case;
 use crate::subdomain::SolverKind;
 
 /// What one pass through a window has found on this rank.
-pub struct Sweep {
+pub struct Update {
     /// Per subdomain, the largest correction that the iterate needs, in the units of the field.
     pub updates: Vec<f64>,
     /// No more than the largest magnitude in the field.
     pub peak: f64,
 }
 
-/// Solves one window after the other: `begin_window`, `sweep` until the updates are small enough, and
+/// Solves one window after the other: `begin_window`, `iterate` until the updates are small enough, and
 /// `end_window`. A `part` counts this rank's subdomains from 0. A field spans a subdomain's nodes.
 /// Once `halts` says so, a rank may cut its work short; only `start` is then of use.
 pub trait WindowMethod {
@@ -44,9 +44,9 @@ pub trait WindowMethod {
     ) -> Result<bool>;
 
     /// Collective: measures the next iterate.
-    fn sweep(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Sweep>;
+    fn iterate(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Update>;
 
-    /// The error that a sweep leaves, over its update, which has fallen to this share of the one before.
+    /// The error that an iteration leaves, over its update, which has fallen to this share of the one before.
     fn error_per_update(&self, observed_rate: f64) -> f64;
 
     /// The interface values of the iterate last measured, `[stage][node]`. Only with `measure_error`.
@@ -73,7 +73,7 @@ impl Subdomains<'_> {
     pub fn numbers(self) -> Range<usize> {
         self.case
             .decomposition
-            .held_by(self.world.rank(), self.world.size())
+            .on_rank(self.world.rank(), self.world.size())
     }
 
     pub fn blocks(self, tiling: &Tiling) -> impl Iterator<Item = Block> {

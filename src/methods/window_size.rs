@@ -1,24 +1,16 @@
 //! How long a window is, and how many waveforms GMRES may keep for it.
 
-use super::bddc::{COARSE_BYTES, coarse_memory};
+use super::bddc::coarse_memory;
 use crate::distributed::RankSubdomains;
 use crate::problem::{Acceleration, Case, Coarse, Method, Window};
+use crate::tuning::coarse::COARSE_BYTES;
+use crate::tuning::interface::{
+    BASIS_BYTES, BASIS_PER_NODE, COARSE_STEPS, LEAST_COARSE_STEPS, LEAST_RESTART, LEAST_STEPS,
+    LONGEST_RESTART,
+};
 
-/// Bytes per subdomain for the GMRES basis, or `BASIS_PER_NODE` per node if that is more.
-const BASIS_BYTES: f64 = 200e6;
-const BASIS_PER_NODE: f64 = 200.0;
-/// An automatic window leaves room for a basis of this size; a longer one is given it regardless.
-const LEAST_RESTART: usize = 40;
-const LONGEST_RESTART: usize = 300;
-/// Waveforms in use besides the basis: trace, correction, flux, three changes and two messages.
-const WORK_WAVEFORMS: usize = 8;
-/// Diffusion alone makes no automatic window shorter than this: below it, messages dominate.
-const LEAST_STEPS: usize = 16;
-/// With a coarse level, iterations hardly grow with the window. Its impulse responses take several
-/// sweeps of one window, which bounds that from above.
-const COARSE_STEPS: [usize; 2] = [32, 256];
-/// A coarse level that would not fit may shorten a window to this.
-const LEAST_COARSE_STEPS: usize = 5;
+/// Waveforms in use besides the basis: trace, correction, flux, change and two messages.
+const WORK_WAVEFORMS: usize = 6;
 
 /// The longest steps that heat takes to cross the quickest subdomain.
 pub fn crossing_steps(subdomains: &mut RankSubdomains) -> f64 {

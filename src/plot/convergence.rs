@@ -15,10 +15,13 @@ const THEORY: [(&str, &str); 3] = [
 /// How far above the measured curves the axis may reach for a bound.
 const HEADROOM: f64 = 1e6;
 
-pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Chart> {
-    let norm_of = |result: &Stored, name: &str| {
-        result.attribute(&format!("convergence/{name}"), "compare_with")
-    };
+/// The column that a curve of the theory is to be compared with.
+fn norm_of(result: &Stored, name: &str) -> Option<String> {
+    result.attribute(&format!("convergence/{name}"), "compare_with")
+}
+
+/// The column of the history to show, and what it means.
+fn measure(results: &[Stored], with_bounds: bool, updates: bool) -> (&'static str, &'static str) {
     let all_have = |name: &str| {
         results
             .iter()
@@ -29,91 +32,82 @@ pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Cha
             .iter()
             .any(|(name, _)| norm_of(result, name).as_deref() == Some("error_l2"))
     };
-    let (measure, meaning) = if updates || !all_have("error") {
+    if updates || !all_have("error") {
         ("update", "relative update")
     } else if with_bounds && all_have("error_l2") && results.iter().any(bounded_in_l2) {
         ("error_l2", "interface error, L² in space")
     } else {
         ("error", "largest interface error")
-    };
-    let theory_of = |result| {
-        THEORY.iter().enumerate().filter(move |(_, (name, _))| {
-            with_bounds && norm_of(result, name).as_deref() == Some(measure)
-        })
-    };
+    }
+}
 
-    let (mut measured, mut theory) = (Vec::new(), Vec::new());
-    for (number, result) in results.iter().enumerate() {
-        let style = Style::marked(number);
-        let is_alone = results.len() == 1;
-        for (kind, (name, meaning)) in theory_of(result) {
-            let colour = if is_alone {
-                Style::line(kind + 1).colour
-            } else {
-                style.colour
-            };
-            let style = Style {
-                colour,
-                dash: DASHES[kind + 1],
-                marker: None,
-            };
-            theory.push((
-                *meaning,
-                Series {
+/// The curves of the theory, then one legend entry for each kind; that is grey if several results share it.
+fn theory(results: &[Stored], measure: &str) -> Result<Vec<Series>> {
+    let mut series = Vec::new();
+    for (kind, (name, meaning)) in (1..).zip(THEORY) {
+        let (before, style) = (series.len(), |colour| Style {
+            colour,
+            dash: DASHES[kind],
+            marker: None,
+        });
+        for (number, result) in results.iter().enumerate() {
+            if norm_of(result, name).as_deref() == Some(measure) {
+                let colour = Style::line(if results.len() == 1 { kind } else { number }).colour;
+                series.push(Series {
                     label: String::new(),
-                    style,
+                    style: style(colour),
                     runs: runs(result, name)?,
-                },
-            ));
+                });
+            }
         }
-        let label = if is_alone && !theory.is_empty() {
-            "measured".to_owned()
-        } else {
-            result.label.clone()
+        let colour = match &series[before..] {
+            [] => continue,
+            [only] => only.style.colour,
+            _ => Colour::hex(0x666666),
         };
-        measured.push(Series {
-            label,
-            style,
-            runs: runs(result, measure)?,
+        series.push(Series {
+            label: meaning.to_owned(),
+            style: style(colour),
+            runs: Vec::new(),
         });
     }
+    Ok(series)
+}
 
-    let points = |series: &Series| series.runs.concat();
-    let positive = |points: Vec<[f64; 2]>| {
-        points
-            .into_iter()
-            .map(|point| point[1])
-            .filter(|&value| value > 0.0)
+pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Chart> {
+    let (measure, meaning) = measure(results, with_bounds, updates);
+    let theory = theory(if with_bounds { results } else { &[] }, measure)?;
+    let curve = |(number, result): (usize, &Stored)| {
+        let label = if results.len() == 1 && !theory.is_empty() {
+            "measured"
+        } else {
+            &result.label
+        };
+        Ok(Series {
+            label: label.to_owned(),
+            style: Style::marked(number),
+            runs: runs(result, measure)?,
+        })
     };
-    let [low, high] = extent(measured.iter().map(points).flat_map(positive));
-    let highest_bound = extent(
-        theory
+    let mut series: Vec<Series> = results
+        .iter()
+        .enumerate()
+        .map(curve)
+        .collect::<Result<_>>()?;
+    let along = |series: &[Series], axis: usize| {
+        let points = series
             .iter()
-            .map(|(_, series)| points(series))
-            .flat_map(positive)
-            .chain([high]),
-    )[1];
-    let last = extent(measured.iter().flat_map(points).map(|point| point[0]))[1];
-    let many_windows = measured.iter().any(|series| series.runs.len() > 1);
-
-    // One legend entry for each kind of bound; it is grey if several results share it.
-    for (_, meaning) in THEORY {
-        let mut of_kind = theory
-            .iter()
-            .filter(|(own, _)| *own == meaning)
-            .map(|(_, series)| series.style.clone());
-        if let Some(mut style) = of_kind.next() {
-            if of_kind.next().is_some() {
-                style.colour = Colour::hex(0x666666);
-            }
-            measured.push(Series {
-                label: meaning.to_owned(),
-                style,
-                runs: Vec::new(),
-            });
-        }
-    }
-    measured.extend(theory.into_iter().map(|(_, series)| series));
+            .flat_map(|series| series.runs.iter().flatten());
+        extent(
+            points
+                .map(|point| point[axis])
+                .filter(|&value| axis == 0 || value > 0.0),
+        )
+    };
+    let ([_, last], [low, high]) = (along(&series, 0), along(&series, 1));
+    let many_windows = series.iter().any(|series| series.runs.len() > 1);
+    series.extend(theory);
+    let highest = along(&series, 1)[1].min(HEADROOM * high);
     Ok(Chart {
         title: "Convergence".to_owned(),
         x: Scale::counting(
@@ -124,14 +118,8 @@ pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Cha
             },
             last,
         ),
-        y: Scale::log(
-            meaning,
-            [
-                low.max(1e-17 * high.min(1.0)),
-                highest_bound.min(HEADROOM * high),
-            ],
-        ),
-        series: measured,
+        y: Scale::log(meaning, [low.max(1e-17 * high.min(1.0)), highest]),
+        series,
         map: None,
         size: Chart::SIZE,
     })

@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use super::equation::Problem;
 use super::settings::{Acceleration, Method, Settings};
+use super::validation;
+use crate::error::{Origin, Result};
 use crate::grid::{Block, Decomposition, TimeGrid};
 
 pub struct OutputPlan {
@@ -16,18 +18,33 @@ pub struct OutputPlan {
     pub checkpoint_interval: f64,
 }
 
+impl OutputPlan {
+    /// The initial field and up to so many more `snapshots`, spread evenly; no probes.
+    pub fn new(problem: &Problem, snapshots: usize) -> Self {
+        let snapshot_time = if snapshots > problem.time.steps {
+            problem.coarsest_time()
+        } else {
+            problem.time
+        };
+        Self {
+            snapshots: snapshot_time.spread_levels(snapshots),
+            snapshot_time,
+            probes: Vec::new(),
+            checkpoint_interval: 600.0,
+        }
+    }
+}
+
 /// A file's length and time, which tell cheaply whether it has changed.
 pub type Stamp = Option<(u64, std::time::SystemTime)>;
 
-pub struct Case {
-    pub problem: Problem,
-    pub decomposition: Decomposition,
+/// Where a case comes from. One that is built in code needs only the name.
+#[derive(Default)]
+pub struct Provenance {
+    /// For messages.
+    pub name: String,
     /// Whether the case leaves its cuts to the number of ranks.
     pub has_automatic_cuts: bool,
-    pub settings: Settings,
-    pub output: OutputPlan,
-    /// What was adjusted, to be told to the user.
-    pub notes: Vec<String>,
     /// The case as TOML that runs again, from any folder and on any number of ranks.
     pub resolved: String,
     /// The case file and its data files.
@@ -35,7 +52,35 @@ pub struct Case {
     pub stamps: Vec<Stamp>,
 }
 
+pub struct Case {
+    pub problem: Problem,
+    pub decomposition: Decomposition,
+    pub settings: Settings,
+    pub output: OutputPlan,
+    pub provenance: Provenance,
+    /// What was adjusted, to be told to the user.
+    pub notes: Vec<String>,
+}
+
 impl Case {
+    /// `cuts` names the decomposition in errors.
+    pub fn new(
+        problem: Problem,
+        (decomposition, cuts): (Decomposition, &Origin),
+        settings: Settings,
+        output: OutputPlan,
+    ) -> Result<Self> {
+        validation::check(&problem, &decomposition, cuts, &settings)?;
+        Ok(Self {
+            problem,
+            decomposition,
+            settings,
+            output,
+            provenance: Provenance::default(),
+            notes: Vec::new(),
+        })
+    }
+
     /// The steps of a subdomain; any other box takes the shortest.
     pub fn time_of(&self, cells: Block) -> TimeGrid {
         let Problem { time, substeps, .. } = &self.problem;
@@ -61,7 +106,7 @@ impl Case {
                 format!("{method}; one subdomain needs no iteration")
             }
             Acceleration::Gmres => format!("{method} with GMRES"),
-            Acceleration::None => format!("{method}, plain iteration"),
+            Acceleration::None => format!("{method}, Richardson iteration"),
         }
     }
 

@@ -1,10 +1,11 @@
 //! Which quantity holds in which cells.
 
-use super::quantity::Quantity;
-use crate::grid::Block;
+use super::quantity::{Data, Quantity, Range};
+use crate::error::Origin;
+use crate::formula::Formula;
+use crate::grid::{Block, Grid};
 
 /// Quantities over boxes of cells. The first covers the grid, and later ones cover earlier ones.
-#[derive(Default)]
 pub struct Property {
     pub layers: Vec<(Block, Quantity)>,
 }
@@ -48,7 +49,6 @@ impl Property {
     }
 }
 
-#[derive(Default)]
 pub struct Materials {
     /// One for each axis of the grid.
     pub conductivity: Vec<Property>,
@@ -60,6 +60,27 @@ pub struct Materials {
 }
 
 impl Materials {
+    /// Conductivity and capacity 1, without a source and at 0. Further layers go on top.
+    pub fn unit(grid: &Grid) -> Self {
+        let constant = |value: f64| {
+            let quantity = Quantity {
+                origin: Origin("the default".into()),
+                range: Range::Finite,
+                data: Data::Formula(Formula::constant(value)),
+            };
+            Property {
+                layers: vec![(grid.cells(), quantity)],
+            }
+        };
+        Self {
+            conductivity: (0..grid.dimension).map(|_| constant(1.0)).collect(),
+            isotropic: true,
+            capacity: constant(1.0),
+            source: constant(0.0),
+            initial: constant(0.0),
+        }
+    }
+
     /// The properties that make the matrix.
     pub fn coefficients(&self) -> impl Iterator<Item = &Property> {
         let distinct = if self.isotropic { 1 } else { 3 };

@@ -7,14 +7,15 @@ mod quantity;
 mod sampler;
 mod series;
 mod settings;
+mod validation;
 
-pub use case::{Case, OutputPlan, Stamp};
+pub use case::{Case, OutputPlan, Provenance, Stamp};
 pub use equation::{Condition, Problem, Substeps};
 pub use materials::{Exposed, Materials, Property};
 pub use quantity::{Data, Quantity, Range, StoredField};
 pub use sampler::Sampler;
 pub use series::Series;
 pub use settings::{
-    Acceleration, Coarse, DirichletSide, Local, Method, Order, Schwarz, Settings, Transmission,
-    Window,
+    Acceleration, Coarse, DirichletSide, Local, Method, Order, Settings, Transmission, Window,
 };
+pub use validation::MAX_SUBDOMAINS;

@@ -56,6 +56,22 @@ pub struct Quantity {
 }
 
 impl Quantity {
+    /// A constant is checked against its range here, and any other value when it is sampled.
+    pub fn new(origin: Origin, range: Range, data: Data) -> Result<Self> {
+        let quantity = Self {
+            origin,
+            range,
+            data,
+        };
+        match quantity.as_constant() {
+            Some(value) if !range.holds(value) => Err(quantity.origin.error(
+                format!("the value must be {}", range.demand()),
+                "check its sign and its units",
+            )),
+            _ => Ok(quantity),
+        }
+    }
+
     pub fn formula(&self) -> Option<&Formula> {
         match &self.data {
             Data::Formula(formula) => Some(formula),

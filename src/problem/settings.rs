@@ -3,7 +3,7 @@
 use super::quantity::Quantity;
 use crate::error::Origin;
 
-/// An enum with the names that the case file gives its variants. The first is the default.
+/// An enum with the names that the case file gives its variants.
 macro_rules! choice {
     ($name:ident { $($variant:ident = $text:literal),+ }) => {
         #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
@@ -86,4 +86,32 @@ pub struct Settings {
     pub order: Order,
     #[serde(skip)]
     pub schwarz: Schwarz,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            method: Method::Nnwr,
+            theta: None,
+            acceleration: Acceleration::Gmres,
+            coarse: Coarse::Auto,
+            restart: None,
+            tolerance: 1e-8,
+            max_iterations: 200,
+            measure_error: false,
+            local: Local::Auto,
+            local_origin: Origin("solver.local".into()),
+            window: Window::Auto,
+            initial_guess: None,
+            dirichlet_side: DirichletSide::Auto,
+            order: Order::Auto,
+            schwarz: Schwarz {
+                transmission: Transmission::Robin,
+                overlap: 2,
+                overlap_origin: Origin("solver.overlap".into()),
+                p: None,
+                q: None,
+            },
+        }
+    }
 }

@@ -146,16 +146,16 @@ impl History {
     /// Collective: the reverse of `gather`, from rank 0's history.
     pub fn scatter(self, world: &World, decomposition: &Decomposition) -> Self {
         let columns = world.broadcast_values(self.rows.iter().flat_map(Row::to_columns).collect());
-        let held = |rank: usize| decomposition.held_by(rank, world.size());
+        let local = |rank: usize| decomposition.on_rank(rank, world.size());
         let count = columns.len() / Row::COLUMNS.len();
-        let ranks = || (0..world.size()).filter(|_| world.is_root()).map(held);
-        let updates = ranks().flat_map(|held| {
+        let ranks = || (0..world.size()).filter(|_| world.is_root()).map(local);
+        let updates = ranks().flat_map(|local| {
             self.rows
                 .iter()
-                .flat_map(move |row| &row.by_subdomain[held.clone()])
+                .flat_map(move |row| &row.by_subdomain[local.clone()])
         });
-        let lengths: Vec<usize> = ranks().map(|held| count * held.len()).collect();
-        let own = held(world.rank()).len();
+        let lengths: Vec<usize> = ranks().map(|local| count * local.len()).collect();
+        let own = local(world.rank()).len();
         let updates = world.scatter(updates.copied().collect(), &lengths, count * own);
         let row = |(number, columns): (usize, &[f64; 10])| Row {
             by_subdomain: updates[number * own..][..own].to_vec(),
@@ -172,21 +172,21 @@ impl History {
 
     /// Collective: rank 0 gets the history with every subdomain's updates.
     pub fn gather(mut self, world: &World, decomposition: &Decomposition) -> Option<Self> {
-        let held = |rank: usize| decomposition.held_by(rank, world.size()).len();
+        let local = |rank: usize| decomposition.on_rank(rank, world.size()).len();
         let own = self
             .rows
             .iter()
             .flat_map(|row| &row.by_subdomain)
             .copied()
             .collect();
-        let ranks = world.gather(own, |rank| held(rank) * self.rows.len())?;
+        let ranks = world.gather(own, |rank| local(rank) * self.rows.len())?;
         for (rank, values) in ranks
             .iter()
             .enumerate()
             .skip(1)
-            .filter(|(rank, _)| held(*rank) > 0)
+            .filter(|(rank, _)| local(*rank) > 0)
         {
-            let rows = self.rows.iter_mut().zip(values.chunks_exact(held(rank)));
+            let rows = self.rows.iter_mut().zip(values.chunks_exact(local(rank)));
             rows.for_each(|(row, values)| row.by_subdomain.extend(values));
         }
         Some(self)

@@ -1,12 +1,14 @@
 //! What a run knows of its own course, and where its products go.
 
 mod history;
+mod outcome;
 mod profile;
 mod progress;
 mod sink;
 mod stop_reason;
 
 pub use history::{History, Row};
+pub use outcome::Outcome;
 pub use profile::Profile;
 pub use progress::{Archive, Bookmark, Progress, Schedule};
 pub use sink::Sink;

@@ -12,13 +12,13 @@ pub struct Profile {
 
 impl Profile {
     /// Collective; rank 0 gets the result.
-    pub fn gather(world: &World, clock: &mut Clock, sweeps: u64) -> Option<Self> {
+    pub fn gather(world: &World, clock: &mut Clock, solves: u64) -> Option<Self> {
         clock.switch(Phase::Output);
         let traffic = world.traffic();
         let mut seconds: Vec<_> = Phase::NAMES.into_iter().zip(clock.seconds).collect();
         seconds.push(("total", clock.seconds.iter().sum()));
         let counts = [
-            ("sweeps", sweeps),
+            ("sweeps", solves),
             ("messages", traffic.messages),
             ("bytes", traffic.bytes),
             ("collectives", traffic.collectives),

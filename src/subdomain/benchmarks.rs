@@ -1,13 +1,11 @@
 //! The kernels, set up for `benches/kernels.rs`.
 
+use super::modal::benchmarks::Visitor;
 use super::stepping::{Cholesky, Hierarchy, Multigrid, StepSolver};
 use crate::discretisation::{Operator, box_case, whole_model};
 use crate::grid::Site;
 use crate::linalg::Entry;
 use crate::problem::Sampler;
-
-/// Takes a kernel's name, its work per run, and the run.
-pub type Visitor<'a> = &'a mut dyn FnMut(&str, usize, &mut dyn FnMut());
 
 pub fn for_each_kernel(visitor: Visitor) {
     super::modal::benchmarks::visit(visitor);

@@ -1,124 +1,115 @@
-//! What the iterations ask of a subdomain, and a subdomain of its local solver.
+//! What the interface iteration asks of a subdomain. Any solver that keeps this contract can be one.
+//!
+//! A subdomain steps its own part of the body, with the mass and the loads of its own cells. At an
+//! interface node, its *flow* is the heat per time that enters it there: what that node's row lacks.
+//! The flows of all subdomains that share a node add up to zero at the solution.
+//!
+//! - Both solves are linear in the field, the input and the data together, and causal: a stage's output
+//!   depends on no later input.
+//! - Each undoes the other: the flows of a Dirichlet solve give its values back in a Neumann solve.
+//! - Neither keeps a state that changes a later result, since a window is solved many times. The field
+//!   belongs to the caller.
 
 use std::ops::Range;
 
-use crate::discretisation::{DataSeen, MatrixRow, Model};
+use crate::discretisation::{DataSeen, Model, TimeLoop};
 use crate::error::Result;
-use crate::grid::{Block, Scheme, Sides};
-use crate::numeric::place_in;
+use crate::grid::Sides;
 
-/// One pass through some steps. These are the stages of its own time grid, from the first of a time step.
-///
-/// `input` and `output` are stored `[step][interface node]`. A node on a `dirichlet` side takes a value
-/// and gives the heat flow into the box that this needs; any other takes a flow and gives its value.
-pub struct Sweep<'a> {
-    pub dirichlet: Sides,
-    pub steps: Range<usize>,
-    /// Whether sources and boundary data act. If not, `field` must start at zero and ends undefined.
-    pub inhomogeneous: bool,
-    /// Whether it goes on from where the last sweep, with the same Dirichlet sides, ended.
-    pub resumes: bool,
-    /// Whether only a sweep that resumes it will look at `field`, which may then stay behind.
-    pub pauses: bool,
-    /// Asked between time steps, with the next step. If it says so, the sweep ends there, its field valid.
-    pub halts: &'a dyn Fn(usize) -> bool,
-    /// The relative error that an iterative local solver may make in each step.
-    pub tolerance: f64,
-    /// The step whose coefficients a homogeneous sweep takes throughout, if not each its own.
-    pub frozen: Option<usize>,
-    /// At every node: before the first step on entry, after the last on return.
-    pub field: &'a mut [f64],
-    pub input: &'a [f64],
-    pub output: &'a mut [f64],
-    /// `[step][channel]`, added to: this box's share of each probe, then of each face's heat flow.
-    pub readings: Option<&'a mut [f64]>,
+pub trait Subdomain: Coefficients {
+    /// Values in, and flows out.
+    fn dirichlet(&mut self, solve: Solve) -> Result<()>;
+
+    /// Flows in, and values out; but the reverse on the `dirichlet` sides. Only DNWR has any: a strip
+    /// between two others may have one side of each kind.
+    fn neumann(&mut self, solve: Solve, dirichlet: Sides) -> Result<()>;
+
+    /// Of all its inhomogeneous solves so far. The stopping test takes its scale from them.
+    fn data_seen(&self) -> DataSeen;
+
+    /// May do the set-up for solves with these Dirichlet sides, so that it is timed apart from them.
+    fn prepare(&mut self, _dirichlet: Sides) -> Result<()> {
+        Ok(())
+    }
 }
 
-impl<'a> Sweep<'a> {
-    /// Whether it is to end before its step `number`.
-    pub fn halts_before(&self, number: usize, scheme: Scheme) -> bool {
-        number > 0
-            && number.is_multiple_of(scheme.stages())
-            && (self.halts)(self.steps.start + number)
-    }
+/// One solve over a window, or over a piece of one.
+pub struct Solve<'a> {
+    pub time_loop: TimeLoop<'a>,
+    pub piece: Piece,
+    /// The relative error that an iterative solver may make in each stage.
+    pub tolerance: f64,
+    /// At every node: before the first stage on entry, and after the last on return. In a homogeneous
+    /// solve it starts at zero, and ends undefined.
+    pub field: &'a mut [f64],
+    /// Both `[stage][interface node]`.
+    pub input: &'a [f64],
+    pub output: &'a mut [f64],
+}
 
-    /// A whole sweep without readings.
+/// Lets a solver keep the field in a form of its own between the pieces of a window. It may ignore this.
+#[derive(Clone, Copy, Default)]
+pub struct Piece {
+    /// It goes on from where the last solve with the same Dirichlet sides ended.
+    pub resumes: bool,
+    /// Only a solve that resumes it will look at the field.
+    pub pauses: bool,
+}
+
+impl<'a> Solve<'a> {
+    /// In one piece, and as exact as the solver can be.
     pub fn new(
-        dirichlet: Sides,
-        steps: Range<usize>,
-        inhomogeneous: bool,
+        time_loop: TimeLoop<'a>,
         field: &'a mut [f64],
         input: &'a [f64],
         output: &'a mut [f64],
     ) -> Self {
         Self {
-            dirichlet,
-            steps,
-            inhomogeneous,
-            resumes: false,
-            pauses: false,
-            halts: &|_| false,
+            time_loop,
+            piece: Piece::default(),
             tolerance: 0.0,
-            frozen: None,
             field,
             input,
             output,
-            readings: None,
+        }
+    }
+
+    pub fn on(self, subdomain: &mut dyn Subdomain, dirichlet: Sides) -> Result<()> {
+        match dirichlet {
+            Sides::ALL => subdomain.dirichlet(self),
+            some => subdomain.neumann(self, some),
         }
     }
 }
 
-/// All that the iterations know of a subdomain.
-pub trait Subdomain {
-    fn cells(&self) -> Block;
-
-    fn nodes(&self) -> Block;
-
-    /// The unknowns that it shares with others, as rising offsets into `nodes`.
-    fn interface(&self) -> &[usize];
-
-    /// Where these interface nodes lie in a row of its waveforms.
-    fn columns(&self, nodes: Block) -> Vec<usize> {
-        let column = |node| place_in(self.interface(), node);
-        self.nodes().offsets_of(nodes).map(column).collect()
-    }
-
-    /// Per interface node, the diagonal of its own matrix and the mass within that.
-    fn interface_diagonal(&mut self, step: usize) -> Result<Vec<[f64; 2]>>;
-
-    /// Sets up the solver for sweeps with these Dirichlet sides, unless it is there already.
-    fn prepare(&mut self, dirichlet: Sides) -> Result<()>;
-
-    fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()>;
-
-    fn data_seen(&self) -> DataSeen;
+/// What weights, windows and the coarse level are chosen by. A rough answer costs iterations, and does
+/// not move the solution.
+pub trait Coefficients {
+    /// Per interface node, the diagonal of its own matrix, and the mass over the step within that.
+    fn interface_diagonal(&mut self, stage: usize) -> Result<Vec<[f64; 2]>>;
 
     /// Capacity over conductivity, times the square of the width across its interfaces.
-    fn diffusion_time(&self) -> f64;
+    fn diffusion_time(&self) -> f64 {
+        f64::INFINITY
+    }
 
-    /// Whether the matrix is the same at every step.
-    fn is_steady(&self) -> bool;
+    /// Whether the matrix is the same at every stage.
+    fn is_steady(&self) -> bool {
+        true
+    }
 
-    /// The largest factors by which a coefficient falls below, and rises above, that of the step `frozen`.
-    fn drift(&mut self, frozen: usize, steps: Range<usize>) -> Result<[f64; 2]>;
+    /// The largest factors by which a coefficient falls below, and rises above, that of the stage `frozen`.
+    fn drift(&mut self, _frozen: usize, _stages: Range<usize>) -> Result<[f64; 2]> {
+        Ok([1.0; 2])
+    }
 
     /// Whether a coefficient jumps in a direction along one of its interfaces.
-    fn is_rough(&self) -> bool;
+    fn is_rough(&self) -> bool {
+        false
+    }
 }
 
-/// What Schwarz methods need besides. The output of a sweep is the field at the `restriction`.
-pub trait RestrictedSubdomain: Subdomain {
-    /// Rising offsets into `nodes`.
-    fn restriction(&self) -> &[usize];
-
-    /// Per interface node, its row of the whole matrix, the transmission condition included.
-    fn interface_rows(&mut self, step: usize) -> Result<Vec<MatrixRow>>;
-
-    /// Per interface node, the transmission condition alone; none for the classical method.
-    fn transmission_rows(&self) -> Vec<MatrixRow>;
-}
-
-/// Solves for the nodes that one choice of Dirichlet sides leaves free.
+/// Solves for the nodes of a `GridBox` that one choice of Dirichlet sides leaves free.
 pub trait LocalSolver {
-    fn sweep(&mut self, model: &mut Model, sweep: Sweep<'_>) -> Result<()>;
+    fn solve(&mut self, model: &mut Model, solve: Solve) -> Result<()>;
 }

@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
-use super::contract::{LocalSolver, RestrictedSubdomain, Subdomain, Sweep};
+use super::contract::{Coefficients, LocalSolver, Solve, Subdomain};
 use super::plan::{Plan, SolverKind};
-use crate::discretisation::{DataSeen, MatrixRow, Medium, Model, Robin, TransmissionOperator};
+use crate::discretisation::{
+    DataSeen, MatrixRow, Medium, Model, Operator, Robin, TransmissionOperator,
+};
 use crate::error::Result;
 use crate::grid::{Block, Sides};
 use crate::problem::{Case, Local};
@@ -36,7 +38,7 @@ impl<'a> GridBox<'a> {
         Ok((subdomain, field))
     }
 
-    /// A box whose sweeps report the field on the `planes`, each `(axis, grid line)`. Its inner sides
+    /// A box whose solves report the field on the `planes`, each `(axis, grid line)`. Its inner sides
     /// get the transmission condition that `condition` gives for the medium beyond them, if any.
     pub fn restricted(
         case: &'a Case,
@@ -81,39 +83,36 @@ impl<'a> GridBox<'a> {
 }
 
 impl Subdomain for GridBox<'_> {
-    fn cells(&self) -> Block {
-        self.model.cells
+    fn dirichlet(&mut self, solve: Solve) -> Result<()> {
+        self.neumann(solve, Sides::ALL)
     }
 
-    fn nodes(&self) -> Block {
-        self.model.nodes
+    fn neumann(&mut self, solve: Solve, dirichlet: Sides) -> Result<()> {
+        let number = self.solver_number(dirichlet)?;
+        self.solvers[number].1.solve(&mut self.model, solve)
     }
 
-    fn interface(&self) -> &[usize] {
-        &self.model.interface
-    }
-
-    fn interface_diagonal(&mut self, step: usize) -> Result<Vec<[f64; 2]>> {
-        self.model.update_operator(step)?;
-        let operator = &self.model.operator;
-        Ok(self
-            .interface()
-            .iter()
-            .map(|&node| [operator.diagonal(node), operator.mass_over_step[node]])
-            .collect())
+    fn data_seen(&self) -> DataSeen {
+        self.model.seen
     }
 
     fn prepare(&mut self, dirichlet: Sides) -> Result<()> {
         self.solver_number(dirichlet).map(drop)
     }
+}
 
-    fn sweep(&mut self, sweep: Sweep<'_>) -> Result<()> {
-        let number = self.solver_number(sweep.dirichlet)?;
-        self.solvers[number].1.sweep(&mut self.model, sweep)
-    }
-
-    fn data_seen(&self) -> DataSeen {
-        self.model.seen
+impl Coefficients for GridBox<'_> {
+    fn interface_diagonal(&mut self, stage: usize) -> Result<Vec<[f64; 2]>> {
+        self.model.update_operator(stage)?;
+        let Model {
+            operator,
+            interface,
+            ..
+        } = &self.model;
+        Ok(interface
+            .iter()
+            .map(|&node| [operator.diagonal(node), operator.mass_over_step[node]])
+            .collect())
     }
 
     fn diffusion_time(&self) -> f64 {
@@ -149,28 +148,31 @@ impl Subdomain for GridBox<'_> {
     }
 }
 
-impl RestrictedSubdomain for GridBox<'_> {
-    fn restriction(&self) -> &[usize] {
+/// What Schwarz methods need of a `restricted` box.
+impl GridBox<'_> {
+    /// The nodes that a solve reports, as rising offsets.
+    pub fn restriction(&self) -> &[usize] {
         &self.model.restriction
     }
 
-    fn interface_rows(&mut self, step: usize) -> Result<Vec<MatrixRow>> {
-        self.model.update_operator(step)?;
-        Ok(self
-            .interface()
-            .iter()
-            .map(|&node| self.model.operator.row(node))
-            .collect())
+    /// Per interface node, its row of the whole matrix, the transmission condition included.
+    pub fn interface_rows(&mut self, stage: usize) -> Result<Vec<MatrixRow>> {
+        self.model.update_operator(stage)?;
+        Ok(self.rows_of(&self.model.operator))
     }
 
-    fn transmission_rows(&self) -> Vec<MatrixRow> {
-        let transmissions = self.model.transmission.iter();
-        transmissions
-            .flat_map(|transmission| {
-                self.interface()
-                    .iter()
-                    .map(|&node| transmission.operator.row(node))
-            })
+    /// Per interface node, the transmission condition alone; none for the classical method.
+    pub fn transmission_rows(&self) -> Vec<MatrixRow> {
+        (self.model.transmission.as_ref()).map_or(Vec::new(), |transmission| {
+            self.rows_of(&transmission.operator)
+        })
+    }
+
+    fn rows_of(&self, operator: &Operator) -> Vec<MatrixRow> {
+        self.model
+            .interface
+            .iter()
+            .map(|&node| operator.row(node))
             .collect()
     }
 }

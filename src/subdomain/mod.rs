@@ -3,6 +3,7 @@
 #[cfg(feature = "kernel-benchmarks")]
 pub mod benchmarks;
 mod contract;
+mod geometry;
 mod grid_box;
 mod interface_map;
 mod modal;
@@ -11,7 +12,8 @@ mod stepping;
 #[cfg(test)]
 mod tests;
 
-pub use contract::{RestrictedSubdomain, Subdomain, Sweep};
+pub use contract::{Coefficients, Piece, Solve, Subdomain};
+pub use geometry::Geometry;
 pub use grid_box::GridBox;
 pub use modal::{ModalStrip, NeumannSolve, Separated, State};
 pub use plan::{SolverKind, least_memory};

@@ -10,19 +10,11 @@ use crate::discretisation::{Model, Operator};
 use crate::error::Result;
 use crate::grid::{Block, Sides, Site};
 use crate::problem::{Local, Settings};
+use crate::tuning::local_solver::{
+    LEAN_FACTOR, MAX_FACTOR_ENTRIES, MILD_STIFFNESS, MULTIGRID_ENTRIES,
+};
 
-/// About 0.5 GB per factor. Beyond it, PCG is also the faster one.
-const MAX_FACTOR_ENTRIES: f64 = 6e7;
-/// Below this many entries per node, a new factor for each step is cheaper than PCG.
-const CHEAP_FACTOR: f64 = 8.0;
-/// Beyond this many, iterations beat a factor however small the box is.
-const LEAN_FACTOR: f64 = 80.0;
-/// Up to this stiffness, the cheap iterations of incomplete Cholesky beat the few of the modal solver.
-const MILD_STIFFNESS: f64 = 3e3;
-/// From so many entries in a factor, multigrid is the faster: where that would be kept, and where it
-/// would have to be renewed.
-const MULTIGRID_ENTRIES: [f64; 2] = [2e6, 1e5];
-/// The matrix, two fields, and the work arrays of a sweep.
+/// The matrix, two fields, and the work arrays of a solve.
 const BASE_BYTES_PER_NODE: f64 = 80.0;
 
 /// The earlier fields that an iterative solver extrapolates from, for each stage of a step.
@@ -68,7 +60,6 @@ impl Plan {
         let accuracy = (1e-3 * settings.tolerance).clamp(1e-15, 1e-10);
         let entries = cholesky::estimated_entries(model.nodes);
         let can_factor = entries <= MAX_FACTOR_ENTRIES;
-        let factor_is_cheap = entries <= CHEAP_FACTOR * model.nodes.len() as f64;
         let refuse = |solver: &str, reason: &str, remedy: &str| {
             let corner = |index| model.problem.grid.describe(Site::Node, index);
             settings.local_origin.error(
@@ -99,7 +90,6 @@ impl Plan {
                 Ok(separation) if is_accurate(&separation, model, settings.tolerance) => {
                     Choice::Modal(Box::new(separation))
                 }
-                _ if factor_is_cheap => Choice::Cholesky,
                 _ if pays_multigrid(model.nodes, model) && suits_multigrid() => Choice::Multigrid,
                 _ if can_factor && model.is_steady() => Choice::Cholesky,
                 _ => Choice::Pcg(preconditioning(model, can_factor)),

@@ -1,4 +1,4 @@
-//! What Gander, Kwok and Mandal prove about the Richardson iterations, applied to a case.
+//! What Gander, Kwok and Mandal prove about Richardson's iterations, applied to a case.
 
 mod bounds;
 mod laplace;
@@ -173,9 +173,9 @@ pub fn divergence_warning(case: &Case) -> Option<String> {
         let [k, c] = problem.coefficients(middle, axis).ok()?;
         Some((problem.grid.extent(cells, axis), k, c))
     };
-    given_roles(case)?.into_iter().enumerate().find_map(|(i, lower_holds)| {
-        let (a, k_d, c_d) = strip(i + usize::from(!lower_holds))?;
-        let (b, k_n, c_n) = strip(i + usize::from(lower_holds))?;
+    given_roles(case)?.into_iter().enumerate().find_map(|(i, is_lower_dirichlet)| {
+        let (a, k_d, c_d) = strip(i + usize::from(!is_lower_dirichlet))?;
+        let (b, k_n, c_n) = strip(i + usize::from(is_lower_dirichlet))?;
         let theta = settings.theta.unwrap_or(1.0 / (1.0 + (k_d * c_d / (k_n * c_n)).sqrt()));
         let growth = theta * (1.0 + k_d / a * b / k_n) - 1.0;
         (growth > 1.0 + 1e-9 && window_length(case) > c_d * a * a / k_d).then(|| {

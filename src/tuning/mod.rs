@@ -1,7 +1,11 @@
-//! The automatic choices of the default method, each with the measurement behind it.
+//! The automatic choices of a run, each with the measurement behind it.
 
+pub mod coarse;
 pub mod cuts;
+pub mod interface;
+pub mod local_solver;
 pub mod multigrid;
 pub mod multirate;
 mod selection;
+pub mod stepping;
 pub mod strips;

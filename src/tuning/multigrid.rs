@@ -69,3 +69,9 @@ pub fn smoothed_interval(block: Block) -> [f64; 2] {
     let axes = block.shape().iter().filter(|&&planes| planes > 1).count();
     [0.7 / axes.max(2) as f64, 2.0]
 }
+
+/// An iteration that leaves more than this share of the update has stalled.
+pub const STALLED_RATE: f64 = 0.9;
+
+/// After so many of those in one window, the method is given up. No case of the benchmarks has one.
+pub const MOST_STALLS: usize = 5;

@@ -45,9 +45,14 @@ impl Identity {
             }
             (stamp(path) == *loaded).then(|| hasher.finalize())
         };
-        let files = case.inputs.iter().zip(&case.stamps).skip(1);
+        let files = case
+            .provenance
+            .inputs
+            .iter()
+            .zip(&case.provenance.stamps)
+            .skip(1);
         Self {
-            text: case.resolved.clone(),
+            text: case.provenance.resolved.clone(),
             checksums: files.map(|file| checksum(file).unwrap_or(0)).collect(),
         }
     }

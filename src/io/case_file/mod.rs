@@ -15,7 +15,7 @@ pub use identity::Identity;
 pub use item::Item;
 
 use crate::error::Result;
-use crate::problem::{Case, Problem};
+use crate::problem::{Case, Problem, Provenance};
 use sections::{boundary, cuts, domain, materials, output, settings, steps};
 
 impl Case {
@@ -62,20 +62,27 @@ impl Case {
         let section = root.section("decomposition");
         let decomposition = cuts::read(&section, &problem, &settings, ranks, &mut notes)?;
         let output = output::read(&root.section("output"), &problem, &mut notes)?;
-        let (resolved, inputs) = resolved::write(document, &problem, &decomposition, &settings)?;
-        Ok(Self {
-            resolved,
-            stamps: inputs.iter().map(|path| identity::stamp(path)).collect(),
+        let case = Self::new(
+            problem,
+            (decomposition, &section.origin()),
+            settings,
+            output,
+        )?;
+        let (resolved, inputs) = resolved::write(document, &case)?;
+        let provenance = Provenance {
+            name: document.file.display().to_string(),
             has_automatic_cuts: section
                 .to_toml()
                 .as_table()
                 .is_some_and(toml::Table::is_empty),
+            resolved,
+            stamps: inputs.iter().map(|path| identity::stamp(path)).collect(),
             inputs,
-            problem,
-            decomposition,
-            settings,
-            output,
+        };
+        Ok(Self {
+            provenance,
             notes,
+            ..case
         })
     }
 }

@@ -36,18 +36,7 @@ impl Quantity {
             let variables: Vec<usize> = (0..grid.dimension).chain(time).collect();
             Data::Formula(item.formula(&variables)?)
         };
-        let quantity = Self {
-            origin: item.origin(),
-            range: rules.range,
-            data,
-        };
-        match quantity.as_constant() {
-            Some(value) if !rules.range.holds(value) => Err(item.error(
-                format!("the value must be {}", rules.range.demand()),
-                "check its sign and its units",
-            )),
-            _ => Ok(quantity),
-        }
+        Self::new(item.origin(), rules.range, data)
     }
 
     /// A formula, or a series that covers the run up to `end`.

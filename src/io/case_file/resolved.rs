@@ -7,16 +7,12 @@ use toml::{Table, Value};
 use super::data::beside_case;
 use super::item::Item;
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Decomposition};
-use crate::problem::{Problem, Settings};
+use crate::grid::AXIS_NAMES;
+use crate::problem::Case;
 
 /// Returns the text, and every file that the case is read from.
-pub(super) fn write(
-    document: &Item,
-    problem: &Problem,
-    decomposition: &Decomposition,
-    settings: &Settings,
-) -> Result<(String, Vec<PathBuf>)> {
+pub(super) fn write(document: &Item, case: &Case) -> Result<(String, Vec<PathBuf>)> {
+    let (problem, decomposition, settings) = (&case.problem, &case.decomposition, &case.settings);
     let failed = |cause: toml::ser::Error| {
         document.error(
             format!("cannot record the case: {cause}"),

@@ -5,13 +5,7 @@ use crate::distributed::SubdomainState;
 use crate::grid::{Block, Side};
 use crate::numeric::dot;
 use crate::problem::Case;
-
-/// A class has at most so many averages.
-const MOST_AVERAGES: usize = 16;
-/// An average spans up to this many widths of the thinnest subdomain beside it.
-const SPAN: f64 = 2.0;
-/// And at least about so many nodes along each axis.
-const LEAST_NODES: usize = 4;
+use crate::tuning::coarse::{LEAST_NODES, MOST_AVERAGES, SPAN};
 
 pub struct Class {
     /// The same for all subdomains that share it.
@@ -32,10 +26,7 @@ pub struct Class {
 impl Class {
     pub fn all(case: &Case, state: &SubdomainState) -> Vec<Self> {
         let (grid, decomposition) = (&case.problem.grid, &case.decomposition);
-        let (cells, parts) = (
-            state.subdomain.cells(),
-            Block::of_shape(decomposition.parts()),
-        );
+        let (cells, parts) = (state.geometry.cells, Block::of_shape(decomposition.parts()));
         let (inner, unknowns) = (grid.inner_sides(cells), case.problem.unknowns(cells));
         let (place, inside) = (parts.index(state.number), unknowns.without(inner));
         // Along each axis: 0 on the lower side, 1 between the sides, 2 on the upper one.
@@ -60,7 +51,7 @@ impl Class {
             let lattice = Block::of_shape(parts.shape().map(|count| 2 * count + 1));
             (!normals.is_empty() && !nodes.is_empty()).then(|| Self {
                 key: lattice.offset([0, 1, 2].map(|axis| 2 * place[axis] + position[axis])) as u64,
-                columns: state.subdomain.columns(nodes),
+                columns: state.geometry.columns(nodes),
                 is_owned: !position.contains(&0),
                 constraints: Vec::new(),
                 nodes,

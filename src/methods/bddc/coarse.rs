@@ -18,9 +18,9 @@ use faer::sparse::{SparseColMat, Triplet};
 use faer::{Conj, Mat, MatMut, MatRef};
 use rustfft::FftPlanner;
 
-use super::by_rows;
 use super::convolution::Convolution;
 use crate::error::{Error, Result};
+use crate::linalg::by_rows;
 use crate::numeric::dot;
 
 struct Element {

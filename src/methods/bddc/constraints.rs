@@ -29,7 +29,7 @@ pub struct PrimalConstraints {
     pub count: usize,
     /// Of all kernels, at one lag.
     entries: f64,
-    /// The step whose coefficients the sweeps take.
+    /// The step whose coefficients the solves take.
     pub frozen: usize,
     responses: Option<Responses>,
 }
@@ -91,7 +91,7 @@ impl PrimalConstraints {
     }
 
     /// The values that the `loads` give. The multipliers are added to the loads.
-    pub fn sweep(
+    pub fn solve(
         &mut self,
         subdomains: &mut RankSubdomains,
         loads: &mut Waveform,
@@ -101,7 +101,7 @@ impl PrimalConstraints {
         let known = self.responses.take().filter(|known| known.steps >= steps);
         let responses = known.map_or_else(|| self.respond(subdomains), Ok)?;
         let kind = SolveKind::Frozen(self.frozen);
-        subdomains.sweep(kind, |_| Some(Sides::NONE), loads, out)?;
+        subdomains.solve(kind, |_| Some(Sides::NONE), loads, out)?;
         let own: Vec<f64> = (0..self.constraints.len())
             .flat_map(|part| self.read(out, part))
             .collect();
@@ -132,7 +132,7 @@ impl PrimalConstraints {
             }
         }
         self.responses = Some(responses);
-        subdomains.sweep(kind, |_| Some(Sides::NONE), loads, out)
+        subdomains.solve(kind, |_| Some(Sides::NONE), loads, out)
     }
 
     /// A subdomain's values at its constraints, `[step][constraint]`.
@@ -146,7 +146,7 @@ impl PrimalConstraints {
         .collect()
     }
 
-    /// One sweep per constraint, with a unit multiplier in the first step.
+    /// One solve per constraint, with a unit multiplier in the first step.
     fn respond(&self, subdomains: &mut RankSubdomains) -> Result<Responses> {
         let steps = subdomains.steps.len();
         let mut kernels: Vec<Vec<f64>> = self
@@ -168,7 +168,7 @@ impl PrimalConstraints {
             let takes_part = |number: usize| {
                 (column < self.constraints[number - first].len()).then_some(Sides::NONE)
             };
-            subdomains.sweep(
+            subdomains.solve(
                 SolveKind::Frozen(self.frozen),
                 takes_part,
                 &loads,

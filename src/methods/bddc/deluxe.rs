@@ -14,16 +14,14 @@
 use faer::linalg::solvers::{DenseSolveCore, Solve};
 use faer::{Mat, Side};
 
-use super::by_rows;
 use super::classes::Class;
 use crate::clock::Phase;
 use crate::distributed::RankSubdomains;
 use crate::error::Result;
 use crate::interface::Waveform;
+use crate::linalg::by_rows;
 use crate::numeric::{add_scaled, vectorised};
-
-const LARGE_RATIO: f64 = 4.0;
-const MOST_CONSTRAINTS: usize = 24;
+use crate::tuning::coarse::{LARGE_RATIO, MOST_CONSTRAINTS};
 
 pub struct Deluxe {
     /// Per subdomain and class.

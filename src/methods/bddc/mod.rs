@@ -4,10 +4,10 @@
 //! on the averages over their edges and faces, at every time step. Multipliers enforce that, so the
 //! local solvers stay as they are. An iteration is
 //!
-//! 1. a Dirichlet sweep, and the sum of the fluxes;
-//! 2. a Neumann sweep with each subdomain's share of those, and a gather of its constrained values;
+//! 1. a Dirichlet solve, and the sum of the fluxes;
+//! 2. a Neumann solve with each subdomain's share of those, and a gather of its constrained values;
 //! 3. the coarse problem on rank 0, and a scatter of the multipliers;
-//! 4. a Neumann sweep with the multipliers added, and the weighted sum of the results.
+//! 4. a Neumann solve with the multipliers added, and the weighted sum of the results.
 
 mod classes;
 mod coarse;
@@ -24,16 +24,10 @@ use crate::grid::Sides;
 use crate::interface::Waveform;
 use crate::numeric::{counted, show_bytes};
 use crate::problem::{Coarse, Settings, Window};
+use crate::tuning::coarse::{COARSE_BYTES, DRIFT};
 use classes::Class;
 use constraints::PrimalConstraints;
 use deluxe::Deluxe;
-
-/// Coefficients that depend on time are frozen. Once a window's range over the frozen ones passes
-/// the first of these factors, they are frozen anew; past the second, it goes without a coarse level.
-const DRIFT: [f64; 2] = [2.0, 10.0];
-
-/// What the coarse problem may take on rank 0, where that is our choice.
-pub const COARSE_BYTES: f64 = 400e6;
 
 /// How the flux at an interface is shared out.
 pub enum Sharing {
@@ -137,13 +131,6 @@ impl<'a> Bddc<'a> {
     }
 }
 
-fn by_rows(matrix: faer::MatRef<f64>) -> Vec<f64> {
-    matrix
-        .row_iter()
-        .flat_map(|row| row.iter().copied())
-        .collect()
-}
-
 fn middle(subdomains: &RankSubdomains) -> usize {
     (subdomains.steps.start + subdomains.steps.end) / 2
 }
@@ -215,11 +202,11 @@ impl Coupling for Bddc<'_> {
             return self.one_level.correction(subdomains, kind, trace, out);
         }
         let mut loads = trace.zeros_like();
-        subdomains.sweep(kind, |_| Some(Sides::ALL), trace, &mut loads)?;
+        subdomains.solve(kind, |_| Some(Sides::ALL), trace, &mut loads)?;
         subdomains.sum_shared(&mut loads);
         loads.scale(-self.margin);
         self.weights.weigh(&mut loads, true);
-        self.constraints.sweep(subdomains, &mut loads, out)?;
+        self.constraints.solve(subdomains, &mut loads, out)?;
         self.weights.weigh(out, false);
         subdomains.sum_shared(out);
         Ok(())

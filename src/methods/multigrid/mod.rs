@@ -20,7 +20,7 @@ use std::ops::Range;
 
 pub use multirate::Multirate;
 
-use super::window_method::{Form, Subdomains, Sweep, WindowMethod};
+use super::window_method::{Form, Subdomains, Update, WindowMethod};
 use crate::clock::{Clock, Phase};
 use crate::discretisation::DataSeen;
 use crate::error::Result;
@@ -127,7 +127,7 @@ impl<'a, const N: usize> Multigrid<'a, N> {
         (self.scale.field, self.has_window) = (1.0, false);
         self.extrapolator = Extrapolator::default();
         let rate = trial::rate(self.subdomains.world, || {
-            self.iterate(clock, Some(&rest), LANES).peak
+            self.correct(clock, Some(&rest), LANES).peak
         });
         Trial::new(rate, self.equations.iter())
     }
@@ -197,7 +197,7 @@ impl<'a, const N: usize> Multigrid<'a, N> {
     }
 
     /// Collective: `u += cycle(residual(u))`, from `rest` and without data if that is given.
-    fn iterate(&mut self, clock: &mut Clock, rest: Option<&[Field<f64>]>, lanes: usize) -> Sweep {
+    fn correct(&mut self, clock: &mut Clock, rest: Option<&[Field<f64>]>, lanes: usize) -> Update {
         let mut peaks = vec![Peaks::default(); self.values.len()];
         let [factor, unit] = self.scale.factors();
         let unit = unit * OVER_RELAXATION;
@@ -226,7 +226,7 @@ impl<'a, const N: usize> Multigrid<'a, N> {
         let (updates, peaks): (_, Vec<f64>) = (peaks.iter().map(|peaks| peaks.within(lanes)))
             .map(|[correction, value]| (unit * correction, value))
             .unzip();
-        Sweep {
+        Update {
             updates,
             peak: max_abs(&peaks),
         }
@@ -277,7 +277,7 @@ impl<const N: usize> WindowMethod for Multigrid<'_, N> {
         Ok(self.trial.as_ref().is_some_and(Trial::is_passed))
     }
 
-    fn sweep(&mut self, clock: &mut Clock, _: &dyn Fn() -> bool) -> Result<Sweep> {
+    fn iterate(&mut self, clock: &mut Clock, _: &dyn Fn() -> bool) -> Result<Update> {
         let case = self.subdomains.case;
         if case.settings.measure_error {
             let trace = |(number, (part, values)): (usize, (&Equations<N>, &Field<Stages>))| {
@@ -290,7 +290,7 @@ impl<const N: usize> WindowMethod for Multigrid<'_, N> {
                 .map(trace)
                 .collect();
         }
-        Ok(self.iterate(clock, None, self.stages.len()))
+        Ok(self.correct(clock, None, self.stages.len()))
     }
 
     fn error_per_update(&self, observed_rate: f64) -> f64 {

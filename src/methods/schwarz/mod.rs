@@ -20,17 +20,17 @@
 mod optimise;
 mod overlap;
 
-use super::coupling::Coupling;
+use super::coupling::{Coupling, FurtherBox};
 use super::nnwr::Nnwr;
 use crate::clock::Phase;
-use crate::discretisation::{Medium, Robin};
+use crate::discretisation::{Forcing, Medium, Robin, TimeLoop};
 use crate::distributed::{Neighbours, RankSubdomains, SolveKind};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::interface::Waveform;
 use crate::numeric::{add_scaled, counted};
 use crate::problem::{Case, Transmission};
-use crate::subdomain::{Subdomain, Sweep};
+use crate::subdomain::{Coefficients, Solve, Subdomain};
 use optimise::Modes;
 use overlap::{Overlap, WideBox};
 
@@ -57,7 +57,7 @@ impl<'a> Schwarz<'a> {
         let boxes = subdomains
             .states
             .iter()
-            .map(|m| WideBox::new(&overlap, m.number, &*m.subdomain, &mut condition));
+            .map(|m| WideBox::new(&overlap, m.number, &m.geometry, &mut condition));
         let mut boxes = boxes.collect::<Result<Vec<_>>>()?;
 
         let patches = Neighbours::new(case, &subdomains.states, ranks, |state, other| {
@@ -66,7 +66,7 @@ impl<'a> Schwarz<'a> {
         let halos = Neighbours::new(case, &subdomains.states, ranks, |state, other| {
             let (own, nodes) = (
                 subdomains.states[state].number,
-                subdomains.states[state].subdomain.nodes(),
+                subdomains.states[state].geometry.nodes,
             );
             let needed =
                 |by: usize, from: usize| overlap.nodes(by).intersection(overlap.own_nodes(from));
@@ -83,11 +83,11 @@ impl<'a> Schwarz<'a> {
             .enumerate()
             .filter(|_| overlap.width() > 0)
         {
-            let (own, nodes) = (overlap.own_nodes(state.number), state.subdomain.nodes());
+            let (own, nodes) = (overlap.own_nodes(state.number), state.geometry.nodes);
             let weights = cut_weights
                 .part_mut(part)
                 .iter_mut()
-                .zip(state.subdomain.interface());
+                .zip(&state.geometry.interface);
             weights.for_each(|(share, &node)| *share = f64::from(own.contains(nodes.index(node))));
         }
         let mut schwarz = Self {
@@ -113,7 +113,7 @@ impl<'a> Schwarz<'a> {
             subdomains.states.iter().map(|m| m.start.clone()).collect(),
             1,
         );
-        let mut wide = Waveform::zeros(self.boxes.iter().map(|b| b.subdomain.nodes().len()), 1);
+        let mut wide = Waveform::zeros(self.boxes.iter().map(|b| b.geometry.nodes.len()), 1);
         let before = subdomains.run.clock.switch(Phase::Exchange);
         self.halos.deliver(subdomains.world, &fields, &mut wide);
         subdomains.run.clock.switch(before);
@@ -126,10 +126,10 @@ impl<'a> Schwarz<'a> {
             let own = overlap.own_nodes(state.number);
             wide.start = field;
             for (to, from) in wide
-                .subdomain
-                .nodes()
+                .geometry
+                .nodes
                 .lines_of(own)
-                .zip(state.subdomain.nodes().lines_of(own))
+                .zip(state.geometry.nodes.lines_of(own))
             {
                 wide.start[to].copy_from_slice(&state.start[from]);
             }
@@ -137,7 +137,7 @@ impl<'a> Schwarz<'a> {
     }
 
     /// The fields at the restricted nodes.
-    fn sweep(
+    fn solve(
         &mut self,
         subdomains: &mut RankSubdomains,
         inhomogeneous: bool,
@@ -172,19 +172,18 @@ impl<'a> Schwarz<'a> {
             } else {
                 Phase::Neumann
             });
-            let sweep = Sweep::new(
-                dirichlet,
-                subdomains.states[part].stages(&subdomains.steps),
-                inhomogeneous,
-                &mut field,
-                &input,
-                restricted.part_mut(part),
-            );
-            wide.subdomain.sweep(Sweep {
+            let forcing = if inhomogeneous {
+                Forcing::Inhomogeneous
+            } else {
+                Forcing::Homogeneous
+            };
+            let time_loop = TimeLoop {
                 halts: &|_| subdomains.run.must_stop(),
-                ..sweep
-            })?;
-            subdomains.run.sweeps += 1;
+                ..TimeLoop::new(subdomains.states[part].stages(&subdomains.steps), forcing)
+            };
+            Solve::new(time_loop, &mut field, &input, restricted.part_mut(part))
+                .on(&mut wide.subdomain, dirichlet)?;
+            subdomains.run.solves += 1;
             subdomains.run.clock.switch(before);
         }
         Ok(restricted)
@@ -306,7 +305,7 @@ impl Coupling for Schwarz<'_> {
         out.reshape(by_stage.steps());
         let trace = &by_stage;
         let restricted = self
-            .sweep(subdomains, inhomogeneous, trace)
+            .solve(subdomains, inhomogeneous, trace)
             .map_err(Error::while_running)?;
         let mut on_cuts = subdomains.node_zeros(trace.steps());
         for (part, wide) in self.boxes.iter().enumerate() {
@@ -347,10 +346,14 @@ impl Coupling for Schwarz<'_> {
         Some(self.certified_error)
     }
 
-    fn further_boxes(&self) -> Vec<(&dyn Subdomain, &[f64])> {
+    fn further_boxes(&self) -> Vec<FurtherBox<'_>> {
         self.boxes
             .iter()
-            .map(|wide| (&*wide.subdomain as &dyn Subdomain, &wide.start[..]))
+            .map(|wide| FurtherBox {
+                geometry: &wide.geometry,
+                start: &wide.start,
+                seen: wide.subdomain.data_seen(),
+            })
             .collect()
     }
 

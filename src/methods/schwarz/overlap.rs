@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::grid::{Block, Index};
 use crate::numeric::place_in;
 use crate::problem::{Case, Transmission};
-use crate::subdomain::{GridBox, RestrictedSubdomain, Subdomain};
+use crate::subdomain::{Geometry, GridBox};
 
 pub struct Overlap<'a> {
     pub case: &'a Case,
@@ -93,7 +93,8 @@ impl Overlap<'_> {
 
 /// A subdomain's widened box, and where its nodes lie in what it sends and receives.
 pub struct WideBox<'a> {
-    pub subdomain: Box<dyn RestrictedSubdomain + 'a>,
+    pub subdomain: GridBox<'a>,
+    pub geometry: Geometry,
     /// The field at the start of the window.
     pub start: Vec<f64>,
     /// The transmission condition, over the restricted nodes; empty for the classical method.
@@ -111,7 +112,7 @@ impl<'a> WideBox<'a> {
     pub fn new(
         overlap: &Overlap<'a>,
         number: usize,
-        proper: &dyn Subdomain,
+        proper: &Geometry,
         condition: &mut dyn FnMut(Medium) -> Robin,
     ) -> Result<Self> {
         let is_classical = overlap.case.settings.schwarz.transmission == Transmission::Dirichlet;
@@ -123,7 +124,8 @@ impl<'a> WideBox<'a> {
             condition,
         )?;
         let place = |node: usize| place_in(subdomain.restriction(), node);
-        let in_box = |&node: &usize| subdomain.nodes().offset(proper.nodes().index(node));
+        let geometry = Geometry::new(&overlap.case.problem, overlap.cells(number));
+        let in_box = |&node: &usize| geometry.nodes.offset(proper.nodes.index(node));
         Ok(Self {
             start: Vec::new(),
             condition: subdomain
@@ -131,11 +133,12 @@ impl<'a> WideBox<'a> {
                 .into_iter()
                 .map(|row| row.renumbered(place))
                 .collect(),
-            cut_places: proper.interface().iter().map(in_box).map(place).collect(),
+            cut_places: proper.interface.iter().map(in_box).map(place).collect(),
             patch_nodes: Vec::new(),
             patch_places: Vec::new(),
-            patch_of: vec![0..0; subdomain.interface().len()],
-            subdomain: Box::new(subdomain),
+            patch_of: vec![0..0; geometry.interface.len()],
+            subdomain,
+            geometry,
         })
     }
 
@@ -144,7 +147,7 @@ impl<'a> WideBox<'a> {
         if overlap.width() == 0 {
             return Default::default();
         }
-        let nodes = self.subdomain.nodes();
+        let nodes = self.geometry.nodes;
         let offsets = |indices: Vec<Index>| indices.into_iter().map(|index| nodes.offset(index));
         let place = |node: usize| place_in(self.subdomain.restriction(), node);
         let start = self.patch_nodes.len();
@@ -156,7 +159,7 @@ impl<'a> WideBox<'a> {
                 .map(|&node| place(node)),
         );
         for node in offsets(overlap.served(own, other)) {
-            self.patch_of[place_in(self.subdomain.interface(), node)] = room.clone();
+            self.patch_of[place_in(&self.geometry.interface, node)] = room.clone();
         }
         [
             offsets(overlap.patch(other, own)).map(place).collect(),

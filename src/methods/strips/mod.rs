@@ -8,7 +8,7 @@ mod convolution;
 
 use std::ops::Range;
 
-use super::window_method::{Form, Subdomains, Sweep, WindowMethod};
+use super::window_method::{Form, Subdomains, Update, WindowMethod};
 use crate::clock::{Clock, Phase};
 use crate::discretisation::DataSeen;
 use crate::error::Result;
@@ -372,7 +372,7 @@ impl WindowMethod for Strips<'_> {
         Ok(true)
     }
 
-    fn sweep(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Sweep> {
+    fn iterate(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Update> {
         let before = clock.switch(Phase::Neumann);
         if self.has_jumps {
             self.solve_interfaces(clock);
@@ -393,7 +393,7 @@ impl WindowMethod for Strips<'_> {
                 .iter()
                 .map(|state| strip.solver.least_peak(state))
         });
-        Ok(Sweep {
+        Ok(Update {
             updates,
             peak: max_abs(&peaks.collect::<Vec<_>>()),
         })

@@ -19,7 +19,7 @@ pub struct Peer {
 
 /// What one rank spends on a whole run, with one subdomain on each rank.
 struct Costs {
-    sweeps: f64,
+    solves: f64,
     coarse: f64,
     /// Messages that must wait for each other, and bytes.
     exchanges: f64,
@@ -39,7 +39,7 @@ impl Run {
 
     fn project(&self, ranks: f64) -> Costs {
         let each = |seconds: f64| seconds * self.ranks / self.subdomains;
-        let (sweeps, coarse) = (each(self.phases[0] + self.phases[1]), each(self.phases[4]));
+        let (solves, coarse) = (each(self.phases[0] + self.phases[1]), each(self.phases[4]));
         let (passes, surfaces) = (
             self.iterations + self.windows,
             self.steps / self.windows * self.surface_bytes(),
@@ -52,8 +52,8 @@ impl Run {
                 let block = (2.0 * LEAST_WIDTH as f64).powi(self.dimension as i32);
                 let further = (all - grids(self.cells)).max(0.0) * block / self.cells_each();
                 Costs {
-                    sweeps,
-                    coarse: coarse + further * sweeps,
+                    solves,
+                    coarse: coarse + further * solves,
                     exchanges: passes * 2.0 * all,
                     // The field's halo is one layer deep. The cycle's are deeper, in single precision, on all grids.
                     bytes: passes * surfaces * (1.0 + 1.5 * SMOOTHING_STEPS as f64),
@@ -61,7 +61,7 @@ impl Run {
             }
             // Each strip sends to every other and hears back.
             "strips" => Costs {
-                sweeps,
+                solves,
                 coarse,
                 exchanges: passes + 2.0 * self.iterations * ranks,
                 bytes: 2.0 * passes * surfaces,
@@ -70,7 +70,7 @@ impl Run {
             _ => {
                 let exchanges = 2.0 * (passes + self.windows);
                 Costs {
-                    sweeps,
+                    solves,
                     coarse: coarse * ranks,
                     exchanges,
                     bytes: exchanges * surfaces,
@@ -120,7 +120,7 @@ impl Study {
     pub fn projection(&self, ranks: f64, cg: &Peer, pfmg: &Peer) -> Result<String> {
         let [run, counted] = self.fitted_runs()?;
         let Costs {
-            sweeps,
+            solves,
             coarse,
             exchanges,
             bytes,
@@ -137,7 +137,7 @@ impl Study {
             "\nA MODEL, not a measurement: {ranks} ranks with {cells:.0} cells each, for {} steps.\n\
              Fitted to {} subdomains on {} ranks (iteration: {}). It takes {exchanges:.0} exchanges and {} collectives.\n\
              CG's iterations: {}. PFMG's cycles: {}.\n\n\
-             | latency | sweeps, s | coarse, s | messages, s | heatwave, s | CG stepping, s | CG over heatwave | PFMG stepping, s | PFMG over heatwave |\n{}|\n",
+             | latency | solves, s | coarse, s | messages, s | heatwave, s | CG stepping, s | CG over heatwave | PFMG stepping, s | PFMG over heatwave |\n{}|\n",
             run.steps,
             run.subdomains,
             run.ranks,
@@ -149,7 +149,7 @@ impl Study {
         );
         for (name, latency) in LATENCIES {
             let messages = latency * (exchanges + counted.collectives * tree) + bytes / BANDWIDTH;
-            let own = sweeps + coarse + messages;
+            let own = solves + coarse + messages;
             let by_cg = run.stepping(cg, 1.0 + 2.0 * tree, latency);
             // PFMG halves one axis at a time.
             let by_pfmg = run.stepping(
@@ -158,7 +158,7 @@ impl Study {
                 latency,
             );
             text += &format!(
-                "| {name} | {sweeps:.2} | {coarse:.2} | {messages:.2} | {own:.2} | {by_cg:.2} | {:.2} | {by_pfmg:.2} | {:.2} |\n",
+                "| {name} | {solves:.2} | {coarse:.2} | {messages:.2} | {own:.2} | {by_cg:.2} | {:.2} | {by_pfmg:.2} | {:.2} |\n",
                 by_cg / own,
                 by_pfmg / own
             );

@@ -4,12 +4,14 @@ use std::hint::black_box;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::separation::{ROW, Separation};
+use super::separation::{ROW, Separation, steps_per_block};
 use super::spectrum::Spectrum;
 use super::terms::{PlaneLoad, PlaneOutput, Terms};
 use super::transform::Direction;
 use crate::discretisation::{box_case, whole_model};
-use crate::subdomain::benchmarks::Visitor;
+
+/// Takes a kernel's name, its work per run, and the run.
+pub type Visitor<'a> = &'a mut dyn FnMut(&str, usize, &mut dyn FnMut());
 
 const ROUNDS: usize = 100_000;
 const CHAINS: usize = 12;
@@ -45,7 +47,7 @@ pub fn visit(visitor: Visitor) {
                 arch.dispatch(Peak);
             },
         );
-        sweep(
+        block_of_steps(
             visitor,
             &format!("modal 2D/{name}/multiply-adds"),
             arch,
@@ -54,7 +56,7 @@ pub fn visit(visitor: Visitor) {
             2,
         );
     }
-    sweep(
+    block_of_steps(
         visitor,
         "modal 3D/multiply-adds",
         Arch::new(),
@@ -62,7 +64,7 @@ pub fn visit(visitor: Visitor) {
         "",
         2,
     );
-    sweep(
+    block_of_steps(
         visitor,
         "layers 2D/nodes",
         Arch::new(),
@@ -95,11 +97,18 @@ fn spectrum_of(cells: &[usize], settings: &str) -> Spectrum {
 }
 
 /// One layer loaded and read, as in a strip. Each mode and step counts as `work`.
-fn sweep(visitor: Visitor, name: &str, arch: Arch, cells: &[usize], settings: &str, work: usize) {
+fn block_of_steps(
+    visitor: Visitor,
+    name: &str,
+    arch: Arch,
+    cells: &[usize],
+    settings: &str,
+    work: usize,
+) {
     let spectrum = spectrum_of(cells, settings);
     let profile = spectrum.bases[ROW].profile(|node| f64::from(node == 0));
     let stride = spectrum.len() / profile.len();
-    let steps = super::steps_per_block(stride);
+    let steps = steps_per_block(stride);
     let (mut modes, loads, mut outputs) = (
         vec![1.0; spectrum.len()],
         vec![1.0; steps * stride],

@@ -7,7 +7,6 @@ use faer::linalg::evd::{
 };
 use faer::{Mat, Par};
 
-use super::separation::close;
 use crate::error::{Error, Result};
 
 /// Modes with rates this far below the largest are computed again, among themselves.
@@ -152,6 +151,12 @@ impl Line {
         }
         Ok(())
     }
+}
+
+/// Equal but for the round-off of assembly.
+#[inline]
+pub fn close(a: f64, b: f64) -> bool {
+    (a - b).abs() <= 1e-13 * b.abs()
 }
 
 fn no_eigenvectors(cause: impl std::fmt::Debug) -> Error {

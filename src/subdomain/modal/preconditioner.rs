@@ -9,9 +9,7 @@ use crate::discretisation::{Model, Operator};
 use crate::error::Result;
 use crate::grid::Block;
 use crate::numeric::multiply;
-
-/// The largest ratio between the scales of neighbouring nodes that counts as smooth.
-const SMOOTH: f64 = 1.25;
+use crate::tuning::local_solver::SMOOTH;
 
 /// A separable matrix `B` that is like a box's own.
 #[derive(Clone)]

@@ -11,19 +11,15 @@
 //! One material has `b = s_row`, and `A` is diagonal in the product of three eigenbases. Layers
 //! along the row axis have any `b`, and leave one tridiagonal system for each transverse mode.
 
-use super::line::Line;
+use super::line::{Line, close};
 use crate::discretisation::Model;
 use crate::grid::{Block, Side};
+use crate::tuning::local_solver::{MAX_DENSE, MAX_FFT_PER_COLUMN};
 
 /// Kernel axes: vector lanes run along the first, registers along the second.
 pub const LANE: usize = 0;
 pub const ROW: usize = 1;
 pub const SLAB: usize = 2;
-
-/// The longest unevenly spaced axis that gets a dense eigenbasis.
-const MAX_DENSE: usize = 4096;
-/// Beyond this, the tables of an FFT along the row axis outweigh the box.
-const MAX_FFT_PER_COLUMN: usize = 1 << 16;
 
 #[derive(Clone)]
 pub struct Separation {
@@ -176,7 +172,7 @@ impl Separation {
         let eigenvectors: f64 = dense.map(|k| (self.lines[k].len() as f64).powi(2)).sum();
         let nodes: f64 = self.lines.iter().map(|line| line.len() as f64).product();
         let face = nodes / self.lines[ROW].len() as f64;
-        8.0 * (eigenvectors + nodes + 2.0 * face * super::steps_per_block(face as usize) as f64)
+        8.0 * (eigenvectors + nodes + 2.0 * face * steps_per_block(face as usize) as f64)
     }
 
     /// The drift of the box per rounding error in the values beside an interface: the conductance
@@ -225,10 +221,9 @@ pub fn candidate_orders(model: &Model) -> Vec<[usize; 3]> {
     rows.into_iter().map(order_with).collect()
 }
 
-/// Equal but for the round-off of assembly.
-#[inline]
-pub fn close(a: f64, b: f64) -> bool {
-    (a - b).abs() <= 1e-13 * b.abs()
+/// Long enough to pay for loading a tile, short enough to keep a face's planes in cache.
+pub fn steps_per_block(face_nodes: usize) -> usize {
+    ((1 << 20) / face_nodes.max(1)).clamp(16, 320)
 }
 
 fn all_close(a: &[f64], b: &[f64]) -> bool {

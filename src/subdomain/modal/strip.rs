@@ -6,9 +6,9 @@ use std::ops::Range;
 
 use super::line::Line;
 use super::separation::{LANE, SLAB, Separation};
+use super::solver::{Modal, Pass};
 use super::transform::Direction;
-use super::{Interfaces, Modal};
-use crate::discretisation::{DataSeen, Model};
+use crate::discretisation::{DataSeen, Forcing, Model, TimeLoop, TimeStepper};
 use crate::error::Result;
 use crate::grid::{Block, Side, Sides};
 use crate::numeric::{add_scaled, max_abs};
@@ -203,64 +203,76 @@ impl<'a> ModalStrip<'a> {
     pub fn solve(
         &mut self,
         state: &mut State,
-        mut solve: NeumannSolve,
+        solve: NeumannSolve,
         halts: &dyn Fn() -> bool,
     ) -> Result<()> {
-        let (model, modal) = (&mut self.model, &mut self.modal);
-        let (is_inhomogeneous, width) = (solve.inflows.is_none(), modal.layers[0].feeds.len());
-        let (mut size, reads) = (max_abs(&state.modes), !solve.readings.is_empty());
+        let NeumannSolve {
+            stages,
+            inflows,
+            values,
+            readings,
+        } = solve;
+        let forcing = inflows.map_or(Forcing::Inhomogeneous, |_| Forcing::Homogeneous);
+        let time_loop = TimeLoop {
+            stages,
+            forcing,
+            halts: &|_| halts(),
+            readings,
+        };
+        let (modal, pass) = (&mut self.modal, Pass::new(&mut state.modes, &time_loop));
         modal.boundary.load(state.fixed.iter().copied());
-        for block in modal
-            .blocks(model, is_inhomogeneous, solve.stages.len())
-            .take_while(|_| !halts())
-        {
-            let stages = solve.stages.start + block.start..solve.stages.start + block.end;
-            let planes = block.start * width..block.end * width;
-            modal.gather(model, is_inhomogeneous, stages.clone(), None)?;
-            let sides = solve
-                .inflows
-                .unwrap_or_default()
-                .into_iter()
-                .zip(&mut solve.values);
-            let interfaces =
-                sides
-                    .filter(|(_, values)| !values.is_empty())
-                    .map(|(inflows, values)| {
-                        (
-                            inflows.get(planes.clone()).unwrap_or_default(),
-                            &mut values[planes.clone()],
-                        )
-                    });
-            modal.advance(
-                model,
-                &mut state.modes,
-                block.clone(),
-                reads,
-                &mut size,
-                Some(Interfaces {
-                    planes: interfaces.collect(),
-                    act_alone: !is_inhomogeneous,
-                }),
-            );
-            let rows = solve
-                .readings
-                .chunks_exact_mut(model.channels())
-                .skip(block.start);
-            for ((within, stage), readings) in stages.enumerate().zip(rows) {
-                if is_inhomogeneous {
-                    model.update_data(stage)?;
-                    modal.boundary.set_value_faces(model);
-                    modal
-                        .boundary
-                        .balance(model, stage, modal.boundary.nodes().len(), true);
-                    modal.boundary.add_readings(model, readings);
-                }
-                modal.add_point_readings(within, readings);
-            }
-        }
-        if is_inhomogeneous {
-            state.fixed = modal.boundary.fixed_values().collect();
+        let length = modal.block_length(&self.model, &time_loop);
+        let mut blocks = Blocks {
+            modal,
+            pass,
+            inflows: inflows.unwrap_or_default(),
+            values,
+        };
+        time_loop.run(&mut self.model, length, &mut blocks)?;
+        if inflows.is_none() {
+            state.fixed = self.modal.boundary.fixed_values().collect();
         }
         Ok(())
+    }
+}
+
+/// The modal solver during one solve whose interfaces are in modes.
+struct Blocks<'a, 'b> {
+    modal: &'a mut Modal,
+    pass: Pass<'a>,
+    inflows: [&'b [f64]; 2],
+    values: [&'b mut [f64]; 2],
+}
+
+impl TimeStepper for Blocks<'_, '_> {
+    fn load(&mut self, model: &Model, _: usize) {
+        self.modal.load(model, self.pass.inhomogeneous, None);
+    }
+
+    fn advance(&mut self, model: &Model, block: Range<usize>) -> Result<()> {
+        let width = self.modal.layers[0].feeds.len();
+        let planes = || block.start * width..block.end * width;
+        let sides = self.inflows.into_iter().zip(&mut self.values);
+        let interfaces = (sides.filter(|(_, values)| !values.is_empty()))
+            .map(|(inflows, values)| {
+                (
+                    inflows.get(planes()).unwrap_or_default(),
+                    &mut values[planes()],
+                )
+            })
+            .collect();
+        self.modal.advance(model, &mut self.pass, block, interfaces);
+        Ok(())
+    }
+
+    fn report(&mut self, model: &Model, number: usize, readings: Option<&mut [f64]>) {
+        let Some(readings) = readings else { return };
+        if self.pass.inhomogeneous {
+            let boundary = &mut self.modal.boundary;
+            boundary.set_value_faces(model);
+            boundary.balance(model, number, boundary.nodes().len(), true);
+            boundary.add_readings(model, readings);
+        }
+        self.modal.add_point_readings(number, readings);
     }
 }

@@ -274,7 +274,7 @@ impl<S: Simd> Column<S> {
     }
 
     /// The time loop's view of one tile, if `L` layers across the row axis are loaded, `O` are read,
-    /// and there is no other term: a strip's sweep.
+    /// and there is no other term: a strip's solve.
     #[inline(always)]
     pub fn row_terms<const L: usize, const O: usize>(
         &mut self,

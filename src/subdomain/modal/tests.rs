@@ -113,7 +113,7 @@ fn kernel_output(spectrum: &Spectrum, arch: Arch, everywhere: bool) -> Vec<f64> 
 }
 
 #[test]
-fn all_instruction_sets_give_the_same_sweep() {
+fn all_instruction_sets_give_the_same_solve() {
     for (settings, is_chain) in [("", false), ("material=[{x=[0,0.4],conductivity=7}]", true)] {
         let case = box_case(&[18, 10, 4], settings);
         let model = whole_model(&case);

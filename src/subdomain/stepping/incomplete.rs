@@ -4,10 +4,7 @@
 
 use crate::discretisation::Operator;
 use crate::grid::Block;
-
-/// The share of the dropped fill that goes onto the diagonal; all of it would keep row sums exact
-/// but is fragile under jumps in the coefficients.
-const COMPENSATION: f64 = 0.95;
+use crate::tuning::stepping::COMPENSATION;
 
 pub struct Incomplete {
     free: Block,

@@ -8,10 +8,9 @@ use crate::error::{Error, Result};
 use crate::grid::Block;
 use crate::numeric::{add_scaled, dot, max_abs};
 use crate::subdomain::modal::{ScaledModal, SeparableMatrix};
+use crate::tuning::stepping::PATIENCE;
 
 const MAX_ITERATIONS: usize = 20_000;
-/// A preconditioner is renewed once its age has cost this many iterations, about its own price.
-const PATIENCE: usize = 25;
 
 #[derive(Clone)]
 pub enum Preconditioning {

@@ -5,12 +5,9 @@ use std::rc::Rc;
 
 use crate::linalg::Autoregression;
 use crate::numeric::{add_scaled, dot, vectorised};
+use crate::tuning::stepping::{LEAST_SPACING, MAX_ORDER, SAMPLES};
 
-const MAX_ORDER: usize = 7;
-/// The weights are chosen on at most so many nodes, and on no more than one in `LEAST_SPACING`.
-const SAMPLES: usize = 2048;
-const LEAST_SPACING: usize = 16;
-/// A fit with such a weight holds for its samples alone.
+/// A guard: a fit with such a weight, or with NaN, holds for its samples alone.
 const WILD_WEIGHT: f64 = 20.0;
 
 /// Adds up the backward differences of the field in time: as many as are still shrinking, or with

@@ -1,14 +1,16 @@
-//! Plain time stepping on a box, around any solver for one step's linear system.
+//! Time stepping on a box, around any solver for one step's linear system.
 //!
 //! Each step solves for the change of the field, from a residual formed in differences. Round-off
 //! is then relative to that change, and the fluxes balance even where conductances are huge.
 
+use std::ops::Range;
+
 use super::predictor::{Predictor, StagePredictor};
-use crate::discretisation::{Model, Operator};
+use crate::discretisation::{Model, Operator, TimeStepper};
 use crate::error::{Error, Result};
 use crate::grid::{Block, Side};
 use crate::numeric::{add_scaled, max_abs, vectorised};
-use crate::subdomain::contract::{LocalSolver, Sweep};
+use crate::subdomain::contract::{LocalSolver, Solve};
 use crate::subdomain::interface_map::InterfaceMap;
 
 const MAX_REFINEMENTS: usize = 20;
@@ -65,11 +67,11 @@ pub struct Stepper {
     borders: Vec<(usize, usize, usize)>,
     operator_step: usize,
     stiffness: f64,
-    /// At the start of the window, and at the end of the last inhomogeneous sweep.
+    /// At the start of the window, and at the end of the last inhomogeneous solve.
     pasts: [Past; 2],
 }
 
-/// What an inhomogeneous sweep knows of the steps before `next_step`.
+/// What an inhomogeneous solve knows of the steps before `next_step`.
 #[derive(Clone, Default)]
 struct Past {
     next_step: usize,
@@ -113,17 +115,17 @@ impl Stepper {
         Ok(stepper)
     }
 
-    /// A window is swept many times, each from the past that the window before it ended with.
-    fn past_of(&mut self, sweep: &Sweep) -> Past {
+    /// A window is solved many times, each from the past that the window before it ended with.
+    fn past_of(&mut self, first: usize, resumes: bool) -> Past {
         let [at_start, latest] = &mut self.pasts;
         let latest = std::mem::take(latest);
-        if sweep.resumes {
+        if resumes {
             return latest;
         }
-        if latest.next_step == sweep.steps.start {
+        if latest.next_step == first {
             *at_start = latest;
         }
-        if at_start.next_step == sweep.steps.start {
+        if at_start.next_step == first {
             at_start.clone()
         } else {
             Past::default()
@@ -233,16 +235,19 @@ pub fn too_stiff() -> Error {
 }
 
 impl LocalSolver for Stepper {
-    fn sweep(&mut self, model: &mut Model, mut sweep: Sweep<'_>) -> Result<()> {
-        let array = || vec![0.0; model.nodes.len()];
-        let remembers = self.solver.is_iterative() && sweep.inhomogeneous;
+    fn solve(&mut self, model: &mut Model, solve: Solve) -> Result<()> {
+        let (first, inhomogeneous) = (
+            solve.time_loop.stages.start,
+            solve.time_loop.is_inhomogeneous(),
+        );
+        let remembers = self.solver.is_iterative() && inhomogeneous;
         let mut past = if remembers {
-            self.past_of(&sweep)
+            self.past_of(first, solve.piece.resumes)
         } else {
             Past::default()
         };
-        let has_past = !past.previous.is_empty();
-        let mut work = Work {
+        let (array, has_past) = (|| vec![0.0; model.nodes.len()], !past.previous.is_empty());
+        let work = Work {
             previous: if has_past {
                 std::mem::take(&mut past.previous)
             } else {
@@ -253,67 +258,100 @@ impl LocalSolver for Stepper {
             change: array(),
             fixed_residual: vec![0.0; self.fixed.len()],
             size: 0.0,
-            allowance: ERROR_BUDGET * sweep.tolerance,
+            allowance: ERROR_BUDGET * solve.tolerance,
         };
-
-        for (number, step) in sweep.steps.clone().enumerate() {
-            let scheme = model.time.scheme;
-            if sweep.halts_before(number, scheme) {
-                sweep.steps.end = step;
-                break;
-            }
-            let predicts_stage = self.solver.is_iterative() && scheme.stages() > 1;
-            if self.solver.is_iterative() && !predicts_stage && (number > 0 || has_past) {
-                past.predictor.advance(&mut work.previous, sweep.field);
-            } else if number > 0 {
-                scheme.carry(step - 1, &mut work.previous, sweep.field);
-            } else {
-                work.previous.copy_from_slice(sweep.field);
-            }
-            if predicts_stage {
-                past.stages[step % 2].predict(sweep.field);
-            }
-            model.update_operator(sweep.frozen.unwrap_or(step))?;
-            if model.operator_step != self.operator_step {
-                self.follow(model)?;
-            }
-            if sweep.inhomogeneous {
-                model.update_data(step)?;
-                model.impose_values(sweep.field);
-            }
-            model.set_loads(&mut work.load, sweep.inhomogeneous);
-            let input = &sweep.input[self.interface_map.row(number)];
-            self.interface_map.impose_values(input, sweep.field);
-            self.interface_map.add_loads(input, &mut work.load);
-
-            self.step(&model.operator, sweep.field, &mut work)?;
-            if predicts_stage {
-                past.stages[step % 2].record(sweep.field);
-            }
-
-            self.interface_map
-                .read(sweep.field, &work.residual, sweep.output, number);
-            if let Some(readings) = &mut sweep.readings {
-                let readings = &mut readings[number * model.channels()..];
-                model.read_probes(|node| sweep.field[model.nodes.offset(node)], readings);
-                for face in &model.faces {
-                    let source = if face.is_value {
-                        &work.residual
-                    } else {
-                        &*sweep.field
-                    };
-                    readings[model.flow_channel(face.side)] +=
-                        face.heat_flow(&face.offsets, source);
-                }
-            }
-        }
+        let Solve {
+            time_loop,
+            field,
+            input,
+            output,
+            ..
+        } = solve;
+        let mut steps = Steps {
+            stepper: self,
+            inhomogeneous,
+            has_past,
+            past,
+            work,
+            field,
+            input,
+            output,
+        };
+        let next_step = time_loop.run(model, 1, &mut steps)?;
         if remembers {
             self.pasts[1] = Past {
-                next_step: sweep.steps.end,
-                previous: work.previous,
-                ..past
+                next_step,
+                previous: steps.work.previous,
+                ..steps.past
             };
         }
         Ok(())
+    }
+}
+
+/// A stepper during one solve.
+struct Steps<'a> {
+    stepper: &'a mut Stepper,
+    inhomogeneous: bool,
+    has_past: bool,
+    past: Past,
+    work: Work,
+    field: &'a mut [f64],
+    input: &'a [f64],
+    output: &'a mut [f64],
+}
+
+impl Steps<'_> {
+    fn predicts_by_stage(&self, model: &Model) -> bool {
+        self.stepper.solver.is_iterative() && model.time.scheme.stages() > 1
+    }
+}
+
+impl TimeStepper for Steps<'_> {
+    fn load(&mut self, model: &Model, number: usize) {
+        let (by_stage, previous) = (self.predicts_by_stage(model), &mut self.work.previous);
+        if self.stepper.solver.is_iterative() && !by_stage && (number > 0 || self.has_past) {
+            self.past.predictor.advance(previous, self.field);
+        } else if number > 0 {
+            model.time.scheme.carry(number - 1, previous, self.field);
+        } else {
+            previous.copy_from_slice(self.field);
+        }
+        if by_stage {
+            self.past.stages[number % 2].predict(self.field);
+        }
+        if self.inhomogeneous {
+            model.impose_values(self.field);
+        }
+        model.set_loads(&mut self.work.load, self.inhomogeneous);
+        let map = &self.stepper.interface_map;
+        let input = &self.input[map.row(number)];
+        map.impose_values(input, self.field);
+        map.add_loads(input, &mut self.work.load);
+    }
+
+    fn advance(&mut self, model: &Model, block: Range<usize>) -> Result<()> {
+        if model.operator_step != self.stepper.operator_step {
+            self.stepper.follow(model)?;
+        }
+        self.stepper
+            .step(&model.operator, self.field, &mut self.work)?;
+        if self.predicts_by_stage(model) {
+            self.past.stages[block.start % 2].record(self.field);
+        }
+        Ok(())
+    }
+
+    fn report(&mut self, model: &Model, number: usize, readings: Option<&mut [f64]>) {
+        let (field, residual) = (&*self.field, &self.work.residual[..]);
+        self.stepper
+            .interface_map
+            .read(field, residual, self.output, number);
+        let Some(readings) = readings else { return };
+        model.read_probes(|node| field[model.nodes.offset(node)], readings);
+        for face in &model.faces {
+            let source = if face.is_value { residual } else { field };
+            readings[model.flow_channel(face.side)] += face.heat_flow(&face.offsets, source);
+        }
     }
 }

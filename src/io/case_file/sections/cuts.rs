@@ -5,10 +5,8 @@ use crate::error::Result;
 use crate::grid::{Axis, Decomposition, Grid};
 use crate::io::case_file::item::{Item, Table};
 use crate::numeric::{counted, show};
-use crate::problem::{Method, Problem, Settings};
+use crate::problem::{MAX_SUBDOMAINS, Method, Problem, Settings};
 use crate::tuning;
-
-const MAX_SUBDOMAINS: usize = 1 << 20;
 
 pub fn read(
     section: &Item,
@@ -48,41 +46,6 @@ pub fn read(
         None => tuning::cuts::at_most(problem, settings, listed.unwrap_or(ranks.max(least))),
     };
     let count = decomposition.count();
-    if let Some(listed) = listed.filter(|&listed| listed != count) {
-        return Err(problem.substeps.origin.error(
-            format!("{} for {}", counted(listed, "step"), counted(count, "subdomain")),
-            "give one step for each subdomain of [decomposition], with x running fastest, or one number for all",
-        ));
-    }
-    if count > MAX_SUBDOMAINS {
-        return Err(section.error(
-            format!("{count} subdomains are over the limit of {MAX_SUBDOMAINS}"),
-            "use fewer parts",
-        ));
-    }
-    if settings.method == Method::Dnwr && decomposition.cut_axes().len() > 1 {
-        return Err(section.error(
-            "dnwr works on strips, but these cuts cross",
-            "cut along one axis only, or use method = \"nnwr\"",
-        ));
-    }
-    let schwarz = &settings.schwarz;
-    if let Some(width) = decomposition.least_width()
-        && settings.method == Method::Schwarz
-        && schwarz.overlap.div_ceil(2) >= width
-    {
-        return Err(schwarz.overlap_origin.error(
-            format!(
-                "an overlap of {} reaches across a subdomain of {}",
-                schwarz.overlap,
-                counted(width, "cell")
-            ),
-            format!(
-                "set solver.overlap to at most {}, or use wider subdomains",
-                2 * (width - 1)
-            ),
-        ));
-    }
     if ranks > count {
         let subdomains = counted(count, "subdomain");
         notes.push(format!(

@@ -3,13 +3,12 @@
 use super::domain::{one_per_axis, per_axis};
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block, Grid, Site};
-use crate::io::case_file::item::{Item, Place, Table, Value};
+use crate::io::case_file::item::{Item, Table};
 use crate::io::case_file::quantity::Rules;
 use crate::numeric::show;
 use crate::problem::{Materials, Property, Quantity, Range};
 
 const PROPERTIES: [&str; 4] = ["conductivity", "capacity", "source", "initial"];
-const DEFAULTS: [i64; 4] = [1, 1, 0, 0];
 const SOURCE: Rules = Rules {
     file: Some(Site::Cell),
     ..Rules::FORMULA
@@ -56,23 +55,9 @@ impl Materials {
 }
 
 pub fn read(equation: &Item, list: Option<&Item>, grid: &Grid) -> Result<Materials> {
-    let mut materials = Materials {
-        conductivity: (0..grid.dimension).map(|_| Property::default()).collect(),
-        isotropic: true,
-        ..Materials::default()
-    };
-    let table = equation.table(&PROPERTIES)?;
-    for (name, default) in PROPERTIES.into_iter().zip(DEFAULTS) {
-        let default = Item {
-            value: Value::Scalar(default.into()),
-            ..equation.child(name, Place::Nowhere)
-        };
-        materials.add(
-            name,
-            table.get(name).unwrap_or(&default),
-            grid.cells(),
-            grid,
-        )?;
+    let (mut materials, table) = (Materials::unit(grid), equation.table(&PROPERTIES)?);
+    for name in PROPERTIES {
+        table.read(name, |item| materials.add(name, item, grid.cells(), grid))?;
     }
     for material in list.map_or(&[][..], Item::one_or_many) {
         let table = material.table(&[&["name"], &AXIS_NAMES[..], &PROPERTIES].concat())?;

@@ -19,26 +19,20 @@ pub fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Resul
             .map(|point| read_probe(point, &problem.grid))
             .collect()
     })?;
-    let snapshot_time = if snapshots > problem.time.steps {
-        problem.coarsest_time()
-    } else {
-        problem.time
-    };
     // Each has its lines in the XDMF file.
     section.ensure_room(
-        2e3 * snapshots.min(snapshot_time.steps) as f64,
+        2e3 * snapshots.min(problem.coarsest_time().steps) as f64,
         "store fewer snapshots",
     )?;
-    if snapshot_time != problem.time {
+    let plan = OutputPlan::new(problem, snapshots);
+    if plan.snapshot_time != problem.time {
         notes.push("snapshots fall on the longest steps, and are interpolated where other subdomains have none".into());
     }
+    let interval = table.read("checkpoint_interval", read_interval)?;
     Ok(OutputPlan {
-        snapshots: snapshot_time.spread_levels(snapshots),
-        snapshot_time,
         probes: probes.unwrap_or_default(),
-        checkpoint_interval: table
-            .read("checkpoint_interval", read_interval)?
-            .unwrap_or(600.0),
+        checkpoint_interval: interval.unwrap_or(plan.checkpoint_interval),
+        ..plan
     })
 }
 

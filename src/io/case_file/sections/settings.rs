@@ -6,14 +6,24 @@ use crate::io::case_file::item::{Item, Table, Value};
 use crate::io::case_file::quantity::Rules;
 use crate::numeric::{counted, show};
 use crate::problem::{
-    Acceleration, Coarse, DirichletSide, Local, Method, Order, Problem, Quantity, Schwarz,
-    Settings, Transmission, Window,
+    Acceleration, Coarse, DirichletSide, Local, Method, Order, Problem, Quantity, Settings,
+    Transmission, Window,
 };
 
-/// The first of `all` is the default.
-fn read_choice<T: Copy>(table: &Table, key: &str, all: &[(&str, T)]) -> Result<T> {
-    let chosen = table.read(key, |item| item.choice(all))?;
-    Ok(chosen.unwrap_or(all[0].1))
+/// Replaces a default, if the key is there.
+fn set<T>(
+    table: &Table,
+    key: &str,
+    value: &mut T,
+    read: impl FnOnce(&Item) -> Result<T>,
+) -> Result<()> {
+    table
+        .read(key, |item| read(item).map(|read| *value = read))
+        .map(drop)
+}
+
+fn unless_auto<T>(item: &Item, read: impl FnOnce(&Item) -> Result<T>) -> Result<Option<T>> {
+    (!item.is_word("auto")).then(|| read(item)).transpose()
 }
 
 /// Asked before the section is read, which reports its mistakes.
@@ -47,40 +57,17 @@ pub fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Resul
         "local",
     ])?;
 
-    let read_guess = |item: &Item| Quantity::read(item, Rules::FORMULA, &problem.grid);
-    let read_window = |item: &Item| read_window(item, problem, notes);
-
     let mut settings = Settings {
-        method: read_choice(&table, "method", Method::ALL)?,
-        theta: table.read("theta", read_theta)?.flatten(),
-        acceleration: read_choice(&table, "acceleration", Acceleration::ALL)?,
-        coarse: read_choice(&table, "coarse", Coarse::ALL)?,
-        restart: table
-            .read("restart", |item| {
-                (!item.is_word("auto"))
-                    .then(|| item.count(3, 10_000))
-                    .transpose()
-            })?
-            .flatten(),
-        tolerance: table.read("tolerance", read_tolerance)?.unwrap_or(1e-8),
-        max_iterations: table
-            .read("max_iterations", |item| item.count(1, 1_000_000_000))?
-            .unwrap_or(200),
-        measure_error: table.read("measure_error", Item::boolean)?.unwrap_or(false),
-        local: read_choice(&table, "local", Local::ALL)?,
         local_origin: table.section("local").origin(),
-        window: table.read("window", read_window)?.unwrap_or(Window::Auto),
-        initial_guess: table.read("initial_guess", read_guess)?,
-        dirichlet_side: read_choice(&table, "dirichlet_side", DirichletSide::ALL)?,
-        order: read_choice(&table, "order", Order::ALL)?,
-        schwarz: read_schwarz(&table)?,
+        ..Settings::default()
     };
-    if problem.substeps.differ() && settings.method == Method::Schwarz {
-        return Err(problem.substeps.origin.error(
-            "the Schwarz methods take one step for all subdomains",
-            "give one step, or use method = \"nnwr\" or \"dnwr\"",
-        ));
-    }
+    read_keys(&table, &mut settings)?;
+    set(&table, "window", &mut settings.window, |item| {
+        read_window(item, problem, notes)
+    })?;
+    settings.initial_guess = table.read("initial_guess", |item| {
+        Quantity::read(item, Rules::FORMULA, &problem.grid)
+    })?;
     if problem.substeps.differ() && settings.measure_error {
         notes.push("the error is against the monolithic solve with the shortest step, so it includes that of the longer steps".into());
     }
@@ -100,31 +87,30 @@ fn settle_coarse(settings: &mut Settings, table: &Table, notes: &mut Vec<String>
     }
     if settings.acceleration == Acceleration::None && settings.theta.is_some() {
         settings.coarse = Coarse::None;
-        notes.push("solver.coarse is left out: the plain iteration with a numeric theta has no coarse level".into());
+        notes.push("solver.coarse is left out: Richardson's iteration with a numeric theta has no coarse level".into());
     }
     Ok(())
 }
 
-fn read_schwarz(table: &Table) -> Result<Schwarz> {
-    let transmission = read_choice(table, "transmission", Transmission::ALL)?;
-    let overlap = table
-        .read("overlap", |item| item.count(0, 1_000_000))?
-        .unwrap_or(2);
-    let overlap_origin = table.section("overlap").origin();
-    if overlap == 0 && transmission == Transmission::Dirichlet {
-        return Err(overlap_origin.error(
-            "classical Schwarz cannot converge without overlap",
-            "give an overlap of 1 or more, or the transmission \"robin\" or \"ventcell\"",
-        ));
-    }
-    let parameter = |item: &Item| (!item.is_word("auto")).then(|| item.positive()).transpose();
-    Ok(Schwarz {
-        transmission,
-        overlap,
-        overlap_origin,
-        p: table.read("p", parameter)?.flatten(),
-        q: table.read("q", parameter)?.flatten(),
-    })
+#[rustfmt::skip]
+fn read_keys(table: &Table, to: &mut Settings) -> Result<()> {
+    set(table, "method", &mut to.method, |item| item.choice(Method::ALL))?;
+    set(table, "theta", &mut to.theta, read_theta)?;
+    set(table, "acceleration", &mut to.acceleration, |item| item.choice(Acceleration::ALL))?;
+    set(table, "coarse", &mut to.coarse, |item| item.choice(Coarse::ALL))?;
+    set(table, "restart", &mut to.restart, |item| unless_auto(item, |item| item.count(3, 10_000)))?;
+    set(table, "tolerance", &mut to.tolerance, read_tolerance)?;
+    set(table, "max_iterations", &mut to.max_iterations, |item| item.count(1, 1_000_000_000))?;
+    set(table, "measure_error", &mut to.measure_error, Item::boolean)?;
+    set(table, "local", &mut to.local, |item| item.choice(Local::ALL))?;
+    set(table, "dirichlet_side", &mut to.dirichlet_side, |item| item.choice(DirichletSide::ALL))?;
+    set(table, "order", &mut to.order, |item| item.choice(Order::ALL))?;
+    let to = &mut to.schwarz;
+    to.overlap_origin = table.section("overlap").origin();
+    set(table, "transmission", &mut to.transmission, |item| item.choice(Transmission::ALL))?;
+    set(table, "overlap", &mut to.overlap, |item| item.count(0, 1_000_000))?;
+    set(table, "p", &mut to.p, |item| unless_auto(item, Item::positive))?;
+    set(table, "q", &mut to.q, |item| unless_auto(item, Item::positive))
 }
 
 fn read_theta(item: &Item) -> Result<Option<f64>> {

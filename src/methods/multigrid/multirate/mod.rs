@@ -21,7 +21,7 @@ use crate::discretisation::DataSeen;
 use crate::error::Result;
 use crate::grid::{Block, Field};
 use crate::linalg::LANES;
-use crate::methods::window_method::{Form, Subdomains, Sweep, WindowMethod};
+use crate::methods::window_method::{Form, Subdomains, Update, WindowMethod};
 use crate::numeric::max_abs;
 use crate::problem::Case;
 use crate::tuning::multirate::{MOST_REGIONS, window_steps};
@@ -102,13 +102,13 @@ impl<'a, const N: usize> Multirate<'a, N> {
             }
         }
         self.scale.field = 1.0;
-        let rate = trial::rate(self.subdomains.world, || self.iterate(clock).peak);
+        let rate = trial::rate(self.subdomains.world, || self.correct(clock).peak);
         self.parts.iter_mut().for_each(|part| part.rest = None);
         Trial::new(rate, self.all_equations())
     }
 
     /// Collective.
-    fn iterate(&mut self, clock: &mut Clock) -> Sweep {
+    fn correct(&mut self, clock: &mut Clock) -> Update {
         let before = clock.switch(Phase::Dirichlet);
         let mut updates = vec![0.0; self.parts.len()];
         for region in &mut self.regions {
@@ -116,7 +116,7 @@ impl<'a, const N: usize> Multirate<'a, N> {
         }
         let peaks: Vec<f64> = self.parts.iter().map(Part::peak).collect();
         clock.switch(before);
-        Sweep {
+        Update {
             updates,
             peak: max_abs(&peaks),
         }
@@ -177,7 +177,7 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
         Ok(self.trial.as_ref().is_some_and(Trial::is_passed))
     }
 
-    fn sweep(&mut self, clock: &mut Clock, _: &dyn Fn() -> bool) -> Result<Sweep> {
+    fn iterate(&mut self, clock: &mut Clock, _: &dyn Fn() -> bool) -> Result<Update> {
         let case = self.subdomains.case;
         if case.settings.measure_error {
             let trace = |(number, part): (usize, &Part<N>)| {
@@ -194,7 +194,7 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
                 .map(trace)
                 .collect();
         }
-        Ok(self.iterate(clock))
+        Ok(self.correct(clock))
     }
 
     fn error_per_update(&self, observed_rate: f64) -> f64 {

@@ -100,7 +100,7 @@ impl Layer {
         }
     }
 
-    /// Whether a sweep needs its values.
+    /// Whether a solve needs its values.
     pub fn is_read(&self, model: &Model) -> bool {
         match self.role {
             Role::Interface => model.restriction.is_empty(),

@@ -40,6 +40,29 @@ pub struct BoundaryNodes {
 }
 
 impl Layout {
+    fn new(model: &Model, free: Block, layers: &[Layer], order: [usize; 3]) -> Self {
+        let mut length = model.interface.len();
+        let mut room = |nodes: Block, is_kept: bool| {
+            let start = length;
+            length += usize::from(is_kept) * nodes.len();
+            start
+        };
+        Self {
+            free,
+            order,
+            faces: model
+                .faces
+                .iter()
+                .map(|face| room(face.nodes, face.is_value))
+                .collect(),
+            layers: layers
+                .iter()
+                .map(|layer| room(layer.nodes, layer.is_read(model)))
+                .collect(),
+            zero: length,
+        }
+    }
+
     /// A free node is taken from the first layer that is read and holds it.
     fn place(&self, model: &Model, layers: &[Layer], index: Index) -> usize {
         if self.free.contains(index) {
@@ -73,31 +96,7 @@ impl BoundaryNodes {
         layers: &[Layer],
         order: [usize; 3],
     ) -> Self {
-        let mut length = model.interface.len();
-        let mut room = |size: usize| {
-            length += size;
-            length - size
-        };
-        let layout = Layout {
-            free: interface_map.free,
-            order,
-            faces: model
-                .faces
-                .iter()
-                .map(|face| room(if face.is_value { face.nodes.len() } else { 0 }))
-                .collect(),
-            layers: layers
-                .iter()
-                .map(|layer| {
-                    room(if layer.is_read(model) {
-                        layer.nodes.len()
-                    } else {
-                        0
-                    })
-                })
-                .collect(),
-            zero: room(1),
-        };
+        let layout = Layout::new(model, interface_map.free, layers, order);
         let place = |node: usize| layout.place(model, layers, model.nodes.index(node));
         let fixed_place = |node: usize| layout.place(model, &[], model.nodes.index(node));
         let mut nodes: Vec<usize> = interface_map
@@ -126,20 +125,6 @@ impl BoundaryNodes {
                 .collect(),
         });
         let face_places = face_places.collect();
-        let mut face_loads = Vec::new();
-        for (number, face) in model
-            .faces
-            .iter()
-            .enumerate()
-            .filter(|(_, face)| !face.is_value)
-        {
-            let indices = nodes
-                .iter()
-                .map(|&node| model.nodes.index(node))
-                .enumerate();
-            let on_face = indices.filter(|(_, index)| face.nodes.contains(*index));
-            face_loads.extend(on_face.map(|(row, index)| (row, number, face.nodes.offset(index))));
-        }
         let value_outputs = match model.restriction.is_empty() {
             true => interface_map
                 .neumann
@@ -154,13 +139,13 @@ impl BoundaryNodes {
                 .collect(),
         };
         Self {
+            values: vec![0.0; layout.zero + 1],
             layout,
-            values: vec![0.0; length],
             previous: vec![0.0; nodes.len()],
             residuals: vec![0.0; nodes.len()],
             rows,
+            face_loads: face_loads(model, &nodes),
             nodes,
-            face_loads,
             value_outputs,
             face_places,
         }
@@ -171,7 +156,7 @@ impl BoundaryNodes {
         &self.nodes
     }
 
-    /// Takes their values before a sweep's first step.
+    /// Takes their values before a solve's first step.
     pub fn load(&mut self, values: impl Iterator<Item = f64>) {
         for ((place, value), previous) in self.rows.places().zip(values).zip(&mut self.previous) {
             (*previous, self.values[place]) = (value, value);
@@ -223,7 +208,7 @@ impl BoundaryNodes {
         }
     }
 
-    /// One row of a sweep's output: fluxes at the `dirichlet` nodes, and values elsewhere.
+    /// One row of a solve's output: fluxes at the `dirichlet` nodes, and values elsewhere.
     pub fn read(&self, dirichlet: &[InterfaceNode], output: &mut [f64]) {
         dirichlet
             .iter()
@@ -247,4 +232,22 @@ impl BoundaryNodes {
             readings[model.flow_channel(face.side)] += face.heat_flow(places, source);
         }
     }
+}
+
+fn face_loads(model: &Model, fixed: &[usize]) -> Vec<(usize, usize, usize)> {
+    let mut loads = Vec::new();
+    for (number, face) in model
+        .faces
+        .iter()
+        .enumerate()
+        .filter(|(_, face)| !face.is_value)
+    {
+        let indices = fixed
+            .iter()
+            .map(|&node| model.nodes.index(node))
+            .enumerate();
+        let on_face = indices.filter(|(_, index)| face.nodes.contains(*index));
+        loads.extend(on_face.map(|(row, index)| (row, number, face.nodes.offset(index))));
+    }
+    loads
 }

@@ -8,11 +8,7 @@ use super::fourier::{FastWaves, Waves};
 use crate::error::Result;
 use crate::numeric::{multiply, scale};
 use crate::subdomain::modal::line::Line;
-
-/// From this length on, the FFT beats a matrix product.
-const FFT_LENGTH: usize = 200;
-/// From this one on, it pays to take the even and the odd modes apart.
-const FOLD_LENGTH: usize = 24;
+use crate::tuning::local_solver::{FFT_LENGTH, FOLD_LENGTH};
 
 pub struct Basis {
     /// `V^T K V` per mode; zero where the axis stays in nodes.

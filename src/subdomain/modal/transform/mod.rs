@@ -4,7 +4,6 @@ mod basis;
 mod dense;
 mod fourier;
 mod product;
-pub mod repeats;
 
 pub use basis::Basis;
 

@@ -14,18 +14,10 @@ use crate::discretisation::Operator;
 use crate::error::Result;
 use crate::grid::Block;
 use crate::numeric::max_abs;
+use crate::tuning::stepping::{DRIFT, MAX_CYCLES, SLOWEST_RATE, TRIAL_CYCLES, TUNING_CYCLES};
 use cycle::Grid;
 use level::{Matrix, Slabs};
 
-/// Enough for an error that the cycle misses to stand out, even on a few nodes of a large box.
-const TRIAL_CYCLES: usize = 10;
-/// Enough for a rough rate.
-const TUNING_CYCLES: usize = 5;
-const SLOWEST_RATE: f64 = 0.45;
-const MAX_CYCLES: usize = 40;
-/// The coarser grids are made anew once a coefficient has changed by the first of these factors,
-/// and tried anew once such changes multiply to the second.
-const DRIFT: [f64; 2] = [1.15, 3.0];
 /// A load is scaled to this size and raised by the floor, which keeps its solution out of the
 /// slow denormal range.
 const LOAD_SIZE: f64 = 1e8;

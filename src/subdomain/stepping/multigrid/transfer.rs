@@ -3,12 +3,7 @@
 use super::coarsening::Coarsening;
 use super::lines::LineTransfer;
 use crate::discretisation::Operator;
-
-/// Two cells merge if together they are at most this many times as wide as the finest. A point
-/// smoother then reaches all that the coarser grid cannot hold.
-const MERGED_WIDTH: f64 = 2.9;
-/// Where that would leave more than this share of the nodes, wider cells merge too.
-const LEAST_GAIN: f64 = 0.85;
+use crate::tuning::stepping::{LEAST_GAIN, MERGED_WIDTH};
 
 /// One for each axis. `widths` are those of the cells, and become those of the coarser grid.
 /// Pairing from alternate ends keeps an odd cell from staying behind on every grid.

@@ -1,5 +1,6 @@
 //! A measured boundary series, from CSV as spreadsheets and data loggers save it.
 
+mod fault;
 mod numbers;
 mod table;
 
@@ -11,29 +12,12 @@ use crate::io::case_file::item::{Item, shortened};
 use crate::io::case_file::text;
 use crate::numeric::show;
 use crate::problem::{Range, Series};
+use fault::Fault;
 use numbers::Decimal;
 use table::Cells;
 
 const FORM: &str = "write { file = \"air.csv\", column = \"T\" }";
 const MAX_MEBIBYTES: u64 = 64;
-
-/// What is wrong with a file, and on which line.
-#[derive(Debug)]
-pub struct Fault {
-    line: usize,
-    cause: String,
-    remedy: String,
-}
-
-impl Fault {
-    fn new(line: usize, cause: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self {
-            line,
-            cause: cause.into(),
-            remedy: remedy.into(),
-        }
-    }
-}
 
 impl Series {
     pub fn read(item: &Item, range: Range, end: f64) -> Result<Self> {
@@ -67,7 +51,13 @@ impl Series {
     ) -> std::result::Result<Self, Fault> {
         let (delimiter, rows) = table::rows(text, column)?;
         let decimal = decimal.map_or_else(
-            || Decimal::infer(&rows, delimiter),
+            || {
+                Decimal::infer(
+                    rows.iter()
+                        .flat_map(|row| [(row.line, &row.time[..]), (row.line, &row.value[..])]),
+                    delimiter,
+                )
+            },
             |mark| Ok(Decimal::stated(mark)),
         )?;
         let (mut times, mut values) = (Vec::<f64>::new(), Vec::new());

@@ -1,7 +1,6 @@
 //! Numbers with a decimal point or a decimal comma, and perhaps their thousands grouped.
 
-use super::Fault;
-use super::table::Cells;
+use super::fault::Fault;
 use crate::io::case_file::item::shortened;
 
 /// These group thousands, and mean nothing else.
@@ -24,15 +23,15 @@ impl Decimal {
         Self { mark }
     }
 
-    /// From the cells that only one mark can read. `1,500` and `1.500` are not among them.
-    pub fn infer(rows: &[Cells], delimiter: char) -> Result<Self, Fault> {
+    /// From the `cells`, each with its line, that only one mark can read. `1,500` and `1.500` are not among them.
+    pub fn infer<'a>(
+        cells: impl Iterator<Item = (usize, &'a str)>,
+        delimiter: char,
+    ) -> Result<Self, Fault> {
         // The first cell that needs a point, that needs a comma, and that has each but reads either way.
         let mut seen: [Option<(usize, &str)>; 4] = [None; 4];
         let mut shows_grouping = false;
-        for (line, cell) in rows
-            .iter()
-            .flat_map(|row| [(row.line, &row.time), (row.line, &row.value)])
-        {
+        for (line, cell) in cells {
             let kind = match ['.', ','].map(|mark| Self { mark }.parse(cell)) {
                 [Some(_), None] => 0,
                 [None, Some(_)] => 1,

@@ -1,6 +1,6 @@
 //! Finds the delimiter, the header and the rows of data in a CSV file.
 
-use super::Fault;
+use super::fault::Fault;
 use super::numbers::looks_numeric;
 use crate::error::suggest;
 use crate::io::case_file::item::shortened;

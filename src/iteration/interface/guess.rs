@@ -2,11 +2,12 @@
 
 use crate::distributed::RankSubdomains;
 use crate::error::Result;
-use crate::grid::Site;
+use crate::grid::{Block, Site};
 use crate::interface::{Layout, Waveform};
 use crate::methods::Coupling;
 use crate::problem::{Case, Quantity, Sampler};
-use crate::subdomain::Subdomain;
+use crate::subdomain::Geometry;
+use crate::tuning::interface::HIGHEST_ORDER;
 
 /// The user's formula on one inner side, and the columns of its nodes.
 type SideFormula<'a> = (Sampler<'a>, Vec<usize>);
@@ -21,9 +22,6 @@ pub struct Guess<'a> {
     differences: Vec<Waveform>,
 }
 
-/// Higher orders do little more than magnify the errors of earlier windows.
-const HIGHEST_ORDER: usize = 4;
-
 /// Of a backward difference in Newton's formula, so many steps ahead.
 fn weight(order: usize, ahead: usize) -> f64 {
     (0..order)
@@ -32,28 +30,17 @@ fn weight(order: usize, ahead: usize) -> f64 {
 }
 
 /// Whether the case's `initial_guess` is defined on this subdomain's interface at the first step.
-pub fn check_guess(case: &Case, subdomain: &dyn Subdomain) -> Result<()> {
-    let mut sides = case
-        .settings
-        .initial_guess
-        .iter()
-        .flat_map(|formula| on_sides(case, formula, subdomain));
-    sides.try_for_each(|(sampler, _)| {
-        sampler
-            .at(case.time_of(subdomain.cells()).stage_time(0))
-            .map(drop)
-    })
+pub fn check_guess(case: &Case, cells: Block) -> Result<()> {
+    let sides = |formula| on_sides(case, formula, &Geometry::new(&case.problem, cells));
+    let mut sides = case.settings.initial_guess.iter().flat_map(sides);
+    sides.try_for_each(|(sampler, _)| sampler.at(case.time_of(cells).stage_time(0)).map(drop))
 }
 
-fn on_sides<'a>(
-    case: &'a Case,
-    formula: &Quantity,
-    subdomain: &dyn Subdomain,
-) -> Vec<SideFormula<'a>> {
-    let (problem, cells) = (&case.problem, subdomain.cells());
+fn on_sides<'a>(case: &'a Case, formula: &Quantity, subdomain: &Geometry) -> Vec<SideFormula<'a>> {
+    let (problem, cells) = (&case.problem, subdomain.cells);
     let on_side = |side| {
         let nodes = subdomain
-            .nodes()
+            .nodes
             .face(side)
             .intersection(problem.unknowns(cells));
         (
@@ -72,31 +59,34 @@ fn on_sides<'a>(
 impl<'a> Guess<'a> {
     pub fn new(subdomains: &mut RankSubdomains<'a>, coupling: &dyn Coupling) -> Self {
         let case = subdomains.case;
-        let mut boxes: Vec<(&dyn Subdomain, &[f64])> = Vec::new();
+        let mut boxes: Vec<(&Geometry, &[f64])> = Vec::new();
         boxes.extend(
             subdomains
                 .states
                 .iter()
-                .map(|state| (&*state.subdomain, &state.start[..])),
+                .map(|state| (&state.geometry, &state.start[..])),
         );
-        boxes.extend(coupling.further_boxes());
+        boxes.extend(
+            coupling
+                .further_boxes()
+                .into_iter()
+                .map(|further| (further.geometry, further.start)),
+        );
         let on_boxes = |formula| {
             boxes
                 .iter()
-                .map(|(subdomain, _)| on_sides(case, formula, *subdomain))
+                .map(|(subdomain, _)| on_sides(case, formula, subdomain))
                 .collect()
         };
         let formula = case.settings.initial_guess.as_ref().map(on_boxes);
 
         let mut last = Waveform::zeros(
-            boxes
-                .iter()
-                .map(|(subdomain, _)| subdomain.interface().len()),
+            boxes.iter().map(|(subdomain, _)| subdomain.interface.len()),
             1,
         );
 
         for (part, (subdomain, field)) in boxes.into_iter().enumerate() {
-            let values = last.part_mut(part).iter_mut().zip(subdomain.interface());
+            let values = last.part_mut(part).iter_mut().zip(&subdomain.interface);
             values.for_each(|(value, &node)| *value = field[node]);
         }
         // Neighbours may differ by round-off, and all copies of a trace must be the same.

@@ -1,7 +1,7 @@
-use super::reference::Reference;
 use crate::clock::Clock;
 use crate::comm::World;
 use crate::distributed::{RankSubdomains, Run, SolveKind, SubdomainState};
+use crate::iteration::Reference;
 use crate::methods::choose_coupling;
 use crate::numeric::max_abs;
 use crate::problem::Case;
@@ -11,7 +11,7 @@ use crate::subdomain::GridBox;
     dead_code,
     reason = "shared with the integration tests, which use the rest"
 )]
-#[path = "../../tests/suite/support/random.rs"]
+#[path = "../../../tests/suite/support/random.rs"]
 mod random;
 
 /// The correction of the monolithic trace, and of a constant one above it, both relative to the field.

@@ -1,7 +1,5 @@
 //! Estimates a rank's memory, and refuses what cannot fit before it is allocated.
 
-use std::path::Path;
-
 use crate::error::{Error, Result};
 use crate::methods::{coarse_memory_at_most, interface_entries, interface_memory};
 use crate::numeric::show_bytes;
@@ -44,8 +42,8 @@ impl<'a> Footprint<'a> {
             settings,
             ..
         } = self.case;
-        let held = decomposition.held_by(rank, self.ranks);
-        let interface: f64 = held
+        let local = decomposition.on_rank(rank, self.ranks);
+        let interface: f64 = local
             .map(|number| interface_entries(self.case, number))
             .sum();
         // Schwarz has a second, wider box for each subdomain, with a waveform of its own.
@@ -69,14 +67,15 @@ impl<'a> Footprint<'a> {
             decomposition,
             ..
         } = self.case;
-        let held = decomposition.held_by(rank, self.ranks);
-        held.map(|number| least_memory(problem.grid.nodes_of(decomposition.cells(number))))
+        let local = decomposition.on_rank(rank, self.ranks);
+        local
+            .map(|number| least_memory(problem.grid.nodes_of(decomposition.cells(number))))
             .sum()
     }
 }
 
 /// `sharers` ranks on this machine need about `bytes` each.
-pub fn ensure_fit(path: &Path, bytes: f64, sharers: usize) -> Result<()> {
+pub fn ensure_fit(case: &Case, bytes: f64, sharers: usize) -> Result<()> {
     let limit = crate::memory::limit(sharers);
     if bytes <= limit {
         return Ok(());
@@ -84,7 +83,7 @@ pub fn ensure_fit(path: &Path, bytes: f64, sharers: usize) -> Result<()> {
     Err(Error::input(
         format!(
             "{}: a rank needs about {} of memory, and can have {} here",
-            path.display(),
+            case.provenance.name,
             show_bytes(bytes),
             show_bytes(limit)
         ),

@@ -5,11 +5,7 @@ use crate::interface::Waveform;
 use crate::methods::Coupling;
 use crate::problem::{Coarse, Window};
 use crate::record::{Progress, StopReason};
-
-/// An automatic window on which GMRES is too slow goes on at its length over this.
-const SHORTENING: usize = 6;
-/// One that fails is tried again at its length over this.
-const RETRY_DIVISOR: usize = 4;
+use crate::tuning::interface::{RETRY_DIVISOR, SHORTENING};
 
 pub fn may_shorten(subdomains: &RankSubdomains) -> bool {
     subdomains.case.settings.window == Window::Auto && subdomains.steps.len() > 1

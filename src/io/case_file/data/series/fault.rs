@@ -1,0 +1,19 @@
+//! A mistake in a table of data.
+
+/// What is wrong with a file, and on which line.
+#[derive(Debug)]
+pub struct Fault {
+    pub line: usize,
+    pub cause: String,
+    pub remedy: String,
+}
+
+impl Fault {
+    pub fn new(line: usize, cause: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self {
+            line,
+            cause: cause.into(),
+            remedy: remedy.into(),
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! One cycle of GMRES on a window, and what ends it.
+
+use super::measurement::Iteration;
+use super::retry::may_shorten;
+use crate::distributed::{RankSubdomains, SolveKind};
+use crate::error::Result;
+use crate::interface::Waveform;
+use crate::iteration::stopping::{Sizes, Stopping};
+use crate::linalg::{Gmres, KrylovOperator};
+use crate::methods::{Coupling, restart_length};
+use crate::tuning::interface::TRIAL_ITERATIONS;
+
+/// One cycle cannot gain more than this.
+const BEST_CYCLE_GAIN: f64 = 1e-14;
+
+pub enum CycleEnd {
+    /// With the largest change of the trace.
+    Reached(f64),
+    Restart,
+    WindowTooLong,
+}
+
+/// `A = P S` is preconditioned from the left, so the residual of each iterate is the correction that
+/// Richardson's iteration would compute for it.
+struct InterfaceOperator<'s, 't> {
+    coupling: &'s mut dyn Coupling,
+    subdomains: &'s mut RankSubdomains<'t>,
+}
+
+impl KrylovOperator<Waveform> for InterfaceOperator<'_, '_> {
+    fn apply_negated(&mut self, trace: &Waveform, out: &mut Waveform) -> Result<()> {
+        self.coupling
+            .correction(self.subdomains, SolveKind::Homogeneous, trace, out)
+    }
+
+    fn inner_products(&mut self, trace: &Waveform, others: &[Waveform]) -> Vec<f64> {
+        self.subdomains.inner_products(trace, others.iter())
+    }
+}
+
+/// What ends a cycle.
+struct Limits<'a> {
+    stopping: &'a Stopping<'a>,
+    /// The update that it began with.
+    first: f64,
+    /// The iterations that are left to the window, and those of this cycle.
+    allowed: usize,
+    length: usize,
+    may_shorten: bool,
+}
+
+impl Limits<'_> {
+    fn end(&self, done: usize, sizes: Sizes) -> Option<CycleEnd> {
+        let target = self.stopping.target(sizes);
+        // A calibration drifts, and each miss costs a certificate.
+        let goal = target * if sizes.calibrated { 0.3 } else { 0.9 };
+        let share_done = (self.first / sizes.update).ln() / (self.first / target).ln();
+        let is_too_slow =
+            done as f64 > share_done * (0.5 * self.allowed as f64).min(self.length as f64);
+        if sizes.update <= goal.max(BEST_CYCLE_GAIN * self.first) {
+            Some(CycleEnd::Reached(0.0))
+        } else if self.may_shorten
+            && is_too_slow
+            && (TRIAL_ITERATIONS..self.allowed).contains(&done)
+        {
+            Some(CycleEnd::WindowTooLong)
+        } else {
+            (done == self.length).then_some(CycleEnd::Restart)
+        }
+    }
+}
+
+impl Iteration<'_> {
+    /// `w += V y`, with `V` the Krylov basis of the `correction` and `y` such that the next one is least.
+    pub fn cycle(
+        &mut self,
+        subdomains: &mut RankSubdomains,
+        trace: &mut Waveform,
+        correction: Waveform,
+        mut sizes: Sizes,
+        stopping: &Stopping,
+    ) -> Result<CycleEnd> {
+        let allowed = subdomains.case.settings.max_iterations - self.monitor.progress.iteration;
+        let length = allowed.min(restart_length(subdomains.case, trace.steps()));
+        let limits = Limits {
+            stopping,
+            first: sizes.update,
+            allowed,
+            length,
+            may_shorten: may_shorten(subdomains),
+        };
+        let operator = &mut InterfaceOperator {
+            coupling: &mut *self.coupling,
+            subdomains,
+        };
+        let mut gmres = Gmres::new(operator, correction, sizes.update / self.calibration);
+        let mut end = loop {
+            let (done, number) = (gmres.iterations(), self.monitor.progress.iteration);
+            sizes = self
+                .step(subdomains, &mut gmres, trace, sizes, stopping)
+                .inspect_err(|_| {
+                    // A stop keeps the last iterate that was complete.
+                    gmres.go_back(done);
+                    (*trace, self.monitor.progress.iteration) = (iterate(&gmres, trace), number);
+                })?;
+            self.save_if_due(subdomains, || iterate(&gmres, trace));
+            if let Some(end) = limits.end(gmres.iterations(), sizes) {
+                break end;
+            }
+        };
+        let change = gmres.change();
+        trace.add_scaled(1.0, &change);
+        if let CycleEnd::Reached(largest) = &mut end {
+            *largest = change.peak();
+            subdomains.run.max(std::slice::from_mut(largest));
+        }
+        Ok(end)
+    }
+
+    /// Widens the basis by one vector, and measures the new iterate. `sizes` are those of the last one.
+    fn step(
+        &mut self,
+        subdomains: &mut RankSubdomains,
+        gmres: &mut Gmres<Waveform>,
+        start: &Waveform,
+        sizes: Sizes,
+        stopping: &Stopping,
+    ) -> Result<Sizes> {
+        gmres.iterate(&mut InterfaceOperator {
+            coupling: &mut *self.coupling,
+            subdomains,
+        })?;
+        self.monitor.progress.iteration += 1;
+        // The iterate itself is needed only for its error, or while it could change the scale.
+        let sure_peak = (sizes.scale - 2.0 * sizes.update).max(0.0);
+        let is_needed = self.monitor.reference.is_some() || sure_peak < 0.9 * sizes.scale;
+        let iterate = is_needed.then(|| iterate(gmres, start));
+        self.measure(
+            subdomains,
+            &gmres.residual,
+            iterate.as_ref(),
+            sure_peak,
+            stopping,
+        )
+    }
+}
+
+fn iterate(gmres: &Gmres<Waveform>, start: &Waveform) -> Waveform {
+    let mut iterate = gmres.change();
+    iterate.add_scaled(1.0, start);
+    iterate
+}

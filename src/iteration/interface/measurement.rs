@@ -1,0 +1,158 @@
+//! The correction of a trace, and its size over all ranks.
+
+use crate::distributed::{RankSubdomains, Readings, SolveKind};
+use crate::error::Result;
+use crate::interface::Waveform;
+use crate::iteration::checkpoint::state_of;
+use crate::iteration::monitor::{Monitor, Observation, overflow};
+use crate::iteration::stopping::{Sizes, Stopping};
+use crate::methods::Coupling;
+use crate::numeric::max_abs;
+
+/// What carries over from window to window.
+pub struct Iteration<'a> {
+    pub coupling: Box<dyn Coupling + 'a>,
+    pub monitor: Monitor<'a>,
+    /// The error per unit of correction, as last certified; 1 where corrections bound the error.
+    pub calibration: f64,
+    /// Whether the last window's guess needed no iteration.
+    pub guess_sufficed: bool,
+}
+
+impl<'a> Iteration<'a> {
+    pub fn new(coupling: Box<dyn Coupling + 'a>, monitor: Monitor<'a>) -> Self {
+        Self {
+            coupling,
+            monitor,
+            calibration: 1.0,
+
+            guess_sufficed: false,
+        }
+    }
+
+    pub fn save_if_due(&self, subdomains: &mut RankSubdomains, iterate: impl Fn() -> Waveform) {
+        if self.monitor.is_checkpoint_due {
+            let trace = iterate();
+            let state = |part| state_of(&subdomains.states, &trace, part);
+            self.monitor.progress.save_or_warn(
+                &mut subdomains.run,
+                subdomains.steps.clone(),
+                state,
+            );
+        }
+    }
+
+    /// Computes the correction of `trace` from the full problem.
+    pub fn correction(
+        &mut self,
+        subdomains: &mut RankSubdomains,
+        kind: SolveKind,
+        trace: &Waveform,
+        stopping: &Stopping,
+    ) -> Result<(Waveform, Sizes)> {
+        if kind == SolveKind::WithOutput {
+            subdomains.readings =
+                Readings::new(subdomains.case, &subdomains.states, subdomains.steps.len());
+        }
+        let mut correction = trace.zeros_like();
+        self.coupling
+            .correction(subdomains, kind, trace, &mut correction)?;
+        if subdomains.case.decomposition.count() == 1 {
+            end_window_where_halted(subdomains);
+        }
+        if let Some(error) = self
+            .coupling
+            .certified_error()
+            .filter(|_| kind == SolveKind::WithOutput)
+        {
+            let mut sizes = [error, correction.peak()];
+            subdomains.run.max(&mut sizes);
+            let [error, update] = sizes;
+            self.calibration = error.max(update) / update.max(f64::MIN_POSITIVE);
+            self.calibration = self.calibration.clamp(1.0, f64::MAX);
+        }
+        let field_peaks: Vec<f64> = subdomains
+            .states
+            .iter()
+            .map(|state| max_abs(&state.end))
+            .collect();
+        let sizes = self.measure(
+            subdomains,
+            &correction,
+            Some(trace),
+            max_abs(&field_peaks),
+            stopping,
+        )?;
+        Ok((correction, sizes))
+    }
+
+    /// One reduction for all that the stopping test and the history need. `peak` is a further
+    /// estimate of `max|u|` on this rank.
+    pub fn measure(
+        &mut self,
+        subdomains: &mut RankSubdomains,
+        correction: &Waveform,
+        trace: Option<&Waveform>,
+        peak: f64,
+        stopping: &Stopping,
+    ) -> Result<Sizes> {
+        let states = subdomains.states.len();
+        let peaks = correction.peaks();
+        let of_subdomain = |i: usize| max_abs(&[peaks[i], *peaks.get(states + i).unwrap_or(&0.0)]);
+        let trace_peaks: Vec<f64> = trace
+            .iter()
+            .flat_map(|t| &t.parts()[..states])
+            .map(|part| max_abs(part))
+            .collect();
+        let further = self
+            .coupling
+            .further_boxes()
+            .into_iter()
+            .map(|further| further.seen);
+        let seen: Vec<_> = subdomains
+            .states
+            .iter()
+            .map(|state| state.subdomain.data_seen())
+            .chain(further)
+            .collect();
+        let observation = Observation {
+            steps: subdomains.steps.clone(),
+            updates: (0..states).map(of_subdomain).collect(),
+            peak: max_abs(&[peak, max_abs(&trace_peaks)]),
+            seen,
+            trace,
+        };
+        let row = self.monitor.measure(&mut subdomains.run, observation)?;
+        if !(row.update + row.scale).is_finite() {
+            return Err(overflow(&subdomains.run, &row));
+        }
+        // A calibration against a zero update was made against the least positive one.
+        let least = if self.calibration > 1.0 {
+            f64::MIN_POSITIVE
+        } else {
+            0.0
+        };
+        let sizes = Sizes {
+            update: self.calibration * row.update.max(least),
+            scale: row.scale,
+            at_rest: self.monitor.progress.at_rest,
+            calibrated: self.coupling.certified_error().is_some(),
+        };
+        self.monitor
+            .record(&mut subdomains.run, row, stopping.progress(sizes));
+        Ok(sizes)
+    }
+}
+
+/// A single subdomain has no iterate to save, so its window ends wherever its solve was halted.
+fn end_window_where_halted(subdomains: &mut RankSubdomains) {
+    let stages = subdomains.case.problem.time.scheme.stages();
+    let mut level = [subdomains
+        .halted
+        .take()
+        .map_or(0.0, |stage| (stage / stages) as f64)];
+    subdomains.run.max(&mut level);
+    if level[0] > 0.0 {
+        subdomains.steps.end = level[0] as usize;
+    }
+}

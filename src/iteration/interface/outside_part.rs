@@ -1,0 +1,144 @@
+//! A case that is built without TOML, and a subdomain that is written from the contract alone.
+
+use super::solve;
+use crate::clock::Clock;
+use crate::comm::World;
+use crate::discretisation::DataSeen;
+use crate::distributed::{RankSubdomains, Run, SubdomainState};
+use crate::error::{Origin, Result};
+use crate::formula::Formula;
+use crate::grid::{Axis, Decomposition, Grid, Scheme, Segment, Sides, TimeGrid};
+use crate::iteration::Monitor;
+use crate::problem::{
+    Case, Condition, Data, Local, Materials, Method, OutputPlan, Problem, Quantity, Range,
+    Settings, Substeps,
+};
+use crate::record::Progress;
+use crate::subdomain::{Coefficients, GridBox, Solve, Subdomain};
+
+/// Of the last cell, which is 0.1 long, with steps of 0.01.
+const MASS_OVER_STEP: f64 = 5.0;
+const CONDUCTANCE: f64 = 10.0;
+
+/// The last cell of a rod whose end stays at 0.
+struct LastCell;
+
+impl LastCell {
+    /// `answer` gets the input and `m/dt u_before`, and gives the value and the output.
+    fn step(solve: Solve, answer: impl Fn(f64, f64) -> [f64; 2]) -> Result<()> {
+        for stage in 0..solve.time_loop.stages.len() {
+            [solve.field[0], solve.output[stage]] =
+                answer(solve.input[stage], MASS_OVER_STEP * solve.field[0]);
+        }
+        Ok(())
+    }
+}
+
+impl Subdomain for LastCell {
+    fn dirichlet(&mut self, solve: Solve) -> Result<()> {
+        Self::step(solve, |value, stored| {
+            [value, (MASS_OVER_STEP + CONDUCTANCE) * value - stored]
+        })
+    }
+
+    fn neumann(&mut self, solve: Solve, _: Sides) -> Result<()> {
+        Self::step(solve, |flow, stored| {
+            [(flow + stored) / (MASS_OVER_STEP + CONDUCTANCE); 2]
+        })
+    }
+
+    fn data_seen(&self) -> DataSeen {
+        DataSeen::default()
+    }
+}
+
+impl Coefficients for LastCell {
+    fn interface_diagonal(&mut self, _: usize) -> Result<Vec<[f64; 2]>> {
+        Ok(vec![[1.0; 2]])
+    }
+}
+
+fn rod(method: Method, cuts: Vec<usize>) -> Case {
+    let (name, grid) = (
+        Origin("rod".into()),
+        Grid::new(vec![Axis::new(&[Segment {
+            from: 0.0,
+            to: 1.0,
+            cells: 10,
+        }])]),
+    );
+    let value = |value| {
+        Quantity::new(
+            name.clone(),
+            Range::Finite,
+            Data::Formula(Formula::constant(value)),
+        )
+    };
+    let decomposition = Decomposition::new(&grid, [cuts, Vec::new(), Vec::new()]);
+    let problem = Problem {
+        time: TimeGrid {
+            end: 0.2,
+            steps: 20,
+            scheme: Scheme::BackwardEuler,
+        },
+        substeps: Substeps {
+            each: Vec::new(),
+            least: 1,
+            most: 1,
+            origin: name.clone(),
+        },
+        materials: Materials::unit(&grid),
+        conditions: [1.0, 0.0]
+            .map(|end| Condition::Value(value(end).unwrap()))
+            .into(),
+        grid,
+    };
+    let (settings, output) = (
+        Settings {
+            method,
+            ..Settings::default()
+        },
+        OutputPlan::new(&problem, 0),
+    );
+    Case::new(problem, (decomposition, &name), settings, output).unwrap()
+}
+
+/// At x = 0.9.
+fn last_value(case: &Case) -> f64 {
+    let (world, cells) = (World::alone(), case.decomposition.cells(0));
+    let (first, field) = GridBox::new(case, cells, Local::Auto).unwrap();
+    let mut states = vec![SubdomainState::new(case, 0, Box::new(first), field)];
+    if case.decomposition.count() == 2 {
+        states.push(SubdomainState::new(
+            case,
+            1,
+            Box::new(LastCell),
+            vec![0.0; 2],
+        ));
+    }
+    let mut subdomains = RankSubdomains::new(Run::new(&world, case, Clock::start()), states);
+    let monitor = Monitor {
+        reference: None,
+        progress: Progress::default(),
+        is_checkpoint_due: false,
+    };
+    assert!(
+        solve(&mut subdomains, monitor, 0, None)
+            .unwrap()
+            .0
+            .is_converged()
+    );
+    subdomains.states[0].start[9]
+}
+
+#[test]
+fn a_subdomain_that_keeps_the_contract_gives_the_monolithic_field() {
+    let whole = last_value(&rod(Method::Monolithic, Vec::new()));
+    assert!(whole > 0.05);
+    for method in [Method::Nnwr, Method::Dnwr] {
+        assert!(
+            (last_value(&rod(method, vec![9])) - whole).abs() < 1e-7,
+            "{method}"
+        );
+    }
+}

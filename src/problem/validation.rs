@@ -1,0 +1,75 @@
+//! Whether a problem, its cuts and its settings agree with each other.
+
+use super::equation::Problem;
+use super::settings::{Method, Settings, Transmission};
+use crate::error::{Origin, Result};
+use crate::grid::Decomposition;
+use crate::numeric::counted;
+
+pub const MAX_SUBDOMAINS: usize = 1 << 20;
+
+pub fn check(
+    problem: &Problem,
+    decomposition: &Decomposition,
+    cuts: &Origin,
+    settings: &Settings,
+) -> Result<()> {
+    check_schwarz(problem, decomposition, settings)?;
+    let (count, listed) = (decomposition.count(), problem.substeps.each.len());
+    if listed > 0 && listed != count {
+        return Err(problem.substeps.origin.error(
+            format!("{} for {}", counted(listed, "step"), counted(count, "subdomain")),
+            "give one step for each subdomain of [decomposition], with x running fastest, or one number for all",
+        ));
+    }
+    if count > MAX_SUBDOMAINS {
+        return Err(cuts.error(
+            format!("{count} subdomains are over the limit of {MAX_SUBDOMAINS}"),
+            "use fewer parts",
+        ));
+    }
+    if settings.method == Method::Dnwr && decomposition.cut_axes().len() > 1 {
+        return Err(cuts.error(
+            "dnwr works on strips, but these cuts cross",
+            "cut along one axis only, or use method = \"nnwr\"",
+        ));
+    }
+    Ok(())
+}
+
+fn check_schwarz(
+    problem: &Problem,
+    decomposition: &Decomposition,
+    settings: &Settings,
+) -> Result<()> {
+    let schwarz = &settings.schwarz;
+    if schwarz.overlap == 0 && schwarz.transmission == Transmission::Dirichlet {
+        return Err(schwarz.overlap_origin.error(
+            "classical Schwarz cannot converge without overlap",
+            "give an overlap of 1 or more, or the transmission \"robin\" or \"ventcell\"",
+        ));
+    }
+    if problem.substeps.differ() && settings.method == Method::Schwarz {
+        return Err(problem.substeps.origin.error(
+            "the Schwarz methods take one step for all subdomains",
+            "give one step, or use method = \"nnwr\" or \"dnwr\"",
+        ));
+    }
+    if let Some(width) = decomposition.least_width()
+        && settings.method == Method::Schwarz
+        && schwarz.overlap.div_ceil(2) >= width
+    {
+        return Err(schwarz.overlap_origin.error(
+            format!(
+                "an overlap of {} reaches across a subdomain of {}",
+                schwarz.overlap,
+                counted(width, "cell")
+            ),
+            format!(
+                "set solver.overlap to at most {}, or use wider subdomains",
+                2 * (width - 1)
+            ),
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,296 @@
+//! Drives a whole run: chooses its method, and takes that through one window after the other.
+
+use std::borrow::Cow;
+use std::time::Instant;
+
+use super::footprint::{Footprint, ensure_fit, overhead};
+use crate::clock::{Clock, Phase};
+use crate::comm::{World, ranks_on_this_machine};
+use crate::discretisation::read_probes;
+use crate::distributed::{RankSubdomains, Run, SubdomainState};
+use crate::error::{Error, Result};
+use crate::iteration::interface::{self, SavedWindow, check_guess};
+use crate::iteration::{Monitor, Reference, restore, richardson};
+use crate::methods::{Subdomains, WindowMethod, choose_default};
+use crate::numeric::max_abs;
+use crate::problem::Case;
+use crate::record::{Archive, Outcome, Profile, Progress, Schedule, Sink, StopReason};
+use crate::subdomain::{GridBox, SolverKind};
+
+/// How a run that can be stopped is to start.
+pub struct Checkpoints<'a> {
+    pub resumes: bool,
+    /// What it resumes from; only rank 0 has that.
+    pub archive: Option<&'a mut dyn Archive>,
+}
+
+/// This rank's subdomains for the interface iteration, and their local solvers.
+type StatesAndSolvers<'a> = (Vec<SubdomainState<'a>>, Vec<SolverKind>);
+
+enum Solver<'a> {
+    Default(Box<dyn WindowMethod + 'a>),
+    Interface(StatesAndSolvers<'a>),
+}
+
+impl Solver<'_> {
+    fn start(&self, part: usize) -> Cow<'_, [f64]> {
+        match self {
+            Self::Default(method) => method.start(part).into(),
+            Self::Interface((states, _)) => (&states[part].start).into(),
+        }
+    }
+
+    fn set_start(&mut self, part: usize, field: &[f64]) {
+        match self {
+            Self::Default(method) => method.set_start(part, field),
+            Self::Interface((states, _)) => states[part].start.copy_from_slice(field),
+        }
+    }
+}
+
+/// A run that has stopped.
+struct Finished<'a> {
+    run: Run<'a>,
+    progress: Progress,
+    stop_reason: StopReason,
+    method: String,
+    iteration: &'static str,
+    kinds: Vec<SolverKind>,
+}
+
+pub struct Simulation<'a> {
+    run: Run<'a>,
+    solver: Solver<'a>,
+    reference: Option<Reference<'a>>,
+}
+
+impl<'a> Simulation<'a> {
+    /// Collective: chooses the method and checks the data; all ranks get the same error.
+    pub fn new(world: &'a World, case: &'a Case, clock: Clock) -> Result<Self> {
+        let fits = |bytes: f64| ensure_room(case, bytes + overhead(case, world.rank()));
+        let solver = match choose_default(Subdomains { world, case }, &fits)? {
+            Some(method) => Solver::Default(method),
+            None => Solver::Interface(world.agree(build_states(world, case))?),
+        };
+        let run = Run::new(world, case, clock);
+        let measured = case.settings.measure_error && case.decomposition.count() > 1;
+        let reference = world.agree(measured.then(|| Reference::new(&run)).transpose())?;
+        Ok(Self {
+            run,
+            solver,
+            reference,
+        })
+    }
+
+    /// Collective, but an error other than a stop may be this rank's alone.
+    /// Rank 0, and no other, must give a sink.
+    pub fn run(
+        mut self,
+        sink: Option<&'a mut dyn Sink>,
+        checkpoints: Option<Checkpoints>,
+    ) -> Result<(StopReason, Option<Outcome>)> {
+        self.run.sink = sink;
+        self.run.schedule = checkpoints.as_ref().map(|_| Schedule {
+            interval: self.run.case.output.checkpoint_interval,
+            last: Instant::now(),
+        });
+        let (progress, saved) = match checkpoints.filter(|checkpoints| checkpoints.resumes) {
+            Some(from) => self
+                .resume(from.archive)
+                .map(|(progress, saved)| (progress, Some(saved)))?,
+            None => (self.begin()?, None),
+        };
+        Ok(self.solve(progress, saved)?.gather())
+    }
+
+    /// Stores and reads the initial field.
+    fn begin(&mut self) -> Result<Progress> {
+        let (case, run) = (self.run.case, &mut self.run);
+        let (mut initial_probes, mut peak) = (vec![0.0; case.output.probes.len()], [0.0]);
+        for (part, number) in run.subdomains().enumerate() {
+            let field = self.solver.start(part);
+            read_probes(
+                case,
+                case.decomposition.cells(number),
+                &field,
+                &mut initial_probes,
+            );
+            peak[0] = max_abs(&[peak[0], max_abs(&field)]);
+        }
+        run.send_fields(0, |_| true, |part| self.solver.start(part))?;
+        run.sum(&mut initial_probes);
+        run.max(&mut peak);
+        Ok(Progress {
+            known_peak: peak[0],
+            at_rest: peak[0] == 0.0,
+            initial_probes,
+            ..Progress::default()
+        })
+    }
+
+    fn resume(&mut self, archive: Option<&mut dyn Archive>) -> Result<(Progress, SavedWindow)> {
+        let (bookmark, states) = restore(&self.run, archive)?;
+        self.run.clock.earlier = bookmark.seconds;
+        if let Some(reference) = &mut self.reference {
+            reference.skip_to(&self.run, bookmark.steps.start)?;
+        }
+        let mut traces = Vec::new();
+        for (part, state) in states.into_iter().enumerate() {
+            self.solver.set_start(part, &state.field);
+            traces.push(state.trace);
+        }
+        Ok((
+            bookmark.progress,
+            SavedWindow {
+                steps: bookmark.steps,
+                traces,
+            },
+        ))
+    }
+
+    /// Where the default method fails, the interface iteration goes on from the start of that window.
+    fn solve(self, progress: Progress, saved: Option<SavedWindow>) -> Result<Finished<'a>> {
+        let Self {
+            mut run,
+            solver,
+            reference,
+        } = self;
+        let mut monitor = Monitor {
+            reference,
+            progress,
+            is_checkpoint_due: false,
+        };
+        let start = saved.as_ref().map_or(0, |saved| saved.steps.start);
+        let mut method = match solver {
+            Solver::Interface(states) => {
+                return iterate_on_interfaces(run, states, monitor, start, saved);
+            }
+            Solver::Default(method) => method,
+        };
+        // It starts a window afresh.
+        let progress = &mut monitor.progress;
+        progress
+            .history
+            .rows
+            .retain(|row| row.window < progress.window);
+        progress.iteration = 0;
+        run.clock.switch(Phase::Iteration);
+        let reached = richardson::solve(&mut run, &mut monitor, &mut *method, start)?;
+        if reached == run.case.problem.time.steps {
+            return Ok(Finished {
+                kinds: vec![method.form().kind(); run.subdomains().len()],
+                run,
+                progress: monitor.progress,
+                stop_reason: StopReason::Converged,
+                method: method.form().name().to_owned(),
+                iteration: method.form().key(),
+            });
+        }
+        run.clock.switch(Phase::Setup);
+        let starts: Vec<Vec<f64>> = (0..run.subdomains().len())
+            .map(|part| method.start(part))
+            .collect();
+        let given_up = method.form().name();
+        drop(method);
+        let (mut states, kinds) =
+            build_states(run.world, run.case).map_err(Error::while_running)?;
+        states
+            .iter_mut()
+            .zip(starts)
+            .for_each(|(state, start)| state.start = start);
+        let saved = saved.filter(|_| reached == start);
+        let mut finished = iterate_on_interfaces(run, (states, kinds), monitor, reached, saved)?;
+        finished.method += &format!(", in place of {given_up}");
+        Ok(finished)
+    }
+}
+
+impl Finished<'_> {
+    /// Collective; rank 0 gets the outcome.
+    fn gather(mut self) -> (StopReason, Option<Outcome>) {
+        let (world, progress) = (self.run.world, self.progress);
+        let stop_reason = progress.stop_reason(self.stop_reason);
+        let history = progress.history.gather(world, &self.run.case.decomposition);
+        let local_solvers = gather_kinds(&self.run, &self.kinds);
+        let profile = Profile::gather(world, &mut self.run.clock, self.run.solves);
+        let outcome = history.zip(profile).map(|(history, profile)| Outcome {
+            stop_reason,
+            ranks: world.size(),
+            history,
+            profile,
+            method: self.method,
+            iteration: self.iteration,
+            local_solvers,
+            initial_probes: progress.initial_probes,
+            readings: progress.readings,
+        });
+        (stop_reason, outcome)
+    }
+}
+
+/// Collective: every subdomain's local solver on rank 0, and nothing elsewhere.
+fn gather_kinds(run: &Run, own: &[SolverKind]) -> Vec<&'static str> {
+    let codes = own.iter().map(|&kind| kind as usize as f64).collect();
+    let all = run.world.gather(codes, |rank| {
+        run.case.decomposition.on_rank(rank, run.world.size()).len()
+    });
+    all.into_iter()
+        .flatten()
+        .flatten()
+        .map(|code| SolverKind::ALL[code as usize].name())
+        .collect()
+}
+
+fn iterate_on_interfaces<'a>(
+    run: Run<'a>,
+    (states, kinds): StatesAndSolvers<'a>,
+    monitor: Monitor<'a>,
+    start: usize,
+    saved: Option<SavedWindow>,
+) -> Result<Finished<'a>> {
+    let mut subdomains = RankSubdomains::new(run, states);
+    let (stop_reason, progress, choices) =
+        interface::solve(&mut subdomains, monitor, start, saved)?;
+    let mut method = subdomains.case.describe_method();
+    if subdomains.case.decomposition.count() > 1 {
+        method += &format!(", {choices}");
+    }
+    Ok(Finished {
+        run: subdomains.run,
+        progress,
+        stop_reason,
+        method,
+        iteration: "interface",
+        kinds,
+    })
+}
+
+fn ensure_room(case: &Case, bytes: f64) -> Result<()> {
+    ensure_fit(
+        case,
+        bytes,
+        ranks_on_this_machine().min(case.decomposition.count()),
+    )
+}
+
+fn build_states<'a>(world: &World, case: &'a Case) -> Result<StatesAndSolvers<'a>> {
+    let footprint = Footprint::new(case, world.size());
+    let fits = |solvers: f64| ensure_room(case, footprint.of_rank(world.rank(), solvers)[0]);
+    fits(footprint.least_for_solvers(world.rank()))?;
+    let (mut states, mut kinds, mut memory) = (Vec::new(), Vec::new(), 0.0);
+    for number in case.decomposition.on_rank(world.rank(), world.size()) {
+        let cells = case.decomposition.cells(number);
+        let (subdomain, field) = GridBox::new(case, cells, case.settings.local)?;
+        check_guess(case, cells)?;
+        memory += subdomain.memory();
+        kinds.push(subdomain.solver_kind());
+        states.push(SubdomainState::new(
+            case,
+            number,
+            Box::new(subdomain),
+            field,
+        ));
+    }
+    fits(memory)?;
+    Ok((states, kinds))
+}

@@ -1,0 +1,171 @@
+//! A run from a case to its result file, with checkpoints on the way.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
+
+use super::driver::{Checkpoints, Simulation};
+use super::resume::Start;
+use crate::clock::Clock;
+use crate::comm::{World, before_abort};
+use crate::error::Result;
+use crate::grid::Block;
+use crate::io::case_file::Identity;
+use crate::io::{Checkpoint, Destination, ResultFile};
+use crate::problem::Case;
+use crate::record::{Archive, Bookmark, Outcome, Row, Sink, StopReason};
+
+/// Shows a run's progress on rank 0.
+pub trait Observer: Clone + Send + 'static {
+    /// The newest row of the history, and the share of its window's way to the tolerance.
+    fn show(&mut self, row: &Row, share: f64);
+
+    /// Leaves the screen to whatever is printed next.
+    fn clear(&self);
+}
+
+/// Collective. Rank 0 gets the outcome. `observe` is called there once the case has passed its checks.
+pub fn run_to_file<O: Observer>(
+    world: &World,
+    case: &Case,
+    output: &Path,
+    mut start: Start,
+    clock: Clock,
+    observe: impl FnOnce() -> O,
+) -> Result<(StopReason, Option<Outcome>)> {
+    world.reset_traffic();
+    let destination = world
+        .is_root()
+        .then(|| Destination::new(output, &case.provenance.inputs));
+    let destination = world.agree(destination.transpose())?;
+    // Declared before the simulation, which borrows it.
+    let mut recorder;
+    let simulation = Simulation::new(world, case, clock)?;
+    let partial = destination.as_ref().map(|to| to.result.partial.clone());
+    recorder = world.agree(
+        destination
+            .map(|to| Recorder::new(case, to, output, &start, observe))
+            .transpose(),
+    )?;
+    let observer = recorder.as_ref().map(|recorder| recorder.observer.clone());
+    clean_up_on_abort(world, partial, observer.clone());
+    tracing::info!(case = %case.provenance.name, ranks = world.size(), subdomains = case.decomposition.count(), "solving");
+    if let Some(warning) = crate::theory::divergence_warning(case) {
+        tracing::warn!("{warning}");
+    }
+
+    let checkpoints = match &mut start {
+        Start::WithoutCheckpoints => None,
+        Start::Afresh => Some(Checkpoints {
+            resumes: false,
+            archive: None,
+        }),
+        Start::Resumed(from) => Some(Checkpoints {
+            resumes: true,
+            archive: from.as_deref_mut().map(|from| from as &mut dyn Archive),
+        }),
+    };
+    let solved = simulation.run(
+        recorder.as_mut().map(|sink| sink as &mut dyn Sink),
+        checkpoints,
+    );
+    observer.iter().for_each(O::clear);
+    let (stop_reason, outcome) = solved.map_err(|error| {
+        if error.is_stop() {
+            error
+        } else {
+            world.fail(error)
+        }
+    })?;
+    let written = recorder
+        .zip(outcome.as_ref())
+        .map(|(recorder, outcome)| recorder.finish(outcome));
+    world.agree(written.transpose())?;
+    tracing::info!(status = %stop_reason.status(), result = %output.display(), "finished");
+    Ok((stop_reason, outcome))
+}
+
+/// Collective: any rank may be the one that aborts, so each learns the partial file's name.
+fn clean_up_on_abort(world: &World, partial: Option<PathBuf>, observer: Option<impl Observer>) {
+    let name = partial
+        .map(|path| path.into_os_string().into_vec())
+        .unwrap_or_default();
+    let partial = PathBuf::from(OsString::from_vec(world.broadcast(0, name)));
+    before_abort(move || {
+        observer.iter().for_each(Observer::clear);
+        let _ = std::fs::remove_file(&partial);
+    });
+}
+
+/// Rank 0's files and observer.
+struct Recorder<'a, O> {
+    case: &'a Case,
+    file: ResultFile<'a>,
+    observer: O,
+    checkpoint: PathBuf,
+    /// Known once the checkpoint there is this run's own. It takes reading all data files.
+    identity: Option<Identity>,
+}
+
+impl<'a, O> Recorder<'a, O> {
+    fn new(
+        case: &'a Case,
+        destination: Destination,
+        output: &Path,
+        start: &Start,
+        observe: impl FnOnce() -> O,
+    ) -> Result<Self> {
+        let (file, mut identity) = (ResultFile::create(destination, case)?, None);
+        if let Start::Resumed(Some(checkpoint)) = start {
+            checkpoint.hand_over(case, &file)?;
+            identity = Some(checkpoint.identity.clone());
+        }
+        Ok(Self {
+            case,
+            file,
+            observer: observe(),
+            checkpoint: Checkpoint::path_for(output),
+            identity,
+        })
+    }
+
+    fn finish(self, outcome: &Outcome) -> Result<()> {
+        self.file.finish(outcome)?;
+        // Without convergence it stays, to be resumed with more iterations.
+        if self.identity.is_some() && outcome.stop_reason.is_converged() {
+            let _ = std::fs::remove_file(&self.checkpoint);
+        }
+        Ok(())
+    }
+}
+
+impl<O: Observer> Sink for Recorder<'_, O> {
+    fn snapshot(&mut self, number: usize, nodes: Block, field: &[f64]) -> Result<()> {
+        self.file.write_snapshot(number, nodes, field)
+    }
+
+    fn progress(&mut self, row: &Row, share: f64) {
+        self.observer.show(row, share);
+    }
+
+    fn checkpoint(
+        &mut self,
+        bookmark: &Bookmark,
+        states: &mut dyn Iterator<Item = Vec<f64>>,
+    ) -> Result<()> {
+        let identity = self
+            .identity
+            .clone()
+            .unwrap_or_else(|| Identity::of(self.case));
+        Checkpoint::write(
+            &self.checkpoint,
+            (self.case, &identity),
+            &self.file,
+            bookmark,
+            states,
+        )?;
+        self.identity = Some(identity);
+        tracing::info!(path = %self.checkpoint.display(), window = bookmark.progress.window, iterate = bookmark.progress.iteration, "checkpoint");
+        Ok(())
+    }
+}

@@ -1,0 +1,10 @@
+//! A whole run, for the command line and for any other caller.
+
+mod driver;
+mod files;
+mod footprint;
+mod resume;
+
+pub use files::{Observer, run_to_file};
+pub use footprint::{Footprint, ensure_fit, overhead};
+pub use resume::Start;

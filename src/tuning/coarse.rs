@@ -1,0 +1,35 @@
+//! For BDDC. "Channels" are three thin conductors, of contrast 1e6, across 4 x 4 boxes of 16^2 cells.
+
+/// What the coarse problem may take on rank 0, where that is our choice.
+pub const COARSE_BYTES: f64 = 400e6;
+
+/// The ratio between neighbouring nodes' coefficients from which they count as jumping, and get deluxe
+/// weights. Those take the channels from 54 iterations to 11, and SPE10 from 83 to 32. On smooth
+/// coefficients they save none, and add 70 % to the time.
+pub const ROUGH_JUMP: f64 = 1.9;
+
+/// They cost a solve for each interface node, so they are made for up to so many nodes per subdomain, and
+/// per time step of the run. On `iso10211-case2` in 2 x 2 boxes, that is already as much as its 8 first steps.
+pub const DELUXE_NODES: usize = 1500;
+pub const DELUXE_NODES_PER_STEP: usize = 30;
+
+/// Eigenvectors over this ratio become constraints, up to so many on a face. Without any, the channels
+/// take 97 iterations. On SPE10, ratios of 2 and 50 take 32 and 34.
+pub const LARGE_RATIO: f64 = 4.0;
+pub const MOST_CONSTRAINTS: usize = 24;
+
+/// An edge or a face has at most so many averages. Each spans up to `SPAN` widths of the thinnest subdomain
+/// beside it, and at least about `LEAST_NODES` along each axis. On 32 strips of `many-subdomains`, 1, 4 and
+/// 16 averages take 41, 19 and 5 iterations; 64 take 3, in five times the time.
+pub const MOST_AVERAGES: usize = 16;
+pub const SPAN: f64 = 2.0;
+pub const LEAST_NODES: usize = 4;
+
+/// From so many strips on, DNWR has a coarse level. On 4, 8 and 16 strips that takes 1.8, 1.1 and 0.8
+/// times the time, and 0.8, 0.25 and 0.14 times the iterations.
+pub const MANY_STRIPS: usize = 8;
+
+/// Coefficients that depend on time are frozen. Once a window's range over the frozen ones passes the
+/// first of these factors, they are frozen anew; past the second, it goes without a coarse level.
+/// Never to freeze anew takes 2.5 times the iterations where `k` moves by a factor of 7.
+pub const DRIFT: [f64; 2] = [2.0, 10.0];
