@@ -7,4 +7,7 @@ source "$(dirname "$0")/common.sh"
 install_build_packages
 # For `script`, which gives the progress bar's test a terminal.
 install_packages bsdutils
-cargo test --release --locked "$@"
+# The unit tests are small. Optimising their copy of the library would take longer than all that it saves.
+cargo test --release --locked --lib --config profile.release.package.heatwave.opt-level=0 "$@"
+# Many of the others wait for a launcher.
+RUST_TEST_THREADS=${RUST_TEST_THREADS:-$((2 * $(nproc)))} cargo test --release --locked --test suite "$@"

@@ -12,10 +12,12 @@ mkdir "$work/target"
 cp -a "$(dirname "$HEATWAVE")" "$work/target/release"
 export CARGO_TARGET_DIR=$work/target
 
-cargo install --quiet --locked --git "file://$PWD" --root "$work/git" heatwave
+# What is tested is the packaging, which needs no optimiser.
+install=(cargo install --quiet --locked --config profile.release.package.heatwave.opt-level=0)
+"${install[@]}" --git "file://$PWD" --root "$work/git" heatwave
 cargo package --quiet --locked --no-verify --allow-dirty
 tar -C "$work" -xf "$work"/target/package/heatwave-*.crate
-cargo install --quiet --locked --path "$work"/heatwave-* --root "$work/package"
+"${install[@]}" --path "$work"/heatwave-* --root "$work/package"
 rm -r "$work"/heatwave-* "$work/target"
 
 cd "$work"

@@ -1,4 +1,4 @@
-//! The plain iterations against error histories from a separate implementation.
+//! Richardson's iterations against error histories from a separate implementation.
 
 use crate::support::harness::{Job, project};
 
@@ -29,6 +29,7 @@ fn compare(one_rank_per_subdomain: bool) {
     assert_eq!(rows.len(), 25);
     for (case, settings, expected) in rows {
         let job = Job::example(&case)
+            .without_grace()
             .set(&settings)
             .set("solver.max_iterations=8");
         let mut solved = job.run().result();

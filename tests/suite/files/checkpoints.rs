@@ -110,7 +110,7 @@ fn a_signal_within_one_long_window_keeps_its_iterations() {
 }
 
 #[test]
-fn a_single_subdomain_stops_in_the_middle_of_its_sweep() {
+fn a_single_subdomain_stops_in_the_middle_of_its_solve() {
     for settings in [
         "time.step=2e-5",
         "equation.conductivity=1 time.step=4e-5 time.scheme=sdirk2",
@@ -141,7 +141,10 @@ fn twenty_kills_damage_nothing() {
         "solver.window=0.01 time.step=0.001 decomposition.parts=[2,2] solver.measure_error=true",
     );
     let whole = uninterrupted(&job);
-    let (job, mut killed) = (job.set("output.checkpoint_interval=1e-6"), 0);
+    let (job, mut killed) = (
+        job.without_grace().set("output.checkpoint_interval=1e-6"),
+        0,
+    );
     for seed in 0..20 {
         let mut rng = fastrand::Rng::with_seed(seed);
         let older = std::fs::read(job.path("result.h5")).unwrap();

@@ -38,6 +38,7 @@ pub struct Job {
     folder: Rc<TempDir>,
     case: PathBuf,
     arguments: Vec<String>,
+    environment: Vec<(String, String)>,
     /// `None` runs without a launcher.
     ranks: Option<usize>,
 }
@@ -48,6 +49,7 @@ impl Job {
             folder: Rc::new(TempDir::new().unwrap()),
             case,
             arguments: Vec::new(),
+            environment: Vec::new(),
             ranks: None,
         }
     }
@@ -79,6 +81,17 @@ impl Job {
         let mut job = self.clone();
         job.arguments.push(argument.to_owned());
         job
+    }
+
+    pub fn env(&self, name: &str, value: &str) -> Self {
+        let mut job = self.clone();
+        job.environment.push((name.to_owned(), value.to_owned()));
+        job
+    }
+
+    /// After an exit other than 0, Open MPI would wait two seconds for ranks to end.
+    pub fn without_grace(&self) -> Self {
+        self.env("OMPI_MCA_odls_base_sigkill_timeout", "0")
     }
 
     /// Blank-separated `KEY=VALUE` pairs.
@@ -116,7 +129,11 @@ impl Job {
         if let Some(ranks) = self.ranks {
             command.args([&launcher(), "-n", &ranks.to_string()]);
         }
-        command.args(words).args(&self.arguments).envs(MPI_SETTINGS);
+        command
+            .args(words)
+            .args(&self.arguments)
+            .envs(MPI_SETTINGS)
+            .envs(self.environment.clone());
         command.current_dir(self.folder.path()).stdin(Stdio::null());
         let logs = [(); 2].map(|()| tempfile::NamedTempFile::new().unwrap());
         command
