@@ -10,6 +10,8 @@
 
 #[path = "../src/io/case_file/mod.rs"]
 mod case_file;
+#[path = "../src/io/datasets.rs"]
+mod datasets;
 #[path = "../src/error.rs"]
 mod error;
 #[path = "../src/formula/mod.rs"]
@@ -26,7 +28,7 @@ mod problem;
 mod tuning;
 
 mod io {
-    pub(crate) use crate::case_file;
+    pub(crate) use crate::{case_file, datasets};
 }
 
 /// A small allowance keeps each run quick, and shows that large cases are refused before they allocate.
@@ -39,9 +41,10 @@ mod memory {
 use std::sync::LazyLock;
 
 use case_file::data::npy::Npy;
+use case_file::data::series;
 use formula::{Bound, Formula};
 use grid::Block;
-use problem::{Case, Range, Series};
+use problem::{Case, Range};
 
 static TARGET: LazyLock<String> =
     LazyLock::new(|| std::env::var("HEATWAVE_FUZZ").unwrap_or_default());
@@ -86,7 +89,16 @@ fn case(text: &str) {
 
 fn series(text: &str) {
     for decimal in [None, Some(',')] {
-        if let Ok(series) = Series::parse(text, "T", decimal, Range::Finite, 2.0) {
+        if let Ok(series) = series::parse(
+            text,
+            &series::Keys {
+                column: "T",
+                decimal,
+                ..Default::default()
+            },
+            Range::Finite,
+            2.0,
+        ) {
             assert!([0.0, 0.7, 2.0].into_iter().all(|t| !series.at(t).is_nan()));
         }
     }

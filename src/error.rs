@@ -14,6 +14,7 @@ pub struct Error {
 impl Error {
     const FAILED: u8 = 1;
     const BAD_INPUT: u8 = 2;
+    pub const NOT_CONVERGED: u8 = 3;
     pub const STOPPED: u8 = 75;
 
     pub fn input(cause: impl fmt::Display, remedy: impl fmt::Display) -> Self {

@@ -71,17 +71,27 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     sum
 }
 
-/// The sum of the magnitudes, in eight strands as well. A NaN among them gives one without a sign.
+/// Of what `term` makes of each value, in eight strands as well.
 #[inline(always)]
-pub fn sum_abs(values: &[f64]) -> f64 {
+fn sum_of(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
     let (chunks, rest) = values.as_chunks::<8>();
     let mut strands = [0.0; 8];
     for chunk in chunks {
         for lane in 0..8 {
-            strands[lane] += chunk[lane].abs();
+            strands[lane] += term(chunk[lane]);
         }
     }
-    strands.iter().chain(rest).map(|value| value.abs()).sum()
+    strands.iter().chain(rest).map(|&value| term(value)).sum()
+}
+
+pub fn sum(values: &[f64]) -> f64 {
+    sum_of(values, |value| value)
+}
+
+/// A NaN among them gives one without a sign.
+#[inline(always)]
+pub fn sum_abs(values: &[f64]) -> f64 {
+    sum_of(values, f64::abs)
 }
 
 /// `y += factor * x`.

@@ -41,6 +41,15 @@ elif (($? != 1)) || [[ $full != *"cannot write case.h5"* ]]; then
 fi
 passed "a full disk gives exit 1 and the path"
 
+container=$(docker run --detach --network none --volume "$work:/work" heatwave-test:runtime heatwave run case.toml "${SLOW[@]}" --set time.end=30)
+is_solving() { docker logs "$container" 2>&1 | grep -c solving >/dev/null; }
+await 60 "the container's run" is_solving
+docker kill --signal INT "$container" >/dev/null
+code=$(timeout 20 docker wait "$container") || true
+docker rm --force "$container" >/dev/null
+[[ $code == 130 ]] || fail "Ctrl-C gave '$code'"
+passed "Ctrl-C ends a container's first process"
+
 start_cluster "$work" "$work"
 trap 'stop_cluster; rm -rf "$work"' EXIT
 [[ $(cluster_mpirun -n 3 hostname | sort | xargs) == "node1 node2 node3" ]] || fail "the ranks are not on three nodes"

@@ -37,3 +37,11 @@ for pair in "mpirun.mpich:$open_mpi" "mpirun.openmpi:$target/release/heatwave"; 
     [[ $told == *"world of 1"* && ! -e $work/r.h5 ]] || fail "$pair gave: $told"
 done
 passed "a launcher of the other MPI is refused"
+
+by_port=(-pmi-port -n 2)
+local_mpirun "${by_port[@]}" "$target/release/heatwave" run configs/examples/nafems-t3.toml --quiet -o "$work/r.h5" | grep 'on 2 ranks'
+if told=$(local_mpirun "${by_port[@]}" "$open_mpi" run configs/examples/nafems-t3.toml -o "$work/other.h5" 2>&1); then
+    fail "copies under -pmi-port ran apart"
+fi
+[[ $told == *"world of 1"* ]] || fail "-pmi-port gave: $told"
+passed "under -pmi-port, the copies join or are refused"

@@ -7,7 +7,7 @@ source "$(dirname "$0")/common.sh"
 ((EUID == 0)) || skip "root"
 command -v apt-get >/dev/null || command -v slurmctld >/dev/null || skip "SLURM"
 build
-install_packages slurmctld slurmd slurm-client munge hdf5-tools
+install_packages slurmctld slurmd slurm-client munge hdf5-tools bsdutils
 
 state=$(mktemp -d)
 chmod 755 "$state"
@@ -73,6 +73,18 @@ queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
     # shellcheck disable=SC2016
     sbatch --wait --ntasks=2 --wrap '"$HEATWAVE_PROGRAM" run "my case.toml" -o alone.h5'
     passed "a lone run inside an allocation is legal"
+
+    # Without a terminal here, `script` lends one.
+    script --quiet --return --command "srun --ntasks=2 --mpi=pmix --pty bash -c '\"\$HEATWAVE_PROGRAM\" run \"my case.toml\" -o typed.h5; exit'" /dev/null </dev/null | grep 'on 1 rank'
+    passed "a lone run in an interactive shell is legal"
+
+    # The fault is rank 1's alone, and SLURM would wait 30 s before it kills the others.
+    begun=$SECONDS
+    if srun --mpi=pmix --ntasks=3 "$HEATWAVE" run 'my case.toml' --set 'equation.source=if((y>0.5)*(y<0.6)*(t>0.1),ln(-y),0)' 2>fault.out; then
+        fail "a run with a fault ended well"
+    fi
+    ((SECONDS - begun < 20)) || fail "an aborted job lingered"
+    passed "an abort ends all ranks at once"
 
     # SLURM looks at time limits twice a minute, so the job must last. Once it runs, its limit is lowered
     # to make the signal due, and then raised again.

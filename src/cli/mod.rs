@@ -15,7 +15,7 @@ use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
-use crate::comm::{World, ensure_joined};
+use crate::comm::{World, ensure_joined, is_later_copy, launched_copies};
 use crate::error::{Error, Result};
 use crate::problem::Case;
 
@@ -74,16 +74,21 @@ impl CaseOptions {
 
 /// Runs the `heatwave` command on this process's arguments.
 ///
-/// Under an MPI launcher it starts and ends MPI, so call it once, before any thread is spawned.
+/// Under an MPI launcher `run` and `sweep` start and end MPI, so call it once, before any thread is spawned.
 pub fn run_command_line() -> ExitCode {
     let line = CommandLine::try_parse();
-    if let Ok(CommandLine {
-        command: Command::Run(_),
-    }) = line
-    {
+    let command = line.as_ref().ok().map(|line| &line.command);
+    let is_run = matches!(command, Some(Command::Run(_)));
+    crate::stop::obey_signals_as_first_process(is_run);
+    if is_run {
         crate::stop::catch_signals();
     }
-    let world = World::start();
+    // A rank can start MPI only once, and then waits for all others. So no other command does.
+    let world = match command {
+        Some(Command::Run(_) | Command::Sweep(_)) => World::start(),
+        _ if is_later_copy() => return ExitCode::SUCCESS,
+        _ => World::alone(),
+    };
     let code = match line {
         Ok(line) => execute(line.command, &world).unwrap_or_else(|error| {
             if world.is_root() {
@@ -104,28 +109,21 @@ pub fn run_command_line() -> ExitCode {
 
 /// Every rank gets the same error, or none.
 fn execute(command: Command, world: &World) -> Result<u8> {
-    let on_root = |report: &dyn Fn() -> Result<String>| {
-        let printed = if world.is_root() {
-            report().and_then(|text| print(&text))
-        } else {
-            Ok(())
-        };
-        world.agree(printed).map(|()| 0)
-    };
+    let report = |text: Result<String>| print(&text?).map(|()| 0);
     if matches!(command, Command::Run(_) | Command::Sweep(_)) {
         ensure_joined(world.size())?;
     }
     match command {
         Command::Run(options) => run::run(&options, world),
-        Command::Check(options) => on_root(&|| check::report(&options, world.size())),
-        Command::Example { name } => on_root(&|| examples::show(name.as_deref())),
-        Command::Plot(options) => on_root(&|| plot::draw(&options)),
-        Command::Scaling(options) => on_root(&|| scaling::report(&options)),
-        Command::Completions { shell } => on_root(&|| {
+        Command::Check(options) => report(check::report(&options, launched_copies())),
+        Command::Example { name } => report(examples::show(name.as_deref())),
+        Command::Plot(options) => report(plot::draw(&options)),
+        Command::Scaling(options) => report(scaling::report(&options)),
+        Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut CommandLine::command(), "heatwave", &mut script);
-            Ok(String::from_utf8_lossy(&script).into_owned())
-        }),
+            report(Ok(String::from_utf8_lossy(&script).into_owned()))
+        }
         Command::Sweep(options) => sweep::run(&options, world),
     }
 }

@@ -75,11 +75,12 @@ pub fn draw(options: &Options) -> Result<String> {
             updates: options.updates,
         }
     };
-    Figure::new(&options.output)?.draw(
+    let warning = Figure::new(&options.output)?.draw(
         &options.results,
         &subject,
         &options.labels,
         options.title.as_deref(),
     )?;
-    Ok(format!("wrote {}\n", options.output.display()))
+    let warning = warning.map_or(String::new(), |warning| warning + "\n");
+    Ok(format!("wrote {}\n{warning}", options.output.display()))
 }

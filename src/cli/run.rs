@@ -7,12 +7,10 @@ use super::summary::Lines;
 use super::{CaseOptions, print, summary};
 use crate::clock::Clock;
 use crate::comm::World;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::io::Checkpoint;
 use crate::record::StopReason;
 use crate::simulation::{Start, run_to_file};
-
-const NOT_CONVERGED: u8 = 3;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -78,7 +76,7 @@ pub fn exit_code(stop_reason: StopReason) -> u8 {
     if stop_reason.is_converged() {
         0
     } else {
-        NOT_CONVERGED
+        Error::NOT_CONVERGED
     }
 }
 

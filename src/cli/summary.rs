@@ -46,6 +46,9 @@ pub fn describe_plan(lines: &mut Lines, case: &Case, ranks: usize, local_solvers
     if time.scheme == Scheme::Sdirk2 {
         text += ", by SDIRK2";
     }
+    if case.problem.is_steady_state {
+        text = "steady, with the data at t = 0".to_owned();
+    }
     lines.add("time", text);
     let mut parts = format!("{} on {}", decomposition.count(), counted(ranks, "rank"));
     for axis in decomposition.cut_axes() {
@@ -112,7 +115,12 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
         lines.add("iterations", iterations);
     }
     describe_probes(lines, case, outcome);
+    describe_balance(lines, case, outcome);
     describe_notes(lines, case);
+    outcome
+        .warnings
+        .iter()
+        .for_each(|warning| lines.add("warning", warning));
     lines.add(
         "memory",
         format!(
@@ -122,7 +130,10 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
     );
 
     let [from, to] = last.levels.map(|level| show(case.problem.time.time(level)));
-    let window = format!("in the window from t = {from} to {to}, where the result ends");
+    let window = match case.problem.is_steady_state {
+        true => "on the way to the steady state".to_owned(),
+        false => format!("in the window from t = {from} to {to}, where the result ends"),
+    };
     lines.add("status", status(stop_reason, case, &window));
     if let Some(remedy) = remedy(stop_reason, case) {
         lines.add("remedy", remedy);
@@ -131,8 +142,56 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
 
 pub fn describe_notes(lines: &mut Lines, case: &Case) {
     case.notes.iter().for_each(|note| lines.add("note", note));
-    if let Some(warning) = crate::theory::divergence_warning(case) {
+    for warning in case
+        .warnings
+        .iter()
+        .cloned()
+        .chain(crate::theory::divergence_warning(case))
+    {
         lines.add("warning", warning);
+    }
+}
+
+/// At the last snapshot.
+fn describe_balance(lines: &mut Lines, case: &Case, Outcome { balance, .. }: &Outcome) {
+    let (last, named) = (balance.stored.len() - 1, &case.problem.materials.named);
+    if last == 0 {
+        return;
+    }
+    let short = |value: f64| show(format!("{value:.6e}").parse().unwrap_or(value));
+    let [stored, source, boundary] =
+        [&balance.stored, &balance.source, &balance.boundary].map(|values| short(values[last]));
+    let gained = if case.problem.is_steady_state {
+        "per time".to_owned()
+    } else {
+        format!("{stored} stored")
+    };
+    lines.add(
+        "heat balance",
+        format!(
+            "{gained}: {source} from sources, {boundary} through faces; gap {:.0e}",
+            balance.gap().abs()
+        ),
+    );
+    for (place, material) in (last * named.len()..).zip(named).take(MAX_LISTED) {
+        let [least, mean, greatest] =
+            [&balance.least, &balance.mean, &balance.greatest].map(|values| short(values[place]));
+        lines.add(
+            "material",
+            match balance.mean[place].is_nan() {
+                true => format!("{}: covered by later ones", material.name),
+                false => format!(
+                    "{}: u from {least} to {greatest}, mean {mean}",
+                    material.name
+                ),
+            },
+        );
+    }
+    if named.len() > MAX_LISTED {
+        lines.add(
+            "material",
+            format!("and {} more, in /materials", named.len() - MAX_LISTED),
+        );
     }
 }
 
@@ -165,7 +224,7 @@ fn status(stop_reason: StopReason, case: &Case, window: &str) -> String {
     match stop_reason {
         StopReason::Converged => format!("converged (tolerance {tolerance})"),
         StopReason::ConvergedToRoundOff(level) => {
-            format!("converged to round-off, {level:.0e} per window (tolerance {tolerance})")
+            format!("converged to round-off, {level:.0e} in all (tolerance {tolerance})")
         }
         StopReason::IterationLimit => {
             format!(

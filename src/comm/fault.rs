@@ -2,11 +2,16 @@
 
 use std::io::Write;
 use std::sync::Mutex;
+use std::time::{Duration, Instant};
 
+use mpi::request::StaticScope;
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::Communicator;
+use mpi::traits::*;
 
 use crate::error::Error;
+
+/// The tag of the message that the job is being aborted.
+const ABORTED: i32 = 3;
 
 static CLEAN_UP: Mutex<Option<Box<dyn Fn() + Send>>> = Mutex::new(None);
 
@@ -23,7 +28,42 @@ pub fn abort(error: &Error) -> ! {
     }
     // One write, or the launcher may put its own lines in between.
     let _ = std::io::stderr().write_all(format!("{error}\n").as_bytes());
-    SimpleCommunicator::world().abort(error.exit_code.into())
+    let world = SimpleCommunicator::world();
+    tell_others(&world, error.exit_code);
+    world.abort(error.exit_code.into())
+}
+
+/// Under SLURM an abort reaches the other ranks as SIGTERM, which they catch, long before SIGKILL. They
+/// could not tell it from a request for a checkpoint, and would wait for this rank.
+fn tell_others(world: &SimpleCommunicator, exit_code: u8) {
+    let (deadline, message) = (
+        Instant::now() + Duration::from_millis(500),
+        &*vec![exit_code].leak(),
+    );
+    for rank in (0..world.size())
+        .filter(|&rank| rank != world.rank())
+        .take_while(|_| Instant::now() < deadline)
+    {
+        let mut request =
+            world
+                .process_at_rank(rank)
+                .immediate_send_with_tag(StaticScope, message, ABORTED);
+        while let Err(pending) = request.test() {
+            if Instant::now() > deadline {
+                return std::mem::forget(pending);
+            }
+            request = pending;
+        }
+    }
+}
+
+pub fn leave_if_aborted() {
+    if let Some(message) = SimpleCommunicator::world()
+        .any_process()
+        .immediate_matched_probe_with_tag(ABORTED)
+    {
+        signal_hook::low_level::exit(message.matched_receive_vec::<u8>().0[0].into());
+    }
 }
 
 pub fn abort_on_panic() {

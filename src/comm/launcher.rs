@@ -1,83 +1,170 @@
 //! What the environment tells about how this process was started.
+//!
+//! A launcher's variables pass on to whatever its tasks start, so they alone do not make a process a rank.
 
 use std::env::{var, var_os};
+use std::io::IsTerminal;
 
 use crate::error::{Error, Result};
 
-/// Set by Open MPI's launcher, by PMIx (`srun --mpi=pmix`), and by PMI-1 and 2 (MPICH, Intel MPI).
-const RANK_VARIABLES: [&str; 3] = ["OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"];
+/// Set by Open MPI's launcher, by PMIx (`srun --mpi=pmix`), by PMI-1 and 2 (MPICH, Intel MPI), by Hydra under
+/// `-pmi-port`, and by Cray's PALS.
+const RANK_VARIABLES: [&str; 5] = [
+    "OMPI_COMM_WORLD_RANK",
+    "PMIX_RANK",
+    "PMI_RANK",
+    "PMI_ID",
+    "PALS_RANKID",
+];
+
+/// The beginnings of the names of the processes that start ranks.
+const STARTERS: [&str; 7] = [
+    "mpirun",
+    "mpiexec",
+    "orte",
+    "prte",
+    "hydra",
+    "slurmstepd",
+    "palsd",
+];
 
 /// Makes each copy that a launcher starts a run of its own.
 const ALONE: &str = "HEATWAVE_ALONE";
 
-pub fn is_present() -> bool {
-    var_os(ALONE).is_none() && RANK_VARIABLES.iter().any(|name| var_os(name).is_some())
+fn number(name: &str) -> Option<usize> {
+    var(name).ok()?.parse().ok()
 }
 
-/// Several copies that each see a world of one would all solve the whole case, into one file.
-pub fn ensure_joined(world_size: usize) -> Result<()> {
-    let number = |name: &str| var(name).ok()?.parse::<u64>().ok();
+fn parent() -> String {
+    format!("/proc/{}", std::os::unix::process::parent_id())
+}
+
+fn name_of(process: &str) -> String {
+    std::fs::read_to_string(format!("{process}/comm")).unwrap_or_default()
+}
+
+fn is_started_directly() -> bool {
+    let name = name_of(&parent());
+    STARTERS.iter().any(|starter| name.starts_with(starter))
+}
+
+/// Whether it was typed into the shell of `srun --pty`, which only the step's first task has.
+fn is_interactive() -> bool {
+    let is_rank = RANK_VARIABLES.iter().any(|name| var_os(name).is_some());
+    let has_own_launcher = ["OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"]
+        .iter()
+        .any(|name| var_os(name).is_some());
+    var_os("SLURM_PTY_PORT").is_some()
+        && number("SLURM_PROCID").unwrap_or(0) == 0
+        && !has_own_launcher
+        && !is_started_directly()
+        && (!is_rank || std::io::stdin().is_terminal())
+}
+
+fn is_alone() -> bool {
+    var_os(ALONE).is_some() || is_interactive()
+}
+
+pub fn is_present() -> bool {
+    !is_alone() && RANK_VARIABLES.iter().any(|name| var_os(name).is_some())
+}
+
+/// Whether a launcher has itself started this process and a first copy, which can speak for both.
+pub fn is_later_copy() -> bool {
+    let rank = RANK_VARIABLES
+        .iter()
+        .chain(&["SLURM_PROCID"])
+        .find_map(|name| number(name));
+    !is_alone() && is_started_directly() && rank.is_some_and(|rank| rank > 0)
+}
+
+/// The variable that tells how many copies there are at least, the launcher that sets it, and that number.
+fn told_copies() -> Option<(&'static str, &'static str, usize)> {
     // A batch script or an interactive shell inherits its allocation's number of tasks, and is no step
     // of them. SLURM numbers such steps from 0xfffffff0.
     let step = number("SLURM_STEP_ID").or(number("SLURM_STEPID"));
     let is_task = step.is_some_and(|step| step < 0xffff_fff0)
         || number("SLURM_PROCID").is_some_and(|task| task > 0);
+    // These two tell only a copy's rank, and how many share its machine.
+    let at_least =
+        |rank: &str, here: &str| Some((number(rank)? + 1).max(number(here).unwrap_or(1)));
     let counts = [
-        ("OMPI_COMM_WORLD_SIZE", "Open MPI's mpirun", true),
+        (
+            "OMPI_COMM_WORLD_SIZE",
+            "Open MPI's mpirun",
+            number("OMPI_COMM_WORLD_SIZE"),
+        ),
         (
             "PMI_SIZE",
             "a PMI launcher (MPICH's mpiexec, or srun --mpi=pmi2)",
-            true,
+            number("PMI_SIZE"),
         ),
-        ("SLURM_STEP_NUM_TASKS", "srun", step.is_none() || is_task),
-        ("SLURM_NTASKS", "srun", is_task),
+        (
+            "PMI_ID",
+            "MPICH's mpiexec -pmi-port",
+            at_least("PMI_ID", "MPI_LOCALNRANKS"),
+        ),
+        (
+            "PALS_RANKID",
+            "Cray's PALS",
+            at_least("PALS_RANKID", "PALS_LOCAL_SIZE"),
+        ),
+        (
+            "SLURM_STEP_NUM_TASKS",
+            "srun",
+            number("SLURM_STEP_NUM_TASKS").filter(|_| step.is_none() || is_task),
+        ),
+        (
+            "SLURM_NTASKS",
+            "srun",
+            number("SLURM_NTASKS").filter(|_| is_task),
+        ),
+        (
+            "PMIX_RANK",
+            "a PMIx launcher",
+            number("PMIX_RANK").map(|rank| rank + 1),
+        ),
     ];
-    let told = counts.into_iter().find_map(|(name, launcher, applies)| {
-        Some((name, launcher, number(name).filter(|_| applies)?))
-    });
-    match told {
-        Some((name, launcher, copies))
-            if world_size == 1 && copies > 1 && var_os(ALONE).is_none() =>
-        {
-            Err(Error::input(
-                format!(
-                    "{launcher} started {copies} copies ({name}), but this one sees an MPI world of 1: the launcher does not \
+    counts
+        .into_iter()
+        .find_map(|(name, launcher, copies)| Some((name, launcher, copies?)))
+        .filter(|_| !is_alone())
+}
+
+/// As far as the launcher tells; else 1.
+pub fn launched_copies() -> usize {
+    told_copies().map_or(1, |(_, _, copies)| copies.max(1))
+}
+
+/// Several copies that each see a world of one would all solve the whole case, into one file.
+pub fn ensure_joined(world_size: usize) -> Result<()> {
+    match told_copies() {
+        Some((name, launcher, copies)) if world_size == 1 && copies > 1 => Err(Error::input(
+            format!(
+                "{launcher} started {copies} copies ({name}), but this one sees an MPI world of 1: the launcher does not \
                  match the MPI library that heatwave was built with, and the copies would overwrite each other's result"
-                ),
-                format!(
-                    "use that library's mpirun, or srun --mpi=pmix; for independent runs, set {ALONE}=1 and give each its own -o"
-                ),
-            ))
-        }
+            ),
+            format!(
+                "use that library's mpirun, or srun --mpi=pmix; for independent runs, set {ALONE}=1 and give each its own -o"
+            ),
+        )),
         _ => Ok(()),
     }
 }
 
-/// As far as the launcher tells; else 1.
-pub fn ranks_on_this_machine() -> usize {
-    let names = ["OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS"];
-    names
-        .iter()
-        .find_map(|name| var(name).ok()?.parse().ok())
-        .unwrap_or(1)
-}
-
-/// With all ranks on one machine, Open MPI need not spend 0.2 s probing for fast networks.
-#[allow(unsafe_code)]
-pub fn prefer_shared_memory() {
-    let ranks = var_os("OMPI_COMM_WORLD_SIZE");
-    let all_here = ranks.is_some() && ranks == var_os("OMPI_COMM_WORLD_LOCAL_SIZE");
-    if all_here && var_os("OMPI_MCA_pml").is_none() {
-        // SAFETY: this runs from `World::start`, before the process has a second thread.
-        unsafe { std::env::set_var("OMPI_MCA_pml", "ob1") };
-    }
+/// For copies that run apart, and so cannot ask MPI.
+pub fn copies_on_this_machine() -> usize {
+    let names = [
+        "OMPI_COMM_WORLD_LOCAL_SIZE",
+        "MPI_LOCALNRANKS",
+        "PALS_LOCAL_SIZE",
+    ];
+    names.into_iter().find_map(number).unwrap_or(1)
 }
 
 /// A rank's standard error is a pipe to its launcher; whether a person watches shows only there.
 pub fn launcher_has_terminal() -> bool {
-    let name_of =
-        |process: &str| std::fs::read_to_string(format!("{process}/comm")).unwrap_or_default();
-    let mut parent = format!("/proc/{}", std::os::unix::process::parent_id());
+    let mut parent = parent();
     // MPICH has a proxy in between.
     if name_of(&parent).starts_with("hydra") {
         let status = std::fs::read_to_string(format!("{parent}/status")).unwrap_or_default();

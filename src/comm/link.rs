@@ -10,7 +10,7 @@ use mpi::request::{Request, Scope, StaticScope};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 
-use super::{fault, launcher};
+use super::{fault, open_mpi};
 use crate::error::Error;
 use crate::stop;
 
@@ -32,6 +32,7 @@ type Posted = (Request<'static, [f64]>, *mut [f64]);
 
 pub struct Link {
     world: SimpleCommunicator,
+    pub ranks_on_this_machine: usize,
     posted: RefCell<Vec<Posted>>,
     /// Dropping it finalises MPI.
     _universe: Universe,
@@ -39,10 +40,12 @@ pub struct Link {
 
 impl Link {
     pub fn start() -> Option<Self> {
-        launcher::prefer_shared_memory();
-        let universe = mpi::initialize()?;
+        open_mpi::prefer_shared_memory();
+        // The progress bar has a thread of its own, which makes no MPI call.
+        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)?;
         Some(Self {
             world: universe.world(),
+            ranks_on_this_machine: universe.world().split_shared(0).size() as usize,
             posted: RefCell::default(),
             _universe: universe,
         })
@@ -189,10 +192,11 @@ impl Link {
         }
     }
 
-    /// After a signal it does not: that may be the launcher, ending the job for a fault already told.
+    /// A signal may be the launcher, ending the job for a fault already told.
     fn listen_for_fault(&self) {
-        if self.rank() == 0
-            && !stop::is_requested()
+        if stop::is_requested() {
+            fault::leave_if_aborted();
+        } else if self.rank() == 0
             && let Some(message) = self
                 .world
                 .any_process()

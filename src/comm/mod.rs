@@ -7,12 +7,13 @@ mod exact_sum;
 mod fault;
 mod launcher;
 mod link;
+mod open_mpi;
 
 use std::cell::Cell;
 
 pub use exact_sum::ExactSums;
 pub use fault::before_abort;
-pub use launcher::{ensure_joined, launcher_has_terminal, ranks_on_this_machine};
+pub use launcher::{ensure_joined, is_later_copy, launched_copies, launcher_has_terminal};
 
 use crate::error::{Error, Result};
 use link::{Link, Reduction};
@@ -62,6 +63,14 @@ impl World {
 
     pub fn size(&self) -> usize {
         self.size
+    }
+
+    pub fn ranks_on_this_machine(&self) -> usize {
+        self.link
+            .as_ref()
+            .map_or_else(launcher::copies_on_this_machine, |link| {
+                link.ranks_on_this_machine
+            })
     }
 
     pub fn is_root(&self) -> bool {

@@ -1,8 +1,9 @@
 //! The part of one face of the body that belongs to a box, with its data at one time.
 
+use super::load::Load;
 use crate::error::Result;
-use crate::grid::{Block, Grid, Side, Sides, Site};
-use crate::numeric::multiply;
+use crate::grid::{Block, Grid, Side, Sides, Site, TimeGrid};
+use crate::numeric::{add_scaled, multiply};
 use crate::problem::{Condition, Sampler};
 
 pub struct Face<'a> {
@@ -16,8 +17,8 @@ pub struct Face<'a> {
     pub data: Vec<f64>,
     /// Per node, the convection coefficient times the area; empty on other faces.
     pub robin: Vec<f64>,
-    data_sampler: Sampler<'a>,
-    robin_sampler: Option<Sampler<'a>>,
+    data_load: Load<'a>,
+    robin_load: Option<Load<'a>>,
 }
 
 impl<'a> Face<'a> {
@@ -37,15 +38,23 @@ impl<'a> Face<'a> {
         let nodes = all.face(side).without(later.collect());
         let sample = |quantity| Sampler::new(quantity, grid, Site::Node, nodes);
         let area = |node| grid.node_area(cells, side.axis, node);
-        let by_area = |quantity| sample(quantity).weighted(nodes.indices().map(area).collect());
-        let (data_sampler, robin_sampler) = match condition {
-            Condition::Value(value) => (sample(value), None),
+        let load =
+            |points, quantity| Load::new(points, quantity, grid, cells.face(side), Vec::new());
+        let unweighted = |quantity| load(sample(quantity), quantity);
+        let by_area = |quantity| {
+            load(
+                sample(quantity).weighted(nodes.indices().map(area).collect()),
+                quantity,
+            )
+        };
+        let (data_load, robin_load) = match condition {
+            Condition::Value(value) => (unweighted(value), None),
             Condition::Flux(flux) if flux.is_zero() => return None,
             Condition::Flux(flux) => (by_area(flux), None),
             Condition::Convection {
                 coefficient,
                 ambient,
-            } => (sample(ambient), Some(by_area(coefficient))),
+            } => (unweighted(ambient), Some(by_area(coefficient))),
         };
         Some(Self {
             side,
@@ -54,38 +63,47 @@ impl<'a> Face<'a> {
             offsets: all.offsets_of(nodes).collect(),
             data: Vec::new(),
             robin: Vec::new(),
-            data_sampler,
-            robin_sampler,
+            data_load,
+            robin_load,
         })
     }
 
     pub fn robin_is_steady(&self) -> bool {
-        self.robin_sampler.as_ref().is_none_or(Sampler::is_steady)
+        self.robin_load
+            .as_ref()
+            .is_none_or(|load| load.points().is_steady())
     }
 
     pub fn is_steady(&self) -> bool {
-        self.data_sampler.is_steady() && self.robin_is_steady()
+        self.data_load.points().is_steady() && self.robin_is_steady()
     }
 
-    pub fn update_robin(&mut self, t: f64) -> Result<()> {
-        if let Some(sampler) = &self.robin_sampler
-            && (self.robin.is_empty() || !sampler.is_steady())
+    pub fn update_robin(&mut self, time: TimeGrid, stage: usize) -> Result<()> {
+        if let Some(load) = &self.robin_load
+            && (self.robin.is_empty() || !self.robin_is_steady())
         {
-            self.robin = sampler.at(t)?;
+            self.robin = load.at(time, stage)?;
+            // A mean of values that are not negative may be so by round-off.
+            self.robin
+                .iter_mut()
+                .for_each(|robin| *robin = robin.max(0.0));
         }
         Ok(())
     }
 
-    /// `robin` must be at the same time already.
-    pub fn update_data(&mut self, t: f64) -> Result<()> {
-        self.data = self.data_sampler.at(t)?;
-        multiply(&mut self.data, &self.robin);
+    /// `robin` must be at the same stage already.
+    pub fn update_data(&mut self, time: TimeGrid, stage: usize) -> Result<()> {
+        self.data = self.data_load.at(time, stage)?;
+        match self.data_load.offset() {
+            Some(offset) => add_scaled(&mut self.data, offset, &self.robin),
+            None => multiply(&mut self.data, &self.robin),
+        }
         Ok(())
     }
 
     /// A value face fixes its nodes at `t = 0` too.
     pub fn values_at_start(&self) -> Result<Vec<f64>> {
-        self.data_sampler.at(0.0)
+        self.data_load.points().at(0.0)
     }
 
     /// The heat flow into the body. At `places`, one per node, `source` holds the field or, for a

@@ -1,7 +1,9 @@
 //! The discrete equation on a box: assembly, matrix, sources, faces and probes.
 
 mod assembly;
+mod census;
 mod face;
+mod load;
 mod model;
 mod operator;
 mod probe;
@@ -11,6 +13,7 @@ mod source;
 mod time_loop;
 mod transmission;
 
+pub use census::{Census, Count};
 pub use model::{DataSeen, Model};
 pub use operator::{MatrixRow, Operator};
 pub use probe::read_probes;

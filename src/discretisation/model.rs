@@ -92,7 +92,7 @@ impl<'a> Model<'a> {
                 robin: Vec::new(),
             },
             faces: outer().filter_map(face).collect(),
-            source: Source::new(&materials.source, grid, cells)?,
+            source: Source::new(&materials.source, grid, time, cells)?,
             probes: probes.iter().enumerate().filter_map(probe).collect(),
             restricted_planes: Vec::new(),
             restriction: Vec::new(),
@@ -210,7 +210,7 @@ impl<'a> Model<'a> {
         self.operator.conductance = axes.map(along).collect();
         self.operator.robin = vec![0.0; self.nodes.len()];
         for face in &mut self.faces {
-            face.update_robin(t)?;
+            face.update_robin(self.time, step)?;
             scatter_add(&mut self.operator.robin, &face.offsets, &face.robin);
         }
         if let Some(transmission) = &self.transmission {
@@ -226,10 +226,9 @@ impl<'a> Model<'a> {
         if self.data_step == Some(step) {
             return Ok(());
         }
-        let t = self.time.stage_time(step);
         for face in &mut self.faces {
             if self.data_step.is_none() || !face.is_steady() {
-                face.update_data(t)?;
+                face.update_data(self.time, step)?;
                 let peak = max_abs(&face.data);
                 self.seen.any_nonzero |= peak > 0.0;
                 if face.is_value {
@@ -237,7 +236,7 @@ impl<'a> Model<'a> {
                 }
             }
         }
-        self.source.update(t)?;
+        self.source.update(step)?;
         self.seen.any_nonzero |= !self.source.is_zero();
         self.data_step = Some(step);
         Ok(())
@@ -274,6 +273,10 @@ impl<'a> Model<'a> {
 
     /// The number of readings per step.
     pub fn channels(&self) -> usize {
+        self.source_channel() + 1
+    }
+
+    pub fn source_channel(&self) -> usize {
         self.first_flow_channel + self.problem.conditions.len()
     }
 

@@ -1,10 +1,11 @@
 //! The load that the heat sources put on the nodes of a box: a sum of amplitudes times shapes.
 
 use super::assembly::{add_part, lump};
+use super::load::{Load, check_mean};
 use crate::error::Result;
 use crate::formula::Formula;
-use crate::grid::{Block, Grid, Site};
-use crate::numeric::max_abs;
+use crate::grid::{Block, Grid, Site, TimeGrid};
+use crate::numeric::{max_abs, sum};
 use crate::problem::{Exposed, Property, Quantity, Sampler};
 
 /// Each term costs an array over the box; sources beyond these are evaluated at every step.
@@ -14,26 +15,60 @@ pub struct Term {
     pub amplitude: f64,
     pub shape: Vec<f64>,
     shape_is_zero: bool,
+    /// Of the shape, over the nodes that are counted.
+    total: f64,
+}
+
+/// A term's function of time.
+struct Amplitude<'a> {
+    formula: Formula,
+    points: Sampler<'a>,
+    /// The source that is averaged, and the number of this term in it.
+    means: Option<(Quantity, usize)>,
+}
+
+impl Amplitude<'_> {
+    fn at(&self, time: TimeGrid, stage: usize) -> Result<f64> {
+        let (t, point) = (
+            time.stage_time(stage),
+            self.points.at(time.stage_time(stage))?[0],
+        );
+        match &self.means {
+            Some((
+                source @ Quantity {
+                    averaging: Some(averaging),
+                    ..
+                },
+                term,
+            )) => check_mean(source, averaging.amplitude(*term, time, stage), t),
+            _ => Ok(point),
+        }
+    }
 }
 
 pub struct Source<'a> {
     /// Terms of a fixed shape and, last, one that `moving` fills anew at each step.
     pub terms: Vec<Term>,
     /// For each term of a fixed shape, its function of time.
-    amplitudes: Vec<(Formula, Sampler<'a>)>,
-    moving: Vec<Sampler<'a>>,
+    amplitudes: Vec<Amplitude<'a>>,
+    moving: Vec<Load<'a>>,
     grid: &'a Grid,
+    time: TimeGrid,
     nodes: Block,
+    /// Those whose loads `power` sums.
+    counted: Block,
 }
 
 impl<'a> Source<'a> {
-    pub fn new(property: &Property, grid: &'a Grid, cells: Block) -> Result<Self> {
+    pub fn new(property: &Property, grid: &'a Grid, time: TimeGrid, cells: Block) -> Result<Self> {
         let mut source = Self {
             terms: Vec::new(),
             amplitudes: Vec::new(),
             moving: Vec::new(),
             grid,
+            time,
             nodes: grid.nodes_of(cells),
+            counted: grid.nodes_of(cells),
         };
         if property
             .within(cells)
@@ -59,68 +94,128 @@ impl<'a> Source<'a> {
             .all(|term| term.shape_is_zero || term.amplitude == 0.0)
     }
 
-    pub fn update(&mut self, t: f64) -> Result<()> {
-        for (term, (_, amplitude)) in self.terms.iter_mut().zip(&self.amplitudes) {
-            term.amplitude = amplitude.at(t)?[0];
+    /// The heat per time that it puts in.
+    pub fn power(&self) -> f64 {
+        self.terms
+            .iter()
+            .map(|term| term.amplitude * term.total)
+            .sum()
+    }
+
+    /// For a box that has more nodes than it answers for.
+    pub fn count_only(&mut self, counted: Block) {
+        self.counted = counted;
+        self.terms
+            .iter_mut()
+            .for_each(|term| term.sum_up(self.nodes, counted));
+    }
+
+    pub fn update(&mut self, stage: usize) -> Result<()> {
+        for (term, amplitude) in self.terms.iter_mut().zip(&self.amplitudes) {
+            term.amplitude = amplitude.at(self.time, stage)?;
         }
         if let Some(term) = self.terms.get_mut(self.amplitudes.len()) {
-            term.shape = vec![0.0; self.nodes.len()];
-            for sampler in &self.moving {
-                term.add(self.nodes, &sampler.at(t)?, sampler.block());
+            term.shape.fill(0.0);
+            for load in &self.moving {
+                term.add(
+                    self.nodes,
+                    &load.at(self.time, stage)?,
+                    load.points().block(),
+                );
             }
+            term.sum_up(self.nodes, self.counted);
         }
         Ok(())
     }
 
-    fn add_layer(&mut self, layer: Exposed) -> Result<()> {
-        let (grid, quantity) = (self.grid, layer.quantity);
-        let corners = grid.nodes_of(layer.cells);
+    fn add_layer(
+        &mut self,
+        Exposed {
+            quantity,
+            cells,
+            mask,
+        }: Exposed,
+    ) -> Result<()> {
+        let (grid, corners) = (self.grid, self.grid.nodes_of(cells));
         if quantity.is_zero() {
             return Ok(());
         }
         let Some(formula) = quantity.formula() else {
-            let per_cell = Sampler::new(quantity, grid, Site::Cell, layer.cells);
-            let load = lump(&per_cell.weighted(layer.mask).at(0.0)?, grid, layer.cells);
-            self.add_fixed(quantity, Formula::constant(1.0), &load, corners);
+            let per_cell = Sampler::new(quantity, grid, Site::Cell, cells).weighted(mask);
+            self.add_fixed(
+                quantity,
+                (0, Formula::constant(1.0)),
+                &lump(&per_cell.at(0.0)?, grid, cells),
+                corners,
+            );
             return Ok(());
         };
-        let volumes = lump(&layer.mask, grid, layer.cells);
-        let load_of = |quantity: &Quantity| {
+        let volumes = lump(&mask, grid, cells);
+        let points = |quantity: &Quantity| {
             Sampler::new(quantity, grid, Site::Node, corners).weighted(volumes.clone())
         };
-        let is_new =
-            |amplitude: &Formula| self.amplitudes.iter().all(|(known, _)| known != amplitude);
         let products = formula.separate().filter(|products| {
-            let new = products.iter().filter(|product| is_new(&product.amplitude));
+            let new = products
+                .iter()
+                .filter(|product| self.term_with(&product.amplitude, quantity).is_none());
             self.terms.len() + new.count() <= MAX_FIXED_TERMS
         });
         let Some(products) = products else {
-            self.moving.push(load_of(quantity));
+            self.moving
+                .push(Load::new(points(quantity), quantity, grid, cells, mask));
             return Ok(());
         };
-        for product in products {
-            let load = load_of(&quantity.with_formula(product.shape)).at(0.0)?;
-            self.add_fixed(quantity, product.amplitude, &load, corners);
+        for (number, product) in products.into_iter().enumerate() {
+            let mut load = points(&quantity.with_formula(product.shape)).at(0.0)?;
+            if let Some(averaging) = &quantity.averaging {
+                load = averaging.shape(number, grid, (cells, &mask), self.time, 0);
+                check_mean(quantity, max_abs(&load), self.time.stage_time(0))?;
+            }
+            self.add_fixed(quantity, (number, product.amplitude), &load, corners);
         }
         Ok(())
     }
 
-    fn add_fixed(&mut self, quantity: &Quantity, amplitude: Formula, load: &[f64], part: Block) {
-        let known = self
-            .amplitudes
+    fn term_with(&self, amplitude: &Formula, of: &Quantity) -> Option<usize> {
+        let is_sampled_alike = |known: &Amplitude| {
+            known.means.is_some() == of.averaging.is_some() || amplitude.as_constant().is_some()
+        };
+        self.amplitudes
             .iter()
-            .position(|(known, _)| *known == amplitude);
-        let number = known.unwrap_or_else(|| {
+            .position(|known| known.formula == *amplitude && is_sampled_alike(known))
+    }
+
+    /// The `formula` of time comes with the number of its product in the `quantity`.
+    fn add_fixed(
+        &mut self,
+        quantity: &Quantity,
+        (product, formula): (usize, Formula),
+        load: &[f64],
+        part: Block,
+    ) {
+        let number = self.term_with(&formula, quantity).unwrap_or_else(|| {
             // Sampled at a node that it loads, so that an error can name a place.
             let start = part.index(load.iter().position(|&load| load != 0.0).unwrap_or(0));
-
-            let quantity = quantity.with_formula(amplitude.clone());
-            let sampler = Sampler::new(&quantity, self.grid, Site::Node, Block::at(start));
-            self.amplitudes.push((amplitude, sampler));
+            let points = Sampler::new(
+                &quantity.with_formula(formula.clone()),
+                self.grid,
+                Site::Node,
+                Block::at(start),
+            );
+            let means = quantity
+                .averaging
+                .is_some()
+                .then(|| (quantity.clone(), product));
+            self.amplitudes.push(Amplitude {
+                formula,
+                points,
+                means,
+            });
             self.push_term();
             self.terms.len() - 1
         });
         self.terms[number].add(self.nodes, load, part);
+        self.terms[number].total += sum(load);
     }
 
     fn push_term(&mut self) {
@@ -128,6 +223,7 @@ impl<'a> Source<'a> {
             amplitude: 1.0,
             shape: vec![0.0; self.nodes.len()],
             shape_is_zero: true,
+            total: 0.0,
         });
     }
 }
@@ -136,5 +232,12 @@ impl Term {
     fn add(&mut self, nodes: Block, load: &[f64], part: Block) {
         add_part(&mut self.shape, nodes, load, part);
         self.shape_is_zero = self.shape_is_zero && max_abs(load) == 0.0;
+    }
+
+    fn sum_up(&mut self, nodes: Block, counted: Block) {
+        self.total = nodes
+            .lines_of(counted)
+            .map(|line| sum(&self.shape[line]))
+            .sum();
     }
 }

@@ -79,7 +79,11 @@ impl TimeLoop<'_> {
             stepper.advance(model, block.clone())?;
             for number in block {
                 move_to(model, number)?;
-                stepper.report(model, number, readings.next());
+                let mut row = readings.next();
+                if let (Some(row), Forcing::Inhomogeneous) = (&mut row, self.forcing) {
+                    row[model.source_channel()] += model.source.power();
+                }
+                stepper.report(model, number, row);
             }
         }
         Ok(self.stages.end)

@@ -6,7 +6,7 @@ use crate::clock::{Clock, Phase};
 use crate::comm::World;
 use crate::error::Result;
 use crate::problem::Case;
-use crate::record::{Schedule, Sink};
+use crate::record::{Schedule, Sink, Tally};
 use crate::stop;
 
 pub struct Run<'a> {
@@ -19,6 +19,7 @@ pub struct Run<'a> {
     pub sink: Option<&'a mut dyn Sink>,
     /// `None` where the run writes no checkpoints, and so cannot be stopped.
     pub schedule: Option<Schedule>,
+    pub tally: Tally<'a>,
 }
 
 impl<'a> Run<'a> {
@@ -30,6 +31,7 @@ impl<'a> Run<'a> {
             solves: 0,
             sink: None,
             schedule: None,
+            tally: Tally::default(),
         }
     }
 
@@ -74,31 +76,34 @@ impl<'a> Run<'a> {
         field: impl Fn(usize) -> Cow<'f, [f64]>,
     ) -> Result<()> {
         let before = self.clock.switch(Phase::Output);
-        let Case {
-            problem,
-            decomposition,
-            ..
-        } = self.case;
-        if let Some(sink) = &mut self.sink {
-            let mut received = Vec::new();
-            for number in (0..decomposition.count()).filter(|&number| chosen(number)) {
-                let nodes = problem.grid.nodes_of(decomposition.cells(number));
-                let rank = decomposition.rank_of(number, self.world.size());
-                if rank == 0 {
-                    sink.snapshot(snapshot, nodes, &field(number))?;
-                } else {
-                    received.resize(nodes.len(), 0.0);
-                    self.world.transfer(&[], vec![(rank, &mut received)]);
-                    sink.snapshot(snapshot, nodes, &received)?;
-                }
+        let (case, first) = (self.case, self.subdomains().start);
+        for number in self.subdomains().filter(|&number| chosen(number)) {
+            let (field, nodes) = (
+                field(number - first),
+                case.problem.grid.nodes_of(case.decomposition.cells(number)),
+            );
+            self.tally.count(case, snapshot, number, &field)?;
+            match &mut self.sink {
+                Some(sink) => sink.snapshot(snapshot, nodes, &field)?,
+                None => self.world.transfer(&[(0, &field)], Vec::new()),
             }
-        } else {
-            for (part, _) in self
-                .subdomains()
-                .enumerate()
-                .filter(|(_, number)| chosen(*number))
-            {
-                self.world.transfer(&[(0, &field(part))], Vec::new());
+        }
+        let (others, mut received) = (
+            self.subdomains().end..case.decomposition.count(),
+            Vec::new(),
+        );
+        if let Some(sink) = &mut self.sink {
+            for number in others.filter(|&number| chosen(number)) {
+                let nodes = case.problem.grid.nodes_of(case.decomposition.cells(number));
+                received.resize(nodes.len(), 0.0);
+                self.world.transfer(
+                    &[],
+                    vec![(
+                        case.decomposition.rank_of(number, self.world.size()),
+                        &mut received,
+                    )],
+                );
+                sink.snapshot(snapshot, nodes, &received)?;
             }
         }
         self.clock.switch(before);

@@ -4,9 +4,10 @@
 //! two lines of sines, and the parts without `t` are computed once.
 
 use std::borrow::Cow;
+use std::rc::Rc;
 
 use super::operations::choose;
-use super::{Binary, Formula, Node, TIME, Unary};
+use super::{Binary, Formula, Node, Series, TIME, Unary};
 
 /// A formula tied to its points, with only `t` left open.
 pub struct Bound {
@@ -17,6 +18,7 @@ pub struct Bound {
 enum Plan {
     Known(Array<'static>),
     Time,
+    Series(Rc<Series>),
     Unary(Unary, Box<Plan>),
     Binary(Binary, Box<[Plan; 2]>),
     If(Box<[Plan; 3]>),
@@ -52,6 +54,7 @@ impl Plan {
         let plan = match &formula.node {
             Node::Constant(value) => return Self::Known(Array::scalar(*value)),
             Node::Variable(TIME) => Self::Time,
+            Node::Series(series) => Self::Series(series.clone()),
             Node::Variable(axis) => {
                 return Self::Known(Array {
                     shape: order.map(|a| if a == *axis { axes[a].len() } else { 1 }),
@@ -79,6 +82,7 @@ impl Plan {
                 values: Cow::Borrowed(&array.values),
             },
             Self::Time => Array::scalar(t),
+            Self::Series(series) => Array::scalar(series.at(t)),
             Self::Unary(op, a) => {
                 let mut a = a.evaluate(t);
                 op.apply_all(a.values.to_mut());

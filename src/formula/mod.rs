@@ -1,16 +1,24 @@
 //! Formulas in `x`, `y`, `z` and `t`, evaluated over whole tensor grids.
 
+mod enclosure;
 mod evaluate;
 mod exp;
 mod operations;
 mod parse;
+mod quadrature;
 mod separate;
+mod series;
 #[cfg(test)]
 mod tests;
 
+use std::rc::Rc;
+
+pub use enclosure::Cuboid;
 pub use evaluate::Bound;
 use operations::{Binary, Unary};
 pub use parse::SyntaxError;
+pub use quadrature::{Accuracy, GAUSS, centre};
+pub use series::Series;
 
 pub const VARIABLES: [&str; 4] = ["x", "y", "z", "t"];
 pub const TIME: usize = 3;
@@ -27,6 +35,7 @@ pub struct Formula {
 enum Node {
     Constant(f64),
     Variable(usize),
+    Series(Rc<Series>),
     Unary(Unary, Box<Formula>),
     Binary(Binary, Box<[Formula; 2]>),
     If(Box<[Formula; 3]>),
@@ -41,6 +50,44 @@ impl Formula {
         Self {
             node: Node::Constant(value),
             uses: 0,
+        }
+    }
+
+    pub fn of_series(series: Series) -> Self {
+        Self {
+            node: Node::Series(Rc::new(series)),
+            uses: 1 << TIME,
+        }
+    }
+
+    /// All that it is made of.
+    pub fn series(&self) -> Vec<&Series> {
+        match &self.node {
+            Node::Constant(_) | Node::Variable(_) => Vec::new(),
+            Node::Series(series) => vec![series],
+            Node::Unary(_, a) => a.series(),
+            Node::Binary(_, ab) => ab.iter().flat_map(Self::series).collect(),
+            Node::If(cab) => cab.iter().flat_map(Self::series).collect(),
+        }
+    }
+
+    pub fn times(self, other: Self) -> Self {
+        Self::binary(Binary::Multiply, self, other)
+    }
+
+    pub fn minus(self, value: f64) -> Self {
+        Self::binary(Binary::Subtract, self, Self::constant(value))
+    }
+
+    /// With `t` for its time.
+    pub fn frozen(&self, t: f64) -> Self {
+        let frozen = |part: &Self| part.frozen(t);
+        match &self.node {
+            _ if !self.varies_in_space() => Self::constant(self.at([0.0, 0.0, 0.0, t])),
+            Node::Unary(op, a) => Self::unary(*op, frozen(a)),
+            Node::Binary(op, ab) => Self::binary(*op, frozen(&ab[0]), frozen(&ab[1])),
+            Node::If(cab) => Self::conditional(cab.each_ref().map(frozen)),
+            _ => self.clone(),
         }
     }
 
@@ -64,6 +111,7 @@ impl Formula {
         match &self.node {
             Node::Constant(value) => *value,
             Node::Variable(variable) => point[*variable],
+            Node::Series(series) => series.at(point[TIME]),
             Node::Unary(op, a) => op.apply(a.at(point)),
             Node::Binary(op, ab) => op.apply(ab[0].at(point), ab[1].at(point)),
             Node::If(cab) => {

@@ -19,10 +19,16 @@ pub enum Unary {
     Tanh,
     Erf,
     Erfc,
+    Log10,
+    Floor,
+    Ceil,
+    Asin,
+    Acos,
+    Atan,
 }
 
 impl Unary {
-    pub const FUNCTIONS: [(&str, Self); 12] = [
+    pub const FUNCTIONS: [(&str, Self); 18] = [
         ("sin", Self::Sin),
         ("cos", Self::Cos),
         ("tan", Self::Tan),
@@ -35,6 +41,12 @@ impl Unary {
         ("tanh", Self::Tanh),
         ("erf", Self::Erf),
         ("erfc", Self::Erfc),
+        ("log10", Self::Log10),
+        ("floor", Self::Floor),
+        ("ceil", Self::Ceil),
+        ("asin", Self::Asin),
+        ("acos", Self::Acos),
+        ("atan", Self::Atan),
     ];
 
     #[inline(always)]
@@ -54,6 +66,12 @@ impl Unary {
             Self::Tanh => a.tanh(),
             Self::Erf => libm::erf(a),
             Self::Erfc => libm::erfc(a),
+            Self::Log10 => a.log10(),
+            Self::Floor => a.floor(),
+            Self::Ceil => a.ceil(),
+            Self::Asin => a.asin(),
+            Self::Acos => a.acos(),
+            Self::Atan => a.atan(),
         }
     }
 
@@ -84,6 +102,8 @@ pub enum Binary {
     Power,
     Min,
     Max,
+    Modulo,
+    Atan2,
     Less,
     LessOrEqual,
     Greater,
@@ -93,6 +113,13 @@ pub enum Binary {
 }
 
 impl Binary {
+    pub const FUNCTIONS: [(&str, Self); 4] = [
+        ("min", Self::Min),
+        ("max", Self::Max),
+        ("mod", Self::Modulo),
+        ("atan2", Self::Atan2),
+    ];
+
     #[inline(always)]
     pub fn apply(self, a: f64, b: f64) -> f64 {
         match self {
@@ -104,6 +131,11 @@ impl Binary {
             Self::Power => a.powf(b),
             Self::Min => a.min(b),
             Self::Max => a.max(b),
+            Self::Modulo => match a % b {
+                rest if rest != 0.0 && (rest < 0.0) != (b < 0.0) => rest + b,
+                rest => rest,
+            },
+            Self::Atan2 => a.atan2(b),
             Self::Less => f64::from(a < b),
             Self::LessOrEqual => f64::from(a <= b),
             Self::Greater => f64::from(a > b),

@@ -193,11 +193,12 @@ impl<'a> Parser<'a> {
             .unwrap_or(self.rest.len());
         let name = &self.rest[..length];
         let mut known = Vec::from(VARIABLES);
-        known.extend(["pi", "if", "min", "max"]);
+        known.extend(["pi", "if"]);
+        known.extend(Binary::FUNCTIONS.map(|(name, _)| name));
         known.extend(Unary::FUNCTIONS.map(|(name, _)| name));
         if !known.contains(&name) {
             let remedy = match name {
-                "log" | "log10" => "write ln(x) for base e, or ln(x)/ln(10) for base 10".into(),
+                "log" => "write ln(x) for base e, or log10(x) for base 10".into(),
                 "e" => "write exp(1), or exp(x) for e^x".into(),
                 "pow" => "write a^b".into(),
                 "T" | "u" => "time is `t`; a formula cannot depend on the temperature".into(),
@@ -214,9 +215,12 @@ impl<'a> Parser<'a> {
     }
 
     fn call(&mut self, name: &str) -> Parsed {
+        let binary = Binary::FUNCTIONS
+            .into_iter()
+            .find(|(known, _)| *known == name);
         let usage = match name {
             "if" => "write if(condition, a, b)".into(),
-            "min" | "max" => format!("write {name}(a, b)"),
+            _ if binary.is_some() => format!("write {name}(a, b)"),
             _ => format!("write {name}(a), with a decimal point in numbers"),
         };
         if !self.eat("(") {
@@ -228,17 +232,12 @@ impl<'a> Parser<'a> {
         }
         self.close()?;
         let count = arguments.len();
-        let formula = match name {
-            "if" => arguments.try_into().ok().map(Formula::conditional),
+        let formula = match binary {
+            _ if name == "if" => arguments.try_into().ok().map(Formula::conditional),
             // Exactly two, or a decimal comma as in max(0,5, x) would pass unnoticed.
-            "min" | "max" => <[Formula; 2]>::try_from(arguments).ok().map(|[a, b]| {
-                let op = if name == "min" {
-                    Binary::Min
-                } else {
-                    Binary::Max
-                };
-                Formula::binary(op, a, b)
-            }),
+            Some((_, op)) => <[Formula; 2]>::try_from(arguments)
+                .ok()
+                .map(|[a, b]| Formula::binary(op, a, b)),
             _ => Unary::FUNCTIONS
                 .iter()
                 .find(|(known, _)| *known == name && count == 1)

@@ -156,3 +156,78 @@ fn arrays_and_separated_sums_match_a_plain_evaluator() {
     }
     assert!(separated > 50);
 }
+
+#[test]
+fn the_further_functions_have_their_usual_values() {
+    use std::f64::consts::PI;
+    for (text, expected) in [
+        ("mod(7, 3)", 1.0),
+        ("mod(-7, 3)", 2.0),
+        ("mod(7, -3)", -2.0),
+        ("mod(-6, 3)", 0.0),
+        ("floor(-1.5)", -2.0),
+        ("ceil(-1.5)", -1.0),
+        ("log10(1000)", 3.0),
+        ("atan2(1, -1)", 0.75 * PI),
+        ("asin(0.5)", PI / 6.0),
+        ("acos(0.5)", PI / 3.0),
+        ("atan(1)", PI / 4.0),
+    ] {
+        let value = Formula::parse(text).unwrap().at([0.0; 4]);
+        assert!((value - expected).abs() < 1e-14, "{text} = {value}");
+    }
+}
+
+#[test]
+fn an_enclosure_holds_every_value() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let unary = super::Unary::FUNCTIONS.map(|(name, _)| format!("{name}(x*y - t)"));
+    let binary = super::Binary::FUNCTIONS.map(|(name, _)| format!("{name}(x + t, y)"));
+    let others = [
+        "x^3",
+        "x^-2",
+        "x^y",
+        "x/y",
+        "(x <= y) - (t > 0)*(floor(x) == 1)",
+        "if(x > y, t^2, -x)",
+    ];
+    for text in unary
+        .into_iter()
+        .chain(binary)
+        .chain(others.map(String::from))
+    {
+        let formula = Formula::parse(&text).unwrap();
+        for _ in 0..300 {
+            let cuboid = [(); 4]
+                .map(|()| 6.0 * rng.f64() - 3.0)
+                .map(|from| [from, from + 4.0 * rng.f64().powi(4)]);
+            let enclosure = formula.enclose(&cuboid);
+            let value =
+                formula.at(cuboid.map(|[from, to]| from + (0.01 + 0.98 * rng.f64()) * (to - from)));
+            let slack = 1e-12 * value.abs();
+            assert!(
+                value.is_nan() || (enclosure.low - slack..=enclosure.high + slack).contains(&value),
+                "{text} on {cuboid:?}: {value}, {enclosure:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_jump_is_found_wherever_it_lies() {
+    for (text, jumps) in [
+        ("x>0", true),
+        ("x>0.123", true),
+        ("(abs(x)<=0.25)*(t<0.5)", true),
+        ("floor(4*t)", true),
+        ("x>1", false),
+        ("if(x<0,-x,x)+max(t,0.5)", false),
+    ] {
+        let cuboid = [[-1.0, 1.0], [0.0; 2], [0.0; 2], [0.0, 1.0]];
+        assert_eq!(
+            Formula::parse(text).unwrap().jumps(&cuboid, 1e-3),
+            jumps,
+            "{text}"
+        );
+    }
+}

@@ -92,6 +92,21 @@ impl Block {
         }
     }
 
+    /// What is left of it without `hole`, which must meet it, as up to six blocks with long rows.
+    pub fn around(mut self, hole: Self) -> impl Iterator<Item = Self> {
+        let hole = hole.intersection(self);
+        let slabs = [2, 1, 0].into_iter().flat_map(move |axis| {
+            let sides = [
+                self.start[axis]..hole.start[axis],
+                hole.end[axis]..self.end[axis],
+            ]
+            .map(|range| self.with_range(axis, range));
+            self = self.with_range(axis, hole.range(axis));
+            sides
+        });
+        slabs.filter(|slab| !slab.is_empty())
+    }
+
     /// With its axes taken in this order.
     pub fn permuted(&self, order: [usize; 3]) -> Self {
         Self {

@@ -5,6 +5,7 @@
 mod block;
 mod decomposition;
 mod field;
+mod fitted;
 mod side;
 mod tiling;
 mod time;
@@ -12,6 +13,7 @@ mod time;
 pub use block::{Block, Index};
 pub use decomposition::Decomposition;
 pub use field::Field;
+pub use fitted::Spacing;
 pub use side::{Side, Sides};
 pub use tiling::Tiling;
 pub use time::{Scheme, TimeGrid};
@@ -27,6 +29,7 @@ pub struct Segment {
     pub cells: usize,
 }
 
+#[derive(Clone)]
 pub struct Axis {
     pub nodes: Vec<f64>,
     /// Kept apart from the nodes, whose differences would make equal cells unequal by round-off.
@@ -72,6 +75,7 @@ pub enum Site {
     Node,
 }
 
+#[derive(Clone)]
 pub struct Grid {
     pub dimension: usize,
     pub axes: [Axis; 3],
@@ -150,6 +154,28 @@ impl Grid {
     pub fn extent(&self, cells: Block, axis: usize) -> f64 {
         let nodes = &self.axes[axis].nodes;
         nodes[cells.end[axis]] - nodes[cells.start[axis]]
+    }
+
+    /// Per unit depth in 2D, and per area in 1D.
+    pub fn volume(&self, cells: Block) -> f64 {
+        (0..self.dimension)
+            .map(|axis| self.extent(cells, axis))
+            .product()
+    }
+
+    /// Per axis, the length that each corner of these cells stands for among them.
+    pub fn node_lengths(&self, cells: Block) -> [Vec<f64>; 3] {
+        [0, 1, 2].map(|axis| {
+            let widths = || self.axes[axis].widths[cells.range(axis)].iter();
+            let sides = [&0.0]
+                .into_iter()
+                .chain(widths())
+                .zip(widths().chain([&0.0]));
+            match axis < self.dimension {
+                true => sides.map(|(below, above)| 0.5 * (below + above)).collect(),
+                false => vec![1.0],
+            }
+        })
     }
 
     fn coordinate(&self, site: Site, axis: usize, index: usize) -> f64 {

@@ -6,19 +6,22 @@ use std::path::{Path, PathBuf};
 use hdf5::{Dataset, Group};
 
 use super::case_file::Identity;
-use super::datasets::{read_text, text, write_attribute};
+use super::datasets::{self, read_text, text, write_attribute};
 use super::result_file::ResultFile;
 use super::staged::Staged;
+use crate::discretisation::Model;
+use crate::distributed::Readings;
 use crate::error::{Error, Result};
 use crate::grid::Block;
 use crate::problem::Case;
-use crate::record::{Archive, Bookmark, Row};
+use crate::record::{Archive, Bookmark, Row, Tally};
 
-const FORMAT_VERSION: i64 = 1;
+const FORMAT_VERSION: i64 = 2;
 const CHUNK_VALUES: usize = 1 << 13;
 
 pub struct Checkpoint {
     path: PathBuf,
+    version: i64,
     pub identity: Identity,
     bookmark: Bookmark,
     snapshots: Records,
@@ -53,7 +56,8 @@ impl Records {
                 values.write_slice(&record[..], start..start + record.len())?;
             }
         }
-        super::datasets::write_list(&group, "ends", ends.into_iter().map(|end| end as u64))
+        values.flush()?;
+        datasets::write_list(&group, "ends", ends.into_iter().map(|end| end as u64))
     }
 
     fn open(file: &Group, name: &str) -> hdf5::Result<Self> {
@@ -111,9 +115,10 @@ impl Checkpoint {
         bookmark: &Bookmark,
         states: &mut dyn Iterator<Item = Vec<f64>>,
     ) -> Result<()> {
+        result.flush()?;
         let staged = Staged::new(path).map_err(Error::while_running)?;
         let mut write = || {
-            let file = hdf5::File::create(&staged.partial)?;
+            let file = datasets::create(&staged.partial)?;
             write_attribute(&file, "checkpoint_version", FORMAT_VERSION)?;
             write_attribute(&file, "version", text(env!("CARGO_PKG_VERSION")))?;
             write_attribute(&file, "case", text(&identity.text))?;
@@ -153,12 +158,14 @@ impl Checkpoint {
     }
 
     pub fn open(path: &Path) -> Result<Self> {
-        let file = hdf5::File::open(path).map_err(|cause| damaged(path, cause))?;
+        let file = datasets::open(path).map_err(|cause| damaged(path, cause))?;
         let version = file
             .attr("checkpoint_version")
             .and_then(|version| version.read_scalar::<i64>());
         match version.map_err(|_| damaged(path, "it is no heatwave checkpoint"))? {
-            FORMAT_VERSION => Self::read(path, &file).map_err(|cause| damaged(path, cause)),
+            version @ 1..=FORMAT_VERSION => {
+                Self::read(path, &file, version).map_err(|cause| damaged(path, cause))
+            }
             other => Err(Error::input(
                 format!(
                     "{}: its checkpoint format {other} is newer than this program",
@@ -169,7 +176,7 @@ impl Checkpoint {
         }
     }
 
-    fn read(path: &Path, file: &Group) -> hdf5::Result<Self> {
+    fn read(path: &Path, file: &Group, version: i64) -> hdf5::Result<Self> {
         let (mut bookmark, mut numbers) = (Bookmark::default(), [0.0; Bookmark::NUMBERS.len()]);
         for (name, number) in Bookmark::NUMBERS.into_iter().zip(&mut numbers) {
             *number = file.attr(name)?.read_scalar()?;
@@ -198,12 +205,17 @@ impl Checkpoint {
                 ..Row::of_columns(*columns)
             });
         }
+        let mut identity = Identity {
+            text: read_text(file, "case")?,
+            checksums: checksums?.into_iter().map(|sum| sum as u32).collect(),
+        };
+        if version == 1 {
+            identity.set_point_sampling();
+        }
         Ok(Self {
             path: path.to_owned(),
-            identity: Identity {
-                text: read_text(file, "case")?,
-                checksums: checksums?.into_iter().map(|sum| sum as u32).collect(),
-            },
+            version,
+            identity,
             bookmark,
             snapshots: Records::open(file, "snapshots")?,
             states: Records::open(file, "states")?,
@@ -215,8 +227,16 @@ impl Checkpoint {
         self.bookmark.steps.start
     }
 
-    /// Checks its sizes against the case, and copies its snapshots into the result.
-    pub fn hand_over(&self, case: &Case, result: &ResultFile) -> Result<()> {
+    /// Checks its sizes against the case, copies its snapshots into the result, and counts them.
+    pub fn hand_over<'a>(&mut self, case: &'a Case, result: &ResultFile) -> Result<Tally<'a>> {
+        let (bookmark, most) = (&mut self.bookmark, case.problem.substeps.most);
+        let (start, readings) = (bookmark.steps.start, &mut bookmark.progress.readings);
+        if self.version == 1
+            && start <= case.problem.time.steps
+            && readings.len() == start * most * (case.channels() - 1)
+        {
+            *readings = with_sources(case, start, readings)?;
+        }
         let Bookmark {
             progress, steps, ..
         } = &self.bookmark;
@@ -234,18 +254,39 @@ impl Checkpoint {
         if !fits {
             return Err(damaged(&self.path, "its sizes are not those of its case"));
         }
+        let mut tally = Tally::default();
         for (record, (number, nodes)) in snapshot_parts(case, steps.start).enumerate() {
-            result.write_snapshot(
-                number,
-                nodes,
-                &self
-                    .snapshots
-                    .get(record)
-                    .map_err(|cause| damaged(&self.path, cause))?,
-            )?;
+            let field = self
+                .snapshots
+                .get(record)
+                .map_err(|cause| damaged(&self.path, cause))?;
+            result.write_snapshot(number, nodes, &field)?;
+            tally.count(case, number, record % case.decomposition.count(), &field)?;
         }
-        Ok(())
+        tally.forget_subdomains();
+        Ok(tally)
     }
+}
+
+/// The `readings` of so many common `steps` in format 1, with the power of the sources, which that lacks.
+fn with_sources(case: &Case, steps: usize, readings: &[f64]) -> Result<Vec<f64>> {
+    let (mut sources, channels) = (Readings::default(), case.channels());
+    for (number, cells) in case.decomposition.boxes().enumerate() {
+        let mut model = Model::new(&case.problem, case.time_of(cells), cells, &[])?;
+        let rows = sources.include(case, number, steps, || vec![0.0; model.nodes.len()].into());
+        for (stage, row) in rows.chunks_exact_mut(channels).enumerate() {
+            model.source.update(stage)?;
+            row[channels - 1] += model.source.power();
+        }
+    }
+    let mut rows = sources.on_finest_steps(case, steps);
+    for (row, known) in rows
+        .chunks_exact_mut(channels)
+        .zip(readings.chunks_exact(channels - 1))
+    {
+        row[..known.len()].copy_from_slice(known);
+    }
+    Ok(rows)
 }
 
 impl Archive for Checkpoint {

@@ -1,7 +1,35 @@
-//! Lists, arrays and attributes in HDF5 files.
+//! HDF5 files, and the lists, arrays and attributes in them.
+
+use std::path::Path;
 
 use hdf5::types::VarLenUnicode;
 use hdf5::{Group, H5Type};
+
+/// The cause and the remedy, where `is_in_use` holds.
+pub const IN_USE: [&str; 2] = [
+    "another program has it open for writing, and has locked it",
+    "close it there first; in h5py, call close() or leave the `with` block",
+];
+
+pub fn is_in_use(path: &Path) -> bool {
+    let lock = std::fs::File::open(path).map(|file| file.try_lock_shared());
+    matches!(lock, Ok(Err(std::fs::TryLockError::WouldBlock)))
+}
+
+/// Without HDF5's locks, which some cluster file systems lack.
+pub fn open(path: &Path) -> hdf5::Result<hdf5::File> {
+    hdf5::File::with_options()
+        .with_fapl(|access| access.file_locking(false))
+        .open(path)
+}
+
+/// The same. HDF5 writes what it has buffered when a dataset closes, and an error there is lost. So lists
+/// get no buffer, and a dataset in chunks must be flushed before it is dropped.
+pub fn create(path: &Path) -> hdf5::Result<hdf5::File> {
+    hdf5::File::with_options()
+        .with_fapl(|access| access.file_locking(false).sieve_buf_size(0))
+        .create(path)
+}
 
 pub fn write_list<T: H5Type>(
     group: &Group,

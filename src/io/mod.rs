@@ -2,14 +2,14 @@
 
 pub mod case_file;
 mod checkpoint;
-mod datasets;
+pub mod datasets;
 mod markup;
+mod readings;
 mod result_file;
 mod staged;
 mod xdmf;
 
 pub use checkpoint::Checkpoint;
-pub use datasets::read_text;
 pub use markup::escape;
 pub use result_file::{FORMAT_VERSION, ResultFile};
 pub use staged::{Destination, Staged};

@@ -1,12 +1,15 @@
 //! The HDF5 result file, as `docs/result-file.md` describes it.
 
+use std::cell::OnceCell;
+
 use hdf5::{Dataset, Extent, Group, Hyperslab, SliceOrIndex};
 use ndarray::ArrayViewD;
 
-use super::datasets::{text, write_array, write_attribute, write_list};
+use super::datasets::{self, text, write_array, write_attribute, write_list};
+use super::readings::{Rows, write_balance, write_readings};
 use super::staged::Destination;
 use super::xdmf;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::grid::{AXIS_NAMES, Block};
 use crate::problem::Case;
 use crate::record::{History, Outcome, Profile, Row};
@@ -21,19 +24,25 @@ pub struct ResultFile<'a> {
     file: hdf5::File,
     destination: Destination,
     case: &'a Case,
+    /// After an error HDF5 may have dropped values that it had taken, so the first one stands.
+    failure: OnceCell<Error>,
 }
 
 impl<'a> ResultFile<'a> {
     pub fn create(destination: Destination, case: &'a Case) -> Result<Self> {
         let create = || -> hdf5::Result<_> {
-            let file = hdf5::File::create(&destination.result.partial)?;
+            let file = datasets::create(&destination.result.partial)?;
             let grid = &case.problem.grid;
             let coordinates = file.create_group("grid")?;
             for (name, axis) in AXIS_NAMES.iter().zip(&grid.axes).take(grid.dimension) {
                 write_list(&coordinates, name, axis.nodes.iter().copied())?;
             }
             // Resizable, so that a run that stops early holds no snapshot that it never reached.
-            let mut extents = vec![Extent::resizable(case.output.snapshots.len())];
+            let mut extents = vec![Extent::resizable(if case.problem.is_steady_state {
+                1
+            } else {
+                case.output.snapshots.len()
+            })];
             extents.extend(
                 grid.file_order(grid.nodes().shape())
                     .into_iter()
@@ -54,6 +63,7 @@ impl<'a> ResultFile<'a> {
             file,
             destination,
             case,
+            failure: OnceCell::new(),
         })
     }
 
@@ -63,39 +73,65 @@ impl<'a> ResultFile<'a> {
                 ArrayViewD::from_shape(self.case.problem.grid.file_order(nodes.shape()), values)?;
             self.field.write_slice(values, self.slab(number, nodes))
         };
-        write().map_err(|cause| self.destination.result.failed(cause))
+        self.checked(write())
+    }
+
+    pub(super) fn flush(&self) -> Result<()> {
+        self.checked(self.field.flush())
+    }
+
+    fn checked<T>(&self, done: hdf5::Result<T>) -> Result<T> {
+        match (done, self.failure.get()) {
+            (_, Some(failure)) => Err(failure.clone()),
+            (done, None) => done.map_err(|cause| {
+                self.failure
+                    .get_or_init(|| self.destination.result.failed(cause))
+                    .clone()
+            }),
+        }
     }
 
     pub(super) fn read_snapshot(&self, number: usize, nodes: Block) -> hdf5::Result<Vec<f64>> {
-        Ok(self
-            .field
-            .read_slice::<f64, _, ndarray::IxDyn>(self.slab(number, nodes))?
+        let values = self.checked(
+            self.field
+                .read_slice::<f64, _, ndarray::IxDyn>(self.slab(number, nodes)),
+        );
+        Ok(values
+            .map_err(|error| error.message)?
             .into_raw_vec_and_offset()
             .0)
     }
 
+    /// A steady result keeps only its last snapshot.
     fn slab(&self, number: usize, nodes: Block) -> Hyperslab {
         let axes = (0..self.case.problem.grid.dimension)
             .rev()
             .map(|axis| SliceOrIndex::from(nodes.range(axis)));
-        [number.into()]
-            .into_iter()
-            .chain(axes)
-            .collect::<Vec<_>>()
-            .into()
+        [if self.case.problem.is_steady_state {
+            0
+        } else {
+            number
+        }
+        .into()]
+        .into_iter()
+        .chain(axes)
+        .collect::<Vec<_>>()
+        .into()
     }
 
     /// Completes both files, and only then gives them their names.
     pub fn finish(self, outcome: &Outcome) -> Result<()> {
         let (problem, output) = (&self.case.problem, &self.case.output);
-        let steps = outcome.readings.len() / self.case.channels();
-        let (finest, snapshot_time) = (problem.finest_time(), output.snapshot_time);
-        let reached = output
-            .snapshots
-            .iter()
-            .take_while(|&&level| level * finest.steps <= steps * snapshot_time.steps);
-        let times: Vec<f64> = reached.map(|&level| snapshot_time.time(level)).collect();
-        let written = self.write_rest(outcome, &times, steps);
+        let rows = Rows::of(self.case, outcome);
+        let times = Vec::from_iter(
+            output.snapshots[rows.snapshots.clone()]
+                .iter()
+                .map(|&level| rows.time(output.snapshot_time, level)),
+        );
+        self.flush()?;
+        let written = self
+            .write_rest(outcome, &times, &rows)
+            .and_then(|()| self.file.flush());
 
         let Self {
             field,
@@ -106,7 +142,6 @@ impl<'a> ResultFile<'a> {
         drop(field);
         let Destination { result, xdmf } = &destination;
         written
-            .and_then(|()| file.flush())
             .and_then(|()| file.close())
             .map_err(|cause| result.failed(cause))?;
         let name = result
@@ -118,11 +153,11 @@ impl<'a> ResultFile<'a> {
         std::fs::write(&xdmf.partial, description).map_err(|cause| xdmf.failed(cause))?;
         result.flush()?;
         xdmf.flush()?;
-        result.commit()?;
+        result.commit_or_keep()?;
         xdmf.commit()
     }
 
-    fn write_rest(&self, outcome: &Outcome, times: &[f64], steps: usize) -> hdf5::Result<()> {
+    fn write_rest(&self, outcome: &Outcome, times: &[f64], rows: &Rows) -> hdf5::Result<()> {
         let (file, case) = (&self.file, self.case);
         let mut shape = self.field.shape();
         shape[0] = times.len();
@@ -139,7 +174,8 @@ impl<'a> ResultFile<'a> {
         write_attribute(file, "version", text(env!("CARGO_PKG_VERSION")))?;
         write_attribute(file, "case", text(&case.provenance.resolved))?;
 
-        write_readings(file, case, outcome, steps)?;
+        write_readings(file, case, outcome, rows)?;
+        write_balance(file, case, outcome, rows)?;
         write_history(&file.create_group("convergence")?, case, &outcome.history)?;
         write_profile(&file.create_group("profile")?, &outcome.profile)?;
         let subdomains = file.create_group("subdomains")?;
@@ -176,36 +212,6 @@ fn chunk_shape(case: &Case) -> [usize; 3] {
         let length = nodes[axis].div_ceil(nodes[axis].div_ceil(wanted));
         room /= length;
         length
-    })
-}
-
-fn write_readings(file: &Group, case: &Case, outcome: &Outcome, steps: usize) -> hdf5::Result<()> {
-    let (grid, time) = (&case.problem.grid, case.problem.finest_time());
-    let points = &case.output.probes;
-    let rows = || outcome.readings.chunks_exact(case.channels());
-    let probes = file.create_group("probes")?;
-    write_list(&probes, "time", (0..=steps).map(|level| time.time(level)))?;
-    let values = outcome
-        .initial_probes
-        .iter()
-        .chain(rows().flat_map(|row| &row[..points.len()]));
-    write_array(&probes, "u", &[steps + 1, points.len()], values.copied())?;
-    let positions = points.iter().flat_map(|point| &point[..grid.dimension]);
-    write_array(
-        &probes,
-        "position",
-        &[points.len(), grid.dimension],
-        positions.copied(),
-    )?;
-
-    let flows = file.create_group("heat_flow")?;
-    write_list(&flows, "time", (1..=steps).map(|level| time.time(level)))?;
-    grid.sides().try_for_each(|side| {
-        write_list(
-            &flows,
-            side.name(),
-            rows().map(|row| row[points.len() + side.number()]),
-        )
     })
 }
 

@@ -1,5 +1,6 @@
 //! Files that take their name only once they are whole, so that an older one survives any failure.
 
+use std::cell::Cell;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -15,6 +16,9 @@ const ABANDONED_AFTER: Duration = Duration::from_secs(60);
 pub struct Staged {
     pub target: PathBuf,
     pub partial: PathBuf,
+    /// Locked, where the file system can do that, to tell other runs that this one is alive.
+    _open: File,
+    is_kept: Cell<bool>,
 }
 
 impl Staged {
@@ -40,9 +44,15 @@ impl Staged {
         let name = name.ok_or_else(|| refuse(&"it is not a regular file"))?;
         let prefix = format!(".{}.", name.to_string_lossy());
         let partial = target.with_file_name(format!("{prefix}{}{SUFFIX}", std::process::id()));
-        File::create(&partial).map_err(|cause| refuse(&cause))?;
+        let open = File::create(&partial).map_err(|cause| refuse(&cause))?;
+        let _ = open.try_lock_shared();
         let _ = remove_abandoned(&partial, &prefix);
-        Ok(Self { target, partial })
+        Ok(Self {
+            target,
+            partial,
+            _open: open,
+            is_kept: Cell::new(false),
+        })
     }
 
     pub fn failed(&self, cause: impl std::fmt::Display) -> Error {
@@ -58,8 +68,40 @@ impl Staged {
             .map_err(|cause| self.failed(cause))
     }
 
+    /// If it cannot take its name, it stays under another one.
+    pub fn commit_or_keep(&self) -> Result<()> {
+        self.rename().map_err(|cause| {
+            let beside = self
+                .target
+                .with_extension(format!("{}.h5", std::process::id()));
+            let kept = if !beside.exists() && fs::rename(&self.partial, &beside).is_ok() {
+                &beside
+            } else {
+                &self.partial
+            };
+            self.is_kept.set(true);
+            Error::failure(
+                format!(
+                    "cannot replace {}: {cause}. The finished result is kept as {}",
+                    self.target.display(),
+                    kept.display()
+                ),
+                "copy it into place; in a container, mount the folder and not the file",
+            )
+        })
+    }
+
     pub fn commit(&self) -> Result<()> {
-        fs::rename(&self.partial, &self.target).map_err(|cause| self.failed(cause))?;
+        self.rename().map_err(|cause| {
+            Error::failure(
+                format!("cannot replace {}: {cause}", self.target.display()),
+                "choose another name with -o; in a container, mount the folder and not the file",
+            )
+        })
+    }
+
+    fn rename(&self) -> io::Result<()> {
+        fs::rename(&self.partial, &self.target)?;
         // This keeps the new name through a power cut. Not every file system can do it.
         let _ = std::path::absolute(&self.target)
             .and_then(|path| File::open(path.with_file_name(""))?.sync_all());
@@ -69,11 +111,13 @@ impl Staged {
 
 impl Drop for Staged {
     fn drop(&mut self) {
-        let _ = fs::remove_file(&self.partial);
+        if !self.is_kept.get() {
+            let _ = fs::remove_file(&self.partial);
+        }
     }
 }
 
-/// HDF5 locks a file while it is open, which tells the live ones from the rest.
+/// A lock tells the live ones from the rest.
 fn remove_abandoned(own: &Path, prefix: &str) -> io::Result<()> {
     for entry in fs::read_dir(std::path::absolute(own)?.with_file_name(""))? {
         let entry = entry?;
@@ -126,7 +170,7 @@ impl Destination {
         }
         let result = Staged::new(path)?;
         let xdmf = Staged::new(&result.target.with_extension("xdmf"))?;
-        // An empty, unlocked file would look abandoned during a long run.
+        // Until it is written, it would only be left behind by a kill.
         let _ = fs::remove_file(&xdmf.partial);
         Ok(Self { result, xdmf })
     }

@@ -119,7 +119,7 @@ impl Monitor<'_> {
         let progress = &mut self.progress;
         progress.history.settle_scale(stop_reason.is_converged());
         if let StopReason::ConvergedToRoundOff(level) = stop_reason {
-            progress.round_off = progress.round_off.max(level);
+            progress.round_off += level;
         }
         if !progress.at_rest {
             progress.known_peak = scale;

@@ -63,7 +63,7 @@ fn solve_window(
     if let Some(reference) = &mut monitor.reference {
         reference.cover_window(run, steps.end)?;
     }
-    let mut test = Test::new(case, steps.len());
+    let mut test = Test::new(case, steps.len(), monitor.progress.round_off);
     loop {
         let found = method.iterate(&mut run.clock, &halts)?;
         let row = measure(run, monitor, method, found, steps.clone())?;
@@ -116,10 +116,10 @@ struct Test<'a> {
 }
 
 impl<'a> Test<'a> {
-    fn new(case: &'a Case, steps: usize) -> Self {
+    fn new(case: &'a Case, steps: usize, spent: f64) -> Self {
         let share = steps as f64 / case.problem.time.steps as f64;
         Self {
-            stopping: Stopping::new(&case.settings, share),
+            stopping: Stopping::new(&case.settings, share, spent),
             share,
             max_iterations: case.settings.max_iterations,
             last_update: f64::INFINITY,
@@ -149,7 +149,10 @@ impl<'a> Test<'a> {
         self.stalls += usize::from(rate > STALLED_RATE);
         let end = if error <= self.stopping.target(sizes) {
             Some(StopReason::Converged)
-        } else if rate > STALLED_RATE && error <= ROUND_OFF * scale {
+        } else if rate > STALLED_RATE
+            && error <= ROUND_OFF * scale
+            && self.stopping.may_stall_at(error / scale)
+        {
             Some(StopReason::ConvergedToRoundOff(error / scale))
         } else {
             (self.stalls == MOST_STALLS || row.iteration == self.max_iterations)

@@ -1,9 +1,8 @@
 //! When a window's iteration ends, and why.
 //!
-//! The promise is an error of at most `10 * tolerance * max|u|`. By the discrete maximum principle
-//! the error inside a subdomain is at most that on its interface plus that at the window's start,
-//! so errors of windows add at worst. Each window therefore gets its share of the tolerance, and
-//! the factor 10 is the margin for estimating the trace's error by its correction.
+//! The promise is an error of at most `10 * max(tolerance, ROUND_OFF) * max|u|`. The errors of windows
+//! add at worst, so each gets its share of the tolerance, and those that stall share a budget. The
+//! rest of the factor 10 is the margin for estimating an error by a correction (docs/methods.md).
 
 use crate::problem::Settings;
 use crate::record::StopReason;
@@ -12,6 +11,8 @@ use crate::record::StopReason;
 const FINEST: f64 = 8.0 * f64::EPSILON;
 /// An iteration that stalls below this, or below the whole tolerance, is taken to be at round-off.
 pub const ROUND_OFF: f64 = 1e-11;
+/// The errors of all windows that stall may add up to this many times that.
+const STALL_BUDGET: f64 = 4.0;
 /// Richardson iterations can grow for a while and still converge, but round-off grows with them. They
 /// count as diverged once it would pass the tolerance, and never below the first of these factors.
 /// The second holds where the solution is zero, and round-off shrinks again with the iterate.
@@ -37,6 +38,8 @@ pub struct Stopping<'a> {
     settings: &'a Settings,
     /// The window's part of the whole run.
     share: f64,
+    /// The relative errors of earlier windows that have stalled, added up.
+    spent: f64,
     first: Option<Sizes>,
     /// The updates of the last two iterates.
     recent: [f64; 2],
@@ -48,10 +51,11 @@ pub struct Stopping<'a> {
 }
 
 impl<'a> Stopping<'a> {
-    pub fn new(settings: &'a Settings, share: f64) -> Self {
+    pub fn new(settings: &'a Settings, share: f64, spent: f64) -> Self {
         Self {
             settings,
             share,
+            spent,
             first: None,
             recent: [0.0; 2],
             least: f64::INFINITY,
@@ -68,6 +72,11 @@ impl<'a> Stopping<'a> {
             self.settings.tolerance * self.share
         };
         relative.max(FINEST) * sizes.scale
+    }
+
+    pub fn may_stall_at(&self, relative_error: f64) -> bool {
+        let allowed = self.settings.tolerance.max(ROUND_OFF);
+        relative_error <= allowed && self.spent + relative_error <= STALL_BUDGET * allowed
     }
 
     /// From 0 at the first update to 1 at the target, on a log scale.
@@ -120,7 +129,7 @@ impl<'a> Stopping<'a> {
         let stalled = self.fruitless_cycles > 0 || self.since_least >= RICHARDSON_PATIENCE;
         if error <= self.target(sizes) {
             Some(StopReason::Converged)
-        } else if stalled && error <= self.settings.tolerance.max(ROUND_OFF) * sizes.scale {
+        } else if stalled && self.may_stall_at(error / sizes.scale) {
             Some(StopReason::ConvergedToRoundOff(error / sizes.scale))
         } else if self.fruitless_cycles >= CYCLE_PATIENCE {
             Some(StopReason::Stalled(error / sizes.scale))
@@ -133,5 +142,28 @@ impl<'a> Stopping<'a> {
         } else {
             Some(StopReason::IterationLimit)
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn windows_that_stall_share_one_budget() {
+        let settings = Settings::default();
+        let sizes = Sizes {
+            update: 0.9e-8,
+            scale: 1.0,
+            at_rest: false,
+            calibrated: false,
+        };
+        let stall = |spent: f64| {
+            let mut stopping = Stopping::new(&settings, 1e-3, spent);
+            (0..10).for_each(|_| stopping.observe(sizes));
+            stopping.stop_reason(10, sizes)
+        };
+        assert_eq!(stall(2.7e-8), Some(StopReason::ConvergedToRoundOff(0.9e-8)));
+        assert_eq!(stall(3.6e-8), None);
     }
 }

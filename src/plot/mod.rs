@@ -57,13 +57,14 @@ impl Figure {
     }
 
     /// `labels` name the first results; the rest are named after the keys in which their cases differ.
+    /// Returns the figure's warning about runs that have not converged.
     pub fn draw(
         self,
         paths: &[PathBuf],
         subject: &Subject,
         labels: &[String],
         title: Option<&str>,
-    ) -> Result<()> {
+    ) -> Result<Option<String>> {
         let mut results = paths
             .iter()
             .map(|path| Stored::open(path))
@@ -82,7 +83,11 @@ impl Figure {
         if let Some(title) = title {
             chart.title = title.to_owned();
         }
-        self.write(&chart.draw())
+        let (mut drawing, warning) = (chart.draw(), failures(&results));
+        warning
+            .iter()
+            .for_each(|warning| drawing.add_warning(warning));
+        self.write(&drawing).map(|()| warning)
     }
 
     pub fn write(self, drawing: &Drawing) -> Result<()> {
@@ -95,6 +100,21 @@ impl Figure {
         std::fs::write(&self.file.partial, bytes).map_err(|cause| self.file.failed(cause))?;
         self.file.commit()
     }
+}
+
+fn failures(results: &[Stored]) -> Option<String> {
+    let of_kind = |kind: &str| {
+        let failed = results
+            .iter()
+            .filter(|result| result.failure().as_deref() == Some(kind));
+        let labels: Vec<&str> = failed.map(|result| &result.label[..]).collect();
+        (!labels.is_empty()).then(|| format!("{kind}: {}", labels.join("; ")))
+    };
+    let lines: Vec<String> = ["not converged", "diverged"]
+        .into_iter()
+        .filter_map(of_kind)
+        .collect();
+    (!lines.is_empty()).then(|| lines.join("\n"))
 }
 
 fn probes(results: &[Stored]) -> Result<Chart> {

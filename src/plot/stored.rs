@@ -7,7 +7,8 @@ use hdf5::{Hyperslab, SliceOrIndex};
 
 use crate::error::{Error, Result};
 use crate::grid::{AXIS_NAMES, Block};
-use crate::io::{FORMAT_VERSION, read_text};
+use crate::io::FORMAT_VERSION;
+use crate::io::datasets::{self, read_text};
 
 const REMEDY: &str = "give a result file that `heatwave run` wrote";
 
@@ -25,7 +26,7 @@ impl Stored {
         let refuse =
             |cause: &dyn Display| Error::input(format!("{}: {cause}", path.display()), REMEDY);
         std::fs::File::open(path).map_err(|cause| refuse(&cause))?;
-        let file = hdf5::File::open(path).map_err(|cause| refuse(&cause))?;
+        let file = datasets::open(path).map_err(|cause| refuse(&cause))?;
         let version = file
             .attr("format_version")
             .and_then(|attribute| attribute.read_scalar::<i64>());
@@ -82,6 +83,14 @@ impl Stored {
 
     pub fn attribute(&self, path: &str, name: &str) -> Option<String> {
         read_text(&*self.file.dataset(path).ok()?, name).ok()
+    }
+
+    /// `None` if it has converged.
+    pub fn failure(&self) -> Option<String> {
+        let status = read_text(&self.file, "status")
+            .ok()
+            .filter(|status| status != "converged");
+        status.map(|status| status.replace('-', " "))
     }
 
     /// Files that do not say had the interface iteration.

@@ -1,9 +1,11 @@
 //! All that a run needs: a problem, its cuts, and how to solve and report it.
 
 use std::path::PathBuf;
+use std::rc::Rc;
 
 use super::equation::Problem;
 use super::settings::{Acceleration, Method, Settings};
+use super::steady::{SolvedField, SteadyStart};
 use super::validation;
 use crate::error::{Origin, Result};
 use crate::grid::{Block, Decomposition, TimeGrid};
@@ -21,6 +23,11 @@ pub struct OutputPlan {
 impl OutputPlan {
     /// The initial field and up to so many more `snapshots`, spread evenly; no probes.
     pub fn new(problem: &Problem, snapshots: usize) -> Self {
+        let snapshots = if problem.is_steady_state {
+            1
+        } else {
+            snapshots
+        };
         let snapshot_time = if snapshots > problem.time.steps {
             problem.coarsest_time()
         } else {
@@ -60,25 +67,59 @@ pub struct Case {
     pub provenance: Provenance,
     /// What was adjusted, to be told to the user.
     pub notes: Vec<String>,
+    /// What may make the answer another than the one that was meant.
+    pub warnings: Vec<String>,
+    /// For `initial = "steady"`: the case to solve first, and where its field goes.
+    pub steady_start: Option<(Box<Case>, Rc<SolvedField>)>,
 }
 
 impl Case {
     /// `cuts` names the decomposition in errors.
     pub fn new(
-        problem: Problem,
+        mut problem: Problem,
         (decomposition, cuts): (Decomposition, &Origin),
         settings: Settings,
         output: OutputPlan,
     ) -> Result<Self> {
         validation::check(&problem, &decomposition, cuts, &settings)?;
+        problem.check_drift(settings.tolerance)?;
+        let notes = problem.choose_sampling(&decomposition);
+        let warnings = problem
+            .quantities()
+            .filter_map(|quantity| Some(quantity.file()?.warning()?.to_owned()))
+            .collect();
         Ok(Self {
             problem,
             decomposition,
             settings,
             output,
             provenance: Provenance::default(),
-            notes: Vec::new(),
+            notes,
+            warnings,
+            steady_start: None,
         })
+    }
+
+    /// The steady state is solved on the same cuts, by the default method and ten times more accurately.
+    pub fn start_from_steady_state(
+        &mut self,
+        SteadyStart { origin, field }: SteadyStart,
+    ) -> Result<()> {
+        let settings = Settings {
+            tolerance: (0.1 * self.settings.tolerance).max(1e-12),
+            ..Settings::default()
+        };
+        let problem = self.problem.steady_state(settings.tolerance, &origin)?;
+        let output = OutputPlan::new(&problem, 1);
+        let mut steady = Self::new(
+            problem,
+            (self.decomposition.clone(), &origin),
+            settings,
+            output,
+        )?;
+        steady.provenance.name.clone_from(&self.provenance.name);
+        self.steady_start = Some((Box::new(steady), field));
+        Ok(())
     }
 
     /// The steps of a subdomain; any other box takes the shortest.
@@ -110,8 +151,8 @@ impl Case {
         }
     }
 
-    /// Readings per step: the probes, then the heat flow through each face.
+    /// Readings per step: the probes, the heat flow through each face, and that from the sources.
     pub fn channels(&self) -> usize {
-        self.output.probes.len() + self.problem.conditions.len()
+        self.output.probes.len() + self.problem.conditions.len() + 1
     }
 }

@@ -3,6 +3,7 @@
 use super::materials::{Materials, Property};
 use super::quantity::Quantity;
 use super::sampler::Sampler;
+use super::settings::Sampling;
 use crate::error::{Origin, Result};
 use crate::grid::{Block, Grid, Index, Side, Sides, Site, TimeGrid};
 
@@ -18,6 +19,30 @@ pub enum Condition {
     },
 }
 
+impl Condition {
+    /// Its data, each with its key.
+    pub fn quantities(&self) -> Vec<(&'static str, &Quantity)> {
+        match self {
+            Self::Value(value) => vec![("value", value)],
+            Self::Flux(flux) => vec![("flux", flux)],
+            Self::Convection {
+                coefficient,
+                ambient,
+            } => vec![("convection", coefficient), ("ambient", ambient)],
+        }
+    }
+
+    pub fn quantities_mut(&mut self) -> Vec<&mut Quantity> {
+        match self {
+            Self::Value(only) | Self::Flux(only) => vec![only],
+            Self::Convection {
+                coefficient,
+                ambient,
+            } => vec![coefficient, ambient],
+        }
+    }
+}
+
 /// Each subdomain's steps per *common step*: the shortest time that holds whole steps of all.
 pub struct Substeps {
     /// As listed; empty if one step was given for all.
@@ -28,6 +53,16 @@ pub struct Substeps {
 }
 
 impl Substeps {
+    /// One step for all.
+    pub fn equal(origin: Origin) -> Self {
+        Self {
+            each: Vec::new(),
+            least: 1,
+            most: 1,
+            origin,
+        }
+    }
+
     pub fn of(&self, subdomain: usize) -> usize {
         *self.each.get(subdomain).unwrap_or(&1)
     }
@@ -55,9 +90,36 @@ pub struct Problem {
     pub materials: Materials,
     /// One for each of `grid.sides()`.
     pub conditions: Vec<Condition>,
+    pub sampling: Sampling,
+    /// Whether its steps only lead to a steady state, and are no time.
+    pub is_steady_state: bool,
 }
 
 impl Problem {
+    pub fn quantities(&self) -> impl Iterator<Item = &Quantity> {
+        let Materials {
+            source, initial, ..
+        } = &self.materials;
+        let layers = self
+            .materials
+            .coefficients()
+            .chain([source, initial])
+            .flat_map(|property| &property.layers);
+        let on_faces = self.conditions.iter().flat_map(Condition::quantities);
+        layers
+            .map(|(_, quantity)| quantity)
+            .chain(on_faces.map(|(_, quantity)| quantity))
+    }
+
+    /// Whether no face ties the field to a value, so that only the heat put in sets its mean.
+    pub fn is_floating(&self) -> bool {
+        self.conditions.iter().all(|condition| match condition {
+            Condition::Value(_) => false,
+            Condition::Flux(_) => true,
+            Condition::Convection { coefficient, .. } => coefficient.is_zero(),
+        })
+    }
+
     pub fn finest_time(&self) -> TimeGrid {
         self.time.refined(self.substeps.most)
     }

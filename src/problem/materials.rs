@@ -6,6 +6,7 @@ use crate::formula::Formula;
 use crate::grid::{Block, Grid};
 
 /// Quantities over boxes of cells. The first covers the grid, and later ones cover earlier ones.
+#[derive(Clone)]
 pub struct Property {
     pub layers: Vec<(Block, Quantity)>,
 }
@@ -29,6 +30,11 @@ impl Property {
             .filter(|(part, _)| !part.is_empty())
     }
 
+    /// Disjoint blocks within `cells`, each with the number of the layer that holds there.
+    pub fn pieces(&self, cells: Block) -> Vec<(usize, Block)> {
+        pieces(self.layers.iter().map(|(block, _)| *block), cells)
+    }
+
     pub fn exposed(&self, cells: Block) -> Vec<Exposed<'_>> {
         let layers: Vec<_> = self.within(cells).collect();
         let expose = |number: usize| {
@@ -49,7 +55,36 @@ impl Property {
     }
 }
 
+/// A named box of cells. Later ones cover earlier ones.
+#[derive(Clone)]
+pub struct Material {
+    pub name: String,
+    pub cells: Block,
+}
+
+/// What stays visible of these boxes within `cells`, each covering those before it: disjoint blocks, with
+/// the number of the box that each is of.
+pub fn pieces(boxes: impl Iterator<Item = Block>, cells: Block) -> Vec<(usize, Block)> {
+    let mut pieces: Vec<(usize, Block)> = Vec::new();
+    for (number, cover) in boxes
+        .map(|block| block.intersection(cells))
+        .enumerate()
+        .filter(|(_, cover)| !cover.is_empty())
+    {
+        let hit: Vec<_> = pieces
+            .extract_if(.., |(_, piece)| !piece.intersection(cover).is_empty())
+            .collect();
+        for (owner, piece) in hit {
+            pieces.extend(piece.around(cover).map(|rest| (owner, rest)));
+        }
+        pieces.push((number, cover));
+    }
+    pieces
+}
+
+#[derive(Clone)]
 pub struct Materials {
+    pub named: Vec<Material>,
     /// One for each axis of the grid.
     pub conductivity: Vec<Property>,
     /// No list of conductivities was given, so the axes agree.
@@ -67,6 +102,7 @@ impl Materials {
                 origin: Origin("the default".into()),
                 range: Range::Finite,
                 data: Data::Formula(Formula::constant(value)),
+                averaging: None,
             };
             Property {
                 layers: vec![(grid.cells(), quantity)],
@@ -74,6 +110,7 @@ impl Materials {
         };
         Self {
             conductivity: (0..grid.dimension).map(|_| constant(1.0)).collect(),
+            named: Vec::new(),
             isotropic: true,
             capacity: constant(1.0),
             source: constant(0.0),

@@ -2,20 +2,24 @@
 
 mod case;
 mod equation;
+mod floating;
+mod heat_data;
 mod materials;
 mod quantity;
 mod sampler;
-mod series;
+pub mod sampling;
 mod settings;
+mod steady;
 mod validation;
 
 pub use case::{Case, OutputPlan, Provenance, Stamp};
 pub use equation::{Condition, Problem, Substeps};
-pub use materials::{Exposed, Materials, Property};
+pub use materials::{Exposed, Material, Materials, Property, pieces};
 pub use quantity::{Data, Quantity, Range, StoredField};
 pub use sampler::Sampler;
-pub use series::Series;
 pub use settings::{
-    Acceleration, Coarse, DirichletSide, Local, Method, Order, Settings, Transmission, Window,
+    Acceleration, Coarse, DirichletSide, Local, Method, Order, Sampling, Settings, Transmission,
+    Window,
 };
+pub use steady::SteadyStart;
 pub use validation::MAX_SUBDOMAINS;

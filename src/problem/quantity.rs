@@ -1,8 +1,9 @@
 //! A physical quantity: a number, a formula, a stored field or a measured series.
 
+use std::path::PathBuf;
 use std::rc::Rc;
 
-use super::series::Series;
+use super::sampling::Averaging;
 use crate::error::{Origin, Result};
 use crate::formula::{Formula, TIME};
 use crate::grid::{Block, Grid};
@@ -37,22 +38,37 @@ impl Range {
 
 /// One value for each cell or node of the grid, of which a rank takes only what it needs.
 pub trait StoredField: std::fmt::Debug {
-    /// With x fastest.
+    /// With x fastest. A value that is missing is NaN.
     fn read(&self, block: Block, grid: &Grid) -> Result<Vec<f64>>;
+
+    /// What marks a value as missing, in words, if anything but NaN does.
+    fn missing_marks(&self) -> Option<String> {
+        None
+    }
+
+    /// The files that hold its values, besides the one that the case names.
+    fn linked_files(&self) -> &[PathBuf] {
+        &[]
+    }
+
+    fn warning(&self) -> Option<&str> {
+        None
+    }
 }
 
 #[derive(Clone, Debug)]
 pub enum Data {
     Formula(Formula),
     File(Rc<dyn StoredField>),
-    Series(Rc<Series>),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Quantity {
     pub origin: Origin,
     pub range: Range,
     pub data: Data,
+    /// Set where it delivers heat by its means, and not by its point values.
+    pub averaging: Option<Rc<Averaging>>,
 }
 
 impl Quantity {
@@ -62,6 +78,7 @@ impl Quantity {
             origin,
             range,
             data,
+            averaging: None,
         };
         match quantity.as_constant() {
             Some(value) if !range.holds(value) => Err(quantity.origin.error(
@@ -75,7 +92,7 @@ impl Quantity {
     pub fn formula(&self) -> Option<&Formula> {
         match &self.data {
             Data::Formula(formula) => Some(formula),
-            Data::File(_) | Data::Series(_) => None,
+            Data::File(_) => None,
         }
     }
 
@@ -85,6 +102,14 @@ impl Quantity {
             origin: self.origin.clone(),
             range: self.range,
             data: Data::Formula(formula),
+            averaging: None,
+        }
+    }
+
+    pub fn file(&self) -> Option<&dyn StoredField> {
+        match &self.data {
+            Data::File(file) => Some(&**file),
+            Data::Formula(_) => None,
         }
     }
 
@@ -100,7 +125,6 @@ impl Quantity {
         match &self.data {
             Data::Formula(formula) => !formula.uses(TIME),
             Data::File(_) => true,
-            Data::Series(_) => false,
         }
     }
 }

@@ -46,7 +46,6 @@ impl<'a> Sampler<'a> {
         let mut values = match (&self.formula, &self.quantity.data) {
             (Some(formula), _) => formula.at(t),
             (None, Data::File(file)) => file.read(self.block, self.grid)?,
-            (None, Data::Series(series)) => vec![series.at(t); self.block.len()],
             (None, Data::Formula(_)) => Vec::new(),
         };
         let range = self.quantity.range;
@@ -76,8 +75,17 @@ impl<'a> Sampler<'a> {
                 if !self.is_steady() {
                     place += &format!(", t = {}", show(t));
                 }
+                let marks = self
+                    .quantity
+                    .file()
+                    .and_then(|file| file.missing_marks())
+                    .filter(|_| value.is_nan());
+                let cause = match marks {
+                    Some(marks) => format!("the value is missing at {place}, going by {marks}"),
+                    None => format!("the value is {} at {place}", show(*value)),
+                };
                 return Err(self.quantity.origin.error(
-                    format!("the value is {} at {place}", show(*value)),
+                    cause,
                     format!("make it {} wherever it applies", range.demand()),
                 ));
             }

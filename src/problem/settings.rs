@@ -30,6 +30,7 @@ choice!(DirichletSide { Auto = "auto", Lower = "lower", Upper = "upper" });
 choice!(Local { Auto = "auto", Modal = "modal", Cholesky = "cholesky", Pcg = "pcg",
     Multigrid = "multigrid" });
 
+choice!(Sampling { Auto = "auto", Point = "point", Average = "average" });
 choice!(Order { Auto = "auto", Outward = "outward", RedBlack = "red-black" });
 choice!(Transmission { Robin = "robin", Dirichlet = "dirichlet", Ventcell = "ventcell" });
 

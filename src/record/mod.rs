@@ -1,5 +1,6 @@
 //! What a run knows of its own course, and where its products go.
 
+mod balance;
 mod history;
 mod outcome;
 mod profile;
@@ -7,6 +8,7 @@ mod progress;
 mod sink;
 mod stop_reason;
 
+pub use balance::Tally;
 pub use history::{History, Row};
 pub use outcome::Outcome;
 pub use profile::Profile;

@@ -1,5 +1,6 @@
 //! What rank 0 knows at the end of a run.
 
+use super::balance::Balance;
 use super::history::History;
 use super::profile::Profile;
 use super::stop_reason::StopReason;
@@ -18,4 +19,7 @@ pub struct Outcome {
     pub initial_probes: Vec<f64>,
     /// `[shortest step][channel]` up to the end of the last window that was worked on.
     pub readings: Vec<f64>,
+    pub balance: Balance,
+    /// About data whose means have fallen short of their accuracy.
+    pub warnings: Vec<String>,
 }

@@ -33,7 +33,7 @@ pub struct Progress {
     pub guess_peak: f64,
     /// Whether the initial field and all data so far are zero.
     pub at_rest: bool,
-    /// The largest error at which round-off has ended a window, or zero.
+    /// The errors at which round-off has ended windows, added up.
     pub round_off: f64,
     pub history: History,
     /// On rank 0: the probes at `t = 0`, and `[shortest step][channel]` of the finished windows.

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::footprint::{Footprint, ensure_fit, overhead};
 use crate::clock::{Clock, Phase};
-use crate::comm::{World, ranks_on_this_machine};
+use crate::comm::World;
 use crate::discretisation::read_probes;
 use crate::distributed::{RankSubdomains, Run, SubdomainState};
 use crate::error::{Error, Result};
@@ -14,7 +14,7 @@ use crate::iteration::{Monitor, Reference, restore, richardson};
 use crate::methods::{Subdomains, WindowMethod, choose_default};
 use crate::numeric::max_abs;
 use crate::problem::Case;
-use crate::record::{Archive, Outcome, Profile, Progress, Schedule, Sink, StopReason};
+use crate::record::{Archive, Outcome, Profile, Progress, Schedule, Sink, StopReason, Tally};
 use crate::subdomain::{GridBox, SolverKind};
 
 /// How a run that can be stopped is to start.
@@ -56,6 +56,8 @@ struct Finished<'a> {
     method: String,
     iteration: &'static str,
     kinds: Vec<SolverKind>,
+    /// This rank's last fields, if they are a steady state.
+    fields: Vec<Vec<f64>>,
 }
 
 pub struct Simulation<'a> {
@@ -67,7 +69,7 @@ pub struct Simulation<'a> {
 impl<'a> Simulation<'a> {
     /// Collective: chooses the method and checks the data; all ranks get the same error.
     pub fn new(world: &'a World, case: &'a Case, clock: Clock) -> Result<Self> {
-        let fits = |bytes: f64| ensure_room(case, bytes + overhead(case, world.rank()));
+        let fits = |bytes: f64| ensure_room(world, case, bytes + overhead(case, world.rank()));
         let solver = match choose_default(Subdomains { world, case }, &fits)? {
             Some(method) => Solver::Default(method),
             None => Solver::Interface(world.agree(build_states(world, case))?),
@@ -80,6 +82,22 @@ impl<'a> Simulation<'a> {
             solver,
             reference,
         })
+    }
+
+    /// Takes the counts of the snapshots that a checkpoint has.
+    pub fn count_from(&mut self, tally: Tally<'a>) {
+        self.run.tally = tally;
+    }
+
+    /// Collective: solves a steady case, and returns this rank's fields. Rank 0 must give a sink.
+    pub fn into_fields(
+        mut self,
+        sink: Option<&'a mut dyn Sink>,
+    ) -> Result<(StopReason, Vec<Vec<f64>>)> {
+        self.run.sink = sink;
+        let progress = self.begin()?;
+        self.solve(progress, None)
+            .map(|finished| (finished.stop_reason, finished.fields))
     }
 
     /// Collective, but an error other than a stop may be this rank's alone.
@@ -179,6 +197,10 @@ impl<'a> Simulation<'a> {
         if reached == run.case.problem.time.steps {
             return Ok(Finished {
                 kinds: vec![method.form().kind(); run.subdomains().len()],
+                fields: (0..run.subdomains().len())
+                    .filter(|_| run.case.problem.is_steady_state)
+                    .map(|part| method.start(part))
+                    .collect(),
                 run,
                 progress: monitor.progress,
                 stop_reason: StopReason::Converged,
@@ -212,6 +234,11 @@ impl Finished<'_> {
         let stop_reason = progress.stop_reason(self.stop_reason);
         let history = progress.history.gather(world, &self.run.case.decomposition);
         let local_solvers = gather_kinds(&self.run, &self.kinds);
+        let balance = self
+            .run
+            .tally
+            .balance(world, self.run.case, &progress.readings);
+        let warnings = unsure_means(&self.run);
         let profile = Profile::gather(world, &mut self.run.clock, self.run.solves);
         let outcome = history.zip(profile).map(|(history, profile)| Outcome {
             stop_reason,
@@ -223,9 +250,29 @@ impl Finished<'_> {
             local_solvers,
             initial_probes: progress.initial_probes,
             readings: progress.readings,
+            balance,
+            warnings,
         });
         (stop_reason, outcome)
     }
+}
+
+/// Collective.
+fn unsure_means(run: &Run) -> Vec<String> {
+    let averaged = || {
+        run.case
+            .problem
+            .quantities()
+            .filter_map(|quantity| Some((&quantity.origin, quantity.averaging.as_ref()?)))
+    };
+    let mut doubts: Vec<f64> = averaged()
+        .map(|(_, averaging)| f64::from(!averaging.is_sure.get()))
+        .collect();
+    if !doubts.is_empty() {
+        run.world.max(&mut doubts);
+    }
+    let unsure = averaged().zip(doubts).filter(|(_, doubt)| *doubt > 0.0);
+    unsure.map(|((origin, _), _)| format!("{}: it varies too fast for its means to be sure to 1 %; use shorter steps or finer cells, or give its mean", origin.0)).collect()
 }
 
 /// Collective: every subdomain's local solver on rank 0, and nothing elsewhere.
@@ -256,6 +303,11 @@ fn iterate_on_interfaces<'a>(
         method += &format!(", {choices}");
     }
     Ok(Finished {
+        fields: subdomains
+            .states
+            .into_iter()
+            .map(|state| state.start)
+            .collect(),
         run: subdomains.run,
         progress,
         stop_reason,
@@ -265,17 +317,19 @@ fn iterate_on_interfaces<'a>(
     })
 }
 
-fn ensure_room(case: &Case, bytes: f64) -> Result<()> {
+fn ensure_room(world: &World, case: &Case, bytes: f64) -> Result<()> {
     ensure_fit(
         case,
         bytes,
-        ranks_on_this_machine().min(case.decomposition.count()),
+        world
+            .ranks_on_this_machine()
+            .min(case.decomposition.count()),
     )
 }
 
 fn build_states<'a>(world: &World, case: &'a Case) -> Result<StatesAndSolvers<'a>> {
     let footprint = Footprint::new(case, world.size());
-    let fits = |solvers: f64| ensure_room(case, footprint.of_rank(world.rank(), solvers)[0]);
+    let fits = |solvers: f64| ensure_room(world, case, footprint.of_rank(world.rank(), solvers)[0]);
     fits(footprint.least_for_solvers(world.rank()))?;
     let (mut states, mut kinds, mut memory) = (Vec::new(), Vec::new(), 0.0);
     for number in case.decomposition.on_rank(world.rank(), world.size()) {

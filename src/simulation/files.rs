@@ -4,16 +4,17 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
-use super::driver::{Checkpoints, Simulation};
+use super::driver::Checkpoints;
 use super::resume::Start;
+use super::steady_start;
 use crate::clock::Clock;
 use crate::comm::{World, before_abort};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::grid::Block;
 use crate::io::case_file::Identity;
 use crate::io::{Checkpoint, Destination, ResultFile};
 use crate::problem::Case;
-use crate::record::{Archive, Bookmark, Outcome, Row, Sink, StopReason};
+use crate::record::{Archive, Bookmark, Outcome, Row, Sink, StopReason, Tally};
 
 /// Shows a run's progress on rank 0.
 pub trait Observer: Clone + Send + 'static {
@@ -40,17 +41,26 @@ pub fn run_to_file<O: Observer>(
     let destination = world.agree(destination.transpose())?;
     // Declared before the simulation, which borrows it.
     let mut recorder;
-    let simulation = Simulation::new(world, case, clock)?;
+    let mut simulation =
+        steady_start::simulation(world, case, clock, matches!(start, Start::Resumed(_)))?;
     let partial = destination.as_ref().map(|to| to.result.partial.clone());
     recorder = world.agree(
         destination
-            .map(|to| Recorder::new(case, to, output, &start, observe))
+            .map(|to| Recorder::new(case, to, output, &mut start, observe))
             .transpose(),
     )?;
+    recorder
+        .iter_mut()
+        .for_each(|recorder| simulation.count_from(std::mem::take(&mut recorder.earlier)));
     let observer = recorder.as_ref().map(|recorder| recorder.observer.clone());
     clean_up_on_abort(world, partial, observer.clone());
     tracing::info!(case = %case.provenance.name, ranks = world.size(), subdomains = case.decomposition.count(), "solving");
-    if let Some(warning) = crate::theory::divergence_warning(case) {
+    for warning in case
+        .warnings
+        .iter()
+        .cloned()
+        .chain(crate::theory::divergence_warning(case))
+    {
         tracing::warn!("{warning}");
     }
 
@@ -105,6 +115,8 @@ struct Recorder<'a, O> {
     checkpoint: PathBuf,
     /// Known once the checkpoint there is this run's own. It takes reading all data files.
     identity: Option<Identity>,
+    /// Of the snapshots that it has taken from a checkpoint.
+    earlier: Tally<'a>,
 }
 
 impl<'a, O> Recorder<'a, O> {
@@ -112,12 +124,16 @@ impl<'a, O> Recorder<'a, O> {
         case: &'a Case,
         destination: Destination,
         output: &Path,
-        start: &Start,
+        start: &mut Start,
         observe: impl FnOnce() -> O,
     ) -> Result<Self> {
-        let (file, mut identity) = (ResultFile::create(destination, case)?, None);
+        let (file, mut identity, mut earlier) = (
+            ResultFile::create(destination, case)?,
+            None,
+            Tally::default(),
+        );
         if let Start::Resumed(Some(checkpoint)) = start {
-            checkpoint.hand_over(case, &file)?;
+            earlier = checkpoint.hand_over(case, &file)?;
             identity = Some(checkpoint.identity.clone());
         }
         Ok(Self {
@@ -126,10 +142,27 @@ impl<'a, O> Recorder<'a, O> {
             observer: observe(),
             checkpoint: Checkpoint::path_for(output),
             identity,
+            earlier,
         })
     }
 
     fn finish(self, outcome: &Outcome) -> Result<()> {
+        let (balance, allowed) = (
+            &outcome.balance,
+            (20.0 * self.case.settings.tolerance).max(1e-6),
+        );
+        if self.case.problem.is_floating()
+            && outcome.stop_reason.is_converged()
+            && balance.gap().abs() > allowed * balance.scale
+        {
+            return Err(Error::failure(
+                format!(
+                    "only fluxes act on the body, and round-off has moved its mean by {:.0e} of the field",
+                    balance.gap().abs() / balance.scale
+                ),
+                "use shorter steps or an earlier end, or give a face a value or convection",
+            ));
+        }
         self.file.finish(outcome)?;
         // Without convergence it stays, to be resumed with more iterations.
         if self.identity.is_some() && outcome.stop_reason.is_converged() {

@@ -4,6 +4,7 @@ mod driver;
 mod files;
 mod footprint;
 mod resume;
+mod steady_start;
 
 pub use files::{Observer, run_to_file};
 pub use footprint::{Footprint, ensure_fit, overhead};

@@ -29,23 +29,35 @@ impl Start {
         let path = Checkpoint::path_for(result);
         let checkpoint = (world.is_root() && path.exists()).then(|| open(&path, &case));
         let checkpoint = world.agree(checkpoint.transpose())?;
-        let cuts = checkpoint
+        let overrides = checkpoint
             .as_ref()
-            .map(|checkpoint| checkpoint.identity.cuts().join("\n"));
-        let cuts = world.broadcast(0, cuts.unwrap_or_default().into_bytes());
-        if cuts.is_empty() {
+            .map(|(_, overrides)| format!("\n{}", overrides.join("\n")));
+        let (checkpoint, overrides) = (
+            checkpoint.map(|(checkpoint, _)| checkpoint),
+            world.broadcast(0, overrides.unwrap_or_default().into_bytes()),
+        );
+        if overrides.is_empty() {
             case.notes.push(format!(
                 "there is no checkpoint {} to resume; started from t = 0",
                 path.display()
             ));
             return Ok((case, Start::Afresh));
         }
-        if case.provenance.has_automatic_cuts {
-            let cuts: Vec<String> = String::from_utf8_lossy(&cuts)
-                .lines()
-                .map(str::to_owned)
-                .collect();
-            case = world.agree(reload(&cuts))?;
+        let overrides: Vec<String> = String::from_utf8_lossy(&overrides)
+            .lines()
+            .skip(1)
+            .map(str::to_owned)
+            .collect();
+        if !overrides.is_empty() {
+            case = world.agree(reload(&overrides))?;
+        }
+        if overrides
+            .iter()
+            .any(|key| key.starts_with("equation.sampling"))
+        {
+            case.notes.push(
+                "the data are taken at points, as in the run that wrote the checkpoint".into(),
+            );
         }
         if let Some(checkpoint) = &checkpoint {
             case.notes.push(format!(
@@ -57,12 +69,17 @@ impl Start {
     }
 }
 
-fn open(path: &Path, case: &Case) -> Result<Box<Checkpoint>> {
-    let checkpoint = Checkpoint::open(path)?;
-    let differences =
-        Identity::of(case).differences(&checkpoint.identity, !case.provenance.has_automatic_cuts);
+/// With the overrides that the case takes from it.
+fn open(path: &Path, case: &Case) -> Result<(Box<Checkpoint>, Vec<String>)> {
+    let (checkpoint, identity, takes_cuts) = (
+        Checkpoint::open(path)?,
+        Identity::of(case),
+        case.provenance.has_automatic_cuts,
+    );
+    let differences = identity.differences(&checkpoint.identity, !takes_cuts);
     if differences.is_empty() {
-        return Ok(Box::new(checkpoint));
+        let overrides = identity.overrides_from(&checkpoint.identity, takes_cuts);
+        return Ok((Box::new(checkpoint), overrides));
     }
     Err(Error::input(
         format!(

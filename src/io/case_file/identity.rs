@@ -16,6 +16,8 @@ const FREE_KEYS: [&str; 3] = [
     "solver.max_iterations",
     "solver.restart",
 ];
+const SAMPLING: &str = "equation.sampling";
+const LINKED: &str = "the data behind links or virtual datasets";
 const MAX_LISTED: usize = 8;
 
 pub fn stamp(path: &Path) -> Stamp {
@@ -27,7 +29,8 @@ pub fn stamp(path: &Path) -> Stamp {
 pub struct Identity {
     /// The resolved case.
     pub text: String,
-    /// The CRC-32 of each data file, in the order of the text. A file may move, but not change. One that
+    /// The CRC-32 of each data file, in the order of the text, and then of those that these link to.
+    /// A file may move, but not change. One that
     /// has changed since the case was loaded gets 0, so that no run resumes with it.
     pub checksums: Vec<u32>,
 }
@@ -62,7 +65,13 @@ impl Identity {
         let [now, before] = [self, earlier].map(Self::values);
         let keys: std::collections::BTreeSet<&String> = now.keys().chain(before.keys()).collect();
         let matters = |key: &str| {
-            !FREE_KEYS.contains(&key) && (compares_cuts || !key.starts_with("decomposition"))
+            let is_inherited = key == SAMPLING && self.inherits_point_sampling(earlier);
+            // Format 1 did not record them.
+            let is_unknown = key == LINKED && !before.contains_key(key);
+            !FREE_KEYS.contains(&key)
+                && !is_inherited
+                && !is_unknown
+                && (compares_cuts || !key.starts_with("decomposition"))
         };
         let differing = keys
             .into_iter()
@@ -78,22 +87,56 @@ impl Identity {
         differing.take(MAX_LISTED).map(describe).collect()
     }
 
-    /// Its cuts, as overrides.
-    pub fn cuts(&self) -> Vec<String> {
-        let table = self.text.parse::<toml::Table>().unwrap_or_default();
-        let cuts = table
-            .get("decomposition")
-            .and_then(Value::as_table)
-            .into_iter()
-            .flatten();
-        cuts.map(|(axis, positions)| format!("decomposition.{axis}={positions}"))
-            .collect()
+    fn table(&self) -> toml::Table {
+        self.text.parse().unwrap_or_default()
+    }
+
+    /// For a checkpoint from before there was a choice.
+    pub fn set_point_sampling(&mut self) {
+        let mut root = self.table();
+        if let Value::Table(equation) = root.entry("equation").or_insert(toml::Table::new().into())
+        {
+            equation.insert("sampling".into(), "point".into());
+        }
+        self.text = root.to_string();
+    }
+
+    fn inherits_point_sampling(&self, earlier: &Self) -> bool {
+        !self.values().contains_key(SAMPLING)
+            && earlier
+                .values()
+                .get(SAMPLING)
+                .is_some_and(|value| value == "\"point\"")
+    }
+
+    /// The overrides that make this case go on as the `earlier` one began. Its cuts come with its grid, which
+    /// they would change if that is fitted.
+    pub fn overrides_from(&self, earlier: &Self, takes_cuts: bool) -> Vec<String> {
+        let root = earlier.table();
+        let of_section = |section: &'static str| {
+            let entries = root
+                .get(section)
+                .and_then(Value::as_table)
+                .into_iter()
+                .flatten();
+            entries.map(move |(axis, value)| format!("{section}.{axis}={value}"))
+        };
+        let sections = ["grid", "decomposition"].into_iter().filter(|_| takes_cuts);
+        let sampling = self
+            .inherits_point_sampling(earlier)
+            .then(|| format!("{SAMPLING}=point"));
+        sections.flat_map(of_section).chain(sampling).collect()
     }
 
     fn values(&self) -> BTreeMap<String, String> {
-        let mut values = BTreeMap::new();
-        let root = Value::Table(self.text.parse().unwrap_or_default());
-        flatten("", &root, &mut self.checksums.iter(), &mut values);
+        let (mut values, mut checksums) = (BTreeMap::new(), self.checksums.iter());
+        flatten("", &Value::Table(self.table()), &mut checksums, &mut values);
+        if checksums.len() > 0 {
+            values.insert(
+                LINKED.into(),
+                format!("files with the checksums {:08x?}", checksums.as_slice()),
+            );
+        }
         values
     }
 }

@@ -116,6 +116,20 @@ impl Item {
         matches!(self.value, Value::Table(_))
     }
 
+    pub fn entry(&self, name: &str) -> Option<&Self> {
+        let Value::Table(entries) = &self.value else {
+            return None;
+        };
+        entries
+            .iter()
+            .find(|(key, _)| key == name)
+            .map(|(_, item)| item)
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.entry(name).is_some()
+    }
+
     pub fn text(&self) -> Result<&str> {
         self.as_text()
             .ok_or_else(|| self.error("expected text", "put it in double quotes"))

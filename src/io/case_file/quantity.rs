@@ -2,12 +2,12 @@
 
 use std::rc::Rc;
 
-use super::data::DataFile;
+use super::data::{DataFile, series};
 use super::item::Item;
 use crate::error::Result;
-use crate::formula::TIME;
+use crate::formula::{Formula, TIME};
 use crate::grid::{Grid, Site};
-use crate::problem::{Data, Quantity, Range, Series};
+use crate::problem::{Data, Quantity, Range};
 
 /// What a key may hold.
 #[derive(Clone, Copy)]
@@ -39,22 +39,20 @@ impl Quantity {
         Self::new(item.origin(), rules.range, data)
     }
 
-    /// A formula, or a series that covers the run up to `end`.
-    pub(super) fn read_on_face(item: &Item, range: Range, grid: &Grid, end: f64) -> Result<Self> {
-        if !item.is_table() {
-            return Self::read(
-                item,
-                Rules {
-                    range,
-                    ..Rules::FORMULA
-                },
-                grid,
-            );
+    /// The same, or a series that covers the run up to `end`.
+    pub(super) fn read_or_series(item: &Item, rules: Rules, grid: &Grid, end: f64) -> Result<Self> {
+        if !(item.has("column") || (item.is_table() && rules.file.is_none())) {
+            return Self::read(item, rules, grid);
         }
-        Ok(Self {
-            origin: item.origin(),
-            range,
-            data: Data::Series(Rc::new(Series::read(item, range, end)?)),
-        })
+        let formula = Formula::of_series(series::read(item, rules.range, end)?);
+        Self::new(item.origin(), rules.range, Data::Formula(formula))
+    }
+
+    /// A line for the summary, where a wrong column or a logger's -9999 shows.
+    pub(super) fn describe_series(&self, key: &str) -> Option<String> {
+        Some(format!(
+            "{key} is a series of {}",
+            self.formula()?.series().first()?.describe()
+        ))
     }
 }

@@ -6,12 +6,17 @@ use toml::{Table, Value};
 
 use super::data::beside_case;
 use super::item::Item;
+use super::sections::domain::Segments;
 use crate::error::Result;
-use crate::grid::AXIS_NAMES;
+use crate::grid::{AXIS_NAMES, Segment};
 use crate::problem::Case;
 
 /// Returns the text, and every file that the case is read from.
-pub(super) fn write(document: &Item, case: &Case) -> Result<(String, Vec<PathBuf>)> {
+pub(super) fn write(
+    document: &Item,
+    case: &Case,
+    segments: &Segments,
+) -> Result<(String, Vec<PathBuf>)> {
     let (problem, decomposition, settings) = (&case.problem, &case.decomposition, &case.settings);
     let failed = |cause: toml::ser::Error| {
         document.error(
@@ -28,11 +33,20 @@ pub(super) fn write(document: &Item, case: &Case) -> Result<(String, Vec<PathBuf
         .iter()
         .map(|&substeps| problem.time.refined(substeps).step())
         .collect();
-    root["time"]["step"] = if steps.is_empty() {
-        problem.time.step().into()
-    } else {
-        steps.into()
-    };
+    if !problem.is_steady_state {
+        root["time"]["step"] = if steps.is_empty() {
+            problem.time.step().into()
+        } else {
+            steps.into()
+        };
+    }
+    // The cuts that are spelt out below would add lines to a fitted grid.
+    for (name, segments) in AXIS_NAMES.into_iter().zip(segments) {
+        let given = document.entry("grid").and_then(|grid| grid.entry(name));
+        if given.is_some_and(|axis| axis.one_or_many().iter().any(|item| item.has("size"))) {
+            root["grid"][name] = Value::Array(segments.iter().map(spell_out).collect());
+        }
+    }
 
     let grid = &problem.grid;
     let cuts = (0..grid.dimension).map(|axis| {
@@ -51,6 +65,20 @@ pub(super) fn write(document: &Item, case: &Case) -> Result<(String, Vec<PathBuf
         root.insert("solver".into(), Value::Table(solver));
     }
     Ok((toml::to_string(&root).map_err(failed)?, inputs))
+}
+
+fn spell_out(&Segment { from, to, cells }: &Segment) -> Value {
+    let entries = [
+        ("from", from.into()),
+        ("to", to.into()),
+        ("cells", (cells as i64).into()),
+    ];
+    Value::Table(
+        entries
+            .into_iter()
+            .map(|(key, value)| (key.to_owned(), value))
+            .collect(),
+    )
 }
 
 fn make_paths_absolute(value: &mut Value, case: &Path, paths: &mut Vec<PathBuf>) {

@@ -11,7 +11,7 @@ use crate::grid::{Axis, Decomposition, Grid, Scheme, Segment, Sides, TimeGrid};
 use crate::iteration::Monitor;
 use crate::problem::{
     Case, Condition, Data, Local, Materials, Method, OutputPlan, Problem, Quantity, Range,
-    Settings, Substeps,
+    Sampling, Settings, Substeps,
 };
 use crate::record::Progress;
 use crate::subdomain::{Coefficients, GridBox, Solve, Subdomain};
@@ -81,12 +81,9 @@ fn rod(method: Method, cuts: Vec<usize>) -> Case {
             steps: 20,
             scheme: Scheme::BackwardEuler,
         },
-        substeps: Substeps {
-            each: Vec::new(),
-            least: 1,
-            most: 1,
-            origin: name.clone(),
-        },
+        substeps: Substeps::equal(name.clone()),
+        sampling: Sampling::Auto,
+        is_steady_state: false,
         materials: Materials::unit(&grid),
         conditions: [1.0, 0.0]
             .map(|end| Condition::Value(value(end).unwrap()))

@@ -164,6 +164,10 @@ impl Iteration<'_> {
             reference.cover_window(&mut subdomains.run, subdomains.steps.end)?;
         }
         let share = subdomains.steps.len() as f64 / subdomains.case.problem.time.steps as f64;
-        Ok(Stopping::new(&subdomains.case.settings, share))
+        Ok(Stopping::new(
+            &subdomains.case.settings,
+            share,
+            self.monitor.progress.round_off,
+        ))
     }
 }

@@ -48,6 +48,8 @@ pub struct Equations<'a, const N: usize> {
     pub start: Field<f64>,
     loads: Option<Field<Stages>>,
     faces: Vec<FaceData>,
+    /// Of the sources on its own nodes.
+    power: Stages,
 }
 
 impl<'a, const N: usize> Equations<'a, N> {
@@ -76,6 +78,7 @@ impl<'a, const N: usize> Equations<'a, N> {
     ) -> Result<Self> {
         let (problem, grid) = (&case.problem, &case.problem.grid);
         let mut model = Model::new(problem, time, assembled, &case.output.probes)?;
+        model.source.count_only(own);
         model.probes.retain(|probe| probe.is_in(cells));
         let shift = |block| shifted(block, grid.dimension);
         let body = Unknowns {
@@ -109,6 +112,7 @@ impl<'a, const N: usize> Equations<'a, N> {
             operator: Operator { mass, links },
             start,
             loads: None,
+            power: [0.0; LANES],
         };
         if N == 1 {
             let links = equations.take_links();
@@ -223,6 +227,7 @@ impl<'a, const N: usize> Equations<'a, N> {
         let mut faces = vec![Vec::new(); self.faces.len()];
         for (lane, stage) in stages.enumerate() {
             self.model.update_data(stage)?;
+            self.power[lane] = self.model.source.power();
             let terms = &self.model.source.terms;
             for (amplitudes, term) in amplitudes.iter_mut().zip(terms) {
                 amplitudes[lane..].fill(term.amplitude);
@@ -404,7 +409,7 @@ impl<'a, const N: usize> Equations<'a, N> {
     /// Adds its share of the probes and the heat flows to `readings`, stored `[stage][channel]`.
     pub fn add_readings(&self, values: &Field<Stages>, readings: &mut [f64]) {
         let (model, dimension) = (&self.model, self.operator.links.len());
-        let mut flows = Vec::new();
+        let mut flows = vec![(model.source_channel(), self.power)];
         for (data, face) in self.faces.iter().zip(&model.faces) {
             let (part, mut flow) = (data.nodes.intersection(self.own), [0.0; LANES]);
             if face.is_value {

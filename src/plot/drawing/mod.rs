@@ -41,6 +41,7 @@ pub struct Text {
     pub at: Point,
     pub anchor: Anchor,
     pub size: f64,
+    pub colour: Colour,
     pub reads_upward: bool,
 }
 
@@ -51,6 +52,7 @@ impl Text {
             at,
             anchor,
             size: FONT_SIZE,
+            colour: Colour::hex(0),
             reads_upward: false,
         }
     }
@@ -93,4 +95,30 @@ impl Shape {
 pub struct Drawing {
     pub size: [f64; 2],
     pub shapes: Vec<Shape>,
+}
+
+impl Drawing {
+    /// In red, under all else.
+    pub fn add_warning(&mut self, warning: &str) {
+        let columns = ((self.size[0] - 30.0) / (0.58 * FONT_SIZE)) as usize;
+        for paragraph in warning.lines() {
+            let mut lines = vec![String::new()];
+            for piece in paragraph.split_inclusive("; ") {
+                match lines.last_mut() {
+                    Some(line) if line.is_empty() || line.len() + piece.len() <= columns => {
+                        *line += piece
+                    }
+                    _ => lines.push(piece.to_owned()),
+                }
+            }
+            for line in lines {
+                self.size[1] += 18.0;
+                let text = Text::new(&line, [15.0, self.size[1] - 10.0], Anchor::Start);
+                self.shapes.push(Shape::Text(Text {
+                    colour: Colour::hex(0xB00020),
+                    ..text
+                }));
+            }
+        }
+    }
 }

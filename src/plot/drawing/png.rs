@@ -113,9 +113,9 @@ impl Canvas {
             let mut outline = Outline(PathBuilder::new());
             font.outline_glyph(glyph, &mut outline);
             if let Some(path) = outline.0.finish() {
-                let (black, view) = (paint(Colour::hex(0)), view.pre_translate(x, 0.0));
+                let (ink, view) = (paint(text.colour), view.pre_translate(x, 0.0));
                 self.pixmap
-                    .fill_path(&path, &black, FillRule::Winding, view, clip);
+                    .fill_path(&path, &ink, FillRule::Winding, view, clip);
             }
             x += advance(glyph);
         }

@@ -86,6 +86,9 @@ fn text(label: &Text) -> String {
     if label.size != FONT_SIZE {
         extra += &format!(" font-size=\"{}\"", label.size);
     }
+    if label.colour.0 != Colour::hex(0).0 {
+        extra += &format!(" {}", paint("fill", label.colour));
+    }
     if label.reads_upward {
         extra += &format!(" transform=\"rotate(-90 {x:.1} {y:.1})\"");
     }

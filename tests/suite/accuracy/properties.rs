@@ -147,9 +147,21 @@ fn stored_heat_changes_by_the_heat_flows_and_sources() {
                 .map(|face| solved.get(&format!("heat_flow/{face}")));
             let flows: Vec<Vec<f64>> = flows.collect();
             let dt = problem.end / problem.steps as f64;
+            let [own, put_in, boundary] =
+                ["stored", "source", "boundary"].map(|name| solved.get(&format!("energy/{name}")));
             let size = peak(&field) * mass.iter().sum::<f64>() + dt * peak(&flows.concat());
             for (step, source) in source_power.iter().enumerate() {
                 let gained = dt * (source + flows.iter().map(|flow| flow[step]).sum::<f64>());
+                let reported = [
+                    own[step + 1] - stored[step + 1] + stored[0],
+                    put_in[step + 1] - put_in[step] - dt * source,
+                    own[step + 1] - put_in[step + 1] - boundary[step + 1],
+                ];
+                assert!(
+                    peak(&reported) <= 1e-6 * size,
+                    "{reported:?} of {size:e}: {}",
+                    solved.run
+                );
                 let gap = (stored[step + 1] - stored[step] - gained).abs();
                 assert!(
                     gap <= 1e-6 * size,
@@ -159,4 +171,47 @@ fn stored_heat_changes_by_the_heat_flows_and_sources() {
             }
         }
     }
+}
+
+#[test]
+fn the_promise_holds_for_high_contrasts_and_thousands_of_windows() {
+    let (mut converged, all) = (0, seeds(24));
+    for seed in all.clone() {
+        let problem = Problem::new(seed + 70_000, seed % 5 == 0)
+            .hardened([2000, 301, 47, 8][seed as usize % 4]);
+        let window = problem.end / problem.steps as f64 * [1.0, 1.0, 3.0][seed as usize / 4 % 3];
+        let (problem, settings) = match seed / 2 % 6 {
+            0 => (problem.in_strips(), "solver.method=dnwr"),
+            1 => (problem, "solver.coarse=bddc"),
+            2 => (problem, "time.scheme=sdirk2"),
+            3 => (problem, "solver.coarse=none time.scheme=sdirk2"),
+            _ => (problem, ""),
+        };
+        let tolerance = [1e-8, 1e-5, 1e-10, 1e-3, 1e-11][seed as usize % 5];
+        let job = Job::text(problem.toml())
+            .set(settings)
+            .set("output.snapshots=50");
+        let run = job
+            .set(&format!(
+                "solver.tolerance={tolerance:e} solver.window={window:e}"
+            ))
+            .run();
+        if run.code != 3 {
+            let (solved, whole) = (
+                run.expect(0).result(),
+                job.set("solver.method=monolithic solver.local=cholesky solver.tolerance=1e-13")
+                    .solve(),
+            );
+            assert_promise(&solved, &whole.field(), tolerance);
+            let size = peak(&whole.field()).max(peak(&whole.get("probes/u")));
+            assert!(
+                distance(&solved.get("probes/u"), &whole.get("probes/u"))
+                    <= 10.0 * tolerance * size,
+                "{}",
+                solved.run
+            );
+            converged += 1;
+        }
+    }
+    assert!(6 * converged >= 5 * all.end, "only {converged} converged");
 }

@@ -22,7 +22,13 @@ fn long_job() -> Job {
 fn assert_same_result(job: &Job, resumed: &Solved, (whole, xdmf): &(Solved, String)) {
     assert_promise(resumed, &whole.field(), 2e-8);
     assert_eq!(resumed.get("solution/time"), whole.get("solution/time"));
-    for path in ["probes/u", "heat_flow/x_min"] {
+    for path in [
+        "probes/u",
+        "heat_flow/x_min",
+        "energy/stored",
+        "energy/source",
+        "energy/boundary",
+    ] {
         assert!(
             distance(&resumed.get(path), &whole.get(path)) < 1e-5 * peak(&whole.get(path)),
             "{path}"
@@ -194,6 +200,13 @@ fn automatic_cuts_are_those_of_the_checkpoint() {
             .stdout
             .contains("no checkpoint")
     );
+}
+
+#[test]
+fn a_fitted_grid_and_a_steady_start_are_those_of_the_checkpoint() {
+    let job = Job::text(PLATE).set("solver.window=0.1 equation.conductivity=1+x*y grid.x={from=0,to=4,size=0.2,finest=0.05} equation.initial=steady equation.source=x");
+    interrupted(&job.ranks(3));
+    assert_promise(&job.arg("--resume").solve(), &job.solve().field(), 1e-8);
 }
 
 #[test]

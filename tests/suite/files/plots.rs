@@ -212,7 +212,9 @@ fn a_sweep_runs_every_combination_and_labels_its_curves() {
         statuses,
         ["converged", "not-converged", "converged", "not-converged"]
     );
-    Figure::read(&job, "all.svg").place_of("4 subdomains, theta = 0.1");
+    let figure = Figure::read(&job, "all.svg");
+    figure.place_of("4 subdomains, theta = 0.1");
+    figure.place_of("not converged: 3 subdomains, theta = 0.1; 4 subdomains, theta = 0.1");
 
     let swept = hdf5::File::open(job.path("runs/nnwr-1d-3-parts=4-theta=0.25.h5")).unwrap();
     let errors: Vec<f64> = swept

@@ -26,7 +26,7 @@ fn with_file(bytes: impl AsRef<[u8]>) -> Job {
 
 #[test]
 fn a_series_is_interpolated_linearly_on_any_kind_of_face() {
-    let job = with_file(CLEAN);
+    let job = with_file(CLEAN).set("equation.sampling=point");
     for (face, settings) in [
         ("{value=@}", "time.scheme=sdirk2"),
         ("{flux=@}", "solver.local=cholesky"),
@@ -122,7 +122,7 @@ fn faults_are_told_with_their_line() {
             "time,T\n0,1\n\n\n900,2\n800,3\n2000,4",
             ["air.csv:6", "800 goes backwards after 900"],
         ),
-        ("time,T\n0,1\n0,2\n2000,4", ["air.csv:3", "repeated"]),
+        ("time,T\n0,1\n0,2\n0,3\n2000,4", ["air.csv:4", "repeated"]),
         (
             "time,T,RH\r\n0,1,5\r\n900,,5\r\n2000,4,5",
             ["air.csv:3", "gap in the column T"],
@@ -142,20 +142,13 @@ fn faults_are_told_with_their_line() {
             ["air.csv:3", "ends at t = 1999, before the run does at 2000"],
         ),
         ("time,T\n60,1\n2000,2", ["air.csv:2", "starts at t = 60"]),
-        (
-            "date,T\n2026-01-05 00:00,1\n2026-01-06 00:00,2",
-            ["air.csv:2", "not as a date"],
-        ),
         ("time,T\n0,20,5\n2000,21,5", ["air.csv:2", "semicolons"]),
         (
             "time\tT\n0\t1\n2,000\t2",
             ["air.csv:3", "decimals or thousands"],
         ),
         ("Title\ntime,Temp,RH\n0,1,2", ["air.csv:2", "Temp, RH"]),
-        (
-            "T,time\n1,0\n2,2000",
-            ["air.csv:1", "time in the first column"],
-        ),
+        ("T,s\n1,0\n2,2000", ["air.csv:1", "time = "]),
         (
             "time A T RH\n0 1 11 51\n900   12 52\n2000 4 14 54",
             ["air.csv:3", "3 fields"],
@@ -169,7 +162,6 @@ fn faults_are_told_with_their_line() {
             "time;T\n0;950\n2000;1.050",
             ["air.csv:3", "decimals or thousands"],
         ),
-        (",time,T\n0,0,1\n1,2000,2", ["air.csv:1", "index=False"]),
         ("time,T,T\n0,1,2\n2000,1,2", ["air.csv:1", "2 columns"]),
         ("time,T\ns,K\n", ["air.csv:1", "no row of numbers"]),
         ("", ["air.csv:1", "header"]),
@@ -180,7 +172,7 @@ fn faults_are_told_with_their_line() {
         );
     }
     let job = with_file(CLEAN);
-    job.set("equation.source={file='air.csv',column='T'}")
+    job.set("equation.capacity={file='air.csv',column='T'}")
         .run()
         .expect_error(2, &["only a boundary"]);
     job.set("boundary.x_min={file='air.csv',column='T'}")

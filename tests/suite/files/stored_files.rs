@@ -2,7 +2,7 @@
 
 use hdf5::types::VarLenUnicode;
 
-use crate::support::harness::{Job, PROGRAM, assert_promise, project};
+use crate::support::harness::{Job, PROGRAM, assert_promise, distance, project};
 
 const CHECKPOINT: &str = "result.h5.checkpoint";
 
@@ -23,18 +23,23 @@ fn a_checkpoint_of_format_1_still_resumes() {
         "{}",
         resumed.run
     );
-    assert_promise(
-        &resumed,
-        &job.set("solver.method=monolithic").solve().field(),
-        1e-8,
-    );
+    let whole = job
+        .set("solver.method=monolithic equation.sampling=point")
+        .solve();
+    assert_promise(&resumed, &whole.field(), 1e-8);
+    for path in ["energy/source", "energy/stored"] {
+        assert!(
+            distance(&resumed.get(path), &whole.get(path)) < 1e-8,
+            "{path}"
+        );
+    }
 }
 
 #[test]
 fn a_result_of_format_1_still_plots_and_its_case_runs_to_the_same_field() {
     let stored = hdf5::File::open(project("tests/data/format-1.result")).unwrap();
     let case: VarLenUnicode = stored.attr("case").unwrap().read_scalar().unwrap();
-    let job = Job::text(case.as_str());
+    let job = Job::text(case.as_str()).set("equation.sampling=point");
     let solved = job.solve();
     assert_promise(
         &solved,

@@ -221,7 +221,7 @@ impl Problem {
         })
     }
 
-    /// With every step a snapshot.
+    /// With every step a snapshot, and the data at points, as the oracle takes them.
     pub fn toml(&self) -> String {
         let (d, lines) = (self.dimension, self.lines());
         let mut text = String::from("[grid]\n");
@@ -243,7 +243,7 @@ impl Problem {
         for (number, material) in self.materials.iter().enumerate() {
             line(
                 if number == 0 {
-                    "[equation]"
+                    "[equation]\nsampling = \"point\""
                 } else {
                     "[[material]]"
                 }
@@ -300,6 +300,34 @@ impl Problem {
             self.steps
         ));
         text
+    }
+
+    /// One step without capacity at `t = 0`, as near as makes no difference.
+    pub fn steady(mut self) -> Self {
+        (self.end, self.steps) = (1e-20, 1);
+        self.materials
+            .iter_mut()
+            .for_each(|material| material.capacity = Wave::constant(1e-60));
+        self
+    }
+
+    /// Conductivities span eight decades, and the best is one cell thin. It takes so many steps.
+    pub fn hardened(mut self, steps: usize) -> Self {
+        let (last, axis) = (self.materials.len() - 1, steps % self.dimension);
+        for (number, material) in self.materials.iter_mut().enumerate() {
+            for k in &mut material.conductivity {
+                k.size = match number {
+                    0 => 1e-4,
+                    _ if number == last => 1e4,
+                    _ => k.size.powf(4.0 / 3.0).clamp(1e-4, 1e4),
+                };
+            }
+            if number == last && number > 0 {
+                material.cells[axis].end = material.cells[axis].start + 1;
+            }
+        }
+        (self.end, self.steps) = (self.end * 30.0, steps);
+        self
     }
 
     /// Keeps the cuts of one axis.

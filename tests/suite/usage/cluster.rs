@@ -19,6 +19,8 @@ fn copies_that_each_see_a_world_of_one_stop() {
         "PMI_SIZE=4",
         "SLURM_STEP_ID=0 SLURM_STEP_NUM_TASKS=4",
         "SLURM_NTASKS=4 SLURM_PROCID=2",
+        "PALS_RANKID=0 PALS_LOCAL_SIZE=4",
+        "PALS_RANKID=3 PALS_LOCAL_SIZE=1",
     ] {
         under(variables).expect_error(2, &["started 4 copies", "world of 1", "--mpi=pmix"]);
         assert_eq!(job.files(), ["case.toml"]);
@@ -29,9 +31,48 @@ fn copies_that_each_see_a_world_of_one_stop() {
         "SLURM_NTASKS=4 SLURM_STEP_ID=4294967290",
         "SLURM_NTASKS=4 SLURM_STEP_ID=0 SLURM_STEP_NUM_TASKS=1",
         "PMI_SIZE=4 PMI_RANK=3 HEATWAVE_ALONE=1",
+        "SLURM_STEP_ID=0 SLURM_STEP_NUM_TASKS=4 SLURM_PROCID=0 SLURM_PTY_PORT=40000",
     ] {
         under(variables).expect(0);
     }
+}
+
+#[test]
+fn only_a_run_takes_part_in_the_launch() {
+    let job = Job::text(PLATE).ranks(2);
+    let script = r#"[ "$OMPI_COMM_WORLD_RANK$PMI_RANK" = 0 ] || "$0" --version; "$0" check case.toml && "$0" run case.toml"#;
+    let told = job
+        .execute(&["bash", "-c", script, PROGRAM])
+        .expect(0)
+        .stdout;
+    assert!(
+        told.contains("heatwave 0.") && told.contains("converged"),
+        "{told}"
+    );
+    let told = job.command("check").expect(0).stdout;
+    assert_eq!(told.matches("2 on 2 ranks").count(), 1, "{told}");
+}
+
+#[test]
+fn ranks_that_share_a_machine_share_its_memory_whatever_the_launcher_tells() {
+    let job =
+        Job::text(PLATE).set("grid.x.cells=400000 grid.y.cells=400000 decomposition.parts=[2,2]");
+    let allowed = |job: Job| {
+        let told = job
+            .execute(&[
+                "env",
+                "-u",
+                "OMPI_COMM_WORLD_LOCAL_SIZE",
+                PROGRAM,
+                "run",
+                "case.toml",
+            ])
+            .expect(2)
+            .stderr;
+        let words: Vec<&str> = told.split("can have ").nth(1).unwrap().split(' ').collect();
+        words[0].parse::<f64>().unwrap() * if words[1] == "GB" { 1e9 } else { 1e6 }
+    };
+    assert!((allowed(job.clone()) / allowed(job.ranks(4)) - 4.0).abs() < 0.3);
 }
 
 #[test]

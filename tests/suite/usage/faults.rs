@@ -23,8 +23,8 @@ fn a_fault_on_one_rank_ends_all_and_keeps_the_older_result() {
 }
 
 #[test]
-fn a_fault_ends_a_rank_that_is_deep_in_a_sweep() {
-    // Rank 0's first sweep alone would outlast the time-out.
+fn a_fault_ends_a_rank_that_is_deep_in_a_solve() {
+    // Rank 0's first solve alone would outlast the time-out.
     let long = "grid.x.cells=20000 time.step=2e-7 solver.window=whole solver.local=cholesky";
     let job = Job::text(PLATE)
         .set(long)

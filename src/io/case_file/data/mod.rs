@@ -1,7 +1,10 @@
 //! The data files that a case may name.
 
 mod field;
+mod hdf5;
 pub mod npy;
-mod series;
+mod paths;
+pub mod series;
 
-pub use field::{DataFile, beside_case};
+pub use field::DataFile;
+pub use paths::beside_case;

@@ -4,32 +4,22 @@ use super::domain::absent_axis;
 use crate::error::Result;
 use crate::grid::{Grid, Side};
 use crate::io::case_file::item::Item;
-use crate::problem::{Condition, Data, Quantity, Range};
+use crate::io::case_file::quantity::Rules;
+use crate::problem::{Condition, Quantity, Range};
 
 const FORMS: &str = "{ value = 0 }, { flux = 0 } or { convection = 25, ambient = 20 }";
 
 /// A line for each measured series.
 pub fn describe_series(conditions: &[Condition]) -> impl Iterator<Item = String> {
-    let quantities = conditions
+    conditions
         .iter()
         .zip(Side::NAMES)
         .flat_map(|(condition, side)| {
-            let named = match condition {
-                Condition::Value(value) => vec![("value", value)],
-                Condition::Flux(flux) => vec![("flux", flux)],
-                Condition::Convection {
-                    coefficient,
-                    ambient,
-                } => vec![("convection", coefficient), ("ambient", ambient)],
-            };
-            named
-                .into_iter()
-                .map(move |(key, quantity)| (side, key, quantity))
-        });
-    quantities.filter_map(|(side, key, quantity)| match &quantity.data {
-        Data::Series(series) => Some(format!("{side}.{key} is a series of {}", series.describe())),
-        _ => None,
-    })
+            let quantities = condition.quantities().into_iter();
+            quantities.filter_map(move |(key, quantity)| {
+                quantity.describe_series(&format!("{side}.{key}"))
+            })
+        })
 }
 
 pub fn read(section: &Item, grid: &Grid, end: f64) -> Result<Vec<Condition>> {
@@ -56,19 +46,30 @@ pub fn read(section: &Item, grid: &Grid, end: f64) -> Result<Vec<Condition>> {
 
 fn read_condition(item: &Item, grid: &Grid, end: f64) -> Result<Condition> {
     const KEYS: [&str; 4] = ["value", "flux", "convection", "ambient"];
-    if item.to_toml().get("column").is_some() {
+    if item.has("column") {
         return Err(item.error(
             "the series does not say what it is",
             "write it as { value = { file = ..., column = ... } }, or as `flux` or `ambient`",
         ));
     }
     let table = item.table(&KEYS)?;
-    let any = |item| Quantity::read_on_face(item, Range::Finite, grid, end);
+    let within = |item, range| {
+        Quantity::read_or_series(
+            item,
+            Rules {
+                range,
+                ..Rules::FORMULA
+            },
+            grid,
+            end,
+        )
+    };
+    let any = |item| within(item, Range::Finite);
     match KEYS.map(|key| table.get(key)) {
         [Some(value), None, None, None] => Ok(Condition::Value(any(value)?)),
         [None, Some(flux), None, None] => Ok(Condition::Flux(any(flux)?)),
         [None, None, Some(coefficient), Some(ambient)] => Ok(Condition::Convection {
-            coefficient: Quantity::read_on_face(coefficient, Range::NotNegative, grid, end)?,
+            coefficient: within(coefficient, Range::NotNegative)?,
             ambient: any(ambient)?,
         }),
         [None, None, Some(_), None] => Err(item.error(

@@ -1,16 +1,22 @@
 //! The `[grid]` section.
 
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Axis, Grid, Segment};
+use crate::grid::{AXIS_NAMES, Axis, Grid, Segment, Spacing};
 use crate::io::case_file::item::{Item, Table};
 use crate::numeric::{counted, show};
 
 const MAX_CELLS_PER_AXIS: usize = 20_000_000;
 const MAX_CELLS: f64 = 1e13;
 
-const SEGMENT_FORM: &str = "write `x = { from = 0, to = 1, cells = 100 }`";
+const SEGMENT_FORM: &str = "write `x = { from = 0, to = 1, cells = 100 }`, or with `size = 0.01` for a grid that fits the materials";
+/// Of those that grow, between two grid lines that are given.
+const MAX_GROWING_CELLS: usize = 10_000;
 
-pub fn read_grid(section: &Item) -> Result<Grid> {
+/// Per axis.
+pub type Segments = Vec<Vec<Segment>>;
+
+/// `edged` are the tables whose positions a fitted axis has grid lines at.
+pub fn read_grid(section: &Item, edged: &[&Item]) -> Result<(Grid, Segments)> {
     let table = section.table(&AXIS_NAMES)?;
     let dimension = (0..3)
         .rfind(|&a| table.get(AXIS_NAMES[a]).is_some())
@@ -18,7 +24,17 @@ pub fn read_grid(section: &Item) -> Result<Grid> {
         + 1;
     let remedy = format!("give x, or x and y, or x, y and z; {SEGMENT_FORM}");
     let axes = AXIS_NAMES[..dimension].iter();
-    let axes = axes.map(|name| read_segments(table.require(name, &remedy)?));
+    // Their own sections tell their mistakes.
+    let lines = |name: &str| {
+        Vec::from_iter(
+            edged
+                .iter()
+                .filter_map(|table| table.entry(name))
+                .flat_map(Item::one_or_many)
+                .filter_map(|position| position.number().ok()),
+        )
+    };
+    let axes = axes.map(|name| read_segments(table.require(name, &remedy)?, &lines(name)));
     let axes = axes.collect::<Result<Vec<_>>>()?;
     let cells: f64 = axes.iter().map(|axis| cell_count(axis) as f64).product();
     if cells > MAX_CELLS {
@@ -36,29 +52,99 @@ pub fn read_grid(section: &Item) -> Result<Grid> {
         48.0 * axes.iter().map(|axis| cell_count(axis) as f64).sum::<f64>(),
         "use fewer cells",
     )?;
-    Ok(Grid::new(
-        axes.iter().map(|segments| Axis::new(segments)).collect(),
+    Ok((
+        Grid::new(axes.iter().map(|segments| Axis::new(segments)).collect()),
+        axes,
     ))
 }
 
 fn cell_count(segments: &[Segment]) -> usize {
-    segments.iter().map(|segment| segment.cells).sum()
+    segments
+        .iter()
+        .fold(0, |count, segment| count.saturating_add(segment.cells))
 }
 
-fn read_segments(axis: &Item) -> Result<Vec<Segment>> {
+fn read_spacing(item: &Item, table: &Table) -> Result<Option<Spacing>> {
+    let [size, finest, growth] =
+        ["size", "finest", "growth"].map(|key| table.read(key, Item::positive));
+    match (table.get("cells"), size?, finest?, growth?) {
+        (_, None, None, None) => Ok(None),
+        (Some(_), ..) => Err(item.error(
+            "`cells` is given together with `size`, `finest` or `growth`",
+            "keep `cells` for equal cells, or the others for a fitted grid",
+        )),
+        (_, None, ..) => Err(item.error("`size` is missing", "add the width of the largest cells")),
+        (_, _, None, Some(_)) => Err(item.error(
+            "`growth` needs `finest`",
+            "add the width of the cells that it starts from",
+        )),
+        (_, Some(size), Some(finest), _) if finest > size => {
+            Err(item.error("`finest` is above `size`", "swap them"))
+        }
+        (.., Some(growth)) if growth < 1.0 => Err(item.error(
+            "`growth` is below 1",
+            "give the factor from one cell to the next, such as 1.3",
+        )),
+        (_, Some(size), finest, growth) => Ok(Some(Spacing {
+            size,
+            finest: finest.unwrap_or(size),
+            growth: growth.unwrap_or(1.3),
+        })),
+    }
+}
+
+/// Lines that differ by round-off are one.
+fn fit(item: &Item, spacing: Spacing, [from, to]: [f64; 2], lines: &[f64]) -> Result<Vec<Segment>> {
+    let slack = 1e-12 * from.abs().max(to.abs());
+    let mut lines = Vec::from_iter(
+        lines
+            .iter()
+            .copied()
+            .filter(|line| (from + slack..to - slack).contains(line))
+            .chain([from, to]),
+    );
+    lines.sort_by(f64::total_cmp);
+    lines.dedup_by(|line, before| *line - *before <= slack);
+    let gaps = lines
+        .windows(2)
+        .map(|ends| spacing.fill(ends[0], ends[1], MAX_GROWING_CELLS));
+    let gaps: Option<Vec<_>> = gaps.collect();
+    Ok(gaps
+        .ok_or_else(|| item.error("the cells grow too slowly", "raise `growth` or `finest`"))?
+        .into_iter()
+        .flatten()
+        .collect())
+}
+
+fn read_segments(axis: &Item, lines: &[f64]) -> Result<Vec<Segment>> {
     let mut segments: Vec<Segment> = Vec::new();
     for item in axis.one_or_many() {
-        let table = item.table(&["from", "to", "cells"])?;
-        let mut from = table.require("from", SEGMENT_FORM)?.number()?;
+        let table = item.table(&["from", "to", "cells", "size", "finest", "growth"])?;
+        let from = table.require("from", SEGMENT_FORM)?.number()?;
         let to = table.require("to", SEGMENT_FORM)?.number()?;
-        let cells = table
-            .require("cells", SEGMENT_FORM)?
-            .count(1, MAX_CELLS_PER_AXIS)?;
         if to <= from {
             return Err(item.error("`to` is not above `from`", "put the lower end first"));
         }
-        let width = (to - from) / cells as f64;
-        if !(1e-50..1e50).contains(&width) || width < 1e-13 * from.abs().max(to.abs()) {
+        let mut own = match read_spacing(item, &table)? {
+            Some(spacing) => fit(item, spacing, [from, to], lines)?,
+            None => vec![Segment {
+                from,
+                to,
+                cells: table
+                    .require("cells", SEGMENT_FORM)?
+                    .count(1, MAX_CELLS_PER_AXIS)?,
+            }],
+        };
+        let width = |segment: &Segment| (segment.to - segment.from) / segment.cells as f64;
+        let is_lost = |width: &f64| {
+            !(1e-50..1e50).contains(width) || *width < 1e-13 * from.abs().max(to.abs())
+        };
+        if let Some(width) = own
+            .iter()
+            .map(width)
+            .find(is_lost)
+            .or(own.is_empty().then_some(to - from))
+        {
             return Err(item.error(
                 format!(
                     "cells of width {} cannot be resolved in double precision",
@@ -68,15 +154,15 @@ fn read_segments(axis: &Item) -> Result<Vec<Segment>> {
             ));
         }
         if let Some(before) = segments.last() {
-            if (from - before.to).abs() > 1e-6 * width {
+            if (from - before.to).abs() > 1e-6 * width(&own[0]) {
                 return Err(item.error(
                     "this segment does not start where the one before it ends",
                     format!("set `from` to {}", before.to),
                 ));
             }
-            from = before.to;
+            own[0].from = before.to;
         }
-        segments.push(Segment { from, to, cells });
+        segments.extend(own);
     }
     match cell_count(&segments) {
         0 => Err(axis.error("the axis has no cells", SEGMENT_FORM)),

@@ -2,7 +2,7 @@
 
 use super::steps::whole_steps;
 use crate::error::Result;
-use crate::io::case_file::item::{Item, Table, Value};
+use crate::io::case_file::item::{Item, Table};
 use crate::io::case_file::quantity::Rules;
 use crate::numeric::{counted, show};
 use crate::problem::{
@@ -26,14 +26,19 @@ fn unless_auto<T>(item: &Item, read: impl FnOnce(&Item) -> Result<T>) -> Result<
     (!item.is_word("auto")).then(|| read(item)).transpose()
 }
 
+/// Asked before the section is read, like `names_monolithic`.
+pub fn tolerance(section: &Item) -> f64 {
+    let given = section
+        .entry("tolerance")
+        .and_then(|item| read_tolerance(item).ok());
+    given.unwrap_or(Settings::default().tolerance)
+}
+
 /// Asked before the section is read, which reports its mistakes.
 pub fn names_monolithic(section: &Item) -> bool {
-    let Value::Table(entries) = &section.value else {
-        return false;
-    };
-    entries
-        .iter()
-        .any(|(key, item)| key == "method" && item.is_word("monolithic"))
+    section
+        .entry("method")
+        .is_some_and(|item| item.is_word("monolithic"))
 }
 
 pub fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Result<Settings> {
@@ -136,7 +141,7 @@ fn read_tolerance(item: &Item) -> Result<f64> {
 
 fn read_window(item: &Item, problem: &Problem, notes: &mut Vec<String>) -> Result<Window> {
     let time = problem.time;
-    if item.is_word("auto") {
+    if item.is_word("auto") || (problem.is_steady_state && item.positive().is_ok()) {
         return Ok(Window::Auto);
     }
     let length = match item.positive() {

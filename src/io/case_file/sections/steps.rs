@@ -8,14 +8,21 @@ use crate::problem::Substeps;
 
 pub const MAX_STEPS: usize = 100_000_000;
 const MAX_NOTES: usize = 8;
+const KEYS: [&str; 4] = ["end", "step", "scheme", "steady"];
 
-/// The grid of the common steps. Without subdomains, a list stands for its shortest step.
+/// The key `steady`, if it is true.
+pub fn steady_key(section: &Item) -> Result<Option<&Item>> {
+    let item = section.table(&KEYS)?.get("steady");
+    Ok(item.filter(|_| item.map(Item::boolean).transpose() == Ok(Some(true))))
+}
+
+/// The grid of the common steps. A steady case gets its steps later. Without subdomains, a list stands for its shortest step.
 pub fn read(
     section: &Item,
     is_monolithic: bool,
     notes: &mut Vec<String>,
 ) -> Result<(TimeGrid, Substeps)> {
-    let table = section.table(&["end", "step", "scheme"])?;
+    let table = section.table(&KEYS)?;
     let schemes = [
         ("backward-euler", Scheme::BackwardEuler),
         ("sdirk2", Scheme::Sdirk2),
@@ -23,8 +30,24 @@ pub fn read(
     let scheme = table
         .read("scheme", |item| item.choice(&schemes))?
         .unwrap_or(Scheme::BackwardEuler);
+    if table.read("steady", Item::boolean)? == Some(true) {
+        if table.get("end").or(table.get("step")).is_some() {
+            notes.push("time.end and time.step are left out, as the case is steady".into());
+        }
+        return Ok((
+            TimeGrid {
+                end: 0.0,
+                steps: 1,
+                scheme,
+            },
+            Substeps::equal(section.origin()),
+        ));
+    }
     let end = table
-        .require("end", "add the final time, as `end = 2.0`")?
+        .require(
+            "end",
+            "add the final time, as `end = 2.0`, or `steady = true`",
+        )?
         .positive()?;
     let item = table.require("step", "add the time step, as `step = 0.01`")?;
     let counts = item

@@ -1,136 +1,185 @@
-//! A measured boundary series, from CSV as spreadsheets and data loggers save it.
+//! A measured series, from CSV as spreadsheets and data loggers save it, or from a weather file.
 
+mod columns;
+mod dates;
 mod fault;
 mod numbers;
+mod records;
 mod table;
+mod times;
+mod weather;
 
-use std::path::Path;
-
-use super::field::existing_file;
+use super::paths::existing_file;
 use crate::error::Result;
+use crate::formula::Series;
 use crate::io::case_file::item::{Item, shortened};
 use crate::io::case_file::text;
 use crate::numeric::show;
-use crate::problem::{Range, Series};
+use crate::problem::Range;
+use dates::{Order, Stamp};
 use fault::Fault;
-use numbers::Decimal;
-use table::Cells;
+use numbers::{Decimal, looks_numeric};
+use table::{Cells, Row};
 
 const FORM: &str = "write { file = \"air.csv\", column = \"T\" }";
 const MAX_MEBIBYTES: u64 = 64;
 
-impl Series {
-    pub fn read(item: &Item, range: Range, end: f64) -> Result<Self> {
-        let table = item.table(&["file", "column", "decimal"])?;
-        let column = table.require("column", FORM)?.text()?;
-        let decimal = table.read("decimal", |item| item.choice(&[(".", '.'), (",", ',')]))?;
-        let path = existing_file(item, table.require("file", FORM)?.text()?)?;
-        let in_file =
-            |path: &Path,
-             Fault {
-                 line,
-                 cause,
-                 remedy,
-             }| item.error(format!("{}:{line}: {cause}", path.display()), remedy);
-        let text = text::read_at_most(&path, MAX_MEBIBYTES).map_err(|cause| {
-            item.error(
-                format!("cannot read {}: {cause}", path.display()),
-                "give a CSV file of the time and the columns needed",
-            )
-        })?;
-        Self::parse(&text, column, decimal, range, end).map_err(|fault| in_file(&path, fault))
-    }
+/// What the case says of a file besides its name.
+#[derive(Default)]
+pub struct Keys<'a> {
+    pub column: &'a str,
+    pub time: Option<&'a str>,
+    pub decimal: Option<char>,
+    pub start: Option<Stamp>,
+    pub order: Option<Order>,
+}
 
-    /// `decimal` is the decimal mark, if the case names it.
-    pub fn parse(
-        text: &str,
-        column: &str,
-        decimal: Option<char>,
-        range: Range,
-        end: f64,
-    ) -> std::result::Result<Self, Fault> {
-        let (delimiter, rows) = table::rows(text, column)?;
-        let decimal = decimal.map_or_else(
-            || {
-                Decimal::infer(
-                    rows.iter()
-                        .flat_map(|row| [(row.line, &row.time[..]), (row.line, &row.value[..])]),
-                    delimiter,
-                )
-            },
-            |mark| Ok(Decimal::stated(mark)),
-        )?;
-        let (mut times, mut values) = (Vec::<f64>::new(), Vec::new());
-        for Cells { line, time, value } in &rows {
-            let number = |cell: &str, what: &str| {
-                decimal.parse(cell).ok_or_else(|| match cell {
-                    "" => Fault::new(
-                        *line,
-                        format!("there is a gap in {what}"),
-                        "fill it in, or remove the row",
-                    ),
-                    _ => Fault::new(
-                        *line,
-                        format!("`{}` in {what} is not a number", shortened(cell)),
-                        "write a plain number, or remove the row",
-                    ),
-                })
-            };
-            let (time, value) = (
-                number(time, "the time")?,
-                number(value, &format!("the column {column}"))?,
-            );
-            if let Some(before) = times.last().filter(|&&before| time <= before) {
-                let cause = format!(
-                    "the time {} {} after {}",
-                    show(time),
-                    if time < *before {
-                        "goes backwards"
-                    } else {
-                        "is repeated"
-                    },
-                    show(*before)
-                );
-                return Err(Fault::new(
-                    *line,
-                    cause,
-                    "sort the rows by time, with each time once",
-                ));
-            }
-            if !range.holds(value) {
-                return Err(Fault::new(
-                    *line,
-                    format!("the value {} must be {}", show(value), range.demand()),
-                    "check its sign and its units",
-                ));
-            }
-            times.push(time);
-            values.push(value);
-        }
-        let last = times.len() - 1;
-        if times[0] > 1e-9 * end {
-            let cause = format!(
-                "the series starts at t = {}, after the run does",
-                show(times[0])
-            );
+/// It must cover the run up to `end`.
+pub fn read(item: &Item, range: Range, end: f64) -> Result<Series> {
+    let table = item.table(&["file", "column", "time", "decimal", "start", "dates"])?;
+    let start = |item: &Item| {
+        let text = item
+            .as_text()
+            .map_or_else(|| item.to_toml().to_string(), str::to_owned);
+        Stamp::parse(&text)
+            .ok_or_else(|| item.error("not a date", "write it as \"2024-02-01 00:00\""))
+    };
+    let keys = Keys {
+        column: table.require("column", FORM)?.text()?,
+        time: table.get("time").map(Item::text).transpose()?,
+        decimal: table.read("decimal", |item| item.choice(&[(".", '.'), (",", ',')]))?,
+        start: table.read("start", start)?,
+        order: table.read("dates", |item| item.choice(&Order::ALL))?,
+    };
+    let path = existing_file(item, table.require("file", FORM)?.text()?)?;
+    let text = text::read_at_most(&path, MAX_MEBIBYTES).map_err(|cause| {
+        item.error(
+            format!("cannot read {}: {cause}", path.display()),
+            "give a CSV file of the time and the columns needed",
+        )
+    })?;
+    parse(&text, &keys, range, end).map_err(|fault| {
+        item.error(
+            format!("{}:{}: {}", path.display(), fault.line, fault.cause),
+            fault.remedy,
+        )
+    })
+}
+
+pub fn parse(
+    text: &str,
+    keys: &Keys,
+    range: Range,
+    end: f64,
+) -> std::result::Result<Series, Fault> {
+    let rows = match weather::is_weather(text) {
+        true => weather::rows(text, keys.column, keys.start, end)?,
+        false => csv_rows(text, keys)?,
+    };
+    check(&rows, range, end)?;
+    Ok(Series {
+        times: rows.iter().map(|row| row.time).collect(),
+        values: rows.iter().map(|row| row.value).collect(),
+    })
+}
+
+fn csv_rows(text: &str, keys: &Keys) -> std::result::Result<Vec<Row>, Fault> {
+    let (delimiter, rows) = table::rows(text, keys.column, keys.time)?;
+    let cells = rows
+        .iter()
+        .flat_map(|row| [(row.line, &row.time[..]), (row.line, &row.value[..])]);
+    let decimal = keys.decimal.map_or_else(
+        || Decimal::infer(cells, delimiter),
+        |mark| Ok(Decimal::stated(mark)),
+    )?;
+    let number = |line: usize, cell: &str, what: &str| {
+        decimal.parse(cell).ok_or_else(|| match cell {
+            "" => Fault::new(
+                line,
+                format!("there is a gap in {what}"),
+                "fill it in, or remove the row",
+            ),
+            _ => Fault::new(
+                line,
+                format!("`{}` in {what} is not a number", shortened(cell)),
+                "write a plain number, or remove the row",
+            ),
+        })
+    };
+    let times = match (looks_numeric(&rows[0].time), keys.start) {
+        (false, start) => times::seconds(&rows, start, keys.order)?,
+        (true, None) => rows
+            .iter()
+            .map(|row| number(row.line, &row.time, "the time"))
+            .collect::<std::result::Result<_, _>>()?,
+        (true, Some(_)) => {
             return Err(Fault::new(
                 rows[0].line,
-                cause,
-                "count its time from the start of the run, with a row at 0",
+                "`start` is given, but the times are no dates",
+                "remove it, or name a column of dates with `time`",
             ));
         }
-        if times[last] < (1.0 - 1e-9) * end {
-            let cause = format!(
-                "the series ends at t = {}, before the run does at {}",
-                show(times[last]),
-                show(end)
-            );
+    };
+    let what = format!("the column {}", keys.column);
+    let row = |(Cells { line, value, .. }, time): (&Cells, f64)| {
+        Ok(Row {
+            line: *line,
+            time,
+            value: number(*line, value, &what)?,
+        })
+    };
+    rows.iter().zip(times).map(row).collect()
+}
+
+fn check(rows: &[Row], range: Range, end: f64) -> std::result::Result<(), Fault> {
+    for (number, &Row { line, time, value }) in rows.iter().enumerate() {
+        let before = |back: usize| number.checked_sub(back).map(|other| rows[other].time);
+        if let Some(before) = before(1).filter(|&before| time < before) {
             return Err(Fault::new(
-                rows[last].line,
-                cause,
-                "give its time in the units of the case, or add rows, or end the run earlier",
+                line,
+                format!(
+                    "the time {} goes backwards after {}",
+                    show(time),
+                    show(before)
+                ),
+                "sort the rows by time; count dates in one time zone, without summer time",
+            ));
+        } else if before(2) == Some(time) {
+            return Err(Fault::new(
+                line,
+                format!("the time {} is repeated more than once", show(time)),
+                "give a time twice for a jump, and else once; the times may need more digits",
+            ));
+        } else if !range.holds(value) {
+            return Err(Fault::new(
+                line,
+                format!("the value {} must be {}", show(value), range.demand()),
+                "check its sign and its units",
             ));
         }
-        Ok(Self { times, values })
     }
+    let (first, last) = (&rows[0], &rows[rows.len() - 1]);
+    if first.time > 1e-9 * end {
+        let cause = format!(
+            "the series starts at t = {}, after the run does",
+            show(first.time)
+        );
+        return Err(Fault::new(
+            first.line,
+            cause,
+            "count its time from the start of the run, with a row at 0",
+        ));
+    } else if last.time < (1.0 - 1e-9) * end {
+        let cause = format!(
+            "the series ends at t = {}, before the run does at {}",
+            show(last.time),
+            show(end)
+        );
+        return Err(Fault::new(
+            last.line,
+            cause,
+            "give its time in the units of the case, or add rows, or end the run earlier",
+        ));
+    }
+    Ok(())
 }

@@ -4,13 +4,12 @@ use crate::numeric::{counted, show};
 
 #[derive(Debug, PartialEq)]
 pub struct Series {
-    /// Rising, from 0 or before to the end of the run or after.
+    /// In order, from 0 or before to the end of the run or after. One that stands twice is a jump.
     pub times: Vec<f64>,
     pub values: Vec<f64>,
 }
 
 impl Series {
-    /// For the summary, where a wrong column or a logger's -9999 shows.
     pub fn describe(&self) -> String {
         let [least, most] = [f64::min, f64::max]
             .map(|pick| show(self.values.iter().copied().fold(self.values[0], pick)));
@@ -21,11 +20,18 @@ impl Series {
         )
     }
 
-    /// Interpolated linearly.
+    /// The rows strictly between two times.
+    pub fn rows_within(&self, [from, to]: [f64; 2]) -> std::ops::Range<usize> {
+        let first = self.times.partition_point(|&time| time <= from);
+        first..self.times.partition_point(|&time| time < to).max(first)
+    }
+
+    /// Interpolated linearly. At a jump, whichever way its time was rounded, the value before it.
     pub fn at(&self, t: f64) -> f64 {
+        let earliest = t - 4.0 * f64::EPSILON * t.abs();
         let next = self
             .times
-            .partition_point(|&time| time < t)
+            .partition_point(|&time| time < earliest)
             .min(self.times.len() - 1);
         let Some(before) = next.checked_sub(1) else {
             return self.values[0];

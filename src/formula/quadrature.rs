@@ -1,0 +1,207 @@
+//! Adaptive quadrature, led by enclosures and not by samples, so that no spike can hide between points.
+
+use std::collections::BinaryHeap;
+
+use super::enclosure::{Cuboid, Enclosure};
+use super::{Formula, TIME};
+
+/// Gauss's three points on (0, 1), and their weights.
+pub const GAUSS: [[f64; 2]; 3] = [
+    [0.112_701_665_379_258_3, 5.0 / 18.0],
+    [0.5, 8.0 / 18.0],
+    [0.887_298_334_620_741_7, 5.0 / 18.0],
+];
+/// A part that is this thin is not split again along that axis.
+const THINNEST: f64 = 1e-13;
+
+/// A part is split while what is unresolved in it, times its share of the cuboid, is above
+/// `max(floor, min(share * mean|f|, ceiling))`.
+#[derive(Clone, Copy)]
+pub struct Accuracy {
+    pub floor: f64,
+    pub share: f64,
+    pub ceiling: f64,
+    pub most_splits: usize,
+}
+
+pub fn centre(cuboid: &Cuboid) -> [f64; 4] {
+    cuboid.map(|[from, to]| from.midpoint(to))
+}
+
+#[derive(Clone, Copy)]
+struct Part {
+    cuboid: Cuboid,
+    /// Of the whole cuboid's volume.
+    share: f64,
+    enclosure: Enclosure,
+}
+
+impl Part {
+    fn doubt(&self) -> f64 {
+        self.enclosure.unresolved.min(1e300) * self.share
+    }
+}
+
+/// The parts that are not resolved, with the one of the highest rank first.
+#[derive(Default)]
+struct Queue {
+    parts: Vec<Part>,
+    /// Numbers that are not negative are ordered as their bits.
+    order: BinaryHeap<(u64, usize)>,
+}
+
+impl Queue {
+    fn push(&mut self, part: Part, rank: f64) {
+        self.order.push((rank.abs().to_bits(), self.parts.len()));
+        self.parts.push(part);
+    }
+
+    fn pop(&mut self) -> Option<Part> {
+        self.order.pop().map(|(_, place)| self.parts[place])
+    }
+}
+
+impl Formula {
+    /// The axes along which it varies within the `cuboid`.
+    pub fn axes_in(&self, cuboid: &Cuboid) -> impl Iterator<Item = usize> {
+        (0..4).filter(|&axis| self.uses(axis) && cuboid[axis][0] < cuboid[axis][1])
+    }
+
+    /// The mean over the `cuboid`, and whether it has reached the `accuracy`.
+    pub fn mean(&self, cuboid: &Cuboid, accuracy: Accuracy) -> (f64, bool) {
+        let mut sum = 0.0;
+        let is_sure = self.integrate(cuboid, accuracy, &mut |_, weight, value| {
+            sum += weight * value
+        });
+        (sum, is_sure)
+    }
+
+    /// Gives each point of the rule to `take`, with its weight and its value. The weights add up to 1.
+    pub fn integrate(
+        &self,
+        cuboid: &Cuboid,
+        accuracy: Accuracy,
+        take: &mut dyn FnMut([f64; 4], f64, f64),
+    ) -> bool {
+        let size = |part: &Part| {
+            part.share
+                * Some(self.at(centre(&part.cuboid)).abs())
+                    .filter(|size| size.is_finite())
+                    .unwrap_or(0.0)
+        };
+        let mut worst = Some(self.part(*cuboid, 1.0));
+        let mut magnitude = worst.as_ref().map_or(0.0, size);
+        let (mut queue, mut splits, mut is_sure) = (Queue::default(), 0, true);
+        while let Some(part) = worst {
+            let allowed = accuracy
+                .floor
+                .max(accuracy.ceiling.min(accuracy.share * magnitude));
+            let is_due = part.doubt() > allowed;
+            match (is_due && splits < accuracy.most_splits)
+                .then(|| self.split(&part, cuboid))
+                .flatten()
+            {
+                Some(halves) => {
+                    magnitude += size(&halves[0]) + size(&halves[1]) - size(&part);
+                    halves
+                        .into_iter()
+                        .for_each(|half| queue.push(half, half.doubt()));
+                    splits += 1;
+                }
+                None => {
+                    // A singularity can be left once its part holds next to nothing.
+                    is_sure &= !is_due
+                        || (splits < accuracy.most_splits && size(&part) <= 1e-4 * magnitude);
+                    self.apply_gauss(&part, take);
+                }
+            }
+            worst = queue.pop();
+        }
+        is_sure
+    }
+
+    /// Whether it may jump by more than `least` within the `cuboid`.
+    pub fn jumps(&self, cuboid: &Cuboid, least: f64) -> bool {
+        let (mut queue, mut worst) = (Queue::default(), Some(self.part(*cuboid, 1.0)));
+        for _ in 0..2000 {
+            let Some(part) = worst else { return false };
+            if part.enclosure.may_jump && part.enclosure.unresolved > least {
+                let Some(halves) = self.split(&part, cuboid) else {
+                    return true;
+                };
+                for half in halves {
+                    // They overlap, or a jump just between them would be in neither.
+                    let widened = std::array::from_fn(|axis| {
+                        let ([from, to], [least, most]) = (half.cuboid[axis], part.cuboid[axis]);
+                        let margin = 1e-3 * (to - from);
+                        [least.max(from - margin), most.min(to + margin)]
+                    });
+                    let half = self.part(widened, half.share);
+                    queue.push(half, half.enclosure.unresolved);
+                }
+            }
+            worst = queue.pop();
+        }
+        true
+    }
+
+    fn part(&self, cuboid: Cuboid, share: f64) -> Part {
+        Part {
+            cuboid,
+            share,
+            enclosure: self.enclose(&cuboid),
+        }
+    }
+
+    /// Along the axis that leaves the least doubt; of about equal ones, the longest in terms of the `whole`.
+    fn split(&self, part: &Part, whole: &Cuboid) -> Option<[Part; 2]> {
+        let length = |axis: usize| {
+            (part.cuboid[axis][1] - part.cuboid[axis][0]) / (whole[axis][1] - whole[axis][0])
+        };
+        let mut best: Option<(f64, [Part; 2])> = None;
+        for axis in self
+            .axes_in(&part.cuboid)
+            .filter(|&axis| length(axis) > THINNEST)
+        {
+            let [from, to] = part.cuboid[axis];
+            let at = (axis == TIME)
+                .then(|| self.middle_row([from, to]))
+                .flatten()
+                .unwrap_or(from.midpoint(to));
+            let halves = [[from, at], [at, to]].map(|ends| {
+                let mut cuboid = part.cuboid;
+                cuboid[axis] = ends;
+                self.part(cuboid, part.share * (ends[1] - ends[0]) / (to - from))
+            });
+            let cost = (halves[0].doubt() + halves[1].doubt()) * length(axis).powf(-0.02);
+            if from < at && at < to && best.is_none_or(|(least, _)| cost < least) {
+                best = Some((cost, halves));
+            }
+        }
+        best.map(|(_, halves)| halves)
+    }
+
+    /// A series is linear between its rows, so a split on one soon leaves nothing unresolved.
+    fn middle_row(&self, span: [f64; 2]) -> Option<f64> {
+        self.series().into_iter().find_map(|series| {
+            let rows = series.rows_within(span);
+            (!rows.is_empty()).then(|| series.times[rows.start + rows.len() / 2])
+        })
+    }
+
+    fn apply_gauss(&self, part: &Part, take: &mut dyn FnMut([f64; 4], f64, f64)) {
+        let axes = || {
+            self.axes_in(&part.cuboid)
+                .filter(|_| part.enclosure.width() > 0.0)
+        };
+        for mut digits in 0..3usize.pow(axes().count() as u32) {
+            let (mut point, mut weight) = (centre(&part.cuboid), part.share);
+            for axis in axes() {
+                let ([from, to], [position, share]) = (part.cuboid[axis], GAUSS[digits % 3]);
+                (point[axis], weight, digits) =
+                    (from + position * (to - from), weight * share, digits / 3);
+            }
+            take(point, weight, self.at(point));
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! The attributes by which NetCDF, whose files are HDF5, marks values as missing or as unsigned.
+
+use hdf5::Dataset;
+use hdf5::types::{
+    FixedAscii, FixedUnicode, FloatSize, TypeDescriptor, VarLenAscii, VarLenUnicode,
+};
+
+/// NetCDF's default for both widths of floats.
+const FLOAT_FILL: f64 = 9.969_209_968_386_869e36;
+
+#[derive(Debug)]
+pub struct Marks {
+    /// What `_Unsigned` adds to a negative value.
+    wrap: f64,
+    missing: Vec<f64>,
+    valid: [f64; 2],
+    /// Of the attributes that have set these.
+    names: Vec<&'static str>,
+}
+
+fn says_true(dataset: &Dataset, name: &str) -> bool {
+    let Ok(attribute) = dataset.attr(name) else {
+        return false;
+    };
+    fn first<T: hdf5::H5Type + ToString>(attribute: &hdf5::Attribute) -> Option<String> {
+        Some(attribute.read_raw::<T>().ok()?.first()?.to_string())
+    }
+    let readers = [
+        first::<FixedAscii<8>>,
+        first::<FixedUnicode<8>>,
+        first::<VarLenAscii>,
+        first::<VarLenUnicode>,
+    ];
+    readers
+        .iter()
+        .find_map(|read| read(&attribute))
+        .is_some_and(|text| text.eq_ignore_ascii_case("true"))
+}
+
+/// What NetCDF leaves where nothing was written. Bytes have no value to spare for that.
+fn default_fill(dataset: &Dataset, kind: &TypeDescriptor) -> Option<f64> {
+    let is_netcdf = ["DIMENSION_LIST", "_Netcdf4Dimid", "_Netcdf4Coordinates"]
+        .iter()
+        .any(|name| dataset.attr(name).is_ok())
+        || dataset
+            .file()
+            .is_ok_and(|file| file.attr("_NCProperties").is_ok());
+    let range = 256f64.powi(kind.size() as i32);
+    match kind {
+        TypeDescriptor::Float(_) => Some(FLOAT_FILL),
+        _ if kind.size() == 1 || !(is_netcdf || kind.size() >= 4) => None,
+        TypeDescriptor::Integer(_) => Some(1.0 - range / 2.0),
+        _ => Some(range - 1.0),
+    }
+}
+
+impl Marks {
+    pub fn of(dataset: &Dataset) -> Result<Self, String> {
+        let kind = dataset
+            .dtype()
+            .and_then(|dtype| dtype.to_descriptor())
+            .unwrap_or(TypeDescriptor::Float(FloatSize::U8));
+        let is_unsigned =
+            matches!(kind, TypeDescriptor::Integer(_)) && says_true(dataset, "_Unsigned");
+        let wrap = f64::from(is_unsigned) * 256f64.powi(kind.size() as i32);
+        let raw = |name: &str| {
+            dataset
+                .attr(name)
+                .and_then(|attribute| attribute.read_raw::<f64>())
+                .unwrap_or_default()
+        };
+        if raw("scale_factor").iter().any(|&factor| factor != 1.0)
+            || raw("add_offset").iter().any(|&offset| offset != 0.0)
+        {
+            return Err("its values are packed with `scale_factor` or `add_offset`".into());
+        }
+        // An attribute may be wider than the values that it is to match.
+        let as_stored = |value: f64| match kind {
+            TypeDescriptor::Float(FloatSize::U4) => f64::from(value as f32),
+            _ => {
+                if value < 0.0 {
+                    value + wrap
+                } else {
+                    value
+                }
+            }
+        };
+        let mut names = Vec::new();
+        let [mut missing, others, range, least, most] = [
+            "_FillValue",
+            "missing_value",
+            "valid_range",
+            "valid_min",
+            "valid_max",
+        ]
+        .map(|name| {
+            let values = Vec::from_iter(raw(name).into_iter().map(as_stored));
+            names.extend((!values.is_empty()).then_some(name));
+            values
+        });
+        if missing.is_empty()
+            && let Some(fill) = default_fill(dataset, &kind)
+        {
+            missing.push(as_stored(fill));
+            names.push("NetCDF's default fill value");
+        }
+        missing.extend(others);
+        let valid = [
+            *range
+                .first()
+                .or(least.first())
+                .unwrap_or(&f64::NEG_INFINITY),
+            *range.get(1).or(most.first()).unwrap_or(&f64::INFINITY),
+        ];
+        Ok(Self {
+            wrap,
+            missing,
+            valid,
+            names,
+        })
+    }
+
+    /// Missing values become NaN.
+    pub fn apply(&self, values: &mut [f64]) {
+        for value in values {
+            *value += if *value < 0.0 { self.wrap } else { 0.0 };
+            if self.missing.contains(value) || *value < self.valid[0] || *value > self.valid[1] {
+                *value = f64::NAN;
+            }
+        }
+    }
+
+    pub fn describe(&self) -> Option<String> {
+        (!self.names.is_empty()).then(|| format!("NaN or {}", self.names.join(" or ")))
+    }
+}

@@ -1,0 +1,9 @@
+//! Fields in HDF5 files: a dataset, or a snapshot of a former result.
+
+mod conventions;
+mod result;
+mod storage;
+mod stored;
+
+pub use result::{is_result, snapshot};
+pub use stored::Stored;

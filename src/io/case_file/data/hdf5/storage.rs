@@ -1,0 +1,192 @@
+//! Whether a dataset's values were ever written, and which other files hold them. HDF5 itself reads
+//! what is not there as a fill value, without a word.
+
+use std::path::{Path, PathBuf};
+
+use hdf5::Dataset;
+use hdf5::dataset::Layout;
+use hdf5::plist::dataset_create::{ExternalFile, VirtualMapping};
+
+use crate::io::datasets;
+
+/// Of virtual datasets within virtual datasets.
+const DEEPEST: usize = 8;
+
+#[derive(Debug, Default)]
+pub struct Storage {
+    pub files: Vec<PathBuf>,
+    /// The share of the values.
+    pub unwritten: f64,
+}
+
+impl Storage {
+    /// `path` is the file that the dataset was reached through.
+    pub fn of(dataset: &Dataset, path: &Path) -> Result<Self, String> {
+        let mut storage = Self::default();
+        storage.unwritten = storage.visit(dataset, 0)?;
+        storage
+            .files
+            .retain(|file| std::fs::canonicalize(path).ok().as_ref() != Some(file));
+        Ok(storage)
+    }
+
+    fn add_file(&mut self, path: &Path) {
+        self.files.extend(
+            std::fs::canonicalize(path)
+                .ok()
+                .filter(|path| !self.files.contains(path)),
+        );
+    }
+
+    /// Returns the share that was never written.
+    fn visit(&mut self, dataset: &Dataset, depth: usize) -> Result<f64, String> {
+        let (file, properties) = (
+            PathBuf::from(dataset.filename()),
+            dataset.dcpl().map_err(|cause| cause.to_string())?,
+        );
+        self.add_file(&file);
+        let written = match (dataset.layout(), dataset.chunk()) {
+            _ if dataset.size() == 0 => 1.0,
+            (Layout::Virtual, _) if depth == DEEPEST => {
+                return Err("its virtual datasets refer to each other".into());
+            }
+            (Layout::Virtual, _) => {
+                let mappings = properties.get_virtual_map().map_err(|cause| {
+                    format!("the sources of its virtual dataset cannot be checked: {cause}")
+                })?;
+                let counts = mappings
+                    .iter()
+                    .map(|mapping| self.visit_source(mapping, dataset, &file, depth));
+                counts.sum::<Result<f64, _>>()? / dataset.size() as f64
+            }
+            (_, Some(chunk)) => {
+                let chunks = dataset
+                    .shape()
+                    .into_iter()
+                    .zip(chunk)
+                    .map(|(length, chunk)| length.div_ceil(chunk) as f64);
+                dataset
+                    .num_chunks()
+                    .map_or(1.0, |stored| stored as f64 / chunks.product::<f64>())
+            }
+            _ if !properties.external().is_empty() => {
+                self.visit_raw_files(&properties.external(), dataset, &file)?
+            }
+            _ => f64::from(dataset.storage_size() > 0),
+        };
+        if written == 0.0 {
+            return Err(format!("the dataset {} was never written", dataset.name()));
+        }
+        Ok(1.0 - written.min(1.0))
+    }
+
+    /// Returns how many values it gives.
+    fn visit_source(
+        &mut self,
+        mapping: &VirtualMapping,
+        whole: &Dataset,
+        file: &Path,
+        depth: usize,
+    ) -> Result<f64, String> {
+        let name = mapping.src_filename.replace("%%", "%");
+        // In the order in which HDF5 looks; an absolute name that is not there is looked for without its folders.
+        let short = if Path::new(&name).is_absolute() {
+            Path::new(&name).file_name().unwrap_or_default().into()
+        } else {
+            PathBuf::from(&name)
+        };
+        let candidates = match &name[..] {
+            "." => vec![file.to_owned()],
+            _ => [
+                Path::new(&name).is_absolute().then(|| name.clone().into()),
+                prefix("HDF5_VDS_PREFIX", file).map(|folder| folder.join(&short)),
+                Some(file.with_file_name("").join(&short)),
+                Some(short),
+            ]
+            .into_iter()
+            .flatten()
+            .collect(),
+        };
+        let source = candidates
+            .iter()
+            .find(|path| path.is_file())
+            .and_then(|path| {
+                datasets::open(path)
+                    .ok()?
+                    .dataset(&mapping.src_dataset)
+                    .ok()
+            });
+        let source = source.ok_or_else(|| {
+            format!(
+                "the source {} in {name} of its virtual dataset is missing",
+                mapping.src_dataset
+            )
+        })?;
+        let count = |selection: &hdf5::Selection, of: &Dataset| {
+            selection
+                .out_shape(of.shape())
+                .map(|shape| shape.iter().product::<usize>())
+        };
+        match (
+            count(&mapping.vds_selection, whole),
+            count(&mapping.src_selection, &source),
+        ) {
+            (Ok(needed), Ok(given)) if given >= needed => {
+                Ok(needed as f64 * (1.0 - self.visit(&source, depth + 1)?))
+            }
+            _ => Err(format!(
+                "the source {} in {name} is smaller than its virtual dataset needs",
+                mapping.src_dataset
+            )),
+        }
+    }
+
+    fn visit_raw_files(
+        &mut self,
+        parts: &[ExternalFile],
+        dataset: &Dataset,
+        file: &Path,
+    ) -> Result<f64, String> {
+        let mut needed = dataset.size() * dataset.dtype().map_or(0, |dtype| dtype.size());
+        for part in parts {
+            let path = prefix("HDF5_EXTFILE_PREFIX", file)
+                .unwrap_or_default()
+                .join(&part.name);
+            // A size of 0 stands for the rest of the file.
+            let taken = if part.size == 0 {
+                needed
+            } else {
+                needed.min(part.size)
+            };
+            let length = std::fs::metadata(&path)
+                .map_err(|cause| {
+                    format!(
+                        "its external file {} is missing from the current folder: {cause}",
+                        path.display()
+                    )
+                })?
+                .len();
+            if taken > 0 && length < (part.offset + taken) as u64 {
+                return Err(format!(
+                    "its external file {} is too short: {length} of {} bytes",
+                    path.display(),
+                    part.offset + taken
+                ));
+            }
+            needed -= taken;
+            self.add_file(&path);
+        }
+        Ok(1.0)
+    }
+}
+
+/// The folder that a variable of HDF5's names, in which `${ORIGIN}` is that of the `file`.
+fn prefix(variable: &str, file: &Path) -> Option<PathBuf> {
+    let folder = std::path::absolute(file).ok()?.with_file_name("");
+    Some(
+        std::env::var(variable)
+            .ok()?
+            .replace("${ORIGIN}", &folder.to_string_lossy())
+            .into(),
+    )
+}

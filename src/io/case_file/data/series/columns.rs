@@ -1,0 +1,110 @@
+//! Which columns of a table hold the values and the time.
+
+use super::dates::Stamp;
+use super::fault::Fault;
+use super::numbers::looks_numeric;
+use super::records::Record;
+use crate::error::suggest;
+
+pub struct Columns {
+    pub value: usize,
+    time: usize,
+    /// The other of a date and a time of day that stand apart.
+    rest_of_time: Option<usize>,
+}
+
+pub fn looks_like_time(cell: &str) -> bool {
+    looks_numeric(cell) || Stamp::parse(cell).is_some()
+}
+
+fn says_time(name: &str) -> bool {
+    let name = name.to_lowercase();
+    name.split(|c: char| !c.is_alphabetic())
+        .any(|word| ["time", "date", "timestamp", "datetime"].contains(&word))
+}
+
+impl Columns {
+    /// `first` is the first row of data.
+    pub fn find(
+        header: &Record,
+        first: &Record,
+        value: &str,
+        time: Option<&str>,
+    ) -> Result<Self, Fault> {
+        let named = |name: &str| match header.columns_named(name)[..] {
+            [place] => Ok(place),
+            [] => Err(Fault::new(
+                header.line,
+                format!("there is no column {name}"),
+                suggest(
+                    name,
+                    &Vec::from_iter(header.fields.iter().map(String::as_str)),
+                ),
+            )),
+            ref places => Err(Fault::new(
+                header.line,
+                format!("{} columns are named {name}", places.len()),
+                "give each a name of its own",
+            )),
+        };
+        let value = named(value)?;
+        let others = || {
+            (0..header.fields.len())
+                .filter(|&place| place != value && looks_like_time(first.field(place)))
+        };
+        let leading = first
+            .first_filled()
+            .min(header.first_filled())
+            .min(value.saturating_sub(1));
+        let is_counter = [
+            "", "#", "index", "no", "no.", "nr", "row", "sample", "scan", "record",
+        ]
+        .contains(&&header.field(leading).to_lowercase()[..]);
+        let is_stamp = |place: usize| Stamp::parse(first.field(place)).is_some();
+        let after_counter = || {
+            others().find(|&place| {
+                is_counter && (is_stamp(place) || header.columns_named("t") == [place])
+            })
+        };
+        let said = || others().find(|&place| says_time(header.field(place)));
+        let time = time.map_or_else(
+            || Ok(said().or_else(after_counter).unwrap_or(leading)),
+            named,
+        )?;
+        if time == value {
+            return Err(Fault::new(
+                header.line,
+                "no column says that it is the time",
+                "name it, as in `time = \"seconds\"` beside `column`",
+            ));
+        }
+        let parts = |place: usize| {
+            Stamp::parse(first.field(place)).map(|stamp| [stamp.has_date(), stamp.has_clock()])
+        };
+        let lacking = parts(time)
+            .filter(|[date, clock]| date != clock)
+            .map(|[date, clock]| [clock, date]);
+        let rest_of_time = others().find(|&place| lacking.is_some() && parts(place) == lacking);
+        Ok(match (lacking, rest_of_time) {
+            (Some([true, _]), Some(date)) => Self {
+                value,
+                time: date,
+                rest_of_time: Some(time),
+            },
+            _ => Self {
+                value,
+                time,
+                rest_of_time,
+            },
+        })
+    }
+
+    pub fn time_of(&self, record: &Record) -> String {
+        match self.rest_of_time {
+            Some(clock) => format!("{} {}", record.field(self.time), record.field(clock))
+                .trim()
+                .to_owned(),
+            None => record.field(self.time).to_owned(),
+        }
+    }
+}

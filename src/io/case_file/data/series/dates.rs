@@ -1,0 +1,170 @@
+//! Dates and times of day, as loggers and spreadsheets spell them.
+
+use chrono::{Datelike, NaiveDate};
+
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
+
+/// What stands first in a date.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Order {
+    Day,
+    Month,
+    Year,
+}
+
+impl Order {
+    pub const ALL: [(&str, Self); 3] = [
+        ("day-first", Self::Day),
+        ("month-first", Self::Month),
+        ("year-first", Self::Year),
+    ];
+}
+
+/// A date, a time of day, or both.
+#[derive(Clone, Copy)]
+pub struct Stamp {
+    /// As it reads in each `Order`, where it can be so read.
+    dates: Option<[Option<NaiveDate>; 3]>,
+    /// Seconds from midnight; in UTC, if it names a zone.
+    clock: Option<f64>,
+}
+
+impl Stamp {
+    pub fn parse(text: &str) -> Option<Self> {
+        let text = text.trim().to_lowercase();
+        let hours = text.find(':').map(|colon| {
+            text[..colon]
+                .trim_end_matches(|c: char| c.is_ascii_digit())
+                .len()
+        });
+        let (date, clock) = text.split_at(hours.unwrap_or(text.len()));
+        let date = date
+            .strip_suffix('t')
+            .unwrap_or(date)
+            .trim_end_matches([' ', ',', '_']);
+        let stamp = Self {
+            dates: if date.is_empty() {
+                None
+            } else {
+                Some(read_date(date)?)
+            },
+            clock: if clock.is_empty() {
+                None
+            } else {
+                Some(read_clock(clock)?)
+            },
+        };
+        (stamp.has_date() || stamp.has_clock()).then_some(stamp)
+    }
+
+    pub fn has_date(self) -> bool {
+        self.dates.is_some()
+    }
+
+    pub fn has_clock(self) -> bool {
+        self.clock.is_some()
+    }
+
+    pub fn date(self, order: Order) -> Option<NaiveDate> {
+        self.dates?[order as usize]
+    }
+
+    pub fn clock(self) -> f64 {
+        self.clock.unwrap_or(0.0)
+    }
+
+    /// `None` unless both can be read in this `order`, and both or neither have a date.
+    pub fn seconds_since(self, start: Self, order: Order) -> Option<f64> {
+        let day = |stamp: Self| Some(stamp.date(order)?.num_days_from_ce());
+        let days = if self.has_date() || start.has_date() {
+            day(self)? - day(start)?
+        } else {
+            0
+        };
+        Some(86400.0 * f64::from(days) + (self.clock() - start.clock()))
+    }
+}
+
+/// `13:05`, `1:05:30.5 pm`, `13:05:30+01:00`.
+fn read_clock(text: &str) -> Option<f64> {
+    let (digits, rest) = text.split_at(
+        text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c))
+            .unwrap_or(text.len()),
+    );
+    let numbers: Vec<f64> = digits
+        .split(':')
+        .map(|part| part.replace(',', ".").parse().ok())
+        .collect::<Option<_>>()?;
+    let (&[mut hours, minutes] | &[mut hours, minutes, _]) = &numbers[..] else {
+        return None;
+    };
+    let (seconds, mut rest) = (*numbers.get(2).unwrap_or(&0.0), rest.trim());
+    for (mark, shift) in [("am", 0.0), ("a.m.", 0.0), ("pm", 12.0), ("p.m.", 12.0)] {
+        if let Some(after) = rest.strip_prefix(mark).filter(|_| hours <= 12.0) {
+            (hours, rest) = (hours % 12.0 + shift, after.trim());
+        }
+    }
+    let zone = ["z", "utc", "gmt"]
+        .iter()
+        .fold(rest, |rest, name| rest.trim_start_matches(name))
+        .replace(':', "");
+    let offset = match (zone.len(), zone.parse::<i32>()) {
+        (0, _) => 0,
+        (2..=3, Ok(hours)) if zone.starts_with(['+', '-']) => 60 * hours,
+        (5, Ok(digits)) if zone.starts_with(['+', '-']) => 60 * (digits / 100) + digits % 100,
+        _ => return None,
+    };
+    (minutes < 60.0 && seconds < 61.0)
+        .then(|| 3600.0 * hours + 60.0 * (minutes - f64::from(offset)) + seconds)
+}
+
+/// A year of four digits, a month's name, or points between the numbers settle their order.
+fn read_date(text: &str) -> Option<[Option<NaiveDate>; 3]> {
+    let is_weekday = |word: &str| WEEKDAYS.iter().any(|day| word.starts_with(day));
+    let words = text
+        .split(['-', '/', '.', ',', ' '])
+        .filter(|word| !word.is_empty() && !is_weekday(word));
+    let words: [&str; 3] = Vec::from_iter(words).try_into().ok()?;
+    let named = |word: &str| {
+        MONTHS
+            .iter()
+            .position(|month| word.len() >= 3 && month.starts_with(word))
+    };
+    let date = |[year, month, day]: [usize; 3]| {
+        let year = match (words[year].len(), words[year].parse::<i32>().ok()?) {
+            (4, year) => year,
+            (2, year) => year + if year < 69 { 2000 } else { 1900 },
+            _ => return None,
+        };
+        let month = named(words[month])
+            .map(|month| month as u32 + 1)
+            .or(words[month].parse().ok())?;
+        NaiveDate::from_ymd_opt(year, month, words[day].parse().ok()?)
+    };
+    let [day_first, month_first, year_first] = [[2, 1, 0], [2, 0, 1], [0, 1, 2]].map(date);
+    let dates = match words {
+        [year, ..] if year.len() == 4 && named(year).is_none() => [year_first; 3],
+        [month, ..] if named(month).is_some() => [month_first; 3],
+        [_, month, _] if named(month).is_some() || text.contains('.') => [day_first; 3],
+        _ => [
+            day_first,
+            month_first,
+            year_first.filter(|_| text.contains('-')),
+        ],
+    };
+    dates.iter().any(Option::is_some).then_some(dates)
+}

@@ -1,0 +1,138 @@
+//! The result's probes, heat flows, heat balance and materials.
+
+use std::ops::Range;
+
+use hdf5::Group;
+
+use super::datasets::{text, write_array, write_list};
+use crate::grid::TimeGrid;
+use crate::problem::Case;
+use crate::record::Outcome;
+
+/// Those that the result keeps: all that the run has reached, or of a steady state the last, at the time 0.
+pub struct Rows {
+    is_steady: bool,
+    pub snapshots: Range<usize>,
+    /// Of the shortest steps.
+    steps: Range<usize>,
+}
+
+impl Rows {
+    pub fn of(case: &Case, outcome: &Outcome) -> Self {
+        let is_steady = case.problem.is_steady_state;
+        let kept = |count: usize| {
+            if is_steady {
+                count - 1..count
+            } else {
+                0..count
+            }
+        };
+        Self {
+            is_steady,
+            snapshots: kept(outcome.balance.stored.len()),
+            steps: kept(outcome.readings.len() / case.channels()),
+        }
+    }
+
+    pub fn time(&self, time: TimeGrid, level: usize) -> f64 {
+        if self.is_steady {
+            0.0
+        } else {
+            time.time(level)
+        }
+    }
+}
+
+pub fn write_readings(
+    file: &Group,
+    case: &Case,
+    outcome: &Outcome,
+    kept: &Rows,
+) -> hdf5::Result<()> {
+    let (grid, points) = (&case.problem.grid, &case.output.probes);
+    let rows = || {
+        outcome
+            .readings
+            .chunks_exact(case.channels())
+            .skip(kept.steps.start)
+    };
+    let times = |first: usize| {
+        (first..=kept.steps.end).map(|level| kept.time(case.problem.finest_time(), level))
+    };
+    let probes = file.create_group("probes")?;
+    let (first, initial) = if kept.is_steady {
+        (kept.steps.end, &[][..])
+    } else {
+        (0, &outcome.initial_probes[..])
+    };
+    write_list(&probes, "time", times(first))?;
+    let values = initial
+        .iter()
+        .chain(rows().flat_map(|row| &row[..points.len()]));
+    write_array(
+        &probes,
+        "u",
+        &[kept.steps.end + 1 - first, points.len()],
+        values.copied(),
+    )?;
+    let positions = points.iter().flat_map(|point| &point[..grid.dimension]);
+    write_array(
+        &probes,
+        "position",
+        &[points.len(), grid.dimension],
+        positions.copied(),
+    )?;
+
+    let flows = file.create_group("heat_flow")?;
+    write_list(&flows, "time", times(kept.steps.start + 1))?;
+    grid.sides().try_for_each(|side| {
+        write_list(
+            &flows,
+            side.name(),
+            rows().map(|row| row[points.len() + side.number()]),
+        )
+    })
+}
+
+pub fn write_balance(
+    file: &Group,
+    case: &Case,
+    Outcome { balance, .. }: &Outcome,
+    kept: &Rows,
+) -> hdf5::Result<()> {
+    let energy = file.create_group("energy")?;
+    for (name, values) in [
+        ("stored", &balance.stored),
+        ("source", &balance.source),
+        ("boundary", &balance.boundary),
+    ] {
+        write_list(
+            &energy,
+            name,
+            values[kept.snapshots.clone()].iter().copied(),
+        )?;
+    }
+    let (materials, named) = (
+        file.create_group("materials")?,
+        &case.problem.materials.named,
+    );
+    write_list(
+        &materials,
+        "name",
+        named.iter().map(|material| text(&material.name)),
+    )?;
+    for (name, values) in [
+        ("min", &balance.least),
+        ("mean", &balance.mean),
+        ("max", &balance.greatest),
+    ] {
+        let values = values[kept.snapshots.start * named.len()..].iter().copied();
+        write_array(
+            &materials,
+            name,
+            &[kept.snapshots.len(), named.len()],
+            values,
+        )?;
+    }
+    Ok(())
+}

@@ -1,0 +1,76 @@
+//! A body that only fluxes act on. Its mean is the sum of all heat put in, and so takes up their round-off.
+
+use super::equation::{Condition, Problem};
+use super::quantity::Quantity;
+use super::sampling::{Averaging, Region};
+use crate::error::Result;
+use crate::formula::centre;
+use crate::numeric::show;
+
+impl Problem {
+    /// Refuses a run in which so much heat passes through that round-off would move the mean by more than is promised.
+    pub(super) fn check_drift(&self, tolerance: f64) -> Result<()> {
+        let (grid, end) = (&self.grid, self.time.end);
+        let sources = self
+            .materials
+            .source
+            .layers
+            .iter()
+            .map(|(cells, source)| (Region::of_cells(*cells), source));
+        let fluxes = grid
+            .sides()
+            .zip(&self.conditions)
+            .filter_map(|(side, condition)| match condition {
+                Condition::Flux(flux) => Some((Region::of_face(grid.cells(), side), flux)),
+                _ => None,
+            });
+        let middle = grid.cells().shape().map(|cells| cells / 2);
+        let (Ok([conductivity, capacity]), true) =
+            (self.coefficients(middle, 0), self.is_floating())
+        else {
+            return Ok(());
+        };
+        let length = (0..grid.dimension)
+            .map(|axis| grid.extent(grid.cells(), axis))
+            .fold(0.0, f64::max);
+        let (diffusion_time, allowed) = (
+            capacity * length * length / conductivity,
+            0.5 * tolerance.max(1e-8) / f64::EPSILON,
+        );
+        if end <= allowed * diffusion_time {
+            return Ok(());
+        }
+        // As rises of the mean.
+        let (mut gross, mut net) = (0.0, 0.0);
+        for (region, formula) in sources
+            .chain(fluxes)
+            .filter_map(|(region, quantity)| Some((region, quantity.formula()?)))
+        {
+            let [magnitude, mean] = Averaging::new(formula, grid, region, self.time).means();
+            let rise = end * region.measure(grid) / (capacity * grid.volume(grid.cells()));
+            (gross, net) = (gross + rise * magnitude, net + rise * mean);
+        }
+        let start = |(cells, initial): &(_, Quantity)| {
+            Some(
+                initial
+                    .formula()?
+                    .at(centre(&Region::of_cells(*cells).cuboid(grid, [0.0; 2])))
+                    .abs(),
+            )
+        };
+        let size = self
+            .materials
+            .initial
+            .layers
+            .iter()
+            .filter_map(start)
+            .fold(f64::abs(net), f64::max);
+        if gross <= allowed * size {
+            return Ok(());
+        }
+        Err(self.substeps.origin.error(
+            format!("only fluxes act on the body, and by t = {} so much heat has passed through it that round-off would move its mean", show(end)),
+            format!("end earlier, as the field settles in about {diffusion_time:.0e}; or give a face a value or convection"),
+        ))
+    }
+}

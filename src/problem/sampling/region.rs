@@ -1,0 +1,49 @@
+//! Where a datum delivers its heat: in a box of cells, or on one face of it.
+
+use crate::formula::{Cuboid, TIME};
+use crate::grid::{Block, Grid, Side};
+
+#[derive(Clone, Copy)]
+pub struct Region {
+    pub cells: Block,
+    pub face: Option<Side>,
+}
+
+impl Region {
+    pub fn of_cells(cells: Block) -> Self {
+        Self { cells, face: None }
+    }
+
+    pub fn of_face(cells: Block, side: Side) -> Self {
+        Self {
+            cells: cells.face(side),
+            face: Some(side),
+        }
+    }
+
+    /// Whether it has a length along `axis`.
+    pub fn extends(&self, grid: &Grid, axis: usize) -> bool {
+        axis < grid.dimension && self.face.is_none_or(|side| side.axis != axis)
+    }
+
+    pub fn nodes(&self, grid: &Grid) -> Block {
+        let nodes = grid.nodes_of(self.cells);
+        self.face.map_or(nodes, |side| nodes.face(side))
+    }
+
+    /// Its volume or its area.
+    pub fn measure(&self, grid: &Grid) -> f64 {
+        (0..3)
+            .filter(|&axis| self.extends(grid, axis))
+            .map(|axis| grid.extent(self.cells, axis))
+            .product()
+    }
+
+    pub fn cuboid(&self, grid: &Grid, span: [f64; 2]) -> Cuboid {
+        let nodes = self.nodes(grid);
+        std::array::from_fn(|axis| match axis {
+            TIME => span,
+            _ => [nodes.start[axis], nodes.end[axis] - 1].map(|line| grid.axes[axis].nodes[line]),
+        })
+    }
+}

@@ -1,0 +1,174 @@
+//! A formula's integral over each node's share of some cells, or of a face.
+//!
+//! A share is made of *half cells*, halved along each axis. They are visited by bisection of the datum's whole
+//! region, so a node gets the same load whichever subdomain asks for it.
+
+use std::cell::Cell;
+
+use super::region::Region;
+use crate::formula::{Accuracy, Bound, Cuboid, Formula, GAUSS, TIME, centre};
+use crate::grid::{Block, Grid};
+
+/// The most half cells that are evaluated at once.
+const LARGEST_BLOCK: usize = 1 << 15;
+
+pub struct Shares<'a> {
+    pub formula: &'a Formula,
+    /// Its mean magnitude over the `region` and the run.
+    pub magnitude: f64,
+    pub grid: &'a Grid,
+    pub region: Region,
+    /// The cells that are asked for, and 1 or 0 for each; empty for all.
+    pub part: Block,
+    pub mask: &'a [f64],
+    pub span: [f64; 2],
+    pub is_sure: &'a Cell<bool>,
+}
+
+/// Of one mean over a `cuboid`, which has this `share` of the region and the run's mean `magnitude`.
+pub fn accuracy(formula: &Formula, cuboid: &Cuboid, magnitude: f64, share: f64) -> Accuracy {
+    match formula.axes_in(cuboid).count() {
+        ..=1 => Accuracy {
+            floor: 1e-12 * magnitude,
+            share: 1e-8,
+            ceiling: f64::INFINITY,
+            most_splits: 1_000_000,
+        },
+        // A patch's edge is then cut into 50 parts or more in each half cell, and into 2,000 in all.
+        _ => Accuracy {
+            floor: 1e-5 * magnitude,
+            share: 0.02,
+            ceiling: 5e-4 * magnitude / share,
+            most_splits: 50_000,
+        },
+    }
+}
+
+impl Shares<'_> {
+    /// Over the nodes of `part`; and the mean over the span in time.
+    pub fn loads(&self) -> Vec<f64> {
+        let mut loads = vec![0.0; self.nodes().len()];
+        self.visit(self.halves(self.region.cells), &mut loads);
+        loads
+    }
+
+    fn nodes(&self) -> Block {
+        Region {
+            cells: self.part,
+            ..self.region
+        }
+        .nodes(self.grid)
+    }
+
+    fn halves(&self, cells: Block) -> Block {
+        (0..3).fold(cells, |halves, axis| {
+            match self.region.extends(self.grid, axis) {
+                true => halves.with_range(axis, 2 * cells.start[axis]..2 * cells.end[axis]),
+                false => halves.with_range(axis, 0..1),
+            }
+        })
+    }
+
+    fn cuboid(&self, halves: Block) -> Cuboid {
+        let mut cuboid = self.region.cuboid(self.grid, self.span);
+        for axis in (0..3).filter(|&axis| self.region.extends(self.grid, axis)) {
+            let along = &self.grid.axes[axis];
+            let position = |half: usize| {
+                if half.is_multiple_of(2) {
+                    along.nodes[half / 2]
+                } else {
+                    along.centre(half / 2)
+                }
+            };
+            cuboid[axis] = [halves.start[axis], halves.end[axis]].map(position);
+        }
+        cuboid
+    }
+
+    fn visit(&self, halves: Block, loads: &mut [f64]) {
+        let own = halves.intersection(self.halves(self.part));
+        if own.is_empty() {
+            return;
+        }
+        let (cuboid, lengths, floor) = (self.cuboid(halves), halves.shape(), 1e-5 * self.magnitude);
+        let axes = Vec::from_iter(self.formula.axes_in(&cuboid).filter(|&axis| axis != TIME));
+        let enclosure = self.formula.enclose(&cuboid);
+        let is_smooth =
+            enclosure.unresolved <= floor && axes.iter().all(|&axis| lengths[axis] >= 8);
+        let longest = axes
+            .iter()
+            .copied()
+            .max_by_key(|&axis| lengths[axis])
+            .filter(|&axis| lengths[axis] > 1);
+        match longest {
+            // Where it is undefined, another material may hide that.
+            _ if enclosure.width() <= floor && self.formula.at(centre(&cuboid)).is_finite() => {
+                let value = self.formula.at(centre(&cuboid));
+                (value != 0.0).then(|| self.add(own, &|_| value, loads));
+            }
+            Some(_) if is_smooth && halves.len() <= LARGEST_BLOCK => self.add_midpoints(own, loads),
+            Some(axis) => {
+                let middle = halves.start[axis] + lengths[axis] / 2;
+                self.visit(halves.with_range(axis, halves.start[axis]..middle), loads);
+                self.visit(halves.with_range(axis, middle..halves.end[axis]), loads);
+            }
+            None => {
+                let share = axes.iter().map(|&axis| {
+                    (cuboid[axis][1] - cuboid[axis][0]) / self.grid.extent(self.region.cells, axis)
+                });
+                let accuracy = accuracy(self.formula, &cuboid, self.magnitude, share.product());
+                let (mean, is_sure) = self.formula.mean(&cuboid, accuracy);
+                self.is_sure.update(|so_far| so_far && is_sure);
+                self.add(own, &|_| mean, loads);
+            }
+        }
+    }
+
+    /// By the midpoint of each half cell, and Gauss's rule in time.
+    fn add_midpoints(&self, own: Block, loads: &mut [f64]) {
+        let midpoint = |axis: usize, half: usize| {
+            centre(&self.cuboid(own.with_range(axis, half..half + 1)))[axis]
+        };
+        let bound = Bound::new(
+            self.formula,
+            &[0, 1, 2].map(|axis| own.range(axis).map(|half| midpoint(axis, half)).collect()),
+        );
+        let [from, to] = self.span;
+        let rule: &[[f64; 2]] = if self.formula.uses(TIME) && from < to {
+            &GAUSS
+        } else {
+            &[[0.0, 1.0]]
+        };
+        for [position, weight] in rule {
+            let values = bound.at(from + position * (to - from));
+            self.add(own, &|place| weight * values[place], loads);
+        }
+    }
+
+    /// Adds each half cell's `value`, which is asked for by its place in `own`, times its volume.
+    fn add(&self, own: Block, value: &dyn Fn(usize) -> f64, loads: &mut [f64]) {
+        let nodes = self.nodes();
+        // Per axis and half: its length, and its part in the offsets of its cell and of its node.
+        let [x, y, z] = [0, 1, 2].map(|axis| {
+            let of_half = |half: usize| match self.region.extends(self.grid, axis) {
+                true => (
+                    0.5 * self.grid.axes[axis].widths[half / 2],
+                    (half / 2 - self.part.start[axis]) * self.part.strides()[axis],
+                    (half.div_ceil(2) - nodes.start[axis]) * nodes.strides()[axis],
+                ),
+                false => (1.0, 0, 0),
+            };
+            own.range(axis).map(of_half).collect::<Vec<_>>()
+        });
+        let rows = z
+            .iter()
+            .flat_map(|z| y.iter().map(move |y| (y.0 * z.0, y.1 + z.1, y.2 + z.2)));
+        for (number, (area, first_cell, first_node)) in rows.enumerate() {
+            for (i, (length, cell, node)) in x.iter().enumerate() {
+                if self.mask.get(first_cell + cell) != Some(&0.0) {
+                    loads[first_node + node] += area * length * value(number * x.len() + i);
+                }
+            }
+        }
+    }
+}

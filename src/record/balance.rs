@@ -1,0 +1,158 @@
+//! The heat balance, and each material's values, at every snapshot.
+
+use std::collections::BTreeMap;
+
+use crate::comm::World;
+use crate::discretisation::{Census, Count};
+use crate::error::Result;
+use crate::problem::Case;
+
+/// What one rank has counted of the snapshots.
+#[derive(Default)]
+pub struct Tally<'a> {
+    /// By subdomain.
+    censuses: BTreeMap<usize, Census<'a>>,
+    /// By snapshot and subdomain.
+    counts: BTreeMap<[usize; 2], Count>,
+}
+
+/// Lists are by snapshot; those of the materials are `[snapshot][material]`.
+pub struct Balance {
+    /// The heat gained since `t = 0`, and what the sources and the faces have put in. In a steady state, per time.
+    pub stored: Vec<f64>,
+    pub source: Vec<f64>,
+    pub boundary: Vec<f64>,
+    /// The body's capacity times the largest magnitude in any snapshot.
+    pub scale: f64,
+    /// NaN for a material that later ones cover.
+    pub least: Vec<f64>,
+    pub mean: Vec<f64>,
+    pub greatest: Vec<f64>,
+}
+
+impl<'a> Tally<'a> {
+    /// A later field of the same snapshot and subdomain replaces an earlier one.
+    pub fn count(
+        &mut self,
+        case: &'a Case,
+        snapshot: usize,
+        subdomain: usize,
+        field: &[f64],
+    ) -> Result<()> {
+        let census = match self.censuses.remove(&subdomain) {
+            Some(census) => census,
+            None => Census::new(&case.problem, case.decomposition.cells(subdomain))?,
+        };
+        self.counts
+            .insert([snapshot, subdomain], census.count(field));
+        self.censuses.insert(subdomain, census);
+        Ok(())
+    }
+
+    /// For the counts of other ranks' subdomains, which need not be repeated.
+    pub fn forget_subdomains(&mut self) {
+        self.censuses.clear();
+    }
+
+    /// Collective. Only rank 0, which has the `readings`, gets a balance that means anything.
+    pub fn balance(&self, world: &World, case: &Case, readings: &[f64]) -> Balance {
+        let (snapshots, materials) = (
+            case.output.snapshots.len(),
+            case.problem.materials.named.len(),
+        );
+        // Per snapshot and material, and last per snapshot: the integral and the volume, or the heat and the capacity.
+        let mut sums = vec![[0.0; 2]; snapshots * (materials + 1)];
+        // The least value negated and the greatest, and last the peak.
+        let mut extremes = vec![[f64::NEG_INFINITY; 2]; snapshots * materials + 1];
+        for (&[snapshot, _], count) in &self.counts {
+            crate::numeric::add_scaled(
+                &mut sums[snapshots * materials + snapshot],
+                1.0,
+                &[count.heat, count.capacity],
+            );
+            extremes[snapshots * materials][0] = extremes[snapshots * materials][0].max(count.peak);
+            for &(number, [least, integral, most, volume]) in &count.materials {
+                let (place, [lowest, highest]) = (
+                    snapshot * materials + number,
+                    extremes[snapshot * materials + number],
+                );
+                crate::numeric::add_scaled(&mut sums[place], 1.0, &[integral, volume]);
+                extremes[place] = [lowest.max(-least), highest.max(most)];
+            }
+        }
+        world.sum(sums.as_flattened_mut());
+        world.max(extremes.as_flattened_mut());
+        let (peak, (of_materials, of_body)) = (
+            extremes.pop().map_or(0.0, |[peak, _]| peak),
+            sums.split_at(snapshots * materials),
+        );
+        let [source, boundary] = put_in(case, readings);
+        let or_nan = |value: f64| if value.is_finite() { value } else { f64::NAN };
+        let gained = |[heat, _]: &[f64; 2]| {
+            if case.problem.is_steady_state {
+                0.0
+            } else {
+                heat - of_body[0][0]
+            }
+        };
+        Balance {
+            stored: of_body.iter().take(source.len()).map(gained).collect(),
+            scale: of_body[0][1] * peak,
+            least: extremes
+                .iter()
+                .take(source.len() * materials)
+                .map(|[least, _]| or_nan(-least))
+                .collect(),
+            mean: of_materials
+                .iter()
+                .take(source.len() * materials)
+                .map(|[integral, volume]| integral / volume)
+                .collect(),
+            greatest: extremes
+                .iter()
+                .take(source.len() * materials)
+                .map(|[_, most]| or_nan(*most))
+                .collect(),
+            source,
+            boundary,
+        }
+    }
+}
+
+/// By the sources and through the faces, up to each snapshot that the `readings` reach.
+fn put_in(case: &Case, readings: &[f64]) -> [Vec<f64>; 2] {
+    let (time, output) = (case.problem.finest_time(), &case.output);
+    let powers = readings.chunks_exact(case.channels()).map(|row| {
+        let (faces, sources) = row[output.probes.len()..].split_at(case.problem.conditions.len());
+        [sources[0], faces.iter().sum()]
+    });
+    let powers: Vec<[f64; 2]> = powers.collect();
+    [0, 1].map(|kind| {
+        let (mut total, mut done) = (0.0, 0);
+        let until = |&level: &usize| {
+            // A snapshot may fall within a step of another subdomain.
+            let (ticks, per_step) = (level * time.steps, output.snapshot_time.steps);
+            let whole = powers.get(done..ticks / per_step)?;
+            total += whole.iter().map(|power| power[kind]).sum::<f64>();
+            done += whole.len();
+            let rest = if ticks % per_step == 0 {
+                0.0
+            } else {
+                powers.get(done)?[kind]
+            };
+            Some(match case.problem.is_steady_state {
+                true => powers.last().map_or(0.0, |power| power[kind]),
+                false => time.step() * (total + rest * (ticks % per_step) as f64 / per_step as f64),
+            })
+        };
+        output.snapshots.iter().map_while(until).collect()
+    })
+}
+
+impl Balance {
+    /// What the last snapshot holds beyond what was put in.
+    pub fn gap(&self) -> f64 {
+        let last = self.stored.len() - 1;
+        self.stored[last] - self.source[last] - self.boundary[last]
+    }
+}

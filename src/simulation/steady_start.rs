@@ -1,0 +1,75 @@
+//! `initial = "steady"`: a run before the run.
+
+use super::driver::Simulation;
+use crate::clock::Clock;
+use crate::comm::World;
+use crate::error::{Error, Result};
+use crate::grid::Block;
+use crate::problem::Case;
+use crate::record::{Bookmark, Row, Sink};
+
+/// On rank 0: the other ranks' fields, if the monolithic solve of `measure_error` needs them.
+struct Collector {
+    is_needed: bool,
+    parts: Vec<(Block, Vec<f64>)>,
+}
+
+impl Sink for Collector {
+    fn snapshot(&mut self, number: usize, nodes: Block, field: &[f64]) -> Result<()> {
+        if self.is_needed && number > 0 {
+            self.parts.retain(|(other, _)| *other != nodes);
+            self.parts.push((nodes, field.to_vec()));
+        }
+        Ok(())
+    }
+
+    fn progress(&mut self, _: &Row, _: f64) {}
+
+    fn checkpoint(&mut self, _: &Bookmark, _: &mut dyn Iterator<Item = Vec<f64>>) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Collective: a simulation of the `case`, whose initial field is solved for first if it asks for that.
+pub fn simulation<'a>(
+    world: &'a World,
+    case: &'a Case,
+    clock: Clock,
+    resumes: bool,
+) -> Result<Simulation<'a>> {
+    let Some((steady, field)) = case
+        .steady_start
+        .as_ref()
+        .filter(|_| !resumes || case.settings.measure_error)
+    else {
+        return Simulation::new(world, case, clock);
+    };
+    let mut collector = Collector {
+        is_needed: case.settings.measure_error,
+        parts: Vec::new(),
+    };
+    let sink = world.is_root().then_some(&mut collector as &mut dyn Sink);
+    let solved = Simulation::new(world, steady, Clock::start())?.into_fields(sink);
+    let (stop_reason, fields) = solved.map_err(|error| world.fail(error))?;
+    if !stop_reason.is_converged() {
+        let error = Error::input(
+            "the steady state to start from has not converged",
+            "solve it as a case of its own, with time.steady = true, and start from that result",
+        );
+        return Err(Error {
+            exit_code: Error::NOT_CONVERGED,
+            ..error
+        });
+    }
+    let nodes = |number: usize| case.problem.grid.nodes_of(case.decomposition.cells(number));
+    collector.parts.extend(
+        case.decomposition
+            .on_rank(world.rank(), world.size())
+            .map(nodes)
+            .zip(fields),
+    );
+    field.parts.replace(collector.parts);
+    let simulation = Simulation::new(world, case, clock);
+    field.parts.take();
+    simulation
+}
