@@ -67,7 +67,7 @@ run symmetric cross-point --set equation.initial=0
 run diverging cross-point
 run cured cross-point --set solver.acceleration=gmres
 plot cross-point 'NNWR at a cross point' "$runs"/{symmetric,diverging,cured}.h5 \
-    --label 'plain, symmetric error' --label "plain, the paper's state" --label "GMRES, the paper's state"
+    --label 'Richardson, symmetric error' --label "Richardson, the paper's state" --label "GMRES, the paper's state"
 plot cross-field 'Four squares, t = 0.02' "$runs/cured.h5" --field --time 0.02
 
 echo "The figures are in $figures"

@@ -143,6 +143,11 @@ pub fn show(value: f64) -> String {
     }
 }
 
+/// To so many significant digits.
+pub fn show_digits(value: f64, digits: usize) -> String {
+    show(format!("{value:.0$e}", digits - 1).parse().unwrap_or(value))
+}
+
 pub fn show_bytes(bytes: f64) -> String {
     match bytes {
         b if b >= 1e9 => format!("{:.1} GB", b / 1e9),

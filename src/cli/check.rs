@@ -194,5 +194,10 @@ fn describe_box(grid: &Grid, cells: Block) -> String {
             [cells.start, cells.end].map(|corner| show(grid.axes[axis].nodes[corner[axis]]));
         format!(", {} {from} to {to}", AXIS_NAMES[axis])
     });
-    grid.describe_shape(cells.shape()) + &spans.collect::<String>()
+    grid.describe_shape(
+        grid.mapped(cells, |axis, range| {
+            axis.plain(range.start)..axis.plain(range.end)
+        })
+        .shape(),
+    ) + &spans.collect::<String>()
 }

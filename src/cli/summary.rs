@@ -2,8 +2,8 @@
 
 use std::fmt::Display;
 
-use crate::grid::{AXIS_NAMES, Scheme, TimeGrid};
-use crate::numeric::{counted, show, show_bytes};
+use crate::grid::{AXIS_NAMES, Coordinates, Scheme, TimeGrid};
+use crate::numeric::{counted, show, show_bytes, show_digits};
 use crate::problem::{Acceleration, Case, Method};
 use crate::record::{Outcome, StopReason};
 use crate::subdomain::SolverKind;
@@ -24,11 +24,29 @@ impl Lines {
 pub fn describe_plan(lines: &mut Lines, case: &Case, ranks: usize, local_solvers: &[&str]) {
     let (grid, time, decomposition) = (&case.problem.grid, case.problem.time, &case.decomposition);
     lines.add("case", &case.provenance.name);
-    let cells = grid.describe_shape(grid.cells().shape());
-    lines.add(
-        "grid",
-        format!("{cells} cells, {} nodes", grid.nodes().len()),
+    let mut text = format!(
+        "{} cells, {} nodes",
+        grid.describe_shape(grid.plain_shape()),
+        grid.nodes().len()
     );
+    if !case.problem.layout.voids.is_empty() {
+        let void: usize = case
+            .problem
+            .layout
+            .void_cells()
+            .map(|cells| cells.len())
+            .sum();
+        text += &format!(
+            "; {:.0} % of the cells are solid",
+            100.0 * (1.0 - void as f64 / grid.cells().len() as f64)
+        );
+    }
+    text += match grid.axes[0].coordinates {
+        Coordinates::Cartesian => "",
+        Coordinates::Cylindrical => "; cylindrical, with x the radius",
+        Coordinates::Spherical => "; spherical, with x the radius",
+    };
+    lines.add("grid", text);
     let steps =
         |time: TimeGrid| format!("{} of {}", counted(time.steps, "step"), show(time.step()));
     let mut text = format!(
@@ -83,7 +101,7 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
     let (rows, stop_reason) = (&outcome.history.rows, outcome.stop_reason);
     let last = &rows[rows.len() - 1];
     lines.add("method", &outcome.method);
-    if case.decomposition.count() > 1 {
+    if case.decomposition.count() > 1 || outcome.iteration != "interface" {
         let ends = || outcome.history.windows().map(|rows| &rows[rows.len() - 1]);
         let kept = || ends().filter(|row| !row.is_abandoned);
         let longest = kept()
@@ -153,12 +171,18 @@ pub fn describe_notes(lines: &mut Lines, case: &Case) {
 }
 
 /// At the last snapshot.
-fn describe_balance(lines: &mut Lines, case: &Case, Outcome { balance, .. }: &Outcome) {
-    let (last, named) = (balance.stored.len() - 1, &case.problem.materials.named);
+fn describe_balance(
+    lines: &mut Lines,
+    case: &Case,
+    Outcome {
+        balance, readings, ..
+    }: &Outcome,
+) {
+    let (last, problem) = (balance.stored.len() - 1, &case.problem);
     if last == 0 {
         return;
     }
-    let short = |value: f64| show(format!("{value:.6e}").parse().unwrap_or(value));
+    let short = |value: f64| show_digits(value, 7);
     let [stored, source, boundary] =
         [&balance.stored, &balance.source, &balance.boundary].map(|values| short(values[last]));
     let gained = if case.problem.is_steady_state {
@@ -173,25 +197,42 @@ fn describe_balance(lines: &mut Lines, case: &Case, Outcome { balance, .. }: &Ou
             balance.gap().abs()
         ),
     );
-    for (place, material) in (last * named.len()..).zip(named).take(MAX_LISTED) {
-        let [least, mean, greatest] =
-            [&balance.least, &balance.mean, &balance.greatest].map(|values| short(values[place]));
-        lines.add(
-            "material",
-            match balance.mean[place].is_nan() {
-                true => format!("{}: covered by later ones", material.name),
-                false => format!(
-                    "{}: u from {least} to {greatest}, mean {mean}",
-                    material.name
-                ),
-            },
-        );
-    }
-    if named.len() > MAX_LISTED {
-        lines.add(
-            "material",
-            format!("and {} more, in /materials", named.len() - MAX_LISTED),
-        );
+    let flows = &readings[readings.len() - case.channels() + case.output.probes.len()..];
+    let materials = Vec::from_iter(
+        problem
+            .layout
+            .solids()
+            .map(|material| format!("{}:", material.name)),
+    );
+    let surface = |(number, name)| {
+        format!(
+            "{name}: heat flow {} into the body;",
+            short(problem.boundary.surface_flow(flows, number))
+        )
+    };
+    let surfaces = Vec::from_iter(problem.boundary.surfaces.iter().enumerate().map(surface));
+    let first = last * problem.parts();
+    for (kind, heads, first) in [
+        ("material", &materials, first),
+        ("surface", &surfaces, first + materials.len()),
+    ] {
+        for (place, head) in (first..).zip(heads).take(MAX_LISTED) {
+            let [least, mean, greatest] = [&balance.least, &balance.mean, &balance.greatest]
+                .map(|values| short(values[place]));
+            lines.add(
+                kind,
+                match balance.mean[place].is_nan() {
+                    true => format!("{head} covered by later ones"),
+                    false => format!("{head} u from {least} to {greatest}, mean {mean}"),
+                },
+            );
+        }
+        if heads.len() > MAX_LISTED {
+            lines.add(
+                kind,
+                format!("and {} more, in /{kind}s", heads.len() - MAX_LISTED),
+            );
+        }
     }
 }
 

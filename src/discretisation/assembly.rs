@@ -3,7 +3,11 @@
 use crate::error::Result;
 use crate::grid::{Block, Grid, Site};
 use crate::numeric::{add_scaled, multiply, vectorised};
-use crate::problem::{Exposed, Property, Sampler};
+use crate::problem::{Exposed, Problem, Property, Sampler};
+
+/// Where a doubled line has no contact, the conductance between its copies over that of the next cell.
+/// It adds that small a resistance, and leaves the factorisations ten digits.
+const TIE: f64 = 1e5;
 
 /// A property at the cell centres of a box.
 pub struct CellValues<'a> {
@@ -29,7 +33,9 @@ impl<'a> CellValues<'a> {
     }
 
     pub fn at(&self, t: f64) -> Result<Vec<f64>> {
-        if let [only] = &self.layers[..] {
+        if let [only] = &self.layers[..]
+            && only.block() == self.cells
+        {
             return only.at(t);
         }
         let mut values = vec![0.0; self.cells.len()];
@@ -64,8 +70,53 @@ pub fn lump(values: &[f64], grid: &Grid, cells: Block) -> Vec<f64> {
 
 /// Each cell gives `k * volume / (h^2 * 2^(d-1))` to each of its edges along `axis`. An edge is
 /// stored at its lower node, so the last layer of nodes holds zeros.
-pub fn conductances(k: &[f64], grid: &Grid, cells: Block, axis: usize) -> Vec<f64> {
+fn conductances(k: &[f64], grid: &Grid, cells: Block, axis: usize) -> Vec<f64> {
     share_out(k, grid, cells, Some(axis))
+}
+
+/// The `conductances` of a problem's cells at the time `t`, with contacts or ties across its thin cells.
+///
+/// At a node on the rim of a contact, a tie would let the heat pass around it. So the contact holds on all of that node's area.
+pub fn links(k: &[f64], problem: &Problem, cells: Block, axis: usize, t: f64) -> Result<Vec<f64>> {
+    let (grid, along) = (&problem.grid, &problem.grid.axes[axis]);
+    let (mut links, nodes) = (conductances(k, grid, cells, axis), grid.nodes_of(cells));
+    for &thin in along
+        .thin
+        .iter()
+        .filter(|thin| cells.range(axis).contains(thin))
+    {
+        let [layer, above] = [thin, thin + 1].map(|cell| cells.with_range(axis, cell..cell + 1));
+        let plane = nodes.with_range(axis, thin..thin + 1);
+        let (mut of_cells, mut of_nodes) = (vec![0.0; layer.len()], vec![0.0; plane.len()]);
+        for contact in problem
+            .layout
+            .contacts
+            .iter()
+            .filter(|contact| contact.axis == axis && contact.cells.start[axis] == thin)
+        {
+            layer
+                .lines_of(layer.intersection(contact.cells))
+                .for_each(|line| of_cells[line].fill(contact.resistance));
+            plane
+                .lines_of(plane.intersection(grid.nodes_of(contact.cells)))
+                .for_each(|line| of_nodes[line].fill(contact.resistance));
+        }
+        nodes.lines_of(plane).for_each(|line| links[line].fill(0.0));
+        let beyond = CellValues::new(&problem.materials.conductivity[axis], grid, above).at(t)?;
+        let faces = layer.indices().zip(of_cells).zip(beyond);
+        for ((cell, own), k_above) in faces.filter(|((cell, _), _)| k[cells.offset(*cell)] > 0.0) {
+            for node in grid.nodes_of(Block::at(cell)).intersection(plane).indices() {
+                let resistance = if own > 0.0 {
+                    own
+                } else {
+                    of_nodes[plane.offset(node)]
+                };
+                links[nodes.offset(node)] += grid.node_area(Block::at(cell), axis, node)
+                    / resistance.max(along.widths[thin + 1] / (TIE * k_above));
+            }
+        }
+    }
+    Ok(links)
 }
 
 /// Line by line: the cells beside a line of nodes are summed, and then spread along it.
@@ -73,17 +124,21 @@ fn share_out(values: &[f64], grid: &Grid, cells: Block, edges: Option<usize>) ->
     // Per axis and node, its part of the cell below and of the cell above: `h/2` of both, or `1/h`
     // of the one that its edge runs through.
     let [along, y, z] = [0, 1, 2].map(|axis| {
-        let widths = &grid.axes[axis].widths[cells.range(axis)];
-        let halves = || widths.iter().map(|h| 0.5 * h);
+        let (line, range) = (&grid.axes[axis], cells.range(axis));
+        let halves = |upper: usize| range.clone().map(move |cell| line.halves(cell)[upper]);
         match edges {
             _ if axis >= grid.dimension => [vec![0.0], vec![1.0]],
             Some(edges) if edges == axis => [
-                vec![0.0; widths.len() + 1],
-                widths.iter().map(|h| h.recip()).chain([0.0]).collect(),
+                vec![0.0; range.len() + 1],
+                range
+                    .clone()
+                    .map(|cell| line.transmittance(cell))
+                    .chain([0.0])
+                    .collect(),
             ],
             _ => [
-                [0.0].into_iter().chain(halves()).collect(),
-                halves().chain([0.0]).collect(),
+                [0.0].into_iter().chain(halves(1)).collect(),
+                halves(0).chain([0.0]).collect(),
             ],
         }
     });
@@ -111,7 +166,7 @@ fn share_out(values: &[f64], grid: &Grid, cells: Block, edges: Option<usize>) ->
 }
 
 /// The initial field on a box. Where materials meet, their values are weighted by capacity, which
-/// takes the cells around the box too.
+/// takes the cells around the box too. It is zero within voids.
 pub fn initial_field(
     initial: &Property,
     capacity: &Property,
@@ -121,7 +176,10 @@ pub fn initial_field(
     let nodes = grid.nodes_of(cells);
     let around = cells.grown(1, grid.cells());
     let layers = initial.exposed(around);
-    if let [only] = &layers[..] {
+    if let [only] = &layers[..]
+        && only.cells == around
+        && !only.mask.contains(&0.0)
+    {
         return Sampler::new(only.quantity, grid, Site::Node, nodes).at(0.0);
     }
     let capacity = CellValues::new(capacity, grid, around).at(0.0)?;
@@ -139,6 +197,6 @@ pub fn initial_field(
     Ok(heat
         .iter()
         .zip(mass)
-        .map(|(heat, mass)| heat / mass)
+        .map(|(heat, mass)| if mass > 0.0 { heat / mass } else { 0.0 })
         .collect())
 }

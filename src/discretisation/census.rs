@@ -1,18 +1,19 @@
-//! The heat that a field holds in a box, and its least, summed and greatest value in each material there.
+//! The heat that a field holds in a box, and its least, summed and greatest value in each material and surface there.
 
 use super::assembly::lump;
 use crate::error::Result;
 use crate::grid::{Block, Grid, Site};
 use crate::numeric::{dot, max_abs, sum};
-use crate::problem::{Problem, Sampler, pieces};
+use crate::problem::sampling::Region;
+use crate::problem::{Problem, Sampler};
 
 /// Of one field on one box.
 pub struct Count {
     pub heat: f64,
     pub capacity: f64,
     pub peak: f64,
-    /// For each piece of a material: its number, and its least value, its integral, its greatest value and its volume.
-    pub materials: Vec<(usize, [f64; 4])>,
+    /// For each piece of a part: its number, and its least value, its integral, its greatest value and its size.
+    pub parts: Vec<(usize, [f64; 4])>,
 }
 
 enum Mass {
@@ -25,7 +26,9 @@ pub struct Census<'a> {
     grid: &'a Grid,
     nodes: Block,
     masses: Vec<(Block, Mass)>,
-    materials: Vec<(usize, Block)>,
+    parts: Vec<(usize, Region)>,
+    /// The nodes that touch a solid.
+    solid: Vec<Block>,
 }
 
 impl<'a> Census<'a> {
@@ -53,14 +56,8 @@ impl<'a> Census<'a> {
                 .into_iter()
                 .map(mass)
                 .collect::<Result<_>>()?,
-            materials: pieces(
-                problem
-                    .materials
-                    .named
-                    .iter()
-                    .map(|material| material.cells),
-                cells,
-            ),
+            parts: problem.pieces_of_parts(cells),
+            solid: grid.nodes_of(cells).minus(problem.void_nodes(cells)),
         })
     }
 
@@ -69,21 +66,21 @@ impl<'a> Census<'a> {
         for (piece, mass) in &self.masses {
             match mass {
                 Mass::Uniform(value) => {
-                    heat += value * self.integral(*piece, field);
+                    heat += value * self.integral(Region::of_cells(*piece), field);
                     capacity += value * self.grid.volume(*piece);
                 }
                 Mass::Lumped(masses) => {
                     let rows = self
-                        .rows(*piece, field)
+                        .rows(self.grid.nodes_of(*piece), field)
                         .zip(masses.chunks_exact(piece.shape()[0] + 1));
                     heat += rows.map(|(row, masses)| dot(row, masses)).sum::<f64>();
                     capacity += sum(masses);
                 }
             }
         }
-        let material = |&(number, piece): &(usize, Block)| {
+        let part = |&(number, piece): &(usize, Region)| {
             let [least, most] = self
-                .rows(piece, field)
+                .rows(piece.nodes(self.grid), field)
                 .fold([f64::INFINITY, f64::NEG_INFINITY], widen);
             (
                 number,
@@ -91,32 +88,35 @@ impl<'a> Census<'a> {
                     least,
                     self.integral(piece, field),
                     most,
-                    self.grid.volume(piece),
+                    piece.size(self.grid),
                 ],
             )
         };
+        let peaks = self
+            .solid
+            .iter()
+            .flat_map(|&nodes| self.rows(nodes, field))
+            .map(max_abs);
         Count {
             heat,
             capacity,
-            peak: max_abs(field),
-            materials: self.materials.iter().map(material).collect(),
+            peak: peaks.fold(0.0, f64::max),
+            parts: self.parts.iter().map(part).collect(),
         }
     }
 
     fn rows<'f>(
         &self,
-        piece: Block,
+        nodes: Block,
         field: &'f [f64],
     ) -> impl Iterator<Item = &'f [f64]> + use<'f> {
-        self.nodes
-            .lines_of(self.grid.nodes_of(piece))
-            .map(move |line| &field[line])
+        self.nodes.lines_of(nodes).map(move |line| &field[line])
     }
 
-    fn integral(&self, piece: Block, field: &[f64]) -> f64 {
-        let [x, y, z] = self.grid.node_lengths(piece);
+    fn integral(&self, piece: Region, field: &[f64]) -> f64 {
+        let [x, y, z] = piece.node_lengths(self.grid);
         let areas = z.iter().flat_map(|z| y.iter().map(move |y| y * z));
-        self.rows(piece, field)
+        self.rows(piece.nodes(self.grid), field)
             .zip(areas)
             .map(|(row, area)| area * dot(row, &x))
             .sum()

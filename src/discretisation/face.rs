@@ -1,13 +1,17 @@
-//! The part of one face of the body that belongs to a box, with its data at one time.
+//! The part of one patch of the body's faces that belongs to a box, with its data at one time.
 
 use super::load::Load;
 use crate::error::Result;
 use crate::grid::{Block, Grid, Side, Sides, Site, TimeGrid};
 use crate::numeric::{add_scaled, multiply};
-use crate::problem::{Condition, Sampler};
+use crate::problem::{Condition, Patch, Sampler};
 
 pub struct Face<'a> {
     pub side: Side,
+    /// Whether it lies on a side of the grid, and not beside a void.
+    pub is_outer: bool,
+    /// Its place among the readings.
+    pub channel: usize,
     pub is_value: bool,
     /// For a value face, only the nodes that no later value face takes over.
     pub nodes: Block,
@@ -22,24 +26,26 @@ pub struct Face<'a> {
 }
 
 impl<'a> Face<'a> {
-    /// `None` for an insulated face, which adds nothing. `valued` are the box's value faces.
+    /// `None` where it adds nothing, or pins its nodes. `valued` are the box's value sides.
     pub fn new(
-        condition: &Condition,
+        patch: &Patch,
         grid: &'a Grid,
         cells: Block,
-        side: Side,
         valued: Sides,
+        channel: usize,
     ) -> Option<Self> {
-        let all = grid.nodes_of(cells);
-        let is_value = valued.contains(side);
+        let (all, side, is_value) = (grid.nodes_of(cells), patch.side, patch.is_value());
+        let cells = cells.intersection(patch.cells);
+        if cells.is_empty() || patch.is_insulated() || (is_value && !valued.contains(side)) {
+            return None;
+        }
         let later = valued
             .iter()
             .filter(|other| is_value && other.axis > side.axis);
-        let nodes = all.face(side).without(later.collect());
+        let nodes = grid.nodes_of(cells).face(side).without(later.collect());
         let sample = |quantity| Sampler::new(quantity, grid, Site::Node, nodes);
         let area = |node| grid.node_area(cells, side.axis, node);
-        let load =
-            |points, quantity| Load::new(points, quantity, grid, cells.face(side), Vec::new());
+        let load = |points, quantity| Load::new(points, quantity, grid, cells, Vec::new());
         let unweighted = |quantity| load(sample(quantity), quantity);
         let by_area = |quantity| {
             load(
@@ -47,9 +53,8 @@ impl<'a> Face<'a> {
                 quantity,
             )
         };
-        let (data_load, robin_load) = match condition {
+        let (data_load, robin_load) = match &patch.condition {
             Condition::Value(value) => (unweighted(value), None),
-            Condition::Flux(flux) if flux.is_zero() => return None,
             Condition::Flux(flux) => (by_area(flux), None),
             Condition::Convection {
                 coefficient,
@@ -58,6 +63,8 @@ impl<'a> Face<'a> {
         };
         Some(Self {
             side,
+            is_outer: !grid.inner_sides(cells).contains(side),
+            channel,
             is_value,
             nodes,
             offsets: all.offsets_of(nodes).collect(),

@@ -2,10 +2,12 @@
 
 mod assembly;
 mod census;
+mod elimination;
 mod face;
 mod load;
 mod model;
 mod operator;
+mod pinned;
 mod probe;
 #[cfg(any(test, feature = "kernel-benchmarks"))]
 mod sample;

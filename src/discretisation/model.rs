@@ -4,15 +4,17 @@
 
 use super::assembly;
 use super::assembly::CellValues;
+use super::elimination::Elimination;
 use super::face::Face;
 use super::operator::Operator;
+use super::pinned::Pinned;
 use super::probe::Probe;
 use super::source::Source;
 use super::transmission::TransmissionOperator;
 use crate::error::Result;
 use crate::grid::{Block, Index, Side, Sides, TimeGrid};
 use crate::numeric::{add_scaled, max_abs, scale};
-use crate::problem::Problem;
+use crate::problem::{Patch, Problem};
 use crate::tuning::coarse::ROUGH_JUMP;
 
 /// Coefficients that depend on time are checked at so many times before the run.
@@ -31,6 +33,9 @@ pub struct Model<'a> {
     pub interface: Vec<usize>,
     pub operator: Operator,
     pub faces: Vec<Face<'a>>,
+    pub pinned: Pinned<'a>,
+    /// Empty until `eliminate_inactive`.
+    pub elimination: Elimination,
     pub source: Source<'a>,
     pub probes: Vec<Probe>,
     /// The planes `(axis, grid line)` that a solve reports in place of the interface, and their nodes.
@@ -55,14 +60,10 @@ impl<'a> Model<'a> {
         probes: &[[f64; 3]],
     ) -> Result<Self> {
         let Problem {
-            grid,
-            materials,
-            conditions,
-            ..
+            grid, materials, ..
         } = problem;
         let nodes = grid.nodes_of(cells);
         let inner = grid.inner_sides(cells);
-        let outer = || grid.sides().filter(|side| !inner.contains(*side));
         let valued = problem.valued_sides(cells);
 
         let capacity = CellValues::new(&materials.capacity, grid, cells).at(0.0)?;
@@ -74,8 +75,10 @@ impl<'a> Model<'a> {
             grid.dimension
         };
         let conductivity = materials.conductivity[..distinct].iter();
-        let face = |side: Side| Face::new(&conditions[side.number()], grid, cells, side, valued);
-        let probe = |(channel, point): (usize, &[f64; 3])| Probe::new(channel, *point, grid, cells);
+        let face =
+            |patch: &Patch| Face::new(patch, grid, cells, valued, probes.len() + patch.group);
+        let probe =
+            |(channel, point): (usize, &[f64; 3])| Probe::new(channel, *point, problem, cells);
 
         let mut model = Self {
             problem,
@@ -91,7 +94,9 @@ impl<'a> Model<'a> {
                 conductance: Vec::new(),
                 robin: Vec::new(),
             },
-            faces: outer().filter_map(face).collect(),
+            faces: problem.boundary.patches.iter().filter_map(face).collect(),
+            pinned: Pinned::new(problem, nodes, probes.len()),
+            elimination: Elimination::default(),
             source: Source::new(&materials.source, grid, time, cells)?,
             probes: probes.iter().enumerate().filter_map(probe).collect(),
             restricted_planes: Vec::new(),
@@ -115,6 +120,17 @@ impl<'a> Model<'a> {
         }
         model.update_data(0)?;
         Ok(model)
+    }
+
+    /// For the local solvers. It must come after any transmission condition.
+    pub fn eliminate_inactive(&mut self) {
+        let blocks = self.problem.inactive_nodes(self.cells).into_iter();
+        let inactive: Vec<usize> = blocks
+            .flat_map(|nodes| self.nodes.offsets_of(nodes))
+            .collect();
+        if !inactive.is_empty() {
+            self.elimination = Elimination::new(inactive, &mut self.operator, &self.pinned);
+        }
     }
 
     pub fn restrict_to(&mut self, planes: Vec<(usize, usize)>) {
@@ -161,6 +177,7 @@ impl<'a> Model<'a> {
         for face in self.faces.iter().filter(|face| face.is_value) {
             scatter(&mut field, &face.offsets, &face.values_at_start()?);
         }
+        scatter(&mut field, &self.pinned.nodes, &self.pinned.at(0.0)?);
         Ok(field)
     }
 
@@ -168,6 +185,21 @@ impl<'a> Model<'a> {
     pub fn is_steady(&self) -> bool {
         self.conductivity.iter().all(CellValues::is_steady)
             && self.faces.iter().all(Face::robin_is_steady)
+            && self.ties_are_steady()
+    }
+
+    /// A thin cell at its upper end takes its conductance from the cell beyond.
+    fn ties_are_steady(&self) -> bool {
+        let Problem {
+            grid, materials, ..
+        } = self.problem;
+        let mut ends =
+            (0..grid.dimension).filter(|&axis| grid.axes[axis].is_thin(self.cells.end[axis] - 1));
+        ends.all(|axis| {
+            materials.conductivity[axis]
+                .within(self.cells.beyond(Side::upper(axis)))
+                .all(|(_, k)| k.is_steady())
+        })
     }
 
     /// Whether a coefficient jumps in a direction along one of the interfaces.
@@ -205,9 +237,9 @@ impl<'a> Model<'a> {
         let conductivity = self.conductivity.iter().map(|k| k.at(t));
         let conductivity = conductivity.collect::<Result<Vec<_>>>()?;
         let along =
-            |(axis, k): (usize, &Vec<f64>)| assembly::conductances(k, grid, self.cells, axis);
+            |(axis, k): (usize, &Vec<f64>)| assembly::links(k, self.problem, self.cells, axis, t);
         let axes = (0..grid.dimension).zip(conductivity.iter().cycle());
-        self.operator.conductance = axes.map(along).collect();
+        self.operator.conductance = axes.map(along).collect::<Result<_>>()?;
         self.operator.robin = vec![0.0; self.nodes.len()];
         for face in &mut self.faces {
             face.update_robin(self.time, step)?;
@@ -216,6 +248,7 @@ impl<'a> Model<'a> {
         if let Some(transmission) = &self.transmission {
             transmission.add_conductances(&mut self.operator);
         }
+        self.elimination.apply(&mut self.operator, &self.pinned);
         self.operator_step = step;
         Ok(())
     }
@@ -236,6 +269,11 @@ impl<'a> Model<'a> {
                 }
             }
         }
+        if self.data_step.is_none() || !self.pinned.is_steady() {
+            self.pinned.values = self.pinned.at(self.time.stage_time(step))?;
+            self.seen.peak_value = self.seen.peak_value.max(max_abs(&self.pinned.values));
+            self.seen.any_nonzero |= self.seen.peak_value > 0.0;
+        }
         self.source.update(step)?;
         self.seen.any_nonzero |= !self.source.is_zero();
         self.data_step = Some(step);
@@ -245,6 +283,13 @@ impl<'a> Model<'a> {
     pub fn impose_values(&self, field: &mut [f64]) {
         for face in self.faces.iter().filter(|face| face.is_value) {
             scatter(field, &face.offsets, &face.data);
+        }
+    }
+
+    /// Their values, or zero.
+    pub fn impose_pinned(&self, field: &mut [f64], inhomogeneous: bool) {
+        for (&node, value) in self.pinned.nodes.iter().zip(&self.pinned.values) {
+            field[node] = if inhomogeneous { *value } else { 0.0 };
         }
     }
 
@@ -266,9 +311,13 @@ impl<'a> Model<'a> {
             natural()
                 .flat_map(|face| &face.offsets)
                 .chain(&self.interface)
+                .chain(self.elimination.fed_nodes())
                 .for_each(|&node| load[node] = 0.0);
         }
         natural().for_each(|face| scatter_add(load, &face.offsets, &face.data));
+        if inhomogeneous {
+            self.elimination.add_loads(&self.pinned, load);
+        }
     }
 
     /// The number of readings per step.
@@ -277,11 +326,7 @@ impl<'a> Model<'a> {
     }
 
     pub fn source_channel(&self) -> usize {
-        self.first_flow_channel + self.problem.conditions.len()
-    }
-
-    pub fn flow_channel(&self, side: Side) -> usize {
-        self.first_flow_channel + side.number()
+        self.first_flow_channel + self.problem.boundary.groups.len()
     }
 
     /// Adds the probes' values, given the field at each node.

@@ -1,7 +1,7 @@
 //! A point whose value is interpolated multilinearly from the corners of its cell.
 
-use crate::grid::{Block, Grid, Index};
-use crate::problem::Case;
+use crate::grid::{Block, Index};
+use crate::problem::{Case, Problem};
 
 pub struct Probe {
     /// Its place among the readings.
@@ -12,14 +12,20 @@ pub struct Probe {
 
 impl Probe {
     /// `None` unless the point's cell is one of `cells`, so that exactly one box reports it.
-    pub fn new(channel: usize, point: [f64; 3], grid: &Grid, cells: Block) -> Option<Self> {
-        let located = [0, 1, 2].map(|axis| grid.axes[axis].locate(point[axis]));
-        let start = located.map(|(cell, _)| cell);
-
-        cells.contains(start).then(|| Self {
+    pub fn new(channel: usize, point: [f64; 3], problem: &Problem, cells: Block) -> Option<Self> {
+        let (grid, cell) = (
+            &problem.grid,
+            problem
+                .cell_at(point)
+                .filter(|&cell| cells.contains(cell))?,
+        );
+        let fraction = |axis: usize| {
+            (point[axis] - grid.axes[axis].nodes[cell[axis]]) / grid.axes[axis].widths[cell[axis]]
+        };
+        Some(Self {
             channel,
-            corners: grid.nodes_of(Block::at(start)),
-            fractions: located.map(|(_, fraction)| fraction),
+            corners: grid.nodes_of(Block::at(cell)),
+            fractions: [0, 1, 2].map(fraction),
         })
     }
 
@@ -54,7 +60,7 @@ impl Probe {
 pub fn read_probes(case: &Case, cells: Block, field: &[f64], readings: &mut [f64]) {
     let grid = &case.problem.grid;
     for (channel, point) in case.output.probes.iter().enumerate() {
-        if let Some(probe) = Probe::new(channel, *point, grid, cells) {
+        if let Some(probe) = Probe::new(channel, *point, &case.problem, cells) {
             readings[channel] += probe.read(|node| field[grid.nodes_of(cells).offset(node)]);
         }
     }

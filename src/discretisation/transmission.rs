@@ -4,7 +4,7 @@
 //! on a sheet of thickness `q`. Both take `k` and `c` from the cells just beyond the side, at the
 //! first step: the condition stands in for what lies there.
 
-use super::assembly::{CellValues, add_part, conductances, lump, take_part};
+use super::assembly::{CellValues, add_part, links, lump, take_part};
 use super::operator::Operator;
 use crate::error::Result;
 use crate::grid::{Block, Side};
@@ -51,14 +51,22 @@ impl TransmissionOperator {
         };
         let mut robin_terms = Vec::new();
         for side in grid.inner_sides(cells).iter() {
-            let layer = if side.upper {
-                cells.end[side.axis]
-            } else {
-                cells.start[side.axis] - 1
-            };
-            let beyond = cells.with_range(side.axis, layer..layer + 1);
+            let beyond = cells.beyond(side);
             let sample = |property: &Property| {
-                CellValues::new(property, grid, beyond).at(problem.time.time(1))
+                let mut values =
+                    CellValues::new(property, grid, beyond).at(problem.time.time(1))?;
+                // Any positive condition leaves the solution as it is, so voids take the mean.
+                let solid = Vec::from_iter(values.iter().copied().filter(|&value| value > 0.0));
+                let filler = if solid.is_empty() {
+                    1.0
+                } else {
+                    geometric_mean(&solid)
+                };
+                values
+                    .iter_mut()
+                    .filter(|value| **value == 0.0)
+                    .for_each(|value| *value = filler);
+                Ok(values)
             };
             let k = materials
                 .conductivity
@@ -73,13 +81,19 @@ impl TransmissionOperator {
             let face = nodes.face(side);
             let on_face = |values: Vec<f64>, thickness: f64| {
                 let mut values = take_part(&values, grid.nodes_of(beyond), face);
-                scale(&mut values, 2.0 * thickness / medium.spacing);
+                scale(
+                    &mut values,
+                    2.0 * thickness / grid.axes[side.axis].widths[beyond.start[side.axis]],
+                );
                 values
             };
             let mass_over_step = on_face(lump(&c, grid, beyond), q / problem.time.stage_step());
             add_part(&mut operator.mass_over_step, nodes, &mass_over_step, face);
             for axis in (0..grid.dimension).filter(|&axis| axis != side.axis) {
-                let along = on_face(conductances(&k[axis], grid, beyond, axis), q);
+                let along = on_face(
+                    links(&k[axis], problem, beyond, axis, problem.time.time(1))?,
+                    q,
+                );
                 add_part(&mut operator.conductance[axis], nodes, &along, face);
             }
             let robin = on_face(lump(&k[side.axis], grid, beyond), p);
@@ -105,30 +119,29 @@ impl TransmissionOperator {
     }
 }
 
+fn geometric_mean(values: &[f64]) -> f64 {
+    (values.iter().map(|v| v.ln()).sum::<f64>() / values.len() as f64).exp()
+}
+
 fn describe(problem: &Problem, beyond: Block, normal: usize, k: &[Vec<f64>], c: &[f64]) -> Medium {
     let grid = &problem.grid;
-    let mean =
-        |values: &[f64]| (values.iter().map(|v| v.ln()).sum::<f64>() / values.len() as f64).exp();
+    let mean = geometric_mean;
     let mut wave_numbers = [0.0; 2];
     for axis in (0..grid.dimension).filter(|&axis| axis != normal) {
-        let ends =
-            [Side::lower(axis), Side::upper(axis)].map(|side| &problem.conditions[side.number()]);
+        let ends = [Side::lower(axis), Side::upper(axis)].map(|side| problem.condition_on(side));
         let fixed_ends = ends
             .iter()
-            .filter(|end| matches!(end, Condition::Value(_)))
+            .filter(|end| matches!(end, Some(Condition::Value(_))))
             .count();
         let longest =
             fixed_ends as f64 * std::f64::consts::FRAC_PI_2 / grid.extent(grid.cells(), axis);
-        let finest = grid.axes[axis].widths[beyond.range(axis)]
-            .iter()
-            .copied()
-            .fold(f64::MAX, f64::min);
+        let finest = grid.axes[axis].least_width(beyond.range(axis));
         let ratio = mean(&k[axis]) / mean(&k[normal]);
         wave_numbers[0] += ratio * longest.powi(2);
         wave_numbers[1] += ratio * (2.0 / finest).powi(2);
     }
     Medium {
-        spacing: grid.axes[normal].widths[beyond.start[normal]],
+        spacing: grid.axes[normal].least_width(beyond.range(normal)),
         slowness: mean(c) / mean(&k[normal]),
         wave_numbers,
     }

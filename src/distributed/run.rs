@@ -20,6 +20,8 @@ pub struct Run<'a> {
     /// `None` where the run writes no checkpoints, and so cannot be stopped.
     pub schedule: Option<Schedule>,
     pub tally: Tally<'a>,
+    /// Whether it has iterates. A single subdomain that is stepped in time has none.
+    pub iterates: bool,
 }
 
 impl<'a> Run<'a> {
@@ -32,6 +34,7 @@ impl<'a> Run<'a> {
             sink: None,
             schedule: None,
             tally: Tally::default(),
+            iterates: case.decomposition.count() > 1,
         }
     }
 
@@ -43,9 +46,9 @@ impl<'a> Run<'a> {
     }
 
     /// Whether a signal has come to this rank. Its solves may then be incomplete, and must not be used.
-    /// Those of a single subdomain are valid as far as they got.
+    /// Those of a run without iterates are valid as far as they got.
     pub fn must_stop(&self) -> bool {
-        self.schedule.is_some() && self.case.decomposition.count() > 1 && stop::is_requested()
+        self.schedule.is_some() && self.iterates && stop::is_requested()
     }
 
     /// Whether it `holds` on any rank.

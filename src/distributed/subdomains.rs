@@ -93,6 +93,18 @@ impl<'a> RankSubdomains<'a> {
         ))
     }
 
+    /// Per node, 1 where it is an unknown of the subdomain, else 0. Not collective.
+    pub fn active_nodes(&mut self) -> Result<Waveform> {
+        let mut active = self.interface_diagonals(self.steps.start)?;
+        for part in 0..self.states.len() {
+            active
+                .part_mut(part)
+                .iter_mut()
+                .for_each(|value| *value = f64::from(*value > 0.0));
+        }
+        Ok(active)
+    }
+
     /// Each node gets the sum over all subdomains that share it.
     pub fn sum_shared(&mut self, waveform: &mut Waveform) {
         self.add_from_neighbours(waveform, |_, _| true);
@@ -139,7 +151,9 @@ impl<'a> RankSubdomains<'a> {
                 .part_mut(part)
                 .iter_mut()
                 .zip(totals)
-                .for_each(|(value, total)| *value /= total);
+                .for_each(|(value, &total)| {
+                    *value = if total > 0.0 { *value / total } else { 0.0 }
+                });
         }
         values
     }

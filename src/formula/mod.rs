@@ -120,7 +120,7 @@ impl Formula {
         }
     }
 
-    fn variable(variable: usize) -> Self {
+    pub fn variable(variable: usize) -> Self {
         Self {
             node: Node::Variable(variable),
             uses: 1 << variable,

@@ -107,6 +107,42 @@ impl Block {
         slabs.filter(|slab| !slab.is_empty())
     }
 
+    /// What is left of it without any of the `holes`, as disjoint blocks.
+    pub fn minus(self, holes: impl IntoIterator<Item = Self>) -> Vec<Self> {
+        let mut left = Vec::from_iter(Some(self).filter(|block| !block.is_empty()));
+        for hole in holes.into_iter().filter(|hole| self.meets(*hole)) {
+            let hit: Vec<Self> = left.extract_if(.., |block| block.meets(hole)).collect();
+            left.extend(hit.into_iter().flat_map(|block| block.around(hole)));
+        }
+        left
+    }
+
+    pub fn meets(&self, other: Self) -> bool {
+        !self.intersection(other).is_empty()
+    }
+
+    /// The grid line on a side of a block of cells.
+    pub fn line(&self, side: Side) -> usize {
+        if side.upper {
+            self.end[side.axis]
+        } else {
+            self.start[side.axis]
+        }
+    }
+
+    /// The layer just outside a side; empty below index 0.
+    pub fn beyond(&self, side: Side) -> Self {
+        let line = self.line(side);
+        self.with_range(
+            side.axis,
+            if side.upper {
+                line..line + 1
+            } else {
+                line.saturating_sub(1)..line
+            },
+        )
+    }
+
     /// With its axes taken in this order.
     pub fn permuted(&self, order: [usize; 3]) -> Self {
         Self {

@@ -12,9 +12,18 @@ pub struct Decomposition {
 }
 
 impl Decomposition {
-    /// `cuts` are inner grid lines, in rising order.
+    /// `cuts` are inner grid lines, in rising order. Of a doubled line, the upper copy is taken.
     pub fn new(grid: &Grid, cuts: [Vec<usize>; 3]) -> Self {
-        let bounds = |axis: usize| [&[0], &cuts[axis][..], &[grid.axes[axis].cells()]].concat();
+        let bounds = |axis: usize| {
+            let along = &grid.axes[axis];
+            let cuts = cuts[axis]
+                .iter()
+                .map(|&line| line + usize::from(along.is_thin(line)));
+            let mut bounds: Vec<usize> =
+                [0].into_iter().chain(cuts).chain([along.cells()]).collect();
+            bounds.dedup();
+            bounds
+        };
         Self {
             bounds: [0, 1, 2].map(bounds),
         }
@@ -27,9 +36,9 @@ impl Decomposition {
     /// Parts whose cell counts along an axis differ by one at most.
     pub fn even(grid: &Grid, parts: Index) -> Self {
         let cuts = |axis: usize| {
-            let (cells, parts) = (grid.axes[axis].cells(), parts[axis]);
+            let (cells, parts) = (grid.plain_shape()[axis], parts[axis]);
             (1..parts)
-                .map(|i| (2 * i * cells + parts) / (2 * parts))
+                .map(|i| grid.axes[axis].of_plain((2 * i * cells + parts) / (2 * parts)))
                 .collect()
         };
         Self::new(grid, [0, 1, 2].map(cuts))

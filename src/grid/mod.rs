@@ -2,6 +2,7 @@
 //!
 //! Everything is held in three dimensions. An absent axis has one cell of width 1 and one node.
 
+mod axis;
 mod block;
 mod decomposition;
 mod field;
@@ -10,6 +11,7 @@ mod side;
 mod tiling;
 mod time;
 
+pub use axis::{Axis, Coordinates, Segment};
 pub use block::{Block, Index};
 pub use decomposition::Decomposition;
 pub use field::Field;
@@ -18,55 +20,11 @@ pub use side::{Side, Sides};
 pub use tiling::Tiling;
 pub use time::{Scheme, TimeGrid};
 
+use std::ops::Range;
+
 use crate::numeric::show;
 
 pub const AXIS_NAMES: [&str; 3] = ["x", "y", "z"];
-
-/// A run of equal cells along an axis.
-pub struct Segment {
-    pub from: f64,
-    pub to: f64,
-    pub cells: usize,
-}
-
-#[derive(Clone)]
-pub struct Axis {
-    pub nodes: Vec<f64>,
-    /// Kept apart from the nodes, whose differences would make equal cells unequal by round-off.
-    pub widths: Vec<f64>,
-}
-
-impl Axis {
-    pub fn new(segments: &[Segment]) -> Self {
-        let mut nodes = vec![segments[0].from];
-        let mut widths = Vec::new();
-        for &Segment { from, to, cells } in segments {
-            nodes.extend((1..cells).map(|i| from + (to - from) * i as f64 / cells as f64));
-            nodes.push(to);
-            widths.resize(widths.len() + cells, (to - from) / cells as f64);
-        }
-        Self { nodes, widths }
-    }
-
-    pub fn cells(&self) -> usize {
-        self.widths.len()
-    }
-
-    pub fn ends(&self) -> [f64; 2] {
-        [self.nodes[0], self.nodes[self.nodes.len() - 1]]
-    }
-
-    pub fn centre(&self, cell: usize) -> f64 {
-        self.nodes[cell] + 0.5 * self.widths[cell]
-    }
-
-    /// The cell nearest to `position`, and how far through it the position lies (0 to 1 inside).
-    pub fn locate(&self, position: f64) -> (usize, f64) {
-        let after = self.nodes.partition_point(|&node| node <= position);
-        let cell = after.clamp(1, self.cells()) - 1;
-        (cell, (position - self.nodes[cell]) / self.widths[cell])
-    }
-}
 
 /// Where values sit.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -88,6 +46,7 @@ impl Grid {
         let absent = || Axis {
             nodes: vec![0.0],
             widths: vec![1.0],
+            ..Axis::default()
         };
         Self {
             dimension,
@@ -139,15 +98,47 @@ impl Grid {
 
     /// The area that a node stands for on a face of the box, across the axis `normal`.
     pub fn node_area(&self, cells: Block, normal: usize, node: Index) -> f64 {
-        let length = |axis: usize| {
-            let beside = node[axis].saturating_sub(1).max(cells.start[axis])
-                ..cells.end[axis].min(node[axis] + 1);
-            0.5 * self.axes[axis].widths[beside].iter().sum::<f64>()
+        let factor = |axis: usize| match axis == normal {
+            true => self.axes[axis].section(self.axes[axis].nodes[node[axis]]),
+            false => self.axes[axis].share(node[axis], cells.range(axis)),
         };
-        (0..self.dimension)
-            .filter(|&axis| axis != normal)
-            .map(length)
+        (0..self.dimension).map(factor).product()
+    }
+
+    /// Of one side of a box.
+    pub fn area(&self, cells: Block, side: Side) -> f64 {
+        let factor = |(axis, along): (usize, &Axis)| match axis == side.axis {
+            true => along.section(along.nodes[cells.line(side)]),
+            false => along.measure(cells.range(axis)),
+        };
+        self.axes[..self.dimension]
+            .iter()
+            .enumerate()
+            .map(factor)
             .product()
+    }
+
+    pub fn is_round(&self) -> bool {
+        self.axes[0].coordinates != Coordinates::Cartesian
+    }
+
+    /// Whether this side is the axis or the centre of a round body.
+    pub fn is_axis(&self, side: Side) -> bool {
+        self.is_round() && side == Side::lower(0) && self.axes[0].nodes[0] == 0.0
+    }
+
+    /// With each of its ranges taken through `map`.
+    pub fn mapped(&self, block: Block, map: impl Fn(&Axis, Range<usize>) -> Range<usize>) -> Block {
+        (0..self.dimension).fold(block, |block, axis| {
+            block.with_range(axis, map(&self.axes[axis], block.range(axis)))
+        })
+    }
+
+    /// The cells per axis as the case gives them.
+    pub fn plain_shape(&self) -> Index {
+        self.axes
+            .each_ref()
+            .map(|axis| axis.cells() - axis.thin.len())
     }
 
     /// The length of a box of cells along an axis.
@@ -156,25 +147,22 @@ impl Grid {
         nodes[cells.end[axis]] - nodes[cells.start[axis]]
     }
 
-    /// Per unit depth in 2D, and per area in 1D.
+    /// Per unit depth in 2D, and per area in 1D; of a round body, that of the full turn.
     pub fn volume(&self, cells: Block) -> f64 {
         (0..self.dimension)
-            .map(|axis| self.extent(cells, axis))
+            .map(|axis| self.axes[axis].measure(cells.range(axis)))
             .product()
     }
 
-    /// Per axis, the length that each corner of these cells stands for among them.
+    /// Per axis, the factor in the volume that each corner of these cells stands for among them.
     pub fn node_lengths(&self, cells: Block) -> [Vec<f64>; 3] {
-        [0, 1, 2].map(|axis| {
-            let widths = || self.axes[axis].widths[cells.range(axis)].iter();
-            let sides = [&0.0]
-                .into_iter()
-                .chain(widths())
-                .zip(widths().chain([&0.0]));
-            match axis < self.dimension {
-                true => sides.map(|(below, above)| 0.5 * (below + above)).collect(),
-                false => vec![1.0],
-            }
+        [0, 1, 2].map(|axis| match axis < self.dimension {
+            true => self
+                .nodes_of(cells)
+                .range(axis)
+                .map(|node| self.axes[axis].share(node, cells.range(axis)))
+                .collect(),
+            false => vec![1.0],
         })
     }
 

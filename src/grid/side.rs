@@ -25,6 +25,13 @@ impl Side {
         Self { axis, upper: true }
     }
 
+    pub fn opposite(self) -> Self {
+        Self {
+            upper: !self.upper,
+            ..self
+        }
+    }
+
     /// The place in `ALL` and `NAMES`.
     pub fn number(self) -> usize {
         2 * self.axis + usize::from(self.upper)

@@ -4,6 +4,7 @@ pub mod case_file;
 mod checkpoint;
 pub mod datasets;
 mod markup;
+mod mesh;
 mod readings;
 mod result_file;
 mod staged;

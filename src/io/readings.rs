@@ -1,4 +1,4 @@
-//! The result's probes, heat flows, heat balance and materials.
+//! The result's probes, heat flows, heat balance, materials and surfaces.
 
 use std::ops::Range;
 
@@ -49,7 +49,11 @@ pub fn write_readings(
     outcome: &Outcome,
     kept: &Rows,
 ) -> hdf5::Result<()> {
-    let (grid, points) = (&case.problem.grid, &case.output.probes);
+    let (grid, boundary, points) = (
+        &case.problem.grid,
+        &case.problem.boundary,
+        &case.output.probes,
+    );
     let rows = || {
         outcome
             .readings
@@ -89,9 +93,21 @@ pub fn write_readings(
         write_list(
             &flows,
             side.name(),
-            rows().map(|row| row[points.len() + side.number()]),
+            rows().map(|row| boundary.flow(&row[points.len()..], |group| group.side == Some(side))),
         )
-    })
+    })?;
+    let surfaces = 0..boundary.surfaces.len();
+    let flows = rows().flat_map(|row| {
+        surfaces
+            .clone()
+            .map(|surface| boundary.surface_flow(&row[points.len()..], surface))
+    });
+    write_array(
+        &file.create_group("surfaces")?,
+        "heat_flow",
+        &[kept.steps.len(), surfaces.len()],
+        flows,
+    )
 }
 
 pub fn write_balance(
@@ -112,27 +128,38 @@ pub fn write_balance(
             values[kept.snapshots.clone()].iter().copied(),
         )?;
     }
-    let (materials, named) = (
-        file.create_group("materials")?,
-        &case.problem.materials.named,
+    let materials = Vec::from_iter(
+        case.problem
+            .layout
+            .solids()
+            .map(|material| material.name.clone()),
     );
-    write_list(
-        &materials,
-        "name",
-        named.iter().map(|material| text(&material.name)),
-    )?;
-    for (name, values) in [
-        ("min", &balance.least),
-        ("mean", &balance.mean),
-        ("max", &balance.greatest),
+    let parts = case.problem.parts();
+    for (group, names, first) in [
+        (file.create_group("materials")?, &materials, 0),
+        (
+            file.group("surfaces")?,
+            &case.problem.boundary.surfaces,
+            materials.len(),
+        ),
     ] {
-        let values = values[kept.snapshots.start * named.len()..].iter().copied();
-        write_array(
-            &materials,
-            name,
-            &[kept.snapshots.len(), named.len()],
-            values,
-        )?;
+        write_list(&group, "name", names.iter().map(|name| text(name)))?;
+        for (name, values) in [
+            ("min", &balance.least),
+            ("mean", &balance.mean),
+            ("max", &balance.greatest),
+        ] {
+            let values = kept
+                .snapshots
+                .clone()
+                .flat_map(|snapshot| &values[snapshot * parts + first..][..names.len()]);
+            write_array(
+                &group,
+                name,
+                &[kept.snapshots.len(), names.len()],
+                values.copied(),
+            )?;
+        }
     }
     Ok(())
 }

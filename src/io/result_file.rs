@@ -8,7 +8,7 @@ use ndarray::ArrayViewD;
 use super::datasets::{self, text, write_array, write_attribute, write_list};
 use super::readings::{Rows, write_balance, write_readings};
 use super::staged::Destination;
-use super::xdmf;
+use super::{mesh, xdmf};
 use crate::error::{Error, Result};
 use crate::grid::{AXIS_NAMES, Block};
 use crate::problem::Case;
@@ -24,6 +24,8 @@ pub struct ResultFile<'a> {
     file: hdf5::File,
     destination: Destination,
     case: &'a Case,
+    /// The nodes that touch no solid.
+    voids: Vec<Block>,
     /// After an error HDF5 may have dropped values that it had taken, so the first one stands.
     failure: OnceCell<Error>,
 }
@@ -63,14 +65,23 @@ impl<'a> ResultFile<'a> {
             file,
             destination,
             case,
+            voids: case.problem.void_nodes(case.problem.grid.cells()),
             failure: OnceCell::new(),
         })
     }
 
     pub fn write_snapshot(&self, number: usize, nodes: Block, values: &[f64]) -> Result<()> {
+        let mut values = std::borrow::Cow::from(values);
+        for line in self
+            .voids
+            .iter()
+            .flat_map(|void| nodes.lines_of(void.intersection(nodes)))
+        {
+            values.to_mut()[line].fill(f64::NAN);
+        }
         let write = || {
             let values =
-                ArrayViewD::from_shape(self.case.problem.grid.file_order(nodes.shape()), values)?;
+                ArrayViewD::from_shape(self.case.problem.grid.file_order(nodes.shape()), &values)?;
             self.field.write_slice(values, self.slab(number, nodes))
         };
         self.checked(write())
@@ -149,7 +160,7 @@ impl<'a> ResultFile<'a> {
             .file_name()
             .unwrap_or_default()
             .to_string_lossy();
-        let description = xdmf::describe(&problem.grid, &times, &name);
+        let description = xdmf::describe(problem, &times, &name);
         std::fs::write(&xdmf.partial, description).map_err(|cause| xdmf.failed(cause))?;
         result.flush()?;
         xdmf.flush()?;
@@ -176,6 +187,7 @@ impl<'a> ResultFile<'a> {
 
         write_readings(file, case, outcome, rows)?;
         write_balance(file, case, outcome, rows)?;
+        mesh::write(file, &case.problem)?;
         write_history(&file.create_group("convergence")?, case, &outcome.history)?;
         write_profile(&file.create_group("profile")?, &outcome.profile)?;
         let subdomains = file.create_group("subdomains")?;

@@ -3,7 +3,9 @@
 use std::fmt::Write;
 
 use super::markup::escape;
-use crate::grid::{AXIS_NAMES, Grid};
+use super::mesh;
+use crate::grid::AXIS_NAMES;
+use crate::problem::Problem;
 
 fn spaced(numbers: &[usize]) -> String {
     numbers
@@ -14,8 +16,9 @@ fn spaced(numbers: &[usize]) -> String {
 }
 
 /// The mesh is always three-dimensional, flat along absent axes: readers turn 2D meshes sideways.
-pub fn describe(grid: &Grid, times: &[f64], result_name: &str) -> String {
+pub fn describe(problem: &Problem, times: &[f64], result_name: &str) -> String {
     const REALS: &str = r#"NumberType="Float" Precision="8""#;
+    let grid = &problem.grid;
     // VTK's reader trims a name's leading bytes unless they are ASCII, and takes what stands before a
     // first of two colons for the kind of storage.
     let storage = if result_name.contains(':') {
@@ -40,6 +43,31 @@ pub fn describe(grid: &Grid, times: &[f64], result_name: &str) -> String {
         format!("\n          <DataItem Dimensions=\"{length}\" {REALS} Format=\"{format}\">{content}</DataItem>")
     });
     let coordinates: String = coordinates.collect();
+    let (corners, kind) = (
+        1 << grid.dimension,
+        ["Polyline", "Quadrilateral", "Hexahedron"][grid.dimension - 1],
+    );
+    let mesh = match mesh::cell_count(problem) {
+        None => format!(
+            r#"<Topology TopologyType="3DRectMesh" Dimensions="{nz} {ny} {nx}"/>
+        <Geometry GeometryType="VXVYVZ">{coordinates}
+        </Geometry>"#
+        ),
+        Some(cells) => format!(
+            r#"<Topology TopologyType="{kind}" NumberOfElements="{cells}" NodesPerElement="{corners}">
+          <DataItem Dimensions="{cells} {corners}" NumberType="Int" Precision="8" Format="HDF">{file}:/mesh/cells</DataItem>
+        </Topology>
+        <Geometry GeometryType="XYZ">
+          <DataItem Dimensions="{} 3" {REALS} Format="HDF">{file}:/mesh/points</DataItem>
+        </Geometry>"#,
+            nx * ny * nz
+        ),
+    };
+    let values = if problem.layout.voids.is_empty() {
+        format!("{nz} {ny} {nx}")
+    } else {
+        (nx * ny * nz).to_string()
+    };
     let rank = stored.len() + 1;
     let (zeros, ones, shape) = (" 0".repeat(rank - 1), " 1".repeat(rank), spaced(&stored));
 
@@ -50,11 +78,9 @@ pub fn describe(grid: &Grid, times: &[f64], result_name: &str) -> String {
             r#"
       <Grid Name="snapshot {number}" GridType="Uniform">
         <Time Value="{time:?}"/>
-        <Topology TopologyType="3DRectMesh" Dimensions="{nz} {ny} {nx}"/>
-        <Geometry GeometryType="VXVYVZ">{coordinates}
-        </Geometry>
+        {mesh}
         <Attribute Name="u" AttributeType="Scalar" Center="Node">
-          <DataItem ItemType="HyperSlab" Dimensions="{nz} {ny} {nx}" {REALS}>
+          <DataItem ItemType="HyperSlab" Dimensions="{values}" {REALS}>
             <DataItem Dimensions="3 {rank}" NumberType="Int" Format="XML">{number}{zeros} {ones}  1 {shape}</DataItem>
             <DataItem Dimensions="{count} {shape}" {REALS} Format="HDF">{file}:/solution/u</DataItem>
           </DataItem>

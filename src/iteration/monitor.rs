@@ -53,10 +53,7 @@ impl Monitor<'_> {
                 .fold(0.0, |peak, seen| seen.peak_value.max(peak)),
             f64::from(seen.iter().any(|seen| seen.any_nonzero)),
             f64::from(run.must_stop()),
-            f64::from(
-                case.decomposition.count() > 1
-                    && run.schedule.as_ref().is_some_and(Schedule::is_due),
-            ),
+            f64::from(run.iterates && run.schedule.as_ref().is_some_and(Schedule::is_due)),
         ];
         run.max(&mut all);
         let [

@@ -22,6 +22,8 @@ pub struct Reference<'a> {
     sides: Vec<Vec<Vec<(usize, f64)>>>,
     /// Per subdomain and interface node, its entry at the end of a step.
     ends: Vec<Vec<usize>>,
+    /// The same, whether it is an unknown of the body.
+    is_active: Vec<Vec<bool>>,
     steps_solved: usize,
 }
 
@@ -66,7 +68,19 @@ impl<'a> Reference<'a> {
             };
             grid.inner_sides(cells).iter().map(nodes_on).collect()
         };
+        let is_active = |number: usize| {
+            let cells = case.decomposition.cells(number);
+            let (all, inactive) = (
+                grid.nodes_of(cells),
+                problem.inactive_nodes(cells.grown(1, grid.cells())),
+            );
+            let interface = problem.interface(cells, all).into_iter();
+            interface
+                .map(|node| !inactive.iter().any(|nodes| nodes.contains(all.index(node))))
+                .collect()
+        };
         Ok(Self {
+            is_active: run.subdomains().map(is_active).collect(),
             sides: run.subdomains().map(sides_of).collect(),
             body: run.world.is_root().then(body).transpose()?,
             traces: vec![Vec::new(); run.subdomains().len()],
@@ -142,7 +156,8 @@ impl<'a> Reference<'a> {
                     .map(move |&entry| trace.row(part, step)[entry])
             })
             .zip(&self.traces[part])
-            .map(|(value, exact)| value - exact)
+            .zip(self.is_active[part].iter().cycle())
+            .map(|((value, exact), &is_active)| if is_active { value - exact } else { 0.0 })
             .collect()
     }
 

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::grid::Block;
 use crate::linalg::LANES;
 use crate::problem::Case;
-use crate::subdomain::ModalStrip;
+use crate::subdomain::{ModalStrip, is_dear_to_factor};
 use crate::tuning;
 
 impl Form {
@@ -23,6 +23,16 @@ impl Form {
 
 fn has_interface(case: &Case) -> bool {
     case.decomposition.count() > 1 && !case.problem.unknowns(case.problem.grid.cells()).is_empty()
+}
+
+/// For a single subdomain. The local multigrid takes no voids, and seldom contacts, or the jumps and grading of a steady
+/// case; their factor then takes two to ten times as long as this.
+fn beats_local_solvers(case: &Case) -> bool {
+    let (problem, cells) = (&case.problem, case.problem.grid.cells());
+    (problem.is_steady_state || !problem.is_regular(cells) || !problem.layout.contacts.is_empty())
+        && !problem.is_layered_within(cells)
+        && !problem.unknowns(cells).is_empty()
+        && is_dear_to_factor(problem.grid.nodes())
 }
 
 /// The axis across the subdomains, if they are modal strips as far as is known before assembly.
@@ -42,7 +52,7 @@ fn strip_axis(case: &Case) -> Option<usize> {
 
 /// Given whether the subdomains are strips that separate, though each with modes of its own.
 fn takes_multigrid(case: &Case, are_separable: bool) -> bool {
-    has_interface(case)
+    (has_interface(case) || beats_local_solvers(case))
         && case.settings.allows_multigrid(&case.problem)
         && (!case.problem.substeps.differ() || multirate::applies(case))
         && !(are_separable && tuning::strips::beat_multigrid(&case.decomposition))

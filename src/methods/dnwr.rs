@@ -23,6 +23,9 @@ pub struct Dnwr {
     dirichlet: Waveform,
     neumann: Waveform,
     thetas: Waveform,
+    /// Where a cut runs along a void, its one solid side must be the Neumann side. A strip cannot have both
+    /// kinds on one cut, so NNWR's step is taken, with these weights of 0 and 1.
+    weights_beside_voids: Option<Waveform>,
     choices: String,
 }
 
@@ -128,6 +131,26 @@ fn stiffness_ratios(subdomains: &mut RankSubdomains) -> Result<Vec<[f64; 2]>> {
         .collect())
 }
 
+/// Collective: `None` unless some interface node is solid on one side only.
+fn weights_beside_voids(
+    subdomains: &mut RankSubdomains,
+    neumann: &Waveform,
+) -> Result<Option<Waveform>> {
+    if subdomains.case.problem.layout.voids.is_empty() {
+        return Ok(None);
+    }
+    let active = subdomains.active_nodes()?;
+    let shares = subdomains.weights_from(active);
+    let (mut weights, mut is_needed) = (subdomains.spread(&shares), false);
+    for (part, neumann) in neumann.parts().iter().enumerate() {
+        for (weight, neumann) in weights.part_mut(part).iter_mut().zip(neumann) {
+            is_needed |= *weight == 1.0;
+            *weight = if *weight == 0.5 { *neumann } else { *weight };
+        }
+    }
+    Ok(subdomains.run.anywhere(is_needed).then_some(weights))
+}
+
 fn stages(is_lower_dirichlet: &[bool]) -> Vec<usize> {
     let mut stages = vec![0; is_lower_dirichlet.len() + 1];
     for i in (0..is_lower_dirichlet.len()).filter(|&i| is_lower_dirichlet[i]) {
@@ -190,6 +213,7 @@ impl Dnwr {
         Ok(Self {
             axis: case.decomposition.cut_axes()[0],
             stages: stages(&is_lower_dirichlet),
+            weights_beside_voids: weights_beside_voids(subdomains, &neumann)?,
             is_lower_dirichlet,
             dirichlet,
             neumann,
@@ -200,7 +224,10 @@ impl Dnwr {
 
     /// Each interface's flux goes to its Neumann side alone.
     pub fn weights(&self) -> Waveform {
-        self.neumann.clone()
+        self.weights_beside_voids
+            .as_ref()
+            .unwrap_or(&self.neumann)
+            .clone()
     }
 
     fn is_dirichlet(&self, strip: usize, neighbour: usize) -> bool {
@@ -274,6 +301,15 @@ impl Coupling for Dnwr {
         trace: &Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
+        if let Some(weights) = &self.weights_beside_voids {
+            return super::nnwr::correct(
+                subdomains,
+                kind,
+                [trace, weights],
+                &mut trace.zeros_like(),
+                out,
+            );
+        }
         // The trace at Dirichlet nodes; at Neumann ones, the flux arrives when its sender has been solved.
         let mut input = trace.clone();
         if !subdomains.case.problem.substeps.differ() {

@@ -34,6 +34,26 @@ impl Nnwr {
     }
 }
 
+/// The correction of `trace` with these `weights`. `flux` is for its own use.
+pub fn correct(
+    subdomains: &mut RankSubdomains,
+    kind: SolveKind,
+    [trace, weights]: [&Waveform; 2],
+    flux: &mut Waveform,
+    out: &mut Waveform,
+) -> Result<()> {
+    subdomains.solve(kind, |_| Some(Sides::ALL), trace, flux)?;
+    if subdomains.case.decomposition.count() == 1 {
+        return Ok(());
+    }
+    subdomains.sum_shared(flux);
+    flux.weigh(-1.0, weights);
+    subdomains.solve(SolveKind::Homogeneous, |_| Some(Sides::NONE), flux, out)?;
+    out.weigh(1.0, weights);
+    subdomains.sum_shared(out);
+    Ok(())
+}
+
 impl Coupling for Nnwr {
     fn begin_window(&mut self, subdomains: &mut RankSubdomains) -> Result<()> {
         if self.flux.steps() != subdomains.steps.len() {
@@ -42,6 +62,10 @@ impl Coupling for Nnwr {
         if self.theta.is_none() {
             let diagonals = subdomains.interface_diagonals(subdomains.steps.start)?;
             let weights = subdomains.weights_from(diagonals);
+            self.weights = subdomains.spread(&weights);
+        } else if subdomains.case.problem.has_inactive_nodes() {
+            let active = subdomains.active_nodes()?;
+            let weights = subdomains.weights_from(active);
             self.weights = subdomains.spread(&weights);
         }
         Ok(())
@@ -54,21 +78,13 @@ impl Coupling for Nnwr {
         trace: &Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        subdomains.solve(kind, |_| Some(Sides::ALL), trace, &mut self.flux)?;
-        if subdomains.case.decomposition.count() == 1 {
-            return Ok(());
-        }
-        subdomains.sum_shared(&mut self.flux);
-        self.flux.weigh(-1.0, &self.weights);
-        subdomains.solve(
-            SolveKind::Homogeneous,
-            |_| Some(Sides::NONE),
-            &self.flux,
+        correct(
+            subdomains,
+            kind,
+            [trace, &self.weights],
+            &mut self.flux,
             out,
-        )?;
-        out.weigh(1.0, &self.weights);
-        subdomains.sum_shared(out);
-        Ok(())
+        )
     }
 
     fn relax(&self, correction: &mut Waveform) {

@@ -18,18 +18,38 @@ pub struct ColourMap {
     pub scale: Scale,
 }
 
+/// Rectangles of one colour, each by two opposite corners.
+pub struct Area {
+    /// Empty to stay out of the legend.
+    pub label: String,
+    pub colour: Colour,
+    pub rectangles: Vec<[Point; 2]>,
+}
+
+/// What a drawing of the body has under its curves.
+#[derive(Default)]
+pub struct Backdrop {
+    pub areas: Vec<Area>,
+    pub rules: Vec<(Vec<[Point; 2]>, Colour)>,
+}
+
 pub struct Chart {
     pub title: String,
     pub x: Scale,
     pub y: Scale,
     pub series: Vec<Series>,
     pub map: Option<ColourMap>,
+    pub backdrop: Backdrop,
     /// Of the frame, in pixels.
     pub size: [f64; 2],
 }
 
 fn text(text: &str, at: Point, anchor: Anchor) -> Shape {
     Shape::Text(Text::new(text, at, anchor))
+}
+
+fn rectangle([[a, b], [c, d]]: [Point; 2]) -> Vec<Point> {
+    vec![[a, b], [c, b], [c, d], [a, d]]
 }
 
 fn width_of<'a>(texts: impl Iterator<Item = &'a String>) -> f64 {
@@ -52,6 +72,7 @@ impl Chart {
             y: Scale::padded(y, along(1)),
             series,
             map: None,
+            backdrop: Backdrop::default(),
             size: Self::SIZE,
         }
     }
@@ -85,6 +106,7 @@ impl Chart {
                 map.fractions[row * pixels[0] + column]
             })
         }));
+        shapes.extend(self.backdrop(left));
         shapes.extend(self.axes(left));
         shapes.extend(self.curves(left));
         let corners =
@@ -118,6 +140,24 @@ impl Chart {
         [left + x * self.size[0], TOP + (1.0 - y) * self.size[1]]
     }
 
+    fn backdrop(&self, left: f64) -> Vec<Shape> {
+        let place = |ends: &[Point; 2]| {
+            ends.map(|[x, y]| self.pixel(left, [self.x.fraction(x), self.y.fraction(y)]))
+        };
+        let areas = self.backdrop.areas.iter().map(|area| {
+            Shape::Polygons(
+                area.rectangles.iter().map(place).map(rectangle).collect(),
+                area.colour,
+            )
+        });
+        let rules = self
+            .backdrop
+            .rules
+            .iter()
+            .map(|(lines, colour)| Shape::Rules(lines.iter().map(place).collect(), *colour));
+        areas.chain(rules).collect()
+    }
+
     fn axes(&self, left: f64) -> Vec<Shape> {
         let (mut ticks, mut grid, mut shapes) = (Vec::new(), Vec::new(), Vec::new());
         for (fraction, label) in self.x.marks() {
@@ -133,8 +173,7 @@ impl Chart {
             shapes.push(text(&label, [x - 8.0, y + 4.5], Anchor::End));
         }
         shapes.extend(
-            self.map
-                .is_none()
+            (self.map.is_none() && self.backdrop.areas.is_empty())
                 .then_some(Shape::Rules(grid, Colour::hex(0xe4e4e4))),
         );
         let [x, y] = self.pixel(left, [0.5, 0.5]);
@@ -184,16 +223,46 @@ impl Chart {
 
     fn legend(&self, left: f64) -> Drawing {
         let listed = || self.series.iter().filter(|series| !series.label.is_empty());
-        let mut shapes = Vec::new();
-        for (number, series) in listed().enumerate() {
-            let y = TOP + LEGEND_LINE * (number as f64 + 0.5);
+        let areas = || {
+            self.backdrop
+                .areas
+                .iter()
+                .filter(|area| !area.label.is_empty())
+        };
+        let labels = || {
+            areas()
+                .map(|area| &area.label)
+                .chain(listed().map(|series| &series.label))
+        };
+        let (mut shapes, heights) = (Vec::new(), || {
+            (0..).map(|line| TOP + LEGEND_LINE * (f64::from(line) + 0.5))
+        });
+        for (area, y) in areas().zip(heights()) {
+            let [outer, inner] = [0.0, 1.0].map(|inset| {
+                vec![rectangle([
+                    [left + inset, y - 7.0 + inset],
+                    [left + 30.0 - inset, y + 7.0 - inset],
+                ])]
+            });
+            shapes.extend([
+                Shape::Polygons(outer, INK),
+                Shape::Polygons(inner, area.colour),
+            ]);
+        }
+        for (series, y) in listed().zip(heights().skip(areas().count())) {
             shapes.push(series.style.curve(vec![[left, y], [left + 30.0, y]]));
             shapes.extend(series.style.markers([[left + 15.0, y]].into_iter()));
-            shapes.push(text(&series.label, [left + 38.0, y + 4.5], Anchor::Start));
         }
-        let width = 38.0 + width_of(listed().map(|series| &series.label));
+        shapes.extend(
+            labels()
+                .zip(heights())
+                .map(|(label, y)| text(label, [left + 38.0, y + 4.5], Anchor::Start)),
+        );
         Drawing {
-            size: [width, LEGEND_LINE * listed().count() as f64],
+            size: [
+                38.0 + width_of(labels()),
+                LEGEND_LINE * labels().count() as f64,
+            ],
             shapes,
         }
     }

@@ -49,6 +49,7 @@ fn theory(results: &[Stored], measure: &str) -> Result<Vec<Series>> {
             colour,
             dash: DASHES[kind],
             marker: None,
+            is_bold: false,
         });
         for (number, result) in results.iter().enumerate() {
             if norm_of(result, name).as_deref() == Some(measure) {
@@ -121,6 +122,7 @@ pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Cha
         y: Scale::log(meaning, [low.max(1e-17 * high.min(1.0)), highest]),
         series,
         map: None,
+        backdrop: Default::default(),
         size: Chart::SIZE,
     })
 }

@@ -1,9 +1,10 @@
 //! Snapshots: lines in 1D, a colour map in 2D, a colour map of one grid plane in 3D.
 
-use super::chart::{Chart, ColourMap};
+use super::chart::{Area, Backdrop, Chart, ColourMap};
 use super::drawing::Colour;
 use super::scale::{Scale, extent};
 use super::series::{DASHES, Series, Style};
+use super::slice::Slice;
 use super::stored::Stored;
 use crate::error::{Error, Result};
 use crate::grid::AXIS_NAMES;
@@ -65,13 +66,18 @@ fn snapshot_at(result: &Stored, time: Option<f64>) -> Result<(usize, f64)> {
 fn lines(results: &[Stored], time: Option<f64>) -> Result<Chart> {
     let line = |result: &Stored, number: usize, label: String, style: Style| {
         let values = result.snapshot(number, result.nodes())?;
-        let runs = vec![
-            result.axes[0]
-                .iter()
-                .zip(values)
-                .map(|(x, u)| [*x, u])
-                .collect(),
-        ];
+        let slice = Slice::new(&result.layout(), &result.axes, 2, &[0]);
+        let nodes = Vec::from_iter(0..values.len());
+        let solids = nodes
+            .chunk_by(|&cell, _| !slice.is_void(cell, 0))
+            .filter(|run| run.len() > 1);
+        let runs = solids
+            .map(|run| {
+                run.iter()
+                    .map(|&node| [result.axes[0][node], values[node]])
+                    .collect()
+            })
+            .collect();
         Ok(Series { label, style, runs })
     };
     let series: Result<Vec<Series>> = if let ([result], None) = (results, time) {
@@ -113,8 +119,12 @@ fn lines(results: &[Stored], time: Option<f64>) -> Result<Chart> {
 
 fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Result<Chart> {
     let (number, t) = snapshot_at(result, time)?;
-    let mut title = format!("Field at t = {}", show(t));
-    let mut nodes = result.nodes();
+    let mut title = if result.is_steady() {
+        "Steady field".to_owned()
+    } else {
+        format!("Field at t = {}", show(t))
+    };
+    let (mut nodes, mut layers) = (result.nodes(), vec![0]);
     let normal = slice.map_or(2, |(axis, _)| axis);
     if let Some(across) = result.axes.get(normal) {
         let middle = across[0].midpoint(across[across.len() - 1]);
@@ -125,19 +135,33 @@ fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Resul
             AXIS_NAMES[normal],
         )?;
         nodes = nodes.with_range(normal, plane..plane + 1);
+        layers = (plane.saturating_sub(1)..(plane + 1).min(across.len() - 1)).collect();
         title += &format!(", {} = {}", AXIS_NAMES[normal], show(across[plane]));
     }
-    let shown = [usize::from(normal == 0), 2 - usize::from(normal == 2)];
-    let [xs, ys] = shown.map(|axis| &result.axes[axis]);
-    let ends = [xs, ys].map(|nodes| [nodes[0], nodes[nodes.len() - 1]]);
-    let [x, y] = [0, 1].map(|i| Scale::linear(AXIS_NAMES[shown[i]], ends[i]));
+    let slice = Slice::new(&result.layout(), &result.axes, normal, &layers);
+    let ([xs, ys], ([x, y], size)) = (&slice.lines, slice.frame());
     let values = result.snapshot(number, nodes)?;
-    let scale = Scale::linear("u", extent(values.iter().copied()));
-
-    // To scale, unless the body is too slender to read.
-    let aspect = (x.length() / y.length()).clamp(0.6, 3.0);
-    let height = f64::min(400.0, 600.0 / aspect);
-    let size = [(aspect * height).round(), height.round()];
+    let [low, high] = extent(values.iter().copied().filter(|value| value.is_finite()));
+    let scale = Scale::linear("u", [low, high]);
+    let levels = scale.halved_marks();
+    let levels = levels
+        .filter(|level| (low + 1e-6 * (high - low)..high - 1e-6 * (high - low)).contains(level));
+    let backdrop = Backdrop {
+        areas: vec![Area {
+            label: String::new(),
+            colour: Colour::hex(0xffffff),
+            rectangles: slice.rectangles(|_, is_void| is_void),
+        }],
+        rules: vec![
+            (
+                levels
+                    .flat_map(|level| slice.isolines(&values, level))
+                    .collect(),
+                Colour([255, 255, 255, 200]),
+            ),
+            (slice.outlines(), Colour::hex(0)),
+        ],
+    };
     let [columns, rows] = [
         pixel_cells(xs, size[0] as usize),
         pixel_cells(ys, size[1] as usize),
@@ -154,19 +178,16 @@ fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Resul
         scale,
     };
     let cut_lines = (0..2).flat_map(|i| {
-        let cuts = Some(result.cuts(shown[i]))
+        let cuts = Some(result.cuts(slice.shown[i]))
             .filter(|cuts| cuts.len() <= MAX_CUTS)
             .unwrap_or_default();
-        cuts.into_iter().map(move |cut| {
-            ends[1 - i]
-                .map(|end| if i == 0 { [cut, end] } else { [end, cut] })
-                .to_vec()
-        })
+        Vec::from_iter(cuts.into_iter().map(|cut| slice.line_at(i, cut).to_vec()))
     });
     let style = Style {
         colour: Colour([255, 255, 255, 176]),
         dash: DASHES[1],
         marker: None,
+        is_bold: false,
     };
     let series = vec![Series {
         label: String::new(),
@@ -179,6 +200,7 @@ fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Resul
         y,
         series,
         map: Some(map),
+        backdrop,
         size,
     })
 }
@@ -189,6 +211,7 @@ fn pixel_cells(nodes: &[f64], pixels: usize) -> Vec<(usize, f64)> {
     let axis = crate::grid::Axis {
         nodes: nodes.to_vec(),
         widths,
+        ..Default::default()
     };
     let [low, high] = axis.ends();
     (0..pixels)

@@ -1,5 +1,6 @@
-//! Figures of results, as SVG or PNG.
+//! Figures of cases and results, as SVG or PNG.
 
+mod case;
 mod chart;
 mod convergence;
 mod drawing;
@@ -8,6 +9,7 @@ mod labels;
 mod scale;
 mod scaling;
 mod series;
+mod slice;
 mod stored;
 
 use std::path::{Path, PathBuf};
@@ -88,6 +90,15 @@ impl Figure {
             .iter()
             .for_each(|warning| drawing.add_warning(warning));
         self.write(&drawing).map(|()| warning)
+    }
+
+    pub fn draw_case(
+        self,
+        case: &crate::problem::Case,
+        slice: Option<(usize, f64)>,
+        title: Option<&str>,
+    ) -> Result<()> {
+        self.write(&case::drawing(case, slice, title)?)
     }
 
     pub fn write(self, drawing: &Drawing) -> Result<()> {

@@ -56,6 +56,15 @@ impl Scale {
         Self::linear(label, [low - margin, high + margin])
     }
 
+    /// Without a label or marks.
+    pub fn unmarked(self) -> Self {
+        Self {
+            label: String::new(),
+            spacing: f64::NAN,
+            ..self
+        }
+    }
+
     pub fn counting(label: &str, last: f64) -> Self {
         let scale = Self::linear(label, [0.0, last.max(1.0)]);
         Self {
@@ -98,6 +107,15 @@ impl Scale {
 
     pub fn length(&self) -> f64 {
         self.range[1] - self.range[0]
+    }
+
+    /// The values of a linear scale at its marks, and midway between them.
+    pub fn halved_marks(&self) -> impl Iterator<Item = f64> + use<> {
+        let (spacing, high) = (0.5 * self.spacing, self.range[1]);
+        let first = (self.range[0] / spacing).ceil();
+        (0..40)
+            .map(move |i| (first + f64::from(i)) * spacing)
+            .take_while(move |value| *value <= high)
     }
 
     /// Each mark's fraction and text.

@@ -25,6 +25,7 @@ pub struct Style {
     pub colour: Colour,
     pub dash: &'static [f32],
     pub marker: Option<&'static [Point]>,
+    pub is_bold: bool,
 }
 
 impl Style {
@@ -33,6 +34,7 @@ impl Style {
             colour: Colour::hex(COLOURS[number % COLOURS.len()]),
             dash: DASHES[number / COLOURS.len() % DASHES.len()],
             marker: None,
+            is_bold: false,
         }
     }
 
@@ -49,6 +51,7 @@ impl Style {
             points,
             colour: self.colour,
             dash: self.dash,
+            width: if self.is_bold { 4.5 } else { 1.7 },
         }
     }
 

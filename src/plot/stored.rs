@@ -8,7 +8,9 @@ use hdf5::{Hyperslab, SliceOrIndex};
 use crate::error::{Error, Result};
 use crate::grid::{AXIS_NAMES, Block};
 use crate::io::FORMAT_VERSION;
+use crate::io::case_file::layout_of;
 use crate::io::datasets::{self, read_text};
+use crate::problem::Layout;
 
 const REMEDY: &str = "give a result file that `heatwave run` wrote";
 
@@ -58,7 +60,7 @@ impl Stored {
         if !result
             .axes
             .iter()
-            .all(|nodes| nodes.len() > 1 && nodes.is_sorted_by(|a, b| a < b))
+            .all(|nodes| nodes.len() > 1 && nodes.is_sorted() && nodes[0] < nodes[nodes.len() - 1])
         {
             return Err(refuse(&"its grid is damaged"));
         }
@@ -115,6 +117,18 @@ impl Stored {
         let values = values
             .map_err(|cause| self.error(format!("cannot read /solution/u: {cause}"), REMEDY))?;
         Ok(values.into_raw_vec_and_offset().0)
+    }
+
+    pub fn is_steady(&self) -> bool {
+        self.case
+            .get("time")
+            .and_then(|time| time.get("steady")?.as_bool())
+            == Some(true)
+    }
+
+    /// An empty one, if the result's case cannot be read.
+    pub fn layout(&self) -> Layout {
+        layout_of(&self.case.to_string()).unwrap_or_default()
     }
 
     pub fn cuts(&self, axis: usize) -> Vec<f64> {

@@ -87,6 +87,7 @@ impl Case {
         let warnings = problem
             .quantities()
             .filter_map(|quantity| Some(quantity.file()?.warning()?.to_owned()))
+            .chain(problem.corner_warning())
             .collect();
         Ok(Self {
             problem,
@@ -151,8 +152,8 @@ impl Case {
         }
     }
 
-    /// Readings per step: the probes, the heat flow through each face, and that from the sources.
+    /// Readings per step: the probes, the heat flow through each group of faces, and that from the sources.
     pub fn channels(&self) -> usize {
-        self.output.probes.len() + self.problem.conditions.len() + 1
+        self.output.probes.len() + self.problem.boundary.groups.len() + 1
     }
 }

@@ -1,47 +1,12 @@
 //! The discrete equation: grid, steps, materials and face conditions.
 
+use super::body::{Boundary, Condition, Layout};
 use super::materials::{Materials, Property};
 use super::quantity::Quantity;
 use super::sampler::Sampler;
 use super::settings::Sampling;
 use crate::error::{Origin, Result};
-use crate::grid::{Block, Grid, Index, Side, Sides, Site, TimeGrid};
-
-#[derive(Clone)]
-pub enum Condition {
-    Value(Quantity),
-    /// Into the body.
-    Flux(Quantity),
-    /// `coefficient * (ambient - u)` into the body.
-    Convection {
-        coefficient: Quantity,
-        ambient: Quantity,
-    },
-}
-
-impl Condition {
-    /// Its data, each with its key.
-    pub fn quantities(&self) -> Vec<(&'static str, &Quantity)> {
-        match self {
-            Self::Value(value) => vec![("value", value)],
-            Self::Flux(flux) => vec![("flux", flux)],
-            Self::Convection {
-                coefficient,
-                ambient,
-            } => vec![("convection", coefficient), ("ambient", ambient)],
-        }
-    }
-
-    pub fn quantities_mut(&mut self) -> Vec<&mut Quantity> {
-        match self {
-            Self::Value(only) | Self::Flux(only) => vec![only],
-            Self::Convection {
-                coefficient,
-                ambient,
-            } => vec![coefficient, ambient],
-        }
-    }
-}
+use crate::grid::{Block, Grid, Index, Sides, Site, TimeGrid};
 
 /// Each subdomain's steps per *common step*: the shortest time that holds whole steps of all.
 pub struct Substeps {
@@ -88,8 +53,8 @@ pub struct Problem {
     pub time: TimeGrid,
     pub substeps: Substeps,
     pub materials: Materials,
-    /// One for each of `grid.sides()`.
-    pub conditions: Vec<Condition>,
+    pub layout: Layout,
+    pub boundary: Boundary,
     pub sampling: Sampling,
     /// Whether its steps only lead to a steady state, and are no time.
     pub is_steady_state: bool,
@@ -105,15 +70,19 @@ impl Problem {
             .coefficients()
             .chain([source, initial])
             .flat_map(|property| &property.layers);
-        let on_faces = self.conditions.iter().flat_map(Condition::quantities);
+        let on_faces = self.conditions().flat_map(Condition::quantities);
         layers
             .map(|(_, quantity)| quantity)
             .chain(on_faces.map(|(_, quantity)| quantity))
     }
 
+    pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
+        self.boundary.patches.iter().map(|patch| &patch.condition)
+    }
+
     /// Whether no face ties the field to a value, so that only the heat put in sets its mean.
     pub fn is_floating(&self) -> bool {
-        self.conditions.iter().all(|condition| match condition {
+        self.conditions().all(|condition| match condition {
             Condition::Value(_) => false,
             Condition::Flux(_) => true,
             Condition::Convection { coefficient, .. } => coefficient.is_zero(),
@@ -136,15 +105,14 @@ impl Problem {
     /// The sides of a box that lie on a value face of the body.
     pub fn valued_sides(&self, cells: Block) -> Sides {
         let inner = self.grid.inner_sides(cells);
-        let is_value = |side: &Side| matches!(self.conditions[side.number()], Condition::Value(_));
-        self.grid
-            .sides()
+        self.boundary
+            .valued
+            .iter()
             .filter(|side| !inner.contains(*side))
-            .filter(is_value)
             .collect()
     }
 
-    /// The nodes of a box that are on no value face.
+    /// The nodes of a box that are on none of those sides.
     pub fn unknowns(&self, cells: Block) -> Block {
         self.grid.nodes_of(cells).without(self.valued_sides(cells))
     }
@@ -183,7 +151,7 @@ impl Problem {
             _ => true,
         };
         layers.into_iter().all(|(_, quantity)| quantity.is_steady())
-            && self.conditions.iter().all(is_steady)
+            && self.conditions().all(is_steady)
     }
 
     pub fn interface_len(&self, cells: Block) -> usize {

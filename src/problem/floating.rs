@@ -1,6 +1,7 @@
 //! A body that only fluxes act on. Its mean is the sum of all heat put in, and so takes up their round-off.
 
-use super::equation::{Condition, Problem};
+use super::body::Condition;
+use super::equation::Problem;
 use super::quantity::Quantity;
 use super::sampling::{Averaging, Region};
 use crate::error::Result;
@@ -17,11 +18,12 @@ impl Problem {
             .layers
             .iter()
             .map(|(cells, source)| (Region::of_cells(*cells), source));
-        let fluxes = grid
-            .sides()
-            .zip(&self.conditions)
-            .filter_map(|(side, condition)| match condition {
-                Condition::Flux(flux) => Some((Region::of_face(grid.cells(), side), flux)),
+        let fluxes = self
+            .boundary
+            .patches
+            .iter()
+            .filter_map(|patch| match &patch.condition {
+                Condition::Flux(flux) => Some((patch.region(), flux)),
                 _ => None,
             });
         let middle = grid.cells().shape().map(|cells| cells / 2);

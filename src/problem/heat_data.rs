@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use super::equation::{Condition, Problem};
+use super::body::Condition;
+use super::equation::Problem;
 use super::quantity::Quantity;
 use super::sampling::{Averaging, Region, lag};
 use super::settings::Sampling;
@@ -60,9 +61,9 @@ impl Problem {
         for (cells, source) in &mut self.materials.source.layers {
             setting(Region::of_cells(*cells)).average(source, &mut notes);
         }
-        for (side, condition) in self.grid.sides().zip(&mut self.conditions) {
-            let setting = setting(Region::of_face(self.grid.cells(), side));
-            match condition {
+        for patch in &mut self.boundary.patches {
+            let setting = setting(patch.region());
+            match &mut patch.condition {
                 Condition::Value(_) => {}
                 Condition::Flux(flux) => setting.average(flux, &mut notes),
                 Condition::Convection {
@@ -154,17 +155,16 @@ impl Setting<'_> {
         {
             return Verdict::Unresolved("its series has rows between the steps".into());
         }
-        if formula.jumps(&self.region.cuboid(self.grid, span), 1e-3 * magnitude) {
+        if formula.jumps(
+            &self.region.cuboid(self.grid, span),
+            1e-3 * magnitude / self.region.mean_section(self.grid),
+        ) {
             return Verdict::Unresolved("it jumps".into());
         }
         let at_points = averaging.terms.iter().map(|term| {
             let factors = [&term.amplitude, &term.shape].into_iter();
             factors
-                .map(|factor| {
-                    factor
-                        .survey
-                        .point_mean(&factor.formula, self.grid, self.region, self.time)
-                })
+                .map(|factor| factor.point_mean(self.grid, self.region, self.time))
                 .product::<f64>()
         });
         let miss = at_points.sum::<f64>() - mean;

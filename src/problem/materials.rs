@@ -1,21 +1,22 @@
 //! Which quantity holds in which cells.
 
-use super::quantity::{Data, Quantity, Range};
-use crate::error::Origin;
-use crate::formula::Formula;
+use super::body::pieces;
+use super::quantity::Quantity;
 use crate::grid::{Block, Grid};
 
 /// Quantities over boxes of cells. The first covers the grid, and later ones cover earlier ones.
 #[derive(Clone)]
 pub struct Property {
     pub layers: Vec<(Block, Quantity)>,
+    /// The cells in which none holds.
+    pub voids: Vec<Block>,
 }
 
 /// A quantity, and the cells of a box in which it holds.
 pub struct Exposed<'a> {
     pub quantity: &'a Quantity,
     pub cells: Block,
-    /// Over `cells`: 1 where it holds, 0 where a later one does.
+    /// Over `cells`: 1 where it holds, 0 where a later one does, and in voids.
     pub mask: Vec<f64>,
 }
 
@@ -32,7 +33,14 @@ impl Property {
 
     /// Disjoint blocks within `cells`, each with the number of the layer that holds there.
     pub fn pieces(&self, cells: Block) -> Vec<(usize, Block)> {
-        pieces(self.layers.iter().map(|(block, _)| *block), cells)
+        let boxes = self
+            .layers
+            .iter()
+            .map(|(block, _)| block)
+            .chain(&self.voids);
+        let mut pieces = pieces(boxes.copied(), cells);
+        pieces.retain(|(layer, _)| *layer < self.layers.len());
+        pieces
     }
 
     pub fn exposed(&self, cells: Block) -> Vec<Exposed<'_>> {
@@ -40,7 +48,11 @@ impl Property {
         let expose = |number: usize| {
             let (cells, quantity) = layers[number];
             let mut mask = vec![1.0; cells.len()];
-            for (later, _) in &layers[number + 1..] {
+            for later in layers[number + 1..]
+                .iter()
+                .map(|(later, _)| later)
+                .chain(&self.voids)
+            {
                 cells
                     .lines_of(cells.intersection(*later))
                     .for_each(|line| mask[line].fill(0.0));
@@ -55,36 +67,8 @@ impl Property {
     }
 }
 
-/// A named box of cells. Later ones cover earlier ones.
-#[derive(Clone)]
-pub struct Material {
-    pub name: String,
-    pub cells: Block,
-}
-
-/// What stays visible of these boxes within `cells`, each covering those before it: disjoint blocks, with
-/// the number of the box that each is of.
-pub fn pieces(boxes: impl Iterator<Item = Block>, cells: Block) -> Vec<(usize, Block)> {
-    let mut pieces: Vec<(usize, Block)> = Vec::new();
-    for (number, cover) in boxes
-        .map(|block| block.intersection(cells))
-        .enumerate()
-        .filter(|(_, cover)| !cover.is_empty())
-    {
-        let hit: Vec<_> = pieces
-            .extract_if(.., |(_, piece)| !piece.intersection(cover).is_empty())
-            .collect();
-        for (owner, piece) in hit {
-            pieces.extend(piece.around(cover).map(|rest| (owner, rest)));
-        }
-        pieces.push((number, cover));
-    }
-    pieces
-}
-
 #[derive(Clone)]
 pub struct Materials {
-    pub named: Vec<Material>,
     /// One for each axis of the grid.
     pub conductivity: Vec<Property>,
     /// No list of conductivities was given, so the axes agree.
@@ -96,21 +80,13 @@ pub struct Materials {
 
 impl Materials {
     /// Conductivity and capacity 1, without a source and at 0. Further layers go on top.
-    pub fn unit(grid: &Grid) -> Self {
-        let constant = |value: f64| {
-            let quantity = Quantity {
-                origin: Origin("the default".into()),
-                range: Range::Finite,
-                data: Data::Formula(Formula::constant(value)),
-                averaging: None,
-            };
-            Property {
-                layers: vec![(grid.cells(), quantity)],
-            }
+    pub fn unit(grid: &Grid, voids: &[Block]) -> Self {
+        let constant = |value: f64| Property {
+            layers: vec![(grid.cells(), Quantity::constant(value))],
+            voids: voids.to_vec(),
         };
         Self {
             conductivity: (0..grid.dimension).map(|_| constant(1.0)).collect(),
-            named: Vec::new(),
             isotropic: true,
             capacity: constant(1.0),
             source: constant(0.0),

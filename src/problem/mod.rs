@@ -1,5 +1,6 @@
 //! The equation, the body and the settings as validated data. Nothing here reads a file or knows TOML.
 
+mod body;
 mod case;
 mod equation;
 mod floating;
@@ -12,9 +13,10 @@ mod settings;
 mod steady;
 mod validation;
 
+pub use body::{Boundary, Condition, Contact, Layout, Material, Patch, Surface, pieces};
 pub use case::{Case, OutputPlan, Provenance, Stamp};
-pub use equation::{Condition, Problem, Substeps};
-pub use materials::{Exposed, Material, Materials, Property, pieces};
+pub use equation::{Problem, Substeps};
+pub use materials::{Exposed, Materials, Property};
 pub use quantity::{Data, Quantity, Range, StoredField};
 pub use sampler::Sampler;
 pub use settings::{

@@ -89,6 +89,16 @@ impl Quantity {
         }
     }
 
+    /// One that the case does not give.
+    pub fn constant(value: f64) -> Self {
+        Self {
+            origin: Origin("the default".into()),
+            range: Range::Finite,
+            data: Data::Formula(Formula::constant(value)),
+            averaging: None,
+        }
+    }
+
     pub fn formula(&self) -> Option<&Formula> {
         match &self.data {
             Data::Formula(formula) => Some(formula),

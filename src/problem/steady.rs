@@ -5,14 +5,15 @@
 
 use std::cell::RefCell;
 
-use super::equation::{Condition, Problem, Substeps};
+use super::body::{Condition, Patch};
+use super::equation::{Problem, Substeps};
 use super::materials::Materials;
 use super::quantity::{Data, Quantity, StoredField};
 use super::sampler::Sampler;
-use super::sampling::{Region, Survey};
+use super::sampling::Survey;
 use super::settings::Sampling;
 use crate::error::{Origin, Result};
-use crate::grid::{Block, Grid, Scheme, Side, Site, TimeGrid};
+use crate::grid::{Axis, Block, Grid, Scheme, Side, Site, TimeGrid};
 
 /// Of a step, in decay times.
 const STEP: f64 = 100.0;
@@ -23,7 +24,7 @@ impl Problem {
     /// The problem whose last field is the steady state of this one's data at `t = 0`, to a hundredth of the
     /// `tolerance`. `origin` is the key that asks for it.
     pub fn steady_state(&self, tolerance: f64, origin: &Origin) -> Result<Self> {
-        let unit = Materials::unit(&self.grid);
+        let unit = Materials::unit(&self.grid, &self.materials.capacity.voids);
         let steps = ((0.01 * tolerance.max(1e-14)).ln() / -STEP.ln() - 1e-9).ceil() as usize;
         let mut steady = Self {
             grid: self.grid.clone(),
@@ -38,7 +39,8 @@ impl Problem {
                 initial: unit.initial,
                 ..self.materials.clone()
             },
-            conditions: self.conditions.clone(),
+            layout: self.layout.clone(),
+            boundary: self.boundary.clone(),
             sampling: self.sampling,
             is_steady_state: true,
         };
@@ -52,9 +54,10 @@ impl Problem {
             .chain([source])
             .flat_map(|property| &mut property.layers);
         let on_faces = steady
-            .conditions
+            .boundary
+            .patches
             .iter_mut()
-            .flat_map(Condition::quantities_mut);
+            .flat_map(|patch| patch.condition.quantities_mut());
         for quantity in layers.map(|(_, quantity)| quantity).chain(on_faces) {
             if let Some(formula) = quantity.formula() {
                 *quantity = Quantity::new(
@@ -64,56 +67,101 @@ impl Problem {
                 )?;
             }
         }
-        steady.time.end = steps as f64 * STEP * steady.decay_time()?;
-        if !steady.time.end.is_finite() {
-            return Err(origin.error(
-                "nothing holds the body: with only fluxes on its faces at t = 0, it has no steady state, or one at any level",
-                "give a face a value, or convection with a coefficient above 0",
-            ));
-        }
+        steady.time.end = steps as f64 * STEP * steady.decay_time(origin)?;
         Ok(steady)
     }
 
-    /// A bound: the volume times the resistance from the far end to the best face, through the poorest cells of each plane.
-    fn decay_time(&self) -> Result<f64> {
-        let grid = &self.grid;
-        let length = |axis: usize| grid.extent(grid.cells(), axis);
-        let across = (0..grid.dimension).map(|axis| Ok(length(axis) * self.resistance(axis)?));
-        let across: Vec<f64> = across.collect::<Result<_>>()?;
-        let through = |(side, condition): (Side, &Condition)| match condition {
-            Condition::Value(_) => Some(across[side.axis]),
-            Condition::Flux(_) => None,
-            Condition::Convection { coefficient, .. } => {
-                let (formula, face) = (coefficient.formula()?, Region::of_face(grid.cells(), side));
-                let survey = Survey::new(formula, grid, face, self.time);
-                let mean = match self.sampling {
-                    Sampling::Point => survey.point_mean(formula, grid, face, self.time),
-                    _ => survey.mean,
-                };
-                // Heat must also find its way along the face, to where the coefficient is high.
-                let inside = match survey.range {
-                    [least, _] if least > 0.0 => {
-                        (across[side.axis] + length(side.axis) / least).min(f64::MAX)
-                    }
-                    _ => f64::INFINITY,
-                };
-                let patchy =
-                    survey.range[1] / mean * across.iter().sum::<f64>() + length(side.axis) / mean;
-                (mean > 0.0).then(|| inside.min(patchy))
-            }
+    /// A bound: the volume, times the resistance from the farthest solid block to a face that holds the body.
+    fn decay_time(&self, origin: &Origin) -> Result<f64> {
+        let (grid, blocks) = (&self.grid, self.solid_blocks());
+        let resistances = |&cells: &Block| {
+            (0..grid.dimension)
+                .map(|axis| self.resistance(cells, axis))
+                .collect()
         };
-        Ok(grid
-            .sides()
-            .zip(&self.conditions)
-            .filter_map(through)
-            .fold(f64::INFINITY, f64::min))
+        let resistances: Vec<Vec<f64>> = blocks.iter().map(resistances).collect::<Result<_>>()?;
+        // From all of a block to a part of one side. Heat must find its way along the side too.
+        let leaving = |number: usize, side: Side, share: f64| match share < 1.0 - 1e-9 {
+            true => {
+                resistances[number].iter().sum::<f64>() + resistances[number][side.axis] / share
+            }
+            false => resistances[number][side.axis],
+        };
+        let mut distances = vec![f64::INFINITY; blocks.len()];
+        for patch in &self.boundary.patches {
+            let Some([film, evenness]) = self.hold(patch) else {
+                continue;
+            };
+            for (number, block) in blocks
+                .iter()
+                .enumerate()
+                .filter(|(_, block)| block.meets(patch.cells))
+            {
+                let area = grid.area(block.intersection(patch.cells), patch.side);
+                let share = evenness * area / grid.area(*block, patch.side);
+                distances[number] =
+                    distances[number].min(leaving(number, patch.side, share) + film / area);
+            }
+        }
+        let through = |from: usize, to: usize, side: Side, area: f64| {
+            let entering = resistances[to].iter().sum::<f64>()
+                + resistances[to][side.axis] * grid.area(blocks[to], side.opposite()) / area;
+            leaving(from, side, area / grid.area(blocks[from], side)) + entering
+        };
+        self.extend_paths(&blocks, &mut distances, through);
+        if let Some(loose) = distances.iter().position(|distance| !distance.is_finite()) {
+            let piece = match distances.iter().any(|distance| distance.is_finite()) {
+                true => self.describe_piece(blocks[loose].start),
+                false => "the body".to_owned(),
+            };
+            return Err(origin.error(
+                format!("nothing holds {piece}: with only fluxes on its faces at t = 0, it has no steady state, or one at any level"),
+                "give a face a value, or convection with a coefficient above 0",
+            ));
+        }
+        let contacts = self.layout.contacts.iter().map(|contact| {
+            contact.resistance / grid.area(contact.cells, Side::lower(contact.axis))
+        });
+        let volume: f64 = blocks.iter().map(|&cells| grid.volume(cells)).sum();
+        Ok(volume * (crate::numeric::max_abs(&distances) + contacts.sum::<f64>()))
     }
 
-    /// Along `axis`, times the area.
-    fn resistance(&self, axis: usize) -> Result<f64> {
+    /// The resistance of a unit area, and the mean coefficient over the largest. `None` if it holds nothing.
+    fn hold(&self, patch: &Patch) -> Option<[f64; 2]> {
+        let coefficient = match &patch.condition {
+            Condition::Value(_) => return Some([0.0, 1.0]),
+            Condition::Flux(_) => return None,
+            Condition::Convection { coefficient, .. } => coefficient.formula()?,
+        };
+        let (grid, face) = (&self.grid, patch.region());
+        let survey = Survey::new(coefficient, grid, face, self.time);
+        let mean = match self.sampling {
+            Sampling::Point => {
+                survey.point_mean(
+                    coefficient,
+                    grid.is_round().then_some(coefficient),
+                    grid,
+                    face,
+                    self.time,
+                ) / face.mean_section(grid)
+            }
+            _ => survey.mean,
+        };
+        match survey.range {
+            [least, most] if least > 0.1 * most => Some([least.recip(), 1.0]),
+            [_, most] => (mean > 0.0).then_some([mean.recip(), mean / most]),
+        }
+    }
+
+    /// Of solid `cells` along `axis`, through the poorest cell of each plane.
+    fn resistance(&self, cells: Block, axis: usize) -> Result<f64> {
         let (grid, property) = (&self.grid, &self.materials.conductivity[axis]);
         let mut least = vec![f64::INFINITY; grid.axes[axis].cells()];
-        for (layer, cells) in property.pieces(grid.cells()) {
+        let pieces = property
+            .pieces(cells)
+            .into_iter()
+            .map(|(layer, cells)| (layer, grid.mapped(cells, Axis::trimmed)));
+        for (layer, cells) in pieces.filter(|(_, cells)| !cells.is_empty()) {
             let quantity = &property.layers[layer].1;
             if let Some(value) = quantity.as_constant() {
                 least[cells.range(axis)]
@@ -133,11 +181,11 @@ impl Problem {
                 }
             }
         }
-        Ok(grid.axes[axis]
-            .widths
-            .iter()
-            .zip(least)
-            .map(|(width, k)| width / k)
+        let along = &grid.axes[axis];
+        let across = grid.volume(cells) / along.measure(cells.range(axis));
+        Ok(cells
+            .range(axis)
+            .map(|cell| (least[cell] * along.transmittance(cell) * across).recip())
             .sum())
     }
 }

@@ -55,6 +55,12 @@ fn check_schwarz(
             "give one step, or use method = \"nnwr\" or \"dnwr\"",
         ));
     }
+    if settings.method == Method::Schwarz && schwarz.overlap < 2 && problem.has_inactive_nodes() {
+        return Err(schwarz.overlap_origin.error(
+            "with voids, or values on part of a side, the Schwarz methods need an overlap of a cell on both sides of a cut",
+            "set solver.overlap to 2 or more",
+        ));
+    }
     if let Some(width) = decomposition.least_width()
         && settings.method == Method::Schwarz
         && schwarz.overlap.div_ceil(2) >= width

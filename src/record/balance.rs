@@ -1,4 +1,4 @@
-//! The heat balance, and each material's values, at every snapshot.
+//! The heat balance, and the values in each material and on each surface, at every snapshot.
 
 use std::collections::BTreeMap;
 
@@ -16,7 +16,7 @@ pub struct Tally<'a> {
     counts: BTreeMap<[usize; 2], Count>,
 }
 
-/// Lists are by snapshot; those of the materials are `[snapshot][material]`.
+/// Lists are by snapshot; those of the solid materials and the surfaces are `[snapshot][part]`.
 pub struct Balance {
     /// The heat gained since `t = 0`, and what the sources and the faces have put in. In a steady state, per time.
     pub stored: Vec<f64>,
@@ -24,7 +24,7 @@ pub struct Balance {
     pub boundary: Vec<f64>,
     /// The body's capacity times the largest magnitude in any snapshot.
     pub scale: f64,
-    /// NaN for a material that later ones cover.
+    /// NaN for a part that later ones cover.
     pub least: Vec<f64>,
     pub mean: Vec<f64>,
     pub greatest: Vec<f64>,
@@ -56,25 +56,22 @@ impl<'a> Tally<'a> {
 
     /// Collective. Only rank 0, which has the `readings`, gets a balance that means anything.
     pub fn balance(&self, world: &World, case: &Case, readings: &[f64]) -> Balance {
-        let (snapshots, materials) = (
-            case.output.snapshots.len(),
-            case.problem.materials.named.len(),
-        );
-        // Per snapshot and material, and last per snapshot: the integral and the volume, or the heat and the capacity.
-        let mut sums = vec![[0.0; 2]; snapshots * (materials + 1)];
+        let (snapshots, parts) = (case.output.snapshots.len(), case.problem.parts());
+        // Per snapshot and part, and last per snapshot: the integral and the volume, or the heat and the capacity.
+        let mut sums = vec![[0.0; 2]; snapshots * (parts + 1)];
         // The least value negated and the greatest, and last the peak.
-        let mut extremes = vec![[f64::NEG_INFINITY; 2]; snapshots * materials + 1];
+        let mut extremes = vec![[f64::NEG_INFINITY; 2]; snapshots * parts + 1];
         for (&[snapshot, _], count) in &self.counts {
             crate::numeric::add_scaled(
-                &mut sums[snapshots * materials + snapshot],
+                &mut sums[snapshots * parts + snapshot],
                 1.0,
                 &[count.heat, count.capacity],
             );
-            extremes[snapshots * materials][0] = extremes[snapshots * materials][0].max(count.peak);
-            for &(number, [least, integral, most, volume]) in &count.materials {
+            extremes[snapshots * parts][0] = extremes[snapshots * parts][0].max(count.peak);
+            for &(number, [least, integral, most, volume]) in &count.parts {
                 let (place, [lowest, highest]) = (
-                    snapshot * materials + number,
-                    extremes[snapshot * materials + number],
+                    snapshot * parts + number,
+                    extremes[snapshot * parts + number],
                 );
                 crate::numeric::add_scaled(&mut sums[place], 1.0, &[integral, volume]);
                 extremes[place] = [lowest.max(-least), highest.max(most)];
@@ -82,9 +79,9 @@ impl<'a> Tally<'a> {
         }
         world.sum(sums.as_flattened_mut());
         world.max(extremes.as_flattened_mut());
-        let (peak, (of_materials, of_body)) = (
+        let (peak, (of_parts, of_body)) = (
             extremes.pop().map_or(0.0, |[peak, _]| peak),
-            sums.split_at(snapshots * materials),
+            sums.split_at(snapshots * parts),
         );
         let [source, boundary] = put_in(case, readings);
         let or_nan = |value: f64| if value.is_finite() { value } else { f64::NAN };
@@ -100,17 +97,17 @@ impl<'a> Tally<'a> {
             scale: of_body[0][1] * peak,
             least: extremes
                 .iter()
-                .take(source.len() * materials)
+                .take(source.len() * parts)
                 .map(|[least, _]| or_nan(-least))
                 .collect(),
-            mean: of_materials
+            mean: of_parts
                 .iter()
-                .take(source.len() * materials)
+                .take(source.len() * parts)
                 .map(|[integral, volume]| integral / volume)
                 .collect(),
             greatest: extremes
                 .iter()
-                .take(source.len() * materials)
+                .take(source.len() * parts)
                 .map(|[_, most]| or_nan(*most))
                 .collect(),
             source,
@@ -123,7 +120,8 @@ impl<'a> Tally<'a> {
 fn put_in(case: &Case, readings: &[f64]) -> [Vec<f64>; 2] {
     let (time, output) = (case.problem.finest_time(), &case.output);
     let powers = readings.chunks_exact(case.channels()).map(|row| {
-        let (faces, sources) = row[output.probes.len()..].split_at(case.problem.conditions.len());
+        let (faces, sources) =
+            row[output.probes.len()..].split_at(case.problem.boundary.groups.len());
         [sources[0], faces.iter().sum()]
     });
     let powers: Vec<[f64; 2]> = powers.collect();

@@ -193,6 +193,7 @@ impl<'a> Simulation<'a> {
             .retain(|row| row.window < progress.window);
         progress.iteration = 0;
         run.clock.switch(Phase::Iteration);
+        run.iterates = true;
         let reached = richardson::solve(&mut run, &mut monitor, &mut *method, start)?;
         if reached == run.case.problem.time.steps {
             return Ok(Finished {
@@ -212,6 +213,7 @@ impl<'a> Simulation<'a> {
         let starts: Vec<Vec<f64>> = (0..run.subdomains().len())
             .map(|part| method.start(part))
             .collect();
+        run.iterates = run.case.decomposition.count() > 1;
         let given_up = method.form().name();
         drop(method);
         let (mut states, kinds) =

@@ -85,7 +85,8 @@ impl<'a> Solve<'a> {
 /// What weights, windows and the coarse level are chosen by. A rough answer costs iterations, and does
 /// not move the solution.
 pub trait Coefficients {
-    /// Per interface node, the diagonal of its own matrix, and the mass over the step within that.
+    /// Per interface node, the diagonal of its own matrix, and the mass over the step within that. Both are
+    /// zero at a node that is no unknown of this subdomain; its flow there must be zero, and it ignores one.
     fn interface_diagonal(&mut self, stage: usize) -> Result<Vec<[f64; 2]>>;
 
     /// Capacity over conductivity, times the square of the width across its interfaces.

@@ -23,12 +23,13 @@ impl<'a> GridBox<'a> {
     /// Samples and checks the data, and chooses a local solver; the long set-up is left to
     /// `prepare`. Returns the initial field too.
     pub fn new(case: &'a Case, cells: Block, local: Local) -> Result<(Self, Vec<f64>)> {
-        let model = Model::new(
+        let mut model = Model::new(
             &case.problem,
             case.time_of(cells),
             cells,
             &case.output.probes,
         )?;
+        model.eliminate_inactive();
         let field = model.initial_field()?;
         let subdomain = Self {
             plan: Plan::choose(&model, &case.settings, local)?,
@@ -51,6 +52,7 @@ impl<'a> GridBox<'a> {
         if let Some(condition) = condition {
             model.add_transmission(TransmissionOperator::new(&case.problem, cells, condition)?);
         }
+        model.eliminate_inactive();
         Ok(Self {
             plan: Plan::choose(&model, &case.settings, case.settings.local)?,
             model,
@@ -107,11 +109,15 @@ impl Coefficients for GridBox<'_> {
         let Model {
             operator,
             interface,
+            elimination,
             ..
         } = &self.model;
         Ok(interface
             .iter()
-            .map(|&node| [operator.diagonal(node), operator.mass_over_step[node]])
+            .map(|&node| match elimination.is_inactive(node) {
+                true => [0.0; 2],
+                false => [operator.diagonal(node), operator.mass_over_step[node]],
+            })
             .collect())
     }
 
@@ -158,7 +164,12 @@ impl GridBox<'_> {
     /// Per interface node, its row of the whole matrix, the transmission condition included.
     pub fn interface_rows(&mut self, stage: usize) -> Result<Vec<MatrixRow>> {
         self.model.update_operator(stage)?;
-        Ok(self.rows_of(&self.model.operator))
+        let mut rows = self.rows_of(&self.model.operator);
+        // No data can move an inactive node.
+        rows.iter_mut()
+            .filter(|row| self.model.elimination.is_inactive(row.node))
+            .for_each(|row| row.mass_over_step = 0.0);
+        Ok(rows)
     }
 
     /// Per interface node, the transmission condition alone; none for the classical method.

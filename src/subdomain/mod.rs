@@ -16,4 +16,4 @@ pub use contract::{Coefficients, Piece, Solve, Subdomain};
 pub use geometry::Geometry;
 pub use grid_box::GridBox;
 pub use modal::{ModalStrip, NeumannSolve, Separated, State};
-pub use plan::{SolverKind, least_memory};
+pub use plan::{SolverKind, is_dear_to_factor, least_memory};

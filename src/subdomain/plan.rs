@@ -71,8 +71,11 @@ impl Plan {
                 format!("use local = \"auto\", or {remedy}"),
             )
         };
-        let suits_multigrid =
-            || Hierarchy::new(&model.operator, model.free(Sides::NONE), model.widths()).is_some();
+        let suits_multigrid = || {
+            model.elimination.inactive.is_empty()
+                && Hierarchy::new(&model.operator, model.free(Sides::NONE), model.widths())
+                    .is_some()
+        };
         let choice = match local {
             Local::Cholesky => Choice::Cholesky,
             Local::Pcg => Choice::Pcg(preconditioning(model, can_factor)),
@@ -83,7 +86,7 @@ impl Plan {
             }
             Local::Multigrid if suits_multigrid() => Choice::Multigrid,
             Local::Multigrid => {
-                let reason = "it needs over 300 nodes in 2D or 3D, and smooth coefficients";
+                let reason = "it needs over 300 nodes in 2D or 3D, smooth coefficients, no voids, and values on whole sides only";
                 return Err(refuse("multigrid", reason, "\"pcg\""));
             }
             Local::Auto => match Separation::find(model) {
@@ -155,6 +158,10 @@ fn is_accurate(separation: &Separation, model: &Model, tolerance: f64) -> bool {
     drift <= tolerance.max(1e-11)
 }
 
+pub fn is_dear_to_factor(nodes: Block) -> bool {
+    cholesky::estimated_entries(nodes) > MULTIGRID_ENTRIES[0].min(LEAN_FACTOR * nodes.len() as f64)
+}
+
 fn pays_multigrid(nodes: Block, model: &Model) -> bool {
     let entries = cholesky::estimated_entries(nodes);
     // A rough box's deluxe weights take a solve for each interface node, which suits a factor.
@@ -182,7 +189,7 @@ fn preconditioning(model: &Model, can_factor: bool) -> Preconditioning {
     } else {
         model.operator.stiffness() > MILD_STIFFNESS
     };
-    match may_be_modal
+    match (may_be_modal && model.elimination.inactive.is_empty())
         .then(|| SeparableMatrix::of(model))
         .filter(|separable| separable.resembles(&model.operator))
     {

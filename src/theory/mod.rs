@@ -50,9 +50,9 @@ fn setting(case: &Case) -> Option<Setting> {
             .conductivity
             .iter()
             .all(|property| constant(property) == Some(k))
+        && problem.is_plain()
         && problem
-            .conditions
-            .iter()
+            .conditions()
             .all(|condition| matches!(condition, Condition::Value(_)));
     let mut widths: Vec<f64> = decomposition
         .boxes()
@@ -160,7 +160,9 @@ pub fn divergence_warning(case: &Case) -> Option<String> {
     let [axis] = decomposition.cut_axes()[..] else {
         return None;
     };
-    let is_fixed = |side: Side| matches!(problem.conditions[side.number()], Condition::Value(_));
+    let is_fixed = |side: Side| {
+        problem.is_plain() && matches!(problem.condition_on(side), Some(Condition::Value(_)))
+    };
     if !plain_dnwr
         || settings.window == Window::Auto
         || !(is_fixed(Side::lower(axis)) && is_fixed(Side::upper(axis)))

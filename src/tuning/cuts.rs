@@ -5,9 +5,9 @@
 
 use std::collections::BTreeSet;
 
-use crate::grid::{Block, Decomposition, Index, Side};
+use crate::grid::{Block, Decomposition, Index};
 use crate::numeric::place_in;
-use crate::problem::{Condition, Method, Problem, Settings};
+use crate::problem::{Condition, Method, Patch, Problem, Settings};
 
 /// Time per node and step, relative to a box of one constant material.
 const LAYERED_COST: f64 = 5.0;
@@ -20,6 +20,9 @@ const MULTIGRID_COST: f64 = 100.0;
 const MULTIGRID_HALO: usize = 3;
 /// What starting a row along x costs it, in nodes.
 const ROW_COST: usize = 4;
+
+/// The time of a cell in a void, over that of a solid one.
+const VOID_COST: f64 = 0.2;
 
 /// Heat spreads over about so many steps before a window ends.
 const WINDOW_STEPS: usize = 32;
@@ -40,7 +43,7 @@ pub fn at_most(problem: &Problem, settings: &Settings, wanted: usize) -> Decompo
     let grid = &problem.grid;
     let estimate = Estimate::new(problem, settings);
     let best_with = |count: usize| estimate.best_with(count);
-    let Some((mut time, mut best)) = (1..=wanted.min(grid.cells().len()))
+    let Some((mut time, mut best)) = (1..=wanted.min(grid.plain_shape().iter().product()))
         .rev()
         .find_map(best_with)
     else {
@@ -67,15 +70,23 @@ fn factorisations(count: usize, cells: Index) -> impl Iterator<Item = Index> {
         .filter(move |parts| parts[0] <= cells[0])
 }
 
-/// The inner grid lines on which a conductivity or capacity ends.
+/// The inner grid lines on which a conductivity, a capacity or a void ends, or a contact lies.
 fn material_faces(problem: &Problem, axis: usize) -> Vec<usize> {
     let all = problem.grid.cells();
     let layers = problem
         .materials
         .coefficients()
         .flat_map(|property| property.within(all));
-    let mut lines: Vec<usize> = layers
-        .flat_map(|(cells, _)| [cells.start[axis], cells.end[axis]])
+    let (along, boxes) = (
+        &problem.grid.axes[axis],
+        layers
+            .map(|(cells, _)| cells)
+            .chain(problem.layout.void_cells()),
+    );
+    let mut lines: Vec<usize> = boxes
+        .flat_map(|cells| [cells.start[axis], cells.end[axis]])
+        .chain(along.thin.iter().copied())
+        .map(|line| line + usize::from(along.is_thin(line)))
         .filter(|&line| line != 0 && line != all.end[axis])
         .collect();
     lines.sort_unstable();
@@ -141,7 +152,7 @@ impl<'a> Estimate<'a> {
         } else {
             3
         };
-        factorisations(count, grid.cells().shape())
+        factorisations(count, grid.plain_shape())
             .filter(|parts| parts.iter().filter(|&&count| count > 1).count() <= most_axes)
             .flat_map(|parts| {
                 let even = Decomposition::even(grid, parts);
@@ -150,8 +161,11 @@ impl<'a> Estimate<'a> {
                 let by_layer = self
                     .strip_axis(&even)
                     .and_then(|axis| self.by_layer(axis, count));
-                [moved, Some(even), by_layer].into_iter().flatten()
+                [moved, Some(even), by_layer, self.by_solid(parts)]
+                    .into_iter()
+                    .flatten()
             })
+            .filter(|candidate| candidate.count() == count)
             .map(|candidate| (self.time(&candidate), candidate))
             .min_by(|a, b| a.0.total_cmp(&b.0))
     }
@@ -166,6 +180,41 @@ impl<'a> Estimate<'a> {
                     .settings
                     .allows_modal_strips(self.problem, decomposition.count())
         })
+    }
+
+    /// Along each axis, slabs that cost alike. `None` without voids.
+    fn by_solid(&self, parts: Index) -> Option<Decomposition> {
+        let (grid, layout) = (&self.problem.grid, &self.problem.layout);
+        let cuts = |axis: usize| {
+            let layers = grid.axes[axis].cells();
+            let mut costs = vec![(grid.cells().len() / layers) as f64; layers];
+            for void in layout.void_cells() {
+                let saved = (1.0 - VOID_COST) * (void.len() / void.range(axis).len()) as f64;
+                costs[void.range(axis)]
+                    .iter_mut()
+                    .for_each(|cost| *cost -= saved);
+            }
+            let (share, mut sum) = (costs.iter().sum::<f64>() / parts[axis] as f64, 0.0);
+            let middles = Vec::from_iter(costs.iter().map(|cost| {
+                sum += cost;
+                sum - 0.5 * cost
+            }));
+            (1..parts[axis])
+                .map(|part| middles.partition_point(|&middle| middle < part as f64 * share))
+                .collect()
+        };
+        (!layout.voids.is_empty()).then(|| Decomposition::new(grid, [0, 1, 2].map(cuts)))
+    }
+
+    /// The time of these cells over that of as many solid ones.
+    fn fullness(&self, cells: Block) -> f64 {
+        let void: usize = self
+            .problem
+            .layout
+            .void_cells()
+            .map(|void| void.intersection(cells).len())
+            .sum();
+        1.0 - (1.0 - VOID_COST) * void as f64 / cells.len() as f64
     }
 
     /// Strips that keep each to one layer, the widest as narrow as it can be.
@@ -209,7 +258,9 @@ impl<'a> Estimate<'a> {
         } else if self.settings.allows_multigrid(problem) && !problem.substeps.differ() {
             slowest(&|cells| {
                 let [row, others @ ..] = cells.grown(MULTIGRID_HALO, grid.cells()).shape();
-                MULTIGRID_COST * ((row + ROW_COST) * others[0] * others[1]) as f64
+                MULTIGRID_COST
+                    * self.fullness(cells)
+                    * ((row + ROW_COST) * others[0] * others[1]) as f64
             })
         } else {
             // With unequal steps the cuts decide which cell gets which step, so no method may move them.
@@ -222,7 +273,10 @@ impl<'a> Estimate<'a> {
         let grid = &self.problem.grid;
         let roomy = ROOMY_NODES.max(2.0 * grid.nodes().len() as f64 / decomposition.count() as f64);
         let nodes = grid.nodes_of(cells).len() as f64;
-        nodes * cost_per_node(self.problem, cells) * (nodes / roomy).max(1.0).powi(3)
+        nodes
+            * self.fullness(cells)
+            * cost_per_node(self.problem, cells)
+            * (nodes / roomy).max(1.0).powi(3)
     }
 
     /// The slowest subdomain's time per step, times a guess at the iterations. Cross points add to
@@ -287,7 +341,23 @@ impl<'a> Estimate<'a> {
 
 /// The axes along which a coefficient may vary within these cells; `None` if there is no telling.
 fn varying_axes(problem: &Problem, cells: Block) -> Option<[bool; 3]> {
-    let mut varies = [false; 3];
+    let mut varies = problem.is_regular(cells).then_some([false; 3])?;
+    for (axis, along) in problem.grid.axes.iter().enumerate() {
+        varies[axis] |= along
+            .thin
+            .iter()
+            .any(|thin| cells.range(axis).contains(thin));
+    }
+    for contact in problem
+        .layout
+        .contacts
+        .iter()
+        .filter(|contact| contact.cells.meets(cells))
+    {
+        (0..3).for_each(|axis| {
+            varies[axis] |= contact.cells.intersection(cells).range(axis) != cells.range(axis)
+        });
+    }
     for property in problem.materials.coefficients() {
         for (part, quantity) in property.within(cells) {
             let formula = quantity.formula().filter(|_| quantity.is_steady())?;
@@ -320,7 +390,9 @@ fn is_layered(problem: &Problem, axis: usize) -> bool {
     let Some(varies) = varying_axes(problem, problem.grid.cells()) else {
         return false;
     };
-    let separates = |(side, condition): (Side, &Condition)| match condition {
+    let separates = |Patch {
+                         side, condition, ..
+                     }: &Patch| match condition {
         Condition::Convection { coefficient, .. } => {
             let is_uniform = coefficient
                 .formula()
@@ -330,5 +402,5 @@ fn is_layered(problem: &Problem, axis: usize) -> bool {
         _ => true,
     };
     (0..3).all(|other| other == axis || !varies[other])
-        && problem.grid.sides().zip(&problem.conditions).all(separates)
+        && problem.boundary.patches.iter().all(separates)
 }

@@ -133,3 +133,21 @@ def test_vtk_reads_the_values_at_their_places(tmp_path, dimension, name):
             if time == 0:
                 x, y, z = np.array([mesh.GetPoint(point) for point in range(values.size)]).T
                 assert np.allclose(values, x**2 + 3 * y + np.sin(z), rtol=0, atol=1e-6)
+
+
+def test_vtk_shows_the_body_without_its_voids(tmp_path, dimension):
+    void = "material=[{x=[0.1,0.55]" + ",y=[0,5]" * (dimension > 1) + ",void=true}]"
+    assert run(tmp_path, dimension, void).returncode == 0
+    reader = vtkXdmfReader()
+    reader.SetFileName(str(tmp_path / "result.xdmf"))
+    reader.UpdateTimeStep(0)
+    mesh = reader.GetOutputDataObject(0)
+    mesh = mesh.GetBlock(0) if mesh.IsA("vtkMultiBlockDataSet") else mesh
+    values, size = vtk_to_numpy(mesh.GetPointData().GetArray("u")), 0
+    for number in range(mesh.GetNumberOfCells()):
+        cell = mesh.GetCell(number)
+        corners = [cell.GetPointId(corner) for corner in range(2**dimension)]
+        x, y, z = np.array([mesh.GetPoint(point) for point in corners]).T
+        assert np.allclose(values[corners], x**2 + 3 * y + np.sin(z), rtol=0, atol=1e-6)
+        size += np.prod([np.ptp(along) for along in (x, y, z)[:dimension]])
+    assert size == pytest.approx(0.55 if dimension == 1 else 6 - 0.45 * 5)

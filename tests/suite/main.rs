@@ -1,6 +1,7 @@
 //! Tests of the `heatwave` command from outside, alone and under mpirun. One binary, to link once.
 
 mod accuracy;
+mod bodies;
 mod data;
 mod files;
 mod methods;

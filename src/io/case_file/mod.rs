@@ -15,11 +15,25 @@ pub use identity::Identity;
 pub use item::Item;
 
 use crate::error::Result;
-use crate::problem::{Case, Problem, Provenance, SteadyStart};
+use crate::grid::Grid;
+use crate::problem::{Case, Layout, Problem, Provenance, SteadyStart};
 use item::Table;
 use sections::domain::Segments;
 use sections::materials::Body;
-use sections::{boundary, cuts, domain, output, settings, steps};
+use sections::{boundary, cuts, domain, layout, output, settings, steps};
+
+const SECTIONS: [&str; 10] = [
+    "grid",
+    "time",
+    "equation",
+    "material",
+    "surface",
+    "contact",
+    "boundary",
+    "decomposition",
+    "solver",
+    "output",
+];
 
 impl Case {
     /// `overrides` are `KEY=VALUE` strings; `ranks` guides the cuts where the case has none.
@@ -32,16 +46,7 @@ impl Case {
     }
 
     fn from_document(document: &Item, ranks: usize) -> Result<Self> {
-        let root = document.table(&[
-            "grid",
-            "time",
-            "equation",
-            "material",
-            "boundary",
-            "decomposition",
-            "solver",
-            "output",
-        ])?;
+        let root = document.table(&SECTIONS)?;
         let mut notes = Vec::new();
         let (problem, segments, steady_start, warnings) = read_problem(&root, &mut notes)?;
         let settings = settings::read(&root.section("solver"), &problem, &mut notes)?;
@@ -79,25 +84,36 @@ impl Case {
     }
 }
 
-/// With the segments of its grid, what `initial = "steady"` needs, and the warnings about its materials.
-fn read_problem(
-    root: &Table,
-    notes: &mut Vec<String>,
-) -> Result<(Problem, Segments, Option<SteadyStart>, Vec<String>)> {
-    let (materials, solver) = (root.get("material"), root.section("solver"));
+/// The layout of a case on its grid, for which no data file is needed.
+pub fn layout_of(text: &str) -> Result<Layout> {
+    let document = document::parse(text, "case".as_ref(), &[])?;
+    Ok(read_layout(&document.table(&SECTIONS)?, &mut Vec::new())?.2)
+}
+
+fn read_layout(root: &Table, warnings: &mut Vec<String>) -> Result<(Grid, Segments, Layout)> {
     let edged = Vec::from_iter(
-        materials
-            .into_iter()
-            .flat_map(Item::one_or_many)
-            .chain(root.get("decomposition")),
+        ["material", "surface", "decomposition"]
+            .iter()
+            .flat_map(|name| layout::entries(root, name)),
     );
-    let (grid, segments) = domain::read_grid(
+    let (mut grid, segments) = domain::read_grid(
         root.require(
             "grid",
             "add [grid] with `x = { from = 0, to = 1, cells = 100 }`",
         )?,
         &edged,
     )?;
+    let layout = layout::read(root, &mut grid, warnings)?;
+    Ok((grid, segments, layout))
+}
+
+/// With the segments of its grid, what `initial = "steady"` needs, and the warnings about its shape.
+fn read_problem(
+    root: &Table,
+    notes: &mut Vec<String>,
+) -> Result<(Problem, Segments, Option<SteadyStart>, Vec<String>)> {
+    let (solver, mut warnings) = (root.section("solver"), Vec::new());
+    let (grid, segments, layout) = read_layout(root, &mut warnings)?;
     let section = root.require(
         "time",
         "add [time] with `end` and `step`, or with `steady = true`",
@@ -108,21 +124,27 @@ fn read_problem(
         sampling,
         steady_start,
         notes: of_body,
-        warnings,
         ..
-    } = Body::read(&root.section("equation"), materials, &grid, time.end)?;
-    let conditions = boundary::read(&root.section("boundary"), &grid, time.end)?;
+    } = Body::read(
+        &root.section("equation"),
+        &layout::material_tables(root)?,
+        &layout,
+        &grid,
+        time.end,
+    )?;
+    let boundary = boundary::read(root, &grid, &layout, time.end, &mut warnings)?;
     notes.extend(
         of_body
             .into_iter()
-            .chain(boundary::describe_series(&conditions)),
+            .chain(boundary::describe_series(&boundary)),
     );
     let mut problem = Problem {
         grid,
         time,
         substeps,
         materials,
-        conditions,
+        layout,
+        boundary,
         sampling,
         is_steady_state: false,
     };

@@ -10,8 +10,8 @@ use crate::formula::Formula;
 use crate::grid::{Axis, Decomposition, Grid, Scheme, Segment, Sides, TimeGrid};
 use crate::iteration::Monitor;
 use crate::problem::{
-    Case, Condition, Data, Local, Materials, Method, OutputPlan, Problem, Quantity, Range,
-    Sampling, Settings, Substeps,
+    Boundary, Case, Condition, Data, Layout, Local, Materials, Method, OutputPlan, Problem,
+    Quantity, Range, Sampling, Settings, Substeps,
 };
 use crate::record::Progress;
 use crate::subdomain::{Coefficients, GridBox, Solve, Subdomain};
@@ -84,10 +84,16 @@ fn rod(method: Method, cuts: Vec<usize>) -> Case {
         substeps: Substeps::equal(name.clone()),
         sampling: Sampling::Auto,
         is_steady_state: false,
-        materials: Materials::unit(&grid),
-        conditions: [1.0, 0.0]
-            .map(|end| Condition::Value(value(end).unwrap()))
-            .into(),
+        materials: Materials::unit(&grid, &[]),
+        boundary: Boundary::new(
+            &grid,
+            &Layout::default(),
+            &|side| Ok(Condition::Value(value(f64::from(!side.upper))?)),
+            (&[], &[]),
+            &mut Vec::new(),
+        )
+        .unwrap(),
+        layout: Layout::default(),
         grid,
     };
     let (settings, output) = (

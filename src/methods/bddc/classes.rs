@@ -19,6 +19,8 @@ pub struct Class {
     pub is_owned: bool,
     /// The least width of those, across it.
     thinnest: f64,
+    /// Per node, whether it is an unknown of this subdomain.
+    pub is_active: Vec<bool>,
     /// Per constraint, a weight for each node.
     pub constraints: Vec<Vec<f64>>,
 }
@@ -54,6 +56,7 @@ impl Class {
                 columns: state.geometry.columns(nodes),
                 is_owned: !position.contains(&0),
                 constraints: Vec::new(),
+                is_active: Vec::new(),
                 nodes,
                 normals,
                 thinnest,
@@ -66,8 +69,9 @@ impl Class {
     }
 
     /// One average, or several where thin subdomains would let its parts drift apart. `diagonals`
-    /// weigh the nodes; they are those of the whole matrix, by column.
-    pub fn add_averages(&mut self, case: &Case, diagonals: &[f64]) {
+    /// weigh the nodes; they are those of the whole matrix, by column. Beside voids, an average takes only
+    /// nodes that have the same `sharers`, and as many as any.
+    pub fn add_averages(&mut self, case: &Case, diagonals: &[f64], sharers: Option<&[f64]>) {
         let (grid, nodes) = (&case.problem.grid, self.nodes);
         let along = nodes.shape().iter().filter(|&&length| length > 1).count();
         let most = if along > 1 {
@@ -87,9 +91,25 @@ impl Class {
                 .map(|axis| (index[axis] - nodes.start[axis]) * counts[axis] / nodes.shape()[axis]);
             averages[pieces.offset(piece)][number] = diagonals[column];
         }
-        averages
-            .into_iter()
-            .for_each(|average| self.add_constraint(average));
+        for mut average in averages {
+            let bits = Vec::from_iter(
+                self.columns
+                    .iter()
+                    .map(|&column| sharers.map_or(u8::MAX, |bits| bits[column] as u8)),
+            );
+            let weighed = bits
+                .iter()
+                .zip(&average)
+                .filter(|(_, weight)| **weight > 0.0);
+            if let Some((2.., most)) = weighed.map(|(&bits, _)| (bits.count_ones(), bits)).max() {
+                average
+                    .iter_mut()
+                    .zip(bits)
+                    .filter(|(_, bits)| *bits != most)
+                    .for_each(|(weight, _)| *weight = 0.0);
+                self.add_constraint(average);
+            }
+        }
     }
 
     /// Takes what is new in it, which keeps the constraints orthonormal.

@@ -270,6 +270,12 @@ impl Constraint {
         };
         (class.key * KEYS_PER_CLASS..)
             .zip(pairs)
+            .filter(|(_, (weights, _))| {
+                weights
+                    .iter()
+                    .zip(&class.is_active)
+                    .any(|(weight, is_active)| *is_active && *weight != 0.0)
+            })
             .map(constraint)
             .collect()
     }

@@ -23,6 +23,9 @@ use crate::linalg::by_rows;
 use crate::numeric::{add_scaled, vectorised};
 use crate::tuning::coarse::{LARGE_RATIO, MOST_CONSTRAINTS};
 
+/// A node that is no unknown of a subdomain gets this, which keeps the matrix regular.
+const LEAST_STIFFNESS: f64 = 1e-120;
+
 pub struct Deluxe {
     /// Per subdomain and class.
     weights: Vec<Vec<Weight>>,
@@ -160,6 +163,10 @@ fn schur_complement(subdomains: &mut RankSubdomains, part: usize, step: usize) -
             .col_as_slice_mut(column)
             .copy_from_slice(&state.respond(stage, &unit)?);
         unit[column] = 0.0;
+        if schur[(column, column)] == 0.0 {
+            schur.col_mut(column).fill(0.0);
+            schur[(column, column)] = LEAST_STIFFNESS;
+        }
     }
     subdomains.run.clock.switch(before);
     // A few units in the last place keep a nearly floating box positive definite.

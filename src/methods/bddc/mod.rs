@@ -20,7 +20,7 @@ pub use constraints::coarse_memory;
 use super::coupling::Coupling;
 use crate::distributed::{RankSubdomains, SolveKind};
 use crate::error::{Error, Result};
-use crate::grid::Sides;
+use crate::grid::{Block, Sides};
 use crate::interface::Waveform;
 use crate::numeric::{counted, show_bytes};
 use crate::problem::{Coarse, Settings, Window};
@@ -148,6 +148,23 @@ fn drift(subdomains: &mut RankSubdomains, frozen: usize) -> Result<[f64; 2]> {
     Ok(most)
 }
 
+/// Collective: per node, one bit for each subdomain of which it is an unknown.
+fn sharers(subdomains: &mut RankSubdomains, diagonals: &Waveform) -> Waveform {
+    let (mut bits, parts) = (
+        diagonals.clone(),
+        Block::of_shape(subdomains.case.decomposition.parts()),
+    );
+    for (part, state) in subdomains.states.iter().enumerate() {
+        let bit =
+            1 << Block::of_shape([2; 3]).offset(parts.index(state.number).map(|place| place % 2));
+        bits.part_mut(part)
+            .iter_mut()
+            .for_each(|value| *value = f64::from(bit) * f64::from(*value > 0.0));
+    }
+    subdomains.sum_shared(&mut bits);
+    bits
+}
+
 /// With the coefficients in the middle of the window.
 fn freeze(
     subdomains: &mut RankSubdomains,
@@ -157,15 +174,26 @@ fn freeze(
     let own = subdomains.interface_diagonals(frozen)?;
     let mut diagonals = own.clone();
     subdomains.sum_shared(&mut diagonals);
+    let sharers = subdomains
+        .case
+        .problem
+        .has_inactive_nodes()
+        .then(|| sharers(subdomains, &own));
     let mut classes: Vec<Vec<Class>> = subdomains
         .states
         .iter()
         .map(|state| Class::all(subdomains.case, state))
         .collect();
-    for (classes, diagonals) in classes.iter_mut().zip(diagonals.parts()) {
-        classes
-            .iter_mut()
-            .for_each(|class| class.add_averages(subdomains.case, diagonals));
+    for (part, classes) in classes.iter_mut().enumerate() {
+        let sharers = sharers.as_ref().map(|sharers| &sharers.parts()[part][..]);
+        for class in classes {
+            class.is_active = class
+                .columns
+                .iter()
+                .map(|&column| own.parts()[part][column] > 0.0)
+                .collect();
+            class.add_averages(subdomains.case, &diagonals.parts()[part], sharers);
+        }
     }
     let weights = match sharing {
         Sharing::Diagonal => {

@@ -13,7 +13,7 @@ fn fields<'a, const N: usize>(
 ) -> impl Iterator<Item = &'a [[f64; N]]> {
     let fields = equations
         .filter(|_| N > 1)
-        .flat_map(|part| &part.operator.links);
+        .flat_map(|part| part.operator.links.iter().chain(&part.operator.ground));
     fields.map(Field::values)
 }
 

@@ -34,7 +34,18 @@ impl<const N: usize> Node<N> {
         &mut self.0[3]
     }
 
-    /// The sum of its links, or one over that and the mass; set by `Unknowns::fold_ghosts`.
+    /// To the surroundings, until `Unknowns::fold_ghosts` puts the diagonal in its place.
+    #[inline(always)]
+    pub fn ground(&self) -> &[f32; N] {
+        &self.0[4]
+    }
+
+    #[inline(always)]
+    pub fn ground_mut(&mut self) -> &mut [f32; N] {
+        &mut self.0[4]
+    }
+
+    /// The sum of its links and its ground, or one over that and the mass; set by `Unknowns::fold_ghosts`.
     #[inline(always)]
     pub fn diagonal(&self) -> &[f32; N] {
         &self.0[4]
@@ -89,13 +100,14 @@ impl Unknowns {
             let start = matrix.offset(first);
             let nodes = matrix.values_mut();
             for place in start..start + part.shape()[0] {
-                let mut sum = [0.0; N];
+                let mut sum = *nodes[place].ground();
                 for (axis, stride) in strides.iter().enumerate().take(self.dimension) {
                     let (down, up) = (nodes[place - stride].link(axis), nodes[place].link(axis));
                     for lane in 0..N {
                         sum[lane] += down[lane] + up[lane];
                     }
                 }
+
                 if inverts {
                     let mass = *nodes[place].mass();
                     (0..N).for_each(|lane| sum[lane] = (sum[lane] + mass[lane]).recip());

@@ -13,6 +13,7 @@ mod grids;
 mod matrix;
 pub mod multirate;
 mod residual;
+mod runs;
 mod scale;
 mod trial;
 
@@ -24,7 +25,7 @@ use super::window_method::{Form, Subdomains, Update, WindowMethod};
 use crate::clock::{Clock, Phase};
 use crate::discretisation::DataSeen;
 use crate::error::Result;
-use crate::grid::{Block, Field, Tiling};
+use crate::grid::{Block, Field, Index, Tiling};
 use crate::interface::Exchange;
 use crate::linalg::LANES;
 use crate::numeric::max_abs;
@@ -42,6 +43,8 @@ use trial::{Trial, scattered};
 pub struct Multigrid<'a, const N: usize> {
     subdomains: Subdomains<'a>,
     unknowns: Unknowns,
+    /// Those that touch a solid.
+    solid: Vec<Block>,
     /// Of the unknowns.
     owners: Tiling,
     equations: Vec<Equations<'a, N>>,
@@ -79,6 +82,12 @@ impl<'a, const N: usize> Multigrid<'a, N> {
         Ok(Self {
             subdomains,
             unknowns,
+            solid: unknowns.block.minus(
+                case.problem
+                    .void_nodes(grid.cells())
+                    .into_iter()
+                    .map(|nodes| shifted(nodes, dimension)),
+            ),
             owners: all.grown(0, unknowns.block),
             values: equations
                 .iter()
@@ -120,8 +129,13 @@ impl<'a, const N: usize> Multigrid<'a, N> {
     /// Collective. It overwrites the iterate.
     fn try_iteration(&mut self, clock: &mut Clock) -> Trial {
         let mut rest = Vec::new();
-        for values in &mut self.values {
-            trial::set_error(values, self.unknowns.block, values.block());
+        for (part, values) in self.equations.iter().zip(&mut self.values) {
+            trial::set_error(
+                values,
+                self.unknowns.block,
+                part.active
+                    .in_block(part.frame.intersection(self.unknowns.block)),
+            );
             rest.push(Field::zeros(values.block()));
         }
         (self.scale.field, self.has_window) = (1.0, false);
@@ -134,22 +148,20 @@ impl<'a, const N: usize> Multigrid<'a, N> {
 
     /// Collective.
     fn samples(&self) -> Samples {
-        let pick = |block: Block, number: usize| {
-            block.index((scattered(number) * block.len() as f64) as usize)
-        };
-        let body = self.unknowns.block;
-        let common: Vec<_> = (0..FITTED_SAMPLES.min(body.len()))
-            .map(|number| pick(body, number))
-            .collect();
+        let common = spread_over(&self.solid, 0, |nodes| FITTED_SAMPLES.min(nodes));
         let mut samples = Samples {
             own: Vec::new(),
             common: vec![[0.0; LANES]; common.len()],
         };
         for (values, own) in self.values.iter().zip(self.subdomains.blocks(&self.owners)) {
-            let count = SAMPLES.min(own.len().div_ceil(LANES));
+            let picked = spread_over(
+                &Vec::from_iter(self.solid.iter().map(|nodes| nodes.intersection(own))),
+                FITTED_SAMPLES,
+                |nodes| SAMPLES.min(nodes.div_ceil(LANES)),
+            );
             samples
                 .own
-                .extend((0..count).map(|number| values[pick(own, FITTED_SAMPLES + number)]));
+                .extend(picked.into_iter().map(|node| values[node]));
             for (&node, sample) in common
                 .iter()
                 .zip(&mut samples.common)
@@ -171,9 +183,11 @@ impl<'a, const N: usize> Multigrid<'a, N> {
         if self.has_window {
             let (samples, steps) = (self.samples(), self.stages.len() / stages);
             let extrapolation = self.extrapolator.choose(world, samples, steps, stages);
-            self.values
-                .iter_mut()
-                .for_each(|values| extrapolation.apply(values.values_mut()));
+            for (part, values) in self.equations.iter().zip(&mut self.values) {
+                for (first, length) in part.active.in_block(part.frame) {
+                    extrapolation.apply(values.row_mut(first, length));
+                }
+            }
         }
         let mut size = 0.0f64;
         for (part, values) in self.equations.iter().zip(&mut self.values) {
@@ -213,10 +227,19 @@ impl<'a, const N: usize> Multigrid<'a, N> {
                         ..residual
                     };
                 }
-                residual.store(own, [factor, LOAD_FLOOR], load);
+                Residual {
+                    runs: &self.equations[place].active,
+                    ..residual
+                }
+                .store(own, [factor, LOAD_FLOOR], load);
             }
             grids.cycle(self.subdomains, clock, &mut |place, correction, layer| {
-                peaks[place].correct(&mut self.values[place], unit, correction, layer);
+                peaks[place].correct(
+                    &mut self.values[place],
+                    unit,
+                    correction,
+                    (layer, &self.equations[place].active),
+                );
             });
             clock.switch(Phase::Exchange);
             self.halos
@@ -319,9 +342,26 @@ impl<const N: usize> WindowMethod for Multigrid<'_, N> {
             &self.values[part],
         );
         equations.add_readings(values, readings);
-        let starts = equations.start.values_mut().iter_mut().zip(values.values());
-        starts.for_each(|(start, stages)| *start = stages[last]);
+        equations.start_from(values, last);
     }
+}
+
+/// Scattered nodes of some blocks, from the number `first` on. `count` is given how many there are in all.
+fn spread_over(blocks: &[Block], first: usize, count: impl Fn(usize) -> usize) -> Vec<Index> {
+    let nodes = blocks.iter().map(Block::len).sum();
+    let pick = |number: usize| {
+        let mut place = (scattered(first + number) * nodes as f64) as usize;
+        blocks
+            .iter()
+            .find_map(|block| match place.checked_sub(block.len()) {
+                Some(rest) => {
+                    place = rest;
+                    None
+                }
+                None => Some(block.index(place)),
+            })
+    };
+    (0..count(nodes)).filter_map(pick).collect()
 }
 
 /// About what a subdomain needs, in bytes.

@@ -6,6 +6,7 @@
 use pulp::{Arch, Simd, WithSimd};
 
 use super::matrix::{above, below};
+use super::runs::Runs;
 use crate::grid::{Block, Field, Scheme};
 use crate::linalg::{LANES, Lanes};
 use crate::numeric::vectorised;
@@ -17,6 +18,8 @@ pub type Stages = [f64; LANES];
 pub struct Operator<const N: usize> {
     pub mass: Field<f64>,
     pub links: Vec<Field<[f64; N]>>,
+    /// The Robin coefficients beside voids.
+    pub ground: Option<Field<[f64; N]>>,
 }
 
 /// `load - M/dt (u - u_before) - K u`.
@@ -26,6 +29,8 @@ pub struct Residual<'a, const N: usize> {
     pub values: &'a Field<Stages>,
     pub start: &'a Field<f64>,
     pub loads: Option<&'a Field<Stages>>,
+    /// Other nodes are passed over.
+    pub runs: &'a Runs,
 }
 
 impl<const N: usize> Residual<'_, N> {
@@ -152,11 +157,18 @@ impl<const N: usize, T: Sink> Rows<'_, N, T> {
         } = residual;
         let (length, weights) = (part.shape()[0], residual.weights_before());
         for first in part.rows() {
+            if residual.runs.skips(first) {
+                continue;
+            }
             let (mass, start) = (
                 operator.mass.row(first, length),
                 residual.start.row(first, length),
             );
             let loads = residual.loads.map(|loads| loads.row(first, length));
+            let ground = operator
+                .ground
+                .as_ref()
+                .map(|ground| ground.row(first, length));
             // From the node before, so that lanes can be read at an offset.
             let (flat, own) = (
                 values.row(below(first, 0), length + 1).as_flattened(),
@@ -172,30 +184,39 @@ impl<const N: usize, T: Sink> Rows<'_, N, T> {
                 );
             }
             let place = sink.place(first);
-            for i in 0..length {
-                let (mut result, flat) = ([0.0; LANES], &flat[i * LANES..][..2 * LANES]);
-                let before = [
-                    &start[i..][..1],
-                    &flat[LANES - 1..][..LANES],
-                    &flat[LANES - 2..][..LANES],
-                ];
-                for number in 0..LANES / S::F64_LANES {
-                    let (value, mut sum) = (register(simd, &own[i], number), simd.splat_f64s(0.0));
-                    for (weights, before) in weights.iter().zip(before) {
-                        let change = simd.sub_f64s(register(simd, before, number), value);
-                        sum = simd.mul_add_e_f64s(register(simd, weights, number), change, sum);
+            for run in residual.runs.within(first, length) {
+                for i in run.start..run.end.min(length) {
+                    let (mut result, flat) = ([0.0; LANES], &flat[i * LANES..][..2 * LANES]);
+                    let before = [
+                        &start[i..][..1],
+                        &flat[LANES - 1..][..LANES],
+                        &flat[LANES - 2..][..LANES],
+                    ];
+                    for number in 0..LANES / S::F64_LANES {
+                        let (value, mut sum) =
+                            (register(simd, &own[i], number), simd.splat_f64s(0.0));
+                        for (weights, before) in weights.iter().zip(before) {
+                            let change = simd.sub_f64s(register(simd, before, number), value);
+                            sum = simd.mul_add_e_f64s(register(simd, weights, number), change, sum);
+                        }
+                        sum = simd.mul_f64s(sum, simd.splat_f64s(mass[i]));
+                        if let Some(loads) = loads {
+                            sum = simd.add_f64s(sum, register(simd, &loads[i], number));
+                        }
+                        if let Some(ground) = ground {
+                            sum = simd.sub_f64s(
+                                sum,
+                                simd.mul_f64s(register(simd, &ground[i], number), value),
+                            );
+                        }
+                        for &(links, others) in neighbours.as_flattened() {
+                            let drop = simd.sub_f64s(register(simd, &others[i], number), value);
+                            sum = simd.mul_add_e_f64s(register(simd, &links[i], number), drop, sum);
+                        }
+                        S::as_mut_simd_f64s(&mut result).0[number] = sum;
                     }
-                    sum = simd.mul_f64s(sum, simd.splat_f64s(mass[i]));
-                    if let Some(loads) = loads {
-                        sum = simd.add_f64s(sum, register(simd, &loads[i], number));
-                    }
-                    for &(links, others) in neighbours.as_flattened() {
-                        let drop = simd.sub_f64s(register(simd, &others[i], number), value);
-                        sum = simd.mul_add_e_f64s(register(simd, &links[i], number), drop, sum);
-                    }
-                    S::as_mut_simd_f64s(&mut result).0[number] = sum;
+                    sink.take(place + i, &result);
                 }
-                sink.take(place + i, &result);
             }
         }
     }
@@ -219,13 +240,13 @@ impl Peaks {
         ]
     }
 
-    /// `values += factor * correction` on `part`.
+    /// `values += factor * correction` on the `runs` of `part`.
     pub fn correct(
         &mut self,
         values: &mut Field<Stages>,
         factor: f64,
         correction: &Field<Lanes>,
-        part: Block,
+        (part, runs): (Block, &Runs),
     ) {
         let length = part.shape()[0];
         vectorised(
@@ -233,20 +254,20 @@ impl Peaks {
             || {
                 let mut peaks = *self;
                 for first in part.rows() {
-                    for (value, change) in values
-                        .row_mut(first, length)
-                        .iter_mut()
-                        .zip(correction.row(first, length))
-                    {
-                        let (mut sums, change) = (*value, *change);
-                        for lane in 0..LANES {
-                            sums[lane] += factor * f64::from(change[lane]);
-                            peaks.values[lane] =
-                                peaks.values[lane].max(sums[lane].abs().to_bits() as i64);
-                            peaks.corrections[lane] =
-                                peaks.corrections[lane].max(change[lane].abs().to_bits() as i32);
+                    let (values, changes) =
+                        (values.row_mut(first, length), correction.row(first, length));
+                    for run in runs.within(first, length) {
+                        for (value, change) in values[run.clone()].iter_mut().zip(&changes[run]) {
+                            let (mut sums, change) = (*value, *change);
+                            for lane in 0..LANES {
+                                sums[lane] += factor * f64::from(change[lane]);
+                                peaks.values[lane] =
+                                    peaks.values[lane].max(sums[lane].abs().to_bits() as i64);
+                                peaks.corrections[lane] = peaks.corrections[lane]
+                                    .max(change[lane].abs().to_bits() as i32);
+                            }
+                            *value = sums;
                         }
-                        *value = sums;
                     }
                 }
                 *self = peaks;

@@ -6,7 +6,7 @@ use super::drift::Links;
 use super::equations::Equations;
 use super::residual::Stages;
 use crate::comm::World;
-use crate::grid::{Block, Field};
+use crate::grid::{Block, Field, Index};
 use crate::linalg::LANES;
 use crate::tuning::multigrid::{RETRIAL_DRIFT, SLOWEST_RATE, TRIAL_CYCLES, TRIAL_GAIN};
 
@@ -22,11 +22,17 @@ pub fn scattered(number: usize) -> f64 {
     (mixed >> 11) as f64 / (1u64 << 53) as f64
 }
 
-/// Sets the first error: up to 1 on the body's `unknowns` within `part`, and the same in all subdomains.
-pub fn set_error(values: &mut Field<Stages>, unknowns: Block, part: Block) {
+/// Sets the first error: up to 1 on some `runs` of the body's `unknowns`, and the same in all subdomains.
+pub fn set_error(
+    values: &mut Field<Stages>,
+    unknowns: Block,
+    runs: impl Iterator<Item = (Index, usize)>,
+) {
     values.values_mut().fill([0.0; LANES]);
-    for node in part.intersection(unknowns).indices() {
-        values[node] = [scattered(unknowns.offset(node)); LANES];
+    for (first, length) in runs {
+        (unknowns.offset(first)..)
+            .zip(values.row_mut(first, length))
+            .for_each(|(number, value)| *value = [scattered(number); LANES]);
     }
 }
 

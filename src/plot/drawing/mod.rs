@@ -65,6 +65,7 @@ pub enum Shape {
         points: Vec<Point>,
         colour: Colour,
         dash: &'static [f32],
+        width: f32,
     },
     /// Thin straight lines.
     Rules(Vec<[Point; 2]>, Colour),
@@ -74,8 +75,6 @@ pub enum Shape {
     Clipped(Vec<Shape>, Frame),
     Moved(Vec<Shape>, Point),
 }
-
-const CURVE_WIDTH: f32 = 1.7;
 
 impl Shape {
     /// Its pixel `(column, row)` has the colour of `fraction` there. `None` without pixels.

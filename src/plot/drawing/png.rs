@@ -6,7 +6,7 @@ use tiny_skia::{
 };
 use ttf_parser::{Face, OutlineBuilder};
 
-use super::{CURVE_WIDTH, Colour, Drawing, Frame, Point, Shape, Text};
+use super::{Colour, Drawing, Frame, Point, Shape, Text};
 
 /// Pixels of the PNG for each one of the drawing.
 const ZOOM: f32 = 2.0;
@@ -45,9 +45,10 @@ impl Canvas {
                 points,
                 colour,
                 dash,
+                width,
             } => {
                 let stroke = Stroke {
-                    width: CURVE_WIDTH,
+                    width: *width,
                     line_join: LineJoin::Round,
                     dash: StrokeDash::new(dash.to_vec(), 0.0),
                     ..Stroke::default()

@@ -2,7 +2,7 @@
 
 use base64::Engine;
 
-use super::{CURVE_WIDTH, Colour, Drawing, FONT_SIZE, Frame, Point, Shape, Text};
+use super::{Colour, Drawing, FONT_SIZE, Frame, Point, Shape, Text};
 use crate::io::escape;
 
 impl Drawing {
@@ -29,10 +29,11 @@ fn element(shape: &Shape, clips: &mut usize) -> String {
             points,
             colour,
             dash,
+            width,
         } => {
             let dash: Vec<String> = dash.iter().map(f32::to_string).collect();
             format!(
-                "<polyline points=\"{}\" fill=\"none\" {} stroke-width=\"{CURVE_WIDTH}\" stroke-dasharray=\"{}\" \
+                "<polyline points=\"{}\" fill=\"none\" {} stroke-width=\"{width}\" stroke-dasharray=\"{}\" \
                  stroke-linejoin=\"round\"/>\n",
                 listed(points),
                 paint("stroke", *colour),

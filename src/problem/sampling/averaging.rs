@@ -7,14 +7,25 @@ use super::region::Region;
 use super::shares::{Shares, accuracy};
 use super::survey::Survey;
 use crate::formula::{Formula, TIME};
-use crate::grid::{Block, Grid, Scheme, TimeGrid};
+use crate::grid::{Block, Coordinates, Grid, Scheme, TimeGrid};
 
 /// The means in time that are kept, since each iteration and each subdomain asks for them again.
 const KEPT_MEANS: usize = 1 << 16;
 
 pub struct Factor {
+    /// In a round body, a shape includes the section, so that it is integrated as a Cartesian one is.
     pub formula: Formula,
     pub survey: Survey,
+    /// Such a shape without the section.
+    unweighted: Option<Formula>,
+}
+
+impl Factor {
+    /// What `survey.mean` comes to by its values at the nodes and the stages.
+    pub fn point_mean(&self, grid: &Grid, region: Region, time: TimeGrid) -> f64 {
+        self.survey
+            .point_mean(&self.formula, self.unweighted.as_ref(), grid, region, time)
+    }
 }
 
 /// The amplitude is a function of time. The shape is one of space, unless the datum does not separate.
@@ -39,10 +50,24 @@ impl Averaging {
         let factor = |formula: Formula| Factor {
             survey: Survey::new(&formula, grid, region, time),
             formula,
+            unweighted: None,
+        };
+        let radius = || Formula::variable(0);
+        let weighted = |shape: Formula| {
+            let section = Formula::constant(grid.axes[0].section(1.0)).times(radius());
+            let section = match grid.axes[0].coordinates {
+                Coordinates::Cartesian => return factor(shape),
+                Coordinates::Cylindrical => section,
+                Coordinates::Spherical => section.times(radius()),
+            };
+            Factor {
+                unweighted: Some(shape.clone()),
+                ..factor(shape.times(section))
+            }
         };
         let term = |amplitude, shape| Term {
             amplitude: factor(amplitude),
-            shape: factor(shape),
+            shape: weighted(shape),
         };
         let terms = match formula.separate() {
             Some(products) => products
@@ -76,7 +101,9 @@ impl Averaging {
     }
 
     pub fn amplitude(&self, term: usize, time: TimeGrid, stage: usize) -> f64 {
-        let Factor { formula, survey } = &self.terms[term].amplitude;
+        let Factor {
+            formula, survey, ..
+        } = &self.terms[term].amplitude;
         let mean = |span: [f64; 2]| {
             let mut means = self.means.borrow_mut();
             if means.len() >= KEPT_MEANS {
@@ -108,7 +135,9 @@ impl Averaging {
         time: TimeGrid,
         stage: usize,
     ) -> Vec<f64> {
-        let Factor { formula, survey } = &self.terms[term].shape;
+        let Factor {
+            formula, survey, ..
+        } = &self.terms[term].shape;
         let (region, is_sure, magnitude) = (self.region, &self.is_sure, survey.magnitude);
         let loads = |span| {
             Shares {

@@ -31,7 +31,30 @@ impl Region {
         self.face.map_or(nodes, |side| nodes.face(side))
     }
 
-    /// Its volume or its area.
+    /// Its true volume or area.
+    pub fn size(&self, grid: &Grid) -> f64 {
+        self.face.map_or_else(
+            || grid.volume(self.cells),
+            |side| grid.area(self.cells, side),
+        )
+    }
+
+    /// 1, unless the body is round.
+    pub fn mean_section(&self, grid: &Grid) -> f64 {
+        self.size(grid) / self.measure(grid)
+    }
+
+    /// Per axis, each node's factor in its share of the `size`.
+    pub fn node_lengths(&self, grid: &Grid) -> [Vec<f64>; 3] {
+        let mut lengths = grid.node_lengths(self.cells);
+        if let Some(side) = self.face {
+            let along = &grid.axes[side.axis];
+            lengths[side.axis] = vec![along.section(along.nodes[self.cells.line(side)])];
+        }
+        lengths
+    }
+
+    /// The product of its lengths.
     pub fn measure(&self, grid: &Grid) -> f64 {
         (0..3)
             .filter(|&axis| self.extends(grid, axis))

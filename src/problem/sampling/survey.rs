@@ -89,9 +89,11 @@ impl Survey {
     }
 
     /// The mean of the formula's values at the nodes and the stages. An estimate, where it does not separate.
+    /// One that includes a round body's section comes `unweighted` too.
     pub fn point_mean(
         &self,
         formula: &Formula,
+        unweighted: Option<&Formula>,
         grid: &Grid,
         region: Region,
         time: TimeGrid,
@@ -101,7 +103,10 @@ impl Survey {
             grid,
             floor: 1e-4 * self.magnitude,
         };
-        let at_nodes = |t: f64| nodal.total(region, t) / region.measure(grid);
+        let at_nodes = |t: f64| match unweighted {
+            Some(formula) => Trapezoid { formula, ..nodal }.sum(region, &[0, 1, 2], t),
+            None => nodal.total(region, t),
+        } / region.measure(grid);
         if !formula.uses(TIME) {
             return at_nodes(0.0);
         } else if !formula.varies_in_space() {
@@ -150,6 +155,7 @@ fn finite_mean(formula: &Formula, cuboid: &Cuboid) -> f64 {
 }
 
 /// The trapezoidal rule of the grid, with the integral in its place wherever the two cannot differ.
+#[derive(Clone, Copy)]
 struct Trapezoid<'a> {
     formula: &'a Formula,
     grid: &'a Grid,
@@ -213,7 +219,7 @@ impl Trapezoid<'_> {
             nodes = nodes.with_range(axis, nodes.start[axis]..nodes.start[axis] + 1);
             cells = cells.with_range(axis, cells.start[axis]..cells.start[axis] + 1);
         }
-        let mut lengths = self.grid.node_lengths(cells);
+        let mut lengths = Region { cells, ..region }.node_lengths(self.grid);
         others().for_each(|axis| lengths[axis] = vec![1.0]);
         let mut values = Bound::new(self.formula, &self.grid.coordinates(Site::Node, nodes)).at(t);
         values.iter_mut().for_each(|value| *value = finite(*value));

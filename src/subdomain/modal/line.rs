@@ -50,6 +50,13 @@ impl Line {
                 .all(|g| close(*g, self.conductance[0]))
     }
 
+    /// A box that ends at a contact has next to no mass there, and eigenvectors would lose that node's value.
+    pub fn has_thin_end(&self) -> bool {
+        self.mass_over_step
+            .windows(2)
+            .any(|pair| pair[0].min(pair[1]) < 1e-14 * pair[0].max(pair[1]))
+    }
+
     /// The nodes that stay free; the link to a fixed end becomes a Robin coefficient.
     pub fn without_ends(&self, fixed: [bool; 2]) -> Self {
         let free = usize::from(fixed[0])..self.len() - usize::from(fixed[1]);

@@ -39,11 +39,17 @@ impl Separation {
         if !model.is_steady() {
             return Err("its coefficients depend on time");
         }
+        if !model.problem.is_regular(model.cells) {
+            return Err("it has a void, or a condition on part of a side");
+        }
         let mut reason = "its coefficients are neither uniform nor layered";
         for order in candidate_orders(model) {
             match Self::along(model, order).map(Self::with_best_row_solver) {
                 Some(separation) if separation.is_affordable() => return Ok(separation),
-                Some(_) => reason = "two of its axes are too long for dense eigenvectors",
+                Some(_) => {
+                    reason =
+                        "two of its axes are too long for dense eigenvectors, or end at a contact"
+                }
                 None => {}
             }
         }
@@ -54,7 +60,7 @@ impl Separation {
     pub fn across(model: &Model, axis: usize) -> Option<Self> {
         let order = candidate_orders(model)
             .into_iter()
-            .find(|order| order[ROW] == axis)?;
+            .find(|order| order[ROW] == axis && model.problem.is_regular(model.cells))?;
         Self::along(model, order)
             .map(Self::with_best_row_solver)
             .filter(Self::is_affordable)
@@ -152,7 +158,10 @@ impl Separation {
             .all(|layers| all_close(layers, &row.mass_over_step));
         let columns = self.lines[LANE].len() * self.lines[SLAB].len();
         let is_quick = row.is_uniform() && row.len() <= MAX_FFT_PER_COLUMN * columns;
-        if one_material && (is_quick || row.len() <= (4 * columns).min(MAX_DENSE / 2)) {
+        if one_material
+            && !row.has_thin_end()
+            && (is_quick || row.len() <= (4 * columns).min(MAX_DENSE / 2))
+        {
             self.layers = None;
         }
         self
@@ -162,7 +171,7 @@ impl Separation {
         let transverse = [&self.lines[LANE], &self.lines[SLAB]];
         transverse
             .iter()
-            .all(|line| line.len() <= MAX_DENSE || line.is_uniform())
+            .all(|line| (line.len() <= MAX_DENSE || line.is_uniform()) && !line.has_thin_end())
     }
 
     /// Bytes of eigenvectors, modes and face buffers.

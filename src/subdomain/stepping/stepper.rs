@@ -140,7 +140,8 @@ impl Stepper {
 
     /// Solves one step, with iterative refinement where the matrix is too stiff for one solve.
     /// Leaves the residual of the fixed rows in `work.residual`.
-    fn step(&mut self, operator: &Operator, field: &mut [f64], work: &mut Work) -> Result<()> {
+    fn step(&mut self, model: &Model, field: &mut [f64], work: &mut Work) -> Result<()> {
+        let operator = &model.operator;
         let size = if work.size > 0.0 {
             work.size
         } else {
@@ -153,6 +154,11 @@ impl Stepper {
         let (mut allowed, mut last) = (0.0, 0.0);
         for pass in 0..MAX_REFINEMENTS {
             operator.residual(&work.load, &work.previous, field, size, &mut work.residual);
+            model
+                .elimination
+                .inactive
+                .iter()
+                .for_each(|&node| work.residual[node] = 0.0);
             for (&node, kept) in self.fixed.iter().zip(&mut work.fixed_residual) {
                 *kept = std::mem::take(&mut work.residual[node]);
             }
@@ -230,7 +236,7 @@ pub fn too_stiff() -> Error {
     Error::failure(
         "a subdomain's matrix is singular in double precision: conduction outweighs its heat \
          capacity too far in one step",
-        "use a shorter time step, or a milder contrast in conductivity or cell size",
+        "use a shorter time step, or a milder contrast in conductivity or cell size; for a steady case, set solver.method = \"monolithic\"",
     )
 }
 
@@ -327,6 +333,7 @@ impl TimeStepper for Steps<'_> {
         let map = &self.stepper.interface_map;
         let input = &self.input[map.row(number)];
         map.impose_values(input, self.field);
+        model.impose_pinned(self.field, self.inhomogeneous);
         map.add_loads(input, &mut self.work.load);
     }
 
@@ -334,8 +341,7 @@ impl TimeStepper for Steps<'_> {
         if model.operator_step != self.stepper.operator_step {
             self.stepper.follow(model)?;
         }
-        self.stepper
-            .step(&model.operator, self.field, &mut self.work)?;
+        self.stepper.step(model, self.field, &mut self.work)?;
         if self.predicts_by_stage(model) {
             self.past.stages[block.start % 2].record(self.field);
         }
@@ -349,9 +355,14 @@ impl TimeStepper for Steps<'_> {
             .read(field, residual, self.output, number);
         let Some(readings) = readings else { return };
         model.read_probes(|node| field[model.nodes.offset(node)], readings);
+        model.elimination.add_flows(
+            &model.pinned,
+            [&self.work.previous, field, &self.work.load],
+            readings,
+        );
         for face in &model.faces {
             let source = if face.is_value { residual } else { field };
-            readings[model.flow_channel(face.side)] += face.heat_flow(&face.offsets, source);
+            readings[face.channel] += face.heat_flow(&face.offsets, source);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! What must hold on any problem, tried on seeded random ones. `HEATWAVE_SEEDS=2000` tries more.
 
-use crate::support::harness::{Job, Solved, assert_promise, distance, peak};
+use crate::support::harness::{Job, Solved, assert_promise, distance, peak, solid};
 use crate::support::oracle::{self, Solution};
 use crate::support::random::Problem;
 
@@ -15,7 +15,7 @@ pub fn seeds(usual: u64) -> std::ops::Range<u64> {
 pub fn assert_solves(problem: &Problem, exact: &Solution, solved: &Solved, tolerance: f64) {
     let all = exact.fields.concat();
     assert_promise(solved, &all, tolerance);
-    let allowed = 10.0 * tolerance * peak(&all);
+    let allowed = 10.0 * tolerance * peak(&solid(&all));
     let probes = exact.fields.iter().flat_map(|field| {
         problem
             .probes

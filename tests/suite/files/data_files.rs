@@ -20,7 +20,7 @@ parts = [2, 2, 2]
 /// A whole number in each cell, different along every axis.
 const CELL_FORMULA: &str = "1+(x-0.5)+5*(y-0.5)+20*(z-0.5)";
 
-fn npy(dtype: &str, fortran: bool, shape: &str, data: impl Iterator<Item = u8>) -> Vec<u8> {
+pub fn npy(dtype: &str, fortran: bool, shape: &str, data: impl Iterator<Item = u8>) -> Vec<u8> {
     let order = if fortran { "True" } else { "False" };
     let header = format!("{{'descr': '{dtype}', 'fortran_order': {order}, 'shape': {shape}, }}");
     b"\x93NUMPY\x01\x00\x76\x00"
@@ -32,7 +32,7 @@ fn npy(dtype: &str, fortran: bool, shape: &str, data: impl Iterator<Item = u8>) 
 }
 
 #[test]
-fn npy_files_of_any_layout_give_the_field_of_the_formula() {
+pub fn npy_files_of_any_layout_give_the_field_of_the_formula() {
     let job = Job::text(BLOCK);
     let expected = job
         .set(&format!("equation.conductivity={CELL_FORMULA}"))

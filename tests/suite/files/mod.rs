@@ -2,7 +2,7 @@
 
 mod bad_input;
 mod checkpoints;
-mod data_files;
+pub mod data_files;
 mod failed_writes;
 mod plots;
 mod result_file;

@@ -383,6 +383,11 @@ pub fn peak(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |peak, value| value.abs().max(peak))
 }
 
+/// Without the NaN of the voids.
+pub fn solid(field: &[f64]) -> Vec<f64> {
+    field.iter().copied().filter(|u| !u.is_nan()).collect()
+}
+
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {
     assert_eq!(a.len(), b.len());
     peak(&a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<_>>())
@@ -391,7 +396,19 @@ pub fn distance(a: &[f64], b: &[f64]) -> f64 {
 /// Within `10 * tolerance * max|u|` of the reference.
 #[track_caller]
 pub fn assert_promise(solved: &Solved, reference: &[f64], tolerance: f64) {
-    let (error, size) = (distance(&solved.field(), reference), peak(reference));
+    let field = solved.field();
+    assert!(
+        field
+            .iter()
+            .map(|u| u.is_nan())
+            .eq(reference.iter().map(|u| u.is_nan())),
+        "other voids: {}",
+        solved.run
+    );
+    let (error, size) = (
+        distance(&solid(&field), &solid(reference)),
+        peak(&solid(reference)),
+    );
     assert!(
         error <= 10.0 * tolerance * size,
         "error {error:e} of {size:e}: {}",

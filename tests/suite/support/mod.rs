@@ -3,3 +3,4 @@
 pub mod harness;
 pub mod oracle;
 pub mod random;
+pub mod shapes;

@@ -1,11 +1,16 @@
 //! The discretisation written out cell by cell and solved densely. It shares no code with the program.
 
+use std::f64::consts::PI;
+
 use crate::support::random::{Face, Problem};
+use crate::support::shapes::Cell;
 
 pub struct Solution {
     /// `[level][node]`, from `t = 0`.
     pub fields: Vec<Vec<f64>>,
     pub mass: Vec<f64>,
+    /// The conductance from the free nodes to the values and the ambients, at the start.
+    pub hold: f64,
     /// Per step, the mean sum of all source loads.
     pub source_power: Vec<f64>,
 }
@@ -72,18 +77,41 @@ fn solve_by(problem: &Problem, tableau: &[&[f64]]) -> Solution {
         source_power.push(power);
         fields.push(field);
     }
+    let to_values = |i: usize| {
+        start.links[i]
+            .iter()
+            .zip(&start.fixed)
+            .filter(|(_, value)| value.is_some())
+            .map(|(link, _)| link)
+            .sum::<f64>()
+    };
     Solution {
+        hold: (0..start.mass.len())
+            .filter(|&i| start.fixed[i].is_none())
+            .map(|i| start.ground[i] + to_values(i))
+            .sum(),
         fields,
         mass: start.mass,
         source_power,
     }
 }
 
+/// The nodes along each axis.
+fn shape(problem: &Problem, firsts: &[Vec<usize>; 3]) -> [usize; 3] {
+    [0, 1, 2].map(|a| firsts[a].last().unwrap() + 1 + usize::from(a < problem.dimension))
+}
+
 fn assemble(problem: &Problem, t: f64) -> Network {
-    let (d, lines) = (problem.dimension, problem.lines());
-    let [nx, ny, nz] = lines.each_ref().map(Vec::len);
+    let (d, lines, firsts) = (problem.dimension, problem.lines(), problem.first_nodes());
+    let [nx, ny, nz] = shape(problem, &firsts);
     let count = nx * ny * nz;
-    let number = |[i, j, k]: [usize; 3]| i + nx * (j + ny * k);
+    let number = |cell: Cell, corner: usize| {
+        let [i, j, k] = [0, 1, 2].map(|a| firsts[a][cell[a]] + (corner >> a & 1));
+        i + nx * (j + ny * k)
+    };
+    let power = |a: usize| if a == 0 { problem.radial } else { 0 };
+    let section =
+        |a: usize, r: f64| [1.0, 2.0 * PI, 4.0 * PI][power(a) as usize] * r.powi(power(a));
     let mut net = Network {
         links: vec![vec![0.0; count]; count],
         ground: vec![0.0; count],
@@ -93,11 +121,21 @@ fn assemble(problem: &Problem, t: f64) -> Network {
         initial_heat: vec![0.0; count],
         source_power: 0.0,
     };
-    let all = (0..count).map(|n| [n % nx, n / nx % ny, n / (nx * ny)]);
-    for cell in all.filter(|cell| (0..d).all(|a| cell[a] + 1 < lines[a].len())) {
-        let holds =
-            |m: &&crate::support::random::Material| (0..3).all(|a| m.cells[a].contains(&cell[a]));
-        let material = problem.materials.iter().rfind(holds).unwrap();
+    let mut precedence = vec![0; count];
+    // Per node and axis, the last contact above it.
+    let mut rims = vec![[None; 3]; count];
+    for (cell, axis) in problem
+        .solid_cells()
+        .into_iter()
+        .flat_map(|cell| (0..d).map(move |axis| (cell, axis)))
+    {
+        for corner in (0..1usize << d).filter(|corner| corner >> axis & 1 == 1) {
+            let last = &mut rims[number(cell, corner)][axis];
+            *last = problem.contact(cell, axis).max(*last);
+        }
+    }
+    for cell in problem.solid_cells() {
+        let material = &problem.materials[problem.material_of(cell)];
         let h = [0, 1, 2].map(|a| {
             if a < d {
                 lines[a][cell[a] + 1] - lines[a][cell[a]]
@@ -112,33 +150,70 @@ fn assemble(problem: &Problem, t: f64) -> Network {
                 0.0
             }
         });
-        let share = h.iter().product::<f64>() / f64::from(1 << d);
         for corner in 0..1usize << d {
-            let node = [0, 1, 2].map(|a| cell[a] + (corner >> a & 1));
-            let (n, point) = (number(node), [0, 1, 2].map(|a| lines[a][node[a]]));
+            let (n, point) = (
+                number(cell, corner),
+                [0, 1, 2].map(|a| lines[a][cell[a] + (corner >> a & 1)]),
+            );
+            // Simpson's rule over the half of the cell at this corner.
+            let half = |a: usize| {
+                (section(a, point[a])
+                    + 4.0 * section(a, point[a].midpoint(centre[a]))
+                    + section(a, centre[a]))
+                    * h[a]
+                    / 12.0
+            };
+            let share: f64 = (0..d).map(half).product();
             let mass = material.capacity.at(centre, t) * share;
             net.mass[n] += mass;
             net.initial_heat[n] += mass * material.initial.at(point, 0.0);
             net.load[n] += material.source.at(point, t) * share;
             net.source_power += material.source.at(point, t) * share;
-            for (axis, h) in h.iter().enumerate().take(d) {
-                let other = number([0, 1, 2].map(|a| cell[a] + ((corner ^ 1 << axis) >> a & 1)));
-                net.links[n][other] +=
-                    material.conductivity[axis].at(centre, t) * 2.0 * share / (h * h);
-            }
-            for (side, face) in problem.faces.iter().enumerate() {
-                let area = 2.0 * share / h[side / 2];
-                match face {
-                    _ if node[side / 2] != (side % 2) * (lines[side / 2].len() - 1) => {}
-                    Face::Value(value) => net.fixed[n] = Some(value.at(point, t)),
-                    Face::Flux(flux) => net.load[n] += area * flux.at(point, t),
-                    Face::Convection(coefficient, ambient) => {
+            for axis in 0..d {
+                let (k, across) = (
+                    material.conductivity[axis].at(centre, t),
+                    share / half(axis),
+                );
+                net.links[n][number(cell, corner ^ 1 << axis)] +=
+                    k * across * section(axis, centre[axis]) / h[axis];
+                let (side, area) = (
+                    2 * axis + (corner >> axis & 1),
+                    across * section(axis, point[axis]),
+                );
+                match problem.condition(cell, side) {
+                    Some((place, Face::Value(value))) if place >= precedence[n] => {
+                        (precedence[n], net.fixed[n]) = (place, Some(value.at(point, t)))
+                    }
+                    Some((_, Face::Flux(flux))) => net.load[n] += area * flux.at(point, t),
+                    Some((_, Face::Convection(coefficient, ambient))) => {
                         net.ground[n] += area * coefficient.at(point, t);
                         net.load[n] += area * coefficient.at(point, t) * ambient.at(point, t);
                     }
+                    _ => {}
+                }
+                let below = problem
+                    .beside(cell, side)
+                    .filter(|_| side % 2 == 0 && problem.solid_beside(cell, side).is_some());
+                if let Some(below) = below.filter(|&below| number(below, corner | 1 << axis) != n) {
+                    // The rest of a doubled line is tied, as docs/bodies.md says.
+                    let other = number(below, corner | 1 << axis);
+                    let contact = problem.contact(below, axis).or(rims[other][axis]);
+                    let resistance = contact
+                        .map_or(0.0, |contact| problem.contacts[contact].1)
+                        .max(1e-5 * h[axis] / k);
+                    net.links[n][other] += area / resistance;
+                    net.links[other][n] += area / resistance;
                 }
             }
         }
+    }
+    for (fixed, _) in net
+        .fixed
+        .iter_mut()
+        .zip(&net.mass)
+        .filter(|(_, mass)| **mass == 0.0)
+    {
+        *fixed = Some(f64::NAN);
     }
     net
 }
@@ -157,7 +232,7 @@ fn eliminate(network: Network) -> Vec<f64> {
         for (link, value) in links[i]
             .iter()
             .zip(&fixed)
-            .filter_map(|(link, value)| Some((link, (*value)?)))
+            .filter_map(|(link, value)| Some((link, value.filter(|_| *link > 0.0)?)))
         {
             ground[i] += link;
             load[i] += link * value;
@@ -183,26 +258,18 @@ fn eliminate(network: Network) -> Vec<f64> {
     u
 }
 
-/// Multilinear interpolation, as a sum of hat functions.
+/// Multilinear interpolation.
 pub fn interpolate(problem: &Problem, field: &[f64], point: [f64; 3]) -> f64 {
-    let lines = problem.lines();
-    let hat = |axis: usize, i: usize| {
-        let (nodes, x) = (&lines[axis], point[axis]);
-        let neighbour = if x < nodes[i] {
-            i.checked_sub(1)
-        } else {
-            Some(i + 1)
+    let (d, lines, firsts) = (problem.dimension, problem.lines(), problem.first_nodes());
+    let [nx, ny, _] = shape(problem, &firsts);
+    let cell = [0, 1, 2].map(|a| lines[a].iter().rposition(|&line| line <= point[a]).unwrap());
+    let term = |corner: usize| {
+        let hat = |a: usize| {
+            1.0 - (point[a] - lines[a][cell[a] + (corner >> a & 1)]).abs()
+                / (lines[a][cell[a] + 1] - lines[a][cell[a]])
         };
-        let neighbour = neighbour.and_then(|j| nodes.get(j));
-        neighbour.map_or(1.0, |other| {
-            (1.0 - (x - nodes[i]) / (other - nodes[i])).max(0.0)
-        })
+        let [i, j, k] = [0, 1, 2].map(|a| firsts[a][cell[a]] + (corner >> a & 1));
+        (0..d).map(hat).product::<f64>() * field[i + nx * (j + ny * k)]
     };
-    let [nx, ny, _] = lines.each_ref().map(Vec::len);
-    let weight = |n: usize| hat(0, n % nx) * hat(1, n / nx % ny) * hat(2, n / (nx * ny));
-    field
-        .iter()
-        .enumerate()
-        .map(|(n, value)| value * weight(n))
-        .sum()
+    (0..1 << d).map(term).sum()
 }

@@ -15,7 +15,7 @@ pub struct Wave {
 }
 
 impl Wave {
-    fn constant(size: f64) -> Self {
+    pub fn constant(size: f64) -> Self {
         Self {
             size,
             terms: [0.0; 3],
@@ -23,7 +23,7 @@ impl Wave {
     }
 
     /// Each of the first `terms` terms is there with the given chance.
-    fn random(rng: &mut Rng, size: f64, terms: usize, chance: f64) -> Self {
+    pub fn random(rng: &mut Rng, size: f64, terms: usize, chance: f64) -> Self {
         let terms = [0, 1, 2].map(|i| {
             if i < terms && rng.f64() < chance {
                 0.3 * rng.f64()
@@ -65,21 +65,49 @@ impl Wave {
     }
 }
 
+#[derive(Clone)]
 pub struct Material {
     pub cells: [Range<usize>; 3],
     pub conductivity: [Wave; 3],
     pub capacity: Wave,
     pub source: Wave,
     pub initial: Wave,
+    /// The condition of a void.
+    pub void: Option<Face>,
 }
 
+pub struct Surface {
+    /// Grid lines, both included.
+    pub ends: [[usize; 2]; 3],
+    pub face: Option<Face>,
+}
+
+#[derive(Clone, Copy)]
 pub enum Face {
     Value(Wave),
     Flux(Wave),
     Convection(Wave, Wave),
 }
 
+impl Face {
+    fn toml(&self, d: usize) -> Vec<String> {
+        match self {
+            Self::Value(value) => vec![format!("value = {}", value.toml(d))],
+            Self::Flux(flux) => vec![format!("flux = {}", flux.toml(d))],
+            Self::Convection(h, ambient) => vec![
+                format!("convection = {}", h.toml(d)),
+                format!("ambient = {}", ambient.toml(d)),
+            ],
+        }
+    }
+}
+
 pub struct Problem {
+    /// The power of x in the volume: 1 for a cylinder, and 2 for a sphere.
+    pub radial: i32,
+    pub surfaces: Vec<Surface>,
+    /// Two materials, and the resistance between them.
+    pub contacts: Vec<([usize; 2], f64)>,
     pub dimension: usize,
     /// Per axis, `(from, to, cells)`; none on an absent axis.
     pub segments: [Vec<(f64, f64, usize)>; 3],
@@ -92,7 +120,7 @@ pub struct Problem {
     pub probes: Vec<[f64; 3]>,
 }
 
-fn decades(rng: &mut Rng, from: f64, to: f64) -> f64 {
+pub fn decades(rng: &mut Rng, from: f64, to: f64) -> f64 {
     10f64.powf(from + (to - from) * rng.f64())
 }
 
@@ -164,6 +192,7 @@ impl Problem {
                     Wave::constant(0.0)
                 },
                 initial: data(rng, 1),
+                void: None,
             }
         };
         let materials: Vec<_> = (0..rng.usize(1..=4))
@@ -191,6 +220,9 @@ impl Problem {
             cuts
         });
         let mut problem = Self {
+            radial: 0,
+            surfaces: Vec::new(),
+            contacts: Vec::new(),
             dimension,
             segments,
             end: decades(rng, -2.0, 0.5),
@@ -210,6 +242,10 @@ impl Problem {
         problem
     }
 
+    pub fn has_axis(&self) -> bool {
+        self.radial > 0 && self.segments[0][0].0 == 0.0
+    }
+
     /// The node coordinates along each axis.
     pub fn lines(&self) -> [Vec<f64>; 3] {
         self.segments.each_ref().map(|segments| {
@@ -226,6 +262,10 @@ impl Problem {
         let (d, lines) = (self.dimension, self.lines());
         let mut text = String::from("[grid]\n");
         let mut line = |line: String| writeln!(text, "{line}").unwrap();
+        line(format!(
+            "geometry = {:?}",
+            ["cartesian", "cylindrical", "spherical"][self.radial as usize]
+        ));
         for (name, segments) in AXES.iter().zip(&self.segments).take(d) {
             let segment = |(from, to, cells): &(f64, f64, usize)| {
                 format!("{{ from = {from:?}, to = {to:?}, cells = {cells} }}")
@@ -257,6 +297,13 @@ impl Problem {
                     [lines[axis][cells.start], lines[axis][cells.end]]
                 ));
             }
+            if number > 0 {
+                line(format!("name = \"m{number}\""));
+            }
+            if let Some(face) = &material.void {
+                line(format!("void = {{ {} }}", face.toml(d).join(", ")));
+                continue;
+            }
             let k: Vec<String> = material.conductivity[..d]
                 .iter()
                 .map(|k| k.toml(d))
@@ -271,15 +318,31 @@ impl Problem {
                 "capacity = {capacity}\nsource = {source}\ninitial = {initial}"
             ));
         }
+        for Surface { ends, face } in &self.surfaces {
+            let ends = (0..d).map(|axis| {
+                format!(
+                    "{} = {:?}",
+                    AXES[axis],
+                    ends[axis].map(|end| lines[axis][end])
+                )
+            });
+            line("[[surface]]".into());
+            ends.chain(face.iter().flat_map(|face| face.toml(d)))
+                .for_each(&mut line);
+        }
+        for ([one, other], resistance) in &self.contacts {
+            line(format!(
+                "[[contact]]\nbetween = [\"m{one}\", \"m{other}\"]\nresistance = {resistance:e}"
+            ));
+        }
         line("[boundary]".into());
-        for (side, face) in self.faces.iter().enumerate() {
-            let condition = match face {
-                Face::Value(value) => format!("value = {}", value.toml(d)),
-                Face::Flux(flux) => format!("flux = {}", flux.toml(d)),
-                Face::Convection(h, ambient) => {
-                    format!("convection = {}, ambient = {}", h.toml(d), ambient.toml(d))
-                }
-            };
+        for (side, face) in self
+            .faces
+            .iter()
+            .enumerate()
+            .skip(usize::from(self.has_axis()))
+        {
+            let condition = face.toml(d).join(", ");
             line(format!(
                 "{}_{} = {{ {condition} }}",
                 AXES[side / 2],

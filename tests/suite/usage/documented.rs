@@ -58,8 +58,12 @@ fn every_documented_command_runs() {
         );
         let run = job.execute(&["bash", "-c", &script]).expect(0);
         // What a page shows of the output is in it, but for the last digits.
-        for shown in text.lines().filter(|line| line.starts_with("probe   ")) {
-            assert!(run.stdout.contains(&shown[..24]), "{shown}: {run}");
+        for shown in text
+            .lines()
+            .filter(|line| line.starts_with("probe   ") || line.starts_with("surface   "))
+        {
+            let digits = shown.find('.').unwrap() + 4;
+            assert!(run.stdout.contains(&shown[..digits]), "{shown}: {run}");
         }
     }
     assert!(count > 40, "{count}");

@@ -16,6 +16,8 @@ const FORM: &str = "write { file = \"k.npy\" } or { file = \"k.h5\", dataset = \
 pub struct DataFile {
     origin: Origin,
     path: PathBuf,
+    /// All its values. They are fewer than the grid's if it lacks the copies of doubled lines.
+    whole: Block,
     site: Site,
     format: Format,
 }
@@ -63,10 +65,15 @@ impl DataFile {
             Format::Npy(npy) => &npy.shape,
             Format::Hdf5(stored) => &stored.shape,
         };
-        check_shape(shape, site, grid, &origin)?;
+        let plain = grid.mapped(grid.all(site), |axis, all| 0..all.end - axis.thin.len());
+        let is_doubled =
+            site == Site::Node && check_shape(shape, grid.nodes(), site, grid, &origin).is_ok();
+        let whole = if is_doubled { grid.nodes() } else { plain };
+        check_shape(shape, whole, site, grid, &origin)?;
         Ok(Self {
             origin,
             path,
+            whole,
             site,
             format,
         })
@@ -82,13 +89,26 @@ impl DataFile {
 
 impl StoredField for DataFile {
     fn read(&self, block: Block, grid: &Grid) -> Result<Vec<f64>> {
-        let whole = grid.all(self.site);
-        match &self.format {
+        let whole = self.whole;
+        let read = |block: Block| match &self.format {
             Format::Npy(npy) => npy
                 .read(&self.path, whole, block)
                 .map_err(|cause| unreadable(&self.origin, &self.path, cause)),
             Format::Hdf5(stored) => stored.read(&self.path, whole, block, &self.origin),
+        };
+        if whole == grid.all(self.site) || block.is_empty() {
+            return read(block);
         }
+        let plain = grid.mapped(block, |axis, range| {
+            axis.plain(range.start)..axis.plain(range.end - 1) + 1
+        });
+        let values = read(plain)?;
+        Ok(block
+            .indices()
+            .map(|index| {
+                values[plain.offset([0, 1, 2].map(|axis| grid.axes[axis].plain(index[axis])))]
+            })
+            .collect())
     }
 
     fn missing_marks(&self) -> Option<String> {
@@ -111,8 +131,14 @@ fn unreadable(origin: &Origin, path: &Path, cause: std::io::Error) -> crate::err
     )
 }
 
-fn check_shape(shape: &[usize], site: Site, grid: &Grid, origin: &Origin) -> Result<()> {
-    let expected = grid.file_order(grid.all(site).shape());
+fn check_shape(
+    shape: &[usize],
+    whole: Block,
+    site: Site,
+    grid: &Grid,
+    origin: &Origin,
+) -> Result<()> {
+    let expected = grid.file_order(whole.shape());
     // MATLAB has no vectors but rows and columns, and a stored snapshot may keep its axis of time.
     let without_ones = |shape: &[usize]| {
         shape

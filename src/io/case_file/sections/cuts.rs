@@ -93,7 +93,7 @@ fn read_given(table: &Table, grid: &Grid) -> Result<Option<Decomposition>> {
         (Some(item), false) => {
             let mut parts = [1; 3];
             for (axis, count) in one_per_axis(item, grid)?.iter().enumerate() {
-                parts[axis] = count.count(1, grid.axes[axis].cells())?;
+                parts[axis] = count.count(1, grid.plain_shape()[axis])?;
             }
             Ok(Some(Decomposition::even(grid, parts)))
         }
@@ -114,9 +114,10 @@ fn read_cuts(list: &Item, axis: &Axis) -> Result<Vec<usize>> {
     for item in list.one_or_many() {
         let position = item.number()?;
         let (cell, fraction) = axis.locate(position);
-        let line = cell + usize::from(fraction > 0.5);
+        let line = axis.of_plain(axis.plain(cell) + usize::from(fraction > 0.5));
         let on_line = (fraction - fraction.round()).abs() <= 1e-4;
-        if !(0.0..=1.0 + 1e-4).contains(&fraction) || (on_line && line % axis.cells() == 0) {
+        if !(0.0..=1.0 + 1e-4).contains(&fraction) || (on_line && line.is_multiple_of(axis.cells()))
+        {
             let [low, high] = axis.ends().map(show);
             return Err(list.error(
                 format!("the cut at {} is not inside the body", show(position)),

@@ -1,7 +1,7 @@
 //! The `[grid]` section.
 
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Axis, Grid, Segment, Spacing};
+use crate::grid::{AXIS_NAMES, Axis, Coordinates, Grid, Segment, Spacing};
 use crate::io::case_file::item::{Item, Table};
 use crate::numeric::{counted, show};
 
@@ -17,7 +17,7 @@ pub type Segments = Vec<Vec<Segment>>;
 
 /// `edged` are the tables whose positions a fitted axis has grid lines at.
 pub fn read_grid(section: &Item, edged: &[&Item]) -> Result<(Grid, Segments)> {
-    let table = section.table(&AXIS_NAMES)?;
+    let table = section.table(&[&AXIS_NAMES[..], &["geometry"]].concat())?;
     let dimension = (0..3)
         .rfind(|&a| table.get(AXIS_NAMES[a]).is_some())
         .unwrap_or(0)
@@ -52,10 +52,35 @@ pub fn read_grid(section: &Item, edged: &[&Item]) -> Result<(Grid, Segments)> {
         48.0 * axes.iter().map(|axis| cell_count(axis) as f64).sum::<f64>(),
         "use fewer cells",
     )?;
-    Ok((
-        Grid::new(axes.iter().map(|segments| Axis::new(segments)).collect()),
-        axes,
-    ))
+    let mut grid = Grid::new(axes.iter().map(|segments| Axis::new(segments)).collect());
+    grid.axes[0].coordinates = table
+        .read("geometry", |item| read_geometry(item, &grid))?
+        .unwrap_or_default();
+    Ok((grid, axes))
+}
+
+fn read_geometry(item: &Item, grid: &Grid) -> Result<Coordinates> {
+    let choices = [
+        ("cartesian", Coordinates::Cartesian),
+        ("cylindrical", Coordinates::Cylindrical),
+        ("spherical", Coordinates::Spherical),
+    ];
+    match (item.choice(&choices)?, grid.dimension) {
+        (Coordinates::Cartesian, _) => Ok(Coordinates::Cartesian),
+        (Coordinates::Cylindrical, 3) => Err(item.error(
+            "a cylindrical grid has no z",
+            "give x as the radius, and y along the axis",
+        )),
+        (Coordinates::Spherical, 2..) => Err(item.error(
+            "a spherical grid has only x",
+            "give x as the radius, and no other axis",
+        )),
+        _ if grid.axes[0].nodes[0] < 0.0 => Err(item.error(
+            "x is the radius, but starts below 0",
+            "start it at 0, or at the inner radius",
+        )),
+        (round, _) => Ok(round),
+    }
 }
 
 fn cell_count(segments: &[Segment]) -> usize {

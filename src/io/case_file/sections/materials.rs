@@ -2,16 +2,15 @@
 
 use std::rc::Rc;
 
-use super::domain::{one_per_axis, per_axis};
+use super::domain::one_per_axis;
 use crate::error::Result;
 use crate::formula::{Formula, TIME};
-use crate::grid::{AXIS_NAMES, Axis, Block, Grid, Site};
+use crate::grid::{Block, Grid, Site};
 use crate::io::case_file::item::{Item, Table};
 use crate::io::case_file::quantity::Rules;
-use crate::numeric::show;
-use crate::problem::{Data, Material, Materials, Quantity, Range, Sampling, SteadyStart};
+use crate::problem::{Data, Layout, Materials, Quantity, Range, Sampling, SteadyStart};
 
-const PROPERTIES: [&str; 5] = ["conductivity", "capacity", "source", "power", "initial"];
+pub const PROPERTIES: [&str; 5] = ["conductivity", "capacity", "source", "power", "initial"];
 const SOURCE: Rules = Rules {
     file: Some(Site::Cell),
     ..Rules::FORMULA
@@ -36,7 +35,6 @@ pub struct Body<'a> {
     pub sampling: Sampling,
     pub steady_start: Option<SteadyStart>,
     pub notes: Vec<String>,
-    pub warnings: Vec<String>,
     grid: &'a Grid,
     /// Of the run.
     end: f64,
@@ -45,31 +43,28 @@ pub struct Body<'a> {
 }
 
 impl<'a> Body<'a> {
-    pub fn read(equation: &Item, list: Option<&Item>, grid: &'a Grid, end: f64) -> Result<Self> {
+    pub fn read(
+        equation: &Item,
+        list: &[Table],
+        layout: &Layout,
+        grid: &'a Grid,
+        end: f64,
+    ) -> Result<Self> {
         let table = equation.table(&[&PROPERTIES[..], &["sampling"]].concat())?;
         let mut body = Self {
-            materials: Materials::unit(grid),
+            materials: Materials::unit(grid, &Vec::from_iter(layout.void_cells())),
             sampling: table
                 .read("sampling", |item| item.choice(Sampling::ALL))?
                 .unwrap_or(Sampling::Auto),
             steady_start: None,
             notes: Vec::new(),
-            warnings: Vec::new(),
             grid,
             end,
             powers: Vec::new(),
         };
         body.paint(&table, grid.cells())?;
-        for (number, material) in list.map_or(&[][..], Item::one_or_many).iter().enumerate() {
-            let table = material.table(&[&["name"], &AXIS_NAMES[..], &PROPERTIES].concat())?;
-            let name = table
-                .get("name")
-                .map_or(Ok(format!("material {number}")), |name| {
-                    name.text().map(str::to_owned)
-                })?;
-            let cells = body.read_region(&table, &name)?;
-            body.paint(&table, cells)?;
-            body.materials.named.push(Material { name, cells });
+        for (table, material) in list.iter().zip(&layout.materials) {
+            body.paint(table, material.cells)?;
         }
         body.spread_powers()?;
         Ok(body)
@@ -167,7 +162,7 @@ impl<'a> Body<'a> {
             let power = &mut source.layers[layer].1;
             let (Some(total), true) = (power.formula(), volume > 0.0) else {
                 return Err(power.origin.error(
-                    "later sources cover all its cells, so this power has nowhere to go",
+                    "later sources or voids cover all its cells, so this power has nowhere to go",
                     "list this material after them",
                 ));
             };
@@ -175,50 +170,4 @@ impl<'a> Body<'a> {
         }
         Ok(())
     }
-
-    /// The cells whose centres the material holds.
-    fn read_region(&mut self, table: &Table, name: &str) -> Result<Block> {
-        let mut cells = self.grid.cells();
-        for (axis, item) in per_axis(table, self.grid)?.into_iter().enumerate() {
-            let Some(item) = item else { continue };
-            let [from, to] = item.list("[from, to]")? else {
-                return Err(item.error("expected two ends", "write it as [from, to]"));
-            };
-            let (along, ends) = (&self.grid.axes[axis], [from.number()?, to.number()?]);
-            let ([low, high], range) = (along.ends(), centres_within(along, ends));
-            let fitted = format!(
-                "fit the grid with `{} = {{ from = {}, to = {}, size = ... }}`",
-                AXIS_NAMES[axis],
-                show(low),
-                show(high)
-            );
-            if range.is_empty() {
-                return Err(item.error(
-                    format!("the material \"{name}\" holds no cell centre"),
-                    format!("give [from, to] in rising order within the grid ({} to {}), and refine the grid there, or {fitted}", show(low), show(high)),
-                ));
-            }
-            cells = cells.with_range(axis, range);
-            let (meant, given) = (
-                ends[1].min(high) - ends[0].max(low),
-                self.grid.extent(cells, axis),
-            );
-            if (given - meant).abs() > 0.01 * meant {
-                self.warnings.push(format!(
-                    "the material \"{name}\" is {} thick along {}, but its cells are {}; {fitted}, or put grid lines on its edges",
-                    show(meant), AXIS_NAMES[axis], show(given)
-                ));
-            }
-        }
-        Ok(cells)
-    }
-}
-
-/// A centre that lies on an end counts as inside, whichever way it was rounded.
-fn centres_within(along: &Axis, [from, to]: [f64; 2]) -> std::ops::Range<usize> {
-    let centres_below = |position: f64, slack: f64| {
-        let (cell, fraction) = along.locate(position);
-        cell + usize::from(fraction + slack > 0.5)
-    };
-    centres_below(from, -1e-9)..centres_below(to, 1e-9)
 }

@@ -3,6 +3,7 @@
 pub mod boundary;
 pub mod cuts;
 pub mod domain;
+pub mod layout;
 pub mod materials;
 pub mod output;
 pub mod settings;

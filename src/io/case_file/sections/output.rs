@@ -3,7 +3,7 @@
 use super::domain::one_per_axis;
 use super::steps::MAX_STEPS;
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Grid};
+use crate::grid::AXIS_NAMES;
 use crate::io::case_file::item::Item;
 use crate::numeric::show;
 use crate::problem::{OutputPlan, Problem};
@@ -15,9 +15,7 @@ pub fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Resul
         .unwrap_or(10);
     let probes = table.read("probes", |list| {
         let points = list.list("a list of points, such as [[0.5, 0.25]]")?.iter();
-        points
-            .map(|point| read_probe(point, &problem.grid))
-            .collect()
+        points.map(|point| read_probe(point, problem)).collect()
     })?;
     // Each has its lines in the XDMF file.
     section.ensure_room(
@@ -47,8 +45,8 @@ fn read_interval(item: &Item) -> Result<f64> {
     }
 }
 
-fn read_probe(item: &Item, grid: &Grid) -> Result<[f64; 3]> {
-    let mut point = [0.0; 3];
+fn read_probe(item: &Item, problem: &Problem) -> Result<[f64; 3]> {
+    let (grid, mut point) = (&problem.grid, [0.0; 3]);
     for (axis, coordinate) in one_per_axis(item, grid)?.iter().enumerate() {
         let position = coordinate.number()?;
         let [low, high] = grid.axes[axis].ends();
@@ -65,5 +63,17 @@ fn read_probe(item: &Item, grid: &Grid) -> Result<[f64; 3]> {
             ));
         }
     }
-    Ok(point)
+    let void = problem
+        .layout
+        .material_at([0, 1, 2].map(|axis| grid.axes[axis].locate(point[axis]).0));
+    match void.filter(|_| problem.cell_at(point).is_none()) {
+        Some(void) => Err(item.error(
+            format!(
+                "the probe lies in the void \"{}\"",
+                problem.layout.materials[void].name
+            ),
+            "move it into a solid, or onto its face",
+        )),
+        None => Ok(point),
+    }
 }

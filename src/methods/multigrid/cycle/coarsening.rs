@@ -3,6 +3,7 @@
 //! A node that is left out takes its two neighbours' values in proportion to its links to them. Those
 //! links go in series; its mass and its other links are shared out by the same proportion. The matrix
 //! thus keeps its 3, 5 or 7 points, as in the non-Galerkin form of PFMG (Ashby and Falgout).
+//! On a surface across the axis, the node's ground stands for the link that it lacks.
 
 use std::ops::Range;
 
@@ -107,6 +108,28 @@ impl Coarsening {
         index
     }
 
+    /// Of a node that is left out: down and up, and the sum that its weights are shares of.
+    #[inline(always)]
+    fn links<'m, const N: usize>(
+        &self,
+        fine: &'m Matrix<N>,
+        node: Index,
+    ) -> ([&'m [f32; N]; 2], [f32; N]) {
+        let [down, up] = [
+            fine[below(node, self.axis)].link(self.axis),
+            fine[node].link(self.axis),
+        ];
+        let mut total = if down[0] == 0.0 || up[0] == 0.0 {
+            *fine[node].ground()
+        } else {
+            [0.0; N]
+        };
+        for lane in 0..N {
+            total[lane] += down[lane] + up[lane];
+        }
+        ([down, up], total)
+    }
+
     /// On a block of `sources`. A ghost's weight is zero, so that its value does not matter.
     #[inline(always)]
     pub fn weights<const N: usize>(&self, fine: &Matrix<N>, block: Block) -> Weights<N> {
@@ -120,13 +143,13 @@ impl Coarsening {
                     continue;
                 }
                 let at = self.to_fine(index);
-                let (down, up) = (fine[at].link(axis), fine[above(at, axis)].link(axis));
+                let ([down, up], total) = self.links(fine, above(at, axis));
                 let pair = &mut weights[index];
                 if index[axis] > self.origin {
-                    pair[0] = share(down, up);
+                    pair[0] = share(down, &total);
                 }
                 if index[axis] + 1 < last {
-                    pair[1] = share(up, down);
+                    pair[1] = share(up, &total);
                 }
             }
         }
@@ -150,67 +173,56 @@ impl Coarsening {
                 *node = fine[at];
                 if self.has_gap_above(plane) {
                     let next = above(at, axis);
-                    let (near, far) = (fine[at].link(axis), fine[next].link(axis));
+                    let ([near, far], total) = self.links(fine, next);
                     *node.link_mut(axis) = [0.0; N];
-                    add_share(node.link_mut(axis), &share(near, far), far);
+                    add_share(node.link_mut(axis), &share(near, &total), far);
                     if !is_ghost {
-                        self.absorb(node, fine, next, [at, next], dimension);
+                        self.absorb(node, fine, next, 0, dimension);
                     }
                 }
                 if !is_ghost && self.has_gap_above(plane - 1) {
-                    let next = below(at, axis);
-                    self.absorb(node, fine, next, [next, below(next, axis)], dimension);
+                    self.absorb(node, fine, below(at, axis), 1, dimension);
                 }
             }
         }
         coarse
     }
 
-    /// Adds to `node` its share of the neighbour `from`, whose links towards it and away from it are
-    /// stored at `near` and `far`.
+    /// Adds to `node` its share of the neighbour `from`, whose link number `near` leads to it.
     #[inline(always)]
     fn absorb<const N: usize>(
         &self,
         node: &mut Node<N>,
         fine: &Matrix<N>,
         from: Index,
-        [near, far]: [Index; 2],
+        near: usize,
         dimension: usize,
     ) {
-        let links = [fine[near].link(self.axis), fine[far].link(self.axis)];
-        add_share(
-            node.mass_mut(),
-            &share(links[0], links[1]),
-            fine[from].mass(),
-        );
+        let (links, total) = self.links(fine, from);
+        let weight = share(links[near], &total);
+        add_share(node.mass_mut(), &weight, fine[from].mass());
+        add_share(node.ground_mut(), &weight, fine[from].ground());
         for other in (0..dimension).filter(|&other| other != self.axis) {
             // A link along another axis is shared as both its ends together are.
-            let (mut towards, mut away) = (*links[0], *links[1]);
-            add_share(
-                &mut towards,
-                &[1.0; N],
-                fine[above(near, other)].link(self.axis),
-            );
-            add_share(
-                &mut away,
-                &[1.0; N],
-                fine[above(far, other)].link(self.axis),
-            );
+            let (further, mut both) = self.links(fine, above(from, other));
+            let mut towards = *links[near];
+            add_share(&mut towards, &[1.0; N], further[near]);
+            add_share(&mut both, &[1.0; N], &total);
             add_share(
                 node.link_mut(other),
-                &share(&towards, &away),
+                &share(&towards, &both),
                 fine[from].link(other),
             );
         }
     }
 }
 
-/// `own / (own + other)`, or zero.
+/// `own / total`, or zero.
 #[inline(always)]
-fn share<const N: usize>(own: &[f32; N], other: &[f32; N]) -> [f32; N] {
+fn share<const N: usize>(own: &[f32; N], total: &[f32; N]) -> [f32; N] {
     let mut shares = [0.0; N];
     for lane in 0..N {
-        shares[lane] = own[lane] / (own[lane] + other[lane] + f32::MIN_POSITIVE);
+        shares[lane] = own[lane] / (total[lane] + f32::MIN_POSITIVE);
     }
     shares
 }

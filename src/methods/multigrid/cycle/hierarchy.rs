@@ -10,7 +10,8 @@ use crate::clock::{Clock, Phase};
 use crate::grid::{Block, Field, Tiling};
 use crate::interface::Exchange;
 use crate::linalg::Lanes;
-use crate::methods::multigrid::matrix::{Matrix, Unknowns};
+use crate::methods::multigrid::matrix::{Matrix, Unknowns, below};
+use crate::methods::multigrid::runs::Runs;
 use crate::methods::window_method::Subdomains;
 use crate::numeric::vectorised;
 use crate::tuning::multigrid::{LAGGED_MASS, LEAST_WIDTH, SMOOTHING_STEPS, smoothed_interval};
@@ -49,7 +50,12 @@ impl<const N: usize> Coarsened<N> {
     }
 
     /// Collective: hands this grid to new `owners`, and goes on to the next. Returns this grid's parts.
-    fn descend(&mut self, subdomains: Subdomains, owners: Tiling) -> (Level, Vec<Part<N>>) {
+    fn descend(
+        &mut self,
+        subdomains: Subdomains,
+        owners: Tiling,
+        is_finest: bool,
+    ) -> (Level, Vec<Part<N>>) {
         let unknowns = self.unknowns;
         self.needed = owners.grown(SMOOTHING_STEPS, unknowns.block);
         let mut parts: Vec<Part<N>> = (subdomains.blocks(&owners).zip(self.gather(subdomains)))
@@ -58,12 +64,14 @@ impl<const N: usize> Coarsened<N> {
                 restricted: own,
                 matrix,
                 weights: Vec::new(),
+                runs: Runs::all(),
             })
             .collect();
         self.owners = owners;
         let (coarsenings, inertia) = planes::choose(
             subdomains.world,
             unknowns,
+            is_finest.then_some(&subdomains.case.problem.grid),
             parts.iter().map(|part| (&part.matrix, part.own)),
         );
         let coupling = match subdomains.case.problem.time.scheme.overshoot(0) {
@@ -107,6 +115,17 @@ impl<const N: usize> Coarsened<N> {
         {
             part.restricted = restricted;
             let smoothed = part.own.grown(SMOOTHING_STEPS - 1, unknowns.block);
+            if !subdomains.case.problem.layout.voids.is_empty() {
+                let matrix = &part.matrix;
+                let is_linked = |node| {
+                    (0..unknowns.dimension).any(|axis| {
+                        matrix[node].link(axis)[0] + matrix[below(node, axis)].link(axis)[0] > 0.0
+                    })
+                };
+                part.runs = Runs::new(smoothed, |node| {
+                    matrix[node].mass()[0] > 0.0 || (!is_finest && is_linked(node))
+                });
+            }
             vectorised(
                 #[inline(always)]
                 || unknowns.fold_ghosts(&mut part.matrix, smoothed, coupling == Coupling::Lagged),
@@ -174,7 +193,7 @@ impl<const N: usize> Hierarchy<N> {
                 true => exchange(&nowhere, &nowhere),
                 false => exchange(&owners, &next.needed),
             };
-            let (level, parts) = next.descend(subdomains, owners);
+            let (level, parts) = next.descend(subdomains, owners, is_finest);
             let is_coarsest = level.coarsenings.is_empty();
             grids.push(Grid {
                 level,

@@ -9,6 +9,7 @@ use super::transfer::Transfer;
 use crate::grid::{Block, Field};
 use crate::linalg::Lanes;
 use crate::methods::multigrid::matrix::{Matrix, Unknowns};
+use crate::methods::multigrid::runs::Runs;
 use crate::tuning::multigrid::{SMOOTHING_STEPS, TILE_WIDTH};
 
 /// What all subdomains have in common on one grid.
@@ -27,6 +28,8 @@ pub struct Part<const N: usize> {
     pub matrix: Matrix<N>,
     /// One for each coarsening, on the coarse block that it interpolates from.
     pub weights: Vec<Weights<N>>,
+    /// Of the nodes that are smoothed: those that have a mass or a link.
+    pub runs: Runs,
 }
 
 /// Rings of a few layers, which all parts use in turn.
@@ -146,6 +149,7 @@ impl<const N: usize> Part<N> {
                 let (old, new) = work.iterates.split_at_mut(step);
                 Jacobi {
                     matrix: &self.matrix,
+                    runs: &self.runs,
                     dimension: unknowns.dimension,
                     coupling: level.coupling,
                     omega: level.omegas[step - 1],

@@ -6,7 +6,7 @@
 
 use super::coarsening::Coarsening;
 use crate::comm::World;
-use crate::grid::Block;
+use crate::grid::{Block, Grid};
 use crate::linalg::LANES;
 use crate::methods::multigrid::matrix::{Matrix, Unknowns, below};
 use crate::numeric::vectorised;
@@ -14,10 +14,12 @@ use crate::tuning::multigrid::{MOST_ANISOTROPY, MOST_KEPT, SMOOTHER_REACH};
 
 /// Collective. `parts` are this rank's matrices, each with the block that it owns. There is one
 /// coarsening for each axis that loses planes, and none where the smoother alone solves the grid.
-/// Also returns the largest ratio of a node's mass to its links.
+/// Also returns the largest ratio of a node's mass to its links. If the grid is the body's `finest`, and
+/// has doubled lines, the next one only joins those.
 pub fn choose<'a, const N: usize>(
     world: &World,
     unknowns: Unknowns,
+    finest: Option<&Grid>,
     parts: impl Iterator<Item = (&'a Matrix<N>, Block)>,
 ) -> (Vec<Coarsening>, f64) {
     let (block, shape) = (unknowns.block, unknowns.block.shape());
@@ -48,16 +50,30 @@ pub fn choose<'a, const N: usize>(
     }
     let anisotropy = [0, 1, 2].map(|axis| &all[shape[..axis].iter().sum()..][..shape[axis]]);
     let mut limit = MOST_ANISOTROPY;
-    let left_out = loop {
-        let left_out = anisotropy.map(|planes| left_out(planes, limit));
-        let kept = left_out
-            .iter()
-            .map(|planes| planes.iter().filter(|out| !**out).count());
-        if kept.product::<usize>() as f64 <= MOST_KEPT * block.len() as f64 {
-            break left_out;
+    let upper_copies =
+        |grid: &Grid| {
+            // Indices are the grid's plus one.
+            [0, 1, 2].map(|axis| {
+                Vec::from_iter(block.range(axis).map(|plane| {
+                    shape[axis] > 1 && plane > 1 && grid.axes[axis].is_thin(plane - 2)
+                }))
+            })
+        };
+    let doubled = finest
+        .map(upper_copies)
+        .filter(|planes| planes.iter().any(|planes| planes.contains(&true)));
+    let left_out = doubled.unwrap_or_else(|| {
+        loop {
+            let left_out = anisotropy.map(|planes| left_out(planes, limit));
+            let kept = left_out
+                .iter()
+                .map(|planes| planes.iter().filter(|out| !**out).count());
+            if kept.product::<usize>() as f64 <= MOST_KEPT * block.len() as f64 {
+                break left_out;
+            }
+            limit *= 1.25;
         }
-        limit *= 1.25;
-    };
+    });
     let coarsenings = (0..3)
         .filter(|&axis| left_out[axis].contains(&true))
         .map(|axis| Coarsening::new(axis, block.range(axis), &left_out[axis]))
@@ -106,10 +122,14 @@ impl Measures {
             for i in own.range(0) {
                 index[0] = i;
                 let (node, mut links) = (&matrix[index], [zeros; 3]);
+                if node.mass()[0] == 0.0 {
+                    continue;
+                }
                 let (mut strongest, mut sum, mut spread_mass) = (zeros, zeros, *node.mass());
                 spread_mass
                     .iter_mut()
-                    .for_each(|mass| *mass /= LANES as f32);
+                    .zip(node.ground())
+                    .for_each(|(mass, ground)| *mass = *mass / LANES as f32 + ground);
                 // Along an axis of one plane, links tie no nodes together.
                 for axis in (0..3).filter(|&axis| shape[axis] > 1) {
                     let (down, up) = (*matrix[below(index, axis)].link(axis), *node.link(axis));

@@ -15,6 +15,7 @@ use pulp::{Arch, Simd, WithSimd};
 use crate::grid::{Block, Field, Index};
 use crate::linalg::{LANES, Lanes, Vector};
 use crate::methods::multigrid::matrix::{Matrix, Node, above, below};
+use crate::methods::multigrid::runs::Runs;
 
 /// Added to a square, to keep the higher powers out of the slow denormal range.
 const LEAST_SQUARE: f32 = 1e-7;
@@ -36,6 +37,8 @@ pub enum Coupling {
 /// Fills `part` of `new`.
 pub struct Jacobi<'a, const N: usize> {
     pub matrix: &'a Matrix<N>,
+    /// Other nodes keep what they hold.
+    pub runs: &'a Runs,
     pub dimension: usize,
     pub coupling: Coupling,
     pub omega: f32,
@@ -53,46 +56,59 @@ impl<const N: usize> Jacobi<'_, N> {
     /// `OTHERS` counts the axes besides x.
     #[inline(always)]
     fn rows<S: Simd, const OTHERS: usize>(mut self, simd: S) {
-        if self.coupling == Coupling::Lagged {
-            for first in self.part.rows() {
-                self.lagged::<S, OTHERS>(simd, first);
-            }
-            return;
-        }
         let mut decays = [[0.0; N]; BATCH];
         for mut first in self.part.rows() {
+            if self.runs.skips(first) {
+                continue;
+            } else if self.coupling == Coupling::Lagged {
+                self.lagged::<S, OTHERS>(simd, first);
+                continue;
+            }
             while first[0] < self.part.end[0] {
-                let decays = &mut decays[..BATCH.min(self.part.end[0] - first[0])];
-                self.solve_from_rest::<S, OTHERS>(simd, first, decays);
-                let nodes = self
-                    .new
-                    .row_mut(first, decays.len())
-                    .iter_mut()
-                    .zip(&*decays);
-                match self.coupling {
-                    Coupling::Lagged | Coupling::BackwardEuler => {
-                        for (node, decay) in nodes {
-                            *node = backward_euler::<S, N>(
-                                simd,
-                                Vector::new(simd, node),
-                                Vector::new(simd, decay),
-                            )
-                            .lanes;
-                        }
-                    }
-                    Coupling::Sdirk2(overshoot) => {
-                        for (node, decay) in nodes {
-                            *node = sdirk2::<S, N>(
-                                simd,
-                                Vector::new(simd, node),
-                                Vector::new(simd, decay),
-                                overshoot,
-                            )
-                            .lanes;
-                        }
+                self.exact::<S, OTHERS>(
+                    simd,
+                    first,
+                    &mut decays[..BATCH.min(self.part.end[0] - first[0])],
+                );
+                first[0] += BATCH;
+            }
+        }
+    }
+
+    /// For as many nodes of a row as there are `decays`.
+    #[inline(always)]
+    fn exact<S: Simd, const OTHERS: usize>(
+        &mut self,
+        simd: S,
+        first: Index,
+        decays: &mut [[f32; N]],
+    ) {
+        self.solve_from_rest::<S, OTHERS>(simd, first, decays);
+        let new = self.new.row_mut(first, decays.len());
+        for run in self.runs.within(first, decays.len()) {
+            let nodes = new[run.clone()].iter_mut().zip(&decays[run]);
+            match self.coupling {
+                Coupling::Lagged | Coupling::BackwardEuler => {
+                    for (node, decay) in nodes {
+                        *node = backward_euler::<S, N>(
+                            simd,
+                            Vector::new(simd, node),
+                            Vector::new(simd, decay),
+                        )
+                        .lanes;
                     }
                 }
-                first[0] += BATCH;
+                Coupling::Sdirk2(overshoot) => {
+                    for (node, decay) in nodes {
+                        *node = sdirk2::<S, N>(
+                            simd,
+                            Vector::new(simd, node),
+                            Vector::new(simd, decay),
+                            overshoot,
+                        )
+                        .lanes;
+                    }
+                }
             }
         }
     }
@@ -109,18 +125,20 @@ impl<const N: usize> Jacobi<'_, N> {
         let (length, undamping) = (decays.len(), self.omega.recip());
         let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
         let new = self.new.row_mut(first, length);
-        for i in 0..length {
-            let (node, mut kept, mut inverse) = (&stencil.nodes[i], [0.0; N], [0.0; N]);
-            let (mass, diagonal) = (*node.mass(), *node.diagonal());
-            for lane in 0..N {
-                kept[lane] = (undamping - 1.0) * diagonal[lane];
-                inverse[lane] = (mass[lane] + undamping * diagonal[lane]).recip();
-                decays[i][lane] = mass[lane] * inverse[lane];
+        for run in self.runs.within(first, length) {
+            for i in run.start..run.end.min(length) {
+                let (node, mut kept, mut inverse) = (&stencil.nodes[i], [0.0; N], [0.0; N]);
+                let (mass, diagonal) = (*node.mass(), *node.diagonal());
+                for lane in 0..N {
+                    kept[lane] = (undamping - 1.0) * diagonal[lane];
+                    inverse[lane] = (mass[lane] + undamping * diagonal[lane]).recip();
+                    decays[i][lane] = mass[lane] * inverse[lane];
+                }
+                let sum = stencil
+                    .inflow(simd, i)
+                    .add_product(&kept, &stencil.values[i]);
+                new[i] = (sum * Vector::new(simd, &inverse)).lanes;
             }
-            let sum = stencil
-                .inflow(simd, i)
-                .add_product(&kept, &stencil.values[i]);
-            new[i] = (sum * Vector::new(simd, &inverse)).lanes;
         }
     }
 
@@ -131,15 +149,17 @@ impl<const N: usize> Jacobi<'_, N> {
         let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
         let (omega, kept) = (Vector::new(simd, &[self.omega]), [1.0 - self.omega]);
         let new = self.new.row_mut(first, length);
-        for (i, new) in (0..length).zip(new) {
-            let (node, old) = (&stencil.nodes[i], Vector::new(simd, &stencil.values[i]));
-            let before = old.rotated::<1>() * Vector::new(simd, &const { ones(1, 1) });
-            let sum = stencil
-                .inflow(simd, i)
-                .add_product(node.mass(), &before.lanes);
-            *new = (sum * (omega * Vector::new(simd, node.diagonal())))
-                .add_product(&kept, &old.lanes)
-                .lanes;
+        for run in self.runs.within(first, length) {
+            for (i, new) in (run.start..run.end.min(length)).zip(&mut new[run]) {
+                let (node, old) = (&stencil.nodes[i], Vector::new(simd, &stencil.values[i]));
+                let before = old.rotated::<1>() * Vector::new(simd, &const { ones(1, 1) });
+                let sum = stencil
+                    .inflow(simd, i)
+                    .add_product(node.mass(), &before.lanes);
+                *new = (sum * (omega * Vector::new(simd, node.diagonal())))
+                    .add_product(&kept, &old.lanes)
+                    .lanes;
+            }
         }
     }
 }

@@ -43,6 +43,7 @@ pub struct Multirate<'a, const N: usize> {
 
 pub fn applies(case: &Case) -> bool {
     case.problem.substeps.are_nested()
+        && !case.problem.has_inactive_nodes()
         && window_steps(case).is_some()
         && cover::boxes(case, MOST_REGIONS).is_some()
 }
@@ -98,7 +99,11 @@ impl<'a, const N: usize> Multirate<'a, N> {
         for part in &mut self.parts {
             part.rest = Some(Field::zeros(part.chunks[0].values.block()));
             for chunk in &mut part.chunks {
-                trial::set_error(&mut chunk.values, unknowns, chunk.equations.nodes);
+                let runs = chunk
+                    .equations
+                    .active
+                    .in_block(chunk.equations.nodes.intersection(unknowns));
+                trial::set_error(&mut chunk.values, unknowns, runs);
             }
         }
         self.scale.field = 1.0;

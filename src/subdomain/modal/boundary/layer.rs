@@ -125,7 +125,7 @@ impl Layer {
             self.nodes.permuted(spectrum.order).strides(),
         );
         (first > 0.0).then(|| Point {
-            channel: model.flow_channel(face.side),
+            channel: face.channel,
             profiles: [0, 1, 2].map(|k| match k == self.normal {
                 true => self.profile.iter().map(|weight| -first * weight).collect(),
                 false => spectrum.bases[k].profile(|i| conductance(i * strides[k]) / first),

@@ -229,7 +229,7 @@ impl BoundaryNodes {
             } else {
                 &self.values
             };
-            readings[model.flow_channel(face.side)] += face.heat_flow(places, source);
+            readings[face.channel] += face.heat_flow(places, source);
         }
     }
 }

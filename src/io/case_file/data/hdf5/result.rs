@@ -44,7 +44,7 @@ pub fn snapshot(path: &Path, time: Option<f64>, grid: &Grid, origin: &Origin) ->
                 0
             }],
         );
-        let slack = 1e-6 * along.widths.iter().copied().fold(f64::INFINITY, f64::min);
+        let slack = 1e-6 * along.least_width(0..along.cells());
         if theirs.len() != ours.len() || theirs.iter().zip(ours).any(|(a, b)| (a - b).abs() > slack)
         {
             return Err(origin.error(

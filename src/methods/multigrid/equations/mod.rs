@@ -2,17 +2,17 @@
 //!
 //! Indices are the grid's plus one, which leaves room for ghosts.
 
-use super::matrix::{Matrix, Unknowns, below};
+mod coefficients;
+
+use super::matrix::Unknowns;
 use super::residual::{Operator, Residual, Stages};
+use super::runs::Runs;
 use crate::discretisation::{DataSeen, Model};
 use crate::error::Result;
 use crate::grid::{Block, Field, Index, Tiling, TimeGrid};
 use crate::linalg::LANES;
-use crate::numeric::{add_scaled, max_abs, next_node, vectorised};
+use crate::numeric::{add_scaled, max_abs, vectorised};
 use crate::problem::Case;
-
-/// Single precision has room for this share of the largest coefficient, and for its square.
-const LEAST_COEFFICIENT: f64 = 1e-18;
 
 pub fn shifted(block: Block, dimension: usize) -> Block {
     (0..dimension).fold(block, |block, axis| {
@@ -32,9 +32,10 @@ pub fn owned_nodes(case: &Case) -> Tiling {
 }
 
 /// A face's data at each stage: the values on a value face, else the loads.
-struct FaceData {
+struct FaceData<const N: usize> {
     nodes: Block,
     values: Vec<Stages>,
+    robin: Vec<[f64; N]>,
 }
 
 pub struct Equations<'a, const N: usize> {
@@ -47,7 +48,13 @@ pub struct Equations<'a, const N: usize> {
     /// The field before the window.
     pub start: Field<f64>,
     loads: Option<Field<Stages>>,
-    faces: Vec<FaceData>,
+    faces: Vec<FaceData<N>>,
+    /// The values of the model's pinned nodes.
+    pinned: Vec<Stages>,
+    /// The nodes of the frame that touch a solid and are not pinned.
+    pub active: Runs,
+    /// Those that touch a solid.
+    solid: Runs,
     /// Of the sources on its own nodes.
     power: Stages,
 }
@@ -98,8 +105,20 @@ impl<'a, const N: usize> Equations<'a, N> {
         let face_data = |nodes: Block| FaceData {
             nodes: shift(nodes),
             values: vec![[0.0; LANES]; nodes.len()],
+            robin: Vec::new(),
         };
+        let is_grounded = model
+            .faces
+            .iter()
+            .any(|face| !face.is_outer && !face.robin.is_empty());
+        let ground = is_grounded.then(|| Field::zeros(frame));
+        let without =
+            |holes: Vec<Block>| Runs::around(frame, &Vec::from_iter(holes.into_iter().map(shift)));
+        let around = cells.grown(2, grid.cells());
         let mut equations = Self {
+            active: without(problem.inactive_nodes(around)),
+            solid: without(problem.void_nodes(around)),
+            pinned: vec![[0.0; LANES]; model.pinned.nodes.len()],
             faces: model
                 .faces
                 .iter()
@@ -109,7 +128,11 @@ impl<'a, const N: usize> Equations<'a, N> {
             nodes: shift(grid.nodes_of(cells)),
             own,
             frame,
-            operator: Operator { mass, links },
+            operator: Operator {
+                mass,
+                links,
+                ground,
+            },
             start,
             loads: None,
             power: [0.0; LANES],
@@ -131,7 +154,26 @@ impl<'a, const N: usize> Equations<'a, N> {
 
     /// At one stage.
     pub fn field(&self, values: &Field<Stages>, lane: usize) -> Vec<f64> {
-        self.on_nodes(values).map(|stages| stages[lane]).collect()
+        let mut field = vec![0.0; self.nodes.len()];
+        for (first, length) in self.solid.in_block(self.nodes) {
+            let row = field[self.nodes.offset(first)..]
+                .iter_mut()
+                .zip(values.row(first, length));
+            row.for_each(|(value, stages)| *value = stages[lane]);
+        }
+        field
+    }
+
+    /// The next window starts from this stage.
+    pub fn start_from(&mut self, values: &Field<Stages>, lane: usize) {
+        for (first, length) in self.solid.in_block(self.frame) {
+            let row = self
+                .start
+                .row_mut(first, length)
+                .iter_mut()
+                .zip(values.row(first, length));
+            row.for_each(|(start, stages)| *start = stages[lane]);
+        }
     }
 
     fn on_nodes<'b, T: bytemuck::Pod>(
@@ -164,56 +206,8 @@ impl<'a, const N: usize> Equations<'a, N> {
         shifted(self.model.nodes, self.operator.links.len())
     }
 
-    /// The model's conductances along each axis, and then the Robin coefficients of each face.
-    fn take_links(&mut self) -> Vec<Vec<f64>> {
-        let robin = self.model.faces.iter().map(|face| face.robin.clone());
-        let mut links = match N {
-            1 => std::mem::take(&mut self.model.operator.conductance),
-            _ => self.model.operator.conductance.clone(),
-        };
-        links.extend(robin);
-        links
-    }
-
-    /// From `take_links` at each of the `N` stages.
-    fn set_links(&mut self, stages: &[Vec<Vec<f64>>]) {
-        let (assembled, dimension) = (self.assembled(), self.operator.links.len());
-        let arrays = |number: usize| {
-            std::array::from_fn(|lane| &stages[lane.min(stages.len() - 1)][number][..])
-        };
-        for (axis, links) in self.operator.links.iter_mut().enumerate() {
-            interleave(arrays(axis), assembled, links);
-        }
-        for (number, face) in self
-            .model
-            .faces
-            .iter()
-            .enumerate()
-            .filter(|(_, face)| !face.robin.is_empty())
-        {
-            let (side, nodes) = (face.side, self.faces[number].nodes);
-            let stored = if side.upper {
-                nodes
-            } else {
-                nodes.with_range(side.axis, 0..1)
-            };
-            interleave(
-                arrays(dimension + number),
-                stored,
-                &mut self.operator.links[side.axis],
-            );
-        }
-    }
-
-    /// Takes only the coefficients of these stages.
-    pub fn load_matrix(&mut self, stages: std::ops::Range<usize>) -> Result<()> {
-        let mut links = Vec::new();
-        for stage in stages {
-            self.model.update_operator(stage)?;
-            links.push(self.take_links());
-        }
-        self.set_links(&links);
-        Ok(())
+    fn pinned_node(&self, place: usize) -> Index {
+        self.assembled().index(self.model.pinned.nodes[place])
     }
 
     /// Takes the data of these stages. Lanes beyond them repeat the last.
@@ -239,6 +233,12 @@ impl<'a, const N: usize> Equations<'a, N> {
                 .filter(|(_, face)| lane == 0 || !face.is_steady())
             {
                 stages.push(face.data.clone());
+            }
+            if lane == 0 || !self.model.pinned.is_steady() {
+                self.pinned
+                    .iter_mut()
+                    .zip(&self.model.pinned.values)
+                    .for_each(|(stages, value)| stages[lane..].fill(*value));
             }
             if N > 1 {
                 links.push(self.take_links());
@@ -271,8 +271,12 @@ impl<'a, const N: usize> Equations<'a, N> {
         let loads = self.loads.get_or_insert_with(|| Field::zeros(assembled));
         if terms.is_empty() {
             natural()
-                .flat_map(|(data, _)| data.nodes.indices())
-                .for_each(|node| loads[node] = [0.0; LANES]);
+                .flat_map(|(data, _)| {
+                    data.nodes
+                        .rows()
+                        .map(|first| (first, data.nodes.shape()[0]))
+                })
+                .for_each(|(first, length)| loads.row_mut(first, length).fill([0.0; LANES]));
         } else {
             let lanes = if moving.is_empty() {
                 None
@@ -305,6 +309,9 @@ impl<'a, const N: usize> Equations<'a, N> {
     }
 
     pub fn impose_values(&self, values: &mut Field<Stages>) {
+        for (place, given) in self.pinned.iter().enumerate() {
+            values[self.pinned_node(place)] = *given;
+        }
         for (data, _) in self
             .faces
             .iter()
@@ -325,85 +332,24 @@ impl<'a, const N: usize> Equations<'a, N> {
             values,
             start: &self.start,
             loads: self.loads.as_ref(),
+            runs: &self.solid,
         }
-    }
-
-    pub fn largest_coefficient(&self) -> f64 {
-        let links = self
-            .operator
-            .links
-            .iter()
-            .map(|links| max_abs(links.values().as_flattened()));
-        links.fold(max_abs(self.operator.mass.values()), f64::max)
     }
 
     /// A rough size of the field, from its start, its data and the largest `coefficient` of the body.
     pub fn size(&self, coefficient: f64) -> f64 {
-        let load = self
-            .loads
-            .as_ref()
-            .map_or(0.0, |loads| max_abs(loads.values().as_flattened()));
+        let load = self.loads.as_ref().map_or(0.0, |loads| {
+            let rows = self
+                .solid
+                .in_block(loads.block())
+                .map(|(first, length)| max_abs(loads.row(first, length).as_flattened()));
+            max_abs(&Vec::from_iter(rows))
+        });
         max_abs(&[
             max_abs(self.start.values()),
             self.model.seen.peak_value,
             load / coefficient,
         ])
-    }
-
-    /// `factor` times the matrix of the `unknowns`, on a block of them that may have lower ghosts. With one
-    /// lane for all stages, it is that of the middle one.
-    pub fn matrix<const M: usize>(
-        &self,
-        unknowns: Unknowns,
-        block: Block,
-        factor: f64,
-    ) -> Matrix<M> {
-        let mut matrix = Matrix::zeros(block);
-        let single = |value: f64| {
-            if value > 0.0 {
-                (factor * value).max(LEAST_COEFFICIENT) as f32
-            } else {
-                0.0
-            }
-        };
-        vectorised(
-            #[inline(always)]
-            || {
-                for first in block.rows() {
-                    let row = Block::at(first).with_range(0, block.range(0));
-                    for (axis, links) in self.operator.links.iter().enumerate() {
-                        let part =
-                            row.intersection(unknowns.block.with_range(axis, block.range(axis)));
-                        for first in part.rows() {
-                            let length = part.shape()[0];
-                            for (node, link) in matrix
-                                .row_mut(first, length)
-                                .iter_mut()
-                                .zip(links.row(first, length))
-                            {
-                                node.link_mut(axis)
-                                    .iter_mut()
-                                    .zip(&link[(N - M).div_ceil(2)..])
-                                    .for_each(|(to, from)| *to = single(*from));
-                                next_node();
-                            }
-                        }
-                    }
-                    let part = row.intersection(unknowns.block);
-                    for first in part.rows() {
-                        let length = part.shape()[0];
-                        for (node, mass) in matrix
-                            .row_mut(first, length)
-                            .iter_mut()
-                            .zip(self.operator.mass.row(first, length))
-                        {
-                            *node.mass_mut() = [single(*mass); M];
-                        }
-                    }
-                }
-            },
-        );
-        matrix
     }
 
     /// Adds its share of the probes and the heat flows to `readings`, stored `[stage][channel]`.
@@ -417,18 +363,23 @@ impl<'a, const N: usize> Equations<'a, N> {
                 add_scaled(&mut flow, -1.0, &self.residual(values).sum(part));
             }
             for node in part.indices().filter(|_| !face.is_value) {
-                let side = face.side;
-                let robin = &self.operator.links[side.axis][if side.upper {
-                    node
-                } else {
-                    below(node, side.axis)
-                }];
+                let robin = data.robin.get(data.nodes.offset(node)).unwrap_or(&[0.0; N]);
                 let (load, value) = (&data.values[data.nodes.offset(node)], &values[node]);
                 (0..LANES)
                     .for_each(|lane| flow[lane] += load[lane] - robin[lane % N] * value[lane]);
             }
-            flows.push((model.flow_channel(face.side), flow));
+            flows.push((face.channel, flow));
         }
+        let mut pinned = std::collections::BTreeMap::<usize, Stages>::new();
+        for flow in &model.pinned.flows {
+            let node = Block::at(self.pinned_node(flow.place)).intersection(self.own);
+            add_scaled(
+                pinned.entry(flow.channel).or_default(),
+                -flow.share,
+                &self.residual(values).sum(node),
+            );
+        }
+        flows.extend(pinned);
         for (lane, readings) in readings.chunks_exact_mut(model.channels()).enumerate() {
             let value = |node: Index| values[shifted(Block::at(node), dimension).start][lane];
             model.read_probes(value, readings);
@@ -447,18 +398,5 @@ fn lanes_of(stages: &[Vec<f64>]) -> [&[f64]; LANES] {
 fn copy_in(field: &mut Field<f64>, block: Block, values: &[f64]) {
     for (first, row) in block.rows().zip(values.chunks_exact(block.shape()[0])) {
         field.row_mut(first, row.len()).copy_from_slice(row);
-    }
-}
-
-/// From one array over `block` for each lane.
-fn interleave<const N: usize>(lanes: [&[f64]; N], block: Block, field: &mut Field<[f64; N]>) {
-    let length = block.shape()[0];
-    for (number, first) in block.rows().enumerate() {
-        let rows = lanes.map(|lane| &lane[number * length..][..length]);
-        for (i, node) in field.row_mut(first, length).iter_mut().enumerate() {
-            node.iter_mut()
-                .zip(&rows)
-                .for_each(|(value, row)| *value = row[i]);
-        }
     }
 }

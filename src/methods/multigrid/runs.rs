@@ -1,0 +1,96 @@
+//! The stretches of each row that a kernel works on, so that its time follows the solid.
+
+use std::ops::Range;
+
+use crate::grid::{Block, Index};
+
+/// Without `bounds`, every row is one run.
+pub struct Runs {
+    /// One index for each row.
+    rows: Block,
+    /// Of each row's runs.
+    bounds: Vec<usize>,
+    runs: Vec<Range<usize>>,
+}
+
+impl Runs {
+    pub fn all() -> Self {
+        Self {
+            rows: Block::of_shape([0; 3]),
+            bounds: Vec::new(),
+            runs: Vec::from_iter(std::iter::once(0..usize::MAX)),
+        }
+    }
+
+    /// The nodes of `block` that are `chosen`.
+    pub fn new(block: Block, chosen: impl Fn(Index) -> bool) -> Self {
+        let (mut bounds, mut runs) = (vec![0], Vec::<Range<usize>>::new());
+        for [_, j, k] in block.rows() {
+            let first = runs.len();
+            for i in block.range(0).filter(|&i| chosen([i, j, k])) {
+                match runs[first..].last_mut() {
+                    Some(run) if i == run.end => run.end += 1,
+                    _ => runs.push(i..i + 1),
+                }
+            }
+            bounds.push(runs.len());
+        }
+        Self {
+            rows: block.with_range(0, 0..1),
+            bounds,
+            runs,
+        }
+    }
+
+    /// The nodes of `block` that lie in none of the `holes`.
+    pub fn around(block: Block, holes: &[Block]) -> Self {
+        if holes.is_empty() {
+            return Self::all();
+        }
+        let mut is_kept = vec![true; block.len()];
+        holes
+            .iter()
+            .flat_map(|hole| block.lines_of(hole.intersection(block)))
+            .for_each(|line| is_kept[line].fill(false));
+        let ([x, y, z], [_, line, plane]) = (block.start, block.strides());
+        Self::new(block, |[i, j, k]| {
+            is_kept[i - x + (j - y) * line + (k - z) * plane]
+        })
+    }
+
+    #[inline(always)]
+    fn of_row(&self, [_, j, k]: Index) -> &[Range<usize>] {
+        if self.bounds.is_empty() {
+            return &self.runs;
+        }
+        let row = j - self.rows.start[1] + (k - self.rows.start[2]) * self.rows.range(1).len();
+        &self.runs[self.bounds[row]..self.bounds[row + 1]]
+    }
+
+    #[inline(always)]
+    pub fn skips(&self, row: Index) -> bool {
+        self.of_row(row).is_empty()
+    }
+
+    /// Among so many nodes of a row, and counted from the `first`.
+    #[inline(always)]
+    pub fn within(&self, first: Index, length: usize) -> impl Iterator<Item = Range<usize>> {
+        self.of_row(first).iter().map(
+            #[inline(always)]
+            move |run| {
+                run.start.saturating_sub(first[0]).min(length)
+                    ..run.end.saturating_sub(first[0]).min(length)
+            },
+        )
+    }
+
+    /// The first node and the length of each run in `part`.
+    pub fn in_block(&self, part: Block) -> impl Iterator<Item = (Index, usize)> {
+        part.rows().flat_map(move |[i, j, k]| {
+            let runs = self
+                .within([i, j, k], part.shape()[0])
+                .filter(|run| !run.is_empty());
+            runs.map(move |run| ([i + run.start, j, k], run.len()))
+        })
+    }
+}

@@ -1,0 +1,5 @@
+mod drawings;
+mod exact;
+mod published;
+mod random;
+mod refusals;
