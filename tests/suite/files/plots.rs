@@ -179,7 +179,7 @@ fn what_cannot_be_drawn_is_explained() {
     plot(&job, "result.h5 -o zero-updates.png").expect(0);
     for (arguments, hint) in [
         ("absent.h5 -o a.svg", "absent.h5"),
-        ("case.toml -o a.svg", "heatwave run"),
+        ("case.toml --field -o a.svg", "run it and plot its result"),
         ("result.h5 -o a.pdf", ".svg or .png"),
         ("result.h5 -o absent/a.svg", "cannot write"),
         ("result.h5 --probes -o a.svg", "output.probes"),
