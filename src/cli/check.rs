@@ -63,7 +63,7 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
     summary::describe_plan(&mut lines, &case, ranks, &solvers);
     lines.add(
         "method",
-        form.map_or(case.describe_method(), |form| form.name().to_owned()),
+        form.map_or(case.describe_method(), |form| form.name(&case).to_owned()),
     );
     let of_rank = |(rank, bytes): (usize, f64)| match form {
         Some(_) => [overhead(&case, rank) + bytes; 2],

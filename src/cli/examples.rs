@@ -18,6 +18,11 @@ const EXAMPLES: &[(&str, &str)] = &bundled![
     "nafems-cylinder",
     "contact",
     "insulated-pipe",
+    "nafems-t2",
+    "sfpe-2",
+    "sfpe-8",
+    "wilson-1d",
+    "stefan",
     "partitioned-heat",
     "dnwr-1d",
     "nnwr-1d",
@@ -30,6 +35,8 @@ const EXAMPLES: &[(&str, &str)] = &bundled![
     "bench-module-3d",
     "bench-smooth-3d",
     "bench-moving-2d",
+    "bench-fire-2d",
+    "bench-melting-3d",
 ];
 
 pub fn show(name: Option<&str>) -> Result<String> {

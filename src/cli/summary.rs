@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use crate::grid::{AXIS_NAMES, Coordinates, Scheme, TimeGrid};
+use crate::grid::{AXIS_NAMES, Coordinates, Scheme, Site, TimeGrid};
 use crate::numeric::{counted, show, show_bytes, show_digits};
 use crate::problem::{Acceleration, Case, Method};
 use crate::record::{Outcome, StopReason};
@@ -148,10 +148,25 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
     );
 
     let [from, to] = last.levels.map(|level| show(case.problem.time.time(level)));
-    let window = match case.problem.is_steady_state {
+    let mut window = match case.problem.is_steady_state {
         true => "on the way to the steady state".to_owned(),
         false => format!("in the window from t = {from} to {to}, where the result ends"),
     };
+    let worst = (0..)
+        .zip(&last.by_subdomain)
+        .max_by(|a, b| a.1.total_cmp(b.1));
+    if let Some((number, _)) = worst.filter(|_| {
+        case.problem.is_nonlinear()
+            && !matches!(
+                stop_reason,
+                StopReason::Unsolved { .. } | StopReason::Unsettled(_)
+            )
+    }) {
+        let (grid, cells) = (&case.problem.grid, case.decomposition.cells(number));
+        let [from, to] = [cells.start, grid.nodes_of(cells).end.map(|end| end - 1)]
+            .map(|corner| grid.describe(Site::Node, corner));
+        window += &format!("; it is furthest off at a cut of the subdomain from {from} to {to}");
+    }
     lines.add("status", status(stop_reason, case, &window));
     if let Some(remedy) = remedy(stop_reason, case) {
         lines.add("remedy", remedy);
@@ -277,6 +292,22 @@ fn status(stop_reason: StopReason, case: &Case, window: &str) -> String {
             format!("not converged: round-off holds the error at {level:.0e} {window}")
         }
         StopReason::Diverged => format!("diverged {window}"),
+        StopReason::Unsolved { stage, node } => {
+            let when = match case.problem.is_steady_state {
+                true => window.to_owned(),
+                false => format!(
+                    "at t = {}, where the result ends",
+                    show(case.problem.time.stage_time(stage))
+                ),
+            };
+            format!(
+                "not converged: Newton's method finds no solution near {} {when}",
+                case.problem.grid.describe(Site::Node, node)
+            )
+        }
+        StopReason::Unsettled(change) => format!(
+            "not converged: the field has not settled, and its mean still moves by {change:.0e} of its size"
+        ),
     }
 }
 
@@ -284,6 +315,21 @@ fn remedy(stop_reason: StopReason, case: &Case) -> Option<&'static str> {
     let is_richardson = case.settings.acceleration == Acceleration::None;
     match stop_reason {
         StopReason::Converged | StopReason::ConvergedToRoundOff(_) => None,
+        StopReason::Unsolved { .. } | StopReason::Unsettled(_) if case.problem.is_steady_state => {
+            Some(
+                "give equation.initial near the steady state, or step there in time; a source that grows with u may have none",
+            )
+        }
+        StopReason::Unsolved { .. } | StopReason::Unsettled(_) => Some(
+            "use a shorter time.step, and smooth any jump in u of a source or a face; a source that grows with u may run away",
+        ),
+        StopReason::IterationLimit | StopReason::Diverged
+            if case.problem.is_nonlinear() && !is_richardson =>
+        {
+            Some(
+                "raise solver.max_iterations, or use a shorter time.step, fewer subdomains, or solver.method = \"monolithic\"",
+            )
+        }
         StopReason::Stalled(_) => Some(
             "raise solver.tolerance, or set solver.local = \"cholesky\" and solver.coarse = \"none\"",
         ),

@@ -70,7 +70,7 @@ pub fn lump(values: &[f64], grid: &Grid, cells: Block) -> Vec<f64> {
 
 /// Each cell gives `k * volume / (h^2 * 2^(d-1))` to each of its edges along `axis`. An edge is
 /// stored at its lower node, so the last layer of nodes holds zeros.
-fn conductances(k: &[f64], grid: &Grid, cells: Block, axis: usize) -> Vec<f64> {
+pub fn conductances(k: &[f64], grid: &Grid, cells: Block, axis: usize) -> Vec<f64> {
     share_out(k, grid, cells, Some(axis))
 }
 

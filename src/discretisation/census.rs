@@ -1,6 +1,7 @@
 //! The heat that a field holds in a box, and its least, summed and greatest value in each material and surface there.
 
 use super::assembly::lump;
+use super::nonlinear::Enthalpy;
 use crate::error::Result;
 use crate::grid::{Block, Grid, Site};
 use crate::numeric::{dot, max_abs, sum};
@@ -26,6 +27,7 @@ pub struct Census<'a> {
     grid: &'a Grid,
     nodes: Block,
     masses: Vec<(Block, Mass)>,
+    enthalpy: Option<Enthalpy<'a>>,
     parts: Vec<(usize, Region)>,
     /// The nodes that touch a solid.
     solid: Vec<Block>,
@@ -56,6 +58,11 @@ impl<'a> Census<'a> {
                 .into_iter()
                 .map(mass)
                 .collect::<Result<_>>()?,
+            enthalpy: problem
+                .nonlinearity
+                .as_ref()
+                .map(|laws| Enthalpy::new(problem, cells, laws.temperatures, 1.0))
+                .transpose()?,
             parts: problem.pieces_of_parts(cells),
             solid: grid.nodes_of(cells).minus(problem.void_nodes(cells)),
         })
@@ -98,7 +105,10 @@ impl<'a> Census<'a> {
             .flat_map(|&nodes| self.rows(nodes, field))
             .map(max_abs);
         Count {
-            heat,
+            heat: self
+                .enthalpy
+                .as_ref()
+                .map_or(heat, |enthalpy| enthalpy.total(field)),
             capacity,
             peak: peaks.fold(0.0, f64::max),
             parts: self.parts.iter().map(part).collect(),

@@ -23,6 +23,8 @@ pub struct Face<'a> {
     pub robin: Vec<f64>,
     data_load: Load<'a>,
     robin_load: Option<Load<'a>>,
+    /// Beside convection.
+    flux_load: Option<Load<'a>>,
 }
 
 impl<'a> Face<'a> {
@@ -59,6 +61,7 @@ impl<'a> Face<'a> {
             Condition::Convection {
                 coefficient,
                 ambient,
+                ..
             } => (unweighted(ambient), Some(by_area(coefficient))),
         };
         Some(Self {
@@ -70,6 +73,11 @@ impl<'a> Face<'a> {
             offsets: all.offsets_of(nodes).collect(),
             data: Vec::new(),
             robin: Vec::new(),
+            flux_load: patch
+                .condition
+                .flux()
+                .filter(|_| robin_load.is_some())
+                .map(by_area),
             data_load,
             robin_load,
         })
@@ -82,7 +90,11 @@ impl<'a> Face<'a> {
     }
 
     pub fn is_steady(&self) -> bool {
-        self.data_load.points().is_steady() && self.robin_is_steady()
+        self.flux_load
+            .iter()
+            .chain([&self.data_load])
+            .all(|load| load.points().is_steady())
+            && self.robin_is_steady()
     }
 
     pub fn update_robin(&mut self, time: TimeGrid, stage: usize) -> Result<()> {
@@ -104,6 +116,9 @@ impl<'a> Face<'a> {
         match self.data_load.offset() {
             Some(offset) => add_scaled(&mut self.data, offset, &self.robin),
             None => multiply(&mut self.data, &self.robin),
+        }
+        if let Some(flux) = &self.flux_load {
+            add_scaled(&mut self.data, 1.0, &flux.at(time, stage)?);
         }
         Ok(())
     }

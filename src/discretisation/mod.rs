@@ -6,6 +6,7 @@ mod elimination;
 mod face;
 mod load;
 mod model;
+pub mod nonlinear;
 mod operator;
 mod pinned;
 mod probe;

@@ -6,6 +6,7 @@ use super::assembly;
 use super::assembly::CellValues;
 use super::elimination::Elimination;
 use super::face::Face;
+use super::nonlinear::{Trouble, check_initial_field, conserve_initial_heat};
 use super::operator::Operator;
 use super::pinned::Pinned;
 use super::probe::Probe;
@@ -32,6 +33,7 @@ pub struct Model<'a> {
     /// Offsets of the nodes that are on an inner side and on no value face.
     pub interface: Vec<usize>,
     pub operator: Operator,
+    /// Of a nonlinear problem, only those with values.
     pub faces: Vec<Face<'a>>,
     pub pinned: Pinned<'a>,
     /// Empty until `eliminate_inactive`.
@@ -44,6 +46,7 @@ pub struct Model<'a> {
     /// A transmission condition on the inner sides; `operator` includes it.
     pub transmission: Option<TransmissionOperator>,
     pub seen: DataSeen,
+    pub trouble: Trouble,
     /// The step that `operator` belongs to; it stays 0 while the coefficients are steady.
     pub operator_step: usize,
     data_step: Option<usize>,
@@ -94,7 +97,13 @@ impl<'a> Model<'a> {
                 conductance: Vec::new(),
                 robin: Vec::new(),
             },
-            faces: problem.boundary.patches.iter().filter_map(face).collect(),
+            faces: problem
+                .boundary
+                .patches
+                .iter()
+                .filter(|patch| patch.is_value() || !problem.is_nonlinear())
+                .filter_map(face)
+                .collect(),
             pinned: Pinned::new(problem, nodes, probes.len()),
             elimination: Elimination::default(),
             source: Source::new(&materials.source, grid, time, cells)?,
@@ -102,7 +111,11 @@ impl<'a> Model<'a> {
             restricted_planes: Vec::new(),
             restriction: Vec::new(),
             transmission: None,
-            seen: DataSeen::default(),
+            seen: DataSeen {
+                any_nonzero: problem.is_nonlinear(),
+                peak_value: 0.0,
+            },
+            trouble: Trouble::default(),
             operator_step: 0,
             data_step: None,
             conductivity: conductivity
@@ -174,10 +187,19 @@ impl<'a> Model<'a> {
         } = self.problem;
         let (initial, capacity) = (&materials.initial, &materials.capacity);
         let mut field = assembly::initial_field(initial, capacity, grid, self.cells)?;
+        if let Some(nonlinearity) = &self.problem.nonlinearity {
+            conserve_initial_heat(
+                self.problem,
+                self.cells,
+                nonlinearity.temperatures,
+                &mut field,
+            )?;
+        }
         for face in self.faces.iter().filter(|face| face.is_value) {
             scatter(&mut field, &face.offsets, &face.values_at_start()?);
         }
         scatter(&mut field, &self.pinned.nodes, &self.pinned.at(0.0)?);
+        check_initial_field(self.problem, self.time, self.cells, &field)?;
         Ok(field)
     }
 
@@ -303,10 +325,7 @@ impl<'a> Model<'a> {
         };
         if inhomogeneous && !self.source.terms.is_empty() {
             load.fill(0.0);
-            self.source
-                .terms
-                .iter()
-                .for_each(|term| add_scaled(load, term.amplitude, &term.shape));
+            self.source.add_loads(load);
         } else {
             natural()
                 .flat_map(|face| &face.offsets)
@@ -327,6 +346,13 @@ impl<'a> Model<'a> {
 
     pub fn source_channel(&self) -> usize {
         self.first_flow_channel + self.problem.boundary.groups.len()
+    }
+
+    /// Of a group of faces, or of the sources.
+    pub fn flow_channel(&self, group: Option<usize>) -> usize {
+        group.map_or(self.source_channel(), |group| {
+            self.first_flow_channel + group
+        })
     }
 
     /// Adds the probes' values, given the field at each node.

@@ -5,7 +5,7 @@ use super::load::{Load, check_mean};
 use crate::error::Result;
 use crate::formula::Formula;
 use crate::grid::{Block, Grid, Site, TimeGrid};
-use crate::numeric::{max_abs, sum};
+use crate::numeric::{add_scaled, max_abs, sum};
 use crate::problem::{Exposed, Property, Quantity, Sampler};
 
 /// Each term costs an array over the box; sources beyond these are evaluated at every step.
@@ -100,6 +100,12 @@ impl<'a> Source<'a> {
             .iter()
             .map(|term| term.amplitude * term.total)
             .sum()
+    }
+
+    pub fn add_loads(&self, load: &mut [f64]) {
+        self.terms
+            .iter()
+            .for_each(|term| add_scaled(load, term.amplitude, &term.shape));
     }
 
     /// For a box that has more nodes than it answers for.

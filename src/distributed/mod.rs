@@ -3,6 +3,7 @@
 //! Every function that takes a `RankSubdomains` is collective.
 
 mod neighbours;
+mod nonlinear;
 mod readings;
 mod run;
 mod solves;

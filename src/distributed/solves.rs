@@ -183,11 +183,15 @@ impl RankSubdomains<'_> {
         let forcing = match kind {
             SolveKind::Homogeneous => Forcing::Homogeneous,
             SolveKind::Frozen(step) => Forcing::Frozen(state.stage_in(step)),
-            SolveKind::Inhomogeneous | SolveKind::WithOutput => Forcing::Inhomogeneous,
+            SolveKind::Inhomogeneous | SolveKind::Aside | SolveKind::WithOutput => {
+                Forcing::Inhomogeneous
+            }
         };
         if forcing != Forcing::Inhomogeneous {
             self.scratch.clear();
             self.scratch.resize(state.start.len(), 0.0);
+        } else if kind == SolveKind::Aside {
+            self.scratch.clone_from(&state.start);
         } else if !resumes {
             state.end.copy_from_slice(&state.start);
         }
@@ -206,7 +210,7 @@ impl RankSubdomains<'_> {
             },
             piece: Piece { resumes, pauses },
             tolerance: step_tolerance(self.case, kind) / state.layout.stages() as f64,
-            field: if forcing == Forcing::Inhomogeneous {
+            field: if forcing == Forcing::Inhomogeneous && kind != SolveKind::Aside {
                 &mut state.end
             } else {
                 &mut self.scratch

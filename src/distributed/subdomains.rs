@@ -10,7 +10,7 @@ use super::state::SubdomainState;
 use crate::clock::Phase;
 use crate::comm::{ExactSums, World};
 use crate::error::{Error, Result};
-use crate::interface::Waveform;
+use crate::interface::{TraceEnthalpy, Waveform};
 use crate::numeric::dot;
 use crate::problem::Case;
 
@@ -21,6 +21,8 @@ pub enum SolveKind {
     /// The same, with the coefficients of this step throughout.
     Frozen(usize),
     Inhomogeneous,
+    /// The same, but the subdomains' fields stay those of the solve before it.
+    Aside,
     /// Inhomogeneous, and its snapshots, probes and heat flows are kept.
     WithOutput,
 }
@@ -33,11 +35,12 @@ pub struct RankSubdomains<'a> {
     /// The common steps of the current window.
     pub steps: Range<usize>,
     pub readings: Readings,
+    pub enthalpy: TraceEnthalpy,
     /// The stage before which a solve has halted. No other solve is then taken.
     pub halted: Cell<Option<usize>>,
     /// For rows of one value per node, and for those of waveforms, which may have several.
     neighbours: [Neighbours; 2],
-    /// The field of a homogeneous solve.
+    /// The field of a homogeneous solve, or of one aside.
     pub(super) scratch: Vec<f64>,
 }
 
@@ -53,6 +56,7 @@ impl<'a> RankSubdomains<'a> {
             steps: 0..0,
             run,
             readings: Readings::default(),
+            enthalpy: TraceEnthalpy::default(),
             halted: Cell::new(None),
             scratch: Vec::new(),
         }

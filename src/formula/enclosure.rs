@@ -5,7 +5,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use super::{Binary, Formula, Node, Series, TIME, Unary};
+use super::{Binary, Formula, Node, Series, Unary};
 
 /// The two ends along each of x, y, z and t.
 pub type Cuboid = [[f64; 2]; 4];
@@ -21,7 +21,7 @@ pub struct Enclosure {
 
 impl Formula {
     /// Of the inside of the `cuboid`: a jump on its surface does not count, whichever way that was rounded.
-    /// Where the formula is undefined, it is passed over.
+    /// Where the formula is undefined, it is passed over. It must not use `u`.
     pub fn enclose(&self, cuboid: &Cuboid) -> Enclosure {
         self.on(&cuboid.map(|[from, to]| [from + 1e-10 * (to - from), to - 1e-10 * (to - from)]))
     }
@@ -30,7 +30,7 @@ impl Formula {
         match &self.node {
             Node::Constant(value) => Enclosure::exactly(*value),
             Node::Variable(variable) => Enclosure::between(cuboid[*variable]),
-            Node::Series(series) => Enclosure::of_series(series, cuboid[TIME]),
+            Node::Series(series, at) => Enclosure::of_series(series, at.on(cuboid)),
             Node::Unary(op, a) => a.on(cuboid).unary(*op),
             Node::Binary(op, ab) => ab[0].on(cuboid).binary(*op, ab[1].on(cuboid)),
             Node::If(cab) => match cab[0].on(cuboid) {
@@ -88,7 +88,14 @@ impl Enclosure {
         }
     }
 
-    fn of_series(series: &Series, [from, to]: [f64; 2]) -> Self {
+    fn of_series(
+        series: &Series,
+        Self {
+            low: from,
+            high: to,
+            ..
+        }: Self,
+    ) -> Self {
         let rows = series.rows_within([from, to]);
         let ends = Self::between([series.at(from), series.at(to)]);
         let values = series.values[rows.clone()].iter();

@@ -7,9 +7,9 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::operations::choose;
-use super::{Binary, Formula, Node, Series, TIME, Unary};
+use super::{Binary, Formula, Node, Series, TIME, Unary, VALUE};
 
-/// A formula tied to its points, with only `t` left open.
+/// A formula tied to its points, with only `t` and `u` left open.
 pub struct Bound {
     plan: Plan,
     shape: [usize; 3],
@@ -18,7 +18,8 @@ pub struct Bound {
 enum Plan {
     Known(Array<'static>),
     Time,
-    Series(Rc<Series>),
+    Value,
+    Series(Rc<Series>, Box<Plan>),
     Unary(Unary, Box<Plan>),
     Binary(Binary, Box<[Plan; 2]>),
     If(Box<[Plan; 3]>),
@@ -44,7 +45,14 @@ impl Bound {
 
     /// The values at time `t`, x fastest.
     pub fn at(&self, t: f64) -> Vec<f64> {
-        self.plan.evaluate(t).spread(self.shape)
+        self.with_field(t, &[])
+    }
+
+    /// The same, given `u` at each point.
+    pub fn with_field(&self, t: f64, field: &[f64]) -> Vec<f64> {
+        self.plan
+            .evaluate(t, (self.shape, field))
+            .spread(self.shape)
     }
 }
 
@@ -54,7 +62,8 @@ impl Plan {
         let plan = match &formula.node {
             Node::Constant(value) => return Self::Known(Array::scalar(*value)),
             Node::Variable(TIME) => Self::Time,
-            Node::Series(series) => Self::Series(series.clone()),
+            Node::Variable(VALUE) => Self::Value,
+            Node::Series(series, at) => Self::Series(series.clone(), Box::new(plan_of(at))),
             Node::Variable(axis) => {
                 return Self::Known(Array {
                     shape: order.map(|a| if a == *axis { axes[a].len() } else { 1 }),
@@ -65,31 +74,44 @@ impl Plan {
             Node::Binary(op, ab) => Self::Binary(*op, Box::new(ab.each_ref().map(plan_of))),
             Node::If(cab) => Self::If(Box::new(cab.each_ref().map(plan_of))),
         };
-        if formula.uses(TIME) {
+        if formula.uses(TIME) || formula.uses(VALUE) {
             return plan;
         }
-        let Array { shape, values } = plan.evaluate(0.0);
+        let Array { shape, values } = plan.evaluate(0.0, ([0; 3], &[]));
         Self::Known(Array {
             shape,
             values: values.into_owned().into(),
         })
     }
 
-    fn evaluate(&self, t: f64) -> Array<'_> {
+    fn evaluate<'a>(&'a self, t: f64, field: ([usize; 3], &'a [f64])) -> Array<'a> {
         match self {
             Self::Known(array) => Array {
                 shape: array.shape,
                 values: Cow::Borrowed(&array.values),
             },
             Self::Time => Array::scalar(t),
-            Self::Series(series) => Array::scalar(series.at(t)),
+            Self::Value => Array {
+                shape: field.0,
+                values: field.1.into(),
+            },
+            Self::Series(series, at) => {
+                let mut at = at.evaluate(t, field);
+                at.values
+                    .to_mut()
+                    .iter_mut()
+                    .for_each(|value| *value = series.at(*value));
+                at
+            }
             Self::Unary(op, a) => {
-                let mut a = a.evaluate(t);
+                let mut a = a.evaluate(t, field);
                 op.apply_all(a.values.to_mut());
                 a
             }
-            Self::Binary(op, ab) => combine(*op, ab[0].evaluate(t), &ab[1].evaluate(t)),
-            Self::If(cab) => select(cab.each_ref().map(|part| part.evaluate(t))),
+            Self::Binary(op, ab) => {
+                combine(*op, ab[0].evaluate(t, field), &ab[1].evaluate(t, field))
+            }
+            Self::If(cab) => select(cab.each_ref().map(|part| part.evaluate(t, field))),
         }
     }
 }

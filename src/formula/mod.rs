@@ -1,4 +1,4 @@
-//! Formulas in `x`, `y`, `z` and `t`, evaluated over whole tensor grids.
+//! Formulas in `x`, `y`, `z`, `t` and the field's value `u`, evaluated over whole tensor grids.
 
 mod enclosure;
 mod evaluate;
@@ -20,8 +20,9 @@ pub use parse::SyntaxError;
 pub use quadrature::{Accuracy, GAUSS, centre};
 pub use series::Series;
 
-pub const VARIABLES: [&str; 4] = ["x", "y", "z", "t"];
+pub const VARIABLES: [&str; 5] = ["x", "y", "z", "t", "u"];
 pub const TIME: usize = 3;
+pub const VALUE: usize = 4;
 
 /// An expression tree whose constant parts are already folded.
 #[derive(Clone, Debug, PartialEq)]
@@ -35,7 +36,8 @@ pub struct Formula {
 enum Node {
     Constant(f64),
     Variable(usize),
-    Series(Rc<Series>),
+    /// Interpolated at its argument: the time for a measured series, and `u` for a table.
+    Series(Rc<Series>, Box<Formula>),
     Unary(Unary, Box<Formula>),
     Binary(Binary, Box<[Formula; 2]>),
     If(Box<[Formula; 3]>),
@@ -53,22 +55,32 @@ impl Formula {
         }
     }
 
-    pub fn of_series(series: Series) -> Self {
-        Self {
-            node: Node::Series(Rc::new(series)),
-            uses: 1 << TIME,
-        }
+    /// Interpolated at one of `VARIABLES`.
+    pub fn of_series(series: Series, variable: usize) -> Self {
+        Self::interpolated(Rc::new(series), Self::variable(variable))
     }
 
-    /// All that it is made of.
+    /// All series in time that it is made of.
     pub fn series(&self) -> Vec<&Series> {
         match &self.node {
-            Node::Constant(_) | Node::Variable(_) => Vec::new(),
-            Node::Series(series) => vec![series],
+            Node::Series(series, at) if at.uses(TIME) => vec![series],
+            Node::Constant(_) | Node::Variable(_) | Node::Series(..) => Vec::new(),
             Node::Unary(_, a) => a.series(),
             Node::Binary(_, ab) => ab.iter().flat_map(Self::series).collect(),
             Node::If(cab) => cab.iter().flat_map(Self::series).collect(),
         }
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self::binary(Binary::Add, self, other)
+    }
+
+    pub fn scaled(self, factor: f64) -> Self {
+        self.times(Self::constant(factor))
+    }
+
+    pub fn squared(self) -> Self {
+        Self::unary(Unary::Square, self)
     }
 
     pub fn times(self, other: Self) -> Self {
@@ -79,15 +91,20 @@ impl Formula {
         Self::binary(Binary::Subtract, self, Self::constant(value))
     }
 
-    /// With `t` for its time.
-    pub fn frozen(&self, t: f64) -> Self {
-        let frozen = |part: &Self| part.frozen(t);
+    /// With this `value` for a `variable`.
+    pub fn fixed(&self, variable: usize, value: f64) -> Self {
+        self.substituted(variable, &Self::constant(value))
+    }
+
+    pub fn substituted(&self, variable: usize, by: &Self) -> Self {
+        let within = |part: &Self| part.substituted(variable, by);
         match &self.node {
-            _ if !self.varies_in_space() => Self::constant(self.at([0.0, 0.0, 0.0, t])),
-            Node::Unary(op, a) => Self::unary(*op, frozen(a)),
-            Node::Binary(op, ab) => Self::binary(*op, frozen(&ab[0]), frozen(&ab[1])),
-            Node::If(cab) => Self::conditional(cab.each_ref().map(frozen)),
-            _ => self.clone(),
+            Node::Variable(own) if *own == variable => by.clone(),
+            Node::Constant(_) | Node::Variable(_) => self.clone(),
+            Node::Series(series, at) => Self::interpolated(series.clone(), within(at)),
+            Node::Unary(op, a) => Self::unary(*op, within(a)),
+            Node::Binary(op, ab) => Self::binary(*op, within(&ab[0]), within(&ab[1])),
+            Node::If(cab) => Self::conditional(cab.each_ref().map(within)),
         }
     }
 
@@ -103,15 +120,15 @@ impl Formula {
     }
 
     pub fn varies_in_space(&self) -> bool {
-        self.uses & !(1 << TIME) != 0
+        (0..TIME).any(|axis| self.uses(axis))
     }
 
-    /// The value at one `[x, y, z, t]`. For many points, `Bound` is far faster.
+    /// The value at one `[x, y, z, t]`, or NaN if it needs `u`. For many points, `Bound` is far faster.
     pub fn at(&self, point: [f64; 4]) -> f64 {
         match &self.node {
             Node::Constant(value) => *value,
-            Node::Variable(variable) => point[*variable],
-            Node::Series(series) => series.at(point[TIME]),
+            Node::Variable(variable) => *point.get(*variable).unwrap_or(&f64::NAN),
+            Node::Series(series, at) => series.at(at.at(point)),
             Node::Unary(op, a) => op.apply(a.at(point)),
             Node::Binary(op, ab) => op.apply(ab[0].at(point), ab[1].at(point)),
             Node::If(cab) => {
@@ -125,6 +142,10 @@ impl Formula {
             node: Node::Variable(variable),
             uses: 1 << variable,
         }
+    }
+
+    fn interpolated(series: Rc<Series>, at: Self) -> Self {
+        Self::folded(at.uses, Node::Series(series, Box::new(at)))
     }
 
     fn unary(op: Unary, a: Self) -> Self {

@@ -201,7 +201,7 @@ impl<'a> Parser<'a> {
                 "log" => "write ln(x) for base e, or log10(x) for base 10".into(),
                 "e" => "write exp(1), or exp(x) for e^x".into(),
                 "pow" => "write a^b".into(),
-                "T" | "u" => "time is `t`; a formula cannot depend on the temperature".into(),
+                "T" => "time is `t`, and the temperature is `u`".into(),
                 _ => suggest(name, &known),
             };
             return Err(self.error(format!("unknown name `{name}`"), remedy));

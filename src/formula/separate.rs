@@ -1,8 +1,9 @@
 //! Splits a formula into a short sum of (function of time) x (function of space).
 //!
-//! The solvers then evaluate and transform each spatial shape once, not at every step.
+//! The solvers then evaluate and transform each spatial shape once, not at every step. A formula in `u` is split
+//! likewise, into factors without `u` and laws with it.
 
-use super::{Binary, Formula, Node, TIME, Unary};
+use super::{Binary, Formula, Node, TIME, Unary, VALUE};
 
 const MAX_TERMS: usize = 8;
 
@@ -51,6 +52,42 @@ impl Formula {
             _ => return None,
         };
         (terms.len() <= MAX_TERMS).then_some(terms)
+    }
+}
+
+impl Formula {
+    /// `[factor, law]`, whose product it is. The factor has no `u`, and the law is 1 if the formula has none.
+    pub fn factored(&self) -> [Self; 2] {
+        match &self.node {
+            _ if !self.uses(VALUE) => [self.clone(), Self::constant(1.0)],
+            Node::Unary(Unary::Negate, a) => {
+                let [factor, law] = a.factored();
+                [factor.scaled(-1.0), law]
+            }
+            Node::Binary(op @ (Binary::Multiply | Binary::Divide), ab) => {
+                let [a, b] = ab.each_ref().map(Self::factored);
+                [0, 1].map(|part| Self::binary(*op, a[part].clone(), b[part].clone()))
+            }
+            _ => [Self::constant(1.0), self.clone()],
+        }
+    }
+
+    /// A sum of such products, each with a law of its own.
+    pub fn factored_sum(&self) -> Vec<[Self; 2]> {
+        let Node::Binary(op @ (Binary::Add | Binary::Subtract), ab) = &self.node else {
+            return vec![self.factored()];
+        };
+        let (mut terms, sign) = (
+            ab[0].factored_sum(),
+            if *op == Binary::Add { 1.0 } else { -1.0 },
+        );
+        for [factor, law] in ab[1].factored_sum() {
+            match terms.iter_mut().find(|[_, known]| *known == law) {
+                Some([sum, _]) => *sum = Self::binary(*op, sum.clone(), factor),
+                None => terms.push([factor.scaled(sign), law]),
+            }
+        }
+        terms
     }
 }
 

@@ -1,10 +1,10 @@
-//! Measured values over time.
+//! Measured values over time, or a table over `u`.
 
 use crate::numeric::{counted, show};
 
 #[derive(Debug, PartialEq)]
 pub struct Series {
-    /// In order, from 0 or before to the end of the run or after. One that stands twice is a jump.
+    /// In order. One that stands twice is a jump.
     pub times: Vec<f64>,
     pub values: Vec<f64>,
 }
@@ -26,7 +26,7 @@ impl Series {
         first..self.times.partition_point(|&time| time < to).max(first)
     }
 
-    /// Interpolated linearly. At a jump, whichever way its time was rounded, the value before it.
+    /// Interpolated linearly, and constant beyond its ends. At a jump, whichever way its time was rounded, the value before it.
     pub fn at(&self, t: f64) -> f64 {
         let earliest = t - 4.0 * f64::EPSILON * t.abs();
         let next = self

@@ -82,7 +82,7 @@ type Reference = Box<dyn Fn([f64; 4]) -> f64>;
 fn random_formula(rng: &mut fastrand::Rng, depth: usize) -> (String, Reference) {
     if depth == 0 {
         let (variable, constant) = (rng.usize(0..5), rng.f64() + 0.5);
-        return match VARIABLES.get(variable) {
+        return match VARIABLES[..4].get(variable) {
             Some(name) => (name.to_string(), Box::new(move |p| p[variable])),
             None => (constant.to_string(), Box::new(move |_| constant)),
         };

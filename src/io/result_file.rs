@@ -21,6 +21,8 @@ const CHUNK_VALUES: usize = 1 << 16;
 pub struct ResultFile<'a> {
     // Declared first, so that they are closed before a partial file is removed.
     field: Dataset,
+    /// If a material has a latent heat.
+    melted: Option<Dataset>,
     file: hdf5::File,
     destination: Destination,
     case: &'a Case,
@@ -52,16 +54,21 @@ impl<'a> ResultFile<'a> {
             );
             let chunk = [vec![1], grid.file_order(chunk_shape(case))].concat();
             let solution = file.create_group("solution")?;
-            let field = solution
-                .new_dataset::<f64>()
-                .chunk(chunk)
-                .shape(extents)
-                .create("u")?;
-            Ok((file, field))
+            let new = |name: &str| {
+                solution
+                    .new_dataset::<f64>()
+                    .chunk(chunk.clone())
+                    .shape(extents.clone())
+                    .create(name)
+            };
+            let melted =
+                (!case.problem.materials.melting.is_empty()).then(|| new("melted_fraction"));
+            Ok((new("u")?, melted.transpose()?, file))
         };
-        let (file, field) = create().map_err(|cause| destination.result.failed(cause))?;
+        let (field, melted, file) = create().map_err(|cause| destination.result.failed(cause))?;
         Ok(Self {
             field,
+            melted,
             file,
             destination,
             case,
@@ -79,16 +86,27 @@ impl<'a> ResultFile<'a> {
         {
             values.to_mut()[line].fill(f64::NAN);
         }
-        let write = || {
+        let write = |dataset: &Dataset, values: &[f64]| {
             let values =
-                ArrayViewD::from_shape(self.case.problem.grid.file_order(nodes.shape()), &values)?;
-            self.field.write_slice(values, self.slab(number, nodes))
+                ArrayViewD::from_shape(self.case.problem.grid.file_order(nodes.shape()), values)?;
+            dataset.write_slice(values, self.slab(number, nodes))
         };
-        self.checked(write())
+        self.checked(write(&self.field, &values))?;
+        self.melted.iter().try_for_each(|melted| {
+            self.checked(write(
+                melted,
+                &self.case.problem.melted_fraction(nodes, &values),
+            ))
+        })
+    }
+
+    fn snapshots(&self) -> impl Iterator<Item = &Dataset> {
+        self.melted.iter().chain([&self.field])
     }
 
     pub(super) fn flush(&self) -> Result<()> {
-        self.checked(self.field.flush())
+        self.snapshots()
+            .try_for_each(|dataset| self.checked(dataset.flush()))
     }
 
     fn checked<T>(&self, done: hdf5::Result<T>) -> Result<T> {
@@ -146,11 +164,12 @@ impl<'a> ResultFile<'a> {
 
         let Self {
             field,
+            melted,
             file,
             destination,
             ..
         } = self;
-        drop(field);
+        drop((field, melted));
         let Destination { result, xdmf } = &destination;
         written
             .and_then(|()| file.close())
@@ -172,7 +191,8 @@ impl<'a> ResultFile<'a> {
         let (file, case) = (&self.file, self.case);
         let mut shape = self.field.shape();
         shape[0] = times.len();
-        self.field.resize(shape)?;
+        self.snapshots()
+            .try_for_each(|dataset| dataset.resize(shape.clone()))?;
         write_list(&file.group("solution")?, "time", times.iter().copied())?;
 
         write_attribute(file, "format_version", FORMAT_VERSION)?;

@@ -71,22 +71,29 @@ pub fn describe(problem: &Problem, times: &[f64], result_name: &str) -> String {
     let rank = stored.len() + 1;
     let (zeros, ones, shape) = (" 0".repeat(rank - 1), " 1".repeat(rank), spaced(&stored));
 
+    let names = &["u", "melted_fraction"][..1 + usize::from(!problem.materials.melting.is_empty())];
     let mut snapshots = String::new();
     for (number, time) in times.iter().enumerate() {
+        let attribute = |name: &&str| {
+            format!(
+                r#"
+        <Attribute Name="{name}" AttributeType="Scalar" Center="Node">
+          <DataItem ItemType="HyperSlab" Dimensions="{values}" {REALS}>
+            <DataItem Dimensions="3 {rank}" NumberType="Int" Format="XML">{number}{zeros} {ones}  1 {shape}</DataItem>
+            <DataItem Dimensions="{count} {shape}" {REALS} Format="HDF">{file}:/solution/{name}</DataItem>
+          </DataItem>
+        </Attribute>"#,
+                count = times.len()
+            )
+        };
         let _ = write!(
             snapshots,
             r#"
       <Grid Name="snapshot {number}" GridType="Uniform">
         <Time Value="{time:?}"/>
-        {mesh}
-        <Attribute Name="u" AttributeType="Scalar" Center="Node">
-          <DataItem ItemType="HyperSlab" Dimensions="{values}" {REALS}>
-            <DataItem Dimensions="3 {rank}" NumberType="Int" Format="XML">{number}{zeros} {ones}  1 {shape}</DataItem>
-            <DataItem Dimensions="{count} {shape}" {REALS} Format="HDF">{file}:/solution/u</DataItem>
-          </DataItem>
-        </Attribute>
+        {mesh}{}
       </Grid>"#,
-            count = times.len()
+            String::from_iter(names.iter().map(attribute))
         );
     }
     format!(

@@ -6,13 +6,14 @@ use std::ops::Range;
 use super::monitor::{Monitor, Observation};
 use super::stopping::{ROUND_OFF, Sizes, Stopping};
 use crate::distributed::{Readings, Run, layout_of};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::interface::Waveform;
 use crate::methods::{Update, WindowMethod};
 use crate::problem::Case;
 use crate::record::{Row, StopReason};
 use crate::stop;
 use crate::tuning::multigrid::{MOST_STALLS, STALLED_RATE};
+use crate::tuning::nonlinear;
 
 /// Collective: solves the windows from the time level `start` on, and returns the level that it has
 /// reached. Short of the end, the method has failed, and its `start` fields are those at that level.
@@ -27,13 +28,16 @@ pub fn solve(
         let steps = start..method.window_end(start).min(end);
         match solve_window(run, monitor, method, steps.clone()) {
             Ok(Some((stop_reason, scale))) => {
+                method.accept().map_err(Error::while_running)?;
                 write_output(run, monitor, method, steps.clone())?;
                 monitor.finish_window(stop_reason, scale, steps.len());
                 start = steps.end;
             }
             Ok(None) => {
                 monitor.abandon_window();
-                break;
+                if !method.shorten() {
+                    break;
+                }
             }
             Err(error) if error.is_stop() => {
                 monitor
@@ -112,6 +116,7 @@ struct Test<'a> {
     share: f64,
     max_iterations: usize,
     last_update: f64,
+    /// Those that it may yet have.
     stalls: usize,
 }
 
@@ -123,7 +128,11 @@ impl<'a> Test<'a> {
             share,
             max_iterations: case.settings.max_iterations,
             last_update: f64::INFINITY,
-            stalls: 0,
+            stalls: if case.problem.is_nonlinear() {
+                nonlinear::MOST_STALLS
+            } else {
+                MOST_STALLS
+            },
         }
     }
 
@@ -146,7 +155,7 @@ impl<'a> Test<'a> {
             calibrated: false,
         };
         self.stopping.observe(sizes);
-        self.stalls += usize::from(rate > STALLED_RATE);
+        self.stalls -= usize::from(rate > STALLED_RATE);
         let end = if error <= self.stopping.target(sizes) {
             Some(StopReason::Converged)
         } else if rate > STALLED_RATE
@@ -155,7 +164,7 @@ impl<'a> Test<'a> {
         {
             Some(StopReason::ConvergedToRoundOff(error / scale))
         } else {
-            (self.stalls == MOST_STALLS || row.iteration == self.max_iterations)
+            (self.stalls == 0 || row.iteration == self.max_iterations)
                 .then_some(StopReason::IterationLimit)
         };
         (sizes, end)

@@ -13,6 +13,20 @@ pub trait KrylovVector: Clone {
     fn add_scaled(&mut self, factor: f64, other: &Self);
 }
 
+impl KrylovVector for Vec<f64> {
+    fn zeros_like(&self) -> Self {
+        vec![0.0; self.len()]
+    }
+
+    fn scale(&mut self, factor: f64) {
+        crate::numeric::scale(self, factor);
+    }
+
+    fn add_scaled(&mut self, factor: f64, other: &Self) {
+        crate::numeric::add_scaled(self, factor, other);
+    }
+}
+
 pub trait KrylovOperator<V> {
     /// `out = -A vector`: the residual that `vector` has without a right-hand side.
     fn apply_negated(&mut self, vector: &V, out: &mut V) -> Result<()>;

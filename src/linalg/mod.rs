@@ -1,5 +1,6 @@
 //! Kernels that know no heat and no windows.
 
+mod anderson;
 mod autoregression;
 mod dense;
 pub mod dissection;
@@ -9,6 +10,7 @@ mod lanes;
 pub mod least_squares;
 mod substitution;
 
+pub use anderson::Anderson;
 pub use autoregression::Autoregression;
 pub use dense::by_rows;
 pub use f64x4::Entry;

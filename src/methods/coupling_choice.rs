@@ -21,6 +21,7 @@ pub fn choose_coupling<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dy
         subdomains.steps = 0..window_length(subdomains, f64::INFINITY, false);
         return Ok(Box::new(Nnwr::new(subdomains)));
     }
+    subdomains.weigh_latent_heats()?;
     let crossing = crossing_steps(subdomains);
     subdomains.steps = 0..window_length(subdomains, crossing, false);
     if settings.method == Method::Schwarz {

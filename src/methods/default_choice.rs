@@ -1,6 +1,6 @@
 //! Chooses the form of the default method: modal strips for layered bodies, and multigrid for all others.
 
-use super::multigrid::{Multigrid, Multirate, multirate};
+use super::multigrid::{Multigrid, Multirate, Newton, multirate};
 use super::strips::Strips;
 use super::window_method::{Form, Subdomains, WindowMethod};
 use super::{multigrid, strips};
@@ -112,9 +112,10 @@ pub fn choose_default<'a>(
         let problem = &case.problem;
         Ok(Some(
             match (problem.substeps.differ(), problem.has_steady_matrix()) {
-                (false, true) => {
-                    Box::new(Multigrid::<1>::new(subdomains)?) as Box<dyn WindowMethod>
+                _ if problem.is_nonlinear() => {
+                    Box::new(Newton::new(subdomains)?) as Box<dyn WindowMethod>
                 }
+                (false, true) => Box::new(Multigrid::<1>::new(subdomains)?),
                 (false, false) => Box::new(Multigrid::<LANES>::new(subdomains)?),
                 (true, true) => Box::new(Multirate::<1>::new(subdomains)?),
                 (true, false) => Box::new(Multirate::<LANES>::new(subdomains)?),

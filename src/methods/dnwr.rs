@@ -169,7 +169,9 @@ impl Dnwr {
     /// `subdomains.steps` must be the first window.
     pub fn new(subdomains: &mut RankSubdomains) -> Result<Self> {
         let (case, settings) = (subdomains.case, &subdomains.case.settings);
-        let is_richardson = settings.acceleration == Acceleration::None;
+        // The quasi-Newton method starts from Richardson's step.
+        let is_richardson =
+            settings.acceleration == Acceleration::None || case.problem.is_nonlinear();
         let given = given_roles(case);
         let needs_ratios = given.is_none() || (is_richardson && settings.theta.is_none());
         let ratios = if needs_ratios {
@@ -315,7 +317,7 @@ impl Coupling for Dnwr {
         if !subdomains.case.problem.substeps.differ() {
             input.weigh(1.0, &self.dirichlet);
             self.solve_in_turn(subdomains, kind, 0, input, out)?;
-            out.add_scaled(-1.0, trace);
+            subdomains.enthalpy.subtract(out, trace);
             return Ok(());
         }
         // A Neumann side with shorter steps would leave the space of the traces. By linearity, the

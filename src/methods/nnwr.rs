@@ -4,6 +4,9 @@
 //! which is zero at the solution. Every subdomain then solves from rest with the flux `d r`,
 //! giving `psi`, and the correction is `-sum(d psi)`. The weights `d` add up to 1 at each node. With
 //! `d = 1/m`, the step `4 theta * correction` is the paper's on a face (`m = 2`).
+//!
+//! A nonlinear subdomain cannot solve from rest. It solves again with its own flux less `d r`, and `-psi` is what
+//! that adds to the trace.
 
 use super::coupling::Coupling;
 use crate::distributed::{RankSubdomains, SolveKind};
@@ -46,9 +49,16 @@ pub fn correct(
     if subdomains.case.decomposition.count() == 1 {
         return Ok(());
     }
+    let own = subdomains.case.problem.is_nonlinear().then(|| flux.clone());
     subdomains.sum_shared(flux);
     flux.weigh(-1.0, weights);
-    subdomains.solve(SolveKind::Homogeneous, |_| Some(Sides::NONE), flux, out)?;
+    if let Some(own) = own {
+        flux.add_scaled(1.0, &own);
+        subdomains.solve(SolveKind::Aside, |_| Some(Sides::NONE), flux, out)?;
+        subdomains.enthalpy.subtract(out, trace);
+    } else {
+        subdomains.solve(SolveKind::Homogeneous, |_| Some(Sides::NONE), flux, out)?;
+    }
     out.weigh(1.0, weights);
     subdomains.sum_shared(out);
     Ok(())

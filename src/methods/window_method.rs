@@ -49,6 +49,16 @@ pub trait WindowMethod {
     /// The error that an iteration leaves, over its update, which has fallen to this share of the one before.
     fn error_per_update(&self, observed_rate: f64) -> f64;
 
+    /// The window has failed. Says whether the next try will be a shorter one.
+    fn shorten(&mut self) -> bool {
+        false
+    }
+
+    /// The window has converged. An error, which may be this rank's alone, says that its field makes no sense.
+    fn accept(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     /// The interface values of the iterate last measured, `[stage][node]`. Only with `measure_error`.
     fn trace(&self, part: usize) -> Vec<f64>;
 
@@ -118,8 +128,11 @@ impl Form {
         }
     }
 
-    pub fn name(self) -> &'static str {
+    pub fn name(self, case: &Case) -> &'static str {
         match self {
+            Self::Multigrid if case.problem.is_nonlinear() => {
+                "Newton's method with multigrid waveform relaxation"
+            }
             Self::Strips(_) => "modal strips with an exact interface solve",
             Self::Multigrid => "multigrid waveform relaxation",
         }

@@ -8,6 +8,7 @@ use crate::tuning::interface::{
     BASIS_BYTES, BASIS_PER_NODE, COARSE_STEPS, LEAST_COARSE_STEPS, LEAST_RESTART, LEAST_STEPS,
     LONGEST_RESTART,
 };
+use crate::tuning::nonlinear::WINDOW_STEPS;
 
 /// Waveforms in use besides the basis: trace, correction, flux, change and two messages.
 const WORK_WAVEFORMS: usize = 6;
@@ -38,10 +39,12 @@ pub fn window_length(subdomains: &RankSubdomains, crossing: f64, has_coarse: boo
     // Without a coarse level, information moves one subdomain per iteration, and heat should not
     // outrun it by much.
     let steps = match settings.acceleration {
+        _ if problem.is_steady_state && problem.is_nonlinear() => 1,
         _ if has_coarse => (crossing as usize)
             .max(COARSE_STEPS[0])
             .min(COARSE_STEPS[1]),
         Acceleration::None => ((0.25 * crossing) as usize).max(1),
+        Acceleration::Gmres if problem.is_nonlinear() => WINDOW_STEPS,
         Acceleration::Gmres if decomposition.count() == 2 => usize::MAX,
         Acceleration::Gmres => (crossing as usize).max(LEAST_STEPS),
     };
@@ -140,6 +143,7 @@ pub fn may_have_coarse_level(case: &Case) -> bool {
         Coarse::None => false,
     };
     is_wanted
+        && !case.problem.is_nonlinear()
         && matches!(settings.method, Method::Nnwr | Method::Dnwr)
         && case.decomposition.count() > 1
 }

@@ -306,7 +306,10 @@ fn describe(patch: &Patch) -> String {
     let data = data.map(|(key, quantity)| {
         format!(
             "{key} {}",
-            quantity.as_constant().map_or("varies".to_owned(), show)
+            quantity
+                .given()
+                .and_then(|formula| formula.as_constant())
+                .map_or("varies".to_owned(), show)
         )
     });
     if patch.is_insulated() {

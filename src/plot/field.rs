@@ -64,8 +64,15 @@ fn snapshot_at(result: &Stored, time: Option<f64>) -> Result<(usize, f64)> {
 }
 
 fn lines(results: &[Stored], time: Option<f64>) -> Result<Chart> {
-    let line = |result: &Stored, number: usize, label: String, style: Style| {
+    let mut fronts = Vec::new();
+    let mut line = |result: &Stored, number: usize, label: String, style: Style| {
         let values = result.snapshot(number, result.nodes())?;
+        fronts.extend(
+            result
+                .melted_fraction(number, result.nodes())?
+                .iter()
+                .flat_map(|melted| fronts_on_rod(&result.axes[0], &values, melted)),
+        );
         let slice = Slice::new(&result.layout(), &result.axes, 2, &[0]);
         let nodes = Vec::from_iter(0..values.len());
         let solids = nodes
@@ -114,7 +121,35 @@ fn lines(results: &[Stored], time: Option<f64>) -> Result<Chart> {
         });
         shown.collect()
     };
-    Ok(Chart::of_lines("Field", ["x", "u"], series?))
+    let mut series = series?;
+    series.extend(front(
+        fronts.into_iter().map(|point| vec![point]).collect(),
+        Style::marked(0),
+    ));
+    Ok(Chart::of_lines("Field", ["x", "u"], series))
+}
+
+/// The points of the field at which half has melted.
+fn fronts_on_rod(positions: &[f64], values: &[f64], melted: &[f64]) -> Vec<[f64; 2]> {
+    let cells =
+        (1..melted.len()).filter(|&next| (melted[next - 1] - 0.5) * (melted[next] - 0.5) < 0.0);
+    let point = |next: usize| {
+        let share = (0.5 - melted[next - 1]) / (melted[next] - melted[next - 1]);
+        [positions, values].map(|list| list[next - 1] + share * (list[next] - list[next - 1]))
+    };
+    cells.map(point).collect()
+}
+
+fn front(runs: Vec<Vec<[f64; 2]>>, style: Style) -> Option<Series> {
+    let style = Style {
+        colour: Colour::hex(0xe6194b),
+        ..style
+    };
+    (!runs.is_empty()).then(|| Series {
+        label: "melting front".into(),
+        style,
+        runs,
+    })
 }
 
 fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Result<Chart> {
@@ -189,11 +224,18 @@ fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Resul
         marker: None,
         is_bold: false,
     };
-    let series = vec![Series {
+    let mut series = vec![Series {
         label: String::new(),
         style,
         runs: cut_lines.collect(),
     }];
+    let fronts = result
+        .melted_fraction(number, nodes)?
+        .map_or(Vec::new(), |melted| slice.isolines(&melted, 0.5));
+    series.extend(front(
+        fronts.into_iter().map(Vec::from).collect(),
+        Style::line(0),
+    ));
     Ok(Chart {
         title,
         x,

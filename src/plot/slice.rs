@@ -127,7 +127,7 @@ impl Slice {
                 let [(from, a), (to, b)] = [edge, (edge + 1) % 4]
                     .map(|corner| corners[corner])
                     .map(|(i, j)| (self.point(i, j), values[j * columns + i]));
-                ((a < level) != (b < level)).then(|| {
+                ((a < level && level <= b) || (b < level && level <= a)).then(|| {
                     [0, 1].map(|axis| from[axis] + (level - a) / (b - a) * (to[axis] - from[axis]))
                 })
             });

@@ -105,17 +105,29 @@ impl Stored {
     }
 
     pub fn snapshot(&self, number: usize, nodes: Block) -> Result<Vec<f64>> {
+        self.slab("solution/u", number, nodes)
+    }
+
+    /// `None` without a latent heat.
+    pub fn melted_fraction(&self, number: usize, nodes: Block) -> Result<Option<Vec<f64>>> {
+        let path = "solution/melted_fraction";
+        self.has(path)
+            .then(|| self.slab(path, number, nodes))
+            .transpose()
+    }
+
+    fn slab(&self, path: &str, number: usize, nodes: Block) -> Result<Vec<f64>> {
         let mut slab = vec![SliceOrIndex::from(number)];
         slab.extend(
             (0..self.axes.len())
                 .rev()
                 .map(|axis| SliceOrIndex::from(nodes.range(axis))),
         );
-        let dataset = self.file.dataset("solution/u");
+        let dataset = self.file.dataset(path);
         let values =
             dataset.and_then(|u| u.read_slice::<f64, _, ndarray::IxDyn>(Hyperslab::from(slab)));
-        let values = values
-            .map_err(|cause| self.error(format!("cannot read /solution/u: {cause}"), REMEDY))?;
+        let values =
+            values.map_err(|cause| self.error(format!("cannot read /{path}: {cause}"), REMEDY))?;
         Ok(values.into_raw_vec_and_offset().0)
     }
 

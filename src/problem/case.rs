@@ -33,8 +33,13 @@ impl OutputPlan {
         } else {
             problem.time
         };
+        let mut snapshots = snapshot_time.spread_levels(snapshots);
+        if problem.is_steady_state && problem.is_nonlinear() {
+            // The last step shows whether the field has settled.
+            snapshots.insert(1, problem.time.steps - 1);
+        }
         Self {
-            snapshots: snapshot_time.spread_levels(snapshots),
+            snapshots,
             snapshot_time,
             probes: Vec::new(),
             checkpoint_interval: 600.0,
@@ -88,6 +93,7 @@ impl Case {
             .quantities()
             .filter_map(|quantity| Some(quantity.file()?.warning()?.to_owned()))
             .chain(problem.corner_warning())
+            .chain(problem.melting_point_warning())
             .collect();
         Ok(Self {
             problem,
@@ -146,6 +152,9 @@ impl Case {
             _ if method == Method::Monolithic => method.to_string(),
             _ if self.decomposition.count() == 1 => {
                 format!("{method}; one subdomain needs no iteration")
+            }
+            Acceleration::Gmres if self.problem.is_nonlinear() => {
+                format!("{method} with a quasi-Newton method")
             }
             Acceleration::Gmres => format!("{method} with GMRES"),
             Acceleration::None => format!("{method}, Richardson iteration"),

@@ -2,6 +2,7 @@
 
 use super::body::{Boundary, Condition, Layout};
 use super::materials::{Materials, Property};
+use super::nonlinear::Nonlinearity;
 use super::quantity::Quantity;
 use super::sampler::Sampler;
 use super::settings::Sampling;
@@ -58,6 +59,8 @@ pub struct Problem {
     pub sampling: Sampling,
     /// Whether its steps only lead to a steady state, and are no time.
     pub is_steady_state: bool,
+    /// Set by `prepare_laws`.
+    pub nonlinearity: Option<Nonlinearity>,
 }
 
 impl Problem {
@@ -74,6 +77,18 @@ impl Problem {
         layers
             .map(|(_, quantity)| quantity)
             .chain(on_faces.map(|(_, quantity)| quantity))
+            .chain(
+                self.materials
+                    .melting
+                    .iter()
+                    .map(|melting| &melting.latent_heat),
+            )
+            .chain(
+                self.heat_inputs()
+                    .iter()
+                    .flat_map(|input| &input.terms)
+                    .map(|term| &term.factor),
+            )
     }
 
     pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
@@ -82,11 +97,12 @@ impl Problem {
 
     /// Whether no face ties the field to a value, so that only the heat put in sets its mean.
     pub fn is_floating(&self) -> bool {
-        self.conditions().all(|condition| match condition {
-            Condition::Value(_) => false,
-            Condition::Flux(_) => true,
-            Condition::Convection { coefficient, .. } => coefficient.is_zero(),
-        })
+        !self.is_nonlinear()
+            && self.conditions().all(|condition| match condition {
+                Condition::Value(_) => false,
+                Condition::Flux(_) => true,
+                Condition::Convection { coefficient, .. } => coefficient.is_zero(),
+            })
     }
 
     pub fn finest_time(&self) -> TimeGrid {
@@ -140,7 +156,8 @@ impl Problem {
         ])
     }
 
-    /// Whether no conductivity and no convection coefficient depends on time.
+    /// Whether no conductivity and no convection coefficient depends on time. A nonlinear problem has its
+    /// faces outside the matrix.
     pub fn has_steady_matrix(&self) -> bool {
         let layers = self
             .materials
@@ -151,7 +168,7 @@ impl Problem {
             _ => true,
         };
         layers.into_iter().all(|(_, quantity)| quantity.is_steady())
-            && self.conditions().all(is_steady)
+            && (self.is_nonlinear() || self.conditions().all(is_steady))
     }
 
     pub fn interface_len(&self, cells: Block) -> usize {

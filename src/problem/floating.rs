@@ -1,6 +1,5 @@
 //! A body that only fluxes act on. Its mean is the sum of all heat put in, and so takes up their round-off.
 
-use super::body::Condition;
 use super::equation::Problem;
 use super::quantity::Quantity;
 use super::sampling::{Averaging, Region};
@@ -22,10 +21,7 @@ impl Problem {
             .boundary
             .patches
             .iter()
-            .filter_map(|patch| match &patch.condition {
-                Condition::Flux(flux) => Some((patch.region(), flux)),
-                _ => None,
-            });
+            .filter_map(|patch| Some((patch.region(), patch.condition.flux()?)));
         let middle = grid.cells().shape().map(|cells| cells / 2);
         let (Ok([conductivity, capacity]), true) =
             (self.coefficients(middle, 0), self.is_floating())

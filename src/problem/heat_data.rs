@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::body::Condition;
 use super::equation::Problem;
+use super::nonlinear::HeatTerm;
 use super::quantity::Quantity;
 use super::sampling::{Averaging, Region, lag};
 use super::settings::Sampling;
@@ -61,6 +62,12 @@ impl Problem {
         for (cells, source) in &mut self.materials.source.layers {
             setting(Region::of_cells(*cells)).average(source, &mut notes);
         }
+        if let Some(nonlinearity) = &mut self.nonlinearity {
+            for input in &mut nonlinearity.inputs {
+                setting(input.region).average_together(&mut input.terms, &mut notes);
+            }
+            return notes;
+        }
         for patch in &mut self.boundary.patches {
             let setting = setting(patch.region());
             match &mut patch.condition {
@@ -69,7 +76,13 @@ impl Problem {
                 Condition::Convection {
                     coefficient,
                     ambient,
-                } => setting.average_convection(coefficient, ambient, &mut notes),
+                    flux,
+                    ..
+                } => {
+                    setting.average_convection(coefficient, ambient, &mut notes);
+                    flux.iter_mut()
+                        .for_each(|flux| setting.average(flux, &mut notes));
+                }
             }
         }
         notes
@@ -108,6 +121,23 @@ impl Setting<'_> {
             }
         }
         quantity.averaging = Some(Rc::new(averaging));
+    }
+
+    /// All factors or none, since terms may cancel.
+    fn average_together(&self, terms: &mut [HeatTerm], notes: &mut Vec<String>) {
+        terms
+            .iter_mut()
+            .for_each(|term| self.average(&mut term.factor, notes));
+        if terms.iter().any(|term| term.factor.averaging.is_some()) {
+            let always = Setting {
+                sampling: Sampling::Average,
+                ..*self
+            };
+            let others = terms
+                .iter_mut()
+                .filter(|term| term.factor.averaging.is_none());
+            others.for_each(|term| always.average(&mut term.factor, notes));
+        }
     }
 
     /// The load is the mean of `h a`. It is taken as `a_0 h + h (a - a_0)`, which keeps a uniform ambient exact.

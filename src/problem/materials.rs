@@ -1,7 +1,7 @@
 //! Which quantity holds in which cells.
 
 use super::body::pieces;
-use super::quantity::Quantity;
+use super::quantity::{Quantity, Range};
 use crate::grid::{Block, Grid};
 
 /// Quantities over boxes of cells. The first covers the grid, and later ones cover earlier ones.
@@ -67,6 +67,20 @@ impl Property {
     }
 }
 
+/// Solid cells that take up a latent heat evenly over a range of `u`.
+#[derive(Clone)]
+pub struct Melting {
+    pub cells: Block,
+    pub latent_heat: Quantity,
+    pub range: [f64; 2],
+}
+
+impl Melting {
+    pub fn fraction(&self, u: f64) -> f64 {
+        ((u - self.range[0]) / (self.range[1] - self.range[0])).clamp(0.0, 1.0)
+    }
+}
+
 #[derive(Clone)]
 pub struct Materials {
     /// One for each axis of the grid.
@@ -76,6 +90,10 @@ pub struct Materials {
     pub capacity: Property,
     pub source: Property,
     pub initial: Property,
+    /// Disjoint.
+    pub melting: Vec<Melting>,
+    /// What the case's `temperature_unit` allows.
+    pub temperatures: Range,
 }
 
 impl Materials {
@@ -91,6 +109,8 @@ impl Materials {
             capacity: constant(1.0),
             source: constant(0.0),
             initial: constant(0.0),
+            melting: Vec::new(),
+            temperatures: Range::Finite,
         }
     }
 

@@ -6,6 +6,7 @@ mod equation;
 mod floating;
 mod heat_data;
 mod materials;
+pub mod nonlinear;
 mod quantity;
 mod sampler;
 pub mod sampling;
@@ -13,10 +14,10 @@ mod settings;
 mod steady;
 mod validation;
 
-pub use body::{Boundary, Condition, Contact, Layout, Material, Patch, Surface, pieces};
+pub use body::{Boundary, Condition, Contact, Layout, Material, Patch, Radiation, Surface, pieces};
 pub use case::{Case, OutputPlan, Provenance, Stamp};
 pub use equation::{Problem, Substeps};
-pub use materials::{Exposed, Materials, Property};
+pub use materials::{Exposed, Materials, Melting, Property};
 pub use quantity::{Data, Quantity, Range, StoredField};
 pub use sampler::Sampler;
 pub use settings::{

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 use std::rc::Rc;
 
+use super::nonlinear::Law;
 use super::sampling::Averaging;
 use crate::error::{Origin, Result};
-use crate::formula::{Formula, TIME};
+use crate::formula::{Formula, TIME, VALUE};
 use crate::grid::{Block, Grid};
 
 /// Which values make physical sense.
@@ -14,17 +15,31 @@ pub enum Range {
     Finite,
     NotNegative,
     Positive,
+    Fraction,
+    /// Temperatures, from absolute zero on.
+    Celsius,
+    Kelvin,
 }
 
 impl Range {
     #[inline]
-    pub fn holds(self, value: f64) -> bool {
-        let least = match self {
+    pub fn least(self) -> f64 {
+        match self {
             Self::Finite => f64::MIN,
-            Self::NotNegative => 0.0,
+            Self::NotNegative | Self::Fraction | Self::Kelvin => 0.0,
             Self::Positive => f64::MIN_POSITIVE,
+            Self::Celsius => -273.15,
+        }
+    }
+
+    #[inline]
+    pub fn holds(self, value: f64) -> bool {
+        let most = if self == Self::Fraction {
+            1.0
+        } else {
+            f64::MAX
         };
-        (least..=f64::MAX).contains(&value)
+        (self.least()..=most).contains(&value)
     }
 
     pub fn demand(self) -> &'static str {
@@ -32,6 +47,9 @@ impl Range {
             Self::Finite => "finite",
             Self::NotNegative => "finite and not negative",
             Self::Positive => "finite and positive",
+            Self::Fraction => "from 0 to 1",
+            Self::Celsius => "finite and not below absolute zero (-273.15 C)",
+            Self::Kelvin => "finite and not below absolute zero (0 K)",
         }
     }
 }
@@ -51,6 +69,11 @@ pub trait StoredField: std::fmt::Debug {
         &[]
     }
 
+    /// Whether its values are zero until a run has solved for them.
+    fn is_solved_for(&self) -> bool {
+        false
+    }
+
     fn warning(&self) -> Option<&str> {
         None
     }
@@ -66,7 +89,10 @@ pub enum Data {
 pub struct Quantity {
     pub origin: Origin,
     pub range: Range,
+    /// If it has a `law`, a typical value of a conductivity or a capacity, and else zero.
     pub data: Data,
+    /// Set where it depends on `u`.
+    pub law: Option<Rc<Law>>,
     /// Set where it delivers heat by its means, and not by its point values.
     pub averaging: Option<Rc<Averaging>>,
 }
@@ -74,10 +100,18 @@ pub struct Quantity {
 impl Quantity {
     /// A constant is checked against its range here, and any other value when it is sampled.
     pub fn new(origin: Origin, range: Range, data: Data) -> Result<Self> {
+        let (data, law) = match data {
+            Data::Formula(formula) if formula.uses(VALUE) => (
+                Data::Formula(Formula::constant(f64::from(range == Range::Positive))),
+                Some(Rc::new(Law::new(formula))),
+            ),
+            data => (data, None),
+        };
         let quantity = Self {
             origin,
             range,
             data,
+            law,
             averaging: None,
         };
         match quantity.as_constant() {
@@ -95,6 +129,7 @@ impl Quantity {
             origin: Origin("the default".into()),
             range: Range::Finite,
             data: Data::Formula(Formula::constant(value)),
+            law: None,
             averaging: None,
         }
     }
@@ -106,12 +141,18 @@ impl Quantity {
         }
     }
 
+    /// The formula of the case, with its `u`.
+    pub fn given(&self) -> Option<&Formula> {
+        self.law.as_ref().map(|law| &law.formula).or(self.formula())
+    }
+
     /// The same key of the case, standing for a part of its formula.
     pub fn with_formula(&self, formula: Formula) -> Self {
         Self {
             origin: self.origin.clone(),
-            range: self.range,
+            range: Range::Finite,
             data: Data::Formula(formula),
+            law: None,
             averaging: None,
         }
     }
@@ -123,6 +164,10 @@ impl Quantity {
         }
     }
 
+    pub fn is_solved_for(&self) -> bool {
+        self.file().is_some_and(StoredField::is_solved_for)
+    }
+
     pub fn as_constant(&self) -> Option<f64> {
         self.formula()?.as_constant()
     }
@@ -132,9 +177,6 @@ impl Quantity {
     }
 
     pub fn is_steady(&self) -> bool {
-        match &self.data {
-            Data::Formula(formula) => !formula.uses(TIME),
-            Data::File(_) => true,
-        }
+        self.given().is_none_or(|formula| !formula.uses(TIME))
     }
 }

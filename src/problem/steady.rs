@@ -8,15 +8,19 @@ use std::cell::RefCell;
 use super::body::{Condition, Patch};
 use super::equation::{Problem, Substeps};
 use super::materials::Materials;
+use super::nonlinear::Nonlinearity;
 use super::quantity::{Data, Quantity, StoredField};
 use super::sampler::Sampler;
-use super::sampling::Survey;
+use super::sampling::{Region, Survey};
 use super::settings::Sampling;
 use crate::error::{Origin, Result};
+use crate::formula::{Formula, TIME};
 use crate::grid::{Axis, Block, Grid, Scheme, Side, Site, TimeGrid};
 
 /// Of a step, in decay times.
 const STEP: f64 = 100.0;
+/// A nonlinear body's decay time is only estimated. With so many steps, that may be 30 times too short.
+const NONLINEAR_STEPS: usize = 16;
 /// The most cells whose conductivity is sampled at once.
 const SLAB: usize = 1 << 20;
 
@@ -25,24 +29,24 @@ impl Problem {
     /// `tolerance`. `origin` is the key that asks for it.
     pub fn steady_state(&self, tolerance: f64, origin: &Origin) -> Result<Self> {
         let unit = Materials::unit(&self.grid, &self.materials.capacity.voids);
-        let steps = ((0.01 * tolerance.max(1e-14)).ln() / -STEP.ln() - 1e-9).ceil() as usize;
+        let linear_steps = ((0.01 * tolerance.max(1e-14)).ln() / -STEP.ln() - 1e-9).ceil() as usize;
         let mut steady = Self {
             grid: self.grid.clone(),
             time: TimeGrid {
                 end: 1.0,
-                steps,
+                steps: linear_steps,
                 scheme: Scheme::BackwardEuler,
             },
             substeps: Substeps::equal(origin.clone()),
             materials: Materials {
                 capacity: unit.capacity,
-                initial: unit.initial,
                 ..self.materials.clone()
             },
             layout: self.layout.clone(),
             boundary: self.boundary.clone(),
             sampling: self.sampling,
             is_steady_state: true,
+            nonlinearity: None,
         };
         let Materials {
             conductivity,
@@ -59,15 +63,28 @@ impl Problem {
             .iter_mut()
             .flat_map(|patch| patch.condition.quantities_mut());
         for quantity in layers.map(|(_, quantity)| quantity).chain(on_faces) {
-            if let Some(formula) = quantity.formula() {
+            if let Some(formula) = quantity.given() {
                 *quantity = Quantity::new(
                     quantity.origin.clone(),
                     quantity.range,
-                    Data::Formula(formula.frozen(0.0)),
+                    Data::Formula(formula.fixed(TIME, 0.0)),
                 )?;
             }
         }
-        steady.time.end = steps as f64 * STEP * steady.decay_time(origin)?;
+        steady.prepare_laws()?;
+        let initial = &mut steady.materials.initial;
+        match &steady.nonlinearity {
+            // The start is Newton's first guess, and may choose among several steady states.
+            Some(Nonlinearity { temperatures, .. }) => {
+                initial.layers[0].1 = Quantity::constant(temperatures.middle());
+                initial
+                    .layers
+                    .retain(|(_, quantity)| !quantity.is_solved_for());
+                steady.time.steps = NONLINEAR_STEPS;
+            }
+            None => *initial = unit.initial,
+        }
+        steady.time.end = steady.time.steps as f64 * STEP * steady.decay_time(origin)?;
         Ok(steady)
     }
 
@@ -88,19 +105,22 @@ impl Problem {
             false => resistances[number][side.axis],
         };
         let mut distances = vec![f64::INFINITY; blocks.len()];
-        for patch in &self.boundary.patches {
-            let Some([film, evenness]) = self.hold(patch) else {
-                continue;
-            };
+        for (region, [film, evenness]) in self.holds() {
             for (number, block) in blocks
                 .iter()
                 .enumerate()
-                .filter(|(_, block)| block.meets(patch.cells))
+                .filter(|(_, block)| block.meets(region.cells))
             {
-                let area = grid.area(block.intersection(patch.cells), patch.side);
-                let share = evenness * area / grid.area(*block, patch.side);
-                distances[number] =
-                    distances[number].min(leaving(number, patch.side, share) + film / area);
+                let size = Region {
+                    cells: block.intersection(region.cells),
+                    ..region
+                }
+                .size(grid);
+                let inside = match region.face {
+                    Some(side) => leaving(number, side, evenness * size / grid.area(*block, side)),
+                    None => resistances[number].iter().sum(),
+                };
+                distances[number] = distances[number].min(inside + film / size);
             }
         }
         let through = |from: usize, to: usize, side: Side, area: f64| {
@@ -126,14 +146,41 @@ impl Problem {
         Ok(volume * (crate::numeric::max_abs(&distances) + contacts.sum::<f64>()))
     }
 
-    /// The resistance of a unit area, and the mean coefficient over the largest. `None` if it holds nothing.
-    fn hold(&self, patch: &Patch) -> Option<[f64; 2]> {
-        let coefficient = match &patch.condition {
-            Condition::Value(_) => return Some([0.0, 1.0]),
-            Condition::Flux(_) => return None,
-            Condition::Convection { coefficient, .. } => coefficient.formula()?,
+    /// The faces and the sources that tie the field to a value, each with its `hold`.
+    fn holds(&self) -> impl Iterator<Item = (Region, [f64; 2])> {
+        let of_patch = |patch: &Patch| match &patch.condition {
+            Condition::Value(_) => Some([0.0, 1.0]),
+            Condition::Convection { coefficient, .. } if !self.is_nonlinear() => {
+                self.hold(coefficient.formula()?, patch.region())
+            }
+            _ => None,
         };
-        let (grid, face) = (&self.grid, patch.region());
+        let inputs = self.nonlinearity.iter().flat_map(
+            |Nonlinearity {
+                 inputs,
+                 temperatures,
+             }| {
+                inputs.iter().map(|input| {
+                    (
+                        input.region,
+                        self.hold(&input.coefficient(temperatures), input.region),
+                    )
+                })
+            },
+        );
+        let patches = self
+            .boundary
+            .patches
+            .iter()
+            .map(move |patch| (patch.region(), of_patch(patch)));
+        patches
+            .chain(inputs)
+            .filter_map(|(region, hold)| Some((region, hold?)))
+    }
+
+    /// The resistance of a unit area, and the mean coefficient over the largest. `None` if it holds nothing.
+    fn hold(&self, coefficient: &Formula, face: Region) -> Option<[f64; 2]> {
+        let grid = &self.grid;
         let survey = Survey::new(coefficient, grid, face, self.time);
         let mean = match self.sampling {
             Sampling::Point => {
@@ -203,6 +250,10 @@ pub struct SolvedField {
 }
 
 impl StoredField for SolvedField {
+    fn is_solved_for(&self) -> bool {
+        true
+    }
+
     fn read(&self, block: Block, _: &Grid) -> Result<Vec<f64>> {
         let (parts, mut values) = (self.parts.borrow(), vec![0.0; block.len()]);
         let mut met: Vec<_> = parts

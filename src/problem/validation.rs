@@ -1,7 +1,7 @@
 //! Whether a problem, its cuts and its settings agree with each other.
 
 use super::equation::Problem;
-use super::settings::{Method, Settings, Transmission};
+use super::settings::{Coarse, Local, Method, Settings, Transmission};
 use crate::error::{Origin, Result};
 use crate::grid::Decomposition;
 use crate::numeric::counted;
@@ -14,6 +14,7 @@ pub fn check(
     cuts: &Origin,
     settings: &Settings,
 ) -> Result<()> {
+    check_nonlinear(problem, settings)?;
     check_schwarz(problem, decomposition, settings)?;
     let (count, listed) = (decomposition.count(), problem.substeps.each.len());
     if listed > 0 && listed != count {
@@ -35,6 +36,36 @@ pub fn check(
         ));
     }
     Ok(())
+}
+
+fn check_nonlinear(problem: &Problem, settings: &Settings) -> Result<()> {
+    let Some(origin) = problem.first_nonlinear_key() else {
+        return Ok(());
+    };
+    let (what, remedy) = if settings.method == Method::Schwarz {
+        (
+            "the Schwarz methods take",
+            "use solver.method = \"nnwr\" or \"dnwr\"",
+        )
+    } else if problem.substeps.differ() {
+        (
+            "unequal steps take",
+            "give one time.step for all subdomains",
+        )
+    } else if settings.coarse == Coarse::Bddc {
+        (
+            "the BDDC coarse level takes",
+            "set solver.coarse = \"auto\"",
+        )
+    } else if settings.local == Local::Modal {
+        ("the modal solver takes", "set solver.local = \"auto\"")
+    } else {
+        return Ok(());
+    };
+    Err(origin.error(
+        format!("this makes the case nonlinear, and {what} only linear ones"),
+        remedy,
+    ))
 }
 
 fn check_schwarz(

@@ -24,6 +24,8 @@ pub struct Balance {
     pub boundary: Vec<f64>,
     /// The body's capacity times the largest magnitude in any snapshot.
     pub scale: f64,
+    /// The change of the heat from the last snapshot but one, over `scale`.
+    pub last_change: f64,
     /// NaN for a part that later ones cover.
     pub least: Vec<f64>,
     pub mean: Vec<f64>,
@@ -95,6 +97,8 @@ impl<'a> Tally<'a> {
         Balance {
             stored: of_body.iter().take(source.len()).map(gained).collect(),
             scale: of_body[0][1] * peak,
+            last_change: (of_body[snapshots - 1][0] - of_body[snapshots.max(2) - 2][0]).abs()
+                / (of_body[0][1] * peak),
             least: extremes
                 .iter()
                 .take(source.len() * parts)

@@ -1,5 +1,7 @@
 //! Why a window's iteration has ended.
 
+use crate::grid::Index;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum StopReason {
     Converged,
@@ -9,6 +11,13 @@ pub enum StopReason {
     /// Round-off keeps the relative error at this level, above the tolerance.
     Stalled(f64),
     Diverged,
+    /// Newton's method has failed in a subdomain, and was furthest off at this node.
+    Unsolved {
+        stage: usize,
+        node: Index,
+    },
+    /// The last step towards a nonlinear steady state has moved the mean by this share of the field.
+    Unsettled(f64),
 }
 
 impl StopReason {
@@ -20,7 +29,10 @@ impl StopReason {
     pub fn status(self) -> &'static str {
         match self {
             Self::Converged | Self::ConvergedToRoundOff(_) => "converged",
-            Self::IterationLimit | Self::Stalled(_) => "not-converged",
+            Self::IterationLimit
+            | Self::Stalled(_)
+            | Self::Unsolved { .. }
+            | Self::Unsettled(_) => "not-converged",
             Self::Diverged => "diverged",
         }
     }

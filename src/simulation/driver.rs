@@ -96,8 +96,9 @@ impl<'a> Simulation<'a> {
     ) -> Result<(StopReason, Vec<Vec<f64>>)> {
         self.run.sink = sink;
         let progress = self.begin()?;
-        self.solve(progress, None)
-            .map(|finished| (finished.stop_reason, finished.fields))
+        let mut finished = self.solve(progress, None)?;
+        let fields = std::mem::take(&mut finished.fields);
+        Ok((finished.gather().0, fields))
     }
 
     /// Collective, but an error other than a stop may be this rank's alone.
@@ -202,10 +203,10 @@ impl<'a> Simulation<'a> {
                     .filter(|_| run.case.problem.is_steady_state)
                     .map(|part| method.start(part))
                     .collect(),
-                run,
                 progress: monitor.progress,
                 stop_reason: StopReason::Converged,
-                method: method.form().name().to_owned(),
+                method: method.form().name(run.case).to_owned(),
+                run,
                 iteration: method.form().key(),
             });
         }
@@ -214,7 +215,7 @@ impl<'a> Simulation<'a> {
             .map(|part| method.start(part))
             .collect();
         run.iterates = run.case.decomposition.count() > 1;
-        let given_up = method.form().name();
+        let given_up = method.form().name(run.case);
         drop(method);
         let (mut states, kinds) =
             build_states(run.world, run.case).map_err(Error::while_running)?;
@@ -233,13 +234,23 @@ impl Finished<'_> {
     /// Collective; rank 0 gets the outcome.
     fn gather(mut self) -> (StopReason, Option<Outcome>) {
         let (world, progress) = (self.run.world, self.progress);
-        let stop_reason = progress.stop_reason(self.stop_reason);
+        let mut stop_reason = progress.stop_reason(self.stop_reason);
         let history = progress.history.gather(world, &self.run.case.decomposition);
         let local_solvers = gather_kinds(&self.run, &self.kinds);
         let balance = self
             .run
             .tally
             .balance(world, self.run.case, &progress.readings);
+        let Case {
+            problem, settings, ..
+        } = self.run.case;
+        if problem.is_steady_state
+            && problem.is_nonlinear()
+            && stop_reason.is_converged()
+            && balance.last_change > settings.tolerance.max(1e-11)
+        {
+            stop_reason = StopReason::Unsettled(balance.last_change);
+        }
         let warnings = unsure_means(&self.run);
         let profile = Profile::gather(world, &mut self.run.clock, self.run.solves);
         let outcome = history.zip(profile).map(|(history, profile)| Outcome {

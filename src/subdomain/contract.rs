@@ -4,14 +4,16 @@
 //! interface node, its *flow* is the heat per time that enters it there: what that node's row lacks.
 //! The flows of all subdomains that share a node add up to zero at the solution.
 //!
-//! - Both solves are linear in the field, the input and the data together, and causal: a stage's output
-//!   depends on no later input.
+//! - Both solves are causal: a stage's output depends on no later input. In a linear problem they are
+//!   linear in the field, the input and the data together. A nonlinear one takes homogeneous solves only
+//!   as a rough guide.
 //! - Each undoes the other: the flows of a Dirichlet solve give its values back in a Neumann solve.
 //! - Neither keeps a state that changes a later result, since a window is solved many times. The field
 //!   belongs to the caller.
 
 use std::ops::Range;
 
+use crate::discretisation::nonlinear::Trouble;
 use crate::discretisation::{DataSeen, Model, TimeLoop};
 use crate::error::Result;
 use crate::grid::Sides;
@@ -30,6 +32,11 @@ pub trait Subdomain: Coefficients {
     /// May do the set-up for solves with these Dirichlet sides, so that it is timed apart from them.
     fn prepare(&mut self, _dirichlet: Sides) -> Result<()> {
         Ok(())
+    }
+
+    /// What has gone wrong in its nonlinear solves, for the caller to take.
+    fn trouble(&mut self) -> Option<&mut Trouble> {
+        None
     }
 }
 

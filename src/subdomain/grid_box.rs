@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::contract::{Coefficients, LocalSolver, Solve, Subdomain};
 use super::plan::{Plan, SolverKind};
+use crate::discretisation::nonlinear::Trouble;
 use crate::discretisation::{
     DataSeen, MatrixRow, Medium, Model, Operator, Robin, TransmissionOperator,
 };
@@ -15,8 +16,8 @@ use crate::problem::{Case, Local};
 pub struct GridBox<'a> {
     model: Model<'a>,
     plan: Plan,
-    /// By the Dirichlet sides.
-    solvers: Vec<(Sides, Box<dyn LocalSolver>)>,
+    /// By the Dirichlet sides, and by whether they are nonlinear.
+    solvers: Vec<((Sides, bool), Box<dyn LocalSolver + 'a>)>,
 }
 
 impl<'a> GridBox<'a> {
@@ -69,17 +70,16 @@ impl<'a> GridBox<'a> {
         self.plan.memory(&self.model)
     }
 
-    fn solver_number(&mut self, dirichlet: Sides) -> Result<usize> {
-        let dirichlet = dirichlet.intersection(self.model.inner);
-        if let Some(number) = self
-            .solvers
-            .iter()
-            .position(|(other, _)| *other == dirichlet)
-        {
+    fn solver_number(&mut self, dirichlet: Sides, is_inhomogeneous: bool) -> Result<usize> {
+        let key = (
+            dirichlet.intersection(self.model.inner),
+            is_inhomogeneous && self.model.problem.is_nonlinear(),
+        );
+        if let Some(number) = self.solvers.iter().position(|(other, _)| *other == key) {
             return Ok(number);
         }
         self.solvers
-            .push((dirichlet, self.plan.build(&self.model, dirichlet)?));
+            .push((key, self.plan.build(&self.model, key.0, key.1)?));
         Ok(self.solvers.len() - 1)
     }
 }
@@ -90,7 +90,7 @@ impl Subdomain for GridBox<'_> {
     }
 
     fn neumann(&mut self, solve: Solve, dirichlet: Sides) -> Result<()> {
-        let number = self.solver_number(dirichlet)?;
+        let number = self.solver_number(dirichlet, solve.time_loop.is_inhomogeneous())?;
         self.solvers[number].1.solve(&mut self.model, solve)
     }
 
@@ -99,7 +99,11 @@ impl Subdomain for GridBox<'_> {
     }
 
     fn prepare(&mut self, dirichlet: Sides) -> Result<()> {
-        self.solver_number(dirichlet).map(drop)
+        self.solver_number(dirichlet, true).map(drop)
+    }
+
+    fn trouble(&mut self) -> Option<&mut Trouble> {
+        Some(&mut self.model.trouble)
     }
 }
 

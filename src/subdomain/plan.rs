@@ -4,8 +4,10 @@ use super::contract::LocalSolver;
 use super::interface_map::InterfaceMap;
 use super::modal::{Modal, SeparableMatrix, Separation};
 use super::stepping::{
-    Cholesky, Hierarchy, Multigrid, NoUnknowns, Pcg, Preconditioning, StepSolver, Stepper, cholesky,
+    Cholesky, Hierarchy, Multigrid, Newton, NoUnknowns, Pcg, Preconditioning, StepSolver, Stepper,
+    cholesky,
 };
+use crate::discretisation::nonlinear::Nonlinear;
 use crate::discretisation::{Model, Operator};
 use crate::error::Result;
 use crate::grid::{Block, Sides, Site};
@@ -13,6 +15,10 @@ use crate::problem::{Local, Settings};
 use crate::tuning::local_solver::{
     LEAN_FACTOR, MAX_FACTOR_ENTRIES, MILD_STIFFNESS, MULTIGRID_ENTRIES,
 };
+use crate::tuning::nonlinear::FORCING;
+
+/// Newton's method has its own copy of the matrix, material by material, and the Jacobian.
+const NONLINEAR_BYTES_PER_NODE: f64 = 200.0;
 
 /// The matrix, two fields, and the work arrays of a solve.
 const BASE_BYTES_PER_NODE: f64 = 80.0;
@@ -89,6 +95,15 @@ impl Plan {
                 let reason = "it needs over 300 nodes in 2D or 3D, smooth coefficients, no voids, and values on whole sides only";
                 return Err(refuse("multigrid", reason, "\"pcg\""));
             }
+            Local::Auto if model.problem.is_nonlinear() => {
+                match model.problem.materials.melting.is_empty()
+                    && pays_multigrid(model.nodes, model)
+                    && suits_multigrid()
+                {
+                    true => Choice::Multigrid,
+                    false => Choice::Pcg(preconditioning(model, can_factor)),
+                }
+            }
             Local::Auto => match Separation::find(model) {
                 Ok(separation) if is_accurate(&separation, model, settings.tolerance) => {
                     Choice::Modal(Box::new(separation))
@@ -124,30 +139,41 @@ impl Plan {
         };
         let solvers = if model.inner.is_empty() { 1.0 } else { 2.0 };
         let sources = 24.0 * nodes * model.source.terms.len() as f64;
-        least_memory(model.nodes) + solvers * per_solver + sources
+        let newton = NONLINEAR_BYTES_PER_NODE * nodes * f64::from(model.problem.is_nonlinear());
+        least_memory(model.nodes) + solvers * (per_solver + newton) + sources
     }
 
-    pub fn build(&self, model: &Model, dirichlet: Sides) -> Result<Box<dyn LocalSolver>> {
+    /// Unless `is_nonlinear`, a nonlinear box is solved with its typical coefficients.
+    pub fn build<'a>(
+        &self,
+        model: &Model<'a>,
+        dirichlet: Sides,
+        is_nonlinear: bool,
+    ) -> Result<Box<dyn LocalSolver + 'a>> {
         let interface_map = InterfaceMap::new(model, dirichlet);
-        let (operator, free) = (&model.operator, interface_map.free);
+        let (operator, free, accuracy) = (
+            &model.operator,
+            interface_map.free,
+            if is_nonlinear { FORCING } else { self.accuracy },
+        );
         let solver: Box<dyn StepSolver> = match &self.choice {
             _ if free.is_empty() => Box::new(NoUnknowns),
             Choice::Modal(separation) => {
                 return Ok(Box::new(Modal::new(separation, model, interface_map)?));
             }
-            Choice::Pcg(kind) => Box::new(Pcg::new(kind.clone(), operator, free, self.accuracy)?),
+            Choice::Pcg(kind) => Box::new(Pcg::new(kind.clone(), operator, free, accuracy)?),
             Choice::Multigrid => match Hierarchy::new(operator, free, model.widths()) {
-                Some(hierarchy) => Box::new(Multigrid::new(hierarchy, self.accuracy, general_pcg)),
-                None => general_pcg(operator, free, self.accuracy)?,
+                Some(hierarchy) => Box::new(Multigrid::new(hierarchy, accuracy, general_pcg)),
+                None => general_pcg(operator, free, accuracy)?,
             },
             Choice::Cholesky => Box::new(Cholesky::<f64>::analyse(operator, free)?),
         };
-        Ok(Box::new(Stepper::new(
-            solver,
-            model,
-            interface_map,
-            self.accuracy,
-        )?))
+        let equations =
+            is_nonlinear.then(|| Nonlinear::new(model.problem, model.time, model.cells));
+        Ok(match equations.transpose()?.flatten() {
+            Some(equations) => Box::new(Newton::new(equations, solver, model, interface_map)?),
+            None => Box::new(Stepper::new(solver, model, interface_map, accuracy)?),
+        })
     }
 }
 
@@ -166,7 +192,9 @@ fn pays_multigrid(nodes: Block, model: &Model) -> bool {
     let entries = cholesky::estimated_entries(nodes);
     // A rough box's deluxe weights take a solve for each interface node, which suits a factor.
     let is_thick = entries > LEAN_FACTOR * nodes.len() as f64 && !model.is_rough();
-    is_thick || entries >= MULTIGRID_ENTRIES[usize::from(!model.is_steady())]
+    is_thick
+        || entries
+            >= MULTIGRID_ENTRIES[usize::from(!model.is_steady() || model.problem.is_nonlinear())]
 }
 
 fn general_pcg(operator: &Operator, free: Block, accuracy: f64) -> Result<Box<dyn StepSolver>> {
@@ -184,6 +212,17 @@ fn general_preconditioning(can_factor: bool) -> Preconditioning {
 }
 
 fn preconditioning(model: &Model, can_factor: bool) -> Preconditioning {
+    if model.problem.is_nonlinear() {
+        // On a rod the incomplete factor is the whole one.
+        let needs_factor = can_factor
+            && model.problem.grid.dimension > 1
+            && model.operator.stiffness() > MILD_STIFFNESS;
+        return if needs_factor {
+            Preconditioning::KeptFactor
+        } else {
+            Preconditioning::FreshIncomplete
+        };
+    }
     let may_be_modal = if can_factor {
         model.is_steady()
     } else {

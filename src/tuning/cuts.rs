@@ -341,7 +341,8 @@ impl<'a> Estimate<'a> {
 
 /// The axes along which a coefficient may vary within these cells; `None` if there is no telling.
 fn varying_axes(problem: &Problem, cells: Block) -> Option<[bool; 3]> {
-    let mut varies = problem.is_regular(cells).then_some([false; 3])?;
+    let mut varies =
+        (problem.is_regular(cells) && !problem.is_nonlinear()).then_some([false; 3])?;
     for (axis, along) in problem.grid.axes.iter().enumerate() {
         varies[axis] |= along
             .thin

@@ -6,6 +6,7 @@ pub mod interface;
 pub mod local_solver;
 pub mod multigrid;
 pub mod multirate;
+pub mod nonlinear;
 mod selection;
 pub mod stepping;
 pub mod strips;

@@ -5,5 +5,6 @@ mod bodies;
 mod data;
 mod files;
 mod methods;
+mod nonlinear;
 mod support;
 mod usage;

@@ -172,7 +172,8 @@ impl Item {
     /// Whether this is `word`, in any letter case and with `_` or a blank for `-`.
     pub fn is_word(&self, word: &str) -> bool {
         let plain = |text: &str| text.trim().to_lowercase().replace(['_', ' '], "-");
-        self.as_text().is_some_and(|text| plain(text) == word)
+        self.as_text()
+            .is_some_and(|text| plain(text) == plain(word))
     }
 
     pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T> {
@@ -199,7 +200,8 @@ impl Item {
                 return Err(self.error("expected a number", remedy));
             }
         };
-        if let Some(stray) = (0..4).find(|v| formula.uses(*v) && !allowed.contains(v)) {
+        if let Some(stray) = (0..VARIABLES.len()).find(|v| formula.uses(*v) && !allowed.contains(v))
+        {
             let names: Vec<&str> = allowed.iter().map(|&v| VARIABLES[v]).collect();
             return Err(self.error(
                 format!("`{}` has no meaning here", VARIABLES[stray]),

@@ -132,7 +132,12 @@ fn read_problem(
         &grid,
         time.end,
     )?;
-    let boundary = boundary::read(root, &grid, &layout, time.end, &mut warnings)?;
+    let context = boundary::Context {
+        grid: &grid,
+        end: time.end,
+        temperatures: materials.temperatures,
+    };
+    let boundary = boundary::read(root, context, &layout, &mut warnings)?;
     notes.extend(
         of_body
             .into_iter()
@@ -147,9 +152,11 @@ fn read_problem(
         boundary,
         sampling,
         is_steady_state: false,
+        nonlinearity: None,
     };
-    if let Some(key) = steps::steady_key(section)? {
-        problem = problem.steady_state(settings::tolerance(&solver), &key.origin())?;
+    match steps::steady_key(section)? {
+        Some(key) => problem = problem.steady_state(settings::tolerance(&solver), &key.origin())?,
+        None => problem.prepare_laws()?,
     }
     Ok((problem, segments, steady_start, warnings))
 }

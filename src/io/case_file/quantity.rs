@@ -1,12 +1,13 @@
-//! Reads a quantity: a number, a formula, a field file or a measured series.
+//! Reads a quantity: a number, a formula, a field file, a measured series or a table over `u`.
 
 use std::rc::Rc;
 
 use super::data::{DataFile, series};
 use super::item::Item;
 use crate::error::Result;
-use crate::formula::{Formula, TIME};
+use crate::formula::{Formula, Series, TIME, VALUE};
 use crate::grid::{Grid, Site};
+use crate::numeric::show;
 use crate::problem::{Data, Quantity, Range};
 
 /// What a key may hold.
@@ -14,6 +15,8 @@ use crate::problem::{Data, Quantity, Range};
 pub struct Rules {
     pub range: Range,
     pub in_time: bool,
+    /// Whether it may depend on `u`.
+    pub in_value: bool,
     /// Where the values of a data file sit, if one is allowed.
     pub file: Option<Site>,
 }
@@ -23,17 +26,27 @@ impl Rules {
     pub const FORMULA: Self = Self {
         range: Range::Finite,
         in_time: true,
+        in_value: false,
         file: None,
     };
 }
 
 impl Quantity {
     pub(super) fn read(item: &Item, rules: Rules, grid: &Grid) -> Result<Self> {
-        let data = if item.is_table() {
+        // A file of a capacity or a conductivity is no series in time.
+        let table = item
+            .entry("table")
+            .or(Some(item).filter(|item| item.has("column") && rules.range == Range::Positive));
+        let data = if let Some(table) = table {
+            Data::Formula(Formula::of_series(read_table(item, table, rules)?, VALUE))
+        } else if item.is_table() {
             Data::File(Rc::new(DataFile::open(item, rules.file, grid)?))
         } else {
             let time = rules.in_time.then_some(TIME);
-            let variables: Vec<usize> = (0..grid.dimension).chain(time).collect();
+            let variables: Vec<usize> = (0..grid.dimension)
+                .chain(time)
+                .chain(rules.in_value.then_some(VALUE))
+                .collect();
             Data::Formula(item.formula(&variables)?)
         };
         Self::new(item.origin(), rules.range, data)
@@ -41,10 +54,10 @@ impl Quantity {
 
     /// The same, or a series that covers the run up to `end`.
     pub(super) fn read_or_series(item: &Item, rules: Rules, grid: &Grid, end: f64) -> Result<Self> {
-        if !(item.has("column") || (item.is_table() && rules.file.is_none())) {
+        if item.has("table") || !(item.has("column") || (item.is_table() && rules.file.is_none())) {
             return Self::read(item, rules, grid);
         }
-        let formula = Formula::of_series(series::read(item, rules.range, end)?);
+        let formula = Formula::of_series(series::read(item, rules.range, Some(end))?, TIME);
         Self::new(item.origin(), rules.range, Data::Formula(formula))
     }
 
@@ -54,5 +67,54 @@ impl Quantity {
             "{key} is a series of {}",
             self.formula()?.series().first()?.describe()
         ))
+    }
+}
+
+/// The `rows` of the `item`: a list, or a CSV file.
+fn read_table(item: &Item, rows: &Item, rules: Rules) -> Result<Series> {
+    const FORM: &str = "[[0, 1.5], [200, 0.7]]";
+    if !rules.in_value {
+        return Err(item.error(
+            "this key cannot depend on `u`, and so takes no table",
+            "give a number or a formula; a series in time is { file = ..., column = ... }",
+        ));
+    } else if item.has("table") {
+        item.table(&["table"])?;
+    }
+    if rows.is_table() {
+        return series::read(rows, rules.range, None);
+    }
+    let mut table = Series {
+        times: Vec::new(),
+        values: Vec::new(),
+    };
+    for row in rows.list(FORM)? {
+        let [u, value] = row.list("[u, value]")? else {
+            return Err(row.error("expected two numbers", format!("write the table as {FORM}")));
+        };
+        let (u, value) = (u.number()?, value.number()?);
+        if let [.., last] = table.times[..]
+            && (u < last || table.times.ends_with(&[u, u]))
+        {
+            return Err(row.error(
+                format!(
+                    "the table is not in order: u = {} follows {}",
+                    show(u),
+                    show(last)
+                ),
+                "sort its rows by u, and give a u twice only for a jump",
+            ));
+        } else if !rules.range.holds(value) {
+            return Err(row.error(
+                format!("the value must be {}", rules.range.demand()),
+                "check its sign and its units",
+            ));
+        }
+        table.times.push(u);
+        table.values.push(value);
+    }
+    match table.times.is_empty() {
+        true => Err(rows.error("the table is empty", format!("write it as {FORM}"))),
+        false => Ok(table),
     }
 }

@@ -166,7 +166,11 @@ impl<'a> Guess<'a> {
             subdomains.run.max(&mut sizes);
         }
         let shrinking = sizes.windows(2).take_while(|pair| pair[1] < 0.7 * pair[0]);
-        let used = 2 + shrinking.count();
+        let used = if subdomains.case.problem.is_steady_state {
+            1
+        } else {
+            2 + shrinking.count()
+        };
         for part in 0..trace.parts().len() {
             for (step, row) in trace.rows_mut(part).enumerate() {
                 for (order, difference) in self.differences.iter().enumerate().take(used) {

@@ -84,6 +84,7 @@ fn rod(method: Method, cuts: Vec<usize>) -> Case {
         substeps: Substeps::equal(name.clone()),
         sampling: Sampling::Auto,
         is_steady_state: false,
+        nonlinearity: None,
         materials: Materials::unit(&grid, &[]),
         boundary: Boundary::new(
             &grid,

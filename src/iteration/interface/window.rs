@@ -1,4 +1,4 @@
-//! Iterates one window until it stops, by Richardson's iteration or by GMRES.
+//! Iterates one window until it stops, by Richardson's iteration, by GMRES, or by a quasi-Newton method.
 //!
 //! A window stops only after a solve with output: the field that is stored is the one that was tested.
 
@@ -11,9 +11,11 @@ use crate::distributed::{RankSubdomains, SolveKind};
 use crate::error::Result;
 use crate::interface::Waveform;
 use crate::iteration::stopping::{Sizes, Stopping};
+use crate::linalg::Anderson;
 use crate::problem::Acceleration;
 use crate::record::StopReason;
 use crate::tuning::interface::EXACT_STEPS;
+use crate::tuning::nonlinear::{LEAST_NEW, MOST_SECANTS, WINDOW_ITERATIONS};
 
 /// How the next iterate of a window is to be tested.
 struct Test<'a> {
@@ -44,6 +46,9 @@ impl Iteration<'_> {
         };
         match subdomains.case.settings.acceleration {
             Acceleration::None => self.richardson(subdomains, trace, test),
+            Acceleration::Gmres if subdomains.case.problem.is_nonlinear() => {
+                self.quasi_newton(subdomains, trace, test)
+            }
             Acceleration::Gmres => self.restarted_gmres(subdomains, trace, test),
         }
     }
@@ -58,19 +63,83 @@ impl Iteration<'_> {
         loop {
             match self.test(subdomains, trace, &mut test)? {
                 Break(end) => return Ok(end),
-                Continue((correction, _)) => self.richardson_step(trace, correction, &mut test),
+                Continue((correction, _)) => {
+                    self.richardson_step(subdomains, trace, correction, &mut test)
+                }
             }
         }
     }
 
-    fn richardson_step(&mut self, trace: &mut Waveform, mut correction: Waveform, test: &mut Test) {
+    fn richardson_step(
+        &mut self,
+        subdomains: &RankSubdomains,
+        trace: &mut Waveform,
+        mut correction: Waveform,
+        test: &mut Test,
+    ) {
+        self.coupling.relax(&mut correction);
+        self.take_step(subdomains, trace, &correction, test);
+    }
+
+    fn take_step(
+        &mut self,
+        subdomains: &RankSubdomains,
+        trace: &mut Waveform,
+        step: &Waveform,
+        test: &mut Test,
+    ) {
         if test.kind == SolveKind::WithOutput {
             test.stopping.forget_least();
         }
-        self.coupling.relax(&mut correction);
-        trace.add_scaled(1.0, &correction);
+        subdomains.enthalpy.add(trace, step);
         (test.kind, test.is_new) = (SolveKind::Inhomogeneous, true);
         self.monitor.progress.iteration += 1;
+    }
+
+    /// `w += B theta z(w)`, where `B` fits the secants of the iterates so far.
+    fn quasi_newton<'t>(
+        &mut self,
+        subdomains: &mut RankSubdomains<'t>,
+        trace: &mut Waveform,
+        mut test: Test<'t>,
+    ) -> Result<Option<StopReason>> {
+        let secants = subdomains.case.settings.restart.unwrap_or(MOST_SECANTS);
+        let new = || Anderson::new(secants, LEAST_NEW);
+        let mut anderson = new();
+        loop {
+            let (mut correction, sizes) = match self.test(subdomains, trace, &mut test)? {
+                Break(end) => return Ok(end),
+                Continue(tested) => tested,
+            };
+            self.coupling.relax(&mut correction);
+            let mut step = anderson.step(correction, &mut |one, others| {
+                subdomains.inner_products(one, others.iter().copied())
+            });
+            let mut size = [step.peak()];
+            subdomains.run.max(&mut size);
+            // A secant far from the solution says little about it.
+            let reach = subdomains
+                .case
+                .problem
+                .nonlinearity
+                .iter()
+                .fold(sizes.scale, |reach, laws| {
+                    reach.max(laws.temperatures.scale)
+                });
+            step.scale((reach / size[0]).min(1.0));
+            self.take_step(subdomains, trace, &step, &mut test);
+            anderson.record(step);
+            if self
+                .monitor
+                .progress
+                .iteration
+                .is_multiple_of(WINDOW_ITERATIONS[0])
+                && retry::may_shorten(subdomains)
+            {
+                retry::shorten(subdomains, trace);
+                (test.stopping, anderson) = (self.begin(subdomains)?, new());
+            }
+        }
     }
 
     /// `w += (P S)^-1 z(w)`, by one cycle of GMRES at a time.
@@ -86,7 +155,7 @@ impl Iteration<'_> {
                 Continue(tested) => tested,
             };
             let end = if self.is_stationary() {
-                self.richardson_step(trace, correction, &mut test);
+                self.richardson_step(subdomains, trace, correction, &mut test);
                 continue;
             } else if self.coupling.is_exact() && self.monitor.progress.iteration < EXACT_STEPS {
                 trace.add_scaled(1.0, &correction);
@@ -124,10 +193,11 @@ impl Iteration<'_> {
             if std::mem::take(&mut test.is_new) {
                 test.stopping.observe(sizes);
             }
-            let Some(stop_reason) = test
-                .stopping
-                .stop_reason(self.monitor.progress.iteration, sizes)
-            else {
+            let tested = || {
+                test.stopping
+                    .stop_reason(self.monitor.progress.iteration, sizes)
+            };
+            let Some(stop_reason) = subdomains.take_unsolved().or_else(tested) else {
                 return Ok(Continue((correction, sizes)));
             };
             self.guess_sufficed = self.monitor.progress.iteration == 0;
@@ -140,6 +210,10 @@ impl Iteration<'_> {
                 self.monitor.abandon_window();
                 return Ok(Break(None));
             } else if test.kind == SolveKind::WithOutput {
+                stop_reason
+                    .is_converged()
+                    .then(|| subdomains.check_validity())
+                    .transpose()?;
                 self.monitor
                     .finish_window(stop_reason, sizes.scale, trace.steps());
                 return Ok(Break(Some(stop_reason)));

@@ -13,6 +13,7 @@ use crate::iteration::monitor::Monitor;
 use crate::methods::choose_coupling;
 use crate::record::{Progress, StopReason};
 use crate::stop;
+use crate::tuning::nonlinear::WINDOW_ITERATIONS;
 
 /// The window that a checkpoint was written in, and each subdomain's part of its trace.
 pub struct SavedWindow {
@@ -32,6 +33,7 @@ pub fn solve<'a>(
     let coupling = choose_coupling(subdomains)?;
     subdomains.run.schedule = schedule;
     let mut guess = Guess::new(subdomains, &*coupling);
+    let longest = subdomains.steps.len();
     let mut saved_traces = place_first_window(subdomains, &mut monitor.progress, start, saved);
     let mut iteration = Iteration::new(coupling, monitor);
     subdomains.run.clock.switch(Phase::Iteration);
@@ -40,7 +42,7 @@ pub fn solve<'a>(
     while !subdomains.steps.is_empty() && stop_reason.is_converged() {
         let mut trace = guess.trace(subdomains).map_err(Error::while_running)?;
         restore_trace(&mut trace, std::mem::take(&mut saved_traces))?;
-        match take_window(subdomains, &mut iteration, &mut trace) {
+        match take_window(subdomains, &mut iteration, &mut trace, longest) {
             Ok(None) => {}
             Ok(Some(reached)) => {
                 stop_reason = reached;
@@ -88,6 +90,7 @@ fn take_window(
     subdomains: &mut RankSubdomains,
     iteration: &mut Iteration,
     trace: &mut Waveform,
+    longest: usize,
 ) -> Result<Option<StopReason>> {
     let (planned, is_single) = (
         subdomains.steps.len(),
@@ -116,6 +119,16 @@ fn take_window(
     }
     if subdomains.steps.len() < planned && !is_single {
         progress.length = subdomains.steps.len();
+    } else if subdomains.case.problem.is_nonlinear()
+        && !is_single
+        && progress
+            .history
+            .rows
+            .last()
+            .is_some_and(|row| row.iteration < WINDOW_ITERATIONS[1])
+    {
+        // The front that made it short has passed.
+        progress.length = longest.min(2 * progress.length);
     }
     let start = subdomains.steps.end;
     subdomains.steps = start

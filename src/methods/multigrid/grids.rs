@@ -100,6 +100,13 @@ impl<const N: usize> Grids<N> {
         (drift <= FROZEN_DRIFT).then_some(Self { drift, ..self })
     }
 
+    pub fn frozen(&mut self) -> Option<&mut Hierarchy<1>> {
+        match &mut self.hierarchy {
+            Coefficients::Frozen(hierarchy) => Some(hierarchy),
+            Coefficients::ByStage(_) => None,
+        }
+    }
+
     pub fn loads(&mut self) -> &mut [Field<Lanes>] {
         match &mut self.hierarchy {
             Coefficients::Frozen(hierarchy) => hierarchy.loads(),
@@ -114,8 +121,8 @@ impl<const N: usize> Grids<N> {
         take: &mut dyn FnMut(usize, &Field<Lanes>, Block),
     ) {
         match &mut self.hierarchy {
-            Coefficients::Frozen(hierarchy) => hierarchy.cycle(subdomains, clock, take),
-            Coefficients::ByStage(hierarchy) => hierarchy.cycle(subdomains, clock, take),
+            Coefficients::Frozen(hierarchy) => hierarchy.cycle(subdomains, clock, None, take),
+            Coefficients::ByStage(hierarchy) => hierarchy.cycle(subdomains, clock, None, take),
         }
     }
 }

@@ -12,6 +12,7 @@ mod extrapolation;
 mod grids;
 mod matrix;
 pub mod multirate;
+mod newton;
 mod residual;
 mod runs;
 mod scale;
@@ -20,6 +21,7 @@ mod trial;
 use std::ops::Range;
 
 pub use multirate::Multirate;
+pub use newton::Newton;
 
 use super::window_method::{Form, Subdomains, Update, WindowMethod};
 use crate::clock::{Clock, Phase};
@@ -210,6 +212,21 @@ impl<'a, const N: usize> Multigrid<'a, N> {
         self.scale.field = size[0];
     }
 
+    fn keep_traces(&mut self) {
+        let case = self.subdomains.case;
+        if case.settings.measure_error {
+            let trace = |(number, (part, values)): (usize, (&Equations<N>, &Field<Stages>))| {
+                part.trace(case.decomposition.cells(number), values, self.stages.len())
+            };
+            self.traces = self
+                .subdomains
+                .numbers()
+                .zip(self.equations.iter().zip(&self.values))
+                .map(trace)
+                .collect();
+        }
+    }
+
     /// Collective: `u += cycle(residual(u))`, from `rest` and without data if that is given.
     fn correct(&mut self, clock: &mut Clock, rest: Option<&[Field<f64>]>, lanes: usize) -> Update {
         let mut peaks = vec![Peaks::default(); self.values.len()];
@@ -301,18 +318,7 @@ impl<const N: usize> WindowMethod for Multigrid<'_, N> {
     }
 
     fn iterate(&mut self, clock: &mut Clock, _: &dyn Fn() -> bool) -> Result<Update> {
-        let case = self.subdomains.case;
-        if case.settings.measure_error {
-            let trace = |(number, (part, values)): (usize, (&Equations<N>, &Field<Stages>))| {
-                part.trace(case.decomposition.cells(number), values, self.stages.len())
-            };
-            self.traces = self
-                .subdomains
-                .numbers()
-                .zip(self.equations.iter().zip(&self.values))
-                .map(trace)
-                .collect();
-        }
+        self.keep_traces();
         Ok(self.correct(clock, None, self.stages.len()))
     }
 
@@ -368,7 +374,9 @@ fn spread_over(blocks: &[Block], first: usize, count: impl Fn(usize) -> usize) -
 pub fn memory(case: &Case, cells: Block) -> f64 {
     let (problem, grid) = (&case.problem, &case.problem.grid);
     let nodes = grid.nodes_of(cells.grown(2, grid.cells())).len() as f64;
-    let per_lane = if problem.has_steady_matrix() {
+    let per_lane = if problem.is_nonlinear() {
+        16.0
+    } else if problem.has_steady_matrix() {
         0.0
     } else {
         24.0 + 28.0 * grid.dimension as f64

@@ -59,6 +59,10 @@ impl Trial {
         }
     }
 
+    pub fn rate(&self) -> f64 {
+        self.rate
+    }
+
     pub fn is_passed(&self) -> bool {
         self.rate <= SLOWEST_RATE
     }

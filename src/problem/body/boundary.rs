@@ -12,11 +12,20 @@ pub enum Condition {
     Value(Quantity),
     /// Into the body.
     Flux(Quantity),
-    /// `coefficient * (ambient - u)` into the body.
+    /// `coefficient * (ambient - u)` into the body, and what else is given.
     Convection {
         coefficient: Quantity,
         ambient: Quantity,
+        flux: Option<Box<Quantity>>,
+        radiation: Option<Box<Radiation>>,
     },
+}
+
+/// `emissivity * sigma * (radiant^4 - u^4)` into the body, in absolute temperatures.
+#[derive(Clone)]
+pub struct Radiation {
+    pub emissivity: Quantity,
+    pub radiant: Quantity,
 }
 
 impl Condition {
@@ -28,7 +37,22 @@ impl Condition {
             Self::Convection {
                 coefficient,
                 ambient,
-            } => vec![("convection", coefficient), ("ambient", ambient)],
+                flux,
+                radiation,
+            } => {
+                let mut all = Vec::from_iter(flux.as_deref().map(|flux| ("flux", flux)));
+                if radiation.is_none() || !coefficient.is_zero() || coefficient.law.is_some() {
+                    all.extend([("convection", coefficient), ("ambient", ambient)]);
+                }
+                if let Some(Radiation {
+                    emissivity,
+                    radiant,
+                }) = radiation.as_deref()
+                {
+                    all.extend([("emissivity", emissivity), ("radiant", radiant)]);
+                }
+                all
+            }
         }
     }
 
@@ -38,7 +62,33 @@ impl Condition {
             Self::Convection {
                 coefficient,
                 ambient,
-            } => vec![coefficient, ambient],
+                flux,
+                radiation,
+            } => {
+                let radiation = radiation
+                    .iter_mut()
+                    .flat_map(|both| [&mut both.emissivity, &mut both.radiant]);
+                [coefficient, ambient]
+                    .into_iter()
+                    .chain(flux.as_deref_mut())
+                    .chain(radiation)
+                    .collect()
+            }
+        }
+    }
+
+    pub fn flux(&self) -> Option<&Quantity> {
+        match self {
+            Self::Value(_) => None,
+            Self::Flux(flux) => Some(flux),
+            Self::Convection { flux, .. } => flux.as_deref(),
+        }
+    }
+
+    pub fn radiation(&self) -> Option<&Radiation> {
+        match self {
+            Self::Convection { radiation, .. } => radiation.as_deref(),
+            _ => None,
         }
     }
 }
@@ -75,7 +125,7 @@ impl Patch {
     }
 
     pub fn is_insulated(&self) -> bool {
-        matches!(&self.condition, Condition::Flux(flux) if flux.is_zero())
+        matches!(&self.condition, Condition::Flux(flux) if flux.is_zero() && flux.law.is_none())
     }
 }
 

@@ -4,7 +4,7 @@ mod boundary;
 mod connectivity;
 mod layout;
 
-pub use boundary::{Boundary, Condition, Patch, Surface};
+pub use boundary::{Boundary, Condition, Patch, Radiation, Surface};
 pub use layout::{Contact, Layout, Material, pieces};
 
 use super::equation::Problem;
@@ -12,9 +12,10 @@ use super::sampling::Region;
 use crate::grid::{Axis, Block, Index, Side};
 
 impl Problem {
-    /// Whether it is a full Cartesian box in perfect contact, with one condition on each side.
+    /// Whether it is a linear problem on a full Cartesian box in perfect contact, with one condition on each side.
     pub fn is_plain(&self) -> bool {
-        self.layout.voids.is_empty()
+        !self.is_nonlinear()
+            && self.layout.voids.is_empty()
             && self.layout.contacts.is_empty()
             && !self.grid.is_round()
             && self.boundary.patches.len() == 2 * self.grid.dimension

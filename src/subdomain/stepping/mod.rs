@@ -2,12 +2,15 @@
 
 pub mod cholesky;
 mod incomplete;
+mod jacobian;
 mod multigrid;
+mod newton;
 mod pcg;
 mod predictor;
 mod stepper;
 
 pub use cholesky::Cholesky;
 pub use multigrid::{Hierarchy, Multigrid};
+pub use newton::Newton;
 pub use pcg::{Pcg, Preconditioning};
 pub use stepper::{NoUnknowns, StepSolver, Stepper};

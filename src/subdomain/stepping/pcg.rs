@@ -18,6 +18,8 @@ pub enum Preconditioning {
     /// By the inverse of this separable matrix.
     Modal(Box<SeparableMatrix>),
     Incomplete,
+    /// The same, renewed for every matrix: a melting front changes a few of its entries by many orders.
+    FreshIncomplete,
 }
 
 enum Preconditioner {
@@ -33,6 +35,7 @@ pub struct Pcg {
     accuracy: f64,
     /// Whether the matrix has changed since the preconditioner was made.
     stale: bool,
+    is_always_renewed: bool,
     /// Iterations of the first solve with a stale preconditioner, and all spent beyond that since.
     baseline: Option<usize>,
     wasted: usize,
@@ -49,6 +52,7 @@ impl Pcg {
         free: Block,
         accuracy: f64,
     ) -> Result<Self> {
+        let is_always_renewed = matches!(kind, Preconditioning::FreshIncomplete);
         let preconditioner =
             match kind {
                 Preconditioning::KeptFactor => {
@@ -57,7 +61,7 @@ impl Pcg {
                 Preconditioning::Modal(separable) => Preconditioner::Modal(Box::new(
                     ScaledModal::new(*separable, operator.nodes, free)?,
                 )),
-                Preconditioning::Incomplete => {
+                Preconditioning::Incomplete | Preconditioning::FreshIncomplete => {
                     Preconditioner::Incomplete(Incomplete::new(operator, free))
                 }
             };
@@ -68,6 +72,7 @@ impl Pcg {
             fixed: operator.nodes.offsets_outside(free, operator.nodes),
             accuracy,
             stale: false,
+            is_always_renewed,
             baseline: None,
             wasted: 0,
             preconditioned: array(),
@@ -154,7 +159,7 @@ impl StepSolver for Pcg {
     }
     fn update(&mut self, operator: &Operator) -> Result<()> {
         self.stale = true;
-        if self.wasted > PATIENCE {
+        if self.wasted > PATIENCE || self.is_always_renewed {
             self.renew(operator)?;
         }
         Ok(())

@@ -10,6 +10,15 @@ pub fn seeds(usual: u64) -> std::ops::Range<u64> {
     0..std::env::var("HEATWAVE_SEEDS").map_or(usual, |count| count.parse().unwrap())
 }
 
+/// All are tried, so that one failure hides no other.
+pub fn for_seeds(count: u64, first: u64, check: impl Fn(u64)) {
+    let fails = |seed: &u64| {
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| check(first + seed))).is_err()
+    };
+    let failed = Vec::from_iter(seeds(count).filter(fails).map(|seed| first + seed));
+    assert!(failed.is_empty(), "seeds {failed:?}");
+}
+
 /// The field, the probes, and the balance of stored heat against heat flows and sources.
 #[track_caller]
 pub fn assert_solves(problem: &Problem, exact: &Solution, solved: &Solved, tolerance: f64) {

@@ -1,6 +1,6 @@
 //! Random voids, surfaces, contacts and round bodies against the dense oracle, under every method.
 
-use crate::accuracy::properties::{assert_solves, seeds};
+use crate::accuracy::properties::{assert_solves, for_seeds};
 use crate::support::harness::{Job, Solved, assert_promise, peak, solid};
 use crate::support::oracle::{self, Solution};
 use crate::support::random::Problem;
@@ -30,15 +30,6 @@ fn assert_balanced(exact: &Solution, solved: &Solved) {
         "{}",
         solved.run
     );
-}
-
-fn for_seeds(count: u64, first: u64, check: impl Fn(u64)) {
-    // All are tried, so that one failure hides no other.
-    let fails = |seed: &u64| {
-        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| check(first + seed))).is_err()
-    };
-    let failed = Vec::from_iter(seeds(count).filter(fails).map(|seed| first + seed));
-    assert!(failed.is_empty(), "seeds {failed:?}");
 }
 
 #[test]

@@ -6,10 +6,26 @@ use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Grid, Side};
 use crate::io::case_file::item::{Item, Table};
 use crate::io::case_file::quantity::Rules;
-use crate::problem::{Boundary, Condition, Layout, Quantity, Range, Surface};
+use crate::problem::{Boundary, Condition, Layout, Quantity, Radiation, Range, Surface};
 
-const KEYS: [&str; 4] = ["value", "flux", "convection", "ambient"];
+const KEYS: [&str; 6] = [
+    "value",
+    "flux",
+    "convection",
+    "emissivity",
+    "ambient",
+    "radiant",
+];
 const FORMS: &str = "{ value = 0 }, { flux = 0 } or { convection = 25, ambient = 20 }";
+
+/// What a condition is read against.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub grid: &'a Grid,
+    /// Of the run.
+    pub end: f64,
+    pub temperatures: Range,
+}
 
 /// A line for each measured series.
 pub fn describe_series(boundary: &Boundary) -> impl Iterator<Item = String> {
@@ -26,12 +42,11 @@ pub fn describe_series(boundary: &Boundary) -> impl Iterator<Item = String> {
 
 pub fn read(
     root: &Table,
-    grid: &Grid,
+    context: Context,
     layout: &Layout,
-    end: f64,
     warnings: &mut Vec<String>,
 ) -> Result<Boundary> {
-    let section = root.section("boundary");
+    let (section, grid) = (root.section("boundary"), context.grid);
     let table = section.table(&[&["default"], &Side::NAMES[..]].concat())?;
     let absent = &Side::NAMES[2 * grid.dimension..];
     if let Some(stray) = absent.iter().find_map(|name| table.get(name)) {
@@ -43,7 +58,7 @@ pub fn read(
             "remove it, or start x at an inner radius",
         ));
     }
-    let condition = |item: &Item| read_condition(item, grid, end);
+    let condition = |item: &Item| read_condition(item, context);
     let default = table.read("default", condition)?;
     let own = grid
         .sides()
@@ -77,7 +92,7 @@ pub fn read(
     let surfaces = entries(root, "surface")
         .iter()
         .enumerate()
-        .map(|(number, item)| read_surface(item, number, grid, end));
+        .map(|(number, item)| read_surface(item, number, context));
     Boundary::new(
         grid,
         layout,
@@ -87,7 +102,8 @@ pub fn read(
     )
 }
 
-fn read_surface(item: &Item, number: usize, grid: &Grid, end: f64) -> Result<Surface> {
+fn read_surface(item: &Item, number: usize, context: Context) -> Result<Surface> {
+    let grid = context.grid;
     let table = item.table(&[&["name"], &AXIS_NAMES[..], &KEYS].concat())?;
     let mut ends = grid.axes.each_ref().map(|axis| axis.ends());
     for (ends, item) in ends.iter_mut().zip(per_axis(&table, grid)?) {
@@ -109,47 +125,79 @@ fn read_surface(item: &Item, number: usize, grid: &Grid, end: f64) -> Result<Sur
         origin: item.origin(),
         ends,
         condition: has_condition
-            .then(|| condition_in(item, &table, grid, end))
+            .then(|| condition_in(item, &table, context))
             .transpose()?,
     })
 }
 
-fn read_condition(item: &Item, grid: &Grid, end: f64) -> Result<Condition> {
+fn read_condition(item: &Item, context: Context) -> Result<Condition> {
     if item.has("column") {
         return Err(item.error(
             "the series does not say what it is",
             "write it as { value = { file = ..., column = ... } }, or as `flux` or `ambient`",
         ));
     }
-    condition_in(item, &item.table(&KEYS)?, grid, end)
+    condition_in(item, &item.table(&KEYS)?, context)
 }
 
-fn condition_in(item: &Item, table: &Table, grid: &Grid, end: f64) -> Result<Condition> {
-    let within = |item, range| {
-        Quantity::read_or_series(
-            item,
-            Rules {
-                range,
-                ..Rules::FORMULA
-            },
-            grid,
-            end,
-        )
+fn condition_in(item: &Item, table: &Table, context: Context) -> Result<Condition> {
+    let read = |key: &str, range: Range, in_value: bool| {
+        let rules = Rules {
+            range,
+            in_value,
+            ..Rules::FORMULA
+        };
+        table.read(key, |item| {
+            Quantity::read_or_series(item, rules, context.grid, context.end)
+        })
     };
-    let any = |item| within(item, Range::Finite);
-    match KEYS.map(|key| table.get(key)) {
-        [Some(value), None, None, None] => Ok(Condition::Value(any(value)?)),
-        [None, Some(flux), None, None] => Ok(Condition::Flux(any(flux)?)),
-        [None, None, Some(coefficient), Some(ambient)] => Ok(Condition::Convection {
-            coefficient: within(coefficient, Range::NotNegative)?,
-            ambient: any(ambient)?,
-        }),
-        [None, None, Some(_), None] => Err(item.error(
+    let [value, ambient, radiant] =
+        ["value", "ambient", "radiant"].map(|key| read(key, context.temperatures, false));
+    let (flux, coefficient) = (
+        read("flux", Range::Finite, true)?,
+        read("convection", Range::NotNegative, true)?,
+    );
+    let (value, ambient, radiant) = (value?, ambient?, radiant?);
+    let no_ambient = || {
+        item.error(
             "`ambient` is missing",
             "add the temperature of the surroundings, as `ambient = 20`",
-        )),
+        )
+    };
+    let radiation = match (read("emissivity", Range::Fraction, true)?, radiant) {
+        (Some(emissivity), _) if context.temperatures == Range::Finite => {
+            return Err(emissivity.origin.error(
+                "radiation needs absolute temperatures, but `temperature_unit` is missing",
+                "add `temperature_unit = \"C\"` or `\"K\"` under [equation], and use SI units",
+            ));
+        }
+        (Some(emissivity), radiant) => Some(Box::new(Radiation {
+            emissivity,
+            radiant: radiant.or(ambient.clone()).ok_or_else(no_ambient)?,
+        })),
+        (None, Some(radiant)) => {
+            return Err(radiant
+                .origin
+                .error("`emissivity` is missing", "add it, as `emissivity = 0.9`"));
+        }
+        (None, None) => None,
+    };
+    match (value, flux, coefficient, ambient, radiation) {
+        (Some(value), None, None, None, None) => Ok(Condition::Value(value)),
+        (None, Some(flux), None, None, None) => Ok(Condition::Flux(flux)),
+        (None, _, Some(_), None, _) => Err(no_ambient()),
+        (None, flux, coefficient, ambient, radiation)
+            if coefficient.is_some() || radiation.is_some() =>
+        {
+            Ok(Condition::Convection {
+                coefficient: coefficient.unwrap_or(Quantity::constant(0.0)),
+                ambient: ambient.unwrap_or(Quantity::constant(0.0)),
+                flux: flux.map(Box::new),
+                radiation,
+            })
+        }
         _ => Err(item.error(
-            "a face takes exactly one condition",
+            "a face takes exactly one condition: a value, or any of a flux, convection and radiation together",
             format!("write {FORMS}"),
         )),
     }

@@ -3,15 +3,26 @@
 use std::rc::Rc;
 
 use super::domain::one_per_axis;
-use crate::error::Result;
+use crate::error::{Origin, Result};
 use crate::formula::{Formula, TIME};
 use crate::grid::{Block, Grid, Site};
 use crate::io::case_file::item::{Item, Table};
 use crate::io::case_file::quantity::Rules;
-use crate::problem::{Data, Layout, Materials, Quantity, Range, Sampling, SteadyStart};
+use crate::problem::{
+    Data, Layout, Materials, Melting, Property, Quantity, Range, Sampling, SteadyStart, pieces,
+};
 
-pub const PROPERTIES: [&str; 5] = ["conductivity", "capacity", "source", "power", "initial"];
+pub const PROPERTIES: [&str; 7] = [
+    "conductivity",
+    "capacity",
+    "source",
+    "power",
+    "initial",
+    "latent_heat",
+    "melting",
+];
 const SOURCE: Rules = Rules {
+    in_value: true,
     file: Some(Site::Cell),
     ..Rules::FORMULA
 };
@@ -23,10 +34,14 @@ const CAPACITY: Rules = Rules {
     in_time: false,
     ..CONDUCTIVITY
 };
+const LATENT_HEAT: Rules = Rules {
+    range: Range::NotNegative,
+    in_value: false,
+    ..CAPACITY
+};
 const INITIAL: Rules = Rules {
-    range: Range::Finite,
-    in_time: false,
     file: Some(Site::Node),
+    ..LATENT_HEAT
 };
 
 /// The two sections, as far as they have been read.
@@ -40,6 +55,9 @@ pub struct Body<'a> {
     end: f64,
     /// The layers of the source that are totals.
     powers: Vec<usize>,
+    latent_heat: Property,
+    /// Layers like a property's.
+    melting: Vec<(Block, Origin, [f64; 2])>,
 }
 
 impl<'a> Body<'a> {
@@ -50,9 +68,17 @@ impl<'a> Body<'a> {
         grid: &'a Grid,
         end: f64,
     ) -> Result<Self> {
-        let table = equation.table(&[&PROPERTIES[..], &["sampling"]].concat())?;
+        let table =
+            equation.table(&[&PROPERTIES[..], &["sampling", "temperature_unit"]].concat())?;
+        let mut materials = Materials::unit(grid, &Vec::from_iter(layout.void_cells()));
+        let unit = table.read("temperature_unit", |item| {
+            item.choice(&[("C", Range::Celsius), ("K", Range::Kelvin)])
+        })?;
+        materials.temperatures = unit.unwrap_or(Range::Finite);
         let mut body = Self {
-            materials: Materials::unit(grid, &Vec::from_iter(layout.void_cells())),
+            latent_heat: materials.source.clone(),
+            melting: Vec::new(),
+            materials,
             sampling: table
                 .read("sampling", |item| item.choice(Sampling::ALL))?
                 .unwrap_or(Sampling::Auto),
@@ -67,6 +93,7 @@ impl<'a> Body<'a> {
             body.paint(table, material.cells)?;
         }
         body.spread_powers()?;
+        body.pair_melting()?;
         Ok(body)
     }
 
@@ -104,6 +131,57 @@ impl<'a> Body<'a> {
             .initial
             .layers
             .extend(initial.map(|quantity| (cells, quantity)));
+        let latent_heat = table.read("latent_heat", |item| {
+            Quantity::read(item, LATENT_HEAT, grid)
+        })?;
+        self.latent_heat
+            .layers
+            .extend(latent_heat.map(|quantity| (cells, quantity)));
+        if let Some(item) = table.get("melting") {
+            self.melting.push((
+                cells,
+                item.origin(),
+                read_melting(item, self.materials.temperatures)?,
+            ));
+        }
+        Ok(())
+    }
+
+    /// Each of the two keys needs the other, from the same section or from one below it.
+    fn pair_melting(&mut self) -> Result<()> {
+        let (latent_heat, melting) = (&self.latent_heat, &self.melting);
+        let is_alone = |cells: &Block| {
+            !latent_heat.layers[1..]
+                .iter()
+                .any(|(other, _)| other.meets(*cells))
+        };
+        if let Some((_, origin, _)) = melting.iter().find(|(cells, ..)| is_alone(cells)) {
+            return Err(origin.error(
+                "`latent_heat` is missing",
+                "add the heat of melting per volume, as `latent_heat = 3.3e8`",
+            ));
+        }
+        for (layer, cells) in latent_heat.pieces(self.grid.cells()) {
+            let quantity = &latent_heat.layers[layer].1;
+            if quantity.is_zero() {
+                continue;
+            }
+            let boxes = melting.iter().map(|(cells, ..)| *cells);
+            if !cells.minus(boxes.clone()).is_empty() {
+                return Err(quantity.origin.error(
+                    "`melting` is missing",
+                    "add the melting point, as `melting = 0`, or [solidus, liquidus]",
+                ));
+            }
+            let part = |(number, cells): (usize, Block)| Melting {
+                cells,
+                latent_heat: quantity.clone(),
+                range: melting[number].2,
+            };
+            self.materials
+                .melting
+                .extend(pieces(boxes, cells).into_iter().map(part));
+        }
         Ok(())
     }
 
@@ -132,7 +210,14 @@ impl<'a> Body<'a> {
 
     fn read_initial(&mut self, item: &Item) -> Result<Quantity> {
         if !item.is_word("steady") {
-            return Quantity::read(item, INITIAL, self.grid);
+            return Quantity::read(
+                item,
+                Rules {
+                    range: self.materials.temperatures,
+                    ..INITIAL
+                },
+                self.grid,
+            );
         }
         let start = self.steady_start.get_or_insert_with(|| SteadyStart {
             origin: item.origin(),
@@ -169,5 +254,27 @@ impl<'a> Body<'a> {
             *power = power.with_formula(total.clone().times(Formula::constant(volume.recip())));
         }
         Ok(())
+    }
+}
+
+fn read_melting(item: &Item, temperatures: Range) -> Result<[f64; 2]> {
+    let range = match item.one_or_many() {
+        [point] => [point.number()?; 2],
+        [solidus, liquidus] if solidus.number()? <= liquidus.number()? => {
+            [solidus.number()?, liquidus.number()?]
+        }
+        _ => {
+            return Err(item.error(
+                "expected a temperature, or two in rising order",
+                "write the melting point, or [solidus, liquidus]",
+            ));
+        }
+    };
+    match temperatures.holds(range[0]) {
+        true => Ok(range),
+        false => Err(item.error(
+            format!("it must be {}", temperatures.demand()),
+            "check equation.temperature_unit",
+        )),
     }
 }

@@ -76,7 +76,9 @@ impl<const N: usize> Coarsened<N> {
         );
         let coupling = match subdomains.case.problem.time.scheme.overshoot(0) {
             Some(overshoot) => Coupling::Sdirk2(overshoot as f32),
-            None if inertia <= LAGGED_MASS => Coupling::Lagged,
+            None if inertia <= LAGGED_MASS && !subdomains.case.problem.is_nonlinear() => {
+                Coupling::Lagged
+            }
             None => Coupling::BackwardEuler,
         };
         for (number, coarsening) in coarsenings.iter().enumerate() {
@@ -155,6 +157,9 @@ fn chebyshev([low, high]: [f64; 2]) -> [f32; SMOOTHING_STEPS] {
     })
 }
 
+/// For each grid and subdomain, masses that differ from stage to stage. They go down the grids as loads do.
+pub type Masses = Vec<Vec<Field<Lanes>>>;
+
 pub struct Hierarchy<const N: usize> {
     grids: Vec<Grid<N>>,
     workspace: Workspace,
@@ -217,11 +222,39 @@ impl<const N: usize> Hierarchy<N> {
         &mut self.grids[0].loads
     }
 
+    pub fn zero_masses(&self) -> Masses {
+        let like = |grid: &Grid<N>| {
+            grid.loads
+                .iter()
+                .map(|load| Field::zeros(load.block()))
+                .collect()
+        };
+        self.grids.iter().map(like).collect()
+    }
+
+    /// Collective: from those of the finest grid, on the subdomains' own blocks.
+    pub fn restrict_masses(&mut self, subdomains: Subdomains, masses: &mut Masses) {
+        for (depth, grid) in self.grids.iter().enumerate() {
+            let (fine, coarser) = masses.split_at_mut(depth + 1);
+            grid.load_exchange
+                .fill_halos(subdomains.world, &mut fine[depth]);
+            for ((part, fine), coarse) in grid
+                .parts
+                .iter()
+                .zip(&fine[depth])
+                .zip(coarser.iter_mut().take(1).flatten())
+            {
+                part.restrict(&grid.level, fine, coarse, &mut self.workspace);
+            }
+        }
+    }
+
     /// Collective: solves roughly for the `loads`. `take` gets each subdomain's solution, layer by layer.
     pub fn cycle(
         &mut self,
         subdomains: Subdomains,
         clock: &mut Clock,
+        masses: Option<&Masses>,
         take: &mut dyn FnMut(usize, &Field<Lanes>, Block),
     ) {
         let (world, work) = (subdomains.world, &mut self.workspace);
@@ -255,7 +288,10 @@ impl<const N: usize> Hierarchy<N> {
                 };
                 part.interpolate_and_smooth(
                     &grid.level,
-                    &grid.loads[place],
+                    (
+                        &grid.loads[place],
+                        masses.map(|masses| &masses[depth][place]),
+                    ),
                     coarse,
                     work,
                     &mut take,

@@ -93,7 +93,7 @@ impl<const N: usize> Part<N> {
     pub fn interpolate_and_smooth(
         &self,
         level: &Level,
-        load: &Field<Lanes>,
+        (load, masses): (&Field<Lanes>, Option<&Field<Lanes>>),
         coarse: Option<&Field<Lanes>>,
         work: &mut Workspace,
         take: &mut dyn FnMut(&Field<Lanes>, Block),
@@ -105,7 +105,7 @@ impl<const N: usize> Part<N> {
                 0,
                 start + number * width / tiles..start + (number + 1) * width / tiles,
             );
-            self.smooth_tile(level, tile, load, coarse, work, take);
+            self.smooth_tile(level, tile, (load, masses), coarse, work, take);
         }
     }
 
@@ -113,7 +113,7 @@ impl<const N: usize> Part<N> {
         &self,
         level: &Level,
         tile: Block,
-        load: &Field<Lanes>,
+        (load, masses): (&Field<Lanes>, Option<&Field<Lanes>>),
         coarse: Option<&Field<Lanes>>,
         work: &mut Workspace,
         take: &mut dyn FnMut(&Field<Lanes>, Block),
@@ -154,6 +154,7 @@ impl<const N: usize> Part<N> {
                     coupling: level.coupling,
                     omega: level.omegas[step - 1],
                     load,
+                    masses,
                     old: &old[step - 1],
                     new: &mut new[0],
                     part,

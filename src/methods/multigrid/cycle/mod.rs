@@ -7,4 +7,4 @@ mod planes;
 mod smoother;
 mod transfer;
 
-pub use hierarchy::Hierarchy;
+pub use hierarchy::{Hierarchy, Masses};

@@ -9,6 +9,8 @@
 //! This is exact in time. Damping the links alone leaves a node that its mass dominates undamped.
 //! Where the links outweigh all masses, the stage before may as well come from `old` too, like a
 //! neighbour. That step takes a third of the instructions.
+//!
+//! Where `m` differs from stage to stage, `T` acts on the heat `m new`, and so does the recurrence in time.
 
 use pulp::{Arch, Simd, WithSimd};
 
@@ -16,9 +18,13 @@ use crate::grid::{Block, Field, Index};
 use crate::linalg::{LANES, Lanes, Vector};
 use crate::methods::multigrid::matrix::{Matrix, Node, above, below};
 use crate::methods::multigrid::runs::Runs;
+use crate::numeric::next_node;
 
 /// Added to a square, to keep the higher powers out of the slow denormal range.
 const LEAST_SQUARE: f32 = 1e-7;
+
+/// Relative to the links. The heat of a node without a mass would not tell its value.
+const LEAST_MASS: f32 = 1e-12;
 
 /// Nodes of a row that take their sums together, and then their recurrences in time. Each alone is a
 /// chain short enough for the processor to overlap those of several nodes.
@@ -43,6 +49,8 @@ pub struct Jacobi<'a, const N: usize> {
     pub coupling: Coupling,
     pub omega: f32,
     pub load: &'a Field<Lanes>,
+    /// In place of the matrix's.
+    pub masses: Option<&'a Field<Lanes>>,
     pub old: &'a Field<Lanes>,
     pub new: &'a mut Field<Lanes>,
     pub part: Block,
@@ -59,6 +67,9 @@ impl<const N: usize> Jacobi<'_, N> {
         let mut decays = [[0.0; N]; BATCH];
         for mut first in self.part.rows() {
             if self.runs.skips(first) {
+                continue;
+            } else if let Some(masses) = self.masses {
+                self.with_masses::<S, OTHERS>(simd, first, masses);
                 continue;
             } else if self.coupling == Coupling::Lagged {
                 self.lagged::<S, OTHERS>(simd, first);
@@ -108,6 +119,48 @@ impl<const N: usize> Jacobi<'_, N> {
                         )
                         .lanes;
                     }
+                }
+            }
+        }
+    }
+
+    /// For one row.
+    #[inline(always)]
+    fn with_masses<S: Simd, const OTHERS: usize>(
+        &mut self,
+        simd: S,
+        first: Index,
+        masses: &Field<Lanes>,
+    ) {
+        let (length, undamping) = (self.part.shape()[0], self.omega.recip());
+        let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
+        let (new, masses) = (self.new.row_mut(first, length), masses.row(first, length));
+        let mut factors = [[[0.0; LANES]; 2]; BATCH / 2];
+        for run in self.runs.within(first, length) {
+            for start in run.clone().step_by(factors.len()) {
+                let batch = start..run.end.min(length).min(start + factors.len());
+                for (i, [decay, inverse]) in batch.clone().zip(&mut factors) {
+                    let diagonal = stencil.nodes[i].diagonal()[0];
+                    for lane in 0..LANES {
+                        let mass = masses[i][lane] + LEAST_MASS * diagonal;
+                        (decay[lane], inverse[lane]) =
+                            (mass / (mass + undamping * diagonal), mass.recip());
+                    }
+                    let sum = stencil
+                        .inflow(simd, i)
+                        .add_product(&[(undamping - 1.0) * diagonal], &stencil.values[i]);
+                    new[i] = (sum * Vector::new(simd, decay)).lanes;
+                    next_node();
+                }
+                for (node, [decay, inverse]) in new[batch].iter_mut().zip(&factors) {
+                    let (heat, decay) = (Vector::new(simd, node), Vector::new(simd, decay));
+                    let heat = match self.coupling {
+                        Coupling::Sdirk2(overshoot) => {
+                            sdirk2::<S, LANES>(simd, heat, decay, overshoot)
+                        }
+                        _ => backward_euler::<S, LANES>(simd, heat, decay),
+                    };
+                    *node = (heat * Vector::new(simd, inverse)).lanes;
                 }
             }
         }

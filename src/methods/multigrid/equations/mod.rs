@@ -39,7 +39,7 @@ struct FaceData<const N: usize> {
 }
 
 pub struct Equations<'a, const N: usize> {
-    model: Model<'a>,
+    pub model: Model<'a>,
     /// The subdomain's nodes, those of them that it has rows for, and those with one layer around them.
     pub nodes: Block,
     pub own: Block,
@@ -47,7 +47,7 @@ pub struct Equations<'a, const N: usize> {
     pub operator: Operator<N>,
     /// The field before the window.
     pub start: Field<f64>,
-    loads: Option<Field<Stages>>,
+    pub loads: Option<Field<Stages>>,
     faces: Vec<FaceData<N>>,
     /// The values of the model's pinned nodes.
     pinned: Vec<Stages>,
@@ -354,13 +354,25 @@ impl<'a, const N: usize> Equations<'a, N> {
 
     /// Adds its share of the probes and the heat flows to `readings`, stored `[stage][channel]`.
     pub fn add_readings(&self, values: &Field<Stages>, readings: &mut [f64]) {
+        self.add_readings_with(values, readings, &mut |nodes| {
+            self.residual(values).sum(nodes)
+        });
+    }
+
+    /// The same, given the sum of the `residual` over some nodes.
+    pub fn add_readings_with(
+        &self,
+        values: &Field<Stages>,
+        readings: &mut [f64],
+        residual: &mut dyn FnMut(Block) -> Stages,
+    ) {
         let (model, dimension) = (&self.model, self.operator.links.len());
         let mut flows = vec![(model.source_channel(), self.power)];
         for (data, face) in self.faces.iter().zip(&model.faces) {
             let (part, mut flow) = (data.nodes.intersection(self.own), [0.0; LANES]);
             if face.is_value {
                 // The flow through a value face is what its fixed rows lack.
-                add_scaled(&mut flow, -1.0, &self.residual(values).sum(part));
+                add_scaled(&mut flow, -1.0, &residual(part));
             }
             for node in part.indices().filter(|_| !face.is_value) {
                 let robin = data.robin.get(data.nodes.offset(node)).unwrap_or(&[0.0; N]);
@@ -376,7 +388,7 @@ impl<'a, const N: usize> Equations<'a, N> {
             add_scaled(
                 pinned.entry(flow.channel).or_default(),
                 -flow.share,
-                &self.residual(values).sum(node),
+                &residual(node),
             );
         }
         flows.extend(pinned);

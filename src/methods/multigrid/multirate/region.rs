@@ -192,20 +192,25 @@ impl<'a, const N: usize> Region<'a, N> {
                 },
             );
         }
-        hierarchy.cycle(self.subdomains, clock, &mut |place, solution, layer| {
-            let work = &mut self.work[place];
-            for_each_node(
-                layer,
-                solution,
-                work,
-                #[inline(always)]
-                |solution: &Lanes, correction: &mut Stages| {
-                    let (solution, mut scaled) = (*solution, [0.0; LANES]);
-                    (0..LANES).for_each(|lane| scaled[lane] = unit * f64::from(solution[lane]));
-                    *correction = scaled;
-                },
-            );
-            updates[place] = max_abs(&[updates[place], peak(work, layer, lanes)]);
-        });
+        hierarchy.cycle(
+            self.subdomains,
+            clock,
+            None,
+            &mut |place, solution, layer| {
+                let work = &mut self.work[place];
+                for_each_node(
+                    layer,
+                    solution,
+                    work,
+                    #[inline(always)]
+                    |solution: &Lanes, correction: &mut Stages| {
+                        let (solution, mut scaled) = (*solution, [0.0; LANES]);
+                        (0..LANES).for_each(|lane| scaled[lane] = unit * f64::from(solution[lane]));
+                        *correction = scaled;
+                    },
+                );
+                updates[place] = max_abs(&[updates[place], peak(work, layer, lanes)]);
+            },
+        );
     }
 }

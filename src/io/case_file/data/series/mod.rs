@@ -34,9 +34,11 @@ pub struct Keys<'a> {
     pub order: Option<Order>,
 }
 
-/// It must cover the run up to `end`.
-pub fn read(item: &Item, range: Range, end: f64) -> Result<Series> {
-    let table = item.table(&["file", "column", "time", "decimal", "start", "dates"])?;
+/// It must cover the run up to `end`. Without one it is a table over `u`, which the key `u` may name.
+pub fn read(item: &Item, range: Range, end: Option<f64>) -> Result<Series> {
+    let argument = if end.is_some() { "time" } else { "u" };
+    let known = ["file", "column", argument, "decimal", "start", "dates"];
+    let table = item.table(&known[..if end.is_some() { 6 } else { 4 }])?;
     let start = |item: &Item| {
         let text = item
             .as_text()
@@ -46,7 +48,7 @@ pub fn read(item: &Item, range: Range, end: f64) -> Result<Series> {
     };
     let keys = Keys {
         column: table.require("column", FORM)?.text()?,
-        time: table.get("time").map(Item::text).transpose()?,
+        time: table.get(argument).map(Item::text).transpose()?,
         decimal: table.read("decimal", |item| item.choice(&[(".", '.'), (",", ',')]))?,
         start: table.read("start", start)?,
         order: table.read("dates", |item| item.choice(&Order::ALL))?,
@@ -58,7 +60,11 @@ pub fn read(item: &Item, range: Range, end: f64) -> Result<Series> {
             "give a CSV file of the time and the columns needed",
         )
     })?;
-    parse(&text, &keys, range, end).map_err(|fault| {
+    let parsed = match end {
+        Some(end) => parse(&text, &keys, range, end),
+        None => parse_table(&text, &keys, range),
+    };
+    parsed.map_err(|fault| {
         item.error(
             format!("{}:{}: {}", path.display(), fault.line, fault.cause),
             fault.remedy,
@@ -76,11 +82,34 @@ pub fn parse(
         true => weather::rows(text, keys.column, keys.start, end)?,
         false => csv_rows(text, keys)?,
     };
-    check(&rows, range, end)?;
-    Ok(Series {
+    check_rows(
+        &rows,
+        range,
+        "time",
+        "; count dates in one time zone, without summer time",
+    )?;
+    check_span(&rows, end)?;
+    Ok(series_of(&rows))
+}
+
+fn parse_table(text: &str, keys: &Keys, range: Range) -> std::result::Result<Series, Fault> {
+    let reworded = |fault: Fault| {
+        let reword = |text: &str| {
+            text.replace("`time = \"seconds\"`", "`u = \"T\"`")
+                .replace("the time", "the temperature")
+        };
+        Fault::new(fault.line, reword(&fault.cause), reword(&fault.remedy))
+    };
+    let rows = csv_rows(text, keys).map_err(reworded)?;
+    check_rows(&rows, range, "temperature", "")?;
+    Ok(series_of(&rows))
+}
+
+fn series_of(rows: &[Row]) -> Series {
+    Series {
         times: rows.iter().map(|row| row.time).collect(),
         values: rows.iter().map(|row| row.value).collect(),
-    })
+    }
 }
 
 fn csv_rows(text: &str, keys: &Keys) -> std::result::Result<Vec<Row>, Fault> {
@@ -131,24 +160,32 @@ fn csv_rows(text: &str, keys: &Keys) -> std::result::Result<Vec<Row>, Fault> {
     rows.iter().zip(times).map(row).collect()
 }
 
-fn check(rows: &[Row], range: Range, end: f64) -> std::result::Result<(), Fault> {
+/// `what` the rows are in order of, and a further `hint` for those that are not.
+fn check_rows(
+    rows: &[Row],
+    range: Range,
+    what: &str,
+    hint: &str,
+) -> std::result::Result<(), Fault> {
     for (number, &Row { line, time, value }) in rows.iter().enumerate() {
         let before = |back: usize| number.checked_sub(back).map(|other| rows[other].time);
         if let Some(before) = before(1).filter(|&before| time < before) {
             return Err(Fault::new(
                 line,
                 format!(
-                    "the time {} goes backwards after {}",
+                    "the {what} {} goes backwards after {}",
                     show(time),
                     show(before)
                 ),
-                "sort the rows by time; count dates in one time zone, without summer time",
+                format!("sort the rows by {what}{hint}"),
             ));
         } else if before(2) == Some(time) {
             return Err(Fault::new(
                 line,
-                format!("the time {} is repeated more than once", show(time)),
-                "give a time twice for a jump, and else once; the times may need more digits",
+                format!("the {what} {} is repeated more than once", show(time)),
+                format!(
+                    "give a {what} twice for a jump, and else once; the {what}s may need more digits"
+                ),
             ));
         } else if !range.holds(value) {
             return Err(Fault::new(
@@ -158,6 +195,10 @@ fn check(rows: &[Row], range: Range, end: f64) -> std::result::Result<(), Fault>
             ));
         }
     }
+    Ok(())
+}
+
+fn check_span(rows: &[Row], end: f64) -> std::result::Result<(), Fault> {
     let (first, last) = (&rows[0], &rows[rows.len() - 1]);
     if first.time > 1e-9 * end {
         let cause = format!(

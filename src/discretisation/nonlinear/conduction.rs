@@ -1,0 +1,312 @@
+//! Conduction by differences of Kirchhoff's transform, material by material.
+
+use std::rc::Rc;
+
+use super::tile::{Tile, Values, offset};
+use crate::discretisation::assembly::{CellValues, add_part, conductances, links};
+use crate::error::Result;
+use crate::grid::{Block, Index, Site};
+use crate::numeric::{add_scaled, multiply, next_node, vectorised};
+use crate::problem::nonlinear::{Curve, Temperatures};
+use crate::problem::{Problem, Quantity, Sampler};
+
+/// Some cells with one curve, or with none if they are linear.
+pub(super) struct Conductor<'a> {
+    pub nodes: Block,
+    pub quantity: &'a Quantity,
+    pub curve: Option<Rc<Curve>>,
+    /// Per axis, from each node to the next, after one leading zero. Empty along an axis that it leaves to others.
+    links: [Vec<f64>; 3],
+    /// Per node, its part in the conductances there, without those of thin cells.
+    shares: Vec<f64>,
+}
+
+/// A contact or a tie, from a `node` to the next along an `axis`. It is linear in `u`.
+#[derive(Clone, Copy)]
+pub struct ThinLink {
+    pub node: Index,
+    pub axis: usize,
+}
+
+pub struct Conduction<'a> {
+    pub(super) conductors: Vec<Conductor<'a>>,
+    pub thin_links: Vec<ThinLink>,
+}
+
+impl<'a> Conduction<'a> {
+    pub fn new(
+        problem: &'a Problem,
+        cells: Block,
+        temperatures: Temperatures,
+        t: f64,
+    ) -> Result<Self> {
+        let (grid, materials, all) = (
+            &problem.grid,
+            &problem.materials,
+            problem.grid.nodes_of(cells),
+        );
+        let (mut conductors, mut totals) = (Vec::new(), vec![0.0; all.len()]);
+        for (own_axis, property) in materials
+            .conductivity
+            .iter()
+            .enumerate()
+            .take(if materials.isotropic { 1 } else { 3 })
+        {
+            for (piece, quantity, curve) in property.curves(grid, cells, t, temperatures) {
+                let (k, nodes) = (
+                    Sampler::new(quantity, grid, Site::Cell, piece).at(t)?,
+                    grid.nodes_of(piece),
+                );
+                let mut conductor = Conductor {
+                    nodes,
+                    quantity,
+                    curve,
+                    links: Default::default(),
+                    shares: vec![0.0; nodes.len()],
+                };
+                for axis in
+                    (0..grid.dimension).filter(|&axis| materials.isotropic || axis == own_axis)
+                {
+                    let mut links = conductances(&k, grid, piece, axis);
+                    let planes = grid.axes[axis]
+                        .thin
+                        .iter()
+                        .map(|&thin| nodes.intersection(nodes.with_range(axis, thin..thin + 1)));
+                    planes
+                        .flat_map(|plane| nodes.lines_of(plane))
+                        .for_each(|line| links[line].fill(0.0));
+                    add_scaled(&mut conductor.shares, 1.0, &links);
+                    add_scaled(&mut conductor.shares[nodes.strides()[axis]..], 1.0, &links);
+                    conductor.links[axis] = [&[0.0], &links[..]].concat();
+                }
+                add_part(&mut totals, all, &conductor.shares, nodes);
+                conductors.push(conductor);
+            }
+        }
+        for conductor in &mut conductors {
+            let totals = all
+                .offsets_of(conductor.nodes)
+                .map(|node| totals[node].max(f64::MIN_POSITIVE));
+            conductor
+                .shares
+                .iter_mut()
+                .zip(totals)
+                .for_each(|(share, total)| *share /= total);
+        }
+        let mut conduction = Self {
+            conductors,
+            thin_links: Vec::new(),
+        };
+        conduction
+            .add_thin_cells(problem, cells, t)
+            .map(|()| conduction)
+    }
+
+    fn add_thin_cells(&mut self, problem: &'a Problem, cells: Block, t: f64) -> Result<()> {
+        let grid = &problem.grid;
+        for (axis, property) in problem.materials.conductivity.iter().enumerate() {
+            for &thin in grid.axes[axis]
+                .thin
+                .iter()
+                .filter(|thin| cells.range(axis).contains(thin))
+            {
+                let layer = cells.with_range(axis, thin..thin + 1);
+                let (nodes, across) = (
+                    grid.nodes_of(layer),
+                    links(
+                        &CellValues::new(property, grid, layer).at(t)?,
+                        problem,
+                        layer,
+                        axis,
+                        t,
+                    )?,
+                );
+                self.thin_links.extend(
+                    nodes
+                        .indices()
+                        .zip(&across)
+                        .filter(|(_, link)| **link > 0.0)
+                        .map(|(node, _)| ThinLink { node, axis }),
+                );
+                let mut links: [Vec<f64>; 3] = Default::default();
+                links[axis] = [&[0.0], &across[..]].concat();
+                self.conductors.push(Conductor {
+                    nodes,
+                    quantity: &property.layers[0].1,
+                    curve: None,
+                    links,
+                    shares: vec![0.0; nodes.len()],
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether all have one transform. The Jacobian is then symmetric, for changes of that.
+    pub fn has_one_transform(&self) -> bool {
+        let curve = |conductor: &Conductor| conductor.curve.as_ref().map(Rc::as_ptr);
+        self.conductors
+            .windows(2)
+            .all(|pair| curve(&pair[0]) == curve(&pair[1]))
+    }
+
+    /// The heat that is conducted into each node; or what these `changes` of the values add to that.
+    pub fn add_to<const L: usize>(
+        &self,
+        tile: &mut Tile<L>,
+        values: Values<L>,
+        changes: Option<Values<L>>,
+    ) {
+        for conductor in &self.conductors {
+            if conductor.nodes.meets(tile.block) {
+                vectorised(
+                    #[inline(always)]
+                    || conductor.add_to(tile, values, changes),
+                );
+            }
+        }
+    }
+
+    pub fn limit<const L: usize>(
+        &self,
+        values: Values<L>,
+        block: Block,
+        targets: &mut [[f64; L]],
+    ) -> bool {
+        let mut is_limited = false;
+        for Conductor {
+            nodes,
+            curve,
+            shares,
+            ..
+        } in self
+            .conductors
+            .iter()
+            .filter(|conductor| conductor.curve.is_some() && conductor.nodes.meets(block))
+        {
+            let rest = |node| shares[offset(*nodes, node)].recip() - 1.0;
+            is_limited |= curve.as_ref().is_some_and(|curve| {
+                values.limit_by(curve, [block, block.intersection(*nodes)], targets, rest)
+            });
+        }
+        is_limited
+    }
+}
+
+impl Conductor<'_> {
+    /// Fills the tile's scratch with the transform and its slope `around` the tile, after one node of zeros.
+    #[inline(always)]
+    fn transform<const L: usize>(
+        &self,
+        tile: &mut Tile<L>,
+        around: Block,
+        values: Values<L>,
+        changes: Option<Values<L>>,
+    ) {
+        let (length, mut cursor) = (around.shape()[0], self.curve.as_deref().map(Curve::cursor));
+        tile.reserve_scratch((around.len() + 2) * L);
+        let [transforms, slopes, _] = &mut tile.scratch;
+        transforms[..L].fill(0.0);
+        transforms[(around.len() + 1) * L..][..L].fill(0.0);
+        let rows = transforms[L..]
+            .chunks_exact_mut(length * L)
+            .zip(slopes[L..].chunks_exact_mut(length * L));
+        for (first, (transforms, slopes)) in around.rows().zip(rows) {
+            let row = values.row(first, length).as_flattened();
+            if let Some(cursor) = &mut cursor {
+                cursor.fill(row, transforms, slopes);
+            } else {
+                transforms.copy_from_slice(row);
+                slopes.fill(1.0);
+            }
+            if let Some(changes) = changes {
+                transforms.copy_from_slice(changes.row(first, length).as_flattened());
+                multiply(transforms, slopes);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_to<const L: usize>(
+        &self,
+        tile: &mut Tile<L>,
+        values: Values<L>,
+        changes: Option<Values<L>>,
+    ) {
+        let part = self.nodes.intersection(tile.block);
+        let (around, length) = (part.grown(1, self.nodes), part.shape()[0]);
+        self.transform(tile, around, values, changes);
+        let [transforms, slopes] = [0, 1].map(|number| tile.scratch[number].as_chunks::<L>().0);
+        let (steps, strides) = (around.strides(), self.nodes.strides());
+        for first in part.rows() {
+            let (place, node) = (1 + offset(around, first), offset(self.nodes, first));
+            let (own, slopes, shares) = (
+                &transforms[place..][..length],
+                &slopes[place..][..length],
+                &self.shares[node..][..length],
+            );
+            // A neighbour that it lacks is the node itself, or is behind a link of zero.
+            let mut neighbours = [[(shares, own); 2]; 3];
+            for (axis, links) in self
+                .links
+                .iter()
+                .enumerate()
+                .filter(|(_, links)| !links.is_empty())
+            {
+                if axis == 0 || first[axis] > self.nodes.start[axis] {
+                    neighbours[axis][0] = (
+                        &links[1 + node - strides[axis]..][..length],
+                        &transforms[place - steps[axis]..][..length],
+                    );
+                }
+                if axis == 0 || first[axis] + 1 < self.nodes.end[axis] {
+                    neighbours[axis][1] = (
+                        &links[1 + node..][..length],
+                        &transforms[place + steps[axis]..][..length],
+                    );
+                }
+            }
+            let start = offset(tile.block, first);
+            let (residuals, means) = (
+                &mut tile.residual[start..][..length],
+                &mut tile.slope[start..][..length],
+            );
+            conduct(residuals, own, neighbours);
+            for i in 0..length {
+                let mut mean = means[i];
+                add_scaled(&mut mean, shares[i], &slopes[i]);
+                means[i] = mean;
+                if L > 1 {
+                    next_node();
+                }
+            }
+        }
+    }
+}
+
+/// For a row, on one side: the links, and the transform behind them.
+type Neighbours<'a, const L: usize> = (&'a [f64], &'a [[f64; L]]);
+
+#[inline(always)]
+fn conduct<const L: usize>(
+    residuals: &mut [[f64; L]],
+    own: &[[f64; L]],
+    neighbours: [[Neighbours<L>; 2]; 3],
+) {
+    let (length, mut neighbours) = (residuals.len(), neighbours);
+    for (links, others) in neighbours.as_flattened_mut() {
+        (*links, *others) = (&links[..length], &others[..length]);
+    }
+    for (i, (residual, own)) in (0..length).zip(residuals.iter_mut().zip(own)) {
+        let (mut sum, own) = (*residual, *own);
+        for (links, others) in neighbours.as_flattened() {
+            for lane in 0..L {
+                sum[lane] += links[i] * (others[i][lane] - own[lane]);
+            }
+        }
+        *residual = sum;
+        if L > 1 {
+            next_node();
+        }
+    }
+}

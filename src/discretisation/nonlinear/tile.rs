@@ -1,0 +1,144 @@
+//! The equation is evaluated on a small block at a time, so that its terms meet in cache.
+
+use crate::grid::{Block, Index};
+use crate::problem::nonlinear::Curve;
+
+/// The most values along x, and in all.
+const TILE_VALUES: [usize; 2] = [2048, 16384];
+
+/// A field's stages on a `frame`, whose indices are the grid's plus `shift`.
+#[derive(Clone, Copy)]
+pub struct Values<'a, const L: usize> {
+    pub values: &'a [[f64; L]],
+    pub frame: Block,
+    pub shift: Index,
+}
+
+impl<'a> Values<'a, 1> {
+    pub fn of(field: &'a [f64], frame: Block) -> Self {
+        Self {
+            values: field.as_chunks().0,
+            frame,
+            shift: [0; 3],
+        }
+    }
+}
+
+impl<'a, const L: usize> Values<'a, L> {
+    #[inline(always)]
+    pub fn row(&self, [i, j, k]: Index, length: usize) -> &'a [[f64; L]] {
+        &self.values[offset(
+            self.frame,
+            [i + self.shift[0], j + self.shift[1], k + self.shift[2]],
+        )..][..length]
+    }
+
+    /// On the `nodes`, with x fastest.
+    pub fn on(&self, nodes: Block) -> impl Iterator<Item = &'a [f64; L]> {
+        nodes
+            .rows()
+            .flat_map(move |first| self.row(first, nodes.shape()[0]))
+    }
+
+    /// Lets a `curve` limit the steps to the `targets`, which span `block`, on a `part` of that. `rest` is
+    /// given a node.
+    pub(super) fn limit_by(
+        &self,
+        curve: &Curve,
+        [block, part]: [Block; 2],
+        targets: &mut [[f64; L]],
+        rest: impl Fn(Index) -> f64,
+    ) -> bool {
+        let (length, mut cursor, mut is_limited) = (part.shape()[0], curve.cursor(), false);
+        let batch = (16 / L).max(1);
+        crate::numeric::vectorised(
+            #[inline(always)]
+            || {
+                for first in part.rows() {
+                    let rows = self
+                        .row(first, length)
+                        .chunks(batch)
+                        .zip(targets[offset(block, first)..][..length].chunks_mut(batch));
+                    for (number, (values, targets)) in rows.enumerate() {
+                        let (values, targets) = (values.as_flattened(), targets.as_flattened_mut());
+                        if cursor.finds_one_piece([values, targets]) {
+                            continue;
+                        }
+                        for (place, (value, target)) in values.iter().zip(targets).enumerate() {
+                            let node = [first[0] + number * batch + place / L, first[1], first[2]];
+                            let limited = cursor.limit(*value, *target, || rest(node));
+                            is_limited |= limited != std::mem::replace(target, limited);
+                        }
+                    }
+                }
+            },
+        );
+        is_limited
+    }
+}
+
+#[inline(always)]
+pub(super) fn offset(block: Block, [i, j, k]: Index) -> usize {
+    let ([x, y, z], [length, lines, _]) = (block.start, block.shape());
+    i - x + length * (j - y + lines * (k - z))
+}
+
+/// Arrays over `block`.
+pub struct Tile<const L: usize> {
+    pub block: Block,
+    pub residual: Vec<[f64; L]>,
+    /// `sum(m dH/du)`.
+    pub mass: Vec<[f64; L]>,
+    /// The mean of `dPhi/du` over a node's materials, by their conductances; 0 if it has none.
+    pub slope: Vec<[f64; L]>,
+    pub(super) scratch: [Vec<f64>; 3],
+}
+
+impl<const L: usize> Default for Tile<L> {
+    fn default() -> Self {
+        Self {
+            block: Block::of_shape([0; 3]),
+            residual: Vec::new(),
+            mass: Vec::new(),
+            slope: Vec::new(),
+            scratch: Default::default(),
+        }
+    }
+}
+
+impl<const L: usize> Tile<L> {
+    pub fn clear(&mut self, block: Block) {
+        self.block = block;
+        for array in [&mut self.residual, &mut self.mass, &mut self.slope] {
+            array.resize(block.len(), [0.0; L]);
+            array.as_flattened_mut().fill(0.0);
+        }
+    }
+
+    pub(super) fn reserve_scratch(&mut self, length: usize) {
+        self.scratch
+            .iter_mut()
+            .filter(|array| array.len() < length)
+            .for_each(|array| array.resize(length, 0.0));
+    }
+}
+
+/// They make up the `block`.
+pub fn tiles<const L: usize>(block: Block) -> impl Iterator<Item = Block> {
+    let shape = block.shape().map(|length| length.max(1));
+    let balanced =
+        |axis: usize, most: usize| shape[axis].div_ceil(shape[axis].div_ceil(most.max(1)));
+    let length = balanced(0, TILE_VALUES[0] / L);
+    let rows = TILE_VALUES[1] / (L * length);
+    let planes = balanced(2, rows.isqrt() + 1);
+    let size = [length, balanced(1, rows.div_ceil(planes)), planes];
+    Block::of_shape([0, 1, 2].map(|axis| block.shape()[axis].div_ceil(size[axis])))
+        .indices()
+        .map(move |place| {
+            let start = [0, 1, 2].map(|axis| block.start[axis] + place[axis] * size[axis]);
+            block.intersection(Block {
+                start,
+                end: [0, 1, 2].map(|axis| start[axis] + size[axis]),
+            })
+        })
+}

@@ -1,0 +1,323 @@
+//! Newton's method on whole waveforms, with one multigrid cycle for each of its steps.
+//!
+//! The cycle solves for the change of Kirchhoff's transform, so its links are those of the typical
+//! conductivities at every stage. Only its masses follow the iterate, and with them the melting fronts.
+
+mod frozen;
+mod part;
+
+use std::ops::Range;
+
+use super::Multigrid;
+use super::cycle::Masses;
+use super::grids::Grids;
+use super::trial::Trial;
+use crate::clock::{Clock, Phase};
+use crate::discretisation::DataSeen;
+use crate::error::Result;
+use crate::grid::Field;
+use crate::linalg::Lanes;
+use crate::methods::window_method::{Form, Subdomains, Update, WindowMethod};
+use crate::numeric::max_abs;
+use crate::problem::Window;
+use crate::tuning::interface::RETRY_DIVISOR;
+use crate::tuning::multigrid::OVER_RELAXATION;
+use crate::tuning::nonlinear::DRIFT;
+use part::{Correction, Linearised, Part};
+
+/// An iteration that is slower counts as this slow.
+const SLOWEST_RATE: f64 = 0.98;
+
+/// Lists have one entry for each of the rank's subdomains.
+pub struct Newton<'a> {
+    /// It has the iterate, the linear data and the cycle.
+    linear: Multigrid<'a, 1>,
+    parts: Vec<Part<'a>>,
+    /// `dPhi/du`.
+    slopes: Vec<Field<Lanes>>,
+    masses: Masses,
+    /// The share of the typical masses that the cycle's grids were chosen for.
+    least_mass: f64,
+    /// The steps of the next window.
+    length: usize,
+    /// The last two updates of this window on any rank, and the last one on this rank.
+    updates: [f64; 2],
+    own_update: f64,
+    peak: f64,
+}
+
+impl<'a> Newton<'a> {
+    /// Samples and checks the data. Not collective.
+    pub fn new(subdomains: Subdomains<'a>) -> Result<Self> {
+        let linear = Multigrid::new(subdomains)?;
+        let parts = linear
+            .equations
+            .iter()
+            .filter_map(|equations| Part::new(equations).transpose());
+        Ok(Self {
+            parts: parts.collect::<Result<_>>()?,
+            slopes: linear
+                .equations
+                .iter()
+                .map(|part| Field::zeros(part.frame))
+                .collect(),
+            masses: Masses::new(),
+            least_mass: 1.0,
+            length: linear.window_end(0),
+            linear,
+            updates: [f64::INFINITY; 2],
+            own_update: f64::INFINITY,
+            peak: 0.0,
+        })
+    }
+
+    /// Collective, for the coefficients that the linear equations now have.
+    fn make_grids(&mut self) {
+        let linear = &mut self.linear;
+        (linear.grids, self.masses) = (None, Masses::new());
+        let mut grids = Grids::new(
+            linear.subdomains,
+            linear.unknowns,
+            &linear.owners,
+            &linear.equations,
+        );
+        self.masses = grids
+            .frozen()
+            .map_or(Masses::new(), |hierarchy| hierarchy.zero_masses());
+        (linear.scale.coefficient, linear.grids) = (grids.coefficient, Some(grids));
+    }
+
+    /// Fills the cycle's loads and masses. Returns this rank's least mass, over the typical one.
+    fn linearise(&mut self) -> f64 {
+        let (linear, mut least) = (&mut self.linear, f64::MAX);
+        let loads = linear.grids.iter_mut().flat_map(Grids::loads);
+        for (place, (loads, masses)) in loads
+            .zip(self.masses.iter_mut().take(1).flatten())
+            .enumerate()
+        {
+            let target = Linearised {
+                loads,
+                masses,
+                slopes: &mut self.slopes[place],
+                scale: linear.scale,
+            };
+            least = least.min(self.parts[place].linearise(
+                &linear.equations[place],
+                &linear.values[place],
+                target,
+            ));
+        }
+        least
+    }
+
+    /// Collective: linearises, on new grids if the faces, the contacts or the capacities have moved far.
+    fn follow(&mut self, clock: &mut Clock) {
+        let (subdomains, least) = (self.linear.subdomains, self.linearise());
+        if !subdomains.case.problem.layout.contacts.is_empty() {
+            self.linear
+                .halos
+                .fill_halos(subdomains.world, &mut self.slopes);
+        }
+        let parts = self
+            .parts
+            .iter_mut()
+            .zip(&self.linear.equations)
+            .zip(&self.slopes);
+        let drift = parts
+            .map(|((part, equations), slopes)| part.drift(equations, slopes))
+            .fold(1.0, f64::max);
+        let mut all = [drift, -least, self.peak, self.own_update];
+        subdomains.world.max(&mut all);
+        let [drift, least, peak, update] = all;
+        (self.updates, self.peak) = ([self.updates[1], update], peak);
+        if drift > DRIFT[0] || -least * DRIFT[1] < self.least_mass {
+            let before = clock.switch(Phase::Setup);
+            self.least_mass = self.least_mass.min(-least);
+            self.parts
+                .iter()
+                .zip(&mut self.linear.equations)
+                .for_each(|(part, equations)| part.freeze(equations, self.least_mass));
+            self.make_grids();
+            self.linearise();
+            clock.switch(before);
+        }
+    }
+
+    /// Collective.
+    fn guess(&mut self) {
+        self.linear.guess();
+        let typical = self
+            .linear
+            .subdomains
+            .case
+            .problem
+            .nonlinearity
+            .iter()
+            .map(|laws| laws.temperatures.scale);
+        self.linear.scale.field = typical.fold(self.linear.scale.field, f64::max);
+        (self.updates, self.own_update, self.peak) = ([f64::INFINITY; 2], f64::INFINITY, 0.0);
+    }
+}
+
+impl WindowMethod for Newton<'_> {
+    fn form(&self) -> Form {
+        Form::Multigrid
+    }
+
+    fn window_end(&self, start: usize) -> usize {
+        start + self.length
+    }
+
+    fn start(&self, part: usize) -> Vec<f64> {
+        self.linear.start(part)
+    }
+
+    fn set_start(&mut self, part: usize, field: &[f64]) {
+        self.linear.set_start(part, field);
+    }
+
+    fn begin_window(
+        &mut self,
+        steps: Range<usize>,
+        clock: &mut Clock,
+        _: &dyn Fn() -> bool,
+    ) -> Result<bool> {
+        let count = self.linear.subdomains.case.problem.time.scheme.stages();
+        let stages = steps.start * count..steps.end * count;
+        for (part, equations) in self.parts.iter_mut().zip(&mut self.linear.equations) {
+            equations.load(stages.clone())?;
+            part.load(equations, stages.clone())?;
+        }
+        if self.linear.trial.is_none() {
+            let before = clock.switch(Phase::Setup);
+            self.make_grids();
+            self.guess();
+            self.follow(clock);
+            clock.switch(before);
+            self.linear.trial = Some(self.linear.try_iteration(clock));
+        }
+        self.guess();
+        (self.linear.stages, self.linear.has_window) = (stages, true);
+        Ok(self.linear.trial.as_ref().is_some_and(Trial::is_passed))
+    }
+
+    fn iterate(&mut self, clock: &mut Clock, _: &dyn Fn() -> bool) -> Result<Update> {
+        let before = clock.switch(Phase::Dirichlet);
+        self.linear.keep_traces();
+        self.follow(clock);
+        let Multigrid {
+            subdomains,
+            grids,
+            equations,
+            values,
+            halos,
+            scale,
+            ..
+        } = &mut self.linear;
+        let (unit, reach) = (
+            OVER_RELAXATION * scale.factors()[1],
+            scale.field.max(self.peak),
+        );
+        let mut sizes = vec![[0.0; 2]; self.parts.len()];
+        if let Some(hierarchy) = grids.as_mut().and_then(Grids::frozen) {
+            clock.switch(Phase::Coarse);
+            hierarchy.restrict_masses(*subdomains, &mut self.masses);
+            hierarchy.cycle(
+                *subdomains,
+                clock,
+                Some(&self.masses),
+                &mut |place, changes, layer| {
+                    let (masses, slopes) = (&self.masses[0][place], &self.slopes[place]);
+                    let correction = Correction {
+                        changes,
+                        masses,
+                        slopes,
+                        unit,
+                        mass_unit: scale.coefficient,
+                        reach,
+                    };
+                    let new = self.parts[place].correct(
+                        &equations[place],
+                        &mut values[place],
+                        layer,
+                        correction,
+                    );
+                    sizes[place] = [0, 1].map(|which| max_abs(&[sizes[place][which], new[which]]));
+                },
+            );
+        }
+        clock.switch(Phase::Exchange);
+        halos.fill_halos(subdomains.world, values);
+        clock.switch(before);
+        let (updates, peaks): (Vec<f64>, Vec<f64>) = sizes
+            .into_iter()
+            .map(|[update, peak]| (update, peak))
+            .unzip();
+        (self.own_update, self.peak) = (max_abs(&updates), max_abs(&peaks));
+        // The cycle's round-off keeps a field of zeros from being exact.
+        Ok(Update {
+            updates,
+            peak: self.peak.max(1e-9 * scale.field),
+        })
+    }
+
+    /// The last two rates count, since one alone may be a front's luck.
+    fn error_per_update(&self, observed_rate: f64) -> f64 {
+        let rates = [observed_rate, self.updates[1] / self.updates[0]]
+            .into_iter()
+            .chain(self.linear.trial.as_ref().map(Trial::rate));
+        let rate = rates
+            .fold(
+                if self.updates[1].is_finite() {
+                    0.0
+                } else {
+                    0.9
+                },
+                f64::max,
+            )
+            .min(SLOWEST_RATE);
+        rate / (1.0 - rate)
+    }
+
+    fn shorten(&mut self) -> bool {
+        let (case, linear) = (self.linear.subdomains.case, &mut self.linear);
+        let steps = linear.stages.len() / case.problem.time.scheme.stages();
+        (self.length, linear.has_window, linear.extrapolator) =
+            (steps.div_ceil(RETRY_DIVISOR), false, Default::default());
+        steps > 1
+            && case.settings.window == Window::Auto
+            && linear.trial.as_ref().is_some_and(Trial::is_passed)
+    }
+
+    fn accept(&mut self) -> Result<()> {
+        self.length = self.linear.window_end(0).min(2 * self.length);
+        let time = self.linear.subdomains.case.problem.time;
+        let is_last = self.linear.stages.end == time.stages();
+        let parts = self
+            .parts
+            .iter_mut()
+            .zip(&self.linear.equations)
+            .zip(&self.linear.values);
+        parts
+            .into_iter()
+            .try_for_each(|((part, equations), values)| part.accept(equations, values, is_last))
+    }
+
+    fn trace(&self, part: usize) -> Vec<f64> {
+        self.linear.trace(part)
+    }
+
+    fn data_seen(&self) -> Vec<DataSeen> {
+        self.linear.data_seen()
+    }
+
+    fn field(&self, part: usize, level: usize) -> Vec<f64> {
+        self.linear.field(part, level)
+    }
+
+    fn end_window(&mut self, part: usize, readings: &mut [f64]) {
+        let (equations, values) = (&mut self.linear.equations[part], &self.linear.values[part]);
+        self.parts[part].add_readings(equations, values, readings);
+        equations.start_from(values, self.linear.stages.len() - 1);
+    }
+}

@@ -1,0 +1,343 @@
+//! One subdomain's nonlinear equations over a window: from its iterate to the cycle's load, and back.
+
+use std::ops::Range;
+
+use crate::discretisation::nonlinear::{
+    Nonlinear, ThinLink, Tile, Values, heat_weight, step_size, tiles,
+};
+use crate::error::Result;
+use crate::grid::{Block, Field, Index};
+use crate::linalg::{LANES, Lanes};
+use crate::methods::multigrid::equations::Equations;
+use crate::methods::multigrid::matrix::below;
+use crate::methods::multigrid::residual::Stages;
+use crate::methods::multigrid::scale::{LOAD_FLOOR, Scale};
+use crate::numeric::{add_scaled, max_abs, next_node, vectorised};
+
+/// Its fields have the indices of the linear equations, which are the grid's plus `shift`.
+pub struct Part<'a> {
+    pub(super) equations: Nonlinear<'a, LANES>,
+    pub(super) shift: Index,
+    /// The stages of the window.
+    pub(super) lanes: usize,
+    /// The typical ones.
+    pub(super) masses: Field<f64>,
+    weights: Field<f64>,
+    /// What the faces and sources give less per degree.
+    pub(super) ground: Field<[f64; 1]>,
+    /// Each one's conductance, and the cycle's for it.
+    pub(super) thin_links: Vec<[f64; 2]>,
+    tile: Tile<LANES>,
+    targets: Vec<Stages>,
+}
+
+/// What a linearisation fills.
+pub struct Linearised<'s> {
+    pub loads: &'s mut Field<Lanes>,
+    pub masses: &'s mut Field<Lanes>,
+    pub slopes: &'s mut Field<Lanes>,
+    pub scale: Scale,
+}
+
+/// The cycle's result, and what it was computed with.
+pub struct Correction<'s> {
+    pub changes: &'s Field<Lanes>,
+    pub masses: &'s Field<Lanes>,
+    pub slopes: &'s Field<Lanes>,
+    /// Of the changes and of the masses.
+    pub unit: f64,
+    pub mass_unit: f64,
+    /// No value moves by more.
+    pub reach: f64,
+}
+
+#[inline(always)]
+pub fn moved([i, j, k]: Index, shift: Index) -> Index {
+    [i + shift[0], j + shift[1], k + shift[2]]
+}
+
+fn on_grid(block: Block, shift: Index) -> Block {
+    let [start, end] =
+        [block.start, block.end].map(|corner| [0, 1, 2].map(|axis| corner[axis] - shift[axis]));
+    Block { start, end }
+}
+
+fn view(values: &Field<Stages>, shift: Index) -> Values<'_, LANES> {
+    Values {
+        values: values.values(),
+        frame: values.block(),
+        shift,
+    }
+}
+
+impl<'a> Part<'a> {
+    pub fn new(linear: &Equations<'a, 1>) -> Result<Option<Self>> {
+        let (model, operator) = (&linear.model, &linear.operator);
+        let Some(equations) = Nonlinear::new(model.problem, model.time, model.cells)? else {
+            return Ok(None);
+        };
+        let (shift, [mut masses, mut weights]) = (
+            [0, 1, 2].map(|axis| usize::from(axis < operator.links.len())),
+            [linear.frame; 2].map(Field::zeros),
+        );
+        masses.copy_from(&operator.mass, linear.frame);
+        for node in linear.own.indices() {
+            let links = operator
+                .links
+                .iter()
+                .enumerate()
+                .map(|(axis, links)| links[node][0] + links[below(node, axis)][0]);
+            weights[node] = heat_weight(masses[node], masses[node] + links.sum::<f64>());
+        }
+        let thin = equations.conduction.thin_links.iter();
+        Ok(Some(Self {
+            thin_links: thin
+                .map(|&ThinLink { node, axis }| [operator.links[axis][moved(node, shift)][0]; 2])
+                .collect(),
+            equations,
+            shift,
+            lanes: 0,
+            masses,
+            weights,
+            ground: Field::zeros(linear.frame),
+            tile: Tile::default(),
+            targets: Vec::new(),
+        }))
+    }
+
+    pub fn load(&mut self, linear: &Equations<1>, stages: Range<usize>) -> Result<()> {
+        let start = Values {
+            shift: self.shift,
+            ..Values::of(linear.start.values(), linear.frame)
+        };
+        self.equations.enthalpy.start_from(start, None);
+        self.lanes = stages.len();
+        self.equations.load(stages)
+    }
+
+    /// Returns the least mass, over the typical one.
+    pub fn linearise(
+        &mut self,
+        linear: &Equations<1>,
+        values: &Field<Stages>,
+        mut target: Linearised,
+    ) -> f64 {
+        let (values, mut least) = (view(values, self.shift), [f32::MAX; LANES]);
+        self.equations.update_inputs(values);
+        for block in tiles::<LANES>(on_grid(linear.own, self.shift)) {
+            self.equations.evaluate(values, block, &mut self.tile);
+            vectorised(
+                #[inline(always)]
+                || self.store_tile(linear, &mut target, &mut least),
+            );
+        }
+        target.scale.coefficient
+            * f64::from(least[..self.lanes].iter().copied().fold(f32::MAX, f32::min))
+    }
+
+    #[inline(always)]
+    fn store_tile(&self, linear: &Equations<1>, target: &mut Linearised, least: &mut Lanes) {
+        let (tile, length, per_mass) = (
+            &self.tile,
+            self.tile.block.shape()[0],
+            target.scale.coefficient.recip(),
+        );
+        let factors: Stages = std::array::from_fn(|lane| {
+            if lane < self.lanes {
+                target.scale.factors()[0]
+            } else {
+                0.0
+            }
+        });
+        let mut lowest = *least;
+        for (number, first) in tile
+            .block
+            .rows()
+            .map(|first| moved(first, self.shift))
+            .enumerate()
+        {
+            let (residuals, capacities, means) = (
+                &tile.residual[number * length..][..length],
+                &tile.mass[number * length..][..length],
+                &tile.slope[number * length..][..length],
+            );
+            let (given, typical) = (
+                linear.loads.as_ref().map(|loads| loads.row(first, length)),
+                self.masses.row(first, length),
+            );
+            let slopes = target.slopes.row_mut(first, length);
+            for (slope, mean) in slopes
+                .as_flattened_mut()
+                .iter_mut()
+                .zip(means.as_flattened())
+            {
+                *slope = if *mean > 0.0 { *mean as f32 } else { 1.0 };
+            }
+            // The cycle has no fields at value faces.
+            let part = Block::at(first)
+                .with_range(0, first[0]..first[0] + length)
+                .intersection(target.loads.block());
+            if part.is_empty() {
+                continue;
+            }
+            let (skipped, count) = (part.start[0] - first[0], part.shape()[0]);
+            let (loads, masses) = (
+                target.loads.row_mut(part.start, count),
+                target.masses.row_mut(part.start, count),
+            );
+            for run in linear.active.within(part.start, count) {
+                for place in run {
+                    let (i, mut residual, [mut load, mut mass]) = (
+                        skipped + place,
+                        residuals[skipped + place],
+                        [[0.0; LANES]; 2],
+                    );
+                    if let Some(given) = given {
+                        add_scaled(&mut residual, 1.0, &given[i]);
+                    }
+                    let per_typical = typical[i].recip() as f32;
+                    for lane in 0..LANES {
+                        load[lane] = (factors[lane] * residual[lane] + LOAD_FLOOR) as f32;
+                        mass[lane] = (per_mass * capacities[i][lane]) as f32 / slopes[i][lane];
+                        let share = mass[lane] * per_typical;
+                        lowest[lane] = if share < lowest[lane] {
+                            share
+                        } else {
+                            lowest[lane]
+                        };
+                    }
+                    (loads[place], masses[place]) = (load, mass);
+                    next_node();
+                }
+            }
+        }
+        *least = lowest;
+    }
+
+    /// Takes a Newton step on one `layer`. Returns its size, and the largest magnitude that it leads to.
+    pub fn correct(
+        &mut self,
+        linear: &Equations<1>,
+        values: &mut Field<Stages>,
+        layer: Block,
+        correction: Correction,
+    ) -> [f64; 2] {
+        let Correction {
+            mass_unit, reach, ..
+        } = correction;
+        let units: Stages = std::array::from_fn(|lane| {
+            if lane < self.lanes {
+                correction.unit
+            } else {
+                0.0
+            }
+        });
+        let (mut sizes, mut peaks) = ([0.0; LANES], [0.0; LANES]);
+        for (first, length) in linear.active.in_block(layer) {
+            self.targets
+                .resize(length.max(self.targets.len()), [0.0; LANES]);
+            let (targets, weights, old) = (
+                &mut self.targets[..length],
+                self.weights.row(first, length),
+                values.row(first, length),
+            );
+            let [changes, masses, slopes] =
+                [correction.changes, correction.masses, correction.slopes]
+                    .map(|field| field.row(first, length));
+            vectorised(
+                #[inline(always)]
+                || {
+                    let (mut most, mut highest) = (sizes, peaks);
+                    for i in 0..length {
+                        let (mut target, weight) = (old[i], mass_unit * weights[i]);
+                        for lane in 0..LANES {
+                            let step = units[lane] * f64::from(changes[i][lane] / slopes[i][lane]);
+                            let size = step_size(
+                                target[lane],
+                                step,
+                                f64::from(masses[i][lane] * slopes[i][lane]),
+                                weight,
+                            );
+                            // A NaN must show.
+                            most[lane] = if size <= most[lane] || most[lane].is_nan() {
+                                most[lane]
+                            } else {
+                                size
+                            };
+                            let below = if step < reach { step } else { reach };
+                            target[lane] += if below > -reach { below } else { -reach };
+                            highest[lane] = if target[lane].abs() > highest[lane] {
+                                target[lane].abs()
+                            } else {
+                                highest[lane]
+                            };
+                        }
+                        targets[i] = target;
+                        next_node();
+                    }
+                    (sizes, peaks) = (most, highest);
+                },
+            );
+            let row = on_grid(
+                Block::at(first).with_range(0, first[0]..first[0] + length),
+                self.shift,
+            );
+            self.equations.limit(view(values, self.shift), row, targets);
+            values.row_mut(first, length).copy_from_slice(targets);
+        }
+        [sizes, peaks].map(|lanes| max_abs(&lanes[..self.lanes]))
+    }
+
+    /// Of a steady case, only the `last` window's last stage is a result.
+    pub fn accept(
+        &mut self,
+        linear: &Equations<1>,
+        values: &Field<Stages>,
+        is_last: bool,
+    ) -> Result<()> {
+        let (values, first) = (
+            view(values, self.shift),
+            if linear.model.problem.is_steady_state {
+                self.lanes - usize::from(is_last)
+            } else {
+                0
+            },
+        );
+        self.equations.update_inputs(values);
+        self.equations
+            .check(values, on_grid(linear.own, self.shift), first..self.lanes)
+    }
+
+    pub fn add_readings(
+        &mut self,
+        linear: &Equations<1>,
+        values: &Field<Stages>,
+        readings: &mut [f64],
+    ) {
+        linear.add_readings_with(values, readings, &mut |nodes| {
+            let mut sum = [0.0; LANES];
+            for block in tiles::<LANES>(on_grid(nodes, self.shift)) {
+                self.equations
+                    .evaluate(view(values, self.shift), block, &mut self.tile);
+                self.tile
+                    .residual
+                    .iter()
+                    .for_each(|residual| add_scaled(&mut sum, 1.0, residual));
+            }
+            linear.loads.iter().for_each(|loads| {
+                nodes
+                    .indices()
+                    .for_each(|node| add_scaled(&mut sum, 1.0, &loads[node]))
+            });
+            sum
+        });
+        for (group, flows) in self.equations.flows(on_grid(linear.own, self.shift)) {
+            for (row, flow) in readings
+                .chunks_exact_mut(linear.model.channels())
+                .zip(flows)
+            {
+                row[linear.model.flow_channel(group)] += flow;
+            }
+        }
+    }
+}

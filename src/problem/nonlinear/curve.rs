@@ -1,0 +1,422 @@
+//! A positive function of `u` with its integral: Kirchhoff's transform of a conductivity, or an enthalpy.
+//!
+//! It is made of polynomial pieces, which are fitted outwards from one value as far as they are asked for.
+//! So they are the same on every rank, and each ends where the formula jumps or bends.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+
+use super::temperatures::Temperatures;
+use crate::formula::{Formula, TIME, VALUE};
+
+const COEFFICIENTS: usize = 6;
+/// Of a piece, relative to the function.
+const ACCURACY: f64 = 1e-9;
+/// The largest share of the function that may hide between the samples, going by interval arithmetic.
+const HIDDEN: f64 = 1e-4;
+/// Within a piece the function changes by at most this factor, so a Newton step is safe there.
+const VARIATION: f64 = 2.0;
+/// Relative to the typical value. The function is kept within it, and its reciprocal.
+const LARGEST: f64 = 1e12;
+/// On either side. Beyond them it counts as not valid.
+const MAX_PIECES: usize = 1 << 16;
+/// Values that are tested together for lying in one piece.
+const CHUNK: usize = 16;
+
+#[derive(Clone, Copy, Default)]
+struct Piece {
+    /// It holds the first, and not the second.
+    ends: [f64; 2],
+    /// Both polynomials are in `u - origin`.
+    origin: f64,
+    value: [f64; COEFFICIENTS],
+    integral: [f64; COEFFICIENTS + 1],
+    is_linear: bool,
+    /// The formula is not positive here, and 1 stands in for it. A field that gets there is an error.
+    is_invalid: bool,
+}
+
+impl Piece {
+    fn new(origin: f64, end: f64, value: [f64; COEFFICIENTS]) -> Self {
+        Self {
+            ends: [origin.min(end), origin.max(end)],
+            origin,
+            value,
+            integral: std::array::from_fn(|power| {
+                power
+                    .checked_sub(1)
+                    .map_or(0.0, |lower| value[lower] / power as f64)
+            }),
+            is_linear: value[2..].iter().all(|coefficient| *coefficient == 0.0),
+            is_invalid: false,
+        }
+    }
+
+    fn level(origin: f64, end: f64, value: Option<f64>) -> Self {
+        let mut coefficients = [0.0; COEFFICIENTS];
+        coefficients[0] = value.unwrap_or(1.0);
+        Self {
+            is_invalid: value.is_none(),
+            ..Self::new(origin, end, coefficients)
+        }
+    }
+
+    #[inline(always)]
+    fn holds(&self, u: f64) -> bool {
+        (self.ends[0] <= u) & (u < self.ends[1])
+    }
+
+    /// `[integral, value]`, from the first `N` coefficients.
+    #[inline(always)]
+    fn at<const N: usize>(&self, u: f64) -> [f64; 2] {
+        let (distance, mut integral, mut value) =
+            (u - self.origin, self.integral[N], self.value[N - 1]);
+        for power in (0..N - 1).rev() {
+            value = value * distance + self.value[power];
+            integral = integral * distance + self.integral[power + 1];
+        }
+        [integral * distance + self.integral[0], value]
+    }
+
+    #[inline(always)]
+    fn fill<const N: usize>(
+        &self,
+        us: &[f64; CHUNK],
+        integrals: &mut [f64; CHUNK],
+        values: &mut [f64; CHUNK],
+    ) {
+        for i in 0..CHUNK {
+            [integrals[i], values[i]] = self.at::<N>(us[i]);
+        }
+    }
+}
+
+pub struct Curve {
+    /// With `t` for `u`, so that it can be enclosed.
+    formula: Formula,
+    /// Where the integral is zero, and the first width that is tried.
+    anchor: f64,
+    scale: f64,
+    pieces: RefCell<VecDeque<Piece>>,
+}
+
+impl Curve {
+    /// Of a formula in `u` alone, which is about 1.
+    pub fn new(formula: &Formula, Temperatures { low, scale, .. }: Temperatures) -> Self {
+        Self {
+            formula: formula.substituted(VALUE, &Formula::variable(TIME)),
+            // A field at rest should not lie on the border of two pieces.
+            anchor: low - low.abs() / 73.0,
+            scale,
+            pieces: RefCell::default(),
+        }
+    }
+
+    /// Its integral is the melted fraction.
+    pub fn of_melting([solidus, liquidus]: [f64; 2]) -> Self {
+        let mut pieces = [
+            Piece::level(solidus, f64::NEG_INFINITY, Some(0.0)),
+            Piece::level(solidus, liquidus, Some((liquidus - solidus).recip())),
+            Piece::level(liquidus, f64::INFINITY, Some(0.0)),
+        ];
+        pieces[2].integral[0] = 1.0;
+        Self {
+            formula: Formula::constant(0.0),
+            anchor: solidus,
+            scale: 0.0,
+            pieces: RefCell::new(pieces.into()),
+        }
+    }
+
+    pub fn cursor(&self) -> Cursor<'_> {
+        Cursor {
+            curve: self,
+            piece: Piece::default(),
+        }
+    }
+
+    /// A `u` from `low` to `high` at which the formula is not positive and finite.
+    pub fn invalid_within(&self, [low, high]: [f64; 2]) -> Option<f64> {
+        let ends = [low, high].map(|end| (end, self.piece_at(end)));
+        let at_end = ends
+            .into_iter()
+            .find(|(_, piece)| piece.is_invalid)
+            .map(|(end, _)| end);
+        let pieces = self.pieces.borrow();
+        let between = pieces
+            .iter()
+            .find(|piece| piece.is_invalid && low <= piece.ends[0] && piece.ends[1] <= high);
+        at_end.or(between.map(|piece| piece.ends[0].midpoint(piece.ends[1])))
+    }
+
+    #[inline(never)]
+    fn piece_at(&self, u: f64) -> Piece {
+        let (mut pieces, u) = (
+            self.pieces.borrow_mut(),
+            if u.abs() < 1e300 { u } else { self.anchor },
+        );
+        if pieces.is_empty() {
+            pieces.push_back(self.next_piece(self.anchor, 1.0, 0));
+        }
+        while let Some(&outer) = pieces
+            .front()
+            .filter(|piece| u < piece.ends[0])
+            .or(pieces.back().filter(|piece| u >= piece.ends[1]))
+        {
+            let (is_above, below) = (
+                u >= outer.ends[1],
+                pieces.partition_point(|piece| piece.ends[0] < self.anchor),
+            );
+            let start = outer.ends[usize::from(is_above)];
+            let mut piece = match is_above {
+                true => self.next_piece(start, 1.0, pieces.len() - below),
+                false => self.next_piece(start, -1.0, below),
+            };
+            piece.integral[0] = outer.at::<COEFFICIENTS>(start)[0];
+            if is_above {
+                pieces.push_back(piece)
+            } else {
+                pieces.push_front(piece)
+            }
+        }
+        pieces[pieces.partition_point(|piece| piece.ends[1] <= u)]
+    }
+
+    /// The widest from `start` in a `direction`, as far as bisection finds it. It has so many before it.
+    fn next_piece(&self, start: f64, direction: f64, number: usize) -> Piece {
+        let widest = self.scale.max((start - self.anchor).abs());
+        let least = 1e-13 * self.scale.max(start.abs());
+        let fit = |width: f64| self.fit(start, start + direction * width);
+        if number >= MAX_PIECES {
+            return Piece::level(start, start + direction * widest, None);
+        } else if let Some(piece) = fit(widest) {
+            return piece;
+        }
+        let (mut fits, mut fails, end) = (0.0, widest, start + direction * least);
+        let mut best = Piece::level(start, end, self.sample(end));
+        while fails - fits > least {
+            let width = fails.midpoint(fits);
+            match fit(width) {
+                Some(piece) if width > least => (fits, best) = (width, piece),
+                _ => fails = width,
+            }
+        }
+        best
+    }
+
+    fn sample(&self, u: f64) -> Option<f64> {
+        let value = self.formula.at([0.0, 0.0, 0.0, u]);
+        (value > 0.0 && value.is_finite()).then(|| value.clamp(LARGEST.recip(), LARGEST))
+    }
+
+    /// Through every other one of some Chebyshev points, if it meets the rest.
+    fn fit(&self, start: f64, end: f64) -> Option<Piece> {
+        const LAST: usize = 2 * (COEFFICIENTS - 1);
+        let points: [f64; LAST + 1] = std::array::from_fn(|number| {
+            let share = 0.5 - 0.5 * libm::cos(std::f64::consts::PI * number as f64 / LAST as f64);
+            start + (end - start) * share.clamp(1e-10, 1.0 - 1e-10)
+        });
+        let samples = points.map(|u| self.sample(u));
+        if samples.iter().all(Option::is_none) {
+            return Some(Piece::level(start, end, None));
+        }
+        let values: Vec<f64> = samples.into_iter().collect::<Option<_>>()?;
+        let [least, most] =
+            [f64::min, f64::max].map(|pick| values.iter().copied().fold(values[0], pick));
+        let hidden = self
+            .formula
+            .enclose(&[
+                [0.0; 2],
+                [0.0; 2],
+                [0.0; 2],
+                [start.min(end), start.max(end)],
+            ])
+            .unresolved;
+        if most > VARIATION * least || (hidden > HIDDEN * most && least < LARGEST) {
+            return None;
+        }
+        let through = |step: usize, accuracy: f64| {
+            let known = (0..=LAST)
+                .step_by(step)
+                .map(|number| [points[number] - start, values[number]]);
+            let piece = Piece::new(start, end, interpolate(known.collect()));
+            let meets = |(u, value): (&f64, &f64)| {
+                (piece.at::<COEFFICIENTS>(*u)[1] - value).abs() <= accuracy * value + 1e-15
+            };
+            points.iter().zip(&values).all(meets).then_some(piece)
+        };
+        through(LAST, ACCURACY).or_else(|| through(2, ACCURACY))
+    }
+}
+
+/// The coefficients of the polynomial through some points, by divided differences.
+fn interpolate(mut points: Vec<[f64; 2]>) -> [f64; COEFFICIENTS] {
+    for order in 1..points.len() {
+        for i in (order..points.len()).rev() {
+            points[i][1] =
+                (points[i][1] - points[i - 1][1]) / (points[i][0] - points[i - order][0]);
+        }
+    }
+    points
+        .iter()
+        .rev()
+        .fold([0.0; COEFFICIENTS], |inner, &[x, difference]| {
+            std::array::from_fn(|power| {
+                power
+                    .checked_sub(1)
+                    .map_or(difference, |lower| inner[lower])
+                    - x * inner[power]
+            })
+        })
+}
+
+/// Keeps the last piece, which neighbouring values mostly share.
+pub struct Cursor<'a> {
+    curve: &'a Curve,
+    piece: Piece,
+}
+
+impl Cursor<'_> {
+    /// `[integral, value]`.
+    #[inline(always)]
+    pub fn at(&mut self, u: f64) -> [f64; 2] {
+        self.seek(u);
+        self.piece.at::<COEFFICIENTS>(u)
+    }
+
+    #[inline(always)]
+    fn seek(&mut self, u: f64) {
+        if !self.piece.holds(u) {
+            self.piece = self.curve.piece_at(u);
+        }
+    }
+
+    /// Whether one piece holds all these values; it is then the current one.
+    #[inline(always)]
+    pub fn finds_one_piece<const N: usize>(&mut self, lists: [&[f64]; N]) -> bool {
+        self.seek(lists[0][0]);
+        let mut holds = true;
+        for us in lists {
+            for &u in us {
+                holds &= self.piece.holds(u);
+            }
+        }
+        holds
+    }
+
+    #[inline(always)]
+    pub fn fill(&mut self, us: &[f64], integrals: &mut [f64], values: &mut [f64]) {
+        let ((chunks, rest), done) = (us.as_chunks::<CHUNK>(), us.len() / CHUNK * CHUNK);
+        for ((us, integrals), values) in chunks
+            .iter()
+            .zip(integrals.as_chunks_mut().0)
+            .zip(values.as_chunks_mut().0)
+        {
+            if !self.finds_one_piece([us]) {
+                (0..CHUNK).for_each(|i| [integrals[i], values[i]] = self.at(us[i]));
+            } else if self.piece.is_linear {
+                self.piece.fill::<2>(us, integrals, values);
+            } else {
+                self.piece.fill::<COEFFICIENTS>(us, integrals, values);
+            }
+            crate::numeric::next_node();
+        }
+        for (i, &u) in (done..).zip(rest) {
+            [integrals[i], values[i]] = self.at(u);
+        }
+    }
+
+    /// Cuts short a Newton step that runs into a steeper part: to where `integral + rest * u` has changed by as
+    /// much as the step expects. So no peak is stepped over.
+    #[inline(always)]
+    pub fn limit(&mut self, from: f64, to: f64, rest: impl Fn() -> f64) -> f64 {
+        self.seek(from);
+        if self.piece.holds(to) {
+            to
+        } else {
+            self.limit_across_pieces(from, to, rest())
+        }
+    }
+
+    fn limit_across_pieces(&mut self, from: f64, to: f64, rest: f64) -> f64 {
+        let ([base, slope], is_rising) = (self.at(from), to > from);
+        let expected = (slope + rest) * (to - from).abs();
+        let change = |u: f64, integral: f64| (integral - base + rest * (u - from)).abs();
+        if !expected.is_finite() || change(to, self.at(to)[0]) <= 1.25 * expected {
+            return to;
+        }
+        let mut start = from;
+        loop {
+            let reached = change(start, self.at(start)[0]);
+            let (piece, [low, high]) = (self.piece, self.piece.ends);
+            let end = to.clamp(low, high.next_down());
+            let at_end = change(end, piece.at::<COEFFICIENTS>(end)[0]);
+            if at_end > expected || end == to {
+                let share = (expected - reached) / (at_end - reached);
+                return if share > 0.0 {
+                    start + (end - start) * share.min(1.0)
+                } else {
+                    start
+                };
+            }
+            start = if is_rising { high } else { low.next_down() };
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn curve(text: &str) -> Curve {
+        Curve::new(
+            &Formula::parse(text).unwrap(),
+            Temperatures {
+                low: 0.0,
+                high: 1.0,
+                scale: 1.0,
+            },
+        )
+    }
+
+    #[test]
+    fn integrals_are_those_of_the_formula_through_jumps_kinks_and_narrow_peaks() {
+        let root_pi = std::f64::consts::PI.sqrt();
+        for (text, [from, to], exact) in [
+            ("exp(u)", [-3.0, 9.0], 9f64.exp() - (-3f64).exp()),
+            ("if(u < 0.3, 1, 5)", [-1.0, 2.0], 1.3 + 8.5),
+            ("1 + abs(u - 40)", [0.0, 100.0], 100.0 + 800.0 + 1800.0),
+            (
+                "1 + 1e6*exp(-((u - 7.3)/1e-5)^2)",
+                [0.0, 20.0],
+                20.0 + 10.0 * root_pi,
+            ),
+        ] {
+            let curve = curve(text);
+            let integral = curve.cursor().at(to)[0] - curve.cursor().at(from)[0];
+            assert!((integral / exact - 1.0).abs() < 1e-8, "{text}: {integral}");
+            assert!(
+                curve.pieces.borrow().len() < 300 && curve.invalid_within([from, to]).is_none(),
+                "{text}"
+            );
+        }
+    }
+
+    #[test]
+    fn values_that_are_not_positive_are_found_even_between_two_that_are() {
+        let curve = curve("(u - 2)*(u - 3)");
+        assert_eq!(curve.invalid_within([-5.0, 1.99]), None);
+        assert!((2.0..=3.0).contains(&curve.invalid_within([0.0, 9.0]).unwrap()));
+    }
+
+    #[test]
+    fn a_step_ends_in_the_melting_range_unless_it_brings_all_the_latent_heat() {
+        let curve = Curve::of_melting([10.0, 10.001]);
+        let fraction =
+            |from: f64, to: f64| curve.cursor().at(curve.cursor().limit(from, to, || 0.01))[0];
+        assert!(
+            (fraction(0.0, 40.0) - 0.3).abs() < 1e-4 && (fraction(20.0, -10.0) - 0.8).abs() < 1e-4
+        );
+        assert!((curve.cursor().limit(0.0, 150.0, || 0.01) - 50.0).abs() < 1e-9);
+    }
+}

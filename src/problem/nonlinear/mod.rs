@@ -1,0 +1,124 @@
+//! What depends on the field: conductivities, capacities, latent heats, sources and faces.
+
+mod curve;
+mod heat_input;
+mod law;
+mod temperatures;
+
+pub use curve::Curve;
+pub use heat_input::{HeatInput, HeatTerm};
+pub use law::Law;
+pub use temperatures::Temperatures;
+
+use super::equation::Problem;
+use super::materials::Materials;
+use crate::error::{Origin, Result};
+use crate::grid::{Axis, Block};
+use crate::numeric::show;
+
+/// A melting point is spread over this share of the temperatures' size. The field alone then tells the
+/// melted fraction, to ten digits.
+const LEAST_MELTING_RANGE: f64 = 1.0 / (1 << 18) as f64;
+
+pub struct Nonlinearity {
+    pub temperatures: Temperatures,
+    /// All faces without a value, and the sources that depend on `u`.
+    pub inputs: Vec<HeatInput>,
+}
+
+impl Problem {
+    pub fn is_nonlinear(&self) -> bool {
+        self.nonlinearity.is_some()
+    }
+
+    pub fn heat_inputs(&self) -> &[HeatInput] {
+        self.nonlinearity.as_ref().map_or(&[], |all| &all.inputs)
+    }
+
+    pub fn first_nonlinear_key(&self) -> Option<&Origin> {
+        let (materials, cells) = (&self.materials, self.grid.cells());
+        let properties = materials.coefficients().chain([&materials.source]);
+        let layers = properties
+            .flat_map(|property| property.within(cells))
+            .map(|(_, quantity)| quantity);
+        let on_faces = self
+            .conditions()
+            .flat_map(|condition| condition.quantities())
+            .map(|(_, quantity)| quantity);
+        let radiating = self
+            .conditions()
+            .filter_map(|condition| Some(&condition.radiation()?.emissivity));
+        let melting = materials
+            .melting
+            .iter()
+            .filter(|_| !self.is_steady_state)
+            .map(|melting| &melting.latent_heat);
+        let mut all = layers
+            .chain(on_faces)
+            .filter(|quantity| quantity.law.is_some())
+            .chain(radiating)
+            .chain(melting);
+        all.next().map(|quantity| &quantity.origin)
+    }
+
+    /// Must follow the last change of its data.
+    pub fn prepare_laws(&mut self) -> Result<()> {
+        let is_nonlinear = self.first_nonlinear_key().is_some();
+        if !is_nonlinear && self.materials.melting.is_empty() {
+            return Ok(());
+        }
+        let inputs = self.collect_heat_inputs();
+        let temperatures = Temperatures::of(self, &inputs);
+        let Materials {
+            conductivity,
+            capacity,
+            melting,
+            ..
+        } = &mut self.materials;
+        for [solidus, liquidus] in melting.iter_mut().map(|melting| &mut melting.range) {
+            *liquidus = liquidus.max(*solidus + LEAST_MELTING_RANGE * temperatures.scale);
+        }
+        for (cells, quantity) in conductivity
+            .iter_mut()
+            .chain([capacity])
+            .flat_map(|property| &mut property.layers)
+        {
+            quantity.take_typical_value(&self.grid, *cells, temperatures)?;
+        }
+        self.nonlinearity = is_nonlinear.then_some(Nonlinearity {
+            temperatures,
+            inputs,
+        });
+        Ok(())
+    }
+
+    /// Of a `field` on some `nodes`; NaN at those that touch no material with a latent heat.
+    pub fn melted_fraction(&self, nodes: Block, field: &[f64]) -> Vec<f64> {
+        let mut fractions = vec![f64::NAN; nodes.len()];
+        for melting in &self.materials.melting {
+            let cells = self.grid.mapped(melting.cells, Axis::trimmed);
+            for node in nodes
+                .offsets_of(self.grid.nodes_of(cells).intersection(nodes))
+                .filter(|_| !cells.is_empty())
+            {
+                fractions[node] = melting.fraction(field[node]);
+            }
+        }
+        fractions
+    }
+
+    pub(super) fn melting_point_warning(&self) -> Option<String> {
+        let initial = &self.materials.initial;
+        self.materials.melting.iter().filter(|_| !self.is_steady_state).find_map(|melting| {
+            let [solidus, liquidus] = melting.range;
+            let is_point = liquidus - solidus <= 1.01 * LEAST_MELTING_RANGE * self.nonlinearity.as_ref()?.temperatures.scale;
+            let mut starts = initial.pieces(melting.cells).into_iter().map(|(layer, _)| initial.layers[layer].1.as_constant());
+            (is_point && starts.any(|start| start == Some(solidus))).then(|| {
+                format!(
+                    "a material starts at its melting point, and counts as solid; for a liquid, start it at {} or above",
+                    show(solidus + 10f64.powf((liquidus - solidus).log10().ceil()))
+                )
+            })
+        })
+    }
+}

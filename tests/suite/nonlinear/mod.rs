@@ -1,0 +1,4 @@
+mod exact;
+mod failures;
+mod published;
+mod random;
