@@ -327,7 +327,7 @@ fn remedy(stop_reason: StopReason, case: &Case) -> Option<&'static str> {
             if case.problem.is_nonlinear() && !is_richardson =>
         {
             Some(
-                "raise solver.max_iterations, or use a shorter time.step, fewer subdomains, or solver.method = \"monolithic\"",
+                "leave [solver] at its defaults; or use a shorter time.step, fewer subdomains, a higher solver.max_iterations, or solver.method = \"monolithic\"",
             )
         }
         StopReason::Stalled(_) => Some(

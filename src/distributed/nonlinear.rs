@@ -4,6 +4,7 @@ use super::subdomains::RankSubdomains;
 use crate::discretisation::nonlinear::{Enthalpy, heat_weight};
 use crate::error::Result;
 use crate::interface::Waveform;
+use crate::linalg::Norms;
 use crate::record::StopReason;
 
 impl RankSubdomains<'_> {
@@ -49,7 +50,7 @@ impl RankSubdomains<'_> {
                 .for_each(|(sum, value)| *sum = value);
         }
         self.sum_shared(&mut sums);
-        let weighed = |row: usize, part: usize| {
+        let weighed = |row: usize, part: usize| -> Vec<f64> {
             let nodes = sums
                 .row(part, 0)
                 .iter()
@@ -62,7 +63,7 @@ impl RankSubdomains<'_> {
         let parts = |row: usize| {
             Waveform::of_parts(
                 (0..self.states.len())
-                    .map(|part| weighed(row, part))
+                    .map(|part| self.states[part].layout.spread(&weighed(row, part)))
                     .collect(),
                 1,
             )
@@ -99,5 +100,17 @@ impl RankSubdomains<'_> {
             .iter_mut()
             .find_map(|state| state.subdomain.trouble()?.invalid.take());
         invalid.map_or(Ok(()), |error| Err(error.while_running()))
+    }
+}
+
+impl Norms<Waveform> for RankSubdomains<'_> {
+    fn inner_products(&mut self, waveform: &Waveform, others: &[&Waveform]) -> Vec<f64> {
+        Self::inner_products(self, waveform, others.iter().copied())
+    }
+
+    fn peak(&mut self, waveform: &Waveform) -> f64 {
+        let mut peak = [waveform.peak()];
+        self.run.max(&mut peak);
+        peak[0]
     }
 }

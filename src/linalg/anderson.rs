@@ -1,10 +1,14 @@
 //! Anderson's acceleration of `x += f(x)`: the multisecant quasi-Newton method that partitioned solvers know
 //! as IQN-ILS (Degroote, Bathe and Vierendeels).
+//!
+//! Where kinks make it stall, it goes on in a trust region: a step that makes things worse gives its secant, and
+//! is then taken back.
 
 use std::collections::VecDeque;
 
 use super::gmres::KrylovVector;
 use crate::numeric::dot;
+use crate::tuning::nonlinear::{LEAST_NEW, SECANT_PATIENCE};
 
 /// How `f` has changed from one iterate to the next, and how `x + f` has.
 struct Secant<V> {
@@ -14,59 +18,108 @@ struct Secant<V> {
     products: Vec<f64>,
 }
 
+/// What it asks of vectors that are spread over ranks.
+pub trait Norms<V> {
+    /// Of `vector` with each of `others`, and then with itself.
+    fn inner_products(&mut self, vector: &V, others: &[&V]) -> Vec<f64>;
+
+    fn peak(&mut self, vector: &V) -> f64;
+}
+
+/// The iterate that the last step was taken from.
+struct Base<V> {
+    residual: V,
+    square: f64,
+    step: V,
+    length: f64,
+}
+
 pub struct Anderson<V> {
-    most: usize,
-    least_new: f64,
     /// The newest first.
     secants: VecDeque<Secant<V>>,
-    /// The last residual, and the step that was taken from it.
-    last: Option<[V; 2]>,
+    most: usize,
+    base: Option<Base<V>>,
+    /// The least squared residual so far, and the iterates since one has lowered it.
+    least: f64,
+    stalls: usize,
+    /// Of the trust region, once the iteration has stalled.
+    radius: Option<f64>,
+    gain: f64,
 }
 
 impl<V: KrylovVector> Anderson<V> {
-    /// It keeps the `most` recent secants, and passes over one of which only the share `least_new` is new.
-    pub fn new(most: usize, least_new: f64) -> Self {
+    /// It keeps the `most` recent secants.
+    pub fn new(most: usize) -> Self {
         Self {
-            most,
-            least_new,
             secants: VecDeque::new(),
-            last: None,
+            most,
+            base: None,
+            least: f64::INFINITY,
+            stalls: 0,
+            radius: None,
+            gain: 1.0,
         }
     }
 
-    /// The step from an iterate with this `residual`. `products` gives those of a vector with some others, and
-    /// then with itself.
-    pub fn step(&mut self, residual: V, products: &mut dyn FnMut(&V, &[&V]) -> Vec<f64>) -> V {
-        if let Some([mut of_residual, mut of_result]) = self.last.take() {
-            of_residual.scale(-1.0);
-            of_residual.add_scaled(1.0, &residual);
-            of_result.add_scaled(1.0, &of_residual);
-            self.secants.truncate(self.most - 1);
-            let mut products = products(&of_residual, &self.residual_changes());
-            products.rotate_right(1);
-            self.secants.push_front(Secant {
-                of_residual,
-                of_result,
-                products,
-            });
+    /// The step from an iterate with this `residual`. No entry goes further than `reach` from the base.
+    pub fn step(&mut self, mut residual: V, reach: f64, norms: &mut impl Norms<V>) -> V {
+        let (mut square, mut back) = (norms.inner_products(&residual, &[])[0], None);
+        (self.least, self.stalls) = if square < 0.8 * self.least {
+            (square, 0)
+        } else {
+            (self.least, self.stalls + 1)
+        };
+        if let Some(base) = self.base.take() {
+            self.add_secant(&base, &residual, norms);
+            let is_worse = square > base.square;
+            if self.radius.is_some() || self.stalls >= SECANT_PATIENCE {
+                self.radius = Some(if is_worse { 0.5 } else { 3.0 } * base.length);
+            }
+            // At a kink no step may lower the residual, and one must be taken all the same.
+            if is_worse && self.radius.is_some() && !self.stalls.is_multiple_of(SECANT_PATIENCE / 2)
+            {
+                (residual, square, back) = (base.residual, base.square, Some(base.step));
+            }
         }
         let mut step = residual.clone();
         for (secant, weight) in self
             .secants
             .iter()
-            .zip(self.weights(&products(&residual, &self.residual_changes())))
+            .zip(self.weights(&norms.inner_products(&residual, &self.residual_changes())))
         {
             step.add_scaled(-weight, &secant.of_result);
         }
-        self.last = Some([residual, step.clone()]);
+        let whole = norms.peak(&step);
+        self.gain = whole / norms.peak(&residual);
+        let length = whole.min(reach).min(self.radius.unwrap_or(reach));
+        step.scale(if length < whole { length / whole } else { 1.0 });
+        self.base = Some(Base {
+            residual,
+            square,
+            step: step.clone(),
+            length,
+        });
+        back.iter().for_each(|back| step.add_scaled(-1.0, back));
         step
     }
 
-    /// The step that was taken in place of the last one.
-    pub fn record(&mut self, step: V) {
-        if let Some([_, last]) = &mut self.last {
-            *last = step;
-        }
+    /// The last step before it was cut short, over the residual that it was taken for.
+    pub fn gain(&self) -> f64 {
+        self.gain
+    }
+
+    fn add_secant(&mut self, base: &Base<V>, residual: &V, norms: &mut impl Norms<V>) {
+        let (mut of_residual, mut of_result) = (residual.clone(), base.step.clone());
+        of_residual.add_scaled(-1.0, &base.residual);
+        of_result.add_scaled(1.0, &of_residual);
+        self.secants.truncate(self.most - 1);
+        let mut products = norms.inner_products(&of_residual, &self.residual_changes());
+        products.rotate_right(1);
+        self.secants.push_front(Secant {
+            of_residual,
+            of_result,
+            products,
+        });
     }
 
     fn residual_changes(&self) -> Vec<&V> {
@@ -89,7 +142,7 @@ impl<V: KrylovVector> Anderson<V> {
             }
             let rest = secant.products[0] - dot(&row, &row);
             // An infinite pivot gives it no weight.
-            let pivot = if rest > self.least_new.powi(2) * secant.products[0] {
+            let pivot = if rest > LEAST_NEW.powi(2) * secant.products[0] {
                 rest.sqrt()
             } else {
                 f64::INFINITY
@@ -111,6 +164,22 @@ mod tests {
     use super::*;
     use crate::numeric::max_abs;
 
+    struct Alone;
+
+    impl Norms<Vec<f64>> for Alone {
+        fn inner_products(&mut self, vector: &Vec<f64>, others: &[&Vec<f64>]) -> Vec<f64> {
+            others
+                .iter()
+                .chain([&vector])
+                .map(|other| dot(vector, other))
+                .collect()
+        }
+
+        fn peak(&mut self, vector: &Vec<f64>) -> f64 {
+            max_abs(vector)
+        }
+    }
+
     #[test]
     fn it_solves_what_the_plain_iteration_cannot() {
         let residual = |x: &[f64]| {
@@ -120,12 +189,9 @@ mod tests {
                 7.0 * (x[0] - x[2]),
             ]
         };
-        let (mut anderson, mut x) = (Anderson::new(10, 1e-6), vec![0.8, 1.5, 1.2]);
-        for _ in 0..25 {
-            let products = &mut |a: &Vec<f64>, others: &[&Vec<f64>]| {
-                others.iter().chain([&a]).map(|b| dot(a, b)).collect()
-            };
-            x.add_scaled(1.0, &anderson.step(residual(&x), products));
+        let (mut anderson, mut x) = (Anderson::new(10), vec![0.8, 1.5, 1.2]);
+        for _ in 0..60 {
+            x.add_scaled(1.0, &anderson.step(residual(&x), 1.0, &mut Alone));
         }
         assert!(
             max_abs(&[x[0] - 1.0, x[1] - 2.0, x[2] - 1.0]) < 1e-10,

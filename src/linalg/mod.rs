@@ -10,7 +10,7 @@ mod lanes;
 pub mod least_squares;
 mod substitution;
 
-pub use anderson::Anderson;
+pub use anderson::{Anderson, Norms};
 pub use autoregression::Autoregression;
 pub use dense::by_rows;
 pub use f64x4::Entry;

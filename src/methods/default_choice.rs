@@ -29,7 +29,10 @@ fn has_interface(case: &Case) -> bool {
 /// case; their factor then takes two to ten times as long as this.
 fn beats_local_solvers(case: &Case) -> bool {
     let (problem, cells) = (&case.problem, case.problem.grid.cells());
-    (problem.is_steady_state || !problem.is_regular(cells) || !problem.layout.contacts.is_empty())
+    (problem.is_nonlinear()
+        || problem.is_steady_state
+        || !problem.is_regular(cells)
+        || !problem.layout.contacts.is_empty())
         && !problem.is_layered_within(cells)
         && !problem.unknowns(cells).is_empty()
         && is_dear_to_factor(problem.grid.nodes())

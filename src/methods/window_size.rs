@@ -40,11 +40,11 @@ pub fn window_length(subdomains: &RankSubdomains, crossing: f64, has_coarse: boo
     // outrun it by much.
     let steps = match settings.acceleration {
         _ if problem.is_steady_state && problem.is_nonlinear() => 1,
+        Acceleration::Gmres if problem.is_nonlinear() => WINDOW_STEPS,
         _ if has_coarse => (crossing as usize)
             .max(COARSE_STEPS[0])
             .min(COARSE_STEPS[1]),
         Acceleration::None => ((0.25 * crossing) as usize).max(1),
-        Acceleration::Gmres if problem.is_nonlinear() => WINDOW_STEPS,
         Acceleration::Gmres if decomposition.count() == 2 => usize::MAX,
         Acceleration::Gmres => (crossing as usize).max(LEAST_STEPS),
     };
@@ -143,7 +143,6 @@ pub fn may_have_coarse_level(case: &Case) -> bool {
         Coarse::None => false,
     };
     is_wanted
-        && !case.problem.is_nonlinear()
         && matches!(settings.method, Method::Nnwr | Method::Dnwr)
         && case.decomposition.count() > 1
 }

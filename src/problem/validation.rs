@@ -1,7 +1,7 @@
 //! Whether a problem, its cuts and its settings agree with each other.
 
 use super::equation::Problem;
-use super::settings::{Coarse, Local, Method, Settings, Transmission};
+use super::settings::{Local, Method, Settings, Transmission};
 use crate::error::{Origin, Result};
 use crate::grid::Decomposition;
 use crate::numeric::counted;
@@ -51,11 +51,6 @@ fn check_nonlinear(problem: &Problem, settings: &Settings) -> Result<()> {
         (
             "unequal steps take",
             "give one time.step for all subdomains",
-        )
-    } else if settings.coarse == Coarse::Bddc {
-        (
-            "the BDDC coarse level takes",
-            "set solver.coarse = \"auto\"",
         )
     } else if settings.local == Local::Modal {
         ("the modal solver takes", "set solver.local = \"auto\"")

@@ -1,25 +1,43 @@
-//! For nonlinear problems.
+//! For nonlinear problems. *Random cases* are those of `tests/suite/nonlinear/random.rs`.
 
-/// The error that a linear solve may leave in a step of Newton's method, relative to that step.
+use super::multigrid::OVER_RELAXATION;
+
+/// The error that a linear solve may leave in a step of Newton's method, relative to that step. Three or four
+/// steps then reach round-off.
 pub const FORCING: f64 = 1e-3;
 
 /// Where materials differ, GMRES takes the whole Jacobian once the symmetric one leaves this share of a step.
 pub const SLOW_RATE: f64 = 0.2;
 pub const MOST_GMRES_ITERATIONS: usize = 30;
 
-/// The steps of a window of the interface iteration.
-pub const WINDOW_STEPS: usize = 16;
+/// A subdomain's Newton steps are damped once so many have been no smaller than the least before them. Without
+/// that, one random case in thirty goes round in circles.
+pub const PATIENCE: usize = 4;
+pub const MOST_HALVINGS: usize = 10;
 
-/// The quasi-Newton method keeps so many secants, and drops one of which less than this share is new.
-pub const MOST_SECANTS: usize = 40;
-pub const LEAST_NEW: f64 = 1e-4;
+/// The steps of a window of the interface iteration: as many as multigrid's.
+pub const WINDOW_STEPS: usize = 16;
 
 /// An automatic window is shortened after so many iterations, and doubled after fewer than the second.
 pub const WINDOW_ITERATIONS: [usize; 2] = [50, 20];
+
+/// The quasi-Newton method keeps so many secants, and passes over one of which less than this share is new.
+/// On the random cases, 10 secants take 40 % more iterations, and 100 no fewer.
+pub const MOST_SECANTS: usize = 40;
+pub const LEAST_NEW: f64 = 1e-4;
+
+/// It takes to a trust region after so many iterates that have not lowered the residual. With a coarse level,
+/// that solves 3 of the 8 random cases in 120 that fail without it.
+pub const SECANT_PATIENCE: usize = 8;
+
+/// On multigrid's correction. It goes on to the next whenever so many iterations have not halved the update.
+/// With the first alone, `stefan` goes round in circles; with the first two, it does so on steps of 3 s.
+pub const RELAXATIONS: [f64; 4] = [OVER_RELAXATION, 0.6, 0.36, 0.22];
+pub const CYCLE_PATIENCE: usize = 6;
 
 /// A front takes multigrid about two iterations per cell, and the update does not fall until it has arrived.
 pub const MOST_STALLS: usize = 100;
 
 /// The cycle's grids are made anew once a face's coefficient or a contact has moved by this factor, or a
-/// capacity has fallen by the second.
+/// capacity has fallen by the second. That costs about as much as two iterations.
 pub const DRIFT: [f64; 2] = [1.3, 4.0];

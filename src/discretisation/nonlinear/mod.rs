@@ -121,3 +121,10 @@ pub fn heat_weight(mass: f64, diagonal: f64) -> f64 {
         0.0
     }
 }
+
+/// As `clamp`, in a form that vectorises. It takes a NaN to `reach`.
+#[inline(always)]
+pub fn within_reach(step: f64, reach: f64) -> f64 {
+    let below = if step < reach { step } else { reach };
+    if below > -reach { below } else { -reach }
+}

@@ -15,7 +15,10 @@ use crate::linalg::Anderson;
 use crate::problem::Acceleration;
 use crate::record::StopReason;
 use crate::tuning::interface::EXACT_STEPS;
-use crate::tuning::nonlinear::{LEAST_NEW, MOST_SECANTS, WINDOW_ITERATIONS};
+use crate::tuning::nonlinear::{MOST_SECANTS, WINDOW_ITERATIONS};
+
+/// A quasi-Newton step that exceeds its correction by more is taken for noise.
+const MOST_GAIN: f64 = 1e3;
 
 /// How the next iterate of a window is to be tested.
 struct Test<'a> {
@@ -104,19 +107,13 @@ impl Iteration<'_> {
         mut test: Test<'t>,
     ) -> Result<Option<StopReason>> {
         let secants = subdomains.case.settings.restart.unwrap_or(MOST_SECANTS);
-        let new = || Anderson::new(secants, LEAST_NEW);
-        let mut anderson = new();
+        let mut anderson = Anderson::new(secants);
         loop {
             let (mut correction, sizes) = match self.test(subdomains, trace, &mut test)? {
                 Break(end) => return Ok(end),
                 Continue(tested) => tested,
             };
             self.coupling.relax(&mut correction);
-            let mut step = anderson.step(correction, &mut |one, others| {
-                subdomains.inner_products(one, others.iter().copied())
-            });
-            let mut size = [step.peak()];
-            subdomains.run.max(&mut size);
             // A secant far from the solution says little about it.
             let reach = subdomains
                 .case
@@ -126,9 +123,14 @@ impl Iteration<'_> {
                 .fold(sizes.scale, |reach, laws| {
                     reach.max(laws.temperatures.scale)
                 });
-            step.scale((reach / size[0]).min(1.0));
+            let step = anderson.step(correction, reach, subdomains);
+            // A coarse level has the typical coefficients, and understates the error where the true ones are lower.
+            self.calibration = if anderson.gain() > 1.0 {
+                anderson.gain().min(MOST_GAIN)
+            } else {
+                1.0
+            };
             self.take_step(subdomains, trace, &step, &mut test);
-            anderson.record(step);
             if self
                 .monitor
                 .progress
@@ -137,7 +139,7 @@ impl Iteration<'_> {
                 && retry::may_shorten(subdomains)
             {
                 retry::shorten(subdomains, trace);
-                (test.stopping, anderson) = (self.begin(subdomains)?, new());
+                (test.stopping, anderson) = (self.begin(subdomains)?, Anderson::new(secants));
             }
         }
     }

@@ -132,6 +132,7 @@ impl Curve {
         Cursor {
             curve: self,
             piece: Piece::default(),
+            other: Piece::default(),
         }
     }
 
@@ -270,10 +271,11 @@ fn interpolate(mut points: Vec<[f64; 2]>) -> [f64; COEFFICIENTS] {
         })
 }
 
-/// Keeps the last piece, which neighbouring values mostly share.
+/// Keeps the last two pieces, which neighbouring values mostly share.
 pub struct Cursor<'a> {
     curve: &'a Curve,
     piece: Piece,
+    other: Piece,
 }
 
 impl Cursor<'_> {
@@ -287,7 +289,10 @@ impl Cursor<'_> {
     #[inline(always)]
     fn seek(&mut self, u: f64) {
         if !self.piece.holds(u) {
-            self.piece = self.curve.piece_at(u);
+            std::mem::swap(&mut self.piece, &mut self.other);
+            if !self.piece.holds(u) {
+                self.piece = self.curve.piece_at(u);
+            }
         }
     }
 
@@ -313,7 +318,7 @@ impl Cursor<'_> {
             .zip(values.as_chunks_mut().0)
         {
             if !self.finds_one_piece([us]) {
-                (0..CHUNK).for_each(|i| [integrals[i], values[i]] = self.at(us[i]));
+                self.fill_by_pieces(us, integrals, values);
             } else if self.piece.is_linear {
                 self.piece.fill::<2>(us, integrals, values);
             } else {
@@ -323,6 +328,32 @@ impl Cursor<'_> {
         }
         for (i, &u) in (done..).zip(rest) {
             [integrals[i], values[i]] = self.at(u);
+        }
+    }
+
+    /// The piece of each run of values is evaluated at all of them, which vectorises.
+    #[inline(always)]
+    fn fill_by_pieces(
+        &mut self,
+        us: &[f64; CHUNK],
+        integrals: &mut [f64; CHUNK],
+        values: &mut [f64; CHUNK],
+    ) {
+        let mut first = 0;
+        while first < CHUNK {
+            self.seek(us[first]);
+            let (piece, [mut own_integrals, mut own_values]) = (&self.piece, [[0.0; CHUNK]; 2]);
+            match piece.is_linear {
+                true => piece.fill::<2>(us, &mut own_integrals, &mut own_values),
+                false => piece.fill::<COEFFICIENTS>(us, &mut own_integrals, &mut own_values),
+            }
+            loop {
+                (integrals[first], values[first]) = (own_integrals[first], own_values[first]);
+                first += 1;
+                if first == CHUNK || !piece.holds(us[first]) {
+                    break;
+                }
+            }
         }
     }
 

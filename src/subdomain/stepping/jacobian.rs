@@ -115,6 +115,17 @@ impl Jacobian {
         self.solver.update(matrix).map(|()| is_whole)
     }
 
+    /// Or 1, if that is less.
+    pub fn least_slope(&self) -> f64 {
+        // Positive floats are ordered as their bits.
+        f64::from_bits(
+            self.slopes
+                .iter()
+                .map(|slope| slope.to_bits())
+                .fold(1f64.to_bits(), u64::min),
+        )
+    }
+
     /// By the symmetric matrix. It uses the residual up. Errors under `negligible` do no harm.
     pub fn solve(&mut self, change: &mut [f64], negligible: f64) -> Result<()> {
         self.fixed

@@ -5,14 +5,16 @@ use std::ops::Range;
 use super::jacobian::Jacobian;
 use super::predictor::StagePredictor;
 use super::stepper::StepSolver;
-use crate::discretisation::nonlinear::{Nonlinear, Trouble, Values, heat_weight, step_size, tiles};
+use crate::discretisation::nonlinear::{
+    Nonlinear, Trouble, Values, heat_weight, step_size, tiles, within_reach,
+};
 use crate::discretisation::{Model, TimeStepper};
 use crate::error::Result;
 use crate::grid::Block;
-use crate::numeric::max_abs;
+use crate::numeric::{max_abs, vectorised};
 use crate::subdomain::contract::{LocalSolver, Solve};
 use crate::subdomain::interface_map::InterfaceMap;
-use crate::tuning::nonlinear::{FORCING, SLOW_RATE};
+use crate::tuning::nonlinear::{FORCING, MOST_HALVINGS, PATIENCE, SLOW_RATE};
 
 /// Besides four for each layer of nodes, since a front moves by one in two iterations at worst.
 const MAX_ITERATIONS: usize = 100;
@@ -30,6 +32,13 @@ pub struct Newton<'a> {
     budget: f64,
     change: Vec<f64>,
     predictors: [StagePredictor; 2],
+}
+
+/// Where a Newton step has started.
+struct Start {
+    field: Vec<f64>,
+    residual: Vec<f64>,
+    slopes: Vec<f64>,
 }
 
 /// One Newton step.
@@ -96,19 +105,22 @@ impl<'a> Newton<'a> {
             },
             false,
         );
+        let (mut least, mut stalls) = (f64::INFINITY, 0);
+        self.jacobian
+            .evaluate(&mut self.equations, [field, load], &[model.nodes]);
         for _ in 0..MAX_ITERATIONS + 4 * model.nodes.shape().iter().sum::<usize>() {
             let (peak, scale) = (max_abs(field), self.equations.temperatures.scale);
             let allowed =
                 (self.budget * tolerance).max(4.0 * f64::EPSILON) * peak.max(1e-9 * scale);
-            self.jacobian
-                .evaluate(&mut self.equations, [field, load], &[model.nodes]);
             if !max_abs(&self.jacobian.residual).is_finite() {
                 break;
             }
+            let start = (stalls >= PATIENCE).then(|| self.start(field));
             let is_whole = self.jacobian.assemble(model, &self.equations)?;
-            let least_slope = self.jacobian.slopes.iter().copied().fold(1.0, f64::min);
-            self.jacobian
-                .solve(&mut self.change, 0.1 * allowed * least_slope)?;
+            self.jacobian.solve(
+                &mut self.change,
+                0.1 * allowed * self.jacobian.least_slope(),
+            )?;
             if is_slow && !is_whole {
                 self.jacobian
                     .refine(&self.equations, field, &mut self.change)?;
@@ -126,17 +138,66 @@ impl<'a> Newton<'a> {
             if step.size * rate <= allowed * (1.0 - rate.min(0.9)) || is_at_round_off {
                 return Ok(None);
             }
-            is_slow |= rate > SLOW_RATE
-                && last.size.is_finite()
-                && (!step.is_limited || step.size <= ROUND_OFF * peak);
+            self.jacobian
+                .evaluate(&mut self.equations, [field, load], &[model.nodes]);
+            start
+                .iter()
+                .for_each(|start| self.backtrack(model.nodes, start, field, load));
+            (least, stalls) = (
+                least.min(step.size),
+                stalls + usize::from(step.size >= least),
+            );
+            is_slow |= start.is_some()
+                || (rate > SLOW_RATE
+                    && last.size.is_finite()
+                    && (!step.is_limited || step.size <= ROUND_OFF * peak));
             last = step;
         }
         Ok(Some(last.node))
     }
 
+    fn start(&self, field: &[f64]) -> Start {
+        Start {
+            field: field.to_vec(),
+            residual: self.jacobian.residual.clone(),
+            slopes: self.jacobian.slopes.clone(),
+        }
+    }
+
+    /// Halves the step from `start` until it lowers the residual, or the energy whose gradient that is in a single
+    /// material. Nodes then cannot melt and freeze in turn for ever.
+    fn backtrack(&mut self, nodes: Block, start: &Start, field: &mut [f64], load: &[f64]) {
+        for _ in 0..MOST_HALVINGS {
+            let Jacobian {
+                residual, slopes, ..
+            } = &mut self.jacobian;
+            let gain = |node: usize| {
+                (start.residual[node] + residual[node])
+                    * (start.slopes[node] + slopes[node])
+                    * (field[node] - start.field[node])
+            };
+            let moved = || (0..field.len()).filter(|&node| field[node] != start.field[node]);
+            let fall = |node: usize| start.residual[node].abs() - residual[node].abs();
+            if moved().map(gain).sum::<f64>() >= 0.0 || moved().map(fall).sum::<f64>() > 0.0 {
+                return;
+            }
+            field.copy_from_slice(&start.field);
+            slopes.copy_from_slice(&start.slopes);
+            crate::numeric::scale(&mut self.change, 0.5);
+            self.take_step(
+                nodes,
+                field,
+                max_abs(field).max(self.equations.temperatures.scale),
+            );
+            self.jacobian
+                .evaluate(&mut self.equations, [field, load], &[nodes]);
+        }
+    }
+
     /// No node moves by more than `reach`.
     fn take_step(&mut self, nodes: Block, field: &mut [f64], reach: f64) -> Step {
-        let (Jacobian { masses, slopes, .. }, mut targets) = (&self.jacobian, Vec::new());
+        let (Jacobian { masses, slopes, .. }, mut targets, mut sizes) =
+            (&self.jacobian, Vec::new(), Vec::new());
         let mut step = Step {
             size: 0.0,
             node: 0,
@@ -144,13 +205,35 @@ impl<'a> Newton<'a> {
         };
         for block in tiles::<1>(nodes) {
             targets.clear();
-            for node in nodes.offsets_of(block) {
-                let change = self.change[node] / slopes[node];
-                let size = step_size(field[node], change, masses[node], self.weights[node]);
+            for line in nodes.lines_of(block) {
+                let (start, [us, changes, masses, slopes, weights]) = (
+                    targets.len(),
+                    [&*field, &self.change, masses, slopes, &self.weights]
+                        .map(|array| &array[line.clone()]),
+                );
+                targets.resize(start + us.len(), [0.0]);
+                sizes.resize(us.len(), 0.0);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        let (targets, sizes) =
+                            (&mut targets[start..][..us.len()], &mut sizes[..us.len()]);
+                        for i in 0..us.len() {
+                            let change = changes[i] / slopes[i];
+                            (targets[i], sizes[i]) = (
+                                [us[i] + within_reach(change, reach)],
+                                step_size(us[i], change, masses[i], weights[i]),
+                            );
+                        }
+                    },
+                );
+                let size = max_abs(&sizes);
                 if size > step.size || size.is_nan() {
-                    (step.size, step.node) = (size, node);
+                    (step.size, step.node) = (
+                        size,
+                        line.start + sizes.iter().position(|other| *other == size).unwrap_or(0),
+                    );
                 }
-                targets.push([field[node] + change.clamp(-reach, reach)]);
             }
             step.is_limited |= self
                 .equations

@@ -47,7 +47,6 @@ fn bad_input_is_told_before_the_solve() {
             "rising order",
         ),
         ("solver.method=schwarz", "only linear"),
-        ("solver.coarse=bddc", "only linear"),
         ("solver.local=modal", "only linear"),
         ("decomposition.count=2 time.step=[1,2]", "only linear"),
     ] {

@@ -4,13 +4,16 @@ use crate::support::harness::{Job, PROGRAM, Solved, assert_promise, distance};
 
 /// Each keeps the promise against the first, which is the monolithic solve.
 fn by_all_methods(job: &Job) -> Vec<Solved> {
-    let strips =
-        job.set("decomposition.parts=[3]")
-            .set(if job.command("check").stdout.contains(" x ") {
-                "decomposition.parts=[3,1]"
-            } else {
-                ""
-            });
+    let is_flat = job
+        .command("check")
+        .stdout
+        .lines()
+        .any(|line| line.starts_with("grid") && line.contains(" x "));
+    let strips = job.set(if is_flat {
+        "decomposition.parts=[3,1]"
+    } else {
+        "decomposition.parts=[3]"
+    });
     let jobs = [
         job.clone(),
         job.ranks(4),

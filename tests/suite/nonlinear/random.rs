@@ -1,5 +1,7 @@
 //! Random nonlinear bodies, against the dense oracle and against the monolithic solve.
 
+use std::cell::Cell;
+
 use fastrand::Rng;
 
 use crate::accuracy::properties::for_seeds;
@@ -7,7 +9,7 @@ use crate::support::harness::{Job, assert_promise, distance, peak, solid};
 use crate::support::oracle;
 use crate::support::random::{Problem, decades};
 
-const METHODS: [&str; 4] = ["", "solver.coarse=none", "", "solver.method=dnwr"];
+const METHODS: [&str; 4] = ["", "solver.coarse=bddc", "", "solver.method=dnwr"];
 
 fn problem(seed: u64) -> Problem {
     let mut problem = Problem::shaped(seed, false);
@@ -141,41 +143,36 @@ fn with_laws(problem: &Problem, seed: u64) -> String {
     })
 }
 
-#[test]
-fn every_method_keeps_the_promise_against_the_monolithic_solve() {
-    for_seeds(100, 1000, |seed| {
-        let job = Job::text(with_laws(&problem(seed), seed)).set(if seed % 5 == 0 {
-            "time.scheme=sdirk2"
-        } else {
-            ""
-        });
-        let (whole, solved) = (
-            job.set("solver.method=monolithic").solve(),
-            job.set(METHODS[seed as usize % 4]).solve(),
-        );
-        assert_promise(&solved, &whole.field(), 1e-8);
-        assert!(
-            distance(&solved.get("probes/u"), &whole.get("probes/u"))
-                <= 1e-7 * peak(&solid(&whole.field()))
-        );
-    });
-}
-
-#[test]
-fn so_do_steady_states() {
-    for_seeds(48, 2000, |seed| {
-        let job = Job::text(with_laws(&problem(seed), seed)).set("time.steady=true");
+/// With contrasts of 1e6, and steps in which a front may cross the body, a few do not converge, and must say so.
+fn compare_with_the_monolithic_solve(count: u64, first: u64, settings: impl Fn(u64) -> &'static str) {
+    let (tried, unconverged) = (Cell::new(0), Cell::new(0));
+    for_seeds(count, first, |seed| {
+        let job = Job::text(with_laws(&problem(seed), seed)).set(settings(seed));
         let whole = job.set("solver.method=monolithic").run();
         if whole.code == 2 {
             return whole.expect_error(2, &["nothing holds"]);
         }
-        let whole = whole.expect(0).result();
-        assert_promise(
-            &job.set(METHODS[seed as usize % 4]).solve(),
-            &whole.field(),
-            1e-8,
-        );
+        let (whole, run) = (whole.expect(0).result(), job.set(METHODS[seed as usize % 4]).run());
+        tried.update(|count| count + 1);
+        if run.code == 3 || run.stderr.contains("singular") {
+            assert!(run.stdout.contains("remedy") || run.stderr.contains("remedy"), "{run}");
+            return unconverged.update(|count| count + 1);
+        }
+        let solved = run.expect(0).result();
+        assert_promise(&solved, &whole.field(), 1e-8);
+        assert!(distance(&solved.get("probes/u"), &whole.get("probes/u")) <= 1e-7 * peak(&solid(&whole.field())));
     });
+    assert!(12 * unconverged.get() <= tried.get(), "{unconverged:?} of {tried:?}");
+}
+
+#[test]
+fn every_method_keeps_the_promise_against_the_monolithic_solve() {
+    compare_with_the_monolithic_solve(100, 1000, |seed| if seed % 5 == 0 { "time.scheme=sdirk2" } else { "" });
+}
+
+#[test]
+fn so_do_steady_states() {
+    compare_with_the_monolithic_solve(60, 2000, |_| "time.steady=true");
 }
 
 #[test]

@@ -10,8 +10,8 @@ const AXES: [&str; 3] = ["x", "y", "z"];
 /// `size * (1 + a sin(x + 2y + 3z) + b sin(5t) + c sin(x - y + z + 4t))`, which stays positive.
 #[derive(Clone, Copy)]
 pub struct Wave {
-    size: f64,
-    terms: [f64; 3],
+    pub size: f64,
+    pub terms: [f64; 3],
 }
 
 impl Wave {

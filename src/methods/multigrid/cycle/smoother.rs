@@ -64,12 +64,16 @@ impl<const N: usize> Jacobi<'_, N> {
     /// `OTHERS` counts the axes besides x.
     #[inline(always)]
     fn rows<S: Simd, const OTHERS: usize>(mut self, simd: S) {
+        if let Some(masses) = self.masses.filter(|_| N == 1) {
+            let mut work = [[[0.0; LANES]; 3]; BATCH];
+            for first in self.part.rows() {
+                self.with_masses::<S, OTHERS>(simd, first, masses, &mut work);
+            }
+            return;
+        }
         let mut decays = [[0.0; N]; BATCH];
         for mut first in self.part.rows() {
             if self.runs.skips(first) {
-                continue;
-            } else if let Some(masses) = self.masses {
-                self.with_masses::<S, OTHERS>(simd, first, masses);
                 continue;
             } else if self.coupling == Coupling::Lagged {
                 self.lagged::<S, OTHERS>(simd, first);
@@ -124,43 +128,46 @@ impl<const N: usize> Jacobi<'_, N> {
         }
     }
 
-    /// For one row.
+    /// For one row. `work` gets each node's heats, their decays, and one over its masses.
     #[inline(always)]
     fn with_masses<S: Simd, const OTHERS: usize>(
         &mut self,
         simd: S,
         first: Index,
         masses: &Field<Lanes>,
+        work: &mut [[Lanes; 3]; BATCH],
     ) {
         let (length, undamping) = (self.part.shape()[0], self.omega.recip());
         let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
         let (new, masses) = (self.new.row_mut(first, length), masses.row(first, length));
-        let mut factors = [[[0.0; LANES]; 2]; BATCH / 2];
         for run in self.runs.within(first, length) {
-            for start in run.clone().step_by(factors.len()) {
-                let batch = start..run.end.min(length).min(start + factors.len());
-                for (i, [decay, inverse]) in batch.clone().zip(&mut factors) {
-                    let diagonal = stencil.nodes[i].diagonal()[0];
+            for start in run.clone().step_by(BATCH) {
+                let batch = start..run.end.min(length).min(start + BATCH);
+                for (i, [heat, decay, inverse]) in batch.clone().zip(&mut *work) {
+                    let (diagonal, masses) = (stencil.nodes[i].diagonal()[0], masses[i]);
+                    let (mut decays, mut inverses) = ([0.0; LANES], [0.0; LANES]);
                     for lane in 0..LANES {
-                        let mass = masses[i][lane] + LEAST_MASS * diagonal;
-                        (decay[lane], inverse[lane]) =
+                        let mass = masses[lane] + LEAST_MASS * diagonal;
+                        (decays[lane], inverses[lane]) =
                             (mass / (mass + undamping * diagonal), mass.recip());
                     }
                     let sum = stencil
                         .inflow(simd, i)
                         .add_product(&[(undamping - 1.0) * diagonal], &stencil.values[i]);
-                    new[i] = (sum * Vector::new(simd, decay)).lanes;
+                    (*heat, *decay, *inverse) =
+                        ((sum * Vector::new(simd, &decays)).lanes, decays, inverses);
                     next_node();
                 }
-                for (node, [decay, inverse]) in new[batch].iter_mut().zip(&factors) {
-                    let (heat, decay) = (Vector::new(simd, node), Vector::new(simd, decay));
-                    let heat = match self.coupling {
-                        Coupling::Sdirk2(overshoot) => {
-                            sdirk2::<S, LANES>(simd, heat, decay, overshoot)
-                        }
-                        _ => backward_euler::<S, LANES>(simd, heat, decay),
-                    };
-                    *node = (heat * Vector::new(simd, inverse)).lanes;
+                for nodes in work
+                    .as_chunks_mut()
+                    .0
+                    .iter_mut()
+                    .take(batch.len().div_ceil(4))
+                {
+                    carry_heat(nodes, self.coupling);
+                }
+                for (node, [heat, _, inverse]) in new[batch].iter_mut().zip(&*work) {
+                    *node = (Vector::new(simd, heat) * Vector::new(simd, inverse)).lanes;
                 }
             }
         }
@@ -286,6 +293,28 @@ impl<const N: usize> WithSimd for Jacobi<'_, N> {
             1 => self.rows::<S, 0>(simd),
             2 => self.rows::<S, 1>(simd),
             _ => self.rows::<S, 2>(simd),
+        }
+    }
+}
+
+/// `heat += decay * heat_before`, stage by stage. Four nodes at a time keep the processor busy.
+#[inline(always)]
+fn carry_heat(nodes: &mut [[Lanes; 3]; 4], coupling: Coupling) {
+    let mut before = [0.0; 4];
+    if let Coupling::Sdirk2(overshoot) = coupling {
+        for lane in (0..LANES).step_by(2) {
+            for ([heat, decay, _], before) in nodes.iter_mut().zip(&mut before) {
+                heat[lane] += decay[lane] * *before;
+                heat[lane + 1] += decay[lane + 1] * (*before + overshoot * (heat[lane] - *before));
+                *before = heat[lane + 1];
+            }
+        }
+        return;
+    }
+    for lane in 0..LANES {
+        for ([heat, decay, _], before) in nodes.iter_mut().zip(&mut before) {
+            heat[lane] += decay[lane] * *before;
+            *before = heat[lane];
         }
     }
 }

@@ -39,16 +39,22 @@ impl Part<'_> {
                     .fold(0.0, f64::max);
             }
         }
-        for (_, node) in inputs.iter().flat_map(|input| own(input.nodes)) {
-            let [now, frozen] = [
-                self.ground[node][0],
-                operator
+        for input in inputs {
+            // What a coefficient is small beside: the mass over a window, of a few layers for a face.
+            let share = if input.input.group.is_some() {
+                0.5
+            } else {
+                1.0 / LANES as f64
+            };
+            for (_, node) in own(input.nodes) {
+                let frozen = operator
                     .ground
                     .as_ref()
-                    .map_or(0.0, |ground| ground[node][0]),
-            ]
-            .map(|ground| ground + operator.mass[node] / LANES as f64);
-            most = most.max(now / frozen).max(frozen / now);
+                    .map_or(0.0, |ground| ground[node][0]);
+                let [now, frozen] = [self.ground[node][0], frozen]
+                    .map(|ground| ground + share * operator.mass[node]);
+                most = most.max(now / frozen).max(frozen / now);
+            }
         }
         for (&ThinLink { node, axis }, [typical, now]) in self
             .equations

@@ -21,8 +21,7 @@ use crate::methods::window_method::{Form, Subdomains, Update, WindowMethod};
 use crate::numeric::max_abs;
 use crate::problem::Window;
 use crate::tuning::interface::RETRY_DIVISOR;
-use crate::tuning::multigrid::OVER_RELAXATION;
-use crate::tuning::nonlinear::DRIFT;
+use crate::tuning::nonlinear::{CYCLE_PATIENCE, DRIFT, RELAXATIONS};
 use part::{Correction, Linearised, Part};
 
 /// An iteration that is slower counts as this slow.
@@ -43,6 +42,9 @@ pub struct Newton<'a> {
     /// The last two updates of this window on any rank, and the last one on this rank.
     updates: [f64; 2],
     own_update: f64,
+    /// The least update of this window, and the iterations since one has halved it.
+    least: f64,
+    since_least: usize,
     peak: f64,
 }
 
@@ -67,6 +69,8 @@ impl<'a> Newton<'a> {
             linear,
             updates: [f64::INFINITY; 2],
             own_update: f64::INFINITY,
+            least: f64::INFINITY,
+            since_least: 0,
             peak: 0.0,
         })
     }
@@ -130,6 +134,11 @@ impl<'a> Newton<'a> {
         subdomains.world.max(&mut all);
         let [drift, least, peak, update] = all;
         (self.updates, self.peak) = ([self.updates[1], update], peak);
+        (self.least, self.since_least) = if update <= 0.5 * self.least || update.is_infinite() {
+            (update, 0)
+        } else {
+            (self.least, self.since_least + 1)
+        };
         if drift > DRIFT[0] || -least * DRIFT[1] < self.least_mass {
             let before = clock.switch(Phase::Setup);
             self.least_mass = self.least_mass.min(-least);
@@ -205,6 +214,8 @@ impl WindowMethod for Newton<'_> {
         let before = clock.switch(Phase::Dirichlet);
         self.linear.keep_traces();
         self.follow(clock);
+        let relaxation =
+            RELAXATIONS[(self.since_least / CYCLE_PATIENCE).min(RELAXATIONS.len() - 1)];
         let Multigrid {
             subdomains,
             grids,
@@ -214,10 +225,7 @@ impl WindowMethod for Newton<'_> {
             scale,
             ..
         } = &mut self.linear;
-        let (unit, reach) = (
-            OVER_RELAXATION * scale.factors()[1],
-            scale.field.max(self.peak),
-        );
+        let (unit, reach) = (relaxation * scale.factors()[1], scale.field.max(self.peak));
         let mut sizes = vec![[0.0; 2]; self.parts.len()];
         if let Some(hierarchy) = grids.as_mut().and_then(Grids::frozen) {
             clock.switch(Phase::Coarse);
@@ -261,7 +269,7 @@ impl WindowMethod for Newton<'_> {
         })
     }
 
-    /// The last two rates count, since one alone may be a front's luck.
+    /// The last two rates count, since one alone may be a front's luck. A damped step understates the error.
     fn error_per_update(&self, observed_rate: f64) -> f64 {
         let rates = [observed_rate, self.updates[1] / self.updates[0]]
             .into_iter()
@@ -276,7 +284,11 @@ impl WindowMethod for Newton<'_> {
                 f64::max,
             )
             .min(SLOWEST_RATE);
-        rate / (1.0 - rate)
+        (rate / (1.0 - rate)).max(if self.since_least < CYCLE_PATIENCE {
+            0.0
+        } else {
+            10.0
+        })
     }
 
     fn shorten(&mut self) -> bool {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::discretisation::nonlinear::{
-    Nonlinear, ThinLink, Tile, Values, heat_weight, step_size, tiles,
+    Nonlinear, ThinLink, Tile, Values, heat_weight, step_size, tiles, within_reach,
 };
 use crate::error::Result;
 use crate::grid::{Block, Field, Index};
@@ -264,8 +264,7 @@ impl<'a> Part<'a> {
                             } else {
                                 size
                             };
-                            let below = if step < reach { step } else { reach };
-                            target[lane] += if below > -reach { below } else { -reach };
+                            target[lane] += within_reach(step, reach);
                             highest[lane] = if target[lane].abs() > highest[lane] {
                                 target[lane].abs()
                             } else {
