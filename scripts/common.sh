@@ -43,3 +43,13 @@ local_mpirun() {
         OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo UCX_TLS=self,sm \
         "${HEATWAVE_MPIRUN:-mpirun}" "$@"
 }
+
+# Puts a Python environment with the given packages first on the PATH. It lies under the target folder.
+use_python() {
+    local folder
+    folder=$(dirname "$HEATWAVE")/../python
+    install_packages python3-venv
+    [[ -x $folder/bin/pip ]] || /usr/bin/python3 -m venv "$folder"
+    PATH=$(realpath "$folder")/bin:$PATH
+    pip install --quiet "$@"
+}

@@ -9,5 +9,7 @@ install_build_packages
 install_packages bsdutils
 # The unit tests are small. Optimising their copy of the library would take longer than all that it saves.
 cargo test --release --locked --lib --config profile.release.package.heatwave.opt-level=0 "$@"
+cargo test --release --locked --doc "$@"
+cargo build --release --locked --example ranks
 # Many of the others wait for a launcher.
 RUST_TEST_THREADS=${RUST_TEST_THREADS:-$((2 * $(nproc)))} cargo test --release --locked --test suite "$@"

@@ -13,9 +13,11 @@ pub struct Error {
 
 impl Error {
     const FAILED: u8 = 1;
-    const BAD_INPUT: u8 = 2;
+    pub const BAD_INPUT: u8 = 2;
     pub const NOT_CONVERGED: u8 = 3;
     pub const STOPPED: u8 = 75;
+    /// Of a library call only.
+    pub const INTERRUPTED: u8 = 130;
 
     pub fn input(cause: impl fmt::Display, remedy: impl fmt::Display) -> Self {
         Self {
@@ -33,6 +35,13 @@ impl Error {
         Self {
             exit_code: Self::STOPPED,
             message: "stopped on a signal".into(),
+        }
+    }
+
+    pub fn interrupted() -> Self {
+        Self {
+            exit_code: Self::INTERRUPTED,
+            message: "the run was interrupted".into(),
         }
     }
 

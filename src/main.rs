@@ -1,4 +1,5 @@
 /// Solves allocate large arrays over and over; mimalloc keeps them mapped, on huge pages.
+#[cfg(not(feature = "python"))]
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

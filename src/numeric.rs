@@ -125,6 +125,14 @@ pub fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
+pub fn greatest_common_divisor(a: usize, b: usize) -> usize {
+    if b == 0 {
+        a
+    } else {
+        greatest_common_divisor(b, a % b)
+    }
+}
+
 /// Where `value` stands in a rising list.
 pub fn place_in(sorted: &[usize], value: usize) -> usize {
     sorted.partition_point(|&other| other < value)

@@ -1,7 +1,6 @@
 //! `heatwave check`: all the validation of a run, and its plan, without the solve.
 
-use super::summary::Lines;
-use super::{CaseOptions, summary};
+use super::CaseOptions;
 use crate::discretisation::Model;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block, Grid};
@@ -9,6 +8,7 @@ use crate::iteration::interface::check_guess;
 use crate::methods::{Form, predict};
 use crate::numeric::{show, show_bytes};
 use crate::problem::Case;
+use crate::simulation::summary::{self, Lines};
 use crate::simulation::{Footprint, ensure_fit, overhead};
 use crate::subdomain::{GridBox, SolverKind, least_memory};
 use crate::theory;

@@ -6,7 +6,6 @@ mod plot;
 mod progress;
 mod run;
 mod scaling;
-mod summary;
 mod sweep;
 
 use std::io::Write;
@@ -76,7 +75,12 @@ impl CaseOptions {
 ///
 /// Under an MPI launcher `run` and `sweep` start and end MPI, so call it once, before any thread is spawned.
 pub fn run_command_line() -> ExitCode {
-    let line = CommandLine::try_parse();
+    ExitCode::from(run_with(std::env::args_os().collect()))
+}
+
+/// Returns the exit code.
+pub fn run_with(arguments: Vec<std::ffi::OsString>) -> u8 {
+    let line = CommandLine::try_parse_from(arguments);
     let command = line.as_ref().ok().map(|line| &line.command);
     let is_run = matches!(command, Some(Command::Run(_)));
     crate::stop::obey_signals_as_first_process(is_run);
@@ -86,7 +90,7 @@ pub fn run_command_line() -> ExitCode {
     // A rank can start MPI only once, and then waits for all others. So no other command does.
     let world = match command {
         Some(Command::Run(_) | Command::Sweep(_)) => World::start(),
-        _ if is_later_copy() => return ExitCode::SUCCESS,
+        _ if is_later_copy() => return 0,
         _ => World::alone(),
     };
     let code = match line {
@@ -104,7 +108,7 @@ pub fn run_command_line() -> ExitCode {
         }
     };
     world.finish();
-    ExitCode::from(code)
+    code
 }
 
 /// Every rank gets the same error, or none.

@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use super::progress::{Progress, Verbosity};
-use super::summary::Lines;
-use super::{CaseOptions, print, summary};
+use super::{CaseOptions, print};
 use crate::clock::Clock;
 use crate::comm::World;
 use crate::error::{Error, Result};
 use crate::io::Checkpoint;
 use crate::record::StopReason;
+use crate::simulation::summary::{self, Lines};
 use crate::simulation::{Start, run_to_file};
 
 #[derive(clap::Args)]

@@ -85,3 +85,30 @@ pub fn decode(bytes: &[u8]) -> Error {
         message: String::from_utf8_lossy(&bytes[1..]).into_owned(),
     }
 }
+
+/// Leaves a library call from wherever it is, without the panic hook. `catch` ends that.
+pub fn unwind(error: Error) -> ! {
+    std::panic::resume_unwind(Box::new(Unwound(error)))
+}
+
+/// An error that all ranks have.
+struct Unwound(Error);
+
+/// The outer error is one that has unwound, and the inner one may be this rank's alone.
+pub fn catch<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<Result<T, Error>, Error> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).or_else(|payload| {
+        match payload.downcast::<Unwound>() {
+            Ok(unwound) => Err(unwound.0),
+            Err(panic) => {
+                let cause = panic
+                    .downcast_ref::<String>()
+                    .map(String::as_str)
+                    .or(panic.downcast_ref::<&str>().copied());
+                Ok(Err(Error::failure(
+                    format!("a panic has ended the run: {}", cause.unwrap_or("")),
+                    "unless an external part has panicked, report this as a bug, with the case",
+                )))
+            }
+        }
+    })
+}

@@ -5,6 +5,7 @@
 
 mod exact_sum;
 mod fault;
+mod guest;
 mod launcher;
 mod link;
 mod open_mpi;
@@ -16,6 +17,7 @@ pub use fault::before_abort;
 pub use launcher::{ensure_joined, is_later_copy, launched_copies, launcher_has_terminal};
 
 use crate::error::{Error, Result};
+use guest::Guest;
 use link::{Link, Reduction};
 
 /// What this rank has sent.
@@ -26,20 +28,78 @@ pub struct Traffic {
     pub collectives: u64,
 }
 
+/// The other ranks.
+enum Peers {
+    /// Of the command, which has started MPI. A fault aborts the job.
+    Own(Link),
+    Guest(Guest),
+}
+
+/// Makes the same call on either kind.
+macro_rules! either {
+    ($peers:expr, $link:ident => $call:expr) => {
+        match $peers {
+            Peers::Own($link) => $call,
+            Peers::Guest($link) => $call,
+        }
+    };
+}
+
 pub struct World {
-    link: Option<Link>,
+    peers: Option<Peers>,
     rank: usize,
     size: usize,
     traffic: Cell<Traffic>,
+    /// Whether the caller of the library wants the run to end.
+    is_interrupted: Option<Box<dyn Fn() -> bool>>,
 }
 
 impl World {
     pub fn alone() -> Self {
         Self {
-            link: None,
+            peers: None,
             rank: 0,
             size: 1,
             traffic: Cell::default(),
+            is_interrupted: None,
+        }
+    }
+
+    /// Collective: does some `work` for a caller of the library, on its `communicator` if it gives one. All ranks
+    /// get the same error, and can go on afterwards.
+    pub fn as_guest<T>(
+        communicator: Option<i32>,
+        is_interrupted: Option<Box<dyn Fn() -> bool>>,
+        work: impl FnOnce(&Self) -> Result<T>,
+    ) -> Result<T> {
+        let mut world = Self {
+            is_interrupted,
+            ..Self::alone()
+        };
+        if let Some(guest) = communicator.map(Guest::join).transpose()? {
+            (world.rank, world.size, world.peers) =
+                (guest.rank(), guest.size(), Some(Peers::Guest(guest)));
+        }
+        // No rank leaves while another may yet fail.
+        fault::catch(|| work(&world).inspect(|_| world.max(&mut [0.0])))?
+            .map_err(|error| world.tell_all(error))
+    }
+
+    fn tell_all(&self, error: Error) -> Error {
+        match self.peers() {
+            Some(Peers::Guest(guest)) => guest.fail(&error),
+            _ => error,
+        }
+    }
+
+    /// Leaves the run here, on all ranks, if the caller has asked for that.
+    pub fn obey_interrupt(&self) {
+        if self
+            .is_interrupted
+            .as_ref()
+            .is_some_and(|is_interrupted| is_interrupted())
+        {
+            fault::unwind(self.tell_all(Error::interrupted()));
         }
     }
 
@@ -52,8 +112,8 @@ impl World {
         Self {
             rank: link.rank(),
             size: link.size(),
-            link: Some(link),
-            traffic: Cell::default(),
+            peers: Some(Peers::Own(link)),
+            ..Self::alone()
         }
     }
 
@@ -66,11 +126,16 @@ impl World {
     }
 
     pub fn ranks_on_this_machine(&self) -> usize {
-        self.link
-            .as_ref()
-            .map_or_else(launcher::copies_on_this_machine, |link| {
-                link.ranks_on_this_machine
-            })
+        match &self.peers {
+            Some(Peers::Own(link)) => link.ranks_on_this_machine,
+            Some(Peers::Guest(guest)) => guest.ranks_on_this_machine,
+            None => launcher::copies_on_this_machine(),
+        }
+    }
+
+    /// Whether a fault would abort the job.
+    pub fn may_abort(&self) -> bool {
+        matches!(self.peers, Some(Peers::Own(_)))
     }
 
     pub fn is_root(&self) -> bool {
@@ -85,11 +150,11 @@ impl World {
         self.traffic.take();
     }
 
-    fn peers(&self) -> Option<&Link> {
-        self.link.as_ref().filter(|_| self.size > 1)
+    fn peers(&self) -> Option<&Peers> {
+        self.peers.as_ref().filter(|_| self.size > 1)
     }
 
-    fn collective(&self) -> Option<&Link> {
+    fn collective(&self) -> Option<&Peers> {
         let link = self.peers()?;
         self.traffic.update(|traffic| Traffic {
             collectives: traffic.collectives + 1,
@@ -104,19 +169,21 @@ impl World {
         sends
             .iter()
             .for_each(|(_, values)| self.count_message(values));
-        link.transfer(sends, receives);
+        either!(link, link => link.transfer(sends, receives));
     }
 
     /// Sends without waiting for the receiver. `complete_posted` must follow.
     pub fn post(&self, to: usize, values: Vec<f64>) {
         if let Some(link) = self.peers().filter(|_| !values.is_empty()) {
             self.count_message(&values);
-            link.post(to, values);
+            either!(link, link => link.post(to, values));
         }
     }
 
     pub fn complete_posted(&self) {
-        self.peers().into_iter().for_each(Link::complete_posted);
+        if let Some(Peers::Own(link)) = self.peers() {
+            link.complete_posted();
+        }
     }
 
     /// For a rank that `receive`s them without knowing how many they are.
@@ -138,23 +205,32 @@ impl World {
             .iter_mut()
             .filter(|value| value.is_nan())
             .for_each(|value| *value = f64::INFINITY);
-        if let Some(link) = self.collective() {
-            link.reduce(Reduction::Max, values);
+        match self.collective() {
+            Some(Peers::Own(link)) => link.reduce(Reduction::Max, values),
+            Some(Peers::Guest(guest)) => guest.reduce(values, f64::max),
+            None => {}
         }
     }
 
     /// Collective: each entry becomes its sum over the ranks.
     pub fn sum(&self, values: &mut [f64]) {
-        if let Some(link) = self.collective() {
-            link.reduce(Reduction::Sum, values);
+        self.add_up(values);
+    }
+
+    fn add_up<T: mpi::traits::Equivalence + bytemuck::Pod + std::ops::Add<Output = T>>(
+        &self,
+        values: &mut [T],
+    ) {
+        match self.collective() {
+            Some(Peers::Own(link)) => link.reduce(Reduction::Sum, values),
+            Some(Peers::Guest(guest)) => guest.reduce(values, T::add),
+            None => {}
         }
     }
 
     /// Collective: totals whose every bit is the same however the addends are spread over ranks.
     pub fn exact_sum(&self, mut sums: ExactSums) -> Vec<f64> {
-        if let Some(link) = self.collective() {
-            link.reduce(Reduction::Sum, sums.digits_mut());
-        }
+        self.add_up(sums.digits_mut());
         sums.totals()
     }
 
@@ -183,7 +259,7 @@ impl World {
             return own.to_vec();
         };
         self.count_bytes(if self.is_root() { &[] } else { own });
-        link.gather_joined(own, lengths)
+        either!(link, link => link.gather_joined(own, lengths))
     }
 
     /// Collective: the reverse of `gather_joined`. Each rank gives the `length` of its own part.
@@ -193,7 +269,7 @@ impl World {
         };
         self.count_bytes(all.get(length..).unwrap_or_default());
         let mut own = vec![0.0; length];
-        link.scatter(&all, lengths, &mut own);
+        either!(link, link => link.scatter(&all, lengths, &mut own));
         own
     }
 
@@ -215,7 +291,7 @@ impl World {
     /// Collective: the bytes of rank `from`.
     pub fn broadcast(&self, from: usize, bytes: Vec<u8>) -> Vec<u8> {
         match self.collective() {
-            Some(link) => link.broadcast(from, bytes),
+            Some(link) => either!(link, link => link.broadcast(from, bytes)),
             None => bytes,
         }
     }
@@ -253,11 +329,11 @@ impl World {
     }
 
     /// For an error that other ranks may not know of: has it told once, and ends them all.
-    /// Returns only where there are no other ranks.
+    /// Returns only where there are no other ranks, or within `as_guest`, which tells them.
     pub fn fail(&self, error: Error) -> Error {
         match self.peers() {
-            Some(link) => link.fail(&error),
-            None => error,
+            Some(Peers::Own(link)) => link.fail(&error),
+            _ => error,
         }
     }
 

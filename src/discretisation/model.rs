@@ -112,7 +112,7 @@ impl<'a> Model<'a> {
             restriction: Vec::new(),
             transmission: None,
             seen: DataSeen {
-                any_nonzero: problem.is_nonlinear(),
+                any_nonzero: problem.needs_secants(),
                 peak_value: 0.0,
             },
             trouble: Trouble::default(),

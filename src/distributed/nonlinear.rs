@@ -14,7 +14,7 @@ impl RankSubdomains<'_> {
         let Some(nonlinearity) = problem
             .nonlinearity
             .as_ref()
-            .filter(|_| !problem.is_steady_state && self.case.decomposition.count() > 1)
+            .filter(|_| !problem.is_steady_state && self.case.has_interfaces())
         else {
             return Ok(());
         };

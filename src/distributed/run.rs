@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use crate::clock::{Clock, Phase};
 use crate::comm::World;
 use crate::error::Result;
+use crate::external::Joined;
 use crate::problem::Case;
 use crate::record::{Schedule, Sink, Tally};
 use crate::stop;
@@ -22,6 +23,8 @@ pub struct Run<'a> {
     pub tally: Tally<'a>,
     /// Whether it has iterates. A single subdomain that is stepped in time has none.
     pub iterates: bool,
+    /// The external parts, until the coupling takes them.
+    pub joined: Vec<Joined<'a>>,
 }
 
 impl<'a> Run<'a> {
@@ -34,7 +37,8 @@ impl<'a> Run<'a> {
             sink: None,
             schedule: None,
             tally: Tally::default(),
-            iterates: case.decomposition.count() > 1,
+            iterates: case.has_interfaces(),
+            joined: Vec::new(),
         }
     }
 

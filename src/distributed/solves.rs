@@ -230,7 +230,8 @@ impl RankSubdomains<'_> {
 /// Whether a solve is to end before this `stage`, which `halted` then keeps. A single subdomain has no
 /// iterate to save, so it also halts for a checkpoint.
 fn halts(run: &Run, halted: &Cell<Option<usize>>, stage: usize) -> bool {
-    let is_single = run.case.decomposition.count() == 1;
+    run.world.obey_interrupt();
+    let is_single = !run.case.has_interfaces();
     let is_due = |schedule: &Schedule| stop::is_requested() || (is_single && schedule.is_due());
     halted.set(run.schedule.as_ref().is_some_and(is_due).then_some(stage));
     halted.get().is_some()

@@ -34,6 +34,8 @@ pub struct RankSubdomains<'a> {
     pub states: Vec<SubdomainState<'a>>,
     /// The common steps of the current window.
     pub steps: Range<usize>,
+    /// A window is a whole number of so many steps, in which external parts take whole steps too.
+    pub period: usize,
     pub readings: Readings,
     pub enthalpy: TraceEnthalpy,
     /// The stage before which a solve has halted. No other solve is then taken.
@@ -54,6 +56,7 @@ impl<'a> RankSubdomains<'a> {
             case,
             states,
             steps: 0..0,
+            period: 1,
             run,
             readings: Readings::default(),
             enthalpy: TraceEnthalpy::default(),

@@ -37,6 +37,8 @@ pub enum Site {
 pub struct Grid {
     pub dimension: usize,
     pub axes: [Axis; 3],
+    /// Those that an external part is joined to.
+    pub joined: Sides,
 }
 
 impl Grid {
@@ -50,6 +52,7 @@ impl Grid {
         };
         Self {
             dimension,
+            joined: Sides::NONE,
             axes: std::array::from_fn(|_| axes.next().unwrap_or_else(absent)),
         }
     }
@@ -81,13 +84,16 @@ impl Grid {
         Side::ALL.into_iter().take(2 * self.dimension)
     }
 
-    /// The sides of a box of cells that lie inside the body.
+    /// The sides of a box of cells that lie inside the body, or against an external part.
     pub fn inner_sides(&self, cells: Block) -> Sides {
         let inside = |side: &Side| match side.upper {
             true => cells.end[side.axis] < self.axes[side.axis].cells(),
             false => cells.start[side.axis] > 0,
         };
-        self.sides().filter(inside).collect()
+        self.sides()
+            .filter(inside)
+            .collect::<Sides>()
+            .union(self.joined)
     }
 
     /// The nodes of a box without those on its lower inner sides: every node is one box's own.

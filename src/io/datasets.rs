@@ -1,6 +1,7 @@
 //! HDF5 files, and the lists, arrays and attributes in them.
 
 use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use hdf5::types::VarLenUnicode;
 use hdf5::{Group, H5Type};
@@ -29,6 +30,16 @@ pub fn create(path: &Path) -> hdf5::Result<hdf5::File> {
     hdf5::File::with_options()
         .with_fapl(|access| access.file_locking(false).sieve_buf_size(0))
         .create(path)
+}
+
+/// One that touches no disk.
+pub fn create_in_memory() -> hdf5::Result<hdf5::File> {
+    // HDF5 takes files of one name for the same.
+    static COUNT: AtomicU64 = AtomicU64::new(0);
+    let name = format!("heatwave result {}", COUNT.fetch_add(1, Ordering::Relaxed));
+    hdf5::File::with_options()
+        .with_fapl(|access| access.core_options(1 << 18, false))
+        .create(name)
 }
 
 pub fn write_list<T: H5Type>(

@@ -2,6 +2,7 @@
 
 pub mod case_file;
 mod checkpoint;
+pub mod contents;
 pub mod datasets;
 mod markup;
 mod mesh;

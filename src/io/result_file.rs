@@ -5,6 +5,7 @@ use std::cell::OnceCell;
 use hdf5::{Dataset, Extent, Group, Hyperslab, SliceOrIndex};
 use ndarray::ArrayViewD;
 
+use super::contents::Contents;
 use super::datasets::{self, text, write_array, write_attribute, write_list};
 use super::readings::{Rows, write_balance, write_readings};
 use super::staged::Destination;
@@ -24,7 +25,8 @@ pub struct ResultFile<'a> {
     /// If a material has a latent heat.
     melted: Option<Dataset>,
     file: hdf5::File,
-    destination: Destination,
+    /// Without one, the file is in memory.
+    destination: Option<Destination>,
     case: &'a Case,
     /// The nodes that touch no solid.
     voids: Vec<Block>,
@@ -33,9 +35,13 @@ pub struct ResultFile<'a> {
 }
 
 impl<'a> ResultFile<'a> {
-    pub fn create(destination: Destination, case: &'a Case) -> Result<Self> {
+    pub fn create(destination: Option<Destination>, case: &'a Case) -> Result<Self> {
         let create = || -> hdf5::Result<_> {
-            let file = datasets::create(&destination.result.partial)?;
+            let file = destination
+                .as_ref()
+                .map_or_else(datasets::create_in_memory, |to| {
+                    datasets::create(&to.result.partial)
+                })?;
             let grid = &case.problem.grid;
             let coordinates = file.create_group("grid")?;
             for (name, axis) in AXIS_NAMES.iter().zip(&grid.axes).take(grid.dimension) {
@@ -65,7 +71,7 @@ impl<'a> ResultFile<'a> {
                 (!case.problem.materials.melting.is_empty()).then(|| new("melted_fraction"));
             Ok((new("u")?, melted.transpose()?, file))
         };
-        let (field, melted, file) = create().map_err(|cause| destination.result.failed(cause))?;
+        let (field, melted, file) = create().map_err(|cause| failed(&destination, cause))?;
         Ok(Self {
             field,
             melted,
@@ -114,7 +120,7 @@ impl<'a> ResultFile<'a> {
             (_, Some(failure)) => Err(failure.clone()),
             (done, None) => done.map_err(|cause| {
                 self.failure
-                    .get_or_init(|| self.destination.result.failed(cause))
+                    .get_or_init(|| failed(&self.destination, cause))
                     .clone()
             }),
         }
@@ -148,8 +154,8 @@ impl<'a> ResultFile<'a> {
         .into()
     }
 
-    /// Completes both files, and only then gives them their names.
-    pub fn finish(self, outcome: &Outcome) -> Result<()> {
+    /// Completes both files, and only then gives them their names. Returns its contents if they are `wanted`.
+    pub fn finish(self, outcome: &Outcome, wanted: bool) -> Result<Option<Contents>> {
         let (problem, output) = (&self.case.problem, &self.case.output);
         let rows = Rows::of(self.case, outcome);
         let times = Vec::from_iter(
@@ -160,7 +166,8 @@ impl<'a> ResultFile<'a> {
         self.flush()?;
         let written = self
             .write_rest(outcome, &times, &rows)
-            .and_then(|()| self.file.flush());
+            .and_then(|()| self.file.flush())
+            .and_then(|()| wanted.then(|| Contents::read(&self.file)).transpose());
 
         let Self {
             field,
@@ -170,10 +177,12 @@ impl<'a> ResultFile<'a> {
             ..
         } = self;
         drop((field, melted));
-        let Destination { result, xdmf } = &destination;
-        written
-            .and_then(|()| file.close())
-            .map_err(|cause| result.failed(cause))?;
+        let contents = written
+            .and_then(|contents| file.close().map(|()| contents))
+            .map_err(|cause| failed(&destination, cause))?;
+        let Some(Destination { result, xdmf }) = &destination else {
+            return Ok(contents);
+        };
         let name = result
             .target
             .file_name()
@@ -184,7 +193,7 @@ impl<'a> ResultFile<'a> {
         result.flush()?;
         xdmf.flush()?;
         result.commit_or_keep()?;
-        xdmf.commit()
+        xdmf.commit().map(|()| contents)
     }
 
     fn write_rest(&self, outcome: &Outcome, times: &[f64], rows: &Rows) -> hdf5::Result<()> {
@@ -229,6 +238,16 @@ impl<'a> ResultFile<'a> {
             "local_solver",
             outcome.local_solvers.iter().map(|name| text(name)),
         )
+    }
+}
+
+fn failed(destination: &Option<Destination>, cause: hdf5::Error) -> Error {
+    match destination {
+        Some(to) => to.result.failed(cause),
+        None => Error::failure(
+            format!("cannot keep the result in memory: {cause}"),
+            "store fewer snapshots",
+        ),
     }
 }
 

@@ -55,6 +55,7 @@ impl Monitor<'_> {
             f64::from(run.must_stop()),
             f64::from(run.iterates && run.schedule.as_ref().is_some_and(Schedule::is_due)),
         ];
+        run.world.obey_interrupt();
         run.max(&mut all);
         let [
             update,

@@ -58,8 +58,11 @@ fn solve_window(
     method: &mut dyn WindowMethod,
     steps: Range<usize>,
 ) -> Result<Option<(StopReason, f64)>> {
-    let (case, is_stoppable) = (run.case, run.schedule.is_some());
-    let halts = || is_stoppable && stop::is_requested();
+    let (case, world, is_stoppable) = (run.case, run.world, run.schedule.is_some());
+    let halts = || {
+        world.obey_interrupt();
+        is_stoppable && stop::is_requested()
+    };
     monitor.progress.length = steps.len();
     if !method.begin_window(steps.clone(), &mut run.clock, &halts)? {
         return Ok(None);

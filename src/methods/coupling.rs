@@ -32,6 +32,11 @@ pub trait Coupling {
         out: &mut Waveform,
     ) -> Result<()>;
 
+    /// Called when a window has converged.
+    fn end_window(&mut self, _: &mut RankSubdomains) -> Result<()> {
+        Ok(())
+    }
+
     /// Whether `P S` is the identity, but for round-off.
     fn is_exact(&self) -> bool {
         false

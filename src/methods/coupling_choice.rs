@@ -8,6 +8,7 @@ use super::dnwr::Dnwr;
 use super::nnwr::Nnwr;
 use super::schwarz::Schwarz;
 use super::window_size::{crossing_steps, may_have_coarse_level, window_length};
+use super::with_parts::WithParts;
 use crate::distributed::RankSubdomains;
 use crate::error::Result;
 use crate::problem::{Case, Coarse, Method, Order};
@@ -16,7 +17,7 @@ use crate::tuning::coarse::{DELUXE_NODES, DELUXE_NODES_PER_STEP, MANY_STRIPS};
 /// Sets `subdomains.steps` to the first window.
 pub fn choose_coupling<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dyn Coupling + 'a>> {
     let (case, settings) = (subdomains.case, &subdomains.case.settings);
-    if case.decomposition.count() == 1 {
+    if !case.has_interfaces() {
         // NNWR's first solve is then the monolithic solve.
         subdomains.steps = 0..window_length(subdomains, f64::INFINITY, false);
         return Ok(Box::new(Nnwr::new(subdomains)));
@@ -24,7 +25,9 @@ pub fn choose_coupling<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dy
     subdomains.weigh_latent_heats()?;
     let crossing = crossing_steps(subdomains);
     subdomains.steps = 0..window_length(subdomains, crossing, false);
-    if settings.method == Method::Schwarz {
+    if !subdomains.run.joined.is_empty() {
+        return Ok(Box::new(WithParts::new(subdomains)?));
+    } else if settings.method == Method::Schwarz {
         return Ok(Box::new(Schwarz::new(subdomains)?));
     }
 

@@ -11,6 +11,7 @@ mod schwarz;
 mod strips;
 mod window_method;
 mod window_size;
+mod with_parts;
 
 pub use coupling::Coupling;
 pub use coupling_choice::choose_coupling;

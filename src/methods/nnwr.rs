@@ -46,7 +46,7 @@ pub fn correct(
     out: &mut Waveform,
 ) -> Result<()> {
     subdomains.solve(kind, |_| Some(Sides::ALL), trace, flux)?;
-    if subdomains.case.decomposition.count() == 1 {
+    if !subdomains.case.has_interfaces() {
         return Ok(());
     }
     let own = subdomains.case.problem.is_nonlinear().then(|| flux.clone());

@@ -33,14 +33,14 @@ pub fn window_length(subdomains: &RankSubdomains, crossing: f64, has_coarse: boo
         ..
     } = subdomains.case;
     let longest = longest_window(subdomains.case);
-    if settings.window != Window::Auto || decomposition.count() == 1 {
+    if settings.window != Window::Auto || !subdomains.case.has_interfaces() {
         return longest;
     }
     // Without a coarse level, information moves one subdomain per iteration, and heat should not
     // outrun it by much.
     let steps = match settings.acceleration {
         _ if problem.is_steady_state && problem.is_nonlinear() => 1,
-        Acceleration::Gmres if problem.is_nonlinear() => WINDOW_STEPS,
+        Acceleration::Gmres if problem.needs_secants() => WINDOW_STEPS,
         _ if has_coarse => (crossing as usize)
             .max(COARSE_STEPS[0])
             .min(COARSE_STEPS[1]),
@@ -143,6 +143,7 @@ pub fn may_have_coarse_level(case: &Case) -> bool {
         Coarse::None => false,
     };
     is_wanted
+        && case.problem.boundary.externals.is_empty()
         && matches!(settings.method, Method::Nnwr | Method::Dnwr)
         && case.decomposition.count() > 1
 }

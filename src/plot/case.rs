@@ -7,7 +7,7 @@ use super::slice::Slice;
 use crate::error::{Error, Result};
 use crate::grid::{AXIS_NAMES, Block, Side};
 use crate::numeric::{show, show_digits};
-use crate::problem::{Case, Patch};
+use crate::problem::{Case, External, Patch};
 
 /// Paul Tol's light colours, on which lines stay visible.
 const FILLS: [u32; 8] = [
@@ -262,11 +262,10 @@ fn faces(case: &Case, slice: &Slice, plane: Block) -> Vec<Series> {
     };
     for patch in &boundary.patches {
         let is_side = |patch: &&Patch| Side::NAMES.contains(&&patch.name[..]);
-        let alike = boundary
-            .patches
-            .iter()
-            .filter(is_side)
-            .filter(|other| is_side(&patch) && describe(other) == describe(patch));
+        let alike = boundary.patches.iter().filter(is_side).filter(|other| {
+            is_side(&patch)
+                && describe(other, &boundary.externals) == describe(patch, &boundary.externals)
+        });
         let mut names = Vec::from_iter(alike.map(|other| &other.name[..]));
         names.dedup();
         let name = if names.is_empty() {
@@ -275,7 +274,7 @@ fn faces(case: &Case, slice: &Slice, plane: Block) -> Vec<Series> {
             names.join(", ")
         };
         add(
-            format!("{name}: {}", describe(patch)),
+            format!("{name}: {}", describe(patch, &boundary.externals)),
             0,
             patch.cells,
             patch.side,
@@ -301,7 +300,13 @@ fn faces(case: &Case, slice: &Slice, plane: Block) -> Vec<Series> {
     series
 }
 
-fn describe(patch: &Patch) -> String {
+fn describe(patch: &Patch, externals: &[External]) -> String {
+    if let Some(external) = externals
+        .iter()
+        .find(|external| external.side.name() == patch.name)
+    {
+        return format!("joined to {}", external.name);
+    }
     let data = patch.condition.quantities().into_iter();
     let data = data.map(|(key, quantity)| {
         format!(

@@ -14,15 +14,16 @@ mod stored;
 
 use std::path::{Path, PathBuf};
 
+pub use case::drawing as draw_case;
+pub use drawing::Drawing;
 pub use scaling::{Peer, Study};
+pub use stored::Stored;
 
 use crate::error::{Error, Result};
 use crate::io::Staged;
 use crate::numeric::show;
 use chart::Chart;
-use drawing::Drawing;
 use series::{Series, Style};
-use stored::Stored;
 
 pub enum Subject {
     Convergence {
@@ -58,8 +59,7 @@ impl Figure {
         })
     }
 
-    /// `labels` name the first results; the rest are named after the keys in which their cases differ.
-    /// Returns the figure's warning about runs that have not converged.
+    /// See `draw`.
     pub fn draw(
         self,
         paths: &[PathBuf],
@@ -67,28 +67,11 @@ impl Figure {
         labels: &[String],
         title: Option<&str>,
     ) -> Result<Option<String>> {
-        let mut results = paths
+        let results = paths
             .iter()
             .map(|path| Stored::open(path))
-            .collect::<Result<Vec<_>>>()?;
-        let names = labels::distinguishing(&results);
-        for (number, (result, name)) in results.iter_mut().zip(names).enumerate() {
-            result.label = labels.get(number).cloned().unwrap_or(name);
-        }
-        let mut chart = match *subject {
-            Subject::Convergence { bounds, updates } => {
-                convergence::chart(&results, bounds, updates)?
-            }
-            Subject::Field { time, slice } => field::chart(&results, time, slice)?,
-            Subject::Probes => probes(&results)?,
-        };
-        if let Some(title) = title {
-            chart.title = title.to_owned();
-        }
-        let (mut drawing, warning) = (chart.draw(), failures(&results));
-        warning
-            .iter()
-            .for_each(|warning| drawing.add_warning(warning));
+            .collect::<Result<_>>()?;
+        let (drawing, warning) = draw(results, subject, labels, title)?;
         self.write(&drawing).map(|()| warning)
     }
 
@@ -98,7 +81,7 @@ impl Figure {
         slice: Option<(usize, f64)>,
         title: Option<&str>,
     ) -> Result<()> {
-        self.write(&case::drawing(case, slice, title)?)
+        self.write(&draw_case(case, slice, title)?)
     }
 
     pub fn write(self, drawing: &Drawing) -> Result<()> {
@@ -111,6 +94,33 @@ impl Figure {
         std::fs::write(&self.file.partial, bytes).map_err(|cause| self.file.failed(cause))?;
         self.file.commit()
     }
+}
+
+/// `labels` name the first results; the rest are named after the keys in which their cases differ.
+/// Returns the drawing's warning about runs that have not converged too.
+pub fn draw(
+    mut results: Vec<Stored>,
+    subject: &Subject,
+    labels: &[String],
+    title: Option<&str>,
+) -> Result<(Drawing, Option<String>)> {
+    let names = labels::distinguishing(&results);
+    for (number, (result, name)) in results.iter_mut().zip(names).enumerate() {
+        result.label = labels.get(number).cloned().unwrap_or(name);
+    }
+    let mut chart = match *subject {
+        Subject::Convergence { bounds, updates } => convergence::chart(&results, bounds, updates)?,
+        Subject::Field { time, slice } => field::chart(&results, time, slice)?,
+        Subject::Probes => probes(&results)?,
+    };
+    if let Some(title) = title {
+        chart.title = title.to_owned();
+    }
+    let (mut drawing, warning) = (chart.draw(), failures(&results));
+    warning
+        .iter()
+        .for_each(|warning| drawing.add_warning(warning));
+    Ok((drawing, warning))
 }
 
 fn failures(results: &[Stored]) -> Option<String> {

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use hdf5::{Hyperslab, SliceOrIndex};
 
@@ -9,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::grid::{AXIS_NAMES, Block};
 use crate::io::FORMAT_VERSION;
 use crate::io::case_file::layout_of;
+use crate::io::contents::Contents;
 use crate::io::datasets::{self, read_text};
 use crate::problem::Layout;
 
@@ -20,7 +22,16 @@ pub struct Stored {
     pub case: toml::Table,
     /// The node coordinates of the axes that exist.
     pub axes: Vec<Vec<f64>>,
-    file: hdf5::File,
+    source: Source,
+}
+
+enum Source {
+    File(hdf5::File),
+    #[cfg_attr(
+        not(feature = "python"),
+        expect(dead_code, reason = "only Python draws these")
+    )]
+    Memory(Arc<Contents>),
 }
 
 impl Stored {
@@ -34,23 +45,45 @@ impl Stored {
             .and_then(|attribute| attribute.read_scalar::<i64>());
         let version = version
             .map_err(|_| refuse(&"it is no heatwave result: `format_version` is missing"))?;
-        let case = read_text(&file, "case")
-            .ok()
-            .and_then(|text| text.parse().ok())
-            .unwrap_or_default();
-        let mut result = Self {
-            path: path.to_owned(),
-            label: String::new(),
-            case,
-            axes: Vec::new(),
-            file,
-        };
         if version > FORMAT_VERSION {
-            return Err(result.error(
-                format!("its format version {version} is newer than this program"),
+            return Err(Error::input(
+                format!(
+                    "{}: its format version {version} is newer than this program",
+                    path.display()
+                ),
                 "update heatwave",
             ));
         }
+        Self::new(path, Source::File(file))
+    }
+
+    /// `name` stands for its path.
+    #[cfg(feature = "python")]
+    pub fn of_contents(name: &str, contents: Arc<Contents>) -> Result<Self> {
+        Self::new(name.as_ref(), Source::Memory(contents))
+    }
+
+    pub fn into_contents(self) -> Result<Arc<Contents>> {
+        match &self.source {
+            Source::File(file) => Contents::read(file)
+                .map(Arc::new)
+                .map_err(|cause| self.error(cause, REMEDY)),
+            Source::Memory(contents) => Ok(contents.clone()),
+        }
+    }
+
+    fn new(path: &Path, source: Source) -> Result<Self> {
+        let mut result = Self {
+            path: path.to_owned(),
+            label: String::new(),
+            case: toml::Table::new(),
+            axes: Vec::new(),
+            source,
+        };
+        result.case = result
+            .attribute("", "case")
+            .and_then(|text| text.parse().ok())
+            .unwrap_or_default();
         for (axis, name) in AXIS_NAMES.iter().enumerate() {
             let path = format!("grid/{name}");
             if axis == 0 || result.has(&path) {
@@ -62,7 +95,7 @@ impl Stored {
             .iter()
             .all(|nodes| nodes.len() > 1 && nodes.is_sorted() && nodes[0] < nodes[nodes.len() - 1])
         {
-            return Err(refuse(&"its grid is damaged"));
+            return Err(result.error("its grid is damaged", REMEDY));
         }
         Ok(result)
     }
@@ -72,32 +105,41 @@ impl Stored {
     }
 
     pub fn has(&self, path: &str) -> bool {
-        self.file.link_exists(path)
+        match &self.source {
+            Source::File(file) => file.link_exists(path),
+            Source::Memory(contents) => contents.0.contains_key(path),
+        }
     }
 
     pub fn list(&self, path: &str) -> Result<Vec<f64>> {
-        let values = self
-            .file
-            .dataset(path)
-            .and_then(|dataset| dataset.read_raw());
+        let values = match &self.source {
+            Source::File(file) => file.dataset(path).and_then(|dataset| dataset.read_raw()),
+            Source::Memory(contents) => numbers(contents, path).map(<[f64]>::to_vec),
+        };
         values.map_err(|cause| self.error(format!("cannot read /{path}: {cause}"), REMEDY))
     }
 
+    /// The file's own has no `path`.
     pub fn attribute(&self, path: &str, name: &str) -> Option<String> {
-        read_text(&*self.file.dataset(path).ok()?, name).ok()
+        match &self.source {
+            Source::File(file) if path.is_empty() => read_text(file, name).ok(),
+            Source::File(file) => read_text(&*file.dataset(path).ok()?, name).ok(),
+            Source::Memory(contents) => contents.attribute(path, name).map(str::to_owned),
+        }
     }
 
     /// `None` if it has converged.
     pub fn failure(&self) -> Option<String> {
-        let status = read_text(&self.file, "status")
-            .ok()
+        let status = self
+            .attribute("", "status")
             .filter(|status| status != "converged");
         status.map(|status| status.replace('-', " "))
     }
 
     /// Files that do not say had the interface iteration.
     pub fn iteration(&self) -> String {
-        read_text(&self.file, "iteration").unwrap_or_else(|_| "interface".to_owned())
+        self.attribute("", "iteration")
+            .unwrap_or_else(|| "interface".to_owned())
     }
 
     pub fn nodes(&self) -> Block {
@@ -123,12 +165,21 @@ impl Stored {
                 .rev()
                 .map(|axis| SliceOrIndex::from(nodes.range(axis))),
         );
-        let dataset = self.file.dataset(path);
-        let values =
-            dataset.and_then(|u| u.read_slice::<f64, _, ndarray::IxDyn>(Hyperslab::from(slab)));
-        let values =
-            values.map_err(|cause| self.error(format!("cannot read /{path}: {cause}"), REMEDY))?;
-        Ok(values.into_raw_vec_and_offset().0)
+        let (all, values) = (self.nodes(), |array: ndarray::ArrayD<f64>| {
+            array.into_raw_vec_and_offset().0
+        });
+        let values = match &self.source {
+            Source::File(file) => file
+                .dataset(path)
+                .and_then(|u| u.read_slice(Hyperslab::from(slab)))
+                .map(values),
+            Source::Memory(contents) => numbers(contents, path).map(|u| {
+                all.offsets_of(nodes)
+                    .map(|node| *u.get(number * all.len() + node).unwrap_or(&f64::NAN))
+                    .collect()
+            }),
+        };
+        values.map_err(|cause| self.error(format!("cannot read /{path}: {cause}"), REMEDY))
     }
 
     pub fn is_steady(&self) -> bool {
@@ -153,4 +204,12 @@ impl Stored {
             .filter_map(toml::Value::as_float)
             .collect()
     }
+}
+
+fn numbers<'a>(contents: &'a Contents, path: &str) -> hdf5::Result<&'a [f64]> {
+    contents
+        .0
+        .get(path)
+        .and_then(|array| array.numbers())
+        .ok_or_else(|| "it is not there".into())
 }

@@ -129,6 +129,11 @@ impl Case {
         Ok(())
     }
 
+    /// With other subdomains, or with external parts.
+    pub fn has_interfaces(&self) -> bool {
+        self.decomposition.count() > 1 || !self.problem.boundary.externals.is_empty()
+    }
+
     /// The steps of a subdomain; any other box takes the shortest.
     pub fn time_of(&self, cells: Block) -> TimeGrid {
         let Problem { time, substeps, .. } = &self.problem;
@@ -150,10 +155,10 @@ impl Case {
         let method = self.settings.method;
         match self.settings.acceleration {
             _ if method == Method::Monolithic => method.to_string(),
-            _ if self.decomposition.count() == 1 => {
+            _ if !self.has_interfaces() => {
                 format!("{method}; one subdomain needs no iteration")
             }
-            Acceleration::Gmres if self.problem.is_nonlinear() => {
+            Acceleration::Gmres if self.problem.needs_secants() => {
                 format!("{method} with a quasi-Newton method")
             }
             Acceleration::Gmres => format!("{method} with GMRES"),

@@ -97,12 +97,17 @@ impl Problem {
 
     /// Whether no face ties the field to a value, so that only the heat put in sets its mean.
     pub fn is_floating(&self) -> bool {
-        !self.is_nonlinear()
+        !self.needs_secants()
             && self.conditions().all(|condition| match condition {
                 Condition::Value(_) => false,
                 Condition::Flux(_) => true,
                 Condition::Convection { coefficient, .. } => coefficient.is_zero(),
             })
+    }
+
+    /// Whether only whole solves tell how the flows follow the values: it is nonlinear, or has external parts.
+    pub fn needs_secants(&self) -> bool {
+        self.is_nonlinear() || !self.boundary.externals.is_empty()
     }
 
     pub fn finest_time(&self) -> TimeGrid {

@@ -14,7 +14,9 @@ mod settings;
 mod steady;
 mod validation;
 
-pub use body::{Boundary, Condition, Contact, Layout, Material, Patch, Radiation, Surface, pieces};
+pub use body::{
+    Boundary, Condition, Contact, External, Layout, Material, Patch, Radiation, Surface, pieces,
+};
 pub use case::{Case, OutputPlan, Provenance, Stamp};
 pub use equation::{Problem, Substeps};
 pub use materials::{Exposed, Materials, Melting, Property};

@@ -28,6 +28,12 @@ impl Problem {
     /// The problem whose last field is the steady state of this one's data at `t = 0`, to a hundredth of the
     /// `tolerance`. `origin` is the key that asks for it.
     pub fn steady_state(&self, tolerance: f64, origin: &Origin) -> Result<Self> {
+        if let Some(external) = self.boundary.externals.first() {
+            return Err(origin.error(
+                format!("the external part \"{}\" can only step in time, and so has no steady state to offer", external.name),
+                "give an initial field, and step until it has settled",
+            ));
+        }
         let unit = Materials::unit(&self.grid, &self.materials.capacity.voids);
         let linear_steps = ((0.01 * tolerance.max(1e-14)).ln() / -STEP.ln() - 1e-9).ceil() as usize;
         let mut steady = Self {

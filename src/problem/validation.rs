@@ -1,7 +1,8 @@
 //! Whether a problem, its cuts and its settings agree with each other.
 
+use super::body::{External, Patch};
 use super::equation::Problem;
-use super::settings::{Local, Method, Settings, Transmission};
+use super::settings::{Coarse, Local, Method, Settings, Transmission};
 use crate::error::{Origin, Result};
 use crate::grid::Decomposition;
 use crate::numeric::counted;
@@ -15,6 +16,7 @@ pub fn check(
     settings: &Settings,
 ) -> Result<()> {
     check_nonlinear(problem, settings)?;
+    check_externals(problem, settings)?;
     check_schwarz(problem, decomposition, settings)?;
     let (count, listed) = (decomposition.count(), problem.substeps.each.len());
     if listed > 0 && listed != count {
@@ -29,7 +31,10 @@ pub fn check(
             "use fewer parts",
         ));
     }
-    if settings.method == Method::Dnwr && decomposition.cut_axes().len() > 1 {
+    if settings.method == Method::Dnwr
+        && problem.grid.joined.is_empty()
+        && decomposition.cut_axes().len() > 1
+    {
         return Err(cuts.error(
             "dnwr works on strips, but these cuts cross",
             "cut along one axis only, or use method = \"nnwr\"",
@@ -61,6 +66,55 @@ fn check_nonlinear(problem: &Problem, settings: &Settings) -> Result<()> {
         format!("this makes the case nonlinear, and {what} only linear ones"),
         remedy,
     ))
+}
+
+fn check_externals(problem: &Problem, settings: &Settings) -> Result<()> {
+    let (grid, externals) = (&problem.grid, &problem.boundary.externals);
+    for (number, External { name, side, origin }) in externals.iter().enumerate() {
+        let (cells, earlier) = (grid.cells().face(*side), &externals[..number]);
+        let is_covered = |patch: &Patch| {
+            patch.side == *side && patch.cells.meets(cells) && !patch.is_insulated()
+        };
+        let is_whole = problem.layout.solid(cells) == [cells]
+            && !problem.boundary.patches.iter().any(is_covered)
+            && !problem
+                .pinning_patches()
+                .any(|patch| patch.cells.meets(cells))
+            && (0..3).all(|axis| axis == side.axis || grid.axes[axis].thin.is_empty());
+        let (cause, remedy) = if matches!(settings.method, Method::Schwarz | Method::Monolithic) {
+            (
+                "an external part is joined by DNWR or NNWR",
+                "use solver.method = \"nnwr\" or \"dnwr\"",
+            )
+        } else if settings.measure_error || settings.coarse == Coarse::Bddc {
+            (
+                "neither the monolithic solve nor the coarse level can see into an external part",
+                "leave solver.measure_error and solver.coarse out",
+            )
+        } else if problem.substeps.differ() {
+            (
+                "beside an external part, the subdomains take one step",
+                "give one time.step; the part may still have its own",
+            )
+        } else if earlier
+            .iter()
+            .any(|other| other.name == *name || other.side.axis != side.axis)
+        {
+            (
+                "two external faces must be opposite each other, and have parts of their own",
+                "join each part to one side",
+            )
+        } else if !is_whole {
+            (
+                "a void, a contact, a surface or a value on part of a side reaches this face",
+                "keep them a cell away from it",
+            )
+        } else {
+            continue;
+        };
+        return Err(origin.error(cause, remedy));
+    }
+    Ok(())
 }
 
 fn check_schwarz(

@@ -9,6 +9,7 @@ use crate::comm::World;
 use crate::discretisation::read_probes;
 use crate::distributed::{RankSubdomains, Run, SubdomainState};
 use crate::error::{Error, Result};
+use crate::external::Joined;
 use crate::iteration::interface::{self, SavedWindow, check_guess};
 use crate::iteration::{Monitor, Reference, restore, richardson};
 use crate::methods::{Subdomains, WindowMethod, choose_default};
@@ -82,6 +83,10 @@ impl<'a> Simulation<'a> {
             solver,
             reference,
         })
+    }
+
+    pub fn join(&mut self, parts: Vec<Joined<'a>>) {
+        self.run.joined = parts;
     }
 
     /// Takes the counts of the snapshots that a checkpoint has.
@@ -214,7 +219,7 @@ impl<'a> Simulation<'a> {
         let starts: Vec<Vec<f64>> = (0..run.subdomains().len())
             .map(|part| method.start(part))
             .collect();
-        run.iterates = run.case.decomposition.count() > 1;
+        run.iterates = run.case.has_interfaces();
         let given_up = method.form().name(run.case);
         drop(method);
         let (mut states, kinds) =
@@ -312,7 +317,7 @@ fn iterate_on_interfaces<'a>(
     let (stop_reason, progress, choices) =
         interface::solve(&mut subdomains, monitor, start, saved)?;
     let mut method = subdomains.case.describe_method();
-    if subdomains.case.decomposition.count() > 1 {
+    if subdomains.case.has_interfaces() {
         method += &format!(", {choices}");
     }
     Ok(Finished {

@@ -10,8 +10,10 @@ use super::steady_start;
 use crate::clock::Clock;
 use crate::comm::{World, before_abort};
 use crate::error::{Error, Result};
+use crate::external::{Joined, Parts};
 use crate::grid::Block;
 use crate::io::case_file::Identity;
+use crate::io::contents::Contents;
 use crate::io::{Checkpoint, Destination, ResultFile};
 use crate::problem::Case;
 use crate::record::{Archive, Bookmark, Outcome, Row, Sink, StopReason, Tally};
@@ -25,35 +27,76 @@ pub trait Observer: Clone + Send + 'static {
     fn clear(&self);
 }
 
-/// Collective. Rank 0 gets the outcome. `observe` is called there once the case has passed its checks.
+/// What is asked of a run besides its case.
+pub struct Request<'a> {
+    /// Without one, no file is left.
+    pub output: Option<&'a Path>,
+    pub start: Start,
+    /// Of a caller of the library, which gets the result's contents.
+    pub parts: Option<&'a dyn Parts>,
+}
+
+/// For the command. See `run`.
 pub fn run_to_file<O: Observer>(
     world: &World,
     case: &Case,
     output: &Path,
-    mut start: Start,
+    start: Start,
     clock: Clock,
     observe: impl FnOnce() -> O,
 ) -> Result<(StopReason, Option<Outcome>)> {
+    let (stop_reason, outcome, _) = run(
+        world,
+        case,
+        Request {
+            output: Some(output),
+            start,
+            parts: None,
+        },
+        clock,
+        observe,
+    )?;
+    Ok((stop_reason, outcome))
+}
+
+/// Collective. Rank 0 gets the outcome. `observe` is called there once the case has passed its checks.
+pub fn run<O: Observer>(
+    world: &World,
+    case: &Case,
+    request: Request,
+    clock: Clock,
+    observe: impl FnOnce() -> O,
+) -> Result<(StopReason, Option<Outcome>, Option<Contents>)> {
+    let Request {
+        output,
+        mut start,
+        parts,
+    } = request;
     world.reset_traffic();
-    let destination = world
-        .is_root()
-        .then(|| Destination::new(output, &case.provenance.inputs));
+    let joined = world.agree(Joined::all(world, case, parts))?;
+    let destination = output
+        .filter(|_| world.is_root())
+        .map(|output| Destination::new(output, &case.provenance.inputs));
     let destination = world.agree(destination.transpose())?;
     // Declared before the simulation, which borrows it.
     let mut recorder;
     let mut simulation =
         steady_start::simulation(world, case, clock, matches!(start, Start::Resumed(_)))?;
+    simulation.join(joined);
     let partial = destination.as_ref().map(|to| to.result.partial.clone());
     recorder = world.agree(
-        destination
-            .map(|to| Recorder::new(case, to, output, &mut start, observe))
+        world
+            .is_root()
+            .then(|| Recorder::new(case, destination, output, &mut start, observe))
             .transpose(),
     )?;
     recorder
         .iter_mut()
         .for_each(|recorder| simulation.count_from(std::mem::take(&mut recorder.earlier)));
     let observer = recorder.as_ref().map(|recorder| recorder.observer.clone());
-    clean_up_on_abort(world, partial, observer.clone());
+    if world.may_abort() {
+        clean_up_on_abort(world, partial, observer.clone());
+    }
     tracing::info!(case = %case.provenance.name, ranks = world.size(), subdomains = case.decomposition.count(), "solving");
     for warning in case
         .warnings
@@ -89,10 +132,10 @@ pub fn run_to_file<O: Observer>(
     })?;
     let written = recorder
         .zip(outcome.as_ref())
-        .map(|(recorder, outcome)| recorder.finish(outcome));
-    world.agree(written.transpose())?;
-    tracing::info!(status = %stop_reason.status(), result = %output.display(), "finished");
-    Ok((stop_reason, outcome))
+        .map(|(recorder, outcome)| recorder.finish(outcome, parts.is_some()));
+    let contents = world.agree(written.transpose())?.flatten();
+    tracing::info!(status = %stop_reason.status(), result = %output.unwrap_or(Path::new("in memory")).display(), "finished");
+    Ok((stop_reason, outcome, contents))
 }
 
 /// Collective: any rank may be the one that aborts, so each learns the partial file's name.
@@ -122,8 +165,8 @@ struct Recorder<'a, O> {
 impl<'a, O> Recorder<'a, O> {
     fn new(
         case: &'a Case,
-        destination: Destination,
-        output: &Path,
+        destination: Option<Destination>,
+        output: Option<&Path>,
         start: &mut Start,
         observe: impl FnOnce() -> O,
     ) -> Result<Self> {
@@ -140,13 +183,13 @@ impl<'a, O> Recorder<'a, O> {
             case,
             file,
             observer: observe(),
-            checkpoint: Checkpoint::path_for(output),
+            checkpoint: output.map(Checkpoint::path_for).unwrap_or_default(),
             identity,
             earlier,
         })
     }
 
-    fn finish(self, outcome: &Outcome) -> Result<()> {
+    fn finish(self, outcome: &Outcome, is_wanted: bool) -> Result<Option<Contents>> {
         let (balance, allowed) = (
             &outcome.balance,
             (20.0 * self.case.settings.tolerance).max(1e-6),
@@ -163,12 +206,12 @@ impl<'a, O> Recorder<'a, O> {
                 "use shorter steps or an earlier end, or give a face a value or convection",
             ));
         }
-        self.file.finish(outcome)?;
+        let contents = self.file.finish(outcome, is_wanted)?;
         // Without convergence it stays, to be resumed with more iterations.
         if self.identity.is_some() && outcome.stop_reason.is_converged() {
             let _ = std::fs::remove_file(&self.checkpoint);
         }
-        Ok(())
+        Ok(contents)
     }
 }
 

@@ -5,7 +5,8 @@ mod files;
 mod footprint;
 mod resume;
 mod steady_start;
+pub mod summary;
 
-pub use files::{Observer, run_to_file};
+pub use files::{Observer, Request, run, run_to_file};
 pub use footprint::{Footprint, ensure_fit, overhead};
 pub use resume::Start;

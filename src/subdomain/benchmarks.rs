@@ -7,6 +7,7 @@ use crate::grid::Site;
 use crate::linalg::Entry;
 use crate::problem::Sampler;
 
+/// Calls `measure` for each kernel of the local solvers.
 pub fn for_each_kernel(visitor: Visitor) {
     super::modal::benchmarks::visit(visitor);
     let case = box_case(

@@ -46,3 +46,7 @@ pub const UNLIKE: f64 = 1.5;
 /// Richardson's iteration of DNWR passes a window on in this many blocks, so that each strip can start
 /// while its Dirichlet neighbour is still at work. Two ranks are then busy for 32 of 33 turns.
 pub const PIPELINE_BLOCKS: usize = 32;
+
+/// An external part with both solves is joined by NNWR if neither side takes this many times the other's heat.
+/// Equal weights then spread the eigenvalues by under a third; else DNWR converges at least as fast.
+pub const ALIKE_PARTS: f64 = 3.0;

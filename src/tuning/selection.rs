@@ -18,7 +18,7 @@ impl Settings {
     pub fn allows_modal_strips(&self, problem: &Problem, count: usize) -> bool {
         self.leaves_method_open()
             && !problem.substeps.differ()
-            && !problem.is_nonlinear()
+            && !problem.needs_secants()
             && (self.coarse == Coarse::Auto || (self.coarse, count) == (Coarse::None, 2))
             && matches!(self.local, Local::Auto | Local::Modal)
     }
@@ -28,6 +28,7 @@ impl Settings {
         self.leaves_method_open()
             && (self.coarse, self.local, self.restart) == (Coarse::Auto, Local::Auto, None)
             && stages <= LANES
+            && problem.boundary.externals.is_empty()
             && (!problem.is_nonlinear() || problem.has_steady_matrix())
             && self.max_iterations >= MULTIGRID_ITERATIONS
     }

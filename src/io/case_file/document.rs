@@ -103,23 +103,41 @@ fn apply(root: &mut Item, assignment: &str) -> Result<()> {
         )
     };
     let (key, text) = assignment.split_once('=').ok_or_else(malformed)?;
-    let key = key.trim().replace('[', ".").replace(']', "");
-    let names: Vec<&str> = key.split('.').collect();
-    if names.contains(&"") || names.len() > MAX_KEY_DEPTH {
-        return Err(malformed());
-    }
-    if let ["decomposition", name] = names[..] {
-        drop_other_way_to_cut(descend(root, "decomposition")?, name);
-    }
-    let item = names
-        .iter()
-        .try_fold(root, |item, name| descend(item, name))?;
-    item.place = Place::CommandLine;
+    let item = find(root, key, Place::CommandLine)?.ok_or_else(malformed)?;
     item.value = match DeValue::parse(text.trim()) {
         Ok(value) => convert(item, value.get_ref(), &|_| Place::CommandLine),
         Err(_) => Value::Scalar(toml::Value::String(text.trim().to_owned())),
     };
     Ok(())
+}
+
+pub fn set(root: &mut Item, key: &str, value: &super::Value) -> Result<()> {
+    let malformed = || {
+        Error::input(
+            format!("`{}` is no key of a case", shortened(key)),
+            "give a dotted key, as in solver.theta",
+        )
+    };
+    let item = find(root, key, Place::Program)?.ok_or_else(malformed)?;
+    item.value = value.of_item(item);
+    Ok(())
+}
+
+/// The item of a dotted `key`, made if need be, to be given a value from this `place`. `None` if that is no key.
+fn find<'a>(root: &'a mut Item, key: &str, place: Place) -> Result<Option<&'a mut Item>> {
+    let key = key.trim().replace('[', ".").replace(']', "");
+    let names: Vec<&str> = key.split('.').collect();
+    if names.contains(&"") || names.len() > MAX_KEY_DEPTH {
+        return Ok(None);
+    }
+    if let ["decomposition", name] = names[..] {
+        drop_other_way_to_cut(descend(root, "decomposition", place)?, name);
+    }
+    let item = names
+        .iter()
+        .try_fold(root, |item, name| descend(item, name, place))?;
+    item.place = place;
+    Ok(Some(item))
 }
 
 /// Cuts, `parts` and `count` exclude each other, so setting one replaces the file's others.
@@ -135,14 +153,14 @@ fn drop_other_way_to_cut(decomposition: &mut Item, name: &str) {
 }
 
 /// The child `name`, made if need be. In a list it is a number from 0, or an entry's `name`.
-fn descend<'a>(item: &'a mut Item, name: &str) -> Result<&'a mut Item> {
-    let fresh = item.child(name, Place::CommandLine);
+fn descend<'a>(item: &'a mut Item, name: &str, place: Place) -> Result<&'a mut Item> {
+    let fresh = item.child(name, place);
     let origin = item.origin();
     // An error about this value as a whole must not point at a line that no longer says so.
     if item.key.contains('.') {
-        item.place = Place::CommandLine;
+        item.place = place;
     }
-    if let Value::Scalar(_) = item.value {
+    if let Value::Scalar(_) | Value::Array(_) = item.value {
         item.value = Value::Table(Vec::new());
     }
     match &mut item.value {
@@ -168,6 +186,6 @@ fn descend<'a>(item: &'a mut Item, name: &str) -> Result<&'a mut Item> {
                 )
                 })
         }
-        Value::Scalar(_) => unreachable!("a scalar was just replaced by a table"),
+        Value::Scalar(_) | Value::Array(_) => unreachable!("a scalar was just replaced by a table"),
     }
 }

@@ -4,7 +4,9 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::path::Path;
 use std::rc::Rc;
+use std::sync::Arc;
 
+use super::value::Array;
 use crate::error::{Error, Origin, Result, suggest};
 use crate::formula::{Formula, VARIABLES};
 use crate::numeric::show_bytes;
@@ -13,6 +15,8 @@ use crate::numeric::show_bytes;
 pub enum Place {
     Line(usize),
     CommandLine,
+    /// Of a caller of the library.
+    Program,
     /// The file as a whole, or a section that it leaves out.
     Nowhere,
 }
@@ -31,6 +35,8 @@ pub enum Value {
     Scalar(toml::Value),
     List(Vec<Item>),
     Table(Vec<(String, Item)>),
+    /// In place of a data file.
+    Array(Arc<Array>),
 }
 
 impl Item {
@@ -48,6 +54,7 @@ impl Item {
     pub fn to_toml(&self) -> toml::Value {
         match &self.value {
             Value::Scalar(scalar) => scalar.clone(),
+            Value::Array(array) => format!("an array of shape {:?}", array.shape).into(),
             Value::List(items) => toml::Value::Array(items.iter().map(Self::to_toml).collect()),
             Value::Table(entries) => {
                 let entries = entries
@@ -63,7 +70,7 @@ impl Item {
         match self.place {
             Place::Line(line) => text += &format!(":{line}"),
             Place::CommandLine => text += " (--set)",
-            Place::Nowhere => {}
+            Place::Program | Place::Nowhere => {}
         }
         let is_section = matches!(self.value, Value::Table(_)) && !self.key.contains('.');
         if is_section && !self.key.is_empty() {
@@ -108,6 +115,13 @@ impl Item {
     pub fn as_list(&self) -> Option<&[Item]> {
         match &self.value {
             Value::List(items) => Some(items),
+            _ => None,
+        }
+    }
+
+    pub fn as_array(&self) -> Option<&Arc<Array>> {
+        match &self.value {
+            Value::Array(array) => Some(array),
             _ => None,
         }
     }

@@ -8,11 +8,13 @@ mod quantity;
 mod resolved;
 mod sections;
 pub mod text;
+mod value;
 
 use std::path::Path;
 
 pub use identity::Identity;
 pub use item::Item;
+pub use value::Value;
 
 use crate::error::Result;
 use crate::grid::Grid;
@@ -43,6 +45,20 @@ impl Case {
 
     pub fn from_text(text: &str, path: &Path, overrides: &[String], ranks: usize) -> Result<Self> {
         Self::from_document(&document::parse(text, path, overrides)?, ranks)
+    }
+
+    /// With `settings` from a program on top of the `text`.
+    pub fn with_settings(
+        text: &str,
+        path: &Path,
+        settings: &[(String, Value)],
+        ranks: usize,
+    ) -> Result<Self> {
+        let mut document = document::parse(text, path, &[])?;
+        settings
+            .iter()
+            .try_for_each(|(key, value)| document::set(&mut document, key, value))?;
+        Self::from_document(&document, ranks)
     }
 
     fn from_document(document: &Item, ranks: usize) -> Result<Self> {
@@ -113,7 +129,7 @@ fn read_problem(
     notes: &mut Vec<String>,
 ) -> Result<(Problem, Segments, Option<SteadyStart>, Vec<String>)> {
     let (solver, mut warnings) = (root.section("solver"), Vec::new());
-    let (grid, segments, layout) = read_layout(root, &mut warnings)?;
+    let (mut grid, segments, layout) = read_layout(root, &mut warnings)?;
     let section = root.require(
         "time",
         "add [time] with `end` and `step`, or with `steady = true`",
@@ -138,6 +154,11 @@ fn read_problem(
         temperatures: materials.temperatures,
     };
     let boundary = boundary::read(root, context, &layout, &mut warnings)?;
+    grid.joined = boundary
+        .externals
+        .iter()
+        .map(|external| external.side)
+        .collect();
     notes.extend(
         of_body
             .into_iter()

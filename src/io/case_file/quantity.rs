@@ -39,7 +39,8 @@ impl Quantity {
             .or(Some(item).filter(|item| item.has("column") && rules.range == Range::Positive));
         let data = if let Some(table) = table {
             Data::Formula(Formula::of_series(read_table(item, table, rules)?, VALUE))
-        } else if item.is_table() {
+        } else if item.is_table() || item.as_array().is_some() {
+            check_length(item)?;
             Data::File(Rc::new(DataFile::open(item, rules.file, grid)?))
         } else {
             let time = rules.in_time.then_some(TIME);
@@ -54,6 +55,20 @@ impl Quantity {
 
     /// The same, or a series that covers the run up to `end`.
     pub(super) fn read_or_series(item: &Item, rules: Rules, grid: &Grid, end: f64) -> Result<Self> {
+        check_length(item)?;
+        // A source on a grid that is two cells wide is a field, if it fits.
+        let is_field = |shape: &[usize]| {
+            rules.file.is_some()
+                && (shape.last() != Some(&2) || shape == grid.file_order(grid.plain_shape()))
+        };
+        if let Some(array) = item.as_array().filter(|array| !is_field(&array.shape)) {
+            let series = series::of_array(item, array, rules.range, end)?;
+            return Self::new(
+                item.origin(),
+                rules.range,
+                Data::Formula(Formula::of_series(series, TIME)),
+            );
+        }
         if item.has("table") || !(item.has("column") || (item.is_table() && rules.file.is_none())) {
             return Self::read(item, rules, grid);
         }
@@ -116,5 +131,21 @@ fn read_table(item: &Item, rows: &Item, rules: Rules) -> Result<Series> {
     match table.times.is_empty() {
         true => Err(rows.error("the table is empty", format!("write it as {FORM}"))),
         false => Ok(table),
+    }
+}
+
+fn check_length(item: &Item) -> Result<()> {
+    match item.as_array().filter(|array| {
+        array
+            .shape
+            .iter()
+            .try_fold(1, |count: usize, length| count.checked_mul(*length))
+            != Some(array.values.len())
+    }) {
+        Some(array) => Err(item.error(
+            format!("it has {} values", array.values.len()),
+            "give as many as its shape needs",
+        )),
+        None => Ok(()),
     }
 }

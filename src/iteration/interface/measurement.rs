@@ -57,7 +57,7 @@ impl<'a> Iteration<'a> {
         let mut correction = trace.zeros_like();
         self.coupling
             .correction(subdomains, kind, trace, &mut correction)?;
-        if subdomains.case.decomposition.count() == 1 {
+        if !subdomains.case.has_interfaces() {
             end_window_where_halted(subdomains);
         }
         if let Some(error) = self

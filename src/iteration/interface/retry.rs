@@ -8,7 +8,9 @@ use crate::record::{Progress, StopReason};
 use crate::tuning::interface::{RETRY_DIVISOR, SHORTENING};
 
 pub fn may_shorten(subdomains: &RankSubdomains) -> bool {
-    subdomains.case.settings.window == Window::Auto && subdomains.steps.len() > 1
+    subdomains.case.settings.window == Window::Auto
+        && subdomains.steps.len() > 1
+        && subdomains.period == 1
 }
 
 /// Causality makes the start of an iterate an iterate of the shorter window.

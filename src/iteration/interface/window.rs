@@ -37,7 +37,7 @@ impl Iteration<'_> {
         trace: &mut Waveform,
     ) -> Result<Option<StopReason>> {
         // With no interface, or a guess that sufficed last time, the first solve is likely the last.
-        let expects_no_work = subdomains.case.decomposition.count() == 1 || self.guess_sufficed;
+        let expects_no_work = !subdomains.case.has_interfaces() || self.guess_sufficed;
         let test = Test {
             stopping: self.begin(subdomains)?,
             kind: if expects_no_work {
@@ -49,7 +49,7 @@ impl Iteration<'_> {
         };
         match subdomains.case.settings.acceleration {
             Acceleration::None => self.richardson(subdomains, trace, test),
-            Acceleration::Gmres if subdomains.case.problem.is_nonlinear() => {
+            Acceleration::Gmres if subdomains.case.problem.needs_secants() => {
                 self.quasi_newton(subdomains, trace, test)
             }
             Acceleration::Gmres => self.restarted_gmres(subdomains, trace, test),
@@ -122,6 +122,11 @@ impl Iteration<'_> {
                 .iter()
                 .fold(sizes.scale, |reach, laws| {
                     reach.max(laws.temperatures.scale)
+                })
+                .max(if subdomains.case.problem.is_nonlinear() {
+                    0.0
+                } else {
+                    sizes.update
                 });
             let step = anderson.step(correction, reach, subdomains);
             // A coarse level has the typical coefficients, and understates the error where the true ones are lower.

@@ -92,10 +92,7 @@ fn take_window(
     trace: &mut Waveform,
     longest: usize,
 ) -> Result<Option<StopReason>> {
-    let (planned, is_single) = (
-        subdomains.steps.len(),
-        subdomains.case.decomposition.count() == 1,
-    );
+    let (planned, is_single) = (subdomains.steps.len(), !subdomains.case.has_interfaces());
     // A single subdomain has no iterate to save within a window, so its windows end at checkpoints.
     if let Some(schedule) = subdomains.run.schedule.as_ref().filter(|_| is_single) {
         let mut flags = [stop::is_requested(), schedule.is_due()].map(f64::from);
@@ -109,6 +106,9 @@ fn take_window(
     let Some(stop_reason) = iteration.solve_window(subdomains, trace)? else {
         return Ok(None);
     };
+    if stop_reason.is_converged() {
+        iteration.coupling.end_window(subdomains)?;
+    }
     let progress = &mut iteration.monitor.progress;
     for state in &mut subdomains.states {
         state.start.copy_from_slice(&state.end);
@@ -119,7 +119,7 @@ fn take_window(
     }
     if subdomains.steps.len() < planned && !is_single {
         progress.length = subdomains.steps.len();
-    } else if subdomains.case.problem.is_nonlinear()
+    } else if subdomains.case.problem.needs_secants()
         && !is_single
         && progress
             .history

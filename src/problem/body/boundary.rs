@@ -137,6 +137,14 @@ pub struct Group {
     pub surfaces: Vec<usize>,
 }
 
+/// A side of the grid that someone else's solver is joined to. Its patch is insulated.
+#[derive(Clone)]
+pub struct External {
+    pub name: String,
+    pub side: Side,
+    pub origin: Origin,
+}
+
 #[derive(Clone)]
 pub struct Boundary {
     /// Disjoint, and in rising precedence.
@@ -147,6 +155,7 @@ pub struct Boundary {
     pub surfaces: Vec<String>,
     /// The sides of the grid that have values; none unless all values are on whole sides.
     pub valued: Sides,
+    pub externals: Vec<External>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -198,6 +207,7 @@ impl Boundary {
                 .collect(),
             surfaces: names.cloned().collect(),
             valued: Sides::NONE,
+            externals: Vec::new(),
         };
         for (precedence, alike) in all.chunk_by(|a, b| a.owner == b.owner).enumerate() {
             let (name, condition, surface) = match alike[0].owner {
@@ -247,6 +257,14 @@ impl Boundary {
             .zip(flows)
             .filter(|(group, _)| counts(group))
             .fold(0.0, |sum, (_, flow)| sum + flow)
+    }
+
+    /// That of the first patch on a side of the grid.
+    pub fn group_of(&self, side: Side) -> usize {
+        let mut groups = self.patches.iter().map(|patch| patch.group);
+        groups
+            .find(|&group| self.groups[group].side == Some(side))
+            .unwrap_or(side.number())
     }
 
     pub fn surface_flow(&self, flows: &[f64], surface: usize) -> f64 {

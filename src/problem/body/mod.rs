@@ -4,7 +4,7 @@ mod boundary;
 mod connectivity;
 mod layout;
 
-pub use boundary::{Boundary, Condition, Patch, Radiation, Surface};
+pub use boundary::{Boundary, Condition, External, Patch, Radiation, Surface};
 pub use layout::{Contact, Layout, Material, pieces};
 
 use super::equation::Problem;
@@ -14,7 +14,7 @@ use crate::grid::{Axis, Block, Index, Side};
 impl Problem {
     /// Whether it is a linear problem on a full Cartesian box in perfect contact, with one condition on each side.
     pub fn is_plain(&self) -> bool {
-        !self.is_nonlinear()
+        !self.needs_secants()
             && self.layout.voids.is_empty()
             && self.layout.contacts.is_empty()
             && !self.grid.is_round()

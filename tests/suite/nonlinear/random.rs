@@ -144,7 +144,11 @@ fn with_laws(problem: &Problem, seed: u64) -> String {
 }
 
 /// With contrasts of 1e6, and steps in which a front may cross the body, a few do not converge, and must say so.
-fn compare_with_the_monolithic_solve(count: u64, first: u64, settings: impl Fn(u64) -> &'static str) {
+fn compare_with_the_monolithic_solve(
+    count: u64,
+    first: u64,
+    settings: impl Fn(u64) -> &'static str,
+) {
     let (tried, unconverged) = (Cell::new(0), Cell::new(0));
     for_seeds(count, first, |seed| {
         let job = Job::text(with_laws(&problem(seed), seed)).set(settings(seed));
@@ -152,22 +156,40 @@ fn compare_with_the_monolithic_solve(count: u64, first: u64, settings: impl Fn(u
         if whole.code == 2 {
             return whole.expect_error(2, &["nothing holds"]);
         }
-        let (whole, run) = (whole.expect(0).result(), job.set(METHODS[seed as usize % 4]).run());
+        let (whole, run) = (
+            whole.expect(0).result(),
+            job.set(METHODS[seed as usize % 4]).run(),
+        );
         tried.update(|count| count + 1);
         if run.code == 3 || run.stderr.contains("singular") {
-            assert!(run.stdout.contains("remedy") || run.stderr.contains("remedy"), "{run}");
+            assert!(
+                run.stdout.contains("remedy") || run.stderr.contains("remedy"),
+                "{run}"
+            );
             return unconverged.update(|count| count + 1);
         }
         let solved = run.expect(0).result();
         assert_promise(&solved, &whole.field(), 1e-8);
-        assert!(distance(&solved.get("probes/u"), &whole.get("probes/u")) <= 1e-7 * peak(&solid(&whole.field())));
+        assert!(
+            distance(&solved.get("probes/u"), &whole.get("probes/u"))
+                <= 1e-7 * peak(&solid(&whole.field()))
+        );
     });
-    assert!(12 * unconverged.get() <= tried.get(), "{unconverged:?} of {tried:?}");
+    assert!(
+        12 * unconverged.get() <= tried.get(),
+        "{unconverged:?} of {tried:?}"
+    );
 }
 
 #[test]
 fn every_method_keeps_the_promise_against_the_monolithic_solve() {
-    compare_with_the_monolithic_solve(100, 1000, |seed| if seed % 5 == 0 { "time.scheme=sdirk2" } else { "" });
+    compare_with_the_monolithic_solve(100, 1000, |seed| {
+        if seed % 5 == 0 {
+            "time.scheme=sdirk2"
+        } else {
+            ""
+        }
+    });
 }
 
 #[test]

@@ -5,8 +5,15 @@ use std::path::Path;
 use crate::support::harness::{Job, PROGRAM, launcher, project};
 
 /// These install, build or need a cluster. `.ci/run` and `cluster/tests` run them, or their like.
-const OTHER_TOOLS: [&str; 5] = ["cargo ", "docker ", "apptainer ", "sbatch ", "export PATH="];
-const SCRIPTS: [&str; 4] = ["scripts/", "benches/", "cluster/", "tests/"];
+const OTHER_TOOLS: [&str; 6] = [
+    "cargo ",
+    "pip ",
+    "docker ",
+    "apptainer ",
+    "sbatch ",
+    "export PATH=",
+];
+const SCRIPTS: [&str; 5] = ["scripts/", "python/", "benches/", "cluster/", "tests/"];
 
 fn commands(page: &str) -> String {
     let blocks = page

@@ -4,3 +4,4 @@ mod cluster;
 mod commands;
 mod documented;
 mod faults;
+mod library;

@@ -1,6 +1,7 @@
-//! Fields in .npy and HDF5 files. Each read takes only the block that is asked for.
+//! Fields in .npy and HDF5 files, or in memory. Each read takes only the block that is asked for.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::hdf5::{self, Stored};
 use super::npy::Npy;
@@ -8,6 +9,7 @@ use super::paths::existing_file;
 use crate::error::{Origin, Result};
 use crate::grid::{AXIS_NAMES, Block, Grid, Site};
 use crate::io::case_file::item::Item;
+use crate::io::case_file::value::Array;
 use crate::problem::StoredField;
 
 const FORM: &str = "write { file = \"k.npy\" } or { file = \"k.h5\", dataset = \"/k\" }";
@@ -26,6 +28,7 @@ pub struct DataFile {
 enum Format {
     Npy(Npy),
     Hdf5(Box<Stored>),
+    Memory(Arc<Array>),
 }
 
 impl DataFile {
@@ -43,6 +46,15 @@ impl DataFile {
                 "give a number or a formula",
             )
         })?;
+        if let Some(array) = item.as_array() {
+            return Self::new(
+                item.origin(),
+                PathBuf::new(),
+                Format::Memory(array.clone()),
+                site,
+                grid,
+            );
+        }
         let table = item.table(
             &["file", "dataset", "time"]
                 [..2 + usize::from(site == Site::Node && !item.has("dataset"))],
@@ -61,7 +73,12 @@ impl DataFile {
                 Format::Npy(Npy::open(&path).map_err(|cause| unreadable(&origin, &path, cause))?)
             }
         };
+        Self::new(origin, path, format, site, grid)
+    }
+
+    fn new(origin: Origin, path: PathBuf, format: Format, site: Site, grid: &Grid) -> Result<Self> {
         let shape = match &format {
+            Format::Memory(array) => &array.shape,
             Format::Npy(npy) => &npy.shape,
             Format::Hdf5(stored) => &stored.shape,
         };
@@ -81,7 +98,7 @@ impl DataFile {
 
     fn stored(&self) -> Option<&Stored> {
         match &self.format {
-            Format::Npy(_) => None,
+            Format::Npy(_) | Format::Memory(_) => None,
             Format::Hdf5(stored) => Some(stored),
         }
     }
@@ -95,6 +112,11 @@ impl StoredField for DataFile {
                 .read(&self.path, whole, block)
                 .map_err(|cause| unreadable(&self.origin, &self.path, cause)),
             Format::Hdf5(stored) => stored.read(&self.path, whole, block, &self.origin),
+            Format::Memory(array) => Ok(whole
+                .lines_of(block)
+                .flat_map(|line| &array.values[line])
+                .copied()
+                .collect()),
         };
         if whole == grid.all(self.site) || block.is_empty() {
             return read(block);

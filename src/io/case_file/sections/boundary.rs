@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Grid, Side};
 use crate::io::case_file::item::{Item, Table};
 use crate::io::case_file::quantity::Rules;
-use crate::problem::{Boundary, Condition, Layout, Quantity, Radiation, Range, Surface};
+use crate::problem::{Boundary, Condition, External, Layout, Quantity, Radiation, Range, Surface};
 
 const KEYS: [&str; 6] = [
     "value",
@@ -62,8 +62,22 @@ pub fn read(
     let default = table.read("default", condition)?;
     let own = grid
         .sides()
-        .map(|side| table.read(side.name(), condition))
+        .map(|side| {
+            table.read(side.name(), |item| match item.has("external") {
+                true => Ok(Condition::Flux(Quantity::constant(0.0))),
+                false => condition(item),
+            })
+        })
         .collect::<Result<Vec<_>>>()?;
+    let joined = grid.sides().filter_map(|side| {
+        Some((
+            side,
+            table.get(side.name()).filter(|item| item.has("external"))?,
+        ))
+    });
+    let externals = joined
+        .map(|(side, item)| read_external(side, item))
+        .collect::<Result<_>>()?;
     let of_side = |side: Side| {
         own[side.number()]
             .clone()
@@ -100,10 +114,29 @@ pub fn read(
         (&of_voids, &surfaces.collect::<Result<Vec<_>>>()?),
         warnings,
     )
+    .map(|boundary| Boundary {
+        externals,
+        ..boundary
+    })
+}
+
+fn read_external(side: Side, item: &Item) -> Result<External> {
+    let name = item
+        .table(&["external"])?
+        .require("external", "name the part")?
+        .text()?;
+    Ok(External {
+        name: name.to_owned(),
+        side,
+        origin: item.origin(),
+    })
 }
 
 fn read_surface(item: &Item, number: usize, context: Context) -> Result<Surface> {
     let grid = context.grid;
+    item.has("external")
+        .then(|| read_condition(item, context))
+        .transpose()?;
     let table = item.table(&[&["name"], &AXIS_NAMES[..], &KEYS].concat())?;
     let mut ends = grid.axes.each_ref().map(|axis| axis.ends());
     for (ends, item) in ends.iter_mut().zip(per_axis(&table, grid)?) {
@@ -131,7 +164,12 @@ fn read_surface(item: &Item, number: usize, context: Context) -> Result<Surface>
 }
 
 fn read_condition(item: &Item, context: Context) -> Result<Condition> {
-    if item.has("column") {
+    if item.has("external") {
+        return Err(item.error(
+            "an external part joins one whole side of the grid",
+            "name that side under [boundary], as in `x_max = { external = \"fin\" }`",
+        ));
+    } else if item.has("column") {
         return Err(item.error(
             "the series does not say what it is",
             "write it as { value = { file = ..., column = ... } }, or as `flux` or `ambient`",

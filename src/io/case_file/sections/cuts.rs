@@ -35,7 +35,7 @@ pub fn read(
     let counted_cuts = table.read("count", |item| {
         read_count(item, problem, settings, given.is_some())
     })?;
-    let least = if settings.method == Method::Dnwr {
+    let least = if settings.method == Method::Dnwr && grid.joined.is_empty() {
         2
     } else {
         1

@@ -196,7 +196,7 @@ impl<'a> Body<'a> {
                 ));
             }
             [None, Some(power)] => {
-                (!power.is_table())
+                (!power.is_table() && power.as_array().is_none())
                     .then(|| power.formula(&[TIME]))
                     .transpose()?;
                 self.powers.push(self.materials.source.layers.len());

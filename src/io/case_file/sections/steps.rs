@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::grid::{Scheme, TimeGrid};
 use crate::io::case_file::item::Item;
-use crate::numeric::{counted, show};
+use crate::numeric::{counted, greatest_common_divisor, show};
 use crate::problem::Substeps;
 
 pub const MAX_STEPS: usize = 100_000_000;
@@ -116,13 +116,5 @@ pub fn whole_steps(ratio: f64, round: fn(f64) -> f64) -> (usize, bool) {
         (nearest as usize, true)
     } else {
         (round(ratio).max(1.0) as usize, false)
-    }
-}
-
-fn greatest_common_divisor(a: usize, b: usize) -> usize {
-    if b == 0 {
-        a
-    } else {
-        greatest_common_divisor(b, a % b)
     }
 }

@@ -14,6 +14,7 @@ use crate::error::Result;
 use crate::formula::Series;
 use crate::io::case_file::item::{Item, shortened};
 use crate::io::case_file::text;
+use crate::io::case_file::value::Array;
 use crate::numeric::show;
 use crate::problem::Range;
 use dates::{Order, Stamp};
@@ -90,6 +91,32 @@ pub fn parse(
     )?;
     check_span(&rows, end)?;
     Ok(series_of(&rows))
+}
+
+/// The `array` of the `item` has a time and a value in each row.
+pub fn of_array(item: &Item, array: &Array, range: Range, end: f64) -> Result<Series> {
+    let ([(1..), 2], true) = (
+        &array.shape[..],
+        array.values.iter().all(|value| value.is_finite()),
+    ) else {
+        return Err(item.error(
+            "expected a series of finite numbers",
+            "give an array of shape [rows, 2], with a time and a value in each row",
+        ));
+    };
+    let rows = Vec::from_iter(
+        array
+            .values
+            .as_chunks()
+            .0
+            .iter()
+            .enumerate()
+            .map(|(line, &[time, value])| Row { line, time, value }),
+    );
+    let checked = check_rows(&rows, range, "time", "").and_then(|()| check_span(&rows, end));
+    checked
+        .map(|()| series_of(&rows))
+        .map_err(|fault| item.error(format!("row {}: {}", fault.line, fault.cause), fault.remedy))
 }
 
 fn parse_table(text: &str, keys: &Keys, range: Range) -> std::result::Result<Series, Fault> {

@@ -101,7 +101,7 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
     let (rows, stop_reason) = (&outcome.history.rows, outcome.stop_reason);
     let last = &rows[rows.len() - 1];
     lines.add("method", &outcome.method);
-    if case.decomposition.count() > 1 || outcome.iteration != "interface" {
+    if case.has_interfaces() || outcome.iteration != "interface" {
         let ends = || outcome.history.windows().map(|rows| &rows[rows.len() - 1]);
         let kept = || ends().filter(|row| !row.is_abandoned);
         let longest = kept()

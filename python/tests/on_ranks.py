@@ -1,0 +1,69 @@
+"""What `test_ranks.py` runs under mpirun, on four ranks."""
+
+import os
+import signal
+import threading
+
+import numpy as np
+import pytest
+from cases import Slab, endless, joined, plate, wave
+from mpi4py import MPI
+
+import heatwave
+
+WORLD = MPI.COMM_WORLD
+
+
+def fails_everywhere(error, words, case, *arguments, **options):
+    with pytest.raises(error, match=words) as caught:
+        heatwave.run(case, *arguments, comm=WORLD, **options)
+    assert len(set(WORLD.allgather(str(caught.value)))) == 1
+    assert heatwave.run(plate(), comm=WORLD).attrs["ranks"] == 4
+
+
+def fields():
+    for solver in [{}, {"coarse": "bddc"}, {"method": "dnwr", "acceleration": "none"}, {"method": "schwarz"}]:
+        settings = {"solver": solver, "decomposition.parts": [4, 1] if "method" in solver else [2, 2]}
+        alone = heatwave.run(plate(), settings)
+        assert alone.attrs["ranks"] == 1
+        for comm in [WORLD, WORLD.Split(WORLD.rank == 1, -WORLD.rank), MPI.COMM_SELF]:
+            result = heatwave.run(plate(), settings, comm=comm)
+            assert result.attrs["ranks"] == comm.size
+            assert np.array_equal(result["solution/u"], alone["solution/u"])
+    # A message of the caller's waits meanwhile.
+    request = WORLD.isend(WORLD.rank, (WORLD.rank + 1) % 4, tag=1)
+    heatwave.run(plate(), output="out.h5", comm=WORLD)
+    assert WORLD.recv(tag=1) == (WORLD.rank - 1) % 4
+    request.wait()
+    assert heatwave.load("out.h5").attrs["subdomains"] == 4
+
+
+def errors():
+    fails_everywhere(heatwave.InputError, "theta", plate(), {"solver.thetta": 1})
+    fails_everywhere(heatwave.InputError, "NoneType", plate(), {"time.end": None if WORLD.rank == 2 else 1})
+    fails_everywhere(heatwave.InputError, "different cases", plate(), {"time.end": 1 + WORLD.rank})
+    fails_everywhere(heatwave.InputError, "positive", plate(), {"equation.capacity": "1.9 - x - y"})
+    fails_everywhere(heatwave.HeatwaveError, "absent", plate(), output="/proc/absent/out.h5")
+    late = {"equation.source": "if(x + y > 1.9, sqrt(0.1 - t), 0)", "equation.sampling": "point"}
+    for solver in [{}, {"coarse": "bddc"}, {"method": "dnwr", "acceleration": "none"}]:
+        fails_everywhere(heatwave.RunError, "source", plate(), late | {"solver": solver}, output="out.h5")
+    slow = {"acceleration": "none", "theta": 0.01, "max_iterations": 3}
+    fails_everywhere(heatwave.ConvergenceError, "remedy", plate(), {"solver": slow})
+    if WORLD.rank == 3:
+        threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+    fails_everywhere(KeyboardInterrupt, None, endless(), output="out.h5")
+    assert os.listdir() == []
+
+
+def coupling():
+    for solves in ["dirichlet", "neumann", "both"]:
+        case, fields = joined([8, 8], "sin(3*x) + y", decomposition={"parts": [2, 2]}), []
+        for comm in [None, WORLD]:
+            part = Slab([5, 5], 0.008, 3, 2, lambda x: wave(x) + x[1], solves=solves)
+            fields.append(heatwave.run(case, comm=comm, externals={"slab": part})["solution/u"])
+        assert np.array_equal(*fields)
+    for words, solve in [("zero", lambda t, v: 1 / 0), ("shape", lambda t, v: t), ("NaN", lambda t, v: v * np.nan)]:
+        part = Slab([4, 4], 0.02, solves="dirichlet")
+        part.accept = lambda part=part, solve=solve: setattr(part, "dirichlet", solve)
+        parts = {"slab": part} if WORLD.rank == 0 else None
+        fails_everywhere(heatwave.RunError, words, joined([8, 8], solver={"window": 0.1}), externals=parts)

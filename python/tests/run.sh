@@ -1,0 +1,34 @@
+#!/usr/bin/env bash
+# Lints all Python, and tests the package as pip installs it from its sdist. Arguments go to pytest.
+set -euo pipefail
+# shellcheck source=scripts/common.sh
+source "$(dirname "$0")/../../scripts/common.sh"
+
+build
+use_python fipy h5py maturin mpi4py mypy numpy pytest ruff scikit-fem
+ruff check --no-cache .
+mypy --cache-dir /dev/null
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+# The dependencies are built there already.
+CARGO_TARGET_DIR=$(dirname "$(dirname "$HEATWAVE")")
+export CARGO_TARGET_DIR
+maturin sdist --out "$work"
+pip wheel --quiet --no-deps --wheel-dir "$work" "$work"/heatwave-*.tar.gz
+pip install --quiet --force-reinstall --no-deps "$work"/heatwave-*.whl
+python -B -m pytest -q -p no:cacheprovider python/tests "$@"
+
+# What is tested here is the packaging, which needs no optimiser.
+export MATURIN_PEP517_ARGS="--config profile.release.package.heatwave.opt-level=0"
+for source in "$PWD" "git+file://$PWD"; do
+    rm -rf "$work/fresh"
+    python -m venv "$work/fresh"
+    "$work/fresh/bin/pip" install --quiet "$source"
+    (
+        cd "$work"
+        fresh/bin/heatwave example nafems-t3 >case.toml
+        local_mpirun -n 2 fresh/bin/heatwave run case.toml --quiet | grep -E '^probe +u = 36\.(59|60)'
+        fresh/bin/python -c 'import heatwave; print(heatwave.load("case.h5").status)' | grep -x converged
+    )
+done

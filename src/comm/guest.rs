@@ -1,0 +1,295 @@
+//! Messages on a communicator that a caller owns. A fault there ends the run on every rank, and not the job.
+//!
+//! MPI cannot take a collective call back, so all are made of plain messages. No receive is posted before its
+//! message has come. After a fault the ranks thus have only to empty the communicator, and may go on.
+
+use std::cell::{Cell, RefCell};
+
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use mpi::collective::SystemOperation;
+use mpi::ffi;
+use mpi::raw::FromRaw;
+use mpi::request::{Request, Scope};
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::*;
+
+use super::fault;
+use crate::error::{Error, Result};
+
+const DATA: i32 = 1;
+const FAULT: i32 = 2;
+/// MPI counts in 32 bits, so longer arrays go in pieces.
+const MAX_BYTES: usize = 1 << 30;
+/// After so many polls, a waiting rank looks for a fault and offers its core to others.
+const EAGER_POLLS: usize = 200;
+
+pub struct Guest {
+    /// A duplicate, so that no message of the caller's is met.
+    world: SimpleCommunicator,
+    pub ranks_on_this_machine: usize,
+    /// They go with the next transfer.
+    posted: RefCell<Vec<(usize, Vec<f64>)>>,
+    /// The messages sent, less those received.
+    surplus: Cell<i64>,
+}
+
+impl Guest {
+    /// Collective. `handle` is that of a live communicator in MPI's Fortran binding.
+    #[allow(unsafe_code)]
+    pub fn join(handle: i32) -> Result<Self> {
+        let refuse = |cause: &str| {
+            Err(Error::input(
+                cause,
+                "give a communicator of the MPI library that heatwave was built with, once that is started; or give none",
+            ))
+        };
+        if !mpi::environment::is_initialized() || mpi::environment::is_finalized() {
+            return refuse("a communicator is given, but heatwave's MPI library is not running");
+        }
+        // SAFETY: MPI is running, and checks each handle that it is given. The duplicate is ours to free.
+        let world = unsafe {
+            let (given, mut is_inter, mut own) =
+                (ffi::RSMPI_Comm_f2c(handle), 0, ffi::RSMPI_COMM_NULL);
+            if given == ffi::RSMPI_COMM_NULL
+                || ffi::MPI_Comm_test_inter(given, &mut is_inter) != 0
+                || is_inter != 0
+                || ffi::MPI_Comm_dup(given, &mut own) != 0
+            {
+                return refuse("the communicator is null, or joins two groups");
+            }
+            SimpleCommunicator::from_raw(own)
+        };
+        Ok(Self {
+            ranks_on_this_machine: world.split_shared(0).size() as usize,
+            world,
+            posted: RefCell::default(),
+            surplus: Cell::new(0),
+        })
+    }
+
+    pub fn rank(&self) -> usize {
+        self.world.rank() as usize
+    }
+
+    pub fn size(&self) -> usize {
+        self.world.size() as usize
+    }
+
+    pub fn post(&self, to: usize, values: Vec<f64>) {
+        self.posted.borrow_mut().push((to, values));
+    }
+
+    /// It unwinds if another rank has failed.
+    pub fn transfer<T: Pod>(&self, sends: &[(usize, &[T])], receives: Vec<(usize, &mut [T])>) {
+        let (posted, peer) = (self.posted.take(), |rank: usize| {
+            self.world.process_at_rank(rank as i32)
+        });
+        let earlier = posted
+            .iter()
+            .map(|(rank, values)| (*rank, cast_slice::<_, u8>(values)));
+        let all = earlier.chain(
+            sends
+                .iter()
+                .map(|(rank, values)| (*rank, cast_slice(values))),
+        );
+        let fault = mpi::request::scope(|scope| {
+            let pieces = all
+                .flat_map(|(rank, bytes)| bytes.chunks(MAX_BYTES).map(move |piece| (rank, piece)));
+            let mut requests = Vec::from_iter(
+                pieces.map(|(rank, piece)| peer(rank).immediate_send_with_tag(scope, piece, DATA)),
+            );
+            self.surplus
+                .update(|surplus| surplus + requests.len() as i64);
+            let mut pieces = receives.into_iter().flat_map(|(rank, values)| {
+                cast_slice_mut::<_, u8>(values)
+                    .chunks_mut(MAX_BYTES)
+                    .map(move |piece| (rank, piece))
+            });
+            let is_through = pieces.all(|(rank, piece)| {
+                let message =
+                    self.await_unless_fault(|| peer(rank).immediate_matched_probe_with_tag(DATA));
+                message
+                    .map(|(message, _)| {
+                        (
+                            message.matched_receive_into(piece),
+                            self.surplus.update(|surplus| surplus - 1),
+                        )
+                    })
+                    .is_some()
+            }) && self
+                .await_unless_fault(|| are_complete(&mut requests).then_some(()))
+                .is_some();
+            let fault = (!is_through).then(|| self.recover(None));
+            requests.into_iter().for_each(Request::wait_without_status);
+            fault
+        });
+        if let Some(error) = fault {
+            fault::unwind(error);
+        }
+    }
+
+    fn await_unless_fault<T>(&self, mut poll: impl FnMut() -> Option<T>) -> Option<T> {
+        for polls in 0.. {
+            if let Some(done) = poll() {
+                return Some(done);
+            } else if polls > EAGER_POLLS {
+                if self
+                    .world
+                    .any_process()
+                    .immediate_probe_with_tag(FAULT)
+                    .is_some()
+                {
+                    break;
+                }
+                std::thread::yield_now();
+            }
+        }
+        None
+    }
+
+    /// Tells all other ranks. Returns the error that all then have.
+    pub fn fail(&self, error: &Error) -> Error {
+        mpi::request::scope(|scope| {
+            let others = (0..self.world.size()).filter(|&rank| rank != self.world.rank());
+            let requests = Vec::from_iter(others.map(|rank| {
+                self.world
+                    .process_at_rank(rank)
+                    .immediate_send_with_tag(scope, &[0u8][..], FAULT)
+            }));
+            self.surplus
+                .update(|surplus| surplus + requests.len() as i64);
+            let error = self.recover(Some(error));
+            requests.into_iter().for_each(Request::wait_without_status);
+            error
+        })
+    }
+
+    /// Every rank gets here. It takes in messages until none is on its way, and returns the first rank's error.
+    fn recover(&self, own: Option<&Error>) -> Error {
+        let mut on_the_way = 1;
+        while on_the_way != 0 {
+            let surplus = self.surplus.get();
+            mpi::request::scope(|scope| {
+                let mut sum = self.world.immediate_all_reduce_into(
+                    scope,
+                    &surplus,
+                    &mut on_the_way,
+                    SystemOperation::sum(),
+                );
+                while let Err(pending) = sum.test() {
+                    sum = pending;
+                    self.drain();
+                }
+            });
+            self.drain();
+        }
+        let (mut first, candidate) = (0, own.map_or(i32::MAX, |_| self.world.rank()));
+        self.world
+            .all_reduce_into(&candidate, &mut first, SystemOperation::min());
+        let (mut bytes, root) = (
+            own.map(fault::encode).unwrap_or_default(),
+            self.world.process_at_rank(first),
+        );
+        let mut length = bytes.len() as u64;
+        root.broadcast_into(&mut length);
+        bytes.resize(length as usize, 0);
+        root.broadcast_into(&mut bytes[..]);
+        fault::decode(&bytes)
+    }
+
+    fn drain(&self) {
+        while let Some((message, status)) = self.world.any_process().immediate_matched_probe() {
+            (message, status).matched_receive_vec::<u8>();
+            self.surplus.update(|surplus| surplus - 1);
+        }
+        std::thread::yield_now();
+    }
+
+    /// Up a binomial tree, and down again.
+    pub fn reduce<T: Pod>(&self, values: &mut [T], combine: impl Fn(T, T) -> T) {
+        let (parent, children) = self.family(0);
+        let mut theirs = values.to_vec();
+        for child in children {
+            self.transfer(&[], vec![(child, &mut theirs)]);
+            values
+                .iter_mut()
+                .zip(&theirs)
+                .for_each(|(own, other)| *own = combine(*own, *other));
+        }
+        self.transfer(
+            &Vec::from_iter(parent.map(|parent| (parent, &*values))),
+            Vec::new(),
+        );
+        self.spread(0, values);
+    }
+
+    pub fn broadcast(&self, from: usize, mut bytes: Vec<u8>) -> Vec<u8> {
+        let mut length = [bytes.len() as u64];
+        self.spread(from, &mut length);
+        bytes.resize(length[0] as usize, 0);
+        self.spread(from, &mut bytes);
+        bytes
+    }
+
+    fn spread<T: Pod>(&self, from: usize, values: &mut [T]) {
+        let (parent, children) = self.family(from);
+        self.transfer(
+            &[],
+            Vec::from_iter(parent.map(|parent| (parent, &mut *values))),
+        );
+        self.transfer(
+            &Vec::from_iter(children.into_iter().map(|child| (child, &*values))),
+            Vec::new(),
+        );
+    }
+
+    /// This rank's parent and children in the tree of a `root`.
+    fn family(&self, root: usize) -> (Option<usize>, Vec<usize>) {
+        let (size, own) = (
+            self.size(),
+            (self.rank() + self.size() - root) % self.size(),
+        );
+        let children = (0..own.trailing_zeros().min(31))
+            .map(|bit| own + (1 << bit))
+            .filter(|&child| child < size);
+        (
+            (own > 0).then(|| ((own & (own - 1)) + root) % size),
+            children.map(|child| (child + root) % size).collect(),
+        )
+    }
+
+    pub fn gather_joined(&self, own: &[f64], lengths: &[usize]) -> Vec<f64> {
+        if self.rank() != 0 {
+            self.transfer(&[(0, own)], Vec::new());
+            return Vec::new();
+        }
+        let mut all = own.to_vec();
+        all.resize(lengths.iter().sum(), 0.0);
+        let mut rest = &mut all[..];
+        let parts = lengths
+            .iter()
+            .map(|&length| rest.split_off_mut(..length).unwrap_or_default());
+        self.transfer(&[], parts.enumerate().skip(1).collect());
+        all
+    }
+
+    pub fn scatter(&self, mut all: &[f64], lengths: &[usize], own: &mut [f64]) {
+        if self.rank() != 0 {
+            return self.transfer(&[], vec![(0, own)]);
+        }
+        own.copy_from_slice(&all[..own.len()]);
+        let parts = lengths
+            .iter()
+            .map(|&length| all.split_off(..length).unwrap_or_default());
+        self.transfer(&Vec::from_iter(parts.enumerate().skip(1)), Vec::new());
+    }
+}
+
+/// Drops those that are.
+fn are_complete<'a, S: Scope<'a>>(requests: &mut Vec<Request<'a, [u8], S>>) -> bool {
+    *requests = std::mem::take(requests)
+        .into_iter()
+        .filter_map(|request| request.test().err())
+        .collect();
+    requests.is_empty()
+}

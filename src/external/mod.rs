@@ -1,0 +1,9 @@
+//! Someone else's solver as a part of the body: its contract, and the transfer between its nodes and steps and ours.
+
+mod contract;
+mod face;
+mod joined;
+mod weights;
+
+pub use contract::{ExternalPart, PartError, Parts, Solves};
+pub use joined::{Answer, Joined};

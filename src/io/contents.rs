@@ -1,0 +1,167 @@
+//! All that a result file holds, in memory.
+
+use std::collections::BTreeMap;
+
+use hdf5::types::{TypeDescriptor, VarLenUnicode};
+use hdf5::{Container, Group, Location};
+
+use crate::comm::World;
+
+#[derive(Clone, Debug)]
+pub struct Array {
+    pub shape: Vec<usize>,
+    pub values: Values,
+}
+
+#[derive(Clone, Debug)]
+pub enum Values {
+    Reals(Vec<f64>),
+    /// All are far below 2^53.
+    Integers(Vec<f64>),
+    Texts(Vec<String>),
+}
+
+impl Array {
+    pub fn numbers(&self) -> Option<&[f64]> {
+        match &self.values {
+            Values::Reals(numbers) | Values::Integers(numbers) => Some(numbers),
+            Values::Texts(_) => None,
+        }
+    }
+
+    pub fn texts(&self) -> Option<&[String]> {
+        match &self.values {
+            Values::Texts(texts) => Some(texts),
+            _ => None,
+        }
+    }
+
+    fn read(container: &Container) -> hdf5::Result<Self> {
+        let values = match container.dtype()?.to_descriptor()? {
+            TypeDescriptor::VarLenUnicode => Values::Texts(
+                container
+                    .read_raw::<VarLenUnicode>()?
+                    .iter()
+                    .map(ToString::to_string)
+                    .collect(),
+            ),
+            TypeDescriptor::Integer(_) => Values::Integers(container.read_raw()?),
+            _ => Values::Reals(container.read_raw()?),
+        };
+        Ok(Self {
+            shape: container.shape(),
+            values,
+        })
+    }
+
+    /// As numbers that can be sent: its kind and its shape, and then its values.
+    fn flatten(&self) -> (Vec<f64>, Vec<u8>) {
+        let (kind, bytes) = match &self.values {
+            Values::Reals(numbers) => (0, bytemuck::cast_slice(numbers).to_vec()),
+            Values::Integers(numbers) => (1, bytemuck::cast_slice(numbers).to_vec()),
+            Values::Texts(texts) => (
+                2,
+                texts
+                    .iter()
+                    .flat_map(|text| text.bytes().chain([0]))
+                    .collect(),
+            ),
+        };
+        (
+            [kind]
+                .iter()
+                .chain(&self.shape)
+                .map(|&count| count as f64)
+                .collect(),
+            bytes,
+        )
+    }
+
+    fn unflatten(head: &[f64], bytes: &[u8]) -> Self {
+        let numbers = || {
+            bytes
+                .as_chunks()
+                .0
+                .iter()
+                .copied()
+                .map(f64::from_ne_bytes)
+                .collect()
+        };
+        let values = match head[0] {
+            0.0 => Values::Reals(numbers()),
+            1.0 => Values::Integers(numbers()),
+            _ => Values::Texts(
+                String::from_utf8_lossy(bytes)
+                    .split_terminator('\0')
+                    .map(str::to_owned)
+                    .collect(),
+            ),
+        };
+        Self {
+            shape: head[1..].iter().map(|&length| length as usize).collect(),
+            values,
+        }
+    }
+}
+
+/// By path, without a leading slash. An attribute's is `path@name`, and one of the file's own `@name`.
+#[derive(Clone, Debug, Default)]
+pub struct Contents(pub BTreeMap<String, Array>);
+
+impl Contents {
+    pub fn read(file: &Group) -> hdf5::Result<Self> {
+        let mut contents = Self::default();
+        contents.add_attributes("", file)?;
+        for group in file.groups()? {
+            for dataset in group.datasets()? {
+                let path = dataset.name().trim_start_matches('/').to_owned();
+                contents.add_attributes(&path, &dataset)?;
+                contents.0.insert(path, Array::read(&dataset)?);
+            }
+        }
+        Ok(contents)
+    }
+
+    fn add_attributes(&mut self, path: &str, place: &Location) -> hdf5::Result<()> {
+        for name in place.attr_names()? {
+            self.0
+                .insert(format!("{path}@{name}"), Array::read(&*place.attr(&name)?)?);
+        }
+        Ok(())
+    }
+
+    pub fn attribute(&self, path: &str, name: &str) -> Option<&str> {
+        Some(self.0.get(&format!("{path}@{name}"))?.texts()?.first()?)
+    }
+
+    pub fn set_attribute(&mut self, name: &str, text: String) {
+        self.0.insert(
+            format!("@{name}"),
+            Array {
+                shape: Vec::new(),
+                values: Values::Texts(vec![text]),
+            },
+        );
+    }
+
+    /// Collective: the other ranks get rank 0's arrays, but for those of over `most` values.
+    pub fn share(&mut self, world: &World, most: usize) {
+        let small = self
+            .0
+            .iter()
+            .filter(|(_, array)| world.size() > 1 && array.shape.iter().product::<usize>() <= most);
+        let paths = world.broadcast(
+            0,
+            small
+                .flat_map(|(path, _)| path.bytes().chain([0]))
+                .collect(),
+        );
+        for path in String::from_utf8_lossy(&paths).split_terminator('\0') {
+            let (head, bytes) = self.0.get(path).map(Array::flatten).unwrap_or_default();
+            let (head, bytes) = (world.broadcast_values(head), world.broadcast(0, bytes));
+            self.0
+                .entry(path.to_owned())
+                .or_insert_with(|| Array::unflatten(&head, &bytes));
+        }
+    }
+}

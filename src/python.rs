@@ -1,0 +1,334 @@
+//! The module `heatwave._heatwave`. The package in `python/heatwave` makes Python's interface of it.
+//!
+//! Arrays cross as bytes, so that it depends on no version of NumPy.
+
+use std::borrow::Cow;
+use std::cell::Cell;
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use pyo3::exceptions::{PyKeyError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyByteArray, PyDict, PyList, PyString, PyTuple};
+
+use crate::io::contents::{self, Array, Values};
+use crate::plot::{self, Drawing, Figure, Stored, Subject};
+use crate::{Case, Error, ExternalPart, PartError, Run, Solution, Solves, Value};
+
+/// For this module's own memory, as in the command. Python's is not touched.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Between two looks at Python's signals, each of which takes the GIL.
+const POLL: Duration = Duration::from_millis(50);
+
+pyo3::create_exception!(
+    _heatwave,
+    Failure,
+    pyo3::exceptions::PyException,
+    "With its kind, its message, a solution and a cause."
+);
+
+fn failure(py: Python, mut error: Error) -> PyErr {
+    let cause = error
+        .source
+        .take()
+        .and_then(|source| source.downcast::<PyErr>().ok());
+    let solution = error.solution.take().map(Contents);
+    Failure::new_err((
+        format!("{:?}", error.kind()),
+        error.to_string(),
+        solution,
+        cause.map(|cause| cause.into_value(py)),
+    ))
+}
+
+fn numbers(bytes: &Bound<PyAny>) -> PyResult<Vec<f64>> {
+    Ok(bytes
+        .extract::<Cow<[u8]>>()?
+        .as_chunks()
+        .0
+        .iter()
+        .copied()
+        .map(f64::from_ne_bytes)
+        .collect())
+}
+
+/// A tuple is an array's shape and bytes.
+fn value(given: &Bound<PyAny>) -> PyResult<Value> {
+    Ok(if let Ok(table) = given.cast::<PyDict>() {
+        Value::table(
+            table
+                .iter()
+                .map(|(key, entry)| Ok((key.extract::<String>()?, value(&entry)?)))
+                .collect::<PyResult<Vec<_>>>()?,
+        )
+    } else if let Ok(list) = given.cast::<PyList>() {
+        list.iter()
+            .map(|entry| value(&entry))
+            .collect::<PyResult<Vec<_>>>()?
+            .into()
+    } else if let Ok(array) = given.cast::<PyTuple>() {
+        Value::array(
+            &array.get_item(0)?.extract::<Vec<usize>>()?,
+            numbers(&array.get_item(1)?)?,
+        )
+    } else if given.is_instance_of::<PyBool>() {
+        given.extract::<bool>()?.into()
+    } else if given.is_instance_of::<PyString>() {
+        given.extract::<String>()?.into()
+    } else {
+        given
+            .extract::<i64>()
+            .map(Value::from)
+            .or_else(|_| given.extract::<f64>().map(Value::from))?
+    })
+}
+
+type Settings<'py> = Vec<(String, Bound<'py, PyAny>)>;
+
+fn case(path: Option<PathBuf>, settings: Settings) -> PyResult<Case> {
+    settings.iter().try_fold(
+        path.map_or_else(Case::new, Case::from_file),
+        |case, (key, given)| Ok(case.set(key, value(given)?)),
+    )
+}
+
+/// A `heatwave._parts.Adapter`.
+#[derive(FromPyObject)]
+struct Part {
+    name: String,
+    points: Vec<[f64; 3]>,
+    step: f64,
+    areas: Option<Vec<f64>>,
+    solves: [bool; 2],
+    solve: Py<PyAny>,
+    accept: Py<PyAny>,
+}
+
+impl Part {
+    fn call(&self, kind: &str, times: &[f64], input: &[f64]) -> Result<Vec<f64>, PartError> {
+        let call = |py: Python| {
+            let [times, input] =
+                [times, input].map(|array| PyByteArray::new(py, bytemuck::cast_slice(array)));
+            numbers(&self.solve.bind(py).call1((kind, times, input))?)
+        };
+        Ok(Python::attach(call)?)
+    }
+}
+
+impl ExternalPart for Part {
+    fn points(&self) -> Vec<[f64; 3]> {
+        self.points.clone()
+    }
+
+    fn step(&self) -> f64 {
+        self.step
+    }
+
+    fn solves(&self) -> Solves {
+        match self.solves {
+            [true, true] => Solves::Both,
+            [true, false] => Solves::Dirichlet,
+            [false, _] => Solves::Neumann,
+        }
+    }
+
+    fn areas(&self) -> Option<Vec<f64>> {
+        self.areas.clone()
+    }
+
+    fn dirichlet(&mut self, times: &[f64], values: &[f64]) -> Result<Vec<f64>, PartError> {
+        self.call("dirichlet", times, values)
+    }
+
+    fn neumann(&mut self, times: &[f64], flows: &[f64]) -> Result<Vec<f64>, PartError> {
+        self.call("neumann", times, flows)
+    }
+
+    fn accept(&mut self) -> Result<(), PartError> {
+        Ok(Python::attach(|py| self.accept.call0(py).map(drop))?)
+    }
+}
+
+/// An array's shape, whether it holds integers, and the bytes of its numbers as doubles, or its texts.
+type Entry<'py> = (Vec<usize>, bool, Bound<'py, PyAny>);
+
+#[pyclass(frozen)]
+struct Contents(Solution);
+
+#[pymethods]
+impl Contents {
+    /// From each path and what `read` gives for it, for pickling.
+    #[new]
+    fn new(entries: Vec<(String, Entry)>) -> PyResult<Self> {
+        let array = |(path, (shape, is_whole, values)): (String, Entry)| {
+            let values = match values.extract::<Vec<String>>() {
+                Ok(texts) if values.is_instance_of::<PyList>() => Values::Texts(texts),
+                _ if is_whole => Values::Integers(numbers(&values)?),
+                _ => Values::Reals(numbers(&values)?),
+            };
+            Ok((path, Array { shape, values }))
+        };
+        let contents = contents::Contents(entries.into_iter().map(array).collect::<PyResult<_>>()?);
+        Ok(Self(Solution {
+            contents: Arc::new(contents),
+        }))
+    }
+
+    /// With those of the attributes.
+    fn paths(&self) -> Vec<&str> {
+        self.0.contents.0.keys().map(String::as_str).collect()
+    }
+
+    fn read<'py>(&self, py: Python<'py>, path: &str) -> PyResult<Entry<'py>> {
+        let array = self
+            .0
+            .array(path)
+            .ok_or_else(|| PyKeyError::new_err(path.to_owned()))?;
+        let values = match &array.values {
+            Values::Reals(numbers) | Values::Integers(numbers) => {
+                PyByteArray::new(py, bytemuck::cast_slice(numbers)).into_any()
+            }
+            Values::Texts(texts) => PyList::new(py, texts)?.into_any(),
+        };
+        Ok((
+            array.shape.clone(),
+            matches!(array.values, Values::Integers(_)),
+            values,
+        ))
+    }
+}
+
+#[pyclass(frozen)]
+struct Picture(Drawing);
+
+#[pymethods]
+impl Picture {
+    fn svg(&self) -> String {
+        self.0.to_svg()
+    }
+
+    fn png(&self) -> PyResult<Vec<u8>> {
+        self.0
+            .to_png()
+            .map_err(|cause| PyValueError::new_err(cause.to_string()))
+    }
+
+    fn save(&self, py: Python, path: PathBuf) -> PyResult<()> {
+        Figure::new(&path)
+            .and_then(|figure| figure.write(&self.0))
+            .map_err(|error| failure(py, Error::new(error)))
+    }
+}
+
+#[pyfunction]
+fn run(
+    py: Python,
+    path: Option<PathBuf>,
+    settings: Settings,
+    output: Option<PathBuf>,
+    communicator: Option<i32>,
+    mut parts: Vec<Part>,
+) -> PyResult<Contents> {
+    let (case, signalled) = (case(path, settings)?, Arc::new(Mutex::new(None)));
+    let kept = signalled.clone();
+    let solved = py.detach(move || {
+        let last = Cell::new(Instant::now());
+        let mut run = Run::new(&case).stop_when(move || {
+            let raised = (last.get().elapsed() > POLL).then(|| {
+                (
+                    Python::attach(|py| py.check_signals().err()),
+                    last.set(Instant::now()),
+                )
+                    .0
+            });
+            raised
+                .flatten()
+                .is_some_and(|error| kept.lock().map(|mut kept| *kept = Some(error)).is_ok())
+        });
+        if let Some(output) = output {
+            run = run.output(output);
+        }
+        if let Some(handle) = communicator {
+            run = run.communicator(handle);
+        }
+        parts
+            .iter_mut()
+            .fold(run, |run, part| run.external(part.name.clone(), part))
+            .solve()
+    });
+    let signalled = signalled.lock().ok().and_then(|mut error| error.take());
+    solved
+        .map(Contents)
+        .map_err(|error| signalled.unwrap_or_else(|| failure(py, error)))
+}
+
+#[pyfunction]
+fn load(py: Python, path: PathBuf) -> PyResult<Contents> {
+    py.detach(|| Solution::open(path))
+        .map(Contents)
+        .map_err(|error| failure(py, error))
+}
+
+/// The time, the slice, and whether to draw the bounds and the updates.
+type Choices = (Option<f64>, Option<(usize, f64)>, bool, bool);
+
+#[pyfunction]
+fn draw(
+    py: Python,
+    results: Vec<Py<Contents>>,
+    subject: &str,
+    choices: Choices,
+    labels: Vec<String>,
+    title: Option<&str>,
+) -> PyResult<Picture> {
+    let (time, slice, bounds, updates) = choices;
+    let subject = match subject {
+        "field" => Subject::Field { time, slice },
+        "probes" => Subject::Probes,
+        _ => Subject::Convergence { bounds, updates },
+    };
+    let stored = results.iter().enumerate().map(|(number, result)| {
+        Stored::of_contents(&format!("result {number}"), result.get().0.contents.clone())
+    });
+    let drawn = stored
+        .collect::<Result<_, _>>()
+        .and_then(|stored| plot::draw(stored, &subject, &labels, title));
+    drawn
+        .map(|(drawing, _)| Picture(drawing))
+        .map_err(|error| failure(py, Error::new(error)))
+}
+
+#[pyfunction]
+fn draw_case(
+    py: Python,
+    path: Option<PathBuf>,
+    settings: Settings,
+    ranks: usize,
+    slice: Option<(usize, f64)>,
+    title: Option<&str>,
+) -> PyResult<Picture> {
+    let drawn = case(path, settings)?
+        .load(ranks.max(1))
+        .and_then(|case| plot::draw_case(&case, slice, title));
+    drawn
+        .map(Picture)
+        .map_err(|error| failure(py, Error::new(error)))
+}
+
+#[pyfunction]
+fn command(py: Python, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| crate::cli::run_with(arguments))
+}
+
+#[pymodule]
+mod _heatwave {
+    #[pymodule_export]
+    use super::{Contents, Failure, Picture, command, draw, draw_case, load, run};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}
