@@ -12,7 +12,7 @@ use crate::external::{Answer, Joined, Solves};
 use crate::grid::Sides;
 use crate::interface::Waveform;
 use crate::numeric::{add_scaled, greatest_common_divisor, max_abs, scale, show, show_digits, sum};
-use crate::problem::{Acceleration, DirichletSide, Method, Window};
+use crate::problem::{Acceleration, Case, DirichletSide, Method, Window};
 use crate::tuning::interface::ALIKE_PARTS;
 use face::Face;
 
@@ -74,20 +74,21 @@ impl<'a> WithParts<'a> {
         })
     }
 
-    /// Per subdomain of this rank, its sides against the parts that have this `role`.
-    fn sides_against(&self, subdomains: &RankSubdomains, role: Solves) -> Vec<Sides> {
-        let touches = |part: &&Part, place: usize| {
-            part.role == role && part.face.entries.iter().any(|entry| entry.part == place)
-        };
-        (0..subdomains.states.len())
-            .map(|place| {
-                self.parts
-                    .iter()
-                    .filter(|part| touches(part, place))
-                    .map(|part| part.face.side)
-                    .collect()
-            })
-            .collect()
+    /// Gives a subdomain's sides against the parts that have this `role`.
+    fn sides_against<'c>(&self, case: &'c Case, role: Solves) -> impl Fn(usize) -> Sides + use<'c> {
+        let all: Sides = self
+            .parts
+            .iter()
+            .filter(|part| part.role == role)
+            .map(|part| part.face.side)
+            .collect();
+        move |subdomain| {
+            let cuts = case
+                .problem
+                .grid
+                .inner_sides(case.decomposition.cells(subdomain));
+            all.iter().filter(|side| !cuts.contains(*side)).collect()
+        }
     }
 
     /// Adds the subdomains' answer to the `residual` of the flows to `out`. `given` are the flows of their first solve.
@@ -98,9 +99,8 @@ impl<'a> WithParts<'a> {
         mut residual: Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        let (held, first, is_nonlinear) = (
-            self.sides_against(subdomains, Solves::Neumann),
-            subdomains.run.subdomains().start,
+        let (held, is_nonlinear) = (
+            self.sides_against(subdomains.case, Solves::Neumann),
             subdomains.case.problem.is_nonlinear(),
         );
         let mut change = trace.zeros_like();
@@ -125,7 +125,7 @@ impl<'a> WithParts<'a> {
             } else {
                 SolveKind::Homogeneous
             },
-            |number| Some(held[number - first]),
+            |number| Some(held(number)),
             &residual,
             &mut change,
         )?;
@@ -363,15 +363,12 @@ impl Coupling for WithParts<'_> {
                 });
             taken.push((&part.face, answer.values));
         }
-        let (loaded, first) = (
-            self.sides_against(subdomains, Solves::Dirichlet),
-            subdomains.run.subdomains().start,
-        );
+        let loaded = self.sides_against(subdomains.case, Solves::Dirichlet);
         let dirichlet = |number: usize| {
             Some(
                 Sides::ALL
                     .iter()
-                    .filter(|side| !loaded[number - first].contains(*side))
+                    .filter(|side| !loaded(number).contains(*side))
                     .collect(),
             )
         };
