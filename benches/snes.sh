@@ -9,7 +9,7 @@ source "$(dirname "$0")/common.sh"
 FOLDER=results/snes
 TRIAL_STEPS=30
 # The residual at which the search for each case's tolerance starts.
-declare -A FIRST_TOLERANCE=([bench-fire-2d]=1e-5 [bench-melting-3d]=1e-7)
+declare -A FIRST_TOLERANCE=([bench-fire-2d]=1e-3 [bench-melting-3d]=4e-6)
 
 (($#)) || set -- bench-fire-2d bench-melting-3d
 install_packages petsc-dev libopenblas-dev

@@ -271,7 +271,10 @@ impl Conductor<'_> {
                 &mut tile.residual[start..][..length],
                 &mut tile.slope[start..][..length],
             );
-            conduct(residuals, own, neighbours);
+            match self.links[2].is_empty() {
+                true => conduct(residuals, own, [neighbours[0], neighbours[1]]),
+                false => conduct(residuals, own, neighbours),
+            }
             for i in 0..length {
                 let mut mean = means[i];
                 add_scaled(&mut mean, shares[i], &slopes[i]);
@@ -288,10 +291,10 @@ impl Conductor<'_> {
 type Neighbours<'a, const L: usize> = (&'a [f64], &'a [[f64; L]]);
 
 #[inline(always)]
-fn conduct<const L: usize>(
+fn conduct<const L: usize, const AXES: usize>(
     residuals: &mut [[f64; L]],
     own: &[[f64; L]],
-    neighbours: [[Neighbours<L>; 2]; 3],
+    neighbours: [[Neighbours<L>; 2]; AXES],
 ) {
     let (length, mut neighbours) = (residuals.len(), neighbours);
     for (links, others) in neighbours.as_flattened_mut() {

@@ -208,7 +208,9 @@ impl Store<'_> {
             .scratch
             .each_mut()
             .map(|array| &mut array[..length * L]);
-        slopes.fill(1.0);
+        if cursor.is_none() {
+            slopes.fill(1.0);
+        }
         for first in part.rows() {
             let (node, start) = (offset(self.nodes, first), offset(tile.block, first));
             let mut row = values.row(first, length).as_flattened();

@@ -347,13 +347,17 @@ impl Cursor<'_> {
                 true => piece.fill::<2>(us, &mut own_integrals, &mut own_values),
                 false => piece.fill::<COEFFICIENTS>(us, &mut own_integrals, &mut own_values),
             }
-            loop {
-                (integrals[first], values[first]) = (own_integrals[first], own_values[first]);
-                first += 1;
-                if first == CHUNK || !piece.holds(us[first]) {
-                    break;
-                }
+            let mut outside = 1u32 << CHUNK;
+            for i in 0..CHUNK {
+                integrals[i] = if i >= first {
+                    own_integrals[i]
+                } else {
+                    integrals[i]
+                };
+                values[i] = if i >= first { own_values[i] } else { values[i] };
+                outside |= u32::from(!piece.holds(us[i])) << i;
             }
+            first += 1 + (outside >> (first + 1)).trailing_zeros() as usize;
         }
     }
 

@@ -19,6 +19,7 @@ use crate::linalg::{LANES, Lanes, Vector};
 use crate::methods::multigrid::matrix::{Matrix, Node, above, below};
 use crate::methods::multigrid::runs::Runs;
 use crate::numeric::next_node;
+use crate::tuning::multigrid::LAGGED_MASS;
 
 /// Added to a square, to keep the higher powers out of the slow denormal range.
 const LEAST_SQUARE: f32 = 1e-7;
@@ -65,9 +66,13 @@ impl<const N: usize> Jacobi<'_, N> {
     #[inline(always)]
     fn rows<S: Simd, const OTHERS: usize>(mut self, simd: S) {
         if let Some(masses) = self.masses.filter(|_| N == 1) {
-            let mut work = [[[0.0; LANES]; 3]; BATCH];
+            let mut batch = Batch {
+                nodes: [[[0.0; LANES]; 3]; BATCH],
+                places: [0; BATCH],
+                count: 0,
+            };
             for first in self.part.rows() {
-                self.with_masses::<S, OTHERS>(simd, first, masses, &mut work);
+                self.with_masses::<S, OTHERS>(simd, first, masses, &mut batch);
             }
             return;
         }
@@ -128,49 +133,65 @@ impl<const N: usize> Jacobi<'_, N> {
         }
     }
 
-    /// For one row. `work` gets each node's heats, their decays, and one over its masses.
+    /// For one row. A node whose masses are all small is lagged, and the others wait in the `batch`.
     #[inline(always)]
     fn with_masses<S: Simd, const OTHERS: usize>(
         &mut self,
         simd: S,
         first: Index,
         masses: &Field<Lanes>,
-        work: &mut [[Lanes; 3]; BATCH],
+        batch: &mut Batch,
     ) {
-        let (length, undamping) = (self.part.shape()[0], self.omega.recip());
+        let (length, omega, undamping) = (self.part.shape()[0], self.omega, self.omega.recip());
         let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
         let (new, masses) = (self.new.row_mut(first, length), masses.row(first, length));
+        let share = if self.coupling == Coupling::BackwardEuler {
+            LAGGED_MASS as f32
+        } else {
+            0.0
+        };
         for run in self.runs.within(first, length) {
-            for start in run.clone().step_by(BATCH) {
-                let batch = start..run.end.min(length).min(start + BATCH);
-                for (i, [heat, decay, inverse]) in batch.clone().zip(&mut *work) {
-                    let (diagonal, masses) = (stencil.nodes[i].diagonal()[0], masses[i]);
-                    let (mut decays, mut inverses) = ([0.0; LANES], [0.0; LANES]);
-                    for lane in 0..LANES {
-                        let mass = masses[lane] + LEAST_MASS * diagonal;
-                        (decays[lane], inverses[lane]) =
-                            (mass / (mass + undamping * diagonal), mass.recip());
-                    }
-                    let sum = stencil
-                        .inflow(simd, i)
-                        .add_product(&[(undamping - 1.0) * diagonal], &stencil.values[i]);
-                    (*heat, *decay, *inverse) =
-                        ((sum * Vector::new(simd, &decays)).lanes, decays, inverses);
-                    next_node();
-                }
-                for nodes in work
-                    .as_chunks_mut()
-                    .0
-                    .iter_mut()
-                    .take(batch.len().div_ceil(4))
+            for i in run.start..run.end.min(length) {
+                let (diagonal, masses, old) = (
+                    stencil.nodes[i].diagonal()[0],
+                    masses[i],
+                    &stencil.values[i],
+                );
+                let (inflow, mut factors, mut inverses) =
+                    (stencil.inflow(simd, i), [0.0; LANES], [0.0; LANES]);
+                if masses
+                    .iter()
+                    .fold(true, |all, mass| all & (*mass < share * diagonal))
                 {
-                    carry_heat(nodes, self.coupling);
+                    for lane in 0..LANES {
+                        factors[lane] = omega / (masses[lane] + diagonal);
+                    }
+                    let before =
+                        (Vector::new(simd, &masses) * Vector::new(simd, old)).rotated::<1>();
+                    let sum = inflow.add_product(&const { ones(1, 1) }, &before.lanes);
+                    new[i] = (sum * Vector::new(simd, &factors))
+                        .add_product(&[1.0 - omega], old)
+                        .lanes;
+                    next_node();
+                    continue;
                 }
-                for (node, [heat, _, inverse]) in new[batch].iter_mut().zip(&*work) {
-                    *node = (Vector::new(simd, heat) * Vector::new(simd, inverse)).lanes;
+                for lane in 0..LANES {
+                    let mass = masses[lane] + LEAST_MASS * diagonal;
+                    (factors[lane], inverses[lane]) =
+                        (mass / (mass + undamping * diagonal), mass.recip());
                 }
+                let sum = inflow.add_product(&[(undamping - 1.0) * diagonal], old);
+                batch.nodes[batch.count] =
+                    [(sum * Vector::new(simd, &factors)).lanes, factors, inverses];
+                batch.places[batch.count] = i;
+                batch.count += 1;
+                if batch.count == BATCH {
+                    batch.solve(simd, self.coupling, new);
+                }
+                next_node();
             }
         }
+        batch.solve(simd, self.coupling, new);
     }
 
     /// Solves each stage as if it started from zero, for some nodes of a row. A stage keeps the share
@@ -293,6 +314,33 @@ impl<const N: usize> WithSimd for Jacobi<'_, N> {
             1 => self.rows::<S, 0>(simd),
             2 => self.rows::<S, 1>(simd),
             _ => self.rows::<S, 2>(simd),
+        }
+    }
+}
+
+/// Nodes of a row whose recurrences in time are still to be solved.
+struct Batch {
+    /// Each one's heats, their decays, and one over its masses.
+    nodes: [[Lanes; 3]; BATCH],
+    places: [usize; BATCH],
+    count: usize,
+}
+
+impl Batch {
+    #[inline(always)]
+    fn solve<S: Simd>(&mut self, simd: S, coupling: Coupling, row: &mut [Lanes]) {
+        let count = std::mem::take(&mut self.count);
+        for nodes in self
+            .nodes
+            .as_chunks_mut()
+            .0
+            .iter_mut()
+            .take(count.div_ceil(4))
+        {
+            carry_heat(nodes, coupling);
+        }
+        for (&place, [heat, _, inverse]) in self.places[..count].iter().zip(&self.nodes) {
+            row[place] = (Vector::new(simd, heat) * Vector::new(simd, inverse)).lanes;
         }
     }
 }
