@@ -16,9 +16,6 @@ METHODS = [{}, {"method": "dnwr"}, {"window": 0.04}, {"acceleration": "none"}]
 def test_on_matching_grids_and_steps_the_field_is_the_monolithic_one(cells, k, parts, solves, solver):
     if solver.get("method") == "dnwr" or "acceleration" in solver:
         parts = [parts[0]] + [1] * (len(parts) - 1)
-    if "acceleration" in solver and solves == "dirichlet":
-        # Richardson's iteration can diverge where the far better conductor is the Dirichlet side.
-        k = min(k, 1)
     whole = box([2 * cells[0], *cells[1:]], to=2, material=[{"x": [1, 2], "conductivity": k, "capacity": 2}])
     settings = {"equation.initial": "sin(3*x)", "equation.source": f"(x < 0.5)*9*{'xyy'[len(cells) - 1]}"}
     settings |= {"equation.sampling": "point", "boundary.x_min.flux": 2}

@@ -232,6 +232,10 @@ fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Resul
     let fronts = result
         .melted_fraction(number, nodes)?
         .map_or(Vec::new(), |melted| slice.isolines(&melted, 0.5));
+    // A map has no legend.
+    if !fronts.is_empty() {
+        title += ", melting front in red";
+    }
     series.extend(front(
         fronts.into_iter().map(Vec::from).collect(),
         Style::line(0),

@@ -15,6 +15,10 @@ pub const MOST_GMRES_ITERATIONS: usize = 30;
 pub const PATIENCE: usize = 4;
 pub const MOST_HALVINGS: usize = 10;
 
+/// Richardson's steps with an automatic `theta` are halved after the same patience, down to this. Undamped, DNWR
+/// diverges on `stefan` where the front crosses several cuts in a step.
+pub const LEAST_DAMPING: f64 = 0.125;
+
 /// The steps of a window of the interface iteration: as many as multigrid's.
 pub const WINDOW_STEPS: usize = 16;
 

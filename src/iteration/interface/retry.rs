@@ -37,5 +37,9 @@ pub fn prepare(
         progress.length = subdomains.steps.len().div_ceil(RETRY_DIVISOR);
         subdomains.steps.end = subdomains.steps.start + progress.length;
     }
+    // The coarse level has the typical coefficients, from which a nonlinear body's may be far.
     is_shortened
+        || (!stop_reason.is_converged()
+            && subdomains.case.problem.is_nonlinear()
+            && coupling.simplify())
 }

@@ -15,7 +15,7 @@ use crate::linalg::Anderson;
 use crate::problem::Acceleration;
 use crate::record::StopReason;
 use crate::tuning::interface::EXACT_STEPS;
-use crate::tuning::nonlinear::{MOST_SECANTS, WINDOW_ITERATIONS};
+use crate::tuning::nonlinear::{LEAST_DAMPING, MOST_SECANTS, PATIENCE, WINDOW_ITERATIONS};
 
 /// A quasi-Newton step that exceeds its correction by more is taken for noise.
 const MOST_GAIN: f64 = 1e3;
@@ -63,13 +63,28 @@ impl Iteration<'_> {
         trace: &mut Waveform,
         mut test: Test,
     ) -> Result<Option<StopReason>> {
+        // An automatic `theta` is measured once, which does not tell a front or an external part's fine modes.
+        let may_damp =
+            subdomains.case.problem.needs_secants() && subdomains.case.settings.theta.is_none();
+        let (mut damping, mut least, mut since_least) = (1.0, f64::INFINITY, 0);
         loop {
-            match self.test(subdomains, trace, &mut test)? {
+            let (mut correction, sizes) = match self.test(subdomains, trace, &mut test)? {
                 Break(end) => return Ok(end),
-                Continue((correction, _)) => {
-                    self.richardson_step(subdomains, trace, correction, &mut test)
-                }
+                Continue(tested) => tested,
+            };
+            since_least = if sizes.update < least {
+                0
+            } else {
+                since_least + 1
+            };
+            least = least.min(sizes.update);
+            if may_damp && since_least >= PATIENCE && damping > LEAST_DAMPING {
+                (damping, least) = (0.5 * damping, f64::INFINITY);
             }
+            if damping < 1.0 {
+                correction.scale(damping);
+            }
+            self.richardson_step(subdomains, trace, correction, &mut test);
         }
     }
 

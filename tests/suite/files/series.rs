@@ -172,7 +172,7 @@ fn faults_are_told_with_their_line() {
         );
     }
     let job = with_file(CLEAN);
-    job.set("equation.capacity={file='air.csv',column='T'}")
+    job.set("equation.initial={file='air.csv',column='T'}")
         .run()
         .expect_error(2, &["only a boundary"]);
     job.set("boundary.x_min={file='air.csv',column='T'}")

@@ -24,7 +24,7 @@ fn every_example_is_listed_and_valid() {
             "{name}"
         );
     }
-    job.execute(&[PROGRAM, "example", "nafems"])
+    job.execute(&[PROGRAM, "example", "nafem-t3"])
         .expect_error(2, &["`nafems-t3`"]);
 }
 
