@@ -45,3 +45,7 @@ pub const MOST_STALLS: usize = 100;
 /// The cycle's grids are made anew once a face's coefficient or a contact has moved by this factor, or a
 /// capacity has fallen by the second. That costs about as much as two iterations.
 pub const DRIFT: [f64; 2] = [1.3, 4.0];
+
+/// A first iterate moves no node by more than this times its change over the last window. The extrapolation is
+/// chosen on samples, which can miss a melt pool: `bench-melting-3d` then starts off by 50 times its field.
+pub const GUESS_REACH: f64 = 1.5;

@@ -184,6 +184,19 @@ impl Extrapolation {
         }
     }
 
+    /// As `apply`, but no node moves by more than `reach` times the span of its stages before.
+    pub fn apply_within(&self, nodes: &mut [Stages], reach: f64) {
+        for node in nodes {
+            let (last, before) = (node[self.last], &node[..=self.last]);
+            let most = reach
+                * before
+                    .iter()
+                    .fold(0.0, |most: f64, u| most.max((u - last).abs()));
+            self.apply(std::slice::from_mut(node));
+            *node = node.map(|u| u.max(last - most).min(last + most));
+        }
+    }
+
     pub fn apply(&self, nodes: &mut [Stages]) {
         vectorised(
             #[inline(always)]

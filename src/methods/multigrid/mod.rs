@@ -33,6 +33,7 @@ use crate::linalg::LANES;
 use crate::numeric::max_abs;
 use crate::problem::Case;
 use crate::tuning::multigrid::{FITTED_SAMPLES, OVER_RELAXATION, SAMPLES};
+use crate::tuning::nonlinear::GUESS_REACH;
 use equations::{Equations, owned_nodes, shifted};
 use extrapolation::{Extrapolator, Samples};
 use grids::Grids;
@@ -187,7 +188,12 @@ impl<'a, const N: usize> Multigrid<'a, N> {
             let extrapolation = self.extrapolator.choose(world, samples, steps, stages);
             for (part, values) in self.equations.iter().zip(&mut self.values) {
                 for (first, length) in part.active.in_block(part.frame) {
-                    extrapolation.apply(values.row_mut(first, length));
+                    match self.subdomains.case.problem.is_nonlinear() {
+                        true => {
+                            extrapolation.apply_within(values.row_mut(first, length), GUESS_REACH)
+                        }
+                        false => extrapolation.apply(values.row_mut(first, length)),
+                    }
                 }
             }
         }
