@@ -1,6 +1,7 @@
 //! Fields in HDF5 files: a dataset, or a snapshot of a former result.
 
 mod conventions;
+mod mapping;
 mod result;
 mod storage;
 mod stored;

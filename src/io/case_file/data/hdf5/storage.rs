@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 
 use hdf5::Dataset;
 use hdf5::dataset::Layout;
-use hdf5::plist::dataset_create::{ExternalFile, VirtualMapping};
+use hdf5::plist::dataset_create::ExternalFile;
 
+use super::mapping::{Mapping, mappings};
 use crate::io::datasets;
 
 /// Of virtual datasets within virtual datasets.
@@ -51,7 +52,7 @@ impl Storage {
                 return Err("its virtual datasets refer to each other".into());
             }
             (Layout::Virtual, _) => {
-                let mappings = properties.get_virtual_map().map_err(|cause| {
+                let mappings = mappings(&properties).map_err(|cause| {
                     format!("the sources of its virtual dataset cannot be checked: {cause}")
                 })?;
                 let counts = mappings
@@ -83,12 +84,12 @@ impl Storage {
     /// Returns how many values it gives.
     fn visit_source(
         &mut self,
-        mapping: &VirtualMapping,
+        mapping: &Mapping,
         whole: &Dataset,
         file: &Path,
         depth: usize,
     ) -> Result<f64, String> {
-        let name = mapping.src_filename.replace("%%", "%");
+        let name = mapping.file.clone();
         // In the order in which HDF5 looks; an absolute name that is not there is looked for without its folders.
         let short = if Path::new(&name).is_absolute() {
             Path::new(&name).file_name().unwrap_or_default().into()
@@ -110,35 +111,30 @@ impl Storage {
         let source = candidates
             .iter()
             .find(|path| path.is_file())
-            .and_then(|path| {
-                datasets::open(path)
-                    .ok()?
-                    .dataset(&mapping.src_dataset)
-                    .ok()
-            });
+            .and_then(|path| datasets::open(path).ok()?.dataset(&mapping.dataset).ok());
         let source = source.ok_or_else(|| {
             format!(
                 "the source {} in {name} of its virtual dataset is missing",
-                mapping.src_dataset
+                mapping.dataset
             )
         })?;
-        let count = |selection: &hdf5::Selection, of: &Dataset| {
-            selection
-                .out_shape(of.shape())
-                .map(|shape| shape.iter().product::<usize>())
+        let within = |last: &Vec<u64>| {
+            last.iter()
+                .zip(source.shape())
+                .all(|(last, length)| *last < length as u64)
         };
-        match (
-            count(&mapping.vds_selection, whole),
-            count(&mapping.src_selection, &source),
-        ) {
-            (Ok(needed), Ok(given)) if given >= needed => {
-                Ok(needed as f64 * (1.0 - self.visit(&source, depth + 1)?))
-            }
-            _ => Err(format!(
+        if mapping.count.is_some_and(|count| count > source.size())
+            || !mapping.last.iter().all(within)
+        {
+            return Err(format!(
                 "the source {} in {name} is smaller than its virtual dataset needs",
-                mapping.src_dataset
-            )),
+                mapping.dataset
+            ));
         }
+        Ok(
+            mapping.count.unwrap_or(whole.size()) as f64
+                * (1.0 - self.visit(&source, depth + 1)?),
+        )
     }
 
     fn visit_raw_files(
