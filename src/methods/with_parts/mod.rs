@@ -83,11 +83,13 @@ impl<'a> WithParts<'a> {
             .map(|part| part.face.side)
             .collect();
         move |subdomain| {
-            let cuts = case
-                .problem
-                .grid
-                .inner_sides(case.decomposition.cells(subdomain));
-            all.iter().filter(|side| !cuts.contains(*side)).collect()
+            let (own, whole) = (
+                case.decomposition.cells(subdomain),
+                case.problem.grid.cells(),
+            );
+            all.iter()
+                .filter(|&side| own.line(side) == whole.line(side))
+                .collect()
         }
     }
 
