@@ -1,5 +1,6 @@
 """Cases, and an external part that shares no code with heatwave."""
 
+import signal
 from functools import reduce
 
 import numpy as np
@@ -18,6 +19,8 @@ def plate():
 
 
 def endless():
+    # A job that a script starts in the background inherits an ignored SIGINT.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     return {**plate(), "time": {"end": 1e3, "step": 1e-4}}
 
 

@@ -166,7 +166,7 @@ impl Guest {
 
     /// Every rank gets here. It takes in messages until none is on its way, and returns the first rank's error.
     fn recover(&self, own: Option<&Error>) -> Error {
-        let mut on_the_way = 1;
+        let mut on_the_way = 1i64;
         while on_the_way != 0 {
             let surplus = self.surplus.get();
             mpi::request::scope(|scope| {
@@ -183,7 +183,7 @@ impl Guest {
             });
             self.drain();
         }
-        let (mut first, candidate) = (0, own.map_or(i32::MAX, |_| self.world.rank()));
+        let (mut first, candidate) = (0i32, own.map_or(i32::MAX, |_| self.world.rank()));
         self.world
             .all_reduce_into(&candidate, &mut first, SystemOperation::min());
         let (mut bytes, root) = (
