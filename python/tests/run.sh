@@ -15,7 +15,9 @@ trap 'rm -rf "$work"' EXIT
 CARGO_TARGET_DIR=$(dirname "$(dirname "$HEATWAVE")")
 export CARGO_TARGET_DIR
 maturin sdist --out "$work"
-pip wheel --quiet --no-deps --wheel-dir "$work" "$work"/heatwave-*.tar.gz
+# With the sdist's fixed dates, Cargo would take an earlier build for current.
+tar --extract --touch --directory "$work" --file "$work"/heatwave-*.tar.gz
+pip wheel --quiet --no-deps --wheel-dir "$work" "$work"/heatwave-*/
 pip install --quiet --force-reinstall --no-deps "$work"/heatwave-*.whl
 python -B -m pytest -q -p no:cacheprovider python/tests "$@"
 
