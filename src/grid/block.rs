@@ -60,11 +60,10 @@ impl Block {
     }
 
     /// The place of `index` in an array over this block.
+    #[inline(always)]
     pub fn offset(&self, index: Index) -> usize {
-        let strides = self.strides();
-        (0..3)
-            .map(|a| (index[a] - self.start[a]) * strides[a])
-            .sum()
+        let ([i, j, k], [x, y, z], [length, lines, _]) = (index, self.start, self.shape());
+        i - x + length * (j - y + lines * (k - z))
     }
 
     /// The inverse of `offset`.
@@ -184,21 +183,21 @@ impl Block {
         })
     }
 
-    pub fn indices(self) -> impl Iterator<Item = Index> {
-        self.indices_by([0, 1, 2])
+    #[inline(always)]
+    pub fn indices(self) -> Indices {
+        Indices {
+            block: self,
+            next: self.start,
+            left: self.len(),
+        }
     }
 
     /// Every index, with the axis `order[0]` running fastest.
     pub fn indices_by(self, order: [usize; 3]) -> impl Iterator<Item = Index> {
-        let [fast, middle, slow] = order;
-        self.range(slow).flat_map(move |k| {
-            self.range(middle).flat_map(move |j| {
-                self.range(fast).map(move |i| {
-                    let mut index = [0; 3];
-                    (index[fast], index[middle], index[slow]) = (i, j, k);
-                    index
-                })
-            })
+        self.permuted(order).indices().map(move |permuted| {
+            let mut index = [0; 3];
+            (index[order[0]], index[order[1]], index[order[2]]) = permuted.into();
+            index
         })
     }
 
@@ -224,9 +223,7 @@ impl Block {
     /// Where each x-line of `part` lies in an array over this block.
     pub fn lines_of(self, part: Self) -> impl Iterator<Item = Range<usize>> {
         let length = part.shape()[0];
-        let first = part.start[0];
-        let starts = part.with_range(0, first..first + length.min(1));
-        starts.indices().map(move |index| {
+        part.rows().map(move |index| {
             let start = self.offset(index);
             start..start + length
         })
@@ -250,5 +247,32 @@ impl Block {
             }
         }
         offsets
+    }
+}
+
+/// Those of a block, with x fastest.
+pub struct Indices {
+    block: Block,
+    next: Index,
+    left: usize,
+}
+
+impl Iterator for Indices {
+    type Item = Index;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Index> {
+        self.left = self.left.checked_sub(1)?;
+        let (index, Block { start, end }) = (self.next, self.block);
+        self.next = match index {
+            [i, j, k] if i + 1 < end[0] => [i + 1, j, k],
+            [_, j, k] if j + 1 < end[1] => [start[0], j + 1, k],
+            [_, _, k] => [start[0], start[1], k + 1],
+        };
+        Some(index)
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.left, Some(self.left))
     }
 }

@@ -46,6 +46,17 @@ impl<T: Pod> Field<T> {
         }
     }
 
+    /// Not for a ring.
+    pub fn map<U: Pod>(&self, entry: impl Fn(&T) -> U) -> Field<U> {
+        let mut mapped = Field::zeros(self.block);
+        mapped
+            .values
+            .iter_mut()
+            .zip(self.values())
+            .for_each(|(to, from)| *to = entry(from));
+        mapped
+    }
+
     pub fn block(&self) -> Block {
         self.block
     }

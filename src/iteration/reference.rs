@@ -25,6 +25,7 @@ pub struct Reference<'a> {
     /// The same, whether it is an unknown of the body.
     is_active: Vec<Vec<bool>>,
     steps_solved: usize,
+    is_steady_state: bool,
 }
 
 struct Body<'a> {
@@ -80,6 +81,7 @@ impl<'a> Reference<'a> {
                 .collect()
         };
         Ok(Self {
+            is_steady_state: run.case.problem.is_steady_state,
             is_active: run.subdomains().map(is_active).collect(),
             sides: run.subdomains().map(sides_of).collect(),
             body: run.world.is_root().then(body).transpose()?,
@@ -162,10 +164,14 @@ impl<'a> Reference<'a> {
     }
 
     /// The largest error on this rank over all steps: at a node, and in L2 over a subdomain's side.
+    /// Of the steps towards a steady state, only the last counts.
     pub fn errors(&self, trace: &Waveform) -> [f64; 2] {
         let mut errors = [0.0f64; 2];
         for (part, sides) in self.sides.iter().enumerate() {
-            let difference = self.difference(trace, part);
+            let mut difference = self.difference(trace, part);
+            if self.is_steady_state {
+                difference.drain(..difference.len() - self.ends[part].len());
+            }
             errors[0] = errors[0].max(max_abs(&difference));
             for row in difference.chunks_exact(self.ends[part].len().max(1)) {
                 let norms = sides.iter().map(|side| {

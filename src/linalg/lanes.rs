@@ -1,6 +1,6 @@
 //! Sixteen single-precision values, in however many registers the processor needs for them.
 
-use std::ops::Mul;
+use std::ops::{Add, Div, Mul};
 
 use pulp::Simd;
 
@@ -59,6 +59,15 @@ impl<S: Simd> Vector<S> {
         Self::new(self.simd, weight).mul_add(Self::new(self.simd, values), self)
     }
 
+    #[inline(always)]
+    pub fn greatest(self) -> f32 {
+        let mut most = self.register(0);
+        for number in 1..LANES / S::F32_LANES {
+            most = self.simd.max_f32s(most, self.register(number));
+        }
+        self.simd.reduce_max_f32s(most)
+    }
+
     /// Each lane takes the value of the one `BY` before it; the first ones take those of the last.
     #[inline(always)]
     pub fn rotated<const BY: usize>(self) -> Self {
@@ -80,6 +89,32 @@ impl<S: Simd> Vector<S> {
                 let before = self.register((number + count - whole - 1) % count);
                 simd.select_f32s(wrapped, simd.rotate_right_f32s(before, rest), own)
             },
+        )
+    }
+}
+
+impl<S: Simd> Add for Vector<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self::of_registers(
+            self.simd,
+            #[inline(always)]
+            |n| self.simd.add_f32s(self.register(n), other.register(n)),
+        )
+    }
+}
+
+impl<S: Simd> Div for Vector<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn div(self, other: Self) -> Self {
+        Self::of_registers(
+            self.simd,
+            #[inline(always)]
+            |n| self.simd.div_f32s(self.register(n), other.register(n)),
         )
     }
 }

@@ -1,6 +1,6 @@
 //! Chooses the form of the default method: modal strips for layered bodies, and multigrid for all others.
 
-use super::multigrid::{Multigrid, Multirate, Newton, multirate};
+use super::multigrid::{Multigrid, Multirate, Newton, Steady, multirate};
 use super::strips::Strips;
 use super::window_method::{Form, Subdomains, WindowMethod};
 use super::{multigrid, strips};
@@ -118,6 +118,7 @@ pub fn choose_default<'a>(
                 _ if problem.is_nonlinear() => {
                     Box::new(Newton::new(subdomains)?) as Box<dyn WindowMethod>
                 }
+                _ if problem.is_steady_state => Box::new(Steady::new(subdomains)?),
                 (false, true) => Box::new(Multigrid::<1>::new(subdomains)?),
                 (false, false) => Box::new(Multigrid::<LANES>::new(subdomains)?),
                 (true, true) => Box::new(Multirate::<1>::new(subdomains)?),

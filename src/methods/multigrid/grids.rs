@@ -1,6 +1,6 @@
 //! The cycle's grids for a window, made anew only when the coefficients have moved.
 
-use super::cycle::Hierarchy;
+use super::cycle::{Hierarchy, Value};
 use super::drift::Links;
 use super::equations::Equations;
 use super::matrix::Unknowns;
@@ -35,13 +35,27 @@ fn drift<const N: usize>(subdomains: Subdomains, links: &Links, equations: &[Equ
     most[0] - 1.0
 }
 
-fn hierarchy<const N: usize, const M: usize>(
+/// Collective: the largest in the body.
+pub fn largest_coefficient<const N: usize, const L: usize>(
+    subdomains: Subdomains,
+    equations: &[Equations<N, L>],
+) -> f64 {
+    let mut largest = [equations
+        .iter()
+        .map(Equations::largest_coefficient)
+        .fold(0.0, f64::max)];
+    subdomains.world.max(&mut largest);
+    largest[0]
+}
+
+/// Collective: for the `equations` over that `coefficient`.
+pub fn hierarchy<const N: usize, const L: usize, const M: usize, V: Value>(
     subdomains: Subdomains,
     unknowns: Unknowns,
     owners: &Tiling,
-    equations: &[Equations<N>],
+    equations: &[Equations<N, L>],
     coefficient: f64,
-) -> Hierarchy<M> {
+) -> Hierarchy<M, V> {
     let stored = unknowns.with_lower_ghosts(owners);
     let matrices = (equations.iter().zip(subdomains.blocks(&stored)))
         .map(|(part, block)| part.matrix(unknowns, block, coefficient.recip()))
@@ -57,12 +71,10 @@ impl<const N: usize> Grids<N> {
         owners: &Tiling,
         equations: &[Equations<N>],
     ) -> Self {
-        let mut largest = [equations
-            .iter()
-            .map(Equations::largest_coefficient)
-            .fold(0.0, f64::max)];
-        subdomains.world.max(&mut largest);
-        let (links, coefficient) = (Links::new(equations.iter()), largest[0]);
+        let (links, coefficient) = (
+            Links::new(equations.iter()),
+            largest_coefficient(subdomains, equations),
+        );
         let (hierarchy, drift) = match drift(subdomains, &links, equations) {
             drift if drift <= FROZEN_DRIFT => (
                 Coefficients::Frozen(hierarchy(

@@ -16,12 +16,14 @@ mod newton;
 mod residual;
 mod runs;
 mod scale;
+mod steady;
 mod trial;
 
 use std::ops::Range;
 
 pub use multirate::Multirate;
 pub use newton::Newton;
+pub use steady::Steady;
 
 use super::window_method::{Form, Subdomains, Update, WindowMethod};
 use crate::clock::{Clock, Phase};
@@ -67,37 +69,25 @@ pub struct Multigrid<'a, const N: usize> {
 impl<'a, const N: usize> Multigrid<'a, N> {
     /// Samples and checks the data. Not collective.
     pub fn new(subdomains: Subdomains<'a>) -> Result<Self> {
-        let case = subdomains.case;
-        let (grid, dimension) = (&case.problem.grid, case.problem.grid.dimension);
-        let unknowns = Unknowns {
-            block: shifted(case.problem.unknowns(grid.cells()), dimension),
-            dimension,
-        };
-        let body = Unknowns {
-            block: shifted(grid.nodes(), dimension),
-            dimension,
-        };
-        let all = owned_nodes(case);
-        let equations = subdomains.numbers().map(|number| {
-            Equations::with_whole_rows(case, case.problem.time, case.decomposition.cells(number))
-        });
-        let equations: Vec<Equations<N>> = equations.collect::<Result<_>>()?;
+        let (grid, problem) = (&subdomains.case.problem.grid, &subdomains.case.problem);
+        let (unknowns, owners, halos) = spread(subdomains);
+        let equations: Vec<Equations<N>> = assemble(subdomains)?;
         Ok(Self {
             subdomains,
             unknowns,
             solid: unknowns.block.minus(
-                case.problem
+                problem
                     .void_nodes(grid.cells())
                     .into_iter()
-                    .map(|nodes| shifted(nodes, dimension)),
+                    .map(|nodes| shifted(nodes, grid.dimension)),
             ),
-            owners: all.grown(0, unknowns.block),
+            owners,
             values: equations
                 .iter()
                 .map(|part| Field::zeros(part.frame))
                 .collect(),
             equations,
-            halos: subdomains.exchange(&all, &all.grown(1, body.block)),
+            halos,
             grids: None,
             scale: Scale::default(),
             trial: None,
@@ -358,6 +348,25 @@ impl<const N: usize> WindowMethod for Multigrid<'_, N> {
     }
 }
 
+/// The body's unknowns, their owners, and the exchange that fills the iterate's halos.
+fn spread(subdomains: Subdomains) -> (Unknowns, Tiling, Exchange) {
+    let (problem, all) = (&subdomains.case.problem, owned_nodes(subdomains.case));
+    let (grid, dimension) = (&problem.grid, problem.grid.dimension);
+    let block = shifted(problem.unknowns(grid.cells()), dimension);
+    let halos = subdomains.exchange(&all, &all.grown(1, shifted(grid.nodes(), dimension)));
+    (Unknowns { block, dimension }, all.grown(0, block), halos)
+}
+
+fn assemble<const N: usize, const L: usize>(
+    subdomains: Subdomains<'_>,
+) -> Result<Vec<Equations<'_, N, L>>> {
+    let case = subdomains.case;
+    let of = |number| {
+        Equations::with_whole_rows(case, case.problem.time, case.decomposition.cells(number))
+    };
+    subdomains.numbers().map(of).collect()
+}
+
 /// Scattered nodes of some blocks, from the number `first` on. `count` is given how many there are in all.
 fn spread_over(blocks: &[Block], first: usize, count: impl Fn(usize) -> usize) -> Vec<Index> {
     let nodes = blocks.iter().map(Block::len).sum();
@@ -380,6 +389,9 @@ fn spread_over(blocks: &[Block], first: usize, count: impl Fn(usize) -> usize) -
 pub fn memory(case: &Case, cells: Block) -> f64 {
     let (problem, grid) = (&case.problem, &case.problem.grid);
     let nodes = grid.nodes_of(cells.grown(2, grid.cells())).len() as f64;
+    if problem.is_steady_state && !problem.is_nonlinear() {
+        return nodes * 240.0;
+    }
     let per_lane = if problem.is_nonlinear() {
         16.0
     } else if problem.has_steady_matrix() {

@@ -5,6 +5,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::equations::Equations;
 use super::matrix::{above, below};
 use super::runs::Runs;
 use crate::grid::{Block, Field, Scheme};
@@ -31,6 +32,26 @@ pub struct Residual<'a, const N: usize> {
     pub loads: Option<&'a Field<Stages>>,
     /// Other nodes are passed over.
     pub runs: &'a Runs,
+}
+
+impl<const N: usize> Equations<'_, N> {
+    pub fn residual<'b>(&'b self, values: &'b Field<Stages>) -> Residual<'b, N> {
+        Residual {
+            operator: &self.operator,
+            scheme: self.model.time.scheme,
+            values,
+            start: &self.start,
+            loads: self.loads.as_ref(),
+            runs: &self.solid,
+        }
+    }
+
+    /// Adds its share of the probes and the heat flows to `readings`, stored `[stage][channel]`.
+    pub fn add_readings(&self, values: &Field<Stages>, readings: &mut [f64]) {
+        self.add_readings_with(values, readings, &mut |nodes| {
+            self.residual(values).sum(nodes)
+        });
+    }
 }
 
 impl<const N: usize> Residual<'_, N> {

@@ -4,10 +4,8 @@
 
 use super::drift::Links;
 use super::equations::Equations;
-use super::residual::Stages;
 use crate::comm::World;
 use crate::grid::{Block, Field, Index};
-use crate::linalg::LANES;
 use crate::tuning::multigrid::{RETRIAL_DRIFT, SLOWEST_RATE, TRIAL_CYCLES, TRIAL_GAIN};
 
 pub struct Trial {
@@ -23,16 +21,16 @@ pub fn scattered(number: usize) -> f64 {
 }
 
 /// Sets the first error: up to 1 on some `runs` of the body's `unknowns`, and the same in all subdomains.
-pub fn set_error(
-    values: &mut Field<Stages>,
+pub fn set_error<const L: usize>(
+    values: &mut Field<[f64; L]>,
     unknowns: Block,
     runs: impl Iterator<Item = (Index, usize)>,
 ) {
-    values.values_mut().fill([0.0; LANES]);
+    values.values_mut().fill([0.0; L]);
     for (first, length) in runs {
         (unknowns.offset(first)..)
             .zip(values.row_mut(first, length))
-            .for_each(|(number, value)| *value = [scattered(number); LANES]);
+            .for_each(|(number, value)| *value = [scattered(number); L]);
     }
 }
 
@@ -56,6 +54,14 @@ impl Trial {
         Self {
             rate,
             links: Links::new(equations),
+        }
+    }
+
+    /// Of a matrix that will not change.
+    pub fn of_steady_matrix(rate: f64) -> Self {
+        Self {
+            rate,
+            links: Links::default(),
         }
     }
 

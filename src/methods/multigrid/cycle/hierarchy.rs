@@ -3,28 +3,29 @@
 //! The cycle is a sawtooth: the load goes down to the coarsest grid, and all smoothing is done on the
 //! way up. Each grid thus takes one exchange each way.
 
+use super::coarsening::Coarsening;
 use super::level::{Level, Part, Workspace};
 use super::planes;
 use super::smoother::Coupling;
+use super::value::Value;
 use crate::clock::{Clock, Phase};
 use crate::grid::{Block, Field, Tiling};
 use crate::interface::Exchange;
 use crate::linalg::Lanes;
-use crate::methods::multigrid::matrix::{Matrix, Unknowns, below};
-use crate::methods::multigrid::runs::Runs;
+use crate::methods::multigrid::matrix::{Matrix, Unknowns};
 use crate::methods::window_method::Subdomains;
 use crate::numeric::vectorised;
 use crate::tuning::multigrid::{LAGGED_MASS, LEAST_WIDTH, SMOOTHING_STEPS, smoothed_interval};
 
 /// Every list has one entry for each of this rank's subdomains.
-struct Grid<const N: usize> {
+struct Grid<const N: usize, V> {
     level: Level,
     parts: Vec<Part<N>>,
     /// Each is filled where the finer grid's part makes it, and exchanged to where this grid's needs it.
-    loads: Vec<Field<Lanes>>,
+    loads: Vec<Field<V>>,
     load_exchange: Exchange,
     /// The same the other way. The finest grid has none.
-    solutions: Vec<Field<Lanes>>,
+    solutions: Vec<Field<V>>,
     solution_exchange: Exchange,
 }
 
@@ -54,98 +55,92 @@ impl<const N: usize> Coarsened<N> {
         &mut self,
         subdomains: Subdomains,
         owners: Tiling,
-        is_finest: bool,
+        [is_finest, is_steady]: [bool; 2],
     ) -> (Level, Vec<Part<N>>) {
-        let unknowns = self.unknowns;
+        let (unknowns, problem) = (self.unknowns, &subdomains.case.problem);
         self.needed = owners.grown(SMOOTHING_STEPS, unknowns.block);
         let mut parts: Vec<Part<N>> = (subdomains.blocks(&owners).zip(self.gather(subdomains)))
-            .map(|(own, matrix)| Part {
-                own,
-                restricted: own,
-                matrix,
-                weights: Vec::new(),
-                runs: Runs::all(),
-            })
+            .map(|(own, matrix)| Part::new(own, matrix))
             .collect();
         self.owners = owners;
         let (coarsenings, inertia) = planes::choose(
             subdomains.world,
             unknowns,
-            is_finest.then_some(&subdomains.case.problem.grid),
+            is_finest.then_some(&problem.grid),
             parts.iter().map(|part| (&part.matrix, part.own)),
         );
-        let coupling = match subdomains.case.problem.time.scheme.overshoot(0) {
+        let coupling = match problem.time.scheme.overshoot(0) {
             Some(overshoot) => Coupling::Sdirk2(overshoot as f32),
-            None if inertia <= LAGGED_MASS && !subdomains.case.problem.is_nonlinear() => {
+            None if is_steady || (inertia <= LAGGED_MASS && !problem.is_nonlinear()) => {
                 Coupling::Lagged
             }
             None => Coupling::BackwardEuler,
         };
+        let omegas = match coarsenings.is_empty() {
+            true => [1.0; SMOOTHING_STEPS],
+            false => chebyshev(smoothed_interval(unknowns.block)),
+        };
         for (number, coarsening) in coarsenings.iter().enumerate() {
             let gathered = (number > 0).then(|| self.gather(subdomains));
-            *self = Self {
-                unknowns: coarsening.unknowns(self.unknowns),
-                owners: coarsening.owners(&self.owners),
-                matrices: Vec::new(),
-                needed: coarsening.sources(&self.needed),
-            };
-            let stored = self.unknowns.with_lower_ghosts(&self.owners);
-            let blocks = subdomains
-                .blocks(&stored)
-                .zip(subdomains.blocks(&self.needed));
-            for (place, (part, (stored, needed))) in parts.iter_mut().zip(blocks).enumerate() {
-                let fine = gathered
-                    .as_ref()
-                    .map_or(&part.matrix, |matrices| &matrices[place]);
-                let (matrix, weights) = vectorised(
-                    #[inline(always)]
-                    || {
-                        (
-                            coarsening.matrix(fine, stored, unknowns.dimension),
-                            coarsening.weights(fine, needed),
-                        )
-                    },
-                );
-                self.matrices.push(matrix);
-                part.weights.push(weights);
-            }
+            self.coarsen(subdomains, coarsening, gathered, &mut parts);
         }
+        let level = Level {
+            unknowns,
+            coarsenings,
+            omegas,
+            coupling,
+        };
         for (part, restricted) in parts
             .iter_mut()
             .zip(subdomains.blocks(&self.owners))
             .filter(|(part, _)| !part.own.is_empty())
         {
             part.restricted = restricted;
-            let smoothed = part.own.grown(SMOOTHING_STEPS - 1, unknowns.block);
-            if !subdomains.case.problem.layout.voids.is_empty() {
-                let matrix = &part.matrix;
-                let is_linked = |node| {
-                    (0..unknowns.dimension).any(|axis| {
-                        matrix[node].link(axis)[0] + matrix[below(node, axis)].link(axis)[0] > 0.0
-                    })
-                };
-                part.runs = Runs::new(smoothed, |node| {
-                    matrix[node].mass()[0] > 0.0 || (!is_finest && is_linked(node))
-                });
+            if !problem.layout.voids.is_empty() {
+                part.skip_voids(unknowns, is_finest);
             }
-            vectorised(
-                #[inline(always)]
-                || unknowns.fold_ghosts(&mut part.matrix, smoothed, coupling == Coupling::Lagged),
-            );
+            part.prepare_smoother(&level, is_steady);
         }
-        let omegas = match coarsenings.is_empty() {
-            true => [1.0; SMOOTHING_STEPS],
-            false => chebyshev(smoothed_interval(unknowns.block)),
+        (level, parts)
+    }
+
+    /// Along one axis, from the `gathered` matrices or else those of the `parts`, which get their weights.
+    fn coarsen(
+        &mut self,
+        subdomains: Subdomains,
+        coarsening: &Coarsening,
+        gathered: Option<Vec<Matrix<N>>>,
+        parts: &mut [Part<N>],
+    ) {
+        *self = Self {
+            unknowns: coarsening.unknowns(self.unknowns),
+            owners: coarsening.owners(&self.owners),
+            matrices: Vec::new(),
+            needed: coarsening.sources(&self.needed),
         };
-        (
-            Level {
-                unknowns,
-                coarsenings,
-                omegas,
-                coupling,
-            },
-            parts,
-        )
+        let (stored, dimension) = (
+            self.unknowns.with_lower_ghosts(&self.owners),
+            self.unknowns.dimension,
+        );
+        let blocks = subdomains
+            .blocks(&stored)
+            .zip(subdomains.blocks(&self.needed));
+        for (place, (part, (stored, needed))) in parts.iter_mut().zip(blocks).enumerate() {
+            let fine = gathered
+                .as_ref()
+                .map_or(&part.matrix, |matrices| &matrices[place]);
+            let (matrix, weights) = vectorised(
+                #[inline(always)]
+                || {
+                    (
+                        coarsening.matrix(fine, stored, dimension),
+                        coarsening.weights(fine, needed),
+                    )
+                },
+            );
+            self.matrices.push(matrix);
+            part.weights.push(weights);
+        }
     }
 }
 
@@ -160,12 +155,12 @@ fn chebyshev([low, high]: [f64; 2]) -> [f32; SMOOTHING_STEPS] {
 /// For each grid and subdomain, masses that differ from stage to stage. They go down the grids as loads do.
 pub type Masses = Vec<Vec<Field<Lanes>>>;
 
-pub struct Hierarchy<const N: usize> {
-    grids: Vec<Grid<N>>,
-    workspace: Workspace,
+pub struct Hierarchy<const N: usize, V = Lanes> {
+    grids: Vec<Grid<N, V>>,
+    workspace: Workspace<V>,
 }
 
-impl<const N: usize> Hierarchy<N> {
+impl<const N: usize, V: Value> Hierarchy<N, V> {
     /// Collective. `matrices` lie on the blocks of `owners`, with their lower ghosts.
     pub fn new(
         subdomains: Subdomains,
@@ -173,7 +168,7 @@ impl<const N: usize> Hierarchy<N> {
         owners: &Tiling,
         matrices: Vec<Matrix<N>>,
     ) -> Self {
-        let mut grids: Vec<Grid<N>> = Vec::new();
+        let mut grids: Vec<Grid<N, V>> = Vec::new();
         let mut next = Coarsened {
             unknowns,
             owners: owners.clone(),
@@ -198,7 +193,7 @@ impl<const N: usize> Hierarchy<N> {
                 true => exchange(&nowhere, &nowhere),
                 false => exchange(&owners, &next.needed),
             };
-            let (level, parts) = next.descend(subdomains, owners, is_finest);
+            let (level, parts) = next.descend(subdomains, owners, [is_finest, V::IS_STEADY]);
             let is_coarsest = level.coarsenings.is_empty();
             grids.push(Grid {
                 level,
@@ -218,35 +213,8 @@ impl<const N: usize> Hierarchy<N> {
     }
 
     /// The finest grid's loads, to be filled on the subdomains' own blocks.
-    pub fn loads(&mut self) -> &mut [Field<Lanes>] {
+    pub fn loads(&mut self) -> &mut [Field<V>] {
         &mut self.grids[0].loads
-    }
-
-    pub fn zero_masses(&self) -> Masses {
-        let like = |grid: &Grid<N>| {
-            grid.loads
-                .iter()
-                .map(|load| Field::zeros(load.block()))
-                .collect()
-        };
-        self.grids.iter().map(like).collect()
-    }
-
-    /// Collective: from those of the finest grid, on the subdomains' own blocks.
-    pub fn restrict_masses(&mut self, subdomains: Subdomains, masses: &mut Masses) {
-        for (depth, grid) in self.grids.iter().enumerate() {
-            let (fine, coarser) = masses.split_at_mut(depth + 1);
-            grid.load_exchange
-                .fill_halos(subdomains.world, &mut fine[depth]);
-            for ((part, fine), coarse) in grid
-                .parts
-                .iter()
-                .zip(&fine[depth])
-                .zip(coarser.iter_mut().take(1).flatten())
-            {
-                part.restrict(&grid.level, fine, coarse, &mut self.workspace);
-            }
-        }
     }
 
     /// Collective: solves roughly for the `loads`. `take` gets each subdomain's solution, layer by layer.
@@ -255,7 +223,7 @@ impl<const N: usize> Hierarchy<N> {
         subdomains: Subdomains,
         clock: &mut Clock,
         masses: Option<&Masses>,
-        take: &mut dyn FnMut(usize, &Field<Lanes>, Block),
+        take: &mut dyn FnMut(usize, &Field<V>, Block),
     ) {
         let (world, work) = (subdomains.world, &mut self.workspace);
         let phase = |depth: usize| {
@@ -282,7 +250,7 @@ impl<const N: usize> Hierarchy<N> {
             clock.switch(phase(depth));
             for (place, part) in grid.parts.iter().enumerate() {
                 let coarse = coarser.first().map(|grid| &grid.solutions[place]);
-                let mut take = |solution: &Field<Lanes>, layer| match depth {
+                let mut take = |solution: &Field<V>, layer| match depth {
                     0 => take(place, solution, layer),
                     _ => grid.solutions[place].copy_from(solution, layer),
                 };
@@ -300,6 +268,35 @@ impl<const N: usize> Hierarchy<N> {
             clock.switch(Phase::Exchange);
             grid.solution_exchange
                 .fill_halos(world, &mut grid.solutions);
+        }
+    }
+}
+
+impl Hierarchy<1> {
+    pub fn zero_masses(&self) -> Masses {
+        let like = |grid: &Grid<1, Lanes>| {
+            grid.loads
+                .iter()
+                .map(|load| Field::zeros(load.block()))
+                .collect()
+        };
+        self.grids.iter().map(like).collect()
+    }
+
+    /// Collective: from those of the finest grid, on the subdomains' own blocks.
+    pub fn restrict_masses(&mut self, subdomains: Subdomains, masses: &mut Masses) {
+        for (depth, grid) in self.grids.iter().enumerate() {
+            let (fine, coarser) = masses.split_at_mut(depth + 1);
+            grid.load_exchange
+                .fill_halos(subdomains.world, &mut fine[depth]);
+            for ((part, fine), coarse) in grid
+                .parts
+                .iter()
+                .zip(&fine[depth])
+                .zip(coarser.iter_mut().take(1).flatten())
+            {
+                part.restrict(&grid.level, fine, coarse, &mut self.workspace);
+            }
         }
     }
 }

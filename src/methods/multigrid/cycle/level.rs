@@ -5,11 +5,14 @@
 
 use super::coarsening::{Coarsening, Weights};
 use super::smoother::{Coupling, Jacobi};
+use super::steady_smoother::Diagonals;
 use super::transfer::Transfer;
+use super::value::Value;
 use crate::grid::{Block, Field};
 use crate::linalg::Lanes;
-use crate::methods::multigrid::matrix::{Matrix, Unknowns};
+use crate::methods::multigrid::matrix::{Matrix, Unknowns, below};
 use crate::methods::multigrid::runs::Runs;
+use crate::numeric::vectorised;
 use crate::tuning::multigrid::{SMOOTHING_STEPS, TILE_WIDTH};
 
 /// What all subdomains have in common on one grid.
@@ -26,6 +29,8 @@ pub struct Part<const N: usize> {
     /// The nodes of the next grid that lie among its own.
     pub restricted: Block,
     pub matrix: Matrix<N>,
+    /// In its place, for a steady state.
+    pub diagonals: Diagonals,
     /// One for each coarsening, on the coarse block that it interpolates from.
     pub weights: Vec<Weights<N>>,
     /// Of the nodes that are smoothed: those that have a mass or a link.
@@ -33,20 +38,73 @@ pub struct Part<const N: usize> {
 }
 
 /// Rings of a few layers, which all parts use in turn.
-#[derive(Default)]
-pub struct Workspace {
-    transfers: [Field<Lanes>; 2],
-    iterates: [Field<Lanes>; SMOOTHING_STEPS + 1],
+pub struct Workspace<V> {
+    transfers: [Field<V>; 2],
+    iterates: [Field<V>; SMOOTHING_STEPS + 1],
+}
+
+impl<V: Value> Default for Workspace<V> {
+    fn default() -> Self {
+        Self {
+            transfers: Default::default(),
+            iterates: Default::default(),
+        }
+    }
 }
 
 impl<const N: usize> Part<N> {
+    pub fn new(own: Block, matrix: Matrix<N>) -> Self {
+        Self {
+            own,
+            restricted: own,
+            matrix,
+            diagonals: Diagonals::default(),
+            weights: Vec::new(),
+            runs: Runs::all(),
+        }
+    }
+
+    fn smoothed(&self, unknowns: Unknowns) -> Block {
+        self.own.grown(SMOOTHING_STEPS - 1, unknowns.block)
+    }
+
+    pub fn skip_voids(&mut self, unknowns: Unknowns, is_finest: bool) {
+        let matrix = &self.matrix;
+        let is_linked = |node| {
+            (0..unknowns.dimension).any(|axis| {
+                matrix[node].link(axis)[0] + matrix[below(node, axis)].link(axis)[0] > 0.0
+            })
+        };
+        self.runs = Runs::new(self.smoothed(unknowns), |node| {
+            matrix[node].mass()[0] > 0.0 || (!is_finest && is_linked(node))
+        });
+    }
+
+    /// Its matrix then no longer serves for coarsening.
+    pub fn prepare_smoother(&mut self, level: &Level, is_steady: bool) {
+        let (unknowns, smoothed) = (level.unknowns, self.smoothed(level.unknowns));
+        vectorised(
+            #[inline(always)]
+            || {
+                unknowns.fold_ghosts(
+                    &mut self.matrix,
+                    smoothed,
+                    level.coupling == Coupling::Lagged,
+                )
+            },
+        );
+        if is_steady {
+            self.diagonals = Diagonals::of(&std::mem::take(&mut self.matrix), unknowns.dimension);
+        }
+    }
+
     /// Fills its share of `coarse`, from a `load` that has a halo.
-    pub fn restrict(
+    pub fn restrict<V: Value>(
         &self,
         level: &Level,
-        load: &Field<Lanes>,
-        coarse: &mut Field<Lanes>,
-        work: &mut Workspace,
+        load: &Field<V>,
+        coarse: &mut Field<V>,
+        work: &mut Workspace<V>,
     ) {
         let (axis, steps) = (level.unknowns.layer_axis(), &level.coarsenings);
         if self.restricted.is_empty() {
@@ -90,16 +148,16 @@ impl<const N: usize> Part<N> {
 
     /// Interpolates the `coarse` solution, or starts from zero without one, and smooths. Each layer of
     /// the result on the own block goes to `take`.
-    pub fn interpolate_and_smooth(
+    pub fn interpolate_and_smooth<V: Value>(
         &self,
         level: &Level,
-        (load, masses): (&Field<Lanes>, Option<&Field<Lanes>>),
-        coarse: Option<&Field<Lanes>>,
-        work: &mut Workspace,
-        take: &mut dyn FnMut(&Field<Lanes>, Block),
+        (load, masses): (&Field<V>, Option<&Field<Lanes>>),
+        coarse: Option<&Field<V>>,
+        work: &mut Workspace<V>,
+        take: &mut dyn FnMut(&Field<V>, Block),
     ) {
         let (start, width) = (self.own.start[0], self.own.shape()[0]);
-        let tiles = width.div_ceil(TILE_WIDTH);
+        let tiles = width.div_ceil(TILE_WIDTH * size_of::<Lanes>() / size_of::<V>());
         for number in 0..tiles {
             let tile = self.own.with_range(
                 0,
@@ -109,14 +167,14 @@ impl<const N: usize> Part<N> {
         }
     }
 
-    fn smooth_tile(
+    fn smooth_tile<V: Value>(
         &self,
         level: &Level,
         tile: Block,
-        (load, masses): (&Field<Lanes>, Option<&Field<Lanes>>),
-        coarse: Option<&Field<Lanes>>,
-        work: &mut Workspace,
-        take: &mut dyn FnMut(&Field<Lanes>, Block),
+        (load, masses): (&Field<V>, Option<&Field<Lanes>>),
+        coarse: Option<&Field<V>>,
+        work: &mut Workspace<V>,
+        take: &mut dyn FnMut(&Field<V>, Block),
     ) {
         let (unknowns, axis) = (level.unknowns, level.unknowns.layer_axis());
         let blocks: [Block; SMOOTHING_STEPS + 1] =
@@ -147,8 +205,9 @@ impl<const N: usize> Part<N> {
                     continue;
                 }
                 let (old, new) = work.iterates.split_at_mut(step);
-                Jacobi {
+                V::smooth(Jacobi {
                     matrix: &self.matrix,
+                    diagonals: &self.diagonals,
                     runs: &self.runs,
                     dimension: unknowns.dimension,
                     coupling: level.coupling,
@@ -158,8 +217,7 @@ impl<const N: usize> Part<N> {
                     old: &old[step - 1],
                     new: &mut new[0],
                     part,
-                }
-                .apply();
+                });
                 if step == SMOOTHING_STEPS {
                     take(&new[0], part);
                 }
@@ -168,19 +226,19 @@ impl<const N: usize> Part<N> {
     }
 
     /// To one layer of the first iterate.
-    fn interpolate(
+    fn interpolate<V: Value>(
         &self,
         level: &Level,
-        coarse: Option<&Field<Lanes>>,
+        coarse: Option<&Field<V>>,
         layer: Block,
-        work: &mut Workspace,
+        work: &mut Workspace<V>,
     ) {
         let (axis, steps) = (level.unknowns.layer_axis(), &level.coarsenings);
         let Some(coarse) = coarse else {
             for first in layer.rows() {
                 work.iterates[0]
                     .row_mut(first, layer.shape()[0])
-                    .fill(Lanes::default());
+                    .fill(V::zeroed());
             }
             return;
         };

@@ -5,6 +5,9 @@ mod hierarchy;
 mod level;
 mod planes;
 mod smoother;
+mod steady_smoother;
 mod transfer;
+mod value;
 
 pub use hierarchy::{Hierarchy, Masses};
+pub use value::Value;

@@ -12,8 +12,9 @@
 //!
 //! Where `m` differs from stage to stage, `T` acts on the heat `m new`, and so does the recurrence in time.
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
+use super::steady_smoother::Diagonals;
 use crate::grid::{Block, Field, Index};
 use crate::linalg::{LANES, Lanes, Vector};
 use crate::methods::multigrid::matrix::{Matrix, Node, above, below};
@@ -31,6 +32,9 @@ const LEAST_MASS: f32 = 1e-12;
 /// chain short enough for the processor to overlap those of several nodes.
 const BATCH: usize = 64;
 
+/// The same where the masses differ by stage. Its room is cleared for each layer, so it is small.
+const WAITING: usize = 8;
+
 /// How a step treats time.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Coupling {
@@ -42,33 +46,31 @@ pub enum Coupling {
 }
 
 /// Fills `part` of `new`.
-pub struct Jacobi<'a, const N: usize> {
+pub struct Jacobi<'a, const N: usize, V = Lanes> {
     pub matrix: &'a Matrix<N>,
+    /// In its place, for a steady state.
+    pub diagonals: &'a Diagonals,
     /// Other nodes keep what they hold.
     pub runs: &'a Runs,
     pub dimension: usize,
     pub coupling: Coupling,
     pub omega: f32,
-    pub load: &'a Field<Lanes>,
+    pub load: &'a Field<V>,
     /// In place of the matrix's.
     pub masses: Option<&'a Field<Lanes>>,
-    pub old: &'a Field<Lanes>,
-    pub new: &'a mut Field<Lanes>,
+    pub old: &'a Field<V>,
+    pub new: &'a mut Field<V>,
     pub part: Block,
 }
 
 impl<const N: usize> Jacobi<'_, N> {
-    pub fn apply(self) {
-        Arch::new().dispatch(self);
-    }
-
     /// `OTHERS` counts the axes besides x.
     #[inline(always)]
     fn rows<S: Simd, const OTHERS: usize>(mut self, simd: S) {
         if let Some(masses) = self.masses.filter(|_| N == 1) {
             let mut batch = Batch {
-                nodes: [[[0.0; LANES]; 3]; BATCH],
-                places: [0; BATCH],
+                nodes: [[[0.0; LANES]; 3]; WAITING],
+                places: [0; WAITING],
                 count: 0,
             };
             for first in self.part.rows() {
@@ -152,40 +154,24 @@ impl<const N: usize> Jacobi<'_, N> {
         };
         for run in self.runs.within(first, length) {
             for i in run.start..run.end.min(length) {
-                let (diagonal, masses, old) = (
-                    stencil.nodes[i].diagonal()[0],
-                    masses[i],
-                    &stencil.values[i],
-                );
-                let (inflow, mut factors, mut inverses) =
-                    (stencil.inflow(simd, i), [0.0; LANES], [0.0; LANES]);
-                if masses
-                    .iter()
-                    .fold(true, |all, mass| all & (*mass < share * diagonal))
-                {
-                    for lane in 0..LANES {
-                        factors[lane] = omega / (masses[lane] + diagonal);
-                    }
-                    let before =
-                        (Vector::new(simd, &masses) * Vector::new(simd, old)).rotated::<1>();
+                let (diagonal, old) = (stencil.nodes[i].diagonal()[0], &stencil.values[i]);
+                let (inflow, masses) = (stencil.inflow(simd, i), Vector::new(simd, &masses[i]));
+                if masses.greatest() < share * diagonal {
+                    let before = (masses * Vector::new(simd, old)).rotated::<1>();
                     let sum = inflow.add_product(&const { ones(1, 1) }, &before.lanes);
-                    new[i] = (sum * Vector::new(simd, &factors))
-                        .add_product(&[1.0 - omega], old)
-                        .lanes;
+                    let factors =
+                        Vector::new(simd, &[omega]) / (masses + Vector::new(simd, &[diagonal]));
+                    new[i] = (sum * factors).add_product(&[1.0 - omega], old).lanes;
                     next_node();
                     continue;
                 }
-                for lane in 0..LANES {
-                    let mass = masses[lane] + LEAST_MASS * diagonal;
-                    (factors[lane], inverses[lane]) =
-                        (mass / (mass + undamping * diagonal), mass.recip());
-                }
+                let masses = masses + Vector::new(simd, &[LEAST_MASS * diagonal]);
+                let decays = masses / (masses + Vector::new(simd, &[undamping * diagonal]));
                 let sum = inflow.add_product(&[(undamping - 1.0) * diagonal], old);
-                batch.nodes[batch.count] =
-                    [(sum * Vector::new(simd, &factors)).lanes, factors, inverses];
+                batch.nodes[batch.count] = [(sum * decays).lanes, decays.lanes, masses.lanes];
                 batch.places[batch.count] = i;
                 batch.count += 1;
-                if batch.count == BATCH {
+                if batch.count == WAITING {
                     batch.solve(simd, self.coupling, new);
                 }
                 next_node();
@@ -320,9 +306,9 @@ impl<const N: usize> WithSimd for Jacobi<'_, N> {
 
 /// Nodes of a row whose recurrences in time are still to be solved.
 struct Batch {
-    /// Each one's heats, their decays, and one over its masses.
-    nodes: [[Lanes; 3]; BATCH],
-    places: [usize; BATCH],
+    /// Each one's heats, their decays, and its masses.
+    nodes: [[Lanes; 3]; WAITING],
+    places: [usize; WAITING],
     count: usize,
 }
 
@@ -339,8 +325,8 @@ impl Batch {
         {
             carry_heat(nodes, coupling);
         }
-        for (&place, [heat, _, inverse]) in self.places[..count].iter().zip(&self.nodes) {
-            row[place] = (Vector::new(simd, heat) * Vector::new(simd, inverse)).lanes;
+        for (&place, [heat, _, masses]) in self.places[..count].iter().zip(&self.nodes) {
+            row[place] = (Vector::new(simd, heat) / Vector::new(simd, masses)).lanes;
         }
     }
 }

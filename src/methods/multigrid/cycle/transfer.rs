@@ -1,22 +1,22 @@
-//! Interpolation along one axis, and its transpose, for whole waveforms.
+//! Interpolation along one axis, and its transpose.
 
 use pulp::{Arch, Simd, WithSimd};
 
 use super::coarsening::{Coarsening, Weights};
+use super::value::Value;
 use crate::grid::{Block, Field};
-use crate::linalg::{Lanes, Vector};
 use crate::methods::multigrid::matrix::{above, below};
 
 /// Fills `part` of `to`.
-pub struct Transfer<'a, const N: usize> {
+pub struct Transfer<'a, const N: usize, V: Value> {
     pub coarsening: &'a Coarsening,
     pub weights: &'a Weights<N>,
-    pub from: &'a Field<Lanes>,
-    pub to: &'a mut Field<Lanes>,
+    pub from: &'a Field<V>,
+    pub to: &'a mut Field<V>,
     pub part: Block,
 }
 
-impl<const N: usize> Transfer<'_, N> {
+impl<const N: usize, V: Value> Transfer<'_, N, V> {
     pub fn interpolate(self) {
         Arch::new().dispatch(Interpolation(self));
     }
@@ -26,9 +26,9 @@ impl<const N: usize> Transfer<'_, N> {
     }
 }
 
-struct Interpolation<'a, const N: usize>(Transfer<'a, N>);
+struct Interpolation<'a, const N: usize, V: Value>(Transfer<'a, N, V>);
 
-impl<const N: usize> WithSimd for Interpolation<'_, N> {
+impl<const N: usize, V: Value> WithSimd for Interpolation<'_, N, V> {
     type Output = ();
 
     #[inline(always)]
@@ -72,19 +72,19 @@ impl<const N: usize> WithSimd for Interpolation<'_, N> {
 }
 
 #[inline(always)]
-fn between<S: Simd, const N: usize>(
+fn between<S: Simd, const N: usize, V: Value>(
     simd: S,
     weights: &[[f32; N]; 2],
-    low: &Lanes,
-    high: &Lanes,
-) -> Lanes {
-    let from_low = Vector::new(simd, &weights[0]) * Vector::new(simd, low);
-    from_low.add_product(&weights[1], high).lanes
+    low: &V,
+    high: &V,
+) -> V {
+    low.scaled(simd, &weights[0])
+        .add_product(simd, &weights[1], high)
 }
 
-struct Restriction<'a, const N: usize>(Transfer<'a, N>);
+struct Restriction<'a, const N: usize, V: Value>(Transfer<'a, N, V>);
 
-impl<const N: usize> WithSimd for Restriction<'_, N> {
+impl<const N: usize, V: Value> WithSimd for Restriction<'_, N, V> {
     type Output = ();
 
     #[inline(always)]
@@ -108,39 +108,61 @@ impl<const N: usize> WithSimd for Restriction<'_, N> {
                         start + coarsening.fine(coarse) - source[0],
                         first_weight + i,
                     );
-                    let mut sum = Vector::new(simd, &from[place]);
+                    let mut sum = from[place];
                     if coarsening.has_gap_above(coarse - 1) {
-                        sum = sum.add_product(&weights[weight - 1][1], &from[place - 1]);
+                        sum = sum.add_product(simd, &weights[weight - 1][1], &from[place - 1]);
                     }
                     if coarsening.has_gap_above(coarse) {
-                        sum = sum.add_product(&weights[weight][0], &from[place + 1]);
+                        sum = sum.add_product(simd, &weights[weight][0], &from[place + 1]);
                     }
-                    *out = sum.lanes;
+                    *out = sum;
                 }
                 continue;
             }
-            let (own, zeros) = (from.row(source, length), [[0.0; N]; 2]);
-            let mut sides = [(None, own); 2];
-            let gaps = [
-                (below(first, axis), below(source, axis)),
-                (first, above(source, axis)),
-            ];
-            for (side, (gap, fine)) in sides.iter_mut().zip(gaps) {
-                if coarsening.has_gap_above(gap[axis]) {
-                    *side = (Some(weights.row(gap, length)), from.row(fine, length));
-                }
-            }
-            let [(down, low), (up, high)] = sides;
-            for i in 0..length {
-                let (down, up) = (
-                    down.map_or(&zeros, |row| &row[i]),
-                    up.map_or(&zeros, |row| &row[i]),
-                );
-                out[i] = Vector::new(simd, &own[i])
-                    .add_product(&down[1], &low[i])
-                    .add_product(&up[0], &high[i])
-                    .lanes;
+            let (own, has_below, has_above) = (
+                from.row(source, length),
+                coarsening.has_gap_above(first[axis] - 1),
+                coarsening.has_gap_above(first[axis]),
+            );
+            let lower = || {
+                (
+                    weights.row(below(first, axis), length),
+                    1,
+                    from.row(below(source, axis), length),
+                )
+            };
+            let upper = || {
+                (
+                    weights.row(first, length),
+                    0,
+                    from.row(above(source, axis), length),
+                )
+            };
+            match (has_below, has_above) {
+                (true, true) => collect(simd, out, own, [lower(), upper()]),
+                (true, false) => collect(simd, out, own, [lower()]),
+                (false, true) => collect(simd, out, own, [upper()]),
+                (false, false) => out.copy_from_slice(own),
             }
         }
+    }
+}
+
+/// A row that is left out: the pairs of weights, which of each pair to take, and the values.
+type LeftOut<'a, const N: usize, V> = (&'a [[[f32; N]; 2]], usize, &'a [V]);
+
+#[inline(always)]
+fn collect<S: Simd, const N: usize, V: Value, const SIDES: usize>(
+    simd: S,
+    out: &mut [V],
+    own: &[V],
+    sides: [LeftOut<N, V>; SIDES],
+) {
+    for (i, (out, own)) in out.iter_mut().zip(own).enumerate() {
+        let mut sum = *own;
+        for (weights, which, values) in sides {
+            sum = sum.add_product(simd, &weights[i][which], &values[i]);
+        }
+        *out = sum;
     }
 }

@@ -13,7 +13,7 @@ const LEAST_COEFFICIENT: f64 = 1e-18;
 /// In the cycle, a pinned node keeps its links and gets this many times the largest coefficient as its ground.
 const PENALTY: f32 = 1e3;
 
-impl<const N: usize> Equations<'_, N> {
+impl<const N: usize, const L: usize> Equations<'_, N, L> {
     /// The model's conductances along each axis, and then the Robin coefficients of each face.
     pub(super) fn take_links(&mut self) -> Vec<Vec<f64>> {
         let robin = self.model.faces.iter().map(|face| face.robin.clone());

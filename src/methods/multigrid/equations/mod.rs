@@ -5,7 +5,7 @@
 mod coefficients;
 
 use super::matrix::Unknowns;
-use super::residual::{Operator, Residual, Stages};
+use super::residual::Operator;
 use super::runs::Runs;
 use crate::discretisation::{DataSeen, Model};
 use crate::error::Result;
@@ -32,13 +32,14 @@ pub fn owned_nodes(case: &Case) -> Tiling {
 }
 
 /// A face's data at each stage: the values on a value face, else the loads.
-struct FaceData<const N: usize> {
+struct FaceData<const N: usize, const L: usize> {
     nodes: Block,
-    values: Vec<Stages>,
+    values: Vec<[f64; L]>,
     robin: Vec<[f64; N]>,
 }
 
-pub struct Equations<'a, const N: usize> {
+/// A coefficient has `N` lanes, and a value has `L`.
+pub struct Equations<'a, const N: usize, const L: usize = LANES> {
     pub model: Model<'a>,
     /// The subdomain's nodes, those of them that it has rows for, and those with one layer around them.
     pub nodes: Block,
@@ -47,19 +48,19 @@ pub struct Equations<'a, const N: usize> {
     pub operator: Operator<N>,
     /// The field before the window.
     pub start: Field<f64>,
-    pub loads: Option<Field<Stages>>,
-    faces: Vec<FaceData<N>>,
+    pub loads: Option<Field<[f64; L]>>,
+    faces: Vec<FaceData<N, L>>,
     /// The values of the model's pinned nodes.
-    pinned: Vec<Stages>,
+    pinned: Vec<[f64; L]>,
     /// The nodes of the frame that touch a solid and are not pinned.
     pub active: Runs,
     /// Those that touch a solid.
-    solid: Runs,
+    pub solid: Runs,
     /// Of the sources on its own nodes.
-    power: Stages,
+    power: [f64; L],
 }
 
-impl<'a, const N: usize> Equations<'a, N> {
+impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
     /// The rows of the nodes that it owns, for which it assembles one more layer of cells on its upper
     /// inner sides. Samples and checks the data.
     pub fn with_whole_rows(case: &'a Case, time: TimeGrid, cells: Block) -> Result<Self> {
@@ -104,7 +105,7 @@ impl<'a, const N: usize> Equations<'a, N> {
         let links = (0..grid.dimension).map(|_| Field::zeros(frame)).collect();
         let face_data = |nodes: Block| FaceData {
             nodes: shift(nodes),
-            values: vec![[0.0; LANES]; nodes.len()],
+            values: vec![[0.0; L]; nodes.len()],
             robin: Vec::new(),
         };
         let is_grounded = model
@@ -118,7 +119,7 @@ impl<'a, const N: usize> Equations<'a, N> {
         let mut equations = Self {
             active: without(problem.inactive_nodes(around)),
             solid: without(problem.void_nodes(around)),
-            pinned: vec![[0.0; LANES]; model.pinned.nodes.len()],
+            pinned: vec![[0.0; L]; model.pinned.nodes.len()],
             faces: model
                 .faces
                 .iter()
@@ -135,7 +136,7 @@ impl<'a, const N: usize> Equations<'a, N> {
             },
             start,
             loads: None,
-            power: [0.0; LANES],
+            power: [0.0; L],
         };
         if N == 1 {
             let links = equations.take_links();
@@ -153,7 +154,7 @@ impl<'a, const N: usize> Equations<'a, N> {
     }
 
     /// At one stage.
-    pub fn field(&self, values: &Field<Stages>, lane: usize) -> Vec<f64> {
+    pub fn field(&self, values: &Field<[f64; L]>, lane: usize) -> Vec<f64> {
         let mut field = vec![0.0; self.nodes.len()];
         for (first, length) in self.solid.in_block(self.nodes) {
             let row = field[self.nodes.offset(first)..]
@@ -165,7 +166,7 @@ impl<'a, const N: usize> Equations<'a, N> {
     }
 
     /// The next window starts from this stage.
-    pub fn start_from(&mut self, values: &Field<Stages>, lane: usize) {
+    pub fn start_from(&mut self, values: &Field<[f64; L]>, lane: usize) {
         for (first, length) in self.solid.in_block(self.frame) {
             let row = self
                 .start
@@ -179,7 +180,7 @@ impl<'a, const N: usize> Equations<'a, N> {
     fn on_nodes<'b, T: bytemuck::Pod>(
         &self,
         field: &'b Field<T>,
-    ) -> impl Iterator<Item = &'b T> + use<'b, T, N> {
+    ) -> impl Iterator<Item = &'b T> + use<'b, T, N, L> {
         let length = self.nodes.shape()[0];
         self.nodes
             .rows()
@@ -187,7 +188,7 @@ impl<'a, const N: usize> Equations<'a, N> {
     }
 
     /// `[stage][node]` on the interface of its `cells`, in the first `lanes`.
-    pub fn trace(&self, cells: Block, values: &Field<Stages>, lanes: usize) -> Vec<f64> {
+    pub fn trace(&self, cells: Block, values: &Field<[f64; L]>, lanes: usize) -> Vec<f64> {
         let problem = self.model.problem;
         let interface = problem.interface(cells, problem.grid.nodes_of(cells));
         let at = |lane: usize| {
@@ -212,11 +213,8 @@ impl<'a, const N: usize> Equations<'a, N> {
 
     /// Takes the data of these stages. Lanes beyond them repeat the last.
     pub fn load(&mut self, stages: std::ops::Range<usize>) -> Result<()> {
-        let mut amplitudes = vec![
-            [0.0; LANES];
-            self.model.source.terms.len()
-                - usize::from(self.model.source.moves())
-        ];
+        let mut amplitudes =
+            vec![[0.0; L]; self.model.source.terms.len() - usize::from(self.model.source.moves())];
         let (mut moving, mut links) = (Vec::new(), Vec::new());
         let mut faces = vec![Vec::new(); self.faces.len()];
         for (lane, stage) in stages.enumerate() {
@@ -248,7 +246,7 @@ impl<'a, const N: usize> Equations<'a, N> {
             self.set_links(&links);
         }
         for (face, stages) in self.faces.iter_mut().zip(&faces) {
-            let lanes = lanes_of(stages);
+            let lanes = lanes_of::<L>(stages);
             for (node, values) in face.values.iter_mut().enumerate() {
                 *values = lanes.map(|lane| lane[node]);
             }
@@ -257,7 +255,7 @@ impl<'a, const N: usize> Equations<'a, N> {
         Ok(())
     }
 
-    fn set_loads(&mut self, amplitudes: &[Stages], moving: &[Vec<f64>]) {
+    fn set_loads(&mut self, amplitudes: &[[f64; L]], moving: &[Vec<f64>]) {
         let (assembled, terms) = (self.assembled(), &self.model.source.terms);
         let natural = || {
             self.faces
@@ -276,18 +274,18 @@ impl<'a, const N: usize> Equations<'a, N> {
                         .rows()
                         .map(|first| (first, data.nodes.shape()[0]))
                 })
-                .for_each(|(first, length)| loads.row_mut(first, length).fill([0.0; LANES]));
+                .for_each(|(first, length)| loads.row_mut(first, length).fill([0.0; L]));
         } else {
             let lanes = if moving.is_empty() {
                 None
             } else {
-                Some(lanes_of(moving))
+                Some(lanes_of::<L>(moving))
             };
             vectorised(
                 #[inline(always)]
                 || {
                     for (node, load) in loads.values_mut().iter_mut().enumerate() {
-                        let mut sum = [0.0; LANES];
+                        let mut sum = [0.0; L];
                         if let Some(lanes) = &lanes {
                             sum.iter_mut()
                                 .zip(lanes)
@@ -308,7 +306,7 @@ impl<'a, const N: usize> Equations<'a, N> {
         }
     }
 
-    pub fn impose_values(&self, values: &mut Field<Stages>) {
+    pub fn impose_values(&self, values: &mut Field<[f64; L]>) {
         for (place, given) in self.pinned.iter().enumerate() {
             values[self.pinned_node(place)] = *given;
         }
@@ -322,17 +320,6 @@ impl<'a, const N: usize> Equations<'a, N> {
                 .indices()
                 .zip(&data.values)
                 .for_each(|(node, given)| values[node] = *given);
-        }
-    }
-
-    pub fn residual<'b>(&'b self, values: &'b Field<Stages>) -> Residual<'b, N> {
-        Residual {
-            operator: &self.operator,
-            scheme: self.model.time.scheme,
-            values,
-            start: &self.start,
-            loads: self.loads.as_ref(),
-            runs: &self.solid,
         }
     }
 
@@ -352,24 +339,18 @@ impl<'a, const N: usize> Equations<'a, N> {
         ])
     }
 
-    /// Adds its share of the probes and the heat flows to `readings`, stored `[stage][channel]`.
-    pub fn add_readings(&self, values: &Field<Stages>, readings: &mut [f64]) {
-        self.add_readings_with(values, readings, &mut |nodes| {
-            self.residual(values).sum(nodes)
-        });
-    }
-
-    /// The same, given the sum of the `residual` over some nodes.
+    /// Adds its share of the probes and the heat flows to `readings`, stored `[stage][channel]`, given the sum of
+    /// the `residual` over some nodes.
     pub fn add_readings_with(
         &self,
-        values: &Field<Stages>,
+        values: &Field<[f64; L]>,
         readings: &mut [f64],
-        residual: &mut dyn FnMut(Block) -> Stages,
+        residual: &mut dyn FnMut(Block) -> [f64; L],
     ) {
         let (model, dimension) = (&self.model, self.operator.links.len());
         let mut flows = vec![(model.source_channel(), self.power)];
         for (data, face) in self.faces.iter().zip(&model.faces) {
-            let (part, mut flow) = (data.nodes.intersection(self.own), [0.0; LANES]);
+            let (part, mut flow) = (data.nodes.intersection(self.own), [0.0; L]);
             if face.is_value {
                 // The flow through a value face is what its fixed rows lack.
                 add_scaled(&mut flow, -1.0, &residual(part));
@@ -377,16 +358,15 @@ impl<'a, const N: usize> Equations<'a, N> {
             for node in part.indices().filter(|_| !face.is_value) {
                 let robin = data.robin.get(data.nodes.offset(node)).unwrap_or(&[0.0; N]);
                 let (load, value) = (&data.values[data.nodes.offset(node)], &values[node]);
-                (0..LANES)
-                    .for_each(|lane| flow[lane] += load[lane] - robin[lane % N] * value[lane]);
+                (0..L).for_each(|lane| flow[lane] += load[lane] - robin[lane % N] * value[lane]);
             }
             flows.push((face.channel, flow));
         }
-        let mut pinned = std::collections::BTreeMap::<usize, Stages>::new();
+        let mut pinned = std::collections::BTreeMap::<usize, [f64; L]>::new();
         for flow in &model.pinned.flows {
             let node = Block::at(self.pinned_node(flow.place)).intersection(self.own);
             add_scaled(
-                pinned.entry(flow.channel).or_default(),
+                pinned.entry(flow.channel).or_insert([0.0; L]),
                 -flow.share,
                 &residual(node),
             );
@@ -402,7 +382,7 @@ impl<'a, const N: usize> Equations<'a, N> {
     }
 }
 
-fn lanes_of(stages: &[Vec<f64>]) -> [&[f64]; LANES] {
+fn lanes_of<const L: usize>(stages: &[Vec<f64>]) -> [&[f64]; L] {
     std::array::from_fn(|lane| &stages[lane.min(stages.len() - 1)][..])
 }
 
