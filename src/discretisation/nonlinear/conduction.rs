@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::tile::{Tile, Values, offset};
+use super::tile::{Tile, Values};
 use crate::discretisation::assembly::{CellValues, add_part, conductances, links};
 use crate::error::Result;
 use crate::grid::{Block, Index, Site};
@@ -184,7 +184,7 @@ impl<'a> Conduction<'a> {
             .iter()
             .filter(|conductor| conductor.curve.is_some() && conductor.nodes.meets(block))
         {
-            let rest = |node| shares[offset(*nodes, node)].recip() - 1.0;
+            let rest = |node| shares[nodes.offset(node)].recip() - 1.0;
             is_limited |= curve.as_ref().is_some_and(|curve| {
                 values.limit_by(curve, [block, block.intersection(*nodes)], targets, rest)
             });
@@ -239,7 +239,7 @@ impl Conductor<'_> {
         let [transforms, slopes] = [0, 1].map(|number| tile.scratch[number].as_chunks::<L>().0);
         let (steps, strides) = (around.strides(), self.nodes.strides());
         for first in part.rows() {
-            let (place, node) = (1 + offset(around, first), offset(self.nodes, first));
+            let (place, node) = (1 + around.offset(first), self.nodes.offset(first));
             let (own, slopes, shares) = (
                 &transforms[place..][..length],
                 &slopes[place..][..length],
@@ -266,7 +266,7 @@ impl Conductor<'_> {
                     );
                 }
             }
-            let start = offset(tile.block, first);
+            let start = tile.block.offset(first);
             let (residuals, means) = (
                 &mut tile.residual[start..][..length],
                 &mut tile.slope[start..][..length],

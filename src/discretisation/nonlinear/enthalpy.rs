@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::tile::{Tile, Values, offset};
+use super::tile::{Tile, Values};
 use crate::discretisation::assembly::{add_part, lump, take_part};
 use crate::error::Result;
 use crate::grid::{Block, Scheme, Site};
@@ -164,7 +164,7 @@ impl<'a> Enthalpy<'a> {
             .filter(|store| store.curve.is_some() && store.nodes.meets(block))
         {
             let rest = |node| {
-                self.masses[offset(self.nodes, node)] / store.masses[offset(store.nodes, node)]
+                self.masses[self.nodes.offset(node)] / store.masses[store.nodes.offset(node)]
                     - f64::from(store.melting.is_none())
             };
             is_limited |= store.curve.as_ref().is_some_and(|curve| {
@@ -212,7 +212,7 @@ impl Store<'_> {
             slopes.fill(1.0);
         }
         for first in part.rows() {
-            let (node, start) = (offset(self.nodes, first), offset(tile.block, first));
+            let (node, start) = (self.nodes.offset(first), tile.block.offset(first));
             let mut row = values.row(first, length).as_flattened();
             if let Some(cursor) = &mut cursor {
                 cursor.fill(row, heats, slopes);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::tile::{Tile, Values, offset};
+use super::tile::{Tile, Values};
 use crate::discretisation::load::Load;
 use crate::error::Result;
 use crate::formula::Bound;
@@ -158,9 +158,9 @@ impl<'a, const L: usize> Input<'a, L> {
     pub(super) fn add_to(&self, tile: &mut Tile<L>) {
         let part = self.nodes.intersection(tile.block);
         for first in part.rows() {
-            let heats = &self.heats[offset(self.nodes, first)..][..part.shape()[0]];
+            let heats = &self.heats[self.nodes.offset(first)..][..part.shape()[0]];
             add_scaled(
-                tile.residual[offset(tile.block, first)..].as_flattened_mut(),
+                tile.residual[tile.block.offset(first)..].as_flattened_mut(),
                 1.0,
                 heats.as_flattened(),
             );

@@ -4,7 +4,7 @@ use crate::grid::{Block, Index};
 use crate::problem::nonlinear::Curve;
 
 /// The most values along x, and in all.
-const TILE_VALUES: [usize; 2] = [2048, 16384];
+const TILE_VALUES: [usize; 2] = [1024, 8192];
 
 /// A field's stages on a `frame`, whose indices are the grid's plus `shift`.
 #[derive(Clone, Copy)]
@@ -27,10 +27,9 @@ impl<'a> Values<'a, 1> {
 impl<'a, const L: usize> Values<'a, L> {
     #[inline(always)]
     pub fn row(&self, [i, j, k]: Index, length: usize) -> &'a [[f64; L]] {
-        &self.values[offset(
-            self.frame,
-            [i + self.shift[0], j + self.shift[1], k + self.shift[2]],
-        )..][..length]
+        &self.values[self
+            .frame
+            .offset([i + self.shift[0], j + self.shift[1], k + self.shift[2]])..][..length]
     }
 
     /// On the `nodes`, with x fastest.
@@ -50,37 +49,13 @@ impl<'a, const L: usize> Values<'a, L> {
         rest: impl Fn(Index) -> f64,
     ) -> bool {
         let (length, mut cursor, mut is_limited) = (part.shape()[0], curve.cursor(), false);
-        let batch = (16 / L).max(1);
-        crate::numeric::vectorised(
-            #[inline(always)]
-            || {
-                for first in part.rows() {
-                    let rows = self
-                        .row(first, length)
-                        .chunks(batch)
-                        .zip(targets[offset(block, first)..][..length].chunks_mut(batch));
-                    for (number, (values, targets)) in rows.enumerate() {
-                        let (values, targets) = (values.as_flattened(), targets.as_flattened_mut());
-                        if cursor.finds_one_piece([values, targets]) {
-                            continue;
-                        }
-                        for (place, (value, target)) in values.iter().zip(targets).enumerate() {
-                            let node = [first[0] + number * batch + place / L, first[1], first[2]];
-                            let limited = cursor.limit(*value, *target, || rest(node));
-                            is_limited |= limited != std::mem::replace(target, limited);
-                        }
-                    }
-                }
-            },
-        );
+        for first in part.rows() {
+            let targets = targets[block.offset(first)..][..length].as_flattened_mut();
+            let rest = |place: usize| rest([first[0] + place / L, first[1], first[2]]);
+            is_limited |= cursor.limit_all(self.row(first, length).as_flattened(), targets, &rest);
+        }
         is_limited
     }
-}
-
-#[inline(always)]
-pub(super) fn offset(block: Block, [i, j, k]: Index) -> usize {
-    let ([x, y, z], [length, lines, _]) = (block.start, block.shape());
-    i - x + length * (j - y + lines * (k - z))
 }
 
 /// Arrays over `block`.

@@ -5,11 +5,13 @@
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
+use std::rc::Rc;
 
+use super::cursor::Cursor;
+use super::piece::{COEFFICIENTS, Piece};
 use super::temperatures::Temperatures;
 use crate::formula::{Formula, TIME, VALUE};
 
-const COEFFICIENTS: usize = 6;
 /// Of a piece, relative to the function.
 const ACCURACY: f64 = 1e-9;
 /// The largest share of the function that may hide between the samples, going by interval arithmetic.
@@ -20,76 +22,6 @@ const VARIATION: f64 = 2.0;
 const LARGEST: f64 = 1e12;
 /// On either side. Beyond them it counts as not valid.
 const MAX_PIECES: usize = 1 << 16;
-/// Values that are tested together for lying in one piece.
-const CHUNK: usize = 16;
-
-#[derive(Clone, Copy, Default)]
-struct Piece {
-    /// It holds the first, and not the second.
-    ends: [f64; 2],
-    /// Both polynomials are in `u - origin`.
-    origin: f64,
-    value: [f64; COEFFICIENTS],
-    integral: [f64; COEFFICIENTS + 1],
-    is_linear: bool,
-    /// The formula is not positive here, and 1 stands in for it. A field that gets there is an error.
-    is_invalid: bool,
-}
-
-impl Piece {
-    fn new(origin: f64, end: f64, value: [f64; COEFFICIENTS]) -> Self {
-        Self {
-            ends: [origin.min(end), origin.max(end)],
-            origin,
-            value,
-            integral: std::array::from_fn(|power| {
-                power
-                    .checked_sub(1)
-                    .map_or(0.0, |lower| value[lower] / power as f64)
-            }),
-            is_linear: value[2..].iter().all(|coefficient| *coefficient == 0.0),
-            is_invalid: false,
-        }
-    }
-
-    fn level(origin: f64, end: f64, value: Option<f64>) -> Self {
-        let mut coefficients = [0.0; COEFFICIENTS];
-        coefficients[0] = value.unwrap_or(1.0);
-        Self {
-            is_invalid: value.is_none(),
-            ..Self::new(origin, end, coefficients)
-        }
-    }
-
-    #[inline(always)]
-    fn holds(&self, u: f64) -> bool {
-        (self.ends[0] <= u) & (u < self.ends[1])
-    }
-
-    /// `[integral, value]`, from the first `N` coefficients.
-    #[inline(always)]
-    fn at<const N: usize>(&self, u: f64) -> [f64; 2] {
-        let (distance, mut integral, mut value) =
-            (u - self.origin, self.integral[N], self.value[N - 1]);
-        for power in (0..N - 1).rev() {
-            value = value * distance + self.value[power];
-            integral = integral * distance + self.integral[power + 1];
-        }
-        [integral * distance + self.integral[0], value]
-    }
-
-    #[inline(always)]
-    fn fill<const N: usize>(
-        &self,
-        us: &[f64; CHUNK],
-        integrals: &mut [f64; CHUNK],
-        values: &mut [f64; CHUNK],
-    ) {
-        for i in 0..CHUNK {
-            [integrals[i], values[i]] = self.at::<N>(us[i]);
-        }
-    }
-}
 
 pub struct Curve {
     /// With `t` for `u`, so that it can be enclosed.
@@ -97,7 +29,7 @@ pub struct Curve {
     /// Where the integral is zero, and the first width that is tried.
     anchor: f64,
     scale: f64,
-    pieces: RefCell<VecDeque<Piece>>,
+    pieces: RefCell<Rc<VecDeque<Piece>>>,
 }
 
 impl Curve {
@@ -124,21 +56,17 @@ impl Curve {
             formula: Formula::constant(0.0),
             anchor: solidus,
             scale: 0.0,
-            pieces: RefCell::new(pieces.into()),
+            pieces: RefCell::new(Rc::new(pieces.into())),
         }
     }
 
     pub fn cursor(&self) -> Cursor<'_> {
-        Cursor {
-            curve: self,
-            piece: Piece::default(),
-            other: Piece::default(),
-        }
+        Cursor::new(self)
     }
 
     /// A `u` from `low` to `high` at which the formula is not positive and finite.
     pub fn invalid_within(&self, [low, high]: [f64; 2]) -> Option<f64> {
-        let ends = [low, high].map(|end| (end, self.piece_at(end)));
+        let ends = [low, high].map(|end| (end, *self.cursor().seek(end)));
         let at_end = ends
             .into_iter()
             .find(|(_, piece)| piece.is_invalid)
@@ -150,12 +78,25 @@ impl Curve {
         at_end.or(between.map(|piece| piece.ends[0].midpoint(piece.ends[1])))
     }
 
-    #[inline(never)]
-    fn piece_at(&self, u: f64) -> Piece {
-        let (mut pieces, u) = (
+    /// Those that have been fitted so far.
+    pub(super) fn pieces(&self) -> Rc<VecDeque<Piece>> {
+        self.pieces.borrow().clone()
+    }
+
+    /// Fits pieces as far as `u`, and returns the place of the one that holds it.
+    pub(super) fn place_of(&self, u: f64) -> usize {
+        let (mut shared, u) = (
             self.pieces.borrow_mut(),
             if u.abs() < 1e300 { u } else { self.anchor },
         );
+        let ends = shared.front().zip(shared.back());
+        if !ends.is_some_and(|(first, last)| first.ends[0] <= u && u < last.ends[1]) {
+            self.extend(Rc::make_mut(&mut shared), u);
+        }
+        shared.partition_point(|piece| piece.ends[1] <= u)
+    }
+
+    fn extend(&self, pieces: &mut VecDeque<Piece>, u: f64) {
         if pieces.is_empty() {
             pieces.push_back(self.next_piece(self.anchor, 1.0, 0));
         }
@@ -180,7 +121,6 @@ impl Curve {
                 pieces.push_front(piece)
             }
         }
-        pieces[pieces.partition_point(|piece| piece.ends[1] <= u)]
     }
 
     /// The widest from `start` in a `direction`, as far as bisection finds it. It has so many before it.
@@ -269,134 +209,6 @@ fn interpolate(mut points: Vec<[f64; 2]>) -> [f64; COEFFICIENTS] {
                     - x * inner[power]
             })
         })
-}
-
-/// Keeps the last two pieces, which neighbouring values mostly share.
-pub struct Cursor<'a> {
-    curve: &'a Curve,
-    piece: Piece,
-    other: Piece,
-}
-
-impl Cursor<'_> {
-    /// `[integral, value]`.
-    #[inline(always)]
-    pub fn at(&mut self, u: f64) -> [f64; 2] {
-        self.seek(u);
-        self.piece.at::<COEFFICIENTS>(u)
-    }
-
-    #[inline(always)]
-    fn seek(&mut self, u: f64) {
-        if !self.piece.holds(u) {
-            std::mem::swap(&mut self.piece, &mut self.other);
-            if !self.piece.holds(u) {
-                self.piece = self.curve.piece_at(u);
-            }
-        }
-    }
-
-    /// Whether one piece holds all these values; it is then the current one.
-    #[inline(always)]
-    pub fn finds_one_piece<const N: usize>(&mut self, lists: [&[f64]; N]) -> bool {
-        self.seek(lists[0][0]);
-        let mut holds = true;
-        for us in lists {
-            for &u in us {
-                holds &= self.piece.holds(u);
-            }
-        }
-        holds
-    }
-
-    #[inline(always)]
-    pub fn fill(&mut self, us: &[f64], integrals: &mut [f64], values: &mut [f64]) {
-        let ((chunks, rest), done) = (us.as_chunks::<CHUNK>(), us.len() / CHUNK * CHUNK);
-        for ((us, integrals), values) in chunks
-            .iter()
-            .zip(integrals.as_chunks_mut().0)
-            .zip(values.as_chunks_mut().0)
-        {
-            if !self.finds_one_piece([us]) {
-                self.fill_by_pieces(us, integrals, values);
-            } else if self.piece.is_linear {
-                self.piece.fill::<2>(us, integrals, values);
-            } else {
-                self.piece.fill::<COEFFICIENTS>(us, integrals, values);
-            }
-            crate::numeric::next_node();
-        }
-        for (i, &u) in (done..).zip(rest) {
-            [integrals[i], values[i]] = self.at(u);
-        }
-    }
-
-    /// The piece of each run of values is evaluated at all of them, which vectorises.
-    #[inline(always)]
-    fn fill_by_pieces(
-        &mut self,
-        us: &[f64; CHUNK],
-        integrals: &mut [f64; CHUNK],
-        values: &mut [f64; CHUNK],
-    ) {
-        let mut first = 0;
-        while first < CHUNK {
-            self.seek(us[first]);
-            let (piece, [mut own_integrals, mut own_values]) = (&self.piece, [[0.0; CHUNK]; 2]);
-            match piece.is_linear {
-                true => piece.fill::<2>(us, &mut own_integrals, &mut own_values),
-                false => piece.fill::<COEFFICIENTS>(us, &mut own_integrals, &mut own_values),
-            }
-            let mut outside = 1u32 << CHUNK;
-            for i in 0..CHUNK {
-                integrals[i] = if i >= first {
-                    own_integrals[i]
-                } else {
-                    integrals[i]
-                };
-                values[i] = if i >= first { own_values[i] } else { values[i] };
-                outside |= u32::from(!piece.holds(us[i])) << i;
-            }
-            first += 1 + (outside >> (first + 1)).trailing_zeros() as usize;
-        }
-    }
-
-    /// Cuts short a Newton step that runs into a steeper part: to where `integral + rest * u` has changed by as
-    /// much as the step expects. So no peak is stepped over.
-    #[inline(always)]
-    pub fn limit(&mut self, from: f64, to: f64, rest: impl Fn() -> f64) -> f64 {
-        self.seek(from);
-        if self.piece.holds(to) {
-            to
-        } else {
-            self.limit_across_pieces(from, to, rest())
-        }
-    }
-
-    fn limit_across_pieces(&mut self, from: f64, to: f64, rest: f64) -> f64 {
-        let ([base, slope], is_rising) = (self.at(from), to > from);
-        let expected = (slope + rest) * (to - from).abs();
-        let change = |u: f64, integral: f64| (integral - base + rest * (u - from)).abs();
-        if !expected.is_finite() || change(to, self.at(to)[0]) <= 1.25 * expected {
-            return to;
-        }
-        let mut start = from;
-        loop {
-            let reached = change(start, self.at(start)[0]);
-            let (piece, [low, high]) = (self.piece, self.piece.ends);
-            let end = to.clamp(low, high.next_down());
-            let at_end = change(end, piece.at::<COEFFICIENTS>(end)[0]);
-            if at_end > expected || end == to {
-                let share = (expected - reached) / (at_end - reached);
-                return if share > 0.0 {
-                    start + (end - start) * share.min(1.0)
-                } else {
-                    start
-                };
-            }
-            start = if is_rising { high } else { low.next_down() };
-        }
-    }
 }
 
 #[cfg(test)]

@@ -1,8 +1,10 @@
 //! What depends on the field: conductivities, capacities, latent heats, sources and faces.
 
+mod cursor;
 mod curve;
 mod heat_input;
 mod law;
+mod piece;
 mod temperatures;
 
 pub use curve::Curve;

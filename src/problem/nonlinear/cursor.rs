@@ -1,0 +1,266 @@
+//! Evaluates a curve at many values, which mostly lie in the same piece as those before them, or near it.
+
+use std::collections::VecDeque;
+use std::rc::Rc;
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::curve::Curve;
+use super::piece::{COEFFICIENTS, Piece};
+
+/// Values that are taken together.
+const CHUNK: usize = 16;
+/// So many pieces are passed one by one, before a search.
+const NEAR: usize = 6;
+
+type Chunk = [f64; CHUNK];
+
+pub struct Cursor<'a> {
+    curve: &'a Curve,
+    pieces: Rc<VecDeque<Piece>>,
+    /// Of the last piece that was asked for.
+    place: usize,
+}
+
+impl<'a> Cursor<'a> {
+    pub(super) fn new(curve: &'a Curve) -> Self {
+        Self {
+            curve,
+            pieces: curve.pieces(),
+            place: 0,
+        }
+    }
+
+    /// `[integral, value]`.
+    #[inline(always)]
+    pub fn at(&mut self, u: f64) -> [f64; 2] {
+        self.seek(u).at::<COEFFICIENTS>(u)
+    }
+
+    /// The piece that holds `u`.
+    #[inline(always)]
+    pub(super) fn seek(&mut self, u: f64) -> &Piece {
+        let mut steps = 0;
+        loop {
+            match self.pieces.get(self.place) {
+                Some(piece) if piece.holds(u) => break,
+                Some(piece) if steps < NEAR => {
+                    self.place =
+                        self.place
+                            .wrapping_add_signed(if u < piece.ends[0] { -1 } else { 1 });
+                    steps += 1;
+                }
+                _ => break self.search(u),
+            }
+        }
+        &self.pieces[self.place]
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn search(&mut self, u: f64) {
+        // While it holds them, the curve would have to copy its pieces to add one.
+        self.pieces = Rc::default();
+        self.place = self.curve.place_of(u);
+        self.pieces = self.curve.pieces();
+    }
+
+    pub fn fill(&mut self, us: &[f64], integrals: &mut [f64], values: &mut [f64]) {
+        for i in us.len() / CHUNK * CHUNK..us.len() {
+            [integrals[i], values[i]] = self.at(us[i]);
+        }
+        Arch::new().dispatch(Fill {
+            cursor: self,
+            us: us.as_chunks().0,
+            results: [integrals.as_chunks_mut().0, values.as_chunks_mut().0],
+        });
+    }
+
+    /// As `limit`, for each step from `values` to `targets`; `rest` is given its place. Says whether any target has changed.
+    pub fn limit_all(
+        &mut self,
+        values: &[f64],
+        targets: &mut [f64],
+        rest: &dyn Fn(usize) -> f64,
+    ) -> bool {
+        let (mut done, mut is_limited) = (0, false);
+        while done < values.len() {
+            let ends = [values, targets].map(|list| list[done..].as_chunks().0);
+            let first =
+                done + CHUNK * Arch::new().dispatch(ChunksWithinPieces { cursor: self, ends });
+            done = values.len().min(first + CHUNK);
+            for place in first..done {
+                let limited = self.limit(values[place], targets[place], || rest(place));
+                is_limited |= limited != std::mem::replace(&mut targets[place], limited);
+            }
+        }
+        is_limited
+    }
+
+    /// Cuts short a Newton step that runs into a steeper part: to where `integral + rest * u` has changed by as
+    /// much as the step expects. So no peak is stepped over.
+    #[inline(always)]
+    pub fn limit(&mut self, from: f64, to: f64, rest: impl Fn() -> f64) -> f64 {
+        if self.seek(from).holds(to) {
+            to
+        } else {
+            self.limit_across_pieces(from, to, rest())
+        }
+    }
+
+    fn limit_across_pieces(&mut self, from: f64, to: f64, rest: f64) -> f64 {
+        let ([base, slope], is_rising) = (self.at(from), to > from);
+        let expected = (slope + rest) * (to - from).abs();
+        let change = |u: f64, integral: f64| (integral - base + rest * (u - from)).abs();
+        if !expected.is_finite() || change(to, self.at(to)[0]) <= 1.25 * expected {
+            return to;
+        }
+        let mut start = from;
+        loop {
+            let reached = change(start, self.at(start)[0]);
+            let piece = *self.seek(start);
+            let [low, high] = piece.ends;
+            let end = to.clamp(low, high.next_down());
+            let at_end = change(end, piece.at::<COEFFICIENTS>(end)[0]);
+            if at_end > expected || end == to {
+                let share = (expected - reached) / (at_end - reached);
+                return if share > 0.0 {
+                    start + (end - start) * share.min(1.0)
+                } else {
+                    start
+                };
+            }
+            start = if is_rising { high } else { low.next_down() };
+        }
+    }
+}
+
+#[inline(always)]
+fn registers<S: Simd>(chunk: &Chunk) -> &[S::f64s] {
+    S::as_simd_f64s(chunk).0
+}
+
+/// The least and the greatest.
+#[inline(always)]
+fn range<S: Simd>(simd: S, lows: &[S::f64s], highs: &[S::f64s]) -> [f64; 2] {
+    let (mut least, mut most) = (lows[0], highs[0]);
+    for number in 1..lows.len() {
+        (least, most) = (
+            simd.min_f64s(least, lows[number]),
+            simd.max_f64s(most, highs[number]),
+        );
+    }
+    [simd.reduce_min_f64s(least), simd.reduce_max_f64s(most)]
+}
+
+/// The least of the `lows` whose `highs` reach the `border`.
+#[inline(always)]
+fn least_reaching<S: Simd>(simd: S, lows: &[S::f64s], highs: &[S::f64s], border: f64) -> f64 {
+    let mut least = simd.splat_f64s(f64::INFINITY);
+    for (&low, &high) in lows.iter().zip(highs) {
+        let reaches = simd.greater_than_or_equal_f64s(high, simd.splat_f64s(border));
+        least = simd.select_f64s(reaches, simd.min_f64s(least, low), least);
+    }
+    simd.reduce_min_f64s(least)
+}
+
+/// Each piece that holds a value of a chunk is evaluated at all of them, from the lowest piece up.
+struct Fill<'a, 'c> {
+    cursor: &'a mut Cursor<'c>,
+    us: &'a [Chunk],
+    results: [&'a mut [Chunk]; 2],
+}
+
+impl WithSimd for Fill<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self {
+            cursor,
+            us,
+            results: [integrals, values],
+        } = self;
+        for (us, (integrals, values)) in us.iter().zip(integrals.iter_mut().zip(values)) {
+            let (us, integrals, values) = (
+                registers::<S>(us),
+                S::as_mut_simd_f64s(integrals).0,
+                S::as_mut_simd_f64s(values).0,
+            );
+            let [least, most] = range(simd, us, us);
+            let piece = cursor.seek(least);
+            piece.for_each(
+                simd,
+                us,
+                #[inline(always)]
+                |n, found| [integrals[n], values[n]] = found,
+            );
+            let (mut border, lowest) = (piece.ends[1], cursor.place);
+            // No piece holds a value that has overflowed.
+            for _ in 1..CHUNK {
+                if most < border {
+                    break;
+                }
+                let piece = cursor.seek(least_reaching(simd, us, us, border));
+                piece.for_each(
+                    simd,
+                    us,
+                    #[inline(always)]
+                    |n, [integral, value]| {
+                        let is_beyond =
+                            simd.greater_than_or_equal_f64s(us[n], simd.splat_f64s(border));
+                        integrals[n] = simd.select_f64s(is_beyond, integral, integrals[n]);
+                        values[n] = simd.select_f64s(is_beyond, value, values[n]);
+                    },
+                );
+                border = piece.ends[1];
+            }
+            // The next chunk is likely to start there. A new piece below it only makes that a worse guess.
+            cursor.place = lowest;
+        }
+    }
+}
+
+/// Counts the chunks of steps before the first in which one leaves its piece.
+struct ChunksWithinPieces<'a, 'c> {
+    cursor: &'a mut Cursor<'c>,
+    ends: [&'a [Chunk]; 2],
+}
+
+impl WithSimd for ChunksWithinPieces<'_, '_> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> usize {
+        let Self {
+            cursor,
+            ends: [values, targets],
+        } = self;
+        for (count, (values, targets)) in values.iter().zip(targets).enumerate() {
+            let [mut lows, mut highs] = [[0.0; CHUNK]; 2];
+            let (lows, highs) = (
+                S::as_mut_simd_f64s(&mut lows).0,
+                S::as_mut_simd_f64s(&mut highs).0,
+            );
+            for (n, (&value, &target)) in registers::<S>(values)
+                .iter()
+                .zip(registers::<S>(targets))
+                .enumerate()
+            {
+                (lows[n], highs[n]) = (simd.min_f64s(value, target), simd.max_f64s(value, target));
+            }
+            let [least, most] = range(simd, lows, highs);
+            let (mut border, lowest) = (cursor.seek(least).ends[1], cursor.place);
+            while most >= border {
+                let next = least_reaching(simd, lows, highs, border);
+                let piece = cursor.seek(next);
+                if next < border || !piece.holds(next) {
+                    return count;
+                }
+                border = piece.ends[1];
+            }
+            cursor.place = lowest;
+        }
+        values.len()
+    }
+}
