@@ -74,9 +74,14 @@ queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
     sbatch --wait --ntasks=2 --wrap '"$HEATWAVE_PROGRAM" run "my case.toml" -o alone.h5'
     passed "a lone run inside an allocation is legal"
 
-    # Without a terminal here, `script` lends one. As with a typed command, only the first task runs it.
-    script --quiet --return --command "srun --ntasks=2 --mpi=pmix --pty bash -c '((SLURM_PROCID)) || timeout 120 \"\$HEATWAVE_PROGRAM\" run \"my case.toml\" -o typed.h5; exit'" /dev/null </dev/null | grep 'on 1 rank'
+    # Without a terminal here, `script` lends one. Only the first task gets what is typed.
+    # shellcheck disable=SC2016
+    run='timeout 120 "$HEATWAVE_PROGRAM" run "my case.toml" -o typed.h5; exit'
+    { echo "$run" && await 120 "the typed run" test -e typed.h5 && sleep 2; } |
+        script --quiet --return --command "srun --ntasks=2 --mpi=pmix --pty bash --norc" /dev/null | grep 'on 1 rank'
     passed "a lone run in an interactive shell is legal"
+    script --quiet --return --command "srun --ntasks=2 --mpi=pmix --pty bash -c '$run'" /dev/null </dev/null | grep 'on 2 ranks'
+    passed "the tasks of a script under --pty join"
 
     # The fault is rank 1's alone, and SLURM would wait 30 s before it kills the others.
     begun=$SECONDS

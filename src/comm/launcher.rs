@@ -48,6 +48,21 @@ fn is_started_directly() -> bool {
     STARTERS.iter().any(|starter| name.starts_with(starter))
 }
 
+/// Whether the session's first process is a shell that was given its commands, as by `bash -c`.
+fn is_scripted() -> bool {
+    let status = std::fs::read_to_string("/proc/self/stat").unwrap_or_default();
+    // After the name: the state, the parent, the process group and the session.
+    let fields = Vec::from_iter(status.rsplit(')').next().unwrap_or("").split_whitespace());
+    let [_, _, group, session, ..] = fields[..] else {
+        return false;
+    };
+    let words = std::fs::read_to_string(format!("/proc/{session}/cmdline")).unwrap_or_default();
+    let gives_command =
+        |word: &str| word.starts_with('-') && !word.starts_with("--") && word.contains('c');
+    // A shell that is typed into gives each command a process group of its own.
+    group == session || words.split('\0').skip(1).any(gives_command)
+}
+
 /// Whether it was typed into the shell of `srun --pty`, which only the step's first task has.
 fn is_interactive() -> bool {
     let is_rank = RANK_VARIABLES.iter().any(|name| var_os(name).is_some());
@@ -58,7 +73,7 @@ fn is_interactive() -> bool {
         && number("SLURM_PROCID").unwrap_or(0) == 0
         && !has_own_launcher
         && !is_started_directly()
-        && (!is_rank || std::io::stdin().is_terminal())
+        && (!is_rank || (std::io::stdin().is_terminal() && !is_scripted()))
 }
 
 fn is_alone() -> bool {
