@@ -7,6 +7,8 @@ use super::mesh;
 use crate::grid::AXIS_NAMES;
 use crate::problem::Problem;
 
+const REALS: &str = r#"NumberType="Float" Precision="8""#;
+
 fn spaced(numbers: &[usize]) -> String {
     numbers
         .iter()
@@ -15,10 +17,7 @@ fn spaced(numbers: &[usize]) -> String {
         .join(" ")
 }
 
-/// The mesh is always three-dimensional, flat along absent axes: readers turn 2D meshes sideways.
-pub fn describe(problem: &Problem, times: &[f64], result_name: &str) -> String {
-    const REALS: &str = r#"NumberType="Float" Precision="8""#;
-    let grid = &problem.grid;
+fn reference_to(result_name: &str) -> String {
     // VTK's reader trims a name's leading bytes unless they are ASCII, and takes what stands before a
     // first of two colons for the kind of storage.
     let storage = if result_name.contains(':') {
@@ -31,9 +30,13 @@ pub fn describe(problem: &Problem, times: &[f64], result_name: &str) -> String {
     } else {
         "./"
     };
-    let file = format!("{storage}{folder}{}", escape(result_name));
+    format!("{storage}{folder}{}", escape(result_name))
+}
+
+/// The mesh is always three-dimensional, flat along absent axes: readers turn 2D meshes sideways.
+fn describe_mesh(problem: &Problem, file: &str) -> String {
+    let grid = &problem.grid;
     let [nx, ny, nz] = grid.nodes().shape();
-    let stored = grid.file_order([nx, ny, nz]);
     let coordinates = (0..3).map(|axis| {
         let (format, content) = match axis < grid.dimension {
             true => ("HDF", format!("{file}:/grid/{}", AXIS_NAMES[axis])),
@@ -47,7 +50,7 @@ pub fn describe(problem: &Problem, times: &[f64], result_name: &str) -> String {
         1 << grid.dimension,
         ["Polyline", "Quadrilateral", "Hexahedron"][grid.dimension - 1],
     );
-    let mesh = match mesh::cell_count(problem) {
+    match mesh::cell_count(problem) {
         None => format!(
             r#"<Topology TopologyType="3DRectMesh" Dimensions="{nz} {ny} {nx}"/>
         <Geometry GeometryType="VXVYVZ">{coordinates}
@@ -62,7 +65,15 @@ pub fn describe(problem: &Problem, times: &[f64], result_name: &str) -> String {
         </Geometry>"#,
             nx * ny * nz
         ),
-    };
+    }
+}
+
+pub fn describe(problem: &Problem, times: &[f64], result_name: &str) -> String {
+    let grid = &problem.grid;
+    let file = reference_to(result_name);
+    let mesh = describe_mesh(problem, &file);
+    let [nx, ny, nz] = grid.nodes().shape();
+    let stored = grid.file_order([nx, ny, nz]);
     let values = if problem.layout.voids.is_empty() {
         format!("{nz} {ny} {nx}")
     } else {

@@ -107,68 +107,17 @@ fn chart(case: &Case, normal: usize, layer: usize, title: &str) -> Chart {
         }
         _ => {}
     }
-    let lines = |lines: &dyn Fn(usize) -> Vec<usize>| {
-        let along = |i: usize| {
-            Vec::from_iter(
-                lines(slice.shown[i])
-                    .into_iter()
-                    .map(|line| slice.line_at(i, slice.lines[i][line])),
-            )
-        };
-        [along(0), along(1)].concat()
+    let inner_lines = |axis: usize| match grid.axes[axis].cells() {
+        cells if cells <= MAX_GRID_LINES => Vec::from_iter(1..cells),
+        _ => Vec::new(),
     };
-    let grid_lines = lines(&|axis| {
-        Vec::from_iter(
-            (1..grid.axes[axis].cells()).filter(|_| grid.axes[axis].cells() <= MAX_GRID_LINES),
-        )
-    });
-    let cuts = lines(&|axis| case.decomposition.cuts(axis).to_vec());
+    let grid_lines = lines(&slice, inner_lines);
     let mut series = faces(
         case,
         &slice,
         grid.cells().with_range(normal, layer..layer + 1),
     );
-    let style = Style {
-        colour: Colour::hex(0x444444),
-        dash: DASHES[1],
-        marker: None,
-        is_bold: false,
-    };
-    series.push(Series {
-        label: "cuts".into(),
-        style,
-        runs: cuts.into_iter().map(Vec::from).collect(),
-    });
-    let is_near = |point: &&[f64; 3]| {
-        case.problem
-            .cell_at(**point)
-            .is_some_and(|cell| cell[normal].abs_diff(layer) <= 1)
-    };
-    let place = |point: &[f64; 3]| {
-        vec![[
-            point[slice.shown[0]],
-            if grid.dimension == 1 {
-                0.5
-            } else {
-                point[slice.shown[1]]
-            },
-        ]]
-    };
-    let style = Style {
-        colour: Colour::hex(0),
-        ..Style::marked(0)
-    };
-    series.push(Series {
-        label: "probes".into(),
-        style,
-        runs: case
-            .output
-            .probes
-            .iter()
-            .filter(is_near)
-            .map(place)
-            .collect(),
-    });
+    series.extend([cuts(case, &slice), probes(case, &slice, normal, layer)]);
     series.retain(|series| !series.runs.is_empty());
     let rules = vec![
         (grid_lines, Colour([0, 0, 0, 28])),
@@ -185,6 +134,58 @@ fn chart(case: &Case, normal: usize, layer: usize, title: &str) -> Chart {
             rules,
         },
         size,
+    }
+}
+
+/// The grid lines with the `numbers` that each axis has, across the slice.
+fn lines(slice: &Slice, numbers: impl Fn(usize) -> Vec<usize>) -> Vec<[Point; 2]> {
+    let along = |i: usize| {
+        numbers(slice.shown[i])
+            .into_iter()
+            .map(move |line| slice.line_at(i, slice.lines[i][line]))
+    };
+    along(0).chain(along(1)).collect()
+}
+
+fn cuts(case: &Case, slice: &Slice) -> Series {
+    let cuts = lines(slice, |axis| case.decomposition.cuts(axis).to_vec());
+    Series {
+        label: "cuts".into(),
+        style: Style {
+            colour: Colour::hex(0x444444),
+            dash: DASHES[1],
+            marker: None,
+            is_bold: false,
+        },
+        runs: cuts.into_iter().map(Vec::from).collect(),
+    }
+}
+
+/// Those in the `layer` of cells, or beside it.
+fn probes(case: &Case, slice: &Slice, normal: usize, layer: usize) -> Series {
+    let problem = &case.problem;
+    let is_near = |point: &&[f64; 3]| {
+        problem
+            .cell_at(**point)
+            .is_some_and(|cell| cell[normal].abs_diff(layer) <= 1)
+    };
+    let place = |point: &[f64; 3]| match problem.grid.dimension {
+        1 => vec![[point[slice.shown[0]], 0.5]],
+        _ => vec![[point[slice.shown[0]], point[slice.shown[1]]]],
+    };
+    Series {
+        label: "probes".into(),
+        style: Style {
+            colour: Colour::hex(0),
+            ..Style::marked(0)
+        },
+        runs: case
+            .output
+            .probes
+            .iter()
+            .filter(is_near)
+            .map(place)
+            .collect(),
     }
 }
 

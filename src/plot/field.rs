@@ -174,61 +174,13 @@ fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Resul
         title += &format!(", {} = {}", AXIS_NAMES[normal], show(across[plane]));
     }
     let slice = Slice::new(&result.layout(), &result.axes, normal, &layers);
-    let ([xs, ys], ([x, y], size)) = (&slice.lines, slice.frame());
+    let ([x, y], size) = slice.frame();
     let values = result.snapshot(number, nodes)?;
     let [low, high] = extent(values.iter().copied().filter(|value| value.is_finite()));
     let scale = Scale::linear("u", [low, high]);
-    let levels = scale.halved_marks();
-    let levels = levels
-        .filter(|level| (low + 1e-6 * (high - low)..high - 1e-6 * (high - low)).contains(level));
-    let backdrop = Backdrop {
-        areas: vec![Area {
-            label: String::new(),
-            colour: Colour::hex(0xffffff),
-            rectangles: slice.rectangles(|_, is_void| is_void),
-        }],
-        rules: vec![
-            (
-                levels
-                    .flat_map(|level| slice.isolines(&values, level))
-                    .collect(),
-                Colour([255, 255, 255, 200]),
-            ),
-            (slice.outlines(), Colour::hex(0)),
-        ],
-    };
-    let [columns, rows] = [
-        pixel_cells(xs, size[0] as usize),
-        pixel_cells(ys, size[1] as usize),
-    ];
-    let shade = |(i, a): (usize, f64), (j, b): (usize, f64)| {
-        let along =
-            |j: usize| (1.0 - a) * values[j * xs.len() + i] + a * values[j * xs.len() + i + 1];
-        scale.fraction((1.0 - b) * along(j) + b * along(j + 1))
-    };
-    let map = ColourMap {
-        fractions: (rows.iter().rev())
-            .flat_map(|&row| columns.iter().map(move |&column| shade(column, row)))
-            .collect(),
-        scale,
-    };
-    let cut_lines = (0..2).flat_map(|i| {
-        let cuts = Some(result.cuts(slice.shown[i]))
-            .filter(|cuts| cuts.len() <= MAX_CUTS)
-            .unwrap_or_default();
-        Vec::from_iter(cuts.into_iter().map(|cut| slice.line_at(i, cut).to_vec()))
-    });
-    let style = Style {
-        colour: Colour([255, 255, 255, 176]),
-        dash: DASHES[1],
-        marker: None,
-        is_bold: false,
-    };
-    let mut series = vec![Series {
-        label: String::new(),
-        style,
-        runs: cut_lines.collect(),
-    }];
+    let backdrop = outlines_and_isotherms(&slice, &values, &scale, [low, high]);
+    let map = colour_map(&slice, &values, scale, size);
+    let mut series = vec![cuts(result, &slice)];
     let fronts = result
         .melted_fraction(number, nodes)?
         .map_or(Vec::new(), |melted| slice.isolines(&melted, 0.5));
@@ -249,6 +201,72 @@ fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Resul
         backdrop,
         size,
     })
+}
+
+fn outlines_and_isotherms(
+    slice: &Slice,
+    values: &[f64],
+    scale: &Scale,
+    [low, high]: [f64; 2],
+) -> Backdrop {
+    let levels = scale.halved_marks();
+    let levels = levels
+        .filter(|level| (low + 1e-6 * (high - low)..high - 1e-6 * (high - low)).contains(level));
+    Backdrop {
+        areas: vec![Area {
+            label: String::new(),
+            colour: Colour::hex(0xffffff),
+            rectangles: slice.rectangles(|_, is_void| is_void),
+        }],
+        rules: vec![
+            (
+                levels
+                    .flat_map(|level| slice.isolines(values, level))
+                    .collect(),
+                Colour([255, 255, 255, 200]),
+            ),
+            (slice.outlines(), Colour::hex(0)),
+        ],
+    }
+}
+
+fn colour_map(slice: &Slice, values: &[f64], scale: Scale, size: [f64; 2]) -> ColourMap {
+    let [xs, ys] = &slice.lines;
+    let [columns, rows] = [
+        pixel_cells(xs, size[0] as usize),
+        pixel_cells(ys, size[1] as usize),
+    ];
+    let shade = |(i, a): (usize, f64), (j, b): (usize, f64)| {
+        let along =
+            |j: usize| (1.0 - a) * values[j * xs.len() + i] + a * values[j * xs.len() + i + 1];
+        scale.fraction((1.0 - b) * along(j) + b * along(j + 1))
+    };
+    ColourMap {
+        fractions: (rows.iter().rev())
+            .flat_map(|&row| columns.iter().map(move |&column| shade(column, row)))
+            .collect(),
+        scale,
+    }
+}
+
+fn cuts(result: &Stored, slice: &Slice) -> Series {
+    let cut_lines = (0..2).flat_map(|i| {
+        let cuts = Some(result.cuts(slice.shown[i]))
+            .filter(|cuts| cuts.len() <= MAX_CUTS)
+            .unwrap_or_default();
+        Vec::from_iter(cuts.into_iter().map(|cut| slice.line_at(i, cut).to_vec()))
+    });
+    let style = Style {
+        colour: Colour([255, 255, 255, 176]),
+        dash: DASHES[1],
+        marker: None,
+        is_bold: false,
+    };
+    Series {
+        label: String::new(),
+        style,
+        runs: cut_lines.collect(),
+    }
 }
 
 /// For the centre of each pixel, its cell and how far through that it lies.

@@ -147,7 +147,7 @@ impl PrimalConstraints {
     }
 
     /// One solve per constraint, with a unit multiplier in the first step.
-    fn respond(&self, subdomains: &mut RankSubdomains) -> Result<Responses> {
+    fn kernels(&self, subdomains: &mut RankSubdomains) -> Result<Vec<Vec<f64>>> {
         let steps = subdomains.steps.len();
         let mut kernels: Vec<Vec<f64>> = self
             .constraints
@@ -181,7 +181,13 @@ impl PrimalConstraints {
                     .for_each(|(entry, value)| *entry = value);
             }
         }
+        Ok(kernels)
+    }
 
+    /// Gathers all `kernels` into the coarse problem on rank 0.
+    fn respond(&self, subdomains: &mut RankSubdomains) -> Result<Responses> {
+        let steps = subdomains.steps.len();
+        let kernels = self.kernels(subdomains)?;
         if subdomains.run.anywhere(subdomains.run.must_stop()) {
             return Err(Error::stopped());
         }
