@@ -26,18 +26,20 @@ pub struct SyntaxError {
 
 type Parsed = Result<Formula, SyntaxError>;
 
-pub fn parse(text: &str) -> Parsed {
-    let mut parser = Parser {
-        text,
-        rest: text.trim_start(),
-        nesting: 0,
-        operands: 0,
-    };
-    let formula = parser.comparison()?;
-    if parser.rest.is_empty() {
-        Ok(formula)
-    } else {
-        Err(parser.after_operand())
+impl Formula {
+    pub fn parse(text: &str) -> Parsed {
+        let mut parser = Parser {
+            text,
+            rest: text.trim_start(),
+            nesting: 0,
+            operands: 0,
+        };
+        let formula = parser.comparison()?;
+        if parser.rest.is_empty() {
+            Ok(formula)
+        } else {
+            Err(parser.after_operand())
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod case;
 mod error;
+mod open;
 mod run;
 mod solution;
 

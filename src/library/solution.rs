@@ -1,12 +1,9 @@
 //! A result in memory.
 
 use std::fmt;
-use std::path::Path;
 use std::sync::Arc;
 
-use super::error::Error;
 use crate::io::contents::{Array, Contents};
-use crate::plot::Stored;
 
 /// What a result file holds, by its paths: `solution/u`, `probes/u`, `convergence/update` and so on.
 ///
@@ -17,14 +14,6 @@ pub struct Solution {
 }
 
 impl Solution {
-    /// Reads a result file whole.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let contents = Stored::open(path.as_ref())
-            .and_then(Stored::into_contents)
-            .map_err(Error::new)?;
-        Ok(Self { contents })
-    }
-
     /// `converged`, `not-converged` or `diverged`.
     pub fn status(&self) -> &str {
         self.contents.attribute("", "status").unwrap_or_default()

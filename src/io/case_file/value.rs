@@ -2,14 +2,7 @@
 
 use std::sync::Arc;
 
-use super::item::{self, Item, Place};
-
-/// Numbers in the order of NumPy and C: the last index runs fastest.
-#[derive(Debug)]
-pub struct Array {
-    pub shape: Vec<usize>,
-    pub values: Vec<f64>,
-}
+use super::item::{self, Array, Item, Place};
 
 /// What a key of a case holds: a number, a formula or word, a list, a table, or an array.
 ///

@@ -1,6 +1,6 @@
 //! The cost model of `docs/scaling.md`: weak scaling to many ranks, against time stepping by PFMG and by CG.
 
-use super::{Run, Study};
+use super::study::{Run, Study};
 use crate::error::{Error, Result};
 use crate::tuning::multigrid::{LEAST_WIDTH, SMOOTHING_STEPS};
 

@@ -2,13 +2,10 @@
 
 mod basis;
 mod dense;
+mod direction;
 mod fourier;
 mod product;
 
 pub use basis::Basis;
 
-#[derive(Clone, Copy)]
-pub enum Direction {
-    ToModes,
-    ToNodes,
-}
+pub use direction::Direction;

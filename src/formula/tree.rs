@@ -1,0 +1,156 @@
+//! A formula as a tree, and how one is made of others.
+
+use std::rc::Rc;
+
+use super::operations::{self, Binary, Unary};
+use super::series::Series;
+
+pub const VARIABLES: [&str; 5] = ["x", "y", "z", "t", "u"];
+pub const TIME: usize = 3;
+pub const VALUE: usize = 4;
+
+/// An expression tree whose constant parts are already folded.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Formula {
+    pub(super) node: Node,
+    /// One bit for each of `VARIABLES` that appears.
+    pub(super) uses: u8,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Node {
+    Constant(f64),
+    Variable(usize),
+    /// Interpolated at its argument: the time for a measured series, and `u` for a table.
+    Series(Rc<Series>, Box<Formula>),
+    Unary(Unary, Box<Formula>),
+    Binary(Binary, Box<[Formula; 2]>),
+    If(Box<[Formula; 3]>),
+}
+
+impl Formula {
+    pub fn constant(value: f64) -> Self {
+        Self {
+            node: Node::Constant(value),
+            uses: 0,
+        }
+    }
+
+    /// Interpolated at one of `VARIABLES`.
+    pub fn of_series(series: Series, variable: usize) -> Self {
+        Self::interpolated(Rc::new(series), Self::variable(variable))
+    }
+
+    /// All series in time that it is made of.
+    pub fn series(&self) -> Vec<&Series> {
+        match &self.node {
+            Node::Series(series, at) if at.uses(TIME) => vec![series],
+            Node::Constant(_) | Node::Variable(_) | Node::Series(..) => Vec::new(),
+            Node::Unary(_, a) => a.series(),
+            Node::Binary(_, ab) => ab.iter().flat_map(Self::series).collect(),
+            Node::If(cab) => cab.iter().flat_map(Self::series).collect(),
+        }
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self::binary(Binary::Add, self, other)
+    }
+
+    pub fn scaled(self, factor: f64) -> Self {
+        self.times(Self::constant(factor))
+    }
+
+    pub fn squared(self) -> Self {
+        Self::unary(Unary::Square, self)
+    }
+
+    pub fn times(self, other: Self) -> Self {
+        Self::binary(Binary::Multiply, self, other)
+    }
+
+    pub fn minus(self, value: f64) -> Self {
+        Self::binary(Binary::Subtract, self, Self::constant(value))
+    }
+
+    /// With this `value` for a `variable`.
+    pub fn fixed(&self, variable: usize, value: f64) -> Self {
+        self.substituted(variable, &Self::constant(value))
+    }
+
+    pub fn substituted(&self, variable: usize, by: &Self) -> Self {
+        let within = |part: &Self| part.substituted(variable, by);
+        match &self.node {
+            Node::Variable(own) if *own == variable => by.clone(),
+            Node::Constant(_) | Node::Variable(_) => self.clone(),
+            Node::Series(series, at) => Self::interpolated(series.clone(), within(at)),
+            Node::Unary(op, a) => Self::unary(*op, within(a)),
+            Node::Binary(op, ab) => Self::binary(*op, within(&ab[0]), within(&ab[1])),
+            Node::If(cab) => Self::conditional(cab.each_ref().map(within)),
+        }
+    }
+
+    pub fn as_constant(&self) -> Option<f64> {
+        match self.node {
+            Node::Constant(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    pub fn uses(&self, variable: usize) -> bool {
+        self.uses & (1 << variable) != 0
+    }
+
+    pub fn varies_in_space(&self) -> bool {
+        (0..TIME).any(|axis| self.uses(axis))
+    }
+
+    /// The value at one `[x, y, z, t]`, or NaN if it needs `u`. For many points, `Bound` is far faster.
+    pub fn at(&self, point: [f64; 4]) -> f64 {
+        match &self.node {
+            Node::Constant(value) => *value,
+            Node::Variable(variable) => *point.get(*variable).unwrap_or(&f64::NAN),
+            Node::Series(series, at) => series.at(at.at(point)),
+            Node::Unary(op, a) => op.apply(a.at(point)),
+            Node::Binary(op, ab) => op.apply(ab[0].at(point), ab[1].at(point)),
+            Node::If(cab) => {
+                operations::choose(cab[0].at(point), cab[1].at(point), cab[2].at(point))
+            }
+        }
+    }
+
+    pub fn variable(variable: usize) -> Self {
+        Self {
+            node: Node::Variable(variable),
+            uses: 1 << variable,
+        }
+    }
+
+    fn interpolated(series: Rc<Series>, at: Self) -> Self {
+        Self::folded(at.uses, Node::Series(series, Box::new(at)))
+    }
+
+    pub(super) fn unary(op: Unary, a: Self) -> Self {
+        Self::folded(a.uses, Node::Unary(op, Box::new(a)))
+    }
+
+    pub(super) fn binary(op: Binary, a: Self, b: Self) -> Self {
+        if op == Binary::Power && b.as_constant() == Some(2.0) {
+            return Self::unary(Unary::Square, a);
+        }
+        Self::folded(a.uses | b.uses, Node::Binary(op, Box::new([a, b])))
+    }
+
+    pub(super) fn conditional(operands: [Self; 3]) -> Self {
+        let uses = operands.iter().fold(0, |uses, f| uses | f.uses);
+        Self::folded(uses, Node::If(Box::new(operands)))
+    }
+
+    fn folded(uses: u8, node: Node) -> Self {
+        let formula = Self { node, uses };
+        if uses == 0 {
+            Self::constant(formula.at([0.0; 4]))
+        } else {
+            formula
+        }
+    }
+}

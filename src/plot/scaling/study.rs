@@ -1,0 +1,224 @@
+//! What the runs have measured.
+
+use std::path::PathBuf;
+
+use crate::error::Result;
+use crate::plot::chart::Chart;
+use crate::plot::drawing::Drawing;
+use crate::plot::scale::{Scale, extent};
+use crate::plot::series::{Series, Style};
+use crate::plot::stored::Stored;
+
+/// Each with the phases of `/profile` that it sums.
+const PHASES: [(&str, &[&str]); 6] = [
+    ("set-up", &["setup"]),
+    ("sweeps", &["dirichlet", "neumann", "iteration"]),
+    ("exchange", &["exchange"]),
+    ("reduction", &["reduction"]),
+    ("coarse", &["coarse"]),
+    ("output", &["output", "reference"]),
+];
+
+pub(super) struct Run {
+    pub ranks: f64,
+    pub subdomains: f64,
+    pub dimension: usize,
+    pub iteration: String,
+    pub cells: f64,
+    pub steps: f64,
+    /// Whether each rank is known to have had a core of its own.
+    pub has_cores: bool,
+    pub seconds: f64,
+    /// The mean over the ranks.
+    pub phases: [f64; PHASES.len()],
+    pub iterations: f64,
+    pub windows: f64,
+    /// Of the rank that has most.
+    pub messages: f64,
+    pub collectives: f64,
+    pub memory: f64,
+}
+
+impl Run {
+    fn read(result: &Stored) -> Result<Self> {
+        let column = |name: &str| {
+            if result.has(name) {
+                result.list(name)
+            } else {
+                Ok(Vec::new())
+            }
+        };
+        let most = |name: &str| {
+            Ok(result
+                .list(&format!("profile/{name}"))?
+                .into_iter()
+                .fold(0.0, f64::max))
+        };
+        let ranks = result.list("profile/seconds_total")?.len().max(1) as f64;
+        let mut phases = [0.0; PHASES.len()];
+        for (mean, (_, names)) in phases.iter_mut().zip(PHASES) {
+            for name in names {
+                *mean += column(&format!("profile/seconds_{name}"))?
+                    .iter()
+                    .sum::<f64>()
+                    / ranks;
+            }
+        }
+        let (machines, cores) = (column("profile/machine")?, column("profile/cores")?);
+        let has_core = |(machine, &cores): (&f64, &f64)| {
+            machines.iter().filter(|&other| other == machine).count() as f64 <= cores
+        };
+        let iterations = result.list("convergence/iteration")?;
+        let windows = iterations.iter().filter(|&&number| number == 0.0).count();
+        Ok(Self {
+            ranks,
+            subdomains: result.list("subdomains/rank")?.len() as f64,
+            dimension: result.axes.len(),
+            iteration: result.iteration(),
+            cells: result
+                .axes
+                .iter()
+                .map(|nodes| (nodes.len() - 1) as f64)
+                .product(),
+            steps: result.list("heat_flow/time")?.len() as f64,
+            has_cores: !cores.is_empty() && machines.iter().zip(&cores).all(has_core),
+            seconds: most("seconds_total")?,
+            phases,
+            iterations: (iterations.len() - windows) as f64,
+            windows: windows as f64,
+            messages: most("messages")?,
+            collectives: most("collectives")?,
+            memory: most("peak_memory")?,
+        })
+    }
+
+    /// Core seconds per cell and step. Its inverse ratio is the efficiency of a strong series and of a weak one.
+    fn cost(&self) -> f64 {
+        self.ranks * self.seconds / (self.cells * self.steps)
+    }
+}
+
+/// By rising number of ranks.
+pub struct Study(pub(super) Vec<Run>);
+
+impl Study {
+    pub fn open(paths: &[PathBuf]) -> Result<Self> {
+        let mut runs = paths
+            .iter()
+            .map(|path| Run::read(&Stored::open(path)?))
+            .collect::<Result<Vec<_>>>()?;
+        runs.sort_by(|a, b| a.ranks.total_cmp(&b.ranks));
+        Ok(Self(runs))
+    }
+
+    /// Against the first run that had its cores.
+    fn efficiency(&self, run: &Run) -> Option<f64> {
+        let base = self.0.iter().find(|base| base.has_cores)?;
+        run.has_cores.then(|| base.cost() / run.cost())
+    }
+
+    pub fn table(&self) -> String {
+        let phases = PHASES.map(|(name, _)| name).join(" | ");
+        let mut text = format!(
+            "| ranks | subdomains | cells | seconds | {phases} | efficiency | iterations | messages | collectives | MB |\n"
+        );
+        text += &format!("{}|\n", "|---".repeat(PHASES.len() + 9));
+        for run in &self.0 {
+            let Run {
+                ranks,
+                subdomains,
+                cells,
+                seconds,
+                iterations,
+                messages,
+                collectives,
+                ..
+            } = run;
+            let phases = run
+                .phases
+                .map(|seconds| format!("{seconds:.2}"))
+                .join(" | ");
+            let (mark, efficiency) = self
+                .efficiency(run)
+                .map_or(("*", "-".to_owned()), |efficiency| {
+                    ("", format!("{efficiency:.2}"))
+                });
+            text += &format!(
+                "| {ranks}{mark} | {subdomains} | {cells} | {seconds:.2} | {phases} | {efficiency} | {iterations} | {messages} | {collectives} | {:.0} |\n",
+                run.memory / 1e6
+            );
+        }
+        text += "\nPhases are mean seconds over the ranks; the last three columns are of the rank with most.\n";
+        if self.0.iter().any(|run| !run.has_cores) {
+            text += "* More ranks than cores, or cores not recorded: its counts hold, but its times give no efficiency.\n";
+        }
+        text
+    }
+
+    pub fn draw(&self) -> Drawing {
+        let points = |value: &dyn Fn(&Run) -> Option<f64>| {
+            vec![
+                self.0
+                    .iter()
+                    .filter_map(|run| Some([run.ranks, value(run)?]))
+                    .collect(),
+            ]
+        };
+        let chart = |title: &str, unit: &str, curves: Vec<(&str, Vec<Vec<[f64; 2]>>)>| {
+            let series = curves
+                .into_iter()
+                .enumerate()
+                .map(|(number, (label, runs))| Series {
+                    label: label.to_owned(),
+                    style: Style::marked(number),
+                    runs,
+                });
+            let chart = Chart::of_lines(title, ["", unit], series.collect());
+            let highest = extent(
+                chart
+                    .series
+                    .iter()
+                    .flat_map(|series| series.runs.concat())
+                    .map(|point| point[1]),
+            )[1];
+            Chart {
+                x: Scale::doubling("ranks", extent(self.0.iter().map(|run| run.ranks))),
+                y: Scale::linear(unit, [0.0, 1.08 * highest]),
+                size: [340.0, 230.0],
+                ..chart
+            }
+        };
+        let mut times = vec![("total", points(&|run| Some(run.seconds)))];
+        times.extend(
+            PHASES
+                .iter()
+                .enumerate()
+                .map(|(number, (name, _))| (*name, points(&|run| Some(run.phases[number])))),
+        );
+        let crowded = self.0.iter().find(|run| !run.has_cores);
+        let title = crowded.map_or("Time by phase".to_owned(), |run| {
+            format!("Time by phase; more ranks than cores from {}", run.ranks)
+        });
+        Chart::panels(&[
+            chart(&title, "seconds", times),
+            chart(
+                "Efficiency, where each rank had a core",
+                "efficiency",
+                vec![("", points(&|run| self.efficiency(run)))],
+            ),
+            chart(
+                "Iterations",
+                "in all windows",
+                vec![("", points(&|run| Some(run.iterations)))],
+            ),
+            chart(
+                "Communication",
+                "on the rank with most",
+                vec![
+                    ("messages", points(&|run| Some(run.messages))),
+                    ("collectives", points(&|run| Some(run.collectives))),
+                ],
+            ),
+        ])
+    }
+}
