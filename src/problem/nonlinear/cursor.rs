@@ -22,15 +22,17 @@ pub struct Cursor<'a> {
     place: usize,
 }
 
-impl<'a> Cursor<'a> {
-    pub(super) fn new(curve: &'a Curve) -> Self {
-        Self {
-            curve,
-            pieces: curve.pieces(),
+impl Curve {
+    pub fn cursor(&self) -> Cursor<'_> {
+        Cursor {
+            curve: self,
+            pieces: self.pieces(),
             place: 0,
         }
     }
+}
 
+impl Cursor<'_> {
     /// `[integral, value]`.
     #[inline(always)]
     pub fn at(&mut self, u: f64) -> [f64; 2] {
@@ -39,7 +41,7 @@ impl<'a> Cursor<'a> {
 
     /// The piece that holds `u`.
     #[inline(always)]
-    pub(super) fn seek(&mut self, u: f64) -> &Piece {
+    fn seek(&mut self, u: f64) -> &Piece {
         let mut steps = 0;
         loop {
             match self.pieces.get(self.place) {
@@ -66,14 +68,22 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn fill(&mut self, us: &[f64], integrals: &mut [f64], values: &mut [f64]) {
-        for i in us.len() / CHUNK * CHUNK..us.len() {
-            [integrals[i], values[i]] = self.at(us[i]);
-        }
+        let (chunks, rest) = us.as_chunks();
+        let results = [integrals.as_chunks_mut().0, values.as_chunks_mut().0];
         Arch::new().dispatch(Fill {
             cursor: self,
-            us: us.as_chunks().0,
-            results: [integrals.as_chunks_mut().0, values.as_chunks_mut().0],
+            us: chunks,
+            results,
         });
+        if let Some(&last) = rest.last() {
+            // By the same code, so that a value rounds alike wherever it stands.
+            let [mut padded, mut own_integrals, mut own_values] = [[last; CHUNK]; 3];
+            padded[..rest.len()].copy_from_slice(rest);
+            self.fill(&padded, &mut own_integrals, &mut own_values);
+            let places = us.len() - rest.len()..us.len();
+            integrals[places.clone()].copy_from_slice(&own_integrals[..rest.len()]);
+            values[places].copy_from_slice(&own_values[..rest.len()]);
+        }
     }
 
     /// As `limit`, for each step from `values` to `targets`; `rest` is given its place. Says whether any target has changed.
@@ -262,5 +272,73 @@ impl WithSimd for ChunksWithinPieces<'_, '_> {
             cursor.place = lowest;
         }
         values.len()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formula::Formula;
+    use crate::numeric::instruction_sets;
+    use crate::problem::nonlinear::Temperatures;
+
+    /// Its integral from 0 is `u + max(u - 2, 0)^2 / 2 + 9 max(u - 5, 0)`.
+    fn bent_and_stepped() -> Curve {
+        let formula = Formula::parse("1 + max(u - 2, 0) + if(u < 5, 0, 9)").unwrap();
+        Curve::new(
+            &formula,
+            Temperatures {
+                low: 0.0,
+                high: 1.0,
+                scale: 1.0,
+            },
+        )
+    }
+
+    #[test]
+    fn every_instruction_set_gives_each_value_its_own_piece() {
+        let mut random = fastrand::Rng::with_seed(7);
+        let us: [Chunk; 40] = std::array::from_fn(|spread| {
+            [(); CHUNK].map(|()| 4.0 + (random.f64() - 0.5) * spread as f64)
+        });
+        for (name, arch) in instruction_sets() {
+            let (curve, [mut integrals, mut values]) = (bent_and_stepped(), [us; 2]);
+            let cursor = &mut curve.cursor();
+            arch.dispatch(Fill {
+                cursor,
+                us: &us,
+                results: [&mut integrals, &mut values],
+            });
+            for (place, &u) in us.as_flattened().iter().enumerate() {
+                let (bend, step) = ((u - 2.0).max(0.0), 9.0 * f64::from(u >= 5.0));
+                let exact = [u + 0.5 * bend * bend + step * (u - 5.0), 1.0 + bend + step];
+                for (found, exact) in [&integrals, &values].into_iter().zip(exact) {
+                    assert!(
+                        (found.as_flattened()[place] - exact).abs() < 1e-7,
+                        "{name} at {u}"
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn only_the_steps_that_run_into_a_steeper_part_are_cut_short() {
+        let (curve, values) = (
+            bent_and_stepped(),
+            Vec::from_iter((0..70).map(|place| 0.5 + f64::from(place % 7))),
+        );
+        let mut targets = Vec::from_iter(values.iter().map(|value| value + 1e-3));
+        let free = targets.clone();
+        assert!(!curve.cursor().limit_all(&values, &mut targets, &|_| 0.0));
+        // One in a chunk, and one after the last.
+        (targets[39], targets[67]) = (6.5, 6.5);
+        assert!(curve.cursor().limit_all(&values, &mut targets, &|_| 0.0));
+        for (place, (target, free)) in targets.iter().zip(&free).enumerate() {
+            match place {
+                39 | 67 => assert!((5.0..5.5).contains(target), "{target}"),
+                _ => assert_eq!(target, free),
+            }
+        }
     }
 }

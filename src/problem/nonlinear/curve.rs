@@ -7,7 +7,6 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-use super::cursor::Cursor;
 use super::piece::{COEFFICIENTS, Piece};
 use super::temperatures::Temperatures;
 use crate::formula::{Formula, TIME, VALUE};
@@ -60,13 +59,12 @@ impl Curve {
         }
     }
 
-    pub fn cursor(&self) -> Cursor<'_> {
-        Cursor::new(self)
-    }
-
     /// A `u` from `low` to `high` at which the formula is not positive and finite.
     pub fn invalid_within(&self, [low, high]: [f64; 2]) -> Option<f64> {
-        let ends = [low, high].map(|end| (end, *self.cursor().seek(end)));
+        let ends = [low, high].map(|end| {
+            let place = self.place_of(end);
+            (end, self.pieces.borrow()[place])
+        });
         let at_end = ends
             .into_iter()
             .find(|(_, piece)| piece.is_invalid)
@@ -133,16 +131,28 @@ impl Curve {
         } else if let Some(piece) = fit(widest) {
             return piece;
         }
-        let (mut fits, mut fails, end) = (0.0, widest, start + direction * least);
-        let mut best = Piece::level(start, end, self.sample(end));
-        while fails - fits > least {
-            let width = fails.midpoint(fits);
-            match fit(width) {
-                Some(piece) if width > least => (fits, best) = (width, piece),
-                _ => fails = width,
-            }
+        let bisect =
+            |[mut fits, mut fails]: [f64; 2], mut best: Piece, suits: &dyn Fn(&Piece) -> bool| {
+                while fails - fits > least {
+                    let width = fails.midpoint(fits);
+                    match fit(width).filter(suits) {
+                        Some(piece) if width > least => (fits, best) = (width, piece),
+                        _ => fails = width,
+                    }
+                }
+                (fits, best)
+            };
+        let end = start + direction * least;
+        let (width, best) = bisect(
+            [0.0, widest],
+            Piece::level(start, end, self.sample(end)),
+            &|_| true,
+        );
+        // A higher degree reaches a little past a table's corner, but takes three times as long to evaluate.
+        match fit(0.9 * width).filter(|piece| piece.is_linear && !best.is_linear) {
+            Some(line) => bisect([0.9 * width, width], line, &|piece| piece.is_linear).1,
+            None => best,
         }
-        best
     }
 
     fn sample(&self, u: f64) -> Option<f64> {

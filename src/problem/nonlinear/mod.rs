@@ -1,14 +1,17 @@
 //! What depends on the field: conductivities, capacities, latent heats, sources and faces.
 
+mod collect;
 mod cursor;
 mod curve;
 mod heat_input;
 mod law;
 mod piece;
+mod suggested;
 mod temperatures;
+mod typical;
 
 pub use curve::Curve;
-pub use heat_input::{HeatInput, HeatTerm};
+pub use heat_input::{HeatInput, HeatTerm, Nonlinearity};
 pub use law::Law;
 pub use temperatures::Temperatures;
 
@@ -21,12 +24,6 @@ use crate::numeric::show;
 /// A melting point is spread over this share of the temperatures' size. The field alone then tells the
 /// melted fraction, to ten digits.
 const LEAST_MELTING_RANGE: f64 = 1.0 / (1 << 18) as f64;
-
-pub struct Nonlinearity {
-    pub temperatures: Temperatures,
-    /// All faces without a value, and the sources that depend on `u`.
-    pub inputs: Vec<HeatInput>,
-}
 
 impl Problem {
     pub fn is_nonlinear(&self) -> bool {

@@ -12,7 +12,7 @@ pub struct Piece {
     origin: f64,
     value: [f64; COEFFICIENTS],
     pub integral: [f64; COEFFICIENTS + 1],
-    is_linear: bool,
+    pub is_linear: bool,
     /// The formula is not positive here, and 1 stands in for it. A field that gets there is an error.
     pub is_invalid: bool,
 }
@@ -59,7 +59,7 @@ impl Piece {
         [integral * distance + self.integral[0], value]
     }
 
-    /// As `at`, to the bit, for each register of `us`. `take` is given its number.
+    /// As `at`, for each register of `us`. `take` is given its number.
     #[inline(always)]
     pub fn for_each<S: Simd>(
         &self,
@@ -87,16 +87,11 @@ impl Piece {
                 simd.splat_f64s(self.value[N - 1]),
             );
             for power in (0..N - 1).rev() {
-                value = simd.add_f64s(
-                    simd.mul_f64s(value, distance),
-                    simd.splat_f64s(self.value[power]),
-                );
+                value = simd.mul_add_e_f64s(value, distance, simd.splat_f64s(self.value[power]));
             }
             for power in (0..N).rev() {
-                integral = simd.add_f64s(
-                    simd.mul_f64s(integral, distance),
-                    simd.splat_f64s(self.integral[power]),
-                );
+                integral =
+                    simd.mul_add_e_f64s(integral, distance, simd.splat_f64s(self.integral[power]));
             }
             take(number, [integral, value]);
         }

@@ -1,0 +1,116 @@
+//! The faces and sources of a nonlinear problem, as heat inputs.
+
+use super::heat_input::{Drive, HeatInput};
+use crate::formula::{Formula, centre};
+use crate::problem::sampling::Region;
+use crate::problem::{Condition, Patch, Problem, Quantity};
+
+/// In W / (m^2 K^4).
+const STEFAN_BOLTZMANN: f64 = 5.670_374_419e-8;
+
+impl Problem {
+    pub(super) fn collect_heat_inputs(&self) -> Vec<HeatInput> {
+        let source = &self.materials.source;
+        let of_source = |(layer, cells): (usize, _)| {
+            let quantity =
+                Some(&source.layers[layer].1).filter(|quantity| quantity.law.is_some())?;
+            let mut input = HeatInput {
+                region: Region::of_cells(cells),
+                group: None,
+                terms: Vec::new(),
+                given: vec![quantity.clone()],
+            };
+            input.add(quantity, &Formula::constant(1.0), Drive::None);
+            Some(input)
+        };
+        let natural = self
+            .boundary
+            .patches
+            .iter()
+            .filter(|patch| !patch.is_value() && !patch.is_insulated());
+        let sources = source
+            .pieces(self.grid.cells())
+            .into_iter()
+            .filter_map(of_source);
+        natural
+            .map(|patch| self.heat_input_on(patch))
+            .chain(sources)
+            .collect()
+    }
+
+    /// A temperature that varies is taken as a level and the rest. That keeps a uniform one exact.
+    fn heat_input_on(&self, patch: &Patch) -> HeatInput {
+        let (condition, region, one) = (&patch.condition, patch.region(), Formula::constant(1.0));
+        let given = condition
+            .quantities()
+            .into_iter()
+            .map(|(_, quantity)| quantity.clone())
+            .collect();
+        let mut input = HeatInput {
+            region,
+            group: Some(patch.group),
+            terms: Vec::new(),
+            given,
+        };
+        let middle = centre(&region.cuboid(&self.grid, [0.0, self.time.end]));
+        let level_of = |formula: &Formula, coefficient: &Quantity, otherwise: f64| {
+            let is_needed = formula.as_constant().is_some()
+                || coefficient.given().is_some_and(Formula::varies_in_space);
+            Some(formula.at(middle))
+                .filter(|level| is_needed && level.is_finite())
+                .unwrap_or(otherwise)
+        };
+        condition
+            .flux()
+            .iter()
+            .for_each(|flux| input.add(flux, &one, Drive::None));
+        if let Condition::Convection {
+            coefficient,
+            ambient,
+            ..
+        } = condition
+            && let Some(formula) = ambient.formula()
+            && (coefficient.law.is_some() || !coefficient.is_zero())
+        {
+            let (level, first) = (level_of(formula, coefficient, 0.0), input.terms.len());
+            input.add(coefficient, &formula.clone().minus(level), Drive::None);
+            input.name_terms(first, coefficient, ambient);
+            input.add(coefficient, &one, Drive::Convection { ambient: level });
+        }
+        if let Some(radiation) = condition.radiation()
+            && let Some(formula) = radiation.radiant.formula()
+        {
+            let (emissivity, zero, first) = (
+                &radiation.emissivity,
+                self.materials.temperatures.least(),
+                input.terms.len(),
+            );
+            let radiant = level_of(formula, emissivity, zero);
+            let rest = formula
+                .clone()
+                .minus(zero)
+                .squared()
+                .squared()
+                .minus((radiant - zero).powi(2).powi(2));
+            input.add(emissivity, &rest.scaled(STEFAN_BOLTZMANN), Drive::None);
+            input.name_terms(first, emissivity, &radiation.radiant);
+            input.add(
+                emissivity,
+                &one.scaled(STEFAN_BOLTZMANN),
+                Drive::Radiation { radiant, zero },
+            );
+        }
+        input
+    }
+}
+
+impl HeatInput {
+    /// Messages about the terms from `first` on name the `temperature`, unless the `coefficient` varies too.
+    fn name_terms(&mut self, first: usize, coefficient: &Quantity, temperature: &Quantity) {
+        if coefficient.as_constant().is_some() {
+            self.terms[first..]
+                .iter_mut()
+                .for_each(|term| term.factor.origin = temperature.origin.clone());
+        }
+    }
+}
