@@ -18,7 +18,7 @@ const CORNERS: [Index; 8] = [
     [0, 1, 1],
 ];
 /// Rows that are written at once.
-const BATCH: usize = 1 << 16;
+const BATCH: usize = 1 << 14;
 
 /// `None` without voids.
 pub fn cell_count(problem: &Problem) -> Option<usize> {
@@ -36,40 +36,51 @@ pub fn write(file: &Group, problem: &Problem) -> hdf5::Result<()> {
     let (grid, Some(count)) = (&problem.grid, cell_count(problem)) else {
         return Ok(());
     };
-    let (group, nodes, corners) = (
-        file.create_group("mesh")?,
-        grid.nodes(),
-        &CORNERS[..1 << grid.dimension],
-    );
-    let points = nodes
-        .indices()
-        .flat_map(|node| [0, 1, 2].map(|axis| grid.axes[axis].nodes[node[axis]]));
-    write_rows(&group, "points", [nodes.len(), 3], points)?;
+    let (group, nodes) = (file.create_group("mesh")?, grid.nodes());
+    let point = |node: Index, row: &mut [f64]| {
+        (0..3).for_each(|axis| row[axis] = grid.axes[axis].nodes[node[axis]])
+    };
+    write_rows(&group, "points", [nodes.len(), 3], nodes.indices(), point)?;
     let cells = problem
         .layout
         .solid(grid.cells())
         .into_iter()
         .flat_map(Block::indices);
-    let numbers = cells.flat_map(|cell| {
-        corners
-            .iter()
-            .map(move |corner| (nodes.offset(cell) + nodes.offset(*corner)) as i64)
-    });
-    write_rows(&group, "cells", [count, corners.len()], numbers)
+    let steps = CORNERS.map(|corner| nodes.offset(corner));
+    let numbers = |cell: Index, row: &mut [i64]| {
+        let first = nodes.offset(cell);
+        row.iter_mut()
+            .zip(steps)
+            .for_each(|(number, step)| *number = (first + step) as i64);
+    };
+    write_rows(
+        &group,
+        "cells",
+        [count, 1 << grid.dimension],
+        cells,
+        numbers,
+    )
 }
 
-fn write_rows<T: hdf5::H5Type>(
+/// One for each of the `indices`.
+fn write_rows<T: hdf5::H5Type + Copy + Default>(
     group: &Group,
     name: &str,
     [rows, width]: [usize; 2],
-    mut values: impl Iterator<Item = T>,
+    mut indices: impl Iterator<Item = Index>,
+    fill: impl Fn(Index, &mut [T]),
 ) -> hdf5::Result<()> {
     let dataset = group.new_dataset::<T>().shape([rows, width]).create(name)?;
+    let mut room = vec![T::default(); BATCH * width];
     (0..rows).step_by(BATCH).try_for_each(|first| {
-        let batch: Vec<T> = values.by_ref().take(BATCH * width).collect();
-        let count = batch.len() / width;
+        let count = BATCH.min(rows - first);
+        let batch = &mut room[..count * width];
+        batch
+            .chunks_exact_mut(width)
+            .zip(&mut indices)
+            .for_each(|(row, index)| fill(index, row));
         dataset.write_slice(
-            ArrayView2::from_shape((count, width), &batch)?,
+            ArrayView2::from_shape((count, width), batch)?,
             (first..first + count, ..),
         )
     })

@@ -71,25 +71,12 @@ impl<S: Simd> Vector<S> {
     /// Each lane takes the value of the one `BY` before it; the first ones take those of the last.
     #[inline(always)]
     pub fn rotated<const BY: usize>(self) -> Self {
-        let (simd, count) = (self.simd, LANES / S::F32_LANES);
-        let (whole, rest) = (BY / S::F32_LANES, BY % S::F32_LANES);
-        let wrapped = simd.mask_between_m32s(0, rest as u32).mask();
-        Self::of_registers(
-            simd,
-            #[inline(always)]
-            |number| {
-                let own = self.register((number + count - whole) % count);
-                if rest == 0 {
-                    return own;
-                }
-                let own = simd.rotate_right_f32s(own, rest);
-                if count == 1 {
-                    return own;
-                }
-                let before = self.register((number + count - whole - 1) % count);
-                simd.select_f32s(wrapped, simd.rotate_right_f32s(before, rest), own)
-            },
-        )
+        // The compiler makes two or three shuffles of this. pulp's rotation looks its own up in a table.
+        let mut lanes = [0.0; LANES];
+        for (lane, value) in lanes.iter_mut().enumerate() {
+            *value = self.lanes[(lane + LANES - BY) % LANES];
+        }
+        Self { lanes, ..self }
     }
 }
 

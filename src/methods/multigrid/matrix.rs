@@ -54,6 +54,26 @@ impl<const N: usize> Node<N> {
 
 pub type Matrix<const N: usize> = Field<Node<N>>;
 
+/// A matrix with an array for each entry.
+#[derive(Default)]
+pub struct Diagonals {
+    pub links: Vec<Field<f32>>,
+    /// `1 / (m + d)`.
+    pub inverses: Field<f32>,
+}
+
+impl Diagonals {
+    /// Its ghosts must have been folded.
+    pub fn of<const N: usize>(matrix: &Matrix<N>, dimension: usize) -> Self {
+        Self {
+            links: (0..dimension)
+                .map(|axis| matrix.map(|node| node.link(axis)[0]))
+                .collect(),
+            inverses: matrix.map(|node| node.diagonal()[0]),
+        }
+    }
+}
+
 #[inline(always)]
 pub fn below(mut index: Index, axis: usize) -> Index {
     index[axis] -= 1;

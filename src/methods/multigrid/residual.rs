@@ -5,23 +5,15 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::equations::Equations;
+use super::equations::{Equations, Operator};
 use super::matrix::{above, below};
 use super::runs::Runs;
-use crate::grid::{Block, Field, Scheme};
+use crate::grid::{Block, Field, Index, Scheme};
 use crate::linalg::{LANES, Lanes};
 use crate::numeric::vectorised;
 
 /// A node's value at each stage of a window.
 pub type Stages = [f64; LANES];
-
-/// `M/dt`, and per axis each node's link to the next, with one value for all stages or one for each.
-pub struct Operator<const N: usize> {
-    pub mass: Field<f64>,
-    pub links: Vec<Field<[f64; N]>>,
-    /// The Robin coefficients beside voids.
-    pub ground: Option<Field<[f64; N]>>,
-}
 
 /// `load - M/dt (u - u_before) - K u`.
 pub struct Residual<'a, const N: usize> {
@@ -173,73 +165,123 @@ impl<const N: usize, T: Sink> Rows<'_, N, T> {
     #[inline(always)]
     fn in_dimension<S: Simd, const D: usize>(self, simd: S) {
         let Self(residual, part, mut sink) = self;
-        let Residual {
-            operator, values, ..
-        } = residual;
         let (length, weights) = (part.shape()[0], residual.weights_before());
         for first in part.rows() {
             if residual.runs.skips(first) {
                 continue;
             }
-            let (mass, start) = (
-                operator.mass.row(first, length),
-                residual.start.row(first, length),
+            let (row, place) = (
+                Row::<N, D>::new(&residual, first, length),
+                sink.place(first),
             );
-            let loads = residual.loads.map(|loads| loads.row(first, length));
-            let ground = operator
-                .ground
-                .as_ref()
-                .map(|ground| ground.row(first, length));
-            // From the node before, so that lanes can be read at an offset.
-            let (flat, own) = (
-                values.row(below(first, 0), length + 1).as_flattened(),
-                values.row(first, length),
-            );
-            let mut neighbours = [[(operator.links[0].row(first, length), own); 2]; D];
-            for (axis, (rows, links)) in neighbours.iter_mut().zip(&operator.links).enumerate() {
-                let down = below(first, axis);
-                rows[0] = (links.row(down, length), values.row(down, length));
-                rows[1] = (
-                    links.row(first, length),
-                    values.row(above(first, axis), length),
-                );
-            }
-            let place = sink.place(first);
             for run in residual.runs.within(first, length) {
                 for i in run.start..run.end.min(length) {
-                    let (mut result, flat) = ([0.0; LANES], &flat[i * LANES..][..2 * LANES]);
-                    let before = [
-                        &start[i..][..1],
-                        &flat[LANES - 1..][..LANES],
-                        &flat[LANES - 2..][..LANES],
-                    ];
-                    for number in 0..LANES / S::F64_LANES {
-                        let (value, mut sum) =
-                            (register(simd, &own[i], number), simd.splat_f64s(0.0));
-                        for (weights, before) in weights.iter().zip(before) {
-                            let change = simd.sub_f64s(register(simd, before, number), value);
-                            sum = simd.mul_add_e_f64s(register(simd, weights, number), change, sum);
-                        }
-                        sum = simd.mul_f64s(sum, simd.splat_f64s(mass[i]));
-                        if let Some(loads) = loads {
-                            sum = simd.add_f64s(sum, register(simd, &loads[i], number));
-                        }
-                        if let Some(ground) = ground {
-                            sum = simd.sub_f64s(
-                                sum,
-                                simd.mul_f64s(register(simd, &ground[i], number), value),
-                            );
-                        }
-                        for &(links, others) in neighbours.as_flattened() {
-                            let drop = simd.sub_f64s(register(simd, &others[i], number), value);
-                            sum = simd.mul_add_e_f64s(register(simd, &links[i], number), drop, sum);
-                        }
-                        S::as_mut_simd_f64s(&mut result).0[number] = sum;
-                    }
-                    sink.take(place + i, &result);
+                    sink.take(place + i, &row.at(simd, i, &weights));
                 }
             }
         }
+    }
+}
+
+/// Into one register of a node, which has this `value`.
+struct Inflow<S: Simd> {
+    simd: S,
+    number: usize,
+    value: S::f64s,
+}
+
+impl<S: Simd> Inflow<S> {
+    /// `sum + weights (others - value)`.
+    #[inline(always)]
+    fn add(&self, sum: S::f64s, weights: &[f64], others: &[f64]) -> S::f64s {
+        let (simd, number) = (self.simd, self.number);
+        let drop = simd.sub_f64s(register(simd, others, number), self.value);
+        simd.mul_add_e_f64s(register(simd, weights, number), drop, sum)
+    }
+}
+
+/// What the residual reads along some nodes of a row.
+struct Row<'a, const N: usize, const D: usize> {
+    mass: &'a [f64],
+    start: &'a [f64],
+    loads: Option<&'a [Stages]>,
+    ground: Option<&'a [[f64; N]]>,
+    own: &'a [Stages],
+    /// The same, read one lane and two lanes too early. Backward Euler needs only the first.
+    one_before: &'a [Stages],
+    two_before: Option<&'a [Stages]>,
+    /// Per axis and side.
+    neighbours: [[Neighbours<'a, N>; 2]; D],
+}
+
+/// The links, and the values behind them.
+type Neighbours<'a, const N: usize> = (&'a [[f64; N]], &'a [Stages]);
+
+impl<'a, const N: usize, const D: usize> Row<'a, N, D> {
+    #[inline(always)]
+    fn new(residual: &Residual<'a, N>, first: Index, length: usize) -> Self {
+        let (operator, values) = (residual.operator, residual.values);
+        let (own, flat) = (
+            values.row(first, length),
+            values.row(below(first, 0), length + 1).as_flattened(),
+        );
+        let mut neighbours = [[(operator.links[0].row(first, length), own); 2]; D];
+        for (axis, (rows, links)) in neighbours.iter_mut().zip(&operator.links).enumerate() {
+            let (down, up) = (below(first, axis), above(first, axis));
+            rows[0] = (links.row(down, length), values.row(down, length));
+            rows[1] = (links.row(first, length), values.row(up, length));
+        }
+        Self {
+            mass: operator.mass.row(first, length),
+            start: residual.start.row(first, length),
+            loads: residual.loads.map(|loads| loads.row(first, length)),
+            ground: operator
+                .ground
+                .as_ref()
+                .map(|ground| ground.row(first, length)),
+            own,
+            one_before: &flat[LANES - 1..].as_chunks().0[..length],
+            two_before: residual
+                .scheme
+                .overshoot(0)
+                .map(|_| &flat[LANES - 2..].as_chunks().0[..length]),
+            neighbours,
+        }
+    }
+
+    #[inline(always)]
+    fn at<S: Simd>(&self, simd: S, i: usize, weights: &[Stages; 3]) -> Stages {
+        let mut result = [0.0; LANES];
+        for number in 0..LANES / S::F64_LANES {
+            let (value, mut sum) = (register(simd, &self.own[i], number), simd.splat_f64s(0.0));
+            let inflow = Inflow {
+                simd,
+                number,
+                value,
+            };
+            if number * S::F64_LANES < 2 {
+                sum = inflow.add(sum, &weights[0], &self.start[i..][..1]);
+            }
+            sum = inflow.add(sum, &weights[1], &self.one_before[i]);
+            if let Some(two_before) = self.two_before {
+                sum = inflow.add(sum, &weights[2], &two_before[i]);
+            }
+            sum = simd.mul_f64s(sum, simd.splat_f64s(self.mass[i]));
+            if let Some(loads) = self.loads {
+                sum = simd.add_f64s(sum, register(simd, &loads[i], number));
+            }
+            if let Some(ground) = self.ground {
+                sum = simd.sub_f64s(
+                    sum,
+                    simd.mul_f64s(register(simd, &ground[i], number), value),
+                );
+            }
+            for &(links, others) in self.neighbours.as_flattened() {
+                sum = inflow.add(sum, &links[i], &others[i]);
+            }
+            S::as_mut_simd_f64s(&mut result).0[number] = sum;
+        }
+        result
     }
 }
 

@@ -64,6 +64,30 @@ fn iso_10211_case_2_is_solved_as_a_steady_case_by_every_method() {
 }
 
 #[test]
+fn multigrid_gives_a_steady_state_the_same_bits_on_any_ranks_and_measures_its_error() {
+    let job = Job::example("iso10211-case2").set("time={steady=true} decomposition={parts=[3,2]}");
+    let (alone, measured) = (
+        job.solve(),
+        job.set("solver.measure_error=true").ranks(4).solve(),
+    );
+    assert!(
+        alone.run.stdout.contains("multigrid waveform relaxation"),
+        "{}",
+        alone.run
+    );
+    assert_eq!(alone.field(), measured.field());
+    assert_eq!(
+        alone.get("convergence/update"),
+        measured.get("convergence/update")
+    );
+    let errors = measured.get("convergence/error");
+    assert!(
+        errors[0] > 1.0 && errors[errors.len() - 1] < 1e-6 * errors[0],
+        "{errors:?}"
+    );
+}
+
+#[test]
 fn a_run_from_its_steady_state_stays_there_until_the_data_move() {
     let job = Job::text(PLATE).set("equation.initial=steady equation.source=1+y boundary.x_min.value='3+(t>0.1)' boundary.y_max={convection=2,ambient='x'}");
     for material in ["", "material=[{x=[1,2],y=[0,0.5],conductivity=40}]"] {

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use crate::grid::{Block, Field, Index, Tiling};
-use crate::methods::multigrid::matrix::{Matrix, Node, Unknowns, above, below};
+use crate::methods::multigrid::matrix::{Matrix, Node, Unknowns};
 
 /// At a coarse node: the weights of it and of the next one, for the fine node between them.
 pub type Weights<const N: usize> = Field<[[f32; N]; 2]>;
@@ -102,53 +102,65 @@ impl Coarsening {
         })
     }
 
+    /// For each of some coarse planes: its fine one, and whether one is left out below it and above it.
     #[inline(always)]
-    fn to_fine(&self, mut index: Index) -> Index {
-        index[self.axis] = self.fine(index[self.axis]);
-        index
+    pub fn planes(&self, coarse: Range<usize>) -> impl Iterator<Item = (usize, [bool; 2])> {
+        let around = &self.kept[coarse.start - 1 - self.origin..=coarse.end - self.origin];
+        around.windows(3).map(
+            #[inline(always)]
+            |kept| (kept[1], [kept[0] + 2 == kept[1], kept[1] + 2 == kept[2]]),
+        )
     }
 
-    /// Of a node that is left out: down and up, and the sum that its weights are shares of.
+    /// For each of some fine planes: its `floor`, and whether it is left out.
     #[inline(always)]
-    fn links<'m, const N: usize>(
+    pub fn floors(&self, fine: Range<usize>) -> impl Iterator<Item = (usize, bool)> {
+        let floors = &self.floors[fine.start - 1 - self.origin..fine.end - self.origin];
+        floors.windows(2).map(
+            #[inline(always)]
+            |floors| (floors[1], floors[0] == floors[1]),
+        )
+    }
+
+    /// For each node of a coarse row that starts at `first`: its plane, and its place in the `fine` matrix.
+    #[inline(always)]
+    fn row<const N: usize>(
         &self,
-        fine: &'m Matrix<N>,
-        node: Index,
-    ) -> ([&'m [f32; N]; 2], [f32; N]) {
-        let [down, up] = [
-            fine[below(node, self.axis)].link(self.axis),
-            fine[node].link(self.axis),
-        ];
-        let mut total = if down[0] == 0.0 || up[0] == 0.0 {
-            *fine[node].ground()
-        } else {
-            [0.0; N]
-        };
-        for lane in 0..N {
-            total[lane] += down[lane] + up[lane];
-        }
-        ([down, up], total)
+        fine: &Matrix<N>,
+        first: Index,
+    ) -> impl Iterator<Item = (usize, usize)> {
+        let (axis, mut source) = (self.axis, first);
+        source[axis] = self.fine(first[axis]);
+        let start = fine.offset(source);
+        (0..).map(
+            #[inline(always)]
+            move |i| match axis {
+                0 => (first[0] + i, start + self.fine(first[0] + i) - source[0]),
+                _ => (first[axis], start + i),
+            },
+        )
     }
 
     /// On a block of `sources`. A ghost's weight is zero, so that its value does not matter.
     #[inline(always)]
     pub fn weights<const N: usize>(&self, fine: &Matrix<N>, block: Block) -> Weights<N> {
         let (axis, mut weights) = (self.axis, Weights::zeros(block));
-        let last = self.origin + self.kept.len() - 1;
+        let (nodes, last) = (FineNodes::of(fine, axis), self.origin + self.kept.len() - 1);
         let gaps = block.with_range(axis, block.start[axis]..block.end[axis].saturating_sub(1));
-        for mut index in gaps.rows() {
-            for i in gaps.range(0) {
-                index[0] = i;
-                if !self.has_gap_above(index[axis]) {
+        for first in gaps.rows() {
+            for (pair, (plane, at)) in weights
+                .row_mut(first, gaps.shape()[0])
+                .iter_mut()
+                .zip(self.row(fine, first))
+            {
+                if !self.has_gap_above(plane) {
                     continue;
                 }
-                let at = self.to_fine(index);
-                let ([down, up], total) = self.links(fine, above(at, axis));
-                let pair = &mut weights[index];
-                if index[axis] > self.origin {
+                let ([down, up], total) = nodes.links(at + nodes.step);
+                if plane > self.origin {
                     pair[0] = share(down, &total);
                 }
-                if index[axis] + 1 < last {
+                if plane + 1 < last {
                     pair[1] = share(up, &total);
                 }
             }
@@ -164,54 +176,95 @@ impl Coarsening {
         block: Block,
         dimension: usize,
     ) -> Matrix<N> {
-        let (axis, mut coarse) = (self.axis, Matrix::zeros(block));
-        for mut index in block.rows() {
-            for i in block.range(0) {
-                index[0] = i;
-                let (plane, at) = (index[axis], self.to_fine(index));
-                let (node, is_ghost) = (&mut coarse[index], plane == self.origin);
-                *node = fine[at];
+        let (axis, mut coarse, nodes) = (
+            self.axis,
+            Matrix::zeros(block),
+            FineNodes::of(fine, self.axis),
+        );
+        for first in block.rows() {
+            for (node, (plane, at)) in coarse
+                .row_mut(first, block.shape()[0])
+                .iter_mut()
+                .zip(self.row(fine, first))
+            {
+                let is_ghost = plane == self.origin;
+                *node = nodes.all[at];
                 if self.has_gap_above(plane) {
-                    let next = above(at, axis);
-                    let ([near, far], total) = self.links(fine, next);
+                    let ([near, far], total) = nodes.links(at + nodes.step);
                     *node.link_mut(axis) = [0.0; N];
                     add_share(node.link_mut(axis), &share(near, &total), far);
                     if !is_ghost {
-                        self.absorb(node, fine, next, 0, dimension);
+                        nodes.absorb(node, at + nodes.step, 0, dimension);
                     }
                 }
                 if !is_ghost && self.has_gap_above(plane - 1) {
-                    self.absorb(node, fine, below(at, axis), 1, dimension);
+                    nodes.absorb(node, at - nodes.step, 1, dimension);
                 }
             }
         }
         coarse
     }
+}
 
-    /// Adds to `node` its share of the neighbour `from`, whose link number `near` leads to it.
+/// A matrix by its places, with the `step` from one plane across the `axis` to the next.
+struct FineNodes<'m, const N: usize> {
+    all: &'m [Node<N>],
+    strides: Index,
+    axis: usize,
+    step: usize,
+}
+
+impl<'m, const N: usize> FineNodes<'m, N> {
     #[inline(always)]
-    fn absorb<const N: usize>(
-        &self,
-        node: &mut Node<N>,
-        fine: &Matrix<N>,
-        from: Index,
-        near: usize,
-        dimension: usize,
-    ) {
-        let (links, total) = self.links(fine, from);
+    fn of(matrix: &'m Matrix<N>, axis: usize) -> Self {
+        let strides = matrix.block().strides();
+        Self {
+            all: matrix.values(),
+            strides,
+            axis,
+            step: strides[axis],
+        }
+    }
+
+    /// Of a node that is left out: down and up, and the sum that its weights are shares of.
+    #[inline(always)]
+    fn links(&self, place: usize) -> ([&'m [f32; N]; 2], [f32; N]) {
+        let node = &self.all[place];
+        let [down, up] = [
+            self.all[place - self.step].link(self.axis),
+            node.link(self.axis),
+        ];
+        let mut total = if down[0] == 0.0 || up[0] == 0.0 {
+            *node.ground()
+        } else {
+            [0.0; N]
+        };
+        for lane in 0..N {
+            total[lane] += down[lane] + up[lane];
+        }
+        ([down, up], total)
+    }
+
+    /// Adds to `node` its share of the neighbour at `place`, whose link number `near` leads to it.
+    #[inline(always)]
+    fn absorb(&self, node: &mut Node<N>, place: usize, near: usize, dimension: usize) {
+        let (from, (links, total)) = (&self.all[place], self.links(place));
         let weight = share(links[near], &total);
-        add_share(node.mass_mut(), &weight, fine[from].mass());
-        add_share(node.ground_mut(), &weight, fine[from].ground());
-        for other in (0..dimension).filter(|&other| other != self.axis) {
+        add_share(node.mass_mut(), &weight, from.mass());
+        add_share(node.ground_mut(), &weight, from.ground());
+        for other in 0..dimension {
+            if other == self.axis || *from.link(other) == [0.0; N] {
+                continue;
+            }
             // A link along another axis is shared as both its ends together are.
-            let (further, mut both) = self.links(fine, above(from, other));
+            let (further, mut both) = self.links(place + self.strides[other]);
             let mut towards = *links[near];
             add_share(&mut towards, &[1.0; N], further[near]);
             add_share(&mut both, &[1.0; N], &total);
             add_share(
                 node.link_mut(other),
                 &share(&towards, &both),
-                fine[from].link(other),
+                from.link(other),
             );
         }
     }

@@ -274,10 +274,15 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
 
 impl Hierarchy<1> {
     pub fn zero_masses(&self) -> Masses {
+        // The smoother reads a row from there on.
+        let with_node_before = |block: Block| match block.is_empty() {
+            true => block,
+            false => block.with_range(0, block.start[0] - 1..block.end[0]),
+        };
         let like = |grid: &Grid<1, Lanes>| {
             grid.loads
                 .iter()
-                .map(|load| Field::zeros(load.block()))
+                .map(|load| Field::zeros(with_node_before(load.block())))
                 .collect()
         };
         self.grids.iter().map(like).collect()

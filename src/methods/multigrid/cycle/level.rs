@@ -5,12 +5,11 @@
 
 use super::coarsening::{Coarsening, Weights};
 use super::smoother::{Coupling, Jacobi};
-use super::steady_smoother::Diagonals;
 use super::transfer::Transfer;
 use super::value::Value;
 use crate::grid::{Block, Field};
 use crate::linalg::Lanes;
-use crate::methods::multigrid::matrix::{Matrix, Unknowns, below};
+use crate::methods::multigrid::matrix::{Diagonals, Matrix, Unknowns, below};
 use crate::methods::multigrid::runs::Runs;
 use crate::numeric::vectorised;
 use crate::tuning::multigrid::{SMOOTHING_STEPS, TILE_WIDTH};

@@ -14,10 +14,9 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::steady_smoother::Diagonals;
 use crate::grid::{Block, Field, Index};
 use crate::linalg::{LANES, Lanes, Vector};
-use crate::methods::multigrid::matrix::{Matrix, Node, above, below};
+use crate::methods::multigrid::matrix::{Diagonals, Matrix, Node, above, below};
 use crate::methods::multigrid::runs::Runs;
 use crate::numeric::next_node;
 use crate::tuning::multigrid::LAGGED_MASS;
@@ -146,6 +145,7 @@ impl<const N: usize> Jacobi<'_, N> {
     ) {
         let (length, omega, undamping) = (self.part.shape()[0], self.omega, self.omega.recip());
         let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
+        let earlier_masses = one_stage_earlier(masses, first, length);
         let (new, masses) = (self.new.row_mut(first, length), masses.row(first, length));
         let share = if self.coupling == Coupling::BackwardEuler {
             LAGGED_MASS as f32
@@ -156,12 +156,20 @@ impl<const N: usize> Jacobi<'_, N> {
             for i in run.start..run.end.min(length) {
                 let (diagonal, old) = (stencil.nodes[i].diagonal()[0], &stencil.values[i]);
                 let (inflow, masses) = (stencil.inflow(simd, i), Vector::new(simd, &masses[i]));
-                if masses.greatest() < share * diagonal {
-                    let before = (masses * Vector::new(simd, old)).rotated::<1>();
+                let most = masses.greatest();
+                if most < share * diagonal {
+                    // The greatest mass stands for all in the divisor, which saves a division of vectors.
+                    let before = Vector::new(simd, &earlier_masses[i])
+                        * Vector::new(simd, &stencil.earlier[i]);
+                    let factor = omega / (most + diagonal);
                     let sum = inflow.add_product(&const { ones(1, 1) }, &before.lanes);
-                    let factors =
-                        Vector::new(simd, &[omega]) / (masses + Vector::new(simd, &[diagonal]));
-                    new[i] = (sum * factors).add_product(&[1.0 - omega], old).lanes;
+                    let kept = masses.mul_add(
+                        Vector::new(simd, &[-factor]),
+                        Vector::new(simd, &[1.0 - factor * diagonal]),
+                    );
+                    new[i] = (kept * Vector::new(simd, old))
+                        .add_product(&[factor], &sum.lanes)
+                        .lanes;
                     next_node();
                     continue;
                 }
@@ -219,7 +227,8 @@ impl<const N: usize> Jacobi<'_, N> {
         for run in self.runs.within(first, length) {
             for (i, new) in (run.start..run.end.min(length)).zip(&mut new[run]) {
                 let (node, old) = (&stencil.nodes[i], Vector::new(simd, &stencil.values[i]));
-                let before = old.rotated::<1>() * Vector::new(simd, &const { ones(1, 1) });
+                let before = Vector::new(simd, &stencil.earlier[i])
+                    * Vector::new(simd, &const { ones(1, 1) });
                 let sum = stencil
                     .inflow(simd, i)
                     .add_product(node.mass(), &before.lanes);
@@ -231,11 +240,19 @@ impl<const N: usize> Jacobi<'_, N> {
     }
 }
 
+/// A row, read one lane too early, which is cheaper than a shuffle. Its first lanes must be masked.
+#[inline(always)]
+fn one_stage_earlier(field: &Field<Lanes>, first: Index, length: usize) -> &[Lanes] {
+    let flat = field.row(below(first, 0), length + 1).as_flattened();
+    &flat[LANES - 1..].as_chunks().0[..length]
+}
+
 /// Some nodes of a row. Per axis: the nodes below, and the values below and above.
 struct Stencil<'a, const N: usize, const OTHERS: usize> {
     nodes: &'a [Node<N>],
     loads: &'a [Lanes],
     values: &'a [Lanes],
+    earlier: &'a [Lanes],
     along: Neighbours<'a, N>,
     others: [Neighbours<'a, N>; OTHERS],
 }
@@ -270,6 +287,7 @@ impl<'a, const N: usize, const OTHERS: usize> Stencil<'a, N, OTHERS> {
             nodes: matrix.row(first, length),
             loads: load.row(first, length),
             values: old.row(first, length),
+            earlier: one_stage_earlier(old, first, length),
             along,
             others,
         }

@@ -5,32 +5,12 @@
 //! ```
 
 use super::smoother::Jacobi;
-use crate::grid::{Field, Index};
-use crate::methods::multigrid::matrix::{Matrix, above, below};
+use crate::grid::Index;
+use crate::methods::multigrid::matrix::{Diagonals, above, below};
 use crate::numeric::{next_node, vectorised};
 
 /// The nodes that are taken together.
 const CHUNK: usize = 8;
-
-/// A matrix with an array for each entry.
-#[derive(Default)]
-pub struct Diagonals {
-    links: Vec<Field<f32>>,
-    /// `1 / (m + d)`.
-    inverses: Field<f32>,
-}
-
-impl Diagonals {
-    /// Its ghosts must have been folded.
-    pub fn of<const N: usize>(matrix: &Matrix<N>, dimension: usize) -> Self {
-        Self {
-            links: (0..dimension)
-                .map(|axis| matrix.map(|node| node.link(axis)[0]))
-                .collect(),
-            inverses: matrix.map(|node| node.diagonal()[0]),
-        }
-    }
-}
 
 /// Some nodes of a row. Per axis and side: the links, and the values behind them.
 struct Stencil<'a, const D: usize> {

@@ -47,12 +47,11 @@ impl<const N: usize, V: Value> WithSimd for Interpolation<'_, N, V> {
             if axis == 0 {
                 let from = &from.values()[from.offset(source)..];
                 let weights = &weights.values()[weights.offset(source)..];
-                for (fine, out) in part.range(0).zip(out) {
-                    let coarse = coarsening.floor(fine);
+                for ((coarse, is_left_out), out) in coarsening.floors(part.range(0)).zip(out) {
                     let i = coarse - source[0];
-                    *out = match coarsening.fine(coarse) == fine {
-                        true => from[i],
-                        false => between(simd, &weights[i], &from[i], &from[i + 1]),
+                    *out = match is_left_out {
+                        true => between(simd, &weights[i], &from[i], &from[i + 1]),
+                        false => from[i],
                     };
                 }
             } else if coarsening.fine(source[axis]) == first[axis] {
@@ -103,16 +102,16 @@ impl<const N: usize, V: Value> WithSimd for Restriction<'_, N, V> {
             if axis == 0 {
                 let (start, from) = (from.offset(source), from.values());
                 let (first_weight, weights) = (weights.offset(first), weights.values());
-                for (i, (coarse, out)) in part.range(0).zip(out).enumerate() {
-                    let (place, weight) = (
-                        start + coarsening.fine(coarse) - source[0],
-                        first_weight + i,
-                    );
+                for ((fine, [has_below, has_above]), (weight, out)) in coarsening
+                    .planes(part.range(0))
+                    .zip((first_weight..).zip(out))
+                {
+                    let place = start + fine - source[0];
                     let mut sum = from[place];
-                    if coarsening.has_gap_above(coarse - 1) {
+                    if has_below {
                         sum = sum.add_product(simd, &weights[weight - 1][1], &from[place - 1]);
                     }
-                    if coarsening.has_gap_above(coarse) {
+                    if has_above {
                         sum = sum.add_product(simd, &weights[weight][0], &from[place + 1]);
                     }
                     *out = sum;

@@ -5,7 +5,6 @@
 mod coefficients;
 
 use super::matrix::Unknowns;
-use super::residual::Operator;
 use super::runs::Runs;
 use crate::discretisation::{DataSeen, Model};
 use crate::error::Result;
@@ -29,6 +28,14 @@ pub fn owned_nodes(case: &Case) -> Tiling {
             true => cells.start + 1 + usize::from(cells.start > 0)..cells.end + 2,
             false => cells,
         })
+}
+
+/// `M/dt`, and per axis each node's link to the next, with one value for all stages or one for each.
+pub struct Operator<const N: usize> {
+    pub mass: Field<f64>,
+    pub links: Vec<Field<[f64; N]>>,
+    /// The Robin coefficients beside voids.
+    pub ground: Option<Field<[f64; N]>>,
 }
 
 /// A face's data at each stage: the values on a value face, else the loads.

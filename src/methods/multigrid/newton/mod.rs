@@ -8,9 +8,9 @@ mod part;
 
 use std::ops::Range;
 
-use super::Multigrid;
 use super::cycle::Masses;
 use super::grids::Grids;
+use super::linear::Multigrid;
 use super::trial::Trial;
 use crate::clock::{Clock, Phase};
 use crate::discretisation::DataSeen;

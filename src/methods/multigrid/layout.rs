@@ -1,0 +1,27 @@
+//! Who holds which nodes and equations of the finest grid.
+
+use super::equations::{Equations, owned_nodes, shifted};
+use super::matrix::Unknowns;
+use crate::error::Result;
+use crate::grid::Tiling;
+use crate::interface::Exchange;
+use crate::methods::window_method::Subdomains;
+
+/// The body's unknowns, their owners, and the exchange that fills the iterate's halos.
+pub fn spread(subdomains: Subdomains) -> (Unknowns, Tiling, Exchange) {
+    let (problem, all) = (&subdomains.case.problem, owned_nodes(subdomains.case));
+    let (grid, dimension) = (&problem.grid, problem.grid.dimension);
+    let block = shifted(problem.unknowns(grid.cells()), dimension);
+    let halos = subdomains.exchange(&all, &all.grown(1, shifted(grid.nodes(), dimension)));
+    (Unknowns { block, dimension }, all.grown(0, block), halos)
+}
+
+pub fn assemble<const N: usize, const L: usize>(
+    subdomains: Subdomains<'_>,
+) -> Result<Vec<Equations<'_, N, L>>> {
+    let case = subdomains.case;
+    let of = |number| {
+        Equations::with_whole_rows(case, case.problem.time, case.decomposition.cells(number))
+    };
+    subdomains.numbers().map(of).collect()
+}
