@@ -12,8 +12,7 @@ COPY Cargo.toml Cargo.lock ./
 COPY benches/kernels.rs benches/
 COPY configs/examples configs/examples
 COPY src src
-ARG CARGO_OPTIONS=
-RUN cargo install $CARGO_OPTIONS --locked --path . --root /installed && strip /installed/bin/heatwave
+RUN cargo install --locked --path . --root /installed && strip /installed/bin/heatwave
 
 FROM ${RUNTIME_BASE} AS base
 # mpirun wants an ssh client even on one machine.

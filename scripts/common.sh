@@ -4,9 +4,6 @@
 cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit 1
 HEATWAVE=$(realpath -m "${CARGO_TARGET_DIR:-target}/release/heatwave")
 export HEATWAVE
-# For Cargo, where a check builds heatwave a second time and needs it to be only fairly fast.
-# shellcheck disable=SC2034
-QUICK_BUILD=--config=profile.release.package.heatwave.opt-level=1
 
 # Installs those of the given Debian packages that are missing.
 install_packages() {

@@ -16,7 +16,7 @@ fi
 install_packages hdf5-tools
 export HEATWAVE_NODE_IMAGE=heatwave-test:node
 for target in node runtime; do
-    DOCKER_BUILDKIT=0 docker build --quiet --network host --target "$target" --tag "heatwave-test:$target" --build-arg CARGO_OPTIONS="$QUICK_BUILD" \
+    DOCKER_BUILDKIT=0 docker build --quiet --network host --target "$target" --tag "heatwave-test:$target" \
         --build-arg BUILD_BASE="${BUILD_BASE:-heatwave-build-base}" --build-arg RUNTIME_BASE="${RUNTIME_BASE:-heatwave-runtime-base}" .
 done
 

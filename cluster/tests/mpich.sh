@@ -22,7 +22,7 @@ export CARGO_TARGET_DIR=$target MPICC=mpicc.mpich HEATWAVE_MPIRUN=mpirun.mpich P
 
 tests=("$@")
 ((${#tests[@]})) || tests=(parallel:: faults:: checkpoints:: cluster:: commands:: histories:: bad_input:: strips::)
-RUST_TEST_THREADS=$((2 * $(nproc))) cargo test --release --locked "$QUICK_BUILD" --test suite -- "${tests[@]}"
+RUST_TEST_THREADS=$((2 * $(nproc))) cargo test --release --locked --test suite -- "${tests[@]}"
 libraries=$(ldd "$target/release/heatwave")
 [[ $libraries == *libmpich* && $libraries != *libmpi.so* ]] || fail "it is not linked to MPICH alone"
 passed "the multi-rank tests under MPICH"

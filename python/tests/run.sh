@@ -17,7 +17,7 @@ export CARGO_TARGET_DIR
 maturin sdist --out "$work"
 # With the sdist's fixed dates, Cargo would take an earlier build for current.
 tar --extract --touch --directory "$work" --file "$work"/heatwave-*.tar.gz
-MATURIN_PEP517_ARGS=${QUICK_BUILD/=/ } pip wheel --quiet --no-deps --wheel-dir "$work" "$work"/heatwave-*/
+pip wheel --quiet --no-deps --wheel-dir "$work" "$work"/heatwave-*/
 pip install --quiet --force-reinstall --no-deps "$work"/heatwave-*.whl
 python -B -m pytest -q -p no:cacheprovider python/tests "$@"
 
