@@ -3,7 +3,7 @@
 use super::equations::{Equations, owned_nodes, shifted};
 use super::matrix::Unknowns;
 use crate::error::Result;
-use crate::grid::Tiling;
+use crate::grid::{Field, Tiling};
 use crate::interface::Exchange;
 use crate::methods::window_method::Subdomains;
 
@@ -24,4 +24,19 @@ pub fn assemble<const N: usize, const L: usize>(
         Equations::with_whole_rows(case, case.problem.time, case.decomposition.cells(number))
     };
     subdomains.numbers().map(of).collect()
+}
+
+/// Each subdomain's interface values in the first `lanes`; none unless errors are measured.
+pub fn traces<const N: usize, const L: usize>(
+    subdomains: Subdomains,
+    equations: &[Equations<N, L>],
+    values: &[Field<[f64; L]>],
+    lanes: usize,
+) -> Vec<Vec<f64>> {
+    let case = subdomains.case;
+    let parts = subdomains.numbers().zip(equations).zip(values);
+    parts
+        .filter(|_| case.settings.measure_error)
+        .map(|((number, part), values)| part.trace(case.decomposition.cells(number), values, lanes))
+        .collect()
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::equations::{Equations, shifted};
 use super::extrapolation::{Extrapolator, Samples};
 use super::grids::Grids;
-use super::layout::{assemble, spread};
+use super::layout::{assemble, spread, traces};
 use super::matrix::Unknowns;
 use super::residual::{Peaks, Residual, Stages};
 use super::scale::{LOAD_FLOOR, Scale};
@@ -186,18 +186,12 @@ impl<'a, const N: usize> Multigrid<'a, N> {
     }
 
     pub(super) fn keep_traces(&mut self) {
-        let case = self.subdomains.case;
-        if case.settings.measure_error {
-            let trace = |(number, (part, values)): (usize, (&Equations<N>, &Field<Stages>))| {
-                part.trace(case.decomposition.cells(number), values, self.stages.len())
-            };
-            self.traces = self
-                .subdomains
-                .numbers()
-                .zip(self.equations.iter().zip(&self.values))
-                .map(trace)
-                .collect();
-        }
+        self.traces = traces(
+            self.subdomains,
+            &self.equations,
+            &self.values,
+            self.stages.len(),
+        );
     }
 
     /// Collective: `u += cycle(residual(u))`, from `rest` and without data if that is given.

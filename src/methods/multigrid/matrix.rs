@@ -7,6 +7,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::grid::{Block, Field, Index, Side, Tiling};
+use crate::linalg::LANES;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
@@ -84,6 +85,18 @@ pub fn below(mut index: Index, axis: usize) -> Index {
 pub fn above(mut index: Index, axis: usize) -> Index {
     index[axis] += 1;
     index
+}
+
+/// A row, read so many `lanes` too early, which is cheaper than a shuffle. Its first lanes must be masked.
+#[inline(always)]
+pub fn stages_earlier<T: Pod>(
+    field: &Field<[T; LANES]>,
+    lanes: usize,
+    first: Index,
+    length: usize,
+) -> &[[T; LANES]] {
+    let flat = field.row(below(first, 0), length + 1).as_flattened();
+    &flat[LANES - lanes..].as_chunks().0[..length]
 }
 
 #[derive(Clone, Copy)]

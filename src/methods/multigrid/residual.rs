@@ -6,7 +6,7 @@
 use pulp::{Arch, Simd, WithSimd};
 
 use super::equations::{Equations, Operator};
-use super::matrix::{above, below};
+use super::matrix::{above, below, stages_earlier};
 use super::runs::Runs;
 use crate::grid::{Block, Field, Index, Scheme};
 use crate::linalg::{LANES, Lanes};
@@ -221,10 +221,7 @@ impl<'a, const N: usize, const D: usize> Row<'a, N, D> {
     #[inline(always)]
     fn new(residual: &Residual<'a, N>, first: Index, length: usize) -> Self {
         let (operator, values) = (residual.operator, residual.values);
-        let (own, flat) = (
-            values.row(first, length),
-            values.row(below(first, 0), length + 1).as_flattened(),
-        );
+        let own = values.row(first, length);
         let mut neighbours = [[(operator.links[0].row(first, length), own); 2]; D];
         for (axis, (rows, links)) in neighbours.iter_mut().zip(&operator.links).enumerate() {
             let (down, up) = (below(first, axis), above(first, axis));
@@ -240,11 +237,11 @@ impl<'a, const N: usize, const D: usize> Row<'a, N, D> {
                 .as_ref()
                 .map(|ground| ground.row(first, length)),
             own,
-            one_before: &flat[LANES - 1..].as_chunks().0[..length],
+            one_before: stages_earlier(values, 1, first, length),
             two_before: residual
                 .scheme
                 .overshoot(0)
-                .map(|_| &flat[LANES - 2..].as_chunks().0[..length]),
+                .map(|_| stages_earlier(values, 2, first, length)),
             neighbours,
         }
     }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::cycle::Hierarchy;
 use super::equations::Equations;
 use super::grids::{hierarchy, largest_coefficient};
-use super::layout::{assemble, spread};
+use super::layout::{assemble, spread, traces};
 use super::matrix::{Unknowns, above, below};
 use super::runs::Runs;
 use super::scale::{LOAD_FLOOR, Scale};
@@ -264,16 +264,7 @@ impl WindowMethod for Steady<'_> {
     }
 
     fn iterate(&mut self, clock: &mut Clock, _: &dyn Fn() -> bool) -> Result<Update> {
-        let case = self.subdomains.case;
-        let parts = self
-            .subdomains
-            .numbers()
-            .zip(&self.equations)
-            .zip(&self.values);
-        self.traces = parts
-            .filter(|_| case.settings.measure_error)
-            .map(|((number, part), values)| part.trace(case.decomposition.cells(number), values, 1))
-            .collect();
+        self.traces = traces(self.subdomains, &self.equations, &self.values, 1);
         Ok(self.correct(clock, true))
     }
 

@@ -16,7 +16,7 @@ use pulp::{Simd, WithSimd};
 
 use crate::grid::{Block, Field, Index};
 use crate::linalg::{LANES, Lanes, Vector};
-use crate::methods::multigrid::matrix::{Diagonals, Matrix, Node, above, below};
+use crate::methods::multigrid::matrix::{Diagonals, Matrix, Node, above, below, stages_earlier};
 use crate::methods::multigrid::runs::Runs;
 use crate::numeric::next_node;
 use crate::tuning::multigrid::LAGGED_MASS;
@@ -145,7 +145,7 @@ impl<const N: usize> Jacobi<'_, N> {
     ) {
         let (length, omega, undamping) = (self.part.shape()[0], self.omega, self.omega.recip());
         let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
-        let earlier_masses = one_stage_earlier(masses, first, length);
+        let earlier_masses = stages_earlier(masses, 1, first, length);
         let (new, masses) = (self.new.row_mut(first, length), masses.row(first, length));
         let share = if self.coupling == Coupling::BackwardEuler {
             LAGGED_MASS as f32
@@ -240,13 +240,6 @@ impl<const N: usize> Jacobi<'_, N> {
     }
 }
 
-/// A row, read one lane too early, which is cheaper than a shuffle. Its first lanes must be masked.
-#[inline(always)]
-fn one_stage_earlier(field: &Field<Lanes>, first: Index, length: usize) -> &[Lanes] {
-    let flat = field.row(below(first, 0), length + 1).as_flattened();
-    &flat[LANES - 1..].as_chunks().0[..length]
-}
-
 /// Some nodes of a row. Per axis: the nodes below, and the values below and above.
 struct Stencil<'a, const N: usize, const OTHERS: usize> {
     nodes: &'a [Node<N>],
@@ -287,7 +280,7 @@ impl<'a, const N: usize, const OTHERS: usize> Stencil<'a, N, OTHERS> {
             nodes: matrix.row(first, length),
             loads: load.row(first, length),
             values: old.row(first, length),
-            earlier: one_stage_earlier(old, first, length),
+            earlier: stages_earlier(old, 1, first, length),
             along,
             others,
         }
