@@ -1,12 +1,15 @@
 //! Ending every rank from one. Returning or unwinding instead would hang in `MPI_Finalize`.
 
 use std::io::Write;
+use std::os::fd::AsFd;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use mpi::request::StaticScope;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
+use rustix::fs::{FileType, fstat};
+use rustix::io::ioctl_fionread;
 
 use crate::error::Error;
 
@@ -28,9 +31,22 @@ pub fn abort(error: &Error) -> ! {
     }
     // One write, or the launcher may put its own lines in between.
     let _ = std::io::stderr().write_all(format!("{error}\n").as_bytes());
+    wait_until_read(std::io::stderr(), Duration::from_secs(5));
     let world = SimpleCommunicator::world();
     tell_others(&world, error.exit_code);
     world.abort(error.exit_code.into())
+}
+
+/// On an abort, MPICH's launcher drops whatever is still in a rank's pipes.
+fn wait_until_read(stream: impl AsFd, patience: Duration) {
+    let deadline = Instant::now() + patience;
+    let is_pipe = fstat(&stream).is_ok_and(|file| FileType::from_raw_mode(file.st_mode).is_fifo());
+    while is_pipe
+        && ioctl_fionread(&stream).is_ok_and(|unread| unread > 0)
+        && Instant::now() < deadline
+    {
+        std::thread::sleep(Duration::from_millis(1));
+    }
 }
 
 /// Under SLURM an abort reaches the other ranks as SIGTERM, which they catch, long before SIGKILL. They
@@ -111,4 +127,27 @@ pub fn catch<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<Result<T, Err
             }
         }
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+
+    use super::*;
+
+    #[test]
+    fn a_message_is_waited_for_until_it_is_read_or_given_up() {
+        let (mut reader, mut writer) = std::io::pipe().unwrap();
+        writer.write_all(b"error").unwrap();
+        wait_until_read(&writer, Duration::from_millis(10));
+        assert_eq!(ioctl_fionread(&writer), Ok(5));
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                std::thread::sleep(Duration::from_millis(100));
+                reader.read_exact(&mut [0; 5]).unwrap();
+            });
+            wait_until_read(&writer, Duration::from_secs(60));
+            assert_eq!(ioctl_fionread(&writer), Ok(0));
+        });
+    }
 }
