@@ -124,6 +124,8 @@ impl Job {
     }
 
     pub fn start(&self, words: &[&str]) -> Running {
+        // Open MPI's jobs fail if one removes their common session folder while another makes it.
+        let session = TempDir::new().unwrap();
         let mut command = Command::new("timeout");
         command.args(["--kill-after=5", TIME_OUT_SECONDS]);
         if let Some(ranks) = self.ranks {
@@ -133,6 +135,7 @@ impl Job {
             .args(words)
             .args(&self.arguments)
             .envs(MPI_SETTINGS)
+            .env("OMPI_MCA_orte_tmpdir_base", session.path())
             .envs(self.environment.clone());
         command.current_dir(self.folder.path()).stdin(Stdio::null());
         let logs = [(); 2].map(|()| tempfile::NamedTempFile::new().unwrap());
@@ -143,6 +146,7 @@ impl Job {
             child: command.spawn().unwrap(),
             logs,
             job: self.clone(),
+            _session: session,
         }
     }
 
@@ -171,6 +175,7 @@ pub struct Running {
     child: Child,
     logs: [tempfile::NamedTempFile; 2],
     job: Job,
+    _session: TempDir,
 }
 
 fn children(process: u32) -> Vec<u32> {
