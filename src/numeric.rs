@@ -125,6 +125,14 @@ pub fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
+/// As `prefetch`, for every cache line of the value at a `place` after `first`.
+#[inline(always)]
+pub fn prefetch_node<T>(first: *const T, place: usize) {
+    for line in 0..size_of::<T>().div_ceil(64) {
+        prefetch(first.wrapping_add(place).wrapping_byte_add(64 * line));
+    }
+}
+
 pub fn greatest_common_divisor(a: usize, b: usize) -> usize {
     if b == 0 {
         a

@@ -89,6 +89,13 @@ impl<T: Pod> Field<T> {
         &mut self.values[offset..][..length]
     }
 
+    /// For prefetching: the address of the node after this one along y, which need not exist.
+    #[inline(always)]
+    pub fn next_row(&self, first: Index) -> *const T {
+        let offset = self.offset(first) + self.strides[1];
+        self.values.as_ptr().wrapping_add(offset)
+    }
+
     pub fn copy_from(&mut self, source: &Self, part: Block) {
         let length = part.shape()[0];
         for first in part.rows() {

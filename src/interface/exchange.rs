@@ -65,6 +65,26 @@ impl Exchange {
         exchange
     }
 
+    /// Only of what lies in some disjoint `pieces`, which must be the same on all ranks.
+    pub fn within(mut self, pieces: &[Block]) -> Self {
+        let parts = |block: Block| {
+            let parts = pieces.iter().map(move |piece| piece.intersection(block));
+            parts.filter(|part| !part.is_empty())
+        };
+        self.copies = (self.copies.iter())
+            .flat_map(|&(from, to, block)| parts(block).map(move |part| (from, to, part)))
+            .collect();
+        for messages in [&mut self.sends, &mut self.receives] {
+            for message in messages.values_mut() {
+                *message = (message.iter())
+                    .flat_map(|&(place, block)| parts(block).map(move |part| (place, part)))
+                    .collect();
+            }
+            messages.retain(|_, message| !message.is_empty());
+        }
+        self
+    }
+
     /// Collective. Both lists have one field for each of this rank's subdomains.
     pub fn copy<T: Pod>(&self, world: &World, sources: &[Field<T>], targets: &mut [Field<T>]) {
         let arrived = self.transfer(world, sources);

@@ -1,6 +1,6 @@
 //! Sixteen single-precision values, in however many registers the processor needs for them.
 
-use std::ops::{Add, Div, Mul};
+use std::ops::{Add, Div, Mul, Sub};
 
 use pulp::Simd;
 
@@ -89,6 +89,19 @@ impl<S: Simd> Add for Vector<S> {
             self.simd,
             #[inline(always)]
             |n| self.simd.add_f32s(self.register(n), other.register(n)),
+        )
+    }
+}
+
+impl<S: Simd> Sub for Vector<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self::of_registers(
+            self.simd,
+            #[inline(always)]
+            |n| self.simd.sub_f32s(self.register(n), other.register(n)),
         )
     }
 }

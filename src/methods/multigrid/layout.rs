@@ -3,9 +3,10 @@
 use super::equations::{Equations, owned_nodes, shifted};
 use super::matrix::Unknowns;
 use crate::error::Result;
-use crate::grid::{Field, Tiling};
+use crate::grid::{Block, Field, Tiling};
 use crate::interface::Exchange;
 use crate::methods::window_method::Subdomains;
+use crate::problem::Problem;
 
 /// The body's unknowns, their owners, and the exchange that fills the iterate's halos.
 pub fn spread(subdomains: Subdomains) -> (Unknowns, Tiling, Exchange) {
@@ -13,7 +14,19 @@ pub fn spread(subdomains: Subdomains) -> (Unknowns, Tiling, Exchange) {
     let (grid, dimension) = (&problem.grid, problem.grid.dimension);
     let block = shifted(problem.unknowns(grid.cells()), dimension);
     let halos = subdomains.exchange(&all, &all.grown(1, shifted(grid.nodes(), dimension)));
+    let halos = halos.within(&solid_nodes(problem));
     (Unknowns { block, dimension }, all.grown(0, block), halos)
+}
+
+/// Those that touch a solid, as disjoint blocks.
+pub fn solid_nodes(problem: &Problem) -> Vec<Block> {
+    let grid = &problem.grid;
+    let pieces = grid.nodes().minus(problem.void_nodes(grid.cells()));
+    Vec::from_iter(
+        pieces
+            .into_iter()
+            .map(|nodes| shifted(nodes, grid.dimension)),
+    )
 }
 
 pub fn assemble<const N: usize, const L: usize>(

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::equations::{Equations, shifted};
+use super::equations::Equations;
 use super::extrapolation::{Extrapolator, Samples};
 use super::grids::Grids;
-use super::layout::{assemble, spread, traces};
+use super::layout::{assemble, solid_nodes, spread, traces};
 use super::matrix::Unknowns;
 use super::residual::{Peaks, Residual, Stages};
 use super::scale::{LOAD_FLOOR, Scale};
@@ -46,18 +46,15 @@ pub struct Multigrid<'a, const N: usize> {
 impl<'a, const N: usize> Multigrid<'a, N> {
     /// Samples and checks the data. Not collective.
     pub fn new(subdomains: Subdomains<'a>) -> Result<Self> {
-        let (grid, problem) = (&subdomains.case.problem.grid, &subdomains.case.problem);
         let (unknowns, owners, halos) = spread(subdomains);
         let equations: Vec<Equations<N>> = assemble(subdomains)?;
         Ok(Self {
             subdomains,
             unknowns,
-            solid: unknowns.block.minus(
-                problem
-                    .void_nodes(grid.cells())
-                    .into_iter()
-                    .map(|nodes| shifted(nodes, grid.dimension)),
-            ),
+            solid: (solid_nodes(&subdomains.case.problem).into_iter())
+                .map(|nodes| nodes.intersection(unknowns.block))
+                .filter(|nodes| !nodes.is_empty())
+                .collect(),
             owners,
             values: equations
                 .iter()

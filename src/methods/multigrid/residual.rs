@@ -10,7 +10,7 @@ use super::matrix::{above, below, stages_earlier};
 use super::runs::Runs;
 use crate::grid::{Block, Field, Index, Scheme};
 use crate::linalg::{LANES, Lanes};
-use crate::numeric::vectorised;
+use crate::numeric::{prefetch_node, vectorised};
 
 /// A node's value at each stage of a window.
 pub type Stages = [f64; LANES];
@@ -174,8 +174,20 @@ impl<const N: usize, T: Sink> Rows<'_, N, T> {
                 Row::<N, D>::new(&residual, first, length),
                 sink.place(first),
             );
+            let values_ahead = residual.values.next_row(above(first, D - 1));
+            let loads_ahead = residual
+                .loads
+                .map_or(values_ahead, |loads| loads.next_row(first));
             for run in residual.runs.within(first, length) {
+                prefetch_node(values_ahead.wrapping_sub(1), run.start);
+                prefetch_node(values_ahead, run.end);
                 for i in run.start..run.end.min(length) {
+                    prefetch_node(values_ahead, i);
+                    prefetch_node(loads_ahead, i);
+                    if D == 3 {
+                        prefetch_node(residual.values.next_row(below(first, 2)), i);
+                        prefetch_node(residual.values.next_row(above(first, 1)), i);
+                    }
                     sink.take(place + i, &row.at(simd, i, &weights));
                 }
             }
@@ -314,10 +326,13 @@ impl Peaks {
             || {
                 let mut peaks = *self;
                 for first in part.rows() {
+                    let ahead = values.next_row(first);
                     let (values, changes) =
                         (values.row_mut(first, length), correction.row(first, length));
                     for run in runs.within(first, length) {
-                        for (value, change) in values[run.clone()].iter_mut().zip(&changes[run]) {
+                        let nodes = values[run.clone()].iter_mut().zip(&changes[run.clone()]);
+                        for (i, (value, change)) in run.zip(nodes) {
+                            prefetch_node(ahead, i);
                             let (mut sums, change) = (*value, *change);
                             for lane in 0..LANES {
                                 sums[lane] += factor * f64::from(change[lane]);

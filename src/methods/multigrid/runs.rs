@@ -6,8 +6,7 @@ use crate::grid::{Block, Index};
 
 /// Without `bounds`, every row is one run.
 pub struct Runs {
-    /// One index for each row.
-    rows: Block,
+    block: Block,
     /// Of each row's runs.
     bounds: Vec<usize>,
     runs: Vec<Range<usize>>,
@@ -16,7 +15,7 @@ pub struct Runs {
 impl Runs {
     pub fn all() -> Self {
         Self {
-            rows: Block::of_shape([0; 3]),
+            block: Block::of_shape([0; 3]),
             bounds: Vec::new(),
             runs: Vec::from_iter(std::iter::once(0..usize::MAX)),
         }
@@ -36,10 +35,36 @@ impl Runs {
             bounds.push(runs.len());
         }
         Self {
-            rows: block.with_range(0, 0..1),
+            block,
             bounds,
             runs,
         }
+    }
+
+    /// Those of the `block` that some `stretches` cover, which are given for each of its rows.
+    pub fn covering(block: Block, stretches: impl Fn(Index, &mut Vec<Range<usize>>)) -> Self {
+        let (mut bounds, mut runs, mut given) = (vec![0], Vec::<Range<usize>>::new(), Vec::new());
+        for row in block.rows() {
+            let first = runs.len();
+            stretches(row, &mut given);
+            given.sort_unstable_by_key(|stretch| stretch.start);
+            for stretch in given.drain(..) {
+                match runs[first..].last_mut() {
+                    Some(run) if stretch.start <= run.end => run.end = run.end.max(stretch.end),
+                    _ => runs.push(stretch),
+                }
+            }
+            bounds.push(runs.len());
+        }
+        Self {
+            block,
+            bounds,
+            runs,
+        }
+    }
+
+    pub fn block(&self) -> Block {
+        self.block
     }
 
     /// The nodes of `block` that lie in none of the `holes`.
@@ -59,11 +84,11 @@ impl Runs {
     }
 
     #[inline(always)]
-    fn of_row(&self, [_, j, k]: Index) -> &[Range<usize>] {
+    pub fn of_row(&self, [_, j, k]: Index) -> &[Range<usize>] {
         if self.bounds.is_empty() {
             return &self.runs;
         }
-        let row = j - self.rows.start[1] + (k - self.rows.start[2]) * self.rows.range(1).len();
+        let row = j - self.block.start[1] + (k - self.block.start[2]) * self.block.range(1).len();
         &self.runs[self.bounds[row]..self.bounds[row + 1]]
     }
 

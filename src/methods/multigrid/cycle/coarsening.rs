@@ -68,9 +68,10 @@ impl Coarsening {
         self.floor(fine.start)..self.floor(fine.end - 2) + 2
     }
 
-    /// The fine planes that some coarse ones are restricted from.
+    /// The fine planes that some coarse ones are restricted from. None is a ghost.
     pub fn support(&self, coarse: Range<usize>) -> Range<usize> {
-        self.fine(coarse.start - 1) + 1..self.fine(coarse.end)
+        let last = self.origin + self.kept.len() - 1;
+        self.fine(coarse.start.max(self.origin + 1) - 1) + 1..self.fine(coarse.end.min(last))
     }
 
     pub fn unknowns(&self, fine: Unknowns) -> Unknowns {

@@ -12,6 +12,7 @@ use crate::clock::{Clock, Phase};
 use crate::grid::{Block, Field, Tiling};
 use crate::interface::Exchange;
 use crate::linalg::Lanes;
+use crate::methods::multigrid::layout::solid_nodes;
 use crate::methods::multigrid::matrix::{Matrix, Unknowns};
 use crate::methods::window_method::Subdomains;
 use crate::numeric::vectorised;
@@ -97,7 +98,7 @@ impl<const N: usize> Coarsened<N> {
         {
             part.restricted = restricted;
             if !problem.layout.voids.is_empty() {
-                part.skip_voids(unknowns, is_finest);
+                part.skip_voids(&level, is_finest);
             }
             part.prepare_smoother(&level, is_steady);
         }
@@ -186,8 +187,11 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
                 let fields = blocks.map(|(source, target)| Field::zeros(source.hull(target)));
                 (fields.collect(), subdomains.exchange(sources, targets))
             };
-            let (loads, load_exchange) =
+            let (loads, mut load_exchange): (_, Exchange) =
                 exchange(&next.owners, &owners.grown(SMOOTHING_STEPS - 1, block));
+            if is_finest {
+                load_exchange = load_exchange.within(&solid_nodes(&subdomains.case.problem));
+            }
             let nowhere = owners.map(|_, _| 0..0);
             let (solutions, solution_exchange) = match is_finest {
                 true => exchange(&nowhere, &nowhere),

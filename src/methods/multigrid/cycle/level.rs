@@ -5,7 +5,8 @@
 
 use super::coarsening::{Coarsening, Weights};
 use super::smoother::{Coupling, Jacobi};
-use super::transfer::Transfer;
+use super::stage_masses::{Inversion, StageMasses};
+use super::transfer::{self, Transfer};
 use super::value::Value;
 use crate::grid::{Block, Field};
 use crate::linalg::Lanes;
@@ -34,12 +35,15 @@ pub struct Part<const N: usize> {
     pub weights: Vec<Weights<N>>,
     /// Of the nodes that are smoothed: those that have a mass or a link.
     pub runs: Runs,
+    /// For each coarsening, those of its coarse nodes that the transfers need.
+    coarse_runs: [Runs; 3],
 }
 
 /// Rings of a few layers, which all parts use in turn.
 pub struct Workspace<V> {
     transfers: [Field<V>; 2],
     iterates: [Field<V>; SMOOTHING_STEPS + 1],
+    inverses: Field<f32>,
 }
 
 impl<V: Value> Default for Workspace<V> {
@@ -47,6 +51,7 @@ impl<V: Value> Default for Workspace<V> {
         Self {
             transfers: Default::default(),
             iterates: Default::default(),
+            inverses: Field::default(),
         }
     }
 }
@@ -60,6 +65,7 @@ impl<const N: usize> Part<N> {
             diagonals: Diagonals::default(),
             weights: Vec::new(),
             runs: Runs::all(),
+            coarse_runs: [(); 3].map(|()| Runs::all()),
         }
     }
 
@@ -67,16 +73,21 @@ impl<const N: usize> Part<N> {
         self.own.grown(SMOOTHING_STEPS - 1, unknowns.block)
     }
 
-    pub fn skip_voids(&mut self, unknowns: Unknowns, is_finest: bool) {
-        let matrix = &self.matrix;
+    pub fn skip_voids(&mut self, level: &Level, is_finest: bool) {
+        let (matrix, unknowns) = (&self.matrix, level.unknowns);
         let is_linked = |node| {
             (0..unknowns.dimension).any(|axis| {
                 matrix[node].link(axis)[0] + matrix[below(node, axis)].link(axis)[0] > 0.0
             })
         };
-        self.runs = Runs::new(self.smoothed(unknowns), |node| {
+        self.runs = Runs::new(self.own.grown(SMOOTHING_STEPS, unknowns.block), |node| {
             matrix[node].mass()[0] > 0.0 || (!is_finest && is_linked(node))
         });
+        let coarse = transfer::coarse_runs(&self.runs, &level.coarsenings);
+        self.coarse_runs
+            .iter_mut()
+            .zip(coarse)
+            .for_each(|(runs, new)| *runs = new);
     }
 
     /// Its matrix then no longer serves for coarsening.
@@ -121,6 +132,7 @@ impl<const N: usize> Part<N> {
             Transfer {
                 coarsening: &steps[number],
                 weights: &self.weights[number],
+                runs: &self.coarse_runs[number],
                 from: earlier.last().unwrap_or(load),
                 to: if number + 1 == steps.len() {
                     &mut *coarse
@@ -184,6 +196,9 @@ impl<const N: usize> Part<N> {
                 axis,
             );
         }
+        if masses.is_some() {
+            work.inverses.make_ring(blocks[1], axis);
+        }
         let (mut block, between) = (blocks[0], level.coarsenings.len().saturating_sub(1));
         for (ring, coarsening) in work.transfers.iter_mut().zip(&level.coarsenings[..between]) {
             block = block.with_range(
@@ -203,6 +218,18 @@ impl<const N: usize> Part<N> {
                     self.interpolate(level, coarse, part, work);
                     continue;
                 }
+                if let Some(masses) = masses.filter(|_| step == 1) {
+                    Inversion {
+                        matrix: &self.matrix,
+                        runs: &self.runs,
+                        coupling: level.coupling,
+                        masses,
+                        inverses: &mut work.inverses,
+                        part,
+                    }
+                    .run();
+                }
+                let inverses = &work.inverses;
                 let (old, new) = work.iterates.split_at_mut(step);
                 V::smooth(Jacobi {
                     matrix: &self.matrix,
@@ -212,7 +239,7 @@ impl<const N: usize> Part<N> {
                     coupling: level.coupling,
                     omega: level.omegas[step - 1],
                     load,
-                    masses,
+                    masses: masses.map(|masses| StageMasses { masses, inverses }),
                     old: &old[step - 1],
                     new: &mut new[0],
                     part,
@@ -253,6 +280,9 @@ impl<const N: usize> Part<N> {
             Transfer {
                 coarsening: &steps[number],
                 weights: &self.weights[number],
+                runs: number
+                    .checked_sub(1)
+                    .map_or(&self.runs, |finer| &self.coarse_runs[finer]),
                 from: if number + 1 == steps.len() {
                     coarse
                 } else {

@@ -5,6 +5,7 @@ mod hierarchy;
 mod level;
 mod planes;
 mod smoother;
+mod stage_masses;
 mod steady_smoother;
 mod transfer;
 mod value;

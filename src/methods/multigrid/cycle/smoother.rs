@@ -9,30 +9,22 @@
 //! This is exact in time. Damping the links alone leaves a node that its mass dominates undamped.
 //! Where the links outweigh all masses, the stage before may as well come from `old` too, like a
 //! neighbour. That step takes a third of the instructions.
-//!
-//! Where `m` differs from stage to stage, `T` acts on the heat `m new`, and so does the recurrence in time.
 
 use pulp::{Simd, WithSimd};
 
+use super::stage_masses::StageMasses;
 use crate::grid::{Block, Field, Index};
 use crate::linalg::{LANES, Lanes, Vector};
 use crate::methods::multigrid::matrix::{Diagonals, Matrix, Node, above, below, stages_earlier};
 use crate::methods::multigrid::runs::Runs;
-use crate::numeric::next_node;
-use crate::tuning::multigrid::LAGGED_MASS;
+use crate::numeric::prefetch_node;
 
 /// Added to a square, to keep the higher powers out of the slow denormal range.
 const LEAST_SQUARE: f32 = 1e-7;
 
-/// Relative to the links. The heat of a node without a mass would not tell its value.
-const LEAST_MASS: f32 = 1e-12;
-
 /// Nodes of a row that take their sums together, and then their recurrences in time. Each alone is a
 /// chain short enough for the processor to overlap those of several nodes.
 const BATCH: usize = 64;
-
-/// The same where the masses differ by stage. Its room is cleared for each layer, so it is small.
-const WAITING: usize = 8;
 
 /// How a step treats time.
 #[derive(Clone, Copy, PartialEq)]
@@ -56,7 +48,7 @@ pub struct Jacobi<'a, const N: usize, V = Lanes> {
     pub omega: f32,
     pub load: &'a Field<V>,
     /// In place of the matrix's.
-    pub masses: Option<&'a Field<Lanes>>,
+    pub masses: Option<StageMasses<'a>>,
     pub old: &'a Field<V>,
     pub new: &'a mut Field<V>,
     pub part: Block,
@@ -67,15 +59,7 @@ impl<const N: usize> Jacobi<'_, N> {
     #[inline(always)]
     fn rows<S: Simd, const OTHERS: usize>(mut self, simd: S) {
         if let Some(masses) = self.masses.filter(|_| N == 1) {
-            let mut batch = Batch {
-                nodes: [[[0.0; LANES]; 3]; WAITING],
-                places: [0; WAITING],
-                count: 0,
-            };
-            for first in self.part.rows() {
-                self.with_masses::<S, OTHERS>(simd, first, masses, &mut batch);
-            }
-            return;
+            return self.with_masses::<S, OTHERS>(simd, masses);
         }
         let mut decays = [[0.0; N]; BATCH];
         for mut first in self.part.rows() {
@@ -134,60 +118,6 @@ impl<const N: usize> Jacobi<'_, N> {
         }
     }
 
-    /// For one row. A node whose masses are all small is lagged, and the others wait in the `batch`.
-    #[inline(always)]
-    fn with_masses<S: Simd, const OTHERS: usize>(
-        &mut self,
-        simd: S,
-        first: Index,
-        masses: &Field<Lanes>,
-        batch: &mut Batch,
-    ) {
-        let (length, omega, undamping) = (self.part.shape()[0], self.omega, self.omega.recip());
-        let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
-        let earlier_masses = stages_earlier(masses, 1, first, length);
-        let (new, masses) = (self.new.row_mut(first, length), masses.row(first, length));
-        let share = if self.coupling == Coupling::BackwardEuler {
-            LAGGED_MASS as f32
-        } else {
-            0.0
-        };
-        for run in self.runs.within(first, length) {
-            for i in run.start..run.end.min(length) {
-                let (diagonal, old) = (stencil.nodes[i].diagonal()[0], &stencil.values[i]);
-                let (inflow, masses) = (stencil.inflow(simd, i), Vector::new(simd, &masses[i]));
-                let most = masses.greatest();
-                if most < share * diagonal {
-                    // The greatest mass stands for all in the divisor, which saves a division of vectors.
-                    let before = Vector::new(simd, &earlier_masses[i])
-                        * Vector::new(simd, &stencil.earlier[i]);
-                    let factor = omega / (most + diagonal);
-                    let sum = inflow.add_product(&const { ones(1, 1) }, &before.lanes);
-                    let kept = masses.mul_add(
-                        Vector::new(simd, &[-factor]),
-                        Vector::new(simd, &[1.0 - factor * diagonal]),
-                    );
-                    new[i] = (kept * Vector::new(simd, old))
-                        .add_product(&[factor], &sum.lanes)
-                        .lanes;
-                    next_node();
-                    continue;
-                }
-                let masses = masses + Vector::new(simd, &[LEAST_MASS * diagonal]);
-                let decays = masses / (masses + Vector::new(simd, &[undamping * diagonal]));
-                let sum = inflow.add_product(&[(undamping - 1.0) * diagonal], old);
-                batch.nodes[batch.count] = [(sum * decays).lanes, decays.lanes, masses.lanes];
-                batch.places[batch.count] = i;
-                batch.count += 1;
-                if batch.count == WAITING {
-                    batch.solve(simd, self.coupling, new);
-                }
-                next_node();
-            }
-        }
-        batch.solve(simd, self.coupling, new);
-    }
-
     /// Solves each stage as if it started from zero, for some nodes of a row. A stage keeps the share
     /// `decay` of its true start.
     #[inline(always)]
@@ -241,20 +171,22 @@ impl<const N: usize> Jacobi<'_, N> {
 }
 
 /// Some nodes of a row. Per axis: the nodes below, and the values below and above.
-struct Stencil<'a, const N: usize, const OTHERS: usize> {
-    nodes: &'a [Node<N>],
+pub(super) struct Stencil<'a, const N: usize, const OTHERS: usize> {
+    pub nodes: &'a [Node<N>],
     loads: &'a [Lanes],
-    values: &'a [Lanes],
-    earlier: &'a [Lanes],
+    pub values: &'a [Lanes],
+    pub earlier: &'a [Lanes],
     along: Neighbours<'a, N>,
     others: [Neighbours<'a, N>; OTHERS],
+    /// What the next row reads first: its loads, and in 3D its neighbours.
+    ahead: [*const Lanes; 4],
 }
 
 type Neighbours<'a, const N: usize> = (&'a [Node<N>], &'a [Lanes], &'a [Lanes]);
 
 impl<'a, const N: usize, const OTHERS: usize> Stencil<'a, N, OTHERS> {
     #[inline(always)]
-    fn new(
+    pub fn new(
         matrix: &'a Matrix<N>,
         load: &'a Field<Lanes>,
         old: &'a Field<Lanes>,
@@ -283,12 +215,24 @@ impl<'a, const N: usize, const OTHERS: usize> Stencil<'a, N, OTHERS> {
             earlier: stages_earlier(old, 1, first, length),
             along,
             others,
+            ahead: match OTHERS {
+                2 => [
+                    load.next_row(first),
+                    old.next_row(above(first, 1)),
+                    old.next_row(below(first, 2)),
+                    old.next_row(above(first, 2)),
+                ],
+                _ => [load.next_row(first); 4],
+            },
         }
     }
 
     /// `load + sum(g neighbour)`.
     #[inline(always)]
-    fn inflow<S: Simd>(&self, simd: S, i: usize) -> Vector<S> {
+    pub fn inflow<S: Simd>(&self, simd: S, i: usize) -> Vector<S> {
+        for &row in &self.ahead[..if OTHERS == 2 { 4 } else { 1 }] {
+            prefetch_node(row, i);
+        }
         let (node, (nodes, down, up)) = (&self.nodes[i], self.along);
         let mut sum = Vector::new(simd, &self.loads[i])
             .add_product(nodes[i].link(0), &down[i])
@@ -315,57 +259,8 @@ impl<const N: usize> WithSimd for Jacobi<'_, N> {
     }
 }
 
-/// Nodes of a row whose recurrences in time are still to be solved.
-struct Batch {
-    /// Each one's heats, their decays, and its masses.
-    nodes: [[Lanes; 3]; WAITING],
-    places: [usize; WAITING],
-    count: usize,
-}
-
-impl Batch {
-    #[inline(always)]
-    fn solve<S: Simd>(&mut self, simd: S, coupling: Coupling, row: &mut [Lanes]) {
-        let count = std::mem::take(&mut self.count);
-        for nodes in self
-            .nodes
-            .as_chunks_mut()
-            .0
-            .iter_mut()
-            .take(count.div_ceil(4))
-        {
-            carry_heat(nodes, coupling);
-        }
-        for (&place, [heat, _, masses]) in self.places[..count].iter().zip(&self.nodes) {
-            row[place] = (Vector::new(simd, heat) / Vector::new(simd, masses)).lanes;
-        }
-    }
-}
-
-/// `heat += decay * heat_before`, stage by stage. Four nodes at a time keep the processor busy.
-#[inline(always)]
-fn carry_heat(nodes: &mut [[Lanes; 3]; 4], coupling: Coupling) {
-    let mut before = [0.0; 4];
-    if let Coupling::Sdirk2(overshoot) = coupling {
-        for lane in (0..LANES).step_by(2) {
-            for ([heat, decay, _], before) in nodes.iter_mut().zip(&mut before) {
-                heat[lane] += decay[lane] * *before;
-                heat[lane + 1] += decay[lane + 1] * (*before + overshoot * (heat[lane] - *before));
-                *before = heat[lane + 1];
-            }
-        }
-        return;
-    }
-    for lane in 0..LANES {
-        for ([heat, decay, _], before) in nodes.iter_mut().zip(&mut before) {
-            heat[lane] += decay[lane] * *before;
-            *before = heat[lane];
-        }
-    }
-}
-
 /// One in every `step`-th lane from `first` on, and zero in the others.
-const fn ones(first: usize, step: usize) -> Lanes {
+pub(super) const fn ones(first: usize, step: usize) -> Lanes {
     let (mut mask, mut lane) = ([0.0; LANES], first);
     while lane < LANES {
         mask[lane] = 1.0;

@@ -1,16 +1,21 @@
 //! Interpolation along one axis, and its transpose.
 
+use std::ops::Range;
+
 use pulp::{Arch, Simd, WithSimd};
 
 use super::coarsening::{Coarsening, Weights};
 use super::value::Value;
 use crate::grid::{Block, Field};
 use crate::methods::multigrid::matrix::{above, below};
+use crate::methods::multigrid::runs::Runs;
+use crate::numeric::prefetch_node;
 
-/// Fills `part` of `to`.
+/// Fills the `runs` in `part` of `to`.
 pub struct Transfer<'a, const N: usize, V: Value> {
     pub coarsening: &'a Coarsening,
     pub weights: &'a Weights<N>,
+    pub runs: &'a Runs,
     pub from: &'a Field<V>,
     pub to: &'a mut Field<V>,
     pub part: Block,
@@ -26,6 +31,58 @@ impl<const N: usize, V: Value> Transfer<'_, N, V> {
     }
 }
 
+/// For each of a grid's `coarsenings`, the coarse nodes that the transfers from and to its `fine` runs need.
+pub fn coarse_runs(fine: &Runs, coarsenings: &[Coarsening]) -> Vec<Runs> {
+    let mut all: Vec<Runs> = Vec::new();
+    for coarsening in coarsenings {
+        let (fine, axis) = (all.last().unwrap_or(fine), coarsening.axis);
+        let planes = coarsening.around(fine.block().range(axis));
+        let block = fine.block().with_range(axis, planes);
+        all.push(reached(
+            fine,
+            axis,
+            block,
+            |planes| coarsening.around(planes),
+            |planes| coarsening.support(planes),
+        ));
+    }
+    // A restriction reads all of a coarse node's support, and the rings there must not hold older values.
+    for number in (1..all.len()).rev() {
+        let (coarsening, block) = (&coarsenings[number], all[number - 1].block());
+        all[number - 1] = reached(
+            &all[number],
+            coarsening.axis,
+            block,
+            |planes| coarsening.support(planes),
+            |planes| coarsening.around(planes),
+        );
+    }
+    all
+}
+
+/// The nodes of `block` that some `runs` on the next grid along an `axis` lead to. `to` maps planes that way, and `from` back.
+fn reached(
+    runs: &Runs,
+    axis: usize,
+    block: Block,
+    to: impl Fn(Range<usize>) -> Range<usize>,
+    from: impl Fn(Range<usize>) -> Range<usize>,
+) -> Runs {
+    Runs::covering(block, |row, stretches| {
+        if axis == 0 {
+            return stretches.extend(runs.of_row(row).iter().cloned().map(&to));
+        }
+        let sources = Block::at(row).with_range(axis, from(row[axis]..row[axis] + 1));
+        for source in sources
+            .with_range(0, runs.block().range(0))
+            .intersection(runs.block())
+            .rows()
+        {
+            stretches.extend_from_slice(runs.of_row(source));
+        }
+    })
+}
+
 struct Interpolation<'a, const N: usize, V: Value>(Transfer<'a, N, V>);
 
 impl<const N: usize, V: Value> WithSimd for Interpolation<'_, N, V> {
@@ -36,34 +93,47 @@ impl<const N: usize, V: Value> WithSimd for Interpolation<'_, N, V> {
         let Transfer {
             coarsening,
             weights,
+            runs,
             from,
             to,
             part,
         } = self.0;
         let (axis, length) = (coarsening.axis, part.shape()[0]);
         for first in part.rows() {
+            if runs.skips(first) {
+                continue;
+            }
             let (out, mut source) = (to.row_mut(first, length), first);
             source[axis] = coarsening.floor(first[axis]);
+            let runs = runs.within(first, length);
             if axis == 0 {
                 let from = &from.values()[from.offset(source)..];
                 let weights = &weights.values()[weights.offset(source)..];
-                for ((coarse, is_left_out), out) in coarsening.floors(part.range(0)).zip(out) {
-                    let i = coarse - source[0];
-                    *out = match is_left_out {
-                        true => between(simd, &weights[i], &from[i], &from[i + 1]),
-                        false => from[i],
-                    };
+                for run in runs {
+                    let floors = coarsening.floors(first[0] + run.start..first[0] + run.end);
+                    for ((coarse, is_left_out), out) in floors.zip(&mut out[run]) {
+                        let i = coarse - source[0];
+                        *out = match is_left_out {
+                            true => between(simd, &weights[i], &from[i], &from[i + 1]),
+                            false => from[i],
+                        };
+                    }
                 }
             } else if coarsening.fine(source[axis]) == first[axis] {
-                out.copy_from_slice(from.row(source, length));
+                let from = from.row(source, length);
+                for run in runs {
+                    out[run.clone()].copy_from_slice(&from[run]);
+                }
             } else {
                 let (low, high) = (
                     from.row(source, length),
                     from.row(above(source, axis), length),
                 );
                 let weights = weights.row(source, length);
-                for i in 0..length {
-                    out[i] = between(simd, &weights[i], &low[i], &high[i]);
+                for run in runs {
+                    for i in run.start..run.end.min(length) {
+                        out[i] = between(simd, &weights[i], &low[i], &high[i]);
+                    }
                 }
             }
         }
@@ -91,30 +161,41 @@ impl<const N: usize, V: Value> WithSimd for Restriction<'_, N, V> {
         let Transfer {
             coarsening,
             weights,
+            runs,
             from,
             to,
             part,
         } = self.0;
         let (axis, length) = (coarsening.axis, part.shape()[0]);
         for first in part.rows() {
+            if runs.skips(first) {
+                continue;
+            }
             let (out, mut source) = (to.row_mut(first, length), first);
             source[axis] = coarsening.fine(first[axis]);
+            let runs = runs.within(first, length);
             if axis == 0 {
-                let (start, from) = (from.offset(source), from.values());
+                let (start, ahead, from) =
+                    (from.offset(source), from.next_row(source), from.values());
                 let (first_weight, weights) = (weights.offset(first), weights.values());
-                for ((fine, [has_below, has_above]), (weight, out)) in coarsening
-                    .planes(part.range(0))
-                    .zip((first_weight..).zip(out))
-                {
-                    let place = start + fine - source[0];
-                    let mut sum = from[place];
-                    if has_below {
-                        sum = sum.add_product(simd, &weights[weight - 1][1], &from[place - 1]);
+                for run in runs {
+                    let planes = coarsening.planes(first[0] + run.start..first[0] + run.end);
+                    let nodes = (first_weight + run.start..).zip(&mut out[run]);
+                    for ((fine, [has_below, has_above]), (weight, out)) in planes.zip(nodes) {
+                        let place = start + fine - source[0];
+                        let mut sum = from[place];
+                        if !V::IS_STEADY {
+                            prefetch_node(ahead, place - start);
+                            prefetch_node(ahead, place - start + 1);
+                        }
+                        if has_below {
+                            sum = sum.add_product(simd, &weights[weight - 1][1], &from[place - 1]);
+                        }
+                        if has_above {
+                            sum = sum.add_product(simd, &weights[weight][0], &from[place + 1]);
+                        }
+                        *out = sum;
                     }
-                    if has_above {
-                        sum = sum.add_product(simd, &weights[weight][0], &from[place + 1]);
-                    }
-                    *out = sum;
                 }
                 continue;
             }
@@ -138,10 +219,10 @@ impl<const N: usize, V: Value> WithSimd for Restriction<'_, N, V> {
                 )
             };
             match (has_below, has_above) {
-                (true, true) => collect(simd, out, own, [lower(), upper()]),
-                (true, false) => collect(simd, out, own, [lower()]),
-                (false, true) => collect(simd, out, own, [upper()]),
-                (false, false) => out.copy_from_slice(own),
+                (true, true) => collect(simd, runs, out, own, [lower(), upper()]),
+                (true, false) => collect(simd, runs, out, own, [lower()]),
+                (false, true) => collect(simd, runs, out, own, [upper()]),
+                (false, false) => collect::<S, N, V, 0>(simd, runs, out, own, []),
             }
         }
     }
@@ -153,15 +234,18 @@ type LeftOut<'a, const N: usize, V> = (&'a [[[f32; N]; 2]], usize, &'a [V]);
 #[inline(always)]
 fn collect<S: Simd, const N: usize, V: Value, const SIDES: usize>(
     simd: S,
+    runs: impl Iterator<Item = Range<usize>>,
     out: &mut [V],
     own: &[V],
     sides: [LeftOut<N, V>; SIDES],
 ) {
-    for (i, (out, own)) in out.iter_mut().zip(own).enumerate() {
-        let mut sum = *own;
-        for (weights, which, values) in sides {
-            sum = sum.add_product(simd, &weights[i][which], &values[i]);
+    for run in runs {
+        for i in run.start..run.end.min(out.len()) {
+            let mut sum = own[i];
+            for (weights, which, values) in sides {
+                sum = sum.add_product(simd, &weights[i][which], &values[i]);
+            }
+            out[i] = sum;
         }
-        *out = sum;
     }
 }

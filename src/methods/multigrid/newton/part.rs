@@ -12,7 +12,7 @@ use crate::methods::multigrid::equations::Equations;
 use crate::methods::multigrid::matrix::below;
 use crate::methods::multigrid::residual::Stages;
 use crate::methods::multigrid::scale::{LOAD_FLOOR, Scale};
-use crate::numeric::{add_scaled, max_abs, next_node, vectorised};
+use crate::numeric::{add_scaled, max_abs, next_node, prefetch_node, vectorised};
 
 /// Its fields have the indices of the linear equations, which are the grid's plus `shift`.
 pub struct Part<'a> {
@@ -165,6 +165,7 @@ impl<'a> Part<'a> {
                 linear.loads.as_ref().map(|loads| loads.row(first, length)),
                 self.masses.row(first, length),
             );
+            let slopes_ahead = target.slopes.next_row(first);
             let slopes = target.slopes.row_mut(first, length);
             for (slope, mean) in slopes
                 .as_flattened_mut()
@@ -181,6 +182,7 @@ impl<'a> Part<'a> {
                 continue;
             }
             let (skipped, count) = (part.start[0] - first[0], part.shape()[0]);
+            let ahead = [&*target.loads, target.masses].map(|field| field.next_row(part.start));
             let (loads, masses) = (
                 target.loads.row_mut(part.start, count),
                 target.masses.row_mut(part.start, count),
@@ -195,6 +197,9 @@ impl<'a> Part<'a> {
                     if let Some(given) = given {
                         add_scaled(&mut residual, 1.0, &given[i]);
                     }
+                    prefetch_node(ahead[0], place);
+                    prefetch_node(ahead[1], place);
+                    prefetch_node(slopes_ahead, i);
                     let per_typical = typical[i].recip() as f32;
                     for lane in 0..LANES {
                         load[lane] = (factors[lane] * residual[lane] + LOAD_FLOOR) as f32;
@@ -244,11 +249,14 @@ impl<'a> Part<'a> {
             let [changes, masses, slopes] =
                 [correction.changes, correction.masses, correction.slopes]
                     .map(|field| field.row(first, length));
+            let ahead = (values.next_row(first), correction.slopes.next_row(first));
             vectorised(
                 #[inline(always)]
                 || {
                     let (mut most, mut highest) = (sizes, peaks);
                     for i in 0..length {
+                        prefetch_node(ahead.0, i);
+                        prefetch_node(ahead.1, i);
                         let (mut target, weight) = (old[i], mass_unit * weights[i]);
                         for lane in 0..LANES {
                             let step = units[lane] * f64::from(changes[i][lane] / slopes[i][lane]);

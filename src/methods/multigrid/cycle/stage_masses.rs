@@ -1,0 +1,197 @@
+//! The smoother's step where the masses `m` differ from stage to stage.
+//!
+//! The time scheme then acts on the heat `m new`, and so does the recurrence in time. A node whose masses are
+//! all small is lagged, with the greatest of them in its divisor.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::smoother::{Coupling, Jacobi, Stencil, ones};
+use crate::grid::{Block, Field, Index};
+use crate::linalg::{LANES, Lanes, Vector};
+use crate::methods::multigrid::matrix::{Matrix, stages_earlier};
+use crate::methods::multigrid::runs::Runs;
+use crate::numeric::{next_node, prefetch_node};
+use crate::tuning::multigrid::LAGGED_MASS;
+
+/// Relative to the links. The heat of a node without a mass would not tell its value.
+const LEAST_MASS: f32 = 1e-12;
+
+/// Nodes that take their recurrences in time together. Their room is cleared for each layer, so it is small.
+const WAITING: usize = 8;
+
+#[derive(Clone, Copy)]
+pub struct StageMasses<'a> {
+    pub masses: &'a Field<Lanes>,
+    /// `1 / (max(m) + d)` at the nodes that are lagged, and zero at the others.
+    pub inverses: &'a Field<f32>,
+}
+
+/// Fills `part` of the `inverses`, once for all steps.
+pub struct Inversion<'a, const N: usize> {
+    pub matrix: &'a Matrix<N>,
+    pub runs: &'a Runs,
+    pub coupling: Coupling,
+    pub masses: &'a Field<Lanes>,
+    pub inverses: &'a mut Field<f32>,
+    pub part: Block,
+}
+
+impl<const N: usize> Inversion<'_, N> {
+    pub fn run(self) {
+        Arch::new().dispatch(self);
+    }
+}
+
+impl<const N: usize> WithSimd for Inversion<'_, N> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let length = self.part.shape()[0];
+        let share = match self.coupling {
+            Coupling::BackwardEuler => LAGGED_MASS as f32,
+            _ => 0.0,
+        };
+        for first in self.part.rows() {
+            let (nodes, masses) = (
+                self.matrix.row(first, length),
+                self.masses.row(first, length),
+            );
+            let (inverses, ahead) = (
+                self.inverses.row_mut(first, length),
+                self.masses.next_row(first),
+            );
+            for run in self.runs.within(first, length) {
+                for i in run.start..run.end.min(length) {
+                    prefetch_node(ahead, i);
+                    let (most, diagonal) = (
+                        Vector::new(simd, &masses[i]).greatest(),
+                        nodes[i].diagonal()[0],
+                    );
+                    let is_lagged = most < share * diagonal;
+                    inverses[i] = if is_lagged {
+                        (most + diagonal).recip()
+                    } else {
+                        0.0
+                    };
+                }
+            }
+        }
+    }
+}
+
+impl<const N: usize> Jacobi<'_, N> {
+    #[inline(always)]
+    pub(super) fn with_masses<S: Simd, const OTHERS: usize>(
+        mut self,
+        simd: S,
+        masses: StageMasses,
+    ) {
+        let mut batch = Batch {
+            nodes: [[[0.0; LANES]; 3]; WAITING],
+            places: [0; WAITING],
+            count: 0,
+        };
+        for first in self.part.rows() {
+            if !self.runs.skips(first) {
+                self.row_with_masses::<S, OTHERS>(simd, first, masses, &mut batch);
+            }
+        }
+    }
+
+    /// The nodes that are not lagged wait in the `batch`.
+    #[inline(always)]
+    fn row_with_masses<S: Simd, const OTHERS: usize>(
+        &mut self,
+        simd: S,
+        first: Index,
+        StageMasses { masses, inverses }: StageMasses,
+        batch: &mut Batch,
+    ) {
+        let (length, omega, undamping) = (self.part.shape()[0], self.omega, self.omega.recip());
+        let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
+        let (earlier_masses, inverses) = (
+            stages_earlier(masses, 1, first, length),
+            inverses.row(first, length),
+        );
+        let (new, masses) = (self.new.row_mut(first, length), masses.row(first, length));
+        for run in self.runs.within(first, length) {
+            for i in run.start..run.end.min(length) {
+                let (diagonal, old) = (stencil.nodes[i].diagonal()[0], &stencil.values[i]);
+                let (inflow, masses) = (stencil.inflow(simd, i), Vector::new(simd, &masses[i]));
+                if inverses[i] > 0.0 {
+                    let before = Vector::new(simd, &earlier_masses[i])
+                        * Vector::new(simd, &stencil.earlier[i]);
+                    let held = (masses + Vector::new(simd, &[diagonal])) * Vector::new(simd, old);
+                    let lack =
+                        Vector::new(simd, &const { ones(1, 1) }).mul_add(before, inflow - held);
+                    new[i] = Vector::new(simd, old)
+                        .add_product(&[omega * inverses[i]], &lack.lanes)
+                        .lanes;
+                    next_node();
+                    continue;
+                }
+                let masses = masses + Vector::new(simd, &[LEAST_MASS * diagonal]);
+                let decays = masses / (masses + Vector::new(simd, &[undamping * diagonal]));
+                let sum = inflow.add_product(&[(undamping - 1.0) * diagonal], old);
+                batch.nodes[batch.count] = [(sum * decays).lanes, decays.lanes, masses.lanes];
+                batch.places[batch.count] = i;
+                batch.count += 1;
+                if batch.count == WAITING {
+                    batch.solve(simd, self.coupling, new);
+                }
+                next_node();
+            }
+        }
+        batch.solve(simd, self.coupling, new);
+    }
+}
+
+/// Nodes of a row whose recurrences in time are still to be solved.
+struct Batch {
+    /// Each one's heats, their decays, and its masses.
+    nodes: [[Lanes; 3]; WAITING],
+    places: [usize; WAITING],
+    count: usize,
+}
+
+impl Batch {
+    #[inline(always)]
+    fn solve<S: Simd>(&mut self, simd: S, coupling: Coupling, row: &mut [Lanes]) {
+        let count = std::mem::take(&mut self.count);
+        for nodes in self
+            .nodes
+            .as_chunks_mut()
+            .0
+            .iter_mut()
+            .take(count.div_ceil(4))
+        {
+            carry_heat(nodes, coupling);
+        }
+        for (&place, [heat, _, masses]) in self.places[..count].iter().zip(&self.nodes) {
+            row[place] = (Vector::new(simd, heat) / Vector::new(simd, masses)).lanes;
+        }
+    }
+}
+
+/// `heat += decay * heat_before`, stage by stage. Four nodes at a time keep the processor busy.
+#[inline(always)]
+fn carry_heat(nodes: &mut [[Lanes; 3]; 4], coupling: Coupling) {
+    let mut before = [0.0; 4];
+    if let Coupling::Sdirk2(overshoot) = coupling {
+        for lane in (0..LANES).step_by(2) {
+            for ([heat, decay, _], before) in nodes.iter_mut().zip(&mut before) {
+                heat[lane] += decay[lane] * *before;
+                heat[lane + 1] += decay[lane + 1] * (*before + overshoot * (heat[lane] - *before));
+                *before = heat[lane + 1];
+            }
+        }
+        return;
+    }
+    for lane in 0..LANES {
+        for ([heat, decay, _], before) in nodes.iter_mut().zip(&mut before) {
+            heat[lane] += decay[lane] * *before;
+            *before = heat[lane];
+        }
+    }
+}
