@@ -6,7 +6,7 @@ use super::tile::{Tile, Values};
 use crate::discretisation::assembly::{add_part, lump, take_part};
 use crate::error::Result;
 use crate::grid::{Block, Scheme, Site};
-use crate::numeric::{dot, multiply, next_node, scale, vectorised};
+use crate::numeric::{dot, multiply, next_node, prefetch_node, scale, vectorised};
 use crate::problem::nonlinear::{Curve, Temperatures};
 use crate::problem::{Problem, Quantity, Sampler};
 
@@ -214,6 +214,12 @@ impl Store<'_> {
         for first in part.rows() {
             let (node, start) = (self.nodes.offset(first), tile.block.offset(first));
             let mut row = values.row(first, length).as_flattened();
+            // The tile that follows along x.
+            let ahead = values
+                .row(first, length)
+                .as_ptr_range()
+                .end
+                .wrapping_add(values.frame.strides()[1]);
             if let Some(cursor) = &mut cursor {
                 cursor.fill(row, heats, slopes);
                 row = heats;
@@ -228,7 +234,7 @@ impl Store<'_> {
                 .iter()
                 .zip(slopes.as_chunks::<L>().0)
                 .zip(&self.masses[node..][..length]);
-            for ((residual, sum), ((gain, slope), mass)) in sums.zip(terms) {
+            for (i, ((residual, sum), ((gain, slope), mass))) in sums.zip(terms).enumerate() {
                 let (mut residuals, mut sums) = (*residual, *sum);
                 for lane in 0..L {
                     residuals[lane] -= mass * gain[lane];
@@ -236,6 +242,7 @@ impl Store<'_> {
                 }
                 (*residual, *sum) = (residuals, sums);
                 if L > 1 {
+                    prefetch_node(ahead, i);
                     next_node();
                 }
             }

@@ -8,8 +8,8 @@ use pulp::{Arch, Simd, WithSimd};
 use super::curve::Curve;
 use super::piece::{COEFFICIENTS, Piece};
 
-/// Values that are taken together.
-const CHUNK: usize = 16;
+/// Values that are taken together. They share the search for their pieces.
+const CHUNK: usize = 64;
 /// So many pieces are passed one by one, before a search.
 const NEAR: usize = 6;
 
@@ -75,15 +75,16 @@ impl Cursor<'_> {
             us: chunks,
             results,
         });
-        if let Some(&last) = rest.last() {
-            // By the same code, so that a value rounds alike wherever it stands.
-            let [mut padded, mut own_integrals, mut own_values] = [[last; CHUNK]; 3];
-            padded[..rest.len()].copy_from_slice(rest);
-            self.fill(&padded, &mut own_integrals, &mut own_values);
-            let places = us.len() - rest.len()..us.len();
-            integrals[places.clone()].copy_from_slice(&own_integrals[..rest.len()]);
-            values[places].copy_from_slice(&own_values[..rest.len()]);
+        // The rest goes through the same code, so that a value rounds alike wherever it stands.
+        let Some(&last) = rest.last() else { return };
+        if let Some(first) = us.len().checked_sub(CHUNK) {
+            return self.fill(&us[first..], &mut integrals[first..], &mut values[first..]);
         }
+        let [mut padded, mut own_integrals, mut own_values] = [[last; CHUNK]; 3];
+        padded[..us.len()].copy_from_slice(us);
+        self.fill(&padded, &mut own_integrals, &mut own_values);
+        integrals[..us.len()].copy_from_slice(&own_integrals[..us.len()]);
+        values[..us.len()].copy_from_slice(&own_values[..us.len()]);
     }
 
     /// As `limit`, for each step from `values` to `targets`; `rest` is given its place. Says whether any target has changed.
