@@ -178,8 +178,7 @@ pub(super) struct Stencil<'a, const N: usize, const OTHERS: usize> {
     pub earlier: &'a [Lanes],
     along: Neighbours<'a, N>,
     others: [Neighbours<'a, N>; OTHERS],
-    /// What the next row reads first: its loads, and in 3D its neighbours.
-    ahead: [*const Lanes; 4],
+    next_loads: *const Lanes,
 }
 
 type Neighbours<'a, const N: usize> = (&'a [Node<N>], &'a [Lanes], &'a [Lanes]);
@@ -215,24 +214,14 @@ impl<'a, const N: usize, const OTHERS: usize> Stencil<'a, N, OTHERS> {
             earlier: stages_earlier(old, 1, first, length),
             along,
             others,
-            ahead: match OTHERS {
-                2 => [
-                    load.next_row(first),
-                    old.next_row(above(first, 1)),
-                    old.next_row(below(first, 2)),
-                    old.next_row(above(first, 2)),
-                ],
-                _ => [load.next_row(first); 4],
-            },
+            next_loads: load.next_row(first),
         }
     }
 
     /// `load + sum(g neighbour)`.
     #[inline(always)]
     pub fn inflow<S: Simd>(&self, simd: S, i: usize) -> Vector<S> {
-        for &row in &self.ahead[..if OTHERS == 2 { 4 } else { 1 }] {
-            prefetch_node(row, i);
-        }
+        prefetch_node(self.next_loads, i);
         let (node, (nodes, down, up)) = (&self.nodes[i], self.along);
         let mut sum = Vector::new(simd, &self.loads[i])
             .add_product(nodes[i].link(0), &down[i])
