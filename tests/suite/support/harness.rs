@@ -12,7 +12,7 @@ pub const PROGRAM: &str = env!("CARGO_BIN_EXE_heatwave");
 const TIME_OUT_SECONDS: &str = "300";
 
 /// Open MPI settings for any number of ranks on one machine, as root too, and off the network.
-pub const MPI_SETTINGS: [(&str, &str); 8] = [
+pub const MPI_SETTINGS: [(&str, &str); 9] = [
     ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
     ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
     ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
@@ -20,6 +20,8 @@ pub const MPI_SETTINGS: [(&str, &str); 8] = [
     ("OMPI_MCA_mpi_yield_when_idle", "1"),
     ("OMPI_MCA_btl", "self,vader"),
     ("OMPI_MCA_oob_tcp_if_include", "lo"),
+    // Reading the PCI devices slows every start.
+    ("HWLOC_COMPONENTS", "-pci,-linuxio"),
     // For MPICH.
     ("UCX_TLS", "self,sm"),
 ];
