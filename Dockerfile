@@ -7,12 +7,9 @@ FROM ${BUILD_BASE} AS build
 RUN apt-get update && apt-get install -y --no-install-recommends \
         g++ make pkg-config libclang-dev libhdf5-dev libopenmpi-dev \
     && rm -rf /var/lib/apt/lists/*
-WORKDIR /source
-COPY Cargo.toml Cargo.lock ./
-COPY benches/kernels.rs benches/
-COPY configs/examples configs/examples
-COPY src src
-RUN cargo install --locked --path . --root /installed && strip /installed/bin/heatwave
+# .dockerignore lists what is copied.
+COPY . /source
+RUN cargo install --locked --path /source --root /installed && strip /installed/bin/heatwave && rm -rf /source/target
 
 FROM ${RUNTIME_BASE} AS base
 # mpirun wants an ssh client even on one machine.

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds the Dockerfile on stand-in bases, and runs the image alone and as the Compose cluster.
-# BUILD_BASE and RUNTIME_BASE name other bases.
+# BUILD_BASE and RUNTIME_BASE name other bases. --build-only stops once the images are built.
 set -euo pipefail
 # shellcheck source=cluster/tests/common.sh
 source "$(dirname "$0")/common.sh"
@@ -13,13 +13,14 @@ if [[ -z ${BUILD_BASE:-} ]]; then
     ((EUID == 0)) || skip "root, for debootstrap"
     cluster/stand-in-bases.sh
 fi
-install_packages hdf5-tools
 export HEATWAVE_NODE_IMAGE=heatwave-test:node
 for target in node runtime; do
     DOCKER_BUILDKIT=0 docker build --quiet --network host --target "$target" --tag "heatwave-test:$target" \
         --build-arg BUILD_BASE="${BUILD_BASE:-heatwave-build-base}" --build-arg RUNTIME_BASE="${RUNTIME_BASE:-heatwave-runtime-base}" .
 done
+[[ ${1:-} != --build-only ]] || exit 0
 
+install_packages hdf5-tools
 work=$(mktemp -d)
 chmod 777 "$work"
 alone() {
