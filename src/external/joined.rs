@@ -203,11 +203,11 @@ impl<'a> Joined<'a> {
     ) -> Result<[Vec<f64>; 2]> {
         let mut changes = Vec::new();
         let flows = self.on_root(world, steps, |part| {
-            let (held, width) = (
+            let (imposed, width) = (
                 self.values_to_part(part, steps, values),
                 part.values[1].targets,
             );
-            let own = self.call(part, Solves::Dirichlet, steps, &held)?;
+            let own = self.call(part, Solves::Dirichlet, steps, &imposed)?;
             let flows = self
                 .flows_from_part(steps)
                 .across_rows(&part.flows[1].along_rows(&own), width);
@@ -215,7 +215,7 @@ impl<'a> Joined<'a> {
                 .along_rows(&self.flows_to_part(steps).across_rows(&more(&flows), width));
             crate::numeric::add_scaled(&mut given, 1.0, &own);
             let mut reached = self.call(part, Solves::Neumann, steps, &given)?;
-            crate::numeric::add_scaled(&mut reached, -1.0, &held);
+            crate::numeric::add_scaled(&mut reached, -1.0, &imposed);
             changes = self.values_from_part(part, steps, &vec![0.0; width], &reached);
             Ok([flows, own])
         })?;

@@ -135,9 +135,9 @@ impl Problem {
             leaving(from, side, area / grid.area(blocks[from], side)) + entering
         };
         self.extend_paths(&blocks, &mut distances, through);
-        if let Some(loose) = distances.iter().position(|distance| !distance.is_finite()) {
+        if let Some(floating) = distances.iter().position(|distance| !distance.is_finite()) {
             let piece = match distances.iter().any(|distance| distance.is_finite()) {
-                true => self.describe_piece(blocks[loose].start),
+                true => self.describe_piece(blocks[floating].start),
                 false => "the body".to_owned(),
             };
             return Err(origin.error(

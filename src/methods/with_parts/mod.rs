@@ -101,7 +101,7 @@ impl<'a> WithParts<'a> {
         mut residual: Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        let (held, is_nonlinear) = (
+        let (dirichlet_sides, is_nonlinear) = (
             self.sides_against(subdomains.case, Solves::Neumann),
             subdomains.case.problem.is_nonlinear(),
         );
@@ -127,7 +127,7 @@ impl<'a> WithParts<'a> {
             } else {
                 SolveKind::Homogeneous
             },
-            |number| Some(held(number)),
+            |number| Some(dirichlet_sides(number)),
             &residual,
             &mut change,
         )?;

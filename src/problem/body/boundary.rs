@@ -340,12 +340,14 @@ impl Surface {
     fn lay_over(&self, grid: &Grid, all: Vec<Faces>, number: usize) -> Result<Vec<Faces>> {
         let (mut split, mut is_matched) = (Vec::new(), false);
         for mut faces in all {
-            if let Some(held) = self.select(grid, &faces) {
-                split.extend(trimmed(grid, faces.cells.minus([held])).map(|cells| Faces {
-                    cells,
-                    ..faces.clone()
-                }));
-                (faces.cells, is_matched) = (held, true);
+            if let Some(selected) = self.select(grid, &faces) {
+                split.extend(
+                    trimmed(grid, faces.cells.minus([selected])).map(|cells| Faces {
+                        cells,
+                        ..faces.clone()
+                    }),
+                );
+                (faces.cells, is_matched) = (selected, true);
                 match self.condition {
                     Some(_) => faces.owner = Owner::Surface(number),
                     None => faces.measured_by.push(number),
@@ -364,11 +366,11 @@ impl Surface {
     /// A warning, if the faces that it holds end more than 1 % of its width from where it does.
     fn misfit(&self, grid: &Grid, all: &[Faces]) -> Option<String> {
         all.iter().find_map(|faces| {
-            let held = self.select(grid, faces)?;
+            let selected = self.select(grid, faces)?;
             (0..grid.dimension).filter(|&axis| axis != faces.side.axis).find_map(|axis| {
                 let (nodes, [from, to]) = (&grid.axes[axis].nodes, self.ends[axis]);
                 let [low, high] = [faces.cells.start, faces.cells.end].map(|corner| nodes[corner[axis]]);
-                let (meant, given) = (to.min(high) - from.max(low), grid.extent(held, axis));
+                let (meant, given) = (to.min(high) - from.max(low), grid.extent(selected, axis));
                 let whole = to.min(nodes[nodes.len() - 1]) - from.max(nodes[0]);
                 ((given - meant).abs() > 0.01 * whole).then(|| {
                     format!(

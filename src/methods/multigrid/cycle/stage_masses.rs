@@ -122,11 +122,12 @@ impl<const N: usize> Jacobi<'_, N> {
                 if inverses[i] > 0.0 {
                     let before = Vector::new(simd, &earlier_masses[i])
                         * Vector::new(simd, &stencil.earlier[i]);
-                    let held = (masses + Vector::new(simd, &[diagonal])) * Vector::new(simd, old);
-                    let lack =
-                        Vector::new(simd, &const { ones(1, 1) }).mul_add(before, inflow - held);
+                    let outflow =
+                        (masses + Vector::new(simd, &[diagonal])) * Vector::new(simd, old);
+                    let residual =
+                        Vector::new(simd, &const { ones(1, 1) }).mul_add(before, inflow - outflow);
                     new[i] = Vector::new(simd, old)
-                        .add_product(&[omega * inverses[i]], &lack.lanes)
+                        .add_product(&[omega * inverses[i]], &residual.lanes)
                         .lanes;
                     next_node();
                     continue;
