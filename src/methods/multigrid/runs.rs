@@ -23,22 +23,10 @@ impl Runs {
 
     /// The nodes of `block` that are `chosen`.
     pub fn new(block: Block, chosen: impl Fn(Index) -> bool) -> Self {
-        let (mut bounds, mut runs) = (vec![0], Vec::<Range<usize>>::new());
-        for [_, j, k] in block.rows() {
-            let first = runs.len();
-            for i in block.range(0).filter(|&i| chosen([i, j, k])) {
-                match runs[first..].last_mut() {
-                    Some(run) if i == run.end => run.end += 1,
-                    _ => runs.push(i..i + 1),
-                }
-            }
-            bounds.push(runs.len());
-        }
-        Self {
-            block,
-            bounds,
-            runs,
-        }
+        Self::covering(block, |[_, j, k], stretches| {
+            let nodes = block.range(0).filter(|&i| chosen([i, j, k]));
+            stretches.extend(nodes.map(|i| i..i + 1));
+        })
     }
 
     /// Those of the `block` that some `stretches` cover, which are given for each of its rows.
