@@ -21,6 +21,8 @@ tar -C "$work" -xf "$work"/target/package/heatwave-*.crate
 rm -r "$work"/heatwave-* "$work/target"
 
 cd "$work"
+# CI runs other Open MPI jobs meanwhile, and they would race on a common session folder.
+export OMPI_MCA_orte_tmpdir_base=$work
 for source in git package; do
     "$source/bin/heatwave" example nafems-t3 >"$source.toml"
     local_mpirun -n 2 "$source/bin/heatwave" run "$source.toml" --quiet | grep -E '^probe +u = 36\.(59|60)'
