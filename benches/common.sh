@@ -1,18 +1,27 @@
 # shellcheck shell=bash
 # Sourced by the benchmark scripts: builds heatwave, and times it.
+# HEATWAVE_BINARY may give the absolute path of a binary to time in its place, such as that of an earlier release.
 
 # shellcheck source=scripts/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../scripts/common.sh"
 shopt -s extglob inherit_errexit
 export LC_ALL=C
 
-build
+if [[ -n ${HEATWAVE_BINARY:-} ]]; then
+    HEATWAVE=$HEATWAVE_BINARY
+else
+    build
+fi
 install_packages hdf5-tools
 mkdir -p results
 RESULT=results/benchmark.h5
 
 holds() {
     awk "BEGIN { exit !($1) }"
+}
+
+calculate() {
+    awk "BEGIN { print $1 }"
 }
 
 ratio() {
