@@ -7,7 +7,7 @@ source "$(dirname "$0")/common.sh"
 
 read -ra counts <<<"${COUNTS:-2 4 16 64}"
 (($#)) || set -- bench-layers-2d bench-layers-3d bench-variable-2d bench-module-3d \
-    bench-smooth-3d bench-moving-2d five-layers pin-board graded-slab tiny
+    bench-smooth-3d bench-moving-2d five-layers {pin,fine-pin,staggered,trace}-board graded-slab tiny
 
 echo "| case | monolithic, s |$(printf ' P = %s |' "${counts[@]}")"
 echo "|---|---|$(printf -- '---|%.0s' "${counts[@]}")"
