@@ -12,21 +12,6 @@ use crate::interface::Waveform;
 use crate::record::{Archive, Bookmark, Progress};
 
 impl Progress {
-    /// Collective. A run that has no room for a checkpoint may still have room for its result.
-    pub fn save_or_warn(
-        &self,
-        run: &mut Run,
-        steps: Range<usize>,
-        state: impl Fn(usize) -> Vec<f64>,
-    ) {
-        if let Err(error) = self.save(run, steps, state) {
-            tracing::warn!(
-                "no checkpoint: {}",
-                error.message.lines().next().unwrap_or_default()
-            );
-        }
-    }
-
     /// Collective: writes a checkpoint in the window of these `steps`, with the `state` of each of the
     /// rank's subdomains. An error is rank 0's alone.
     pub fn save(

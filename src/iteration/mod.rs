@@ -1,12 +1,16 @@
-//! Takes a method through its windows: Richardson and GMRES, stopping, guesses and checkpoints.
+//! Takes a method through its windows: the loop, stopping, retries, guesses and checkpoints.
 
 mod checkpoint;
+mod field;
 pub mod interface;
 mod monitor;
 mod reference;
-pub mod richardson;
+mod retry;
 mod stopping;
+mod windows;
 
 pub use checkpoint::restore;
+pub use field::FieldSolver;
 pub use monitor::Monitor;
 pub use reference::Reference;
+pub use windows::solve_windows;

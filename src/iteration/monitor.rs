@@ -3,11 +3,14 @@
 use std::ops::Range;
 
 use super::reference::Reference;
+use super::stopping::Stopping;
+use super::windows::Attempt;
 use crate::discretisation::DataSeen;
 use crate::distributed::Run;
 use crate::error::{Error, Result};
 use crate::interface::Waveform;
 use crate::numeric::{max_abs, show};
+use crate::problem::Case;
 use crate::record::{Progress, Row, Schedule, StopReason};
 
 /// What one rank knows of an iterate.
@@ -30,7 +33,41 @@ pub struct Monitor<'a> {
     pub is_checkpoint_due: bool,
 }
 
-impl Monitor<'_> {
+impl<'a> Monitor<'a> {
+    pub fn new(reference: Option<Reference<'a>>, progress: Progress) -> Self {
+        Self {
+            reference,
+            progress,
+            is_checkpoint_due: false,
+        }
+    }
+
+    /// Lifts the limit on the length of windows, for a method that begins at the time level `start`.
+    /// Returns the steps that are left.
+    pub fn plan_afresh(&mut self, case: &Case, start: usize) -> Range<usize> {
+        self.progress.length = case.problem.time.steps;
+        start..case.problem.time.steps
+    }
+
+    /// Collective: prepares to measure the window of these `steps`, and returns its stopping test.
+    pub fn begin_window<'r>(
+        &mut self,
+        run: &mut Run<'r>,
+        steps: &Range<usize>,
+        most_stalls: usize,
+    ) -> Result<Stopping<'r>> {
+        if let Some(reference) = &mut self.reference {
+            reference.cover_window(run, steps.end)?;
+        }
+        let share = steps.len() as f64 / run.case.problem.time.steps as f64;
+        Ok(Stopping::new(
+            &run.case.settings,
+            share,
+            self.progress.round_off,
+            most_stalls,
+        ))
+    }
+
     /// Collective, in one reduction: the iterate's row of the history, to be given to `record`.
     pub fn measure(&mut self, run: &mut Run, observation: Observation) -> Result<Row> {
         let Observation {
@@ -112,20 +149,49 @@ impl Monitor<'_> {
         self.progress.history.record(row);
     }
 
-    /// Takes note of the end of a window of so many `steps`, whose field has this `scale`.
-    pub fn finish_window(&mut self, stop_reason: StopReason, scale: f64, steps: usize) {
+    /// Collective: calls `save` if a checkpoint is due. A run that has no room for a checkpoint may still
+    /// have room for its result, so an error is only a warning.
+    pub fn save_if_due(&self, save: impl FnOnce(&Progress) -> Result<()>) {
+        if self.is_checkpoint_due
+            && let Err(error) = save(&self.progress)
+        {
+            let cause = error.message.lines().next().unwrap_or_default();
+            tracing::warn!("no checkpoint: {cause}");
+        }
+    }
+
+    /// Rank 0 keeps the probes and heat flows of a window.
+    pub fn keep_readings(&mut self, run: &Run, readings: Vec<f64>) {
+        if run.world.is_root() {
+            self.progress.readings.extend(readings);
+        }
+    }
+
+    /// Takes note of the end of a window whose output is kept.
+    pub fn finish_window(&mut self, attempt: &Attempt) {
+        let stop_reason = attempt.stop_reason;
         let progress = &mut self.progress;
         progress.history.settle_scale(stop_reason.is_converged());
         if let StopReason::ConvergedToRoundOff(level) = stop_reason {
             progress.round_off += level;
         }
         if !progress.at_rest {
-            progress.known_peak = scale;
+            progress.known_peak = attempt.scale;
         }
         self.reference
             .iter_mut()
-            .for_each(|reference| reference.pass(steps));
+            .for_each(|reference| reference.pass(attempt.steps.len()));
         (progress.window, progress.iteration) = (progress.window + 1, 0);
+    }
+
+    /// Forgets the iterates of the current window, for a method that cannot go on from a saved one.
+    pub fn restart_window(&mut self) {
+        let progress = &mut self.progress;
+        progress
+            .history
+            .rows
+            .retain(|row| row.window < progress.window);
+        progress.iteration = 0;
     }
 
     /// The window has failed by a choice of ours, and will be tried in another way.

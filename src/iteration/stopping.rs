@@ -6,21 +6,24 @@
 
 use crate::problem::Settings;
 use crate::record::StopReason;
+use crate::tuning::multigrid::STALLED_RATE;
 
 /// No relative update below this is asked for.
 const FINEST: f64 = 8.0 * f64::EPSILON;
 /// An iteration that stalls below this, or below the whole tolerance, is taken to be at round-off.
-pub const ROUND_OFF: f64 = 1e-11;
+const ROUND_OFF: f64 = 1e-11;
 /// The errors of all windows that stall may add up to this many times that.
 const STALL_BUDGET: f64 = 4.0;
 /// Richardson iterations can grow for a while and still converge, but round-off grows with them. They
 /// count as diverged once it would pass the tolerance, and never below the first of these factors.
 /// The second holds where the solution is zero, and round-off shrinks again with the iterate.
 const HOPELESS_GROWTH: [f64; 2] = [1e6, 1e100];
-/// Richardson iterations without a new least update that make a stall.
-const RICHARDSON_PATIENCE: usize = 5;
-/// GMRES cycles that gain nothing, after which round-off is taken to bar the way.
-const CYCLE_PATIENCE: usize = 3;
+/// So many iterates in a row without a new least update show that an iteration has stagnated.
+const PATIENCE: usize = 5;
+/// A cycle of GMRES has stalled if its change is more than this share of the one before.
+const STALLED_CYCLE_RATE: f64 = 0.5;
+/// After so many stalled cycles, round-off is taken to bar the way.
+pub const MOST_STALLED_CYCLES: usize = 3;
 
 /// The size of an iterate's correction, and of the solution as far as it is known.
 #[derive(Clone, Copy)]
@@ -33,7 +36,10 @@ pub struct Sizes {
     pub calibrated: bool,
 }
 
-/// The stopping test of one window.
+/// The stopping test of one window, for every method.
+///
+/// It counts two things. An iteration whose updates may rise for a while *stagnates* if it finds no new least
+/// one. A step that should always gain, a multigrid iteration or a cycle of GMRES, *stalls* if it does not.
 pub struct Stopping<'a> {
     settings: &'a Settings,
     /// The window's part of the whole run.
@@ -43,15 +49,19 @@ pub struct Stopping<'a> {
     first: Option<Sizes>,
     /// The updates of the last two iterates.
     recent: [f64; 2],
+    /// The least update so far, and the iterates since.
     least: f64,
     since_least: usize,
     /// The change of the last GMRES cycle, if that reached its target.
     cycle_change: Option<f64>,
-    fruitless_cycles: usize,
+    /// The stalls that are still allowed before the window is given up.
+    stalls_left: usize,
+    /// Whether the stalls so far look like the work of round-off.
+    suspects_round_off: bool,
 }
 
 impl<'a> Stopping<'a> {
-    pub fn new(settings: &'a Settings, share: f64, spent: f64) -> Self {
+    pub fn new(settings: &'a Settings, share: f64, spent: f64, most_stalls: usize) -> Self {
         Self {
             settings,
             share,
@@ -61,8 +71,14 @@ impl<'a> Stopping<'a> {
             least: f64::INFINITY,
             since_least: 0,
             cycle_change: None,
-            fruitless_cycles: 0,
+            stalls_left: most_stalls,
+            suspects_round_off: false,
         }
+    }
+
+    /// Returns the window's part of the whole run.
+    pub fn share(&self) -> f64 {
+        self.share
     }
 
     pub fn target(&self, sizes: Sizes) -> f64 {
@@ -74,7 +90,7 @@ impl<'a> Stopping<'a> {
         relative.max(FINEST) * sizes.scale
     }
 
-    pub fn may_stall_at(&self, relative_error: f64) -> bool {
+    fn may_stall_at(&self, relative_error: f64) -> bool {
         let allowed = self.settings.tolerance.max(ROUND_OFF);
         relative_error <= allowed && self.spent + relative_error <= STALL_BUDGET * allowed
     }
@@ -103,7 +119,19 @@ impl<'a> Stopping<'a> {
         self.least = self.least.min(update);
     }
 
-    /// After a new calibration, earlier updates no longer compare with later ones.
+    pub fn has_stagnated(&self) -> bool {
+        self.since_least >= PATIENCE
+    }
+
+    /// Takes note of the share of the update that an iteration of the default method has left. A front stalls
+    /// it too, so only a stall at a very small error counts as round-off.
+    pub fn observe_rate(&mut self, rate: f64, sizes: Sizes) {
+        let has_stalled = rate > STALLED_RATE;
+        self.stalls_left = self.stalls_left.saturating_sub(has_stalled.into());
+        self.suspects_round_off = has_stalled && sizes.update <= ROUND_OFF * sizes.scale;
+    }
+
+    /// After a new calibration or damping, earlier updates no longer compare with later ones.
     pub fn forget_least(&mut self) {
         self.least = f64::INFINITY;
     }
@@ -111,10 +139,11 @@ impl<'a> Stopping<'a> {
     /// A cycle that reached its target has solved for the error of the iterate before it, as in
     /// iterative refinement. Its change measures that error even where the correction overstates it.
     pub fn observe_cycle(&mut self, change: Option<f64>) {
-        let fruitless = change
+        let has_stalled = change
             .zip(self.cycle_change)
-            .is_some_and(|(now, before)| now > 0.5 * before);
-        self.fruitless_cycles += usize::from(fruitless);
+            .is_some_and(|(now, before)| now > STALLED_CYCLE_RATE * before);
+        self.stalls_left = self.stalls_left.saturating_sub(has_stalled.into());
+        self.suspects_round_off |= has_stalled;
         self.cycle_change = change;
         self.since_least = 0;
     }
@@ -126,12 +155,12 @@ impl<'a> Stopping<'a> {
             HOPELESS_GROWTH[usize::from(sizes.at_rest)].max(self.settings.tolerance / f64::EPSILON);
         let change = self.cycle_change.filter(|_| !sizes.calibrated);
         let error = sizes.update.min(change.unwrap_or(f64::INFINITY));
-        let stalled = self.fruitless_cycles > 0 || self.since_least >= RICHARDSON_PATIENCE;
+        let stalled = self.suspects_round_off || self.has_stagnated();
         if error <= self.target(sizes) {
             Some(StopReason::Converged)
         } else if stalled && self.may_stall_at(error / sizes.scale) {
             Some(StopReason::ConvergedToRoundOff(error / sizes.scale))
-        } else if self.fruitless_cycles >= CYCLE_PATIENCE {
+        } else if self.stalls_left == 0 {
             Some(StopReason::Stalled(error / sizes.scale))
         } else if sizes.update > growth * first.update.max(first.scale) {
             Some(StopReason::Diverged)
@@ -159,7 +188,7 @@ mod tests {
             calibrated: false,
         };
         let stall = |spent: f64| {
-            let mut stopping = Stopping::new(&settings, 1e-3, spent);
+            let mut stopping = Stopping::new(&settings, 1e-3, spent, MOST_STALLED_CYCLES);
             (0..10).for_each(|_| stopping.observe(sizes));
             stopping.stop_reason(10, sizes)
         };

@@ -1,6 +1,7 @@
 //! Drives a whole run: chooses its method, and takes that through one window after the other.
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::time::Instant;
 
 use super::footprint::{Footprint, ensure_fit, overhead};
@@ -10,8 +11,8 @@ use crate::discretisation::read_probes;
 use crate::distributed::{RankSubdomains, Run, SubdomainState};
 use crate::error::{Error, Result};
 use crate::external::Joined;
-use crate::iteration::interface::{self, SavedWindow, check_guess};
-use crate::iteration::{Monitor, Reference, restore, richardson};
+use crate::iteration::interface::{TraceSolver, check_guess};
+use crate::iteration::{FieldSolver, Monitor, Reference, restore, solve_windows};
 use crate::methods::{Subdomains, WindowMethod, choose_default};
 use crate::numeric::max_abs;
 use crate::problem::Case;
@@ -47,6 +48,15 @@ impl Solver<'_> {
             Self::Interface((states, _)) => states[part].start.copy_from_slice(field),
         }
     }
+}
+
+/// The window that a checkpoint was written in.
+struct SavedWindow {
+    steps: Range<usize>,
+    /// The most steps of the windows after it.
+    length: usize,
+    /// Each subdomain's part of its trace.
+    traces: Vec<Vec<f64>>,
 }
 
 /// A run that has stopped.
@@ -163,13 +173,12 @@ impl<'a> Simulation<'a> {
             self.solver.set_start(part, &state.field);
             traces.push(state.trace);
         }
-        Ok((
-            bookmark.progress,
-            SavedWindow {
-                steps: bookmark.steps,
-                traces,
-            },
-        ))
+        let saved = SavedWindow {
+            steps: bookmark.steps,
+            length: bookmark.progress.length,
+            traces,
+        };
+        Ok((bookmark.progress, saved))
     }
 
     /// Where the default method fails, the interface iteration goes on from the start of that window.
@@ -179,11 +188,8 @@ impl<'a> Simulation<'a> {
             solver,
             reference,
         } = self;
-        let mut monitor = Monitor {
-            reference,
-            progress,
-            is_checkpoint_due: false,
-        };
+        let case = run.case;
+        let mut monitor = Monitor::new(reference, progress);
         let start = saved.as_ref().map_or(0, |saved| saved.steps.start);
         let mut method = match solver {
             Solver::Interface(states) => {
@@ -191,46 +197,42 @@ impl<'a> Simulation<'a> {
             }
             Solver::Default(method) => method,
         };
-        // It starts a window afresh.
-        let progress = &mut monitor.progress;
-        progress
-            .history
-            .rows
-            .retain(|row| row.window < progress.window);
-        progress.iteration = 0;
+        monitor.restart_window();
         run.clock.switch(Phase::Iteration);
         run.iterates = true;
-        let reached = richardson::solve(&mut run, &mut monitor, &mut *method, start)?;
-        if reached == run.case.problem.time.steps {
+        let first = monitor.plan_afresh(case, start);
+        let solver = &mut FieldSolver::new(&mut run, &mut *method);
+        let failed = solve_windows(case, solver, &mut monitor, first)?;
+        let form = method.form();
+        let parts = run.subdomains().len();
+        let fields = (0..parts).map(|part| method.start(part));
+        let Some(failed) = failed else {
             return Ok(Finished {
-                kinds: vec![method.form().kind(); run.subdomains().len()],
-                fields: (0..run.subdomains().len())
-                    .filter(|_| run.case.problem.is_steady_state)
-                    .map(|part| method.start(part))
-                    .collect(),
+                kinds: vec![form.kind(); parts],
+                fields: if case.problem.is_steady_state {
+                    fields.collect()
+                } else {
+                    Vec::new()
+                },
                 progress: monitor.progress,
                 stop_reason: StopReason::Converged,
-                method: method.form().name(run.case).to_owned(),
+                method: form.name(case).to_owned(),
                 run,
-                iteration: method.form().key(),
+                iteration: form.key(),
             });
-        }
+        };
         run.clock.switch(Phase::Setup);
-        let starts: Vec<Vec<f64>> = (0..run.subdomains().len())
-            .map(|part| method.start(part))
-            .collect();
-        run.iterates = run.case.has_interfaces();
-        let given_up = method.form().name(run.case);
+        run.iterates = case.has_interfaces();
+        let fields: Vec<Vec<f64>> = fields.collect();
         drop(method);
-        let (mut states, kinds) =
-            build_states(run.world, run.case).map_err(Error::while_running)?;
-        states
-            .iter_mut()
-            .zip(starts)
-            .for_each(|(state, start)| state.start = start);
+        let (mut states, kinds) = build_states(run.world, case).map_err(Error::while_running)?;
+        for (state, field) in states.iter_mut().zip(fields) {
+            state.start = field;
+        }
+        let reached = failed.steps.start;
         let saved = saved.filter(|_| reached == start);
         let mut finished = iterate_on_interfaces(run, (states, kinds), monitor, reached, saved)?;
-        finished.method += &format!(", in place of {given_up}");
+        finished.method += &format!(", in place of {}", form.name(case));
         Ok(finished)
     }
 }
@@ -309,17 +311,27 @@ fn gather_kinds(run: &Run, own: &[SolverKind]) -> Vec<&'static str> {
 fn iterate_on_interfaces<'a>(
     run: Run<'a>,
     (states, kinds): StatesAndSolvers<'a>,
-    monitor: Monitor<'a>,
+    mut monitor: Monitor<'a>,
     start: usize,
     saved: Option<SavedWindow>,
 ) -> Result<Finished<'a>> {
+    let case = run.case;
     let mut subdomains = RankSubdomains::new(run, states);
-    let (stop_reason, progress, choices) =
-        interface::solve(&mut subdomains, monitor, start, saved)?;
-    let mut method = subdomains.case.describe_method();
-    if subdomains.case.has_interfaces() {
-        method += &format!(", {choices}");
+    let mut solver = TraceSolver::new(&mut subdomains)?;
+    let first = match saved {
+        Some(saved) => {
+            solver.resume_from(saved.traces, saved.steps.len());
+            monitor.progress.length = saved.length;
+            saved.steps
+        }
+        None => monitor.plan_afresh(case, start),
+    };
+    let failed = solve_windows(case, &mut solver, &mut monitor, first)?;
+    let mut method = case.describe_method();
+    if case.has_interfaces() {
+        method += &format!(", {}", solver.describe());
     }
+    drop(solver);
     Ok(Finished {
         fields: subdomains
             .states
@@ -327,8 +339,8 @@ fn iterate_on_interfaces<'a>(
             .map(|state| state.start)
             .collect(),
         run: subdomains.run,
-        progress,
-        stop_reason,
+        progress: monitor.progress,
+        stop_reason: failed.map_or(StopReason::Converged, |failed| failed.stop_reason),
         method,
         iteration: "interface",
         kinds,

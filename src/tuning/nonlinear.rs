@@ -15,15 +15,16 @@ pub const MOST_GMRES_ITERATIONS: usize = 30;
 pub const PATIENCE: usize = 4;
 pub const MOST_HALVINGS: usize = 10;
 
-/// Richardson's steps with an automatic `theta` are halved after the same patience, down to this. Undamped, DNWR
+/// Richardson's steps with an automatic `theta` are halved whenever they stagnate, down to this. Undamped, DNWR
 /// diverges on `stefan` where the front crosses several cuts in a step.
 pub const LEAST_DAMPING: f64 = 0.125;
 
 /// The steps of a window of the interface iteration: as many as multigrid's.
 pub const WINDOW_STEPS: usize = 16;
 
-/// An automatic window is shortened after so many iterations, and doubled after fewer than the second.
-pub const WINDOW_ITERATIONS: [usize; 2] = [50, 20];
+/// An automatic window is shortened after `MANY_ITERATIONS`, and the next is doubled after under `FEW_ITERATIONS`.
+pub const MANY_ITERATIONS: usize = 50;
+pub const FEW_ITERATIONS: usize = 20;
 
 /// The quasi-Newton method keeps so many secants, and passes over one of which less than this share is new.
 /// On the random cases, 10 secants take 40 % more iterations, and 100 no fewer.

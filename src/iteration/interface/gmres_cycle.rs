@@ -1,10 +1,11 @@
 //! One cycle of GMRES on a window, and what ends it.
 
-use super::measurement::Iteration;
-use super::retry::may_shorten;
+use super::measurement::Iterate;
+use super::solver::{TraceSolver, save_trace};
 use crate::distributed::{RankSubdomains, SolveKind};
 use crate::error::Result;
 use crate::interface::Waveform;
+use crate::iteration::monitor::Monitor;
 use crate::iteration::stopping::{Sizes, Stopping};
 use crate::linalg::{Gmres, KrylovOperator};
 use crate::methods::{Coupling, restart_length};
@@ -70,78 +71,76 @@ impl Limits<'_> {
     }
 }
 
-impl Iteration<'_> {
+impl<'a> TraceSolver<'_, 'a> {
     /// `w += V y`, with `V` the Krylov basis of the `correction` and `y` such that the next one is least.
-    pub fn cycle(
+    pub(super) fn cycle(
         &mut self,
-        subdomains: &mut RankSubdomains,
-        trace: &mut Waveform,
+        monitor: &mut Monitor,
         correction: Waveform,
         mut sizes: Sizes,
         stopping: &Stopping,
     ) -> Result<CycleEnd> {
-        let allowed = subdomains.case.settings.max_iterations - self.monitor.progress.iteration;
-        let length = allowed.min(restart_length(subdomains.case, trace.steps()));
+        let case = self.subdomains.case;
+        let allowed = case.settings.max_iterations - monitor.progress.iteration;
         let limits = Limits {
             stopping,
             first: sizes.update,
             allowed,
-            length,
-            may_shorten: may_shorten(subdomains),
+            length: allowed.min(restart_length(case, self.trace.steps())),
+            may_shorten: self.may_shorten(),
         };
-        let operator = &mut InterfaceOperator {
-            coupling: &mut *self.coupling,
-            subdomains,
-        };
-        let mut gmres = Gmres::new(operator, correction, sizes.update / self.calibration);
+        let peak = sizes.update / self.calibration;
+        let mut gmres = Gmres::new(&mut self.operator(), correction, peak);
         let mut end = loop {
-            let (done, number) = (gmres.iterations(), self.monitor.progress.iteration);
+            let done = gmres.iterations();
+            let number = monitor.progress.iteration;
             sizes = self
-                .step(subdomains, &mut gmres, trace, sizes, stopping)
+                .widen_basis(monitor, &mut gmres, sizes, stopping)
                 .inspect_err(|_| {
                     // A stop keeps the last iterate that was complete.
                     gmres.go_back(done);
-                    (*trace, self.monitor.progress.iteration) = (iterate(&gmres, trace), number);
+                    self.trace = iterate(&gmres, &self.trace);
+                    monitor.progress.iteration = number;
                 })?;
-            self.save_if_due(subdomains, || iterate(&gmres, trace));
+            monitor.save_if_due(|progress| {
+                save_trace(self.subdomains, progress, &iterate(&gmres, &self.trace))
+            });
             if let Some(end) = limits.end(gmres.iterations(), sizes) {
                 break end;
             }
         };
         let change = gmres.change();
-        trace.add_scaled(1.0, &change);
+        self.trace.add_scaled(1.0, &change);
         if let CycleEnd::Reached(largest) = &mut end {
             *largest = change.peak();
-            subdomains.run.max(std::slice::from_mut(largest));
+            self.subdomains.run.max(std::slice::from_mut(largest));
         }
         Ok(end)
     }
 
     /// Widens the basis by one vector, and measures the new iterate. `sizes` are those of the last one.
-    fn step(
+    fn widen_basis(
         &mut self,
-        subdomains: &mut RankSubdomains,
+        monitor: &mut Monitor,
         gmres: &mut Gmres<Waveform>,
-        start: &Waveform,
         sizes: Sizes,
         stopping: &Stopping,
     ) -> Result<Sizes> {
-        gmres.iterate(&mut InterfaceOperator {
-            coupling: &mut *self.coupling,
-            subdomains,
-        })?;
-        self.monitor.progress.iteration += 1;
+        gmres.iterate(&mut self.operator())?;
+        monitor.progress.iteration += 1;
         // The iterate itself is needed only for its error, or while it could change the scale.
         let sure_peak = (sizes.scale - 2.0 * sizes.update).max(0.0);
-        let is_needed = self.monitor.reference.is_some() || sure_peak < 0.9 * sizes.scale;
-        let iterate = is_needed.then(|| iterate(gmres, start));
-        self.measure(
-            subdomains,
-            &gmres.residual,
-            iterate.as_ref(),
-            sure_peak,
-            stopping,
-        )
+        let is_needed = monitor.reference.is_some() || sure_peak < 0.9 * sizes.scale;
+        let trace = is_needed.then(|| iterate(gmres, &self.trace));
+        let iterate = Iterate::WithinCycle(trace.as_ref());
+        self.measure(monitor, &gmres.residual, iterate, sure_peak, stopping)
+    }
+
+    fn operator(&mut self) -> InterfaceOperator<'_, 'a> {
+        InterfaceOperator {
+            coupling: &mut *self.coupling,
+            subdomains: self.subdomains,
+        }
     }
 }
 

@@ -1,55 +1,31 @@
 //! The correction of a trace, and its size over all ranks.
 
+use super::solver::TraceSolver;
 use crate::distributed::{RankSubdomains, Readings, SolveKind};
 use crate::error::Result;
 use crate::interface::Waveform;
-use crate::iteration::checkpoint::state_of;
 use crate::iteration::monitor::{Monitor, Observation, overflow};
 use crate::iteration::stopping::{Sizes, Stopping};
-use crate::methods::Coupling;
 use crate::numeric::max_abs;
 
-/// What carries over from window to window.
-pub struct Iteration<'a> {
-    pub coupling: Box<dyn Coupling + 'a>,
-    pub monitor: Monitor<'a>,
-    /// The error per unit of correction, as last certified; 1 where corrections bound the error.
-    pub calibration: f64,
-    /// Whether the last window's guess needed no iteration.
-    pub guess_sufficed: bool,
+/// The trace that a correction belongs to.
+pub enum Iterate<'w> {
+    /// It is the solver's own.
+    Current,
+    /// It lies within a cycle of GMRES, which forms it only where it is needed.
+    WithinCycle(Option<&'w Waveform>),
 }
 
-impl<'a> Iteration<'a> {
-    pub fn new(coupling: Box<dyn Coupling + 'a>, monitor: Monitor<'a>) -> Self {
-        Self {
-            coupling,
-            monitor,
-            calibration: 1.0,
-
-            guess_sufficed: false,
-        }
-    }
-
-    pub fn save_if_due(&self, subdomains: &mut RankSubdomains, iterate: impl Fn() -> Waveform) {
-        if self.monitor.is_checkpoint_due {
-            let trace = iterate();
-            let state = |part| state_of(&subdomains.states, &trace, part);
-            self.monitor.progress.save_or_warn(
-                &mut subdomains.run,
-                subdomains.steps.clone(),
-                state,
-            );
-        }
-    }
-
-    /// Computes the correction of `trace` from the full problem.
-    pub fn correction(
+impl TraceSolver<'_, '_> {
+    /// Computes the correction of the trace from the full problem.
+    pub(super) fn correction(
         &mut self,
-        subdomains: &mut RankSubdomains,
-        kind: SolveKind,
-        trace: &Waveform,
+        monitor: &mut Monitor,
         stopping: &Stopping,
     ) -> Result<(Waveform, Sizes)> {
+        let subdomains = &mut *self.subdomains;
+        let trace = &self.trace;
+        let kind = self.kind;
         if kind == SolveKind::WithOutput {
             subdomains.readings =
                 Readings::new(subdomains.case, &subdomains.states, subdomains.steps.len());
@@ -77,9 +53,9 @@ impl<'a> Iteration<'a> {
             .map(|state| max_abs(&state.end))
             .collect();
         let sizes = self.measure(
-            subdomains,
+            monitor,
             &correction,
-            Some(trace),
+            Iterate::Current,
             max_abs(&field_peaks),
             stopping,
         )?;
@@ -88,14 +64,19 @@ impl<'a> Iteration<'a> {
 
     /// One reduction for all that the stopping test and the history need. `peak` is a further
     /// estimate of `max|u|` on this rank.
-    pub fn measure(
+    pub(super) fn measure(
         &mut self,
-        subdomains: &mut RankSubdomains,
+        monitor: &mut Monitor,
         correction: &Waveform,
-        trace: Option<&Waveform>,
+        iterate: Iterate,
         peak: f64,
         stopping: &Stopping,
     ) -> Result<Sizes> {
+        let subdomains = &mut *self.subdomains;
+        let trace = match iterate {
+            Iterate::Current => Some(&self.trace),
+            Iterate::WithinCycle(trace) => trace,
+        };
         let states = subdomains.states.len();
         let peaks = correction.peaks();
         let of_subdomain = |i: usize| max_abs(&[peaks[i], *peaks.get(states + i).unwrap_or(&0.0)]);
@@ -122,7 +103,7 @@ impl<'a> Iteration<'a> {
             seen,
             trace,
         };
-        let row = self.monitor.measure(&mut subdomains.run, observation)?;
+        let row = monitor.measure(&mut subdomains.run, observation)?;
         if !(row.update + row.scale).is_finite() {
             return Err(overflow(&subdomains.run, &row));
         }
@@ -135,11 +116,10 @@ impl<'a> Iteration<'a> {
         let sizes = Sizes {
             update: self.calibration * row.update.max(least),
             scale: row.scale,
-            at_rest: self.monitor.progress.at_rest,
+            at_rest: monitor.progress.at_rest,
             calibrated: self.coupling.certified_error().is_some(),
         };
-        self.monitor
-            .record(&mut subdomains.run, row, stopping.progress(sizes));
+        monitor.record(&mut subdomains.run, row, stopping.progress(sizes));
         Ok(sizes)
     }
 }

@@ -5,11 +5,10 @@ mod guess;
 mod measurement;
 #[cfg(test)]
 mod outside_part;
-mod retry;
+mod solver;
 #[cfg(test)]
 mod tests;
 mod window;
-mod windows;
 
 pub use guess::check_guess;
-pub use windows::{SavedWindow, solve};
+pub use solver::TraceSolver;

@@ -1,6 +1,6 @@
 //! A case that is built without TOML, and a subdomain that is written from the contract alone.
 
-use super::solve;
+use super::TraceSolver;
 use crate::clock::Clock;
 use crate::comm::World;
 use crate::discretisation::DataSeen;
@@ -8,7 +8,7 @@ use crate::distributed::{RankSubdomains, Run, SubdomainState};
 use crate::error::{Origin, Result};
 use crate::formula::Formula;
 use crate::grid::{Axis, Decomposition, Grid, Scheme, Segment, Sides, TimeGrid};
-use crate::iteration::Monitor;
+use crate::iteration::{Monitor, solve_windows};
 use crate::problem::{
     Boundary, Case, Condition, Data, Layout, Local, Materials, Method, OutputPlan, Problem,
     Quantity, Range, Sampling, Settings, Substeps,
@@ -121,17 +121,12 @@ fn last_value(case: &Case) -> f64 {
         ));
     }
     let mut subdomains = RankSubdomains::new(Run::new(&world, case, Clock::start()), states);
-    let monitor = Monitor {
-        reference: None,
-        progress: Progress::default(),
-        is_checkpoint_due: false,
-    };
-    assert!(
-        solve(&mut subdomains, monitor, 0, None)
-            .unwrap()
-            .0
-            .is_converged()
-    );
+    let mut monitor = Monitor::new(None, Progress::default());
+    let first = monitor.plan_afresh(case, 0);
+    let mut solver = TraceSolver::new(&mut subdomains).unwrap();
+    let failed = solve_windows(case, &mut solver, &mut monitor, first).unwrap();
+    assert!(failed.is_none());
+    drop(solver);
     subdomains.states[0].start[9]
 }
 
