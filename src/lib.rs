@@ -41,6 +41,7 @@ mod linalg;
 mod machine;
 mod memory;
 mod methods;
+mod multigrid;
 mod numeric;
 mod plot;
 mod problem;

@@ -5,7 +5,7 @@ use crate::discretisation::Model;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block, Grid};
 use crate::iteration::interface::check_guess;
-use crate::methods::{Form, predict};
+use crate::methods::{Form, Levels, predict, predict_levels};
 use crate::numeric::{show, show_bytes};
 use crate::problem::Case;
 use crate::simulation::summary::{self, Lines};
@@ -53,9 +53,13 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
         sample(&case)
     };
     let form = predict(&case, &numbers)?;
+    let levels = match form {
+        Some(Form::Multigrid) => predict_levels(&case)?,
+        _ => Levels::LEANEST,
+    };
     let examined = numbers
         .into_iter()
-        .map(|number| examine(&case, number, form));
+        .map(|number| examine(&case, number, form, levels));
     let examined = examined.collect::<Result<Vec<_>>>()?;
 
     let mut lines = Lines::default();
@@ -153,7 +157,7 @@ fn table(case: &Case, ranks: usize, examined: &[Examined]) -> String {
 }
 
 /// Checks a subdomain's data.
-fn examine(case: &Case, number: usize, form: Option<Form>) -> Result<Examined> {
+fn examine(case: &Case, number: usize, form: Option<Form>, levels: Levels) -> Result<Examined> {
     let cells = case.decomposition.cells(number);
     let Some(form) = form else {
         let (subdomain, _) = GridBox::new(case, cells, case.settings.local)?;
@@ -168,7 +172,7 @@ fn examine(case: &Case, number: usize, form: Option<Form>) -> Result<Examined> {
     Ok(Examined {
         number,
         solver: form.kind(),
-        bytes: form.memory(case, cells),
+        bytes: form.memory(case, cells, levels),
     })
 }
 

@@ -138,6 +138,42 @@ impl Operator {
             .fold(1.0, f64::max)
     }
 
+    /// The largest factor by which a coefficient differs from that of `origin`, either way.
+    pub fn drift_from(&self, origin: &Self) -> f64 {
+        // Positive floats are ordered as their bits. The 0/0 of a link that does not exist counts as 1.
+        let factor = |now: f64, before: f64| match now == before {
+            true => 1f64.to_bits() as i64,
+            false => (if now > before { now } else { before }
+                / if now > before { before } else { now })
+            .to_bits() as i64,
+        };
+        let bits = vectorised(
+            #[inline(always)]
+            || {
+                let mut most = 0;
+                for (now, before) in self.conductance.iter().zip(&origin.conductance) {
+                    for (&now, &before) in now.iter().zip(before) {
+                        most = i64::max(most, factor(now, before));
+                    }
+                }
+                let now = self.mass_over_step.iter().zip(&self.robin);
+                for (now, before) in now.zip(origin.mass_over_step.iter().zip(&origin.robin)) {
+                    most = i64::max(most, factor(now.0 + now.1, before.0 + before.1));
+                }
+                most
+            },
+        );
+        f64::from_bits(bits as u64)
+    }
+
+    pub fn largest_coefficient(&self) -> f64 {
+        let arrays = self
+            .conductance
+            .iter()
+            .chain([&self.mass_over_step, &self.robin]);
+        arrays.map(|array| max_abs(array)).fold(0.0, f64::max)
+    }
+
     /// Per inner layer of nodes across an axis, the largest ratio by which any coefficient changes on
     /// the way to it, apart from what the cells' `widths` explain.
     pub fn jumps(&self, axis: usize, widths: &[f64]) -> Vec<f64> {
@@ -220,6 +256,22 @@ impl Operator {
                 move |i| {
                     load[i] + mass_over_step[i] * (previous[i] - u[i] + guard) - robin[i] * u[i]
                 }
+            },
+        );
+    }
+
+    /// `out = load - A u`.
+    pub fn remainder(&self, load: &[f64], u: &[f64], out: &mut [f64]) {
+        self.with_conduction(
+            u,
+            1.0,
+            out,
+            #[inline(always)]
+            |start, count| {
+                let [load, u, mass_over_step, robin] =
+                    [load, u, &self.mass_over_step, &self.robin].map(|a| &a[start..][..count]);
+                #[inline(always)]
+                move |i| load[i] - (mass_over_step[i] + robin[i]) * u[i]
             },
         );
     }

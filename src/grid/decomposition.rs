@@ -122,16 +122,23 @@ impl Decomposition {
             .filter(move |&other| other != subdomain)
     }
 
-    /// Ranks hold runs of subdomains; ranks beyond the number of subdomains hold none.
     pub fn on_rank(&self, rank: usize, ranks: usize) -> Range<usize> {
-        let count = self.count();
-        let first = |rank: usize| (rank * count).div_ceil(ranks.min(count)).min(count);
-        first(rank)..first(rank + 1)
+        subdomains_on_rank(self.count(), rank, ranks)
     }
 
     pub fn rank_of(&self, subdomain: usize, ranks: usize) -> usize {
-        subdomain * ranks.min(self.count()) / self.count()
+        rank_of_subdomain(self.count(), subdomain, ranks)
     }
+}
+
+/// Ranks hold runs of the `count` subdomains; ranks beyond that number hold none.
+pub fn subdomains_on_rank(count: usize, rank: usize, ranks: usize) -> Range<usize> {
+    let first = |rank: usize| (rank * count).div_ceil(ranks.min(count)).min(count);
+    first(rank)..first(rank + 1)
+}
+
+pub fn rank_of_subdomain(count: usize, subdomain: usize, ranks: usize) -> usize {
+    subdomain * ranks.min(count) / count
 }
 
 #[cfg(test)]

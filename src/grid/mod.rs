@@ -14,7 +14,7 @@ mod time;
 
 pub use axis::{Axis, Coordinates, Segment};
 pub use block::{Block, Index};
-pub use decomposition::Decomposition;
+pub use decomposition::{Decomposition, rank_of_subdomain, subdomains_on_rank};
 pub use field::Field;
 pub use fitted::Spacing;
 pub use side::{Side, Sides};

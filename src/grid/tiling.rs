@@ -12,6 +12,13 @@ pub struct Tiling {
 }
 
 impl Tiling {
+    /// The tiling of one subdomain.
+    pub fn single(block: Block) -> Self {
+        Self {
+            ranges: [0, 1, 2].map(|axis| vec![block.range(axis)]),
+        }
+    }
+
     fn places(&self) -> Block {
         Block::of_shape(self.ranges.each_ref().map(Vec::len))
     }

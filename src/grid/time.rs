@@ -33,8 +33,20 @@ impl Scheme {
     }
 
     /// Where the next stage does not start from this one's result: the factor on this one's change.
-    pub fn overshoot(self, stage: usize) -> Option<f64> {
-        (self == Self::Sdirk2 && stage.is_multiple_of(2)).then_some((1.0 - GAMMA) / GAMMA)
+    pub const fn overshoot(self, stage: usize) -> Option<f64> {
+        match self {
+            Self::Sdirk2 if stage.is_multiple_of(2) => Some((1.0 - GAMMA) / GAMMA),
+            _ => None,
+        }
+    }
+
+    /// The weights of the last result and of the one before it, in the value that a stage starts from.
+    pub const fn start_weights(self, stage: usize) -> [f64; 2] {
+        // The stage before has the same place in its step as the stage after.
+        match self.overshoot(stage + 1) {
+            Some(factor) => [factor, 1.0 - factor],
+            None => [1.0, 0.0],
+        }
     }
 
     /// Turns the `start` of a stage into that of the next, given its `result`.

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
+use super::Placement;
 use crate::comm::World;
-use crate::grid::{Block, Decomposition, Field, Tiling};
+use crate::grid::{Block, Field, Tiling};
 use crate::numeric::{add_scaled, vectorised};
 
 /// The blocks of one message, each with its place among this rank's subdomains. Both ranks order
@@ -21,14 +22,8 @@ pub struct Exchange {
 
 impl Exchange {
     /// The blocks of `sources` may overlap only for `add_to_owners`.
-    pub fn new(
-        world: &World,
-        decomposition: &Decomposition,
-        sources: &Tiling,
-        targets: &Tiling,
-    ) -> Self {
-        let here = decomposition.on_rank(world.rank(), world.size());
-        let rank_of = |number: usize| decomposition.rank_of(number, world.size());
+    pub fn new(placement: Placement, sources: &Tiling, targets: &Tiling) -> Self {
+        let here = placement.numbers();
         let common = |from: usize, to: usize| sources.block(from).intersection(targets.block(to));
         let (sources_of, targets_of) = (sources.finder(), targets.finder());
         let mut exchange = Self {
@@ -45,7 +40,7 @@ impl Exchange {
                 } else {
                     exchange
                         .sends
-                        .entry(rank_of(to))
+                        .entry(placement.rank_of(to))
                         .or_default()
                         .push((part, block));
                 }
@@ -59,7 +54,10 @@ impl Exchange {
         }
         arrivals.sort_unstable();
         for (from, to) in arrivals {
-            let message = exchange.receives.entry(rank_of(from)).or_default();
+            let message = exchange
+                .receives
+                .entry(placement.rank_of(from))
+                .or_default();
             message.push((to - here.start, common(from, to)));
         }
         exchange

@@ -13,7 +13,6 @@ use crate::interface::Waveform;
 use crate::methods::{Update, WindowMethod};
 use crate::record::{Progress, Row, StopReason};
 use crate::stop;
-use crate::tuning::{multigrid, nonlinear};
 
 pub struct FieldSolver<'s, 'a> {
     run: &'s mut Run<'a>,
@@ -33,7 +32,6 @@ impl<'s, 'a> FieldSolver<'s, 'a> {
 
     /// Returns why the window's iteration has ended, and the size of the field.
     fn iterate(&mut self, monitor: &mut Monitor) -> Result<(StopReason, f64)> {
-        let case = self.run.case;
         let world = self.run.world;
         let is_stoppable = self.run.schedule.is_some();
         let halts = || {
@@ -46,12 +44,8 @@ impl<'s, 'a> FieldSolver<'s, 'a> {
         if !is_suited {
             return Ok((StopReason::Diverged, 0.0));
         }
-        let most_stalls = if case.problem.is_nonlinear() {
-            nonlinear::MOST_STALLS
-        } else {
-            multigrid::MOST_STALLS
-        };
-        let mut stopping = monitor.begin_window(self.run, &self.steps, most_stalls)?;
+        let patience = self.method.patience();
+        let mut stopping = monitor.begin_window(self.run, &self.steps, patience.stalls)?;
         let mut last_update = f64::INFINITY;
         loop {
             let found = self.method.iterate(&mut self.run.clock, &halts)?;
@@ -77,6 +71,9 @@ impl<'s, 'a> FieldSolver<'s, 'a> {
                 return Ok((stop_reason, sizes.scale));
             }
             monitor.progress.iteration += 1;
+            if monitor.progress.iteration == patience.iterations {
+                return Ok((StopReason::Stalled(sizes.update / sizes.scale), sizes.scale));
+            }
         }
     }
 
@@ -151,11 +148,11 @@ impl<'a> WindowSolver<'a> for FieldSolver<'_, 'a> {
     }
 
     fn shorten(&mut self) -> bool {
-        self.method.shorten()
+        false
     }
 
     fn simplify(&mut self) -> bool {
-        false
+        self.method.simplify()
     }
 
     /// Another method takes over from the start of the window, so nothing of it is kept.

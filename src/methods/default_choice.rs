@@ -1,6 +1,6 @@
 //! Chooses the form of the default method: modal strips for layered bodies, and multigrid for all others.
 
-use super::multigrid::{Multigrid, Multirate, Newton, Steady, multirate};
+use super::multigrid::{Levels, Multigrid, Multirate, Newton, multirate};
 use super::strips::Strips;
 use super::window_method::{Form, Subdomains, WindowMethod};
 use super::{multigrid, strips};
@@ -12,11 +12,11 @@ use crate::subdomain::{ModalStrip, is_dear_to_factor};
 use crate::tuning;
 
 impl Form {
-    /// About what a subdomain needs, in bytes.
-    pub fn memory(self, case: &Case, cells: Block) -> f64 {
+    /// About how many bytes a subdomain needs. Only multigrid has `levels`.
+    pub fn memory(self, case: &Case, cells: Block, levels: Levels) -> f64 {
         match self {
             Self::Strips(axis) => strips::memory(case, cells, axis),
-            Self::Multigrid => multigrid::memory(case, cells),
+            Self::Multigrid => multigrid::memory(case, cells, levels),
         }
     }
 }
@@ -92,7 +92,13 @@ pub fn choose_default<'a>(
             .numbers()
             .map(|number| case.decomposition.cells(number))
     };
-    let fits = |form: Form| fits(cells().map(|cells| form.memory(case, cells)).sum());
+    let fits = |form: Form| {
+        fits(
+            cells()
+                .map(|cells| form.memory(case, cells, Levels::LEANEST))
+                .sum(),
+        )
+    };
     let mut are_separable = false;
     if let Some(axis) = strip_axis(case) {
         let separate = || {
@@ -118,7 +124,7 @@ pub fn choose_default<'a>(
                 _ if problem.is_nonlinear() => {
                     Box::new(Newton::new(subdomains)?) as Box<dyn WindowMethod>
                 }
-                _ if problem.is_steady_state => Box::new(Steady::new(subdomains)?),
+                _ if problem.is_steady_state => Box::new(Multigrid::<1, 1>::new(subdomains)?),
                 (false, true) => Box::new(Multigrid::<1>::new(subdomains)?),
                 (false, false) => Box::new(Multigrid::<LANES>::new(subdomains)?),
                 (true, true) => Box::new(Multirate::<1>::new(subdomains)?),

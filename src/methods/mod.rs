@@ -17,5 +17,6 @@ pub use coupling::Coupling;
 pub use coupling_choice::choose_coupling;
 pub use default_choice::{choose_default, predict};
 pub use dnwr::given_roles;
+pub use multigrid::{Levels, predict_levels};
 pub use window_method::{Form, Subdomains, Update, WindowMethod};
 pub use window_size::{coarse_memory_at_most, interface_entries, interface_memory, restart_length};

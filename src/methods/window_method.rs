@@ -2,16 +2,14 @@
 
 use std::ops::Range;
 
-use bytemuck::Pod;
-
 use crate::clock::Clock;
 use crate::comm::World;
 use crate::discretisation::DataSeen;
 use crate::error::Result;
-use crate::grid::{Block, Field, Tiling};
-use crate::interface::Exchange;
+use crate::interface::Placement;
 use crate::problem::Case;
 use crate::subdomain::SolverKind;
+use crate::tuning::multigrid::MOST_STALLS;
 
 /// What one pass through a window has found on this rank.
 pub struct Update {
@@ -19,6 +17,29 @@ pub struct Update {
     pub updates: Vec<f64>,
     /// No more than the largest magnitude in the field.
     pub peak: f64,
+}
+
+/// A window is given up after so many iterations, or once so many have stalled.
+pub struct Patience {
+    pub iterations: usize,
+    pub stalls: usize,
+}
+
+impl Patience {
+    /// Only `max_iterations` ends an iteration that has no better one to give way to, and whose updates may rise.
+    pub const ENDLESS: Self = Self {
+        iterations: usize::MAX,
+        stalls: usize::MAX,
+    };
+}
+
+impl Default for Patience {
+    fn default() -> Self {
+        Self {
+            stalls: MOST_STALLS,
+            ..Self::ENDLESS
+        }
+    }
 }
 
 /// Solves one window after the other: `begin_window`, `iterate` until the updates are small enough, and
@@ -49,8 +70,13 @@ pub trait WindowMethod {
     /// The error that an iteration leaves, over its update, which has fallen to this share of the one before.
     fn error_per_update(&self, observed_rate: f64) -> f64;
 
-    /// The window has failed. Says whether the next try will be a shorter one.
-    fn shorten(&mut self) -> bool {
+    /// How long the window that has begun is worth iterating on.
+    fn patience(&self) -> Patience {
+        Patience::default()
+    }
+
+    /// The window has failed. Changes to a slower but safer iteration, and says whether there was one.
+    fn simplify(&mut self) -> bool {
         false
     }
 
@@ -79,23 +105,16 @@ pub struct Subdomains<'a> {
     pub case: &'a Case,
 }
 
-impl Subdomains<'_> {
+impl<'a> Subdomains<'a> {
+    pub fn placement(self) -> Placement<'a> {
+        Placement {
+            world: self.world,
+            count: self.case.decomposition.count(),
+        }
+    }
+
     pub fn numbers(self) -> Range<usize> {
-        self.case
-            .decomposition
-            .on_rank(self.world.rank(), self.world.size())
-    }
-
-    pub fn blocks(self, tiling: &Tiling) -> impl Iterator<Item = Block> {
-        self.numbers().map(|number| tiling.block(number))
-    }
-
-    pub fn zeros<T: Pod>(self, tiling: &Tiling) -> Vec<Field<T>> {
-        self.blocks(tiling).map(Field::zeros).collect()
-    }
-
-    pub fn exchange(self, sources: &Tiling, targets: &Tiling) -> Exchange {
-        Exchange::new(self.world, &self.case.decomposition, sources, targets)
+        self.placement().numbers()
     }
 
     pub fn anywhere(self, holds: bool) -> bool {

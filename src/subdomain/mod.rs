@@ -8,6 +8,8 @@ mod grid_box;
 mod interface_map;
 mod modal;
 mod plan;
+mod predictor;
+mod stage;
 mod stepping;
 #[cfg(test)]
 mod tests;
@@ -17,3 +19,4 @@ pub use geometry::Geometry;
 pub use grid_box::GridBox;
 pub use modal::{ModalStrip, NeumannSolve, Separated, State};
 pub use plan::{SolverKind, is_dear_to_factor, least_memory};
+pub use stage::{StageBox, StageCycle, StageEquations, StageStart, SymmetricSolver, solve_stage};

@@ -4,8 +4,8 @@ use super::contract::LocalSolver;
 use super::interface_map::InterfaceMap;
 use super::modal::{Modal, SeparableMatrix, Separation};
 use super::stepping::{
-    Cholesky, Hierarchy, Multigrid, Newton, NoUnknowns, Pcg, Preconditioning, StepSolver, Stepper,
-    cholesky,
+    Aggregation, Cholesky, Hierarchy, Multigrid, NoUnknowns, NonlinearStepper, Pcg,
+    Preconditioning, StepSolver, Stepper, cholesky,
 };
 use crate::discretisation::nonlinear::Nonlinear;
 use crate::discretisation::{Model, Operator};
@@ -48,6 +48,7 @@ enum Choice {
     Cholesky,
     Pcg(Preconditioning),
     Multigrid,
+    Aggregation,
 }
 
 pub struct Plan {
@@ -91,10 +92,7 @@ impl Plan {
                 })?))
             }
             Local::Multigrid if suits_multigrid() => Choice::Multigrid,
-            Local::Multigrid => {
-                let reason = "it needs over 300 nodes in 2D or 3D, smooth coefficients, no voids, and values on whole sides only";
-                return Err(refuse("multigrid", reason, "\"pcg\""));
-            }
+            Local::Multigrid => Choice::Aggregation,
             Local::Auto if model.problem.is_nonlinear() => {
                 match model.problem.materials.melting.is_empty()
                     && pays_multigrid(model.nodes, model)
@@ -110,7 +108,12 @@ impl Plan {
                 }
                 _ if pays_multigrid(model.nodes, model) && suits_multigrid() => Choice::Multigrid,
                 _ if can_factor && model.is_steady() => Choice::Cholesky,
-                _ => Choice::Pcg(preconditioning(model, can_factor)),
+                _ => match preconditioning(model, can_factor) {
+                    Preconditioning::Incomplete if model.operator.stiffness() > MILD_STIFFNESS => {
+                        Choice::Aggregation
+                    }
+                    kind => Choice::Pcg(kind),
+                },
             },
         };
         Ok(Self { choice, accuracy })
@@ -121,7 +124,7 @@ impl Plan {
             Choice::Modal(_) => SolverKind::Modal,
             Choice::Cholesky => SolverKind::Cholesky,
             Choice::Pcg(_) => SolverKind::Pcg,
-            Choice::Multigrid => SolverKind::Multigrid,
+            Choice::Multigrid | Choice::Aggregation => SolverKind::Multigrid,
         }
     }
 
@@ -136,6 +139,7 @@ impl Plan {
             Choice::Pcg(Preconditioning::KeptFactor) => factor + 24.0 * nodes + past,
             Choice::Pcg(_) => 48.0 * nodes + past,
             Choice::Multigrid => 64.0 * nodes + past,
+            Choice::Aggregation => 140.0 * nodes + past,
         };
         let solvers = if model.inner.is_empty() { 1.0 } else { 2.0 };
         let sources = 24.0 * nodes * model.source.terms.len() as f64;
@@ -163,15 +167,21 @@ impl Plan {
             }
             Choice::Pcg(kind) => Box::new(Pcg::new(kind.clone(), operator, free, accuracy)?),
             Choice::Multigrid => match Hierarchy::new(operator, free, model.widths()) {
-                Some(hierarchy) => Box::new(Multigrid::new(hierarchy, accuracy, general_pcg)),
-                None => general_pcg(operator, free, accuracy)?,
+                Some(hierarchy) => Box::new(Multigrid::new(hierarchy, accuracy, rough_solver)),
+                None => rough_solver(operator, free, accuracy)?,
             },
+            Choice::Aggregation => Box::new(Aggregation::new(operator, free, accuracy)),
             Choice::Cholesky => Box::new(Cholesky::<f64>::analyse(operator, free)?),
         };
         let equations =
             is_nonlinear.then(|| Nonlinear::new(model.problem, model.time, model.cells));
         Ok(match equations.transpose()?.flatten() {
-            Some(equations) => Box::new(Newton::new(equations, solver, model, interface_map)?),
+            Some(equations) => Box::new(NonlinearStepper::new(
+                equations,
+                solver,
+                model,
+                interface_map,
+            )?),
             None => Box::new(Stepper::new(solver, model, interface_map, accuracy)?),
         })
     }
@@ -197,18 +207,19 @@ fn pays_multigrid(nodes: Block, model: &Model) -> bool {
             >= MULTIGRID_ENTRIES[usize::from(!model.is_steady() || model.problem.is_nonlinear())]
 }
 
-fn general_pcg(operator: &Operator, free: Block, accuracy: f64) -> Result<Box<dyn StepSolver>> {
-    let kind =
-        general_preconditioning(cholesky::estimated_entries(operator.nodes) <= MAX_FACTOR_ENTRIES);
-    Ok(Box::new(Pcg::new(kind, operator, free, accuracy)?))
-}
-
-fn general_preconditioning(can_factor: bool) -> Preconditioning {
-    if can_factor {
-        Preconditioning::KeptFactor
-    } else {
-        Preconditioning::Incomplete
-    }
+/// The solver that takes over from geometric multigrid on rough coefficients.
+fn rough_solver(operator: &Operator, free: Block, accuracy: f64) -> Result<Box<dyn StepSolver>> {
+    Ok(
+        match cholesky::estimated_entries(operator.nodes) <= MAX_FACTOR_ENTRIES {
+            true => Box::new(Pcg::new(
+                Preconditioning::KeptFactor,
+                operator,
+                free,
+                accuracy,
+            )?),
+            false => Box::new(Aggregation::new(operator, free, accuracy)),
+        },
+    )
 }
 
 fn preconditioning(model: &Model, can_factor: bool) -> Preconditioning {
@@ -233,6 +244,7 @@ fn preconditioning(model: &Model, can_factor: bool) -> Preconditioning {
         .filter(|separable| separable.resembles(&model.operator))
     {
         Some(separable) => Preconditioning::Modal(Box::new(separable)),
-        None => general_preconditioning(can_factor),
+        None if can_factor => Preconditioning::KeptFactor,
+        None => Preconditioning::Incomplete,
     }
 }

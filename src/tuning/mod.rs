@@ -1,5 +1,6 @@
 //! The automatic choices of a run, each with the measurement behind it.
 
+pub mod aggregation;
 pub mod coarse;
 pub mod cuts;
 pub mod interface;

@@ -18,6 +18,10 @@ pub const MOST_ANISOTROPY: f64 = 3.8;
 /// graded slab takes one and a half and two times the iterations.
 pub const MOST_KEPT: f64 = 0.8;
 
+/// Planes are given up for aggregates, without a trial, once that factor has to pass this. Every benchmark whose
+/// planes pass their trial stays under 5. The rough fields that fail it need from 7 to 1e7.
+pub const HOPELESS_ANISOTROPY: f64 = 7.0;
+
 /// A grid is the coarsest if no node's links exceed this many times its mass over a window. Its
 /// smoothing steps then leave about a hundredth of any error.
 pub const SMOOTHER_REACH: f64 = 0.8;
@@ -38,7 +42,11 @@ pub const TILE_WIDTH: usize = 160;
 pub const TRIAL_GAIN: f64 = 1e-4;
 pub const TRIAL_CYCLES: usize = 20;
 
-/// A slower cycle would take over 80 iterations for eight digits, which the interface iteration beats.
+/// Aggregates take the place of planes whose trial is slower than this. On a board with a rate of 0.37, planes take
+/// less than half their time; on one with 0.58, half as long again.
+pub const PLANES_RATE: f64 = 0.5;
+
+/// With unequal steps, a slower cycle would take over 80 iterations for eight digits, which the interface iteration beats.
 pub const SLOWEST_RATE: f64 = 0.8;
 
 /// The cycle is tried again once a conductance has changed by this factor.

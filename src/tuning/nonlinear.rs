@@ -40,8 +40,13 @@ pub const SECANT_PATIENCE: usize = 8;
 pub const RELAXATIONS: [f64; 4] = [OVER_RELAXATION, 0.6, 0.36, 0.22];
 pub const CYCLE_PATIENCE: usize = 6;
 
-/// A front takes multigrid about two iterations per cell, and the update does not fall until it has arrived.
-pub const MOST_STALLS: usize = 100;
+/// After so many iterations on all stages at once, a window is solved stage by stage. That takes about as long as
+/// these iterations have, so no window costs much over twice the better way. The fire and the melt pool take 12 to 25.
+pub const WHOLE_WINDOW_ITERATIONS: usize = 60;
+
+/// The accelerator starts afresh after an update of over this share of the field, since earlier iterates then
+/// belong to another Jacobian. Without that, a melting body with a contact goes round in circles.
+pub const LINEAR_UPDATE: f64 = 0.03;
 
 /// The cycle's grids are made anew once a face's coefficient or a contact has moved by this factor, or a
 /// capacity has fallen by the second. That costs about as much as two iterations.

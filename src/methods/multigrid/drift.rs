@@ -8,8 +8,8 @@ use crate::numeric::{max_abs, next_node, vectorised};
 #[derive(Default)]
 pub struct Links(Vec<f64>);
 
-fn fields<'a, const N: usize>(
-    equations: impl Iterator<Item = &'a Equations<'a, N>>,
+fn fields<'a, const N: usize, const L: usize>(
+    equations: impl Iterator<Item = &'a Equations<'a, N, L>>,
 ) -> impl Iterator<Item = &'a [[f64; N]]> {
     let fields = equations
         .filter(|_| N > 1)
@@ -18,7 +18,9 @@ fn fields<'a, const N: usize>(
 }
 
 impl Links {
-    pub fn new<'a, const N: usize>(equations: impl Iterator<Item = &'a Equations<'a, N>>) -> Self {
+    pub fn new<'a, const N: usize, const L: usize>(
+        equations: impl Iterator<Item = &'a Equations<'a, N, L>>,
+    ) -> Self {
         let mut links = Vec::new();
         for field in fields(equations) {
             links.extend(field.iter().map(|lanes| lanes[N / 2]));
@@ -27,9 +29,9 @@ impl Links {
     }
 
     /// The largest factor by which any differs now, at any stage.
-    pub fn drift<'a, const N: usize>(
+    pub fn drift<'a, const N: usize, const L: usize>(
         &self,
-        equations: impl Iterator<Item = &'a Equations<'a, N>>,
+        equations: impl Iterator<Item = &'a Equations<'a, N, L>>,
     ) -> f64 {
         let (mut most, mut kept) = ([1.0f64; N], &self.0[..]);
         for links in fields(equations) {

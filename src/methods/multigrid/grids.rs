@@ -1,24 +1,35 @@
-//! The cycle's grids for a window, made anew only when the coefficients have moved.
+//! The preconditioner and the accelerator for a window, made anew only when the coefficients have moved.
 
-use super::cycle::{Hierarchy, Value};
 use super::drift::Links;
 use super::equations::Equations;
-use super::matrix::Unknowns;
-use crate::clock::Clock;
-use crate::grid::{Block, Field, Tiling};
-use crate::linalg::Lanes;
-use crate::methods::window_method::Subdomains;
+use crate::clock::{Clock, Phase};
+use crate::comm::World;
+use crate::grid::Field;
+use crate::linalg::LANES;
+use crate::multigrid::{Accelerator, Coarsening, Hierarchy, Masses, System, Take, Value};
+use crate::tuning::aggregation::accelerator_depth;
 use crate::tuning::multigrid::FROZEN_DRIFT;
 
-enum Coefficients<const N: usize> {
-    /// Those of one stage serve all, which takes a sixteenth of the set-up and of the matrix.
-    Frozen(Hierarchy<1>),
-    ByStage(Hierarchy<N>),
+enum Coefficients<const N: usize, V> {
+    /// The coefficients of one stage serve all, which takes a sixteenth of the set-up and of the matrix.
+    Frozen(Hierarchy<1, V>),
+    ByStage(Hierarchy<N, V>),
 }
 
-pub struct Grids<const N: usize> {
-    hierarchy: Coefficients<N>,
-    /// Those that it was made of.
+/// Makes the same call on either kind of hierarchy.
+macro_rules! either {
+    ($coefficients:expr, $hierarchy:ident => $call:expr) => {
+        match $coefficients {
+            Coefficients::Frozen($hierarchy) => $call,
+            Coefficients::ByStage($hierarchy) => $call,
+        }
+    };
+}
+
+pub struct Grids<const N: usize, const L: usize = LANES> {
+    hierarchy: Coefficients<N, [f32; L]>,
+    pub accelerator: Accelerator<[f32; L]>,
+    /// The links that the hierarchy was made of.
     links: Links,
     /// The largest coefficient then, by which the cycle's are divided.
     pub coefficient: f64,
@@ -27,114 +38,95 @@ pub struct Grids<const N: usize> {
 }
 
 /// Collective.
-fn drift<const N: usize>(subdomains: Subdomains, links: &Links, equations: &[Equations<N>]) -> f64 {
-    let mut most = [links.drift(equations.iter())];
-    if N > 1 {
-        subdomains.world.max(&mut most);
-    }
-    most[0] - 1.0
-}
-
-/// Collective: the largest in the body.
-pub fn largest_coefficient<const N: usize, const L: usize>(
-    subdomains: Subdomains,
+fn drift<const N: usize, const L: usize>(
+    system: &System,
+    links: &Links,
     equations: &[Equations<N, L>],
 ) -> f64 {
-    let mut largest = [equations
-        .iter()
-        .map(Equations::largest_coefficient)
-        .fold(0.0, f64::max)];
-    subdomains.world.max(&mut largest);
-    largest[0]
+    match N {
+        1 => 0.0,
+        _ => system.placement.largest(links.drift(equations.iter())) - 1.0,
+    }
 }
 
-/// Collective: for the `equations` over that `coefficient`.
-pub fn hierarchy<const N: usize, const L: usize, const M: usize, V: Value>(
-    subdomains: Subdomains,
-    unknowns: Unknowns,
-    owners: &Tiling,
+/// Collective: the hierarchy of the `equations` over a `coefficient`.
+fn hierarchy<const N: usize, const L: usize, const M: usize, V: Value>(
+    system: &System,
     equations: &[Equations<N, L>],
     coefficient: f64,
+    coarsening: Coarsening,
 ) -> Hierarchy<M, V> {
-    let stored = unknowns.with_lower_ghosts(owners);
-    let matrices = (equations.iter().zip(subdomains.blocks(&stored)))
-        .map(|(part, block)| part.matrix(unknowns, block, coefficient.recip()))
-        .collect();
-    Hierarchy::new(subdomains, unknowns, owners, matrices)
+    let matrices = system.matrices(|place, matrix, block| {
+        equations[place].fill_matrix(matrix, system.unknowns, block, coefficient.recip());
+    });
+    Hierarchy::new(system, matrices, coarsening)
 }
 
-impl<const N: usize> Grids<N> {
+impl<const N: usize, const L: usize> Grids<N, L>
+where
+    [f32; L]: Value,
+{
     /// Collective.
-    pub fn new(
-        subdomains: Subdomains,
-        unknowns: Unknowns,
-        owners: &Tiling,
-        equations: &[Equations<N>],
-    ) -> Self {
-        let (links, coefficient) = (
-            Links::new(equations.iter()),
-            largest_coefficient(subdomains, equations),
-        );
-        let (hierarchy, drift) = match drift(subdomains, &links, equations) {
-            drift if drift <= FROZEN_DRIFT => (
-                Coefficients::Frozen(hierarchy(
-                    subdomains,
-                    unknowns,
-                    owners,
-                    equations,
-                    coefficient,
-                )),
-                drift,
-            ),
-            _ => (
-                Coefficients::ByStage(hierarchy(
-                    subdomains,
-                    unknowns,
-                    owners,
-                    equations,
-                    coefficient,
-                )),
-                0.0,
-            ),
+    pub fn new(system: &System, equations: &[Equations<N, L>], coarsening: Coarsening) -> Self {
+        let links = Links::new(equations.iter());
+        let largest = equations.iter().map(Equations::largest_coefficient);
+        let coefficient = system.placement.largest(largest.fold(0.0, f64::max));
+        let drift = drift(system, &links, equations);
+        let hierarchy = match drift <= FROZEN_DRIFT {
+            true => Coefficients::Frozen(hierarchy(system, equations, coefficient, coarsening)),
+            false => Coefficients::ByStage(hierarchy(system, equations, coefficient, coarsening)),
         };
+        let depth = match either!(&hierarchy, hierarchy => hierarchy.coarsening()) {
+            Coarsening::Planes => 0,
+            Coarsening::Aggregates => accelerator_depth(L),
+        };
+        let active = equations.iter().map(|part| &part.active);
         Self {
             hierarchy,
+            accelerator: Accelerator::new(
+                depth,
+                system.placement.blocks(&system.owners).zip(active),
+            ),
             links,
             coefficient,
-            drift,
+            drift: if drift <= FROZEN_DRIFT { drift } else { 0.0 },
         }
     }
 
     /// Collective: `None` unless they serve the window that the `equations` now hold.
-    pub fn kept(self, subdomains: Subdomains, equations: &[Equations<N>]) -> Option<Self> {
+    pub fn kept(self, system: &System, equations: &[Equations<N, L>]) -> Option<Self> {
         let is_frozen = matches!(self.hierarchy, Coefficients::Frozen(_));
-        let drift = is_frozen.then(|| drift(subdomains, &self.links, equations))?;
+        let drift = is_frozen.then(|| drift(system, &self.links, equations))?;
         (drift <= FROZEN_DRIFT).then_some(Self { drift, ..self })
     }
 
-    pub fn frozen(&mut self) -> Option<&mut Hierarchy<1>> {
+    pub fn coarsening(&self) -> Coarsening {
+        either!(&self.hierarchy, hierarchy => hierarchy.coarsening())
+    }
+
+    pub fn frozen(&mut self) -> Option<&mut Hierarchy<1, [f32; L]>> {
         match &mut self.hierarchy {
             Coefficients::Frozen(hierarchy) => Some(hierarchy),
             Coefficients::ByStage(_) => None,
         }
     }
 
-    pub fn loads(&mut self) -> &mut [Field<Lanes>] {
-        match &mut self.hierarchy {
-            Coefficients::Frozen(hierarchy) => hierarchy.loads(),
-            Coefficients::ByStage(hierarchy) => hierarchy.loads(),
-        }
+    pub fn loads(&mut self) -> &mut [Field<[f32; L]>] {
+        either!(&mut self.hierarchy, hierarchy => hierarchy.loads())
     }
 
-    pub fn cycle(
+    /// Collective: from the `loads` to the next step. It returns what `Accelerator::step` does.
+    pub fn step(
         &mut self,
-        subdomains: Subdomains,
+        world: &World,
         clock: &mut Clock,
-        take: &mut dyn FnMut(usize, &Field<Lanes>, Block),
-    ) {
-        match &mut self.hierarchy {
-            Coefficients::Frozen(hierarchy) => hierarchy.cycle(subdomains, clock, None, take),
-            Coefficients::ByStage(hierarchy) => hierarchy.cycle(subdomains, clock, None, take),
-        }
+        masses: Option<&Masses>,
+        take: Take<[f32; L]>,
+    ) -> Vec<f64> {
+        let precondition = |take: Take<[f32; L]>| {
+            either!(&mut self.hierarchy, hierarchy => hierarchy.cycle(world, clock, masses, take));
+            clock.switch(Phase::Iteration);
+        };
+        self.accelerator.step(world, precondition, take)
     }
 }

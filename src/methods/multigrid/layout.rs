@@ -1,25 +1,48 @@
 //! Who holds which nodes and equations of the finest grid.
 
-use super::equations::{Equations, owned_nodes, shifted};
-use super::matrix::Unknowns;
+use super::equations::{Equations, owned_nodes};
 use crate::error::Result;
-use crate::grid::{Block, Field, Tiling};
+use crate::grid::{Block, Field};
 use crate::interface::Exchange;
 use crate::methods::window_method::Subdomains;
-use crate::problem::Problem;
+use crate::multigrid::matrix::Unknowns;
+use crate::multigrid::matrix::shifted;
+use crate::multigrid::{System, upper_copies};
+use crate::problem::{Case, Problem};
 
-/// The body's unknowns, their owners, and the exchange that fills the iterate's halos.
-pub fn spread(subdomains: Subdomains) -> (Unknowns, Tiling, Exchange) {
-    let (problem, all) = (&subdomains.case.problem, owned_nodes(subdomains.case));
-    let (grid, dimension) = (&problem.grid, problem.grid.dimension);
-    let block = shifted(problem.unknowns(grid.cells()), dimension);
-    let halos = subdomains.exchange(&all, &all.grown(1, shifted(grid.nodes(), dimension)));
-    let halos = halos.within(&solid_nodes(problem));
-    (Unknowns { block, dimension }, all.grown(0, block), halos)
+/// The whole body's unknowns, as multigrid sees them.
+pub fn system(subdomains: Subdomains) -> System {
+    let problem = &subdomains.case.problem;
+    let grid = &problem.grid;
+    let block = shifted(problem.unknowns(grid.cells()), grid.dimension);
+    System {
+        placement: subdomains.placement(),
+        unknowns: Unknowns {
+            block,
+            dimension: grid.dimension,
+        },
+        owners: owned_nodes(subdomains.case).grown(0, block),
+        solid: (!problem.layout.voids.is_empty()).then(|| solid_nodes(problem)),
+        upper_copies: upper_copies(grid),
+        scheme: problem.time.scheme,
+        has_stage_masses: problem.is_nonlinear(),
+    }
 }
 
-/// Those that touch a solid, as disjoint blocks.
-pub fn solid_nodes(problem: &Problem) -> Vec<Block> {
+/// The exchange that fills the halos of the iterate.
+pub fn halos(case: &Case, system: &System) -> Exchange {
+    let grid = &case.problem.grid;
+    let owned = owned_nodes(case);
+    let needed = owned.grown(1, shifted(grid.nodes(), grid.dimension));
+    let exchange = system.placement.exchange(&owned, &needed);
+    match &system.solid {
+        Some(solid) => exchange.within(solid),
+        None => exchange,
+    }
+}
+
+/// The nodes that touch a solid, as disjoint blocks.
+fn solid_nodes(problem: &Problem) -> Vec<Block> {
     let grid = &problem.grid;
     let pieces = grid.nodes().minus(problem.void_nodes(grid.cells()));
     Vec::from_iter(

@@ -1,68 +1,72 @@
-//! The iteration for linear problems whose subdomains take equal steps.
+//! The iteration for linear problems whose subdomains take equal steps, and for linear steady states.
 
 use std::ops::Range;
+
+use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::equations::Equations;
 use super::extrapolation::{Extrapolator, Samples};
 use super::grids::Grids;
-use super::layout::{assemble, solid_nodes, spread, traces};
-use super::matrix::Unknowns;
-use super::residual::{Peaks, Residual, Stages};
-use super::scale::{LOAD_FLOOR, Scale};
-use super::trial::{self, Trial, scattered};
+use super::layout::{assemble, halos, system, traces};
+use super::operator::LinearOperator;
+use super::trial::{Trial, set_error};
 use crate::clock::{Clock, Phase};
 use crate::discretisation::DataSeen;
 use crate::error::Result;
-use crate::grid::{Block, Field, Index, Tiling};
+use crate::grid::{Block, Field, Index};
 use crate::interface::Exchange;
 use crate::linalg::LANES;
-use crate::methods::window_method::{Form, Subdomains, Update, WindowMethod};
-use crate::numeric::max_abs;
-use crate::tuning::multigrid::{FITTED_SAMPLES, OVER_RELAXATION, SAMPLES};
+use crate::methods::window_method::{Form, Patience, Subdomains, Update, WindowMethod};
+use crate::multigrid::scale::Scale;
+use crate::multigrid::trial::{self, scattered};
+use crate::multigrid::{Coarsening, System, Value};
+use crate::numeric::{max_abs, multiply};
+use crate::tuning::aggregation::ERROR_PER_UPDATE;
+use crate::tuning::multigrid::{FITTED_SAMPLES, OVER_RELAXATION, PLANES_RATE, SAMPLES};
 use crate::tuning::nonlinear::GUESS_REACH;
 
-/// `N` is 1 if the matrix is steady, else `LANES`. Lists have one entry for each of the rank's subdomains.
-pub struct Multigrid<'a, const N: usize> {
+/// A coefficient has `N` lanes: 1 if the matrix is steady, else `LANES`. A value has `L`: 1 for a steady state, else
+/// `LANES`. Lists have one entry for each of the rank's subdomains.
+pub struct Multigrid<'a, const N: usize, const L: usize = LANES> {
     pub(super) subdomains: Subdomains<'a>,
-    pub(super) unknowns: Unknowns,
-    /// Those that touch a solid.
-    solid: Vec<Block>,
-    /// Of the unknowns.
-    pub(super) owners: Tiling,
-    pub(super) equations: Vec<Equations<'a, N>>,
-    pub(super) values: Vec<Field<Stages>>,
+    pub(super) system: System<'a>,
+    pub(super) equations: Vec<Equations<'a, N, L>>,
+    pub(super) values: Vec<Field<[f64; L]>>,
     pub(super) halos: Exchange,
-    pub(super) grids: Option<Grids<N>>,
+    pub(super) grids: Option<Grids<N, L>>,
+    /// Planes are tried first. Once they have been too slow, aggregates take the rest of the run.
+    pub(super) coarsening: Coarsening,
     pub(super) scale: Scale,
+    /// The last trial of planes, while those are in use.
     pub(super) trial: Option<Trial>,
-    pub(super) extrapolator: Extrapolator,
+    extrapolator: Extrapolator,
     /// The stages of the window in `values`, and whether they hold one: a trial overwrites it.
     pub(super) stages: Range<usize>,
     pub(super) has_window: bool,
-    /// Of the iterate that the last correction was computed for, if errors are measured.
+    /// The interface values of the iterate that the last correction was computed for, if errors are measured.
     traces: Vec<Vec<f64>>,
 }
 
-impl<'a, const N: usize> Multigrid<'a, N> {
+impl<'a, const N: usize, const L: usize> Multigrid<'a, N, L>
+where
+    [f32; L]: Value,
+    Equations<'a, N, L>: LinearOperator<L>,
+{
     /// Samples and checks the data. Not collective.
     pub fn new(subdomains: Subdomains<'a>) -> Result<Self> {
-        let (unknowns, owners, halos) = spread(subdomains);
-        let equations: Vec<Equations<N>> = assemble(subdomains)?;
+        let system = system(subdomains);
+        let equations: Vec<Equations<N, L>> = assemble(subdomains)?;
         Ok(Self {
             subdomains,
-            unknowns,
-            solid: (solid_nodes(&subdomains.case.problem).into_iter())
-                .map(|nodes| nodes.intersection(unknowns.block))
-                .filter(|nodes| !nodes.is_empty())
-                .collect(),
-            owners,
+            halos: halos(subdomains.case, &system),
+            system,
             values: equations
                 .iter()
                 .map(|part| Field::zeros(part.frame))
                 .collect(),
             equations,
-            halos,
             grids: None,
+            coarsening: Coarsening::Planes,
             scale: Scale::default(),
             trial: None,
             extrapolator: Extrapolator::default(),
@@ -72,69 +76,117 @@ impl<'a, const N: usize> Multigrid<'a, N> {
         })
     }
 
-    /// Collective: makes the grids, and tries their cycle unless a like one has been tried.
-    fn make_grids(&mut self, clock: &mut Clock) {
+    /// Collective: makes the grids for the coefficients that the equations now have.
+    pub(super) fn make_grids(&mut self, clock: &mut Clock) {
         let before = clock.switch(Phase::Setup);
-        let grids = Grids::new(
-            self.subdomains,
-            self.unknowns,
-            &self.owners,
-            &self.equations,
-        );
-        (self.scale.coefficient, self.grids) = (grids.coefficient, Some(grids));
-        let is_outdated = |trial: &Trial| {
-            self.subdomains
-                .anywhere(trial.is_outdated(self.equations.iter()))
-        };
-        let needs_trial = self.trial.as_ref().is_none_or(is_outdated);
+        self.grids = None;
+        let grids = Grids::new(&self.system, &self.equations, self.coarsening);
+        self.scale.coefficient = grids.coefficient;
+        if grids.coarsening() == Coarsening::Aggregates {
+            self.give_up_planes();
+        }
+        self.grids = Some(grids);
         clock.switch(before);
-        if needs_trial {
-            self.trial = Some(self.try_iteration(clock));
+    }
+
+    /// Collective: tries the cycle on planes, unless a like one has been tried. If it is too slow, the grids are
+    /// dropped, and the next ones are made of aggregates.
+    pub(super) fn try_planes(&mut self, clock: &mut Clock) {
+        let is_outdated = |trial: &Trial| {
+            N > 1
+                && self
+                    .subdomains
+                    .anywhere(trial.is_outdated(self.equations.iter()))
+        };
+        if self.coarsening == Coarsening::Planes && self.trial.as_ref().is_none_or(is_outdated) {
+            let trial = self.try_iteration(clock);
+            if trial.rate() <= PLANES_RATE {
+                self.trial = Some(trial);
+            } else {
+                self.give_up_planes();
+            }
         }
     }
 
+    /// Says whether planes were still in use.
+    pub(super) fn give_up_planes(&mut self) -> bool {
+        self.grids = None;
+        self.trial = None;
+        std::mem::replace(&mut self.coarsening, Coarsening::Aggregates) == Coarsening::Planes
+    }
+
+    /// The next window is not extrapolated from this one.
+    pub(super) fn forget_window(&mut self) {
+        self.has_window = false;
+        self.extrapolator = Extrapolator::default();
+    }
+
     /// Collective. It overwrites the iterate.
-    pub(super) fn try_iteration(&mut self, clock: &mut Clock) -> Trial {
+    fn try_iteration(&mut self, clock: &mut Clock) -> Trial {
+        let unknowns = self.system.unknowns.block;
         let mut rest = Vec::new();
         for (part, values) in self.equations.iter().zip(&mut self.values) {
-            trial::set_error(
+            set_error(
                 values,
-                self.unknowns.block,
-                part.active
-                    .in_block(part.frame.intersection(self.unknowns.block)),
+                unknowns,
+                part.active.in_block(part.frame.intersection(unknowns)),
             );
-            rest.push(Field::zeros(values.block()));
+            // A steady state does not read its start.
+            rest.push(if L > 1 {
+                Field::zeros(values.block())
+            } else {
+                Field::default()
+            });
         }
-        (self.scale.field, self.has_window) = (1.0, false);
-        self.extrapolator = Extrapolator::default();
-        let rate = trial::rate(self.subdomains.world, || {
-            self.correct(clock, Some(&rest), LANES).peak
+        self.scale.field = 1.0;
+        self.forget_window();
+        let rate = trial::rate(self.subdomains.world, PLANES_RATE, || {
+            self.correct(clock, Some(&rest), L).peak
         });
         Trial::new(rate, self.equations.iter())
     }
 
+    /// The stages of a window of these `steps`.
+    pub(super) fn stages_of(&self, steps: Range<usize>) -> Range<usize> {
+        let count = self.system.scheme.stages();
+        steps.start * count..steps.end * count
+    }
+
+    /// The lanes that this window uses.
+    fn lanes(&self) -> usize {
+        self.stages.len().min(L)
+    }
+
     /// Collective.
     fn samples(&self) -> Samples {
-        let common = spread_over(&self.solid, 0, |nodes| FITTED_SAMPLES.min(nodes));
+        let unknowns = self.system.unknowns.block;
+        let solid = match &self.system.solid {
+            Some(solid) => Vec::from_iter(solid.iter().map(|nodes| nodes.intersection(unknowns))),
+            None => vec![unknowns],
+        };
+        let common = spread_over(&solid, 0, |nodes| FITTED_SAMPLES.min(nodes));
         let mut samples = Samples {
             own: Vec::new(),
             common: vec![[0.0; LANES]; common.len()],
         };
-        for (values, own) in self.values.iter().zip(self.subdomains.blocks(&self.owners)) {
+        for (values, own) in self
+            .values
+            .iter()
+            .zip(self.system.placement.blocks(&self.system.owners))
+        {
+            let stages = |node: Index| cast_slice(values.row(node, 1))[0];
             let picked = spread_over(
-                &Vec::from_iter(self.solid.iter().map(|nodes| nodes.intersection(own))),
+                &Vec::from_iter(solid.iter().map(|nodes| nodes.intersection(own))),
                 FITTED_SAMPLES,
                 |nodes| SAMPLES.min(nodes.div_ceil(LANES)),
             );
-            samples
-                .own
-                .extend(picked.into_iter().map(|node| values[node]));
+            samples.own.extend(picked.into_iter().map(stages));
             for (&node, sample) in common
                 .iter()
                 .zip(&mut samples.common)
                 .filter(|(node, _)| own.contains(**node))
             {
-                *sample = values[node];
+                *sample = stages(node);
             }
         }
         self.subdomains.world.sum(samples.common.as_flattened_mut());
@@ -153,10 +205,11 @@ impl<'a, const N: usize> Multigrid<'a, N> {
             for (part, values) in self.equations.iter().zip(&mut self.values) {
                 for (first, length) in part.active.in_block(part.frame) {
                     match self.subdomains.case.problem.is_nonlinear() {
-                        true => {
-                            extrapolation.apply_within(values.row_mut(first, length), GUESS_REACH)
-                        }
-                        false => extrapolation.apply(values.row_mut(first, length)),
+                        true => extrapolation.apply_within(
+                            cast_slice_mut(values.row_mut(first, length)),
+                            GUESS_REACH,
+                        ),
+                        false => extrapolation.apply(cast_slice_mut(values.row_mut(first, length))),
                     }
                 }
             }
@@ -164,7 +217,7 @@ impl<'a, const N: usize> Multigrid<'a, N> {
         let mut size = 0.0f64;
         for (part, values) in self.equations.iter().zip(&mut self.values) {
             if !self.has_window {
-                let starts = part.start.values().iter().map(|&start| [start; LANES]);
+                let starts = part.start.values().iter().map(|&start| [start; L]);
                 values
                     .values_mut()
                     .iter_mut()
@@ -177,79 +230,80 @@ impl<'a, const N: usize> Multigrid<'a, N> {
         if !self.has_window {
             self.halos.fill_halos(world, &mut self.values);
         }
-        let mut size = [size];
-        world.max(&mut size);
-        self.scale.field = size[0];
+        self.scale.field = self.system.placement.largest(size);
+        self.grids
+            .iter_mut()
+            .for_each(|grids| grids.accelerator.restart());
     }
 
     pub(super) fn keep_traces(&mut self) {
-        self.traces = traces(
-            self.subdomains,
-            &self.equations,
-            &self.values,
-            self.stages.len(),
-        );
+        self.traces = traces(self.subdomains, &self.equations, &self.values, self.lanes());
     }
 
-    /// Collective: `u += cycle(residual(u))`, from `rest` and without data if that is given.
+    /// The factor on a step. The cycle on aggregates has its own.
+    pub(super) fn relaxation(&self) -> f64 {
+        match self.coarsening {
+            Coarsening::Planes => OVER_RELAXATION,
+            Coarsening::Aggregates => 1.0,
+        }
+    }
+
+    /// Collective: one iteration, from `rest` and without data if that is given. It measures the first `lanes`.
     fn correct(&mut self, clock: &mut Clock, rest: Option<&[Field<f64>]>, lanes: usize) -> Update {
-        let mut peaks = vec![Peaks::default(); self.values.len()];
+        let world = self.subdomains.world;
         let [factor, unit] = self.scale.factors();
-        let unit = unit * OVER_RELAXATION;
+        let unit = unit * self.relaxation();
+        let mut updates = vec![0.0; self.values.len()];
+        let mut peak = 0.0;
+        let before = clock.switch(Phase::Dirichlet);
         if let Some(grids) = &mut self.grids {
-            let before = clock.switch(Phase::Dirichlet);
-            let blocks = self.subdomains.blocks(&self.owners);
-            for (place, (load, own)) in grids.loads().iter_mut().zip(blocks).enumerate() {
-                let mut residual = self.equations[place].residual(&self.values[place]);
-                if let Some(rest) = rest {
-                    residual = Residual {
-                        start: &rest[place],
-                        loads: None,
-                        ..residual
-                    };
-                }
-                Residual {
-                    runs: &self.equations[place].active,
-                    ..residual
-                }
-                .store(own, [factor, LOAD_FLOOR], load);
+            let blocks = self.system.placement.blocks(&self.system.owners);
+            for (place, (loads, own)) in grids.loads().iter_mut().zip(blocks).enumerate() {
+                let rest = rest.map(|rest| &rest[place]);
+                self.equations[place].store_residual(&self.values[place], rest, own, factor, loads);
             }
-            grids.cycle(self.subdomains, clock, &mut |place, correction, layer| {
-                peaks[place].correct(
+            let excesses = grids.step(world, clock, None, &mut |place, step, layer| {
+                let [length, size] = self.equations[place].add_step(
                     &mut self.values[place],
                     unit,
-                    correction,
-                    (layer, &self.equations[place].active),
+                    step,
+                    layer,
+                    lanes,
                 );
+                updates[place] = max_abs(&[updates[place], unit * length]);
+                peak = max_abs(&[peak, size]);
             });
-            clock.switch(Phase::Exchange);
-            self.halos
-                .fill_halos(self.subdomains.world, &mut self.values);
-            clock.switch(before);
+            multiply(&mut updates, &excesses);
         }
-        let (updates, peaks): (_, Vec<f64>) = (peaks.iter().map(|peaks| peaks.within(lanes)))
-            .map(|[correction, value]| (unit * correction, value))
-            .unzip();
-        Update {
-            updates,
-            peak: max_abs(&peaks),
-        }
+        clock.switch(Phase::Exchange);
+        self.halos.fill_halos(world, &mut self.values);
+        clock.switch(before);
+        Update { updates, peak }
     }
 }
 
-impl<const N: usize> WindowMethod for Multigrid<'_, N> {
+impl<'a, const N: usize, const L: usize> WindowMethod for Multigrid<'a, N, L>
+where
+    [f32; L]: Value,
+    Equations<'a, N, L>: LinearOperator<L>,
+{
     fn form(&self) -> Form {
         Form::Multigrid
     }
 
     fn window_end(&self, start: usize) -> usize {
         let case = self.subdomains.case;
-        start
-            + case
-                .settings
-                .window
-                .steps()
-                .unwrap_or(LANES / case.problem.time.scheme.stages())
+        match L {
+            1 => case.problem.time.steps,
+            _ => {
+                start
+                    + case
+                        .settings
+                        .window
+                        .steps()
+                        .unwrap_or(L / self.system.scheme.stages())
+            }
+        }
     }
 
     fn set_start(&mut self, part: usize, field: &[f64]) {
@@ -266,33 +320,51 @@ impl<const N: usize> WindowMethod for Multigrid<'_, N> {
         clock: &mut Clock,
         _: &dyn Fn() -> bool,
     ) -> Result<bool> {
-        let count = self.subdomains.case.problem.time.scheme.stages();
-        let stages = steps.start * count..steps.end * count;
-        self.equations
-            .iter_mut()
-            .try_for_each(|part| part.load(stages.clone()))?;
+        let stages = self.stages_of(steps);
+        // The long steps to a steady state are all alike.
+        let loaded = stages.end - stages.len().min(L)..stages.end;
+        (self.equations.iter_mut()).try_for_each(|part| part.load(loaded.clone()))?;
         self.grids =
-            (self.grids.take()).and_then(|grids| grids.kept(self.subdomains, &self.equations));
-        if self.grids.is_none() {
+            (self.grids.take()).and_then(|grids| grids.kept(&self.system, &self.equations));
+        while self.grids.is_none() {
             self.make_grids(clock);
+            self.try_planes(clock);
         }
         self.guess();
-        (self.stages, self.has_window) = (stages, true);
-        Ok(self.trial.as_ref().is_some_and(Trial::is_passed))
+        self.stages = stages;
+        self.has_window = L > 1;
+        Ok(true)
     }
 
     fn iterate(&mut self, clock: &mut Clock, _: &dyn Fn() -> bool) -> Result<Update> {
         self.keep_traces();
-        Ok(self.correct(clock, None, self.stages.len()))
+        Ok(self.correct(clock, None, self.lanes()))
     }
 
     fn error_per_update(&self, observed_rate: f64) -> f64 {
         let drift = self.grids.as_ref().map_or(0.0, |grids| grids.drift);
-        Trial::error_per_update(self.trial.as_ref(), drift, observed_rate)
+        match self.coarsening {
+            Coarsening::Planes => {
+                Trial::error_per_update(self.trial.as_ref(), drift, observed_rate)
+            }
+            Coarsening::Aggregates => ERROR_PER_UPDATE,
+        }
+    }
+
+    fn patience(&self) -> Patience {
+        match self.coarsening {
+            Coarsening::Planes => Patience::default(),
+            Coarsening::Aggregates => Patience::ENDLESS,
+        }
+    }
+
+    fn simplify(&mut self) -> bool {
+        self.forget_window();
+        self.give_up_planes()
     }
 
     fn trace(&self, part: usize) -> Vec<f64> {
-        self.traces[part].clone()
+        self.traces[part].repeat(self.stages.len() / self.lanes())
     }
 
     fn data_seen(&self) -> Vec<DataSeen> {
@@ -302,12 +374,12 @@ impl<const N: usize> WindowMethod for Multigrid<'_, N> {
     fn field(&self, part: usize, level: usize) -> Vec<f64> {
         let lane =
             level * self.subdomains.case.problem.time.scheme.stages() - 1 - self.stages.start;
-        self.equations[part].field(&self.values[part], lane)
+        self.equations[part].field(&self.values[part], lane.min(L - 1))
     }
 
     fn end_window(&mut self, part: usize, readings: &mut [f64]) {
         let (last, equations, values) = (
-            self.stages.len() - 1,
+            self.lanes() - 1,
             &mut self.equations[part],
             &self.values[part],
         );

@@ -6,10 +6,10 @@
 use pulp::{Arch, Simd, WithSimd};
 
 use super::equations::{Equations, Operator};
-use super::matrix::{above, below, stages_earlier};
-use super::runs::Runs;
 use crate::grid::{Block, Field, Index, Scheme};
 use crate::linalg::{LANES, Lanes};
+use crate::multigrid::matrix::{above, below, stages_earlier};
+use crate::multigrid::runs::Runs;
 use crate::numeric::{prefetch_node, vectorised};
 
 /// A node's value at each stage of a window.
@@ -37,13 +37,6 @@ impl<const N: usize> Equations<'_, N> {
             runs: &self.solid,
         }
     }
-
-    /// Adds its share of the probes and the heat flows to `readings`, stored `[stage][channel]`.
-    pub fn add_readings(&self, values: &Field<Stages>, readings: &mut [f64]) {
-        self.add_readings_with(values, readings, &mut |nodes| {
-            self.residual(values).sum(nodes)
-        });
-    }
 }
 
 impl<const N: usize> Residual<'_, N> {
@@ -67,11 +60,7 @@ impl<const N: usize> Residual<'_, N> {
     fn weights_before(&self) -> [Stages; 3] {
         let mut weights = [[0.0; LANES]; 3];
         for lane in 0..LANES {
-            let overshoot = lane
-                .checked_sub(1)
-                .and_then(|stage| self.scheme.overshoot(stage));
-            let overshoot = overshoot.unwrap_or(1.0);
-            for (back, weight) in [(1, overshoot), (2, 1.0 - overshoot)] {
+            for (back, weight) in (1..).zip(self.scheme.start_weights(lane)) {
                 weights[if back > lane { 0 } else { back }][lane] += weight;
             }
         }

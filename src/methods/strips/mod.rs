@@ -128,16 +128,17 @@ impl<'a> Strips<'a> {
             window,
             step,
             problems: subdomains
+                .placement()
                 .blocks(&shares)
                 .map(|share| InterfaceProblem::new(share, step))
                 .collect(),
-            values: [&lower, &upper].map(|tiling| subdomains.zeros(tiling)),
-            downwards: subdomains.exchange(&lower, &upper),
-            jumps: subdomains.zeros(&upper),
-            shares: subdomains.zeros(&shares),
-            to_shares: subdomains.exchange(&upper, &shares),
-            from_shares: subdomains.exchange(&shares, &both),
-            fluxes: subdomains.zeros(&both),
+            values: [&lower, &upper].map(|tiling| subdomains.placement().zeros(tiling)),
+            downwards: subdomains.placement().exchange(&lower, &upper),
+            jumps: subdomains.placement().zeros(&upper),
+            shares: subdomains.placement().zeros(&shares),
+            to_shares: subdomains.placement().exchange(&upper, &shares),
+            from_shares: subdomains.placement().exchange(&shares, &both),
+            fluxes: subdomains.placement().zeros(&both),
             start: 0,
             ends: Vec::new(),
             has_jumps: false,

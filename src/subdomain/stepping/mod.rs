@@ -1,16 +1,16 @@
 //! The local solvers that take one time step after the other.
 
+mod aggregation;
 pub mod cholesky;
 mod incomplete;
-mod jacobian;
 mod multigrid;
-mod newton;
+mod nonlinear;
 mod pcg;
-mod predictor;
 mod stepper;
 
+pub use aggregation::Aggregation;
 pub use cholesky::Cholesky;
 pub use multigrid::{Hierarchy, Multigrid};
-pub use newton::Newton;
+pub use nonlinear::NonlinearStepper;
 pub use pcg::{Pcg, Preconditioning};
 pub use stepper::{NoUnknowns, StepSolver, Stepper};

@@ -5,13 +5,13 @@
 
 use std::ops::Range;
 
-use super::predictor::{Predictor, StagePredictor};
 use crate::discretisation::{Model, Operator, TimeStepper};
 use crate::error::{Error, Result};
 use crate::grid::{Block, Side};
 use crate::numeric::{add_scaled, max_abs, vectorised};
 use crate::subdomain::contract::{LocalSolver, Solve};
 use crate::subdomain::interface_map::InterfaceMap;
+use crate::subdomain::predictor::{Predictor, StagePredictor};
 
 const MAX_REFINEMENTS: usize = 20;
 /// The part of a step's tolerance that its iterative solve may use.

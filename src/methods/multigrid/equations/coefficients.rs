@@ -5,11 +5,9 @@
 use super::Equations;
 use crate::error::Result;
 use crate::grid::{Block, Field};
-use crate::methods::multigrid::matrix::{Matrix, Unknowns, below};
+use crate::multigrid::matrix::{Matrix, Unknowns, below, single_precision};
 use crate::numeric::{add_scaled, max_abs, next_node, vectorised};
 
-/// Single precision has room for this share of the largest coefficient, and for its square.
-const LEAST_COEFFICIENT: f64 = 1e-18;
 /// In the cycle, a pinned node keeps its links and gets this many times the largest coefficient as its ground.
 const PENALTY: f32 = 1e3;
 
@@ -79,22 +77,16 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
             .fold(max_abs(self.operator.mass.values()), f64::max)
     }
 
-    /// `factor` times the matrix of the `unknowns`, on a block of them that may have lower ghosts. With one
+    /// Stores `factor` times the matrix of the `unknowns`, on a block of them that may have lower ghosts. With one
     /// lane for all stages, it is that of the middle one.
-    pub fn matrix<const M: usize>(
+    pub fn fill_matrix<const M: usize>(
         &self,
+        matrix: &mut Matrix<M>,
         unknowns: Unknowns,
         block: Block,
         factor: f64,
-    ) -> Matrix<M> {
-        let mut matrix = Matrix::zeros(block);
-        let single = |value: f64| {
-            if value > 0.0 {
-                (factor * value).max(LEAST_COEFFICIENT) as f32
-            } else {
-                0.0
-            }
-        };
+    ) {
+        let single = |value: f64| single_precision(factor * value);
         let lanes = |to: &mut [f32; M], from: &[f64; N]| {
             to.iter_mut()
                 .zip(&from[(N - M).div_ceil(2)..])
@@ -145,7 +137,6 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
         {
             *matrix[node].ground_mut() = [PENALTY; M];
         }
-        matrix
     }
 }
 

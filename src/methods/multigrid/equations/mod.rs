@@ -4,20 +4,14 @@
 
 mod coefficients;
 
-use super::matrix::Unknowns;
-use super::runs::Runs;
 use crate::discretisation::{DataSeen, Model};
 use crate::error::Result;
 use crate::grid::{Block, Field, Index, Tiling, TimeGrid};
 use crate::linalg::LANES;
+use crate::multigrid::matrix::{Unknowns, shifted};
+use crate::multigrid::runs::Runs;
 use crate::numeric::{add_scaled, max_abs, vectorised};
 use crate::problem::Case;
-
-pub fn shifted(block: Block, dimension: usize) -> Block {
-    (0..dimension).fold(block, |block, axis| {
-        block.with_range(axis, block.start[axis] + 1..block.end[axis] + 1)
-    })
-}
 
 /// Every node is owned by the first subdomain that has it.
 pub fn owned_nodes(case: &Case) -> Tiling {
@@ -270,7 +264,8 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
                 .zip(&self.model.faces)
                 .filter(|(_, face)| !face.is_value)
         };
-        if terms.is_empty() && natural().next().is_none() {
+        let is_zero = |(data, _): (&FaceData<N, L>, _)| max_abs(data.values.as_flattened()) == 0.0;
+        if terms.is_empty() && self.loads.is_none() && natural().all(is_zero) {
             return;
         }
         let loads = self.loads.get_or_insert_with(|| Field::zeros(assembled));

@@ -12,16 +12,19 @@ mod time_transfer;
 
 use std::ops::Range;
 
-use super::equations::{Equations, shifted};
-use super::scale::Scale;
-use super::trial;
-use super::trial::Trial;
+use super::equations::Equations;
+use super::operator::LinearOperator;
+use super::trial::{Trial, set_error};
 use crate::clock::{Clock, Phase};
 use crate::discretisation::DataSeen;
 use crate::error::Result;
 use crate::grid::{Block, Field};
 use crate::linalg::LANES;
 use crate::methods::window_method::{Form, Subdomains, Update, WindowMethod};
+use crate::multigrid::Coarsening;
+use crate::multigrid::matrix::shifted;
+use crate::multigrid::scale::Scale;
+use crate::multigrid::trial;
 use crate::numeric::max_abs;
 use crate::problem::Case;
 use crate::tuning::multirate::{MOST_REGIONS, window_steps};
@@ -35,6 +38,7 @@ pub struct Multirate<'a, const N: usize> {
     window: usize,
     parts: Vec<Part<'a, N>>,
     regions: Vec<Region<'a, N>>,
+    coarsening: Coarsening,
     scale: Scale,
     trial: Option<Trial>,
     /// Of the iterate that the last correction was computed for, if errors are measured.
@@ -48,6 +52,15 @@ pub fn applies(case: &Case) -> bool {
         && cover::boxes(case, MOST_REGIONS).is_some()
 }
 
+fn regions<const N: usize>(subdomains: Subdomains) -> Result<Vec<Region<N>>> {
+    let boxes = cover::boxes(subdomains.case, MOST_REGIONS)
+        .into_iter()
+        .flatten();
+    boxes
+        .filter_map(|(substeps, cells)| Region::new(subdomains, substeps, cells).transpose())
+        .collect()
+}
+
 impl<'a, const N: usize> Multirate<'a, N> {
     /// Samples and checks the data of a case that it `applies` to. Not collective.
     pub fn new(subdomains: Subdomains<'a>) -> Result<Self> {
@@ -55,14 +68,12 @@ impl<'a, const N: usize> Multirate<'a, N> {
         let parts = subdomains
             .numbers()
             .map(|number| Part::new(case, number, window));
-        let boxes = cover::boxes(case, MOST_REGIONS).into_iter().flatten();
-        let regions = boxes
-            .filter_map(|(substeps, cells)| Region::new(subdomains, substeps, cells).transpose());
         Ok(Self {
             subdomains,
             window,
             parts: parts.collect::<Result<_>>()?,
-            regions: regions.collect::<Result<_>>()?,
+            regions: regions(subdomains)?,
+            coarsening: Coarsening::Planes,
             scale: Scale::default(),
             trial: None,
             traces: Vec::new(),
@@ -103,11 +114,11 @@ impl<'a, const N: usize> Multirate<'a, N> {
                     .equations
                     .active
                     .in_block(chunk.equations.nodes.intersection(unknowns));
-                trial::set_error(&mut chunk.values, unknowns, runs);
+                set_error(&mut chunk.values, unknowns, runs);
             }
         }
         self.scale.field = 1.0;
-        let rate = trial::rate(self.subdomains.world, || self.correct(clock).peak);
+        let rate = trial::rate(self.subdomains.world, 1.0, || self.correct(clock).peak);
         self.parts.iter_mut().for_each(|part| part.rest = None);
         Trial::new(rate, self.all_equations())
     }
@@ -154,7 +165,7 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
         &mut self,
         steps: Range<usize>,
         clock: &mut Clock,
-        _: &dyn Fn() -> bool,
+        halts: &dyn Fn() -> bool,
     ) -> Result<bool> {
         for part in 0..self.parts.len() {
             let stages = self.stages_to(part, steps.start)..self.stages_to(part, steps.end);
@@ -166,7 +177,7 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
         }
         let coefficient = self.scale.coefficient;
         (self.regions.iter_mut())
-            .try_for_each(|region| region.begin_window(&steps, coefficient))?;
+            .try_for_each(|region| region.begin_window(&steps, coefficient, self.coarsening))?;
         clock.switch(before);
         let is_outdated = |trial: &Trial| {
             N > 1
@@ -176,6 +187,14 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
         };
         if self.trial.as_ref().is_none_or(is_outdated) {
             self.trial = Some(self.try_iteration(clock));
+        }
+        if self.coarsening == Coarsening::Planes
+            && !self.trial.as_ref().is_some_and(Trial::is_passed)
+        {
+            self.coarsening = Coarsening::Aggregates;
+            self.regions = regions(self.subdomains)?;
+            self.trial = None;
+            return self.begin_window(steps, clock, halts);
         }
         self.parts.iter_mut().for_each(Part::keep_start);
         self.scale.field = self.largest(|part| part.size(coefficient));

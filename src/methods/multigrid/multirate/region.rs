@@ -7,15 +7,17 @@ use super::part::{Part, chunks_of};
 use super::time_transfer::TimeTransfer;
 use crate::clock::{Clock, Phase};
 use crate::error::Result;
-use crate::grid::{Block, Field, Tiling, TimeGrid};
+use crate::grid::{Block, Field, TimeGrid};
 use crate::interface::Exchange;
 use crate::linalg::{LANES, Lanes};
-use crate::methods::multigrid::cycle::Hierarchy;
-use crate::methods::multigrid::equations::{Equations, owned_nodes, shifted};
-use crate::methods::multigrid::matrix::{Matrix, Unknowns};
+use crate::methods::multigrid::equations::{Equations, owned_nodes};
+use crate::methods::multigrid::layout;
 use crate::methods::multigrid::residual::Stages;
-use crate::methods::multigrid::scale::{LOAD_FLOOR, Scale};
 use crate::methods::window_method::Subdomains;
+use crate::multigrid::matrix::Unknowns;
+use crate::multigrid::matrix::shifted;
+use crate::multigrid::scale::{LOAD_FLOOR, Scale};
+use crate::multigrid::{Coarsening, Hierarchy, System};
 use crate::numeric::max_abs;
 
 /// Lists have one entry for each of the rank's subdomains, empty for those outside the box.
@@ -23,8 +25,7 @@ pub struct Region<'a, const N: usize> {
     subdomains: Subdomains<'a>,
     substeps: usize,
     /// Its inner sides hold their values: the nodes there have longer steps, or lie inside another box.
-    unknowns: Unknowns,
-    owners: Tiling,
+    system: System<'a>,
     /// For the matrix on its own steps; dropped after use if that is steady.
     equations: Vec<Option<Equations<'a, N>>>,
     /// One for each chunk of the window, or one for all.
@@ -72,22 +73,25 @@ impl<'a, const N: usize> Region<'a, N> {
         Ok(Some(Self {
             subdomains,
             substeps,
-            unknowns: Unknowns { block, dimension },
             equations: subdomains
                 .numbers()
-                .zip(subdomains.blocks(&owners))
+                .zip(subdomains.placement().blocks(&owners))
                 .map(equations)
                 .collect::<Result<_>>()?,
             hierarchies: Vec::new(),
             transfers: subdomains
                 .numbers()
-                .zip(subdomains.blocks(&sharers))
+                .zip(subdomains.placement().blocks(&sharers))
                 .map(transfers)
                 .collect(),
-            work: subdomains.zeros(&sharers),
-            to_owners: subdomains.exchange(&sharers, &owners),
-            from_owners: subdomains.exchange(&owners, &sharers),
-            owners,
+            work: subdomains.placement().zeros(&sharers),
+            to_owners: subdomains.placement().exchange(&sharers, &owners),
+            from_owners: subdomains.placement().exchange(&owners, &sharers),
+            system: System {
+                unknowns: Unknowns { block, dimension },
+                owners,
+                ..layout::system(subdomains)
+            },
             stages: 0..0,
         }))
     }
@@ -97,7 +101,12 @@ impl<'a, const N: usize> Region<'a, N> {
     }
 
     /// Collective: makes the grids for these common `steps`, with the matrix divided by `coefficient`.
-    pub fn begin_window(&mut self, steps: &Range<usize>, coefficient: f64) -> Result<()> {
+    pub fn begin_window(
+        &mut self,
+        steps: &Range<usize>,
+        coefficient: f64,
+        coarsening: Coarsening,
+    ) -> Result<()> {
         let per_step = self.substeps * self.time().scheme.stages();
         self.stages = steps.start * per_step..steps.end * per_step;
         if N > 1 {
@@ -105,33 +114,23 @@ impl<'a, const N: usize> Region<'a, N> {
             for stages in chunks_of(&self.stages) {
                 (self.equations.iter_mut().flatten())
                     .try_for_each(|part| part.load_matrix(stages.clone()))?;
-                self.push_hierarchy(coefficient);
+                self.push_hierarchy(coefficient, coarsening);
             }
         } else if self.hierarchies.is_empty() {
-            self.push_hierarchy(coefficient);
+            self.push_hierarchy(coefficient, coarsening);
             self.equations.clear();
         }
         Ok(())
     }
 
-    fn push_hierarchy(&mut self, coefficient: f64) {
-        let stored = self.unknowns.with_lower_ghosts(&self.owners);
-        let matrix = |(part, block): (&Option<Equations<N>>, Block)| match part {
-            Some(part) => part.matrix(self.unknowns, block, coefficient.recip()),
-            None => Matrix::default(),
-        };
-        let matrices = self
-            .equations
-            .iter()
-            .zip(self.subdomains.blocks(&stored))
-            .map(matrix)
-            .collect();
-        self.hierarchies.push(Hierarchy::new(
-            self.subdomains,
-            self.unknowns,
-            &self.owners,
-            matrices,
-        ));
+    fn push_hierarchy(&mut self, coefficient: f64, coarsening: Coarsening) {
+        let matrices = self.system.matrices(|place, matrix, block| {
+            if let Some(part) = &self.equations[place] {
+                part.fill_matrix(matrix, self.system.unknowns, block, coefficient.recip());
+            }
+        });
+        self.hierarchies
+            .push(Hierarchy::new(&self.system, matrices, coarsening));
     }
 
     /// Collective: `u += cycle(residual(u))`, chunk after chunk. Raises `updates` to the corrections.
@@ -176,7 +175,7 @@ impl<'a, const N: usize> Region<'a, N> {
         // Beyond the window, the short steps have no chunks, and their share of the residual is missing.
         let factors: Stages = std::array::from_fn(|lane| if lane < lanes { factor } else { 0.0 });
         let hierarchy = &mut self.hierarchies[if N > 1 { chunk } else { 0 }];
-        let owned = self.subdomains.blocks(&self.owners);
+        let owned = self.subdomains.placement().blocks(&self.system.owners);
         for ((load, work), own) in hierarchy.loads().iter_mut().zip(&self.work).zip(owned) {
             for_each_node(
                 own,
@@ -193,7 +192,7 @@ impl<'a, const N: usize> Region<'a, N> {
             );
         }
         hierarchy.cycle(
-            self.subdomains,
+            self.subdomains.world,
             clock,
             None,
             &mut |place, solution, layer| {

@@ -7,7 +7,7 @@ use crate::discretisation::nonlinear::ThinLink;
 use crate::grid::Field;
 use crate::linalg::{LANES, Lanes};
 use crate::methods::multigrid::equations::Equations;
-use crate::methods::multigrid::matrix::above;
+use crate::multigrid::matrix::above;
 
 impl Part<'_> {
     /// Takes note of them for the iterate that was linearised last. Returns the largest factor by which one

@@ -5,10 +5,10 @@
 
 mod frozen;
 mod part;
+mod stagewise;
 
 use std::ops::Range;
 
-use super::cycle::Masses;
 use super::grids::Grids;
 use super::linear::Multigrid;
 use super::trial::Trial;
@@ -17,12 +17,15 @@ use crate::discretisation::DataSeen;
 use crate::error::Result;
 use crate::grid::Field;
 use crate::linalg::Lanes;
-use crate::methods::window_method::{Form, Subdomains, Update, WindowMethod};
-use crate::numeric::max_abs;
-use crate::problem::Window;
-use crate::tuning::interface::RETRY_DIVISOR;
-use crate::tuning::nonlinear::{CYCLE_PATIENCE, DRIFT, RELAXATIONS};
+use crate::methods::window_method::{Form, Patience, Subdomains, Update, WindowMethod};
+use crate::multigrid::{Coarsening, Masses};
+use crate::numeric::{max_abs, multiply};
+use crate::tuning::aggregation::ERROR_PER_UPDATE;
+use crate::tuning::nonlinear::{
+    CYCLE_PATIENCE, DRIFT, LINEAR_UPDATE, RELAXATIONS, WHOLE_WINDOW_ITERATIONS,
+};
 use part::{Correction, Linearised, Part};
+use stagewise::Stagewise;
 
 /// An iteration that is slower counts as this slow.
 const SLOWEST_RATE: f64 = 0.98;
@@ -37,8 +40,12 @@ pub struct Newton<'a> {
     masses: Masses,
     /// The share of the typical masses that the cycle's grids were chosen for.
     least_mass: f64,
-    /// The steps of the next window.
-    length: usize,
+    /// It is made once a window has failed.
+    stagewise: Option<Stagewise<'a>>,
+    /// The windows that are still to be solved stage by stage, this one included.
+    stagewise_windows: usize,
+    /// So many will be after the next failure. The number doubles with each failure in a row.
+    back_off: usize,
     /// The last two updates of this window on any rank, and the last one on this rank.
     updates: [f64; 2],
     own_update: f64,
@@ -65,7 +72,9 @@ impl<'a> Newton<'a> {
                 .collect(),
             masses: Masses::new(),
             least_mass: 1.0,
-            length: linear.window_end(0),
+            stagewise: None,
+            stagewise_windows: 0,
+            back_off: 1,
             linear,
             updates: [f64::INFINITY; 2],
             own_update: f64::INFINITY,
@@ -76,19 +85,11 @@ impl<'a> Newton<'a> {
     }
 
     /// Collective, for the coefficients that the linear equations now have.
-    fn make_grids(&mut self) {
-        let linear = &mut self.linear;
-        (linear.grids, self.masses) = (None, Masses::new());
-        let mut grids = Grids::new(
-            linear.subdomains,
-            linear.unknowns,
-            &linear.owners,
-            &linear.equations,
-        );
-        self.masses = grids
-            .frozen()
-            .map_or(Masses::new(), |hierarchy| hierarchy.zero_masses());
-        (linear.scale.coefficient, linear.grids) = (grids.coefficient, Some(grids));
+    fn make_grids(&mut self, clock: &mut Clock) {
+        self.masses = Masses::new();
+        self.linear.make_grids(clock);
+        let hierarchy = self.linear.grids.as_mut().and_then(Grids::frozen);
+        self.masses = hierarchy.map_or(Masses::new(), |hierarchy| hierarchy.zero_masses());
     }
 
     /// Fills the cycle's loads and masses. Returns this rank's least mass, over the typical one.
@@ -146,7 +147,7 @@ impl<'a> Newton<'a> {
                 .iter()
                 .zip(&mut self.linear.equations)
                 .for_each(|(part, equations)| part.freeze(equations, self.least_mass));
-            self.make_grids();
+            self.make_grids(clock);
             self.linearise();
             clock.switch(before);
         }
@@ -174,7 +175,7 @@ impl WindowMethod for Newton<'_> {
     }
 
     fn window_end(&self, start: usize) -> usize {
-        start + self.length
+        self.linear.window_end(start)
     }
 
     fn start(&self, part: usize) -> Vec<f64> {
@@ -191,31 +192,53 @@ impl WindowMethod for Newton<'_> {
         clock: &mut Clock,
         _: &dyn Fn() -> bool,
     ) -> Result<bool> {
-        let count = self.linear.subdomains.case.problem.time.scheme.stages();
-        let stages = steps.start * count..steps.end * count;
+        let stages = self.linear.stages_of(steps);
         for (part, equations) in self.parts.iter_mut().zip(&mut self.linear.equations) {
             equations.load(stages.clone())?;
             part.load(equations, stages.clone())?;
         }
-        if self.linear.trial.is_none() {
+        if self.stagewise_windows > 0 && self.stagewise.is_none() {
+            self.stagewise = Some(Stagewise::new(&self.linear)?);
+        }
+        while self.linear.grids.is_none() && self.stagewise_windows == 0 {
             let before = clock.switch(Phase::Setup);
-            self.make_grids();
+            self.make_grids(clock);
             self.guess();
             self.follow(clock);
             clock.switch(before);
-            self.linear.trial = Some(self.linear.try_iteration(clock));
+            self.linear.try_planes(clock);
         }
         self.guess();
         (self.linear.stages, self.linear.has_window) = (stages, true);
-        Ok(self.linear.trial.as_ref().is_some_and(Trial::is_passed))
+        Ok(true)
     }
 
     fn iterate(&mut self, clock: &mut Clock, _: &dyn Fn() -> bool) -> Result<Update> {
         let before = clock.switch(Phase::Dirichlet);
         self.linear.keep_traces();
+        if let Some(stagewise) = self
+            .stagewise
+            .as_mut()
+            .filter(|_| self.stagewise_windows > 0)
+        {
+            let update = stagewise.sweep(&mut self.linear);
+            clock.switch(before);
+            return update;
+        }
         self.follow(clock);
-        let relaxation =
-            RELAXATIONS[(self.since_least / CYCLE_PATIENCE).min(RELAXATIONS.len() - 1)];
+        let relaxation = match self.since_least / CYCLE_PATIENCE {
+            0 => self.linear.relaxation(),
+            n => RELAXATIONS[n.min(RELAXATIONS.len() - 1)],
+        };
+        if relaxation < 1.0
+            || self.updates[1] > LINEAR_UPDATE * self.linear.scale.field.max(self.peak)
+        {
+            self.linear
+                .grids
+                .iter_mut()
+                .for_each(|grids| grids.accelerator.restart());
+        }
+        let mut excesses = Vec::new();
         let Multigrid {
             subdomains,
             grids,
@@ -227,11 +250,13 @@ impl WindowMethod for Newton<'_> {
         } = &mut self.linear;
         let (unit, reach) = (relaxation * scale.factors()[1], scale.field.max(self.peak));
         let mut sizes = vec![[0.0; 2]; self.parts.len()];
-        if let Some(hierarchy) = grids.as_mut().and_then(Grids::frozen) {
+        if let Some(grids) = grids {
             clock.switch(Phase::Coarse);
-            hierarchy.restrict_masses(*subdomains, &mut self.masses);
-            hierarchy.cycle(
-                *subdomains,
+            grids.frozen().into_iter().for_each(|hierarchy| {
+                hierarchy.restrict_masses(subdomains.world, &mut self.masses)
+            });
+            excesses = grids.step(
+                subdomains.world,
                 clock,
                 Some(&self.masses),
                 &mut |place, changes, layer| {
@@ -257,10 +282,11 @@ impl WindowMethod for Newton<'_> {
         clock.switch(Phase::Exchange);
         halos.fill_halos(subdomains.world, values);
         clock.switch(before);
-        let (updates, peaks): (Vec<f64>, Vec<f64>) = sizes
+        let (mut updates, peaks): (Vec<f64>, Vec<f64>) = sizes
             .into_iter()
             .map(|[update, peak]| (update, peak))
             .unzip();
+        multiply(&mut updates, &excesses);
         (self.own_update, self.peak) = (max_abs(&updates), max_abs(&peaks));
         // The cycle's round-off keeps a field of zeros from being exact.
         Ok(Update {
@@ -271,6 +297,14 @@ impl WindowMethod for Newton<'_> {
 
     /// The last two rates count, since one alone may be a front's luck. A damped step understates the error.
     fn error_per_update(&self, observed_rate: f64) -> f64 {
+        if self.stagewise_windows > 0 {
+            return 1.0;
+        }
+        let least = if self.linear.coarsening == Coarsening::Aggregates {
+            ERROR_PER_UPDATE
+        } else {
+            0.0
+        };
         let rates = [observed_rate, self.updates[1] / self.updates[0]]
             .into_iter()
             .chain(self.linear.trial.as_ref().map(Trial::rate));
@@ -284,25 +318,38 @@ impl WindowMethod for Newton<'_> {
                 f64::max,
             )
             .min(SLOWEST_RATE);
-        (rate / (1.0 - rate)).max(if self.since_least < CYCLE_PATIENCE {
-            0.0
-        } else {
-            10.0
-        })
+        (rate / (1.0 - rate))
+            .max(least)
+            .max(if self.since_least < CYCLE_PATIENCE {
+                0.0
+            } else {
+                10.0
+            })
     }
 
-    fn shorten(&mut self) -> bool {
-        let (case, linear) = (self.linear.subdomains.case, &mut self.linear);
-        let steps = linear.stages.len() / case.problem.time.scheme.stages();
-        (self.length, linear.has_window, linear.extrapolator) =
-            (steps.div_ceil(RETRY_DIVISOR), false, Default::default());
-        steps > 1
-            && case.settings.window == Window::Auto
-            && linear.trial.as_ref().is_some_and(Trial::is_passed)
+    fn patience(&self) -> Patience {
+        match self.stagewise_windows {
+            0 => Patience {
+                iterations: WHOLE_WINDOW_ITERATIONS,
+                ..Patience::ENDLESS
+            },
+            _ => Patience::default(),
+        }
+    }
+
+    fn simplify(&mut self) -> bool {
+        let was_whole = self.stagewise_windows == 0;
+        self.linear.forget_window();
+        self.stagewise_windows = self.back_off;
+        self.back_off *= 2;
+        was_whole
     }
 
     fn accept(&mut self) -> Result<()> {
-        self.length = self.linear.window_end(0).min(2 * self.length);
+        match self.stagewise_windows {
+            0 => self.back_off = 1,
+            _ => self.stagewise_windows -= 1,
+        }
         let time = self.linear.subdomains.case.problem.time;
         let is_last = self.linear.stages.end == time.stages();
         let parts = self

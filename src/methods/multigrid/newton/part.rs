@@ -9,9 +9,9 @@ use crate::error::Result;
 use crate::grid::{Block, Field, Index};
 use crate::linalg::{LANES, Lanes};
 use crate::methods::multigrid::equations::Equations;
-use crate::methods::multigrid::matrix::below;
 use crate::methods::multigrid::residual::Stages;
-use crate::methods::multigrid::scale::{LOAD_FLOOR, Scale};
+use crate::multigrid::matrix::below;
+use crate::multigrid::scale::{LOAD_FLOOR, Scale};
 use crate::numeric::{add_scaled, max_abs, next_node, prefetch_node, vectorised};
 
 /// Its fields have the indices of the linear equations, which are the grid's plus `shift`.

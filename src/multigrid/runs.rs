@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::grid::{Block, Index};
 
 /// Without `bounds`, every row is one run.
+#[derive(Clone)]
 pub struct Runs {
     block: Block,
     /// Of each row's runs.
@@ -49,6 +50,11 @@ impl Runs {
             bounds,
             runs,
         }
+    }
+
+    /// Whether every row is one run.
+    pub fn are_all(&self) -> bool {
+        self.bounds.is_empty()
     }
 
     pub fn block(&self) -> Block {

@@ -3,15 +3,13 @@
 //! It smooths a halo around its own block too, which shrinks by a layer with each step. All steps then
 //! need only one exchange, and each follows one layer of nodes behind the step before it, in cache.
 
-use super::coarsening::{Coarsening, Weights};
-use super::smoother::{Coupling, Jacobi};
-use super::stage_masses::{Inversion, StageMasses};
-use super::transfer::{self, Transfer};
+use super::planes::{self, AxisCoarsening, Transfer, Weights};
+use super::smoother::{Inversion, Jacobi, StageMasses, TimeCoupling};
 use super::value::Value;
 use crate::grid::{Block, Field};
 use crate::linalg::Lanes;
-use crate::methods::multigrid::matrix::{Diagonals, Matrix, Unknowns, below};
-use crate::methods::multigrid::runs::Runs;
+use crate::multigrid::matrix::{Diagonals, Matrix, Unknowns, below};
+use crate::multigrid::runs::Runs;
 use crate::numeric::vectorised;
 use crate::tuning::multigrid::{SMOOTHING_STEPS, TILE_WIDTH};
 
@@ -19,9 +17,9 @@ use crate::tuning::multigrid::{SMOOTHING_STEPS, TILE_WIDTH};
 pub struct Level {
     pub unknowns: Unknowns,
     /// They lead to the next grid, one axis after the other.
-    pub coarsenings: Vec<Coarsening>,
+    pub coarsenings: Vec<AxisCoarsening>,
     pub omegas: [f32; SMOOTHING_STEPS],
-    pub coupling: Coupling,
+    pub coupling: TimeCoupling,
 }
 
 pub struct Part<const N: usize> {
@@ -29,14 +27,24 @@ pub struct Part<const N: usize> {
     /// The nodes of the next grid that lie among its own.
     pub restricted: Block,
     pub matrix: Matrix<N>,
-    /// In its place, for a steady state.
+    /// The same entries in place of `matrix`, where a node has one value.
     pub diagonals: Diagonals,
     /// One for each coarsening, on the coarse block that it interpolates from.
     pub weights: Vec<Weights<N>>,
+    /// The aggregate of each node, where the next level consists of those.
+    pub labels: Field<u32>,
     /// Of the nodes that are smoothed: those that have a mass or a link.
     pub runs: Runs,
     /// For each coarsening, those of its coarse nodes that the transfers need.
     coarse_runs: [Runs; 3],
+}
+
+/// The solution of the next coarser level.
+#[derive(Clone, Copy)]
+pub enum Coarse<'a, V> {
+    None,
+    Planes(&'a Field<V>),
+    Aggregates(&'a [V]),
 }
 
 /// Rings of a few layers, which all parts use in turn.
@@ -64,6 +72,7 @@ impl<const N: usize> Part<N> {
             matrix,
             diagonals: Diagonals::default(),
             weights: Vec::new(),
+            labels: Field::default(),
             runs: Runs::all(),
             coarse_runs: [(); 3].map(|()| Runs::all()),
         }
@@ -83,7 +92,7 @@ impl<const N: usize> Part<N> {
         self.runs = Runs::new(self.own.grown(SMOOTHING_STEPS, unknowns.block), |node| {
             matrix[node].mass()[0] > 0.0 || (!is_finest && is_linked(node))
         });
-        let coarse = transfer::coarse_runs(&self.runs, &level.coarsenings);
+        let coarse = planes::coarse_runs(&self.runs, &level.coarsenings);
         self.coarse_runs
             .iter_mut()
             .zip(coarse)
@@ -91,7 +100,7 @@ impl<const N: usize> Part<N> {
     }
 
     /// Its matrix then no longer serves for coarsening.
-    pub fn prepare_smoother(&mut self, level: &Level, is_steady: bool) {
+    pub fn prepare_smoother(&mut self, level: &Level, is_scalar: bool) {
         let (unknowns, smoothed) = (level.unknowns, self.smoothed(level.unknowns));
         vectorised(
             #[inline(always)]
@@ -99,12 +108,16 @@ impl<const N: usize> Part<N> {
                 unknowns.fold_ghosts(
                     &mut self.matrix,
                     smoothed,
-                    level.coupling == Coupling::Lagged,
+                    level.coupling == TimeCoupling::Lagged,
                 )
             },
         );
-        if is_steady {
-            self.diagonals = Diagonals::of(&std::mem::take(&mut self.matrix), unknowns.dimension);
+        if is_scalar {
+            self.diagonals = Diagonals::of(
+                &std::mem::take(&mut self.matrix),
+                smoothed,
+                unknowns.dimension,
+            );
         }
     }
 
@@ -163,7 +176,7 @@ impl<const N: usize> Part<N> {
         &self,
         level: &Level,
         (load, masses): (&Field<V>, Option<&Field<Lanes>>),
-        coarse: Option<&Field<V>>,
+        coarse: Coarse<V>,
         work: &mut Workspace<V>,
         take: &mut dyn FnMut(&Field<V>, Block),
     ) {
@@ -183,7 +196,7 @@ impl<const N: usize> Part<N> {
         level: &Level,
         tile: Block,
         (load, masses): (&Field<V>, Option<&Field<Lanes>>),
-        coarse: Option<&Field<V>>,
+        coarse: Coarse<V>,
         work: &mut Workspace<V>,
         take: &mut dyn FnMut(&Field<V>, Block),
     ) {
@@ -191,10 +204,14 @@ impl<const N: usize> Part<N> {
         let blocks: [Block; SMOOTHING_STEPS + 1] =
             std::array::from_fn(|step| tile.grown(SMOOTHING_STEPS - step, unknowns.block));
         for (step, ring) in work.iterates.iter_mut().enumerate() {
-            ring.make_ring(
-                tile.grown(SMOOTHING_STEPS - step, unknowns.with_ghosts()),
-                axis,
-            );
+            let block = tile.grown(SMOOTHING_STEPS - step, unknowns.with_ghosts());
+            // With the matrix's rows, the scalar smoother can take a plane as one run.
+            let rows = if V::STAGES == 1 {
+                self.diagonals.inverses.block()
+            } else {
+                block
+            };
+            ring.make_ring(block.with_range(0, rows.range(0)), axis);
         }
         if masses.is_some() {
             work.inverses.make_ring(blocks[1], axis);
@@ -251,22 +268,54 @@ impl<const N: usize> Part<N> {
         }
     }
 
-    /// To one layer of the first iterate.
+    /// Adds the `load` on its own nodes to the `coarse` loads of their aggregates.
+    pub fn sum_aggregates<V: Value>(&self, load: &Field<V>, coarse: &mut [V]) {
+        for (first, length) in self.runs.in_block(self.own) {
+            V::restrict(
+                load.row(first, length),
+                self.labels.row(first, length),
+                coarse,
+            );
+        }
+    }
+
+    /// Gives each node of a `layer` the value of its aggregate, or zero.
+    fn spread_aggregates<V: Value>(&self, values: &[V], layer: Block, iterate: &mut Field<V>) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for (first, length) in self.runs.in_block(layer) {
+                    let labels = self.labels.row(first, length);
+                    for (value, &label) in iterate.row_mut(first, length).iter_mut().zip(labels) {
+                        *value = values.get(label as usize).copied().unwrap_or(V::zeroed());
+                    }
+                }
+            },
+        );
+    }
+
+    /// Fills one layer of the first iterate.
     fn interpolate<V: Value>(
         &self,
         level: &Level,
-        coarse: Option<&Field<V>>,
+        coarse: Coarse<V>,
         layer: Block,
         work: &mut Workspace<V>,
     ) {
         let (axis, steps) = (level.unknowns.layer_axis(), &level.coarsenings);
-        let Some(coarse) = coarse else {
-            for first in layer.rows() {
-                work.iterates[0]
-                    .row_mut(first, layer.shape()[0])
-                    .fill(V::zeroed());
+        let coarse = match coarse {
+            Coarse::Planes(coarse) => coarse,
+            Coarse::Aggregates(values) => {
+                return self.spread_aggregates(values, layer, &mut work.iterates[0]);
             }
-            return;
+            Coarse::None => {
+                for first in layer.rows() {
+                    work.iterates[0]
+                        .row_mut(first, layer.shape()[0])
+                        .fill(V::zeroed());
+                }
+                return;
+            }
         };
         for number in (0..steps.len()).rev() {
             let (later, earlier) = work.transfers.split_at_mut(number);

@@ -4,29 +4,43 @@
 //! all its nodes, the links across it are about as strong as any. That one test keeps thin conductors,
 //! and gives semi-coarsening where cells are flat or the conductivity is anisotropic.
 
-use super::coarsening::Coarsening;
+use super::coarsening::AxisCoarsening;
 use crate::comm::World;
-use crate::grid::{Block, Grid};
-use crate::linalg::LANES;
-use crate::methods::multigrid::matrix::{Matrix, Unknowns, below};
+use crate::grid::Block;
+use crate::multigrid::matrix::{Matrix, Unknowns};
 use crate::numeric::vectorised;
 use crate::tuning::multigrid::{MOST_ANISOTROPY, MOST_KEPT, SMOOTHER_REACH};
 
-/// Collective. `parts` are this rank's matrices, each with the block that it owns. There is one
-/// coarsening for each axis that loses planes, and none where the smoother alone solves the grid.
-/// Also returns the largest ratio of a node's mass to its links. If the grid is the body's `finest`, and
-/// has doubled lines, the next one only joins those.
+pub struct Choice {
+    /// One for each axis that loses planes. There is none where the smoother alone solves the grid.
+    pub coarsenings: Vec<AxisCoarsening>,
+    /// The largest ratio of a node's mass to its links.
+    pub inertia: f64,
+    /// The anisotropy that had to be allowed on the planes that are left out.
+    pub anisotropy: f64,
+}
+
+/// Collective. `parts` are this rank's matrices, each with the block that it owns. A mass counts as spread over so
+/// many `stages`. If there are `upper_copies` of doubled planes along any axis, the next grid only leaves those out.
 pub fn choose<'a, const N: usize>(
     world: &World,
     unknowns: Unknowns,
-    finest: Option<&Grid>,
+    stages: usize,
+    upper_copies: &[Vec<usize>; 3],
     parts: impl Iterator<Item = (&'a Matrix<N>, Block)>,
-) -> (Vec<Coarsening>, f64) {
-    let (block, shape) = (unknowns.block, unknowns.block.shape());
+) -> Choice {
+    let block = unknowns.block;
+    let shape = block.shape();
+    let coarsest = Choice {
+        coarsenings: Vec::new(),
+        inertia: f64::INFINITY,
+        anisotropy: MOST_ANISOTROPY,
+    };
     if block.len() == 1 {
-        return (Vec::new(), f64::INFINITY);
+        return coarsest;
     }
     let mut measures = Measures {
+        per_stage: (stages as f32).recip(),
         anisotropy: shape.map(|planes| vec![0.0; planes]),
         stiffness: 0.0,
         inertia: 0.0,
@@ -46,22 +60,15 @@ pub fn choose<'a, const N: usize>(
     world.max(&mut all);
     let inertia = all.pop().unwrap_or(f64::INFINITY);
     if all.pop() <= Some(SMOOTHER_REACH) {
-        return (Vec::new(), f64::INFINITY);
+        return coarsest;
     }
     let anisotropy = [0, 1, 2].map(|axis| &all[shape[..axis].iter().sum()..][..shape[axis]]);
     let mut limit = MOST_ANISOTROPY;
-    let upper_copies =
-        |grid: &Grid| {
-            // Indices are the grid's plus one.
-            [0, 1, 2].map(|axis| {
-                Vec::from_iter(block.range(axis).map(|plane| {
-                    shape[axis] > 1 && plane > 1 && grid.axes[axis].is_thin(plane - 2)
-                }))
-            })
-        };
-    let doubled = finest
-        .map(upper_copies)
-        .filter(|planes| planes.iter().any(|planes| planes.contains(&true)));
+    let doubled = [0, 1, 2].map(|axis| {
+        let is_copy = |plane| shape[axis] > 1 && upper_copies[axis].binary_search(&plane).is_ok();
+        Vec::from_iter(block.range(axis).map(is_copy))
+    });
+    let doubled = Some(doubled).filter(|planes| planes.iter().any(|planes| planes.contains(&true)));
     let left_out = doubled.unwrap_or_else(|| {
         loop {
             let left_out = anisotropy.map(|planes| left_out(planes, limit));
@@ -76,9 +83,13 @@ pub fn choose<'a, const N: usize>(
     });
     let coarsenings = (0..3)
         .filter(|&axis| left_out[axis].contains(&true))
-        .map(|axis| Coarsening::new(axis, block.range(axis), &left_out[axis]))
+        .map(|axis| AxisCoarsening::new(axis, block.range(axis), &left_out[axis]))
         .collect();
-    (coarsenings, inertia)
+    Choice {
+        coarsenings,
+        inertia,
+        anisotropy: limit,
+    }
 }
 
 /// Every other plane, of those whose `anisotropy` is within the limit.
@@ -92,6 +103,7 @@ fn left_out(anisotropy: &[f64], limit: f64) -> Vec<bool> {
 }
 
 struct Measures {
+    per_stage: f32,
     /// Per axis and plane: the most by which a node's links along any axis exceed those across the plane.
     anisotropy: [Vec<f32>; 3],
     /// The most by which a node's links exceed its mass, spread over a window.
@@ -103,6 +115,10 @@ struct Measures {
 /// The largest ratio in any lane.
 #[inline(always)]
 fn most<const N: usize>(before: f32, over: &[f32; N], under: [&[f32; N]; 2]) -> f32 {
+    // Few nodes set a new record, so most need no division.
+    if N == 1 && over[0] <= before * (under[0][0] + under[1][0]) {
+        return before;
+    }
     // Without their signs, floats are ordered as their bits.
     let mut most = before.to_bits();
     for lane in 0..N {
@@ -118,10 +134,13 @@ impl Measures {
     #[inline(always)]
     fn include<const N: usize>(&mut self, unknowns: Unknowns, matrix: &Matrix<N>, own: Block) {
         let (shape, zeros) = (unknowns.block.shape(), [0.0; N]);
+        let nodes = matrix.values();
+        let strides = matrix.block().strides();
         for mut index in own.rows() {
-            for i in own.range(0) {
+            for (i, place) in own.range(0).zip(matrix.offset(index)..) {
                 index[0] = i;
-                let (node, mut links) = (&matrix[index], [zeros; 3]);
+                let node = &nodes[place];
+                let mut links = [zeros; 3];
                 if node.mass()[0] == 0.0 {
                     continue;
                 }
@@ -129,10 +148,10 @@ impl Measures {
                 spread_mass
                     .iter_mut()
                     .zip(node.ground())
-                    .for_each(|(mass, ground)| *mass = *mass / LANES as f32 + ground);
+                    .for_each(|(mass, ground)| *mass = *mass * self.per_stage + ground);
                 // Along an axis of one plane, links tie no nodes together.
                 for axis in (0..3).filter(|&axis| shape[axis] > 1) {
-                    let (down, up) = (*matrix[below(index, axis)].link(axis), *node.link(axis));
+                    let (down, up) = (*nodes[place - strides[axis]].link(axis), *node.link(axis));
                     for lane in 0..N {
                         let both = down[lane] + up[lane];
                         (links[axis][lane], sum[lane]) = (both, sum[lane] + both);

@@ -1,16 +1,13 @@
-//! One damped step of Jacobi's iteration for a steady state, with neighbours along x as the lanes of a vector:
+//! One damped step of Jacobi's iteration for one value at each node, with neighbours along x as the lanes of a vector:
 //!
 //! ```text
 //! new = (1 - omega) old + omega (load + sum(g neighbour)) / (m + d)
 //! ```
 
-use super::smoother::Jacobi;
+use super::waveform::Jacobi;
 use crate::grid::Index;
-use crate::methods::multigrid::matrix::{Diagonals, above, below};
+use crate::multigrid::matrix::{Diagonals, above, below};
 use crate::numeric::{next_node, vectorised};
-
-/// The nodes that are taken together.
-const CHUNK: usize = 8;
 
 /// Some nodes of a row. Per axis and side: the links, and the values behind them.
 struct Stencil<'a, const D: usize> {
@@ -21,7 +18,15 @@ struct Stencil<'a, const D: usize> {
 }
 
 impl<const D: usize> Stencil<'_, D> {
-    /// At `W` nodes from the one at `start` on.
+    /// Relaxes the row in chunks of `W` nodes. The last chunk overlaps the one before it.
+    #[inline(always)]
+    fn relax_all<const W: usize>(&self, omega: f32, new: &mut [f32]) {
+        for number in 0..new.len().div_ceil(W) {
+            self.relax::<W>((number * W).min(new.len() - W), omega, new);
+        }
+    }
+
+    /// Relaxes `W` nodes from the one at `start` on.
     #[inline(always)]
     fn relax<const W: usize>(&self, start: usize, omega: f32, new: &mut [f32]) {
         let mut sums: [f32; W] = chunk(self.loads, start);
@@ -48,11 +53,14 @@ fn chunk<const W: usize>(row: &[f32], start: usize) -> [f32; W] {
     values
 }
 
-impl<const N: usize> Jacobi<'_, N, f32> {
+impl<const N: usize> Jacobi<'_, N, [f32; 1]> {
     pub fn without_time(mut self) {
         vectorised(
             #[inline(always)]
             || {
+                if let Some(length) = self.flat_length() {
+                    return self.relax_run::<3>(self.part.start, length);
+                }
                 for row in self.part.rows() {
                     for run in self
                         .runs
@@ -71,11 +79,28 @@ impl<const N: usize> Jacobi<'_, N, f32> {
         );
     }
 
+    /// The nodes from the first of a plane to its last, if all arrays have rows of one length and no node is skipped.
+    /// The plane is then a single run. The nodes between its rows get values too, which are never used.
+    fn flat_length(&self) -> Option<usize> {
+        let width = self.new.block().range(0);
+        let others = [
+            self.old.block(),
+            self.load.block(),
+            self.diagonals.inverses.block(),
+        ];
+        let is_flat = self.dimension == 3
+            && self.runs.are_all()
+            && others.iter().all(|block| block.range(0) == width);
+        let [length, rows, _] = self.part.shape();
+        is_flat.then(|| (rows - 1) * width.len() + length)
+    }
+
     #[inline(always)]
     fn relax_run<const D: usize>(&mut self, first: Index, length: usize) {
-        let (Diagonals { links, inverses }, values) = (self.diagonals, self.old.row(first, length));
+        let (Diagonals { links, inverses }, values) =
+            (self.diagonals, self.old.row(first, length).as_flattened());
         let mut stencil = Stencil {
-            loads: self.load.row(first, length),
+            loads: self.load.row(first, length).as_flattened(),
             values,
             inverses: inverses.row(first, length),
             neighbours: [[[values; 2]; 2]; D],
@@ -83,20 +108,21 @@ impl<const N: usize> Jacobi<'_, N, f32> {
         for (axis, sides) in stencil.neighbours.iter_mut().enumerate() {
             let (down, up) = (below(first, axis), above(first, axis));
             *sides = [
-                [links[axis].row(down, length), self.old.row(down, length)],
-                [links[axis].row(first, length), self.old.row(up, length)],
+                [
+                    links[axis].row(down, length),
+                    self.old.row(down, length).as_flattened(),
+                ],
+                [
+                    links[axis].row(first, length),
+                    self.old.row(up, length).as_flattened(),
+                ],
             ];
         }
-        let new = self.new.row_mut(first, length);
-        if length < CHUNK {
-            for start in 0..length {
-                stencil.relax::<1>(start, self.omega, new);
-            }
-            return;
-        }
-        // The last chunk overlaps the one before it.
-        for number in 0..length.div_ceil(CHUNK) {
-            stencil.relax::<CHUNK>((number * CHUNK).min(length - CHUNK), self.omega, new);
+        let new = self.new.row_mut(first, length).as_flattened_mut();
+        match length {
+            16.. => stencil.relax_all::<16>(self.omega, new),
+            4.. => stencil.relax_all::<4>(self.omega, new),
+            _ => stencil.relax_all::<1>(self.omega, new),
         }
     }
 }

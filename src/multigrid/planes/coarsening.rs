@@ -8,12 +8,12 @@
 use std::ops::Range;
 
 use crate::grid::{Block, Field, Index, Tiling};
-use crate::methods::multigrid::matrix::{Matrix, Node, Unknowns};
+use crate::multigrid::matrix::{Matrix, Node, Unknowns};
 
 /// At a coarse node: the weights of it and of the next one, for the fine node between them.
 pub type Weights<const N: usize> = Field<[[f32; N]; 2]>;
 
-pub struct Coarsening {
+pub struct AxisCoarsening {
     pub axis: usize,
     /// The lower ghost plane, which has this index on both grids.
     origin: usize,
@@ -21,9 +21,11 @@ pub struct Coarsening {
     kept: Vec<usize>,
     /// For each fine plane, the last coarse one that is not above it.
     floors: Vec<usize>,
+    /// For each coarse plane, how many in a row from it on have a plane left out above them.
+    gaps: Vec<usize>,
 }
 
-impl Coarsening {
+impl AxisCoarsening {
     /// No two neighbours among the `planes` may be left out.
     pub fn new(axis: usize, planes: Range<usize>, is_left_out: &[bool]) -> Self {
         let origin = planes.start - 1;
@@ -34,7 +36,15 @@ impl Coarsening {
             }
             floors.push(origin + kept.len() - 1);
         }
+        let mut gaps = vec![0; kept.len()];
+        for coarse in (0..kept.len() - 1)
+            .rev()
+            .filter(|&coarse| kept[coarse] + 2 == kept[coarse + 1])
+        {
+            gaps[coarse] = gaps[coarse + 1] + 1;
+        }
         Self {
+            gaps,
             axis,
             origin,
             kept,
@@ -56,6 +66,12 @@ impl Coarsening {
     #[inline(always)]
     pub fn has_gap_above(&self, coarse: usize) -> bool {
         self.kept.get(coarse + 1 - self.origin) == Some(&(self.fine(coarse) + 2))
+    }
+
+    /// How many coarse planes in a row, from this one on, have a plane left out above them.
+    #[inline(always)]
+    pub fn gaps_from(&self, coarse: usize) -> usize {
+        self.gaps[coarse - self.origin]
     }
 
     /// The coarse planes among some fine ones, which are no ghosts.

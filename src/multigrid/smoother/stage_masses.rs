@@ -5,16 +5,16 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::smoother::{Coupling, Jacobi, Stencil, ones};
+use super::waveform::{Jacobi, Stencil, TimeCoupling, ones};
 use crate::grid::{Block, Field, Index};
 use crate::linalg::{LANES, Lanes, Vector};
-use crate::methods::multigrid::matrix::{Matrix, stages_earlier};
-use crate::methods::multigrid::runs::Runs;
+use crate::multigrid::matrix::{Matrix, stages_earlier};
+use crate::multigrid::runs::Runs;
 use crate::numeric::{next_node, prefetch_node};
 use crate::tuning::multigrid::LAGGED_MASS;
 
 /// Relative to the links. The heat of a node without a mass would not tell its value.
-const LEAST_MASS: f32 = 1e-12;
+pub const LEAST_MASS: f32 = 1e-12;
 
 /// Nodes that take their recurrences in time together. Their room is cleared for each layer, so it is small.
 const WAITING: usize = 8;
@@ -30,7 +30,7 @@ pub struct StageMasses<'a> {
 pub struct Inversion<'a, const N: usize> {
     pub matrix: &'a Matrix<N>,
     pub runs: &'a Runs,
-    pub coupling: Coupling,
+    pub coupling: TimeCoupling,
     pub masses: &'a Field<Lanes>,
     pub inverses: &'a mut Field<f32>,
     pub part: Block,
@@ -49,7 +49,7 @@ impl<const N: usize> WithSimd for Inversion<'_, N> {
     fn with_simd<S: Simd>(self, simd: S) {
         let length = self.part.shape()[0];
         let share = match self.coupling {
-            Coupling::BackwardEuler => LAGGED_MASS as f32,
+            TimeCoupling::BackwardEuler => LAGGED_MASS as f32,
             _ => 0.0,
         };
         for first in self.part.rows() {
@@ -158,7 +158,7 @@ struct Batch {
 
 impl Batch {
     #[inline(always)]
-    fn solve<S: Simd>(&mut self, simd: S, coupling: Coupling, row: &mut [Lanes]) {
+    fn solve<S: Simd>(&mut self, simd: S, coupling: TimeCoupling, row: &mut [Lanes]) {
         let count = std::mem::take(&mut self.count);
         for nodes in self
             .nodes
@@ -177,9 +177,9 @@ impl Batch {
 
 /// `heat += decay * heat_before`, stage by stage. Four nodes at a time keep the processor busy.
 #[inline(always)]
-fn carry_heat(nodes: &mut [[Lanes; 3]; 4], coupling: Coupling) {
+fn carry_heat(nodes: &mut [[Lanes; 3]; 4], coupling: TimeCoupling) {
     let mut before = [0.0; 4];
-    if let Coupling::Sdirk2(overshoot) = coupling {
+    if let TimeCoupling::Sdirk2(overshoot) = coupling {
         for lane in (0..LANES).step_by(2) {
             for ([heat, decay, _], before) in nodes.iter_mut().zip(&mut before) {
                 heat[lane] += decay[lane] * *before;

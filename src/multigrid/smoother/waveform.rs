@@ -15,8 +15,8 @@ use pulp::{Simd, WithSimd};
 use super::stage_masses::StageMasses;
 use crate::grid::{Block, Field, Index};
 use crate::linalg::{LANES, Lanes, Vector};
-use crate::methods::multigrid::matrix::{Diagonals, Matrix, Node, above, below, stages_earlier};
-use crate::methods::multigrid::runs::Runs;
+use crate::multigrid::matrix::{Diagonals, Matrix, Node, above, below, stages_earlier};
+use crate::multigrid::runs::Runs;
 use crate::numeric::prefetch_node;
 
 /// Added to a square, to keep the higher powers out of the slow denormal range.
@@ -28,7 +28,7 @@ const BATCH: usize = 64;
 
 /// How a step treats time.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Coupling {
+pub enum TimeCoupling {
     /// Backward Euler, with the stage before taken from `old`. The matrix has `1 / (m + d)` for `d`.
     Lagged,
     BackwardEuler,
@@ -44,7 +44,7 @@ pub struct Jacobi<'a, const N: usize, V = Lanes> {
     /// Other nodes keep what they hold.
     pub runs: &'a Runs,
     pub dimension: usize,
-    pub coupling: Coupling,
+    pub coupling: TimeCoupling,
     pub omega: f32,
     pub load: &'a Field<V>,
     /// In place of the matrix's.
@@ -65,7 +65,7 @@ impl<const N: usize> Jacobi<'_, N> {
         for mut first in self.part.rows() {
             if self.runs.skips(first) {
                 continue;
-            } else if self.coupling == Coupling::Lagged {
+            } else if self.coupling == TimeCoupling::Lagged {
                 self.lagged::<S, OTHERS>(simd, first);
                 continue;
             }
@@ -93,7 +93,7 @@ impl<const N: usize> Jacobi<'_, N> {
         for run in self.runs.within(first, decays.len()) {
             let nodes = new[run.clone()].iter_mut().zip(&decays[run]);
             match self.coupling {
-                Coupling::Lagged | Coupling::BackwardEuler => {
+                TimeCoupling::Lagged | TimeCoupling::BackwardEuler => {
                     for (node, decay) in nodes {
                         *node = backward_euler::<S, N>(
                             simd,
@@ -103,7 +103,7 @@ impl<const N: usize> Jacobi<'_, N> {
                         .lanes;
                     }
                 }
-                Coupling::Sdirk2(overshoot) => {
+                TimeCoupling::Sdirk2(overshoot) => {
                     for (node, decay) in nodes {
                         *node = sdirk2::<S, N>(
                             simd,
@@ -287,14 +287,18 @@ fn every_other<S: Simd, const N: usize>(simd: S, y_and_factor: [Vector<S>; 2]) -
 
 /// Solves `x[n] = y[n] + decay[n] x[n - 1]`.
 #[inline(always)]
-fn backward_euler<S: Simd, const N: usize>(simd: S, y: Vector<S>, decay: Vector<S>) -> Vector<S> {
+pub fn backward_euler<S: Simd, const N: usize>(
+    simd: S,
+    y: Vector<S>,
+    decay: Vector<S>,
+) -> Vector<S> {
     every_other::<S, N>(simd, double::<S, N, 1>(simd, [y, decay]))
 }
 
 /// First stages lie in the even lanes: `U = y + decay u_before`. The second ones follow them, with
 /// `u = y + decay ((1 - overshoot) u_before + overshoot U)`.
 #[inline(always)]
-fn sdirk2<S: Simd, const N: usize>(
+pub fn sdirk2<S: Simd, const N: usize>(
     simd: S,
     y: Vector<S>,
     decay: Vector<S>,

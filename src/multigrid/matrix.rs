@@ -11,7 +11,31 @@ use crate::linalg::LANES;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
-pub struct Node<const N: usize>([[f32; N]; 5]);
+pub struct Node<const N: usize>(pub [[f32; N]; 5]);
+
+/// The places of these entries in a node. Its links along each axis come before them.
+pub const MASS: usize = 3;
+pub const GROUND: usize = 4;
+
+/// Single precision has room for this share of the largest coefficient, and for its square.
+const LEAST_COEFFICIENT: f64 = 1e-18;
+
+/// A coefficient over the largest one, as the cycle holds it.
+#[inline(always)]
+pub fn single_precision(value: f64) -> f32 {
+    if value > 0.0 {
+        value.max(LEAST_COEFFICIENT) as f32
+    } else {
+        0.0
+    }
+}
+
+/// Multigrid's indices are the grid's plus one, which leaves room for ghosts.
+pub fn shifted(block: Block, dimension: usize) -> Block {
+    (0..dimension).fold(block, |block, axis| {
+        block.with_range(axis, block.start[axis] + 1..block.end[axis] + 1)
+    })
+}
 
 impl<const N: usize> Node<N> {
     /// To the next node along an axis.
@@ -27,29 +51,29 @@ impl<const N: usize> Node<N> {
 
     #[inline(always)]
     pub fn mass(&self) -> &[f32; N] {
-        &self.0[3]
+        &self.0[MASS]
     }
 
     #[inline(always)]
     pub fn mass_mut(&mut self) -> &mut [f32; N] {
-        &mut self.0[3]
+        &mut self.0[MASS]
     }
 
     /// To the surroundings, until `Unknowns::fold_ghosts` puts the diagonal in its place.
     #[inline(always)]
     pub fn ground(&self) -> &[f32; N] {
-        &self.0[4]
+        &self.0[GROUND]
     }
 
     #[inline(always)]
     pub fn ground_mut(&mut self) -> &mut [f32; N] {
-        &mut self.0[4]
+        &mut self.0[GROUND]
     }
 
     /// The sum of its links and its ground, or one over that and the mass; set by `Unknowns::fold_ghosts`.
     #[inline(always)]
     pub fn diagonal(&self) -> &[f32; N] {
-        &self.0[4]
+        &self.0[GROUND]
     }
 }
 
@@ -64,13 +88,17 @@ pub struct Diagonals {
 }
 
 impl Diagonals {
-    /// Its ghosts must have been folded.
-    pub fn of<const N: usize>(matrix: &Matrix<N>, dimension: usize) -> Self {
+    /// The ghosts must have been folded on the `smoothed` block. Outside it, the inverses are zero.
+    pub fn of<const N: usize>(matrix: &Matrix<N>, smoothed: Block, dimension: usize) -> Self {
+        let mut inverses = matrix.map(|node| node.diagonal()[0]);
+        for node in matrix.block().around(smoothed).flat_map(Block::indices) {
+            inverses[node] = 0.0;
+        }
         Self {
             links: (0..dimension)
                 .map(|axis| matrix.map(|node| node.link(axis)[0]))
                 .collect(),
-            inverses: matrix.map(|node| node.diagonal()[0]),
+            inverses,
         }
     }
 }
@@ -145,7 +173,7 @@ impl Unknowns {
                     let mass = *nodes[place].mass();
                     (0..N).for_each(|lane| sum[lane] = (sum[lane] + mass[lane]).recip());
                 }
-                nodes[place].0[4] = sum;
+                nodes[place].0[GROUND] = sum;
             }
         }
         for axis in 0..self.dimension {

@@ -1,0 +1,167 @@
+//! How much memory multigrid waveform relaxation takes, which depends on its coarse levels.
+
+use super::multirate;
+use crate::comm::World;
+use crate::discretisation::Model;
+use crate::error::Result;
+use crate::grid::{Block, Sides, Tiling};
+use crate::interface::Placement;
+use crate::linalg::LANES;
+use crate::multigrid::{Coarsening, trial, upper_copies};
+use crate::numeric::{max_abs, scale};
+use crate::problem::Case;
+use crate::subdomain::StageCycle;
+use crate::tuning::aggregation::accelerator_depth;
+use crate::tuning::multigrid::{OVER_RELAXATION, PLANES_RATE, SMOOTHING_STEPS};
+
+/// The levels of a larger body are predicted from a box of about so many cells at its centre.
+const SAMPLED_CELLS: f64 = 1e6;
+
+/// The coarse levels that a body gets.
+#[derive(Clone, Copy)]
+pub struct Levels {
+    coarsening: Coarsening,
+    /// The nodes of all grids, over those of the finest.
+    grid_complexity: f64,
+}
+
+impl Levels {
+    /// The levels of a smooth body, which take the least memory.
+    pub const LEANEST: Self = Self {
+        coarsening: Coarsening::Planes,
+        grid_complexity: 1.15,
+    };
+}
+
+/// The values that a node holds.
+fn lanes(case: &Case) -> usize {
+    match case.problem.is_steady_state && !case.problem.is_nonlinear() {
+        true => 1,
+        false => LANES,
+    }
+}
+
+/// The levels that a run will take. They are tried on one stage as long as a window, with the first coefficients.
+pub fn predict_levels(case: &Case) -> Result<Levels> {
+    let problem = &case.problem;
+    let mut cells = problem.grid.cells();
+    while cells.len() as f64 > SAMPLED_CELLS {
+        let longest = (0..3)
+            .max_by_key(|&axis| cells.range(axis).len())
+            .unwrap_or(0);
+        let range = cells.range(longest);
+        let margin = range.len().div_ceil(20);
+        let along = &problem.grid.axes[longest];
+        cells = cells.with_range(
+            longest,
+            along.trimmed(range.start + margin..range.end - margin),
+        );
+    }
+    let mut model = Model::new(problem, problem.time, cells, &[])?;
+    scale(&mut model.operator.mass_over_step, 1.0 / lanes(case) as f64);
+    model.eliminate_inactive();
+    Ok(try_levels(&model))
+}
+
+/// Tries planes on a box whose interfaces are insulated.
+fn try_levels(model: &Model) -> Levels {
+    let world = World::alone();
+    let placement = Placement::alone(&world);
+    let operator = &model.operator;
+    let grid = &model.problem.grid;
+    let free = model.free(Sides::NONE);
+    let mut cycle = StageCycle::new(
+        placement,
+        grid.dimension,
+        free,
+        &Tiling::single(free),
+        Coarsening::Planes,
+    );
+    cycle.upper_copies = upper_copies(grid);
+    cycle.build(placement, &[operator], 0);
+    cycle.restart(operator.largest_coefficient());
+    let mut error = vec![0.0; model.nodes.len()];
+    let mut image = error.clone();
+    for node in model
+        .nodes
+        .offsets_of(free)
+        .filter(|&node| !model.elimination.is_inactive(node))
+    {
+        error[node] = trial::scattered(node);
+    }
+    let may_pass = cycle.coarsening == Coarsening::Planes;
+    let iterate = || {
+        operator.apply(&error, &mut image);
+        cycle.step(
+            &world,
+            &[model.nodes],
+            &[&image],
+            -OVER_RELAXATION,
+            &mut [&mut error],
+        );
+        max_abs(&error)
+    };
+    let passes = may_pass && trial::rate(&world, PLANES_RATE, iterate) <= PLANES_RATE;
+    Levels {
+        coarsening: if passes {
+            Coarsening::Planes
+        } else {
+            Coarsening::Aggregates
+        },
+        grid_complexity: cycle.grid_complexity(),
+    }
+}
+
+/// About how many bytes a subdomain needs, with these `levels`.
+pub fn memory(case: &Case, cells: Block, levels: Levels) -> f64 {
+    let problem = &case.problem;
+    let grid = &problem.grid;
+    let with_halo = |layers: usize| grid.nodes_of(cells.grown(layers, grid.cells())).len() as f64;
+    let lanes = lanes(case) as f64;
+    let dimension = grid.dimension as f64;
+    let has_steady_matrix = problem.has_steady_matrix();
+
+    // The iterate and the data are in double precision.
+    let has_sources = problem
+        .materials
+        .source
+        .within(cells)
+        .any(|(_, source)| !source.is_zero());
+    let has_loads = has_sources
+        || (!problem.is_nonlinear()
+            && problem
+                .boundary
+                .patches
+                .iter()
+                .any(|patch| !patch.is_value()));
+    let mut equations = 32.0 + 8.0 * dimension + 8.0 * lanes * (1.0 + f64::from(has_loads));
+    if has_sources {
+        equations += 24.0;
+    }
+    if problem.is_nonlinear() {
+        equations += 120.0 + 4.0 * lanes;
+    } else if !has_steady_matrix {
+        equations += 16.0 * dimension * lanes;
+    }
+
+    // The cycle is in single precision. A nonlinear one has a mass for each stage.
+    let vector = 4.0 * lanes * (1.0 + f64::from(problem.is_nonlinear()));
+    let matrix = if has_steady_matrix {
+        28.0
+    } else {
+        14.0 * lanes
+    };
+    let coarse = match levels.coarsening {
+        Coarsening::Planes => (levels.grid_complexity - 1.0) * (matrix + vector + 4.0 * lanes),
+        Coarsening::Aggregates => {
+            matrix + 0.5 * vector + 8.0 * lanes * accelerator_depth(lanes as usize) as f64
+        }
+    };
+    let cycle = matrix + vector + coarse;
+
+    let copies = match problem.substeps.differ() {
+        true => multirate::memory_factor(case, cells),
+        false => 1.0,
+    };
+    copies * (equations * with_halo(1) + cycle * with_halo(SMOOTHING_STEPS))
+}

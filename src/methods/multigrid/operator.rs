@@ -1,0 +1,190 @@
+//! What the linear iteration asks of a subdomain's equations, for a window and for a steady state alike.
+
+use super::equations::Equations;
+use super::residual::{Peaks, Residual};
+use crate::grid::{Block, Field, Index};
+use crate::linalg::LANES;
+use crate::multigrid::matrix::{above, below};
+use crate::multigrid::runs::Runs;
+use crate::multigrid::scale::LOAD_FLOOR;
+use crate::numeric::{sum, vectorised};
+
+/// The equations for `L` values at each node.
+pub trait LinearOperator<const L: usize> {
+    /// Stores `factor` times the residual on a `block`. From a field at `rest`, the data are left out.
+    fn store_residual(
+        &self,
+        values: &Field<[f64; L]>,
+        rest: Option<&Field<f64>>,
+        block: Block,
+        factor: f64,
+        loads: &mut Field<[f32; L]>,
+    );
+
+    /// `values += factor * step` on a `layer`. Returns the largest magnitudes of the step as it was given and of the
+    /// new values, in the first `lanes`.
+    fn add_step(
+        &self,
+        values: &mut Field<[f64; L]>,
+        factor: f64,
+        step: &Field<[f32; L]>,
+        layer: Block,
+        lanes: usize,
+    ) -> [f64; 2];
+
+    /// Adds its share of the probes and the heat flows to `readings`, stored `[stage][channel]`.
+    fn add_readings(&self, values: &Field<[f64; L]>, readings: &mut [f64]);
+}
+
+impl<const N: usize> LinearOperator<LANES> for Equations<'_, N> {
+    fn store_residual(
+        &self,
+        values: &Field<[f64; LANES]>,
+        rest: Option<&Field<f64>>,
+        block: Block,
+        factor: f64,
+        loads: &mut Field<[f32; LANES]>,
+    ) {
+        let residual = Residual {
+            start: rest.unwrap_or(&self.start),
+            loads: self.loads.as_ref().filter(|_| rest.is_none()),
+            runs: &self.active,
+            ..self.residual(values)
+        };
+        residual.store(block, [factor, LOAD_FLOOR], loads);
+    }
+
+    fn add_step(
+        &self,
+        values: &mut Field<[f64; LANES]>,
+        factor: f64,
+        step: &Field<[f32; LANES]>,
+        layer: Block,
+        lanes: usize,
+    ) -> [f64; 2] {
+        let mut peaks = Peaks::default();
+        peaks.correct(values, factor, step, (layer, &self.active));
+        peaks.within(lanes)
+    }
+
+    fn add_readings(&self, values: &Field<[f64; LANES]>, readings: &mut [f64]) {
+        self.add_readings_with(values, readings, &mut |nodes| {
+            self.residual(values).sum(nodes)
+        });
+    }
+}
+
+/// The residual is that of the steady equation, so one window stands for all the long steps. Only the cycle keeps
+/// their masses, which slow it by under a hundredth.
+impl LinearOperator<1> for Equations<'_, 1, 1> {
+    fn store_residual(
+        &self,
+        values: &Field<[f64; 1]>,
+        rest: Option<&Field<f64>>,
+        block: Block,
+        factor: f64,
+        loads: &mut Field<[f32; 1]>,
+    ) {
+        self.steady_residuals(
+            values,
+            rest.is_none(),
+            block,
+            &self.active,
+            #[inline(always)]
+            |first, row| {
+                for ([load], residual) in loads.row_mut(first, row.len()).iter_mut().zip(row) {
+                    *load = (factor * residual + LOAD_FLOOR) as f32;
+                }
+            },
+        );
+    }
+
+    fn add_step(
+        &self,
+        values: &mut Field<[f64; 1]>,
+        factor: f64,
+        step: &Field<[f32; 1]>,
+        layer: Block,
+        _: usize,
+    ) -> [f64; 2] {
+        vectorised(
+            #[inline(always)]
+            || {
+                // Without their signs, floats are ordered as their bits, with NaN above infinity.
+                let mut longest = 0;
+                let mut highest = 0;
+                for (first, length) in self.active.in_block(layer) {
+                    let step = step.row(first, length);
+                    for ([value], [change]) in values.row_mut(first, length).iter_mut().zip(step) {
+                        *value += factor * f64::from(*change);
+                        longest = i32::max(longest, change.abs().to_bits() as i32);
+                        highest = i64::max(highest, value.abs().to_bits() as i64);
+                    }
+                }
+                [
+                    f32::from_bits(longest as u32).into(),
+                    f64::from_bits(highest as u64),
+                ]
+            },
+        )
+    }
+
+    /// A steady result keeps only the last step's readings.
+    fn add_readings(&self, values: &Field<[f64; 1]>, readings: &mut [f64]) {
+        let last = readings.len() - self.model.channels();
+        self.add_readings_with(values, &mut readings[last..], &mut |nodes| {
+            let mut total = 0.0;
+            self.steady_residuals(values, true, nodes, &self.solid, |_, row| total += sum(row));
+            [total]
+        });
+    }
+}
+
+impl Equations<'_, 1, 1> {
+    /// Hands `load - K u` to `take`, for each of the `runs` in a `block`. It is formed from differences of the field.
+    fn steady_residuals(
+        &self,
+        values: &Field<[f64; 1]>,
+        has_data: bool,
+        block: Block,
+        runs: &Runs,
+        mut take: impl FnMut(Index, &[f64]),
+    ) {
+        let mut sums = vec![0.0; block.shape()[0]];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (first, length) in runs.in_block(block) {
+                    let sums = &mut sums[..length];
+                    let own = values.row(first, length);
+                    match self.loads.as_ref().filter(|_| has_data) {
+                        Some(loads) => {
+                            sums.copy_from_slice(loads.row(first, length).as_flattened())
+                        }
+                        None => sums.fill(0.0),
+                    }
+                    if let Some(ground) = &self.operator.ground {
+                        for ((sum, [ground]), [u]) in
+                            sums.iter_mut().zip(ground.row(first, length)).zip(own)
+                        {
+                            *sum -= ground * u;
+                        }
+                    }
+                    for (axis, links) in self.operator.links.iter().enumerate() {
+                        let down = below(first, axis);
+                        let [lower, upper] = [links.row(down, length), links.row(first, length)];
+                        let [low, high] = [
+                            values.row(down, length),
+                            values.row(above(first, axis), length),
+                        ];
+                        for i in 0..length {
+                            sums[i] += lower[i][0] * (low[i][0] - own[i][0])
+                                + upper[i][0] * (high[i][0] - own[i][0]);
+                        }
+                    }
+                    take(first, sums);
+                }
+            },
+        );
+    }
+}

@@ -1,0 +1,11 @@
+//! AxisCoarsening by whole planes of nodes, which keeps the seven-point stencil on every grid.
+//!
+//! It is the fastest where the coefficients are smooth, or jump along planes of the grid.
+
+mod choice;
+mod coarsening;
+mod transfer;
+
+pub use choice::{Choice, choose};
+pub use coarsening::{AxisCoarsening, Weights};
+pub use transfer::{Transfer, coarse_runs};

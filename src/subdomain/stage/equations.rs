@@ -1,0 +1,205 @@
+//! The nonlinear equations of one stage on one box, linearised for the change `w = slope * du` of Kirchhoff's transform.
+//!
+//! Within a material that Jacobian is symmetric, and has the links of the typical conductivity. Where materials
+//! meet, the symmetric matrix is only close to it.
+
+use crate::discretisation::nonlinear::{
+    Nonlinear, ThinLink, Tile, Values, heat_weight, step_size, tiles, within_reach,
+};
+use crate::discretisation::{Model, Operator};
+use crate::grid::Block;
+use crate::numeric::{add_scaled, max_abs, vectorised};
+
+/// All arrays span the box.
+pub struct StageEquations<'a> {
+    pub nonlinear: Nonlinear<'a, 1>,
+    /// The symmetric matrix.
+    pub(super) matrix: Operator,
+    /// The nodes that are solved for lie in this block.
+    pub(super) free: Block,
+    /// The nodes that are not solved for.
+    fixed: Vec<usize>,
+    pub residual: Vec<f64>,
+    /// Each node's `dH/du`.
+    masses: Vec<f64>,
+    /// Each node's `dw/du`.
+    pub(super) slopes: Vec<f64>,
+    /// How much less the faces and sources give to each node per degree.
+    coefficients: Vec<f64>,
+    /// The weights of `step_size`.
+    weights: Vec<f64>,
+    tile: Tile<1>,
+}
+
+/// What a Newton step has done.
+#[derive(Clone, Copy, Default)]
+pub struct Step {
+    pub size: f64,
+    /// The node where it was largest.
+    pub node: usize,
+    /// Whether it has run into a steeper part of a law, and was cut short.
+    pub is_limited: bool,
+}
+
+impl<'a> StageEquations<'a> {
+    /// The `model` must have eliminated its inactive nodes.
+    pub fn new(nonlinear: Nonlinear<'a, 1>, model: &Model, free: Block) -> Self {
+        let nodes = model.nodes;
+        let array = || vec![0.0; nodes.len()];
+        let masses = model.operator.mass_over_step.iter();
+        Self {
+            nonlinear,
+            matrix: model.operator.clone(),
+            free,
+            fixed: [
+                nodes.offsets_outside(free, nodes),
+                model.elimination.inactive.clone(),
+            ]
+            .concat(),
+            residual: array(),
+            masses: array(),
+            slopes: array(),
+            coefficients: array(),
+            weights: masses
+                .zip(model.operator.diagonals())
+                .map(|(mass, diagonal)| heat_weight(*mass, diagonal))
+                .collect(),
+            tile: Tile::default(),
+        }
+    }
+
+    /// Sets the residual, the masses and the slopes on some `blocks`.
+    pub fn evaluate(&mut self, field: &[f64], load: &[f64], blocks: &[Block]) {
+        let nodes = self.matrix.nodes;
+        let tile = &mut self.tile;
+        self.nonlinear.update_inputs(Values::of(field, nodes));
+        for block in blocks.iter().flat_map(|block| tiles::<1>(*block)) {
+            self.nonlinear
+                .evaluate(Values::of(field, nodes), block, tile);
+            for (line, start) in nodes.lines_of(block).zip((0..).step_by(block.shape()[0])) {
+                let [residuals, masses, slopes] = [&tile.residual, &tile.mass, &tile.slope]
+                    .map(|array| &array.as_flattened()[start..][..line.len()]);
+                self.residual[line.clone()].copy_from_slice(residuals);
+                add_scaled(&mut self.residual[line.clone()], 1.0, &load[line.clone()]);
+                self.masses[line.clone()].copy_from_slice(masses);
+                self.slopes[line]
+                    .iter_mut()
+                    .zip(slopes)
+                    .for_each(|(own, &slope)| *own = if slope > 0.0 { slope } else { 1.0 });
+            }
+        }
+    }
+
+    /// Sets the symmetric matrix for the field that was evaluated last. Says whether it is the whole Jacobian.
+    pub(super) fn assemble(&mut self, model: &Model) -> bool {
+        let typical = &model.operator;
+        let matrix = &mut self.matrix;
+        let nodes = model.nodes;
+        let mut is_whole = self.nonlinear.conduction.has_one_transform();
+        if !model.is_steady() {
+            matrix.clone_from(typical);
+        }
+        let of_inputs = || {
+            let inputs = self.nonlinear.inputs.iter();
+            inputs.flat_map(|input| nodes.offsets_of(input.nodes).zip(&input.coefficients))
+        };
+        of_inputs().for_each(|(node, _)| self.coefficients[node] = 0.0);
+        of_inputs().for_each(|(node, [coefficient])| self.coefficients[node] += coefficient);
+        for (node, _) in of_inputs() {
+            matrix.robin[node] =
+                typical.robin[node] + self.coefficients[node].max(0.0) / self.slopes[node];
+            is_whole &= self.coefficients[node] >= 0.0;
+        }
+        for (own, (mass, slope)) in matrix
+            .mass_over_step
+            .iter_mut()
+            .zip(self.masses.iter().zip(&self.slopes))
+        {
+            *own = mass / slope;
+        }
+        for &node in &model.elimination.inactive {
+            matrix.mass_over_step[node] = typical.mass_over_step[node];
+        }
+        for &ThinLink { node, axis } in &self.nonlinear.conduction.thin_links {
+            let node = nodes.offset(node);
+            matrix.conductance[axis][node] = typical.conductance[axis][node]
+                / self.slopes[node].min(self.slopes[node + nodes.strides()[axis]]);
+        }
+        is_whole
+    }
+
+    /// The least slope of any node, or 1 if all are greater.
+    pub(super) fn least_slope(&self) -> f64 {
+        // Positive floats are ordered as their bits.
+        let bits = self.slopes.iter().map(|slope| slope.to_bits());
+        f64::from_bits(bits.fold(1f64.to_bits(), u64::min))
+    }
+
+    /// Clears the residual of the nodes that are not solved for.
+    pub(super) fn clear_fixed_rows(&mut self) {
+        self.fixed
+            .iter()
+            .for_each(|&node| self.residual[node] = 0.0);
+    }
+
+    /// Sets the residual to what these `steps` of the values add to it, by the whole Jacobian at the `field`.
+    pub(super) fn apply_negated_jacobian(&mut self, field: &[f64], steps: &[f64]) {
+        let nodes = self.matrix.nodes;
+        for block in tiles::<1>(nodes) {
+            self.tile.clear(block);
+            let changes = Some(Values::of(steps, nodes));
+            (self.nonlinear.conduction).add_to(&mut self.tile, Values::of(field, nodes), changes);
+            for (node, [conducted]) in nodes.offsets_of(block).zip(&self.tile.residual) {
+                self.residual[node] =
+                    conducted - (self.masses[node] + self.coefficients[node]) * steps[node];
+            }
+        }
+    }
+
+    /// Moves the `field` by a `change` of the transform. No node moves by more than `reach`.
+    pub(super) fn take_step(&self, field: &mut [f64], change: &[f64], reach: f64) -> Step {
+        let nodes = self.matrix.nodes;
+        let mut targets = Vec::new();
+        let mut sizes = Vec::new();
+        let mut step = Step::default();
+        for block in tiles::<1>(nodes) {
+            targets.clear();
+            for line in nodes.lines_of(block) {
+                let start = targets.len();
+                let [us, changes, masses, slopes, weights] =
+                    [&*field, change, &self.masses, &self.slopes, &self.weights]
+                        .map(|array| &array[line.clone()]);
+                targets.resize(start + us.len(), [0.0]);
+                sizes.resize(us.len(), 0.0);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        let targets = &mut targets[start..][..us.len()];
+                        let sizes = &mut sizes[..us.len()];
+                        for i in 0..us.len() {
+                            let change = changes[i] / slopes[i];
+                            targets[i] = [us[i] + within_reach(change, reach)];
+                            sizes[i] = step_size(us[i], change, masses[i], weights[i]);
+                        }
+                    },
+                );
+                let size = max_abs(&sizes);
+                if size > step.size || size.is_nan() {
+                    step.size = size;
+                    step.node =
+                        line.start + sizes.iter().position(|other| *other == size).unwrap_or(0);
+                }
+            }
+            step.is_limited |= self
+                .nonlinear
+                .limit(Values::of(field, nodes), block, &mut targets);
+            for (line, targets) in nodes
+                .lines_of(block)
+                .zip(targets.chunks_exact(block.shape()[0]))
+            {
+                field[line].copy_from_slice(targets.as_flattened());
+            }
+        }
+        step
+    }
+}

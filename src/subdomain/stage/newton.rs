@@ -1,0 +1,288 @@
+//! Newton's method for one stage. The same loop solves a single box, and all subdomains of the body together.
+
+use super::equations::{StageEquations, Step};
+use super::jacobian::{Changes, Jacobian, SymmetricSolver};
+use crate::comm::{ExactSums, World};
+use crate::discretisation::Model;
+use crate::error::Result;
+use crate::linalg::KrylovVector;
+use crate::numeric::max_abs;
+use crate::tuning::nonlinear::{FORCING, MOST_HALVINGS, PATIENCE, SLOW_RATE};
+
+/// A stage may take so many iterations, and four more for each layer of nodes, since a front moves by one
+/// layer in two iterations at worst.
+const MAX_ITERATIONS: usize = 100;
+/// An iteration that stalls with steps under this share of the field is at round-off.
+const ROUND_OFF: f64 = 1e-10;
+
+/// One box during a stage.
+pub struct StageBox<'s, 'a> {
+    pub equations: &'s mut StageEquations<'a>,
+    pub model: &'s Model<'s>,
+    pub field: &'s mut [f64],
+    pub load: &'s [f64],
+}
+
+/// Collective: solves from the guess in the `boxes`' fields, to this `tolerance` of the field's size. Together they
+/// have so many `layers` of nodes along all axes. If it fails, it returns the node of its last step.
+pub fn solve_stage(
+    world: &World,
+    boxes: &mut [StageBox],
+    solver: &mut dyn SymmetricSolver,
+    tolerance: f64,
+    layers: usize,
+) -> Result<Option<usize>> {
+    let mut newton = Newton::new(world, boxes, solver);
+    let mut test = Convergence::new();
+    newton.evaluate();
+    for _ in 0..MAX_ITERATIONS + 4 * layers {
+        let Some(state) = newton.linearise()? else {
+            break;
+        };
+        let allowed = tolerance.max(4.0 * f64::EPSILON) * state.peak.max(1e-9 * state.scale);
+        let start = test.needs_damping().then(|| newton.start());
+        newton.solve(
+            test.is_slow && !state.is_symmetric,
+            0.1 * allowed * state.least_slope,
+        )?;
+        let step = newton.take_step(state.peak.max(state.scale));
+        if test.is_met(step, allowed, &state) {
+            return Ok(None);
+        }
+        newton.evaluate();
+        if let Some(start) = start {
+            newton.backtrack(&start, state.peak.max(state.scale));
+        }
+    }
+    Ok(Some(test.last.node))
+}
+
+/// What all boxes know of the iterate that was linearised last.
+struct Linearisation {
+    /// The largest magnitude in the field, and the typical size of the temperatures.
+    peak: f64,
+    scale: f64,
+    least_slope: f64,
+    /// Whether the symmetric matrix is the whole Jacobian.
+    is_symmetric: bool,
+}
+
+/// The stopping test, which also notices when the iteration needs help.
+struct Convergence {
+    last: Step,
+    least: f64,
+    /// The steps that were no smaller than the least before them.
+    stalls: usize,
+    /// Whether the symmetric matrix has proved too poor a Jacobian.
+    is_slow: bool,
+}
+
+impl Convergence {
+    fn new() -> Self {
+        Self {
+            last: Step {
+                size: f64::INFINITY,
+                node: 0,
+                is_limited: true,
+            },
+            least: f64::INFINITY,
+            stalls: 0,
+            is_slow: false,
+        }
+    }
+
+    fn needs_damping(&self) -> bool {
+        self.stalls >= PATIENCE
+    }
+
+    /// Takes note of a `step`, and says whether it leaves no more than the `allowed` error.
+    fn is_met(&mut self, step: Step, allowed: f64, state: &Linearisation) -> bool {
+        let last = std::mem::replace(&mut self.last, step);
+        // Without a rate, the step itself stands for the error.
+        let rate = match last.is_limited || step.is_limited {
+            true => 0.5,
+            false => (step.size / last.size).max(2.0 * FORCING),
+        };
+        let is_tiny = step.size <= ROUND_OFF * state.peak;
+        let is_at_round_off =
+            is_tiny && step.size > 0.5 * last.size && (state.is_symmetric || self.is_slow);
+        self.is_slow |= self.needs_damping()
+            || (rate > SLOW_RATE && last.size.is_finite() && (!step.is_limited || is_tiny));
+        self.stalls += usize::from(step.size >= self.least);
+        self.least = self.least.min(step.size);
+        step.size * rate <= allowed * (1.0 - rate.min(0.9)) || is_at_round_off
+    }
+}
+
+/// Where a Newton step has started, on one box.
+struct Start {
+    field: Vec<f64>,
+    residual: Vec<f64>,
+    slopes: Vec<f64>,
+}
+
+/// The operations of the loop, each on all boxes.
+struct Newton<'n, 's, 'a> {
+    world: &'n World,
+    boxes: &'n mut [StageBox<'s, 'a>],
+    solver: &'n mut dyn SymmetricSolver,
+    changes: Changes,
+}
+
+impl<'n, 's, 'a> Newton<'n, 's, 'a> {
+    fn new(
+        world: &'n World,
+        boxes: &'n mut [StageBox<'s, 'a>],
+        solver: &'n mut dyn SymmetricSolver,
+    ) -> Self {
+        Self {
+            changes: Changes(
+                boxes
+                    .iter()
+                    .map(|part| vec![0.0; part.field.len()])
+                    .collect(),
+            ),
+            world,
+            boxes,
+            solver,
+        }
+    }
+
+    fn evaluate(&mut self) {
+        for part in self.boxes.iter_mut() {
+            part.equations
+                .evaluate(part.field, part.load, &[part.model.nodes]);
+        }
+    }
+
+    /// Returns `None` if the residual has overflowed.
+    fn linearise(&mut self) -> Result<Option<Linearisation>> {
+        let mut most = [0.0, 0.0, -1.0, 0.0, 0.0];
+        for StageBox {
+            equations,
+            model,
+            field,
+            ..
+        } in self.boxes.iter_mut()
+        {
+            let own = [
+                max_abs(field),
+                equations.nonlinear.temperatures.scale,
+                -equations.least_slope(),
+                f64::from(!equations.assemble(model)),
+                f64::from(!max_abs(&equations.residual).is_finite()),
+            ];
+            (most.iter_mut().zip(own)).for_each(|(most, own)| *most = own.max(*most));
+        }
+        self.world.max(&mut most);
+        let [peak, scale, negated_slope, is_unsymmetric, has_overflowed] = most;
+        if has_overflowed > 0.0 {
+            return Ok(None);
+        }
+        self.solver.update(&Vec::from_iter(
+            self.boxes.iter().map(|part| &part.equations.matrix),
+        ))?;
+        Ok(Some(Linearisation {
+            peak,
+            scale,
+            least_slope: -negated_slope,
+            is_symmetric: is_unsymmetric == 0.0,
+        }))
+    }
+
+    fn solve(&mut self, with_whole_jacobian: bool, negligible: f64) -> Result<()> {
+        let mut jacobian = Jacobian {
+            world: self.world,
+            boxes: self.boxes,
+            solver: self.solver,
+            is_whole: with_whole_jacobian,
+        };
+        jacobian.solve(&mut self.changes, negligible)
+    }
+
+    /// No node moves by more than `reach`.
+    fn take_step(&mut self, reach: f64) -> Step {
+        let mut largest = Step::default();
+        let mut is_limited = false;
+        for (part, change) in self.boxes.iter_mut().zip(&self.changes.0) {
+            let step = part.equations.take_step(part.field, change, reach);
+            is_limited |= step.is_limited;
+            if step.size > largest.size || step.size.is_nan() {
+                largest = step;
+            }
+        }
+        self.solver.fill_halos(&mut Vec::from_iter(
+            self.boxes.iter_mut().map(|part| &mut *part.field),
+        ));
+        let mut most = [largest.size, f64::from(is_limited)];
+        self.world.max(&mut most);
+        Step {
+            size: most[0],
+            node: largest.node,
+            is_limited: most[1] > 0.0,
+        }
+    }
+
+    fn start(&self) -> Vec<Start> {
+        let start = |part: &StageBox| Start {
+            field: part.field.to_vec(),
+            residual: part.equations.residual.clone(),
+            slopes: part.equations.slopes.clone(),
+        };
+        self.boxes.iter().map(start).collect()
+    }
+
+    /// Halves the step from the `starts` until it gains. Nodes then cannot melt and freeze in turn for ever.
+    fn backtrack(&mut self, starts: &[Start], reach: f64) {
+        for _ in 0..MOST_HALVINGS {
+            if self.has_gained(starts) {
+                return;
+            }
+            for (part, start) in self.boxes.iter_mut().zip(starts) {
+                part.field.copy_from_slice(&start.field);
+                part.equations.slopes.copy_from_slice(&start.slopes);
+            }
+            self.changes.scale(0.5);
+            self.take_step(reach);
+            self.evaluate();
+        }
+    }
+
+    /// Whether the step has lowered the residual, or the energy whose gradient that is in a single material.
+    fn has_gained(&self, starts: &[Start]) -> bool {
+        let mut gains = Vec::new();
+        for (
+            StageBox {
+                equations,
+                model,
+                field,
+                ..
+            },
+            start,
+        ) in self.boxes.iter().zip(starts)
+        {
+            let [mut energy, mut residual] = [0.0; 2];
+            let free = model.nodes.offsets_of(equations.free);
+            for node in free.filter(|&node| field[node] != start.field[node]) {
+                energy += (start.residual[node] + equations.residual[node])
+                    * (start.slopes[node] + equations.slopes[node])
+                    * (field[node] - start.field[node]);
+                residual += start.residual[node].abs() - equations.residual[node].abs();
+            }
+            gains.push([energy, residual]);
+        }
+        // Only the signs of the sums matter, so each is scaled into the range of the exact sums.
+        let mut units = [0, 1].map(|kind| {
+            gains
+                .iter()
+                .fold(f64::MIN_POSITIVE, |most, gain| gain[kind].abs().max(most))
+        });
+        self.world.max(&mut units);
+        let mut sums = ExactSums::new(2);
+        for gain in gains {
+            (0..2).for_each(|kind| sums.add(kind, gain[kind] / units[kind]));
+        }
+        let totals = self.world.exact_sum(sums);
+        totals[0] >= 0.0 || totals[1] > 0.0
+    }
+}

@@ -1,0 +1,106 @@
+//! Multigrid by aggregation as the solver of one step, on a box with rough coefficients or with voids.
+
+use super::stepper::StepSolver;
+use crate::comm::World;
+use crate::discretisation::Operator;
+use crate::error::{Error, Result};
+use crate::grid::{Block, Tiling};
+use crate::interface::Placement;
+use crate::multigrid::Coarsening;
+use crate::numeric::max_abs;
+use crate::subdomain::stage::StageCycle;
+use crate::tuning::aggregation::{ERROR_PER_UPDATE, MOST_CYCLES, REBUILD_DRIFT, accelerator_depth};
+
+/// No solve is asked for less than this, relative to its result. The stepper refines it if need be.
+const BEST_PRECISION: f64 = 1e-6;
+
+pub struct Aggregation {
+    world: World,
+    cycle: StageCycle,
+    /// The error allowed in a solve, relative to its result.
+    accuracy: f64,
+    /// The matrix that the levels were made of.
+    origin: Option<Operator>,
+    /// The residual of the change so far.
+    remainder: Vec<f64>,
+}
+
+impl Aggregation {
+    pub fn new(operator: &Operator, free: Block, accuracy: f64) -> Self {
+        let world = World::alone();
+        let dimension = operator.conductance.len();
+        Self {
+            cycle: StageCycle::new(
+                Placement::alone(&world),
+                dimension,
+                free,
+                &Tiling::single(free),
+                Coarsening::Aggregates,
+            ),
+            world,
+            accuracy: accuracy.max(BEST_PRECISION),
+            origin: None,
+            remainder: vec![0.0; operator.nodes.len()],
+        }
+    }
+}
+
+impl StepSolver for Aggregation {
+    fn precision(&self) -> f64 {
+        BEST_PRECISION
+    }
+
+    fn is_iterative(&self) -> bool {
+        true
+    }
+
+    fn update(&mut self, operator: &Operator) -> Result<()> {
+        let has_drifted = |origin: &Operator| operator.drift_from(origin) > REBUILD_DRIFT;
+        if self.origin.as_ref().is_none_or(has_drifted) {
+            self.cycle.build(
+                Placement::alone(&self.world),
+                &[operator],
+                accelerator_depth(1),
+            );
+            self.origin = Some(operator.clone());
+        }
+        Ok(())
+    }
+
+    fn solve(
+        &mut self,
+        operator: &Operator,
+        residual: &mut [f64],
+        change: &mut [f64],
+        negligible: f64,
+    ) -> Result<()> {
+        let size = max_abs(residual);
+        if !size.is_finite() {
+            // The caller sees the overflow in the change.
+            change.fill(size);
+            return Ok(());
+        }
+        change.fill(0.0);
+        self.remainder.copy_from_slice(residual);
+        self.cycle.restart(size);
+        let mut first = None;
+        for _ in 0..MOST_CYCLES {
+            let step = (self.cycle).step(
+                &self.world,
+                &[operator.nodes],
+                &[&self.remainder],
+                1.0,
+                &mut [change],
+            );
+            if ERROR_PER_UPDATE * step <= negligible.max(self.accuracy * *first.get_or_insert(step))
+            {
+                return Ok(());
+            }
+            operator.remainder(residual, change, &mut self.remainder);
+        }
+        Err(Error::failure(
+            format!("multigrid did not solve a subdomain's step in {MOST_CYCLES} cycles"),
+            "use a shorter time step, or set solver.local = \"cholesky\"",
+        ))
+    }
+}

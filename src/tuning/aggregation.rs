@@ -1,0 +1,66 @@
+//! For multigrid's coarsening by aggregation.
+//!
+//! Cycles were counted for eight digits of a steady state, on six *rough fields* of 64^3 or 512^2 cells: grains of
+//! contrast 1e3, the same with an anisotropy of 100, a porous electrode, two log-normal rocks, and noise of contrast
+//! 1e8. They take 14 to 31. The *cost* is the cycles times the operations of one, in the mean over those fields.
+
+/// An aggregate has up to two to this power of nodes, besides those that join it singly. Two passes save a third
+/// of the cycles, but more than double the work on the coarse levels.
+pub const PAIRING_PASSES: u16 = 3;
+
+/// Groups merge only from this strength on. On a uniform grid, all three passes have 1/3. At 0.2 the cost is 4 %
+/// higher, and at 0.15 a tenth.
+pub const LEAST_STRENGTH: f32 = 0.24;
+
+/// A neighbour in the same 2 x 2 x 2 block counts as this much stronger. Regular aggregates have few links: at 1.5
+/// the coarse levels of the grains and of the electrode take three fifths more work.
+pub const BLOCK_PREFERENCE: f32 = 3.0;
+
+/// A neighbour that is still unpaired counts as this much stronger. From 1 to 2 the cost hardly moves, and at 4 it
+/// is a fifth higher.
+pub const PAIR_PREFERENCE: f32 = 1.3;
+
+/// A node needs no aggregate if its links are at most this share of its mass and its Robin coefficient. A step of
+/// the smoother then halves its error at least.
+pub const SMOOTHED_LINKS: f32 = 1.0;
+
+/// A level of at most so many nodes is solved directly. At 200 the cost is 1 % lower, but a nonlinear window would
+/// take 125 times as long for its factors in each iteration.
+pub const COARSEST_NODES: usize = 40;
+
+/// The factor on the first of a level's two visits. At 2 the cost is 2 % higher.
+pub const FIRST_VISIT_WEIGHT: f32 = 1.7;
+
+/// The links of a level that is solved twice or directly are divided by this. At 1.2 and at 1.5 the cost is 4 and 5 % higher.
+pub const OVER_CORRECTION: f32 = 1.35;
+
+/// A level takes two visits if it has this many times fewer nodes than the last one that does. Over 2, that keeps the
+/// work of a cycle in proportion to the nodes. From 2 to 6 the cost is the same.
+pub const REDUCTION_PER_VISIT: f64 = 3.0;
+
+/// Fewer subdomains take a level on which each would hold fewer nodes. A sweep over so many takes some ten
+/// microseconds, as a message does.
+pub const LEAST_HELD_NODES: usize = 1000;
+
+/// Coarsening has stagnated if a level does not have this many times fewer nodes than the one before.
+pub const LEAST_REDUCTION: f64 = 1.5;
+
+/// The eigenvalues of the scaled links that the finest grid's smoother damps. From 0.25 or from 0.55 on, the cost
+/// is 1 % higher.
+pub const SMOOTHED_INTERVAL: [f64; 2] = [0.4, 2.0];
+
+/// The error that an iteration leaves, over its update. On the rough fields it is 0.1 to 1.
+pub const ERROR_PER_UPDATE: f64 = 1.0;
+
+/// A local solve fails after so many cycles, which is ten times what the rough fields take.
+pub const MOST_CYCLES: usize = 300;
+
+/// The levels of a single stage are made anew once a coefficient has changed by this factor. That costs about as much
+/// as ten cycles, and until then the accelerator makes up for the change.
+pub const REBUILD_DRIFT: f64 = 1.5;
+
+/// The earlier iterates that the accelerator combines, where a node has so many `stages`. Each takes two vectors.
+/// A steady state takes a fifth more cycles with 2, and a tenth fewer with 5. A window takes as many with 1 as with 2.
+pub fn accelerator_depth(stages: usize) -> usize {
+    if stages == 1 { 4 } else { 1 }
+}
