@@ -24,6 +24,7 @@
 
 #![deny(unsafe_code, missing_docs)]
 
+mod activity;
 mod cli;
 mod clock;
 mod comm;

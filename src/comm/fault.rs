@@ -25,10 +25,16 @@ pub fn before_abort(clean_up: impl Fn() + Send + 'static) {
     }
 }
 
-pub fn abort(error: &Error) -> ! {
+/// Does what `before_abort` was last given, once.
+pub fn clean_up() {
     if let Some(clean_up) = CLEAN_UP.try_lock().ok().and_then(|mut slot| slot.take()) {
         clean_up();
     }
+}
+
+pub fn abort(error: &Error) -> ! {
+    crate::stop::allow_cut_off(false);
+    clean_up();
     // One write, or the launcher may put its own lines in between.
     let _ = std::io::stderr().write_all(format!("{error}\n").as_bytes());
     wait_until_read(std::io::stderr(), Duration::from_secs(5));

@@ -13,7 +13,7 @@ use mpi::request::{Request, Scope};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 
-use super::fault;
+use super::{IsInterrupted, Pace, fault};
 use crate::error::{Error, Result};
 
 const DATA: i32 = 1;
@@ -31,12 +31,22 @@ pub struct Guest {
     posted: RefCell<Vec<(usize, Vec<f64>)>>,
     /// The messages sent, less those received.
     surplus: Cell<i64>,
+    /// It is dropped for the end of the run.
+    is_interrupted: RefCell<Option<IsInterrupted>>,
+    /// This spaces out the questions to the caller while the rank waits.
+    pace: Pace,
+}
+
+/// Why a rank has given up waiting.
+enum Cause {
+    Interrupt,
+    FaultElsewhere,
 }
 
 impl Guest {
     /// Collective. `handle` is that of a live communicator in MPI's Fortran binding.
     #[allow(unsafe_code)]
-    pub fn join(handle: i32) -> Result<Self> {
+    pub fn join(handle: i32, is_interrupted: Option<IsInterrupted>) -> Result<Self> {
         let refuse = |cause: &str| {
             Err(Error::input(
                 cause,
@@ -64,6 +74,8 @@ impl Guest {
             world,
             posted: RefCell::default(),
             surplus: Cell::new(0),
+            is_interrupted: RefCell::new(is_interrupted),
+            pace: Pace::new(),
         })
     }
 
@@ -79,7 +91,7 @@ impl Guest {
         self.posted.borrow_mut().push((to, values));
     }
 
-    /// It unwinds if another rank has failed.
+    /// It unwinds if another rank has failed, or if this one is interrupted while it waits.
     pub fn transfer<T: Pod>(&self, sends: &[(usize, &[T])], receives: Vec<(usize, &mut [T])>) {
         let (posted, peer) = (self.posted.take(), |rank: usize| {
             self.world.process_at_rank(rank as i32)
@@ -105,21 +117,19 @@ impl Guest {
                     .chunks_mut(MAX_BYTES)
                     .map(move |piece| (rank, piece))
             });
-            let is_through = pieces.all(|(rank, piece)| {
-                let message =
-                    self.await_unless_fault(|| peer(rank).immediate_matched_probe_with_tag(DATA));
-                message
-                    .map(|(message, _)| {
-                        (
-                            message.matched_receive_into(piece),
-                            self.surplus.update(|surplus| surplus - 1),
-                        )
-                    })
-                    .is_some()
-            }) && self
-                .await_unless_fault(|| are_complete(&mut requests).then_some(()))
-                .is_some();
-            let fault = (!is_through).then(|| self.recover(None));
+            let received = pieces.try_for_each(|(rank, piece)| {
+                let (message, _) =
+                    self.wait_for(|| peer(rank).immediate_matched_probe_with_tag(DATA))?;
+                message.matched_receive_into(piece);
+                self.surplus.update(|surplus| surplus - 1);
+                Ok(())
+            });
+            let sent =
+                received.and_then(|()| self.wait_for(|| are_complete(&mut requests).then_some(())));
+            let fault = sent.err().map(|cause| match cause {
+                Cause::Interrupt => self.fail(&Error::interrupted()),
+                Cause::FaultElsewhere => self.recover(None),
+            });
             requests.into_iter().for_each(Request::wait_without_status);
             fault
         });
@@ -128,23 +138,48 @@ impl Guest {
         }
     }
 
-    fn await_unless_fault<T>(&self, mut poll: impl FnMut() -> Option<T>) -> Option<T> {
-        for polls in 0.. {
+    fn wait_for<T>(&self, mut poll: impl FnMut() -> Option<T>) -> std::result::Result<T, Cause> {
+        let mut polls = 0;
+        loop {
             if let Some(done) = poll() {
-                return Some(done);
-            } else if polls > EAGER_POLLS {
-                if self
-                    .world
-                    .any_process()
-                    .immediate_probe_with_tag(FAULT)
-                    .is_some()
-                {
-                    break;
+                return Ok(done);
+            }
+            polls += 1;
+            if polls > EAGER_POLLS {
+                if self.has_another_failed() {
+                    return Err(Cause::FaultElsewhere);
+                } else if self.pace.is_due() && self.is_interrupted() {
+                    return Err(Cause::Interrupt);
                 }
                 std::thread::yield_now();
             }
         }
-        None
+    }
+
+    fn has_another_failed(&self) -> bool {
+        let any_rank = self.world.any_process();
+        any_rank.immediate_probe_with_tag(FAULT).is_some()
+    }
+
+    fn is_interrupted(&self) -> bool {
+        let ask = self.is_interrupted.borrow();
+        ask.as_ref().is_some_and(|ask| ask())
+    }
+
+    pub fn ignore_interrupts(&self) {
+        self.is_interrupted.take();
+    }
+
+    pub fn leave_if_interrupted(&self) {
+        if self.is_interrupted() {
+            fault::unwind(self.fail(&Error::interrupted()));
+        }
+    }
+
+    pub fn leave_if_another_has_failed(&self) {
+        if self.has_another_failed() {
+            fault::unwind(self.recover(None));
+        }
     }
 
     /// Tells all other ranks. Returns the error that all then have.

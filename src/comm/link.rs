@@ -10,6 +10,7 @@ use mpi::request::{Request, Scope, StaticScope};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 
+use super::relay::Relay;
 use super::{fault, open_mpi};
 use crate::error::Error;
 use crate::stop;
@@ -34,6 +35,7 @@ pub struct Link {
     world: SimpleCommunicator,
     pub ranks_on_this_machine: usize,
     posted: RefCell<Vec<Posted>>,
+    relay: Relay,
     /// Dropping it finalises MPI.
     _universe: Universe,
 }
@@ -41,12 +43,13 @@ pub struct Link {
 impl Link {
     pub fn start() -> Option<Self> {
         open_mpi::prefer_shared_memory();
-        // The progress bar has a thread of its own, which makes no MPI call.
+        // The threads for progress, signals and factorisations make no MPI call.
         let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)?;
         Some(Self {
             world: universe.world(),
             ranks_on_this_machine: universe.world().split_shared(0).size() as usize,
             posted: RefCell::default(),
+            relay: Relay::default(),
             _universe: universe,
         })
     }
@@ -186,9 +189,24 @@ impl Link {
             request = pending;
             polls += 1;
             if polls > EAGER_POLLS {
-                self.listen_for_fault();
+                self.listen();
                 std::thread::yield_now();
             }
+        }
+    }
+
+    /// Hears of a stop or a fault on another rank, and passes a stop on.
+    pub fn listen(&self) {
+        self.relay.listen(&self.world);
+        self.listen_for_fault();
+    }
+
+    /// Collective: waits for all ranks, still ready for a fault, and leaves no message on its way.
+    pub fn finish(&self) {
+        let mut has_relayed = [u8::from(self.relay.close())];
+        self.reduce(Reduction::Max, &mut has_relayed);
+        if has_relayed[0] > 0 {
+            self.relay.settle(&self.world);
         }
     }
 
@@ -209,6 +227,8 @@ impl Link {
     /// Hands the error to rank 0, which tells the first that it gets. Should rank 0 be deep in a
     /// solve, the failed ranks tell it themselves, in turn, and the first ends the rest.
     pub fn fail(&self, error: &Error) -> ! {
+        // The launcher's SIGTERM must not turn this failure into a stop.
+        stop::allow_cut_off(false);
         if self.rank() != 0 {
             let message: &[u8] = fault::encode(error).leak();
             let root = self.world.process_at_rank(0);

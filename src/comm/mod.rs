@@ -9,16 +9,26 @@ mod guest;
 mod launcher;
 mod link;
 mod open_mpi;
+mod relay;
 
 use std::cell::Cell;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
 
 pub use exact_sum::ExactSums;
-pub use fault::before_abort;
+pub use fault::{before_abort, clean_up};
 pub use launcher::{ensure_joined, is_later_copy, launched_copies, launcher_has_terminal};
 
 use crate::error::{Error, Result};
+use crate::stop;
 use guest::Guest;
 use link::{Link, Reduction};
+
+/// A rank that is busy listens to the others this often.
+const BETWEEN_PROBES: Duration = Duration::from_millis(20);
+
+/// Says whether the caller of the library wants the run to end.
+pub type IsInterrupted = Rc<dyn Fn() -> bool>;
 
 /// What this rank has sent.
 #[derive(Clone, Copy, Default)]
@@ -31,8 +41,8 @@ pub struct Traffic {
 /// The other ranks.
 enum Peers {
     /// Of the command, which has started MPI. A fault aborts the job.
-    Own(Link),
-    Guest(Guest),
+    Own(Rc<Link>),
+    Guest(Rc<Guest>),
 }
 
 /// Makes the same call on either kind.
@@ -50,8 +60,6 @@ pub struct World {
     rank: usize,
     size: usize,
     traffic: Cell<Traffic>,
-    /// Whether the caller of the library wants the run to end.
-    is_interrupted: Option<Box<dyn Fn() -> bool>>,
 }
 
 impl World {
@@ -61,7 +69,6 @@ impl World {
             rank: 0,
             size: 1,
             traffic: Cell::default(),
-            is_interrupted: None,
         }
     }
 
@@ -69,20 +76,55 @@ impl World {
     /// get the same error, and can go on afterwards.
     pub fn as_guest<T>(
         communicator: Option<i32>,
-        is_interrupted: Option<Box<dyn Fn() -> bool>>,
+        is_interrupted: Option<IsInterrupted>,
         work: impl FnOnce(&Self) -> Result<T>,
     ) -> Result<T> {
-        let mut world = Self {
-            is_interrupted,
-            ..Self::alone()
-        };
-        if let Some(guest) = communicator.map(Guest::join).transpose()? {
-            (world.rank, world.size, world.peers) =
-                (guest.rank(), guest.size(), Some(Peers::Guest(guest)));
+        let mut world = Self::alone();
+        if let Some(handle) = communicator {
+            let guest = Guest::join(handle, is_interrupted.clone())?;
+            world.rank = guest.rank();
+            world.size = guest.size();
+            world.peers = Some(Peers::Guest(Rc::new(guest)));
         }
-        // No rank leaves while another may yet fail.
-        fault::catch(|| work(&world).inspect(|_| world.max(&mut [0.0])))?
-            .map_err(|error| world.tell_all(error))
+        // An external part may run a case of its own within this one.
+        let outer_listener = stop::set_listener(world.guest_listener(is_interrupted));
+        let outcome = fault::catch(|| {
+            let value = work(&world)?;
+            world.ignore_interrupts();
+            // No rank leaves while another may yet fail.
+            world.max(&mut [0.0]);
+            Ok(value)
+        });
+        stop::set_listener(outer_listener);
+        outcome?.map_err(|error| world.tell_all(error))
+    }
+
+    /// Returns what leaves a call of the library when its caller is interrupted, or when another rank has failed.
+    fn guest_listener(&self, is_interrupted: Option<IsInterrupted>) -> Option<stop::Listener> {
+        if let Some(Peers::Guest(guest)) = self.peers() {
+            let guest = Rc::clone(guest);
+            let pace = Pace::new();
+            return Some(Rc::new(move || {
+                guest.leave_if_interrupted();
+                if pace.is_due() {
+                    guest.leave_if_another_has_failed();
+                }
+            }));
+        }
+        let is_interrupted = is_interrupted?;
+        Some(Rc::new(move || {
+            if is_interrupted() {
+                fault::unwind(Error::interrupted());
+            }
+        }))
+    }
+
+    /// Keeps a rank that waits for others from leaving on an interrupt. This is for the end of a run, where
+    /// the others may no longer hear of it.
+    pub fn ignore_interrupts(&self) {
+        if let Some(Peers::Guest(guest)) = self.peers() {
+            guest.ignore_interrupts();
+        }
     }
 
     fn tell_all(&self, error: Error) -> Error {
@@ -94,13 +136,7 @@ impl World {
 
     /// Leaves the run here, on all ranks, if the caller has asked for that.
     pub fn obey_interrupt(&self) {
-        if self
-            .is_interrupted
-            .as_ref()
-            .is_some_and(|is_interrupted| is_interrupted())
-        {
-            fault::unwind(self.tell_all(Error::interrupted()));
-        }
+        stop::poll();
     }
 
     /// Joins the other ranks if a launcher started this process. Call it before any thread starts.
@@ -109,6 +145,16 @@ impl World {
             return Self::alone();
         };
         fault::abort_on_panic();
+        let link = Rc::new(link);
+        if link.size() > 1 {
+            let listening = Rc::clone(&link);
+            let pace = Pace::new();
+            stop::set_listener(Some(Rc::new(move || {
+                if pace.is_due() {
+                    listening.listen();
+                }
+            })));
+        }
         Self {
             rank: link.rank(),
             size: link.size(),
@@ -339,6 +385,29 @@ impl World {
 
     /// Collective: waits for all ranks, still ready for a fault, and leaves MPI.
     pub fn finish(self) {
-        self.max(&mut [0.0]);
+        if let Some(Peers::Own(link)) = self.peers() {
+            // The listener would keep MPI running.
+            stop::set_listener(None);
+            link.finish();
+        }
+    }
+}
+
+/// Spaces out the probes for messages, which cost far more than a look at the clock.
+struct Pace(Cell<Instant>);
+
+impl Pace {
+    fn new() -> Self {
+        Self(Cell::new(Instant::now()))
+    }
+
+    /// Says so once in each interval.
+    fn is_due(&self) -> bool {
+        let now = Instant::now();
+        let is_due = now - self.0.get() >= BETWEEN_PROBES;
+        if is_due {
+            self.0.set(now);
+        }
+        is_due
     }
 }

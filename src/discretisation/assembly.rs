@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::grid::{Block, Grid, Site};
 use crate::numeric::{add_scaled, multiply, vectorised};
 use crate::problem::{Exposed, Problem, Property, Sampler};
+use crate::stop;
 
 /// Where a doubled line has no contact, the conductance between its copies over that of the next cell.
 /// It adds that small a resistance, and leaves the factorisations ten digits.
@@ -121,6 +122,7 @@ pub fn links(k: &[f64], problem: &Problem, cells: Block, axis: usize, t: f64) ->
 
 /// Line by line: the cells beside a line of nodes are summed, and then spread along it.
 fn share_out(values: &[f64], grid: &Grid, cells: Block, edges: Option<usize>) -> Vec<f64> {
+    stop::poll();
     // Per axis and node, its part of the cell below and of the cell above: `h/2` of both, or `1/h`
     // of the one that its edge runs through.
     let [along, y, z] = [0, 1, 2].map(|axis| {

@@ -5,6 +5,7 @@
 
 use crate::grid::Block;
 use crate::numeric::{DENORMAL_GUARD, add_scaled, max_abs, vectorised};
+use crate::stop;
 
 /// Nodes that are worked on at once, while they stay in cache.
 const PIECE: usize = 512;
@@ -79,6 +80,7 @@ impl Operator {
     }
 
     pub fn diagonals(&self) -> Vec<f64> {
+        stop::poll();
         let mut diagonals: Vec<f64> = self
             .mass_over_step
             .iter()

@@ -1,9 +1,15 @@
 //! The one loop over time. Every local solver is a `TimeStepper` within it.
 
 use std::ops::Range;
+use std::time::{Duration, Instant};
 
 use super::model::Model;
+use crate::activity::Activity;
 use crate::error::Result;
+use crate::stop;
+
+/// A loop that may roll back copies its field at most this often, and so loses this much besides the step under way.
+const BETWEEN_COPIES: Duration = Duration::from_millis(250);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Forcing {
@@ -25,6 +31,28 @@ pub trait TimeStepper {
 
     /// Hands out one stage of that block, which the `model` is at again, and adds to its `readings`, if any.
     fn report(&mut self, model: &Model, number: usize, readings: Option<&mut [f64]>);
+
+    /// Returns the field, if between two time steps it is all that the box needs to go on.
+    fn field(&mut self) -> Option<&mut [f64]> {
+        None
+    }
+}
+
+/// A field between two time steps, to which a stop within a later step returns.
+struct SavedField {
+    next_stage: usize,
+    values: Vec<f64>,
+    saved_at: Instant,
+}
+
+impl SavedField {
+    fn renew_if_due(&mut self, next_stage: usize, field: &[f64]) {
+        if self.saved_at.elapsed() >= BETWEEN_COPIES {
+            self.next_stage = next_stage;
+            self.values.copy_from_slice(field);
+            self.saved_at = Instant::now();
+        }
+    }
 }
 
 pub struct TimeLoop<'a> {
@@ -33,6 +61,9 @@ pub struct TimeLoop<'a> {
     pub forcing: Forcing,
     /// Asked between time steps, with the next stage. If it says so, the loop ends there.
     pub halts: &'a dyn Fn(usize) -> bool,
+    /// Whether a stop may abandon a step, if the stepper has a field. The loop then returns to the end of an earlier
+    /// step, tells `halts` of it, and ends there.
+    pub rolls_back: bool,
     /// `[stage][channel]`, added to: the box's share of each probe and heat flow. It may be empty.
     pub readings: &'a mut [f64],
 }
@@ -44,6 +75,7 @@ impl TimeLoop<'_> {
             stages,
             forcing,
             halts: &|_| false,
+            rolls_back: false,
             readings: &mut [],
         }
     }
@@ -59,6 +91,34 @@ impl TimeLoop<'_> {
         length: usize,
         stepper: &mut impl TimeStepper,
     ) -> Result<usize> {
+        let Some(field) = stepper.field().filter(|_| self.rolls_back) else {
+            return self.take_steps(model, length, stepper, None);
+        };
+        let halts = self.halts;
+        let mut saved = SavedField {
+            next_stage: self.stages.start,
+            values: field.to_vec(),
+            saved_at: Instant::now(),
+        };
+        let reached =
+            stop::abandonable(|| self.take_steps(model, length, stepper, Some(&mut saved)));
+        reached.unwrap_or_else(|| {
+            if let Some(field) = stepper.field() {
+                field.copy_from_slice(&saved.values);
+            }
+            halts(saved.next_stage);
+            Ok(saved.next_stage)
+        })
+    }
+
+    fn take_steps(
+        self,
+        model: &mut Model,
+        length: usize,
+        stepper: &mut impl TimeStepper,
+        mut saved: Option<&mut SavedField>,
+    ) -> Result<usize> {
+        let activity = Activity::begin("time step");
         let (first, count) = (self.stages.start, self.stages.len());
         let move_to = |model: &mut Model, number: usize| match self.forcing {
             Forcing::Inhomogeneous => model.update_data(first + number),
@@ -71,6 +131,11 @@ impl TimeLoop<'_> {
             if is_between_steps && (self.halts)(first + start) {
                 return Ok(first + start);
             }
+            if is_between_steps && let Some((saved, field)) = saved.as_mut().zip(stepper.field()) {
+                saved.renew_if_due(first + start, field);
+            }
+            activity.count((first + start) / model.time.scheme.stages() + 1);
+            stop::poll();
             let block = start..count.min(start + length);
             for number in block.clone() {
                 move_to(model, number)?;

@@ -23,6 +23,8 @@ pub struct Run<'a> {
     pub tally: Tally<'a>,
     /// Whether it has iterates. A single subdomain that is stepped in time has none.
     pub iterates: bool,
+    /// Whether a stop has left a single subdomain without any step of its window.
+    pub has_lost_window: bool,
     /// The external parts, until the coupling takes them.
     pub joined: Vec<Joined<'a>>,
 }
@@ -38,6 +40,7 @@ impl<'a> Run<'a> {
             schedule: None,
             tally: Tally::default(),
             iterates: case.has_interfaces(),
+            has_lost_window: false,
             joined: Vec::new(),
         }
     }
@@ -52,7 +55,22 @@ impl<'a> Run<'a> {
     /// Whether a signal has come to this rank. Its solves may then be incomplete, and must not be used.
     /// Those of a run without iterates are valid as far as they got.
     pub fn must_stop(&self) -> bool {
-        self.schedule.is_some() && self.iterates && stop::is_requested()
+        self.has_lost_window || (self.schedule.is_some() && self.iterates && stop::is_requested())
+    }
+
+    /// Does some `work` of this rank alone. If the run can be stopped, a stop abandons it, which gives `None`.
+    pub fn unless_stopped<T>(&self, work: impl FnOnce() -> T) -> Option<T> {
+        match self.schedule {
+            Some(_) => stop::abandonable(work),
+            None => Some(work()),
+        }
+    }
+
+    /// Takes note that a checkpoint would now keep some work, so that a stop waits for one.
+    pub fn await_checkpoint_on_stop(&self) {
+        if self.schedule.is_some() {
+            stop::allow_cut_off(false);
+        }
     }
 
     /// Whether it `holds` on any rank.

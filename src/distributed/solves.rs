@@ -51,6 +51,10 @@ impl RankSubdomains<'_> {
         input: &Waveform,
         output: &mut Waveform,
     ) -> Result<()> {
+        if self.states.is_empty() && !self.case.has_interfaces() {
+            // An idle rank cannot tell when the single subdomain has steps to save.
+            self.run.await_checkpoint_on_stop();
+        }
         let steps = self.steps.start + rows.start..self.steps.start + rows.end;
         let within = |width: usize| rows.start * width..rows.end * width;
         // Where a subdomain's steps are not those of its interface: its input and output on its own.
@@ -170,10 +174,15 @@ impl RankSubdomains<'_> {
             return Ok(());
         }
         let before = self.run.clock.switch(Phase::Setup);
-        state
-            .subdomain
-            .prepare(dirichlet)
-            .map_err(Error::while_running)?;
+        let Some(prepared) = self
+            .run
+            .unless_stopped(|| state.subdomain.prepare(dirichlet))
+        else {
+            self.halt_within(window, course.reached);
+            self.run.clock.switch(before);
+            return Ok(());
+        };
+        prepared.map_err(Error::while_running)?;
         self.run.clock.switch(if dirichlet == Sides::ALL {
             Phase::Dirichlet
         } else {
@@ -201,11 +210,13 @@ impl RankSubdomains<'_> {
             .filter(|_| kind == SolveKind::WithOutput);
         let first_reading = (course.reached - window.start) * self.case.channels();
         let skipped = (course.reached - course.stages.start) * state.layout.columns();
+        let is_single = !self.case.has_interfaces();
         let solve = Solve {
             time_loop: TimeLoop {
                 stages: course.reached..until,
                 forcing,
                 halts: &|stage| halts(&self.run, &self.halted, stage),
+                rolls_back: is_single && self.run.schedule.is_some(),
                 readings: readings.map_or(&mut [], |readings| &mut readings[first_reading..]),
             },
             piece: Piece { resumes, pauses },
@@ -218,20 +229,41 @@ impl RankSubdomains<'_> {
             input: &course.input[skipped..],
             output: &mut course.output[skipped..],
         };
-        solve
-            .on(&mut *state.subdomain, dirichlet)
-            .map_err(Error::while_running)?;
+        let take_steps = || solve.on(&mut *state.subdomain, dirichlet);
+        let solved = if is_single {
+            Some(take_steps())
+        } else {
+            self.run.unless_stopped(take_steps)
+        };
+        match solved {
+            Some(solved) => solved.map_err(Error::while_running)?,
+            None => self.halted.set(Some(course.reached)),
+        }
+        if let Some(stage) = self.halted.get() {
+            self.halt_within(window, stage);
+        }
         course.reached = until;
         self.run.clock.switch(before);
         Ok(())
+    }
+
+    /// Ends the solves of the `window` before this `stage`. A single subdomain's window then ends there too. Since
+    /// no window can be empty, one that has no step yet is lost instead, and the run stops at its start.
+    fn halt_within(&mut self, window: Range<usize>, stage: usize) {
+        let is_lost = stage == window.start && !self.case.has_interfaces();
+        self.run.has_lost_window |= is_lost;
+        self.halted
+            .set(Some(if is_lost { window.end } else { stage }));
     }
 }
 
 /// Whether a solve is to end before this `stage`, which `halted` then keeps. A single subdomain has no
 /// iterate to save, so it also halts for a checkpoint.
 fn halts(run: &Run, halted: &Cell<Option<usize>>, stage: usize) -> bool {
-    run.world.obey_interrupt();
     let is_single = !run.case.has_interfaces();
+    if is_single {
+        run.await_checkpoint_on_stop();
+    }
     let is_due = |schedule: &Schedule| stop::is_requested() || (is_single && schedule.is_due());
     halted.set(run.schedule.as_ref().is_some_and(is_due).then_some(stage));
     halted.get().is_some()

@@ -4,6 +4,7 @@ use std::collections::BinaryHeap;
 
 use super::enclosure::{Cuboid, Enclosure};
 use super::{Formula, TIME};
+use crate::stop;
 
 /// Gauss's three points on (0, 1), and their weights.
 pub const GAUSS: [[f64; 2]; 3] = [
@@ -89,6 +90,7 @@ impl Formula {
                     .filter(|size| size.is_finite())
                     .unwrap_or(0.0)
         };
+        stop::poll();
         let mut worst = Some(self.part(*cuboid, 1.0));
         let mut magnitude = worst.as_ref().map_or(0.0, size);
         let (mut queue, mut splits, mut is_sure) = (Queue::default(), 0, true);

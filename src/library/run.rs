@@ -2,13 +2,14 @@
 
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 use std::sync::Arc;
 
 use super::case::Case;
 use super::error::Error;
 use super::solution::Solution;
 use crate::clock::Clock;
-use crate::comm::World;
+use crate::comm::{IsInterrupted, World};
 use crate::error;
 use crate::external::{ExternalPart, PartError, Parts};
 use crate::io::contents::Contents;
@@ -25,7 +26,7 @@ pub struct Run<'a> {
     case: &'a Case,
     output: Option<PathBuf>,
     communicator: Option<i32>,
-    is_interrupted: Option<Box<dyn Fn() -> bool>>,
+    is_interrupted: Option<IsInterrupted>,
     parts: Vec<(String, &'a mut dyn ExternalPart)>,
 }
 
@@ -69,11 +70,11 @@ impl<'a> Run<'a> {
         self
     }
 
-    /// Asks at every step or iteration whether to give up. If one rank says so, all get
+    /// Asks at every step or iteration, and within long phases, whether to give up. If one rank says so, all get
     /// [`ErrorKind::Interrupted`](crate::ErrorKind::Interrupted), and no file is left.
     pub fn stop_when(self, is_wanted: impl Fn() -> bool + 'static) -> Self {
         Self {
-            is_interrupted: Some(Box::new(is_wanted)),
+            is_interrupted: Some(Rc::new(is_wanted)),
             ..self
         }
     }

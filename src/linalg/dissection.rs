@@ -4,6 +4,7 @@
 //! `x`, and holds fewer nodes for its length. Each split takes the best of all such level sets.
 
 use crate::grid::{Block, Index};
+use crate::stop;
 
 const DIRECTIONS: [[i32; 3]; 13] = [
     [1, 0, 0],
@@ -20,6 +21,9 @@ const DIRECTIONS: [[i32; 3]; 13] = [
     [1, -1, 1],
     [1, -1, -1],
 ];
+
+/// So many points are ordered within milliseconds.
+const MOST_POINTS_UNPOLLED: usize = 10_000;
 
 type Point = [i32; 3];
 
@@ -47,6 +51,9 @@ fn level(point: &Point, direction: Point) -> i32 {
 }
 
 fn dissect(points: &mut [Point], directions: &[Point], counts: &mut Vec<usize>) {
+    if points.len() > MOST_POINTS_UNPOLLED {
+        stop::poll();
+    }
     if points.len() < 3 {
         return;
     }

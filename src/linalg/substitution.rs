@@ -11,6 +11,7 @@
 use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 
 use super::f64x4::{Entry, F64x4, Portable};
+use crate::stop;
 
 /// Rows per group, and the most columns per panel.
 const GROUP: usize = 4;
@@ -133,7 +134,8 @@ impl<E: Entry> Substitution<E> {
     pub fn fill(&mut self, symbolic: &SymbolicSupernodalCholesky<u32>, factor: &[f64]) {
         self.entries.clear();
         self.inverses.clear();
-        for panel in &self.panels {
+        for (round, panel) in self.panels.iter().enumerate() {
+            stop::poll_at(round);
             let (number, offset, width) = (
                 panel.supernode as usize,
                 panel.offset as usize,

@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::formula::Bound;
 use crate::grid::{Block, Grid, Site};
 use crate::numeric::show;
+use crate::stop;
 
 pub struct Sampler<'a> {
     quantity: Quantity,
@@ -43,6 +44,7 @@ impl<'a> Sampler<'a> {
     }
 
     pub fn at(&self, t: f64) -> Result<Vec<f64>> {
+        stop::poll();
         let mut values = match (&self.formula, &self.quantity.data) {
             (Some(formula), _) => formula.at(t),
             (None, Data::File(file)) => file.read(self.block, self.grid)?,

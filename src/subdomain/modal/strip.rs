@@ -217,6 +217,7 @@ impl<'a> ModalStrip<'a> {
             stages,
             forcing,
             halts: &|_| halts(),
+            rolls_back: false,
             readings,
         };
         let (modal, pass) = (&mut self.modal, Pass::new(&mut state.modes, &time_loop));

@@ -1,5 +1,7 @@
 //! faer's supernodal Cholesky factor, in nested dissection order.
 
+use std::sync::Arc;
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 use faer::sparse::linalg::cholesky::{
@@ -11,21 +13,27 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Par, Side};
 
 use super::stepper::{StepSolver, too_stiff};
+use crate::activity::Activity;
 use crate::discretisation::Operator;
 use crate::error::{Error, Result};
 use crate::grid::Block;
 use crate::linalg::{Entry, Substitution, dissection};
+use crate::stop;
 
 /// Supernodes merge up to this share of zeros. Each zero is read twice per step, but so is a row number.
 const MERGE_LIMITS: [(usize, f64); 2] = [(8, 0.4), (usize::MAX, 0.02)];
 
+/// faer cannot poll, so a factor with more entries is made on a thread of its own. Fewer take under a second.
+const MOST_ENTRIES_IN_PLACE: f64 = 8e6;
+
 /// `E` is the precision of the stored factor: `f32` halves the time of a solve, and needs refinement.
 pub struct Cholesky<E> {
+    free: Block,
     /// The box offset of each column of the factor, and of each unknown of the substitution.
     nodes: Vec<usize>,
     solve_order: Vec<u32>,
-    upper_pattern: SymbolicSparseColMat<u32>,
-    symbolic: SymbolicCholesky<u32>,
+    upper_pattern: Arc<SymbolicSparseColMat<u32>>,
+    symbolic: Arc<SymbolicCholesky<u32>>,
     substitution: Substitution<E>,
     unknowns: Vec<f64>,
 }
@@ -54,9 +62,56 @@ fn too_large(cause: impl std::fmt::Display) -> Error {
     )
 }
 
+/// Does faer's `work` on the matrix of these `free` nodes, so that a stop need not wait long for it.
+fn stoppably<T: Send + 'static>(free: Block, work: impl Fn() -> T + Send + Sync + 'static) -> T {
+    if estimated_entries(free) <= MOST_ENTRIES_IN_PLACE {
+        work()
+    } else {
+        stop::poll_during(work)
+    }
+}
+
+fn factorise_symbolically(
+    upper_pattern: &SymbolicSparseColMat<u32>,
+) -> Result<SymbolicCholesky<u32>> {
+    let parameters = CholeskySymbolicParams {
+        supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
+        supernodal_params: SymbolicSupernodalParams {
+            relax: Some(&MERGE_LIMITS),
+        },
+        ..Default::default()
+    };
+    let ordering = SymmetricOrdering::Identity;
+    factorize_symbolic_cholesky(upper_pattern.as_ref(), Side::Upper, ordering, parameters)
+        .map_err(too_large)
+}
+
+/// Returns the values of the factor, from those of the matrix's upper triangle.
+fn factorise(
+    symbolic: &SymbolicCholesky<u32>,
+    upper_pattern: &SymbolicSparseColMat<u32>,
+    upper_values: &[f64],
+) -> Result<Vec<f64>> {
+    let mut factor = vec![0.0; symbolic.len_val()];
+    let scratch = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
+    symbolic
+        .factorize_numeric_llt(
+            &mut factor,
+            SparseColMatRef::new(upper_pattern.as_ref(), upper_values),
+            Side::Upper,
+            Default::default(),
+            Par::Seq,
+            MemStack::new(&mut MemBuffer::try_new(scratch).map_err(too_large)?),
+            Default::default(),
+        )
+        .map_err(|_| too_stiff())?;
+    Ok(factor)
+}
+
 impl<E: Entry> Cholesky<E> {
     /// Orders the `free` nodes and finds the pattern of the factor; `update` computes its values.
     pub fn analyse(operator: &Operator, free: Block) -> Result<Self> {
+        let _activity = Activity::begin("ordering a matrix");
         let order = dissection::order(free).into_iter();
         let nodes: Vec<usize> = order.map(|index| operator.nodes.offset(index)).collect();
         let mut position = vec![u32::MAX; operator.nodes.len()];
@@ -67,6 +122,7 @@ impl<E: Entry> Cholesky<E> {
         let mut starts = vec![0];
         let mut rows = Vec::new();
         for (column, &node) in (0..).zip(&nodes) {
+            stop::poll_at(column as usize);
             let start = rows.len();
             let linked = operator.links(node).map(|(other, _)| position[other]);
             rows.extend(linked.filter(|&row| row < column).chain([column]));
@@ -74,20 +130,14 @@ impl<E: Entry> Cholesky<E> {
             starts.push(u32::try_from(rows.len()).map_err(too_large)?);
         }
         let count = nodes.len();
-        let upper_pattern = SymbolicSparseColMat::new_checked(count, count, starts, None, rows);
-        let parameters = CholeskySymbolicParams {
-            supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
-            supernodal_params: SymbolicSupernodalParams {
-                relax: Some(&MERGE_LIMITS),
-            },
-            ..Default::default()
-        };
-        let ordering = SymmetricOrdering::Identity;
-        let symbolic =
-            factorize_symbolic_cholesky(upper_pattern.as_ref(), Side::Upper, ordering, parameters)
-                .map_err(too_large)?;
+        let upper_pattern = Arc::new(SymbolicSparseColMat::new_checked(
+            count, count, starts, None, rows,
+        ));
+        let pattern = Arc::clone(&upper_pattern);
+        let symbolic = Arc::new(stoppably(free, move || factorise_symbolically(&pattern))?);
         let substitution = Substitution::new(supernodes(&symbolic));
         Ok(Self {
+            free,
             solve_order: substitution
                 .order
                 .iter()
@@ -122,6 +172,7 @@ impl<E: Entry> Cholesky<E> {
         let strides = operator.nodes.strides();
         let mut values = Vec::with_capacity(self.upper_pattern.compute_nnz());
         for (column, &node) in self.nodes.iter().enumerate() {
+            stop::poll_at(column);
             values.extend(self.upper_pattern.row_idx_of_col(column).map(|row| {
                 let other = self.nodes[row];
                 match strides
@@ -147,22 +198,11 @@ impl<E: Entry> StepSolver for Cholesky<E> {
         E::PRECISION > f64::EPSILON
     }
     fn update(&mut self, operator: &Operator) -> Result<()> {
-        let mut factor = vec![0.0; self.symbolic.len_val()];
+        let _activity = Activity::begin("factorising");
+        let symbolic = Arc::clone(&self.symbolic);
+        let pattern = Arc::clone(&self.upper_pattern);
         let values = self.upper_values(operator);
-        let scratch = self
-            .symbolic
-            .factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
-        self.symbolic
-            .factorize_numeric_llt(
-                &mut factor,
-                SparseColMatRef::new(self.upper_pattern.as_ref(), &values),
-                Side::Upper,
-                Default::default(),
-                Par::Seq,
-                MemStack::new(&mut MemBuffer::try_new(scratch).map_err(too_large)?),
-                Default::default(),
-            )
-            .map_err(|_| too_stiff())?;
+        let factor = stoppably(self.free, move || factorise(&symbolic, &pattern, &values))?;
         self.substitution.fill(supernodes(&self.symbolic), &factor);
         Ok(())
     }

@@ -4,6 +4,7 @@
 
 use crate::discretisation::Operator;
 use crate::grid::Block;
+use crate::stop;
 use crate::tuning::stepping::COMPENSATION;
 
 pub struct Incomplete {
@@ -21,7 +22,8 @@ impl Incomplete {
             .for_each(|line| is_free[line].fill(true));
         let mut diagonals = operator.diagonals();
         let mut pivots = vec![0.0; is_free.len()];
-        for node in operator.nodes.offsets_of(free) {
+        for (round, node) in operator.nodes.offsets_of(free).enumerate() {
+            stop::poll_at(round);
             pivots[node] = diagonals[node].recip();
             let later = || {
                 operator

@@ -3,10 +3,12 @@
 use super::cholesky::Cholesky;
 use super::incomplete::Incomplete;
 use super::stepper::StepSolver;
+use crate::activity::Activity;
 use crate::discretisation::Operator;
 use crate::error::{Error, Result};
 use crate::grid::Block;
 use crate::numeric::{add_scaled, dot, max_abs};
+use crate::stop;
 use crate::subdomain::modal::{ScaledModal, SeparableMatrix};
 use crate::tuning::stepping::PATIENCE;
 
@@ -84,6 +86,7 @@ impl Pcg {
     }
 
     fn renew(&mut self, operator: &Operator) -> Result<()> {
+        stop::poll();
         (self.stale, self.baseline, self.wasted) = (false, None, 0);
         match &mut self.preconditioner {
             Preconditioner::KeptFactor(factor) => factor.update(operator)?,
@@ -116,7 +119,10 @@ impl Pcg {
         // preconditioned matrix; the longest step taken is a measure of its reciprocal.
         let mut longest_step = 1.0f64;
         let mut change_size = 0.0;
+        let activity = Activity::begin("CG iteration");
         for iteration in 0..limit {
+            activity.count(iteration);
+            stop::poll();
             self.precondition(operator, residual);
             let (size, energy) = (
                 max_abs(&self.preconditioned),

@@ -9,6 +9,7 @@ use crate::discretisation::{Model, Operator, TimeStepper};
 use crate::error::{Error, Result};
 use crate::grid::{Block, Side};
 use crate::numeric::{add_scaled, max_abs, vectorised};
+use crate::stop;
 use crate::subdomain::contract::{LocalSolver, Solve};
 use crate::subdomain::interface_map::InterfaceMap;
 use crate::subdomain::predictor::{Predictor, StagePredictor};
@@ -135,6 +136,7 @@ impl Stepper {
     fn follow(&mut self, model: &Model) -> Result<()> {
         self.operator_step = model.operator_step;
         self.stiffness = model.operator.stiffness();
+        stop::poll();
         self.solver.update(&model.operator)
     }
 
@@ -153,6 +155,7 @@ impl Stepper {
         let harmless = f64::max(0.01 * negligible, work.allowance * size / excess.max(1.0));
         let (mut allowed, mut last) = (0.0, 0.0);
         for pass in 0..MAX_REFINEMENTS {
+            stop::poll();
             operator.residual(&work.load, &work.previous, field, size, &mut work.residual);
             model
                 .elimination
@@ -346,6 +349,10 @@ impl TimeStepper for Steps<'_> {
             self.past.stages[block.start % 2].record(self.field);
         }
         Ok(())
+    }
+
+    fn field(&mut self) -> Option<&mut [f64]> {
+        Some(self.field)
     }
 
     fn report(&mut self, model: &Model, number: usize, readings: Option<&mut [f64]>) {

@@ -5,6 +5,7 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use crate::grid::Block;
+use crate::stop;
 
 /// NumPy's own reader stops at 10,000 bytes.
 const MAX_HEADER_BYTES: usize = 10_000;
@@ -80,6 +81,7 @@ impl Npy {
         let mut targets = block.indices_by(order).map(|index| block.offset(index));
         let mut bytes = Vec::new();
         for line in whole.permuted(order).lines_of(block.permuted(order)) {
+            stop::poll();
             file.seek_relative(((line.start - position) * self.size) as i64)?;
             bytes.resize(line.len() * self.size, 0);
             file.read_exact(&mut bytes)?;
