@@ -14,7 +14,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
+use signal_hook::consts::{SIGTERM, SIGUSR1};
 
 /// A thread that waits for work in the background polls this often.
 const BETWEEN_POLLS: Duration = Duration::from_millis(20);
@@ -116,19 +116,5 @@ pub fn poll_during<T: Send + 'static>(work: impl Fn() -> T + Send + Sync + 'stat
                 resume_unwind(thread.join().expect_err("only a panic sends nothing"))
             }
         }
-    }
-}
-
-/// The first process of a container gets only the signals that it handles, so Ctrl-C would not end it.
-pub fn obey_signals_as_first_process(catches_sigterm: bool) {
-    let signals = [SIGINT, SIGTERM]
-        .into_iter()
-        .take(if catches_sigterm { 1 } else { 2 });
-    for signal in signals.filter(|_| std::process::id() == 1) {
-        let _ = signal_hook::flag::register_conditional_shutdown(
-            signal,
-            128 + signal,
-            Arc::new(AtomicBool::new(true)),
-        );
     }
 }

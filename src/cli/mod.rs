@@ -6,6 +6,7 @@ mod plot;
 mod progress;
 mod run;
 mod scaling;
+mod signals;
 mod sweep;
 
 use std::io::Write;
@@ -14,11 +15,14 @@ use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
+use crate::activity::Activity;
 use crate::comm::{World, ensure_joined, is_later_copy, launched_copies};
 use crate::error::{Error, Result};
 use crate::problem::Case;
+use progress::{Display, Verbosity};
+use signals::OnSigterm;
 
-const EXIT_CODES: &str = "Exit codes: 0 converged, 1 failed while running, 2 bad input, 3 not converged,\n75 stopped on SIGUSR1 or SIGTERM with a checkpoint.";
+const EXIT_CODES: &str = "Exit codes: 0 converged, 1 failed while running, 2 bad input, 3 not converged,\n75 stopped on SIGUSR1 or SIGTERM, with a checkpoint of any work done.";
 
 /// Transient heat conduction in 1D, 2D and 3D by waveform relaxation, alone or under mpirun.
 #[derive(Parser)]
@@ -67,6 +71,7 @@ struct CaseOptions {
 impl CaseOptions {
     /// With `further` overrides after those of the command line.
     fn load(&self, further: &[String], ranks: usize) -> Result<Case> {
+        let _activity = Activity::begin("reading the case");
         Case::load(&self.path, &[&self.overrides, further].concat(), ranks)
     }
 }
@@ -82,10 +87,10 @@ pub fn run_command_line() -> ExitCode {
 pub fn run_with(arguments: Vec<std::ffi::OsString>) -> u8 {
     let line = CommandLine::try_parse_from(arguments);
     let command = line.as_ref().ok().map(|line| &line.command);
-    let is_run = matches!(command, Some(Command::Run(_)));
-    crate::stop::obey_signals_as_first_process(is_run);
-    if is_run {
-        crate::stop::catch_signals();
+    match command {
+        Some(Command::Run(_)) => crate::stop::catch_signals(),
+        Some(Command::Sweep(_)) => {}
+        _ => signals::obey_as_first_process(),
     }
     // A rank can start MPI only once, and then waits for all others. So no other command does.
     let world = match command {
@@ -118,8 +123,15 @@ fn execute(command: Command, world: &World) -> Result<u8> {
         ensure_joined(world.size())?;
     }
     match command {
-        Command::Run(options) => run::run(&options, world),
-        Command::Check(options) => report(check::report(&options, launched_copies())),
+        Command::Run(options) => {
+            signals::watch(OnSigterm::Stop(run::cut_off_report(world)));
+            run::run(&options, world)
+        }
+        Command::Check(options) => {
+            let _display = Display::start(Verbosity::LINES, world);
+            let _activity = Activity::begin("checking");
+            report(check::report(&options, launched_copies()))
+        }
         Command::Example { name } => report(examples::show(name.as_deref())),
         Command::Plot(options) => report(plot::draw(&options)),
         Command::Scaling(options) => report(scaling::report(&options)),
@@ -128,7 +140,10 @@ fn execute(command: Command, world: &World) -> Result<u8> {
             clap_complete::generate(shell, &mut CommandLine::command(), "heatwave", &mut script);
             report(Ok(String::from_utf8_lossy(&script).into_owned()))
         }
-        Command::Sweep(options) => sweep::run(&options, world),
+        Command::Sweep(options) => {
+            signals::watch(OnSigterm::End);
+            sweep::run(&options, world)
+        }
     }
 }
 

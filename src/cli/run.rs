@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::progress::{Progress, Verbosity};
+use super::progress::{Display, Verbosity};
 use super::{CaseOptions, print};
 use crate::clock::Clock;
 use crate::comm::World;
@@ -11,6 +11,8 @@ use crate::io::Checkpoint;
 use crate::record::StopReason;
 use crate::simulation::summary::{self, Lines};
 use crate::simulation::{Start, run_to_file};
+
+const RESUME: &str = "run the same command with --resume";
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -29,13 +31,14 @@ pub struct Options {
 /// Collective. Returns the exit code.
 pub fn run(options: &Options, world: &World) -> Result<u8> {
     let (started, clock) = (std::time::Instant::now(), Clock::start());
+    let display = Display::start(options.verbosity, world);
     let output = (options.output.clone()).unwrap_or_else(|| default_output(&options.case.path));
     let load = |further: &[String]| options.case.load(further, world.size());
     let (case, start) = match world.agree(load(&[]))? {
         case if options.resume => Start::resuming(case, load, &output, world)?,
         case => (case, Start::Afresh),
     };
-    let progress = || Progress::start(options.verbosity, case.problem.time);
+    let progress = display.observer(case.problem.time);
     let mut lines = Lines::default();
     let code = match run_to_file(world, &case, &output, start, clock, progress) {
         Ok((stop_reason, outcome)) => {
@@ -63,13 +66,30 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
                     checkpoint.display()
                 ),
             );
-            lines.add("remedy", "run the same command with --resume");
+            lines.add("remedy", RESUME);
             stop.exit_code
         }
         Err(error) => return Err(error),
     };
+    display.clear();
     world.agree(world.is_root().then(|| print(&lines.text)).transpose())?;
     Ok(code)
+}
+
+/// Returns what prints the summary of a run that SIGTERM ends before a checkpoint.
+pub fn cut_off_report(world: &World) -> Box<dyn Fn() + Send> {
+    let is_root = world.is_root();
+    Box::new(move || {
+        let mut lines = Lines::default();
+        lines.add(
+            "status",
+            "stopped on a signal, before there was new work to save",
+        );
+        lines.add("remedy", RESUME);
+        if is_root {
+            let _ = print(&lines.text);
+        }
+    })
 }
 
 pub fn exit_code(stop_reason: StopReason) -> u8 {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::progress::{Progress, Verbosity};
+use super::progress::{Display, Verbosity};
 use super::run::exit_code;
 use super::{CaseOptions, print};
 use crate::clock::Clock;
@@ -39,6 +39,7 @@ pub struct Options {
 
 /// Collective. Returns the exit code: 3 if any run did not converge.
 pub fn run(options: &Options, world: &World) -> Result<u8> {
+    let display = Display::start(options.verbosity, world);
     let path = &options.case.path;
     let runs = combinations(&options.vary)?;
     let load = |run: &[String]| options.case.load(run, world.size());
@@ -65,7 +66,7 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
             .output
             .join(file_name(path, number, runs.len(), run));
         let case = world.agree(load(run))?;
-        let progress = || Progress::start(options.verbosity, case.problem.time);
+        let progress = display.observer(case.problem.time);
         let (stop_reason, outcome) = run_to_file(
             world,
             &case,
@@ -74,6 +75,7 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
             clock,
             progress,
         )?;
+        display.clear();
         code = code.max(exit_code(stop_reason));
         let printed = outcome.map(|outcome| {
             table += &format!(

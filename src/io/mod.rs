@@ -14,4 +14,4 @@ mod xdmf;
 pub use checkpoint::Checkpoint;
 pub use markup::escape;
 pub use result_file::{FORMAT_VERSION, ResultFile};
-pub use staged::{Destination, Staged};
+pub use staged::{Destination, Staged, remove_partial_files};

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use crate::error::{Error, Result};
@@ -11,6 +12,22 @@ use crate::error::{Error, Result};
 const SUFFIX: &str = ".partial";
 /// An unlocked partial file of this age belongs to a run that was killed.
 const ABANDONED_AFTER: Duration = Duration::from_secs(60);
+
+/// These are the temporary names in use. The lock is held while a file gets or loses such a name.
+static PARTIAL_FILES: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+fn partial_files() -> MutexGuard<'static, Vec<PathBuf>> {
+    PARTIAL_FILES.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// This is for a thread that is about to end the process. From then on, no other can begin or commit a file.
+pub fn remove_partial_files() {
+    let paths = partial_files();
+    for path in &*paths {
+        let _ = fs::remove_file(path);
+    }
+    std::mem::forget(paths);
+}
 
 /// A file being written under a temporary name. Dropping it removes that file.
 pub struct Staged {
@@ -44,7 +61,10 @@ impl Staged {
         let name = name.ok_or_else(|| refuse(&"it is not a regular file"))?;
         let prefix = format!(".{}.", name.to_string_lossy());
         let partial = target.with_file_name(format!("{prefix}{}{SUFFIX}", std::process::id()));
+        let mut in_use = partial_files();
         let open = File::create(&partial).map_err(|cause| refuse(&cause))?;
+        in_use.push(partial.clone());
+        drop(in_use);
         let _ = open.try_lock_shared();
         let _ = remove_abandoned(&partial, &prefix);
         Ok(Self {
@@ -101,7 +121,9 @@ impl Staged {
     }
 
     fn rename(&self) -> io::Result<()> {
+        let in_use = partial_files();
         fs::rename(&self.partial, &self.target)?;
+        drop(in_use);
         // This keeps the new name through a power cut. Not every file system can do it.
         let _ = std::path::absolute(&self.target)
             .and_then(|path| File::open(path.with_file_name(""))?.sync_all());
@@ -111,6 +133,8 @@ impl Staged {
 
 impl Drop for Staged {
     fn drop(&mut self) {
+        let mut in_use = partial_files();
+        in_use.retain(|path| *path != self.partial);
         if !self.is_kept.get() {
             let _ = fs::remove_file(&self.partial);
         }

@@ -137,7 +137,7 @@ fn solve(
         start: Start::WithoutCheckpoints,
         parts: Some(parts),
     };
-    let (_, outcome, contents) = simulation::run(world, &case, request, clock, || Unobserved)?;
+    let (_, outcome, contents) = simulation::run(world, &case, request, clock, Unobserved)?;
     let mut contents = contents.unwrap_or_default();
     if let Some(outcome) = outcome {
         let mut lines = Lines::default();

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use super::driver::Checkpoints;
 use super::resume::Start;
 use super::steady_start;
+use crate::activity::Activity;
 use crate::clock::Clock;
 use crate::comm::{World, before_abort};
 use crate::error::{Error, Result};
@@ -43,7 +44,7 @@ pub fn run_to_file<O: Observer>(
     output: &Path,
     start: Start,
     clock: Clock,
-    observe: impl FnOnce() -> O,
+    observer: O,
 ) -> Result<(StopReason, Option<Outcome>)> {
     let (stop_reason, outcome, _) = run(
         world,
@@ -54,18 +55,18 @@ pub fn run_to_file<O: Observer>(
             parts: None,
         },
         clock,
-        observe,
+        observer,
     )?;
     Ok((stop_reason, outcome))
 }
 
-/// Collective. Rank 0 gets the outcome. `observe` is called there once the case has passed its checks.
+/// Collective. Rank 0 gets the outcome. Only its `observer` is shown the iterations.
 pub fn run<O: Observer>(
     world: &World,
     case: &Case,
     request: Request,
     clock: Clock,
-    observe: impl FnOnce() -> O,
+    observer: O,
 ) -> Result<(StopReason, Option<Outcome>, Option<Contents>)> {
     let Request {
         output,
@@ -78,25 +79,24 @@ pub fn run<O: Observer>(
         .filter(|_| world.is_root())
         .map(|output| Destination::new(output, &case.provenance.inputs));
     let destination = world.agree(destination.transpose())?;
+    if world.may_abort() {
+        let partial = destination.as_ref().map(|to| to.result.partial.clone());
+        clean_up_on_abort(world, partial, observer.clone());
+    }
     // Declared before the simulation, which borrows it.
     let mut recorder;
     let mut simulation =
         steady_start::simulation(world, case, clock, matches!(start, Start::Resumed(_)))?;
     simulation.join(joined);
-    let partial = destination.as_ref().map(|to| to.result.partial.clone());
     recorder = world.agree(
         world
             .is_root()
-            .then(|| Recorder::new(case, destination, output, &mut start, observe))
+            .then(|| Recorder::new(case, destination, output, &mut start, observer.clone()))
             .transpose(),
     )?;
     recorder
         .iter_mut()
         .for_each(|recorder| simulation.count_from(std::mem::take(&mut recorder.earlier)));
-    let observer = recorder.as_ref().map(|recorder| recorder.observer.clone());
-    if world.may_abort() {
-        clean_up_on_abort(world, partial, observer.clone());
-    }
     tracing::info!(case = %case.provenance.name, ranks = world.size(), subdomains = case.decomposition.count(), "solving");
     for warning in case
         .warnings
@@ -118,11 +118,13 @@ pub fn run<O: Observer>(
             archive: from.as_deref_mut().map(|from| from as &mut dyn Archive),
         }),
     };
+    let activity = Activity::begin("running");
     let solved = simulation.run(
         recorder.as_mut().map(|sink| sink as &mut dyn Sink),
         checkpoints,
     );
-    observer.iter().for_each(O::clear);
+    drop(activity);
+    observer.clear();
     let (stop_reason, outcome) = solved.map_err(|error| {
         if error.is_stop() {
             error
@@ -130,6 +132,7 @@ pub fn run<O: Observer>(
             world.fail(error)
         }
     })?;
+    world.ignore_interrupts();
     let written = recorder
         .zip(outcome.as_ref())
         .map(|(recorder, outcome)| recorder.finish(outcome, parts.is_some()));
@@ -139,13 +142,13 @@ pub fn run<O: Observer>(
 }
 
 /// Collective: any rank may be the one that aborts, so each learns the partial file's name.
-fn clean_up_on_abort(world: &World, partial: Option<PathBuf>, observer: Option<impl Observer>) {
+fn clean_up_on_abort(world: &World, partial: Option<PathBuf>, observer: impl Observer) {
     let name = partial
         .map(|path| path.into_os_string().into_vec())
         .unwrap_or_default();
     let partial = PathBuf::from(OsString::from_vec(world.broadcast(0, name)));
     before_abort(move || {
-        observer.iter().for_each(Observer::clear);
+        observer.clear();
         let _ = std::fs::remove_file(&partial);
     });
 }
@@ -168,8 +171,9 @@ impl<'a, O> Recorder<'a, O> {
         destination: Option<Destination>,
         output: Option<&Path>,
         start: &mut Start,
-        observe: impl FnOnce() -> O,
+        observer: O,
     ) -> Result<Self> {
+        let _activity = Activity::begin("beginning the result");
         let (file, mut identity, mut earlier) = (
             ResultFile::create(destination, case)?,
             None,
@@ -182,7 +186,7 @@ impl<'a, O> Recorder<'a, O> {
         Ok(Self {
             case,
             file,
-            observer: observe(),
+            observer,
             checkpoint: output.map(Checkpoint::path_for).unwrap_or_default(),
             identity,
             earlier,
@@ -190,6 +194,7 @@ impl<'a, O> Recorder<'a, O> {
     }
 
     fn finish(self, outcome: &Outcome, is_wanted: bool) -> Result<Option<Contents>> {
+        let _activity = Activity::begin("writing the result");
         let (balance, allowed) = (
             &outcome.balance,
             (20.0 * self.case.settings.tolerance).max(1e-6),
@@ -217,6 +222,7 @@ impl<'a, O> Recorder<'a, O> {
 
 impl<O: Observer> Sink for Recorder<'_, O> {
     fn snapshot(&mut self, number: usize, nodes: Block, field: &[f64]) -> Result<()> {
+        let _activity = Activity::begin("writing a snapshot");
         self.file.write_snapshot(number, nodes, field)
     }
 
@@ -229,6 +235,7 @@ impl<O: Observer> Sink for Recorder<'_, O> {
         bookmark: &Bookmark,
         states: &mut dyn Iterator<Item = Vec<f64>>,
     ) -> Result<()> {
+        let _activity = Activity::begin("saving the state");
         let identity = self
             .identity
             .clone()

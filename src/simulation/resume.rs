@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::activity::Activity;
 use crate::comm::World;
 use crate::error::{Error, Result};
 use crate::io::Checkpoint;
@@ -26,6 +27,7 @@ impl Start {
         result: &Path,
         world: &World,
     ) -> Result<(Case, Self)> {
+        let _activity = Activity::begin("resuming");
         let path = Checkpoint::path_for(result);
         let checkpoint = (world.is_root() && path.exists()).then(|| open(&path, &case));
         let checkpoint = world.agree(checkpoint.transpose())?;

@@ -1,6 +1,7 @@
 //! `initial = "steady"`: a run before the run.
 
 use super::driver::Simulation;
+use crate::activity::Activity;
 use crate::clock::Clock;
 use crate::comm::World;
 use crate::error::{Error, Result};
@@ -12,6 +13,8 @@ use crate::record::{Bookmark, Row, Sink};
 struct Collector {
     is_needed: bool,
     parts: Vec<(Block, Vec<f64>)>,
+    /// It shows the number of the iteration.
+    activity: Activity,
 }
 
 impl Sink for Collector {
@@ -23,7 +26,9 @@ impl Sink for Collector {
         Ok(())
     }
 
-    fn progress(&mut self, _: &Row, _: f64) {}
+    fn progress(&mut self, row: &Row, _: f64) {
+        self.activity.count(row.iteration + 1);
+    }
 
     fn checkpoint(&mut self, _: &Bookmark, _: &mut dyn Iterator<Item = Vec<f64>>) -> Result<()> {
         Ok(())
@@ -42,14 +47,25 @@ pub fn simulation<'a>(
         .as_ref()
         .filter(|_| !resumes || case.settings.measure_error)
     else {
-        return Simulation::new(world, case, clock);
+        return set_up(world, case, clock);
     };
+    field.parts.replace(solve(world, case, steady)?);
+    let simulation = set_up(world, case, clock);
+    field.parts.take();
+    simulation
+}
+
+/// Collective: returns the parts of the `steady` state that this rank needs to start the `case`.
+fn solve(world: &World, case: &Case, steady: &Case) -> Result<Vec<(Block, Vec<f64>)>> {
+    let _activity = Activity::begin("finding the steady start");
     let mut collector = Collector {
         is_needed: case.settings.measure_error,
         parts: Vec::new(),
+        activity: Activity::begin("iteration"),
     };
+    collector.activity.count(0);
     let sink = world.is_root().then_some(&mut collector as &mut dyn Sink);
-    let solved = Simulation::new(world, steady, Clock::start())?.into_fields(sink);
+    let solved = set_up(world, steady, Clock::start())?.into_fields(sink);
     let (stop_reason, fields) = solved.map_err(|error| world.fail(error))?;
     if !stop_reason.is_converged() {
         let error = Error::input(
@@ -68,8 +84,10 @@ pub fn simulation<'a>(
             .map(nodes)
             .zip(fields),
     );
-    field.parts.replace(collector.parts);
-    let simulation = Simulation::new(world, case, clock);
-    field.parts.take();
-    simulation
+    Ok(collector.parts)
+}
+
+fn set_up<'a>(world: &'a World, case: &'a Case, clock: Clock) -> Result<Simulation<'a>> {
+    let _activity = Activity::begin("setting up");
+    Simulation::new(world, case, clock)
 }
