@@ -21,6 +21,7 @@ impl Progress {
         state: impl Fn(usize) -> Vec<f64>,
     ) -> Result<()> {
         let (world, decomposition) = (run.world, &run.case.decomposition);
+        run.await_checkpoint_on_stop();
         let before = run.clock.switch(Phase::Output);
         let history = self.history.clone().gather(world, decomposition);
         let mut written = Ok(());

@@ -104,6 +104,7 @@ impl<'a> Monitor<'a> {
             stops,
             is_due,
         ] = all;
+        run.await_checkpoint_on_stop();
         if stops > 0.0 {
             return Err(Error::stopped());
         }

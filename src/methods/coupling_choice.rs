@@ -9,6 +9,7 @@ use super::nnwr::Nnwr;
 use super::schwarz::Schwarz;
 use super::window_size::{crossing_steps, may_have_coarse_level, window_length};
 use super::with_parts::WithParts;
+use crate::activity::Activity;
 use crate::distributed::RankSubdomains;
 use crate::error::Result;
 use crate::problem::{Case, Coarse, Method, Order};
@@ -16,6 +17,7 @@ use crate::tuning::coarse::{DELUXE_NODES, DELUXE_NODES_PER_STEP, MANY_STRIPS};
 
 /// Sets `subdomains.steps` to the first window.
 pub fn choose_coupling<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dyn Coupling + 'a>> {
+    let _activity = Activity::begin("preparing the interface iteration");
     let (case, settings) = (subdomains.case, &subdomains.case.settings);
     if !case.has_interfaces() {
         // NNWR's first solve is then the monolithic solve.

@@ -17,6 +17,7 @@ use crate::methods::{Subdomains, WindowMethod, choose_default};
 use crate::numeric::max_abs;
 use crate::problem::Case;
 use crate::record::{Archive, Outcome, Profile, Progress, Schedule, Sink, StopReason, Tally};
+use crate::stop;
 use crate::subdomain::{GridBox, SolverKind};
 
 /// How a run that can be stopped is to start.
@@ -222,6 +223,10 @@ impl<'a> Simulation<'a> {
             });
         };
         run.clock.switch(Phase::Setup);
+        if failed.steps.start == start {
+            // Without a finished window, a stop loses nothing and need not wait for the set-up.
+            stop::allow_cut_off(true);
+        }
         run.iterates = case.has_interfaces();
         let fields: Vec<Vec<f64>> = fields.collect();
         drop(method);

@@ -166,7 +166,9 @@ impl<'a> Schwarz<'a> {
                 vec![0.0; wide.start.len()]
             };
             let before = subdomains.run.clock.switch(Phase::Setup);
-            wide.subdomain.prepare(dirichlet)?;
+            let run = &subdomains.run;
+            run.unless_stopped(|| wide.subdomain.prepare(dirichlet))
+                .transpose()?;
             subdomains.run.clock.switch(if is_dirichlet {
                 Phase::Dirichlet
             } else {
@@ -181,8 +183,12 @@ impl<'a> Schwarz<'a> {
                 halts: &|_| subdomains.run.must_stop(),
                 ..TimeLoop::new(subdomains.states[part].stages(&subdomains.steps), forcing)
             };
-            Solve::new(time_loop, &mut field, &input, restricted.part_mut(part))
-                .on(&mut wide.subdomain, dirichlet)?;
+            let solve = Solve::new(time_loop, &mut field, &input, restricted.part_mut(part));
+            if !subdomains.run.must_stop() {
+                let run = &subdomains.run;
+                run.unless_stopped(|| solve.on(&mut wide.subdomain, dirichlet))
+                    .transpose()?;
+            }
             subdomains.run.solves += 1;
             subdomains.run.clock.switch(before);
         }

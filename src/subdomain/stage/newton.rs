@@ -7,6 +7,7 @@ use crate::discretisation::Model;
 use crate::error::Result;
 use crate::linalg::KrylovVector;
 use crate::numeric::max_abs;
+use crate::stop;
 use crate::tuning::nonlinear::{FORCING, MOST_HALVINGS, PATIENCE, SLOW_RATE};
 
 /// A stage may take so many iterations, and four more for each layer of nodes, since a front moves by one
@@ -36,6 +37,7 @@ pub fn solve_stage(
     let mut test = Convergence::new();
     newton.evaluate();
     for _ in 0..MAX_ITERATIONS + 4 * layers {
+        stop::poll();
         let Some(state) = newton.linearise()? else {
             break;
         };

@@ -181,6 +181,10 @@ impl TimeStepper for Steps<'_, '_> {
         Ok(())
     }
 
+    fn field(&mut self) -> Option<&mut [f64]> {
+        Some(self.field)
+    }
+
     fn report(&mut self, model: &Model, number: usize, readings: Option<&mut [f64]>) {
         let field = &*self.field;
         let StageEquations {
