@@ -7,4 +7,5 @@ mod failed_writes;
 mod plots;
 mod result_file;
 mod series;
+mod stops;
 mod stored_files;
