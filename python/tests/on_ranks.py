@@ -49,9 +49,11 @@ def errors():
         fails_everywhere(heatwave.RunError, "source", plate(), late | {"solver": solver}, output="out.h5")
     slow = {"acceleration": "none", "theta": 0.01, "max_iterations": 3}
     fails_everywhere(heatwave.ConvergenceError, "remedy", plate(), {"solver": slow})
-    if WORLD.rank == 3:
-        threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
-    fails_everywhere(KeyboardInterrupt, None, endless(), output="out.h5")
+    # In the monolithic solve, the interrupted rank only waits for rank 0.
+    for solver in [{}, {"method": "monolithic"}]:
+        if WORLD.rank == 3:
+            threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+        fails_everywhere(KeyboardInterrupt, None, endless(), {"solver": solver}, output="out.h5")
     assert os.listdir() == []
 
 
