@@ -9,11 +9,13 @@ use super::level::{Coarse, Part, Workspace};
 use super::matrix::Matrix;
 use super::system::{Coarsening, System};
 use super::value::Value;
+use crate::activity::Activity;
 use crate::clock::{Clock, Phase};
 use crate::comm::World;
 use crate::grid::{Block, Field};
 use crate::interface::Routes;
 use crate::linalg::Lanes;
+use crate::stop;
 use crate::tuning::aggregation::SMOOTHED_INTERVAL;
 use crate::tuning::multigrid::HOPELESS_ANISOTROPY;
 
@@ -40,6 +42,7 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
     /// Collective. The `matrices` come from `System::matrices`. Aggregates take the place
     /// of planes if those cannot follow the coefficients.
     pub fn new(system: &System, matrices: Vec<Matrix<N>>, coarsening: Coarsening) -> Self {
+        let _activity = Activity::begin("making the coarse levels");
         let mut next = Coarsened::finest(system, matrices);
         let mut finest = Grid::new(system, &mut next, true);
         let coarser = match coarsening {
@@ -69,6 +72,7 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
     ) -> Option<Vec<Grid<N, V>>> {
         let mut grids: Vec<Grid<N, V>> = Vec::new();
         loop {
+            stop::poll();
             let is_finest = grids.is_empty();
             let grid = grids.last_mut().unwrap_or(finest);
             if grid.anisotropy > HOPELESS_ANISOTROPY {
@@ -122,6 +126,7 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
             clock.switch(Phase::Exchange);
             grid.load_exchange.fill_halos(world, &mut grid.loads);
             clock.switch(phase(depth));
+            stop::poll();
             let coarse_loads = coarser.iter_mut().take(1).flat_map(|grid| &mut grid.loads);
             for ((part, load), coarse) in grid.parts.iter().zip(&grid.loads).zip(coarse_loads) {
                 part.restrict(&grid.level, load, coarse, work);
@@ -137,6 +142,7 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
             let (grid, coarser) = self.grids.split_at_mut(depth + 1);
             let grid = &mut grid[depth];
             clock.switch(phase(depth));
+            stop::poll();
             for (place, part) in grid.parts.iter().enumerate() {
                 let coarse = match (coarser.first(), &self.aggregated) {
                     (Some(grid), _) => Coarse::Planes(&grid.solutions[place]),

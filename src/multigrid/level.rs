@@ -11,6 +11,7 @@ use crate::linalg::Lanes;
 use crate::multigrid::matrix::{Diagonals, Matrix, Unknowns, below};
 use crate::multigrid::runs::Runs;
 use crate::numeric::vectorised;
+use crate::stop;
 use crate::tuning::multigrid::{SMOOTHING_STEPS, TILE_WIDTH};
 
 /// What all subdomains have in common on one grid.
@@ -225,6 +226,8 @@ impl<const N: usize> Part<N> {
             ring.make_ring(block, axis);
         }
         for front in blocks[0].start[axis]..tile.end[axis] + SMOOTHING_STEPS {
+            // A plane takes long enough for a poll of its own, and a row does not.
+            stop::poll_at(if unknowns.dimension == 3 { 0 } else { front });
             for (step, block) in blocks.iter().enumerate().take(front + 1) {
                 let layer = front - step;
                 if !block.range(axis).contains(&layer) {

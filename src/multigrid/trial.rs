@@ -2,6 +2,7 @@
 //!
 //! A correction understates an error that the cycle misses; here the error itself is known.
 
+use crate::activity::Activity;
 use crate::comm::World;
 use crate::tuning::multigrid::{TRIAL_CYCLES, TRIAL_GAIN};
 
@@ -15,9 +16,11 @@ pub fn scattered(number: usize) -> f64 {
 /// Collective. `iterate` returns the largest error that it leaves on this rank. The trial ends early once two
 /// iterations in a row are slower than `hopeless`.
 pub fn rate(world: &World, hopeless: f64, mut iterate: impl FnMut() -> f64) -> f64 {
+    let activity = Activity::begin("trial cycle");
     let mut error = 1.0;
     let mut rates = [0.0; 2];
-    for _ in 0..TRIAL_CYCLES {
+    for number in 1..=TRIAL_CYCLES {
+        activity.count(number);
         let mut next = [iterate()];
         world.max(&mut next);
         rates = [rates[1], next[0] / error];

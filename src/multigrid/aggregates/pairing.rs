@@ -6,6 +6,7 @@
 //! groups of a least strength merge. That bounds the two-level convergence factor at any contrast or anisotropy.
 
 use super::graph::{Graph, NO_AGGREGATE, Network, NodeId, Position};
+use crate::stop;
 use crate::tuning::aggregation::{
     BLOCK_PREFERENCE, PAIR_PREFERENCE, PAIRING_PASSES, SMOOTHED_LINKS,
 };
@@ -102,6 +103,7 @@ impl<const N: usize> Aggregates<N> {
     ) {
         let mut neighbours: Vec<(u32, [f32; N])> = Vec::new();
         for &number in live {
+            stop::poll_at(number as usize);
             if groups[number as usize].pass == pass {
                 continue;
             }
@@ -200,6 +202,7 @@ impl<const N: usize> Aggregates<N> {
         coarse.links.reserve(8 * self.len());
         let mut slots = vec![0u32; self.len() + foreign.len()];
         for (label, &(first, position)) in (0..).zip(&self.firsts) {
+            stop::poll_at(label as usize);
             let row = coarse.links.len();
             let mut mass = 0.0;
             let mut robin = [0.0; N];

@@ -179,18 +179,13 @@ fn random_problems_keep_the_promise_with_automatic_cuts() {
 }
 
 #[test]
-fn the_interface_iteration_takes_over_where_multigrid_fails() {
+fn aggregates_take_over_where_planes_fail() {
     let job =
         Job::text(PLATE).set("time.end=0.4 decomposition.parts=[3,2] boundary.x_min={flux=1}");
     // In the second window, islands of a good conductor appear that no choice of planes can keep.
     let job = job.set("equation.conductivity=1+1e6*(t>0.2)*(sin(9*x+5*y)*sin(7*x*y)>0.3)");
     let solved = job.ranks(2).solve();
-    assert!(
-        solved.run.stdout.contains("in place of multigrid"),
-        "{}",
-        solved.run
-    );
-    assert_eq!(solved.get("convergence/window_end")[0], 0.16);
+    assert_eq!(solved.text("iteration"), "multigrid", "{}", solved.run);
     assert_promise(&solved, &job.set(EXACT).solve().field(), 1e-8);
 }
 

@@ -42,8 +42,12 @@ fn a_box_too_large_to_factor_is_solved_by_multigrid_or_pcg() {
     );
     let rough = job.set("material=[{x=[0.1,0.9],y=[0.31,0.33],z=[0.31,0.33],conductivity=1e5}]");
     let solved = rough.ranks(2).solve();
-    assert_eq!(solved.local_solvers()[1], "pcg");
-    assert_promise(&solved, &rough.set(EXACT).solve().field(), 1e-8);
+    assert_eq!(solved.local_solvers()[1], "multigrid");
+    assert_promise(
+        &solved,
+        &rough.set(EXACT).set("solver.local=pcg").solve().field(),
+        1e-8,
+    );
 }
 
 #[test]
@@ -65,9 +69,6 @@ fn multigrid_follows_coefficients_that_change_or_turn_rough() {
             assert_promise(&solved, &whole, 1e-8);
         }
     }
-    job.set("solver.local=multigrid material=[{x=[1,1.02],y=[0.1,0.9],conductivity=1e6}]")
-        .run()
-        .expect_error(2, &["solver.local", "smooth"]);
 }
 
 #[test]

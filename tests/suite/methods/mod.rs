@@ -4,6 +4,7 @@ mod coarse;
 mod default_method;
 pub mod fast_paths;
 pub mod parallel;
+mod rough;
 mod schwarz;
 mod strips;
 mod unequal_steps;

@@ -213,7 +213,7 @@ impl WindowMethod for Newton<'_> {
         Ok(true)
     }
 
-    fn iterate(&mut self, clock: &mut Clock, _: &dyn Fn() -> bool) -> Result<Update> {
+    fn iterate(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Update> {
         let before = clock.switch(Phase::Dirichlet);
         self.linear.keep_traces();
         if let Some(stagewise) = self
@@ -221,7 +221,7 @@ impl WindowMethod for Newton<'_> {
             .as_mut()
             .filter(|_| self.stagewise_windows > 0)
         {
-            let update = stagewise.sweep(&mut self.linear);
+            let update = stagewise.sweep(&mut self.linear, halts);
             clock.switch(before);
             return update;
         }

@@ -6,9 +6,10 @@
 
 use std::ops::Range;
 
+use crate::activity::Activity;
 use crate::discretisation::nonlinear::Nonlinear;
 use crate::discretisation::{Model, Operator};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::grid::{Block, Field};
 use crate::interface::{Exchange, Placement};
 use crate::methods::multigrid::layout::halos;
@@ -101,7 +102,11 @@ impl<'a> Stagewise<'a> {
 
     /// Collective: solves the window's stages in turn, and returns how far that has moved the iterate. A second
     /// sweep starts from the results of the first. The updates are NaN if a stage has not converged.
-    pub fn sweep(&mut self, linear: &mut Multigrid<'a, 1>) -> Result<Update> {
+    pub fn sweep(
+        &mut self,
+        linear: &mut Multigrid<'a, 1>,
+        halts: &dyn Fn() -> bool,
+    ) -> Result<Update> {
         let case = linear.subdomains.case;
         let tolerance = ERROR_BUDGET * case.settings.tolerance / case.problem.time.stages() as f64;
         let layers = case.problem.grid.nodes().shape().iter().sum();
@@ -123,7 +128,9 @@ impl<'a> Stagewise<'a> {
             }
         }
         self.swept = linear.stages.clone();
+        let activity = Activity::begin("stage");
         for (lane, stage) in linear.stages.clone().enumerate() {
+            activity.count(stage + 1);
             let mut boxes = Vec::new();
             for ((part, values), frame) in self
                 .parts
@@ -151,13 +158,17 @@ impl<'a> Stagewise<'a> {
                     load: &part.start.load,
                 });
             }
-            self.solver.fill_halos(&mut Vec::from_iter(
+            let solver = &mut StoppableCycle {
+                spread: &mut self.solver,
+                halts,
+            };
+            solver.fill_halos(&mut Vec::from_iter(
                 boxes.iter_mut().map(|part| &mut *part.field),
             ));
             if solve_stage(
                 linear.subdomains.world,
                 &mut boxes,
-                &mut self.solver,
+                solver,
                 tolerance,
                 layers,
             )?
@@ -195,19 +206,26 @@ impl SpreadCycle<'_> {
     }
 }
 
-impl SymmetricSolver for SpreadCycle<'_> {
+/// The cycle during a sweep. A stage can take long, so all ranks ask before each cycle whether the run `halts`.
+struct StoppableCycle<'s, 'a> {
+    spread: &'s mut SpreadCycle<'a>,
+    halts: &'s dyn Fn() -> bool,
+}
+
+impl SymmetricSolver for StoppableCycle<'_, '_> {
     fn is_accurate(&self) -> bool {
         false
     }
 
     fn update(&mut self, matrices: &[&Operator]) -> Result<()> {
         let drift = |(place, matrix): (usize, &&Operator)| {
-            (self.origins.get(place)).map_or(f64::INFINITY, |origin| matrix.drift_from(origin))
+            (self.spread.origins.get(place))
+                .map_or(f64::INFINITY, |origin| matrix.drift_from(origin))
         };
         let drift = matrices.iter().enumerate().map(drift).fold(1.0, f64::max);
-        if self.placement.largest(drift) > REBUILD_DRIFT {
-            self.cycle.build(self.placement, matrices, 0);
-            self.origins = matrices.iter().copied().cloned().collect();
+        if self.spread.placement.largest(drift) > REBUILD_DRIFT {
+            self.spread.cycle.build(self.spread.placement, matrices, 0);
+            self.spread.origins = matrices.iter().copied().cloned().collect();
         }
         Ok(())
     }
@@ -223,10 +241,16 @@ impl SymmetricSolver for SpreadCycle<'_> {
             .iter()
             .map(|residual| max_abs(residual))
             .fold(0.0, f64::max);
-        self.cycle.restart(self.placement.largest(size));
+        let mut most = [size, f64::from((self.halts)())];
+        self.spread.placement.world.max(&mut most);
+        let [size, is_halted] = most;
+        if is_halted > 0.0 {
+            return Err(Error::stopped());
+        }
+        self.spread.cycle.restart(size);
         changes.iter_mut().for_each(|change| change.fill(0.0));
-        self.cycle.step(
-            self.placement.world,
+        self.spread.cycle.step(
+            self.spread.placement.world,
             &Vec::from_iter(matrices.iter().map(|matrix| matrix.nodes)),
             &Vec::from_iter(residuals.iter().map(|residual| &**residual)),
             1.0,
@@ -236,12 +260,13 @@ impl SymmetricSolver for SpreadCycle<'_> {
     }
 
     fn fill_halos(&mut self, arrays: &mut [&mut [f64]]) {
-        for (buffer, array) in self.buffers.iter_mut().zip(&*arrays) {
+        for (buffer, array) in self.spread.buffers.iter_mut().zip(&*arrays) {
             buffer.values_mut().copy_from_slice(array);
         }
-        self.halos
-            .fill_halos(self.placement.world, &mut self.buffers);
-        for (buffer, array) in self.buffers.iter().zip(arrays) {
+        self.spread
+            .halos
+            .fill_halos(self.spread.placement.world, &mut self.spread.buffers);
+        for (buffer, array) in self.spread.buffers.iter().zip(arrays) {
             array.copy_from_slice(buffer.values());
         }
     }
