@@ -5,11 +5,11 @@ use crate::discretisation::Model;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block, Grid};
 use crate::iteration::interface::check_guess;
-use crate::methods::{Form, Levels, predict, predict_levels};
+use crate::methods::{Form, Levels, multigrid_replaces, predict, predict_levels};
 use crate::numeric::{show, show_bytes};
 use crate::problem::Case;
 use crate::simulation::summary::{self, Lines};
-use crate::simulation::{Footprint, ensure_fit, overhead};
+use crate::simulation::{Footprint, ensure_fit, overhead, with_allocator_slack};
 use crate::subdomain::{GridBox, SolverKind, least_memory};
 use crate::theory;
 
@@ -52,15 +52,12 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
     } else {
         sample(&case)
     };
-    let form = predict(&case, &numbers)?;
-    let levels = match form {
-        Some(Form::Multigrid) => predict_levels(&case)?,
-        _ => Levels::LEANEST,
-    };
-    let examined = numbers
-        .into_iter()
-        .map(|number| examine(&case, number, form, levels));
-    let examined = examined.collect::<Result<Vec<_>>>()?;
+    let mut form = predict(&case, &numbers)?;
+    let mut examined = examine_all(&case, &numbers, form)?;
+    if examined.iter().any(|part| part.is_replaced) {
+        form = Some(Form::Multigrid);
+        examined = examine_all(&case, &numbers, form)?;
+    }
 
     let mut lines = Lines::default();
     let solvers: Vec<&str> = examined.iter().map(|part| part.solver.name()).collect();
@@ -70,6 +67,7 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
         form.map_or(case.describe_method(), |form| form.name(&case).to_owned()),
     );
     let of_rank = |(rank, bytes): (usize, f64)| match form {
+        Some(Form::Multigrid) => [overhead(&case, rank) + with_allocator_slack(bytes); 2],
         Some(_) => [overhead(&case, rank) + bytes; 2],
         None => footprint.of_rank(rank, bytes),
     };
@@ -96,6 +94,19 @@ struct Examined {
     number: usize,
     solver: SolverKind,
     bytes: f64,
+    /// Whether multigrid takes the place of its local solver.
+    is_replaced: bool,
+}
+
+fn examine_all(case: &Case, numbers: &[usize], form: Option<Form>) -> Result<Vec<Examined>> {
+    let levels = match form {
+        Some(Form::Multigrid) => predict_levels(case)?,
+        _ => Levels::LEANEST,
+    };
+    numbers
+        .iter()
+        .map(|&number| examine(case, number, form, levels))
+        .collect()
 }
 
 /// Per rank. A subdomain that was not examined is taken to be like the next one that was.
@@ -140,6 +151,7 @@ fn table(case: &Case, ranks: usize, examined: &[Examined]) -> String {
         number,
         solver,
         bytes,
+        ..
     } in examined.iter().take(MAX_LISTED)
     {
         table += &format!(
@@ -166,6 +178,7 @@ fn examine(case: &Case, number: usize, form: Option<Form>, levels: Levels) -> Re
             number,
             solver: subdomain.solver_kind(),
             bytes: subdomain.memory(),
+            is_replaced: multigrid_replaces(case, &subdomain),
         });
     };
     Model::new(&case.problem, case.problem.time, cells, &[])?.initial_field()?;
@@ -173,6 +186,7 @@ fn examine(case: &Case, number: usize, form: Option<Form>, levels: Levels) -> Re
         number,
         solver: form.kind(),
         bytes: form.memory(case, cells, levels),
+        is_replaced: false,
     })
 }
 

@@ -3,8 +3,30 @@
 /// SDIRK2's first stage lies this far into a step.
 const GAMMA: f64 = 1.0 - std::f64::consts::FRAC_1_SQRT_2;
 
-/// Every stage of either scheme is a backward Euler step of one length, and so has one matrix. The
-/// second of SDIRK2 starts from `u + (1 - gamma) / gamma (U - u)`, with `U` the result of the first.
+/// A time scheme as data. Every stage is a backward Euler step of one length, and so has one matrix.
+struct Tableau {
+    /// How far into a step each stage lies.
+    positions: &'static [f64],
+    /// Each stage's part in the heat that flows during a step.
+    weights: &'static [f64],
+    /// For each stage, the factor on its change in the value that the next one starts from. With `None`, the next
+    /// stage starts from this one's result.
+    overshoots: &'static [Option<f64>],
+}
+
+const BACKWARD_EULER: Tableau = Tableau {
+    positions: &[1.0],
+    weights: &[1.0],
+    overshoots: &[None],
+};
+
+/// The second stage starts from `u + (1 - gamma) / gamma (U - u)`, with `U` the result of the first.
+const SDIRK2: Tableau = Tableau {
+    positions: &[GAMMA, 1.0],
+    weights: &[1.0 - GAMMA, GAMMA],
+    overshoots: &[Some((1.0 - GAMMA) / GAMMA), None],
+};
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scheme {
     BackwardEuler,
@@ -12,38 +34,45 @@ pub enum Scheme {
 }
 
 impl Scheme {
+    #[inline(always)]
+    const fn tableau(self) -> &'static Tableau {
+        match self {
+            Self::BackwardEuler => &BACKWARD_EULER,
+            Self::Sdirk2 => &SDIRK2,
+        }
+    }
+
     /// How far into a step each stage lies.
     pub fn positions(self) -> &'static [f64] {
-        match self {
-            Self::BackwardEuler => &[1.0],
-            Self::Sdirk2 => &[GAMMA, 1.0],
-        }
+        self.tableau().positions
     }
 
     /// Each stage's part in the heat that flows during a step.
     pub fn weights(self) -> &'static [f64] {
-        match self {
-            Self::BackwardEuler => &[1.0],
-            Self::Sdirk2 => &[1.0 - GAMMA, GAMMA],
-        }
+        self.tableau().weights
     }
 
-    pub fn stages(self) -> usize {
-        self.positions().len()
+    #[inline(always)]
+    pub const fn stages(self) -> usize {
+        self.tableau().positions.len()
     }
 
     /// Where the next stage does not start from this one's result: the factor on this one's change.
+    #[inline(always)]
     pub const fn overshoot(self, stage: usize) -> Option<f64> {
-        match self {
-            Self::Sdirk2 if stage.is_multiple_of(2) => Some((1.0 - GAMMA) / GAMMA),
-            _ => None,
-        }
+        // Kernels ask for each stage of each node, and a mask is far cheaper than a division.
+        const {
+            assert!(
+                BACKWARD_EULER.positions.len().is_power_of_two()
+                    && SDIRK2.positions.len().is_power_of_two()
+            )
+        };
+        self.tableau().overshoots[stage & (self.stages() - 1)]
     }
 
     /// The weights of the last result and of the one before it, in the value that a stage starts from.
     pub const fn start_weights(self, stage: usize) -> [f64; 2] {
-        // The stage before has the same place in its step as the stage after.
-        match self.overshoot(stage + 1) {
+        match self.overshoot(stage + self.stages() - 1) {
             Some(factor) => [factor, 1.0 - factor],
             None => [1.0, 0.0],
         }

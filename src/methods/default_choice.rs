@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::grid::Block;
 use crate::linalg::LANES;
 use crate::problem::Case;
-use crate::subdomain::{ModalStrip, is_dear_to_factor};
+use crate::subdomain::{GridBox, ModalStrip, is_dear_to_factor};
 use crate::tuning;
 
 impl Form {
@@ -92,13 +92,6 @@ pub fn choose_default<'a>(
             .numbers()
             .map(|number| case.decomposition.cells(number))
     };
-    let fits = |form: Form| {
-        fits(
-            cells()
-                .map(|cells| form.memory(case, cells, Levels::LEANEST))
-                .sum(),
-        )
-    };
     let mut are_separable = false;
     if let Some(axis) = strip_axis(case) {
         let separate = || {
@@ -106,7 +99,8 @@ pub fn choose_default<'a>(
                 .map(|cells| ModalStrip::separate(case, cells, axis))
                 .collect::<Result<Option<Vec<_>>>>()
         };
-        let separated = world.agree(fits(Form::Strips(axis)).and_then(|()| separate()))?;
+        let room = fits(least_memory(subdomains, Form::Strips(axis)));
+        let separated = world.agree(room.and_then(|()| separate()))?;
         are_separable = !subdomains.anywhere(separated.is_none());
         if let Some(separated) = separated.filter(|_| are_separable)
             && let Some(strips) = Strips::new(subdomains, axis, separated)?
@@ -117,9 +111,24 @@ pub fn choose_default<'a>(
     if !takes_multigrid(case, are_separable) {
         return Ok(None);
     }
-    world.agree(fits(Form::Multigrid).and_then(|()| {
-        let problem = &case.problem;
-        Ok(Some(
+    start_multigrid(subdomains, fits).map(Some)
+}
+
+/// The bytes that this rank's subdomains need at least.
+fn least_memory(subdomains: Subdomains, form: Form) -> f64 {
+    let case = subdomains.case;
+    let memory = |number| form.memory(case, case.decomposition.cells(number), Levels::LEANEST);
+    subdomains.numbers().map(memory).sum()
+}
+
+/// Collective; all ranks get the same error.
+pub fn start_multigrid<'a>(
+    subdomains: Subdomains<'a>,
+    fits: &dyn Fn(f64) -> Result<()>,
+) -> Result<Box<dyn WindowMethod + 'a>> {
+    let problem = &subdomains.case.problem;
+    let start = |()| {
+        Ok(
             match (problem.substeps.differ(), problem.has_steady_matrix()) {
                 _ if problem.is_nonlinear() => {
                     Box::new(Newton::new(subdomains)?) as Box<dyn WindowMethod>
@@ -130,6 +139,16 @@ pub fn choose_default<'a>(
                 (true, true) => Box::new(Multirate::<1>::new(subdomains)?),
                 (true, false) => Box::new(Multirate::<LANES>::new(subdomains)?),
             },
-        ))
-    }))
+        )
+    };
+    subdomains
+        .world
+        .agree(fits(least_memory(subdomains, Form::Multigrid)).and_then(start))
+}
+
+/// Whether multigrid takes the place of this `subdomain`'s local solver, which is known only after its assembly.
+pub fn multigrid_replaces(case: &Case, subdomain: &GridBox) -> bool {
+    case.decomposition.count() == 1
+        && case.settings.allows_multigrid(&case.problem)
+        && subdomain.is_slow()
 }

@@ -15,7 +15,7 @@ mod with_parts;
 
 pub use coupling::Coupling;
 pub use coupling_choice::choose_coupling;
-pub use default_choice::{choose_default, predict};
+pub use default_choice::{choose_default, multigrid_replaces, predict, start_multigrid};
 pub use dnwr::given_roles;
 pub use multigrid::{Levels, predict_levels};
 pub use window_method::{Form, Subdomains, Update, WindowMethod};

@@ -10,9 +10,9 @@ use super::hierarchy::Take;
 use super::runs::Runs;
 use super::value::Value;
 use crate::comm::{ExactSums, World};
-use crate::grid::{Block, Field};
+use crate::grid::{Block, Field, Index};
 use crate::linalg::least_squares::{back_substitute, triangular_factor};
-use crate::numeric::{next_node, vectorised};
+use crate::numeric::{prefetch_node, vectorised};
 
 /// An inner product is summed in so many strands, so that it vectorises.
 const STRANDS: usize = 16;
@@ -182,25 +182,20 @@ impl<V: Value> Part<V> {
             #[inline(always)]
             || {
                 for (first, length) in self.runs.in_block(layer) {
-                    let new = correction.row(first, length);
+                    let new: &[f32] = cast_slice(correction.row(first, length));
                     for (sum, earlier) in measures.products.iter_mut().zip(&self.earlier[unused..])
                     {
+                        let ahead = earlier.correction.next_row(first).cast();
                         add_products(
                             sum,
-                            cast_slice(new),
+                            new,
                             cast_slice(earlier.correction.row(first, length)),
+                            ahead,
                         );
                     }
-                    add_products(
-                        &mut measures.products[used],
-                        cast_slice(new),
-                        cast_slice(new),
-                    );
-                    measures.peak = peak(measures.peak, cast_slice(new));
-                    self.earlier[0]
-                        .correction
-                        .row_mut(first, length)
-                        .copy_from_slice(new);
+                    add_products(&mut measures.products[used], new, new, new.as_ptr().cast());
+                    let oldest = cast_slice_mut(self.earlier[0].correction.row_mut(first, length));
+                    measures.peak = copy_and_measure(new, oldest, measures.peak);
                 }
             },
         );
@@ -213,8 +208,8 @@ impl<V: Value> Part<V> {
         step: &mut Field<V>,
         take: &mut dyn FnMut(&Field<V>, Block),
     ) -> f32 {
-        let unused = self.earlier.len() - weights.len();
-        let own_weight = 1.0 - weights.iter().sum::<f32>();
+        let mut padded = vec![0.0; self.earlier.len() - weights.len()];
+        padded.extend(weights);
         let axis = if self.own.shape()[2] > 1 { 2 } else { 1 };
         let mut largest = 0.0;
         step.make_ring(self.own, axis);
@@ -224,25 +219,8 @@ impl<V: Value> Part<V> {
                 #[inline(always)]
                 || {
                     for (first, length) in self.runs.in_block(layer) {
-                        let step: &mut [f32] = cast_slice_mut(step.row_mut(first, length));
-                        let new: &[f32] = cast_slice(self.earlier[0].correction.row(first, length));
-                        (step.iter_mut().zip(new)).for_each(|(step, new)| *step = own_weight * new);
-                        for (weight, earlier) in weights.iter().zip(&self.earlier[unused..]) {
-                            let offsets: &[f32] = cast_slice(earlier.offset.row(first, length));
-                            (step.iter_mut().zip(offsets))
-                                .for_each(|(step, offset)| *step += weight * offset);
-                        }
-                        largest = peak(largest, step);
-                        let Earlier { correction, offset } = &mut self.earlier[0];
-                        offset
-                            .row_mut(first, length)
-                            .copy_from_slice(correction.row(first, length));
-                        for earlier in &mut self.earlier {
-                            let offsets: &mut [f32] =
-                                cast_slice_mut(earlier.offset.row_mut(first, length));
-                            (offsets.iter_mut().zip(&*step))
-                                .for_each(|(offset, step)| *offset -= step);
-                        }
+                        let step = cast_slice_mut(step.row_mut(first, length));
+                        largest = combine_row(&mut self.earlier, &padded, first, step, largest);
                     }
                 },
             );
@@ -253,17 +231,58 @@ impl<V: Value> Part<V> {
     }
 }
 
-/// Adds the products of two rows to the `strands` of an inner product.
+/// Fills one row of the `step`, from the node `first` on. The oldest of the `earlier` iterates holds the current
+/// correction by now, and becomes the current iterate. Returns the largest magnitude so far.
 #[inline(always)]
-fn add_products(strands: &mut Strands, a: &[f32], b: &[f32]) {
+fn combine_row<V: Value>(
+    earlier: &mut [Earlier<V>],
+    weights: &[f32],
+    first: Index,
+    step: &mut [f32],
+    largest: f32,
+) -> f32 {
+    let length = step.len() / V::STAGES;
+    let own_weight = 1.0 - weights.iter().sum::<f32>();
+    let Some((oldest, others)) = earlier.split_first_mut() else {
+        return largest;
+    };
+    step.fill(0.0);
+    for (weight, other) in weights[1..]
+        .iter()
+        .zip(&*others)
+        .filter(|(weight, _)| **weight != 0.0)
+    {
+        let offsets: &[f32] = cast_slice(other.offset.row(first, length));
+        (step.iter_mut().zip(offsets)).for_each(|(step, offset)| *step += weight * offset);
+    }
+    let corrections: &[f32] = cast_slice(oldest.correction.row(first, length));
+    let offsets: &mut [f32] = cast_slice_mut(oldest.offset.row_mut(first, length));
+    // An offset that has no weight may be left over from equations that have overflowed.
+    let is_used = weights[0] != 0.0;
+    let mut most = largest.to_bits();
+    for ((step, correction), offset) in step.iter_mut().zip(corrections).zip(offsets) {
+        *step += own_weight * correction + if is_used { weights[0] * *offset } else { 0.0 };
+        *offset = correction - *step;
+        most = most.max(step.abs().to_bits());
+    }
+    for other in others {
+        let offsets: &mut [f32] = cast_slice_mut(other.offset.row_mut(first, length));
+        (offsets.iter_mut().zip(&*step)).for_each(|(offset, step)| *offset -= step);
+    }
+    f32::from_bits(most)
+}
+
+/// Adds the products of two rows to the `strands` of an inner product, and fetches the row `ahead`.
+#[inline(always)]
+fn add_products(strands: &mut Strands, a: &[f32], b: &[f32], ahead: *const [f32; STRANDS]) {
     let (a_chunks, a_rest) = a.as_chunks::<STRANDS>();
     let (b_chunks, b_rest) = b.as_chunks::<STRANDS>();
     let mut sums = *strands;
-    for (a, b) in a_chunks.iter().zip(b_chunks) {
+    for (place, (a, b)) in a_chunks.iter().zip(b_chunks).enumerate() {
+        prefetch_node(ahead, place);
         for lane in 0..STRANDS {
             sums[lane] += f64::from(a[lane]) * f64::from(b[lane]);
         }
-        next_node();
     }
     *strands = sums;
     for (strand, (&a, &b)) in strands.iter_mut().zip(a_rest.iter().zip(b_rest)) {
@@ -271,13 +290,14 @@ fn add_products(strands: &mut Strands, a: &[f32], b: &[f32]) {
     }
 }
 
-/// The largest magnitude among the `values` and the one `before`.
+/// Copies a row, and returns the largest magnitude in it or `before` it.
 #[inline(always)]
-fn peak(before: f32, values: &[f32]) -> f32 {
+fn copy_and_measure(from: &[f32], to: &mut [f32], before: f32) -> f32 {
     // Without their signs, floats are ordered as their bits.
     let mut most = before.to_bits();
-    for value in values {
-        most = most.max(value.abs().to_bits());
+    for (to, from) in to.iter_mut().zip(from) {
+        *to = *from;
+        most = most.max(from.abs().to_bits());
     }
     f32::from_bits(most)
 }

@@ -13,7 +13,9 @@ use crate::error::{Error, Result};
 use crate::external::Joined;
 use crate::iteration::interface::{TraceSolver, check_guess};
 use crate::iteration::{FieldSolver, Monitor, Reference, restore, solve_windows};
-use crate::methods::{Subdomains, WindowMethod, choose_default};
+use crate::methods::{
+    Subdomains, WindowMethod, choose_default, multigrid_replaces, start_multigrid,
+};
 use crate::numeric::max_abs;
 use crate::problem::Case;
 use crate::record::{Archive, Outcome, Profile, Progress, Schedule, Sink, StopReason, Tally};
@@ -82,9 +84,19 @@ impl<'a> Simulation<'a> {
     /// Collective: chooses the method and checks the data; all ranks get the same error.
     pub fn new(world: &'a World, case: &'a Case, clock: Clock) -> Result<Self> {
         let fits = |bytes: f64| ensure_room(world, case, bytes + overhead(case, world.rank()));
-        let solver = match choose_default(Subdomains { world, case }, &fits)? {
+        let subdomains = Subdomains { world, case };
+        let solver = match choose_default(subdomains, &fits)? {
             Some(method) => Solver::Default(method),
-            None => Solver::Interface(world.agree(build_states(world, case))?),
+            None => {
+                let boxes = world.agree(build_boxes(world, case))?;
+                let is_replaced = boxes.iter().any(|(part, _)| multigrid_replaces(case, part));
+                if subdomains.anywhere(is_replaced) {
+                    drop(boxes);
+                    Solver::Default(start_multigrid(subdomains, &fits)?)
+                } else {
+                    Solver::Interface(world.agree(into_states(world, case, boxes))?)
+                }
+            }
         };
         let run = Run::new(world, case, clock);
         let measured = case.settings.measure_error && case.decomposition.count() > 1;
@@ -230,7 +242,9 @@ impl<'a> Simulation<'a> {
         run.iterates = case.has_interfaces();
         let fields: Vec<Vec<f64>> = fields.collect();
         drop(method);
-        let (mut states, kinds) = build_states(run.world, case).map_err(Error::while_running)?;
+        let (mut states, kinds) = build_boxes(run.world, case)
+            .and_then(|boxes| into_states(run.world, case, boxes))
+            .map_err(Error::while_running)?;
         for (state, field) in states.iter_mut().zip(fields) {
             state.start = field;
         }
@@ -362,24 +376,41 @@ fn ensure_room(world: &World, case: &Case, bytes: f64) -> Result<()> {
     )
 }
 
-fn build_states<'a>(world: &World, case: &'a Case) -> Result<StatesAndSolvers<'a>> {
+/// A subdomain with its initial field.
+type BoxAndField<'a> = (GridBox<'a>, Vec<f64>);
+
+/// Whether this rank has room for its local `solvers` of so many bytes, and for the interface iteration.
+fn ensure_room_for_solvers(world: &World, case: &Case, solvers: f64) -> Result<()> {
     let footprint = Footprint::new(case, world.size());
-    let fits = |solvers: f64| ensure_room(world, case, footprint.of_rank(world.rank(), solvers)[0]);
-    fits(footprint.least_for_solvers(world.rank()))?;
-    let (mut states, mut kinds, mut memory) = (Vec::new(), Vec::new(), 0.0);
-    for number in case.decomposition.on_rank(world.rank(), world.size()) {
+    ensure_room(world, case, footprint.of_rank(world.rank(), solvers)[0])
+}
+
+fn build_boxes<'a>(world: &World, case: &'a Case) -> Result<Vec<BoxAndField<'a>>> {
+    let least = Footprint::new(case, world.size()).least_for_solvers(world.rank());
+    ensure_room_for_solvers(world, case, least)?;
+    let build = |number| {
         let cells = case.decomposition.cells(number);
-        let (subdomain, field) = GridBox::new(case, cells, case.settings.local)?;
-        check_guess(case, cells)?;
-        memory += subdomain.memory();
-        kinds.push(subdomain.solver_kind());
-        states.push(SubdomainState::new(
-            case,
-            number,
-            Box::new(subdomain),
-            field,
-        ));
-    }
-    fits(memory)?;
-    Ok((states, kinds))
+        let built = GridBox::new(case, cells, case.settings.local)?;
+        check_guess(case, cells).map(|()| built)
+    };
+    case.decomposition
+        .on_rank(world.rank(), world.size())
+        .map(build)
+        .collect()
+}
+
+fn into_states<'a>(
+    world: &World,
+    case: &'a Case,
+    boxes: Vec<BoxAndField<'a>>,
+) -> Result<StatesAndSolvers<'a>> {
+    ensure_room_for_solvers(
+        world,
+        case,
+        boxes.iter().map(|(part, _)| part.memory()).sum(),
+    )?;
+    let kinds = boxes.iter().map(|(part, _)| part.solver_kind()).collect();
+    let numbers = case.decomposition.on_rank(world.rank(), world.size());
+    let state = |(number, (part, field))| SubdomainState::new(case, number, Box::new(part), field);
+    Ok((numbers.zip(boxes).map(state).collect(), kinds))
 }

@@ -17,6 +17,12 @@ pub fn overhead(case: &Case, rank: usize) -> f64 {
     BASE_BYTES + if rank == 0 { readings + reference } else { 0.0 }
 }
 
+/// The memory of a process that keeps so many `bytes` after a set-up with many short-lived arrays. The allocator
+/// holds on to some of those, and rounds to huge pages.
+pub fn with_allocator_slack(bytes: f64) -> f64 {
+    bytes + (2.0 * bytes).min(30e6)
+}
+
 /// Of the interface iteration.
 pub struct Footprint<'a> {
     case: &'a Case,

@@ -8,5 +8,5 @@ mod steady_start;
 pub mod summary;
 
 pub use files::{Observer, Request, run, run_to_file};
-pub use footprint::{Footprint, ensure_fit, overhead};
+pub use footprint::{Footprint, ensure_fit, overhead, with_allocator_slack};
 pub use resume::Start;

@@ -65,6 +65,11 @@ impl<'a> GridBox<'a> {
         self.plan.kind()
     }
 
+    /// Whether its solver is several times slower than multigrid on whole windows.
+    pub fn is_slow(&self) -> bool {
+        self.plan.is_slow(&self.model)
+    }
+
     /// An estimate in bytes.
     pub fn memory(&self) -> f64 {
         self.plan.memory(&self.model)

@@ -128,6 +128,16 @@ impl Plan {
         }
     }
 
+    /// Whether the box is thick, and has coefficients too rough for modes and for geometric multigrid.
+    pub fn is_slow(&self, model: &Model) -> bool {
+        let is_fast = matches!(
+            self.choice,
+            Choice::Modal(_) | Choice::Multigrid | Choice::Pcg(Preconditioning::Modal(_))
+        );
+        !is_fast
+            && cholesky::estimated_entries(model.nodes) > LEAN_FACTOR * model.nodes.len() as f64
+    }
+
     /// An estimate in bytes, with one solver for Dirichlet interfaces and one for Neumann ones.
     pub fn memory(&self, model: &Model) -> f64 {
         let nodes = model.nodes.len() as f64;

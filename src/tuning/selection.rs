@@ -29,7 +29,6 @@ impl Settings {
             && (self.coarse, self.local, self.restart) == (Coarse::Auto, Local::Auto, None)
             && stages <= LANES
             && problem.boundary.externals.is_empty()
-            && (!problem.is_nonlinear() || problem.has_steady_matrix())
             && self.max_iterations >= MULTIGRID_ITERATIONS
     }
 }

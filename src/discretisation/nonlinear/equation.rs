@@ -50,13 +50,23 @@ impl<'a, const L: usize> Nonlinear<'a, L> {
             .clone()
             .map(|stage| self.time.stage_time(stage))
             .collect();
-        if !self.problem.has_steady_matrix() {
-            self.conduction =
-                Conduction::new(self.problem, self.cells, self.temperatures, self.times[0])?;
-        }
+        self.load_conduction(0)?;
         self.inputs
             .iter_mut()
             .try_for_each(|input| input.load(self.time, stages.clone()))
+    }
+
+    /// Conductivities that depend on time become those of one of the stages that are loaded.
+    pub fn load_conduction(&mut self, lane: usize) -> Result<()> {
+        if !self.problem.has_steady_matrix() {
+            self.conduction = Conduction::new(
+                self.problem,
+                self.cells,
+                self.temperatures,
+                self.times[lane],
+            )?;
+        }
+        Ok(())
     }
 
     /// Must come before `evaluate`, for the same `values`.

@@ -9,7 +9,7 @@ use crate::interface::Placement;
 use crate::linalg::LANES;
 use crate::multigrid::{Coarsening, trial, upper_copies};
 use crate::numeric::{max_abs, scale};
-use crate::problem::Case;
+use crate::problem::{Case, Condition};
 use crate::subdomain::StageCycle;
 use crate::tuning::aggregation::accelerator_depth;
 use crate::tuning::multigrid::{OVER_RELAXATION, PLANES_RATE, SMOOTHING_STEPS};
@@ -127,13 +127,13 @@ pub fn memory(case: &Case, cells: Block, levels: Levels) -> f64 {
         .source
         .within(cells)
         .any(|(_, source)| !source.is_zero());
-    let has_loads = has_sources
-        || (!problem.is_nonlinear()
-            && problem
-                .boundary
-                .patches
-                .iter()
-                .any(|patch| !patch.is_value()));
+    let gives_heat = |condition: &Condition| match condition {
+        Condition::Value(_) => false,
+        Condition::Flux(flux) => !flux.is_zero(),
+        Condition::Convection { ambient, .. } => !ambient.is_zero(),
+    };
+    let has_loads =
+        has_sources || (!problem.is_nonlinear() && problem.conditions().any(gives_heat));
     let mut equations = 32.0 + 8.0 * dimension + 8.0 * lanes * (1.0 + f64::from(has_loads));
     if has_sources {
         equations += 24.0;
@@ -149,10 +149,12 @@ pub fn memory(case: &Case, cells: Block, levels: Levels) -> f64 {
     let matrix = if has_steady_matrix {
         28.0
     } else {
-        14.0 * lanes
+        10.0 * lanes
     };
     let coarse = match levels.coarsening {
-        Coarsening::Planes => (levels.grid_complexity - 1.0) * (matrix + vector + 4.0 * lanes),
+        Coarsening::Planes => {
+            (levels.grid_complexity - 1.0) * (2.0 * matrix + vector + 4.0 * lanes)
+        }
         Coarsening::Aggregates => {
             matrix + 0.5 * vector + 8.0 * lanes * accelerator_depth(lanes as usize) as f64
         }

@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use crate::accuracy::properties::for_seeds;
 use crate::files::data_files::npy;
-use crate::support::harness::{Job, Solved, assert_promise, peak, project};
+use crate::support::harness::{Job, Solved, assert_promise, distance, peak, project};
 
 const DIRECT: &str = "solver.method=monolithic solver.local=cholesky solver.tolerance=1e-13";
 
@@ -125,6 +125,14 @@ fn an_update_does_not_understate_the_error_much() {
     }
 }
 
+#[test]
+fn a_single_rough_box_takes_multigrid_and_check_says_so() {
+    let job = rough_block(2).set("time={end=0.002,step=0.0001}");
+    assert_multigrid_solves(&job, "decomposition.count=1", 40);
+    let plan = job.command("check").expect(0).stdout;
+    assert!(plan.contains("multigrid waveform relaxation"), "{plan}");
+}
+
 const INSERT: &str = r#"
 grid.x = { from = 0, to = 0.04, cells = 16 }
 grid.y = { from = 0, to = 0.04, cells = 16 }
@@ -185,6 +193,15 @@ fn a_window_that_newtons_method_cannot_take_at_once_is_solved_stage_by_stage() {
         let bits = |solved: &Solved| Vec::from_iter(solved.field().into_iter().map(f64::to_bits));
         assert_eq!(bits(&solved), bits(&job.set(cuts).ranks(4).solve()));
     }
+}
+
+#[test]
+fn a_nonlinear_conductivity_that_depends_on_time_takes_multigrid() {
+    let job = Job::text(QUENCH)
+        .set("equation.conductivity='35*(1+0.5*sin(t+200*x))' boundary.x_min={value=850}");
+    let solved = assert_multigrid_solves(&job, "decomposition.count=3", 2);
+    let flows = job.set(DIRECT).solve().get("heat_flow/x_min");
+    assert!(distance(&solved.get("heat_flow/x_min"), &flows) < 1e-6 * peak(&flows));
 }
 
 #[test]

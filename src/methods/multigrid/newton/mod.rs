@@ -2,6 +2,7 @@
 //!
 //! The cycle solves for the change of Kirchhoff's transform, so its links are those of the typical
 //! conductivities at every stage. Only its masses follow the iterate, and with them the melting fronts.
+//! A window on which this fails is solved stage by stage, and so is every window if a conductivity depends on time.
 
 mod frozen;
 mod part;
@@ -19,7 +20,7 @@ use crate::grid::Field;
 use crate::linalg::Lanes;
 use crate::methods::window_method::{Form, Patience, Subdomains, Update, WindowMethod};
 use crate::multigrid::{Coarsening, Masses};
-use crate::numeric::{max_abs, multiply};
+use crate::numeric::{add_scaled, max_abs, multiply};
 use crate::tuning::aggregation::ERROR_PER_UPDATE;
 use crate::tuning::nonlinear::{
     CYCLE_PATIENCE, DRIFT, LINEAR_UPDATE, RELAXATIONS, WHOLE_WINDOW_ITERATIONS,
@@ -29,6 +30,10 @@ use stagewise::Stagewise;
 
 /// An iteration that is slower counts as this slow.
 const SLOWEST_RATE: f64 = 0.98;
+/// The first iteration of a window counts as this slow.
+const UNKNOWN_RATE: f64 = 0.9;
+/// A damped step understates the error, which counts as at least this many times the update.
+const ERROR_PER_DAMPED_UPDATE: f64 = 10.0;
 
 /// Lists have one entry for each of the rank's subdomains.
 pub struct Newton<'a> {
@@ -73,7 +78,11 @@ impl<'a> Newton<'a> {
             masses: Masses::new(),
             least_mass: 1.0,
             stagewise: None,
-            stagewise_windows: 0,
+            stagewise_windows: if subdomains.case.problem.has_steady_matrix() {
+                0
+            } else {
+                usize::MAX
+            },
             back_off: 1,
             linear,
             updates: [f64::INFINITY; 2],
@@ -295,36 +304,23 @@ impl WindowMethod for Newton<'_> {
         })
     }
 
-    /// The last two rates count, since one alone may be a front's luck. A damped step understates the error.
+    /// The last two rates count, since one alone may be a front's luck.
     fn error_per_update(&self, observed_rate: f64) -> f64 {
         if self.stagewise_windows > 0 {
             return 1.0;
         }
-        let least = if self.linear.coarsening == Coarsening::Aggregates {
-            ERROR_PER_UPDATE
-        } else {
-            0.0
+        let mut rate = observed_rate.max(self.updates[1] / self.updates[0]);
+        rate = rate.max(self.linear.trial.as_ref().map_or(0.0, Trial::rate));
+        if self.updates[1].is_infinite() {
+            rate = rate.max(UNKNOWN_RATE);
+        }
+        let rate = rate.min(SLOWEST_RATE);
+        let least = match self.linear.coarsening {
+            _ if self.since_least >= CYCLE_PATIENCE => ERROR_PER_DAMPED_UPDATE,
+            Coarsening::Aggregates => ERROR_PER_UPDATE,
+            Coarsening::Planes => 0.0,
         };
-        let rates = [observed_rate, self.updates[1] / self.updates[0]]
-            .into_iter()
-            .chain(self.linear.trial.as_ref().map(Trial::rate));
-        let rate = rates
-            .fold(
-                if self.updates[1].is_finite() {
-                    0.0
-                } else {
-                    0.9
-                },
-                f64::max,
-            )
-            .min(SLOWEST_RATE);
-        (rate / (1.0 - rate))
-            .max(least)
-            .max(if self.since_least < CYCLE_PATIENCE {
-                0.0
-            } else {
-                10.0
-            })
+        (rate / (1.0 - rate)).max(least)
     }
 
     fn patience(&self) -> Patience {
@@ -338,11 +334,14 @@ impl WindowMethod for Newton<'_> {
     }
 
     fn simplify(&mut self) -> bool {
-        let was_whole = self.stagewise_windows == 0;
+        if self.stagewise_windows > 0 {
+            return false;
+        }
         self.linear.forget_window();
+        self.linear.grids = None;
         self.stagewise_windows = self.back_off;
         self.back_off *= 2;
-        was_whole
+        true
     }
 
     fn accept(&mut self) -> Result<()> {
@@ -359,7 +358,10 @@ impl WindowMethod for Newton<'_> {
             .zip(&self.linear.values);
         parts
             .into_iter()
-            .try_for_each(|((part, equations), values)| part.accept(equations, values, is_last))
+            .try_for_each(|((part, equations), values)| {
+                part.accept(equations, values, is_last)?;
+                part.take_readings(equations, values)
+            })
     }
 
     fn trace(&self, part: usize) -> Vec<f64> {
@@ -376,7 +378,7 @@ impl WindowMethod for Newton<'_> {
 
     fn end_window(&mut self, part: usize, readings: &mut [f64]) {
         let (equations, values) = (&mut self.linear.equations[part], &self.linear.values[part]);
-        self.parts[part].add_readings(equations, values, readings);
+        add_scaled(readings, 1.0, &self.parts[part].readings);
         equations.start_from(values, self.linear.stages.len() - 1);
     }
 }

@@ -29,6 +29,8 @@ pub struct Part<'a> {
     pub(super) thin_links: Vec<[f64; 2]>,
     tile: Tile<LANES>,
     targets: Vec<Stages>,
+    /// The probes and the heat flows of the window that was accepted last, stored `[stage][channel]`.
+    pub(super) readings: Vec<f64>,
 }
 
 /// What a linearisation fills.
@@ -102,6 +104,7 @@ impl<'a> Part<'a> {
             ground: Field::zeros(linear.frame),
             tile: Tile::default(),
             targets: Vec::new(),
+            readings: Vec::new(),
         }))
     }
 
@@ -315,7 +318,27 @@ impl<'a> Part<'a> {
             .check(values, on_grid(linear.own, self.shift), first..self.lanes)
     }
 
-    pub fn add_readings(
+    /// Takes the probes and the heat flows of the window. With conductivities that depend on time, that takes a pass
+    /// for each stage.
+    pub fn take_readings(&mut self, linear: &Equations<1>, values: &Field<Stages>) -> Result<()> {
+        let channels = linear.model.channels();
+        let passes = if linear.model.problem.has_steady_matrix() {
+            1
+        } else {
+            self.lanes
+        };
+        self.readings.clear();
+        for lane in 0..passes {
+            let mut readings = vec![0.0; self.lanes * channels];
+            self.equations.load_conduction(lane)?;
+            self.add_readings(linear, values, &mut readings);
+            self.readings.truncate(lane * channels);
+            self.readings.extend(&readings[lane * channels..]);
+        }
+        Ok(())
+    }
+
+    fn add_readings(
         &mut self,
         linear: &Equations<1>,
         values: &Field<Stages>,
