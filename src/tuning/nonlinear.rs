@@ -48,6 +48,10 @@ pub const WHOLE_WINDOW_ITERATIONS: usize = 60;
 /// belong to another Jacobian. Without that, a melting body with a contact goes round in circles.
 pub const LINEAR_UPDATE: f64 = 0.03;
 
+/// A contact ties two nodes if it conducts this many times better than all other links of the weaker one. That
+/// node then follows the other to a tenth, much as the nodes on a face between two materials do.
+pub const TIGHT_CONTACT: f64 = 10.0;
+
 /// The cycle's grids are made anew once a face's coefficient or a contact has moved by this factor, or a
 /// capacity has fallen by the second. That costs about as much as two iterations.
 pub const DRIFT: [f64; 2] = [1.3, 4.0];

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::ties::Ties;
 use super::tile::{Tile, Values};
 use crate::discretisation::assembly::{CellValues, add_part, conductances, links};
 use crate::error::Result;
@@ -9,6 +10,7 @@ use crate::grid::{Block, Index, Site};
 use crate::numeric::{add_scaled, multiply, next_node, vectorised};
 use crate::problem::nonlinear::{Curve, Temperatures};
 use crate::problem::{Problem, Quantity, Sampler};
+use crate::tuning::nonlinear::TIGHT_CONTACT;
 
 /// Some cells with one curve, or with none if they are linear.
 pub(super) struct Conductor<'a> {
@@ -26,11 +28,13 @@ pub(super) struct Conductor<'a> {
 pub struct ThinLink {
     pub node: Index,
     pub axis: usize,
+    pub conductance: f64,
 }
 
 pub struct Conduction<'a> {
     pub(super) conductors: Vec<Conductor<'a>>,
     pub thin_links: Vec<ThinLink>,
+    pub ties: Ties,
 }
 
 impl<'a> Conduction<'a> {
@@ -96,10 +100,25 @@ impl<'a> Conduction<'a> {
         let mut conduction = Self {
             conductors,
             thin_links: Vec::new(),
+            ties: Ties::default(),
         };
-        conduction
-            .add_thin_cells(problem, cells, t)
-            .map(|()| conduction)
+        conduction.add_thin_cells(problem, cells, t)?;
+        let total = |node: Index| totals[all.offset(node)];
+        let mut tied = Vec::new();
+        for &ThinLink {
+            node,
+            axis,
+            conductance,
+        } in &conduction.thin_links
+        {
+            let mut next = node;
+            next[axis] += 1;
+            if conductance > TIGHT_CONTACT * total(node).min(total(next)) {
+                tied.push([node, next]);
+            }
+        }
+        conduction.ties = Ties::new(&tied, total);
+        Ok(conduction)
     }
 
     fn add_thin_cells(&mut self, problem: &'a Problem, cells: Block, t: f64) -> Result<()> {
@@ -126,7 +145,11 @@ impl<'a> Conduction<'a> {
                         .indices()
                         .zip(&across)
                         .filter(|(_, link)| **link > 0.0)
-                        .map(|(node, _)| ThinLink { node, axis }),
+                        .map(|(node, &conductance)| ThinLink {
+                            node,
+                            axis,
+                            conductance,
+                        }),
                 );
                 let mut links: [Vec<f64>; 3] = Default::default();
                 links[axis] = [&[0.0], &across[..]].concat();

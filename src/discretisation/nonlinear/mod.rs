@@ -11,6 +11,7 @@ mod conduction;
 mod enthalpy;
 mod equation;
 mod inputs;
+mod ties;
 mod tile;
 mod validity;
 

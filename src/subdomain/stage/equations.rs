@@ -96,6 +96,17 @@ impl<'a> StageEquations<'a> {
         let matrix = &mut self.matrix;
         let nodes = model.nodes;
         let mut is_whole = self.nonlinear.conduction.has_one_transform();
+        for group in &self.nonlinear.conduction.ties.groups {
+            let shares = || {
+                group
+                    .iter()
+                    .map(|&(node, share)| (nodes.offset(node), share))
+            };
+            let mean = shares()
+                .map(|(node, share)| share * self.slopes[node])
+                .sum();
+            shares().for_each(|(node, _)| self.slopes[node] = mean);
+        }
         if !model.is_steady() {
             matrix.clone_from(typical);
         }
@@ -120,7 +131,7 @@ impl<'a> StageEquations<'a> {
         for &node in &model.elimination.inactive {
             matrix.mass_over_step[node] = typical.mass_over_step[node];
         }
-        for &ThinLink { node, axis } in &self.nonlinear.conduction.thin_links {
+        for &ThinLink { node, axis, .. } in &self.nonlinear.conduction.thin_links {
             let node = nodes.offset(node);
             matrix.conductance[axis][node] = typical.conductance[axis][node]
                 / self.slopes[node].min(self.slopes[node + nodes.strides()[axis]]);

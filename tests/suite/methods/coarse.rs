@@ -77,7 +77,7 @@ fn in_1d_it_is_a_direct_method() {
 fn rough_cases_take_few_iterations_on_any_number_of_ranks() {
     let iso = (Job::example("iso10211-case2"), vec![5, 7, 12, 16]);
     for (job, ranks) in spe10_case()
-        .map(|job| (job, (2..=16).collect()))
+        .map(|job| (job.set("solver.coarse=bddc"), (2..=16).collect()))
         .into_iter()
         .chain([iso])
     {

@@ -56,7 +56,7 @@ impl Part<'_> {
                 most = most.max(now / frozen).max(frozen / now);
             }
         }
-        for (&ThinLink { node, axis }, [typical, now]) in self
+        for (&ThinLink { node, axis, .. }, [typical, now]) in self
             .equations
             .conduction
             .thin_links
@@ -91,7 +91,7 @@ impl Part<'_> {
             .iter_mut()
             .zip(self.masses.values())
             .for_each(|(mass, typical)| *mass = mass_share * typical);
-        for (&ThinLink { node, axis }, [_, now]) in self
+        for (&ThinLink { node, axis, .. }, [_, now]) in self
             .equations
             .conduction
             .thin_links

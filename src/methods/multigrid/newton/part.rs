@@ -94,7 +94,9 @@ impl<'a> Part<'a> {
         let thin = equations.conduction.thin_links.iter();
         Ok(Some(Self {
             thin_links: thin
-                .map(|&ThinLink { node, axis }| [operator.links[axis][moved(node, shift)][0]; 2])
+                .map(|&ThinLink { node, axis, .. }| {
+                    [operator.links[axis][moved(node, shift)][0]; 2]
+                })
                 .collect(),
             equations,
             shift,
@@ -134,8 +136,35 @@ impl<'a> Part<'a> {
                 || self.store_tile(linear, &mut target, &mut least),
             );
         }
+        self.share_slopes(linear, &mut target);
         target.scale.coefficient
             * f64::from(least[..self.lanes].iter().copied().fold(f32::MAX, f32::min))
+    }
+
+    /// Gives each group of tied nodes its mean slope, and the masses that go with that. No group crosses a cut.
+    fn share_slopes(&self, linear: &Equations<1>, target: &mut Linearised) {
+        for group in &self.equations.conduction.ties.groups {
+            let members = || {
+                group
+                    .iter()
+                    .map(|&(node, share)| (moved(node, self.shift), share as f32))
+            };
+            if !members().all(|(node, _)| linear.own.contains(node)) {
+                continue;
+            }
+            let mut mean = [0.0; LANES];
+            for (node, share) in members() {
+                (mean.iter_mut().zip(target.slopes[node]))
+                    .for_each(|(mean, slope)| *mean += share * slope);
+            }
+            for (node, _) in members() {
+                let slopes = std::mem::replace(&mut target.slopes[node], mean);
+                if target.loads.block().contains(node) {
+                    let masses = &mut target.masses[node];
+                    (0..LANES).for_each(|lane| masses[lane] *= slopes[lane] / mean[lane]);
+                }
+            }
+        }
     }
 
     #[inline(always)]
