@@ -141,8 +141,8 @@ impl Stepper {
     }
 
     /// Solves one step, with iterative refinement where the matrix is too stiff for one solve.
-    /// Leaves the residual of the fixed rows in `work.residual`.
-    fn step(&mut self, model: &Model, field: &mut [f64], work: &mut Work) -> Result<()> {
+    /// Leaves the residual of the fixed rows in `work.residual`, and says whether the refinement has converged.
+    fn step(&mut self, model: &Model, field: &mut [f64], work: &mut Work) -> Result<bool> {
         let operator = &model.operator;
         let size = if work.size > 0.0 {
             work.size
@@ -179,7 +179,8 @@ impl Stepper {
                 rounding.min(change / last)
             };
             last = change;
-            if !change.is_finite() || contraction.min(1.0) * change <= allowed {
+            let has_converged = !change.is_finite() || contraction.min(1.0) * change <= allowed;
+            if has_converged || pass + 1 == MAX_REFINEMENTS {
                 for (&node, kept) in self.fixed.iter().zip(&work.fixed_residual) {
                     work.residual[node] = *kept;
                 }
@@ -187,10 +188,10 @@ impl Stepper {
                     work.residual[fixed] +=
                         operator.conductance[axis][fixed.min(free)] * work.change[free];
                 }
-                return Ok(());
+                return Ok(has_converged);
             }
         }
-        Err(too_stiff())
+        Ok(false)
     }
 }
 
@@ -344,7 +345,14 @@ impl TimeStepper for Steps<'_> {
         if model.operator_step != self.stepper.operator_step {
             self.stepper.follow(model)?;
         }
-        self.stepper.step(model, self.field, &mut self.work)?;
+        let has_converged = self.stepper.step(model, self.field, &mut self.work)?;
+        // Round-off can hide the level of a floating box. A homogeneous Neumann solve only preconditions, so it
+        // may leave that level short, as if the box had a little more mass.
+        let is_preconditioner =
+            !self.inhomogeneous && !self.stepper.interface_map.neumann.is_empty();
+        if !has_converged && !is_preconditioner {
+            return Err(too_stiff());
+        }
         if self.predicts_by_stage(model) {
             self.past.stages[block.start % 2].record(self.field);
         }
