@@ -32,6 +32,21 @@ pub trait Coupling {
         out: &mut Waveform,
     ) -> Result<()>;
 
+    /// Whether `precondition` may be called.
+    fn is_preconditioner(&self) -> bool {
+        false
+    }
+
+    /// The linear Neumann step alone: `out = -P imbalance`, where `imbalance` is the sum of the subdomains' fluxes.
+    fn precondition(
+        &mut self,
+        _: &mut RankSubdomains,
+        _imbalance: Waveform,
+        _out: &mut Waveform,
+    ) -> Result<()> {
+        unreachable!("this coupling is no preconditioner")
+    }
+
     /// Called when a window has converged.
     fn end_window(&mut self, _: &mut RankSubdomains) -> Result<()> {
         Ok(())

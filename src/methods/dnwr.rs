@@ -324,8 +324,24 @@ impl Coupling for Dnwr {
         // same correction comes from a Dirichlet solve on all sides, and then feeding back what the fluxes lack.
         subdomains.solve(kind, |_| Some(Sides::ALL), trace, &mut input)?;
         subdomains.sum_shared(&mut input);
-        input.weigh(-1.0, &self.neumann);
-        self.solve_in_turn(subdomains, SolveKind::Homogeneous, 1, input, out)
+        self.precondition(subdomains, input, out)
+    }
+
+    fn is_preconditioner(&self) -> bool {
+        true
+    }
+
+    fn precondition(
+        &mut self,
+        subdomains: &mut RankSubdomains,
+        mut imbalance: Waveform,
+        out: &mut Waveform,
+    ) -> Result<()> {
+        if let Some(weights) = &self.weights_beside_voids {
+            return super::nnwr::neumann_step(subdomains, weights, &mut imbalance, out);
+        }
+        imbalance.weigh(-1.0, &self.neumann);
+        self.solve_in_turn(subdomains, SolveKind::Homogeneous, 1, imbalance, out)
     }
 
     fn relax(&self, correction: &mut Waveform) {

@@ -51,14 +51,32 @@ pub fn correct(
     }
     let own = subdomains.case.problem.is_nonlinear().then(|| flux.clone());
     subdomains.sum_shared(flux);
+    let Some(own) = own else {
+        return neumann_step(subdomains, weights, flux, out);
+    };
     flux.weigh(-1.0, weights);
-    if let Some(own) = own {
-        flux.add_scaled(1.0, &own);
-        subdomains.solve(SolveKind::Aside, |_| Some(Sides::NONE), flux, out)?;
-        subdomains.enthalpy.subtract(out, trace);
-    } else {
-        subdomains.solve(SolveKind::Homogeneous, |_| Some(Sides::NONE), flux, out)?;
-    }
+    flux.add_scaled(1.0, &own);
+    subdomains.solve(SolveKind::Aside, |_| Some(Sides::NONE), flux, out)?;
+    subdomains.enthalpy.subtract(out, trace);
+    out.weigh(1.0, weights);
+    subdomains.sum_shared(out);
+    Ok(())
+}
+
+/// `out = -sum(d S^-1 d) imbalance`, with the `weights` `d`. It uses the imbalance up.
+pub fn neumann_step(
+    subdomains: &mut RankSubdomains,
+    weights: &Waveform,
+    imbalance: &mut Waveform,
+    out: &mut Waveform,
+) -> Result<()> {
+    imbalance.weigh(-1.0, weights);
+    subdomains.solve(
+        SolveKind::Homogeneous,
+        |_| Some(Sides::NONE),
+        imbalance,
+        out,
+    )?;
     out.weigh(1.0, weights);
     subdomains.sum_shared(out);
     Ok(())
@@ -95,6 +113,19 @@ impl Coupling for Nnwr {
             &mut self.flux,
             out,
         )
+    }
+
+    fn is_preconditioner(&self) -> bool {
+        true
+    }
+
+    fn precondition(
+        &mut self,
+        subdomains: &mut RankSubdomains,
+        mut imbalance: Waveform,
+        out: &mut Waveform,
+    ) -> Result<()> {
+        neumann_step(subdomains, &self.weights, &mut imbalance, out)
     }
 
     fn relax(&self, correction: &mut Waveform) {

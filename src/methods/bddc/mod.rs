@@ -232,9 +232,25 @@ impl Coupling for Bddc<'_> {
         let mut loads = trace.zeros_like();
         subdomains.solve(kind, |_| Some(Sides::ALL), trace, &mut loads)?;
         subdomains.sum_shared(&mut loads);
-        loads.scale(-self.margin);
-        self.weights.weigh(&mut loads, true);
-        self.constraints.solve(subdomains, &mut loads, out)?;
+        self.precondition(subdomains, loads, out)
+    }
+
+    fn is_preconditioner(&self) -> bool {
+        true
+    }
+
+    fn precondition(
+        &mut self,
+        subdomains: &mut RankSubdomains,
+        mut imbalance: Waveform,
+        out: &mut Waveform,
+    ) -> Result<()> {
+        if self.is_one_level {
+            return self.one_level.precondition(subdomains, imbalance, out);
+        }
+        imbalance.scale(-self.margin);
+        self.weights.weigh(&mut imbalance, true);
+        self.constraints.solve(subdomains, &mut imbalance, out)?;
         self.weights.weigh(out, false);
         subdomains.sum_shared(out);
         Ok(())
