@@ -37,11 +37,13 @@ pub fn next_try(
     failed: &Attempt,
 ) -> Option<Range<usize>> {
     let steps = failed.steps.clone();
-    // Round-off in a coarse problem of extreme stiffness can spoil its corrections.
-    let is_spoilt = matches!(
-        failed.stop_reason,
-        StopReason::Stalled(_) | StopReason::Diverged
-    );
+    let is_nonlinear = case.problem.is_nonlinear();
+    // Round-off in a coarse problem of extreme stiffness can spoil its corrections, on a window of any length.
+    let is_spoilt = !is_nonlinear
+        && matches!(
+            failed.stop_reason,
+            StopReason::Stalled(_) | StopReason::Diverged
+        );
     if is_spoilt && case.settings.coarse == Coarse::Auto && solver.simplify() {
         return Some(steps);
     }
@@ -49,6 +51,5 @@ pub fn next_try(
         progress.length = steps.len().div_ceil(RETRY_DIVISOR);
         return Some(steps.start..steps.start + progress.length);
     }
-    // The coarse level has the typical coefficients, from which a nonlinear body's may be far.
-    (case.problem.is_nonlinear() && solver.simplify()).then_some(steps)
+    (is_nonlinear && solver.simplify()).then_some(steps)
 }

@@ -148,6 +148,14 @@ impl<'a> Stopping<'a> {
         self.since_least = 0;
     }
 
+    /// A step of Newton's method is such a cycle, if its linear system `is_solved`. Far from the solution it
+    /// stalls for other reasons than round-off, so only the last stall counts as that.
+    pub fn observe_newton_step(&mut self, length: f64, is_solved: bool) {
+        self.suspects_round_off = false;
+        self.observe_cycle(is_solved.then_some(length));
+        self.stalls_left = self.stalls_left.saturating_sub((!is_solved).into());
+    }
+
     /// `None` while the iteration should go on. `sizes` must come from an inhomogeneous solve.
     pub fn stop_reason(&self, iteration: usize, sizes: Sizes) -> Option<StopReason> {
         let first = self.first.unwrap_or(sizes);

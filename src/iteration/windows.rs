@@ -35,7 +35,7 @@ pub trait WindowSolver<'a> {
     /// Prepares for a shorter try at the window that has failed, and says whether there may be one.
     fn shorten(&mut self) -> bool;
 
-    /// Changes to a simpler form of the method for good, and says whether there was one.
+    /// Changes to a safer form of the method, and says whether there was one.
     fn simplify(&mut self) -> bool;
 
     /// Ends the method's part in the run at a window for which no try is left.

@@ -1,14 +1,11 @@
 //! Anderson's acceleration of `x += f(x)`: the multisecant quasi-Newton method that partitioned solvers know
 //! as IQN-ILS (Degroote, Bathe and Vierendeels).
-//!
-//! Where kinks make it stall, it goes on in a trust region: a step that makes things worse gives its secant, and
-//! is then taken back.
 
 use std::collections::VecDeque;
 
 use super::gmres::KrylovVector;
 use crate::numeric::dot;
-use crate::tuning::nonlinear::{LEAST_NEW, SECANT_PATIENCE};
+use crate::tuning::nonlinear::LEAST_NEW;
 
 /// How `f` has changed from one iterate to the next, and how `x + f` has.
 struct Secant<V> {
@@ -29,9 +26,7 @@ pub trait Norms<V> {
 /// The iterate that the last step was taken from.
 struct Base<V> {
     residual: V,
-    square: f64,
     step: V,
-    length: f64,
 }
 
 pub struct Anderson<V> {
@@ -39,11 +34,6 @@ pub struct Anderson<V> {
     secants: VecDeque<Secant<V>>,
     most: usize,
     base: Option<Base<V>>,
-    /// The least squared residual so far, and the iterates since one has lowered it.
-    least: f64,
-    stalls: usize,
-    /// Of the trust region, once the iteration has stalled.
-    radius: Option<f64>,
     gain: f64,
 }
 
@@ -54,32 +44,14 @@ impl<V: KrylovVector> Anderson<V> {
             secants: VecDeque::new(),
             most,
             base: None,
-            least: f64::INFINITY,
-            stalls: 0,
-            radius: None,
             gain: 1.0,
         }
     }
 
-    /// The step from an iterate with this `residual`. No entry goes further than `reach` from the base.
-    pub fn step(&mut self, mut residual: V, reach: f64, norms: &mut impl Norms<V>) -> V {
-        let (mut square, mut back) = (norms.inner_products(&residual, &[])[0], None);
-        (self.least, self.stalls) = if square < 0.8 * self.least {
-            (square, 0)
-        } else {
-            (self.least, self.stalls + 1)
-        };
+    /// Returns the step from an iterate with this `residual`. No entry goes further than `reach`.
+    pub fn step(&mut self, residual: V, reach: f64, norms: &mut impl Norms<V>) -> V {
         if let Some(base) = self.base.take() {
             self.add_secant(&base, &residual, norms);
-            let is_worse = square > base.square;
-            if self.radius.is_some() || self.stalls >= SECANT_PATIENCE {
-                self.radius = Some(if is_worse { 0.5 } else { 3.0 } * base.length);
-            }
-            // At a kink no step may lower the residual, and one must be taken all the same.
-            if is_worse && self.radius.is_some() && !self.stalls.is_multiple_of(SECANT_PATIENCE / 2)
-            {
-                (residual, square, back) = (base.residual, base.square, Some(base.step));
-            }
         }
         let mut step = residual.clone();
         for (secant, weight) in self
@@ -91,15 +63,13 @@ impl<V: KrylovVector> Anderson<V> {
         }
         let whole = norms.peak(&step);
         self.gain = whole / norms.peak(&residual);
-        let length = whole.min(reach).min(self.radius.unwrap_or(reach));
-        step.scale(if length < whole { length / whole } else { 1.0 });
+        if whole > reach {
+            step.scale(reach / whole);
+        }
         self.base = Some(Base {
             residual,
-            square,
             step: step.clone(),
-            length,
         });
-        back.iter().for_each(|back| step.add_scaled(-1.0, back));
         step
     }
 

@@ -31,9 +31,21 @@ pub const FEW_ITERATIONS: usize = 20;
 pub const MOST_SECANTS: usize = 40;
 pub const LEAST_NEW: f64 = 1e-4;
 
-/// It takes to a trust region after so many iterates that have not lowered the residual. With a coarse level,
-/// that solves 3 of the 8 random cases in 120 that fail without it.
-pub const SECANT_PATIENCE: usize = 8;
+/// Once Newton's method has had to take over so many windows, it keeps all later ones. Without that, a random
+/// steady case spends up to 200 quasi-Newton iterations in vain on each of its 16 steps.
+pub const LASTING_TAKEOVERS: usize = 2;
+
+/// Newton's method on the trace takes its difference quotients over this share of the field. That lies well
+/// within the range of a single melting point, which is 4e-6 of the field wide.
+pub const DIFFERENCE_STEP: f64 = 1e-7;
+
+/// Its line search ends once this share of the energy's slope is left, or after `MOST_HALVINGS`. Of six random
+/// cases that the quasi-Newton method cannot solve, full steps fail on three, and the search on none.
+pub const SLOPE_LEFT: f64 = 0.5;
+
+/// It gives a window up after so many steps that were over half as long as the one before. A melting front
+/// takes it up to a few dozen of those.
+pub const MOST_SLOW_STEPS: usize = 40;
 
 /// On multigrid's correction. It goes on to the next whenever so many iterations have not halved the update.
 /// With the first alone, `stefan` goes round in circles; with the first two, it does so on steps of 3 s.

@@ -1,5 +1,6 @@
 //! The correction of a trace, and its size over all ranks.
 
+use super::newton_krylov::imbalance;
 use super::solver::TraceSolver;
 use crate::distributed::{RankSubdomains, Readings, SolveKind};
 use crate::error::Result;
@@ -31,8 +32,14 @@ impl TraceSolver<'_, '_> {
                 Readings::new(subdomains.case, &subdomains.states, subdomains.steps.len());
         }
         let mut correction = trace.zeros_like();
-        self.coupling
-            .correction(subdomains, kind, trace, &mut correction)?;
+        if self.takes_newton {
+            self.imbalance = imbalance(subdomains, kind, trace)?;
+            self.coupling
+                .precondition(subdomains, self.imbalance.clone(), &mut correction)?;
+        } else {
+            self.coupling
+                .correction(subdomains, kind, trace, &mut correction)?;
+        }
         if !subdomains.case.has_interfaces() {
             end_window_where_halted(subdomains);
         }

@@ -3,6 +3,7 @@
 mod gmres_cycle;
 mod guess;
 mod measurement;
+mod newton_krylov;
 #[cfg(test)]
 mod outside_part;
 mod solver;

@@ -12,11 +12,11 @@ use crate::iteration::monitor::Monitor;
 use crate::iteration::retry::Effort;
 use crate::iteration::windows::{Attempt, WindowSolver};
 use crate::methods::{Coupling, choose_coupling};
-use crate::problem::Window;
+use crate::problem::{Acceleration, Window};
 use crate::record::Progress;
 use crate::stop;
 use crate::tuning::interface::SHORTENING;
-use crate::tuning::nonlinear::FEW_ITERATIONS;
+use crate::tuning::nonlinear::{FEW_ITERATIONS, LASTING_TAKEOVERS};
 
 pub struct TraceSolver<'s, 'a> {
     pub(super) subdomains: &'s mut RankSubdomains<'a>,
@@ -27,6 +27,11 @@ pub struct TraceSolver<'s, 'a> {
     pub(super) kind: SolveKind,
     /// The error per unit of correction, as last certified. It is 1 where corrections bound the error.
     pub(super) calibration: f64,
+    /// Whether Newton's method has taken over from the quasi-Newton method, and how often it has had to.
+    pub(super) takes_newton: bool,
+    takeovers: usize,
+    /// Under Newton's method, the sum of the fluxes of the trace that was tested last.
+    pub(super) imbalance: Waveform,
     guess: Guess<'a>,
     /// Whether the last window's guess needed no iteration.
     guess_sufficed: bool,
@@ -53,6 +58,9 @@ impl<'s, 'a> TraceSolver<'s, 'a> {
             trace: subdomains.zeros(1),
             kind: SolveKind::Inhomogeneous,
             calibration: 1.0,
+            takes_newton: false,
+            takeovers: 0,
+            imbalance: subdomains.zeros(1),
             coupling,
             subdomains,
         })
@@ -67,7 +75,11 @@ impl<'s, 'a> TraceSolver<'s, 'a> {
 
     /// Returns the choices that were made, for the summary.
     pub fn describe(&self) -> String {
-        self.coupling.describe()
+        let choices = self.coupling.describe();
+        if self.takeovers > 0 {
+            return format!("{choices}, Newton's method on the hardest windows");
+        }
+        choices
     }
 
     pub(super) fn may_shorten(&self) -> bool {
@@ -105,7 +117,8 @@ impl<'s, 'a> TraceSolver<'s, 'a> {
             Effort::Usual
         } else if self.subdomains.steps.len() < planned {
             Effort::High
-        } else if case.problem.needs_secants() && iterations < FEW_ITERATIONS {
+        } else if case.problem.needs_secants() && !self.takes_newton && iterations < FEW_ITERATIONS
+        {
             // The front that made the windows short has passed.
             Effort::Low
         } else {
@@ -170,6 +183,7 @@ impl<'a> WindowSolver<'a> for TraceSolver<'_, 'a> {
         self.coupling.end_window(self.subdomains)?;
         self.keep_output(monitor);
         self.guess.follow(&self.trace);
+        self.takes_newton &= self.takeovers >= LASTING_TAKEOVERS;
         Ok(())
     }
 
@@ -177,8 +191,23 @@ impl<'a> WindowSolver<'a> for TraceSolver<'_, 'a> {
         self.may_shorten()
     }
 
+    /// A nonlinear window gets Newton's method. If that fails too, both are tried without the coarse level.
     fn simplify(&mut self) -> bool {
-        self.coupling.simplify()
+        let case = self.subdomains.case;
+        let may_take_newton = case.problem.is_nonlinear()
+            && case.has_interfaces()
+            && case.settings.acceleration == Acceleration::Gmres
+            && self.coupling.is_preconditioner();
+        let takes_newton = may_take_newton && !self.takes_newton;
+        if !takes_newton && !self.coupling.simplify() {
+            return false;
+        }
+        self.takes_newton = takes_newton;
+        self.takeovers += usize::from(takes_newton);
+        if may_take_newton {
+            self.calibration = 1.0;
+        }
+        true
     }
 
     /// No method comes after this one, so the result keeps the last iterate.

@@ -1,10 +1,11 @@
-//! Iterates one window until it stops, by Richardson's iteration, by GMRES, or by a quasi-Newton method.
+//! Iterates one window until it stops, by Richardson's iteration, by GMRES, or by a (quasi-)Newton method.
 //!
 //! A window converges only in a solve with output: the field that is stored is the one that was tested.
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::gmres_cycle::CycleEnd;
+use super::newton_krylov::Linearisation;
 use super::solver::TraceSolver;
 use crate::distributed::SolveKind;
 use crate::error::Result;
@@ -16,10 +17,12 @@ use crate::linalg::Anderson;
 use crate::problem::Acceleration;
 use crate::record::StopReason;
 use crate::tuning::interface::EXACT_STEPS;
-use crate::tuning::nonlinear::{LEAST_DAMPING, MANY_ITERATIONS, MOST_SECANTS};
+use crate::tuning::nonlinear::{LEAST_DAMPING, MANY_ITERATIONS, MOST_SECANTS, MOST_SLOW_STEPS};
 
-/// A quasi-Newton step that exceeds its correction by more is taken for noise.
+/// A step that exceeds its correction by more is taken for noise.
 const MOST_GAIN: f64 = 1e3;
+/// Round-off is not blamed if Newton's method stalls at a larger relative error than this.
+const MOST_ROUND_OFF: f64 = 1e-6;
 
 /// Why a window's iteration has ended, and the size of the field.
 type End = (StopReason, f64);
@@ -37,6 +40,7 @@ impl<'a> TraceSolver<'_, 'a> {
         let test = self.begin(monitor)?;
         match case.settings.acceleration {
             Acceleration::None => self.richardson(monitor, test),
+            Acceleration::Gmres if self.takes_newton => self.newton_krylov(monitor, test),
             Acceleration::Gmres if case.problem.needs_secants() => self.quasi_newton(monitor, test),
             Acceleration::Gmres => self.restarted_gmres(monitor, test),
         }
@@ -76,12 +80,7 @@ impl<'a> TraceSolver<'_, 'a> {
                 Continue(tested) => tested,
             };
             self.coupling.relax(&mut correction);
-            // A secant far from the solution says little about it.
-            let reach = sizes.scale.max(match &case.problem.nonlinearity {
-                Some(laws) => laws.temperatures.scale,
-                None => sizes.update,
-            });
-            let step = anderson.step(correction, reach, self.subdomains);
+            let step = anderson.step(correction, self.reach(sizes), self.subdomains);
             // A coarse level has the typical coefficients, and understates the error where the true ones are lower.
             self.calibration = if anderson.gain() > 1.0 {
                 anderson.gain().min(MOST_GAIN)
@@ -95,6 +94,45 @@ impl<'a> TraceSolver<'_, 'a> {
                 anderson = Anderson::new(secants);
             }
         }
+    }
+
+    /// `w -= omega F'(w)^-1 F(w)`, where `F` is the sum of the fluxes.
+    fn newton_krylov(&mut self, monitor: &mut Monitor, mut test: Test<'a>) -> Result<End> {
+        loop {
+            let (correction, sizes) = match self.test(monitor, &mut test)? {
+                Break((StopReason::Stalled(error), scale)) if error > MOST_ROUND_OFF => {
+                    return Ok((StopReason::Diverged, scale));
+                }
+                Break(end) => return Ok(end),
+                Continue(tested) => tested,
+            };
+            let mut linearisation = Linearisation {
+                scale: self.reach(sizes),
+                subdomains: self.subdomains,
+                coupling: &mut *self.coupling,
+                trace: &self.trace,
+                imbalance: &self.imbalance,
+            };
+            let step = linearisation.newton_step(correction)?;
+            if !step.length.is_finite() {
+                let unsolved = self.subdomains.take_unsolved();
+                return Ok((unsolved.unwrap_or(StopReason::Diverged), sizes.scale));
+            }
+            self.calibration = step.gain.clamp(1.0, MOST_GAIN);
+            test.stopping
+                .observe_newton_step(step.length, step.is_solved);
+            self.take_step(monitor, &step.damped, &mut test);
+        }
+    }
+
+    /// Returns how far a step may go. A secant or a tangent says little about traces that are further off.
+    fn reach(&self, sizes: Sizes) -> f64 {
+        sizes
+            .scale
+            .max(match &self.subdomains.case.problem.nonlinearity {
+                Some(laws) => laws.temperatures.scale,
+                None => sizes.update,
+            })
     }
 
     /// `w += (P S)^-1 z(w)`, by one cycle of GMRES at a time.
@@ -175,6 +213,11 @@ impl<'a> TraceSolver<'_, 'a> {
 
     pub(super) fn begin_test(&mut self, monitor: &mut Monitor) -> Result<Stopping<'a>> {
         let subdomains = &mut *self.subdomains;
-        monitor.begin_window(&mut subdomains.run, &subdomains.steps, MOST_STALLED_CYCLES)
+        let most_stalls = if self.takes_newton {
+            MOST_SLOW_STEPS
+        } else {
+            MOST_STALLED_CYCLES
+        };
+        monitor.begin_window(&mut subdomains.run, &subdomains.steps, most_stalls)
     }
 }
