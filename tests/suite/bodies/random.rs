@@ -95,9 +95,6 @@ fn steady_states_are_reached_or_a_loose_piece_is_refused() {
             .run();
         if run.code == 2 {
             return run.expect_error(2, &["nothing holds"]);
-        } else if run.code == 1 && method == "nnwr" && !problem.contacts.is_empty() {
-            // A floating subdomain with ties and a contrast of 1e6 is beyond double precision.
-            return run.expect_error(1, &["singular", "monolithic"]);
         }
         assert_promise(
             &run.expect(0).result(),

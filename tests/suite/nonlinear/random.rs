@@ -1,7 +1,5 @@
 //! Random nonlinear bodies, against the dense oracle and against the monolithic solve.
 
-use std::cell::Cell;
-
 use fastrand::Rng;
 
 use crate::accuracy::properties::for_seeds;
@@ -143,42 +141,26 @@ fn with_laws(problem: &Problem, seed: u64) -> String {
     })
 }
 
-/// With contrasts of 1e6, and steps in which a front may cross the body, a few do not converge, and must say so.
+/// The cases have contrasts of 1e6, and steps in which a front may cross the body.
 fn compare_with_the_monolithic_solve(
     count: u64,
     first: u64,
     settings: impl Fn(u64) -> &'static str,
 ) {
-    let (tried, unconverged) = (Cell::new(0), Cell::new(0));
     for_seeds(count, first, |seed| {
         let job = Job::text(with_laws(&problem(seed), seed)).set(settings(seed));
         let whole = job.set("solver.method=monolithic").run();
         if whole.code == 2 {
             return whole.expect_error(2, &["nothing holds"]);
         }
-        let (whole, run) = (
-            whole.expect(0).result(),
-            job.set(METHODS[seed as usize % 4]).run(),
-        );
-        tried.update(|count| count + 1);
-        if run.code == 3 || run.stderr.contains("singular") {
-            assert!(
-                run.stdout.contains("remedy") || run.stderr.contains("remedy"),
-                "{run}"
-            );
-            return unconverged.update(|count| count + 1);
-        }
-        let solved = run.expect(0).result();
+        let whole = whole.expect(0).result();
+        let solved = job.set(METHODS[seed as usize % 4]).solve();
         assert_promise(&solved, &whole.field(), 1e-8);
         assert!(
             distance(&solved.get("probes/u"), &whole.get("probes/u"))
                 <= 1e-7 * peak(&solid(&whole.field()))
         );
     });
-    assert!(
-        12 * unconverged.get() <= tried.get(),
-        "{unconverged:?} of {tried:?}"
-    );
 }
 
 #[test]
@@ -195,6 +177,21 @@ fn every_method_keeps_the_promise_against_the_monolithic_solve() {
 #[test]
 fn so_do_steady_states() {
     compare_with_the_monolithic_solve(60, 2000, |_| "time.steady=true");
+}
+
+/// The quasi-Newton method fails on this case.
+#[test]
+fn newtons_method_takes_over_with_the_same_bits_on_any_ranks() {
+    let job = Job::text(with_laws(&problem(2003), 2003)).set("solver.method=dnwr time.steady=true");
+    let [one, three] = [job.solve(), job.ranks(3).solve()].map(|solved| {
+        assert!(
+            solved.run.stdout.contains("hardest windows"),
+            "{}",
+            solved.run
+        );
+        Vec::from_iter(solved.field().into_iter().map(f64::to_bits))
+    });
+    assert_eq!(one, three);
 }
 
 #[test]
