@@ -135,7 +135,7 @@ impl<const N: usize, V: Value> Grid<N, V> {
 pub struct Coarsened<const N: usize> {
     unknowns: Unknowns,
     owners: Tiling,
-    /// On the blocks of `owners`, with their lower ghosts.
+    /// They are filled on the blocks of `owners` with their lower ghosts, and have room for the `frames`.
     matrices: Vec<Matrix<N>>,
     /// What the subdomains need of this grid, to interpolate to the last one that is smoothed.
     needed: Tiling,
@@ -152,14 +152,28 @@ impl<const N: usize> Coarsened<N> {
         }
     }
 
+    /// The `needed` blocks, and one layer more.
+    fn frames(&self) -> Tiling {
+        self.needed.grown(1, self.unknowns.with_ghosts())
+    }
+
     /// Collective: the matrix on the `needed` blocks and one layer more.
     fn gather(&self, placement: Placement) -> Vec<Matrix<N>> {
-        let frames = self.needed.grown(1, self.unknowns.with_ghosts());
+        let frames = self.frames();
         let mut matrices = placement.zeros(&frames);
         placement
             .exchange(&self.unknowns.with_lower_ghosts(&self.owners), &frames)
             .copy(placement.world, &self.matrices, &mut matrices);
         matrices
+    }
+
+    /// Collective: as `gather`, in place. The owners must not have changed since the matrices were made.
+    fn with_halos(&mut self, placement: Placement) -> Vec<Matrix<N>> {
+        let stored = self.unknowns.with_lower_ghosts(&self.owners);
+        placement
+            .exchange(&stored, &self.frames())
+            .fill_halos(placement.world, &mut self.matrices);
+        std::mem::take(&mut self.matrices)
     }
 
     /// Collective: the parts of this grid, with new `owners`.
@@ -183,7 +197,7 @@ impl<const N: usize> Coarsened<N> {
         parts: &mut [Part<N>],
     ) {
         for (number, coarsening) in coarsenings.iter().enumerate() {
-            let gathered = (number > 0).then(|| self.gather(placement));
+            let gathered = (number > 0).then(|| self.with_halos(placement));
             self.coarsen(placement, coarsening, gathered, parts);
         }
         for (part, restricted) in parts.iter_mut().zip(placement.blocks(&self.owners)) {
@@ -209,6 +223,7 @@ impl<const N: usize> Coarsened<N> {
             self.unknowns.with_lower_ghosts(&self.owners),
             self.unknowns.dimension,
         );
+        let frames = self.frames();
         let blocks = placement
             .blocks(&stored)
             .zip(placement.blocks(&self.needed));
@@ -216,11 +231,12 @@ impl<const N: usize> Coarsened<N> {
             let fine = gathered
                 .as_ref()
                 .map_or(&part.matrix, |matrices| &matrices[place]);
+            let room = stored.hull(frames.block(placement.numbers().start + place));
             let (matrix, weights) = vectorised(
                 #[inline(always)]
                 || {
                     (
-                        coarsening.matrix(fine, stored, dimension),
+                        coarsening.matrix(fine, stored, room, dimension),
                         coarsening.weights(fine, needed),
                     )
                 },

@@ -226,11 +226,9 @@ impl Problem {
             let thickness = (SLAB * planes.len() / cells.len()).max(1);
             for first in planes.clone().step_by(thickness) {
                 let slab = cells.with_range(slowest, first..planes.end.min(first + thickness));
-                for (cell, value) in slab
-                    .indices()
-                    .zip(Sampler::new(quantity, grid, Site::Cell, slab).at(0.0)?)
-                {
-                    least[cell[axis]] = least[cell[axis]].min(value);
+                let values = Sampler::new(quantity, grid, Site::Cell, slab).at(0.0)?;
+                for (first, row) in slab.rows().zip(values.chunks_exact(slab.shape()[0])) {
+                    lower_minima(&mut least[first[axis]..], row, axis == 0);
                 }
             }
         }
@@ -240,6 +238,19 @@ impl Problem {
             .range(axis)
             .map(|cell| (least[cell] * along.transmittance(cell) * across).recip())
             .sum())
+    }
+}
+
+/// Takes a `row` of cells along x into the `least` conductivities of planes. The row crosses those, or lies in the first.
+fn lower_minima(least: &mut [f64], row: &[f64], crosses_planes: bool) {
+    if crosses_planes {
+        (least.iter_mut().zip(row))
+            .for_each(|(least, value)| *least = if value < least { *value } else { *least });
+    } else if row
+        .iter()
+        .fold(false, |any, value| any | (*value < least[0]))
+    {
+        least[0] = row.iter().copied().fold(least[0], f64::min);
     }
 }
 

@@ -185,17 +185,18 @@ impl AxisCoarsening {
         weights
     }
 
-    /// The coarse matrix on `block`, which may have lower ghosts.
+    /// The coarse matrix on `block`, which may have lower ghosts. It is zero in the rest of its `room`.
     #[inline(always)]
     pub fn matrix<const N: usize>(
         &self,
         fine: &Matrix<N>,
         block: Block,
+        room: Block,
         dimension: usize,
     ) -> Matrix<N> {
         let (axis, mut coarse, nodes) = (
             self.axis,
-            Matrix::zeros(block),
+            Matrix::zeros(room),
             FineNodes::of(fine, self.axis),
         );
         for first in block.rows() {

@@ -78,16 +78,25 @@ impl Npy {
         file.seek(SeekFrom::Start(self.data_start))?;
         let mut position = 0;
         let mut values = vec![0.0; block.len()];
-        let mut targets = block.indices_by(order).map(|index| block.offset(index));
         let mut bytes = Vec::new();
-        for line in whole.permuted(order).lines_of(block.permuted(order)) {
+        let lines = whole.permuted(order).lines_of(block.permuted(order));
+        for (line, first) in lines.zip(block.permuted(order).rows()) {
             stop::poll();
             file.seek_relative(((line.start - position) * self.size) as i64)?;
             bytes.resize(line.len() * self.size, 0);
             file.read_exact(&mut bytes)?;
             position = line.end;
-            for (raw, target) in bytes.chunks_exact(self.size).zip(&mut targets) {
-                values[target] = self.decode(raw);
+            // Either order is its own inverse.
+            let targets = &mut values[block.offset(order.map(|axis| first[axis]))..];
+            if (self.kind, self.size, self.big_endian, self.fortran_order) == ('f', 8, false, false)
+            {
+                // NumPy's default needs no decoding, and a large field is read several times faster without it.
+                (targets.iter_mut().zip(bytes.as_chunks().0))
+                    .for_each(|(value, raw)| *value = f64::from_le_bytes(*raw));
+            } else {
+                let targets = targets.iter_mut().step_by(block.strides()[order[0]]);
+                (targets.zip(bytes.chunks_exact(self.size)))
+                    .for_each(|(value, raw)| *value = self.decode(raw));
             }
         }
         Ok(values)

@@ -24,13 +24,14 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
     }
 
     /// From `take_links` at each of the `N` stages.
-    pub(super) fn set_links(&mut self, stages: &[Vec<Vec<f64>>]) {
+    pub(super) fn set_links(&mut self, mut stages: Vec<Vec<Vec<f64>>>) {
         let (assembled, dimension) = (self.assembled(), self.operator.links.len());
-        let arrays = |number: usize| -> [&[f64]; N] {
-            std::array::from_fn(|lane| &stages[lane.min(stages.len() - 1)][number][..])
-        };
         for (axis, links) in self.operator.links.iter_mut().enumerate() {
-            interleave(arrays(axis), assembled, links);
+            if links.block() != self.frame {
+                *links = Field::zeros(self.frame);
+            }
+            interleave(arrays(&stages, axis), assembled, links);
+            stages.iter_mut().for_each(|stage| stage[axis] = Vec::new());
             let ghosts = assembled.with_range(axis, 0..1).intersection(self.frame);
             ghosts.indices().for_each(|ghost| links[ghost] = [0.0; N]);
         }
@@ -39,7 +40,7 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
             .iter_mut()
             .for_each(|ground| ground.values_mut().fill([0.0; N]));
         for (number, (data, face)) in self.faces.iter_mut().zip(&self.model.faces).enumerate() {
-            let (lanes, side) = (arrays(dimension + number), face.side);
+            let (lanes, side) = (arrays::<N>(&stages, dimension + number), face.side);
             data.robin = (0..face.robin.len())
                 .map(|node| lanes.map(|lane| lane[node]))
                 .collect();
@@ -66,7 +67,7 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
             self.model.update_operator(stage)?;
             links.push(self.take_links());
         }
-        self.set_links(&links);
+        self.set_links(links);
         Ok(())
     }
 
@@ -138,6 +139,11 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
             *matrix[node].ground_mut() = [PENALTY; M];
         }
     }
+}
+
+/// One of the arrays of each stage. Lanes beyond the stages repeat the last.
+fn arrays<const N: usize>(stages: &[Vec<Vec<f64>>], number: usize) -> [&[f64]; N] {
+    std::array::from_fn(|lane| &stages[lane.min(stages.len() - 1)][number][..])
 }
 
 /// From one array over `block` for each lane.

@@ -96,14 +96,20 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
         };
         let own = shift(own);
         let frame = own.grown(1, body.with_ghosts());
-        let [mut mass, mut start] = [frame; 2].map(Field::zeros);
-        copy_in(
-            &mut mass,
-            shift(model.nodes),
-            &model.operator.mass_over_step,
-        );
-        copy_in(&mut start, shift(model.nodes), &model.initial_field()?);
-        let links = (0..grid.dimension).map(|_| Field::zeros(frame)).collect();
+        // Each array of the model is freed once it is copied, so that the next copy can take its memory.
+        let assembled = shift(model.nodes);
+        let framed = |values: Vec<f64>| {
+            let mut field = Field::zeros(frame);
+            copy_in(&mut field, assembled, &values);
+            field
+        };
+        model.operator.robin = Vec::new();
+        let mass = framed(std::mem::take(&mut model.operator.mass_over_step));
+        let start = framed(model.initial_field()?);
+        let links = Vec::from_iter((0..grid.dimension).map(|_| match N {
+            1 => Field::default(),
+            _ => Field::zeros(frame),
+        }));
         let face_data = |nodes: Block| FaceData {
             nodes: shift(nodes),
             values: vec![[0.0; L]; nodes.len()],
@@ -141,7 +147,7 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
         };
         if N == 1 {
             let links = equations.take_links();
-            equations.set_links(&[links]);
+            equations.set_links(vec![links]);
         }
         Ok(equations)
     }
@@ -151,7 +157,11 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
     }
 
     pub fn start_field(&self) -> Vec<f64> {
-        self.on_nodes(&self.start).copied().collect()
+        let mut field = Vec::with_capacity(self.nodes.len());
+        for first in self.nodes.rows() {
+            field.extend_from_slice(self.start.row(first, self.nodes.shape()[0]));
+        }
+        field
     }
 
     /// At one stage.
@@ -176,16 +186,6 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
                 .zip(values.row(first, length));
             row.for_each(|(start, stages)| *start = stages[lane]);
         }
-    }
-
-    fn on_nodes<'b, T: bytemuck::Pod>(
-        &self,
-        field: &'b Field<T>,
-    ) -> impl Iterator<Item = &'b T> + use<'b, T, N, L> {
-        let length = self.nodes.shape()[0];
-        self.nodes
-            .rows()
-            .flat_map(move |first| field.row(first, length))
     }
 
     /// `[stage][node]` on the interface of its `cells`, in the first `lanes`.
@@ -244,7 +244,7 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
             }
         }
         if N > 1 {
-            self.set_links(&links);
+            self.set_links(links);
         }
         for (face, stages) in self.faces.iter_mut().zip(&faces) {
             let lanes = lanes_of::<L>(stages);
