@@ -54,9 +54,11 @@ peak_megabytes() {
         awk '/^ *[0-9 ]+$/ { for (i = 1; i <= NF; i++) if ($i > most) most = $i } END { printf "%.0f", most / 1e6 }'
 }
 
-# The file of a bundled example, or of one of the benchmarks' own cases.
+# The file of a bundled example, or of one of the benchmarks' own cases. The path of a file stays as it is.
 case_file() {
-    if [[ -f benches/cases/$1.toml ]]; then
+    if [[ $1 == *.toml ]]; then
+        echo "$1"
+    elif [[ -f benches/cases/$1.toml ]]; then
         echo "benches/cases/$1.toml"
     else
         echo "configs/examples/$1.toml"

@@ -142,30 +142,7 @@ impl Operator {
 
     /// The largest factor by which a coefficient differs from that of `origin`, either way.
     pub fn drift_from(&self, origin: &Self) -> f64 {
-        // Positive floats are ordered as their bits. The 0/0 of a link that does not exist counts as 1.
-        let factor = |now: f64, before: f64| match now == before {
-            true => 1f64.to_bits() as i64,
-            false => (if now > before { now } else { before }
-                / if now > before { before } else { now })
-            .to_bits() as i64,
-        };
-        let bits = vectorised(
-            #[inline(always)]
-            || {
-                let mut most = 0;
-                for (now, before) in self.conductance.iter().zip(&origin.conductance) {
-                    for (&now, &before) in now.iter().zip(before) {
-                        most = i64::max(most, factor(now, before));
-                    }
-                }
-                let now = self.mass_over_step.iter().zip(&self.robin);
-                for (now, before) in now.zip(origin.mass_over_step.iter().zip(&origin.robin)) {
-                    most = i64::max(most, factor(now.0 + now.1, before.0 + before.1));
-                }
-                most
-            },
-        );
-        f64::from_bits(bits as u64)
+        self.excess_over(origin).max(origin.excess_over(self))
     }
 
     pub fn largest_coefficient(&self) -> f64 {

@@ -46,19 +46,6 @@ impl TraceEnthalpy {
         });
     }
 
-    /// Returns the largest magnitude in a `step` from the `trace`, less the heat that the last bits of `u` stand for
-    /// within a melting range. That heat cannot be placed more finely.
-    pub fn resolved_peak(&self, step: &Waveform, trace: &Waveform) -> f64 {
-        let mut resolved = step.clone();
-        Self::for_entries(&mut resolved, trace, |part, column, step, u| {
-            let rounding = f64::EPSILON * u.abs();
-            let above = self.latent(part, column, u + rounding);
-            let below = self.latent(part, column, u - rounding);
-            step.abs() - step.abs().min(above - below)
-        });
-        resolved.peak()
-    }
-
     /// The reverse of `subtract`. Between the ends of the ranges the variable is linear in `u`.
     pub fn add(&self, trace: &mut Waveform, step: &Waveform) {
         if self.ranges.is_empty() {

@@ -173,25 +173,12 @@ impl<const N: usize, V: Value> Aggregated<N, V> {
     /// Collective. The finest grid's `parts` get their labels.
     fn new(system: &System, parts: &mut [Part<N>]) -> Self {
         let matrices = Vec::from_iter(parts.iter().map(|part| &part.matrix));
-        let aggregation = Aggregation::new(
-            system.placement,
-            system.unknowns,
-            &system.owners,
-            &matrices,
-            V::STAGES,
-        );
+        let aggregation = Aggregation::new(system, &matrices, V::STAGES);
         for (part, labels) in parts.iter_mut().zip(aggregation.labels) {
             part.labels = labels;
         }
         Self {
-            levels: CoarseLevels::new(
-                system.placement,
-                system.scheme,
-                system.owners.ranges.each_ref().map(Vec::len),
-                system.unknowns.block.len(),
-                aggregation.graphs,
-                &aggregation.extents,
-            ),
+            levels: CoarseLevels::new(system, aggregation.graphs, &aggregation.extents),
             halos: aggregation.halos,
         }
     }

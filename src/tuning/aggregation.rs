@@ -8,9 +8,11 @@
 /// of the cycles, but more than double the work on the coarse levels.
 pub const PAIRING_PASSES: u16 = 3;
 
-/// Groups merge only from this strength on. On a uniform grid, all three passes have 1/3. At 0.2 the cost is 4 %
-/// higher, and at 0.15 a tenth.
-pub const LEAST_STRENGTH: f32 = 0.24;
+/// Groups merge only from this strength on. In 3D, all three passes have 1/3 on a uniform grid; at 0.2 the cost is 4 %
+/// higher, and at 0.15 a tenth. In 2D the third pass has 1/4. Without it, boards with pins take a quarter less time.
+pub fn least_strength(dimension: usize) -> f32 {
+    if dimension == 3 { 0.24 } else { 0.26 }
+}
 
 /// A neighbour in the same 2 x 2 x 2 block counts as this much stronger. Regular aggregates have few links: at 1.5
 /// the coarse levels of the grains and of the electrode take three fifths more work.
@@ -23,6 +25,10 @@ pub const PAIR_PREFERENCE: f32 = 1.3;
 /// A node needs no aggregate if its links are at most this share of its mass and its Robin coefficient. A step of
 /// the smoother then halves its error at least.
 pub const SMOOTHED_LINKS: f32 = 1.0;
+
+/// Aggregates are numbered in stretches of so many, every second one first. A sweep then seldom has to wait for the
+/// node that it has just solved. On four of six boards that takes a twelfth off the time.
+pub const INTERLEAVED_NODES: usize = 32;
 
 /// A level of at most so many nodes is solved directly. At 200 the cost is 1 % lower, but a nonlinear window would
 /// take 125 times as long for its factors in each iteration.
@@ -49,7 +55,7 @@ pub const LEAST_REDUCTION: f64 = 1.5;
 /// is 1 % higher.
 pub const SMOOTHED_INTERVAL: [f64; 2] = [0.4, 2.0];
 
-/// The error that an iteration leaves, over its update. On the rough fields it is 0.1 to 1.
+/// The error that an iteration leaves, over its update. On the rough fields it is 0.3 to 2, of the 10 that the promise allows.
 pub const ERROR_PER_UPDATE: f64 = 1.0;
 
 /// A local solve fails after so many cycles, which is ten times what the rough fields take.

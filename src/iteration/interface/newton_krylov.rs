@@ -67,8 +67,7 @@ impl Linearisation<'_, '_> {
     pub fn newton_step(&mut self, correction: Waveform) -> Result<NewtonStep> {
         let first = self.subdomains.peak(&correction);
         let (mut step, is_solved) = self.solve(correction, first)?;
-        let mut length = self.subdomains.enthalpy.resolved_peak(&step, self.trace);
-        self.subdomains.run.max(std::slice::from_mut(&mut length));
+        let length = self.subdomains.peak(&step);
         // The equation is as good as linear over a shorter step, and round-off would mislead the search.
         if length > DIFFERENCE_STEP * self.scale {
             step.scale(self.line_search(&step, (self.scale / length).min(1.0))?);

@@ -13,11 +13,12 @@ use super::sweeps::{Pass, Rows, Sweep};
 use crate::comm::World;
 use crate::grid::Scheme;
 use crate::interface::{Placement, Routes};
+use crate::multigrid::system::System;
 use crate::multigrid::value::Value;
 use crate::numeric::vectorised;
 use crate::tuning::aggregation::{
-    COARSEST_NODES, FIRST_VISIT_WEIGHT, LEAST_HELD_NODES, LEAST_REDUCTION, LEAST_STRENGTH,
-    OVER_CORRECTION, REDUCTION_PER_VISIT,
+    COARSEST_NODES, FIRST_VISIT_WEIGHT, LEAST_HELD_NODES, LEAST_REDUCTION, OVER_CORRECTION,
+    REDUCTION_PER_VISIT, least_strength,
 };
 
 /// One array for each of this rank's subdomains.
@@ -61,6 +62,7 @@ struct Cycle<const N: usize, V> {
 struct Descent<'a> {
     placement: Placement<'a>,
     scheme: Scheme,
+    least_strength: f32,
     holders: Holders,
     nodes: usize,
     /// The nodes of the next finer level, and of the last one that takes two visits.
@@ -69,22 +71,16 @@ struct Descent<'a> {
 }
 
 impl<const N: usize, V: Value> CoarseLevels<N, V> {
-    /// Collective, below a grid of so many `fine_nodes` in so many `parts` along each axis. The arrays of `values`
-    /// get at least these `extents`.
-    pub fn new(
-        placement: Placement,
-        scheme: Scheme,
-        parts: [usize; 3],
-        fine_nodes: usize,
-        graphs: Vec<Graph<N>>,
-        extents: &[usize],
-    ) -> Self {
+    /// Collective: the levels from the `graphs` of the finest grid's aggregates on. The arrays of `values` get at least
+    /// these `extents`.
+    pub fn new(system: &System, graphs: Vec<Graph<N>>, extents: &[usize]) -> Self {
         let descent = Descent {
-            placement,
-            scheme,
-            holders: Holders::all(parts),
-            nodes: total(placement, graphs.iter().map(Graph::len)),
-            finer_nodes: fine_nodes,
+            placement: system.placement,
+            scheme: system.scheme,
+            least_strength: least_strength(system.unknowns.dimension),
+            holders: Holders::all(system.owners.ranges.each_ref().map(Vec::len)),
+            nodes: total(system.placement, graphs.iter().map(Graph::len)),
+            finer_nodes: system.unknowns.block.len(),
             revisited_nodes: usize::MAX,
         };
         let mut levels = Self::descend(descent, graphs);
@@ -220,7 +216,7 @@ impl Descent<'_> {
         graphs: &[Graph<N>],
         stages: usize,
     ) -> (Vec<Aggregates<N>>, usize) {
-        let mut strength = LEAST_STRENGTH;
+        let mut strength = self.least_strength;
         loop {
             let all = Vec::from_iter(
                 graphs

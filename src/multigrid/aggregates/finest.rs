@@ -5,10 +5,11 @@ use std::ops::Range;
 
 use super::graph::{Graph, NO_AGGREGATE, Network, NodeId, Position};
 use super::pairing::Aggregates;
-use crate::grid::{Block, Field, Index, Tiling};
-use crate::interface::{Placement, Routes};
-use crate::multigrid::matrix::{Matrix, Node, Unknowns};
-use crate::tuning::aggregation::LEAST_STRENGTH;
+use crate::grid::{Block, Field, Index};
+use crate::interface::Routes;
+use crate::multigrid::matrix::{Matrix, Node};
+use crate::multigrid::system::System;
+use crate::tuning::aggregation::least_strength;
 use crate::tuning::multigrid::SMOOTHING_STEPS;
 
 /// A subdomain's matrix with its halo, whose nodes are numbered by their places in it.
@@ -68,14 +69,14 @@ pub struct Aggregation<const N: usize> {
 }
 
 impl<const N: usize> Aggregation<N> {
-    /// Collective. The `matrices` must have the smoother's halo around the blocks of `owners`, and one layer more.
-    pub fn new(
-        placement: Placement,
-        unknowns: Unknowns,
-        owners: &Tiling,
-        matrices: &[&Matrix<N>],
-        stages: usize,
-    ) -> Self {
+    /// Collective. The `matrices` must have the smoother's halo around the blocks of the system's owners, and one layer more.
+    pub fn new(system: &System, matrices: &[&Matrix<N>], stages: usize) -> Self {
+        let System {
+            placement,
+            unknowns,
+            ref owners,
+            ..
+        } = *system;
         let stencils = Vec::from_iter(matrices.iter().zip(placement.blocks(owners)).map(
             |(matrix, own)| Stencil {
                 nodes: matrix.values(),
@@ -88,7 +89,7 @@ impl<const N: usize> Aggregation<N> {
         let mut all = Vec::new();
         let mut labels = Vec::new();
         for stencil in &stencils {
-            let aggregates = Aggregates::new(stencil, stages, LEAST_STRENGTH);
+            let aggregates = Aggregates::new(stencil, stages, least_strength(unknowns.dimension));
             let mut field = Field::zeros(stencil.frame);
             field.values_mut().copy_from_slice(&aggregates.labels);
             labels.push(field);

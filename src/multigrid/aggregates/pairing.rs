@@ -8,7 +8,7 @@
 use super::graph::{Graph, NO_AGGREGATE, Network, NodeId, Position};
 use crate::stop;
 use crate::tuning::aggregation::{
-    BLOCK_PREFERENCE, PAIR_PREFERENCE, PAIRING_PASSES, SMOOTHED_LINKS,
+    BLOCK_PREFERENCE, INTERLEAVED_NODES, PAIR_PREFERENCE, PAIRING_PASSES, SMOOTHED_LINKS,
 };
 
 /// Ends a list of members.
@@ -48,7 +48,11 @@ impl<const N: usize> Aggregates<N> {
             aggregates.pair(network, &mut groups, &live, pass, least_strength);
             live.retain(|&group| aggregates.labels[group as usize] == group);
         }
-        for (label, &first) in (0..).zip(&live) {
+        let interleaved = live.chunks(INTERLEAVED_NODES).flat_map(|stretch| {
+            let every_second = |skipped| stretch.iter().skip(skipped).step_by(2);
+            every_second(0).chain(every_second(1))
+        });
+        for (label, &first) in (0..).zip(interleaved) {
             aggregates.relabel(first, label);
             aggregates
                 .firsts

@@ -2,6 +2,7 @@
 //!
 //! It is the fastest where the coefficients are smooth, or jump along planes of the grid.
 
+mod along_rows;
 mod choice;
 mod coarsening;
 mod transfer;

@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::along_rows::{CoarseRow, FineRow, between};
 use super::coarsening::{AxisCoarsening, Weights};
 use crate::grid::{Block, Field};
 use crate::multigrid::matrix::{above, below};
 use crate::multigrid::runs::Runs;
 use crate::multigrid::value::Value;
-use crate::numeric::{next_node, prefetch_node};
 
 /// Fills the `runs` in `part` of `to`.
 pub struct Transfer<'a, const N: usize, V: Value> {
@@ -107,36 +107,14 @@ impl<const N: usize, V: Value> WithSimd for Interpolation<'_, N, V> {
             source[axis] = coarsening.floor(first[axis]);
             let runs = runs.within(first, length);
             if axis == 0 {
-                let from = &from.values()[from.offset(source)..];
-                let weights = &weights.values()[weights.offset(source)..];
-                for mut run in runs {
-                    while !run.is_empty() {
-                        let coarse = coarsening.floor(first[0] + run.start);
-                        let is_kept = coarsening.fine(coarse) == first[0] + run.start;
-                        let pairs = coarsening.gaps_from(coarse).min(run.len() / 2);
-                        let i = coarse - source[0];
-                        if V::STAGES == 1 && is_kept && pairs >= CHUNK {
-                            interpolate_pairs(
-                                simd,
-                                &weights[i..],
-                                &from[i..],
-                                &mut out[run.start..][..2 * pairs],
-                            );
-                            run.start += 2 * pairs;
-                            continue;
-                        }
-                        let count = if V::STAGES == 1 { 1 } else { run.len() };
-                        let floors =
-                            coarsening.floors(first[0] + run.start..first[0] + run.start + count);
-                        for ((coarse, is_left_out), out) in floors.zip(&mut out[run.start..]) {
-                            let i = coarse - source[0];
-                            *out = match is_left_out {
-                                true => between(simd, &weights[i], &from[i], &from[i + 1]),
-                                false => from[i],
-                            };
-                        }
-                        run.start += count;
-                    }
+                let row = CoarseRow {
+                    coarsening,
+                    first: source[0],
+                    weights: &weights.values()[weights.offset(source)..],
+                    values: &from.values()[from.offset(source)..],
+                };
+                for run in runs {
+                    row.interpolate(simd, first[0] + run.start, &mut out[run]);
                 }
             } else if coarsening.fine(source[axis]) == first[axis] {
                 let from = from.row(source, length);
@@ -156,71 +134,6 @@ impl<const N: usize, V: Value> WithSimd for Interpolation<'_, N, V> {
                 }
             }
         }
-    }
-}
-
-#[inline(always)]
-fn between<S: Simd, const N: usize, V: Value>(
-    simd: S,
-    weights: &[[f32; N]; 2],
-    low: &V,
-    high: &V,
-) -> V {
-    low.scaled(simd, &weights[0])
-        .add_product(simd, &weights[1], high)
-}
-
-/// Where every second node along x is left out, single values go in chunks of so many coarse nodes, which vectorise.
-const CHUNK: usize = 8;
-
-/// Fills `out` with each coarse value, and the value between it and the next. The last chunk overlaps the one before.
-#[inline(always)]
-fn interpolate_pairs<S: Simd, const N: usize, V: Value>(
-    simd: S,
-    weights: &[[[f32; N]; 2]],
-    from: &[V],
-    out: &mut [V],
-) {
-    let count = out.len() / 2;
-    for start in (0..count)
-        .step_by(CHUNK)
-        .map(|start| start.min(count - CHUNK))
-    {
-        let weights = &weights[start..][..CHUNK];
-        let from = &from[start..][..CHUNK + 1];
-        let mut fine = [V::zeroed(); 2 * CHUNK];
-        for i in 0..CHUNK {
-            fine[2 * i] = from[i];
-            fine[2 * i + 1] = between(simd, &weights[i], &from[i], &from[i + 1]);
-        }
-        out[2 * start..][..2 * CHUNK].copy_from_slice(&fine);
-        next_node();
-    }
-}
-
-/// The transpose of `interpolate_pairs`. The `weights` and the `fine` values start one node before the first of `out`.
-#[inline(always)]
-fn restrict_pairs<S: Simd, const N: usize, V: Value>(
-    simd: S,
-    weights: &[[[f32; N]; 2]],
-    fine: &[V],
-    out: &mut [V],
-) {
-    let count = out.len();
-    for start in (0..count)
-        .step_by(CHUNK)
-        .map(|start| start.min(count - CHUNK))
-    {
-        let weights = &weights[start..][..CHUNK + 1];
-        let fine = &fine[2 * start..][..2 * CHUNK + 1];
-        let mut coarse = [V::zeroed(); CHUNK];
-        for i in 0..CHUNK {
-            coarse[i] = fine[2 * i + 1]
-                .add_product(simd, &weights[i][1], &fine[2 * i])
-                .add_product(simd, &weights[i + 1][0], &fine[2 * i + 2]);
-        }
-        out[start..][..CHUNK].copy_from_slice(&coarse);
-        next_node();
     }
 }
 
@@ -248,51 +161,16 @@ impl<const N: usize, V: Value> WithSimd for Restriction<'_, N, V> {
             source[axis] = coarsening.fine(first[axis]);
             let runs = runs.within(first, length);
             if axis == 0 {
-                let (start, ahead, from) =
-                    (from.offset(source), from.next_row(source), from.values());
-                let (first_weight, weights) = (weights.offset(first), weights.values());
-                for mut rest in runs {
-                    while !rest.is_empty() {
-                        let coarse = first[0] + rest.start;
-                        let regular = coarsening
-                            .gaps_from(coarse - 1)
-                            .saturating_sub(1)
-                            .min(rest.len());
-                        if V::STAGES == 1 && regular >= CHUNK {
-                            let fine = &from[start + coarsening.fine(coarse) - source[0] - 1..];
-                            let weights = &weights[first_weight + rest.start - 1..];
-                            restrict_pairs(simd, weights, fine, &mut out[rest.start..][..regular]);
-                            rest.start += regular;
-                            continue;
-                        }
-                        let run = rest.start..if V::STAGES == 1 {
-                            rest.start + 1
-                        } else {
-                            rest.end
-                        };
-                        rest.start = run.end;
-                        let planes = coarsening.planes(first[0] + run.start..first[0] + run.end);
-                        let nodes = (first_weight + run.start..).zip(&mut out[run]);
-                        for ((fine, [has_below, has_above]), (weight, out)) in planes.zip(nodes) {
-                            let place = start + fine - source[0];
-                            let mut sum = from[place];
-                            if V::STAGES > 1 {
-                                prefetch_node(ahead, place - start);
-                                prefetch_node(ahead, place - start + 1);
-                            }
-                            if has_below {
-                                sum = sum.add_product(
-                                    simd,
-                                    &weights[weight - 1][1],
-                                    &from[place - 1],
-                                );
-                            }
-                            if has_above {
-                                sum = sum.add_product(simd, &weights[weight][0], &from[place + 1]);
-                            }
-                            *out = sum;
-                        }
-                    }
+                let row = FineRow {
+                    coarsening,
+                    weights: weights.values(),
+                    weight_shift: weights.offset(first).wrapping_sub(first[0]),
+                    values: from.values(),
+                    value_shift: from.offset(source).wrapping_sub(source[0]),
+                    ahead: from.next_row(source).wrapping_sub(source[0]),
+                };
+                for run in runs {
+                    row.restrict(simd, first[0] + run.start, &mut out[run]);
                 }
                 continue;
             }

@@ -197,11 +197,11 @@ fn a_window_that_newtons_method_cannot_take_at_once_is_solved_stage_by_stage() {
 
 #[test]
 fn a_nonlinear_conductivity_that_depends_on_time_takes_multigrid() {
-    let job = Job::text(QUENCH)
-        .set("equation.conductivity='35*(1+0.5*sin(t+200*x))' boundary.x_min={value=850}");
+    let job =
+        Job::text(INSERT).set("material.0.conductivity='15*(1+0.1*u^2)*(1+0.5*sin(t+200*x))'");
     let solved = assert_multigrid_solves(&job, "decomposition.count=3", 2);
-    let flows = job.set(DIRECT).solve().get("heat_flow/x_min");
-    assert!(distance(&solved.get("heat_flow/x_min"), &flows) < 1e-6 * peak(&flows));
+    let flows = job.set(DIRECT).solve().get("heat_flow/z_min");
+    assert!(distance(&solved.get("heat_flow/z_min"), &flows) < 1e-6 * peak(&flows));
 }
 
 #[test]
