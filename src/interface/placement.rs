@@ -8,7 +8,7 @@ use super::Exchange;
 use crate::comm::World;
 use crate::grid::{Block, Field, Tiling, rank_of_subdomain, subdomains_on_rank};
 
-/// So many subdomains, spread over the ranks of a world in the order of their numbers.
+/// A number of subdomains, spread over the ranks of a world in the order of their numbers.
 #[derive(Clone, Copy)]
 pub struct Placement<'a> {
     pub world: &'a World,

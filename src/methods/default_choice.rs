@@ -25,7 +25,7 @@ fn has_interface(case: &Case) -> bool {
     case.decomposition.count() > 1 && !case.problem.unknowns(case.problem.grid.cells()).is_empty()
 }
 
-/// For a single subdomain. The local multigrid takes no voids, and seldom contacts, or the jumps and grading of a steady
+/// Whether a single subdomain takes multigrid. The local geometric multigrid takes no voids, and seldom contacts, or the jumps and grading of a steady
 /// case; their factor then takes two to ten times as long as this.
 fn beats_local_solvers(case: &Case) -> bool {
     let (problem, cells) = (&case.problem, case.problem.grid.cells());

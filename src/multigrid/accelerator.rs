@@ -45,7 +45,7 @@ pub struct Accelerator<V> {
 }
 
 impl<V: Value> Accelerator<V> {
-    /// It combines up to `depth` earlier iterates with the current one, on the `runs` within each subdomain's block.
+    /// The accelerator combines up to `depth` earlier iterates with the current one, on the `runs` within each subdomain's block.
     pub fn new<'r>(depth: usize, parts: impl Iterator<Item = (Block, &'r Runs)>) -> Self {
         let part = |(own, runs): (Block, &Runs)| {
             let earlier = |_| Earlier {
@@ -159,7 +159,7 @@ fn least_combination(earlier: &[Vec<f64>], newest: &[f64]) -> Vec<f32> {
 /// What a subdomain finds of a new correction.
 #[derive(Clone)]
 struct Measures {
-    /// Its inner products with the earlier corrections that are in use, and last with itself.
+    /// The inner products with the earlier corrections that are in use, and last with itself.
     products: Vec<Strands>,
     peak: f32,
 }

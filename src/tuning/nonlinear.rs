@@ -1,7 +1,5 @@
 //! For nonlinear problems. *Random cases* are those of `tests/suite/nonlinear/random.rs`.
 
-use super::multigrid::OVER_RELAXATION;
-
 /// The error that a linear solve may leave in a step of Newton's method, relative to that step. Three or four
 /// steps then reach round-off.
 pub const FORCING: f64 = 1e-3;
@@ -47,9 +45,9 @@ pub const SLOPE_LEFT: f64 = 0.5;
 /// takes it up to a few dozen of those.
 pub const MOST_SLOW_STEPS: usize = 40;
 
-/// On multigrid's correction. It goes on to the next whenever so many iterations have not halved the update.
-/// With the first alone, `stefan` goes round in circles; with the first two, it does so on steps of 3 s.
-pub const RELAXATIONS: [f64; 4] = [OVER_RELAXATION, 0.6, 0.36, 0.22];
+/// The damping factors on multigrid's correction. The next one takes over whenever so many iterations have not halved the update.
+/// Undamped, `stefan` goes round in circles; with the first factor alone, it does so on steps of 3 s.
+pub const RELAXATIONS: [f64; 3] = [0.6, 0.36, 0.22];
 pub const CYCLE_PATIENCE: usize = 6;
 
 /// After so many iterations on all stages at once, a window is solved stage by stage. That takes about as long as

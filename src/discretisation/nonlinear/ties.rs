@@ -14,7 +14,7 @@ pub struct Ties {
 }
 
 impl Ties {
-    /// From the `pairs` of tied nodes, and each node's sum of `conductances` without its ties.
+    /// Forms the groups from the `pairs` of tied nodes, and each node's sum of `conductances` without its ties.
     pub fn new(pairs: &[[Index; 2]], conductances: impl Fn(Index) -> f64) -> Self {
         let mut neighbours = BTreeMap::<Index, Vec<Index>>::new();
         for &[one, other] in pairs {

@@ -11,9 +11,9 @@ use crate::numeric::max_abs;
 
 /// The trace that a correction belongs to.
 pub enum Iterate<'w> {
-    /// It is the solver's own.
+    /// The iterate is the solver's own.
     Current,
-    /// It lies within a cycle of GMRES, which forms it only where it is needed.
+    /// The iterate lies within a cycle of GMRES, which forms it only where it is needed.
     WithinCycle(Option<&'w Waveform>),
 }
 

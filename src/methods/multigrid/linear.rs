@@ -363,6 +363,14 @@ where
         self.give_up_planes()
     }
 
+    fn accept(&mut self) -> Result<()> {
+        // The output of the last window can then reuse the memory of the levels.
+        if self.stages.end == self.subdomains.case.problem.time.stages() {
+            self.grids = None;
+        }
+        Ok(())
+    }
+
     fn trace(&self, part: usize) -> Vec<f64> {
         self.traces[part].repeat(self.stages.len() / self.lanes())
     }

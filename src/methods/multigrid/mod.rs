@@ -2,8 +2,8 @@
 //! waveforms in place of numbers.
 //!
 //! The iterate is the field of every subdomain over the whole window, in double precision. One iteration
-//! is `u += cycle(residual(u))`, with the cycle in single precision. Neither depends on the cuts, so the
-//! iterations do not grow with the number of subdomains.
+//! adds the step that `crate::multigrid` makes of its residual. The iterations do not grow with the number of
+//! subdomains.
 
 mod drift;
 mod equations;

@@ -170,21 +170,44 @@ impl Equations<'_, 1, 1> {
                             *sum -= ground * u;
                         }
                     }
-                    for (axis, links) in self.operator.links.iter().enumerate() {
-                        let down = below(first, axis);
-                        let [lower, upper] = [links.row(down, length), links.row(first, length)];
-                        let [low, high] = [
-                            values.row(down, length),
-                            values.row(above(first, axis), length),
-                        ];
-                        for i in 0..length {
-                            sums[i] += lower[i][0] * (low[i][0] - own[i][0])
-                                + upper[i][0] * (high[i][0] - own[i][0]);
-                        }
+                    match self.operator.links.len() {
+                        1 => self.add_conduction::<1>(values, first, sums),
+                        2 => self.add_conduction::<2>(values, first, sums),
+                        _ => self.add_conduction::<3>(values, first, sums),
                     }
                     take(first, sums);
                 }
             },
         );
+    }
+
+    /// Adds the heat that is conducted into a row of nodes. All `D` axes in one loop keep every array streaming at once.
+    #[inline(always)]
+    fn add_conduction<const D: usize>(
+        &self,
+        values: &Field<[f64; 1]>,
+        first: Index,
+        sums: &mut [f64],
+    ) {
+        let length = sums.len();
+        let own = values.row(first, length);
+        let mut axes = [[own; 4]; D];
+        for (axis, (rows, links)) in axes.iter_mut().zip(&self.operator.links).enumerate() {
+            let down = below(first, axis);
+            *rows = [
+                links.row(down, length),
+                values.row(down, length),
+                links.row(first, length),
+                values.row(above(first, axis), length),
+            ];
+        }
+        for i in 0..length {
+            let mut sum = sums[i];
+            for [lower, low, upper, high] in axes {
+                sum +=
+                    lower[i][0] * (low[i][0] - own[i][0]) + upper[i][0] * (high[i][0] - own[i][0]);
+            }
+            sums[i] = sum;
+        }
     }
 }

@@ -168,7 +168,7 @@ impl<const N: usize, V: Value> CoarseLevels<N, V> {
     }
 }
 
-/// Collective.
+/// Collective: the sum of all ranks' `counts`.
 fn total(placement: Placement, counts: impl Iterator<Item = usize>) -> usize {
     let mut sum = [counts.sum::<usize>() as f64];
     placement.world.sum(&mut sum);

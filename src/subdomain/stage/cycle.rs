@@ -27,7 +27,7 @@ pub struct StageCycle {
 }
 
 impl StageCycle {
-    /// For the unknowns that the `owners` share out, which have the grid's indices.
+    /// The `owners` share the `unknowns` out among the boxes. Both have the grid's indices.
     pub fn new(
         placement: Placement,
         dimension: usize,

@@ -16,7 +16,7 @@ pub trait SymmetricSolver {
 
     fn update(&mut self, matrices: &[&Operator]) -> Result<()>;
 
-    /// It may use the `residuals` up. Errors under `negligible` do no harm.
+    /// Solves for the `changes`, and may use the `residuals` up. Errors under `negligible` do no harm.
     fn solve(
         &mut self,
         matrices: &[&Operator],

@@ -45,11 +45,11 @@ pub struct Newton<'a> {
     masses: Masses,
     /// The share of the typical masses that the cycle's grids were chosen for.
     least_mass: f64,
-    /// It is made once a window has failed.
+    /// The solver that takes one stage after the other. It is made when it is first needed.
     stagewise: Option<Stagewise<'a>>,
     /// The windows that are still to be solved stage by stage, this one included.
     stagewise_windows: usize,
-    /// So many will be after the next failure. The number doubles with each failure in a row.
+    /// The windows that will be solved stage by stage after the next failure. Each failure in a row doubles them.
     back_off: usize,
     /// The last two updates of this window on any rank, and the last one on this rank.
     updates: [f64; 2],
@@ -237,7 +237,7 @@ impl WindowMethod for Newton<'_> {
         self.follow(clock);
         let relaxation = match self.since_least / CYCLE_PATIENCE {
             0 => self.linear.relaxation(),
-            n => RELAXATIONS[n.min(RELAXATIONS.len() - 1)],
+            waits => RELAXATIONS[waits.min(RELAXATIONS.len()) - 1],
         };
         if relaxation < 1.0
             || self.updates[1] > LINEAR_UPDATE * self.linear.scale.field.max(self.peak)
