@@ -24,6 +24,8 @@ mod linalg;
 mod numeric;
 #[path = "../src/problem/mod.rs"]
 mod problem;
+#[path = "../src/stop.rs"]
+mod stop;
 #[path = "../src/tuning/mod.rs"]
 mod tuning;
 

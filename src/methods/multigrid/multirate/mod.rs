@@ -100,6 +100,28 @@ impl<'a, const N: usize> Multirate<'a, N> {
         largest[0]
     }
 
+    /// Collective: prepares the regions for these common `steps`, and says whether their cycle has passed its trial.
+    fn make_and_try_grids(&mut self, steps: &Range<usize>, clock: &mut Clock) -> Result<bool> {
+        let before = clock.switch(Phase::Setup);
+        if N > 1 || self.trial.is_none() {
+            self.scale.coefficient = self.largest(|part| part.largest_coefficient());
+        }
+        let coefficient = self.scale.coefficient;
+        (self.regions.iter_mut())
+            .try_for_each(|region| region.begin_window(steps, coefficient, self.coarsening))?;
+        clock.switch(before);
+        let is_outdated = |trial: &Trial| {
+            N > 1
+                && self
+                    .subdomains
+                    .anywhere(trial.is_outdated(self.all_equations()))
+        };
+        if self.trial.as_ref().is_none_or(is_outdated) {
+            self.trial = Some(self.try_iteration(clock));
+        }
+        Ok(self.trial.as_ref().is_some_and(Trial::is_passed))
+    }
+
     /// Collective.
     fn try_iteration(&mut self, clock: &mut Clock) -> Trial {
         let problem = &self.subdomains.case.problem;
@@ -165,40 +187,22 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
         &mut self,
         steps: Range<usize>,
         clock: &mut Clock,
-        halts: &dyn Fn() -> bool,
+        _: &dyn Fn() -> bool,
     ) -> Result<bool> {
         for part in 0..self.parts.len() {
             let stages = self.stages_to(part, steps.start)..self.stages_to(part, steps.end);
             self.parts[part].load(stages)?;
         }
-        let before = clock.switch(Phase::Setup);
-        if N > 1 || self.trial.is_none() {
-            self.scale.coefficient = self.largest(|part| part.largest_coefficient());
-        }
-        let coefficient = self.scale.coefficient;
-        (self.regions.iter_mut())
-            .try_for_each(|region| region.begin_window(&steps, coefficient, self.coarsening))?;
-        clock.switch(before);
-        let is_outdated = |trial: &Trial| {
-            N > 1
-                && self
-                    .subdomains
-                    .anywhere(trial.is_outdated(self.all_equations()))
-        };
-        if self.trial.as_ref().is_none_or(is_outdated) {
-            self.trial = Some(self.try_iteration(clock));
-        }
-        if self.coarsening == Coarsening::Planes
-            && !self.trial.as_ref().is_some_and(Trial::is_passed)
-        {
+        let mut is_passed = self.make_and_try_grids(&steps, clock)?;
+        if !is_passed && self.coarsening == Coarsening::Planes {
             self.coarsening = Coarsening::Aggregates;
             self.regions = regions(self.subdomains)?;
             self.trial = None;
-            return self.begin_window(steps, clock, halts);
+            is_passed = self.make_and_try_grids(&steps, clock)?;
         }
         self.parts.iter_mut().for_each(Part::keep_start);
-        self.scale.field = self.largest(|part| part.size(coefficient));
-        Ok(self.trial.as_ref().is_some_and(Trial::is_passed))
+        self.scale.field = self.largest(|part| part.size(self.scale.coefficient));
+        Ok(is_passed)
     }
 
     fn iterate(&mut self, clock: &mut Clock, _: &dyn Fn() -> bool) -> Result<Update> {
