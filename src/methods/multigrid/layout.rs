@@ -1,9 +1,11 @@
 //! Who holds which nodes and equations of the finest grid.
 
 use super::equations::{Equations, owned_nodes};
+use super::solver::Solver;
+use crate::comm::World;
 use crate::error::Result;
-use crate::grid::{Block, Field};
-use crate::interface::Exchange;
+use crate::grid::{Block, Sides, Tiling};
+use crate::interface::{Exchange, Placement};
 use crate::methods::window_method::Subdomains;
 use crate::multigrid::matrix::Unknowns;
 use crate::multigrid::matrix::shifted;
@@ -13,16 +15,48 @@ use crate::problem::{Case, Problem};
 /// The whole body's unknowns, as multigrid sees them.
 pub fn system(subdomains: Subdomains) -> System {
     let problem = &subdomains.case.problem;
+    let cells = problem.grid.cells();
+    let owners = owned_nodes(subdomains.case);
+    system_of(
+        subdomains.placement(),
+        problem,
+        cells,
+        problem.unknowns(cells),
+        &owners,
+    )
+}
+
+/// The unknowns of one subdomain with these `dirichlet` sides. The `world` has this rank alone.
+pub fn subdomain_system<'a>(
+    world: &'a World,
+    problem: &Problem,
+    cells: Block,
+    dirichlet: Sides,
+) -> System<'a> {
+    let unknowns = problem
+        .unknowns(cells)
+        .without(dirichlet.intersection(problem.grid.inner_sides(cells)));
+    let owner = Tiling::single(shifted(unknowns, problem.grid.dimension));
+    system_of(Placement::alone(world), problem, cells, unknowns, &owner)
+}
+
+fn system_of<'a>(
+    placement: Placement<'a>,
+    problem: &Problem,
+    cells: Block,
+    unknowns: Block,
+    owners: &Tiling,
+) -> System<'a> {
     let grid = &problem.grid;
-    let block = shifted(problem.unknowns(grid.cells()), grid.dimension);
+    let block = shifted(unknowns, grid.dimension);
     System {
-        placement: subdomains.placement(),
+        placement,
         unknowns: Unknowns {
             block,
             dimension: grid.dimension,
         },
-        owners: owned_nodes(subdomains.case).grown(0, block),
-        solid: (!problem.layout.voids.is_empty()).then(|| solid_nodes(problem)),
+        owners: owners.grown(0, block),
+        solid: (!problem.layout.voids.is_empty()).then(|| solid_nodes(problem, cells)),
         upper_copies: upper_copies(grid),
         scheme: problem.time.scheme,
         has_stage_masses: problem.is_nonlinear(),
@@ -41,10 +75,10 @@ pub fn halos(case: &Case, system: &System) -> Exchange {
     }
 }
 
-/// The nodes that touch a solid, as disjoint blocks.
-fn solid_nodes(problem: &Problem) -> Vec<Block> {
+/// The nodes that touch a solid among these `cells`, as disjoint blocks.
+fn solid_nodes(problem: &Problem, cells: Block) -> Vec<Block> {
     let grid = &problem.grid;
-    let pieces = grid.nodes().minus(problem.void_nodes(grid.cells()));
+    let pieces = grid.nodes_of(cells).minus(problem.void_nodes(cells));
     Vec::from_iter(
         pieces
             .into_iter()
@@ -62,17 +96,15 @@ pub fn assemble<const N: usize, const L: usize>(
     subdomains.numbers().map(of).collect()
 }
 
-/// Each subdomain's interface values in the first `lanes`; none unless errors are measured.
+/// Each subdomain's interface values in the first `lanes`.
 pub fn traces<const N: usize, const L: usize>(
-    subdomains: Subdomains,
+    case: &Case,
+    solver: &Solver<N, L>,
     equations: &[Equations<N, L>],
-    values: &[Field<[f64; L]>],
     lanes: usize,
 ) -> Vec<Vec<f64>> {
-    let case = subdomains.case;
-    let parts = subdomains.numbers().zip(equations).zip(values);
-    parts
-        .filter(|_| case.settings.measure_error)
+    let numbers = solver.system.placement.numbers();
+    (numbers.zip(equations).zip(&solver.values))
         .map(|((number, part), values)| part.trace(case.decomposition.cells(number), values, lanes))
         .collect()
 }

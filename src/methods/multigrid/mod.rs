@@ -16,6 +16,7 @@ pub mod multirate;
 mod newton;
 mod operator;
 mod residual;
+mod solver;
 mod trial;
 
 pub use linear::Multigrid;

@@ -29,7 +29,11 @@ fn block(cells: usize, dimension: usize, of_cell: impl FnMut([usize; 3]) -> f64)
 /// Noise from cell to cell, single cells, grains or wires, with a contrast of up to 1e8. Some cells are flat.
 fn rough_block(seed: u64) -> Job {
     let mut rng = Rng::with_seed(seed);
-    let (cells, dimension) = if seed.is_multiple_of(3) { (90, 2) } else { (20, 3) };
+    let (cells, dimension) = if seed.is_multiple_of(3) {
+        (90, 2)
+    } else {
+        (20, 3)
+    };
     let contrast = 10f64.powi(rng.i32(3..=8));
     let phases = [(); 3].map(|()| 6.0 * rng.f64());
     let job = block(cells, dimension, |[i, j, k]| {

@@ -12,6 +12,7 @@ use std::ops::Range;
 
 use super::grids::Grids;
 use super::linear::Multigrid;
+use super::solver::Solver;
 use super::trial::Trial;
 use crate::clock::{Clock, Phase};
 use crate::discretisation::DataSeen;
@@ -63,7 +64,11 @@ pub struct Newton<'a> {
 impl<'a> Newton<'a> {
     /// Samples and checks the data. Not collective.
     pub fn new(subdomains: Subdomains<'a>) -> Result<Self> {
-        let linear = Multigrid::new(subdomains)?;
+        Self::around(Multigrid::new(subdomains)?)
+    }
+
+    /// Newton's method for the nonlinear equations on the cells of this `linear` iteration.
+    pub(super) fn around(linear: Multigrid<'a, 1>) -> Result<Self> {
         let parts = linear
             .equations
             .iter()
@@ -78,7 +83,7 @@ impl<'a> Newton<'a> {
             masses: Masses::new(),
             least_mass: 1.0,
             stagewise: None,
-            stagewise_windows: if subdomains.case.problem.has_steady_matrix() {
+            stagewise_windows: if linear.case.problem.has_steady_matrix() {
                 0
             } else {
                 usize::MAX
@@ -96,15 +101,15 @@ impl<'a> Newton<'a> {
     /// Collective, for the coefficients that the linear equations now have.
     fn make_grids(&mut self, clock: &mut Clock) {
         self.masses = Masses::new();
-        self.linear.make_grids(clock);
-        let hierarchy = self.linear.grids.as_mut().and_then(Grids::frozen);
+        self.linear.solver.make_grids(&self.linear.equations, clock);
+        let hierarchy = self.linear.solver.grids.as_mut().and_then(Grids::frozen);
         self.masses = hierarchy.map_or(Masses::new(), |hierarchy| hierarchy.zero_masses());
     }
 
     /// Fills the cycle's loads and masses. Returns this rank's least mass, over the typical one.
     fn linearise(&mut self) -> f64 {
         let (linear, mut least) = (&mut self.linear, f64::MAX);
-        let loads = linear.grids.iter_mut().flat_map(Grids::loads);
+        let loads = linear.solver.grids.iter_mut().flat_map(Grids::loads);
         for (place, (loads, masses)) in loads
             .zip(self.masses.iter_mut().take(1).flatten())
             .enumerate()
@@ -113,11 +118,11 @@ impl<'a> Newton<'a> {
                 loads,
                 masses,
                 slopes: &mut self.slopes[place],
-                scale: linear.scale,
+                scale: linear.solver.scale,
             };
             least = least.min(self.parts[place].linearise(
                 &linear.equations[place],
-                &linear.values[place],
+                &linear.solver.values[place],
                 target,
             ));
         }
@@ -126,11 +131,10 @@ impl<'a> Newton<'a> {
 
     /// Collective: linearises, on new grids if the faces, the contacts or the capacities have moved far.
     fn follow(&mut self, clock: &mut Clock) {
-        let (subdomains, least) = (self.linear.subdomains, self.linearise());
-        if !subdomains.case.problem.layout.contacts.is_empty() {
-            self.linear
-                .halos
-                .fill_halos(subdomains.world, &mut self.slopes);
+        let world = self.linear.solver.system.placement.world;
+        let least = self.linearise();
+        if !self.linear.case.problem.layout.contacts.is_empty() {
+            self.linear.solver.halos.fill_halos(world, &mut self.slopes);
         }
         let parts = self
             .parts
@@ -141,7 +145,7 @@ impl<'a> Newton<'a> {
             .map(|((part, equations), slopes)| part.drift(equations, slopes))
             .fold(1.0, f64::max);
         let mut all = [drift, -least, self.peak, self.own_update];
-        subdomains.world.max(&mut all);
+        world.max(&mut all);
         let [drift, least, peak, update] = all;
         (self.updates, self.peak) = ([self.updates[1], update], peak);
         (self.least, self.since_least) = if update <= 0.5 * self.least || update.is_infinite() {
@@ -167,13 +171,12 @@ impl<'a> Newton<'a> {
         self.linear.guess();
         let typical = self
             .linear
-            .subdomains
             .case
             .problem
             .nonlinearity
             .iter()
             .map(|laws| laws.temperatures.scale);
-        self.linear.scale.field = typical.fold(self.linear.scale.field, f64::max);
+        self.linear.solver.scale.field = typical.fold(self.linear.solver.scale.field, f64::max);
         (self.updates, self.own_update, self.peak) = ([f64::INFINITY; 2], f64::INFINITY, 0.0);
     }
 }
@@ -209,13 +212,15 @@ impl WindowMethod for Newton<'_> {
         if self.stagewise_windows > 0 && self.stagewise.is_none() {
             self.stagewise = Some(Stagewise::new(&self.linear)?);
         }
-        while self.linear.grids.is_none() && self.stagewise_windows == 0 {
+        while self.linear.solver.grids.is_none() && self.stagewise_windows == 0 {
             let before = clock.switch(Phase::Setup);
             self.make_grids(clock);
             self.guess();
             self.follow(clock);
             clock.switch(before);
-            self.linear.try_planes(clock);
+            if self.linear.solver.try_planes(&self.linear.equations, clock) {
+                self.linear.forget_window();
+            }
         }
         self.guess();
         (self.linear.stages, self.linear.has_window) = (stages, true);
@@ -236,36 +241,35 @@ impl WindowMethod for Newton<'_> {
         }
         self.follow(clock);
         let relaxation = match self.since_least / CYCLE_PATIENCE {
-            0 => self.linear.relaxation(),
+            0 => self.linear.solver.relaxation(),
             waits => RELAXATIONS[waits.min(RELAXATIONS.len()) - 1],
         };
         if relaxation < 1.0
-            || self.updates[1] > LINEAR_UPDATE * self.linear.scale.field.max(self.peak)
+            || self.updates[1] > LINEAR_UPDATE * self.linear.solver.scale.field.max(self.peak)
         {
-            self.linear
-                .grids
-                .iter_mut()
-                .for_each(|grids| grids.accelerator.restart());
+            self.linear.solver.restart();
         }
         let mut excesses = Vec::new();
-        let Multigrid {
-            subdomains,
+        let equations = &self.linear.equations;
+        let Solver {
+            system,
             grids,
-            equations,
             values,
             halos,
             scale,
             ..
-        } = &mut self.linear;
+        } = &mut self.linear.solver;
+        let world = system.placement.world;
         let (unit, reach) = (relaxation * scale.factors()[1], scale.field.max(self.peak));
         let mut sizes = vec![[0.0; 2]; self.parts.len()];
         if let Some(grids) = grids {
             clock.switch(Phase::Coarse);
-            grids.frozen().into_iter().for_each(|hierarchy| {
-                hierarchy.restrict_masses(subdomains.world, &mut self.masses)
-            });
+            grids
+                .frozen()
+                .into_iter()
+                .for_each(|hierarchy| hierarchy.restrict_masses(world, &mut self.masses));
             excesses = grids.step(
-                subdomains.world,
+                world,
                 clock,
                 Some(&self.masses),
                 &mut |place, changes, layer| {
@@ -289,7 +293,7 @@ impl WindowMethod for Newton<'_> {
             );
         }
         clock.switch(Phase::Exchange);
-        halos.fill_halos(subdomains.world, values);
+        halos.fill_halos(world, values);
         clock.switch(before);
         let (mut updates, peaks): (Vec<f64>, Vec<f64>) = sizes
             .into_iter()
@@ -310,12 +314,12 @@ impl WindowMethod for Newton<'_> {
             return 1.0;
         }
         let mut rate = observed_rate.max(self.updates[1] / self.updates[0]);
-        rate = rate.max(self.linear.trial.as_ref().map_or(0.0, Trial::rate));
+        rate = rate.max(self.linear.solver.trial.as_ref().map_or(0.0, Trial::rate));
         if self.updates[1].is_infinite() {
             rate = rate.max(UNKNOWN_RATE);
         }
         let rate = rate.min(SLOWEST_RATE);
-        let least = match self.linear.coarsening {
+        let least = match self.linear.solver.coarsening {
             _ if self.since_least >= CYCLE_PATIENCE => ERROR_PER_DAMPED_UPDATE,
             Coarsening::Aggregates => ERROR_PER_UPDATE,
             Coarsening::Planes => 0.0,
@@ -338,7 +342,7 @@ impl WindowMethod for Newton<'_> {
             return false;
         }
         self.linear.forget_window();
-        self.linear.grids = None;
+        self.linear.solver.grids = None;
         self.stagewise_windows = self.back_off;
         self.back_off *= 2;
         true
@@ -349,13 +353,13 @@ impl WindowMethod for Newton<'_> {
             0 => self.back_off = 1,
             _ => self.stagewise_windows -= 1,
         }
-        let time = self.linear.subdomains.case.problem.time;
+        let time = self.linear.case.problem.time;
         let is_last = self.linear.stages.end == time.stages();
         let parts = self
             .parts
             .iter_mut()
             .zip(&self.linear.equations)
-            .zip(&self.linear.values);
+            .zip(&self.linear.solver.values);
         parts
             .into_iter()
             .try_for_each(|((part, equations), values)| {
@@ -377,7 +381,10 @@ impl WindowMethod for Newton<'_> {
     }
 
     fn end_window(&mut self, part: usize, readings: &mut [f64]) {
-        let (equations, values) = (&mut self.linear.equations[part], &self.linear.values[part]);
+        let (equations, values) = (
+            &mut self.linear.equations[part],
+            &self.linear.solver.values[part],
+        );
         add_scaled(readings, 1.0, &self.parts[part].readings);
         equations.start_from(values, self.linear.stages.len() - 1);
     }

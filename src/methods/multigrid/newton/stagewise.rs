@@ -55,11 +55,12 @@ pub struct Stagewise<'a> {
 impl<'a> Stagewise<'a> {
     /// Not collective.
     pub fn new(linear: &Multigrid<'a, 1>) -> Result<Self> {
-        let case = linear.subdomains.case;
+        let case = linear.case;
         let problem = &case.problem;
-        let placement = linear.system.placement;
+        let placement = linear.solver.system.placement;
         let dimension = problem.grid.dimension;
         let owners = linear
+            .solver
             .system
             .owners
             .map(|axis, range| match axis < dimension {
@@ -92,7 +93,7 @@ impl<'a> Stagewise<'a> {
                     Coarsening::Aggregates,
                 ),
                 origins: Vec::new(),
-                halos: halos(case, &linear.system),
+                halos: halos(case, &linear.solver.system),
                 buffers: parts.iter().map(buffer).collect(),
             },
             parts,
@@ -107,7 +108,7 @@ impl<'a> Stagewise<'a> {
         linear: &mut Multigrid<'a, 1>,
         halts: &dyn Fn() -> bool,
     ) -> Result<Update> {
-        let case = linear.subdomains.case;
+        let case = linear.case;
         let tolerance = ERROR_BUDGET * case.settings.tolerance / case.problem.time.stages() as f64;
         let layers = case.problem.grid.nodes().shape().iter().sum();
         let is_repeated = self.swept == linear.stages;
@@ -135,7 +136,7 @@ impl<'a> Stagewise<'a> {
             for ((part, values), frame) in self
                 .parts
                 .iter_mut()
-                .zip(&linear.values)
+                .zip(&linear.solver.values)
                 .zip(self.solver.frames())
             {
                 part.model.update_data(stage)?;
@@ -166,7 +167,7 @@ impl<'a> Stagewise<'a> {
                 boxes.iter_mut().map(|part| &mut *part.field),
             ));
             if solve_stage(
-                linear.subdomains.world,
+                linear.solver.system.placement.world,
                 &mut boxes,
                 solver,
                 tolerance,
@@ -184,7 +185,7 @@ impl<'a> Stagewise<'a> {
                     part.start.record(&part.model, lane, &part.field);
                 }
                 for (first, length) in linear.equations[place].solid.in_block(frame) {
-                    let stages = linear.values[place].row_mut(first, length);
+                    let stages = linear.solver.values[place].row_mut(first, length);
                     for (stages, &value) in
                         stages.iter_mut().zip(&part.field[frame.offset(first)..])
                     {
