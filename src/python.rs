@@ -178,6 +178,10 @@ impl Contents {
         }))
     }
 
+    fn method(&self) -> &str {
+        self.0.method()
+    }
+
     /// With those of the attributes.
     fn paths(&self) -> Vec<&str> {
         self.0.contents.0.keys().map(String::as_str).collect()

@@ -27,6 +27,11 @@ class Result(Mapping[str, NDArray[Any]]):
         return str(self.attrs["status"])
 
     @property
+    def method(self) -> str:
+        """The method that ran: `nnwr`, `dnwr`, `schwarz`, `multigrid`, `strips` or `monolithic`."""
+        return self._contents.method()
+
+    @property
     def summary(self) -> str:
         """What the command prints after a run, with its notes and warnings. Empty if it was read from a file."""
         return str(self.attrs.get("summary", ""))

@@ -162,3 +162,10 @@ def test_figures_show_in_a_notebook_and_are_saved():
         assert Path("figure.png").read_bytes() == figure._repr_png_()
     with pytest.raises(heatwave.InputError, match="remedy"):
         figures[0].save("figure.txt")
+
+
+@pytest.mark.parametrize(("asked", "ran"), [("auto", "multigrid"), ("nnwr", "nnwr"), ("monolithic", "monolithic")])
+def test_a_result_names_the_method_that_ran(asked, ran):
+    result = heatwave.run(plate(), {"solver.method": asked, "decomposition.count": 2})
+    assert result.method == result.attrs["method"] == ran
+    assert f'method = "{ran}"' in result.attrs["case"]

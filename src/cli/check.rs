@@ -7,7 +7,7 @@ use crate::grid::{AXIS_NAMES, Block, Grid};
 use crate::iteration::interface::check_guess;
 use crate::methods::{Form, Levels, multigrid_replaces, predict, predict_levels};
 use crate::numeric::{show, show_bytes};
-use crate::problem::Case;
+use crate::problem::{Case, Method};
 use crate::simulation::summary::{self, Lines};
 use crate::simulation::{Footprint, ensure_fit, overhead, with_allocator_slack};
 use crate::subdomain::{GridBox, SolverKind, least_memory};
@@ -35,7 +35,7 @@ pub struct Options {
 pub fn report(options: &Options, launched: usize) -> Result<String> {
     let ranks = options.ranks.map_or(launched, |ranks| ranks as usize);
     let case = options.case.load(&[], ranks)?;
-    let (grid, count) = (&case.problem.grid, case.decomposition.count());
+    let count = case.decomposition.count();
     let footprint = Footprint::new(&case, ranks);
     if ranks == 1 {
         ensure_fit(
@@ -44,14 +44,7 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
             1,
         )?;
     }
-    let largest = (case.decomposition.boxes()).map(|cells| least_memory(grid.nodes_of(cells)));
-    ensure_fit(&case, largest.fold(0.0, f64::max), 1)?;
-
-    let numbers = if options.all || count <= SAMPLED_FROM {
-        (0..count).collect()
-    } else {
-        sample(&case)
-    };
+    let numbers = to_examine(&case, options.all)?;
     let mut form = predict(&case, &numbers)?;
     let mut examined = examine_all(&case, &numbers, form)?;
     if examined.iter().any(|part| part.is_replaced) {
@@ -62,10 +55,16 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
     let mut lines = Lines::default();
     let solvers: Vec<&str> = examined.iter().map(|part| part.solver.name()).collect();
     summary::describe_plan(&mut lines, &case, ranks, &solvers);
-    lines.add(
-        "method",
-        form.map_or(case.describe_method(), |form| form.name(&case).to_owned()),
-    );
+    let method = form.map_or(case.stepping_method(), Form::method);
+    let is_coupled = !case.problem.boundary.externals.is_empty();
+    let description = match form {
+        Some(form) => form.describe(&case).to_owned(),
+        None if is_coupled && method == Method::Nnwr => {
+            "nnwr or dnwr, as suits the external part".to_owned()
+        }
+        None => case.describe_method(method),
+    };
+    lines.add("method", description);
     let of_rank = |(rank, bytes): (usize, f64)| match form {
         Some(Form::Multigrid) => [overhead(&case, rank) + with_allocator_slack(bytes); 2],
         Some(_) => [overhead(&case, rank) + bytes; 2],
@@ -79,7 +78,7 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
     theory::predictions(&case)
         .iter()
         .for_each(|prediction| lines.add("theory", prediction));
-    summary::describe_notes(&mut lines, &case);
+    summary::describe_notes(&mut lines, &case, method);
     let status = match examined.len() {
         some if some < count => format!(
             "valid, with the data examined on {some} of {count} subdomains; --all examines all"
@@ -88,6 +87,27 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
     };
     lines.add("status", status);
     Ok(lines.text + &table(&case, ranks, &examined))
+}
+
+/// Refuses a case that names "strips" or "multigrid", if that method cannot take it.
+pub fn named_method(case: &Case) -> Result<()> {
+    if case.settings.method.iterates_on_fields() {
+        predict(case, &to_examine(case, false)?)?;
+    }
+    Ok(())
+}
+
+/// Returns the numbers of the subdomains to examine, if there is room for one at a time.
+fn to_examine(case: &Case, takes_all: bool) -> Result<Vec<usize>> {
+    let count = case.decomposition.count();
+    let memory = |cells| least_memory(case.problem.grid.nodes_of(cells));
+    let largest = case.decomposition.boxes().map(memory).fold(0.0, f64::max);
+    ensure_fit(case, largest, 1)?;
+    Ok(if takes_all || count <= SAMPLED_FROM {
+        (0..count).collect()
+    } else {
+        sample(case)
+    })
 }
 
 struct Examined {

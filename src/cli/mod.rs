@@ -2,6 +2,7 @@
 
 mod check;
 mod examples;
+mod no_effect;
 mod plot;
 mod progress;
 mod run;

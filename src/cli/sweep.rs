@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use super::no_effect::{self, Fingerprint};
 use super::progress::{Display, Verbosity};
 use super::run::exit_code;
-use super::{CaseOptions, print};
+use super::{CaseOptions, check, print};
 use crate::clock::Clock;
 use crate::comm::World;
 use crate::error::{Error, Result};
@@ -44,7 +45,11 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
     let runs = combinations(&options.vary)?;
     let load = |run: &[String]| options.case.load(run, world.size());
     // A misspelt last value should not cost the runs before it.
-    world.agree(runs.iter().try_for_each(|run| load(run).map(drop)))?;
+    let examine = |run: &Vec<String>| match load(run)? {
+        case if world.is_root() => check::named_method(&case),
+        _ => Ok(()),
+    };
+    world.agree(runs.iter().try_for_each(examine))?;
     let figure = world
         .agree(world.is_root().then(|| prepare_output(options)).transpose())?
         .flatten();
@@ -56,10 +61,11 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
         .max()
         .unwrap_or(0);
     let mut table = format!(
-        "{:width$}  {:13}  iterations  last update  seconds  result\n",
+        "{:width$}  {:13}  iterations  last update  seconds  method      result\n",
         "run", "status"
     );
     let (mut results, mut code) = (Vec::new(), 0);
+    let mut fingerprints = Vec::new();
     for (number, (run, name)) in runs.iter().zip(names).enumerate() {
         let clock = Clock::start();
         let output = options
@@ -78,6 +84,7 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
         display.clear();
         code = code.max(exit_code(stop_reason));
         let printed = outcome.map(|outcome| {
+            fingerprints.push(Fingerprint::of(&outcome, case.settings.measure_error));
             table += &format!(
                 "{name:width$}  {}  {}\n",
                 columns(&outcome),
@@ -88,6 +95,12 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
         world.agree(printed.transpose())?;
         results.push(output);
     }
+    let notes = no_effect::notes(&runs, &fingerprints);
+    world.agree(
+        notes
+            .iter()
+            .try_for_each(|note| print(&format!("note: {note}\n"))),
+    )?;
     let subject = Subject::Convergence {
         bounds: !options.no_bounds,
         updates: false,
@@ -100,11 +113,12 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
     Ok(code)
 }
 
-/// The status, the iterations, the last update and the seconds.
+/// The status, the iterations, the last update, the seconds and the method.
 fn columns(
     Outcome {
         stop_reason,
         history,
+        method,
         ..
     }: &Outcome,
 ) -> String {
@@ -113,7 +127,7 @@ fn columns(
         history.rows.len() - history.windows().count(),
     );
     format!(
-        "{:13}  {iterations:10}  {:11.1e}  {:7.2}",
+        "{:13}  {iterations:10}  {:11.1e}  {:7.2}  {method:10}",
         stop_reason.status(),
         last.relative(last.update),
         last.seconds

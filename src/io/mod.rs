@@ -7,11 +7,13 @@ pub mod datasets;
 mod markup;
 mod mesh;
 mod readings;
+mod recorded_method;
 mod result_file;
 mod staged;
 mod xdmf;
 
 pub use checkpoint::Checkpoint;
 pub use markup::escape;
+pub use recorded_method::recorded_method;
 pub use result_file::{FORMAT_VERSION, ResultFile};
 pub use staged::{Destination, Staged, remove_partial_files};

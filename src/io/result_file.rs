@@ -206,13 +206,12 @@ impl<'a> ResultFile<'a> {
 
         write_attribute(file, "format_version", FORMAT_VERSION)?;
         write_attribute(file, "status", text(outcome.stop_reason.status()))?;
-        write_attribute(file, "method", text(&case.settings.method.to_string()))?;
-
-        write_attribute(file, "iteration", text(outcome.iteration))?;
+        write_attribute(file, "method", text(outcome.method.name()))?;
+        write_attribute(file, "iteration", text(outcome.iteration()))?;
         write_attribute(file, "ranks", outcome.ranks as i64)?;
         write_attribute(file, "subdomains", case.decomposition.count() as i64)?;
         write_attribute(file, "version", text(env!("CARGO_PKG_VERSION")))?;
-        write_attribute(file, "case", text(&case.provenance.resolved))?;
+        write_attribute(file, "case", text(&case.resolved_with(outcome.method)))?;
 
         write_readings(file, case, outcome, rows)?;
         write_balance(file, case, outcome, rows)?;

@@ -1,4 +1,4 @@
-//! The default method as the loop over windows sees it: `u += correction(u)` on the whole field.
+//! Modal strips and multigrid as the loop over windows sees them: `u += correction(u)` on the whole field.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -30,6 +30,11 @@ impl<'s, 'a> FieldSolver<'s, 'a> {
         }
     }
 
+    /// A method that the case names has no other to give way to.
+    fn is_named(&self) -> bool {
+        self.run.case.settings.method.iterates_on_fields()
+    }
+
     /// Returns why the window's iteration has ended, and the size of the field.
     fn iterate(&mut self, monitor: &mut Monitor) -> Result<(StopReason, f64)> {
         let world = self.run.world;
@@ -41,7 +46,7 @@ impl<'s, 'a> FieldSolver<'s, 'a> {
         let is_suited =
             self.method
                 .begin_window(self.steps.clone(), &mut self.run.clock, &halts)?;
-        if !is_suited {
+        if !is_suited && !self.is_named() {
             return Ok((StopReason::Diverged, 0.0));
         }
         let patience = self.method.patience();
@@ -51,6 +56,9 @@ impl<'s, 'a> FieldSolver<'s, 'a> {
             let found = self.method.iterate(&mut self.run.clock, &halts)?;
             let row = self.measure(monitor, found)?;
             if !row.update.is_finite() {
+                if self.is_named() {
+                    monitor.record(self.run, row, 0.0);
+                }
                 return Ok((StopReason::Diverged, 0.0));
             }
             let rate = row.update / last_update;
@@ -89,6 +97,13 @@ impl<'s, 'a> FieldSolver<'s, 'a> {
             trace: trace.as_ref(),
         };
         monitor.measure(self.run, observation)
+    }
+
+    fn keep_output(&mut self, monitor: &mut Monitor) -> Result<()> {
+        self.send_snapshots()?;
+        let readings = self.end_window();
+        monitor.keep_readings(self.run, readings);
+        Ok(())
     }
 
     fn send_snapshots(&mut self) -> Result<()> {
@@ -141,10 +156,7 @@ impl<'a> WindowSolver<'a> for FieldSolver<'_, 'a> {
 
     fn accept(&mut self, monitor: &mut Monitor<'a>) -> Result<()> {
         self.method.accept().map_err(Error::while_running)?;
-        self.send_snapshots()?;
-        let readings = self.end_window();
-        monitor.keep_readings(self.run, readings);
-        Ok(())
+        self.keep_output(monitor)
     }
 
     fn shorten(&mut self) -> bool {
@@ -155,9 +167,17 @@ impl<'a> WindowSolver<'a> for FieldSolver<'_, 'a> {
         self.method.simplify()
     }
 
-    /// Another method takes over from the start of the window, so nothing of it is kept.
-    fn give_up(&mut self, monitor: &mut Monitor<'a>, _: &Attempt) -> Result<()> {
-        monitor.abandon_window();
+    /// A named method ends the run with its last iterate. Under "auto", another takes over from the start of the window.
+    fn give_up(&mut self, monitor: &mut Monitor<'a>, failed: &Attempt) -> Result<()> {
+        if self.is_named() {
+            self.method
+                .read_unconverged()
+                .map_err(Error::while_running)?;
+            self.keep_output(monitor)?;
+            monitor.finish_window(failed);
+        } else {
+            monitor.abandon_window();
+        }
         Ok(())
     }
 

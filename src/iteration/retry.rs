@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::windows::{Attempt, WindowSolver};
-use crate::problem::{Case, Coarse};
+use crate::problem::{Case, Coarse, Method};
 use crate::record::{Progress, StopReason};
 use crate::tuning::interface::RETRY_DIVISOR;
 
@@ -44,7 +44,8 @@ pub fn next_try(
             failed.stop_reason,
             StopReason::Stalled(_) | StopReason::Diverged
         );
-    if is_spoilt && case.settings.coarse == Coarse::Auto && solver.simplify() {
+    let is_ours = case.settings.coarse == Coarse::Auto || case.settings.method == Method::Multigrid;
+    if is_spoilt && is_ours && solver.simplify() {
         return Some(steps);
     }
     if solver.shorten() {

@@ -4,6 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::io::contents::{Array, Contents};
+use crate::io::recorded_method;
+use crate::problem::Method;
 
 /// What a result file holds, by its paths: `solution/u`, `probes/u`, `convergence/update` and so on.
 ///
@@ -17,6 +19,12 @@ impl Solution {
     /// `converged`, `not-converged` or `diverged`.
     pub fn status(&self) -> &str {
         self.contents.attribute("", "status").unwrap_or_default()
+    }
+
+    /// The method that ran: `nnwr`, `dnwr`, `schwarz`, `multigrid`, `strips` or `monolithic`.
+    pub fn method(&self) -> &str {
+        let attribute = |name: &str| self.contents.attribute("", name).map(str::to_owned);
+        recorded_method(attribute).map_or("", Method::name)
     }
 
     /// What the command prints after a run, with its notes and warnings. Empty if it was read from a file.

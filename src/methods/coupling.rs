@@ -4,6 +4,7 @@ use crate::discretisation::DataSeen;
 use crate::distributed::{RankSubdomains, SolveKind};
 use crate::error::Result;
 use crate::interface::Waveform;
+use crate::problem::Method;
 use crate::subdomain::Geometry;
 
 /// A box of a method's own. Its interface values follow the subdomains' as a further part of the trace.
@@ -73,6 +74,11 @@ pub trait Coupling {
 
     /// Turns a correction into the step of Richardson's iteration.
     fn relax(&self, correction: &mut Waveform);
+
+    /// The method, if the coupling has chosen it and the settings do not tell.
+    fn method(&self) -> Option<Method> {
+        None
+    }
 
     /// The choices that were made, for the summary.
     fn describe(&self) -> String;

@@ -35,7 +35,7 @@ pub fn choose_coupling<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dy
 
     let is_possible = may_have_coarse_level(case);
     let is_rough = is_possible
-        && settings.method == Method::Nnwr
+        && settings.interface_method() == Method::Nnwr
         && affords_deluxe(case)
         && subdomains.run.anywhere(
             subdomains

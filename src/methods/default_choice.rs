@@ -1,13 +1,13 @@
-//! Chooses the form of the default method: modal strips for layered bodies, and multigrid for all others.
+//! Starts modal strips or multigrid where the case names them. "auto" takes strips for layered bodies, and multigrid for all others.
 
 use super::multigrid::{Levels, Multigrid, Multirate, Newton, multirate};
 use super::strips::Strips;
 use super::window_method::{Form, Subdomains, WindowMethod};
-use super::{multigrid, strips};
+use super::{multigrid, named, strips};
 use crate::error::Result;
 use crate::grid::Block;
 use crate::linalg::LANES;
-use crate::problem::Case;
+use crate::problem::{Case, Method};
 use crate::subdomain::{GridBox, ModalStrip, is_dear_to_factor};
 use crate::tuning;
 
@@ -55,6 +55,9 @@ fn strip_axis(case: &Case) -> Option<usize> {
 
 /// Given whether the subdomains are strips that separate, though each with modes of its own.
 fn takes_multigrid(case: &Case, are_separable: bool) -> bool {
+    if case.settings.method != Method::Auto {
+        return case.settings.method == Method::Multigrid;
+    }
     (has_interface(case) || beats_local_solvers(case))
         && case.settings.allows_multigrid(&case.problem)
         && (!case.problem.substeps.differ() || multirate::applies(case))
@@ -63,6 +66,7 @@ fn takes_multigrid(case: &Case, are_separable: bool) -> bool {
 
 /// What `choose_default` would take, were all subdomains like these. It looks at them one at a time.
 pub fn predict(case: &Case, numbers: &[usize]) -> Result<Option<Form>> {
+    named::check(case)?;
     let (axis, mut lines) = (strip_axis(case), None);
     let (mut are_separable, mut share_modes) = (axis.is_some(), true);
     for (&number, axis) in numbers.iter().zip(axis.into_iter().cycle()) {
@@ -77,6 +81,9 @@ pub fn predict(case: &Case, numbers: &[usize]) -> Result<Option<Form>> {
     let strips = axis
         .filter(|_| are_separable && share_modes)
         .map(Form::Strips);
+    if strips.is_none() {
+        named::check_without_shared_modes(case)?;
+    }
     Ok(strips.or(takes_multigrid(case, are_separable).then_some(Form::Multigrid)))
 }
 
@@ -87,6 +94,7 @@ pub fn choose_default<'a>(
     fits: &dyn Fn(f64) -> Result<()>,
 ) -> Result<Option<Box<dyn WindowMethod + 'a>>> {
     let Subdomains { world, case } = subdomains;
+    named::check(case)?;
     let cells = || {
         subdomains
             .numbers()
@@ -108,6 +116,7 @@ pub fn choose_default<'a>(
             return Ok(Some(Box::new(strips)));
         }
     }
+    named::check_without_shared_modes(case)?;
     if !takes_multigrid(case, are_separable) {
         return Ok(None);
     }

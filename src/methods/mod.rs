@@ -1,4 +1,4 @@
-//! The methods: modal strips and multigrid as the default, and DNWR, NNWR and Schwarz on the interface values.
+//! The methods: modal strips and multigrid on the field, and DNWR, NNWR and Schwarz on the interface values.
 
 mod bddc;
 mod coupling;
@@ -6,6 +6,7 @@ mod coupling_choice;
 mod default_choice;
 mod dnwr;
 mod multigrid;
+mod named;
 mod nnwr;
 mod schwarz;
 mod strips;
@@ -18,5 +19,6 @@ pub use coupling_choice::choose_coupling;
 pub use default_choice::{choose_default, multigrid_replaces, predict, start_multigrid};
 pub use dnwr::given_roles;
 pub use multigrid::{Levels, predict_levels};
+pub use named::method_note;
 pub use window_method::{Form, Subdomains, Update, WindowMethod};
 pub use window_size::{coarse_memory_at_most, interface_entries, interface_memory, restart_length};

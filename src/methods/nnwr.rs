@@ -26,7 +26,9 @@ pub struct Nnwr {
 impl Nnwr {
     pub fn new(subdomains: &mut RankSubdomains) -> Self {
         let settings = &subdomains.case.settings;
-        let theta = settings.theta.filter(|_| settings.method == Method::Nnwr);
+        let theta = settings
+            .theta
+            .filter(|_| settings.interface_method() == Method::Nnwr);
         let is_richardson = settings.acceleration == Acceleration::None;
         let weights = subdomains.equal_weights();
         Self {

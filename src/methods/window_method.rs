@@ -1,4 +1,4 @@
-//! What the two forms of the default method have in common.
+//! What modal strips and multigrid have in common.
 
 use std::ops::Range;
 
@@ -7,7 +7,7 @@ use crate::comm::World;
 use crate::discretisation::DataSeen;
 use crate::error::Result;
 use crate::interface::Placement;
-use crate::problem::Case;
+use crate::problem::{Case, Method};
 use crate::subdomain::SolverKind;
 use crate::tuning::multigrid::MOST_STALLS;
 
@@ -85,6 +85,11 @@ pub trait WindowMethod {
         Ok(())
     }
 
+    /// The window has failed for good. Prepares `field` and `end_window` to give its last iterate.
+    fn read_unconverged(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     /// The interface values of the iterate last measured, `[stage][node]`. Only with `measure_error`.
     fn trace(&self, part: usize) -> Vec<f64>;
 
@@ -139,20 +144,20 @@ impl Form {
         }
     }
 
-    /// As the result file has it.
-    pub fn key(self) -> &'static str {
+    pub fn method(self) -> Method {
         match self {
-            Self::Strips(_) => "strips",
-            Self::Multigrid => "multigrid",
+            Self::Strips(_) => Method::Strips,
+            Self::Multigrid => Method::Multigrid,
         }
     }
 
-    pub fn name(self, case: &Case) -> &'static str {
+    /// Returns the words for the summary, which begin with the method's name.
+    pub fn describe(self, case: &Case) -> &'static str {
         match self {
             Self::Multigrid if case.problem.is_nonlinear() => {
-                "Newton's method with multigrid waveform relaxation"
+                "multigrid waveform relaxation within Newton's method"
             }
-            Self::Strips(_) => "modal strips with an exact interface solve",
+            Self::Strips(_) => "strips in their modes, with an exact interface solve",
             Self::Multigrid => "multigrid waveform relaxation",
         }
     }

@@ -144,6 +144,6 @@ pub fn may_have_coarse_level(case: &Case) -> bool {
     };
     is_wanted
         && case.problem.boundary.externals.is_empty()
-        && matches!(settings.method, Method::Nnwr | Method::Dnwr)
+        && matches!(settings.interface_method(), Method::Nnwr | Method::Dnwr)
         && case.decomposition.count() > 1
 }

@@ -2,6 +2,7 @@
 
 use super::chart::Chart;
 use super::drawing::Colour;
+use super::labels::shared_method;
 use super::scale::{Scale, extent};
 use super::series::{DASHES, Series, Style};
 use super::stored::Stored;
@@ -110,7 +111,9 @@ pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Cha
     series.extend(theory);
     let highest = along(&series, 1)[1].min(HEADROOM * high);
     Ok(Chart {
-        title: "Convergence".to_owned(),
+        title: shared_method(results).map_or("Convergence".to_owned(), |method| {
+            format!("Convergence of {method}")
+        }),
         x: Scale::counting(
             if many_windows {
                 "iterations, window after window"

@@ -41,14 +41,23 @@ pub fn distinguishing(results: &[Stored]) -> Vec<String> {
     labels
         .into_iter()
         .zip(results)
-        .map(|(label, result)| {
-            if label.is_empty() {
-                stem(result)
-            } else {
-                label
-            }
-        })
+        .map(
+            |(label, result)| match (label.is_empty(), shared_method(results)) {
+                (false, _) => label,
+                (true, Some(_)) => stem(result),
+                (true, None) => format!("{}, {}", result.method(), stem(result)),
+            },
+        )
         .collect()
+}
+
+/// Returns the method, if all results have the same. The labels then leave it out.
+pub fn shared_method(results: &[Stored]) -> Option<&'static str> {
+    let first = results.first()?.method();
+    results
+        .iter()
+        .all(|result| result.method() == first)
+        .then_some(first)
 }
 
 /// Per key of the case, how a label would say its value.
@@ -70,6 +79,7 @@ fn phrases(result: &Stored) -> BTreeMap<String, String> {
         ),
     };
     phrases.insert("decomposition".into(), phrase);
+    phrases.insert("solver.method".into(), result.method().into());
     phrases
 }
 
@@ -90,7 +100,7 @@ fn collect(key: &str, name: &str, value: &Value, phrases: &mut BTreeMap<String, 
         Value::Float(number) => show(*number),
         other => other.to_string(),
     };
-    let speaks_for_itself = ["method", "transmission", "order", "local", "scheme"].contains(&name);
+    let speaks_for_itself = ["transmission", "order", "local", "scheme"].contains(&name);
     phrases.insert(
         key.to_owned(),
         if speaks_for_itself {

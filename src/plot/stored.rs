@@ -8,11 +8,11 @@ use hdf5::{Hyperslab, SliceOrIndex};
 
 use crate::error::{Error, Result};
 use crate::grid::{AXIS_NAMES, Block};
-use crate::io::FORMAT_VERSION;
 use crate::io::case_file::layout_of;
 use crate::io::contents::Contents;
 use crate::io::datasets::{self, read_text};
-use crate::problem::Layout;
+use crate::io::{FORMAT_VERSION, recorded_method};
+use crate::problem::{Layout, Method};
 
 const REMEDY: &str = "give a result file that `heatwave run` wrote";
 
@@ -22,6 +22,7 @@ pub struct Stored {
     pub case: toml::Table,
     /// The node coordinates of the axes that exist.
     pub axes: Vec<Vec<f64>>,
+    method: Option<Method>,
     source: Source,
 }
 
@@ -78,8 +79,10 @@ impl Stored {
             label: String::new(),
             case: toml::Table::new(),
             axes: Vec::new(),
+            method: None,
             source,
         };
+        result.method = recorded_method(|name| result.attribute("", name));
         result.case = result
             .attribute("", "case")
             .and_then(|text| text.parse().ok())
@@ -134,6 +137,11 @@ impl Stored {
             .attribute("", "status")
             .filter(|status| status != "converged");
         status.map(|status| status.replace('-', " "))
+    }
+
+    /// Returns the name of the method that ran.
+    pub fn method(&self) -> &'static str {
+        self.method.map_or("unknown", Method::name)
     }
 
     /// Files that do not say had the interface iteration.

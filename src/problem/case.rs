@@ -150,14 +150,19 @@ impl Case {
         unknowns(one).intersection(unknowns(other))
     }
 
-    /// As the settings name it.
-    pub fn describe_method(&self) -> String {
-        let method = self.settings.method;
+    /// Returns the method that runs where neither modal strips nor multigrid do. An external part may change it.
+    pub fn stepping_method(&self) -> Method {
+        if self.has_interfaces() {
+            self.settings.interface_method()
+        } else {
+            Method::Monolithic
+        }
+    }
+
+    /// Returns the name of a `method` that steps the subdomains in time, with its acceleration.
+    pub fn describe_method(&self, method: Method) -> String {
         match self.settings.acceleration {
             _ if method == Method::Monolithic => method.to_string(),
-            _ if !self.has_interfaces() => {
-                format!("{method}; one subdomain needs no iteration")
-            }
             Acceleration::Gmres if self.problem.needs_secants() => {
                 format!("{method} with a quasi-Newton method")
             }

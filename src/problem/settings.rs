@@ -23,7 +23,8 @@ macro_rules! choice {
     };
 }
 
-choice!(Method { Nnwr = "nnwr", Dnwr = "dnwr", Schwarz = "schwarz", Monolithic = "monolithic" });
+choice!(Method { Auto = "auto", Nnwr = "nnwr", Dnwr = "dnwr", Schwarz = "schwarz",
+    Multigrid = "multigrid", Strips = "strips", Monolithic = "monolithic" });
 choice!(Acceleration { Gmres = "gmres", None = "none" });
 choice!(Coarse { Auto = "auto", None = "none", Bddc = "bddc" });
 choice!(DirichletSide { Auto = "auto", Lower = "lower", Upper = "upper" });
@@ -33,6 +34,27 @@ choice!(Local { Auto = "auto", Modal = "modal", Cholesky = "cholesky", Pcg = "pc
 choice!(Sampling { Auto = "auto", Point = "point", Average = "average" });
 choice!(Order { Auto = "auto", Outward = "outward", RedBlack = "red-black" });
 choice!(Transmission { Robin = "robin", Dirichlet = "dirichlet", Ventcell = "ventcell" });
+
+impl Method {
+    pub fn from_name(name: &str) -> Option<Self> {
+        let found = Self::ALL.iter().find(|(own, _)| *own == name);
+        found.map(|(_, method)| *method)
+    }
+
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].0
+    }
+
+    /// Whether the method iterates on the values at the cuts, and so needs two subdomains.
+    pub fn iterates_on_traces(self) -> bool {
+        matches!(self, Self::Nnwr | Self::Dnwr | Self::Schwarz)
+    }
+
+    /// Whether the method keeps its own iterate, as a `WindowMethod`.
+    pub fn iterates_on_fields(self) -> bool {
+        matches!(self, Self::Multigrid | Self::Strips)
+    }
+}
 
 /// The keys of Schwarz waveform relaxation.
 pub struct Schwarz {
@@ -64,7 +86,10 @@ impl Window {
 /// Serialises to the keys whose defaults a resolved case spells out.
 #[derive(serde::Serialize)]
 pub struct Settings {
+    /// The method that the case asks for. `Outcome::method` is the one that has run.
     pub method: Method,
+    #[serde(skip)]
+    pub method_origin: Origin,
     /// `None` is "auto".
     pub theta: Option<f64>,
     pub acceleration: Acceleration,
@@ -89,10 +114,21 @@ pub struct Settings {
     pub schwarz: Schwarz,
 }
 
+impl Settings {
+    /// Returns the method that iterates on the interfaces: the one that is named, or NNWR under "auto".
+    pub fn interface_method(&self) -> Method {
+        match self.method {
+            Method::Auto => Method::Nnwr,
+            named => named,
+        }
+    }
+}
+
 impl Default for Settings {
     fn default() -> Self {
         Self {
-            method: Method::Nnwr,
+            method: Method::Auto,
+            method_origin: Origin("solver.method".into()),
             theta: None,
             acceleration: Acceleration::Gmres,
             coarse: Coarse::Auto,

@@ -81,7 +81,8 @@ fn check_externals(problem: &Problem, settings: &Settings) -> Result<()> {
                 .pinning_patches()
                 .any(|patch| patch.cells.meets(cells))
             && (0..3).all(|axis| axis == side.axis || grid.axes[axis].thin.is_empty());
-        let (cause, remedy) = if matches!(settings.method, Method::Schwarz | Method::Monolithic) {
+        let (cause, remedy) = if !matches!(settings.interface_method(), Method::Nnwr | Method::Dnwr)
+        {
             (
                 "an external part is joined by DNWR or NNWR",
                 "use solver.method = \"nnwr\" or \"dnwr\"",

@@ -4,16 +4,18 @@ use super::balance::Balance;
 use super::history::History;
 use super::profile::Profile;
 use super::stop_reason::StopReason;
+use crate::problem::Method;
 
 pub struct Outcome {
     pub stop_reason: StopReason,
     pub ranks: usize,
     pub history: History,
     pub profile: Profile,
+    /// The method that has solved the last window. It is never `Method::Auto`.
+    pub method: Method,
     /// The method and its choices, in words.
-    pub method: String,
-    /// Which iteration has ended the run, and each subdomain's local solver, as the result file names them.
-    pub iteration: &'static str,
+    pub description: String,
+    /// Each subdomain's local solver, as the result file names it.
     pub local_solvers: Vec<&'static str>,
     /// The probes at `t = 0`.
     pub initial_probes: Vec<f64>,
@@ -22,4 +24,15 @@ pub struct Outcome {
     pub balance: Balance,
     /// About data whose means have fallen short of their accuracy.
     pub warnings: Vec<String>,
+}
+
+impl Outcome {
+    /// Returns the result file's attribute `iteration`.
+    pub fn iteration(&self) -> &'static str {
+        if self.method.iterates_on_fields() {
+            self.method.name()
+        } else {
+            "interface"
+        }
+    }
 }

@@ -17,7 +17,7 @@ use crate::methods::{
     Subdomains, WindowMethod, choose_default, multigrid_replaces, start_multigrid,
 };
 use crate::numeric::max_abs;
-use crate::problem::Case;
+use crate::problem::{Case, Method};
 use crate::record::{Archive, Outcome, Profile, Progress, Schedule, Sink, StopReason, Tally};
 use crate::stop;
 use crate::subdomain::{GridBox, SolverKind};
@@ -67,8 +67,8 @@ struct Finished<'a> {
     run: Run<'a>,
     progress: Progress,
     stop_reason: StopReason,
-    method: String,
-    iteration: &'static str,
+    method: Method,
+    description: String,
     kinds: Vec<SolverKind>,
     /// This rank's last fields, if they are a steady state.
     fields: Vec<Vec<f64>>,
@@ -194,7 +194,7 @@ impl<'a> Simulation<'a> {
         Ok((bookmark.progress, saved))
     }
 
-    /// Where the default method fails, the interface iteration goes on from the start of that window.
+    /// Where a method that "auto" has chosen fails, the interface iteration goes on from the start of that window.
     fn solve(self, progress: Progress, saved: Option<SavedWindow>) -> Result<Finished<'a>> {
         let Self {
             mut run,
@@ -219,7 +219,10 @@ impl<'a> Simulation<'a> {
         let form = method.form();
         let parts = run.subdomains().len();
         let fields = (0..parts).map(|part| method.start(part));
-        let Some(failed) = failed else {
+        let stop_reason = failed
+            .as_ref()
+            .map_or(StopReason::Converged, |failed| failed.stop_reason);
+        let Some(failed) = failed.filter(|_| case.settings.method == Method::Auto) else {
             return Ok(Finished {
                 kinds: vec![form.kind(); parts],
                 fields: if case.problem.is_steady_state {
@@ -228,10 +231,10 @@ impl<'a> Simulation<'a> {
                     Vec::new()
                 },
                 progress: monitor.progress,
-                stop_reason: StopReason::Converged,
-                method: form.name(case).to_owned(),
+                stop_reason,
+                method: form.method(),
+                description: form.describe(case).to_owned(),
                 run,
-                iteration: form.key(),
             });
         };
         run.clock.switch(Phase::Setup);
@@ -251,7 +254,7 @@ impl<'a> Simulation<'a> {
         let reached = failed.steps.start;
         let saved = saved.filter(|_| reached == start);
         let mut finished = iterate_on_interfaces(run, (states, kinds), monitor, reached, saved)?;
-        finished.method += &format!(", in place of {}", form.name(case));
+        finished.description += &format!(", in place of {}", form.describe(case));
         Ok(finished)
     }
 }
@@ -285,7 +288,7 @@ impl Finished<'_> {
             history,
             profile,
             method: self.method,
-            iteration: self.iteration,
+            description: self.description,
             local_solvers,
             initial_probes: progress.initial_probes,
             readings: progress.readings,
@@ -335,6 +338,18 @@ fn iterate_on_interfaces<'a>(
     saved: Option<SavedWindow>,
 ) -> Result<Finished<'a>> {
     let case = run.case;
+    if let Some(saved) = saved.as_ref().filter(|_| case.has_interfaces()) {
+        let has_trace = saved.traces.iter().any(|trace| !trace.is_empty());
+        // A checkpoint of modal strips or multigrid has no iterate to go on from.
+        if !(Subdomains {
+            world: run.world,
+            case,
+        })
+        .anywhere(has_trace)
+        {
+            monitor.restart_window();
+        }
+    }
     let mut subdomains = RankSubdomains::new(run, states);
     let mut solver = TraceSolver::new(&mut subdomains)?;
     let first = match saved {
@@ -346,9 +361,10 @@ fn iterate_on_interfaces<'a>(
         None => monitor.plan_afresh(case, start),
     };
     let failed = solve_windows(case, &mut solver, &mut monitor, first)?;
-    let mut method = case.describe_method();
+    let method = solver.method();
+    let mut description = case.describe_method(method);
     if case.has_interfaces() {
-        method += &format!(", {}", solver.describe());
+        description += &format!(", {}", solver.describe());
     }
     drop(solver);
     Ok(Finished {
@@ -361,7 +377,7 @@ fn iterate_on_interfaces<'a>(
         progress: monitor.progress,
         stop_reason: failed.map_or(StopReason::Converged, |failed| failed.stop_reason),
         method,
-        iteration: "interface",
+        description,
         kinds,
     })
 }

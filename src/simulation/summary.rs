@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use crate::grid::{AXIS_NAMES, Coordinates, Scheme, Site, TimeGrid};
+use crate::methods::method_note;
 use crate::numeric::{counted, show, show_bytes, show_digits};
 use crate::problem::{Acceleration, Case, Method};
 use crate::record::{Outcome, StopReason};
@@ -100,8 +101,8 @@ pub fn describe_plan(lines: &mut Lines, case: &Case, ranks: usize, local_solvers
 pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
     let (rows, stop_reason) = (&outcome.history.rows, outcome.stop_reason);
     let last = &rows[rows.len() - 1];
-    lines.add("method", &outcome.method);
-    if case.has_interfaces() || outcome.iteration != "interface" {
+    lines.add("method", &outcome.description);
+    if case.has_interfaces() || outcome.method.iterates_on_fields() {
         let ends = || outcome.history.windows().map(|rows| &rows[rows.len() - 1]);
         let kept = || ends().filter(|row| !row.is_abandoned);
         let longest = kept()
@@ -134,7 +135,7 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
     }
     describe_probes(lines, case, outcome);
     describe_balance(lines, case, outcome);
-    describe_notes(lines, case);
+    describe_notes(lines, case, outcome.method);
     outcome
         .warnings
         .iter()
@@ -157,6 +158,7 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
         .max_by(|a, b| a.1.total_cmp(b.1));
     if let Some((number, _)) = worst.filter(|_| {
         case.problem.is_nonlinear()
+            && !outcome.method.iterates_on_fields()
             && !matches!(
                 stop_reason,
                 StopReason::Unsolved { .. } | StopReason::Unsettled(_)
@@ -173,8 +175,11 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
     }
 }
 
-pub fn describe_notes(lines: &mut Lines, case: &Case) {
-    case.notes.iter().for_each(|note| lines.add("note", note));
+pub fn describe_notes(lines: &mut Lines, case: &Case, method: Method) {
+    let of_method = method_note(case, method);
+    for note in case.notes.iter().chain(&of_method) {
+        lines.add("note", note);
+    }
     for warning in case
         .warnings
         .iter()
@@ -288,6 +293,9 @@ fn status(stop_reason: StopReason, case: &Case, window: &str) -> String {
                 counted(case.settings.max_iterations, "iteration")
             )
         }
+        StopReason::Stalled(level) if case.settings.method == Method::Multigrid => {
+            format!("not converged: the error stalls at {level:.0e} {window}")
+        }
         StopReason::Stalled(level) => {
             format!("not converged: round-off holds the error at {level:.0e} {window}")
         }
@@ -323,6 +331,12 @@ fn remedy(stop_reason: StopReason, case: &Case) -> Option<&'static str> {
         StopReason::Unsolved { .. } | StopReason::Unsettled(_) => Some(
             "use a shorter time.step, and smooth any jump in u of a source or a face; a source that grows with u may run away",
         ),
+        StopReason::IterationLimit if case.settings.method.iterates_on_fields() => Some(
+            "raise solver.max_iterations, or set solver.method = \"auto\", which changes to another method where one fails",
+        ),
+        _ if case.settings.method.iterates_on_fields() => Some(
+            "set solver.method = \"auto\", which changes to another method where one fails; or raise solver.tolerance, or use a shorter time.step",
+        ),
         StopReason::IterationLimit | StopReason::Diverged
             if case.problem.is_nonlinear() && !is_richardson =>
         {
@@ -335,7 +349,7 @@ fn remedy(stop_reason: StopReason, case: &Case) -> Option<&'static str> {
         ),
         StopReason::Diverged
             if is_richardson
-                && case.settings.method == Method::Nnwr
+                && case.settings.interface_method() == Method::Nnwr
                 && case.decomposition.cut_axes().len() > 1 =>
         {
             Some(

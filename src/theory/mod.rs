@@ -62,7 +62,7 @@ fn setting(case: &Case) -> Option<Setting> {
         widths.reverse();
     }
     applies.then_some(Setting {
-        method: settings.method,
+        method: settings.interface_method(),
         dimension: grid.dimension,
         theta: settings.theta?,
         diffusivity: k / constant(&materials.capacity)?,

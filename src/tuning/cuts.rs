@@ -147,13 +147,8 @@ impl<'a> Estimate<'a> {
 
     fn best_with(&self, count: usize) -> Option<(f64, Decomposition)> {
         let grid = &self.problem.grid;
-        let most_axes = if self.settings.method == Method::Dnwr {
-            1
-        } else {
-            3
-        };
         factorisations(count, grid.plain_shape())
-            .filter(|parts| parts.iter().filter(|&&count| count > 1).count() <= most_axes)
+            .filter(|&parts| self.suits_method(parts))
             .flat_map(|parts| {
                 let even = Decomposition::even(grid, parts);
                 let moved = [0, 1, 2].map(|axis| onto_faces(even.cuts(axis), &self.faces[axis]));
@@ -168,6 +163,20 @@ impl<'a> Estimate<'a> {
             .filter(|candidate| candidate.count() == count)
             .map(|candidate| (self.time(&candidate), candidate))
             .min_by(|a, b| a.0.total_cmp(&b.0))
+    }
+
+    /// DNWR needs strips. Modal strips must also follow the layers, wherever the formulas show those.
+    fn suits_method(&self, parts: Index) -> bool {
+        let mut axes = (0..3).filter(|&axis| parts[axis] > 1);
+        let are_strips = axes.clone().count() <= 1;
+        match self.settings.method {
+            Method::Dnwr => are_strips,
+            Method::Strips => {
+                let has_layers = self.is_layered.contains(&true);
+                are_strips && (!has_layers || axes.all(|axis| self.is_layered[axis]))
+            }
+            _ => true,
+        }
     }
 
     /// The axis across them, if these are modal strips with an exact interface solve.

@@ -1,7 +1,7 @@
 //! For multigrid with a step for each subdomain.
 
 use crate::linalg::LANES;
-use crate::problem::Case;
+use crate::problem::{Case, Method};
 
 /// Every subdomain keeps lists for every region, and each region's set-up is collective.
 pub const MOST_REGIONS: usize = 64;
@@ -17,7 +17,7 @@ const CHUNKS: [usize; 2] = [100_000, 2_000_000];
 /// The interface iteration is the faster on strips if the modal solver takes this share of all nodes and steps.
 const MODAL_SHARE: f64 = 0.75;
 
-/// In common steps. `None` where multigrid does not pay.
+/// In common steps. `None` where multigrid does not pay, unless the case names it.
 pub fn window_steps(case: &Case) -> Option<usize> {
     let (problem, stages) = (&case.problem, case.problem.time.scheme.stages());
     let sizes: Vec<[usize; 2]> = (0..)
@@ -43,7 +43,8 @@ pub fn window_steps(case: &Case) -> Option<usize> {
         problem.time.balanced(fitting.unwrap_or(1))
     };
     let steps = case.settings.window.steps().unwrap_or_else(automatic);
-    (most_chunks(steps) <= room.max(CHUNKS[1]) && !is_mostly_modal(case)).then_some(steps)
+    let pays = || most_chunks(steps) <= room.max(CHUNKS[1]) && !is_mostly_modal(case);
+    (case.settings.method == Method::Multigrid || pays()).then_some(steps)
 }
 
 fn is_mostly_modal(case: &Case) -> bool {

@@ -7,28 +7,56 @@ use crate::problem::{Acceleration, Coarse, Local, Method, Problem, Settings};
 const MULTIGRID_ITERATIONS: usize = 20;
 
 impl Settings {
-    /// Whether nothing asks for an iteration on the interface values.
-    fn leaves_method_open(&self) -> bool {
-        (self.method, self.acceleration) == (Method::Nnwr, Acceleration::Gmres)
-            && self.theta.is_none()
-            && self.initial_guess.is_none()
+    /// Returns the keys whose values mean something to the interface iteration alone.
+    pub fn interface_keys(&self) -> Vec<&'static str> {
+        let keys = [
+            (
+                "solver.acceleration",
+                self.acceleration == Acceleration::None,
+            ),
+            ("solver.theta", self.theta.is_some()),
+            ("solver.initial_guess", self.initial_guess.is_some()),
+            ("solver.coarse", self.coarse != Coarse::Auto),
+            ("solver.local", self.local != Local::Auto),
+            ("solver.restart", self.restart.is_some()),
+        ];
+        keys.into_iter()
+            .filter_map(|(key, is_given)| is_given.then_some(key))
+            .collect()
+    }
+
+    /// Returns the keys that keep "auto" from taking multigrid.
+    pub fn keys_against_multigrid(&self, problem: &Problem) -> Vec<&'static str> {
+        let mut keys = self.interface_keys();
+        if !self.window_fits_multigrid(problem) {
+            keys.push("solver.window");
+        }
+        if self.max_iterations < MULTIGRID_ITERATIONS {
+            keys.push("solver.max_iterations");
+        }
+        keys
+    }
+
+    pub fn window_fits_multigrid(&self, problem: &Problem) -> bool {
+        self.window.steps().unwrap_or(1) * problem.time.scheme.stages() <= LANES
     }
 
     /// On more than two strips, the exact interface solve is a coarse level of its own.
     pub fn allows_modal_strips(&self, problem: &Problem, count: usize) -> bool {
-        self.leaves_method_open()
+        let is_left_open = self.method == Method::Auto
+            && self.acceleration == Acceleration::Gmres
+            && self.theta.is_none()
+            && self.initial_guess.is_none()
+            && (self.coarse == Coarse::Auto || (self.coarse, count) == (Coarse::None, 2))
+            && matches!(self.local, Local::Auto | Local::Modal);
+        (is_left_open || self.method == Method::Strips)
             && !problem.substeps.differ()
             && !problem.needs_secants()
-            && (self.coarse == Coarse::Auto || (self.coarse, count) == (Coarse::None, 2))
-            && matches!(self.local, Local::Auto | Local::Modal)
     }
 
     pub fn allows_multigrid(&self, problem: &Problem) -> bool {
-        let stages = self.window.steps().unwrap_or(1) * problem.time.scheme.stages();
-        self.leaves_method_open()
-            && (self.coarse, self.local, self.restart) == (Coarse::Auto, Local::Auto, None)
-            && stages <= LANES
-            && problem.boundary.externals.is_empty()
-            && self.max_iterations >= MULTIGRID_ITERATIONS
+        let is_left_open =
+            self.method == Method::Auto && self.keys_against_multigrid(problem).is_empty();
+        (is_left_open || self.method == Method::Multigrid) && problem.boundary.externals.is_empty()
     }
 }

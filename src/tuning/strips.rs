@@ -1,7 +1,7 @@
 //! For modal strips.
 
 use crate::grid::Decomposition;
-use crate::problem::Case;
+use crate::problem::{Case, Method};
 
 /// The interface solve costs each mode the square of a window's stages, and a strip costs it its width
 /// times the stages. So an automatic window has as many stages as a strip has cells, plus the first of these,
@@ -19,7 +19,7 @@ pub const SNAPSHOTS_PER_WINDOW: usize = 12;
 /// Strips that separate, each with modes of its own, are left to GMRES if they are two, or this wide.
 const WIDE: usize = 128;
 
-/// `None` where the exact interface solve does not pay.
+/// `None` where the exact interface solve does not pay, unless the case names it.
 pub fn window_steps(case: &Case, axis: usize) -> Option<usize> {
     let (problem, count) = (&case.problem, case.decomposition.count());
     let unknowns = problem.unknowns(problem.grid.cells());
@@ -33,6 +33,9 @@ pub fn window_steps(case: &Case, axis: usize) -> Option<usize> {
             .time
             .balanced(STAGES[1].min(width + STAGES[0]) / stages)
     };
+    if case.settings.method == Method::Strips {
+        return Some(case.settings.window.steps().unwrap_or_else(automatic));
+    }
     let is_affordable = |&steps: &usize| {
         let snapshots = steps * (case.output.snapshots.len() - 1) / problem.time.steps;
         steps * stages <= GIVEN_STAGES.max(GIVEN_STAGES_PER_CELL * width)

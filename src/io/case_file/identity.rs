@@ -8,7 +8,7 @@ use toml::Value;
 
 use super::item::shortened;
 use crate::numeric::show;
-use crate::problem::{Case, Stamp};
+use crate::problem::{Case, Method, Stamp};
 
 /// These change no converged result.
 const FREE_KEYS: [&str; 3] = [
@@ -17,6 +17,7 @@ const FREE_KEYS: [&str; 3] = [
     "solver.restart",
 ];
 const SAMPLING: &str = "equation.sampling";
+const METHOD: &str = "solver.method";
 const LINKED: &str = "the data behind links or virtual datasets";
 const MAX_LISTED: usize = 8;
 
@@ -68,7 +69,9 @@ impl Identity {
             let is_inherited = key == SAMPLING && self.inherits_point_sampling(earlier);
             // Format 1 did not record them.
             let is_unknown = key == LINKED && !before.contains_key(key);
+            let is_left_open = key == METHOD && leave_method_open([now.get(key), before.get(key)]);
             !FREE_KEYS.contains(&key)
+                && !is_left_open
                 && !is_inherited
                 && !is_unknown
                 && (compares_cuts || !key.starts_with("decomposition"))
@@ -138,6 +141,17 @@ impl Identity {
             );
         }
         values
+    }
+}
+
+/// Whether one of two `methods` is "auto", and the other is one that "auto" chooses on any cuts. These can take
+/// up each other's state. The checkpoints of earlier releases have "nnwr" for their default.
+fn leave_method_open(methods: [Option<&String>; 2]) -> bool {
+    match methods.map(|name| Method::from_name(name?.trim_matches('"'))) {
+        [Some(Method::Auto), Some(other)] | [Some(other), Some(Method::Auto)] => {
+            other == Method::Nnwr || other.iterates_on_fields()
+        }
+        _ => false,
     }
 }
 

@@ -9,7 +9,7 @@ use super::item::Item;
 use super::sections::domain::Segments;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Segment};
-use crate::problem::Case;
+use crate::problem::{Case, Method};
 
 /// Returns the text, and every file that the case is read from.
 pub(super) fn write(
@@ -65,6 +65,22 @@ pub(super) fn write(
         root.insert("solver".into(), Value::Table(solver));
     }
     Ok((toml::to_string(&root).map_err(failed)?, inputs))
+}
+
+impl Case {
+    /// Returns the resolved case with the `method` that has run, in place of the one that was asked for.
+    pub fn resolved_with(&self, method: Method) -> String {
+        let text = &self.provenance.resolved;
+        let renamed = || {
+            let mut root: Table = text.parse().ok()?;
+            *root.get_mut("solver")?.get_mut("method")? = method.name().into();
+            toml::to_string(&root).ok()
+        };
+        (method != self.settings.method)
+            .then(renamed)
+            .flatten()
+            .unwrap_or_else(|| text.clone())
+    }
 }
 
 fn spell_out(&Segment { from, to, cells }: &Segment) -> Value {

@@ -12,7 +12,7 @@ use crate::iteration::monitor::Monitor;
 use crate::iteration::retry::Effort;
 use crate::iteration::windows::{Attempt, WindowSolver};
 use crate::methods::{Coupling, choose_coupling};
-use crate::problem::{Acceleration, Window};
+use crate::problem::{Acceleration, Method, Window};
 use crate::record::Progress;
 use crate::stop;
 use crate::tuning::interface::SHORTENING;
@@ -71,6 +71,11 @@ impl<'s, 'a> TraceSolver<'s, 'a> {
         if steps <= self.longest {
             self.saved_traces = traces;
         }
+    }
+
+    pub fn method(&self) -> Method {
+        let chosen = self.coupling.method();
+        chosen.unwrap_or(self.subdomains.case.stepping_method())
     }
 
     /// Returns the choices that were made, for the summary.

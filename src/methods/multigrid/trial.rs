@@ -57,6 +57,7 @@ impl Trial {
     pub fn error_per_update(trial: Option<&Self>, drift: f64, observed_rate: f64) -> f64 {
         let tried = trial.map_or(SLOWEST_RATE, |trial| trial.rate);
         let rate = (tried + drift).max(observed_rate.min(SLOWEST_RATE));
-        rate / (1.0 - rate)
+        // A named multigrid goes on after a failed trial, whose rate may be over 1.
+        rate / (1.0 - rate).max(1e-6)
     }
 }

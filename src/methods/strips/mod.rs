@@ -308,8 +308,12 @@ fn modes(case: &Case, axis: usize) -> usize {
 /// About what a strip needs, in bytes: arrays over its nodes, and over the planes of a window.
 pub fn memory(case: &Case, cells: Block, axis: usize) -> f64 {
     let step = case.problem.time.scheme.stages();
-    let planes = modes(case, axis) * step * window_steps(case, axis).unwrap_or(0);
-    let snapshots = SNAPSHOTS_PER_WINDOW.min(case.output.snapshots.len());
+    let steps = window_steps(case, axis).unwrap_or(0);
+    let planes = modes(case, axis) * step * steps;
+    let all = case.output.snapshots.len();
+    let in_given_window =
+        case.settings.window.steps().unwrap_or(0) * (all - 1) / case.problem.time.steps;
+    let snapshots = SNAPSHOTS_PER_WINDOW.max(in_given_window).min(all);
     8.0 * ((10 + snapshots) * case.problem.grid.nodes_of(cells).len() + (9 + 2 * step) * planes)
         as f64
 }

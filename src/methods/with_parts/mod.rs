@@ -60,7 +60,8 @@ impl<'a> WithParts<'a> {
             .collect::<Result<Vec<_>>>()?;
         let mut thetas = subdomains.zeros(1);
         let given = case.settings.theta.filter(|_| {
-            case.settings.method == Method::Nnwr && case.settings.acceleration == Acceleration::None
+            case.settings.interface_method() == Method::Nnwr
+                && case.settings.acceleration == Acceleration::None
         });
         thetas.fill(given.map_or(1.0, |theta| 4.0 * theta));
         parts.iter().for_each(|part| {
@@ -151,7 +152,8 @@ impl<'a> Part<'a> {
         let ratio = stiffness_ratio(subdomains, &joined, &face)?;
         let is_alike = settings.theta.is_some() || ratio.max(ratio.recip()) < ALIKE_PARTS;
         let role = match (joined.solves, settings.method, settings.dirichlet_side) {
-            (Solves::Both, Method::Nnwr, _) if is_alike => Solves::Both,
+            (Solves::Both, Method::Nnwr, _) => Solves::Both,
+            (Solves::Both, Method::Auto, _) if is_alike => Solves::Both,
             (Solves::Both, _, DirichletSide::Auto) if ratio < 1.0 => Solves::Dirichlet,
             (Solves::Both, _, side)
                 if side != DirichletSide::Auto
@@ -172,7 +174,7 @@ impl<'a> Part<'a> {
             (Some(theta), Solves::Both) => 4.0 * theta,
             (Some(theta), _) => {
                 theta
-                    * if settings.method == Method::Nnwr {
+                    * if settings.interface_method() == Method::Nnwr {
                         2.0
                     } else {
                         1.0
@@ -421,6 +423,11 @@ impl Coupling for WithParts<'_> {
 
     fn relax(&self, correction: &mut Waveform) {
         correction.weigh(1.0, &self.thetas);
+    }
+
+    fn method(&self) -> Option<Method> {
+        let is_nnwr = self.parts.iter().all(|part| part.role == Solves::Both);
+        Some(if is_nnwr { Method::Nnwr } else { Method::Dnwr })
     }
 
     fn describe(&self) -> String {

@@ -23,6 +23,7 @@ pub(super) struct Run {
     pub ranks: f64,
     pub subdomains: f64,
     pub dimension: usize,
+    pub method: &'static str,
     pub iteration: String,
     pub cells: f64,
     pub steps: f64,
@@ -74,6 +75,7 @@ impl Run {
             ranks,
             subdomains: result.list("subdomains/rank")?.len() as f64,
             dimension: result.axes.len(),
+            method: result.method(),
             iteration: result.iteration(),
             cells: result
                 .axes
@@ -120,9 +122,9 @@ impl Study {
     pub fn table(&self) -> String {
         let phases = PHASES.map(|(name, _)| name).join(" | ");
         let mut text = format!(
-            "| ranks | subdomains | cells | seconds | {phases} | efficiency | iterations | messages | collectives | MB |\n"
+            "| ranks | subdomains | cells | seconds | {phases} | efficiency | iterations | messages | collectives | MB | method |\n"
         );
-        text += &format!("{}|\n", "|---".repeat(PHASES.len() + 9));
+        text += &format!("{}|\n", "|---".repeat(PHASES.len() + 10));
         for run in &self.0 {
             let Run {
                 ranks,
@@ -132,6 +134,7 @@ impl Study {
                 iterations,
                 messages,
                 collectives,
+                method,
                 ..
             } = run;
             let phases = run
@@ -144,11 +147,11 @@ impl Study {
                     ("", format!("{efficiency:.2}"))
                 });
             text += &format!(
-                "| {ranks}{mark} | {subdomains} | {cells} | {seconds:.2} | {phases} | {efficiency} | {iterations} | {messages} | {collectives} | {:.0} |\n",
+                "| {ranks}{mark} | {subdomains} | {cells} | {seconds:.2} | {phases} | {efficiency} | {iterations} | {messages} | {collectives} | {:.0} | {method} |\n",
                 run.memory / 1e6
             );
         }
-        text += "\nPhases are mean seconds over the ranks; the last three columns are of the rank with most.\n";
+        text += "\nPhases are mean seconds over the ranks; messages, collectives and MB are of the rank with most.\n";
         if self.0.iter().any(|run| !run.has_cores) {
             text += "* More ranks than cores, or cores not recorded: its counts hold, but its times give no efficiency.\n";
         }

@@ -89,7 +89,7 @@ fn so_does_every_other_method() {
 fn steady_states_are_reached_or_a_loose_piece_is_refused() {
     for_seeds(90, 2000, |seed| {
         let problem = Problem::shaped(seed, seed % 5 == 0).steady();
-        let method = ["nnwr", "monolithic"][seed as usize % 2];
+        let method = ["auto", "monolithic", "auto", "nnwr"][seed as usize % 4];
         let run = Job::text(problem.toml())
             .set(&format!("time.steady=true solver.method={method}"))
             .run();

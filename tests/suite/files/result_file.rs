@@ -14,7 +14,7 @@ fn holds_every_documented_path() {
     );
     assert_eq!(
         ["status", "method", "version"].map(|name| solved.text(name)),
-        ["converged", "nnwr", env!("CARGO_PKG_VERSION")]
+        ["converged", "strips", env!("CARGO_PKG_VERSION")]
     );
     let rows = solved.shape("convergence/update")[0];
     for (paths, shape) in [

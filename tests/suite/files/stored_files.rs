@@ -36,6 +36,60 @@ fn a_checkpoint_of_format_1_still_resumes() {
 }
 
 #[test]
+fn a_checkpoint_with_the_old_default_resumes_by_nnwr_too_but_by_no_third_method() {
+    let job = Job::file(project("tests/data/format-1.toml"));
+    std::fs::copy(
+        project("tests/data/format-1.checkpoint"),
+        job.path(CHECKPOINT),
+    )
+    .unwrap();
+    let resume = |method: &str| job.set(&format!("solver.method={method}")).arg("--resume");
+    resume("dnwr").run().expect_error(2, &["solver.method"]);
+    let resumed = resume("nnwr").solve();
+    assert!(resumed.run.stdout.contains("resumed in"), "{}", resumed.run);
+    assert_eq!(resumed.text("method"), "nnwr");
+    let whole = job.set("solver.method=monolithic equation.sampling=point");
+    assert_promise(&resumed, &whole.solve().field(), 1e-8);
+}
+
+#[test]
+fn a_result_that_says_nnwr_is_named_after_what_ran() {
+    let path = project("tests/data/format-1.result");
+    let stored = hdf5::File::open(&path).unwrap();
+    let text = |name: &str| {
+        stored
+            .attr(name)
+            .unwrap()
+            .read_scalar::<VarLenUnicode>()
+            .unwrap()
+    };
+    assert_eq!(
+        [text("method").as_str(), text("iteration").as_str()],
+        ["nnwr", "multigrid"]
+    );
+    assert_eq!(
+        heatwave::Solution::open(&path).unwrap().method(),
+        "multigrid"
+    );
+
+    let job = Job::text(text("case").as_str());
+    assert_eq!(job.solve().text("method"), "nnwr");
+    std::fs::copy(&path, job.path("stored.h5")).unwrap();
+    let table = job
+        .execute(&[PROGRAM, "scaling", "stored.h5"])
+        .expect(0)
+        .stdout;
+    assert!(
+        table.contains("| multigrid |") && !table.contains("nnwr"),
+        "{table}"
+    );
+    job.execute(&[PROGRAM, "plot", "stored.h5", "result.h5", "-o", "both.svg"])
+        .expect(0);
+    let figure = std::fs::read_to_string(job.path("both.svg")).unwrap();
+    assert!(figure.contains(">multigrid<") && figure.contains(">nnwr<"));
+}
+
+#[test]
 fn a_result_of_format_1_still_plots_and_its_case_runs_to_the_same_field() {
     let stored = hdf5::File::open(project("tests/data/format-1.result")).unwrap();
     let case: VarLenUnicode = stored.attr("case").unwrap().read_scalar().unwrap();

@@ -3,6 +3,7 @@
 mod coarse;
 mod default_method;
 pub mod fast_paths;
+mod names;
 pub mod parallel;
 mod rough;
 mod schwarz;

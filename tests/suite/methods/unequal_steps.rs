@@ -52,7 +52,7 @@ fn the_schemes_keep_their_orders_at_any_ratio() {
         for (scheme, least) in SCHEMES.into_iter().zip([0.9, 1.9]) {
             for (ratio, method) in RATIOS
                 .into_iter()
-                .flat_map(|ratio| [(ratio, "nnwr"), (ratio, "dnwr")])
+                .flat_map(|ratio| [(ratio, "auto"), (ratio, "dnwr")])
             {
                 let job = job.set(&format!("time.scheme={scheme} solver.method={method}"));
                 // Beside a value face, SDIRK2 comes up to its order slowly, with one step for all too.
@@ -106,7 +106,8 @@ fn an_insulated_body_keeps_its_heat() {
             "time.scheme={scheme} equation.initial={initial} output.snapshots=4"
         ));
         let pairs = RATIOS.into_iter().flat_map(|ratio| {
-            ["nnwr", "dnwr"].map(|method| format!("{} solver.method={method}", steps(ratio, 4)))
+            ["auto", "nnwr", "dnwr"]
+                .map(|method| format!("{} solver.method={method}", steps(ratio, 4)))
         });
         let crossed =
             "decomposition.y=[0.005] time.step=[5,1.5,0.75,'15/7'] solver.window=30".to_owned();

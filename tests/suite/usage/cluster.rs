@@ -134,6 +134,10 @@ fn a_scaling_study_gives_no_efficiency_where_ranks_share_cores() {
         report.contains("A MODEL") && report.contains("10000 ranks with 576 cells"),
         "{report}"
     );
+    assert_eq!(
+        [0, 2, 3].map(|row| rows[row][16]),
+        ["method", "strips", "strips"]
+    );
     assert!(report.contains("(iteration: strips)"), "{report}");
     // CG's latency term alone is 20 steps x 30 iterations x (1 + 2 log2 10000) x 1 ms.
     let slow = rows.iter().find(|row| row.get(1) == Some(&"1 ms")).unwrap();

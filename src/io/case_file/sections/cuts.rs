@@ -35,15 +35,11 @@ pub fn read(
     let counted_cuts = table.read("count", |item| {
         read_count(item, problem, settings, given.is_some())
     })?;
-    let least = if settings.method == Method::Dnwr && grid.joined.is_empty() {
-        2
-    } else {
-        1
-    };
     let decomposition = match given.or(counted_cuts) {
         _ if settings.method == Method::Monolithic => Decomposition::whole(grid),
         Some(given) => given,
-        None => tuning::cuts::at_most(problem, settings, listed.unwrap_or(ranks.max(least))),
+        None if listed.is_none() && ranks == 1 => for_one_rank(problem, settings),
+        None => tuning::cuts::at_most(problem, settings, listed.unwrap_or(ranks)),
     };
     let count = decomposition.count();
     if ranks > count {
@@ -54,6 +50,20 @@ pub fn read(
         ));
     }
     Ok(decomposition)
+}
+
+/// A method that needs a cut gets one, if the grid has room for it and no external part gives an interface.
+fn for_one_rank(problem: &Problem, settings: &Settings) -> Decomposition {
+    let method = settings.method;
+    let needs_cut = method.iterates_on_traces() || method == Method::Strips;
+    let has_room = |halves: &Decomposition| {
+        method != Method::Schwarz
+            || halves.least_width() > Some(settings.schwarz.overlap.div_ceil(2))
+    };
+    (needs_cut && problem.grid.joined.is_empty())
+        .then(|| tuning::cuts::at_most(problem, settings, 2))
+        .filter(has_room)
+        .unwrap_or_else(|| Decomposition::whole(&problem.grid))
 }
 
 fn read_count(

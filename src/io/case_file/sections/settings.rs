@@ -63,6 +63,7 @@ pub fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Resul
     ])?;
 
     let mut settings = Settings {
+        method_origin: table.section("method").origin(),
         local_origin: table.section("local").origin(),
         ..Settings::default()
     };

@@ -368,6 +368,16 @@ impl WindowMethod for Newton<'_> {
             })
     }
 
+    fn read_unconverged(&mut self) -> Result<()> {
+        let of_linear = self.linear.equations.iter().zip(&self.linear.values);
+        for (part, (equations, values)) in self.parts.iter_mut().zip(of_linear) {
+            // An iterate that has not converged may lie outside the range of the laws.
+            let _ = part.accept(equations, values, false);
+            part.take_readings(equations, values)?;
+        }
+        Ok(())
+    }
+
     fn trace(&self, part: usize) -> Vec<f64> {
         self.linear.trace(part)
     }
