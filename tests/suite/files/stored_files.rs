@@ -54,7 +54,8 @@ fn a_checkpoint_with_the_old_default_resumes_by_nnwr_too_but_by_no_third_method(
 
 #[test]
 fn a_result_that_says_nnwr_is_named_after_what_ran() {
-    let path = project("tests/data/format-1.result");
+    // The case is format-1.toml.
+    let path = project("tests/data/nnwr-by-multigrid.result");
     let stored = hdf5::File::open(&path).unwrap();
     let text = |name: &str| {
         stored

@@ -216,7 +216,7 @@ fn only_auto_changes_to_another_method() {
     );
     for settings in [
         HARD,
-        "equation.conductivity=1+u^2 solver.max_iterations=1",
+        "equation.source=300*exp(u)",
         "time.steady=true boundary.x_max={value='y'} solver.max_iterations=1",
         "time.step=[0.01,0.005] solver.max_iterations=1",
     ] {
