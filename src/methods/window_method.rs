@@ -155,9 +155,9 @@ impl Form {
     pub fn describe(self, case: &Case) -> &'static str {
         match self {
             Self::Multigrid if case.problem.is_nonlinear() => {
-                "multigrid waveform relaxation within Newton's method"
+                "multigrid (Newton's method with multigrid waveform relaxation)"
             }
-            Self::Strips(_) => "strips in their modes, with an exact interface solve",
+            Self::Strips(_) => "strips (modal strips with an exact interface solve)",
             Self::Multigrid => "multigrid waveform relaxation",
         }
     }

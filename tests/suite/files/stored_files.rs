@@ -56,6 +56,10 @@ fn a_checkpoint_with_the_old_default_resumes_by_nnwr_too_but_by_no_third_method(
 fn a_result_that_says_nnwr_is_named_after_what_ran() {
     // The case is format-1.toml.
     let path = project("tests/data/nnwr-by-multigrid.result");
+    assert_eq!(
+        heatwave::Solution::open(&path).unwrap().method(),
+        "multigrid"
+    );
     let stored = hdf5::File::open(&path).unwrap();
     let text = |name: &str| {
         stored
@@ -67,10 +71,6 @@ fn a_result_that_says_nnwr_is_named_after_what_ran() {
     assert_eq!(
         [text("method").as_str(), text("iteration").as_str()],
         ["nnwr", "multigrid"]
-    );
-    assert_eq!(
-        heatwave::Solution::open(&path).unwrap().method(),
-        "multigrid"
     );
 
     let job = Job::text(text("case").as_str());

@@ -136,7 +136,7 @@ fn a_scaling_study_gives_no_efficiency_where_ranks_share_cores() {
     );
     assert_eq!(
         [0, 2, 3].map(|row| rows[row][16]),
-        ["method", "strips", "strips"]
+        ["method", "strips", "multigrid"]
     );
     assert!(report.contains("(iteration: strips)"), "{report}");
     // CG's latency term alone is 20 steps x 30 iterations x (1 + 2 log2 10000) x 1 ms.
