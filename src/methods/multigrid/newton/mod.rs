@@ -369,7 +369,7 @@ impl WindowMethod for Newton<'_> {
     }
 
     fn read_unconverged(&mut self) -> Result<()> {
-        let of_linear = self.linear.equations.iter().zip(&self.linear.values);
+        let of_linear = self.linear.equations.iter().zip(&self.linear.solver.values);
         for (part, (equations, values)) in self.parts.iter_mut().zip(of_linear) {
             // An iterate that has not converged may lie outside the range of the laws.
             let _ = part.accept(equations, values, false);
