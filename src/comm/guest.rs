@@ -293,21 +293,6 @@ impl Guest {
         )
     }
 
-    pub fn gather_joined(&self, own: &[f64], lengths: &[usize]) -> Vec<f64> {
-        if self.rank() != 0 {
-            self.transfer(&[(0, own)], Vec::new());
-            return Vec::new();
-        }
-        let mut all = own.to_vec();
-        all.resize(lengths.iter().sum(), 0.0);
-        let mut rest = &mut all[..];
-        let parts = lengths
-            .iter()
-            .map(|&length| rest.split_off_mut(..length).unwrap_or_default());
-        self.transfer(&[], parts.enumerate().skip(1).collect());
-        all
-    }
-
     pub fn scatter(&self, mut all: &[f64], lengths: &[usize], own: &mut [f64]) {
         if self.rank() != 0 {
             return self.transfer(&[], vec![(0, own)]);

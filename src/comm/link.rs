@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::time::Duration;
 
 use mpi::collective::SystemOperation;
-use mpi::datatype::{Partition, PartitionMut};
+use mpi::datatype::Partition;
 use mpi::environment::Universe;
 use mpi::request::{Request, Scope, StaticScope};
 use mpi::topology::SimpleCommunicator;
@@ -139,21 +139,6 @@ impl Link {
     }
 
     /// `lengths` matter on rank 0 alone, where they must add up to less than 2^31.
-    pub fn gather_joined(&self, own: &[f64], lengths: &[usize]) -> Vec<f64> {
-        let root = self.world.process_at_rank(0);
-        if self.rank() != 0 {
-            mpi::request::scope(|scope| self.wait(root.immediate_gather_varcount_into(scope, own)));
-            return Vec::new();
-        }
-        let [counts, starts] = self.partition(lengths);
-        let mut all = vec![0.0; lengths.iter().sum()];
-        let mut parts = PartitionMut::new(&mut all[..], &counts[..], &starts[..]);
-        mpi::request::scope(|scope| {
-            self.wait(root.immediate_gather_varcount_into_root(scope, own, &mut parts))
-        });
-        all
-    }
-
     pub fn scatter(&self, all: &[f64], lengths: &[usize], own: &mut [f64]) {
         let root = self.world.process_at_rank(0);
         if self.rank() != 0 {
@@ -171,7 +156,7 @@ impl Link {
     fn partition(&self, lengths: &[usize]) -> [Vec<i32>; 2] {
         if i32::try_from(lengths.iter().sum::<usize>()).is_err() {
             self.fail(&Error::failure(
-                "a gather to rank 0 is over 16 GB",
+                "a scatter from rank 0 is over 16 GB",
                 "use a shorter solver.window or fewer subdomains",
             ));
         }

@@ -299,16 +299,8 @@ impl World {
         Some(all)
     }
 
-    /// Collective: on rank 0, all ranks' values in a row. Only that rank needs to know their `lengths`.
-    pub fn gather_joined(&self, own: &[f64], lengths: &[usize]) -> Vec<f64> {
-        let Some(link) = self.collective() else {
-            return own.to_vec();
-        };
-        self.count_bytes(if self.is_root() { &[] } else { own });
-        either!(link, link => link.gather_joined(own, lengths))
-    }
-
-    /// Collective: the reverse of `gather_joined`. Each rank gives the `length` of its own part.
+    /// Collective: cuts `all` of rank 0 into parts, whose `lengths` only that rank needs to know. Each rank gives
+    /// the `length` of its own part.
     pub fn scatter(&self, all: Vec<f64>, lengths: &[usize], length: usize) -> Vec<f64> {
         let Some(link) = self.collective() else {
             return all;

@@ -14,6 +14,7 @@ mod window_method;
 mod window_size;
 mod with_parts;
 
+pub use bddc::CoarseWork;
 pub use coupling::Coupling;
 pub use coupling_choice::choose_coupling;
 pub use default_choice::{choose_default, multigrid_replaces, predict, start_multigrid};

@@ -1,9 +1,8 @@
 //! How long a window is, and how many waveforms GMRES may keep for it.
 
-use super::bddc::coarse_memory;
+use super::bddc::CoarseMemory;
 use crate::distributed::RankSubdomains;
 use crate::problem::{Acceleration, Case, Coarse, Method, Window};
-use crate::tuning::coarse::COARSE_BYTES;
 use crate::tuning::interface::{
     BASIS_BYTES, BASIS_PER_NODE, COARSE_STEPS, LEAST_COARSE_STEPS, LEAST_RESTART, LEAST_STEPS,
     LONGEST_RESTART,
@@ -61,21 +60,27 @@ pub fn window_length(subdomains: &RankSubdomains, crossing: f64, has_coarse: boo
 fn longest_coarse_window(case: &Case) -> usize {
     let [shortest, longest] = [LEAST_COARSE_STEPS, COARSE_STEPS[1]]
         .map(|steps| steps.div_ceil(case.problem.substeps.least));
+    let memory = CoarseMemory::expected(case);
     let mut lengths = (shortest..=longest).rev();
     lengths
-        .find(|&steps| coarse_memory(case, steps) <= COARSE_BYTES)
+        .find(|&steps| memory.share_of_allowance(steps) <= 1.0)
         .unwrap_or(shortest)
 }
 
-/// Bytes on rank 0, should the run take a coarse level.
-pub fn coarse_memory_at_most(case: &Case) -> f64 {
+/// The bytes on the rank that has these `subdomains`, should the run take a coarse level.
+pub fn coarse_memory_at_most(case: &Case, subdomains: std::ops::Range<usize>) -> f64 {
     let steps = match case.settings.window {
-        _ if !may_have_coarse_level(case) => 0,
+        _ if !may_have_coarse_level(case) => return 0.0,
         Window::Auto => longest_window(case).min(longest_coarse_window(case)),
         Window::Steps(steps) => steps,
     };
-    let is_ours = case.settings.coarse == Coarse::Auto;
-    coarse_memory(case, steps).min(if is_ours { COARSE_BYTES } else { f64::INFINITY })
+    let memory = CoarseMemory::expected(case);
+    // An automatic coarse level is given up beyond its allowance.
+    let excess = match case.settings.coarse {
+        Coarse::Auto => memory.share_of_allowance(steps).max(1.0),
+        _ => 1.0,
+    };
+    memory.of_rank(subdomains, steps) / excess
 }
 
 /// The window that the case asks for, or the longest that an automatic one may be.

@@ -49,6 +49,7 @@ impl<'a> Footprint<'a> {
             ..
         } = self.case;
         let local = decomposition.on_rank(rank, self.ranks);
+        let coarse = coarse_memory_at_most(self.case, local.clone());
         let interface: f64 = local
             .map(|number| interface_entries(self.case, number))
             .sum();
@@ -58,10 +59,7 @@ impl<'a> Footprint<'a> {
         } else {
             1.0
         };
-        let mut fixed = overhead(self.case, rank) + copies * solvers;
-        if rank == 0 {
-            fixed += coarse_memory_at_most(self.case);
-        }
+        let fixed = overhead(self.case, rank) + copies * solvers + coarse;
         self.per_interface_node
             .map(|bytes| fixed + copies * bytes * interface)
     }

@@ -1,7 +1,20 @@
 //! For BDDC. "Channels" are three thin conductors, of contrast 1e6, across 4 x 4 boxes of 16^2 cells.
 
-/// What the coarse problem may take on rank 0, where that is our choice.
+/// Where that is our choice, the subdomains' kernels may take the largest of these on all ranks together.
+/// The second is enough for 64 steps in 3D, however many the subdomains are.
 pub const COARSE_BYTES: f64 = 400e6;
+pub const COARSE_BYTES_PER_SUBDOMAIN: f64 = 1e6;
+pub const COARSE_BYTES_PER_NODE: f64 = 200.0;
+
+/// A group has at most so many members, on a grid of elements with one, two or three cut axes. Up to
+/// `LAST_MEMBERS` elements form a single group, whose solve is exact.
+pub const MEMBERS: [usize; 3] = [16, 16, 27];
+pub const LAST_MEMBERS: usize = 27;
+
+/// A class between groups has at most so many constraints in a stage. Between groups that lie in a row, one
+/// of up to `MOST_KEPT` entries keeps them all, which covers a strip's averages and eigenvectors.
+pub const MOST_GROUP_CONSTRAINTS: usize = 16;
+pub const MOST_KEPT: usize = 64;
 
 /// The ratio between neighbouring nodes' coefficients from which they count as jumping, and get deluxe
 /// weights. Those take the channels from 54 iterations to 11, and SPE10 from 83 to 32. On smooth

@@ -112,18 +112,32 @@ impl Class {
         }
     }
 
-    /// Takes what is new in it, which keeps the constraints orthonormal.
-    pub fn add_constraint(&mut self, mut weights: Vec<f64>) {
-        let size = crate::numeric::max_abs(&weights);
-        crate::numeric::scale(&mut weights, size.recip());
-        for known in self.constraints.iter().chain(&self.constraints) {
-            let overlap = dot(known, &weights);
-            crate::numeric::add_scaled(&mut weights, -overlap, known);
+    pub fn add_constraint(&mut self, weights: Vec<f64>) {
+        extend_basis(&mut self.constraints, weights);
+    }
+
+    /// The values of a constraint for the constant 1 and for the three indices of the nodes.
+    pub fn moments(&self, weights: &[f64]) -> [f64; 4] {
+        let mut moments = [0.0; 4];
+        for ([x, y, z], &weight) in self.nodes.indices().zip(weights) {
+            let powers = [1, x, y, z].map(|index| index as f64);
+            crate::numeric::add_scaled(&mut moments, weight, &powers);
         }
-        let norm = dot(&weights, &weights).sqrt();
-        if norm > 1e-5 {
-            crate::numeric::scale(&mut weights, norm.recip());
-            self.constraints.push(weights);
-        }
+        moments
+    }
+}
+
+/// Adds what is new in the `weights`, if anything, to an orthonormal `basis`.
+pub fn extend_basis(basis: &mut Vec<Vec<f64>>, mut weights: Vec<f64>) {
+    let size = crate::numeric::max_abs(&weights);
+    crate::numeric::scale(&mut weights, size.recip());
+    for known in basis.iter().chain(basis.iter()) {
+        let overlap = dot(known, &weights);
+        crate::numeric::add_scaled(&mut weights, -overlap, known);
+    }
+    let norm = dot(&weights, &weights).sqrt();
+    if norm > 1e-5 {
+        crate::numeric::scale(&mut weights, norm.recip());
+        basis.push(weights);
     }
 }

@@ -1,22 +1,19 @@
 //! The Neumann solves of all subdomains, which agree at their primal constraints.
 
 use super::classes::Class;
-use super::coarse::CoarseProblem;
-use super::convolution::DIRECT;
-use crate::clock::Phase;
+use super::coarse::{CoarseSolver, Element, Entry};
 use crate::distributed::{RankSubdomains, SolveKind, SubdomainState};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::interface::{Layout, Projection, Waveform};
-use crate::problem::Case;
 
 /// A common step has constraints on at most so many parts of it.
-const MOST_SUBSTEPS: usize = 8;
+pub const MOST_SUBSTEPS: usize = 8;
 /// More than a class has constraints in one common step.
 const KEYS_PER_CLASS: u64 = 64 * 2 * MOST_SUBSTEPS as u64;
 
 struct Constraint {
-    key: u64,
+    entry: Entry,
     /// `(entry, weight)`, for its value and for its multiplier.
     reads: Vec<(usize, f64)>,
     loads: Vec<(usize, f64)>,
@@ -28,7 +25,7 @@ pub struct PrimalConstraints {
     /// Over all subdomains, a shared one counting once.
     pub count: usize,
     /// Of all kernels, at one lag.
-    entries: f64,
+    pub entries: f64,
     /// The step whose coefficients the solves take.
     pub frozen: usize,
     responses: Option<Responses>,
@@ -38,24 +35,7 @@ pub struct PrimalConstraints {
 struct Responses {
     /// How many steps they reach.
     steps: usize,
-    /// On rank 0: the problem, and the number of constraints of each rank.
-    root: Option<(CoarseProblem, Vec<usize>)>,
-}
-
-/// Bytes on rank 0, as far as is known beforehand: one constraint on each class of an inner subdomain.
-pub fn coarse_memory(case: &Case, steps: usize) -> f64 {
-    let stages = case.problem.substeps.least.min(MOST_SUBSTEPS) * case.problem.time.scheme.stages();
-    let constraints = (3f64.powi(case.decomposition.cut_axes().len() as i32) - 1.0) * stages as f64;
-    kernel_memory(
-        case.decomposition.count() as f64 * constraints * constraints,
-        steps,
-    )
-}
-
-/// The kernels as gathered, and as kept: beyond the direct sums, as spectra.
-fn kernel_memory(entries: f64, steps: usize) -> f64 {
-    let copies = if steps > DIRECT { 5.0 } else { 2.0 };
-    8.0 * copies * steps as f64 * entries
+    coarse: CoarseSolver,
 }
 
 impl PrimalConstraints {
@@ -85,11 +65,6 @@ impl PrimalConstraints {
         }
     }
 
-    /// Bytes on rank 0.
-    pub fn memory(&self, steps: usize) -> f64 {
-        kernel_memory(self.entries, steps)
-    }
-
     /// The values that the `loads` give. The multipliers are added to the loads.
     pub fn solve(
         &mut self,
@@ -102,28 +77,17 @@ impl PrimalConstraints {
         let responses = known.map_or_else(|| self.respond(subdomains), Ok)?;
         let kind = SolveKind::Frozen(self.frozen);
         subdomains.solve(kind, |_| Some(Sides::NONE), loads, out)?;
-        let own: Vec<f64> = (0..self.constraints.len())
-            .flat_map(|part| self.read(out, part))
-            .collect();
-
-        let before = subdomains.run.clock.switch(Phase::Reduction);
-        let root = responses.root.as_ref();
-        let lengths: Vec<usize> = root
-            .iter()
-            .flat_map(|(_, counts)| counts)
-            .map(|count| count * steps)
-            .collect();
-        let mut all = subdomains.world.gather_joined(&own, &lengths);
-        subdomains.run.clock.switch(Phase::Coarse);
-        root.iter().for_each(|(problem, _)| problem.solve(&mut all));
-        subdomains.run.clock.switch(Phase::Reduction);
-        let mut multipliers = subdomains
-            .world
-            .scatter(all, &lengths, own.len())
-            .into_iter();
-        subdomains.run.clock.switch(before);
-
-        for (part, constraints) in self.constraints.iter().enumerate() {
+        let own = (0..self.constraints.len()).map(|part| self.read(out, part));
+        let multipliers = responses.coarse.solve(
+            subdomains.world,
+            &mut subdomains.run.clock,
+            own.collect(),
+            steps,
+        );
+        for (part, (constraints, multipliers)) in
+            self.constraints.iter().zip(multipliers).enumerate()
+        {
+            let mut multipliers = multipliers.into_iter();
             for row in loads.rows_mut(part) {
                 constraints
                     .iter()
@@ -184,7 +148,7 @@ impl PrimalConstraints {
         Ok(kernels)
     }
 
-    /// Gathers all `kernels` into the coarse problem on rank 0.
+    /// Builds the coarse problem from the `kernels`.
     fn respond(&self, subdomains: &mut RankSubdomains) -> Result<Responses> {
         let steps = subdomains.steps.len();
         let kernels = self.kernels(subdomains)?;
@@ -192,51 +156,18 @@ impl PrimalConstraints {
             return Err(Error::stopped());
         }
 
-        // Per subdomain: the number of its constraints, their keys, and the kernel.
-        let mut message = Vec::new();
-        for (own, kernel) in self.constraints.iter().zip(kernels) {
-            message.push(own.len() as f64);
-            message.extend(
-                own.iter()
-                    .map(|constraint| constraint.key as f64)
-                    .chain(kernel),
-            );
-        }
-        let before = subdomains.run.clock.switch(Phase::Reduction);
-        let count: usize = self.constraints.iter().map(Vec::len).sum();
-        let sizes = subdomains.world.gather_joined(
-            &[message.len() as f64, count as f64],
-            &vec![2; subdomains.world.size()],
-        );
-        let [lengths, counts] = [0, 1].map(|i| {
-            sizes
-                .chunks_exact(2)
-                .map(|pair| pair[i] as usize)
-                .collect::<Vec<_>>()
-        });
-        let all = subdomains.world.gather_joined(&message, &lengths);
-        subdomains.run.clock.switch(Phase::Coarse);
-        let mut rest = &all[..];
-        let arrivals = std::iter::from_fn(|| {
-            let size = *rest.split_off_first()? as usize;
-            let keys = rest
-                .split_off(..size)?
-                .iter()
-                .map(|&key| key as u64)
-                .collect();
-            Some((keys, rest.split_off(..steps * size * size)?))
-        });
-        let is_symmetric = subdomains.case.problem.most_stages() == 1;
-        let problem = subdomains
-            .world
-            .is_root()
-            .then(|| CoarseProblem::new(arrivals, is_symmetric))
-            .transpose()?;
-        subdomains.run.clock.switch(before);
-        Ok(Responses {
+        let element = |(own, kernel): (&Vec<Constraint>, Vec<f64>)| Element {
+            entries: own.iter().map(|constraint| constraint.entry).collect(),
+            kernel,
+        };
+        let coarse = CoarseSolver::new(
+            subdomains.world,
+            &mut subdomains.run.clock,
+            subdomains.case.decomposition.parts(),
+            self.constraints.iter().zip(kernels).map(element).collect(),
             steps,
-            root: problem.map(|problem| (problem, counts)),
-        })
+        )?;
+        Ok(Responses { steps, coarse })
     }
 }
 
@@ -272,7 +203,16 @@ impl Constraint {
                     })
                     .collect()
             });
-            Self { key, reads, loads }
+            let entry = Entry {
+                key,
+                stage: (constrained * 2 * MOST_SUBSTEPS + stage) as u64,
+                moments: class.moments(weights),
+            };
+            Self {
+                entry,
+                reads,
+                loads,
+            }
         };
         (class.key * KEYS_PER_CLASS..)
             .zip(pairs)

@@ -175,7 +175,7 @@ fn schur_complement(subdomains: &mut RankSubdomains, part: usize, step: usize) -
     }))
 }
 
-fn inverse(matrix: &Mat<f64>) -> Mat<f64> {
+pub fn inverse(matrix: &Mat<f64>) -> Mat<f64> {
     matrix.partial_piv_lu().inverse()
 }
 
@@ -213,7 +213,7 @@ fn sum_shared(subdomains: &mut RankSubdomains, classes: &[Vec<Class>], blocks: &
 }
 
 /// The eigenvectors with a large ratio as the first columns, and zeros in the rest.
-fn soft_loads(neumann: &Mat<f64>, dirichlet: &Mat<f64>) -> Mat<f64> {
+pub fn soft_loads(neumann: &Mat<f64>, dirichlet: &Mat<f64>) -> Mat<f64> {
     let size = neumann.nrows();
     let find = || {
         let factor = dirichlet.llt(Side::Lower).ok()?;

@@ -5,17 +5,16 @@
 //! local solvers stay as they are. An iteration is
 //!
 //! 1. a Dirichlet solve, and the sum of the fluxes;
-//! 2. a Neumann solve with each subdomain's share of those, and a gather of its constrained values;
-//! 3. the coarse problem on rank 0, and a scatter of the multipliers;
+//! 2. a Neumann solve with each subdomain's share of those;
+//! 3. the coarse problem, which turns the values at the constraints into multipliers;
 //! 4. a Neumann solve with the multipliers added, and the weighted sum of the results.
 
 mod classes;
 mod coarse;
 mod constraints;
-mod convolution;
 mod deluxe;
 
-pub use constraints::coarse_memory;
+pub use coarse::{CoarseMemory, CoarseWork};
 
 use super::coupling::Coupling;
 use crate::distributed::{RankSubdomains, SolveKind};
@@ -24,7 +23,7 @@ use crate::grid::{Block, Sides};
 use crate::interface::Waveform;
 use crate::numeric::{counted, show_bytes};
 use crate::problem::{Coarse, Settings, Window};
-use crate::tuning::coarse::{COARSE_BYTES, DRIFT};
+use crate::tuning::coarse::DRIFT;
 use classes::Class;
 use constraints::PrimalConstraints;
 use deluxe::Deluxe;
@@ -86,7 +85,8 @@ impl<'a> Bddc<'a> {
         let problem = &subdomains.case.problem;
         let is_exact = is_steady && problem.grid.dimension == 1 && !problem.substeps.differ();
         let Settings { coarse, window, .. } = subdomains.case.settings;
-        let fits = |steps: usize| constraints.memory(steps) <= COARSE_BYTES;
+        let memory = CoarseMemory::with_entries(subdomains.case, constraints.entries);
+        let fits = |steps: usize| memory.share_of_allowance(steps) <= 1.0;
         if window == Window::Auto && !fits(subdomains.steps.len()) {
             subdomains.steps.end = (1..subdomains.steps.len())
                 .rfind(|&steps| fits(steps))
@@ -95,11 +95,11 @@ impl<'a> Bddc<'a> {
         let is_dropped = coarse == Coarse::Auto
             && !fits(subdomains.steps.len())
             && (window != Window::Auto || problem.substeps.differ());
-        let bytes = constraints.memory(subdomains.steps.len());
-        if !is_dropped && subdomains.world.is_root() && bytes > crate::memory::limit(1) {
+        let bytes = memory.of_rank(subdomains.run.subdomains(), subdomains.steps.len());
+        if !is_dropped && bytes > crate::memory::limit(1) {
             return Err(Error::input(
                 format!(
-                    "the coarse problem needs about {} of memory on rank 0",
+                    "the coarse problem needs about {} of memory on one rank",
                     show_bytes(bytes)
                 ),
                 "use a shorter solver.window, or set solver.coarse = \"auto\"",

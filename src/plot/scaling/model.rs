@@ -2,6 +2,7 @@
 
 use super::study::{Run, Study};
 use crate::error::{Error, Result};
+use crate::methods::CoarseWork;
 use crate::tuning::multigrid::{LEAST_WIDTH, SMOOTHING_STEPS};
 
 const LATENCIES: [(&str, f64); 3] = [("1 us", 1e-6), ("50 us", 5e-5), ("1 ms", 1e-3)];
@@ -66,13 +67,16 @@ impl Run {
                 exchanges: passes + 2.0 * self.iterations * ranks,
                 bytes: 2.0 * passes * surfaces,
             },
-            // Rank 0 solves the coarse problem of all subdomains.
+            // The measured coarse seconds of all ranks give the price of a unit of work.
             _ => {
+                let [measured, projected] =
+                    [self.subdomains, ranks].map(|count| CoarseWork::new(count, self.dimension));
                 let exchanges = 2.0 * (passes + self.windows);
+                let coarse_solves = if coarse > 0.0 { passes } else { 0.0 };
                 Costs {
                     solves,
-                    coarse: coarse * ranks,
-                    exchanges,
+                    coarse: coarse * self.subdomains * projected.critical_path / measured.total,
+                    exchanges: exchanges + coarse_solves * projected.exchanges,
                     bytes: exchanges * surfaces,
                 }
             }
@@ -135,6 +139,7 @@ impl Study {
         };
         let mut text = format!(
             "\nA MODEL, not a measurement: {ranks} ranks with {cells:.0} cells each, for {} steps.\n\
+             No run on so many ranks was made. The model assumes that the iterations stay as measured.\n\
              Fitted to {} subdomains on {} ranks (iteration: {}). It takes {exchanges:.0} exchanges and {} collectives.\n\
              CG's iterations: {}. PFMG's cycles: {}.\n\n\
              | latency | solves, s | coarse, s | messages, s | heatwave, s | CG stepping, s | CG over heatwave | PFMG stepping, s | PFMG over heatwave |\n{}|\n",

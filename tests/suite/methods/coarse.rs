@@ -152,14 +152,45 @@ fn an_automatic_coarse_level_that_would_not_fit_is_left_out() {
 }
 
 #[test]
+fn the_ranks_change_no_bit_on_several_levels() {
+    let square =
+        Job::example("many-subdomains").set("grid.x.cells=48 grid.y.cells=48 time.end=0.05");
+    for (settings, most) in [
+        ("decomposition.parts=[24,24]", 10),
+        (
+            "decomposition.parts=[7,6] time.scheme=sdirk2 equation.conductivity=if(sin(23*y)>0.8,1e8,1)",
+            30,
+        ),
+        (
+            "decomposition.parts=[4,4,3] grid.x.cells=12 grid.y.cells=12 grid.z={from=0,to=1,cells=9}",
+            12,
+        ),
+    ] {
+        let job = square.set("solver.coarse=bddc").set(settings);
+        let alone = assert_takes_at_most(&job, most);
+        assert!(
+            alone.run.stdout.contains("bddc coarse level"),
+            "{}",
+            alone.run
+        );
+        for ranks in [2, 3, 5] {
+            assert_eq!(
+                distance(&job.ranks(ranks).solve().field(), &alone.field()),
+                0.0
+            );
+        }
+    }
+}
+
+#[test]
 fn traffic_and_memory_per_rank_stay_level_in_weak_scaling() {
-    let profile = |side: usize, step: f64| {
+    let profile = |side: usize, step: f64, iterations: usize| {
         let grid = format!(
             "grid.x={{from=0,to={side},cells={0}}} grid.y={{from=0,to={side},cells={0}}}",
             16 * side
         );
         let settings = format!(
-            "decomposition.parts=[{side},{side}] time.step={step} solver.max_iterations=2 output.snapshots=0"
+            "decomposition.parts=[{side},{side}] time.step={step} solver.max_iterations={iterations} output.snapshots=0"
         );
         let solved = Job::example("many-subdomains")
             .set(&grid)
@@ -168,22 +199,34 @@ fn traffic_and_memory_per_rank_stay_level_in_weak_scaling() {
             .run()
             .expect(3)
             .result();
-        // Rank 0 has the coarse problem.
         ["messages", "collectives", "bytes", "peak_memory"]
-            .map(|name| peak(&solved.get(&format!("profile/{name}"))[1..]))
+            .map(|name| solved.get(&format!("profile/{name}")))
     };
-    let [few, some, many] = [2, 4, 8].map(|side| profile(side, 0.01));
-    for (side, coarse) in [(2, few), (4, some), (8, many)] {
-        let fine = profile(side, 0.002);
+    let [some, many] = [4, 8].map(|side| {
+        let [once, twice, fine] = [(0.01, 1), (0.01, 2), (0.002, 2)]
+            .map(|(step, iterations)| profile(side, step, iterations));
         // GMRES may orthogonalise a vector a second time.
         assert!(
-            fine[0] == coarse[0] && (fine[1] - coarse[1]).abs() <= 2.0,
-            "{coarse:?} {fine:?}"
+            fine[0] == twice[0] && (peak(&fine[1]) - peak(&twice[1])).abs() <= 2.0,
+            "{twice:?} {fine:?}"
         );
-    }
-    assert_eq!(some[0], many[0]);
+        // Two runs differ by one iteration's messages and bytes.
+        let [messages, bytes] = [0, 2].map(|row| {
+            let mut each = Vec::from_iter(twice[row].iter().zip(&once[row]).map(|(a, b)| a - b));
+            let root = each[0];
+            each.sort_by(f64::total_cmp);
+            let median = each[each.len() / 2];
+            assert!(
+                root < median && peak(&each) < 3.2 * median,
+                "{root} {each:?}"
+            );
+            peak(&each)
+        });
+        [messages, bytes, peak(&twice[3])]
+    });
+    // The busiest rank holds one group of 16 in both runs. On 64 ranks, that group has neighbours too.
     assert!(
-        many[2] < 1.1 * some[2] && many[3] < 1.3 * some[3],
+        many[0] < 1.5 * some[0] && many[1] < 1.5 * some[1] && many[2] < 1.3 * some[2],
         "{some:?} {many:?}"
     );
 }

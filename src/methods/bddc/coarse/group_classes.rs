@@ -1,0 +1,124 @@
+//! A group's interface as classes: the entries of one stage that the same groups share.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use faer::{Mat, MatRef};
+
+use super::element::{Element, Entry};
+use crate::methods::bddc::classes::extend_basis;
+use crate::methods::bddc::deluxe::{inverse, soft_loads};
+use crate::tuning::coarse::{MOST_GROUP_CONSTRAINTS, MOST_KEPT};
+
+pub struct GroupClass {
+    /// The groups that share it, in rising order.
+    pub sharers: Vec<usize>,
+    pub entries: Vec<Entry>,
+    /// The places of those in the group's interface.
+    pub rows: Range<usize>,
+}
+
+impl GroupClass {
+    /// `neighbours` are the other groups in rising order, each with its sorted keys. All sharers list
+    /// their common classes in the same order.
+    pub fn all(group: usize, members: &[Element], neighbours: &[(usize, Vec<f64>)]) -> Vec<Self> {
+        let mut classes: BTreeMap<_, Vec<Entry>> = BTreeMap::new();
+        for entry in distinct_entries(members) {
+            let has_it = |keys: &[f64]| {
+                keys.binary_search_by(|key| key.total_cmp(&(entry.key as f64)))
+                    .is_ok()
+            };
+            let others = neighbours.iter().filter(|(_, keys)| has_it(keys));
+            let mut sharers = Vec::from_iter(others.map(|(other, _)| *other).chain([group]));
+            sharers.sort_unstable();
+            if sharers.len() > 1 {
+                classes
+                    .entry((sharers, entry.stage))
+                    .or_default()
+                    .push(entry);
+            }
+        }
+        let mut end = 0;
+        let class = |((sharers, _), entries): (_, Vec<Entry>)| {
+            end += entries.len();
+            Self {
+                sharers,
+                rows: end - entries.len()..end,
+                entries,
+            }
+        };
+        classes.into_iter().map(class).collect()
+    }
+
+    pub fn rows_of<'a>(&self, matrix: &'a Mat<f64>) -> MatRef<'a, f64> {
+        matrix.subrows(self.rows.start, self.rows.len())
+    }
+
+    /// The symmetric part of the class's diagonal block.
+    pub fn block_of(&self, matrix: &Mat<f64>) -> Mat<f64> {
+        let start = self.rows.start;
+        Mat::from_fn(self.rows.len(), self.rows.len(), |i, j| {
+            0.5 * (matrix[(start + i, start + j)] + matrix[(start + j, start + i)])
+        })
+    }
+
+    /// Returns orthonormal constraints as the first columns, and zeros in the rest. The three matrices are sums
+    /// over the sharers: of the blocks of their Schur complements, of those blocks' inverses, and of the blocks
+    /// of the complements' inverses.
+    pub fn choose_constraints(
+        &self,
+        [stiffness, yielding, neumann]: [&Mat<f64>; 3],
+        is_chain: bool,
+    ) -> Mat<f64> {
+        let size = self.rows.len();
+        if is_chain && size <= MOST_KEPT {
+            return Mat::identity(size, size);
+        }
+        let mut basis = Vec::new();
+        for moment in 0..4 {
+            let weighted = |i: usize| stiffness[(i, i)].abs() * self.entries[i].moments[moment];
+            extend_basis(&mut basis, (0..size).map(weighted).collect());
+        }
+
+        // The eigenproblem is posed on the jumps that the moments leave free.
+        let mut whole = basis.clone();
+        for unit in 0..size {
+            extend_basis(
+                &mut whole,
+                (0..size).map(|i| f64::from(i == unit)).collect(),
+            );
+        }
+        let rest = &whole[basis.len()..];
+        if !rest.is_empty() {
+            let free = Mat::from_fn(size, rest.len(), |i, j| rest[j][i]);
+            let on_free = |matrix| inverse(&(free.transpose() * inverse(matrix) * &free));
+            let loads = &free * soft_loads(&on_free(neumann), &on_free(yielding));
+            for load in loads.col_iter().take(MOST_GROUP_CONSTRAINTS - basis.len()) {
+                extend_basis(&mut basis, load.iter().copied().collect());
+            }
+        }
+        Mat::from_fn(size, size, |i, j| basis.get(j).map_or(0.0, |own| own[i]))
+    }
+
+    /// The entries of these constraints on the next level. They take over the first of the class's keys.
+    pub fn next_entries(&self, constraints: &Mat<f64>) -> impl Iterator<Item = Entry> {
+        let pairs = self.entries.iter().zip(constraints.col_iter());
+        pairs.map(|(entry, weights)| Entry {
+            moments: [0, 1, 2, 3].map(|moment| {
+                let terms = self.entries.iter().zip(weights.iter());
+                terms
+                    .map(|(own, weight)| own.moments[moment] * weight)
+                    .sum()
+            }),
+            ..*entry
+        })
+    }
+}
+
+/// The entries of all members, each once, by rising key.
+pub fn distinct_entries(members: &[Element]) -> Vec<Entry> {
+    let mut entries = Vec::from_iter(members.iter().flat_map(|member| &member.entries).copied());
+    entries.sort_by_key(|entry| entry.key);
+    entries.dedup_by_key(|entry| entry.key);
+    entries
+}

@@ -1,0 +1,265 @@
+//! The exact Dirichlet and Neumann solves of one group of elements.
+//!
+//! The members' multipliers `l_i` follow from
+//!
+//! ```text
+//! y_i + G_i l_i = R_i u        sum of R_i^T l_i = f
+//! ```
+//!
+//! with `f = 0` inside the group. On its interface, either `u` or `f` is given. This is solved period by
+//! period, with a sparse factor of `sum of R_i^T G_i[0]^-1 R_i`. A period is a common step, with all its stages.
+
+use std::collections::BTreeMap;
+
+use faer::linalg::solvers::{DenseSolveCore, SolveCore};
+use faer::sparse::linalg::solvers::Lu;
+use faer::sparse::{SparseColMat, Triplet};
+use faer::{Conj, Mat, MatMut};
+use rustfft::FftPlanner;
+
+use super::convolution::Convolution;
+use super::element::Element;
+use crate::error::{Error, Result};
+use crate::linalg::by_rows;
+use crate::numeric::dot;
+
+struct Member {
+    /// The unknown of each entry of a period.
+    unknowns: Vec<usize>,
+    first: DenseFactor,
+    history: Convolution,
+}
+
+/// `G_i[0]` with its rows in this `order` is `L U`. A box that hardly anything holds adds a huge
+/// constant to all its values, which a product with the inverse would not survive.
+struct DenseFactor {
+    order: Vec<usize>,
+    /// By rows.
+    triangles: [Vec<f64>; 2],
+}
+
+impl DenseFactor {
+    fn solve(&self, right: &[f64], x: &mut [f64]) {
+        let [lower, upper] = self
+            .triangles
+            .each_ref()
+            .map(|triangle| triangle.chunks_exact(x.len()).enumerate());
+        for (i, row) in lower {
+            x[i] = right[self.order[i]] - dot(&row[..i], &x[..i]);
+        }
+        for (i, row) in upper.rev() {
+            x[i] = (x[i] - dot(&row[i + 1..], &x[i + 1..])) / row[i];
+        }
+    }
+}
+
+/// The factor of the unknowns from `start` on, the others being zero.
+struct SparseFactor {
+    start: usize,
+    lu: Option<Lu<usize, f64>>,
+}
+
+impl SparseFactor {
+    fn new(entries: &[Triplet<usize, usize, f64>], start: usize, end: usize) -> Result<Self> {
+        if start == end {
+            return Ok(Self { start, lu: None });
+        }
+        let kept = entries
+            .iter()
+            .filter(|entry| entry.row.min(entry.col) >= start)
+            .map(|entry| Triplet::new(entry.row - start, entry.col - start, entry.val));
+        let matrix =
+            SparseColMat::try_new_from_triplets(end - start, end - start, &Vec::from_iter(kept))
+                .map_err(unsolvable)?;
+        let lu = Some(matrix.sp_lu().map_err(unsolvable)?);
+        Ok(Self { start, lu })
+    }
+
+    fn solve(&self, values: MatMut<f64>) {
+        let (mut fixed, free) = values.split_at_row_mut(self.start);
+        fixed.fill(0.0);
+        if let Some(lu) = &self.lu {
+            lu.solve_in_place_with_conj(Conj::No, free);
+        }
+    }
+}
+
+pub struct GroupProblem {
+    /// A member without entries has `None`.
+    members: Vec<Option<Member>>,
+    /// The first so many unknowns are those of the interface.
+    shared: usize,
+    unknowns: usize,
+    dirichlet: SparseFactor,
+    neumann: SparseFactor,
+}
+
+impl GroupProblem {
+    /// The interface has the entries with the keys `shared`, in that order.
+    pub fn new(
+        elements: Vec<Element>,
+        shared: &[u64],
+        planner: &mut FftPlanner<f64>,
+    ) -> Result<Self> {
+        let mut numbers: BTreeMap<u64, usize> = shared.iter().copied().zip(0..).collect();
+        let mut entries = Vec::new();
+        let mut member = |element: Element| {
+            let size = element.entries.len();
+            let unknowns = Vec::from_iter(element.entries.iter().map(|entry| {
+                let next = numbers.len();
+                *numbers.entry(entry.key).or_insert(next)
+            }));
+            let lu = Mat::from_fn(size, size, |i, j| element.kernel[i * size + j]).partial_piv_lu();
+            let inverse = lu.inverse();
+            let pairs = (0..size).flat_map(|i| (0..size).map(move |j| (i, j)));
+            entries.extend(
+                pairs.map(|(i, j)| Triplet::new(unknowns[i], unknowns[j], inverse[(i, j)])),
+            );
+            Member {
+                first: DenseFactor {
+                    order: lu.P().arrays().0.to_vec(),
+                    triangles: [by_rows(lu.L()), by_rows(lu.U())],
+                },
+                history: Convolution::new(&element.kernel, size, planner),
+                unknowns,
+            }
+        };
+        let members = elements
+            .into_iter()
+            .map(|element| (!element.entries.is_empty()).then(|| member(element)))
+            .collect();
+        let unknowns = numbers.len();
+        // A group without an interface takes no Neumann solve.
+        let first_free = if shared.is_empty() { unknowns } else { 0 };
+        Ok(Self {
+            members,
+            shared: shared.len(),
+            unknowns,
+            dirichlet: SparseFactor::new(&entries, shared.len(), unknowns)?,
+            neumann: SparseFactor::new(&entries, first_free, unknowns)?,
+        })
+    }
+
+    /// The entries in a period of each member.
+    pub fn sizes(&self) -> impl Iterator<Item = usize> {
+        let size = |member: &Member| member.unknowns.len();
+        self.members
+            .iter()
+            .map(move |member| member.as_ref().map_or(0, size))
+    }
+
+    /// The inverse of one period's Schur complement on the interface.
+    pub fn compliance(&self) -> Mat<f64> {
+        let mut columns = Mat::identity(self.unknowns, self.shared);
+        self.neumann.solve(columns.as_mut());
+        columns.subrows(0, self.shared).to_owned()
+    }
+
+    /// Takes each member's `y_i` as `[period][entry]`, and `u` on the interface with a column for each period.
+    /// Returns the members' multipliers, and `f`.
+    pub fn dirichlet(
+        &self,
+        mut values: Vec<Vec<f64>>,
+        trace: &Mat<f64>,
+    ) -> (Vec<Vec<f64>>, Mat<f64>) {
+        for (member, values) in self.with_entries(&mut values) {
+            for (period, place, unknown) in self.on_interface(member, trace.ncols()) {
+                values[place] -= trace[(unknown, period)];
+            }
+        }
+        let mut flux = Mat::zeros(self.shared, trace.ncols());
+        let mut multipliers = self.march(&self.dirichlet, values, &mut flux);
+        for (member, multipliers) in self.with_entries(&mut multipliers) {
+            for (period, place, unknown) in self.on_interface(member, trace.ncols()) {
+                flux[(unknown, period)] += multipliers[place];
+            }
+        }
+        (multipliers, flux)
+    }
+
+    /// Returns the `u` on the interface that the loads `f` give where all `y_i` are zero.
+    pub fn neumann(&self, mut loads: Mat<f64>) -> Mat<f64> {
+        if self.shared > 0 {
+            let rest = self.sizes().map(|size| vec![0.0; size * loads.ncols()]);
+            self.march(&self.neumann, rest.collect(), &mut loads);
+        }
+        loads
+    }
+
+    fn with_entries<T>(
+        &self,
+        each: impl IntoIterator<Item = T>,
+    ) -> impl Iterator<Item = (&Member, T)> {
+        let pairs = self.members.iter().zip(each);
+        pairs.filter_map(|(member, own)| Some((member.as_ref()?, own)))
+    }
+
+    /// The period, the place among the member's values, and the unknown of each entry on the interface.
+    fn on_interface(
+        &self,
+        member: &Member,
+        periods: usize,
+    ) -> impl Iterator<Item = (usize, usize, usize)> {
+        let size = member.unknowns.len();
+        let unknowns = member.unknowns.iter().copied().enumerate();
+        unknowns
+            .filter(|&(_, unknown)| unknown < self.shared)
+            .flat_map(move |(entry, unknown)| {
+                (0..periods).map(move |period| (period, period * size + entry, unknown))
+            })
+    }
+
+    /// Returns the multipliers. The loads on the `interface` are replaced by its values.
+    fn march(
+        &self,
+        factor: &SparseFactor,
+        mut reached: Vec<Vec<f64>>,
+        interface: &mut Mat<f64>,
+    ) -> Vec<Vec<f64>> {
+        let mut multipliers = reached.clone();
+        let mut primal = vec![0.0; self.unknowns];
+        let mut gaps = Vec::new();
+        for period in 0..interface.ncols() {
+            primal.fill(0.0);
+            primal[..self.shared].copy_from_slice(interface.col_as_slice(period));
+            for (member, (reached, known)) in
+                self.with_entries(reached.iter_mut().zip(&multipliers))
+            {
+                let size = member.unknowns.len();
+                member.history.advance(period, known, reached);
+                gaps.resize(size, 0.0);
+                member.first.solve(&reached[period * size..], &mut gaps);
+                for (&unknown, load) in member.unknowns.iter().zip(&gaps) {
+                    primal[unknown] += load;
+                }
+            }
+            factor.solve(MatMut::from_column_major_slice_mut(
+                &mut primal,
+                self.unknowns,
+                1,
+            ));
+            for (member, (reached, found)) in
+                self.with_entries(reached.iter().zip(&mut multipliers))
+            {
+                let size = member.unknowns.len();
+                let pairs = member.unknowns.iter().zip(&reached[period * size..]);
+                gaps.clear();
+                gaps.extend(pairs.map(|(&unknown, reached)| primal[unknown] - reached));
+                member
+                    .first
+                    .solve(&gaps, &mut found[period * size..][..size]);
+            }
+            interface
+                .col_as_slice_mut(period)
+                .copy_from_slice(&primal[..self.shared]);
+        }
+        multipliers
+    }
+}
+
+fn unsolvable(cause: impl std::fmt::Debug) -> Error {
+    Error::failure(
+        format!("the coarse problem cannot be factored: {cause:?}"),
+        "use fewer subdomains, or set solver.coarse = \"none\"",
+    )
+}
