@@ -16,6 +16,9 @@ pub const LAST_MEMBERS: usize = 27;
 pub const MOST_GROUP_CONSTRAINTS: usize = 16;
 pub const MOST_KEPT: usize = 64;
 
+/// Between groups, eigenvectors over this ratio become constraints. The moments leave none on `many-subdomains`.
+pub const GROUP_RATIO: f64 = 2.0;
+
 /// The ratio between neighbouring nodes' coefficients from which they count as jumping, and get deluxe
 /// weights. Those take the channels from 54 iterations to 11, and SPE10 from 83 to 32. On smooth
 /// coefficients they save none, and add 70 % to the time.

@@ -70,7 +70,7 @@ impl Deluxe {
             let on_class = |(number, class): (usize, &Class)| match class.is_owned
                 && class.normals.len() == 1
             {
-                true => soft_loads(&neumann[part][number], &yielding[part][number]),
+                true => soft_loads(&neumann[part][number], &yielding[part][number], LARGE_RATIO),
                 false => Mat::zeros(class.columns.len(), class.columns.len()),
             };
             classes.iter().enumerate().map(on_class).collect()
@@ -212,8 +212,8 @@ fn sum_shared(subdomains: &mut RankSubdomains, classes: &[Vec<Class>], blocks: &
     classes.iter().enumerate().map(unpack).collect()
 }
 
-/// The eigenvectors with a large ratio as the first columns, and zeros in the rest.
-pub fn soft_loads(neumann: &Mat<f64>, dirichlet: &Mat<f64>) -> Mat<f64> {
+/// The eigenvectors over this `ratio` as the first columns, and zeros in the rest.
+pub fn soft_loads(neumann: &Mat<f64>, dirichlet: &Mat<f64>, ratio: f64) -> Mat<f64> {
     let size = neumann.nrows();
     let find = || {
         let factor = dirichlet.llt(Side::Lower).ok()?;
@@ -224,7 +224,7 @@ pub fn soft_loads(neumann: &Mat<f64>, dirichlet: &Mat<f64>) -> Mat<f64> {
             .solve_lower_triangular_in_place(reduced.as_mut().transpose_mut());
         let eigen = reduced.self_adjoint_eigen(Side::Lower).ok()?;
         let large = (0..size)
-            .filter(|&j| eigen.S()[j] > LARGE_RATIO)
+            .filter(|&j| eigen.S()[j] > ratio)
             .count()
             .min(MOST_CONSTRAINTS);
         let mut loads = Mat::from_fn(size, size, |i, j| {

@@ -15,7 +15,8 @@ pub const DIRECT: usize = 64;
 
 pub struct Convolution {
     size: usize,
-    /// `[lag][row][column]`, for the lags that are summed directly.
+    /// The lags that are summed directly, as `[row][lag][column]` with the lags falling to 0. A sum over
+    /// earlier steps is then one inner product.
     recent: Vec<f64>,
     runs: Vec<Run>,
 }
@@ -42,10 +43,16 @@ impl Convolution {
                 fft,
             }
         });
+        let of_row = |row: usize| {
+            let falling = (0..lags.min(DIRECT)).rev();
+            falling.flat_map(move |lag| &kernel[lag * entries + row * size..][..size])
+        };
+        let mut recent = Vec::with_capacity(entries * lags.min(DIRECT));
+        recent.extend((0..size).flat_map(of_row));
         Self {
             size,
             runs: runs.collect(),
-            recent: kernel[..entries * lags.min(DIRECT)].to_vec(),
+            recent,
         }
     }
 
@@ -61,11 +68,11 @@ impl Convolution {
                 &mut y[n * size..],
             );
         }
-        for m in n - n % DIRECT..n {
-            let rows = self.recent[(n - m) * size * size..].chunks_exact(size);
-            for (sum, row) in y[n * size..][..size].iter_mut().zip(rows) {
-                *sum += dot(row, &x[m * size..][..size]);
-            }
+        let earlier = &x[(n - n % DIRECT) * size..n * size];
+        let width = self.recent.len() / size;
+        let rows = self.recent.chunks_exact(width);
+        for (sum, row) in y[n * size..][..size].iter_mut().zip(rows) {
+            *sum += dot(&row[width - size - earlier.len()..width - size], earlier);
         }
     }
 }

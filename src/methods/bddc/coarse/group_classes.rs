@@ -8,7 +8,7 @@ use faer::{Mat, MatRef};
 use super::element::{Element, Entry};
 use crate::methods::bddc::classes::extend_basis;
 use crate::methods::bddc::deluxe::{inverse, soft_loads};
-use crate::tuning::coarse::{MOST_GROUP_CONSTRAINTS, MOST_KEPT};
+use crate::tuning::coarse::{GROUP_RATIO, MOST_GROUP_CONSTRAINTS, MOST_KEPT};
 
 pub struct GroupClass {
     /// The groups that share it, in rising order.
@@ -54,20 +54,23 @@ impl GroupClass {
         matrix.subrows(self.rows.start, self.rows.len())
     }
 
-    /// The symmetric part of the class's diagonal block.
-    pub fn block_of(&self, matrix: &Mat<f64>) -> Mat<f64> {
-        let start = self.rows.start;
+    /// The symmetric part of the class's diagonal block in a matrix, in which its rows begin at `start`.
+    pub fn block_of(&self, matrix: &Mat<f64>, start: usize) -> Mat<f64> {
         Mat::from_fn(self.rows.len(), self.rows.len(), |i, j| {
             0.5 * (matrix[(start + i, start + j)] + matrix[(start + j, start + i)])
         })
     }
 
-    /// Returns orthonormal constraints as the first columns, and zeros in the rest. The three matrices are sums
-    /// over the sharers: of the blocks of their Schur complements, of those blocks' inverses, and of the blocks
-    /// of the complements' inverses.
+    pub fn stage(&self) -> u64 {
+        self.entries[0].stage
+    }
+
+    /// Returns orthonormal constraints as the first columns, and zeros in the rest. The matrices are sums
+    /// over the sharers: of the inverses of their Schur complements' blocks, and of their compliances' blocks.
     pub fn choose_constraints(
         &self,
-        [stiffness, yielding, neumann]: [&Mat<f64>; 3],
+        yielding: &Mat<f64>,
+        neumann: &Mat<f64>,
         is_chain: bool,
     ) -> Mat<f64> {
         let size = self.rows.len();
@@ -75,8 +78,14 @@ impl GroupClass {
             return Mat::identity(size, size);
         }
         let mut basis = Vec::new();
+        // A jump between the sharers meets their stiffnesses in series, so those weigh the moments.
+        let series = inverse(yielding);
         for moment in 0..4 {
-            let weighted = |i: usize| stiffness[(i, i)].abs() * self.entries[i].moments[moment];
+            let weighted = |i: usize| {
+                (0..size)
+                    .map(|j| series[(i, j)] * self.entries[j].moments[moment])
+                    .sum()
+            };
             extend_basis(&mut basis, (0..size).map(weighted).collect());
         }
 
@@ -92,7 +101,7 @@ impl GroupClass {
         if !rest.is_empty() {
             let free = Mat::from_fn(size, rest.len(), |i, j| rest[j][i]);
             let on_free = |matrix| inverse(&(free.transpose() * inverse(matrix) * &free));
-            let loads = &free * soft_loads(&on_free(neumann), &on_free(yielding));
+            let loads = &free * soft_loads(&on_free(neumann), &on_free(yielding), GROUP_RATIO);
             for load in loads.col_iter().take(MOST_GROUP_CONSTRAINTS - basis.len()) {
                 extend_basis(&mut basis, load.iter().copied().collect());
             }
@@ -121,4 +130,33 @@ pub fn distinct_entries(members: &[Element]) -> Vec<Entry> {
     entries.sort_by_key(|entry| entry.key);
     entries.dedup_by_key(|entry| entry.key);
     entries
+}
+
+/// Each class gets three blocks side by side: that of the Schur complement, its inverse, and that of the
+/// `compliance`. The complement is the inverse of the compliance among the entries of one stage.
+pub fn schur_blocks(classes: &[GroupClass], compliance: &Mat<f64>) -> Vec<Mat<f64>> {
+    let mut stages = BTreeMap::new();
+    let of_class = |class: &GroupClass| {
+        let (schur, start) = stages.entry(class.stage()).or_insert_with(|| {
+            let alike = classes
+                .iter()
+                .filter(|other| other.stage() == class.stage());
+            let rows = Vec::from_iter(alike.flat_map(|other| other.rows.clone()));
+            let among = Mat::from_fn(rows.len(), rows.len(), |i, j| {
+                compliance[(rows[i], rows[j])]
+            });
+            (inverse(&among), 0)
+        });
+        let size = class.rows.len();
+        let stiffness = class.block_of(schur, *start);
+        *start += size;
+        let yielding = inverse(&stiffness);
+        let parts = [
+            stiffness,
+            yielding,
+            class.block_of(compliance, class.rows.start),
+        ];
+        Mat::from_fn(size, 3 * size, |i, j| parts[j / size][(i, j % size)])
+    };
+    classes.iter().map(of_class).collect()
 }

@@ -21,6 +21,7 @@ use super::convolution::Convolution;
 use super::element::Element;
 use crate::error::{Error, Result};
 use crate::linalg::by_rows;
+use crate::methods::bddc::deluxe::inverse;
 use crate::numeric::dot;
 
 struct Member {
@@ -59,22 +60,75 @@ struct SparseFactor {
     lu: Option<Lu<usize, f64>>,
 }
 
-impl SparseFactor {
-    fn new(entries: &[Triplet<usize, usize, f64>], start: usize, end: usize) -> Result<Self> {
-        if start == end {
-            return Ok(Self { start, lu: None });
+/// The sum of the members' matrices, with the unknowns of the interface first.
+struct Assembly {
+    numbers: BTreeMap<u64, usize>,
+    entries: Vec<Triplet<usize, usize, f64>>,
+}
+
+impl Assembly {
+    fn new(shared: &[u64]) -> Self {
+        Self {
+            numbers: shared.iter().copied().zip(0..).collect(),
+            entries: Vec::new(),
         }
-        let kept = entries
+    }
+
+    /// Returns the unknown of each of the element's entries.
+    fn add(&mut self, element: &Element, matrix: &Mat<f64>) -> Vec<usize> {
+        let unknowns = Vec::from_iter(element.entries.iter().map(|entry| {
+            let next = self.numbers.len();
+            *self.numbers.entry(entry.key).or_insert(next)
+        }));
+        for (i, &row) in unknowns.iter().enumerate() {
+            let columns = unknowns.iter().enumerate();
+            self.entries
+                .extend(columns.map(|(j, &column)| Triplet::new(row, column, matrix[(i, j)])));
+        }
+        unknowns
+    }
+
+    fn factor(&self, start: usize) -> Result<SparseFactor> {
+        let size = self.numbers.len() - start;
+        if size == 0 {
+            return Ok(SparseFactor { start, lu: None });
+        }
+        let kept = self
+            .entries
             .iter()
             .filter(|entry| entry.row.min(entry.col) >= start)
             .map(|entry| Triplet::new(entry.row - start, entry.col - start, entry.val));
-        let matrix =
-            SparseColMat::try_new_from_triplets(end - start, end - start, &Vec::from_iter(kept))
-                .map_err(unsolvable)?;
+        let matrix = SparseColMat::try_new_from_triplets(size, size, &Vec::from_iter(kept))
+            .map_err(unsolvable)?;
         let lu = Some(matrix.sp_lu().map_err(unsolvable)?);
-        Ok(Self { start, lu })
+        Ok(SparseFactor { start, lu })
     }
+}
 
+/// The values on the interface `shared` for unit loads on it, in a group whose members respond as they do to
+/// loads that last for the whole window. One period's response would overrate a member that has only its
+/// heat capacity to resist with, by up to the number of periods.
+pub fn compliance(elements: &[Element], shared: &[u64]) -> Result<Mat<f64>> {
+    if shared.is_empty() {
+        return Ok(Mat::new());
+    }
+    let mut assembly = Assembly::new(shared);
+    for element in elements.iter().filter(|own| !own.entries.is_empty()) {
+        let size = element.entries.len();
+        let lasting = Mat::from_fn(size, size, |i, j| {
+            element.kernel[i * size + j..]
+                .iter()
+                .step_by(size * size)
+                .sum()
+        });
+        assembly.add(element, &inverse(&lasting));
+    }
+    let mut columns = Mat::identity(assembly.numbers.len(), shared.len());
+    assembly.factor(0)?.solve(columns.as_mut());
+    Ok(columns.subrows(0, shared.len()).to_owned())
+}
+
+impl SparseFactor {
     fn solve(&self, values: MatMut<f64>) {
         let (mut fixed, free) = values.split_at_row_mut(self.start);
         fixed.fill(0.0);
@@ -101,20 +155,11 @@ impl GroupProblem {
         shared: &[u64],
         planner: &mut FftPlanner<f64>,
     ) -> Result<Self> {
-        let mut numbers: BTreeMap<u64, usize> = shared.iter().copied().zip(0..).collect();
-        let mut entries = Vec::new();
+        let mut assembly = Assembly::new(shared);
         let mut member = |element: Element| {
             let size = element.entries.len();
-            let unknowns = Vec::from_iter(element.entries.iter().map(|entry| {
-                let next = numbers.len();
-                *numbers.entry(entry.key).or_insert(next)
-            }));
             let lu = Mat::from_fn(size, size, |i, j| element.kernel[i * size + j]).partial_piv_lu();
-            let inverse = lu.inverse();
-            let pairs = (0..size).flat_map(|i| (0..size).map(move |j| (i, j)));
-            entries.extend(
-                pairs.map(|(i, j)| Triplet::new(unknowns[i], unknowns[j], inverse[(i, j)])),
-            );
+            let unknowns = assembly.add(&element, &lu.inverse());
             Member {
                 first: DenseFactor {
                     order: lu.P().arrays().0.to_vec(),
@@ -128,15 +173,15 @@ impl GroupProblem {
             .into_iter()
             .map(|element| (!element.entries.is_empty()).then(|| member(element)))
             .collect();
-        let unknowns = numbers.len();
+        let unknowns = assembly.numbers.len();
         // A group without an interface takes no Neumann solve.
         let first_free = if shared.is_empty() { unknowns } else { 0 };
         Ok(Self {
             members,
             shared: shared.len(),
             unknowns,
-            dirichlet: SparseFactor::new(&entries, shared.len(), unknowns)?,
-            neumann: SparseFactor::new(&entries, first_free, unknowns)?,
+            dirichlet: assembly.factor(shared.len())?,
+            neumann: assembly.factor(first_free)?,
         })
     }
 
@@ -146,13 +191,6 @@ impl GroupProblem {
         self.members
             .iter()
             .map(move |member| member.as_ref().map_or(0, size))
-    }
-
-    /// The inverse of one period's Schur complement on the interface.
-    pub fn compliance(&self) -> Mat<f64> {
-        let mut columns = Mat::identity(self.unknowns, self.shared);
-        self.neumann.solve(columns.as_mut());
-        columns.subrows(0, self.shared).to_owned()
     }
 
     /// Takes each member's `y_i` as `[period][entry]`, and `u` on the interface with a column for each period.

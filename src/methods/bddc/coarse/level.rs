@@ -5,11 +5,10 @@ use faer::linalg::solvers::Solve;
 use rustfft::FftPlanner;
 
 use super::element::Element;
-use super::group_classes::{GroupClass, distinct_entries};
-use super::group_problem::GroupProblem;
+use super::group_classes::{GroupClass, distinct_entries, schur_blocks};
+use super::group_problem::{GroupProblem, compliance};
 use super::messages::{Messenger, Route};
 use crate::error::Result;
-use crate::methods::bddc::deluxe::inverse;
 
 /// One matrix for each class of a group.
 type Blocks = Vec<Mat<f64>>;
@@ -52,6 +51,7 @@ impl Level {
         let awaited = Vec::from_iter(sent.iter().map(|(route, _)| route.reversed()));
         let mut arrivals = messenger.pass_with_lengths(sent, &awaited).into_iter();
         let mut planner = FftPlanner::new();
+        let mut blocks = Vec::new();
         let group = |own: Gathered| {
             crate::stop::poll();
             let others = own.neighbours.iter().map(|route| route.to);
@@ -59,6 +59,8 @@ impl Level {
             let classes = GroupClass::all(own.number, &own.members, &keys);
             let shared = classes.iter().flat_map(|class| &class.entries);
             let shared = Vec::from_iter(shared.map(|entry| entry.key));
+            let compliance = compliance(&own.members, &shared)?;
+            blocks.push(schur_blocks(&classes, &compliance));
             Ok(Group {
                 number: own.number,
                 neighbours: own.neighbours,
@@ -71,13 +73,12 @@ impl Level {
         let mut level = Self {
             groups: gathered.into_iter().map(group).collect::<Result<_>>()?,
         };
-        level.couple(messenger, is_chain);
+        level.couple(messenger, blocks, is_chain);
         Ok(level)
     }
 
-    /// Finds the weights and the constraints.
-    fn couple(&mut self, messenger: &mut Messenger, is_chain: bool) {
-        let own = Vec::from_iter(self.groups.iter().map(Group::schur_blocks));
+    /// Finds the weights and the constraints from each group's `own` Schur blocks.
+    fn couple(&mut self, messenger: &mut Messenger, own: Vec<Blocks>, is_chain: bool) {
         let totals = self.sum_shared(messenger, own.clone());
         let mut chosen = Vec::new();
         for ((group, own), totals) in self.groups.iter_mut().zip(own).zip(totals) {
@@ -91,7 +92,7 @@ impl Level {
                     .push(sums[0].partial_piv_lu().solve(&stiffness));
                 // One group chooses, as another processor might round to other vectors.
                 blocks.push(match class.sharers[0] == group.number {
-                    true => class.choose_constraints(sums.each_ref(), is_chain),
+                    true => class.choose_constraints(&sums[1], &sums[2], is_chain),
                     false => Mat::zeros(size, size),
                 });
             }
@@ -288,23 +289,6 @@ impl Group {
             *loads += weights * Mat::from_fn(weights.ncols(), loads.ncols(), own);
             start += weights.ncols();
         }
-    }
-
-    /// Each class has three blocks side by side, as `GroupClass::choose_constraints` takes their sums.
-    fn schur_blocks(&self) -> Blocks {
-        if self.classes.is_empty() {
-            return Vec::new();
-        }
-        let compliance = self.problem.compliance();
-        let schur = inverse(&compliance);
-        let of_class = |class: &GroupClass| {
-            let size = class.rows.len();
-            let stiffness = class.block_of(&schur);
-            let yielding = inverse(&stiffness);
-            let parts = [stiffness, yielding, class.block_of(&compliance)];
-            Mat::from_fn(size, 3 * size, |i, j| parts[j / size][(i, j % size)])
-        };
-        self.classes.iter().map(of_class).collect()
     }
 
     /// The kernel takes one Neumann solve per constraint, with a unit multiplier in the first period.

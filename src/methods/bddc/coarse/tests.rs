@@ -132,7 +132,6 @@ fn several_levels_come_close_to_the_dense_solve() {
             0.0,
             |[_, y, _]| if y % 3 == 1 { 1e8 } else { 1.0 },
         );
-        println!("{parts:?}: {smooth} {channels}");
         assert!(
             smooth < 0.1 && channels < 0.1,
             "{parts:?}: {smooth} {channels}"
