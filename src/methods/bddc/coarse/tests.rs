@@ -17,7 +17,7 @@ fn boxes(
     let mut rng = fastrand::Rng::with_seed(5);
     let widths = parts.map(|count| usize::from(count > 1));
     let corners = Block::of_shape(widths.map(|width| width + 1));
-    let lattice = Block::of_shape(parts.map(|count| count + 1));
+    let lattice = Block::of_shape([0, 1, 2].map(|axis| parts[axis] + widths[axis]));
     let size = corners.len();
     let mass = 0.05;
     let element = |place: Index| {
