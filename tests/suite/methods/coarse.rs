@@ -224,9 +224,13 @@ fn traffic_and_memory_per_rank_stay_level_in_weak_scaling() {
         });
         [messages, bytes, peak(&twice[3])]
     });
-    // The busiest rank holds one group of 16 in both runs. On 64 ranks, that group has neighbours too.
+    // The busiest rank sends twice to each neighbour, and once to the 15 other members of its group. On 16 ranks it
+    // has a corner of the body. On 64 it has an inner subdomain, and its group has three neighbours and a parent.
+    assert_eq!(some[0], f64::from(2 * 3 + 15));
+    assert_eq!(many[0], f64::from(2 * 8 + 15 + 2 * 3 + 1));
+    // An inner subdomain has twice the interface of one in a corner.
     assert!(
-        many[0] < 1.5 * some[0] && many[1] < 1.5 * some[1] && many[2] < 1.3 * some[2],
+        many[1] < 2.0 * some[1] && many[2] < 1.3 * some[2],
         "{some:?} {many:?}"
     );
 }
