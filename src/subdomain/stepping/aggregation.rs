@@ -1,5 +1,6 @@
 //! Multigrid by aggregation as the solver of one step, on a box with rough coefficients or with voids.
 
+use super::cholesky::{Cholesky, estimated_entries};
 use super::stepper::StepSolver;
 use crate::comm::World;
 use crate::discretisation::Operator;
@@ -10,6 +11,7 @@ use crate::multigrid::Coarsening;
 use crate::numeric::max_abs;
 use crate::subdomain::stage::StageCycle;
 use crate::tuning::aggregation::{ERROR_PER_UPDATE, MOST_CYCLES, REBUILD_DRIFT, accelerator_depth};
+use crate::tuning::local_solver::MAX_FACTOR_ENTRIES;
 
 /// No solve is asked for less than this, relative to its result. The stepper refines it if need be.
 const BEST_PRECISION: f64 = 1e-6;
@@ -23,6 +25,9 @@ pub struct Aggregation {
     origin: Option<Operator>,
     /// The residual of the change so far.
     remainder: Vec<f64>,
+    free: Block,
+    /// A factor takes over if single precision cannot find the level of a floating box.
+    factor: Option<Cholesky<f64>>,
 }
 
 impl Aggregation {
@@ -40,6 +45,8 @@ impl Aggregation {
             world,
             accuracy: accuracy.max(BEST_PRECISION),
             origin: None,
+            free,
+            factor: None,
             remainder: vec![0.0; operator.nodes.len()],
         }
     }
@@ -55,6 +62,9 @@ impl StepSolver for Aggregation {
     }
 
     fn update(&mut self, operator: &Operator) -> Result<()> {
+        if let Some(factor) = &mut self.factor {
+            return factor.update(operator);
+        }
         let has_drifted = |origin: &Operator| operator.drift_from(origin) > REBUILD_DRIFT;
         if self.origin.as_ref().is_none_or(has_drifted) {
             self.cycle.build(
@@ -74,6 +84,9 @@ impl StepSolver for Aggregation {
         change: &mut [f64],
         negligible: f64,
     ) -> Result<()> {
+        if let Some(factor) = &mut self.factor {
+            return factor.solve(operator, residual, change, negligible);
+        }
         let size = max_abs(residual);
         if !size.is_finite() {
             // The caller sees the overflow in the change.
@@ -98,9 +111,15 @@ impl StepSolver for Aggregation {
             }
             operator.remainder(residual, change, &mut self.remainder);
         }
-        Err(Error::failure(
-            format!("multigrid did not solve a subdomain's step in {MOST_CYCLES} cycles"),
-            "use a shorter time step, or set solver.local = \"cholesky\"",
-        ))
+        if estimated_entries(self.free) > MAX_FACTOR_ENTRIES {
+            return Err(Error::failure(
+                format!("multigrid did not solve a subdomain's step in {MOST_CYCLES} cycles"),
+                "use a shorter time step, or set solver.local = \"pcg\"",
+            ));
+        }
+        self.factor = Some(Cholesky::analyse(operator, self.free)?);
+        self.update(operator)?;
+        change.fill(0.0);
+        self.solve(operator, residual, change, negligible)
     }
 }
