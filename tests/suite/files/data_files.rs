@@ -196,7 +196,7 @@ fn encodings_and_spellings_do_not_change_the_result() {
         marked.clone().into_bytes(),
         marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         [b"# 20 \xB0C", BLOCK.as_bytes()].concat(),
-        (respelt + "[solver]\nmethod = 'NNWR'").into_bytes(),
+        (respelt + "[solver]\nmethod = 'AUTO'").into_bytes(),
     ] {
         assert_eq!(Job::text(bytes).solve().field(), expected);
     }
