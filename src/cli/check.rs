@@ -5,13 +5,14 @@ use crate::discretisation::Model;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block, Grid};
 use crate::iteration::interface::check_guess;
-use crate::methods::{Form, Levels, multigrid_replaces, predict, predict_levels};
+use crate::methods::{Form, Levels, inexact_memory, multigrid_replaces, predict, predict_levels};
 use crate::numeric::{show, show_bytes};
 use crate::problem::{Case, Method};
 use crate::simulation::summary::{self, Lines};
 use crate::simulation::{Footprint, ensure_fit, overhead, with_allocator_slack};
 use crate::subdomain::{GridBox, SolverKind, least_memory};
 use crate::theory;
+use crate::tuning::inexact::solves_inexactly;
 
 /// More subdomains than this are only summed up.
 const MAX_LISTED: usize = 32;
@@ -62,7 +63,7 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
         None if is_coupled && method == Method::Nnwr => {
             "nnwr or dnwr, as suits the external part".to_owned()
         }
-        None => case.describe_method(method),
+        None => case.describe_method(method, examined.iter().any(|part| part.is_inexact)),
     };
     lines.add("method", description);
     let of_rank = |(rank, bytes): (usize, f64)| match form {
@@ -116,11 +117,13 @@ struct Examined {
     bytes: f64,
     /// Whether multigrid takes the place of its local solver.
     is_replaced: bool,
+    is_inexact: bool,
 }
 
 fn examine_all(case: &Case, numbers: &[usize], form: Option<Form>) -> Result<Vec<Examined>> {
     let levels = match form {
         Some(Form::Multigrid) => predict_levels(case)?,
+        None if solves_inexactly(case, case.decomposition.cells(0), false) => predict_levels(case)?,
         _ => Levels::LEANEST,
     };
     numbers
@@ -194,10 +197,17 @@ fn examine(case: &Case, number: usize, form: Option<Form>, levels: Levels) -> Re
     let Some(form) = form else {
         let (subdomain, _) = GridBox::new(case, cells, case.settings.local)?;
         check_guess(case, cells)?;
+        let is_inexact =
+            solves_inexactly(case, cells, subdomain.solver_kind() == SolverKind::Modal);
+        let (solver, bytes) = match is_inexact {
+            true => (SolverKind::Multigrid, inexact_memory(case, cells, levels)),
+            false => (subdomain.solver_kind(), subdomain.memory()),
+        };
         return Ok(Examined {
             number,
-            solver: subdomain.solver_kind(),
-            bytes: subdomain.memory(),
+            solver,
+            bytes,
+            is_inexact,
             is_replaced: multigrid_replaces(case, &subdomain),
         });
     };
@@ -207,6 +217,7 @@ fn examine(case: &Case, number: usize, form: Option<Form>, levels: Levels) -> Re
         solver: form.kind(),
         bytes: form.memory(case, cells, levels),
         is_replaced: false,
+        is_inexact: false,
     })
 }
 

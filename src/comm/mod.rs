@@ -11,7 +11,7 @@ mod link;
 mod open_mpi;
 mod relay;
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -60,6 +60,7 @@ pub struct World {
     rank: usize,
     size: usize,
     traffic: Cell<Traffic>,
+    this_rank: OnceCell<Box<World>>,
 }
 
 impl World {
@@ -69,7 +70,13 @@ impl World {
             rank: 0,
             size: 1,
             traffic: Cell::default(),
+            this_rank: OnceCell::new(),
         }
+    }
+
+    /// Returns the world of this rank alone, for the work within one subdomain.
+    pub fn this_rank(&self) -> &Self {
+        self.this_rank.get_or_init(|| Box::new(Self::alone()))
     }
 
     /// Collective: does some `work` for a caller of the library, on its `communicator` if it gives one. All ranks

@@ -2,6 +2,7 @@
 //!
 //! Every function that takes a `RankSubdomains` is collective.
 
+mod inexact;
 mod neighbours;
 mod nonlinear;
 mod readings;

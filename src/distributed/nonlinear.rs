@@ -4,7 +4,6 @@ use super::subdomains::RankSubdomains;
 use crate::discretisation::nonlinear::{Enthalpy, heat_weight};
 use crate::error::Result;
 use crate::interface::Waveform;
-use crate::linalg::Norms;
 use crate::record::StopReason;
 
 impl RankSubdomains<'_> {
@@ -100,17 +99,5 @@ impl RankSubdomains<'_> {
             .iter_mut()
             .find_map(|state| state.subdomain.trouble()?.invalid.take());
         invalid.map_or(Ok(()), |error| Err(error.while_running()))
-    }
-}
-
-impl Norms<Waveform> for RankSubdomains<'_> {
-    fn inner_products(&mut self, waveform: &Waveform, others: &[&Waveform]) -> Vec<f64> {
-        Self::inner_products(self, waveform, others.iter().copied())
-    }
-
-    fn peak(&mut self, waveform: &Waveform) -> f64 {
-        let mut peak = [waveform.peak()];
-        self.run.max(&mut peak);
-        peak[0]
     }
 }

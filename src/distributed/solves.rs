@@ -29,6 +29,15 @@ struct Course<'a> {
     output: &'a mut [f64],
 }
 
+impl Course<'_> {
+    fn phase(&self) -> Phase {
+        match self.dirichlet {
+            Sides::ALL => Phase::Dirichlet,
+            _ => Phase::Neumann,
+        }
+    }
+}
+
 impl RankSubdomains<'_> {
     /// Solves the window on each subdomain for which `dirichlet` gives the Dirichlet sides.
     pub fn solve(
@@ -173,6 +182,9 @@ impl RankSubdomains<'_> {
         {
             return Ok(());
         }
+        if state.inexact.is_some() {
+            return self.advance_inexactly(course, until);
+        }
         let before = self.run.clock.switch(Phase::Setup);
         let Some(prepared) = self
             .run
@@ -183,11 +195,7 @@ impl RankSubdomains<'_> {
             return Ok(());
         };
         prepared.map_err(Error::while_running)?;
-        self.run.clock.switch(if dirichlet == Sides::ALL {
-            Phase::Dirichlet
-        } else {
-            Phase::Neumann
-        });
+        self.run.clock.switch(course.phase());
         self.run.solves += u64::from(!resumes);
         let forcing = match kind {
             SolveKind::Homogeneous => Forcing::Homogeneous,
@@ -241,6 +249,41 @@ impl RankSubdomains<'_> {
         }
         if let Some(stage) = self.halted.get() {
             self.halt_within(window, stage);
+        }
+        course.reached = until;
+        self.run.clock.switch(before);
+        Ok(())
+    }
+
+    /// An inexact solver takes the whole window at once. For output, it only hands out the field that it has.
+    fn advance_inexactly(&mut self, course: &mut Course, until: usize) -> Result<()> {
+        let state = &mut self.states[course.part];
+        let (Some(solver), Some(accuracy)) = (&mut state.inexact, self.accuracy) else {
+            return Ok(());
+        };
+        let before = self.run.clock.switch(course.phase());
+        self.run.solves += u64::from(course.kind != SolveKind::WithOutput);
+        let solve = || {
+            match course.kind {
+                SolveKind::Homogeneous | SolveKind::Frozen(_) => {
+                    solver.neumann(course.dirichlet, course.input, course.output);
+                }
+                SolveKind::Inhomogeneous | SolveKind::Aside => {
+                    state.estimate = solver.dirichlet(course.input, accuracy, course.output)?;
+                }
+                SolveKind::WithOutput => {
+                    state.end = solver.field(until / state.layout.stages());
+                    let readings = self.readings.of_stages(state.layout.substeps);
+                    if let Some(readings) = readings.filter(|_| until == course.stages.end) {
+                        solver.end_window(readings)?;
+                    }
+                }
+            }
+            Ok(())
+        };
+        match self.run.unless_stopped(solve) {
+            Some(solved) => solved.map_err(Error::while_running)?,
+            None => self.halted.set(Some(course.reached)),
         }
         course.reached = until;
         self.run.clock.switch(before);

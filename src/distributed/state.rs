@@ -2,18 +2,21 @@
 
 use std::ops::Range;
 
-use crate::discretisation::{Forcing, TimeLoop};
+use crate::discretisation::{DataSeen, Forcing, TimeLoop};
 use crate::error::Result;
 use crate::grid::Scheme;
 use crate::interface::{Group, Layout};
-use crate::numeric::place_in;
+use crate::numeric::{max_abs, place_in};
 use crate::problem::Case;
-use crate::subdomain::{Geometry, Solve, Subdomain};
+use crate::subdomain::{Estimate, Geometry, InexactSolver, Solve, Subdomain};
 
 pub struct SubdomainState<'a> {
     /// Among all subdomains.
     pub number: usize,
     pub subdomain: Box<dyn Subdomain + 'a>,
+    /// The solver that takes its place while the solves may be inexact, and what that knows of its field.
+    pub inexact: Option<Box<dyn InexactSolver + 'a>>,
+    pub estimate: Estimate,
     pub geometry: Geometry,
     pub layout: Layout,
     /// The field at the start of the window, and at its end after the last inhomogeneous solve.
@@ -50,10 +53,27 @@ impl<'a> SubdomainState<'a> {
         Self {
             number,
             subdomain,
+            inexact: None,
+            estimate: Estimate::default(),
             geometry: Geometry::new(&case.problem, case.decomposition.cells(number)),
             layout: layout_of(case, number),
             end: initial.clone(),
             start: initial,
+        }
+    }
+
+    pub fn data_seen(&self) -> DataSeen {
+        match &self.inexact {
+            Some(solver) => solver.data_seen(),
+            None => self.subdomain.data_seen(),
+        }
+    }
+
+    /// The largest magnitude in the field of the last inhomogeneous solve, as far as that is known.
+    pub fn peak(&self) -> f64 {
+        match self.inexact {
+            Some(_) => self.estimate.peak,
+            None => max_abs(&self.end),
         }
     }
 

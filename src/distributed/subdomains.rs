@@ -11,8 +11,10 @@ use crate::clock::Phase;
 use crate::comm::{ExactSums, World};
 use crate::error::{Error, Result};
 use crate::interface::{TraceEnthalpy, Waveform};
+use crate::linalg::Norms;
 use crate::numeric::dot;
 use crate::problem::Case;
+use crate::subdomain::Accuracy;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum SolveKind {
@@ -38,6 +40,8 @@ pub struct RankSubdomains<'a> {
     pub period: usize,
     pub readings: Readings,
     pub enthalpy: TraceEnthalpy,
+    /// What is asked of the next Dirichlet solve, or `None` if all solves are exact.
+    pub accuracy: Option<Accuracy>,
     /// The stage before which a solve has halted. No other solve is then taken.
     pub halted: Cell<Option<usize>>,
     /// For rows of one value per node, and for those of waveforms, which may have several.
@@ -47,9 +51,11 @@ pub struct RankSubdomains<'a> {
 }
 
 impl<'a> RankSubdomains<'a> {
-    pub fn new(run: Run<'a>, states: Vec<SubdomainState<'a>>) -> Self {
+    pub fn new(mut run: Run<'a>, states: Vec<SubdomainState<'a>>) -> Self {
         let (world, case) = (run.world, run.case);
+        let is_inexact = states.iter().any(|state| state.inexact.is_some());
         Self {
+            accuracy: run.anywhere(is_inexact).then(Accuracy::default),
             neighbours: [false, true]
                 .map(|by_entry| Neighbours::sharing(case, &states, world.size(), by_entry)),
             world,
@@ -185,9 +191,16 @@ impl<'a> RankSubdomains<'a> {
         waveform: &'w Waveform,
         others: impl ExactSizeIterator<Item = &'w Waveform>,
     ) -> Vec<f64> {
-        let mut sums = ExactSums::new(others.len() + 1);
-        for (number, other) in others.chain([waveform]).enumerate() {
-            for (a, b) in waveform.parts().iter().zip(other.parts()) {
+        let pairs = Vec::from_iter(others.chain([waveform]).map(|other| [waveform, other]));
+        Norms::inner_products(self, &pairs)
+    }
+}
+
+impl Norms<Waveform> for RankSubdomains<'_> {
+    fn inner_products(&mut self, pairs: &[[&Waveform; 2]]) -> Vec<f64> {
+        let mut sums = ExactSums::new(pairs.len());
+        for (number, [one, other]) in pairs.iter().enumerate() {
+            for (a, b) in one.parts().iter().zip(other.parts()) {
                 sums.add(number, dot(a, b));
             }
         }
@@ -195,5 +208,11 @@ impl<'a> RankSubdomains<'a> {
         let totals = self.world.exact_sum(sums);
         self.run.clock.switch(before);
         totals
+    }
+
+    fn peaks<const N: usize>(&mut self, waveforms: [&Waveform; N]) -> [f64; N] {
+        let mut peaks = waveforms.map(Waveform::peak);
+        self.run.max(&mut peaks);
+        peaks
     }
 }

@@ -82,12 +82,15 @@ impl<'a> Stopping<'a> {
     }
 
     pub fn target(&self, sizes: Sizes) -> f64 {
-        let relative = if sizes.at_rest {
-            FINEST
-        } else {
-            self.settings.tolerance * self.share
-        };
-        relative.max(FINEST) * sizes.scale
+        match sizes.at_rest {
+            true => FINEST * sizes.scale,
+            false => self.allowed_error(sizes.scale),
+        }
+    }
+
+    /// Returns the error that the window may leave in a field of this size.
+    pub fn allowed_error(&self, scale: f64) -> f64 {
+        (self.settings.tolerance * self.share).max(FINEST) * scale
     }
 
     fn may_stall_at(&self, relative_error: f64) -> bool {

@@ -32,6 +32,11 @@ pub trait WindowSolver<'a> {
     /// Keeps the output of the window that was solved last, and starts the next one from its end.
     fn accept(&mut self, monitor: &mut Monitor<'a>) -> Result<()>;
 
+    /// Changes from inexact solves to exact ones for the rest of the run, and says whether it had any.
+    fn solve_exactly(&mut self) -> Result<bool> {
+        Ok(false)
+    }
+
     /// Prepares for a shorter try at the window that has failed, and says whether there may be one.
     fn shorten(&mut self) -> bool;
 
@@ -74,6 +79,8 @@ fn take_windows<'a>(
             solver.accept(monitor)?;
             monitor.finish_window(&attempt);
             wanted = retry::next_window(case, &mut monitor.progress, &attempt);
+        } else if solver.solve_exactly()? {
+            monitor.abandon_window();
         } else if let Some(steps) = retry::next_try(case, solver, &mut monitor.progress, &attempt) {
             monitor.abandon_window();
             wanted = steps;

@@ -17,10 +17,11 @@ struct Secant<V> {
 
 /// What it asks of vectors that are spread over ranks.
 pub trait Norms<V> {
-    /// Of `vector` with each of `others`, and then with itself.
-    fn inner_products(&mut self, vector: &V, others: &[&V]) -> Vec<f64>;
+    /// Returns the inner product of each pair, from one reduction.
+    fn inner_products(&mut self, pairs: &[[&V; 2]]) -> Vec<f64>;
 
-    fn peak(&mut self, vector: &V) -> f64;
+    /// Returns the largest magnitude in each vector, from one reduction.
+    fn peaks<const N: usize>(&mut self, vectors: [&V; N]) -> [f64; N];
 }
 
 /// The iterate that the last step was taken from.
@@ -50,19 +51,24 @@ impl<V: KrylovVector> Anderson<V> {
 
     /// Returns the step from an iterate with this `residual`. No entry goes further than `reach`.
     pub fn step(&mut self, residual: V, reach: f64, norms: &mut impl Norms<V>) -> V {
-        if let Some(base) = self.base.take() {
-            self.add_secant(&base, &residual, norms);
+        let base = self.base.take();
+        base.iter()
+            .for_each(|base| self.add_secant(base, &residual));
+        let changes = || self.secants.iter().map(|secant| &secant.of_residual);
+        let mut pairs = Vec::from_iter(changes().map(|change| [&residual, change]));
+        if let Some(newest) = changes().next() {
+            pairs.extend(changes().map(|change| [newest, change]));
         }
         let mut step = residual.clone();
-        for (secant, weight) in self
-            .secants
-            .iter()
-            .zip(self.weights(&norms.inner_products(&residual, &self.residual_changes())))
-        {
-            step.add_scaled(-weight, &secant.of_result);
+        if base.is_some() {
+            let mut sides = norms.inner_products(&pairs);
+            self.secants[0].products = sides.split_off(self.secants.len());
+            for (secant, weight) in self.secants.iter().zip(self.weights(&sides)) {
+                step.add_scaled(-weight, &secant.of_result);
+            }
         }
-        let whole = norms.peak(&step);
-        self.gain = whole / norms.peak(&residual);
+        let [whole, first] = norms.peaks([&step, &residual]);
+        self.gain = whole / first;
         if whole > reach {
             step.scale(reach / whole);
         }
@@ -78,25 +84,18 @@ impl<V: KrylovVector> Anderson<V> {
         self.gain
     }
 
-    fn add_secant(&mut self, base: &Base<V>, residual: &V, norms: &mut impl Norms<V>) {
-        let (mut of_residual, mut of_result) = (residual.clone(), base.step.clone());
+    /// Adds the secant from the `base` to the iterate with this `residual`, as yet without its products.
+    fn add_secant(&mut self, base: &Base<V>, residual: &V) {
+        let mut of_residual = residual.clone();
         of_residual.add_scaled(-1.0, &base.residual);
+        let mut of_result = base.step.clone();
         of_result.add_scaled(1.0, &of_residual);
         self.secants.truncate(self.most - 1);
-        let mut products = norms.inner_products(&of_residual, &self.residual_changes());
-        products.rotate_right(1);
         self.secants.push_front(Secant {
             of_residual,
             of_result,
-            products,
+            products: Vec::new(),
         });
-    }
-
-    fn residual_changes(&self) -> Vec<&V> {
-        self.secants
-            .iter()
-            .map(|secant| &secant.of_residual)
-            .collect()
     }
 
     /// Least squares by Cholesky's factor of the normal equations, with these right-hand `sides`.
@@ -137,16 +136,12 @@ mod tests {
     struct Alone;
 
     impl Norms<Vec<f64>> for Alone {
-        fn inner_products(&mut self, vector: &Vec<f64>, others: &[&Vec<f64>]) -> Vec<f64> {
-            others
-                .iter()
-                .chain([&vector])
-                .map(|other| dot(vector, other))
-                .collect()
+        fn inner_products(&mut self, pairs: &[[&Vec<f64>; 2]]) -> Vec<f64> {
+            pairs.iter().map(|[a, b]| dot(a, b)).collect()
         }
 
-        fn peak(&mut self, vector: &Vec<f64>) -> f64 {
-            max_abs(vector)
+        fn peaks<const N: usize>(&mut self, vectors: [&Vec<f64>; N]) -> [f64; N] {
+            vectors.map(|vector| max_abs(vector))
         }
     }
 

@@ -2,7 +2,9 @@
 //!
 //! The choices depend on the subdomains alone, never on how they are spread over ranks.
 
-use super::bddc::{Bddc, Sharing};
+use std::rc::Rc;
+
+use super::bddc::{Bddc, EconomicDeluxe, Sharing};
 use super::coupling::Coupling;
 use super::dnwr::Dnwr;
 use super::nnwr::Nnwr;
@@ -22,7 +24,7 @@ pub fn choose_coupling<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dy
     if !case.has_interfaces() {
         // NNWR's first solve is then the monolithic solve.
         subdomains.steps = 0..window_length(subdomains, f64::INFINITY, false);
-        return Ok(Box::new(Nnwr::new(subdomains)));
+        return Ok(Box::new(Nnwr::new(subdomains, None)));
     }
     subdomains.weigh_latent_heats()?;
     let crossing = crossing_steps(subdomains);
@@ -34,30 +36,39 @@ pub fn choose_coupling<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dy
     }
 
     let is_possible = may_have_coarse_level(case);
-    let is_rough = is_possible
-        && settings.interface_method() == Method::Nnwr
+    let is_nnwr = settings.interface_method() == Method::Nnwr;
+    let takes_deluxe = is_possible
+        && is_nnwr
+        && !subdomains.is_inexact()
         && affords_deluxe(case)
-        && subdomains.run.anywhere(
+        && (subdomains.run).anywhere(
             subdomains
                 .states
                 .iter()
                 .any(|state| state.subdomain.is_rough()),
         );
     let has_coarse = is_possible
-        && (settings.coarse == Coarse::Bddc || is_rough || coarse_level_pays(subdomains, crossing));
+        && (settings.coarse == Coarse::Bddc
+            || takes_deluxe
+            || coarse_level_pays(subdomains, crossing));
     subdomains.steps = 0..window_length(subdomains, crossing, has_coarse);
-    let (sharing, one_level): (_, Box<dyn Coupling>) = if settings.method == Method::Dnwr {
-        let dnwr = Dnwr::new(subdomains)?;
-        (Sharing::Given(dnwr.weights()), Box::new(dnwr))
+    // Inexact solvers find these fluxes in their set-up, which must come before any other solve.
+    let unit_step = subdomains
+        .is_inexact()
+        .then(|| subdomains.unit_step_fluxes())
+        .transpose()?;
+    let (sharing, one_level): (_, Box<dyn Coupling>) = if is_nnwr {
+        let models = unit_step.map(|fluxes| EconomicDeluxe::new(subdomains, &fluxes));
+        let economic = models.transpose()?.flatten().map(Rc::new);
+        let sharing = match &economic {
+            Some(weights) => Sharing::Economic(Rc::clone(weights)),
+            None if takes_deluxe => Sharing::Deluxe,
+            None => Sharing::Diagonal,
+        };
+        (sharing, Box::new(Nnwr::new(subdomains, economic)))
     } else {
-        (
-            if is_rough {
-                Sharing::Deluxe
-            } else {
-                Sharing::Diagonal
-            },
-            Box::new(Nnwr::new(subdomains)),
-        )
+        let dnwr = Dnwr::new(subdomains, unit_step)?;
+        (Sharing::Given(dnwr.weights()), Box::new(dnwr))
     };
     Ok(if has_coarse {
         Box::new(Bddc::new(subdomains, sharing, one_level)?)
@@ -90,6 +101,9 @@ fn coarse_level_pays(subdomains: &RankSubdomains, crossing: f64) -> bool {
                 && settings.order == Order::Auto
                 && decomposition.count() >= MANY_STRIPS
         }
+        // In 3D one cycle limits the rate more than the cross points do. On 4 x 4 boxes of `bench-module-3d` the coarse
+        // level saves no iteration, while on 8 x 8 of `bench-variable-2d` it saves half of them.
+        _ if subdomains.is_inexact() && problem.grid.dimension == 3 => outruns_iterations,
         _ => {
             outruns_iterations || problem.grid.dimension == 1 || decomposition.cut_axes().len() > 1
         }

@@ -99,16 +99,7 @@ fn sides_of(subdomains: &RankSubdomains, state: usize) -> Vec<(Side, usize, Vec<
 
 /// Per interface, the heat that a unit step of the trace drives into the lower strip over that into
 /// the upper one: in the first step, and in the whole window.
-fn stiffness_ratios(subdomains: &mut RankSubdomains) -> Result<Vec<[f64; 2]>> {
-    let mut trace = subdomains.zeros(subdomains.steps.len());
-    let mut flux = trace.clone();
-    trace.fill(1.0);
-    subdomains.solve(
-        SolveKind::Homogeneous,
-        |_| Some(Sides::ALL),
-        &trace,
-        &mut flux,
-    )?;
+fn stiffness_ratios(subdomains: &mut RankSubdomains, flux: &Waveform) -> Vec<[f64; 2]> {
     let mut heat = vec![[[f64::MIN_POSITIVE; 2]; 2]; subdomains.case.decomposition.count() - 1];
     for part in 0..subdomains.states.len() {
         for (side, interface, columns) in sides_of(subdomains, part) {
@@ -125,10 +116,9 @@ fn stiffness_ratios(subdomains: &mut RankSubdomains) -> Result<Vec<[f64; 2]>> {
     subdomains
         .run
         .max(heat.as_flattened_mut().as_flattened_mut());
-    Ok(heat
-        .iter()
+    heat.iter()
         .map(|[lower, upper]| [0, 1].map(|i| lower[i] / upper[i]))
-        .collect())
+        .collect()
 }
 
 /// Collective: `None` unless some interface node is solid on one side only.
@@ -166,16 +156,18 @@ fn stages(is_lower_dirichlet: &[bool]) -> Vec<usize> {
 }
 
 impl Dnwr {
-    /// `subdomains.steps` must be the first window.
-    pub fn new(subdomains: &mut RankSubdomains) -> Result<Self> {
+    /// `subdomains.steps` must be the first window. The fluxes of a `unit_step` may be known already.
+    pub fn new(subdomains: &mut RankSubdomains, unit_step: Option<Waveform>) -> Result<Self> {
         let (case, settings) = (subdomains.case, &subdomains.case.settings);
         // The quasi-Newton method starts from Richardson's step.
-        let is_richardson =
-            settings.acceleration == Acceleration::None || case.problem.is_nonlinear();
+        let is_richardson = settings.acceleration == Acceleration::None
+            || case.problem.is_nonlinear()
+            || subdomains.is_inexact();
         let given = given_roles(case);
         let needs_ratios = given.is_none() || (is_richardson && settings.theta.is_none());
         let ratios = if needs_ratios {
-            stiffness_ratios(subdomains)?
+            let fluxes = unit_step.map_or_else(|| subdomains.unit_step_fluxes(), Ok)?;
+            stiffness_ratios(subdomains, &fluxes)
         } else {
             Vec::new()
         };

@@ -8,6 +8,9 @@
 //! A nonlinear subdomain cannot solve from rest. It solves again with its own flux less `d r`, and `-psi` is what
 //! that adds to the trace.
 
+use std::rc::Rc;
+
+use super::bddc::EconomicDeluxe;
 use super::coupling::Coupling;
 use crate::distributed::{RankSubdomains, SolveKind};
 use crate::error::Result;
@@ -20,11 +23,13 @@ pub struct Nnwr {
     /// The paper's iteration; else the weights follow the materials.
     theta: Option<f64>,
     weights: Waveform,
+    /// These weights take the place of the others where `precondition` makes the Neumann step.
+    deluxe: Option<Rc<EconomicDeluxe>>,
     flux: Waveform,
 }
 
 impl Nnwr {
-    pub fn new(subdomains: &mut RankSubdomains) -> Self {
+    pub fn new(subdomains: &mut RankSubdomains, deluxe: Option<Rc<EconomicDeluxe>>) -> Self {
         let settings = &subdomains.case.settings;
         let theta = settings
             .theta
@@ -34,6 +39,7 @@ impl Nnwr {
         Self {
             theta: theta.filter(|_| is_richardson),
             weights: subdomains.spread(&weights),
+            deluxe,
             flux: subdomains.zeros(1),
         }
     }
@@ -127,7 +133,20 @@ impl Coupling for Nnwr {
         mut imbalance: Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        neumann_step(subdomains, &self.weights, &mut imbalance, out)
+        let Some(deluxe) = &self.deluxe else {
+            return neumann_step(subdomains, &self.weights, &mut imbalance, out);
+        };
+        imbalance.scale(-1.0);
+        deluxe.weigh(&mut imbalance, true);
+        subdomains.solve(
+            SolveKind::Homogeneous,
+            |_| Some(Sides::NONE),
+            &imbalance,
+            out,
+        )?;
+        deluxe.weigh(out, false);
+        subdomains.sum_shared(out);
+        Ok(())
     }
 
     fn relax(&self, correction: &mut Waveform) {
@@ -137,6 +156,7 @@ impl Coupling for Nnwr {
     fn describe(&self) -> String {
         match self.theta {
             Some(theta) => format!("theta = {}", show(theta)),
+            None if self.deluxe.is_some() => "economic deluxe weights".to_owned(),
             None => "material weights".to_owned(),
         }
     }

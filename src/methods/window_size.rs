@@ -2,6 +2,7 @@
 
 use super::bddc::CoarseMemory;
 use crate::distributed::RankSubdomains;
+use crate::linalg::LANES;
 use crate::problem::{Acceleration, Case, Coarse, Method, Window};
 use crate::tuning::interface::{
     BASIS_BYTES, BASIS_PER_NODE, COARSE_STEPS, LEAST_COARSE_STEPS, LEAST_RESTART, LEAST_STEPS,
@@ -32,8 +33,13 @@ pub fn window_length(subdomains: &RankSubdomains, crossing: f64, has_coarse: boo
         ..
     } = subdomains.case;
     let longest = longest_window(subdomains.case);
-    if settings.window != Window::Auto || !subdomains.case.has_interfaces() {
+    if subdomains.is_inexact() && problem.is_steady_state {
+        return 1;
+    } else if settings.window != Window::Auto || !subdomains.case.has_interfaces() {
         return longest;
+    }
+    if subdomains.is_inexact() {
+        return longest.min(LANES / problem.time.scheme.stages());
     }
     // Without a coarse level, information moves one subdomain per iteration, and heat should not
     // outrun it by much.
@@ -124,9 +130,26 @@ pub fn interface_entries(case: &Case, number: usize) -> f64 {
     stages * problem.interface_len(decomposition.cells(number)) as f64
 }
 
-pub fn restart_length(case: &Case, steps: usize) -> usize {
-    let fitting = || (basis_capacity(case) / steps).clamp(LEAST_RESTART, LONGEST_RESTART);
-    case.settings.restart.unwrap_or_else(fitting)
+/// The iterations of a cycle of GMRES, for a window of any length.
+#[derive(Clone, Copy)]
+pub struct RestartLength {
+    given: Option<usize>,
+    basis_capacity: usize,
+}
+
+impl RestartLength {
+    /// It looks at every subdomain, so a run does this once.
+    pub fn new(case: &Case) -> Self {
+        Self {
+            given: case.settings.restart,
+            basis_capacity: basis_capacity(case),
+        }
+    }
+
+    pub fn for_window(self, steps: usize) -> usize {
+        let fitting = (self.basis_capacity / steps).clamp(LEAST_RESTART, LONGEST_RESTART);
+        self.given.unwrap_or(fitting)
+    }
 }
 
 /// Bytes per entry of `interface_entries`: with the basis of an easy case, and with a full one.
@@ -134,7 +157,11 @@ pub fn interface_memory(case: &Case) -> [f64; 2] {
     let steps = longest_window(case);
     let basis = match case.settings.acceleration {
         Acceleration::None => 0,
-        Acceleration::Gmres => 1 + restart_length(case, steps).min(case.settings.max_iterations),
+        Acceleration::Gmres => {
+            1 + RestartLength::new(case)
+                .for_window(steps)
+                .min(case.settings.max_iterations)
+        }
     };
     [basis.min(10), basis].map(|basis| 8.0 * steps as f64 * (WORK_WAVEFORMS + basis) as f64)
 }

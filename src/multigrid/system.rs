@@ -3,13 +3,23 @@
 use super::matrix::{Matrix, Unknowns};
 use crate::grid::{Block, Grid, Scheme, Tiling};
 use crate::interface::Placement;
-use crate::tuning::multigrid::SMOOTHING_STEPS;
+use crate::tuning::multigrid::{OVER_RELAXATION, SMOOTHING_STEPS};
 
 /// How the coarse levels are made.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Coarsening {
     Planes,
     Aggregates,
+}
+
+impl Coarsening {
+    /// Returns the factor on a step. The cycle on aggregates has its own.
+    pub fn relaxation(self) -> f64 {
+        match self {
+            Self::Planes => OVER_RELAXATION,
+            Self::Aggregates => 1.0,
+        }
+    }
 }
 
 /// All that multigrid must know of the equations, besides their matrix.

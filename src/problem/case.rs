@@ -160,9 +160,10 @@ impl Case {
     }
 
     /// Returns the name of a `method` that steps the subdomains in time, with its acceleration.
-    pub fn describe_method(&self, method: Method) -> String {
+    pub fn describe_method(&self, method: Method, is_inexact: bool) -> String {
         match self.settings.acceleration {
             _ if method == Method::Monolithic => method.to_string(),
+            _ if is_inexact => format!("{method} with Anderson's method and inexact solves"),
             Acceleration::Gmres if self.problem.needs_secants() => {
                 format!("{method} with a quasi-Newton method")
             }

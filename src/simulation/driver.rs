@@ -14,13 +14,15 @@ use crate::external::Joined;
 use crate::iteration::interface::{TraceSolver, check_guess};
 use crate::iteration::{FieldSolver, Monitor, Reference, restore, solve_windows};
 use crate::methods::{
-    Subdomains, WindowMethod, choose_default, multigrid_replaces, start_multigrid,
+    Levels, Subdomains, WindowMethod, choose_default, inexact_memory, inexact_solver,
+    multigrid_replaces, start_multigrid,
 };
 use crate::numeric::max_abs;
 use crate::problem::{Case, Method};
 use crate::record::{Archive, Outcome, Profile, Progress, Schedule, Sink, StopReason, Tally};
 use crate::stop;
 use crate::subdomain::{GridBox, SolverKind};
+use crate::tuning::inexact::solves_inexactly;
 
 /// How a run that can be stopped is to start.
 pub struct Checkpoints<'a> {
@@ -332,7 +334,7 @@ fn gather_kinds(run: &Run, own: &[SolverKind]) -> Vec<&'static str> {
 
 fn iterate_on_interfaces<'a>(
     run: Run<'a>,
-    (states, kinds): StatesAndSolvers<'a>,
+    (states, mut kinds): StatesAndSolvers<'a>,
     mut monitor: Monitor<'a>,
     start: usize,
     saved: Option<SavedWindow>,
@@ -362,11 +364,17 @@ fn iterate_on_interfaces<'a>(
     };
     let failed = solve_windows(case, &mut solver, &mut monitor, first)?;
     let method = solver.method();
-    let mut description = case.describe_method(method);
-    if case.has_interfaces() {
-        description += &format!(", {}", solver.describe());
-    }
+    let choices = solver.describe();
     drop(solver);
+    let mut description = case.describe_method(method, subdomains.is_inexact());
+    if case.has_interfaces() {
+        description += &format!(", {choices}");
+    }
+    for (kind, state) in kinds.iter_mut().zip(&subdomains.states) {
+        if state.inexact.is_some() {
+            *kind = SolverKind::Multigrid;
+        }
+    }
     Ok(Finished {
         fields: subdomains
             .states
@@ -416,17 +424,26 @@ fn build_boxes<'a>(world: &World, case: &'a Case) -> Result<Vec<BoxAndField<'a>>
 }
 
 fn into_states<'a>(
-    world: &World,
+    world: &'a World,
     case: &'a Case,
     boxes: Vec<BoxAndField<'a>>,
 ) -> Result<StatesAndSolvers<'a>> {
-    ensure_room_for_solvers(
-        world,
-        case,
-        boxes.iter().map(|(part, _)| part.memory()).sum(),
-    )?;
+    let is_inexact = |part: &GridBox| {
+        solves_inexactly(case, part.cells(), part.solver_kind() == SolverKind::Modal)
+    };
+    let memory = |(part, _): &BoxAndField| match is_inexact(part) {
+        true => inexact_memory(case, part.cells(), Levels::LEANEST),
+        false => part.memory(),
+    };
+    ensure_room_for_solvers(world, case, boxes.iter().map(memory).sum())?;
     let kinds = boxes.iter().map(|(part, _)| part.solver_kind()).collect();
     let numbers = case.decomposition.on_rank(world.rank(), world.size());
-    let state = |(number, (part, field))| SubdomainState::new(case, number, Box::new(part), field);
-    Ok((numbers.zip(boxes).map(state).collect(), kinds))
+    let state = |(number, (part, field)): (usize, BoxAndField<'a>)| {
+        let inexact = is_inexact(&part).then(|| inexact_solver(world, case, part.cells()));
+        Ok(SubdomainState {
+            inexact: inexact.transpose()?,
+            ..SubdomainState::new(case, number, Box::new(part), field)
+        })
+    };
+    Ok((numbers.zip(boxes).map(state).collect::<Result<_>>()?, kinds))
 }

@@ -14,7 +14,7 @@
 use std::ops::Range;
 
 use crate::discretisation::nonlinear::Trouble;
-use crate::discretisation::{DataSeen, Model, TimeLoop};
+use crate::discretisation::{DataSeen, MatrixRow, Model, TimeLoop};
 use crate::error::Result;
 use crate::grid::Sides;
 
@@ -95,6 +95,11 @@ pub trait Coefficients {
     /// Per interface node, the diagonal of its own matrix, and the mass over the step within that. Both are
     /// zero at a node that is no unknown of this subdomain; its flow there must be zero, and it ignores one.
     fn interface_diagonal(&mut self, stage: usize) -> Result<Vec<[f64; 2]>>;
+
+    /// Per interface node, its row of its own matrix. Only inexact solves need them.
+    fn interface_rows(&mut self, _stage: usize) -> Result<Vec<MatrixRow>> {
+        Ok(Vec::new())
+    }
 
     /// Capacity over conductivity, times the square of the width across its interfaces.
     fn diffusion_time(&self) -> f64 {

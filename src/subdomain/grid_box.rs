@@ -61,6 +61,10 @@ impl<'a> GridBox<'a> {
         })
     }
 
+    pub fn cells(&self) -> Block {
+        self.model.cells
+    }
+
     pub fn solver_kind(&self) -> SolverKind {
         self.plan.kind()
     }
@@ -130,6 +134,17 @@ impl Coefficients for GridBox<'_> {
             .collect())
     }
 
+    /// The rows include the transmission condition, if there is one.
+    fn interface_rows(&mut self, stage: usize) -> Result<Vec<MatrixRow>> {
+        self.model.update_operator(stage)?;
+        let mut rows = self.rows_of(&self.model.operator);
+        // No data can move an inactive node.
+        rows.iter_mut()
+            .filter(|row| self.model.elimination.is_inactive(row.node))
+            .for_each(|row| row.mass_over_step = 0.0);
+        Ok(rows)
+    }
+
     fn diffusion_time(&self) -> f64 {
         let axes = self.model.inner.iter().map(|side| side.axis);
         let times = axes.map(|axis| self.model.operator.diffusion_steps(axis));
@@ -168,17 +183,6 @@ impl GridBox<'_> {
     /// The nodes that a solve reports, as rising offsets.
     pub fn restriction(&self) -> &[usize] {
         &self.model.restriction
-    }
-
-    /// Per interface node, its row of the whole matrix, the transmission condition included.
-    pub fn interface_rows(&mut self, stage: usize) -> Result<Vec<MatrixRow>> {
-        self.model.update_operator(stage)?;
-        let mut rows = self.rows_of(&self.model.operator);
-        // No data can move an inactive node.
-        rows.iter_mut()
-            .filter(|row| self.model.elimination.is_inactive(row.node))
-            .for_each(|row| row.mass_over_step = 0.0);
-        Ok(rows)
     }
 
     /// Per interface node, the transmission condition alone; none for the classical method.

@@ -3,6 +3,7 @@
 pub mod aggregation;
 pub mod coarse;
 pub mod cuts;
+pub mod inexact;
 pub mod interface;
 pub mod local_solver;
 pub mod multigrid;

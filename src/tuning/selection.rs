@@ -4,7 +4,7 @@ use crate::linalg::LANES;
 use crate::problem::{Acceleration, Coarse, Local, Method, Problem, Settings};
 
 /// Multigrid takes about ten iterations from a poor guess. A limit under this is meant for another method.
-const MULTIGRID_ITERATIONS: usize = 20;
+pub(super) const MULTIGRID_ITERATIONS: usize = 20;
 
 impl Settings {
     /// Returns the keys whose values mean something to the interface iteration alone.

@@ -8,7 +8,7 @@ use crate::interface::Waveform;
 use crate::iteration::monitor::Monitor;
 use crate::iteration::stopping::{Sizes, Stopping};
 use crate::linalg::{Gmres, KrylovOperator};
-use crate::methods::{Coupling, restart_length};
+use crate::methods::Coupling;
 use crate::tuning::interface::TRIAL_ITERATIONS;
 
 /// One cycle cannot gain more than this.
@@ -86,7 +86,7 @@ impl<'a> TraceSolver<'_, 'a> {
             stopping,
             first: sizes.update,
             allowed,
-            length: allowed.min(restart_length(case, self.trace.steps())),
+            length: allowed.min(self.restart.for_window(self.trace.steps())),
             may_shorten: self.may_shorten(),
         };
         let peak = sizes.update / self.calibration;

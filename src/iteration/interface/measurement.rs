@@ -2,7 +2,7 @@
 
 use super::newton_krylov::imbalance;
 use super::solver::TraceSolver;
-use crate::distributed::{RankSubdomains, Readings, SolveKind};
+use crate::distributed::{RankSubdomains, Readings, SolveKind, SubdomainState};
 use crate::error::Result;
 use crate::interface::Waveform;
 use crate::iteration::monitor::{Monitor, Observation, overflow};
@@ -32,7 +32,7 @@ impl TraceSolver<'_, '_> {
                 Readings::new(subdomains.case, &subdomains.states, subdomains.steps.len());
         }
         let mut correction = trace.zeros_like();
-        if self.takes_newton {
+        if self.takes_newton || subdomains.is_inexact() {
             self.imbalance = imbalance(subdomains, kind, trace)?;
             self.coupling
                 .precondition(subdomains, self.imbalance.clone(), &mut correction)?;
@@ -54,11 +54,7 @@ impl TraceSolver<'_, '_> {
             self.calibration = error.max(update) / update.max(f64::MIN_POSITIVE);
             self.calibration = self.calibration.clamp(1.0, f64::MAX);
         }
-        let field_peaks: Vec<f64> = subdomains
-            .states
-            .iter()
-            .map(|state| max_abs(&state.end))
-            .collect();
+        let field_peaks = Vec::from_iter(subdomains.states.iter().map(SubdomainState::peak));
         let sizes = self.measure(
             monitor,
             &correction,
@@ -86,7 +82,10 @@ impl TraceSolver<'_, '_> {
         };
         let states = subdomains.states.len();
         let peaks = correction.peaks();
-        let of_subdomain = |i: usize| max_abs(&[peaks[i], *peaks.get(states + i).unwrap_or(&0.0)]);
+        let of_subdomain = |i: usize| {
+            let further = *peaks.get(states + i).unwrap_or(&0.0);
+            max_abs(&[peaks[i], further, subdomains.states[i].estimate.error])
+        };
         let trace_peaks: Vec<f64> = trace
             .iter()
             .flat_map(|t| &t.parts()[..states])
@@ -100,7 +99,7 @@ impl TraceSolver<'_, '_> {
         let seen: Vec<_> = subdomains
             .states
             .iter()
-            .map(|state| state.subdomain.data_seen())
+            .map(SubdomainState::data_seen)
             .chain(further)
             .collect();
         let observation = Observation {
@@ -112,7 +111,16 @@ impl TraceSolver<'_, '_> {
         };
         let row = monitor.measure(&mut subdomains.run, observation)?;
         if !(row.update + row.scale).is_finite() {
-            return Err(overflow(&subdomains.run, &row));
+            // Only exact solves can tell an overflow of the field from a failure of the solver.
+            return match subdomains.is_inexact() {
+                true => Ok(Sizes {
+                    update: f64::INFINITY,
+                    scale: 0.0,
+                    at_rest: false,
+                    calibrated: false,
+                }),
+                false => Err(overflow(&subdomains.run, &row)),
+            };
         }
         // A calibration against a zero update was made against the least positive one.
         let least = if self.calibration > 1.0 {

@@ -2,6 +2,7 @@
 
 mod gmres_cycle;
 mod guess;
+mod inexact;
 mod measurement;
 mod newton_krylov;
 #[cfg(test)]

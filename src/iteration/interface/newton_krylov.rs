@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::interface::Waveform;
 use crate::linalg::{Gmres, KrylovOperator, Norms};
-use crate::methods::{Coupling, restart_length};
+use crate::methods::Coupling;
 use crate::tuning::nonlinear::{DIFFERENCE_STEP, FORCING, MOST_HALVINGS, SLOPE_LEFT};
 
 /// Collective: returns `F(trace)`.
@@ -34,6 +34,8 @@ pub struct Linearisation<'s, 'a> {
     pub imbalance: &'s Waveform,
     /// The size of the field.
     pub scale: f64,
+    /// The iterations that GMRES may take for a step.
+    pub most_iterations: usize,
 }
 
 /// One step of Newton's method.
@@ -49,7 +51,8 @@ pub struct NewtonStep {
 
 impl KrylovOperator<Waveform> for Linearisation<'_, '_> {
     fn apply_negated(&mut self, direction: &Waveform, out: &mut Waveform) -> Result<()> {
-        let factor = DIFFERENCE_STEP * self.scale / self.subdomains.peak(direction);
+        let [length] = self.subdomains.peaks([direction]);
+        let factor = DIFFERENCE_STEP * self.scale / length;
         let moved = self.moved(direction, factor);
         let mut quotient = imbalance(self.subdomains, SolveKind::Aside, &moved)?;
         quotient.add_scaled(-1.0, self.imbalance);
@@ -65,9 +68,9 @@ impl KrylovOperator<Waveform> for Linearisation<'_, '_> {
 impl Linearisation<'_, '_> {
     /// Collective: returns Newton's step, given the `correction` `-P F`.
     pub fn newton_step(&mut self, correction: Waveform) -> Result<NewtonStep> {
-        let first = self.subdomains.peak(&correction);
+        let [first] = self.subdomains.peaks([&correction]);
         let (mut step, is_solved) = self.solve(correction, first)?;
-        let length = self.subdomains.peak(&step);
+        let [length] = self.subdomains.peaks([&step]);
         // The equation is as good as linear over a shorter step, and round-off would mislead the search.
         if length > DIFFERENCE_STEP * self.scale {
             step.scale(self.line_search(&step, (self.scale / length).min(1.0))?);
@@ -82,7 +85,6 @@ impl Linearisation<'_, '_> {
 
     /// Runs one cycle of GMRES from a `correction` of the size `first`, and says whether it has converged.
     fn solve(&mut self, correction: Waveform, first: f64) -> Result<(Waveform, bool)> {
-        let most_iterations = restart_length(self.subdomains.case, self.trace.steps());
         let mut gmres = Gmres::new(self, correction, first);
         loop {
             gmres.iterate(self)?;
@@ -96,7 +98,8 @@ impl Linearisation<'_, '_> {
             }
             // A poor `P` overstates some parts of the step by far, so the first residual alone is no yardstick.
             let has_converged = residual <= FORCING * length.min(first);
-            if has_converged || gmres.iterations() == most_iterations || !residual.is_finite() {
+            if has_converged || gmres.iterations() == self.most_iterations || !residual.is_finite()
+            {
                 return Ok((step, has_converged));
             }
         }

@@ -11,7 +11,7 @@ use crate::iteration::checkpoint::{restore_trace, state_of};
 use crate::iteration::monitor::Monitor;
 use crate::iteration::retry::Effort;
 use crate::iteration::windows::{Attempt, WindowSolver};
-use crate::methods::{Coupling, choose_coupling};
+use crate::methods::{Coupling, RestartLength, choose_coupling};
 use crate::problem::{Acceleration, Method, Window};
 use crate::record::Progress;
 use crate::stop;
@@ -30,9 +30,17 @@ pub struct TraceSolver<'s, 'a> {
     /// Whether Newton's method has taken over from the quasi-Newton method, and how often it has had to.
     pub(super) takes_newton: bool,
     takeovers: usize,
+    /// Whether a window has failed with inexact solves.
+    has_given_up_inexact: bool,
     /// Under Newton's method, the sum of the fluxes of the trace that was tested last.
     pub(super) imbalance: Waveform,
     guess: Guess<'a>,
+    pub(super) restart: RestartLength,
+    /// The weights of the inexact solvers' forecasts. They are made in the first window.
+    pub(super) forecast_weights: Option<Waveform>,
+    /// The first steps of the window, for which nothing is solved. Inexact solvers take the steady equation itself
+    /// in place of the long steps towards it, so they need only the last one.
+    skipped_steps: usize,
     /// Whether the last window's guess needed no iteration.
     guess_sufficed: bool,
     /// The coupling is made for windows of at most so many steps.
@@ -44,14 +52,14 @@ pub struct TraceSolver<'s, 'a> {
 impl<'s, 'a> TraceSolver<'s, 'a> {
     /// Collective: chooses the coupling and the longest window.
     pub fn new(subdomains: &'s mut RankSubdomains<'a>) -> Result<Self> {
-        // The solves that set a coupling up must not be halted.
-        let schedule = subdomains.run.schedule.take();
-        let coupling = choose_coupling(subdomains)?;
-        subdomains.run.schedule = schedule;
+        let coupling = choose_uninterrupted(subdomains)?;
         let guess = Guess::new(subdomains, &*coupling);
         subdomains.run.clock.switch(Phase::Iteration);
         Ok(Self {
             guess,
+            forecast_weights: None,
+            restart: RestartLength::new(subdomains.case),
+            skipped_steps: 0,
             guess_sufficed: false,
             longest: subdomains.steps.len(),
             saved_traces: Vec::new(),
@@ -60,6 +68,7 @@ impl<'s, 'a> TraceSolver<'s, 'a> {
             calibration: 1.0,
             takes_newton: false,
             takeovers: 0,
+            has_given_up_inexact: false,
             imbalance: subdomains.zeros(1),
             coupling,
             subdomains,
@@ -68,7 +77,7 @@ impl<'s, 'a> TraceSolver<'s, 'a> {
 
     /// Starts the first window from the `traces` that a checkpoint has over so many `steps`, if they fit.
     pub fn resume_from(&mut self, traces: Vec<Vec<f64>>, steps: usize) {
-        if steps <= self.longest {
+        if steps <= self.longest && !self.takes_steady_equation() {
             self.saved_traces = traces;
         }
     }
@@ -80,11 +89,18 @@ impl<'s, 'a> TraceSolver<'s, 'a> {
 
     /// Returns the choices that were made, for the summary.
     pub fn describe(&self) -> String {
-        let choices = self.coupling.describe();
+        let mut choices = self.coupling.describe();
+        if self.has_given_up_inexact {
+            choices += ", inexact solves given up";
+        }
         if self.takeovers > 0 {
             return format!("{choices}, Newton's method on the hardest windows");
         }
         choices
+    }
+
+    fn takes_steady_equation(&self) -> bool {
+        self.subdomains.is_inexact() && self.subdomains.case.problem.is_steady_state
     }
 
     pub(super) fn may_shorten(&self) -> bool {
@@ -118,7 +134,7 @@ impl<'s, 'a> TraceSolver<'s, 'a> {
     /// Judges a window that was to have `planned` steps, and has taken so many `iterations`.
     fn effort(&self, planned: usize, iterations: usize) -> Effort {
         let case = self.subdomains.case;
-        if !case.has_interfaces() {
+        if !case.has_interfaces() || self.subdomains.is_inexact() {
             Effort::Usual
         } else if self.subdomains.steps.len() < planned {
             Effort::High
@@ -136,9 +152,18 @@ impl<'s, 'a> TraceSolver<'s, 'a> {
         for state in &mut self.subdomains.states {
             state.start.copy_from_slice(&state.end);
         }
-        let readings = self.subdomains.sum_readings();
+        let mut readings = vec![0.0; self.skipped_steps * self.subdomains.case.channels()];
+        readings.extend(self.subdomains.sum_readings());
         monitor.keep_readings(&self.subdomains.run, readings);
     }
+}
+
+/// Collective: chooses the coupling. The solves that set it up must not be halted.
+fn choose_uninterrupted<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dyn Coupling + 'a>> {
+    let schedule = subdomains.run.schedule.take();
+    let coupling = choose_coupling(subdomains);
+    subdomains.run.schedule = schedule;
+    coupling
 }
 
 /// Collective: writes a checkpoint of the current window with this `trace`.
@@ -153,16 +178,27 @@ pub(super) fn save_trace(
 
 impl<'a> WindowSolver<'a> for TraceSolver<'_, 'a> {
     fn window_end(&self, start: usize) -> usize {
-        start + self.longest
+        match self.takes_steady_equation() {
+            true => self.subdomains.case.problem.time.steps,
+            false => start + self.longest,
+        }
     }
 
     fn solve(&mut self, monitor: &mut Monitor<'a>, steps: Range<usize>) -> Result<Attempt> {
         let is_single = !self.subdomains.case.has_interfaces();
-        self.subdomains.steps = steps.clone();
+        self.skipped_steps = if self.takes_steady_equation() {
+            steps.len() - 1
+        } else {
+            0
+        };
+        self.subdomains.steps = steps.start + self.skipped_steps..steps.end;
         self.trace = self
             .guess
             .trace(self.subdomains)
             .map_err(Error::while_running)?;
+        if self.subdomains.is_inexact() {
+            self.begin_inexact_window()?;
+        }
         restore_trace(&mut self.trace, std::mem::take(&mut self.saved_traces))?;
         if is_single {
             self.stop_or_save(monitor)?;
@@ -176,7 +212,7 @@ impl<'a> WindowSolver<'a> for TraceSolver<'_, 'a> {
         let (stop_reason, scale) = self.iterate(monitor)?;
         self.guess_sufficed = monitor.progress.iteration == 0;
         Ok(Attempt {
-            steps: self.subdomains.steps.clone(),
+            steps: steps.start..self.subdomains.steps.end,
             stop_reason,
             scale,
             effort: self.effort(steps.len(), monitor.progress.iteration),
@@ -190,6 +226,19 @@ impl<'a> WindowSolver<'a> for TraceSolver<'_, 'a> {
         self.guess.follow(&self.trace);
         self.takes_newton &= self.takeovers >= LASTING_TAKEOVERS;
         Ok(())
+    }
+
+    /// The coupling is chosen anew, since exact solves can take longer windows.
+    fn solve_exactly(&mut self) -> Result<bool> {
+        if !self.subdomains.is_inexact() {
+            return Ok(false);
+        }
+        self.subdomains.drop_inexact_solvers();
+        self.coupling = choose_uninterrupted(self.subdomains)?;
+        self.longest = self.subdomains.steps.len();
+        self.calibration = 1.0;
+        self.has_given_up_inexact = true;
+        Ok(true)
     }
 
     fn shorten(&mut self) -> bool {
@@ -228,6 +277,15 @@ impl<'a> WindowSolver<'a> for TraceSolver<'_, 'a> {
     }
 
     fn save(&mut self, progress: &Progress) -> Result<()> {
-        save_trace(self.subdomains, progress, &self.trace)
+        if self.skipped_steps == 0 {
+            return save_trace(self.subdomains, progress, &self.trace);
+        }
+        // The trace spans only the last step, so the window is saved without it.
+        let RankSubdomains {
+            run, states, steps, ..
+        } = &mut *self.subdomains;
+        progress.save(run, steps.start - self.skipped_steps..steps.end, |part| {
+            states[part].start.clone()
+        })
     }
 }

@@ -25,7 +25,7 @@ const MOST_GAIN: f64 = 1e3;
 const MOST_ROUND_OFF: f64 = 1e-6;
 
 /// Why a window's iteration has ended, and the size of the field.
-type End = (StopReason, f64);
+pub(super) type End = (StopReason, f64);
 
 /// The stopping test of a window, and whether it has yet to see the current iterate.
 struct Test<'a> {
@@ -37,6 +37,9 @@ impl<'a> TraceSolver<'_, 'a> {
     /// Improves the trace over `subdomains.steps`. Both may come back shorter if the window is automatic.
     pub(super) fn iterate(&mut self, monitor: &mut Monitor) -> Result<End> {
         let case = self.subdomains.case;
+        if self.subdomains.is_inexact() {
+            return self.iterate_inexactly(monitor);
+        }
         let test = self.begin(monitor)?;
         match case.settings.acceleration {
             Acceleration::None => self.richardson(monitor, test),
@@ -81,12 +84,7 @@ impl<'a> TraceSolver<'_, 'a> {
             };
             self.coupling.relax(&mut correction);
             let step = anderson.step(correction, self.reach(sizes), self.subdomains);
-            // A coarse level has the typical coefficients, and understates the error where the true ones are lower.
-            self.calibration = if anderson.gain() > 1.0 {
-                anderson.gain().min(MOST_GAIN)
-            } else {
-                1.0
-            };
+            self.calibrate_by(anderson.gain());
             self.take_step(monitor, &step, &mut test);
             if monitor.progress.iteration.is_multiple_of(MANY_ITERATIONS) && self.may_shorten() {
                 self.truncate_window();
@@ -108,6 +106,7 @@ impl<'a> TraceSolver<'_, 'a> {
             };
             let mut linearisation = Linearisation {
                 scale: self.reach(sizes),
+                most_iterations: self.restart.for_window(self.trace.steps()),
                 subdomains: self.subdomains,
                 coupling: &mut *self.coupling,
                 trace: &self.trace,
@@ -125,8 +124,14 @@ impl<'a> TraceSolver<'_, 'a> {
         }
     }
 
+    /// Takes note of a step's `gain` over its correction. A coarse level has the typical coefficients, and
+    /// understates the error where the true ones are lower.
+    pub(super) fn calibrate_by(&mut self, gain: f64) {
+        self.calibration = if gain > 1.0 { gain.min(MOST_GAIN) } else { 1.0 };
+    }
+
     /// Returns how far a step may go. A secant or a tangent says little about traces that are further off.
-    fn reach(&self, sizes: Sizes) -> f64 {
+    pub(super) fn reach(&self, sizes: Sizes) -> f64 {
         sizes
             .scale
             .max(match &self.subdomains.case.problem.nonlinearity {

@@ -13,8 +13,12 @@ mod classes;
 mod coarse;
 mod constraints;
 mod deluxe;
+mod economic;
 
 pub use coarse::{CoarseMemory, CoarseWork};
+pub use economic::EconomicDeluxe;
+
+use std::rc::Rc;
 
 use super::coupling::Coupling;
 use crate::distributed::{RankSubdomains, SolveKind};
@@ -33,6 +37,7 @@ pub enum Sharing {
     /// In proportion to the matrix diagonals.
     Diagonal,
     Deluxe,
+    Economic(Rc<EconomicDeluxe>),
     /// As one step of a waveform gives it.
     Given(Waveform),
 }
@@ -40,12 +45,14 @@ pub enum Sharing {
 enum Weights {
     Nodes(Waveform),
     Matrices(Deluxe),
+    Economic(Rc<EconomicDeluxe>),
 }
 
 impl Weights {
     fn weigh(&self, waveform: &mut Waveform, is_load: bool) {
         match self {
             Self::Nodes(weights) => waveform.weigh(1.0, weights),
+            Self::Economic(deluxe) => deluxe.weigh(waveform, is_load),
             Self::Matrices(deluxe) => deluxe.weigh(waveform, is_load),
         }
     }
@@ -201,6 +208,7 @@ fn freeze(
             Weights::Nodes(subdomains.spread(&weights))
         }
         Sharing::Deluxe => Weights::Matrices(Deluxe::new(subdomains, &mut classes, frozen)?),
+        Sharing::Economic(deluxe) => Weights::Economic(Rc::clone(deluxe)),
         Sharing::Given(weights) => Weights::Nodes(weights.clone()),
     };
     Ok((weights, PrimalConstraints::new(subdomains, classes, frozen)))
@@ -280,7 +288,7 @@ impl Coupling for Bddc<'_> {
         let weights = match self.sharing {
             Sharing::Diagonal => "material weights".to_owned(),
             Sharing::Deluxe => "deluxe weights".to_owned(),
-            Sharing::Given(_) => self.one_level.describe(),
+            Sharing::Economic(_) | Sharing::Given(_) => self.one_level.describe(),
         };
         format!(
             "{weights}, bddc coarse level with {}",

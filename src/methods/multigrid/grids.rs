@@ -68,6 +68,21 @@ where
 {
     /// Collective.
     pub fn new(system: &System, equations: &[Equations<N, L>], coarsening: Coarsening) -> Self {
+        let mut grids = Self::unaccelerated(system, equations, coarsening);
+        if grids.coarsening() == Coarsening::Aggregates {
+            let active = equations.iter().map(|part| &part.active);
+            let parts = system.placement.blocks(&system.owners).zip(active);
+            grids.accelerator = Accelerator::new(accelerator_depth(L), parts);
+        }
+        grids
+    }
+
+    /// Collective. Each step of these grids is the cycle's correction as it is.
+    pub fn unaccelerated(
+        system: &System,
+        equations: &[Equations<N, L>],
+        coarsening: Coarsening,
+    ) -> Self {
         let links = Links::new(equations.iter());
         let largest = equations.iter().map(Equations::largest_coefficient);
         let coefficient = system.placement.largest(largest.fold(0.0, f64::max));
@@ -76,17 +91,10 @@ where
             true => Coefficients::Frozen(hierarchy(system, equations, coefficient, coarsening)),
             false => Coefficients::ByStage(hierarchy(system, equations, coefficient, coarsening)),
         };
-        let depth = match either!(&hierarchy, hierarchy => hierarchy.coarsening()) {
-            Coarsening::Planes => 0,
-            Coarsening::Aggregates => accelerator_depth(L),
-        };
         let active = equations.iter().map(|part| &part.active);
         Self {
             hierarchy,
-            accelerator: Accelerator::new(
-                depth,
-                system.placement.blocks(&system.owners).zip(active),
-            ),
+            accelerator: Accelerator::new(0, system.placement.blocks(&system.owners).zip(active)),
             links,
             coefficient,
             drift: if drift <= FROZEN_DRIFT { drift } else { 0.0 },

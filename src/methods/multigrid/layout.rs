@@ -1,6 +1,7 @@
 //! Who holds which nodes and equations of the finest grid.
 
 use super::equations::{Equations, owned_nodes};
+use super::operator::LinearOperator;
 use super::solver::Solver;
 use crate::comm::World;
 use crate::error::Result;
@@ -9,7 +10,7 @@ use crate::interface::{Exchange, Placement};
 use crate::methods::window_method::Subdomains;
 use crate::multigrid::matrix::Unknowns;
 use crate::multigrid::matrix::shifted;
-use crate::multigrid::{System, upper_copies};
+use crate::multigrid::{System, Value, upper_copies};
 use crate::problem::{Case, Problem};
 
 /// The whole body's unknowns, as multigrid sees them.
@@ -38,6 +39,22 @@ pub fn subdomain_system<'a>(
         .without(dirichlet.intersection(problem.grid.inner_sides(cells)));
     let owner = Tiling::single(shifted(unknowns, problem.grid.dimension));
     system_of(Placement::alone(world), problem, cells, unknowns, &owner)
+}
+
+/// The solver of one subdomain's `equations` with these `dirichlet` sides. The `world` has this rank alone.
+pub fn subdomain_solver<'a, const N: usize, const L: usize>(
+    world: &'a World,
+    equations: &Equations<N, L>,
+    dirichlet: Sides,
+) -> Solver<'a, N, L>
+where
+    [f32; L]: Value,
+    Equations<'a, N, L>: LinearOperator<L>,
+{
+    let model = &equations.model;
+    let system = subdomain_system(world, model.problem, model.cells, dirichlet);
+    let no_halos = system.placement.exchange(&system.owners, &system.owners);
+    Solver::new(system, no_halos, std::slice::from_ref(equations))
 }
 
 fn system_of<'a>(

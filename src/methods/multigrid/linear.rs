@@ -82,6 +82,11 @@ where
         steps.start * count..steps.end * count
     }
 
+    /// The lane that ends at a time `level` of this window.
+    pub(super) fn lane_of(&self, level: usize) -> usize {
+        (level * self.solver.system.scheme.stages() - 1 - self.stages.start).min(L - 1)
+    }
+
     /// The lanes that this window uses.
     pub(super) fn lanes(&self) -> usize {
         self.stages.len().min(L)
@@ -266,8 +271,7 @@ where
     }
 
     fn field(&self, part: usize, level: usize) -> Vec<f64> {
-        let lane = level * self.case.problem.time.scheme.stages() - 1 - self.stages.start;
-        self.equations[part].field(&self.solver.values[part], lane.min(L - 1))
+        self.equations[part].field(&self.solver.values[part], self.lane_of(level))
     }
 
     fn end_window(&mut self, part: usize, readings: &mut [f64]) {

@@ -10,7 +10,7 @@ use crate::linalg::LANES;
 use crate::multigrid::{Coarsening, trial, upper_copies};
 use crate::numeric::{max_abs, scale};
 use crate::problem::{Case, Condition};
-use crate::subdomain::StageCycle;
+use crate::subdomain::{StageCycle, least_memory};
 use crate::tuning::aggregation::accelerator_depth;
 use crate::tuning::multigrid::{OVER_RELAXATION, PLANES_RATE, SMOOTHING_STEPS};
 
@@ -114,9 +114,40 @@ fn try_levels(model: &Model) -> Levels {
 
 /// About how many bytes a subdomain needs, with these `levels`.
 pub fn memory(case: &Case, cells: Block, levels: Levels) -> f64 {
+    let grid = &case.problem.grid;
+    let with_halo = |layers: usize| grid.nodes_of(cells.grown(layers, grid.cells())).len() as f64;
+    let NodeBytes { equations, cycle } = node_bytes(case, cells, levels);
+    let copies = match case.problem.substeps.differ() {
+        true => multirate::memory_factor(case, cells),
+        false => 1.0,
+    };
+    copies * (equations * with_halo(1) + cycle * with_halo(SMOOTHING_STEPS))
+}
+
+/// About how many bytes a subdomain of DNWR or NNWR needs for inexact solves, with these `levels`. It has a cycle for
+/// each kind of solve, the field of its last Neumann solve, and the matrix that exact solves would start from.
+pub fn inexact_memory(case: &Case, cells: Block, levels: Levels) -> f64 {
+    let grid = &case.problem.grid;
+    let nodes = grid.nodes_of(cells);
+    let framed: usize = nodes.shape()[..grid.dimension]
+        .iter()
+        .map(|length| length + 2)
+        .product();
+    let NodeBytes { equations, cycle } = node_bytes(case, cells, levels);
+    least_memory(nodes)
+        + equations * framed as f64
+        + (2.0 * cycle + 4.0 * lanes(case) as f64) * nodes.len() as f64
+}
+
+/// The bytes per node of the equations with their iterate, and of the cycle.
+struct NodeBytes {
+    equations: f64,
+    cycle: f64,
+}
+
+fn node_bytes(case: &Case, cells: Block, levels: Levels) -> NodeBytes {
     let problem = &case.problem;
     let grid = &problem.grid;
-    let with_halo = |layers: usize| grid.nodes_of(cells.grown(layers, grid.cells())).len() as f64;
     let lanes = lanes(case) as f64;
     let dimension = grid.dimension as f64;
     let has_steady_matrix = problem.has_steady_matrix();
@@ -159,11 +190,8 @@ pub fn memory(case: &Case, cells: Block, levels: Levels) -> f64 {
             matrix + 0.5 * vector + 8.0 * lanes * accelerator_depth(lanes as usize) as f64
         }
     };
-    let cycle = matrix + vector + coarse;
-
-    let copies = match problem.substeps.differ() {
-        true => multirate::memory_factor(case, cells),
-        false => 1.0,
-    };
-    copies * (equations * with_halo(1) + cycle * with_halo(SMOOTHING_STEPS))
+    NodeBytes {
+        equations,
+        cycle: matrix + vector + coarse,
+    }
 }

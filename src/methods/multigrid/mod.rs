@@ -17,9 +17,11 @@ mod newton;
 mod operator;
 mod residual;
 mod solver;
+mod subdomain;
 mod trial;
 
 pub use linear::Multigrid;
-pub use memory::{Levels, memory, predict_levels};
+pub use memory::{Levels, inexact_memory, memory, predict_levels};
 pub use multirate::Multirate;
 pub use newton::Newton;
+pub use subdomain::inexact_solver;

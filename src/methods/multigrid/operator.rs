@@ -21,6 +21,14 @@ pub trait LinearOperator<const L: usize> {
         loads: &mut Field<[f32; L]>,
     );
 
+    /// Stores the residual on all the nodes of `out`, in double precision. From a field at `rest`, the data are left out.
+    fn store_exact_residual(
+        &self,
+        values: &Field<[f64; L]>,
+        rest: Option<&Field<f64>>,
+        out: &mut Field<[f64; L]>,
+    );
+
     /// `values += factor * step` on a `layer`. Returns the largest magnitudes of the step as it was given and of the
     /// new values, in the first `lanes`.
     fn add_step(
@@ -36,6 +44,22 @@ pub trait LinearOperator<const L: usize> {
     fn add_readings(&self, values: &Field<[f64; L]>, readings: &mut [f64]);
 }
 
+impl<const N: usize> Equations<'_, N> {
+    /// The residual on the nodes that are solved for. From a field at `rest`, the data are left out.
+    fn active_residual<'b>(
+        &'b self,
+        values: &'b Field<[f64; LANES]>,
+        rest: Option<&'b Field<f64>>,
+    ) -> Residual<'b, N> {
+        Residual {
+            start: rest.unwrap_or(&self.start),
+            loads: self.loads.as_ref().filter(|_| rest.is_none()),
+            runs: &self.active,
+            ..self.residual(values)
+        }
+    }
+}
+
 impl<const N: usize> LinearOperator<LANES> for Equations<'_, N> {
     fn store_residual(
         &self,
@@ -45,13 +69,18 @@ impl<const N: usize> LinearOperator<LANES> for Equations<'_, N> {
         factor: f64,
         loads: &mut Field<[f32; LANES]>,
     ) {
-        let residual = Residual {
-            start: rest.unwrap_or(&self.start),
-            loads: self.loads.as_ref().filter(|_| rest.is_none()),
-            runs: &self.active,
-            ..self.residual(values)
-        };
-        residual.store(block, [factor, LOAD_FLOOR], loads);
+        self.active_residual(values, rest)
+            .store(block, [factor, LOAD_FLOOR], loads);
+    }
+
+    fn store_exact_residual(
+        &self,
+        values: &Field<[f64; LANES]>,
+        rest: Option<&Field<f64>>,
+        out: &mut Field<[f64; LANES]>,
+    ) {
+        self.active_residual(values, rest)
+            .add_to(out, |residual, entry| *entry = *residual);
     }
 
     fn add_step(
@@ -95,6 +124,25 @@ impl LinearOperator<1> for Equations<'_, 1, 1> {
                 for ([load], residual) in loads.row_mut(first, row.len()).iter_mut().zip(row) {
                     *load = (factor * residual + LOAD_FLOOR) as f32;
                 }
+            },
+        );
+    }
+
+    fn store_exact_residual(
+        &self,
+        values: &Field<[f64; 1]>,
+        rest: Option<&Field<f64>>,
+        out: &mut Field<[f64; 1]>,
+    ) {
+        self.steady_residuals(
+            values,
+            rest.is_none(),
+            out.block(),
+            &self.active,
+            |first, row| {
+                out.row_mut(first, row.len())
+                    .as_flattened_mut()
+                    .copy_from_slice(row);
             },
         );
     }

@@ -14,7 +14,7 @@ use crate::multigrid::trial;
 use crate::multigrid::{Coarsening, System, Value};
 use crate::numeric::{max_abs, multiply};
 use crate::tuning::aggregation::ERROR_PER_UPDATE;
-use crate::tuning::multigrid::{OVER_RELAXATION, PLANES_RATE};
+use crate::tuning::multigrid::PLANES_RATE;
 
 /// Lists have one entry for each of the rank's subdomains, as have the `equations` that the functions take.
 pub struct Solver<'a, const N: usize, const L: usize = LANES> {
@@ -128,14 +128,6 @@ where
         (self.grids.iter_mut()).for_each(|grids| grids.accelerator.restart());
     }
 
-    /// The factor on a step. The cycle on aggregates has its own.
-    pub fn relaxation(&self) -> f64 {
-        match self.coarsening {
-            Coarsening::Planes => OVER_RELAXATION,
-            Coarsening::Aggregates => 1.0,
-        }
-    }
-
     /// The error that a correction leaves, over its size, which has fallen to this share of the one before.
     pub fn error_per_update(&self, observed_rate: f64) -> f64 {
         let drift = self.grids.as_ref().map_or(0.0, |grids| grids.drift);
@@ -173,7 +165,7 @@ where
         clock: &mut Clock,
     ) -> Update {
         let world = self.system.placement.world;
-        let unit = self.scale.factors()[1] * self.relaxation();
+        let unit = self.scale.factors()[1] * self.coarsening.relaxation();
         let mut updates = vec![0.0; self.values.len()];
         let mut peak = 0.0;
         let before = clock.switch(Phase::Dirichlet);

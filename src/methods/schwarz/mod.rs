@@ -96,7 +96,7 @@ impl<'a> Schwarz<'a> {
             halos,
             cut_weights,
             equal_weights,
-            certifier: Nnwr::new(subdomains),
+            certifier: Nnwr::new(subdomains, None),
             certified_error: 0.0,
             choices: describe(case, parameters.first().map(|(_, robin)| *robin)),
         };

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::grid::{Block, Index};
 use crate::numeric::place_in;
 use crate::problem::{Case, Transmission};
-use crate::subdomain::{Geometry, GridBox};
+use crate::subdomain::{Coefficients, Geometry, GridBox};
 
 pub struct Overlap<'a> {
     pub case: &'a Case,

@@ -86,6 +86,42 @@ fn so_does_every_other_method() {
 }
 
 #[test]
+fn so_do_inexact_solves() {
+    for_seeds(90, 4000, |seed| {
+        let method = ["nnwr", "nnwr", "dnwr"][seed as usize % 3];
+        let mut problem = Problem::shaped(seed, seed % 7 == 0);
+        if method == "dnwr" {
+            problem = problem.in_strips();
+        }
+        let settings = format!("solver.method={method} solver.local=multigrid");
+        if seed % 4 == 0 {
+            let problem = problem.steady();
+            let run = Job::text(problem.toml())
+                .set("time.steady=true")
+                .set(&settings)
+                .run();
+            if run.code == 2 {
+                return run.expect_error(2, &["nothing holds"]);
+            }
+            return assert_promise(
+                &run.expect(0).result(),
+                &oracle::solve(&problem).fields[1],
+                1e-8,
+            );
+        }
+        let (exact, scheme) = match seed % 5 {
+            0 => (oracle::solve_by_sdirk2(&problem), "sdirk2"),
+            _ => (oracle::solve(&problem), "backward-euler"),
+        };
+        let solved = Job::text(problem.toml())
+            .set(&format!("{settings} time.scheme={scheme}"))
+            .solve();
+        assert_solves(&problem, &exact, &solved, 1e-8);
+        assert_balanced(&exact, &solved);
+    });
+}
+
+#[test]
 fn steady_states_are_reached_or_a_loose_piece_is_refused() {
     for_seeds(90, 2000, |seed| {
         let problem = Problem::shaped(seed, seed % 5 == 0).steady();

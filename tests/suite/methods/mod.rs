@@ -3,9 +3,10 @@
 mod coarse;
 mod default_method;
 pub mod fast_paths;
+mod inexact;
 mod names;
 pub mod parallel;
-mod rough;
+pub mod rough;
 mod schwarz;
 mod strips;
 mod unequal_steps;

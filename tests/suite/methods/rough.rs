@@ -6,10 +6,10 @@ use crate::accuracy::properties::for_seeds;
 use crate::files::data_files::npy;
 use crate::support::harness::{Job, Solved, assert_promise, distance, peak, project};
 
-const DIRECT: &str = "solver.method=monolithic solver.local=cholesky solver.tolerance=1e-13";
+pub const DIRECT: &str = "solver.method=monolithic solver.local=cholesky solver.tolerance=1e-13";
 
 /// A unit square or cube of so many `cells` along each axis, with the conductivity that `of_cell` gives.
-fn block(cells: usize, dimension: usize, of_cell: impl FnMut([usize; 3]) -> f64) -> Job {
+pub fn block(cells: usize, dimension: usize, of_cell: impl FnMut([usize; 3]) -> f64) -> Job {
     let axes = ["x", "y", "z"][..dimension].iter();
     let grid: String = axes
         .map(|axis| format!("grid.{axis} = {{ from = 0, to = 1, cells = {cells} }}\n"))
@@ -27,7 +27,7 @@ fn block(cells: usize, dimension: usize, of_cell: impl FnMut([usize; 3]) -> f64)
 }
 
 /// Noise from cell to cell, single cells, grains or wires, with a contrast of up to 1e8. Some cells are flat.
-fn rough_block(seed: u64) -> Job {
+pub fn rough_block(seed: u64) -> Job {
     let mut rng = Rng::with_seed(seed);
     let (cells, dimension) = if seed.is_multiple_of(3) {
         (90, 2)
@@ -137,7 +137,7 @@ fn a_single_rough_box_takes_multigrid_and_check_says_so() {
     assert!(plan.contains("multigrid waveform relaxation"), "{plan}");
 }
 
-const INSERT: &str = r#"
+pub const INSERT: &str = r#"
 grid.x = { from = 0, to = 0.04, cells = 16 }
 grid.y = { from = 0, to = 0.04, cells = 16 }
 grid.z = { from = 0, to = 0.04, cells = 16 }
@@ -224,6 +224,7 @@ fn check_predicts_the_method_and_its_memory_within_a_quarter() {
         block(96, 3, grains),
         block(64, 3, grains).set("time={end=0.0016,step=0.0001}"),
         board.set("time.end=3.2"),
+        Job::example("bench-variable-2d").set("time.end=0.0016 solver.method=nnwr"),
         Job::example("bench-variable-2d").set("time.end=0.0016"),
         Job::example("bestest-gc30c"),
     ] {

@@ -9,6 +9,9 @@ use crate::support::random::{Problem, decades};
 
 const METHODS: [&str; 4] = ["", "solver.coarse=bddc", "", "solver.method=dnwr"];
 
+/// The cases are so small that only this setting gives them inexact solves.
+const INEXACT: &str = "solver.method=nnwr solver.local=multigrid";
+
 fn problem(seed: u64) -> Problem {
     let mut problem = Problem::shaped(seed, false);
     if !seed.is_multiple_of(3) {
@@ -156,6 +159,9 @@ fn compare_with_the_monolithic_solve(
         let whole = whole.expect(0).result();
         let solved = job.set(METHODS[seed as usize % 4]).solve();
         assert_promise(&solved, &whole.field(), 1e-8);
+        if seed % 2 == 0 {
+            assert_promise(&job.set(INEXACT).solve(), &whole.field(), 1e-8);
+        }
         assert!(
             distance(&solved.get("probes/u"), &whole.get("probes/u"))
                 <= 1e-7 * peak(&solid(&whole.field()))

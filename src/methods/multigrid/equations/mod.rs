@@ -70,20 +70,30 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
             start: cells.start,
             ..cells.grown(1, grid.cells())
         };
-        Self::new(case, time, cells, assembled, grid.own_nodes(cells))
+        let around = cells.grown(2, grid.cells());
+        Self::new(case, time, cells, assembled, grid.own_nodes(cells), around)
     }
 
     /// What its own cells give to the rows of all its nodes.
     pub fn with_partial_rows(case: &'a Case, time: TimeGrid, cells: Block) -> Result<Self> {
-        Self::new(case, time, cells, cells, case.problem.grid.nodes_of(cells))
+        Self::new(
+            case,
+            time,
+            cells,
+            cells,
+            case.problem.grid.nodes_of(cells),
+            cells,
+        )
     }
 
+    /// A node is active if it touches a solid among the cells `around` the subdomain.
     fn new(
         case: &'a Case,
         time: TimeGrid,
         cells: Block,
         assembled: Block,
         own: Block,
+        around: Block,
     ) -> Result<Self> {
         let (problem, grid) = (&case.problem, &case.problem.grid);
         let mut model = Model::new(problem, time, assembled, &case.output.probes)?;
@@ -122,7 +132,6 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
         let ground = is_grounded.then(|| Field::zeros(frame));
         let without =
             |holes: Vec<Block>| Runs::around(frame, &Vec::from_iter(holes.into_iter().map(shift)));
-        let around = cells.grown(2, grid.cells());
         let mut equations = Self {
             active: without(problem.inactive_nodes(around)),
             solid: without(problem.void_nodes(around)),

@@ -12,13 +12,15 @@ use std::ops::Range;
 
 use super::grids::Grids;
 use super::linear::Multigrid;
+use super::residual::Stages;
 use super::solver::Solver;
+use super::subdomain::InteriorIteration;
 use super::trial::Trial;
 use crate::clock::{Clock, Phase};
 use crate::discretisation::DataSeen;
 use crate::error::Result;
 use crate::grid::Field;
-use crate::linalg::Lanes;
+use crate::linalg::{LANES, Lanes};
 use crate::methods::window_method::{Form, Patience, Subdomains, Update, WindowMethod};
 use crate::multigrid::{Coarsening, Masses};
 use crate::numeric::{add_scaled, max_abs, multiply};
@@ -181,6 +183,27 @@ impl<'a> Newton<'a> {
     }
 }
 
+impl<'a> InteriorIteration<'a, 1, LANES> for Newton<'a> {
+    fn linear(&self) -> &Multigrid<'a, 1> {
+        &self.linear
+    }
+
+    fn linear_mut(&mut self) -> &mut Multigrid<'a, 1> {
+        &mut self.linear
+    }
+
+    fn restart(&mut self) {
+        self.linear.solver.restart();
+        self.updates = [f64::INFINITY; 2];
+        self.own_update = f64::INFINITY;
+    }
+
+    fn store_residual(&mut self, face: &mut Field<Stages>) {
+        let linear = &self.linear;
+        self.parts[0].store_residual(&linear.equations[0], &linear.solver.values[0], face);
+    }
+}
+
 impl WindowMethod for Newton<'_> {
     fn form(&self) -> Form {
         Form::Multigrid
@@ -241,7 +264,7 @@ impl WindowMethod for Newton<'_> {
         }
         self.follow(clock);
         let relaxation = match self.since_least / CYCLE_PATIENCE {
-            0 => self.linear.solver.relaxation(),
+            0 => self.linear.solver.coarsening.relaxation(),
             waits => RELAXATIONS[waits.min(RELAXATIONS.len()) - 1],
         };
         if relaxation < 1.0

@@ -367,6 +367,27 @@ impl<'a> Part<'a> {
         Ok(())
     }
 
+    /// Stores the residual of the `values` on a `face`.
+    pub fn store_residual(
+        &mut self,
+        linear: &Equations<1>,
+        values: &Field<Stages>,
+        face: &mut Field<Stages>,
+    ) {
+        let values = view(values, self.shift);
+        self.equations.update_inputs(values);
+        for block in tiles::<LANES>(on_grid(face.block(), self.shift)) {
+            self.equations.evaluate(values, block, &mut self.tile);
+            for (node, residual) in block.indices().zip(&self.tile.residual) {
+                let node = moved(node, self.shift);
+                face[node] = *residual;
+                if let Some(loads) = &linear.loads {
+                    add_scaled(&mut face[node], 1.0, &loads[node]);
+                }
+            }
+        }
+    }
+
     fn add_readings(
         &mut self,
         linear: &Equations<1>,
