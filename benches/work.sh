@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Prints the work table: the CPU time of P subdomains in one process, over that of the monolithic solve.
-# Usage: [COUNTS="2 4"] benches/work.sh [CASE...]
+# Usage: [COUNTS="2 4"] [METHOD=nnwr] benches/work.sh [CASE...]
 set -euo pipefail
 # shellcheck source=benches/common.sh
 source "$(dirname "$0")/common.sh"
@@ -19,7 +19,7 @@ for name in "$@"; do
     for ((round = 0; round < 5 && (round < 3 || SECONDS - begun < 30); round++)); do
         times[monolithic]+=" $(cpu_seconds "$file" --set solver.method=monolithic)"
         for count in "${counts[@]}"; do
-            times[$count]+=" $(cpu_seconds "$file" --set decomposition.count="$count")"
+            times[$count]+=" $(cpu_seconds "$file" --set decomposition.count="$count" --set solver.method="${METHOD:-auto}")"
         done
     done
     read -ra runs <<<"${times[monolithic]}"
