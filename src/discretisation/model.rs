@@ -15,7 +15,7 @@ use super::transmission::TransmissionOperator;
 use crate::error::Result;
 use crate::grid::{Block, Index, Side, Sides, TimeGrid};
 use crate::numeric::{add_scaled, max_abs, scale};
-use crate::problem::{Patch, Problem};
+use crate::problem::{Patch, Problem, Property};
 use crate::tuning::coarse::ROUGH_JUMP;
 
 /// Coefficients that depend on time are checked at so many times before the run.
@@ -133,6 +133,13 @@ impl<'a> Model<'a> {
         }
         model.update_data(0)?;
         Ok(model)
+    }
+
+    /// Returns each node's share of a `property` that is given per volume.
+    pub fn lumped(&self, property: &Property) -> Result<Vec<f64>> {
+        let grid = &self.problem.grid;
+        let values = CellValues::new(property, grid, self.cells).at(0.0)?;
+        Ok(assembly::lump(&values, grid, self.cells))
     }
 
     /// For the local solvers. It must come after any transmission condition.

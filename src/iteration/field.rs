@@ -59,7 +59,7 @@ impl<'s, 'a> FieldSolver<'s, 'a> {
                 if self.is_named() {
                     monitor.record(self.run, row, 0.0);
                 }
-                return Ok((StopReason::Diverged, 0.0));
+                return Ok((self.method.failure().unwrap_or(StopReason::Diverged), 0.0));
             }
             let rate = row.update / last_update;
             last_update = row.update;
@@ -76,7 +76,11 @@ impl<'s, 'a> FieldSolver<'s, 'a> {
             monitor.record(self.run, row, stopping.progress(sizes));
             monitor.save_if_due(|progress| self.save(progress));
             if let Some(stop_reason) = stopping.stop_reason(monitor.progress.iteration, sizes) {
-                return Ok((stop_reason, sizes.scale));
+                let unstable = match stop_reason.is_converged() {
+                    true => self.method.review()?,
+                    false => None,
+                };
+                return Ok((unstable.unwrap_or(stop_reason), sizes.scale));
             }
             monitor.progress.iteration += 1;
             if monitor.progress.iteration == patience.iterations {

@@ -60,12 +60,18 @@ impl<'a> Monitor<'a> {
             reference.cover_window(run, steps.end)?;
         }
         let share = steps.len() as f64 / run.case.problem.time.steps as f64;
-        Ok(Stopping::new(
+        let mut stopping = Stopping::new(
             &run.case.settings,
             share,
             self.progress.round_off,
             most_stalls,
-        ))
+        );
+        if let Some(temperatures) = run.case.problem.steady_temperatures() {
+            // The guess and the earlier steps may be far larger than the steady state, and set no scale.
+            self.progress.known_peak = 1e-9 * temperatures.scale;
+            stopping.noise = temperatures.round_off();
+        }
+        Ok(stopping)
     }
 
     /// Collective, in one reduction: the iterate's row of the history, to be given to `record`.

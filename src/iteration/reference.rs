@@ -99,6 +99,25 @@ impl<'a> Reference<'a> {
         })
     }
 
+    /// Collective: starts from these `fields` of this rank's subdomains, in place of the initial field.
+    pub fn start_from(&mut self, run: &Run, fields: &[Vec<f64>]) {
+        let case = run.case;
+        let grid = &case.problem.grid;
+        let nodes = |number: usize| grid.nodes_of(case.decomposition.cells(number));
+        let gathered = run.world.gather(fields.concat(), |rank| {
+            let numbers = case.decomposition.on_rank(rank, run.world.size());
+            numbers.map(|number| nodes(number).len()).sum()
+        });
+        if let Some(body) = &mut self.body {
+            let offsets = (0..case.decomposition.count())
+                .flat_map(|number| grid.nodes().offsets_of(nodes(number)));
+            let values = gathered.into_iter().flatten().flatten();
+            offsets
+                .zip(values)
+                .for_each(|(node, value)| body.field[node] = value);
+        }
+    }
+
     /// Catches up with a run that resumes at this time level.
     pub fn skip_to(&mut self, run: &Run, level: usize) -> Result<()> {
         self.steps_solved = level;

@@ -46,6 +46,8 @@ pub struct Stopping<'a> {
     share: f64,
     /// The relative errors of earlier windows that have stalled, added up.
     spent: f64,
+    /// An iteration that stalls below this error has converged, however near zero its field is.
+    pub noise: f64,
     first: Option<Sizes>,
     /// The updates of the last two iterates.
     recent: [f64; 2],
@@ -66,6 +68,7 @@ impl<'a> Stopping<'a> {
             settings,
             share,
             spent,
+            noise: 0.0,
             first: None,
             recent: [0.0; 2],
             least: f64::INFINITY,
@@ -167,7 +170,7 @@ impl<'a> Stopping<'a> {
         let change = self.cycle_change.filter(|_| !sizes.calibrated);
         let error = sizes.update.min(change.unwrap_or(f64::INFINITY));
         let stalled = self.suspects_round_off || self.has_stagnated();
-        if error <= self.target(sizes) {
+        if error <= self.target(sizes) || (stalled && error <= self.noise) {
             Some(StopReason::Converged)
         } else if stalled && self.may_stall_at(error / sizes.scale) {
             Some(StopReason::ConvergedToRoundOff(error / sizes.scale))

@@ -8,6 +8,7 @@ use crate::discretisation::DataSeen;
 use crate::error::Result;
 use crate::interface::Placement;
 use crate::problem::{Case, Method};
+use crate::record::StopReason;
 use crate::subdomain::SolverKind;
 use crate::tuning::multigrid::MOST_STALLS;
 
@@ -73,6 +74,16 @@ pub trait WindowMethod {
     /// How long the window that has begun is worth iterating on.
     fn patience(&self) -> Patience {
         Patience::default()
+    }
+
+    /// Collective: the window has converged. Returns why its solution does not count, if that is unstable.
+    fn review(&mut self) -> Result<Option<StopReason>> {
+        Ok(None)
+    }
+
+    /// Returns why the last update was not finite, if the method knows.
+    fn failure(&self) -> Option<StopReason> {
+        None
     }
 
     /// The window has failed. Changes to a slower but safer iteration, and says whether there was one.

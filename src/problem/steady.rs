@@ -7,8 +7,8 @@ use std::cell::RefCell;
 
 use super::body::{Condition, Patch};
 use super::equation::{Problem, Substeps};
-use super::materials::Materials;
-use super::nonlinear::Nonlinearity;
+use super::materials::{Materials, Property};
+use super::nonlinear::{Approach, Temperatures};
 use super::quantity::{Data, Quantity, StoredField};
 use super::sampler::Sampler;
 use super::sampling::{Region, Survey};
@@ -21,6 +21,8 @@ use crate::grid::{Axis, Block, Grid, Scheme, Side, Site, TimeGrid};
 const STEP: f64 = 100.0;
 /// A nonlinear body's decay time is only estimated. With so many steps, that may be 30 times too short.
 const NONLINEAR_STEPS: usize = 16;
+/// A body that nothing holds at its typical temperature is tried at so many distances from it, each four times the last.
+const FURTHER_TRIES: i32 = 10;
 /// The most cells whose conductivity is sampled at once.
 const SLAB: usize = 1 << 20;
 
@@ -78,24 +80,67 @@ impl Problem {
             }
         }
         steady.prepare_laws()?;
-        let initial = &mut steady.materials.initial;
-        match &steady.nonlinearity {
-            // The start is Newton's first guess, and may choose among several steady states.
-            Some(Nonlinearity { temperatures, .. }) => {
-                initial.layers[0].1 = Quantity::constant(temperatures.middle());
-                initial
-                    .layers
-                    .retain(|(_, quantity)| !quantity.is_solved_for());
-                steady.time.steps = NONLINEAR_STEPS;
+        match steady.steady_temperatures() {
+            Some(temperatures) => {
+                steady.prepare_approach(&self.materials.capacity, temperatures)?
             }
-            None => *initial = unit.initial,
+            None => steady.materials.initial = unit.initial,
         }
-        steady.time.end = steady.time.steps as f64 * STEP * steady.decay_time(origin)?;
+        steady.time.end = steady.time.steps as f64 * STEP * steady.likely_decay_time(origin)?;
         Ok(steady)
     }
 
+    /// Gives a nonlinear problem its start and its steps, and keeps the body's own `capacity`.
+    fn prepare_approach(&mut self, capacity: &Property, temperatures: Temperatures) -> Result<()> {
+        let turning_points = self.turning_points(temperatures);
+        // Where the start may choose among several states, it lies as near to that of a run in time as the data do.
+        let start = match turning_points {
+            Some(_) => 0f64.clamp(temperatures.low, temperatures.high),
+            None => temperatures.middle(),
+        };
+        let layers = &mut self.materials.initial.layers;
+        layers[0].1 = Quantity::constant(start);
+        layers.retain(|(_, quantity)| !quantity.is_solved_for());
+        self.time.steps = NONLINEAR_STEPS;
+        let mut capacity = capacity.clone();
+        for (cells, quantity) in &mut capacity.layers {
+            quantity.take_typical_value(&self.grid, *cells, temperatures)?;
+        }
+        if let Some(nonlinearity) = &mut self.nonlinearity {
+            nonlinearity.approach = Some(Approach {
+                capacity,
+                turning_points,
+            });
+        }
+        Ok(())
+    }
+
+    /// Returns the decay time at the likely temperature of the steady state. If nothing holds the body there,
+    /// temperatures further and further off are tried.
+    fn likely_decay_time(&self, origin: &Origin) -> Result<f64> {
+        let Some(temperatures) = self.steady_temperatures() else {
+            return self.decay_time(origin, [0.0; 2]);
+        };
+        let middle = temperatures.middle();
+        let typical = [middle, 0.1 * temperatures.scale];
+        let balancing = Some(self.heat_inputs())
+            .filter(|_| !self.has_value_face())
+            .and_then(|inputs| self.balancing_temperature(inputs, temperatures.low))
+            .map(|u| [u, 0.01 * u.abs().max(0.01 * temperatures.scale)]);
+        let further = (0..FURTHER_TRIES)
+            .filter(|_| self.has_input_laws())
+            .map(|power| temperatures.scale * 4f64.powi(power))
+            .flat_map(|distance| {
+                [1.0, -1.0].map(|sign| [middle + sign * distance, 0.6 * distance])
+            });
+        (balancing.into_iter().chain([typical]).chain(further))
+            .find_map(|around| self.decay_time(origin, around).ok())
+            .map_or_else(|| self.decay_time(origin, typical), Ok)
+    }
+
     /// A bound: the volume, times the resistance from the farthest solid block to a face that holds the body.
-    fn decay_time(&self, origin: &Origin) -> Result<f64> {
+    /// The nonlinear ones are taken `around` a value, within a distance.
+    fn decay_time(&self, origin: &Origin, around: [f64; 2]) -> Result<f64> {
         let (grid, blocks) = (&self.grid, self.solid_blocks());
         let resistances = |&cells: &Block| {
             (0..grid.dimension)
@@ -111,7 +156,7 @@ impl Problem {
             false => resistances[number][side.axis],
         };
         let mut distances = vec![f64::INFINITY; blocks.len()];
-        for (region, [film, evenness]) in self.holds() {
+        for (region, [film, evenness]) in self.holds(around) {
             for (number, block) in blocks
                 .iter()
                 .enumerate()
@@ -153,7 +198,7 @@ impl Problem {
     }
 
     /// The faces and the sources that tie the field to a value, each with its `hold`.
-    fn holds(&self) -> impl Iterator<Item = (Region, [f64; 2])> {
+    fn holds(&self, [centre, step]: [f64; 2]) -> impl Iterator<Item = (Region, [f64; 2])> {
         let of_patch = |patch: &Patch| match &patch.condition {
             Condition::Value(_) => Some([0.0, 1.0]),
             Condition::Convection { coefficient, .. } if !self.is_nonlinear() => {
@@ -161,19 +206,10 @@ impl Problem {
             }
             _ => None,
         };
-        let inputs = self.nonlinearity.iter().flat_map(
-            |Nonlinearity {
-                 inputs,
-                 temperatures,
-             }| {
-                inputs.iter().map(|input| {
-                    (
-                        input.region,
-                        self.hold(&input.coefficient(temperatures), input.region),
-                    )
-                })
-            },
-        );
+        let inputs = self.heat_inputs().iter().map(move |input| {
+            let coefficient = input.coefficient(centre, step);
+            (input.region, self.hold(&coefficient, input.region))
+        });
         let patches = self
             .boundary
             .patches

@@ -24,8 +24,6 @@ pub struct Balance {
     pub boundary: Vec<f64>,
     /// The body's capacity times the largest magnitude in any snapshot.
     pub scale: f64,
-    /// The change of the heat from the last snapshot but one, over `scale`.
-    pub last_change: f64,
     /// NaN for a part that later ones cover.
     pub least: Vec<f64>,
     pub mean: Vec<f64>,
@@ -54,6 +52,27 @@ impl<'a> Tally<'a> {
     /// For the counts of other ranks' subdomains, which need not be repeated.
     pub fn forget_subdomains(&mut self) {
         self.censuses.clear();
+    }
+
+    /// Collective: returns how far the last snapshot's mean lies from that of the one before, and its largest magnitude.
+    pub fn last_change(&self, world: &World, case: &Case) -> [f64; 2] {
+        let last = case.output.snapshots.len() - 1;
+        let mut sums = [0.0; 2];
+        let mut peak = [0.0];
+        for (&[snapshot, subdomain], count) in &self.counts {
+            if let Some(before) = self.counts.get(&[last - 1, subdomain])
+                && snapshot == last
+            {
+                sums = [
+                    sums[0] + (count.heat - before.heat),
+                    sums[1] + count.capacity,
+                ];
+                peak[0] = count.peak.max(peak[0]);
+            }
+        }
+        world.sum(&mut sums);
+        world.max(&mut peak);
+        [(sums[0] / sums[1]).abs(), peak[0]]
     }
 
     /// Collective. Only rank 0, which has the `readings`, gets a balance that means anything.
@@ -97,8 +116,6 @@ impl<'a> Tally<'a> {
         Balance {
             stored: of_body.iter().take(source.len()).map(gained).collect(),
             scale: of_body[0][1] * peak,
-            last_change: (of_body[snapshots - 1][0] - of_body[snapshots.max(2) - 2][0]).abs()
-                / (of_body[0][1] * peak),
             least: extremes
                 .iter()
                 .take(source.len() * parts)

@@ -11,13 +11,17 @@ pub enum StopReason {
     /// Round-off keeps the relative error at this level, above the tolerance.
     Stalled(f64),
     Diverged,
-    /// Newton's method has failed in a subdomain, and was furthest off at this node.
+    /// Newton's method has found no stable solution of a stage, and was furthest off at this node.
     Unsolved {
         stage: usize,
         node: Index,
     },
     /// The last step towards a nonlinear steady state has moved the mean by this share of the field.
     Unsettled(f64),
+    /// The field of a steady case grows without bound, and is largest at this node.
+    Runaway(Index),
+    /// The initial field of a steady case is a steady state, which is unstable at this node.
+    Unstable(Index),
 }
 
 impl StopReason {
@@ -32,7 +36,9 @@ impl StopReason {
             Self::IterationLimit
             | Self::Stalled(_)
             | Self::Unsolved { .. }
-            | Self::Unsettled(_) => "not-converged",
+            | Self::Unsettled(_)
+            | Self::Runaway(_)
+            | Self::Unstable(_) => "not-converged",
             Self::Diverged => "diverged",
         }
     }

@@ -34,20 +34,31 @@ pub struct Checkpoints<'a> {
 /// This rank's subdomains for the interface iteration, and their local solvers.
 type StatesAndSolvers<'a> = (Vec<SubdomainState<'a>>, Vec<SolverKind>);
 
-enum Solver<'a> {
+pub(super) enum Solver<'a> {
     Default(Box<dyn WindowMethod + 'a>),
     Interface(StatesAndSolvers<'a>),
 }
 
 impl Solver<'_> {
-    fn start(&self, part: usize) -> Cow<'_, [f64]> {
+    /// Returns the method, and the local solver of each of this rank's subdomains.
+    pub fn names(&self, run: &Run) -> (Method, Vec<SolverKind>) {
+        match self {
+            Self::Default(method) => {
+                let form = method.form();
+                (form.method(), vec![form.kind(); run.subdomains().len()])
+            }
+            Self::Interface((_, kinds)) => (run.case.stepping_method(), kinds.clone()),
+        }
+    }
+
+    pub fn start(&self, part: usize) -> Cow<'_, [f64]> {
         match self {
             Self::Default(method) => method.start(part).into(),
             Self::Interface((states, _)) => (&states[part].start).into(),
         }
     }
 
-    fn set_start(&mut self, part: usize, field: &[f64]) {
+    pub fn set_start(&mut self, part: usize, field: &[f64]) {
         match self {
             Self::Default(method) => method.set_start(part, field),
             Self::Interface((states, _)) => states[part].start.copy_from_slice(field),
@@ -56,7 +67,7 @@ impl Solver<'_> {
 }
 
 /// The window that a checkpoint was written in.
-struct SavedWindow {
+pub(super) struct SavedWindow {
     steps: Range<usize>,
     /// The most steps of the windows after it.
     length: usize,
@@ -65,26 +76,32 @@ struct SavedWindow {
 }
 
 /// A run that has stopped.
-struct Finished<'a> {
-    run: Run<'a>,
-    progress: Progress,
-    stop_reason: StopReason,
-    method: Method,
-    description: String,
-    kinds: Vec<SolverKind>,
+pub(super) struct Finished<'a> {
+    pub run: Run<'a>,
+    pub progress: Progress,
+    pub stop_reason: StopReason,
+    pub method: Method,
+    pub description: String,
+    pub kinds: Vec<SolverKind>,
     /// This rank's last fields, if they are a steady state.
-    fields: Vec<Vec<f64>>,
+    pub fields: Vec<Vec<f64>>,
 }
 
 pub struct Simulation<'a> {
-    run: Run<'a>,
-    solver: Solver<'a>,
-    reference: Option<Reference<'a>>,
+    pub(super) run: Run<'a>,
+    pub(super) solver: Solver<'a>,
+    pub(super) reference: Option<Reference<'a>>,
 }
 
 impl<'a> Simulation<'a> {
     /// Collective: chooses the method and checks the data; all ranks get the same error.
     pub fn new(world: &'a World, case: &'a Case, clock: Clock) -> Result<Self> {
+        Self::around(Run::new(world, case, clock))
+    }
+
+    pub(super) fn around(mut run: Run<'a>) -> Result<Self> {
+        let Run { world, case, .. } = run;
+        run.iterates = case.has_interfaces();
         let fits = |bytes: f64| ensure_room(world, case, bytes + overhead(case, world.rank()));
         let subdomains = Subdomains { world, case };
         let solver = match choose_default(subdomains, &fits)? {
@@ -100,7 +117,6 @@ impl<'a> Simulation<'a> {
                 }
             }
         };
-        let run = Run::new(world, case, clock);
         let measured = case.settings.measure_error && case.decomposition.count() > 1;
         let reference = world.agree(measured.then(|| Reference::new(&run)).transpose())?;
         Ok(Self {
@@ -125,8 +141,7 @@ impl<'a> Simulation<'a> {
         sink: Option<&'a mut dyn Sink>,
     ) -> Result<(StopReason, Vec<Vec<f64>>)> {
         self.run.sink = sink;
-        let progress = self.begin()?;
-        let mut finished = self.solve(progress, None)?;
+        let mut finished = self.solve_afresh()?;
         let fields = std::mem::take(&mut finished.fields);
         Ok((finished.gather().0, fields))
     }
@@ -143,17 +158,18 @@ impl<'a> Simulation<'a> {
             interval: self.run.case.output.checkpoint_interval,
             last: Instant::now(),
         });
-        let (progress, saved) = match checkpoints.filter(|checkpoints| checkpoints.resumes) {
-            Some(from) => self
-                .resume(from.archive)
-                .map(|(progress, saved)| (progress, Some(saved)))?,
-            None => (self.begin()?, None),
+        let finished = match checkpoints.filter(|checkpoints| checkpoints.resumes) {
+            Some(from) => {
+                let (progress, saved) = self.resume(from.archive)?;
+                self.solve(progress, Some(saved))?.mend()?
+            }
+            None => self.solve_afresh()?,
         };
-        Ok(self.solve(progress, saved)?.gather())
+        Ok(finished.gather())
     }
 
     /// Stores and reads the initial field.
-    fn begin(&mut self) -> Result<Progress> {
+    pub(super) fn begin(&mut self) -> Result<Progress> {
         let (case, run) = (self.run.case, &mut self.run);
         let (mut initial_probes, mut peak) = (vec![0.0; case.output.probes.len()], [0.0]);
         for (part, number) in run.subdomains().enumerate() {
@@ -196,8 +212,27 @@ impl<'a> Simulation<'a> {
         Ok((bookmark.progress, saved))
     }
 
+    /// Solves all windows. The last step of a nonlinear steady case must leave its field where it was.
+    pub(super) fn solve(
+        self,
+        progress: Progress,
+        saved: Option<SavedWindow>,
+    ) -> Result<Finished<'a>> {
+        let mut finished = self.take_windows(progress, saved)?;
+        let Run { world, case, .. } = finished.run;
+        if let Some(temperatures) = case.problem.steady_temperatures()
+            && finished.stop_reason.is_converged()
+        {
+            let [change, peak] = finished.run.tally.last_change(world, case);
+            if change > case.settings.tolerance.max(1e-11) * peak + temperatures.round_off() {
+                finished.stop_reason = StopReason::Unsettled(change / peak);
+            }
+        }
+        Ok(finished)
+    }
+
     /// Where a method that "auto" has chosen fails, the interface iteration goes on from the start of that window.
-    fn solve(self, progress: Progress, saved: Option<SavedWindow>) -> Result<Finished<'a>> {
+    fn take_windows(self, progress: Progress, saved: Option<SavedWindow>) -> Result<Finished<'a>> {
         let Self {
             mut run,
             solver,
@@ -265,23 +300,13 @@ impl Finished<'_> {
     /// Collective; rank 0 gets the outcome.
     fn gather(mut self) -> (StopReason, Option<Outcome>) {
         let (world, progress) = (self.run.world, self.progress);
-        let mut stop_reason = progress.stop_reason(self.stop_reason);
+        let stop_reason = progress.stop_reason(self.stop_reason);
         let history = progress.history.gather(world, &self.run.case.decomposition);
         let local_solvers = gather_kinds(&self.run, &self.kinds);
         let balance = self
             .run
             .tally
             .balance(world, self.run.case, &progress.readings);
-        let Case {
-            problem, settings, ..
-        } = self.run.case;
-        if problem.is_steady_state
-            && problem.is_nonlinear()
-            && stop_reason.is_converged()
-            && balance.last_change > settings.tolerance.max(1e-11)
-        {
-            stop_reason = StopReason::Unsettled(balance.last_change);
-        }
         let warnings = unsure_means(&self.run);
         let profile = Profile::gather(world, &mut self.run.clock, self.run.solves);
         let outcome = history.zip(profile).map(|(history, profile)| Outcome {

@@ -1,5 +1,6 @@
 //! A whole run, for the command line and for any other caller.
 
+mod approach;
 mod driver;
 mod files;
 mod footprint;

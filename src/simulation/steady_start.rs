@@ -7,7 +7,7 @@ use crate::comm::World;
 use crate::error::{Error, Result};
 use crate::grid::Block;
 use crate::problem::Case;
-use crate::record::{Bookmark, Row, Sink};
+use crate::record::{Bookmark, Row, Sink, StopReason};
 
 /// On rank 0: the other ranks' fields, if the monolithic solve of `measure_error` needs them.
 struct Collector {
@@ -68,10 +68,16 @@ fn solve(world: &World, case: &Case, steady: &Case) -> Result<Vec<(Block, Vec<f6
     let solved = set_up(world, steady, Clock::start())?.into_fields(sink);
     let (stop_reason, fields) = solved.map_err(|error| world.fail(error))?;
     if !stop_reason.is_converged() {
-        let error = Error::input(
-            "the steady state to start from has not converged",
-            "solve it as a case of its own, with time.steady = true, and start from that result",
-        );
+        let error = match stop_reason {
+            StopReason::Runaway(_) | StopReason::Unstable(_) => Error::input(
+                "there is no stable steady state to start from: the data at t = 0 lead to thermal runaway",
+                "give equation.initial a field, or lower the heat or raise the cooling at t = 0",
+            ),
+            _ => Error::input(
+                "the steady state to start from has not converged",
+                "solve it as a case of its own, with time.steady = true, and start from that result",
+            ),
+        };
         return Err(Error {
             exit_code: Error::NOT_CONVERGED,
             ..error

@@ -161,7 +161,10 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
             && !outcome.method.iterates_on_fields()
             && !matches!(
                 stop_reason,
-                StopReason::Unsolved { .. } | StopReason::Unsettled(_)
+                StopReason::Unsolved { .. }
+                    | StopReason::Unsettled(_)
+                    | StopReason::Runaway(_)
+                    | StopReason::Unstable(_)
             )
     }) {
         let (grid, cells) = (&case.problem.grid, case.decomposition.cells(number));
@@ -262,7 +265,7 @@ fn describe_probes(lines: &mut Lines, case: &Case, outcome: &Outcome) {
         case.problem.finest_time(),
         outcome.readings.len() / case.channels(),
     );
-    let when = if steps == time.steps {
+    let when = if steps == time.steps || case.problem.is_steady_state {
         "in the end".to_owned()
     } else {
         format!("at t = {}", show(time.time(steps)))
@@ -309,10 +312,23 @@ fn status(stop_reason: StopReason, case: &Case, window: &str) -> String {
                 ),
             };
             format!(
-                "not converged: Newton's method finds no solution near {} {when}",
+                "not converged: Newton's method finds no {}solution near {} {when}",
+                if case.problem.has_input_laws() {
+                    "stable "
+                } else {
+                    ""
+                },
                 case.problem.grid.describe(Site::Node, node)
             )
         }
+        StopReason::Runaway(node) => format!(
+            "not converged: thermal runaway; the field grows without bound near {}, and reaches no steady state",
+            case.problem.grid.describe(Site::Node, node)
+        ),
+        StopReason::Unstable(node) => format!(
+            "not converged: the initial field is a steady state, but an unstable one near {}",
+            case.problem.grid.describe(Site::Node, node)
+        ),
         StopReason::Unsettled(change) => format!(
             "not converged: the field has not settled, and its mean still moves by {change:.0e} of its size"
         ),
@@ -323,13 +339,19 @@ fn remedy(stop_reason: StopReason, case: &Case) -> Option<&'static str> {
     let is_richardson = case.settings.acceleration == Acceleration::None;
     match stop_reason {
         StopReason::Converged | StopReason::ConvergedToRoundOff(_) => None,
+        StopReason::Runaway(_) => Some(
+            "lower the heat that grows with u, or raise the cooling; a start from another equation.initial may still settle",
+        ),
+        StopReason::Unstable(_) => {
+            Some("move equation.initial a little to the side on which the body is to leave it")
+        }
         StopReason::Unsolved { .. } | StopReason::Unsettled(_) if case.problem.is_steady_state => {
             Some(
-                "give equation.initial near the steady state, or step there in time; a source that grows with u may have none",
+                "give equation.initial near the steady state, or step there in time; a source or a face that jumps with u may allow none",
             )
         }
         StopReason::Unsolved { .. } | StopReason::Unsettled(_) => Some(
-            "use a shorter time.step, and smooth any jump in u of a source or a face; a source that grows with u may run away",
+            "use a shorter time.step, and smooth any jump in u of a source or a face; a source that grows with u may run away, and needs steps shorter than the time in which the field grows e-fold",
         ),
         StopReason::IterationLimit if case.settings.method.iterates_on_fields() => Some(
             "raise solver.max_iterations, or set solver.method = \"auto\", which changes to another method where one fails",

@@ -21,5 +21,8 @@ pub use grid_box::GridBox;
 pub use inexact::{Accuracy, Estimate, InexactSolver};
 pub use modal::{ModalStrip, NeumannSolve, Separated, State};
 pub use plan::{SolverKind, is_dear_to_factor, least_memory};
-pub use stage::{StageBox, StageCycle, StageEquations, StageStart, SymmetricSolver, solve_stage};
+pub use stage::{
+    Continuation, Failure, StageBox, StageCycle, StageEquations, StageStart, SymmetricSolver,
+    find_instability, solve_stable_stage, solve_stage,
+};
 pub use stepping::{Cholesky, StepSolver};

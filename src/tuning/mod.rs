@@ -2,6 +2,7 @@
 
 pub mod aggregation;
 pub mod coarse;
+pub mod continuation;
 pub mod cuts;
 pub mod inexact;
 pub mod interface;

@@ -90,6 +90,11 @@ impl<'a> Enthalpy<'a> {
         Ok(enthalpy)
     }
 
+    /// Leaves the stored heat out of the equations, which are then those of a steady state.
+    pub fn leave_out(&mut self) {
+        self.stores.clear();
+    }
+
     pub fn total(&self, field: &[f64]) -> f64 {
         self.stores
             .iter()

@@ -26,7 +26,7 @@ pub struct Input<'a, const L: usize> {
     pub input: &'a HeatInput,
     pub nodes: Block,
     terms: Vec<Term<'a, L>>,
-    heats: Vec<[f64; L]>,
+    pub heats: Vec<[f64; L]>,
     /// How much less it gives per degree.
     pub coefficients: Vec<[f64; L]>,
 }

@@ -12,7 +12,7 @@ use crate::problem::{Problem, Quantity, Range, Sampler};
 
 type Lanes = std::ops::Range<usize>;
 
-/// Relative to the temperatures. A field that rests at absolute zero has its round-off.
+/// Relative to the temperatures. A field that rests at absolute zero, or where a law vanishes, has its round-off.
 const SLACK: f64 = 1e-7;
 
 /// What has gone wrong in a box's solves.
@@ -70,9 +70,10 @@ impl<const L: usize> Nonlinear<'_, L> {
         {
             let nodes = nodes.intersection(own);
             let ranges = ranges(values, nodes);
-            let invalid = lanes
-                .clone()
-                .find_map(|lane| Some((lane, curve.as_ref()?.invalid_within(ranges[lane])?)));
+            let slack = SLACK * self.temperatures.scale;
+            let invalid = lanes.clone().find_map(|lane| {
+                Some((lane, curve.as_ref()?.invalid_inside(ranges[lane], slack)?))
+            });
             faults.extend(invalid.map(|(lane, u)| {
                 (
                     lane,

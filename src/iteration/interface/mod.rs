@@ -8,6 +8,7 @@ mod newton_krylov;
 #[cfg(test)]
 mod outside_part;
 mod solver;
+mod stability;
 #[cfg(test)]
 mod tests;
 mod window;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::guess::Guess;
+use super::stability::Stability;
 use crate::clock::Phase;
 use crate::distributed::{RankSubdomains, SolveKind};
 use crate::error::{Error, Result};
@@ -41,6 +42,7 @@ pub struct TraceSolver<'s, 'a> {
     /// The first steps of the window, for which nothing is solved. Inexact solvers take the steady equation itself
     /// in place of the long steps towards it, so they need only the last one.
     skipped_steps: usize,
+    stability: Stability<'a>,
     /// Whether the last window's guess needed no iteration.
     guess_sufficed: bool,
     /// The coupling is made for windows of at most so many steps.
@@ -60,6 +62,7 @@ impl<'s, 'a> TraceSolver<'s, 'a> {
             forecast_weights: None,
             restart: RestartLength::new(subdomains.case),
             skipped_steps: 0,
+            stability: Stability::default(),
             guess_sufficed: false,
             longest: subdomains.steps.len(),
             saved_traces: Vec::new(),
@@ -210,6 +213,11 @@ impl<'a> WindowSolver<'a> for TraceSolver<'_, 'a> {
             SolveKind::Inhomogeneous
         };
         let (stop_reason, scale) = self.iterate(monitor)?;
+        let unstable = match stop_reason.is_converged() {
+            true => self.stability.review(self.subdomains)?,
+            false => None,
+        };
+        let stop_reason = unstable.unwrap_or(stop_reason);
         self.guess_sufficed = monitor.progress.iteration == 0;
         Ok(Attempt {
             steps: steps.start..self.subdomains.steps.end,

@@ -23,5 +23,5 @@ mod trial;
 pub use linear::Multigrid;
 pub use memory::{Levels, inexact_memory, memory, predict_levels};
 pub use multirate::Multirate;
-pub use newton::Newton;
+pub use newton::{Newton, WholeBody};
 pub use subdomain::inexact_solver;

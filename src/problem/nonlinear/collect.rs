@@ -6,7 +6,7 @@ use crate::problem::sampling::Region;
 use crate::problem::{Condition, Patch, Problem, Quantity};
 
 /// In W / (m^2 K^4).
-const STEFAN_BOLTZMANN: f64 = 5.670_374_419e-8;
+pub(super) const STEFAN_BOLTZMANN: f64 = 5.670_374_419e-8;
 
 impl Problem {
     pub(super) fn collect_heat_inputs(&self) -> Vec<HeatInput> {

@@ -60,7 +60,7 @@ impl Curve {
     }
 
     /// A `u` from `low` to `high` at which the formula is not positive and finite.
-    pub fn invalid_within(&self, [low, high]: [f64; 2]) -> Option<f64> {
+    fn invalid_within(&self, [low, high]: [f64; 2]) -> Option<f64> {
         let ends = [low, high].map(|end| {
             let place = self.place_of(end);
             (end, self.pieces.borrow()[place])
@@ -74,6 +74,18 @@ impl Curve {
             .iter()
             .find(|piece| piece.is_invalid && low <= piece.ends[0] && piece.ends[1] <= high);
         at_end.or(between.map(|piece| piece.ends[0].midpoint(piece.ends[1])))
+    }
+
+    /// As `invalid_within`, but the formula may vanish within the `slack` of an end, as `1 - u` does on a face held at 1.
+    pub fn invalid_inside(&self, [low, high]: [f64; 2], slack: f64) -> Option<f64> {
+        let invalid = self.invalid_within([low, high])?;
+        let is_valid = |range: [f64; 2]| self.invalid_within(range).is_none();
+        let is_only_at_ends = if high - low > 2.0 * slack {
+            is_valid([low + slack, high - slack])
+        } else {
+            is_valid([low - slack; 2]) || is_valid([high + slack; 2])
+        };
+        (!is_only_at_ends).then_some(invalid)
     }
 
     /// Those that have been fitted so far.

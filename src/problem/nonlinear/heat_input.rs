@@ -2,12 +2,13 @@
 //!
 //! The factors are sampled as linear data are, so a pulse or a patch keeps its total.
 
+use super::growth::Approach;
 use super::temperatures::Temperatures;
-use crate::formula::{Formula, VALUE};
+use crate::formula::{Formula, TIME, VALUE};
 use crate::problem::Quantity;
 use crate::problem::sampling::Region;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Drive {
     None,
     /// `ambient - u`.
@@ -31,7 +32,13 @@ impl Drive {
             Self::Radiation { radiant, zero } => {
                 let [far, own] = [radiant - zero, u - zero];
                 let cube = own.abs() * (own * own);
-                [far * (far * (far * far)) - own * cube, -4.0 * cube]
+                // The factored form has no round-off of the absolute temperatures where the two are close.
+                let heat = if own >= 0.0 {
+                    (radiant - u) * (far + own) * (far * far + own * own)
+                } else {
+                    far * (far * (far * far)) - own * cube
+                };
+                [heat, -4.0 * cube]
             }
         }
     }
@@ -53,13 +60,24 @@ pub struct HeatInput {
 }
 
 impl HeatInput {
-    /// The heat that it gives less per degree, at the middle of the `temperatures`.
-    pub fn coefficient(&self, temperatures: &Temperatures) -> Formula {
-        let step = 0.1 * temperatures.scale;
+    /// Whether a formula of its own in `u` may make it give more heat as it gets warmer.
+    pub fn has_law(&self) -> bool {
+        self.terms.iter().any(|term| term.law.is_some())
+    }
+
+    /// Whether a term with such a formula changes with time.
+    pub fn has_law_in_time(&self) -> bool {
+        self.terms.iter().any(|term| {
+            (term.law.as_ref()).is_some_and(|law| law.uses(TIME) || !term.factor.is_steady())
+        })
+    }
+
+    /// The heat that it gives less per degree, within a `step` of the value `centre`.
+    pub fn coefficient(&self, centre: f64, step: f64) -> Formula {
         let terms = self.terms.iter().filter_map(|term| {
             let law = term.law.clone().unwrap_or(Formula::constant(1.0));
             let [colder, warmer] = [-step, step].map(|change| {
-                let u = temperatures.middle() + change;
+                let u = centre + change;
                 law.fixed(VALUE, u)
                     .scaled(term.drive.at(u)[0] / (-2.0 * change))
             });
@@ -94,4 +112,6 @@ pub struct Nonlinearity {
     pub temperatures: Temperatures,
     /// All faces without a value, and the sources that depend on `u`.
     pub inputs: Vec<HeatInput>,
+    /// Only a steady problem has it.
+    pub approach: Option<Approach>,
 }

@@ -3,6 +3,7 @@
 mod collect;
 mod cursor;
 mod curve;
+mod growth;
 mod heat_input;
 mod law;
 mod piece;
@@ -11,6 +12,7 @@ mod temperatures;
 mod typical;
 
 pub use curve::Curve;
+pub use growth::Approach;
 pub use heat_input::{HeatInput, HeatTerm, Nonlinearity};
 pub use law::Law;
 pub use temperatures::Temperatures;
@@ -32,6 +34,22 @@ impl Problem {
 
     pub fn heat_inputs(&self) -> &[HeatInput] {
         self.nonlinearity.as_ref().map_or(&[], |all| &all.inputs)
+    }
+
+    /// Whether a source or a face has a formula of its own in `u`.
+    pub fn has_input_laws(&self) -> bool {
+        self.heat_inputs().iter().any(HeatInput::has_law)
+    }
+
+    /// Returns `None` unless the problem is nonlinear and steady.
+    pub fn approach(&self) -> Option<&Approach> {
+        self.nonlinearity.as_ref()?.approach.as_ref()
+    }
+
+    /// Returns the temperatures of a nonlinear steady problem, whose initial field says nothing of the size of its result.
+    pub fn steady_temperatures(&self) -> Option<Temperatures> {
+        let laws = self.nonlinearity.as_ref().filter(|_| self.is_steady_state);
+        laws.map(|laws| laws.temperatures)
     }
 
     pub fn first_nonlinear_key(&self) -> Option<&Origin> {
@@ -87,6 +105,7 @@ impl Problem {
         self.nonlinearity = is_nonlinear.then_some(Nonlinearity {
             temperatures,
             inputs,
+            approach: None,
         });
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use super::heat_input::{Drive, HeatInput};
 use super::temperatures::{SAMPLES, Temperatures, share};
-use crate::formula::{TIME, centre};
+use crate::formula::{Formula, TIME, VALUE, centre};
 use crate::grid::{Block, Site};
 use crate::problem::sampling::{Region, Survey};
 use crate::problem::{Problem, Quantity, Sampler};
@@ -24,14 +24,14 @@ impl Temperatures {
             }
         }
         seen.extend(materials.melting.iter().flat_map(|melting| melting.range));
-        seen.extend(
-            problem
-                .is_steady_state
-                .then(|| radiating_all(problem, inputs)),
-        );
         seen.retain(|value| value.is_finite());
-        let [low, high] =
-            [f64::min, f64::max].map(|pick| seen.iter().copied().reduce(pick).unwrap_or(0.0));
+        let range = |seen: &[f64]| {
+            [f64::min, f64::max].map(|pick| seen.iter().copied().reduce(pick).unwrap_or(0.0))
+        };
+        if problem.is_steady_state {
+            seen.extend(problem.balancing_temperature(inputs, range(&seen)[0]));
+        }
+        let [low, high] = range(&seen);
         let size = high.max(-low);
         Self {
             low,
@@ -66,30 +66,71 @@ fn sample(problem: &Problem, quantity: &Quantity, region: Region) -> Vec<f64> {
     (0..SAMPLES).flat_map(at).collect()
 }
 
-/// The temperature at which the faces would radiate all fluxes and sources; NaN if none radiates.
-fn radiating_all(problem: &Problem, inputs: &[HeatInput]) -> f64 {
-    let grid = &problem.grid;
-    let total = |quantity: &Quantity, region: Region| {
-        let mean = |formula| Survey::new(formula, grid, region, problem.time).mean;
-        quantity.formula().map_or(0.0, mean) * region.size(grid)
-    };
-    let (source, mut emittance) = (&problem.materials.source, 0.0);
-    let pieces = source.pieces(grid.cells()).into_iter();
-    let mut power: f64 = pieces
-        .map(|(layer, cells)| total(&source.layers[layer].1, Region::of_cells(cells)))
-        .sum();
-    for (input, term) in inputs
-        .iter()
-        .flat_map(|input| input.terms.iter().map(move |term| (input, term)))
-    {
-        match term.drive {
-            Drive::Radiation { .. } => emittance += total(&term.factor, input.region),
-            Drive::None if term.law.is_none() => power += total(&term.factor, input.region),
-            _ => {}
+impl Problem {
+    /// Returns the uniform temperature at which the `inputs` balance the sources, as the first one on the way from a
+    /// `start`. A value face takes heat too, so with one only a body that radiates has such a temperature.
+    pub(in crate::problem) fn balancing_temperature(
+        &self,
+        inputs: &[HeatInput],
+        start: f64,
+    ) -> Option<f64> {
+        let grid = &self.grid;
+        let terms = || {
+            (inputs.iter()).flat_map(|input| input.terms.iter().map(|term| (input.region, term)))
+        };
+        let radiates = terms().any(|(_, term)| matches!(term.drive, Drive::Radiation { .. }));
+        if !radiates && self.has_value_face() {
+            return None;
         }
+        let total = |quantity: &Quantity, region: Region| {
+            let mean = |formula| Survey::new(formula, grid, region, self.time).mean;
+            quantity.formula().map_or(0.0, mean) * region.size(grid)
+        };
+        let source = &self.materials.source;
+        let power: f64 = (source.pieces(grid.cells()).into_iter())
+            .filter(|(layer, _)| source.layers[*layer].1.law.is_none())
+            .map(|(layer, cells)| total(&source.layers[layer].1, Region::of_cells(cells)))
+            .sum();
+        let lumped = Vec::from_iter(terms().map(|(region, term)| {
+            let middle = centre(&region.cuboid(grid, [0.0; 2]));
+            let law = term.law.as_ref().map(|law| {
+                let fixed = (0..TIME).fold(law.clone(), |law, axis| law.fixed(axis, middle[axis]));
+                fixed.substituted(VALUE, &Formula::variable(TIME))
+            });
+            (total(&term.factor, region), law, term.drive)
+        }));
+        let heat = |u: f64| {
+            let of_terms = lumped.iter().map(|(factor, law, drive)| {
+                factor * law.as_ref().map_or(1.0, |law| law.at([0.0, 0.0, 0.0, u])) * drive.at(u)[0]
+            });
+            power + of_terms.sum::<f64>()
+        };
+        first_root(heat, start).filter(|u| *u >= self.materials.temperatures.least())
     }
-    match power > 0.0 && emittance > 0.0 {
-        true => (power / emittance).sqrt().sqrt() + problem.materials.temperatures.least(),
-        false => f64::NAN,
+
+    pub(in crate::problem) fn has_value_face(&self) -> bool {
+        self.boundary.patches.iter().any(|patch| patch.is_value())
     }
+}
+
+/// Returns where the `heat` first changes its sign, on the way from `start` in the direction in which it drives `u`.
+fn first_root(heat: impl Fn(f64) -> f64, start: f64) -> Option<f64> {
+    let direction = heat(start).signum();
+    if heat(start) == 0.0 {
+        return Some(start);
+    }
+    let is_beyond = |u: f64| direction * heat(u) < 0.0;
+    let mut near = start;
+    let mut far = (-60..200)
+        .map(|power| start + direction * 2f64.powi(power))
+        .find(|&u| is_beyond(u))?;
+    for _ in 0..f64::MANTISSA_DIGITS {
+        let middle = near.midpoint(far);
+        *(if is_beyond(middle) {
+            &mut far
+        } else {
+            &mut near
+        }) = middle;
+    }
+    Some(far)
 }

@@ -15,6 +15,11 @@ impl Temperatures {
         self.low.midpoint(self.high)
     }
 
+    /// Returns the error that round-off in the laws may leave in a field, however near zero that is.
+    pub fn round_off(&self) -> f64 {
+        1e-13 * self.scale
+    }
+
     pub fn spread(&self) -> [f64; SAMPLES] {
         std::array::from_fn(|number| self.low + (self.high - self.low) * share(number))
     }

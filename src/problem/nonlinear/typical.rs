@@ -41,7 +41,7 @@ impl Property {
 
 impl Quantity {
     /// The median over the `temperatures`, which a narrow peak does not move.
-    pub(super) fn take_typical_value(
+    pub(in crate::problem) fn take_typical_value(
         &mut self,
         grid: &Grid,
         cells: Block,

@@ -3,6 +3,7 @@
 //! Within a material that Jacobian is symmetric, and has the links of the typical conductivity. Where materials
 //! meet, the symmetric matrix is only close to it.
 
+use super::growth::Inertia;
 use crate::discretisation::nonlinear::{
     Nonlinear, ThinLink, Tile, Values, heat_weight, step_size, tiles, within_reach,
 };
@@ -18,14 +19,16 @@ pub struct StageEquations<'a> {
     /// The nodes that are solved for lie in this block.
     pub(super) free: Block,
     /// The nodes that are not solved for.
-    fixed: Vec<usize>,
+    pub(super) fixed: Vec<usize>,
     pub residual: Vec<f64>,
     /// Each node's `dH/du`.
-    masses: Vec<f64>,
+    pub(super) masses: Vec<f64>,
     /// Each node's `dw/du`.
     pub(super) slopes: Vec<f64>,
     /// How much less the faces and sources give to each node per degree.
-    coefficients: Vec<f64>,
+    pub(super) coefficients: Vec<f64>,
+    /// Only a step of the continuation has it.
+    pub(super) inertia: Option<Inertia>,
     /// The weights of `step_size`.
     weights: Vec<f64>,
     tile: Tile<1>,
@@ -60,6 +63,7 @@ impl<'a> StageEquations<'a> {
             masses: array(),
             slopes: array(),
             coefficients: array(),
+            inertia: None,
             weights: masses
                 .zip(model.operator.diagonals())
                 .map(|(mass, diagonal)| heat_weight(*mass, diagonal))
@@ -82,6 +86,11 @@ impl<'a> StageEquations<'a> {
                 self.residual[line.clone()].copy_from_slice(residuals);
                 add_scaled(&mut self.residual[line.clone()], 1.0, &load[line.clone()]);
                 self.masses[line.clone()].copy_from_slice(masses);
+                if let Some(Inertia { masses, start }) = &self.inertia {
+                    for node in line.clone() {
+                        self.residual[node] -= masses[node] * (field[node] - start[node]);
+                    }
+                }
                 self.slopes[line]
                     .iter_mut()
                     .zip(slopes)
@@ -90,8 +99,20 @@ impl<'a> StageEquations<'a> {
         }
     }
 
+    /// Adds up the coefficients that the inputs have at each node.
+    pub(super) fn sum_coefficients(&mut self) {
+        let nodes = self.matrix.nodes;
+        let of_inputs = || {
+            let inputs = self.nonlinear.inputs.iter();
+            inputs.flat_map(|input| nodes.offsets_of(input.nodes).zip(&input.coefficients))
+        };
+        of_inputs().for_each(|(node, _)| self.coefficients[node] = 0.0);
+        of_inputs().for_each(|(node, [coefficient])| self.coefficients[node] += coefficient);
+    }
+
     /// Sets the symmetric matrix for the field that was evaluated last. Says whether it is the whole Jacobian.
     pub(super) fn assemble(&mut self, model: &Model) -> bool {
+        self.sum_coefficients();
         let typical = &model.operator;
         let matrix = &mut self.matrix;
         let nodes = model.nodes;
@@ -110,13 +131,8 @@ impl<'a> StageEquations<'a> {
         if !model.is_steady() {
             matrix.clone_from(typical);
         }
-        let of_inputs = || {
-            let inputs = self.nonlinear.inputs.iter();
-            inputs.flat_map(|input| nodes.offsets_of(input.nodes).zip(&input.coefficients))
-        };
-        of_inputs().for_each(|(node, _)| self.coefficients[node] = 0.0);
-        of_inputs().for_each(|(node, [coefficient])| self.coefficients[node] += coefficient);
-        for (node, _) in of_inputs() {
+        let inputs = self.nonlinear.inputs.iter();
+        for node in inputs.flat_map(|input| nodes.offsets_of(input.nodes)) {
             matrix.robin[node] =
                 typical.robin[node] + self.coefficients[node].max(0.0) / self.slopes[node];
             is_whole &= self.coefficients[node] >= 0.0;
@@ -127,6 +143,11 @@ impl<'a> StageEquations<'a> {
             .zip(self.masses.iter().zip(&self.slopes))
         {
             *own = mass / slope;
+        }
+        if let Some(inertia) = &self.inertia {
+            for (node, own) in matrix.mass_over_step.iter_mut().enumerate() {
+                *own += inertia.masses[node] / self.slopes[node];
+            }
         }
         for &node in &model.elimination.inactive {
             matrix.mass_over_step[node] = typical.mass_over_step[node];
@@ -161,8 +182,8 @@ impl<'a> StageEquations<'a> {
             let changes = Some(Values::of(steps, nodes));
             (self.nonlinear.conduction).add_to(&mut self.tile, Values::of(field, nodes), changes);
             for (node, [conducted]) in nodes.offsets_of(block).zip(&self.tile.residual) {
-                self.residual[node] =
-                    conducted - (self.masses[node] + self.coefficients[node]) * steps[node];
+                let own = self.masses[node] + self.coefficients[node] + self.inertia_at(node);
+                self.residual[node] = conducted - own * steps[node];
             }
         }
     }

@@ -75,7 +75,7 @@ impl Jacobian<'_, '_, '_> {
         Ok(())
     }
 
-    fn precondition(&mut self, changes: &mut Changes, negligible: f64) -> Result<()> {
+    pub(super) fn precondition(&mut self, changes: &mut Changes, negligible: f64) -> Result<()> {
         let mut matrices = Vec::new();
         let mut residuals = Vec::new();
         for StageBox { equations, .. } in self.boxes.iter_mut() {

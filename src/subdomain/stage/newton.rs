@@ -14,7 +14,7 @@ use crate::tuning::nonlinear::{FORCING, MOST_HALVINGS, PATIENCE, SLOW_RATE};
 /// layer in two iterations at worst.
 const MAX_ITERATIONS: usize = 100;
 /// An iteration that stalls with steps under this share of the field is at round-off.
-const ROUND_OFF: f64 = 1e-10;
+pub(super) const ROUND_OFF: f64 = 1e-10;
 
 /// One box during a stage.
 pub struct StageBox<'s, 'a> {
@@ -22,6 +22,8 @@ pub struct StageBox<'s, 'a> {
     pub model: &'s Model<'s>,
     pub field: &'s mut [f64],
     pub load: &'s [f64],
+    /// The field before the stage.
+    pub previous: &'s [f64],
 }
 
 /// Collective: solves from the guess in the `boxes`' fields, to this `tolerance` of the field's size. Together they
@@ -33,38 +35,38 @@ pub fn solve_stage(
     tolerance: f64,
     layers: usize,
 ) -> Result<Option<usize>> {
-    let mut newton = Newton::new(world, boxes, solver);
-    let mut test = Convergence::new();
-    newton.evaluate();
-    for _ in 0..MAX_ITERATIONS + 4 * layers {
-        stop::poll();
-        let Some(state) = newton.linearise()? else {
-            break;
-        };
-        let allowed = tolerance.max(4.0 * f64::EPSILON) * state.peak.max(1e-9 * state.scale);
-        let start = test.needs_damping().then(|| newton.start());
-        newton.solve(
-            test.is_slow && !state.is_symmetric,
-            0.1 * allowed * state.least_slope,
-        )?;
-        let step = newton.take_step(state.peak.max(state.scale));
-        if test.is_met(step, allowed, &state) {
-            return Ok(None);
-        }
-        newton.evaluate();
-        if let Some(start) = start {
-            newton.backtrack(&start, state.peak.max(state.scale));
+    Newton::new(world, boxes, solver).iterate(Demand::full(tolerance, layers))
+}
+
+/// When the iteration ends.
+#[derive(Clone, Copy)]
+pub(super) struct Demand {
+    /// It may leave this share of the field's size, or this `share` of its first step.
+    pub tolerance: f64,
+    pub share: f64,
+    pub iterations: usize,
+    /// Whether it takes the whole Jacobian from the start.
+    pub is_whole: bool,
+}
+
+impl Demand {
+    pub fn full(tolerance: f64, layers: usize) -> Self {
+        Self {
+            tolerance,
+            share: 0.0,
+            iterations: MAX_ITERATIONS + 4 * layers,
+            is_whole: false,
         }
     }
-    Ok(Some(test.last.node))
 }
 
 /// What all boxes know of the iterate that was linearised last.
-struct Linearisation {
+pub(super) struct Linearisation {
     /// The largest magnitude in the field, and the typical size of the temperatures.
     peak: f64,
     scale: f64,
-    least_slope: f64,
+    /// The round-off that goes with that size.
+    noise: f64,
     /// Whether the symmetric matrix is the whole Jacobian.
     is_symmetric: bool,
 }
@@ -105,7 +107,7 @@ impl Convergence {
             true => 0.5,
             false => (step.size / last.size).max(2.0 * FORCING),
         };
-        let is_tiny = step.size <= ROUND_OFF * state.peak;
+        let is_tiny = step.size <= state.noise.max(ROUND_OFF * state.peak);
         let is_at_round_off =
             is_tiny && step.size > 0.5 * last.size && (state.is_symmetric || self.is_slow);
         self.is_slow |= self.needs_damping()
@@ -124,15 +126,17 @@ struct Start {
 }
 
 /// The operations of the loop, each on all boxes.
-struct Newton<'n, 's, 'a> {
-    world: &'n World,
-    boxes: &'n mut [StageBox<'s, 'a>],
-    solver: &'n mut dyn SymmetricSolver,
-    changes: Changes,
+pub(super) struct Newton<'n, 's, 'a> {
+    pub world: &'n World,
+    pub boxes: &'n mut [StageBox<'s, 'a>],
+    pub solver: &'n mut dyn SymmetricSolver,
+    pub changes: Changes,
+    /// The least slope of any node at the last linearisation, or 1 if all are greater.
+    pub least_slope: f64,
 }
 
 impl<'n, 's, 'a> Newton<'n, 's, 'a> {
-    fn new(
+    pub fn new(
         world: &'n World,
         boxes: &'n mut [StageBox<'s, 'a>],
         solver: &'n mut dyn SymmetricSolver,
@@ -147,10 +151,44 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
             world,
             boxes,
             solver,
+            least_slope: 1.0,
         }
     }
 
-    fn evaluate(&mut self) {
+    /// Iterates from the boxes' fields. If it fails, it returns the node of its last step.
+    pub fn iterate(&mut self, demand: Demand) -> Result<Option<usize>> {
+        let mut test = Convergence::new();
+        test.is_slow = demand.is_whole;
+        let mut slack = None;
+        self.evaluate();
+        for _ in 0..demand.iterations {
+            stop::poll();
+            let Some(state) = self.linearise()? else {
+                break;
+            };
+            let allowed =
+                demand.tolerance.max(4.0 * f64::EPSILON) * state.peak.max(1e-9 * state.scale);
+            let loose = slack.unwrap_or(0.0);
+            let start = test.needs_damping().then(|| self.start());
+            self.solve(
+                test.is_slow && !state.is_symmetric,
+                (0.1 * allowed).max(10.0 * loose) * self.least_slope,
+            )?;
+            let reach = state.peak.max(state.scale);
+            let step = self.take_step(reach);
+            if test.is_met(step, allowed, &state) || step.size < loose {
+                return Ok(None);
+            }
+            slack.get_or_insert(demand.share * step.size.min(reach));
+            self.evaluate();
+            if let Some(start) = start {
+                self.backtrack(&start, reach);
+            }
+        }
+        Ok(Some(test.last.node))
+    }
+
+    pub fn evaluate(&mut self) {
         for part in self.boxes.iter_mut() {
             part.equations
                 .evaluate(part.field, part.load, &[part.model.nodes]);
@@ -158,8 +196,8 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
     }
 
     /// Returns `None` if the residual has overflowed.
-    fn linearise(&mut self) -> Result<Option<Linearisation>> {
-        let mut most = [0.0, 0.0, -1.0, 0.0, 0.0];
+    pub fn linearise(&mut self) -> Result<Option<Linearisation>> {
+        let mut most = [0.0, 0.0, 0.0, -1.0, 0.0, 0.0];
         for StageBox {
             equations,
             model,
@@ -170,6 +208,7 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
             let own = [
                 max_abs(field),
                 equations.nonlinear.temperatures.scale,
+                equations.nonlinear.temperatures.round_off(),
                 -equations.least_slope(),
                 f64::from(!equations.assemble(model)),
                 f64::from(!max_abs(&equations.residual).is_finite()),
@@ -177,22 +216,30 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
             (most.iter_mut().zip(own)).for_each(|(most, own)| *most = own.max(*most));
         }
         self.world.max(&mut most);
-        let [peak, scale, negated_slope, is_unsymmetric, has_overflowed] = most;
+        let [
+            peak,
+            scale,
+            noise,
+            negated_slope,
+            is_unsymmetric,
+            has_overflowed,
+        ] = most;
         if has_overflowed > 0.0 {
             return Ok(None);
         }
         self.solver.update(&Vec::from_iter(
             self.boxes.iter().map(|part| &part.equations.matrix),
         ))?;
+        self.least_slope = -negated_slope;
         Ok(Some(Linearisation {
             peak,
             scale,
-            least_slope: -negated_slope,
+            noise,
             is_symmetric: is_unsymmetric == 0.0,
         }))
     }
 
-    fn solve(&mut self, with_whole_jacobian: bool, negligible: f64) -> Result<()> {
+    pub fn solve(&mut self, with_whole_jacobian: bool, negligible: f64) -> Result<()> {
         let mut jacobian = Jacobian {
             world: self.world,
             boxes: self.boxes,

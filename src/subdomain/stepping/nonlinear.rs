@@ -10,7 +10,9 @@ use crate::error::Result;
 use crate::grid::Block;
 use crate::subdomain::contract::{LocalSolver, Solve};
 use crate::subdomain::interface_map::InterfaceMap;
-use crate::subdomain::stage::{StageBox, StageEquations, StageStart, SymmetricSolver, solve_stage};
+use crate::subdomain::stage::{
+    StageBox, StageEquations, StageStart, SymmetricSolver, solve_stable_stage, solve_stage,
+};
 
 pub struct NonlinearStepper<'a> {
     equations: StageEquations<'a>,
@@ -162,16 +164,21 @@ impl TimeStepper for Steps<'_, '_> {
                 model,
                 field: self.field,
                 load: &start.load,
+                previous: &start.previous,
             };
             let layers = model.nodes.shape().iter().sum();
-            let failure = solve_stage(
-                &World::alone(),
-                &mut [whole],
-                solver,
-                *budget * self.tolerance,
-                layers,
-            )?;
-            self.trouble.unsolved = failure.map(|node| (stage, model.nodes.index(node)));
+            let world = &World::alone();
+            let tolerance = *budget * self.tolerance;
+            // A part of the body may be unstable where the whole is not.
+            let is_whole =
+                model.interface.is_empty() && model.problem.boundary.externals.is_empty();
+            let failure = if is_whole && !model.problem.is_steady_state {
+                solve_stable_stage(world, &mut [whole], solver, tolerance, layers)?
+            } else {
+                solve_stage(world, &mut [whole], solver, tolerance, layers)?
+                    .map(|node| model.nodes.index(node))
+            };
+            self.trouble.unsolved = failure.map(|node| (stage, node));
         }
         if self.trouble.unsolved.is_some() {
             self.field.copy_from_slice(&start.previous);

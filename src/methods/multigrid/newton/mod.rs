@@ -6,6 +6,7 @@
 
 mod frozen;
 mod part;
+mod stability;
 mod stagewise;
 
 use std::ops::Range;
@@ -24,11 +25,13 @@ use crate::linalg::{LANES, Lanes};
 use crate::methods::window_method::{Form, Patience, Subdomains, Update, WindowMethod};
 use crate::multigrid::{Coarsening, Masses};
 use crate::numeric::{add_scaled, max_abs, multiply};
+use crate::record::StopReason;
 use crate::tuning::aggregation::ERROR_PER_UPDATE;
 use crate::tuning::nonlinear::{
     CYCLE_PATIENCE, DRIFT, LINEAR_UPDATE, RELAXATIONS, WHOLE_WINDOW_ITERATIONS,
 };
 use part::{Correction, Linearised, Part};
+pub use stability::WholeBody;
 use stagewise::Stagewise;
 
 /// An iteration that is slower counts as this slow.
@@ -358,6 +361,18 @@ impl WindowMethod for Newton<'_> {
             },
             _ => Patience::default(),
         }
+    }
+
+    fn review(&mut self) -> Result<Option<StopReason>> {
+        let problem = &self.linear.case.problem;
+        if self.stagewise_windows > 0 || problem.is_steady_state || !problem.has_input_laws() {
+            return Ok(None);
+        }
+        self.find_unstable_stage()
+    }
+
+    fn failure(&self) -> Option<StopReason> {
+        self.stagewise.as_ref()?.failure
     }
 
     fn simplify(&mut self) -> bool {

@@ -324,7 +324,12 @@ impl<'a> Part<'a> {
             self.equations.limit(view(values, self.shift), row, targets);
             values.row_mut(first, length).copy_from_slice(targets);
         }
-        [sizes, peaks].map(|lanes| max_abs(&lanes[..self.lanes]))
+        // Of the steps to a steady state, the last is the result, and the one before shows that it has settled.
+        let first = match linear.model.problem.is_steady_state {
+            true => self.lanes.saturating_sub(2),
+            false => 0,
+        };
+        [sizes, peaks].map(|lanes| max_abs(&lanes[first..self.lanes]))
     }
 
     /// Of a steady case, only the `last` window's last stage is a result.

@@ -15,11 +15,14 @@ use crate::interface::{Exchange, Placement};
 use crate::methods::multigrid::layout::halos;
 use crate::methods::multigrid::linear::Multigrid;
 use crate::methods::window_method::Update;
-use crate::multigrid::Coarsening;
 use crate::multigrid::matrix::shifted;
+use crate::multigrid::{Coarsening, System};
 use crate::numeric::max_abs;
+use crate::problem::Case;
+use crate::record::StopReason;
 use crate::subdomain::{
-    StageBox, StageCycle, StageEquations, StageStart, SymmetricSolver, solve_stage,
+    StageBox, StageCycle, StageEquations, StageStart, SymmetricSolver, solve_stable_stage,
+    solve_stage,
 };
 use crate::tuning::aggregation::REBUILD_DRIFT;
 
@@ -27,16 +30,28 @@ use crate::tuning::aggregation::REBUILD_DRIFT;
 const ERROR_BUDGET: f64 = 0.2;
 
 /// One subdomain with its halo. The arrays span the model's nodes.
-struct Part<'a> {
-    model: Model<'a>,
-    equations: StageEquations<'a>,
-    start: StageStart,
-    field: Vec<f64>,
+pub(super) struct Part<'a> {
+    pub model: Model<'a>,
+    pub equations: StageEquations<'a>,
+    pub start: StageStart,
+    pub field: Vec<f64>,
+}
+
+impl<'a> Part<'a> {
+    pub fn as_box(&mut self) -> StageBox<'_, 'a> {
+        StageBox {
+            equations: &mut self.equations,
+            model: &self.model,
+            field: &mut self.field,
+            load: &self.start.load,
+            previous: &self.start.previous,
+        }
+    }
 }
 
 /// One cycle on all subdomains, as the preconditioner of a Newton step.
-struct SpreadCycle<'a> {
-    placement: Placement<'a>,
+pub(super) struct SpreadCycle<'a> {
+    pub placement: Placement<'a>,
     cycle: StageCycle,
     /// The matrices that the cycle was made of.
     origins: Vec<Operator>,
@@ -46,30 +61,37 @@ struct SpreadCycle<'a> {
 }
 
 pub struct Stagewise<'a> {
-    parts: Vec<Part<'a>>,
-    solver: SpreadCycle<'a>,
+    pub(super) parts: Vec<Part<'a>>,
+    pub(super) solver: SpreadCycle<'a>,
     /// The stages of the last sweep.
     swept: Range<usize>,
+    /// The stage at which the last sweep has found no stable solution.
+    pub failure: Option<StopReason>,
 }
 
 impl<'a> Stagewise<'a> {
     /// Not collective.
     pub fn new(linear: &Multigrid<'a, 1>) -> Result<Self> {
-        let case = linear.case;
+        let cells = linear.equations.iter().map(|part| part.model.cells);
+        Self::on(linear.case, &linear.solver.system, cells)
+    }
+
+    /// Each of this rank's parts of the `system` has these `cells`, which include its halo.
+    pub fn on(
+        case: &'a Case,
+        system: &System<'a>,
+        cells: impl Iterator<Item = Block>,
+    ) -> Result<Self> {
         let problem = &case.problem;
-        let placement = linear.solver.system.placement;
+        let placement = system.placement;
         let dimension = problem.grid.dimension;
-        let owners = linear
-            .solver
-            .system
-            .owners
-            .map(|axis, range| match axis < dimension {
-                true => range.start - 1..range.end - 1,
-                false => range,
-            });
+        let owners = system.owners.map(|axis, range| match axis < dimension {
+            true => range.start - 1..range.end - 1,
+            false => range,
+        });
         let mut parts = Vec::new();
-        for (equations, own) in linear.equations.iter().zip(placement.blocks(&owners)) {
-            let mut model = Model::new(problem, problem.time, equations.model.cells, &[])?;
+        for (cells, own) in cells.zip(placement.blocks(&owners)) {
+            let mut model = Model::new(problem, problem.time, cells, &[])?;
             model.eliminate_inactive();
             if let Some(nonlinear) = Nonlinear::new(problem, problem.time, model.cells)? {
                 parts.push(Part {
@@ -93,11 +115,12 @@ impl<'a> Stagewise<'a> {
                     Coarsening::Aggregates,
                 ),
                 origins: Vec::new(),
-                halos: halos(case, &linear.solver.system),
+                halos: halos(case, system),
                 buffers: parts.iter().map(buffer).collect(),
             },
             parts,
             swept: 0..0,
+            failure: None,
         })
     }
 
@@ -132,6 +155,10 @@ impl<'a> Stagewise<'a> {
         let activity = Activity::begin("stage");
         for (lane, stage) in linear.stages.clone().enumerate() {
             activity.count(stage + 1);
+            if case.problem.is_steady_state {
+                // Only the last step's field is a result.
+                update.peak = 0.0;
+            }
             let mut boxes = Vec::new();
             for ((part, values), frame) in self
                 .parts
@@ -152,29 +179,21 @@ impl<'a> Stagewise<'a> {
                 }
                 part.model.impose_values(&mut part.field);
                 part.model.impose_pinned(&mut part.field, true);
-                boxes.push(StageBox {
-                    equations: &mut part.equations,
-                    model: &part.model,
-                    field: &mut part.field,
-                    load: &part.start.load,
-                });
+                boxes.push(part.as_box());
             }
-            let solver = &mut StoppableCycle {
-                spread: &mut self.solver,
-                halts,
-            };
+            let solver = &mut StoppableCycle::new(&mut self.solver, halts);
             solver.fill_halos(&mut Vec::from_iter(
                 boxes.iter_mut().map(|part| &mut *part.field),
             ));
-            if solve_stage(
-                linear.solver.system.placement.world,
-                &mut boxes,
-                solver,
-                tolerance,
-                layers,
-            )?
-            .is_some()
-            {
+            let world = linear.solver.system.placement.world;
+            let has_failed = if case.problem.is_steady_state {
+                solve_stage(world, &mut boxes, solver, tolerance, layers)?.is_some()
+            } else {
+                let node = solve_stable_stage(world, &mut boxes, solver, tolerance, layers)?;
+                self.failure = node.map(|node| StopReason::Unsolved { stage, node });
+                node.is_some()
+            };
+            if has_failed {
                 update.updates.fill(f64::NAN);
                 break;
             }
@@ -202,15 +221,27 @@ impl<'a> Stagewise<'a> {
 
 impl SpreadCycle<'_> {
     /// The nodes of each box, with multigrid's indices.
-    fn frames(&self) -> Vec<Block> {
+    pub fn frames(&self) -> Vec<Block> {
         self.buffers.iter().map(Field::block).collect()
     }
 }
 
 /// The cycle during a sweep. A stage can take long, so all ranks ask before each cycle whether the run `halts`.
-struct StoppableCycle<'s, 'a> {
+pub(super) struct StoppableCycle<'s, 'a> {
     spread: &'s mut SpreadCycle<'a>,
     halts: &'s dyn Fn() -> bool,
+    /// The levels are made anew once a coefficient has changed by this factor.
+    pub most_drift: f64,
+}
+
+impl<'s, 'a> StoppableCycle<'s, 'a> {
+    pub fn new(spread: &'s mut SpreadCycle<'a>, halts: &'s dyn Fn() -> bool) -> Self {
+        Self {
+            spread,
+            halts,
+            most_drift: REBUILD_DRIFT,
+        }
+    }
 }
 
 impl SymmetricSolver for StoppableCycle<'_, '_> {
@@ -224,7 +255,7 @@ impl SymmetricSolver for StoppableCycle<'_, '_> {
                 .map_or(f64::INFINITY, |origin| matrix.drift_from(origin))
         };
         let drift = matrices.iter().enumerate().map(drift).fold(1.0, f64::max);
-        if self.spread.placement.largest(drift) > REBUILD_DRIFT {
+        if self.spread.placement.largest(drift) > self.most_drift {
             self.spread.cycle.build(self.spread.placement, matrices, 0);
             self.spread.origins = matrices.iter().copied().cloned().collect();
         }

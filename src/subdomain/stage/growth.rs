@@ -1,0 +1,102 @@
+//! The terms of one box that the test of stability and the continuation need.
+
+use super::equations::StageEquations;
+use crate::discretisation::nonlinear::Values;
+
+/// The term `C (u - start) / ds` of a step of the continuation. Both arrays span the box.
+pub struct Inertia {
+    /// `C / ds`.
+    pub masses: Vec<f64>,
+    pub start: Vec<f64>,
+}
+
+impl StageEquations<'_> {
+    /// Adds the inertia of a `step` that starts from this `field`.
+    pub(super) fn begin_pseudo_step(&mut self, field: &[f64], capacities: &[f64], step: f64) {
+        self.inertia = Some(Inertia {
+            masses: Vec::from_iter(capacities.iter().map(|capacity| capacity / step)),
+            start: field.to_vec(),
+        });
+    }
+
+    /// Gives the unknowns of the `field` these `values`.
+    pub(super) fn set_unknowns(&self, field: &mut [f64], values: &[f64]) {
+        let kept = Vec::from_iter(self.fixed.iter().map(|&node| field[node]));
+        field.copy_from_slice(values);
+        (self.fixed.iter().zip(kept)).for_each(|(&node, value)| field[node] = value);
+    }
+
+    /// Returns the greatest growth of an unknown's heat input over its mass, for the field that was evaluated last.
+    pub(super) fn growth_over_mass(&mut self) -> f64 {
+        if !self.nonlinear.inputs.iter().any(|own| own.input.has_law()) {
+            return 0.0;
+        }
+        self.sum_coefficients();
+        let nodes = self.matrix.nodes;
+        let blocks = self.nonlinear.inputs.iter();
+        let blocks = blocks.map(|input| input.nodes.intersection(self.free));
+        blocks
+            .flat_map(|block| nodes.offsets_of(block))
+            .filter(|&node| self.coefficients[node] < 0.0)
+            .map(|node| -self.coefficients[node] / (self.masses[node] + self.inertia_at(node)))
+            .fold(0.0, f64::max)
+    }
+
+    /// Makes the residual the growth of each node's heat input per degree.
+    pub(super) fn load_growth(&mut self) {
+        for (residual, coefficient) in self.residual.iter_mut().zip(&self.coefficients) {
+            *residual = (-coefficient).max(0.0);
+        }
+    }
+
+    /// Makes the residual the inertia per degree.
+    pub(super) fn load_inertia(&mut self) {
+        if let Some(inertia) = &self.inertia {
+            self.residual.copy_from_slice(&inertia.masses);
+        }
+    }
+
+    /// Makes the residual the most by which the heat inputs depart from their tangent, on a step's way to the `field`.
+    /// They are sampled at its middle, at its end, and at the `turning_points` that it passes.
+    pub(super) fn load_defect(&mut self, field: &[f64], turning_points: &[f64]) {
+        let Some(Inertia { start, .. }) = &self.inertia else {
+            return;
+        };
+        let nodes = self.matrix.nodes;
+        let nonlinear = &mut self.nonlinear;
+        let mut inputs_at = |values: &[f64]| {
+            nonlinear.update_inputs(Values::of(values, nodes));
+            let mut sums = vec![[0.0; 2]; nodes.len()];
+            for input in nonlinear.inputs.iter().filter(|own| own.input.has_law()) {
+                let own = input.heats.iter().zip(&input.coefficients);
+                for (node, ([heat], [coefficient])) in nodes.offsets_of(input.nodes).zip(own) {
+                    sums[node] = [sums[node][0] + heat, sums[node][1] + coefficient];
+                }
+            }
+            sums
+        };
+        let ways = || (start.iter().zip(field)).map(|(from, to)| [from.min(*to), from.max(*to)]);
+        let passed = turning_points
+            .iter()
+            .filter(|&&point| ways().any(|[low, high]| low < point && point < high))
+            .map(|point| Vec::from_iter(ways().map(|[low, high]| point.max(low).min(high))));
+        let middle = Vec::from_iter(ways().map(|[low, high]| low.midpoint(high)));
+        let tangents = inputs_at(start);
+        self.residual.fill(0.0);
+        // The end comes last, so that the inputs are left as they are at the field.
+        for values in passed.chain([middle, field.to_vec()]) {
+            for (node, [heat, _]) in inputs_at(&values).into_iter().enumerate() {
+                let [first, coefficient] = tangents[node];
+                let defect = heat - first + coefficient * (values[node] - start[node]);
+                self.residual[node] = self.residual[node].max(defect.abs());
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn inertia_at(&self, node: usize) -> f64 {
+        self.inertia
+            .as_ref()
+            .map_or(0.0, |inertia| inertia.masses[node])
+    }
+}
