@@ -208,7 +208,10 @@ impl Problem {
         };
         let inputs = self.heat_inputs().iter().map(move |input| {
             let coefficient = input.coefficient(centre, step);
-            (input.region, self.hold(&coefficient, input.region))
+            let hold = self.hold(&coefficient, input.region);
+            // Growth sets a time scale too. The continuation finds out whether anything stops it.
+            let growth = || self.hold(&coefficient.scaled(-1.0), input.region);
+            (input.region, hold.or_else(growth))
         });
         let patches = self
             .boundary

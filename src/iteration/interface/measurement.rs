@@ -109,18 +109,21 @@ impl TraceSolver<'_, '_> {
             seen,
             trace,
         };
-        let row = monitor.measure(&mut subdomains.run, observation)?;
+        let mut row = monitor.measure(&mut subdomains.run, observation)?;
         if !(row.update + row.scale).is_finite() {
             // Only exact solves can tell an overflow of the field from a failure of the solver.
-            return match subdomains.is_inexact() {
-                true => Ok(Sizes {
+            if subdomains.is_inexact() {
+                return Ok(Sizes {
                     update: f64::INFINITY,
                     scale: 0.0,
                     at_rest: false,
                     calibrated: false,
-                }),
-                false => Err(overflow(&subdomains.run, &row)),
-            };
+                });
+            } else if subdomains.case.problem.approach().is_none() {
+                return Err(overflow(&subdomains.run, &row));
+            }
+            // A long step to a nonlinear steady state has only diverged, and the continuation may mend that.
+            (row.update, row.scale) = (f64::MAX, monitor.progress.known_peak);
         }
         // A calibration against a zero update was made against the least positive one.
         let least = if self.calibration > 1.0 {

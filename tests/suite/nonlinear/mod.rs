@@ -2,3 +2,5 @@ mod exact;
 mod failures;
 mod published;
 mod random;
+mod stability;
+mod steady;

@@ -151,22 +151,27 @@ fn compare_with_the_monolithic_solve(
     settings: impl Fn(u64) -> &'static str,
 ) {
     for_seeds(count, first, |seed| {
-        let job = Job::text(with_laws(&problem(seed), seed)).set(settings(seed));
-        let whole = job.set("solver.method=monolithic").run();
-        if whole.code == 2 {
-            return whole.expect_error(2, &["nothing holds"]);
-        }
-        let whole = whole.expect(0).result();
-        let solved = job.set(METHODS[seed as usize % 4]).solve();
-        assert_promise(&solved, &whole.field(), 1e-8);
-        if seed % 2 == 0 {
-            assert_promise(&job.set(INEXACT).solve(), &whole.field(), 1e-8);
-        }
-        assert!(
-            distance(&solved.get("probes/u"), &whole.get("probes/u"))
-                <= 1e-7 * peak(&solid(&whole.field()))
-        );
+        compare_with_the_monolithic_solve_at(seed, settings(seed));
     });
+}
+
+fn compare_with_the_monolithic_solve_at(seed: u64, settings: &str) {
+    let job = Job::text(with_laws(&problem(seed), seed)).set(settings);
+    let whole = job.set("solver.method=monolithic").run();
+    if whole.code == 2 {
+        return whole.expect_error(2, &["nothing holds"]);
+    }
+    let whole = whole.expect(0).result();
+    let solved = job.set(METHODS[seed as usize % 4]).solve();
+    assert_promise(&solved, &whole.field(), 1e-8);
+    // Steady cases keep exact solves.
+    if seed.is_multiple_of(2) && !settings.contains("steady") {
+        assert_promise(&job.set(INEXACT).solve(), &whole.field(), 1e-8);
+    }
+    assert!(
+        distance(&solved.get("probes/u"), &whole.get("probes/u"))
+            <= 1e-7 * peak(&solid(&whole.field()))
+    );
 }
 
 #[test]
@@ -183,6 +188,31 @@ fn every_method_keeps_the_promise_against_the_monolithic_solve() {
 #[test]
 fn so_do_steady_states() {
     compare_with_the_monolithic_solve(60, 2000, |_| "time.steady=true");
+}
+
+/// The guess is a thousand times the field, of either sign. The reference starts near the field.
+#[test]
+fn so_do_steady_states_that_are_far_from_their_guess() {
+    for_seeds(24, 4000, |seed| {
+        let text = with_laws(&problem(seed), seed);
+        let whole = Job::text(&text).set("time.steady=true solver.method=monolithic");
+        let whole = whole.run();
+        if whole.code == 2 {
+            return whole.expect_error(2, &["nothing holds"]);
+        }
+        let field = whole.expect(0).result().field();
+        let guess = [1e3, 1e3, -1e3][seed as usize % 3] * peak(&solid(&field));
+        let far = rewritten(&text, "initial", |_| format!("initial = {guess:e}"));
+        let job = Job::text(far).set("time.steady=true");
+        assert_promise(&job.set(METHODS[seed as usize % 4]).solve(), &field, 1e-8);
+    });
+}
+
+/// The first case's steady state is far smaller than its guess. Newton's method alone fails on a step of the second.
+#[test]
+fn two_hard_cases_keep_the_promise() {
+    compare_with_the_monolithic_solve_at(2166, "time.steady=true");
+    compare_with_the_monolithic_solve_at(1837, "");
 }
 
 /// The quasi-Newton method fails on this case.
