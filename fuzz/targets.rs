@@ -90,17 +90,19 @@ fn case(text: &str) {
 }
 
 fn series(text: &str) {
-    for decimal in [None, Some(',')] {
-        if let Ok(series) = series::parse(
-            text,
-            &series::Keys {
-                column: "T",
-                decimal,
-                ..Default::default()
-            },
-            Range::Finite,
-            2.0,
-        ) {
+    let columns = [series::Column::Named("T"), series::Column::Numbered(2)];
+    for (column, decimal) in columns
+        .into_iter()
+        .flat_map(|column| [(column, None), (column, Some(','))])
+    {
+        let keys = series::Keys {
+            column,
+            time: None,
+            decimal,
+            start: None,
+            order: None,
+        };
+        if let Ok((series, _)) = series::parse(text, &keys, Range::Finite, 2.0) {
             assert!([0.0, 0.7, 2.0].into_iter().all(|t| !series.at(t).is_nan()));
         }
     }

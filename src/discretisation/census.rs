@@ -4,7 +4,7 @@ use super::assembly::lump;
 use super::nonlinear::Enthalpy;
 use crate::error::Result;
 use crate::grid::{Block, Grid, Site};
-use crate::numeric::{dot, max_abs, sum};
+use crate::numeric::{dot, sum};
 use crate::problem::sampling::Region;
 use crate::problem::{Problem, Sampler};
 
@@ -12,7 +12,8 @@ use crate::problem::{Problem, Sampler};
 pub struct Count {
     pub heat: f64,
     pub capacity: f64,
-    pub peak: f64,
+    /// The least and the greatest value in the solids.
+    pub range: [f64; 2],
     /// For each piece of a part: its number, and its least value, its integral, its greatest value and its size.
     pub parts: Vec<(usize, [f64; 4])>,
 }
@@ -99,18 +100,14 @@ impl<'a> Census<'a> {
                 ],
             )
         };
-        let peaks = self
-            .solid
-            .iter()
-            .flat_map(|&nodes| self.rows(nodes, field))
-            .map(max_abs);
+        let rows = self.solid.iter().flat_map(|&nodes| self.rows(nodes, field));
         Count {
             heat: self
                 .enthalpy
                 .as_ref()
                 .map_or(heat, |enthalpy| enthalpy.total(field)),
             capacity,
-            peak: peaks.fold(0.0, f64::max),
+            range: rows.fold([f64::INFINITY, f64::NEG_INFINITY], widen),
             parts: self.parts.iter().map(part).collect(),
         }
     }

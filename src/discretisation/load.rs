@@ -1,6 +1,7 @@
 //! A datum times each node's share of some cells, or of a face: by its point values, or by its means.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use crate::error::Result;
@@ -8,6 +9,9 @@ use crate::grid::{Block, Grid, TimeGrid};
 use crate::numeric::{add_scaled, max_abs, show};
 use crate::problem::sampling::Averaging;
 use crate::problem::{Quantity, Sampler};
+
+/// A box keeps so many loads of a moving datum, and one more for each of its nodes.
+const KEPT_LOADS: usize = 1 << 14;
 
 pub struct Load<'a> {
     /// An averaged datum has its point values checked all the same.
@@ -21,8 +25,43 @@ struct Means<'a> {
     grid: &'a Grid,
     cells: Block,
     mask: Vec<f64>,
-    /// Of each term, unless the datum moves.
-    shapes: OnceCell<Vec<Vec<f64>>>,
+    /// These are the terms that do not move, by their numbers.
+    shapes: OnceCell<Vec<(usize, Vec<f64>)>>,
+    kept: RefCell<Kept>,
+}
+
+/// The loads of the terms that move, which each iteration asks for again. A spot loads few nodes.
+#[derive(Default)]
+struct Kept {
+    /// The key is the number of steps and the stage. The loads that are not zero come with their nodes.
+    loads: BTreeMap<[usize; 2], Vec<(usize, f64)>>,
+    count: usize,
+}
+
+impl Means<'_> {
+    /// Fills the `loads` with those of the terms that move.
+    fn fill_moving(&self, time: TimeGrid, stage: usize, loads: &mut Vec<f64>) {
+        let key = [time.steps, stage];
+        let mut kept = self.kept.borrow_mut();
+        if let Some(known) = kept.loads.get(&key) {
+            loads.fill(0.0);
+            known.iter().for_each(|&(node, load)| loads[node] = load);
+            return;
+        }
+        let part = (self.cells, &self.mask[..]);
+        *loads = self.averaging.moving_loads(self.grid, part, time, stage);
+        let count = 1 + loads.iter().filter(|load| **load != 0.0).count();
+        while kept.count + count > KEPT_LOADS + loads.len() {
+            let Some((_, oldest)) = kept.loads.pop_first() else {
+                break;
+            };
+            kept.count -= 1 + oldest.len();
+        }
+        let loaded = loads.iter().copied().enumerate();
+        kept.loads
+            .insert(key, loaded.filter(|(_, load)| *load != 0.0).collect());
+        kept.count += count;
+    }
 }
 
 impl<'a> Load<'a> {
@@ -41,6 +80,7 @@ impl<'a> Load<'a> {
             cells,
             mask,
             shapes: OnceCell::new(),
+            kept: RefCell::default(),
         };
         Self {
             points,
@@ -59,31 +99,26 @@ impl<'a> Load<'a> {
 
     pub fn at(&self, time: TimeGrid, stage: usize) -> Result<Vec<f64>> {
         let mut loads = self.points.at(time.stage_time(stage))?;
-        let Some(Means {
-            quantity,
-            averaging,
-            grid,
-            cells,
-            mask,
-            shapes,
-        }) = &self.means
-        else {
+        let Some(means) = &self.means else {
             return Ok(loads);
         };
-        let shape = |term: usize| averaging.shape(term, grid, (*cells, mask), time, stage);
+        let averaging = &means.averaging;
         if averaging.moves() {
-            loads = shape(0);
+            means.fill_moving(time, stage, &mut loads);
         } else {
             loads.fill(0.0);
-            for (term, shape) in shapes
-                .get_or_init(|| (0..averaging.terms.len()).map(shape).collect())
-                .iter()
-                .enumerate()
-            {
-                add_scaled(&mut loads, averaging.amplitude(term, time, stage), shape);
-            }
         }
-        check_mean(quantity, max_abs(&loads), time.stage_time(stage)).map(|_| loads)
+        let shapes = means.shapes.get_or_init(|| {
+            let part = (means.cells, &means.mask[..]);
+            (0..averaging.terms.len())
+                .filter(|&term| !averaging.terms[term].moves())
+                .map(|term| (term, averaging.shape(term, means.grid, part)))
+                .collect()
+        });
+        for (term, shape) in shapes {
+            add_scaled(&mut loads, averaging.amplitude(*term, time, stage), shape);
+        }
+        check_mean(&means.quantity, max_abs(&loads), time.stage_time(stage)).map(|_| loads)
     }
 }
 

@@ -174,7 +174,7 @@ impl<'a> Source<'a> {
         for (number, product) in products.into_iter().enumerate() {
             let mut load = points(&quantity.with_formula(product.shape)).at(0.0)?;
             if let Some(averaging) = &quantity.averaging {
-                load = averaging.shape(number, grid, (cells, &mask), self.time, 0);
+                load = averaging.shape(number, grid, (cells, &mask));
                 check_mean(quantity, max_abs(&load), self.time.stage_time(0))?;
             }
             self.add_fixed(quantity, (number, product.amplitude), &load, corners);

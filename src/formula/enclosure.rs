@@ -76,7 +76,7 @@ impl Enclosure {
         }
     }
 
-    fn magnitude(self) -> f64 {
+    pub fn magnitude(self) -> f64 {
         self.high.max(-self.low)
     }
 

@@ -3,6 +3,7 @@
 mod enclosure;
 mod evaluate;
 mod exp;
+mod moving;
 mod operations;
 mod parse;
 mod quadrature;
@@ -12,10 +13,10 @@ mod series;
 mod tests;
 mod tree;
 
-pub use enclosure::Cuboid;
+pub use enclosure::{Cuboid, Enclosure};
 pub use evaluate::Bound;
 use operations::{Binary, Unary};
-pub use quadrature::{Accuracy, GAUSS, centre};
+pub use quadrature::{Accuracy, centre};
 pub use series::Series;
 
 use tree::Node;

@@ -7,7 +7,7 @@ use super::{Formula, TIME};
 use crate::stop;
 
 /// Gauss's three points on (0, 1), and their weights.
-pub const GAUSS: [[f64; 2]; 3] = [
+const GAUSS: [[f64; 2]; 3] = [
     [0.112_701_665_379_258_3, 5.0 / 18.0],
     [0.5, 8.0 / 18.0],
     [0.887_298_334_620_741_7, 5.0 / 18.0],
@@ -120,6 +120,27 @@ impl Formula {
             worst = queue.pop();
         }
         is_sure
+    }
+
+    /// Whether its values on a face of the `cuboid` differ by more than `least` from those just inside,
+    /// as those of `t < 1` do at `t = 1`. The start in time is left out, since no step takes it.
+    pub fn jumps_on_surface(&self, cuboid: &Cuboid, least: f64) -> bool {
+        let jumps_at = |axis: usize, end: usize| {
+            let face = cuboid[axis][end];
+            let margin = 1e-9 * (cuboid[axis][1 - end] - face);
+            let across = [face - margin.abs(), face + margin.abs()];
+            let [on, inside, around] = [[face; 2], [face + margin; 2], across].map(|ends| {
+                let mut slab = *cuboid;
+                slab[axis] = ends;
+                self.enclose(&slab)
+            });
+            let change = (on.low - inside.low)
+                .abs()
+                .max((on.high - inside.high).abs());
+            around.may_jump && change > least
+        };
+        self.axes_in(cuboid)
+            .any(|axis| jumps_at(axis, 1) || (axis != TIME && jumps_at(axis, 0)))
     }
 
     /// Whether it may jump by more than `least` within the `cuboid`.

@@ -1,7 +1,5 @@
 //! Measured values over time, or a table over `u`.
 
-use crate::numeric::{counted, show};
-
 #[derive(Debug, PartialEq)]
 pub struct Series {
     /// In order. One that stands twice is a jump.
@@ -10,16 +8,6 @@ pub struct Series {
 }
 
 impl Series {
-    pub fn describe(&self) -> String {
-        let [least, most] = [f64::min, f64::max]
-            .map(|pick| show(self.values.iter().copied().fold(self.values[0], pick)));
-        format!(
-            "{} up to t = {}, with values from {least} to {most}",
-            counted(self.times.len(), "row"),
-            show(self.times[self.times.len() - 1])
-        )
-    }
-
     /// The rows strictly between two times.
     pub fn rows_within(&self, [from, to]: [f64; 2]) -> std::ops::Range<usize> {
         let first = self.times.partition_point(|&time| time <= from);

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use super::equation::Problem;
+use super::remarks::grouped;
 use super::settings::{Acceleration, Method, Settings};
 use super::steady::{SolvedField, SteadyStart};
 use super::validation;
@@ -89,9 +90,13 @@ impl Case {
         validation::check(&problem, &decomposition, cuts, &settings)?;
         problem.check_drift(settings.tolerance)?;
         let notes = problem.choose_sampling(&decomposition);
-        let warnings = problem
-            .quantities()
-            .filter_map(|quantity| Some(quantity.file()?.warning()?.to_owned()))
+        let of_data = problem.quantities().flat_map(|quantity| {
+            let of_file = quantity.file().and_then(|file| file.warning());
+            quantity.warnings.iter().map(String::as_str).chain(of_file)
+        });
+        let warnings = grouped(of_data, |warning| *warning)
+            .into_iter()
+            .map(|same| same[0].to_owned())
             .chain(problem.corner_warning())
             .chain(problem.melting_point_warning())
             .collect();

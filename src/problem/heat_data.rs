@@ -6,8 +6,10 @@ use super::body::Condition;
 use super::equation::Problem;
 use super::nonlinear::HeatTerm;
 use super::quantity::Quantity;
-use super::sampling::{Averaging, Region, lag};
+use super::remarks::grouped;
+use super::sampling::{Averaging, Region};
 use super::settings::Sampling;
+use crate::activity::Activity;
 use crate::formula::{Formula, TIME, centre};
 use crate::grid::{Decomposition, Grid, TimeGrid};
 
@@ -18,14 +20,63 @@ const ALLOWED_CURVATURE: f64 = 0.03;
 /// The share of it that may lie in features finer than the grid or the steps.
 const ALLOWED_UNRESOLVED: f64 = 0.02;
 
+#[derive(Clone, Copy)]
 enum Verdict {
     /// Point values will do.
     Resolved,
     /// They miss this share of the total by the scheme's own error. Means would change the results of smooth
     /// cases, and spoil the orders that are observed on them.
     Truncated(f64),
-    /// Why they will not do.
-    Unresolved(String),
+    /// They miss this share of the total for another reason.
+    Missed(f64),
+    /// Why else they will not do.
+    Unresolved(&'static str),
+}
+
+impl Verdict {
+    fn miss(self) -> f64 {
+        match self {
+            Self::Truncated(miss) | Self::Missed(miss) => miss,
+            Self::Resolved | Self::Unresolved(_) => 0.0,
+        }
+    }
+
+    /// Returns what a note says of a datum, with this phrase for the `miss`.
+    fn describe(self, miss: &str) -> String {
+        const AVERAGED: &str = "is averaged over cells and steps";
+        match self {
+            Self::Resolved => "is taken at points".to_owned(),
+            Self::Truncated(_) => format!(
+                "is smooth and taken at the ends of steps, which moves its total by {miss}; shorter steps lessen that, and equation.sampling = \"average\" removes it"
+            ),
+            Self::Missed(_) => format!("{AVERAGED}: its point values miss its total by {miss}"),
+            Self::Unresolved(reason) => format!("{AVERAGED}: {reason}"),
+        }
+    }
+}
+
+/// The data that need a note.
+type Notes = Vec<(Quantity, Verdict)>;
+
+/// Like notes are merged, and give the greatest miss.
+fn tell(notes: Notes) -> Vec<String> {
+    let tell_once = |alike: Notes| {
+        let [least, most] = [f64::min, f64::max].map(|pick| {
+            let misses = alike.iter().map(|(_, verdict)| verdict.miss());
+            format!("{:.1} %", 100.0 * misses.reduce(pick).unwrap_or(0.0))
+        });
+        let miss = if least == most {
+            most
+        } else {
+            format!("up to {most}")
+        };
+        let subject = Quantity::name_all(alike.iter().map(|(quantity, _)| quantity));
+        format!("{subject} {}", alike[0].1.describe(&miss))
+    };
+    let groups = grouped(notes, |(quantity, verdict)| {
+        (quantity.likeness(), verdict.describe(""))
+    });
+    groups.into_iter().map(tell_once).collect()
 }
 
 /// A region, with the longest step that is taken in it.
@@ -39,6 +90,7 @@ struct Setting<'a> {
 impl Problem {
     /// Returns a note for each datum that "auto" averages, or whose total it leaves off.
     pub(super) fn choose_sampling(&mut self, decomposition: &Decomposition) -> Vec<String> {
+        let _activity = Activity::begin("surveying the sources and the faces");
         let setting = |region: Region| {
             let touches = |&number: &usize| {
                 !decomposition
@@ -66,7 +118,7 @@ impl Problem {
             for input in &mut nonlinearity.inputs {
                 setting(input.region).average_together(&mut input.terms, &mut notes);
             }
-            return notes;
+            return tell(notes);
         }
         for patch in &mut self.boundary.patches {
             let setting = setting(patch.region());
@@ -85,7 +137,7 @@ impl Problem {
                 }
             }
         }
-        notes
+        tell(notes)
     }
 }
 
@@ -94,7 +146,7 @@ impl Setting<'_> {
         Averaging::new(formula, self.grid, self.region, self.time)
     }
 
-    fn average(&self, quantity: &mut Quantity, notes: &mut Vec<String>) {
+    fn average(&self, quantity: &mut Quantity, notes: &mut Notes) {
         let formula = quantity
             .formula()
             .filter(|formula| formula.as_constant().is_none());
@@ -104,18 +156,10 @@ impl Setting<'_> {
         let averaging = self.averaging(formula);
         if self.sampling == Sampling::Auto {
             let verdict = self.judge(formula, &averaging);
-            let note = match &verdict {
-                Verdict::Resolved => return,
-                Verdict::Truncated(miss) => format!(
-                    "is smooth and taken at the ends of steps, which moves its total by {:.1} %; shorter steps lessen that, and equation.sampling = \"average\" removes it",
-                    100.0 * miss
-                ),
-                Verdict::Unresolved(reason) => {
-                    format!("is averaged over cells and steps: {reason}")
-                }
-            };
-            let note = format!("{} {note}", quantity.origin.0);
-            notes.extend((!notes.contains(&note)).then_some(note));
+            if let Verdict::Resolved = verdict {
+                return;
+            }
+            notes.push((quantity.clone(), verdict));
             if let Verdict::Truncated(_) = verdict {
                 return;
             }
@@ -124,7 +168,7 @@ impl Setting<'_> {
     }
 
     /// All factors or none, since terms may cancel.
-    fn average_together(&self, terms: &mut [HeatTerm], notes: &mut Vec<String>) {
+    fn average_together(&self, terms: &mut [HeatTerm], notes: &mut Notes) {
         terms
             .iter_mut()
             .for_each(|term| self.average(&mut term.factor, notes));
@@ -145,7 +189,7 @@ impl Setting<'_> {
         &self,
         coefficient: &mut Quantity,
         ambient: &mut Quantity,
-        notes: &mut Vec<String>,
+        notes: &mut Notes,
     ) {
         self.average(coefficient, notes);
         self.average(ambient, notes);
@@ -183,13 +227,13 @@ impl Setting<'_> {
                     .any(is_between)
             })
         {
-            return Verdict::Unresolved("its series has rows between the steps".into());
+            return Verdict::Unresolved("its series has rows between the steps");
         }
-        if formula.jumps(
-            &self.region.cuboid(self.grid, span),
-            1e-3 * magnitude / self.region.mean_section(self.grid),
-        ) {
-            return Verdict::Unresolved("it jumps".into());
+        let last = self.time.stage_time(self.time.stages() - 1);
+        let cuboid = self.region.cuboid(self.grid, [0.0, last]);
+        let least = 1e-3 * magnitude / self.region.mean_section(self.grid);
+        if formula.jumps_on_surface(&cuboid, least) || formula.jumps(&cuboid, least) {
+            return Verdict::Unresolved("it jumps");
         }
         let at_points = averaging.terms.iter().map(|term| {
             let factors = [&term.amplitude, &term.shape].into_iter();
@@ -204,14 +248,11 @@ impl Setting<'_> {
                 && factors().all(|factor| factor.survey.is_broad())
                 && self.is_truncation(miss, averaging))
         {
-            Verdict::Unresolved(format!(
-                "its point values miss its total by {:.1} %",
-                100.0 * miss.abs() / magnitude
-            ))
+            Verdict::Missed(miss.abs() / magnitude)
         } else if factors().any(|factor| {
             !factor.survey.is_sure || factor.survey.unresolved_share > ALLOWED_UNRESOLVED
         }) {
-            Verdict::Unresolved("it varies faster than they can follow".into())
+            Verdict::Unresolved("it varies faster than they can follow")
         } else if is_missed {
             Verdict::Truncated(miss.abs() / magnitude)
         } else {
@@ -221,10 +262,10 @@ impl Setting<'_> {
 
     /// Whether `miss` is backward Euler's lag, and the trapezoidal rule's error for a datum as slow as the run.
     fn is_truncation(&self, miss: f64, averaging: &Averaging) -> bool {
-        let lag = |formula| lag(formula, self.grid, self.region, self.time);
         let lags = averaging.terms.iter().map(|term| {
-            lag(&term.amplitude.formula) * term.shape.survey.mean
-                + term.amplitude.survey.mean * lag(&term.shape.formula)
+            let [amplitude, shape] = [&term.amplitude, &term.shape]
+                .map(|factor| factor.survey.lag(&factor.formula, self.grid, self.time));
+            amplitude * term.shape.survey.mean + term.amplitude.survey.mean * shape
         });
         let allowed =
             (2.0 / (self.time.steps as f64).powi(2)).clamp(ALLOWED_MISS, ALLOWED_CURVATURE);

@@ -8,6 +8,7 @@ mod heat_data;
 mod materials;
 pub mod nonlinear;
 mod quantity;
+pub mod remarks;
 mod sampler;
 pub mod sampling;
 mod settings;

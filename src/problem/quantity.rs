@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use super::nonlinear::Law;
+use super::remarks::{Owner, named};
 use super::sampling::Averaging;
 use crate::error::{Origin, Result};
 use crate::formula::{Formula, TIME, VALUE};
@@ -88,6 +89,11 @@ pub enum Data {
 #[derive(Clone)]
 pub struct Quantity {
     pub origin: Origin,
+    /// The last part of its key in the case, such as `power`, and the material or the surface that has that key.
+    pub key: String,
+    pub owner: Option<Owner>,
+    /// These tell what is doubtful in its series.
+    pub warnings: Vec<String>,
     pub range: Range,
     /// If it has a `law`, a typical value of a conductivity or a capacity, and else zero.
     pub data: Data,
@@ -109,6 +115,9 @@ impl Quantity {
         };
         let quantity = Self {
             origin,
+            key: String::new(),
+            owner: None,
+            warnings: Vec::new(),
             range,
             data,
             law,
@@ -127,6 +136,9 @@ impl Quantity {
     pub fn constant(value: f64) -> Self {
         Self {
             origin: Origin("the default".into()),
+            key: String::new(),
+            owner: None,
+            warnings: Vec::new(),
             range: Range::Finite,
             data: Data::Formula(Formula::constant(value)),
             law: None,
@@ -150,10 +162,35 @@ impl Quantity {
     pub fn with_formula(&self, formula: Formula) -> Self {
         Self {
             origin: self.origin.clone(),
+            key: self.key.clone(),
+            owner: self.owner.clone(),
+            warnings: self.warnings.clone(),
             range: Range::Finite,
             data: Data::Formula(formula),
             law: None,
             averaging: None,
+        }
+    }
+
+    /// Returns what quantities have in common if one message can name them all. Each without an owner stands alone.
+    pub fn likeness(&self) -> (Option<&'static str>, String) {
+        match &self.owner {
+            Some(owner) => (Some(owner.kind), self.key.clone()),
+            None => (None, self.origin.0.clone()),
+        }
+    }
+
+    /// Returns a phrase for quantities of one `likeness`, such as `the power of the material "die"`.
+    pub fn name_all<'a>(alike: impl IntoIterator<Item = &'a Self>) -> String {
+        let alike = Vec::from_iter(alike);
+        let owners = alike.iter().filter_map(|quantity| quantity.owner.as_ref());
+        match alike.first().map(|first| first.likeness()) {
+            Some((Some(kind), key)) => {
+                let names = named(kind, owners.map(|owner| &owner.name[..]));
+                format!("the {key} of {names}")
+            }
+            Some((None, origin)) => origin,
+            None => String::new(),
         }
     }
 

@@ -5,7 +5,11 @@ use std::collections::BTreeMap;
 use crate::comm::World;
 use crate::discretisation::{Census, Count};
 use crate::error::Result;
-use crate::problem::Case;
+use crate::numeric::{show, show_digits};
+use crate::problem::{Case, Problem};
+
+/// A gap of more than this share of the heat that has flowed gets a warning.
+const ALLOWED_GAP: f64 = 0.01;
 
 /// What one rank has counted of the snapshots.
 #[derive(Default)]
@@ -24,6 +28,10 @@ pub struct Balance {
     pub boundary: Vec<f64>,
     /// The body's capacity times the largest magnitude in any snapshot.
     pub scale: f64,
+    /// That largest magnitude.
+    peak: f64,
+    /// The greatest value less the least, over the run or in the steady state.
+    spread: f64,
     /// NaN for a part that later ones cover.
     pub least: Vec<f64>,
     pub mean: Vec<f64>,
@@ -80,15 +88,19 @@ impl<'a> Tally<'a> {
         let (snapshots, parts) = (case.output.snapshots.len(), case.problem.parts());
         // Per snapshot and part, and last per snapshot: the integral and the volume, or the heat and the capacity.
         let mut sums = vec![[0.0; 2]; snapshots * (parts + 1)];
-        // The least value negated and the greatest, and last the peak.
-        let mut extremes = vec![[f64::NEG_INFINITY; 2]; snapshots * parts + 1];
+        // The least value negated and the greatest, and last those of the body: in a steady state, and in any snapshot.
+        let mut extremes = vec![[f64::NEG_INFINITY; 2]; snapshots * parts + 2];
         for (&[snapshot, _], count) in &self.counts {
             crate::numeric::add_scaled(
                 &mut sums[snapshots * parts + snapshot],
                 1.0,
                 &[count.heat, count.capacity],
             );
-            extremes[snapshots * parts][0] = extremes[snapshots * parts][0].max(count.peak);
+            let first = snapshots * parts + usize::from(snapshot + 1 < snapshots);
+            for [lowest, highest] in &mut extremes[first..] {
+                *lowest = lowest.max(-count.range[0]);
+                *highest = highest.max(count.range[1]);
+            }
             for &(number, [least, integral, most, volume]) in &count.parts {
                 let (place, [lowest, highest]) = (
                     snapshot * parts + number,
@@ -100,10 +112,9 @@ impl<'a> Tally<'a> {
         }
         world.sum(sums.as_flattened_mut());
         world.max(extremes.as_flattened_mut());
-        let (peak, (of_parts, of_body)) = (
-            extremes.pop().map_or(0.0, |[peak, _]| peak),
-            sums.split_at(snapshots * parts),
-        );
+        let ranges = extremes.split_off(snapshots * parts);
+        let peak = ranges[1].into_iter().fold(0.0, f64::max);
+        let (of_parts, of_body) = sums.split_at(snapshots * parts);
         let [source, boundary] = put_in(case, readings);
         let or_nan = |value: f64| if value.is_finite() { value } else { f64::NAN };
         let gained = |[heat, _]: &[f64; 2]| {
@@ -116,6 +127,10 @@ impl<'a> Tally<'a> {
         Balance {
             stored: of_body.iter().take(source.len()).map(gained).collect(),
             scale: of_body[0][1] * peak,
+            peak,
+            spread: ranges[usize::from(!case.problem.is_steady_state)]
+                .iter()
+                .sum(),
             least: extremes
                 .iter()
                 .take(source.len() * parts)
@@ -174,4 +189,60 @@ impl Balance {
         let last = self.stored.len() - 1;
         self.stored[last] - self.source[last] - self.boundary[last]
     }
+
+    /// Returns a warning if the gap of a finished run is large beside the heat that has flowed, in whichever direction.
+    /// A body in which next to nothing flows has no balance to miss.
+    pub fn warning(&self, case: &Case, readings: &[f64]) -> Option<String> {
+        let problem = &case.problem;
+        let rows = readings.chunks_exact(case.channels());
+        let (skipped, step, duration, capacity) = match problem.is_steady_state {
+            true => (rows.len().checked_sub(1)?, 1.0, 1.0, 0.0),
+            false => (
+                0,
+                problem.finest_time().step(),
+                problem.time.end,
+                self.scale,
+            ),
+        };
+        let mut entered = 0.0;
+        let mut left = 0.0;
+        for flow in rows
+            .skip(skipped)
+            .flat_map(|row| &row[case.output.probes.len()..])
+        {
+            entered += step * flow.max(0.0);
+            left -= step * flow.min(0.0);
+        }
+        let flowed = f64::max(entered, left);
+        let share = self.gap().abs() / flowed.max(self.stored.last()?.abs());
+        let tolerance = case.settings.tolerance;
+        let noise = 10.0 * tolerance.max(1e-12);
+        let is_idle = || {
+            self.source.last() == Some(&0.0)
+                && (self.spread <= 2.0 * noise * self.peak
+                    || flowed
+                        <= noise * (capacity + least_conductance(problem) * self.peak * duration))
+        };
+        (share > ALLOWED_GAP && !is_idle()).then(|| {
+            let lower = 10f64.powf((0.1 * tolerance * ALLOWED_GAP / share).log10().floor());
+            format!(
+                "the heat balance is off by {} % of the heat that has flowed, since a small error of the field can hold or drive much heat; \
+                 do not rely on the heat flows, or lower solver.tolerance to {}, or set solver.method = \"monolithic\"",
+                show_digits(100.0 * share, 2),
+                show(lower.max(1e-13))
+            )
+        })
+    }
+}
+
+/// Returns the conductance that the body would have along its longest axis, if it were all of its worst conductor.
+fn least_conductance(problem: &Problem) -> f64 {
+    let grid = &problem.grid;
+    let lengths = (0..grid.dimension).map(|axis| grid.extent(grid.cells(), axis));
+    let pieces = problem.materials.conductivity[0].pieces(grid.cells());
+    let least = pieces
+        .iter()
+        .filter_map(|(_, cells)| Some(problem.coefficients(cells.start, 0).ok()?[0]))
+        .fold(f64::INFINITY, f64::min);
+    least * grid.volume(grid.cells()) / lengths.fold(0.0, f64::max).powi(2)
 }

@@ -18,7 +18,8 @@ use crate::methods::{
     multigrid_replaces, start_multigrid,
 };
 use crate::numeric::max_abs;
-use crate::problem::{Case, Method};
+use crate::problem::remarks::grouped;
+use crate::problem::{Case, Method, Quantity};
 use crate::record::{Archive, Outcome, Profile, Progress, Schedule, Sink, StopReason, Tally};
 use crate::stop;
 use crate::subdomain::{GridBox, SolverKind};
@@ -307,7 +308,10 @@ impl Finished<'_> {
             .run
             .tally
             .balance(world, self.run.case, &progress.readings);
-        let warnings = unsure_means(&self.run);
+        let mut warnings = unsure_means(&self.run);
+        if world.is_root() && stop_reason.is_converged() {
+            warnings.extend(balance.warning(self.run.case, &progress.readings));
+        }
         let profile = Profile::gather(world, &mut self.run.clock, self.run.solves);
         let outcome = history.zip(profile).map(|(history, profile)| Outcome {
             stop_reason,
@@ -332,7 +336,7 @@ fn unsure_means(run: &Run) -> Vec<String> {
         run.case
             .problem
             .quantities()
-            .filter_map(|quantity| Some((&quantity.origin, quantity.averaging.as_ref()?)))
+            .filter_map(|quantity| Some((quantity, quantity.averaging.as_ref()?)))
     };
     let mut doubts: Vec<f64> = averaged()
         .map(|(_, averaging)| f64::from(!averaging.is_sure.get()))
@@ -341,7 +345,10 @@ fn unsure_means(run: &Run) -> Vec<String> {
         run.world.max(&mut doubts);
     }
     let unsure = averaged().zip(doubts).filter(|(_, doubt)| *doubt > 0.0);
-    unsure.map(|((origin, _), _)| format!("{}: it varies too fast for its means to be sure to 1 %; use shorter steps or finer cells, or give its mean", origin.0)).collect()
+    let groups = grouped(unsure.map(|((quantity, _), _)| quantity), |quantity| {
+        quantity.likeness()
+    });
+    groups.into_iter().map(|alike| format!("{}: it varies too fast for its means to be sure to 1 %; use shorter steps or finer cells, or give its mean", Quantity::name_all(alike))).collect()
 }
 
 /// Collective: every subdomain's local solver on rank 0, and nothing elsewhere.

@@ -1,4 +1,5 @@
-/* configs/examples/bench-melting-3d.toml, for snes.c. */
+/* configs/examples/bench-melting-3d.toml, for snes.c.
+ * The grid and the steps resolve the source, so the default sampling takes it at the nodes too. */
 enum { DIMENSION = 3, CELLS = 96, STEPS = 200, MATERIALS = 1, BOTTOM_IS_FIXED = 1 };
 static const double WIDTH = 3e-3 / CELLS, END = 0.1, INITIAL = 20, CONVECTION = 20, EMISSIVITY = 0.4;
 static const double LATENT_HEAT = 2.1e9, SOLIDUS = 1400, LIQUIDUS = 1450;

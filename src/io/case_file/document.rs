@@ -5,16 +5,17 @@ use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::dropped::Replacement;
 use super::item::{Item, Place, Value, shortened};
 use crate::error::{Error, Result};
 
 const MAX_KEY_DEPTH: usize = 8;
 
-pub fn parse(text: &str, path: &Path, overrides: &[String]) -> Result<Item> {
+pub fn parse(text: &str, path: &Path) -> Result<Item> {
     // Web pages and word processors put these for blanks. Within a valid file they are text.
     let is_odd_blank = |c: char| c.is_whitespace() && !c.is_ascii();
     if text.contains(is_odd_blank) && DeTable::parse(text).is_err() {
-        return parse(&text.replace(is_odd_blank, " "), path, overrides);
+        return parse(&text.replace(is_odd_blank, " "), path);
     }
     let newlines: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
     let line_of = |offset: usize| 1 + newlines.partition_point(|&newline| newline < offset);
@@ -39,9 +40,6 @@ pub fn parse(text: &str, path: &Path, overrides: &[String]) -> Result<Item> {
     };
     let table = DeValue::Table(table.into_inner());
     root.value = convert(&root, &table, &|offset| Place::Line(line_of(offset)));
-    for assignment in overrides {
-        apply(&mut root, assignment)?;
-    }
     Ok(root)
 }
 
@@ -95,7 +93,8 @@ fn convert(item: &Item, value: &DeValue, place_of: &dyn Fn(usize) -> Place) -> V
     })
 }
 
-fn apply(root: &mut Item, assignment: &str) -> Result<()> {
+/// Applies a `KEY=VALUE` of the command line, and returns the tables that it replaces.
+pub fn apply(root: &mut Item, assignment: &str) -> Result<Vec<Replacement>> {
     let malformed = || {
         Error::input(
             format!("--set {}: expected KEY=VALUE", shortened(assignment)),
@@ -104,14 +103,14 @@ fn apply(root: &mut Item, assignment: &str) -> Result<()> {
     };
     let (key, text) = assignment.split_once('=').ok_or_else(malformed)?;
     let item = find(root, key, Place::CommandLine)?.ok_or_else(malformed)?;
-    item.value = match DeValue::parse(text.trim()) {
+    let value = match DeValue::parse(text.trim()) {
         Ok(value) => convert(item, value.get_ref(), &|_| Place::CommandLine),
         Err(_) => Value::Scalar(toml::Value::String(text.trim().to_owned())),
     };
-    Ok(())
+    Ok(replace(item, value))
 }
 
-pub fn set(root: &mut Item, key: &str, value: &super::Value) -> Result<()> {
+pub fn set(root: &mut Item, key: &str, value: &super::Value) -> Result<Vec<Replacement>> {
     let malformed = || {
         Error::input(
             format!("`{}` is no key of a case", shortened(key)),
@@ -119,8 +118,16 @@ pub fn set(root: &mut Item, key: &str, value: &super::Value) -> Result<()> {
         )
     };
     let item = find(root, key, Place::Program)?.ok_or_else(malformed)?;
-    item.value = value.of_item(item);
-    Ok(())
+    let value = value.of_item(item);
+    Ok(replace(item, value))
+}
+
+fn replace(item: &mut Item, value: Value) -> Vec<Replacement> {
+    let old = Item {
+        value: std::mem::replace(&mut item.value, value),
+        ..item.child("", item.place)
+    };
+    Replacement::find(&old, item)
 }
 
 /// The item of a dotted `key`, made if need be, to be given a value from this `place`. `None` if that is no key.

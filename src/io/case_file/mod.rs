@@ -2,6 +2,7 @@
 
 pub mod data;
 mod document;
+mod dropped;
 mod identity;
 mod item;
 mod quantity;
@@ -19,6 +20,7 @@ pub use value::Value;
 use crate::error::Result;
 use crate::grid::Grid;
 use crate::problem::{Case, Layout, Problem, Provenance, SteadyStart};
+use dropped::Replacement;
 use item::Table;
 use sections::domain::Segments;
 use sections::materials::Body;
@@ -44,7 +46,12 @@ impl Case {
     }
 
     pub fn from_text(text: &str, path: &Path, overrides: &[String], ranks: usize) -> Result<Self> {
-        Self::from_document(&document::parse(text, path, overrides)?, ranks)
+        let mut document = document::parse(text, path)?;
+        let replaced = overrides
+            .iter()
+            .map(|assignment| document::apply(&mut document, assignment));
+        let replaced = replaced.collect::<Result<Vec<_>>>()?;
+        Self::from_document(&document, &replaced, ranks)
     }
 
     /// With `settings` from a program on top of the `text`.
@@ -54,14 +61,16 @@ impl Case {
         settings: &[(String, Value)],
         ranks: usize,
     ) -> Result<Self> {
-        let mut document = document::parse(text, path, &[])?;
-        settings
+        let mut document = document::parse(text, path)?;
+        let replaced = settings
             .iter()
-            .try_for_each(|(key, value)| document::set(&mut document, key, value))?;
-        Self::from_document(&document, ranks)
+            .map(|(key, value)| document::set(&mut document, key, value));
+        let replaced = replaced.collect::<Result<Vec<_>>>()?;
+        Self::from_document(&document, &replaced, ranks)
     }
 
-    fn from_document(document: &Item, ranks: usize) -> Result<Self> {
+    /// Each override of the `document` comes with the tables that it has `replaced`.
+    fn from_document(document: &Item, replaced: &[Vec<Replacement>], ranks: usize) -> Result<Self> {
         let root = document.table(&SECTIONS)?;
         let mut notes = Vec::new();
         let (problem, segments, steady_start, warnings) = read_problem(&root, &mut notes)?;
@@ -77,6 +86,9 @@ impl Case {
         )?;
         case.notes.splice(..0, notes);
         case.warnings.extend(warnings);
+        let replaced = replaced.iter().flatten();
+        case.warnings
+            .extend(replaced.filter_map(|table| table.warning(document)));
         let (resolved, mut inputs) = resolved::write(document, &case, &segments)?;
         let files = case
             .problem
@@ -102,7 +114,7 @@ impl Case {
 
 /// The layout of a case on its grid, for which no data file is needed.
 pub fn layout_of(text: &str) -> Result<Layout> {
-    let document = document::parse(text, "case".as_ref(), &[])?;
+    let document = document::parse(text, "case".as_ref())?;
     Ok(read_layout(&document.table(&SECTIONS)?, &mut Vec::new())?.2)
 }
 
@@ -140,6 +152,7 @@ fn read_problem(
         sampling,
         steady_start,
         notes: of_body,
+        warnings: slips,
         ..
     } = Body::read(
         &root.section("equation"),
@@ -148,6 +161,7 @@ fn read_problem(
         &grid,
         time.end,
     )?;
+    warnings.extend(slips);
     let context = boundary::Context {
         grid: &grid,
         end: time.end,

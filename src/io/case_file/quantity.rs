@@ -7,7 +7,8 @@ use super::item::Item;
 use crate::error::Result;
 use crate::formula::{Formula, Series, TIME, VALUE};
 use crate::grid::{Grid, Site};
-use crate::numeric::show;
+use crate::numeric::{counted, show};
+use crate::problem::remarks::grouped;
 use crate::problem::{Data, Quantity, Range};
 
 /// What a key may hold.
@@ -50,7 +51,14 @@ impl Quantity {
                 .collect();
             Data::Formula(item.formula(&variables)?)
         };
-        Self::new(item.origin(), rules.range, data)
+        Self::of_item(item, rules, data)
+    }
+
+    fn of_item(item: &Item, rules: Rules, data: Data) -> Result<Self> {
+        Ok(Self {
+            key: item.key.rsplit('.').next().unwrap_or_default().to_owned(),
+            ..Self::new(item.origin(), rules.range, data)?
+        })
     }
 
     /// The same, or a series that covers the run up to `end`.
@@ -63,26 +71,47 @@ impl Quantity {
         };
         if let Some(array) = item.as_array().filter(|array| !is_field(&array.shape)) {
             let series = series::of_array(item, array, rules.range, end)?;
-            return Self::new(
-                item.origin(),
-                rules.range,
-                Data::Formula(Formula::of_series(series, TIME)),
-            );
+            return Self::of_item(item, rules, Data::Formula(Formula::of_series(series, TIME)));
         }
         if item.has("table") || !(item.has("column") || (item.is_table() && rules.file.is_none())) {
             return Self::read(item, rules, grid);
         }
-        let formula = Formula::of_series(series::read(item, rules.range, Some(end))?, TIME);
-        Self::new(item.origin(), rules.range, Data::Formula(formula))
+        let (series, warnings) = series::read(item, rules.range, Some(end))?;
+        Ok(Self {
+            warnings,
+            ..Self::of_item(item, rules, Data::Formula(Formula::of_series(series, TIME)))?
+        })
     }
+}
 
-    /// A line for the summary, where a wrong column or a logger's -9999 shows.
-    pub(super) fn describe_series(&self, key: &str) -> Option<String> {
-        Some(format!(
-            "{key} is a series of {}",
-            self.formula()?.series().first()?.describe()
-        ))
-    }
+/// Returns the lines for the summary, where a wrong column or a logger's -9999 shows. Each quantity comes with
+/// what to call it if it has no owner. Series of like owners that have the same times share a line.
+pub(super) fn describe_series<'a>(
+    quantities: impl Iterator<Item = (String, &'a Quantity)>,
+) -> Vec<String> {
+    let measured = quantities.filter_map(|(key, quantity)| {
+        Some((key, quantity, *quantity.formula()?.series().first()?))
+    });
+    let groups = grouped(measured, |(key, quantity, series)| {
+        let own_key = quantity.owner.is_none().then(|| key.clone());
+        (quantity.likeness(), own_key, &series.times)
+    });
+    let describe = |alike: Vec<(String, &Quantity, &Series)>| {
+        let (key, first, series) = &alike[0];
+        let subject = match first.owner {
+            Some(_) => Quantity::name_all(alike.iter().map(|(_, quantity, _)| *quantity)),
+            None => key.clone(),
+        };
+        let values = alike.iter().flat_map(|(.., series)| &series.values);
+        let [least, most] = [f64::min, f64::max]
+            .map(|pick| show(values.clone().copied().fold(series.values[0], pick)));
+        format!(
+            "{subject} is a series of {} up to t = {}, with values from {least} to {most}",
+            counted(series.times.len(), "row"),
+            show(series.times[series.times.len() - 1])
+        )
+    };
+    groups.into_iter().map(describe).collect()
 }
 
 /// The `rows` of the `item`: a list, or a CSV file.
@@ -97,7 +126,7 @@ fn read_table(item: &Item, rows: &Item, rules: Rules) -> Result<Series> {
         item.table(&["table"])?;
     }
     if rows.is_table() {
-        return series::read(rows, rules.range, None);
+        return Ok(series::read(rows, rules.range, None)?.0);
     }
     let mut table = Series {
         times: Vec::new(),

@@ -108,9 +108,10 @@ impl HeatInput {
     /// Messages about the terms from `first` on name the `temperature`, unless the `coefficient` varies too.
     fn name_terms(&mut self, first: usize, coefficient: &Quantity, temperature: &Quantity) {
         if coefficient.as_constant().is_some() {
-            self.terms[first..]
-                .iter_mut()
-                .for_each(|term| term.factor.origin = temperature.origin.clone());
+            self.terms[first..].iter_mut().for_each(|term| {
+                term.factor.origin = temperature.origin.clone();
+                term.factor.key.clone_from(&temperature.key);
+            });
         }
     }
 }

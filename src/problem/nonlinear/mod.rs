@@ -19,6 +19,7 @@ pub use temperatures::Temperatures;
 
 use super::equation::Problem;
 use super::materials::Materials;
+use super::remarks::named;
 use crate::error::{Origin, Result};
 use crate::grid::{Axis, Block};
 use crate::numeric::show;
@@ -133,7 +134,8 @@ impl Problem {
             let mut starts = initial.pieces(melting.cells).into_iter().map(|(layer, _)| initial.layers[layer].1.as_constant());
             (is_point && starts.any(|start| start == Some(solidus))).then(|| {
                 format!(
-                    "a material starts at its melting point, and counts as solid; for a liquid, start it at {} or above",
+                    "{} starts at its melting point, and counts as solid; for a liquid, start it at {} or above",
+                    melting.latent_heat.owner.as_ref().map_or("the body".to_owned(), |owner| named(owner.kind, [&owner.name[..]])),
                     show(solidus + 10f64.powf((liquidus - solidus).log10().ceil()))
                 )
             })

@@ -2,15 +2,24 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
+use super::deposit::Deposit;
+use super::instants::Instant;
 use super::region::Region;
 use super::shares::{Shares, accuracy};
 use super::survey::Survey;
+use crate::activity::Activity;
 use crate::formula::{Formula, TIME};
 use crate::grid::{Block, Coordinates, Grid, Scheme, TimeGrid};
 
 /// The means in time that are kept, since each iteration and each subdomain asks for them again.
 const KEPT_MEANS: usize = 1 << 16;
+/// The instants of moving shapes that are kept, for the same reason. One takes a few kilobytes.
+const KEPT_INSTANTS: usize = 1 << 12;
+
+/// The number of a term, and the bits of a span of time.
+type Key = (usize, [u64; 2]);
 
 pub struct Factor {
     /// In a round body, a shape includes the section, so that it is integrated as a Cartesian one is.
@@ -34,6 +43,12 @@ pub struct Term {
     pub shape: Factor,
 }
 
+impl Term {
+    pub fn moves(&self) -> bool {
+        self.shape.formula.uses(TIME)
+    }
+}
+
 /// `offset + sum(amplitude * shape)`.
 pub struct Averaging {
     pub terms: Vec<Term>,
@@ -41,14 +56,27 @@ pub struct Averaging {
     region: Region,
     /// Whether every mean that this rank has taken has reached its accuracy.
     pub is_sure: Cell<bool>,
-    /// By the term and the bits of the span.
-    means: RefCell<BTreeMap<(usize, [u64; 2]), f64>>,
+    means: RefCell<BTreeMap<Key, f64>>,
+    instants: RefCell<BTreeMap<Key, Rc<[Instant]>>>,
+    kept_instants: Cell<usize>,
 }
 
 impl Averaging {
     pub fn new(formula: &Formula, grid: &Grid, region: Region, time: TimeGrid) -> Self {
+        let separated = formula.separate();
+        let is_entangled = separated.is_none();
+        let products = separated.unwrap_or_else(|| formula.moving_terms());
+        let spots = products.iter().filter(|product| {
+            let axes = (0..TIME).filter(|&axis| product.shape.uses(axis));
+            product.amplitude.uses(TIME) && axes.count() > 1
+        });
+        // A spot that hops is a sum of spots that stand still, and is taken as one that moves.
+        let moves = is_entangled || spots.count() > 1;
         let factor = |formula: Formula| Factor {
-            survey: Survey::new(&formula, grid, region, time),
+            survey: match moves && formula.varies_in_space() {
+                true => Survey::of_moving(&formula, grid, region, time),
+                false => Survey::new(&formula, grid, region, time),
+            },
             formula,
             unweighted: None,
         };
@@ -69,19 +97,18 @@ impl Averaging {
             amplitude: factor(amplitude),
             shape: weighted(shape),
         };
-        let terms = match formula.separate() {
-            Some(products) => products
-                .into_iter()
-                .map(|product| term(product.amplitude, product.shape))
-                .collect(),
-            None => vec![term(Formula::constant(1.0), formula.clone())],
-        };
+        let terms = products
+            .into_iter()
+            .map(|product| term(product.amplitude, product.shape))
+            .collect();
         Self {
             terms,
             offset: 0.0,
             region,
             is_sure: Cell::new(true),
             means: RefCell::default(),
+            instants: RefCell::default(),
+            kept_instants: Cell::new(0),
         }
     }
 
@@ -97,7 +124,7 @@ impl Averaging {
     }
 
     pub fn moves(&self) -> bool {
-        self.terms.iter().any(|term| term.shape.formula.uses(TIME))
+        self.terms.iter().any(Term::moves)
     }
 
     pub fn amplitude(&self, term: usize, time: TimeGrid, stage: usize) -> f64 {
@@ -127,36 +154,88 @@ impl Averaging {
     }
 
     /// A term's shape, integrated over each node's share of the cells `part`, of which `mask` may leave some out.
-    pub fn shape(
+    /// The shape must not move.
+    pub fn shape(&self, term: usize, grid: &Grid, (part, mask): (Block, &[f64])) -> Vec<f64> {
+        let Factor {
+            formula, survey, ..
+        } = &self.terms[term].shape;
+        if let Some(shape) = &survey.moving {
+            let deposit = Deposit {
+                shape,
+                grid,
+                part,
+                mask,
+            };
+            let instant = shape.instant(0.0, 1.0);
+            self.is_sure.update(|so_far| so_far && instant.is_sure());
+            let mut loads = vec![0.0; deposit.nodes().len()];
+            deposit.add(&[instant], &mut loads);
+            return loads;
+        }
+        Shares {
+            formula,
+            magnitude: survey.magnitude,
+            grid,
+            region: self.region,
+            part,
+            mask,
+            is_sure: &self.is_sure,
+        }
+        .loads()
+    }
+
+    /// Returns the loads that the terms which move put on the same shares at a `stage`.
+    pub fn moving_loads(
         &self,
-        term: usize,
         grid: &Grid,
         (part, mask): (Block, &[f64]),
         time: TimeGrid,
         stage: usize,
     ) -> Vec<f64> {
-        let Factor {
-            formula, survey, ..
-        } = &self.terms[term].shape;
-        let (region, is_sure, magnitude) = (self.region, &self.is_sure, survey.magnitude);
-        let loads = |span| {
-            Shares {
-                formula,
-                magnitude,
-                grid,
-                region,
-                part,
-                mask,
-                span,
-                is_sure,
-            }
-            .loads()
+        let _activity = Activity::begin("averaging a moving source or flux");
+        let region = Region {
+            cells: part,
+            ..self.region
         };
-        if formula.uses(TIME) {
-            at_stage(time, stage, loads)
-        } else {
-            loads([0.0; 2])
+        let mask = if mask.contains(&0.0) { mask } else { &[] };
+        let mean = |span: [f64; 2]| {
+            let mut loads = vec![0.0; region.nodes(grid).len()];
+            for (number, term) in self.terms.iter().enumerate() {
+                let (Some(shape), true) = (&term.shape.survey.moving, term.moves()) else {
+                    continue;
+                };
+                let instants = self.kept((number, span.map(f64::to_bits)), || {
+                    let amplitude = (&term.amplitude.formula, term.amplitude.survey.magnitude);
+                    shape.instants(amplitude, grid, span)
+                });
+                let deposit = Deposit {
+                    shape,
+                    grid,
+                    part,
+                    mask,
+                };
+                deposit.add(&instants, &mut loads);
+            }
+            loads
+        };
+        at_stage(time, stage, mean)
+    }
+
+    /// Returns the instants that are kept under a `key`, or else those that `find` gives.
+    fn kept(&self, key: Key, find: impl Fn() -> (Vec<Instant>, bool)) -> Rc<[Instant]> {
+        let mut kept = self.instants.borrow_mut();
+        if let Some(instants) = kept.get(&key) {
+            return instants.clone();
         }
+        let (instants, is_sure) = find();
+        self.is_sure.update(|so_far| so_far && is_sure);
+        if self.kept_instants.get() >= KEPT_INSTANTS {
+            kept.clear();
+            self.kept_instants.set(0);
+        }
+        self.kept_instants
+            .update(|count| count + instants.len() + 1);
+        kept.entry(key).or_insert(instants.into()).clone()
     }
 }
 

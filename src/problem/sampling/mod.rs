@@ -1,10 +1,13 @@
 //! How the data that deliver heat are taken: at nodes and step ends, or as means over shares and steps.
 
 mod averaging;
+mod cover;
+mod deposit;
+mod instants;
 mod region;
 mod shares;
 mod survey;
 
 pub use averaging::Averaging;
 pub use region::Region;
-pub use survey::{Survey, lag};
+pub use survey::Survey;

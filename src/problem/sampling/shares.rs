@@ -1,4 +1,4 @@
-//! A formula's integral over each node's share of some cells, or of a face.
+//! The integral of a formula without `t` over each node's share of some cells, or of a face.
 //!
 //! A share is made of *half cells*, halved along each axis. They are visited by bisection of the datum's whole
 //! region, so a node gets the same load whichever subdomain asks for it.
@@ -6,7 +6,7 @@
 use std::cell::Cell;
 
 use super::region::Region;
-use crate::formula::{Accuracy, Bound, Cuboid, Formula, GAUSS, TIME, centre};
+use crate::formula::{Accuracy, Bound, Cuboid, Formula, centre};
 use crate::grid::{Block, Grid};
 
 /// The most half cells that are evaluated at once.
@@ -21,7 +21,6 @@ pub struct Shares<'a> {
     /// The cells that are asked for, and 1 or 0 for each; empty for all.
     pub part: Block,
     pub mask: &'a [f64],
-    pub span: [f64; 2],
     pub is_sure: &'a Cell<bool>,
 }
 
@@ -45,7 +44,7 @@ pub fn accuracy(formula: &Formula, cuboid: &Cuboid, magnitude: f64, share: f64) 
 }
 
 impl Shares<'_> {
-    /// Over the nodes of `part`; and the mean over the span in time.
+    /// Over the nodes of `part`.
     pub fn loads(&self) -> Vec<f64> {
         let mut loads = vec![0.0; self.nodes().len()];
         self.visit(self.halves(self.region.cells), &mut loads);
@@ -70,7 +69,7 @@ impl Shares<'_> {
     }
 
     fn cuboid(&self, halves: Block) -> Cuboid {
-        let mut cuboid = self.region.cuboid(self.grid, self.span);
+        let mut cuboid = self.region.cuboid(self.grid, [0.0; 2]);
         for axis in (0..3).filter(|&axis| self.region.extends(self.grid, axis)) {
             let along = &self.grid.axes[axis];
             let position = |half: usize| {
@@ -91,7 +90,7 @@ impl Shares<'_> {
             return;
         }
         let (cuboid, lengths, floor) = (self.cuboid(halves), halves.shape(), 1e-5 * self.magnitude);
-        let axes = Vec::from_iter(self.formula.axes_in(&cuboid).filter(|&axis| axis != TIME));
+        let axes = Vec::from_iter(self.formula.axes_in(&cuboid));
         let enclosure = self.formula.enclose(&cuboid);
         let is_smooth =
             enclosure.unresolved <= floor && axes.iter().all(|&axis| lengths[axis] >= 8);
@@ -124,7 +123,7 @@ impl Shares<'_> {
         }
     }
 
-    /// By the midpoint of each half cell, and Gauss's rule in time.
+    /// By the midpoint of each half cell.
     fn add_midpoints(&self, own: Block, loads: &mut [f64]) {
         let midpoint = |axis: usize, half: usize| {
             centre(&self.cuboid(own.with_range(axis, half..half + 1)))[axis]
@@ -133,16 +132,8 @@ impl Shares<'_> {
             self.formula,
             &[0, 1, 2].map(|axis| own.range(axis).map(|half| midpoint(axis, half)).collect()),
         );
-        let [from, to] = self.span;
-        let rule: &[[f64; 2]] = if self.formula.uses(TIME) && from < to {
-            &GAUSS
-        } else {
-            &[[0.0, 1.0]]
-        };
-        for [position, weight] in rule {
-            let values = bound.at(from + position * (to - from));
-            self.add(own, &|place| weight * values[place], loads);
-        }
+        let values = bound.at(0.0);
+        self.add(own, &|place| values[place], loads);
     }
 
     /// Adds each half cell's `value`, which is asked for by its place in `own`, times its volume.

@@ -1,12 +1,17 @@
 //! What a formula amounts to over a region and a run, and how far its point values miss that.
 
+use super::cover;
+use super::deposit::Deposit;
+use super::instants::MovingShape;
 use super::region::Region;
 use crate::formula::{Accuracy, Bound, Cuboid, Formula, TIME};
 use crate::grid::{Block, Grid, Scheme, Site, TimeGrid};
 use crate::numeric::dot;
 
 /// Per number of variables. The quadrature is then good to 0.2 %, in a few thousand parts.
-const SHARES: [f64; 5] = [0.0, 1e-6, 5e-4, 1e-3, 2e-3];
+const SHARES: [f64; 4] = [0.0, 1e-6, 5e-4, 1e-3];
+/// The times at which a shape that moves is surveyed.
+const INSTANTS: usize = 12;
 /// The places at which it is asked whether the grid and the steps resolve the formula.
 const PLACES: usize = 200;
 /// The steps at which a formula that does not separate has its point values summed.
@@ -24,6 +29,8 @@ pub struct Survey {
     /// The share of the magnitude that lies where the formula varies much within a third of a cell or a step.
     pub unresolved_share: f64,
     pub is_sure: bool,
+    /// This is set for a shape that moves, or is one of the places of a spot that hops.
+    pub moving: Option<MovingShape>,
 }
 
 /// Values that are not finite count as zero here. The run refuses them where they apply.
@@ -42,15 +49,24 @@ fn accuracy(formula: &Formula, cuboid: &Cuboid) -> Accuracy {
 }
 
 impl Survey {
-    pub fn new(formula: &Formula, grid: &Grid, region: Region, time: TimeGrid) -> Self {
-        let (cuboid, mut points) = (region.cuboid(grid, [0.0, time.end]), Vec::new());
-        let mut survey = Self {
+    fn empty() -> Self {
+        Self {
             mean: 0.0,
             magnitude: 0.0,
             range: [f64::MAX, f64::MIN],
             unresolved_share: 0.0,
             is_sure: true,
-        };
+            moving: None,
+        }
+    }
+
+    pub fn new(formula: &Formula, grid: &Grid, region: Region, time: TimeGrid) -> Self {
+        if formula.uses(TIME) && formula.varies_in_space() {
+            return Self::of_moving(formula, grid, region, time);
+        }
+        let cuboid = region.cuboid(grid, [0.0, time.end]);
+        let mut points = Vec::new();
+        let mut survey = Self::empty();
         survey.is_sure = formula.integrate(
             &cuboid,
             accuracy(formula, &cuboid),
@@ -58,12 +74,74 @@ impl Survey {
                 let value = finite(value);
                 survey.mean += weight * value;
                 survey.magnitude += weight * value.abs();
-                survey.range = [survey.range[0].min(value), survey.range[1].max(value)];
+                survey.see(value);
                 points.extend((value != 0.0).then_some((survey.magnitude, point)));
             },
         );
+        survey.find_unresolved_share(formula, &points, grid, &cuboid, time);
+        survey
+    }
+
+    /// Surveys a few times that are spread unevenly over the run, and the one at which the shape may be strongest.
+    pub fn of_moving(formula: &Formula, grid: &Grid, region: Region, time: TimeGrid) -> Self {
+        let shape = MovingShape::new(formula, grid, region, time.end);
+        let spread = (0..INSTANTS).map(|number| {
+            let offset = 0.3 + 0.4 * (0.618_034 * number as f64).fract();
+            time.end * (number as f64 + offset) / INSTANTS as f64
+        });
+        let mut times = Vec::from_iter(spread);
+        let seen = times
+            .iter()
+            .map(|&t| shape.bound([t; 2]))
+            .fold(0.0, f64::max);
+        times.extend(time_above(&shape, 2.0 * seen));
+        let mut points = Vec::new();
+        let mut survey = Self::empty();
+        for &t in &times {
+            let instant = shape.instant(t, 1.0);
+            let magnitude = instant.magnitude() / times.len() as f64;
+            survey.mean += Deposit::mean(&shape, grid, &instant) / times.len() as f64;
+            survey.is_sure &= instant.is_sure();
+            for number in (0..cover::PLACES).filter(|_| magnitude > 0.0) {
+                let mut point = [t; 4];
+                // Each factor goes through its places in another order.
+                let factors = shape.factors.iter().zip(&instant.covers).zip([1, 7, 13]);
+                for ((factor, cover), stride) in factors {
+                    let place = cover.places[(number + 1) * stride % cover::PLACES];
+                    factor
+                        .axes
+                        .iter()
+                        .for_each(|&axis| point[axis] = place[axis]);
+                }
+                survey.magnitude += magnitude / cover::PLACES as f64;
+                survey.see(finite(shape.formula.at(point)));
+                points.push((survey.magnitude, point));
+            }
+            let corner = shape.cuboid.map(|[from, _]| from);
+            survey.see(finite(
+                shape.formula.at([corner[0], corner[1], corner[2], t]),
+            ));
+        }
+        survey.find_unresolved_share(&shape.formula, &points, grid, &shape.cuboid, time);
+        survey.moving = Some(shape);
+        survey
+    }
+
+    fn see(&mut self, value: f64) {
+        self.range = [self.range[0].min(value), self.range[1].max(value)];
+    }
+
+    /// Each of the `points` comes with the magnitude that has been summed up to it.
+    fn find_unresolved_share(
+        &mut self,
+        formula: &Formula,
+        points: &[(f64, [f64; 4])],
+        grid: &Grid,
+        cuboid: &Cuboid,
+        time: TimeGrid,
+    ) {
         let is_unresolved = |&place: &usize| {
-            let reached = survey.magnitude * (place as f64 + 0.5) / PLACES as f64;
+            let reached = self.magnitude * (place as f64 + 0.5) / PLACES as f64;
             let (_, point) = points[points
                 .partition_point(|(sum, _)| *sum < reached)
                 .min(points.len() - 1)];
@@ -79,13 +157,17 @@ impl Survey {
                     (point[axis] + reach / 6.0).clamp(cuboid[axis][0], cuboid[axis][1])
                 })
             });
-            formula.enclose(&around).unresolved > 0.1 * (survey.range[1] - survey.range[0])
+            formula.enclose(&around).unresolved > 0.1 * (self.range[1] - self.range[0])
         };
         if points.len() > 1 {
-            survey.unresolved_share =
+            self.unresolved_share =
                 (0..PLACES).filter(is_unresolved).count() as f64 / PLACES as f64;
         }
-        survey
+    }
+
+    /// Whether it is spread over the region and the run, as no spot or pulse is.
+    pub fn is_broad(&self) -> bool {
+        self.range[1].max(-self.range[0]) <= BROAD * self.magnitude
     }
 
     /// The mean of the formula's values at the nodes and the stages. An estimate, where it does not separate.
@@ -119,39 +201,47 @@ impl Survey {
                 .sum::<f64>()
                 / time.steps as f64;
         }
-        let exact = |t: f64| finite_mean(formula, &region.cuboid(grid, [t; 2]));
         let levels = &time.spread_levels(TIMES)[1..];
-        let misses = levels
-            .iter()
-            .map(|&level| at_nodes(time.time(level)) - exact(time.time(level)));
-        self.mean + misses.sum::<f64>() / levels.len() as f64 + lag(formula, grid, region, time)
+        let misses = levels.iter().map(|&level| {
+            at_nodes(time.time(level)) - self.mean_at(formula, grid, time.time(level))
+        });
+        self.mean + misses.sum::<f64>() / levels.len() as f64 + self.lag(formula, grid, time)
     }
 
-    /// Whether it is spread over the region and the run, as no spot or pulse is.
-    pub fn is_broad(&self) -> bool {
-        self.range[1].max(-self.range[0]) <= BROAD * self.magnitude
-    }
-}
-
-/// What backward Euler adds to a mean by taking each step's end, which shifts the run by half a step.
-pub fn lag(formula: &Formula, grid: &Grid, region: Region, time: TimeGrid) -> f64 {
-    let exact = |t: f64| finite_mean(formula, &region.cuboid(grid, [t; 2]));
-    match time.scheme {
-        Scheme::BackwardEuler if formula.uses(TIME) => {
-            (exact(time.end) - exact(0.0)) / (2 * time.steps) as f64
+    /// Returns what backward Euler adds to the mean by taking each step's end, which shifts the run by half a step.
+    pub fn lag(&self, formula: &Formula, grid: &Grid, time: TimeGrid) -> f64 {
+        match time.scheme {
+            Scheme::BackwardEuler if formula.uses(TIME) => {
+                (self.mean_at(formula, grid, time.end) - self.mean_at(formula, grid, 0.0))
+                    / (2 * time.steps) as f64
+            }
+            _ => 0.0,
         }
-        _ => 0.0,
+    }
+
+    /// Returns the mean over the region of a formula that depends on time.
+    fn mean_at(&self, formula: &Formula, grid: &Grid, t: f64) -> f64 {
+        match &self.moving {
+            Some(shape) => Deposit::mean(shape, grid, &shape.instant(t, 1.0)),
+            None => finite(formula.at([t; 4])),
+        }
     }
 }
 
-fn finite_mean(formula: &Formula, cuboid: &Cuboid) -> f64 {
-    let mut sum = 0.0;
-    formula.integrate(
-        cuboid,
-        accuracy(formula, cuboid),
-        &mut |_, weight, value| sum += weight * finite(value),
-    );
-    sum
+/// Returns a time at which the `shape` may exceed a `bound`. The search follows the greatest bounds, and is short.
+fn time_above(shape: &MovingShape, bound: f64) -> Option<f64> {
+    let mut spans = vec![(f64::INFINITY, shape.cuboid[TIME])];
+    for _ in 0..200 {
+        let (_, [from, to]) = spans.pop()?;
+        let middle = from.midpoint(to);
+        if shape.bound([middle; 2]) > bound.max(0.5 * shape.bound([from, to])) {
+            return Some(middle);
+        }
+        let halves = [[from, middle], [middle, to]].map(|half| (shape.bound(half), half));
+        spans.extend(halves.into_iter().filter(|(reach, _)| *reach > bound));
+        spans.sort_by(|a, b| a.0.total_cmp(&b.0));
+    }
+    None
 }
 
 /// The trapezoidal rule of the grid, with the integral in its place wherever the two cannot differ.

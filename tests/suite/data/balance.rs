@@ -69,3 +69,34 @@ fn a_body_under_fluxes_keeps_its_mean_or_is_refused_alike() {
         }
     }
 }
+
+#[test]
+fn a_balance_that_is_off_is_warned_of_and_the_remedy_closes_it() {
+    let job = super::stored_case("heat-gap-unflagged");
+    let is_off = |job: Job| {
+        let solved = job.solve();
+        let ratio = solved.last("energy/boundary") / solved.last("energy/stored");
+        let is_off = (ratio - 1.0).abs() > 0.01;
+        let is_told = solved.run.stdout.contains("the heat balance is off");
+        assert_eq!(is_told, is_off, "{}", solved.run);
+        is_off
+    };
+    let loose =
+        ["1e-5", "1e-4", "1e-3"].map(|value| is_off(job.set(&format!("solver.tolerance={value}"))));
+    assert!(loose.contains(&true));
+    assert!(!is_off(job.set("solver.tolerance=1e-7")));
+}
+
+#[test]
+fn a_body_that_exchanges_no_heat_has_no_balance_to_miss() {
+    for settings in [
+        "boundary={default={flux=0}} equation.initial=cos(x)",
+        "boundary={default={value=300}}",
+        "boundary={default={convection=2,ambient=20}} time.steady=true",
+        "boundary={x_min={value=290},x_max={value=310}} time.end=1e4 time.step=1e3",
+    ] {
+        let job = Job::text(ROD).set("equation.conductivity=2+sin(x) decomposition.count=3");
+        let run = job.set(settings).solve().run;
+        assert!(!run.stdout.contains("balance is off"), "{run}");
+    }
+}

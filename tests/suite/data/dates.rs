@@ -15,7 +15,7 @@ x_max = { flux = 0 }
 probes = [[0]]
 "#;
 
-fn with_file(text: &str, keys: &str) -> Job {
+pub fn with_file(text: &str, keys: &str) -> Job {
     let job = Job::text(ROD);
     std::fs::write(job.path("log.csv"), text).unwrap();
     keys.split_terminator(';').fold(job, |job, key| {

@@ -3,10 +3,18 @@
 mod balance;
 mod dates;
 mod fitted;
+mod loggers;
+mod moving;
 mod sampling;
+mod slips;
 mod steady;
 
-use crate::support::harness::Solved;
+use crate::support::harness::{Job, Solved, project};
+
+/// Returns the case of this name in `tests/data/cases`.
+fn stored_case(name: &str) -> Job {
+    Job::file(project(&format!("tests/data/cases/{name}.toml")))
+}
 
 /// What the sources and the faces have put in by the end, which the body must hold.
 #[track_caller]

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use super::assert_gains;
+use super::{assert_gains, stored_case};
 use crate::support::harness::{Job, assert_promise, distance};
 
 /// Insulated, for one unit of time.
@@ -205,4 +205,34 @@ fn a_mean_that_cannot_be_sure_is_told() {
             .stdout
             .contains("too fast for its means to be sure")
     );
+}
+
+#[test]
+fn a_datum_that_switches_off_at_an_end_delivers_its_heat_up_to_there() {
+    let job = stored_case("pulse-to-the-end");
+    // A half space under a flux: 2 q sqrt(t / (pi k c)).
+    let exact = 2e6 / (PI * 20.0 * 4e6).sqrt();
+    for settings in [
+        "",
+        "time.scheme=sdirk2",
+        "boundary.x_min.flux=if(t>=1,0,1e6)",
+        "boundary.x_min.flux=1e6*(1-floor(t))",
+        "equation.conductivity=20+1e-9*u",
+    ] {
+        let solved = job.set(settings).solve();
+        assert_gains(&solved, 1e6, 1e-6);
+        assert!(
+            (solved.last("probes/u") - exact).abs() < 0.15,
+            "{}",
+            solved.run
+        );
+    }
+    assert_gains(
+        &job.set("boundary.x_min.flux=1e6*(t>=1)+1").solve(),
+        1.0,
+        1e-3,
+    );
+    let up_to_the_face =
+        "boundary.x_min.flux=0 grid.x={from=0,to=0.02,cells=100} equation.source=1e6*(x<0.02)";
+    assert_gains(&job.set(up_to_the_face).solve(), 2e4, 1e-6);
 }

@@ -133,10 +133,7 @@ fn faults_are_told_with_their_line() {
         ),
         ("time,T\n0,1\n,2\n2000,4", ["air.csv:3", "gap in the time"]),
         ("time,T\n0,1\n900,NaN\n2000,4", ["air.csv:3", "`NaN`"]),
-        (
-            "time,T\n0,1\nsensor fault\n2000,4",
-            ["air.csv:3", "not a number"],
-        ),
+        ("time,T\n0,1\n9OO,2\n2000,4", ["air.csv:3", "not a number"]),
         (
             "time,T\n0,1\n1999,2\n\n",
             ["air.csv:3", "ends at t = 1999, before the run does at 2000"],

@@ -5,8 +5,11 @@ use super::layout::{entries, material_tables, name_of};
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Grid, Side};
 use crate::io::case_file::item::{Item, Table};
-use crate::io::case_file::quantity::Rules;
-use crate::problem::{Boundary, Condition, External, Layout, Quantity, Radiation, Range, Surface};
+use crate::io::case_file::quantity::{self, Rules};
+use crate::problem::remarks::Owner;
+use crate::problem::{
+    Boundary, Condition, External, Layout, Material, Quantity, Radiation, Range, Surface,
+};
 
 const KEYS: [&str; 6] = [
     "value",
@@ -28,16 +31,25 @@ pub struct Context<'a> {
 }
 
 /// A line for each measured series.
-pub fn describe_series(boundary: &Boundary) -> impl Iterator<Item = String> {
+pub fn describe_series(boundary: &Boundary) -> Vec<String> {
     let owners = boundary
         .patches
         .chunk_by(|a, b| a.precedence == b.precedence);
-    owners.flat_map(|alike| {
+    quantity::describe_series(owners.flat_map(|alike| {
         let quantities = alike[0].condition.quantities().into_iter();
-        quantities.filter_map(|(key, quantity)| {
-            quantity.describe_series(&format!("{}.{key}", alike[0].name))
-        })
-    })
+        quantities.map(|(key, quantity)| (format!("{}.{key}", alike[0].name), quantity))
+    }))
+}
+
+/// Makes the data of a `condition` those of a surface or a void.
+fn owned(mut condition: Condition, kind: &'static str, name: &str) -> Condition {
+    for quantity in condition.quantities_mut() {
+        quantity.owner = Some(Owner {
+            kind,
+            name: name.to_owned(),
+        });
+    }
+    condition
 }
 
 pub fn read(
@@ -92,15 +104,16 @@ pub fn read(
                 )
             })
     };
-    let of_void = |table: &Table| {
+    let of_void = |(table, material): (&Table, &Material)| {
         table
             .get("void")
             .filter(|item| item.is_table())
-            .map(condition)
+            .map(|item| Ok(owned(condition(item)?, "void", &material.name)))
             .transpose()
     };
     let of_voids = material_tables(root)?
         .iter()
+        .zip(&layout.materials)
         .map(of_void)
         .collect::<Result<Vec<_>>>()?;
     let surfaces = entries(root, "surface")
@@ -153,13 +166,15 @@ fn read_surface(item: &Item, number: usize, context: Context) -> Result<Surface>
         };
     }
     let has_condition = KEYS.iter().any(|key| item.has(key));
+    let name = name_of(&table, "surface", number)?;
     Ok(Surface {
-        name: name_of(&table, "surface", number)?,
         origin: item.origin(),
         ends,
         condition: has_condition
             .then(|| condition_in(item, &table, context))
-            .transpose()?,
+            .transpose()?
+            .map(|condition| owned(condition, "surface", &name)),
+        name,
     })
 }
 

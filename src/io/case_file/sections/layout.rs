@@ -6,6 +6,7 @@ use crate::error::{Result, suggest};
 use crate::grid::{AXIS_NAMES, Block, Grid, Side};
 use crate::io::case_file::item::{Item, Table};
 use crate::numeric::show;
+use crate::problem::remarks::{grouped, named};
 use crate::problem::{Contact, Layout, Material, pieces};
 
 pub fn entries<'a>(root: &Table<'a>, section: &str) -> &'a [Item] {
@@ -32,14 +33,20 @@ pub fn name_of(table: &Table, kind: &str, number: usize) -> Result<String> {
 /// Doubles the lines of the `grid` that contacts lie on.
 pub fn read(root: &Table, grid: &mut Grid, warnings: &mut Vec<String>) -> Result<Layout> {
     let mut materials = Vec::new();
+    let mut misfits = Vec::new();
     for (number, table) in material_tables(root)?.iter().enumerate() {
         let name = name_of(table, "material", number)?;
         materials.push(Material {
-            cells: read_region(table, &name, grid, warnings)?,
+            cells: read_region(table, &name, grid, &mut misfits)?,
             is_void: is_void(table)?,
             name,
         });
     }
+    warnings.extend(
+        grouped(misfits, |misfit| misfit.axis)
+            .iter()
+            .map(|alike| Misfit::warning(alike)),
+    );
     let contacts = entries(root, "contact")
         .iter()
         .map(|item| read_contact(item, &materials, grid));
@@ -142,13 +149,47 @@ fn read_contact(item: &Item, materials: &[Material], grid: &Grid) -> Result<Vec<
     }
 }
 
+/// A material whose cells miss its thickness along an axis.
+struct Misfit {
+    name: String,
+    axis: usize,
+    meant: f64,
+    given: f64,
+    /// This says how to fit that axis.
+    fitted: String,
+}
+
+impl Misfit {
+    /// Tells of the worst of several along one axis, and names the others.
+    fn warning(alike: &[Self]) -> String {
+        let miss = |misfit: &Self| (misfit.given / misfit.meant - 1.0).abs();
+        let mut sorted = Vec::from_iter(alike);
+        sorted.sort_by(|a, b| miss(b).total_cmp(&miss(a)));
+        let Self {
+            name,
+            axis,
+            meant,
+            given,
+            fitted,
+        } = sorted[0];
+        let others = match &sorted[1..] {
+            [] => String::new(),
+            others => format!(
+                ", and those of {} miss by over 1 % too",
+                named("material", others.iter().map(|other| &other.name[..]))
+            ),
+        };
+        format!(
+            "the material \"{name}\" is {} thick along {}, but its cells are {}{others}; {fitted}, or put grid lines on its edges",
+            show(*meant),
+            AXIS_NAMES[*axis],
+            show(*given)
+        )
+    }
+}
+
 /// The cells whose centres the material holds.
-fn read_region(
-    table: &Table,
-    name: &str,
-    grid: &Grid,
-    warnings: &mut Vec<String>,
-) -> Result<Block> {
+fn read_region(table: &Table, name: &str, grid: &Grid, misfits: &mut Vec<Misfit>) -> Result<Block> {
     let mut cells = grid.cells();
     for (axis, item) in per_axis(table, grid)?.into_iter().enumerate() {
         let Some(item) = item else { continue };
@@ -175,10 +216,13 @@ fn read_region(
             grid.extent(cells, axis),
         );
         if (given - meant).abs() > 0.01 * meant {
-            warnings.push(format!(
-                    "the material \"{name}\" is {} thick along {}, but its cells are {}; {fitted}, or put grid lines on its edges",
-                    show(meant), AXIS_NAMES[axis], show(given)
-                ));
+            misfits.push(Misfit {
+                name: name.to_owned(),
+                axis,
+                meant,
+                given,
+                fitted,
+            });
         }
     }
     Ok(cells)

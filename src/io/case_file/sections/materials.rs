@@ -3,11 +3,13 @@
 use std::rc::Rc;
 
 use super::domain::one_per_axis;
+use super::slips::Slips;
 use crate::error::{Origin, Result};
 use crate::formula::{Formula, TIME};
 use crate::grid::{Block, Grid, Site};
 use crate::io::case_file::item::{Item, Table};
-use crate::io::case_file::quantity::Rules;
+use crate::io::case_file::quantity::{Rules, describe_series};
+use crate::problem::remarks::Owner;
 use crate::problem::{
     Data, Layout, Materials, Melting, Property, Quantity, Range, Sampling, SteadyStart, pieces,
 };
@@ -50,8 +52,9 @@ pub struct Body<'a> {
     pub sampling: Sampling,
     pub steady_start: Option<SteadyStart>,
     pub notes: Vec<String>,
+    pub warnings: Vec<String>,
     grid: &'a Grid,
-    /// Of the run.
+    /// Of the run; 0 for a steady state.
     end: f64,
     /// The layers of the source that are totals.
     powers: Vec<usize>,
@@ -84,20 +87,40 @@ impl<'a> Body<'a> {
                 .unwrap_or(Sampling::Auto),
             steady_start: None,
             notes: Vec::new(),
+            warnings: Vec::new(),
             grid,
             end,
             powers: Vec::new(),
         };
-        body.paint(&table, grid.cells())?;
+        body.paint(&table, grid.cells(), None)?;
         for (table, material) in list.iter().zip(&layout.materials) {
-            body.paint(table, material.cells)?;
+            let owner = Owner {
+                kind: "material",
+                name: material.name.clone(),
+            };
+            body.paint(table, material.cells, Some(owner))?;
         }
+        let sources = body.materials.source.layers.iter();
+        body.notes = describe_series(
+            sources.map(|(_, source)| (format!("equation.{}", source.key), source)),
+        );
         body.spread_powers()?;
         body.pair_melting()?;
+        body.warnings = Slips::new(&table, list, layout, grid, &body.materials)
+            .warnings(&body.latent_heat, end == 0.0);
         Ok(body)
     }
 
-    fn paint(&mut self, table: &Table, cells: Block) -> Result<()> {
+    fn paint(&mut self, table: &Table, cells: Block, owner: Option<Owner>) -> Result<()> {
+        let layer = |quantity: Quantity| {
+            (
+                cells,
+                Quantity {
+                    owner: owner.clone(),
+                    ..quantity
+                },
+            )
+        };
         let (grid, materials) = (self.grid, &mut self.materials);
         if let Some(item) = table.get("conductivity") {
             if item.as_list().is_some() {
@@ -111,32 +134,21 @@ impl<'a> Body<'a> {
             {
                 property
                     .layers
-                    .push((cells, Quantity::read(item, CONDUCTIVITY, grid)?));
+                    .push(layer(Quantity::read(item, CONDUCTIVITY, grid)?));
             }
         }
         let capacity = table.read("capacity", |item| Quantity::read(item, CAPACITY, grid))?;
-        materials
-            .capacity
-            .layers
-            .extend(capacity.map(|quantity| (cells, quantity)));
+        materials.capacity.layers.extend(capacity.map(layer));
         let (source, initial) = (
             self.read_source(table)?,
             table.read("initial", |item| self.read_initial(item))?,
         );
-        self.materials
-            .source
-            .layers
-            .extend(source.map(|quantity| (cells, quantity)));
-        self.materials
-            .initial
-            .layers
-            .extend(initial.map(|quantity| (cells, quantity)));
+        self.materials.source.layers.extend(source.map(layer));
+        self.materials.initial.layers.extend(initial.map(layer));
         let latent_heat = table.read("latent_heat", |item| {
             Quantity::read(item, LATENT_HEAT, grid)
         })?;
-        self.latent_heat
-            .layers
-            .extend(latent_heat.map(|quantity| (cells, quantity)));
+        self.latent_heat.layers.extend(latent_heat.map(layer));
         if let Some(item) = table.get("melting") {
             self.melting.push((
                 cells,
@@ -203,9 +215,7 @@ impl<'a> Body<'a> {
                 (power, Rules::FORMULA)
             }
         };
-        let quantity = Quantity::read_or_series(item, rules, self.grid, self.end)?;
-        self.notes.extend(quantity.describe_series(&item.key));
-        Ok(Some(quantity))
+        Quantity::read_or_series(item, rules, self.grid, self.end).map(Some)
     }
 
     fn read_initial(&mut self, item: &Item) -> Result<Quantity> {

@@ -7,4 +7,5 @@ pub mod layout;
 pub mod materials;
 pub mod output;
 pub mod settings;
+mod slips;
 pub mod steps;

@@ -3,8 +3,25 @@
 use super::dates::Stamp;
 use super::fault::Fault;
 use super::numbers::looks_numeric;
-use super::records::Record;
+use super::records::{Record, says_time};
 use crate::error::suggest;
+
+/// A column as the case gives it.
+#[derive(Clone, Copy)]
+pub enum Column<'a> {
+    Named(&'a str),
+    /// The first has the number 1.
+    Numbered(usize),
+}
+
+impl std::fmt::Display for Column<'_> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Named(name) => name.fmt(formatter),
+            Self::Numbered(number) => number.fmt(formatter),
+        }
+    }
+}
 
 pub struct Columns {
     pub value: usize,
@@ -17,19 +34,13 @@ pub fn looks_like_time(cell: &str) -> bool {
     looks_numeric(cell) || Stamp::parse(cell).is_some()
 }
 
-fn says_time(name: &str) -> bool {
-    let name = name.to_lowercase();
-    name.split(|c: char| !c.is_alphabetic())
-        .any(|word| ["time", "date", "timestamp", "datetime"].contains(&word))
-}
-
 impl Columns {
     /// `first` is the first row of data.
     pub fn find(
         header: &Record,
         first: &Record,
-        value: &str,
-        time: Option<&str>,
+        value: Column,
+        time: Option<Column>,
     ) -> Result<Self, Fault> {
         let named = |name: &str| match header.columns_named(name)[..] {
             [place] => Ok(place),
@@ -44,12 +55,19 @@ impl Columns {
             ref places => Err(Fault::new(
                 header.line,
                 format!("{} columns are named {name}", places.len()),
-                "give each a name of its own",
+                format!(
+                    "give the number of one in place of its name: {}",
+                    Vec::from_iter(places.iter().map(|place| (place + 1).to_string())).join(" or ")
+                ),
             )),
         };
-        let value = named(value)?;
+        let place_of = |column: Column| match column {
+            Column::Named(name) => named(name),
+            Column::Numbered(number) => Ok(number - 1),
+        };
+        let value = place_of(value)?;
         let others = || {
-            (0..header.fields.len())
+            (0..first.fields.len())
                 .filter(|&place| place != value && looks_like_time(first.field(place)))
         };
         let leading = first
@@ -57,9 +75,12 @@ impl Columns {
             .min(header.first_filled())
             .min(value.saturating_sub(1));
         let is_counter = [
-            "", "#", "index", "no", "no.", "nr", "row", "sample", "scan", "record",
+            "", "#", "index", "no", "no.", "nr", "nr.", "id", "row", "sample", "scan", "record",
         ]
-        .contains(&&header.field(leading).to_lowercase()[..]);
+        .contains(&&header.field(leading).to_lowercase()[..])
+            // No time of a series starts at 1, and none is a word.
+            || first.field(leading) == "1"
+            || !looks_like_time(first.field(leading));
         let is_stamp = |place: usize| Stamp::parse(first.field(place)).is_some();
         let after_counter = || {
             others().find(|&place| {
@@ -69,11 +90,11 @@ impl Columns {
         let said = || others().find(|&place| says_time(header.field(place)));
         let time = time.map_or_else(
             || Ok(said().or_else(after_counter).unwrap_or(leading)),
-            named,
+            place_of,
         )?;
         if time == value {
             return Err(Fault::new(
-                header.line,
+                header.line.max(1),
                 "no column says that it is the time",
                 "name it, as in `time = \"seconds\"` beside `column`",
             ));

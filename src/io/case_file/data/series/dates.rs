@@ -39,8 +39,11 @@ impl Order {
 pub struct Stamp {
     /// As it reads in each `Order`, where it can be so read.
     dates: Option<[Option<NaiveDate>; 3]>,
+    /// Points between the numbers, or a month's name in the middle, mostly go with the day first.
+    suggests_day_first: bool,
     /// Seconds from midnight; in UTC, if it names a zone.
     clock: Option<f64>,
+    has_zone: bool,
 }
 
 impl Stamp {
@@ -56,17 +59,22 @@ impl Stamp {
             .strip_suffix('t')
             .unwrap_or(date)
             .trim_end_matches([' ', ',', '_']);
+        let dates = if date.is_empty() {
+            None
+        } else {
+            Some(read_date(date)?)
+        };
+        let clock = if clock.is_empty() {
+            None
+        } else {
+            Some(read_clock(clock)?)
+        };
         let stamp = Self {
-            dates: if date.is_empty() {
-                None
-            } else {
-                Some(read_date(date)?)
-            },
-            clock: if clock.is_empty() {
-                None
-            } else {
-                Some(read_clock(clock)?)
-            },
+            dates,
+            suggests_day_first: date.contains('.')
+                || words(date).nth(1).and_then(month_named).is_some(),
+            clock: clock.map(|(seconds, _)| seconds),
+            has_zone: clock.is_some_and(|(_, has_zone)| has_zone),
         };
         (stamp.has_date() || stamp.has_clock()).then_some(stamp)
     }
@@ -79,8 +87,35 @@ impl Stamp {
         self.clock.is_some()
     }
 
-    pub fn date(self, order: Order) -> Option<NaiveDate> {
+    fn date(self, order: Order) -> Option<NaiveDate> {
         self.dates?[order as usize]
+    }
+
+    pub fn has_zone(self) -> bool {
+        self.has_zone
+    }
+
+    /// Returns the stamp as it reads where the case states no order: `1.2.2024` never has its month first.
+    pub fn unstated(mut self) -> Self {
+        if let Some([day_first, month_first, _]) = &mut self.dates
+            && self.suggests_day_first
+        {
+            *month_first = *day_first;
+        }
+        self
+    }
+
+    /// Returns the date of a stamp that stands alone, unless its order is left open.
+    pub fn sole_date(self, order: Option<Order>) -> Option<NaiveDate> {
+        let readings = Vec::from_iter(self.dates?.into_iter().flatten());
+        match order {
+            Some(order) => self.date(order),
+            None if self.suggests_day_first => self.date(Order::Day),
+            None => readings
+                .iter()
+                .all(|date| *date == readings[0])
+                .then(|| readings[0]),
+        }
     }
 
     pub fn clock(self) -> f64 {
@@ -99,12 +134,18 @@ impl Stamp {
     }
 }
 
-/// `13:05`, `1:05:30.5 pm`, `13:05:30+01:00`.
-fn read_clock(text: &str) -> Option<f64> {
+/// `13:05`, `1:05:30.5 pm`, `13:05:30+01:00`, or with milliseconds `13:05:30:250`. Tells whether it names a zone.
+fn read_clock(text: &str) -> Option<(f64, bool)> {
     let (digits, rest) = text.split_at(
         text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c))
             .unwrap_or(text.len()),
     );
+    let digits = match digits.rsplit_once(':') {
+        Some((whole, part)) if whole.matches(':').count() == 2 && part.len() == 3 => {
+            format!("{whole}.{part}")
+        }
+        _ => digits.to_owned(),
+    };
     let numbers: Vec<f64> = digits
         .split(':')
         .map(|part| part.replace(',', ".").parse().ok())
@@ -128,43 +169,55 @@ fn read_clock(text: &str) -> Option<f64> {
         (5, Ok(digits)) if zone.starts_with(['+', '-']) => 60 * (digits / 100) + digits % 100,
         _ => return None,
     };
-    (minutes < 60.0 && seconds < 61.0)
-        .then(|| 3600.0 * hours + 60.0 * (minutes - f64::from(offset)) + seconds)
+    (minutes < 60.0 && seconds < 61.0).then(|| {
+        (
+            3600.0 * hours + 60.0 * (minutes - f64::from(offset)) + seconds,
+            !rest.is_empty(),
+        )
+    })
 }
 
-/// A year of four digits, a month's name, or points between the numbers settle their order.
-fn read_date(text: &str) -> Option<[Option<NaiveDate>; 3]> {
+fn words(date: &str) -> impl Iterator<Item = &str> {
     let is_weekday = |word: &str| WEEKDAYS.iter().any(|day| word.starts_with(day));
-    let words = text
-        .split(['-', '/', '.', ',', ' '])
-        .filter(|word| !word.is_empty() && !is_weekday(word));
-    let words: [&str; 3] = Vec::from_iter(words).try_into().ok()?;
-    let named = |word: &str| {
-        MONTHS
-            .iter()
-            .position(|month| word.len() >= 3 && month.starts_with(word))
-    };
+    date.split(['-', '/', '.', ',', ' '])
+        .filter(move |word| !word.is_empty() && !is_weekday(word))
+}
+
+fn month_named(word: &str) -> Option<usize> {
+    MONTHS
+        .iter()
+        .position(|month| word.len() >= 3 && month.starts_with(word))
+}
+
+/// A year of four digits in front, or a month's name, settles the order as far as it can.
+fn read_date(text: &str) -> Option<[Option<NaiveDate>; 3]> {
+    let words: [&str; 3] = Vec::from_iter(words(text)).try_into().ok()?;
     let date = |[year, month, day]: [usize; 3]| {
         let year = match (words[year].len(), words[year].parse::<i32>().ok()?) {
             (4, year) => year,
             (2, year) => year + if year < 69 { 2000 } else { 1900 },
             _ => return None,
         };
-        let month = named(words[month])
+        let month = month_named(words[month])
             .map(|month| month as u32 + 1)
             .or(words[month].parse().ok())?;
         NaiveDate::from_ymd_opt(year, month, words[day].parse().ok()?)
     };
     let [day_first, month_first, year_first] = [[2, 1, 0], [2, 0, 1], [0, 1, 2]].map(date);
     let dates = match words {
-        [year, ..] if year.len() == 4 && named(year).is_none() => [year_first; 3],
-        [month, ..] if named(month).is_some() => [month_first; 3],
-        [_, month, _] if named(month).is_some() || text.contains('.') => [day_first; 3],
-        _ => [
+        [year, ..] if year.len() == 4 && month_named(year).is_none() => [year_first; 3],
+        [month, ..] if month_named(month).is_some() => [month_first; 3],
+        [_, month, year] if month_named(month).is_some() => [
             day_first,
-            month_first,
-            year_first.filter(|_| text.contains('-')),
+            day_first,
+            if year.len() == 4 {
+                day_first
+            } else {
+                year_first
+            },
         ],
+        [.., year] if year.len() == 4 && text.contains('.') => [day_first, month_first, day_first],
+        _ => [day_first, month_first, year_first],
     };
     dates.iter().any(Option::is_some).then_some(dates)
 }

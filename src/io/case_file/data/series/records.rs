@@ -2,6 +2,7 @@
 
 use super::numbers::looks_numeric;
 
+#[derive(Default)]
 pub struct Record {
     pub line: usize,
     /// Trimmed, and without the empty ones at the end.
@@ -22,17 +23,42 @@ impl Record {
             .unwrap_or(0)
     }
 
-    /// The columns that have this name: as it is, else with a unit after it, else the same in any letter case.
+    pub fn is_comment(&self) -> bool {
+        self.field(0).starts_with('#')
+    }
+
+    pub fn says_time(&self) -> bool {
+        self.fields.iter().any(|name| says_time(name))
+    }
+
+    /// Mends a header whose names have commas and no quotes, such as `Temp, °C (logger 1, sensor 2)`.
+    pub fn join_split_names(&mut self) {
+        let mut names: Vec<String> = Vec::new();
+        for field in std::mem::take(&mut self.fields) {
+            let is_open =
+                |name: &str| name.matches(['(', '[']).count() > name.matches([')', ']']).count();
+            let is_unit = field.starts_with(['\u{B0}', '%', '(', '['])
+                || ["GMT", "UTC"].iter().any(|zone| field.starts_with(zone));
+            match names.last_mut() {
+                Some(name) if is_open(name) || is_unit => *name += &format!(", {field}"),
+                _ => names.push(field),
+            }
+        }
+        self.fields = names;
+    }
+
+    /// The columns that have this name: as it is, else with a unit in brackets, else the same in any letter case,
+    /// else with a unit after a comma or a slash, or in degrees.
     /// The first one, which is mostly the time, counts only if no other has it.
     pub fn columns_named(&self, name: &str) -> Vec<usize> {
         let forms: [fn(&str) -> String; 2] = [str::to_owned, str::to_lowercase];
+        let units: [&[char]; 3] = [&[], &['[', '('], &['[', '(', ',', '/', '\u{B0}']];
         let among = |places: std::ops::Range<usize>| {
-            let tries = forms
-                .into_iter()
-                .flat_map(|form| [false, true].map(|drops_unit| (form, drops_unit)));
-            let mut found = tries.map(|(form, drops_unit)| {
+            let tries = [(0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (1, 2)].into_iter();
+            let mut found = tries.map(|(form, unit)| {
                 let is_named = |text: &str| {
-                    form(if drops_unit { without_unit(text) } else { text }) == form(name)
+                    let bare = text.split(units[unit]).next().unwrap_or(text).trim();
+                    forms[form](bare) == forms[form](name)
                 };
                 Vec::from_iter(places.clone().filter(|&place| is_named(self.field(place))))
             });
@@ -44,8 +70,10 @@ impl Record {
     }
 }
 
-fn without_unit(name: &str) -> &str {
-    name.split(['[', '(']).next().unwrap_or(name).trim()
+pub fn says_time(name: &str) -> bool {
+    let name = name.to_lowercase();
+    name.split(|c: char| !c.is_alphabetic())
+        .any(|word| ["time", "date", "timestamp", "datetime"].contains(&word))
 }
 
 /// Between blanks, a unit in brackets belongs to the name before it, and a comment sign to none.

@@ -1,17 +1,19 @@
-//! Finds the delimiter, the header and the rows of data in a CSV file.
+//! Tells the rows of data in a CSV file from the notes and the events between them.
 
-use super::columns::{Columns, looks_like_time};
+use std::collections::BTreeSet;
+
+use super::columns::{Column, Columns, looks_like_time};
 use super::fault::Fault;
+use super::header::Head;
 use super::numbers::looks_numeric;
 use super::records::{Record, records};
-use crate::error::suggest;
 use crate::io::case_file::item::shortened;
 use crate::numeric::counted;
 
-/// In the order in which they are tried; a blank stands for any run of them.
-const DELIMITERS: [char; 5] = ['\t', ';', '|', ',', ' '];
-/// The header and the first row of data must lie within so many rows.
-const PREAMBLE: usize = 500;
+/// These words stand for a number that is missing, and are no notes.
+const MISSING: [&str; 7] = ["nan", "na", "n/a", "#n/a", "nat", "null", "none"];
+/// So many rows of data show what an ordinary row holds.
+const SAMPLE: usize = 1000;
 
 pub struct Row {
     pub line: usize,
@@ -24,91 +26,202 @@ pub struct Cells {
     pub line: usize,
     pub time: String,
     pub value: String,
+    /// Whether the file ends in the value, and without the fields that all other rows have after it.
+    pub is_cut_off: bool,
+    pub width: usize,
 }
 
-/// The last row that names the column before the first row of data, and that row.
-fn find_header(text: &str, delimiter: char, column: &str) -> Option<(Record, Option<Record>)> {
-    let mut header: Option<Record> = None;
-    for record in records(text, delimiter)
-        .take(PREAMBLE)
-        .filter(|record| record.fields.len() > 1)
-    {
-        let places = header
-            .as_ref()
-            .map_or(Vec::new(), |header| header.columns_named(column));
-        let has_value = places
-            .iter()
-            .any(|&place| looks_numeric(record.field(place)));
-        let has_time = record
-            .fields
-            .iter()
-            .filter(|field| looks_like_time(field))
-            .count()
-            > 1;
-        let is_data = looks_like_time(record.field(record.first_filled()))
-            || (has_value && has_time && !record.field(0).starts_with('#'));
-        match header.take() {
-            Some(header) if is_data => return Some((header, Some(record))),
-            _ if !is_data && !record.columns_named(column).is_empty() => header = Some(record),
-            other => header = other,
+pub struct Table {
+    pub delimiter: char,
+    /// There is at least one.
+    pub rows: Vec<Cells>,
+    /// These rows have a time, and a phrase in place of the value.
+    pub remarks: Vec<Cells>,
+}
+
+fn is_words(cell: &str) -> bool {
+    cell.contains(char::is_alphabetic)
+        && !looks_like_time(cell)
+        && !MISSING.contains(&&cell.to_lowercase()[..])
+}
+
+/// What the rows of data hold in the columns besides the time and the value.
+struct Ordinary {
+    rows: usize,
+    /// Each column has the number of rows that fill it, and the words that they fill it with.
+    columns: Vec<(usize, BTreeSet<String>)>,
+}
+
+impl Ordinary {
+    fn of(records: impl Iterator<Item = Record>) -> Self {
+        let mut ordinary = Self {
+            rows: 0,
+            columns: Vec::new(),
+        };
+        for record in records.take(SAMPLE) {
+            ordinary.rows += 1;
+            let width = ordinary.columns.len().max(record.fields.len());
+            ordinary.columns.resize(width, Default::default());
+            for ((count, words), field) in ordinary.columns.iter_mut().zip(record.fields) {
+                *count += usize::from(!field.is_empty());
+                words.extend(is_words(&field).then_some(field));
+            }
         }
+        ordinary
     }
-    header.map(|header| (header, None))
+
+    /// Whether a row without a value is there for something else: an event, or a channel that is logged now and then.
+    fn is_event(&self, record: &Record) -> bool {
+        let mut fields = record.fields.iter().enumerate();
+        fields.any(|(place, field)| {
+            !field.is_empty()
+                && self.columns.get(place).is_none_or(|(count, words)| {
+                    2 * count <= self.rows || (is_words(field) && !words.contains(field))
+                })
+        })
+    }
 }
 
-/// The delimiter, and at least one row. `time` is the name of that column, if the case gives it.
-pub fn rows(text: &str, column: &str, time: Option<&str>) -> Result<(char, Vec<Cells>), Fault> {
-    let column = column.trim();
-    let found = DELIMITERS
-        .into_iter()
-        .filter_map(|delimiter| Some((delimiter, find_header(text, delimiter, column)?)));
-    let Some((delimiter, (header, first))) = found.min_by_key(|(_, (_, first))| first.is_none())
-    else {
-        return Err(no_such_column(text, column));
+/// `time` is that column, if the case gives it.
+pub fn read(text: &str, column: Column, time: Option<Column>) -> Result<Table, Fault> {
+    let (head, column) = match (Head::find(text, column), column) {
+        // A number may stand in quotes, unless a column has it for its name.
+        (Err(fault), Column::Named(name)) => {
+            let number = name.parse().ok().filter(|number| *number > 0);
+            let column = Column::Numbered(number.ok_or(fault)?);
+            (Head::find(text, column)?, column)
+        }
+        (head, _) => (head?, column),
     };
-    let columns = Columns::find(
-        &header,
-        first.as_ref().unwrap_or(&header),
-        column,
-        time.map(str::trim),
-    )?;
-    let (mut rows, mut footer) = (Vec::new(), None);
-    for record in records(text, delimiter).filter(|record| record.line > header.line) {
-        let cells = Cells {
+    let Head {
+        delimiter,
+        header,
+        first,
+    } = head;
+    let columns = Columns::find(&header, first.as_ref().unwrap_or(&header), column, time)?;
+    let body = || {
+        records(text, delimiter).filter(|record| {
+            record.line > header.line && !record.is_comment() && record.fields != header.fields
+        })
+    };
+    let is_reading = |record: &Record| {
+        looks_numeric(record.field(columns.value)) && looks_like_time(&columns.time_of(record))
+    };
+    let ordinary = Ordinary::of(body().filter(is_reading));
+    let width = match (&first, header.fields.len()) {
+        (Some(first), 0) if delimiter == ' ' => first.fields.len(),
+        (_, width) => width,
+    };
+    let mut table = Table {
+        delimiter,
+        rows: Vec::new(),
+        remarks: Vec::new(),
+    };
+    // A row without a time is a footer, unless data follow it.
+    let mut stray = None;
+    let mut narrowest = usize::MAX;
+    for record in body() {
+        let mut cells = Cells {
             line: record.line,
             time: columns.time_of(&record),
             value: record.field(columns.value).to_owned(),
+            is_cut_off: false,
+            width: record.width,
         };
-        let has_time = looks_like_time(&cells.time);
-        if record.field(0).starts_with('#') || record.fields == header.fields {
+        let has_value = looks_numeric(&cells.value);
+        if !looks_like_time(&cells.time) {
+            let is_note = match has_value {
+                true => is_words(&cells.time) && !cells.time.contains(|c: char| c.is_ascii_digit()),
+                false => {
+                    cells.time.is_empty()
+                        || is_words(&cells.time)
+                        || !cells.time.contains(char::is_alphanumeric)
+                }
+            };
+            if table.rows.is_empty() && has_value && !is_note {
+                return Err(no_time(&cells));
+            } else if !table.rows.is_empty() && stray.is_none() {
+                stray = moved_column(&record, column, columns.value)
+                    .or((!is_note).then(|| no_time(&cells)));
+            }
+        } else if let Some(fault) = stray {
+            return Err(fault);
+        } else if cells.value.is_empty() && ordinary.is_event(&record) {
             continue;
-        } else if !has_time && (!looks_numeric(&cells.value) || !rows.is_empty()) {
-            // Units before the data and a footer after them are passed over, but nothing in between.
-            footer = footer.or((!rows.is_empty()).then_some(cells));
-        } else if footer.is_some() || !has_time {
-            return Err(no_time(&footer.unwrap_or(cells)));
-        } else if record.fields.len() > header.fields.len() || record.width < header.fields.len() {
-            return Err(Fault::new(
-                record.line,
-                format!(
-                    "the row has {}, and the header {}",
-                    counted(record.width, "field"),
-                    header.fields.len()
-                ),
-                "give each column one name and one field in each row; semicolons between them allow decimal commas and blanks",
-            ));
+        } else if is_words(&cells.value) && is_phrase(&record, columns.value, delimiter) {
+            table.remarks.push(cells);
         } else {
-            rows.push(cells);
+            check_width(&record, width, delimiter, &ordinary)?;
+            cells.is_cut_off = record.width < width && record.width < narrowest;
+            narrowest = narrowest.min(record.width);
+            table.rows.push(cells);
         }
     }
-    if rows.is_empty() {
+    let Some((last, others)) = table.rows.split_last_mut() else {
         return Err(Fault::new(
-            header.line,
+            header.line.max(1),
             "no row of numbers follows the header",
             "give a time and a value in each row",
         ));
+    };
+    last.is_cut_off &= !text.ends_with('\n') && last.width == columns.value + 1;
+    others.iter_mut().for_each(|cells| cells.is_cut_off = false);
+    Ok(table)
+}
+
+/// Whether several words stand where the value should. A single one, such as `ERR`, marks a gap.
+fn is_phrase(record: &Record, place: usize, delimiter: char) -> bool {
+    let value = record.field(place);
+    !value.contains(char::is_numeric)
+        && (value.contains(' ') || (delimiter == ' ' && is_words(record.field(place + 1))))
+}
+
+/// Refuses a second header that has the column in another place.
+fn moved_column(record: &Record, column: Column, place: usize) -> Option<Fault> {
+    let Column::Named(name) = column else {
+        return None;
+    };
+    let places = record.columns_named(name);
+    (record.says_time()
+        && record.fields.len() > 1
+        && !places.is_empty()
+        && !places.contains(&place))
+    .then(|| {
+        Fault::new(
+            record.line,
+            format!("this header has {name} in another column than the first one has"),
+            "give all rows the same columns, or split the file",
+        )
+    })
+}
+
+/// A row may end early, and may have a note after its last field. Between blanks, a missing field would shift the later ones.
+/// A header of `width` 0 is none.
+fn check_width(
+    record: &Record,
+    width: usize,
+    delimiter: char,
+    ordinary: &Ordinary,
+) -> Result<(), Fault> {
+    let is_surplus = |field: &String| {
+        let is_usual = ordinary
+            .columns
+            .get(width)
+            .is_some_and(|(count, _)| *count == ordinary.rows);
+        looks_like_time(field) || is_usual
+    };
+    let is_long = width > 0 && record.fields.get(width).is_some_and(is_surplus);
+    if is_long || (delimiter == ' ' && record.width < width) {
+        return Err(Fault::new(
+            record.line,
+            format!(
+                "the row has {}, and the header {width}",
+                counted(record.width, "field")
+            ),
+            "give each column one name and one field in each row; semicolons between them allow decimal commas and blanks",
+        ));
     }
-    Ok((delimiter, rows))
+    Ok(())
 }
 
 fn no_time(cells: &Cells) -> Fault {
@@ -121,34 +234,4 @@ fn no_time(cells: &Cells) -> Fault {
         cause,
         "give the time since the start of the run, or a date such as 2024-02-01 13:30; `time = \"NAME\"` names its column",
     )
-}
-
-/// With the names of the widest row that holds no number.
-fn no_such_column(text: &str, column: &str) -> Fault {
-    let rows = DELIMITERS[..4]
-        .iter()
-        .flat_map(|&delimiter| records(text, delimiter).take(PREAMBLE));
-    let headers = rows
-        .filter(|row| row.fields.len() > 1 && !row.fields.iter().any(|field| looks_numeric(field)));
-    let cause = format!("there is no column {column} beside the time");
-    match headers.min_by_key(|row| std::cmp::Reverse(row.fields.len())) {
-        Some(header) => Fault::new(
-            header.line,
-            cause,
-            suggest(
-                column,
-                &header
-                    .fields
-                    .iter()
-                    .take(50)
-                    .map(String::as_str)
-                    .collect::<Vec<_>>(),
-            ),
-        ),
-        None => Fault::new(
-            1,
-            cause,
-            "save it as CSV with a header row, such as `time,T`",
-        ),
-    }
 }

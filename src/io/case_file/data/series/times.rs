@@ -2,15 +2,20 @@
 
 use super::dates::{Order, Stamp};
 use super::fault::Fault;
-use super::table::Cells;
+use super::table::{Cells, Row};
 use crate::io::case_file::item::shortened;
 
-/// Counted from `start`, or from the first row. Day and month may be left open if that changes no time.
+const HOUR: f64 = 3600.0;
+/// Days that are taken for years put two rows at least this far apart.
+const NEARLY_A_YEAR: f64 = 330.0 * 24.0 * HOUR;
+
+/// Counted from `start`, or from the first row. The order may be left open if that changes no time.
+/// Returns too whether the times are local ones, which name no zone.
 pub fn seconds(
     rows: &[Cells],
     start: Option<Stamp>,
     order: Option<Order>,
-) -> Result<Vec<f64>, Fault> {
+) -> Result<(Vec<f64>, bool), Fault> {
     let not_a_date = |row: &Cells| {
         Fault::new(
             row.line,
@@ -18,14 +23,25 @@ pub fn seconds(
                 "`{}` is no date like those of the other rows",
                 shortened(&row.time)
             ),
-            "spell all dates, and `start`, alike",
+            "spell all dates, and `start`, alike, and say their order with `dates`",
         )
+    };
+    let as_stated = |stamp: Stamp| {
+        if order.is_some() {
+            stamp
+        } else {
+            stamp.unstated()
+        }
     };
     let stamps: Vec<Stamp> = rows
         .iter()
-        .map(|row| Stamp::parse(&row.time).ok_or_else(|| not_a_date(row)))
+        .map(|row| {
+            Stamp::parse(&row.time)
+                .map(as_stated)
+                .ok_or_else(|| not_a_date(row))
+        })
         .collect::<Result<_, _>>()?;
-    let start = start.unwrap_or(stamps[0]);
+    let start = start.map_or(stamps[0], as_stated);
     let orders = Order::ALL
         .map(|(_, order)| order)
         .into_iter()
@@ -41,16 +57,55 @@ pub fn seconds(
     if furthest < rows.len() {
         return Err(not_a_date(&rows[furthest]));
     }
+    // Most dates with a short year can be read with the year first too. That reading is the last one,
+    // and counts unless it alone leaps by years.
+    let leaps = |times: &[f64]| {
+        let earlier = std::iter::once(&0.0).chain(times);
+        earlier
+            .zip(times)
+            .any(|(a, b)| (b - a).abs() >= NEARLY_A_YEAR)
+    };
+    if let [others @ .., year_first] = &readings[..]
+        && leaps(year_first)
+        && others
+            .iter()
+            .any(|times| times.len() == rows.len() && !leaps(times))
+    {
+        readings.pop();
+    }
     readings.retain(|times| times.len() == rows.len());
     match (0..rows.len()).find(|&row| readings.iter().any(|times| times[row] != readings[0][row])) {
-        None => Ok(readings.swap_remove(0)),
+        None => Ok((readings.swap_remove(0), !stamps[0].has_zone())),
         Some(row) => Err(Fault::new(
             rows[row].line,
             format!(
-                "the day and the month of `{}` are ambiguous",
+                "the day, the month and the year of `{}` are ambiguous",
                 shortened(&rows[row].time)
             ),
             "add `dates = \"day-first\"`, `\"month-first\"` or `\"year-first\"` beside `column`",
         )),
     }
+}
+
+/// Returns a warning if two rows within a run up to `end` are an hour further apart than the rows around them, or an hour nearer.
+pub fn clock_change(rows: &[Row], end: f64) -> Option<Fault> {
+    let steps = Vec::from_iter(rows.windows(2).map(|pair| pair[1].time - pair[0].time));
+    let shift = |number: usize| {
+        let around = &steps[number.saturating_sub(3)..steps.len().min(number + 4)];
+        let mut sorted = Vec::from_iter(around.iter().copied().filter(|step| *step > 0.0));
+        sorted.sort_by(f64::total_cmp);
+        let usual = *sorted.get(sorted.len().checked_sub(1)? / 2)?;
+        let shift = steps[number] - usual;
+        ((shift.abs() - HOUR).abs() <= (0.1 * usual).min(60.0)).then_some((number, shift))
+    };
+    let in_run = |&number: &usize| rows[number + 1].time > 0.0 && rows[number].time < end;
+    let (number, shift) = (0..steps.len()).filter(in_run).find_map(shift)?;
+    Some(Fault::new(
+        rows[number + 1].line,
+        format!(
+            "the local time jumps {} by an hour, as for daylight saving, and is taken as it is written",
+            if shift > 0.0 { "ahead" } else { "back" }
+        ),
+        "if the clock was changed, give the dates in one time zone, or each with its offset, as in 2024-03-31 03:00+02:00",
+    ))
 }

@@ -58,7 +58,13 @@ impl Record<'_> {
 }
 
 /// The rows that a run up to `end` needs, from midnight of the first day, or from the day and time of `start`.
-pub fn rows(text: &str, column: &str, start: Option<Stamp>, end: f64) -> Result<Vec<Row>, Fault> {
+pub fn rows(
+    text: &str,
+    column: &str,
+    start: Option<Stamp>,
+    order: Option<Order>,
+    end: f64,
+) -> Result<Vec<Row>, Fault> {
     let name = column.trim().to_lowercase().replace([' ', '-'], "_");
     let name = name
         .trim_end_matches("_temperature")
@@ -92,7 +98,9 @@ pub fn rows(text: &str, column: &str, start: Option<Stamp>, end: f64) -> Result<
         ));
     };
     let (interval, mut rows) = (3600.0 / per_hour as f64, Vec::new());
-    let skipped = start.map_or(Ok(0.0), |start| seconds_until(start, &records, interval))?;
+    let skipped = start.map_or(Ok(0.0), |start| {
+        seconds_until(start, order, &records, interval)
+    })?;
     for (number, record) in records.iter().enumerate() {
         let (line, [from, to]) = (
             record.line,
@@ -143,10 +151,13 @@ pub fn rows(text: &str, column: &str, start: Option<Stamp>, end: f64) -> Result<
     }
 }
 
-fn seconds_until(start: Stamp, records: &[Record], interval: f64) -> Result<f64, Fault> {
-    let day = start
-        .date(Order::Year)
-        .and_then(|date| date.with_year(2000));
+fn seconds_until(
+    start: Stamp,
+    order: Option<Order>,
+    records: &[Record],
+    interval: f64,
+) -> Result<f64, Fault> {
+    let day = start.sole_date(order).and_then(|date| date.with_year(2000));
     let number = records
         .iter()
         .position(|record| day.is_some() && record.day() == day);

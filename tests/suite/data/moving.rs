@@ -1,0 +1,148 @@
+//! Spots and beams that move: their heat arrives, in the right place, and soon.
+
+use std::f64::consts::PI;
+
+use super::{assert_gains, stored_case};
+use crate::support::harness::{Job, distance, peak};
+
+/// It conducts next to nothing, so each node keeps the heat that it is given.
+const PLATE: &str = r#"
+[grid]
+x = { from = -1, to = 1, cells = 20 }
+y = { from = -1, to = 1, cells = 10 }
+[time]
+end = 1
+step = 0.25
+[equation]
+conductivity = 1e-12
+sampling = "average"
+[boundary]
+default = { flux = 0 }
+"#;
+
+/// Returns the mean of `source(x, y, t)` over the run and over a node's share of the plate, by a plain midpoint rule.
+fn mean_around([x, y, _]: [f64; 3], source: fn(f64, f64, f64) -> f64) -> f64 {
+    let along = |middle: f64, reach: f64, count: usize| {
+        let [from, to] = [middle - reach, middle + reach].map(|end| end.clamp(-1.0, 1.0));
+        (0..count).map(move |number| from + (to - from) * (number as f64 + 0.5) / count as f64)
+    };
+    let mut sum = 0.0;
+    for t in along(0.5, 0.5, 100) {
+        for y in along(y, 0.1, 16) {
+            sum += along(x, 0.05, 12).map(|x| source(x, y, t)).sum::<f64>();
+        }
+    }
+    sum / (100.0 * 16.0 * 12.0)
+}
+
+#[test]
+fn each_node_gets_the_heat_that_passes_over_it() {
+    type Source = fn(f64, f64, f64) -> f64;
+    let sources: [(&str, Source); 6] = [
+        ("exp(-((x-t+0.5)^2+(y-0.4*t)^2)/0.01)", |x, y, t| {
+            (-((x - t + 0.5).powi(2) + (y - 0.4 * t).powi(2)) / 0.01).exp()
+        }),
+        ("(x-t+0.5)^2+y^2<0.09", |x, y, t| {
+            f64::from((x - t + 0.5).powi(2) + y * y < 0.09)
+        }),
+        (
+            "(mod(t,0.2)<0.1)*exp(-((x-3*t+1.5)^2+y^2)^2/0.002)",
+            |x, y, t| {
+                f64::from(t % 0.2 < 0.1)
+                    * (-((x - 3.0 * t + 1.5).powi(2) + y * y).powi(2) / 0.002).exp()
+            },
+        ),
+        (
+            "exp(-((x-mod(t,0.4))^2+(y-0.3*floor(t/0.4))^2)/0.02)",
+            |x, y, t| {
+                (-((x - t % 0.4).powi(2) + (y - 0.3 * (t / 0.4).floor()).powi(2)) / 0.02).exp()
+            },
+        ),
+        (
+            "if(x>t-0.5,exp(-(x-t+0.5)^2/0.01),exp(-(x-t+0.5)^2/0.1))*(abs(y)<0.25)",
+            |x, y, t| {
+                let width = if x > t - 0.5 { 0.01 } else { 0.1 };
+                (-(x - t + 0.5).powi(2) / width).exp() * f64::from(y.abs() < 0.25)
+            },
+        ),
+        (
+            "0.1+1/(1+((x-0.5*cos(6*t))^2+(y-0.5*sin(6*t))^2)/0.02)",
+            |x, y, t| {
+                let square =
+                    (x - 0.5 * (6.0 * t).cos()).powi(2) + (y - 0.5 * (6.0 * t).sin()).powi(2);
+                0.1 + 1.0 / (1.0 + square / 0.02)
+            },
+        ),
+    ];
+    for (formula, source) in sources {
+        let solved = Job::text(PLATE)
+            .set(&format!(
+                "equation.source='{formula}' decomposition.parts=[3,2]"
+            ))
+            .solve();
+        let points = solved.points().into_iter();
+        let expected = Vec::from_iter(points.map(|point| mean_around(point, source)));
+        let error = distance(&solved.final_field(), &expected) / peak(&expected);
+        assert!(error < 0.025, "{formula}: {error}");
+    }
+}
+
+#[test]
+fn a_flash_or_a_speck_is_not_passed_over() {
+    for (formula, total) in [
+        ("exp(-((x-t+0.5)^2+y^2)/1e-8)", 1e-8 * PI),
+        (
+            "exp(-((x-t)^2+y^2)/0.01-((t-0.31)/1e-5)^2)",
+            1e-7 * PI.powf(1.5),
+        ),
+        ("(x-t)^2+y^2+(1e3*(t-0.31))^2<0.04", 0.032e-3 * PI / 3.0),
+        (
+            "exp(-((x-500*(t-0.31))^2+y^2)/0.01)",
+            0.01 * PI * 2.0 / 500.0,
+        ),
+        ("1e-3+1e4*exp(-((x-t+0.5)^2+y^2)/1e-6)", 4e-3 + 1e-2 * PI),
+        (
+            "(t<0.4)*exp(-(x^2+y^2)/1e-3)+(t>0.4)*exp(-((x-0.5)^2+y^2)/1e-3)",
+            1e-3 * PI,
+        ),
+        (
+            "if(t<0.4,exp(-(x^2+y^2)/1e-3),2*((x-0.5)^2+y^2<1e-3))",
+            1.6e-3 * PI,
+        ),
+    ] {
+        let job = Job::text(PLATE).set(&format!(
+            "equation.source='{formula}' equation.sampling=auto"
+        ));
+        let solved = job.solve();
+        assert_gains(&solved, total, 0.005);
+        assert!(!solved.run.stdout.contains("warning"), "{}", solved.run);
+    }
+}
+
+/// The bound on the time is loose, since other tests share the machine.
+#[test]
+fn a_laser_on_two_tracks_is_averaged_in_about_the_time_of_point_values() {
+    let job = stored_case("two-tracks");
+    let [(_, at_points), (solved, averaged)] =
+        [job.set("equation.sampling=point"), job].map(|job| {
+            let started = std::time::Instant::now();
+            (job.solve(), started.elapsed().as_secs_f64())
+        });
+    assert!(solved.run.stdout.contains("is averaged"), "{}", solved.run);
+    assert_gains(
+        &solved,
+        2e-3 * 1.3e14 * 0.5 * (PI * 1e-8 / 3.0).powf(1.5),
+        1e-3,
+    );
+    assert!(
+        averaged < 3.0 * at_points + 5.0,
+        "{averaged} s for {at_points} s"
+    );
+}
+
+/// The benchmark's peer takes the source at the nodes.
+#[test]
+fn the_melt_pool_is_resolved_and_keeps_its_point_values() {
+    let run = Job::example("bench-melting-3d").command("check").expect(0);
+    assert!(!run.stdout.contains("equation.source"), "{run}");
+}
