@@ -8,6 +8,8 @@
     reason = "the solvers that use the rest are left out"
 )]
 
+#[path = "../src/activity.rs"]
+mod activity;
 #[path = "../src/io/case_file/mod.rs"]
 mod case_file;
 #[path = "../src/io/datasets.rs"]
