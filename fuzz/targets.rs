@@ -81,8 +81,13 @@ fn case(text: &str) {
     match Case::from_text(text, "case.toml".as_ref(), &overrides, 1 + text.len() % 7) {
         Err(error) => assert!(error.exit_code == 2 && error.message.contains("remedy: ")),
         Ok(case) => {
-            let again = Case::from_text(&case.provenance.resolved, "case.toml".as_ref(), &[], 1)
-                .unwrap_or_else(|error| panic!("{error}"));
+            let again = Case::from_text(
+                &case.resolved_with(case.settings.method),
+                "case.toml".as_ref(),
+                &[],
+                1,
+            )
+            .unwrap_or_else(|error| panic!("{error}"));
             assert!(
                 again.decomposition == case.decomposition
                     && again.problem.time == case.problem.time

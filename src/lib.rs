@@ -25,6 +25,7 @@
 #![deny(unsafe_code, missing_docs)]
 
 mod activity;
+mod cgroup;
 mod cli;
 mod clock;
 mod comm;

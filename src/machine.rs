@@ -2,12 +2,17 @@
 
 /// 32 cores to a word, for up to 1,024.
 const WORDS: usize = 32;
+/// The mask follows the machine's identity, and the quota of processor time with its control group.
+const MASK: usize = 3;
 
-/// As numbers that can be sent: an identity, and the mask of the cores. Containers on one host share
+/// As numbers that can be sent: an identity, a quota, and the mask of the cores. Containers on one host share
 /// the identity, though not their host names.
-pub fn place() -> [f64; 1 + WORDS] {
+pub fn place() -> [f64; MASK + WORDS] {
     let read = |file: &str| std::fs::read_to_string(file).unwrap_or_default();
-    let mut place = [0.0; 1 + WORDS];
+    let mut place = [0.0; MASK + WORDS];
+    let (quota, group) = crate::cgroup::cpu_quota().unwrap_or((f64::INFINITY, 0));
+    place[1] = quota;
+    place[2] = group as f64;
     let boot = read("/proc/sys/kernel/random/boot_id").replace('-', "");
     place[0] = boot
         .get(..13)
@@ -18,7 +23,7 @@ pub fn place() -> [f64; 1 + WORDS] {
         .lines()
         .find_map(|line| line.strip_prefix("Cpus_allowed:"))
         .unwrap_or("");
-    for (word, text) in place[1..].iter_mut().zip(mask.trim().rsplit(',')) {
+    for (word, text) in place[MASK..].iter_mut().zip(mask.trim().rsplit(',')) {
         *word = u32::from_str_radix(text, 16).unwrap_or(0).into();
     }
     place
@@ -26,30 +31,64 @@ pub fn place() -> [f64; 1 + WORDS] {
 
 /// Per process, the number of its machine, and how many cores all processes there may use.
 pub fn cores(places: &[&[f64]]) -> [Vec<u64>; 2] {
-    let mut machines: Vec<(f64, [u32; WORDS])> = Vec::new();
+    let mut machines: Vec<Machine> = Vec::new();
     let mut number_of = |place: &&[f64]| {
-        let number = machines
+        let known = machines
             .iter()
-            .rposition(|(identity, _)| *identity == place[0])
-            .unwrap_or_else(|| {
-                machines.push((place[0], [0; WORDS]));
-                machines.len() - 1
-            });
-        machines[number]
-            .1
-            .iter_mut()
-            .zip(&place[1..])
-            .for_each(|(all, own)| *all |= *own as u32);
+            .rposition(|machine| machine.identity == place[0]);
+        let number = known.unwrap_or(machines.len());
+        machines.resize_with(machines.len().max(number + 1), Machine::default);
+        machines[number].add(place);
         number as u64
     };
     let numbers: Vec<u64> = places.iter().map(&mut number_of).collect();
-    let count = |&number: &u64| {
-        machines[number as usize]
-            .1
+    let cores = numbers
+        .iter()
+        .map(|&number| machines[number as usize].cores())
+        .collect();
+    [numbers, cores]
+}
+
+#[derive(Default)]
+struct Machine {
+    identity: f64,
+    mask: [u32; WORDS],
+    /// Each control group's quota counts once, however many processes share it.
+    quotas: std::collections::BTreeMap<u64, f64>,
+}
+
+impl Machine {
+    fn add(&mut self, place: &[f64]) {
+        self.identity = place[0];
+        self.quotas.insert(place[2] as u64, place[1]);
+        for (all, own) in self.mask.iter_mut().zip(&place[MASK..]) {
+            *all |= *own as u32;
+        }
+    }
+
+    fn cores(&self) -> u64 {
+        let allowed = self
+            .mask
             .iter()
             .map(|word| u64::from(word.count_ones()))
-            .sum()
-    };
-    let cores = numbers.iter().map(count).collect();
-    [numbers, cores]
+            .sum();
+        (self.quotas.values().sum::<f64>() as u64)
+            .max(1)
+            .min(allowed)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn quotas_limit_the_cores_of_the_mask() {
+        let unlimited = [1.0, f64::INFINITY, 0.0, 255.0];
+        let container = [2.0, 2.5, 7.0, 255.0];
+        let other = [2.0, 1.0, 8.0, 255.0];
+        let generous = [3.0, 16.0, 7.0, 3.0];
+        assert_eq!(
+            super::cores(&[&unlimited, &container, &container, &other, &generous]),
+            [[0, 1, 1, 1, 2], [8, 3, 3, 3, 2]]
+        );
+    }
 }

@@ -51,7 +51,7 @@ def call(function: Callable[_Arguments, _Value], *args: _Arguments.args, **kwarg
         return function(*args, **kwargs)
     except _heatwave.Failure as failure:
         kind, message, contents, cause = failure.args
-    if kind == "Interrupted" or isinstance(cause, KeyboardInterrupt):
+    if kind == "Interrupted":
         raise KeyboardInterrupt
     if kind == "NotConverged":
         raise _not_converged(message, contents)

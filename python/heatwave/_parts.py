@@ -5,7 +5,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._errors import refusal
+from ._errors import InputError, refusal
+from ._labels import refuse_units
 
 
 class _Part(Protocol):
@@ -51,9 +52,13 @@ class Adapter:
         if not any(self.solves) or not callable(getattr(part, "accept", None)):
             raise refusal(f"{what} lacks a method", "give it `accept`, and `dirichlet` or `neumann` or both")
         try:
+            for member in ("points", "step", "areas"):
+                refuse_units(getattr(part, member, None), member)
             points, self.step = np.array(part.points, dtype=np.float64), float(part.step)
             areas = getattr(part, "areas", None)
             self.areas = None if areas is None else np.array(areas, dtype=np.float64).ravel().tolist()
+        except InputError as error:
+            raise InputError(f"{what}: {error}") from None
         except Exception as error:
             raise refusal(f"{what}: {error}", "give it `points`, an array, and `step`, a number") from error
         if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
@@ -67,6 +72,7 @@ class Adapter:
         returned = getattr(self._part, kind)(np.frombuffer(times), inputs)
         if returned is None:
             raise ValueError("it has returned None")
+        refuse_units(returned, "what it has returned")
         outputs = np.ma.filled(np.ma.asarray(returned).astype(np.float64, casting="same_kind"), np.nan)
         if outputs.shape != inputs.shape:
             raise ValueError(f"it has returned the shape {outputs.shape}, and [step, node] is {inputs.shape}")

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _heatwave
+
+if TYPE_CHECKING:
+    import xarray
 
 
 class Result(Mapping[str, NDArray[Any]]):
@@ -24,7 +27,7 @@ class Result(Mapping[str, NDArray[Any]]):
     @property
     def status(self) -> str:
         """`converged`, `not-converged` or `diverged`."""
-        return str(self.attrs["status"])
+        return str(self._attribute("@status"))
 
     @property
     def method(self) -> str:
@@ -34,12 +37,41 @@ class Result(Mapping[str, NDArray[Any]]):
     @property
     def summary(self) -> str:
         """What the command prints after a run, with its notes and warnings. Empty if it was read from a file."""
-        return str(self.attrs.get("summary", ""))
+        return str(self._attribute("@summary")) if "@summary" in self._contents.paths() else ""
 
     @property
     def attrs(self) -> dict[str, Any]:
         """The attributes of the file: `method`, `ranks`, `subdomains`, `case` and so on."""
-        return {path[1:]: self._read(path).tolist() for path in self._contents.paths() if path.startswith("@")}
+        return {path[1:]: self._attribute(path) for path in self._contents.paths() if path.startswith("@")}
+
+    def to_xarray(self, group: str = "solution") -> "xarray.Dataset":
+        """Returns a group with its coordinates, as `xarray.open_dataset(file, group=group)` does. It needs xarray."""
+        import xarray
+
+        prefix = f"{group.strip('/')}/"
+        paths = [path for path in self if path.startswith(prefix)]
+        if not paths:
+            groups = sorted({path.partition("/")[0] for path in self})
+            raise KeyError(f"the result has no group {group}; it has: {', '.join(groups)}")
+        if prefix == "solution/" and "solution/u" not in paths:
+            raise KeyError("the snapshots are so large that only rank 0 has them")
+        variables = {}
+        for path in paths:
+            dimensions = self._contents.dimensions(path)
+            names = [name for name, _ in dimensions]
+            own = [name for name in self._contents.paths() if name.startswith(f"{path}@")]
+            attributes = {name.partition("@")[2]: self._attribute(name) for name in own}
+            variables[path.removeprefix(prefix)] = xarray.Variable(names, self[path], attributes)
+            # Files of earlier versions have their coordinates only once.
+            for name, original in dimensions:
+                if original in self._paths and prefix + name not in paths:
+                    variables[name] = xarray.Variable([name], self[original])
+        return xarray.Dataset(variables)
+
+    def _attribute(self, path: str) -> Any:
+        # A stored case may be long, and NumPy would take four bytes for each letter.
+        shape, _, values = self._contents.read(path)
+        return values[0] if isinstance(values, list) and not shape else self._read(path).tolist()
 
     def _read(self, path: str) -> NDArray[Any]:
         shape, is_whole, values = self._contents.read(path)

@@ -5,7 +5,9 @@ set -euo pipefail
 source "$(dirname "$0")/../../scripts/common.sh"
 
 build
-use_python fipy h5py maturin mpi4py mypy numpy pytest ruff scikit-fem
+# Debian's h5py shares its HDF5 library with heatwave, which PyPI's does not.
+install_packages python3-h5py
+use_python fipy h5netcdf h5py maturin mpi4py mypy netCDF4 numpy pandas pint pytest ruff scikit-fem xarray
 ruff check --no-cache .
 mypy --cache-dir /dev/null
 

@@ -29,7 +29,9 @@ def test_a_run_has_the_paths_and_the_bits_of_the_command_and_leaves_no_file():
     assert (result.status, os.listdir()) == ("converged", [])
     assert command("run", WALL, "--set", "time.scheme=sdirk2", "-o", "wall.h5").returncode == 0
     with h5py.File("wall.h5") as file:
-        assert sorted(result) == sorted(f"{group}/{name}" for group in file for name in file[group])
+        # The group `snapshots` only repeats the solution for the XDMF file.
+        groups = [group for group in file if group != "snapshots"]
+        assert sorted(result) == sorted(f"{group}/{name}" for group in groups for name in file[group])
         for path in ["solution/u", "probes/u", "convergence/update", "convergence/window"]:
             assert np.array_equal(result[path], file[path])
             assert result[path].dtype.kind == file[path].dtype.kind

@@ -120,8 +120,10 @@ pub fn run_with(arguments: Vec<std::ffi::OsString>) -> u8 {
 /// Every rank gets the same error, or none.
 fn execute(command: Command, world: &World) -> Result<u8> {
     let report = |text: Result<String>| print(&text?).map(|()| 0);
-    if matches!(command, Command::Run(_) | Command::Sweep(_)) {
-        ensure_joined(world.size())?;
+    match &command {
+        Command::Run(options) => ensure_together(world, &options.course())?,
+        Command::Sweep(options) => ensure_together(world, &options.course())?,
+        _ => {}
     }
     match command {
         Command::Run(options) => {
@@ -146,6 +148,19 @@ fn execute(command: Command, world: &World) -> Result<u8> {
             sweep::run(&options, world)
         }
     }
+}
+
+/// Collective: all copies must be ranks of one world, and take one `course`. Each run compares its case later.
+fn ensure_together(world: &World, course: &str) -> Result<()> {
+    ensure_joined(world.size())?;
+    let first = world.broadcast_text(course);
+    world.agree(match first == course {
+        true => Ok(()),
+        false => Err(Error::input(
+            format!("the ranks have been given different commands: `{course}` on rank {}, and `{first}` on rank 0", world.rank()),
+            "give each rank the same command line",
+        )),
+    })
 }
 
 /// A reader that has left, as `head` does, is no failure.

@@ -28,6 +28,13 @@ pub struct Options {
     verbosity: Verbosity,
 }
 
+impl Options {
+    /// Returns the words that decide which collective calls a rank makes.
+    pub fn course(&self) -> String {
+        if self.resume { "run --resume" } else { "run" }.to_owned()
+    }
+}
+
 /// Collective. Returns the exit code.
 pub fn run(options: &Options, world: &World) -> Result<u8> {
     let (started, clock) = (std::time::Instant::now(), Clock::start());

@@ -38,6 +38,13 @@ pub struct Options {
     verbosity: Verbosity,
 }
 
+impl Options {
+    /// Returns the words that decide which collective calls a rank makes.
+    pub fn course(&self) -> String {
+        format!("sweep --vary {}", self.vary.join(" --vary "))
+    }
+}
+
 /// Collective. Returns the exit code: 3 if any run did not converge.
 pub fn run(options: &Options, world: &World) -> Result<u8> {
     let display = Display::start(options.verbosity, world);

@@ -7,12 +7,11 @@ use std::cell::{Cell, RefCell};
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use mpi::collective::SystemOperation;
-use mpi::ffi;
-use mpi::raw::FromRaw;
 use mpi::request::{Request, Scope};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 
+use super::caller::Claim;
 use super::{IsInterrupted, Pace, fault};
 use crate::error::{Error, Result};
 
@@ -35,6 +34,8 @@ pub struct Guest {
     is_interrupted: RefCell<Option<IsInterrupted>>,
     /// This spaces out the questions to the caller while the rank waits.
     pace: Pace,
+    /// It is declared last, so that it outlasts the duplicate.
+    _claim: Claim,
 }
 
 /// Why a rank has given up waiting.
@@ -44,31 +45,10 @@ enum Cause {
 }
 
 impl Guest {
-    /// Collective. `handle` is that of a live communicator in MPI's Fortran binding.
-    #[allow(unsafe_code)]
+    /// Collective. `handle` is that of a communicator in MPI's Fortran binding.
     pub fn join(handle: i32, is_interrupted: Option<IsInterrupted>) -> Result<Self> {
-        let refuse = |cause: &str| {
-            Err(Error::input(
-                cause,
-                "give a communicator of the MPI library that heatwave was built with, once that is started; or give none",
-            ))
-        };
-        if !mpi::environment::is_initialized() || mpi::environment::is_finalized() {
-            return refuse("a communicator is given, but heatwave's MPI library is not running");
-        }
-        // SAFETY: MPI is running, and checks each handle that it is given. The duplicate is ours to free.
-        let world = unsafe {
-            let (given, mut is_inter, mut own) =
-                (ffi::RSMPI_Comm_f2c(handle), 0, ffi::RSMPI_COMM_NULL);
-            if given == ffi::RSMPI_COMM_NULL
-                || ffi::MPI_Comm_test_inter(given, &mut is_inter) != 0
-                || is_inter != 0
-                || ffi::MPI_Comm_dup(given, &mut own) != 0
-            {
-                return refuse("the communicator is null, or joins two groups");
-            }
-            SimpleCommunicator::from_raw(own)
-        };
+        let claim = Claim::new(handle)?;
+        let world = claim.duplicate()?;
         Ok(Self {
             ranks_on_this_machine: world.split_shared(0).size() as usize,
             world,
@@ -76,6 +56,7 @@ impl Guest {
             surplus: Cell::new(0),
             is_interrupted: RefCell::new(is_interrupted),
             pace: Pace::new(),
+            _claim: claim,
         })
     }
 

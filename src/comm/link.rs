@@ -44,7 +44,13 @@ impl Link {
     pub fn start() -> Option<Self> {
         open_mpi::prefer_shared_memory();
         // The threads for progress, signals and factorisations make no MPI call.
-        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)?;
+        let (universe, level) = mpi::initialize_with_threading(mpi::Threading::Funneled)?;
+        if level < mpi::Threading::Funneled {
+            fault::abort(&Error::failure(
+                "the MPI library allows no second thread in a process",
+                "build heatwave with a library that has MPI_THREAD_FUNNELED",
+            ));
+        }
         Some(Self {
             world: universe.world(),
             ranks_on_this_machine: universe.world().split_shared(0).size() as usize,

@@ -3,6 +3,7 @@
 //! Without a launcher there is one rank, MPI is never started, and every call is a local one.
 //! Calls marked collective must be made by all ranks in the same order.
 
+mod caller;
 mod exact_sum;
 mod fault;
 mod guest;
@@ -15,6 +16,8 @@ use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+#[cfg(feature = "python")]
+pub use caller::Claim;
 pub use exact_sum::ExactSums;
 pub use fault::{before_abort, clean_up};
 pub use launcher::{ensure_joined, is_later_copy, launched_copies, launcher_has_terminal};
@@ -339,6 +342,11 @@ impl World {
             Some(link) => either!(link, link => link.broadcast(from, bytes)),
             None => bytes,
         }
+    }
+
+    /// Collective: the text of rank 0.
+    pub fn broadcast_text(&self, text: &str) -> String {
+        String::from_utf8_lossy(&self.broadcast(0, text.into())).into_owned()
     }
 
     /// Collective: the values of rank 0.

@@ -4,15 +4,19 @@ use std::env::{var, var_os};
 use std::path::{Path, PathBuf};
 
 /// Chooses shared memory, unless the site or the user has chosen otherwise, or may have.
+///
+/// The choice goes through the environment, which only a process with one thread may change.
 #[allow(unsafe_code)]
 pub fn prefer_shared_memory() {
     let ranks = var_os("OMPI_COMM_WORLD_SIZE");
     let all_here = ranks.is_some() && ranks == var_os("OMPI_COMM_WORLD_LOCAL_SIZE");
+    let threads = std::fs::read_dir("/proc/self/task").map_or(0, Iterator::count);
     if all_here
+        && threads == 1
         && var_os("OMPI_MCA_pml").is_none()
         && parameters().is_some_and(|text| leaves_choice_open(&text))
     {
-        // SAFETY: this runs from `World::start`, before the process has a second thread.
+        // SAFETY: this is the only thread of the process.
         unsafe { std::env::set_var("OMPI_MCA_pml", "ob1") };
     }
 }

@@ -1,10 +1,11 @@
-//! All that a result file holds, in memory.
+//! All that a result file holds, in memory, but for what only guides other readers.
 
 use std::collections::BTreeMap;
 
 use hdf5::types::{TypeDescriptor, VarLenUnicode};
 use hdf5::{Container, Group, Location};
 
+use super::dimensions::{self, SNAPSHOTS};
 use crate::comm::World;
 
 #[derive(Clone, Debug)]
@@ -37,6 +38,14 @@ impl Array {
     }
 
     fn read(container: &Container) -> hdf5::Result<Self> {
+        let bytes = 8.0 * container.size() as f64;
+        if bytes > 1e6 && bytes > crate::memory::limit(1) {
+            let needed = crate::numeric::show_bytes(bytes);
+            return Err(format!(
+                "an array of {needed} does not fit in memory, and h5py can read it in parts"
+            )
+            .into());
+        }
         let values = match container.dtype()?.to_descriptor()? {
             TypeDescriptor::VarLenUnicode => Values::Texts(
                 container
@@ -112,9 +121,14 @@ impl Contents {
     pub fn read(file: &Group) -> hdf5::Result<Self> {
         let mut contents = Self::default();
         contents.add_attributes("", file)?;
-        for group in file.groups()? {
+        let mut groups = file.groups()?;
+        groups.retain(|group| group.name().trim_start_matches('/') != SNAPSHOTS);
+        for group in groups {
             for dataset in group.datasets()? {
                 let path = dataset.name().trim_start_matches('/').to_owned();
+                if dimensions::is_bare(&path) {
+                    continue;
+                }
                 contents.add_attributes(&path, &dataset)?;
                 contents.0.insert(path, Array::read(&dataset)?);
             }
@@ -123,7 +137,9 @@ impl Contents {
     }
 
     fn add_attributes(&mut self, path: &str, place: &Location) -> hdf5::Result<()> {
-        for name in place.attr_names()? {
+        let mut names = place.attr_names()?;
+        names.retain(|name| !dimensions::ATTRIBUTES.contains(&name.as_str()));
+        for name in names {
             self.0
                 .insert(format!("{path}@{name}"), Array::read(&*place.attr(&name)?)?);
         }

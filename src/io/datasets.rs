@@ -18,10 +18,13 @@ pub fn is_in_use(path: &Path) -> bool {
 }
 
 /// Without HDF5's locks, which some cluster file systems lack.
+///
+/// A file that the process has open already, as through an h5py on the same library, opens only with the same settings.
 pub fn open(path: &Path) -> hdf5::Result<hdf5::File> {
     hdf5::File::with_options()
         .with_fapl(|access| access.file_locking(false))
         .open(path)
+        .or_else(|cause| hdf5::File::open(path).map_err(|_| cause))
 }
 
 /// The same. HDF5 writes what it has buffered when a dataset closes, and an error there is lost. So lists

@@ -1,10 +1,10 @@
-//! The solid cells of a body with voids, as the unstructured mesh that its XDMF file refers to.
+//! The solid cells of a body, as the unstructured mesh that its XDMF file refers to.
 
 use hdf5::Group;
 use ndarray::ArrayView2;
 
 use crate::grid::{Block, Index};
-use crate::problem::Problem;
+use crate::problem::Case;
 
 /// The corners of a cell in XDMF's order; a line and a quadrilateral take the first two and four.
 const CORNERS: [Index; 8] = [
@@ -20,9 +20,10 @@ const CORNERS: [Index; 8] = [
 /// Rows that are written at once.
 const BATCH: usize = 1 << 14;
 
-/// `None` without voids.
-pub fn cell_count(problem: &Problem) -> Option<usize> {
-    (!problem.layout.voids.is_empty()).then(|| {
+/// Returns `None` if the result has no mesh.
+pub fn cell_count(case: &Case) -> Option<usize> {
+    let problem = &case.problem;
+    case.output.has_mesh.then(|| {
         problem
             .layout
             .solid(problem.grid.cells())
@@ -32,8 +33,9 @@ pub fn cell_count(problem: &Problem) -> Option<usize> {
     })
 }
 
-pub fn write(file: &Group, problem: &Problem) -> hdf5::Result<()> {
-    let (grid, Some(count)) = (&problem.grid, cell_count(problem)) else {
+pub fn write(file: &Group, case: &Case) -> hdf5::Result<()> {
+    let problem = &case.problem;
+    let (grid, Some(count)) = (&problem.grid, cell_count(case)) else {
         return Ok(());
     };
     let (group, nodes) = (file.create_group("mesh")?, grid.nodes());

@@ -9,7 +9,7 @@ use super::contents::Contents;
 use super::datasets::{self, text, write_array, write_attribute, write_list};
 use super::readings::{Rows, write_balance, write_readings};
 use super::staged::Destination;
-use super::{mesh, xdmf};
+use super::{dimensions, mesh, xdmf};
 use crate::error::{Error, Result};
 use crate::grid::{AXIS_NAMES, Block};
 use crate::problem::Case;
@@ -156,7 +156,8 @@ impl<'a> ResultFile<'a> {
 
     /// Completes both files, and only then gives them their names. Returns its contents if they are `wanted`.
     pub fn finish(self, outcome: &Outcome, wanted: bool) -> Result<Option<Contents>> {
-        let (problem, output) = (&self.case.problem, &self.case.output);
+        let case = self.case;
+        let output = &case.output;
         let rows = Rows::of(self.case, outcome);
         let times = Vec::from_iter(
             output.snapshots[rows.snapshots.clone()]
@@ -188,7 +189,7 @@ impl<'a> ResultFile<'a> {
             .file_name()
             .unwrap_or_default()
             .to_string_lossy();
-        let description = xdmf::describe(problem, &times, &name);
+        let description = xdmf::describe(case, &times, &name);
         std::fs::write(&xdmf.partial, description).map_err(|cause| xdmf.failed(cause))?;
         result.flush()?;
         xdmf.flush()?;
@@ -215,7 +216,7 @@ impl<'a> ResultFile<'a> {
 
         write_readings(file, case, outcome, rows)?;
         write_balance(file, case, outcome, rows)?;
-        mesh::write(file, &case.problem)?;
+        mesh::write(file, case)?;
         write_history(&file.create_group("convergence")?, case, &outcome.history)?;
         write_profile(&file.create_group("profile")?, &outcome.profile)?;
         let subdomains = file.create_group("subdomains")?;
@@ -236,7 +237,11 @@ impl<'a> ResultFile<'a> {
             &subdomains,
             "local_solver",
             outcome.local_solvers.iter().map(|name| text(name)),
-        )
+        )?;
+        if self.destination.is_some() {
+            xdmf::write_snapshots(file, case)?;
+        }
+        dimensions::write(file, self.destination.is_some())
     }
 }
 

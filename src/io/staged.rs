@@ -33,6 +33,8 @@ pub fn remove_partial_files() {
 pub struct Staged {
     pub target: PathBuf,
     pub partial: PathBuf,
+    /// The same file, by the one name that all paths to it share.
+    listed: PathBuf,
     /// Locked, where the file system can do that, to tell other runs that this one is alive.
     _open: File,
     is_kept: Cell<bool>,
@@ -61,15 +63,30 @@ impl Staged {
         let name = name.ok_or_else(|| refuse(&"it is not a regular file"))?;
         let prefix = format!(".{}.", name.to_string_lossy());
         let partial = target.with_file_name(format!("{prefix}{}{SUFFIX}", std::process::id()));
+        let folder = std::path::absolute(&partial)
+            .and_then(|path| fs::canonicalize(path.with_file_name("")));
+        let listed = folder
+            .map_err(|cause| refuse(&cause))?
+            .join(partial.file_name().unwrap_or_default());
         let mut in_use = partial_files();
+        if in_use.contains(&listed) {
+            return Err(Error::input(
+                format!(
+                    "cannot write {}: another run in this process is writing it",
+                    target.display()
+                ),
+                "give each run an `output` of its own",
+            ));
+        }
         let open = File::create(&partial).map_err(|cause| refuse(&cause))?;
-        in_use.push(partial.clone());
+        in_use.push(listed.clone());
         drop(in_use);
         let _ = open.try_lock_shared();
         let _ = remove_abandoned(&partial, &prefix);
         Ok(Self {
             target,
             partial,
+            listed,
             _open: open,
             is_kept: Cell::new(false),
         })
@@ -134,7 +151,7 @@ impl Staged {
 impl Drop for Staged {
     fn drop(&mut self) {
         let mut in_use = partial_files();
-        in_use.retain(|path| *path != self.partial);
+        in_use.retain(|path| *path != self.listed);
         if !self.is_kept.get() {
             let _ = fs::remove_file(&self.partial);
         }

@@ -1,11 +1,17 @@
-//! The XDMF file that lets ParaView read the snapshots in place.
+//! The XDMF file that lets ParaView and meshio read the snapshots in place.
+//!
+//! ParaView's default reader and meshio cannot take a slice of a dataset. So each snapshot is a virtual dataset too.
 
 use std::fmt::Write;
+use std::path::Path;
 
+use hdf5::{Group, Hyperslab, SliceOrIndex};
+
+use super::dimensions::SNAPSHOTS;
 use super::markup::escape;
 use super::mesh;
 use crate::grid::AXIS_NAMES;
-use crate::problem::Problem;
+use crate::problem::Case;
 
 const REALS: &str = r#"NumberType="Float" Precision="8""#;
 
@@ -18,7 +24,7 @@ fn spaced(numbers: &[usize]) -> String {
 }
 
 fn reference_to(result_name: &str) -> String {
-    // VTK's reader trims a name's leading bytes unless they are ASCII, and takes what stands before a
+    // VTK's legacy reader trims a name's leading bytes unless they are ASCII, and takes what stands before a
     // first of two colons for the kind of storage.
     let storage = if result_name.contains(':') {
         "FILE:"
@@ -33,9 +39,18 @@ fn reference_to(result_name: &str) -> String {
     format!("{storage}{folder}{}", escape(result_name))
 }
 
+/// XDMF has no way to escape these signs in the name of a `result`.
+pub fn name_warning(result: &Path) -> Option<String> {
+    let name = result.file_name()?.to_string_lossy();
+    let sign = name.chars().find(|sign| ":|".contains(*sign))?;
+    Some(format!(
+        "ParaView's default reader cannot open a result whose name has `{sign}`; choose another name, or its \"XDMF Reader\""
+    ))
+}
+
 /// The mesh is always three-dimensional, flat along absent axes: readers turn 2D meshes sideways.
-fn describe_mesh(problem: &Problem, file: &str) -> String {
-    let grid = &problem.grid;
+fn describe_mesh(case: &Case, file: &str) -> String {
+    let grid = &case.problem.grid;
     let [nx, ny, nz] = grid.nodes().shape();
     let coordinates = (0..3).map(|axis| {
         let (format, content) = match axis < grid.dimension {
@@ -50,7 +65,7 @@ fn describe_mesh(problem: &Problem, file: &str) -> String {
         1 << grid.dimension,
         ["Polyline", "Quadrilateral", "Hexahedron"][grid.dimension - 1],
     );
-    match mesh::cell_count(problem) {
+    match mesh::cell_count(case) {
         None => format!(
             r#"<Topology TopologyType="3DRectMesh" Dimensions="{nz} {ny} {nx}"/>
         <Geometry GeometryType="VXVYVZ">{coordinates}
@@ -68,33 +83,55 @@ fn describe_mesh(problem: &Problem, file: &str) -> String {
     }
 }
 
-pub fn describe(problem: &Problem, times: &[f64], result_name: &str) -> String {
-    let grid = &problem.grid;
-    let file = reference_to(result_name);
-    let mesh = describe_mesh(problem, &file);
-    let [nx, ny, nz] = grid.nodes().shape();
-    let stored = grid.file_order([nx, ny, nz]);
-    let values = if problem.layout.voids.is_empty() {
-        format!("{nz} {ny} {nx}")
-    } else {
-        (nx * ny * nz).to_string()
-    };
-    let rank = stored.len() + 1;
-    let (zeros, ones, shape) = (" 0".repeat(rank - 1), " 1".repeat(rank), spaced(&stored));
+/// Returns the names of the datasets under `/solution` that hold fields.
+fn field_names(case: &Case) -> &'static [&'static str] {
+    &["u", "melted_fraction"][..1 + usize::from(!case.problem.materials.melting.is_empty())]
+}
 
-    let names = &["u", "melted_fraction"][..1 + usize::from(!problem.materials.melting.is_empty())];
+/// Returns the shape that a snapshot has on the mesh of `describe_mesh`.
+fn snapshot_shape(case: &Case) -> Vec<usize> {
+    let nodes = case.problem.grid.nodes();
+    match case.output.has_mesh {
+        true => vec![nodes.len()],
+        false => nodes.shape().into_iter().rev().collect(),
+    }
+}
+
+/// Adds the virtual datasets, which hold no values of their own.
+pub fn write_snapshots(file: &Group, case: &Case) -> hdf5::Result<()> {
+    let group = file.create_group(SNAPSHOTS)?;
+    let shape = snapshot_shape(case);
+    for name in field_names(case) {
+        let source = format!("/solution/{name}");
+        let whole = file.dataset(&source)?.shape();
+        for number in 0..whole[0] {
+            let mut ranges =
+                Vec::from_iter(whole.iter().map(|&length| SliceOrIndex::from(0..length)));
+            ranges[0] = (number..number + 1).into();
+            // The file "." is this one, under whatever name.
+            group
+                .new_dataset::<f64>()
+                .virtual_map(".", &source, &whole, Hyperslab::from(ranges), &shape, ..)
+                .shape(&shape)
+                .create(&*format!("{name}_{number}"))?;
+        }
+    }
+    Ok(())
+}
+
+pub fn describe(case: &Case, times: &[f64], result_name: &str) -> String {
+    let file = reference_to(result_name);
+    let mesh = describe_mesh(case, &file);
+    let shape = spaced(&snapshot_shape(case));
+    let names = field_names(case);
     let mut snapshots = String::new();
     for (number, time) in times.iter().enumerate() {
         let attribute = |name: &&str| {
             format!(
                 r#"
         <Attribute Name="{name}" AttributeType="Scalar" Center="Node">
-          <DataItem ItemType="HyperSlab" Dimensions="{values}" {REALS}>
-            <DataItem Dimensions="3 {rank}" NumberType="Int" Format="XML">{number}{zeros} {ones}  1 {shape}</DataItem>
-            <DataItem Dimensions="{count} {shape}" {REALS} Format="HDF">{file}:/solution/{name}</DataItem>
-          </DataItem>
-        </Attribute>"#,
-                count = times.len()
+          <DataItem Dimensions="{shape}" {REALS} Format="HDF">{file}:/{SNAPSHOTS}/{name}_{number}</DataItem>
+        </Attribute>"#
             )
         };
         let _ = write!(
@@ -109,7 +146,7 @@ pub fn describe(problem: &Problem, times: &[f64], result_name: &str) -> String {
     }
     format!(
         r#"<?xml version="1.0" encoding="UTF-8"?>
-<Xdmf Version="2.0">
+<Xdmf Version="3.0">
   <Domain>
     <Grid Name="heatwave" GridType="Collection" CollectionType="Temporal">{snapshots}
     </Grid>

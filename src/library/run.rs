@@ -55,6 +55,9 @@ impl<'a> Run<'a> {
     /// `handle` is what `MPI_Comm_c2f` gives, so that any binding of MPI will do. The caller starts MPI and ends
     /// it. The run works on a duplicate, and an error leaves the communicator fit for use. `examples/ranks.rs`
     /// shows this with the `mpi` crate.
+    ///
+    /// An integer that is no communicator's handle is refused, and so is a call that MPI's thread level forbids.
+    /// Threads that run side by side need `MPI_THREAD_MULTIPLE`, and a communicator each.
     pub fn communicator(self, handle: i32) -> Self {
         Self {
             communicator: Some(handle),
@@ -131,7 +134,12 @@ fn solve(
     output: Option<&Path>,
     parts: &dyn Parts,
 ) -> error::Result<Contents> {
-    let (clock, case) = (Clock::start(), world.agree(case.load(world.size()))?);
+    let clock = Clock::start();
+    let mut case = world.agree(case.load(world.size()))?;
+    if world.is_root() {
+        // Without an output, the file that the solution is read from lies in memory too.
+        case.output.copies_in_memory = 1 + usize::from(output.is_none());
+    }
     let request = Request {
         output,
         start: Start::WithoutCheckpoints,

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::equation::Problem;
 use super::remarks::grouped;
@@ -19,6 +20,10 @@ pub struct OutputPlan {
     pub probes: Vec<[f64; 3]>,
     /// Seconds on the clock; infinite for "never".
     pub checkpoint_interval: f64,
+    /// Whether the result lists the solid cells as an unstructured mesh.
+    pub has_mesh: bool,
+    /// How many copies of the snapshots this rank holds in memory, for a caller of the library.
+    pub copies_in_memory: usize,
 }
 
 impl OutputPlan {
@@ -44,12 +49,20 @@ impl OutputPlan {
             snapshot_time,
             probes: Vec::new(),
             checkpoint_interval: 600.0,
+            has_mesh: !problem.layout.voids.is_empty(),
+            copies_in_memory: 0,
         }
     }
 }
 
 /// A file's length and time, which tell cheaply whether it has changed.
 pub type Stamp = Option<(u64, std::time::SystemTime)>;
+
+/// An array within the case. The resolved case has a short text in place of its values.
+pub struct GivenArray {
+    pub stand_in: String,
+    pub values: Arc<dyn AsRef<[f64]>>,
+}
 
 /// Where a case comes from. One that is built in code needs only the name.
 #[derive(Default)]
@@ -58,8 +71,9 @@ pub struct Provenance {
     pub name: String,
     /// Whether the case leaves its cuts to the number of ranks.
     pub has_automatic_cuts: bool,
-    /// The case as TOML that runs again, from any folder and on any number of ranks.
+    /// The case as TOML that runs again, from any folder and on any number of ranks, once it has its `arrays`.
     pub resolved: String,
+    pub arrays: Vec<GivenArray>,
     /// The case file and its data files.
     pub inputs: Vec<PathBuf>,
     pub stamps: Vec<Stamp>,
@@ -91,8 +105,8 @@ impl Case {
         problem.check_drift(settings.tolerance)?;
         let notes = problem.choose_sampling(&decomposition);
         let of_data = problem.quantities().flat_map(|quantity| {
-            let of_file = quantity.file().and_then(|file| file.warning());
-            quantity.warnings.iter().map(String::as_str).chain(of_file)
+            let of_file = quantity.file().into_iter().flat_map(|file| file.warnings());
+            quantity.warnings.iter().chain(of_file).map(String::as_str)
         });
         let warnings = grouped(of_data, |warning| *warning)
             .into_iter()

@@ -18,7 +18,7 @@ mod validation;
 pub use body::{
     Boundary, Condition, Contact, External, Layout, Material, Patch, Radiation, Surface, pieces,
 };
-pub use case::{Case, OutputPlan, Provenance, Stamp};
+pub use case::{Case, GivenArray, OutputPlan, Provenance, Stamp};
 pub use equation::{Problem, Substeps};
 pub use materials::{Exposed, Materials, Melting, Property};
 pub use quantity::{Data, Quantity, Range, StoredField};

@@ -75,8 +75,8 @@ pub trait StoredField: std::fmt::Debug {
         false
     }
 
-    fn warning(&self) -> Option<&str> {
-        None
+    fn warnings(&self) -> &[String] {
+        &[]
     }
 }
 

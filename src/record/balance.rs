@@ -66,7 +66,7 @@ impl<'a> Tally<'a> {
     pub fn last_change(&self, world: &World, case: &Case) -> [f64; 2] {
         let last = case.output.snapshots.len() - 1;
         let mut sums = [0.0; 2];
-        let mut peak = [0.0];
+        let mut peak = [0.0f64];
         for (&[snapshot, subdomain], count) in &self.counts {
             if let Some(before) = self.counts.get(&[last - 1, subdomain])
                 && snapshot == last
@@ -75,7 +75,7 @@ impl<'a> Tally<'a> {
                     sums[0] + (count.heat - before.heat),
                     sums[1] + count.capacity,
                 ];
-                peak[0] = count.peak.max(peak[0]);
+                peak[0] = peak[0].max(-count.range[0]).max(count.range[1]);
             }
         }
         world.sum(&mut sums);

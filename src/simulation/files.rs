@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::driver::Checkpoints;
 use super::resume::Start;
+use super::same_case::ensure_same_case;
 use super::steady_start;
 use crate::activity::Activity;
 use crate::clock::Clock;
@@ -15,7 +16,7 @@ use crate::external::{Joined, Parts};
 use crate::grid::Block;
 use crate::io::case_file::Identity;
 use crate::io::contents::Contents;
-use crate::io::{Checkpoint, Destination, ResultFile};
+use crate::io::{Checkpoint, Destination, ResultFile, name_warning};
 use crate::problem::Case;
 use crate::record::{Archive, Bookmark, Outcome, Row, Sink, StopReason, Tally};
 
@@ -73,6 +74,7 @@ pub fn run<O: Observer>(
         mut start,
         parts,
     } = request;
+    ensure_same_case(world, case)?;
     world.reset_traffic();
     let joined = world.agree(Joined::all(world, case, parts))?;
     let destination = output
@@ -125,7 +127,7 @@ pub fn run<O: Observer>(
     );
     drop(activity);
     observer.clear();
-    let (stop_reason, outcome) = solved.map_err(|error| {
+    let (stop_reason, mut outcome) = solved.map_err(|error| {
         if error.is_stop() {
             error
         } else {
@@ -133,6 +135,9 @@ pub fn run<O: Observer>(
         }
     })?;
     world.ignore_interrupts();
+    if let Some(outcome) = &mut outcome {
+        outcome.warnings.extend(output.and_then(name_warning));
+    }
     let written = recorder
         .zip(outcome.as_ref())
         .map(|(recorder, outcome)| recorder.finish(outcome, parts.is_some()));

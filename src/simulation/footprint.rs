@@ -78,11 +78,43 @@ impl<'a> Footprint<'a> {
     }
 }
 
+/// Returns the bytes of the result that this rank hands to a caller of the library.
+fn result_in_memory(case: &Case) -> f64 {
+    let Case {
+        problem, output, ..
+    } = case;
+    let snapshots = if problem.is_steady_state {
+        1
+    } else {
+        output.snapshots.len()
+    };
+    let fields = snapshots * (1 + usize::from(!problem.materials.melting.is_empty()));
+    let mesh = usize::from(output.has_mesh) * (3 + (1 << problem.grid.dimension));
+    let arrays = case.provenance.arrays.iter();
+    let given: usize = arrays.map(|array| (*array.values).as_ref().len()).sum();
+    // The stored case has the given arrays as text, which HDF5 copies.
+    let values = (fields + mesh) as f64 * problem.grid.nodes().len() as f64 + 3.0 * given as f64;
+    8.0 * output.copies_in_memory as f64 * values
+}
+
 /// `sharers` ranks on this machine need about `bytes` each.
 pub fn ensure_fit(case: &Case, bytes: f64, sharers: usize) -> Result<()> {
+    let kept = result_in_memory(case);
+    if bytes <= crate::memory::limit_beside(kept, sharers) {
+        return Ok(());
+    }
     let limit = crate::memory::limit(sharers);
     if bytes <= limit {
-        return Ok(());
+        return Err(Error::input(
+            format!(
+                "{}: the snapshots need about {} of memory, beside {} for each rank, and there are {} here",
+                case.provenance.name,
+                show_bytes(kept),
+                show_bytes(bytes),
+                show_bytes(crate::memory::limit(1))
+            ),
+            "lower output.snapshots, or use the command, which keeps none in memory",
+        ));
     }
     Err(Error::input(
         format!(

@@ -5,6 +5,7 @@ mod driver;
 mod files;
 mod footprint;
 mod resume;
+mod same_case;
 mod steady_start;
 pub mod summary;
 

@@ -11,7 +11,8 @@ use crate::numeric::show;
 use crate::problem::{Case, Method, Stamp};
 
 /// These change no converged result.
-const FREE_KEYS: [&str; 3] = [
+const FREE_KEYS: [&str; 4] = [
+    "output.mesh",
     "output.checkpoint_interval",
     "solver.max_iterations",
     "solver.restart",
@@ -80,14 +81,22 @@ impl Identity {
             .into_iter()
             .filter(|&key| matters(key) && now.get(key) != before.get(key));
         let describe = |key: &String| {
-            let [now, before] = [&now, &before].map(|values| {
-                values
-                    .get(key)
-                    .map_or("not set".to_owned(), |text| shortened(text))
-            });
+            let [now, before] = [&now, &before].map(|values| shown(values, key));
             format!("{key} is {now}, and was {before}")
         };
         differing.take(MAX_LISTED).map(describe).collect()
+    }
+
+    /// Returns the first of all keys in which `self` differs from an `other`, and its value in each.
+    pub fn first_difference(&self, other: &Self) -> Option<[String; 3]> {
+        let [own, theirs] = [self, other].map(Self::values);
+        let mut keys = Vec::from_iter(own.keys().chain(theirs.keys()));
+        // Automatic cuts follow from the other keys.
+        keys.sort_by_key(|key| key.starts_with("decomposition"));
+        let key = keys
+            .into_iter()
+            .find(|&key| own.get(key) != theirs.get(key))?;
+        Some([key.clone(), shown(&own, key), shown(&theirs, key)])
     }
 
     fn table(&self) -> toml::Table {
@@ -142,6 +151,12 @@ impl Identity {
         }
         values
     }
+}
+
+fn shown(values: &BTreeMap<String, String>, key: &str) -> String {
+    values
+        .get(key)
+        .map_or("not set".to_owned(), |text| shortened(text))
 }
 
 /// Whether one of two `methods` is "auto", and the other is one that "auto" chooses on any cuts. These can take

@@ -6,6 +6,7 @@ use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
+pub use super::arrays::Array;
 use crate::error::{Error, Origin, Result, suggest};
 use crate::formula::{Formula, VARIABLES};
 use crate::numeric::show_bytes;
@@ -18,13 +19,6 @@ pub enum Place {
     Program,
     /// The file as a whole, or a section that it leaves out.
     Nowhere,
-}
-
-/// Numbers in the order of NumPy and C: the last index runs fastest.
-#[derive(Debug)]
-pub struct Array {
-    pub shape: Vec<usize>,
-    pub values: Vec<f64>,
 }
 
 #[derive(Clone)]

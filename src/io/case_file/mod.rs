@@ -1,5 +1,6 @@
 //! From a case file and its data files to a validated `Case`.
 
+pub mod arrays;
 pub mod data;
 mod document;
 mod dropped;
@@ -51,7 +52,7 @@ impl Case {
             .iter()
             .map(|assignment| document::apply(&mut document, assignment));
         let replaced = replaced.collect::<Result<Vec<_>>>()?;
-        Self::from_document(&document, &replaced, ranks)
+        Self::from_document(document, &replaced, ranks)
     }
 
     /// With `settings` from a program on top of the `text`.
@@ -66,11 +67,18 @@ impl Case {
             .iter()
             .map(|(key, value)| document::set(&mut document, key, value));
         let replaced = replaced.collect::<Result<Vec<_>>>()?;
-        Self::from_document(&document, &replaced, ranks)
+        Self::from_document(document, &replaced, ranks)
     }
 
     /// Each override of the `document` comes with the tables that it has `replaced`.
-    fn from_document(document: &Item, replaced: &[Vec<Replacement>], ranks: usize) -> Result<Self> {
+    fn from_document(
+        mut document: Item,
+        replaced: &[Vec<Replacement>],
+        ranks: usize,
+    ) -> Result<Self> {
+        let mut of_arrays = Vec::new();
+        arrays::prepare(&mut document, &mut of_arrays)?;
+        let document = &document;
         let root = document.table(&SECTIONS)?;
         let mut notes = Vec::new();
         let (problem, segments, steady_start, warnings) = read_problem(&root, &mut notes)?;
@@ -89,7 +97,8 @@ impl Case {
         let replaced = replaced.iter().flatten();
         case.warnings
             .extend(replaced.filter_map(|table| table.warning(document)));
-        let (resolved, mut inputs) = resolved::write(document, &case, &segments)?;
+        case.warnings.extend(of_arrays);
+        let (resolved, arrays, mut inputs) = resolved::write(document, &case, &segments)?;
         let files = case
             .problem
             .quantities()
@@ -102,6 +111,7 @@ impl Case {
                 .as_table()
                 .is_some_and(toml::Table::is_empty),
             resolved,
+            arrays,
             stamps: inputs.iter().map(|path| identity::stamp(path)).collect(),
             inputs,
         };

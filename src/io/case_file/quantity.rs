@@ -41,7 +41,6 @@ impl Quantity {
         let data = if let Some(table) = table {
             Data::Formula(Formula::of_series(read_table(item, table, rules)?, VALUE))
         } else if item.is_table() || item.as_array().is_some() {
-            check_length(item)?;
             Data::File(Rc::new(DataFile::open(item, rules.file, grid)?))
         } else {
             let time = rules.in_time.then_some(TIME);
@@ -63,7 +62,6 @@ impl Quantity {
 
     /// The same, or a series that covers the run up to `end`.
     pub(super) fn read_or_series(item: &Item, rules: Rules, grid: &Grid, end: f64) -> Result<Self> {
-        check_length(item)?;
         // A source on a grid that is two cells wide is a field, if it fits.
         let is_field = |shape: &[usize]| {
             rules.file.is_some()
@@ -160,21 +158,5 @@ fn read_table(item: &Item, rows: &Item, rules: Rules) -> Result<Series> {
     match table.times.is_empty() {
         true => Err(rows.error("the table is empty", format!("write it as {FORM}"))),
         false => Ok(table),
-    }
-}
-
-fn check_length(item: &Item) -> Result<()> {
-    match item.as_array().filter(|array| {
-        array
-            .shape
-            .iter()
-            .try_fold(1, |count: usize, length| count.checked_mul(*length))
-            != Some(array.values.len())
-    }) {
-        Some(array) => Err(item.error(
-            format!("it has {} values", array.values.len()),
-            "give as many as its shape needs",
-        )),
-        None => Ok(()),
     }
 }

@@ -4,19 +4,20 @@ use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
+use super::arrays;
 use super::data::beside_case;
 use super::item::Item;
 use super::sections::domain::Segments;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Segment};
-use crate::problem::{Case, Method};
+use crate::problem::{Case, GivenArray, Method};
 
-/// Returns the text, and every file that the case is read from.
+/// Returns the text, the arrays that it leaves out, and every file that the case is read from.
 pub(super) fn write(
     document: &Item,
     case: &Case,
     segments: &Segments,
-) -> Result<(String, Vec<PathBuf>)> {
+) -> Result<(String, Vec<GivenArray>, Vec<PathBuf>)> {
     let (problem, decomposition, settings) = (&case.problem, &case.decomposition, &case.settings);
     let failed = |cause: toml::ser::Error| {
         document.error(
@@ -25,6 +26,8 @@ pub(super) fn write(
         )
     };
     let mut root = document.to_toml();
+    let mut given = Vec::new();
+    arrays::stand_in(document, &mut root, &mut given);
     let mut inputs = vec![document.file.to_path_buf()];
     make_paths_absolute(&mut root, &document.file, &mut inputs);
     let steps: Vec<f64> = problem
@@ -64,11 +67,11 @@ pub(super) fn write(
         root.insert("decomposition".into(), Value::Table(cuts.collect()));
         root.insert("solver".into(), Value::Table(solver));
     }
-    Ok((toml::to_string(&root).map_err(failed)?, inputs))
+    Ok((toml::to_string(&root).map_err(failed)?, given, inputs))
 }
 
 impl Case {
-    /// Returns the resolved case with the `method` that has run, in place of the one that was asked for.
+    /// Returns the resolved case with its arrays, and with the `method` that has run, in place of the one that was asked for.
     pub fn resolved_with(&self, method: Method) -> String {
         let text = &self.provenance.resolved;
         let renamed = || {
@@ -76,10 +79,11 @@ impl Case {
             *root.get_mut("solver")?.get_mut("method")? = method.name().into();
             toml::to_string(&root).ok()
         };
-        (method != self.settings.method)
+        let text = (method != self.settings.method)
             .then(renamed)
             .flatten()
-            .unwrap_or_else(|| text.clone())
+            .unwrap_or_else(|| text.clone());
+        arrays::spell_out(text, &self.provenance.arrays)
     }
 }
 

@@ -8,7 +8,14 @@ use crate::error::{Error, Result};
 const MAX_CASE_MEBIBYTES: u64 = 16;
 
 pub fn read(path: &Path) -> Result<String> {
-    read_at_most(path, MAX_CASE_MEBIBYTES).map_err(|cause| {
+    let read = read_at_most(path, MAX_CASE_MEBIBYTES).or_else(|cause| {
+        // The stored case of a result is as long as its arrays are.
+        match cause.kind() == ErrorKind::FileTooLarge && path.is_file() && has_arrays(path)? {
+            true => read_at_most(path, crate::memory::limit(4).min(1e12) as u64 >> 20),
+            false => Err(cause),
+        }
+    });
+    read.map_err(|cause| {
         Error::input(
             format!("{}: cannot read the case file: {cause}", path.display()),
             match cause.kind() {
@@ -19,6 +26,14 @@ pub fn read(path: &Path) -> Result<String> {
             },
         )
     })
+}
+
+fn has_arrays(path: &Path) -> std::io::Result<bool> {
+    let mut start = Vec::new();
+    let file = std::fs::File::open(path)?;
+    file.take(MAX_CASE_MEBIBYTES << 20)
+        .read_to_end(&mut start)?;
+    Ok(super::arrays::are_in(&String::from_utf8_lossy(&start)))
 }
 
 pub fn read_at_most(path: &Path, mebibytes: u64) -> std::io::Result<String> {

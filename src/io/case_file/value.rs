@@ -34,10 +34,15 @@ impl Value {
     /// A field has the shape `[z, y, x]`, with one value per cell, or per node for `initial`. A series has the
     /// shape `[rows, 2]`, and each row holds a time and a value.
     pub fn array(shape: &[usize], values: Vec<f64>) -> Self {
-        Self(Kind::Array(Arc::new(Array {
+        Self::of_array(Array {
             shape: shape.to_vec(),
             values,
-        })))
+            ..Array::default()
+        })
+    }
+
+    pub(crate) fn of_array(array: Array) -> Self {
+        Self(Kind::Array(Arc::new(array)))
     }
 
     /// For `item`, whose children take their keys from it.

@@ -1,7 +1,7 @@
 //! Runs that fail or do not converge: all ranks end, one speaks, and nothing is lost.
 
 use crate::methods::parallel::PLATE;
-use crate::support::harness::{Job, PROGRAM, peak};
+use crate::support::harness::{Job, PROGRAM, launcher, peak};
 
 #[test]
 fn a_fault_on_one_rank_ends_all_and_keeps_the_older_result() {
@@ -86,6 +86,36 @@ fn a_tolerance_below_round_off_still_ends_well() {
         assert!(solved.last("convergence/error") < 1e-12);
         assert!(solved.iterations() < 50);
     }
+}
+
+#[test]
+fn ranks_that_are_given_different_cases_or_commands_are_refused() {
+    let job = Job::text(PLATE);
+    let launch = |first: &str, second: &str| {
+        let line = format!(
+            "{} -n 1 '{PROGRAM}' {first} : -n 1 '{PROGRAM}' {second}",
+            launcher()
+        );
+        job.execute(&["sh", "-c", &line])
+    };
+    for (second, words) in [
+        (
+            "run case.toml --set time.end=0.4",
+            "time.end is 0.4 on rank 1, and 0.2 on rank 0",
+        ),
+        (
+            "run case.toml --set solver.max_iterations=7",
+            "solver.max_iterations is 7",
+        ),
+        ("run case.toml --resume", "different commands"),
+        ("sweep case.toml --vary time.end=1,2", "different commands"),
+    ] {
+        let run = launch("run case.toml", second).expect(2);
+        assert!(run.stderr.contains(words), "{run}");
+        assert_eq!(job.files(), ["case.toml"]);
+    }
+    std::fs::write(job.path("copy.toml"), format!("# A copy.\n{PLATE}")).unwrap();
+    launch("run case.toml", "run copy.toml").expect(0);
 }
 
 #[test]

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::hdf5::{self, Stored};
+use super::labels::check_positions;
 use super::npy::Npy;
 use super::paths::existing_file;
 use crate::error::{Origin, Result};
@@ -22,6 +23,7 @@ pub struct DataFile {
     whole: Block,
     site: Site,
     format: Format,
+    warnings: Vec<String>,
 }
 
 #[derive(Debug)]
@@ -65,7 +67,7 @@ impl DataFile {
         );
         let time = table.read("time", Item::number)?;
         let format = match table.get("dataset") {
-            Some(name) => Format::Hdf5(Box::new(Stored::open(&path, name.text()?, &origin)?)),
+            Some(name) => Format::Hdf5(Box::new(Stored::open(&path, name.text()?, None, &origin)?)),
             None if site == Site::Node && (time.is_some() || hdf5::is_result(&path, &origin)?) => {
                 Format::Hdf5(Box::new(hdf5::snapshot(&path, time, grid, &origin)?))
             }
@@ -77,22 +79,28 @@ impl DataFile {
     }
 
     fn new(origin: Origin, path: PathBuf, format: Format, site: Site, grid: &Grid) -> Result<Self> {
-        let shape = match &format {
-            Format::Memory(array) => &array.shape,
-            Format::Npy(npy) => &npy.shape,
-            Format::Hdf5(stored) => &stored.shape,
+        let (shape, labels, mut warnings) = match &format {
+            Format::Memory(array) => (&array.shape, &array.labels[..], Vec::new()),
+            Format::Npy(npy) => (&npy.shape, &[][..], Vec::new()),
+            Format::Hdf5(stored) => (
+                &stored.shape,
+                &stored.orientation.labels[..],
+                stored.warnings.clone(),
+            ),
         };
         let plain = grid.mapped(grid.all(site), |axis, all| 0..all.end - axis.thin.len());
         let is_doubled =
             site == Site::Node && check_shape(shape, grid.nodes(), site, grid, &origin).is_ok();
         let whole = if is_doubled { grid.nodes() } else { plain };
         check_shape(shape, whole, site, grid, &origin)?;
+        warnings.extend(check_positions(labels, shape, site, grid, &origin)?);
         Ok(Self {
             origin,
             path,
             whole,
             site,
             format,
+            warnings,
         })
     }
 
@@ -141,8 +149,8 @@ impl StoredField for DataFile {
         self.stored().map_or(&[], |stored| &stored.storage.files)
     }
 
-    fn warning(&self) -> Option<&str> {
-        self.stored()?.warning.as_deref()
+    fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 }
 

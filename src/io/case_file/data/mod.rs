@@ -2,6 +2,7 @@
 
 mod field;
 mod hdf5;
+pub mod labels;
 pub mod npy;
 mod paths;
 pub mod series;

@@ -9,7 +9,7 @@ use crate::numeric::show;
 use crate::problem::{OutputPlan, Problem};
 
 pub fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Result<OutputPlan> {
-    let table = section.table(&["snapshots", "probes", "checkpoint_interval"])?;
+    let table = section.table(&["snapshots", "probes", "checkpoint_interval", "mesh"])?;
     let snapshots = table
         .read("snapshots", |item| item.count(0, MAX_STEPS))?
         .unwrap_or(10);
@@ -30,6 +30,7 @@ pub fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Resul
     Ok(OutputPlan {
         probes: probes.unwrap_or_default(),
         checkpoint_interval: interval.unwrap_or(plan.checkpoint_interval),
+        has_mesh: table.read("mesh", Item::boolean)?.unwrap_or(plan.has_mesh),
         ..plan
     })
 }

@@ -18,22 +18,27 @@ pub struct Marks {
     names: Vec<&'static str>,
 }
 
-fn says_true(dataset: &Dataset, name: &str) -> bool {
-    let Ok(attribute) = dataset.attr(name) else {
-        return false;
-    };
-    fn first<T: hdf5::H5Type + ToString>(attribute: &hdf5::Attribute) -> Option<String> {
-        Some(attribute.read_raw::<T>().ok()?.first()?.to_string())
+/// Returns the strings of an attribute, whichever of HDF5's types they have.
+pub fn texts(dataset: &Dataset, name: &str) -> Vec<String> {
+    fn all<T: hdf5::H5Type + AsRef<[u8]>>(attribute: &hdf5::Attribute) -> Option<Vec<String>> {
+        let text = |text: &T| String::from_utf8_lossy(text.as_ref()).into_owned();
+        Some(attribute.read_raw::<T>().ok()?.iter().map(text).collect())
     }
     let readers = [
-        first::<FixedAscii<8>>,
-        first::<FixedUnicode<8>>,
-        first::<VarLenAscii>,
-        first::<VarLenUnicode>,
+        all::<FixedAscii<64>>,
+        all::<FixedUnicode<64>>,
+        all::<VarLenAscii>,
+        all::<VarLenUnicode>,
     ];
-    readers
-        .iter()
-        .find_map(|read| read(&attribute))
+    let attribute = dataset.attr(name).ok();
+    let texts = attribute.and_then(|attribute| readers.iter().find_map(|read| read(&attribute)));
+    texts.unwrap_or_default()
+}
+
+fn says_true(dataset: &Dataset, name: &str) -> bool {
+    let texts = texts(dataset, name);
+    texts
+        .first()
         .is_some_and(|text| text.eq_ignore_ascii_case("true"))
 }
 

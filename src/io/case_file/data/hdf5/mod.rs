@@ -3,6 +3,7 @@
 mod conventions;
 mod mapping;
 mod result;
+mod scales;
 mod storage;
 mod stored;
 

@@ -25,11 +25,12 @@ pub fn snapshot(path: &Path, time: Option<f64>, grid: &Grid, origin: &Origin) ->
             .and_then(|dataset| dataset.read_raw::<f64>())
             .unwrap_or_default()
     };
-    let (times, mut stored) = (
-        list("solution/time"),
-        Stored::open(path, "solution/u", origin)?,
-    );
-    let (Some(&last), true) = (times.last(), stored.shape.first() == Some(&times.len())) else {
+    let times = list("solution/time");
+    let shape = file
+        .dataset("solution/u")
+        .map(|field| field.shape())
+        .unwrap_or_default();
+    let (Some(&last), true) = (times.last(), shape.first() == Some(&times.len())) else {
         return Err(origin.error(
             format!("{name} is no whole result"),
             "give a file that `heatwave run` wrote",
@@ -87,6 +88,5 @@ pub fn snapshot(path: &Path, time: Option<f64>, grid: &Grid, origin: &Origin) ->
             "run that case again until it does, or give an earlier `time`",
         ));
     }
-    (stored.slice, stored.shape) = (Some(nearest), stored.shape.split_off(1));
-    Ok(stored)
+    Stored::open(path, "solution/u", Some(nearest), origin)
 }

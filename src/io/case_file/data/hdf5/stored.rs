@@ -5,10 +5,12 @@ use std::path::Path;
 
 use hdf5::{Dataset, Hyperslab, SliceOrIndex};
 
-use super::conventions::Marks;
+use super::conventions::{Marks, texts};
+use super::scales;
 use super::storage::Storage;
 use crate::error::{Error, Origin, Result};
 use crate::grid::Block;
+use crate::io::case_file::data::labels::{Orientation, units_warning};
 use crate::io::case_file::data::npy::other_format;
 use crate::io::datasets::{self, IN_USE};
 
@@ -16,11 +18,13 @@ use crate::io::datasets::{self, IN_USE};
 pub struct Stored {
     name: String,
     /// The index along its first axis, if only that slice is the field. `shape` is then without that axis.
-    pub slice: Option<usize>,
+    slice: Option<usize>,
+    /// This is the field's shape, which has the axes as the `orientation` orders them.
     pub shape: Vec<usize>,
+    pub orientation: Orientation,
     pub marks: Marks,
     pub storage: Storage,
-    pub warning: Option<String>,
+    pub warnings: Vec<String>,
 }
 
 fn unreadable(origin: &Origin, path: &Path, cause: impl std::fmt::Display, remedy: &str) -> Error {
@@ -59,7 +63,7 @@ fn open_dataset(path: &Path, name: &str, origin: &Origin) -> Result<Dataset> {
 }
 
 impl Stored {
-    pub fn open(path: &Path, name: &str, origin: &Origin) -> Result<Self> {
+    pub fn open(path: &Path, name: &str, slice: Option<usize>, origin: &Origin) -> Result<Self> {
         let dataset = open_dataset(path, name, origin)?;
         let storage = Storage::of(&dataset, path).map_err(|cause| {
             unreadable(
@@ -75,13 +79,21 @@ impl Stored {
         let warning = (storage.unwritten > 0.0).then(|| {
             format!("{}: {} % of the dataset was never written, and reads as its fill value; write all of it, unless that is meant", origin.0, crate::numeric::show((1e4 * storage.unwritten).ceil() / 100.0))
         });
+        let sliced = usize::from(slice.is_some());
+        let shape = &dataset.shape()[sliced..];
+        let orientation = Orientation::of(&scales::labels(&dataset)[sliced..], shape, origin)?;
+        let units = texts(&dataset, "units").concat();
         Ok(Self {
             name: name.to_owned(),
-            slice: None,
-            shape: dataset.shape(),
+            slice,
+            shape: orientation.shape(shape),
+            orientation,
             marks,
             storage,
-            warning,
+            warnings: warning
+                .into_iter()
+                .chain(units_warning(&units, origin))
+                .collect(),
         })
     }
 
@@ -94,24 +106,29 @@ impl Stored {
         origin: &Origin,
     ) -> Result<Vec<f64>> {
         let mut axes = (0..3).rev().filter(|&axis| whole.shape()[axis] > 1);
-        let range = |&length: &usize| {
+        let mut range = |&length: &usize| {
             (length > 1)
                 .then(|| axes.next())
                 .flatten()
                 .map_or(0..1, |axis| block.range(axis))
         };
-        let ranges = self
-            .slice
-            .map(|index| index..index + 1)
-            .into_iter()
-            .chain(self.shape.iter().map(range));
-        let slab = Hyperslab::from(Vec::from_iter(ranges.map(SliceOrIndex::from)));
+        let mut ranges = vec![SliceOrIndex::from(0); self.shape.len()];
+        for (length, &(axis, is_reversed)) in self.shape.iter().zip(&self.orientation.axes) {
+            ranges[axis] = match range(length) {
+                range if is_reversed => length - range.end..length - range.start,
+                range => range,
+            }
+            .into();
+        }
+        let slab = Hyperslab::from(Vec::from_iter(
+            self.slice.map(SliceOrIndex::from).into_iter().chain(ranges),
+        ));
         let array =
             open_dataset(path, &self.name, origin)?.read_slice::<f64, _, ndarray::IxDyn>(slab);
         let array = array.map_err(|cause| {
             unreadable(origin, path, cause, "give a whole array of real numbers")
         })?;
-        let mut values = array.into_raw_vec_and_offset().0;
+        let mut values = self.orientation.apply(array);
         self.marks.apply(&mut values);
         Ok(values)
     }

@@ -2,6 +2,8 @@
 //!
 //! Arrays cross as bytes, so that it depends on no version of NumPy.
 
+mod fork;
+
 use std::borrow::Cow;
 use std::cell::Cell;
 use std::ffi::OsString;
@@ -13,7 +15,11 @@ use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyByteArray, PyDict, PyList, PyString, PyTuple};
 
+use crate::comm::Claim;
+use crate::io::case_file::arrays;
+use crate::io::case_file::data::labels::Label;
 use crate::io::contents::{self, Array, Values};
+use crate::io::dimensions;
 use crate::plot::{self, Drawing, Figure, Stored, Subject};
 use crate::{Case, Error, ExternalPart, PartError, Run, Solution, Solves, Value};
 
@@ -56,7 +62,7 @@ fn numbers(bytes: &Bound<PyAny>) -> PyResult<Vec<f64>> {
         .collect())
 }
 
-/// A tuple is an array's shape and bytes.
+/// A tuple is an array's shape, its bytes, its units, and the name and the positions of each axis.
 fn value(given: &Bound<PyAny>) -> PyResult<Value> {
     Ok(if let Ok(table) = given.cast::<PyDict>() {
         Value::table(
@@ -71,10 +77,14 @@ fn value(given: &Bound<PyAny>) -> PyResult<Value> {
             .collect::<PyResult<Vec<_>>>()?
             .into()
     } else if let Ok(array) = given.cast::<PyTuple>() {
-        Value::array(
-            &array.get_item(0)?.extract::<Vec<usize>>()?,
-            numbers(&array.get_item(1)?)?,
-        )
+        let axes: Vec<(String, Vec<f64>)> = array.get_item(3)?.extract()?;
+        let label = |(name, positions)| Label { name, positions };
+        Value::of_array(arrays::Array {
+            shape: array.get_item(0)?.extract()?,
+            values: numbers(&array.get_item(1)?)?,
+            units: array.get_item(2)?.extract()?,
+            labels: axes.into_iter().map(label).collect(),
+        })
     } else if given.is_instance_of::<PyBool>() {
         given.extract::<bool>()?.into()
     } else if given.is_instance_of::<PyString>() {
@@ -115,7 +125,7 @@ impl Part {
                 [times, input].map(|array| PyByteArray::new(py, bytemuck::cast_slice(array)));
             numbers(&self.solve.bind(py).call1((kind, times, input))?)
         };
-        Ok(Python::attach(call)?)
+        Ok(fork::attach(call)?)
     }
 }
 
@@ -149,7 +159,7 @@ impl ExternalPart for Part {
     }
 
     fn accept(&mut self) -> Result<(), PartError> {
-        Ok(Python::attach(|py| self.accept.call0(py).map(drop))?)
+        Ok(fork::attach(|py| self.accept.call0(py).map(drop))?)
     }
 }
 
@@ -185,6 +195,15 @@ impl Contents {
     /// With those of the attributes.
     fn paths(&self) -> Vec<&str> {
         self.0.contents.0.keys().map(String::as_str).collect()
+    }
+
+    /// Returns the name of each axis of an array, and the path of its coordinates if its own group lacks them.
+    fn dimensions(&self, path: &str) -> Vec<(String, Option<String>)> {
+        let rank = self.0.shape(path).map_or(0, <[usize]>::len);
+        let names = dimensions::names(path, rank).into_iter();
+        names
+            .map(|name| (name.to_owned(), dimensions::original(name)))
+            .collect()
     }
 
     fn read<'py>(&self, py: Python<'py>, path: &str) -> PyResult<Entry<'py>> {
@@ -239,12 +258,12 @@ fn run(
 ) -> PyResult<Contents> {
     let (case, signalled) = (case(path, settings)?, Arc::new(Mutex::new(None)));
     let kept = signalled.clone();
-    let solved = py.detach(move || {
+    let solved = fork::detach(py, move || {
         let last = Cell::new(Instant::now());
         let mut run = Run::new(&case).stop_when(move || {
             let raised = (last.get().elapsed() > POLL).then(|| {
                 (
-                    Python::attach(|py| py.check_signals().err()),
+                    fork::attach(|py| py.check_signals().err()),
                     last.set(Instant::now()),
                 )
                     .0
@@ -270,9 +289,20 @@ fn run(
         .map_err(|error| signalled.unwrap_or_else(|| failure(py, error)))
 }
 
+/// Calls `work`, which may use the `communicator` itself, if this thread may call MPI on that.
+#[pyfunction]
+fn claiming<'py>(
+    py: Python,
+    communicator: i32,
+    work: &Bound<'py, PyAny>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let _claim = Claim::new(communicator).map_err(|error| failure(py, Error::new(error)))?;
+    work.call0()
+}
+
 #[pyfunction]
 fn load(py: Python, path: PathBuf) -> PyResult<Contents> {
-    py.detach(|| Solution::open(path))
+    fork::detach(py, || Solution::open(path))
         .map(Contents)
         .map_err(|error| failure(py, error))
 }
@@ -331,7 +361,10 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pymodule]
 mod _heatwave {
     #[pymodule_export]
-    use super::{Contents, Failure, Picture, command, draw, draw_case, load, run};
+    use super::{Contents, Failure, Picture, claiming, command, draw, draw_case, load, run};
+
+    #[pymodule_export]
+    use super::fork::{after_fork_in_child, after_fork_in_parent, before_fork};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
