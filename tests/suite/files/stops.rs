@@ -109,7 +109,10 @@ fn stops_within_steps_change_no_result() {
 
 #[test]
 fn sigterm_ends_the_solve_for_a_steady_start() {
-    let job = Job::text(ROUGH_CUBE).set("equation.initial=steady solver.method=monolithic");
+    // The law keeps the solve going long after the first heartbeat.
+    let job = Job::text(ROUGH_CUBE)
+        .set("equation.conductivity='(1+9*u*u)*exp(9*sin(90*x*y)*sin(70*y*z+50*x))'")
+        .set("equation.initial=steady solver.method=monolithic");
     std::fs::write(job.path(CHECKPOINT), "older").unwrap();
     for job in [job.clone(), job.ranks(2)] {
         let running = run_until(&job, "finding the steady start");

@@ -229,8 +229,14 @@ fn only_auto_changes_to_another_method() {
             ["multigrid"; 2]
         );
         assert_ne!(failed.text("status"), "converged");
+        // No other method would help against thermal runaway.
+        let remedy = if settings.contains("exp(u)") {
+            "shorter time.step"
+        } else {
+            "\"auto\""
+        };
         assert!(
-            lines(&failed.run, "remedy")[0].contains("\"auto\""),
+            lines(&failed.run, "remedy")[0].contains(remedy),
             "{}",
             failed.run
         );

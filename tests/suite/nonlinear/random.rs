@@ -194,7 +194,10 @@ fn so_do_steady_states() {
 #[test]
 fn so_do_steady_states_that_are_far_from_their_guess() {
     for_seeds(24, 4000, |seed| {
-        let text = with_laws(&problem(seed), seed);
+        // The ties beside a contact take the typical conductivity, so another guess would change the equations a little.
+        let mut problem = problem(seed);
+        problem.contacts.clear();
+        let text = with_laws(&problem, seed);
         let whole = Job::text(&text).set("time.steady=true solver.method=monolithic");
         let whole = whole.run();
         if whole.code == 2 {
