@@ -71,12 +71,20 @@ impl Run {
             _ => {
                 let [measured, projected] =
                     [self.subdomains, ranks].map(|count| CoarseWork::new(count, self.dimension));
-                let exchanges = 2.0 * (passes + self.windows);
+                // A pass sums the fluxes and then the corrections, and a window first sums its forecasts.
+                let exchanges = 2.0 * passes + self.windows;
+                // Without a coarse level, DNWR's strips take their Neumann solves in turn, from the middle outward.
+                let further_turns = match self.method == "dnwr" && coarse == 0.0 {
+                    true => (0.5 * ranks - 1.0).max(0.0),
+                    false => 0.0,
+                };
                 let coarse_solves = if coarse > 0.0 { passes } else { 0.0 };
                 Costs {
-                    solves,
+                    solves: solves + further_turns * each(self.neumann_seconds),
                     coarse: coarse * self.subdomains * projected.critical_path / measured.total,
-                    exchanges: exchanges + coarse_solves * projected.exchanges,
+                    exchanges: exchanges
+                        + further_turns * passes
+                        + coarse_solves * projected.exchanges,
                     bytes: exchanges * surfaces,
                 }
             }
@@ -140,13 +148,13 @@ impl Study {
         let mut text = format!(
             "\nA MODEL, not a measurement: {ranks} ranks with {cells:.0} cells each, for {} steps.\n\
              No run on so many ranks was made. The model assumes that the iterations stay as measured.\n\
-             Fitted to {} subdomains on {} ranks (iteration: {}). It takes {exchanges:.0} exchanges and {} collectives.\n\
+             Fitted to {} subdomains on {} ranks (method: {}). It takes {exchanges:.0} exchanges and {} collectives.\n\
              CG's iterations: {}. PFMG's cycles: {}.\n\n\
              | latency | solves, s | coarse, s | messages, s | heatwave, s | CG stepping, s | CG over heatwave | PFMG stepping, s | PFMG over heatwave |\n{}|\n",
             run.steps,
             run.subdomains,
             run.ranks,
-            run.iteration,
+            run.method,
             counted.collectives,
             per_step(cg),
             per_step(pfmg),

@@ -32,6 +32,8 @@ pub(super) struct Run {
     pub seconds: f64,
     /// The mean over the ranks.
     pub phases: [f64; PHASES.len()],
+    /// The part of the sweeps that Neumann solves take.
+    pub neumann_seconds: f64,
     pub iterations: f64,
     pub windows: f64,
     /// Of the rank that has most.
@@ -86,6 +88,7 @@ impl Run {
             has_cores: !cores.is_empty() && machines.iter().zip(&cores).all(has_core),
             seconds: most("seconds_total")?,
             phases,
+            neumann_seconds: column("profile/seconds_neumann")?.iter().sum::<f64>() / ranks,
             iterations: (iterations.len() - windows) as f64,
             windows: windows as f64,
             messages: most("messages")?,

@@ -138,7 +138,7 @@ fn a_scaling_study_gives_no_efficiency_where_ranks_share_cores() {
         [0, 2, 3].map(|row| rows[row][16]),
         ["method", "strips", "multigrid"]
     );
-    assert!(report.contains("(iteration: strips)"), "{report}");
+    assert!(report.contains("(method: strips)"), "{report}");
     // CG's latency term alone is 20 steps x 30 iterations x (1 + 2 log2 10000) x 1 ms.
     let slow = rows.iter().find(|row| row.get(1) == Some(&"1 ms")).unwrap();
     assert!(
