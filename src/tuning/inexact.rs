@@ -33,8 +33,8 @@ pub const TYPICAL_STAGE: usize = 3;
 /// The solve for that response ends once a cycle has changed its fluxes by under this share.
 pub const UNIT_STEP_ACCURACY: f64 = 0.1;
 
-/// A jump of the trace is spread to the nodes whose response is over this. That takes a quarter off DNWR's cycles on
-/// two strips, and a third on eight.
+/// A jump of the trace is spread to the nodes whose response is over this. That takes a fifth off DNWR's cycles on
+/// two strips, and nearly a third on eight.
 pub const LEAST_RESPONSE: f64 = 0.05;
 
 /// The links within an interface count so many times in the model of a Schur complement, since each stands for a few
@@ -46,7 +46,8 @@ pub const LINK_FACTOR: f64 = 1.5;
 /// take the rough fields from 47 and 19 iterations to 14 and 10. With even shares they save none, and add a fifth to the time.
 pub const UNEVEN_SHARES: f64 = 0.3;
 
-/// Subdomains of fewer nodes, in the mean, keep exact solves.
+/// Subdomains of fewer nodes, in the mean, keep exact solves. On `benches/cases/tiled.toml` with 8^2 to 24^2 cells
+/// in each, a factor is about as fast, and takes half the iterations.
 const LEAST_NODES: usize = 200;
 
 /// Whether the settings leave the accuracy of the solves to us, and multigrid can take the case's subdomains.
