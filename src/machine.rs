@@ -5,7 +5,7 @@ const WORDS: usize = 32;
 /// The mask follows the machine's identity, and the quota of processor time with its control group.
 const MASK: usize = 3;
 
-/// As numbers that can be sent: an identity, a quota, and the mask of the cores. Containers on one host share
+/// Returns the machine's identity, its quota and its mask of cores, as numbers to send. Containers on one host share
 /// the identity, though not their host names.
 pub fn place() -> [f64; MASK + WORDS] {
     let read = |file: &str| std::fs::read_to_string(file).unwrap_or_default();

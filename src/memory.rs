@@ -17,7 +17,7 @@ pub fn limit(sharers: usize) -> f64 {
     limit_beside(0.0, sharers)
 }
 
-/// The same, if this process holds `reserved` bytes more than the others.
+/// Returns what `limit` does, for a process that holds `reserved` bytes more than the others.
 pub fn limit_beside(reserved: f64, sharers: usize) -> f64 {
     let installed = read("/proc/meminfo", "MemTotal:").map(|kib| 1024.0 * kib);
     let shared = crate::cgroup::memory_limits()

@@ -34,7 +34,7 @@ pub struct Guest {
     is_interrupted: RefCell<Option<IsInterrupted>>,
     /// This spaces out the questions to the caller while the rank waits.
     pace: Pace,
-    /// It is declared last, so that it outlasts the duplicate.
+    /// The claim is declared last, so that it outlasts the duplicate of the communicator.
     _claim: Claim,
 }
 

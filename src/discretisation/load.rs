@@ -25,7 +25,7 @@ struct Means<'a> {
     grid: &'a Grid,
     cells: Block,
     mask: Vec<f64>,
-    /// These are the terms that do not move, by their numbers.
+    /// The terms that do not move have their shapes here, each with its number.
     shapes: OnceCell<Vec<(usize, Vec<f64>)>>,
     kept: RefCell<Kept>,
 }

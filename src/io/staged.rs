@@ -33,7 +33,7 @@ pub fn remove_partial_files() {
 pub struct Staged {
     pub target: PathBuf,
     pub partial: PathBuf,
-    /// The same file, by the one name that all paths to it share.
+    /// The file's canonical path, which all paths to it share.
     listed: PathBuf,
     /// Locked, where the file system can do that, to tell other runs that this one is alive.
     _open: File,

@@ -138,7 +138,7 @@ pub struct RestartLength {
 }
 
 impl RestartLength {
-    /// It looks at every subdomain, so a run does this once.
+    /// This function looks at every subdomain, so a run calls it once.
     pub fn new(case: &Case) -> Self {
         Self {
             given: case.settings.restart,

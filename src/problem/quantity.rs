@@ -92,7 +92,7 @@ pub struct Quantity {
     /// The last part of its key in the case, such as `power`, and the material or the surface that has that key.
     pub key: String,
     pub owner: Option<Owner>,
-    /// These tell what is doubtful in its series.
+    /// The warnings tell what is doubtful in the quantity's series.
     pub warnings: Vec<String>,
     pub range: Range,
     /// If it has a `law`, a typical value of a conductivity or a capacity, and else zero.

@@ -28,7 +28,7 @@ pub struct Balance {
     pub boundary: Vec<f64>,
     /// The body's capacity times the largest magnitude in any snapshot.
     pub scale: f64,
-    /// That largest magnitude.
+    /// The largest magnitude in any snapshot.
     peak: f64,
     /// The greatest value less the least, over the run or in the steady state.
     spread: f64,

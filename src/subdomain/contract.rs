@@ -96,7 +96,7 @@ pub trait Coefficients {
     /// zero at a node that is no unknown of this subdomain; its flow there must be zero, and it ignores one.
     fn interface_diagonal(&mut self, stage: usize) -> Result<Vec<[f64; 2]>>;
 
-    /// Per interface node, its row of its own matrix. Only inexact solves need them.
+    /// Returns each interface node's row of the subdomain's own matrix. Only Schwarz and inexact solves need the rows.
     fn interface_rows(&mut self, _stage: usize) -> Result<Vec<MatrixRow>> {
         Ok(Vec::new())
     }

@@ -15,7 +15,7 @@ use crate::grid::Sides;
 pub struct Accuracy {
     /// The error that it may leave in the field, and that its fluxes may cause in the trace.
     pub absolute: f64,
-    /// It may also leave this share of its first correction.
+    /// The solve may also leave this share of its first correction.
     pub relative: f64,
 }
 

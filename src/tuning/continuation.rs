@@ -29,7 +29,7 @@ pub const COLLAPSE: f64 = 1e-12;
 /// The continuation may try the first number of steps, and the second for each layer of nodes that a front may cross.
 pub const MOST_STEPS: [usize; 2] = [2000, 40];
 
-/// It gives up after so many rejected steps in a row.
+/// The continuation gives up after so many rejected steps in a row.
 pub const MOST_REJECTIONS: usize = 60;
 
 /// A field that has not moved while so many steps were unstable rests at an unstable solution.

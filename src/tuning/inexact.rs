@@ -42,7 +42,7 @@ pub const LEAST_RESPONSE: f64 = 0.05;
 /// and 32. The grains do best at 1, and the rock at 4.
 pub const LINK_FACTOR: f64 = 1.5;
 
-/// Those models are used where a subdomain's share of the links differs by more than this within an interface. They
+/// Economic deluxe weights are used where a subdomain's share of the links differs by more than this on a cut. They
 /// take the rough fields from 47 and 19 iterations to 14 and 10. With even shares they save none, and add a fifth to the time.
 pub const UNEVEN_SHARES: f64 = 0.3;
 

@@ -17,7 +17,7 @@ const CHUNKS: [usize; 2] = [100_000, 2_000_000];
 /// The interface iteration is the faster on strips if the modal solver takes this share of all nodes and steps.
 const MODAL_SHARE: f64 = 0.75;
 
-/// In common steps. `None` where multigrid does not pay, unless the case names it.
+/// Returns the common steps of a window, or `None` where multigrid does not pay and the case does not name it.
 pub fn window_steps(case: &Case) -> Option<usize> {
     let (problem, stages) = (&case.problem, case.problem.time.scheme.stages());
     let sizes: Vec<[usize; 2]> = (0..)

@@ -9,7 +9,7 @@ use crate::record::StopReason;
 
 #[derive(Default)]
 pub struct Stability<'a> {
-    /// It is made when it is first needed.
+    /// The equations of the whole body are made when they are first needed.
     body: Option<WholeBody<'a>>,
 }
 

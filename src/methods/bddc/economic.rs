@@ -26,7 +26,7 @@ struct Models {
 }
 
 pub struct EconomicDeluxe {
-    /// Per subdomain and class.
+    /// Each of the rank's subdomains has a list, with the models of each of its classes.
     models: Vec<Vec<Models>>,
 }
 

@@ -123,7 +123,7 @@ impl Shares<'_> {
         }
     }
 
-    /// By the midpoint of each half cell.
+    /// Adds the loads by the midpoint rule on each half cell.
     fn add_midpoints(&self, own: Block, loads: &mut [f64]) {
         let midpoint = |axis: usize, half: usize| {
             centre(&self.cuboid(own.with_range(axis, half..half + 1)))[axis]

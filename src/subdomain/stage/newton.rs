@@ -41,7 +41,7 @@ pub fn solve_stage(
 /// When the iteration ends.
 #[derive(Clone, Copy)]
 pub(super) struct Demand {
-    /// It may leave this share of the field's size, or this `share` of its first step.
+    /// The iteration may leave this share of the field's size, or the `share` of its first step.
     pub tolerance: f64,
     pub share: f64,
     pub iterations: usize,

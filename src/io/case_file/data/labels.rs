@@ -66,7 +66,7 @@ impl Label {
 pub struct Orientation {
     /// For each axis of the field, the stored axis and whether that runs backwards.
     pub axes: Vec<(usize, bool)>,
-    /// These are in the field's order, with rising positions.
+    /// The labels follow the order of the field's axes, and their positions rise.
     pub labels: Vec<Label>,
 }
 

@@ -54,7 +54,7 @@ pub struct Body<'a> {
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
     grid: &'a Grid,
-    /// Of the run; 0 for a steady state.
+    /// The time at which the run ends, which is 0 for a steady state.
     end: f64,
     /// The layers of the source that are totals.
     powers: Vec<usize>,

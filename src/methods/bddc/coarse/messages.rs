@@ -75,7 +75,7 @@ impl Messenger<'_> {
         awaited.iter().map(arrival).collect()
     }
 
-    /// The same for messages whose lengths the receivers do not know.
+    /// Passes messages whose lengths the receivers do not know.
     pub fn pass_with_lengths(
         &mut self,
         sent: Vec<(Route, Vec<f64>)>,

@@ -7,14 +7,14 @@ use super::numbers::looks_numeric;
 use super::records::{Record, records};
 use crate::error::suggest;
 
-/// In the order in which they are tried; a blank stands for any run of them.
+/// The delimiters are tried in this order. A blank stands for any run of blanks.
 const DELIMITERS: [char; 5] = ['\t', ';', '|', ',', ' '];
 /// The header and the first row of data must lie within so many rows.
 const PREAMBLE: usize = 500;
 
 pub struct Head {
     pub delimiter: char,
-    /// It has no fields in a file without a header. The data follow its line.
+    /// The header has no fields in a file without one. The data follow its line.
     pub header: Record,
     pub first: Option<Record>,
 }
