@@ -12,12 +12,16 @@
 mod activity;
 #[path = "../src/io/case_file/mod.rs"]
 mod case_file;
+#[path = "../src/comm/mod.rs"]
+mod comm;
 #[path = "../src/io/datasets.rs"]
 mod datasets;
 #[path = "../src/error.rs"]
 mod error;
 #[path = "../src/formula/mod.rs"]
 mod formula;
+#[path = "../src/geometry/mod.rs"]
+mod geometry;
 #[path = "../src/grid/mod.rs"]
 mod grid;
 #[path = "../src/linalg/lanes.rs"]
@@ -40,6 +44,9 @@ mod memory {
     pub fn limit(_: usize) -> f64 {
         5e6
     }
+
+    /// The fuzzer has its own allocator, which keeps no pages to hand back.
+    pub fn make_room(_: usize) {}
 }
 
 use std::sync::LazyLock;
@@ -63,7 +70,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| match &TARGET[..] {
 
 /// What parses has one value, by points and over arrays.
 fn formula(text: &str) {
-    let Ok(formula) = Formula::parse(text) else {
+    let Ok((formula, _)) = Formula::parse_with(text, &[]) else {
         return;
     };
     let values = Bound::new(&formula, &[vec![0.0, -1.5], vec![0.25], vec![3.0]]).at(0.5);
@@ -98,19 +105,30 @@ fn case(text: &str) {
 
 fn series(text: &str) {
     let columns = [series::Column::Named("T"), series::Column::Numbered(2)];
-    for (column, decimal) in columns
-        .into_iter()
-        .flat_map(|column| [(column, None), (column, Some(','))])
-    {
-        let keys = series::Keys {
-            column,
-            time: None,
-            decimal,
-            start: None,
-            order: None,
-        };
-        if let Ok((series, _)) = series::parse(text, &keys, Range::Finite, 2.0) {
-            assert!([0.0, 0.7, 2.0].into_iter().all(|t| !series.at(t).is_nan()));
+    let repeated = series::Timing {
+        holds: true,
+        repeats: true,
+        ..series::Timing::default()
+    };
+    let untimed = series::Timing {
+        interval: Some(0.5),
+        ..series::Timing::default()
+    };
+    for column in columns {
+        for decimal in [None, Some(',')] {
+            for timing in [series::Timing::default(), repeated, untimed] {
+                let keys = series::Keys {
+                    column: Some(column),
+                    time: None,
+                    decimal,
+                    start: None,
+                    order: None,
+                    timing,
+                };
+                if let Ok(((series, _), _)) = series::parse(text, &keys, Range::Finite, 2.0) {
+                    assert!([0.0, 0.7, 2.0].into_iter().all(|t| !series.at(t).is_nan()));
+                }
+            }
         }
     }
 }

@@ -6,7 +6,7 @@ source "$(dirname "$0")/common.sh"
 
 install_build_packages
 # For `script`, which gives the progress bar's test a terminal.
-install_packages bsdutils
+install_packages bsdutils python3
 # The unit tests are small. Optimising their copy of the library would take longer than all that it saves.
 cargo test --release --locked --lib --config profile.release.package.heatwave.opt-level=0 "$@"
 cargo test --release --locked --doc "$@"

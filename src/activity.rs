@@ -1,11 +1,11 @@
-//! What the process is busy with, in words, for the command's heartbeat.
+//! A record, in words, of what the process is busy with. The command's heartbeat shows it.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-/// Nothing is recorded until somebody watches, and only a process with a single run does.
+/// Whether activities are recorded. Only a process with a single run turns this on, by `watch`.
 static IS_WATCHED: AtomicBool = AtomicBool::new(false);
-/// These are the activities under way, the outermost first.
+/// The activities under way, the outermost first.
 static UNDER_WAY: Mutex<Vec<Entry>> = Mutex::new(Vec::new());
 
 struct Entry {
@@ -17,15 +17,16 @@ fn under_way() -> MutexGuard<'static, Vec<Entry>> {
     UNDER_WAY.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// An activity lasts until this is dropped.
+/// A guard for one activity, which lasts until the guard is dropped.
 #[must_use]
 pub struct Activity {
-    /// This is its place among those under way, if it is recorded.
+    /// The activity's place among those under way, if it is recorded.
     depth: Option<usize>,
 }
 
 impl Activity {
-    /// The `name` is a phrase such as "factorising", or one that a number follows, such as "time step".
+    /// Begins an activity. The `name` is a phrase such as "factorising", or one that a number follows, such as "time
+    /// step".
     pub fn begin(name: &'static str) -> Self {
         let depth = IS_WATCHED.load(Ordering::Relaxed).then(|| {
             let mut entries = under_way();
@@ -35,7 +36,7 @@ impl Activity {
         Self { depth }
     }
 
-    /// Has this `number` shown after the name.
+    /// Sets the `number` that is shown after the name.
     pub fn count(&self, number: usize) {
         if let Some(depth) = self.depth
             && let Some(entry) = under_way().get_mut(depth)
@@ -53,7 +54,7 @@ impl Drop for Activity {
     }
 }
 
-/// Has the activities that begin from now on recorded.
+/// Starts to record the activities that begin from now on.
 pub fn watch() {
     IS_WATCHED.store(true, Ordering::Relaxed);
 }

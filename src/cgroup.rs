@@ -1,4 +1,4 @@
-//! The limits of this process's control group and of all above that, in version 2 or 1.
+//! The limits of this process's control group (cgroup) and of all groups above it, in version 2 or 1.
 //!
 //! SLURM sets its limits on the job and the step, and Docker on the container.
 
@@ -26,14 +26,14 @@ fn folders(mount: &Path, groups: &str, controller: &str) -> Vec<PathBuf> {
     groups.lines().filter_map(of_line).flatten().collect()
 }
 
-/// Returns the number that is this `word` of a file. A limit that is not set reads "max" or -1.
+/// Parses the word with this index in a `file`. Returns `None` for a limit that is not set, which reads "max" or -1.
 fn number(folder: &Path, file: &str, word: usize) -> Option<f64> {
     let text = std::fs::read_to_string(folder.join(file)).ok()?;
     let number = text.split_whitespace().nth(word)?.parse().ok();
     number.filter(|&number| number >= 0.0)
 }
 
-/// Returns each limit in bytes.
+/// Returns the memory limit, in bytes, of each group that sets one.
 pub fn memory_limits() -> impl Iterator<Item = f64> {
     let limit = |folder: PathBuf| {
         number(&folder, "memory.max", 0).or_else(|| number(&folder, "memory.limit_in_bytes", 0))

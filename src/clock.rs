@@ -1,4 +1,4 @@
-//! Where a rank's time goes.
+//! The accounting of a rank's wall-clock time by phase.
 
 use std::time::Instant;
 
@@ -29,7 +29,8 @@ impl Phase {
     ];
 }
 
-/// Charges every moment to exactly one phase.
+/// A clock that charges every moment to exactly one phase.
+#[derive(Clone)]
 pub struct Clock {
     started: Instant,
     /// The seconds of the runs that this one resumes.
@@ -51,7 +52,7 @@ impl Clock {
         }
     }
 
-    /// Returns the phase that ends, to go back to.
+    /// Switches to a `phase`. Returns the phase that ends, so that the caller can go back to it.
     pub fn switch(&mut self, phase: Phase) -> Phase {
         let now = Instant::now();
         self.seconds[self.phase as usize] += (now - self.switched).as_secs_f64();

@@ -16,8 +16,10 @@ impl Error {
     pub const BAD_INPUT: u8 = 2;
     pub const NOT_CONVERGED: u8 = 3;
     pub const STOPPED: u8 = 75;
-    /// Of a library call only.
+    /// The code of a library call that its caller has interrupted. The command does not use it.
     pub const INTERRUPTED: u8 = 130;
+    /// The code of an error that shorter steps may mend. No process ends with it.
+    const INVALID_FIELD: u8 = 255;
 
     pub fn input(cause: impl fmt::Display, remedy: impl fmt::Display) -> Self {
         Self {
@@ -30,7 +32,7 @@ impl Error {
         Self::input(cause, remedy).while_running()
     }
 
-    /// All ranks have agreed to stop, on a signal.
+    /// Returns the error with which a run ends once all ranks have agreed to stop on a signal.
     pub fn stopped() -> Self {
         Self {
             exit_code: Self::STOPPED,
@@ -49,7 +51,20 @@ impl Error {
         self.exit_code == Self::STOPPED
     }
 
-    /// Data that turn bad part-way are a failed run: exit 2 promises that no long work was done.
+    /// Marks the error of a field that has reached values at which the case makes no sense.
+    pub fn of_invalid_field(self) -> Self {
+        Self {
+            exit_code: Self::INVALID_FIELD,
+            ..self
+        }
+    }
+
+    pub fn is_invalid_field(&self) -> bool {
+        self.exit_code == Self::INVALID_FIELD
+    }
+
+    /// Turns the error into that of a failed run. Data that turn bad part-way need this, since the exit code 2 promises
+    /// that no long work was done.
     pub fn while_running(self) -> Self {
         Self {
             exit_code: Self::FAILED,
@@ -64,7 +79,8 @@ impl fmt::Display for Error {
     }
 }
 
-/// The remedy for a word that is none of `known`, led by the nearest one if any is near.
+/// Returns the remedy for a word that is none of `known`. It lists the known words, after the nearest one if any is
+/// near.
 pub fn suggest(word: &str, known: &[&str]) -> String {
     let word = word.to_lowercase();
     let nearest = known
@@ -84,7 +100,8 @@ pub fn suggest(word: &str, known: &[&str]) -> String {
     }
 }
 
-/// "case.toml:12: solver.theta = 0.5", kept for errors that show only later.
+/// The place in the case that a value comes from, such as "case.toml:12: solver.theta = 0.5". It is kept for errors
+/// that show only later.
 #[derive(Clone, Debug)]
 pub struct Origin(pub String);
 

@@ -1,8 +1,9 @@
 //! Which machine and which of its cores this process runs on, as Linux tells it.
 
-/// 32 cores to a word, for up to 1,024.
+/// The number of words in the mask of cores. Each holds 32 cores, which allows for 1,024.
 const WORDS: usize = 32;
-/// The mask follows the machine's identity, and the quota of processor time with its control group.
+/// The index at which the mask starts in a `place`. Before it stand the machine's identity, the quota of processor
+/// time, and the control group of that quota.
 const MASK: usize = 3;
 
 /// Returns the machine's identity, its quota and its mask of cores, as numbers to send. Containers on one host share
@@ -29,7 +30,8 @@ pub fn place() -> [f64; MASK + WORDS] {
     place
 }
 
-/// Per process, the number of its machine, and how many cores all processes there may use.
+/// Returns two lists with an entry for each process: the number of its machine, and how many cores all processes there
+/// may use together.
 pub fn cores(places: &[&[f64]]) -> [Vec<u64>; 2] {
     let mut machines: Vec<Machine> = Vec::new();
     let mut number_of = |place: &&[f64]| {
@@ -53,7 +55,7 @@ pub fn cores(places: &[&[f64]]) -> [Vec<u64>; 2] {
 struct Machine {
     identity: f64,
     mask: [u32; WORDS],
-    /// Each control group's quota counts once, however many processes share it.
+    /// The quota of each control group, which counts once however many processes share it.
     quotas: std::collections::BTreeMap<u64, f64>,
 }
 

@@ -36,7 +36,7 @@ pub fn instruction_sets() -> Vec<(&'static str, pulp::Arch)> {
     sets.collect()
 }
 
-/// The largest magnitude, or NaN if there is one.
+/// Returns the largest magnitude, or NaN if any value is NaN.
 pub fn max_abs(values: &[f64]) -> f64 {
     // Without their signs, floats are ordered as their bits, with NaN above infinity.
     let bits = vectorised(
@@ -52,7 +52,8 @@ pub fn max_abs(values: &[f64]) -> f64 {
     f64::from_bits(bits as u64)
 }
 
-/// Summed in eight strands: it vectorises, and rounds the same way on every processor.
+/// Returns the dot product. It keeps eight partial sums, so that it vectorises, and rounds the same way on every
+/// processor.
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     debug_assert_eq!(a.len(), b.len());
@@ -71,7 +72,8 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     sum
 }
 
-/// Of what `term` makes of each value, in eight strands as well.
+/// Returns the sum of `term` over the `values`, with eight partial sums like `dot`. `term` is applied to the partial
+/// sums too, so it must leave those unchanged, as the identity and `abs` do.
 #[inline(always)]
 fn sum_of(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
     let (chunks, rest) = values.as_chunks::<8>();
@@ -88,13 +90,13 @@ pub fn sum(values: &[f64]) -> f64 {
     sum_of(values, |value| value)
 }
 
-/// A NaN among them gives one without a sign.
+/// Returns the sum of the magnitudes. If any value is NaN, the result is a NaN without a sign.
 #[inline(always)]
 pub fn sum_abs(values: &[f64]) -> f64 {
     sum_of(values, f64::abs)
 }
 
-/// `y += factor * x`.
+/// Computes `y += factor * x`.
 #[inline(always)]
 pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
     for (y, x) in y.iter_mut().zip(x) {
@@ -102,7 +104,7 @@ pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
     }
 }
 
-/// `y *= x`, entry by entry.
+/// Computes `y *= x`, entry by entry.
 pub fn multiply(y: &mut [f64], x: &[f64]) {
     for (y, x) in y.iter_mut().zip(x) {
         *y *= x;
@@ -125,7 +127,7 @@ pub fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
-/// As `prefetch`, for every cache line of the value at a `place` after `first`.
+/// Prefetches every cache line of the value that lies `place` elements after `first`.
 #[inline(always)]
 pub fn prefetch_node<T>(first: *const T, place: usize) {
     for line in 0..size_of::<T>().div_ceil(64) {
@@ -141,15 +143,15 @@ pub fn greatest_common_divisor(a: usize, b: usize) -> usize {
     }
 }
 
-/// Where `value` stands in a rising list.
+/// Returns the index of `value` in a rising list, or the index at which it would be inserted.
 pub fn place_in(sorted: &[usize], value: usize) -> usize {
     sorted.partition_point(|&other| other < value)
 }
 
-/// Added to decaying values, times their first size, to keep them out of the slow denormal range.
+/// A tiny share of their first size that is added to decaying values, to keep them out of the slow denormal range.
 pub const DENORMAL_GUARD: f64 = 1e-100;
 
-/// At most ten significant digits, without the noise of binary fractions.
+/// Formats a number with at most ten significant digits, which hides the noise of binary fractions.
 pub fn show(value: f64) -> String {
     let rounded: f64 = format!("{value:.9e}").parse().unwrap_or(value);
     if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {
@@ -159,7 +161,7 @@ pub fn show(value: f64) -> String {
     }
 }
 
-/// To so many significant digits.
+/// Formats a number with at most this many significant `digits`.
 pub fn show_digits(value: f64, digits: usize) -> String {
     show(format!("{value:.0$e}", digits - 1).parse().unwrap_or(value))
 }
@@ -171,9 +173,36 @@ pub fn show_bytes(bytes: f64) -> String {
     }
 }
 
-/// "1 step", "2 steps".
+/// Returns a count with its noun, such as "1 step" or "2 steps".
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// A partition of the numbers below some count, by union-find. The least number of a set stands for it.
+pub struct DisjointSets {
+    parents: Vec<usize>,
+}
+
+impl DisjointSets {
+    pub fn new(count: usize) -> Self {
+        Self {
+            parents: (0..count).collect(),
+        }
+    }
+
+    pub fn find(&mut self, mut number: usize) -> usize {
+        while self.parents[number] != number {
+            self.parents[number] = self.parents[self.parents[number]];
+            number = self.parents[number];
+        }
+        number
+    }
+
+    pub fn join(&mut self, one: usize, other: usize) {
+        let one = self.find(one);
+        let other = self.find(other);
+        self.parents[one.max(other)] = one.min(other);
+    }
 }
 
 #[cfg(test)]

@@ -19,10 +19,11 @@ use signal_hook::consts::{SIGTERM, SIGUSR1};
 /// A thread that waits for work in the background polls this often.
 const BETWEEN_POLLS: Duration = Duration::from_millis(20);
 
+/// Whether a signal or a call of `request` has asked for a stop.
 static REQUESTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static MAY_CUT_OFF: AtomicBool = AtomicBool::new(true);
 
-/// It hears of a stop from the other ranks or from the library's caller, and may unwind.
+/// A callback that `poll` runs. It hears of a stop from the other ranks or from the library's caller, and may unwind.
 pub type Listener = Rc<dyn Fn()>;
 
 thread_local! {
@@ -30,10 +31,10 @@ thread_local! {
     static IS_ABANDONABLE: Cell<bool> = const { Cell::new(false) };
 }
 
-/// This is the payload with which `poll` unwinds to `abandonable`.
+/// The payload with which `poll` unwinds to `abandonable`.
 struct Abandoned;
 
-/// From now on, SIGUSR1 and SIGTERM no longer end the process.
+/// Catches SIGUSR1 and SIGTERM. From now on they only request a stop, and no longer end the process.
 pub fn catch_signals() {
     for signal in [SIGUSR1, SIGTERM] {
         // If this fails, the signal ends the process as it did before.
@@ -50,8 +51,8 @@ pub fn is_requested() -> bool {
     REQUESTED.load(Ordering::Relaxed)
 }
 
-/// Says whether the command may end the process when a stop takes too long. It must not while a checkpoint
-/// would keep some work, nor while one is being written.
+/// Sets whether the command may end the process when a stop takes too long. It must not while a checkpoint would keep
+/// some work, nor while one is being written.
 pub fn allow_cut_off(is_allowed: bool) {
     MAY_CUT_OFF.store(is_allowed, Ordering::Relaxed);
 }
@@ -60,7 +61,7 @@ pub fn may_cut_off() -> bool {
     MAY_CUT_OFF.load(Ordering::Relaxed)
 }
 
-/// Has `poll` call this `listener` on the present thread. Returns the one that it replaces.
+/// Makes `poll` call this `listener` on the present thread. Returns the listener that it replaces.
 pub fn set_listener(listener: Option<Listener>) -> Option<Listener> {
     LISTENER.replace(listener)
 }

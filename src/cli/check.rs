@@ -1,23 +1,27 @@
 //! `heatwave check`: all the validation of a run, and its plan, without the solve.
 
 use super::CaseOptions;
+use crate::comm::World;
 use crate::discretisation::Model;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Block, Grid};
 use crate::iteration::interface::check_guess;
-use crate::methods::{Form, Levels, inexact_memory, multigrid_replaces, predict, predict_levels};
+use crate::methods::{
+    Form, Levels, inexact_memory, interface_entries, multigrid_replaces, predict, predict_levels,
+};
 use crate::numeric::{show, show_bytes};
+use crate::problem::landmarks::Landmarks;
 use crate::problem::{Case, Method};
 use crate::simulation::summary::{self, Lines};
-use crate::simulation::{Footprint, ensure_fit, overhead, with_allocator_slack};
+use crate::simulation::{Footprint, ensure_fit, examine_body, overhead, with_allocator_slack};
 use crate::subdomain::{GridBox, SolverKind, least_memory};
 use crate::theory;
 use crate::tuning::inexact::solves_inexactly;
 
-/// More subdomains than this are only summed up.
+/// The most subdomains that the table lists. The rest are only counted.
 const MAX_LISTED: usize = 32;
 
-/// Of more subdomains than the first of these, only so many nodes' worth are examined.
+/// `check` examines only about `SAMPLED_NODES` nodes of a case that has more than `SAMPLED_FROM` subdomains.
 const SAMPLED_FROM: usize = 64;
 const SAMPLED_NODES: usize = 1_500_000;
 
@@ -35,10 +39,10 @@ pub struct Options {
 
 pub fn report(options: &Options, launched: usize) -> Result<String> {
     let ranks = options.ranks.map_or(launched, |ranks| ranks as usize);
-    let case = options.case.load(&[], ranks)?;
+    let mut case = options.case.load(&[], ranks)?;
     let count = case.decomposition.count();
-    let footprint = Footprint::new(&case, ranks);
     if ranks == 1 {
+        let footprint = Footprint::new(&case, ranks);
         ensure_fit(
             &case,
             footprint.of_rank(0, footprint.least_for_solvers(0))[0],
@@ -46,6 +50,10 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
         )?;
     }
     let numbers = to_examine(&case, options.all)?;
+    examine_body(&World::alone(), &mut case, &numbers)?;
+    if let Some(accuracy) = case.problem.stepping.accuracy() {
+        Landmarks::of(&case, accuracy)?;
+    }
     let mut form = predict(&case, &numbers)?;
     let mut examined = examine_all(&case, &numbers, form)?;
     if examined.iter().any(|part| part.is_replaced) {
@@ -66,15 +74,16 @@ pub fn report(options: &Options, launched: usize) -> Result<String> {
         None => case.describe_method(method, examined.iter().any(|part| part.is_inexact)),
     };
     lines.add("method", description);
-    let of_rank = |(rank, bytes): (usize, f64)| match form {
-        Some(Form::Multigrid) => [overhead(&case, rank) + with_allocator_slack(bytes); 2],
-        Some(_) => [overhead(&case, rank) + bytes; 2],
-        None => footprint.of_rank(rank, bytes),
+    let footprint = Footprint::new(&case, ranks);
+    let solvers = solver_memory(&case, ranks, &examined);
+    let of_rank = |rank: usize| match form {
+        Some(Form::Multigrid) => {
+            [overhead(&case, rank, ranks) + with_allocator_slack(solvers[rank]); 2]
+        }
+        Some(_) => [overhead(&case, rank, ranks) + solvers[rank]; 2],
+        None => footprint.of_rank(rank, solvers[rank]),
     };
-    let per_rank = solver_memory(&case, ranks, &examined)
-        .into_iter()
-        .enumerate()
-        .map(of_rank);
+    let per_rank = fullest_ranks(&case, &solvers).into_iter().map(of_rank);
     lines.add("memory", describe_memory(per_rank));
     theory::predictions(&case)
         .iter()
@@ -98,11 +107,14 @@ pub fn named_method(case: &Case) -> Result<()> {
     Ok(())
 }
 
-/// Returns the numbers of the subdomains to examine, if there is room for one at a time.
+/// Returns the numbers of the subdomains to examine. It refuses a case whose largest subdomain does not fit in memory.
 fn to_examine(case: &Case, takes_all: bool) -> Result<Vec<usize>> {
     let count = case.decomposition.count();
     let memory = |cells| least_memory(case.problem.grid.nodes_of(cells));
-    let largest = case.decomposition.boxes().map(memory).fold(0.0, f64::max);
+    let unlike = case.decomposition.unlike_subdomains();
+    let largest = unlike
+        .map(|number| memory(case.decomposition.cells(number)))
+        .fold(0.0, f64::max);
     ensure_fit(case, largest, 1)?;
     Ok(if takes_all || count <= SAMPLED_FROM {
         (0..count).collect()
@@ -126,13 +138,29 @@ fn examine_all(case: &Case, numbers: &[usize], form: Option<Form>) -> Result<Vec
         None if solves_inexactly(case, case.decomposition.cells(0), false) => predict_levels(case)?,
         _ => Levels::LEANEST,
     };
-    numbers
-        .iter()
-        .map(|&number| examine(case, number, form, levels))
-        .collect()
+    let Some(form) = form else {
+        return numbers
+            .iter()
+            .map(|&number| examine(case, number, levels))
+            .collect();
+    };
+    let memory = form.memory(case, levels);
+    let examine = |&number: &usize| {
+        let cells = case.decomposition.cells(number);
+        Model::new(&case.problem, case.problem.time, cells, &[])?.initial_field()?;
+        Ok(Examined {
+            number,
+            solver: form.kind(),
+            bytes: memory(cells) + case.problem.cut_cell_memory(cells)?,
+            is_replaced: false,
+            is_inexact: false,
+        })
+    };
+    numbers.iter().map(examine).collect()
 }
 
-/// Per rank. A subdomain that was not examined is taken to be like the next one that was.
+/// Returns the memory of each rank's solvers. A subdomain that was not examined is taken to need as much per node as
+/// the next one that was.
 fn solver_memory(case: &Case, ranks: usize, examined: &[Examined]) -> Vec<f64> {
     let decomposition = &case.decomposition;
     let nodes = |number: usize| {
@@ -152,7 +180,24 @@ fn solver_memory(case: &Case, ranks: usize, examined: &[Examined]) -> Vec<f64> {
     bytes
 }
 
-/// From each rank's usual bytes and its most.
+/// Returns the ranks that may need the most memory: the first, those whose `solvers` need the most, and those with the
+/// largest interfaces. If there are only a few ranks, it returns them all.
+fn fullest_ranks(case: &Case, solvers: &[f64]) -> Vec<usize> {
+    let mut interfaces = vec![0.0; solvers.len()];
+    for number in 0..case.decomposition.count() {
+        interfaces[case.decomposition.rank_of(number, solvers.len())] +=
+            interface_entries(case, number);
+    }
+    let fullest = |sizes: &[f64]| {
+        let mut ranks = Vec::from_iter(0..sizes.len());
+        ranks.sort_by(|&a, &b| sizes[b].total_cmp(&sizes[a]));
+        ranks.truncate(SAMPLED_FROM);
+        ranks
+    };
+    [vec![0], fullest(solvers), fullest(&interfaces)].concat()
+}
+
+/// Returns the text on the memory, from each rank's usual and greatest number of bytes.
 fn describe_memory(per_rank: impl Iterator<Item = [f64; 2]>) -> String {
     let [usual, most] = per_rank.fold([0.0; 2], |a: [f64; 2], b| [a[0].max(b[0]), a[1].max(b[1])]);
     let mut text = format!("about {} per rank", show_bytes(usual));
@@ -191,37 +236,27 @@ fn table(case: &Case, ranks: usize, examined: &[Examined]) -> String {
     }
 }
 
-/// Checks a subdomain's data.
-fn examine(case: &Case, number: usize, form: Option<Form>, levels: Levels) -> Result<Examined> {
+/// Checks the data of a subdomain that is stepped in time.
+fn examine(case: &Case, number: usize, levels: Levels) -> Result<Examined> {
     let cells = case.decomposition.cells(number);
-    let Some(form) = form else {
-        let (subdomain, _) = GridBox::new(case, cells, case.settings.local)?;
-        check_guess(case, cells)?;
-        let is_inexact =
-            solves_inexactly(case, cells, subdomain.solver_kind() == SolverKind::Modal);
-        let (solver, bytes) = match is_inexact {
-            true => (SolverKind::Multigrid, inexact_memory(case, cells, levels)),
-            false => (subdomain.solver_kind(), subdomain.memory()),
-        };
-        return Ok(Examined {
-            number,
-            solver,
-            bytes,
-            is_inexact,
-            is_replaced: multigrid_replaces(case, &subdomain),
-        });
+    let (subdomain, _) = GridBox::new(case, cells, case.settings.local)?;
+    check_guess(case, cells)?;
+    let is_inexact = solves_inexactly(case, cells, subdomain.solver_kind() == SolverKind::Modal);
+    let (solver, bytes) = match is_inexact {
+        true => (SolverKind::Multigrid, inexact_memory(case, cells, levels)),
+        false => (subdomain.solver_kind(), subdomain.memory()),
     };
-    Model::new(&case.problem, case.problem.time, cells, &[])?.initial_field()?;
     Ok(Examined {
         number,
-        solver: form.kind(),
-        bytes: form.memory(case, cells, levels),
-        is_replaced: false,
-        is_inexact: false,
+        solver,
+        bytes: bytes + case.problem.cut_cell_memory(cells)?,
+        is_inexact,
+        is_replaced: multigrid_replaces(case, &subdomain),
     })
 }
 
-/// Rising numbers of subdomains, spread by the golden ratio so that they follow no row of the cuts.
+/// Returns the numbers of a sample of the subdomains, in rising order. They are spread by the golden ratio, so that
+/// they do not all fall in one row of the decomposition.
 fn sample(case: &Case) -> Vec<usize> {
     let count = case.decomposition.count();
     // Setting up a box costs about as much as 200 nodes do.

@@ -5,13 +5,15 @@ mod examples;
 mod no_effect;
 mod plot;
 mod progress;
+mod refine;
 mod run;
 mod scaling;
 mod signals;
 mod sweep;
+mod sweep_results;
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
@@ -42,7 +44,7 @@ enum Command {
     Check(check::Options),
     /// List the bundled cases, or print one
     Example {
-        /// The case to print
+        /// The case to print, or a data file that one names, such as site.epw
         name: Option<String>,
     },
     /// Draw convergence curves, a field or probes, as SVG or PNG
@@ -50,6 +52,9 @@ enum Command {
     /// Run a case once for each value of a key
     #[command(after_help = EXIT_CODES)]
     Sweep(sweep::Options),
+    /// Run a case on other grids and steps, and estimate the error of each result
+    #[command(after_help = EXIT_CODES)]
+    Refine(refine::Options),
     /// Tabulate and draw a scaling study, and project it to many ranks
     Scaling(scaling::Options),
     /// Print the completions for a shell
@@ -70,7 +75,7 @@ struct CaseOptions {
 }
 
 impl CaseOptions {
-    /// With `further` overrides after those of the command line.
+    /// Loads the case, with `further` overrides after those of the command line.
     fn load(&self, further: &[String], ranks: usize) -> Result<Case> {
         let _activity = Activity::begin("reading the case");
         Case::load(&self.path, &[&self.overrides, further].concat(), ranks)
@@ -79,23 +84,23 @@ impl CaseOptions {
 
 /// Runs the `heatwave` command on this process's arguments.
 ///
-/// Under an MPI launcher `run` and `sweep` start and end MPI, so call it once, before any thread is spawned.
+/// Under an MPI launcher `run`, `sweep` and `refine` start and end MPI, so call it once, before any thread is spawned.
 pub fn run_command_line() -> ExitCode {
     ExitCode::from(run_with(std::env::args_os().collect()))
 }
 
-/// Returns the exit code.
+/// Runs the command with these `arguments`, and returns the exit code.
 pub fn run_with(arguments: Vec<std::ffi::OsString>) -> u8 {
     let line = CommandLine::try_parse_from(arguments);
     let command = line.as_ref().ok().map(|line| &line.command);
     match command {
         Some(Command::Run(_)) => crate::stop::catch_signals(),
-        Some(Command::Sweep(_)) => {}
+        Some(Command::Sweep(_) | Command::Refine(_)) => {}
         _ => signals::obey_as_first_process(),
     }
-    // A rank can start MPI only once, and then waits for all others. So no other command does.
+    // A rank can start MPI only once, and then waits for all others. So only the commands that solve start it.
     let world = match command {
-        Some(Command::Run(_) | Command::Sweep(_)) => World::start(),
+        Some(Command::Run(_) | Command::Sweep(_) | Command::Refine(_)) => World::start(),
         _ if is_later_copy() => return 0,
         _ => World::alone(),
     };
@@ -117,12 +122,13 @@ pub fn run_with(arguments: Vec<std::ffi::OsString>) -> u8 {
     code
 }
 
-/// Every rank gets the same error, or none.
+/// Executes a command, and returns its exit code. Every rank gets the same error, or none.
 fn execute(command: Command, world: &World) -> Result<u8> {
     let report = |text: Result<String>| print(&text?).map(|()| 0);
     match &command {
         Command::Run(options) => ensure_together(world, &options.course())?,
         Command::Sweep(options) => ensure_together(world, &options.course())?,
+        Command::Refine(options) => ensure_together(world, &options.course())?,
         _ => {}
     }
     match command {
@@ -147,10 +153,15 @@ fn execute(command: Command, world: &World) -> Result<u8> {
             signals::watch(OnSigterm::End);
             sweep::run(&options, world)
         }
+        Command::Refine(options) => {
+            signals::watch(OnSigterm::End);
+            refine::run(&options, world)
+        }
     }
 }
 
-/// Collective: all copies must be ranks of one world, and take one `course`. Each run compares its case later.
+/// Collective: checks that all launched copies of the program are ranks of one world, and have the same `course`, which
+/// is the part of the command line that decides the collective calls. Each run compares its case later.
 fn ensure_together(world: &World, course: &str) -> Result<()> {
     ensure_joined(world.size())?;
     let first = world.broadcast_text(course);
@@ -163,7 +174,16 @@ fn ensure_together(world: &World, course: &str) -> Result<()> {
     })
 }
 
-/// A reader that has left, as `head` does, is no failure.
+fn make_folder(folder: &Path) -> Result<()> {
+    std::fs::create_dir_all(folder).map_err(|cause| {
+        Error::input(
+            format!("cannot make the folder {}: {cause}", folder.display()),
+            "name a writable folder with -o",
+        )
+    })
+}
+
+/// Writes to standard output. A reader that has closed the pipe, as `head` does, is no failure.
 fn print(text: &str) -> Result<()> {
     let mut out = std::io::stdout();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {

@@ -16,7 +16,8 @@ pub struct Fingerprint {
 }
 
 impl Fingerprint {
-    /// `measures_error` is the one setting that changes what is stored, and nothing that is solved.
+    /// Returns the fingerprint of a run. `measures_error` is part of it, because that is the one setting that changes
+    /// what is stored without changing what is solved.
     pub fn of(outcome: &Outcome, measures_error: bool) -> Self {
         let mut hasher = DefaultHasher::new();
         (
@@ -29,7 +30,11 @@ impl Fingerprint {
             (row.levels, row.iteration, row.update.to_bits()).hash(&mut hasher);
         }
         let balance = &outcome.balance;
-        for values in [&outcome.readings, &balance.stored, &balance.mean] {
+        for values in [
+            &outcome.readings,
+            &balance.stored,
+            balance.parts.as_flattened(),
+        ] {
             values
                 .iter()
                 .for_each(|value| value.to_bits().hash(&mut hasher));
@@ -41,7 +46,7 @@ impl Fingerprint {
     }
 }
 
-/// Returns a note for each set of values that have given the same run. A run is its `KEY=VALUE` pairs.
+/// Returns a note for each set of values that have given the same run. Each run is given as its `KEY=VALUE` pairs.
 pub fn notes(runs: &[Vec<String>], fingerprints: &[Fingerprint]) -> Vec<String> {
     let keys = runs.first().map_or(0, Vec::len);
     (0..keys)
@@ -54,7 +59,7 @@ fn notes_on_key(runs: &[Vec<String>], fingerprints: &[Fingerprint], place: usize
     if !key.starts_with("solver.") || key == "solver.method" {
         return Vec::new();
     }
-    // The values of the key, by the other keys' values and by the run that they gave.
+    // The key's values are grouped by the other keys' values and by the fingerprint of their run.
     let mut alike = BTreeMap::<_, Vec<&str>>::new();
     for (run, fingerprint) in runs.iter().zip(fingerprints) {
         let others = [&run[..place], &run[place + 1..]].concat().join(" ");

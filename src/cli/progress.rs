@@ -18,7 +18,7 @@ use crate::simulation::Observer;
 
 const BAR_LENGTH: u64 = 1000;
 const BETWEEN_LINES: Duration = Duration::from_secs(2);
-/// The heartbeat looks this often whether it is due.
+/// The time between the heartbeat's checks of whether it is due.
 const BETWEEN_LOOKS: Duration = Duration::from_millis(100);
 /// While iterations come faster than this, the heartbeat leaves the next line to them.
 const BRISK_ITERATION: Duration = Duration::from_millis(500);
@@ -34,14 +34,14 @@ pub struct Verbosity {
 }
 
 impl Verbosity {
-    /// This gives log lines on a terminal too, for a command that has no share done to show.
+    /// The verbosity that gives log lines even on a terminal, for a command that has no progress to show in a bar.
     pub const LINES: Self = Self {
         verbose: true,
         quiet: false,
     };
 }
 
-/// What a command shows on standard error. The main thread and the heartbeat's share it.
+/// What a command shows on standard error. The main thread and the heartbeat's thread share it.
 struct Screen {
     wants_bar: bool,
     logs_every_row: bool,
@@ -88,7 +88,8 @@ fn lock(screen: &Mutex<Screen>) -> MutexGuard<'_, Screen> {
     screen.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// An abort or Ctrl-C must not wait for a thread that is stuck in writing to a full pipe.
+/// Clears the screen unless another thread holds it. An abort or Ctrl-C must not wait for a thread that is stuck in
+/// writing to a full pipe.
 fn clear_unless_busy(screen: &Mutex<Screen>) {
     if let Ok(mut screen) = screen.try_lock() {
         screen.clear();
@@ -99,7 +100,7 @@ fn clear_unless_busy(screen: &Mutex<Screen>) {
 pub struct Display(Arc<Mutex<Screen>>);
 
 impl Display {
-    /// Only rank 0 shows anything.
+    /// Starts the logger and the heartbeat. Only rank 0 shows anything.
     pub fn start(verbosity: Verbosity, world: &World) -> Self {
         let is_shown = world.is_root() && !verbosity.quiet;
         let is_terminal = || std::io::stderr().is_terminal() || launcher_has_terminal();
@@ -156,7 +157,8 @@ fn start_logger(level: Level) {
     let _ = logger.with_max_level(level).with_target(false).try_init();
 }
 
-/// The heartbeat lasts as long as the process, and is silent outside activities. It needs a thread, or is left out.
+/// Starts the heartbeat's thread, which lasts as long as the process and is silent outside activities. If no thread can
+/// be started, there is no heartbeat.
 fn start_heartbeat(screen: Arc<Mutex<Screen>>) {
     activity::watch();
     let _ = std::thread::Builder::new().spawn(move || {
@@ -172,14 +174,14 @@ fn start_heartbeat(screen: Arc<Mutex<Screen>>) {
 pub struct Progress {
     screen: Arc<Mutex<Screen>>,
     time: TimeGrid,
-    /// The first row after so many seconds of the run is logged.
+    /// The time of the run, in seconds on the clock, after which the next row is logged.
     next_line: f64,
 }
 
 impl Observer for Progress {
     fn show(&mut self, row: &Row, share: f64) {
-        let [start, end] = row.levels;
-        let done = (start as f64 + share * (end - start) as f64) / self.time.steps as f64;
+        let [start, end] = row.times;
+        let done = (start + share * (end - start)) / self.time.end;
         let update = row.relative(row.update);
         let mut screen = lock(&self.screen);
         screen.last_row = Instant::now();
@@ -193,7 +195,7 @@ impl Observer for Progress {
             self.next_line = row.seconds + BETWEEN_LINES.as_secs_f64();
             tracing::info!(
                 window = row.window,
-                until = %show(self.time.time(end)),
+                until = %show(end),
                 iteration = row.iteration,
                 update = %format_args!("{update:.3e}"),
                 done = %format_args!("{:.0}%", 100.0 * done),

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::io::Checkpoint;
 use crate::record::StopReason;
 use crate::simulation::summary::{self, Lines};
-use crate::simulation::{Start, run_to_file};
+use crate::simulation::{Start, prepare, run_to_file};
 
 const RESUME: &str = "run the same command with --resume";
 
@@ -35,7 +35,7 @@ impl Options {
     }
 }
 
-/// Collective. Returns the exit code.
+/// Collective: runs the case, prints the summary, and returns the exit code.
 pub fn run(options: &Options, world: &World) -> Result<u8> {
     let (started, clock) = (std::time::Instant::now(), Clock::start());
     let display = Display::start(options.verbosity, world);
@@ -45,6 +45,7 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
         case if options.resume => Start::resuming(case, load, &output, world)?,
         case => (case, Start::Afresh),
     };
+    let case = prepare(world, case)?;
     let progress = display.observer(case.problem.time);
     let mut lines = Lines::default();
     let code = match run_to_file(world, &case, &output, start, clock, progress) {
@@ -83,7 +84,7 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
     Ok(code)
 }
 
-/// Returns what prints the summary of a run that SIGTERM ends before a checkpoint.
+/// Returns a function that prints the summary of a run that SIGTERM ends before a checkpoint.
 pub fn cut_off_report(world: &World) -> Box<dyn Fn() + Send> {
     let is_root = world.is_root();
     Box::new(move || {

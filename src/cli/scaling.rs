@@ -28,6 +28,9 @@ pub struct Options {
     /// For the model: the nanoseconds per node of one such cycle
     #[arg(long, value_name = "NS", default_value_t = 60, requires = "model", value_parser = clap::value_parser!(u32).range(1..))]
     pfmg_nanoseconds: u32,
+    /// For the model: the gigabytes per second that the file system takes from all ranks together
+    #[arg(long, value_name = "GB", default_value_t = 100, requires = "model", value_parser = clap::value_parser!(u32).range(1..))]
+    disk_gigabytes: u32,
 }
 
 pub fn report(options: &Options) -> Result<String> {
@@ -40,7 +43,8 @@ pub fn report(options: &Options) -> Result<String> {
         };
         let cg = peer(options.cg_iterations, options.cg_nanoseconds);
         let pfmg = peer(options.pfmg_cycles, options.pfmg_nanoseconds);
-        text += &study.projection(ranks.into(), &cg, &pfmg)?;
+        let disk = 1e9 * f64::from(options.disk_gigabytes);
+        text += &study.projection(ranks.into(), disk, &cg, &pfmg)?;
     }
     if let Some(path) = &options.output {
         Figure::new(path)?.write(&study.draw())?;

@@ -20,18 +20,19 @@ const GRACE: Duration = Duration::from_millis(500);
 
 /// What a command that writes results does on SIGTERM.
 pub enum OnSigterm {
-    /// It ends, as it does on Ctrl-C.
+    /// The command ends, as it does on Ctrl-C.
     End,
-    /// It stops with exit 75. If it is cut off before a checkpoint, this function reports that.
+    /// The command stops with exit code 75. If it is cut off before a checkpoint, this function reports that.
     Stop(Box<dyn Fn() + Send>),
 }
 
-/// The first process of a container gets only the signals that it handles, so Ctrl-C would not end it.
+/// Returns whether this is the first process of a container. That gets only the signals that it handles, so Ctrl-C
+/// would not end it.
 fn is_first_process() -> bool {
     std::process::id() == 1
 }
 
-/// This serves the commands that have nothing to clean up.
+/// Makes a container's first process exit on Ctrl-C and SIGTERM. It serves the commands that have nothing to clean up.
 pub fn obey_as_first_process() {
     for signal in [SIGINT, SIGTERM].into_iter().filter(|_| is_first_process()) {
         let always = Arc::new(AtomicBool::new(true));
@@ -54,7 +55,8 @@ pub fn watch(on_sigterm: OnSigterm) {
     }
 }
 
-/// A job that a script starts in the background inherits an ignored SIGINT, which is to stay so.
+/// Returns whether the process ignores a `signal`. A job that a script starts in the background inherits an ignored
+/// SIGINT, which must stay ignored.
 fn is_ignored(signal: c_int) -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));

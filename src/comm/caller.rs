@@ -27,7 +27,8 @@ fn refusal(cause: &str) -> Error {
 pub struct Claim((i32, ThreadId));
 
 impl Claim {
-    /// `handle` is in MPI's Fortran binding. An error is this rank's alone, since it cannot tell the others.
+    /// Claims the communicator with this `handle` in MPI's Fortran binding. An error is this rank's alone, since it
+    /// cannot tell the others.
     #[allow(unsafe_code)]
     pub fn new(handle: i32) -> Result<Self> {
         if !mpi::environment::is_initialized() || mpi::environment::is_finalized() {
@@ -66,7 +67,8 @@ impl Claim {
         Ok(Self((handle, own)))
     }
 
-    /// Collective. An error of MPI on the duplicate ends the job, since the `mpi` crate drops return codes.
+    /// Collective: returns a duplicate of the communicator. An error of MPI on the duplicate ends the job, since the
+    /// `mpi` crate drops return codes.
     #[allow(unsafe_code)]
     pub fn duplicate(&self) -> Result<SimpleCommunicator> {
         // SAFETY: MPI is running, and the handle has been checked. The duplicate is ours to free.
@@ -93,8 +95,8 @@ impl Drop for Claim {
     }
 }
 
-/// MPI reports a bad handle to the error handler of `MPI_COMM_WORLD` or `MPI_COMM_SELF`, which would end the job.
-/// So both return their errors for this one call.
+/// Whether the `handle` is a valid intracommunicator. MPI reports a bad handle to the error handler of `MPI_COMM_WORLD`
+/// or `MPI_COMM_SELF`, which would end the job. So both return their errors for this one call.
 #[allow(unsafe_code)]
 fn is_of_one_group(handle: i32) -> bool {
     // SAFETY: MPI is running. Open MPI turns an unknown handle into a null pointer, which goes no further, and

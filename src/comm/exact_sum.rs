@@ -7,9 +7,9 @@ const DIGITS: usize = 7;
 /// The value of the first digit. Sums reach up to `BASE^4` and down to `BASE^-3`, about 1e48 to 1e-36.
 const TOP: f64 = BASE * BASE * BASE;
 
-/// Each holds up to 2^23 addends.
+/// Several fixed-point sums, each of which can take up to 2^23 addends.
 pub struct ExactSums {
-    /// Per sum, its digits and then a count of the addends that were out of range.
+    /// The digits of each sum, followed by a count of the addends that were out of range.
     digits: Vec<[i64; DIGITS + 1]>,
 }
 

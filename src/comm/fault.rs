@@ -1,4 +1,4 @@
-//! Ending every rank from one. Returning or unwinding instead would hang in `MPI_Finalize`.
+//! How one rank ends all ranks after an error. Returning or unwinding instead would hang in `MPI_Finalize`.
 
 use std::io::Write;
 use std::os::fd::AsFd;
@@ -18,7 +18,7 @@ const ABORTED: i32 = 3;
 
 static CLEAN_UP: Mutex<Option<Box<dyn Fn() + Send>>> = Mutex::new(None);
 
-/// An abort runs no destructors; this is what must happen all the same. It replaces any earlier one.
+/// Registers a `clean_up` that must happen even on an abort, which runs no destructors. It replaces any earlier one.
 pub fn before_abort(clean_up: impl Fn() + Send + 'static) {
     if let Ok(mut slot) = CLEAN_UP.lock() {
         *slot = Some(Box::new(clean_up));
@@ -35,7 +35,7 @@ pub fn clean_up() {
 pub fn abort(error: &Error) -> ! {
     crate::stop::allow_cut_off(false);
     clean_up();
-    // One write, or the launcher may put its own lines in between.
+    // The message goes in one write, or the launcher may put its own lines in between.
     let _ = std::io::stderr().write_all(format!("{error}\n").as_bytes());
     wait_until_read(std::io::stderr(), Duration::from_secs(5));
     let world = SimpleCommunicator::world();
@@ -43,7 +43,7 @@ pub fn abort(error: &Error) -> ! {
     world.abort(error.exit_code.into())
 }
 
-/// On an abort, MPICH's launcher drops whatever is still in a rank's pipes.
+/// Waits until the pipe of a `stream` has been read, since on an abort MPICH's launcher drops whatever is still in it.
 fn wait_until_read(stream: impl AsFd, patience: Duration) {
     let deadline = Instant::now() + patience;
     let is_pipe = fstat(&stream).is_ok_and(|file| FileType::from_raw_mode(file.st_mode).is_fifo());
@@ -55,8 +55,8 @@ fn wait_until_read(stream: impl AsFd, patience: Duration) {
     }
 }
 
-/// Under SLURM an abort reaches the other ranks as SIGTERM, which they catch, long before SIGKILL. They
-/// could not tell it from a request for a checkpoint, and would wait for this rank.
+/// Tells the other ranks of the abort. Under SLURM it reaches them as SIGTERM, which they catch, long before SIGKILL.
+/// They could not tell that from a request for a checkpoint, and would wait for this rank.
 fn tell_others(world: &SimpleCommunicator, exit_code: u8) {
     let (deadline, message) = (
         Instant::now() + Duration::from_millis(500),
@@ -108,7 +108,7 @@ pub fn decode(bytes: &[u8]) -> Error {
     }
 }
 
-/// Leaves a library call from wherever it is, without the panic hook. `catch` ends that.
+/// Unwinds out of a library call from wherever it is, without the panic hook, as far as `catch`.
 pub fn unwind(error: Error) -> ! {
     std::panic::resume_unwind(Box::new(Unwound(error)))
 }
@@ -116,7 +116,8 @@ pub fn unwind(error: Error) -> ! {
 /// An error that all ranks have.
 struct Unwound(Error);
 
-/// The outer error is one that has unwound, and the inner one may be this rank's alone.
+/// Does some `work`, and catches any unwinding. The outer error comes from `unwind`, so all ranks have it. The inner
+/// one may be this rank's alone.
 pub fn catch<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<Result<T, Error>, Error> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).or_else(|payload| {
         match payload.downcast::<Unwound>() {

@@ -23,16 +23,16 @@ const MAX_BYTES: usize = 1 << 30;
 const EAGER_POLLS: usize = 200;
 
 pub struct Guest {
-    /// A duplicate, so that no message of the caller's is met.
+    /// A duplicate of the caller's communicator, so that its messages and ours cannot meet.
     world: SimpleCommunicator,
     pub ranks_on_this_machine: usize,
-    /// They go with the next transfer.
+    /// The posted messages, each with its rank, which are sent with the next transfer.
     posted: RefCell<Vec<(usize, Vec<f64>)>>,
-    /// The messages sent, less those received.
+    /// The number of messages sent, less those received.
     surplus: Cell<i64>,
-    /// It is dropped for the end of the run.
+    /// The caller's test for an interrupt, which is dropped for the end of the run.
     is_interrupted: RefCell<Option<IsInterrupted>>,
-    /// This spaces out the questions to the caller while the rank waits.
+    /// The timer that spaces out the questions to the caller while the rank waits.
     pace: Pace,
     /// The claim is declared last, so that it outlasts the duplicate of the communicator.
     _claim: Claim,
@@ -45,7 +45,7 @@ enum Cause {
 }
 
 impl Guest {
-    /// Collective. `handle` is that of a communicator in MPI's Fortran binding.
+    /// Collective: joins the communicator with this `handle` in MPI's Fortran binding.
     pub fn join(handle: i32, is_interrupted: Option<IsInterrupted>) -> Result<Self> {
         let claim = Claim::new(handle)?;
         let world = claim.duplicate()?;
@@ -72,7 +72,8 @@ impl Guest {
         self.posted.borrow_mut().push((to, values));
     }
 
-    /// It unwinds if another rank has failed, or if this one is interrupted while it waits.
+    /// Sends and receives these messages, and any posted ones. It unwinds if another rank has failed, or if this one is
+    /// interrupted while it waits.
     pub fn transfer<T: Pod>(&self, sends: &[(usize, &[T])], receives: Vec<(usize, &mut [T])>) {
         let (posted, peer) = (self.posted.take(), |rank: usize| {
             self.world.process_at_rank(rank as i32)
@@ -163,7 +164,7 @@ impl Guest {
         }
     }
 
-    /// Tells all other ranks. Returns the error that all then have.
+    /// Tells all other ranks of an `error`. Returns the error that all then have.
     pub fn fail(&self, error: &Error) -> Error {
         mpi::request::scope(|scope| {
             let others = (0..self.world.size()).filter(|&rank| rank != self.world.rank());
@@ -180,7 +181,8 @@ impl Guest {
         })
     }
 
-    /// Every rank gets here. It takes in messages until none is on its way, and returns the first rank's error.
+    /// Collective, after a fault: takes in messages until none is on its way, and returns the error of the first rank
+    /// that has one.
     fn recover(&self, own: Option<&Error>) -> Error {
         let mut on_the_way = 1i64;
         while on_the_way != 0 {
@@ -221,7 +223,7 @@ impl Guest {
         std::thread::yield_now();
     }
 
-    /// Up a binomial tree, and down again.
+    /// Collective: combines the `values` up a binomial tree, and sends the result down again.
     pub fn reduce<T: Pod>(&self, values: &mut [T], combine: impl Fn(T, T) -> T) {
         let (parent, children) = self.family(0);
         let mut theirs = values.to_vec();
@@ -259,7 +261,7 @@ impl Guest {
         );
     }
 
-    /// This rank's parent and children in the tree of a `root`.
+    /// Returns this rank's parent and children in the binomial tree of a `root`.
     fn family(&self, root: usize) -> (Option<usize>, Vec<usize>) {
         let (size, own) = (
             self.size(),
@@ -286,7 +288,7 @@ impl Guest {
     }
 }
 
-/// Drops those that are.
+/// Drops the `requests` that are complete, and returns whether all were.
 fn are_complete<'a, S: Scope<'a>>(requests: &mut Vec<Request<'a, [u8], S>>) -> bool {
     *requests = std::mem::take(requests)
         .into_iter()

@@ -7,8 +7,8 @@ use std::io::IsTerminal;
 
 use crate::error::{Error, Result};
 
-/// Set by Open MPI's launcher, by PMIx (`srun --mpi=pmix`), by PMI-1 and 2 (MPICH, Intel MPI), by Hydra under
-/// `-pmi-port`, and by Cray's PALS.
+/// The variables that hold a process's rank. They are set by Open MPI's launcher, by PMIx (`srun --mpi=pmix`), by PMI-1
+/// and 2 (MPICH, Intel MPI), by Hydra under `-pmi-port`, and by Cray's PALS.
 const RANK_VARIABLES: [&str; 5] = [
     "OMPI_COMM_WORLD_RANK",
     "PMIX_RANK",
@@ -28,7 +28,7 @@ const STARTERS: [&str; 7] = [
     "palsd",
 ];
 
-/// Makes each copy that a launcher starts a run of its own.
+/// The variable that makes each copy that a launcher starts a run of its own.
 const ALONE: &str = "HEATWAVE_ALONE";
 
 fn number(name: &str) -> Option<usize> {
@@ -51,7 +51,7 @@ fn is_started_directly() -> bool {
 /// Whether the session's first process is a shell that was given its commands, as by `bash -c`.
 fn is_scripted() -> bool {
     let status = std::fs::read_to_string("/proc/self/stat").unwrap_or_default();
-    // After the name: the state, the parent, the process group and the session.
+    // The name is followed by the state, the parent, the process group and the session.
     let fields = Vec::from_iter(status.rsplit(')').next().unwrap_or("").split_whitespace());
     let [_, _, group, session, ..] = fields[..] else {
         return false;
@@ -63,7 +63,7 @@ fn is_scripted() -> bool {
     group == session || words.split('\0').skip(1).any(gives_command)
 }
 
-/// Whether it was typed into the shell of `srun --pty`, which only the step's first task has.
+/// Whether the command was typed into the shell of `srun --pty`, which only the step's first task has.
 fn is_interactive() -> bool {
     let is_rank = RANK_VARIABLES.iter().any(|name| var_os(name).is_some());
     let has_own_launcher = ["OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"]
@@ -93,14 +93,14 @@ pub fn is_later_copy() -> bool {
     !is_alone() && is_started_directly() && rank.is_some_and(|rank| rank > 0)
 }
 
-/// The variable that tells how many copies there are at least, the launcher that sets it, and that number.
+/// Returns the variable that tells how many copies there are at least, the launcher that sets it, and that number.
 fn told_copies() -> Option<(&'static str, &'static str, usize)> {
     // A batch script or an interactive shell inherits its allocation's number of tasks, and is no step
     // of them. SLURM numbers such steps from 0xfffffff0.
     let step = number("SLURM_STEP_ID").or(number("SLURM_STEPID"));
     let is_task = step.is_some_and(|step| step < 0xffff_fff0)
         || number("SLURM_PROCID").is_some_and(|task| task > 0);
-    // These two tell only a copy's rank, and how many share its machine.
+    // Hydra under `-pmi-port` and PALS tell only a copy's rank, and how many share its machine.
     let at_least =
         |rank: &str, here: &str| Some((number(rank)? + 1).max(number(here).unwrap_or(1)));
     let counts = [
@@ -146,12 +146,13 @@ fn told_copies() -> Option<(&'static str, &'static str, usize)> {
         .filter(|_| !is_alone())
 }
 
-/// As far as the launcher tells; else 1.
+/// Returns the number of copies that the launcher tells of, or else 1.
 pub fn launched_copies() -> usize {
     told_copies().map_or(1, |(_, _, copies)| copies.max(1))
 }
 
-/// Several copies that each see a world of one would all solve the whole case, into one file.
+/// Fails if several copies were launched but this one sees a world of one. They would all solve the whole case, into
+/// one file.
 pub fn ensure_joined(world_size: usize) -> Result<()> {
     match told_copies() {
         Some((name, launcher, copies)) if world_size == 1 && copies > 1 => Err(Error::input(
@@ -167,7 +168,8 @@ pub fn ensure_joined(world_size: usize) -> Result<()> {
     }
 }
 
-/// For copies that run apart, and so cannot ask MPI.
+/// Returns the number of copies on this machine from the launcher's variables, for copies that run apart and so cannot
+/// ask MPI.
 pub fn copies_on_this_machine() -> usize {
     let names = [
         "OMPI_COMM_WORLD_LOCAL_SIZE",
@@ -177,7 +179,8 @@ pub fn copies_on_this_machine() -> usize {
     names.into_iter().find_map(number).unwrap_or(1)
 }
 
-/// A rank's standard error is a pipe to its launcher; whether a person watches shows only there.
+/// Whether the launcher's standard error is a terminal. A rank's own is a pipe to its launcher, so only that shows
+/// whether a person watches.
 pub fn launcher_has_terminal() -> bool {
     let mut parent = parent();
     // MPICH has a proxy in between.

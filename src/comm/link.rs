@@ -36,13 +36,13 @@ pub struct Link {
     pub ranks_on_this_machine: usize,
     posted: RefCell<Vec<Posted>>,
     relay: Relay,
-    /// Dropping it finalises MPI.
+    /// The MPI environment, which is finalised when this is dropped.
     _universe: Universe,
 }
 
 impl Link {
     pub fn start() -> Option<Self> {
-        open_mpi::prefer_shared_memory();
+        open_mpi::configure();
         // The threads for progress, signals and factorisations make no MPI call.
         let (universe, level) = mpi::initialize_with_threading(mpi::Threading::Funneled)?;
         if level < mpi::Threading::Funneled {
@@ -134,7 +134,7 @@ impl Link {
         let mut length = bytes.len() as u64;
         mpi::request::scope(|scope| self.wait(root.immediate_broadcast_into(scope, &mut length)));
         bytes.resize(length as usize, 0);
-        // No bytes lie at the address 1, which Open MPI takes for MPI_IN_PLACE.
+        // An empty `Vec` points at the address 1, which Open MPI takes for MPI_IN_PLACE.
         if bytes.is_empty() {
             return bytes;
         }
@@ -144,7 +144,8 @@ impl Link {
         bytes
     }
 
-    /// `lengths` matter on rank 0 alone, where they must add up to less than 2^31.
+    /// Collective: gives each rank its part of `all`. The `lengths` matter on rank 0 alone, where they must add up to
+    /// less than 2^31.
     pub fn scatter(&self, all: &[f64], lengths: &[usize], own: &mut [f64]) {
         let root = self.world.process_at_rank(0);
         if self.rank() != 0 {
@@ -201,7 +202,8 @@ impl Link {
         }
     }
 
-    /// A signal may be the launcher, ending the job for a fault already told.
+    /// Ends this rank if the job was aborted, or on rank 0 aborts it for another rank's error. A signal may come from
+    /// the launcher, which ends the job for a fault that was already reported.
     fn listen_for_fault(&self) {
         if stop::is_requested() {
             fault::leave_if_aborted();
@@ -215,8 +217,8 @@ impl Link {
         }
     }
 
-    /// Hands the error to rank 0, which tells the first that it gets. Should rank 0 be deep in a
-    /// solve, the failed ranks tell it themselves, in turn, and the first ends the rest.
+    /// Hands the error to rank 0, which prints the first that it gets. Should rank 0 be deep in a solve, the failed
+    /// ranks print it themselves, in turn, and the first ends the rest.
     pub fn fail(&self, error: &Error) -> ! {
         // The launcher's SIGTERM must not turn this failure into a stop.
         stop::allow_cut_off(false);

@@ -6,6 +6,7 @@
 mod caller;
 mod exact_sum;
 mod fault;
+mod file;
 mod guest;
 mod launcher;
 mod link;
@@ -20,6 +21,7 @@ use std::time::{Duration, Instant};
 pub use caller::Claim;
 pub use exact_sum::ExactSums;
 pub use fault::{before_abort, clean_up};
+pub use file::MpiFile;
 pub use launcher::{ensure_joined, is_later_copy, launched_copies, launcher_has_terminal};
 
 use crate::error::{Error, Result};
@@ -33,22 +35,23 @@ const BETWEEN_PROBES: Duration = Duration::from_millis(20);
 /// Says whether the caller of the library wants the run to end.
 pub type IsInterrupted = Rc<dyn Fn() -> bool>;
 
-/// What this rank has sent.
+/// What this rank has sent and received.
 #[derive(Clone, Copy, Default)]
 pub struct Traffic {
     pub messages: u64,
     pub bytes: u64,
+    pub bytes_received: u64,
     pub collectives: u64,
 }
 
 /// The other ranks.
 enum Peers {
-    /// Of the command, which has started MPI. A fault aborts the job.
+    /// The ranks of the command, which has started MPI itself. A fault aborts the job.
     Own(Rc<Link>),
     Guest(Rc<Guest>),
 }
 
-/// Makes the same call on either kind.
+/// Makes the same call on either kind of `Peers`.
 macro_rules! either {
     ($peers:expr, $link:ident => $call:expr) => {
         match $peers {
@@ -58,6 +61,7 @@ macro_rules! either {
     };
 }
 
+/// The ranks that work together on a run. A world of one rank needs no MPI.
 pub struct World {
     peers: Option<Peers>,
     rank: usize,
@@ -109,7 +113,8 @@ impl World {
         outcome?.map_err(|error| world.tell_all(error))
     }
 
-    /// Returns what leaves a call of the library when its caller is interrupted, or when another rank has failed.
+    /// Returns the listener that unwinds out of a library call when its caller is interrupted, or when another rank has
+    /// failed.
     fn guest_listener(&self, is_interrupted: Option<IsInterrupted>) -> Option<stop::Listener> {
         if let Some(Peers::Guest(guest)) = self.peers() {
             let guest = Rc::clone(guest);
@@ -225,6 +230,9 @@ impl World {
         sends
             .iter()
             .for_each(|(_, values)| self.count_message(values));
+        receives
+            .iter()
+            .for_each(|(_, values)| self.count_received(values));
         either!(link, link => link.transfer(sends, receives));
     }
 
@@ -242,7 +250,7 @@ impl World {
         }
     }
 
-    /// For a rank that `receive`s them without knowing how many they are.
+    /// Sends `values` to a rank that calls `receive` without knowing how many they are.
     pub fn send(&self, to: usize, values: &[f64]) {
         self.transfer(&[(to, &[values.len() as f64]), (to, values)], Vec::new());
     }
@@ -273,6 +281,14 @@ impl World {
         self.add_up(values);
     }
 
+    /// Collective: returns the sum over the ranks, modulo 2^64.
+    pub fn wrapping_sum(&self, value: u64) -> u64 {
+        // The value is summed in two halves of 32 bits, whose sums cannot overflow.
+        let mut halves = [value >> 32, value & u64::from(u32::MAX)];
+        self.add_up(&mut halves);
+        (halves[0] << 32).wrapping_add(halves[1])
+    }
+
     fn add_up<T: mpi::traits::Equivalence + bytemuck::Pod + std::ops::Add<Output = T>>(
         &self,
         values: &mut [T],
@@ -284,13 +300,13 @@ impl World {
         }
     }
 
-    /// Collective: totals whose every bit is the same however the addends are spread over ranks.
+    /// Collective: returns totals whose every bit is the same however the addends are spread over ranks.
     pub fn exact_sum(&self, mut sums: ExactSums) -> Vec<f64> {
         self.add_up(sums.digits_mut());
         sums.totals()
     }
 
-    /// Collective: on rank 0, every rank's values; `length` tells how many each one has.
+    /// Collective: returns every rank's values on rank 0, and `None` elsewhere. `length` tells how many each rank has.
     pub fn gather(
         &self,
         values: Vec<f64>,
@@ -317,6 +333,9 @@ impl World {
         };
         self.count_bytes(all.get(length..).unwrap_or_default());
         let mut own = vec![0.0; length];
+        if !self.is_root() {
+            self.count_received(&own);
+        }
         either!(link, link => link.scatter(&all, lengths, &mut own));
         own
     }
@@ -336,7 +355,14 @@ impl World {
         });
     }
 
-    /// Collective: the bytes of rank `from`.
+    fn count_received(&self, received: &[f64]) {
+        self.traffic.update(|traffic| Traffic {
+            bytes_received: traffic.bytes_received + size_of_val(received) as u64,
+            ..traffic
+        });
+    }
+
+    /// Collective: returns the bytes of rank `from`.
     pub fn broadcast(&self, from: usize, bytes: Vec<u8>) -> Vec<u8> {
         match self.collective() {
             Some(link) => either!(link, link => link.broadcast(from, bytes)),
@@ -344,12 +370,12 @@ impl World {
         }
     }
 
-    /// Collective: the text of rank 0.
+    /// Collective: returns the text of rank 0.
     pub fn broadcast_text(&self, text: &str) -> String {
         String::from_utf8_lossy(&self.broadcast(0, text.into())).into_owned()
     }
 
-    /// Collective: the values of rank 0.
+    /// Collective: returns the values of rank 0.
     pub fn broadcast_values(&self, values: Vec<f64>) -> Vec<f64> {
         let bytes = self.broadcast(0, values.into_iter().flat_map(f64::to_le_bytes).collect());
         bytes
@@ -381,8 +407,8 @@ impl World {
         ))
     }
 
-    /// For an error that other ranks may not know of: has it told once, and ends them all.
-    /// Returns only where there are no other ranks, or within `as_guest`, which tells them.
+    /// Reports an error that other ranks may not know of: it has the error printed once, and ends all ranks. It returns
+    /// only where there are no other ranks, or within `as_guest`, which tells them.
     pub fn fail(&self, error: Error) -> Error {
         match self.peers() {
             Some(Peers::Own(link)) => link.fail(&error),
@@ -400,7 +426,7 @@ impl World {
     }
 }
 
-/// Spaces out the probes for messages, which cost far more than a look at the clock.
+/// A timer that spaces out the probes for messages, which cost far more than a look at the clock.
 struct Pace(Cell<Instant>);
 
 impl Pace {
@@ -408,7 +434,7 @@ impl Pace {
         Self(Cell::new(Instant::now()))
     }
 
-    /// Says so once in each interval.
+    /// Returns true at most once in each interval of `BETWEEN_PROBES`.
     fn is_due(&self) -> bool {
         let now = Instant::now();
         let is_due = now - self.0.get() >= BETWEEN_PROBES;

@@ -1,27 +1,35 @@
-//! With all ranks on one machine, Open MPI need not spend 0.2 s probing for fast networks.
+//! Settings for Open MPI, where neither the site nor the user has made a choice.
 
 use std::env::{var, var_os};
 use std::path::{Path, PathBuf};
 
-/// Chooses shared memory, unless the site or the user has chosen otherwise, or may have.
-///
-/// The choice goes through the environment, which only a process with one thread may change.
+/// Makes the settings. They go through the environment, which only a process with one thread may change.
 #[allow(unsafe_code)]
-pub fn prefer_shared_memory() {
+pub fn configure() {
+    if std::fs::read_dir("/proc/self/task").map_or(0, Iterator::count) != 1 {
+        return;
+    }
     let ranks = var_os("OMPI_COMM_WORLD_SIZE");
     let all_here = ranks.is_some() && ranks == var_os("OMPI_COMM_WORLD_LOCAL_SIZE");
-    let threads = std::fs::read_dir("/proc/self/task").map_or(0, Iterator::count);
-    if all_here
-        && threads == 1
-        && var_os("OMPI_MCA_pml").is_none()
-        && parameters().is_some_and(|text| leaves_choice_open(&text))
+    let mut settings = vec![
+        // To find out how it could keep a shared file pointer, Open MPI would make files beside the result.
+        ("OMPI_MCA_sharedfp", "^lockedfile,individual"),
+    ];
+    if all_here && parameters().is_some_and(|text| leaves_choice_open(&text)) {
+        // With all ranks on one machine, Open MPI need not spend 0.2 s probing for fast networks.
+        settings.push(("OMPI_MCA_pml", "ob1"));
+    }
+    for (name, value) in settings
+        .into_iter()
+        .filter(|(name, _)| var_os(name).is_none())
     {
         // SAFETY: this is the only thread of the process.
-        unsafe { std::env::set_var("OMPI_MCA_pml", "ob1") };
+        unsafe { std::env::set_var(name, value) };
     }
 }
 
-/// Those of all files and of the environment. `None` if some may be in a file that is not known here.
+/// Returns Open MPI's parameters from all its files and from the environment. Returns `None` if some may be in a file
+/// that is not known here.
 fn parameters() -> Option<String> {
     let given = std::env::vars_os().filter_map(|(name, value)| {
         Some(format!(

@@ -45,7 +45,7 @@ impl Relay {
         }
     }
 
-    /// MPI sends a single byte without waiting for its receiver.
+    /// Sends the request to the neighbours, once. MPI sends a single byte without waiting for its receiver.
     fn tell(&self, world: &SimpleCommunicator) {
         if !self.has_told.replace(true) {
             for rank in neighbours(world) {

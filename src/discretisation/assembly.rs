@@ -6,8 +6,8 @@ use crate::numeric::{add_scaled, multiply, vectorised};
 use crate::problem::{Exposed, Problem, Property, Sampler};
 use crate::stop;
 
-/// Where a doubled line has no contact, the conductance between its copies over that of the next cell.
-/// It adds that small a resistance, and leaves the factorisations ten digits.
+/// The conductance between the copies of a doubled line that has no contact, relative to that of the next cell. Such a
+/// *tie* adds a resistance that is smaller by this factor, and leaves the factorisations ten digits.
 const TIE: f64 = 1e5;
 
 /// A property at the cell centres of a box.
@@ -55,7 +55,7 @@ pub fn add_part(values: &mut [f64], block: Block, addend: &[f64], part: Block) {
     lines.for_each(|(line, addend)| add_scaled(&mut values[line], 1.0, addend));
 }
 
-/// The part of an array over `block` that lies in `part`.
+/// Returns the part of an array over `block` that lies in `part`.
 pub fn take_part(values: &[f64], block: Block, part: Block) -> Vec<f64> {
     let mut taken = Vec::with_capacity(part.len());
     block
@@ -64,36 +64,34 @@ pub fn take_part(values: &[f64], block: Block, part: Block) -> Vec<f64> {
     taken
 }
 
-/// Each cell gives `value * volume / 2^d` to each of its corners.
+/// Lumps cell values onto the nodes: each cell gives `value * volume / 2^d` to each of its corners.
 pub fn lump(values: &[f64], grid: &Grid, cells: Block) -> Vec<f64> {
     share_out(values, grid, cells, None)
 }
 
-/// Each cell gives `k * volume / (h^2 * 2^(d-1))` to each of its edges along `axis`. An edge is
-/// stored at its lower node, so the last layer of nodes holds zeros.
+/// Returns the conductances along an `axis`: each cell gives `k * volume / (h^2 * 2^(d-1))` to each of its edges along
+/// it. An edge is stored at its lower node, so the last layer of nodes holds zeros.
 pub fn conductances(k: &[f64], grid: &Grid, cells: Block, axis: usize) -> Vec<f64> {
     share_out(k, grid, cells, Some(axis))
 }
 
-/// The `conductances` of a problem's cells at the time `t`, with contacts or ties across its thin cells.
+/// Returns the `conductances` of a problem's cells at the time `t`, with contacts or ties across its thin cells.
 ///
-/// At a node on the rim of a contact, a tie would let the heat pass around it. So the contact holds on all of that node's area.
+/// At a node on the rim of a contact, a tie would let the heat pass around it. So the contact holds on all of that
+/// node's area.
 pub fn links(k: &[f64], problem: &Problem, cells: Block, axis: usize, t: f64) -> Result<Vec<f64>> {
     let (grid, along) = (&problem.grid, &problem.grid.axes[axis]);
     let (mut links, nodes) = (conductances(k, grid, cells, axis), grid.nodes_of(cells));
-    for &thin in along
-        .thin
-        .iter()
-        .filter(|thin| cells.range(axis).contains(thin))
-    {
+    for &thin in along.thin_within(cells.range(axis)) {
         let [layer, above] = [thin, thin + 1].map(|cell| cells.with_range(axis, cell..cell + 1));
         let plane = nodes.with_range(axis, thin..thin + 1);
         let (mut of_cells, mut of_nodes) = (vec![0.0; layer.len()], vec![0.0; plane.len()]);
-        for contact in problem
+        let near = problem
             .layout
             .contacts
-            .iter()
-            .filter(|contact| contact.axis == axis && contact.cells.start[axis] == thin)
+            .meeting(layer.grown(1, grid.cells()));
+        for contact in
+            near.filter(|contact| contact.axis == axis && contact.cells.start[axis] == thin)
         {
             layer
                 .lines_of(layer.intersection(contact.cells))
@@ -120,11 +118,12 @@ pub fn links(k: &[f64], problem: &Problem, cells: Block, axis: usize, t: f64) ->
     Ok(links)
 }
 
-/// Line by line: the cells beside a line of nodes are summed, and then spread along it.
+/// Shares cell values out to the nodes, or to the `edges` along an axis. It works line by line: the cells beside a line
+/// of nodes are summed, and then spread along it.
 fn share_out(values: &[f64], grid: &Grid, cells: Block, edges: Option<usize>) -> Vec<f64> {
     stop::poll();
-    // Per axis and node, its part of the cell below and of the cell above: `h/2` of both, or `1/h`
-    // of the one that its edge runs through.
+    // These are each node's weights on the cell below and the cell above, for each axis: `h/2` of both, or `1/h` of the
+    // one that its edge runs through.
     let [along, y, z] = [0, 1, 2].map(|axis| {
         let (line, range) = (&grid.axes[axis], cells.range(axis));
         let halves = |upper: usize| range.clone().map(move |cell| line.halves(cell)[upper]);
@@ -167,8 +166,8 @@ fn share_out(values: &[f64], grid: &Grid, cells: Block, edges: Option<usize>) ->
     shared
 }
 
-/// The initial field on a box. Where materials meet, their values are weighted by capacity, which
-/// takes the cells around the box too. It is zero within voids.
+/// Returns the initial field on a box. Where materials meet, their values are weighted by capacity, which takes the
+/// cells around the box too. The field is zero within voids.
 pub fn initial_field(
     initial: &Property,
     capacity: &Property,

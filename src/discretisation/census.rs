@@ -1,6 +1,7 @@
 //! The heat that a field holds in a box, and its least, summed and greatest value in each material and surface there.
 
 use super::assembly::lump;
+use super::measured::MeasuredCensus;
 use super::nonlinear::Enthalpy;
 use crate::error::Result;
 use crate::grid::{Block, Grid, Site};
@@ -8,23 +9,47 @@ use crate::numeric::{dot, sum};
 use crate::problem::sampling::Region;
 use crate::problem::{Problem, Sampler};
 
-/// Of one field on one box.
+/// The totals and the extremes of one field on one box.
 pub struct Count {
     pub heat: f64,
     pub capacity: f64,
     /// The least and the greatest value in the solids.
     pub range: [f64; 2],
-    /// For each piece of a part: its number, and its least value, its integral, its greatest value and its size.
+    /// An entry for each piece of a material or surface: the number of that part, and the piece's least value,
+    /// integral, greatest value and size.
     pub parts: Vec<(usize, [f64; 4])>,
 }
 
 enum Mass {
     Uniform(f64),
-    /// At the corners of the piece.
+    /// The masses lumped at the corners of the piece's cells.
     Lumped(Vec<f64>),
 }
 
-pub struct Census<'a> {
+/// The data with which the heat and the extremes of any field on a box are counted.
+pub enum Census<'a> {
+    OfBoxes(Box<BoxCensus<'a>>),
+    Measured(MeasuredCensus<'a>),
+}
+
+impl<'a> Census<'a> {
+    pub fn new(problem: &'a Problem, cells: Block) -> Result<Self> {
+        Ok(match problem.measured() {
+            Some(body) => Self::Measured(MeasuredCensus::new(problem, body, cells)),
+            None => Self::OfBoxes(Box::new(BoxCensus::new(problem, cells)?)),
+        })
+    }
+
+    /// Counts a `field` at the time `t`.
+    pub fn count(&self, field: &[f64], t: f64) -> Result<Count> {
+        match self {
+            Self::OfBoxes(census) => Ok(census.count(field)),
+            Self::Measured(census) => census.count(field, t),
+        }
+    }
+}
+
+pub struct BoxCensus<'a> {
     grid: &'a Grid,
     nodes: Block,
     masses: Vec<(Block, Mass)>,
@@ -34,8 +59,8 @@ pub struct Census<'a> {
     solid: Vec<Block>,
 }
 
-impl<'a> Census<'a> {
-    pub fn new(problem: &'a Problem, cells: Block) -> Result<Self> {
+impl<'a> BoxCensus<'a> {
+    fn new(problem: &'a Problem, cells: Block) -> Result<Self> {
         let (grid, capacity) = (&problem.grid, &problem.materials.capacity);
         let mass = |(layer, piece): (usize, Block)| {
             let quantity = &capacity.layers[layer].1;
@@ -69,7 +94,7 @@ impl<'a> Census<'a> {
         })
     }
 
-    pub fn count(&self, field: &[f64]) -> Count {
+    fn count(&self, field: &[f64]) -> Count {
         let (mut heat, mut capacity) = (0.0, 0.0);
         for (piece, mass) in &self.masses {
             match mass {

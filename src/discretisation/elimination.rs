@@ -1,6 +1,8 @@
-//! Takes a box's inactive nodes out of its matrix, so that any solver for a whole box will do.
+//! Takes a box's inactive nodes out of its matrix, so that any solver for a whole box will do. A node is *inactive* if
+//! it lies within a void, or is *pinned*: fixed by a value face that is not a whole side of the grid.
 //!
-//! Each is left as a row of its own, without links. A link to a pinned node becomes a Robin coefficient and a load.
+//! Each inactive node is left as a row of its own, without links. A link to a pinned node becomes a Robin coefficient
+//! and a load.
 
 use super::operator::{MatrixRow, Operator};
 use super::pinned::Pinned;
@@ -8,11 +10,11 @@ use crate::numeric::place_in;
 
 #[derive(Default)]
 pub struct Elimination {
-    /// Rising offsets.
+    /// The offsets of the inactive nodes, in rising order.
     pub inactive: Vec<usize>,
-    /// Those of the pinned nodes, as they were.
+    /// The matrix rows of the pinned nodes, as they were before the elimination.
     rows: Vec<MatrixRow>,
-    /// `(node, place among the pinned, conductance)`.
+    /// The links from active nodes to pinned ones, each as `(node, place among the pinned, conductance)`.
     feeds: Vec<(usize, usize, f64)>,
 }
 
@@ -25,7 +27,7 @@ impl Elimination {
             .iter()
             .map(|&node| operator.row(node))
             .collect();
-        // Any mass will do; the mean widens no range.
+        // Any mass will do for an inactive row, and the mean does not widen the range of the entries.
         let mean = crate::numeric::sum(&operator.mass_over_step) / operator.nodes.len() as f64;
         inactive
             .iter()
@@ -43,7 +45,7 @@ impl Elimination {
         self.inactive.binary_search(&node).is_ok()
     }
 
-    /// To newly assembled links and Robin coefficients.
+    /// Repeats the elimination on newly assembled links and Robin coefficients.
     pub fn apply(&mut self, operator: &mut Operator, pinned: &Pinned) {
         for row in &mut self.rows {
             *row = MatrixRow {
@@ -75,7 +77,7 @@ impl Elimination {
         }
     }
 
-    /// The nodes that `add_loads` adds to.
+    /// Returns the nodes that `add_loads` adds to.
     pub fn fed_nodes(&self) -> impl Iterator<Item = &usize> {
         self.feeds.iter().map(|(node, ..)| node)
     }
@@ -86,7 +88,8 @@ impl Elimination {
         }
     }
 
-    /// The flow into a pinned node is what its row lacks.
+    /// Adds the heat flows into the pinned nodes to the `readings`. Each is the negated residual of the node's original
+    /// row.
     pub fn add_flows(
         &self,
         pinned: &Pinned,

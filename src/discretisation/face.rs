@@ -1,34 +1,47 @@
 //! The part of one patch of the body's faces that belongs to a box, with its data at one time.
 
 use super::load::Load;
+use super::measured::{FacetLoads, FacetSet};
 use crate::error::Result;
 use crate::grid::{Block, Grid, Side, Sides, Site, TimeGrid};
-use crate::numeric::{add_scaled, multiply};
+use crate::numeric::{add_scaled, max_abs, multiply};
+use crate::problem::measured::{Behind, Measures};
 use crate::problem::{Condition, Patch, Sampler};
 
 pub struct Face<'a> {
     pub side: Side,
-    /// Whether it lies on a side of the grid, and not beside a void.
+    /// Whether the face lies on a side of the grid, and not beside a void.
     pub is_outer: bool,
-    /// Its place among the readings.
+    /// The place of the face's heat flow among the readings.
     pub channel: usize,
+    /// Whether the face fixes its nodes. A value behind a resistance is a Robin condition instead.
     pub is_value: bool,
-    /// For a value face, only the nodes that no later value face takes over.
+    /// The block of the face's nodes. A value face has only those that no later value face takes over. The nodes of
+    /// facets lie somewhere within the block.
     pub nodes: Block,
-    /// Of `nodes`, in the box's arrays.
+    /// The places of its nodes in the box's arrays. Facets may name a node several times.
     pub offsets: Vec<usize>,
-    /// Per node: the value, or the heat flow into the body that does not depend on `u`.
+    /// Each node's fixed value, or the part of its heat flow into the body that does not depend on `u`.
     pub data: Vec<f64>,
-    /// Per node, the convection coefficient times the area; empty on other faces.
+    /// Each node's convection coefficient times its area. It is empty on faces without convection.
     pub robin: Vec<f64>,
-    data_load: Load<'a>,
-    robin_load: Option<Load<'a>>,
-    /// Beside convection.
-    flux_load: Option<Load<'a>>,
+    loads: Loads<'a>,
+}
+
+enum Loads<'a> {
+    Rectangle(Box<Rectangle<'a>>),
+    Facets(FacetLoads<'a>),
+}
+
+struct Rectangle<'a> {
+    data: Load<'a>,
+    robin: Option<Load<'a>>,
+    /// A flux that acts in addition to convection.
+    flux: Option<Load<'a>>,
 }
 
 impl<'a> Face<'a> {
-    /// `None` where it adds nothing, or pins its nodes. `valued` are the box's value sides.
+    /// Returns `None` where the patch adds nothing to the box, or pins its nodes. `valued` are the box's value sides.
     pub fn new(
         patch: &Patch,
         grid: &'a Grid,
@@ -73,66 +86,132 @@ impl<'a> Face<'a> {
             offsets: all.offsets_of(nodes).collect(),
             data: Vec::new(),
             robin: Vec::new(),
-            flux_load: patch
-                .condition
-                .flux()
-                .filter(|_| robin_load.is_some())
-                .map(by_area),
-            data_load,
-            robin_load,
+            loads: Loads::Rectangle(Box::new(Rectangle {
+                flux: (patch.condition.flux())
+                    .filter(|_| robin_load.is_some())
+                    .map(by_area),
+                data: data_load,
+                robin: robin_load,
+            })),
         })
     }
 
+    /// Returns the face of a `set` of facets, none of which may pin its node.
+    pub fn of_facets(mut set: FacetSet<'a>, measures: &Measures, channel: usize) -> Self {
+        let side = set.patch.side;
+        let outermost = measures.grid.all(measures.grid.unknowns).face(side);
+        let is_outermost = |&node: &usize| outermost.contains(measures.nodes.index(node));
+        Self {
+            side,
+            is_outer: set.patch.behind == Some(Behind::Side(side))
+                && set.offsets.iter().all(is_outermost),
+            channel,
+            is_value: false,
+            nodes: measures.nodes,
+            offsets: std::mem::take(&mut set.offsets),
+            data: Vec::new(),
+            robin: Vec::new(),
+            loads: Loads::Facets(FacetLoads::new(set)),
+        }
+    }
+
+    pub fn is_rectangle(&self) -> bool {
+        matches!(self.loads, Loads::Rectangle(_))
+    }
+
+    /// Gives a face of facets the resistances of the same `set` at another time.
+    pub fn take_resistances(&mut self, set: FacetSet) {
+        if let Loads::Facets(loads) = &mut self.loads {
+            loads.set.resistances = set.resistances;
+            loads.resistances_vary = true;
+        }
+    }
+
     pub fn robin_is_steady(&self) -> bool {
-        self.robin_load
-            .as_ref()
-            .is_none_or(|load| load.points().is_steady())
+        match &self.loads {
+            Loads::Rectangle(loads) => loads.robin.iter().all(|load| load.points().is_steady()),
+            Loads::Facets(loads) => loads.robin_is_steady(),
+        }
     }
 
     pub fn is_steady(&self) -> bool {
-        self.flux_load
-            .iter()
-            .chain([&self.data_load])
-            .all(|load| load.points().is_steady())
-            && self.robin_is_steady()
+        let data_are_steady = match &self.loads {
+            Loads::Rectangle(loads) => {
+                (loads.flux.iter().chain([&loads.data])).all(|load| load.points().is_steady())
+            }
+            Loads::Facets(loads) => loads.data_are_steady(),
+        };
+        data_are_steady && self.robin_is_steady()
     }
 
     pub fn update_robin(&mut self, time: TimeGrid, stage: usize) -> Result<()> {
-        if let Some(load) = &self.robin_load
-            && (self.robin.is_empty() || !self.robin_is_steady())
-        {
-            self.robin = load.at(time, stage)?;
-            // A mean of values that are not negative may be so by round-off.
-            self.robin
-                .iter_mut()
-                .for_each(|robin| *robin = robin.max(0.0));
+        if !self.robin.is_empty() && self.robin_is_steady() {
+            return Ok(());
+        }
+        match &self.loads {
+            Loads::Rectangle(loads) => {
+                if let Some(load) = &loads.robin {
+                    self.robin = load.at(time, stage)?;
+                    // Round-off can make a mean negative although no value is.
+                    self.robin
+                        .iter_mut()
+                        .for_each(|robin| *robin = robin.max(0.0));
+                }
+            }
+            Loads::Facets(loads) => (self.robin, _) = loads.at(time, stage)?,
         }
         Ok(())
     }
 
-    /// `robin` must be at the same stage already.
+    /// Brings `data` to this `stage`. `robin` must be at that stage already.
     pub fn update_data(&mut self, time: TimeGrid, stage: usize) -> Result<()> {
-        self.data = self.data_load.at(time, stage)?;
-        match self.data_load.offset() {
+        let loads = match &self.loads {
+            Loads::Rectangle(loads) => loads,
+            Loads::Facets(loads) => {
+                (_, self.data) = loads.at(time, stage)?;
+                return Ok(());
+            }
+        };
+        self.data = loads.data.at(time, stage)?;
+        match loads.data.offset() {
             Some(offset) => add_scaled(&mut self.data, offset, &self.robin),
             None => multiply(&mut self.data, &self.robin),
         }
-        if let Some(flux) = &self.flux_load {
+        if let Some(flux) = &loads.flux {
             add_scaled(&mut self.data, 1.0, &flux.at(time, stage)?);
         }
         Ok(())
     }
 
-    /// A value face fixes its nodes at `t = 0` too.
-    pub fn values_at_start(&self) -> Result<Vec<f64>> {
-        self.data_load.points().at(0.0)
+    /// Returns the largest magnitude of the value that the condition gives, or 0 if that gives none.
+    pub fn peak_value(&self) -> f64 {
+        match &self.loads {
+            Loads::Facets(loads) if loads.set.patch.is_value() => {
+                let values = self
+                    .data
+                    .iter()
+                    .zip(&self.robin)
+                    .map(|(load, robin)| load / robin);
+                values.fold(0.0, |peak, value| peak.max(value.abs()))
+            }
+            _ if self.is_value => max_abs(&self.data),
+            _ => 0.0,
+        }
     }
 
-    /// The heat flow into the body. At `places`, one per node, `source` holds the field or, for a
-    /// value face, the residual: the flow through that is what its fixed rows lack.
+    /// Returns the values at `t = 0` of a face that fixes its nodes, and nothing for any other face.
+    pub fn values_at_start(&self) -> Result<Vec<f64>> {
+        match &self.loads {
+            Loads::Rectangle(loads) if self.is_value => loads.data.points().at(0.0),
+            _ => Ok(Vec::new()),
+        }
+    }
+
+    /// Returns the heat flow into the body. `source` holds the field at `places`, one for each node. For a value face
+    /// it holds the residual instead, since the flow there is the negated residual of the fixed rows.
     pub fn heat_flow(&self, places: &[usize], source: &[f64]) -> f64 {
         if self.is_value {
-            // In pieces, against round-off: the modal solver takes most of this sum away again.
+            // The sum is taken in pieces to limit round-off, since the modal solver cancels most of it again.
             let sum = |piece: &[usize]| piece.iter().map(|&place| -source[place]).sum::<f64>();
             places.chunks(128).map(sum).sum()
         } else if self.robin.is_empty() {

@@ -1,4 +1,5 @@
-//! A datum times each node's share of some cells, or of a face: by its point values, or by its means.
+//! The load of a *datum*, which is a quantity of the case such as a source or a flux. It is the datum times each node's
+//! share of some cells or of a face, taken from its point values or from its means.
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
@@ -10,11 +11,11 @@ use crate::numeric::{add_scaled, max_abs, show};
 use crate::problem::sampling::Averaging;
 use crate::problem::{Quantity, Sampler};
 
-/// A box keeps so many loads of a moving datum, and one more for each of its nodes.
+/// A box caches this many nodal loads of a moving datum, and one more for each of its nodes.
 const KEPT_LOADS: usize = 1 << 14;
 
 pub struct Load<'a> {
-    /// An averaged datum has its point values checked all the same.
+    /// The sampler of the point values. An averaged datum has these checked too.
     points: Sampler<'a>,
     means: Option<Means<'a>>,
 }
@@ -25,12 +26,12 @@ struct Means<'a> {
     grid: &'a Grid,
     cells: Block,
     mask: Vec<f64>,
-    /// The terms that do not move have their shapes here, each with its number.
+    /// The shapes of the terms that do not move, each with the number of its term.
     shapes: OnceCell<Vec<(usize, Vec<f64>)>>,
     kept: RefCell<Kept>,
 }
 
-/// The loads of the terms that move, which each iteration asks for again. A spot loads few nodes.
+/// A cache for the loads of the terms that move, which each iteration asks for again. A spot loads few nodes.
 #[derive(Default)]
 struct Kept {
     /// The key is the number of steps and the stage. The loads that are not zero come with their nodes.
@@ -92,7 +93,7 @@ impl<'a> Load<'a> {
         &self.points
     }
 
-    /// `Some` for an averaged datum; `at` leaves this out.
+    /// Returns the constant offset of an averaged datum, which `at` leaves out, or `None` if it is not averaged.
     pub fn offset(&self) -> Option<f64> {
         self.means.as_ref().map(|means| means.averaging.offset)
     }
@@ -122,7 +123,7 @@ impl<'a> Load<'a> {
     }
 }
 
-/// `t` is the time of its stage.
+/// Returns the `mean` if it is finite, and otherwise an error that names the time `t` of its stage.
 pub fn check_mean(quantity: &Quantity, mean: f64, t: f64) -> Result<f64> {
     if mean.is_finite() {
         return Ok(mean);

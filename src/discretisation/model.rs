@@ -2,10 +2,13 @@
 //!
 //! In this module and those around it, a *step* is one backward Euler solve: a stage of the scheme.
 
+use std::rc::Rc;
+
 use super::assembly;
 use super::assembly::CellValues;
 use super::elimination::Elimination;
 use super::face::Face;
+use super::measured::{self, FacetSet};
 use super::nonlinear::{Trouble, check_initial_field, conserve_initial_heat};
 use super::operator::Operator;
 use super::pinned::Pinned;
@@ -13,14 +16,17 @@ use super::probe::Probe;
 use super::source::Source;
 use super::transmission::TransmissionOperator;
 use crate::error::Result;
-use crate::grid::{Block, Index, Side, Sides, TimeGrid};
+use crate::grid::{Block, Index, Side, Sides, Site, TimeGrid};
 use crate::numeric::{add_scaled, max_abs, scale};
+use crate::problem::measured::{Measures, StackValues};
 use crate::problem::{Patch, Problem, Property};
 use crate::tuning::coarse::ROUGH_JUMP;
 
 /// Coefficients that depend on time are checked at so many times before the run.
 const TRIAL_TIMES: usize = 8;
 
+/// The linear equations of one box: the matrix, and the data of its faces and sources, at the step that they were last
+/// brought to.
 pub struct Model<'a> {
     pub problem: &'a Problem,
     pub time: TimeGrid,
@@ -30,13 +36,13 @@ pub struct Model<'a> {
     pub inner: Sides,
     /// The sides on a value face of the body.
     pub valued: Sides,
-    /// Offsets of the nodes that are on an inner side and on no value face.
+    /// The offsets of the nodes that are on an inner side and on no value face.
     pub interface: Vec<usize>,
     pub operator: Operator,
-    /// Of a nonlinear problem, only those with values.
+    /// The faces of the body within the box. A nonlinear problem has only its value faces here.
     pub faces: Vec<Face<'a>>,
     pub pinned: Pinned<'a>,
-    /// Empty until `eliminate_inactive`.
+    /// The inactive nodes and their links. It is empty until `eliminate_inactive` is called.
     pub elimination: Elimination,
     pub source: Source<'a>,
     pub probes: Vec<Probe>,
@@ -50,8 +56,10 @@ pub struct Model<'a> {
     /// The step that `operator` belongs to; it stays 0 while the coefficients are steady.
     pub operator_step: usize,
     data_step: Option<usize>,
-    /// One per axis, or one for all; dropped after assembly if the matrix is steady.
+    /// The conductivities, one for each axis or one for all. They are dropped after assembly if the matrix is steady.
     conductivity: Vec<CellValues<'a>>,
+    /// The volumes, paths and facets that a measured body has in place of `conductivity`. They are dropped likewise.
+    measures: Option<Rc<Measures<'a>>>,
     first_flow_channel: usize,
 }
 
@@ -69,19 +77,19 @@ impl<'a> Model<'a> {
         let inner = grid.inner_sides(cells);
         let valued = problem.valued_sides(cells);
 
-        let capacity = CellValues::new(&materials.capacity, grid, cells).at(0.0)?;
-        let mut mass_over_step = assembly::lump(&capacity, grid, cells);
+        let measures = problem.measures(cells)?.map(Rc::new);
+        let mut mass_over_step = lumped(problem, cells, measures.as_deref(), &materials.capacity)?;
         scale(&mut mass_over_step, 1.0 / time.stage_step());
-        let distinct = if materials.isotropic {
-            1
-        } else {
-            grid.dimension
-        };
-        let conductivity = materials.conductivity[..distinct].iter();
+        let conductivity = materials.distinct_conductivities().iter();
         let face =
             |patch: &Patch| Face::new(patch, grid, cells, valued, probes.len() + patch.group);
-        let probe =
-            |(channel, point): (usize, &[f64; 3])| Probe::new(channel, *point, problem, cells);
+        let probe = |(channel, point): (usize, &[f64; 3])| {
+            Probe::new(channel, *point, problem, cells).transpose()
+        };
+        let is_rectangle = |patch: &&Patch| match measures {
+            Some(_) => patch.is_value() && grid.unknowns == Site::Node,
+            None => patch.is_value() || !problem.is_nonlinear(),
+        };
 
         let mut model = Self {
             problem,
@@ -100,14 +108,18 @@ impl<'a> Model<'a> {
             faces: problem
                 .boundary
                 .patches
-                .iter()
-                .filter(|patch| patch.is_value() || !problem.is_nonlinear())
+                .meeting(cells)
+                .filter(is_rectangle)
                 .filter_map(face)
                 .collect(),
-            pinned: Pinned::new(problem, nodes, probes.len()),
+            pinned: Pinned::new(problem, cells, probes.len())?,
             elimination: Elimination::default(),
-            source: Source::new(&materials.source, grid, time, cells)?,
-            probes: probes.iter().enumerate().filter_map(probe).collect(),
+            source: Source::new(&materials.source, grid, time, cells, measures.as_ref())?,
+            probes: probes
+                .iter()
+                .enumerate()
+                .filter_map(probe)
+                .collect::<Result<_>>()?,
             restricted_planes: Vec::new(),
             restriction: Vec::new(),
             transmission: None,
@@ -119,13 +131,23 @@ impl<'a> Model<'a> {
             operator_step: 0,
             data_step: None,
             conductivity: conductivity
+                .filter(|_| measures.is_none())
                 .map(|k| CellValues::new(k, grid, cells))
                 .collect(),
             first_flow_channel: probes.len(),
+            measures,
         };
+        if let Some(measures) = model.measures.clone() {
+            let conductivity = model.stack_conductivities(&measures, time.stage_time(0))?;
+            for set in model.facet_sets(&measures, &conductivity) {
+                let channel = probes.len() + set.patch.group;
+                model.faces.push(Face::of_facets(set, &measures, channel));
+            }
+        }
         model.assemble(0)?;
         if model.is_steady() {
             model.conductivity.clear();
+            model.measures = None;
         } else {
             for stage in time.spread_stages(TRIAL_TIMES) {
                 model.assemble(stage)?;
@@ -137,12 +159,29 @@ impl<'a> Model<'a> {
 
     /// Returns each node's share of a `property` that is given per volume.
     pub fn lumped(&self, property: &Property) -> Result<Vec<f64>> {
-        let grid = &self.problem.grid;
-        let values = CellValues::new(property, grid, self.cells).at(0.0)?;
-        Ok(assembly::lump(&values, grid, self.cells))
+        let measures = self.problem.measures(self.cells)?;
+        lumped(self.problem, self.cells, measures.as_ref(), property)
     }
 
-    /// For the local solvers. It must come after any transmission condition.
+    /// Returns one conductivity for each axis, or one for all.
+    fn stack_conductivities(&self, measures: &Measures, t: f64) -> Result<Vec<StackValues>> {
+        let properties = self.problem.materials.distinct_conductivities();
+        properties.iter().map(|k| measures.values(k, t)).collect()
+    }
+
+    /// Returns the facets that add to the linear equations, and pin no node.
+    fn facet_sets(&self, measures: &Measures, conductivity: &[StackValues]) -> Vec<FacetSet<'a>> {
+        measured::facet_sets(
+            self.problem,
+            measures,
+            conductivity,
+            |patch| !patch.is_insulated() && !self.problem.is_nonlinear(),
+            |patch, facet| self.problem.is_natural(patch, facet),
+        )
+    }
+
+    /// Takes the inactive nodes out of the matrix, as the local solvers need. It must come after any transmission
+    /// condition.
     pub fn eliminate_inactive(&mut self) {
         let blocks = self.problem.inactive_nodes(self.cells).into_iter();
         let inactive: Vec<usize> = blocks
@@ -174,7 +213,7 @@ impl<'a> Model<'a> {
         self.transmission = Some(transmission);
     }
 
-    /// Each side with a Robin condition, and its coefficient at each of its nodes.
+    /// Returns each side with a Robin condition, and its coefficient at each of its nodes.
     pub fn robin_terms(&self) -> impl Iterator<Item = (Side, &[f64])> {
         let faces = self.faces.iter().map(|face| (face.side, &face.robin));
         let on_inner_sides = self
@@ -193,7 +232,10 @@ impl<'a> Model<'a> {
             grid, materials, ..
         } = self.problem;
         let (initial, capacity) = (&materials.initial, &materials.capacity);
-        let mut field = assembly::initial_field(initial, capacity, grid, self.cells)?;
+        let mut field = match self.problem.measured() {
+            Some(body) => measured::initial_field(self.problem, body, self.cells)?,
+            None => assembly::initial_field(initial, capacity, grid, self.cells)?,
+        };
         if let Some(nonlinearity) = &self.problem.nonlinearity {
             conserve_initial_heat(
                 self.problem,
@@ -212,12 +254,16 @@ impl<'a> Model<'a> {
 
     /// Whether the matrix is the same at every step.
     pub fn is_steady(&self) -> bool {
+        if self.problem.measured().is_some() {
+            return self.measures.is_none() || self.problem.has_steady_matrix();
+        }
         self.conductivity.iter().all(CellValues::is_steady)
             && self.faces.iter().all(Face::robin_is_steady)
             && self.ties_are_steady()
     }
 
-    /// A thin cell at its upper end takes its conductance from the cell beyond.
+    /// Whether the ties at the box's upper ends are steady. A thin cell there takes its conductance from the cell
+    /// beyond.
     fn ties_are_steady(&self) -> bool {
         let Problem {
             grid, materials, ..
@@ -241,7 +287,7 @@ impl<'a> Model<'a> {
         })
     }
 
-    /// Of its cells, along each axis.
+    /// Returns the widths of the box's cells along each axis.
     pub fn widths(&self) -> Vec<Vec<f64>> {
         let grid = &self.problem.grid;
         (0..grid.dimension)
@@ -249,7 +295,7 @@ impl<'a> Model<'a> {
             .collect()
     }
 
-    /// The nodes that are solved for with these Dirichlet sides.
+    /// Returns the nodes that are solved for with these Dirichlet sides.
     pub fn free(&self, dirichlet: Sides) -> Block {
         self.nodes.without(self.valued.union(dirichlet))
     }
@@ -261,14 +307,37 @@ impl<'a> Model<'a> {
         self.assemble(step)
     }
 
-    fn assemble(&mut self, step: usize) -> Result<()> {
-        let (grid, t) = (&self.problem.grid, self.time.stage_time(step));
+    fn links_of_boxes(&self, t: f64) -> Result<Vec<Vec<f64>>> {
         let conductivity = self.conductivity.iter().map(|k| k.at(t));
         let conductivity = conductivity.collect::<Result<Vec<_>>>()?;
         let along =
             |(axis, k): (usize, &Vec<f64>)| assembly::links(k, self.problem, self.cells, axis, t);
-        let axes = (0..grid.dimension).zip(conductivity.iter().cycle());
-        self.operator.conductance = axes.map(along).collect::<Result<_>>()?;
+        let axes = (0..self.problem.grid.dimension).zip(conductivity.iter().cycle());
+        axes.map(along).collect()
+    }
+
+    /// Returns the conductances of a measured body at the time `t`, and updates the resistances behind its facets.
+    fn measured_links(&mut self, measures: &Measures, t: f64) -> Result<Vec<Vec<f64>>> {
+        let conductivity = self.stack_conductivities(measures, t)?;
+        if !self.is_steady() {
+            let sets = self.facet_sets(measures, &conductivity);
+            let faces = self.faces.iter_mut().filter(|face| !face.is_rectangle());
+            faces
+                .zip(sets)
+                .for_each(|(face, set)| face.take_resistances(set));
+        }
+        let axes = (0..self.problem.grid.dimension).zip(conductivity.iter().cycle());
+        Ok(axes
+            .map(|(axis, k)| measured::links(measures, k, axis))
+            .collect())
+    }
+
+    fn assemble(&mut self, step: usize) -> Result<()> {
+        let t = self.time.stage_time(step);
+        self.operator.conductance = match self.measures.clone() {
+            Some(measures) => self.measured_links(&measures, t)?,
+            None => self.links_of_boxes(t)?,
+        };
         self.operator.robin = vec![0.0; self.nodes.len()];
         for face in &mut self.faces {
             face.update_robin(self.time, step)?;
@@ -291,11 +360,8 @@ impl<'a> Model<'a> {
         for face in &mut self.faces {
             if self.data_step.is_none() || !face.is_steady() {
                 face.update_data(self.time, step)?;
-                let peak = max_abs(&face.data);
-                self.seen.any_nonzero |= peak > 0.0;
-                if face.is_value {
-                    self.seen.peak_value = self.seen.peak_value.max(peak);
-                }
+                self.seen.any_nonzero |= max_abs(&face.data) > 0.0;
+                self.seen.peak_value = self.seen.peak_value.max(face.peak_value());
             }
         }
         if self.data_step.is_none() || !self.pinned.is_steady() {
@@ -315,7 +381,7 @@ impl<'a> Model<'a> {
         }
     }
 
-    /// Their values, or zero.
+    /// Sets the pinned nodes of the `field` to their values, or to zero in a homogeneous solve.
     pub fn impose_pinned(&self, field: &mut [f64], inhomogeneous: bool) {
         for (&node, value) in self.pinned.nodes.iter().zip(&self.pinned.values) {
             field[node] = if inhomogeneous { *value } else { 0.0 };
@@ -346,7 +412,8 @@ impl<'a> Model<'a> {
         }
     }
 
-    /// The number of readings per step.
+    /// Returns the number of readings per step: the probes, the heat flows of the groups of faces, and the sources'
+    /// power.
     pub fn channels(&self) -> usize {
         self.source_channel() + 1
     }
@@ -355,7 +422,7 @@ impl<'a> Model<'a> {
         self.first_flow_channel + self.problem.boundary.groups.len()
     }
 
-    /// Of a group of faces, or of the sources.
+    /// Returns the place among the readings of the heat flow of a `group` of faces, or with `None` that of the sources.
     pub fn flow_channel(&self, group: Option<usize>) -> usize {
         group.map_or(self.source_channel(), |group| {
             self.first_flow_channel + group
@@ -368,6 +435,20 @@ impl<'a> Model<'a> {
             readings[probe.channel] += probe.read(&value);
         }
     }
+}
+
+/// Returns each node's share of a `property` that is given per volume. A measured body must give its `measures`.
+fn lumped(
+    problem: &Problem,
+    cells: Block,
+    measures: Option<&Measures>,
+    property: &Property,
+) -> Result<Vec<f64>> {
+    if let Some(measures) = measures {
+        return measured::masses(measures, property);
+    }
+    let values = CellValues::new(property, &problem.grid, cells).at(0.0)?;
+    Ok(assembly::lump(&values, &problem.grid, cells))
 }
 
 fn scatter(target: &mut [f64], offsets: &[usize], values: &[f64]) {

@@ -7,17 +7,17 @@ use crate::grid::Block;
 use crate::numeric::{DENORMAL_GUARD, add_scaled, max_abs, vectorised};
 use crate::stop;
 
-/// Nodes that are worked on at once, while they stay in cache.
+/// The number of nodes that are worked on at once, while they stay in cache.
 const PIECE: usize = 512;
 
 #[derive(Clone)]
 pub struct Operator {
     pub nodes: Block,
-    /// `M/dt`.
+    /// Each node's lumped heat capacity over the length of the step, `M/dt`.
     pub mass_over_step: Vec<f64>,
-    /// Per axis, from each node to the next one along it; zero on the last layer.
+    /// The conductance from each node to the next, for each axis. It is zero on the last layer.
     pub conductance: Vec<Vec<f64>>,
-    /// To the surroundings, on convection faces.
+    /// Each node's conductance to the surroundings, as on convection faces.
     pub robin: Vec<f64>,
 }
 
@@ -39,7 +39,7 @@ impl MatrixRow {
         self
     }
 
-    /// The heat flow into the node that takes it from `previous` to `u` in one step.
+    /// Returns the heat flow into the node that takes it from `previous` to `u` in one step.
     pub fn apply(&self, previous: &[f64], u: &[f64]) -> f64 {
         let own = u[self.node];
         let conducted: f64 = self
@@ -60,7 +60,7 @@ impl Operator {
             links: self.links(node).collect(),
         }
     }
-    /// Each neighbour of a node, with the conductance to it.
+    /// Returns each neighbour of a node, with the conductance to it.
     pub fn links(&self, node: usize) -> impl Iterator<Item = (usize, f64)> {
         let axes = self.conductance.iter().zip(self.nodes.strides());
         axes.flat_map(move |(conductance, stride)| {
@@ -72,6 +72,12 @@ impl Operator {
                 .chain([(node + stride, conductance[node])])
         })
         .filter(|(_, conductance)| *conductance != 0.0)
+    }
+
+    /// Frees the conductances and the Robin coefficients, once a solver has taken all that it needs of them.
+    pub fn keep_only_masses(&mut self) {
+        self.conductance = Vec::new();
+        self.robin = Vec::new();
     }
 
     pub fn diagonal(&self, node: usize) -> f64 {
@@ -94,7 +100,7 @@ impl Operator {
         diagonals
     }
 
-    /// The largest ratio of a diagonal entry to its mass, which bounds the condition number.
+    /// Returns the largest ratio of a diagonal entry to its mass, which bounds the condition number.
     pub fn stiffness(&self) -> f64 {
         let mut ratios = [0.0; PIECE];
         let mut most = 1.0f64;
@@ -123,7 +129,7 @@ impl Operator {
         most
     }
 
-    /// The largest ratio of a conductance, or of a node's mass and Robin coefficient, to that of `other`.
+    /// Returns the largest ratio of a conductance, or of a node's mass plus Robin coefficient, to that of `other`.
     pub fn excess_over(&self, other: &Self) -> f64 {
         let links = self
             .conductance
@@ -140,7 +146,7 @@ impl Operator {
             .fold(1.0, f64::max)
     }
 
-    /// The largest factor by which a coefficient differs from that of `origin`, either way.
+    /// Returns the largest factor by which a coefficient differs from that of `origin`, either way.
     pub fn drift_from(&self, origin: &Self) -> f64 {
         self.excess_over(origin).max(origin.excess_over(self))
     }
@@ -153,8 +159,8 @@ impl Operator {
         arrays.map(|array| max_abs(array)).fold(0.0, f64::max)
     }
 
-    /// Per inner layer of nodes across an axis, the largest ratio by which any coefficient changes on
-    /// the way to it, apart from what the cells' `widths` explain.
+    /// Returns a ratio for each layer of nodes across an `axis`: the largest by which any coefficient changes on the
+    /// way to that layer, apart from what the cells' `widths` explain.
     pub fn jumps(&self, axis: usize, widths: &[f64]) -> Vec<f64> {
         let (stride, last) = (self.nodes.strides()[axis], widths.len());
         let dual_width = |i: usize| {
@@ -197,7 +203,7 @@ impl Operator {
         ratios
     }
 
-    /// From each layer of nodes across an axis to the next.
+    /// Returns the total conductance from each layer of nodes across an `axis` to the next.
     pub fn layer_conductances(&self, axis: usize) -> Vec<f64> {
         let mut layers = vec![0.0; self.nodes.shape()[axis]];
         let runs = self.conductance[axis].chunks_exact(self.nodes.strides()[axis]);
@@ -208,7 +214,7 @@ impl Operator {
         layers
     }
 
-    /// The steps that heat takes to cross the box along an axis, at its mean coefficients.
+    /// Returns the number of steps that heat takes to cross the box along an axis, at its mean coefficients.
     pub fn diffusion_steps(&self, axis: usize) -> f64 {
         let resistance: f64 = self
             .layer_conductances(axis)
@@ -218,8 +224,8 @@ impl Operator {
         resistance * self.mass_over_step.iter().sum::<f64>()
     }
 
-    /// `out = load + M/dt previous - A u`. A negligible amount, given the `size` of `u`, is added to
-    /// `previous`: a solve would otherwise decay into denormals far from any load.
+    /// Sets `out = load + M/dt previous - A u`. A negligible amount, given the `size` of `u`, is added to `previous`,
+    /// since a solve would otherwise decay into denormals far from any load.
     pub fn residual(&self, load: &[f64], previous: &[f64], u: &[f64], size: f64, out: &mut [f64]) {
         let guard = DENORMAL_GUARD * size;
         self.with_conduction(
@@ -239,7 +245,7 @@ impl Operator {
         );
     }
 
-    /// `out = load - A u`.
+    /// Sets `out = load - A u`.
     pub fn remainder(&self, load: &[f64], u: &[f64], out: &mut [f64]) {
         self.with_conduction(
             u,
@@ -255,7 +261,7 @@ impl Operator {
         );
     }
 
-    /// `out = A u`.
+    /// Sets `out = A u`.
     pub fn apply(&self, u: &[f64], out: &mut [f64]) {
         self.with_conduction(
             u,
@@ -271,8 +277,8 @@ impl Operator {
         );
     }
 
-    /// `out` becomes `sign` times the heat conducted into each node, plus a term of its own. For some
-    /// nodes in a row, `terms(start, count)` gives that as a function of the place among them.
+    /// Sets `out` to `sign` times the heat conducted into each node, plus a term of the node's own. For `count`
+    /// consecutive nodes, `terms(start, count)` gives that term as a function of the place among them.
     #[inline(always)]
     fn with_conduction<T: Fn(usize) -> f64>(
         &self,
@@ -322,7 +328,7 @@ impl Operator {
         );
     }
 
-    /// All `D` axes in one loop, which keeps every array streaming from memory at once.
+    /// Handles the inner slabs with all `D` axes in one loop, which keeps every array streaming from memory at once.
     #[inline(always)]
     fn conduct_inside<const D: usize>(
         &self,

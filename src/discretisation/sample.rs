@@ -3,7 +3,7 @@
 use super::model::Model;
 use crate::problem::Case;
 
-/// A unit box of so many cells per axis, with `--set` pairs on top.
+/// Returns the case of a unit box with so many cells per axis, and with the `--set` pairs of `settings` applied.
 pub fn box_case(cells: &[usize], settings: &str) -> Case {
     let axes = cells.iter().zip(["x", "y", "z"]);
     let axes: String = axes

@@ -1,21 +1,25 @@
 //! The load that the heat sources put on the nodes of a box: a sum of amplitudes times shapes.
 
-use super::assembly::{add_part, lump};
-use super::load::{Load, check_mean};
+use std::rc::Rc;
+
+use super::assembly::add_part;
+use super::load::check_mean;
+use super::support::{MovingLoad, Support};
 use crate::error::Result;
 use crate::formula::Formula;
-use crate::grid::{Block, Grid, Site, TimeGrid};
+use crate::grid::{Block, Grid, TimeGrid};
 use crate::numeric::{add_scaled, max_abs, sum};
-use crate::problem::{Exposed, Property, Quantity, Sampler};
+use crate::problem::measured::Measures;
+use crate::problem::{Property, Quantity, Sampler};
 
-/// Each term costs an array over the box; sources beyond these are evaluated at every step.
+/// The most terms of a fixed shape. Each costs an array over the box, so further sources are evaluated at every step.
 const MAX_FIXED_TERMS: usize = 8;
 
 pub struct Term {
     pub amplitude: f64,
     pub shape: Vec<f64>,
     shape_is_zero: bool,
-    /// Of the shape, over the nodes that are counted.
+    /// The sum of the shape over the nodes that are counted.
     total: f64,
 }
 
@@ -47,20 +51,27 @@ impl Amplitude<'_> {
 }
 
 pub struct Source<'a> {
-    /// Terms of a fixed shape and, last, one that `moving` fills anew at each step.
+    /// The terms of a fixed shape. If any source moves, a last term follows that `moving` fills anew at each step.
     pub terms: Vec<Term>,
-    /// For each term of a fixed shape, its function of time.
+    /// The function of time of each term of a fixed shape.
     amplitudes: Vec<Amplitude<'a>>,
-    moving: Vec<Load<'a>>,
+    moving: Vec<MovingLoad<'a>>,
     grid: &'a Grid,
     time: TimeGrid,
     nodes: Block,
-    /// Those whose loads `power` sums.
+    /// The nodes whose loads `power` sums.
     counted: Block,
 }
 
 impl<'a> Source<'a> {
-    pub fn new(property: &Property, grid: &'a Grid, time: TimeGrid, cells: Block) -> Result<Self> {
+    /// A measured body must give the `measures` of the `cells`.
+    pub fn new(
+        property: &Property,
+        grid: &'a Grid,
+        time: TimeGrid,
+        cells: Block,
+        measures: Option<&Rc<Measures<'a>>>,
+    ) -> Result<Self> {
         let mut source = Self {
             terms: Vec::new(),
             amplitudes: Vec::new(),
@@ -71,11 +82,11 @@ impl<'a> Source<'a> {
             counted: grid.nodes_of(cells),
         };
         if property
-            .within(cells)
+            .within(measures.map_or(cells, |measures| measures.givers))
             .any(|(_, quantity)| !quantity.is_zero())
         {
-            for layer in property.exposed(cells) {
-                source.add_layer(layer)?;
+            for (quantity, support) in Support::all(property, grid, cells, measures) {
+                source.add_layer(quantity, support)?;
             }
         }
         if source.moves() {
@@ -94,7 +105,7 @@ impl<'a> Source<'a> {
             .all(|term| term.shape_is_zero || term.amplitude == 0.0)
     }
 
-    /// The heat per time that it puts in.
+    /// Returns the heat per time that the sources put in.
     pub fn power(&self) -> f64 {
         self.terms
             .iter()
@@ -108,7 +119,7 @@ impl<'a> Source<'a> {
             .for_each(|term| add_scaled(load, term.amplitude, &term.shape));
     }
 
-    /// For a box that has more nodes than it answers for.
+    /// Restricts `power` to the `counted` nodes, for a box that has more nodes than it owns.
     pub fn count_only(&mut self, counted: Block) {
         self.counted = counted;
         self.terms
@@ -123,43 +134,24 @@ impl<'a> Source<'a> {
         if let Some(term) = self.terms.get_mut(self.amplitudes.len()) {
             term.shape.fill(0.0);
             for load in &self.moving {
-                term.add(
-                    self.nodes,
-                    &load.at(self.time, stage)?,
-                    load.points().block(),
-                );
+                term.add(self.nodes, &load.at(self.time, stage)?, load.nodes());
             }
             term.sum_up(self.nodes, self.counted);
         }
         Ok(())
     }
 
-    fn add_layer(
-        &mut self,
-        Exposed {
-            quantity,
-            cells,
-            mask,
-        }: Exposed,
-    ) -> Result<()> {
-        let (grid, corners) = (self.grid, self.grid.nodes_of(cells));
+    fn add_layer(&mut self, quantity: &Quantity, support: Support<'a>) -> Result<()> {
+        let corners = support.nodes;
         if quantity.is_zero() {
             return Ok(());
         }
         let Some(formula) = quantity.formula() else {
-            let per_cell = Sampler::new(quantity, grid, Site::Cell, cells).weighted(mask);
-            self.add_fixed(
-                quantity,
-                (0, Formula::constant(1.0)),
-                &lump(&per_cell.at(0.0)?, grid, cells),
-                corners,
-            );
+            let load = support.of_stored(quantity)?;
+            self.add_fixed(quantity, (0, Formula::constant(1.0)), &load, corners);
             return Ok(());
         };
-        let volumes = lump(&mask, grid, cells);
-        let points = |quantity: &Quantity| {
-            Sampler::new(quantity, grid, Site::Node, corners).weighted(volumes.clone())
-        };
+        let volumes = support.volumes();
         let products = formula.separate().filter(|products| {
             let new = products
                 .iter()
@@ -167,14 +159,14 @@ impl<'a> Source<'a> {
             self.terms.len() + new.count() <= MAX_FIXED_TERMS
         });
         let Some(products) = products else {
-            self.moving
-                .push(Load::new(points(quantity), quantity, grid, cells, mask));
+            self.moving.push(support.moving(quantity, volumes));
             return Ok(());
         };
         for (number, product) in products.into_iter().enumerate() {
-            let mut load = points(&quantity.with_formula(product.shape)).at(0.0)?;
+            let shape = quantity.with_formula(product.shape);
+            let mut load = support.points(&shape, volumes.clone()).at(0.0)?;
             if let Some(averaging) = &quantity.averaging {
-                load = averaging.shape(number, grid, (cells, &mask));
+                load = support.of_shape(averaging, number);
                 check_mean(quantity, max_abs(&load), self.time.stage_time(0))?;
             }
             self.add_fixed(quantity, (number, product.amplitude), &load, corners);
@@ -191,7 +183,8 @@ impl<'a> Source<'a> {
             .position(|known| known.formula == *amplitude && is_sampled_alike(known))
     }
 
-    /// The `formula` of time comes with the number of its product in the `quantity`.
+    /// Adds a `load` on a `part` of the nodes to the term with this `formula` of time, which is made if there is none.
+    /// The formula comes with the number of its product in the `quantity`.
     fn add_fixed(
         &mut self,
         quantity: &Quantity,
@@ -200,12 +193,12 @@ impl<'a> Source<'a> {
         part: Block,
     ) {
         let number = self.term_with(&formula, quantity).unwrap_or_else(|| {
-            // Sampled at a node that it loads, so that an error can name a place.
+            // The amplitude is sampled at a node that it loads, so that an error can name a place.
             let start = part.index(load.iter().position(|&load| load != 0.0).unwrap_or(0));
             let points = Sampler::new(
                 &quantity.with_formula(formula.clone()),
                 self.grid,
-                Site::Node,
+                self.grid.unknowns,
                 Block::at(start),
             );
             let means = quantity

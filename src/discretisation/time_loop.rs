@@ -15,13 +15,13 @@ const BETWEEN_COPIES: Duration = Duration::from_millis(250);
 pub enum Forcing {
     /// The sources and the boundary data act.
     Inhomogeneous,
-    /// They do not.
+    /// The sources and the boundary data are zero.
     Homogeneous,
-    /// They do not, and the coefficients of this stage hold throughout.
+    /// The sources and the boundary data are zero, and the coefficients of this stage hold throughout.
     Frozen(usize),
 }
 
-/// Takes a box through a block of stages at a time. Stages are counted from the loop's first.
+/// A solver that takes a box through a block of stages at a time. Stages are counted from the loop's first.
 pub trait TimeStepper {
     /// Takes in the data of one stage, which the `model` is at.
     fn load(&mut self, model: &Model, number: usize);
@@ -36,7 +36,15 @@ pub trait TimeStepper {
     fn field(&mut self) -> Option<&mut [f64]> {
         None
     }
+
+    /// Returns the field at the end of the last block, even if the box keeps it in another form.
+    fn nodal_field(&mut self) -> Option<&[f64]> {
+        self.field().map(|field| &*field)
+    }
 }
+
+/// A watcher is shown each time step, counted over the run, with the field at its end.
+pub type StepWatcher<'a> = dyn FnMut(usize, &[f64]) -> Result<()> + 'a;
 
 /// A field between two time steps, to which a stop within a later step returns.
 struct SavedField {
@@ -56,20 +64,23 @@ impl SavedField {
 }
 
 pub struct TimeLoop<'a> {
-    /// Counted over the whole run, and from the first stage of a time step.
+    /// The stages to take, counted over the whole run. They begin with the first stage of a time step.
     pub stages: Range<usize>,
     pub forcing: Forcing,
-    /// Asked between time steps, with the next stage. If it says so, the loop ends there.
+    /// A test that is given the next stage between time steps. If it returns true, the loop ends there.
     pub halts: &'a dyn Fn(usize) -> bool,
     /// Whether a stop may abandon a step, if the stepper has a field. The loop then returns to the end of an earlier
     /// step, tells `halts` of it, and ends there.
     pub rolls_back: bool,
-    /// `[stage][channel]`, added to: the box's share of each probe and heat flow. It may be empty.
+    /// The array to which the box's share of each probe and heat flow is added, stored `[stage][channel]`. It may be
+    /// empty.
     pub readings: &'a mut [f64],
+    /// The watcher of each time step. If there is one, no block may be longer than a time step.
+    pub watcher: Option<&'a mut StepWatcher<'a>>,
 }
 
 impl TimeLoop<'_> {
-    /// One that never halts, and has no readings.
+    /// Returns a loop that never halts, and has no readings.
     pub fn new(stages: Range<usize>, forcing: Forcing) -> Self {
         Self {
             stages,
@@ -77,6 +88,7 @@ impl TimeLoop<'_> {
             halts: &|_| false,
             rolls_back: false,
             readings: &mut [],
+            watcher: None,
         }
     }
 
@@ -84,7 +96,7 @@ impl TimeLoop<'_> {
         self.forcing == Forcing::Inhomogeneous
     }
 
-    /// In blocks of so many stages. Returns the stage that it has reached.
+    /// Runs the loop in blocks of `length` stages. Returns the stage that it has reached.
     pub fn run(
         self,
         model: &mut Model,
@@ -112,7 +124,7 @@ impl TimeLoop<'_> {
     }
 
     fn take_steps(
-        self,
+        mut self,
         model: &mut Model,
         length: usize,
         stepper: &mut impl TimeStepper,
@@ -142,13 +154,20 @@ impl TimeLoop<'_> {
                 stepper.load(model, number);
             }
             stepper.advance(model, block.clone())?;
-            for number in block {
+            for number in block.clone() {
                 move_to(model, number)?;
                 let mut row = readings.next();
                 if let (Some(row), Forcing::Inhomogeneous) = (&mut row, self.forcing) {
                     row[model.source_channel()] += model.source.power();
                 }
                 stepper.report(model, number, row);
+            }
+            let per_step = model.time.scheme.stages();
+            if let Some(watcher) = &mut self.watcher
+                && block.end.is_multiple_of(per_step)
+                && let Some(field) = stepper.nodal_field()
+            {
+                watcher((first + block.end) / per_step - 1, field)?;
             }
         }
         Ok(self.stages.end)

@@ -20,17 +20,18 @@ pub struct Robin {
 /// What lies beyond a side, on average.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Medium {
-    /// The width of its first cell.
+    /// The width of the first cell beyond the side.
     pub spacing: f64,
-    /// `c / k`, with `k` along the normal.
+    /// The inverse diffusivity `c / k`, with `k` along the normal.
     pub slowness: f64,
-    /// The least and the largest squared wave number along the side, weighted by `k` along it over `k`.
+    /// The least and the largest squared wave number along the side, each weighted by the ratio of the tangential `k`
+    /// to the normal one.
     pub wave_numbers: [f64; 2],
 }
 
 pub struct TransmissionOperator {
     pub operator: Operator,
-    /// `operator.robin`, side by side.
+    /// The parts of `operator.robin`, listed separately for each side.
     pub robin_terms: Vec<(Side, Vec<f64>)>,
 }
 

@@ -1,4 +1,4 @@
-//! Whole waveforms between neighbouring subdomains, on this rank or on others.
+//! The exchange of whole waveforms between neighbouring subdomains, on this rank or on others.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -14,15 +14,16 @@ struct Link {
     own: usize,
     other: usize,
     rank: usize,
-    /// Columns of the subdomain's waveforms. Both sides list the nodes in grid order.
+    /// The columns of the subdomain's waveforms that are `sent` and `received`. Both sides list the nodes in grid
+    /// order.
     sent: Vec<usize>,
     received: Vec<usize>,
 }
 
 pub struct Neighbours {
-    /// Sorted by `(own, other)`: the order in which this rank packs.
+    /// The links, sorted by `(own, other)`, which is the order in which this rank packs.
     links: Vec<Link>,
-    /// Numbers of `links`, sorted by `(other, own)`: the order in which the other ranks pack.
+    /// The numbers of the `links`, sorted by `(other, own)`, which is the order in which the other ranks pack.
     arrivals: Vec<usize>,
     /// One message per rank, this one included.
     outgoing: BTreeMap<usize, Vec<f64>>,
@@ -30,8 +31,8 @@ pub struct Neighbours {
 }
 
 impl Neighbours {
-    /// For sums over the subdomains that share each interface node, with one value for each or
-    /// with all its entries.
+    /// Returns the links for sums over the subdomains that share each interface node. A row has one value for each
+    /// node, or with `by_entry` all the node's entries.
     pub fn sharing(case: &Case, states: &[SubdomainState], ranks: usize, by_entry: bool) -> Self {
         Self::new(case, states, ranks, |part, other| {
             let part = &states[part];
@@ -179,7 +180,7 @@ impl Neighbours {
             if rank == world.rank() {
                 std::mem::swap(outgoing, incoming);
             } else {
-                // Grown but never shrunk, which would zero it anew each time.
+                // The buffer grows but never shrinks, since it would then be zeroed anew each time.
                 let length = *lengths.get(&rank).unwrap_or(&0);
                 incoming.resize(length.max(incoming.len()), 0.0);
                 if rows.len() < waveform.steps() {

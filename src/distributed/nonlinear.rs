@@ -1,5 +1,6 @@
 //! What the subdomains of a nonlinear problem must agree on.
 
+use super::state::SubdomainState;
 use super::subdomains::RankSubdomains;
 use crate::discretisation::nonlinear::{Enthalpy, heat_weight};
 use crate::error::Result;
@@ -7,7 +8,8 @@ use crate::interface::Waveform;
 use crate::record::StopReason;
 
 impl RankSubdomains<'_> {
-    /// Sets `enthalpy`: each latent heat over what it takes to warm its node, with the surroundings, in one stage.
+    /// Sets `enthalpy`. Each latent heat is divided by the heat that warms its node and the surroundings by one degree
+    /// in one stage.
     pub fn weigh_latent_heats(&mut self) -> Result<()> {
         let problem = &self.case.problem;
         let Some(nonlinearity) = problem
@@ -28,7 +30,10 @@ impl RankSubdomains<'_> {
         ranges.dedup();
         let mut sums = self.node_zeros(2 + ranges.len());
         for (part, state) in self.states.iter_mut().enumerate() {
-            let (geometry, own) = (&state.geometry, state.subdomain.interface_diagonal(0)?);
+            let own = state.diagonals_and_masses(0)?;
+            let SubdomainState {
+                geometry, layout, ..
+            } = &*state;
             let enthalpy = Enthalpy::new(
                 problem,
                 geometry.cells,
@@ -38,7 +43,12 @@ impl RankSubdomains<'_> {
             let latent = ranges
                 .iter()
                 .map(|range| enthalpy.latent_heats(*range))
-                .flat_map(|heats| geometry.interface.iter().map(move |&node| heats[node]));
+                .flat_map(|heats| {
+                    // These are heats over a common step, which may hold several steps of the node.
+                    let nodes = geometry.interface.iter().enumerate();
+                    nodes
+                        .map(move |(column, &node)| heats[node] * layout.substeps_of(column) as f64)
+                });
             let rows = [0, 1]
                 .into_iter()
                 .flat_map(|row| own.iter().map(move |pair| pair[row]))
@@ -71,16 +81,18 @@ impl RankSubdomains<'_> {
         Ok(())
     }
 
-    /// The first failure of Newton's method on any rank, since this was last asked.
+    /// Returns the first failure of Newton's method on any rank since the last call.
     pub fn take_unsolved(&mut self) -> Option<StopReason> {
         let nodes = Some(&self.case.problem)
             .filter(|problem| problem.is_nonlinear())?
             .grid
             .nodes();
-        let own = self
-            .states
-            .iter_mut()
-            .filter_map(|state| state.subdomain.trouble()?.unsolved.take());
+        let problem = &self.case.problem;
+        let own = self.states.iter_mut().filter_map(|state| {
+            let (stage, node) = state.subdomain.trouble()?.unsolved.take()?;
+            let own_time = problem.time.refined(state.layout.substeps);
+            Some((problem.finest_time().stage_matching(&own_time, stage), node))
+        });
         let mut first = [own
             .map(|(stage, node)| -((stage * nodes.len() + nodes.offset(node)) as f64))
             .fold(f64::MIN, f64::max)];
@@ -92,7 +104,7 @@ impl RankSubdomains<'_> {
         })
     }
 
-    /// Of the last solve with output. Not collective.
+    /// Returns an error if the last solve with output has reached an invalid field on this rank. It is not collective.
     pub fn check_validity(&mut self) -> Result<()> {
         let invalid = self
             .states

@@ -9,10 +9,11 @@ use crate::grid::Scheme;
 use crate::interface::Projection;
 use crate::problem::Case;
 
-/// One rank's share of a window, from the last solve with output.
+/// One rank's share of the probes and heat flows of a window, from the last solve with output.
 #[derive(Default)]
 pub struct Readings {
-    /// By the subdomains' steps per common step: the probes at the window's start, and `[stage][channel]`.
+    /// The probes at the window's start, and the readings stored `[stage][channel]`. The key is the subdomains' number
+    /// of steps per common step.
     by_substeps: BTreeMap<usize, [Vec<f64>; 2]>,
 }
 
@@ -45,15 +46,15 @@ impl Readings {
         stages
     }
 
-    /// What a subdomain with these steps adds to.
+    /// Returns the array to which a subdomain with so many `substeps` adds its readings.
     pub fn of_stages(&mut self, substeps: usize) -> Option<&mut [f64]> {
         self.by_substeps
             .get_mut(&substeps)
             .map(|[_, stages]| &mut stages[..])
     }
 
-    /// `[shortest step][channel]`. A probe is interpolated linearly to the end of a step; a heat flow
-    /// is the mean over it.
+    /// Returns the readings stored `[shortest step][channel]`. A probe is interpolated linearly to the end of a step,
+    /// and a heat flow is the mean over it.
     pub fn on_finest_steps(&self, case: &Case, steps: usize) -> Vec<f64> {
         let (scheme, finest) = (case.problem.time.scheme, case.problem.substeps.most);
         let (channels, probes) = (case.channels(), case.output.probes.len());

@@ -2,12 +2,13 @@
 
 use std::borrow::Cow;
 
+use super::parts::PartRecorders;
 use crate::clock::{Clock, Phase};
 use crate::comm::World;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::external::Joined;
 use crate::problem::Case;
-use crate::record::{Schedule, Sink, Tally};
+use crate::record::{Schedule, Sink, Snapshot, Tally};
 use crate::stop;
 
 pub struct Run<'a> {
@@ -16,15 +17,23 @@ pub struct Run<'a> {
     pub clock: Clock,
     /// The passes of this rank's subdomains through a window.
     pub solves: u64,
-    /// Only rank 0 has one.
     pub sink: Option<&'a mut dyn Sink>,
-    /// `None` where the run writes no checkpoints, and so cannot be stopped.
+    /// The schedule of the checkpoints. It is `None` where the run writes none, and so cannot be stopped.
     pub schedule: Option<Schedule>,
     pub tally: Tally<'a>,
-    /// Whether it has iterates. A single subdomain that is stepped in time has none.
+    /// Whether the materials and the surfaces are read at every step.
+    pub reads_steps: bool,
+    /// The recorders of the materials and the surfaces, until the interface iteration takes them for itself.
+    pub part_recorders: PartRecorders<'a>,
+    /// Whether the run has iterates. A single subdomain that is stepped in time has none.
     pub iterates: bool,
     /// Whether a stop has left a single subdomain without any step of its window.
     pub has_lost_window: bool,
+    /// Whether this run solves one span of another run, which may drop it. That other run counts the snapshots.
+    pub is_tentative: bool,
+    /// For each subdomain, the largest error that this rank has found from holding an interface to that subdomain's
+    /// steps. It is empty unless the run is to measure these.
+    pub interface_errors: Vec<f64>,
     /// The external parts, until the coupling takes them.
     pub joined: Vec<Joined<'a>>,
 }
@@ -39,8 +48,12 @@ impl<'a> Run<'a> {
             sink: None,
             schedule: None,
             tally: Tally::default(),
+            reads_steps: false,
+            part_recorders: PartRecorders::default(),
             iterates: case.has_interfaces(),
             has_lost_window: false,
+            is_tentative: false,
+            interface_errors: Vec::new(),
             joined: Vec::new(),
         }
     }
@@ -73,7 +86,16 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Whether it `holds` on any rank.
+    /// Collective: passes on whether a window's field makes sense on this rank. A span may be done again with shorter
+    /// steps, so there all ranks get the error, and it is marked.
+    pub fn judge_field(&self, validity: Result<()>) -> Result<()> {
+        match self.is_tentative && self.case.problem.is_nonlinear() {
+            true => self.world.agree(validity).map_err(Error::of_invalid_field),
+            false => validity.map_err(Error::while_running),
+        }
+    }
+
+    /// Collective: returns whether `holds` is true on any rank.
     pub fn anywhere(&mut self, holds: bool) -> bool {
         let mut flag = [f64::from(holds)];
         self.max(&mut flag);
@@ -92,8 +114,8 @@ impl<'a> Run<'a> {
         self.clock.switch(before);
     }
 
-    /// Passes the fields of the `chosen` subdomains to the sink, one at a time. `field` gives that of one
-    /// of this rank's subdomains, counted from 0.
+    /// Collective, but an error is this rank's alone: counts the fields of the `chosen` subdomains, and passes them to
+    /// the sink. `field` gives that of one of this rank's subdomains, counted from 0.
     pub fn send_fields<'f>(
         &mut self,
         snapshot: usize,
@@ -101,35 +123,24 @@ impl<'a> Run<'a> {
         field: impl Fn(usize) -> Cow<'f, [f64]>,
     ) -> Result<()> {
         let before = self.clock.switch(Phase::Output);
-        let (case, first) = (self.case, self.subdomains().start);
-        for number in self.subdomains().filter(|&number| chosen(number)) {
-            let (field, nodes) = (
-                field(number - first),
-                case.problem.grid.nodes_of(case.decomposition.cells(number)),
-            );
-            self.tally.count(case, snapshot, number, &field)?;
-            match &mut self.sink {
-                Some(sink) => sink.snapshot(snapshot, nodes, &field)?,
-                None => self.world.transfer(&[(0, &field)], Vec::new()),
+        let mut fields = Vec::new();
+        for (part, number) in self
+            .subdomains()
+            .enumerate()
+            .filter(|(_, number)| chosen(*number))
+        {
+            let field = field(part);
+            if !self.is_tentative {
+                self.tally.count(self.case, snapshot, number, &field)?;
             }
+            fields.push((number, field));
         }
-        let (others, mut received) = (
-            self.subdomains().end..case.decomposition.count(),
-            Vec::new(),
-        );
         if let Some(sink) = &mut self.sink {
-            for number in others.filter(|&number| chosen(number)) {
-                let nodes = case.problem.grid.nodes_of(case.decomposition.cells(number));
-                received.resize(nodes.len(), 0.0);
-                self.world.transfer(
-                    &[],
-                    vec![(
-                        case.decomposition.rank_of(number, self.world.size()),
-                        &mut received,
-                    )],
-                );
-                sink.snapshot(snapshot, nodes, &received)?;
-            }
+            sink.snapshot(Snapshot {
+                number: snapshot,
+                is_chosen: &chosen,
+                fields,
+            })?;
         }
         self.clock.switch(before);
         Ok(())

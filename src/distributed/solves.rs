@@ -3,11 +3,12 @@
 use std::cell::Cell;
 use std::ops::Range;
 
+use super::own_steps::DirichletSolve;
 use super::run::Run;
 use super::state::SubdomainState;
 use super::subdomains::{RankSubdomains, SolveKind};
 use crate::clock::Phase;
-use crate::discretisation::{Forcing, TimeLoop};
+use crate::discretisation::{Forcing, StepWatcher, TimeLoop};
 use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::interface::Waveform;
@@ -16,15 +17,15 @@ use crate::record::Schedule;
 use crate::stop;
 use crate::subdomain::{Piece, Solve};
 
-/// One subdomain's way through a solve.
+/// The progress of one subdomain through a solve, which may pause at snapshots.
 struct Course<'a> {
     part: usize,
     kind: SolveKind,
     dirichlet: Sides,
-    /// Its own stages, counted over the run: all that it is to take, and where it has got to.
+    /// The subdomain's own stages that the solve is to take, counted over the run. `reached` is the next of them.
     stages: Range<usize>,
     reached: usize,
-    /// `[stage][node]`, from the first of `stages`.
+    /// The input, stored `[stage][node]` from the first of `stages`. The `output` is stored likewise.
     input: &'a [f64],
     output: &'a mut [f64],
 }
@@ -50,8 +51,8 @@ impl RankSubdomains<'_> {
         self.solve_rows(kind, dirichlet, 0..input.steps(), input, output)
     }
 
-    /// The same for some steps of the window, counted from its start. An inhomogeneous solve may be taken
-    /// piece by piece.
+    /// Does the same for some `rows`, which are steps counted from the window's start. An inhomogeneous solve may be
+    /// taken piece by piece.
     pub fn solve_rows(
         &mut self,
         kind: SolveKind,
@@ -66,19 +67,18 @@ impl RankSubdomains<'_> {
         }
         let steps = self.steps.start + rows.start..self.steps.start + rows.end;
         let within = |width: usize| rows.start * width..rows.end * width;
-        // Where a subdomain's steps are not those of its interface: its input and output on its own.
-        let on_own_steps = |(state, input): (&SubdomainState, &Vec<f64>)| {
-            let is_needed = dirichlet(state.number).is_some() && !state.layout.is_own();
-            is_needed
-                .then(|| state.layout.to_own(&input[within(state.layout.width)]))
-                .map(|own| [own.clone(), own])
+        let is_difference = kind == SolveKind::Difference;
+        // Where a subdomain cannot take the rows as they are, this gives its input and output on its own steps.
+        let on_own_steps = |(part, state): (usize, &SubdomainState)| {
+            let rows = &input.parts()[part][within(state.layout.width)];
+            let own = self.input_on_own_steps(part, kind, dirichlet(state.number)?, rows)?;
+            Some([own.clone(), own])
         };
-        let mut projected: Vec<_> = self
-            .states
-            .iter()
-            .zip(input.parts())
-            .map(on_own_steps)
-            .collect();
+        let mut projected = Vec::from_iter(self.states.iter().enumerate().map(on_own_steps));
+        let keeps_solves = (self.case.problem.is_nonlinear()
+            || !self.run.interface_errors.is_empty())
+            && matches!(kind, SolveKind::Inhomogeneous | SolveKind::WithOutput)
+            && rows.len() == input.steps();
 
         let mut courses = Vec::new();
         for (part, (output, projected)) in output.parts_mut().zip(&mut projected).enumerate() {
@@ -93,7 +93,11 @@ impl RankSubdomains<'_> {
             };
             courses.push(Course {
                 part,
-                kind,
+                kind: if is_difference {
+                    SolveKind::Aside
+                } else {
+                    kind
+                },
                 dirichlet,
                 reached: stages.start,
                 stages,
@@ -106,6 +110,14 @@ impl RankSubdomains<'_> {
         }
         for course in &mut courses {
             self.advance(course, course.stages.end, rows.end < input.steps())?;
+            if is_difference {
+                self.subtract_last_dirichlet(course.part, course.dirichlet, course.output);
+            } else if keeps_solves && course.dirichlet == Sides::ALL {
+                self.states[course.part].last_dirichlet = DirichletSolve {
+                    values: course.input.to_vec(),
+                    fluxes: course.output.to_vec(),
+                };
+            }
         }
 
         for (part, (state, projected)) in self.states.iter_mut().zip(projected).enumerate() {
@@ -170,7 +182,8 @@ impl RankSubdomains<'_> {
         Ok(())
     }
 
-    /// Takes a course on to the stage `until`. It `pauses` if only its sequel will look at the field.
+    /// Takes a course on to the stage `until`. `pauses` says that only the solve that resumes it will look at the
+    /// field.
     fn advance(&mut self, course: &mut Course, until: usize, pauses: bool) -> Result<()> {
         let (kind, dirichlet, state) =
             (course.kind, course.dirichlet, &mut self.states[course.part]);
@@ -200,9 +213,7 @@ impl RankSubdomains<'_> {
         let forcing = match kind {
             SolveKind::Homogeneous => Forcing::Homogeneous,
             SolveKind::Frozen(step) => Forcing::Frozen(state.stage_in(step)),
-            SolveKind::Inhomogeneous | SolveKind::Aside | SolveKind::WithOutput => {
-                Forcing::Inhomogeneous
-            }
+            _ => Forcing::Inhomogeneous,
         };
         if forcing != Forcing::Inhomogeneous {
             self.scratch.clear();
@@ -219,6 +230,12 @@ impl RankSubdomains<'_> {
         let first_reading = (course.reached - window.start) * self.case.channels();
         let skipped = (course.reached - course.stages.start) * state.layout.columns();
         let is_single = !self.case.has_interfaces();
+        let recorder = self
+            .part_recorders
+            .of(course.part)
+            .filter(|_| kind == SolveKind::WithOutput);
+        let mut watcher =
+            recorder.map(|recorder| |step, field: &[f64]| recorder.record_step(step, field));
         let solve = Solve {
             time_loop: TimeLoop {
                 stages: course.reached..until,
@@ -226,6 +243,7 @@ impl RankSubdomains<'_> {
                 halts: &|stage| halts(&self.run, &self.halted, stage),
                 rolls_back: is_single && self.run.schedule.is_some(),
                 readings: readings.map_or(&mut [], |readings| &mut readings[first_reading..]),
+                watcher: watcher.as_mut().map(|watcher| watcher as &mut StepWatcher),
             },
             piece: Piece { resumes, pauses },
             tolerance: step_tolerance(self.case, kind) / state.layout.stages() as f64,
@@ -255,7 +273,8 @@ impl RankSubdomains<'_> {
         Ok(())
     }
 
-    /// An inexact solver takes the whole window at once. For output, it only hands out the field that it has.
+    /// Advances a course with an inexact solver, which takes the whole window at once. For output, it only hands out
+    /// the field that it has.
     fn advance_inexactly(&mut self, course: &mut Course, until: usize) -> Result<()> {
         let state = &mut self.states[course.part];
         let (Some(solver), Some(accuracy)) = (&mut state.inexact, self.accuracy) else {
@@ -265,7 +284,7 @@ impl RankSubdomains<'_> {
         self.run.solves += u64::from(course.kind != SolveKind::WithOutput);
         let solve = || {
             match course.kind {
-                SolveKind::Homogeneous | SolveKind::Frozen(_) => {
+                SolveKind::Homogeneous | SolveKind::Frozen(_) | SolveKind::Difference => {
                     solver.neumann(course.dirichlet, course.input, course.output);
                 }
                 SolveKind::Inhomogeneous | SolveKind::Aside => {
@@ -276,6 +295,9 @@ impl RankSubdomains<'_> {
                     let readings = self.readings.of_stages(state.layout.substeps);
                     if let Some(readings) = readings.filter(|_| until == course.stages.end) {
                         solver.end_window(readings)?;
+                        if let Some(recorder) = self.part_recorders.of(course.part) {
+                            solver.record_steps(recorder)?;
+                        }
                     }
                 }
             }
@@ -312,13 +334,13 @@ fn halts(run: &Run, halted: &Cell<Option<usize>>, stage: usize) -> bool {
     halted.get().is_some()
 }
 
-/// The relative error that an iterative local solver may make in a common step.
+/// Returns the relative error that an iterative local solver may make in a common step.
 fn step_tolerance(case: &Case, kind: SolveKind) -> f64 {
     let settings = &case.settings;
     let whole = match kind {
-        // It is the reference for the other methods.
+        // The monolithic method is the reference for the others.
         _ if settings.method == Method::Monolithic => 0.01 * settings.tolerance,
-        // A floating box may drift far further than the multipliers then let it.
+        // A floating box, which no face holds, may drift far further than the multipliers then let it.
         SolveKind::Frozen(_) => 0.01 * settings.tolerance.min(1e-8),
         _ => settings.tolerance,
     };

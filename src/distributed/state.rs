@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::own_steps::DirichletSolve;
 use crate::discretisation::{DataSeen, Forcing, TimeLoop};
 use crate::error::Result;
 use crate::grid::Scheme;
@@ -11,20 +12,25 @@ use crate::problem::Case;
 use crate::subdomain::{Estimate, Geometry, InexactSolver, Solve, Subdomain};
 
 pub struct SubdomainState<'a> {
-    /// Among all subdomains.
+    /// The subdomain's number among those of all ranks.
     pub number: usize,
     pub subdomain: Box<dyn Subdomain + 'a>,
-    /// The solver that takes its place while the solves may be inexact, and what that knows of its field.
+    /// The solver that replaces `subdomain` while the solves may be inexact. `estimate` is what that knows of its
+    /// field.
     pub inexact: Option<Box<dyn InexactSolver + 'a>>,
     pub estimate: Estimate,
     pub geometry: Geometry,
     pub layout: Layout,
-    /// The field at the start of the window, and at its end after the last inhomogeneous solve.
+    /// The field at the start of the window. `end` is that at its end, after the last inhomogeneous solve.
     pub start: Vec<f64>,
     pub end: Vec<f64>,
+    /// The last Dirichlet solve. It is kept only for a nonlinear problem's solves of a difference, and for the errors
+    /// of the interface's steps.
+    pub last_dirichlet: DirichletSolve,
 }
 
-/// An interface node takes the longest step among the subdomains that share it.
+/// Returns the layout of a subdomain's waveforms. An interface node takes the longest step among the subdomains that
+/// share it.
 pub fn layout_of(case: &Case, number: usize) -> Layout {
     let (problem, cells) = (&case.problem, case.decomposition.cells(number));
     let (substeps, nodes) = (&problem.substeps, problem.grid.nodes_of(cells));
@@ -59,6 +65,7 @@ impl<'a> SubdomainState<'a> {
             layout: layout_of(case, number),
             end: initial.clone(),
             start: initial,
+            last_dirichlet: DirichletSolve::default(),
         }
     }
 
@@ -69,7 +76,7 @@ impl<'a> SubdomainState<'a> {
         }
     }
 
-    /// The largest magnitude in the field of the last inhomogeneous solve, as far as that is known.
+    /// Returns the largest magnitude in the field of the last inhomogeneous solve, as far as that is known.
     pub fn peak(&self) -> f64 {
         match self.inexact {
             Some(_) => self.estimate.peak,
@@ -77,29 +84,37 @@ impl<'a> SubdomainState<'a> {
         }
     }
 
-    /// Its own stages within these common steps.
+    /// Returns the subdomain's own stages within these common steps.
     pub fn stages(&self, steps: &Range<usize>) -> Range<usize> {
         steps.start * self.layout.stages()..steps.end * self.layout.stages()
     }
 
-    /// The stage whose coefficients stand for a common step.
+    /// Returns the stage whose coefficients stand for a common step.
     pub fn stage_in(&self, step: usize) -> usize {
         step * self.layout.stages() + self.layout.stages() / 2
     }
 
-    /// The diagonal of its matrix at each interface node, were it to take that node's step.
-    pub fn interface_diagonal(&mut self, step: usize) -> Result<Vec<f64>> {
+    /// Returns the diagonal of its matrix at each interface node, and the mass over the step within that, as if it
+    /// took that node's step.
+    pub fn diagonals_and_masses(&mut self, step: usize) -> Result<Vec<[f64; 2]>> {
         let own = self.subdomain.interface_diagonal(self.stage_in(step))?;
         let unused = |column: usize| {
             1.0 - self.layout.substeps_of(column) as f64 / self.layout.substeps as f64
         };
-        Ok((0..)
-            .zip(own)
-            .map(|(column, [diagonal, mass_over_step])| diagonal - unused(column) * mass_over_step)
-            .collect())
+        let of_node = |(column, pair): (usize, [f64; 2])| {
+            let [_, mass_over_step] = pair;
+            pair.map(|value| value - unused(column) * mass_over_step)
+        };
+        Ok((0..).zip(own).map(of_node).collect())
     }
 
-    /// The fluxes that it takes, from rest, to reach these `values` in one stage.
+    /// Returns those diagonals alone.
+    pub fn interface_diagonal(&mut self, step: usize) -> Result<Vec<f64>> {
+        let pairs = self.diagonals_and_masses(step)?;
+        Ok(pairs.iter().map(|[diagonal, _]| *diagonal).collect())
+    }
+
+    /// Returns the fluxes that take the interface from rest to these `values` in one stage.
     pub fn respond(&mut self, stage: usize, values: &[f64]) -> Result<Vec<f64>> {
         let (mut field, mut fluxes) = (vec![0.0; self.start.len()], vec![0.0; values.len()]);
         let time_loop = TimeLoop::new(stage..stage + 1, Forcing::Homogeneous);
@@ -108,10 +123,10 @@ impl<'a> SubdomainState<'a> {
         Ok(fluxes)
     }
 
-    /// A backward Euler step that straddles two longer ones holds the mean of their values. Each should
-    /// get its share of the flux that its own value would take, not that of the mean: else a later
-    /// value acts on an earlier one, and the field can leave the range of its data. That moves heat
-    /// from one to the other and loses none. Both arrays hold the rows of the common `steps`.
+    /// Corrects the `fluxes` where a backward Euler step straddles two longer ones, and so holds the mean of their
+    /// values. Each longer step should get its share of the flux that its own value would take, not that of the mean.
+    /// Otherwise a later value acts on an earlier one, and the field can leave the range of its data. The correction
+    /// moves heat from one step to the other and loses none. Both arrays hold the rows of the common `steps`.
     pub fn split_straddling_steps(
         &mut self,
         steps: Range<usize>,
@@ -150,7 +165,7 @@ impl<'a> SubdomainState<'a> {
     }
 }
 
-/// Each node's column, and its entries in the steps before `next` and at it.
+/// Returns each node's column, and its entries in the step before `next` and in that step.
 fn entries_around(group: &Group, next: usize) -> impl Iterator<Item = (usize, [usize; 2])> {
     (0..).zip(&group.columns).map(move |(number, &column)| {
         (

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use super::neighbours::Neighbours;
+use super::parts::PartRecorders;
 use super::readings::Readings;
 use super::run::Run;
 use super::state::SubdomainState;
@@ -18,14 +19,17 @@ use crate::subdomain::Accuracy;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum SolveKind {
-    /// From rest, without sources or boundary data.
+    /// A solve from rest, without sources or boundary data.
     Homogeneous,
-    /// The same, with the coefficients of this step throughout.
+    /// A homogeneous solve with the coefficients of this step throughout.
     Frozen(usize),
     Inhomogeneous,
-    /// The same, but the subdomains' fields stay those of the solve before it.
+    /// An inhomogeneous solve on a scratch field, so that the subdomains' fields stay those of the solve before it.
     Aside,
-    /// Inhomogeneous, and its snapshots, probes and heat flows are kept.
+    /// A solve like `Aside` for a nonlinear problem, whose input and output are differences from the last inhomogeneous
+    /// Dirichlet solve. It takes the whole window at once.
+    Difference,
+    /// An inhomogeneous solve whose snapshots, probes and heat flows are kept.
     WithOutput,
 }
 
@@ -36,17 +40,18 @@ pub struct RankSubdomains<'a> {
     pub states: Vec<SubdomainState<'a>>,
     /// The common steps of the current window.
     pub steps: Range<usize>,
-    /// A window is a whole number of so many steps, in which external parts take whole steps too.
+    /// The number of steps of which a window must be a multiple, so that external parts take whole steps too.
     pub period: usize,
     pub readings: Readings,
+    pub part_recorders: PartRecorders<'a>,
     pub enthalpy: TraceEnthalpy,
-    /// What is asked of the next Dirichlet solve, or `None` if all solves are exact.
+    /// The accuracy that is asked of the next Dirichlet solve, or `None` if all solves are exact.
     pub accuracy: Option<Accuracy>,
     /// The stage before which a solve has halted. No other solve is then taken.
     pub halted: Cell<Option<usize>>,
-    /// For rows of one value per node, and for those of waveforms, which may have several.
+    /// The links for rows of one value per node, and those for the rows of waveforms, which may have several.
     neighbours: [Neighbours; 2],
-    /// The field of a homogeneous solve, or of one aside.
+    /// The field of a homogeneous solve, or of one of the kind `Aside`.
     pub(super) scratch: Vec<f64>,
 }
 
@@ -63,6 +68,7 @@ impl<'a> RankSubdomains<'a> {
             states,
             steps: 0..0,
             period: 1,
+            part_recorders: std::mem::take(&mut run.part_recorders),
             run,
             readings: Readings::default(),
             enthalpy: TraceEnthalpy::default(),
@@ -75,12 +81,12 @@ impl<'a> RankSubdomains<'a> {
         Waveform::zeros(self.states.iter().map(|m| m.layout.width), steps)
     }
 
-    /// Rows of one value per node.
+    /// Returns so many rows of zeros, with one value per node.
     pub fn node_zeros(&self, rows: usize) -> Waveform {
         Waveform::zeros(self.states.iter().map(|m| m.layout.columns()), rows)
     }
 
-    /// One value per node to one step of a waveform.
+    /// Turns one value per node into one step of a waveform.
     pub fn spread(&self, values: &Waveform) -> Waveform {
         Waveform::of_parts(
             self.states
@@ -92,7 +98,7 @@ impl<'a> RankSubdomains<'a> {
         )
     }
 
-    /// Per node, the diagonal of each subdomain's own matrix. Not collective.
+    /// Returns the diagonal of each subdomain's own matrix at each interface node. It is not collective.
     pub fn interface_diagonals(&mut self, step: usize) -> Result<Waveform> {
         let diagonals = self
             .states
@@ -106,7 +112,8 @@ impl<'a> RankSubdomains<'a> {
         ))
     }
 
-    /// Per node, 1 where it is an unknown of the subdomain, else 0. Not collective.
+    /// Returns 1 for each interface node that is an unknown of its subdomain, and 0 for the others. It is not
+    /// collective.
     pub fn active_nodes(&mut self) -> Result<Waveform> {
         let mut active = self.interface_diagonals(self.steps.start)?;
         for part in 0..self.states.len() {
@@ -118,12 +125,12 @@ impl<'a> RankSubdomains<'a> {
         Ok(active)
     }
 
-    /// Each node gets the sum over all subdomains that share it.
+    /// Gives each node the sum over all subdomains that share it.
     pub fn sum_shared(&mut self, waveform: &mut Waveform) {
         self.add_from_neighbours(waveform, |_, _| true);
     }
 
-    /// Each node gets the values of the neighbours for which `sends(from, to)` holds added to it.
+    /// Adds to each node the values of the neighbours for which `sends(from, to)` holds.
     pub fn add_from_neighbours(
         &mut self,
         waveform: &mut Waveform,
@@ -140,8 +147,8 @@ impl<'a> RankSubdomains<'a> {
         self.run.clock.switch(before);
     }
 
-    /// In these `rows`, takes the neighbours' `source`, where `sends(from, to)` holds, from `target`.
-    /// What it sends may be on its way until the next `add_from_neighbours`.
+    /// Subtracts the neighbours' `source` from `target` in these `rows`, where `sends(from, to)` holds. The messages
+    /// that it sends may be on their way until the next `add_from_neighbours`.
     pub fn subtract_neighbours(
         &mut self,
         source: &Waveform,
@@ -171,21 +178,21 @@ impl<'a> RankSubdomains<'a> {
         values
     }
 
-    /// Per node `1/m`, where `m` subdomains share the node.
+    /// Returns `1/m` for each node, where `m` subdomains share the node.
     pub fn equal_weights(&mut self) -> Waveform {
         let mut ones = self.node_zeros(1);
         ones.fill(1.0);
         self.weights_from(ones)
     }
 
-    /// Of the last solve with output, `[shortest step][channel]`.
+    /// Returns the readings of the last solve with output, summed over the ranks and stored `[shortest step][channel]`.
     pub fn sum_readings(&mut self) -> Vec<f64> {
         let mut readings = self.readings.on_finest_steps(self.case, self.steps.len());
         self.run.sum(&mut readings);
         readings
     }
 
-    /// The inner products of `waveform` with each of `others` and then with itself.
+    /// Returns the inner products of `waveform` with each of `others`, and then with itself.
     pub fn inner_products<'w>(
         &mut self,
         waveform: &'w Waveform,

@@ -78,13 +78,13 @@ pub enum Solves {
 /// # Ok::<(), heatwave::Error>(())
 /// ```
 pub trait ExternalPart {
-    /// Its nodes on the face, in any order. Coordinates beyond the grid's dimension are not looked at.
+    /// Returns the part's nodes on the face, in any order. Coordinates beyond the grid's dimension are not looked at.
     fn points(&self) -> Vec<[f64; 3]>;
 
-    /// Its time step, which must divide the end time.
+    /// Returns the part's time step, which must divide the end time.
     fn step(&self) -> f64;
 
-    /// Which of the two solves it has.
+    /// Returns which of the two solves the part has.
     fn solves(&self) -> Solves;
 
     /// Each node's share of the face. Without it, the shares are taken from where the points lie, which is exact

@@ -8,7 +8,7 @@ use crate::grid::{AXIS_NAMES, Axis, Grid, Side, Sides};
 use crate::linalg::least_squares::{back_substitute, triangular_factor};
 use crate::numeric::{add_scaled, show, sum};
 
-/// Relative to the face: points that are nearer are on one line.
+/// The distance within which points count as lying on one line, relative to the face's extent.
 const SLACK: f64 = 1e-7;
 /// A plane is fitted to so many scattered points.
 const NEAREST: usize = 8;
@@ -18,22 +18,22 @@ pub struct Plane<'a> {
     grid: &'a Grid,
     side: Side,
     axes: [usize; 2],
-    /// Per axis, whether a value face holds the nodes at each end.
+    /// Whether a value face holds the nodes at each end of each axis.
     is_fixed: [[bool; 2]; 2],
 }
 
 pub struct Nodes {
     points: Vec<[f64; 2]>,
     areas: Vec<f64>,
-    /// If they form a grid.
+    /// The lines of the points, if they form a tensor grid.
     lattice: Option<Lattice>,
 }
 
 struct Lattice {
     lines: [Vec<f64>; 2],
-    /// Of the lines' cells.
+    /// The edges of the cells around the lines, along each axis.
     edges: [Vec<f64>; 2],
-    /// Of the point on each pair of lines, with the first fastest.
+    /// The number of the point on each pair of lines, with the first axis fastest.
     numbers: Vec<usize>,
 }
 
@@ -43,7 +43,7 @@ impl Lattice {
     }
 }
 
-/// The cause and the remedy.
+/// The cause and the remedy of an error in a part's nodes.
 pub type Refusal = [String; 2];
 
 impl<'a> Plane<'a> {
@@ -70,7 +70,7 @@ impl<'a> Plane<'a> {
         SLACK * (self.ends(number)[1] - self.ends(number)[0])
     }
 
-    /// Of a stretch along one axis. In a round body it grows with the radius.
+    /// Returns the measure of a stretch along one axis. In a round body it grows with the radius.
     fn measure(&self, number: usize, [from, to]: [f64; 2]) -> f64 {
         (to - from)
             * self
@@ -78,7 +78,7 @@ impl<'a> Plane<'a> {
                 .map_or(1.0, |axis| axis.section(from.midpoint(to)))
     }
 
-    /// Those of the grid, in its order.
+    /// Returns the grid's own nodes on the face, in the grid's order.
     pub fn own_nodes(&self) -> Nodes {
         let (grid, nodes) = (self.grid, self.grid.nodes().face(self.side));
         let points = Vec::from_iter(
@@ -97,7 +97,7 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// A part's, which must lie on the face and cover it.
+    /// Returns an external part's nodes, which must lie on the face and cover it.
     pub fn nodes(&self, given: &[[f64; 3]], areas: Option<Vec<f64>>) -> Result<Nodes, Refusal> {
         let points = given
             .iter()
@@ -184,7 +184,7 @@ impl<'a> Plane<'a> {
         }))
     }
 
-    /// No end may be much further from the points than these are from each other.
+    /// Checks that no end of the face is much further from the points than these are from each other.
     fn check_cover(&self, number: usize, points: &[[f64; 2]]) -> Result<(), Refusal> {
         let (lines, [low, high]) = (self.lines(number, points), self.ends(number));
         let widest = lines
@@ -230,7 +230,8 @@ impl<'a> Plane<'a> {
         })
     }
 
-    /// Of cells that have these `lines` as their centres, if there are such; else halfway between the lines.
+    /// Returns the edges of cells that have these `lines` as their centres, if there are such cells. Otherwise the
+    /// edges lie halfway between the lines.
     fn edges(&self, number: usize, lines: &[f64]) -> Vec<f64> {
         let ([low, high], slack) = (self.ends(number), self.slack(number));
         let mut edges = vec![low];
@@ -291,7 +292,8 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// The flow at a node on a value face is mostly that face's. Its neighbour's flux stands for the rest.
+    /// Returns the transfer of flows between two sets of nodes. The flow at a node on a value face is mostly that
+    /// face's, so its neighbour's flux stands in for it.
     pub fn flows(&self, from: &Nodes, to: &Nodes) -> Flows {
         let is_free = Vec::from_iter(
             from.points
@@ -320,7 +322,7 @@ impl<'a> Plane<'a> {
         let mut lacking = to.areas.clone();
         add_scaled(&mut lacking, -1.0, &weights.along_rows(&areas, areas.len()));
         if is_free.iter().all(|is_free| *is_free) {
-            // Given areas may be off in their last digits, and no heat may be.
+            // Given areas may be off in their last digits, but the heat must be conserved exactly.
             let share = sum(&lacking) / sum(&to.areas);
             add_scaled(&mut lacking, -share, &to.areas);
         }
@@ -360,7 +362,8 @@ impl<'a> Plane<'a> {
 pub struct Flows {
     weights: Weights,
     is_free: Vec<bool>,
-    /// Per target, the area that the weights leave without a uniform flux, over that of the sources. It gets the mean flux.
+    /// The area of each target that the weights leave unsupplied under a uniform flux, over the area of the sources.
+    /// That area gets the mean flux.
     lacking: Vec<f64>,
 }
 
@@ -394,7 +397,7 @@ fn transposed(weights: Weights, sources: usize) -> Weights {
     }
 }
 
-/// The value at a `point` of the plane that fits the nearest `points` best, as terms.
+/// Returns the terms that evaluate, at a `point`, the plane that fits the nearest `points` best.
 fn fit_plane(points: &[[f64; 2]], point: [f64; 2]) -> Vec<(usize, usize, f64)> {
     let mut near = Vec::from_iter(
         points

@@ -13,17 +13,19 @@ use crate::grid::TimeGrid;
 use crate::numeric::{greatest_common_divisor, show};
 use crate::problem::{Case, External};
 
-/// Arrays are `[stage][node]`, over all nodes of the face. Every method that takes a `World` is collective.
+/// An external part that is joined to a face. Arrays are `[stage][node]`, over all nodes of the face. Every method that
+/// takes a `World` is collective.
 pub struct Joined<'a> {
     pub external: &'a External,
     pub solves: Solves,
-    /// Our steps and its own.
+    /// The case's time grid, and that of the part.
     time: [TimeGrid; 2],
-    /// Only rank 0 has it.
+    /// The part itself, which only rank 0 has.
     part: Option<Part<'a>>,
 }
 
-/// Each pair leads to the part, and back.
+/// The caller's parts, and the transfers in space for one of them. In each pair, the first leads to the part and the
+/// second back.
 struct Part<'a> {
     parts: &'a dyn Parts,
     values: [Weights; 2],
@@ -39,7 +41,7 @@ pub struct Answer {
 const SOLVES: [Solves; 3] = [Solves::Dirichlet, Solves::Neumann, Solves::Both];
 
 impl<'a> Joined<'a> {
-    /// Collective: one for each external face.
+    /// Collective: returns a joined part for each external face.
     pub fn all(world: &World, case: &'a Case, parts: Option<&'a dyn Parts>) -> Result<Vec<Self>> {
         let (externals, names) = (
             &case.problem.boundary.externals,
@@ -82,19 +84,20 @@ impl<'a> Joined<'a> {
         Ok(all)
     }
 
-    /// Our steps in the shortest time that holds whole steps of both.
+    /// Returns the number of our steps in the shortest time that holds whole steps of both sides.
     pub fn period(&self) -> usize {
         self.time[0].steps / greatest_common_divisor(self.time[0].steps, self.time[1].steps)
     }
 
-    /// Of the ends of our `steps` and of its own, from their start on, in a unit that makes all whole.
+    /// Returns the time levels of our `steps` and those of the part's, counted from their start in a unit that makes
+    /// all of them whole numbers.
     fn ticks(&self, steps: &Range<usize>) -> [Vec<f64>; 2] {
         let [ours, theirs] = self.time.map(|time| time.steps);
         [(steps.len(), theirs), (steps.len() * theirs / ours, ours)]
             .map(|(count, length)| (0..=count).map(|level| (level * length) as f64).collect())
     }
 
-    /// From the flows at our stages to their means over its steps.
+    /// Returns the map from the flows at our stages to their means over the part's steps.
     fn flows_to_part(&self, steps: &Range<usize>) -> Weights {
         let ([ours, theirs], scheme) = (self.ticks(steps), self.time[0].scheme);
         let means = Weights::overlapping(&ours, &theirs, |_, [from, to]| (to - from) / theirs[1]);
@@ -121,7 +124,7 @@ impl<'a> Joined<'a> {
         }
     }
 
-    /// `values` has a first row for the start of the window.
+    /// Takes `values` to the part's nodes and steps. They have a first row for the start of the window.
     fn values_to_part(&self, part: &Part, steps: &Range<usize>, values: &[f64]) -> Vec<f64> {
         let ([ours, theirs], width) = (self.ticks(steps), part.values[1].targets);
         let mut weights = Weights::interpolating(&ours, &theirs[1..]);
@@ -154,7 +157,8 @@ impl<'a> Joined<'a> {
         Weights::interpolating(&theirs, &stages).across_rows(&rows, start.len())
     }
 
-    /// Gives the flows into the part. `values` has a first row for the start of the window.
+    /// Solves the part with these `values`, and gives the flows into it. `values` has a first row for the start of the
+    /// window.
     pub fn dirichlet(&self, world: &World, steps: &Range<usize>, values: &[f64]) -> Result<Answer> {
         self.on_root(world, steps, |part| {
             let flows = self.call(
@@ -170,7 +174,7 @@ impl<'a> Joined<'a> {
         })
     }
 
-    /// Gives the values for these `flows` into the part. `start` are those before the window.
+    /// Solves the part with these `flows` into it, and gives its values. `start` holds the values before the window.
     pub fn neumann(
         &self,
         world: &World,
@@ -193,7 +197,8 @@ impl<'a> Joined<'a> {
         })
     }
 
-    /// Gives the flows for these `values`, and what the values change by if the part takes `more`, which is given those flows.
+    /// Does a Dirichlet solve with these `values`, and then a Neumann solve with its flows plus the flows that `more`
+    /// returns for them. Returns the flows of the first, and the change in the values that the second makes.
     pub fn neumann_neumann(
         &self,
         world: &World,
@@ -235,7 +240,8 @@ impl<'a> Joined<'a> {
         )
     }
 
-    /// `solve` gives the answer's values, and the part's own flows.
+    /// Runs `solve` on rank 0, and sends the answer's values to all ranks. `solve` gives those values, and the part's
+    /// own flows.
     fn on_root(
         &self,
         world: &World,
@@ -320,7 +326,7 @@ impl<'a> Joined<'a> {
 }
 
 impl<'a> Part<'a> {
-    /// With the number of its solves, and of its steps.
+    /// Returns the part, and two numbers for the other ranks: its place in `SOLVES`, and its count of steps.
     fn new(
         case: &Case,
         External { name, side, origin }: &External,

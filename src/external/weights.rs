@@ -3,13 +3,13 @@
 use crate::numeric::add_scaled;
 
 pub struct Weights {
-    /// `(to, from, weight)`.
+    /// The entries of the map's matrix, each as `(to, from, weight)`.
     pub terms: Vec<(usize, usize, f64)>,
     pub targets: usize,
 }
 
 impl Weights {
-    /// Linear, and so beyond the ends too. `from` is in rising order.
+    /// Returns the linear interpolation, which extrapolates beyond the ends. `from` is in rising order.
     pub fn interpolating(from: &[f64], to: &[f64]) -> Self {
         let of_target = |(target, &position): (usize, &f64)| {
             if from.len() == 1 {
@@ -27,7 +27,8 @@ impl Weights {
         }
     }
 
-    /// For cells between rising edges: the `weight` of each overlap, given the source and its two ends.
+    /// Returns the map between two sets of cells, given by their rising edges. `weight` gives the entry of each
+    /// overlap, from its source cell and its two ends.
     pub fn overlapping(from: &[f64], to: &[f64], weight: impl Fn(usize, [f64; 2]) -> f64) -> Self {
         let (mut terms, mut source, mut target) = (Vec::new(), 0, 0);
         while source + 1 < from.len() && target + 1 < to.len() {
@@ -48,7 +49,7 @@ impl Weights {
         }
     }
 
-    /// From two maps along the axes of a plane. `target` and `source` number a pair of places.
+    /// Returns the tensor product of two maps along the axes of a plane. `target` and `source` number a pair of places.
     pub fn product(
         [one, other]: &[Self; 2],
         target: impl Fn([usize; 2]) -> usize,
@@ -66,7 +67,7 @@ impl Weights {
         }
     }
 
-    /// Within each of the `rows`, which are so many values wide.
+    /// Applies the map within each of the `rows`, which are `width` values wide.
     pub fn along_rows(&self, rows: &[f64], width: usize) -> Vec<f64> {
         let mut mapped = vec![0.0; rows.len() / width * self.targets];
         for (row, mapped) in rows
@@ -80,7 +81,7 @@ impl Weights {
         mapped
     }
 
-    /// From row to row.
+    /// Applies the map to whole `rows`, which are `width` values wide.
     pub fn across_rows(&self, rows: &[f64], width: usize) -> Vec<f64> {
         let mut mapped = vec![0.0; self.targets * width];
         for &(to, from, weight) in &self.terms {

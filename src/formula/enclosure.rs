@@ -1,7 +1,7 @@
-//! Interval arithmetic: what a formula can be anywhere in a cuboid, however narrow its features.
+//! Interval arithmetic: an *enclosure* bounds a formula everywhere in a cuboid, however narrow its features are.
 //!
-//! A function counts as *resolved* while its argument moves by no more than its own scale: a radian for a
-//! sine, a factor of two for a root. A few Gauss points then integrate it.
+//! A function counts as *resolved* while its argument moves by no more than its own scale: a radian for a sine, a
+//! factor of two for a root. A few Gauss points then integrate it.
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
@@ -10,20 +10,27 @@ use super::{Binary, Formula, Node, Series, Unary};
 /// The two ends along each of x, y, z and t.
 pub type Cuboid = [[f64; 2]; 4];
 
+/// The bounds of a formula over a cuboid, and what is known of its smoothness there.
 #[derive(Clone, Copy, Debug)]
 pub struct Enclosure {
     pub low: f64,
     pub high: f64,
-    /// About how far it may depart from a resolved function.
+    /// An estimate of how far the formula may depart from a resolved function.
     pub unresolved: f64,
     pub may_jump: bool,
 }
 
 impl Formula {
-    /// Of the inside of the `cuboid`: a jump on its surface does not count, whichever way that was rounded.
-    /// Where the formula is undefined, it is passed over. It must not use `u`.
+    /// Returns an enclosure over the inside of the `cuboid`. A jump on its surface does not count, whichever way that
+    /// was rounded. Places where the formula is undefined are passed over. The formula must not use `u`.
     pub fn enclose(&self, cuboid: &Cuboid) -> Enclosure {
-        self.on(&cuboid.map(|[from, to]| [from + 1e-10 * (to - from), to - 1e-10 * (to - from)]))
+        let mut inside = *cuboid;
+        for [from, to] in &mut inside {
+            let margin = 1e-10 * (*to - *from);
+            *from += margin;
+            *to -= margin;
+        }
+        self.on(&inside)
     }
 
     fn on(&self, cuboid: &Cuboid) -> Enclosure {
@@ -32,7 +39,18 @@ impl Formula {
             Node::Variable(variable) => Enclosure::between(cuboid[*variable]),
             Node::Series(series, at) => Enclosure::of_series(series, at.on(cuboid)),
             Node::Unary(op, a) => a.on(cuboid).unary(*op),
-            Node::Binary(op, ab) => ab[0].on(cuboid).binary(*op, ab[1].on(cuboid)),
+            // Half of all operations have a constant operand, and these need only a few instructions.
+            Node::Binary(op, ab) => match (op, &ab[0].node, &ab[1].node) {
+                (Binary::Add, &Node::Constant(c), _) => ab[1].on(cuboid).shifted(c),
+                (Binary::Add, _, &Node::Constant(c)) => ab[0].on(cuboid).shifted(c),
+                (Binary::Subtract, _, &Node::Constant(c)) => ab[0].on(cuboid).shifted(-c),
+                (Binary::Multiply, &Node::Constant(c), _) => ab[1].on(cuboid).scaled(c),
+                (Binary::Multiply, _, &Node::Constant(c)) => ab[0].on(cuboid).scaled(c),
+                (Binary::Divide, _, &Node::Constant(c)) if c.is_normal() => {
+                    ab[0].on(cuboid).scaled(c.recip())
+                }
+                _ => ab[0].on(cuboid).binary(*op, ab[1].on(cuboid)),
+            },
             Node::If(cab) => match cab[0].on(cuboid) {
                 condition if condition.low > 0.0 || condition.high < 0.0 => cab[1].on(cuboid),
                 condition if condition.width() == 0.0 => cab[2].on(cuboid),
@@ -88,6 +106,34 @@ impl Enclosure {
         }
     }
 
+    #[inline]
+    fn shifted(self, by: f64) -> Self {
+        let low = self.low + by;
+        let high = self.high + by;
+        match low < high {
+            true => Self { low, high, ..self },
+            false => self.binary(Binary::Add, Self::exactly(by)),
+        }
+    }
+
+    #[inline]
+    fn scaled(self, factor: f64) -> Self {
+        let (low, high) = match factor > 0.0 {
+            true => (self.low * factor, self.high * factor),
+            false => (self.high * factor, self.low * factor),
+        };
+        match low < high && factor.is_finite() {
+            true => Self {
+                low,
+                high,
+                unresolved: self.unresolved * factor.abs(),
+                ..self
+            },
+            false if low == high => Self::exactly(low),
+            false => self.product(Self::exactly(factor)),
+        }
+    }
+
     fn of_series(
         series: &Series,
         Self {
@@ -97,7 +143,12 @@ impl Enclosure {
         }: Self,
     ) -> Self {
         let rows = series.rows_within([from, to]);
-        let ends = Self::between([series.at(from), series.at(to)]);
+        let first = if from < to {
+            series.after(from)
+        } else {
+            series.at(from)
+        };
+        let ends = Self::between([first, series.at(to)]);
         let values = series.values[rows.clone()].iter();
         let range = values.fold([ends.low, ends.high], |[low, high], &value| {
             [low.min(value), high.max(value)]
@@ -108,7 +159,7 @@ impl Enclosure {
         Self::between(range).off_by(if rows.is_empty() { 0.0 } else { f64::INFINITY }, may_jump)
     }
 
-    /// The image under a function that has these `ends` on it.
+    /// Returns the image of this enclosure under a function whose extremes on it are these `ends`.
     fn image(self, ends: [f64; 2], is_resolved: bool) -> Self {
         let image = Self::between(ends);
         let share = match is_resolved {
@@ -125,13 +176,17 @@ impl Enclosure {
 
     fn unary(self, op: Unary) -> Self {
         let (Self { low, high, .. }, is_short) = (self, self.width() <= 1.0);
-        let monotone =
-            |ends: [f64; 2], is_resolved| self.image(ends.map(|end| op.apply(end)), is_resolved);
+        let monotone = |[from, to]: [f64; 2], is_resolved| {
+            self.image([op.apply(from), op.apply(to)], is_resolved)
+        };
         match op {
-            Unary::Negate => monotone([low, high], true),
-            Unary::Square => monotone(self.magnitudes(), true),
+            Unary::Negate => self.negated(),
+            Unary::Square => {
+                let [least, most] = self.magnitudes();
+                self.image([least * least, most * most], true)
+            }
             Unary::Abs => self
-                .binary(Binary::Max, self.unary(Unary::Negate))
+                .binary(Binary::Max, self.negated())
                 .within(self.magnitudes()),
             Unary::Cosh => monotone(self.magnitudes(), is_short),
             Unary::Exp | Unary::Sinh | Unary::Tanh | Unary::Erf | Unary::Erfc | Unary::Atan => {
@@ -144,7 +199,7 @@ impl Enclosure {
                 [low, high].map(|end| end.clamp(-1.0, 1.0)),
                 self.width() <= 1.0 - self.magnitude(),
             ),
-            Unary::Floor | Unary::Ceil => Self::jumping([low, high].map(|end| op.apply(end))),
+            Unary::Floor | Unary::Ceil => Self::jumping([op.apply(low), op.apply(high)]),
             Unary::Tan => self
                 .unary(Unary::Sin)
                 .binary(Binary::Divide, self.unary(Unary::Cos)),
@@ -167,18 +222,16 @@ impl Enclosure {
 
     fn binary(self, op: Binary, other: Self) -> Self {
         let (a, b, may_jump) = (self, other, self.may_jump || other.may_jump);
-        let negated = |x: Self| x.unary(Unary::Negate);
         let test =
             |is_true: bool, is_false: bool| Self::jumping([is_true.into(), (!is_false).into()]);
         let are_equal = a.width() == 0.0 && b.width() == 0.0 && a.low == b.low;
         match op {
-            Binary::Add => Self::between([a.low + b.low, a.high + b.high])
-                .off_by(a.unresolved + b.unresolved, may_jump),
-            Binary::Subtract => a.binary(Binary::Add, negated(b)),
+            Binary::Add => a.sum(b),
+            Binary::Subtract => a.sum(b.negated()),
             Binary::Multiply => a.product(b),
             Binary::Divide => a.product(b.reciprocal()),
             Binary::Power => a.power(b),
-            Binary::Min => negated(negated(a).binary(Binary::Max, negated(b))),
+            Binary::Min => a.negated().binary(Binary::Max, b.negated()).negated(),
             Binary::Max if a.low >= b.high => a,
             Binary::Max if b.low >= a.high => b,
             Binary::Max => {
@@ -207,10 +260,25 @@ impl Enclosure {
         }
     }
 
+    fn negated(self) -> Self {
+        Self {
+            low: -self.high,
+            high: -self.low,
+            ..self
+        }
+    }
+
+    fn sum(self, other: Self) -> Self {
+        Self::between([self.low + other.low, self.high + other.high]).off_by(
+            self.unresolved + other.unresolved,
+            self.may_jump || other.may_jump,
+        )
+    }
+
     fn product(self, other: Self) -> Self {
         let times = |a: f64, b: f64| if a == 0.0 || b == 0.0 { 0.0 } else { a * b };
-        let [lows, highs] = [self.low, self.high]
-            .map(|a| Self::between([times(a, other.low), times(a, other.high)]));
+        let lows = Self::between([times(self.low, other.low), times(self.low, other.high)]);
+        let highs = Self::between([times(self.high, other.low), times(self.high, other.high)]);
         let unresolved =
             times(self.unresolved, other.magnitude()) + times(other.unresolved, self.magnitude());
         Self::between([lows.low.min(highs.low), lows.high.max(highs.high)])
@@ -224,7 +292,7 @@ impl Enclosure {
         }
     }
 
-    /// `|a|^b = exp(b ln|a|)`, with the sign of an odd power.
+    /// Encloses a power as `|a|^b = exp(b ln|a|)`, and restores the sign of an odd power.
     fn power(self, exponent: Self) -> Self {
         let magnitude = exponent
             .product(self.unary(Unary::Abs).unary(Unary::Ln))

@@ -15,6 +15,7 @@ pub struct Bound {
     shape: [usize; 3],
 }
 
+/// A formula's tree, in which each part without `t` and `u` is replaced by its values.
 enum Plan {
     Known(Array<'static>),
     Time,
@@ -32,7 +33,7 @@ struct Array<'a> {
 }
 
 impl Bound {
-    /// `axes` holds the coordinates along x, y and z.
+    /// Binds a `formula` to the tensor grid whose coordinates along x, y and z are the `axes`.
     pub fn new(formula: &Formula, axes: &[Vec<f64>; 3]) -> Self {
         // Flat axes go last. The order of the points stays, and the inner loops get long.
         let mut order = [0, 1, 2];
@@ -43,12 +44,20 @@ impl Bound {
         }
     }
 
-    /// The values at time `t`, x fastest.
+    /// Returns the values at time `t`, with x running fastest.
     pub fn at(&self, t: f64) -> Vec<f64> {
         self.with_field(t, &[])
     }
 
-    /// The same, given `u` at each point.
+    /// Returns the values at time `t` without a copy of those that are known already.
+    pub fn into_values(self, t: f64) -> Vec<f64> {
+        match self.plan {
+            Plan::Known(array) => array.spread(self.shape),
+            _ => self.at(t),
+        }
+    }
+
+    /// Returns the values at time `t`, given `u` at each point.
     pub fn with_field(&self, t: f64, field: &[f64]) -> Vec<f64> {
         self.plan
             .evaluate(t, (self.shape, field))
@@ -58,30 +67,19 @@ impl Bound {
 
 impl Plan {
     fn new(formula: &Formula, axes: &[Vec<f64>; 3], order: [usize; 3]) -> Self {
+        if !formula.uses(TIME) && !formula.uses(VALUE) {
+            return Self::Known(Array::of(formula, axes, order));
+        }
         let plan_of = |part: &Formula| Self::new(part, axes, order);
-        let plan = match &formula.node {
-            Node::Constant(value) => return Self::Known(Array::scalar(*value)),
+        match &formula.node {
+            Node::Constant(value) => Self::Known(Array::scalar(*value)),
             Node::Variable(TIME) => Self::Time,
-            Node::Variable(VALUE) => Self::Value,
+            Node::Variable(_) => Self::Value,
             Node::Series(series, at) => Self::Series(series.clone(), Box::new(plan_of(at))),
-            Node::Variable(axis) => {
-                return Self::Known(Array {
-                    shape: order.map(|a| if a == *axis { axes[a].len() } else { 1 }),
-                    values: axes[*axis].clone().into(),
-                });
-            }
             Node::Unary(op, a) => Self::Unary(*op, Box::new(plan_of(a))),
             Node::Binary(op, ab) => Self::Binary(*op, Box::new(ab.each_ref().map(plan_of))),
             Node::If(cab) => Self::If(Box::new(cab.each_ref().map(plan_of))),
-        };
-        if formula.uses(TIME) || formula.uses(VALUE) {
-            return plan;
         }
-        let Array { shape, values } = plan.evaluate(0.0, ([0; 3], &[]));
-        Self::Known(Array {
-            shape,
-            values: values.into_owned().into(),
-        })
     }
 
     fn evaluate<'a>(&'a self, t: f64, field: ([usize; 3], &'a [f64])) -> Array<'a> {
@@ -95,21 +93,10 @@ impl Plan {
                 shape: field.0,
                 values: field.1.into(),
             },
-            Self::Series(series, at) => {
-                let mut at = at.evaluate(t, field);
-                at.values
-                    .to_mut()
-                    .iter_mut()
-                    .for_each(|value| *value = series.at(*value));
-                at
-            }
-            Self::Unary(op, a) => {
-                let mut a = a.evaluate(t, field);
-                op.apply_all(a.values.to_mut());
-                a
-            }
+            Self::Series(series, at) => at.evaluate(t, field).interpolated(series),
+            Self::Unary(op, a) => a.evaluate(t, field).mapped(*op),
             Self::Binary(op, ab) => {
-                combine(*op, ab[0].evaluate(t, field), &ab[1].evaluate(t, field))
+                combine(*op, ab[0].evaluate(t, field), ab[1].evaluate(t, field))
             }
             Self::If(cab) => select(cab.each_ref().map(|part| part.evaluate(t, field))),
         }
@@ -117,6 +104,34 @@ impl Plan {
 }
 
 impl Array<'_> {
+    /// Evaluates a `formula` without `t` and `u`, in place wherever it can.
+    fn of(formula: &Formula, axes: &[Vec<f64>; 3], order: [usize; 3]) -> Self {
+        let array_of = |part: &Formula| Self::of(part, axes, order);
+        match &formula.node {
+            Node::Constant(value) => Self::scalar(*value),
+            Node::Variable(axis) => Self {
+                shape: order.map(|a| if a == *axis { axes[a].len() } else { 1 }),
+                values: axes[*axis].clone().into(),
+            },
+            Node::Series(series, at) => array_of(at).interpolated(series),
+            Node::Unary(op, a) => array_of(a).mapped(*op),
+            Node::Binary(op, ab) => combine(*op, array_of(&ab[0]), array_of(&ab[1])),
+            Node::If(cab) => select(cab.each_ref().map(array_of)),
+        }
+    }
+
+    fn interpolated(mut self, series: &Series) -> Self {
+        for value in self.values.to_mut() {
+            *value = series.at(*value);
+        }
+        self
+    }
+
+    fn mapped(mut self, op: Unary) -> Self {
+        op.apply_all(self.values.to_mut());
+        self
+    }
+
     fn scalar(value: f64) -> Self {
         Self {
             shape: [1; 3],
@@ -124,7 +139,7 @@ impl Array<'_> {
         }
     }
 
-    /// The lines along the first axis that stand for those of the larger `shape`.
+    /// Returns the lines along the first axis, repeated as needed to fill the larger `shape`.
     fn lines(&self, shape: [usize; 3]) -> impl Iterator<Item = &[f64]> {
         let [length, lines, planes] = self.shape;
         let (mut j, mut k) = (0, 0);
@@ -158,13 +173,22 @@ fn common_shape(a: [usize; 3], b: [usize; 3]) -> [usize; 3] {
     [0, 1, 2].map(|axis| a[axis].max(b[axis]))
 }
 
-fn combine<'a>(op: Binary, left: Array<'_>, right: &Array<'_>) -> Array<'a> {
+fn combine<'a>(op: Binary, left: Array<'_>, right: Array<'_>) -> Array<'a> {
     let shape = common_shape(left.shape, right.shape);
+    if matches!(op, Binary::Add | Binary::Multiply) && left.shape != shape && right.shape == shape {
+        // The larger operand takes the result.
+        return combine(op, right, left);
+    }
     let mut values = left.spread(shape);
-    for (line, other) in values.chunks_exact_mut(shape[0]).zip(right.lines(shape)) {
-        match other {
-            [single] => op.apply_all(line, std::iter::repeat(*single)),
-            other => op.apply_all(line, other.iter().copied()),
+    let apply = |line: &mut [f64], other: &[f64]| match other {
+        [single] => op.apply_all(line, std::iter::repeat(*single)),
+        other => op.apply_all(line, other.iter().copied()),
+    };
+    if right.values.len() == 1 || right.shape == shape {
+        apply(&mut values, &right.values);
+    } else {
+        for (line, other) in values.chunks_exact_mut(shape[0]).zip(right.lines(shape)) {
+            apply(line, other);
         }
     }
     Array {

@@ -1,15 +1,16 @@
 //! The exponential without branches or tables, so that a loop over it vectorises. Moving sources
 //! spend most of their time here. It is within two units in the last place.
 
+/// The leading bits of `ln 2`. The last 21 are cleared, so that its product with the exponent `n` is exact.
 const LN_2_HIGH: f64 = f64::from_bits(std::f64::consts::LN_2.to_bits() & !0x1F_FFFF);
-/// `ln 2` less its nearest double, and what the high part cuts off.
+/// The rest of `ln 2` beyond `LN_2_HIGH`: the error of its nearest double, plus the bits that the high part cuts off.
 const LN_2_LOW: f64 = 2.319_046_813_846_299_6e-17 + (std::f64::consts::LN_2 - LN_2_HIGH);
-/// Adding it rounds to a whole number, and leaves that in the lowest bits.
+/// Adding this constant rounds a double to a whole number, and leaves that number in the lowest bits.
 const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
-/// Beyond these, the result is zero or infinite.
+/// The arguments beyond which the result is zero or infinite.
 const RANGE: [f64; 2] = [-746.0, 710.0];
 
-/// `1/n!`; the rest of the series is under 1e-17 for `|r| <= ln(2) / 2`.
+/// The Taylor coefficients `1/n!`. The rest of the series is under 1e-17 for `|r| <= ln(2) / 2`.
 const SERIES: [f64; 14] = {
     let mut terms = [1.0; 14];
     let mut n = 1;
@@ -20,7 +21,7 @@ const SERIES: [f64; 14] = {
     terms
 };
 
-/// `2^n exp(r)`, with `x = n ln 2 + r`.
+/// Returns `exp(x)` as `2^n exp(r)`, with `x = n ln 2 + r`.
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
     // Arithmetic that underflows is slow, so it is skipped where the result is known.
@@ -33,7 +34,7 @@ pub fn exp(x: f64) -> f64 {
     for term in SERIES.iter().rev() {
         sum = sum * r + term;
     }
-    // In two halves, since 2^n alone may be out of range.
+    // The power is applied in two halves, since 2^n alone may be out of range.
     let half = (0.5 * n + ROUNDER) - ROUNDER;
     let power = |n: f64| f64::from_bits((n + (ROUNDER + 1023.0)).to_bits() << 52);
     if vanishes {

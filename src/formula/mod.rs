@@ -9,13 +9,17 @@ mod parse;
 mod quadrature;
 mod separate;
 mod series;
+mod switches;
 #[cfg(test)]
 mod tests;
+mod timing;
+mod translation;
 mod tree;
 
 pub use enclosure::{Cuboid, Enclosure};
 pub use evaluate::Bound;
 use operations::{Binary, Unary};
+pub use parse::Named;
 pub use quadrature::{Accuracy, centre};
 pub use series::Series;
 

@@ -66,7 +66,8 @@ impl Formula {
         self.expanded().iter().map(product).collect()
     }
 
-    /// Terms that may cancel stay together: a level with what departs from it, and sums under a factor of their own axes.
+    /// Expands the formula into a sum of products. Terms that may cancel stay together: a level with what departs from
+    /// it, and sums under a factor of their own axes.
     fn expanded(&self) -> Vec<Guarded> {
         let each_times = |terms: Vec<Guarded>, other: Guarded| {
             Vec::from_iter(terms.into_iter().map(|term| term.times(&other)))
@@ -145,7 +146,8 @@ impl Formula {
         groups.iter().map(factor).collect()
     }
 
-    /// `exp(a + b) = exp(a) exp(b)`.
+    /// Splits the exponential of a sum into factors, by `exp(a + b) = exp(a) exp(b)`. Any other formula stays one
+    /// factor.
     fn exponentials(&self, cuboid: &Cuboid) -> Vec<Self> {
         let Node::Unary(Unary::Exp, exponent) = &self.node else {
             return vec![self.clone()];

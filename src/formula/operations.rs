@@ -75,11 +75,20 @@ impl Unary {
         }
     }
 
-    /// The cheap operations get loops of their own, which vectorise.
+    /// Applies the operation to all `values` in place. The cheap operations get loops of their own, which vectorise.
     pub fn apply_all(self, values: &mut [f64]) {
         match self {
             Self::Negate => values.iter_mut().for_each(|a| *a = -*a),
             Self::Square => values.iter_mut().for_each(|a| *a *= *a),
+            Self::Sqrt => vectorised(
+                #[inline(always)]
+                || {
+                    for a in &mut *values {
+                        *a = a.sqrt();
+                    }
+                },
+            ),
+            Self::Abs => values.iter_mut().for_each(|a| *a = a.abs()),
             Self::Exp => vectorised(
                 #[inline(always)]
                 || {
@@ -145,7 +154,7 @@ impl Binary {
         }
     }
 
-    /// `left = left op right`. The cheap operations get loops of their own, which vectorise.
+    /// Sets `left = left op right`, element by element. The cheap operations get loops of their own, which vectorise.
     #[inline(always)]
     pub fn apply_all(self, left: &mut [f64], right: impl Iterator<Item = f64>) {
         let pairs = left.iter_mut().zip(right);
@@ -154,12 +163,14 @@ impl Binary {
             Self::Subtract => pairs.for_each(|(a, b)| *a -= b),
             Self::Multiply => pairs.for_each(|(a, b)| *a *= b),
             Self::Divide => pairs.for_each(|(a, b)| *a /= b),
+            Self::Less => pairs.for_each(|(a, b)| *a = Self::Less.apply(*a, b)),
+            Self::Greater => pairs.for_each(|(a, b)| *a = Self::Greater.apply(*a, b)),
             _ => pairs.for_each(|(a, b)| *a = self.apply(*a, b)),
         }
     }
 }
 
-/// `if(condition, a, b)`; the branch not taken may be undefined.
+/// Evaluates `if(condition, a, b)`. The branch that is not taken may be undefined.
 #[inline(always)]
 pub fn choose(condition: f64, a: f64, b: f64) -> f64 {
     if condition.is_nan() {

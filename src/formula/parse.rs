@@ -1,9 +1,11 @@
-//! Recursive descent. From loose to tight: a comparison, `+ -`, `* /`, a sign, `^` (to the right).
+//! The parser of formulas, by recursive descent. From the loosest binding to the tightest, the operators are a
+//! comparison, `+ -`, `* /`, a sign, and `^`, which groups to the right.
 
 use super::{Binary, Formula, Unary, VARIABLES};
 use crate::error::suggest;
 
-/// These two bound the depth of the tree, and so of every recursion over it.
+/// The most operands in a formula. With `MAX_NESTING`, this bounds the depth of the tree, and so of every recursion
+/// over it.
 const MAX_OPERANDS: usize = 2000;
 const MAX_NESTING: usize = 100;
 
@@ -26,29 +28,80 @@ pub struct SyntaxError {
 
 type Parsed = Result<Formula, SyntaxError>;
 
+/// A name that the case has given to a formula.
+#[derive(Clone)]
+pub struct Named {
+    pub name: String,
+    pub formula: Formula,
+}
+
+fn is_in_name(character: char) -> bool {
+    character.is_alphanumeric() || character == '_'
+}
+
+fn starts_name(character: char) -> bool {
+    character.is_alphabetic() || character == '_'
+}
+
+fn built_in_names() -> Vec<&'static str> {
+    let mut names = Vec::from(VARIABLES);
+    names.extend(["pi", "if"]);
+    names.extend(Binary::FUNCTIONS.map(|(name, _)| name));
+    names.extend(Unary::FUNCTIONS.map(|(name, _)| name));
+    names
+}
+
 impl Formula {
+    #[cfg(test)]
     pub fn parse(text: &str) -> Parsed {
+        Ok(Self::parse_with(text, &[])?.0)
+    }
+
+    /// Parses a formula, and puts each of the `inputs` in the place of its name. Also returns the numbers of the inputs
+    /// that appear.
+    pub fn parse_with(text: &str, inputs: &[Named]) -> Result<(Self, Vec<usize>), SyntaxError> {
         let mut parser = Parser {
             text,
             rest: text.trim_start(),
             nesting: 0,
             operands: 0,
+            inputs,
+            used: Vec::new(),
         };
         let formula = parser.comparison()?;
         if parser.rest.is_empty() {
-            Ok(formula)
+            Ok((formula, parser.used))
         } else {
             Err(parser.after_operand())
         }
+    }
+
+    /// Whether a formula would read this `text` as one name.
+    pub fn is_name(text: &str) -> bool {
+        text.starts_with(starts_name) && text.chars().all(is_in_name)
+    }
+
+    /// Returns what a `name` stands for in every formula, if anything.
+    pub fn meaning_of(name: &str) -> Option<&'static str> {
+        built_in_names().contains(&name).then_some(match name {
+            "x" | "y" | "z" => "a coordinate",
+            "t" => "the time",
+            "u" => "the temperature",
+            "pi" => "a constant of every formula",
+            _ => "a function",
+        })
     }
 }
 
 struct Parser<'a> {
     text: &'a str,
-    /// What is left to read, without leading blanks.
+    /// The text that is left to read, without leading blanks.
     rest: &'a str,
     nesting: usize,
     operands: usize,
+    inputs: &'a [Named],
+    /// The numbers of the inputs that have appeared.
+    used: Vec<usize>,
 }
 
 impl<'a> Parser<'a> {
@@ -107,17 +160,27 @@ impl<'a> Parser<'a> {
         Ok(left)
     }
 
-    fn signed(&mut self) -> Parsed {
-        self.nesting += 1;
-        self.operands += 1;
+    fn count_operands(&mut self, more: usize) -> Result<(), SyntaxError> {
+        self.operands += more;
         if self.nesting > MAX_NESTING || self.operands > MAX_OPERANDS {
+            let with_inputs = if self.used.is_empty() {
+                ""
+            } else {
+                ", with those of its inputs"
+            };
             return Err(self.error(
                 format!(
-                    "the formula is nested over {MAX_NESTING} deep or has over {MAX_OPERANDS} operands"
+                    "the formula is nested over {MAX_NESTING} deep or has over {MAX_OPERANDS} operands{with_inputs}"
                 ),
                 "simplify it, or give the field as a .npy or HDF5 file",
             ));
         }
+        Ok(())
+    }
+
+    fn signed(&mut self) -> Parsed {
+        self.nesting += 1;
+        self.count_operands(1)?;
         let formula = if self.eat("-") {
             Formula::unary(Unary::Negate, self.signed()?)
         } else if self.eat("+") {
@@ -143,7 +206,7 @@ impl<'a> Parser<'a> {
                 Ok(inner)
             }
             Some('0'..='9' | '.') => self.number(),
-            Some(first) if first.is_alphabetic() => self.name(),
+            Some(first) if starts_name(first) => self.name(),
             Some(other) => Err(self.error(
                 format!("found `{other}` where a value should be"),
                 "write a number, a variable, a function or `(` here",
@@ -191,22 +254,15 @@ impl<'a> Parser<'a> {
     fn name(&mut self) -> Parsed {
         let length = self
             .rest
-            .find(|c: char| !c.is_alphanumeric() && c != '_')
+            .find(|c: char| !is_in_name(c))
             .unwrap_or(self.rest.len());
         let name = &self.rest[..length];
-        let mut known = Vec::from(VARIABLES);
-        known.extend(["pi", "if"]);
-        known.extend(Binary::FUNCTIONS.map(|(name, _)| name));
-        known.extend(Unary::FUNCTIONS.map(|(name, _)| name));
-        if !known.contains(&name) {
-            let remedy = match name {
-                "log" => "write ln(x) for base e, or log10(x) for base 10".into(),
-                "e" => "write exp(1), or exp(x) for e^x".into(),
-                "pow" => "write a^b".into(),
-                "T" => "time is `t`, and the temperature is `u`".into(),
-                _ => suggest(name, &known),
-            };
-            return Err(self.error(format!("unknown name `{name}`"), remedy));
+        if let Some(number) = self.inputs.iter().position(|input| input.name == name) {
+            self.take(length);
+            return self.input(number);
+        }
+        if !built_in_names().contains(&name) {
+            return Err(self.unknown(name));
         }
         self.take(length);
         match VARIABLES.iter().position(|v| *v == name) {
@@ -214,6 +270,34 @@ impl<'a> Parser<'a> {
             None if name == "pi" => Ok(Formula::constant(std::f64::consts::PI)),
             None => self.call(name),
         }
+    }
+
+    fn input(&mut self, number: usize) -> Parsed {
+        let Named { name, formula } = &self.inputs[number];
+        if self.rest.starts_with('(') {
+            return Err(self.error(
+                format!("the input `{name}` is no function"),
+                format!("write `{name}` without arguments, or with `*` before a factor"),
+            ));
+        }
+        if !self.used.contains(&number) {
+            self.used.push(number);
+        }
+        self.count_operands(formula.operands() - 1)?;
+        Ok(formula.clone())
+    }
+
+    fn unknown(&self, name: &str) -> SyntaxError {
+        let mut known = Vec::from_iter(self.inputs.iter().map(|input| &input.name[..]));
+        known.extend(built_in_names());
+        let remedy = match name {
+            "log" => "write ln(x) for base e, or log10(x) for base 10".into(),
+            "e" => "write exp(1), or exp(x) for e^x".into(),
+            "pow" => "write a^b".into(),
+            "T" => "time is `t`, and the temperature is `u`".into(),
+            _ => format!("{}; or define it under [inputs]", suggest(name, &known)),
+        };
+        self.error(format!("unknown name `{name}`"), remedy)
     }
 
     fn call(&mut self, name: &str) -> Parsed {
@@ -236,7 +320,7 @@ impl<'a> Parser<'a> {
         let count = arguments.len();
         let formula = match binary {
             _ if name == "if" => arguments.try_into().ok().map(Formula::conditional),
-            // Exactly two, or a decimal comma as in max(0,5, x) would pass unnoticed.
+            // There must be exactly two arguments, or a decimal comma as in max(0,5, x) would pass unnoticed.
             Some((_, op)) => <[Formula; 2]>::try_from(arguments)
                 .ok()
                 .map(|[a, b]| Formula::binary(op, a, b)),
@@ -248,7 +332,7 @@ impl<'a> Parser<'a> {
         formula.ok_or_else(|| self.error(format!("`{name}` is given {count} argument(s)"), usage))
     }
 
-    /// Explains whatever stands after a whole operand and is no operator.
+    /// Returns the error for whatever follows a whole operand and is no operator.
     fn after_operand(&self) -> SyntaxError {
         match self.rest.chars().next() {
             None => self.error("a `(` is never closed", "add the missing `)`"),

@@ -15,8 +15,8 @@ const GAUSS: [[f64; 2]; 3] = [
 /// A part that is this thin is not split again along that axis.
 const THINNEST: f64 = 1e-13;
 
-/// A part is split while what is unresolved in it, times its share of the cuboid, is above
-/// `max(floor, min(share * mean|f|, ceiling))`.
+/// The stopping rule of the quadrature. A part is split while its unresolved variation, times its share of the cuboid,
+/// is above `max(floor, min(share * mean|f|, ceiling))`.
 #[derive(Clone, Copy)]
 pub struct Accuracy {
     pub floor: f64,
@@ -32,14 +32,24 @@ pub fn centre(cuboid: &Cuboid) -> [f64; 4] {
 #[derive(Clone, Copy)]
 struct Part {
     cuboid: Cuboid,
-    /// Of the whole cuboid's volume.
+    /// The part's share of the whole cuboid's volume.
     share: f64,
     enclosure: Enclosure,
+    /// The formula's value at the centre, once `valued` has set it.
+    value: f64,
 }
 
 impl Part {
     fn doubt(&self) -> f64 {
         self.enclosure.unresolved.min(1e300) * self.share
+    }
+
+    /// Returns an estimate of the part's term in the mean magnitude.
+    fn size(&self) -> f64 {
+        match self.value.is_finite() {
+            true => self.share * self.value.abs(),
+            false => 0.0,
+        }
     }
 }
 
@@ -47,28 +57,37 @@ impl Part {
 #[derive(Default)]
 struct Queue {
     parts: Vec<Part>,
-    /// Numbers that are not negative are ordered as their bits.
+    /// A heap of each part's rank and its place in `parts`. A rank is stored as its bits, which have the same order
+    /// since it is not negative.
     order: BinaryHeap<(u64, usize)>,
+    /// The place of the part that was taken out last, until another part reuses it.
+    vacant: Option<usize>,
 }
 
 impl Queue {
     fn push(&mut self, part: Part, rank: f64) {
-        self.order.push((rank.abs().to_bits(), self.parts.len()));
-        self.parts.push(part);
+        let place = self.vacant.take().unwrap_or(self.parts.len());
+        match self.parts.get_mut(place) {
+            Some(slot) => *slot = part,
+            None => self.parts.push(part),
+        }
+        self.order.push((rank.abs().to_bits(), place));
     }
 
     fn pop(&mut self) -> Option<Part> {
-        self.order.pop().map(|(_, place)| self.parts[place])
+        let (_, place) = self.order.pop()?;
+        self.vacant = Some(place);
+        Some(self.parts[place])
     }
 }
 
 impl Formula {
-    /// The axes along which it varies within the `cuboid`.
+    /// Returns the axes along which the formula varies within the `cuboid`.
     pub fn axes_in(&self, cuboid: &Cuboid) -> impl Iterator<Item = usize> {
         (0..4).filter(|&axis| self.uses(axis) && cuboid[axis][0] < cuboid[axis][1])
     }
 
-    /// The mean over the `cuboid`, and whether it has reached the `accuracy`.
+    /// Returns the mean over the `cuboid`, and whether it has reached the `accuracy`.
     pub fn mean(&self, cuboid: &Cuboid, accuracy: Accuracy) -> (f64, bool) {
         let mut sum = 0.0;
         let is_sure = self.integrate(cuboid, accuracy, &mut |_, weight, value| {
@@ -77,22 +96,18 @@ impl Formula {
         (sum, is_sure)
     }
 
-    /// Gives each point of the rule to `take`, with its weight and its value. The weights add up to 1.
+    /// Gives each point of the rule to `take`, with its weight and its value. The weights add up to 1. Returns whether
+    /// the rule has reached the `accuracy`.
     pub fn integrate(
         &self,
         cuboid: &Cuboid,
         accuracy: Accuracy,
         take: &mut dyn FnMut([f64; 4], f64, f64),
     ) -> bool {
-        let size = |part: &Part| {
-            part.share
-                * Some(self.at(centre(&part.cuboid)).abs())
-                    .filter(|size| size.is_finite())
-                    .unwrap_or(0.0)
-        };
         stop::poll();
-        let mut worst = Some(self.part(*cuboid, 1.0));
-        let mut magnitude = worst.as_ref().map_or(0.0, size);
+        let whole = self.valued(self.part(*cuboid, 1.0));
+        let mut magnitude = whole.size();
+        let mut worst = Some(whole);
         let (mut queue, mut splits, mut is_sure) = (Queue::default(), 0, true);
         while let Some(part) = worst {
             let allowed = accuracy
@@ -103,17 +118,21 @@ impl Formula {
                 .then(|| self.split(&part, cuboid))
                 .flatten()
             {
-                Some(halves) => {
-                    magnitude += size(&halves[0]) + size(&halves[1]) - size(&part);
-                    halves
-                        .into_iter()
-                        .for_each(|half| queue.push(half, half.doubt()));
+                Some([lower, upper]) => {
+                    let halves = [self.valued(lower), self.valued(upper)];
+                    magnitude += halves[0].size() + halves[1].size() - part.size();
+                    for half in halves {
+                        match half.doubt() > accuracy.floor {
+                            true => queue.push(half, half.doubt()),
+                            false => self.apply_gauss(&half, take),
+                        }
+                    }
                     splits += 1;
                 }
                 None => {
                     // A singularity can be left once its part holds next to nothing.
                     is_sure &= !is_due
-                        || (splits < accuracy.most_splits && size(&part) <= 1e-4 * magnitude);
+                        || (splits < accuracy.most_splits && part.size() <= 1e-4 * magnitude);
                     self.apply_gauss(&part, take);
                 }
             }
@@ -122,8 +141,8 @@ impl Formula {
         is_sure
     }
 
-    /// Whether its values on a face of the `cuboid` differ by more than `least` from those just inside,
-    /// as those of `t < 1` do at `t = 1`. The start in time is left out, since no step takes it.
+    /// Whether the formula's values on a face of the `cuboid` differ by more than `least` from those just inside, as
+    /// those of `t < 1` do at `t = 1`. The start in time is left out, since no step takes it.
     pub fn jumps_on_surface(&self, cuboid: &Cuboid, least: f64) -> bool {
         let jumps_at = |axis: usize, end: usize| {
             let face = cuboid[axis][end];
@@ -143,7 +162,7 @@ impl Formula {
             .any(|axis| jumps_at(axis, 1) || (axis != TIME && jumps_at(axis, 0)))
     }
 
-    /// Whether it may jump by more than `least` within the `cuboid`.
+    /// Whether the formula may jump by more than `least` within the `cuboid`.
     pub fn jumps(&self, cuboid: &Cuboid, least: f64) -> bool {
         let (mut queue, mut worst) = (Queue::default(), Some(self.part(*cuboid, 1.0)));
         for _ in 0..2000 {
@@ -153,7 +172,7 @@ impl Formula {
                     return true;
                 };
                 for half in halves {
-                    // They overlap, or a jump just between them would be in neither.
+                    // The halves are made to overlap, or a jump just between them would be in neither.
                     let widened = std::array::from_fn(|axis| {
                         let ([from, to], [least, most]) = (half.cuboid[axis], part.cuboid[axis]);
                         let margin = 1e-3 * (to - from);
@@ -173,10 +192,17 @@ impl Formula {
             cuboid,
             share,
             enclosure: self.enclose(&cuboid),
+            value: f64::NAN,
         }
     }
 
-    /// Along the axis that leaves the least doubt; of about equal ones, the longest in terms of the `whole`.
+    fn valued(&self, part: Part) -> Part {
+        let value = self.at(centre(&part.cuboid));
+        Part { value, ..part }
+    }
+
+    /// Splits a `part` along the axis that leaves the least unresolved. Among axes that are about equal, it takes the
+    /// one along which the part is longest relative to the `whole`. Returns `None` if the part is too thin to split.
     fn split(&self, part: &Part, whole: &Cuboid) -> Option<[Part; 2]> {
         let length = |axis: usize| {
             (part.cuboid[axis][1] - part.cuboid[axis][0]) / (whole[axis][1] - whole[axis][0])
@@ -191,11 +217,15 @@ impl Formula {
                 .then(|| self.middle_row([from, to]))
                 .flatten()
                 .unwrap_or(from.midpoint(to));
-            let halves = [[from, at], [at, to]].map(|ends| {
+            let half = |ends: [f64; 2]| {
                 let mut cuboid = part.cuboid;
                 cuboid[axis] = ends;
                 self.part(cuboid, part.share * (ends[1] - ends[0]) / (to - from))
-            });
+            };
+            let halves = [half([from, at]), half([at, to])];
+            if self.axes_in(&part.cuboid).count() == 1 {
+                return (from < at && at < to).then_some(halves);
+            }
             let cost = (halves[0].doubt() + halves[1].doubt()) * length(axis).powf(-0.02);
             if from < at && at < to && best.is_none_or(|(least, _)| cost < least) {
                 best = Some((cost, halves));
@@ -204,7 +234,8 @@ impl Formula {
         best.map(|(_, halves)| halves)
     }
 
-    /// A series is linear between its rows, so a split on one soon leaves nothing unresolved.
+    /// Returns the time of the middle row of a series within the `span`, if there is one. A series is linear between
+    /// its rows, so splits on rows soon leave nothing unresolved.
     fn middle_row(&self, span: [f64; 2]) -> Option<f64> {
         self.series().into_iter().find_map(|series| {
             let rows = series.rows_within(span);
@@ -213,10 +244,10 @@ impl Formula {
     }
 
     fn apply_gauss(&self, part: &Part, take: &mut dyn FnMut([f64; 4], f64, f64)) {
-        let axes = || {
-            self.axes_in(&part.cuboid)
-                .filter(|_| part.enclosure.width() > 0.0)
-        };
+        if part.enclosure.width() == 0.0 {
+            return take(centre(&part.cuboid), part.share, part.value);
+        }
+        let axes = || self.axes_in(&part.cuboid);
         for mut digits in 0..3usize.pow(axes().count() as u32) {
             let (mut point, mut weight) = (centre(&part.cuboid), part.share);
             for axis in axes() {

@@ -7,6 +7,7 @@ use super::{Binary, Formula, Node, TIME, Unary, VALUE};
 
 const MAX_TERMS: usize = 8;
 
+/// One term `amplitude * shape` of a formula, whose amplitude does not vary in space.
 #[derive(Clone)]
 pub struct Product {
     pub amplitude: Formula,
@@ -24,7 +25,8 @@ impl Product {
 }
 
 impl Formula {
-    /// `None` where time and space are entangled, as in `sin(x - t)`.
+    /// Returns the formula as a sum of products of an amplitude in time and a shape in space. Returns `None` if time
+    /// and space are entangled, as in `sin(x - t)`, or if the sum has too many terms.
     pub fn separate(&self) -> Option<Vec<Product>> {
         let one = Self::constant(1.0);
         let single = |amplitude, shape| Some(vec![Product { amplitude, shape }]);
@@ -56,7 +58,8 @@ impl Formula {
 }
 
 impl Formula {
-    /// `[factor, law]`, whose product it is. The factor has no `u`, and the law is 1 if the formula has none.
+    /// Returns `[factor, law]`, whose product is the formula. The factor has no `u`, and the law is 1 if the formula
+    /// has none.
     pub fn factored(&self) -> [Self; 2] {
         match &self.node {
             _ if !self.uses(VALUE) => [self.clone(), Self::constant(1.0)],
@@ -72,10 +75,12 @@ impl Formula {
         }
     }
 
-    /// A sum of such products, each with a law of its own.
+    /// Returns the formula as a sum of `[factor, law]` products like those of `factored`.
     pub fn factored_sum(&self) -> Vec<[Self; 2]> {
         let Node::Binary(op @ (Binary::Add | Binary::Subtract), ab) = &self.node else {
-            return vec![self.factored()];
+            return self
+                .multiplied_out()
+                .unwrap_or_else(|| vec![self.factored()]);
         };
         let (mut terms, sign) = (
             ab[0].factored_sum(),
@@ -88,6 +93,38 @@ impl Formula {
             }
         }
         terms
+    }
+
+    /// Returns the terms of a product such as `h*(air(t) - u)`, if multiplying it out takes the time out of a law.
+    /// Only factors are averaged over the steps, so a pulse within a law could be missed.
+    fn multiplied_out(&self) -> Option<Vec<[Self; 2]>> {
+        let terms_of = |part: &Self| match part.uses(TIME) && part.uses(VALUE) {
+            true => part.factored_sum(),
+            false => vec![part.factored()],
+        };
+        let (op, left, right) = match &self.node {
+            _ if !self.factored()[1].uses(TIME) => return None,
+            Node::Unary(Unary::Negate, a) => (
+                Binary::Multiply,
+                terms_of(a),
+                terms_of(&Self::constant(-1.0)),
+            ),
+            Node::Binary(Binary::Multiply, ab) => {
+                (Binary::Multiply, terms_of(&ab[0]), terms_of(&ab[1]))
+            }
+            Node::Binary(Binary::Divide, ab) => {
+                (Binary::Divide, terms_of(&ab[0]), vec![ab[1].factored()])
+            }
+            _ => return None,
+        };
+        let combined = |a: &[Self; 2], b: &[Self; 2]| {
+            [0, 1].map(|part| Self::binary(op, a[part].clone(), b[part].clone()))
+        };
+        let terms = Vec::from_iter(
+            left.iter()
+                .flat_map(|a| right.iter().map(|b| combined(a, b))),
+        );
+        (terms.len() <= MAX_TERMS && terms.iter().any(|[_, law]| !law.uses(TIME))).then_some(terms)
     }
 }
 

@@ -6,7 +6,9 @@ use super::operations::{self, Binary, Unary};
 use super::series::Series;
 
 pub const VARIABLES: [&str; 5] = ["x", "y", "z", "t", "u"];
+/// The index of the time `t` in `VARIABLES`. The axes of space have the indices below it.
 pub const TIME: usize = 3;
+/// The index of the field's value `u` in `VARIABLES`.
 pub const VALUE: usize = 4;
 
 /// An expression tree whose constant parts are already folded.
@@ -21,7 +23,7 @@ pub struct Formula {
 pub(super) enum Node {
     Constant(f64),
     Variable(usize),
-    /// Interpolated at its argument: the time for a measured series, and `u` for a table.
+    /// A series that is interpolated at its argument: the time for a measured series, and `u` for a table.
     Series(Rc<Series>, Box<Formula>),
     Unary(Unary, Box<Formula>),
     Binary(Binary, Box<[Formula; 2]>),
@@ -36,12 +38,12 @@ impl Formula {
         }
     }
 
-    /// Interpolated at one of `VARIABLES`.
+    /// Returns the formula that interpolates a `series` at one of `VARIABLES`.
     pub fn of_series(series: Series, variable: usize) -> Self {
         Self::interpolated(Rc::new(series), Self::variable(variable))
     }
 
-    /// All series in time that it is made of.
+    /// Returns all series in time that the formula contains.
     pub fn series(&self) -> Vec<&Series> {
         match &self.node {
             Node::Series(series, at) if at.uses(TIME) => vec![series],
@@ -49,6 +51,16 @@ impl Formula {
             Node::Unary(_, a) => a.series(),
             Node::Binary(_, ab) => ab.iter().flat_map(Self::series).collect(),
             Node::If(cab) => cab.iter().flat_map(Self::series).collect(),
+        }
+    }
+
+    /// Counts the formula's numbers, variables and functions. The tree is no deeper than that count.
+    pub(super) fn operands(&self) -> usize {
+        match &self.node {
+            Node::Constant(_) | Node::Variable(_) | Node::Series(..) => 1,
+            Node::Unary(_, a) => 1 + a.operands(),
+            Node::Binary(_, ab) => ab.iter().map(Self::operands).sum(),
+            Node::If(cab) => cab.iter().map(Self::operands).sum(),
         }
     }
 
@@ -72,15 +84,20 @@ impl Formula {
         Self::binary(Binary::Subtract, self, Self::constant(value))
     }
 
-    /// With this `value` for a `variable`.
+    /// Returns the formula with a `variable` fixed at this `value`.
     pub fn fixed(&self, variable: usize, value: f64) -> Self {
         self.substituted(variable, &Self::constant(value))
     }
 
     pub fn substituted(&self, variable: usize, by: &Self) -> Self {
-        let within = |part: &Self| part.substituted(variable, by);
+        self.replaced(&Self::variable(variable), by)
+    }
+
+    /// Returns the formula with `by` in the place of each part that equals `old`.
+    pub fn replaced(&self, old: &Self, by: &Self) -> Self {
+        let within = |part: &Self| part.replaced(old, by);
         match &self.node {
-            Node::Variable(own) if *own == variable => by.clone(),
+            _ if self.uses == old.uses && self == old => by.clone(),
             Node::Constant(_) | Node::Variable(_) => self.clone(),
             Node::Series(series, at) => Self::interpolated(series.clone(), within(at)),
             Node::Unary(op, a) => Self::unary(*op, within(a)),
@@ -104,17 +121,22 @@ impl Formula {
         (0..TIME).any(|axis| self.uses(axis))
     }
 
-    /// The value at one `[x, y, z, t]`, or NaN if it needs `u`. For many points, `Bound` is far faster.
+    /// Returns the value at one `[x, y, z, t]`, or NaN if the formula needs `u`. For many points, `Bound` is far
+    /// faster.
     pub fn at(&self, point: [f64; 4]) -> f64 {
+        self.with_value(point, f64::NAN)
+    }
+
+    /// Returns the value at one `[x, y, z, t]` and one `u`.
+    pub fn with_value(&self, point: [f64; 4], u: f64) -> f64 {
+        let of = |part: &Self| part.with_value(point, u);
         match &self.node {
             Node::Constant(value) => *value,
-            Node::Variable(variable) => *point.get(*variable).unwrap_or(&f64::NAN),
-            Node::Series(series, at) => series.at(at.at(point)),
-            Node::Unary(op, a) => op.apply(a.at(point)),
-            Node::Binary(op, ab) => op.apply(ab[0].at(point), ab[1].at(point)),
-            Node::If(cab) => {
-                operations::choose(cab[0].at(point), cab[1].at(point), cab[2].at(point))
-            }
+            Node::Variable(variable) => *point.get(*variable).unwrap_or(&u),
+            Node::Series(series, at) => series.at(of(at)),
+            Node::Unary(op, a) => op.apply(of(a)),
+            Node::Binary(op, ab) => op.apply(of(&ab[0]), of(&ab[1])),
+            Node::If(cab) => operations::choose(of(&cab[0]), of(&cab[1]), of(&cab[2])),
         }
     }
 
@@ -140,7 +162,13 @@ impl Formula {
         Self::folded(a.uses | b.uses, Node::Binary(op, Box::new([a, b])))
     }
 
+    /// Builds `if(condition, then, otherwise)`. A constant condition leaves only its branch, so a case that switches by
+    /// one of its inputs loses no fast path.
     pub(super) fn conditional(operands: [Self; 3]) -> Self {
+        if let Some(condition) = operands[0].as_constant().filter(|value| !value.is_nan()) {
+            let [_, then, otherwise] = operands;
+            return if condition == 0.0 { otherwise } else { then };
+        }
         let uses = operands.iter().fold(0, |uses, f| uses | f.uses);
         Self::folded(uses, Node::If(Box::new(operands)))
     }

@@ -6,7 +6,7 @@ use super::{Side, Sides};
 
 pub type Index = [usize; 3];
 
-/// `start` is inside and `end` is not.
+/// A box of indices, which includes `start` and excludes `end` along each axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Block {
     pub start: Index,
@@ -21,7 +21,7 @@ impl Block {
         }
     }
 
-    /// One cell or node.
+    /// Returns the block of one cell or node.
     pub fn at(start: Index) -> Self {
         let end = start.map(|i| i + 1);
         Self { start, end }
@@ -59,14 +59,14 @@ impl Block {
         (0..3).all(|axis| self.range(axis).contains(&index[axis]))
     }
 
-    /// The place of `index` in an array over this block.
+    /// Returns the place of `index` in an array over this block.
     #[inline(always)]
     pub fn offset(&self, index: Index) -> usize {
         let ([i, j, k], [x, y, z], [length, lines, _]) = (index, self.start, self.shape());
         i - x + length * (j - y + lines * (k - z))
     }
 
-    /// The inverse of `offset`.
+    /// Returns the index at a place in an array over this block, which is the inverse of `offset`.
     pub fn index(&self, offset: usize) -> Index {
         let (shape, strides) = (self.shape(), self.strides());
         [0, 1, 2].map(|a| self.start[a] + offset / strides[a] % shape[a])
@@ -79,7 +79,7 @@ impl Block {
         }
     }
 
-    /// The least block that holds both.
+    /// Returns the smallest block that holds both.
     pub fn hull(&self, other: Self) -> Self {
         match (self.is_empty(), other.is_empty()) {
             (true, _) => other,
@@ -91,7 +91,7 @@ impl Block {
         }
     }
 
-    /// What is left of it without `hole`, which must meet it, as up to six blocks with long rows.
+    /// Returns the block without a `hole`, which must meet it, as up to six blocks with long rows.
     pub fn around(mut self, hole: Self) -> impl Iterator<Item = Self> {
         let hole = hole.intersection(self);
         let slabs = [2, 1, 0].into_iter().flat_map(move |axis| {
@@ -106,21 +106,26 @@ impl Block {
         slabs.filter(|slab| !slab.is_empty())
     }
 
-    /// What is left of it without any of the `holes`, as disjoint blocks.
+    /// Returns the block without any of the `holes`, as disjoint blocks.
     pub fn minus(self, holes: impl IntoIterator<Item = Self>) -> Vec<Self> {
-        let mut left = Vec::from_iter(Some(self).filter(|block| !block.is_empty()));
-        for hole in holes.into_iter().filter(|hole| self.meets(*hole)) {
-            let hit: Vec<Self> = left.extract_if(.., |block| block.meets(hole)).collect();
-            left.extend(hit.into_iter().flat_map(|block| block.around(hole)));
-        }
-        left
+        let holes = holes.into_iter().filter(|hole| self.meets(*hole));
+        let blocks = Vec::from_iter([self].into_iter().chain(holes));
+        let left = super::block_list::visible(&blocks, 1).into_iter();
+        left.map(|(_, block)| block).collect()
     }
 
+    #[inline]
     pub fn meets(&self, other: Self) -> bool {
-        !self.intersection(other).is_empty()
+        (0..3).all(|a| self.start[a].max(other.start[a]) < self.end[a].min(other.end[a]))
     }
 
-    /// The grid line on a side of a block of cells.
+    /// Whether all of `other` lies in this block.
+    #[inline]
+    pub fn covers(&self, other: Self) -> bool {
+        (0..3).all(|a| self.start[a] <= other.start[a] && other.end[a] <= self.end[a])
+    }
+
+    /// Returns the grid line on a side of a block of cells.
     pub fn line(&self, side: Side) -> usize {
         if side.upper {
             self.end[side.axis]
@@ -129,7 +134,7 @@ impl Block {
         }
     }
 
-    /// The layer just outside a side; empty below index 0.
+    /// Returns the layer just outside a side, which is empty below index 0.
     pub fn beyond(&self, side: Side) -> Self {
         let line = self.line(side);
         self.with_range(
@@ -142,7 +147,7 @@ impl Block {
         )
     }
 
-    /// With its axes taken in this order.
+    /// Returns the block with its axes taken in this `order`.
     pub fn permuted(&self, order: [usize; 3]) -> Self {
         Self {
             start: order.map(|axis| self.start[axis]),
@@ -155,7 +160,7 @@ impl Block {
         self
     }
 
-    /// The outermost layer on a side.
+    /// Returns the outermost layer on a side.
     pub fn face(&self, side: Side) -> Self {
         let layer = match side.upper {
             true => self.end[side.axis] - 1,
@@ -164,7 +169,7 @@ impl Block {
         self.with_range(side.axis, layer..layer + 1)
     }
 
-    /// Without the outermost layer on each of these sides.
+    /// Returns the block without its outermost layer on each of these `sides`.
     pub fn without(mut self, sides: Sides) -> Self {
         for side in sides.iter() {
             match side.upper {
@@ -175,7 +180,7 @@ impl Block {
         self
     }
 
-    /// With so many more layers on every side, as far as `bounds` reaches.
+    /// Returns the block with so many more `layers` on every side, as far as `bounds` reaches.
     pub fn grown(&self, layers: usize, bounds: Self) -> Self {
         bounds.intersection(Self {
             start: self.start.map(|start| start.saturating_sub(layers)),
@@ -192,7 +197,7 @@ impl Block {
         }
     }
 
-    /// Every index, with the axis `order[0]` running fastest.
+    /// Returns every index, with the axis `order[0]` running fastest.
     pub fn indices_by(self, order: [usize; 3]) -> impl Iterator<Item = Index> {
         self.permuted(order).indices().map(move |permuted| {
             let mut index = [0; 3];
@@ -201,7 +206,7 @@ impl Block {
         })
     }
 
-    /// The first index of each line along x.
+    /// Returns the first index of each line along x.
     #[inline(always)]
     pub fn rows(self) -> impl Iterator<Item = Index> {
         let [length, lines, planes] = self.shape();
@@ -220,7 +225,7 @@ impl Block {
         )
     }
 
-    /// Where each x-line of `part` lies in an array over this block.
+    /// Returns the range that each x-line of `part` takes in an array over this block.
     pub fn lines_of(self, part: Self) -> impl Iterator<Item = Range<usize>> {
         let length = part.shape()[0];
         part.rows().map(move |index| {
@@ -229,12 +234,20 @@ impl Block {
         })
     }
 
-    /// Where each index of `part` lies in an array over this block.
+    /// Returns the place of each index of `part` in an array over this block.
     pub fn offsets_of(self, part: Self) -> impl Iterator<Item = usize> {
         self.lines_of(part).flatten()
     }
 
-    /// The indices of `self` that are not in its part `inner`, as offsets in rising order.
+    /// Copies the values at the common indices from an array over the block `source` into an array over this block.
+    pub fn copy_common(self, values: &mut [f64], source: Self, of_source: &[f64]) {
+        let common = self.intersection(source);
+        for (to, from) in self.lines_of(common).zip(source.lines_of(common)) {
+            values[to].copy_from_slice(&of_source[from]);
+        }
+    }
+
+    /// Returns the indices of `self` that are not in its part `inner`, as rising offsets into an array over `frame`.
     pub fn offsets_outside(self, inner: Self, frame: Self) -> Vec<usize> {
         let mut offsets = Vec::new();
         for line in frame.lines_of(self) {
@@ -250,7 +263,7 @@ impl Block {
     }
 }
 
-/// Those of a block, with x fastest.
+/// An iterator over the indices of a block, with x fastest.
 pub struct Indices {
     block: Block,
     next: Index,

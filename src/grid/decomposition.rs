@@ -1,5 +1,6 @@
 //! Boxes between cuts along grid lines, who borders whom, and which rank holds which.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::{Block, Grid, Index, Tiling};
@@ -7,12 +8,13 @@ use super::{Block, Grid, Index, Tiling};
 /// Subdomains are numbered with x fastest.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Decomposition {
-    /// Per axis, the grid lines that bound the parts, both ends included.
+    /// The grid lines that bound the parts along each axis, both ends included.
     bounds: [Vec<usize>; 3],
 }
 
 impl Decomposition {
-    /// `cuts` are inner grid lines, in rising order. Of a doubled line, the upper copy is taken.
+    /// Cuts the grid at the `cuts`, which are inner grid lines in rising order. A doubled line is cut at its upper
+    /// copy.
     pub fn new(grid: &Grid, cuts: [Vec<usize>; 3]) -> Self {
         let bounds = |axis: usize| {
             let along = &grid.axes[axis];
@@ -33,7 +35,7 @@ impl Decomposition {
         Self::new(grid, Default::default())
     }
 
-    /// Parts whose cell counts along an axis differ by one at most.
+    /// Returns so many `parts`, whose cell counts along an axis differ by one at most.
     pub fn even(grid: &Grid, parts: Index) -> Self {
         let cuts = |axis: usize| {
             let (cells, parts) = (grid.plain_shape()[axis], parts[axis]);
@@ -69,7 +71,7 @@ impl Decomposition {
         }
     }
 
-    /// Of the cells.
+    /// Returns the subdomains' cells as a tiling.
     pub fn tiling(&self) -> Tiling {
         let along = |bounds: &Vec<usize>| bounds.windows(2).map(|pair| pair[0]..pair[1]).collect();
         Tiling {
@@ -77,7 +79,7 @@ impl Decomposition {
         }
     }
 
-    /// The subdomain that has exactly these cells.
+    /// Returns the subdomain that has exactly these cells.
     pub fn number_of(&self, cells: Block) -> Option<usize> {
         let place =
             [0, 1, 2].map(|axis| crate::numeric::place_in(&self.bounds[axis], cells.start[axis]));
@@ -92,8 +94,32 @@ impl Decomposition {
         (0..self.count()).map(|subdomain| self.cells(subdomain))
     }
 
-    /// A subdomain's cells, widened so that neighbours share `overlap` layers. The lower of the two
-    /// takes the odd one.
+    /// Returns one subdomain for all that have the same shape, and the same sides on those of the grid.
+    pub fn unlike_subdomains(&self) -> impl Iterator<Item = usize> {
+        self.unlike_by(|_, _| ())
+    }
+
+    /// Returns the same, but tells ranges of cells along an axis apart by a further `key`.
+    pub fn unlike_by<K: Ord>(
+        &self,
+        key: impl Fn(usize, Range<usize>) -> K,
+    ) -> impl Iterator<Item = usize> {
+        let all = Block::of_shape(self.parts());
+        let places = [0, 1, 2].map(|axis| {
+            let mut seen = BTreeSet::new();
+            let is_new = |&place: &usize| {
+                let range = self.bounds[axis][place]..self.bounds[axis][place + 1];
+                let ends = [place == 0, place + 1 == all.end[axis]];
+                seen.insert((range.len(), ends, key(axis, range)))
+            };
+            Vec::from_iter(all.range(axis).filter(is_new))
+        });
+        let choices = Block::of_shape(places.each_ref().map(Vec::len)).indices();
+        choices.map(move |choice| all.offset([0, 1, 2].map(|axis| places[axis][choice[axis]])))
+    }
+
+    /// Returns a subdomain's cells, widened so that neighbours share `overlap` layers. The lower of two neighbours
+    /// takes the odd layer.
     pub fn widened(&self, subdomain: usize, overlap: usize) -> Block {
         let Block { start, end } = self.cells(subdomain);
         let last = self
@@ -106,7 +132,7 @@ impl Decomposition {
         }
     }
 
-    /// The cells across the narrowest subdomain, along the axes that are cut.
+    /// Returns the number of cells across the narrowest subdomain, along the axes that are cut.
     pub fn least_width(&self) -> Option<usize> {
         let cut = self.bounds.iter().filter(|bounds| bounds.len() > 2);
         cut.flat_map(|bounds| bounds.windows(2))
@@ -114,7 +140,7 @@ impl Decomposition {
             .min()
     }
 
-    /// The subdomains that share a face, an edge or a corner with this one, in rising order.
+    /// Returns the subdomains that share a face, an edge or a corner with this one, in rising order.
     pub fn neighbours(&self, subdomain: usize) -> impl Iterator<Item = usize> + use<> {
         let all = Block::of_shape(self.parts());
         let around = Block::at(all.index(subdomain)).grown(1, all);
@@ -131,7 +157,7 @@ impl Decomposition {
     }
 }
 
-/// Ranks hold runs of the `count` subdomains; ranks beyond that number hold none.
+/// Returns the run of the `count` subdomains that a `rank` holds. Ranks beyond that count hold none.
 pub fn subdomains_on_rank(count: usize, rank: usize, ranks: usize) -> Range<usize> {
     let first = |rank: usize| (rank * count).div_ceil(ranks.min(count)).min(count);
     first(rank)..first(rank + 1)

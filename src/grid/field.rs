@@ -8,7 +8,7 @@ use super::{Block, Index};
 pub struct Field<T> {
     block: Block,
     strides: Index,
-    /// Along each axis, places are taken modulo one more than this.
+    /// The bit mask on the places along each axis, which makes them wrap around in a ring.
     masks: Index,
     values: AVec<T>,
 }
@@ -25,6 +25,8 @@ impl<T: Pod> Field<T> {
 
     pub fn zeros(block: Block) -> Self {
         let mut values = AVec::with_capacity(64, block.len());
+        // The array has taken freed memory by now, if any fits.
+        crate::memory::make_room(block.len() * size_of::<T>());
         values.resize(block.len(), T::zeroed());
         Self {
             block,
@@ -34,8 +36,8 @@ impl<T: Pod> Field<T> {
         }
     }
 
-    /// From now on it holds the last few layers of `block` across `axis`, which must be the last axis
-    /// with more than one layer, and not x. Its values are left over from earlier use.
+    /// Turns the field into a ring buffer, which holds only the last few layers of `block` across `axis`. That must be
+    /// the last axis with more than one layer, and not x. The values are left over from earlier use.
     pub fn make_ring(&mut self, block: Block, axis: usize) {
         (self.block, self.strides) = (block, block.strides());
         self.masks = [usize::MAX; 3];
@@ -46,7 +48,7 @@ impl<T: Pod> Field<T> {
         }
     }
 
-    /// Not for a ring.
+    /// Returns the field of `entry` applied to each value. This field must not be a ring.
     pub fn map<U: Pod>(&self, entry: impl Fn(&T) -> U) -> Field<U> {
         let mut mapped = Field::zeros(self.block);
         mapped
@@ -77,7 +79,7 @@ impl<T: Pod> Field<T> {
             + ((k - z) & self.masks[2]) * self.strides[2]
     }
 
-    /// So many values along x, from `first` on.
+    /// Returns `length` values along x, from `first` on.
     #[inline(always)]
     pub fn row(&self, first: Index, length: usize) -> &[T] {
         &self.values[self.offset(first)..][..length]
@@ -89,7 +91,7 @@ impl<T: Pod> Field<T> {
         &mut self.values[offset..][..length]
     }
 
-    /// For prefetching: the address of the node after this one along y, which need not exist.
+    /// Returns the address of the node after `first` along y, for prefetching. That node need not exist.
     #[inline(always)]
     pub fn next_row(&self, first: Index) -> *const T {
         let offset = self.offset(first) + self.strides[1];

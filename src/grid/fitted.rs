@@ -4,15 +4,16 @@ use super::Segment;
 
 #[derive(Clone, Copy)]
 pub struct Spacing {
-    /// The widest cell, that beside a given line, and the factor from one to the next.
+    /// The width of the widest cell. `finest` is that beside a given line, and `growth` the factor from one cell to the
+    /// next.
     pub size: f64,
     pub finest: f64,
     pub growth: f64,
 }
 
 impl Spacing {
-    /// The fewest cells that are nowhere wider than it asks. Those that grow are a segment each; `None` if
-    /// they are more than `most`.
+    /// Returns the fewest cells that are nowhere wider than the spacing asks. Each growing cell is a segment of its
+    /// own. Returns `None` if more than `most` cells grow from one end.
     pub fn fill(self, from: f64, to: f64, most: usize) -> Option<Vec<Segment>> {
         let size = if self.growth > 1.0 {
             self.size
@@ -20,7 +21,7 @@ impl Spacing {
             self.finest
         };
         let gap = (to - from) * (1.0 - 1e-9);
-        // From both ends in turn.
+        // The growing cells are laid from both ends in turn.
         let (mut ends, mut covered, mut width) = ([Vec::new(), Vec::new()], 0.0, self.finest);
         while covered < gap && width < size {
             let side = usize::from(ends[1].len() < ends[0].len());

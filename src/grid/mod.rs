@@ -4,6 +4,8 @@
 
 mod axis;
 mod block;
+mod block_list;
+mod block_tree;
 mod decomposition;
 mod field;
 mod fitted;
@@ -14,6 +16,8 @@ mod time;
 
 pub use axis::{Axis, Coordinates, Segment};
 pub use block::{Block, Index};
+pub use block_list::{BlockList, Located};
+pub use block_tree::BlockTree;
 pub use decomposition::{Decomposition, rank_of_subdomain, subdomains_on_rank};
 pub use field::Field;
 pub use fitted::Spacing;

@@ -1,6 +1,6 @@
 //! The six sides of a box, and sets of them.
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Side {
     pub axis: usize,
     pub upper: bool,
@@ -32,7 +32,7 @@ impl Side {
         }
     }
 
-    /// The place in `ALL` and `NAMES`.
+    /// Returns the side's place in `ALL` and `NAMES`.
     pub fn number(self) -> usize {
         2 * self.axis + usize::from(self.upper)
     }

@@ -18,8 +18,14 @@ pub enum Site {
 pub struct Grid {
     pub dimension: usize,
     pub axes: [Axis; 3],
-    /// Those that an external part is joined to.
+    /// The sides that an external part is joined to.
     pub joined: Sides,
+    /// Where the unknowns sit. That of a cell is stored at the cell's lowest corner.
+    pub unknowns: Site,
+    /// `grid.refine` has split each cell of the case's axes into so many along each axis.
+    pub split: usize,
+    /// The positions along each axis at which the case ends a material or a surface, or cuts the body.
+    pub edges: [Vec<f64>; 3],
 }
 
 impl Grid {
@@ -34,8 +40,29 @@ impl Grid {
         Self {
             dimension,
             joined: Sides::NONE,
+            unknowns: Site::Node,
+            split: 1,
+            edges: Default::default(),
             axes: std::array::from_fn(|_| axes.next().unwrap_or_else(absent)),
         }
+    }
+
+    /// Returns the grid as it is before `grid.refine` splits its cells. The data files of a case are on that grid.
+    pub fn unsplit(&self) -> Self {
+        let mut grid = self.clone();
+        grid.split = 1;
+        for axis in &mut grid.axes[..self.dimension] {
+            let lines = (0..=axis.plain(axis.cells())).step_by(self.split);
+            let lines = Vec::from_iter(lines.map(|line| axis.nodes[axis.of_plain(line)]));
+            let doubled = axis.doubled.iter().filter(|&line| line % self.split == 0);
+            let doubled = Vec::from_iter(doubled.map(|line| line / self.split));
+            *axis = Axis {
+                coordinates: axis.coordinates,
+                ..Axis::of_lines(&lines)
+            };
+            axis.double(&doubled);
+        }
+        grid
     }
 
     pub fn cells(&self) -> Block {
@@ -53,7 +80,7 @@ impl Grid {
         }
     }
 
-    /// The corners of these cells.
+    /// Returns the nodes at the corners of these cells.
     pub fn nodes_of(&self, mut cells: Block) -> Block {
         cells.end[..self.dimension]
             .iter_mut()
@@ -65,7 +92,7 @@ impl Grid {
         Side::ALL.into_iter().take(2 * self.dimension)
     }
 
-    /// The sides of a box of cells that lie inside the body, or against an external part.
+    /// Returns the sides of a box of cells that lie inside the body, or against an external part.
     pub fn inner_sides(&self, cells: Block) -> Sides {
         let inside = |side: &Side| match side.upper {
             true => cells.end[side.axis] < self.axes[side.axis].cells(),
@@ -77,13 +104,13 @@ impl Grid {
             .union(self.joined)
     }
 
-    /// The nodes of a box without those on its lower inner sides: every node is one box's own.
+    /// Returns the nodes of a box without those on its lower inner sides, so that every node belongs to one box.
     pub fn own_nodes(&self, cells: Block) -> Block {
         let lower = self.inner_sides(cells).iter().filter(|side| !side.upper);
         self.nodes_of(cells).without(lower.collect())
     }
 
-    /// The area that a node stands for on a face of the box, across the axis `normal`.
+    /// Returns the area that a node stands for on a face of the box, across the axis `normal`.
     pub fn node_area(&self, cells: Block, normal: usize, node: Index) -> f64 {
         let factor = |axis: usize| match axis == normal {
             true => self.axes[axis].section(self.axes[axis].nodes[node[axis]]),
@@ -92,7 +119,7 @@ impl Grid {
         (0..self.dimension).map(factor).product()
     }
 
-    /// Of one side of a box.
+    /// Returns the area of one side of a box.
     pub fn area(&self, cells: Block, side: Side) -> f64 {
         let factor = |(axis, along): (usize, &Axis)| match axis == side.axis {
             true => along.section(along.nodes[cells.line(side)]),
@@ -114,34 +141,35 @@ impl Grid {
         self.is_round() && side == Side::lower(0) && self.axes[0].nodes[0] == 0.0
     }
 
-    /// With each of its ranges taken through `map`.
+    /// Returns the `block` with each of its ranges taken through `map`.
     pub fn mapped(&self, block: Block, map: impl Fn(&Axis, Range<usize>) -> Range<usize>) -> Block {
         (0..self.dimension).fold(block, |block, axis| {
             block.with_range(axis, map(&self.axes[axis], block.range(axis)))
         })
     }
 
-    /// The cells per axis as the case gives them.
+    /// Returns the number of cells along each axis as the case gives them, without thin cells.
     pub fn plain_shape(&self) -> Index {
         self.axes
             .each_ref()
             .map(|axis| axis.cells() - axis.thin.len())
     }
 
-    /// The length of a box of cells along an axis.
+    /// Returns the length of a box of cells along an axis.
     pub fn extent(&self, cells: Block, axis: usize) -> f64 {
         let nodes = &self.axes[axis].nodes;
         nodes[cells.end[axis]] - nodes[cells.start[axis]]
     }
 
-    /// Per unit depth in 2D, and per area in 1D; of a round body, that of the full turn.
+    /// Returns the volume of these cells: per unit depth in 2D, and per area in 1D. A round body has that of the full
+    /// turn.
     pub fn volume(&self, cells: Block) -> f64 {
         (0..self.dimension)
             .map(|axis| self.axes[axis].measure(cells.range(axis)))
             .product()
     }
 
-    /// Per axis, the factor in the volume that each corner of these cells stands for among them.
+    /// Returns, for each axis, the factor in the volume that each corner of these cells stands for among them.
     pub fn node_lengths(&self, cells: Block) -> [Vec<f64>; 3] {
         [0, 1, 2].map(|axis| match axis < self.dimension {
             true => self
@@ -167,7 +195,7 @@ impl Grid {
         })
     }
 
-    /// "x = 0.5, y = 1", for messages.
+    /// Returns a position as text for messages, such as "x = 0.5, y = 1".
     pub fn describe(&self, site: Site, index: Index) -> String {
         let one = |axis: usize| {
             let position = show(self.coordinate(site, axis, index[axis]));
@@ -176,13 +204,13 @@ impl Grid {
         (0..self.dimension).map(one).collect::<Vec<_>>().join(", ")
     }
 
-    /// "4 x 2", for messages.
+    /// Returns a shape as text for messages, such as "4 x 2".
     pub fn describe_shape(&self, shape: Index) -> String {
         let lengths = shape[..self.dimension].iter().map(usize::to_string);
         lengths.collect::<Vec<_>>().join(" x ")
     }
 
-    /// `[z, y, x]` without the absent axes, as arrays are stored in files.
+    /// Returns `[z, y, x]` without the absent axes, which is the order of arrays in files.
     pub fn file_order(&self, index: Index) -> Vec<usize> {
         index[..self.dimension].iter().rev().copied().collect()
     }

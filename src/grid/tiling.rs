@@ -49,7 +49,7 @@ impl Tiling {
         }
     }
 
-    /// With so many more layers around each block, as far as `bounds` reaches.
+    /// Returns the tiling with so many more `layers` around each block, as far as `bounds` reaches.
     pub fn grown(&self, layers: usize, bounds: Block) -> Self {
         self.map(|axis, range| {
             range.start.saturating_sub(layers).max(bounds.start[axis])
@@ -80,7 +80,7 @@ impl Tiling {
         }
     }
 
-    /// A function that lists, in rising order, the subdomains whose blocks meet a given one.
+    /// Returns a function that lists, in rising order, the subdomains whose blocks meet a given one.
     pub fn finder(&self) -> impl Fn(Block) -> Vec<usize> {
         let used = self.ranges.each_ref().map(|ranges| {
             (0..ranges.len())

@@ -9,8 +9,8 @@ struct Tableau {
     positions: &'static [f64],
     /// Each stage's part in the heat that flows during a step.
     weights: &'static [f64],
-    /// For each stage, the factor on its change in the value that the next one starts from. With `None`, the next
-    /// stage starts from this one's result.
+    /// The factor on each stage's change in the value that the next stage starts from. `None` means that the next stage
+    /// starts from this one's result.
     overshoots: &'static [Option<f64>],
 }
 
@@ -42,6 +42,14 @@ impl Scheme {
         }
     }
 
+    /// Returns the power of the step with which the error falls.
+    pub fn order(self) -> usize {
+        match self {
+            Self::BackwardEuler => 1,
+            Self::Sdirk2 => 2,
+        }
+    }
+
     /// How far into a step each stage lies.
     pub fn positions(self) -> &'static [f64] {
         self.tableau().positions
@@ -57,7 +65,8 @@ impl Scheme {
         self.tableau().positions.len()
     }
 
-    /// Where the next stage does not start from this one's result: the factor on this one's change.
+    /// Returns the `factor` with which the next stage starts from `start + factor * (result - start)` of this `stage`.
+    /// Returns `None` if it starts from the result itself.
     #[inline(always)]
     pub const fn overshoot(self, stage: usize) -> Option<f64> {
         // Kernels ask for each stage of each node, and a mask is far cheaper than a division.
@@ -70,7 +79,7 @@ impl Scheme {
         self.tableau().overshoots[stage & (self.stages() - 1)]
     }
 
-    /// The weights of the last result and of the one before it, in the value that a stage starts from.
+    /// Returns the weights of the last result and of the one before it, in the value that a stage starts from.
     pub const fn start_weights(self, stage: usize) -> [f64; 2] {
         match self.overshoot(stage + self.stages() - 1) {
             Some(factor) => [factor, 1.0 - factor],
@@ -93,21 +102,39 @@ impl Scheme {
 /// Step `n` leads from `time(n)` to `time(n + 1)`. Stages are numbered through all steps.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct TimeGrid {
+    /// This is 0, except for a span of a run whose steps are not all equal.
+    pub start: f64,
     pub end: f64,
     pub steps: usize,
     pub scheme: Scheme,
 }
 
 impl TimeGrid {
+    pub fn length(&self) -> f64 {
+        self.end - self.start
+    }
+
+    /// Returns the level that lies nearest to a `time`.
+    pub fn nearest_level(&self, time: f64) -> usize {
+        (((time - self.start) / self.step()).round() as usize).min(self.steps)
+    }
+
+    /// Returns the level at a `time`, if there is one there but for rounding.
+    pub fn level_at(&self, time: f64) -> Option<usize> {
+        let level = self.nearest_level(time);
+        let margin = 1e-9 * level as f64 * self.step() + 4.0 * f64::EPSILON * time;
+        ((time - self.time(level)).abs() <= margin).then_some(level)
+    }
+
     pub fn step(&self) -> f64 {
-        self.end / self.steps as f64
+        self.length() / self.steps as f64
     }
 
     pub fn time(&self, level: usize) -> f64 {
         if level == self.steps {
             self.end
         } else {
-            self.end * level as f64 / self.steps as f64
+            self.start + self.length() * level as f64 / self.steps as f64
         }
     }
 
@@ -115,7 +142,7 @@ impl TimeGrid {
         self.steps * self.scheme.stages()
     }
 
-    /// The length of the backward Euler step that each stage is.
+    /// Returns the length of the backward Euler step that each stage is.
     pub fn stage_step(&self) -> f64 {
         self.scheme.positions()[0] * self.step()
     }
@@ -129,7 +156,7 @@ impl TimeGrid {
         }
     }
 
-    /// With each step cut into so many.
+    /// Returns the grid with each step cut into so many `substeps`.
     pub fn refined(&self, substeps: usize) -> Self {
         Self {
             steps: self.steps * substeps,
@@ -137,19 +164,26 @@ impl TimeGrid {
         }
     }
 
-    /// The least length with which as few windows cover the run as with `steps`.
+    /// Returns the counterpart of an `other` grid's `stage`, in the step that holds the end of that stage's step.
+    pub fn stage_matching(&self, other: &Self, stage: usize) -> usize {
+        let count = self.scheme.stages();
+        let level = ((stage / count + 1) * self.steps).div_ceil(other.steps);
+        (level - 1) * count + stage % count
+    }
+
+    /// Returns the shortest window, in steps, that covers the run with as few windows as one of `steps` does.
     pub fn balanced(&self, steps: usize) -> usize {
         self.steps.div_ceil(self.steps.div_ceil(steps))
     }
 
-    /// Level 0, then up to `count` levels spread evenly, the last at the end.
+    /// Returns level 0, and then up to `count` levels spread evenly, the last at the end.
     pub fn spread_levels(&self, count: usize) -> Vec<usize> {
         let count = count.min(self.steps);
         let level = |i| (2 * i * self.steps + count) / (2 * count);
         std::iter::once(0).chain((1..=count).map(level)).collect()
     }
 
-    /// The last stages of up to `count` steps spread evenly.
+    /// Returns the last stages of up to `count` steps spread evenly.
     pub fn spread_stages(&self, count: usize) -> Vec<usize> {
         self.spread_levels(count)[1..]
             .iter()

@@ -14,14 +14,15 @@ use crate::numeric::{add_scaled, vectorised};
 type Message = Vec<(usize, Block)>;
 
 pub struct Exchange {
-    /// `(source, target, block)` within this rank.
+    /// The copies within this rank, each as `(source, target, block)`.
     copies: Vec<(usize, usize, Block)>,
     sends: BTreeMap<usize, Message>,
     receives: BTreeMap<usize, Message>,
 }
 
 impl Exchange {
-    /// The blocks of `sources` may overlap only for `add_to_owners`.
+    /// Plans the copies wherever a block of `sources` meets one of `targets`. The sources may overlap only for
+    /// `add_to_owners`.
     pub fn new(placement: Placement, sources: &Tiling, targets: &Tiling) -> Self {
         let here = placement.numbers();
         let common = |from: usize, to: usize| sources.block(from).intersection(targets.block(to));
@@ -63,12 +64,9 @@ impl Exchange {
         exchange
     }
 
-    /// Only of what lies in some disjoint `pieces`, which must be the same on all ranks.
-    pub fn within(mut self, pieces: &[Block]) -> Self {
-        let parts = |block: Block| {
-            let parts = pieces.iter().map(move |piece| piece.intersection(block));
-            parts.filter(|part| !part.is_empty())
-        };
+    /// Keeps only some disjoint `parts` of each block, which must be the same on all ranks.
+    pub fn within(mut self, parts: &dyn Fn(Block) -> Vec<Block>) -> Self {
+        let parts = |block: Block| parts(block).into_iter();
         self.copies = (self.copies.iter())
             .flat_map(|&(from, to, block)| parts(block).map(move |part| (from, to, part)))
             .collect();
@@ -83,7 +81,7 @@ impl Exchange {
         self
     }
 
-    /// Collective. Both lists have one field for each of this rank's subdomains.
+    /// Collective: copies the sources into the targets. Both lists have one field for each of this rank's subdomains.
     pub fn copy<T: Pod>(&self, world: &World, sources: &[Field<T>], targets: &mut [Field<T>]) {
         let arrived = self.transfer(world, sources);
         self.unpack(&arrived, targets);
@@ -92,7 +90,7 @@ impl Exchange {
         }
     }
 
-    /// The same, where each subdomain has its source and its target in one field.
+    /// Collective: does the same as `copy`, where each subdomain has its source and its target in one field.
     pub fn fill_halos<T: Pod>(&self, world: &World, fields: &mut [Field<T>]) {
         let arrived = self.transfer(world, fields);
         self.unpack(&arrived, fields);
@@ -126,7 +124,7 @@ impl Exchange {
         self.for_arrived_rows(&arrived, fields, |row, packed| add(row, cast_slice(packed)));
     }
 
-    /// Collective: takes the sources from the targets.
+    /// Collective: subtracts the sources from the targets.
     pub fn subtract(&self, world: &World, sources: &[Field<f64>], targets: &mut [Field<f64>]) {
         let arrived = self.transfer(world, sources);
         let subtract = |row: &mut [f64], terms: &[f64]| {

@@ -12,15 +12,15 @@ pub struct Layout {
     /// The subdomain's own steps per common step.
     pub substeps: usize,
     pub groups: Vec<Group>,
-    /// Per column, its group and its place there.
+    /// The group of each column, which is an interface node, and its place within that group.
     places: Vec<(usize, usize)>,
-    /// The entries of a row.
+    /// The number of entries in a row.
     pub width: usize,
 }
 
 pub struct Group {
     pub substeps: usize,
-    /// Its nodes, as places in the subdomain's interface.
+    /// The group's nodes, as places in the subdomain's interface.
     pub columns: Vec<usize>,
     start: usize,
     to_own: Projection,
@@ -28,7 +28,7 @@ pub struct Group {
 }
 
 impl Group {
-    /// The entry of its node `number` at a stage.
+    /// Returns the entry of the group's node `number` at a stage.
     pub fn entry(&self, stage: usize, number: usize) -> usize {
         self.start + stage * self.columns.len() + number
     }
@@ -82,12 +82,12 @@ impl Layout {
         self.substeps * self.scheme.stages()
     }
 
-    /// A node's steps per common step.
+    /// Returns a node's steps per common step.
     pub fn substeps_of(&self, column: usize) -> usize {
         self.groups[self.places[column].0].substeps
     }
 
-    /// A node's entries in a row, in the order of time.
+    /// Returns a node's entries in a row, in the order of time.
     pub fn entries(&self, column: usize) -> impl DoubleEndedIterator<Item = usize> + Clone {
         let (group, number) = (&self.groups[self.places[column].0], self.places[column].1);
         (0..group.substeps * self.scheme.stages()).map(move |stage| group.entry(stage, number))
@@ -97,7 +97,7 @@ impl Layout {
         self.groups[self.places[column].0].entry(stage, self.places[column].1)
     }
 
-    /// A row with each node's value in all its entries.
+    /// Returns a row with each node's value in all its entries.
     pub fn spread(&self, values: &[f64]) -> Vec<f64> {
         let mut row = vec![0.0; self.width];
         for (column, value) in values.iter().enumerate() {
@@ -106,14 +106,14 @@ impl Layout {
         row
     }
 
-    /// Whether the subdomain takes rows as they are.
+    /// Whether all nodes have the subdomain's own steps, so that it takes rows without a projection.
     pub fn is_own(&self) -> bool {
         self.groups
             .iter()
             .all(|group| group.substeps == self.substeps)
     }
 
-    /// Rows to `[own stage][node]`.
+    /// Projects `rows` onto the subdomain's own steps, stored `[own stage][node]`.
     pub fn to_own(&self, rows: &[f64]) -> Vec<f64> {
         let own_width = self.stages() * self.columns();
         let mut own = vec![0.0; rows.len() / self.width * own_width];
@@ -138,6 +138,7 @@ impl Layout {
         own
     }
 
+    /// Projects values on the subdomain's `own` steps into `rows`, the other way from `to_own`.
     pub fn fill_from_own(&self, own: &[f64], rows: &mut [f64]) {
         for (row, own) in rows
             .chunks_exact_mut(self.width)

@@ -1,4 +1,8 @@
 //! Waveforms on the interfaces, their projection between time grids, and their exchange between subdomains.
+//!
+//! A *waveform* holds the values of the interface nodes over a window of time steps, and the *trace* is the waveform of
+//! the temperatures. A *common step* is a step of the case's time grid, which each subdomain may divide into steps of
+//! its own.
 
 mod enthalpy;
 mod exchange;

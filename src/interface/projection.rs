@@ -1,4 +1,4 @@
-//! From one number of steps within a period to another.
+//! The projection of a waveform from one number of steps within a period to another.
 //!
 //! A waveform is, on each step, the polynomial through its stages: a constant under backward Euler,
 //! a straight line under SDIRK2. Its L2 projection keeps such polynomials, and so the scheme's order.
@@ -7,7 +7,7 @@
 use crate::grid::Scheme;
 
 pub struct Projection {
-    /// `(stage of the target, stage of the source, weight)`.
+    /// The entries of the projection's matrix, each as `(stage of the target, stage of the source, weight)`.
     pub terms: Vec<(usize, usize, f64)>,
 }
 
@@ -21,7 +21,7 @@ impl Projection {
                     .collect(),
             };
         }
-        // The polynomial that is 1 at one stage, and what a value at `s` adds to one stage.
+        // `basis` is the polynomial that is 1 at one stage, and `dual` is what a value at `s` adds to one stage.
         let basis = |stage: usize, s: f64| match positions {
             [a, b] => (s - [b, a][stage]) / ([a, b][stage] - [b, a][stage]),
             _ => 1.0,
@@ -85,6 +85,7 @@ mod tests {
 
                 let polynomial = |steps: usize| {
                     let time = TimeGrid {
+                        start: 0.0,
                         end: 1.0,
                         steps,
                         scheme,

@@ -13,7 +13,8 @@ use crate::comm::World;
 /// The numbers of the subdomain that sends, and of the one that receives.
 pub type Route = [usize; 2];
 
-/// Both maps go by the other rank, which may be this one. Subdomains are counted from this rank's first.
+/// The messages of such a copy. The key of both maps is the other rank, which may be this one. Subdomains are counted
+/// from this rank's first.
 pub struct Routes {
     sends: BTreeMap<usize, Vec<(usize, Vec<u32>)>>,
     receives: BTreeMap<usize, Vec<(usize, Range<usize>)>>,
@@ -45,13 +46,14 @@ impl Routes {
         routes
     }
 
-    /// Collective, where each subdomain has its sources and its targets in one array.
+    /// Collective: sends and stores the entries, where each subdomain has its sources and its targets in one array.
     pub fn fill_ghosts<T: Pod>(&self, world: &World, arrays: &mut [impl DerefMut<Target = [T]>]) {
         let arrivals = self.send(world, arrays);
         self.store(arrivals, arrays);
     }
 
-    /// Collective. `sources` has one array for each of this rank's subdomains.
+    /// Collective: sends the listed entries, and returns those that arrive. `sources` has one array for each of this
+    /// rank's subdomains.
     pub fn send<T: Pod>(&self, world: &World, sources: &[impl Deref<Target = [T]>]) -> Arrivals {
         let room = |count: usize| vec![0.0; (count * size_of::<T>()).div_ceil(size_of::<f64>())];
         let mut outgoing = BTreeMap::new();
@@ -96,7 +98,7 @@ impl Routes {
     }
 }
 
-/// The first `count` entries of a message.
+/// Returns the first `count` entries of a message.
 fn entries_in<T: Pod>(buffer: &mut [f64], count: usize) -> &mut [T] {
     let bytes: &mut [u8] = cast_slice_mut(buffer);
     cast_slice_mut(&mut bytes[..count * size_of::<T>()])

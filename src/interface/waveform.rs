@@ -4,8 +4,8 @@ use crate::linalg::KrylovVector;
 use crate::numeric;
 use crate::numeric::max_abs;
 
-/// One part per subdomain, with a row for each step. A row holds a value for each interface node, or
-/// as many as its `Layout` says. A node that several subdomains share appears in each of their parts.
+/// A waveform has one part per subdomain, with a row for each step. A row holds a value for each interface node, or as
+/// many as its `Layout` says. A node that several subdomains share appears in each of their parts.
 #[derive(Clone, Debug)]
 pub struct Waveform {
     parts: Vec<Vec<f64>>,
@@ -55,13 +55,13 @@ impl Waveform {
         &self.parts[part][step * width..][..width]
     }
 
-    /// The rows of one part; none if it has no nodes.
+    /// Returns the rows of one part. There are none if it has no nodes.
     pub fn rows_mut(&mut self, part: usize) -> impl Iterator<Item = &mut [f64]> {
         let width = self.parts[part].len() / self.steps;
         self.parts[part].chunks_exact_mut(width.max(1))
     }
 
-    /// The same values, cut into so many rows.
+    /// Keeps the values, but divides them into so many rows.
     pub fn reshape(&mut self, steps: usize) {
         self.steps = steps;
     }
@@ -100,7 +100,7 @@ impl Waveform {
         }
     }
 
-    /// The largest magnitude in each part.
+    /// Returns the largest magnitude in each part.
     pub fn peaks(&self) -> Vec<f64> {
         self.parts.iter().map(|part| max_abs(part)).collect()
     }

@@ -1,4 +1,4 @@
-//! All that a result file holds, in memory, but for what only guides other readers.
+//! The contents of a result file in memory, without the parts that only guide other readers such as ParaView.
 
 use std::collections::BTreeMap;
 
@@ -17,7 +17,7 @@ pub struct Array {
 #[derive(Clone, Debug)]
 pub enum Values {
     Reals(Vec<f64>),
-    /// All are far below 2^53.
+    /// Integers, held as doubles. That is exact, since all are far below 2^53.
     Integers(Vec<f64>),
     Texts(Vec<String>),
 }
@@ -63,7 +63,7 @@ impl Array {
         })
     }
 
-    /// As numbers that can be sent: its kind and its shape, and then its values.
+    /// Returns the array in a form that can be sent: its kind and its shape as numbers, and its values as bytes.
     fn flatten(&self) -> (Vec<f64>, Vec<u8>) {
         let (kind, bytes) = match &self.values {
             Values::Reals(numbers) => (0, bytemuck::cast_slice(numbers).to_vec()),
@@ -113,7 +113,8 @@ impl Array {
     }
 }
 
-/// By path, without a leading slash. An attribute's is `path@name`, and one of the file's own `@name`.
+/// The datasets and attributes of a result, by their paths without a leading slash. An attribute has the key
+/// `path@name`, and an attribute of the file itself has `@name`.
 #[derive(Clone, Debug, Default)]
 pub struct Contents(pub BTreeMap<String, Array>);
 
@@ -123,7 +124,8 @@ impl Contents {
         contents.add_attributes("", file)?;
         let mut groups = file.groups()?;
         groups.retain(|group| group.name().trim_start_matches('/') != SNAPSHOTS);
-        for group in groups {
+        while let Some(group) = groups.pop() {
+            groups.extend(group.groups()?);
             for dataset in group.datasets()? {
                 let path = dataset.name().trim_start_matches('/').to_owned();
                 if dimensions::is_bare(&path) {
@@ -160,7 +162,7 @@ impl Contents {
         );
     }
 
-    /// Collective: the other ranks get rank 0's arrays, but for those of over `most` values.
+    /// Collective: sends rank 0's arrays to the other ranks, except those with more than `most` values.
     pub fn share(&mut self, world: &World, most: usize) {
         let small = self
             .0

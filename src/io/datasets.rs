@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use hdf5::types::VarLenUnicode;
 use hdf5::{Group, H5Type};
 
-/// The cause and the remedy, where `is_in_use` holds.
+/// The cause and the remedy to report for a file for which `is_in_use` holds.
 pub const IN_USE: [&str; 2] = [
     "another program has it open for writing, and has locked it",
     "close it there first; in h5py, call close() or leave the `with` block",
@@ -17,9 +17,10 @@ pub fn is_in_use(path: &Path) -> bool {
     matches!(lock, Ok(Err(std::fs::TryLockError::WouldBlock)))
 }
 
-/// Without HDF5's locks, which some cluster file systems lack.
+/// Opens a file for reading without HDF5's locks, which some cluster file systems lack.
 ///
 /// A file that the process has open already, as through an h5py on the same library, opens only with the same settings.
+/// So the default settings are tried next.
 pub fn open(path: &Path) -> hdf5::Result<hdf5::File> {
     hdf5::File::with_options()
         .with_fapl(|access| access.file_locking(false))
@@ -27,17 +28,30 @@ pub fn open(path: &Path) -> hdf5::Result<hdf5::File> {
         .or_else(|cause| hdf5::File::open(path).map_err(|_| cause))
 }
 
-/// The same. HDF5 writes what it has buffered when a dataset closes, and an error there is lost. So lists
-/// get no buffer, and a dataset in chunks must be flushed before it is dropped.
+/// Opens a file without locks and without buffers, so that a read takes only the bytes that are asked for. Compressed
+/// chunks are still read whole.
+pub fn open_unbuffered(path: &Path) -> hdf5::Result<hdf5::File> {
+    hdf5::File::with_options()
+        .with_fapl(|access| {
+            access
+                .file_locking(false)
+                .sieve_buf_size(0)
+                .chunk_cache(1, 0, 1.0)
+        })
+        .open(path)
+}
+
+/// Creates a file without HDF5's locks. HDF5 writes what it has buffered when a dataset closes, and an error there is
+/// lost. So lists get no buffer, and a dataset in chunks must be flushed before it is dropped.
 pub fn create(path: &Path) -> hdf5::Result<hdf5::File> {
     hdf5::File::with_options()
         .with_fapl(|access| access.file_locking(false).sieve_buf_size(0))
         .create(path)
 }
 
-/// One that touches no disk.
+/// Creates a file that lives in memory and touches no disk.
 pub fn create_in_memory() -> hdf5::Result<hdf5::File> {
-    // HDF5 takes files of one name for the same.
+    // HDF5 treats files with the same name as one file, so each gets its own number.
     static COUNT: AtomicU64 = AtomicU64::new(0);
     let name = format!("heatwave result {}", COUNT.fetch_add(1, Ordering::Relaxed));
     hdf5::File::with_options()

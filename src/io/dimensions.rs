@@ -13,9 +13,15 @@ use super::datasets::write_list;
 pub const ATTRIBUTES: [&str; 4] = ["CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"];
 /// This group repeats `/solution` for the XDMF file.
 pub const SNAPSHOTS: &str = "snapshots";
+/// This dataset of that group marks what ParaView is to leave out.
+pub const BLANKING: &str = "hidden";
+/// This group lies within those of the materials and the surfaces.
+const BY_STEP: &str = "by_step";
+const BLANKING_AXES: [&str; 3] = ["hidden_z", "hidden_y", "hidden_x"];
 /// NetCDF takes a scale with this `NAME` for a dimension that has no coordinates.
 const WITHOUT_VALUES: &str = "This is a netCDF dimension but not a netCDF variable.";
-/// An attribute holds at most 64 KiB. Readers find a dataset's scales without the references back.
+/// The most references from a scale back to its datasets that are written, since an attribute holds at most 64 KiB.
+/// Readers find a dataset's scales without those references.
 const MOST_REFERENCES: usize = 4000;
 
 /// Returns the names of the axes of the dataset at `path`, which has `rank` of them.
@@ -25,6 +31,7 @@ pub fn names(path: &str, rank: usize) -> Vec<&str> {
     let names = match (group, name) {
         ("grid", _) | ("solution", "x" | "y" | "z") => vec![name],
         ("solution", _) => Vec::from_iter(["time"].into_iter().chain(space(rank.max(1) - 1))),
+        (SNAPSHOTS, BLANKING) => BLANKING_AXES.to_vec(),
         (SNAPSHOTS, _) if rank == 1 => vec!["node"],
         (SNAPSHOTS, _) => space(rank).collect(),
         ("probes", "position") => vec!["probe", "axis"],
@@ -32,6 +39,13 @@ pub fn names(path: &str, rank: usize) -> Vec<&str> {
         | ("materials" | "surfaces", "name" | "step_time")
         | ("convergence", "subdomain") => vec![name],
         ("probes", _) => vec!["time", "probe"],
+        ("materials" | "surfaces", "by_step/probe_time") => vec!["probe_time"],
+        ("materials" | "surfaces", "by_step/min" | "by_step/mean" | "by_step/max") => {
+            vec!["probe_time", "name"]
+        }
+        ("materials" | "surfaces", "by_step/name")
+        | ("materials", "volume")
+        | ("surfaces", "area") => vec!["name"],
         ("surfaces", "heat_flow") => vec!["step_time", "name"],
         ("materials" | "surfaces", _) => vec!["time", "name"],
         ("heat_flow" | "energy", _) => vec!["time"],
@@ -39,13 +53,15 @@ pub fn names(path: &str, rank: usize) -> Vec<&str> {
         ("mesh", _) => vec!["cell", "corner"],
         ("convergence", _) => vec!["row", "subdomain"],
         ("subdomains", _) => vec!["subdomain"],
+        ("periodic", _) => vec!["period"],
         ("profile", _) => vec!["rank"],
         _ => Vec::new(),
     };
     names.into_iter().take(rank).collect()
 }
 
-/// Returns the dataset that a scale repeats where its group has none of its own. The other scales count from 0.
+/// Returns the path of the dataset that a scale copies, where its group has none of that name. Returns `None` for the
+/// scales that simply count from 0.
 pub fn original(dimension: &str) -> Option<String> {
     match dimension {
         "x" | "y" | "z" => Some(format!("grid/{dimension}")),
@@ -59,16 +75,23 @@ pub fn original(dimension: &str) -> Option<String> {
 pub fn is_bare(path: &str) -> bool {
     let (group, name) = path.split_once('/').unwrap_or_default();
     [SNAPSHOTS, "mesh"].contains(&group)
-        && ["node", "axis", "cell", "corner", "x", "y", "z"].contains(&name)
+        && (["node", "axis", "cell", "corner", "x", "y", "z"].contains(&name)
+            || BLANKING_AXES.contains(&name))
 }
 
-/// Gives each group the scales that it lacks. Only a file `for_readers` needs them attached.
+/// Gives each group the scales that it lacks. They are attached to their datasets only if the file is `for_readers`,
+/// that is, for other programs.
 pub fn write(file: &Group, for_readers: bool) -> hdf5::Result<()> {
-    for group_name in file.member_names()? {
+    let mut group_names = file.member_names()?;
+    while let Some(group_name) = group_names.pop() {
         let group = file.group(&group_name)?;
         let mut scales: BTreeMap<String, Vec<Reference>> = BTreeMap::new();
         for name in group.member_names()? {
             let path = format!("{group_name}/{name}");
+            if name == BY_STEP {
+                group_names.push(path);
+                continue;
+            }
             let is_known = |dimension: &&str| scales.contains_key(*dimension);
             if !for_readers && names(&path, usize::MAX).iter().all(is_known) {
                 continue;

@@ -1,10 +1,15 @@
 //! The solid cells of a body, as the unstructured mesh that its XDMF file refers to.
 
-use hdf5::Group;
-use ndarray::ArrayView2;
+use std::io;
+use std::ops::Range;
 
+use bytemuck::Pod;
+use hdf5::{Dataset, Group};
+
+use super::parallel::{FlatArray, SharedFile, create_contiguous};
 use crate::grid::{Block, Index};
 use crate::problem::Case;
+use crate::stop;
 
 /// The corners of a cell in XDMF's order; a line and a quadrilateral take the first two and four.
 const CORNERS: [Index; 8] = [
@@ -17,73 +22,121 @@ const CORNERS: [Index; 8] = [
     [1, 1, 1],
     [0, 1, 1],
 ];
-/// Rows that are written at once.
+/// The number of rows that are written at once.
 const BATCH: usize = 1 << 14;
 
-/// Returns `None` if the result has no mesh.
+/// Returns the number of cells in the mesh, or `None` if the result has no mesh.
 pub fn cell_count(case: &Case) -> Option<usize> {
     let problem = &case.problem;
-    case.output.has_mesh.then(|| {
-        problem
+    let count = || match &case.inventory {
+        Some(inventory) => inventory.mesh_cells.iter().sum::<f64>() as usize,
+        None => (problem
             .layout
             .solid(problem.grid.cells())
             .iter()
-            .map(Block::len)
-            .sum()
-    })
+            .map(Block::len))
+        .sum(),
+    };
+    case.output.has_mesh.then(count)
 }
 
-pub fn write(file: &Group, case: &Case) -> hdf5::Result<()> {
-    let problem = &case.problem;
-    let (grid, Some(count)) = (&problem.grid, cell_count(case)) else {
-        return Ok(());
+/// Creates the mesh's datasets, if the result has a mesh, and returns them: the points, and then the cells.
+pub fn create(file: &Group, case: &Case, is_allocated: bool) -> hdf5::Result<Vec<Dataset>> {
+    let grid = &case.problem.grid;
+    let Some(count) = cell_count(case) else {
+        return Ok(Vec::new());
     };
-    let (group, nodes) = (file.create_group("mesh")?, grid.nodes());
-    let point = |node: Index, row: &mut [f64]| {
-        (0..3).for_each(|axis| row[axis] = grid.axes[axis].nodes[node[axis]])
+    let group = file.create_group("mesh")?;
+    Ok(vec![
+        create_contiguous::<f64>(&group, "points", &[grid.nodes().len(), 3], is_allocated)?,
+        create_contiguous::<i64>(&group, "cells", &[count, 1 << grid.dimension], is_allocated)?,
+    ])
+}
+
+/// Writes this rank's share of the rows of the arrays that `create` has made.
+pub fn write(
+    file: &SharedFile,
+    points: &FlatArray,
+    cells: &FlatArray,
+    case: &Case,
+) -> io::Result<()> {
+    let grid = &case.problem.grid;
+    let nodes = grid.nodes();
+    let point = |node: Index, values: &mut Vec<f64>| {
+        values.extend((0..3).map(|axis| grid.axes[axis].nodes[node[axis]]));
     };
-    write_rows(&group, "points", [nodes.len(), 3], nodes.indices(), point)?;
-    let cells = problem
-        .layout
-        .solid(grid.cells())
-        .into_iter()
-        .flat_map(Block::indices);
-    let steps = CORNERS.map(|corner| nodes.offset(corner));
-    let numbers = |cell: Index, row: &mut [i64]| {
-        let first = nodes.offset(cell);
-        row.iter_mut()
-            .zip(steps)
-            .for_each(|(number, step)| *number = (first + step) as i64);
-    };
+    let rows = file.share_of(nodes.len());
     write_rows(
-        &group,
-        "cells",
-        [count, 1 << grid.dimension],
-        cells,
-        numbers,
+        file,
+        points,
+        indices_from(&[nodes], rows.start),
+        rows,
+        point,
+    )?;
+    let steps = CORNERS.map(|corner| nodes.offset(corner));
+    let corners = |cell: Index, values: &mut Vec<i64>| {
+        let first = nodes.offset(cell);
+        values.extend(
+            steps[..1 << grid.dimension]
+                .iter()
+                .map(|step| (first + step) as i64),
+        );
+    };
+    let rows = file.share_of(cell_count(case).unwrap_or_default());
+    let (layers, skipped) = layers_with(case, rows.clone());
+    let solid = case
+        .problem
+        .solid_cells(layers)
+        .map_err(|error| io::Error::other(error.message))?;
+    write_rows(file, cells, indices_from(&solid, skipped), rows, corners)
+}
+
+/// Returns the layers of the grid that hold some `rows` of the mesh's cells, and the number of their solid cells that
+/// come before those. So a rank reads only its share of an image.
+fn layers_with(case: &Case, rows: Range<usize>) -> (Block, usize) {
+    let grid = &case.problem.grid;
+    let Some(inventory) = &case.inventory else {
+        return (grid.cells(), rows.start);
+    };
+    let mut starts = vec![0];
+    for &count in &inventory.mesh_cells {
+        starts.push(starts[starts.len() - 1] + count as usize);
+    }
+    let first = starts.partition_point(|&start| start <= rows.start) - 1;
+    let end = starts.partition_point(|&start| start < rows.end).max(first);
+    (
+        grid.cells().with_range(grid.dimension - 1, first..end),
+        rows.start - starts[first],
     )
 }
 
-/// One for each of the `indices`.
-fn write_rows<T: hdf5::H5Type + Copy + Default>(
-    group: &Group,
-    name: &str,
-    [rows, width]: [usize; 2],
+/// Writes a `share` of the rows of an `array`. `add_row` appends the row of each of the `indices`.
+fn write_rows<T: Pod>(
+    file: &SharedFile,
+    array: &FlatArray,
     mut indices: impl Iterator<Item = Index>,
-    fill: impl Fn(Index, &mut [T]),
-) -> hdf5::Result<()> {
-    let dataset = group.new_dataset::<T>().shape([rows, width]).create(name)?;
-    let mut room = vec![T::default(); BATCH * width];
-    (0..rows).step_by(BATCH).try_for_each(|first| {
-        let count = BATCH.min(rows - first);
-        let batch = &mut room[..count * width];
-        batch
-            .chunks_exact_mut(width)
-            .zip(&mut indices)
-            .for_each(|(row, index)| fill(index, row));
-        dataset.write_slice(
-            ArrayView2::from_shape((count, width), batch)?,
-            (first..first + count, ..),
-        )
+    share: Range<usize>,
+    add_row: impl Fn(Index, &mut Vec<T>),
+) -> io::Result<()> {
+    let mut values = Vec::new();
+    for first in share.clone().step_by(BATCH) {
+        stop::poll();
+        let count = BATCH.min(share.end - first);
+        values.clear();
+        indices
+            .by_ref()
+            .take(count)
+            .for_each(|index| add_row(index, &mut values));
+        array.write(file, first * (values.len() / count), &values)?;
+    }
+    Ok(())
+}
+
+/// Returns the indices of the `blocks`, one block after the other, without the first `skipped` indices.
+fn indices_from(blocks: &[Block], mut skipped: usize) -> impl Iterator<Item = Index> {
+    blocks.iter().flat_map(move |block| {
+        let first = skipped.min(block.len());
+        skipped -= first;
+        (first..block.len()).map(|offset| block.index(offset))
     })
 }

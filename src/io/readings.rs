@@ -5,15 +5,15 @@ use std::ops::Range;
 use hdf5::Group;
 
 use super::datasets::{text, write_array, write_list};
-use crate::grid::TimeGrid;
 use crate::problem::Case;
-use crate::record::Outcome;
+use crate::record::{Effective, Outcome};
 
-/// Those that the result keeps: all that the run has reached, or of a steady state the last, at the time 0.
+/// The snapshots and steps that the result keeps. These are all that the run has reached, or for a steady state only
+/// the last, which is given the time 0.
 pub struct Rows {
     is_steady: bool,
     pub snapshots: Range<usize>,
-    /// Of the shortest steps.
+    /// The steps that are kept, counted in the shortest steps of any subdomain.
     steps: Range<usize>,
 }
 
@@ -34,12 +34,9 @@ impl Rows {
         }
     }
 
-    pub fn time(&self, time: TimeGrid, level: usize) -> f64 {
-        if self.is_steady {
-            0.0
-        } else {
-            time.time(level)
-        }
+    /// Returns what the result gives for a `time` of the run.
+    pub fn time(&self, time: f64) -> f64 {
+        if self.is_steady { 0.0 } else { time }
     }
 }
 
@@ -60,9 +57,8 @@ pub fn write_readings(
             .chunks_exact(case.channels())
             .skip(kept.steps.start)
     };
-    let times = |first: usize| {
-        (first..=kept.steps.end).map(|level| kept.time(case.problem.finest_time(), level))
-    };
+    let step_times = outcome.timeline.times(&case.output);
+    let times = |first: usize| (first..=kept.steps.end).map(|level| kept.time(step_times[level]));
     let probes = file.create_group("probes")?;
     let (first, initial) = if kept.is_steady {
         (kept.steps.end, &[][..])
@@ -110,6 +106,31 @@ pub fn write_readings(
     )
 }
 
+pub fn write_effective(file: &Group, case: &Case, outcome: &Outcome) -> hdf5::Result<()> {
+    let Some(effective) = Effective::of(case, outcome) else {
+        return Ok(());
+    };
+    let group = file.create_group("effective")?;
+    let write = |name: &str, value: f64| {
+        group
+            .new_dataset::<f64>()
+            .create(name)?
+            .write_scalar(&value)
+    };
+    write("conductivity", effective.conductivity)?;
+    effective
+        .tortuosity
+        .map_or(Ok(()), |factor| write("tortuosity", factor))
+}
+
+/// Writes the volume of each solid material and the area of each surface.
+fn write_sizes(file: &Group, case: &Case) -> hdf5::Result<()> {
+    let sizes = case.sizes_of_parts();
+    let (volumes, areas) = sizes.split_at(case.problem.layout.solids().count());
+    write_list(&file.group("materials")?, "volume", volumes.iter().copied())?;
+    write_list(&file.group("surfaces")?, "area", areas.iter().copied())
+}
+
 pub fn write_balance(
     file: &Group,
     case: &Case,
@@ -144,22 +165,18 @@ pub fn write_balance(
         ),
     ] {
         write_list(&group, "name", names.iter().map(|name| text(name)))?;
-        for (name, values) in [
-            ("min", &balance.least),
-            ("mean", &balance.mean),
-            ("max", &balance.greatest),
-        ] {
+        for (column, name) in ["min", "mean", "max"].into_iter().enumerate() {
             let values = kept
                 .snapshots
                 .clone()
-                .flat_map(|snapshot| &values[snapshot * parts + first..][..names.len()]);
+                .flat_map(|snapshot| &balance.parts[snapshot * parts + first..][..names.len()]);
             write_array(
                 &group,
                 name,
                 &[kept.snapshots.len(), names.len()],
-                values.copied(),
+                values.map(|values| values[column]),
             )?;
         }
     }
-    Ok(())
+    write_sizes(file, case)
 }

@@ -13,14 +13,15 @@ const SUFFIX: &str = ".partial";
 /// An unlocked partial file of this age belongs to a run that was killed.
 const ABANDONED_AFTER: Duration = Duration::from_secs(60);
 
-/// These are the temporary names in use. The lock is held while a file gets or loses such a name.
+/// The temporary names that are in use. The lock is held while a file gets or loses such a name.
 static PARTIAL_FILES: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 fn partial_files() -> MutexGuard<'static, Vec<PathBuf>> {
     PARTIAL_FILES.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// This is for a thread that is about to end the process. From then on, no other can begin or commit a file.
+/// Removes all partial files, for a thread that is about to end the process. The lock is never released, so no other
+/// thread can begin or commit a file afterwards.
 pub fn remove_partial_files() {
     let paths = partial_files();
     for path in &*paths {
@@ -29,13 +30,21 @@ pub fn remove_partial_files() {
     std::mem::forget(paths);
 }
 
+/// Returns the error for a write to the file `target` that has failed.
+pub fn write_failure(target: &Path, cause: impl std::fmt::Display) -> Error {
+    Error::failure(
+        format!("cannot write {}: {cause}", target.display()),
+        "free some disk space, store fewer snapshots, or choose another place with -o",
+    )
+}
+
 /// A file being written under a temporary name. Dropping it removes that file.
 pub struct Staged {
     pub target: PathBuf,
     pub partial: PathBuf,
     /// The file's canonical path, which all paths to it share.
     listed: PathBuf,
-    /// Locked, where the file system can do that, to tell other runs that this one is alive.
+    /// A handle that holds a lock, where the file system has locks, to tell other runs that this one is alive.
     _open: File,
     is_kept: Cell<bool>,
 }
@@ -93,10 +102,7 @@ impl Staged {
     }
 
     pub fn failed(&self, cause: impl std::fmt::Display) -> Error {
-        Error::failure(
-            format!("cannot write {}: {cause}", self.target.display()),
-            "free some disk space, store fewer snapshots, or choose another place with -o",
-        )
+        write_failure(&self.target, cause)
     }
 
     pub fn flush(&self) -> Result<()> {
@@ -105,7 +111,7 @@ impl Staged {
             .map_err(|cause| self.failed(cause))
     }
 
-    /// If it cannot take its name, it stays under another one.
+    /// Gives the file its final name. If that fails, the file is kept under another name, which the error gives.
     pub fn commit_or_keep(&self) -> Result<()> {
         self.rename().map_err(|cause| {
             let beside = self
@@ -158,7 +164,8 @@ impl Drop for Staged {
     }
 }
 
-/// A lock tells the live ones from the rest.
+/// Removes the partial files with this `prefix` that killed runs have left beside `own`. A file counts as abandoned if
+/// its process is gone, it is old enough, and nobody holds its lock.
 fn remove_abandoned(own: &Path, prefix: &str) -> io::Result<()> {
     for entry in fs::read_dir(std::path::absolute(own)?.with_file_name(""))? {
         let entry = entry?;
@@ -190,7 +197,8 @@ pub struct Destination {
 }
 
 impl Destination {
-    /// `inputs` are the files that the run reads, which it must not replace.
+    /// Reserves both files for a result at `path`. `inputs` are the files that the run reads, which it must not
+    /// replace.
     pub fn new(path: &Path, inputs: &[PathBuf]) -> Result<Self> {
         let xdmf = path.with_extension("xdmf");
         let is_input = |path: &Path| {
@@ -211,7 +219,8 @@ impl Destination {
         }
         let result = Staged::new(path)?;
         let xdmf = Staged::new(&result.target.with_extension("xdmf"))?;
-        // Until it is written, it would only be left behind by a kill.
+        // The XDMF file is written only at the end. Until then its empty partial file could only be left behind by a
+        // kill.
         let _ = fs::remove_file(&xdmf.partial);
         Ok(Self { result, xdmf })
     }

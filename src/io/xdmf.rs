@@ -7,10 +7,11 @@ use std::path::Path;
 
 use hdf5::{Group, Hyperslab, SliceOrIndex};
 
-use super::dimensions::SNAPSHOTS;
+use super::dimensions::{BLANKING, SNAPSHOTS};
 use super::markup::escape;
-use super::mesh;
-use crate::grid::AXIS_NAMES;
+use super::snapshots::{field_names, stored_block};
+use super::{blanking, mesh};
+use crate::grid::{AXIS_NAMES, Site};
 use crate::problem::Case;
 
 const REALS: &str = r#"NumberType="Float" Precision="8""#;
@@ -39,7 +40,7 @@ fn reference_to(result_name: &str) -> String {
     format!("{storage}{folder}{}", escape(result_name))
 }
 
-/// XDMF has no way to escape these signs in the name of a `result`.
+/// Returns a warning if the name of a `result` contains `:` or `|`, which XDMF has no way to escape.
 pub fn name_warning(result: &Path) -> Option<String> {
     let name = result.file_name()?.to_string_lossy();
     let sign = name.chars().find(|sign| ":|".contains(*sign))?;
@@ -48,7 +49,14 @@ pub fn name_warning(result: &Path) -> Option<String> {
     ))
 }
 
-/// The mesh is always three-dimensional, flat along absent axes: readers turn 2D meshes sideways.
+/// Returns whether the XDMF file places the snapshots on `/mesh`. Snapshots of cell unknowns have values in the voids
+/// too, and so lie on the whole grid.
+pub fn shows_mesh(case: &Case) -> bool {
+    case.output.has_mesh && case.problem.grid.unknowns == Site::Node
+}
+
+/// Returns the XML of the topology and the geometry. The mesh is always three-dimensional, and flat along absent axes,
+/// because readers turn 2D meshes sideways.
 fn describe_mesh(case: &Case, file: &str) -> String {
     let grid = &case.problem.grid;
     let [nx, ny, nz] = grid.nodes().shape();
@@ -65,7 +73,7 @@ fn describe_mesh(case: &Case, file: &str) -> String {
         1 << grid.dimension,
         ["Polyline", "Quadrilateral", "Hexahedron"][grid.dimension - 1],
     );
-    match mesh::cell_count(case) {
+    match shows_mesh(case).then(|| mesh::cell_count(case)).flatten() {
         None => format!(
             r#"<Topology TopologyType="3DRectMesh" Dimensions="{nz} {ny} {nx}"/>
         <Geometry GeometryType="VXVYVZ">{coordinates}
@@ -83,23 +91,18 @@ fn describe_mesh(case: &Case, file: &str) -> String {
     }
 }
 
-/// Returns the names of the datasets under `/solution` that hold fields.
-fn field_names(case: &Case) -> &'static [&'static str] {
-    &["u", "melted_fraction"][..1 + usize::from(!case.problem.materials.melting.is_empty())]
-}
-
 /// Returns the shape that a snapshot has on the mesh of `describe_mesh`.
 fn snapshot_shape(case: &Case) -> Vec<usize> {
-    let nodes = case.problem.grid.nodes();
-    match case.output.has_mesh {
-        true => vec![nodes.len()],
-        false => nodes.shape().into_iter().rev().collect(),
+    let stored = stored_block(case);
+    match shows_mesh(case) {
+        true => vec![stored.len()],
+        false => stored.shape().into_iter().rev().collect(),
     }
 }
 
 /// Adds the virtual datasets, which hold no values of their own.
 pub fn write_snapshots(file: &Group, case: &Case) -> hdf5::Result<()> {
-    let group = file.create_group(SNAPSHOTS)?;
+    let group = file.group(SNAPSHOTS)?;
     let shape = snapshot_shape(case);
     for name in field_names(case) {
         let source = format!("/solution/{name}");
@@ -119,17 +122,41 @@ pub fn write_snapshots(file: &Group, case: &Case) -> hdf5::Result<()> {
     Ok(())
 }
 
+fn describe_blanking(case: &Case, file: &str) -> String {
+    if !blanking::is_needed(case) {
+        return String::new();
+    }
+    let centre = centre_of(blanking::site(case));
+    let shape = spaced(&blanking::shape(case));
+    format!(
+        r#"
+        <Attribute Name="vtkGhostType" AttributeType="Scalar" Center="{centre}">
+          <DataItem Dimensions="{shape}" NumberType="UChar" Precision="1" Format="HDF">{file}:/{SNAPSHOTS}/{BLANKING}</DataItem>
+        </Attribute>"#
+    )
+}
+
+/// Returns XDMF's word for where values lie.
+fn centre_of(site: Site) -> &'static str {
+    match site {
+        Site::Node => "Node",
+        Site::Cell => "Cell",
+    }
+}
+
 pub fn describe(case: &Case, times: &[f64], result_name: &str) -> String {
     let file = reference_to(result_name);
     let mesh = describe_mesh(case, &file);
     let shape = spaced(&snapshot_shape(case));
     let names = field_names(case);
+    let hidden = describe_blanking(case, &file);
+    let centre = centre_of(case.problem.grid.unknowns);
     let mut snapshots = String::new();
     for (number, time) in times.iter().enumerate() {
         let attribute = |name: &&str| {
             format!(
                 r#"
-        <Attribute Name="{name}" AttributeType="Scalar" Center="Node">
+        <Attribute Name="{name}" AttributeType="Scalar" Center="{centre}">
           <DataItem Dimensions="{shape}" {REALS} Format="HDF">{file}:/{SNAPSHOTS}/{name}_{number}</DataItem>
         </Attribute>"#
             )
@@ -139,7 +166,7 @@ pub fn describe(case: &Case, times: &[f64], result_name: &str) -> String {
             r#"
       <Grid Name="snapshot {number}" GridType="Uniform">
         <Time Value="{time:?}"/>
-        {mesh}{}
+        {mesh}{}{hidden}
       </Grid>"#,
             String::from_iter(names.iter().map(attribute))
         );

@@ -1,6 +1,6 @@
 //! The state that a run can go on from: the fields at the start of a window, and its latest trace.
 //!
-//! It passes through rank 0 one subdomain at a time, so any number of ranks can take it up.
+//! The state is stored by subdomain, so a run can resume on any number of ranks.
 
 use std::ops::Range;
 use std::time::Instant;
@@ -9,44 +9,29 @@ use crate::clock::Phase;
 use crate::distributed::{Run, SubdomainState};
 use crate::error::{Error, Result};
 use crate::interface::Waveform;
-use crate::record::{Archive, Bookmark, Progress};
+use crate::record::{Bookmark, Progress};
 
 impl Progress {
     /// Collective: writes a checkpoint in the window of these `steps`, with the `state` of each of the
-    /// rank's subdomains. An error is rank 0's alone.
+    /// rank's subdomains. All ranks get the same error.
     pub fn save(
         &self,
         run: &mut Run,
         steps: Range<usize>,
         state: impl Fn(usize) -> Vec<f64>,
     ) -> Result<()> {
-        let (world, decomposition) = (run.world, &run.case.decomposition);
         run.await_checkpoint_on_stop();
         let before = run.clock.switch(Phase::Output);
-        let history = self.history.clone().gather(world, decomposition);
-        let mut written = Ok(());
-        if let Some((sink, history)) = run.sink.as_mut().zip(history) {
-            let bookmark = Bookmark {
-                progress: Self {
-                    history,
-                    ..self.clone()
-                },
-                steps,
-                seconds: run.clock.elapsed(),
-            };
-            let mut states = (0..decomposition.count()).map(|number| {
-                match decomposition.rank_of(number, world.size()) {
-                    0 => state(number),
-                    rank => world.receive(rank),
-                }
-            });
-            written = sink.checkpoint(&bookmark, &mut states);
-            states.for_each(drop);
-        } else {
-            (0..run.subdomains().len()).for_each(|part| world.send(0, &state(part)));
-        }
-        // No rank may leave, which a launcher answers by killing the rest, before the file is whole.
-        run.anywhere(false);
+        let bookmark = Bookmark {
+            progress: self.clone(),
+            steps,
+            seconds: run.clock.elapsed(),
+        };
+        let states = (0..run.subdomains().len()).map(state).collect();
+        let written = match &mut run.sink {
+            Some(sink) => sink.checkpoint(&bookmark, states, &run.tally),
+            None => Ok(()),
+        };
         run.schedule
             .iter_mut()
             .for_each(|schedule| schedule.last = Instant::now());
@@ -55,58 +40,24 @@ impl Progress {
     }
 }
 
-/// What a subdomain has in a checkpoint.
+/// A subdomain's state in a checkpoint.
 pub struct State {
     pub field: Vec<f64>,
     pub trace: Vec<f64>,
 }
 
-/// Collective. Returns the bookmark, and the states of this rank's subdomains.
-pub fn restore(run: &Run, mut archive: Option<&mut dyn Archive>) -> Result<(Bookmark, Vec<State>)> {
-    let (world, decomposition) = (run.world, &run.case.decomposition);
-    let mut bookmark = archive
-        .as_mut()
-        .map(|archive| archive.take_bookmark())
-        .unwrap_or_default();
-    bookmark.set_numbers(
-        world
-            .broadcast_values(bookmark.numbers().into())
-            .as_chunks()
-            .0[0],
-    );
-    bookmark.progress.history =
-        std::mem::take(&mut bookmark.progress.history).scatter(world, decomposition);
-    let mut states = Vec::new();
-    match archive {
-        Some(archive) => {
-            for number in 0..decomposition.count() {
-                match decomposition.rank_of(number, world.size()) {
-                    0 => states.push(archive.state(number)?),
-                    rank => world.send(rank, &archive.state(number)?),
-                }
-            }
+impl State {
+    /// Splits the `stored` state of a subdomain with so many `nodes`.
+    pub fn new(mut stored: Vec<f64>, nodes: usize) -> Result<Self> {
+        if stored.len() < nodes {
+            return Err(too_short());
         }
-        None => states.extend(run.subdomains().map(|_| world.receive(0))),
+        let trace = stored.split_off(nodes);
+        Ok(Self {
+            field: stored,
+            trace,
+        })
     }
-    let split = |(number, mut trace): (usize, Vec<f64>)| {
-        let mut field = vec![
-            0.0;
-            run.case
-                .problem
-                .grid
-                .nodes_of(decomposition.cells(number))
-                .len()
-        ];
-        fill(&mut field, &mut trace)?;
-        Ok(State { field, trace })
-    };
-    Ok((
-        bookmark,
-        run.subdomains()
-            .zip(states)
-            .map(split)
-            .collect::<Result<_>>()?,
-    ))
 }
 
 /// A subdomain's `start` and its parts of the `trace`, as a checkpoint has them.
@@ -131,14 +82,18 @@ pub fn restore_trace(trace: &mut Waveform, mut states: Vec<Vec<f64>>) -> Result<
         .try_for_each(|(part, values)| fill(values, &mut states[part % count]))
 }
 
-/// Takes its values off the front of `state`.
+/// Fills the `values` from the front of `state`, and removes them there.
 fn fill(values: &mut [f64], state: &mut Vec<f64>) -> Result<()> {
     if state.len() < values.len() {
-        return Err(Error::input(
-            "the checkpoint is damaged: a subdomain's state is too short",
-            "remove it, and run from the start",
-        ));
+        return Err(too_short());
     }
     values.copy_from_slice(state.drain(..values.len()).as_slice());
     Ok(())
+}
+
+fn too_short() -> Error {
+    Error::input(
+        "the checkpoint is damaged: a subdomain's state is too short",
+        "remove it, and run from the start",
+    )
 }

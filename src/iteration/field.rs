@@ -30,7 +30,7 @@ impl<'s, 'a> FieldSolver<'s, 'a> {
         }
     }
 
-    /// A method that the case names has no other to give way to.
+    /// Whether the case names the method. No other method then takes over if it fails.
     fn is_named(&self) -> bool {
         self.run.case.settings.method.iterates_on_fields()
     }
@@ -63,7 +63,8 @@ impl<'s, 'a> FieldSolver<'s, 'a> {
             }
             let rate = row.update / last_update;
             last_update = row.update;
-            // The update itself must meet the whole tolerance, and the error that it leaves the window's share.
+            // The update itself must meet the whole tolerance, and the error that it leaves must meet the window's
+            // share of it.
             let error_per_update = self.method.error_per_update(rate).max(stopping.share());
             let sizes = Sizes {
                 update: row.update * error_per_update,
@@ -105,9 +106,23 @@ impl<'s, 'a> FieldSolver<'s, 'a> {
 
     fn keep_output(&mut self, monitor: &mut Monitor) -> Result<()> {
         self.send_snapshots()?;
+        self.keep_part_readings(&mut monitor.progress)?;
         let readings = self.end_window();
         monitor.keep_readings(self.run, readings);
         Ok(())
+    }
+
+    fn keep_part_readings(&mut self, progress: &mut Progress) -> Result<()> {
+        let mut recorders = std::mem::take(&mut self.run.part_recorders);
+        for part in 0..self.run.subdomains().len() {
+            if let Some(recorder) = recorders.of(part) {
+                (self.method.record_steps(part, recorder)).map_err(Error::while_running)?;
+            }
+        }
+        let start = |part| self.method.start(part).into();
+        let kept = recorders.keep_window(self.run, progress, self.steps.clone(), start);
+        self.run.part_recorders = recorders;
+        kept
     }
 
     fn send_snapshots(&mut self) -> Result<()> {
@@ -159,7 +174,7 @@ impl<'a> WindowSolver<'a> for FieldSolver<'_, 'a> {
     }
 
     fn accept(&mut self, monitor: &mut Monitor<'a>) -> Result<()> {
-        self.method.accept().map_err(Error::while_running)?;
+        self.run.judge_field(self.method.accept())?;
         self.keep_output(monitor)
     }
 
@@ -171,7 +186,8 @@ impl<'a> WindowSolver<'a> for FieldSolver<'_, 'a> {
         self.method.simplify()
     }
 
-    /// A named method ends the run with its last iterate. Under "auto", another takes over from the start of the window.
+    /// A named method ends the run with its last iterate. Under "auto", another takes over from the start of the
+    /// window.
     fn give_up(&mut self, monitor: &mut Monitor<'a>, failed: &Attempt) -> Result<()> {
         if self.is_named() {
             self.method

@@ -9,8 +9,8 @@ mod retry;
 mod stopping;
 mod windows;
 
-pub use checkpoint::restore;
+pub use checkpoint::State;
 pub use field::FieldSolver;
-pub use monitor::Monitor;
+pub use monitor::{Monitor, warn_of_no_checkpoint};
 pub use reference::Reference;
 pub use windows::solve_windows;

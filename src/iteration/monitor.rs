@@ -16,7 +16,7 @@ use crate::record::{Progress, Row, Schedule, StopReason};
 /// What one rank knows of an iterate.
 pub struct Observation<'a> {
     pub steps: Range<usize>,
-    /// The largest correction on each of its subdomains.
+    /// The largest correction on each of the rank's subdomains.
     pub updates: Vec<f64>,
     /// An estimate of `max|u|`.
     pub peak: f64,
@@ -25,11 +25,11 @@ pub struct Observation<'a> {
     pub trace: Option<&'a Waveform>,
 }
 
-/// What carries over from window to window, whatever the method.
+/// The state that carries over from window to window, whatever the method.
 pub struct Monitor<'a> {
     pub reference: Option<Reference<'a>>,
     pub progress: Progress,
-    /// As all ranks agreed at the last measurement.
+    /// Whether a checkpoint is due, as all ranks agreed at the last measurement.
     pub is_checkpoint_due: bool,
 }
 
@@ -74,7 +74,7 @@ impl<'a> Monitor<'a> {
         Ok(stopping)
     }
 
-    /// Collective, in one reduction: the iterate's row of the history, to be given to `record`.
+    /// Collective: returns the iterate's row of the history, which is to be given to `record`. It takes one reduction.
     pub fn measure(&mut self, run: &mut Run, observation: Observation) -> Result<Row> {
         let Observation {
             steps,
@@ -127,6 +127,7 @@ impl<'a> Monitor<'a> {
             window: progress.window,
             iteration: progress.iteration,
             levels: [steps.start, steps.end],
+            times: [steps.start, steps.end].map(|level| case.problem.time.time(level)),
             update: if iterate_peak.is_finite() {
                 update
             } else {
@@ -148,7 +149,7 @@ impl<'a> Monitor<'a> {
         })
     }
 
-    /// `share` is how much of its way to the tolerance the window has come.
+    /// Reports a `row` and adds it to the history. `share` is how much of its way to the tolerance the window has come.
     pub fn record(&mut self, run: &mut Run, row: Row, share: f64) {
         if let Some(sink) = &mut run.sink {
             sink.progress(&row, share);
@@ -162,8 +163,7 @@ impl<'a> Monitor<'a> {
         if self.is_checkpoint_due
             && let Err(error) = save(&self.progress)
         {
-            let cause = error.message.lines().next().unwrap_or_default();
-            tracing::warn!("no checkpoint: {cause}");
+            warn_of_no_checkpoint(&error);
         }
     }
 
@@ -201,7 +201,7 @@ impl<'a> Monitor<'a> {
         progress.iteration = 0;
     }
 
-    /// The window has failed by a choice of ours, and will be tried in another way.
+    /// Marks the current window's rows as abandoned, before the window is tried in another way.
     pub fn abandon_window(&mut self) {
         let progress = &mut self.progress;
         if progress
@@ -215,6 +215,11 @@ impl<'a> Monitor<'a> {
         }
         progress.iteration = 0;
     }
+}
+
+pub fn warn_of_no_checkpoint(error: &Error) {
+    let cause = error.message.lines().next().unwrap_or_default();
+    tracing::warn!("no checkpoint: {cause}");
 }
 
 pub fn overflow(run: &Run, row: &Row) -> Error {

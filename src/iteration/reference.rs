@@ -10,19 +10,20 @@ use crate::numeric::{max_abs, place_in};
 use crate::problem::Local;
 use crate::subdomain::{GridBox, Piece, Solve, Subdomain};
 
-/// Up to here the reference is factored, and so shares no arithmetic with the modal solver.
+/// The most nodes on which the reference is solved by Cholesky's factor, which shares no arithmetic with the modal
+/// solver.
 const MAX_FACTORED_NODES: usize = 20_000;
 
 pub struct Reference<'a> {
-    /// Only rank 0 has it.
+    /// The solver of the whole body, which only rank 0 has.
     body: Option<Body<'a>>,
-    /// Per subdomain, `[step][interface node]` from the start of the window.
+    /// Each subdomain's reference trace from the start of the window, stored `[step][interface node]`.
     traces: Vec<Vec<f64>>,
-    /// Per subdomain and inner side, the column and the area of each node.
+    /// The column and the area of each node, for each subdomain and inner side.
     sides: Vec<Vec<Vec<(usize, f64)>>>,
-    /// Per subdomain and interface node, its entry at the end of a step.
+    /// The place of each interface node's value at the end of a step, in a row of its subdomain's waveform.
     ends: Vec<Vec<usize>>,
-    /// The same, whether it is an unknown of the body.
+    /// Whether each interface node of each subdomain is an unknown of the body.
     is_active: Vec<Vec<bool>>,
     steps_solved: usize,
     is_steady_state: bool,
@@ -31,7 +32,7 @@ pub struct Reference<'a> {
 struct Body<'a> {
     solver: GridBox<'a>,
     field: Vec<f64>,
-    /// Per subdomain, the offsets of its interface nodes in `field`.
+    /// The offsets in `field` of each subdomain's interface nodes.
     interfaces: Vec<Vec<usize>>,
 }
 
@@ -75,10 +76,13 @@ impl<'a> Reference<'a> {
                 grid.nodes_of(cells),
                 problem.inactive_nodes(cells.grown(1, grid.cells())),
             );
+            let mut is_active = vec![true; all.len()];
+            let rows = inactive
+                .iter()
+                .flat_map(|nodes| all.lines_of(nodes.intersection(all)));
+            rows.for_each(|row| is_active[row].fill(false));
             let interface = problem.interface(cells, all).into_iter();
-            interface
-                .map(|node| !inactive.iter().any(|nodes| nodes.contains(all.index(node))))
-                .collect()
+            interface.map(|node| is_active[node]).collect()
         };
         Ok(Self {
             is_steady_state: run.case.problem.is_steady_state,
@@ -168,7 +172,7 @@ impl<'a> Reference<'a> {
         Ok(())
     }
 
-    /// A subdomain's part of `trace`, less the monolithic one, at the ends of the common steps.
+    /// Returns a subdomain's part of the `trace` minus the monolithic one, at the ends of the common steps.
     pub fn difference(&self, trace: &Waveform, part: usize) -> Vec<f64> {
         (0..trace.steps())
             .flat_map(|step| {
@@ -182,8 +186,8 @@ impl<'a> Reference<'a> {
             .collect()
     }
 
-    /// The largest error on this rank over all steps: at a node, and in L2 over a subdomain's side.
-    /// Of the steps towards a steady state, only the last counts.
+    /// Returns the largest errors on this rank over all steps: at a node, and in L2 over a subdomain's side. A steady
+    /// case counts only its last step.
     pub fn errors(&self, trace: &Waveform) -> [f64; 2] {
         let mut errors = [0.0f64; 2];
         for (part, sides) in self.sides.iter().enumerate() {

@@ -8,21 +8,22 @@ use crate::problem::Settings;
 use crate::record::StopReason;
 use crate::tuning::multigrid::STALLED_RATE;
 
-/// No relative update below this is asked for.
+/// The smallest relative update that is ever asked for.
 const FINEST: f64 = 8.0 * f64::EPSILON;
 /// An iteration that stalls below this, or below the whole tolerance, is taken to be at round-off.
 const ROUND_OFF: f64 = 1e-11;
-/// The errors of all windows that stall may add up to this many times that.
+/// The errors of all windows that stall may add up to this many times the larger of the tolerance and `ROUND_OFF`.
 const STALL_BUDGET: f64 = 4.0;
-/// Richardson iterations can grow for a while and still converge, but round-off grows with them. They
-/// count as diverged once it would pass the tolerance, and never below the first of these factors.
-/// The second holds where the solution is zero, and round-off shrinks again with the iterate.
+/// The growth of the update beyond which an iteration counts as diverged. Richardson iterations can grow for a while
+/// and still converge, but round-off grows with them. They count as diverged once round-off would pass the tolerance,
+/// and never below the first of these factors. The second holds where the solution is zero, since round-off then
+/// shrinks again with the iterate.
 const HOPELESS_GROWTH: [f64; 2] = [1e6, 1e100];
 /// So many iterates in a row without a new least update show that an iteration has stagnated.
 const PATIENCE: usize = 5;
 /// A cycle of GMRES has stalled if its change is more than this share of the one before.
 const STALLED_CYCLE_RATE: f64 = 0.5;
-/// After so many stalled cycles, round-off is taken to bar the way.
+/// The number of stalled cycles after which round-off is taken to prevent further progress.
 pub const MOST_STALLED_CYCLES: usize = 3;
 
 /// The size of an iterate's correction, and of the solution as far as it is known.
@@ -30,23 +31,24 @@ pub const MOST_STALLED_CYCLES: usize = 3;
 pub struct Sizes {
     pub update: f64,
     pub scale: f64,
-    /// The solution is exactly zero, and `scale` is that of the guess.
+    /// Whether the solution is exactly zero. `scale` is then that of the guess.
     pub at_rest: bool,
-    /// The method's corrections do not bound the error, and `update` is scaled to a separate estimate.
+    /// Whether `update` is scaled to a separate estimate, because the method's corrections do not bound the error.
     pub calibrated: bool,
 }
 
 /// The stopping test of one window, for every method.
 ///
-/// It counts two things. An iteration whose updates may rise for a while *stagnates* if it finds no new least
-/// one. A step that should always gain, a multigrid iteration or a cycle of GMRES, *stalls* if it does not.
+/// The test counts two things. An iteration whose updates may rise for a while *stagnates* if it finds no new least
+/// update. A step that should always reduce the error (a multigrid iteration or a cycle of GMRES) *stalls* if it does
+/// not.
 pub struct Stopping<'a> {
     settings: &'a Settings,
-    /// The window's part of the whole run.
+    /// The window's fraction of the run's steps.
     share: f64,
     /// The relative errors of earlier windows that have stalled, added up.
     spent: f64,
-    /// An iteration that stalls below this error has converged, however near zero its field is.
+    /// The absolute error below which a stalled iteration counts as converged, however near zero its field is.
     pub noise: f64,
     first: Option<Sizes>,
     /// The updates of the last two iterates.
@@ -79,7 +81,7 @@ impl<'a> Stopping<'a> {
         }
     }
 
-    /// Returns the window's part of the whole run.
+    /// Returns the window's fraction of the run's steps.
     pub fn share(&self) -> f64 {
         self.share
     }
@@ -101,7 +103,7 @@ impl<'a> Stopping<'a> {
         relative_error <= allowed && self.spent + relative_error <= STALL_BUDGET * allowed
     }
 
-    /// From 0 at the first update to 1 at the target, on a log scale.
+    /// Returns the window's progress, from 0 at the first update to 1 at the target, on a log scale.
     pub fn progress(&self, sizes: Sizes) -> f64 {
         let first = self.first.unwrap_or(sizes).update;
         let share = (first / sizes.update).ln() / (first / self.target(sizes)).ln();
@@ -112,7 +114,7 @@ impl<'a> Stopping<'a> {
         }
     }
 
-    /// Takes note of an iterate, once.
+    /// Records an iterate's update. It must be called only once for each iterate.
     pub fn observe(&mut self, sizes: Sizes) {
         let update = sizes.update;
         self.first.get_or_insert(sizes);
@@ -129,21 +131,22 @@ impl<'a> Stopping<'a> {
         self.since_least >= PATIENCE
     }
 
-    /// Takes note of the share of the update that an iteration of the default method has left. A front stalls
-    /// it too, so only a stall at a very small error counts as round-off.
+    /// Records the `rate` of an iteration on fields: its update divided by the one before. A melting front can stall
+    /// the iteration too, so only a stall at a very small error counts as round-off.
     pub fn observe_rate(&mut self, rate: f64, sizes: Sizes) {
         let has_stalled = rate > STALLED_RATE;
         self.stalls_left = self.stalls_left.saturating_sub(has_stalled.into());
         self.suspects_round_off = has_stalled && sizes.update <= ROUND_OFF * sizes.scale;
     }
 
-    /// After a new calibration or damping, earlier updates no longer compare with later ones.
+    /// Forgets the least update. After a new calibration or damping, earlier updates no longer compare with later ones.
     pub fn forget_least(&mut self) {
         self.least = f64::INFINITY;
     }
 
-    /// A cycle that reached its target has solved for the error of the iterate before it, as in
-    /// iterative refinement. Its change measures that error even where the correction overstates it.
+    /// Records a cycle of GMRES, with its `change` of the trace if it reached its target. Such a cycle has solved for
+    /// the error of the iterate before it, as in iterative refinement. Its change measures that error even where the
+    /// correction overstates it.
     pub fn observe_cycle(&mut self, change: Option<f64>) {
         let has_stalled = change
             .zip(self.cycle_change)
@@ -154,15 +157,17 @@ impl<'a> Stopping<'a> {
         self.since_least = 0;
     }
 
-    /// A step of Newton's method is such a cycle, if its linear system `is_solved`. Far from the solution it
-    /// stalls for other reasons than round-off, so only the last stall counts as that.
+    /// Records a step of Newton's method, which counts as a cycle that reached its target if its linear system
+    /// `is_solved`. Far from the solution it stalls for other reasons than round-off, so only the last stall counts as
+    /// round-off.
     pub fn observe_newton_step(&mut self, length: f64, is_solved: bool) {
         self.suspects_round_off = false;
         self.observe_cycle(is_solved.then_some(length));
         self.stalls_left = self.stalls_left.saturating_sub((!is_solved).into());
     }
 
-    /// `None` while the iteration should go on. `sizes` must come from an inhomogeneous solve.
+    /// Returns why the iteration must stop, or `None` while it should go on. `sizes` must come from an inhomogeneous
+    /// solve.
     pub fn stop_reason(&self, iteration: usize, sizes: Sizes) -> Option<StopReason> {
         let first = self.first.unwrap_or(sizes);
         let growth =

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::problem::Case;
 use crate::record::{Progress, StopReason};
 
-/// How one try at a window has ended.
+/// The outcome of one try at a window.
 pub struct Attempt {
     /// The steps that were solved for. They may end before those that were asked for.
     pub steps: Range<usize>,

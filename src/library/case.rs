@@ -23,12 +23,12 @@ pub struct Case {
 }
 
 impl Case {
-    /// One without any key.
+    /// Returns a case without any key.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// That of a case file. Its data files are looked for beside it.
+    /// Returns the case of a case file. Its data files are looked for beside that file.
     pub fn from_file(path: impl Into<PathBuf>) -> Self {
         Self {
             path: Some(path.into()),
@@ -36,7 +36,7 @@ impl Case {
         }
     }
 
-    /// From the text of a case file. Its data files are looked for from the current folder.
+    /// Returns the case that this text of a case file describes. Its data files are looked for from the current folder.
     pub fn from_toml(text: impl Into<String>) -> Self {
         Self {
             text: text.into(),
@@ -60,7 +60,7 @@ impl Case {
             ranks,
         )?;
         if self.path.is_none() {
-            // It is no file, and so none that a result could replace.
+            // The case is not a file, so a result cannot overwrite it.
             case.provenance.inputs[0] = PathBuf::new();
         }
         Ok(case)

@@ -12,15 +12,16 @@ use crate::external::PartError;
 pub enum ErrorKind {
     /// The case, its data or an external part's description is wrong. The command's exit code is 2.
     Input,
-    /// Data have turned bad on the way, a write has failed, or an external part has. The exit code is 1.
+    /// Data have turned bad during the run, a write has failed, or an external part has failed. The exit code is 1.
     Failed,
-    /// The exit code is 3.
+    /// The run has not converged. The exit code is 3.
     NotConverged,
-    /// See [`Run::stop_when`](crate::Run::stop_when).
+    /// The caller has asked the run to stop, through [`Run::stop_when`](crate::Run::stop_when).
     Interrupted,
 }
 
-/// It reads as the command's message does: the cause, and a line with the remedy. All ranks get the same.
+/// The error of a run. It reads as the command's message does: the cause, and a line with the remedy.
+/// All ranks get the same error.
 ///
 /// If an external part has failed, its own error is the [`source`](std::error::Error::source) on rank 0.
 ///
@@ -46,7 +47,7 @@ impl Error {
         }
     }
 
-    /// Why the run has ended.
+    /// Returns why the run has ended.
     pub fn kind(&self) -> ErrorKind {
         match self.inner.exit_code {
             error::Error::BAD_INPUT => ErrorKind::Input,
@@ -56,7 +57,7 @@ impl Error {
         }
     }
 
-    /// Of a run that has not converged: its history, and its field as far as it has come.
+    /// Returns the result of a run that has not converged: its history, and its field as far as it has come.
     pub fn solution(&self) -> Option<&Solution> {
         self.solution.as_ref()
     }

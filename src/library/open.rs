@@ -1,4 +1,4 @@
-//! From a result file to a `Solution`.
+//! Reads a result file into a `Solution`.
 
 use std::path::Path;
 

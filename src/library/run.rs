@@ -17,7 +17,7 @@ use crate::record::Row;
 use crate::simulation::summary::{self, Lines};
 use crate::simulation::{self, Observer, Request, Start};
 
-/// The most values of an array that all ranks get: 64 MB.
+/// The most values that an array may have to be sent to all ranks, which is 64 MB.
 const MOST_SHARED: usize = 1 << 23;
 
 /// How a [`Case`] is to be run. By default it is one process's work, and leaves no file.
@@ -31,7 +31,7 @@ pub struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
-    /// A run of this `case`.
+    /// Prepares a run of this `case`.
     pub fn new(case: &'a Case) -> Self {
         Self {
             case,
@@ -73,8 +73,9 @@ impl<'a> Run<'a> {
         self
     }
 
-    /// Asks at every step or iteration, and within long phases, whether to give up. If one rank says so, all get
-    /// [`ErrorKind::Interrupted`](crate::ErrorKind::Interrupted), and no file is left.
+    /// Has the run call `is_wanted` at every step or iteration, and within long phases, to ask whether to give up. If
+    /// it returns true on one rank, all get [`ErrorKind::Interrupted`](crate::ErrorKind::Interrupted), and no file is
+    /// left.
     pub fn stop_when(self, is_wanted: impl Fn() -> bool + 'static) -> Self {
         Self {
             is_interrupted: Some(Rc::new(is_wanted)),
@@ -82,7 +83,7 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Checks the case, and solves it. A solution has converged.
+    /// Checks the case, and solves it. Only a converged run returns `Ok`.
     pub fn solve(self) -> Result<Solution, Error> {
         let Self {
             case,
@@ -127,7 +128,7 @@ impl<'a> Run<'a> {
     }
 }
 
-/// Collective.
+/// Collective: loads, prepares and runs the case, and returns the result's contents with its summary.
 fn solve(
     world: &World,
     case: &Case,
@@ -140,6 +141,7 @@ fn solve(
         // Without an output, the file that the solution is read from lies in memory too.
         case.output.copies_in_memory = 1 + usize::from(output.is_none());
     }
+    let case = simulation::prepare(world, case)?;
     let request = Request {
         output,
         start: Start::WithoutCheckpoints,
@@ -168,7 +170,7 @@ impl Observer for Unobserved {
 
 struct Given<'a> {
     parts: RefCell<Vec<(String, &'a mut dyn ExternalPart)>>,
-    /// That which has ended the run.
+    /// The error of the external part that has ended the run.
     error: RefCell<Option<PartError>>,
 }
 

@@ -7,7 +7,7 @@ use super::gmres::KrylovVector;
 use crate::numeric::dot;
 use crate::tuning::nonlinear::LEAST_NEW;
 
-/// How `f` has changed from one iterate to the next, and how `x + f` has.
+/// The change in the residual `f` from one iterate to the next, and that in the result `x + f`.
 struct Secant<V> {
     of_residual: V,
     of_result: V,
@@ -15,7 +15,7 @@ struct Secant<V> {
     products: Vec<f64>,
 }
 
-/// What it asks of vectors that are spread over ranks.
+/// The reductions that Anderson's method needs of vectors that are spread over ranks.
 pub trait Norms<V> {
     /// Returns the inner product of each pair, from one reduction.
     fn inner_products(&mut self, pairs: &[[&V; 2]]) -> Vec<f64>;
@@ -31,7 +31,7 @@ struct Base<V> {
 }
 
 pub struct Anderson<V> {
-    /// The newest first.
+    /// The secants, the newest first.
     secants: VecDeque<Secant<V>>,
     most: usize,
     base: Option<Base<V>>,
@@ -39,7 +39,7 @@ pub struct Anderson<V> {
 }
 
 impl<V: KrylovVector> Anderson<V> {
-    /// It keeps the `most` recent secants.
+    /// Returns an accelerator that keeps at most the `most` newest secants.
     pub fn new(most: usize) -> Self {
         Self {
             secants: VecDeque::new(),
@@ -79,7 +79,7 @@ impl<V: KrylovVector> Anderson<V> {
         step
     }
 
-    /// The last step before it was cut short, over the residual that it was taken for.
+    /// Returns the size of the last step before it was cut short, over that of the residual that it was taken for.
     pub fn gain(&self) -> f64 {
         self.gain
     }
@@ -98,7 +98,7 @@ impl<V: KrylovVector> Anderson<V> {
         });
     }
 
-    /// Least squares by Cholesky's factor of the normal equations, with these right-hand `sides`.
+    /// Returns the secants' weights, by Cholesky's factor of the normal equations with these right-hand `sides`.
     fn weights(&self, sides: &[f64]) -> Vec<f64> {
         let (mut rows, mut weights): (Vec<Vec<f64>>, Vec<f64>) = Default::default();
         for (number, secant) in self.secants.iter().enumerate() {
@@ -110,7 +110,7 @@ impl<V: KrylovVector> Anderson<V> {
                 );
             }
             let rest = secant.products[0] - dot(&row, &row);
-            // An infinite pivot gives it no weight.
+            // A secant that nearly depends on the newer ones gets an infinite pivot, and so no weight.
             let pivot = if rest > LEAST_NEW.powi(2) * secant.products[0] {
                 rest.sqrt()
             } else {

@@ -16,8 +16,9 @@ pub struct Autoregression {
 }
 
 impl Autoregression {
-    /// `samples` holds the differences at some nodes, and last the change that followed. `miss` is what
-    /// that was predicted to within, and keeps one hard step from outweighing all others.
+    /// Adds one step to the fit. `samples` holds the differences at some nodes, and last the change that followed. They
+    /// are divided by `miss`, the error of that step's prediction, which keeps one hard step from outweighing all
+    /// others.
     pub fn learn(&mut self, mut samples: Vec<Vec<f64>>, miss: f64) {
         let count = samples.len();
         if self.columns.len() != count {
@@ -30,7 +31,7 @@ impl Autoregression {
         self.columns = triangular_factor(samples, count);
     }
 
-    /// One for each difference, by least squares.
+    /// Returns a weight for each difference, by least squares.
     pub fn weights(&self) -> Vec<f64> {
         (self.columns.split_last()).map_or(Vec::new(), |(change, differences)| {
             back_substitute(differences, change)

@@ -27,7 +27,7 @@ const MOST_POINTS_UNPOLLED: usize = 10_000;
 
 type Point = [i32; 3];
 
-/// The nodes of `block`, each separator after the two parts that it separates.
+/// Returns the nodes of `block`, each separator after the two parts that it separates.
 pub fn order(block: Block) -> Vec<Index> {
     let flat = block.shape().map(|length| length <= 1);
     let in_span = |direction: &Point| (0..3).all(|axis| direction[axis] == 0 || !flat[axis]);
@@ -71,7 +71,7 @@ fn dissect(points: &mut [Point], directions: &[Point], counts: &mut Vec<usize>) 
     dissect(&mut rest[..above], directions, counts);
 }
 
-/// The level with the least `separator / (below * above)`, and that ratio.
+/// Returns the least ratio `separator / (below * above)` of the counts of points, and the level that has it.
 fn best_level(points: &[Point], direction: Point, counts: &mut Vec<usize>) -> Option<(f64, i32)> {
     let levels = || points.iter().map(|point| level(point, direction));
     let (lowest, highest) = levels().fold((i32::MAX, i32::MIN), |(a, b), l| (a.min(l), b.max(l)));

@@ -5,7 +5,7 @@ pub trait Entry: Copy + Into<f64> {
     /// About the relative error of a solve with such a factor.
     const PRECISION: f64;
 
-    /// Entries are at most 1, whatever the units; tiny ones become zero, not denormal.
+    /// Rounds an entry for storage. Entries are at most 1, whatever the units, and tiny ones become zero, not denormal.
     fn rounded(value: f64) -> Self;
 
     #[cfg(target_arch = "x86_64")]
@@ -45,7 +45,7 @@ impl Entry for f32 {
 }
 
 pub trait F64x4: Copy {
-    /// `sum + entries * factors`.
+    /// Returns `sum + entries * factors`.
     fn mul_add<E: Entry>(self, entries: [E; 4], factors: [f64; 4], sum: [f64; 4]) -> [f64; 4];
 }
 

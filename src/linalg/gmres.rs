@@ -27,16 +27,31 @@ impl KrylovVector for Vec<f64> {
     }
 }
 
+/// Such a vector has one array for each subdomain.
+impl KrylovVector for Vec<Vec<f64>> {
+    fn zeros_like(&self) -> Self {
+        self.iter().map(KrylovVector::zeros_like).collect()
+    }
+
+    fn scale(&mut self, factor: f64) {
+        self.iter_mut().for_each(|part| part.scale(factor));
+    }
+
+    fn add_scaled(&mut self, factor: f64, other: &Self) {
+        (self.iter_mut().zip(other)).for_each(|(part, other)| part.add_scaled(factor, other));
+    }
+}
+
 pub trait KrylovOperator<V> {
-    /// `out = -A vector`: the residual that `vector` has without a right-hand side.
+    /// Sets `out = -A vector`, which is the residual that `vector` has without a right-hand side.
     fn apply_negated(&mut self, vector: &V, out: &mut V) -> Result<()>;
 
-    /// Of `vector` with each of `others`, and then with itself.
+    /// Returns the inner products of `vector` with each of `others`, and then with itself.
     fn inner_products(&mut self, vector: &V, others: &[V]) -> Vec<f64>;
 }
 
 pub struct Gmres<V> {
-    /// Of the current iterate.
+    /// The residual of the current iterate.
     pub residual: V,
     basis: Vec<V>,
     /// The columns of the Hessenberg matrix, made triangular by `rotations` (cosine, sine).
@@ -98,7 +113,8 @@ impl<V: KrylovVector> Gmres<V> {
         Ok(())
     }
 
-    /// Classical Gram-Schmidt, one reduction per pass, repeated while a pass cancels much.
+    /// Orthogonalises `next` against the basis by classical Gram-Schmidt, with one reduction per pass, repeated while a
+    /// pass cancels much. Returns the overlaps and the norm that is left.
     fn orthogonalise(
         &self,
         operator: &mut impl KrylovOperator<V>,
@@ -120,12 +136,12 @@ impl<V: KrylovVector> Gmres<V> {
         (total, 0.0)
     }
 
-    /// Back to an earlier iterate, for `change` alone.
+    /// Goes back to an earlier iterate. Only `change` may be called afterwards.
     pub fn go_back(&mut self, to: usize) {
         self.columns.truncate(to);
     }
 
-    /// What the current iterate adds to the first.
+    /// Returns what the current iterate adds to the first.
     pub fn change(&self) -> V {
         let mut change = self.residual.zeros_like();
         let mut targets = self.targets.clone();

@@ -14,7 +14,7 @@ pub struct Vector<S> {
 }
 
 impl<S: Simd> Vector<S> {
-    /// From one value for all lanes, or one for each.
+    /// Returns the vector of one value for all lanes, or of one for each.
     #[inline(always)]
     pub fn new<const N: usize>(simd: S, values: &[f32; N]) -> Self {
         Self::of_registers(
@@ -41,7 +41,7 @@ impl<S: Simd> Vector<S> {
         S::as_simd_f32s(&self.lanes).0[number]
     }
 
-    /// `self * factor + addend`.
+    /// Returns `self * factor + addend`.
     #[inline(always)]
     pub fn mul_add(self, factor: Self, addend: Self) -> Self {
         Self::of_registers(
@@ -53,7 +53,7 @@ impl<S: Simd> Vector<S> {
         )
     }
 
-    /// `self + weight * values`, with one weight for all lanes or one for each.
+    /// Returns `self + weight * values`, with one weight for all lanes or one for each.
     #[inline(always)]
     pub fn add_product<const N: usize>(self, weight: &[f32; N], values: &Lanes) -> Self {
         Self::new(self.simd, weight).mul_add(Self::new(self.simd, values), self)

@@ -5,7 +5,7 @@ use crate::numeric::{add_scaled, dot};
 /// A column counts for nothing if no more than this share of it is new beside those before it.
 const DEPENDENT: f64 = 1e-10;
 
-/// The first `rows` of `R` in the QR factors of these `columns`, by columns.
+/// Returns the first `rows` of `R` in the QR factors of these `columns`, stored by columns.
 pub fn triangular_factor(mut columns: Vec<Vec<f64>>, rows: usize) -> Vec<Vec<f64>> {
     let length = |column: &Vec<f64>| dot(column, column).sqrt();
     let lengths: Vec<f64> = columns[..rows].iter().map(length).collect();
@@ -24,7 +24,7 @@ pub fn triangular_factor(mut columns: Vec<Vec<f64>>, rows: usize) -> Vec<Vec<f64
     factor
 }
 
-/// The weights on the first columns that come closest to a later one. Both are given as columns of `R`.
+/// Returns the weights on the `first` columns that come closest to a `later` one. Both are given as columns of `R`.
 pub fn back_substitute(first: &[Vec<f64>], later: &[f64]) -> Vec<f64> {
     let mut weights = later[..first.len()].to_vec();
     for (row, column) in first.iter().enumerate().rev() {

@@ -1,4 +1,4 @@
-//! Kernels that know no heat and no windows.
+//! Numerical kernels that know nothing of heat or of windows.
 
 mod anderson;
 mod autoregression;

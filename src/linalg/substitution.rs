@@ -13,7 +13,7 @@ use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 use super::f64x4::{Entry, F64x4, Portable};
 use crate::stop;
 
-/// Rows per group, and the most columns per panel.
+/// The rows in a group. `WIDEST` is the most columns in a panel.
 const GROUP: usize = 4;
 const WIDEST: usize = 8;
 /// Panels are sorted by shape within runs of this many, so that branches are predicted while the
@@ -31,7 +31,7 @@ struct Batch {
 #[derive(Clone, Copy)]
 struct Panel {
     supernode: u32,
-    /// Its first column within the supernode.
+    /// The panel's first column within the supernode.
     offset: u32,
     width: u32,
     groups: u32,
@@ -40,17 +40,17 @@ struct Panel {
 pub struct Substitution<E> {
     panels: Vec<Panel>,
     batches: Vec<Batch>,
-    /// Per panel, its rows below. Unknowns are numbered in the order of the panels, and the rows
-    /// that fill up a group point at a spare one.
+    /// The rows below each panel. Unknowns are numbered in the order of the panels, and the rows that fill up a group
+    /// point at a spare unknown.
     rows: Vec<[u32; GROUP]>,
-    /// Per panel, `M` as `[group][column]`, and `G`.
+    /// Each panel's `M`, stored `[group][column]`. `inverses` has each panel's `G`.
     entries: Vec<[E; GROUP]>,
     inverses: Vec<f64>,
     /// The factor's column of each unknown.
     pub order: Vec<u32>,
 }
 
-/// A panel's own columns and then the rows below, in the factor's numbering.
+/// Returns a panel's own columns and then the rows below, in the factor's numbering.
 fn rows_of(symbolic: &SymbolicSupernodalCholesky<u32>, panel: Panel) -> impl Iterator<Item = u32> {
     let number = panel.supernode as usize;
     let own = symbolic.supernode_begin()[number] + panel.offset..symbolic.supernode_end()[number];
@@ -91,7 +91,7 @@ fn panels_in_order(symbolic: &SymbolicSupernodalCholesky<u32>) -> Vec<Panel> {
 }
 
 impl<E: Entry> Substitution<E> {
-    /// `fill` must follow.
+    /// Lays out the panels without their values, so `fill` must follow.
     pub fn new(symbolic: &SymbolicSupernodalCholesky<u32>) -> Self {
         let panels = panels_in_order(symbolic);
         let order: Vec<u32> = panels
@@ -130,7 +130,7 @@ impl<E: Entry> Substitution<E> {
         }
     }
 
-    /// `factor` holds faer's dense column-major block of each supernode.
+    /// Computes the panels' values from `factor`, which holds faer's dense column-major block of each supernode.
     pub fn fill(&mut self, symbolic: &SymbolicSupernodalCholesky<u32>, factor: &[f64]) {
         self.entries.clear();
         self.inverses.clear();
@@ -183,7 +183,7 @@ impl<E: Entry> Substitution<E> {
         }
     }
 
-    /// `x` holds the right-hand side, then at least one spare zero, up to a power of two. Masking the
+    /// Solves in place. `x` holds the right-hand side, then at least one spare zero, up to a power of two. Masking the
     /// rows with that length changes none of them, and spares a bounds check on each.
     pub fn solve(&self, x: &mut [f64]) {
         #[cfg(target_arch = "x86_64")]
@@ -276,7 +276,7 @@ impl<E: Entry> Substitution<E> {
             let entries = self.entries[at.entry..][..W * batch.groups]
                 .as_chunks::<W>()
                 .0;
-            // Backwards through memory throughout, which the prefetcher follows.
+            // The whole pass runs backwards through memory, which the prefetcher follows.
             for (rows, entries) in self.rows[at.row..][..batch.groups]
                 .iter()
                 .zip(entries)

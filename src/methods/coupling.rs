@@ -1,4 +1,7 @@
 //! The interface problem of a method, as the iterations see it.
+//!
+//! The unknown of that problem is the *trace*: the values on the interfaces between the subdomains, at every stage of a
+//! time window.
 
 use crate::discretisation::DataSeen;
 use crate::distributed::{RankSubdomains, SolveKind};
@@ -7,7 +10,8 @@ use crate::interface::Waveform;
 use crate::problem::Method;
 use crate::subdomain::Geometry;
 
-/// A box of a method's own. Its interface values follow the subdomains' as a further part of the trace.
+/// A box that a method solves in addition to the subdomains. Its interface values follow the subdomains' as a further
+/// part of the trace.
 pub struct FurtherBox<'a> {
     pub geometry: &'a Geometry,
     /// The field to take a first guess from.
@@ -21,10 +25,10 @@ pub struct FurtherBox<'a> {
 /// `P (b - S trace)`. DNWR and NNWR scale it so that `P S` has no eigenvalue much below 1, which
 /// makes the correction an upper estimate of the trace's error.
 pub trait Coupling {
-    /// Called before the first correction of each window.
+    /// Prepares for a window. The iteration calls this before the window's first correction.
     fn begin_window(&mut self, subdomains: &mut RankSubdomains) -> Result<()>;
 
-    /// A homogeneous solve leaves out `b`.
+    /// Collective: stores the correction `P (b - S trace)` in `out`. A homogeneous `kind` of solve leaves out `b`.
     fn correction(
         &mut self,
         subdomains: &mut RankSubdomains,
@@ -38,7 +42,8 @@ pub trait Coupling {
         false
     }
 
-    /// The linear Neumann step alone: `out = -P imbalance`, where `imbalance` is the sum of the subdomains' fluxes.
+    /// Applies the linear Neumann step alone: `out = -P imbalance`, where `imbalance` is the sum of the subdomains'
+    /// fluxes.
     fn precondition(
         &mut self,
         _: &mut RankSubdomains,
@@ -48,7 +53,7 @@ pub trait Coupling {
         unreachable!("this coupling is no preconditioner")
     }
 
-    /// Called when a window has converged.
+    /// Finishes a window that has converged.
     fn end_window(&mut self, _: &mut RankSubdomains) -> Result<()> {
         Ok(())
     }
@@ -63,7 +68,8 @@ pub trait Coupling {
         false
     }
 
-    /// Where corrections do not bound the error: this rank's estimate from the last solve with output.
+    /// Returns this rank's estimate of the error, from the last solve with output. Only a method whose corrections do
+    /// not bound the error has one.
     fn certified_error(&self) -> Option<f64> {
         None
     }
@@ -72,14 +78,14 @@ pub trait Coupling {
         Vec::new()
     }
 
-    /// Turns a correction into the step of Richardson's iteration.
+    /// Turns a correction into the step of Richardson's iteration, by applying the relaxation parameter.
     fn relax(&self, correction: &mut Waveform);
 
-    /// The method, if the coupling has chosen it and the settings do not tell.
+    /// Returns the method, if the coupling has chosen it and the settings do not name it.
     fn method(&self) -> Option<Method> {
         None
     }
 
-    /// The choices that were made, for the summary.
+    /// Describes the choices that were made, for the summary.
     fn describe(&self) -> String;
 }

@@ -17,7 +17,7 @@ use crate::error::Result;
 use crate::problem::{Case, Coarse, Method, Order};
 use crate::tuning::coarse::{DELUXE_NODES, DELUXE_NODES_PER_STEP, MANY_STRIPS};
 
-/// Sets `subdomains.steps` to the first window.
+/// Collective: returns the coupling of the run, and sets `subdomains.steps` to the first window.
 pub fn choose_coupling<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dyn Coupling + 'a>> {
     let _activity = Activity::begin("preparing the interface iteration");
     let (case, settings) = (subdomains.case, &subdomains.case.settings);
@@ -77,15 +77,17 @@ pub fn choose_coupling<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dy
     })
 }
 
+/// Whether every subdomain has few enough interface nodes for the dense blocks of deluxe weights.
 fn affords_deluxe(case: &Case) -> bool {
     let limit =
         DELUXE_NODES.min(DELUXE_NODES_PER_STEP * case.problem.coarsest_time().stages().max(10));
     case.decomposition
-        .boxes()
-        .all(|cells| case.problem.interface_len(cells) <= limit)
+        .unlike_subdomains()
+        .all(|number| case.problem.interface_len(case.decomposition.cells(number)) <= limit)
 }
 
-/// It makes an iteration half as dear again. `crossing` is the steps that heat takes through a subdomain.
+/// Whether a coarse level is worth its cost: it makes an iteration half as dear again. `crossing` is the number of
+/// steps that heat takes to cross a subdomain.
 fn coarse_level_pays(subdomains: &RankSubdomains, crossing: f64) -> bool {
     let Case {
         problem,

@@ -1,4 +1,5 @@
-//! Starts modal strips or multigrid where the case names them. "auto" takes strips for layered bodies, and multigrid for all others.
+//! Starts modal strips or multigrid where the case names them. The method "auto" takes strips for layered bodies, and
+//! multigrid for all others.
 
 use super::multigrid::{Levels, Multigrid, Multirate, Newton, multirate};
 use super::strips::Strips;
@@ -12,11 +13,15 @@ use crate::subdomain::{GridBox, ModalStrip, is_dear_to_factor};
 use crate::tuning;
 
 impl Form {
-    /// About how many bytes a subdomain needs. Only multigrid has `levels`.
-    pub fn memory(self, case: &Case, cells: Block, levels: Levels) -> f64 {
-        match self {
+    /// Returns a function that tells about how many bytes a subdomain needs. Only multigrid has `levels`.
+    pub fn memory(self, case: &Case, levels: Levels) -> impl Fn(Block) -> f64 {
+        let factors = (case.problem.substeps.differ()).then(|| multirate::memory_factors(case));
+        move |cells| match self {
             Self::Strips(axis) => strips::memory(case, cells, axis),
-            Self::Multigrid => multigrid::memory(case, cells, levels),
+            Self::Multigrid => {
+                let factor = factors.as_ref().map_or(1.0, |factors| factors(cells));
+                factor * multigrid::memory(case, cells, levels)
+            }
         }
     }
 }
@@ -25,8 +30,9 @@ fn has_interface(case: &Case) -> bool {
     case.decomposition.count() > 1 && !case.problem.unknowns(case.problem.grid.cells()).is_empty()
 }
 
-/// Whether a single subdomain takes multigrid. The local geometric multigrid takes no voids, and seldom contacts, or the jumps and grading of a steady
-/// case; their factor then takes two to ten times as long as this.
+/// Whether a case with a single subdomain takes multigrid in place of a local solver. The local geometric multigrid
+/// accepts no voids, and seldom contacts or the jumps and grading of a steady case. Factorising such a matrix takes two
+/// to ten times as long as this multigrid.
 fn beats_local_solvers(case: &Case) -> bool {
     let (problem, cells) = (&case.problem, case.problem.grid.cells());
     (problem.is_nonlinear()
@@ -38,7 +44,7 @@ fn beats_local_solvers(case: &Case) -> bool {
         && is_dear_to_factor(problem.grid.nodes())
 }
 
-/// The axis across the subdomains, if they are modal strips as far as is known before assembly.
+/// Returns the axis across the subdomains, if they can be modal strips as far as is known before assembly.
 fn strip_axis(case: &Case) -> Option<usize> {
     let [axis] = case.decomposition.cut_axes()[..] else {
         return None;
@@ -53,7 +59,8 @@ fn strip_axis(case: &Case) -> Option<usize> {
         .map(|_| axis)
 }
 
-/// Given whether the subdomains are strips that separate, though each with modes of its own.
+/// Whether the case takes multigrid. `are_separable` says that the subdomains are strips whose matrices separate,
+/// though each with modes of its own.
 fn takes_multigrid(case: &Case, are_separable: bool) -> bool {
     if case.settings.method != Method::Auto {
         return case.settings.method == Method::Multigrid;
@@ -64,7 +71,8 @@ fn takes_multigrid(case: &Case, are_separable: bool) -> bool {
         && !(are_separable && tuning::strips::beat_multigrid(&case.decomposition))
 }
 
-/// What `choose_default` would take, were all subdomains like these. It looks at them one at a time.
+/// Predicts what `choose_default` would take if all subdomains were like those with these `numbers`. Only one of them
+/// is held in memory at a time.
 pub fn predict(case: &Case, numbers: &[usize]) -> Result<Option<Form>> {
     named::check(case)?;
     let (axis, mut lines) = (strip_axis(case), None);
@@ -87,8 +95,8 @@ pub fn predict(case: &Case, numbers: &[usize]) -> Result<Option<Form>> {
     Ok(strips.or(takes_multigrid(case, are_separable).then_some(Form::Multigrid)))
 }
 
-/// Collective; all ranks get the same error. `None` leaves the case to the interface iteration.
-/// `fits` is asked before so many bytes are taken.
+/// Collective: starts modal strips or multigrid, or returns `None` to leave the case to the interface iteration. Before
+/// the method allocates, `fits` is asked whether its bytes fit into memory. All ranks get the same error.
 pub fn choose_default<'a>(
     subdomains: Subdomains<'a>,
     fits: &dyn Fn(f64) -> Result<()>,
@@ -126,11 +134,13 @@ pub fn choose_default<'a>(
 /// The bytes that this rank's subdomains need at least.
 fn least_memory(subdomains: Subdomains, form: Form) -> f64 {
     let case = subdomains.case;
-    let memory = |number| form.memory(case, case.decomposition.cells(number), Levels::LEANEST);
-    subdomains.numbers().map(memory).sum()
+    let boxes = subdomains
+        .numbers()
+        .map(|number| case.decomposition.cells(number));
+    boxes.map(form.memory(case, Levels::LEANEST)).sum()
 }
 
-/// Collective; all ranks get the same error.
+/// Collective: starts the form of multigrid that suits the problem. All ranks get the same error.
 pub fn start_multigrid<'a>(
     subdomains: Subdomains<'a>,
     fits: &dyn Fn(f64) -> Result<()>,

@@ -1,8 +1,16 @@
-//! Dirichlet-Neumann waveform relaxation on strips (Gander, Kwok and Mandal, section 2, for two).
+//! Dirichlet-Neumann waveform relaxation on strips (Gander, Kwok and Mandal, section 2, for two strips).
 //!
-//! Each interface has a Dirichlet side, which takes the trace. The Neumann side solves after it,
-//! with the opposite of the flux that this takes, and the correction is its value less the trace.
-//! Interface `i` lies between the strips `i` and `i + 1`.
+//! The body is cut along one axis into strips, and interface `i` lies between the strips `i` and `i + 1`. The unknown
+//! is the *trace*: the values on the interfaces at every stage of a time window. One of the two strips at an interface
+//! is its *Dirichlet side*, and the other is its *Neumann side*.
+//!
+//! In one iteration, the Dirichlet side solves the whole window with the trace as its boundary values, which gives the
+//! heat flux that enters it there. The Neumann side then solves with the opposite flux as its boundary data. The
+//! correction is the Neumann side's interface value minus the trace, and is zero at the solution. Richardson's
+//! iteration adds `theta * correction` to the trace; GMRES finds its own combination of corrections.
+//!
+//! A strip must wait for the fluxes of its neighbours on the interfaces where it is the Neumann side. That orders the
+//! strips into the *stages* of a pipeline, which have nothing to do with the stages of a time step.
 
 use super::coupling::Coupling;
 use crate::distributed::{RankSubdomains, SolveKind};
@@ -15,22 +23,25 @@ use crate::tuning::interface::{PIPELINE_BLOCKS, UNLIKE};
 
 pub struct Dnwr {
     axis: usize,
-    /// Per interface, whether its Dirichlet side is the lower one.
+    /// Whether the lower strip is the Dirichlet side, for each interface.
     is_lower_dirichlet: Vec<bool>,
-    /// Per strip, how many others must be solved in turn before it.
+    /// Each strip's stage in the pipeline: the length of the longest chain of strips that must be solved before it.
     stages: Vec<usize>,
-    /// Waveforms of one step: 1 at a strip's Dirichlet nodes, 1 at the others, and `theta`.
+    /// These three waveforms have one step each. `dirichlet` is 1 where a strip is the Dirichlet side and 0 elsewhere,
+    /// `neumann` is its complement, and `thetas` holds each interface's relaxation parameter.
     dirichlet: Waveform,
     neumann: Waveform,
     thetas: Waveform,
-    /// Where a cut runs along a void, its one solid side must be the Neumann side. A strip cannot have both
-    /// kinds on one cut, so NNWR's step is taken, with these weights of 0 and 1.
+    /// The weights for NNWR's step, which replaces DNWR's if a cut runs along a void. There the one solid side must be
+    /// the Neumann side, but a strip cannot have both kinds of condition on one cut. Each weight is 0 or 1.
     weights_beside_voids: Option<Waveform>,
+    /// The Dirichlet sides and the relaxation parameters, in words for the summary.
     choices: String,
 }
 
-/// Per interface, whether the lower strip is its Dirichlet side. `mirrored` starts from the upper
-/// of two middle strips, or from the second strip in red-black order.
+/// Returns for each interface whether the lower strip is its Dirichlet side, when the strips are solved in this
+/// `order`. A `mirrored` pattern starts from the upper of two middle strips, or from the second strip in red-black
+/// order.
 fn pattern(order: Order, strips: usize, mirrored: bool) -> Vec<bool> {
     let middle = (strips - 1 + usize::from(mirrored)) / 2;
     let is_lower_dirichlet = |i: usize| match order {
@@ -40,7 +51,8 @@ fn pattern(order: Order, strips: usize, mirrored: bool) -> Vec<bool> {
     (0..strips - 1).map(is_lower_dirichlet).collect()
 }
 
-/// Per interface, whether the lower strip is its Dirichlet side, unless that is left to the materials.
+/// Returns for each interface whether the lower strip is its Dirichlet side, or `None` if the settings leave that to
+/// the materials.
 pub fn given_roles(case: &Case) -> Option<Vec<bool>> {
     let settings = &case.settings;
     let is_given = settings.theta.is_some() || settings.dirichlet_side != DirichletSide::Auto;
@@ -48,7 +60,10 @@ pub fn given_roles(case: &Case) -> Option<Vec<bool>> {
     is_given.then(|| pattern(settings.order, case.decomposition.count(), mirrored))
 }
 
-/// The side that takes less heat makes the better Dirichlet side.
+/// Returns for each interface whether the lower strip is its Dirichlet side, given the `stiffness_ratios`.
+///
+/// The strip that takes less heat makes the better Dirichlet side, so the order's pattern is mirrored if that suits the
+/// ratios better. In the automatic order, an interface between very unlike strips follows its own ratio.
 fn chosen_roles(order: Order, ratios: &[[f64; 2]]) -> Vec<bool> {
     let cost = |roles: &[bool]| -> f64 {
         let logs = ratios.iter().map(|[first, all]| (first * all).ln());
@@ -73,7 +88,8 @@ fn chosen_roles(order: Order, ratios: &[[f64; 2]]) -> Vec<bool> {
     roles
 }
 
-/// Per subdomain, the interface and the entries of each of its inner sides.
+/// Lists the inner sides of this rank's subdomain at the place `state`. Each side comes with the number of its
+/// interface, and with the places of its unknowns in a row of a waveform.
 fn sides_of(subdomains: &RankSubdomains, state: usize) -> Vec<(Side, usize, Vec<usize>)> {
     let (problem, state) = (&subdomains.case.problem, &subdomains.states[state]);
     let cells = state.geometry.cells;
@@ -97,16 +113,19 @@ fn sides_of(subdomains: &RankSubdomains, state: usize) -> Vec<(Side, usize, Vec<
     problem.grid.inner_sides(cells).iter().map(side).collect()
 }
 
-/// Per interface, the heat that a unit step of the trace drives into the lower strip over that into
-/// the upper one: in the first step, and in the whole window.
+/// Collective: returns two ratios for each interface, from the `flux` that a unit step of the trace causes. Each is the
+/// heat that enters the lower strip divided by the heat that enters the upper one: in the first step, and in the whole
+/// window.
 fn stiffness_ratios(subdomains: &mut RankSubdomains, flux: &Waveform) -> Vec<[f64; 2]> {
+    let weights = subdomains.case.problem.time.scheme.weights();
     let mut heat = vec![[[f64::MIN_POSITIVE; 2]; 2]; subdomains.case.decomposition.count() - 1];
     for part in 0..subdomains.states.len() {
         for (side, interface, columns) in sides_of(subdomains, part) {
+            // Each node's entries are whole steps. Without the weights, SDIRK2's stages may add up to less than zero.
             let in_step = |step| {
-                columns
-                    .iter()
-                    .map(|&column| flux.row(part, step)[column])
+                let entries = columns.iter().zip(weights.iter().cycle());
+                entries
+                    .map(|(&column, weight)| weight * flux.row(part, step)[column])
                     .sum::<f64>()
             };
             let sums = [in_step(0), (0..flux.steps()).map(in_step).sum()];
@@ -121,12 +140,13 @@ fn stiffness_ratios(subdomains: &mut RankSubdomains, flux: &Waveform) -> Vec<[f6
         .collect()
 }
 
-/// Collective: `None` unless some interface node is solid on one side only.
+/// Collective: returns weights that are 1 on the Neumann side of each interface node and 0 on the other. Where a node
+/// is solid on one side only, that side gets the 1. Returns `None` if there is no such node.
 fn weights_beside_voids(
     subdomains: &mut RankSubdomains,
     neumann: &Waveform,
 ) -> Result<Option<Waveform>> {
-    if subdomains.case.problem.layout.voids.is_empty() {
+    if !subdomains.case.problem.layout.has_voids() {
         return Ok(None);
     }
     let active = subdomains.active_nodes()?;
@@ -141,6 +161,7 @@ fn weights_beside_voids(
     Ok(subdomains.run.anywhere(is_needed).then_some(weights))
 }
 
+/// Returns each strip's stage in the pipeline. A Neumann side comes at least one stage after its Dirichlet side.
 fn stages(is_lower_dirichlet: &[bool]) -> Vec<usize> {
     let mut stages = vec![0; is_lower_dirichlet.len() + 1];
     for i in (0..is_lower_dirichlet.len()).filter(|&i| is_lower_dirichlet[i]) {
@@ -156,7 +177,8 @@ fn stages(is_lower_dirichlet: &[bool]) -> Vec<usize> {
 }
 
 impl Dnwr {
-    /// `subdomains.steps` must be the first window. The fluxes of a `unit_step` may be known already.
+    /// Collective: chooses the Dirichlet sides and the relaxation parameters. `subdomains.steps` must be the first
+    /// window. `unit_step` holds the fluxes that a unit step of the trace causes, if the caller knows them already.
     pub fn new(subdomains: &mut RankSubdomains, unit_step: Option<Waveform>) -> Result<Self> {
         let (case, settings) = (subdomains.case, &subdomains.case.settings);
         // The quasi-Newton method starts from Richardson's step.
@@ -175,7 +197,8 @@ impl Dnwr {
         let theta = |i: usize| match settings.theta {
             _ if !is_richardson => 1.0,
             Some(theta) => theta,
-            // Monge and Birken: 1 / (1 + S_D / S_N), with the stiffnesses of one step.
+            // Monge and Birken's optimum is 1 / (1 + S_D / S_N), where S_D and S_N are the stiffnesses of the Dirichlet
+            // and the Neumann side over one step.
             None => 1.0 / (1.0 + ratios[i][0].powi(if is_lower_dirichlet[i] { 1 } else { -1 })),
         };
         let [mut dirichlet, mut neumann, mut thetas] = [(); 3].map(|()| subdomains.zeros(1));
@@ -216,7 +239,8 @@ impl Dnwr {
         })
     }
 
-    /// Each interface's flux goes to its Neumann side alone.
+    /// Returns the weights with which a coarse level shares out the fluxes: each interface's flux goes to its Neumann
+    /// side alone.
     pub fn weights(&self) -> Waveform {
         self.weights_beside_voids
             .as_ref()
@@ -224,11 +248,20 @@ impl Dnwr {
             .clone()
     }
 
+    /// Whether a `strip` is the Dirichlet side of its interface with this `neighbour`.
     fn is_dirichlet(&self, strip: usize, neighbour: usize) -> bool {
         self.is_lower_dirichlet[strip.min(neighbour)] == (strip < neighbour)
     }
 
-    /// Gives the Neumann sides' values to both sides. The strips before the stage `first` are at rest.
+    /// Collective: solves the strips stage by stage, and stores each Neumann side's values in `out` on both sides of
+    /// its interface.
+    ///
+    /// `input` holds values on the Dirichlet sides and fluxes on the Neumann sides. The flux that enters a Dirichlet
+    /// side is subtracted from its neighbour's input as soon as it is known. The strips before the stage `first` are
+    /// not solved, because they are known to stay zero.
+    ///
+    /// Richardson's iteration cuts the window into blocks of steps. In each turn, stage `s` solves block `turn - s`, so
+    /// a strip can begin before the one that it waits for has finished the window.
     fn solve_in_turn(
         &self,
         subdomains: &mut RankSubdomains,
@@ -241,7 +274,8 @@ impl Dnwr {
         out.fill(0.0);
         let last = self.stages.iter().copied().max().unwrap_or(0);
         let is_richardson = subdomains.case.settings.acceleration == Acceleration::None;
-        let blocks = if is_richardson && kind != SolveKind::Homogeneous {
+        let has_data = matches!(kind, SolveKind::Inhomogeneous | SolveKind::WithOutput);
+        let blocks = if is_richardson && has_data {
             PIPELINE_BLOCKS.min(steps)
         } else {
             1
@@ -256,7 +290,7 @@ impl Dnwr {
                 subdomains.solve_rows(kind, dirichlet, rows(turn - stage), &input, out)?;
             }
             for stage in working.filter(|&stage| stage < last) {
-                // What leaves one strip enters the other.
+                // The heat that leaves one strip enters the other.
                 let sends = |from: usize, to: usize| {
                     self.stages[from] == stage && self.is_dirichlet(from, to)
                 };
@@ -269,6 +303,7 @@ impl Dnwr {
         Ok(())
     }
 
+    /// Returns all sides of a `strip` but those on which it is the Neumann side.
     fn dirichlet_sides(&self, strip: usize) -> Sides {
         let lower = strip == 0 || self.is_dirichlet(strip, strip - 1);
         let upper = strip == self.is_lower_dirichlet.len() || self.is_dirichlet(strip, strip + 1);
@@ -304,7 +339,8 @@ impl Coupling for Dnwr {
                 out,
             );
         }
-        // The trace at Dirichlet nodes; at Neumann ones, the flux arrives when its sender has been solved.
+        // The input is the trace on the Dirichlet sides. On a Neumann side it starts at zero, and gets the flux once
+        // the neighbour has been solved.
         let mut input = trace.clone();
         if !subdomains.case.problem.substeps.differ() {
             input.weigh(1.0, &self.dirichlet);
@@ -312,11 +348,15 @@ impl Coupling for Dnwr {
             subdomains.enthalpy.subtract(out, trace);
             return Ok(());
         }
-        // A Neumann side with shorter steps would leave the space of the traces. By linearity, the
-        // same correction comes from a Dirichlet solve on all sides, and then feeding back what the fluxes lack.
+        // A Neumann side with shorter steps would return values that no trace can represent. The same correction comes
+        // from a Dirichlet solve on all sides, followed by Neumann solves for the imbalance of its fluxes.
         subdomains.solve(kind, |_| Some(Sides::ALL), trace, &mut input)?;
         subdomains.sum_shared(&mut input);
-        self.precondition(subdomains, input, out)
+        if !subdomains.case.problem.is_nonlinear() {
+            return self.precondition(subdomains, input, out);
+        }
+        input.weigh(-1.0, &self.neumann);
+        self.solve_in_turn(subdomains, SolveKind::Difference, 1, input, out)
     }
 
     fn is_preconditioner(&self) -> bool {

@@ -19,7 +19,9 @@ pub use coupling::Coupling;
 pub use coupling_choice::choose_coupling;
 pub use default_choice::{choose_default, multigrid_replaces, predict, start_multigrid};
 pub use dnwr::given_roles;
-pub use multigrid::{Levels, WholeBody, inexact_memory, inexact_solver, predict_levels};
+pub use multigrid::{
+    Levels, MeanOperator, WholeBody, inexact_memory, inexact_solver, predict_levels,
+};
 pub use named::method_note;
 pub use window_method::{Form, Subdomains, Update, WindowMethod};
 pub use window_size::{RestartLength, coarse_memory_at_most, interface_entries, interface_memory};

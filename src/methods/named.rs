@@ -8,7 +8,7 @@ use crate::problem::{Case, Local, Method};
 
 const LEAVE_OPEN: &str = "set solver.method = \"auto\"";
 
-/// Refuses "strips" or "multigrid" for what is known before assembly.
+/// Refuses the methods "strips" and "multigrid" if an obstacle is known before assembly.
 pub fn check(case: &Case) -> Result<()> {
     let problem = &case.problem;
     let obstacle = match case.settings.method {
@@ -68,6 +68,8 @@ fn obstacle_to_multigrid(case: &Case) -> Option<Error> {
     }
     let cause = if !problem.substeps.differ() || multirate::applies(case) {
         return None;
+    } else if problem.is_nonlinear() {
+        "it is nonlinear and has unequal steps"
     } else if !problem.substeps.are_nested() {
         "one of its unequal steps does not divide a longer one"
     } else if problem.has_inactive_nodes() {

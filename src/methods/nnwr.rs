@@ -1,12 +1,22 @@
 //! Neumann-Neumann waveform relaxation (Gander, Kwok and Mandal, section 3).
 //!
-//! Every subdomain solves with the trace as Dirichlet data; the fluxes that this takes sum to `r`,
-//! which is zero at the solution. Every subdomain then solves from rest with the flux `d r`,
-//! giving `psi`, and the correction is `-sum(d psi)`. The weights `d` add up to 1 at each node. With
-//! `d = 1/m`, the step `4 theta * correction` is the paper's on a face (`m = 2`).
+//! The unknown is the *trace*: the values on the interfaces between the subdomains, at every stage of a time window.
+//! One iteration finds a correction of the trace by two solves, each of which all subdomains make at the same time.
 //!
-//! A nonlinear subdomain cannot solve from rest. It solves again with its own flux less `d r`, and `-psi` is what
-//! that adds to the trace.
+//! In the Dirichlet step, every subdomain solves the window with the trace as its boundary values. That gives the heat
+//! flux which enters it at each interface node. The fluxes of the subdomains that share a node add up to the
+//! *imbalance* `r`, which is zero at the solution.
+//!
+//! In the Neumann step, every subdomain solves with its share `d r` of the imbalance as its boundary flux. It solves
+//! *from rest*: with a zero initial field, and without sources or other boundary data. That gives the interface values
+//! `psi`, and the correction is `-sum(d psi)` over the subdomains that share a node.
+//!
+//! The weights `d` add up to 1 at each node. By default they are proportional to the diagonals of the subdomains'
+//! matrices, so they follow jumps of the material. The paper has `d = 1/m` at a node that `m` subdomains share. With
+//! those weights, the step `4 theta * correction` is the paper's on a face, where `m = 2`.
+//!
+//! A nonlinear subdomain cannot solve from rest. It solves its full problem again, with its own flux minus `d r`, and
+//! `-psi` is the difference between the resulting interface values and the trace.
 
 use std::rc::Rc;
 
@@ -20,11 +30,14 @@ use crate::numeric::show;
 use crate::problem::{Acceleration, Method};
 
 pub struct Nnwr {
-    /// The paper's iteration; else the weights follow the materials.
+    /// The relaxation parameter of the paper's iteration, which has equal weights. If it is `None`, the weights follow
+    /// the materials.
     theta: Option<f64>,
+    /// The weights `d`, as a waveform of one step.
     weights: Waveform,
-    /// These weights take the place of the others where `precondition` makes the Neumann step.
+    /// Weights that are matrices and not numbers. If there are any, `precondition` takes them in place of `weights`.
     deluxe: Option<Rc<EconomicDeluxe>>,
+    /// Scratch space for the fluxes of the Dirichlet step.
     flux: Waveform,
 }
 
@@ -45,7 +58,8 @@ impl Nnwr {
     }
 }
 
-/// The correction of `trace` with these `weights`. `flux` is for its own use.
+/// Collective: makes the Dirichlet step and the Neumann step with these `weights`, and stores the correction of the
+/// `trace` in `out`. `flux` is scratch space.
 pub fn correct(
     subdomains: &mut RankSubdomains,
     kind: SolveKind,
@@ -57,21 +71,19 @@ pub fn correct(
     if !subdomains.case.has_interfaces() {
         return Ok(());
     }
-    let own = subdomains.case.problem.is_nonlinear().then(|| flux.clone());
     subdomains.sum_shared(flux);
-    let Some(own) = own else {
+    if !subdomains.case.problem.is_nonlinear() {
         return neumann_step(subdomains, weights, flux, out);
-    };
+    }
     flux.weigh(-1.0, weights);
-    flux.add_scaled(1.0, &own);
-    subdomains.solve(SolveKind::Aside, |_| Some(Sides::NONE), flux, out)?;
-    subdomains.enthalpy.subtract(out, trace);
+    subdomains.solve(SolveKind::Difference, |_| Some(Sides::NONE), flux, out)?;
     out.weigh(1.0, weights);
     subdomains.sum_shared(out);
     Ok(())
 }
 
-/// `out = -sum(d S^-1 d) imbalance`, with the `weights` `d`. It uses the imbalance up.
+/// Collective: makes the Neumann step, `out = -sum(d S^-1 d) imbalance`. Here `d` are the `weights`, and `S^-1` is a
+/// subdomain's map from interface fluxes to interface values, from rest. The `imbalance` is overwritten.
 pub fn neumann_step(
     subdomains: &mut RankSubdomains,
     weights: &Waveform,

@@ -1,10 +1,10 @@
-//! What modal strips and multigrid have in common.
+//! The trait of the methods that iterate on whole fields and not on interface values: modal strips and multigrid.
 
 use std::ops::Range;
 
 use crate::clock::Clock;
 use crate::comm::World;
-use crate::discretisation::DataSeen;
+use crate::discretisation::{DataSeen, PartRecorder};
 use crate::error::Result;
 use crate::interface::Placement;
 use crate::problem::{Case, Method};
@@ -14,20 +14,21 @@ use crate::tuning::multigrid::MOST_STALLS;
 
 /// What one pass through a window has found on this rank.
 pub struct Update {
-    /// Per subdomain, the largest correction that the iterate needs, in the units of the field.
+    /// The largest correction that the iterate needs in each subdomain, in the units of the field.
     pub updates: Vec<f64>,
-    /// No more than the largest magnitude in the field.
+    /// A lower bound on the largest magnitude in the field.
     pub peak: f64,
 }
 
-/// A window is given up after so many iterations, or once so many have stalled.
+/// The limits at which a window is given up: a number of iterations, and a number of stalled iterations.
 pub struct Patience {
     pub iterations: usize,
     pub stalls: usize,
 }
 
 impl Patience {
-    /// Only `max_iterations` ends an iteration that has no better one to give way to, and whose updates may rise.
+    /// No limits, so that only `max_iterations` ends the window. This suits an iteration whose updates may rise, and
+    /// which has no safer one to fall back on.
     pub const ENDLESS: Self = Self {
         iterations: usize::MAX,
         stalls: usize::MAX,
@@ -43,21 +44,23 @@ impl Default for Patience {
     }
 }
 
-/// Solves one window after the other: `begin_window`, `iterate` until the updates are small enough, and
-/// `end_window`. A `part` counts this rank's subdomains from 0. A field spans a subdomain's nodes.
-/// Once `halts` says so, a rank may cut its work short; only `start` is then of use.
+/// A method that solves one window after the other: `begin_window`, `iterate` until the updates are small enough, and
+/// `end_window`.
+///
+/// The argument `part` counts this rank's subdomains from 0. A field has a value for each node of a subdomain. Once
+/// `halts` returns true, a rank may cut its work short; after that, only `start` returns anything of use.
 pub trait WindowMethod {
     fn form(&self) -> Form;
 
     /// The latest time level at which a window from `start` may end.
     fn window_end(&self, start: usize) -> usize;
 
-    /// The field before the current or next window.
+    /// Returns the field from which the current or the next window starts.
     fn start(&self, part: usize) -> Vec<f64>;
 
     fn set_start(&mut self, part: usize, field: &[f64]);
 
-    /// Collective. Says whether the method suits the window's matrix.
+    /// Collective: prepares the window of these `steps`. Returns whether the method suits the window's matrix.
     fn begin_window(
         &mut self,
         steps: Range<usize>,
@@ -65,18 +68,19 @@ pub trait WindowMethod {
         halts: &dyn Fn() -> bool,
     ) -> Result<bool>;
 
-    /// Collective: measures the next iterate.
+    /// Collective: makes one iteration, and returns the size of its update.
     fn iterate(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Update>;
 
-    /// The error that an iteration leaves, over its update, which has fallen to this share of the one before.
+    /// Estimates the error that an iteration leaves, as a multiple of its update. `observed_rate` is the ratio of that
+    /// update to the one before.
     fn error_per_update(&self, observed_rate: f64) -> f64;
 
-    /// How long the window that has begun is worth iterating on.
+    /// Returns how long the current window is worth iterating on.
     fn patience(&self) -> Patience {
         Patience::default()
     }
 
-    /// Collective: the window has converged. Returns why its solution does not count, if that is unstable.
+    /// Collective: tests a converged window for stability. Returns a reason to stop if its solution is unstable.
     fn review(&mut self) -> Result<Option<StopReason>> {
         Ok(None)
     }
@@ -86,28 +90,32 @@ pub trait WindowMethod {
         None
     }
 
-    /// The window has failed. Changes to a slower but safer iteration, and says whether there was one.
+    /// Changes to a slower but safer iteration after a window has failed. Returns whether there was one.
     fn simplify(&mut self) -> bool {
         false
     }
 
-    /// The window has converged. An error, which may be this rank's alone, says that its field makes no sense.
+    /// Accepts a converged window. An error, which may be this rank's alone, says that its field makes no sense.
     fn accept(&mut self) -> Result<()> {
         Ok(())
     }
 
-    /// The window has failed for good. Prepares `field` and `end_window` to give its last iterate.
+    /// Prepares `field` and `end_window` to give the last iterate of a window that has failed for good.
     fn read_unconverged(&mut self) -> Result<()> {
         Ok(())
     }
 
-    /// The interface values of the iterate last measured, `[stage][node]`. Only with `measure_error`.
+    /// Returns the interface values of the iterate that was measured last, stored `[stage][node]`. They are kept only
+    /// if `measure_error` is set.
     fn trace(&self, part: usize) -> Vec<f64>;
 
     fn data_seen(&self) -> Vec<DataSeen>;
 
-    /// At a snapshot within the window, or at its end.
+    /// Returns a subdomain's field at a time `level`, which must be a snapshot within the window or the window's end.
     fn field(&self, part: usize, level: usize) -> Vec<f64>;
+
+    /// Shows a `recorder` the subdomain's field at each step of the window.
+    fn record_steps(&mut self, part: usize, recorder: &mut PartRecorder) -> Result<()>;
 
     /// Adds a subdomain's share of the probes and heat flows to `readings`, stored `[stage][channel]`, and
     /// makes its last field its start.
@@ -133,6 +141,7 @@ impl<'a> Subdomains<'a> {
         self.placement().numbers()
     }
 
+    /// Collective: returns whether a condition `holds` on any rank.
     pub fn anywhere(self, holds: bool) -> bool {
         let mut flag = [f64::from(holds)];
         self.world.max(&mut flag);
@@ -140,9 +149,10 @@ impl<'a> Subdomains<'a> {
     }
 }
 
+/// The two kinds of `WindowMethod`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Form {
-    /// With the axis across them.
+    /// Modal strips, with the axis across them.
     Strips(usize),
     Multigrid,
 }

@@ -10,10 +10,10 @@ use crate::tuning::interface::{
 };
 use crate::tuning::nonlinear::WINDOW_STEPS;
 
-/// Waveforms in use besides the basis: trace, correction, flux, change and two messages.
+/// The number of waveforms in use besides GMRES's basis: trace, correction, flux, change and two messages.
 const WORK_WAVEFORMS: usize = 6;
 
-/// The longest steps that heat takes to cross the quickest subdomain.
+/// Collective: returns the shortest time that heat takes to cross a subdomain, in units of the longest time step.
 pub fn crossing_steps(subdomains: &mut RankSubdomains) -> f64 {
     let times = subdomains
         .states
@@ -24,7 +24,7 @@ pub fn crossing_steps(subdomains: &mut RankSubdomains) -> f64 {
     -least[0] / subdomains.case.problem.coarsest_time().step()
 }
 
-/// In common steps.
+/// Returns the length of a window, in common steps. `crossing` is the result of `crossing_steps`.
 pub fn window_length(subdomains: &RankSubdomains, crossing: f64, has_coarse: bool) -> usize {
     let Case {
         problem,
@@ -73,7 +73,7 @@ fn longest_coarse_window(case: &Case) -> usize {
         .unwrap_or(shortest)
 }
 
-/// The bytes on the rank that has these `subdomains`, should the run take a coarse level.
+/// Returns the bytes that a coarse level would take on the rank that has these `subdomains`, should the run use one.
 pub fn coarse_memory_at_most(case: &Case, subdomains: std::ops::Range<usize>) -> f64 {
     let steps = match case.settings.window {
         _ if !may_have_coarse_level(case) => return 0.0,
@@ -97,21 +97,18 @@ fn longest_window(case: &Case) -> usize {
     }
 }
 
-/// How many steps of interface values fit into every subdomain's allowance.
+/// Returns how many steps of interface values fit into the memory that each subdomain allows for GMRES's basis.
 fn basis_capacity(case: &Case) -> usize {
-    let capacities = case
-        .decomposition
-        .boxes()
-        .enumerate()
-        .map(|(number, cells)| {
-            let bytes = BASIS_BYTES.max(BASIS_PER_NODE * cells.len() as f64);
-            (bytes / (8.0 * interface_entries(case, number))) as usize
-        });
+    let capacities = case.unlike_subdomains().into_iter().map(|number| {
+        let cells = case.decomposition.cells(number);
+        let bytes = BASIS_BYTES.max(BASIS_PER_NODE * cells.len() as f64);
+        (bytes / (8.0 * interface_entries(case, number))) as usize
+    });
     capacities.min().unwrap_or(usize::MAX)
 }
 
-/// The values in one common step of a subdomain's waveform, at most. Those on its own steps, should they
-/// be shorter than all its neighbours', are kept twice and not per basis vector.
+/// Returns a bound on the number of values in one common step of a subdomain's waveform. If the subdomain has shorter
+/// steps than all its neighbours, the values on those steps are kept only twice, and not once for each basis vector.
 pub fn interface_entries(case: &Case, number: usize) -> f64 {
     let Case {
         problem,
@@ -130,7 +127,7 @@ pub fn interface_entries(case: &Case, number: usize) -> f64 {
     stages * problem.interface_len(decomposition.cells(number)) as f64
 }
 
-/// The iterations of a cycle of GMRES, for a window of any length.
+/// The number of iterations after which GMRES restarts, for a window of any length.
 #[derive(Clone, Copy)]
 pub struct RestartLength {
     given: Option<usize>,
@@ -138,7 +135,6 @@ pub struct RestartLength {
 }
 
 impl RestartLength {
-    /// This function looks at every subdomain, so a run calls it once.
     pub fn new(case: &Case) -> Self {
         Self {
             given: case.settings.restart,
@@ -152,7 +148,8 @@ impl RestartLength {
     }
 }
 
-/// Bytes per entry of `interface_entries`: with the basis of an easy case, and with a full one.
+/// Returns the bytes for each of the `interface_entries`: with the short GMRES basis of an easy case, and with a full
+/// basis.
 pub fn interface_memory(case: &Case) -> [f64; 2] {
     let steps = longest_window(case);
     let basis = match case.settings.acceleration {
@@ -166,7 +163,7 @@ pub fn interface_memory(case: &Case) -> [f64; 2] {
     [basis.min(10), basis].map(|basis| 8.0 * steps as f64 * (WORK_WAVEFORMS + basis) as f64)
 }
 
-/// As far as the settings tell.
+/// Whether the settings allow a coarse level. The run may still decide against it.
 pub fn may_have_coarse_level(case: &Case) -> bool {
     let settings = &case.settings;
     let is_wanted = match settings.coarse {

@@ -11,14 +11,16 @@ use crate::interface::{Exchange, Placement};
 use crate::numeric::vectorised;
 use crate::tuning::multigrid::{LAGGED_MASS, LEAST_WIDTH, SMOOTHING_STEPS, smoothed_interval};
 
-/// Every list has one entry for each of this rank's subdomains.
+/// One grid of the hierarchy. Every list has one entry for each of this rank's subdomains.
 pub struct Grid<const N: usize, V> {
     pub level: Level,
     pub parts: Vec<Part<N>>,
-    /// Each load is filled where the finer grid's part makes it, and exchanged to where this grid's needs it.
+    /// The right-hand sides. Each is filled where the finer grid restricts to it, and `load_exchange` brings it to
+    /// where this grid is smoothed.
     pub loads: Vec<Field<V>>,
     pub load_exchange: Exchange,
-    /// The solutions go the other way. The finest grid has none.
+    /// The solutions, which `solution_exchange` brings to where the finer grid interpolates from them. The finest grid
+    /// has none.
     pub solutions: Vec<Field<V>>,
     pub solution_exchange: Exchange,
     /// The anisotropy that its coarsening by planes has to allow.
@@ -54,7 +56,7 @@ impl<const N: usize, V: Value> Grid<N, V> {
         }
         let loads = fields(&next.owners, &stored);
         if let Some(solid) = system.solid.as_ref().filter(|_| is_finest) {
-            load_exchange = load_exchange.within(solid);
+            load_exchange = load_exchange.within(&**solid);
         }
         let nowhere = owners.map(|_, _| 0..0);
         let (solutions, solution_exchange) = match is_finest {
@@ -64,7 +66,7 @@ impl<const N: usize, V: Value> Grid<N, V> {
         let parts = next.hand_over(placement, owners, is_finest);
         let no_copies = Default::default();
         let choice = planes::choose(
-            placement.world,
+            system,
             unknowns,
             V::STAGES,
             if is_finest {
@@ -103,12 +105,12 @@ impl<const N: usize, V: Value> Grid<N, V> {
         }
     }
 
-    /// Whether the smoother alone solves it.
+    /// Whether the smoother alone solves this grid, so that no coarser grid follows.
     pub fn is_coarsest(&self) -> bool {
         self.level.coarsenings.is_empty()
     }
 
-    /// Collective: lets `next`, which this grid was made of, become the grid after it.
+    /// Collective: coarsens `next`, from which this grid was made, into the matrix of the next coarser grid.
     pub fn descend(&mut self, placement: Placement, next: &mut Coarsened<N>) {
         next.descend(placement, &self.level.coarsenings, &mut self.parts);
     }
@@ -120,7 +122,7 @@ impl<const N: usize, V: Value> Grid<N, V> {
         self.parts.iter_mut().for_each(|part| part.weights.clear());
     }
 
-    /// Ends the set-up. Its matrix then no longer serves for coarsening.
+    /// Ends the set-up. The grid's matrix then no longer serves for coarsening.
     pub fn prepare_smoother(&mut self, system: &System, is_finest: bool) {
         for part in self.parts.iter_mut().filter(|part| !part.own.is_empty()) {
             if system.solid.is_some() {
@@ -131,18 +133,19 @@ impl<const N: usize, V: Value> Grid<N, V> {
     }
 }
 
-/// A matrix on its way to the next grid.
+/// The matrix of a grid that is still being set up. It is coarsened one axis at a time.
 pub struct Coarsened<const N: usize> {
     unknowns: Unknowns,
     owners: Tiling,
-    /// They are filled on the blocks of `owners` with their lower ghosts, and have room for the `frames`.
+    /// The matrices, which are filled on the blocks of `owners` with their lower ghosts, and have room for the
+    /// `frames`.
     matrices: Vec<Matrix<N>>,
-    /// What the subdomains need of this grid, to interpolate to the last one that is smoothed.
+    /// The nodes of this grid that each subdomain needs, to interpolate to the next finer grid that is smoothed.
     needed: Tiling,
 }
 
 impl<const N: usize> Coarsened<N> {
-    /// The finest grid's `matrices` have their halos already.
+    /// Begins with the finest grid, whose `matrices` have their halos already.
     pub fn finest(system: &System, matrices: Vec<Matrix<N>>) -> Self {
         Self {
             unknowns: system.unknowns,
@@ -167,7 +170,8 @@ impl<const N: usize> Coarsened<N> {
         matrices
     }
 
-    /// Collective: as `gather`, in place. The owners must not have changed since the matrices were made.
+    /// Collective: returns what `gather` does, without a copy. The owners must not have changed since the matrices were
+    /// made.
     fn with_halos(&mut self, placement: Placement) -> Vec<Matrix<N>> {
         let stored = self.unknowns.with_lower_ghosts(&self.owners);
         placement
@@ -176,7 +180,7 @@ impl<const N: usize> Coarsened<N> {
         std::mem::take(&mut self.matrices)
     }
 
-    /// Collective: the parts of this grid, with new `owners`.
+    /// Collective: hands the matrix to its new `owners`, and returns their parts of this grid.
     fn hand_over(&mut self, placement: Placement, owners: Tiling, has_halos: bool) -> Vec<Part<N>> {
         self.needed = owners.grown(SMOOTHING_STEPS, self.unknowns.block);
         let matrices = match has_halos {
@@ -205,7 +209,8 @@ impl<const N: usize> Coarsened<N> {
         }
     }
 
-    /// Along one axis, from the `gathered` matrices or else those of the `parts`, which get their weights.
+    /// Coarsens along one axis, and gives the `parts` their interpolation weights. The fine matrices are the `gathered`
+    /// ones if there are any, and else those of the `parts`.
     fn coarsen(
         &mut self,
         placement: Placement,
@@ -247,7 +252,8 @@ impl<const N: usize> Coarsened<N> {
     }
 }
 
-/// One over the roots of the Chebyshev polynomial on an interval.
+/// Returns the damping factors of the smoothing steps: the reciprocals of the roots of the Chebyshev polynomial on an
+/// interval of the spectrum.
 fn chebyshev([low, high]: [f64; 2]) -> [f32; SMOOTHING_STEPS] {
     std::array::from_fn(|step| {
         let angle = std::f64::consts::PI * (step as f64 + 0.5) / SMOOTHING_STEPS as f64;

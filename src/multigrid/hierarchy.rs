@@ -1,7 +1,15 @@
-//! The levels, spread over the subdomains, and the cycle over them.
+//! The multigrid levels, spread over the subdomains, and the cycle over them.
 //!
-//! On the grids the cycle is a sawtooth: the load goes down to the coarsest one, and all smoothing is done on the
-//! way up. Each grid thus takes one exchange each way. Levels of aggregates may lie below the finest grid instead.
+//! A cycle solves `A x = load` roughly. Its caller stores a residual as the finest load, and gets `x` as a correction.
+//! On the way down, each grid restricts its load to the next coarser one. On the way up, each grid interpolates the
+//! coarser solution and improves it by `SMOOTHING_STEPS` damped Jacobi steps. The coarsest grid starts from zero, and
+//! the smoother alone solves it.
+//!
+//! This is a sawtooth cycle: a V-cycle without pre-smoothing. No residual is computed within it, and each grid takes
+//! one exchange between the subdomains each way.
+//!
+//! A coarser grid leaves out whole *planes* of nodes. Where that cannot follow the coefficients, the finest grid is the
+//! only grid, and levels of *aggregates* lie below it. Those are graphs, and have a W-cycle of their own.
 
 use super::aggregates::{Aggregation, CoarseLevels};
 use super::grid::{Coarsened, Grid};
@@ -19,10 +27,12 @@ use crate::stop;
 use crate::tuning::aggregation::SMOOTHED_INTERVAL;
 use crate::tuning::multigrid::HOPELESS_ANISOTROPY;
 
-/// Gets a subdomain's place on this rank, and a field that holds its result on a block: layer after layer.
+/// The callback that receives a result, one layer of nodes at a time. Its arguments are a subdomain's place on this
+/// rank, a field, and the block on which that field holds the result.
 pub type Take<'a, V> = &'a mut dyn FnMut(usize, &Field<V>, Block);
 
-/// For each grid and subdomain, masses that differ from stage to stage. They go down the grids as loads do.
+/// Masses that differ from stage to stage, as in Newton's method, indexed `[grid][subdomain]`. They are restricted to
+/// the coarser grids as loads are.
 pub type Masses = Vec<Vec<Field<Lanes>>>;
 
 /// The levels of aggregates, and the routes that bring each subdomain the values of those in its halo.
@@ -31,16 +41,19 @@ struct Aggregated<const N: usize, V> {
     halos: Routes,
 }
 
+/// All levels of one matrix. A coefficient has `N` lanes: one for all stages of a window, or one for each. `V` is what
+/// a node holds: the stages of a window, or a single value.
 pub struct Hierarchy<const N: usize, V = Lanes> {
+    /// The grids, from the finest to the coarsest.
     grids: Vec<Grid<N, V>>,
-    /// They lie below the finest grid, which is then the only one.
+    /// The levels of aggregates, if any. They lie below the finest grid, which is then the only one.
     aggregated: Option<Aggregated<N, V>>,
     workspace: Workspace<V>,
 }
 
 impl<const N: usize, V: Value> Hierarchy<N, V> {
-    /// Collective. The `matrices` come from `System::matrices`. Aggregates take the place
-    /// of planes if those cannot follow the coefficients.
+    /// Collective: builds the levels for the `matrices`, which come from `System::matrices`. Even if `coarsening` asks
+    /// for planes, aggregates take their place if planes cannot follow the coefficients.
     pub fn new(system: &System, matrices: Vec<Matrix<N>>, coarsening: Coarsening) -> Self {
         let _activity = Activity::begin("making the coarse levels");
         let mut next = Coarsened::finest(system, matrices);
@@ -49,11 +62,15 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
             Coarsening::Aggregates if !finest.is_coarsest() => None,
             _ => Self::coarser_grids(system, &mut finest, next),
         };
-        let aggregated = coarser.is_none().then(|| {
+        let aggregation = coarser.is_none().then(|| {
             finest.drop_planes(SMOOTHED_INTERVAL);
-            Aggregated::new(system, &mut finest.parts)
+            let matrices = Vec::from_iter(finest.parts.iter().map(|part| &part.matrix));
+            Aggregation::new(system, &matrices, V::STAGES)
         });
+        // A scalar matrix shrinks here, which leaves room for the levels of aggregates.
         finest.prepare_smoother(system, true);
+        let aggregated =
+            aggregation.map(|aggregation| Aggregated::new(system, aggregation, &mut finest.parts));
         Self {
             grids: [finest]
                 .into_iter()
@@ -64,7 +81,8 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
         }
     }
 
-    /// Collective: the grids below the `finest`, or `None` once one of them has too few planes that may be left out.
+    /// Collective: returns the grids below the `finest`, or `None` once one of them is too anisotropic to leave out
+    /// enough planes.
     fn coarser_grids(
         system: &System,
         finest: &mut Grid<N, V>,
@@ -96,7 +114,7 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
         }
     }
 
-    /// The nodes of all grids, over those of the finest.
+    /// Returns the number of nodes on all grids, divided by that on the finest.
     pub fn grid_complexity(&self) -> f64 {
         let nodes = |grid: &Grid<N, V>| grid.level.unknowns.block.len() as f64;
         self.grids.iter().map(nodes).sum::<f64>() / nodes(&self.grids[0])
@@ -107,7 +125,8 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
         &mut self.grids[0].loads
     }
 
-    /// Collective: solves roughly for the `loads`, and hands the solution to `take`.
+    /// Collective: runs one cycle for the `loads`, and hands the finest grid's solution to `take`. If `masses` are
+    /// given, they replace those of the matrix. The clock counts the finest grid's work as `Phase::Dirichlet`.
     pub fn cycle(
         &mut self,
         world: &World,
@@ -170,10 +189,8 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
 }
 
 impl<const N: usize, V: Value> Aggregated<N, V> {
-    /// Collective. The finest grid's `parts` get their labels.
-    fn new(system: &System, parts: &mut [Part<N>]) -> Self {
-        let matrices = Vec::from_iter(parts.iter().map(|part| &part.matrix));
-        let aggregation = Aggregation::new(system, &matrices, V::STAGES);
+    /// Collective: builds the levels of aggregates, and tells the finest grid's `parts` the aggregate of each node.
+    fn new(system: &System, aggregation: Aggregation<N>, parts: &mut [Part<N>]) -> Self {
         for (part, labels) in parts.iter_mut().zip(aggregation.labels) {
             part.labels = labels;
         }
@@ -208,7 +225,8 @@ impl Hierarchy<1> {
         self.grids.iter().map(like).collect()
     }
 
-    /// Collective: fills in the `masses` from those of the finest grid, on the subdomains' own blocks.
+    /// Collective: restricts the `masses` to all coarser levels. Those of the finest grid must be filled on the
+    /// subdomains' own blocks.
     pub fn restrict_masses(&mut self, world: &World, masses: &mut Masses) {
         for (depth, grid) in self.grids.iter().enumerate() {
             let (fine, coarser) = masses.split_at_mut(depth + 1);

@@ -1,7 +1,7 @@
 //! One subdomain's part of one grid, and what a cycle does there.
 //!
-//! It smooths a halo around its own block too, which shrinks by a layer with each step. All steps then
-//! need only one exchange, and each follows one layer of nodes behind the step before it, in cache.
+//! A part smooths a halo around its own block too, which shrinks by a layer with each step. All steps then need only
+//! one exchange. Each step follows one layer of nodes behind the step before it, so its input is still in cache.
 
 use super::planes::{self, AxisCoarsening, Transfer, Weights};
 use super::smoother::{Inversion, Jacobi, StageMasses, TimeCoupling};
@@ -12,31 +12,33 @@ use crate::multigrid::matrix::{Diagonals, Matrix, Unknowns, below};
 use crate::multigrid::runs::Runs;
 use crate::numeric::vectorised;
 use crate::stop;
-use crate::tuning::multigrid::{SMOOTHING_STEPS, TILE_WIDTH};
+use crate::tuning::multigrid::{SMOOTHING_STEPS, TILE_AREA, TILE_WIDTH};
 
 /// What all subdomains have in common on one grid.
 pub struct Level {
     pub unknowns: Unknowns,
-    /// They lead to the next grid, one axis after the other.
+    /// The coarsenings that lead to the next grid, one axis after the other.
     pub coarsenings: Vec<AxisCoarsening>,
+    /// The damping factor of each Jacobi step.
     pub omegas: [f32; SMOOTHING_STEPS],
     pub coupling: TimeCoupling,
 }
 
+/// One subdomain's matrix and transfers on one grid. The subdomain owns the nodes of the block `own`.
 pub struct Part<const N: usize> {
     pub own: Block,
-    /// The nodes of the next grid that lie among its own.
+    /// The nodes of the next coarser grid that lie among the `own` nodes.
     pub restricted: Block,
     pub matrix: Matrix<N>,
-    /// The same entries in place of `matrix`, where a node has one value.
+    /// The compact form that replaces `matrix` if a node holds a single value.
     pub diagonals: Diagonals,
-    /// One for each coarsening, on the coarse block that it interpolates from.
+    /// The interpolation weights of each coarsening, on the coarse block that it interpolates from.
     pub weights: Vec<Weights<N>>,
     /// The aggregate of each node, where the next level consists of those.
     pub labels: Field<u32>,
-    /// Of the nodes that are smoothed: those that have a mass or a link.
+    /// The nodes that are smoothed: those that have a mass or a link.
     pub runs: Runs,
-    /// For each coarsening, those of its coarse nodes that the transfers need.
+    /// The coarse nodes that the transfers need, for each coarsening.
     coarse_runs: [Runs; 3],
 }
 
@@ -48,7 +50,8 @@ pub enum Coarse<'a, V> {
     Aggregates(&'a [V]),
 }
 
-/// Rings of a few layers, which all parts use in turn.
+/// Ring buffers of a few layers each, which all parts use in turn. They hold the results between the axes of a
+/// transfer, the iterate before and after each Jacobi step, and the inverse diagonals for masses that differ by stage.
 pub struct Workspace<V> {
     transfers: [Field<V>; 2],
     iterates: [Field<V>; SMOOTHING_STEPS + 1],
@@ -100,9 +103,13 @@ impl<const N: usize> Part<N> {
             .for_each(|(runs, new)| *runs = new);
     }
 
-    /// Its matrix then no longer serves for coarsening.
+    /// Puts the matrix into the form that the smoother reads. It then no longer serves for coarsening.
     pub fn prepare_smoother(&mut self, level: &Level, is_scalar: bool) {
         let (unknowns, smoothed) = (level.unknowns, self.smoothed(level.unknowns));
+        if is_scalar {
+            self.diagonals = Diagonals::of(&std::mem::take(&mut self.matrix), unknowns, smoothed);
+            return;
+        }
         vectorised(
             #[inline(always)]
             || {
@@ -113,16 +120,10 @@ impl<const N: usize> Part<N> {
                 )
             },
         );
-        if is_scalar {
-            self.diagonals = Diagonals::of(
-                &std::mem::take(&mut self.matrix),
-                smoothed,
-                unknowns.dimension,
-            );
-        }
     }
 
-    /// Fills its share of `coarse`, from a `load` that has a halo.
+    /// Restricts a `load` that has its halo, and fills this part's share of the `coarse` load. The axes are coarsened
+    /// one after the other, layer by layer, so that the results between them stay in ring buffers.
     pub fn restrict<V: Value>(
         &self,
         level: &Level,
@@ -172,7 +173,7 @@ impl<const N: usize> Part<N> {
     }
 
     /// Interpolates the `coarse` solution, or starts from zero without one, and smooths. Each layer of
-    /// the result on the own block goes to `take`.
+    /// the result on the own block goes to `take`. The block is cut into tiles whose layers fit into the cache.
     pub fn interpolate_and_smooth<V: Value>(
         &self,
         level: &Level,
@@ -181,17 +182,23 @@ impl<const N: usize> Part<N> {
         work: &mut Workspace<V>,
         take: &mut dyn FnMut(&Field<V>, Block),
     ) {
-        let (start, width) = (self.own.start[0], self.own.shape()[0]);
-        let tiles = width.div_ceil(TILE_WIDTH * size_of::<Lanes>() / size_of::<V>());
-        for number in 0..tiles {
-            let tile = self.own.with_range(
-                0,
-                start + number * width / tiles..start + (number + 1) * width / tiles,
-            );
-            self.smooth_tile(level, tile, (load, masses), coarse, work, take);
+        let width = TILE_WIDTH * size_of::<Lanes>() / size_of::<V>();
+        for strip in cut_up(self.own, 0, width) {
+            let rows = match level.unknowns.dimension {
+                3 => TILE_AREA / strip.shape()[0],
+                _ => usize::MAX,
+            };
+            for tile in cut_up(strip, 1, rows) {
+                self.smooth_tile(level, tile, (load, masses), coarse, work, take);
+            }
         }
     }
 
+    /// Interpolates and smooths one `tile`, as a wavefront that moves through its layers.
+    ///
+    /// Step 0 is the interpolation, and the steps from 1 on are Jacobi's. Step `s` covers the tile grown by
+    /// `SMOOTHING_STEPS - s` nodes, and writes into the ring buffer `iterates[s]`. At each position `front`, step `s`
+    /// computes the layer `front - s`. The three layers of step `s - 1` that it reads are then ready.
     fn smooth_tile<V: Value>(
         &self,
         level: &Level,
@@ -206,7 +213,7 @@ impl<const N: usize> Part<N> {
             std::array::from_fn(|step| tile.grown(SMOOTHING_STEPS - step, unknowns.block));
         for (step, ring) in work.iterates.iter_mut().enumerate() {
             let block = tile.grown(SMOOTHING_STEPS - step, unknowns.with_ghosts());
-            // With the matrix's rows, the scalar smoother can take a plane as one run.
+            // If the rings have rows as long as the matrix's, the scalar smoother can take a plane as one run.
             let rows = if V::STAGES == 1 {
                 self.diagonals.inverses.block()
             } else {
@@ -226,7 +233,7 @@ impl<const N: usize> Part<N> {
             ring.make_ring(block, axis);
         }
         for front in blocks[0].start[axis]..tile.end[axis] + SMOOTHING_STEPS {
-            // A plane takes long enough for a poll of its own, and a row does not.
+            // A plane takes long enough to check for a stop signal each time, while a row does not.
             stop::poll_at(if unknowns.dimension == 3 { 0 } else { front });
             for (step, block) in blocks.iter().enumerate().take(front + 1) {
                 let layer = front - step;
@@ -346,4 +353,12 @@ impl<const N: usize> Part<N> {
             .interpolate();
         }
     }
+}
+
+/// Cuts a `block` across an `axis` into near-equal tiles, of at most so many `planes`.
+fn cut_up(block: Block, axis: usize, planes: usize) -> impl Iterator<Item = Block> {
+    let length = block.shape()[axis];
+    let count = length.div_ceil(planes);
+    let cut = move |number: usize| block.start[axis] + number * length / count;
+    (0..count).map(move |number| block.with_range(axis, cut(number)..cut(number + 1)))
 }

@@ -6,9 +6,13 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::bfloat::Bfloat;
 use crate::grid::{Block, Field, Index, Side, Tiling};
 use crate::linalg::LANES;
+use crate::numeric::vectorised;
 
+/// One node's coefficients: its links (conductances) to the next node along x, y and z, its mass, and its ground (the
+/// Robin term of its diagonal).
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
 pub struct Node<const N: usize>(pub [[f32; N]; 5]);
@@ -20,7 +24,8 @@ pub const GROUND: usize = 4;
 /// Single precision has room for this share of the largest coefficient, and for its square.
 const LEAST_COEFFICIENT: f64 = 1e-18;
 
-/// A coefficient over the largest one, as the cycle holds it.
+/// Converts a coefficient, already divided by the largest one, to single precision. A positive one is kept from
+/// underflowing.
 #[inline(always)]
 pub fn single_precision(value: f64) -> f32 {
     if value > 0.0 {
@@ -30,7 +35,7 @@ pub fn single_precision(value: f64) -> f32 {
     }
 }
 
-/// Multigrid's indices are the grid's plus one, which leaves room for ghosts.
+/// Converts a `block` to multigrid's indices. Those are the grid's plus one, which leaves room for ghosts.
 pub fn shifted(block: Block, dimension: usize) -> Block {
     (0..dimension).fold(block, |block, axis| {
         block.with_range(axis, block.start[axis] + 1..block.end[axis] + 1)
@@ -38,7 +43,7 @@ pub fn shifted(block: Block, dimension: usize) -> Block {
 }
 
 impl<const N: usize> Node<N> {
-    /// To the next node along an axis.
+    /// Returns the conductance to the next node along an `axis`.
     #[inline(always)]
     pub fn link(&self, axis: usize) -> &[f32; N] {
         &self.0[axis]
@@ -59,7 +64,7 @@ impl<const N: usize> Node<N> {
         &mut self.0[MASS]
     }
 
-    /// To the surroundings, until `Unknowns::fold_ghosts` puts the diagonal in its place.
+    /// Returns the conductance to the surroundings. `Unknowns::fold_ghosts` overwrites it with the diagonal.
     #[inline(always)]
     pub fn ground(&self) -> &[f32; N] {
         &self.0[GROUND]
@@ -70,7 +75,8 @@ impl<const N: usize> Node<N> {
         &mut self.0[GROUND]
     }
 
-    /// The sum of its links and its ground, or one over that and the mass; set by `Unknowns::fold_ghosts`.
+    /// Returns the diagonal `d` that `Unknowns::fold_ghosts` has stored: the sum of the node's links and its ground. If
+    /// that call was asked to invert, this is `1 / (m + d)` instead, with the mass `m`.
     #[inline(always)]
     pub fn diagonal(&self) -> &[f32; N] {
         &self.0[GROUND]
@@ -82,24 +88,64 @@ pub type Matrix<const N: usize> = Field<Node<N>>;
 /// A matrix with an array for each entry.
 #[derive(Default)]
 pub struct Diagonals {
-    pub links: Vec<Field<f32>>,
-    /// `1 / (m + d)`.
+    pub links: Vec<Field<Bfloat>>,
+    /// The inverse diagonal `1 / (m + d)`, where `m` is the mass, and `d` sums the ground and the rounded links.
     pub inverses: Field<f32>,
 }
 
 impl Diagonals {
-    /// The ghosts must have been folded on the `smoothed` block. Outside it, the inverses are zero.
-    pub fn of<const N: usize>(matrix: &Matrix<N>, smoothed: Block, dimension: usize) -> Self {
-        let mut inverses = matrix.map(|node| node.diagonal()[0]);
-        for node in matrix.block().around(smoothed).flat_map(Block::indices) {
-            inverses[node] = 0.0;
+    /// The links to ghosts are folded as by `Unknowns::fold_ghosts`. Outside the `smoothed` block, the inverses are
+    /// zero.
+    pub fn of<const N: usize>(matrix: &Matrix<N>, unknowns: Unknowns, smoothed: Block) -> Self {
+        let frame = matrix.block();
+        let mut links = Vec::from_iter((0..unknowns.dimension).map(|_| Field::zeros(frame)));
+        let mut inverses = Field::zeros(frame);
+        vectorised(
+            #[inline(always)]
+            || {
+                for first in frame.rows() {
+                    let nodes = matrix.row(first, frame.shape()[0]);
+                    for (axis, links) in links.iter_mut().enumerate() {
+                        for (link, node) in links.row_mut(first, nodes.len()).iter_mut().zip(nodes)
+                        {
+                            *link = Bfloat::new(node.link(axis)[0]);
+                        }
+                    }
+                    let first = [smoothed.start[0], first[1], first[2]];
+                    if smoothed.contains(first) {
+                        let inverses = inverses.row_mut(first, smoothed.shape()[0]);
+                        Self::invert_row(matrix, &links, first, inverses);
+                    }
+                }
+            },
+        );
+        for (axis, links) in links.iter_mut().enumerate() {
+            for node in unknowns.links_to_ghosts(axis, frame) {
+                links[node] = Bfloat::zeroed();
+            }
         }
-        Self {
-            links: (0..dimension)
-                .map(|axis| matrix.map(|node| node.link(axis)[0]))
-                .collect(),
-            inverses,
+        Self { links, inverses }
+    }
+
+    /// Fills the `inverses` of a row from the node `first` on. The `links` must be there up to that row.
+    #[inline(always)]
+    fn invert_row<const N: usize>(
+        matrix: &Matrix<N>,
+        links: &[Field<Bfloat>],
+        first: Index,
+        inverses: &mut [f32],
+    ) {
+        let length = inverses.len();
+        for (sum, node) in inverses.iter_mut().zip(matrix.row(first, length)) {
+            *sum = node.ground()[0] + node.mass()[0];
         }
+        for (axis, links) in links.iter().enumerate() {
+            let down = links.row(below(first, axis), length);
+            for ((sum, down), up) in inverses.iter_mut().zip(down).zip(links.row(first, length)) {
+                *sum += down.get() + up.get();
+            }
+        }
+        inverses.iter_mut().for_each(|sum| *sum = sum.recip());
     }
 }
 
@@ -115,7 +161,8 @@ pub fn above(mut index: Index, axis: usize) -> Index {
     index
 }
 
-/// A row, read so many `lanes` too early, which is cheaper than a shuffle. Its first lanes must be masked.
+/// Returns a row whose values are shifted by so many `lanes`, so that each lane holds an earlier stage. Reading at an
+/// offset is cheaper than a shuffle. The first lanes then belong to the node before, and must be masked.
 #[inline(always)]
 pub fn stages_earlier<T: Pod>(
     field: &Field<[T; LANES]>,
@@ -140,12 +187,14 @@ impl Unknowns {
         })
     }
 
-    /// Kernels take a block one layer across this axis at a time, so that their stages meet in cache.
+    /// Returns the axis across which kernels take a block one layer at a time, so that their successive steps meet in
+    /// cache.
     pub fn layer_axis(self) -> usize {
         self.dimension.max(2) - 1
     }
 
-    /// Who stores which nodes of the matrix. The links to the lower ghosts are stored at those.
+    /// Returns the nodes of the matrix that each owner stores. A link is stored at its lower node, so the first owner
+    /// along an axis also stores the lower ghosts.
     pub fn with_lower_ghosts(self, owners: &Tiling) -> Tiling {
         owners.map(|axis, range| {
             let is_first = axis < self.dimension && range.start == self.block.start[axis];
@@ -177,15 +226,18 @@ impl Unknowns {
             }
         }
         for axis in 0..self.dimension {
-            let ends = [
-                self.with_ghosts().face(Side::lower(axis)),
-                self.block.face(Side::upper(axis)),
-            ];
-            for end in ends {
-                for index in end.intersection(matrix.block()).indices() {
-                    *matrix[index].link_mut(axis) = [0.0; N];
-                }
+            for node in self.links_to_ghosts(axis, matrix.block()) {
+                *matrix[node].link_mut(axis) = [0.0; N];
             }
         }
+    }
+
+    /// Returns the nodes of a `frame` whose link along an `axis` leads to a ghost or comes from one.
+    fn links_to_ghosts(self, axis: usize, frame: Block) -> impl Iterator<Item = Index> {
+        let ends = [
+            self.with_ghosts().face(Side::lower(axis)),
+            self.block.face(Side::upper(axis)),
+        ];
+        (ends.into_iter()).flat_map(move |end| end.intersection(frame).indices())
     }
 }

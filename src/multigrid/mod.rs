@@ -8,6 +8,7 @@
 
 mod accelerator;
 mod aggregates;
+mod bfloat;
 mod grid;
 mod hierarchy;
 mod level;
@@ -15,12 +16,14 @@ pub mod matrix;
 mod planes;
 pub mod runs;
 pub mod scale;
+mod sketch;
 mod smoother;
 mod system;
 pub mod trial;
 mod value;
 
 pub use accelerator::Accelerator;
+pub use bfloat::Bfloat;
 pub use hierarchy::{Hierarchy, Masses, Take};
-pub use system::{Coarsening, System, upper_copies};
+pub use system::{Coarsening, SolidNodes, System, upper_copies};
 pub use value::Value;

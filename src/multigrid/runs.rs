@@ -1,14 +1,14 @@
-//! The stretches of each row that a kernel works on, so that its time follows the solid.
+//! The stretches of each row that a kernel works on, so that it spends no time on voids.
 
 use std::ops::Range;
 
 use crate::grid::{Block, Index};
 
-/// Without `bounds`, every row is one run.
+/// A set of nodes, stored as *runs*: ranges of consecutive nodes along x. If `bounds` is empty, every row is one run.
 #[derive(Clone)]
 pub struct Runs {
     block: Block,
-    /// Of each row's runs.
+    /// The place in `runs` at which each row's runs begin, and then the end of the last row's.
     bounds: Vec<usize>,
     runs: Vec<Range<usize>>,
 }
@@ -30,7 +30,8 @@ impl Runs {
         })
     }
 
-    /// Those of the `block` that some `stretches` cover, which are given for each of its rows.
+    /// Returns the runs that some stretches cover in a `block`. `stretches` must list them for the row that it is
+    /// given.
     pub fn covering(block: Block, stretches: impl Fn(Index, &mut Vec<Range<usize>>)) -> Self {
         let (mut bounds, mut runs, mut given) = (vec![0], Vec::<Range<usize>>::new(), Vec::new());
         for row in block.rows() {
@@ -91,7 +92,7 @@ impl Runs {
         self.of_row(row).is_empty()
     }
 
-    /// Among so many nodes of a row, and counted from the `first`.
+    /// Returns the runs among `length` nodes of a row, counted from the node `first`. Some may be empty.
     #[inline(always)]
     pub fn within(&self, first: Index, length: usize) -> impl Iterator<Item = Range<usize>> {
         self.of_row(first).iter().map(

@@ -1,5 +1,7 @@
 //! What multigrid is told of the equations that it solves.
 
+use std::rc::Rc;
+
 use super::matrix::{Matrix, Unknowns};
 use crate::grid::{Block, Grid, Scheme, Tiling};
 use crate::interface::Placement;
@@ -13,7 +15,7 @@ pub enum Coarsening {
 }
 
 impl Coarsening {
-    /// Returns the factor on a step. The cycle on aggregates has its own.
+    /// Returns the factor by which a step is over-relaxed. The cycle on aggregates applies its own factors within.
     pub fn relaxation(self) -> f64 {
         match self {
             Self::Planes => OVER_RELAXATION,
@@ -22,6 +24,9 @@ impl Coarsening {
     }
 }
 
+/// Returns the nodes of a block that touch a solid, as disjoint blocks. Every rank gets the same answer.
+pub type SolidNodes<'a> = Rc<dyn Fn(Block) -> Vec<Block> + 'a>;
+
 /// All that multigrid must know of the equations, besides their matrix.
 #[derive(Clone)]
 pub struct System<'a> {
@@ -29,16 +34,26 @@ pub struct System<'a> {
     pub unknowns: Unknowns,
     /// The unknowns of each subdomain.
     pub owners: Tiling,
-    /// The nodes that touch a solid, as disjoint blocks; `None` without voids.
-    pub solid: Option<Vec<Block>>,
-    /// Along each axis, the upper copies of the planes that a contact has doubled, in rising order.
+    /// The function that finds the nodes which touch a solid, or `None` if the body has no voids.
+    pub solid: Option<SolidNodes<'a>>,
+    /// The upper copies of the planes that a contact has doubled, along each axis and in rising order.
     pub upper_copies: [Vec<usize>; 3],
+    /// Whether shapes cut some cells. Planes then allow for slivers, whose links and grounds are unlike their
+    /// neighbours'.
+    pub has_cut_cells: bool,
     pub scheme: Scheme,
     /// Whether the cycles will be given `Masses`.
     pub has_stage_masses: bool,
 }
 
 impl System<'_> {
+    /// Returns those of some `nodes` that touch a solid.
+    pub fn solid_among(&self, nodes: Block) -> Vec<Block> {
+        self.solid
+            .as_ref()
+            .map_or(vec![nodes], |solid| solid(nodes))
+    }
+
     /// The nodes that each subdomain's matrix must have room for.
     fn matrix_frames(&self) -> Tiling {
         let smoothed = self.owners.grown(SMOOTHING_STEPS, self.unknowns.block);
@@ -50,7 +65,8 @@ impl System<'_> {
         self.unknowns.with_lower_ghosts(&self.owners)
     }
 
-    /// Collective: this rank's matrices with their halos. `fill` is given a subdomain's place on the rank, its matrix, and the block to fill.
+    /// Collective: this rank's matrices with their halos. `fill` is given a subdomain's place on the rank, its matrix,
+    /// and the block to fill.
     pub fn matrices<const N: usize>(
         &self,
         mut fill: impl FnMut(usize, &mut Matrix<N>, Block),

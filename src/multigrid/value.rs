@@ -15,7 +15,8 @@ pub enum Mass<'a, V> {
     ByStage(&'a V),
 }
 
-/// A weight has one lane for all stages, or one for each. `T` stands for the time scheme's difference, from rest.
+/// The value of a node, with the operations that the cycle needs. A weight has one lane for all stages, or one for
+/// each. `T` stands for the time scheme's difference operator, with a zero start.
 pub trait Value: Pod {
     const STAGES: usize;
 
@@ -90,7 +91,7 @@ fn add_lanes<V: Value>(sum: &mut V, term: &V) {
     }
 }
 
-/// Each lane's weight of the stage so far `back`, in the value that it starts from.
+/// Returns for each lane the weight of the stage `back` lanes earlier, in the value that the lane's stage starts from.
 const fn start_weights(scheme: Scheme, back: usize) -> Lanes {
     let mut weights = [0.0; LANES];
     let mut lane = back;

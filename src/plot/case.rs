@@ -1,26 +1,36 @@
 //! A case before it is solved: materials, voids, conditions, contacts, grid lines, cuts and probes.
 
+use std::collections::BTreeSet;
+
 use super::chart::{Area, Backdrop, Chart};
 use super::drawing::{Colour, Drawing, Point};
 use super::series::{DASHES, Series, Style};
-use super::slice::Slice;
+use super::slice::{Cut, Filling, Slice};
+use super::view::View;
+use super::{conditions, conductivity};
 use crate::error::{Error, Result};
-use crate::grid::{AXIS_NAMES, Block, Side};
+use crate::grid::{AXIS_NAMES, Block};
 use crate::numeric::{show, show_digits};
-use crate::problem::{Case, External, Patch};
+use crate::problem::Case;
 
 /// Paul Tol's light colours, on which lines stay visible.
 const FILLS: [u32; 8] = [
     0x77AADD, 0xEE8866, 0xEEDD88, 0x44BB99, 0xFFAABB, 0x99DDFF, 0xBBCC33, 0xAAAA00,
 ];
-/// More would hide the materials.
+/// The most cells along an axis whose grid lines are drawn. More lines would hide the materials.
 const MAX_GRID_LINES: usize = 200;
 const MAX_LEGEND: usize = 24;
 
-/// In 3D the `slice`, or else one across each axis.
-pub fn drawing(case: &Case, slice: Option<(usize, f64)>, title: Option<&str>) -> Result<Drawing> {
+/// Draws a case. A 3D case shows the view's slice, or else one slice across each axis.
+pub fn drawing(case: &Case, view: View, title: Option<&str>) -> Result<Drawing> {
     let grid = &case.problem.grid;
-    let layers = match slice {
+    let axes = Vec::from_iter(
+        grid.axes[..grid.dimension]
+            .iter()
+            .map(|axis| axis.nodes.clone()),
+    );
+    let window = view.window(&axes)?;
+    let planes = match view.slice {
         Some(_) if grid.dimension < 3 => {
             return Err(Error::input("--slice needs a 3D case", "leave --slice out"));
         }
@@ -32,24 +42,55 @@ pub fn drawing(case: &Case, slice: Option<(usize, f64)>, title: Option<&str>) ->
                     format!("choose {name} from {} to {}", show(low), show(high)),
                 ));
             }
-            vec![(axis, grid.axes[axis].locate(position).0)]
+            // Shapes are cut at the very position, and whole cells through their centres.
+            let along = &grid.axes[axis];
+            let (layer, _) = along.locate(position);
+            let nudged = position + 1e-4 * (along.centre(layer) - position);
+            vec![(
+                axis,
+                if case.problem.shapes().is_some() {
+                    nudged
+                } else {
+                    along.centre(layer)
+                },
+            )]
         }
         None if grid.dimension == 3 => [2, 1, 0]
-            .map(|axis| (axis, busiest_layer(case, axis)))
+            .map(|axis| {
+                (
+                    axis,
+                    grid.axes[axis].centre(busiest_layer(case, axis, window[axis])),
+                )
+            })
             .into(),
-        None => vec![(2, 0)],
+        None => vec![(2, 0.0)],
     };
     let name = std::path::Path::new(&case.provenance.name)
         .file_name()
         .unwrap_or_default()
         .to_string_lossy();
-    Ok(Chart::panels(&Vec::from_iter(layers.into_iter().map(
-        |(normal, layer)| chart(case, normal, layer, title.unwrap_or(&name)),
-    ))))
+    let panel = |(normal, position): (usize, f64)| {
+        let layer = if normal < grid.dimension {
+            grid.axes[normal].locate(position).0
+        } else {
+            0
+        };
+        let cut = Cut {
+            normal,
+            layers: layer..layer + 1,
+            position,
+            window,
+        };
+        chart(case, cut, title.unwrap_or(&name))
+    };
+    Ok(Chart::panels(
+        &planes.into_iter().map(panel).collect::<Result<Vec<_>>>()?,
+    ))
 }
 
-/// The layer of cells that meets most materials, conditions and probes; of those, the one nearest to the middle.
-fn busiest_layer(case: &Case, axis: usize) -> usize {
+/// Returns the layer of cells between two `ends` that meets the most materials, conditions and probes. A tie goes to
+/// the layer nearest to the middle of the range, or to the middle of the last material that has a shape.
+fn busiest_layer(case: &Case, axis: usize, ends: [f64; 2]) -> usize {
     let (problem, along) = (&case.problem, &case.problem.grid.axes[axis]);
     let owners = problem
         .boundary
@@ -80,20 +121,32 @@ fn busiest_layer(case: &Case, axis: usize) -> usize {
             .iter_mut()
             .for_each(|count| *count += 1);
     }
-    let layers = (0..along.cells()).filter(|&layer| !along.is_thin(layer));
+    let [first, last] = ends.map(|end| along.locate(end).0);
+    let shaped = problem.shapes().and_then(|shapes| {
+        shapes
+            .scene
+            .layers
+            .iter()
+            .rposition(|layer| layer.region.shape.is_some())
+    });
+    let focus = shaped.map_or(first..last + 1, |number| {
+        problem.layout.materials[number].cells.range(axis)
+    });
+    let layers = (first..=last).filter(|&layer| !along.is_thin(layer));
     layers
-        .min_by_key(|&layer| (-counts[layer], layer.abs_diff(along.cells() / 2)))
+        .min_by_key(|&layer| {
+            (
+                -counts[layer],
+                layer.abs_diff(focus.start.midpoint(focus.end)),
+            )
+        })
         .unwrap_or(0)
 }
 
-fn chart(case: &Case, normal: usize, layer: usize, title: &str) -> Chart {
-    let (grid, layout) = (&case.problem.grid, &case.problem.layout);
-    let axes = Vec::from_iter(
-        grid.axes[..grid.dimension]
-            .iter()
-            .map(|axis| axis.nodes.clone()),
-    );
-    let slice = Slice::new(layout, &axes, normal, &[layer]);
+fn chart(case: &Case, cut: Cut, title: &str) -> Result<Chart> {
+    let problem = &case.problem;
+    let grid = &problem.grid;
+    let slice = Slice::new(grid, &problem.layout, cut.clone())?;
     let ([x, mut y], mut size) = slice.frame();
     let mut title = title.to_owned();
     match grid.dimension {
@@ -101,43 +154,42 @@ fn chart(case: &Case, normal: usize, layer: usize, title: &str) -> Chart {
         3 => {
             title += &format!(
                 ", {} = {}",
-                AXIS_NAMES[normal],
-                show_digits(grid.axes[normal].centre(layer), 4)
+                AXIS_NAMES[cut.normal],
+                show_digits(cut.position, 4)
             )
         }
         _ => {}
     }
-    let inner_lines = |axis: usize| match grid.axes[axis].cells() {
-        cells if cells <= MAX_GRID_LINES => Vec::from_iter(1..cells),
+    let inner_lines = |axis: usize| match slice.visible_cells(usize::from(axis == slice.shown[1])) {
+        cells if cells.len() <= MAX_GRID_LINES => Vec::from_iter(cells.start + 1..cells.end),
         _ => Vec::new(),
     };
-    let grid_lines = lines(&slice, inner_lines);
-    let mut series = faces(
-        case,
-        &slice,
-        grid.cells().with_range(normal, layer..layer + 1),
-    );
-    series.extend([cuts(case, &slice), probes(case, &slice, normal, layer)]);
+    let mut series = conditions::series(problem, &slice)?;
+    series.extend([
+        cuts(case, &slice),
+        probes(case, &slice, cut.normal, cut.layers.start),
+    ]);
     series.retain(|series| !series.runs.is_empty());
-    let rules = vec![
-        (grid_lines, Colour([0, 0, 0, 28])),
-        (slice.outlines(), Colour::hex(0x666666)),
-    ];
-    Chart {
+    let (map, mapped) = conductivity::map(problem, &slice, size)?.unzip();
+    Ok(Chart {
         title,
         x,
         y,
         series,
-        map: None,
+        map,
         backdrop: Backdrop {
-            areas: areas(case, &slice),
-            rules,
+            isolines: Vec::new(),
+            areas: areas(case, &slice, &mapped.unwrap_or_default()),
+            rules: vec![
+                (lines(&slice, inner_lines), Colour([0, 0, 0, 28])),
+                (slice.outlines(), Colour::hex(0x666666)),
+            ],
         },
         size,
-    }
+    })
 }
 
-/// The grid lines with the `numbers` that each axis has, across the slice.
+/// Returns grid lines that cross the slice. `numbers` gives the lines to draw along each axis.
 fn lines(slice: &Slice, numbers: impl Fn(usize) -> Vec<usize>) -> Vec<[Point; 2]> {
     let along = |i: usize| {
         numbers(slice.shown[i])
@@ -161,7 +213,7 @@ fn cuts(case: &Case, slice: &Slice) -> Series {
     }
 }
 
-/// Those in the `layer` of cells, or beside it.
+/// Returns the markers of the probes that lie in the `layer` of cells, or in one next to it.
 fn probes(case: &Case, slice: &Slice, normal: usize, layer: usize) -> Series {
     let problem = &case.problem;
     let is_near = |point: &&[f64; 3]| {
@@ -189,8 +241,9 @@ fn probes(case: &Case, slice: &Slice, normal: usize, layer: usize) -> Series {
     }
 }
 
-/// Materials of one name have one colour, in every slice.
-fn areas(case: &Case, slice: &Slice) -> Vec<Area> {
+/// Returns the filled areas of the materials. Materials of one name have one colour in every slice. The `mapped` ones
+/// are left out, since they show their conductivity instead.
+fn areas(case: &Case, slice: &Slice, mapped: &BTreeSet<Filling>) -> Vec<Area> {
     let materials = &case.problem.layout.materials;
     let label = |number: usize| {
         materials[number].name.clone()
@@ -200,127 +253,31 @@ fn areas(case: &Case, slice: &Slice) -> Vec<Area> {
                 ""
             }
     };
+    let polygons = |own: Filling| slice.polygons(|shown| shown == own && !mapped.contains(&own));
     let mut areas = vec![Area {
         label: "[equation]".into(),
         colour: Colour::hex(0xDDDDDD),
-        rectangles: slice.rectangles(|number, _| number.is_none()),
+        polygons: polygons(None),
     }];
     let mut fills = FILLS.iter().cycle();
     for (number, material) in materials.iter().enumerate() {
-        let rectangles = slice.rectangles(|shown, _| shown == Some(number));
+        let polygons = polygons(Some(number));
         match areas.iter_mut().find(|area| area.label == label(number)) {
-            Some(area) => area.rectangles.extend(rectangles),
+            Some(area) => area.polygons.extend(polygons),
             None => {
                 let fill = (!material.is_void).then(|| fills.next()).flatten();
                 areas.push(Area {
                     label: label(number),
                     colour: Colour::hex(*fill.unwrap_or(&0xFFFFFF)),
-                    rectangles,
+                    polygons,
                 });
             }
         }
     }
-    areas.retain(|area| !area.rectangles.is_empty());
+    areas.retain(|area| !area.polygons.is_empty());
     areas
         .iter_mut()
         .skip(MAX_LEGEND)
         .for_each(|area| area.label.clear());
     areas
-}
-
-/// The conditions, measuring surfaces and contacts that the `plane` of cells meets edge on.
-fn faces(case: &Case, slice: &Slice, plane: Block) -> Vec<Series> {
-    let (boundary, mut series) = (&case.problem.boundary, Vec::<Series>::new());
-    let mut add = |label: String, dash: usize, cells: Block, side: Side| {
-        let place = series
-            .iter()
-            .position(|known| known.label == label)
-            .unwrap_or_else(|| {
-                series.push(Series {
-                    label,
-                    style: Style {
-                        dash: DASHES[dash],
-                        is_bold: true,
-                        ..Style::line(series.len())
-                    },
-                    runs: Vec::new(),
-                });
-                series.len() - 1
-            });
-        let corner = |corner: [usize; 3]| -> Point {
-            [0, 1].map(|i| {
-                slice.lines[i][if slice.shown[i] == side.axis {
-                    cells.line(side)
-                } else {
-                    corner[slice.shown[i]]
-                }]
-            })
-        };
-        series[place].runs.extend(
-            (cells.meets(plane) && slice.shown.contains(&side.axis))
-                .then(|| vec![corner(cells.start), corner(cells.end)]),
-        );
-    };
-    for patch in &boundary.patches {
-        let is_side = |patch: &&Patch| Side::NAMES.contains(&&patch.name[..]);
-        let alike = boundary.patches.iter().filter(is_side).filter(|other| {
-            is_side(&patch)
-                && describe(other, &boundary.externals) == describe(patch, &boundary.externals)
-        });
-        let mut names = Vec::from_iter(alike.map(|other| &other.name[..]));
-        names.dedup();
-        let name = if names.is_empty() {
-            patch.name.clone()
-        } else {
-            names.join(", ")
-        };
-        add(
-            format!("{name}: {}", describe(patch, &boundary.externals)),
-            0,
-            patch.cells,
-            patch.side,
-        );
-    }
-    for patch in &boundary.patches {
-        let surfaces = boundary.groups[patch.group]
-            .surfaces
-            .iter()
-            .map(|&number| &boundary.surfaces[number]);
-        surfaces
-            .filter(|name| **name != patch.name)
-            .for_each(|name| add(format!("{name}: measured"), 1, patch.cells, patch.side));
-    }
-    for contact in &case.problem.layout.contacts {
-        add(
-            format!("contact: resistance {}", show(contact.resistance)),
-            0,
-            contact.cells,
-            Side::lower(contact.axis),
-        );
-    }
-    series
-}
-
-fn describe(patch: &Patch, externals: &[External]) -> String {
-    if let Some(external) = externals
-        .iter()
-        .find(|external| external.side.name() == patch.name)
-    {
-        return format!("joined to {}", external.name);
-    }
-    let data = patch.condition.quantities().into_iter();
-    let data = data.map(|(key, quantity)| {
-        format!(
-            "{key} {}",
-            quantity
-                .given()
-                .and_then(|formula| formula.as_constant())
-                .map_or("varies".to_owned(), show)
-        )
-    });
-    if patch.is_insulated() {
-        "insulated".to_owned()
-    } else {
-        Vec::from_iter(data).join(", ")
-    }
 }

@@ -3,6 +3,7 @@
 use super::drawing::{Anchor, Colour, Drawing, FONT_SIZE, Point, Shape, Text};
 use super::scale::{Scale, extent};
 use super::series::{Series, thinned};
+use super::slice::rectangle;
 
 const MAX_MARKERS: usize = 45;
 /// A generous mean width of a character.
@@ -13,22 +14,24 @@ const INK: Colour = Colour::hex(0x444444);
 
 /// A picture that fills the frame.
 pub struct ColourMap {
-    /// For each pixel of the frame, row by row from the top, its place on the `scale`.
+    /// The place on the `scale`, from 0 to 1, of each pixel of the frame, row by row from the top.
     pub fractions: Vec<f64>,
     pub scale: Scale,
 }
 
-/// Rectangles of one colour, each by two opposite corners.
+/// Polygons of one colour.
 pub struct Area {
-    /// Empty to stay out of the legend.
+    /// The area's entry in the legend. An empty label is left out of it.
     pub label: String,
     pub colour: Colour,
-    pub rectangles: Vec<[Point; 2]>,
+    pub polygons: Vec<Vec<Point>>,
 }
 
 /// What a drawing of the body has under its curves.
 #[derive(Default)]
 pub struct Backdrop {
+    /// The isolines, which are drawn under the areas. The `rules` are drawn over them.
+    pub isolines: Vec<[Point; 2]>,
     pub areas: Vec<Area>,
     pub rules: Vec<(Vec<[Point; 2]>, Colour)>,
 }
@@ -40,16 +43,12 @@ pub struct Chart {
     pub series: Vec<Series>,
     pub map: Option<ColourMap>,
     pub backdrop: Backdrop,
-    /// Of the frame, in pixels.
+    /// The width and the height of the frame, in pixels.
     pub size: [f64; 2],
 }
 
 fn text(text: &str, at: Point, anchor: Anchor) -> Shape {
     Shape::Text(Text::new(text, at, anchor))
-}
-
-fn rectangle([[a, b], [c, d]]: [Point; 2]) -> Vec<Point> {
-    vec![[a, b], [c, b], [c, d], [a, d]]
 }
 
 fn width_of<'a>(texts: impl Iterator<Item = &'a String>) -> f64 {
@@ -77,7 +76,7 @@ impl Chart {
         }
     }
 
-    /// Two to a row.
+    /// Draws several charts as one figure, two to a row.
     pub fn panels(charts: &[Self]) -> Drawing {
         let panels: Vec<Drawing> = charts.iter().map(Self::draw).collect();
         let [width, height] =
@@ -106,7 +105,10 @@ impl Chart {
                 map.fractions[row * pixels[0] + column]
             })
         }));
-        shapes.extend(self.backdrop(left));
+        let backdrop = self.backdrop(left);
+        if !backdrop.is_empty() {
+            shapes.push(Shape::Clipped(backdrop, [left, TOP, width, height]));
+        }
         shapes.extend(self.axes(left));
         shapes.extend(self.curves(left));
         let corners =
@@ -119,10 +121,7 @@ impl Chart {
             size: 15.0,
             ..Text::new(&self.title, [left, TOP - 14.0], Anchor::Start)
         }));
-        let key = match &self.map {
-            Some(map) => colour_bar(&map.scale, left + width + 18.0, height),
-            None => self.legend(left + width + 18.0),
-        };
+        let key = self.key(left + width + 18.0);
         shapes.extend(key.shapes);
         let title_width = 1.15 * width_of([&self.title].into_iter());
         let size = [
@@ -135,27 +134,34 @@ impl Chart {
         }
     }
 
-    /// From shares of the two axes.
+    /// Converts a point, given as fractions of the two axes, to pixels.
     fn pixel(&self, left: f64, [x, y]: Point) -> Point {
         [left + x * self.size[0], TOP + (1.0 - y) * self.size[1]]
     }
 
     fn backdrop(&self, left: f64) -> Vec<Shape> {
-        let place = |ends: &[Point; 2]| {
-            ends.map(|[x, y]| self.pixel(left, [self.x.fraction(x), self.y.fraction(y)]))
+        let place = |[x, y]: Point| self.pixel(left, [self.x.fraction(x), self.y.fraction(y)]);
+        let rules = |lines: &[[Point; 2]], colour| {
+            Shape::Rules(lines.iter().map(|ends| ends.map(place)).collect(), colour)
         };
-        let areas = self.backdrop.areas.iter().map(|area| {
-            Shape::Polygons(
-                area.rectangles.iter().map(place).map(rectangle).collect(),
-                area.colour,
-            )
-        });
-        let rules = self
-            .backdrop
-            .rules
-            .iter()
-            .map(|(lines, colour)| Shape::Rules(lines.iter().map(place).collect(), *colour));
-        areas.chain(rules).collect()
+        let area = |area: &Area| {
+            let polygons = area
+                .polygons
+                .iter()
+                .map(|corners| corners.iter().copied().map(place).collect());
+            Shape::Polygons(polygons.collect(), area.colour)
+        };
+        let Backdrop {
+            isolines,
+            areas,
+            rules: outlines,
+        } = &self.backdrop;
+        let mut shapes = Vec::from_iter(
+            (!isolines.is_empty()).then(|| rules(isolines, Colour([255, 255, 255, 200]))),
+        );
+        shapes.extend(areas.iter().map(area));
+        shapes.extend(outlines.iter().map(|(lines, colour)| rules(lines, *colour)));
+        shapes
     }
 
     fn axes(&self, left: f64) -> Vec<Shape> {
@@ -200,7 +206,10 @@ impl Chart {
                 [self.x.fraction(x), self.y.fraction(y).clamp(-50.0, 50.0)],
             )
         };
-        let is_inside = |[_, y]: &Point| (TOP - 0.01..TOP + height + 0.01).contains(y);
+        let is_inside = |[x, y]: &Point| {
+            (left - 0.01..left + width + 0.01).contains(x)
+                && (TOP - 0.01..TOP + height + 0.01).contains(y)
+        };
         let (mut lines, mut markers) = (Vec::new(), Vec::new());
         for Series { style, runs, .. } in &self.series {
             let every = runs
@@ -219,6 +228,23 @@ impl Chart {
         }
         markers.insert(0, Shape::Clipped(lines, [left, TOP, width, height]));
         markers
+    }
+
+    /// Returns the colour bar, if there is a map, and the legend beside it.
+    fn key(&self, left: f64) -> Drawing {
+        let Some(map) = &self.map else {
+            return self.legend(left);
+        };
+        let mut key = colour_bar(&map.scale, left, self.size[1]);
+        let legend = self.legend(left + key.size[0] + 12.0);
+        if !legend.shapes.is_empty() {
+            key.size = [
+                key.size[0] + 12.0 + legend.size[0],
+                key.size[1].max(legend.size[1]),
+            ];
+            key.shapes.extend(legend.shapes);
+        }
+        key
     }
 
     fn legend(&self, left: f64) -> Drawing {

@@ -13,15 +13,15 @@ const THEORY: [(&str, &str); 3] = [
     ("bound_superlinear", "superlinear bound"),
     ("continuous_error", "continuous problem"),
 ];
-/// How far above the measured curves the axis may reach for a bound.
+/// The factor by which the axis may reach above the measured curves to show a bound.
 const HEADROOM: f64 = 1e6;
 
-/// The column that a curve of the theory is to be compared with.
+/// Returns the column of the history that the theoretical curve `name` is to be compared with.
 fn norm_of(result: &Stored, name: &str) -> Option<String> {
     result.attribute(&format!("convergence/{name}"), "compare_with")
 }
 
-/// The column of the history to show, and what it means.
+/// Returns the column of the history to show, and its axis label.
 fn measure(results: &[Stored], with_bounds: bool, updates: bool) -> (&'static str, &'static str) {
     let all_have = |name: &str| {
         results
@@ -42,7 +42,7 @@ fn measure(results: &[Stored], with_bounds: bool, updates: bool) -> (&'static st
     }
 }
 
-/// The curves of the theory, then one legend entry for each kind; that is grey if several results share it.
+/// Returns the theoretical curves, with one legend entry for each kind. That is grey if several results share it.
 fn theory(results: &[Stored], measure: &str) -> Result<Vec<Series>> {
     let mut series = Vec::new();
     for (kind, (name, meaning)) in (1..).zip(THEORY) {
@@ -130,7 +130,7 @@ pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Cha
     })
 }
 
-/// A column of the history against the iterations done so far, one run per window.
+/// Returns a column of the history against the iterations done so far, with one unbroken line for each window.
 fn runs(result: &Stored, name: &str) -> Result<Vec<Vec<[f64; 2]>>> {
     let (iterations, values) = (
         result.list("convergence/iteration")?,

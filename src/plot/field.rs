@@ -1,29 +1,31 @@
 //! Snapshots: lines in 1D, a colour map in 2D, a colour map of one grid plane in 3D.
 
-use super::chart::{Area, Backdrop, Chart, ColourMap};
+use super::chart::{Area, Backdrop, Chart};
 use super::drawing::Colour;
+use super::samples::{Samples, positions};
 use super::scale::{Scale, extent};
 use super::series::{DASHES, Series, Style};
-use super::slice::Slice;
+use super::slice::{Cut, Slice};
 use super::stored::Stored;
+use super::view::View;
 use crate::error::{Error, Result};
-use crate::grid::AXIS_NAMES;
+use crate::grid::{AXIS_NAMES, Site};
 use crate::numeric::show;
 
 const MAX_LINES: usize = 11;
 /// More cuts than this along an axis would hide the field.
 const MAX_CUTS: usize = 15;
 
-pub fn chart(results: &[Stored], time: Option<f64>, slice: Option<(usize, f64)>) -> Result<Chart> {
+pub fn chart(results: &[Stored], time: Option<f64>, view: View) -> Result<Chart> {
     if let Some(flat) = results
         .iter()
-        .find(|result| slice.is_some() && result.axes.len() < 3)
+        .find(|result| view.slice.is_some() && result.axes.len() < 3)
     {
         return Err(flat.error("--slice needs a 3D result", "leave --slice out"));
     }
     match results {
-        _ if results.iter().all(|result| result.axes.len() == 1) => lines(results, time),
-        [result] => map(result, time, slice),
+        _ if results.iter().all(|result| result.axes.len() == 1) => lines(results, time, view),
+        [result] => map(result, time, view),
         _ => Err(Error::input(
             "a colour map shows one result, but several are given",
             "plot them one at a time",
@@ -31,7 +33,7 @@ pub fn chart(results: &[Stored], time: Option<f64>, slice: Option<(usize, f64)>)
     }
 }
 
-/// The place of the value nearest to `wanted`, which must lie within the list's range.
+/// Returns the index of the value nearest to `wanted`, which must lie within the range of the `values`.
 fn nearest(result: &Stored, values: &[f64], wanted: f64, name: &str) -> Result<usize> {
     let [low, high] = extent(values.iter().copied());
     let slack = 1e-9 * (high - low);
@@ -51,7 +53,7 @@ fn nearest(result: &Stored, values: &[f64], wanted: f64, name: &str) -> Result<u
         })
 }
 
-/// The number and the time of the nearest snapshot; by default the last.
+/// Returns the number and the time of the snapshot nearest to `time`, or of the last one if no time is given.
 fn snapshot_at(result: &Stored, time: Option<f64>) -> Result<(usize, f64)> {
     let times = result.list("solution/time")?;
     let number = nearest(
@@ -63,25 +65,27 @@ fn snapshot_at(result: &Stored, time: Option<f64>) -> Result<(usize, f64)> {
     Ok((number, times[number]))
 }
 
-fn lines(results: &[Stored], time: Option<f64>) -> Result<Chart> {
+fn lines(results: &[Stored], time: Option<f64>, view: View) -> Result<Chart> {
     let mut fronts = Vec::new();
     let mut line = |result: &Stored, number: usize, label: String, style: Style| {
-        let values = result.snapshot(number, result.nodes())?;
+        let values = result.snapshot(number, result.sites())?;
+        let places = positions(&result.axes[0], result.site());
+        let melted = result.melted_fraction(number, result.sites())?;
         fronts.extend(
-            result
-                .melted_fraction(number, result.nodes())?
+            melted
                 .iter()
-                .flat_map(|melted| fronts_on_rod(&result.axes[0], &values, melted)),
+                .flat_map(|melted| fronts_on_rod(&places, &values, melted)),
         );
-        let slice = Slice::new(&result.layout(), &result.axes, 2, &[0]);
-        let nodes = Vec::from_iter(0..values.len());
-        let solids = nodes
-            .chunk_by(|&cell, _| !slice.is_void(cell, 0))
-            .filter(|run| run.len() > 1);
-        let runs = solids
+        let (_, layout) = result.layout();
+        let points = Vec::from_iter(0..values.len());
+        let is_joined = |&one: &usize, &next: &usize| {
+            (values[one] + values[next]).is_finite() && layout.is_solid([one, 0, 0])
+        };
+        let runs = points.chunk_by(is_joined).filter(|run| run.len() > 1);
+        let runs = runs
             .map(|run| {
                 run.iter()
-                    .map(|&node| [result.axes[0][node], values[node]])
+                    .map(|&point| [places[point], values[point]])
                     .collect()
             })
             .collect();
@@ -97,12 +101,7 @@ fn lines(results: &[Stored], time: Option<f64>) -> Result<Chart> {
                 colour: Colour::on_scale(0.92 * share),
                 ..Style::line(0)
             };
-            line(
-                result,
-                number,
-                format!("t = {}", show(times[number])),
-                style,
-            )
+            line(result, number, result.describe_time(times[number]), style)
         });
         shown.collect()
     } else {
@@ -115,7 +114,7 @@ fn lines(results: &[Stored], time: Option<f64>) -> Result<Chart> {
             line(
                 result,
                 number,
-                format!("{}, t = {}", result.label, show(t)),
+                format!("{}, {}", result.label, result.describe_time(t)),
                 style,
             )
         });
@@ -126,10 +125,24 @@ fn lines(results: &[Stored], time: Option<f64>) -> Result<Chart> {
         fronts.into_iter().map(|point| vec![point]).collect(),
         Style::marked(0),
     ));
-    Ok(Chart::of_lines("Field", ["x", "u"], series))
+    let mut chart = Chart::of_lines("Field", ["x", "u"], series);
+    if view.zoom.iter().any(Option::is_some) {
+        let [ends @ [from, to], ..] = view.window(&results[0].axes)?;
+        let pairs = chart
+            .series
+            .iter()
+            .flat_map(|series| &series.runs)
+            .flat_map(|run| run.windows(2));
+        let visible = pairs
+            .filter(|pair| pair[1][0] > from && pair[0][0] < to)
+            .flatten();
+        chart.y = Scale::padded("u", extent(visible.map(|[_, u]| *u)));
+        chart.x = Scale::linear("x", ends);
+    }
+    Ok(chart)
 }
 
-/// The points of the field at which half has melted.
+/// Returns the points of a 1D field at which the melted fraction crosses one half.
 fn fronts_on_rod(positions: &[f64], values: &[f64], melted: &[f64]) -> Vec<[f64; 2]> {
     let cells =
         (1..melted.len()).filter(|&next| (melted[next - 1] - 0.5) * (melted[next] - 0.5) < 0.0);
@@ -152,39 +165,94 @@ fn front(runs: Vec<Vec<[f64; 2]>>, style: Style) -> Option<Series> {
     })
 }
 
-fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Result<Chart> {
+/// Returns the plane that is nearest to the view's, and the number of its layer of values.
+fn cut_through(result: &Stored, view: View) -> Result<(Cut, usize)> {
+    let window = view.window(&result.axes)?;
+    let normal = view.slice.map_or(2, |(axis, _)| axis);
+    let mut cut = Cut {
+        normal,
+        layers: 0..1,
+        position: 0.0,
+        window,
+    };
+    let Some(lines) = result.axes.get(normal) else {
+        return Ok((cut, 0));
+    };
+    let wanted = view.slice.map_or(
+        window[normal][0].midpoint(window[normal][1]),
+        |(_, position)| position,
+    );
+    let line = nearest(result, lines, wanted, AXIS_NAMES[normal])?;
+    let last = lines.len() - 2;
+    if result.site() == Site::Cell {
+        let layer = (line - usize::from(line > 0 && wanted < lines[line])).min(last);
+        cut.layers = layer..layer + 1;
+        cut.position = lines[layer].midpoint(lines[layer + 1]);
+        return Ok((cut, layer));
+    }
+    cut.layers = line.saturating_sub(1)..line.min(last) + 1;
+    // A face of a shape that lies in the plane is seen from within the grid.
+    cut.position =
+        lines[line] + 1e-4 * (lines[if line > last { last } else { line + 1 }] - lines[line]);
+    Ok((cut, line))
+}
+
+fn map(result: &Stored, time: Option<f64>, view: View) -> Result<Chart> {
     let (number, t) = snapshot_at(result, time)?;
     let mut title = if result.is_steady() {
         "Steady field".to_owned()
     } else {
-        format!("Field at t = {}", show(t))
+        format!("Field at {}", result.describe_time(t))
     };
-    let (mut nodes, mut layers) = (result.nodes(), vec![0]);
-    let normal = slice.map_or(2, |(axis, _)| axis);
-    if let Some(across) = result.axes.get(normal) {
-        let middle = across[0].midpoint(across[across.len() - 1]);
-        let plane = nearest(
-            result,
-            across,
-            slice.map_or(middle, |(_, position)| position),
-            AXIS_NAMES[normal],
-        )?;
-        nodes = nodes.with_range(normal, plane..plane + 1);
-        layers = (plane.saturating_sub(1)..(plane + 1).min(across.len() - 1)).collect();
-        title += &format!(", {} = {}", AXIS_NAMES[normal], show(across[plane]));
+    let (cut, layer) = cut_through(result, view)?;
+    let site = result.site();
+    let sites = result.sites().with_range(cut.normal, layer..layer + 1);
+    if let Some(lines) = result.axes.get(cut.normal) {
+        title += &format!(
+            ", {} = {}",
+            AXIS_NAMES[cut.normal],
+            show(positions(lines, site)[layer])
+        );
     }
-    let slice = Slice::new(&result.layout(), &result.axes, normal, &layers);
+    let (grid, layout) = result.layout();
+    // The image file of a result's case may have been removed since the run.
+    let slice = Slice::new(&grid, &layout, cut.clone())
+        .or_else(|_| Slice::new(&grid, &Default::default(), cut))?;
     let ([x, y], size) = slice.frame();
-    let values = result.snapshot(number, nodes)?;
-    let [low, high] = extent(values.iter().copied().filter(|value| value.is_finite()));
+    let mut samples = Samples::new(&slice, site, result.snapshot(number, sites)?);
+    let shapes = layout
+        .measured
+        .as_ref()
+        .and_then(|body| body.geometry.shapes());
+    let is_in_body = |point| {
+        shapes.is_none_or(|shapes| {
+            !slice.is_void(shapes.scene.material_at(slice.in_space(&grid, point)))
+        })
+    };
+    let [low, high] = samples.range(is_in_body);
+    if shapes.is_some() {
+        samples.extend();
+    }
     let scale = Scale::linear("u", [low, high]);
-    let backdrop = outlines_and_isotherms(&slice, &values, &scale, [low, high]);
-    let map = colour_map(&slice, &values, scale, size);
+    let levels = scale.halved_marks();
+    let levels = levels
+        .filter(|level| (low + 1e-6 * (high - low)..high - 1e-6 * (high - low)).contains(level));
+    let solids =
+        (slice.borders.iter()).filter(|(sides, _)| !sides.iter().all(|side| slice.is_void(*side)));
+    let backdrop = Backdrop {
+        isolines: levels.flat_map(|level| samples.isolines(level)).collect(),
+        areas: vec![Area {
+            label: String::new(),
+            colour: Colour::hex(0xffffff),
+            polygons: slice.polygons(|filling| slice.is_void(filling)),
+        }],
+        rules: vec![(solids.map(|(_, ends)| *ends).collect(), Colour::hex(0))],
+    };
     let mut series = vec![cuts(result, &slice)];
-    let fronts = result
-        .melted_fraction(number, nodes)?
-        .map_or(Vec::new(), |melted| slice.isolines(&melted, 0.5));
-    // A map has no legend.
+    let melted = result.melted_fraction(number, sites)?;
+    let fronts = melted.map_or(Vec::new(), |melted| {
+        Samples::new(&slice, site, melted).isolines(0.5)
+    });
     if !fronts.is_empty() {
         title += ", melting front in red";
     }
@@ -192,61 +260,17 @@ fn map(result: &Stored, time: Option<f64>, slice: Option<(usize, f64)>) -> Resul
         fronts.into_iter().map(Vec::from).collect(),
         Style::line(0),
     ));
+    // The title takes the place of a legend.
+    series.iter_mut().for_each(|series| series.label.clear());
     Ok(Chart {
         title,
         x,
         y,
         series,
-        map: Some(map),
+        map: Some(samples.colour_map(scale, size)),
         backdrop,
         size,
     })
-}
-
-fn outlines_and_isotherms(
-    slice: &Slice,
-    values: &[f64],
-    scale: &Scale,
-    [low, high]: [f64; 2],
-) -> Backdrop {
-    let levels = scale.halved_marks();
-    let levels = levels
-        .filter(|level| (low + 1e-6 * (high - low)..high - 1e-6 * (high - low)).contains(level));
-    Backdrop {
-        areas: vec![Area {
-            label: String::new(),
-            colour: Colour::hex(0xffffff),
-            rectangles: slice.rectangles(|_, is_void| is_void),
-        }],
-        rules: vec![
-            (
-                levels
-                    .flat_map(|level| slice.isolines(values, level))
-                    .collect(),
-                Colour([255, 255, 255, 200]),
-            ),
-            (slice.outlines(), Colour::hex(0)),
-        ],
-    }
-}
-
-fn colour_map(slice: &Slice, values: &[f64], scale: Scale, size: [f64; 2]) -> ColourMap {
-    let [xs, ys] = &slice.lines;
-    let [columns, rows] = [
-        pixel_cells(xs, size[0] as usize),
-        pixel_cells(ys, size[1] as usize),
-    ];
-    let shade = |(i, a): (usize, f64), (j, b): (usize, f64)| {
-        let along =
-            |j: usize| (1.0 - a) * values[j * xs.len() + i] + a * values[j * xs.len() + i + 1];
-        scale.fraction((1.0 - b) * along(j) + b * along(j + 1))
-    };
-    ColourMap {
-        fractions: (rows.iter().rev())
-            .flat_map(|&row| columns.iter().map(move |&column| shade(column, row)))
-            .collect(),
-        scale,
-    }
 }
 
 fn cuts(result: &Stored, slice: &Slice) -> Series {
@@ -267,18 +291,4 @@ fn cuts(result: &Stored, slice: &Slice) -> Series {
         style,
         runs: cut_lines.collect(),
     }
-}
-
-/// For the centre of each pixel, its cell and how far through that it lies.
-fn pixel_cells(nodes: &[f64], pixels: usize) -> Vec<(usize, f64)> {
-    let widths = nodes.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    let axis = crate::grid::Axis {
-        nodes: nodes.to_vec(),
-        widths,
-        ..Default::default()
-    };
-    let [low, high] = axis.ends();
-    (0..pixels)
-        .map(|pixel| axis.locate(low + (high - low) * (pixel as f64 + 0.5) / pixels as f64))
-        .collect()
 }

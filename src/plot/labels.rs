@@ -9,7 +9,8 @@ use crate::numeric::{counted, show};
 
 const MAX_LENGTH: usize = 44;
 
-/// Falls back on the file names where the differences are none, or too many to read.
+/// Returns a label for each result. It falls back on the file names where the cases do not differ, or where the labels
+/// would be too long to read.
 pub fn distinguishing(results: &[Stored]) -> Vec<String> {
     let cases: Vec<_> = results.iter().map(phrases).collect();
     let label = |own: &BTreeMap<String, String>| {
@@ -60,7 +61,7 @@ pub fn shared_method(results: &[Stored]) -> Option<&'static str> {
         .then_some(first)
 }
 
-/// Per key of the case, how a label would say its value.
+/// Returns the phrase by which a label would state the value of each key of the case.
 fn phrases(result: &Stored) -> BTreeMap<String, String> {
     let mut phrases = BTreeMap::new();
     for (section, value) in result

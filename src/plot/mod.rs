@@ -2,40 +2,46 @@
 
 mod case;
 mod chart;
+mod conditions;
+mod conductivity;
 mod convergence;
 mod drawing;
 mod field;
 mod labels;
+mod over_time;
+mod samples;
 mod scale;
 mod scaling;
 mod series;
 mod slice;
 mod stored;
+mod sweep;
+mod view;
 
 use std::path::{Path, PathBuf};
 
 pub use case::drawing as draw_case;
 pub use drawing::Drawing;
+pub use over_time::{Curves, OverTime};
 pub use scaling::{Peer, Study};
 pub use stored::Stored;
+pub use sweep::{SweptRun, drawing as draw_sweep};
+pub use view::View;
 
 use crate::error::{Error, Result};
 use crate::io::Staged;
-use crate::numeric::show;
-use chart::Chart;
-use series::{Series, Style};
 
 pub enum Subject {
     Convergence {
         bounds: bool,
         updates: bool,
     },
-    /// The nearest snapshot to `time`, and in 3D the nearest grid plane to `(axis, position)`.
+    /// The field in the snapshot nearest to `time`. In 3D it shows the grid plane that is nearest to the view's.
     Field {
         time: Option<f64>,
-        slice: Option<(usize, f64)>,
+        view: View,
     },
-    Probes,
+    OverTime(OverTime),
 }
 
 pub struct Figure {
@@ -44,7 +50,7 @@ pub struct Figure {
 }
 
 impl Figure {
-    /// Finds out at once whether the figure can be written.
+    /// Prepares a figure at `path`, and finds out at once whether it can be written.
     pub fn new(path: &Path) -> Result<Self> {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         if extension != "svg" && extension != "png" {
@@ -59,7 +65,7 @@ impl Figure {
         })
     }
 
-    /// See `draw`.
+    /// Draws the results at `paths` with the free function `draw`, writes the figure, and returns any warnings.
     pub fn draw(
         self,
         paths: &[PathBuf],
@@ -78,10 +84,10 @@ impl Figure {
     pub fn draw_case(
         self,
         case: &crate::problem::Case,
-        slice: Option<(usize, f64)>,
+        view: View,
         title: Option<&str>,
     ) -> Result<()> {
-        self.write(&draw_case(case, slice, title)?)
+        self.write(&draw_case(case, view, title)?)
     }
 
     pub fn write(self, drawing: &Drawing) -> Result<()> {
@@ -96,8 +102,9 @@ impl Figure {
     }
 }
 
-/// `labels` name the first results; the rest are named after the keys in which their cases differ.
-/// Returns the drawing's warning about runs that have not converged too.
+/// Draws a `subject` of the `results`. `labels` name the first results; the rest are named after the keys in which
+/// their cases differ. The drawing comes with any warnings: about runs that have not converged, and about measured
+/// series.
 pub fn draw(
     mut results: Vec<Stored>,
     subject: &Subject,
@@ -108,10 +115,11 @@ pub fn draw(
     for (number, (result, name)) in results.iter_mut().zip(names).enumerate() {
         result.label = labels.get(number).cloned().unwrap_or(name);
     }
+    let mut doubts = Vec::new();
     let mut chart = match *subject {
         Subject::Convergence { bounds, updates } => convergence::chart(&results, bounds, updates)?,
-        Subject::Field { time, slice } => field::chart(&results, time, slice)?,
-        Subject::Probes => probes(&results)?,
+        Subject::Field { time, view } => field::chart(&results, time, view)?,
+        Subject::OverTime(ref figure) => figure.chart(&results, &mut doubts)?,
     };
     if let Some(title) = title {
         chart.title = title.to_owned();
@@ -120,7 +128,9 @@ pub fn draw(
     warning
         .iter()
         .for_each(|warning| drawing.add_warning(warning));
-    Ok((drawing, warning))
+    let doubts = doubts.iter().map(|doubt| format!("warning: {doubt}"));
+    let lines = Vec::from_iter(warning.into_iter().chain(doubts));
+    Ok((drawing, (!lines.is_empty()).then(|| lines.join("\n"))))
 }
 
 fn failures(results: &[Stored]) -> Option<String> {
@@ -136,34 +146,4 @@ fn failures(results: &[Stored]) -> Option<String> {
         .filter_map(of_kind)
         .collect();
     (!lines.is_empty()).then(|| lines.join("\n"))
-}
-
-fn probes(results: &[Stored]) -> Result<Chart> {
-    let mut series = Vec::new();
-    for result in results {
-        let (times, values) = (result.list("probes/time")?, result.list("probes/u")?);
-        let positions = result.list("probes/position")?;
-        let points: Vec<&[f64]> = positions.chunks(result.axes.len()).collect();
-        if points.is_empty() {
-            return Err(result.error(
-                "the result has no probes",
-                "list points under output.probes, and run the case again",
-            ));
-        }
-        for (number, point) in points.iter().enumerate() {
-            let place: Vec<String> = point.iter().map(|&x| show(x)).collect();
-            let owner = if results.len() > 1 {
-                format!(", {}", result.label)
-            } else {
-                String::new()
-            };
-            let values = values.iter().skip(number).step_by(points.len());
-            series.push(Series {
-                label: format!("at ({}){owner}", place.join(", ")),
-                style: Style::line(series.len()),
-                runs: vec![times.iter().zip(values).map(|(t, u)| [*t, *u]).collect()],
-            });
-        }
-    }
-    Ok(Chart::of_lines("Probes", ["t", "u"], series))
 }

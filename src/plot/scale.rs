@@ -4,13 +4,13 @@ use crate::numeric::show;
 
 pub struct Scale {
     pub label: String,
-    /// For a logarithmic scale, the exponents.
+    /// The two ends of the scale, or their exponents to base 10 if it is logarithmic.
     range: [f64; 2],
     is_log: bool,
     spacing: f64,
 }
 
-/// The least and the largest of the finite values; `[0, 1]` if there are none.
+/// Returns the least and the greatest of the finite values, or `[0, 1]` if there are none.
 pub fn extent(values: impl Iterator<Item = f64>) -> [f64; 2] {
     let ends = values
         .filter(|value| value.is_finite())
@@ -19,7 +19,7 @@ pub fn extent(values: impl Iterator<Item = f64>) -> [f64; 2] {
         .unwrap_or([0.0, 1.0])
 }
 
-/// 1, 2 or 5 times a power of ten, for at most about `count` intervals.
+/// Returns a spacing of 1, 2 or 5 times a power of ten that divides a `length` into at most about `count` intervals.
 fn round_spacing(length: f64, count: f64) -> f64 {
     let least = length / count;
     let power = 10f64.powf(least.log10().floor());
@@ -50,13 +50,13 @@ impl Scale {
         }
     }
 
-    /// With a margin, so that no curve runs along the frame.
+    /// Returns a linear scale with a margin, so that no curve runs along the frame.
     pub fn padded(label: &str, [low, high]: [f64; 2]) -> Self {
         let margin = 0.04 * (high - low);
         Self::linear(label, [low - margin, high + margin])
     }
 
-    /// Without a label or marks.
+    /// Returns the same scale without a label or marks.
     pub fn unmarked(self) -> Self {
         Self {
             label: String::new(),
@@ -73,6 +73,17 @@ impl Scale {
         }
     }
 
+    /// Returns a scale from 0 to `hours`, whose marks divide a day evenly.
+    pub fn hours(label: &str, hours: f64) -> Self {
+        let mut spacings = [1.0, 2.0, 3.0, 6.0, 12.0, 24.0].into_iter();
+        let plain = Self::linear(label, [0.0, hours]);
+        let spacing = spacings.find(|spacing| hours > 3.0 && hours <= 8.0 * spacing);
+        Self {
+            spacing: spacing.unwrap_or(plain.spacing),
+            ..plain
+        }
+    }
+
     pub fn log(label: &str, [low, high]: [f64; 2]) -> Self {
         let range = [low.log10().floor(), high.log10().floor() + 1.0];
         Self {
@@ -83,7 +94,7 @@ impl Scale {
         }
     }
 
-    /// Logarithmic, and marked at powers of two.
+    /// Returns a logarithmic scale that is marked at powers of two.
     pub fn doubling(label: &str, [low, high]: [f64; 2]) -> Self {
         let [low, high] = [low.log2().floor() - 0.2, high.log2().ceil() + 0.2];
         let octave = std::f64::consts::LOG10_2;
@@ -95,7 +106,8 @@ impl Scale {
         }
     }
 
-    /// 0 at the lower end and 1 at the upper. Zero lies just under a logarithmic scale.
+    /// Returns the place of a `value` on the scale, which is 0 at the lower end and 1 at the upper. A logarithmic scale
+    /// puts zero and negative values at its lower end.
     pub fn fraction(&self, value: f64) -> f64 {
         let [low, high] = self.range;
         match self.is_log {
@@ -109,7 +121,7 @@ impl Scale {
         self.range[1] - self.range[0]
     }
 
-    /// The values of a linear scale at its marks, and midway between them.
+    /// Returns the values of a linear scale at its marks, and midway between them.
     pub fn halved_marks(&self) -> impl Iterator<Item = f64> + use<> {
         let (spacing, high) = (0.5 * self.spacing, self.range[1]);
         let first = (self.range[0] / spacing).ceil();
@@ -118,7 +130,7 @@ impl Scale {
             .take_while(move |value| *value <= high)
     }
 
-    /// Each mark's fraction and text.
+    /// Returns the place of each mark as a fraction of the scale, and its text.
     pub fn marks(&self) -> Vec<(f64, String)> {
         let first = (self.range[0] / self.spacing - 1e-9).ceil();
         let values = (0..20).map(|i| (first + f64::from(i)) * self.spacing + 0.0);

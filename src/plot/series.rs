@@ -6,7 +6,8 @@ use super::drawing::{Colour, Point, Shape};
 const COLOURS: [u32; 7] = [
     0x0072B2, 0xD55E00, 0x009E73, 0xCC79A7, 0xE69F00, 0x56B4E9, 0x000000,
 ];
-/// Corners around the origin. They are one fewer than the colours, so a pair repeats late.
+/// The corners of each marker around the origin. There is one marker fewer than there are colours, so a pair of colour
+/// and marker repeats only after many curves.
 #[rustfmt::skip]
 const MARKERS: [&[Point]; 6] = [
     &[[3.4, 1.4], [1.4, 3.4], [-1.4, 3.4], [-3.4, 1.4], [-3.4, -1.4], [-1.4, -3.4], [1.4, -3.4], [3.4, -1.4]],
@@ -17,7 +18,7 @@ const MARKERS: [&[Point]; 6] = [
     &[[-4.0, -4.0], [0.0, -1.6], [4.0, -4.0], [1.6, 0.0], [4.0, 4.0], [0.0, 1.6], [-4.0, 4.0], [-1.6, 0.0]],
 ];
 pub const DASHES: [&[f32]; 4] = [&[], &[7.0, 4.0], &[2.0, 3.0], &[9.0, 3.0, 2.0, 3.0]];
-/// A curve with more points than twice this is thinned to the extremes of so many pieces.
+/// A curve with more than twice this many points is cut into this many pieces, and only their extremes are drawn.
 const MAX_PIECES: usize = 2000;
 
 #[derive(Clone)]
@@ -63,14 +64,14 @@ impl Style {
 }
 
 pub struct Series {
-    /// Empty to stay out of the legend.
+    /// The curve's entry in the legend. An empty label is left out of it.
     pub label: String,
     pub style: Style,
     /// Each run is one unbroken line.
     pub runs: Vec<Vec<Point>>,
 }
 
-/// Keeps the lowest and the highest point of each piece, so that no peak is lost.
+/// Thins a long curve. It keeps the lowest and the highest point of each piece, so that no peak is lost.
 pub fn thinned(run: &[[f64; 2]]) -> Vec<[f64; 2]> {
     if run.len() <= 2 * MAX_PIECES {
         return run.to_vec();

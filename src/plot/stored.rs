@@ -4,14 +4,15 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use hdf5::types::VarLenUnicode;
 use hdf5::{Hyperslab, SliceOrIndex};
 
 use crate::error::{Error, Result};
-use crate::grid::{AXIS_NAMES, Block};
+use crate::grid::{AXIS_NAMES, Axis, Block, Grid, Site};
 use crate::io::case_file::layout_of;
 use crate::io::contents::Contents;
 use crate::io::datasets::{self, read_text};
-use crate::io::{FORMAT_VERSION, recorded_method};
+use crate::io::{FORMAT_VERSION, TimeUnit, recorded_method};
 use crate::problem::{Layout, Method};
 
 const REMEDY: &str = "give a result file that `heatwave run` wrote";
@@ -58,7 +59,7 @@ impl Stored {
         Self::new(path, Source::File(file))
     }
 
-    /// `name` stands for its path.
+    /// Wraps a result that is in memory. `name` takes the place of its path.
     #[cfg(feature = "python")]
     pub fn of_contents(name: &str, contents: Arc<Contents>) -> Result<Self> {
         Self::new(name.as_ref(), Source::Memory(contents))
@@ -122,7 +123,31 @@ impl Stored {
         values.map_err(|cause| self.error(format!("cannot read /{path}: {cause}"), REMEDY))
     }
 
-    /// The file's own has no `path`.
+    pub fn names(&self, path: &str) -> Result<Vec<String>> {
+        let names = match &self.source {
+            Source::File(file) => {
+                let names = file
+                    .dataset(path)
+                    .and_then(|list| list.read_raw::<VarLenUnicode>());
+                names
+                    .ok()
+                    .map(|names| names.iter().map(ToString::to_string).collect())
+            }
+            Source::Memory(contents) => contents
+                .0
+                .get(path)
+                .and_then(|list| Some(list.texts()?.to_vec())),
+        };
+        names.ok_or_else(|| self.error(format!("cannot read /{path}"), REMEDY))
+    }
+
+    /// Returns a time `t` of the run in words, with hours or days where those suit it.
+    pub fn describe_time(&self, t: f64) -> String {
+        let times = self.list("solution/time").unwrap_or_default();
+        TimeUnit::suiting(*times.last().unwrap_or(&t), || &self.case).describe(t)
+    }
+
+    /// Returns the text attribute `name` of the dataset at `path`, or of the file itself if `path` is empty.
     pub fn attribute(&self, path: &str, name: &str) -> Option<String> {
         match &self.source {
             Source::File(file) if path.is_empty() => read_text(file, name).ok(),
@@ -131,7 +156,7 @@ impl Stored {
         }
     }
 
-    /// `None` if it has converged.
+    /// Returns the status in words if the run has not converged, and otherwise `None`.
     pub fn failure(&self) -> Option<String> {
         let status = self
             .attribute("", "status")
@@ -144,21 +169,38 @@ impl Stored {
         self.method.map_or("unknown", Method::name)
     }
 
-    /// Files that do not say had the interface iteration.
+    /// Returns the kind of iteration that ran. Files without that attribute were solved by the interface iteration.
     pub fn iteration(&self) -> String {
         self.attribute("", "iteration")
             .unwrap_or_else(|| "interface".to_owned())
     }
 
-    pub fn nodes(&self) -> Block {
-        Block::of_shape([0, 1, 2].map(|axis| self.axes.get(axis).map_or(1, Vec::len)))
+    /// Returns where the values of the field lie.
+    pub fn site(&self) -> Site {
+        let count = match &self.source {
+            Source::File(file) => file.dataset("solution/u").map(|u| u.size()),
+            Source::Memory(contents) => numbers(contents, "solution/u").map(<[f64]>::len),
+        };
+        let cells: usize = self.axes.iter().map(|lines| lines.len() - 1).product();
+        match (count, self.list("solution/time")) {
+            (Ok(count), Ok(times)) if count == cells * times.len() => Site::Cell,
+            _ => Site::Node,
+        }
+    }
+
+    /// Returns the nodes or the cells that have the values of the field.
+    pub fn sites(&self) -> Block {
+        let fewer = usize::from(self.site() == Site::Cell);
+        Block::of_shape(
+            [0, 1, 2].map(|axis| self.axes.get(axis).map_or(1, |lines| lines.len() - fewer)),
+        )
     }
 
     pub fn snapshot(&self, number: usize, nodes: Block) -> Result<Vec<f64>> {
         self.slab("solution/u", number, nodes)
     }
 
-    /// `None` without a latent heat.
+    /// Returns the melted fraction in one snapshot, or `None` if the case has no latent heat.
     pub fn melted_fraction(&self, number: usize, nodes: Block) -> Result<Option<Vec<f64>>> {
         let path = "solution/melted_fraction";
         self.has(path)
@@ -173,7 +215,7 @@ impl Stored {
                 .rev()
                 .map(|axis| SliceOrIndex::from(nodes.range(axis))),
         );
-        let (all, values) = (self.nodes(), |array: ndarray::ArrayD<f64>| {
+        let (all, values) = (self.sites(), |array: ndarray::ArrayD<f64>| {
             array.into_raw_vec_and_offset().0
         });
         let values = match &self.source {
@@ -197,9 +239,19 @@ impl Stored {
             == Some(true)
     }
 
-    /// An empty one, if the result's case cannot be read.
-    pub fn layout(&self) -> Layout {
-        layout_of(&self.case.to_string()).unwrap_or_default()
+    /// Returns the grid and the layout of the materials. The layout is empty if the result's case cannot be read, or no
+    /// longer gives the result's grid.
+    pub fn layout(&self) -> (Grid, Layout) {
+        let own = Grid::new(
+            self.axes
+                .iter()
+                .map(|lines| Axis::of_lines(lines))
+                .collect(),
+        );
+        let given = layout_of(&self.case.to_string()).ok();
+        given
+            .filter(|(grid, _)| grid.cells() == own.cells())
+            .unwrap_or((own, Layout::default()))
     }
 
     pub fn cuts(&self, axis: usize) -> Vec<f64> {

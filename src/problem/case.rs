@@ -5,20 +5,29 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::equation::Problem;
+use super::measured::Inventory;
 use super::remarks::grouped;
-use super::settings::{Acceleration, Method, Settings};
+use super::settings::{Acceleration, Method, ReadingTimes, Settings};
 use super::steady::{SolvedField, SteadyStart};
 use super::validation;
 use crate::error::{Origin, Result};
 use crate::grid::{Block, Decomposition, TimeGrid};
 
+/// The plan of what a run stores and reads: snapshots, probes and checkpoints.
+#[derive(Clone)]
 pub struct OutputPlan {
-    /// The levels of `snapshot_time` whose fields are stored, from 0.
+    /// The time levels of `snapshot_time` whose fields are stored. The first is level 0.
     pub snapshots: Vec<usize>,
-    /// The common steps, or the longest ones if those are too few.
+    /// The time grid that `snapshots` refers to: the common steps, or the longest steps of any subdomain if there are
+    /// fewer common steps than snapshots.
     pub snapshot_time: TimeGrid,
+    /// The times of the snapshots, from 0, if the case gives them or its steps are not equal. `snapshots` then has only
+    /// the nearest levels. The list is empty in any other case.
+    pub times: Vec<f64>,
     pub probes: Vec<[f64; 3]>,
-    /// Seconds on the clock; infinite for "never".
+    /// The times at which the extremes and means of the materials and the surfaces are taken.
+    pub readings: ReadingTimes,
+    /// The wall-clock seconds between two checkpoints. Infinity means "never".
     pub checkpoint_interval: f64,
     /// Whether the result lists the solid cells as an unstructured mesh.
     pub has_mesh: bool,
@@ -27,7 +36,7 @@ pub struct OutputPlan {
 }
 
 impl OutputPlan {
-    /// The initial field and up to so many more `snapshots`, spread evenly; no probes.
+    /// Returns a plan without probes that stores the initial field and up to `snapshots` more, spread evenly in time.
     pub fn new(problem: &Problem, snapshots: usize) -> Self {
         let snapshots = if problem.is_steady_state {
             1
@@ -47,15 +56,42 @@ impl OutputPlan {
         Self {
             snapshots,
             snapshot_time,
+            times: Vec::new(),
             probes: Vec::new(),
+            readings: ReadingTimes::Auto,
             checkpoint_interval: 600.0,
-            has_mesh: !problem.layout.voids.is_empty(),
+            has_mesh: problem.layout.has_voids()
+                && problem
+                    .measured()
+                    .is_none_or(|body| body.geometry.is_of_boxes()),
             copies_in_memory: 0,
         }
     }
+
+    /// Returns the plan with snapshots at 0 and at these rising `times`, in place of those that it has.
+    pub fn at_times(self, problem: &Problem, mut times: Vec<f64>) -> Self {
+        times.insert(0, 0.0);
+        let level = |&time: &f64| problem.time.nearest_level(time);
+        Self {
+            snapshots: times.iter().map(level).collect(),
+            snapshot_time: problem.time,
+            times,
+            ..self
+        }
+    }
+
+    pub fn time_of(&self, snapshot: usize) -> f64 {
+        let given = self.times.get(snapshot).copied();
+        given.unwrap_or_else(|| self.snapshot_time.time(self.snapshots[snapshot]))
+    }
+
+    /// Returns how many snapshots lie at or before a `time`, in a run that is a sequence of spans of equal steps.
+    pub fn snapshots_until(&self, time: f64) -> usize {
+        self.times.partition_point(|&own| own <= time)
+    }
 }
 
-/// A file's length and time, which tell cheaply whether it has changed.
+/// A file's length and modification time, which tell cheaply whether it has changed.
 pub type Stamp = Option<(u64, std::time::SystemTime)>;
 
 /// An array within the case. The resolved case has a short text in place of its values.
@@ -64,10 +100,10 @@ pub struct GivenArray {
     pub values: Arc<dyn AsRef<[f64]>>,
 }
 
-/// Where a case comes from. One that is built in code needs only the name.
+/// The record of where a case comes from. A case that is built in code needs only the name.
 #[derive(Default)]
 pub struct Provenance {
-    /// For messages.
+    /// The name by which messages refer to the case.
     pub name: String,
     /// Whether the case leaves its cuts to the number of ranks.
     pub has_automatic_cuts: bool,
@@ -85,16 +121,21 @@ pub struct Case {
     pub settings: Settings,
     pub output: OutputPlan,
     pub provenance: Provenance,
-    /// What was adjusted, to be told to the user.
+    /// Notes that tell the user what was adjusted.
     pub notes: Vec<String>,
-    /// What may make the answer another than the one that was meant.
+    /// Warnings about anything that may make the answer differ from the one that the user meant.
     pub warnings: Vec<String>,
-    /// For `initial = "steady"`: the case to solve first, and where its field goes.
+    /// The steady case that `initial = "steady"` solves first, and the field that receives its solution.
     pub steady_start: Option<(Box<Case>, Rc<SolvedField>)>,
+    /// The volumes and the areas of a measured body. A run or a check sets this before it assembles anything.
+    pub inventory: Option<Inventory>,
+    /// Whether the result is the state that repeats with the run's length, for which the initial field is only a guess.
+    pub is_periodic: bool,
 }
 
 impl Case {
-    /// `cuts` names the decomposition in errors.
+    /// Checks that the problem, the decomposition and the settings agree, and joins them into a case. `cuts` names the
+    /// decomposition in errors.
     pub fn new(
         mut problem: Problem,
         (decomposition, cuts): (Decomposition, &Origin),
@@ -108,13 +149,18 @@ impl Case {
             let of_file = quantity.file().into_iter().flat_map(|file| file.warnings());
             quantity.warnings.iter().chain(of_file).map(String::as_str)
         });
-        let warnings = grouped(of_data, |warning| *warning)
+        let of_image = problem.measured().and_then(|body| body.geometry.image());
+        let of_image = of_image
+            .into_iter()
+            .flat_map(|image| image.warnings())
+            .map(String::as_str);
+        let warnings = grouped(of_data.chain(of_image), |warning| *warning)
             .into_iter()
             .map(|same| same[0].to_owned())
             .chain(problem.corner_warning())
             .chain(problem.melting_point_warning())
             .collect();
-        Ok(Self {
+        let case = Self {
             problem,
             decomposition,
             settings,
@@ -123,10 +169,14 @@ impl Case {
             notes,
             warnings,
             steady_start: None,
-        })
+            inventory: None,
+            is_periodic: false,
+        };
+        case.check_spans().map(|()| case)
     }
 
-    /// The steady state is solved on the same cuts, by the default method and ten times more accurately.
+    /// Makes the run start from the steady state. That state is solved on the same cuts, by the default method and ten
+    /// times more accurately.
     pub fn start_from_steady_state(
         &mut self,
         SteadyStart { origin, field }: SteadyStart,
@@ -148,12 +198,12 @@ impl Case {
         Ok(())
     }
 
-    /// With other subdomains, or with external parts.
+    /// Whether there is any interface, either between subdomains or with an external part.
     pub fn has_interfaces(&self) -> bool {
         self.decomposition.count() > 1 || !self.problem.boundary.externals.is_empty()
     }
 
-    /// The steps of a subdomain; any other box takes the shortest.
+    /// Returns the time grid of the subdomain with these `cells`. A box that is no subdomain takes the shortest steps.
     pub fn time_of(&self, cells: Block) -> TimeGrid {
         let Problem { time, substeps, .. } = &self.problem;
         time.refined(
@@ -163,7 +213,16 @@ impl Case {
         )
     }
 
-    /// The unknowns that two subdomains share.
+    /// Returns one representative of each set of subdomains that need the same memory. If their steps differ, it
+    /// returns every subdomain.
+    pub fn unlike_subdomains(&self) -> Vec<usize> {
+        match self.problem.substeps.differ() {
+            true => (0..self.decomposition.count()).collect(),
+            false => self.decomposition.unlike_subdomains().collect(),
+        }
+    }
+
+    /// Returns the unknowns that two subdomains share.
     pub fn shared_nodes(&self, one: usize, other: usize) -> Block {
         let unknowns = |number: usize| self.problem.unknowns(self.decomposition.cells(number));
         unknowns(one).intersection(unknowns(other))
@@ -191,7 +250,28 @@ impl Case {
         }
     }
 
-    /// Readings per step: the probes, the heat flow through each group of faces, and that from the sources.
+    /// Returns the volume of each solid material, and then the area of each surface.
+    pub fn sizes_of_parts(&self) -> Vec<f64> {
+        let problem = &self.problem;
+        let Some(inventory) = &self.inventory else {
+            let mut sizes = vec![0.0; problem.parts()];
+            for (part, region) in problem.pieces_of_parts(problem.grid.cells()) {
+                sizes[part] += region.size(&problem.grid);
+            }
+            return sizes;
+        };
+        let materials = problem.layout.materials.iter().zip(&inventory.volumes);
+        let volumes = materials
+            .filter(|(material, _)| !material.is_void)
+            .map(|(_, &volume)| volume);
+        let surfaces = 0..problem.boundary.surfaces.len();
+        volumes
+            .chain(surfaces.map(|surface| inventory.surface_area(&problem.boundary, surface)))
+            .collect()
+    }
+
+    /// Returns the number of readings per step: one for each probe, one for the heat flow through each group of faces,
+    /// and one for the heat from the sources.
     pub fn channels(&self) -> usize {
         self.output.probes.len() + self.problem.boundary.groups.len() + 1
     }

@@ -6,12 +6,15 @@ use super::nonlinear::Nonlinearity;
 use super::quantity::Quantity;
 use super::sampler::Sampler;
 use super::settings::Sampling;
+use super::stepping::Stepping;
 use crate::error::{Origin, Result};
 use crate::grid::{Block, Grid, Index, Sides, Site, TimeGrid};
 
 /// Each subdomain's steps per *common step*: the shortest time that holds whole steps of all.
+#[derive(Clone)]
 pub struct Substeps {
-    /// As listed; empty if one step was given for all.
+    /// The steps per common step of each subdomain, as the case lists them. The list is empty if one step was given for
+    /// all.
     pub each: Vec<usize>,
     pub least: usize,
     pub most: usize,
@@ -19,7 +22,7 @@ pub struct Substeps {
 }
 
 impl Substeps {
-    /// One step for all.
+    /// Returns the substeps of a case in which all subdomains take the same step.
     pub fn equal(origin: Origin) -> Self {
         Self {
             each: Vec::new(),
@@ -27,6 +30,13 @@ impl Substeps {
             most: 1,
             origin,
         }
+    }
+
+    /// Gives `each` subdomain so many steps per common step. An empty list gives all of them one.
+    pub fn set(&mut self, each: &[usize]) {
+        self.each = each.to_vec();
+        self.least = each.iter().copied().min().unwrap_or(1);
+        self.most = each.iter().copied().max().unwrap_or(1);
     }
 
     pub fn of(&self, subdomain: usize) -> usize {
@@ -48,18 +58,21 @@ impl Substeps {
 }
 
 /// The discrete equation, with no word on how it is solved.
+#[derive(Clone)]
 pub struct Problem {
     pub grid: Grid,
-    /// The common steps, which with one step for all subdomains are those.
+    /// The grid of common steps. If all subdomains take the same step, these are the actual steps. They are only
+    /// nominal unless the `stepping` has equal steps.
     pub time: TimeGrid,
+    pub stepping: Stepping,
     pub substeps: Substeps,
     pub materials: Materials,
     pub layout: Layout,
     pub boundary: Boundary,
     pub sampling: Sampling,
-    /// Whether its steps only lead to a steady state, and are no time.
+    /// Whether the steps only serve to reach a steady state, and stand for no physical time.
     pub is_steady_state: bool,
-    /// Set by `prepare_laws`.
+    /// The nonlinear terms, which `prepare_laws` collects. A linear problem has `None`.
     pub nonlinearity: Option<Nonlinearity>,
 }
 
@@ -105,7 +118,8 @@ impl Problem {
             })
     }
 
-    /// Whether only whole solves tell how the flows follow the values: it is nonlinear, or has external parts.
+    /// Whether only whole solves can tell how the interface flows depend on the interface values. That is so if the
+    /// problem is nonlinear, or has external parts.
     pub fn needs_secants(&self) -> bool {
         self.is_nonlinear() || !self.boundary.externals.is_empty()
     }
@@ -114,7 +128,7 @@ impl Problem {
         self.time.refined(self.substeps.most)
     }
 
-    /// The stages of the shortest steps within one common step.
+    /// Returns the number of stages in one common step, for the subdomain with the shortest steps.
     pub fn most_stages(&self) -> usize {
         self.substeps.most * self.time.scheme.stages()
     }
@@ -123,7 +137,7 @@ impl Problem {
         self.time.refined(self.substeps.least)
     }
 
-    /// The sides of a box that lie on a value face of the body.
+    /// Returns the sides of a box that lie on a value face of the body.
     pub fn valued_sides(&self, cells: Block) -> Sides {
         let inner = self.grid.inner_sides(cells);
         self.boundary
@@ -133,27 +147,32 @@ impl Problem {
             .collect()
     }
 
-    /// The nodes of a box that are on none of those sides.
+    /// Returns the nodes of a box, without those on its `valued_sides`.
     pub fn unknowns(&self, cells: Block) -> Block {
         self.grid.nodes_of(cells).without(self.valued_sides(cells))
     }
 
-    /// The unknowns that a box shares with others, as rising offsets into an array over `frame`.
+    /// Returns the unknowns that a box shares with others, as rising offsets into an array over `frame`.
     pub fn interface(&self, cells: Block, frame: Block) -> Vec<usize> {
         let unknowns = self.unknowns(cells);
         unknowns.offsets_outside(unknowns.without(self.grid.inner_sides(cells)), frame)
     }
 
-    /// The conductivity along `axis` and the capacity in one cell, at the first step.
+    /// Returns the conductivity along `axis` and the capacity in one cell, at the first step.
     pub fn coefficients(&self, cell: Index, axis: usize) -> Result<[f64; 2]> {
         let cell = Block::at(cell);
+        let measures = self.measures(cell)?;
         let sample = |property: &Property| {
-            let layers = property
-                .within(cell)
-                .map(|(_, quantity)| Sampler::new(quantity, &self.grid, Site::Cell, cell));
-            layers
-                .map(|layer| Ok(layer.at(self.finest_time().time(1))?[0]))
-                .sum::<Result<f64>>()
+            // In a void or a cut cell, the last layer stands for the solids around.
+            let own = measures.as_ref().and_then(|measures| {
+                let stack = usize::from(measures.fill.at(cell.start));
+                Some(&property.layers[(*measures.layers(property).get(stack)?)?].1)
+            });
+            let last = property.within(cell).last().map(|(_, quantity)| quantity);
+            own.or(last).map_or(Ok(0.0), |quantity| {
+                let sampler = Sampler::new(quantity, &self.grid, Site::Cell, cell);
+                Ok(sampler.at(self.finest_time().time(1))?[0])
+            })
         };
         Ok([
             sample(&self.materials.conductivity[axis])?,

@@ -1,4 +1,5 @@
-//! A body that only fluxes act on. Its mean is the sum of all heat put in, and so takes up their round-off.
+//! The check for drift in a floating body, one on which only fluxes act. Its mean temperature follows the sum of all
+//! heat put in, and so accumulates the round-off of that sum.
 
 use super::equation::Problem;
 use super::quantity::Quantity;
@@ -38,7 +39,7 @@ impl Problem {
         if end <= allowed * diffusion_time {
             return Ok(());
         }
-        // As rises of the mean.
+        // The gross and the net heat input are both expressed as rises of the mean temperature.
         let (mut gross, mut net) = (0.0, 0.0);
         for (region, formula) in sources
             .chain(fluxes)

@@ -1,4 +1,5 @@
-//! Decides which of the data that deliver heat are averaged. Every rank decides alike, from the whole region.
+//! Decides which of the data that deliver heat are averaged over cells and steps, and which are taken at points. A
+//! *datum* is one source, flux or other such quantity. Every rank decides alike, from the datum's whole region.
 
 use std::rc::Rc;
 
@@ -15,21 +16,22 @@ use crate::grid::{Decomposition, Grid, TimeGrid};
 
 /// The share of its total that a datum's point values may miss.
 const ALLOWED_MISS: f64 = 0.01;
-/// On a few steps, the share that the curvature of a broad datum may cost.
+/// The share of its total that the curvature of a broad datum may cost in a run of only a few steps.
 const ALLOWED_CURVATURE: f64 = 0.03;
-/// The share of it that may lie in features finer than the grid or the steps.
+/// The share of a datum's total that may lie in features finer than the grid or the steps.
 const ALLOWED_UNRESOLVED: f64 = 0.02;
 
+/// The judgement of whether point values represent a datum well enough.
 #[derive(Clone, Copy)]
 enum Verdict {
     /// Point values will do.
     Resolved,
-    /// They miss this share of the total by the scheme's own error. Means would change the results of smooth
-    /// cases, and spoil the orders that are observed on them.
+    /// Point values miss this share of the total by the scheme's own truncation error. Means would change the results
+    /// of smooth cases, and spoil the orders that are observed on them.
     Truncated(f64),
-    /// They miss this share of the total for another reason.
+    /// Point values miss this share of the total for another reason.
     Missed(f64),
-    /// Why else they will not do.
+    /// Point values will not do, for the reason that this text gives.
     Unresolved(&'static str),
 }
 
@@ -58,7 +60,7 @@ impl Verdict {
 /// The data that need a note.
 type Notes = Vec<(Quantity, Verdict)>;
 
-/// Like notes are merged, and give the greatest miss.
+/// Returns the texts of the `notes`. Notes that say the same are merged into one, which gives the greatest miss.
 fn tell(notes: Notes) -> Vec<String> {
     let tell_once = |alike: Notes| {
         let [least, most] = [f64::min, f64::max].map(|pick| {
@@ -88,7 +90,8 @@ struct Setting<'a> {
 }
 
 impl Problem {
-    /// Returns a note for each datum that "auto" averages, or whose total it leaves off.
+    /// Decides which data are averaged. Returns a note for each datum that "auto" averages, or that it takes at points
+    /// although these miss its total.
     pub(super) fn choose_sampling(&mut self, decomposition: &Decomposition) -> Vec<String> {
         let _activity = Activity::begin("surveying the sources and the faces");
         let setting = |region: Region| {
@@ -98,7 +101,12 @@ impl Problem {
                     .intersection(region.cells)
                     .is_empty()
             };
-            let listed = (0..self.substeps.each.len()).filter(touches);
+            let differing = if self.substeps.differ() {
+                self.substeps.each.len()
+            } else {
+                0
+            };
+            let listed = (0..differing).filter(touches);
             let substeps = listed
                 .map(|number| self.substeps.of(number))
                 .min()
@@ -167,7 +175,7 @@ impl Setting<'_> {
         quantity.averaging = Some(Rc::new(averaging));
     }
 
-    /// All factors or none, since terms may cancel.
+    /// Averages the factors of all the `terms` or of none, since terms may cancel.
     fn average_together(&self, terms: &mut [HeatTerm], notes: &mut Notes) {
         terms
             .iter_mut()
@@ -184,7 +192,9 @@ impl Setting<'_> {
         }
     }
 
-    /// The load is the mean of `h a`. It is taken as `a_0 h + h (a - a_0)`, which keeps a uniform ambient exact.
+    /// Averages the data of convection with the coefficient `h` and the ambient temperature `a`. The load is the mean
+    /// of `h a`. It is taken as `a_0 h + h (a - a_0)` with a typical ambient `a_0`, which keeps a uniform ambient
+    /// exact.
     fn average_convection(
         &self,
         coefficient: &mut Quantity,
@@ -260,7 +270,8 @@ impl Setting<'_> {
         }
     }
 
-    /// Whether `miss` is backward Euler's lag, and the trapezoidal rule's error for a datum as slow as the run.
+    /// Whether `miss` is explained by backward Euler's lag, plus the trapezoidal rule's error for a datum that varies
+    /// as slowly as the whole run.
     fn is_truncation(&self, miss: f64, averaging: &Averaging) -> bool {
         let lags = averaging.terms.iter().map(|term| {
             let [amplitude, shape] = [&term.amplitude, &term.shape]

@@ -1,69 +1,119 @@
-//! Which quantity holds in which cells.
+//! The material properties, as layers that say which quantity holds in which cells.
 
-use super::body::pieces;
+use super::body::Layout;
 use super::quantity::{Quantity, Range};
-use crate::grid::{Block, Grid};
+use crate::error::Error;
+use crate::grid::{Block, BlockList, Grid, Located};
 
-/// Quantities over boxes of cells. The first covers the grid, and later ones cover earlier ones.
+/// The most layers that may overlap in a cell, on average, while each gets one mask. Beyond that, `Property::exposed`
+/// splits the layers into disjoint pieces, since their masks would outgrow the box.
+const MASKED_DEPTH: usize = 8;
+
+/// A material property as layers, each a quantity on a box of cells. The first layer covers the grid, and later layers
+/// cover earlier ones.
 #[derive(Clone)]
 pub struct Property {
-    pub layers: Vec<(Block, Quantity)>,
-    /// The cells in which none holds.
-    pub voids: Vec<Block>,
+    pub layers: BlockList<(Block, Quantity)>,
+    /// The void cells, in which no layer holds.
+    pub voids: BlockList<Block>,
+    /// The material of each layer in a measured body, or `None` for a layer that holds everywhere. A layer then covers
+    /// others only where its material lies, and not in all of its box. The list is empty for a body of boxes.
+    pub owners: Vec<Option<usize>>,
 }
 
 /// A quantity, and the cells of a box in which it holds.
 pub struct Exposed<'a> {
     pub quantity: &'a Quantity,
     pub cells: Block,
-    /// Over `cells`: 1 where it holds, 0 where a later one does, and in voids.
+    /// One weight for each of the `cells`: 1 where the quantity holds, and 0 in voids and where a later layer covers
+    /// it.
     pub mask: Vec<f64>,
 }
 
 impl Property {
-    /// The layers that reach into `cells`, cut to them, from the last that covers them all.
-    pub fn within(&self, cells: Block) -> impl Iterator<Item = (Block, &Quantity)> + Clone {
-        let covers = |(block, _): &(Block, Quantity)| block.intersection(cells) == cells;
-        let base = self.layers.iter().rposition(covers).unwrap_or(0);
-        let layers = self.layers[base..].iter();
-        layers
-            .map(move |(block, quantity)| (block.intersection(cells), quantity))
-            .filter(|(part, _)| !part.is_empty())
+    /// Lays the quantity of a `material`, or of the whole body, over the others.
+    pub fn push(&mut self, cells: Block, quantity: Quantity, material: Option<usize>) {
+        self.layers.push((cells, quantity));
+        if !self.owners.is_empty() {
+            self.owners.push(material);
+        }
     }
 
-    /// Disjoint blocks within `cells`, each with the number of the layer that holds there.
-    pub fn pieces(&self, cells: Block) -> Vec<(usize, Block)> {
-        let boxes = self
-            .layers
+    /// Keeps only the layers whose quantities are `wanted`.
+    pub fn retain(&mut self, wanted: impl Fn(&Quantity) -> bool) {
+        let mut layers = self.layers.iter();
+        self.owners
+            .retain(|_| layers.next().is_some_and(|(_, quantity)| wanted(quantity)));
+        self.layers.retain(|(_, quantity)| wanted(quantity));
+    }
+
+    /// Returns the layer that holds in a measured body where the materials of this `stack` lie over each other.
+    pub fn layer_of(&self, stack: &[usize]) -> usize {
+        // The owners rise, and `None` comes first.
+        let own_layer = |&material: &usize| self.owners.binary_search(&Some(material)).ok();
+        stack
             .iter()
-            .map(|(block, _)| block)
-            .chain(&self.voids);
-        let mut pieces = pieces(boxes.copied(), cells);
-        pieces.retain(|(layer, _)| *layer < self.layers.len());
-        pieces
+            .rev()
+            .find_map(own_layer)
+            .unwrap_or(self.base())
+    }
+
+    /// Returns the layer that holds in a measured body where no material gives one.
+    fn base(&self) -> usize {
+        self.owners.partition_point(Option::is_none) - 1
+    }
+
+    /// Returns the numbers of the layers that may hold in `cells`.
+    fn uppermost(&self, cells: Block) -> Vec<usize> {
+        match self.owners.is_empty() {
+            true => self.layers.uppermost(cells),
+            false => self.layers.tree().meeting(cells, self.base()),
+        }
+    }
+
+    /// Returns the layers that reach into `cells`, cut to them. The list starts at the last layer that covers all of
+    /// the cells.
+    pub fn within(&self, cells: Block) -> impl Iterator<Item = (Block, &Quantity)> + Clone {
+        self.uppermost(cells).into_iter().map(move |layer| {
+            let (block, quantity) = &self.layers[layer];
+            (block.intersection(cells), quantity)
+        })
+    }
+
+    /// Disjoint blocks within `cells`, each with the number of the layer that holds there. In a measured body they
+    /// overlap, and a layer holds at most in its block.
+    pub fn pieces(&self, cells: Block) -> Vec<(usize, Block)> {
+        if !self.owners.is_empty() {
+            let with_block = |layer: usize| (layer, self.layers[layer].0.intersection(cells));
+            return self.uppermost(cells).into_iter().map(with_block).collect();
+        }
+        self.layers
+            .pieces(cells, self.voids.meeting(cells).copied())
     }
 
     pub fn exposed(&self, cells: Block) -> Vec<Exposed<'_>> {
-        let layers: Vec<_> = self.within(cells).collect();
-        let expose = |number: usize| {
-            let (cells, quantity) = layers[number];
+        let layers = self.layers.uppermost(cells).into_iter();
+        let mut parts =
+            Vec::from_iter(layers.map(|layer| (layer, self.layers[layer].0.intersection(cells))));
+        if parts.iter().map(|(_, part)| part.len()).sum::<usize>() > MASKED_DEPTH * cells.len() {
+            parts = self.layers.pieces(cells, []);
+        }
+        let expose = |(layer, cells): (usize, Block)| {
             let mut mask = vec![1.0; cells.len()];
-            for later in layers[number + 1..]
-                .iter()
-                .map(|(later, _)| later)
-                .chain(&self.voids)
-            {
+            let later = self.layers.tree().meeting(cells, layer + 1).into_iter();
+            let covers = later.map(|later| &self.layers[later].0);
+            for cover in covers.chain(self.voids.meeting(cells)) {
                 cells
-                    .lines_of(cells.intersection(*later))
+                    .lines_of(cells.intersection(*cover))
                     .for_each(|line| mask[line].fill(0.0));
             }
             mask.contains(&1.0).then_some(Exposed {
-                quantity,
+                quantity: &self.layers[layer].1,
                 cells,
                 mask,
             })
         };
-        (0..layers.len()).filter_map(expose).collect()
+        parts.into_iter().filter_map(expose).collect()
     }
 }
 
@@ -73,6 +123,30 @@ pub struct Melting {
     pub cells: Block,
     pub latent_heat: Quantity,
     pub range: [f64; 2],
+    /// The materials that give the latent heat and the range. In a measured body, they tell where in the cells these
+    /// two hold.
+    pub givers: Vec<Giver>,
+}
+
+/// The material that gives a key, or `None` for `[equation]`, with the later materials that give that key too.
+#[derive(Clone)]
+pub struct Giver {
+    pub own: Option<usize>,
+    pub later: Vec<usize>,
+}
+
+impl Giver {
+    /// Returns whether its key holds where these materials lie over each other.
+    pub fn holds_in(&self, stack: &[usize]) -> bool {
+        self.own.is_none_or(|own| stack.contains(&own))
+            && !stack.iter().any(|material| self.later.contains(material))
+    }
+}
+
+impl Located for Melting {
+    fn block(&self) -> Block {
+        self.cells
+    }
 }
 
 impl Melting {
@@ -83,43 +157,62 @@ impl Melting {
 
 #[derive(Clone)]
 pub struct Materials {
-    /// One for each axis of the grid.
+    /// The conductivity along each axis of the grid.
     pub conductivity: Vec<Property>,
-    /// No list of conductivities was given, so the axes agree.
+    /// Whether one conductivity serves all axes, because the case gave no list of them.
     pub isotropic: bool,
     pub capacity: Property,
     pub source: Property,
+    /// The numbers of the source's layers that the case gives as a total power.
+    pub powers: Vec<usize>,
     pub initial: Property,
-    /// Disjoint.
-    pub melting: Vec<Melting>,
-    /// What the case's `temperature_unit` allows.
+    /// The regions that melt. Their cells are disjoint, except in a measured body.
+    pub melting: BlockList<Melting>,
+    /// The range of temperatures that the case's `temperature_unit` allows.
     pub temperatures: Range,
 }
 
 impl Materials {
-    /// Conductivity and capacity 1, without a source and at 0. Further layers go on top.
-    pub fn unit(grid: &Grid, voids: &[Block]) -> Self {
+    /// Returns materials with a conductivity and a capacity of 1, no source, and an initial value of 0. Further layers
+    /// go on top.
+    pub fn unit(grid: &Grid, layout: &Layout) -> Self {
         let constant = |value: f64| Property {
-            layers: vec![(grid.cells(), Quantity::constant(value))],
-            voids: voids.to_vec(),
+            layers: vec![(grid.cells(), Quantity::constant(value))].into(),
+            voids: layout.void_cells().collect(),
+            owners: layout.measured.iter().map(|_| None).collect(),
         };
         Self {
             conductivity: (0..grid.dimension).map(|_| constant(1.0)).collect(),
             isotropic: true,
             capacity: constant(1.0),
             source: constant(0.0),
+            powers: Vec::new(),
             initial: constant(0.0),
-            melting: Vec::new(),
+            melting: BlockList::default(),
             temperatures: Range::Finite,
         }
     }
 
-    /// The properties that make the matrix.
+    /// Returns the error of a power that holds in no volume, given its `layer` of the source.
+    pub fn covered_power(&self, layer: usize) -> Error {
+        self.source.layers[layer].1.origin.error(
+            "later sources or voids cover all its cells, so this power has nowhere to go",
+            "list this material after them",
+        )
+    }
+
+    /// Returns one conductivity for each axis, or a single one if the body is isotropic.
+    pub fn distinct_conductivities(&self) -> &[Property] {
+        match self.isotropic {
+            true => &self.conductivity[..1],
+            false => &self.conductivity,
+        }
+    }
+
+    /// Returns the properties that make the matrix.
     pub fn coefficients(&self) -> impl Iterator<Item = &Property> {
-        let distinct = if self.isotropic { 1 } else { 3 };
-        self.conductivity
+        self.distinct_conductivities()
             .iter()
-            .take(distinct)
             .chain([&self.capacity])
     }
 }

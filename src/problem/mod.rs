@@ -2,10 +2,15 @@
 
 mod body;
 mod case;
+mod decay_time;
 mod equation;
 mod floating;
 mod heat_data;
+mod kept_fields;
+pub mod landmarks;
+mod least_conductivities;
 mod materials;
+pub mod measured;
 pub mod nonlinear;
 mod quantity;
 pub mod remarks;
@@ -13,19 +18,21 @@ mod sampler;
 pub mod sampling;
 mod settings;
 mod steady;
+mod stepping;
 mod validation;
 
 pub use body::{
-    Boundary, Condition, Contact, External, Layout, Material, Patch, Radiation, Surface, pieces,
+    Boundary, Condition, Contact, External, Layout, Material, Patch, Radiation, Surface,
 };
 pub use case::{Case, GivenArray, OutputPlan, Provenance, Stamp};
 pub use equation::{Problem, Substeps};
-pub use materials::{Exposed, Materials, Melting, Property};
-pub use quantity::{Data, Quantity, Range, StoredField};
+pub use materials::{Exposed, Giver, Materials, Melting, Property};
+pub use quantity::{Data, Outline, Quantity, Range, StoredField};
 pub use sampler::Sampler;
 pub use settings::{
-    Acceleration, Coarse, DirichletSide, Local, Method, Order, Sampling, Settings, Transmission,
-    Window,
+    Acceleration, Coarse, DirichletSide, Local, Method, Order, ReadingTimes, Sampling, Settings,
+    Transmission, Window,
 };
 pub use steady::SteadyStart;
+pub use stepping::{NOMINAL_STEPS, Stepping};
 pub use validation::MAX_SUBDOMAINS;

@@ -8,16 +8,17 @@ use super::remarks::{Owner, named};
 use super::sampling::Averaging;
 use crate::error::{Origin, Result};
 use crate::formula::{Formula, TIME, VALUE};
-use crate::grid::{Block, Grid};
+use crate::grid::{AXIS_NAMES, Block, Grid};
+use crate::numeric::show;
 
-/// Which values make physical sense.
+/// The range of values that make physical sense for a quantity.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Range {
     Finite,
     NotNegative,
     Positive,
     Fraction,
-    /// Temperatures, from absolute zero on.
+    /// Temperatures in degrees Celsius, from absolute zero upwards.
     Celsius,
     Kelvin,
 }
@@ -57,10 +58,16 @@ impl Range {
 
 /// One value for each cell or node of the grid, of which a rank takes only what it needs.
 pub trait StoredField: std::fmt::Debug {
-    /// With x fastest. A value that is missing is NaN.
+    /// Returns the values on a `block`, with x running fastest. A missing value is NaN.
     fn read(&self, block: Block, grid: &Grid) -> Result<Vec<f64>>;
 
-    /// What marks a value as missing, in words, if anything but NaN does.
+    /// Allows the field to keep in memory what it reads on these blocks of `cells` from now on.
+    fn keep(&self, _cells: &[Block], _: &Grid) {}
+
+    /// Undoes one `keep`.
+    fn release(&self) {}
+
+    /// Describes in words what marks a value as missing, if anything but NaN does.
     fn missing_marks(&self) -> Option<String> {
         None
     }
@@ -86,25 +93,38 @@ pub enum Data {
     File(Rc<dyn StoredField>),
 }
 
+/// The few facts about a series that the summary prints, so that a wrong column or a logger's -9999 shows.
+#[derive(Clone)]
+pub struct Outline {
+    /// A phrase such as `24 rows up to t = 23, held`.
+    pub rows: String,
+    /// The least and the greatest value.
+    pub range: [f64; 2],
+}
+
+/// A physical quantity of the case, with its valid range and the origin that messages name.
 #[derive(Clone)]
 pub struct Quantity {
     pub origin: Origin,
     /// The last part of its key in the case, such as `power`, and the material or the surface that has that key.
     pub key: String,
     pub owner: Option<Owner>,
-    /// The warnings tell what is doubtful in the quantity's series.
+    /// Warnings about anything doubtful in the quantity's series.
     pub warnings: Vec<String>,
+    /// This is set where the key itself gives a series.
+    pub outline: Option<Rc<Outline>>,
     pub range: Range,
-    /// If it has a `law`, a typical value of a conductivity or a capacity, and else zero.
+    /// The quantity's values. If it has a `law`, this holds a typical value for a conductivity or a capacity, and zero
+    /// for any other quantity.
     pub data: Data,
-    /// Set where it depends on `u`.
+    /// The dependence on the temperature `u`, if the quantity has one.
     pub law: Option<Rc<Law>>,
-    /// Set where it delivers heat by its means, and not by its point values.
+    /// The rule for its means over cells and steps, if the quantity delivers heat by those and not by its point values.
     pub averaging: Option<Rc<Averaging>>,
 }
 
 impl Quantity {
-    /// A constant is checked against its range here, and any other value when it is sampled.
+    /// Makes a quantity. A constant is checked against its range here, and any other value when it is sampled.
     pub fn new(origin: Origin, range: Range, data: Data) -> Result<Self> {
         let (data, law) = match data {
             Data::Formula(formula) if formula.uses(VALUE) => (
@@ -118,6 +138,7 @@ impl Quantity {
             key: String::new(),
             owner: None,
             warnings: Vec::new(),
+            outline: None,
             range,
             data,
             law,
@@ -132,13 +153,14 @@ impl Quantity {
         }
     }
 
-    /// One that the case does not give.
+    /// Returns a constant default, for a quantity that the case does not give.
     pub fn constant(value: f64) -> Self {
         Self {
             origin: Origin("the default".into()),
             key: String::new(),
             owner: None,
             warnings: Vec::new(),
+            outline: None,
             range: Range::Finite,
             data: Data::Formula(Formula::constant(value)),
             law: None,
@@ -153,18 +175,19 @@ impl Quantity {
         }
     }
 
-    /// The formula of the case, with its `u`.
+    /// Returns the formula as the case gives it, including any dependence on `u`.
     pub fn given(&self) -> Option<&Formula> {
         self.law.as_ref().map(|law| &law.formula).or(self.formula())
     }
 
-    /// The same key of the case, standing for a part of its formula.
+    /// Returns a quantity with the same key and origin, which stands for one part of this quantity's formula.
     pub fn with_formula(&self, formula: Formula) -> Self {
         Self {
             origin: self.origin.clone(),
             key: self.key.clone(),
             owner: self.owner.clone(),
             warnings: self.warnings.clone(),
+            outline: None,
             range: Range::Finite,
             data: Data::Formula(formula),
             law: None,
@@ -172,7 +195,8 @@ impl Quantity {
         }
     }
 
-    /// Returns what quantities have in common if one message can name them all. Each without an owner stands alone.
+    /// Returns a key that quantities share if one message can name them all. A quantity without an owner is known by
+    /// its origin alone.
     pub fn likeness(&self) -> (Option<&'static str>, String) {
         match &self.owner {
             Some(owner) => (Some(owner.kind), self.key.clone()),
@@ -207,6 +231,29 @@ impl Quantity {
 
     pub fn as_constant(&self) -> Option<f64> {
         self.formula()?.as_constant()
+    }
+
+    /// Returns the value of the formula at a `point`, checked against the range. A formula that does not vary in space
+    /// needs no point.
+    pub fn at_point(&self, grid: &Grid, point: Option<[f64; 3]>, t: f64) -> Result<f64> {
+        let [x, y, z] = point.unwrap_or_default();
+        let value = self
+            .formula()
+            .map_or(f64::NAN, |formula| formula.at([x, y, z, t]));
+        if self.range.holds(value) {
+            return Ok(value);
+        }
+        let in_space = AXIS_NAMES.into_iter().zip(point.into_iter().flatten());
+        let place = (in_space.take(grid.dimension).chain([("t", t)]))
+            .map(|(name, position)| format!("{name} = {}", show(position)));
+        Err(self.origin.error(
+            format!(
+                "the value is {} at {}",
+                show(value),
+                Vec::from_iter(place).join(", ")
+            ),
+            format!("make it {} wherever it applies", self.range.demand()),
+        ))
     }
 
     pub fn is_zero(&self) -> bool {

@@ -1,6 +1,10 @@
-//! Notes and warnings about materials and surfaces. Those that say the same are told once, with all their names.
+//! Notes and warnings about materials and surfaces. Remarks that say the same are merged into one, with all their
+//! names.
 
-/// The names that a message spells out.
+use std::collections::HashMap;
+use std::hash::Hash;
+
+/// The number of names that a message spells out before it counts the rest.
 const MAX_NAMED: usize = 4;
 
 /// The material or the surface that a quantity is given for.
@@ -11,19 +15,20 @@ pub struct Owner {
 }
 
 /// Returns the `items` in groups of equal `key`, in the order of their first ones.
-pub fn grouped<T, K: PartialEq>(
+pub fn grouped<T, K: Eq + Hash>(
     items: impl IntoIterator<Item = T>,
     key: impl Fn(&T) -> K,
 ) -> Vec<Vec<T>> {
-    let mut groups: Vec<(K, Vec<T>)> = Vec::new();
+    let mut places = HashMap::new();
+    let mut groups: Vec<Vec<T>> = Vec::new();
     for item in items {
-        let own = key(&item);
-        match groups.iter_mut().find(|(known, _)| *known == own) {
-            Some((_, group)) => group.push(item),
-            None => groups.push((own, vec![item])),
+        let place = *places.entry(key(&item)).or_insert(groups.len());
+        if place == groups.len() {
+            groups.push(Vec::new());
         }
+        groups[place].push(item);
     }
-    groups.into_iter().map(|(_, group)| group).collect()
+    groups
 }
 
 /// Returns a phrase such as `the material "lid"`, or `each of the materials "a", "b", "c", "d" and 26 more`.

@@ -3,7 +3,7 @@
 use super::quantity::Quantity;
 use crate::error::Origin;
 
-/// An enum with the names that the case file gives its variants.
+/// Defines an enum, with the names that the case file gives its variants.
 macro_rules! choice {
     ($name:ident { $($variant:ident = $text:literal),+ }) => {
         #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
@@ -32,6 +32,7 @@ choice!(Local { Auto = "auto", Modal = "modal", Cholesky = "cholesky", Pcg = "pc
     Multigrid = "multigrid" });
 
 choice!(Sampling { Auto = "auto", Point = "point", Average = "average" });
+choice!(ReadingTimes { Auto = "auto", Steps = "steps", Snapshots = "snapshots" });
 choice!(Order { Auto = "auto", Outward = "outward", RedBlack = "red-black" });
 choice!(Transmission { Robin = "robin", Dirichlet = "dirichlet", Ventcell = "ventcell" });
 
@@ -57,12 +58,14 @@ impl Method {
 }
 
 /// The keys of Schwarz waveform relaxation.
+#[derive(Clone)]
 pub struct Schwarz {
     pub transmission: Transmission,
-    /// The cells that two neighbours share.
+    /// The number of layers of cells that two neighbours share.
     pub overlap: usize,
     pub overlap_origin: Origin,
-    /// Of `du/dn + p u + q (c/k du/dt - tangential Laplacian of u)`; `None` is optimised.
+    /// The parameters `p` and `q` of the transmission condition `du/dn + p u + q (c/k du/dt - tangential Laplacian of
+    /// u)`. A parameter that is `None` is optimised.
     pub p: Option<f64>,
     pub q: Option<f64>,
 }
@@ -74,7 +77,7 @@ pub enum Window {
 }
 
 impl Window {
-    /// Those that the case asks for.
+    /// Returns the steps per window that the case asks for, or `None` under "auto".
     pub fn steps(self) -> Option<usize> {
         match self {
             Self::Auto => None,
@@ -83,14 +86,14 @@ impl Window {
     }
 }
 
-/// Serialises to the keys whose defaults a resolved case spells out.
-#[derive(serde::Serialize)]
+/// The solver's settings. They serialise to the keys whose defaults a resolved case spells out.
+#[derive(Clone, serde::Serialize)]
 pub struct Settings {
     /// The method that the case asks for. `Outcome::method` is the one that has run.
     pub method: Method,
     #[serde(skip)]
     pub method_origin: Origin,
-    /// `None` is "auto".
+    /// The relaxation parameter of the interface iteration; `None` is "auto".
     pub theta: Option<f64>,
     pub acceleration: Acceleration,
     pub coarse: Coarse,
@@ -99,11 +102,18 @@ pub struct Settings {
     pub tolerance: f64,
     pub max_iterations: usize,
     pub measure_error: bool,
+    /// Whether automatic steps may differ between the subdomains of DNWR and NNWR.
+    #[serde(skip)]
+    pub multirate: bool,
     pub local: Local,
     #[serde(skip)]
     pub local_origin: Origin,
     #[serde(skip)]
     pub window: Window,
+    /// The window as a length of time, which is how the case gives it if the steps are not equal. `window` is then left
+    /// open.
+    #[serde(skip)]
+    pub longest_window: Option<f64>,
     #[serde(skip)]
     pub initial_guess: Option<Quantity>,
     #[serde(skip)]
@@ -136,9 +146,11 @@ impl Default for Settings {
             tolerance: 1e-8,
             max_iterations: 200,
             measure_error: false,
+            multirate: true,
             local: Local::Auto,
             local_origin: Origin("solver.local".into()),
             window: Window::Auto,
+            longest_window: None,
             initial_guess: None,
             dirichlet_side: DirichletSide::Auto,
             order: Order::Auto,

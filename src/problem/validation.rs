@@ -1,4 +1,4 @@
-//! Whether a problem, its cuts and its settings agree with each other.
+//! Checks that a problem, its cuts and its settings agree with each other.
 
 use super::body::{External, Patch};
 use super::equation::Problem;
@@ -15,6 +15,7 @@ pub fn check(
     cuts: &Origin,
     settings: &Settings,
 ) -> Result<()> {
+    check_measured(problem, settings)?;
     check_nonlinear(problem, settings)?;
     check_externals(problem, settings)?;
     check_schwarz(problem, decomposition, settings)?;
@@ -43,6 +44,28 @@ pub fn check(
     Ok(())
 }
 
+fn check_measured(problem: &Problem, settings: &Settings) -> Result<()> {
+    const KIND: &str = "an image, a shape or cell unknowns";
+    let Some(body) = problem.measured() else {
+        return Ok(());
+    };
+    if let Some(external) = problem.boundary.externals.first() {
+        return Err(external.origin.error(
+            format!("an external part cannot be joined to a body with {KIND}"),
+            "build the body of boxes with node unknowns, or give this side a condition",
+        ));
+    }
+    if settings.method == Method::Schwarz
+        && settings.schwarz.transmission != Transmission::Dirichlet
+    {
+        return Err(body.origin.error(
+            format!("the optimised Schwarz methods cannot take a body with {KIND}"),
+            "set solver.transmission = \"dirichlet\" with an overlap, or use another solver.method",
+        ));
+    }
+    Ok(())
+}
+
 fn check_nonlinear(problem: &Problem, settings: &Settings) -> Result<()> {
     let Some(origin) = problem.first_nonlinear_key() else {
         return Ok(());
@@ -51,11 +74,6 @@ fn check_nonlinear(problem: &Problem, settings: &Settings) -> Result<()> {
         (
             "the Schwarz methods take",
             "use solver.method = \"nnwr\" or \"dnwr\"",
-        )
-    } else if problem.substeps.differ() {
-        (
-            "unequal steps take",
-            "give one time.step for all subdomains",
         )
     } else if settings.local == Local::Modal {
         ("the modal solver takes", "set solver.local = \"auto\"")
@@ -78,7 +96,7 @@ fn check_externals(problem: &Problem, settings: &Settings) -> Result<()> {
         let is_whole = problem.layout.solid(cells) == [cells]
             && !problem.boundary.patches.iter().any(is_covered)
             && !problem
-                .pinning_patches()
+                .pinning_patches(grid.nodes_of(cells))
                 .any(|patch| patch.cells.meets(cells))
             && (0..3).all(|axis| axis == side.axis || grid.axes[axis].thin.is_empty());
         let (cause, remedy) = if !matches!(settings.interface_method(), Method::Nnwr | Method::Dnwr)

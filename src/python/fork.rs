@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use pyo3::prelude::*;
 
-/// The threads that are working without the GIL.
+/// The number of threads that are working without Python's global interpreter lock (GIL).
 static WORKING: AtomicUsize = AtomicUsize::new(0);
-/// The forks that are under way. No thread takes up work meanwhile.
+/// The number of forks that are under way. No thread takes up work meanwhile.
 static FORKS: AtomicUsize = AtomicUsize::new(0);
 
 fn wait_for_none(count: &AtomicUsize) {

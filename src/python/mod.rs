@@ -1,6 +1,6 @@
-//! The module `heatwave._heatwave`. The package in `python/heatwave` makes Python's interface of it.
+//! The extension module `heatwave._heatwave`, on which the package in `python/heatwave` builds Python's interface.
 //!
-//! Arrays cross as bytes, so that it depends on no version of NumPy.
+//! Arrays are passed as bytes, so that the module depends on no version of NumPy.
 
 mod fork;
 
@@ -16,18 +16,20 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyByteArray, PyDict, PyList, PyString, PyTuple};
 
 use crate::comm::Claim;
+use crate::io::TimeUnit;
+use crate::io::case_file::Measurement;
 use crate::io::case_file::arrays;
 use crate::io::case_file::data::labels::Label;
 use crate::io::contents::{self, Array, Values};
 use crate::io::dimensions;
-use crate::plot::{self, Drawing, Figure, Stored, Subject};
+use crate::plot::{self, Curves, Drawing, Figure, OverTime, Stored, Subject, View};
 use crate::{Case, Error, ExternalPart, PartError, Run, Solution, Solves, Value};
 
-/// For this module's own memory, as in the command. Python's is not touched.
+/// The allocator of this module's own memory, which is the same as the command's. Python's allocator is not touched.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// Between two looks at Python's signals, each of which takes the GIL.
+/// The least time between two checks of Python's signals, each of which takes the GIL.
 const POLL: Duration = Duration::from_millis(50);
 
 pyo3::create_exception!(
@@ -62,7 +64,8 @@ fn numbers(bytes: &Bound<PyAny>) -> PyResult<Vec<f64>> {
         .collect())
 }
 
-/// A tuple is an array's shape, its bytes, its units, and the name and the positions of each axis.
+/// Converts a Python object to the value of a key. A tuple stands for an array: its shape, its bytes, its units, and
+/// the name and the positions of each axis.
 fn value(given: &Bound<PyAny>) -> PyResult<Value> {
     Ok(if let Ok(table) = given.cast::<PyDict>() {
         Value::table(
@@ -106,7 +109,7 @@ fn case(path: Option<PathBuf>, settings: Settings) -> PyResult<Case> {
     )
 }
 
-/// A `heatwave._parts.Adapter`.
+/// An external part written in Python, as a `heatwave._parts.Adapter` presents it.
 #[derive(FromPyObject)]
 struct Part {
     name: String,
@@ -171,7 +174,7 @@ struct Contents(Solution);
 
 #[pymethods]
 impl Contents {
-    /// From each path and what `read` gives for it, for pickling.
+    /// Rebuilds the contents from each path and what `read` returns for it. Pickling needs this.
     #[new]
     fn new(entries: Vec<(String, Entry)>) -> PyResult<Self> {
         let array = |(path, (shape, is_whole, values)): (String, Entry)| {
@@ -192,7 +195,7 @@ impl Contents {
         self.0.method()
     }
 
-    /// With those of the attributes.
+    /// Returns the paths of all arrays and attributes.
     fn paths(&self) -> Vec<&str> {
         self.0.contents.0.keys().map(String::as_str).collect()
     }
@@ -289,7 +292,7 @@ fn run(
         .map_err(|error| signalled.unwrap_or_else(|| failure(py, error)))
 }
 
-/// Calls `work`, which may use the `communicator` itself, if this thread may call MPI on that.
+/// Calls `work`, which may use the `communicator` itself, after checking that this thread may call MPI on it.
 #[pyfunction]
 fn claiming<'py>(
     py: Python,
@@ -307,8 +310,11 @@ fn load(py: Python, path: PathBuf) -> PyResult<Contents> {
         .map_err(|error| failure(py, error))
 }
 
-/// The time, the slice, and whether to draw the bounds and the updates.
-type Choices = (Option<f64>, Option<(usize, f64)>, bool, bool);
+/// The slice, and the zoom along each axis.
+type GivenView = (Option<(usize, f64)>, [Option<[f64; 2]>; 3]);
+
+/// The time, the view, and whether to draw the bounds and the updates.
+type Choices = (Option<f64>, GivenView, bool, bool);
 
 #[pyfunction]
 fn draw(
@@ -319,18 +325,67 @@ fn draw(
     labels: Vec<String>,
     title: Option<&str>,
 ) -> PyResult<Picture> {
-    let (time, slice, bounds, updates) = choices;
+    let (time, (slice, zoom), bounds, updates) = choices;
     let subject = match subject {
-        "field" => Subject::Field { time, slice },
-        "probes" => Subject::Probes,
+        "field" => Subject::Field {
+            time,
+            view: View { slice, zoom },
+        },
         _ => Subject::Convergence { bounds, updates },
     };
+    picture(py, &results, &subject, &labels, title)
+}
+
+/// The names of the curves to show, the readings, the measured series and the unit of time.
+type TimeChoices<'py> = (
+    Vec<String>,
+    Vec<String>,
+    Vec<Bound<'py, PyAny>>,
+    Option<String>,
+);
+
+#[pyfunction]
+fn draw_over_time(
+    py: Python,
+    results: Vec<Py<Contents>>,
+    subject: &str,
+    choices: TimeChoices,
+    labels: Vec<String>,
+    title: Option<&str>,
+) -> PyResult<Picture> {
+    let (only, readings, measured, unit) = choices;
+    let measured = measured
+        .iter()
+        .map(|given| Ok(Measurement::of_value(&value(given)?)));
+    let unit = unit.as_deref().map(TimeUnit::named).transpose();
+    let figure = OverTime {
+        curves: match subject {
+            "heat_flows" => Curves::HeatFlows,
+            "materials" => Curves::Materials,
+            "surfaces" => Curves::Surfaces,
+            _ => Curves::Probes,
+        },
+        only,
+        readings,
+        measured: measured.collect::<PyResult<_>>()?,
+        unit: unit.map_err(|error| failure(py, Error::new(error)))?,
+    };
+    picture(py, &results, &Subject::OverTime(figure), &labels, title)
+}
+
+fn picture(
+    py: Python,
+    results: &[Py<Contents>],
+    subject: &Subject,
+    labels: &[String],
+    title: Option<&str>,
+) -> PyResult<Picture> {
     let stored = results.iter().enumerate().map(|(number, result)| {
         Stored::of_contents(&format!("result {number}"), result.get().0.contents.clone())
     });
     let drawn = stored
         .collect::<Result<_, _>>()
-        .and_then(|stored| plot::draw(stored, &subject, &labels, title));
+        .and_then(|stored| plot::draw(stored, subject, labels, title));
     drawn
         .map(|(drawing, _)| Picture(drawing))
         .map_err(|error| failure(py, Error::new(error)))
@@ -342,12 +397,13 @@ fn draw_case(
     path: Option<PathBuf>,
     settings: Settings,
     ranks: usize,
-    slice: Option<(usize, f64)>,
+    view: GivenView,
     title: Option<&str>,
 ) -> PyResult<Picture> {
+    let (slice, zoom) = view;
     let drawn = case(path, settings)?
         .load(ranks.max(1))
-        .and_then(|case| plot::draw_case(&case, slice, title));
+        .and_then(|case| plot::draw_case(&case, View { slice, zoom }, title));
     drawn
         .map(Picture)
         .map_err(|error| failure(py, Error::new(error)))
@@ -361,7 +417,9 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pymodule]
 mod _heatwave {
     #[pymodule_export]
-    use super::{Contents, Failure, Picture, claiming, command, draw, draw_case, load, run};
+    use super::{
+        Contents, Failure, Picture, claiming, command, draw, draw_case, draw_over_time, load, run,
+    };
 
     #[pymodule_export]
     use super::fork::{after_fork_in_child, after_fork_in_parent, before_fork};

@@ -6,42 +6,31 @@ use crate::grid::Decomposition;
 #[derive(Clone, Debug)]
 pub struct Row {
     pub window: usize,
-    /// Iterate 0 is the guess.
+    /// The number of the iterate within its window. Iterate 0 is the guess.
     pub iteration: usize,
-    /// The time levels at which the window starts and ends.
+    /// The time levels at which the window starts and ends. A run in spans counts them from the start of the span.
     pub levels: [usize; 2],
+    /// The times of those levels.
+    pub times: [f64; 2],
     /// The largest correction computed for this iterate, in the units of the field.
     pub update: f64,
-    /// What `update` is relative to.
+    /// The size of the field that `update` is relative to.
     pub scale: f64,
     /// The largest error against the monolithic trace, where that is measured.
     pub error: f64,
-    /// The same in L2 over one side of a subdomain.
+    /// The same error in the L2 norm, over one side of a subdomain.
     pub error_l2: f64,
-    /// The error at each step, for the guess on a single interface node; else empty.
+    /// The error at each step. It is empty except for the guess on a single interface node.
     pub error_by_step: Vec<f64>,
     pub seconds: f64,
     /// Whether its window failed, and was tried again.
     pub is_abandoned: bool,
-    /// `update` on each subdomain: this rank's until gathered, then all.
+    /// The `update` on each of this rank's subdomains.
     pub by_subdomain: Vec<f64>,
 }
 
 impl Row {
-    /// The columns of a stored history, but for the two that are lists.
-    pub const COLUMNS: [&str; 10] = [
-        "window",
-        "iteration",
-        "start",
-        "end",
-        "update",
-        "scale",
-        "error",
-        "error_l2",
-        "seconds",
-        "abandoned",
-    ];
-
+    /// Returns the numbers that a checkpoint stores of the row, but for its times and its two lists.
     pub fn to_columns(&self) -> [f64; 10] {
         let [window, iteration, start, end] =
             [self.window, self.iteration, self.levels[0], self.levels[1]].map(|count| count as f64);
@@ -76,6 +65,7 @@ impl Row {
             window: window as usize,
             iteration: iteration as usize,
             levels: [start as usize, end as usize],
+            times: [0.0; 2],
             update,
             scale,
             error,
@@ -102,7 +92,7 @@ pub struct History {
 }
 
 impl History {
-    /// A second look at the same iterate replaces the first.
+    /// Adds a `row`. If the last row is of the same iterate, the new one replaces it.
     pub fn record(&mut self, row: Row) {
         self.rows
             .pop_if(|last| (last.window, last.iteration) == (row.window, row.iteration));
@@ -143,52 +133,26 @@ impl History {
             .for_each(|row| row.is_abandoned = true);
     }
 
-    /// Collective: the reverse of `gather`, from rank 0's history.
-    pub fn scatter(self, world: &World, decomposition: &Decomposition) -> Self {
-        let columns = world.broadcast_values(self.rows.iter().flat_map(Row::to_columns).collect());
-        let local = |rank: usize| decomposition.on_rank(rank, world.size());
-        let count = columns.len() / Row::COLUMNS.len();
-        let ranks = || (0..world.size()).filter(|_| world.is_root()).map(local);
-        let updates = ranks().flat_map(|local| {
-            self.rows
-                .iter()
-                .flat_map(move |row| &row.by_subdomain[local.clone()])
-        });
-        let lengths: Vec<usize> = ranks().map(|local| count * local.len()).collect();
-        let own = local(world.rank()).len();
-        let updates = world.scatter(updates.copied().collect(), &lengths, count * own);
-        let row = |(number, columns): (usize, &[f64; 10])| Row {
-            by_subdomain: updates[number * own..][..own].to_vec(),
-            error_by_step: self
-                .rows
-                .get(number)
-                .map_or(Vec::new(), |row| row.error_by_step.clone()),
-            ..Row::of_columns(*columns)
-        };
-        Self {
-            rows: columns.as_chunks().0.iter().enumerate().map(row).collect(),
-        }
+    /// Returns each row's update on one of this rank's subdomains, which are counted from 0.
+    pub fn updates_of(&self, part: usize) -> impl Iterator<Item = f64> {
+        self.rows.iter().map(move |row| row.by_subdomain[part])
     }
 
-    /// Collective: rank 0 gets the history with every subdomain's updates.
-    pub fn gather(mut self, world: &World, decomposition: &Decomposition) -> Option<Self> {
-        let local = |rank: usize| decomposition.on_rank(rank, world.size()).len();
-        let own = self
-            .rows
-            .iter()
-            .flat_map(|row| &row.by_subdomain)
-            .copied()
-            .collect();
-        let ranks = world.gather(own, |rank| local(rank) * self.rows.len())?;
-        for (rank, values) in ranks
-            .iter()
-            .enumerate()
-            .skip(1)
-            .filter(|(rank, _)| local(*rank) > 0)
-        {
-            let rows = self.rows.iter_mut().zip(values.chunks_exact(local(rank)));
-            rows.for_each(|(row, values)| row.by_subdomain.extend(values));
+    /// Adds a further subdomain with these `updates`, and says whether there is one for each row.
+    pub fn add_updates(&mut self, updates: &[f64]) -> bool {
+        for (row, &update) in self.rows.iter_mut().zip(updates) {
+            row.by_subdomain.push(update);
         }
-        Some(self)
+        self.rows.len() == updates.len()
+    }
+
+    /// Collective: returns on rank 0 the subdomain with the largest update in the last row.
+    pub fn worst_subdomain(&self, world: &World, decomposition: &Decomposition) -> Option<usize> {
+        let own = self.rows.last()?.by_subdomain.clone();
+        let all = world.gather(own, |rank| decomposition.on_rank(rank, world.size()).len())?;
+        let updates = all.into_iter().flatten().enumerate();
+        updates
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .map(|(number, _)| number)
     }
 }

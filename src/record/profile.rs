@@ -11,8 +11,13 @@ pub struct Profile {
 }
 
 impl Profile {
-    /// Collective; rank 0 gets the result.
-    pub fn gather(world: &World, clock: &mut Clock, solves: u64) -> Option<Self> {
+    /// Collective: gathers every rank's times and counts. Rank 0 gets the profile, and the others get `None`.
+    pub fn gather(
+        world: &World,
+        clock: &mut Clock,
+        solves: u64,
+        bytes_written: u64,
+    ) -> Option<Self> {
         clock.switch(Phase::Output);
         let traffic = world.traffic();
         let mut seconds: Vec<_> = Phase::NAMES.into_iter().zip(clock.seconds).collect();
@@ -21,6 +26,8 @@ impl Profile {
             ("sweeps", solves),
             ("messages", traffic.messages),
             ("bytes", traffic.bytes),
+            ("bytes_received", traffic.bytes_received),
+            ("bytes_written", bytes_written),
             ("collectives", traffic.collectives),
             ("peak_memory", crate::memory::peak_of_this_process()),
         ];

@@ -1,22 +1,40 @@
-//! Where the products of a run go while it runs.
+//! The sink that takes a run's progress, snapshots and checkpoints while it runs.
 
-use super::history::Row;
+use std::borrow::Cow;
+
+use super::balance::Tally;
+use super::history::{History, Row};
 use super::progress::Bookmark;
 use crate::error::Result;
-use crate::grid::Block;
 
-/// Where a run's products go while it runs. Only rank 0's is called.
+/// One rank's part of a snapshot. A later one for the same subdomains replaces an earlier one.
+pub struct Snapshot<'a> {
+    pub number: usize,
+    /// Tells, for any subdomain of the body, whether its field is given now.
+    pub is_chosen: &'a dyn Fn(usize) -> bool,
+    /// This rank's chosen subdomains, each with its field.
+    pub fields: Vec<(usize, Cow<'a, [f64]>)>,
+}
+
+/// The receiver of a run's progress, snapshots and checkpoints. Every rank has one. By default it keeps nothing.
 pub trait Sink {
-    /// One subdomain's part of a snapshot. A later call for the same nodes replaces an earlier one.
-    fn snapshot(&mut self, number: usize, nodes: Block, field: &[f64]) -> Result<()>;
-
-    /// The newest row of the history, and the share of its window's way to the tolerance.
+    /// Shows the newest row of the history, and the `share` of the way to the tolerance that its window has come.
     fn progress(&mut self, row: &Row, share: f64);
 
-    /// Stores a checkpoint, with the snapshots so far and each subdomain's state in turn.
-    fn checkpoint(
-        &mut self,
-        bookmark: &Bookmark,
-        states: &mut dyn Iterator<Item = Vec<f64>>,
-    ) -> Result<()>;
+    /// Collective: stores a snapshot. An error is this rank's alone.
+    fn snapshot(&mut self, _: Snapshot) -> Result<()> {
+        Ok(())
+    }
+
+    /// Collective: stores a checkpoint with the snapshots so far, and with the `states` and the counts of this
+    /// rank's subdomains. All ranks get the same error.
+    fn checkpoint(&mut self, _: &Bookmark, _states: Vec<Vec<f64>>, _: &Tally) -> Result<()> {
+        Ok(())
+    }
+
+    /// Collective: stores what is left for all ranks to write once the run has ended, such as the updates of their
+    /// subdomains. Returns the bytes that this rank has written in the whole run.
+    fn conclude(&mut self, _: &History) -> u64 {
+        0
+    }
 }

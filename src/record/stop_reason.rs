@@ -5,13 +5,14 @@ use crate::grid::Index;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum StopReason {
     Converged,
-    /// As far as round-off allows, which is the relative error given.
+    /// The iteration has converged as far as round-off allows, and has left this relative error.
     ConvergedToRoundOff(f64),
     IterationLimit,
     /// Round-off keeps the relative error at this level, above the tolerance.
     Stalled(f64),
     Diverged,
-    /// Newton's method has found no stable solution of a stage, and was furthest off at this node.
+    /// Newton's method has found no stable solution of a stage of the shortest steps, and was furthest off at this
+    /// node.
     Unsolved {
         stage: usize,
         node: Index,
@@ -22,6 +23,10 @@ pub enum StopReason {
     Runaway(Index),
     /// The initial field of a steady case is a steady state, which is unstable at this node.
     Unstable(Index),
+    /// The shortest automatic steps keep missing the accuracy, as where the field blows up.
+    StepsTooShort,
+    /// The search for a periodic state has ended with this relative error.
+    NotPeriodic(f64),
 }
 
 impl StopReason {
@@ -29,7 +34,7 @@ impl StopReason {
         matches!(self, Self::Converged | Self::ConvergedToRoundOff(_))
     }
 
-    /// As the result file has it.
+    /// Returns the status as the result file names it.
     pub fn status(self) -> &'static str {
         match self {
             Self::Converged | Self::ConvergedToRoundOff(_) => "converged",
@@ -38,7 +43,9 @@ impl StopReason {
             | Self::Unsolved { .. }
             | Self::Unsettled(_)
             | Self::Runaway(_)
-            | Self::Unstable(_) => "not-converged",
+            | Self::Unstable(_)
+            | Self::NotPeriodic(_)
+            | Self::StepsTooShort => "not-converged",
             Self::Diverged => "diverged",
         }
     }

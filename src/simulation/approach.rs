@@ -1,4 +1,4 @@
-//! The way to a nonlinear steady state that a method's long steps might miss, or have missed.
+//! Pseudo-transient continuation, for a nonlinear steady state that a method's long steps might miss or have missed.
 
 use super::driver::{Finished, Simulation};
 use crate::clock::Phase;
@@ -9,8 +9,8 @@ use crate::problem::{Acceleration, Case};
 use crate::record::{Progress, Row, StopReason};
 use crate::stop;
 
-/// Whether the continuation may mend a nonlinear steady run that has ended for this reason. It leaves alone the
-/// limits and the plain iteration that a case asks for.
+/// Returns whether the continuation may rescue a nonlinear steady run that has ended for this reason. It does not step
+/// in after the iteration limit, nor where the unaccelerated iteration that a case asks for diverges or stalls.
 fn may_mend(case: &Case, stop_reason: StopReason) -> bool {
     let is_worth_it = match stop_reason {
         StopReason::Unsolved { .. } | StopReason::Unsettled(_) => true,
@@ -23,8 +23,8 @@ fn may_mend(case: &Case, stop_reason: StopReason) -> bool {
 }
 
 impl<'a> Simulation<'a> {
-    /// Collective: solves from the initial field. Continuation leads the way if a steady case may have several states
-    /// or none, and follows if its long steps have failed.
+    /// Collective: solves from the initial field. The continuation runs first if a steady case may have several states
+    /// or none, and otherwise only after the long steps have failed.
     pub(super) fn solve_afresh(mut self) -> Result<Finished<'a>> {
         let progress = self.begin()?;
         let approach = self.run.case.problem.approach();
@@ -59,7 +59,8 @@ impl<'a> Simulation<'a> {
         Ok(finished)
     }
 
-    /// Ends the run with the field that the continuation has reached. That has no heat flows and no update.
+    /// Ends the run with the field that the continuation has reached. Its heat flows and its update are recorded as
+    /// NaN.
     fn abandon(mut self, mut progress: Progress, stop_reason: StopReason) -> Result<Finished<'a>> {
         let case = self.run.case;
         progress.readings = self.begin()?.initial_probes;

@@ -4,15 +4,17 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::time::Instant;
 
+use super::extremes::reads_steps;
 use super::footprint::{Footprint, ensure_fit, overhead};
 use crate::clock::{Clock, Phase};
 use crate::comm::World;
 use crate::discretisation::read_probes;
-use crate::distributed::{RankSubdomains, Run, SubdomainState};
+use crate::distributed::{PartRecorders, RankSubdomains, Run, SubdomainState};
 use crate::error::{Error, Result};
 use crate::external::Joined;
+use crate::io::Restored;
 use crate::iteration::interface::{TraceSolver, check_guess};
-use crate::iteration::{FieldSolver, Monitor, Reference, restore, solve_windows};
+use crate::iteration::{FieldSolver, Monitor, Reference, State, solve_windows};
 use crate::methods::{
     Levels, Subdomains, WindowMethod, choose_default, inexact_memory, inexact_solver,
     multigrid_replaces, start_multigrid,
@@ -20,17 +22,12 @@ use crate::methods::{
 use crate::numeric::max_abs;
 use crate::problem::remarks::grouped;
 use crate::problem::{Case, Method, Quantity};
-use crate::record::{Archive, Outcome, Profile, Progress, Schedule, Sink, StopReason, Tally};
+use crate::record::{
+    Outcome, PartHistory, Profile, Progress, Schedule, Sink, StopReason, Timeline,
+};
 use crate::stop;
 use crate::subdomain::{GridBox, SolverKind};
 use crate::tuning::inexact::solves_inexactly;
-
-/// How a run that can be stopped is to start.
-pub struct Checkpoints<'a> {
-    pub resumes: bool,
-    /// What it resumes from; only rank 0 has that.
-    pub archive: Option<&'a mut dyn Archive>,
-}
 
 /// This rank's subdomains for the interface iteration, and their local solvers.
 type StatesAndSolvers<'a> = (Vec<SubdomainState<'a>>, Vec<SolverKind>);
@@ -70,9 +67,9 @@ impl Solver<'_> {
 /// The window that a checkpoint was written in.
 pub(super) struct SavedWindow {
     steps: Range<usize>,
-    /// The most steps of the windows after it.
+    /// The greatest number of steps in each of the later windows.
     length: usize,
-    /// Each subdomain's part of its trace.
+    /// Each subdomain's part of the window's trace, which is the iterate on the interfaces.
     traces: Vec<Vec<f64>>,
 }
 
@@ -84,7 +81,7 @@ pub(super) struct Finished<'a> {
     pub method: Method,
     pub description: String,
     pub kinds: Vec<SolverKind>,
-    /// This rank's last fields, if they are a steady state.
+    /// The last fields of this rank's subdomains. They may be left empty unless the case is steady.
     pub fields: Vec<Vec<f64>>,
 }
 
@@ -100,12 +97,28 @@ impl<'a> Simulation<'a> {
         Self::around(Run::new(world, case, clock))
     }
 
-    pub(super) fn around(mut run: Run<'a>) -> Result<Self> {
+    pub(super) fn around(run: Run<'a>) -> Result<Self> {
+        Self::with_method(run, false)
+    }
+
+    /// Collective: sets up the solver. `takes_multigrid` says that the choice is already known to fall on multigrid,
+    /// which saves trying the other methods.
+    pub(super) fn with_method(mut run: Run<'a>, takes_multigrid: bool) -> Result<Self> {
         let Run { world, case, .. } = run;
         run.iterates = case.has_interfaces();
-        let fits = |bytes: f64| ensure_room(world, case, bytes + overhead(case, world.rank()));
+        let fits = |bytes: f64| {
+            ensure_room(
+                world,
+                case,
+                bytes + overhead(case, world.rank(), world.size()),
+            )
+        };
         let subdomains = Subdomains { world, case };
-        let solver = match choose_default(subdomains, &fits)? {
+        let default = match takes_multigrid {
+            true => Some(start_multigrid(subdomains, &fits)?),
+            false => choose_default(subdomains, &fits)?,
+        };
+        let solver = match default {
             Some(method) => Solver::Default(method),
             None => {
                 let boxes = world.agree(build_boxes(world, case))?;
@@ -118,6 +131,9 @@ impl<'a> Simulation<'a> {
                 }
             }
         };
+        let (_, kinds) = solver.names(&run);
+        run.reads_steps = reads_steps(&run, &kinds);
+        run.part_recorders = world.agree(PartRecorders::new(&run))?;
         let measured = case.settings.measure_error && case.decomposition.count() > 1;
         let reference = world.agree(measured.then(|| Reference::new(&run)).transpose())?;
         Ok(Self {
@@ -131,45 +147,55 @@ impl<'a> Simulation<'a> {
         self.run.joined = parts;
     }
 
-    /// Takes the counts of the snapshots that a checkpoint has.
-    pub fn count_from(&mut self, tally: Tally<'a>) {
-        self.run.tally = tally;
-    }
-
-    /// Collective: solves a steady case, and returns this rank's fields. Rank 0 must give a sink.
-    pub fn into_fields(
-        mut self,
-        sink: Option<&'a mut dyn Sink>,
-    ) -> Result<(StopReason, Vec<Vec<f64>>)> {
-        self.run.sink = sink;
+    /// Collective: solves a steady case, and returns this rank's fields.
+    pub fn into_fields(mut self, sink: &'a mut dyn Sink) -> Result<(StopReason, Vec<Vec<f64>>)> {
+        self.run.sink = Some(sink);
         let mut finished = self.solve_afresh()?;
         let fields = std::mem::take(&mut finished.fields);
         Ok((finished.gather().0, fields))
     }
 
-    /// Collective, but an error other than a stop may be this rank's alone.
-    /// Rank 0, and no other, must give a sink.
-    pub fn run(
-        mut self,
-        sink: Option<&'a mut dyn Sink>,
-        checkpoints: Option<Checkpoints>,
-    ) -> Result<(StopReason, Option<Outcome>)> {
-        self.run.sink = sink;
-        self.run.schedule = checkpoints.as_ref().map(|_| Schedule {
+    /// Collective: starts from these `fields` of this rank's subdomains, in place of the initial field.
+    pub(super) fn start_from(&mut self, fields: &[Vec<f64>]) {
+        for (part, field) in fields.iter().enumerate() {
+            self.solver.set_start(part, field);
+        }
+        if let Some(reference) = &mut self.reference {
+            reference.start_from(&self.run, fields);
+        }
+    }
+
+    /// Has the run write checkpoints, so that it can be stopped.
+    pub fn schedule_checkpoints(&mut self) {
+        self.run.schedule = Some(Schedule {
             interval: self.run.case.output.checkpoint_interval,
             last: Instant::now(),
         });
-        let finished = match checkpoints.filter(|checkpoints| checkpoints.resumes) {
-            Some(from) => {
-                let (progress, saved) = self.resume(from.archive)?;
-                self.solve(progress, Some(saved))?.mend()?
+    }
+
+    /// Collective: solves the case, from a checkpoint if one is `resumed`. Only rank 0 gets the outcome. An error other
+    /// than a stop may occur on this rank alone.
+    pub fn run(
+        mut self,
+        sink: &'a mut dyn Sink,
+        resumed: Option<Restored<'a>>,
+    ) -> Result<(StopReason, Option<Outcome>)> {
+        self.run.sink = Some(sink);
+        let finished = match resumed {
+            Some(restored) => {
+                let (progress, saved) = self.resume(restored)?;
+                match progress.periodic.is_under_way {
+                    true => self.solve_periodic(progress)?,
+                    false => self.solve(progress, Some(saved))?.mend()?,
+                }
             }
+            None if self.run.case.is_periodic => self.solve_periodic(Progress::default())?,
             None => self.solve_afresh()?,
         };
         Ok(finished.gather())
     }
 
-    /// Stores and reads the initial field.
+    /// Collective: stores the initial field as the first snapshot, and reads its probes and its peak.
     pub(super) fn begin(&mut self) -> Result<Progress> {
         let (case, run) = (self.run.case, &mut self.run);
         let (mut initial_probes, mut peak) = (vec![0.0; case.output.probes.len()], [0.0]);
@@ -194,16 +220,30 @@ impl<'a> Simulation<'a> {
         })
     }
 
-    fn resume(&mut self, archive: Option<&mut dyn Archive>) -> Result<(Progress, SavedWindow)> {
-        let (bookmark, states) = restore(&self.run, archive)?;
+    fn resume(&mut self, restored: Restored<'a>) -> Result<(Progress, SavedWindow)> {
+        let Restored {
+            bookmark,
+            states,
+            tally,
+        } = restored;
+        let case = self.run.case;
+        self.run.tally = tally;
         self.run.clock.earlier = bookmark.seconds;
         if let Some(reference) = &mut self.reference {
             reference.skip_to(&self.run, bookmark.steps.start)?;
         }
         let mut traces = Vec::new();
-        for (part, state) in states.into_iter().enumerate() {
+        for (part, (number, stored)) in self.run.subdomains().zip(states).enumerate() {
+            let nodes = case.problem.grid.nodes_of(case.decomposition.cells(number));
+            let state = State::new(stored, nodes.len())?;
             self.solver.set_start(part, &state.field);
             traces.push(state.trace);
+        }
+        if let Some(reference) = self.reference.as_mut().filter(|_| case.is_periodic) {
+            // The periodic start is not kept, so the undecomposed solve goes on from the checkpoint's fields.
+            let parts = 0..self.run.subdomains().len();
+            let fields = Vec::from_iter(parts.map(|part| self.solver.start(part).into_owned()));
+            reference.start_from(&self.run, &fields);
         }
         let saved = SavedWindow {
             steps: bookmark.steps,
@@ -219,6 +259,9 @@ impl<'a> Simulation<'a> {
         progress: Progress,
         saved: Option<SavedWindow>,
     ) -> Result<Finished<'a>> {
+        if self.run.case.has_spans() {
+            return self.take_spans(progress);
+        }
         let mut finished = self.take_windows(progress, saved)?;
         let Run { world, case, .. } = finished.run;
         if let Some(temperatures) = case.problem.steady_temperatures()
@@ -232,7 +275,8 @@ impl<'a> Simulation<'a> {
         Ok(finished)
     }
 
-    /// Where a method that "auto" has chosen fails, the interface iteration goes on from the start of that window.
+    /// Solves one window after the other. Where a method that "auto" has chosen fails, the interface iteration goes on
+    /// from the start of that window.
     fn take_windows(self, progress: Progress, saved: Option<SavedWindow>) -> Result<Finished<'a>> {
         let Self {
             mut run,
@@ -248,6 +292,9 @@ impl<'a> Simulation<'a> {
             }
             Solver::Default(method) => method,
         };
+        if !run.is_tentative {
+            case.release_fields();
+        }
         monitor.restart_window();
         run.clock.switch(Phase::Iteration);
         run.iterates = true;
@@ -276,7 +323,7 @@ impl<'a> Simulation<'a> {
             });
         };
         run.clock.switch(Phase::Setup);
-        if failed.steps.start == start {
+        if failed.steps.start == start && !run.is_tentative {
             // Without a finished window, a stop loses nothing and need not wait for the set-up.
             stop::allow_cut_off(true);
         }
@@ -298,31 +345,47 @@ impl<'a> Simulation<'a> {
 }
 
 impl Finished<'_> {
-    /// Collective; rank 0 gets the outcome.
+    /// Collective: gathers the records of all ranks into the outcome, which only rank 0 gets.
     fn gather(mut self) -> (StopReason, Option<Outcome>) {
-        let (world, progress) = (self.run.world, self.progress);
+        let world = self.run.world;
+        let mut progress = self.progress;
+        if progress.timeline.spans.is_empty() {
+            progress.timeline = Timeline::uniform(&self.run.case.problem);
+        }
         let stop_reason = progress.stop_reason(self.stop_reason);
-        let history = progress.history.gather(world, &self.run.case.decomposition);
+        let history = &progress.history;
+        let worst_subdomain = match stop_reason.is_converged() {
+            true => None,
+            false => history.worst_subdomain(world, &self.run.case.decomposition),
+        };
         let local_solvers = gather_kinds(&self.run, &self.kinds);
-        let balance = self
-            .run
-            .tally
-            .balance(world, self.run.case, &progress.readings);
+        let balance = self.run.tally.balance(world, self.run.case, &progress);
         let mut warnings = unsure_means(&self.run);
         if world.is_root() && stop_reason.is_converged() {
-            warnings.extend(balance.warning(self.run.case, &progress.readings));
+            warnings.extend(balance.warning(self.run.case, &progress));
         }
-        let profile = Profile::gather(world, &mut self.run.clock, self.run.solves);
-        let outcome = history.zip(profile).map(|(history, profile)| Outcome {
+        self.run.clock.switch(Phase::Output);
+        let bytes_written = self.run.sink.map_or(0, |sink| sink.conclude(history));
+        let profile = Profile::gather(world, &mut self.run.clock, self.run.solves, bytes_written);
+        let outcome = profile.map(|profile| Outcome {
             stop_reason,
+            part_history: PartHistory::new(
+                self.run.case,
+                &balance,
+                &progress,
+                self.run.reads_steps,
+            ),
             ranks: world.size(),
-            history,
+            history: progress.history,
+            worst_subdomain,
             profile,
             method: self.method,
             description: self.description,
             local_solvers,
             initial_probes: progress.initial_probes,
             readings: progress.readings,
+            timeline: progress.timeline,
+            periodic: progress.periodic,
             balance,
             warnings,
         });
@@ -330,7 +393,7 @@ impl Finished<'_> {
     }
 }
 
-/// Collective.
+/// Collective: returns a warning for the quantities that, on any rank, vary too fast for their means to be reliable.
 fn unsure_means(run: &Run) -> Vec<String> {
     let averaged = || {
         run.case
@@ -351,7 +414,7 @@ fn unsure_means(run: &Run) -> Vec<String> {
     groups.into_iter().map(|alike| format!("{}: it varies too fast for its means to be sure to 1 %; use shorter steps or finer cells, or give its mean", Quantity::name_all(alike))).collect()
 }
 
-/// Collective: every subdomain's local solver on rank 0, and nothing elsewhere.
+/// Collective: returns the name of every subdomain's local solver on rank 0, and nothing elsewhere.
 fn gather_kinds(run: &Run, own: &[SolverKind]) -> Vec<&'static str> {
     let codes = own.iter().map(|&kind| kind as usize as f64).collect();
     let all = run.world.gather(codes, |rank| {
@@ -384,8 +447,13 @@ fn iterate_on_interfaces<'a>(
             monitor.restart_window();
         }
     }
+    let is_tentative = run.is_tentative;
     let mut subdomains = RankSubdomains::new(run, states);
     let mut solver = TraceSolver::new(&mut subdomains)?;
+    // A tentative run is one span of a longer run. It keeps the data fields, as the next span samples them again.
+    if !is_tentative {
+        case.release_fields();
+    }
     let first = match saved {
         Some(saved) => {
             solver.resume_from(saved.traces, saved.steps.len());
@@ -435,7 +503,7 @@ fn ensure_room(world: &World, case: &Case, bytes: f64) -> Result<()> {
 /// A subdomain with its initial field.
 type BoxAndField<'a> = (GridBox<'a>, Vec<f64>);
 
-/// Whether this rank has room for its local `solvers` of so many bytes, and for the interface iteration.
+/// Refuses the case unless this rank has memory for the interface iteration and for local solvers of `solvers` bytes.
 fn ensure_room_for_solvers(world: &World, case: &Case, solvers: f64) -> Result<()> {
     let footprint = Footprint::new(case, world.size());
     ensure_room(world, case, footprint.of_rank(world.rank(), solvers)[0])

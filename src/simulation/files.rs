@@ -4,25 +4,22 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
-use super::driver::Checkpoints;
 use super::resume::Start;
-use super::same_case::ensure_same_case;
 use super::steady_start;
 use crate::activity::Activity;
 use crate::clock::Clock;
 use crate::comm::{World, before_abort};
 use crate::error::{Error, Result};
 use crate::external::{Joined, Parts};
-use crate::grid::Block;
 use crate::io::case_file::Identity;
 use crate::io::contents::Contents;
-use crate::io::{Checkpoint, Destination, ResultFile, name_warning};
+use crate::io::{Checkpoint, Destination, Restored, ResultFile, Saved, name_warning};
 use crate::problem::Case;
-use crate::record::{Archive, Bookmark, Outcome, Row, Sink, StopReason, Tally};
+use crate::record::{Bookmark, History, Outcome, Row, Sink, Snapshot, StopReason, Tally};
 
 /// Shows a run's progress on rank 0.
 pub trait Observer: Clone + Send + 'static {
-    /// The newest row of the history, and the share of its window's way to the tolerance.
+    /// Shows the newest `row` of the history. `share` is how far its window has come towards the tolerance.
     fn show(&mut self, row: &Row, share: f64);
 
     /// Leaves the screen to whatever is printed next.
@@ -31,14 +28,15 @@ pub trait Observer: Clone + Send + 'static {
 
 /// What is asked of a run besides its case.
 pub struct Request<'a> {
-    /// Without one, no file is left.
+    /// The path of the result file. Without one, the run leaves no file.
     pub output: Option<&'a Path>,
     pub start: Start,
-    /// Of a caller of the library, which gets the result's contents.
+    /// The external parts of a caller of the library, or `None` for the command. Only a caller that gives this gets the
+    /// result's contents.
     pub parts: Option<&'a dyn Parts>,
 }
 
-/// For the command. See `run`.
+/// Collective: calls `run` as the command needs it, with a result file and without external parts.
 pub fn run_to_file<O: Observer>(
     world: &World,
     case: &Case,
@@ -61,7 +59,8 @@ pub fn run_to_file<O: Observer>(
     Ok((stop_reason, outcome))
 }
 
-/// Collective. Rank 0 gets the outcome. Only its `observer` is shown the iterations.
+/// Collective: runs a case and writes its result. Only rank 0 gets the outcome, and only its `observer` is shown the
+/// iterations.
 pub fn run<O: Observer>(
     world: &World,
     case: &Case,
@@ -71,10 +70,9 @@ pub fn run<O: Observer>(
 ) -> Result<(StopReason, Option<Outcome>, Option<Contents>)> {
     let Request {
         output,
-        mut start,
+        start,
         parts,
     } = request;
-    ensure_same_case(world, case)?;
     world.reset_traffic();
     let joined = world.agree(Joined::all(world, case, parts))?;
     let destination = output
@@ -85,20 +83,17 @@ pub fn run<O: Observer>(
         let partial = destination.as_ref().map(|to| to.result.partial.clone());
         clean_up_on_abort(world, partial, observer.clone());
     }
-    // Declared before the simulation, which borrows it.
+    // The recorder is declared before the simulation, which borrows it.
     let mut recorder;
     let mut simulation =
         steady_start::simulation(world, case, clock, matches!(start, Start::Resumed(_)))?;
     simulation.join(joined);
-    recorder = world.agree(
-        world
-            .is_root()
-            .then(|| Recorder::new(case, destination, output, &mut start, observer.clone()))
-            .transpose(),
-    )?;
-    recorder
-        .iter_mut()
-        .for_each(|recorder| simulation.count_from(std::mem::take(&mut recorder.earlier)));
+    recorder = Recorder::new(world, case, destination, output, observer.clone())?;
+    let has_checkpoints = !matches!(start, Start::WithoutCheckpoints);
+    let restored = match start {
+        Start::Resumed(checkpoint) => Some(recorder.restore(checkpoint.map(|boxed| *boxed))?),
+        _ => None,
+    };
     tracing::info!(case = %case.provenance.name, ranks = world.size(), subdomains = case.decomposition.count(), "solving");
     for warning in case
         .warnings
@@ -109,22 +104,11 @@ pub fn run<O: Observer>(
         tracing::warn!("{warning}");
     }
 
-    let checkpoints = match &mut start {
-        Start::WithoutCheckpoints => None,
-        Start::Afresh => Some(Checkpoints {
-            resumes: false,
-            archive: None,
-        }),
-        Start::Resumed(from) => Some(Checkpoints {
-            resumes: true,
-            archive: from.as_deref_mut().map(|from| from as &mut dyn Archive),
-        }),
-    };
+    if has_checkpoints {
+        simulation.schedule_checkpoints();
+    }
     let activity = Activity::begin("running");
-    let solved = simulation.run(
-        recorder.as_mut().map(|sink| sink as &mut dyn Sink),
-        checkpoints,
-    );
+    let solved = simulation.run(&mut recorder, restored);
     drop(activity);
     observer.clear();
     let (stop_reason, mut outcome) = solved.map_err(|error| {
@@ -138,10 +122,7 @@ pub fn run<O: Observer>(
     if let Some(outcome) = &mut outcome {
         outcome.warnings.extend(output.and_then(name_warning));
     }
-    let written = recorder
-        .zip(outcome.as_ref())
-        .map(|(recorder, outcome)| recorder.finish(outcome, parts.is_some()));
-    let contents = world.agree(written.transpose())?.flatten();
+    let contents = recorder.finish(outcome.as_ref(), parts.is_some())?;
     tracing::info!(status = %stop_reason.status(), result = %output.unwrap_or(Path::new("in memory")).display(), "finished");
     Ok((stop_reason, outcome, contents))
 }
@@ -158,102 +139,134 @@ fn clean_up_on_abort(world: &World, partial: Option<PathBuf>, observer: impl Obs
     });
 }
 
-/// Rank 0's files and observer.
+/// One rank's handles on the files of the run, together with its observer.
 struct Recorder<'a, O> {
+    world: &'a World,
     case: &'a Case,
     file: ResultFile<'a>,
     observer: O,
     checkpoint: PathBuf,
-    /// Known once the checkpoint there is this run's own. It takes reading all data files.
+    /// The case's identity. The ranks compute it only for the first checkpoint, since that takes reading the data
+    /// files. A resumed run has it on rank 0 alone.
     identity: Option<Identity>,
-    /// Of the snapshots that it has taken from a checkpoint.
-    earlier: Tally<'a>,
+    knows_identity: bool,
+    /// Whether the file at `checkpoint` belongs to this run.
+    owns_checkpoint: bool,
 }
 
 impl<'a, O> Recorder<'a, O> {
+    /// Collective: creates the result file.
     fn new(
+        world: &'a World,
         case: &'a Case,
         destination: Option<Destination>,
         output: Option<&Path>,
-        start: &mut Start,
         observer: O,
     ) -> Result<Self> {
         let _activity = Activity::begin("beginning the result");
-        let (file, mut identity, mut earlier) = (
-            ResultFile::create(destination, case)?,
-            None,
-            Tally::default(),
-        );
-        if let Start::Resumed(Some(checkpoint)) = start {
-            earlier = checkpoint.hand_over(case, &file)?;
-            identity = Some(checkpoint.identity.clone());
-        }
         Ok(Self {
+            world,
             case,
-            file,
+            file: ResultFile::create(world, destination, case)?,
             observer,
             checkpoint: output.map(Checkpoint::path_for).unwrap_or_default(),
-            identity,
-            earlier,
+            identity: None,
+            knows_identity: false,
+            owns_checkpoint: false,
         })
     }
 
-    fn finish(self, outcome: &Outcome, is_wanted: bool) -> Result<Option<Contents>> {
+    /// Collective: restores the run from a `checkpoint`, which only rank 0 gives.
+    fn restore(&mut self, checkpoint: Option<Checkpoint>) -> Result<Restored<'a>> {
+        let _activity = Activity::begin("reading the checkpoint");
+        self.identity = checkpoint
+            .as_ref()
+            .map(|checkpoint| checkpoint.identity.clone());
+        self.knows_identity = true;
+        self.owns_checkpoint = true;
+        Checkpoint::restore(checkpoint, &self.checkpoint, self.case, &mut self.file)
+    }
+
+    /// Collective: completes the result, and returns its contents if they are wanted. Only rank 0 gives the `outcome`.
+    fn finish(self, outcome: Option<&Outcome>, is_wanted: bool) -> Result<Option<Contents>> {
         let _activity = Activity::begin("writing the result");
-        let (balance, allowed) = (
-            &outcome.balance,
-            (20.0 * self.case.settings.tolerance).max(1e-6),
-        );
-        if self.case.problem.is_floating()
-            && outcome.stop_reason.is_converged()
-            && balance.gap().abs() > allowed * balance.scale
-        {
-            return Err(Error::failure(
-                format!(
-                    "only fluxes act on the body, and round-off has moved its mean by {:.0e} of the field",
-                    balance.gap().abs() / balance.scale
-                ),
-                "use shorter steps or an earlier end, or give a face a value or convection",
-            ));
-        }
+        self.world
+            .agree(outcome.map_or(Ok(()), |outcome| ensure_mean_is_kept(self.case, outcome)))?;
         let contents = self.file.finish(outcome, is_wanted)?;
-        // Without convergence it stays, to be resumed with more iterations.
-        if self.identity.is_some() && outcome.stop_reason.is_converged() {
-            let _ = std::fs::remove_file(&self.checkpoint);
+        // Without convergence the checkpoint stays, to be resumed with more iterations.
+        if self.owns_checkpoint && outcome.is_some_and(|outcome| outcome.stop_reason.is_converged())
+        {
+            Checkpoint::remove(&self.checkpoint);
         }
         Ok(contents)
     }
 }
 
+/// Refuses the field of a body that no face ties to a value, if round-off has moved its mean.
+fn ensure_mean_is_kept(case: &Case, outcome: &Outcome) -> Result<()> {
+    let balance = &outcome.balance;
+    let allowed = (20.0 * case.settings.tolerance).max(1e-6);
+    // A body may warm up and cool down again between two snapshots, so the most heat that it has held counts too.
+    let mut held = 0.0;
+    let mut scale = balance.scale;
+    let rows = outcome.readings.chunks_exact(case.channels());
+    for (row, step) in rows.zip(outcome.timeline.lengths()) {
+        held += step * row[case.output.probes.len()..].iter().sum::<f64>();
+        scale = scale.max(held.abs());
+    }
+    if case.problem.is_floating()
+        && outcome.stop_reason.is_converged()
+        && balance.gap().abs() > allowed * scale
+    {
+        return Err(Error::failure(
+            format!(
+                "only fluxes act on the body, and round-off has moved its mean by {:.0e} of the field",
+                balance.gap().abs() / scale
+            ),
+            "use shorter steps or an earlier end, or give a face a value or convection",
+        ));
+    }
+    Ok(())
+}
+
 impl<O: Observer> Sink for Recorder<'_, O> {
-    fn snapshot(&mut self, number: usize, nodes: Block, field: &[f64]) -> Result<()> {
-        let _activity = Activity::begin("writing a snapshot");
-        self.file.write_snapshot(number, nodes, field)
+    fn progress(&mut self, row: &Row, share: f64) {
+        if self.world.is_root() {
+            self.observer.show(row, share);
+        }
     }
 
-    fn progress(&mut self, row: &Row, share: f64) {
-        self.observer.show(row, share);
+    fn snapshot(&mut self, snapshot: Snapshot) -> Result<()> {
+        let _activity = Activity::begin("writing a snapshot");
+        self.file.write_snapshot(snapshot)
     }
 
     fn checkpoint(
         &mut self,
         bookmark: &Bookmark,
-        states: &mut dyn Iterator<Item = Vec<f64>>,
+        states: Vec<Vec<f64>>,
+        tally: &Tally,
     ) -> Result<()> {
         let _activity = Activity::begin("saving the state");
-        let identity = self
-            .identity
-            .clone()
-            .unwrap_or_else(|| Identity::of(self.case));
-        Checkpoint::write(
-            &self.checkpoint,
-            (self.case, &identity),
-            &self.file,
+        if !self.knows_identity {
+            self.identity = Some(Identity::of(self.world, self.case));
+            self.knows_identity = true;
+        }
+        let saved = Saved {
+            case: self.case,
+            identity: self.identity.as_ref(),
+            result: &self.file,
             bookmark,
-            states,
-        )?;
-        self.identity = Some(identity);
+            tally,
+        };
+        saved.write(self.world, &self.checkpoint, states)?;
+        self.owns_checkpoint = true;
         tracing::info!(path = %self.checkpoint.display(), window = bookmark.progress.window, iterate = bookmark.progress.iteration, "checkpoint");
         Ok(())
+    }
+
+    fn conclude(&mut self, history: &History) -> u64 {
+        let _activity = Activity::begin("writing the result");
+        self.file.conclude(history)
     }
 }

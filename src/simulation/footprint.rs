@@ -3,27 +3,51 @@
 use crate::error::{Error, Result};
 use crate::methods::{coarse_memory_at_most, interface_entries, interface_memory};
 use crate::numeric::show_bytes;
-use crate::problem::{Case, Method};
+use crate::problem::{Case, Method, ReadingTimes};
 use crate::subdomain::least_memory;
+use crate::tuning::periodic::NODE_BYTES;
 
-/// The program itself, with MPI and HDF5.
+/// The memory of the program itself, with MPI and HDF5.
 const BASE_BYTES: f64 = 30e6;
 
-/// What a rank needs beside its subdomains, with any method.
-pub fn overhead(case: &Case, rank: usize) -> f64 {
+/// Returns the bytes that one `rank` out of `ranks` needs besides its subdomains, whatever the method.
+pub fn overhead(case: &Case, rank: usize, ranks: usize) -> f64 {
+    let held = super::spans::held_memory(case, case.decomposition.on_rank(rank, ranks));
     let readings = 24.0 * case.problem.finest_time().stages() as f64 * case.channels() as f64;
+    // Each material and surface has three values per step, which are held up to four times over. With `readings =
+    // "auto"` they are too few to count.
+    let is_asked = case.output.readings == ReadingTimes::Steps;
+    let values = case.problem.finest_time().steps as f64 * case.problem.parts() as f64;
+    let readings = readings + 96.0 * values * f64::from(is_asked);
     let reference =
         f64::from(case.settings.measure_error) * least_memory(case.problem.grid.nodes());
-    BASE_BYTES + if rank == 0 { readings + reference } else { 0.0 }
+    let nodes = |number| {
+        case.problem
+            .grid
+            .nodes_of(case.decomposition.cells(number))
+            .len() as f64
+    };
+    let search = match case.is_periodic {
+        true => {
+            NODE_BYTES
+                * case
+                    .decomposition
+                    .on_rank(rank, ranks)
+                    .map(nodes)
+                    .sum::<f64>()
+        }
+        false => 0.0,
+    };
+    BASE_BYTES + held + search + if rank == 0 { readings + reference } else { 0.0 }
 }
 
-/// The memory of a process that keeps so many `bytes` after a set-up with many short-lived arrays. The allocator
-/// holds on to some of those, and rounds to huge pages.
+/// Returns the memory of a process that keeps this many `bytes` after a set-up with many short-lived arrays. The
+/// allocator holds on to some of those, and rounds to huge pages.
 pub fn with_allocator_slack(bytes: f64) -> f64 {
     bytes + (2.0 * bytes).min(30e6)
 }
 
-/// Of the interface iteration.
+/// An estimate of the memory that the interface iteration needs.
 pub struct Footprint<'a> {
     case: &'a Case,
     ranks: usize,
@@ -40,8 +64,8 @@ impl<'a> Footprint<'a> {
         }
     }
 
-    /// Bytes with the GMRES basis of an easy case and with a full one. `solvers` is the sum over
-    /// the rank's subdomains.
+    /// Returns the bytes that a `rank` needs with the GMRES basis of an easy case, and with a full basis. `solvers` is
+    /// the memory of the local solvers of all its subdomains.
     pub fn of_rank(&self, rank: usize, solvers: f64) -> [f64; 2] {
         let Case {
             decomposition,
@@ -59,12 +83,12 @@ impl<'a> Footprint<'a> {
         } else {
             1.0
         };
-        let fixed = overhead(self.case, rank) + copies * solvers + coarse;
+        let fixed = overhead(self.case, rank, self.ranks) + copies * solvers + coarse;
         self.per_interface_node
             .map(|bytes| fixed + copies * bytes * interface)
     }
 
-    /// What the rank's subdomains need with any solver.
+    /// Returns the least memory that the rank's subdomains need, whatever their solver.
     pub fn least_for_solvers(&self, rank: usize) -> f64 {
         let Case {
             problem,
@@ -97,7 +121,7 @@ fn result_in_memory(case: &Case) -> f64 {
     8.0 * output.copies_in_memory as f64 * values
 }
 
-/// `sharers` ranks on this machine need about `bytes` each.
+/// Refuses the case if it does not fit in memory when `sharers` ranks on this machine need about `bytes` each.
 pub fn ensure_fit(case: &Case, bytes: f64, sharers: usize) -> Result<()> {
     let kept = result_in_memory(case);
     if bytes <= crate::memory::limit_beside(kept, sharers) {

@@ -2,13 +2,19 @@
 
 mod approach;
 mod driver;
+mod extremes;
 mod files;
 mod footprint;
+mod inventory;
+mod periodic_summary;
+mod preparation;
 mod resume;
 mod same_case;
+mod spans;
 mod steady_start;
 pub mod summary;
 
 pub use files::{Observer, Request, run, run_to_file};
 pub use footprint::{Footprint, ensure_fit, overhead, with_allocator_slack};
+pub use preparation::{examine_body, prepare};
 pub use resume::Start;

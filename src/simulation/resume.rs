@@ -1,4 +1,4 @@
-//! Finds the checkpoint, and makes sure that it is of this case.
+//! Finds the checkpoint, and makes sure that it belongs to this case.
 
 use std::path::Path;
 
@@ -14,13 +14,14 @@ use crate::problem::Case;
 pub enum Start {
     WithoutCheckpoints,
     Afresh,
-    /// Only rank 0 has the checkpoint.
+    /// The run goes on from a checkpoint, which only rank 0 holds.
     Resumed(Option<Box<Checkpoint>>),
 }
 
 impl Start {
-    /// Collective. The case comes back with the checkpoint's cuts: `reload` gives it with further overrides.
-    /// Without a checkpoint the run starts from the beginning, so that one command line serves a job and its requeues.
+    /// Collective: opens the checkpoint of a `result`, and returns the case with the checkpoint's cuts. `reload` loads
+    /// the case again with further overrides. Without a checkpoint the run starts from the beginning, so that one
+    /// command line serves a job and its requeues.
     pub fn resuming(
         mut case: Case,
         reload: impl Fn(&[String]) -> Result<Case>,
@@ -29,27 +30,24 @@ impl Start {
     ) -> Result<(Case, Self)> {
         let _activity = Activity::begin("resuming");
         let path = Checkpoint::path_for(result);
-        let checkpoint = (world.is_root() && path.exists()).then(|| open(&path, &case));
-        let checkpoint = world.agree(checkpoint.transpose())?;
-        let overrides = checkpoint
-            .as_ref()
-            .map(|(_, overrides)| format!("\n{}", overrides.join("\n")));
-        let (checkpoint, overrides) = (
-            checkpoint.map(|(checkpoint, _)| checkpoint),
-            world.broadcast(0, overrides.unwrap_or_default().into_bytes()),
-        );
-        if overrides.is_empty() {
+        let checkpoint = (world.is_root() && path.exists()).then(|| Checkpoint::open(&path));
+        let checkpoint = world.agree(checkpoint.transpose())?.map(Box::new);
+        let mut exists = [f64::from(checkpoint.is_some())];
+        world.max(&mut exists);
+        if exists[0] == 0.0 {
             case.notes.push(format!(
                 "there is no checkpoint {} to resume; started from t = 0",
                 path.display()
             ));
             return Ok((case, Start::Afresh));
         }
-        let overrides: Vec<String> = String::from_utf8_lossy(&overrides)
-            .lines()
-            .skip(1)
-            .map(str::to_owned)
-            .collect();
+        let identity = Identity::of(world, &case);
+        let overrides = checkpoint
+            .as_ref()
+            .map(|checkpoint| overrides(checkpoint, &path, &case, &identity));
+        let overrides = world.agree(overrides.transpose())?.unwrap_or_default();
+        let overrides = world.broadcast_text(&overrides.join("\n"));
+        let overrides = Vec::from_iter(overrides.lines().map(str::to_owned));
         if !overrides.is_empty() {
             case = world.agree(reload(&overrides))?;
         }
@@ -64,24 +62,25 @@ impl Start {
         if let Some(checkpoint) = &checkpoint {
             case.notes.push(format!(
                 "resumed in the window from t = {}, with the checkpoint's cuts",
-                show(case.problem.time.time(checkpoint.start()))
+                show(checkpoint.start_time(&case))
             ));
         }
         Ok((case, Start::Resumed(checkpoint)))
     }
 }
 
-/// With the overrides that the case takes from it.
-fn open(path: &Path, case: &Case) -> Result<(Box<Checkpoint>, Vec<String>)> {
-    let (checkpoint, identity, takes_cuts) = (
-        Checkpoint::open(path)?,
-        Identity::of(case),
-        case.provenance.has_automatic_cuts,
-    );
+/// Returns the overrides that a `case` with this `identity` takes from the `checkpoint`. A checkpoint of another case
+/// is an error.
+fn overrides(
+    checkpoint: &Checkpoint,
+    path: &Path,
+    case: &Case,
+    identity: &Identity,
+) -> Result<Vec<String>> {
+    let takes_cuts = case.provenance.has_automatic_cuts;
     let differences = identity.differences(&checkpoint.identity, !takes_cuts);
     if differences.is_empty() {
-        let overrides = identity.overrides_from(&checkpoint.identity, takes_cuts);
-        return Ok((Box::new(checkpoint), overrides));
+        return Ok(identity.overrides_from(&checkpoint.identity, takes_cuts));
     }
     Err(Error::input(
         format!(

@@ -2,7 +2,7 @@
 
 use crate::comm::World;
 use crate::error::{Error, Result};
-use crate::io::case_file::Identity;
+use crate::io::case_file::{Identity, Readers};
 use crate::problem::Case;
 
 /// Collective: refuses a `case` that is not rank 0's in every key and in the contents of its data files.
@@ -10,16 +10,16 @@ pub fn ensure_same_case(world: &World, case: &Case) -> Result<()> {
     if world.size() == 1 {
         return Ok(());
     }
-    // Data files are read whole only where the ranks see them under other names, lengths or times.
+    // Data files are read only where the ranks see them under other names, lengths or times.
     let files = case.provenance.inputs.iter().zip(&case.provenance.stamps);
     let files = format!("{:?}", Vec::from_iter(files.skip(1)));
     let mut differs = [f64::from(world.broadcast_text(&files) != files)];
     world.max(&mut differs);
-    let own = match differs[0] > 0.0 {
-        true => Identity::of(case),
-        false => Identity {
-            text: case.provenance.resolved.clone(),
-            checksums: Vec::new(),
+    let own = Identity {
+        text: case.provenance.resolved.clone(),
+        checksums: match differs[0] > 0.0 {
+            true => Readers::by_view(world, &files).checksums(world, case),
+            false => Vec::new(),
         },
     };
     let checksums = world.broadcast_values(own.checksums.iter().copied().map(f64::from).collect());

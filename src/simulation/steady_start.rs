@@ -1,4 +1,4 @@
-//! `initial = "steady"`: a run before the run.
+//! The steady solve that precedes a run with `initial = "steady"`.
 
 use super::driver::Simulation;
 use crate::activity::Activity;
@@ -7,35 +7,18 @@ use crate::comm::World;
 use crate::error::{Error, Result};
 use crate::grid::Block;
 use crate::problem::Case;
-use crate::record::{Bookmark, Row, Sink, StopReason};
+use crate::record::{Row, Sink, StopReason};
 
-/// On rank 0: the other ranks' fields, if the monolithic solve of `measure_error` needs them.
-struct Collector {
-    is_needed: bool,
-    parts: Vec<(Block, Vec<f64>)>,
-    /// It shows the number of the iteration.
-    activity: Activity,
-}
+/// A sink that shows the number of the iteration, and keeps nothing.
+struct Counter(Activity);
 
-impl Sink for Collector {
-    fn snapshot(&mut self, number: usize, nodes: Block, field: &[f64]) -> Result<()> {
-        if self.is_needed && number > 0 {
-            self.parts.retain(|(other, _)| *other != nodes);
-            self.parts.push((nodes, field.to_vec()));
-        }
-        Ok(())
-    }
-
+impl Sink for Counter {
     fn progress(&mut self, row: &Row, _: f64) {
-        self.activity.count(row.iteration + 1);
-    }
-
-    fn checkpoint(&mut self, _: &Bookmark, _: &mut dyn Iterator<Item = Vec<f64>>) -> Result<()> {
-        Ok(())
+        self.0.count(row.iteration + 1);
     }
 }
 
-/// Collective: a simulation of the `case`, whose initial field is solved for first if it asks for that.
+/// Collective: sets up a simulation of the `case`, after solving for its steady initial field if it asks for one.
 pub fn simulation<'a>(
     world: &'a World,
     case: &'a Case,
@@ -58,14 +41,9 @@ pub fn simulation<'a>(
 /// Collective: returns the parts of the `steady` state that this rank needs to start the `case`.
 fn solve(world: &World, case: &Case, steady: &Case) -> Result<Vec<(Block, Vec<f64>)>> {
     let _activity = Activity::begin("finding the steady start");
-    let mut collector = Collector {
-        is_needed: case.settings.measure_error,
-        parts: Vec::new(),
-        activity: Activity::begin("iteration"),
-    };
-    collector.activity.count(0);
-    let sink = world.is_root().then_some(&mut collector as &mut dyn Sink);
-    let solved = set_up(world, steady, Clock::start())?.into_fields(sink);
+    let mut counter = Counter(Activity::begin("iteration"));
+    counter.0.count(0);
+    let solved = set_up(world, steady, Clock::start())?.into_fields(&mut counter);
     let (stop_reason, fields) = solved.map_err(|error| world.fail(error))?;
     if !stop_reason.is_converged() {
         let error = match stop_reason {
@@ -84,13 +62,18 @@ fn solve(world: &World, case: &Case, steady: &Case) -> Result<Vec<(Block, Vec<f6
         });
     }
     let nodes = |number: usize| case.problem.grid.nodes_of(case.decomposition.cells(number));
-    collector.parts.extend(
-        case.decomposition
-            .on_rank(world.rank(), world.size())
-            .map(nodes)
-            .zip(fields),
-    );
-    Ok(collector.parts)
+    let own = case.decomposition.on_rank(world.rank(), world.size());
+    let mut parts = Vec::new();
+    // The monolithic solve of `measure_error` needs the whole field on rank 0.
+    if case.settings.measure_error && world.is_root() {
+        let rank_of = |number| case.decomposition.rank_of(number, world.size());
+        let others = own.end..case.decomposition.count();
+        parts.extend(others.map(|number| (nodes(number), world.receive(rank_of(number)))));
+    } else if case.settings.measure_error {
+        fields.iter().for_each(|field| world.send(0, field));
+    }
+    parts.extend(own.map(nodes).zip(fields));
+    Ok(parts)
 }
 
 fn set_up<'a>(world: &'a World, case: &'a Case, clock: Clock) -> Result<Simulation<'a>> {

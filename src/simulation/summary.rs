@@ -2,11 +2,13 @@
 
 use std::fmt::Display;
 
+use super::periodic_summary;
+use super::spans::summary::{describe_steps, planned_steps};
 use crate::grid::{AXIS_NAMES, Coordinates, Scheme, Site, TimeGrid};
 use crate::methods::method_note;
 use crate::numeric::{counted, show, show_bytes, show_digits};
-use crate::problem::{Acceleration, Case, Method};
-use crate::record::{Outcome, StopReason};
+use crate::problem::{Acceleration, Case, Material, Method};
+use crate::record::{Effective, Outcome, StopReason};
 use crate::subdomain::SolverKind;
 
 const MAX_LISTED: usize = 12;
@@ -25,22 +27,23 @@ impl Lines {
 pub fn describe_plan(lines: &mut Lines, case: &Case, ranks: usize, local_solvers: &[&str]) {
     let (grid, time, decomposition) = (&case.problem.grid, case.problem.time, &case.decomposition);
     lines.add("case", &case.provenance.name);
-    let mut text = format!(
-        "{} cells, {} nodes",
-        grid.describe_shape(grid.plain_shape()),
-        grid.nodes().len()
-    );
-    if !case.problem.layout.voids.is_empty() {
+    let mut text = format!("{} cells", grid.describe_shape(grid.plain_shape()));
+    text += &match grid.unknowns {
+        Site::Node => format!(", {} nodes", grid.nodes().len()),
+        Site::Cell => ", with one unknown in each".to_owned(),
+    };
+    if case.problem.layout.has_voids() {
         let void: usize = case
             .problem
             .layout
             .void_cells()
             .map(|cells| cells.len())
             .sum();
-        text += &format!(
-            "; {:.0} % of the cells are solid",
-            100.0 * (1.0 - void as f64 / grid.cells().len() as f64)
-        );
+        let (share, whole) = match &case.inventory {
+            Some(inventory) => (inventory.solid / grid.volume(grid.cells()), "volume is"),
+            None => (1.0 - void as f64 / grid.cells().len() as f64, "cells are"),
+        };
+        text += &format!("; {:.0} % of the {whole} solid", 100.0 * share);
     }
     text += match grid.axes[0].coordinates {
         Coordinates::Cartesian => "",
@@ -48,6 +51,7 @@ pub fn describe_plan(lines: &mut Lines, case: &Case, ranks: usize, local_solvers
         Coordinates::Spherical => "; spherical, with x the radius",
     };
     lines.add("grid", text);
+    describe_shares(lines, case);
     let steps =
         |time: TimeGrid| format!("{} of {}", counted(time.steps, "step"), show(time.step()));
     let mut text = format!(
@@ -62,11 +66,18 @@ pub fn describe_plan(lines: &mut Lines, case: &Case, ranks: usize, local_solvers
             show(time.step())
         );
     }
+    text = planned_steps(case).unwrap_or(text);
     if time.scheme == Scheme::Sdirk2 {
         text += ", by SDIRK2";
     }
+    if let Some(accuracy) = case.problem.stepping.accuracy() {
+        text += &format!(", with an accuracy of {}", show(accuracy));
+    }
     if case.problem.is_steady_state {
         text = "steady, with the data at t = 0".to_owned();
+    }
+    if case.is_periodic {
+        text += "; periodic";
     }
     lines.add("time", text);
     let mut parts = format!("{} on {}", decomposition.count(), counted(ranks, "rank"));
@@ -98,9 +109,50 @@ pub fn describe_plan(lines: &mut Lines, case: &Case, ranks: usize, local_solvers
     lines.add("local solvers", used.join(", "));
 }
 
+/// Gives each material's share of an image.
+fn describe_shares(lines: &mut Lines, case: &Case) {
+    let problem = &case.problem;
+    let is_image = problem.measured().is_some_and(|body| body.is_image());
+    let Some(inventory) = case.inventory.as_ref().filter(|_| is_image) else {
+        return;
+    };
+    let whole = problem.grid.volume(problem.grid.cells());
+    let materials = problem.layout.materials.iter().zip(&inventory.volumes);
+    let share = |(material, volume): (&Material, &f64)| {
+        format!(
+            "{} {} %",
+            material.name,
+            show_digits(100.0 * volume / whole, 4)
+        )
+    };
+    let mut shares = Vec::from_iter(materials.take(MAX_LISTED).map(share));
+    if inventory.volumes.len() > MAX_LISTED {
+        shares.push(format!("and {} more", inventory.volumes.len() - MAX_LISTED));
+    }
+    lines.add("shares", shares.join(", "));
+}
+
+fn describe_effective(lines: &mut Lines, case: &Case, outcome: &Outcome) {
+    let Some(effective) = Effective::of(case, outcome) else {
+        return;
+    };
+    let mut text = format!(
+        "conductivity {} along {}",
+        show_digits(effective.conductivity, 6),
+        AXIS_NAMES[effective.axis]
+    );
+    if let Some(tortuosity) = effective.tortuosity {
+        text += &format!("; tortuosity factor {}", show_digits(tortuosity, 6));
+    }
+    lines.add("effective", text);
+}
+
 pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
     let (rows, stop_reason) = (&outcome.history.rows, outcome.stop_reason);
     let last = &rows[rows.len() - 1];
+    let reached = outcome.readings.len() / case.channels();
+    describe_steps(lines, case, &outcome.timeline, reached);
+    periodic_summary::describe_search(lines, &outcome.periodic);
     lines.add("method", &outcome.description);
     if case.has_interfaces() || outcome.method.iterates_on_fields() {
         let ends = || outcome.history.windows().map(|rows| &rows[rows.len() - 1]);
@@ -135,6 +187,8 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
     }
     describe_probes(lines, case, outcome);
     describe_balance(lines, case, outcome);
+    super::extremes::describe_extremes(lines, case, outcome);
+    describe_effective(lines, case, outcome);
     describe_notes(lines, case, outcome.method);
     outcome
         .warnings
@@ -148,15 +202,12 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
         ),
     );
 
-    let [from, to] = last.levels.map(|level| show(case.problem.time.time(level)));
+    let [from, to] = last.times.map(show);
     let mut window = match case.problem.is_steady_state {
         true => "on the way to the steady state".to_owned(),
         false => format!("in the window from t = {from} to {to}, where the result ends"),
     };
-    let worst = (0..)
-        .zip(&last.by_subdomain)
-        .max_by(|a, b| a.1.total_cmp(b.1));
-    if let Some((number, _)) = worst.filter(|_| {
+    if let Some(number) = outcome.worst_subdomain.filter(|_| {
         case.problem.is_nonlinear()
             && !outcome.method.iterates_on_fields()
             && !matches!(
@@ -165,6 +216,8 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
                     | StopReason::Unsettled(_)
                     | StopReason::Runaway(_)
                     | StopReason::Unstable(_)
+                    | StopReason::NotPeriodic(_)
+                    | StopReason::StepsTooShort
             )
     }) {
         let (grid, cells) = (&case.problem.grid, case.decomposition.cells(number));
@@ -172,7 +225,7 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
             .map(|corner| grid.describe(Site::Node, corner));
         window += &format!("; it is furthest off at a cut of the subdomain from {from} to {to}");
     }
-    lines.add("status", status(stop_reason, case, &window));
+    lines.add("status", status(outcome, case, &window));
     if let Some(remedy) = remedy(stop_reason, case) {
         lines.add("remedy", remedy);
     }
@@ -193,7 +246,7 @@ pub fn describe_notes(lines: &mut Lines, case: &Case, method: Method) {
     }
 }
 
-/// At the last snapshot.
+/// Adds the heat balance, and the values of the materials and the surfaces, at the last snapshot.
 fn describe_balance(
     lines: &mut Lines,
     case: &Case,
@@ -240,11 +293,11 @@ fn describe_balance(
         ("surface", &surfaces, first + materials.len()),
     ] {
         for (place, head) in (first..).zip(heads).take(MAX_LISTED) {
-            let [least, mean, greatest] = [&balance.least, &balance.mean, &balance.greatest]
-                .map(|values| short(values[place]));
+            let [least, mean, greatest] = balance.parts[place].map(short);
             lines.add(
                 kind,
-                match balance.mean[place].is_nan() {
+                match balance.parts[place][1].is_nan() {
+                    true if problem.measured().is_some() => format!("{head} nowhere, or left out"),
                     true => format!("{head} covered by later ones"),
                     false => format!("{head} u from {least} to {greatest}, mean {mean}"),
                 },
@@ -261,14 +314,12 @@ fn describe_balance(
 
 fn describe_probes(lines: &mut Lines, case: &Case, outcome: &Outcome) {
     let last = &outcome.readings[outcome.readings.len() - case.channels()..];
-    let (time, steps) = (
-        case.problem.finest_time(),
-        outcome.readings.len() / case.channels(),
-    );
-    let when = if steps == time.steps || case.problem.is_steady_state {
+    let steps = outcome.readings.len() / case.channels();
+    let time = outcome.timeline.times(&case.output)[steps];
+    let when = if time == case.problem.time.end || case.problem.is_steady_state {
         "in the end".to_owned()
     } else {
-        format!("at t = {}", show(time.time(steps)))
+        format!("at t = {}", show(time))
     };
     let probes = &case.output.probes;
     for (point, value) in probes.iter().zip(last).take(MAX_LISTED) {
@@ -283,9 +334,9 @@ fn describe_probes(lines: &mut Lines, case: &Case, outcome: &Outcome) {
     }
 }
 
-fn status(stop_reason: StopReason, case: &Case, window: &str) -> String {
+fn status(outcome: &Outcome, case: &Case, window: &str) -> String {
     let tolerance = show(case.settings.tolerance);
-    match stop_reason {
+    match outcome.stop_reason {
         StopReason::Converged => format!("converged (tolerance {tolerance})"),
         StopReason::ConvergedToRoundOff(level) => {
             format!("converged to round-off, {level:.0e} in all (tolerance {tolerance})")
@@ -308,7 +359,7 @@ fn status(stop_reason: StopReason, case: &Case, window: &str) -> String {
                 true => window.to_owned(),
                 false => format!(
                     "at t = {}, where the result ends",
-                    show(case.problem.time.stage_time(stage))
+                    show(outcome.timeline.time_of_last_stage(stage))
                 ),
             };
             format!(
@@ -320,6 +371,10 @@ fn status(stop_reason: StopReason, case: &Case, window: &str) -> String {
                 },
                 case.problem.grid.describe(Site::Node, node)
             )
+        }
+        StopReason::NotPeriodic(error) => periodic_summary::status(&outcome.periodic, error),
+        StopReason::StepsTooShort => {
+            format!("not converged: even the shortest steps miss time.accuracy {window}")
         }
         StopReason::Runaway(node) => format!(
             "not converged: thermal runaway; the field grows without bound near {}, and reaches no steady state",
@@ -339,6 +394,10 @@ fn remedy(stop_reason: StopReason, case: &Case) -> Option<&'static str> {
     let is_richardson = case.settings.acceleration == Acceleration::None;
     match stop_reason {
         StopReason::Converged | StopReason::ConvergedToRoundOff(_) => None,
+        StopReason::NotPeriodic(_) => Some(periodic_summary::REMEDY),
+        StopReason::StepsTooShort => Some(
+            "look for a source or a face that grows without bound there, and end the run before it; or raise time.accuracy",
+        ),
         StopReason::Runaway(_) => Some(
             "lower the heat that grows with u, or raise the cooling; a start from another equation.initial may still settle",
         ),
@@ -350,6 +409,9 @@ fn remedy(stop_reason: StopReason, case: &Case) -> Option<&'static str> {
                 "give equation.initial near the steady state, or step there in time; a source or a face that jumps with u may allow none",
             )
         }
+        StopReason::Unsolved { .. } if case.problem.stepping.accuracy().is_some() => Some(
+            "shorter steps have not helped; smooth any jump in u of a source or a face, or end the run before a source that grows with u runs away",
+        ),
         StopReason::Unsolved { .. } | StopReason::Unsettled(_) => Some(
             "use a shorter time.step, and smooth any jump in u of a source or a face; a source that grows with u may run away, and needs steps shorter than the time in which the field grows e-fold",
         ),

@@ -18,15 +18,16 @@ use crate::discretisation::{DataSeen, MatrixRow, Model, TimeLoop};
 use crate::error::Result;
 use crate::grid::Sides;
 
+/// A part of the body that can be solved with given values or given flows on its interfaces.
 pub trait Subdomain: Coefficients {
-    /// Values in, and flows out.
+    /// Solves with the interface values as input, and the flows as output.
     fn dirichlet(&mut self, solve: Solve) -> Result<()>;
 
-    /// Flows in, and values out; but the reverse on the `dirichlet` sides. Only DNWR has any: a strip
-    /// between two others may have one side of each kind.
+    /// Solves with the flows as input and the values as output, but the reverse on the `dirichlet` sides. Only DNWR has
+    /// such sides: a strip between two others may have one side of each kind.
     fn neumann(&mut self, solve: Solve, dirichlet: Sides) -> Result<()>;
 
-    /// Of all its inhomogeneous solves so far. The stopping test takes its scale from them.
+    /// Returns the size of the data in all inhomogeneous solves so far. The stopping test takes its scale from that.
     fn data_seen(&self) -> DataSeen;
 
     /// May do the set-up for solves with these Dirichlet sides, so that it is timed apart from them.
@@ -34,7 +35,7 @@ pub trait Subdomain: Coefficients {
         Ok(())
     }
 
-    /// What has gone wrong in its nonlinear solves, for the caller to take.
+    /// Returns the record of what has gone wrong in the nonlinear solves, for the caller to take.
     fn trouble(&mut self) -> Option<&mut Trouble> {
         None
     }
@@ -46,25 +47,26 @@ pub struct Solve<'a> {
     pub piece: Piece,
     /// The relative error that an iterative solver may make in each stage.
     pub tolerance: f64,
-    /// At every node: before the first stage on entry, and after the last on return. In a homogeneous
-    /// solve it starts at zero, and ends undefined.
+    /// The field at every node: before the first stage on entry, and after the last on return. In a homogeneous solve
+    /// it starts at zero, and ends undefined.
     pub field: &'a mut [f64],
-    /// Both `[stage][interface node]`.
+    /// The interface data. They and the `output` are stored `[stage][interface node]`.
     pub input: &'a [f64],
     pub output: &'a mut [f64],
 }
 
-/// Lets a solver keep the field in a form of its own between the pieces of a window. It may ignore this.
+/// The place of a solve among the pieces of a window. It lets a solver keep the field in a form of its own between the
+/// pieces, and the solver may ignore it.
 #[derive(Clone, Copy, Default)]
 pub struct Piece {
-    /// It goes on from where the last solve with the same Dirichlet sides ended.
+    /// Whether this solve goes on from where the last solve with the same Dirichlet sides ended.
     pub resumes: bool,
-    /// Only a solve that resumes it will look at the field.
+    /// Whether only a solve that resumes this one will look at the field.
     pub pauses: bool,
 }
 
 impl<'a> Solve<'a> {
-    /// In one piece, and as exact as the solver can be.
+    /// Returns a solve in one piece, which is as exact as the solver can be.
     pub fn new(
         time_loop: TimeLoop<'a>,
         field: &'a mut [f64],
@@ -89,11 +91,12 @@ impl<'a> Solve<'a> {
     }
 }
 
-/// What weights, windows and the coarse level are chosen by. A rough answer costs iterations, and does
-/// not move the solution.
+/// The properties of a subdomain by which weights, windows and the coarse level are chosen. A rough answer costs
+/// iterations, and does not move the solution.
 pub trait Coefficients {
-    /// Per interface node, the diagonal of its own matrix, and the mass over the step within that. Both are
-    /// zero at a node that is no unknown of this subdomain; its flow there must be zero, and it ignores one.
+    /// Returns two numbers for each interface node: the diagonal entry of the subdomain's own matrix, and the part
+    /// `M/dt` of that. Both are zero at a node that is no unknown of this subdomain. Its flow there must be zero, and
+    /// it ignores a flow that it is given there.
     fn interface_diagonal(&mut self, stage: usize) -> Result<Vec<[f64; 2]>>;
 
     /// Returns each interface node's row of the subdomain's own matrix. Only Schwarz and inexact solves need the rows.
@@ -101,7 +104,7 @@ pub trait Coefficients {
         Ok(Vec::new())
     }
 
-    /// Capacity over conductivity, times the square of the width across its interfaces.
+    /// Returns the capacity over the conductivity, times the square of the width across the interfaces.
     fn diffusion_time(&self) -> f64 {
         f64::INFINITY
     }
@@ -111,7 +114,7 @@ pub trait Coefficients {
         true
     }
 
-    /// The largest factors by which a coefficient falls below, and rises above, that of the stage `frozen`.
+    /// Returns the largest factors by which a coefficient falls below, and rises above, that of the stage `frozen`.
     fn drift(&mut self, _frozen: usize, _stages: Range<usize>) -> Result<[f64; 2]> {
         Ok([1.0; 2])
     }
@@ -122,7 +125,7 @@ pub trait Coefficients {
     }
 }
 
-/// Solves for the nodes of a `GridBox` that one choice of Dirichlet sides leaves free.
+/// A solver for the nodes of a `GridBox` that one choice of Dirichlet sides leaves free.
 pub trait LocalSolver {
     fn solve(&mut self, model: &mut Model, solve: Solve) -> Result<()>;
 }

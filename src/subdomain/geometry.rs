@@ -7,7 +7,7 @@ use crate::problem::Problem;
 pub struct Geometry {
     pub cells: Block,
     pub nodes: Block,
-    /// The unknowns that it shares with others, as rising offsets into `nodes`.
+    /// The unknowns that the subdomain shares with others, as rising offsets into `nodes`.
     pub interface: Vec<usize>,
 }
 
@@ -21,7 +21,7 @@ impl Geometry {
         }
     }
 
-    /// Where these interface nodes lie in a row of its waveforms.
+    /// Returns the places of these interface `nodes` in a row of the subdomain's waveforms.
     pub fn columns(&self, nodes: Block) -> Vec<usize> {
         let column = |node| place_in(&self.interface, node);
         self.nodes.offsets_of(nodes).map(column).collect()

@@ -16,7 +16,7 @@ use crate::problem::{Case, Local};
 pub struct GridBox<'a> {
     model: Model<'a>,
     plan: Plan,
-    /// By the Dirichlet sides, and by whether they are nonlinear.
+    /// The local solvers that have been built. The key is the Dirichlet sides, and whether the solver is nonlinear.
     solvers: Vec<((Sides, bool), Box<dyn LocalSolver + 'a>)>,
 }
 
@@ -40,8 +40,8 @@ impl<'a> GridBox<'a> {
         Ok((subdomain, field))
     }
 
-    /// A box whose solves report the field on the `planes`, each `(axis, grid line)`. Its inner sides
-    /// get the transmission condition that `condition` gives for the medium beyond them, if any.
+    /// Returns a box whose solves report the field on the `planes`, each `(axis, grid line)`. Its inner sides get the
+    /// transmission condition that `condition` gives for the medium beyond them, if any.
     pub fn restricted(
         case: &'a Case,
         cells: Block,
@@ -74,7 +74,7 @@ impl<'a> GridBox<'a> {
         self.plan.is_slow(&self.model)
     }
 
-    /// An estimate in bytes.
+    /// Returns an estimate of the memory that the box needs, in bytes.
     pub fn memory(&self) -> f64 {
         self.plan.memory(&self.model)
     }
@@ -89,6 +89,10 @@ impl<'a> GridBox<'a> {
         }
         self.solvers
             .push((key, self.plan.build(&self.model, key.0, key.1)?));
+        // A box without neighbours has one solver, and nothing asks it for rows.
+        if self.plan.kind() == SolverKind::Modal && self.model.inner.is_empty() {
+            self.model.operator.keep_only_masses();
+        }
         Ok(self.solvers.len() - 1)
     }
 }
@@ -180,12 +184,12 @@ impl Coefficients for GridBox<'_> {
 
 /// What Schwarz methods need of a `restricted` box.
 impl GridBox<'_> {
-    /// The nodes that a solve reports, as rising offsets.
+    /// Returns the nodes that a solve reports, as rising offsets.
     pub fn restriction(&self) -> &[usize] {
         &self.model.restriction
     }
 
-    /// Per interface node, the transmission condition alone; none for the classical method.
+    /// Returns each interface node's row of the transmission condition alone. The classical method has no such rows.
     pub fn transmission_rows(&self) -> Vec<MatrixRow> {
         (self.model.transmission.as_ref()).map_or(Vec::new(), |transmission| {
             self.rows_of(&transmission.operator)

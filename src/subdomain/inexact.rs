@@ -6,14 +6,14 @@
 
 use std::ops::Range;
 
-use crate::discretisation::DataSeen;
+use crate::discretisation::{DataSeen, PartRecorder};
 use crate::error::Result;
 use crate::grid::Sides;
 
 /// How accurate a Dirichlet solve is to be.
 #[derive(Clone, Copy, Default)]
 pub struct Accuracy {
-    /// The error that it may leave in the field, and that its fluxes may cause in the trace.
+    /// The error that the solve may leave in the field, and that its fluxes may cause in the trace.
     pub absolute: f64,
     /// The solve may also leave this share of its first correction.
     pub relative: f64,
@@ -24,7 +24,7 @@ pub struct Accuracy {
 pub struct Estimate {
     /// The distance from the exact solve.
     pub error: f64,
-    /// The largest magnitude.
+    /// The largest magnitude in the field.
     pub peak: f64,
 }
 
@@ -37,8 +37,8 @@ impl Estimate {
 }
 
 pub trait InexactSolver {
-    /// Does the set-up, with the coefficients of these time `steps`. It stores the `fluxes` that a unit step of the
-    /// whole trace takes from rest.
+    /// Does the set-up, with the coefficients of these time `steps`. It stores the `fluxes` that result when the whole
+    /// trace jumps from rest to 1.
     fn prepare(&mut self, steps: Range<usize>, start: &[f64], fluxes: &mut [f64]) -> Result<()>;
 
     /// Takes the data of these time `steps`, and the field at their `start`. It stores its `forecast` of the trace,
@@ -62,13 +62,17 @@ pub trait InexactSolver {
     ) -> Result<Estimate>;
 
     /// Solves roughly, from rest and without data. The `dirichlet` sides hold zero, and the others take the `fluxes`.
-    /// The `output` gets the fluxes on the former, and the values on the latter.
+    /// The `output` gets the fluxes on the Dirichlet sides, and the values on the others.
     fn neumann(&mut self, dirichlet: Sides, fluxes: &[f64], output: &mut [f64]);
 
     /// Returns the field of the last Dirichlet solve at a time `level`.
     fn field(&self, level: usize) -> Vec<f64>;
 
-    /// Checks that field, and adds its probes and heat flows to `readings`, stored `[stage][channel]`.
+    /// Shows a `recorder` the field of the last Dirichlet solve at each step of the window.
+    fn record_steps(&mut self, recorder: &mut PartRecorder) -> Result<()>;
+
+    /// Checks the field of the last Dirichlet solve, and adds its probes and heat flows to `readings`, stored
+    /// `[stage][channel]`.
     fn end_window(&mut self, readings: &mut [f64]) -> Result<()>;
 
     fn data_seen(&self) -> DataSeen;

@@ -5,9 +5,9 @@ use crate::grid::{Block, Sides};
 
 #[derive(Clone, Copy)]
 pub struct InterfaceNode {
-    /// In a row of the interface waveform.
+    /// The node's place in a row of the interface waveform.
     pub column: usize,
-    /// In the box's arrays.
+    /// The node's offset in the box's arrays.
     pub node: usize,
 }
 
@@ -35,7 +35,7 @@ impl InterfaceMap {
         }
     }
 
-    /// Where the row of a solve's step `number` lies in its input.
+    /// Returns the range that the row of the stage `number` takes in a solve's input.
     pub fn row(&self, number: usize) -> std::ops::Range<usize> {
         let width = self.dirichlet.len() + self.neumann.len();
         number * width..(number + 1) * width
@@ -60,7 +60,7 @@ impl InterfaceMap {
             .for_each(|entry| load[entry.node] += input[entry.column]);
     }
 
-    /// Fills the row `number` of a solve's output. The flux at a Dirichlet node is what its own row lacks,
+    /// Fills the row `number` of a solve's output. The flux at a Dirichlet node is the negated residual of its own row,
     /// mass and load included.
     pub fn read(&self, field: &[f64], residual: &[f64], output: &mut [f64], number: usize) {
         let output = &mut output[self.output_row(number)];

@@ -1,4 +1,5 @@
-//! One box over one window: traces in and fluxes out, or the reverse. No MPI and no result files.
+//! The solve of one box over one window of time steps. It takes the values on the interfaces, the *trace*, and gives
+//! the fluxes there, or the reverse. This module uses no MPI directly, and writes no result files.
 
 #[cfg(feature = "kernel-benchmarks")]
 pub mod benchmarks;

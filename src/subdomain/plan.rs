@@ -17,16 +17,16 @@ use crate::tuning::local_solver::{
 };
 use crate::tuning::nonlinear::FORCING;
 
-/// Newton's method has its own copy of the matrix, material by material, and the Jacobian.
+/// The bytes for Newton's method, which has its own copy of the matrix, material by material, and the Jacobian.
 const NONLINEAR_BYTES_PER_NODE: f64 = 200.0;
 
-/// The matrix, two fields, and the work arrays of a solve.
+/// The bytes for the matrix, two fields, and the work arrays of a solve.
 const BASE_BYTES_PER_NODE: f64 = 80.0;
 
-/// The earlier fields that an iterative solver extrapolates from, for each stage of a step.
+/// The bytes for the earlier fields that an iterative solver extrapolates from, for each stage of a step.
 const PAST_BYTES_PER_NODE: f64 = 112.0;
 
-/// The names are those of the summary and the result file.
+/// The kind of a local solver, as the summary and the result file name it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum SolverKind {
     Modal,
@@ -51,13 +51,14 @@ enum Choice {
     Aggregation,
 }
 
+/// The local solver that was chosen for a box. It is built later, once for each choice of Dirichlet sides.
 pub struct Plan {
     choice: Choice,
     /// The error allowed in one step, relative to the change that it makes.
     accuracy: f64,
 }
 
-/// What a box needs with any solver, in bytes; known before anything is allocated.
+/// Returns the bytes that a box needs with any solver. They are known before anything is allocated.
 pub fn least_memory(nodes: Block) -> f64 {
     BASE_BYTES_PER_NODE * nodes.len() as f64
 }
@@ -138,7 +139,7 @@ impl Plan {
             && cholesky::estimated_entries(model.nodes) > LEAN_FACTOR * model.nodes.len() as f64
     }
 
-    /// An estimate in bytes, with one solver for Dirichlet interfaces and one for Neumann ones.
+    /// Returns an estimate of the memory in bytes, with one solver for Dirichlet interfaces and one for Neumann ones.
     pub fn memory(&self, model: &Model) -> f64 {
         let nodes = model.nodes.len() as f64;
         let factor = 10.0 * cholesky::estimated_entries(model.nodes) + 90.0 * nodes;
@@ -154,10 +155,14 @@ impl Plan {
         let solvers = if model.inner.is_empty() { 1.0 } else { 2.0 };
         let sources = 24.0 * nodes * model.source.terms.len() as f64;
         let newton = NONLINEAR_BYTES_PER_NODE * nodes * f64::from(model.problem.is_nonlinear());
-        least_memory(model.nodes) + solvers * (per_solver + newton) + sources
+        // A lone modal box frees its conductances before it solves.
+        let is_lean = self.kind() == SolverKind::Modal && model.inner.is_empty();
+        let freed = 8.0 * nodes * model.problem.grid.dimension as f64 * f64::from(is_lean);
+        least_memory(model.nodes) + solvers * (per_solver + newton) + sources - freed
     }
 
-    /// Unless `is_nonlinear`, a nonlinear box is solved with its typical coefficients.
+    /// Builds the solver for these `dirichlet` sides. Unless `is_nonlinear`, a nonlinear box is solved with its typical
+    /// coefficients.
     pub fn build<'a>(
         &self,
         model: &Model<'a>,
@@ -197,8 +202,9 @@ impl Plan {
     }
 }
 
-/// The modal solver's fluxes are differences of rounded values, which a good conductor with little
-/// to hold it turns into a drift of the whole box. The stepping solvers have no such error.
+/// Whether the modal solver can meet the `tolerance`. Its fluxes are differences of rounded values, and in a good
+/// conductor with little to fix its level, their error makes the whole box drift. The stepping solvers have no such
+/// error.
 fn is_accurate(separation: &Separation, model: &Model, tolerance: f64) -> bool {
     let drift = 10.0 * f64::EPSILON * separation.flux_amplification(model);
     drift <= tolerance.max(1e-11)
@@ -217,7 +223,7 @@ fn pays_multigrid(nodes: Block, model: &Model) -> bool {
             >= MULTIGRID_ENTRIES[usize::from(!model.is_steady() || model.problem.is_nonlinear())]
 }
 
-/// The solver that takes over from geometric multigrid on rough coefficients.
+/// Returns the solver that takes over from geometric multigrid on rough coefficients.
 fn rough_solver(operator: &Operator, free: Block, accuracy: f64) -> Result<Box<dyn StepSolver>> {
     Ok(
         match cholesky::estimated_entries(operator.nodes) <= MAX_FACTOR_ENTRIES {
@@ -249,7 +255,8 @@ fn preconditioning(model: &Model, can_factor: bool) -> Preconditioning {
     } else {
         model.operator.stiffness() > MILD_STIFFNESS
     };
-    match (may_be_modal && model.elimination.inactive.is_empty())
+    let is_full_box = model.elimination.inactive.is_empty() && model.problem.measured().is_none();
+    match (may_be_modal && is_full_box)
         .then(|| SeparableMatrix::of(model))
         .filter(|separable| separable.resembles(&model.operator))
     {

@@ -7,19 +7,19 @@ use crate::linalg::Autoregression;
 use crate::numeric::{add_scaled, dot, vectorised};
 use crate::tuning::stepping::{LEAST_SPACING, MAX_ORDER, SAMPLES};
 
-/// A guard: a fit with such a weight, or with NaN, holds for its samples alone.
+/// A fit with a weight of this size, or with NaN, is not used, since it holds for its samples alone.
 const WILD_WEIGHT: f64 = 20.0;
 
-/// Adds up the backward differences of the field in time: as many as are still shrinking, or with
-/// fitted weights if those did better on the last step.
+/// An extrapolation that adds up the backward differences of the field in time. It takes as many as are still
+/// shrinking, or gives them fitted weights if those did better on the last step.
 #[derive(Clone, Default)]
 pub struct Predictor {
     /// The fields before the current one, the latest first. Clones share them.
     fields: VecDeque<Rc<Vec<f64>>>,
-    /// At the sampled nodes, from the first order on.
+    /// The backward differences at the sampled nodes, from the first order on.
     differences: Vec<Vec<f64>>,
     fit: Autoregression,
-    /// Per difference, what the polynomial and the fit proposed for the last step.
+    /// The weights of the differences that the polynomial and the fit proposed for the last step.
     proposals: [Vec<f64>; 2],
 }
 
@@ -85,7 +85,7 @@ impl Predictor {
     }
 }
 
-/// One node from each stretch, at a place that follows no line of the grid.
+/// Returns `field - previous` at one node from each stretch of the array, at places that follow no line of the grid.
 fn sample_change(previous: &[f64], field: &[f64]) -> Vec<f64> {
     let spacing = LEAST_SPACING.max(field.len() / SAMPLES).min(field.len());
     let node = |number: usize| {
@@ -128,10 +128,11 @@ fn extrapolate(terms: &[(f64, &[f64])], copy: &mut Vec<f64>, field: &mut [f64]) 
     );
 }
 
-/// The same for a scheme of two stages. Each is smooth from step to step, though not from stage to stage.
+/// A `Predictor` for one stage of a two-stage scheme. Each stage's result is smooth from step to step, though the
+/// results are not smooth from stage to stage.
 #[derive(Clone, Default)]
 pub struct StagePredictor {
-    /// The results of the last two steps; empty until there are any.
+    /// This stage's results in the last two steps. They are empty until there are any.
     results: [Vec<f64>; 2],
     predictor: Predictor,
 }
@@ -157,7 +158,7 @@ mod tests {
     use super::*;
     use crate::numeric::max_abs;
 
-    /// What each prediction of `u(node, step)` is off by.
+    /// Returns the error of each prediction of `u(node, step)`.
     fn misses(u: impl Fn(f64, f64) -> f64) -> Vec<f64> {
         let at = |step: u32| -> Vec<f64> {
             (0..1501)

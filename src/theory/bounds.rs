@@ -10,7 +10,7 @@ pub struct Setting {
     pub dimension: usize,
     pub theta: f64,
     pub diffusivity: f64,
-    /// For DNWR on two subdomains, the Dirichlet one first.
+    /// The widths of the subdomains. For DNWR on two subdomains, the Dirichlet one comes first.
     pub widths: Vec<f64>,
 }
 
@@ -18,9 +18,9 @@ pub struct Setting {
 pub struct Bound {
     pub name: &'static str,
     pub formula: &'static str,
-    /// It holds for the multiples of this number of iterations.
+    /// The bound holds for the multiples of this number of iterations.
     pub stride: usize,
-    /// Of the setting, `k` and `T`.
+    /// The bound as a function of the setting, `k` and `T`.
     factor: fn(&Setting, f64, f64) -> f64,
 }
 
@@ -78,7 +78,7 @@ const NNWR_LINEAR: Bound = Bound {
     factor: |s, k, _| (s.mismatch().powi(2) * s.widths[0] / (4.0 * s.widths[1])).powf(k),
 };
 
-/// `(sqrt(base) / (1 - exp(-(2k + 1) x)))^2k exp(-k^2 x)`, by logarithms: its factors overflow.
+/// Returns `(sqrt(base) / (1 - exp(-(2k + 1) x)))^2k exp(-k^2 x)`. It uses logarithms, since the factors overflow.
 fn superlinear(base: f64, k: f64, x: f64) -> f64 {
     let gap = -(-(2.0 * k + 1.0) * x).exp_m1();
     (k * (base.ln() - 2.0 * gap.ln() - k * x)).exp()
@@ -90,7 +90,7 @@ impl Setting {
         (self.widths[0] - self.widths[1]).abs() / self.widths[0]
     }
 
-    /// `[a, b]` for DNWR on two subdomains in 1D.
+    /// Returns `[a, b]` if the setting is DNWR on two subdomains in 1D.
     pub fn dnwr_pair(&self) -> Option<[f64; 2]> {
         self.widths[..]
             .try_into()

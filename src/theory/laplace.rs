@@ -10,7 +10,7 @@ use std::f64::consts::TAU;
 use rustfft::FftPlanner;
 use rustfft::num_complex::Complex64;
 
-/// The rule's period in windows, and `Re(s)` times the window. Aliasing is `exp(-8 * 4)`, and
+/// The trapezoidal rule's period, in windows. `DAMPING` is `Re(s)` times the window. Aliasing is `exp(-8 * 4)`, and
 /// round-off grows by `exp(4)`: together about 1e-14 of the first error.
 const PERIODS: usize = 8;
 const DAMPING: f64 = 4.0;
@@ -21,8 +21,8 @@ fn tanh(z: Complex64) -> Complex64 {
     (1.0 - decayed) / (1.0 + decayed)
 }
 
-/// The largest errors of the iterates `0..count`, given the first one's at the end of each step.
-/// `step` includes the diffusivity.
+/// Returns the largest errors of the iterates `0..count`, given the `first` iterate's error at the end of each step.
+/// `step` is the time step times the diffusivity.
 pub fn dnwr_errors(
     [a, b]: [f64; 2],
     theta: f64,

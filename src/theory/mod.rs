@@ -10,7 +10,7 @@ use crate::problem::{Acceleration, Case, Coarse, Condition, Method, Property, Wi
 use crate::record::{History, Row};
 use bounds::{Bound, Setting};
 
-/// No prediction looks further.
+/// The most iterations that a prediction considers.
 const MAX_PREDICTED: usize = 100_000;
 
 /// A column of the history that theory gives.
@@ -54,6 +54,9 @@ fn setting(case: &Case) -> Option<Setting> {
         && problem
             .conditions()
             .all(|condition| matches!(condition, Condition::Value(_)));
+    if !applies {
+        return None;
+    }
     let mut widths: Vec<f64> = decomposition
         .boxes()
         .map(|cells| grid.extent(cells, axis))
@@ -61,7 +64,7 @@ fn setting(case: &Case) -> Option<Setting> {
     if settings.method == Method::Dnwr && !given_roles(case)?[0] {
         widths.reverse();
     }
-    applies.then_some(Setting {
+    Some(Setting {
         method: settings.interface_method(),
         dimension: grid.dimension,
         theta: settings.theta?,
@@ -70,17 +73,16 @@ fn setting(case: &Case) -> Option<Setting> {
     })
 }
 
-/// Each bound that applies, as absolute errors beside the measured ones.
+/// Returns a curve for each bound that applies, as absolute errors to set beside the measured ones.
 pub fn curves(case: &Case, history: &History) -> Vec<Curve> {
     let Some(setting) = setting(case) else {
         return Vec::new();
     };
-    let step = case.problem.time.step();
     let in_l2 = setting.dimension > 1;
     let measured = |row: &Row| if in_l2 { row.error_l2 } else { row.error };
     let curve = |bound: Bound| {
         let of_window = |rows: &[Row]| -> Vec<f64> {
-            let length = step * (rows[0].levels[1] - rows[0].levels[0]) as f64;
+            let length = rows[0].times[1] - rows[0].times[0];
             let at = |k: usize| {
                 // A bound on even iterations serves the odd ones from iterate 1 on.
                 let from = k % bound.stride;
@@ -98,6 +100,8 @@ pub fn curves(case: &Case, history: &History) -> Vec<Curve> {
     let mut curves: Vec<Curve> = setting.bounds().into_iter().map(curve).collect();
     if let Some([a, b]) = setting.dnwr_pair() {
         let of_window = |rows: &[Row]| {
+            let Row { times, levels, .. } = rows[0];
+            let step = (times[1] - times[0]) / (levels[1] - levels[0]) as f64;
             let scaled_step = setting.diffusivity * step;
             laplace::dnwr_errors(
                 [a, b],
@@ -117,15 +121,16 @@ pub fn curves(case: &Case, history: &History) -> Vec<Curve> {
     curves
 }
 
-/// An automatic window is no longer than the run, which makes that a safe length for a bound.
+/// Returns the window's length in time, for a bound. An automatic window is no longer than the run, which makes that a
+/// safe length.
 fn window_length(case: &Case) -> f64 {
     match case.settings.window {
         Window::Steps(steps) => case.problem.time.time(steps),
-        Window::Auto => case.problem.time.end,
+        Window::Auto => (case.settings.longest_window).unwrap_or(case.problem.time.end),
     }
 }
 
-/// For each bound that applies, the iterations after which it has fallen by the tolerance.
+/// Returns a sentence for each bound that applies, with the iterations after which it has fallen by the tolerance.
 pub fn predictions(case: &Case) -> Vec<String> {
     let Some(setting) = setting(case) else {
         return Vec::new();
@@ -147,8 +152,8 @@ pub fn predictions(case: &Case) -> Vec<String> {
     setting.bounds().into_iter().map(predict).collect()
 }
 
-/// On long windows DNWR multiplies the error by `1 - theta (1 + S_D / S_N)`, with `S = k / width`.
-/// For one material and `theta = 1/2` that passes -1 where the Neumann side is three times as wide.
+/// Returns a warning if DNWR will diverge. On long windows it multiplies the error by `1 - theta (1 + S_D / S_N)`, with
+/// `S = k / width`. For one material and `theta = 1/2`, that passes -1 where the Neumann side is three times as wide.
 pub fn divergence_warning(case: &Case) -> Option<String> {
     let Case {
         problem,

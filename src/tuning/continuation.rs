@@ -1,4 +1,4 @@
-//! For pseudo-transient continuation and the test of stability.
+//! The parameters of pseudo-transient continuation and of the test of stability.
 
 /// The first step is so many times the time in which the quickest node follows its neighbours.
 pub const FIRST_STEP: f64 = 4.0;
@@ -35,10 +35,10 @@ pub const MOST_REJECTIONS: usize = 60;
 /// A field that has not moved while so many steps were unstable rests at an unstable solution.
 pub const RESTING_REJECTIONS: usize = 8;
 
-/// One cycle stands for a solve whose result is compared with 1, if it gives less than this.
+/// A solve whose result is only compared with 1 may end after one cycle, if that gives less than this.
 pub const SMALL_RESPONSE: f64 = 0.2;
 
-/// Otherwise such a solve may leave this error.
+/// The error that such a solve may leave if its first cycle gives more than `SMALL_RESPONSE`.
 pub const PROBE_ERROR: f64 = 0.1;
 
 /// A test of stability keeps the cycle's levels until a coefficient has changed by this factor.

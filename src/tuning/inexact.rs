@@ -1,5 +1,6 @@
-//! For the inexact solves of DNWR and NNWR. Unless it says otherwise, a figure counts the cycles of two subdomains of
-//! `bench-variable-2d`. The *rough fields* are grains of contrast 1e3 on 48^3 cells, and a log-normal rock on 384^2.
+//! The parameters of the inexact solves of DNWR and NNWR. Unless it says otherwise, a figure counts the cycles of two
+//! subdomains of `bench-variable-2d`. The *rough fields* are grains of contrast 1e3 on 48^3 cells, and a log-normal
+//! rock on 384^2.
 
 use super::selection::MULTIGRID_ITERATIONS;
 use crate::grid::Block;
@@ -9,13 +10,14 @@ use crate::problem::{Acceleration, Case, Local, Method};
 /// cycles, and one iteration more.
 pub const FORCING: f64 = 0.05;
 
-/// The first one of a window has no update to go by, and may leave this share of its own first correction.
+/// A window's first Dirichlet solve has no update to go by, and may leave this share of its own first correction.
 pub const FIRST_FORCING: f64 = 0.1;
 
 /// No solve is asked for less than this share of the error that its window may leave.
 pub const LEAST_SHARE_OF_TARGET: f64 = 0.3;
 
-/// An iteration that stagnates gets a forcing term that is smaller by this factor, and is given up after so many of those.
+/// An iteration that stagnates gets a forcing term that is smaller by this factor. It is given up after
+/// `MOST_TIGHTENINGS` of those.
 pub const TIGHTENING: f64 = 0.1;
 pub const MOST_TIGHTENINGS: usize = 3;
 
@@ -30,7 +32,7 @@ pub const MOST_CYCLES: usize = 100;
 /// deep as a step does in a quarter of the window.
 pub const TYPICAL_STAGE: usize = 3;
 
-/// The solve for that response ends once a cycle has changed its fluxes by under this share.
+/// The solve for the response to a unit step ends once a cycle has changed its fluxes by under this share.
 pub const UNIT_STEP_ACCURACY: f64 = 0.1;
 
 /// A jump of the trace is spread to the nodes whose response is over this. That takes a fifth off DNWR's cycles on
@@ -38,19 +40,20 @@ pub const UNIT_STEP_ACCURACY: f64 = 0.1;
 pub const LEAST_RESPONSE: f64 = 0.05;
 
 /// The links within an interface count so many times in the model of a Schur complement, since each stands for a few
-/// layers. On the rough fields, the largest eigenvalue of NNWR's operator is then 2 to 4, where diagonal weights have 18
-/// and 32. The grains do best at 1, and the rock at 4.
+/// layers. On the rough fields, the largest eigenvalue of NNWR's operator is then 2 to 4, where diagonal weights have
+/// 18 and 32. The grains do best at 1, and the rock at 4.
 pub const LINK_FACTOR: f64 = 1.5;
 
 /// Economic deluxe weights are used where a subdomain's share of the links differs by more than this on a cut. They
-/// take the rough fields from 47 and 19 iterations to 14 and 10. With even shares they save none, and add a fifth to the time.
+/// take the rough fields from 47 and 19 iterations to 14 and 10. With even shares they save none, and add a fifth to
+/// the time.
 pub const UNEVEN_SHARES: f64 = 0.3;
 
-/// Subdomains of fewer nodes, in the mean, keep exact solves. On `benches/cases/tiled.toml` with 8^2 to 24^2 cells
-/// in each, a factor is about as fast, and takes half the iterations.
+/// Subdomains with fewer nodes than this, on average, keep exact solves. On `benches/cases/tiled.toml` with 8^2 to 24^2
+/// cells in each, a direct solver is about as fast, and takes half the iterations.
 const LEAST_NODES: usize = 200;
 
-/// Whether the settings leave the accuracy of the solves to us, and multigrid can take the case's subdomains.
+/// Whether the settings leave the accuracy of the solves open, and multigrid can take the case's subdomains.
 fn allows_inexact_solves(case: &Case) -> bool {
     let Case {
         problem, settings, ..

@@ -1,38 +1,38 @@
-//! For the windows and the GMRES of the interface iteration. Unless it says otherwise, a figure is of a
-//! square of 64^2 cells with smooth data.
+//! The parameters of the interface iteration's windows and of its GMRES. Unless it says otherwise, a figure was
+//! measured on a square of 64^2 cells with smooth data.
 
-/// Bytes per subdomain for the GMRES basis, or `BASIS_PER_NODE` per node if that is more.
+/// The bytes that a subdomain may take for the GMRES basis, or `BASIS_PER_NODE` per node if that is more.
 pub const BASIS_BYTES: f64 = 200e6;
 pub const BASIS_PER_NODE: f64 = 200.0;
 
-/// An automatic window leaves room for a basis of the first size. On 8 x 8 boxes without a coarse level,
-/// a basis of 10 takes 56 iterations in place of 30.
+/// The least number of basis vectors that an automatic window leaves room for. On 8 x 8 boxes without a coarse level, a
+/// basis of 10 takes 56 iterations in place of 30.
 pub const LEAST_RESTART: usize = 40;
 pub const LONGEST_RESTART: usize = 300;
 
-/// Diffusion alone makes no automatic window shorter. On 16 strips, shorter ones take twice the
-/// iterations, and so messages, in the same time; 100 steps take twice the time.
+/// The fewest steps to which the diffusion time alone may cut an automatic window. On 16 strips, shorter windows take
+/// twice the iterations, and so messages, in the same time; 100 steps take twice the time.
 pub const LEAST_STEPS: usize = 16;
 
-/// The same bounds with a coarse level. On 4 x 4 boxes, 4 steps take six times the iterations of 32 in
-/// 0.6 of the time, and 500 steps a ninth of them in 1.2 times the time.
+/// The fewest and the most steps of an automatic window with a coarse level. On 4 x 4 boxes, 4 steps take six times the
+/// iterations of 32 in 0.6 of the time, and 500 steps a ninth of them in 1.2 times the time.
 pub const COARSE_STEPS: [usize; 2] = [32, 256];
 
-/// A coarse level that would not fit may shorten a window to this, which is about as short as was measured.
+/// The fewest steps to which a window is shortened so that its coarse level fits into memory. That is about as short as
+/// was measured.
 pub const LEAST_COARSE_STEPS: usize = 5;
 
-/// After so many iterations, an automatic window on which GMRES is too slow goes on at its length over
-/// `SHORTENING`. Without that, SPE10 in 4 x 4 boxes without a coarse level takes 2.5 times as long;
-/// with halving, a tenth longer.
+/// The iterations after which an automatic window on which GMRES is too slow has its length divided by `SHORTENING`.
+/// Without that, SPE10 in 4 x 4 boxes without a coarse level takes 2.5 times as long; with halving, a tenth longer.
 pub const TRIAL_ITERATIONS: usize = 25;
 pub const SHORTENING: usize = 6;
 
-/// One that fails is tried again at its length over this. On SPE10, 2 and 16 take the same time
-/// within a sixth, and 16 twice the iterations.
+/// A window that fails is tried again with its length divided by this. On SPE10, 2 and 16 take the same time within a
+/// sixth, and 16 takes twice the iterations.
 pub const RETRY_DIVISOR: usize = 4;
 
-/// Of the polynomial that extrapolates the trace. On windows of 4 steps, a line takes 60 % more iterations.
-/// The eighth degree saves a fifth there, and takes longer on windows of 32.
+/// The highest degree of the polynomial that extrapolates the trace. On windows of 4 steps, a line takes 60 % more
+/// iterations. The eighth degree saves a fifth there, and takes longer on windows of 32.
 pub const HIGHEST_ORDER: usize = 4;
 
 /// So many corrections of an exact coupling are taken as they are, before GMRES takes over. That saves

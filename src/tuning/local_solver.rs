@@ -1,18 +1,20 @@
-//! Which local solver a box gets. Times are the monolithic solve's on a unit box, over 20 to 100 steps.
+//! The thresholds that decide which local solver a box gets. Times are the monolithic solve's on a unit box, over 20 to
+//! 100 steps.
 
-/// The largest Cholesky factor, about 0.5 GB.
+/// The most entries of a Cholesky factor, which then takes about 0.5 GB.
 pub const MAX_FACTOR_ENTRIES: f64 = 6e7;
 
-/// Multigrid takes a box whose factor would have more entries per node. On 17^3 cells, just over this,
-/// the two are level; on 24^3 the factor takes 1.7 times as long.
+/// Multigrid takes a box whose factor would have more entries per node than this. On 17^3 cells, just over this, the
+/// two are equally fast; on 24^3 the factor takes 1.7 times as long.
 pub const LEAN_FACTOR: f64 = 80.0;
 
-/// It also takes one whose factor would have so many entries: where that would be kept, and where it would
-/// have to be renewed. They are level on 128^2 and 48^2 cells; the factor takes over twice as long on 320^2 and 128^2.
+/// Multigrid also takes a box whose factor would have so many entries in all. The first number holds if the factor
+/// would be kept, and the second if it would have to be renewed. The two solvers are equally fast on 128^2 and 48^2
+/// cells; the factor takes over twice as long on 320^2 and 128^2.
 pub const MULTIGRID_ENTRIES: [f64; 2] = [2e6, 1e5];
 
-/// Up to this stiffness, PCG takes incomplete Cholesky and not the modal solver. On 32^3 cells that
-/// halves the time at a stiffness of 2, and adds a third at 2e4.
+/// The largest stiffness at which PCG takes incomplete Cholesky and not the modal solver as its preconditioner. On 32^3
+/// cells that halves the time at a stiffness of 2, and adds a third at 2e4.
 pub const MILD_STIFFNESS: f64 = 3e3;
 
 /// The modal solver is a preconditioner while the scales of neighbouring nodes differ by no more than
@@ -25,9 +27,10 @@ pub const MAX_DENSE: usize = 4096;
 /// Beyond this length per column, the tables of an FFT along the row axis take more memory than the box.
 pub const MAX_FFT_PER_COLUMN: usize = 1 << 16;
 
-/// From this length on, a line is transformed by FFT. With a moving source, the matrix product takes
-/// half as long again at 513 nodes, and the FFT a sixth longer at 101.
+/// The least length of a line that is transformed by FFT. With a moving source, the matrix product takes half as long
+/// again at 513 nodes, and the FFT a sixth longer at 101.
 pub const FFT_LENGTH: usize = 200;
 
-/// From this one on, the product takes the even and the odd modes apart. That saves an eighth at 101 nodes.
+/// The least length at which the matrix product treats the even and the odd modes separately. That saves an eighth at
+/// 101 nodes.
 pub const FOLD_LENGTH: usize = 24;

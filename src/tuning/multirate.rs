@@ -1,17 +1,18 @@
-//! For multigrid with a step for each subdomain.
+//! The parameters of multigrid with a step for each subdomain.
 
 use crate::linalg::LANES;
 use crate::problem::{Case, Method};
 
-/// Every subdomain keeps lists for every region, and each region's set-up is collective.
+/// The most regions that may cover a body. Every subdomain keeps lists for every region, and each region's set-up is
+/// collective.
 pub const MOST_REGIONS: usize = 64;
 
 /// Here a chunk is 16 stages of one node, and takes about 400 bytes. An automatic window is shortened until no
 /// subdomain has more chunks than so many times the nodes of the largest. The lanes that the longest steps
 /// then leave unused cost a quarter of the time at most.
 const CHUNKS_PER_NODE: usize = 4;
-/// No window is shortened below the first count. Beyond the second, the interface iteration takes the case,
-/// since it keeps no fields.
+/// Two limits on a subdomain's chunks. No window is shortened below the first. Beyond the second, the interface
+/// iteration takes the case, since it keeps no fields.
 const CHUNKS: [usize; 2] = [100_000, 2_000_000];
 
 /// The interface iteration is the faster on strips if the modal solver takes this share of all nodes and steps.

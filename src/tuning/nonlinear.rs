@@ -1,4 +1,4 @@
-//! For nonlinear problems. *Random cases* are those of `tests/suite/nonlinear/random.rs`.
+//! The parameters of the nonlinear iterations. *Random cases* are those of `tests/suite/nonlinear/random.rs`.
 
 /// The error that a linear solve may leave in a step of Newton's method, relative to that step. Three or four
 /// steps then reach round-off.
@@ -37,16 +37,18 @@ pub const LASTING_TAKEOVERS: usize = 2;
 /// within the range of a single melting point, which is 4e-6 of the field wide.
 pub const DIFFERENCE_STEP: f64 = 1e-7;
 
-/// Its line search ends once this share of the energy's slope is left, or after `MOST_HALVINGS`. Of six random
-/// cases that the quasi-Newton method cannot solve, full steps fail on three, and the search on none.
+/// The line search of Newton's method on the trace ends once this share of the energy's slope is left, or after
+/// `MOST_HALVINGS`. The quasi-Newton method cannot solve six of the random cases; full steps fail on three of them, and
+/// the search on none.
 pub const SLOPE_LEFT: f64 = 0.5;
 
-/// It gives a window up after so many steps that were over half as long as the one before. A melting front
-/// takes it up to a few dozen of those.
+/// Newton's method on the trace gives a window up after so many steps that were over half as long as the one before. A
+/// melting front causes up to a few dozen of those.
 pub const MOST_SLOW_STEPS: usize = 40;
 
-/// The damping factors on multigrid's correction. The next one takes over whenever so many iterations have not halved the update.
-/// Undamped, `stefan` goes round in circles; with the first factor alone, it does so on steps of 3 s.
+/// The damping factors on multigrid's correction. The next one takes over whenever `CYCLE_PATIENCE` iterations have not
+/// halved the update. Undamped, `stefan` goes round in circles; with the first factor alone, it does so on steps of 3
+/// s.
 pub const RELAXATIONS: [f64; 3] = [0.6, 0.36, 0.22];
 pub const CYCLE_PATIENCE: usize = 6;
 
@@ -62,8 +64,8 @@ pub const LINEAR_UPDATE: f64 = 0.03;
 /// node then follows the other to a tenth, much as the nodes on a face between two materials do.
 pub const TIGHT_CONTACT: f64 = 10.0;
 
-/// The cycle's grids are made anew once a face's coefficient or a contact has moved by this factor, or a
-/// capacity has fallen by the second. That costs about as much as two iterations.
+/// The cycle's grids are made anew once a face's coefficient or a contact has moved by the first factor, or a capacity
+/// has fallen by the second. That costs about as much as two iterations.
 pub const DRIFT: [f64; 2] = [1.3, 4.0];
 
 /// A first iterate moves no node by more than this times its change over the last window. The extrapolation is

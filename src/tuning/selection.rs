@@ -41,7 +41,8 @@ impl Settings {
         self.window.steps().unwrap_or(1) * problem.time.scheme.stages() <= LANES
     }
 
-    /// On more than two strips, the exact interface solve is a coarse level of its own.
+    /// Whether the settings and the problem allow `count` modal strips. On more than two strips the exact interface
+    /// solve is a coarse level of its own, so asking for no coarse level rules it out.
     pub fn allows_modal_strips(&self, problem: &Problem, count: usize) -> bool {
         let is_left_open = self.method == Method::Auto
             && self.acceleration == Acceleration::Gmres

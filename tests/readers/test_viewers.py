@@ -15,6 +15,7 @@ KINDS = {
     "plain": [],
     "void": ["material=[{x=[0.1,0.55],void=true}]"],
     "void without a mesh": ["material=[{x=[0.1,0.55],void=true}]", "output.mesh=false"],
+    "cells beside a void": ["material=[{x=[0.1,0.55],void=true}]", "grid.unknowns=cells"],
     "mesh & <стена>": ["output.mesh=true"],
     "contact": ["material=[{name='a',x=[0,0.1]},{name='b',x=[0.1,1]}]", "contact=[{between=['a','b'],resistance=1}]"],
     "melting": MELTING,
@@ -65,6 +66,8 @@ def test_paraview_shows_every_snapshot_on_the_body(results, shown, kind, dimensi
         for name in ["u", "melted_fraction"][: 1 + (kind == "melting")]:
             stored = result["solution"][name][:]
             assert np.array_equal(view[name], stored.reshape(len(stored), -1), equal_nan=True)
+    # Voids are not drawn, with a mesh or without.
+    assert len(view["drawn_values"]) > 0 and not np.isnan(view["drawn_values"]).any()
     size = (0.55 if kind == "void" else 1) * (1 if dimension == 1 else 6)
     assert view["measures"][dimension - 1] == pytest.approx(size)
 

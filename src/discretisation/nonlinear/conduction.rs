@@ -2,25 +2,33 @@
 
 use std::rc::Rc;
 
+use super::series::Series;
 use super::ties::Ties;
 use super::tile::{Tile, Values};
 use crate::discretisation::assembly::{CellValues, add_part, conductances, links};
 use crate::error::Result;
-use crate::grid::{Block, Index, Site};
+use crate::grid::{Block, BlockList, Index, Located, Site};
 use crate::numeric::{add_scaled, multiply, next_node, vectorised};
 use crate::problem::nonlinear::{Curve, Temperatures};
 use crate::problem::{Problem, Quantity, Sampler};
 use crate::tuning::nonlinear::TIGHT_CONTACT;
 
-/// Some cells with one curve, or with none if they are linear.
+/// The conductances of some cells that share one curve of Kirchhoff's transform, or have none if they are linear.
 pub(super) struct Conductor<'a> {
     pub nodes: Block,
     pub quantity: &'a Quantity,
     pub curve: Option<Rc<Curve>>,
-    /// Per axis, from each node to the next, after one leading zero. Empty along an axis that it leaves to others.
-    links: [Vec<f64>; 3],
-    /// Per node, its part in the conductances there, without those of thin cells.
-    shares: Vec<f64>,
+    /// The conductance from each node to the next for each axis, after one leading zero. The list is empty along an
+    /// axis that other conductors cover.
+    pub links: [Vec<f64>; 3],
+    /// This conductor's share of all the conductances at each node, without those of thin cells.
+    pub shares: Vec<f64>,
+}
+
+impl Located for Conductor<'_> {
+    fn block(&self) -> Block {
+        self.nodes
+    }
 }
 
 /// A contact or a tie, from a `node` to the next along an `axis`. It is linear in `u`.
@@ -32,7 +40,8 @@ pub struct ThinLink {
 }
 
 pub struct Conduction<'a> {
-    pub(super) conductors: Vec<Conductor<'a>>,
+    pub(super) conductors: BlockList<Conductor<'a>>,
+    pub(super) series: Series,
     pub thin_links: Vec<ThinLink>,
     pub ties: Ties,
 }
@@ -49,7 +58,7 @@ impl<'a> Conduction<'a> {
             &problem.materials,
             problem.grid.nodes_of(cells),
         );
-        let (mut conductors, mut totals) = (Vec::new(), vec![0.0; all.len()]);
+        let mut conductors = Vec::new();
         for (own_axis, property) in materials
             .conductivity
             .iter()
@@ -61,19 +70,13 @@ impl<'a> Conduction<'a> {
                     Sampler::new(quantity, grid, Site::Cell, piece).at(t)?,
                     grid.nodes_of(piece),
                 );
-                let mut conductor = Conductor {
-                    nodes,
-                    quantity,
-                    curve,
-                    links: Default::default(),
-                    shares: vec![0.0; nodes.len()],
-                };
+                let mut conductor = Conductor::new(nodes, quantity, curve);
                 for axis in
                     (0..grid.dimension).filter(|&axis| materials.isotropic || axis == own_axis)
                 {
                     let mut links = conductances(&k, grid, piece, axis);
                     let planes = grid.axes[axis]
-                        .thin
+                        .thin_within(nodes.range(axis))
                         .iter()
                         .map(|&thin| nodes.intersection(nodes.with_range(axis, thin..thin + 1)));
                     planes
@@ -83,22 +86,13 @@ impl<'a> Conduction<'a> {
                     add_scaled(&mut conductor.shares[nodes.strides()[axis]..], 1.0, &links);
                     conductor.links[axis] = [&[0.0], &links[..]].concat();
                 }
-                add_part(&mut totals, all, &conductor.shares, nodes);
                 conductors.push(conductor);
             }
         }
-        for conductor in &mut conductors {
-            let totals = all
-                .offsets_of(conductor.nodes)
-                .map(|node| totals[node].max(f64::MIN_POSITIVE));
-            conductor
-                .shares
-                .iter_mut()
-                .zip(totals)
-                .for_each(|(share, total)| *share /= total);
-        }
+        let totals = Conductor::normalise_shares(&mut conductors, all);
         let mut conduction = Self {
-            conductors,
+            conductors: conductors.into(),
+            series: Series::new(all),
             thin_links: Vec::new(),
             ties: Ties::default(),
         };
@@ -124,11 +118,7 @@ impl<'a> Conduction<'a> {
     fn add_thin_cells(&mut self, problem: &'a Problem, cells: Block, t: f64) -> Result<()> {
         let grid = &problem.grid;
         for (axis, property) in problem.materials.conductivity.iter().enumerate() {
-            for &thin in grid.axes[axis]
-                .thin
-                .iter()
-                .filter(|thin| cells.range(axis).contains(thin))
-            {
+            for &thin in grid.axes[axis].thin_within(cells.range(axis)) {
                 let layer = cells.with_range(axis, thin..thin + 1);
                 let (nodes, across) = (
                     grid.nodes_of(layer),
@@ -165,28 +155,30 @@ impl<'a> Conduction<'a> {
         Ok(())
     }
 
-    /// Whether all have one transform. The Jacobian is then symmetric, for changes of that.
+    /// Whether all conductors have the same transform. The Jacobian by that transform is then symmetric.
     pub fn has_one_transform(&self) -> bool {
         let curve = |conductor: &Conductor| conductor.curve.as_ref().map(Rc::as_ptr);
-        self.conductors
-            .windows(2)
-            .all(|pair| curve(&pair[0]) == curve(&pair[1]))
+        self.series.is_empty()
+            && self
+                .conductors
+                .windows(2)
+                .all(|pair| curve(&pair[0]) == curve(&pair[1]))
     }
 
-    /// The heat that is conducted into each node; or what these `changes` of the values add to that.
+    /// Adds to the tile's residual the heat that is conducted into each node. Given `changes` of the values, it adds
+    /// that heat's linearised change instead.
     pub fn add_to<const L: usize>(
         &self,
         tile: &mut Tile<L>,
         values: Values<L>,
         changes: Option<Values<L>>,
     ) {
-        for conductor in &self.conductors {
-            if conductor.nodes.meets(tile.block) {
-                vectorised(
-                    #[inline(always)]
-                    || conductor.add_to(tile, values, changes),
-                );
-            }
+        self.series.add_to(tile, values, changes);
+        for conductor in self.conductors.meeting(tile.block) {
+            vectorised(
+                #[inline(always)]
+                || conductor.add_to(tile, values, changes),
+            );
         }
     }
 
@@ -204,8 +196,8 @@ impl<'a> Conduction<'a> {
             ..
         } in self
             .conductors
-            .iter()
-            .filter(|conductor| conductor.curve.is_some() && conductor.nodes.meets(block))
+            .meeting(block)
+            .filter(|conductor| conductor.curve.is_some())
         {
             let rest = |node| shares[nodes.offset(node)].recip() - 1.0;
             is_limited |= curve.as_ref().is_some_and(|curve| {
@@ -216,7 +208,36 @@ impl<'a> Conduction<'a> {
     }
 }
 
-impl Conductor<'_> {
+impl<'a> Conductor<'a> {
+    /// Returns a conductor without any link.
+    pub fn new(nodes: Block, quantity: &'a Quantity, curve: Option<Rc<Curve>>) -> Self {
+        Self {
+            nodes,
+            quantity,
+            curve,
+            links: Default::default(),
+            shares: vec![0.0; nodes.len()],
+        }
+    }
+
+    /// Divides the conductances in `shares` by their totals at the `nodes`, and returns these.
+    pub fn normalise_shares(conductors: &mut [Self], nodes: Block) -> Vec<f64> {
+        let mut totals = vec![0.0; nodes.len()];
+        for conductor in &*conductors {
+            add_part(&mut totals, nodes, &conductor.shares, conductor.nodes);
+        }
+        for conductor in conductors {
+            for (share, node) in conductor
+                .shares
+                .iter_mut()
+                .zip(nodes.offsets_of(conductor.nodes))
+            {
+                *share /= totals[node].max(f64::MIN_POSITIVE);
+            }
+        }
+        totals
+    }
+
     /// Fills the tile's scratch with the transform and its slope `around` the tile, after one node of zeros.
     #[inline(always)]
     fn transform<const L: usize>(
@@ -268,7 +289,7 @@ impl Conductor<'_> {
                 &slopes[place..][..length],
                 &self.shares[node..][..length],
             );
-            // A neighbour that it lacks is the node itself, or is behind a link of zero.
+            // A missing neighbour is the node itself, or lies behind a link of zero.
             let mut neighbours = [[(shares, own); 2]; 3];
             for (axis, links) in self
                 .links
@@ -310,7 +331,7 @@ impl Conductor<'_> {
     }
 }
 
-/// For a row, on one side: the links, and the transform behind them.
+/// The links of a row of nodes towards one side, and the transform at the nodes behind them.
 type Neighbours<'a, const L: usize> = (&'a [f64], &'a [[f64; L]]);
 
 #[inline(always)]

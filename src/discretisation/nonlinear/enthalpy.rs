@@ -2,92 +2,84 @@
 
 use std::rc::Rc;
 
+use super::measured;
 use super::tile::{Tile, Values};
 use crate::discretisation::assembly::{add_part, lump, take_part};
 use crate::error::Result;
-use crate::grid::{Block, Scheme, Site};
+use crate::grid::{Block, BlockList, Located, Scheme, Site};
 use crate::numeric::{dot, multiply, next_node, prefetch_node, scale, vectorised};
+use crate::problem::measured::{Measures, StackNumber};
 use crate::problem::nonlinear::{Curve, Temperatures};
 use crate::problem::{Problem, Quantity, Sampler};
 
-/// The sensible or the latent heat of some cells with one curve, or with none if they are linear.
+/// The sensible or the latent heat of some cells that share one curve of enthalpy, or have none if they are linear.
 pub(super) struct Store<'a> {
     pub nodes: Block,
     pub quantity: &'a Quantity,
     pub curve: Option<Rc<Curve>>,
-    /// If it is a latent heat.
+    /// The melting range, if the store is a latent heat.
     melting: Option<[f64; 2]>,
-    masses: Vec<f64>,
-    /// What the first stage starts from.
+    pub masses: Vec<f64>,
+    /// The heat per unit of `masses` that each node has at the start of the first stage.
     before: Vec<f64>,
+}
+
+impl Located for Store<'_> {
+    fn block(&self) -> Block {
+        self.nodes
+    }
 }
 
 pub struct Enthalpy<'a> {
     nodes: Block,
-    /// The latent heats come last.
-    pub(super) stores: Vec<Store<'a>>,
-    /// Of the sensible heats together.
+    /// The stores, of which the latent heats come last.
+    pub(super) stores: BlockList<Store<'a>>,
+    /// Each node's mass, summed over the stores of sensible heat.
     masses: Vec<f64>,
 }
 
 impl<'a> Enthalpy<'a> {
-    /// All heats are multiplied by `factor`.
+    /// Returns the enthalpy of these `cells`, with all heats multiplied by `factor`.
     pub fn new(
         problem: &'a Problem,
         cells: Block,
         temperatures: Temperatures,
         factor: f64,
     ) -> Result<Self> {
-        let (grid, materials, nodes) = (
-            &problem.grid,
-            &problem.materials,
-            problem.grid.nodes_of(cells),
-        );
-        let sensible = materials
-            .capacity
-            .curves(grid, cells, 0.0, temperatures)
-            .into_iter()
-            .map(|piece| (piece, None));
-        let melting = materials
-            .melting
-            .iter()
-            .filter(|melting| melting.cells.meets(cells) && !problem.is_steady_state);
-        let latent = melting.map(|melting| {
-            let curve = Some(Rc::new(Curve::of_melting(melting.range)));
-            (
-                (
-                    melting.cells.intersection(cells),
-                    &melting.latent_heat,
-                    curve,
-                ),
-                Some(melting.range),
-            )
-        });
-        let mut enthalpy = Self {
-            nodes,
-            stores: Vec::new(),
-            masses: vec![0.0; nodes.len()],
-        };
-        for ((piece, quantity, curve), melting) in sensible.chain(latent) {
-            let mut masses = lump(
-                &Sampler::new(quantity, grid, Site::Cell, piece).at(0.0)?,
-                grid,
-                piece,
-            );
-            scale(&mut masses, factor);
-            if melting.is_none() {
-                add_part(&mut enthalpy.masses, nodes, &masses, grid.nodes_of(piece));
-            }
-            enthalpy.stores.push(Store {
-                nodes: grid.nodes_of(piece),
-                quantity,
-                curve,
-                melting,
-                masses,
-                before: Vec::new(),
-            });
+        match problem.measures(cells)? {
+            Some(measures) => Self::of_measures(problem, &measures, temperatures, factor),
+            None => Ok(Self::of_stores(
+                problem.grid.nodes_of(cells),
+                stores_of_boxes(problem, cells, temperatures)?,
+                factor,
+            )),
         }
-        Ok(enthalpy)
+    }
+
+    /// Does the same for a box of a measured body.
+    pub fn of_measures(
+        problem: &'a Problem,
+        measures: &Measures,
+        temperatures: Temperatures,
+        factor: f64,
+    ) -> Result<Self> {
+        let stores = measured::stores(problem, measures, temperatures, &|_| true)?;
+        Ok(Self::of_stores(measures.nodes, stores, factor))
+    }
+
+    fn of_stores(nodes: Block, mut stores: Vec<Store<'a>>, factor: f64) -> Self {
+        let mut masses = vec![0.0; nodes.len()];
+        for store in &mut stores {
+            scale(&mut store.masses, factor);
+            if store.melting.is_none() {
+                add_part(&mut masses, nodes, &store.masses, store.nodes);
+            }
+        }
+        Self {
+            nodes,
+            stores: stores.into(),
+            masses,
+        }
     }
 
     /// Leaves the stored heat out of the equations, which are then those of a steady state.
@@ -102,7 +94,8 @@ impl<'a> Enthalpy<'a> {
             .sum()
     }
 
-    fn by_node(&self, field: &[f64]) -> Vec<f64> {
+    /// Returns the heat that each node holds.
+    pub fn by_node(&self, field: &[f64]) -> Vec<f64> {
         let mut sums = vec![0.0; self.nodes.len()];
         for store in &self.stores {
             let mut heats = store.heats(Values::of(field, self.nodes));
@@ -112,7 +105,7 @@ impl<'a> Enthalpy<'a> {
         sums
     }
 
-    /// Per node, what it takes up in this melting `range`.
+    /// Returns the latent heat that each node takes up in this melting `range`.
     pub fn latent_heats(&self, range: [f64; 2]) -> Vec<f64> {
         let mut sums = vec![0.0; self.nodes.len()];
         for store in self
@@ -125,7 +118,8 @@ impl<'a> Enthalpy<'a> {
         sums
     }
 
-    /// The next stage starts from this `field`; or from so many times its change since the last start.
+    /// Sets the heat that the next stage starts from to that of this `field`. With an `overshoot`, it is the last start
+    /// plus that multiple of the change since then.
     pub fn start_from(&mut self, field: Values<1>, overshoot: Option<f64>) {
         for store in &mut self.stores {
             let heats = store.heats(field);
@@ -146,13 +140,11 @@ impl<'a> Enthalpy<'a> {
         values: Values<L>,
         scheme: Scheme,
     ) {
-        for store in &self.stores {
-            if store.nodes.meets(tile.block) {
-                vectorised(
-                    #[inline(always)]
-                    || store.add_to(tile, values, scheme),
-                );
-            }
+        for store in self.stores.meeting(tile.block) {
+            vectorised(
+                #[inline(always)]
+                || store.add_to(tile, values, scheme),
+            );
         }
     }
 
@@ -165,8 +157,8 @@ impl<'a> Enthalpy<'a> {
         let mut is_limited = false;
         for store in self
             .stores
-            .iter()
-            .filter(|store| store.curve.is_some() && store.nodes.meets(block))
+            .meeting(block)
+            .filter(|store| store.curve.is_some())
         {
             let rest = |node| {
                 self.masses[self.nodes.offset(node)] / store.masses[store.nodes.offset(node)]
@@ -185,8 +177,71 @@ impl<'a> Enthalpy<'a> {
     }
 }
 
-impl Store<'_> {
-    /// Per mass.
+/// Returns the sensible and then the latent heats of a body of boxes.
+fn stores_of_boxes(
+    problem: &Problem,
+    cells: Block,
+    temperatures: Temperatures,
+) -> Result<Vec<Store<'_>>> {
+    let Problem {
+        grid, materials, ..
+    } = problem;
+    let store = |piece: Block, quantity, curve, melting| {
+        let masses = lump(
+            &Sampler::new(quantity, grid, Site::Cell, piece).at(0.0)?,
+            grid,
+            piece,
+        );
+        Ok(Store::new(
+            grid.nodes_of(piece),
+            quantity,
+            curve,
+            melting,
+            masses,
+        ))
+    };
+    let sensible = materials
+        .capacity
+        .curves(grid, cells, 0.0, temperatures)
+        .into_iter();
+    let melting = materials
+        .melting
+        .meeting(cells)
+        .filter(|_| !problem.is_steady_state);
+    let latent = melting.map(|melting| {
+        let curve = Some(Rc::new(Curve::of_melting(melting.range)));
+        store(
+            melting.cells.intersection(cells),
+            &melting.latent_heat,
+            curve,
+            Some(melting.range),
+        )
+    });
+    sensible
+        .map(|(piece, quantity, curve)| store(piece, quantity, curve, None))
+        .chain(latent)
+        .collect()
+}
+
+impl<'a> Store<'a> {
+    pub fn new(
+        nodes: Block,
+        quantity: &'a Quantity,
+        curve: Option<Rc<Curve>>,
+        melting: Option<[f64; 2]>,
+        masses: Vec<f64>,
+    ) -> Self {
+        Self {
+            nodes,
+            quantity,
+            curve,
+            melting,
+            masses,
+            before: Vec::new(),
+        }
+    }
+
+    /// Returns each node's heat per unit of `masses`.
     fn heats(&self, field: Values<1>) -> Vec<f64> {
         let length = self.nodes.shape()[0];
         let (mut heats, mut slopes, mut cursor) = (
@@ -219,7 +274,7 @@ impl Store<'_> {
         for first in part.rows() {
             let (node, start) = (self.nodes.offset(first), tile.block.offset(first));
             let mut row = values.row(first, length).as_flattened();
-            // The tile that follows along x.
+            // This address is prefetched for the tile that follows along x.
             let ahead = values
                 .row(first, length)
                 .as_ptr_range()
@@ -255,7 +310,7 @@ impl Store<'_> {
     }
 }
 
-/// Each stage's heat less what it starts from, for a row of nodes.
+/// Computes each stage's heat less the heat that it starts from, for a row of nodes.
 #[inline(always)]
 fn stage_gains<const L: usize>(heats: &[f64], before: &[f64], scheme: Scheme, gains: &mut [f64]) {
     if L > 1 {
@@ -286,30 +341,43 @@ pub fn conserve_initial_heat(
     temperatures: Temperatures,
     field: &mut [f64],
 ) -> Result<()> {
-    let (grid, initial, around) = (
-        &problem.grid,
-        &problem.materials.initial,
-        cells.grown(1, problem.grid.cells()),
-    );
-    let (nodes, all, pieces) = (
-        grid.nodes_of(cells),
-        grid.nodes_of(around),
-        initial.pieces(around),
-    );
-    if pieces.iter().all(|(layer, _)| *layer == pieces[0].0) {
+    let grid = &problem.grid;
+    let initial = &problem.materials.initial;
+    let around = cells.grown(1, grid.cells());
+    let nodes = grid.nodes_of(cells);
+    let all = grid.nodes_of(around);
+    let pieces = initial.pieces(around);
+    if grid.unknowns == Site::Cell || pieces.iter().all(|(layer, _)| *layer == pieces[0].0) {
         return Ok(());
     }
-    let (mut wanted, mut brackets) = (vec![0.0; all.len()], vec![[f64::MAX, f64::MIN]; all.len()]);
+    let measures = problem.measures(around)?;
+    let layers = measures
+        .as_ref()
+        .map_or(Vec::new(), |measures| measures.layers(initial));
+    let mut wanted = vec![0.0; all.len()];
+    let mut brackets = vec![[f64::MAX, f64::MIN]; all.len()];
     for (layer, piece) in pieces {
-        let corners = grid.nodes_of(piece);
-        let values = Sampler::new(&initial.layers[layer].1, grid, Site::Node, corners).at(0.0)?;
-        add_part(
-            &mut wanted,
-            all,
-            &Enthalpy::new(problem, piece, temperatures, 1.0)?.by_node(&values),
-            corners,
-        );
-        for (node, value) in all.offsets_of(corners).zip(values) {
+        let own = match &measures {
+            Some(measures) => {
+                let has_layer = |stack: StackNumber| layers[usize::from(stack)] == Some(layer);
+                Enthalpy::of_stores(
+                    all,
+                    measured::stores(problem, measures, temperatures, &has_layer)?,
+                    1.0,
+                )
+            }
+            None => Enthalpy::new(problem, piece, temperatures, 1.0)?,
+        };
+        let is_present = Vec::from_iter(own.masses.iter().map(|&mass| f64::from(mass > 0.0)));
+        let sampler = Sampler::new(&initial.layers[layer].1, grid, Site::Node, own.nodes);
+        let values = sampler.weighted(is_present).at(0.0)?;
+        add_part(&mut wanted, all, &own.by_node(&values), own.nodes);
+        for ((node, value), _) in all
+            .offsets_of(own.nodes)
+            .zip(values)
+            .zip(&own.masses)
+            .filter(|(_, mass)| **mass > 0.0)
+        {
             brackets[node] = [brackets[node][0].min(value), brackets[node][1].max(value)];
         }
     }

@@ -1,45 +1,71 @@
-//! The terms together, on one box.
+//! The nonlinear equation on one box, as the sum of its stored heat, its conduction and its inputs.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use super::conduction::Conduction;
 use super::enthalpy::Enthalpy;
 use super::inputs::Input;
+use super::measured::Conductivities;
 use super::tile::{Tile, Values};
 use crate::error::Result;
-use crate::grid::{Block, TimeGrid};
+use crate::grid::{Block, BlockList, TimeGrid};
 use crate::problem::Problem;
+use crate::problem::measured::Measures;
 use crate::problem::nonlinear::Temperatures;
 
 pub struct Nonlinear<'a, const L: usize> {
     pub(super) problem: &'a Problem,
     pub(super) time: TimeGrid,
     cells: Block,
+    /// The measures of a measured body, which are kept only if its conductivities depend on time.
+    measures: Option<Rc<Measures<'a>>>,
     pub temperatures: Temperatures,
     pub enthalpy: Enthalpy<'a>,
     pub conduction: Conduction<'a>,
-    pub inputs: Vec<Input<'a, L>>,
-    /// Of the stages that are loaded.
+    pub inputs: BlockList<Input<'a, L>>,
+    /// The stages that are loaded, and their times.
+    stages: Range<usize>,
     pub(super) times: Vec<f64>,
 }
 
 impl<'a, const L: usize> Nonlinear<'a, L> {
-    /// `None` for a linear problem.
+    /// Returns `None` for a linear problem.
     pub fn new(problem: &'a Problem, time: TimeGrid, cells: Block) -> Result<Option<Self>> {
         let Some(nonlinearity) = &problem.nonlinearity else {
             return Ok(None);
         };
-        let (temperatures, inputs) = (nonlinearity.temperatures, nonlinearity.inputs.iter());
+        let temperatures = nonlinearity.temperatures;
+        let per_step = time.stage_step().recip();
+        let t = time.stage_time(0);
+        let measures = problem.measures(cells)?.map(Rc::new);
+        let (enthalpy, conduction, inputs) = match &measures {
+            Some(measures) => {
+                let conductivities = Conductivities::new(problem, measures, temperatures, t)?;
+                (
+                    Enthalpy::of_measures(problem, measures, temperatures, per_step)?,
+                    conductivities.conduction(measures),
+                    conductivities.inputs(problem, measures),
+                )
+            }
+            None => (
+                Enthalpy::new(problem, cells, temperatures, per_step)?,
+                Conduction::new(problem, cells, temperatures, t)?,
+                (nonlinearity.inputs.iter())
+                    .filter_map(|input| Input::new(input, &problem.grid, cells))
+                    .collect(),
+            ),
+        };
         Ok(Some(Self {
             problem,
             time,
             cells,
+            measures: measures.filter(|_| !problem.has_steady_matrix()),
             temperatures,
-            enthalpy: Enthalpy::new(problem, cells, temperatures, time.stage_step().recip())?,
-            conduction: Conduction::new(problem, cells, temperatures, time.stage_time(0))?,
-            inputs: inputs
-                .filter_map(|input| Input::new(input, &problem.grid, cells))
-                .collect(),
+            enthalpy,
+            conduction,
+            inputs: inputs.into(),
+            stages: 0..0,
             times: Vec::new(),
         }))
     }
@@ -50,26 +76,35 @@ impl<'a, const L: usize> Nonlinear<'a, L> {
             .clone()
             .map(|stage| self.time.stage_time(stage))
             .collect();
+        self.stages = stages;
         self.load_conduction(0)?;
-        self.inputs
-            .iter_mut()
-            .try_for_each(|input| input.load(self.time, stages.clone()))
+        match self.measures {
+            Some(_) => Ok(()),
+            None => self.load_inputs(),
+        }
     }
 
-    /// Conductivities that depend on time become those of one of the stages that are loaded.
+    fn load_inputs(&mut self) -> Result<()> {
+        let mut inputs = self.inputs.iter_mut();
+        inputs.try_for_each(|input| input.load(self.time, self.stages.clone()))
+    }
+
+    /// Sets the conductivities that depend on time to those of the loaded stage in this `lane`.
     pub fn load_conduction(&mut self, lane: usize) -> Result<()> {
-        if !self.problem.has_steady_matrix() {
-            self.conduction = Conduction::new(
-                self.problem,
-                self.cells,
-                self.temperatures,
-                self.times[lane],
-            )?;
+        let t = self.times[lane];
+        if let Some(measures) = &self.measures {
+            // The resistances behind the facets follow the conductivities.
+            let conductivities = Conductivities::new(self.problem, measures, self.temperatures, t)?;
+            self.conduction = conductivities.conduction(measures);
+            self.inputs = conductivities.inputs(self.problem, measures).into();
+            self.load_inputs()?;
+        } else if !self.problem.has_steady_matrix() {
+            self.conduction = Conduction::new(self.problem, self.cells, self.temperatures, t)?;
         }
         Ok(())
     }
 
-    /// Must come before `evaluate`, for the same `values`.
+    /// Evaluates the faces and sources at these `values`. It must come before `evaluate` for the same values.
     pub fn update_inputs(&mut self, values: Values<L>) {
         for input in &mut self.inputs {
             input.update(values, &self.times, self.temperatures.scale);
@@ -80,16 +115,19 @@ impl<'a, const L: usize> Nonlinear<'a, L> {
         tile.clear(block);
         self.conduction.add_to(tile, values, None);
         self.enthalpy.add_to(tile, values, self.time.scheme);
-        self.inputs.iter().for_each(|input| input.add_to(tile));
+        self.inputs
+            .meeting(block)
+            .for_each(|input| input.add_to(tile));
     }
 
-    /// Cuts short the Newton steps from `values` to the `targets` on a `block`. Says whether it did.
+    /// Cuts short those Newton steps from `values` to the `targets` on a `block` that run into a steeper part of a law,
+    /// so that no peak is stepped over. Returns whether it has cut any.
     pub fn limit(&self, values: Values<L>, block: Block, targets: &mut [[f64; L]]) -> bool {
         // The enthalpy comes last, so that no other limit takes a node out of its melting range again.
         self.conduction.limit(values, block, targets) | self.enthalpy.limit(values, block, targets)
     }
 
-    /// The heat that the inputs give to the `own` nodes, each with its group of faces, if any.
+    /// Returns the heat that each input gives to the `own` nodes, with its group of faces, if any.
     pub fn flows(&self, own: Block) -> impl Iterator<Item = (Option<usize>, [f64; L])> {
         self.inputs
             .iter()

@@ -2,37 +2,66 @@
 
 use std::ops::Range;
 
+use super::facets::FacetInput;
 use super::tile::{Tile, Values};
 use crate::discretisation::load::Load;
+use crate::discretisation::support::{MovingLoad, Support};
 use crate::error::Result;
 use crate::formula::Bound;
-use crate::grid::{Block, Grid, Site, TimeGrid};
+use crate::grid::{Block, Grid, Index, Located, Site, TimeGrid};
 use crate::numeric::{add_scaled, vectorised};
 use crate::problem::Sampler;
 use crate::problem::nonlinear::{HeatInput, HeatTerm};
 use crate::problem::sampling::Region;
 
-/// Of the difference quotient of a law, relative to the field.
+/// The step of a law's difference quotient, relative to the temperatures.
 const DIFFERENCE: f64 = 1e-7;
 
 struct Term<'a, const L: usize> {
     given: &'a HeatTerm,
-    load: Load<'a>,
+    load: MovingLoad<'a>,
     law: Option<Bound>,
     factors: Vec<[f64; L]>,
 }
 
+/// A face or a source in the nonlinear equation. It has an entry for each node of its `block`, or else for each spot of
+/// its `facets`.
 pub struct Input<'a, const L: usize> {
     pub input: &'a HeatInput,
-    pub nodes: Block,
+    pub(super) block: Block,
+    /// The volume at each node of the block, or nothing if all have one.
+    pub(super) volumes: Vec<f64>,
     terms: Vec<Term<'a, L>>,
+    pub(super) facets: Option<FacetInput<'a, L>>,
+    /// The node of each spot.
+    listed: Vec<Index>,
+    /// The numbers of the spots, sorted by the z, y and x of their nodes.
+    order: Vec<usize>,
     pub heats: Vec<[f64; L]>,
-    /// How much less it gives per degree.
+    /// The fall in each entry's heat per degree of its node.
     pub coefficients: Vec<[f64; L]>,
 }
 
+/// Returns a law at `u` and its slope, where `scale` is the size of the temperatures. What is not finite counts as
+/// zero.
+pub(super) fn law_with_slope(law: impl Fn(f64) -> f64, u: f64, scale: f64) -> [f64; 2] {
+    let beside = u + DIFFERENCE * scale.max(u.abs());
+    let value = law(u);
+    [value, (law(beside) - value) / (beside - u)]
+        .map(|part| if part.is_finite() { part } else { 0.0 })
+}
+
+impl<const L: usize> Located for Input<'_, L> {
+    fn block(&self) -> Block {
+        let spots = self.listed.iter().map(|&node| Block::at(node));
+        spots
+            .reduce(|hull, spot| hull.hull(spot))
+            .unwrap_or(self.block)
+    }
+}
+
 impl<'a, const L: usize> Input<'a, L> {
-    /// `None` if it misses these `cells`.
+    /// Returns the input of a body of boxes, or `None` if it misses these `cells`.
     pub(super) fn new(input: &'a HeatInput, grid: &'a Grid, cells: Block) -> Option<Self> {
         let cells =
             Some(cells.intersection(input.region.cells)).filter(|cells| !cells.is_empty())?;
@@ -40,38 +69,108 @@ impl<'a, const L: usize> Input<'a, L> {
             cells,
             ..input.region
         };
-        let (nodes, [x, y, z]) = (region.nodes(grid), region.node_lengths(grid));
+        let nodes = region.nodes(grid);
+        let [x, y, z] = region.node_lengths(grid);
         let shares = Vec::from_iter(
             Block::of_shape(nodes.shape())
                 .indices()
                 .map(|[i, j, k]| x[i] * y[j] * z[k]),
         );
-        let term = |given: &'a HeatTerm| Term {
-            given,
-            load: Load::new(
-                Sampler::new(&given.factor, grid, Site::Node, nodes).weighted(shares.clone()),
-                &given.factor,
-                grid,
-                cells,
-                Vec::new(),
-            ),
-            law: given
-                .law
-                .as_ref()
-                .map(|law| Bound::new(law, &grid.coordinates(Site::Node, nodes))),
-            factors: Vec::new(),
+        let load = |term: &HeatTerm| {
+            let points =
+                Sampler::new(&term.factor, grid, Site::Node, nodes).weighted(shares.clone());
+            MovingLoad::OnNodes(Load::new(points, &term.factor, grid, cells, Vec::new()))
         };
-        let [heats, coefficients] = [(); 2].map(|()| vec![[0.0; L]; nodes.len()]);
-        Some(Self {
+        Some(Self::on_block(
             input,
+            grid,
             nodes,
-            terms: input.terms.iter().map(term).collect(),
-            heats,
-            coefficients,
+            input.terms.iter().map(load).collect(),
+        ))
+    }
+
+    /// Returns a source of a measured body, given the support of each of its terms.
+    pub(super) fn of_supports(
+        input: &'a HeatInput,
+        grid: &'a Grid,
+        supports: Vec<Support<'a>>,
+    ) -> Option<Self> {
+        let nodes = supports.first()?.nodes;
+        let volumes = supports[0].volumes();
+        let loads = supports.into_iter().zip(&input.terms);
+        let loads = loads
+            .map(|(support, term)| support.moving(&term.factor, volumes.clone()))
+            .collect();
+        Some(Self {
+            volumes,
+            ..Self::on_block(input, grid, nodes, loads)
         })
     }
 
+    pub(super) fn of_facets(input: &'a HeatInput, facets: FacetInput<'a, L>) -> Self {
+        let listed = facets.nodes();
+        let mut order = Vec::from_iter(0..listed.len());
+        order.sort_by_key(|&spot| z_first(listed[spot]));
+        Self {
+            input,
+            block: Block::of_shape([0; 3]),
+            volumes: Vec::new(),
+            terms: Vec::new(),
+            facets: Some(facets),
+            heats: vec![[0.0; L]; listed.len()],
+            coefficients: vec![[0.0; L]; listed.len()],
+            listed,
+            order,
+        }
+    }
+
+    fn on_block(
+        input: &'a HeatInput,
+        grid: &Grid,
+        block: Block,
+        loads: Vec<MovingLoad<'a>>,
+    ) -> Self {
+        let term = |(given, load): (&'a HeatTerm, _)| Term {
+            given,
+            load,
+            law: (given.law.as_ref())
+                .map(|law| Bound::new(law, &grid.coordinates(grid.unknowns, block))),
+            factors: Vec::new(),
+        };
+        Self {
+            input,
+            block,
+            volumes: Vec::new(),
+            terms: input.terms.iter().zip(loads).map(term).collect(),
+            facets: None,
+            listed: Vec::new(),
+            order: Vec::new(),
+            heats: vec![[0.0; L]; block.len()],
+            coefficients: vec![[0.0; L]; block.len()],
+        }
+    }
+
+    /// Returns the node of each entry. A node may come several times.
+    pub fn nodes(&self) -> impl Iterator<Item = Index> {
+        self.block.indices().chain(self.listed.iter().copied())
+    }
+
+    /// Returns the same as offsets into an array over a `frame`.
+    pub fn offsets(&self, frame: Block) -> impl Iterator<Item = usize> {
+        let of_block = Some(self.block).filter(|block| !block.is_empty());
+        let of_block = of_block
+            .into_iter()
+            .flat_map(move |block| frame.offsets_of(block));
+        of_block.chain(self.listed.iter().map(move |&node| frame.offset(node)))
+    }
+
     pub(super) fn load(&mut self, time: TimeGrid, stages: Range<usize>) -> Result<()> {
+        if let Some(facets) = &mut self.facets {
+            let mut lanes = stages.enumerate();
+            return lanes.try_for_each(|(lane, stage)| {
+                facets.load(lane, time.stage_time(stage), Some((time, stage)))
+            });
+        }
         for Term {
             given,
             load,
@@ -80,7 +179,7 @@ impl<'a, const L: usize> Input<'a, L> {
         } in &mut self.terms
         {
             if !given.factor.is_steady() {
-                factors.resize(self.nodes.len(), [0.0; L]);
+                factors.resize(self.block.len(), [0.0; L]);
                 for (lane, stage) in stages.clone().enumerate() {
                     factors
                         .iter_mut()
@@ -98,9 +197,19 @@ impl<'a, const L: usize> Input<'a, L> {
         Ok(())
     }
 
-    /// A law that is not finite counts as zero here. It is an error only in the field that is accepted.
+    /// Sets the heats and the coefficients for these `values`. A law that is not finite counts as zero here, and is an
+    /// error only in the field that is accepted.
     pub(super) fn update(&mut self, values: Values<L>, times: &[f64], scale: f64) {
-        let field: Vec<[f64; L]> = values.on(self.nodes).copied().collect();
+        if let Some(facets) = &self.facets {
+            for (lane, &t) in times.iter().enumerate() {
+                for (spot, balance) in facets.balances(values, lane, t, scale).enumerate() {
+                    self.heats[spot][lane] = balance.heat;
+                    self.coefficients[spot][lane] = balance.coefficient;
+                }
+            }
+            return;
+        }
+        let field: Vec<[f64; L]> = values.on(self.block).copied().collect();
         let (heats, coefficients) = (
             self.heats.as_flattened_mut(),
             self.coefficients.as_flattened_mut(),
@@ -156,9 +265,29 @@ impl<'a, const L: usize> Input<'a, L> {
     }
 
     pub(super) fn add_to(&self, tile: &mut Tile<L>) {
-        let part = self.nodes.intersection(tile.block);
+        if self.facets.is_some() {
+            let length = tile.block.shape()[0];
+            for first in tile.block.rows() {
+                let start = self
+                    .order
+                    .partition_point(|&spot| z_first(self.listed[spot]) < z_first(first));
+                let end = z_first([first[0] + length, first[1], first[2]]);
+                for &spot in self.order[start..]
+                    .iter()
+                    .take_while(|&&spot| z_first(self.listed[spot]) < end)
+                {
+                    add_scaled(
+                        &mut tile.residual[tile.block.offset(self.listed[spot])],
+                        1.0,
+                        &self.heats[spot],
+                    );
+                }
+            }
+            return;
+        }
+        let part = self.block.intersection(tile.block);
         for first in part.rows() {
-            let heats = &self.heats[self.nodes.offset(first)..][..part.shape()[0]];
+            let heats = &self.heats[self.block.offset(first)..][..part.shape()[0]];
             add_scaled(
                 tile.residual[tile.block.offset(first)..].as_flattened_mut(),
                 1.0,
@@ -169,9 +298,17 @@ impl<'a, const L: usize> Input<'a, L> {
 
     pub(super) fn total(&self, own: Block) -> [f64; L] {
         let mut total = [0.0; L];
-        self.nodes
-            .offsets_of(self.nodes.intersection(own))
-            .for_each(|node| add_scaled(&mut total, 1.0, &self.heats[node]));
+        for (_, heat) in self
+            .nodes()
+            .zip(&self.heats)
+            .filter(|(node, _)| own.contains(*node))
+        {
+            add_scaled(&mut total, 1.0, heat);
+        }
         total
     }
+}
+
+fn z_first([i, j, k]: Index) -> Index {
+    [k, j, i]
 }

@@ -3,7 +3,7 @@
 use crate::grid::{Block, Index};
 use crate::problem::nonlinear::Curve;
 
-/// The most values along x, and in all.
+/// The most values that a tile has along x, and in all.
 const TILE_VALUES: [usize; 2] = [1024, 8192];
 
 /// A field's stages on a `frame`, whose indices are the grid's plus `shift`.
@@ -32,15 +32,15 @@ impl<'a, const L: usize> Values<'a, L> {
             .offset([i + self.shift[0], j + self.shift[1], k + self.shift[2]])..][..length]
     }
 
-    /// On the `nodes`, with x fastest.
+    /// Returns the values on the `nodes`, with x fastest.
     pub fn on(&self, nodes: Block) -> impl Iterator<Item = &'a [f64; L]> {
         nodes
             .rows()
             .flat_map(move |first| self.row(first, nodes.shape()[0]))
     }
 
-    /// Lets a `curve` limit the steps to the `targets`, which span `block`, on a `part` of that. `rest` is
-    /// given a node.
+    /// Lets a `curve` limit the steps to the `targets`, which span `block`, on a `part` of that. `rest` gives the
+    /// weight of a node's other terms relative to the curve's. Returns whether any step was limited.
     pub(super) fn limit_by(
         &self,
         curve: &Curve,
@@ -58,11 +58,11 @@ impl<'a, const L: usize> Values<'a, L> {
     }
 }
 
-/// Arrays over `block`.
+/// The work arrays for the equation on one small `block`.
 pub struct Tile<const L: usize> {
     pub block: Block,
     pub residual: Vec<[f64; L]>,
-    /// `sum(m dH/du)`.
+    /// Each node's derivative of the stored heat, `sum(m dH/du)`.
     pub mass: Vec<[f64; L]>,
     /// The mean of `dPhi/du` over a node's materials, by their conductances; 0 if it has none.
     pub slope: Vec<[f64; L]>,
@@ -98,7 +98,7 @@ impl<const L: usize> Tile<L> {
     }
 }
 
-/// They make up the `block`.
+/// Returns the tiles that make up the `block`.
 pub fn tiles<const L: usize>(block: Block) -> impl Iterator<Item = Block> {
     let shape = block.shape().map(|length| length.max(1));
     let balanced =

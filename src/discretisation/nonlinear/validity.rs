@@ -3,6 +3,7 @@
 //! Iterates may stray there, so only a field that is accepted is checked.
 
 use super::Nonlinear;
+use super::inputs::Input;
 use super::tile::Values;
 use crate::error::{Error, Result};
 use crate::formula::{Bound, VALUE};
@@ -12,7 +13,8 @@ use crate::problem::{Problem, Quantity, Range, Sampler};
 
 type Lanes = std::ops::Range<usize>;
 
-/// Relative to the temperatures. A field that rests at absolute zero, or where a law vanishes, has its round-off.
+/// The margin by which a field may pass a limit, relative to the temperatures. It allows for the round-off in a field
+/// that rests at absolute zero, or where a law vanishes.
 const SLACK: f64 = 1e-7;
 
 /// What has gone wrong in a box's solves.
@@ -20,11 +22,11 @@ const SLACK: f64 = 1e-7;
 pub struct Trouble {
     /// The first stage that Newton's method has failed on, and the node at which it was furthest off.
     pub unsolved: Option<(usize, Index)>,
-    /// Of the last solve with output.
+    /// The error for an invalid field in the last solve with output.
     pub invalid: Option<Error>,
 }
 
-/// A steady case's initial field is only a guess, and one that is solved for is checked there.
+/// Checks the initial `field`, unless it is only a steady case's guess, or is solved for and so checked in that solve.
 pub fn check_initial_field(
     problem: &Problem,
     time: TimeGrid,
@@ -51,44 +53,53 @@ pub fn check_initial_field(
 }
 
 impl<const L: usize> Nonlinear<'_, L> {
-    /// On the `own` nodes, at some `lanes` of the stages that are loaded.
+    /// Checks the `values` on the `own` nodes, at some `lanes` of the stages that are loaded. Returns the earliest
+    /// error.
     pub fn check(&self, values: Values<L>, own: Block, lanes: Lanes) -> Result<()> {
         let conductors = self
             .conduction
             .conductors
             .iter()
-            .map(|part| (part.nodes, part.quantity, &part.curve));
+            .map(|part| (part.nodes, part.quantity, &part.curve, &part.shares));
         let stores = self
             .enthalpy
             .stores
             .iter()
-            .map(|part| (part.nodes, part.quantity, &part.curve));
+            .map(|part| (part.nodes, part.quantity, &part.curve, &part.masses));
         let mut faults = Vec::new();
-        for (nodes, quantity, curve) in conductors
+        for (all, quantity, curve, weights) in conductors
             .chain(stores)
-            .filter(|(nodes, quantity, _)| quantity.law.is_some() && nodes.meets(own))
+            .filter(|(nodes, quantity, ..)| quantity.law.is_some() && nodes.meets(own))
         {
-            let nodes = nodes.intersection(own);
-            let ranges = ranges(values, nodes);
+            let nodes = all.intersection(own);
+            // In a measured body, a law holds at only some of the nodes of its block.
+            let holds =
+                |node: Index| self.problem.measured().is_none() || weights[all.offset(node)] > 0.0;
+            let ranges = match self.problem.measured() {
+                Some(_) => ranges_where(values, nodes, holds),
+                None => ranges(values, nodes),
+            };
             let slack = SLACK * self.temperatures.scale;
             let invalid = lanes.clone().find_map(|lane| {
-                Some((lane, curve.as_ref()?.invalid_inside(ranges[lane], slack)?))
+                let reached = Some(ranges[lane]).filter(|[low, high]| low <= high)?;
+                Some((lane, curve.as_ref()?.invalid_inside(reached, slack)?))
             });
             faults.extend(invalid.map(|(lane, u)| {
                 (
                     lane,
-                    self.invalid_law(quantity, u, nearest(values, nodes, lane, u), lane),
+                    self.invalid_law(
+                        quantity,
+                        u,
+                        nearest(values, nodes.indices().filter(|&node| holds(node)), lane, u),
+                        lane,
+                    ),
                 )
             }));
         }
         faults.extend(self.below_absolute_zero(values, own, lanes.clone()));
-        faults.extend(self.inputs.iter().find_map(|input| {
-            self.invalid_input(
-                &input.input.given,
-                values,
-                input.nodes.intersection(own),
-                lanes.clone(),
-            )
+        faults.extend(self.inputs.iter().find_map(|input| match input.facets {
+            Some(_) => self.invalid_on_facets(input, values, own, lanes.clone()),
+            None => self.invalid_input(input, values, own, lanes.clone()),
         }));
         faults
             .into_iter()
@@ -97,7 +108,7 @@ impl<const L: usize> Nonlinear<'_, L> {
     }
 
     fn place(&self, node: Index, lane: usize) -> String {
-        let place = self.problem.grid.describe(Site::Node, node);
+        let place = self.problem.grid.describe(self.problem.grid.unknowns, node);
         if self.problem.is_steady_state {
             place
         } else {
@@ -109,7 +120,7 @@ impl<const L: usize> Nonlinear<'_, L> {
         let [x, y, z] = self
             .problem
             .grid
-            .coordinates(Site::Node, Block::at(node))
+            .coordinates(self.problem.grid.unknowns, Block::at(node))
             .map(|only| only[0]);
         let value = quantity.given().map_or(f64::NAN, |formula| {
             formula.fixed(VALUE, u).at([x, y, z, self.times[lane]])
@@ -155,7 +166,7 @@ impl<const L: usize> Nonlinear<'_, L> {
         let cause = format!(
             "the temperature falls below absolute zero, to {} at {}",
             show_digits(u, 6),
-            self.place(nearest(values, own, lane, u), lane)
+            self.place(nearest(values, own.indices(), lane, u), lane)
         );
         Some((
             lane,
@@ -166,15 +177,64 @@ impl<const L: usize> Nonlinear<'_, L> {
         ))
     }
 
+    fn invalid_on_facets(
+        &self,
+        input: &Input<L>,
+        values: Values<L>,
+        own: Block,
+        mut lanes: Lanes,
+    ) -> Option<(usize, Error)> {
+        let facets = input.facets.as_ref()?;
+        let check = |lane: usize, quantity: &Quantity| {
+            let t = self.times[lane];
+            let Some(law) = &quantity.law else {
+                return quantity
+                    .as_constant()
+                    .is_none()
+                    .then(|| facets.set.at_points(quantity, t).err())?;
+            };
+            let balances = facets.balances(values, lane, t, self.temperatures.scale);
+            input
+                .nodes()
+                .zip(balances)
+                .enumerate()
+                .find_map(|(spot, (node, balance))| {
+                    let [x, y, z] = facets.point(spot);
+                    let is_valid = quantity
+                        .range
+                        .holds(law.formula.with_value([x, y, z, t], balance.temperature));
+                    (own.contains(node) && !is_valid)
+                        .then(|| self.invalid_law(quantity, balance.temperature, node, lane))
+                })
+        };
+        lanes.find_map(|lane| {
+            Some((
+                lane,
+                input
+                    .input
+                    .given
+                    .iter()
+                    .find_map(|quantity| check(lane, quantity))?,
+            ))
+        })
+    }
+
     fn invalid_input(
         &self,
-        given: &[Quantity],
+        input: &Input<L>,
         values: Values<L>,
-        nodes: Block,
+        own: Block,
         lanes: Lanes,
     ) -> Option<(usize, Error)> {
         let grid = &self.problem.grid;
-        let varying = given.iter().filter(|quantity| {
+        let nodes = input.block.intersection(own);
+        let has_volume = |node: Index| {
+            input
+                .volumes
+                .get(input.block.offset(node))
+                .is_none_or(|volume| *volume > 0.0)
+        };
+        let varying = input.input.given.iter().filter(|quantity| {
             !nodes.is_empty() && (quantity.law.is_some() || quantity.as_constant().is_none())
         });
         let mut checks = lanes
@@ -190,11 +250,10 @@ impl<const L: usize> Nonlinear<'_, L> {
                 ));
             };
             let field = Vec::from_iter(values.on(nodes).map(|stages| stages[lane]));
-            let laws = Bound::new(&law.formula, &grid.coordinates(Site::Node, nodes))
+            let laws = Bound::new(&law.formula, &grid.coordinates(grid.unknowns, nodes))
                 .with_field(t, &field);
-            let node = laws
-                .iter()
-                .position(|value| !quantity.range.holds(*value))?;
+            let node = (laws.iter().zip(nodes.indices()))
+                .position(|(value, node)| !quantity.range.holds(*value) && has_volume(node))?;
             Some((
                 lane,
                 self.invalid_law(quantity, field[node], nodes.index(node), lane),
@@ -203,7 +262,7 @@ impl<const L: usize> Nonlinear<'_, L> {
     }
 }
 
-/// The least and the greatest value at each stage.
+/// Returns the least and the greatest value at each stage.
 fn ranges<const L: usize>(values: Values<L>, nodes: Block) -> [[f64; 2]; L] {
     let (mut lows, mut highs) = ([f64::MAX; L], [f64::MIN; L]);
     vectorised(
@@ -235,14 +294,35 @@ fn ranges<const L: usize>(values: Values<L>, nodes: Block) -> [[f64; 2]; L] {
     std::array::from_fn(|lane| [lows[lane], highs[lane]])
 }
 
-fn nearest<const L: usize>(values: Values<L>, nodes: Block, lane: usize, u: f64) -> Index {
-    let distances = values
-        .on(nodes)
-        .map(|stages| (stages[lane] - u).abs())
-        .enumerate();
-    nodes.index(
-        distances
-            .min_by(|a, b| a.1.total_cmp(&b.1))
-            .map_or(0, |(node, _)| node),
-    )
+/// Does the same for those of the nodes that are `chosen`.
+fn ranges_where<const L: usize>(
+    values: Values<L>,
+    nodes: Block,
+    chosen: impl Fn(Index) -> bool,
+) -> [[f64; 2]; L] {
+    let mut ranges = [[f64::MAX, f64::MIN]; L];
+    for (_, stages) in nodes
+        .indices()
+        .zip(values.on(nodes))
+        .filter(|(node, _)| chosen(*node))
+    {
+        for ([low, high], u) in ranges.iter_mut().zip(stages) {
+            *low = low.min(*u);
+            *high = high.max(*u);
+        }
+    }
+    ranges
+}
+
+/// Returns that of the `nodes` whose value is nearest to `u`.
+fn nearest<const L: usize>(
+    values: Values<L>,
+    nodes: impl Iterator<Item = Index>,
+    lane: usize,
+    u: f64,
+) -> Index {
+    let distance = |node: &Index| (values.row(*node, 1)[0][lane] - u).abs();
+    nodes
+        .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+        .unwrap_or_default()
 }

@@ -1,4 +1,5 @@
-//! The arrays within a case. A program gives them, and the stored case spells them out so that it runs again.
+//! Arrays that are part of a case. A calling program passes them in memory, and the case that is stored in the result
+//! holds them in Base64, so that it can be run again.
 
 use std::sync::Arc;
 
@@ -10,7 +11,7 @@ use super::item::{Item, Value};
 use crate::error::Result;
 use crate::problem::GivenArray;
 
-/// The key of the values, which are little-endian doubles.
+/// The key that holds an array's values, as little-endian doubles in Base64.
 const VALUES: &str = "base64";
 
 /// Numbers in the order of NumPy and C: the last index runs fastest.
@@ -18,7 +19,7 @@ const VALUES: &str = "base64";
 pub struct Array {
     pub shape: Vec<usize>,
     pub values: Vec<f64>,
-    /// There is one for each axis, or none.
+    /// The labels of the axes: either one for each axis, or none at all.
     pub labels: Vec<Label>,
     pub units: String,
 }
@@ -130,7 +131,7 @@ pub fn spell_out(mut text: String, arrays: &[GivenArray]) -> String {
     text
 }
 
-/// Whether this beginning of a case file has an array that is spelt out.
+/// Returns whether `text`, the beginning of a case file, contains an array in Base64.
 pub fn are_in(text: &str) -> bool {
     text.contains(&format!("\n{VALUES} = \""))
 }

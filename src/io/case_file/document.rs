@@ -1,4 +1,4 @@
-//! TOML text and `--set` overrides to one tree of items.
+//! Turns TOML text and `--set` overrides into one tree of items.
 
 use std::path::Path;
 
@@ -12,7 +12,8 @@ use crate::error::{Error, Result};
 const MAX_KEY_DEPTH: usize = 8;
 
 pub fn parse(text: &str, path: &Path) -> Result<Item> {
-    // Web pages and word processors put these for blanks. Within a valid file they are text.
+    // Web pages and word processors replace blanks by non-ASCII spaces. These are turned back only if the file is not
+    // valid as it is, since in a valid file they are part of its text.
     let is_odd_blank = |c: char| c.is_whitespace() && !c.is_ascii();
     if text.contains(is_odd_blank) && DeTable::parse(text).is_err() {
         return parse(&text.replace(is_odd_blank, " "), path);
@@ -34,6 +35,7 @@ pub fn parse(text: &str, path: &Path) -> Result<Item> {
     })?;
     let mut root = Item {
         file: path.into(),
+        inputs: Default::default(),
         place: Place::Nowhere,
         key: String::new(),
         value: Value::Table(Vec::new()),
@@ -43,7 +45,7 @@ pub fn parse(text: &str, path: &Path) -> Result<Item> {
     Ok(root)
 }
 
-/// For a line that is not TOML.
+/// Returns the most likely remedy for a line that is not valid TOML.
 fn syntax_remedy(line: &str) -> &'static str {
     let code = line.split('#').next().unwrap_or(line);
     if code.contains(['\u{201C}', '\u{201D}', '\u{201E}', '\u{2018}', '\u{2019}']) {
@@ -62,7 +64,7 @@ fn syntax_remedy(line: &str) -> &'static str {
     }
 }
 
-/// The value for `item`, whose children take their keys from it.
+/// Converts a parsed TOML `value` into the value of `item`, whose dotted key is the prefix of its children's keys.
 fn convert(item: &Item, value: &DeValue, place_of: &dyn Fn(usize) -> Place) -> Value {
     let child = |name: &str, offset: usize, value: &Spanned<DeValue>| {
         let mut child = item.child(name, place_of(offset));
@@ -130,7 +132,8 @@ fn replace(item: &mut Item, value: Value) -> Vec<Replacement> {
     Replacement::find(&old, item)
 }
 
-/// The item of a dotted `key`, made if need be, to be given a value from this `place`. `None` if that is no key.
+/// Returns the item of a dotted `key`, which is created if need be, and marks it as set from `place`. Returns `None` if
+/// the key is malformed.
 fn find<'a>(root: &'a mut Item, key: &str, place: Place) -> Result<Option<&'a mut Item>> {
     let key = key.trim().replace('[', ".").replace(']', "");
     let names: Vec<&str> = key.split('.').collect();
@@ -159,11 +162,12 @@ fn drop_other_way_to_cut(decomposition: &mut Item, name: &str) {
     }
 }
 
-/// The child `name`, made if need be. In a list it is a number from 0, or an entry's `name`.
+/// Returns the child `name` of an item. A table gains the child if it lacks it. In a list, `name` is a number from 0,
+/// or the `name` of an entry.
 fn descend<'a>(item: &'a mut Item, name: &str, place: Place) -> Result<&'a mut Item> {
     let fresh = item.child(name, place);
     let origin = item.origin();
-    // An error about this value as a whole must not point at a line that no longer says so.
+    // An error about this value as a whole must not point at a line of the file that the override has changed.
     if item.key.contains('.') {
         item.place = place;
     }

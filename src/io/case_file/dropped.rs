@@ -2,8 +2,14 @@
 
 use super::item::{Item, Value};
 
-/// The keys of one set stand in place of those of another, so a change of the set is no slip.
-const ALTERNATIVES: [[&[&str]; 2]; 6] = [
+/// Pairs of sets of keys that are alternatives to each other. An override that replaces one set by the other does so on
+/// purpose, and gets no warning.
+const ALTERNATIVES: [[&[&str]; 2]; 8] = [
+    [
+        &["array"],
+        &["file", "column", "time", "decimal", "start", "dates"],
+    ],
+    [&["interval"], &["time", "start", "dates"]],
     [&["cells"], &["size", "finest", "growth"]],
     [&["source"], &["power"]],
     [&["steady"], &["end", "step", "scheme"]],
@@ -11,7 +17,8 @@ const ALTERNATIVES: [[&[&str]; 2]; 6] = [
     [&["parts", "count"], &["x", "y", "z"]],
     [&["parts"], &["count"]],
 ];
-/// A face whose override shares none of these with the case gets another kind of condition.
+/// The keys of a face's condition. An override that shares none of them with the case changes the kind of condition on
+/// purpose, and gets no warning for the old keys.
 const CONDITIONS: [&str; 7] = [
     "value",
     "flux",
@@ -32,7 +39,8 @@ pub struct Replacement {
 }
 
 impl Replacement {
-    /// Returns each table within `new` that lacks keys of its counterpart in `old`. The entries of lists are paired by name.
+    /// Returns each table within `new` that lacks keys of its counterpart in `old`. The entries of lists are paired by
+    /// name.
     pub fn find(old: &Item, new: &Item) -> Vec<Self> {
         let name_of = |item: &Item| item.entry("name")?.as_text().map(str::to_owned);
         match (&old.value, &new.value) {

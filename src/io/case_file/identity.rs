@@ -1,18 +1,21 @@
-//! What makes two cases the same one, for a run that resumes another.
+//! Decides whether two cases are the same one, for a run that resumes another.
 
 use std::collections::BTreeMap;
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use toml::Value;
 
+use super::checksums::Readers;
+use super::data::examples;
 use super::item::shortened;
+use crate::comm::World;
 use crate::numeric::show;
 use crate::problem::{Case, Method, Stamp};
 
-/// These change no converged result.
-const FREE_KEYS: [&str; 4] = [
+/// The keys that may differ in a resumed run, because they change no converged result.
+const FREE_KEYS: [&str; 5] = [
     "output.mesh",
+    "output.readings",
     "output.checkpoint_interval",
     "solver.max_iterations",
     "solver.restart",
@@ -27,9 +30,9 @@ pub fn stamp(path: &Path) -> Stamp {
     Some((metadata.len(), metadata.modified().ok()?))
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Identity {
-    /// The resolved case.
+    /// The text of the resolved case, which has its overrides applied and its defaults and cuts written out.
     pub text: String,
     /// The CRC-32 of each data file, in the order of the text, and then of those that these link to.
     /// A file may move, but not change. One that
@@ -38,37 +41,21 @@ pub struct Identity {
 }
 
 impl Identity {
-    pub fn of(case: &Case) -> Self {
-        let checksum = |(path, loaded): (&PathBuf, &Stamp)| {
-            let (mut file, mut hasher, mut buffer) = (
-                std::fs::File::open(path).ok()?,
-                crc32fast::Hasher::new(),
-                vec![0; 1 << 20],
-            );
-            while let length @ 1.. = file.read(&mut buffer).ok()? {
-                hasher.update(&buffer[..length]);
-            }
-            (stamp(path) == *loaded).then(|| hasher.finalize())
-        };
-        let files = case
-            .provenance
-            .inputs
-            .iter()
-            .zip(&case.provenance.stamps)
-            .skip(1);
+    /// Collective: returns the identity of a `case`. Each rank reads its share of the data files for the checksums.
+    pub fn of(world: &World, case: &Case) -> Self {
         Self {
             text: case.provenance.resolved.clone(),
-            checksums: files.map(|file| checksum(file).unwrap_or(0)).collect(),
+            checksums: Readers::all(world).checksums(world, case),
         }
     }
 
-    /// Each key in which `self` differs from `earlier`, in words.
+    /// Describes the keys in which `self` differs from `earlier` in a way that matters, up to `MAX_LISTED` of them.
     pub fn differences(&self, earlier: &Self, compares_cuts: bool) -> Vec<String> {
         let [now, before] = [self, earlier].map(Self::values);
         let keys: std::collections::BTreeSet<&String> = now.keys().chain(before.keys()).collect();
         let matters = |key: &str| {
             let is_inherited = key == SAMPLING && self.inherits_point_sampling(earlier);
-            // Format 1 did not record them.
+            // Checkpoints of format 1 did not record the checksums of linked files.
             let is_unknown = key == LINKED && !before.contains_key(key);
             let is_left_open = key == METHOD && leave_method_open([now.get(key), before.get(key)]);
             !FREE_KEYS.contains(&key)
@@ -89,6 +76,9 @@ impl Identity {
 
     /// Returns the first of all keys in which `self` differs from an `other`, and its value in each.
     pub fn first_difference(&self, other: &Self) -> Option<[String; 3]> {
+        if self == other {
+            return None;
+        }
         let [own, theirs] = [self, other].map(Self::values);
         let mut keys = Vec::from_iter(own.keys().chain(theirs.keys()));
         // Automatic cuts follow from the other keys.
@@ -103,7 +93,7 @@ impl Identity {
         self.text.parse().unwrap_or_default()
     }
 
-    /// For a checkpoint from before there was a choice.
+    /// Sets `equation.sampling = "point"`, for a checkpoint that was written before that key existed.
     pub fn set_point_sampling(&mut self) {
         let mut root = self.table();
         if let Value::Table(equation) = root.entry("equation").or_insert(toml::Table::new().into())
@@ -121,8 +111,8 @@ impl Identity {
                 .is_some_and(|value| value == "\"point\"")
     }
 
-    /// The overrides that make this case go on as the `earlier` one began. Its cuts come with its grid, which
-    /// they would change if that is fitted.
+    /// Returns the overrides that make this case go on as the `earlier` one began. If the earlier cuts are taken, so is
+    /// the earlier grid, because explicit cuts would add lines to a fitted grid.
     pub fn overrides_from(&self, earlier: &Self, takes_cuts: bool) -> Vec<String> {
         let root = earlier.table();
         let of_section = |section: &'static str| {
@@ -195,10 +185,12 @@ fn flatten(
                 .enumerate()
                 .for_each(|(i, value)| flatten(&child(&i), value, checksums, values));
         }
-        Value::String(_) if key.ends_with(".file") => format!(
-            "a file with the checksum {:08x}",
-            checksums.next().unwrap_or(&0)
-        ),
+        Value::String(file) if key.ends_with(".file") && !file.starts_with(examples::PREFIX) => {
+            format!(
+                "a file with the checksum {:08x}",
+                checksums.next().unwrap_or(&0)
+            )
+        }
         Value::Integer(number) => show(*number as f64),
         Value::Float(number) if show(*number).parse() == Ok(*number) => show(*number),
         other => other.to_string(),

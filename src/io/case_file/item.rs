@@ -7,6 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 pub use super::arrays::Array;
+use super::inputs::Inputs;
 use crate::error::{Error, Origin, Result, suggest};
 use crate::formula::{Formula, VARIABLES};
 use crate::numeric::show_bytes;
@@ -15,7 +16,7 @@ use crate::numeric::show_bytes;
 pub enum Place {
     Line(usize),
     CommandLine,
-    /// Of a caller of the library.
+    /// A program that calls the library.
     Program,
     /// The file as a whole, or a section that it leaves out.
     Nowhere,
@@ -24,6 +25,8 @@ pub enum Place {
 #[derive(Clone)]
 pub struct Item {
     pub file: Rc<Path>,
+    /// The names that its formulas may use.
+    pub inputs: Rc<Inputs>,
     pub place: Place,
     /// The whole dotted key.
     pub key: String,
@@ -35,16 +38,17 @@ pub enum Value {
     Scalar(toml::Value),
     List(Vec<Item>),
     Table(Vec<(String, Item)>),
-    /// In place of a data file.
+    /// An array in memory, which takes the place of a data file.
     Array(Arc<Array>),
 }
 
 impl Item {
-    /// An empty table under this one.
+    /// Returns an empty table whose key is `name` under this item's key.
     pub fn child(&self, name: &str, place: Place) -> Self {
         let dot = if self.key.is_empty() { "" } else { "." };
         Self {
             file: self.file.clone(),
+            inputs: self.inputs.clone(),
             place,
             key: format!("{}{dot}{name}", self.key),
             value: Value::Table(Vec::new()),
@@ -87,7 +91,7 @@ impl Item {
         self.origin().error(cause, remedy)
     }
 
-    /// Refuses what would take `bytes` just to be read.
+    /// Refuses this item if reading it would take more `bytes` of memory than a rank can have.
     pub fn ensure_room(&self, bytes: f64, remedy: &str) -> Result<()> {
         match (bytes > 1e6)
             .then(|| crate::memory::limit(1))
@@ -154,7 +158,7 @@ impl Item {
             .ok_or_else(|| self.error("expected a list", format!("write it as {example}")))
     }
 
-    /// The items of a list, or this item alone.
+    /// Returns the items of a list, or this item alone if it is no list.
     pub fn one_or_many(&self) -> &[Item] {
         self.as_list().unwrap_or(std::slice::from_ref(self))
     }
@@ -201,14 +205,14 @@ impl Item {
         })
     }
 
-    /// A number or a formula in the `allowed` ones of `VARIABLES`.
+    /// Reads a number or a formula. The formula may use only the variables whose indices in `VARIABLES` are `allowed`.
     pub fn formula(&self, allowed: &[usize]) -> Result<Formula> {
-        let formula = match &self.value {
-            Value::Scalar(toml::Value::Integer(value)) => Formula::constant(*value as f64),
-            Value::Scalar(toml::Value::Float(value)) => Formula::constant(*value),
-            Value::Scalar(toml::Value::String(text)) => {
-                Formula::parse(text).map_err(|error| self.error(error.cause, error.remedy))?
+        let (formula, inputs) = match &self.value {
+            Value::Scalar(toml::Value::Integer(value)) => {
+                (Formula::constant(*value as f64), Vec::new())
             }
+            Value::Scalar(toml::Value::Float(value)) => (Formula::constant(*value), Vec::new()),
+            Value::Scalar(toml::Value::String(text)) => self.inputs.parse(self, text)?,
             _ => {
                 let remedy = "write a number, or a formula in double quotes";
                 return Err(self.error("expected a number", remedy));
@@ -217,14 +221,23 @@ impl Item {
         if let Some(stray) = (0..VARIABLES.len()).find(|v| formula.uses(*v) && !allowed.contains(v))
         {
             let names: Vec<&str> = allowed.iter().map(|&v| VARIABLES[v]).collect();
+            let through = inputs.iter().find(|input| input.formula.uses(stray));
+            let through = through.map_or(String::new(), |input| {
+                format!(", and the input `{}` depends on it", input.name)
+            });
             return Err(self.error(
-                format!("`{}` has no meaning here", VARIABLES[stray]),
+                format!("`{}` has no meaning here{through}", VARIABLES[stray]),
                 match allowed {
                     [] => "write a constant".to_owned(),
                     _ => format!("use only {}", names.join(", ")),
                 },
             ));
         }
+        self.finite(formula)
+    }
+
+    /// Refuses a `formula` of this item that is a constant and not finite.
+    pub fn finite(&self, formula: Formula) -> Result<Formula> {
         if formula
             .as_constant()
             .is_some_and(|value| !value.is_finite())
@@ -269,7 +282,7 @@ impl<'a> Table<'a> {
         entry.map(|(_, item)| item)
     }
 
-    /// The value of an optional key.
+    /// Reads an optional key with `read`, and returns `None` if the key is absent.
     pub fn read<T>(&self, name: &str, read: impl FnOnce(&Item) -> Result<T>) -> Result<Option<T>> {
         self.get(name).map(read).transpose()
     }
@@ -279,7 +292,7 @@ impl<'a> Table<'a> {
             .ok_or_else(|| self.item.error(format!("`{name}` is missing"), remedy))
     }
 
-    /// A section that is left out reads as an empty one.
+    /// Returns the section `name`. A section that is left out reads as an empty one.
     pub fn section(&self, name: &str) -> Cow<'a, Item> {
         match self.get(name) {
             Some(item) => Cow::Borrowed(item),
@@ -288,7 +301,7 @@ impl<'a> Table<'a> {
     }
 }
 
-/// As TOML on one line, with very small and very large numbers in exponent form.
+/// Formats a value as TOML on one line, with very small and very large numbers in exponent form.
 fn inline(value: &toml::Value) -> String {
     match value {
         toml::Value::Float(number) if number.is_finite() => format!("{number:?}"),

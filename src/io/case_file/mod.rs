@@ -1,11 +1,14 @@
-//! From a case file and its data files to a validated `Case`.
+//! Reads a case file and its data files into a validated `Case`.
 
 pub mod arrays;
+mod checksums;
 pub mod data;
 mod document;
 mod dropped;
 mod identity;
+mod inputs;
 mod item;
+mod measurement;
 mod quantity;
 mod resolved;
 mod sections;
@@ -14,8 +17,10 @@ mod value;
 
 use std::path::Path;
 
+pub use checksums::Readers;
 pub use identity::Identity;
 pub use item::Item;
+pub use measurement::Measurement;
 pub use value::Value;
 
 use crate::error::Result;
@@ -23,11 +28,12 @@ use crate::grid::Grid;
 use crate::problem::{Case, Layout, Problem, Provenance, SteadyStart};
 use dropped::Replacement;
 use item::Table;
-use sections::domain::Segments;
+use sections::domain::{Domain, Segments};
 use sections::materials::Body;
 use sections::{boundary, cuts, domain, layout, output, settings, steps};
 
-const SECTIONS: [&str; 10] = [
+const SECTIONS: [&str; 11] = [
+    "inputs",
     "grid",
     "time",
     "equation",
@@ -40,22 +46,35 @@ const SECTIONS: [&str; 10] = [
     "output",
 ];
 
+/// What the overrides have done to a case, besides setting their keys.
+#[derive(Default)]
+struct Changes {
+    replaced: Vec<Replacement>,
+    /// The names of the inputs that the case did not have.
+    added: Vec<String>,
+}
+
 impl Case {
-    /// `overrides` are `KEY=VALUE` strings; `ranks` guides the cuts where the case has none.
+    /// Loads the case file at `path`. `overrides` are `KEY=VALUE` strings. `ranks` guides the automatic cuts, where the
+    /// case gives none.
     pub fn load(path: &Path, overrides: &[String], ranks: usize) -> Result<Self> {
         Self::from_text(&text::read(path)?, path, overrides, ranks)
     }
 
     pub fn from_text(text: &str, path: &Path, overrides: &[String], ranks: usize) -> Result<Self> {
         let mut document = document::parse(text, path)?;
-        let replaced = overrides
-            .iter()
-            .map(|assignment| document::apply(&mut document, assignment));
-        let replaced = replaced.collect::<Result<Vec<_>>>()?;
-        Self::from_document(document, &replaced, ranks)
+        let mut changes = Changes::default();
+        for assignment in overrides {
+            let key = assignment.split('=').next().unwrap_or_default();
+            changes.added.extend(inputs::added_by(&document, key));
+            changes
+                .replaced
+                .extend(document::apply(&mut document, assignment)?);
+        }
+        Self::from_document(document, &changes, ranks)
     }
 
-    /// With `settings` from a program on top of the `text`.
+    /// Loads a case from its `text`, with `settings` from a calling program as overrides.
     pub fn with_settings(
         text: &str,
         path: &Path,
@@ -63,38 +82,40 @@ impl Case {
         ranks: usize,
     ) -> Result<Self> {
         let mut document = document::parse(text, path)?;
-        let replaced = settings
-            .iter()
-            .map(|(key, value)| document::set(&mut document, key, value));
-        let replaced = replaced.collect::<Result<Vec<_>>>()?;
-        Self::from_document(document, &replaced, ranks)
+        let mut changes = Changes::default();
+        for (key, value) in settings {
+            changes.added.extend(inputs::added_by(&document, key));
+            changes
+                .replaced
+                .extend(document::set(&mut document, key, value)?);
+        }
+        Self::from_document(document, &changes, ranks)
     }
 
-    /// Each override of the `document` comes with the tables that it has `replaced`.
-    fn from_document(
-        mut document: Item,
-        replaced: &[Vec<Replacement>],
-        ranks: usize,
-    ) -> Result<Self> {
+    fn from_document(mut document: Item, changes: &Changes, ranks: usize) -> Result<Self> {
         let mut of_arrays = Vec::new();
         arrays::prepare(&mut document, &mut of_arrays)?;
+        inputs::define(&mut document)?;
         let document = &document;
         let root = document.table(&SECTIONS)?;
         let mut notes = Vec::new();
-        let (problem, segments, steady_start, warnings) = read_problem(&root, &mut notes)?;
+        let (problem, segments, steady_start, warnings) =
+            read_problem(document, &root, &mut notes)?;
         let settings = settings::read(&root.section("solver"), &problem, &mut notes)?;
         let section = root.section("decomposition");
         let decomposition = cuts::read(&section, &problem, &settings, ranks, &mut notes)?;
         let output = output::read(&root.section("output"), &problem, &mut notes)?;
+        notes.extend(inputs::note_unused(document, &changes.added)?);
         let mut case = Self::new(
             problem,
             (decomposition, &section.origin()),
             settings,
             output,
         )?;
+        case.is_periodic = steps::is_periodic(&root.section("time"), &case.problem)?;
         case.notes.splice(..0, notes);
         case.warnings.extend(warnings);
-        let replaced = replaced.iter().flatten();
+        let replaced = changes.replaced.iter();
         case.warnings
             .extend(replaced.filter_map(|table| table.warning(document)));
         case.warnings.extend(of_arrays);
@@ -102,7 +123,12 @@ impl Case {
         let files = case
             .problem
             .quantities()
-            .filter_map(|quantity| quantity.file());
+            .filter_map(|quantity| quantity.file())
+            .chain(
+                case.problem
+                    .measured()
+                    .and_then(|body| body.geometry.image()),
+            );
         inputs.extend(files.flat_map(|file| file.linked_files()).cloned());
         case.provenance = Provenance {
             name: document.file.display().to_string(),
@@ -122,10 +148,13 @@ impl Case {
     }
 }
 
-/// The layout of a case on its grid, for which no data file is needed.
-pub fn layout_of(text: &str) -> Result<Layout> {
-    let document = document::parse(text, "case".as_ref())?;
-    Ok(read_layout(&document.table(&SECTIONS)?, &mut Vec::new())?.2)
+/// Returns the grid and the layout of a case, for which no data files are needed but its image and its meshes.
+pub fn layout_of(text: &str) -> Result<(Grid, Layout)> {
+    let mut document = document::parse(text, "case".as_ref())?;
+    arrays::prepare(&mut document, &mut Vec::new())?;
+    inputs::define(&mut document)?;
+    let (grid, _, layout) = read_layout(&document.table(&SECTIONS)?, &mut Vec::new())?;
+    Ok((grid, layout))
 }
 
 fn read_layout(root: &Table, warnings: &mut Vec<String>) -> Result<(Grid, Segments, Layout)> {
@@ -134,19 +163,24 @@ fn read_layout(root: &Table, warnings: &mut Vec<String>) -> Result<(Grid, Segmen
             .iter()
             .flat_map(|name| layout::entries(root, name)),
     );
-    let (mut grid, segments) = domain::read_grid(
+    let Domain {
+        mut grid,
+        segments,
+        image,
+    } = domain::read_grid(
         root.require(
             "grid",
             "add [grid] with `x = { from = 0, to = 1, cells = 100 }`",
         )?,
         &edged,
     )?;
-    let layout = layout::read(root, &mut grid, warnings)?;
+    let layout = layout::read(root, &mut grid, image, warnings)?;
     Ok((grid, segments, layout))
 }
 
-/// With the segments of its grid, what `initial = "steady"` needs, and the warnings about its shape.
+/// Reads the problem. Also returns the segments of its grid, what `initial = "steady"` needs, and the warnings.
 fn read_problem(
+    document: &Item,
     root: &Table,
     notes: &mut Vec<String>,
 ) -> Result<(Problem, Segments, Option<SteadyStart>, Vec<String>)> {
@@ -156,7 +190,9 @@ fn read_problem(
         "time",
         "add [time] with `end` and `step`, or with `steady = true`",
     )?;
-    let (time, substeps) = steps::read(section, settings::names_monolithic(&solver), notes)?;
+    let (time, substeps, stepping) =
+        steps::read(section, settings::names_monolithic(&solver), notes)?;
+    notes.extend(inputs::read_series(document, time.end, &mut warnings)?);
     let Body {
         materials,
         sampling,
@@ -191,6 +227,7 @@ fn read_problem(
     let mut problem = Problem {
         grid,
         time,
+        stepping,
         substeps,
         materials,
         layout,
@@ -202,6 +239,9 @@ fn read_problem(
     match steps::steady_key(section)? {
         Some(key) => problem = problem.steady_state(settings::tolerance(&solver), &key.origin())?,
         None => problem.prepare_laws()?,
+    }
+    if let Some(shapes) = problem.shapes() {
+        shapes.prepare(&problem);
     }
     Ok((problem, segments, steady_start, warnings))
 }

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use toml::{Table, Value};
 
 use super::arrays;
-use super::data::beside_case;
+use super::data::{beside_case, examples};
 use super::item::Item;
 use super::sections::domain::Segments;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Segment};
-use crate::problem::{Case, GivenArray, Method};
+use crate::problem::{Case, GivenArray, Method, Stepping};
 
 /// Returns the text, the arrays that it leaves out, and every file that the case is read from.
 pub(super) fn write(
@@ -36,7 +36,10 @@ pub(super) fn write(
         .iter()
         .map(|&substeps| problem.time.refined(substeps).step())
         .collect();
-    if !problem.is_steady_state {
+    if let Some((accuracy, time)) = problem.stepping.accuracy().zip(root["time"].as_table_mut()) {
+        time.insert("accuracy".into(), accuracy.into());
+    }
+    if !problem.is_steady_state && problem.stepping == Stepping::Equal {
         root["time"]["step"] = if steps.is_empty() {
             problem.time.step().into()
         } else {
@@ -71,7 +74,8 @@ pub(super) fn write(
 }
 
 impl Case {
-    /// Returns the resolved case with its arrays, and with the `method` that has run, in place of the one that was asked for.
+    /// Returns the resolved case with its arrays, and with the `method` that has run, in place of the one that was
+    /// asked for.
     pub fn resolved_with(&self, method: Method) -> String {
         let text = &self.provenance.resolved;
         let renamed = || {
@@ -107,7 +111,9 @@ fn make_paths_absolute(value: &mut Value, case: &Path, paths: &mut Vec<PathBuf>)
             .iter_mut()
             .for_each(|v| make_paths_absolute(v, case, paths)),
         Value::Table(table) => {
-            if let Some(Value::String(file)) = table.get_mut("file") {
+            if let Some(Value::String(file)) = table.get_mut("file")
+                && !file.starts_with(examples::PREFIX)
+            {
                 let path = beside_case(case, file);
                 let path = std::path::absolute(&path).unwrap_or(path);
                 *file = path.display().to_string();

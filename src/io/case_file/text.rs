@@ -9,7 +9,7 @@ const MAX_CASE_MEBIBYTES: u64 = 16;
 
 pub fn read(path: &Path) -> Result<String> {
     let read = read_at_most(path, MAX_CASE_MEBIBYTES).or_else(|cause| {
-        // The stored case of a result is as long as its arrays are.
+        // A case that was stored in a result contains its arrays, so it may exceed the usual limit.
         match cause.kind() == ErrorKind::FileTooLarge && path.is_file() && has_arrays(path)? {
             true => read_at_most(path, crate::memory::limit(4).min(1e12) as u64 >> 20),
             false => Err(cause),
@@ -50,7 +50,8 @@ pub fn read_at_most(path: &Path, mebibytes: u64) -> std::io::Result<String> {
     Ok(decode(&bytes))
 }
 
-/// UTF-16 is known by its mark or by its first ASCII letter; what is not UTF-8 is read as Latin-1.
+/// Decodes text and normalises its line ends. UTF-16 is recognised by its byte order mark or by a first ASCII letter.
+/// Other text that is not valid UTF-8 is read as Latin-1.
 pub fn decode(bytes: &[u8]) -> String {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let units: Vec<u16> = bytes.as_chunks().0.iter().map(|pair| unit(*pair)).collect();

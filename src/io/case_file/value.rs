@@ -19,7 +19,7 @@ enum Kind {
 }
 
 impl Value {
-    /// A table, such as a whole `[[material]]`.
+    /// Makes a table, such as a whole `[[material]]`.
     pub fn table<K: Into<String>>(entries: impl IntoIterator<Item = (K, Self)>) -> Self {
         Self(Kind::Table(
             entries
@@ -45,7 +45,7 @@ impl Value {
         Self(Kind::Array(Arc::new(array)))
     }
 
-    /// For `item`, whose children take their keys from it.
+    /// Converts this into the value of `item`, whose dotted key is the prefix of its children's keys.
     pub(super) fn of_item(&self, item: &Item) -> item::Value {
         let child = |name: &str, value: &Self| {
             let child = item.child(name, Place::Program);

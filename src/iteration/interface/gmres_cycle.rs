@@ -11,18 +11,18 @@ use crate::linalg::{Gmres, KrylovOperator};
 use crate::methods::Coupling;
 use crate::tuning::interface::TRIAL_ITERATIONS;
 
-/// One cycle cannot gain more than this.
+/// The smallest factor by which one cycle can reduce the update, given round-off.
 const BEST_CYCLE_GAIN: f64 = 1e-14;
 
 pub enum CycleEnd {
-    /// With the largest change of the trace.
+    /// The cycle has reached its target. The value is the largest change of the trace.
     Reached(f64),
     Restart,
     WindowTooLong,
 }
 
-/// `A = P S` is preconditioned from the left, so the residual of each iterate is the correction that
-/// Richardson's iteration would compute for it.
+/// GMRES's operator `A = P S`. It is preconditioned from the left, so the residual of each iterate is the correction
+/// that Richardson's iteration would compute for it.
 struct InterfaceOperator<'s, 't> {
     coupling: &'s mut dyn Coupling,
     subdomains: &'s mut RankSubdomains<'t>,
@@ -39,13 +39,14 @@ impl KrylovOperator<Waveform> for InterfaceOperator<'_, '_> {
     }
 }
 
-/// What ends a cycle.
+/// The limits that end a cycle.
 struct Limits<'a> {
     stopping: &'a Stopping<'a>,
-    /// The update that it began with.
+    /// The update with which the cycle began.
     first: f64,
-    /// The iterations that are left to the window, and those of this cycle.
+    /// The number of iterations that are left to the window.
     allowed: usize,
+    /// The most iterations of this cycle.
     length: usize,
     may_shorten: bool,
 }
@@ -53,7 +54,8 @@ struct Limits<'a> {
 impl Limits<'_> {
     fn end(&self, done: usize, sizes: Sizes) -> Option<CycleEnd> {
         let target = self.stopping.target(sizes);
-        // A calibration drifts, and each miss costs a certificate.
+        // A calibrated estimate of the error drifts, and each miss costs another solve to certify it. So it gets a
+        // wider margin.
         let goal = target * if sizes.calibrated { 0.3 } else { 0.9 };
         let share_done = (self.first / sizes.update).ln() / (self.first / target).ln();
         let is_too_slow =
@@ -72,7 +74,8 @@ impl Limits<'_> {
 }
 
 impl<'a> TraceSolver<'_, 'a> {
-    /// `w += V y`, with `V` the Krylov basis of the `correction` and `y` such that the next one is least.
+    /// Runs one cycle of GMRES: `w += V y`, where `w` is the trace, `V` is the Krylov basis of the `correction`, and
+    /// `y` minimises the next correction.
     pub(super) fn cycle(
         &mut self,
         monitor: &mut Monitor,

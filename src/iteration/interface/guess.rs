@@ -13,23 +13,23 @@ use crate::tuning::interface::HIGHEST_ORDER;
 type SideFormula<'a> = (Sampler<'a>, Vec<usize>);
 
 pub struct Guess<'a> {
-    /// Per part of the trace, if the case gives a formula.
+    /// The case's formula for the guess, if it gives one, on the sides of each part of the trace.
     formula: Option<Vec<Vec<SideFormula<'a>>>>,
-    /// Of the parts that follow the subdomains'.
+    /// The layouts of the trace's parts that follow the subdomains'.
     further_layouts: Vec<Layout>,
-    /// Else the trace so far is extrapolated: its last value, then its backward differences in time,
-    /// as waveforms of one step.
+    /// The last value of the trace so far, and then its backward differences in time, as waveforms of one step. They
+    /// are extrapolated if there is no formula.
     differences: Vec<Waveform>,
 }
 
-/// Of a backward difference in Newton's formula, so many steps ahead.
+/// Returns the weight of the backward difference of this `order` in Newton's formula, so many steps `ahead`.
 fn weight(order: usize, ahead: usize) -> f64 {
     (0..order)
         .map(|i| (ahead + i) as f64 / (i + 1) as f64)
         .product()
 }
 
-/// Whether the case's `initial_guess` is defined on this subdomain's interface at the first step.
+/// Checks that the case's `initial_guess` is defined on this subdomain's interface at the first step.
 pub fn check_guess(case: &Case, cells: Block) -> Result<()> {
     let sides = |formula| on_sides(case, formula, &Geometry::new(&case.problem, cells));
     let mut sides = case.settings.initial_guess.iter().flat_map(sides);
@@ -156,7 +156,7 @@ impl<'a> Guess<'a> {
         Ok(trace)
     }
 
-    /// Newton's backward formula: the straight line, and further terms while they shrink.
+    /// Extrapolates by Newton's backward formula. It takes the straight line, and further terms while they shrink.
     fn extrapolate(&self, subdomains: &mut RankSubdomains, trace: &mut Waveform) {
         let terms = self.differences.iter().enumerate().skip(1);
         let mut sizes: Vec<f64> = terms

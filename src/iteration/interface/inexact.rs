@@ -20,7 +20,7 @@ use crate::tuning::inexact::{
 use crate::tuning::nonlinear::MOST_SECANTS;
 
 impl TraceSolver<'_, '_> {
-    /// Lets the subdomains begin the window, and takes the trace that they foretell unless the case gives one.
+    /// Lets the subdomains begin the window, and takes the trace that they predict unless the case gives one.
     pub(super) fn begin_inexact_window(&mut self) -> Result<()> {
         let subdomains = &mut *self.subdomains;
         let mut change = subdomains.begin_inexact_window(&self.trace)?;
@@ -41,7 +41,8 @@ impl TraceSolver<'_, '_> {
         Ok(())
     }
 
-    /// `w += B theta z(w)`, where `B` fits the secants of the iterates so far.
+    /// Iterates by Anderson's method: `w += B theta z(w)`, where `z` is the correction of the trace `w`, and `B` fits
+    /// the secants of the iterates so far. Each solve may leave an error in proportion to the last update.
     pub(super) fn iterate_inexactly(&mut self, monitor: &mut Monitor) -> Result<End> {
         let mut stopping = self.begin_test(monitor)?;
         let mut anderson = Anderson::new(MOST_SECANTS);

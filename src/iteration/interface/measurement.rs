@@ -65,8 +65,8 @@ impl TraceSolver<'_, '_> {
         Ok((correction, sizes))
     }
 
-    /// One reduction for all that the stopping test and the history need. `peak` is a further
-    /// estimate of `max|u|` on this rank.
+    /// Collective: measures a `correction`, in one reduction for all that the stopping test and the history need.
+    /// `peak` is a further estimate of `max|u|` on this rank.
     pub(super) fn measure(
         &mut self,
         monitor: &mut Monitor,
@@ -125,7 +125,7 @@ impl TraceSolver<'_, '_> {
             // A long step to a nonlinear steady state has only diverged, and the continuation may mend that.
             (row.update, row.scale) = (f64::MAX, monitor.progress.known_peak);
         }
-        // A calibration against a zero update was made against the least positive one.
+        // A zero update counts as the least positive number here, as it did when the calibration was computed.
         let least = if self.calibration > 1.0 {
             f64::MIN_POSITIVE
         } else {

@@ -25,12 +25,12 @@ pub fn imbalance(
     Ok(flux)
 }
 
-/// `P F'` at one trace.
+/// The operator `P F'` at one trace.
 pub struct Linearisation<'s, 'a> {
     pub subdomains: &'s mut RankSubdomains<'a>,
     pub coupling: &'s mut dyn Coupling,
     pub trace: &'s Waveform,
-    /// `F(trace)`.
+    /// The value of `F(trace)`.
     pub imbalance: &'s Waveform,
     /// The size of the field.
     pub scale: f64,
@@ -40,12 +40,13 @@ pub struct Linearisation<'s, 'a> {
 
 /// One step of Newton's method.
 pub struct NewtonStep {
-    /// The part of it that is to be taken.
+    /// The step after damping, which is the one to be taken.
     pub damped: Waveform,
-    /// The largest magnitude in the whole step, and that over the largest in `P F`.
+    /// The largest magnitude in the undamped step.
     pub length: f64,
+    /// The `length` divided by the largest magnitude in `P F`.
     pub gain: f64,
-    /// Whether GMRES has converged on it. Its length then measures the error of the trace.
+    /// Whether GMRES has converged on the step. Its length then measures the error of the trace.
     pub is_solved: bool,
 }
 
@@ -105,7 +106,7 @@ impl Linearisation<'_, '_> {
         }
     }
 
-    /// Returns the share of the `step`, at `most` so much, near which the energy is least.
+    /// Returns the fraction of the `step`, up to `most`, near which the energy is least.
     ///
     /// In a single material, `F` is the gradient of a convex energy. Bisection finds where its slope along the
     /// step has nearly vanished. If a kink hides that place, the step ends just beyond it, so that the next

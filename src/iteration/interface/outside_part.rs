@@ -16,7 +16,7 @@ use crate::problem::{
 use crate::record::Progress;
 use crate::subdomain::{Coefficients, GridBox, Solve, Subdomain};
 
-/// Of the last cell, which is 0.1 long, with steps of 0.01.
+/// The mass of the last cell's node over the step. The cell is 0.1 long, and a step is 0.01.
 const MASS_OVER_STEP: f64 = 5.0;
 const CONDUCTANCE: f64 = 10.0;
 
@@ -76,7 +76,9 @@ fn rod(method: Method, cuts: Vec<usize>) -> Case {
     };
     let decomposition = Decomposition::new(&grid, [cuts, Vec::new(), Vec::new()]);
     let problem = Problem {
+        stepping: crate::problem::Stepping::Equal,
         time: TimeGrid {
+            start: 0.0,
             end: 0.2,
             steps: 20,
             scheme: Scheme::BackwardEuler,
@@ -85,7 +87,7 @@ fn rod(method: Method, cuts: Vec<usize>) -> Case {
         sampling: Sampling::Auto,
         is_steady_state: false,
         nonlinearity: None,
-        materials: Materials::unit(&grid, &[]),
+        materials: Materials::unit(&grid, &Layout::default()),
         boundary: Boundary::new(
             &grid,
             &Layout::default(),
@@ -107,7 +109,7 @@ fn rod(method: Method, cuts: Vec<usize>) -> Case {
     Case::new(problem, (decomposition, &name), settings, output).unwrap()
 }
 
-/// At x = 0.9.
+/// Solves the `case`, and returns its last value at x = 0.9.
 fn last_value(case: &Case) -> f64 {
     let (world, cells) = (World::alone(), case.decomposition.cells(0));
     let (first, field) = GridBox::new(case, cells, Local::Auto).unwrap();

@@ -28,24 +28,25 @@ pub struct TraceSolver<'s, 'a> {
     pub(super) kind: SolveKind,
     /// The error per unit of correction, as last certified. It is 1 where corrections bound the error.
     pub(super) calibration: f64,
-    /// Whether Newton's method has taken over from the quasi-Newton method, and how often it has had to.
+    /// Whether Newton's method has taken over from the quasi-Newton method.
     pub(super) takes_newton: bool,
+    /// The number of times that Newton's method has had to take over.
     takeovers: usize,
     /// Whether a window has failed with inexact solves.
     has_given_up_inexact: bool,
-    /// Under Newton's method, the sum of the fluxes of the trace that was tested last.
+    /// The sum of the fluxes of the trace that was tested last, under Newton's method or with inexact solves.
     pub(super) imbalance: Waveform,
     guess: Guess<'a>,
     pub(super) restart: RestartLength,
     /// The weights of the inexact solvers' forecasts. They are made in the first window.
     pub(super) forecast_weights: Option<Waveform>,
-    /// The first steps of the window, for which nothing is solved. Inexact solvers take the steady equation itself
-    /// in place of the long steps towards it, so they need only the last one.
+    /// The number of steps at the window's start for which nothing is solved. Inexact solvers take the steady equation
+    /// itself in place of the long steps towards it, so they need only the last step.
     skipped_steps: usize,
     stability: Stability<'a>,
     /// Whether the last window's guess needed no iteration.
     guess_sufficed: bool,
-    /// The coupling is made for windows of at most so many steps.
+    /// The most steps of a window that the coupling was made for.
     longest: usize,
     /// Each subdomain's part of a checkpoint's trace, until the first window takes it.
     saved_traces: Vec<Vec<f64>>,
@@ -112,7 +113,8 @@ impl<'s, 'a> TraceSolver<'s, 'a> {
             && self.subdomains.period == 1
     }
 
-    /// Shortens the window on the way. Causality makes the start of an iterate an iterate of the shorter window.
+    /// Shortens the window during its iteration. By causality, the start of an iterate is an iterate of the shorter
+    /// window.
     pub(super) fn truncate_window(&mut self) {
         self.trace.truncate(self.trace.steps().div_ceil(SHORTENING));
         self.subdomains.steps.end = self.subdomains.steps.start + self.trace.steps();
@@ -151,13 +153,23 @@ impl<'s, 'a> TraceSolver<'s, 'a> {
     }
 
     /// Keeps the readings of the last solve with output, and makes its last fields the start.
-    fn keep_output(&mut self, monitor: &mut Monitor) {
+    fn keep_output(&mut self, monitor: &mut Monitor) -> Result<()> {
+        let RankSubdomains {
+            run,
+            states,
+            steps,
+            part_recorders,
+            ..
+        } = &mut *self.subdomains;
+        let start = |part: usize| (&states[part].start).into();
+        part_recorders.keep_window(run, &mut monitor.progress, steps.clone(), start)?;
         for state in &mut self.subdomains.states {
             state.start.copy_from_slice(&state.end);
         }
         let mut readings = vec![0.0; self.skipped_steps * self.subdomains.case.channels()];
         readings.extend(self.subdomains.sum_readings());
         monitor.keep_readings(&self.subdomains.run, readings);
+        Ok(())
     }
 }
 
@@ -228,9 +240,11 @@ impl<'a> WindowSolver<'a> for TraceSolver<'_, 'a> {
     }
 
     fn accept(&mut self, monitor: &mut Monitor<'a>) -> Result<()> {
-        self.subdomains.check_validity()?;
+        let validity = self.subdomains.check_validity();
+        self.subdomains.run.judge_field(validity)?;
+        self.subdomains.measure_interface_errors()?;
         self.coupling.end_window(self.subdomains)?;
-        self.keep_output(monitor);
+        self.keep_output(monitor)?;
         self.guess.follow(&self.trace);
         self.takes_newton &= self.takeovers >= LASTING_TAKEOVERS;
         Ok(())
@@ -279,7 +293,7 @@ impl<'a> WindowSolver<'a> for TraceSolver<'_, 'a> {
             let stopping = self.begin_test(monitor)?;
             self.correction(monitor, &stopping)?;
         }
-        self.keep_output(monitor);
+        self.keep_output(monitor)?;
         monitor.finish_window(failed);
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Tests whether a window of the interface iteration has ended at a stable solution.
 //!
-//! No subdomain can tell that alone, since the values on its interfaces hold it.
+//! No subdomain can tell that alone, since the fixed values on its interfaces stabilise it.
 
 use crate::distributed::RankSubdomains;
 use crate::error::{Error, Result};
@@ -9,13 +9,13 @@ use crate::record::StopReason;
 
 #[derive(Default)]
 pub struct Stability<'a> {
-    /// The equations of the whole body are made when they are first needed.
+    /// The equations of the whole body, which are made when they are first needed.
     body: Option<WholeBody<'a>>,
 }
 
 impl<'a> Stability<'a> {
-    /// Collective: returns why the window that has converged does not count. Only its last field is at hand, so that
-    /// is tested with the data of each stage, if those change.
+    /// Collective: returns a reason to stop if the converged window is unstable. Only its last field is at hand, so
+    /// that field is tested with the data of each stage, if those change.
     pub fn review(&mut self, subdomains: &RankSubdomains<'a>) -> Result<Option<StopReason>> {
         let case = subdomains.case;
         let problem = &case.problem;
@@ -34,7 +34,7 @@ impl<'a> Stability<'a> {
                 empty.insert(body.map_err(Error::while_running)?)
             }
         };
-        let per_step = problem.time.scheme.stages();
+        let per_step = problem.most_stages();
         let end = subdomains.steps.end * per_step;
         let first = match problem
             .heat_inputs()

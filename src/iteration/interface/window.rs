@@ -1,5 +1,7 @@
 //! Iterates one window until it stops, by Richardson's iteration, by GMRES, or by a (quasi-)Newton method.
 //!
+//! Below, `w` is the trace, and `z(w)` is the correction that the coupling computes for it.
+//!
 //! A window converges only in a solve with output: the field that is stored is the one that was tested.
 
 use std::ops::ControlFlow::{self, Break, Continue};
@@ -19,7 +21,7 @@ use crate::record::StopReason;
 use crate::tuning::interface::EXACT_STEPS;
 use crate::tuning::nonlinear::{LEAST_DAMPING, MANY_ITERATIONS, MOST_SECANTS, MOST_SLOW_STEPS};
 
-/// A step that exceeds its correction by more is taken for noise.
+/// The largest ratio of a step to its correction that is believed. Any more is taken for noise.
 const MOST_GAIN: f64 = 1e3;
 /// Round-off is not blamed if Newton's method stalls at a larger relative error than this.
 const MOST_ROUND_OFF: f64 = 1e-6;
@@ -49,10 +51,11 @@ impl<'a> TraceSolver<'_, 'a> {
         }
     }
 
-    /// `w += theta z(w)`.
+    /// Runs Richardson's iteration, `w += theta z(w)`.
     fn richardson(&mut self, monitor: &mut Monitor, mut test: Test) -> Result<End> {
         let case = self.subdomains.case;
-        // An automatic `theta` is measured once, which does not tell a front or an external part's fine modes.
+        // An automatic `theta` is measured only once, and so knows nothing of a melting front or of an external part's
+        // fine modes.
         let may_damp = case.problem.needs_secants() && case.settings.theta.is_none();
         let mut damping = 1.0;
         loop {
@@ -72,7 +75,7 @@ impl<'a> TraceSolver<'_, 'a> {
         }
     }
 
-    /// `w += B theta z(w)`, where `B` fits the secants of the iterates so far.
+    /// Runs Anderson's method, `w += B theta z(w)`, where `B` fits the secants of the iterates so far.
     fn quasi_newton(&mut self, monitor: &mut Monitor, mut test: Test<'a>) -> Result<End> {
         let case = self.subdomains.case;
         let secants = case.settings.restart.unwrap_or(MOST_SECANTS);
@@ -94,7 +97,8 @@ impl<'a> TraceSolver<'_, 'a> {
         }
     }
 
-    /// `w -= omega F'(w)^-1 F(w)`, where `F` is the sum of the fluxes.
+    /// Runs Newton's method, `w -= omega F'(w)^-1 F(w)`, where `F` is the sum of the fluxes and `omega` comes from a
+    /// line search.
     fn newton_krylov(&mut self, monitor: &mut Monitor, mut test: Test<'a>) -> Result<End> {
         loop {
             let (correction, sizes) = match self.test(monitor, &mut test)? {
@@ -124,8 +128,8 @@ impl<'a> TraceSolver<'_, 'a> {
         }
     }
 
-    /// Takes note of a step's `gain` over its correction. A coarse level has the typical coefficients, and
-    /// understates the error where the true ones are lower.
+    /// Scales the error estimate by a step's `gain`, which is its size over that of its correction. A coarse level has
+    /// the typical coefficients, and understates the error where the true ones are lower.
     pub(super) fn calibrate_by(&mut self, gain: f64) {
         self.calibration = if gain > 1.0 { gain.min(MOST_GAIN) } else { 1.0 };
     }
@@ -140,14 +144,15 @@ impl<'a> TraceSolver<'_, 'a> {
             })
     }
 
-    /// `w += (P S)^-1 z(w)`, by one cycle of GMRES at a time.
+    /// Solves for `w += (P S)^-1 z(w)`, by one cycle of GMRES at a time.
     fn restarted_gmres(&mut self, monitor: &mut Monitor, mut test: Test<'a>) -> Result<End> {
         loop {
             let (mut correction, sizes) = match self.test(monitor, &mut test)? {
                 Break(end) => return Ok(end),
                 Continue(tested) => tested,
             };
-            // A zero correction that its certificate rejects gives GMRES nothing to start from.
+            // The correction may be zero while the coupling's own estimate of the error is still too large. GMRES then
+            // has nothing to start from.
             let last_row = monitor.progress.history.rows.last();
             let end = if last_row.is_some_and(|row| row.update == 0.0) {
                 self.coupling.relax(&mut correction);
@@ -185,7 +190,8 @@ impl<'a> TraceSolver<'_, 'a> {
         monitor.progress.iteration += 1;
     }
 
-    /// Ends the window, or gives the correction to go on with.
+    /// Computes the correction and applies the stopping test. Returns the window's end, or the correction to go on
+    /// with. An iterate that passes is solved and tested once more, with output.
     fn test(
         &mut self,
         monitor: &mut Monitor,

@@ -7,21 +7,22 @@ use crate::numeric::dot;
 use crate::problem::Case;
 use crate::tuning::coarse::{LEAST_NODES, MOST_AVERAGES, SPAN};
 
+/// One corner, edge or face of a subdomain's interface.
 pub struct Class {
-    /// The same for all subdomains that share it.
+    /// The class's identifier, which is the same in all subdomains that share it.
     pub key: u64,
     pub nodes: Block,
-    /// Of `nodes`, in the subdomain's waveforms.
+    /// The place of each of the `nodes` in a row of the subdomain's waveforms.
     pub columns: Vec<usize>,
     /// The axes across which it is shared.
     pub normals: Vec<usize>,
     /// Whether this subdomain is the first of those that share it.
     pub is_owned: bool,
-    /// The least width of those, across it.
+    /// The least width across the class of the subdomains that share it.
     thinnest: f64,
-    /// Per node, whether it is an unknown of this subdomain.
+    /// Whether each node is an unknown of this subdomain.
     pub is_active: Vec<bool>,
-    /// Per constraint, a weight for each node.
+    /// The constraints, each as a weight for each node. They are orthonormal.
     pub constraints: Vec<Vec<f64>>,
 }
 
@@ -31,7 +32,7 @@ impl Class {
         let (cells, parts) = (state.geometry.cells, Block::of_shape(decomposition.parts()));
         let (inner, unknowns) = (grid.inner_sides(cells), case.problem.unknowns(cells));
         let (place, inside) = (parts.index(state.number), unknowns.without(inner));
-        // Along each axis: 0 on the lower side, 1 between the sides, 2 on the upper one.
+        // A position is, along each axis, 0 on the lower side, 1 between the sides, and 2 on the upper side.
         let class = |position: [usize; 3]| {
             let normals: Vec<usize> = (0..3).filter(|&axis| position[axis] != 1).collect();
             let (mut nodes, mut thinnest) = (inside, f64::MAX);
@@ -68,9 +69,9 @@ impl Class {
             .collect()
     }
 
-    /// One average, or several where thin subdomains would let its parts drift apart. `diagonals`
-    /// weigh the nodes; they are those of the whole matrix, by column. Beside voids, an average takes only
-    /// nodes that have the same `sharers`, and as many as any.
+    /// Adds one average as a constraint, or several where thin subdomains would let parts of the class drift apart. The
+    /// nodes are weighted by the `diagonals` of the whole matrix, which are given by column. Beside voids, an average
+    /// takes only nodes that have the same `sharers`, choosing the largest such set of subdomains.
     pub fn add_averages(&mut self, case: &Case, diagonals: &[f64], sharers: Option<&[f64]>) {
         let (grid, nodes) = (&case.problem.grid, self.nodes);
         let along = nodes.shape().iter().filter(|&&length| length > 1).count();

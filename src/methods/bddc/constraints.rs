@@ -7,33 +7,34 @@ use crate::error::{Error, Result};
 use crate::grid::Sides;
 use crate::interface::{Layout, Projection, Waveform};
 
-/// A common step has constraints on at most so many parts of it.
+/// The most substeps of a common step that get constraints of their own.
 pub const MOST_SUBSTEPS: usize = 8;
-/// More than a class has constraints in one common step.
+/// A bound on the number of a class's constraints in one common step, which keeps the keys of different classes apart.
 const KEYS_PER_CLASS: u64 = 64 * 2 * MOST_SUBSTEPS as u64;
 
 struct Constraint {
     entry: Entry,
-    /// `(entry, weight)`, for its value and for its multiplier.
+    /// The pairs of a place in a waveform's row and a weight. `reads` give the constraint's value, and `loads` spread
+    /// its multiplier.
     reads: Vec<(usize, f64)>,
     loads: Vec<(usize, f64)>,
 }
 
 pub struct PrimalConstraints {
-    /// Per subdomain.
+    /// The constraints of each of this rank's subdomains.
     constraints: Vec<Vec<Constraint>>,
-    /// Over all subdomains, a shared one counting once.
+    /// The number of constraints in the whole body. A shared one counts once.
     pub count: usize,
-    /// Of all kernels, at one lag.
+    /// The number of entries in all subdomains' kernels, at one lag.
     pub entries: f64,
     /// The step whose coefficients the solves take.
     pub frozen: usize,
     responses: Option<Responses>,
 }
 
-/// What the impulse responses have given.
+/// The coarse problem that was built from the subdomains' impulse responses.
 struct Responses {
-    /// How many steps they reach.
+    /// The number of steps that the responses cover.
     steps: usize,
     coarse: CoarseSolver,
 }
@@ -65,7 +66,8 @@ impl PrimalConstraints {
         }
     }
 
-    /// The values that the `loads` give. The multipliers are added to the loads.
+    /// Collective: stores in `out` the constrained Neumann solution for these `loads`. The multipliers are added to the
+    /// loads.
     pub fn solve(
         &mut self,
         subdomains: &mut RankSubdomains,
@@ -110,7 +112,8 @@ impl PrimalConstraints {
         .collect()
     }
 
-    /// One solve per constraint, with a unit multiplier in the first step.
+    /// Returns each subdomain's *kernel*: the values at its constraints after a unit multiplier in the first step. That
+    /// takes one solve per constraint.
     fn kernels(&self, subdomains: &mut RankSubdomains) -> Result<Vec<Vec<f64>>> {
         let steps = subdomains.steps.len();
         let mut kernels: Vec<Vec<f64>> = self
@@ -172,7 +175,8 @@ impl PrimalConstraints {
 }
 
 impl Constraint {
-    /// Each of a class's constraints at each of its stages, or at fewer that stand for those.
+    /// Returns each of a class's constraints at each of its stages. A class with over `MOST_SUBSTEPS` substeps is
+    /// constrained on its projection onto that many.
     fn all(class: &Class, layout: &Layout) -> Vec<Self> {
         let substeps = layout.substeps_of(class.columns[0]);
         let constrained = substeps.min(MOST_SUBSTEPS);

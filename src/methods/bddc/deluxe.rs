@@ -9,7 +9,7 @@
 //! sum of (S_i^-1 on the face) c = ratio * sum of (S_i on the face)^-1 c
 //! ```
 //!
-//! Those with a large ratio become constraints (Pechstein and Dohrmann).
+//! The loads with a large ratio become constraints (Pechstein and Dohrmann).
 
 use faer::linalg::solvers::{DenseSolveCore, Solve};
 use faer::{Mat, Side};
@@ -23,11 +23,11 @@ use crate::linalg::by_rows;
 use crate::numeric::{add_scaled, vectorised};
 use crate::tuning::coarse::{LARGE_RATIO, MOST_CONSTRAINTS};
 
-/// A node that is no unknown of a subdomain gets this, which keeps the matrix regular.
+/// The diagonal entry of a node that is no unknown of a subdomain, which keeps the matrix regular.
 const LEAST_STIFFNESS: f64 = 1e-120;
 
 pub struct Deluxe {
-    /// Per subdomain and class.
+    /// The weight of each class of each subdomain.
     weights: Vec<Vec<Weight>>,
 }
 
@@ -38,7 +38,7 @@ type Weight = (Vec<Vec<usize>>, [Vec<f64>; 2]);
 type Blocks = Vec<Vec<Mat<f64>>>;
 
 impl Deluxe {
-    /// Adds the constraints to the `classes`. The matrices are those of `step`.
+    /// Collective: computes the weights from the matrices of this `step`, and adds the constraints to the `classes`.
     pub fn new(
         subdomains: &mut RankSubdomains,
         classes: &mut [Vec<Class>],
@@ -65,7 +65,7 @@ impl Deluxe {
         let [totals, neumann, yielding] =
             [&dirichlet, &neumann, &yielding].map(|blocks| sum_shared(subdomains, classes, blocks));
 
-        // One subdomain chooses, as another processor might round to other vectors.
+        // Only one subdomain chooses, since another processor might round to other vectors.
         let choose = |(part, classes): (usize, &Vec<Class>)| {
             let on_class = |(number, class): (usize, &Class)| match class.is_owned
                 && class.normals.len() == 1
@@ -117,7 +117,7 @@ impl Deluxe {
         })
     }
 
-    /// Multiplies each step by `D^T`, as loads take it, or else by `D`.
+    /// Multiplies each step of the `waveform` by `D^T` if it is a load, and else by `D`.
     pub fn weigh(&self, waveform: &mut Waveform, is_load: bool) {
         let mut product = Vec::new();
         for (part, classes) in self.weights.iter().enumerate() {
@@ -147,14 +147,15 @@ impl Deluxe {
     }
 }
 
-/// Column by column, each from one step with a unit value at one node.
+/// Returns a subdomain's Schur complement. Each column is the flux of one stage with a unit value at one interface
+/// node.
 fn schur_complement(subdomains: &mut RankSubdomains, part: usize, step: usize) -> Result<Mat<f64>> {
     let (state, before) = (
         &mut subdomains.states[part],
         subdomains.run.clock.switch(Phase::Setup),
     );
     let size = state.layout.columns();
-    // The first stage of a step.
+    // This is the first stage of a step.
     let stage = state.stage_in(step) / state.layout.scheme.stages() * state.layout.scheme.stages();
     let (mut schur, mut unit) = (Mat::zeros(size, size), vec![0.0; size]);
     for column in 0..size {
@@ -179,7 +180,8 @@ pub fn inverse(matrix: &Mat<f64>) -> Mat<f64> {
     matrix.partial_piv_lu().inverse()
 }
 
-/// The blocks travel as a waveform with one step for each of their columns.
+/// Collective: sums each class's block over the subdomains that share it. The blocks travel as a waveform with one step
+/// for each of their columns.
 fn sum_shared(subdomains: &mut RankSubdomains, classes: &[Vec<Class>], blocks: &Blocks) -> Blocks {
     let mut widest = [classes
         .iter()
@@ -212,7 +214,8 @@ fn sum_shared(subdomains: &mut RankSubdomains, classes: &[Vec<Class>], blocks: &
     classes.iter().enumerate().map(unpack).collect()
 }
 
-/// The eigenvectors over this `ratio` as the first columns, and zeros in the rest.
+/// Solves the eigenproblem `neumann c = lambda dirichlet c`. Returns the eigenvectors whose `lambda` is over this
+/// `ratio` as the first columns, the largest first, and zeros in the rest.
 pub fn soft_loads(neumann: &Mat<f64>, dirichlet: &Mat<f64>, ratio: f64) -> Mat<f64> {
     let size = neumann.nrows();
     let find = || {

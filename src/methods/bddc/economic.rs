@@ -26,13 +26,14 @@ struct Models {
 }
 
 pub struct EconomicDeluxe {
-    /// Each of the rank's subdomains has a list, with the models of each of its classes.
+    /// The models of each class of each of the rank's subdomains.
     models: Vec<Vec<Models>>,
 }
 
 impl EconomicDeluxe {
-    /// Collective. All subdomains take the same steps. `unit_step` holds the fluxes that a unit step of the trace takes.
-    /// Returns `None` if diagonal weights do as well, since each subdomain has a like share of all links of a class.
+    /// Collective: builds the weights. All subdomains must take the same steps, and `unit_step` holds the fluxes that a
+    /// unit step of the trace causes. Returns `None` if diagonal weights do as well, because each subdomain has about
+    /// the same share of all links of a class.
     pub fn new(subdomains: &mut RankSubdomains, unit_step: &Waveform) -> Result<Option<Self>> {
         let case = subdomains.case;
         let classes = Vec::from_iter(
@@ -86,7 +87,7 @@ impl EconomicDeluxe {
         }))
     }
 
-    /// Multiplies each stage by `D^T`, as loads take it, or else by `D`.
+    /// Multiplies each stage of the `waveform` by `D^T` if it is a load, and else by `D`.
     pub fn weigh(&self, waveform: &mut Waveform, is_load: bool) {
         for (classes, rows) in self.models.iter().zip(waveform.parts_mut()) {
             let width = classes.iter().map(|models| models.columns.len()).sum();

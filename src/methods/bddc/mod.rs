@@ -1,8 +1,8 @@
 //! Balancing domain decomposition by constraints (Dohrmann), for interface waveforms.
 //!
-//! It is NNWR's step with primal constraints: the Neumann solves must agree on their corners and
-//! on the averages over their edges and faces, at every time step. Multipliers enforce that, so the
-//! local solvers stay as they are. An iteration is
+//! The method is NNWR's step with primal constraints: the Neumann solves must agree on their corners and on the
+//! averages over their edges and faces, at every time step. Lagrange multipliers enforce that, so the local solvers
+//! stay as they are. An iteration is
 //!
 //! 1. a Dirichlet solve, and the sum of the fluxes;
 //! 2. a Neumann solve with each subdomain's share of those;
@@ -34,11 +34,11 @@ use deluxe::Deluxe;
 
 /// How the flux at an interface is shared out.
 pub enum Sharing {
-    /// In proportion to the matrix diagonals.
+    /// The flux is shared in proportion to the matrix diagonals.
     Diagonal,
     Deluxe,
     Economic(Rc<EconomicDeluxe>),
-    /// As one step of a waveform gives it.
+    /// The weights are given, as a waveform of one step.
     Given(Waveform),
 }
 
@@ -63,20 +63,23 @@ pub struct Bddc<'a> {
     weights: Weights,
     constraints: PrimalConstraints,
     is_steady: bool,
-    /// In 1D every interface node is a constraint, and the constrained subdomains are the body.
+    /// Whether one step solves the interface problem. In 1D every interface node is a constraint, so the constrained
+    /// subdomains are the whole body.
     is_exact: bool,
     /// The factor by which the window's coefficients fall below the frozen ones. A correction is
     /// multiplied by it, so that it still overestimates the error.
     margin: f64,
-    /// The same method without a coarse level, and whether this window takes that.
+    /// The same method without a coarse level.
     one_level: Box<dyn Coupling + 'a>,
+    /// Whether this window goes without the coarse level.
     is_one_level: bool,
-    /// Whether all windows from now on do.
+    /// Whether the coarse level has been given up for all later windows.
     is_dropped: bool,
 }
 
 impl<'a> Bddc<'a> {
-    /// `subdomains.steps` must be the first window; an automatic one may come back shorter.
+    /// Collective: builds the weights and the constraints. `subdomains.steps` must be the first window; an automatic
+    /// one may come back shorter.
     pub fn new(
         subdomains: &mut RankSubdomains,
         sharing: Sharing,
@@ -142,7 +145,8 @@ fn middle(subdomains: &RankSubdomains) -> usize {
     (subdomains.steps.start + subdomains.steps.end) / 2
 }
 
-/// How far any coefficient of the window falls below, and rises above, that of the step `frozen`.
+/// Collective: returns the largest factors by which a coefficient of the window falls below, and rises above, that of
+/// the step `frozen`.
 fn drift(subdomains: &mut RankSubdomains, frozen: usize) -> Result<[f64; 2]> {
     let mut most = [1.0f64; 2];
     for state in &mut subdomains.states {
@@ -155,7 +159,7 @@ fn drift(subdomains: &mut RankSubdomains, frozen: usize) -> Result<[f64; 2]> {
     Ok(most)
 }
 
-/// Collective: per node, one bit for each subdomain of which it is an unknown.
+/// Collective: returns a bit mask for each node, with one bit for each subdomain of which it is an unknown.
 fn sharers(subdomains: &mut RankSubdomains, diagonals: &Waveform) -> Waveform {
     let (mut bits, parts) = (
         diagonals.clone(),
@@ -172,7 +176,7 @@ fn sharers(subdomains: &mut RankSubdomains, diagonals: &Waveform) -> Waveform {
     bits
 }
 
-/// With the coefficients in the middle of the window.
+/// Collective: makes the weights and the constraints, with the coefficients frozen at the middle of the window.
 fn freeze(
     subdomains: &mut RankSubdomains,
     sharing: &Sharing,

@@ -1,10 +1,10 @@
-//! How far links that depend on time have moved since some window.
+//! Measures how far conductances that depend on time have moved since an earlier window.
 
 use super::equations::Equations;
 use crate::grid::Field;
 use crate::numeric::{max_abs, next_node, vectorised};
 
-/// This rank's links in the middle of that window; empty if they are steady.
+/// This rank's conductances at the middle stage of the earlier window. The list is empty if they are constant in time.
 #[derive(Default)]
 pub struct Links(Vec<f64>);
 
@@ -28,7 +28,7 @@ impl Links {
         Self(links)
     }
 
-    /// The largest factor by which any differs now, at any stage.
+    /// Returns the largest factor by which a conductance of the `equations`, at any stage, differs from the stored one.
     pub fn drift<'a, const N: usize, const L: usize>(
         &self,
         equations: impl Iterator<Item = &'a Equations<'a, N, L>>,

@@ -1,8 +1,8 @@
-//! The first iterate of a window: at each node, one linear map of its stages in the window before.
+//! Extrapolates the first iterate of a window from the window before, by one linear map of each node's stages.
 //!
-//! The map is a polynomial, or the one that best took the last window but one to the last. That also
-//! follows oscillation and decay, but fails where the data change their course. So it is taken only if
-//! the last such fit beat the polynomial.
+//! The map is either a polynomial in time, or the least-squares fit that best takes the last window but one to the
+//! last. The fit also follows oscillation and decay, but fails where the data change their course. So it is taken only
+//! if the previous fit predicted the last window better than the polynomial did.
 
 use super::residual::Stages;
 use crate::comm::World;
@@ -11,7 +11,8 @@ use crate::linalg::least_squares::{back_substitute, triangular_factor};
 use crate::numeric::{add_scaled, max_abs, vectorised};
 use crate::tuning::multigrid::{FIT_RIDGE, HIGHEST_DEGREE, SPACINGS};
 
-/// `u = (1 + growth) u_last + sum(weights (u[lane] - u_last))`.
+/// The map `u = (1 + growth) u_last + sum(weights (u[lane] - u_last))`, where `u_last` is the value in the lane `last`,
+/// and each of the `terms` is a lane with its weights.
 #[derive(Clone)]
 pub struct Extrapolation {
     last: usize,
@@ -22,22 +23,23 @@ pub struct Extrapolation {
 /// Some nodes' values in one window.
 #[derive(Default)]
 pub struct Samples {
-    /// In this rank's subdomains.
+    /// Samples from this rank's subdomains.
     pub own: Vec<Stages>,
-    /// All over the body, and the same on all ranks.
+    /// Samples from all over the body, which are the same on all ranks.
     pub common: Vec<Stages>,
 }
 
-/// What was seen, and what was offered, one window ago.
+/// The samples and the candidate maps of the previous window, which are kept to judge the maps by the next one.
 #[derive(Default)]
 pub struct Extrapolator {
     samples: Samples,
-    /// The polynomial and the fit.
+    /// The candidate maps: the polynomial, and then the fit if there is one.
     offers: Vec<Extrapolation>,
 }
 
 impl Extrapolator {
-    /// Collective. The window of the `samples` had so many `steps` of so many `stages`.
+    /// Collective: returns the map for the next window. The `samples` come from the window just solved, which had
+    /// `steps` steps of `stages` stages each.
     pub fn choose(
         &mut self,
         world: &World,
@@ -67,7 +69,7 @@ impl Extrapolator {
     }
 }
 
-/// The weight of the point `number` at `ahead`, among points at 0, -1, ..., -`degree`.
+/// Returns the Lagrange weight of the point `-number` at the position `ahead`, for the points 0, -1, ..., `-degree`.
 fn lagrange(number: usize, degree: usize, ahead: f64) -> f64 {
     (0..=degree)
         .filter(|&other| other != number)
@@ -111,7 +113,8 @@ impl Extrapolation {
         }
     }
 
-    /// Its largest error in the first `lanes`, on the way from the `earlier` samples to the `later` ones.
+    /// Returns the map's largest error in the first `lanes`, when it predicts the `later` samples from the `earlier`
+    /// ones.
     fn miss(&self, earlier: &[Stages], later: &[Stages], lanes: usize) -> f64 {
         let mut errors = earlier.to_vec();
         self.apply(&mut errors);
@@ -122,9 +125,10 @@ impl Extrapolation {
         max_abs(errors.as_flattened())
     }
 
-    /// Collective. Each further point changes a polynomial by about its error. The degree and the spacing
-    /// of the points are those where that change is least, so a jump in the data or noise gives a low
-    /// degree. Each stage is smooth from step to step, though not from stage to stage.
+    /// Collective: returns the extrapolation by a polynomial. Adding a point changes a polynomial by about its error.
+    /// The degree and the spacing of the points are those where that change is least, so noise or a jump in the data
+    /// gives a low degree. Each stage of the scheme is extrapolated separately, since the values are smooth from step
+    /// to step but not from stage to stage.
     fn polynomial(world: &World, samples: &[Stages], steps: usize, stages: usize) -> Self {
         let candidates: Vec<(usize, usize)> = SPACINGS
             .into_iter()
@@ -184,7 +188,8 @@ impl Extrapolation {
         }
     }
 
-    /// As `apply`, but no node moves by more than `reach` times the span of its stages before.
+    /// Extrapolates as `apply` does, but moves no node from its last value by more than `reach` times its largest
+    /// distance from that value in the window before.
     pub fn apply_within(&self, nodes: &mut [Stages], reach: f64) {
         for node in nodes {
             let (last, before) = (node[self.last], &node[..=self.last]);

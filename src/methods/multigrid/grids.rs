@@ -1,4 +1,4 @@
-//! The preconditioner and the accelerator for a window, made anew only when the coefficients have moved.
+//! The preconditioner and the accelerator for a window, which are rebuilt only when the coefficients have moved.
 
 use super::drift::Links;
 use super::equations::Equations;
@@ -7,7 +7,7 @@ use crate::comm::World;
 use crate::grid::Field;
 use crate::linalg::LANES;
 use crate::multigrid::{Accelerator, Coarsening, Hierarchy, Masses, System, Take, Value};
-use crate::tuning::aggregation::accelerator_depth;
+use crate::tuning::aggregation::ACCELERATOR_DEPTH;
 use crate::tuning::multigrid::FROZEN_DRIFT;
 
 enum Coefficients<const N: usize, V> {
@@ -31,13 +31,13 @@ pub struct Grids<const N: usize, const L: usize = LANES> {
     pub accelerator: Accelerator<[f32; L]>,
     /// The links that the hierarchy was made of.
     links: Links,
-    /// The largest coefficient then, by which the cycle's are divided.
+    /// The largest coefficient when the hierarchy was made. The cycle's coefficients are divided by it.
     pub coefficient: f64,
-    /// The largest share by which the cycle's links are off in this window.
+    /// The largest relative difference between the cycle's links and those of this window.
     pub drift: f64,
 }
 
-/// Collective.
+/// Collective: returns the largest relative difference between the stored `links` and those of the `equations`.
 fn drift<const N: usize, const L: usize>(
     system: &System,
     links: &Links,
@@ -49,7 +49,7 @@ fn drift<const N: usize, const L: usize>(
     }
 }
 
-/// Collective: the hierarchy of the `equations` over a `coefficient`.
+/// Collective: builds the hierarchy for the matrix of the `equations` divided by `coefficient`.
 fn hierarchy<const N: usize, const L: usize, const M: usize, V: Value>(
     system: &System,
     equations: &[Equations<N, L>],
@@ -66,18 +66,18 @@ impl<const N: usize, const L: usize> Grids<N, L>
 where
     [f32; L]: Value,
 {
-    /// Collective.
+    /// Collective: builds the hierarchy, with an accelerator if its coarse levels are aggregates.
     pub fn new(system: &System, equations: &[Equations<N, L>], coarsening: Coarsening) -> Self {
         let mut grids = Self::unaccelerated(system, equations, coarsening);
         if grids.coarsening() == Coarsening::Aggregates {
             let active = equations.iter().map(|part| &part.active);
             let parts = system.placement.blocks(&system.owners).zip(active);
-            grids.accelerator = Accelerator::new(accelerator_depth(L), parts);
+            grids.accelerator = Accelerator::new(ACCELERATOR_DEPTH, system.unknowns.block, parts);
         }
         grids
     }
 
-    /// Collective. Each step of these grids is the cycle's correction as it is.
+    /// Collective: builds the hierarchy alone, so that each step is the cycle's correction as it is.
     pub fn unaccelerated(
         system: &System,
         equations: &[Equations<N, L>],
@@ -91,17 +91,16 @@ where
             true => Coefficients::Frozen(hierarchy(system, equations, coefficient, coarsening)),
             false => Coefficients::ByStage(hierarchy(system, equations, coefficient, coarsening)),
         };
-        let active = equations.iter().map(|part| &part.active);
         Self {
             hierarchy,
-            accelerator: Accelerator::new(0, system.placement.blocks(&system.owners).zip(active)),
+            accelerator: Accelerator::plain(equations.len()),
             links,
             coefficient,
             drift: if drift <= FROZEN_DRIFT { drift } else { 0.0 },
         }
     }
 
-    /// Collective: `None` unless they serve the window that the `equations` now hold.
+    /// Collective: returns these grids if they still serve the window that the `equations` now hold.
     pub fn kept(self, system: &System, equations: &[Equations<N, L>]) -> Option<Self> {
         let is_frozen = matches!(self.hierarchy, Coefficients::Frozen(_));
         let drift = is_frozen.then(|| drift(system, &self.links, equations))?;
@@ -123,7 +122,8 @@ where
         either!(&mut self.hierarchy, hierarchy => hierarchy.loads())
     }
 
-    /// Collective: from the `loads` to the next step. It returns what `Accelerator::step` does.
+    /// Collective: runs one cycle on the `loads`, and hands the accelerated step to `take`. Returns what
+    /// `Accelerator::step` does.
     pub fn step(
         &mut self,
         world: &World,

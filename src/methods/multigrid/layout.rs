@@ -1,4 +1,6 @@
-//! Who holds which nodes and equations of the finest grid.
+//! Distributes the nodes and the equations of the finest grid over the subdomains.
+
+use std::rc::Rc;
 
 use super::equations::{Equations, owned_nodes};
 use super::operator::LinearOperator;
@@ -10,27 +12,30 @@ use crate::interface::{Exchange, Placement};
 use crate::methods::window_method::Subdomains;
 use crate::multigrid::matrix::Unknowns;
 use crate::multigrid::matrix::shifted;
-use crate::multigrid::{System, Value, upper_copies};
+use crate::multigrid::{SolidNodes, System, Value, upper_copies};
 use crate::problem::{Case, Problem};
+use crate::tuning::multigrid::sweeps_voids;
 
 /// The whole body's unknowns, as multigrid sees them.
 pub fn system(subdomains: Subdomains) -> System {
     let problem = &subdomains.case.problem;
     let cells = problem.grid.cells();
     let owners = owned_nodes(subdomains.case);
-    system_of(
+    let mut system = system_of(
         subdomains.placement(),
         problem,
         cells,
         problem.unknowns(cells),
         &owners,
-    )
+    );
+    system.solid.take_if(|_| sweeps_voids(subdomains.case));
+    system
 }
 
 /// The unknowns of one subdomain with these `dirichlet` sides. The `world` has this rank alone.
 pub fn subdomain_system<'a>(
     world: &'a World,
-    problem: &Problem,
+    problem: &'a Problem,
     cells: Block,
     dirichlet: Sides,
 ) -> System<'a> {
@@ -44,7 +49,7 @@ pub fn subdomain_system<'a>(
 /// The solver of one subdomain's `equations` with these `dirichlet` sides. The `world` has this rank alone.
 pub fn subdomain_solver<'a, const N: usize, const L: usize>(
     world: &'a World,
-    equations: &Equations<N, L>,
+    equations: &Equations<'a, N, L>,
     dirichlet: Sides,
 ) -> Solver<'a, N, L>
 where
@@ -59,7 +64,7 @@ where
 
 fn system_of<'a>(
     placement: Placement<'a>,
-    problem: &Problem,
+    problem: &'a Problem,
     cells: Block,
     unknowns: Block,
     owners: &Tiling,
@@ -73,8 +78,12 @@ fn system_of<'a>(
             dimension: grid.dimension,
         },
         owners: owners.grown(0, block),
-        solid: (!problem.layout.voids.is_empty()).then(|| solid_nodes(problem, cells)),
+        solid: problem
+            .layout
+            .has_voids()
+            .then(|| solid_nodes(problem, cells)),
         upper_copies: upper_copies(grid),
+        has_cut_cells: problem.shapes().is_some(),
         scheme: problem.time.scheme,
         has_stage_masses: problem.is_nonlinear(),
     }
@@ -87,20 +96,32 @@ pub fn halos(case: &Case, system: &System) -> Exchange {
     let needed = owned.grown(1, shifted(grid.nodes(), grid.dimension));
     let exchange = system.placement.exchange(&owned, &needed);
     match &system.solid {
-        Some(solid) => exchange.within(solid),
+        Some(solid) => exchange.within(&**solid),
         None => exchange,
     }
 }
 
-/// The nodes that touch a solid among these `cells`, as disjoint blocks.
-fn solid_nodes(problem: &Problem, cells: Block) -> Vec<Block> {
+/// Returns a function that finds the nodes of a block which touch a solid among these `cells`. It looks only at the
+/// voids around that block, and only when it is called.
+fn solid_nodes(problem: &Problem, cells: Block) -> SolidNodes<'_> {
     let grid = &problem.grid;
-    let pieces = grid.nodes_of(cells).minus(problem.void_nodes(cells));
-    Vec::from_iter(
-        pieces
-            .into_iter()
-            .map(|nodes| shifted(nodes, grid.dimension)),
-    )
+    Rc::new(move |block| {
+        // A shifted node has the index of the cell above it, plus one.
+        let around = grid.mapped(block, |_, nodes| {
+            nodes.start.saturating_sub(2)..nodes.end.saturating_sub(1)
+        });
+        let around = around.intersection(cells);
+        let nodes = shifted(grid.nodes_of(around), grid.dimension).intersection(block);
+        if around.is_empty() {
+            return Vec::new();
+        }
+        if problem.measured().is_some() {
+            // A rank knows only the voids near it, and those would split the block into too many parts.
+            return Vec::from_iter(Some(nodes).filter(|nodes| !nodes.is_empty()));
+        }
+        let voids = problem.void_nodes(around).into_iter();
+        nodes.minus(voids.map(|void| shifted(void, grid.dimension)))
+    })
 }
 
 pub fn assemble<const N: usize, const L: usize>(

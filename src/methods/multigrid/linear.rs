@@ -1,5 +1,6 @@
 //! The iteration for linear problems whose subdomains take equal steps, and for linear steady states.
 
+use std::cell::OnceCell;
 use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
@@ -10,29 +11,38 @@ use super::layout::{assemble, halos, system, traces};
 use super::operator::LinearOperator;
 use super::solver::Solver;
 use crate::clock::Clock;
-use crate::discretisation::DataSeen;
+use crate::discretisation::{DataSeen, PartRecorder};
 use crate::error::Result;
 use crate::grid::{Block, Index};
 use crate::linalg::LANES;
+use crate::memory::make_room;
 use crate::methods::window_method::{Form, Patience, Subdomains, Update, WindowMethod};
 use crate::multigrid::trial::scattered;
-use crate::multigrid::{Coarsening, Value};
+use crate::multigrid::{Coarsening, System, Value};
 use crate::problem::Case;
-use crate::tuning::multigrid::{FITTED_SAMPLES, SAMPLES};
+use crate::tuning::multigrid::{FITTED_SAMPLES, SAMPLES, TRIES_PER_SAMPLE, sweeps_voids};
 use crate::tuning::nonlinear::GUESS_REACH;
 
-/// A coefficient has `N` lanes: 1 if the matrix is steady, else `LANES`. A value has `L`: 1 for a steady state, else
-/// `LANES`. Lists have one entry for each of the rank's subdomains.
+/// Multigrid waveform relaxation for a linear problem. Lists have one entry for each of the rank's subdomains.
+///
+/// A coefficient has `N` lanes: 1 if the matrix is constant in time, else `LANES`. A value has `L` lanes: 1 for a
+/// steady state, else `LANES`.
 pub struct Multigrid<'a, const N: usize, const L: usize = LANES> {
     pub(super) case: &'a Case,
     pub(super) equations: Vec<Equations<'a, N, L>>,
     pub(super) solver: Solver<'a, N, L>,
     extrapolator: Extrapolator,
-    /// The stages of the window in the iterate, and whether it holds one: a trial overwrites it.
+    /// The nodes that the extrapolation is fitted to.
+    common_nodes: OnceCell<Vec<Index>>,
+    /// The stages of the current window, counted over the run.
     pub(super) stages: Range<usize>,
+    /// Whether the iterate holds a window that the next one can be extrapolated from. Measuring the cycle's convergence
+    /// factor overwrites it.
     pub(super) has_window: bool,
     /// The interface values of the iterate that the last correction was computed for, if errors are measured.
     traces: Option<Vec<Vec<f64>>>,
+    /// Whether the run has a single window: that of the whole body's steady state.
+    is_solved_once: bool,
 }
 
 impl<'a, const N: usize, const L: usize> Multigrid<'a, N, L>
@@ -46,9 +56,13 @@ where
         let system = system(subdomains);
         let equations: Vec<Equations<N, L>> = assemble(subdomains)?;
         let halos = halos(case, &system);
-        let solver = Solver::new(system, halos, &equations);
+        let mut solver = Solver::new(system, halos, &equations);
+        if sweeps_voids(case) {
+            solver.give_up_planes();
+        }
         Ok(Self {
             traces: case.settings.measure_error.then(Vec::new),
+            is_solved_once: L == 1,
             ..Self::of(case, equations, solver)
         })
     }
@@ -63,14 +77,16 @@ where
             case,
             equations,
             solver,
+            common_nodes: OnceCell::new(),
             extrapolator: Extrapolator::default(),
             stages: 0..0,
             has_window: false,
             traces: None,
+            is_solved_once: false,
         }
     }
 
-    /// The next window is not extrapolated from this one.
+    /// Keeps the next window from being extrapolated from this one.
     pub(super) fn forget_window(&mut self) {
         self.has_window = false;
         self.extrapolator = Extrapolator::default();
@@ -92,17 +108,13 @@ where
         self.stages.len().min(L)
     }
 
-    /// Collective.
+    /// Collective: picks the values of the iterate at scattered nodes, from which the extrapolation is chosen.
     fn samples(&self) -> Samples {
-        let unknowns = self.solver.system.unknowns.block;
-        let solid = match &self.solver.system.solid {
-            Some(solid) => Vec::from_iter(solid.iter().map(|nodes| nodes.intersection(unknowns))),
-            None => vec![unknowns],
-        };
-        let common = spread_over(&solid, 0, |nodes| FITTED_SAMPLES.min(nodes));
+        let system = &self.solver.system;
+        let common = self.common_nodes.get_or_init(|| common_nodes(system));
         let mut samples = Samples {
             own: Vec::new(),
-            common: vec![[0.0; LANES]; common.len()],
+            common: vec![[0.0; LANES]; common.len().max(1)],
         };
         for (values, own) in self.solver.values.iter().zip(
             self.solver
@@ -111,11 +123,9 @@ where
                 .blocks(&self.solver.system.owners),
         ) {
             let stages = |node: Index| cast_slice(values.row(node, 1))[0];
-            let picked = spread_over(
-                &Vec::from_iter(solid.iter().map(|nodes| nodes.intersection(own))),
-                FITTED_SAMPLES,
-                |nodes| SAMPLES.min(nodes.div_ceil(LANES)),
-            );
+            let picked = spread_over(&system.solid_among(own), FITTED_SAMPLES, |nodes| {
+                SAMPLES.min(nodes.div_ceil(LANES))
+            });
             samples.own.extend(picked.into_iter().map(stages));
             for (&node, sample) in common
                 .iter()
@@ -133,7 +143,8 @@ where
         samples
     }
 
-    /// Collective: the first iterate.
+    /// Collective: sets the window's first iterate, and estimates the field's magnitude. The iterate is extrapolated
+    /// from the last window if there is one, and else is the start at every stage.
     pub(super) fn guess(&mut self) {
         let world = self.solver.system.placement.world;
         let stages = self.case.problem.time.scheme.stages();
@@ -155,12 +166,7 @@ where
         let mut size = 0.0f64;
         for (part, values) in self.equations.iter().zip(&mut self.solver.values) {
             if !self.has_window {
-                let starts = part.start.values().iter().map(|&start| [start; L]);
-                values
-                    .values_mut()
-                    .iter_mut()
-                    .zip(starts)
-                    .for_each(|(value, start)| *value = start);
+                part.fill_with_start(values);
             }
             part.impose_values(values);
             size = size.max(part.size(self.solver.scale.coefficient));
@@ -219,11 +225,15 @@ where
         _: &dyn Fn() -> bool,
     ) -> Result<bool> {
         let stages = self.stages_of(steps);
-        // The long steps to a steady state are all alike.
+        // The long steps to a steady state are all alike, so only the last is loaded.
         let loaded = stages.end - stages.len().min(L)..stages.end;
         (self.equations.iter_mut()).try_for_each(|part| part.load(loaded.clone()))?;
         if self.solver.follow(&self.equations, clock) {
             self.forget_window();
+        }
+        if self.is_solved_once && self.solver.coarsening == Coarsening::Aggregates {
+            // There is no fallback after aggregates, so no levels will be made from the masses again.
+            (self.equations.iter_mut()).for_each(Equations::release_steady_masses);
         }
         self.guess();
         self.stages = stages;
@@ -254,9 +264,11 @@ where
     }
 
     fn accept(&mut self) -> Result<()> {
-        // The output of the last window can then reuse the memory of the levels.
+        // The output of the last window then takes the place of the levels in memory.
         if self.stages.end == self.case.problem.time.stages() {
             self.solver.grids = None;
+            let nodes: usize = self.equations.iter().map(|part| part.nodes.len()).sum();
+            make_room(nodes * size_of::<f64>());
         }
         Ok(())
     }
@@ -274,6 +286,11 @@ where
         self.equations[part].field(&self.solver.values[part], self.lane_of(level))
     }
 
+    fn record_steps(&mut self, part: usize, recorder: &mut PartRecorder) -> Result<()> {
+        let values = self.equations[part].view(&self.solver.values[part]);
+        recorder.record_stages(self.stages.clone(), values)
+    }
+
     fn end_window(&mut self, part: usize, readings: &mut [f64]) {
         let (last, equations, values) = (
             self.lanes() - 1,
@@ -285,7 +302,18 @@ where
     }
 }
 
-/// Scattered nodes of some blocks, from the number `first` on. `count` is given how many there are in all.
+/// Returns scattered unknowns of the whole body that touch a solid. They are the same on all ranks.
+fn common_nodes(system: &System) -> Vec<Index> {
+    let unknowns = system.unknowns.block;
+    let count = FITTED_SAMPLES.min(unknowns.len());
+    let pick = |number| unknowns.index((scattered(number) * unknowns.len() as f64) as usize);
+    let is_solid = |node: &Index| !system.solid_among(Block::at(*node)).is_empty();
+    let tried = (0..count * TRIES_PER_SAMPLE).map(pick);
+    tried.filter(is_solid).take(count).collect()
+}
+
+/// Picks scattered nodes of some `blocks`, by the pseudo-random numbers from `first` on. `count` is given the number of
+/// nodes in all the blocks, and returns how many to pick.
 fn spread_over(blocks: &[Block], first: usize, count: impl Fn(usize) -> usize) -> Vec<Index> {
     let nodes = blocks.iter().map(Block::len).sum();
     let pick = |number: usize| {

@@ -1,6 +1,5 @@
 //! How much memory multigrid waveform relaxation takes, which depends on its coarse levels.
 
-use super::multirate;
 use crate::comm::World;
 use crate::discretisation::Model;
 use crate::error::Result;
@@ -11,7 +10,7 @@ use crate::multigrid::{Coarsening, trial, upper_copies};
 use crate::numeric::{max_abs, scale};
 use crate::problem::{Case, Condition};
 use crate::subdomain::{StageCycle, least_memory};
-use crate::tuning::aggregation::accelerator_depth;
+use crate::tuning::aggregation::ACCELERATOR_DEPTH;
 use crate::tuning::multigrid::{OVER_RELAXATION, PLANES_RATE, SMOOTHING_STEPS};
 
 /// The levels of a larger body are predicted from a box of about so many cells at its centre.
@@ -21,7 +20,7 @@ const SAMPLED_CELLS: f64 = 1e6;
 #[derive(Clone, Copy)]
 pub struct Levels {
     coarsening: Coarsening,
-    /// The nodes of all grids, over those of the finest.
+    /// The number of nodes on all grids, divided by that on the finest.
     grid_complexity: f64,
 }
 
@@ -33,7 +32,7 @@ impl Levels {
     };
 }
 
-/// The values that a node holds.
+/// Returns the number of values that a node holds.
 fn lanes(case: &Case) -> usize {
     match case.problem.is_steady_state && !case.problem.is_nonlinear() {
         true => 1,
@@ -41,7 +40,8 @@ fn lanes(case: &Case) -> usize {
     }
 }
 
-/// The levels that a run will take. They are tried on one stage as long as a window, with the first coefficients.
+/// Predicts the levels that a run will take. The cycle is tested on a single stage as long as a window, with the
+/// initial coefficients.
 pub fn predict_levels(case: &Case) -> Result<Levels> {
     let problem = &case.problem;
     let mut cells = problem.grid.cells();
@@ -63,7 +63,7 @@ pub fn predict_levels(case: &Case) -> Result<Levels> {
     Ok(try_levels(&model))
 }
 
-/// Tries planes on a box whose interfaces are insulated.
+/// Measures whether coarsening by planes converges fast enough, on a box whose interfaces are insulated.
 fn try_levels(model: &Model) -> Levels {
     let world = World::alone();
     let placement = Placement::alone(&world);
@@ -78,6 +78,7 @@ fn try_levels(model: &Model) -> Levels {
         Coarsening::Planes,
     );
     cycle.upper_copies = upper_copies(grid);
+    cycle.has_cut_cells = model.problem.shapes().is_some();
     cycle.build(placement, &[operator], 0);
     cycle.restart(operator.largest_coefficient());
     let mut error = vec![0.0; model.nodes.len()];
@@ -112,16 +113,12 @@ fn try_levels(model: &Model) -> Levels {
     }
 }
 
-/// About how many bytes a subdomain needs, with these `levels`.
+/// About how many bytes a subdomain needs, with these `levels` and equal steps.
 pub fn memory(case: &Case, cells: Block, levels: Levels) -> f64 {
     let grid = &case.problem.grid;
     let with_halo = |layers: usize| grid.nodes_of(cells.grown(layers, grid.cells())).len() as f64;
     let NodeBytes { equations, cycle } = node_bytes(case, cells, levels);
-    let copies = match case.problem.substeps.differ() {
-        true => multirate::memory_factor(case, cells),
-        false => 1.0,
-    };
-    copies * (equations * with_halo(1) + cycle * with_halo(SMOOTHING_STEPS))
+    equations * with_halo(1) + cycle * with_halo(SMOOTHING_STEPS)
 }
 
 /// About how many bytes a subdomain of DNWR or NNWR needs for inexact solves, with these `levels`. It has a cycle for
@@ -158,6 +155,9 @@ fn node_bytes(case: &Case, cells: Block, levels: Levels) -> NodeBytes {
         .source
         .within(cells)
         .any(|(_, source)| !source.is_zero());
+    if lanes == 1.0 {
+        return steady_node_bytes(dimension, has_sources, levels);
+    }
     let gives_heat = |condition: &Condition| match condition {
         Condition::Value(_) => false,
         Condition::Flux(flux) => !flux.is_zero(),
@@ -186,12 +186,28 @@ fn node_bytes(case: &Case, cells: Block, levels: Levels) -> NodeBytes {
         Coarsening::Planes => {
             (levels.grid_complexity - 1.0) * (2.0 * matrix + vector + 4.0 * lanes)
         }
-        Coarsening::Aggregates => {
-            matrix + 0.5 * vector + 8.0 * lanes * accelerator_depth(lanes as usize) as f64
-        }
+        Coarsening::Aggregates => matrix + 0.5 * vector + accelerator_bytes(LANES),
     };
     NodeBytes {
         equations,
         cycle: matrix + vector + coarse,
     }
+}
+
+/// Returns the bytes per node of a linear steady state. It keeps its iterate, its links, 16-bit masses, and loads only
+/// where it has sources. Its cycle on planes is largest while the grids are made, when the iterate is not allocated.
+fn steady_node_bytes(dimension: f64, has_sources: bool, levels: Levels) -> NodeBytes {
+    let cycle = match levels.coarsening {
+        Coarsening::Planes => 16.0 + 130.0 * (levels.grid_complexity - 1.0).min(0.5),
+        Coarsening::Aggregates => 30.0 + 2.0 * dimension + accelerator_bytes(1),
+    };
+    NodeBytes {
+        equations: 10.0 + 8.0 * dimension + 8.0 * f64::from(has_sources),
+        cycle,
+    }
+}
+
+/// Returns the accelerator's bytes per node of so many `stages`: the correction, and the earlier iterates.
+fn accelerator_bytes(stages: usize) -> f64 {
+    (4 * stages * (1 + ACCELERATOR_DEPTH)) as f64
 }

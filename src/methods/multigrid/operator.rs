@@ -11,7 +11,8 @@ use crate::numeric::{sum, vectorised};
 
 /// The equations for `L` values at each node.
 pub trait LinearOperator<const L: usize> {
-    /// Stores `factor` times the residual on a `block`. From a field at `rest`, the data are left out.
+    /// Stores `factor` times the residual on a `block`. If a zero field `rest` is given, it replaces the start, and the
+    /// loads are left out.
     fn store_residual(
         &self,
         values: &Field<[f64; L]>,
@@ -21,7 +22,7 @@ pub trait LinearOperator<const L: usize> {
         loads: &mut Field<[f32; L]>,
     );
 
-    /// Stores the residual on all the nodes of `out`, in double precision. From a field at `rest`, the data are left out.
+    /// Stores the residual on all the nodes of `out`, in double precision. `rest` acts as in `store_residual`.
     fn store_exact_residual(
         &self,
         values: &Field<[f64; L]>,
@@ -29,7 +30,7 @@ pub trait LinearOperator<const L: usize> {
         out: &mut Field<[f64; L]>,
     );
 
-    /// `values += factor * step` on a `layer`. Returns the largest magnitudes of the step as it was given and of the
+    /// Applies `values += factor * step` on a `layer`. Returns the largest magnitudes of the unscaled step and of the
     /// new values, in the first `lanes`.
     fn add_step(
         &self,
@@ -45,7 +46,7 @@ pub trait LinearOperator<const L: usize> {
 }
 
 impl<const N: usize> Equations<'_, N> {
-    /// The residual on the nodes that are solved for. From a field at `rest`, the data are left out.
+    /// Returns the residual on the nodes that are solved for. `rest` acts as in `LinearOperator::store_residual`.
     fn active_residual<'b>(
         &'b self,
         values: &'b Field<[f64; LANES]>,
@@ -205,19 +206,15 @@ impl Equations<'_, 1, 1> {
                 for (first, length) in runs.in_block(block) {
                     let sums = &mut sums[..length];
                     let own = values.row(first, length);
-                    match self.loads.as_ref().filter(|_| has_data) {
-                        Some(loads) => {
-                            sums.copy_from_slice(loads.row(first, length).as_flattened())
-                        }
-                        None => sums.fill(0.0),
+                    sums.fill(0.0);
+                    if let Some(loads) = self.steady.loads.as_ref().filter(|_| has_data) {
+                        loads.visit_row(first, length, |place, load| sums[place] = load);
                     }
-                    if let Some(ground) = &self.operator.ground {
-                        for ((sum, [ground]), [u]) in
-                            sums.iter_mut().zip(ground.row(first, length)).zip(own)
-                        {
-                            *sum -= ground * u;
-                        }
-                    }
+                    self.steady
+                        .ground
+                        .visit_row(first, length, |place, ground| {
+                            sums[place] -= ground * own[place][0];
+                        });
                     match self.operator.links.len() {
                         1 => self.add_conduction::<1>(values, first, sums),
                         2 => self.add_conduction::<2>(values, first, sums),
@@ -229,7 +226,8 @@ impl Equations<'_, 1, 1> {
         );
     }
 
-    /// Adds the heat that is conducted into a row of nodes. All `D` axes in one loop keep every array streaming at once.
+    /// Adds the heat that is conducted into a row of nodes. All `D` axes in one loop keep every array streaming at
+    /// once.
     #[inline(always)]
     fn add_conduction<const D: usize>(
         &self,

@@ -15,14 +15,14 @@ use crate::numeric::{prefetch_node, vectorised};
 /// A node's value at each stage of a window.
 pub type Stages = [f64; LANES];
 
-/// `load - M/dt (u - u_before) - K u`.
+/// The residual `load - M/dt (u - u_before) - K u`, where `u_before` is the value from which the scheme starts a stage.
 pub struct Residual<'a, const N: usize> {
     pub operator: &'a Operator<N>,
     pub scheme: Scheme,
     pub values: &'a Field<Stages>,
     pub start: &'a Field<f64>,
     pub loads: Option<&'a Field<Stages>>,
-    /// Other nodes are passed over.
+    /// The nodes at which the residual is evaluated. Other nodes are passed over.
     pub runs: &'a Runs,
 }
 
@@ -56,7 +56,8 @@ impl<const N: usize> Residual<'_, N> {
         Arch::new().dispatch(Rows(self, sums.block(), Added { sums, add }));
     }
 
-    /// Per lane, the weights in `u_before` of the window's start, and of the two lanes before it.
+    /// Returns each lane's weights in `u_before`: that of the window's start, of the lane before, and of the lane two
+    /// before.
     fn weights_before(&self) -> [Stages; 3] {
         let mut weights = [[0.0; LANES]; 3];
         for lane in 0..LANES {
@@ -68,9 +69,9 @@ impl<const N: usize> Residual<'_, N> {
     }
 }
 
-/// What becomes of the residuals.
+/// A receiver of the residuals, which stores them or adds them up.
 trait Sink {
-    /// Of the row that starts at `first`.
+    /// Returns the place of the row that starts at the node `first`.
     fn place(&self, first: [usize; 3]) -> usize;
 
     fn take(&mut self, place: usize, residual: &Stages);
@@ -141,7 +142,7 @@ impl<const N: usize, T: Sink> WithSimd for Rows<'_, N, T> {
     }
 }
 
-/// The lanes that the register `number` holds, of one value for all or one for each.
+/// Returns the SIMD register with this `number` from the `lanes`. A single value is repeated in all lanes.
 #[inline(always)]
 fn register<S: Simd>(simd: S, lanes: &[f64], number: usize) -> S::f64s {
     match lanes {
@@ -184,7 +185,7 @@ impl<const N: usize, T: Sink> Rows<'_, N, T> {
     }
 }
 
-/// Into one register of a node, which has this `value`.
+/// Adds up the heat that flows into a node, for the lanes of one SIMD register. `value` is the node's own value.
 struct Inflow<S: Simd> {
     simd: S,
     number: usize,
@@ -208,10 +209,11 @@ struct Row<'a, const N: usize, const D: usize> {
     loads: Option<&'a [Stages]>,
     ground: Option<&'a [[f64; N]]>,
     own: &'a [Stages],
-    /// The same, read one lane and two lanes too early. Backward Euler needs only the first.
+    /// The node's own values, shifted by one lane and by two, so that each lane sees the stages before it. Backward
+    /// Euler needs only the first.
     one_before: &'a [Stages],
     two_before: Option<&'a [Stages]>,
-    /// Per axis and side.
+    /// The neighbours along each axis, the lower before the upper.
     neighbours: [[Neighbours<'a, N>; 2]; D],
 }
 
@@ -283,7 +285,8 @@ impl<'a, const N: usize, const D: usize> Row<'a, N, D> {
     }
 }
 
-/// The largest magnitudes so far in each lane, as their bits: that orders them, with NaN above infinity.
+/// The largest magnitudes so far in each lane. They are kept as their bits, which compare as the numbers do but put NaN
+/// above infinity.
 #[derive(Clone, Copy, Default)]
 pub struct Peaks {
     corrections: [i32; LANES],
@@ -291,7 +294,7 @@ pub struct Peaks {
 }
 
 impl Peaks {
-    /// Of the corrections as they were given, and of the corrected values, in the first lanes.
+    /// Returns the largest magnitudes of the unscaled corrections and of the corrected values, in the first `lanes`.
     pub fn within(&self, lanes: usize) -> [f64; 2] {
         let correction = self.corrections[..lanes].iter().fold(0, |a, &b| b.max(a));
         let value = self.values[..lanes].iter().fold(0, |a, &b| b.max(a));

@@ -16,16 +16,18 @@ use crate::numeric::{max_abs, multiply};
 use crate::tuning::aggregation::ERROR_PER_UPDATE;
 use crate::tuning::multigrid::PLANES_RATE;
 
-/// Lists have one entry for each of the rank's subdomains, as have the `equations` that the functions take.
+/// An iterate and its cycle. Lists have one entry for each of the rank's subdomains, as have the `equations` that the
+/// functions take.
 pub struct Solver<'a, const N: usize, const L: usize = LANES> {
     pub system: System<'a>,
+    /// The iterate. A steady state has none before its first grids.
     pub values: Vec<Field<[f64; L]>>,
     pub halos: Exchange,
     pub grids: Option<Grids<N, L>>,
     /// Planes are tried first. Once they have been too slow, aggregates take the rest of the run.
     pub coarsening: Coarsening,
     pub scale: Scale,
-    /// The last trial of planes, while those are in use.
+    /// The last measurement of the convergence factor on planes, while planes are in use.
     pub trial: Option<Trial>,
 }
 
@@ -37,7 +39,7 @@ where
     pub fn new(system: System<'a>, halos: Exchange, equations: &[Equations<N, L>]) -> Self {
         Self {
             system,
-            values: Vec::from_iter(equations.iter().map(|part| Field::zeros(part.frame))),
+            values: if L > 1 { zeros(equations) } else { Vec::new() },
             halos,
             grids: None,
             coarsening: Coarsening::Planes,
@@ -47,7 +49,7 @@ where
     }
 
     /// Collective: keeps the grids if they serve the window that the `equations` now hold, and else makes new ones.
-    /// Says whether a trial has overwritten the iterate.
+    /// Returns whether a measurement of the convergence factor has overwritten the iterate.
     pub fn follow(&mut self, equations: &[Equations<'a, N, L>], clock: &mut Clock) -> bool {
         self.grids = (self.grids.take()).and_then(|grids| grids.kept(&self.system, equations));
         let mut is_overwritten = false;
@@ -62,7 +64,14 @@ where
     pub fn make_grids(&mut self, equations: &[Equations<N, L>], clock: &mut Clock) {
         let before = clock.switch(Phase::Setup);
         self.grids = None;
+        // A steady iteration begins from its start after any set-up, which can thus use the iterate's memory.
+        if L == 1 {
+            self.values.clear();
+        }
         let grids = Grids::new(&self.system, equations, self.coarsening);
+        if L == 1 {
+            self.values = zeros(equations);
+        }
         self.scale.coefficient = grids.coefficient;
         if grids.coarsening() == Coarsening::Aggregates {
             self.give_up_planes();
@@ -71,8 +80,9 @@ where
         clock.switch(before);
     }
 
-    /// Collective: tries the cycle on planes, unless a like one has been tried. If it is too slow, the grids are
-    /// dropped, and the next ones are made of aggregates. Says whether it has overwritten the iterate.
+    /// Collective: measures the convergence factor of the cycle on planes, unless that is known for similar
+    /// coefficients. If it is too slow, the grids are dropped, and the next ones are made of aggregates. Returns
+    /// whether the iterate has been overwritten.
     pub fn try_planes(&mut self, equations: &[Equations<'a, N, L>], clock: &mut Clock) -> bool {
         let placement = self.system.placement;
         let is_outdated = |trial: &Trial| {
@@ -91,14 +101,14 @@ where
         is_due
     }
 
-    /// Says whether planes were still in use.
+    /// Drops the grids, and chooses aggregates from now on. Returns whether planes were still in use.
     pub fn give_up_planes(&mut self) -> bool {
         self.grids = None;
         self.trial = None;
         std::mem::replace(&mut self.coarsening, Coarsening::Aggregates) == Coarsening::Planes
     }
 
-    /// Collective. It overwrites the iterate.
+    /// Collective: measures the convergence factor on a random error, which overwrites the iterate.
     fn try_iteration(&mut self, equations: &[Equations<'a, N, L>], clock: &mut Clock) -> Trial {
         let unknowns = self.system.unknowns.block;
         let mut rest = Vec::new();
@@ -128,7 +138,8 @@ where
         (self.grids.iter_mut()).for_each(|grids| grids.accelerator.restart());
     }
 
-    /// The error that a correction leaves, over its size, which has fallen to this share of the one before.
+    /// Estimates the error that a correction leaves, as a multiple of its size. `observed_rate` is the ratio of that
+    /// size to the one before.
     pub fn error_per_update(&self, observed_rate: f64) -> f64 {
         let drift = self.grids.as_ref().map_or(0.0, |grids| grids.drift);
         match self.coarsening {
@@ -139,7 +150,8 @@ where
         }
     }
 
-    /// Makes the iterate's residual the cycle's load. From a field at `rest`, the data are left out.
+    /// Makes the iterate's residual the cycle's load. If zero fields `rest` are given, they replace the start, and the
+    /// loads of the equations are left out.
     pub fn store_residuals(
         &mut self,
         equations: &[Equations<'a, N, L>],
@@ -157,7 +169,8 @@ where
         clock.switch(before);
     }
 
-    /// Collective: adds the step that the cycle makes of its load. It measures the first `lanes`.
+    /// Collective: runs one cycle on the stored residual, and adds its step to the iterate. The update is measured in
+    /// the first `lanes`.
     pub fn correct(
         &mut self,
         equations: &[Equations<'a, N, L>],
@@ -183,4 +196,9 @@ where
         clock.switch(before);
         Update { updates, peak }
     }
+}
+
+/// Returns an iterate of zeros for these `equations`.
+fn zeros<const N: usize, const L: usize>(equations: &[Equations<N, L>]) -> Vec<Field<[f64; L]>> {
+    Vec::from_iter(equations.iter().map(|part| Field::zeros(part.frame)))
 }

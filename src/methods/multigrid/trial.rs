@@ -1,4 +1,4 @@
-//! The trial of a window's iteration: its first error, and the rate that it has found.
+//! Measures the convergence factor of a window's iteration, in a *trial*: a few cycles on a random error, without data.
 
 use super::drift::Links;
 use super::equations::Equations;
@@ -6,12 +6,14 @@ use crate::grid::{Block, Field, Index};
 use crate::multigrid::trial::scattered;
 use crate::tuning::multigrid::{RETRIAL_DRIFT, SLOWEST_RATE};
 
+/// A measured convergence factor, with the conductances for which it was measured.
 pub struct Trial {
     rate: f64,
     links: Links,
 }
 
-/// Sets the first error: up to 1 on some `runs` of the body's `unknowns`, and the same in all subdomains.
+/// Sets the initial error to pseudo-random values from 0 to 1 on some `runs` of the body's `unknowns`. A node gets the
+/// same value in every subdomain that has it.
 pub fn set_error<const L: usize>(
     values: &mut Field<[f64; L]>,
     unknowns: Block,
@@ -44,7 +46,7 @@ impl Trial {
         self.rate <= SLOWEST_RATE
     }
 
-    /// Whether this rank's links have moved far from those that were tried.
+    /// Whether this rank's conductances have moved far from those for which the factor was measured.
     pub fn is_outdated<'a, const N: usize, const L: usize>(
         &self,
         equations: impl Iterator<Item = &'a Equations<'a, N, L>>,
@@ -52,12 +54,13 @@ impl Trial {
         self.links.drift(equations) > RETRIAL_DRIFT
     }
 
-    /// A correction is added, so what is left is the sum of all later ones. The cycle's links may be
-    /// off by the share `drift`.
+    /// Estimates the error that an iteration leaves, as a multiple of its correction. That error is the sum of all
+    /// later corrections, which is `rate / (1 - rate)` times this one. `drift` is the relative error of the cycle's
+    /// conductances, and is added to the measured rate.
     pub fn error_per_update(trial: Option<&Self>, drift: f64, observed_rate: f64) -> f64 {
         let tried = trial.map_or(SLOWEST_RATE, |trial| trial.rate);
         let rate = (tried + drift).max(observed_rate.min(SLOWEST_RATE));
-        // A named multigrid goes on after a failed trial, whose rate may be over 1.
+        // If the case names multigrid, it goes on after a failed trial, whose rate may be over 1.
         rate / (1.0 - rate).max(1e-6)
     }
 }

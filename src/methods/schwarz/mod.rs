@@ -13,9 +13,10 @@
 //! The last is Lions's exchange on a face, and stays stable at cross points. `g` is kept divided by
 //! the weight of `u` in `B`, which gives it the units of `u`.
 //!
-//! The values on the cuts ride along as the first parts of the trace, so errors are measured where
-//! the other methods measure them. A small Schwarz correction does not mean a small error, so the
-//! solve with output is one NNWR correction of those values: it writes the result and certifies it.
+//! The values on the cuts are carried along as the first parts of the trace, so errors are measured where the other
+//! methods measure them. A small Schwarz correction does not mean a small error. So the solve with output is one NNWR
+//! correction of those values, which writes the result and *certifies* it: the size of that correction is the estimate
+//! of the error.
 
 mod optimise;
 mod overlap;
@@ -38,7 +39,7 @@ pub struct Schwarz<'a> {
     boxes: Vec<WideBox<'a>>,
     patches: Neighbours,
     halos: Neighbours,
-    /// Each box's part in the value at a node of a cut, and `1/m` there.
+    /// Each box's weight in the value at a node of a cut. `equal_weights` holds `1/m` there.
     cut_weights: Waveform,
     equal_weights: Waveform,
     certifier: Nnwr,
@@ -47,7 +48,7 @@ pub struct Schwarz<'a> {
 }
 
 impl<'a> Schwarz<'a> {
-    /// `subdomains.steps` must be the first window.
+    /// Builds the widened boxes and their transmission conditions. `subdomains.steps` must be the first window.
     pub fn new(subdomains: &mut RankSubdomains<'a>) -> Result<Self> {
         let (case, ranks) = (subdomains.case, subdomains.world.size());
         let overlap = Overlap { case };
@@ -104,7 +105,7 @@ impl<'a> Schwarz<'a> {
         Ok(schwarz)
     }
 
-    /// All boxes start a window from the one certified field, or they could never agree.
+    /// Starts all boxes from the subdomains' one certified field. From different starts they could never agree.
     fn take_start_fields(&mut self, subdomains: &mut RankSubdomains) {
         let overlap = Overlap {
             case: subdomains.case,
@@ -136,7 +137,8 @@ impl<'a> Schwarz<'a> {
         }
     }
 
-    /// The fields at the restricted nodes.
+    /// Solves each widened box with its data from the `trace`. Returns the fields at the restricted nodes, which are
+    /// those that the boxes report.
     fn solve(
         &mut self,
         subdomains: &mut RankSubdomains,
@@ -239,7 +241,8 @@ impl<'a> Schwarz<'a> {
         Ok(())
     }
 
-    /// `mean` is the mean of the boxes' values on the cuts.
+    /// Computes the correction of the data `g` for boxes that only touch. `mean` is the mean of the boxes' values on
+    /// the cuts.
     fn correct_without_overlap(
         &self,
         subdomains: &mut RankSubdomains,
@@ -305,7 +308,7 @@ impl Coupling for Schwarz<'_> {
         out: &mut Waveform,
     ) -> Result<()> {
         let inhomogeneous = kind != SolveKind::Homogeneous;
-        // Here a row is a stage.
+        // From here on, a row of a waveform is one stage and not one step.
         let (by_step, mut by_stage) = (trace, trace.clone());
         by_stage.reshape(by_step.steps() * subdomains.case.problem.time.scheme.stages());
         out.reshape(by_stage.steps());
@@ -370,7 +373,7 @@ impl Coupling for Schwarz<'_> {
     }
 }
 
-/// Remembers each medium's parameters in `known`: most sides face the same one.
+/// Returns the optimised parameters for a `medium`. They are cached in `known`, since most sides face the same medium.
 fn optimised(
     case: &Case,
     window_steps: usize,

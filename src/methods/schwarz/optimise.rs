@@ -47,7 +47,7 @@ impl Modes {
         let mode = |angle: f64, wave_number: f64| {
             let z_squared = (1.0 - Complex64::cis(-angle)) * (medium.slowness / step) + wave_number;
             let stiffness = z_squared.sqrt() * (1.0 + z_squared * (h * h / 4.0)).sqrt();
-            // 1/mu, which has no cancellation.
+            // This is 1/mu, whose formula has no cancellation.
             let growth = 1.0 + z_squared * (h * h / 2.0) + stiffness * h;
             Mode {
                 z_squared,
@@ -73,7 +73,7 @@ impl Modes {
         self.0.iter().map(squared).fold(0.0, f64::max).sqrt()
     }
 
-    /// The best values of those of `p` and `q` that are not given.
+    /// Returns the parameters that minimise the contraction. A `p` or a `q` that is given stays as it is.
     pub fn optimise(&self, p: Option<f64>, q: Option<f64>) -> Robin {
         let range = |size: fn(&Mode) -> f64| {
             let sizes = self.0.iter().map(size);

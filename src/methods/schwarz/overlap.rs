@@ -1,4 +1,4 @@
-//! The geometry of overlapping boxes: who gives whom its boundary data.
+//! The geometry of overlapping boxes, which decides which box gives boundary data to which.
 //!
 //! Every node is the own node of one subdomain, and lies inside that one's widened box. That
 //! subdomain is the donor for any other box whose boundary passes through the node.
@@ -56,7 +56,7 @@ impl Overlap<'_> {
         planes
     }
 
-    /// The interface nodes of `receiver`'s box that `donor` answers for, in grid order.
+    /// Returns the interface nodes of `receiver`'s box that take their data from `donor`, in grid order.
     pub fn served(&self, receiver: usize, donor: usize) -> Vec<Index> {
         let (problem, cells) = (&self.case.problem, self.cells(receiver));
         let unknowns = problem.unknowns(cells).intersection(self.own_nodes(donor));
@@ -69,7 +69,8 @@ impl Overlap<'_> {
             .collect()
     }
 
-    /// The nodes in the matrix rows of those, whose values the donor sends, in grid order.
+    /// Returns the *patch* whose values the donor sends: the nodes in the matrix rows of the `served` nodes, in grid
+    /// order.
     pub fn patch(&self, receiver: usize, donor: usize) -> Vec<Index> {
         let nodes = self.nodes(receiver);
         let row = |node: Index| {
@@ -101,10 +102,11 @@ pub struct WideBox<'a> {
     pub condition: Vec<MatrixRow>,
     /// The place, in the restriction, of each interface node of the subdomain proper.
     pub cut_places: Vec<usize>,
-    /// The donors' patches in a row: the node and the own place of each entry.
+    /// The donors' patches, one after the other. `patch_nodes` has each entry's node, and `patch_places` its place in
+    /// this box's restriction.
     pub patch_nodes: Vec<usize>,
     pub patch_places: Vec<usize>,
-    /// Per interface node, its donor's part of those.
+    /// The range of `patch_nodes` that holds each interface node's donor's patch.
     patch_of: Vec<Range<usize>>,
 }
 
@@ -142,7 +144,8 @@ impl<'a> WideBox<'a> {
         })
     }
 
-    /// Makes room for the patch from `other`. Returns the places that go there, and that room.
+    /// Makes room for the patch from `other`. Returns the places of the values that are sent to `other`, and the places
+    /// of that room.
     pub fn link(&mut self, overlap: &Overlap, own: usize, other: usize) -> [Vec<usize>; 2] {
         if overlap.width() == 0 {
             return Default::default();

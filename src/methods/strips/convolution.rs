@@ -10,24 +10,25 @@
 use crate::grid::{Block, Field};
 use crate::numeric::{prefetch, vectorised};
 
-/// Modes that are solved side by side.
+/// The number of modes that are solved side by side.
 pub const BUNDLE: usize = 16;
 type Bundle = [f64; BUNDLE];
 
-/// What a strip answers a unit of heat with.
+/// The two impulse responses of a strip to a unit of heat.
 #[derive(Clone, Copy)]
 pub enum Kernel {
     /// The sum, over the two strips at an interface, of the value where the heat has entered.
     Diagonal,
-    /// The value on the upper face of the strip below an interface, where it has entered through the lower.
+    /// The value on the upper face of the strip below an interface, when the heat has entered through its lower face.
     Across,
 }
 
 pub struct InterfaceProblem {
-    /// The stages of a window, and of a time step. An impulse may come in any of the latter.
+    /// The number of stages in a window.
     window: usize,
+    /// The number of stages in a time step. The response to an impulse depends on which of them it comes in.
     step: usize,
-    /// Per bundle, `[interface][stage of the impulse][lag][kernel]`.
+    /// The kernels of each bundle, stored `[interface][stage of the impulse][lag][kernel]`.
     kernels: Vec<Vec<[Bundle; 2]>>,
 }
 
@@ -44,7 +45,8 @@ fn bundle_at(field: &Field<f64>, first: [usize; 3]) -> Bundle {
 }
 
 impl InterfaceProblem {
-    /// `block` spans the modes, the stages of a window and all interfaces. So do all fields.
+    /// Makes a problem with zero kernels. `block` spans the modes, the stages of a window and all interfaces, as do all
+    /// fields that the problem is given.
     pub fn new(block: Block, step: usize) -> Self {
         let [modes, window, interfaces] = block.shape();
         let zeros = |_| vec![[[0.0; BUNDLE]; 2]; interfaces * step * window];
@@ -55,7 +57,7 @@ impl InterfaceProblem {
         }
     }
 
-    /// From the `responses` to an impulse in one of the first stages.
+    /// Sets a `kernel` from the `responses` to an impulse in the stage `impulse` of the first step.
     pub fn set(&mut self, kernel: Kernel, impulse: usize, responses: &Field<f64>) {
         for (mode, kernels) in responses
             .block()
@@ -79,7 +81,7 @@ impl InterfaceProblem {
     /// Replaces the jumps by the fluxes, in the first `stages`.
     pub fn solve(&self, values: &mut Field<f64>, stages: usize) {
         let block = values.block();
-        // `[interface][stage]`, with an interface of zeros at either end.
+        // The fluxes are stored `[interface][stage]`, with an interface of zeros at either end.
         let mut fluxes = vec![[0.0; BUNDLE]; (block.end[2] + 2) * stages];
         let places = || (0..block.end[2]).flat_map(|i| (0..stages).map(move |stage| (i, stage)));
         for (mode, kernels) in block.range(0).step_by(BUNDLE).zip(&self.kernels) {
@@ -117,7 +119,7 @@ impl InterfaceProblem {
         }
         for stage in 0..stages {
             for i in 0..interfaces {
-                // The first stage is the first to need an interface's kernels.
+                // The kernels are prefetched in the first step, which is the first to need them.
                 for lag in kernel(i + 2, stage % step).iter().filter(|_| stage < step) {
                     lag.iter().for_each(|bundle| prefetch(bundle.as_ptr()));
                 }

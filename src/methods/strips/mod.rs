@@ -10,12 +10,12 @@ use std::ops::Range;
 
 use super::window_method::{Form, Subdomains, Update, WindowMethod};
 use crate::clock::{Clock, Phase};
-use crate::discretisation::DataSeen;
+use crate::discretisation::{DataSeen, PartRecorder};
 use crate::error::Result;
 use crate::grid::{Block, Field, Tiling};
 use crate::interface::Exchange;
 use crate::numeric::{add_scaled, max_abs, sum_abs, vectorised};
-use crate::problem::Case;
+use crate::problem::{Case, ReadingTimes};
 use crate::subdomain::{ModalStrip, NeumannSolve, Separated, State};
 use crate::tuning::strips::{SNAPSHOTS_PER_WINDOW, window_steps};
 use convolution::{BUNDLE, InterfaceProblem, Kernel};
@@ -25,41 +25,49 @@ struct Strip<'a> {
     /// The field that was given as the start, until a window is solved.
     given: Option<Vec<f64>>,
     start: State,
-    /// At each of the window's `ends`.
+    /// The strip's state at each of the window's `ends`.
     states: Vec<State>,
     readings: Vec<f64>,
+    /// The window's heat flows into the strip, from below and then from above, summed over the iterations. They are
+    /// kept only if every step is read.
+    inflows: Vec<f64>,
     /// The values on its two interfaces, if errors are measured.
     traces: [Vec<f64>; 2],
 }
 
-/// Fields span `[mode, stage, interface]`. Lists have one entry for each of the rank's subdomains.
+/// The iteration on modal strips. Fields span `[mode, stage, interface]`. Lists have one entry for each of the rank's
+/// subdomains.
 pub struct Strips<'a> {
     subdomains: Subdomains<'a>,
     strips: Vec<Strip<'a>>,
     axis: usize,
     modes: usize,
-    /// The stages of a window, and of a time step.
+    /// The number of stages in a window.
     window: usize,
+    /// The number of stages in a time step.
     step: usize,
-    /// Filled before the first window.
+    /// The interface problem of each subdomain's share of the modes. Its kernels are filled before the first window.
     problems: Vec<InterfaceProblem>,
-    /// What the last solve gave on each strip's lower and upper interface, and the lower one's way down.
+    /// The values that the last solve gave on each strip's lower and upper interface.
     values: [Vec<Field<f64>>; 2],
+    /// The exchange that takes the values on a strip's lower interface to the strip below.
     downwards: Exchange,
-    /// On its upper interface: its value less that from above.
+    /// The jump on each strip's upper interface: its own value minus that of the strip above.
     jumps: Vec<Field<f64>>,
-    /// Its share of the modes on all interfaces, and the ways there and back.
+    /// Each subdomain's share of the modes on all interfaces. `to_shares` fills it with the jumps, and `from_shares`
+    /// hands out the fluxes.
     shares: Vec<Field<f64>>,
     to_shares: Exchange,
     from_shares: Exchange,
     fluxes: Vec<Field<f64>>,
-    /// The time levels at which the window starts, and of its snapshots and its end.
+    /// The time level at which the window starts.
     start: usize,
+    /// The time levels of the window's snapshots, and then of its end.
     ends: Vec<usize>,
     has_jumps: bool,
 }
 
-/// Each strip has `of_strip(number)` along the last axis, with all `modes` and `rows`.
+/// Returns the tiling in which each strip has `of_strip(number)` along the last axis, with all `modes` and `rows`.
 fn by_strip(
     case: &Case,
     [modes, rows]: [usize; 2],
@@ -71,7 +79,7 @@ fn by_strip(
     }
 }
 
-/// Each subdomain has its share of the modes, in whole bundles.
+/// Returns the tiling in which each subdomain has its share of the modes, in whole bundles.
 fn by_mode(case: &Case, [modes, rows, last]: [usize; 3]) -> Tiling {
     let count = case.decomposition.count();
     let first = |number: usize| modes.min(BUNDLE * (number * modes.div_ceil(BUNDLE) / count));
@@ -84,7 +92,7 @@ fn by_mode(case: &Case, [modes, rows, last]: [usize; 3]) -> Tiling {
 }
 
 impl<'a> Strips<'a> {
-    /// Collective. `None` unless the strips have the same modes along their interfaces.
+    /// Collective: returns the iteration, or `None` unless the strips have the same modes along their interfaces.
     pub fn new(
         subdomains: Subdomains<'a>,
         axis: usize,
@@ -104,6 +112,7 @@ impl<'a> Strips<'a> {
                 solver,
                 states: Vec::new(),
                 readings: Vec::new(),
+                inflows: Vec::new(),
                 traces: Default::default(),
             })
         });
@@ -145,7 +154,7 @@ impl<'a> Strips<'a> {
         }))
     }
 
-    /// Collective: each strip's impulse responses, handed to the subdomains that solve their modes.
+    /// Collective: computes each strip's impulse responses, and hands them to the subdomains that solve their modes.
     fn fill_problems(&mut self, halts: &dyn Fn() -> bool) -> Result<()> {
         let world = self.subdomains.world;
         for impulse in 0..self.step {
@@ -164,7 +173,8 @@ impl<'a> Strips<'a> {
         Ok(())
     }
 
-    /// Sets `values` to those after a unit of heat in every mode, through the lower or the upper `side`.
+    /// Sets `values` to the response to a unit of heat in every mode, which enters in the stage `impulse` through the
+    /// lower (0) or the upper (1) `side`.
     fn respond(&mut self, side: usize, impulse: usize, halts: &dyn Fn() -> bool) -> Result<()> {
         let mut unit = vec![0.0; self.window * self.modes];
         unit[impulse * self.modes..][..self.modes].fill(1.0);
@@ -202,7 +212,7 @@ impl<'a> Strips<'a> {
         (self.ends[self.ends.len() - 1] - self.start) * self.step
     }
 
-    /// Collective: the fluxes that close the jumps.
+    /// Collective: finds the fluxes that close the jumps.
     fn solve_interfaces(&mut self, clock: &mut Clock) {
         let (world, stages) = (self.subdomains.world, self.stages());
         clock.switch(Phase::Exchange);
@@ -256,6 +266,11 @@ impl<'a> Strips<'a> {
             }
             from = end;
         }
+        if self.has_jumps && case.output.readings == ReadingTimes::Steps {
+            let inflows = self.fluxes[part].values();
+            strip.inflows.resize(inflows.len(), 0.0);
+            add_scaled(&mut strip.inflows, 1.0, inflows);
+        }
         for (trace, values) in strip
             .traces
             .iter_mut()
@@ -268,8 +283,8 @@ impl<'a> Strips<'a> {
         Ok(())
     }
 
-    /// Adds what the last solves have done to a strip's jump. Returns the largest at any node, in the
-    /// stage where its modes sum to the most; that spares transforming all the others.
+    /// Adds what the last solves have done to a strip's jump. Returns the largest jump at any node, in the stage whose
+    /// modes have the largest sum of magnitudes. That spares transforming the other stages.
     fn update_jump(&mut self, part: usize) -> f64 {
         let (stages, is_first) = (self.stages(), !self.has_jumps);
         if is_first {
@@ -305,7 +320,7 @@ fn modes(case: &Case, axis: usize) -> usize {
         .len()
 }
 
-/// About what a strip needs, in bytes: arrays over its nodes, and over the planes of a window.
+/// Estimates the bytes that a strip needs, for arrays over its nodes and over the planes of a window.
 pub fn memory(case: &Case, cells: Block, axis: usize) -> f64 {
     let step = case.problem.time.scheme.stages();
     let steps = window_steps(case, axis).unwrap_or(0);
@@ -314,7 +329,7 @@ pub fn memory(case: &Case, cells: Block, axis: usize) -> f64 {
     let in_given_window =
         case.settings.window.steps().unwrap_or(0) * (all - 1) / case.problem.time.steps;
     let snapshots = SNAPSHOTS_PER_WINDOW.max(in_given_window).min(all);
-    8.0 * ((10 + snapshots) * case.problem.grid.nodes_of(cells).len() + (9 + 2 * step) * planes)
+    8.0 * ((6 + snapshots) * case.problem.grid.nodes_of(cells).len() + (9 + 2 * step) * planes)
         as f64
 }
 
@@ -373,6 +388,7 @@ impl WindowMethod for Strips<'_> {
             strip.readings = vec![0.0; steps.len() * self.step * case.channels()];
             strip.traces = Default::default();
             strip.states.clear();
+            strip.inflows.clear();
         }
         Ok(true)
     }
@@ -431,6 +447,40 @@ impl WindowMethod for Strips<'_> {
         strip
             .solver
             .field_of(&strip.states[crate::numeric::place_in(&self.ends, level)])
+    }
+
+    /// The window is solved once more, a step at a time, with the fluxes that were found.
+    fn record_steps(&mut self, part: usize, recorder: &mut PartRecorder) -> Result<()> {
+        let strip = &mut self.strips[part];
+        let mut with_data = strip.start.clone();
+        let mut response = strip.solver.rest();
+        let sides = self
+            .values
+            .each_ref()
+            .map(|values| values[part].values().len());
+        let (from_below, from_above) = strip.inflows.split_at(sides[0].min(strip.inflows.len()));
+        // The values on the interfaces and the readings are not needed again. A solve without readings would
+        // leave its value faces as they were.
+        let mut readings = vec![0.0; self.step * self.subdomains.case.channels()];
+        let mut planes = sides.map(|length| vec![0.0; length.min(self.step * self.modes)]);
+        for step in self.start..self.ends[self.ends.len() - 1] {
+            let skipped = (step - self.start) * self.step * self.modes;
+            let inflows =
+                [from_below, from_above].map(|all| all.get(skipped..).unwrap_or_default());
+            for (state, inflows) in [(&mut with_data, None), (&mut response, Some(inflows))] {
+                let solve = NeumannSolve {
+                    stages: step * self.step..(step + 1) * self.step,
+                    inflows,
+                    values: planes.each_mut().map(Vec::as_mut_slice),
+                    readings: &mut readings,
+                };
+                strip.solver.solve(state, solve, &|| false)?;
+            }
+            let mut state = with_data.clone();
+            state.add(&response);
+            recorder.record_step(step, &strip.solver.field_of(&state))?;
+        }
+        Ok(())
     }
 
     fn end_window(&mut self, part: usize, readings: &mut [f64]) {

@@ -1,4 +1,4 @@
-//! Between the subdomains' waveforms and one array over a whole external face.
+//! Converts between the subdomains' waveforms and one array over a whole external face.
 
 use crate::distributed::RankSubdomains;
 use crate::error::Result;
@@ -11,15 +11,16 @@ use crate::problem::{Condition, Sampler};
 pub struct Entry {
     pub part: usize,
     pub column: usize,
-    /// In a row over the face.
+    /// The node's place in a row over the whole face.
     pub node: usize,
-    /// Whether it lies on a cut too.
+    /// Whether the node also lies on a cut between subdomains.
     pub is_shared: bool,
-    /// Whether this subdomain answers for it.
+    /// Whether this subdomain owns the node. Each node has one owner.
     pub is_own: bool,
 }
 
-/// Its arrays are `[stage][node]`, and the same on all ranks.
+/// The side of the body that an external part touches. Arrays over it are stored `[stage][node]`, and are the same on
+/// all ranks.
 pub struct Face {
     pub side: Side,
     nodes: Block,
@@ -86,7 +87,8 @@ impl Face {
         }
     }
 
-    /// Collective. All copies of a node must be the same in the `waveform`; fixed nodes get zero.
+    /// Collective: returns the `waveform` as an array over the face, with zeros at fixed nodes. All copies of a node
+    /// must be the same in the waveform.
     pub fn gather(&self, subdomains: &mut RankSubdomains, waveform: &mut Waveform) -> Vec<f64> {
         let mut rows =
             vec![
@@ -100,7 +102,8 @@ impl Face {
         rows
     }
 
-    /// Collective: the field before the window, and then the `trace` with the values of the fixed nodes.
+    /// Collective: returns the face's values before the window, followed by those of the `trace` at each stage. Fixed
+    /// nodes get their given values.
     pub fn values(&self, subdomains: &mut RankSubdomains, trace: &Waveform) -> Result<Vec<f64>> {
         let (problem, mut start) = (&subdomains.case.problem, vec![0.0; self.width()]);
         for entry in self.entries.iter().filter(|entry| entry.is_own) {
@@ -132,7 +135,7 @@ impl Face {
         Ok(rows)
     }
 
-    /// Per stage, the sum of some `flows` over the nodes that are not fixed.
+    /// Returns for each stage the sum of some `flows` over the nodes that are not fixed.
     pub fn totals(&self, subdomains: &RankSubdomains, flows: &[f64]) -> Vec<f64> {
         let free = subdomains
             .case

@@ -1,6 +1,7 @@
-//! DNWR or NNWR between the body and its external parts. The cuts within the body take NNWR's step beside it.
+//! DNWR or NNWR between the body and its external parts, which are solvers that the user supplies. The cuts within the
+//! body take NNWR's step at the same time.
 //!
-//! The trace lies on our nodes and stages. In the last solves of a window one side takes the very flows that the
+//! The trace lies on the body's nodes and stages. In the last solves of a window one side takes the very flows that the
 //! other has given, so no heat is lost on the face, whatever the tolerance.
 
 mod face;
@@ -16,26 +17,28 @@ use crate::problem::{Acceleration, Case, DirichletSide, Method, Window};
 use crate::tuning::interface::ALIKE_PARTS;
 use face::Face;
 
-/// Of the change that a part's stiffness is measured with, relative to the field.
+/// The size of the rise with which a part's stiffness is measured, relative to the field.
 const PROBE: f64 = 1e-2;
 
 struct Part<'a> {
     joined: Joined<'a>,
     face: Face,
-    /// The solves that it is asked for.
+    /// The solves that the part is asked for: both in NNWR, and one in DNWR.
     role: Solves,
     theta: f64,
 }
 
 pub struct WithParts<'a> {
     parts: Vec<Part<'a>>,
-    /// Waveforms of one step: each subdomain's share in NNWR's step, and the relaxation.
+    /// Each subdomain's weight in NNWR's step, as a waveform of one step. `thetas` holds the relaxation parameters
+    /// likewise.
     weights: Waveform,
     thetas: Waveform,
 }
 
 impl<'a> WithParts<'a> {
-    /// Rounds `subdomains.steps` to a first window in which all parts take whole steps.
+    /// Joins the external parts, and rounds `subdomains.steps` up to a first window in which all of them take whole
+    /// steps.
     pub fn new(subdomains: &mut RankSubdomains<'a>) -> Result<Self> {
         let (case, joined) = (subdomains.case, std::mem::take(&mut subdomains.run.joined));
         let period = joined
@@ -75,7 +78,7 @@ impl<'a> WithParts<'a> {
         })
     }
 
-    /// Gives a subdomain's sides against the parts that have this `role`.
+    /// Returns a function that gives the sides on which a subdomain touches the parts that have this `role`.
     fn sides_against<'c>(&self, case: &'c Case, role: Solves) -> impl Fn(usize) -> Sides + use<'c> {
         let all: Sides = self
             .parts
@@ -94,7 +97,8 @@ impl<'a> WithParts<'a> {
         }
     }
 
-    /// Adds the subdomains' answer to the `residual` of the flows to `out`. `given` are the flows of their first solve.
+    /// Makes the subdomains' Neumann step for the `residual` of the flows, and adds its correction to `out`. `given`
+    /// are the flows of their first solve.
     fn neumann_step(
         &self,
         subdomains: &mut RankSubdomains,
@@ -143,7 +147,8 @@ impl<'a> WithParts<'a> {
 }
 
 impl<'a> Part<'a> {
-    /// The side that takes less heat makes the better Dirichlet side, and two that are alike suit NNWR.
+    /// Chooses the part's role and its relaxation parameter. The side that takes less heat makes the better Dirichlet
+    /// side, and two sides that are alike suit NNWR.
     fn new(subdomains: &mut RankSubdomains, joined: Joined<'a>) -> Result<Self> {
         let (settings, face) = (
             &subdomains.case.settings,
@@ -164,7 +169,8 @@ impl<'a> Part<'a> {
             (Solves::Both, ..) => Solves::Neumann,
             (only, ..) => only,
         };
-        // As for two subdomains: Monge and Birken's, or the paper's, whose best is 1/2 for DNWR and 1/4 for NNWR.
+        // The parameter is chosen as for two subdomains. An automatic one is Monge and Birken's. A given one is that of
+        // Gander, Kwok and Mandal, whose best is 1/2 for DNWR and 1/4 for NNWR.
         let theta = match (
             settings
                 .theta
@@ -221,7 +227,8 @@ impl<'a> Part<'a> {
         }
     }
 
-    /// Corrects the face from the `flows` that the body takes. The part's own go into these too, for NNWR.
+    /// Adds the part's correction of the face to `out`, given the `flows` that the body takes. In NNWR, the part's own
+    /// flows are added to `flows`.
     fn answer(
         &self,
         subdomains: &mut RankSubdomains,
@@ -267,7 +274,8 @@ impl<'a> Part<'a> {
     }
 }
 
-/// The heat that a rise of the whole face drives into the part in the first window, over that into the body.
+/// Returns the heat that a rise of the whole face drives into the part in the first window, divided by the heat that it
+/// drives into the body.
 fn stiffness_ratio(subdomains: &mut RankSubdomains, joined: &Joined, face: &Face) -> Result<f64> {
     let (world, steps) = (subdomains.world, subdomains.steps.clone());
     let [mut rise, mut flows] = [(); 2].map(|()| subdomains.zeros(steps.len()));

@@ -14,13 +14,14 @@ use crate::numeric::{add_scaled, dot};
 struct Factors {
     masses: Vec<f64>,
     pivots: Vec<f64>,
-    /// Row by row, each node's links to the later ones at its turn, over its pivot.
+    /// The multipliers of the elimination, row by row: each node's links to the later nodes when it is eliminated,
+    /// divided by its pivot.
     shares: Vec<f64>,
 }
 
 pub struct Coarsest<const N: usize> {
     graph: Graph<N>,
-    /// One for all stages, or one for each.
+    /// One factorisation for all stages, or one for each.
     factors: Vec<Factors>,
 }
 
@@ -34,7 +35,7 @@ impl<const N: usize> Coarsest<N> {
         Self { graph, factors }
     }
 
-    /// From now on, the nodes have these masses at each stage.
+    /// Factorises the matrix anew, with these `masses` at each node and stage.
     pub fn set_masses<V: Value>(&mut self, masses: &[V]) {
         let masses: &[f32] = cast_slice(masses);
         let factors = |stage: usize| {

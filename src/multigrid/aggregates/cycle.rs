@@ -42,7 +42,7 @@ pub struct CoarseLevels<const N: usize, V> {
 
 enum Solver<const N: usize, V> {
     Direct(Vec<Coarsest<N>>),
-    /// Fewer subdomains solve the same level.
+    /// The level is handed over to fewer subdomains, which solve it.
     Gathered(Handover, Box<CoarseLevels<N, V>>),
     Cycle(Box<Cycle<N, V>>),
 }
@@ -57,7 +57,7 @@ struct Cycle<const N: usize, V> {
     coarser: CoarseLevels<N, V>,
 }
 
-/// What the set-up knows of a level, on all ranks alike.
+/// What the set-up knows of a level. It is the same on all ranks.
 #[derive(Clone, Copy)]
 struct Descent<'a> {
     placement: Placement<'a>,
@@ -65,14 +65,15 @@ struct Descent<'a> {
     least_strength: f32,
     holders: Holders,
     nodes: usize,
-    /// The nodes of the next finer level, and of the last one that takes two visits.
+    /// The number of nodes on the next finer level.
     finer_nodes: usize,
+    /// The number of nodes on the last finer level that takes two visits.
     revisited_nodes: usize,
 }
 
 impl<const N: usize, V: Value> CoarseLevels<N, V> {
-    /// Collective: the levels from the `graphs` of the finest grid's aggregates on. The arrays of `values` get at least
-    /// these `extents`.
+    /// Collective: builds all levels, beginning with the `graphs` of the finest grid's aggregates. The arrays of
+    /// `values` get at least the lengths `extents`.
     pub fn new(system: &System, graphs: Vec<Graph<N>>, extents: &[usize]) -> Self {
         let descent = Descent {
             placement: system.placement,
@@ -117,7 +118,7 @@ impl<const N: usize, V: Value> CoarseLevels<N, V> {
         }
     }
 
-    /// Collective: from the `loads`, which it uses up, to the own nodes' `values`.
+    /// Collective: solves roughly for the `loads`, which it overwrites, and stores the own nodes' `values`.
     pub fn solve(&mut self, world: &World) {
         match &mut self.solver {
             Solver::Direct(parts) => {
@@ -143,7 +144,7 @@ impl<const N: usize, V: Value> CoarseLevels<N, V> {
         }
     }
 
-    /// Collective: what the `loads` now hold becomes the masses at each stage, here and on all coarser levels.
+    /// Collective: takes the contents of `loads` as the masses at each stage, and restricts them to all coarser levels.
     pub fn take_masses(&mut self, world: &World) {
         match &mut self.solver {
             Solver::Direct(parts) => {
@@ -197,7 +198,8 @@ impl Descent<'_> {
         self.nodes as f64 * LEAST_REDUCTION > self.finer_nodes as f64
     }
 
-    /// Fewer subdomains take a level whose parts are small, or on which the cuts have kept aggregates from growing.
+    /// Returns the subdomains that are to hold this level. Fewer take it if its parts are small, or if the cuts have
+    /// kept aggregates from growing.
     fn next_holders(&self) -> Holders {
         let mut holders = self.holders;
         if self.has_stagnated() {
@@ -259,7 +261,7 @@ impl<V: Value> Visit<'_, V> {
 }
 
 impl<const N: usize, V: Value> Cycle<N, V> {
-    /// Collective.
+    /// Collective: aggregates this level, and builds all coarser ones.
     fn new(descent: Descent, mut graphs: Vec<Graph<N>>) -> Self {
         let is_revisited =
             descent.nodes as f64 * REDUCTION_PER_VISIT <= descent.revisited_nodes as f64;
@@ -315,7 +317,8 @@ impl<const N: usize, V: Value> Cycle<N, V> {
         }
     }
 
-    /// Collective: one visit, or a second one for the residual of the first.
+    /// Collective: visits the level once. A level that takes two visits is then visited again, for the residual of the
+    /// first.
     fn solve(&mut self, level: &mut Visit<V>) {
         self.visit(level);
         let Some(mut first_visit) = self.first_visit.take() else {
@@ -346,7 +349,7 @@ impl<const N: usize, V: Value> Cycle<N, V> {
         self.first_visit = Some(first_visit);
     }
 
-    /// Collective: relax, restrict the residual, solve the coarser level, interpolate, and relax again.
+    /// Collective: relaxes, restricts the residual, solves the coarser level, interpolates, and relaxes again.
     fn visit(&mut self, level: &mut Visit<V>) {
         for (part, rows) in self.rows.iter().enumerate() {
             level.sweep(part, rows, Pass::Forward);

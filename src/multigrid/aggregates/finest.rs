@@ -57,11 +57,11 @@ impl<const N: usize> Network<N> for Stencil<'_, N> {
     }
 }
 
-/// The lists have one entry for each of this rank's subdomains.
+/// The aggregates of the finest grid. The lists have one entry for each of this rank's subdomains.
 pub struct Aggregation<const N: usize> {
     /// The aggregate of each node that a subdomain smooths. The own aggregates come first, and then those of its halo.
     pub labels: Vec<Field<u32>>,
-    /// How many aggregates that makes.
+    /// The number of each subdomain's aggregates, those of its halo included.
     pub extents: Vec<usize>,
     /// The routes that bring the values of the halo's aggregates.
     pub halos: Routes,
@@ -69,7 +69,8 @@ pub struct Aggregation<const N: usize> {
 }
 
 impl<const N: usize> Aggregation<N> {
-    /// Collective. The `matrices` must have the smoother's halo around the blocks of the system's owners, and one layer more.
+    /// Collective: forms the aggregates and their graphs. The `matrices` must have the smoother's halo around the
+    /// blocks of the system's owners, and one layer more.
     pub fn new(system: &System, matrices: &[&Matrix<N>], stages: usize) -> Self {
         let System {
             placement,

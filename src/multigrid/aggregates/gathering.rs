@@ -19,7 +19,7 @@ pub struct Holders {
 }
 
 impl Holders {
-    /// Every subdomain, with so many `parts` along each axis.
+    /// Makes every subdomain a holder. `parts` is the number of subdomains along each axis.
     pub fn all(parts: [usize; 3]) -> Self {
         Self {
             all: Block::of_shape(parts),
@@ -32,7 +32,7 @@ impl Holders {
         along.iter().product()
     }
 
-    /// Every second holder along each axis.
+    /// Keeps every second holder along each axis.
     pub fn halved(self) -> Self {
         Self {
             stride: 2 * self.stride,
@@ -70,7 +70,7 @@ pub struct Handover {
     pub outward: Routes,
 }
 
-/// The lists have one entry for each of this rank's subdomains.
+/// The plan of one handover. The lists have one entry for each of this rank's subdomains.
 struct Gathering<'a> {
     placement: Placement<'a>,
     /// The new holder of each subdomain that was one before.
@@ -125,7 +125,7 @@ struct Lengths {
 }
 
 impl Gathering<'_> {
-    /// Collective.
+    /// Collective: tells each new holder the lengths of its members' lists, given this rank's `own`.
     fn lengths(&self, own: Vec<usize>) -> Lengths {
         let single = Lengths {
             own: vec![1; own.len()],

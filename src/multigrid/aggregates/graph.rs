@@ -46,13 +46,14 @@ impl Position {
     }
 }
 
-/// The own nodes are numbered from 0. The *ghosts*, their neighbours in other subdomains, follow them.
+/// One subdomain's nodes and links, in compressed sparse rows. The own nodes are numbered from 0. The *ghosts*, their
+/// neighbours in other subdomains, follow them.
 #[derive(Default)]
 pub struct Graph<const N: usize> {
     pub masses: Vec<f32>,
     pub robin: Vec<[f32; N]>,
     pub positions: Vec<Position>,
-    /// Where each node's entries in `neighbours` and `links` end.
+    /// The end of each node's entries in `neighbours` and `links`.
     pub ends: Vec<u32>,
     pub neighbours: Vec<u32>,
     pub links: Vec<[f32; N]>,

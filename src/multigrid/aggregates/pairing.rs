@@ -3,18 +3,24 @@
 //! Two groups with the summed diagonals `a` and `b`, and the conductance `g` between them, have the *strength*
 //! `g (1/a + 1/b)`. It is the energy of an error that differs between the two, over the size that the smoother sees.
 //! Where it is small, the smoother cannot damp that error, and the coarse level must be able to hold it. So only
-//! groups of a least strength merge. That bounds the two-level convergence factor at any contrast or anisotropy.
+//! groups that reach a given strength merge. That bounds the two-level convergence factor at any contrast or
+//! anisotropy.
 
 use super::graph::{Graph, NO_AGGREGATE, Network, NodeId, Position};
+use crate::memory::make_room;
 use crate::stop;
 use crate::tuning::aggregation::{
     BLOCK_PREFERENCE, INTERLEAVED_NODES, PAIR_PREFERENCE, PAIRING_PASSES, SMOOTHED_LINKS,
 };
 
-/// Ends a list of members.
+/// The mark that ends a list of members.
 const END: u32 = u32::MAX;
 
-/// A group is known by its first member, and has its data at that node's number.
+/// The links that a coarse node is given room for. The rough fields have from 5 to 13 on average.
+const RESERVED_LINKS: usize = 14;
+
+/// A group of nodes that is growing into an aggregate. It is known by its first member, and has its data at that node's
+/// number.
 #[derive(Clone, Copy)]
 struct Group<const N: usize> {
     /// The sum of its members' diagonals.
@@ -22,7 +28,7 @@ struct Group<const N: usize> {
     block: Position,
     /// The last pass in which it has merged or has had its turn.
     pass: u16,
-    /// Where it stands in the list of neighbours, if it is there.
+    /// The group's place in the current list of neighbours, if it is in that list.
     slot: u16,
 }
 
@@ -36,7 +42,8 @@ pub struct Aggregates<const N: usize> {
 }
 
 impl<const N: usize> Aggregates<N> {
-    /// A mass counts as spread over so many `stages`.
+    /// Forms the aggregates of a `network`. A mass is divided by the number of `stages` before it is compared with
+    /// links.
     pub fn new(network: &impl Network<N>, stages: usize, least_strength: f32) -> Self {
         let mut aggregates = Self {
             labels: vec![NO_AGGREGATE; network.extent()],
@@ -48,6 +55,7 @@ impl<const N: usize> Aggregates<N> {
             aggregates.pair(network, &mut groups, &live, pass, least_strength);
             live.retain(|&group| aggregates.labels[group as usize] == group);
         }
+        aggregates.firsts.reserve(live.len());
         let interleaved = live.chunks(INTERLEAVED_NODES).flat_map(|stretch| {
             let every_second = |skipped| stretch.iter().skip(skipped).step_by(2);
             every_second(0).chain(every_second(1))
@@ -65,7 +73,8 @@ impl<const N: usize> Aggregates<N> {
         self.firsts.len()
     }
 
-    /// Makes a group of each node that needs a coarse level, and lists those.
+    /// Makes a group of each node that needs a coarse level, because its links outweigh its mass and its Robin term.
+    /// Returns the groups' data, and the list of those nodes.
     fn single_nodes(
         &mut self,
         network: &impl Network<N>,
@@ -198,12 +207,18 @@ impl<const N: usize> Aggregates<N> {
         }
     }
 
-    /// The coarse level. By now `labels` must number the other subdomains' aggregates too: those follow the own
-    /// ones, in the order of `foreign`.
+    /// Returns the graph of the coarse level. By now `labels` must number the other subdomains' aggregates too: those
+    /// follow the own ones, in the order of `foreign`.
     pub fn contract(&self, network: &impl Network<N>, foreign: &[NodeId]) -> Graph<N> {
         let mut coarse = Graph::default();
-        coarse.neighbours.reserve(8 * self.len());
-        coarse.links.reserve(8 * self.len());
+        // Fresh room that stays untouched takes no memory, while a list that grows is copied.
+        make_room(RESERVED_LINKS * self.len() * size_of::<[f32; N]>());
+        coarse.neighbours.reserve(RESERVED_LINKS * self.len());
+        coarse.links.reserve(RESERVED_LINKS * self.len());
+        coarse.masses.reserve(self.len());
+        coarse.robin.reserve(self.len());
+        coarse.positions.reserve(self.len());
+        coarse.ends.reserve(self.len());
         let mut slots = vec![0u32; self.len() + foreign.len()];
         for (label, &(first, position)) in (0..).zip(&self.firsts) {
             stop::poll_at(label as usize);

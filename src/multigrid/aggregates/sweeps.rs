@@ -8,6 +8,7 @@ use pulp::{Arch, Simd, WithSimd};
 use super::graph::{Graph, Network};
 use super::pairing::add;
 use crate::grid::Scheme;
+use crate::memory::make_room;
 use crate::multigrid::value::{Mass, Value};
 
 /// Links go in bundles of so many, which links of zero fill up. Most rows then have equally many bundles, so the
@@ -22,7 +23,7 @@ struct Bundle<const N: usize> {
 
 #[derive(Clone, Copy)]
 struct Row<const N: usize> {
-    /// The bundles that lead to earlier nodes come first, and end here.
+    /// The end of the bundles that lead to earlier nodes, which come first. The others go on to `end`.
     middle: u32,
     end: u32,
     mass: f32,
@@ -39,9 +40,12 @@ pub struct Rows<const N: usize> {
 
 impl<const N: usize> Rows<N> {
     pub fn new(graph: &Graph<N>) -> Self {
+        // Only the bundles that are filled take memory, if their room is fresh.
+        let most_bundles = graph.links.len() / BUNDLE + 2 * graph.len();
+        make_room(most_bundles * size_of::<Bundle<N>>());
         let mut rows = Self {
             rows: Vec::with_capacity(graph.len()),
-            bundles: Vec::with_capacity(graph.links.len() / BUNDLE + graph.len()),
+            bundles: Vec::with_capacity(most_bundles),
         };
         let mut earlier = Vec::new();
         let mut later = Vec::new();
@@ -130,7 +134,8 @@ impl<const N: usize, V: Value> Sweep<'_, N, V> {
     }
 }
 
-/// `sum + sum(g term(neighbour))` over some bundles. Each is added up in pairs, which shortens the wait for its last term.
+/// `sum + sum(g term(neighbour))` over some bundles. Each is added up in pairs, which shortens the wait for its last
+/// term.
 #[inline(always)]
 fn add_links<S: Simd, const N: usize, V: Value>(
     simd: S,
@@ -179,7 +184,8 @@ impl<const N: usize, V: Value> WithSimd for Sweep<'_, N, V> {
                     values[node] = sum.solved(simd, scheme, mass(node, row), &row.diagonal);
                 }
             }
-            // What a node lacks is the inflow from the neighbours that were still zero at its turn.
+            // After a forward sweep, a node's residual is the inflow from the neighbours that were still zero at its
+            // turn.
             Pass::Restrict { labels, coarse } => {
                 for (row, &label) in rows.iter().zip(labels) {
                     if let Some(sum) = coarse.get_mut(label as usize) {

@@ -71,7 +71,7 @@ impl<const N: usize, V: Value> FineRow<'_, N, V> {
             return self.node_by_node(simd, node, out);
         }
         while !out.is_empty() {
-            // So many nodes in a row have a gap on both sides.
+            // This counts the consecutive coarse nodes that have a node left out on both sides.
             let regular = self
                 .coarsening
                 .gaps_from(node - 1)
@@ -126,7 +126,8 @@ pub fn between<S: Simd, const N: usize, V: Value>(
         .add_product(simd, &weights[1], high)
 }
 
-/// Where every second node along x is left out, single values go in chunks of so many coarse nodes, which vectorise.
+/// The number of coarse nodes in a chunk. Where every second node along x is left out, single values go in such chunks,
+/// which vectorise.
 const CHUNK: usize = 8;
 
 /// Fills `out` with each coarse value, and the value between it and the next. The last chunk overlaps the one before.

@@ -1,18 +1,18 @@
-//! Which planes the next coarser grid leaves out.
+//! Chooses the planes that the next coarser grid leaves out.
 //!
 //! Jacobi's iteration makes the error smooth along a node's strong links only. So a plane may go if, at
 //! all its nodes, the links across it are about as strong as any. That one test keeps thin conductors,
 //! and gives semi-coarsening where cells are flat or the conductivity is anisotropic.
 
 use super::coarsening::AxisCoarsening;
-use crate::comm::World;
-use crate::grid::Block;
+use crate::grid::{Block, Index};
 use crate::multigrid::matrix::{Matrix, Unknowns};
+use crate::multigrid::system::System;
 use crate::numeric::vectorised;
 use crate::tuning::multigrid::{MOST_ANISOTROPY, MOST_KEPT, SMOOTHER_REACH};
 
 pub struct Choice {
-    /// One for each axis that loses planes. There is none where the smoother alone solves the grid.
+    /// One coarsening for each axis that loses planes. There is none if the smoother alone solves the grid.
     pub coarsenings: Vec<AxisCoarsening>,
     /// The largest ratio of a node's mass to its links.
     pub inertia: f64,
@@ -20,10 +20,11 @@ pub struct Choice {
     pub anisotropy: f64,
 }
 
-/// Collective. `parts` are this rank's matrices, each with the block that it owns. A mass counts as spread over so
-/// many `stages`. If there are `upper_copies` of doubled planes along any axis, the next grid only leaves those out.
+/// Collective: chooses the planes to leave out. `parts` are this rank's matrices, each with the block that it owns. A
+/// mass is divided by the number of `stages` before it is compared with links. If there are `upper_copies` of doubled
+/// planes along any axis, the next grid leaves out only those.
 pub fn choose<'a, const N: usize>(
-    world: &World,
+    system: &System,
     unknowns: Unknowns,
     stages: usize,
     upper_copies: &[Vec<usize>; 3],
@@ -43,6 +44,7 @@ pub fn choose<'a, const N: usize>(
         per_stage: (stages as f32).recip(),
         anisotropy: shape.map(|planes| vec![0.0; planes]),
         stiffness: 0.0,
+        has_cut_cells: system.has_cut_cells,
         inertia: 0.0,
     };
     for (matrix, own) in parts {
@@ -57,7 +59,7 @@ pub fn choose<'a, const N: usize>(
         .flatten()
         .chain([&measures.stiffness, &measures.inertia]);
     let mut all: Vec<f64> = own.map(|&value| value.into()).collect();
-    world.max(&mut all);
+    system.placement.world.max(&mut all);
     let inertia = all.pop().unwrap_or(f64::INFINITY);
     if all.pop() <= Some(SMOOTHER_REACH) {
         return coarsest;
@@ -83,7 +85,14 @@ pub fn choose<'a, const N: usize>(
     });
     let coarsenings = (0..3)
         .filter(|&axis| left_out[axis].contains(&true))
-        .map(|axis| AxisCoarsening::new(axis, block.range(axis), &left_out[axis]))
+        .map(|axis| {
+            AxisCoarsening::new(
+                axis,
+                block.range(axis),
+                &left_out[axis],
+                system.has_cut_cells,
+            )
+        })
         .collect();
     Choice {
         coarsenings,
@@ -92,7 +101,7 @@ pub fn choose<'a, const N: usize>(
     }
 }
 
-/// Every other plane, of those whose `anisotropy` is within the limit.
+/// Marks every other plane as left out, among those whose `anisotropy` is within the `limit`.
 fn left_out(anisotropy: &[f64], limit: f64) -> Vec<bool> {
     let mut left_out = vec![false; anisotropy.len()];
     for plane in 0..anisotropy.len() {
@@ -104,15 +113,17 @@ fn left_out(anisotropy: &[f64], limit: f64) -> Vec<bool> {
 
 struct Measures {
     per_stage: f32,
-    /// Per axis and plane: the most by which a node's links along any axis exceed those across the plane.
+    has_cut_cells: bool,
+    /// The largest factor by which a node's links along any axis exceed those across its plane, for each axis and
+    /// plane.
     anisotropy: [Vec<f32>; 3],
-    /// The most by which a node's links exceed its mass, spread over a window.
+    /// The largest factor by which a node's links exceed its mass over a window.
     stiffness: f32,
-    /// The most by which a node's mass exceeds its links.
+    /// The largest factor by which a node's mass exceeds its links.
     inertia: f32,
 }
 
-/// The largest ratio in any lane.
+/// Returns the larger of `before` and the largest ratio `over / (under[0] + under[1])` in any lane.
 #[inline(always)]
 fn most<const N: usize>(before: f32, over: &[f32; N], under: [&[f32; N]; 2]) -> f32 {
     // Few nodes set a new record, so most need no division.
@@ -128,6 +139,33 @@ fn most<const N: usize>(before: f32, over: &[f32; N], under: [&[f32; N]; 2]) -> 
         );
     }
     f32::from_bits(most)
+}
+
+/// Returns the links of a node along an `axis`, or those of a node beside it as far as the link between the two passes
+/// them on. A sliver has hardly any links along its face, but it follows the node behind it, whose error is smooth.
+fn links_with_neighbours<const N: usize>(
+    matrix: &Matrix<N>,
+    shape: Index,
+    place: usize,
+    axis: usize,
+) -> [f32; N] {
+    let nodes = matrix.values();
+    let strides = matrix.block().strides();
+    let along = |place: usize, lane: usize| {
+        nodes[place - strides[axis]].link(axis)[lane] + nodes[place].link(axis)[lane]
+    };
+    let mut links = std::array::from_fn(|lane| along(place, lane));
+    for other in (0..3).filter(|&other| other != axis && shape[other] > 1) {
+        let below = place - strides[other];
+        for (beside, holder) in [(below, below), (place + strides[other], place)] {
+            if nodes[beside].mass()[0] > 0.0 {
+                for (lane, tie) in nodes[holder].link(other).iter().enumerate() {
+                    links[lane] = along(beside, lane).min(2.0 * tie).max(links[lane]);
+                }
+            }
+        }
+    }
+    links
 }
 
 impl Measures {
@@ -149,7 +187,7 @@ impl Measures {
                     .iter_mut()
                     .zip(node.ground())
                     .for_each(|(mass, ground)| *mass = *mass * self.per_stage + ground);
-                // Along an axis of one plane, links tie no nodes together.
+                // Along an axis that has a single plane, the links lead only to ghosts, and so do not count.
                 for axis in (0..3).filter(|&axis| shape[axis] > 1) {
                     let (down, up) = (*nodes[place - strides[axis]].link(axis), *node.link(axis));
                     for lane in 0..N {
@@ -165,7 +203,12 @@ impl Measures {
                 for axis in (0..3).filter(|&axis| shape[axis] > 1) {
                     let plane =
                         &mut self.anisotropy[axis][index[axis] - unknowns.block.start[axis]];
-                    *plane = most(*plane, &strongest, [&links[axis], &spread_mass]);
+                    let mut record = most(*plane, &strongest, [&links[axis], &spread_mass]);
+                    if self.has_cut_cells && record > *plane {
+                        let across = links_with_neighbours(matrix, shape, place, axis);
+                        record = most(*plane, &strongest, [&across, &spread_mass]);
+                    }
+                    *plane = record;
                 }
                 self.stiffness = most(self.stiffness, &strongest, [&spread_mass, &zeros]);
                 self.inertia = most(self.inertia, node.mass(), [&sum, &zeros]);

@@ -3,14 +3,18 @@
 //! A node that is left out takes its two neighbours' values in proportion to its links to them. Those
 //! links go in series; its mass and its other links are shared out by the same proportion. The matrix
 //! thus keeps its 3, 5 or 7 points, as in the non-Galerkin form of PFMG (Ashby and Falgout).
-//! On a surface across the axis, the node's ground stands for the link that it lacks.
+//! On a surface across the axis, the node's ground (its Robin term) stands for the link that it lacks.
+//!
+//! Among cut cells, one node may have a far larger ground than its neighbours, as where it nearly touches a held face.
+//! The excess then counts as a third link, so that the neighbours get no more ground than they would feel through it.
 
 use std::ops::Range;
 
 use crate::grid::{Block, Field, Index, Tiling};
 use crate::multigrid::matrix::{Matrix, Node, Unknowns};
 
-/// At a coarse node: the weights of it and of the next one, for the fine node between them.
+/// The interpolation weights. Each coarse node holds its own weight and that of the next coarse node, for the fine node
+/// between the two.
 pub type Weights<const N: usize> = Field<[[f32; N]; 2]>;
 
 pub struct AxisCoarsening {
@@ -19,15 +23,21 @@ pub struct AxisCoarsening {
     origin: usize,
     /// The fine plane of each coarse one, the ghosts included.
     kept: Vec<usize>,
-    /// For each fine plane, the last coarse one that is not above it.
+    /// The last coarse plane that is not above each fine plane.
     floors: Vec<usize>,
-    /// For each coarse plane, how many in a row from it on have a plane left out above them.
+    /// The result of `gaps_from` for each coarse plane.
     gaps: Vec<usize>,
+    has_cut_cells: bool,
 }
 
 impl AxisCoarsening {
     /// No two neighbours among the `planes` may be left out.
-    pub fn new(axis: usize, planes: Range<usize>, is_left_out: &[bool]) -> Self {
+    pub fn new(
+        axis: usize,
+        planes: Range<usize>,
+        is_left_out: &[bool],
+        has_cut_cells: bool,
+    ) -> Self {
         let origin = planes.start - 1;
         let (mut kept, mut floors) = (vec![origin], vec![origin]);
         for (plane, is_left_out) in (planes.start..).zip(is_left_out.iter().chain(&[false])) {
@@ -49,6 +59,7 @@ impl AxisCoarsening {
             origin,
             kept,
             floors,
+            has_cut_cells,
         }
     }
 
@@ -74,7 +85,7 @@ impl AxisCoarsening {
         self.gaps[coarse - self.origin]
     }
 
-    /// The coarse planes among some fine ones, which are no ghosts.
+    /// Returns the coarse planes among some `fine` ones, which must not be ghosts.
     fn kept_among(&self, fine: Range<usize>) -> Range<usize> {
         self.floor(fine.start - 1) + 1..self.floor(fine.end - 1) + 1
     }
@@ -108,7 +119,7 @@ impl AxisCoarsening {
         })
     }
 
-    /// What each subdomain needs of the coarse grid, to interpolate to its block of `fine`.
+    /// Returns the coarse nodes that each subdomain needs, to interpolate to its block of `fine`.
     pub fn sources(&self, fine: &Tiling) -> Tiling {
         fine.map(|axis, range| {
             if axis == self.axis {
@@ -119,7 +130,7 @@ impl AxisCoarsening {
         })
     }
 
-    /// For each of some coarse planes: its fine one, and whether one is left out below it and above it.
+    /// Returns for each `coarse` plane its fine index, and whether a plane is left out below it and above it.
     #[inline(always)]
     pub fn planes(&self, coarse: Range<usize>) -> impl Iterator<Item = (usize, [bool; 2])> {
         let around = &self.kept[coarse.start - 1 - self.origin..=coarse.end - self.origin];
@@ -129,7 +140,7 @@ impl AxisCoarsening {
         )
     }
 
-    /// For each of some fine planes: its `floor`, and whether it is left out.
+    /// Returns for each `fine` plane its `floor`, and whether it is left out.
     #[inline(always)]
     pub fn floors(&self, fine: Range<usize>) -> impl Iterator<Item = (usize, bool)> {
         let floors = &self.floors[fine.start - 1 - self.origin..fine.end - self.origin];
@@ -139,7 +150,7 @@ impl AxisCoarsening {
         )
     }
 
-    /// For each node of a coarse row that starts at `first`: its plane, and its place in the `fine` matrix.
+    /// Returns the plane and the place in the `fine` matrix of each node of the coarse row that starts at `first`.
     #[inline(always)]
     fn row<const N: usize>(
         &self,
@@ -158,11 +169,12 @@ impl AxisCoarsening {
         )
     }
 
-    /// On a block of `sources`. A ghost's weight is zero, so that its value does not matter.
+    /// Returns the interpolation weights on a `block` from `sources`. A ghost's weight is zero, so that its value does
+    /// not matter.
     #[inline(always)]
     pub fn weights<const N: usize>(&self, fine: &Matrix<N>, block: Block) -> Weights<N> {
         let (axis, mut weights) = (self.axis, Weights::zeros(block));
-        let (nodes, last) = (FineNodes::of(fine, axis), self.origin + self.kept.len() - 1);
+        let (nodes, last) = (FineNodes::of(fine, self), self.origin + self.kept.len() - 1);
         let gaps = block.with_range(axis, block.start[axis]..block.end[axis].saturating_sub(1));
         for first in gaps.rows() {
             for (pair, (plane, at)) in weights
@@ -194,11 +206,7 @@ impl AxisCoarsening {
         room: Block,
         dimension: usize,
     ) -> Matrix<N> {
-        let (axis, mut coarse, nodes) = (
-            self.axis,
-            Matrix::zeros(room),
-            FineNodes::of(fine, self.axis),
-        );
+        let (axis, mut coarse, nodes) = (self.axis, Matrix::zeros(room), FineNodes::of(fine, self));
         for first in block.rows() {
             for (node, (plane, at)) in coarse
                 .row_mut(first, block.shape()[0])
@@ -224,27 +232,31 @@ impl AxisCoarsening {
     }
 }
 
-/// A matrix by its places, with the `step` from one plane across the `axis` to the next.
+/// A matrix as a flat array of nodes, with the `step` in it from one plane across the `axis` to the next.
 struct FineNodes<'m, const N: usize> {
     all: &'m [Node<N>],
     strides: Index,
     axis: usize,
     step: usize,
+    has_cut_cells: bool,
 }
 
 impl<'m, const N: usize> FineNodes<'m, N> {
     #[inline(always)]
-    fn of(matrix: &'m Matrix<N>, axis: usize) -> Self {
+    fn of(matrix: &'m Matrix<N>, coarsening: &AxisCoarsening) -> Self {
+        let axis = coarsening.axis;
         let strides = matrix.block().strides();
         Self {
             all: matrix.values(),
             strides,
             axis,
             step: strides[axis],
+            has_cut_cells: coarsening.has_cut_cells,
         }
     }
 
-    /// Of a node that is left out: down and up, and the sum that its weights are shares of.
+    /// Returns the lower and the upper link of a node that is left out, and the total by which they are divided to give
+    /// its weights.
     #[inline(always)]
     fn links(&self, place: usize) -> ([&'m [f32; N]; 2], [f32; N]) {
         let node = &self.all[place];
@@ -254,6 +266,8 @@ impl<'m, const N: usize> FineNodes<'m, N> {
         ];
         let mut total = if down[0] == 0.0 || up[0] == 0.0 {
             *node.ground()
+        } else if self.has_cut_cells {
+            self.excess_ground(place)
         } else {
             [0.0; N]
         };
@@ -261,6 +275,18 @@ impl<'m, const N: usize> FineNodes<'m, N> {
             total[lane] += down[lane] + up[lane];
         }
         ([down, up], total)
+    }
+
+    /// Returns by how much a node's ground exceeds the mean of its two neighbours'.
+    #[inline(always)]
+    fn excess_ground(&self, place: usize) -> [f32; N] {
+        let below = self.all[place - self.step].ground();
+        let above = self.all[place + self.step].ground();
+        let mut excess = *self.all[place].ground();
+        for lane in 0..N {
+            excess[lane] = (excess[lane] - 0.5 * (below[lane] + above[lane])).max(0.0);
+        }
+        excess
     }
 
     /// Adds to `node` its share of the neighbour at `place`, whose link number `near` leads to it.
@@ -274,7 +300,7 @@ impl<'m, const N: usize> FineNodes<'m, N> {
             if other == self.axis || *from.link(other) == [0.0; N] {
                 continue;
             }
-            // A link along another axis is shared as both its ends together are.
+            // A link along another axis is shared out by the weights of its two ends taken together.
             let (further, mut both) = self.links(place + self.strides[other]);
             let mut towards = *links[near];
             add_share(&mut towards, &[1.0; N], further[near]);
@@ -288,7 +314,7 @@ impl<'m, const N: usize> FineNodes<'m, N> {
     }
 }
 
-/// `own / total`, or zero.
+/// Returns `own / total`, or zero if both are zero.
 #[inline(always)]
 fn share<const N: usize>(own: &[f32; N], total: &[f32; N]) -> [f32; N] {
     let mut shares = [0.0; N];

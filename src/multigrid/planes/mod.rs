@@ -1,6 +1,6 @@
-//! AxisCoarsening by whole planes of nodes, which keeps the seven-point stencil on every grid.
+//! Coarsening by whole planes of nodes, which keeps the seven-point stencil on every grid.
 //!
-//! It is the fastest where the coefficients are smooth, or jump along planes of the grid.
+//! This coarsening is the fastest where the coefficients are smooth, or jump along planes of the grid.
 
 mod along_rows;
 mod choice;

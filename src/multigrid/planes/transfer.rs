@@ -11,7 +11,7 @@ use crate::multigrid::matrix::{above, below};
 use crate::multigrid::runs::Runs;
 use crate::multigrid::value::Value;
 
-/// Fills the `runs` in `part` of `to`.
+/// One interpolation or restriction, which fills the `runs` within the block `part` of the field `to`.
 pub struct Transfer<'a, const N: usize, V: Value> {
     pub coarsening: &'a AxisCoarsening,
     pub weights: &'a Weights<N>,
@@ -31,7 +31,7 @@ impl<const N: usize, V: Value> Transfer<'_, N, V> {
     }
 }
 
-/// For each of a grid's `coarsenings`, the coarse nodes that the transfers from and to its `fine` runs need.
+/// Returns for each of a grid's `coarsenings` the coarse nodes that the transfers from and to its `fine` runs need.
 pub fn coarse_runs(fine: &Runs, coarsenings: &[AxisCoarsening]) -> Vec<Runs> {
     let mut all: Vec<Runs> = Vec::new();
     for coarsening in coarsenings {
@@ -60,7 +60,8 @@ pub fn coarse_runs(fine: &Runs, coarsenings: &[AxisCoarsening]) -> Vec<Runs> {
     all
 }
 
-/// The nodes of `block` that some `runs` on the next grid along an `axis` lead to. `to` maps planes that way, and `from` back.
+/// Returns the nodes of `block` that a transfer along an `axis` reaches from some `runs` of the other grid. `to` maps
+/// planes of that grid to this one, and `from` maps them back.
 fn reached(
     runs: &Runs,
     axis: usize,

@@ -4,17 +4,21 @@
 //! new = (1 - omega) old + omega (load + sum(g neighbour)) / (m + d)
 //! ```
 
+use bytemuck::Pod;
+
 use super::waveform::Jacobi;
 use crate::grid::Index;
+use crate::multigrid::bfloat::Bfloat;
 use crate::multigrid::matrix::{Diagonals, above, below};
 use crate::numeric::{next_node, vectorised};
 
-/// Some nodes of a row. Per axis and side: the links, and the values behind them.
+/// The arrays that a step reads along some nodes of a row. `neighbours` holds the links and the values behind them, for
+/// each axis and side.
 struct Stencil<'a, const D: usize> {
     loads: &'a [f32],
     values: &'a [f32],
     inverses: &'a [f32],
-    neighbours: [[[&'a [f32]; 2]; 2]; D],
+    neighbours: [[(&'a [Bfloat], &'a [f32]); 2]; D],
 }
 
 impl<const D: usize> Stencil<'_, D> {
@@ -30,10 +34,11 @@ impl<const D: usize> Stencil<'_, D> {
     #[inline(always)]
     fn relax<const W: usize>(&self, start: usize, omega: f32, new: &mut [f32]) {
         let mut sums: [f32; W] = chunk(self.loads, start);
-        for [links, values] in self.neighbours.as_flattened() {
-            let [links, values]: [[f32; W]; 2] = [chunk(links, start), chunk(values, start)];
+        for (links, values) in self.neighbours.as_flattened() {
+            let links: [Bfloat; W] = chunk(links, start);
+            let values: [f32; W] = chunk(values, start);
             for i in 0..W {
-                sums[i] += links[i] * values[i];
+                sums[i] += links[i].get() * values[i];
             }
         }
         let [old, inverses]: [[f32; W]; 2] =
@@ -47,8 +52,8 @@ impl<const D: usize> Stencil<'_, D> {
 }
 
 #[inline(always)]
-fn chunk<const W: usize>(row: &[f32], start: usize) -> [f32; W] {
-    let mut values = [0.0; W];
+fn chunk<T: Pod, const W: usize>(row: &[T], start: usize) -> [T; W] {
+    let mut values = [T::zeroed(); W];
     values.copy_from_slice(&row[start..start + W]);
     values
 }
@@ -79,8 +84,9 @@ impl<const N: usize> Jacobi<'_, N, [f32; 1]> {
         );
     }
 
-    /// The nodes from the first of a plane to its last, if all arrays have rows of one length and no node is skipped.
-    /// The plane is then a single run. The nodes between its rows get values too, which are never used.
+    /// Returns the number of nodes from the first of a plane to its last, if all arrays have rows of one length and no
+    /// node is skipped. The plane is then a single run. The nodes between its rows get values too, which are never
+    /// used.
     fn flat_length(&self) -> Option<usize> {
         let width = self.new.block().range(0);
         let others = [
@@ -103,19 +109,19 @@ impl<const N: usize> Jacobi<'_, N, [f32; 1]> {
             loads: self.load.row(first, length).as_flattened(),
             values,
             inverses: inverses.row(first, length),
-            neighbours: [[[values; 2]; 2]; D],
+            neighbours: [[(&[][..], values); 2]; D],
         };
         for (axis, sides) in stencil.neighbours.iter_mut().enumerate() {
             let (down, up) = (below(first, axis), above(first, axis));
             *sides = [
-                [
+                (
                     links[axis].row(down, length),
                     self.old.row(down, length).as_flattened(),
-                ],
-                [
+                ),
+                (
                     links[axis].row(first, length),
                     self.old.row(up, length).as_flattened(),
-                ],
+                ),
             ];
         }
         let new = self.new.row_mut(first, length).as_flattened_mut();

@@ -1,7 +1,8 @@
 //! The smoother's step where the masses `m` differ from stage to stage.
 //!
-//! The time scheme then acts on the heat `m new`, and so does the recurrence in time. A node whose masses are
-//! all small is lagged, with the greatest of them in its divisor.
+//! The time scheme then acts on the heat `m new`, and so does the recurrence in time. A node whose masses are all small
+//! is *lagged*: it takes the stage before from the old iterate and needs no recurrence. Its step is divided by
+//! `max(m) + d`, where `d` is the sum of its links.
 
 use pulp::{Arch, Simd, WithSimd};
 
@@ -13,10 +14,12 @@ use crate::multigrid::runs::Runs;
 use crate::numeric::{next_node, prefetch_node};
 use crate::tuning::multigrid::LAGGED_MASS;
 
-/// Relative to the links. The heat of a node without a mass would not tell its value.
+/// The mass that is added to every node, relative to its links. A value is recovered as heat over mass, which fails
+/// without a mass.
 pub const LEAST_MASS: f32 = 1e-12;
 
-/// Nodes that take their recurrences in time together. Their room is cleared for each layer, so it is small.
+/// The number of nodes that solve their recurrences in time together. Their buffer is cleared for each layer, so it is
+/// small.
 const WAITING: usize = 8;
 
 #[derive(Clone, Copy)]
@@ -99,7 +102,7 @@ impl<const N: usize> Jacobi<'_, N> {
         }
     }
 
-    /// The nodes that are not lagged wait in the `batch`.
+    /// Relaxes one row. The nodes that are not lagged wait in the `batch` for their recurrences in time.
     #[inline(always)]
     fn row_with_masses<S: Simd, const OTHERS: usize>(
         &mut self,
@@ -150,7 +153,7 @@ impl<const N: usize> Jacobi<'_, N> {
 
 /// Nodes of a row whose recurrences in time are still to be solved.
 struct Batch {
-    /// Each one's heats, their decays, and its masses.
+    /// Each node's heats, decay factors and masses, at all stages.
     nodes: [[Lanes; 3]; WAITING],
     places: [usize; WAITING],
     count: usize,

@@ -19,11 +19,11 @@ use crate::multigrid::matrix::{Diagonals, Matrix, Node, above, below, stages_ear
 use crate::multigrid::runs::Runs;
 use crate::numeric::prefetch_node;
 
-/// Added to a square, to keep the higher powers out of the slow denormal range.
+/// A floor that is added to each squared decay factor, to keep the higher powers out of the slow denormal range.
 const LEAST_SQUARE: f32 = 1e-7;
 
-/// Nodes of a row that take their sums together, and then their recurrences in time. Each alone is a
-/// chain short enough for the processor to overlap those of several nodes.
+/// The number of nodes of a row that first all take their sums, and then all their recurrences in time. Each half is
+/// then a chain of operations short enough for the processor to overlap those of several nodes.
 const BATCH: usize = 64;
 
 /// How a step treats time.
@@ -32,22 +32,22 @@ pub enum TimeCoupling {
     /// Backward Euler, with the stage before taken from `old`. The matrix has `1 / (m + d)` for `d`.
     Lagged,
     BackwardEuler,
-    /// With its factor on the change of the first stage.
+    /// SDIRK2, with the weight of the first stage's change in the start of the second stage.
     Sdirk2(f32),
 }
 
-/// Fills `part` of `new`.
+/// One Jacobi step, which reads `old` and fills the block `part` of `new`.
 pub struct Jacobi<'a, const N: usize, V = Lanes> {
     pub matrix: &'a Matrix<N>,
-    /// In its place, for a steady state.
+    /// The compact form that replaces `matrix` if a node holds a single value.
     pub diagonals: &'a Diagonals,
-    /// Other nodes keep what they hold.
+    /// The nodes that are relaxed. Other nodes keep what they hold.
     pub runs: &'a Runs,
     pub dimension: usize,
     pub coupling: TimeCoupling,
     pub omega: f32,
     pub load: &'a Field<V>,
-    /// In place of the matrix's.
+    /// Masses for each stage, which replace those of the matrix if they are given.
     pub masses: Option<StageMasses<'a>>,
     pub old: &'a Field<V>,
     pub new: &'a mut Field<V>,
@@ -55,7 +55,7 @@ pub struct Jacobi<'a, const N: usize, V = Lanes> {
 }
 
 impl<const N: usize> Jacobi<'_, N> {
-    /// `OTHERS` counts the axes besides x.
+    /// Relaxes all rows of the part. `OTHERS` counts the axes besides x.
     #[inline(always)]
     fn rows<S: Simd, const OTHERS: usize>(mut self, simd: S) {
         if let Some(masses) = self.masses.filter(|_| N == 1) {
@@ -80,7 +80,7 @@ impl<const N: usize> Jacobi<'_, N> {
         }
     }
 
-    /// For as many nodes of a row as there are `decays`.
+    /// Takes the step that is exact in time, on as many nodes of a row as there are `decays`.
     #[inline(always)]
     fn exact<S: Simd, const OTHERS: usize>(
         &mut self,
@@ -118,8 +118,8 @@ impl<const N: usize> Jacobi<'_, N> {
         }
     }
 
-    /// Solves each stage as if it started from zero, for some nodes of a row. A stage keeps the share
-    /// `decay` of its true start.
+    /// Solves each stage as if it started from zero, for some nodes of a row. Stores in `decays` the factor with which
+    /// each stage's true start must still be added.
     #[inline(always)]
     fn solve_from_rest<S: Simd, const OTHERS: usize>(
         &mut self,
@@ -170,7 +170,8 @@ impl<const N: usize> Jacobi<'_, N> {
     }
 }
 
-/// Some nodes of a row. Per axis: the nodes below, and the values below and above.
+/// The arrays that a step reads along some nodes of a row. Each `Neighbours` belongs to one axis, and holds the nodes
+/// below, the values below and the values above.
 pub(super) struct Stencil<'a, const N: usize, const OTHERS: usize> {
     pub nodes: &'a [Node<N>],
     loads: &'a [Lanes],
@@ -248,7 +249,7 @@ impl<const N: usize> WithSimd for Jacobi<'_, N> {
     }
 }
 
-/// One in every `step`-th lane from `first` on, and zero in the others.
+/// Returns a mask with 1 in every `step`-th lane from `first` on, and 0 in the others.
 pub(super) const fn ones(first: usize, step: usize) -> Lanes {
     let (mut mask, mut lane) = ([0.0; LANES], first);
     while lane < LANES {
@@ -295,8 +296,8 @@ pub fn backward_euler<S: Simd, const N: usize>(
     every_other::<S, N>(simd, double::<S, N, 1>(simd, [y, decay]))
 }
 
-/// First stages lie in the even lanes: `U = y + decay u_before`. The second ones follow them, with
-/// `u = y + decay ((1 - overshoot) u_before + overshoot U)`.
+/// Solves SDIRK2's recurrence in time. The first stages lie in the even lanes, with `U = y + decay u_before`. The
+/// second stages follow them, with `u = y + decay ((1 - overshoot) u_before + overshoot U)`.
 #[inline(always)]
 pub fn sdirk2<S: Simd, const N: usize>(
     simd: S,

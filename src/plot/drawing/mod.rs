@@ -6,12 +6,12 @@ mod svg;
 use tiny_skia::Pixmap;
 
 pub type Point = [f64; 2];
-/// Left, top, width and height.
+/// A rectangle, given as left, top, width and height.
 pub type Frame = [f64; 4];
 
 pub const FONT_SIZE: f64 = 13.0;
 
-/// Red, green, blue and opacity.
+/// A colour, given as red, green, blue and opacity.
 #[derive(Clone, Copy)]
 pub struct Colour(pub [u8; 4]);
 
@@ -20,9 +20,12 @@ impl Colour {
         Self((rgb << 8 | 0xff).to_be_bytes())
     }
 
-    /// Viridis, whose lightness rises steadily: it reads in grey and under colour blindness.
+    /// Returns the colour at a `fraction` of the Viridis scale, or white for NaN. The scale's lightness rises steadily,
+    /// so it can be read in grey and with colour blindness.
     pub fn on_scale(fraction: f64) -> Self {
-        let fraction = if fraction.is_nan() { 0.0 } else { fraction };
+        if fraction.is_nan() {
+            return Self::hex(0xffffff);
+        }
         let colorous::Color { r, g, b } = colorous::VIRIDIS.eval_continuous(fraction);
         Self([r, g, b, u8::MAX])
     }
@@ -37,7 +40,7 @@ pub enum Anchor {
 
 pub struct Text {
     pub text: String,
-    /// On the baseline.
+    /// The anchor point, which lies on the baseline.
     pub at: Point,
     pub anchor: Anchor,
     pub size: f64,
@@ -60,7 +63,7 @@ impl Text {
 
 pub enum Shape {
     Text(Text),
-    /// `dash` has the lengths of strokes and gaps in turn, or none.
+    /// A line through `points`. `dash` has the lengths of strokes and gaps in turn, and is empty for a solid line.
     Curve {
         points: Vec<Point>,
         colour: Colour,
@@ -69,7 +72,7 @@ pub enum Shape {
     },
     /// Thin straight lines.
     Rules(Vec<[Point; 2]>, Colour),
-    /// Filled.
+    /// Filled polygons.
     Polygons(Vec<Vec<Point>>, Colour),
     Picture(Pixmap, Frame),
     Clipped(Vec<Shape>, Frame),
@@ -77,7 +80,8 @@ pub enum Shape {
 }
 
 impl Shape {
-    /// Its pixel `(column, row)` has the colour of `fraction` there. `None` without pixels.
+    /// Returns a picture whose pixel `(column, row)` has the scale's colour at `fraction(column, row)`, or `None` if it
+    /// would have no pixels.
     pub fn picture(
         [width, height]: [usize; 2],
         frame: Frame,
@@ -97,7 +101,7 @@ pub struct Drawing {
 }
 
 impl Drawing {
-    /// In red, under all else.
+    /// Adds a `warning` in red at the bottom of the drawing, which grows to make room for it.
     pub fn add_warning(&mut self, warning: &str) {
         let columns = ((self.size[0] - 30.0) / (0.58 * FONT_SIZE)) as usize;
         for paragraph in warning.lines() {

@@ -8,7 +8,7 @@ use ttf_parser::{Face, OutlineBuilder};
 
 use super::{Colour, Drawing, Frame, Point, Shape, Text};
 
-/// Pixels of the PNG for each one of the drawing.
+/// The number of pixels of the PNG along each pixel of the drawing.
 const ZOOM: f32 = 2.0;
 
 impl Drawing {
@@ -36,7 +36,7 @@ impl Canvas {
         }
     }
 
-    /// `None` if the shape is empty.
+    /// Paints one shape, and returns `None` if it is empty.
     fn paint(&mut self, shape: &Shape, view: Transform, clip: Option<&Mask>) -> Option<()> {
         let (pixmap, rule) = (&mut self.pixmap, FillRule::Winding);
         match shape {

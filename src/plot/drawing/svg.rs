@@ -17,7 +17,7 @@ impl Drawing {
     }
 }
 
-/// `clips` counts the clip paths, each of which needs a name of its own.
+/// Returns the SVG elements of the `shapes`. `clips` counts the clip paths, each of which needs a name of its own.
 fn elements(shapes: &[Shape], clips: &mut usize) -> String {
     shapes.iter().map(|shape| element(shape, clips)).collect()
 }

@@ -3,16 +3,17 @@
 use super::study::{Run, Study};
 use crate::error::{Error, Result};
 use crate::methods::CoarseWork;
+use crate::numeric::show_bytes;
 use crate::tuning::multigrid::{LEAST_WIDTH, SMOOTHING_STEPS};
 
 const LATENCIES: [(&str, f64); 3] = [("1 us", 1e-6), ("50 us", 5e-5), ("1 ms", 1e-3)];
-/// Bytes per second and rank.
+/// The network's bandwidth, in bytes per second for each rank.
 const BANDWIDTH: f64 = 1e9;
 
 /// PFMG's exchanges per cycle on each of its grids, as `benches/peers/network.c` counts them on two ranks.
 const PFMG_EXCHANGES: f64 = 2.5;
 
-/// A solver for one time step.
+/// The cost of another solver that the model compares with: its iterations per time step, and the time of each.
 pub struct Peer {
     pub iterations: f64,
     pub seconds_per_node: f64,
@@ -22,7 +23,7 @@ pub struct Peer {
 struct Costs {
     solves: f64,
     coarse: f64,
-    /// Messages that must wait for each other, and bytes.
+    /// The number of message exchanges that must wait for each other. `bytes` is the data that they carry.
     exchanges: f64,
     bytes: f64,
 }
@@ -32,7 +33,7 @@ impl Run {
         self.cells / self.subdomains
     }
 
-    /// The bytes of one value on each node of a box's surface.
+    /// Returns the bytes of one value on each node of a subdomain's surface.
     fn surface_bytes(&self) -> f64 {
         let dimension = self.dimension as f64;
         8.0 * 2.0 * dimension * self.cells_each().powf(1.0 - 1.0 / dimension)
@@ -91,19 +92,29 @@ impl Run {
         }
     }
 
-    /// The seconds of stepping the same case with so many `exchanges` in each of the peer's iterations.
+    /// Returns the seconds that a `peer` takes to step through the same case, with this many `exchanges` in each
+    /// iteration.
     fn stepping(&self, peer: &Peer, exchanges: f64, latency: f64) -> f64 {
         let iteration = self.cells_each() * peer.seconds_per_node
             + latency * exchanges
             + self.surface_bytes() / BANDWIDTH;
         self.steps * peer.iterations * iteration
     }
+
+    /// Returns the seconds that this many `ranks` take to write the output to a file system of this `bandwidth`.
+    ///
+    /// Each rank trades its values with the others of its row along x, and then writes as many.
+    fn output(&self, ranks: f64, bandwidth: f64, latency: f64) -> f64 {
+        let bytes = self.bytes_written / self.subdomains;
+        let trading = latency * self.snapshots + bytes / BANDWIDTH;
+        trading + bytes / BANDWIDTH.min(bandwidth / ranks)
+    }
 }
 
 impl Study {
-    /// The run whose times the model takes, and the one whose collectives it takes.
+    /// Returns the run from which the model takes its times, and the one from which it takes its count of collectives.
     fn fitted_runs(&self) -> Result<[&Run; 2]> {
-        // Times count only where each rank had a core; the most subdomains are most like a large run.
+        // Times count only where each rank had a core. The run with the most subdomains is most like a large one.
         let timed = self
             .0
             .iter()
@@ -129,7 +140,9 @@ impl Study {
         ])
     }
 
-    pub fn projection(&self, ranks: f64, cg: &Peer, pfmg: &Peer) -> Result<String> {
+    /// Returns the text of the model's projection to this many `ranks`. `disk` is the bandwidth of the whole file
+    /// system, in bytes per second.
+    pub fn projection(&self, ranks: f64, disk: f64, cg: &Peer, pfmg: &Peer) -> Result<String> {
         let [run, counted] = self.fitted_runs()?;
         let Costs {
             solves,
@@ -149,8 +162,9 @@ impl Study {
             "\nA MODEL, not a measurement: {ranks} ranks with {cells:.0} cells each, for {} steps.\n\
              No run on so many ranks was made. The model assumes that the iterations stay as measured.\n\
              Fitted to {} subdomains on {} ranks (method: {}). It takes {exchanges:.0} exchanges and {} collectives.\n\
-             CG's iterations: {}. PFMG's cycles: {}.\n\n\
-             | latency | solves, s | coarse, s | messages, s | heatwave, s | CG stepping, s | CG over heatwave | PFMG stepping, s | PFMG over heatwave |\n{}|\n",
+             CG's iterations: {}. PFMG's cycles: {}.\n\
+             The output is {} for all three, on a file system that takes {} per second. Only the last two columns count it.\n\n\
+             | latency | solves, s | coarse, s | messages, s | heatwave, s | CG stepping, s | CG over heatwave | PFMG stepping, s | PFMG over heatwave | output, s | PFMG over heatwave, with output |\n{}|\n",
             run.steps,
             run.subdomains,
             run.ranks,
@@ -158,10 +172,13 @@ impl Study {
             counted.collectives,
             per_step(cg),
             per_step(pfmg),
-            "|---".repeat(9)
+            show_bytes(run.bytes_written / run.subdomains * ranks),
+            show_bytes(disk),
+            "|---".repeat(11)
         );
         for (name, latency) in LATENCIES {
             let messages = latency * (exchanges + counted.collectives * tree) + bytes / BANDWIDTH;
+            let output = run.output(ranks, disk, latency);
             let own = solves + coarse + messages;
             let by_cg = run.stepping(cg, 1.0 + 2.0 * tree, latency);
             // PFMG halves one axis at a time.
@@ -171,9 +188,10 @@ impl Study {
                 latency,
             );
             text += &format!(
-                "| {name} | {solves:.2} | {coarse:.2} | {messages:.2} | {own:.2} | {by_cg:.2} | {:.2} | {by_pfmg:.2} | {:.2} |\n",
+                "| {name} | {solves:.2} | {coarse:.2} | {messages:.2} | {own:.2} | {by_cg:.2} | {:.2} | {by_pfmg:.2} | {:.2} | {output:.2} | {:.2} |\n",
                 by_cg / own,
-                by_pfmg / own
+                by_pfmg / own,
+                (by_pfmg + output) / (own + output)
             );
         }
         Ok(text)

@@ -1,4 +1,4 @@
-//! What the runs have measured.
+//! The measurements of the runs of a scaling study, as a table and as a figure.
 
 use std::path::PathBuf;
 
@@ -9,7 +9,7 @@ use crate::plot::scale::{Scale, extent};
 use crate::plot::series::{Series, Style};
 use crate::plot::stored::Stored;
 
-/// Each with the phases of `/profile` that it sums.
+/// The phases that the study shows, each with the phases of `/profile` that it sums.
 const PHASES: [(&str, &[&str]); 6] = [
     ("set-up", &["setup"]),
     ("sweeps", &["dirichlet", "neumann", "iteration"]),
@@ -30,16 +30,20 @@ pub(super) struct Run {
     /// Whether each rank is known to have had a core of its own.
     pub has_cores: bool,
     pub seconds: f64,
-    /// The mean over the ranks.
+    /// The seconds in each of the `PHASES`, as the mean over the ranks.
     pub phases: [f64; PHASES.len()],
     /// The part of the sweeps that Neumann solves take.
     pub neumann_seconds: f64,
     pub iterations: f64,
     pub windows: f64,
-    /// Of the rank that has most.
+    /// The messages of the rank that has the most. `collectives` and `memory` are maxima over the ranks too.
     pub messages: f64,
     pub collectives: f64,
     pub memory: f64,
+    /// The bytes that all ranks together have written. For files of earlier versions, it is the size of the snapshots.
+    pub bytes_written: f64,
+    /// The number of snapshots in the result.
+    pub snapshots: f64,
 }
 
 impl Run {
@@ -73,7 +77,14 @@ impl Run {
         };
         let iterations = result.list("convergence/iteration")?;
         let windows = iterations.iter().filter(|&&number| number == 0.0).count();
+        let snapshots = result.list("solution/time")?.len() as f64;
+        let nodes: f64 = result.axes.iter().map(|nodes| nodes.len() as f64).product();
+        let written = column("profile/bytes_written")?
+            .into_iter()
+            .reduce(|sum, bytes| sum + bytes);
         Ok(Self {
+            snapshots,
+            bytes_written: written.unwrap_or(8.0 * snapshots * nodes),
             ranks,
             subdomains: result.list("subdomains/rank")?.len() as f64,
             dimension: result.axes.len(),
@@ -97,13 +108,14 @@ impl Run {
         })
     }
 
-    /// Core seconds per cell and step. Its inverse ratio is the efficiency of a strong series and of a weak one.
+    /// Returns the core seconds per cell and step. The inverse ratio of two runs' costs is the parallel efficiency, in
+    /// strong scaling as in weak scaling.
     fn cost(&self) -> f64 {
         self.ranks * self.seconds / (self.cells * self.steps)
     }
 }
 
-/// By rising number of ranks.
+/// The runs of a scaling study, in order of rising number of ranks.
 pub struct Study(pub(super) Vec<Run>);
 
 impl Study {
@@ -116,7 +128,8 @@ impl Study {
         Ok(Self(runs))
     }
 
-    /// Against the first run that had its cores.
+    /// Returns the efficiency of a `run` relative to the first run with a core for each rank, or `None` if it lacked
+    /// cores.
     fn efficiency(&self, run: &Run) -> Option<f64> {
         let base = self.0.iter().find(|base| base.has_cores)?;
         run.has_cores.then(|| base.cost() / run.cost())

@@ -1,11 +1,14 @@
-//! How the solid blocks of a body hang together.
+//! The connections between the solid blocks of a body.
 
-use crate::grid::{Axis, Block, Index, Side, Site};
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use crate::grid::{Axis, Block, BlockList, Index, Side, Site};
 use crate::problem::equation::Problem;
 
 impl Problem {
-    /// They fill the body, but for thin cells at their ends.
-    pub(in crate::problem) fn solid_blocks(&self) -> Vec<Block> {
+    /// Returns blocks that fill the body, except for the thin contact cells at their ends.
+    pub(in crate::problem) fn solid_blocks(&self) -> BlockList<Block> {
         let blocks = self.layout.solid(self.grid.cells()).into_iter();
         blocks
             .map(|cells| self.grid.mapped(cells, Axis::trimmed))
@@ -13,7 +16,7 @@ impl Problem {
             .collect()
     }
 
-    /// The side of `one` on which it shares a face with `other`, and the area of that.
+    /// Returns the side of `one` on which it shares a face with `other`, and the area of that face.
     fn joint(&self, one: Block, other: Block) -> Option<(Side, f64)> {
         self.grid.sides().find_map(|side| {
             let along = &self.grid.axes[side.axis];
@@ -27,26 +30,35 @@ impl Problem {
     /// `length` is given a block, its neighbour, and their `joint`.
     pub(in crate::problem) fn extend_paths(
         &self,
-        blocks: &[Block],
+        blocks: &BlockList<Block>,
         distances: &mut [f64],
         length: impl Fn(usize, usize, Side, f64) -> f64,
     ) {
-        let mut open: Vec<usize> = (0..blocks.len()).collect();
-        while let Some(nearest) =
-            (0..open.len()).min_by(|&a, &b| distances[open[a]].total_cmp(&distances[open[b]]))
-        {
-            let reached = open.swap_remove(nearest);
+        // Floats that are not negative have the same order as their bits, so the heap can compare those.
+        let entry = |distance: f64, number: usize| Reverse((distance.to_bits(), number));
+        let entries = (0..blocks.len()).map(|number| entry(distances[number], number));
+        let mut open = BinaryHeap::from_iter(entries);
+        let mut is_reached = vec![false; blocks.len()];
+        while let Some(Reverse((_, reached))) = open.pop() {
+            if std::mem::replace(&mut is_reached[reached], true) {
+                continue;
+            }
             let around = blocks[reached].grown(2, self.grid.cells());
-            for &next in open.iter().filter(|&&next| around.meets(blocks[next])) {
-                if let Some((side, area)) = self.joint(blocks[next], blocks[reached]) {
-                    distances[next] =
-                        distances[next].min(distances[reached] + length(next, reached, side, area));
+            for (next, &cells) in blocks.numbered_meeting(around) {
+                if !is_reached[next]
+                    && let Some((side, area)) = self.joint(cells, blocks[reached])
+                {
+                    let distance = distances[reached] + length(next, reached, side, area);
+                    if distance < distances[next] {
+                        distances[next] = distance;
+                        open.push(entry(distance, next));
+                    }
                 }
             }
         }
     }
 
-    /// For messages.
+    /// Returns a phrase by which a message names the piece of the body around a `cell`.
     pub(in crate::problem) fn describe_piece(&self, cell: Index) -> String {
         let name = self
             .layout
@@ -60,13 +72,16 @@ impl Problem {
         )
     }
 
-    /// Solids that touch only in an edge or a corner share its nodes, and so pass heat that they should not.
+    /// Returns a warning if solids touch only in an edge or a corner. They share the nodes there, and so pass heat that
+    /// they should not.
     pub(in crate::problem) fn corner_warning(&self) -> Option<String> {
-        let (grid, blocks) = (&self.grid, self.solid_blocks());
-        let pairs = blocks
-            .iter()
-            .enumerate()
-            .flat_map(|(number, one)| blocks[..number].iter().map(move |other| (*one, *other)));
+        let grid = &self.grid;
+        let blocks = self.solid_blocks();
+        let pairs = blocks.iter().enumerate().flat_map(|(number, &one)| {
+            let near = blocks.numbered_meeting(one.grown(1, grid.cells()));
+            let earlier = near.take_while(move |(other, _)| *other < number);
+            earlier.map(move |(_, &other)| (one, other))
+        });
         let shared = pairs.filter(|(one, other)| {
             grid.nodes_of(*one).meets(grid.nodes_of(*other)) && self.joint(*one, *other).is_none()
         });

@@ -1,6 +1,11 @@
-//! Where the materials, the voids and the contacts lie.
+//! The places of the materials, the voids and the contacts.
+//!
+//! A contact doubles a grid line, and the cell between the two copies is called *thin*.
 
-use crate::grid::{Axis, Block, Grid, Index};
+use std::rc::Rc;
+
+use crate::grid::{Axis, Block, BlockList, Grid, Index, Located};
+use crate::problem::measured::Measured;
 
 /// A named box of cells. Later ones cover earlier ones.
 #[derive(Clone)]
@@ -13,29 +18,45 @@ pub struct Material {
 /// A rectangle in which two materials touch.
 #[derive(Clone)]
 pub struct Contact {
-    /// Thin along `axis`.
+    /// The thin cells that stand for the contact, in one layer across `axis`.
     pub cells: Block,
     pub axis: usize,
     pub resistance: f64,
 }
 
+impl Located for Material {
+    fn block(&self) -> Block {
+        self.cells
+    }
+}
+
+impl Located for Contact {
+    fn block(&self) -> Block {
+        self.cells
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Layout {
-    pub materials: Vec<Material>,
-    /// Disjoint blocks, each with the number of its material. A thin cell beside a void is one too.
-    pub voids: Vec<(usize, Block)>,
-    /// Later ones cover earlier ones.
-    pub contacts: Vec<Contact>,
+    pub materials: BlockList<Material>,
+    /// The voids as disjoint blocks, each with the number of its material. A thin cell beside a void is void too.
+    pub voids: BlockList<(usize, Block)>,
+    /// The contacts, of which later ones cover earlier ones.
+    pub contacts: BlockList<Contact>,
+    /// The description of a measured body. If it is set, it gives the voids and the contacts, and the two lists above
+    /// are empty.
+    pub measured: Option<Rc<Measured>>,
 }
 
 impl Layout {
-    /// Doubles the lines of the `grid` that contacts lie on. All cells are given as plain ones; a contact's are
-    /// those above it.
-    pub fn new(grid: &mut Grid, mut materials: Vec<Material>, mut contacts: Vec<Contact>) -> Self {
-        let visible = pieces(
-            materials.iter().map(|material| material.cells),
-            grid.cells(),
-        );
+    /// Doubles the lines of the `grid` that contacts lie on. The arguments use plain cell indices, those from before
+    /// the doubling. A contact is given by the cells just above it.
+    pub fn new(
+        grid: &mut Grid,
+        mut materials: BlockList<Material>,
+        mut contacts: Vec<Contact>,
+    ) -> Self {
+        let visible = materials.pieces(grid.cells(), []);
         for (axis, along) in grid.axes.iter_mut().enumerate() {
             let across = contacts.iter().filter(|contact| contact.axis == axis);
             let lines = std::collections::BTreeSet::from_iter(
@@ -43,15 +64,16 @@ impl Layout {
             );
             along.double(&Vec::from_iter(lines));
         }
-        let mut voids = Vec::<(usize, Block)>::new();
-        for (number, cells) in visible
+        let widened = visible
             .into_iter()
             .filter(|(number, _)| materials[*number].is_void)
-        {
-            let cells = grid.mapped(grid.mapped(cells, Axis::spread), Axis::widened);
-            let own = cells.minus(voids.iter().map(|(_, other)| *other));
-            voids.extend(own.into_iter().map(|cells| (number, cells)));
-        }
+            .map(|(number, cells)| {
+                (
+                    number,
+                    grid.mapped(grid.mapped(cells, Axis::spread), Axis::widened),
+                )
+            });
+        let voids = made_disjoint(&widened.collect());
         for material in &mut materials {
             material.cells = grid.mapped(material.cells, Axis::spread);
         }
@@ -63,7 +85,24 @@ impl Layout {
         Self {
             materials,
             voids,
-            contacts,
+            contacts: contacts.into(),
+            measured: None,
+        }
+    }
+
+    pub fn of_measured(materials: BlockList<Material>, body: Measured) -> Self {
+        Self {
+            materials,
+            measured: Some(Rc::new(body)),
+            ..Self::default()
+        }
+    }
+
+    /// Whether the body has voids. In a measured body, that is whether any material is a void.
+    pub fn has_voids(&self) -> bool {
+        match self.measured {
+            Some(_) => self.materials.iter().any(|material| material.is_void),
+            None => !self.voids.is_empty(),
         }
     }
 
@@ -75,39 +114,38 @@ impl Layout {
         self.voids.iter().map(|(_, cells)| *cells)
     }
 
-    /// The solid ones among these cells.
+    /// Returns the parts of the voids that lie in these cells.
+    pub fn voids_in(&self, cells: Block) -> impl Iterator<Item = Block> {
+        let voids = self.voids.meeting(cells);
+        voids.map(move |(_, void)| void.intersection(cells))
+    }
+
+    /// Returns the solid parts of these `cells`, as blocks.
     pub fn solid(&self, cells: Block) -> Vec<Block> {
-        cells.minus(self.void_cells())
+        cells.minus(self.voids_in(cells))
     }
 
     pub fn is_solid(&self, cell: Index) -> bool {
-        !self.void_cells().any(|void| void.contains(cell))
+        !self.voids.any_meets(Block::at(cell))
     }
 
-    /// The number of the material that holds in a cell; `None` where only `[equation]` does.
+    /// Returns the number of the material that holds in a cell, or `None` where only `[equation]` does.
     pub fn material_at(&self, cell: Index) -> Option<usize> {
-        self.materials
-            .iter()
-            .rposition(|material| material.cells.contains(cell))
+        self.materials.tree().last_covering(Block::at(cell))
     }
 }
 
-/// What stays visible of these boxes within `cells`, each covering those before it: disjoint blocks, with
-/// the number of the box that each is of.
-pub fn pieces(boxes: impl Iterator<Item = Block>, cells: Block) -> Vec<(usize, Block)> {
-    let mut pieces: Vec<(usize, Block)> = Vec::new();
-    for (number, cover) in boxes
-        .map(|block| block.intersection(cells))
-        .enumerate()
-        .filter(|(_, cover)| !cover.is_empty())
-    {
-        let hit: Vec<_> = pieces
-            .extract_if(.., |(_, piece)| !piece.intersection(cover).is_empty())
-            .collect();
-        for (owner, piece) in hit {
-            pieces.extend(piece.around(cover).map(|rest| (owner, rest)));
-        }
-        pieces.push((number, cover));
+/// Gives the cells that several `voids` share to the first of them.
+fn made_disjoint(voids: &BlockList<(usize, Block)>) -> BlockList<(usize, Block)> {
+    let mut owned: Vec<Vec<Block>> = Vec::new();
+    for (_, cells) in voids {
+        let earlier = voids
+            .numbered_meeting(*cells)
+            .filter_map(|(other, _)| owned.get(other));
+        owned.push(cells.minus(earlier.flatten().copied()));
     }
-    pieces
+    let numbered = voids.iter().zip(owned);
+    numbered
+        .flat_map(|(&(number, _), own)| own.into_iter().map(move |cells| (number, cells)))
+        .collect()
 }

@@ -2,62 +2,117 @@
 
 mod boundary;
 mod connectivity;
+mod exposure;
 mod layout;
 
 pub use boundary::{Boundary, Condition, External, Patch, Radiation, Surface};
-pub use layout::{Contact, Layout, Material, pieces};
+pub use layout::{Contact, Layout, Material};
 
 use super::equation::Problem;
+use super::measured::{CUT, Facet};
 use super::sampling::Region;
-use crate::grid::{Axis, Block, Index, Side};
+use crate::error::Result;
+use crate::grid::{Axis, Block, BlockList, Index, Side};
 
 impl Problem {
-    /// Whether it is a linear problem on a full Cartesian box in perfect contact, with one condition on each side.
+    /// Whether the problem is linear, on a full Cartesian box in perfect contact, with one condition on each side.
     pub fn is_plain(&self) -> bool {
         !self.needs_secants()
+            && self.measured().is_none()
             && self.layout.voids.is_empty()
             && self.layout.contacts.is_empty()
             && !self.grid.is_round()
             && self.boundary.patches.len() == 2 * self.grid.dimension
     }
 
-    /// `None` unless one holds on the whole of this side of the grid.
+    /// Returns the condition on a `side` of the grid, or `None` unless one condition holds on all of that side.
     pub fn condition_on(&self, side: Side) -> Option<&Condition> {
         let is_whole =
             |patch: &&Patch| patch.side == side && patch.cells == self.grid.cells().face(side);
         Some(&self.boundary.patches.iter().find(is_whole)?.condition)
     }
 
-    /// The value faces that fix their nodes one by one, since they do not all cover whole sides of the grid.
-    pub fn pinning_patches(&self) -> impl Iterator<Item = &Patch> {
-        let patches = self.boundary.patches.iter();
-        patches.filter(|patch| self.boundary.valued.is_empty() && patch.is_value())
+    /// Returns the value patches that pin some of these `nodes`. Nodes are *pinned*, or fixed one by one, if the value
+    /// faces do not all cover whole sides of the grid. A measured body has its `pinning_facets` instead.
+    pub fn pinning_patches(&self, nodes: Block) -> impl Iterator<Item = &Patch> {
+        let near = self
+            .boundary
+            .patches
+            .meeting(nodes.grown(1, self.grid.cells()));
+        near.filter(move |patch| {
+            patch.behind.is_none()
+                && self.is_pinning(patch)
+                && patch.region().nodes(&self.grid).meets(nodes)
+        })
     }
 
-    /// Whether some nodes of `unknowns` are none after all: they touch no solid, or are pinned.
+    /// Calls `visit` with the patch and the facet, for each facet of a measured body that fixes a node of these
+    /// `cells`.
+    pub fn pinning_facets<'a>(
+        &'a self,
+        cells: Block,
+        mut visit: impl FnMut(&'a Patch, &Facet),
+    ) -> Result<()> {
+        let patches = &self.boundary.patches;
+        if !patches.iter().any(|patch| self.is_pinning(patch)) {
+            return Ok(());
+        }
+        let nodes = self.grid.nodes_of(cells);
+        if let Some(measures) = self.measures(cells.grown(1, self.grid.cells()))? {
+            measures.visit_facets(&self.boundary, Patch::is_value, |patch, facet| {
+                if facet.depth <= 0.0 && nodes.contains(facet.node) {
+                    visit(&patches[patch], facet);
+                }
+            });
+        }
+        Ok(())
+    }
+
+    fn is_pinning(&self, patch: &Patch) -> bool {
+        self.boundary.valued.is_empty() && patch.is_value()
+    }
+
+    /// Whether some nodes that `unknowns` lists are not solved for, because they touch no solid or are pinned.
     pub fn has_inactive_nodes(&self) -> bool {
-        !self.layout.voids.is_empty() || self.pinning_patches().next().is_some()
+        self.layout.has_voids()
+            || self
+                .boundary
+                .patches
+                .iter()
+                .any(|patch| self.is_pinning(patch))
     }
 
-    /// The corners of these cells that touch no solid one among them.
+    /// Returns the corners of these `cells` that touch no solid cell among them.
     pub fn void_nodes(&self, cells: Block) -> Vec<Block> {
+        if self.measured().is_some() {
+            // An image that cannot be read is ignored here, since the assembly of these cells reports it.
+            let measures = self
+                .layout
+                .has_voids()
+                .then(|| self.measures(cells).ok()?)
+                .flatten();
+            return measures.map_or(Vec::new(), |measures| measures.void_nodes());
+        }
         let solids = self.layout.solid(cells).into_iter();
         self.grid
             .nodes_of(cells)
             .minus(solids.map(|solid| self.grid.nodes_of(solid)))
     }
 
-    /// Those, and the pinned ones. The blocks may overlap.
+    /// Returns the void nodes and the pinned nodes of these `cells`. The blocks may overlap.
     pub fn inactive_nodes(&self, cells: Block) -> Vec<Block> {
-        let pinned = self.pinning_patches().map(|patch| {
-            patch
-                .region()
-                .nodes(&self.grid)
-                .intersection(self.grid.nodes_of(cells))
-        });
-        pinned
-            .filter(|nodes| !nodes.is_empty())
-            .chain(self.void_nodes(cells))
+        [self.pinned_nodes(cells), self.void_nodes(cells)].concat()
+    }
+
+    /// Returns the corners of these cells that a value fixes one by one. The blocks may overlap.
+    pub fn pinned_nodes(&self, cells: Block) -> Vec<Block> {
+        let nodes = self.grid.nodes_of(cells);
+        let mut of_facets = Vec::new();
+        // An error is ignored here, since the assembly of these cells reports it too.
+        let _ = self.pinning_facets(cells, |_, facet| of_facets.push(Block::at(facet.node)));
+        self.pinning_patches(nodes)
+            .map(|patch| patch.region().nodes(&self.grid).intersection(nodes))
+            .chain(of_facets)
             .collect()
     }
 
@@ -65,18 +120,21 @@ impl Problem {
     pub fn is_regular(&self, cells: Block) -> bool {
         let inner = self.grid.inner_sides(cells);
         let is_partial = |patch: &Patch| {
-            patch.cells.meets(cells)
-                && !patch.is_insulated()
+            !patch.is_insulated()
                 && (inner.contains(patch.side)
                     || patch.cells.intersection(cells) != cells.face(patch.side))
         };
-        !self.layout.voids.iter().any(|(_, void)| void.meets(cells))
+        self.measured().is_none()
+            && !self.layout.voids.any_meets(cells)
             && self.inactive_nodes(cells).is_empty()
-            && !self.boundary.patches.iter().any(is_partial)
+            && !self.boundary.patches.meeting(cells).any(is_partial)
     }
 
-    /// A solid cell that holds a point within the grid; of two, the upper one.
+    /// Returns a solid cell that holds a `point` within the grid. If the point lies between two, it is the upper one.
     pub fn cell_at(&self, point: [f64; 3]) -> Option<Index> {
+        if let Some(shapes) = self.shapes() {
+            return shapes.probe(point).map(|(cell, _)| cell);
+        }
         let candidates = [0, 1, 2].map(|axis| {
             let along = &self.grid.axes[axis];
             let (cell, fraction) = along.locate(point[axis]);
@@ -91,18 +149,39 @@ impl Problem {
         let cells = Block::of_shape([2; 3])
             .indices()
             .map(|choice| [0, 1, 2].map(|axis| candidates[axis][choice[axis]]));
-        cells.into_iter().find(|&cell| self.layout.is_solid(cell))
+        cells
+            .into_iter()
+            .find(|&cell| match self.measures(Block::at(cell)) {
+                Ok(Some(measures)) => measures.has_solid(cell) || measures.is_left_out(cell),
+                _ => self.layout.is_solid(cell),
+            })
     }
 
-    /// The solid materials and then the surfaces, whose least, mean and greatest values are reported.
+    /// Returns the number of the material that holds in a whole cell, or `None` where only `[equation]` does.
+    pub fn material_at(&self, cell: Index) -> Option<usize> {
+        match self.measures(Block::at(cell)) {
+            Ok(Some(measures)) if measures.fill.at(cell) != CUT => {
+                measures.fill.material(measures.fill.at(cell))
+            }
+            _ => self.layout.material_at(cell),
+        }
+    }
+
+    /// Returns the number of *parts*, whose least, mean and greatest values are reported. The parts are the solid
+    /// materials and then the surfaces.
     pub fn parts(&self) -> usize {
         self.layout.solids().count() + self.boundary.surfaces.len()
     }
 
-    /// What of them lies in these cells, each piece with the number of its part.
+    /// Returns the pieces of the parts that lie in these `cells`, each with the number of its part.
     pub fn pieces_of_parts(&self, cells: Block) -> Vec<(usize, Region)> {
         let (layout, mut all) = (&self.layout, Vec::new());
-        for (number, piece) in pieces(layout.solids().map(|material| material.cells), cells) {
+        let solids = BlockList::from_iter(
+            layout
+                .solids()
+                .map(|material| material.cells.intersection(cells)),
+        );
+        for (number, piece) in solids.pieces(cells, []) {
             // The nodes of a thin cell may be another material's.
             let solids = layout
                 .solid(piece)
@@ -114,13 +193,8 @@ impl Problem {
                     .map(|solid| (number, Region::of_cells(solid))),
             );
         }
-        let first = layout.solids().count();
-        for patch in self
-            .boundary
-            .patches
-            .iter()
-            .filter(|patch| patch.cells.meets(cells))
-        {
+        let first = solids.len();
+        for patch in self.boundary.patches.meeting(cells) {
             let region = Region::of_face(patch.cells.intersection(cells), patch.side);
             all.extend(
                 self.boundary.groups[patch.group]

@@ -1,12 +1,12 @@
 //! The faces and sources of a nonlinear problem, as heat inputs.
 
-use super::heat_input::{Drive, HeatInput};
+use super::heat_input::{Drive, HeatInput, Place};
 use crate::formula::{Formula, centre};
 use crate::problem::sampling::Region;
 use crate::problem::{Condition, Patch, Problem, Quantity};
 
-/// In W / (m^2 K^4).
-pub(super) const STEFAN_BOLTZMANN: f64 = 5.670_374_419e-8;
+/// The Stefan-Boltzmann constant, in W / (m^2 K^4).
+pub const STEFAN_BOLTZMANN: f64 = 5.670_374_419e-8;
 
 impl Problem {
     pub(super) fn collect_heat_inputs(&self) -> Vec<HeatInput> {
@@ -15,6 +15,7 @@ impl Problem {
             let quantity =
                 Some(&source.layers[layer].1).filter(|quantity| quantity.law.is_some())?;
             let mut input = HeatInput {
+                place: Place::Source(layer),
                 region: Region::of_cells(cells),
                 group: None,
                 terms: Vec::new(),
@@ -27,19 +28,23 @@ impl Problem {
             .boundary
             .patches
             .iter()
-            .filter(|patch| !patch.is_value() && !patch.is_insulated());
+            .enumerate()
+            .filter(|(_, patch)| {
+                !patch.is_insulated() && (!patch.is_value() || self.measured().is_some())
+            });
         let sources = source
             .pieces(self.grid.cells())
             .into_iter()
             .filter_map(of_source);
         natural
-            .map(|patch| self.heat_input_on(patch))
+            .map(|(number, patch)| self.heat_input_on(number, patch))
             .chain(sources)
             .collect()
     }
 
-    /// A temperature that varies is taken as a level and the rest. That keeps a uniform one exact.
-    fn heat_input_on(&self, patch: &Patch) -> HeatInput {
+    /// Returns the heat input of the patch with this `number`. An ambient or radiant temperature that varies is split
+    /// into a constant level and the rest, which keeps a uniform one exact.
+    fn heat_input_on(&self, number: usize, patch: &Patch) -> HeatInput {
         let (condition, region, one) = (&patch.condition, patch.region(), Formula::constant(1.0));
         let given = condition
             .quantities()
@@ -47,6 +52,7 @@ impl Problem {
             .map(|(_, quantity)| quantity.clone())
             .collect();
         let mut input = HeatInput {
+            place: Place::Patch(number),
             region,
             group: Some(patch.group),
             terms: Vec::new(),

@@ -8,17 +8,18 @@ use pulp::{Arch, Simd, WithSimd};
 use super::curve::Curve;
 use super::piece::{COEFFICIENTS, Piece};
 
-/// Values that are taken together. They share the search for their pieces.
+/// The number of values that are evaluated together. They share the search for their pieces.
 const CHUNK: usize = 64;
-/// So many pieces are passed one by one, before a search.
+/// The most pieces that the cursor passes one by one before it searches.
 const NEAR: usize = 6;
 
 type Chunk = [f64; CHUNK];
 
+/// An evaluator of a curve that remembers the last piece, and looks there first for the next value.
 pub struct Cursor<'a> {
     curve: &'a Curve,
     pieces: Rc<VecDeque<Piece>>,
-    /// Of the last piece that was asked for.
+    /// The index of the last piece that was asked for.
     place: usize,
 }
 
@@ -33,13 +34,13 @@ impl Curve {
 }
 
 impl Cursor<'_> {
-    /// `[integral, value]`.
+    /// Returns the curve's `[integral, value]` at `u`.
     #[inline(always)]
     pub fn at(&mut self, u: f64) -> [f64; 2] {
         self.seek(u).at::<COEFFICIENTS>(u)
     }
 
-    /// The piece that holds `u`.
+    /// Moves to the piece that holds `u`, and returns it.
     #[inline(always)]
     fn seek(&mut self, u: f64) -> &Piece {
         let mut steps = 0;
@@ -61,7 +62,7 @@ impl Cursor<'_> {
     #[cold]
     #[inline(never)]
     fn search(&mut self, u: f64) {
-        // While it holds them, the curve would have to copy its pieces to add one.
+        // The cursor lets go of the shared pieces first, or the curve would have to copy them to add one.
         self.pieces = Rc::default();
         self.place = self.curve.place_of(u);
         self.pieces = self.curve.pieces();
@@ -87,7 +88,8 @@ impl Cursor<'_> {
         values[..us.len()].copy_from_slice(&own_values[..us.len()]);
     }
 
-    /// As `limit`, for each step from `values` to `targets`; `rest` is given its place. Says whether any target has changed.
+    /// Applies `limit` to each step from `values` to `targets`. `rest` is called with the step's index. Returns whether
+    /// any target has changed.
     pub fn limit_all(
         &mut self,
         values: &[f64],
@@ -108,8 +110,9 @@ impl Cursor<'_> {
         is_limited
     }
 
-    /// Cuts short a Newton step that runs into a steeper part: to where `integral + rest * u` has changed by as
-    /// much as the step expects. So no peak is stepped over.
+    /// Returns the end of a Newton step, cut short if the step runs into a steeper part of the curve. It then ends
+    /// where `integral + rest * u` has changed by as much as the step's linearisation expects. So no peak is stepped
+    /// over.
     #[inline(always)]
     pub fn limit(&mut self, from: f64, to: f64, rest: impl Fn() -> f64) -> f64 {
         if self.seek(from).holds(to) {
@@ -151,7 +154,7 @@ fn registers<S: Simd>(chunk: &Chunk) -> &[S::f64s] {
     S::as_simd_f64s(chunk).0
 }
 
-/// The least and the greatest.
+/// Returns the least of the `lows` and the greatest of the `highs`.
 #[inline(always)]
 fn range<S: Simd>(simd: S, lows: &[S::f64s], highs: &[S::f64s]) -> [f64; 2] {
     let (mut least, mut most) = (lows[0], highs[0]);
@@ -164,7 +167,7 @@ fn range<S: Simd>(simd: S, lows: &[S::f64s], highs: &[S::f64s]) -> [f64; 2] {
     [simd.reduce_min_f64s(least), simd.reduce_max_f64s(most)]
 }
 
-/// The least of the `lows` whose `highs` reach the `border`.
+/// Returns the least of those `lows` whose `highs` reach the `border`.
 #[inline(always)]
 fn least_reaching<S: Simd>(simd: S, lows: &[S::f64s], highs: &[S::f64s], border: f64) -> f64 {
     let mut least = simd.splat_f64s(f64::INFINITY);
@@ -175,7 +178,8 @@ fn least_reaching<S: Simd>(simd: S, lows: &[S::f64s], highs: &[S::f64s], border:
     simd.reduce_min_f64s(least)
 }
 
-/// Each piece that holds a value of a chunk is evaluated at all of them, from the lowest piece up.
+/// The kernel of `Cursor::fill`. Each piece that holds any value of a chunk is evaluated at all its values, from the
+/// lowest piece up, and each value keeps the result of its own piece.
 struct Fill<'a, 'c> {
     cursor: &'a mut Cursor<'c>,
     us: &'a [Chunk],
@@ -207,7 +211,7 @@ impl WithSimd for Fill<'_, '_> {
                 |n, found| [integrals[n], values[n]] = found,
             );
             let (mut border, lowest) = (piece.ends[1], cursor.place);
-            // No piece holds a value that has overflowed.
+            // The loop is bounded, since no piece holds a value that has overflowed.
             for _ in 1..CHUNK {
                 if most < border {
                     break;
@@ -226,13 +230,14 @@ impl WithSimd for Fill<'_, '_> {
                 );
                 border = piece.ends[1];
             }
-            // The next chunk is likely to start there. A new piece below it only makes that a worse guess.
+            // The next chunk is likely to start in the same lowest piece. If a piece has been added below since, the
+            // index is only a worse guess.
             cursor.place = lowest;
         }
     }
 }
 
-/// Counts the chunks of steps before the first in which one leaves its piece.
+/// A kernel that counts the leading chunks in which every step stays within one piece.
 struct ChunksWithinPieces<'a, 'c> {
     cursor: &'a mut Cursor<'c>,
     ends: [&'a [Chunk]; 2],
@@ -283,7 +288,7 @@ mod tests {
     use crate::numeric::instruction_sets;
     use crate::problem::nonlinear::Temperatures;
 
-    /// Its integral from 0 is `u + max(u - 2, 0)^2 / 2 + 9 max(u - 5, 0)`.
+    /// Returns a curve whose integral from 0 is `u + max(u - 2, 0)^2 / 2 + 9 max(u - 5, 0)`.
     fn bent_and_stepped() -> Curve {
         let formula = Formula::parse("1 + max(u - 2, 0) + if(u < 5, 0, 9)").unwrap();
         Curve::new(
@@ -332,7 +337,7 @@ mod tests {
         let mut targets = Vec::from_iter(values.iter().map(|value| value + 1e-3));
         let free = targets.clone();
         assert!(!curve.cursor().limit_all(&values, &mut targets, &|_| 0.0));
-        // One in a chunk, and one after the last.
+        // One long step lies in a whole chunk, and one in the remainder after it.
         (targets[39], targets[67]) = (6.5, 6.5);
         assert!(curve.cursor().limit_all(&values, &mut targets, &|_| 0.0));
         for (place, (target, free)) in targets.iter().zip(&free).enumerate() {

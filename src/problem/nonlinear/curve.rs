@@ -11,28 +11,29 @@ use super::piece::{COEFFICIENTS, Piece};
 use super::temperatures::Temperatures;
 use crate::formula::{Formula, TIME, VALUE};
 
-/// Of a piece, relative to the function.
+/// The error that a piece may have, relative to the function's value.
 const ACCURACY: f64 = 1e-9;
 /// The largest share of the function that may hide between the samples, going by interval arithmetic.
 const HIDDEN: f64 = 1e-4;
 /// Within a piece the function changes by at most this factor, so a Newton step is safe there.
 const VARIATION: f64 = 2.0;
-/// Relative to the typical value. The function is kept within it, and its reciprocal.
+/// The largest value of the function, relative to the typical one. The function is clamped between this and its
+/// reciprocal.
 const LARGEST: f64 = 1e12;
-/// On either side. Beyond them it counts as not valid.
+/// The most pieces on either side of the anchor. Beyond them the function counts as not valid.
 const MAX_PIECES: usize = 1 << 16;
 
 pub struct Curve {
-    /// With `t` for `u`, so that it can be enclosed.
+    /// The function, with `t` in place of `u`, since enclosures cannot take `u`.
     formula: Formula,
-    /// Where the integral is zero, and the first width that is tried.
+    /// The value of `u` at which the integral is zero. `scale` is the first width that is tried for a piece.
     anchor: f64,
     scale: f64,
     pieces: RefCell<Rc<VecDeque<Piece>>>,
 }
 
 impl Curve {
-    /// Of a formula in `u` alone, which is about 1.
+    /// Returns the curve of a `formula` in `u` alone, whose values are about 1.
     pub fn new(formula: &Formula, Temperatures { low, scale, .. }: Temperatures) -> Self {
         Self {
             formula: formula.substituted(VALUE, &Formula::variable(TIME)),
@@ -43,7 +44,7 @@ impl Curve {
         }
     }
 
-    /// Its integral is the melted fraction.
+    /// Returns the curve whose integral is the melted fraction.
     pub fn of_melting([solidus, liquidus]: [f64; 2]) -> Self {
         let mut pieces = [
             Piece::level(solidus, f64::NEG_INFINITY, Some(0.0)),
@@ -59,7 +60,7 @@ impl Curve {
         }
     }
 
-    /// A `u` from `low` to `high` at which the formula is not positive and finite.
+    /// Returns a `u` from `low` to `high` at which the formula is not positive and finite, if there is one.
     fn invalid_within(&self, [low, high]: [f64; 2]) -> Option<f64> {
         let ends = [low, high].map(|end| {
             let place = self.place_of(end);
@@ -76,7 +77,8 @@ impl Curve {
         at_end.or(between.map(|piece| piece.ends[0].midpoint(piece.ends[1])))
     }
 
-    /// As `invalid_within`, but the formula may vanish within the `slack` of an end, as `1 - u` does on a face held at 1.
+    /// Works like `invalid_within`, but lets the formula vanish within the `slack` of an end, as `1 - u` does on a face
+    /// held at 1.
     pub fn invalid_inside(&self, [low, high]: [f64; 2], slack: f64) -> Option<f64> {
         let invalid = self.invalid_within([low, high])?;
         let is_valid = |range: [f64; 2]| self.invalid_within(range).is_none();
@@ -88,7 +90,7 @@ impl Curve {
         (!is_only_at_ends).then_some(invalid)
     }
 
-    /// Those that have been fitted so far.
+    /// Returns the pieces that have been fitted so far.
     pub(super) fn pieces(&self) -> Rc<VecDeque<Piece>> {
         self.pieces.borrow().clone()
     }
@@ -133,7 +135,8 @@ impl Curve {
         }
     }
 
-    /// The widest from `start` in a `direction`, as far as bisection finds it. It has so many before it.
+    /// Returns the widest piece that fits from `start` in a `direction`, as far as bisection finds it. `number` counts
+    /// the pieces that this side of the anchor already has.
     fn next_piece(&self, start: f64, direction: f64, number: usize) -> Piece {
         let widest = self.scale.max((start - self.anchor).abs());
         let least = 1e-13 * self.scale.max(start.abs());
@@ -172,7 +175,9 @@ impl Curve {
         (value > 0.0 && value.is_finite()).then(|| value.clamp(LARGEST.recip(), LARGEST))
     }
 
-    /// Through every other one of some Chebyshev points, if it meets the rest.
+    /// Fits a piece from `start` to `end`, on Chebyshev points: a line through the outer two, or else a polynomial
+    /// through every other point. Returns `None` unless the fit meets all the points, and the function varies little
+    /// and hides nothing between them.
     fn fit(&self, start: f64, end: f64) -> Option<Piece> {
         const LAST: usize = 2 * (COEFFICIENTS - 1);
         let points: [f64; LAST + 1] = std::array::from_fn(|number| {
@@ -212,7 +217,7 @@ impl Curve {
     }
 }
 
-/// The coefficients of the polynomial through some points, by divided differences.
+/// Returns the coefficients of the polynomial through some points, by divided differences.
 fn interpolate(mut points: Vec<[f64; 2]>) -> [f64; COEFFICIENTS] {
     for order in 1..points.len() {
         for i in (order..points.len()).rev() {

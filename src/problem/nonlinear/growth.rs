@@ -9,14 +9,17 @@ use crate::formula::{Formula, TIME, VALUE};
 use crate::problem::sampling::{Region, Survey};
 use crate::problem::{Condition, Problem, Property, Quantity};
 
-/// The laws are sampled at so many even intervals around the case's temperatures.
+/// The number of equal intervals at which the laws are sampled around the case's temperatures.
 const EVEN_INTERVALS: usize = 1024;
-/// Further out, each sample's distance is a factor times that of the one before, up to a multiple of the scale.
+/// The spacing of the samples further out, as pairs of a factor and a reach. Each sample's distance is the factor times
+/// that of the one before, up to the reach times the temperatures' scale.
 const WIDENING: [[f64; 2]; 2] = [[1.01, 1e4], [2.0, 1e30]];
-/// A law that oscillates keeps so many turning points, the nearest ones.
+/// The most turning points that are kept of a law that oscillates. They are those nearest to the middle of the case's
+/// temperatures.
 const MOST_TURNING_POINTS: usize = 64;
 
-/// What decides which steady state a body reaches.
+/// The data that decide which steady state a body reaches.
+#[derive(Clone)]
 pub struct Approach {
     /// The body's own typical capacity, in whose place the steady problem has 1.
     pub capacity: Property,
@@ -24,7 +27,7 @@ pub struct Approach {
     pub turning_points: Option<Vec<f64>>,
 }
 
-/// `factor * law(u) * drive(u)`, where the factor and the drive lie between two extremes.
+/// A heat input of `factor * law(u) * drive(u)`, where the factor and the drive each lie between two extremes.
 #[derive(PartialEq)]
 struct Term {
     factors: [f64; 2],
@@ -59,7 +62,7 @@ impl Problem {
         may_grow.then_some(points)
     }
 
-    /// Returns the terms of each source and face that has a law, and those of like ones once.
+    /// Returns the terms of each source and face that has a law. Equal lists of terms appear only once.
     fn distinct_inputs(&self) -> Vec<Vec<Term>> {
         let source = &self.materials.source;
         let mut all = Vec::new();

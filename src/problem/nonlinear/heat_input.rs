@@ -8,14 +8,15 @@ use crate::formula::{Formula, TIME, VALUE};
 use crate::problem::Quantity;
 use crate::problem::sampling::Region;
 
+/// The factor of a heat term that drives convection or radiation. `None` stands for a factor of 1.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Drive {
     None,
-    /// `ambient - u`.
+    /// The drive of convection, `ambient - u`.
     Convection {
         ambient: f64,
     },
-    /// `(radiant - zero)^4 - (u - zero)^4`.
+    /// The drive of radiation, `(radiant - zero)^4 - (u - zero)^4`, where `zero` is absolute zero.
     Radiation {
         radiant: f64,
         zero: f64,
@@ -23,7 +24,8 @@ pub enum Drive {
 }
 
 impl Drive {
-    /// With its derivative. Below absolute zero, where only an iterate may lie, it goes on falling.
+    /// Returns the drive at `u`, and its derivative. Below absolute zero, where only an iterate may lie, the drive of
+    /// radiation still falls as `u` rises.
     #[inline(always)]
     pub fn at(self, u: f64) -> [f64; 2] {
         match self {
@@ -44,15 +46,28 @@ impl Drive {
     }
 }
 
+/// One product `factor(x, t) * law(x, t, u) * drive(u)`. A missing law stands for 1.
+#[derive(Clone)]
 pub struct HeatTerm {
     pub factor: Quantity,
     pub law: Option<Formula>,
     pub drive: Drive,
 }
 
+/// The patch or the source that a heat input belongs to, by its number.
+#[derive(Clone, Copy)]
+pub enum Place {
+    Patch(usize),
+    /// A layer of the source.
+    Source(usize),
+}
+
+/// The heat that one patch or one piece of a source gives, as a sum of terms.
+#[derive(Clone)]
 pub struct HeatInput {
+    pub place: Place,
     pub region: Region,
-    /// That of its faces; `None` for a source.
+    /// The group of its faces, or `None` for a source.
     pub group: Option<usize>,
     pub terms: Vec<HeatTerm>,
     /// The data that the terms are made of, as the case gives them.
@@ -60,19 +75,20 @@ pub struct HeatInput {
 }
 
 impl HeatInput {
-    /// Whether a formula of its own in `u` may make it give more heat as it gets warmer.
+    /// Whether any term has a law, a user's formula in `u`. Only such a term can give more heat as it gets warmer.
     pub fn has_law(&self) -> bool {
         self.terms.iter().any(|term| term.law.is_some())
     }
 
-    /// Whether a term with such a formula changes with time.
+    /// Whether a term with a law changes with time.
     pub fn has_law_in_time(&self) -> bool {
         self.terms.iter().any(|term| {
             (term.law.as_ref()).is_some_and(|law| law.uses(TIME) || !term.factor.is_steady())
         })
     }
 
-    /// The heat that it gives less per degree, within a `step` of the value `centre`.
+    /// Returns the effective transfer coefficient: the fall of the heat input per degree, as the central difference
+    /// between `centre - step` and `centre + step`.
     pub fn coefficient(&self, centre: f64, step: f64) -> Formula {
         let terms = self.terms.iter().filter_map(|term| {
             let law = term.law.clone().unwrap_or(Formula::constant(1.0));
@@ -86,7 +102,7 @@ impl HeatInput {
         terms.fold(Formula::constant(0.0), Formula::plus)
     }
 
-    /// `factor * law * drive` for each product in the `quantity`, times a `weight` without `u`.
+    /// Adds a term `factor * law * drive` for each product in the `quantity`, times a `weight` without `u`.
     pub(super) fn add(&mut self, quantity: &Quantity, weight: &Formula, drive: Drive) {
         for [factor, law] in quantity
             .given()
@@ -108,10 +124,12 @@ impl HeatInput {
     }
 }
 
+#[derive(Clone)]
 pub struct Nonlinearity {
     pub temperatures: Temperatures,
-    /// All faces without a value, and the sources that depend on `u`.
+    /// The heat inputs of the faces, and of the sources that depend on `u`. Only a measured body has its value faces
+    /// here, without terms.
     pub inputs: Vec<HeatInput>,
-    /// Only a steady problem has it.
+    /// The data that decide which steady state is reached. Only a steady problem has them.
     pub approach: Option<Approach>,
 }

@@ -9,11 +9,11 @@ use crate::formula::{Formula, TIME};
 use crate::grid::{Block, Grid, Site};
 
 pub struct Law {
-    /// As the case gives it.
+    /// The formula as the case gives it.
     pub formula: Formula,
-    /// The same over the typical value.
+    /// The formula divided by the typical value.
     relative: Formula,
-    /// Of `relative`, if that depends on `u` alone.
+    /// The fitted curve of `relative`, if that depends on `u` alone.
     curve: OnceCell<Rc<Curve>>,
 }
 
@@ -33,8 +33,13 @@ impl Law {
         }
     }
 
-    /// The `cells`, in slices that have one curve each at the time `t`.
-    pub(super) fn curves(
+    /// Returns one of the `cells` for each of their `curves`, in the same order.
+    pub fn positions(&self, cells: Block) -> Block {
+        positions(&self.relative, cells)
+    }
+
+    /// Splits the `cells` into slices that have one curve each at the time `t`, and returns them with their curves.
+    pub fn curves(
         &self,
         grid: &Grid,
         cells: Block,
@@ -64,7 +69,7 @@ impl Law {
     }
 }
 
-/// One of the `cells` for each position that the `law` tells apart.
+/// Returns a block with one of the `cells` for each position that the `law` tells apart.
 pub(super) fn positions(law: &Formula, cells: Block) -> Block {
     let unused = (0..3).filter(|&axis| !law.uses(axis));
     unused.fold(cells, |cells, axis| {

@@ -1,4 +1,4 @@
-//! What depends on the field: conductivities, capacities, latent heats, sources and faces.
+//! The data that depend on the temperature: conductivities, capacities, latent heats, sources and faces.
 
 mod collect;
 mod cursor;
@@ -11,14 +11,16 @@ mod suggested;
 mod temperatures;
 mod typical;
 
+pub use collect::STEFAN_BOLTZMANN;
 pub use curve::Curve;
 pub use growth::Approach;
-pub use heat_input::{HeatInput, HeatTerm, Nonlinearity};
+pub use heat_input::{HeatInput, HeatTerm, Nonlinearity, Place};
 pub use law::Law;
 pub use temperatures::Temperatures;
 
 use super::equation::Problem;
 use super::materials::Materials;
+use super::measured::StackNumber;
 use super::remarks::named;
 use crate::error::{Origin, Result};
 use crate::grid::{Axis, Block};
@@ -37,17 +39,19 @@ impl Problem {
         self.nonlinearity.as_ref().map_or(&[], |all| &all.inputs)
     }
 
-    /// Whether a source or a face has a formula of its own in `u`.
+    /// Whether a source or a face has a law, a user's formula in `u`.
     pub fn has_input_laws(&self) -> bool {
         self.heat_inputs().iter().any(HeatInput::has_law)
     }
 
-    /// Returns `None` unless the problem is nonlinear and steady.
+    /// Returns the data that decide which steady state is reached, or `None` unless the problem is nonlinear and
+    /// steady.
     pub fn approach(&self) -> Option<&Approach> {
         self.nonlinearity.as_ref()?.approach.as_ref()
     }
 
-    /// Returns the temperatures of a nonlinear steady problem, whose initial field says nothing of the size of its result.
+    /// Returns the temperatures of a nonlinear steady problem, whose initial field says nothing of the size of its
+    /// result.
     pub fn steady_temperatures(&self) -> Option<Temperatures> {
         let laws = self.nonlinearity.as_ref().filter(|_| self.is_steady_state);
         laws.map(|laws| laws.temperatures)
@@ -79,7 +83,8 @@ impl Problem {
         all.next().map(|quantity| &quantity.origin)
     }
 
-    /// Must follow the last change of its data.
+    /// Collects the heat inputs, widens the melting points, and takes the typical values of the laws. It must be called
+    /// after the last change to the problem's data.
     pub fn prepare_laws(&mut self) -> Result<()> {
         let is_nonlinear = self.first_nonlinear_key().is_some();
         if !is_nonlinear && self.materials.melting.is_empty() {
@@ -111,10 +116,31 @@ impl Problem {
         Ok(())
     }
 
-    /// Of a `field` on some `nodes`; NaN at those that touch no material with a latent heat.
+    /// Returns the melted fraction of a `field` on some `nodes`. It is NaN at the nodes that touch no material with a
+    /// latent heat.
     pub fn melted_fraction(&self, nodes: Block, field: &[f64]) -> Vec<f64> {
         let mut fractions = vec![f64::NAN; nodes.len()];
-        for melting in &self.materials.melting {
+        // The assembly of these cells reports any error.
+        if let Ok(Some(measures)) = self.measures(nodes.grown(1, self.grid.cells())) {
+            let all = &self.materials.melting;
+            let stacks = 0..measures.fill.stacks.len() as StackNumber;
+            let meltings = Vec::from_iter(
+                stacks.map(|stack| all.iter().find(|melting| measures.melts(melting, stack))),
+            );
+            measures.visit_volumes(|stack, _, offset, _| {
+                let node = measures.nodes.index(offset);
+                if let Some(melting) = meltings[usize::from(stack)].filter(|_| nodes.contains(node))
+                {
+                    fractions[nodes.offset(node)] = melting.fraction(field[nodes.offset(node)]);
+                }
+            });
+            return fractions;
+        }
+        for melting in self
+            .materials
+            .melting
+            .meeting(nodes.grown(1, self.grid.cells()))
+        {
             let cells = self.grid.mapped(melting.cells, Axis::trimmed);
             for node in nodes
                 .offsets_of(self.grid.nodes_of(cells).intersection(nodes))

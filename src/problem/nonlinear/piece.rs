@@ -2,18 +2,20 @@
 
 use pulp::Simd;
 
+/// The number of coefficients of a piece's polynomial, which is its degree plus one.
 pub const COEFFICIENTS: usize = 6;
 
 #[derive(Clone, Copy)]
 pub struct Piece {
-    /// It holds the first, and not the second.
+    /// The range of `u`, which includes its first end but not its second.
     pub ends: [f64; 2],
-    /// Both polynomials are in `u - origin`.
+    /// The origin of both polynomials, whose variable is `u - origin`.
     origin: f64,
     value: [f64; COEFFICIENTS],
     pub integral: [f64; COEFFICIENTS + 1],
     pub is_linear: bool,
-    /// The formula is not positive here, and 1 stands in for it. A field that gets there is an error.
+    /// Whether the formula is not positive and finite here, so that 1 stands in for it. A field that gets here is an
+    /// error.
     pub is_invalid: bool,
 }
 
@@ -47,7 +49,7 @@ impl Piece {
         (self.ends[0] <= u) & (u < self.ends[1])
     }
 
-    /// `[integral, value]`, from the first `N` coefficients.
+    /// Returns `[integral, value]` at `u`, from the first `N` coefficients.
     #[inline(always)]
     pub fn at<const N: usize>(&self, u: f64) -> [f64; 2] {
         let (distance, mut integral, mut value) =
@@ -59,7 +61,8 @@ impl Piece {
         [integral * distance + self.integral[0], value]
     }
 
-    /// As `at`, for each register of `us`. `take` is given its number.
+    /// Evaluates the piece like `at` for each SIMD register of `us`, and calls `take` with the register's index and the
+    /// result.
     #[inline(always)]
     pub fn for_each<S: Simd>(
         &self,

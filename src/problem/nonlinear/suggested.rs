@@ -41,12 +41,13 @@ impl Temperatures {
     }
 }
 
-/// At the middle and at two corners of the `region`, throughout the run.
+/// Samples a `quantity` at the middle and at two corners of the `region`, throughout the run. A file is sampled at the
+/// middle only.
 fn sample(problem: &Problem, quantity: &Quantity, region: Region) -> Vec<f64> {
     let Some(formula) = quantity.formula() else {
         let nodes = region.nodes(&problem.grid);
         let middle = Block::at([0, 1, 2].map(|axis| nodes.start[axis].midpoint(nodes.end[axis])));
-        // The run tells what is wrong with a file, if that node has a body.
+        // An error is ignored here. The run reports what is wrong with a file, if that node lies in the body.
         return Sampler::new(quantity, &problem.grid, Site::Node, middle)
             .at(0.0)
             .unwrap_or_default();
@@ -67,8 +68,9 @@ fn sample(problem: &Problem, quantity: &Quantity, region: Region) -> Vec<f64> {
 }
 
 impl Problem {
-    /// Returns the uniform temperature at which the `inputs` balance the sources, as the first one on the way from a
-    /// `start`. A value face takes heat too, so with one only a body that radiates has such a temperature.
+    /// Returns the uniform temperature at which the `inputs` balance the sources. If there are several, it is the first
+    /// on the way from `start`. A value face takes heat too, so a body with such a face gets a result only if it
+    /// radiates.
     pub(in crate::problem) fn balancing_temperature(
         &self,
         inputs: &[HeatInput],

@@ -1,12 +1,13 @@
 //! A range of temperatures. Typical values and first guesses are taken from it.
 
+/// The number of evenly spaced samples that are taken of a range of temperatures, or of the run's time.
 pub(super) const SAMPLES: usize = 9;
 
 #[derive(Clone, Copy)]
 pub struct Temperatures {
     pub low: f64,
     pub high: f64,
-    /// The largest magnitude among them, or 1.
+    /// The larger magnitude of `low` and `high`, or 1 if both are zero.
     pub scale: f64,
 }
 

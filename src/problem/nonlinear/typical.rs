@@ -11,11 +11,13 @@ use crate::grid::{Block, Grid};
 use crate::problem::sampling::Region;
 use crate::problem::{Data, Property, Quantity};
 
-/// A law that mixes `u` with the place gets a curve for each position. So many take a few seconds to fit.
+/// The most curves of one law. A law that mixes `u` with the place gets a curve for each position, and this many take a
+/// few seconds to fit.
 const MAX_CURVES: usize = 1 << 14;
 
 impl Property {
-    /// Disjoint blocks within `cells`, each with its quantity and, unless that is linear, its curve at the time `t`.
+    /// Returns disjoint blocks within `cells`, each with its quantity and, unless that is linear, its curve at the time
+    /// `t`.
     pub fn curves(
         &self,
         grid: &Grid,
@@ -40,7 +42,8 @@ impl Property {
 }
 
 impl Quantity {
-    /// The median over the `temperatures`, which a narrow peak does not move.
+    /// Splits a quantity with a law into a typical value and a relative law. The typical value is the median over the
+    /// `temperatures`, which a narrow peak does not move.
     pub(in crate::problem) fn take_typical_value(
         &mut self,
         grid: &Grid,

@@ -1,55 +1,102 @@
-//! A datum as its means over each node's share and over each step.
+//! A source or a flux, taken as its means over each node's share of the region and over each step.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::deposit::Deposit;
-use super::instants::Instant;
+use super::instants::{Instant, MovingShape};
 use super::region::Region;
+use super::rigid::{Position, RigidShapes};
 use super::shares::{Shares, accuracy};
 use super::survey::Survey;
 use crate::activity::Activity;
 use crate::formula::{Formula, TIME};
 use crate::grid::{Block, Coordinates, Grid, Scheme, TimeGrid};
 
-/// The means in time that are kept, since each iteration and each subdomain asks for them again.
+/// The most means in time that are cached. Each iteration and each subdomain asks for them again.
 const KEPT_MEANS: usize = 1 << 16;
-/// The instants of moving shapes that are kept, for the same reason. One takes a few kilobytes.
+/// The most instants of moving shapes that are cached, for the same reason. One takes a few kilobytes.
 const KEPT_INSTANTS: usize = 1 << 12;
+
+/// The factor on the density of the quadrature points for a spot that stands still. It is integrated only once, and so
+/// can afford more.
+const REFINEMENT_AT_REST: f64 = 2.0;
 
 /// The number of a term, and the bits of a span of time.
 type Key = (usize, [u64; 2]);
 
+/// The samples that stand for a moving term over a span of time.
+enum Samples {
+    Positions(Vec<Position>),
+    Instants(Vec<Instant>),
+}
+
+impl Samples {
+    fn count(&self) -> usize {
+        match self {
+            Self::Positions(positions) => positions.len(),
+            Self::Instants(instants) => instants.len(),
+        }
+    }
+}
+
 pub struct Factor {
-    /// In a round body, a shape includes the section, so that it is integrated as a Cartesian one is.
+    /// The factor's formula. In a round body, a shape includes the cross-section, so that it is integrated as a
+    /// Cartesian one is.
     pub formula: Formula,
     pub survey: Survey,
-    /// Such a shape without the section.
+    /// The shape without the cross-section, if the body is round.
     unweighted: Option<Formula>,
 }
 
 impl Factor {
-    /// What `survey.mean` comes to by its values at the nodes and the stages.
+    /// Returns the counterpart of `survey.mean` that the factor's values at the nodes and the stages give.
     pub fn point_mean(&self, grid: &Grid, region: Region, time: TimeGrid) -> f64 {
         self.survey
             .point_mean(&self.formula, self.unweighted.as_ref(), grid, region, time)
     }
 }
 
-/// The amplitude is a function of time. The shape is one of space, unless the datum does not separate.
+/// One product `amplitude * shape` of a datum. The amplitude is a function of time. The shape is a function of space,
+/// and of time too if the datum does not separate.
 pub struct Term {
     pub amplitude: Factor,
     pub shape: Factor,
+    /// The tables of a shape that keeps its profile while it moves. They are made when a load is first asked for.
+    rigid: OnceCell<Option<RigidShapes>>,
 }
 
 impl Term {
     pub fn moves(&self) -> bool {
         self.shape.formula.uses(TIME)
     }
+
+    /// Returns the tables of a `shape` that keeps its profile. A broad and smooth one gets none, since a few points
+    /// in each half cell integrate it, with an error that varies smoothly in time.
+    fn rigid(&self, shape: &MovingShape, grid: &Grid) -> Option<&RigidShapes> {
+        let tabulate = || {
+            let is_spot = !self.shape.survey.is_broad() || shape.may_jump();
+            is_spot.then(|| RigidShapes::new(shape, &self.amplitude.formula, grid))?
+        };
+        self.rigid.get_or_init(tabulate).as_ref()
+    }
+
+    /// Returns what stands for the term over a `span`, and whether that is sure to give its mean.
+    fn samples(&self, shape: &MovingShape, grid: &Grid, span: [f64; 2]) -> (Samples, bool) {
+        let amplitude = (&self.amplitude.formula, self.amplitude.survey.magnitude);
+        let rigid = self.rigid(shape, grid);
+        match rigid.and_then(|rigid| rigid.positions(shape, amplitude, grid, span)) {
+            Some((positions, is_sure)) => (Samples::Positions(positions), is_sure),
+            None => {
+                let (instants, is_sure) = shape.instants(amplitude, grid, span);
+                (Samples::Instants(instants), is_sure)
+            }
+        }
+    }
 }
 
-/// `offset + sum(amplitude * shape)`.
+/// A datum in the form `offset + sum(amplitude * shape)`, with the caches of its means.
 pub struct Averaging {
     pub terms: Vec<Term>,
     pub offset: f64,
@@ -57,7 +104,7 @@ pub struct Averaging {
     /// Whether every mean that this rank has taken has reached its accuracy.
     pub is_sure: Cell<bool>,
     means: RefCell<BTreeMap<Key, f64>>,
-    instants: RefCell<BTreeMap<Key, Rc<[Instant]>>>,
+    samples: RefCell<BTreeMap<Key, Rc<Samples>>>,
     kept_instants: Cell<usize>,
 }
 
@@ -72,11 +119,14 @@ impl Averaging {
         });
         // A spot that hops is a sum of spots that stand still, and is taken as one that moves.
         let moves = is_entangled || spots.count() > 1;
+        let is_switched = formula.uses(TIME);
+        let survey = |formula: &Formula| match moves && formula.varies_in_space() {
+            true => Survey::of_moving(formula, grid, region, time),
+            false => Survey::of_solid_spot(formula, is_switched, grid, region, time)
+                .unwrap_or_else(|| Survey::new(formula, grid, region, time)),
+        };
         let factor = |formula: Formula| Factor {
-            survey: match moves && formula.varies_in_space() {
-                true => Survey::of_moving(&formula, grid, region, time),
-                false => Survey::new(&formula, grid, region, time),
-            },
+            survey: survey(&formula),
             formula,
             unweighted: None,
         };
@@ -96,6 +146,7 @@ impl Averaging {
         let term = |amplitude, shape| Term {
             amplitude: factor(amplitude),
             shape: weighted(shape),
+            rigid: OnceCell::new(),
         };
         let terms = products
             .into_iter()
@@ -107,12 +158,12 @@ impl Averaging {
             region,
             is_sure: Cell::new(true),
             means: RefCell::default(),
-            instants: RefCell::default(),
+            samples: RefCell::default(),
             kept_instants: Cell::new(0),
         }
     }
 
-    /// Of the magnitude and of the value, over the region and the run. The first is an upper bound.
+    /// Returns the mean magnitude and the mean value, over the region and the run. The first is an upper bound.
     pub fn means(&self) -> [f64; 2] {
         let sum = |of: fn(&Survey) -> f64| {
             self.terms
@@ -153,8 +204,8 @@ impl Averaging {
             .unwrap_or_else(|| at_stage(time, stage, mean)[0])
     }
 
-    /// A term's shape, integrated over each node's share of the cells `part`, of which `mask` may leave some out.
-    /// The shape must not move.
+    /// Returns a term's shape, integrated over each node's share of the cells `part`, of which `mask` may leave some
+    /// out. The shape must not move.
     pub fn shape(&self, term: usize, grid: &Grid, (part, mask): (Block, &[f64])) -> Vec<f64> {
         let Factor {
             formula, survey, ..
@@ -164,7 +215,8 @@ impl Averaging {
                 shape,
                 grid,
                 part,
-                mask,
+                mask: if mask.contains(&0.0) { mask } else { &[] },
+                refinement: REFINEMENT_AT_REST,
             };
             let instant = shape.instant(0.0, 1.0);
             self.is_sure.update(|so_far| so_far && instant.is_sure());
@@ -184,7 +236,7 @@ impl Averaging {
         .loads()
     }
 
-    /// Returns the loads that the terms which move put on the same shares at a `stage`.
+    /// Returns the loads that the moving terms put on each node's share of the cells `part` at a `stage`.
     pub fn moving_loads(
         &self,
         grid: &Grid,
@@ -204,45 +256,54 @@ impl Averaging {
                 let (Some(shape), true) = (&term.shape.survey.moving, term.moves()) else {
                     continue;
                 };
-                let instants = self.kept((number, span.map(f64::to_bits)), || {
-                    let amplitude = (&term.amplitude.formula, term.amplitude.survey.magnitude);
-                    shape.instants(amplitude, grid, span)
-                });
-                let deposit = Deposit {
-                    shape,
-                    grid,
-                    part,
-                    mask,
-                };
-                deposit.add(&instants, &mut loads);
+                let key = (number, span.map(f64::to_bits));
+                match &*self.kept(key, || term.samples(shape, grid, span)) {
+                    Samples::Positions(positions) => {
+                        if let Some(rigid) = term.rigid(shape, grid) {
+                            rigid.deposit(positions, grid, region, mask, &mut loads);
+                        }
+                    }
+                    Samples::Instants(instants) => {
+                        let deposit = Deposit {
+                            shape,
+                            grid,
+                            part,
+                            mask,
+                            refinement: 1.0,
+                        };
+                        deposit.add(instants, &mut loads);
+                    }
+                }
             }
             loads
         };
         at_stage(time, stage, mean)
     }
 
-    /// Returns the instants that are kept under a `key`, or else those that `find` gives.
-    fn kept(&self, key: Key, find: impl Fn() -> (Vec<Instant>, bool)) -> Rc<[Instant]> {
-        let mut kept = self.instants.borrow_mut();
-        if let Some(instants) = kept.get(&key) {
-            return instants.clone();
+    /// Returns the samples that are kept under a `key`, or else those that `find` gives.
+    fn kept(&self, key: Key, find: impl Fn() -> (Samples, bool)) -> Rc<Samples> {
+        let mut kept = self.samples.borrow_mut();
+        if let Some(samples) = kept.get(&key) {
+            return samples.clone();
         }
-        let (instants, is_sure) = find();
+        let (samples, is_sure) = find();
         self.is_sure.update(|so_far| so_far && is_sure);
         if self.kept_instants.get() >= KEPT_INSTANTS {
             kept.clear();
             self.kept_instants.set(0);
         }
         self.kept_instants
-            .update(|count| count + instants.len() + 1);
-        kept.entry(key).or_insert(instants.into()).clone()
+            .update(|count| count + samples.count() + 1);
+        kept.entry(key).or_insert(samples.into()).clone()
     }
 }
 
-/// What a stage takes, given the `mean` over a span of time. The stages' weights give the step its exact total.
+/// Returns the values for a `stage`, given a function for the `mean` over a span of time. With the stages' weights,
+/// these values give the step its exact total.
 ///
-/// SDIRK2 keeps its order if the second stage has the value at the step's end, up to second order. That is
-/// extrapolated from the two halves, but kept between the later half and the end itself, so a pulse keeps its sign.
+/// SDIRK2 keeps its order if the second stage has the value at the step's end, up to second order. That value is
+/// extrapolated from the step's two halves, but kept between the later half's mean and the value at the end itself, so
+/// a pulse keeps its sign.
 fn at_stage(time: TimeGrid, stage: usize, mean: impl Fn([f64; 2]) -> Vec<f64>) -> Vec<f64> {
     let step = stage / time.scheme.stages();
     let (from, to) = (time.time(step), time.time(step + 1));

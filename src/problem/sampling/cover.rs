@@ -4,9 +4,15 @@
 //! Samples tell whether the points follow it. The boxes do not depend on the grid or its cuts.
 
 use crate::formula::{Bound, Cuboid, Enclosure, Formula, TIME, centre};
+use crate::numeric::sum_abs;
 
 /// A slab is cut off a box if the factor varies there by this share of what it does in the box.
 const FLAT: f64 = 1e-6;
+/// A slab's thickness is found to this share of what is left of the box, and more closely if it ends at a sharp edge.
+const PRECISION: f64 = 0.03;
+const PRECISION_AT_EDGE: f64 = 1e-4;
+/// A jump counts as such an edge if it may have this share of the variation in the box.
+const EDGE: f64 = 1e-3;
 /// A box is left out if it holds less than this share of the integral of the magnitude.
 const NEGLIGIBLE: f64 = 1e-6;
 /// A box is not split if what is unresolved in it is less than this share of that integral.
@@ -14,13 +20,15 @@ const HARMLESS: f64 = 1e-3;
 /// A box that holds less than this share of that integral gets a few points, and no samples.
 const MINOR: f64 = 2e-4;
 const FEWEST_POINTS: usize = 4;
+/// The number of examined boxes after which none is trimmed or split any more.
 const MOST_BOXES: usize = 2000;
 /// The number of places that stand for the factor's heat.
 pub const PLACES: usize = 24;
 
+/// One box of a cover.
 pub struct Tile {
     pub cuboid: Cuboid,
-    /// The points that the factor needs along each of its axes; 0 where it is flat.
+    /// The number of quadrature points that the factor needs along each of its axes; 0 where it is flat.
     pub points: usize,
 }
 
@@ -30,13 +38,13 @@ pub struct Cover {
     pub magnitude: f64,
     /// The value from which the factor departs: the one nearest to zero that it may take.
     pub level: f64,
-    /// Each of these stands for an equal share of that departure.
+    /// Points that each stand for an equal share of the factor's departure from `level`.
     pub places: Vec<[f64; 4]>,
     pub may_jump: bool,
     pub is_sure: bool,
 }
 
-/// A box that waits for its turn, with its share of the whole one's volume.
+/// A box that waits to be examined, with its share of the whole cuboid's volume.
 struct Pending {
     cuboid: Cuboid,
     share: f64,
@@ -56,7 +64,8 @@ struct Samples {
 }
 
 impl Samples {
-    /// The points are a little uneven, so that no fine pattern looks smooth on them.
+    /// Samples a `formula` at `count` points along each of the `axes`. The points are a little uneven, so that no fine
+    /// pattern looks smooth on them.
     fn new(formula: &Formula, axes: &[usize], cuboid: &Cuboid, count: usize) -> Self {
         let coordinates = [0, 1, 2].map(|axis| {
             let [from, to] = cuboid[axis];
@@ -66,7 +75,7 @@ impl Samples {
             };
             Vec::from_iter((0..if axes.contains(&axis) { count } else { 1 }).map(point))
         });
-        let mut values = Bound::new(formula, &coordinates).at(cuboid[TIME][0]);
+        let mut values = Bound::new(formula, &coordinates).into_values(cuboid[TIME][0]);
         for value in values.iter_mut().filter(|value| !value.is_finite()) {
             *value = 0.0;
         }
@@ -109,9 +118,9 @@ pub fn trim(
     take: &mut dyn FnMut(Cuboid),
 ) -> Cuboid {
     let flat = Some(FLAT * enclosure.width()).filter(|flat| flat.is_finite());
-    let precision = if enclosure.may_jump { 1e-4 } else { 0.03 };
     for &axis in axes {
         let ends = cuboid[axis];
+        let length = ends[1] - ends[0];
         let slab = |a: f64, b: f64| {
             let mut slab = cuboid;
             slab[axis] = [a.min(b), a.max(b)];
@@ -120,17 +129,46 @@ pub fn trim(
         // From each end, the formula is flat up to `flat_to`, and not up to `steep_at`.
         let mut flat_to = ends;
         let mut steep_at = [ends[1], ends[0]];
-        let mut doubt = ends[1] - ends[0];
-        while doubt > (precision * (flat_to[1] - flat_to[0])).max(1e-10 * (ends[1] - ends[0])) {
+        let mut precision = [if enclosure.may_jump {
+            PRECISION_AT_EDGE
+        } else {
+            PRECISION
+        }; 2];
+        for round in 0.. {
+            let mut is_done = true;
             for end in 0..2 {
-                let middle = flat_to[end].midpoint(steep_at[end]);
-                if formula.enclose(&slab(ends[end], middle)).width() <= flat.unwrap_or(0.0) {
-                    flat_to[end] = middle;
-                } else {
-                    steep_at[end] = middle;
+                let doubt = (steep_at[end] - flat_to[end]).abs();
+                if doubt <= (precision[end] * (flat_to[1] - flat_to[0])).max(1e-10 * length) {
+                    continue;
                 }
+                is_done = false;
+                // Most boxes have nothing to cut off, which a thin slab shows at once.
+                let next = match round {
+                    0 => flat_to[end] + 0.5 * PRECISION * (steep_at[end] - flat_to[end]),
+                    _ => flat_to[end].midpoint(steep_at[end]),
+                };
+                if next == flat_to[end] || next == steep_at[end] {
+                    steep_at[end] = flat_to[end];
+                    continue;
+                }
+                let within = formula.enclose(&slab(ends[end], next));
+                if within.width() <= flat.unwrap_or(0.0) {
+                    flat_to[end] = next;
+                    continue;
+                }
+                steep_at[end] = next;
+                let is_edge = enclosure.may_jump
+                    && within.may_jump
+                    && within.width() >= EDGE * enclosure.width();
+                precision[end] = if is_edge {
+                    PRECISION_AT_EDGE
+                } else {
+                    PRECISION
+                };
             }
-            doubt /= 2.0;
+            if is_done {
+                break;
+            }
         }
         flat_to[1] = flat_to[1].max(flat_to[0]);
         for end in (0..2).filter(|&end| flat_to[end] != ends[end]) {
@@ -142,14 +180,28 @@ pub fn trim(
 }
 
 impl Cover {
-    /// The `whole` cuboid has one time. The `formula` varies along the `axes`, and along no other.
+    /// Covers the `whole` cuboid, whose span of time is a single instant. The `formula` varies along the `axes`, and
+    /// along no other.
     pub fn new(formula: &Formula, axes: &[usize], whole: &Cuboid) -> Self {
+        Self::with_edges(formula, axes, whole, true)
+    }
+
+    /// Works like `new`, but `may_jump` can rule out sharp edges. The formula then needs fewer points, whatever its
+    /// enclosures say.
+    pub fn with_edges(formula: &Formula, axes: &[usize], whole: &Cuboid, may_jump: bool) -> Self {
+        let enclose = |cuboid: &Cuboid| {
+            let enclosure = formula.enclose(cuboid);
+            Enclosure {
+                may_jump: may_jump && enclosure.may_jump,
+                ..enclosure
+            }
+        };
         let length = |cuboid: &Cuboid, axis: usize| {
             (cuboid[axis][1] - cuboid[axis][0]) / (whole[axis][1] - whole[axis][0])
         };
         let pending = |cuboid: Cuboid| Pending {
             share: axes.iter().map(|&axis| length(&cuboid, axis)).product(),
-            enclosure: formula.enclose(&cuboid),
+            enclosure: enclose(&cuboid),
             cuboid,
         };
         let first = pending(*whole);
@@ -206,7 +258,7 @@ impl Cover {
             };
             let samples = Samples::new(formula, axes, &next.cuboid, count);
             let weight = next.share / samples.values.len() as f64;
-            let magnitude = weight * samples.values.iter().map(|v| v.abs()).sum::<f64>();
+            let magnitude = weight * sum_abs(&samples.values);
             let longest = greatest(axes, |axis| length(&next.cuboid, axis));
             let is_harmless = next.enclosure.unresolved * next.share
                 <= HARMLESS * (cover.magnitude + magnitude)
@@ -249,7 +301,8 @@ impl Cover {
         cover
     }
 
-    /// Each set of samples comes with the weight of one. A factor that is flat in all boxes has its places in their middles.
+    /// Chooses the `places`. Each set of samples comes with the weight of a single sample. A factor that is flat in all
+    /// boxes has its places in their middles.
     fn choose_places(&mut self, sampled: &[(f64, Samples)], t: f64) {
         let level = self.level;
         let departure = |(weight, samples): &(f64, Samples)| {
@@ -288,7 +341,8 @@ fn greatest(axes: &[usize], measure: impl Fn(usize) -> f64) -> usize {
         .map_or(0, |(axis, _)| axis)
 }
 
-/// Returns `None` if the `samples` follow the factor. Along a line, a jump is cheap to close in on.
+/// Returns the axis along which to split a box, or `None` if the `samples` follow the factor. A box with one axis is
+/// always split at a jump, since that is cheap to close in on.
 fn axis_to_split(
     samples: &Samples,
     axes: &[usize],
@@ -303,6 +357,6 @@ fn axis_to_split(
     }
     let roughest = greatest(axes, |axis| samples.roughness(axis));
     let allowed = if enclosure.may_jump { 0.7 } else { 1.0 };
-    let magnitude: f64 = samples.values.iter().map(|value| value.abs()).sum();
+    let magnitude = sum_abs(&samples.values);
     (samples.roughness(roughest) > allowed * magnitude).then_some(roughest)
 }

@@ -3,9 +3,10 @@
 //! A span is split until the shape hardly changes within each part. The shape is then taken once in each,
 //! with the integral of its amplitude there as the weight.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
-use super::cover::{Cover, trim};
+use super::cover::{Cover, Tile, trim};
 use super::region::Region;
 use super::shares::accuracy;
 use crate::formula::{Accuracy, Cuboid, Formula, TIME};
@@ -16,39 +17,73 @@ use crate::stop;
 const CHANGE: f64 = 0.35;
 /// A shape with a sharp edge may change by this share.
 const SHARP_CHANGE: f64 = 0.25;
-/// The change has 1 for its limit, and from this value on tells no more how far a spot moves.
+/// The measure of change is at most 1. From this value on, it no longer tells how far a spot moves.
 const SATURATED: f64 = 0.99;
 /// A spot that is narrower than a cell may move by this share of a cell in any case.
-const TRAVEL: f64 = 0.125;
+pub const TRAVEL: f64 = 0.125;
 /// A part is not split if it holds less than this share of the span's heat.
 const NEGLIGIBLE: f64 = 1e-4;
-const MOST_INSTANTS: usize = 20_000;
+/// The number of parts of a span that are tried before the splitting stops.
+pub const MOST_INSTANTS: usize = 20_000;
+/// The times, as shares of the run, at which a factor with an `if` is examined for sharp edges.
+const EXAMINED: [f64; 4] = [0.11, 0.37, 0.62, 0.93];
+/// A factor with more nested switches than these counts as having such edges.
+const MOST_SWITCHES: usize = 3;
 
 /// A factor of a shape. No other factor has its axes.
 pub struct AxesFactor {
     pub formula: Formula,
     pub axes: Vec<usize>,
-    /// These are the axes along which it varies in the region.
+    /// The axes along which the factor varies in the region.
     pub varying: Vec<usize>,
-    /// A factor without `t` keeps its cover.
+    /// The cover of a factor without `t`, which serves at all times.
     pub fixed: Option<Rc<Cover>>,
+    may_jump: OnceCell<bool>,
+}
+
+impl AxesFactor {
+    /// Whether the factor may have a sharp edge during the `run`. The two halves of a double ellipsoid may meet without
+    /// one.
+    fn may_jump(&self, run: &Cuboid) -> bool {
+        let is_continuous_at = |share: &f64| {
+            let cuboid = during(*run, [share * run[TIME][1]; 2]);
+            let formula = self.formula.fixed(TIME, cuboid[TIME][0]);
+            formula.enclose(&cuboid).may_jump && {
+                let cover = Cover::with_edges(&formula, &self.varying, &cuboid, false);
+                formula.is_continuous(&cuboid, &cover.places, MOST_SWITCHES)
+            }
+        };
+        // A factor of one axis is not examined, since an edge costs little there.
+        let examine = || self.varying.len() < 2 || !EXAMINED.iter().all(is_continuous_at);
+        *self.may_jump.get_or_init(examine)
+    }
+
+    /// Returns the spacing of the points that a `tile` needs along an `axis`. It is infinite where one point will do.
+    pub fn spacing(&self, tile: &Tile, axis: usize) -> f64 {
+        let [from, to] = tile.cuboid[axis];
+        match self.varying.contains(&axis) && tile.points > 0 {
+            true => (to - from) / tile.points as f64,
+            false => f64::INFINITY,
+        }
+    }
 }
 
 pub struct MovingShape {
     pub formula: Formula,
     pub factors: Vec<AxesFactor>,
     pub region: Region,
-    /// This is the region over the whole run.
+    /// The region in space and time, over the whole run.
     pub cuboid: Cuboid,
-    /// This bounds the magnitude there, or is 0 if no bound is known.
+    /// A bound on the magnitude in that cuboid, or 0 if no bound is known.
     peak: f64,
 }
 
+/// A moving shape at one time, which stands for a part of a span.
 pub struct Instant {
     pub t: f64,
-    /// This is the amplitude's integral over the instant's part of the span, over the span's length.
+    /// The amplitude's integral over the instant's part of the span, divided by the span's length.
     pub weight: f64,
-    /// Each factor has one.
+    /// One cover for each factor of the shape.
     pub covers: Vec<Rc<Cover>>,
 }
 
@@ -63,9 +98,15 @@ impl Instant {
     }
 }
 
-fn during(mut cuboid: Cuboid, span: [f64; 2]) -> Cuboid {
+pub fn during(mut cuboid: Cuboid, span: [f64; 2]) -> Cuboid {
     cuboid[TIME] = span;
     cuboid
+}
+
+/// Returns equal parts of a `span`.
+pub fn parts([from, to]: [f64; 2], count: usize) -> impl Iterator<Item = [f64; 2]> {
+    let at = move |number: usize| from + (to - from) * number as f64 / count as f64;
+    (0..count).map(move |number| [at(number), at(number + 1)])
 }
 
 impl MovingShape {
@@ -79,6 +120,7 @@ impl MovingShape {
                 formula,
                 axes,
                 varying,
+                may_jump: OnceCell::new(),
             }
         };
         let peak = formula.enclose(&cuboid).magnitude();
@@ -97,7 +139,13 @@ impl MovingShape {
             factor.fixed.clone().unwrap_or_else(|| {
                 let formula = factor.formula.fixed(TIME, t);
                 let cuboid = during(self.cuboid, [t; 2]);
-                Rc::new(Cover::new(&formula, &factor.varying, &cuboid))
+                let may_jump = factor.may_jump(&self.cuboid);
+                Rc::new(Cover::with_edges(
+                    &formula,
+                    &factor.varying,
+                    &cuboid,
+                    may_jump,
+                ))
             })
         };
         Instant {
@@ -105,6 +153,11 @@ impl MovingShape {
             weight,
             covers: self.factors.iter().map(cover).collect(),
         }
+    }
+
+    /// Returns whether the shape may have a sharp edge, or its path a jump.
+    pub fn may_jump(&self) -> bool {
+        self.formula.enclose(&self.cuboid).may_jump
     }
 
     /// Returns a bound on the magnitude in the region over a `span`.
@@ -154,8 +207,7 @@ impl MovingShape {
             };
             tried += 1;
             if pieces > 1 && tried < MOST_INSTANTS {
-                let at = |number: usize| from + (to - from) * number as f64 / pieces as f64;
-                pending.extend((0..pieces).map(|number| [at(number), at(number + 1)]));
+                pending.extend(parts(part, pieces));
             } else {
                 is_sure &= pieces == 1 && is_mean_sure && instant.is_sure();
                 instants.push(instant);
@@ -188,7 +240,8 @@ impl MovingShape {
         }
     }
 
-    /// Returns how many cells a `factor` moves over within a `span`, if at the time `t` it is a spot of two cells at most.
+    /// Returns how many cells a `factor` moves over within a `span`, if at the time `t` it is a spot of two cells at
+    /// most.
     fn cells_travelled(
         &self,
         factor: &AxesFactor,
@@ -239,7 +292,7 @@ fn change(factor: &AxesFactor, cover: &Cover, span: [f64; 2]) -> f64 {
 
 /// Returns an amplitude's mean over a `span`, the centre in time of its magnitude, and whether the mean is sure.
 /// The centre is NaN if the amplitude is zero throughout.
-fn weigh((amplitude, magnitude): (&Formula, f64), span: [f64; 2]) -> (f64, f64, bool) {
+pub fn weigh((amplitude, magnitude): (&Formula, f64), span: [f64; 2]) -> (f64, f64, bool) {
     let cuboid = during([[0.0; 2]; 4], span);
     let accuracy = Accuracy {
         share: 1e-5,

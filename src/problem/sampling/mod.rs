@@ -4,9 +4,13 @@ mod averaging;
 mod cover;
 mod deposit;
 mod instants;
+mod profile;
 mod region;
+mod rigid;
+mod rule;
 mod shares;
 mod survey;
+mod trapezoid;
 
 pub use averaging::Averaging;
 pub use region::Region;

@@ -1,4 +1,4 @@
-//! Where a datum delivers its heat: in a box of cells, or on one face of it.
+//! The region in which a datum delivers its heat: a box of cells, or one face of such a box.
 
 use crate::formula::{Cuboid, TIME};
 use crate::grid::{Block, Grid, Side};
@@ -21,7 +21,7 @@ impl Region {
         }
     }
 
-    /// Whether it has a length along `axis`.
+    /// Whether the region has a length along `axis`.
     pub fn extends(&self, grid: &Grid, axis: usize) -> bool {
         axis < grid.dimension && self.face.is_none_or(|side| side.axis != axis)
     }
@@ -31,7 +31,7 @@ impl Region {
         self.face.map_or(nodes, |side| nodes.face(side))
     }
 
-    /// Its true volume or area.
+    /// Returns the region's true volume or area.
     pub fn size(&self, grid: &Grid) -> f64 {
         self.face.map_or_else(
             || grid.volume(self.cells),
@@ -39,12 +39,12 @@ impl Region {
         )
     }
 
-    /// 1, unless the body is round.
+    /// Returns the mean cross-section, which is `size` divided by `measure`. It is 1 unless the body is round.
     pub fn mean_section(&self, grid: &Grid) -> f64 {
         self.size(grid) / self.measure(grid)
     }
 
-    /// Per axis, each node's factor in its share of the `size`.
+    /// Returns, for each axis, each node's factor in its share of the `size`.
     pub fn node_lengths(&self, grid: &Grid) -> [Vec<f64>; 3] {
         let mut lengths = grid.node_lengths(self.cells);
         if let Some(side) = self.face {
@@ -54,7 +54,7 @@ impl Region {
         lengths
     }
 
-    /// The product of its lengths.
+    /// Returns the product of the region's lengths, as if the grid were Cartesian.
     pub fn measure(&self, grid: &Grid) -> f64 {
         (0..3)
             .filter(|&axis| self.extends(grid, axis))

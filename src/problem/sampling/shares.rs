@@ -14,17 +14,18 @@ const LARGEST_BLOCK: usize = 1 << 15;
 
 pub struct Shares<'a> {
     pub formula: &'a Formula,
-    /// Its mean magnitude over the `region` and the run.
+    /// The formula's mean magnitude over the `region` and the run.
     pub magnitude: f64,
     pub grid: &'a Grid,
     pub region: Region,
-    /// The cells that are asked for, and 1 or 0 for each; empty for all.
+    /// The cells whose loads are asked for. The `mask` has 1 or 0 for each, or is empty if all of them count.
     pub part: Block,
     pub mask: &'a [f64],
     pub is_sure: &'a Cell<bool>,
 }
 
-/// Of one mean over a `cuboid`, which has this `share` of the region and the run's mean `magnitude`.
+/// Returns the accuracy that one mean over a `cuboid` needs. `share` is the cuboid's share of the region, and
+/// `magnitude` the formula's mean magnitude over the run.
 pub fn accuracy(formula: &Formula, cuboid: &Cuboid, magnitude: f64, share: f64) -> Accuracy {
     match formula.axes_in(cuboid).count() {
         ..=1 => Accuracy {
@@ -44,7 +45,7 @@ pub fn accuracy(formula: &Formula, cuboid: &Cuboid, magnitude: f64, share: f64) 
 }
 
 impl Shares<'_> {
-    /// Over the nodes of `part`.
+    /// Returns the loads as an array over the nodes of `part`.
     pub fn loads(&self) -> Vec<f64> {
         let mut loads = vec![0.0; self.nodes().len()];
         self.visit(self.halves(self.region.cells), &mut loads);
@@ -100,7 +101,8 @@ impl Shares<'_> {
             .max_by_key(|&axis| lengths[axis])
             .filter(|&axis| lengths[axis] > 1);
         match longest {
-            // Where it is undefined, another material may hide that.
+            // A formula that is undefined here is not taken as a constant, since another material may cover the
+            // undefined part.
             _ if enclosure.width() <= floor && self.formula.at(centre(&cuboid)).is_finite() => {
                 let value = self.formula.at(centre(&cuboid));
                 (value != 0.0).then(|| self.add(own, &|_| value, loads));
@@ -132,14 +134,15 @@ impl Shares<'_> {
             self.formula,
             &[0, 1, 2].map(|axis| own.range(axis).map(|half| midpoint(axis, half)).collect()),
         );
-        let values = bound.at(0.0);
+        let values = bound.into_values(0.0);
         self.add(own, &|place| values[place], loads);
     }
 
     /// Adds each half cell's `value`, which is asked for by its place in `own`, times its volume.
     fn add(&self, own: Block, value: &dyn Fn(usize) -> f64, loads: &mut [f64]) {
         let nodes = self.nodes();
-        // Per axis and half: its length, and its part in the offsets of its cell and of its node.
+        // Each half cell has, for each axis, its length and its contributions to the offsets of its cell and of its
+        // node.
         let [x, y, z] = [0, 1, 2].map(|axis| {
             let of_half = |half: usize| match self.region.extends(self.grid, axis) {
                 true => (

@@ -1,44 +1,46 @@
-//! What a formula amounts to over a region and a run, and how far its point values miss that.
+//! A survey of a formula: its means over a region and a run, and how far its point values miss them.
 
 use super::cover;
 use super::deposit::Deposit;
 use super::instants::MovingShape;
 use super::region::Region;
-use crate::formula::{Accuracy, Bound, Cuboid, Formula, TIME};
-use crate::grid::{Block, Grid, Scheme, Site, TimeGrid};
-use crate::numeric::dot;
+use super::trapezoid::Trapezoid;
+use crate::formula::{Accuracy, Cuboid, Formula, TIME};
+use crate::grid::{Grid, Scheme, TimeGrid};
 
-/// Per number of variables. The quadrature is then good to 0.2 %, in a few thousand parts.
+/// The survey's `Accuracy::share`, by the number of variables that the formula has. The quadrature is then good to 0.2
+/// %, in a few thousand parts.
 const SHARES: [f64; 4] = [0.0, 1e-6, 5e-4, 1e-3];
-/// The times at which a shape that moves is surveyed.
+/// The number of times at which a moving shape is surveyed.
 const INSTANTS: usize = 12;
-/// The places at which it is asked whether the grid and the steps resolve the formula.
+/// The number of places that are tested for whether the grid and the steps resolve the formula.
 const PLACES: usize = 200;
-/// The steps at which a formula that does not separate has its point values summed.
+/// The number of steps at which a formula that does not separate has its point values summed.
 const TIMES: usize = 6;
 
-/// The peak of a broad formula over its mean magnitude. A product of three sines has 3.9.
+/// The largest ratio of peak to mean magnitude at which a formula counts as broad. A product of three sines has 3.9.
 const BROAD: f64 = 5.0;
 
-/// Means over the region and the run.
+/// The mean value and the mean magnitude of a formula over the region and the run, and what else was found on the way.
 pub struct Survey {
     pub mean: f64,
     pub magnitude: f64,
-    /// Of the values that were seen.
+    /// The least and the greatest of the values that were seen.
     pub range: [f64; 2],
     /// The share of the magnitude that lies where the formula varies much within a third of a cell or a step.
     pub unresolved_share: f64,
     pub is_sure: bool,
-    /// This is set for a shape that moves, or is one of the places of a spot that hops.
+    /// The formula as a moving shape. It is set for a shape that moves, and for a spot at rest that is taken in the
+    /// same way.
     pub moving: Option<MovingShape>,
 }
 
-/// Values that are not finite count as zero here. The run refuses them where they apply.
-fn finite(value: f64) -> f64 {
+/// Returns the `value`, or zero if it is not finite. The run refuses such values where they apply.
+pub fn finite(value: f64) -> f64 {
     if value.is_finite() { value } else { 0.0 }
 }
 
-fn accuracy(formula: &Formula, cuboid: &Cuboid) -> Accuracy {
+pub fn accuracy(formula: &Formula, cuboid: &Cuboid) -> Accuracy {
     let axes = formula.axes_in(cuboid).count();
     Accuracy {
         floor: 0.0,
@@ -85,9 +87,10 @@ impl Survey {
     /// Surveys a few times that are spread unevenly over the run, and the one at which the shape may be strongest.
     pub fn of_moving(formula: &Formula, grid: &Grid, region: Region, time: TimeGrid) -> Self {
         let shape = MovingShape::new(formula, grid, region, time.end);
-        let spread = (0..INSTANTS).map(|number| {
+        let count = if formula.uses(TIME) { INSTANTS } else { 1 };
+        let spread = (0..count).map(|number| {
             let offset = 0.3 + 0.4 * (0.618_034 * number as f64).fract();
-            time.end * (number as f64 + offset) / INSTANTS as f64
+            time.end * (number as f64 + offset) / count as f64
         });
         let mut times = Vec::from_iter(spread);
         let seen = times
@@ -127,11 +130,29 @@ impl Survey {
         survey
     }
 
+    /// Surveys a spot at rest in the way of one that moves, since bisection is slow in three variables.
+    /// Bisection follows edges more closely, so a spot that is never switched must be a smooth product along the axes.
+    /// Returns `None` for any other formula.
+    pub fn of_solid_spot(
+        formula: &Formula,
+        is_switched: bool,
+        grid: &Grid,
+        region: Region,
+        time: TimeGrid,
+    ) -> Option<Self> {
+        let cuboid = region.cuboid(grid, [0.0; 2]);
+        let is_smooth_product =
+            || !formula.enclose(&cuboid).may_jump && formula.factors_by_axes(&cuboid).len() == 3;
+        (formula.axes_in(&cuboid).count() == 3 && (is_switched || is_smooth_product()))
+            .then(|| Self::of_moving(formula, grid, region, time))
+            .filter(|survey| survey.is_sure && !survey.is_broad())
+    }
+
     fn see(&mut self, value: f64) {
         self.range = [self.range[0].min(value), self.range[1].max(value)];
     }
 
-    /// Each of the `points` comes with the magnitude that has been summed up to it.
+    /// Estimates `unresolved_share`. Each of the `points` comes with the magnitude that has been summed up to it.
     fn find_unresolved_share(
         &mut self,
         formula: &Formula,
@@ -165,13 +186,13 @@ impl Survey {
         }
     }
 
-    /// Whether it is spread over the region and the run, as no spot or pulse is.
+    /// Whether the formula is spread over the region and the run, as no spot or pulse is.
     pub fn is_broad(&self) -> bool {
         self.range[1].max(-self.range[0]) <= BROAD * self.magnitude
     }
 
-    /// The mean of the formula's values at the nodes and the stages. An estimate, where it does not separate.
-    /// One that includes a round body's section comes `unweighted` too.
+    /// Returns the mean of the formula's values at the nodes and the stages. This is an estimate if the formula does
+    /// not separate. If it includes a round body's cross-section, `unweighted` is the formula without that.
     pub fn point_mean(
         &self,
         formula: &Formula,
@@ -180,15 +201,22 @@ impl Survey {
         region: Region,
         time: TimeGrid,
     ) -> f64 {
-        let nodal = Trapezoid {
-            formula,
-            grid,
-            floor: 1e-4 * self.magnitude,
+        let at_nodes = |t: f64| {
+            let nodal = Trapezoid {
+                formula: unweighted.unwrap_or(formula),
+                grid,
+                t,
+                floor: if grid.is_round() {
+                    0.0
+                } else {
+                    1e-4 * self.magnitude
+                },
+            };
+            match unweighted {
+                Some(_) => nodal.total(region) / region.measure(grid),
+                None => nodal.total(region) / region.size(grid),
+            }
         };
-        let at_nodes = |t: f64| match unweighted {
-            Some(formula) => Trapezoid { formula, ..nodal }.sum(region, &[0, 1, 2], t),
-            None => nodal.total(region, t),
-        } / region.measure(grid);
         if !formula.uses(TIME) {
             return at_nodes(0.0);
         } else if !formula.varies_in_space() {
@@ -242,83 +270,4 @@ fn time_above(shape: &MovingShape, bound: f64) -> Option<f64> {
         spans.sort_by(|a, b| a.0.total_cmp(&b.0));
     }
     None
-}
-
-/// The trapezoidal rule of the grid, with the integral in its place wherever the two cannot differ.
-#[derive(Clone, Copy)]
-struct Trapezoid<'a> {
-    formula: &'a Formula,
-    grid: &'a Grid,
-    floor: f64,
-}
-
-impl Trapezoid<'_> {
-    fn total(&self, region: Region, t: f64) -> f64 {
-        let (grid, cells, cuboid) = (self.grid, region.cells, region.cuboid(self.grid, [t; 2]));
-        let (axes, enclosure) = (
-            Vec::from_iter(self.formula.axes_in(&cuboid)),
-            self.formula.enclose(&cuboid),
-        );
-        let is_fine = |&axis: &usize| {
-            let widest = grid.extent(cells, axis) / 16.0;
-            grid.axes[axis].widths[cells.range(axis)]
-                .iter()
-                .all(|&width| width <= widest)
-        };
-        if axes.is_empty()
-            || enclosure.width() <= self.floor
-            || (enclosure.unresolved <= self.floor && axes.iter().all(is_fine))
-        {
-            let accuracy = Accuracy {
-                floor: f64::INFINITY,
-                ..accuracy(self.formula, &cuboid)
-            };
-            return region.measure(grid) * finite(self.formula.mean(&cuboid, accuracy).0);
-        }
-        let lengths = cells.shape();
-        if axes.iter().map(|&axis| lengths[axis]).product::<usize>() <= 1024 {
-            return self.sum(region, &axes, t);
-        }
-        let axis = axes
-            .into_iter()
-            .max_by_key(|&axis| lengths[axis])
-            .unwrap_or(0);
-        let middle = cells.start[axis] + lengths[axis] / 2;
-        let half = |range| {
-            self.total(
-                Region {
-                    cells: cells.with_range(axis, range),
-                    ..region
-                },
-                t,
-            )
-        };
-        half(cells.start[axis]..middle) + half(middle..cells.end[axis])
-    }
-
-    /// Over the nodes along the `axes` that the formula varies along.
-    fn sum(&self, region: Region, axes: &[usize], t: f64) -> f64 {
-        let (mut nodes, mut cells, mut across) = (region.nodes(self.grid), region.cells, 1.0);
-        let others = || (0..3).filter(|axis| !axes.contains(axis));
-        for axis in others() {
-            across *= if region.extends(self.grid, axis) {
-                self.grid.extent(cells, axis)
-            } else {
-                1.0
-            };
-            nodes = nodes.with_range(axis, nodes.start[axis]..nodes.start[axis] + 1);
-            cells = cells.with_range(axis, cells.start[axis]..cells.start[axis] + 1);
-        }
-        let mut lengths = Region { cells, ..region }.node_lengths(self.grid);
-        others().for_each(|axis| lengths[axis] = vec![1.0]);
-        let mut values = Bound::new(self.formula, &self.grid.coordinates(Site::Node, nodes)).at(t);
-        values.iter_mut().for_each(|value| *value = finite(*value));
-        let rows = Block::of_shape(nodes.shape())
-            .rows()
-            .zip(values.chunks_exact(nodes.shape()[0]));
-        across
-            * rows
-                .map(|([_, j, k], row)| lengths[1][j] * lengths[2][k] * dot(row, &lengths[0]))
-                .sum::<f64>()
-    }
 }

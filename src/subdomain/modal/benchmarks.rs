@@ -10,13 +10,13 @@ use super::terms::{PlaneLoad, PlaneOutput, Terms};
 use super::transform::Direction;
 use crate::discretisation::{box_case, whole_model};
 
-/// Takes a kernel's name, its work per run, and the run.
+/// A callback that takes a kernel's name, its work per run, and the run.
 pub type Visitor<'a> = &'a mut dyn FnMut(&str, usize, &mut dyn FnMut());
 
 const ROUNDS: usize = 100_000;
 const CHAINS: usize = 12;
 
-/// Independent multiply-adds in registers: the most that this core can do.
+/// A kernel of independent multiply-adds in registers, which shows the most that this core can do.
 struct Peak;
 
 impl WithSimd for Peak {
@@ -96,7 +96,7 @@ fn spectrum_of(cells: &[usize], settings: &str) -> Spectrum {
     Spectrum::new(&Separation::find(&model).unwrap(), model.nodes, model.nodes).unwrap()
 }
 
-/// One layer loaded and read, as in a strip. Each mode and step counts as `work`.
+/// Measures a block of steps with one layer loaded and read, as in a strip. Each mode and step counts as `work`.
 fn block_of_steps(
     visitor: Visitor,
     name: &str,

@@ -1,8 +1,8 @@
 //! Steps all modes through a block of time.
 //!
-//! One step is `mode = (mode + loads) / (1 + rates)`. Modes do not interact, so a tile of them,
-//! `ROWS` vectors, stays in registers for the whole block. Where the row axis is a chain of nodes,
-//! the division is a tridiagonal solve along a column of tiles instead.
+//! One step is `mode = (mode + loads) / (1 + rates)`, and the *decay* is `1 / (1 + rates)`. Modes do not interact, so a
+//! *tile* of them, `ROWS` vectors, stays in registers for the whole block. Where the row axis is a chain of nodes, the
+//! division is a tridiagonal solve along a column of tiles instead. `separation.rs` explains the three axes.
 
 use std::ops::Range;
 
@@ -16,6 +16,7 @@ use super::terms::{
 };
 use crate::numeric::prefetch;
 
+/// `step_scaled_tile` divides by the load's profile, so it is used only if all its weights exceed this.
 const SAFE_DIVISOR: f64 = 1e-60;
 
 impl Spectrum {
@@ -86,7 +87,7 @@ impl WithSimd for Advance<'_, '_> {
                         decays,
                         handed_on.as_flattened_mut(),
                     );
-                    // A response stays near the two ends, the more so the finer its mode.
+                    // A response to loads at the two ends stays near them, the more so the finer its mode.
                     let mut untouched = 0..0;
                     if terms.is_response {
                         let slowest = spectrum.bases[LANE].rates[lane..]
@@ -125,6 +126,7 @@ impl WithSimd for Advance<'_, '_> {
     }
 }
 
+/// Takes each tile of a column through all steps, by the fastest loop that suits its loads and outputs.
 #[inline(always)]
 fn step_modes<S: Simd>(
     simd: S,
@@ -271,16 +273,16 @@ fn step_once<S: Simd, const L: usize, const O: usize>(
     }
 }
 
-/// From the result of a first stage to the start of the second.
+/// Turns the result of a first stage into the start of the second, `start + factor * (tile - start)`.
 #[inline(always)]
 fn carry<S: Simd>(simd: S, factor: f64, start: &Tile<S>, tile: &mut Tile<S>) {
     let factor = simd.splat_f64s(factor);
     each_row!(row => { tile[row] = simd.mul_add_e_f64s(factor, simd.sub_f64s(tile[row], start[row]), start[row]); });
 }
 
-/// With one load, `z = (mode + load) / profile` obeys `z = decay * z + plane`: a step and its
-/// output are then one multiply-add each, and all their operands stay in registers. The packed
-/// plane carries the guard against denormals.
+/// Steps a tile that has one load and one output. The variable `z = (mode + load) / profile` obeys
+/// `z = decay * z + plane`, so a step and its output are one multiply-add each, and all their operands stay in
+/// registers. The packed plane carries the guard against denormals.
 #[inline(always)]
 fn step_scaled_tile<S: Simd>(
     simd: S,
@@ -339,8 +341,9 @@ fn step_scaled_tile<S: Simd>(
     });
 }
 
-/// `L D L^T` of one column. Each pivot is built from positive terms alone, as the conductance to
-/// ground of the chain so far, and is therefore accurate however stiff the chain is.
+/// Computes the factors `L D L^T` of one column's tridiagonal matrix. `decay` gets each node's mass over its pivot, and
+/// `handed_on` the multiplier between it and the next node. Each pivot is built from positive terms alone, as the
+/// conductance to ground of the chain so far, and is therefore accurate however stiff the chain is.
 #[inline(always)]
 fn factor<S: Simd>(
     simd: S,
@@ -365,6 +368,7 @@ fn factor<S: Simd>(
     }
 }
 
+/// Takes a column through all steps, each a forward and a backward substitution. It skips the `untouched` tiles.
 #[inline(always)]
 fn step_chain<S: Simd>(
     simd: S,

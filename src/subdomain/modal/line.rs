@@ -15,9 +15,9 @@ const SLOW: f64 = 1e-3;
 #[derive(Clone)]
 pub struct Line {
     pub mass_over_step: Vec<f64>,
-    /// Between each node and the next.
+    /// The conductance between each node and the next.
     pub conductance: Vec<f64>,
-    /// From the first and the last node to the outside.
+    /// The conductances from the first and the last node to the outside.
     pub robin: [f64; 2],
 }
 
@@ -34,7 +34,7 @@ impl Line {
         self.mass_over_step.len()
     }
 
-    /// Equal cells of one material and no convection: the modes are sines or cosines.
+    /// Whether the line has equal cells of one material and no convection, so that its modes are sines or cosines.
     pub fn is_uniform(&self) -> bool {
         let [first, inner @ .., last] = &self.mass_over_step[..] else {
             return false;
@@ -50,14 +50,15 @@ impl Line {
                 .all(|g| close(*g, self.conductance[0]))
     }
 
-    /// A box that ends at a contact has next to no mass there, and eigenvectors would lose that node's value.
+    /// Whether a node has next to no mass beside its neighbour, as where a box ends at a contact. Eigenvectors would
+    /// lose that node's value.
     pub fn has_thin_end(&self) -> bool {
         self.mass_over_step
             .windows(2)
             .any(|pair| pair[0].min(pair[1]) < 1e-14 * pair[0].max(pair[1]))
     }
 
-    /// The nodes that stay free; the link to a fixed end becomes a Robin coefficient.
+    /// Returns the line of the nodes that stay free. The link to a fixed end becomes a Robin coefficient.
     pub fn without_ends(&self, fixed: [bool; 2]) -> Self {
         let free = usize::from(fixed[0])..self.len() - usize::from(fixed[1]);
         let links = [self.conductance.first(), self.conductance.last()];
@@ -72,7 +73,7 @@ impl Line {
         }
     }
 
-    /// The conductance on the lower side of node `i`; `i = len` is the upper end.
+    /// Returns the conductance on the lower side of node `i`, where `i = len` stands for the upper end.
     pub fn link(&self, i: usize) -> f64 {
         match i {
             0 => self.robin[0],
@@ -80,7 +81,7 @@ impl Line {
         }
     }
 
-    /// The rates, and the modes as columns with `V^T mass V = I`.
+    /// Returns the rates, and the modes as columns with `V^T mass V = I`.
     pub fn eigenpairs(&self) -> Result<(Vec<f64>, Mat<f64>)> {
         let n = self.len();
         let root: Vec<f64> = self
@@ -92,7 +93,7 @@ impl Line {
         let mut diagonal: Vec<f64> = diagonal.collect();
         let below = (1..n).map(|i| -self.link(i) / (root[i - 1] * root[i]));
         let mut below: Vec<f64> = below.chain([0.0]).collect();
-        // faer's thresholds are partly absolute.
+        // The matrix is scaled to 1, because faer's thresholds are partly absolute.
         let size = crate::numeric::max_abs(&diagonal).max(f64::MIN_POSITIVE);
         diagonal
             .iter_mut()
@@ -160,7 +161,7 @@ impl Line {
     }
 }
 
-/// Equal but for the round-off of assembly.
+/// Whether two values are equal but for the round-off of assembly.
 #[inline]
 pub fn close(a: f64, b: f64) -> bool {
     (a - b).abs() <= 1e-13 * b.abs()

@@ -19,7 +19,8 @@ pub struct SeparableMatrix {
 }
 
 impl SeparableMatrix {
-    /// The box's own matrix if that separates; else one material, with its mean diffusivity.
+    /// Returns the box's own matrix if that separates, and otherwise that of one material with the box's mean
+    /// diffusivity.
     pub fn of(model: &Model) -> Self {
         let operator = &model.operator;
         if let Ok(separation) = Separation::find(model) {
@@ -68,7 +69,7 @@ impl SeparableMatrix {
     }
 }
 
-/// The cells of one axis, with the geometric mean of the box's diffusivity along it.
+/// Returns the line of one axis, with the geometric mean of the box's diffusivity along it.
 fn mean_line(model: &Model, axis: usize) -> Line {
     let (operator, nodes) = (&model.operator, model.nodes);
     let Some(conductance) = operator.conductance.get(axis) else {
@@ -116,12 +117,12 @@ fn inverse_scales(separable: &[f64], operator: &Operator) -> Vec<f64> {
 pub struct ScaledModal {
     spectrum: Spectrum,
     diagonals: Vec<f64>,
-    /// `1/D`.
+    /// The diagonal of `1/D`.
     scales: Vec<f64>,
 }
 
 impl ScaledModal {
-    /// `rescale` must follow.
+    /// Returns a preconditioner without its scaling, so `rescale` must follow.
     pub fn new(separable: SeparableMatrix, nodes: Block, free: Block) -> Result<Self> {
         Ok(Self {
             spectrum: Spectrum::new(&separable.separation, nodes, free)?,

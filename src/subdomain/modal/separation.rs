@@ -16,7 +16,7 @@ use crate::discretisation::Model;
 use crate::grid::{Block, Side};
 use crate::tuning::local_solver::{MAX_DENSE, MAX_FFT_PER_COLUMN};
 
-/// Kernel axes: vector lanes run along the first, registers along the second.
+/// The kernel's three axes. The lanes of a vector run along `LANE`, and the registers of a tile along `ROW`.
 pub const LANE: usize = 0;
 pub const ROW: usize = 1;
 pub const SLAB: usize = 2;
@@ -25,19 +25,22 @@ pub const SLAB: usize = 2;
 pub struct Separation {
     /// The grid axis of the lane, the row and the slab.
     pub order: [usize; 3],
-    /// In kernel order.
+    /// The one-dimensional matrices of the lane, the row and the slab axis.
     pub lines: [Line; 3],
-    /// `b_lane` and `b_slab`, if the row axis is to be solved as a tridiagonal system.
+    /// The weights `b_lane` and `b_slab`, if the row axis is to be solved as a tridiagonal system.
     pub layers: Option<[Vec<f64>; 2]>,
-    /// On the conductances and Robin coefficients of each line; 1 unless it is another box's.
+    /// The factor on the conductances and Robin coefficients of each line. It is 1 unless the line is another box's.
     pub factors: [f64; 3],
 }
 
 impl Separation {
-    /// The error is the reason why the box does not separate.
+    /// Separates the box's matrix, or returns the reason why it does not separate.
     pub fn find(model: &Model) -> Result<Self, &'static str> {
         if !model.is_steady() {
             return Err("its coefficients depend on time");
+        }
+        if model.problem.measured().is_some() {
+            return Err("the body has an image, a shape or cell unknowns");
         }
         if !model.problem.is_regular(model.cells) {
             return Err("it has a void, or a condition on part of a side");
@@ -56,7 +59,7 @@ impl Separation {
         Err(reason)
     }
 
-    /// With `axis` as the row axis. The matrix must be steady.
+    /// Separates the matrix with `axis` as the row axis. The matrix must be steady.
     pub fn across(model: &Model, axis: usize) -> Option<Self> {
         let order = candidate_orders(model)
             .into_iter()
@@ -66,8 +69,8 @@ impl Separation {
             .filter(Self::is_affordable)
     }
 
-    /// Takes `line` for the axis `k` if that is its own but for a factor, and says whether it is.
-    /// Boxes with the same line have the same modes, to the last bit and sign.
+    /// Replaces the line of the axis `k` by `line`, and returns whether the two differ only by a factor on the
+    /// conductances. Boxes with the same line have the same modes, to the last bit and sign.
     pub fn adopt(&mut self, k: usize, line: Line) -> bool {
         let own = &self.lines[k];
         let factor = own
@@ -174,7 +177,7 @@ impl Separation {
             .all(|line| (line.len() <= MAX_DENSE || line.is_uniform()) && !line.has_thin_end())
     }
 
-    /// Bytes of eigenvectors, modes and face buffers.
+    /// Returns the bytes of the eigenvectors, the modes and the face buffers.
     pub fn memory(&self) -> f64 {
         let dense = (0..3)
             .filter(|&k| !(self.lines[k].is_uniform() || (k == ROW && self.layers.is_some())));
@@ -184,13 +187,13 @@ impl Separation {
         8.0 * (eigenvectors + nodes + 2.0 * face * steps_per_block(face as usize) as f64)
     }
 
-    /// The drift of the box per rounding error in the values beside an interface: the conductance
-    /// across the interface layer, over all that holds the box during the run.
+    /// Returns the drift of the box per rounding error in the values beside an interface. That is the conductance
+    /// across the interface layer, over all that fixes the box's level during the run: its mass and its faces.
     pub fn flux_amplification(&self, model: &Model) -> f64 {
         let (operator, nodes) = (&model.operator, model.nodes);
         let mass_over_step: f64 = operator.mass_over_step.iter().sum();
         let anchor = |side: Side| mass_over_step / operator.diffusion_steps(side.axis);
-        let hold = mass_over_step / (model.time.end / model.time.stage_step())
+        let hold = mass_over_step / (model.time.length() / model.time.stage_step())
             + model.valued.iter().map(anchor).sum::<f64>()
             + model
                 .robin_terms()
@@ -208,7 +211,8 @@ impl Separation {
     }
 }
 
-/// Kernel orders, best first: interfaces are cheapest across the row axis, and lanes want a long one.
+/// Returns the possible orders of the kernel's axes, best first. Interfaces are cheapest across the row axis, and the
+/// lane axis should be long.
 pub fn candidate_orders(model: &Model) -> Vec<[usize; 3]> {
     let shape = model.nodes.shape();
     let mut rows: Vec<usize> = (0..model.problem.grid.dimension).collect();
@@ -230,7 +234,7 @@ pub fn candidate_orders(model: &Model) -> Vec<[usize; 3]> {
     rows.into_iter().map(order_with).collect()
 }
 
-/// Long enough to pay for loading a tile, short enough to keep a face's planes in cache.
+/// Returns the steps in a block: enough to pay for loading a tile, and few enough to keep a face's planes in cache.
 pub fn steps_per_block(face_nodes: usize) -> usize {
     ((1 << 20) / face_nodes.max(1)).clamp(16, 320)
 }

@@ -22,22 +22,22 @@ pub struct Modal {
     shapes: Vec<Vec<f64>>,
     points: Vec<Point>,
     buffers: Buffers,
-    /// Where the last solve ended, for one that resumes it.
+    /// The modes with which the last solve ended, for a solve that resumes it.
     modes: Vec<f64>,
 }
 
-/// What passes to and from the kernel for one block of steps. An empty buffer takes no part.
+/// The data that pass to and from the kernel for one block of steps. An empty buffer takes no part.
 #[derive(Default)]
 struct Buffers {
-    /// Loaded so far, and the first of the last block that was solved.
+    /// The number of stages loaded so far. `first` is the first stage of the last block that was solved.
     stages: usize,
     first: usize,
-    /// Per layer.
+    /// The planes of loads of each layer. `values` has the planes that are read.
     loads: Vec<Vec<f64>>,
     values: Vec<Vec<f64>>,
-    /// Per source term.
+    /// The amplitudes of each source term, stage by stage.
     amplitudes: Vec<Vec<f64>>,
-    /// Per point.
+    /// The values of each point, stage by stage.
     points: Vec<Vec<f64>>,
 }
 
@@ -62,7 +62,7 @@ impl<'a> Pass<'a> {
     }
 }
 
-/// The loads and the values of a strip's interfaces, where they take the place of their buffers.
+/// The loads and the values of a strip's interfaces, which the kernel then uses in place of those layers' buffers.
 pub(super) type Interfaces<'a> = Vec<(&'a [f64], &'a mut [f64])>;
 
 impl Modal {
@@ -103,10 +103,12 @@ impl Modal {
         })
     }
 
-    /// The stages that the kernel takes at once.
+    /// Returns the number of stages that the kernel takes at once.
     pub(super) fn block_length(&self, model: &Model, time_loop: &TimeLoop) -> usize {
         if time_loop.is_inhomogeneous() && model.source.moves() {
             return 1;
+        } else if time_loop.watcher.is_some() {
+            return model.time.scheme.stages();
         }
         let (widest, stages) = (
             self.layers.iter().map(|layer| layer.nodes.len()).max(),
@@ -217,13 +219,24 @@ impl Modal {
             terms.points.push(PointOutput { profiles, values });
         }
         terms.guard = DENORMAL_GUARD * pass.size;
-        // The kernel leads from one stage to the next only within a block.
+        // The kernel carries a first stage's result to the start of the second only within a block.
         let before =
             (steps == 1 && scheme.overshoot(block.start).is_some()).then(|| pass.modes.to_vec());
         self.spectrum.advance(pass.modes, &mut terms);
         if let Some(mut next) = before {
             scheme.carry(block.start, &mut next, pass.modes);
             pass.modes.copy_from_slice(&next);
+        }
+    }
+
+    fn store_fixed_values(&self, field: &mut [f64]) {
+        for (&node, value) in self
+            .boundary
+            .nodes()
+            .iter()
+            .zip(self.boundary.fixed_values())
+        {
+            field[node] = value;
         }
     }
 
@@ -235,7 +248,7 @@ impl Modal {
     }
 }
 
-/// The planes that the kernel is to fill with a layer's values: none unless it is read.
+/// Returns the planes that the kernel is to fill with a layer's values. There are none unless the layer is read.
 fn room_for<'a>(
     layer: &Layer,
     model: &Model,
@@ -313,18 +326,12 @@ impl LocalSolver for Modal {
             &mut Blocks {
                 modal: self,
                 pass,
+                field,
                 input,
                 output,
             },
         )?;
-        for (&node, value) in self
-            .boundary
-            .nodes()
-            .iter()
-            .zip(self.boundary.fixed_values())
-        {
-            field[node] = value;
-        }
+        self.store_fixed_values(field);
         if inhomogeneous && !piece.pauses {
             self.spectrum.to_nodes(modes.clone(), field);
         }
@@ -337,6 +344,7 @@ impl LocalSolver for Modal {
 struct Blocks<'a> {
     modal: &'a mut Modal,
     pass: Pass<'a>,
+    field: &'a mut [f64],
     input: &'a [f64],
     output: &'a mut [f64],
 }
@@ -356,6 +364,12 @@ impl TimeStepper for Blocks<'_> {
                 .transform(Direction::ToNodes, planes, Some(layer.normal));
         }
         Ok(())
+    }
+
+    fn nodal_field(&mut self) -> Option<&[f64]> {
+        self.modal.store_fixed_values(self.field);
+        (self.modal.spectrum).to_nodes(self.pass.modes.to_vec(), self.field);
+        Some(self.field)
     }
 
     /// Replays the stage on the boundary nodes.

@@ -6,10 +6,10 @@ use super::transform::{Basis, Direction};
 use crate::error::Result;
 use crate::grid::Block;
 
-/// So many values stay in cache from the transform along one axis to that along the next.
+/// The number of values that stay in cache from the transform along one axis to that along the next.
 const CACHED: usize = 1 << 15;
 
-/// Arrays of modes are stored `[slab][row][lane]`.
+/// The eigenbases of a box's three axes. Arrays of modes are stored `[slab][row][lane]`.
 pub struct Spectrum {
     /// The grid axis of the lane, the row and the slab.
     pub order: [usize; 3],
@@ -19,20 +19,20 @@ pub struct Spectrum {
     free: Block,
 }
 
-/// The row axis, where it stays in nodes.
+/// The row axis, where it is not transformed but solved as a tridiagonal system.
 pub struct Chain {
     pub line: Line,
-    /// What multiplies the lane's and the slab's rate at each node.
+    /// The factors on the lane's and the slab's rate at each node.
     pub layers: [Vec<f64>; 2],
-    /// `conductance / sqrt(mass * next mass)`, the off-diagonal in the scaled basis.
+    /// The off-diagonal entries in the scaled basis, `conductance / sqrt(mass * next mass)`.
     pub coupling: Vec<f64>,
     /// The least ratio of each of the `layers` to a node's links.
     least_ratios: [f64; 2],
 }
 
 impl Chain {
-    /// The nodes over which what enters at an end falls below round-off, in a mode with these lane and slab
-    /// `rates`. It falls slowest in the steady state, and there by `exp(-kappa)` per node at least.
+    /// Returns the number of nodes over which a load at an end decays below round-off, in a mode with these lane and
+    /// slab `rates`. It decays slowest in the steady state, and there by `exp(-kappa)` per node at least.
     pub fn reach(&self, rates: [f64; 2]) -> usize {
         const DEPTH: f64 = 42.0;
         let kappa =
@@ -116,7 +116,7 @@ impl Spectrum {
         }
     }
 
-    /// `V^T load`, given the load at each offset of the box.
+    /// Returns `V^T load`, given the load at each offset of the box.
     pub fn to_modes(&self, load: impl Fn(usize) -> f64) -> Vec<f64> {
         let mut modes = vec![0.0; self.len()];
         self.for_each_node(|place, node| modes[place] = load(node));

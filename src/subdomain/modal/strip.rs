@@ -1,6 +1,6 @@
 //! A modal strip whose interfaces stay in the modes along them: fluxes in, and values out.
 //!
-//! All strips of a body take the same modes, so what one gives, the next can take as it is.
+//! All strips of a body use the same modes, so one strip's output is the next one's input without a transform.
 
 use std::ops::Range;
 
@@ -23,7 +23,7 @@ pub struct Separated<'a> {
 }
 
 impl Separated<'_> {
-    /// The lines along its interfaces, as numbers for `share_modes`.
+    /// Returns the lines of the two axes along the interfaces, packed as numbers for `share_modes`.
     pub fn lines(&self) -> Vec<f64> {
         let numbers = |k: usize| {
             let Line {
@@ -57,12 +57,12 @@ impl Separated<'_> {
 #[derive(Clone)]
 pub struct State {
     modes: Vec<f64>,
-    /// On the value faces.
+    /// The values on the value faces.
     fixed: Vec<f64>,
 }
 
 impl State {
-    /// Adds what fluxes alone have given.
+    /// Adds the `response`, which is the state that interface fluxes alone have led to.
     pub fn add(&mut self, response: &Self) {
         add_scaled(&mut self.modes, 1.0, &response.modes);
     }
@@ -71,27 +71,27 @@ impl State {
 /// One solve through some stages. The planes of the lower and the upper interface are stored
 /// `[stage][mode]`, and are empty where the strip has no such interface.
 pub struct NeumannSolve<'a> {
-    /// From the first stage of a time step.
+    /// The stages to solve, which begin with the first stage of a time step.
     pub stages: Range<usize>,
     /// The heat flows into the strip, of which any may be left empty. The state must then be one that
     /// they alone have led to from rest. Without them, the sources and the boundary data act instead.
     pub inflows: Option<[&'a [f64]; 2]>,
     pub values: [&'a mut [f64]; 2],
-    /// `[stage][channel]`, added to; or empty.
+    /// The array that the readings are added to, stored `[stage][channel]`. It may be empty.
     pub readings: &'a mut [f64],
 }
 
 pub struct ModalStrip<'a> {
     model: Model<'a>,
     modal: Modal,
-    /// Those of its inner sides, which are the first of `modal`'s layers.
+    /// The strip's inner sides, whose layers are the first of `modal`'s.
     sides: Vec<Side>,
-    /// `sqrt(sum(M/dt))`: the size of the mode that is a constant field of 1.
+    /// The size of the mode that is a constant field of 1, which is `sqrt(sum(M/dt))`.
     unit: f64,
 }
 
 impl<'a> ModalStrip<'a> {
-    /// Samples and checks the data. `None` unless the matrix separates, with any layers across `axis`.
+    /// Samples and checks the data. Returns `None` unless the matrix separates, with any layers across `axis`.
     pub fn separate(case: &'a Case, cells: Block, axis: usize) -> Result<Option<Separated<'a>>> {
         let model = Model::new(&case.problem, case.problem.time, cells, &case.output.probes)?;
         let Some(separation) = Separation::across(&model, axis) else {
@@ -104,7 +104,7 @@ impl<'a> ModalStrip<'a> {
         }))
     }
 
-    /// Returns the initial field too.
+    /// Returns the strip and its initial field.
     pub fn new(
         Separated {
             model,
@@ -112,12 +112,13 @@ impl<'a> ModalStrip<'a> {
             initial,
         }: Separated<'a>,
     ) -> Result<(Self, Vec<f64>)> {
-        let strip = Self {
+        let mut strip = Self {
             modal: Modal::new(&separation, &model, InterfaceMap::new(&model, Sides::NONE))?,
             sides: model.inner.iter().collect(),
             unit: model.operator.mass_over_step.iter().sum::<f64>().sqrt(),
             model,
         };
+        strip.model.operator.keep_only_masses();
         Ok((strip, initial))
     }
 
@@ -163,12 +164,13 @@ impl<'a> ModalStrip<'a> {
         field
     }
 
-    /// No more than the largest magnitude in the field, since the modes are orthonormal in the mass.
+    /// Returns a lower bound on the largest magnitude in the field. It holds since the modes are orthonormal in the
+    /// mass.
     pub fn least_peak(&self, state: &State) -> f64 {
         max_abs(&state.modes) / self.unit
     }
 
-    /// Any number of interface planes, from modes to nodes.
+    /// Transforms any number of interface planes from modes to nodes.
     pub fn to_nodes(&self, planes: &mut [f64]) {
         let normal = self.modal.layers[0].normal;
         self.modal
@@ -176,7 +178,7 @@ impl<'a> ModalStrip<'a> {
             .transform(Direction::ToNodes, planes, Some(normal));
     }
 
-    /// From the planes of both interfaces in modes, to `[stage][interface node]`.
+    /// Turns the planes of both interfaces, given in modes, into a trace stored `[stage][interface node]`.
     pub fn trace(&self, planes: [&[f64]; 2]) -> Vec<f64> {
         let (mut trace, width) = (
             vec![0.0; planes[0].len() + planes[1].len()],
@@ -214,11 +216,9 @@ impl<'a> ModalStrip<'a> {
         } = solve;
         let forcing = inflows.map_or(Forcing::Inhomogeneous, |_| Forcing::Homogeneous);
         let time_loop = TimeLoop {
-            stages,
-            forcing,
             halts: &|_| halts(),
-            rolls_back: false,
             readings,
+            ..TimeLoop::new(stages, forcing)
         };
         let (modal, pass) = (&mut self.modal, Pass::new(&mut state.modes, &time_loop));
         modal.boundary.load(state.fixed.iter().copied());

@@ -11,6 +11,7 @@ use pulp::Simd;
 use super::separation::{LANE, ROW, SLAB};
 use crate::numeric::prefetch;
 
+/// The vectors in a tile, which lie next to each other along the row axis.
 pub const ROWS: usize = 8;
 /// Planes are packed for this many columns at once: runs of a few cache lines, into a buffer that stays near.
 const BATCH: usize = 4;
@@ -23,11 +24,11 @@ macro_rules! each_row {
 }
 pub(super) use each_row;
 
-/// Planes are stored `[step]`, then as the modes are, without the normal axis.
+/// A load on one layer of nodes. Its planes are stored `[step]`, and then as the modes are, without the normal axis.
 pub struct PlaneLoad<'a> {
     pub profile: &'a [f64],
     pub planes: &'a [f64],
-    /// From one step's plane to the next; zero if one serves all.
+    /// The distance from one step's plane to the next, or zero if one plane serves all steps.
     pub stride: usize,
 }
 
@@ -52,11 +53,11 @@ pub struct Terms<'a> {
     pub steps: usize,
     /// A negligible amount, added at each step to keep modes from decaying into denormals.
     pub guard: f64,
-    /// If the steps come in pairs: the factor on the first one's change that the second starts from.
+    /// The factor on a first stage's change from which the second stage starts, if the steps come in such pairs.
     pub overshoot: Option<f64>,
     /// Whether the modes hold nothing but what has entered through the two ends of the row axis.
     pub is_response: bool,
-    /// By the kernel axis of the plane's normal.
+    /// The loads on layers, listed by the kernel axis of their normal. The `outputs` are listed likewise.
     pub loads: [Vec<PlaneLoad<'a>>; 3],
     pub outputs: [Vec<PlaneOutput<'a>>; 3],
     pub volumes: Vec<VolumeLoad<'a>>,
@@ -70,23 +71,24 @@ pub struct Column<S: Simd> {
     lane: usize,
     slab: usize,
 
-    /// Planes across the row axis: the common case, and the fast one. Points count as outputs.
+    /// The loads and outputs on planes across the row axis, which are the common and the fast case. Points count as
+    /// outputs.
     row_loads: Packed<S>,
     row_outputs: Packed<S>,
-    /// `[volume][tile]`.
+    /// The shapes of the volume loads, stored `[volume][tile]`.
     shapes: Vec<AVec<Tile<S>>>,
-    /// Whether there is any term besides.
+    /// Whether there is any load, or any output, besides those across the row axis.
     other_loads: bool,
     other_outputs: bool,
-    /// What later columns will need from memory.
+    /// The addresses that later columns will read, to be prefetched.
     ahead: Vec<*const f64>,
 }
 
 struct Packed<S: Simd> {
     count: usize,
-    /// `[tile][term]`.
+    /// The profiles, stored `[tile][term]`.
     profiles: Vec<[f64; ROWS]>,
-    /// `[column of the batch][step][term]`, and where the current column lies in it.
+    /// The planes' values, stored `[column of the batch][step][term]`. `column` is the range of the current column.
     values: AVec<S::f64s>,
     column: Range<usize>,
 }
@@ -112,7 +114,7 @@ impl<S: Simd> Packed<S> {
         self.column = column * length..(column + 1) * length;
     }
 
-    /// One term at one step, in each column of the batch.
+    /// Returns the value of one term at one step, in each column of the batch.
     #[inline(always)]
     fn across(&mut self, step: usize, term: usize) -> impl Iterator<Item = &mut S::f64s> {
         self.values[step * self.count + term..]
@@ -143,7 +145,7 @@ impl<S: Simd> Column<S> {
             terms.loads[LANE].len() + terms.loads[SLAB].len() + terms.volumes.len() > 0;
         let mut loads: Vec<_> = terms.loads[ROW].iter().map(|load| load.profile).collect();
         if loads.is_empty() && !other_loads {
-            // A load of zero opens the fast loops to a strip that nothing drives.
+            // A load of zero lets a strip without any load use the fast loops.
             loads.push(&[]);
         }
         let mut outputs: Vec<_> = terms.outputs[ROW]
@@ -249,7 +251,7 @@ impl<S: Simd> Column<S> {
             lanes,
             rows,
         );
-        // The line in which a vector ends; it starts in that of the one before.
+        // This is the cache line in which a vector ends. It starts in the line in which the vector before it ended.
         let place = self.slab * lanes + self.lane + lanes.min(BATCH * S::F64_LANES) + 7;
         for load in terms.loads[ROW].iter().filter(|load| load.stride > 0) {
             list(load.planes, place, load.stride, terms.steps);
@@ -259,7 +261,7 @@ impl<S: Simd> Column<S> {
         }
     }
 
-    /// One tile's share of that.
+    /// Returns the share of the addresses `ahead` that the tile with this `number` prefetches.
     #[inline(always)]
     fn share_ahead(ahead: &[*const f64], rows: usize, number: usize) -> &[*const f64] {
         let share = ahead.len().div_ceil(rows.div_ceil(ROWS));
@@ -273,8 +275,8 @@ impl<S: Simd> Column<S> {
         }
     }
 
-    /// The time loop's view of one tile, if `L` layers across the row axis are loaded, `O` are read,
-    /// and there is no other term: a strip's solve.
+    /// Returns the time loop's view of one tile, if `L` layers across the row axis are loaded, `O` are read, and there
+    /// is no other term. That is the case in a strip's solve.
     #[inline(always)]
     pub fn row_terms<const L: usize, const O: usize>(
         &mut self,
@@ -377,11 +379,11 @@ impl<S: Simd> Column<S> {
 pub struct RowTerms<'a, S: Simd, const L: usize, const O: usize> {
     /// Whether the tile has only its first row, as the last of `8n + 1` rows has.
     pub is_single: bool,
-    /// To be fetched meanwhile.
+    /// The addresses to prefetch while this tile is stepped.
     pub ahead: &'a [*const f64],
     pub load_profiles: &'a [[f64; ROWS]; L],
     pub output_profiles: &'a [[f64; ROWS]; O],
-    /// Per step.
+    /// The loads of each step. The `outputs` are stored likewise.
     pub loads: &'a [[S::f64s; L]],
     pub outputs: &'a mut [[S::f64s; O]],
 }
@@ -400,7 +402,7 @@ pub fn sum_profile<S: Simd>(
     profile: &[f64; ROWS],
     tile: &Tile<S>,
 ) -> S::f64s {
-    // Two chains, since each multiply-add waits for the one before it.
+    // The sum is split into two chains, since each multiply-add waits for the one before it.
     let mut other = simd.mul_f64s(tile[1], simd.splat_f64s(profile[1]));
     each_row!(row in [0, 2, 4, 6] => {
         sum = simd.mul_add_e_f64s(tile[row], simd.splat_f64s(profile[row]), sum);
@@ -411,7 +413,7 @@ pub fn sum_profile<S: Simd>(
     simd.add_f64s(sum, other)
 }
 
-/// The vector that starts at `place`, filled up with zeros at the end of `values`.
+/// Returns the vector that starts at `place`, filled up with zeros at the end of `values`.
 #[inline(always)]
 pub fn load<S: Simd>(simd: S, values: &[f64], place: usize) -> S::f64s {
     match values.get(place..place + S::F64_LANES) {
@@ -429,7 +431,7 @@ pub fn store<S: Simd>(simd: S, values: &mut [f64], vector: S::f64s) {
     }
 }
 
-/// Silenced lanes add nothing, so a vector may reach into the next line.
+/// Adds a `vector` at `place`. Its lanes past the end of a line are zero, so it may reach into the next line.
 #[inline(always)]
 fn add<S: Simd>(simd: S, values: &mut [f64], place: usize, vector: S::f64s) {
     let sum = simd.add_f64s(load(simd, values, place), vector);

@@ -19,7 +19,7 @@ fn line(conductance: Vec<f64>) -> Line {
     }
 }
 
-/// `u` with `(mass + K) u = load` by way of the modes, against elimination along the chain.
+/// Returns the relative difference between two solves of `(mass + K) u = load`: by the modes, and by elimination.
 fn modal_solve_error(line: &Line, fixed: [bool; 2]) -> f64 {
     let (basis, free) = (Basis::eigen(line, fixed).unwrap(), line.without_ends(fixed));
     let mut rng = fastrand::Rng::with_seed(7);
@@ -69,7 +69,7 @@ fn bases_diagonalise_uniform_and_stiff_lines() {
     }
 }
 
-/// All that a kernel gives for seeded loads: on the row axis alone, or on all three and the volume.
+/// Returns all that a kernel gives for seeded loads: on the row axis alone, or on all three and the volume.
 fn kernel_output(spectrum: &Spectrum, arch: Arch, everywhere: bool) -> Vec<f64> {
     const STEPS: usize = 5;
     let mut rng = fastrand::Rng::with_seed(11);

@@ -1,8 +1,11 @@
 //! Pseudo-transient continuation: the equations `F(u) = 0` are solved by backward Euler steps of `C du/ds = F(u)`.
 //!
-//! A step counts only if its solution is stable, so it is shorter than the time in which a disturbance grows e-fold.
-//! The steps therefore leave an unstable solution as the body would, and end at a stable one or run away. They
-//! lengthen as far as they may, and so turn into Newton's method.
+//! Here `s` is a pseudo-time, and `C` holds the nodes' heat capacities. Each step is solved by Newton's method, with
+//! the *inertia* `C (u - start) / ds` taken off the residual.
+//!
+//! A step is accepted only if its solution is stable, so it is shorter than the time in which a disturbance grows
+//! e-fold. The steps therefore leave an unstable solution as the body would, and end at a stable one or run away. They
+//! lengthen as far as they may. The inertia then vanishes, and the continuation turns into Newton's method.
 
 use super::jacobian::SymmetricSolver;
 use super::newton::{Demand, Newton, ROUND_OFF, StageBox};
@@ -16,7 +19,7 @@ use crate::tuning::continuation::{
     NEWTON_STEPS, RESTING_REJECTIONS, SETTLING, SHORTENING,
 };
 
-/// Why the continuation has found no stable solution.
+/// The reason why the continuation has found no stable solution.
 #[derive(Clone, Copy)]
 pub enum Failure {
     /// The field grows without bound, and is largest at this node.
@@ -27,13 +30,13 @@ pub enum Failure {
     Unsettled(Index),
 }
 
-/// What the continuation is asked for.
+/// The settings of a continuation.
 pub struct Continuation<'c> {
-    /// Each box's `C`.
+    /// The capacities `C` of the nodes, with one array for each box.
     pub capacities: &'c [&'c [f64]],
-    /// The error that may be left, over the field's size.
+    /// The error that may be left, relative to the largest magnitude in the field.
     pub tolerance: f64,
-    /// The layers of nodes along all axes of the boxes together.
+    /// The number of layers of nodes in the whole region, summed over the axes. The limit on the steps grows with it.
     pub layers: usize,
     /// The values at which a source or a face begins or ceases to grow with `u`. If they are given, the steps are kept
     /// accurate enough to end at the same solution as the exact path.
@@ -41,7 +44,8 @@ pub struct Continuation<'c> {
 }
 
 /// Collective: solves a stage of the whole body, as `solve_stage` does. Where Newton's method fails or finds an
-/// unstable solution, the continuation starts again from the field before the stage. Returns the node of a failure.
+/// unstable solution, the continuation starts again from the field before the stage. Returns `None` on success, and
+/// otherwise the node at which the continuation has failed.
 pub fn solve_stable_stage(
     world: &World,
     boxes: &mut [StageBox],
@@ -77,22 +81,23 @@ pub fn solve_stable_stage(
         .map(|(Failure::Runaway(node) | Failure::Unstable(node) | Failure::Unsettled(node))| node))
 }
 
-/// The largest magnitudes over all ranks after a step.
+/// How far the field has moved. Each value is the largest over all nodes and ranks, and `change` is that of the last
+/// step.
 struct Motion {
     change: f64,
     /// The change since the start of the continuation.
     travel: f64,
     peak: f64,
-    /// The typical size of the temperatures, and the round-off that goes with it.
+    /// The typical size of the temperatures. `noise` is the round-off that goes with that size.
     scale: f64,
     noise: f64,
 }
 
-/// How a try at a step has ended.
+/// The outcome of one attempt at a step.
 enum Verdict {
-    /// The next step may be so many times as long.
+    /// The step is kept. The number is the most by which the next step's length may be multiplied.
     Accepted(Motion, f64),
-    /// The next try is so many times as long.
+    /// The step has failed or is too inaccurate. The number is the factor on its length for the next attempt.
     Rejected(f64),
     Unstable(Index),
 }
@@ -115,6 +120,8 @@ impl Continuation<'_> {
         ended
     }
 
+    /// Takes pseudo-time steps until the field has settled, has run away, or has used up its steps. A rejected step is
+    /// undone, and tried again with a shorter length.
     fn take_steps(&self, newton: &mut Newton) -> Result<Option<Failure>> {
         let origins = Vec::from_iter(newton.boxes.iter().map(|part| part.field.to_vec()));
         let activity = Activity::begin("continuation step");
@@ -162,7 +169,8 @@ impl Continuation<'_> {
             last_change = motion.change;
             let mut factor = factor.min(lengthening);
             if (is_falling && count > 0) || motion.change <= allowed.max(round_off) {
-                // The response to the inertia bounds the share of the distance to the solution that a step leaves.
+                // A step leaves the share `J^-1 C / ds` of the distance to the solution, where `J` is its negated
+                // Jacobian. `left` is the greatest such share, so the changes to come add up as a geometric series.
                 let [least, left] = newton.response(|part| part.equations.load_inertia())?;
                 let error = motion.change * left.max(SETTLING[0]) / (1.0 - left);
                 let is_met = error <= allowed || (!is_falling && motion.change <= round_off);
@@ -178,7 +186,8 @@ impl Continuation<'_> {
         Ok(Some(newton.diagnose(&origins, step < COLLAPSE * longest)))
     }
 
-    /// Returns the greatest conductance of a node over its capacity.
+    /// Collective: returns the largest ratio of a node's diagonal entry to its capacity. That is the rate at which the
+    /// quickest node follows its neighbours.
     fn fastest_rate(&self, newton: &Newton) -> f64 {
         let mut fastest = [f64::MIN_POSITIVE];
         for (part, capacities) in newton.boxes.iter().zip(self.capacities) {
@@ -193,6 +202,8 @@ impl Continuation<'_> {
         fastest[0]
     }
 
+    /// Collective: solves one pseudo-time step of the length `step`, and judges its accuracy and its stability. The
+    /// `origins` are the fields at the start of the continuation.
     fn try_step(&self, newton: &mut Newton, step: f64, origins: &[Vec<f64>]) -> Result<Verdict> {
         for (part, capacities) in newton.boxes.iter_mut().zip(self.capacities) {
             part.equations
@@ -228,7 +239,7 @@ impl Continuation<'_> {
 }
 
 impl Newton<'_, '_, '_> {
-    /// Returns to the start of the step.
+    /// Resets the fields to the start of the pseudo-time step.
     fn take_back(&mut self) {
         for part in self.boxes.iter_mut() {
             if let Some(inertia) = &part.equations.inertia {
@@ -266,7 +277,8 @@ impl Newton<'_, '_, '_> {
         }
     }
 
-    /// Tells why the steps have ended without a solution. They may have shrunk to nothing, and so have `collapsed`.
+    /// Collective: tells why the steps have ended without a solution. `has_collapsed` says that their length has shrunk
+    /// to almost nothing.
     fn diagnose(&mut self, origins: &[Vec<f64>], has_collapsed: bool) -> Failure {
         let motion = self.motion(origins);
         // A jump in a law makes the steps collapse too, but leaves the field where it was.

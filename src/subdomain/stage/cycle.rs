@@ -11,12 +11,16 @@ use crate::multigrid::scale::{LOAD_FLOOR, Scale};
 use crate::multigrid::{Accelerator, Coarsening, Hierarchy, System};
 use crate::numeric::{max_abs, multiply, vectorised};
 
-/// Lists have one entry for each of this rank's boxes. Blocks have multigrid's indices, which are the grid's plus one.
+/// A multigrid cycle with its accelerator, in single precision, for the symmetric matrices of this rank's boxes.
+///
+/// Lists have one entry for each box. Blocks have multigrid's indices, which are the grid's plus one.
 pub struct StageCycle {
     unknowns: Unknowns,
     owners: Tiling,
-    /// The upper copies of doubled planes, which only a coarsening by planes must know.
+    /// The upper copies of the grid planes that contacts have doubled. Only a coarsening by planes needs them.
     pub upper_copies: [Vec<usize>; 3],
+    /// Whether a shape cuts some cells. Only a coarsening by planes needs to know that.
+    pub has_cut_cells: bool,
     own: Vec<Block>,
     pub coarsening: Coarsening,
     hierarchy: Option<Hierarchy<1, [f32; 1]>>,
@@ -27,7 +31,8 @@ pub struct StageCycle {
 }
 
 impl StageCycle {
-    /// The `owners` share the `unknowns` out among the boxes. Both have the grid's indices.
+    /// Returns a cycle without levels, so `build` must follow. The `owners` share the `unknowns` out among the boxes.
+    /// Both have the grid's indices.
     pub fn new(
         placement: Placement,
         dimension: usize,
@@ -47,9 +52,10 @@ impl StageCycle {
             own: placement.blocks(&owners).collect(),
             owners,
             upper_copies: Default::default(),
+            has_cut_cells: false,
             coarsening,
             hierarchy: None,
-            accelerator: Accelerator::new(0, std::iter::empty()),
+            accelerator: Accelerator::plain(0),
             scale: Scale::default(),
             clock: Clock::start(),
         }
@@ -66,6 +72,7 @@ impl StageCycle {
             owners: self.owners.clone(),
             solid: None,
             upper_copies: self.upper_copies.clone(),
+            has_cut_cells: self.has_cut_cells,
             scheme: Scheme::BackwardEuler,
             has_stage_masses: false,
         };
@@ -77,7 +84,8 @@ impl StageCycle {
         }
         self.hierarchy = Some(hierarchy);
         let all = Runs::all();
-        self.accelerator = Accelerator::new(depth, self.own.iter().map(|&own| (own, &all)));
+        let parts = self.own.iter().map(|&own| (own, &all));
+        self.accelerator = Accelerator::new(depth, self.unknowns.block, parts);
     }
 
     pub fn grid_complexity(&self) -> f64 {
@@ -86,7 +94,8 @@ impl StageCycle {
             .map_or(1.0, Hierarchy::grid_complexity)
     }
 
-    /// Stores the matrix over the largest coefficient, on a `block` of the unknowns that may have lower ghosts.
+    /// Stores the `operator`, divided by the largest coefficient, on a `block` of the unknowns. That block may include
+    /// ghost nodes on its lower sides.
     fn fill_matrix(&self, operator: &Operator, matrix: &mut Matrix<1>, block: Block) {
         let nodes = shifted(operator.nodes, self.unknowns.dimension);
         let factor = self.scale.coefficient.recip();
@@ -159,7 +168,7 @@ impl StageCycle {
     }
 }
 
-/// The place of a row of a block in an array over the `nodes`.
+/// Returns the range that a row of `length` nodes from `first` on takes in an array over the `nodes`.
 #[inline(always)]
 fn line(nodes: Block, first: Index, length: usize) -> std::ops::Range<usize> {
     nodes.offset(first)..nodes.offset(first) + length
@@ -186,7 +195,7 @@ fn store_loads(
     );
 }
 
-/// `change += factor * step` on a `layer`. Returns the largest magnitude that it adds.
+/// Adds `factor * step` to the `change` on a `layer`. Returns the largest magnitude that it adds.
 fn add_step(
     step: &Field<[f32; 1]>,
     layer: Block,

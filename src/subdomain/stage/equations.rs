@@ -1,7 +1,14 @@
-//! The nonlinear equations of one stage on one box, linearised for the change `w = slope * du` of Kirchhoff's transform.
+//! The nonlinear equations of one stage on one box, linearised for the change `w = slope * du` of Kirchhoff's
+//! transform.
 //!
-//! Within a material that Jacobian is symmetric, and has the links of the typical conductivity. Where materials
-//! meet, the symmetric matrix is only close to it.
+//! The *residual* of a node is its heat balance: what the faces, the sources and conduction bring in, less the growth
+//! of its enthalpy `H` over the stage. Kirchhoff's transform is the integral of the conductivity over `u`, divided by a
+//! constant *typical* conductivity, and the *slope* is its derivative by `u`. Conduction is linear in the transform,
+//! which is why Newton's method solves for `w` and not for `du`.
+//!
+//! Within one material the Jacobian by `w` is symmetric, and has the conductances of the typical conductivity. Where
+//! materials meet, or where a heat input grows with `u`, the *symmetric matrix* only approximates the *whole* Jacobian.
+//! Both are kept with the sign that makes their diagonal positive, so a Newton step solves `matrix w = residual`.
 
 use super::growth::Inertia;
 use crate::discretisation::nonlinear::{
@@ -11,41 +18,44 @@ use crate::discretisation::{Model, Operator};
 use crate::grid::Block;
 use crate::numeric::{add_scaled, max_abs, vectorised};
 
-/// All arrays span the box.
+/// The residual and the linearisation of one stage on one box. Each array of values has an entry for every node.
 pub struct StageEquations<'a> {
     pub nonlinear: Nonlinear<'a, 1>,
-    /// The symmetric matrix.
+    /// The symmetric approximation of the Jacobian, as `assemble` has set it last.
     pub(super) matrix: Operator,
     /// The nodes that are solved for lie in this block.
     pub(super) free: Block,
-    /// The nodes that are not solved for.
+    /// The offsets of the nodes that are not solved for: those outside `free`, and the inactive ones within it.
     pub(super) fixed: Vec<usize>,
+    /// The net heat flow into each node. The linear solves also use this array for their right-hand sides.
     pub residual: Vec<f64>,
-    /// Each node's `dH/du`.
+    /// Each node's `dH/du`, divided by the length of the stage.
     pub(super) masses: Vec<f64>,
-    /// Each node's `dw/du`.
+    /// The slope `dw/du` of Kirchhoff's transform at each node.
     pub(super) slopes: Vec<f64>,
-    /// How much less the faces and sources give to each node per degree.
+    /// The heat flow from the faces and sources that each node loses per degree of warming. It is negative where that
+    /// flow grows with `u`.
     pub(super) coefficients: Vec<f64>,
-    /// Only a step of the continuation has it.
+    /// The pseudo-time term, which is present only during a step of the continuation.
     pub(super) inertia: Option<Inertia>,
-    /// The weights of `step_size`.
+    /// Each node's weight in `step_size`, which expresses the heat that a step moves as a temperature.
     weights: Vec<f64>,
     tile: Tile<1>,
 }
 
-/// What a Newton step has done.
+/// The outcome of one Newton step.
 #[derive(Clone, Copy, Default)]
 pub struct Step {
+    /// The largest `step_size` of any node before any limit was applied, as a temperature.
     pub size: f64,
-    /// The node where it was largest.
+    /// The offset of the node at which the step was largest.
     pub node: usize,
-    /// Whether it has run into a steeper part of a law, and was cut short.
+    /// Whether the step has run into a steeper part of a law, such as a melting range, and was cut short there.
     pub is_limited: bool,
 }
 
 impl<'a> StageEquations<'a> {
-    /// The `model` must have eliminated its inactive nodes.
+    /// Returns the equations for the `free` nodes. The `model` must have eliminated its inactive nodes.
     pub fn new(nonlinear: Nonlinear<'a, 1>, model: &Model, free: Block) -> Self {
         let nodes = model.nodes;
         let array = || vec![0.0; nodes.len()];
@@ -72,7 +82,8 @@ impl<'a> StageEquations<'a> {
         }
     }
 
-    /// Sets the residual, the masses and the slopes on some `blocks`.
+    /// Sets the residual, the masses and the slopes on some `blocks`, for this `field`. The `load` is added to the
+    /// residual: it holds the sources that do not depend on `u`, and any flows given on an interface.
     pub fn evaluate(&mut self, field: &[f64], load: &[f64], blocks: &[Block]) {
         let nodes = self.matrix.nodes;
         let tile = &mut self.tile;
@@ -99,18 +110,21 @@ impl<'a> StageEquations<'a> {
         }
     }
 
-    /// Adds up the coefficients that the inputs have at each node.
+    /// Sets `coefficients` to their sums over the *inputs*, which are the nonlinear equation's faces and sources.
     pub(super) fn sum_coefficients(&mut self) {
         let nodes = self.matrix.nodes;
         let of_inputs = || {
             let inputs = self.nonlinear.inputs.iter();
-            inputs.flat_map(|input| nodes.offsets_of(input.nodes).zip(&input.coefficients))
+            inputs.flat_map(|input| input.offsets(nodes).zip(&input.coefficients))
         };
         of_inputs().for_each(|(node, _)| self.coefficients[node] = 0.0);
         of_inputs().for_each(|(node, [coefficient])| self.coefficients[node] += coefficient);
     }
 
-    /// Sets the symmetric matrix for the field that was evaluated last. Says whether it is the whole Jacobian.
+    /// Sets the symmetric matrix for the field that was evaluated last. Returns whether it is the whole Jacobian.
+    ///
+    /// Terms that are linear in `du` are divided by the slope, since the unknown is `w`. Nodes that a tie holds at one
+    /// value first get a common slope. Negative coefficients are left out, which keeps the matrix positive definite.
     pub(super) fn assemble(&mut self, model: &Model) -> bool {
         self.sum_coefficients();
         let typical = &model.operator;
@@ -132,7 +146,7 @@ impl<'a> StageEquations<'a> {
             matrix.clone_from(typical);
         }
         let inputs = self.nonlinear.inputs.iter();
-        for node in inputs.flat_map(|input| nodes.offsets_of(input.nodes)) {
+        for node in inputs.flat_map(|input| input.offsets(nodes)) {
             matrix.robin[node] =
                 typical.robin[node] + self.coefficients[node].max(0.0) / self.slopes[node];
             is_whole &= self.coefficients[node] >= 0.0;
@@ -160,6 +174,15 @@ impl<'a> StageEquations<'a> {
         is_whole
     }
 
+    /// Returns the symmetric matrix at this `field`, and each node's `dw/du`.
+    pub fn linearise_at(&mut self, model: &Model, field: &[f64]) -> (&Operator, &[f64]) {
+        let nodes = self.matrix.nodes;
+        (self.nonlinear.enthalpy).start_from(Values::of(field, nodes), None);
+        self.evaluate(field, &vec![0.0; nodes.len()], &[nodes]);
+        self.assemble(model);
+        (&self.matrix, &self.slopes)
+    }
+
     /// The least slope of any node, or 1 if all are greater.
     pub(super) fn least_slope(&self) -> f64 {
         // Positive floats are ordered as their bits.
@@ -174,7 +197,8 @@ impl<'a> StageEquations<'a> {
             .for_each(|&node| self.residual[node] = 0.0);
     }
 
-    /// Sets the residual to what these `steps` of the values add to it, by the whole Jacobian at the `field`.
+    /// Sets the residual to `-J steps`, which is what these `steps` of `u` add to it to first order. `J` is the whole
+    /// Jacobian at the `field`, with the same sign as the symmetric matrix.
     pub(super) fn apply_negated_jacobian(&mut self, field: &[f64], steps: &[f64]) {
         let nodes = self.matrix.nodes;
         for block in tiles::<1>(nodes) {
@@ -188,7 +212,8 @@ impl<'a> StageEquations<'a> {
         }
     }
 
-    /// Moves the `field` by a `change` of the transform. No node moves by more than `reach`.
+    /// Moves the `field` by `change / slope`, where `change` is the change `w` of the transform. No node moves by more
+    /// than `reach`, and one that runs into a steeper part of a law is stopped short.
     pub(super) fn take_step(&self, field: &mut [f64], change: &[f64], reach: f64) -> Step {
         let nodes = self.matrix.nodes;
         let mut targets = Vec::new();

@@ -1,17 +1,22 @@
 //! The terms of one box that the test of stability and the continuation need.
+//!
+//! The *growth* of a node is the rise of its heat input per degree, where that is positive. The `load_` functions
+//! overwrite the residual with the right-hand side of an auxiliary linear solve.
 
 use super::equations::StageEquations;
 use crate::discretisation::nonlinear::Values;
 
-/// The term `C (u - start) / ds` of a step of the continuation. Both arrays span the box.
+/// The term `C (u - start) / ds` that a pseudo-time step of the continuation takes off the residual. Both arrays span
+/// the box.
 pub struct Inertia {
-    /// `C / ds`.
+    /// Each node's capacity over the length of the step, `C / ds`.
     pub masses: Vec<f64>,
+    /// The field at the start of the step.
     pub start: Vec<f64>,
 }
 
 impl StageEquations<'_> {
-    /// Adds the inertia of a `step` that starts from this `field`.
+    /// Sets the inertia for a pseudo-time step of the length `step` that starts from this `field`.
     pub(super) fn begin_pseudo_step(&mut self, field: &[f64], capacities: &[f64], step: f64) {
         self.inertia = Some(Inertia {
             masses: Vec::from_iter(capacities.iter().map(|capacity| capacity / step)),
@@ -19,45 +24,47 @@ impl StageEquations<'_> {
         });
     }
 
-    /// Gives the unknowns of the `field` these `values`.
+    /// Copies the `values` into the `field`, except at the fixed nodes.
     pub(super) fn set_unknowns(&self, field: &mut [f64], values: &[f64]) {
         let kept = Vec::from_iter(self.fixed.iter().map(|&node| field[node]));
         field.copy_from_slice(values);
         (self.fixed.iter().zip(kept)).for_each(|(&node, value)| field[node] = value);
     }
 
-    /// Returns the greatest growth of an unknown's heat input over its mass, for the field that was evaluated last.
+    /// Returns the greatest ratio of an unknown's growth to its mass, inertia included, for the field that was
+    /// evaluated last.
     pub(super) fn growth_over_mass(&mut self) -> f64 {
         if !self.nonlinear.inputs.iter().any(|own| own.input.has_law()) {
             return 0.0;
         }
         self.sum_coefficients();
         let nodes = self.matrix.nodes;
-        let blocks = self.nonlinear.inputs.iter();
-        let blocks = blocks.map(|input| input.nodes.intersection(self.free));
-        blocks
-            .flat_map(|block| nodes.offsets_of(block))
+        let heated = self.nonlinear.inputs.iter().flat_map(|input| input.nodes());
+        heated
+            .filter(|&node| self.free.contains(node))
+            .map(|node| nodes.offset(node))
             .filter(|&node| self.coefficients[node] < 0.0)
             .map(|node| -self.coefficients[node] / (self.masses[node] + self.inertia_at(node)))
             .fold(0.0, f64::max)
     }
 
-    /// Makes the residual the growth of each node's heat input per degree.
+    /// Sets the residual to the growth of each node's heat input per degree.
     pub(super) fn load_growth(&mut self) {
         for (residual, coefficient) in self.residual.iter_mut().zip(&self.coefficients) {
             *residual = (-coefficient).max(0.0);
         }
     }
 
-    /// Makes the residual the inertia per degree.
+    /// Sets the residual to the inertia per degree, `C / ds`.
     pub(super) fn load_inertia(&mut self) {
         if let Some(inertia) = &self.inertia {
             self.residual.copy_from_slice(&inertia.masses);
         }
     }
 
-    /// Makes the residual the most by which the heat inputs depart from their tangent, on a step's way to the `field`.
-    /// They are sampled at its middle, at its end, and at the `turning_points` that it passes.
+    /// Sets the residual to the most by which the heat inputs depart from their tangent, between the start of a
+    /// pseudo-time step and the `field` at its end. They are sampled at the step's middle, at its end, and at the
+    /// `turning_points` that it passes.
     pub(super) fn load_defect(&mut self, field: &[f64], turning_points: &[f64]) {
         let Some(Inertia { start, .. }) = &self.inertia else {
             return;
@@ -69,7 +76,7 @@ impl StageEquations<'_> {
             let mut sums = vec![[0.0; 2]; nodes.len()];
             for input in nonlinear.inputs.iter().filter(|own| own.input.has_law()) {
                 let own = input.heats.iter().zip(&input.coefficients);
-                for (node, ([heat], [coefficient])) in nodes.offsets_of(input.nodes).zip(own) {
+                for (node, ([heat], [coefficient])) in input.offsets(nodes).zip(own) {
                     sums[node] = [sums[node][0] + heat, sums[node][1] + coefficient];
                 }
             }

@@ -1,22 +1,26 @@
 //! The linear solve of one Newton step, by GMRES around a solver for the symmetric matrix.
+//!
+//! GMRES is left out if that solver is accurate and the symmetric matrix serves as the Jacobian. Otherwise the solver
+//! is its left preconditioner, so that GMRES's residual estimates the error of the change.
 
 use super::newton::StageBox;
 use crate::comm::{ExactSums, World};
 use crate::discretisation::Operator;
 use crate::error::Result;
-use crate::linalg::{Gmres, KrylovOperator, KrylovVector};
+use crate::linalg::{Gmres, KrylovOperator};
 use crate::numeric::{dot, max_abs, scale};
 use crate::tuning::nonlinear::{FORCING, MOST_GMRES_ITERATIONS};
 
-/// Solves with the symmetric matrices of a rank's boxes, which together cover a subdomain or the body. Every
-/// list has one entry for each box, and every function is collective.
+/// A solver for the symmetric matrices of a rank's boxes, which together cover a subdomain or the body. Every list has
+/// one entry for each box, and every function is collective.
 pub trait SymmetricSolver {
-    /// Whether one `solve` is as accurate as a Newton step needs. If not, it only preconditions.
+    /// Whether one `solve` is as accurate as a Newton step needs. If not, it serves only as a preconditioner.
     fn is_accurate(&self) -> bool;
 
+    /// Takes the matrices of a new linearisation.
     fn update(&mut self, matrices: &[&Operator]) -> Result<()>;
 
-    /// Solves for the `changes`, and may use the `residuals` up. Errors under `negligible` do no harm.
+    /// Solves `matrices changes = residuals`, and may overwrite the `residuals`. Errors under `negligible` do no harm.
     fn solve(
         &mut self,
         matrices: &[&Operator],
@@ -30,33 +34,20 @@ pub trait SymmetricSolver {
 }
 
 /// A change of the transform on each box. It is zero at the nodes that the box does not solve for.
-#[derive(Clone)]
-pub struct Changes(pub Vec<Vec<f64>>);
+pub type Changes = Vec<Vec<f64>>;
 
-impl KrylovVector for Changes {
-    fn zeros_like(&self) -> Self {
-        Self(self.0.iter().map(KrylovVector::zeros_like).collect())
-    }
-
-    fn scale(&mut self, factor: f64) {
-        self.0.iter_mut().for_each(|part| scale(part, factor));
-    }
-
-    fn add_scaled(&mut self, factor: f64, other: &Self) {
-        (self.0.iter_mut().zip(&other.0)).for_each(|(part, other)| part.add_scaled(factor, other));
-    }
-}
-
+/// The linear system of a Newton step on all boxes, as an operator for GMRES.
 pub struct Jacobian<'j, 's, 'a> {
     pub world: &'j World,
     pub boxes: &'j mut [StageBox<'s, 'a>],
     pub solver: &'j mut dyn SymmetricSolver,
-    /// Whether the whole Jacobian is solved with, and not only its symmetric part.
+    /// Whether the system has the whole Jacobian, and not only its symmetric approximation.
     pub is_whole: bool,
 }
 
 impl Jacobian<'_, '_, '_> {
-    /// Collective: solves for the boxes' residuals, which it uses up.
+    /// Collective: solves for the `changes`, with the boxes' residuals as the right-hand side, which it overwrites. The
+    /// error left is about `FORCING` times the change, or else under `negligible`.
     pub fn solve(&mut self, changes: &mut Changes, negligible: f64) -> Result<()> {
         self.precondition(changes, negligible)?;
         if self.solver.is_accurate() && !self.is_whole {
@@ -75,6 +66,7 @@ impl Jacobian<'_, '_, '_> {
         Ok(())
     }
 
+    /// Collective: applies the symmetric solver once to the boxes' residuals, after clearing their fixed rows.
     pub(super) fn precondition(&mut self, changes: &mut Changes, negligible: f64) -> Result<()> {
         let mut matrices = Vec::new();
         let mut residuals = Vec::new();
@@ -84,12 +76,11 @@ impl Jacobian<'_, '_, '_> {
             residuals.push(&mut equations.residual[..]);
         }
         self.solver
-            .solve(&matrices, &mut residuals, &mut changes.0, negligible)
+            .solve(&matrices, &mut residuals, changes, negligible)
     }
 
     fn peak(&self, changes: &Changes) -> f64 {
         let mut peak = [changes
-            .0
             .iter()
             .fold(0.0, |peak, part| max_abs(&[peak, max_abs(part)]))];
         self.world.max(&mut peak);
@@ -98,8 +89,9 @@ impl Jacobian<'_, '_, '_> {
 }
 
 impl KrylovOperator<Changes> for Jacobian<'_, '_, '_> {
+    /// Applies the negated matrix, and then the preconditioner. The whole Jacobian acts on `du = w / slope`.
     fn apply_negated(&mut self, changes: &Changes, out: &mut Changes) -> Result<()> {
-        let mut steps = changes.0.clone();
+        let mut steps = changes.clone();
         for (steps, part) in steps.iter_mut().zip(&*self.boxes) {
             match self.is_whole {
                 true => (steps.iter_mut().zip(&part.equations.slopes))
@@ -128,8 +120,7 @@ impl KrylovOperator<Changes> for Jacobian<'_, '_, '_> {
     fn inner_products(&mut self, changes: &Changes, others: &[Changes]) -> Vec<f64> {
         let mut sums = ExactSums::new(others.len() + 1);
         for (sum, other) in others.iter().chain([changes]).enumerate() {
-            (changes.0.iter().zip(&other.0))
-                .for_each(|(part, other)| sums.add(sum, dot(part, other)));
+            (changes.iter().zip(other)).for_each(|(part, other)| sums.add(sum, dot(part, other)));
         }
         self.world.exact_sum(sums)
     }

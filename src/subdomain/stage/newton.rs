@@ -1,4 +1,12 @@
 //! Newton's method for one stage. The same loop solves a single box, and all subdomains of the body together.
+//!
+//! Each iteration of `Newton::iterate` assembles a symmetric approximation of the Jacobian, solves for the change `w`
+//! of Kirchhoff's transform, moves the field by `w / slope` within some limits, and tests for convergence.
+//! `equations.rs` explains these terms.
+//!
+//! Two remedies set in when they are needed. If the steps shrink slowly, the linear solve takes the whole Jacobian in
+//! place of the symmetric matrix. If they have failed to shrink `PATIENCE` times, each further step gets a backtracking
+//! line search. All decisions rest on reductions over the ranks, so every rank takes the same path.
 
 use super::equations::{StageEquations, Step};
 use super::jacobian::{Changes, Jacobian, SymmetricSolver};
@@ -10,24 +18,28 @@ use crate::numeric::max_abs;
 use crate::stop;
 use crate::tuning::nonlinear::{FORCING, MOST_HALVINGS, PATIENCE, SLOW_RATE};
 
-/// A stage may take so many iterations, and four more for each layer of nodes, since a front moves by one
-/// layer in two iterations at worst.
+/// The iterations that any stage may take. It gets four more for each layer of nodes, since a melting front moves by
+/// one layer in two iterations at worst.
 const MAX_ITERATIONS: usize = 100;
-/// An iteration that stalls with steps under this share of the field is at round-off.
+/// An iteration that stalls with steps under this share of the field's largest magnitude has reached round-off.
 pub(super) const ROUND_OFF: f64 = 1e-10;
 
-/// One box during a stage.
+/// The equations and the arrays of one box during a stage.
 pub struct StageBox<'s, 'a> {
     pub equations: &'s mut StageEquations<'a>,
     pub model: &'s Model<'s>,
+    /// The current iterate: the guess on entry, and the solution on return.
     pub field: &'s mut [f64],
+    /// Each node's load from the sources that do not depend on `u`, and from any flows given on an interface.
     pub load: &'s [f64],
     /// The field before the stage.
     pub previous: &'s [f64],
 }
 
-/// Collective: solves from the guess in the `boxes`' fields, to this `tolerance` of the field's size. Together they
-/// have so many `layers` of nodes along all axes. If it fails, it returns the node of its last step.
+/// Collective: solves a stage from the guess in the `boxes`' fields, to this `tolerance` relative to the field's
+/// largest magnitude. `layers` is the number of layers of nodes in the whole region, summed over the axes.
+///
+/// Returns `None` on success. On failure it returns the offset of the node at which this rank's last step was largest.
 pub fn solve_stage(
     world: &World,
     boxes: &mut [StageBox],
@@ -38,18 +50,21 @@ pub fn solve_stage(
     Newton::new(world, boxes, solver).iterate(Demand::full(tolerance, layers))
 }
 
-/// When the iteration ends.
+/// The accuracy that the iteration must reach, and the effort that it may spend.
 #[derive(Clone, Copy)]
 pub(super) struct Demand {
-    /// The iteration may leave this share of the field's size, or the `share` of its first step.
+    /// The error that may be left, relative to the field's largest magnitude.
     pub tolerance: f64,
+    /// The iteration also ends with a step that is under this share of its first. Zero turns that test off.
     pub share: f64,
+    /// The most iterations that may be taken.
     pub iterations: usize,
-    /// Whether it takes the whole Jacobian from the start.
+    /// Whether the linear solves take the whole Jacobian from the start.
     pub is_whole: bool,
 }
 
 impl Demand {
+    /// Returns the demand of an ordinary stage, which only the `tolerance` can satisfy.
     pub fn full(tolerance: f64, layers: usize) -> Self {
         Self {
             tolerance,
@@ -60,22 +75,23 @@ impl Demand {
     }
 }
 
-/// What all boxes know of the iterate that was linearised last.
+/// The facts about the last linearised iterate, each reduced over all boxes and ranks.
 pub(super) struct Linearisation {
-    /// The largest magnitude in the field, and the typical size of the temperatures.
+    /// The largest magnitude in the field. `scale` is the typical size of the case's temperatures.
     peak: f64,
     scale: f64,
-    /// The round-off that goes with that size.
+    /// The round-off that goes with temperatures of the size `scale`.
     noise: f64,
     /// Whether the symmetric matrix is the whole Jacobian.
     is_symmetric: bool,
 }
 
-/// The stopping test, which also notices when the iteration needs help.
+/// The stopping test. It remembers the `last` step and the `least` step size so far, and so also notices when the
+/// iteration needs the whole Jacobian or a line search.
 struct Convergence {
     last: Step,
     least: f64,
-    /// The steps that were no smaller than the least before them.
+    /// The number of steps that were no smaller than the least before them.
     stalls: usize,
     /// Whether the symmetric matrix has proved too poor a Jacobian.
     is_slow: bool,
@@ -99,10 +115,14 @@ impl Convergence {
         self.stalls >= PATIENCE
     }
 
-    /// Takes note of a `step`, and says whether it leaves no more than the `allowed` error.
+    /// Takes note of a `step`, and returns whether the iteration may stop.
+    ///
+    /// If the steps shrink at a `rate`, the error after this one is `size * rate / (1 - rate)`, which must be within
+    /// the `allowed` error. The iteration also stops if tiny steps no longer shrink although the Jacobian is exact.
     fn is_met(&mut self, step: Step, allowed: f64, state: &Linearisation) -> bool {
         let last = std::mem::replace(&mut self.last, step);
-        // Without a rate, the step itself stands for the error.
+        // A first or a limited step gives no rate. With 0.5, the step itself stands for the error. No rate is taken to
+        // be better than the inexact linear solve allows.
         let rate = match last.is_limited || step.is_limited {
             true => 0.5,
             false => (step.size / last.size).max(2.0 * FORCING),
@@ -118,20 +138,22 @@ impl Convergence {
     }
 }
 
-/// Where a Newton step has started, on one box.
+/// The state of one box before a Newton step, to which the line search returns.
 struct Start {
     field: Vec<f64>,
     residual: Vec<f64>,
     slopes: Vec<f64>,
 }
 
-/// The operations of the loop, each on all boxes.
+/// Newton's loop and its operations, each of which acts on all boxes of this rank.
 pub(super) struct Newton<'n, 's, 'a> {
     pub world: &'n World,
     pub boxes: &'n mut [StageBox<'s, 'a>],
     pub solver: &'n mut dyn SymmetricSolver,
+    /// The result of the last linear solve.
     pub changes: Changes,
-    /// The least slope of any node at the last linearisation, or 1 if all are greater.
+    /// The least slope of any node at the last linearisation, or 1 if all are greater. It turns an error allowed in `u`
+    /// into one allowed in the transform.
     pub least_slope: f64,
 }
 
@@ -142,12 +164,10 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
         solver: &'n mut dyn SymmetricSolver,
     ) -> Self {
         Self {
-            changes: Changes(
-                boxes
-                    .iter()
-                    .map(|part| vec![0.0; part.field.len()])
-                    .collect(),
-            ),
+            changes: boxes
+                .iter()
+                .map(|part| vec![0.0; part.field.len()])
+                .collect(),
             world,
             boxes,
             solver,
@@ -155,7 +175,11 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
         }
     }
 
-    /// Iterates from the boxes' fields. If it fails, it returns the node of its last step.
+    /// Collective: iterates from the boxes' fields until the `demand` is met, and then returns `None`. If the
+    /// iterations run out or the residual overflows, it returns the node at which this rank's last step was largest.
+    ///
+    /// `allowed` is the error that may be left in `u`. `slack`, and its copy `loose`, is the demand's share of the
+    /// first step. `reach` keeps a node from moving by more than the size of the temperatures.
     pub fn iterate(&mut self, demand: Demand) -> Result<Option<usize>> {
         let mut test = Convergence::new();
         test.is_slow = demand.is_whole;
@@ -170,6 +194,7 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
                 demand.tolerance.max(4.0 * f64::EPSILON) * state.peak.max(1e-9 * state.scale);
             let loose = slack.unwrap_or(0.0);
             let start = test.needs_damping().then(|| self.start());
+            // The linear solve may leave a tenth of the allowed error, or more under a loose demand.
             self.solve(
                 test.is_slow && !state.is_symmetric,
                 (0.1 * allowed).max(10.0 * loose) * self.least_slope,
@@ -188,6 +213,7 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
         Ok(Some(test.last.node))
     }
 
+    /// Evaluates the residual, the masses and the slopes of each box at its field.
     pub fn evaluate(&mut self) {
         for part in self.boxes.iter_mut() {
             part.equations
@@ -195,7 +221,8 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
         }
     }
 
-    /// Returns `None` if the residual has overflowed.
+    /// Collective: assembles the symmetric matrices for the fields that were evaluated last, and hands them to the
+    /// solver. Returns `None` if the residual has overflowed.
     pub fn linearise(&mut self) -> Result<Option<Linearisation>> {
         let mut most = [0.0, 0.0, 0.0, -1.0, 0.0, 0.0];
         for StageBox {
@@ -239,6 +266,8 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
         }))
     }
 
+    /// Collective: solves the linearised equations for `changes`, and overwrites the residuals. Errors under
+    /// `negligible` do no harm.
     pub fn solve(&mut self, with_whole_jacobian: bool, negligible: f64) -> Result<()> {
         let mut jacobian = Jacobian {
             world: self.world,
@@ -249,11 +278,12 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
         jacobian.solve(&mut self.changes, negligible)
     }
 
-    /// No node moves by more than `reach`.
+    /// Collective: moves the fields by `changes`, no node by more than `reach`, and fills their halos. The size of the
+    /// returned step is the largest on any rank.
     fn take_step(&mut self, reach: f64) -> Step {
         let mut largest = Step::default();
         let mut is_limited = false;
-        for (part, change) in self.boxes.iter_mut().zip(&self.changes.0) {
+        for (part, change) in self.boxes.iter_mut().zip(&self.changes) {
             let step = part.equations.take_step(part.field, change, reach);
             is_limited |= step.is_limited;
             if step.size > largest.size || step.size.is_nan() {
@@ -281,7 +311,8 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
         self.boxes.iter().map(start).collect()
     }
 
-    /// Halves the step from the `starts` until it gains. Nodes then cannot melt and freeze in turn for ever.
+    /// Collective: the line search. It halves the step from the `starts` until `has_gained` accepts it, at most
+    /// `MOST_HALVINGS` times. Nodes then cannot melt and freeze in turn for ever.
     fn backtrack(&mut self, starts: &[Start], reach: f64) {
         for _ in 0..MOST_HALVINGS {
             if self.has_gained(starts) {
@@ -297,7 +328,9 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
         }
     }
 
-    /// Whether the step has lowered the residual, or the energy whose gradient that is in a single material.
+    /// Collective: returns whether the step has lowered the residual's 1-norm on the nodes that moved, or has not
+    /// raised the energy. In a single material the residual is that energy's negated gradient by the transform, so the
+    /// trapezoidal rule along the step gives its fall.
     fn has_gained(&self, starts: &[Start]) -> bool {
         let mut gains = Vec::new();
         for (

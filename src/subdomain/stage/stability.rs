@@ -27,7 +27,7 @@ pub fn find_instability(
 }
 
 impl Newton<'_, '_, '_> {
-    /// Whether each node's own mass outweighs its growth, which proves stability without a solve.
+    /// Collective: returns whether each node's own mass outweighs its growth, which proves stability without a solve.
     fn is_held_by_masses(&mut self) -> bool {
         let mut ratio = [0.0];
         for part in self.boxes.iter_mut() {
@@ -37,7 +37,7 @@ impl Newton<'_, '_, '_> {
         ratio[0] < 1.0
     }
 
-    /// As `find_instability`, for the iterate that was linearised last.
+    /// Collective: does what `find_instability` does, for the iterate that was linearised last.
     pub(super) fn instability(&mut self) -> Result<Option<Index>> {
         if self.is_held_by_masses() {
             return Ok(None);
@@ -46,7 +46,8 @@ impl Newton<'_, '_, '_> {
         Ok((least < -0.5).then(|| self.locate(|change, _| -change)))
     }
 
-    /// Returns the least and the greatest value of `J^-1 b`, where `load` makes `b >= 0` a box's residual.
+    /// Collective: returns the least and the greatest value of `J^-1 b`, where `load` stores `b >= 0` as a box's
+    /// residual. If `estimate` shows the result to be small, that stands in for the solve.
     pub(super) fn response(&mut self, load: impl Fn(&mut StageBox)) -> Result<[f64; 2]> {
         self.boxes.iter_mut().for_each(&load);
         let estimate = self.estimate()?;
@@ -59,7 +60,8 @@ impl Newton<'_, '_, '_> {
         Ok(self.range_of_changes())
     }
 
-    /// Returns about the largest change of `u` that the boxes' residuals would make, were there no growth.
+    /// Collective: estimates the largest magnitude in `B^-1 residual`, as a change of `u`, by one application of the
+    /// symmetric solver.
     pub(super) fn estimate(&mut self) -> Result<f64> {
         let mut jacobian = Jacobian {
             world: self.world,
@@ -75,7 +77,7 @@ impl Newton<'_, '_, '_> {
     /// Turns the changes of the transform into those of `u`, and returns their range over all ranks.
     fn range_of_changes(&mut self) -> [f64; 2] {
         let mut most = [0.0f64; 2];
-        for (part, changes) in self.boxes.iter().zip(&mut self.changes.0) {
+        for (part, changes) in self.boxes.iter().zip(&mut self.changes) {
             for (change, slope) in changes.iter_mut().zip(&part.equations.slopes) {
                 *change /= slope;
                 most = [most[0].max(-*change), most[1].max(*change)];
@@ -88,7 +90,7 @@ impl Newton<'_, '_, '_> {
     /// Returns the unknown at which a `measure` of its change and its value is greatest, the same on all ranks.
     pub(super) fn locate(&self, measure: impl Fn(f64, f64) -> f64) -> Index {
         let mut best = (f64::MIN, [0; 3]);
-        for (part, changes) in self.boxes.iter().zip(&self.changes.0) {
+        for (part, changes) in self.boxes.iter().zip(&self.changes) {
             for node in part.equations.free.indices() {
                 let offset = part.model.nodes.offset(node);
                 let candidate = (measure(changes[offset], part.field[offset]), node);

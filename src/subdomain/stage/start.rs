@@ -5,10 +5,12 @@ use crate::discretisation::Model;
 use crate::discretisation::nonlinear::Values;
 use crate::subdomain::predictor::StagePredictor;
 
-/// The arrays span the box. A stage's `number` counts from the first stage of any time step.
+/// The state from which a stage starts. The arrays span the box. In the methods, a stage's `number` counts from the
+/// first stage of any time step.
 pub struct StageStart {
     /// The result of the stage before.
     pub previous: Vec<f64>,
+    /// Each node's load from the sources that do not depend on `u`. The caller may add the flows on an interface.
     pub load: Vec<f64>,
     predictors: [StagePredictor; 2],
 }
@@ -22,12 +24,13 @@ impl StageStart {
         }
     }
 
-    /// The next stage does not follow those that were recorded.
+    /// Drops the history of the predictors, for a stage that does not follow those that were recorded.
     pub fn forget(&mut self) {
         self.predictors = Default::default();
     }
 
-    /// Begins the stage that the `model` is at, from the `field` that the stage before has left.
+    /// Begins the stage that the `model` is at, from the `field` that the stage before has left. It sets the enthalpy
+    /// at the start, and the loads of the sources.
     pub fn begin(
         &mut self,
         equations: &mut StageEquations,

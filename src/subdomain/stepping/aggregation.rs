@@ -10,10 +10,10 @@ use crate::interface::Placement;
 use crate::multigrid::Coarsening;
 use crate::numeric::max_abs;
 use crate::subdomain::stage::StageCycle;
-use crate::tuning::aggregation::{ERROR_PER_UPDATE, MOST_CYCLES, REBUILD_DRIFT, accelerator_depth};
+use crate::tuning::aggregation::{ACCELERATOR_DEPTH, ERROR_PER_UPDATE, MOST_CYCLES, REBUILD_DRIFT};
 use crate::tuning::local_solver::MAX_FACTOR_ENTRIES;
 
-/// No solve is asked for less than this, relative to its result. The stepper refines it if need be.
+/// The best relative accuracy that a solve is asked for. The stepper refines the result if need be.
 const BEST_PRECISION: f64 = 1e-6;
 
 pub struct Aggregation {
@@ -26,7 +26,8 @@ pub struct Aggregation {
     /// The residual of the change so far.
     remainder: Vec<f64>,
     free: Block,
-    /// A factor takes over if single precision cannot find the level of a floating box.
+    /// The Cholesky factor that takes over if the cycles fail. That happens where single precision cannot find the mean
+    /// temperature of a floating box, which no face holds.
     factor: Option<Cholesky<f64>>,
 }
 
@@ -70,7 +71,7 @@ impl StepSolver for Aggregation {
             self.cycle.build(
                 Placement::alone(&self.world),
                 &[operator],
-                accelerator_depth(1),
+                ACCELERATOR_DEPTH,
             );
             self.origin = Some(operator.clone());
         }

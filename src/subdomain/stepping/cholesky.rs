@@ -20,16 +20,19 @@ use crate::grid::Block;
 use crate::linalg::{Entry, Substitution, dissection};
 use crate::stop;
 
-/// Supernodes merge up to this share of zeros. Each zero is read twice per step, but so is a row number.
+/// Pairs of a supernode's size and the share of zeros up to which it is merged. Each zero is read twice per step, but
+/// so is a row number.
 const MERGE_LIMITS: [(usize, f64); 2] = [(8, 0.4), (usize::MAX, 0.02)];
 
-/// faer cannot poll, so a factor with more entries is made on a thread of its own. Fewer take under a second.
+/// A factor with more entries than this is made on a thread of its own, since faer cannot poll for a stop. Fewer take
+/// under a second.
 const MOST_ENTRIES_IN_PLACE: f64 = 8e6;
 
-/// `E` is the precision of the stored factor: `f32` halves the time of a solve, and needs refinement.
+/// A sparse direct solver. `E` is the precision of the stored factor: `f32` halves the time of a solve, and needs
+/// refinement.
 pub struct Cholesky<E> {
     free: Block,
-    /// The box offset of each column of the factor, and of each unknown of the substitution.
+    /// The box offset of each column of the factor. `solve_order` has that of each unknown of the substitution.
     nodes: Vec<usize>,
     solve_order: Vec<u32>,
     upper_pattern: Arc<SymbolicSparseColMat<u32>>,
@@ -45,7 +48,7 @@ fn supernodes(symbolic: &SymbolicCholesky<u32>) -> &SymbolicSupernodalCholesky<u
     }
 }
 
-/// The entries of the factor of a box, fitted to the counts of `dissection::order`.
+/// Estimates the entries in the factor of a box, by a formula fitted to the counts of `dissection::order`.
 pub fn estimated_entries(block: Block) -> f64 {
     let mut sides = block.shape().map(|length| length as f64);
     sides.sort_by(f64::total_cmp);
@@ -156,7 +159,7 @@ impl<E: Entry> Cholesky<E> {
         self.symbolic.len_val()
     }
 
-    /// `solution = A^-1 load` on the free nodes; both arrays span the box.
+    /// Computes `solution = A^-1 load` on the free nodes. Both arrays span the box.
     pub fn apply_inverse(&mut self, load: &[f64], solution: &mut [f64]) {
         for (unknown, &node) in self.unknowns.iter_mut().zip(&self.solve_order) {
             *unknown = load[node as usize];

@@ -9,7 +9,7 @@ use crate::tuning::stepping::COMPENSATION;
 
 pub struct Incomplete {
     free: Block,
-    /// `1/D`, and zero at fixed nodes, which takes them out of both substitutions.
+    /// The diagonal of `1/D`. It is zero at fixed nodes, which takes them out of both substitutions.
     pivots: Vec<f64>,
 }
 

@@ -21,7 +21,8 @@ pub struct NonlinearStepper<'a> {
     interface_map: InterfaceMap,
     /// The nodes whose residuals are heat flows.
     fixed: Vec<Block>,
-    /// The part of a step's tolerance that it may use. An error beside an interface can move a whole box.
+    /// The share of a step's tolerance that Newton's method may use. It is small if the box has an interface, since an
+    /// error beside that can move the whole box.
     budget: f64,
 }
 
@@ -32,13 +33,15 @@ impl<'a> NonlinearStepper<'a> {
         model: &Model,
         interface_map: InterfaceMap,
     ) -> Result<Self> {
-        let problem = model.problem;
-        let pinned = problem.pinning_patches().map(|patch| {
-            patch
-                .region()
-                .nodes(&problem.grid)
-                .intersection(model.nodes)
-        });
+        let pinned = (model.pinned.nodes.iter()).map(|&node| Block::at(model.nodes.index(node)));
+        // The nodes that facets pin lie anywhere, and are taken as one block.
+        let of_facets = model
+            .pinned
+            .nodes
+            .iter()
+            .filter(|_| model.problem.measured().is_some());
+        let of_facets = of_facets.map(|&node| Block::at(model.nodes.index(node)));
+        let pinned = pinned.chain(of_facets.reduce(|hull, node| hull.hull(node)));
         StepSolver::update(&mut *solver, &model.operator)?;
         Ok(Self {
             equations: StageEquations::new(nonlinear, model, interface_map.free),

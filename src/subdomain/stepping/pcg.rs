@@ -17,10 +17,10 @@ const MAX_ITERATIONS: usize = 20_000;
 #[derive(Clone)]
 pub enum Preconditioning {
     KeptFactor,
-    /// By the inverse of this separable matrix.
+    /// The preconditioner is the inverse of this separable matrix.
     Modal(Box<SeparableMatrix>),
     Incomplete,
-    /// The same, renewed for every matrix: a melting front changes a few of its entries by many orders.
+    /// The incomplete factor is renewed for every matrix, since a melting front changes a few entries by many orders.
     FreshIncomplete,
 }
 
@@ -38,7 +38,8 @@ pub struct Pcg {
     /// Whether the matrix has changed since the preconditioner was made.
     stale: bool,
     is_always_renewed: bool,
-    /// Iterations of the first solve with a stale preconditioner, and all spent beyond that since.
+    /// The iterations that a solve took while the preconditioner was new. `wasted` sums all that were spent beyond that
+    /// since.
     baseline: Option<usize>,
     wasted: usize,
     preconditioned: Vec<f64>,

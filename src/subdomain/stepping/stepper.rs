@@ -20,9 +20,9 @@ const ERROR_BUDGET: f64 = 0.5;
 /// Above this stiffness, an error beside an interface can move the whole box by more than itself.
 const HARMLESS_STIFFNESS: f64 = 1e4;
 
-/// Solves `A change = residual` on the free nodes of a box.
+/// A solver of `A change = residual` on the free nodes of a box.
 pub trait StepSolver {
-    /// The relative error of a solve, however well the matrix is conditioned.
+    /// Returns the relative error that a solve has, however well the matrix is conditioned.
     fn precision(&self) -> f64 {
         f64::EPSILON
     }
@@ -32,10 +32,11 @@ pub trait StepSolver {
         false
     }
 
-    /// Called before the first solve and whenever the matrix has changed.
+    /// Takes a new matrix. It is called before the first solve and whenever the matrix has changed.
     fn update(&mut self, operator: &Operator) -> Result<()>;
 
-    /// Both arrays span the box; fixed nodes hold zero in both. Errors under `negligible` do no harm.
+    /// Solves for the `change`. Both arrays span the box, and hold zero at fixed nodes. Errors under `negligible` do no
+    /// harm.
     fn solve(
         &mut self,
         operator: &Operator,
@@ -45,7 +46,7 @@ pub trait StepSolver {
     ) -> Result<()>;
 }
 
-/// For a box one cell thick between fixed sides.
+/// The solver of a box that is one cell thick between fixed sides, and so has nothing to solve for.
 pub struct NoUnknowns;
 
 impl StepSolver for NoUnknowns {
@@ -64,11 +65,11 @@ pub struct Stepper {
     /// The error allowed in a step, relative to the change that it makes.
     accuracy: f64,
     fixed: Vec<usize>,
-    /// From each fixed node that has a free neighbour: `(axis, fixed node, free node)`.
+    /// The links from fixed nodes to free ones, each as `(axis, fixed node, free node)`.
     borders: Vec<(usize, usize, usize)>,
     operator_step: usize,
     stiffness: f64,
-    /// At the start of the window, and at the end of the last inhomogeneous solve.
+    /// The predictors' history at the start of the window, and at the end of the last inhomogeneous solve.
     pasts: [Past; 2],
 }
 
@@ -76,13 +77,13 @@ pub struct Stepper {
 #[derive(Clone, Default)]
 struct Past {
     next_step: usize,
-    /// The field before the last of them; empty if there was none.
+    /// The field before the last of those steps. It is empty if there was none.
     previous: Vec<f64>,
     predictor: Predictor,
     stages: [StagePredictor; 2],
 }
 
-/// Arrays over the box.
+/// The work arrays of a solve, which span the box.
 struct Work {
     previous: Vec<f64>,
     load: Vec<f64>,
@@ -116,7 +117,8 @@ impl Stepper {
         Ok(stepper)
     }
 
-    /// A window is solved many times, each from the past that the window before it ended with.
+    /// Returns the history for a solve from the stage `first`. A window is solved many times, each time with the
+    /// history that the window before it ended with.
     fn past_of(&mut self, first: usize, resumes: bool) -> Past {
         let [at_start, latest] = &mut self.pasts;
         let latest = std::mem::take(latest);
@@ -220,7 +222,7 @@ fn borders(nodes: Block, free: Block) -> Vec<(usize, usize, usize)> {
         .collect()
 }
 
-/// `field += change`. Returns the largest magnitude in each, found while they are in cache.
+/// Adds the `change` to the `field`. Returns the largest magnitude in each, found while they are in cache.
 fn add_and_measure(field: &mut [f64], change: &[f64]) -> [f64; 2] {
     let mut sizes = [0.0; 2];
     for (field, change) in field.chunks_mut(1024).zip(change.chunks(1024)) {

@@ -3,6 +3,7 @@
 mod histories;
 mod orders;
 mod paper;
+mod periodic;
 pub mod properties;
 pub mod published;
 mod sdirk2;

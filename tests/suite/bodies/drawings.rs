@@ -3,7 +3,7 @@
 use super::exact::BRIDGE;
 use crate::support::harness::{Job, PROGRAM, project};
 
-fn svg(job: &Job, words: &[&str]) -> String {
+pub fn svg(job: &Job, words: &[&str]) -> String {
     job.bare()
         .execute(&[&[PROGRAM, "plot", "-o", "f.svg"], words].concat())
         .expect(0);

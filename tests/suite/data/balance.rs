@@ -100,3 +100,12 @@ fn a_body_that_exchanges_no_heat_has_no_balance_to_miss() {
         assert!(!run.stdout.contains("balance is off"), "{run}");
     }
 }
+
+#[test]
+fn an_insulated_body_may_warm_up_and_return_to_zero_between_two_snapshots() {
+    let job = Job::text(
+        "grid.x = { from = 0, to = 1, cells = 20 }\ntime = { end = 0.1, step = 0.005 }\n\
+         equation.source = 'if(t < 0.05, 1, -1)'\nboundary.default.flux = 0\noutput.snapshots = 1",
+    );
+    assert!(job.solve().final_field().iter().all(|u| u.abs() < 1e-9));
+}

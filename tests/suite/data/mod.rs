@@ -3,11 +3,13 @@
 mod balance;
 mod dates;
 mod fitted;
+mod inputs;
 mod loggers;
 mod moving;
 mod sampling;
 mod slips;
 mod steady;
+mod timing;
 
 use crate::support::harness::{Job, Solved, project};
 

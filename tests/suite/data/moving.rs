@@ -38,7 +38,7 @@ fn mean_around([x, y, _]: [f64; 3], source: fn(f64, f64, f64) -> f64) -> f64 {
 #[test]
 fn each_node_gets_the_heat_that_passes_over_it() {
     type Source = fn(f64, f64, f64) -> f64;
-    let sources: [(&str, Source); 6] = [
+    let sources: [(&str, Source); 11] = [
         ("exp(-((x-t+0.5)^2+(y-0.4*t)^2)/0.01)", |x, y, t| {
             (-((x - t + 0.5).powi(2) + (y - 0.4 * t).powi(2)) / 0.01).exp()
         }),
@@ -73,6 +73,36 @@ fn each_node_gets_the_heat_that_passes_over_it() {
                 0.1 + 1.0 / (1.0 + square / 0.02)
             },
         ),
+        // This one reverses its profile, the next is slanted, and the last one turns.
+        (
+            "exp(-((x-2*abs(t-0.4)+0.5)/if((x>2*abs(t-0.4)-0.5)==(t>0.4),0.05,0.3))^2-y^2/0.02)",
+            |x, y, t| {
+                let ahead = (x - 2.0 * (t - 0.4).abs() + 0.5) * (t - 0.4).signum();
+                let width = if ahead > 0.0 { 0.05 } else { 0.3 };
+                (-(ahead / width).powi(2) - y * y / 0.02).exp()
+            },
+        ),
+        ("exp(-(x+2*y-t)^2/0.02-(y-x+t^2)^2/0.1)", |x, y, t| {
+            (-(x + 2.0 * y - t).powi(2) / 0.02 - (y - x + t * t).powi(2) / 0.1).exp()
+        }),
+        ("exp(-(x-t)^2/0.02-(y-t*x)^2/0.03)", |x, y, t| {
+            (-(x - t).powi(2) / 0.02 - (y - t * x).powi(2) / 0.03).exp()
+        }),
+        // These double ellipsoids turn. The halves of the first meet without a jump, and those of the second do not.
+        (
+            "exp(-((y-t*x)/if(y>t*x,0.08,0.3))^2-(x-0.5*t)^2/0.02)",
+            |x, y, t| {
+                let width = if y > t * x { 0.08 } else { 0.3 };
+                (-((y - t * x) / width).powi(2) - (x - 0.5 * t).powi(2) / 0.02).exp()
+            },
+        ),
+        (
+            "if(y>t*x,2,0.5)*exp(-(y-t*x)^2/0.05-(x-0.5*t)^2/0.02)",
+            |x, y, t| {
+                let height = if y > t * x { 2.0 } else { 0.5 };
+                height * (-(y - t * x).powi(2) / 0.05 - (x - 0.5 * t).powi(2) / 0.02).exp()
+            },
+        ),
     ];
     for (formula, source) in sources {
         let solved = Job::text(PLATE)
@@ -100,6 +130,7 @@ fn a_flash_or_a_speck_is_not_passed_over() {
             "exp(-((x-500*(t-0.31))^2+y^2)/0.01)",
             0.01 * PI * 2.0 / 500.0,
         ),
+        ("abs(x-0.5*t)+abs(y-0.5*t)<0.11", 2.0 * 0.11 * 0.11),
         ("1e-3+1e4*exp(-((x-t+0.5)^2+y^2)/1e-6)", 4e-3 + 1e-2 * PI),
         (
             "(t<0.4)*exp(-(x^2+y^2)/1e-3)+(t>0.4)*exp(-((x-0.5)^2+y^2)/1e-3)",
@@ -116,6 +147,27 @@ fn a_flash_or_a_speck_is_not_passed_over() {
         let solved = job.solve();
         assert_gains(&solved, total, 0.005);
         assert!(!solved.run.stdout.contains("warning"), "{}", solved.run);
+    }
+}
+
+#[test]
+fn a_solid_spot_heats_only_its_own_material_on_any_cuts() {
+    let job = Job::text(PLATE).set("grid.z={from=-0.5,to=0,cells=4} equation.sampling=auto");
+    // The material that covers y > 0 takes half of each spot, and the top face halves it again.
+    for (formula, whole) in [
+        ("exp(-sqrt((x-t+0.5)^2+y^2+z^2)/0.03)", 8.0 * PI * 2.7e-5),
+        ("(x-t+0.5)^2+y^2+z^2<0.04", 0.032 * PI / 3.0),
+        ("(t<0.3)*(x^2+y^2+z^2<0.04)", 0.0032 * PI),
+        ("exp(-(x^2+y^2+z^2)/1e-3)", (1e-3 * PI).powf(1.5)),
+    ] {
+        let job = job.set(&format!(
+            "equation.source='{formula}' material=[{{y=[0,1],source=0}}]"
+        ));
+        let [uncut, cut] = ["[1,1,1]", "[3,2,2]"]
+            .map(|parts| job.set(&format!("decomposition.parts={parts}")).solve());
+        assert_gains(&cut, whole / 4.0, 0.003);
+        let field = uncut.final_field();
+        assert!(distance(&cut.final_field(), &field) < 1e-7 * peak(&field));
     }
 }
 

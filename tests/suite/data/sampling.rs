@@ -236,3 +236,20 @@ fn a_datum_that_switches_off_at_an_end_delivers_its_heat_up_to_there() {
         "boundary.x_min.flux=0 grid.x={from=0,to=0.02,cells=100} equation.source=1e6*(x<0.02)";
     assert_gains(&job.set(up_to_the_face).solve(), 2e4, 1e-6);
 }
+
+#[test]
+fn a_grid_too_large_to_sum_still_shows_what_its_nodes_miss() {
+    let plate = SLAB.replace("z = { from = 0, to = 0.5, cells = 3 }", "");
+    let job = Job::text(plate)
+        .set("grid.x.cells=4000 grid.y.cells=4000 decomposition.parts=[100,100]")
+        .arg("--ranks=1600");
+    for (formula, is_missed) in [
+        ("exp(-((x-0.3)^2+(y-0.5)^2)/1e-10)", true),
+        ("2+sin(60*x)*sin(45*y)", false),
+    ] {
+        let job = job.set(&format!("equation.source='{formula}'"));
+        let run = job.command("check").expect(0);
+        assert_eq!(run.stdout.contains("miss its total"), is_missed, "{run}");
+        assert_eq!(run.stdout.contains("is averaged"), is_missed, "{run}");
+    }
+}

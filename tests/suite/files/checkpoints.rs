@@ -128,11 +128,10 @@ fn a_single_subdomain_stops_in_the_middle_of_its_solve() {
         signal("TERM", running.ranks()[0]);
         running.wait().expect(75);
         let resumed = job.arg("--resume").ranks(2).solve();
+        let note = (resumed.run.stdout).split_once("resumed in the window from t = ");
+        let start = note.and_then(|(_, rest)| rest.split(',').next()?.parse::<f64>().ok());
         assert!(
-            resumed
-                .run
-                .stdout
-                .contains("resumed in the window from t = 0.0"),
+            start.is_some_and(|start| start > 0.0 && start < 0.1),
             "{}",
             resumed.run
         );
@@ -203,6 +202,32 @@ fn automatic_cuts_are_those_of_the_checkpoint() {
 }
 
 #[test]
+fn the_inputs_and_their_files_are_those_of_the_checkpoint() {
+    let job = Job::text(PLATE).set(
+        "decomposition.parts=[3,2] solver.window=0.1 equation.conductivity=1+x*y equation.source=gain*watts*x+sun \
+         inputs.gain=2 inputs.sun={file='example:site.epw',column='dry_bulb'} \
+         inputs.watts={file='watts.txt',interval=0.07,hold=true,repeat=true}",
+    );
+    let write_trace = |text: &str| std::fs::write(job.path("watts.txt"), text).unwrap();
+    write_trace("1\n5\n2\n");
+    interrupted(&job);
+    let resume = job.arg("--resume");
+    for (setting, told) in [
+        ("inputs.gain=3", "inputs.gain is 3, and was 2"),
+        ("inputs.watts.hold=false", "inputs.watts.hold is false"),
+    ] {
+        resume.set(setting).run().expect_error(2, &[told]);
+    }
+    write_trace("1\n6\n2\n");
+    resume
+        .run()
+        .expect_error(2, &["inputs.watts.file", "checksum"]);
+    write_trace("1\n5\n2\n");
+    let resumed = resume.ranks(2).solve();
+    assert_promise(&resumed, &job.solve().field(), 1e-8);
+}
+
+#[test]
 fn a_fitted_grid_and_a_steady_start_are_those_of_the_checkpoint() {
     let job = Job::text(PLATE).set("solver.window=0.1 equation.conductivity=1+x*y grid.x={from=0,to=4,size=0.2,finest=0.05} equation.initial=steady equation.source=x");
     interrupted(&job.ranks(3));
@@ -257,10 +282,23 @@ fn the_checkpoint_of_another_case_or_a_damaged_one_is_refused_and_kept() {
     assert_eq!(std::fs::read(job.path(CHECKPOINT)).unwrap(), intact);
 
     std::fs::write(job.path("c.h5"), capacity).unwrap();
-    // The last chunk is that of the subdomains' states.
-    let mut flipped = intact.clone();
-    flipped[intact.len() - 30_000] ^= 1;
-    for damaged in [&intact[..intact.len() / 2], &flipped, b"text"] {
+    let copy = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(copy.path(), &intact).unwrap();
+    let [in_a_state, in_a_snapshot] = ["records", "u"].map(|name| {
+        let dataset = hdf5::File::open(copy.path())
+            .unwrap()
+            .dataset(name)
+            .unwrap();
+        let mut flipped = intact.clone();
+        flipped[dataset.offset().unwrap() as usize + 8 * dataset.size() - 50] ^= 1;
+        flipped
+    });
+    for damaged in [
+        &intact[..intact.len() / 2],
+        &in_a_state,
+        &in_a_snapshot,
+        b"text",
+    ] {
         std::fs::write(job.path(CHECKPOINT), damaged).unwrap();
         resume
             .ranks(2)
@@ -280,7 +318,7 @@ fn a_full_disk_is_told_with_the_path_and_keeps_older_files() {
     let limited = [
         "sh",
         "-c",
-        "trap '' XFSZ; ulimit -f 100; exec \"$0\" \"$@\"",
+        "trap '' XFSZ; ulimit -f 50; exec \"$0\" \"$@\"",
         PROGRAM,
         "run",
         "case.toml",

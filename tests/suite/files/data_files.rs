@@ -181,8 +181,8 @@ fn each_rank_reads_only_its_part() {
             .fold(0.0, f64::max)
     };
     let read = most_read(job.set("equation.capacity.file=c.npy")) - most_read(job);
-    // A quarter of the file, for the equations and again for the heat balance.
-    assert!((7e6..9e6).contains(&read), "{read} of 16e6 bytes");
+    // A quarter of the file, once for the equations and the heat balance.
+    assert!((3.5e6..5e6).contains(&read), "{read} of 16e6 bytes");
 }
 
 #[test]

@@ -4,12 +4,13 @@ use crate::methods::parallel::PLATE;
 use crate::support::harness::{Finished, Job, Solved, assert_promise, project};
 
 /// With `tests/data/failing_files.c` preloaded.
-fn on_failing_files(job: &Job) -> Job {
+pub fn on_failing_files(job: &Job) -> Job {
     let (source, library) = (
         project("tests/data/failing_files.c"),
         job.path("failing.so"),
     );
     job.bare()
+        .alone()
         .execute(&[
             "cc",
             "-shared",
@@ -26,9 +27,9 @@ fn on_failing_files(job: &Job) -> Job {
 fn for_each_failure(job: &Job, mut judge: impl FnMut(Finished)) -> usize {
     let job = on_failing_files(job);
     let runs = (1..).map(|write| {
-        ["result.h5", "result.h5.checkpoint"]
-            .iter()
-            .for_each(|name| drop(std::fs::remove_file(job.path(name))));
+        for name in job.files().iter().filter(|name| name.contains("result.")) {
+            std::fs::remove_file(job.path(name)).unwrap();
+        }
         job.env("FAIL_WRITE", &write.to_string()).run()
     });
     runs.take_while(|run| run.stderr.contains("a write has failed"))
@@ -37,7 +38,7 @@ fn for_each_failure(job: &Job, mut judge: impl FnMut(Finished)) -> usize {
 }
 
 #[track_caller]
-fn assert_whole(run: Finished, whole: &Solved) {
+pub fn assert_whole(run: Finished, whole: &Solved) {
     if run.code == 1 {
         return run.expect_error(1, &["cannot write"]);
     }
@@ -49,14 +50,13 @@ fn assert_whole(run: Finished, whole: &Solved) {
         .iter()
         .flat_map(|group| group.datasets().unwrap())
     {
-        let is_of_the_clock =
-            dataset.name().contains("seconds") || dataset.name().contains("memory");
-        if let (Ok(values), false) = (dataset.read_raw::<f64>(), is_of_the_clock) {
-            assert_eq!(
-                solved.get(&dataset.name()),
-                values,
-                "{}: {}",
-                dataset.name(),
+        let name = dataset.name();
+        let is_of_the_run = name.contains("seconds") || name.starts_with("/profile");
+        if let (Ok(values), false) = (dataset.read_raw::<f64>(), is_of_the_run) {
+            let bits = |values: Vec<f64>| Vec::from_iter(values.into_iter().map(f64::to_bits));
+            assert!(
+                bits(solved.get(&name)) == bits(values),
+                "{name}: {}",
                 solved.run
             );
         }
@@ -109,6 +109,66 @@ fn a_checkpoint_with_a_failed_write_resumes_to_the_right_field() {
         },
     );
     assert!(resumed > 10, "{resumed}");
+}
+
+/// Its first checkpoint has a copy of the snapshots, and its second refers to them in the unfinished result.
+fn with_two_checkpoints() -> Job {
+    let job = Job::text(PLATE)
+        .set("grid.x.cells=500 grid.y.cells=100 equation.conductivity=1 decomposition.parts=[2,1]");
+    job.set("time.end=0.04 solver.window=0.02 output.snapshots=5 solver.method=strips")
+        .set("output.checkpoint_interval=1e-9")
+        .ranks(2)
+        .without_grace()
+}
+
+#[test]
+fn a_failed_write_on_any_rank_never_passes_for_a_result() {
+    let job = with_two_checkpoints();
+    let whole = job.solve();
+    for rank in ["0", "1"] {
+        let mut survived = 0;
+        let writes = for_each_failure(&job.env("FAIL_RANK", rank), |run| {
+            survived += usize::from(run.code == 0);
+            assert!(run.code == 0 || !job.path("result.h5").exists(), "{run}");
+            assert!(
+                !job.files().iter().any(|name| name.ends_with(".partial")),
+                "{run}"
+            );
+            assert_whole(run, &whole);
+        });
+        assert!(
+            survived > 5 && writes > survived + 4,
+            "{survived} of {writes}"
+        );
+    }
+}
+
+#[test]
+fn a_kill_at_any_write_of_any_rank_leaves_a_checkpoint_that_resumes() {
+    let job = with_two_checkpoints();
+    let whole = job.solve();
+    for rank in ["0", "1"] {
+        let mut resumed = 0;
+        for_each_failure(
+            &job.env("FAIL_RANK", rank).env("FAIL_BY_KILL", "1"),
+            |run| {
+                if job.path("result.h5").exists() {
+                    assert_promise(&run.result(), &whole.field(), 1e-12);
+                }
+                if job.path("result.h5.checkpoint").exists() {
+                    let alone = job.alone().set("output.checkpoint_interval=never");
+                    assert_promise(&alone.arg("--resume").solve(), &whole.field(), 1e-12);
+                    assert!(
+                        !job.files()
+                            .iter()
+                            .any(|name| name.starts_with("result.h5."))
+                    );
+                    resumed += 1;
+                }
+            },
+        );
+        assert!(resumed > 5, "{resumed}");
+    }
 }
 
 #[test]

@@ -5,7 +5,7 @@ use tiny_skia::Pixmap;
 use crate::methods::parallel::PLATE;
 use crate::support::harness::{Finished, Job, PROGRAM};
 
-fn plot(job: &Job, arguments: &str) -> Finished {
+pub fn plot(job: &Job, arguments: &str) -> Finished {
     let words: Vec<&str> = [PROGRAM, "plot"]
         .into_iter()
         .chain(arguments.split(' '))
@@ -14,14 +14,14 @@ fn plot(job: &Job, arguments: &str) -> Finished {
 }
 
 /// The texts of an SVG, its frame `[x, y, width, height]`, and its curves in pixels.
-struct Figure {
-    texts: Vec<(String, [f64; 2])>,
-    frame: [f64; 4],
-    curves: Vec<Vec<[f64; 2]>>,
+pub struct Figure {
+    pub texts: Vec<(String, [f64; 2])>,
+    pub frame: [f64; 4],
+    pub curves: Vec<Vec<[f64; 2]>>,
 }
 
 impl Figure {
-    fn read(job: &Job, name: &str) -> Self {
+    pub fn read(job: &Job, name: &str) -> Self {
         let svg = std::fs::read_to_string(job.path(name)).unwrap();
         let document = roxmltree::Document::parse(&svg).unwrap();
         let tagged = |tag: &'static str| {
@@ -66,7 +66,7 @@ impl Figure {
     }
 
     #[track_caller]
-    fn place_of(&self, text: &str) -> [f64; 2] {
+    pub fn place_of(&self, text: &str) -> [f64; 2] {
         self.texts
             .iter()
             .find(|(own, _)| own == text)

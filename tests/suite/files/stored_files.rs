@@ -36,6 +36,26 @@ fn a_checkpoint_of_format_1_still_resumes() {
 }
 
 #[test]
+fn the_checkpoints_of_formats_2_and_3_still_resume_on_any_ranks() {
+    let job = Job::file(project("tests/data/format-1.toml"));
+    let whole = job.set("solver.method=monolithic").solve();
+    for (format, ranks) in [(2, 1), (2, 3), (3, 1), (3, 3)] {
+        let stored = project(&format!("tests/data/format-{format}.checkpoint"));
+        std::fs::copy(stored, job.path(CHECKPOINT)).unwrap();
+        let resumed = job.arg("--resume").ranks(ranks).solve();
+        let note = "resumed in the window from t = 0.1";
+        assert!(resumed.run.stdout.contains(note), "{}", resumed.run);
+        assert_promise(&resumed, &whole.field(), 1e-8);
+        for path in ["energy/source", "energy/stored"] {
+            assert!(
+                distance(&resumed.get(path), &whole.get(path)) < 1e-8,
+                "{path}"
+            );
+        }
+    }
+}
+
+#[test]
 fn a_checkpoint_with_the_old_default_resumes_by_nnwr_too_but_by_no_third_method() {
     let job = Job::file(project("tests/data/format-1.toml"));
     std::fs::copy(

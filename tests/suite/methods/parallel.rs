@@ -72,13 +72,13 @@ fn waveforms_go_to_neighbours_only() {
     let job =
         Job::text(PLATE).set("decomposition.parts=[6,1] output.snapshots=0 solver.coarse=none");
     let messages = job.ranks(6).solve().get("profile/messages");
-    // Rank 0 has one neighbour. The others also send it the initial field and three reports.
+    // Rank 0 has one neighbour. The others also send it three reports, and pass their materials' sums up a tree.
     let exchanges = messages[0];
     assert!(exchanges > 0.0);
     let neighbours = [2.0, 2.0, 2.0, 2.0, 1.0];
     assert_eq!(
         messages[1..],
-        neighbours.map(|count| count * exchanges + 3.0)
+        neighbours.map(|count| count * exchanges + 4.0)
     );
 }
 

@@ -48,7 +48,10 @@ fn bad_input_is_told_before_the_solve() {
         ),
         ("solver.method=schwarz", "only linear"),
         ("solver.local=modal", "only linear"),
-        ("decomposition.count=2 time.step=[1,2]", "only linear"),
+        (
+            "time.step=[1,2] solver.method=multigrid",
+            "nonlinear and has unequal steps",
+        ),
     ] {
         job.set(settings).run().expect_error(2, &[words]);
     }

@@ -4,3 +4,4 @@ mod published;
 mod random;
 mod stability;
 mod steady;
+mod unequal_steps;

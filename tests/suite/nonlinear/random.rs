@@ -12,7 +12,7 @@ const METHODS: [&str; 4] = ["", "solver.coarse=bddc", "", "solver.method=dnwr"];
 /// The cases are so small that only this setting gives them inexact solves.
 const INEXACT: &str = "solver.method=nnwr solver.local=multigrid";
 
-fn problem(seed: u64) -> Problem {
+pub fn problem(seed: u64) -> Problem {
     let mut problem = Problem::shaped(seed, false);
     if !seed.is_multiple_of(3) {
         // Multigrid takes no conductivity that depends on time.
@@ -105,7 +105,7 @@ fn kirchhoffs_transform_of_the_field_is_that_of_the_linear_oracle() {
 }
 
 /// Each material gets laws of its own, and may melt. Convection grows with the field.
-fn with_laws(problem: &Problem, seed: u64) -> String {
+pub fn with_laws(problem: &Problem, seed: u64) -> String {
     let values = solid(&oracle::solve(problem).fields.concat());
     let (rng, size) = (&mut Rng::with_seed(seed), peak(&values));
     let mut law = || {

@@ -120,6 +120,14 @@ impl Job {
         }
     }
 
+    /// Returns the same job without a launcher.
+    pub fn alone(&self) -> Self {
+        Self {
+            ranks: None,
+            ..self.clone()
+        }
+    }
+
     /// Any program in the job's folder.
     pub fn execute(&self, words: &[&str]) -> Finished {
         self.start(words).wait()

@@ -2,6 +2,8 @@
 
 use std::f64::consts::PI;
 
+use faer::linalg::solvers::Solve;
+
 use crate::support::random::{Face, Problem};
 use crate::support::shapes::Cell;
 
@@ -27,20 +29,49 @@ struct Network {
 }
 
 pub fn solve(problem: &Problem) -> Solution {
-    solve_by(problem, &[&[1.0]])
+    solve_by(problem, &[&[1.0]], None)
+}
+
+/// Returns the backward Euler solution whose last field is its first. A period maps `u` to `M u + b`, so the columns
+/// of `M` follow from one period for each node.
+pub fn solve_periodic(problem: &Problem) -> Solution {
+    let from = |initial: &[f64]| solve_by(problem, &[&[1.0]], Some(initial));
+    let after_period = |initial: &[f64]| {
+        let last = from(initial).fields.swap_remove(problem.steps);
+        Vec::from_iter(last.iter().map(|u| if u.is_nan() { 0.0 } else { *u }))
+    };
+    let nodes = assemble(problem, 0.0).mass.len();
+    let offset = after_period(&vec![0.0; nodes]);
+    // A huge unit drowns `b`, and so leaves all digits to `M`.
+    let unit = 1e100;
+    let mut matrix = faer::Mat::<f64>::identity(nodes, nodes);
+    for column in 0..nodes {
+        let mut initial = vec![0.0; nodes];
+        initial[column] = unit;
+        for (row, value) in after_period(&initial).into_iter().enumerate() {
+            matrix[(row, column)] -= value / unit;
+        }
+    }
+    let start = matrix
+        .partial_piv_lu()
+        .solve(faer::Col::from_fn(nodes, |row| offset[row]));
+    let mut solution = from(&Vec::from_iter(start.iter().copied()));
+    solution.fields[0] = solution.fields[problem.steps].clone();
+    solution
 }
 
 pub fn solve_by_sdirk2(problem: &Problem) -> Solution {
     let gamma = 1.0 - 0.5f64.sqrt();
-    solve_by(problem, &[&[gamma], &[1.0 - gamma, gamma]])
+    solve_by(problem, &[&[gamma], &[1.0 - gamma, gamma]], None)
 }
 
-/// Given the rows of a Butcher tableau up to the diagonal, the last of which are the weights.
-fn solve_by(problem: &Problem, tableau: &[&[f64]]) -> Solution {
+/// Given the rows of a Butcher tableau up to the diagonal, the last of which are the weights. A `given` field
+/// replaces the problem's initial one.
+fn solve_by(problem: &Problem, tableau: &[&[f64]], given: Option<&[f64]>) -> Solution {
     let start = assemble(problem, 0.0);
     let initial = (0..start.mass.len())
         .map(|i| start.fixed[i].unwrap_or(start.initial_heat[i] / start.mass[i]));
-    let mut fields: Vec<Vec<f64>> = vec![initial.collect()];
+    let mut fields: Vec<Vec<f64>> = vec![given.map_or_else(|| initial.collect(), <[f64]>::to_vec)];
     let mut source_power = Vec::new();
     let step = problem.end / problem.steps as f64;
     for level in 1..=problem.steps {

@@ -150,6 +150,8 @@ fn a_scaling_study_gives_no_efficiency_where_ranks_share_cores() {
         (slow[8].parse::<f64>().unwrap() - 3.31).abs() < 0.02,
         "{report}"
     );
+    // The output is 11 snapshots of about 576 values on each of 10000 ranks, at 100 GB/s, after 11 exchanges of 1 ms.
+    assert_eq!(slow[10], "0.02", "{report}");
     let figure = std::fs::read_to_string(job.path("scaling.svg")).unwrap();
     assert_eq!(
         roxmltree::Document::parse(&figure)

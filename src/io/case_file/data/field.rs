@@ -1,9 +1,11 @@
 //! Fields in .npy and HDF5 files, or in memory. Each read takes only the block that is asked for.
 
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::hdf5::{self, Stored};
+use super::kept::KeptParts;
 use super::labels::check_positions;
 use super::npy::Npy;
 use super::paths::existing_file;
@@ -19,11 +21,13 @@ const FORM: &str = "write { file = \"k.npy\" } or { file = \"k.h5\", dataset = \
 pub struct DataFile {
     origin: Origin,
     path: PathBuf,
-    /// All its values. They are fewer than the grid's if it lacks the copies of doubled lines.
+    /// The indices of all values in the file. The block is smaller than the grid's if the file has only one copy of
+    /// each grid line that a contact doubles.
     whole: Block,
     site: Site,
     format: Format,
     warnings: Vec<String>,
+    kept: RefCell<KeptParts>,
 }
 
 #[derive(Debug)]
@@ -34,7 +38,8 @@ enum Format {
 }
 
 impl DataFile {
-    /// Checks all but the values. `site` is where they sit, or `None` if the key takes no field.
+    /// Opens the field that `item` names, and checks everything but its values. `site` says whether the values belong
+    /// to nodes or cells, and is `None` if the key takes no field.
     pub fn open(item: &Item, site: Option<Site>, grid: &Grid) -> Result<Self> {
         if item.has("column") {
             return Err(item.error(
@@ -57,9 +62,10 @@ impl DataFile {
                 grid,
             );
         }
+        // A former result has its values where this grid has its unknowns.
+        let may_be_result = site == grid.unknowns && item.key.ends_with("initial");
         let table = item.table(
-            &["file", "dataset", "time"]
-                [..2 + usize::from(site == Site::Node && !item.has("dataset"))],
+            &["file", "dataset", "time"][..2 + usize::from(may_be_result && !item.has("dataset"))],
         )?;
         let (origin, path) = (
             item.origin(),
@@ -68,7 +74,7 @@ impl DataFile {
         let time = table.read("time", Item::number)?;
         let format = match table.get("dataset") {
             Some(name) => Format::Hdf5(Box::new(Stored::open(&path, name.text()?, None, &origin)?)),
-            None if site == Site::Node && (time.is_some() || hdf5::is_result(&path, &origin)?) => {
+            None if may_be_result && (time.is_some() || hdf5::is_result(&path, &origin)?) => {
                 Format::Hdf5(Box::new(hdf5::snapshot(&path, time, grid, &origin)?))
             }
             None => {
@@ -101,6 +107,7 @@ impl DataFile {
             site,
             format,
             warnings,
+            kept: RefCell::default(),
         })
     }
 
@@ -110,10 +117,9 @@ impl DataFile {
             Format::Hdf5(stored) => Some(stored),
         }
     }
-}
 
-impl StoredField for DataFile {
-    fn read(&self, block: Block, grid: &Grid) -> Result<Vec<f64>> {
+    /// Reads a `block` from the file.
+    fn fetch(&self, block: Block, grid: &Grid) -> Result<Vec<f64>> {
         let whole = self.whole;
         let read = |block: Block| match &self.format {
             Format::Npy(npy) => npy
@@ -139,6 +145,26 @@ impl StoredField for DataFile {
                 values[plain.offset([0, 1, 2].map(|axis| grid.axes[axis].plain(index[axis])))]
             })
             .collect())
+    }
+}
+
+impl StoredField for DataFile {
+    fn read(&self, block: Block, grid: &Grid) -> Result<Vec<f64>> {
+        (self.kept.borrow_mut()).read(block, |part| self.fetch(part, grid))
+    }
+
+    fn keep(&self, cells: &[Block], grid: &Grid) {
+        if !matches!(self.format, Format::Memory(_)) {
+            let sites = cells.iter().map(|&cells| match self.site {
+                Site::Cell => cells,
+                Site::Node => grid.nodes_of(cells),
+            });
+            self.kept.borrow_mut().keep(sites);
+        }
+    }
+
+    fn release(&self) {
+        self.kept.borrow_mut().release();
     }
 
     fn missing_marks(&self) -> Option<String> {

@@ -6,7 +6,7 @@ use crate::error::{Origin, Result};
 use crate::grid::{AXIS_NAMES, Grid, Site};
 use crate::numeric::show;
 
-/// The names that stand for x, y and z.
+/// The axis names that stand for x, y and z.
 const ALIASES: [&[&str]; 3] = [
     &["x", "r", "radius", "lon", "longitude", "easting"],
     &["y", "lat", "latitude", "northing"],
@@ -40,7 +40,8 @@ pub struct Label {
 }
 
 impl Label {
-    /// Whether it has one of these names: alone, as in `x_cell`, or with one more letter, as in `nx` and `xc`.
+    /// Returns whether a word of the label's name is one of the `names`: alone, as in `x_cell`, or with one more
+    /// letter, as in `nx` and `xc`.
     fn is_one_of(&self, names: &[&str]) -> bool {
         let name = self.name.to_lowercase();
         name.split(|c: char| !c.is_alphabetic()).any(|word| {
@@ -61,17 +62,19 @@ impl Label {
     }
 }
 
-/// The way from an array as it is stored to one that is indexed `[z, y, x]`, with rising positions.
+/// The permutation and the reversals of axes that turn a stored array into one that is indexed `[z, y, x]`, with rising
+/// positions.
 #[derive(Debug)]
 pub struct Orientation {
-    /// For each axis of the field, the stored axis and whether that runs backwards.
+    /// The stored axis behind each axis of the field, and whether it runs backwards.
     pub axes: Vec<(usize, bool)>,
     /// The labels follow the order of the field's axes, and their positions rise.
     pub labels: Vec<Label>,
 }
 
 impl Orientation {
-    /// An axis without a known name keeps its order among the places that the named ones leave.
+    /// Finds the orientation from the `labels`. Axes without a known name keep their order, and fill the places that
+    /// the named axes leave free.
     pub fn of(labels: &[Label], shape: &[usize], origin: &Origin) -> Result<Self> {
         let label = |axis: usize| labels.get(axis).cloned().unwrap_or_default();
         let (long, mut order): (Vec<usize>, Vec<usize>) =
@@ -161,7 +164,8 @@ impl Orientation {
 
 /// Compares the positions of an oriented array that has the grid's shape with the grid's own.
 ///
-/// Another spacing is an error. Another origin or unit gives a warning, and positions that only count give none.
+/// A different spacing is an error, and a different origin or unit gives a warning. Positions that merely count the
+/// entries, from 0 or from 1, are accepted silently.
 pub fn check_positions(
     labels: &[Label],
     shape: &[usize],
@@ -189,7 +193,7 @@ pub fn check_positions(
         }
         let centres = Vec::from_iter(lines.windows(2).map(|ends| 0.5 * (ends[0] + ends[1])));
         let ends = [lines[0], lines[lines.len() - 1]];
-        // A value belongs between two of these bounds.
+        // The array's position number i must lie between `bounds[i]` and `bounds[i + 1]`.
         let (own, bounds) = match site {
             Site::Cell => (centres, lines),
             Site::Node => (lines, [&ends[..1], &centres, &ends[1..]].concat()),
@@ -220,7 +224,7 @@ pub fn check_positions(
     Ok(warnings)
 }
 
-/// A case has no units, so nothing can be converted. The warning is for `units` that are not plainly SI's.
+/// Returns a warning if the `units` are not plainly SI units. A case has no units, so nothing can be converted.
 pub fn units_warning(units: &str, origin: &Origin) -> Option<String> {
     let is_plain = |word: &str| {
         // The symbols of W/(m K) and J/(kg K) are often run together.

@@ -1,20 +1,24 @@
-//! Blocks out of a NumPy array file of any real type, byte order and memory order.
+//! Reads blocks from a NumPy array file (.npy) of any real type, byte order and memory order.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use crate::grid::Block;
 use crate::stop;
 
-/// NumPy's own reader stops at 10,000 bytes.
+/// The longest header that is accepted. NumPy's own reader has the same limit.
 const MAX_HEADER_BYTES: usize = 10_000;
+
+/// Lines that follow each other in the file are read together, up to about this many bytes.
+const BYTES_PER_READ: usize = 1 << 17;
 
 #[derive(Clone, Debug)]
 pub struct Npy {
     pub shape: Vec<usize>,
     data_start: u64,
-    /// NumPy's letter: `f`, `i`, `u` or `b`.
+    /// NumPy's letter for the type: `f` (float), `i` (signed integer), `u` (unsigned integer) or `b` (boolean).
     kind: char,
     size: usize,
     big_endian: bool,
@@ -66,7 +70,7 @@ impl Npy {
         })
     }
 
-    /// The values of `block`, out of an array over `whole`.
+    /// Reads the values of `block` from the array, whose indices span `whole`. No other byte of the file is read.
     pub fn read(&self, path: &Path, whole: Block, block: Block) -> io::Result<Vec<f64>> {
         // In Fortran order it is z, not x, that runs fastest in the file.
         let order = if self.fortran_order {
@@ -74,32 +78,43 @@ impl Npy {
         } else {
             [0, 1, 2]
         };
-        let mut file = BufReader::new(File::open(path)?);
-        file.seek(SeekFrom::Start(self.data_start))?;
-        let mut position = 0;
+        let file = File::open(path)?;
         let mut values = vec![0.0; block.len()];
+        let stored = whole.permuted(order);
+        let wanted = block.permuted(order);
+        let line_bytes = wanted.shape()[0] * self.size;
+        let lines_per_read = match wanted.range(0) == stored.range(0) {
+            true => BYTES_PER_READ.div_ceil(line_bytes.max(1)),
+            false => 1,
+        };
         let mut bytes = Vec::new();
-        let lines = whole.permuted(order).lines_of(block.permuted(order));
-        for (line, first) in lines.zip(block.permuted(order).rows()) {
-            stop::poll();
-            file.seek_relative(((line.start - position) * self.size) as i64)?;
-            bytes.resize(line.len() * self.size, 0);
-            file.read_exact(&mut bytes)?;
-            position = line.end;
-            // Either order is its own inverse.
-            let targets = &mut values[block.offset(order.map(|axis| first[axis]))..];
-            if (self.kind, self.size, self.big_endian, self.fortran_order) == ('f', 8, false, false)
-            {
-                // NumPy's default needs no decoding, and a large field is read several times faster without it.
-                (targets.iter_mut().zip(bytes.as_chunks().0))
-                    .for_each(|(value, raw)| *value = f64::from_le_bytes(*raw));
-            } else {
-                let targets = targets.iter_mut().step_by(block.strides()[order[0]]);
-                (targets.zip(bytes.chunks_exact(self.size)))
-                    .for_each(|(value, raw)| *value = self.decode(raw));
+        for first in wanted.rows() {
+            let place = (first[1] - wanted.start[1]) % lines_per_read;
+            if place == 0 {
+                stop::poll();
+                bytes.resize(lines_per_read.min(wanted.end[1] - first[1]) * line_bytes, 0);
+                let skipped = stored.offset(first) * self.size;
+                file.read_exact_at(&mut bytes, self.data_start + skipped as u64)?;
             }
+            // Both permutations of the axes are their own inverses, so `order` also maps the file's index back.
+            let targets = &mut values[block.offset(order.map(|axis| first[axis]))..];
+            let line = &bytes[place * line_bytes..][..line_bytes];
+            self.decode_line(line, targets, block.strides()[order[0]]);
         }
         Ok(values)
+    }
+
+    /// Decodes a `line` of the file into `targets` that lie a `stride` apart.
+    fn decode_line(&self, line: &[u8], targets: &mut [f64], stride: usize) {
+        if (self.kind, self.size, self.big_endian, stride) == ('f', 8, false, 1) {
+            // NumPy's default needs no decoding, and a large field is read several times faster without it.
+            (targets.iter_mut().zip(line.as_chunks().0))
+                .for_each(|(value, raw)| *value = f64::from_le_bytes(*raw));
+        } else {
+            let targets = targets.iter_mut().step_by(stride);
+            (targets.zip(line.chunks_exact(self.size)))
+                .for_each(|(value, raw)| *value = self.decode(raw));
+        }
     }
 
     fn decode(&self, raw: &[u8]) -> f64 {
@@ -118,7 +133,7 @@ impl Npy {
     }
 }
 
-/// What to tell of a file that starts like this, if it is of a kind that is often mistaken for another.
+/// Recognises file formats that users often give by mistake from their first bytes, and returns the explanation.
 pub fn other_format(start: &[u8]) -> Option<&'static str> {
     let known: [(&[u8], _); 4] = [
         (
@@ -138,7 +153,7 @@ pub fn other_format(start: &[u8]) -> Option<&'static str> {
         .map(|(_, told)| told)
 }
 
-/// Where the data start, and the Python dictionary before them.
+/// Returns the byte at which the data start, and the text of the Python dictionary that precedes them.
 fn header(start: &[u8]) -> io::Result<(usize, String)> {
     let length = match start.strip_prefix(b"\x93NUMPY") {
         Some([1, _, a, b, ..]) => 10 + usize::from(u16::from_le_bytes([*a, *b])),
@@ -161,7 +176,7 @@ fn header(start: &[u8]) -> io::Result<(usize, String)> {
     Ok((length, String::from_utf8_lossy(text).into_owned()))
 }
 
-/// All that follows a key and its colon.
+/// Returns all the text of the `dictionary` that follows a `key` and its colon.
 fn entry<'a>(dictionary: &'a str, key: &str) -> Option<&'a str> {
     let after = |quote: char| dictionary.split_once(&format!("{quote}{key}{quote}"));
     let (_, rest) = after('\'').or_else(|| after('"'))?;
@@ -178,7 +193,7 @@ fn quoted(text: &str) -> Option<&str> {
     )
 }
 
-/// Python 2 writes a long integer as `9L`.
+/// Parses a Python tuple of integers. Python 2 writes a long integer as `9L`.
 fn tuple(text: &str) -> Option<Vec<usize>> {
     let (items, _) = text.strip_prefix(['(', '['])?.split_once([')', ']'])?;
     let items = items.trim().split_terminator(',');

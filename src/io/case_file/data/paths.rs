@@ -1,16 +1,17 @@
-//! Where the data files of a case lie.
+//! The paths of a case's data files.
 
 use std::path::{Path, PathBuf};
 
 use crate::error::Result;
 use crate::io::case_file::item::Item;
 
-/// `file` as seen from the folder of the case file.
+/// Returns the path of `file`, taken relative to the folder of the case file.
 pub fn beside_case(case: &Path, file: &str) -> PathBuf {
     case.parent().unwrap_or(Path::new("")).join(file)
 }
 
-/// The `file` that an item names. Every rank opens it, so it must not be a pipe or a device.
+/// Returns the path of the `file` that an item names, after checking that it can be opened. Every rank opens it, so it
+/// must not be a pipe or a device.
 pub fn existing_file(item: &Item, file: &str) -> Result<PathBuf> {
     let path = beside_case(&item.file, file);
     let open = || match std::fs::metadata(&path)?.is_file() {

@@ -1,7 +1,10 @@
 //! The conditions on the body's faces: `[boundary]`, `[[surface]]`, and those of voids.
 
+use std::rc::Rc;
+
 use super::domain::{absent_axis, per_axis};
 use super::layout::{entries, material_tables, name_of};
+use super::shapes::SHAPE_KEYS;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Grid, Side};
 use crate::io::case_file::item::{Item, Table};
@@ -21,16 +24,16 @@ const KEYS: [&str; 6] = [
 ];
 const FORMS: &str = "{ value = 0 }, { flux = 0 } or { convection = 25, ambient = 20 }";
 
-/// What a condition is read against.
+/// The facts about the case that are needed to read a condition.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub grid: &'a Grid,
-    /// Of the run.
+    /// The time at which the run ends.
     pub end: f64,
     pub temperatures: Range,
 }
 
-/// A line for each measured series.
+/// Returns the summary's lines for the measured series among the conditions.
 pub fn describe_series(boundary: &Boundary) -> Vec<String> {
     let owners = boundary
         .patches
@@ -41,7 +44,7 @@ pub fn describe_series(boundary: &Boundary) -> Vec<String> {
     }))
 }
 
-/// Makes the data of a `condition` those of a surface or a void.
+/// Marks the quantities of a `condition` as owned by the surface or the void of this `name`.
 fn owned(mut condition: Condition, kind: &'static str, name: &str) -> Condition {
     for quantity in condition.quantities_mut() {
         quantity.owner = Some(Owner {
@@ -119,7 +122,7 @@ pub fn read(
     let surfaces = entries(root, "surface")
         .iter()
         .enumerate()
-        .map(|(number, item)| read_surface(item, number, context));
+        .map(|(number, item)| read_surface(item, number, context, layout));
     Boundary::new(
         grid,
         layout,
@@ -145,14 +148,14 @@ fn read_external(side: Side, item: &Item) -> Result<External> {
     })
 }
 
-fn read_surface(item: &Item, number: usize, context: Context) -> Result<Surface> {
-    let grid = context.grid;
-    item.has("external")
-        .then(|| read_condition(item, context))
-        .transpose()?;
-    let table = item.table(&[&["name"], &AXIS_NAMES[..], &KEYS].concat())?;
+pub fn surface_table(item: &Item) -> Result<Table<'_>> {
+    item.table(&[&["name"], &AXIS_NAMES[..], &SHAPE_KEYS, &KEYS].concat())
+}
+
+/// Returns the ends of a surface's box along each axis.
+pub fn surface_ends(table: &Table, grid: &Grid) -> Result<[[f64; 2]; 3]> {
     let mut ends = grid.axes.each_ref().map(|axis| axis.ends());
-    for (ends, item) in ends.iter_mut().zip(per_axis(&table, grid)?) {
+    for (ends, item) in ends.iter_mut().zip(per_axis(table, grid)?) {
         let Some(item) = item else { continue };
         *ends = match item.one_or_many() {
             [plane] => [plane.number()?; 2],
@@ -165,11 +168,31 @@ fn read_surface(item: &Item, number: usize, context: Context) -> Result<Surface>
             }
         };
     }
+    Ok(ends)
+}
+
+fn read_surface(item: &Item, number: usize, context: Context, layout: &Layout) -> Result<Surface> {
+    item.has("external")
+        .then(|| read_condition(item, context))
+        .transpose()?;
+    let table = surface_table(item)?;
+    let ends = surface_ends(&table, context.grid)?;
+    let shapes = layout
+        .measured
+        .as_ref()
+        .and_then(|body| body.geometry.shapes());
+    let shape = shapes.and_then(|shapes| {
+        let region = shapes.scene.surfaces[number].clone();
+        let slack = shapes.scene.slack;
+        let has_shape = region.shape.is_some();
+        has_shape.then(|| Rc::new(move |point| region.touches(point, slack)) as _)
+    });
     let has_condition = KEYS.iter().any(|key| item.has(key));
     let name = name_of(&table, "surface", number)?;
     Ok(Surface {
         origin: item.origin(),
         ends,
+        shape,
         condition: has_condition
             .then(|| condition_in(item, &table, context))
             .transpose()?

@@ -52,7 +52,8 @@ pub fn read(
     Ok(decomposition)
 }
 
-/// A method that needs a cut gets one, if the grid has room for it and no external part gives an interface.
+/// Returns the automatic decomposition for one rank. The body stays whole unless the method needs a cut, the grid has
+/// room for it, and no external part already gives an interface.
 fn for_one_rank(problem: &Problem, settings: &Settings) -> Decomposition {
     let method = settings.method;
     let needs_cut = method.iterates_on_traces() || method == Method::Strips;

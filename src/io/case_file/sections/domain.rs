@@ -1,41 +1,80 @@
 //! The `[grid]` section.
 
+use super::measured::{MAX_REFINE, read_image};
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Axis, Coordinates, Grid, Segment, Spacing};
+use crate::grid::{AXIS_NAMES, Axis, Coordinates, Grid, Segment, Site, Spacing};
 use crate::io::case_file::item::{Item, Table};
 use crate::numeric::{counted, show};
+use crate::problem::measured::Image;
 
 const MAX_CELLS_PER_AXIS: usize = 20_000_000;
 const MAX_CELLS: f64 = 1e13;
 
 const SEGMENT_FORM: &str = "write `x = { from = 0, to = 1, cells = 100 }`, or with `size = 0.01` for a grid that fits the materials";
-/// Of those that grow, between two grid lines that are given.
+/// The most cells of growing width between two given grid lines.
 const MAX_GROWING_CELLS: usize = 10_000;
 
-/// Per axis.
+/// The segments of each axis.
 pub type Segments = Vec<Vec<Segment>>;
 
-/// `edged` are the tables whose positions a fitted axis has grid lines at.
-pub fn read_grid(section: &Item, edged: &[&Item]) -> Result<(Grid, Segments)> {
-    let table = section.table(&[&AXIS_NAMES[..], &["geometry"]].concat())?;
+/// The contents of the `[grid]` section.
+pub struct Domain {
+    pub grid: Grid,
+    /// The segments as the axes give them, before `refine` splits their cells.
+    pub segments: Segments,
+    pub image: Option<Image>,
+}
+
+/// Returns the positions along each axis that the `edged` tables give: materials, surfaces and cuts. Mistakes are
+/// skipped here, because the readers of those sections report them.
+fn read_edges(edged: &[&Item]) -> [Vec<f64>; 3] {
+    AXIS_NAMES.map(|name| {
+        let items = edged.iter().filter_map(|table| table.entry(name));
+        let positions = items.flat_map(Item::one_or_many);
+        Vec::from_iter(positions.filter_map(|position| position.number().ok()))
+    })
+}
+
+/// Reads the segments of each axis. A fitted axis, which is given by `size`, gets grid lines at its `edges`.
+fn read_axes(table: &Table, edges: &[Vec<f64>; 3]) -> Result<Segments> {
     let dimension = (0..3)
         .rfind(|&a| table.get(AXIS_NAMES[a]).is_some())
         .unwrap_or(0)
         + 1;
     let remedy = format!("give x, or x and y, or x, y and z; {SEGMENT_FORM}");
-    let axes = AXIS_NAMES[..dimension].iter();
-    // Their own sections tell their mistakes.
-    let lines = |name: &str| {
-        Vec::from_iter(
-            edged
-                .iter()
-                .filter_map(|table| table.entry(name))
-                .flat_map(Item::one_or_many)
-                .filter_map(|position| position.number().ok()),
-        )
+    let axes = AXIS_NAMES[..dimension].iter().zip(edges);
+    let axes = axes.map(|(name, edges)| read_segments(table.require(name, &remedy)?, edges));
+    axes.collect()
+}
+
+pub fn read_grid(section: &Item, edged: &[&Item]) -> Result<Domain> {
+    let keys = ["geometry", "image", "unknowns", "refine"];
+    let table = section.table(&[&AXIS_NAMES[..], &keys].concat())?;
+    let edges = read_edges(edged);
+    let stray = AXIS_NAMES.iter().find_map(|name| table.get(name));
+    let (mut image, segments) = match (table.get("image"), stray) {
+        (Some(_), Some(stray)) => {
+            return Err(stray.error(
+                "the image gives the axes",
+                "remove this key; `voxel` sets the size, and `refine` splits the voxels",
+            ));
+        }
+        (Some(item), None) => {
+            let (image, segments) = read_image(item)?;
+            (
+                Some(image),
+                segments.into_iter().map(|only| vec![only]).collect(),
+            )
+        }
+        (None, _) => (None, read_axes(&table, &edges)?),
     };
-    let axes = axes.map(|name| read_segments(table.require(name, &remedy)?, &lines(name)));
-    let axes = axes.collect::<Result<Vec<_>>>()?;
+    let split = table
+        .read("refine", |item| item.count(1, MAX_REFINE))?
+        .unwrap_or(1);
+    let axes = split_cells(&segments, split);
+    if let Some(image) = &mut image {
+        image.refine *= split;
+    }
     let cells: f64 = axes.iter().map(|axis| cell_count(axis) as f64).product();
     if cells > MAX_CELLS {
         return Err(section.error(
@@ -47,16 +86,41 @@ pub fn read_grid(section: &Item, edged: &[&Item]) -> Result<(Grid, Segments)> {
             "use fewer cells",
         ));
     }
-    // Every rank holds the nodes and widths of the axes, and makes copies of their like.
+    // Every rank holds the nodes and widths of the whole axes, and makes further arrays of the same length.
     section.ensure_room(
         48.0 * axes.iter().map(|axis| cell_count(axis) as f64).sum::<f64>(),
         "use fewer cells",
     )?;
     let mut grid = Grid::new(axes.iter().map(|segments| Axis::new(segments)).collect());
+    grid.split = split;
+    grid.edges = edges;
     grid.axes[0].coordinates = table
         .read("geometry", |item| read_geometry(item, &grid))?
         .unwrap_or_default();
-    Ok((grid, axes))
+    let choices = [("nodes", Site::Node), ("cells", Site::Cell)];
+    let default = if image.is_some() {
+        Site::Cell
+    } else {
+        Site::Node
+    };
+    grid.unknowns = table
+        .read("unknowns", |item| item.choice(&choices))?
+        .unwrap_or(default);
+    Ok(Domain {
+        grid,
+        segments,
+        image,
+    })
+}
+
+fn split_cells(axes: &Segments, parts: usize) -> Segments {
+    let split = |segment: &Segment| Segment {
+        cells: segment.cells.saturating_mul(parts),
+        ..*segment
+    };
+    axes.iter()
+        .map(|axis| axis.iter().map(split).collect())
+        .collect()
 }
 
 fn read_geometry(item: &Item, grid: &Grid) -> Result<Coordinates> {
@@ -118,7 +182,8 @@ fn read_spacing(item: &Item, table: &Table) -> Result<Option<Spacing>> {
     }
 }
 
-/// Lines that differ by round-off are one.
+/// Fills the interval with segments that have grid lines at the given `lines`. Lines that differ only by round-off
+/// count as one.
 fn fit(item: &Item, spacing: Spacing, [from, to]: [f64; 2], lines: &[f64]) -> Result<Vec<Segment>> {
     let slack = 1e-12 * from.abs().max(to.abs());
     let mut lines = Vec::from_iter(
@@ -199,7 +264,7 @@ fn read_segments(axis: &Item, lines: &[f64]) -> Result<Vec<Segment>> {
     }
 }
 
-/// The items that `table` has for x, y and z; one for an absent axis is an error.
+/// Returns the items that `table` has for x, y and z. An item for an absent axis is an error.
 pub fn per_axis<'a>(table: &Table<'a>, grid: &Grid) -> Result<[Option<&'a Item>; 3]> {
     let items = AXIS_NAMES.map(|name| table.get(name));
     match items[grid.dimension..].iter().flatten().next() {
@@ -215,7 +280,7 @@ pub fn absent_axis(item: &Item, grid: &Grid) -> crate::error::Error {
     )
 }
 
-/// A list with one entry for each axis of the grid; in 1D the brackets may be left out.
+/// Reads a list with one entry for each axis of the grid. In 1D the brackets may be left out.
 pub fn one_per_axis<'a>(item: &'a Item, grid: &Grid) -> Result<&'a [Item]> {
     let items = item.one_or_many();
     if items.len() == grid.dimension {

@@ -1,27 +1,39 @@
 //! Where each `[[material]]` lies, and the `[[contact]]` sections.
 
+use std::collections::HashMap;
+
 use super::domain::per_axis;
 use super::materials::PROPERTIES;
+use super::measured::{self, CLAIM_KEYS};
+use super::shapes::{self, SHAPE_KEYS};
 use crate::error::{Result, suggest};
-use crate::grid::{AXIS_NAMES, Block, Grid, Side};
+use crate::grid::{AXIS_NAMES, Block, BlockList, Grid, Side, Site};
 use crate::io::case_file::item::{Item, Table};
 use crate::numeric::show;
+use crate::problem::measured::{Image, Measured, Shapes};
 use crate::problem::remarks::{grouped, named};
-use crate::problem::{Contact, Layout, Material, pieces};
+use crate::problem::{Contact, Layout, Material};
 
 pub fn entries<'a>(root: &Table<'a>, section: &str) -> &'a [Item] {
     root.get(section).map_or(&[], Item::one_or_many)
 }
 
 pub fn material_tables<'a>(root: &Table<'a>) -> Result<Vec<Table<'a>>> {
-    let keys = [&["name", "void"], &AXIS_NAMES[..], &PROPERTIES].concat();
+    let keys = [
+        &["name", "void"],
+        &AXIS_NAMES[..],
+        &CLAIM_KEYS,
+        &SHAPE_KEYS,
+        &PROPERTIES,
+    ]
+    .concat();
     entries(root, "material")
         .iter()
         .map(|item| item.table(&keys))
         .collect()
 }
 
-/// Its `name`, or else its kind and number.
+/// Returns the table's `name`, or else its kind and number, as in "material 2".
 pub fn name_of(table: &Table, kind: &str, number: usize) -> Result<String> {
     table
         .get("name")
@@ -30,14 +42,23 @@ pub fn name_of(table: &Table, kind: &str, number: usize) -> Result<String> {
         })
 }
 
-/// Doubles the lines of the `grid` that contacts lie on.
-pub fn read(root: &Table, grid: &mut Grid, warnings: &mut Vec<String>) -> Result<Layout> {
-    let mut materials = Vec::new();
+/// Reads the layout of the materials, and doubles the lines of the `grid` that contacts lie on.
+pub fn read(
+    root: &Table,
+    grid: &mut Grid,
+    image: Option<Image>,
+    warnings: &mut Vec<String>,
+) -> Result<Layout> {
+    let mut materials = BlockList::default();
     let mut misfits = Vec::new();
-    for (number, table) in material_tables(root)?.iter().enumerate() {
+    let mut regions = Vec::new();
+    let tables = material_tables(root)?;
+    for (number, table) in tables.iter().enumerate() {
         let name = name_of(table, "material", number)?;
+        let (region, hull) = shapes::read_material(table, &name, grid, warnings)?.unzip();
+        regions.push(region);
         materials.push(Material {
-            cells: read_region(table, &name, grid, &mut misfits)?,
+            cells: hull.map_or_else(|| read_region(table, &name, grid, &mut misfits), Ok)?,
             is_void: is_void(table)?,
             name,
         });
@@ -47,9 +68,26 @@ pub fn read(root: &Table, grid: &mut Grid, warnings: &mut Vec<String>) -> Result
             .iter()
             .map(|alike| Misfit::warning(alike)),
     );
+    if let Some(key) = shapes::first_key(root) {
+        if image.is_some() || grid.unknowns == Site::Cell {
+            return Err(key.error(
+                "a shape cuts the cells, so it needs node unknowns and no image",
+                "remove grid.unknowns and grid.image, or draw the shape into the image",
+            ));
+        }
+        let contacts = measured::read_contacts(root, &materials)?;
+        let layers = shapes::layers(&tables, &materials, regions, grid);
+        let scene = shapes::read_scene(root, grid, layers, &contacts, warnings)?;
+        let body = Measured::new(Box::new(Shapes::new(scene)), key.origin(), contacts);
+        return Ok(Layout::of_measured(materials, body));
+    }
+    if let Some(body) = measured::read(root, grid, image, &tables, &materials)? {
+        return Ok(Layout::of_measured(materials, body));
+    }
+    let visible = visible_by_name(&materials, grid);
     let contacts = entries(root, "contact")
         .iter()
-        .map(|item| read_contact(item, &materials, grid));
+        .map(|item| read_contact(item, &materials, &visible, grid));
     let contacts = contacts.collect::<Result<Vec<_>>>()?.concat();
     let layout = Layout::new(grid, materials, contacts);
     match layout.voids.last() {
@@ -84,7 +122,53 @@ fn is_void(table: &Table) -> Result<bool> {
     }
 }
 
-fn read_contact(item: &Item, materials: &[Material], grid: &Grid) -> Result<Vec<Contact>> {
+/// The cells of the solid materials of each name that no later material covers.
+type VisibleByName<'a> = HashMap<&'a str, BlockList<Block>>;
+
+fn visible_by_name<'a>(materials: &'a BlockList<Material>, grid: &Grid) -> VisibleByName<'a> {
+    let solids = materials.iter().filter(|material| !material.is_void);
+    let mut visible: VisibleByName = solids
+        .map(|solid| (&solid.name[..], BlockList::default()))
+        .collect();
+    for (number, cells) in materials.pieces(grid.cells(), []) {
+        if !materials[number].is_void {
+            visible
+                .entry(&materials[number].name)
+                .or_default()
+                .push(cells);
+        }
+    }
+    visible
+}
+
+/// Returns the pairs of one block from each list that touch, in the order of the lists.
+fn touching(ones: &BlockList<Block>, others: &BlockList<Block>, grid: &Grid) -> Vec<[usize; 2]> {
+    if ones.len() > others.len() {
+        let mut pairs = touching(others, ones, grid);
+        pairs.iter_mut().for_each(|pair| pair.reverse());
+        pairs.sort_unstable();
+        return pairs;
+    }
+    let pairs = ones.iter().enumerate().flat_map(|(one, cells)| {
+        let near = others.numbered_meeting(cells.grown(1, grid.cells()));
+        near.map(move |(other, _)| [one, other])
+    });
+    pairs.collect()
+}
+
+/// The contents of one `[[contact]]` section.
+pub struct Pair<'a> {
+    pub between: &'a Item,
+    pub names: [&'a str; 2],
+    pub resistance: f64,
+}
+
+/// Reads one `[[contact]]`. `is_solid` says whether a name belongs to a solid one of the `materials`.
+pub fn read_pair<'a>(
+    item: &'a Item,
+    materials: &[Material],
+    is_solid: impl Fn(&str) -> bool,
+) -> Result<Pair<'a>> {
     let table = item.table(&["between", "resistance"])?;
     let between = table.require(
         "between",
@@ -102,42 +186,47 @@ fn read_contact(item: &Item, materials: &[Material], grid: &Grid) -> Result<Vec<
             "give one [[contact]] for each pair of materials",
         ));
     };
-    let visible = pieces(
-        materials.iter().map(|material| material.cells),
-        grid.cells(),
-    );
-    let blocks_of = |item: &Item| {
-        let (name, solids) = (
-            item.text()?,
-            materials.iter().filter(|material| !material.is_void),
-        );
-        let names: Vec<&str> = solids.map(|material| &material.name[..]).collect();
-        if !names.contains(&name) {
-            return Err(between.error(
-                format!("no solid [[material]] is named \"{name}\""),
-                suggest(name, &names),
-            ));
-        }
-        let own = visible
-            .iter()
-            .filter(|(number, _)| materials[*number].name == name && !materials[*number].is_void);
-        Ok(Vec::from_iter(own.map(|(_, cells)| *cells)))
-    };
-    if one.text()? == other.text()? {
+    let names = [one.text()?, other.text()?];
+    if names[0] == names[1] {
         return Err(between.error(
             "both names are the same",
             "give the two sides names of their own",
         ));
     }
-    let (ones, others, mut contacts) = (blocks_of(one)?, blocks_of(other)?, Vec::new());
-    let pairs = ones.iter().flat_map(|one| {
-        others
-            .iter()
-            .flat_map(move |other| [[one, other], [other, one]])
-    });
+    if let Some(name) = names.into_iter().find(|name| !is_solid(name)) {
+        let solids = materials.iter().filter(|material| !material.is_void);
+        let known = Vec::from_iter(solids.map(|material| &material.name[..]));
+        return Err(between.error(
+            format!("no solid [[material]] is named \"{name}\""),
+            suggest(name, &known),
+        ));
+    }
+    Ok(Pair {
+        between,
+        names,
+        resistance,
+    })
+}
+
+fn read_contact(
+    item: &Item,
+    materials: &[Material],
+    visible: &VisibleByName,
+    grid: &Grid,
+) -> Result<Vec<Contact>> {
+    let Pair {
+        between,
+        names,
+        resistance,
+    } = read_pair(item, materials, |name| visible.contains_key(name))?;
+    let [ones, others] = names.map(|name| &visible[name]);
+    let mut contacts = Vec::new();
+    let pairs = touching(ones, others, grid)
+        .into_iter()
+        .flat_map(|[one, other]| [[ones[one], others[other]], [others[other], ones[one]]]);
     for [lower, upper] in pairs {
         let touching = (0..grid.dimension).map(|axis| Contact {
-            cells: lower.beyond(Side::upper(axis)).intersection(*upper),
+            cells: lower.beyond(Side::upper(axis)).intersection(upper),
             axis,
             resistance,
         });
@@ -149,18 +238,18 @@ fn read_contact(item: &Item, materials: &[Material], grid: &Grid) -> Result<Vec<
     }
 }
 
-/// A material whose cells miss its thickness along an axis.
+/// A material whose cells are thicker or thinner along an axis than the case asks for.
 struct Misfit {
     name: String,
     axis: usize,
     meant: f64,
     given: f64,
-    /// This says how to fit that axis.
+    /// The advice on how to fit the grid along that axis.
     fitted: String,
 }
 
 impl Misfit {
-    /// Tells of the worst of several along one axis, and names the others.
+    /// Returns one warning for several misfits along one axis. It describes the worst, and names the others.
     fn warning(alike: &[Self]) -> String {
         let miss = |misfit: &Self| (misfit.given / misfit.meant - 1.0).abs();
         let mut sorted = Vec::from_iter(alike);
@@ -188,7 +277,7 @@ impl Misfit {
     }
 }
 
-/// The cells whose centres the material holds.
+/// Returns the cells whose centres lie in the material's box, and records the axes along which they miss its thickness.
 fn read_region(table: &Table, name: &str, grid: &Grid, misfits: &mut Vec<Misfit>) -> Result<Block> {
     let mut cells = grid.cells();
     for (axis, item) in per_axis(table, grid)?.into_iter().enumerate() {

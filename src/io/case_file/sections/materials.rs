@@ -6,12 +6,12 @@ use super::domain::one_per_axis;
 use super::slips::Slips;
 use crate::error::{Origin, Result};
 use crate::formula::{Formula, TIME};
-use crate::grid::{Block, Grid, Site};
+use crate::grid::{Block, BlockList, Grid, Site};
 use crate::io::case_file::item::{Item, Table};
 use crate::io::case_file::quantity::{Rules, describe_series};
 use crate::problem::remarks::Owner;
 use crate::problem::{
-    Data, Layout, Materials, Melting, Property, Quantity, Range, Sampling, SteadyStart, pieces,
+    Data, Giver, Layout, Materials, Melting, Property, Quantity, Range, Sampling, SteadyStart,
 };
 
 pub const PROPERTIES: [&str; 7] = [
@@ -41,10 +41,6 @@ const LATENT_HEAT: Rules = Rules {
     in_value: false,
     ..CAPACITY
 };
-const INITIAL: Rules = Rules {
-    file: Some(Site::Node),
-    ..LATENT_HEAT
-};
 
 /// The two sections, as far as they have been read.
 pub struct Body<'a> {
@@ -54,33 +50,35 @@ pub struct Body<'a> {
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
     grid: &'a Grid,
+    layout: &'a Layout,
     /// The time at which the run ends, which is 0 for a steady state.
     end: f64,
-    /// The layers of the source that are totals.
-    powers: Vec<usize>,
     latent_heat: Property,
-    /// Layers like a property's.
-    melting: Vec<(Block, Origin, [f64; 2])>,
+    /// The melting ranges as [solidus, liquidus], each with its cells. A later layer covers the earlier ones.
+    melting: BlockList<(Block, (Origin, [f64; 2]))>,
+    /// The material of each layer of `melting`, or `None` for `[equation]`.
+    melting_owners: Vec<Option<usize>>,
 }
 
 impl<'a> Body<'a> {
     pub fn read(
         equation: &Item,
         list: &[Table],
-        layout: &Layout,
+        layout: &'a Layout,
         grid: &'a Grid,
         end: f64,
     ) -> Result<Self> {
         let table =
             equation.table(&[&PROPERTIES[..], &["sampling", "temperature_unit"]].concat())?;
-        let mut materials = Materials::unit(grid, &Vec::from_iter(layout.void_cells()));
+        let mut materials = Materials::unit(grid, layout);
         let unit = table.read("temperature_unit", |item| {
             item.choice(&[("C", Range::Celsius), ("K", Range::Kelvin)])
         })?;
         materials.temperatures = unit.unwrap_or(Range::Finite);
         let mut body = Self {
             latent_heat: materials.source.clone(),
-            melting: Vec::new(),
+            melting: BlockList::default(),
+            melting_owners: Vec::new(),
             materials,
             sampling: table
                 .read("sampling", |item| item.choice(Sampling::ALL))?
@@ -89,16 +87,12 @@ impl<'a> Body<'a> {
             notes: Vec::new(),
             warnings: Vec::new(),
             grid,
+            layout,
             end,
-            powers: Vec::new(),
         };
-        body.paint(&table, grid.cells(), None)?;
-        for (table, material) in list.iter().zip(&layout.materials) {
-            let owner = Owner {
-                kind: "material",
-                name: material.name.clone(),
-            };
-            body.paint(table, material.cells, Some(owner))?;
+        body.paint(&table, None)?;
+        for (number, table) in list.iter().enumerate() {
+            body.paint(table, Some(number))?;
         }
         let sources = body.materials.source.layers.iter();
         body.notes = describe_series(
@@ -106,20 +100,27 @@ impl<'a> Body<'a> {
         );
         body.spread_powers()?;
         body.pair_melting()?;
-        body.warnings = Slips::new(&table, list, layout, grid, &body.materials)
-            .warnings(&body.latent_heat, end == 0.0);
+        let slips = Slips::new(&table, list, layout, grid, &body.materials);
+        body.warnings = match layout.measured {
+            Some(_) => slips.defaults_in_measured_body(end == 0.0),
+            None => slips.warnings(&body.latent_heat, end == 0.0),
+        };
         Ok(body)
     }
 
-    fn paint(&mut self, table: &Table, cells: Block, owner: Option<Owner>) -> Result<()> {
-        let layer = |quantity: Quantity| {
-            (
-                cells,
-                Quantity {
-                    owner: owner.clone(),
-                    ..quantity
-                },
-            )
+    /// Lays the properties of a `table` over the earlier ones. The table is that of a `material`, or else `[equation]`.
+    fn paint(&mut self, table: &Table, material: Option<usize>) -> Result<()> {
+        let given = material.map(|number| &self.layout.materials[number]);
+        let cells = given.map_or(self.grid.cells(), |given| given.cells);
+        let owner = given.map(|given| Owner {
+            kind: "material",
+            name: given.name.clone(),
+        });
+        let lay = |property: &mut Property, quantity: Option<Quantity>| {
+            if let Some(mut quantity) = quantity {
+                quantity.owner.clone_from(&owner);
+                property.push(cells, quantity, material);
+            }
         };
         let (grid, materials) = (self.grid, &mut self.materials);
         if let Some(item) = table.get("conductivity") {
@@ -132,42 +133,43 @@ impl<'a> Body<'a> {
                 .iter_mut()
                 .zip(item.one_or_many().iter().cycle())
             {
-                property
-                    .layers
-                    .push(layer(Quantity::read(item, CONDUCTIVITY, grid)?));
+                lay(property, Some(Quantity::read(item, CONDUCTIVITY, grid)?));
             }
         }
         let capacity = table.read("capacity", |item| Quantity::read(item, CAPACITY, grid))?;
-        materials.capacity.layers.extend(capacity.map(layer));
+        lay(&mut materials.capacity, capacity);
         let (source, initial) = (
             self.read_source(table)?,
             table.read("initial", |item| self.read_initial(item))?,
         );
-        self.materials.source.layers.extend(source.map(layer));
-        self.materials.initial.layers.extend(initial.map(layer));
+        lay(&mut self.materials.source, source);
+        lay(&mut self.materials.initial, initial);
         let latent_heat = table.read("latent_heat", |item| {
             Quantity::read(item, LATENT_HEAT, grid)
         })?;
-        self.latent_heat.layers.extend(latent_heat.map(layer));
+        lay(&mut self.latent_heat, latent_heat);
         if let Some(item) = table.get("melting") {
+            self.melting_owners.push(material);
             self.melting.push((
                 cells,
-                item.origin(),
-                read_melting(item, self.materials.temperatures)?,
+                (
+                    item.origin(),
+                    read_melting(item, self.materials.temperatures)?,
+                ),
             ));
         }
         Ok(())
     }
 
-    /// Each of the two keys needs the other, from the same section or from one below it.
+    /// Pairs each `latent_heat` with its `melting` range. Each of the two keys needs the other, from the same section
+    /// or from another one that covers the same cells.
     fn pair_melting(&mut self) -> Result<()> {
         let (latent_heat, melting) = (&self.latent_heat, &self.melting);
         let is_alone = |cells: &Block| {
-            !latent_heat.layers[1..]
-                .iter()
-                .any(|(other, _)| other.meets(*cells))
+            let tree = latent_heat.layers.tree();
+            tree.first_meeting(*cells, 1, |_| true).is_none()
         };
-        if let Some((_, origin, _)) = melting.iter().find(|(cells, ..)| is_alone(cells)) {
+        if let Some((_, (origin, _))) = melting.iter().find(|(cells, ..)| is_alone(cells)) {
             return Err(origin.error(
                 "`latent_heat` is missing",
                 "add the heat of melting per volume, as `latent_heat = 3.3e8`",
@@ -178,8 +180,11 @@ impl<'a> Body<'a> {
             if quantity.is_zero() {
                 continue;
             }
-            let boxes = melting.iter().map(|(cells, ..)| *cells);
-            if !cells.minus(boxes.clone()).is_empty() {
+            let pieces = match self.layout.measured {
+                Some(_) => self.melting_ranges_beside(layer, cells),
+                None => melting.pieces(cells, []),
+            };
+            if pieces.iter().map(|(_, piece)| piece.len()).sum::<usize>() < cells.len() {
                 return Err(quantity.origin.error(
                     "`melting` is missing",
                     "add the melting point, as `melting = 0`, or [solidus, liquidus]",
@@ -188,13 +193,42 @@ impl<'a> Body<'a> {
             let part = |(number, cells): (usize, Block)| Melting {
                 cells,
                 latent_heat: quantity.clone(),
-                range: melting[number].2,
+                range: melting[number].1.1,
+                givers: match self.layout.measured {
+                    Some(_) => vec![
+                        giver(&latent_heat.owners, layer),
+                        giver(&self.melting_owners, number),
+                    ],
+                    None => Vec::new(),
+                },
             };
-            self.materials
-                .melting
-                .extend(pieces(boxes, cells).into_iter().map(part));
+            self.materials.melting.extend(pieces.into_iter().map(part));
         }
         Ok(())
+    }
+
+    /// In a measured body, returns the melting ranges that may hold where a `layer` of the latent heat does, each with
+    /// its part of the layer's `cells`. There are none unless one holds wherever the layer does.
+    fn melting_ranges_beside(&self, layer: usize, cells: Block) -> Vec<(usize, Block)> {
+        let owners = &self.latent_heat.owners;
+        // A material that gives both keys hides both keys of an earlier one.
+        let own = self
+            .melting_owners
+            .iter()
+            .rposition(|other| *other == owners[layer]);
+        let may_hold = |&number: &usize| {
+            let other = self.melting_owners[number];
+            own.is_none_or(|own| number >= own)
+                && (other <= owners[layer] || !owners.contains(&other))
+        };
+        let is_sure = |other: &Option<usize>| {
+            other.is_none() || *other == owners[layer] || !owners.contains(other)
+        };
+        let numbers = (0..self.melting.len())
+            .filter(may_hold)
+            .filter(|_| self.melting_owners.iter().any(is_sure));
+        let parts = numbers.map(|number| (number, cells.intersection(self.melting[number].0)));
+        parts.filter(|(_, part)| !part.is_empty()).collect()
     }
 
     fn read_source(&mut self, table: &Table) -> Result<Option<Quantity>> {
@@ -208,10 +242,13 @@ impl<'a> Body<'a> {
                 ));
             }
             [None, Some(power)] => {
-                (!power.is_table() && power.as_array().is_none())
+                power
+                    .as_text()
+                    .is_some()
                     .then(|| power.formula(&[TIME]))
                     .transpose()?;
-                self.powers.push(self.materials.source.layers.len());
+                let layer = self.materials.source.layers.len();
+                self.materials.powers.push(layer);
                 (power, Rules::FORMULA)
             }
         };
@@ -220,11 +257,16 @@ impl<'a> Body<'a> {
 
     fn read_initial(&mut self, item: &Item) -> Result<Quantity> {
         if !item.is_word("steady") {
+            let at_start = Item {
+                inputs: Rc::new(item.inputs.at_start()),
+                ..item.clone()
+            };
             return Quantity::read(
-                item,
+                &at_start,
                 Rules {
                     range: self.materials.temperatures,
-                    ..INITIAL
+                    file: Some(self.grid.unknowns),
+                    ..LATENT_HEAT
                 },
                 self.grid,
             );
@@ -240,30 +282,35 @@ impl<'a> Body<'a> {
         )
     }
 
-    /// Each over the cells in which no later source takes its place.
+    /// Turns each total power into a source per volume, over the cells in which no later source replaces it. In a
+    /// measured body (one with an image, a shape or cell unknowns) the box of its material stands for those cells,
+    /// until the ranks have summed the true volumes in `simulation::inventory`.
     fn spread_powers(&mut self) -> Result<()> {
         let source = &mut self.materials.source;
-        let pieces = if self.powers.is_empty() {
-            Vec::new()
-        } else {
-            source.pieces(self.grid.cells())
-        };
-        for &layer in &self.powers {
-            let volume: f64 = pieces
-                .iter()
-                .filter(|(of, _)| *of == layer)
-                .map(|(_, cells)| self.grid.volume(*cells))
-                .sum();
+        if self.materials.powers.is_empty() {
+            return Ok(());
+        }
+        let mut volumes = vec![0.0; source.layers.len()];
+        for (layer, cells) in source.pieces(self.grid.cells()) {
+            volumes[layer] += self.grid.volume(cells);
+        }
+        for &layer in &self.materials.powers {
+            let volume = volumes[layer];
             let power = &mut source.layers[layer].1;
             let (Some(total), true) = (power.formula(), volume > 0.0) else {
-                return Err(power.origin.error(
-                    "later sources or voids cover all its cells, so this power has nowhere to go",
-                    "list this material after them",
-                ));
+                return Err(self.materials.covered_power(layer));
             };
             *power = power.with_formula(total.clone().times(Formula::constant(volume.recip())));
         }
         Ok(())
+    }
+}
+
+/// Returns the material that gives one `layer`, and those that give later layers. `owners` has the material of each.
+fn giver(owners: &[Option<usize>], layer: usize) -> Giver {
+    Giver {
+        own: owners[layer],
+        later: owners[layer + 1..].iter().flatten().copied().collect(),
     }
 }
 

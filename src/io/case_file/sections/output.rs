@@ -3,13 +3,20 @@
 use super::domain::one_per_axis;
 use super::steps::MAX_STEPS;
 use crate::error::Result;
-use crate::grid::AXIS_NAMES;
+use crate::grid::{AXIS_NAMES, TimeGrid};
 use crate::io::case_file::item::Item;
 use crate::numeric::show;
-use crate::problem::{OutputPlan, Problem};
+use crate::problem::{OutputPlan, Problem, ReadingTimes, Stepping};
 
 pub fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Result<OutputPlan> {
-    let table = section.table(&["snapshots", "probes", "checkpoint_interval", "mesh"])?;
+    let table = section.table(&[
+        "snapshots",
+        "times",
+        "probes",
+        "readings",
+        "checkpoint_interval",
+        "mesh",
+    ])?;
     let snapshots = table
         .read("snapshots", |item| item.count(0, MAX_STEPS))?
         .unwrap_or(10);
@@ -17,22 +24,72 @@ pub fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Resul
         let points = list.list("a list of points, such as [[0.5, 0.25]]")?.iter();
         points.map(|point| read_probe(point, problem)).collect()
     })?;
-    // Each has its lines in the XDMF file.
-    section.ensure_room(
-        2e3 * snapshots.min(problem.coarsest_time().steps) as f64,
-        "store fewer snapshots",
-    )?;
+    let times = table.read("times", |list| read_times(list, problem))?;
+    if times.is_some() && problem.is_steady_state {
+        notes.push("output.times is left out, as the case is steady".into());
+    } else if times.is_some() && table.get("snapshots").is_some() {
+        notes.push("output.snapshots is left out, as output.times takes its place".into());
+    }
+    let has_equal_steps = problem.stepping == Stepping::Equal;
+    let count = match &times {
+        Some(times) => times.len(),
+        None if has_equal_steps => snapshots.min(problem.coarsest_time().steps),
+        None => snapshots,
+    };
+    // Each snapshot takes about 2 kB of text in the XDMF file.
+    section.ensure_room(2e3 * count as f64, "store fewer snapshots")?;
     let plan = OutputPlan::new(problem, snapshots);
+    let plan = match times.filter(|_| !problem.is_steady_state) {
+        Some(times) => plan.at_times(problem, times),
+        None if has_equal_steps => plan,
+        None => {
+            let evenly = TimeGrid {
+                steps: snapshots,
+                ..problem.time
+            };
+            plan.at_times(
+                problem,
+                (1..=snapshots).map(|level| evenly.time(level)).collect(),
+            )
+        }
+    };
     if plan.snapshot_time != problem.time {
         notes.push("snapshots fall on the longest steps, and are interpolated where other subdomains have none".into());
     }
     let interval = table.read("checkpoint_interval", read_interval)?;
+    let readings = table.read("readings", |item| item.choice(ReadingTimes::ALL))?;
     Ok(OutputPlan {
+        readings: readings.unwrap_or(plan.readings),
         probes: probes.unwrap_or_default(),
         checkpoint_interval: interval.unwrap_or(plan.checkpoint_interval),
         has_mesh: table.read("mesh", Item::boolean)?.unwrap_or(plan.has_mesh),
         ..plan
     })
+}
+
+/// Returns the times in rising order, each once. It leaves out 0, since the initial field is always stored.
+fn read_times(list: &Item, problem: &Problem) -> Result<Vec<f64>> {
+    /// Times that differ by less than this fraction count as one, since they would fall on the same step.
+    const SAME: f64 = 3e-9;
+    let end = problem.time.end;
+    let read = |item: &Item| match item.number()? {
+        time if time < 0.0 => Err(item.error(
+            "the time lies before the start of the run",
+            "give times from 0 to time.end",
+        )),
+        time if problem.is_steady_state || time < (1.0 - SAME) * end => Ok(time),
+        time if time <= (1.0 + SAME) * end => Ok(end),
+        _ => Err(item.error(
+            format!("the time lies after the end of the run, t = {}", show(end)),
+            "leave it out, or raise time.end",
+        )),
+    };
+    let items = list.list("a list of times, such as [0.5, 2, 60]")?;
+    let mut times = items.iter().map(read).collect::<Result<Vec<_>>>()?;
+    times.retain(|&time| time > 0.0);
+    times.sort_by(f64::total_cmp);
+    times.dedup_by(|later, earlier| *later - *earlier <= SAME * *later);
+    Ok(times)
 }
 
 fn read_interval(item: &Item) -> Result<f64> {
@@ -64,9 +121,10 @@ fn read_probe(item: &Item, problem: &Problem) -> Result<[f64; 3]> {
             ));
         }
     }
-    let void = problem
-        .layout
-        .material_at([0, 1, 2].map(|axis| grid.axes[axis].locate(point[axis]).0));
+    let void = match problem.shapes() {
+        Some(shapes) => shapes.scene.material_at(point),
+        None => problem.material_at([0, 1, 2].map(|axis| grid.axes[axis].locate(point[axis]).0)),
+    };
     match void.filter(|_| problem.cell_at(point).is_none()) {
         Some(void) => Err(item.error(
             format!(

@@ -7,7 +7,7 @@ use crate::io::case_file::quantity::Rules;
 use crate::numeric::{counted, show};
 use crate::problem::{
     Acceleration, Coarse, DirichletSide, Local, Method, Order, Problem, Quantity, Settings,
-    Transmission, Window,
+    Stepping, Transmission, Window,
 };
 
 /// Replaces a default, if the key is there.
@@ -26,7 +26,8 @@ fn unless_auto<T>(item: &Item, read: impl FnOnce(&Item) -> Result<T>) -> Result<
     (!item.is_word("auto")).then(|| read(item)).transpose()
 }
 
-/// Asked before the section is read, like `names_monolithic`.
+/// Returns the tolerance before the section as a whole is read. An invalid one gives the default here, and `read`
+/// reports it later.
 pub fn tolerance(section: &Item) -> f64 {
     let given = section
         .entry("tolerance")
@@ -34,7 +35,7 @@ pub fn tolerance(section: &Item) -> f64 {
     given.unwrap_or(Settings::default().tolerance)
 }
 
-/// Asked before the section is read, which reports its mistakes.
+/// Returns whether the section asks for the monolithic method. This is needed before `read`, which reports mistakes.
 pub fn names_monolithic(section: &Item) -> bool {
     section
         .entry("method")
@@ -53,6 +54,7 @@ pub fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Resul
         "tolerance",
         "max_iterations",
         "measure_error",
+        "multirate",
         "dirichlet_side",
         "order",
         "transmission",
@@ -68,9 +70,12 @@ pub fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Resul
         ..Settings::default()
     };
     read_keys(&table, &mut settings)?;
-    set(&table, "window", &mut settings.window, |item| {
-        read_window(item, problem, notes)
-    })?;
+    set(&table, "multirate", &mut settings.multirate, Item::boolean)?;
+    let length = table.read("window", |item| read_window(item, problem))?;
+    match (length.flatten(), &problem.stepping) {
+        (Some(length), Stepping::Equal) => settings.window = whole_window(length, problem, notes),
+        (length, _) => settings.longest_window = length,
+    }
     settings.initial_guess = table.read("initial_guess", |item| {
         Quantity::read(item, Rules::FORMULA, &problem.grid)
     })?;
@@ -140,19 +145,24 @@ fn read_tolerance(item: &Item) -> Result<f64> {
     }
 }
 
-fn read_window(item: &Item, problem: &Problem, notes: &mut Vec<String>) -> Result<Window> {
-    let time = problem.time;
+/// Returns the length of time that the case gives a window, or `None` for "auto".
+fn read_window(item: &Item, problem: &Problem) -> Result<Option<f64>> {
     if item.is_word("auto") || (problem.is_steady_state && item.positive().is_ok()) {
-        return Ok(Window::Auto);
+        return Ok(None);
     }
-    let length = match item.positive() {
-        _ if item.is_word("whole") => time.end,
-        Ok(length) => length.min(time.end),
+    match item.positive() {
+        _ if item.is_word("whole") => Ok(Some(problem.time.end)),
+        Ok(length) => Ok(Some(length.min(problem.time.end))),
         Err(_) => {
             let remedy = "give \"auto\", \"whole\" or a positive length of time";
-            return Err(item.error("not a window", remedy));
+            Err(item.error("not a window", remedy))
         }
-    };
+    }
+}
+
+/// Returns the window of whole steps that fits into a `length` of time.
+fn whole_window(length: f64, problem: &Problem, notes: &mut Vec<String>) -> Window {
+    let time = problem.time;
     let (steps, divides) = whole_steps(length / time.step(), f64::floor);
     if !divides {
         let (asked, used) = (show(length), show(time.time(steps)));
@@ -166,5 +176,5 @@ fn read_window(item: &Item, problem: &Problem, notes: &mut Vec<String>) -> Resul
             ),
         });
     }
-    Ok(Window::Steps(steps))
+    Window::Steps(steps)
 }

@@ -1,19 +1,24 @@
-//! Warnings of what the materials most likely do not mean: a property left at its default, or kept from beneath.
+//! Warnings of likely slips in the materials: a property that is left at its default, or that is inherited from an
+//! earlier material in the same cells.
 
+use std::collections::HashSet;
+
+use super::measured::CLAIM_KEYS;
 use crate::formula::{Formula, VALUE, centre};
 use crate::grid::{Axis, Block, Grid, Site};
 use crate::io::case_file::item::Table;
 use crate::problem::remarks::{grouped, merged, named};
 use crate::problem::sampling::Region;
-use crate::problem::{Layout, Materials, Property, Quantity, Range, pieces};
+use crate::problem::{Layout, Materials, Property, Quantity, Range};
 
-/// A capacity or a latent heat from this size on shows that the case has physical units, in which 1 is no sensible default.
+/// A capacity or a latent heat of at least this size shows that the case has physical units, in which 1 is no sensible
+/// default.
 const PHYSICAL: f64 = 100.0;
 /// Materials that fill this share of the body are taken to be meant to fill it.
 const FILLED: f64 = 0.9;
 const COEFFICIENTS: [&str; 2] = ["conductivity", "capacity"];
 
-/// The sections of a case, with the cells that each material keeps.
+/// The sections of a case that are searched for slips, with the cells of each material that no later one covers.
 pub struct Slips<'a> {
     equation: &'a Table<'a>,
     tables: &'a [Table<'a>],
@@ -21,6 +26,9 @@ pub struct Slips<'a> {
     grid: &'a Grid,
     materials: &'a Materials,
     visible: Vec<(usize, Block)>,
+    visible_names: HashSet<&'a str>,
+    /// The `COEFFICIENTS` that some material gives.
+    given_by_any: Vec<&'static str>,
     /// The solid cells that no material has.
     bare: Vec<Block>,
     is_physical: bool,
@@ -36,7 +44,7 @@ impl<'a> Slips<'a> {
         materials: &'a Materials,
     ) -> Self {
         let boxes = || layout.materials.iter().map(|material| material.cells);
-        let mut visible = pieces(boxes(), grid.cells());
+        let mut visible = layout.materials.pieces(grid.cells(), []);
         visible.retain(|(number, _)| !layout.materials[*number].is_void);
         // A thin cell of a contact may lie between two materials.
         let mut bare = grid.cells().minus(boxes().chain(layout.void_cells()));
@@ -51,7 +59,13 @@ impl<'a> Slips<'a> {
                 .given()
                 .is_some_and(|formula| value(formula) >= PHYSICAL)
         };
+        let names = visible
+            .iter()
+            .map(|(number, _)| &layout.materials[*number].name[..]);
+        let is_given = |key: &&str| tables.iter().any(|table| table.get(key).is_some());
         Self {
+            visible_names: names.collect(),
+            given_by_any: COEFFICIENTS.into_iter().filter(is_given).collect(),
             is_physical: materials.temperatures != Range::Finite
                 || capacities.chain(latent_heats).any(is_large),
             is_filled: volume(&bare) <= (1.0 - FILLED) * volume(&layout.solid(grid.cells())),
@@ -65,7 +79,7 @@ impl<'a> Slips<'a> {
         }
     }
 
-    /// A steady case needs neither a capacity nor a latent heat.
+    /// Returns the warnings for a body of boxes. A steady case needs neither a capacity nor a latent heat.
     pub fn warnings(&self, latent_heat: &Property, is_steady: bool) -> Vec<String> {
         let keys = &COEFFICIENTS[..if is_steady { 1 } else { 2 }];
         let mut remarks = Vec::new();
@@ -92,6 +106,28 @@ impl<'a> Slips<'a> {
         warnings
     }
 
+    /// Returns the warnings for a measured body (one with an image, a shape or cell unknowns). Its boxes do not tell
+    /// which material covers which, so only a missing coefficient gets a warning.
+    pub fn defaults_in_measured_body(&self, is_steady: bool) -> Vec<String> {
+        let keys = &COEFFICIENTS[..if is_steady { 1 } else { 2 }];
+        let mut remarks = Vec::new();
+        for &key in keys.iter().filter(|key| self.equation.get(key).is_none()) {
+            let mut is_given_beneath = false;
+            for (number, material) in self.layout.materials.iter().enumerate() {
+                let has_labels = CLAIM_KEYS.iter().any(|key| self.gives(number, key));
+                let is_suspect = !material.is_void
+                    && (self.is_physical || self.is_given_by_any(key))
+                    && (has_labels || self.is_substance(number));
+                if self.gives(number, key) {
+                    is_given_beneath |= !has_labels;
+                } else if is_suspect && !is_given_beneath {
+                    remarks.push((&material.name[..], takes_default(key)));
+                }
+            }
+        }
+        merged("material", remarks)
+    }
+
     fn gives(&self, number: usize, key: &str) -> bool {
         self.tables[number].get(key).is_some()
     }
@@ -102,7 +138,7 @@ impl<'a> Slips<'a> {
     }
 
     fn is_given_by_any(&self, key: &str) -> bool {
-        (0..self.tables.len()).any(|number| self.gives(number, key))
+        self.given_by_any.contains(&key)
     }
 
     /// Returns the quantities that hold in some `cells`, but for those that are zero.
@@ -114,7 +150,8 @@ impl<'a> Slips<'a> {
             .collect()
     }
 
-    /// Says where a material has its `key` from, if it does not give it and that looks like a slip.
+    /// Returns a remark on where a material gets its `key` from, if it does not give the key and that looks like a
+    /// slip.
     fn missing(
         &self,
         number: usize,
@@ -136,9 +173,7 @@ impl<'a> Slips<'a> {
         let is_expected = self.is_given_by_any(key)
             && (self.is_substance(number) || (is_steady && self.is_filled));
         if is_default && (self.is_physical || is_expected) {
-            return Some(format!(
-                "has no {key}, and takes the default 1; give it `{key}`, or give that under [equation]"
-            ));
+            return Some(takes_default(key));
         }
         let owners = owner_names(&beneath);
         (self.is_physical && self.is_substance(number) && !owners.is_empty()).then(|| {
@@ -149,15 +184,13 @@ impl<'a> Slips<'a> {
         })
     }
 
-    /// A source under `[equation]` is meant for all materials, so only an earlier material's counts.
+    /// Returns a remark if a material inherits the source of an earlier one. A source under `[equation]` is meant for
+    /// all materials, so it gets no remark.
     fn kept_source(&self, number: usize, cells: &[Block]) -> Option<String> {
         if self.gives(number, "source") || self.gives(number, "power") {
             return None;
         }
-        let is_replaced = |name: &str| {
-            let mut kept = self.visible.iter().map(|(number, _)| *number);
-            !kept.any(|number| self.layout.materials[number].name == name)
-        };
+        let is_replaced = |name: &str| !self.visible_names.contains(name);
         let mut kept = Self::beneath(&self.materials.source, cells);
         kept.retain(|quantity| {
             let owner = quantity.owner.as_ref();
@@ -225,6 +258,10 @@ impl<'a> Slips<'a> {
             missing.join(" and ")
         ))
     }
+}
+
+fn takes_default(key: &str) -> String {
+    format!("has no {key}, and takes the default 1; give it `{key}`, or give that under [equation]")
 }
 
 fn owner_names<'a>(quantities: &[&'a Quantity]) -> Vec<&'a str> {

@@ -23,7 +23,8 @@ pub struct Convolution {
 
 struct Run {
     fft: Arc<dyn Fft<f64>>,
-    /// `[row][column][frequency]`, of the kernel's first `2 s` lags; the upper half is its mirror.
+    /// The spectra of the kernel's first `2 s` lags, stored `[row][column][frequency]`. The upper half of a spectrum
+    /// mirrors the lower, and is left out.
     spectra: Vec<Complex64>,
 }
 
@@ -105,7 +106,7 @@ impl Run {
     }
 }
 
-/// Of `values`, cut or padded to the transform's length.
+/// Returns the lower half of the spectrum of the `values`, which are cut or padded to the transform's length.
 fn half_spectrum<'a>(fft: &dyn Fft<f64>, values: impl Iterator<Item = &'a f64>) -> Vec<Complex64> {
     let mut spectrum = vec![Complex64::ZERO; fft.len()];
     spectrum

@@ -41,7 +41,8 @@ impl<'a> CoarseMemory<'a> {
         }
     }
 
-    /// The bytes of the subdomains' kernels, over what an automatic choice allows them. The ranks do not enter.
+    /// Returns the bytes of the subdomains' kernels, divided by what an automatic choice allows them. The result does
+    /// not depend on the ranks.
     pub fn share_of_allowance(&self, steps: usize) -> f64 {
         let count = self.case.decomposition.count() as f64;
         let allowance = COARSE_BYTES
@@ -50,7 +51,8 @@ impl<'a> CoarseMemory<'a> {
         count * self.entries[0] * kernel_bytes(steps) / allowance
     }
 
-    /// The bytes on the rank that has these `subdomains`: their kernels on the way, and the groups that it holds.
+    /// Returns the bytes on the rank that has these `subdomains`: their kernels while those are sent, and the groups
+    /// that it holds.
     pub fn of_rank(&self, subdomains: Range<usize>, steps: usize) -> f64 {
         let grouping = Grouping::new(self.case.decomposition.parts());
         let held = (1..=grouping.last()).map(|level| {
@@ -65,7 +67,8 @@ impl<'a> CoarseMemory<'a> {
     }
 }
 
-/// An entry of a kernel takes this much as it arrives and as it is kept. Long kernels are kept as spectra too.
+/// Returns the bytes of one entry of a kernel over so many `steps`: one copy as it arrives, and one that is kept. Long
+/// kernels are kept as spectra too.
 fn kernel_bytes(steps: usize) -> f64 {
     let copies = if steps > DIRECT { 5.0 } else { 2.0 };
     8.0 * copies * steps as f64
@@ -74,14 +77,14 @@ fn kernel_bytes(steps: usize) -> f64 {
 /// The work of one coarse solve, in units of a subdomain's part in one solve of its group.
 pub struct CoarseWork {
     pub total: f64,
-    /// The levels wait for each other, and each for its largest group.
+    /// The work that cannot be done in parallel: the levels wait for each other, and each waits for its largest group.
     pub critical_path: f64,
     /// The rounds of messages.
     pub exchanges: f64,
 }
 
 impl CoarseWork {
-    /// The subdomains are taken to form a square or a cube of about this `count`.
+    /// Estimates the work for about `count` subdomains that form a square or a cube.
     pub fn new(count: f64, dimension: usize) -> Self {
         let side = count.powf(1.0 / dimension as f64).round().max(1.0) as usize;
         let grouping = Grouping::new([0, 1, 2].map(|axis| if axis < dimension { side } else { 1 }));

@@ -1,6 +1,6 @@
-//! A subdomain or a group, as the next level sees it.
+//! An *element*: a subdomain or a group of them, as the next coarser level sees it.
 
-/// One constraint at one stage of a period.
+/// One constraint at one stage of a *period*, which is a common step with all its stages.
 #[derive(Clone, Copy)]
 pub struct Entry {
     /// The key is the same wherever the entry is shared.

@@ -14,13 +14,13 @@ pub struct GroupClass {
     /// The groups that share it, in rising order.
     pub sharers: Vec<usize>,
     pub entries: Vec<Entry>,
-    /// The places of those in the group's interface.
+    /// The places of the `entries` in the group's interface.
     pub rows: Range<usize>,
 }
 
 impl GroupClass {
-    /// `neighbours` are the other groups in rising order, each with its sorted keys. All sharers list
-    /// their common classes in the same order.
+    /// Returns the classes of a `group`. `neighbours` are the other groups in rising order, each with its sorted keys.
+    /// All sharers list their common classes in the same order.
     pub fn all(group: usize, members: &[Element], neighbours: &[(usize, Vec<f64>)]) -> Vec<Self> {
         let mut classes: BTreeMap<_, Vec<Entry>> = BTreeMap::new();
         for entry in distinct_entries(members) {
@@ -65,8 +65,9 @@ impl GroupClass {
         self.entries[0].stage
     }
 
-    /// Returns orthonormal constraints as the first columns, and zeros in the rest. The matrices are sums
-    /// over the sharers: of the inverses of their Schur complements' blocks, and of their compliances' blocks.
+    /// Returns orthonormal constraints as the first columns, and zeros in the rest. Both matrices are sums over the
+    /// sharers: `yielding` of the inverses of their Schur complements' blocks, and `neumann` of their compliances'
+    /// blocks.
     pub fn choose_constraints(
         &self,
         yielding: &Mat<f64>,
@@ -132,7 +133,7 @@ pub fn distinct_entries(members: &[Element]) -> Vec<Entry> {
     entries
 }
 
-/// Each class gets three blocks side by side: that of the Schur complement, its inverse, and that of the
+/// Returns three blocks side by side for each class: that of the Schur complement, its inverse, and that of the
 /// `compliance`. The complement is the inverse of the compliance among the entries of one stage.
 pub fn schur_blocks(classes: &[GroupClass], compliance: &Mat<f64>) -> Vec<Mat<f64>> {
     let mut stages = BTreeMap::new();

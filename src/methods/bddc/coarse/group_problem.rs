@@ -31,11 +31,11 @@ struct Member {
     history: Convolution,
 }
 
-/// `G_i[0]` with its rows in this `order` is `L U`. A box that hardly anything holds adds a huge
-/// constant to all its values, which a product with the inverse would not survive.
+/// The factors `L U` of `G_i[0]`, with its rows in this `order`. A nearly floating box adds a huge constant to all its
+/// values, and a product with the explicit inverse would lose the rest to round-off.
 struct DenseFactor {
     order: Vec<usize>,
-    /// By rows.
+    /// The factors `L` and `U`, each stored by rows.
     triangles: [Vec<f64>; 2],
 }
 
@@ -54,7 +54,7 @@ impl DenseFactor {
     }
 }
 
-/// The factor of the unknowns from `start` on, the others being zero.
+/// The factor of the matrix on the unknowns from `start` on. The unknowns before those are held at zero.
 struct SparseFactor {
     start: usize,
     lu: Option<Lu<usize, f64>>,
@@ -105,9 +105,9 @@ impl Assembly {
     }
 }
 
-/// The values on the interface `shared` for unit loads on it, in a group whose members respond as they do to
-/// loads that last for the whole window. One period's response would overrate a member that has only its
-/// heat capacity to resist with, by up to the number of periods.
+/// Returns the *compliance*: the values on the interface `shared` for unit loads on it. The members respond as they do
+/// to loads that last for the whole window. One period's response would overrate the stiffness of a member that resists
+/// only by its heat capacity, by up to the number of periods.
 pub fn compliance(elements: &[Element], shared: &[u64]) -> Result<Mat<f64>> {
     if shared.is_empty() {
         return Ok(Mat::new());
@@ -139,9 +139,9 @@ impl SparseFactor {
 }
 
 pub struct GroupProblem {
-    /// A member without entries has `None`.
+    /// The members, with `None` for one that has no entries.
     members: Vec<Option<Member>>,
-    /// The first so many unknowns are those of the interface.
+    /// The number of unknowns on the interface. They come first.
     shared: usize,
     unknowns: usize,
     dirichlet: SparseFactor,
@@ -149,7 +149,7 @@ pub struct GroupProblem {
 }
 
 impl GroupProblem {
-    /// The interface has the entries with the keys `shared`, in that order.
+    /// Factorises the group of these `elements`. Its interface has the entries with the keys `shared`, in that order.
     pub fn new(
         elements: Vec<Element>,
         shared: &[u64],
@@ -185,7 +185,7 @@ impl GroupProblem {
         })
     }
 
-    /// The entries in a period of each member.
+    /// Returns each member's number of entries in a period.
     pub fn sizes(&self) -> impl Iterator<Item = usize> {
         let size = |member: &Member| member.unknowns.len();
         self.members
@@ -247,7 +247,8 @@ impl GroupProblem {
             })
     }
 
-    /// Returns the multipliers. The loads on the `interface` are replaced by its values.
+    /// Solves period after period, and returns the multipliers. The loads on the `interface` are replaced by its
+    /// values.
     fn march(
         &self,
         factor: &SparseFactor,

@@ -67,8 +67,8 @@ impl Grouping {
             .filter(move |&other| other != element)
     }
 
-    /// The subdomain whose rank holds an element. The levels take turns among the subdomains in a group's
-    /// upper corner, from the last one down, which spares subdomain 0.
+    /// Returns the subdomain whose rank holds an element. Successive levels take successive subdomains in a group's
+    /// upper corner, from the last one down, so subdomain 0 holds no group.
     pub fn holder(&self, level: usize, element: usize) -> usize {
         if level == 0 {
             return element;

@@ -16,11 +16,11 @@ type Blocks = Vec<Mat<f64>>;
 /// The values of each member of a group, as `[period][entry]`.
 pub type MemberValues = Vec<Vec<f64>>;
 
-/// What a group is made of.
+/// A group's members and neighbours, as they have arrived on the rank that holds it.
 pub struct Gathered {
     pub number: usize,
     pub members: Vec<Element>,
-    /// The routes lead from the group to its neighbours, in rising order.
+    /// The routes from the group to its neighbours, in rising order.
     pub neighbours: Vec<Route>,
 }
 
@@ -31,7 +31,7 @@ struct Group {
     classes: Vec<GroupClass>,
     /// The deluxe weights `D`.
     weights: Blocks,
-    /// Each column is one constraint.
+    /// The constraints of each class, one in each column.
     constraints: Blocks,
 }
 
@@ -40,7 +40,7 @@ pub struct Level {
 }
 
 impl Level {
-    /// `is_chain` tells that the level's groups lie in one row.
+    /// Builds the level from this rank's `gathered` groups. `is_chain` says that the level's groups lie in one row.
     pub fn new(messenger: &mut Messenger, gathered: Vec<Gathered>, is_chain: bool) -> Result<Self> {
         let mut sent = Vec::new();
         for group in &gathered {
@@ -90,7 +90,7 @@ impl Level {
                 group
                     .weights
                     .push(sums[0].partial_piv_lu().solve(&stiffness));
-                // One group chooses, as another processor might round to other vectors.
+                // Only one group chooses, since another processor might round to other vectors.
                 blocks.push(match class.sharers[0] == group.number {
                     true => class.choose_constraints(&sums[1], &sums[2], is_chain),
                     false => Mat::zeros(size, size),
@@ -114,7 +114,7 @@ impl Level {
         self.groups.iter().map(move |group| group.element(lags))
     }
 
-    /// The entries in a period of each member, group after group.
+    /// Returns each member's number of entries in a period, group after group.
     pub fn member_sizes(&self) -> impl Iterator<Item = usize> {
         self.groups.iter().flat_map(|group| group.problem.sizes())
     }
@@ -131,7 +131,7 @@ impl Level {
         self.groups.iter().map(of_group).collect()
     }
 
-    /// The way up takes a Dirichlet solve, and a Neumann solve with each group's share of the fluxes.
+    /// Goes up to the next level, by a Dirichlet solve and a Neumann solve with each group's share of the fluxes.
     /// Returns those shares, and each group's values at its constraints.
     pub fn restrict(
         &self,
@@ -161,8 +161,8 @@ impl Level {
         self.groups.iter().zip(fluxes).map(respond).unzip()
     }
 
-    /// The way down takes a Neumann solve with the groups' `multipliers` added to their `loads`, and a Dirichlet
-    /// solve with the weighted sum of the results. Returns the multipliers of all members.
+    /// Comes down from the next level, by a Neumann solve with the groups' `multipliers` added to their `loads`, and a
+    /// Dirichlet solve with the weighted sum of the results. Returns the multipliers of all members.
     pub fn prolong(
         &self,
         messenger: &mut Messenger,
@@ -189,7 +189,8 @@ impl Level {
             .collect()
     }
 
-    /// Each class gets the sum over its sharers, in their order, so that all get the same bits.
+    /// Sums each class's block over its sharers. They are added in a fixed order, so that all sharers get the same
+    /// bits.
     fn sum_shared(&self, messenger: &mut Messenger, blocks: Vec<Blocks>) -> Vec<Blocks> {
         let mut sent = Vec::new();
         for (group, blocks) in self.groups.iter().zip(&blocks) {
@@ -236,7 +237,7 @@ impl Level {
 }
 
 impl Group {
-    /// The entries of the interface.
+    /// Returns the number of entries on the interface.
     fn shared(&self) -> usize {
         self.classes.last().map_or(0, |class| class.rows.end)
     }
@@ -291,7 +292,8 @@ impl Group {
         }
     }
 
-    /// The kernel takes one Neumann solve per constraint, with a unit multiplier in the first period.
+    /// Returns the group as an element of the next level. Its kernel takes one Neumann solve per constraint, with a
+    /// unit multiplier in the first period.
     fn element(&self, lags: usize) -> Element {
         let size = self.constraint_count();
         let mut kernel = vec![0.0; lags * size * size];

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use crate::clock::{Clock, Phase};
 use crate::comm::World;
 
-/// The way of one message. Both ends sort by it, which fixes the order within a rank's bundle.
+/// The sender and the receiver of one message. Both ends sort by the route, which fixes the order within a rank's
+/// bundle.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Route {
     /// The rank at the other end.

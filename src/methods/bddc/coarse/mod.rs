@@ -37,9 +37,9 @@ use messages::{Messenger, Route};
 /// A level's groups on this rank, and the routes from members to their groups.
 struct LinkedLevel {
     level: Level,
-    /// One route starts at each element that this rank holds on the level below, with its entries in a period.
+    /// The route from each element that this rank holds on the level below, with its number of entries in a period.
     outgoing: Vec<(Route, usize)>,
-    /// One route ends at this rank for each member of its groups.
+    /// The route from each member of this rank's groups, with its number of entries in a period.
     incoming: Vec<(Route, usize)>,
 }
 
@@ -48,8 +48,8 @@ pub struct CoarseSolver {
 }
 
 impl CoarseSolver {
-    /// Collective. The subdomains form a grid of `parts`, and `elements` are those of this rank, with kernels
-    /// of so many `lags`.
+    /// Collective: builds all levels. The subdomains form a grid of `parts`, and `elements` are those of this rank,
+    /// with kernels of so many `lags`.
     pub fn new(
         world: &World,
         clock: &mut Clock,
@@ -128,7 +128,7 @@ impl CoarseSolver {
         Ok(Self { levels })
     }
 
-    /// Collective. Takes the `y_i` of this rank's subdomains, each as `[period][entry]`, and returns their multipliers.
+    /// Collective: takes the `y_i` of this rank's subdomains, each as `[period][entry]`, and returns their multipliers.
     pub fn solve(
         &self,
         world: &World,

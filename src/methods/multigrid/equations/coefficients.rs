@@ -1,6 +1,7 @@
 //! The coefficients of a subdomain's equations, and the cycle's matrix that is made of them.
 //!
-//! A Robin coefficient on a side of the grid is a link to a ghost. Beside a void it is a node's `ground`.
+//! A Robin coefficient on a side of the grid is stored as a link to a ghost node. One beside a void is stored as the
+//! node's `ground`, which is its conductance to the surroundings.
 
 use super::Equations;
 use crate::error::Result;
@@ -8,11 +9,12 @@ use crate::grid::{Block, Field};
 use crate::multigrid::matrix::{Matrix, Unknowns, below, single_precision};
 use crate::numeric::{add_scaled, max_abs, next_node, vectorised};
 
-/// In the cycle, a pinned node keeps its links and gets this many times the largest coefficient as its ground.
+/// The cycle holds a pinned node (one with a given value) by a penalty. The node keeps its links, and gets this many
+/// times the largest coefficient as its ground.
 const PENALTY: f32 = 1e3;
 
 impl<const N: usize, const L: usize> Equations<'_, N, L> {
-    /// The model's conductances along each axis, and then the Robin coefficients of each face.
+    /// Returns the model's conductances along each axis, followed by the Robin coefficients of each face.
     pub(super) fn take_links(&mut self) -> Vec<Vec<f64>> {
         let robin = self.model.faces.iter().map(|face| face.robin.clone());
         let mut links = match N {
@@ -23,7 +25,7 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
         links
     }
 
-    /// From `take_links` at each of the `N` stages.
+    /// Stores the links and the grounds. `stages` holds the result of `take_links` at each of up to `N` stages.
     pub(super) fn set_links(&mut self, mut stages: Vec<Vec<Vec<f64>>>) {
         let (assembled, dimension) = (self.assembled(), self.operator.links.len());
         for (axis, links) in self.operator.links.iter_mut().enumerate() {
@@ -44,7 +46,7 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
             data.robin = (0..face.robin.len())
                 .map(|node| lanes.map(|lane| lane[node]))
                 .collect();
-            for (node, robin) in data.nodes.indices().zip(&data.robin) {
+            for (&node, robin) in data.nodes.iter().zip(&data.robin) {
                 let sum = match &mut self.operator.ground {
                     Some(ground) if !face.is_outer => &mut ground[node],
                     _ => {
@@ -60,7 +62,7 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
         }
     }
 
-    /// Takes only the coefficients of these stages.
+    /// Loads the coefficients of these `stages`, but not their sources and boundary data.
     pub fn load_matrix(&mut self, stages: std::ops::Range<usize>) -> Result<()> {
         let mut links = Vec::new();
         for stage in stages {
@@ -75,11 +77,12 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
         let fields = self.operator.links.iter().chain(&self.operator.ground);
         fields
             .map(|links| max_abs(links.values().as_flattened()))
+            .chain([self.steady.largest_mass, self.steady.ground.peak()])
             .fold(max_abs(self.operator.mass.values()), f64::max)
     }
 
-    /// Stores `factor` times the matrix of the `unknowns`, on a block of them that may have lower ghosts. With one
-    /// lane for all stages, it is that of the middle one.
+    /// Stores `factor` times the matrix of the `unknowns`, on a `block` of them that may include lower ghosts. If the
+    /// `matrix` has one lane for all stages, it gets the coefficients of the middle stage.
     pub fn fill_matrix<const M: usize>(
         &self,
         matrix: &mut Matrix<M>,
@@ -116,10 +119,22 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
                     let part = row.intersection(unknowns.block);
                     for first in part.rows() {
                         let length = part.shape()[0];
-                        for (node, mass) in matrix
-                            .row_mut(first, length)
-                            .iter_mut()
-                            .zip(self.operator.mass.row(first, length))
+                        let nodes = matrix.row_mut(first, length);
+                        if L == 1 {
+                            for (node, mass) in
+                                nodes.iter_mut().zip(self.steady.masses(first, length))
+                            {
+                                *node.mass_mut() = [single(mass); M];
+                            }
+                            self.steady
+                                .ground
+                                .visit_row(first, length, |place, ground| {
+                                    *nodes[place].ground_mut() = [single(ground); M];
+                                });
+                            continue;
+                        }
+                        for (node, mass) in
+                            nodes.iter_mut().zip(self.operator.mass.row(first, length))
                         {
                             *node.mass_mut() = [single(*mass); M];
                         }
@@ -141,12 +156,12 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
     }
 }
 
-/// One of the arrays of each stage. Lanes beyond the stages repeat the last.
+/// Returns the array with this `number` from each stage. Lanes beyond the stages repeat the last.
 fn arrays<const N: usize>(stages: &[Vec<Vec<f64>>], number: usize) -> [&[f64]; N] {
     std::array::from_fn(|lane| &stages[lane.min(stages.len() - 1)][number][..])
 }
 
-/// From one array over `block` for each lane.
+/// Fills the `field` on a `block` from one array for each lane.
 fn interleave<const N: usize>(lanes: [&[f64]; N], block: Block, field: &mut Field<[f64; N]>) {
     let length = block.shape()[0];
     for (number, first) in block.rows().enumerate() {

@@ -3,9 +3,11 @@
 use crate::grid::{Block, Side};
 use crate::problem::Case;
 
-/// Per box, its steps per common step and its cells, from the longest steps to the shortest. No subdomain
-/// in a box has longer steps, and every node lies inside a box with its own step. Boxes are as large as
-/// they can be, so those of one step size overlap widely or not at all. `None` if it takes over `most`.
+/// Returns boxes of subdomains that cover the body, or `None` if that takes more than `most`. Each box comes as its
+/// steps per common step and its cells, from the longest steps to the shortest.
+///
+/// No subdomain in a box has longer steps than the box, and every node lies inside a box that has the node's step.
+/// Boxes are as large as they can be, so those of one step size overlap widely or not at all.
 pub fn boxes(case: &Case, most: usize) -> Option<Vec<(usize, Block)>> {
     let (decomposition, grid) = (&case.decomposition, &case.problem.grid);
     let all = Block::of_shape(decomposition.parts());

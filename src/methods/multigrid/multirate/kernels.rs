@@ -32,7 +32,8 @@ pub fn for_each_node<S: Pod, T: Pod>(
     );
 }
 
-/// The largest magnitude on `part`, in the first `lanes`. Bits order magnitudes, with NaN above infinity.
+/// Returns the largest magnitude on `part`, in the first `lanes`. Magnitudes are compared by their bits, which puts NaN
+/// above infinity.
 pub fn peak(values: &Field<Stages>, part: Block, lanes: usize) -> f64 {
     let peaks = vectorised(
         #[inline(always)]

@@ -16,7 +16,7 @@ use super::equations::Equations;
 use super::operator::LinearOperator;
 use super::trial::{Trial, set_error};
 use crate::clock::{Clock, Phase};
-use crate::discretisation::DataSeen;
+use crate::discretisation::{DataSeen, PartRecorder};
 use crate::error::Result;
 use crate::grid::{Block, Field};
 use crate::linalg::LANES;
@@ -31,22 +31,24 @@ use crate::tuning::multirate::{MOST_REGIONS, window_steps};
 use part::Part;
 use region::Region;
 
-/// Lists have one entry for each of the rank's subdomains.
+/// The iteration with a time step for each subdomain. `parts` and `traces` have one entry for each of the rank's
+/// subdomains.
 pub struct Multirate<'a, const N: usize> {
     subdomains: Subdomains<'a>,
-    /// In common steps.
+    /// The length of a window, in common steps.
     window: usize,
     parts: Vec<Part<'a, N>>,
     regions: Vec<Region<'a, N>>,
     coarsening: Coarsening,
     scale: Scale,
     trial: Option<Trial>,
-    /// Of the iterate that the last correction was computed for, if errors are measured.
+    /// The interface values of the iterate that the last correction was computed for, if errors are measured.
     traces: Vec<Vec<f64>>,
 }
 
 pub fn applies(case: &Case) -> bool {
     case.problem.substeps.are_nested()
+        && !case.problem.is_nonlinear()
         && !case.problem.has_inactive_nodes()
         && window_steps(case).is_some()
         && cover::boxes(case, MOST_REGIONS).is_some()
@@ -87,20 +89,22 @@ impl<'a, const N: usize> Multirate<'a, N> {
             .map(|(chunk, _)| &chunk.equations)
     }
 
-    /// Those beyond a short window too, so that a trial's links stay in step with them.
+    /// Returns the equations of all chunks, even those beyond a short window, so that they always match the links that
+    /// a `Trial` has stored.
     fn all_equations(&self) -> impl Iterator<Item = &Equations<'_, N>> {
         let chunks = self.parts.iter().flat_map(|part| &part.chunks);
         chunks.map(|chunk| &chunk.equations)
     }
 
-    /// Collective.
+    /// Collective: returns the largest value of a quantity over the equations of all ranks.
     fn largest(&self, of: impl Fn(&Equations<N>) -> f64) -> f64 {
         let mut largest = [self.equations().map(of).fold(0.0, f64::max)];
         self.subdomains.world.max(&mut largest);
         largest[0]
     }
 
-    /// Collective: prepares the regions for these common `steps`, and says whether their cycle has passed its trial.
+    /// Collective: prepares the regions for these common `steps`. Returns whether their measured convergence factor is
+    /// small enough.
     fn make_and_try_grids(&mut self, steps: &Range<usize>, clock: &mut Clock) -> Result<bool> {
         let before = clock.switch(Phase::Setup);
         if N > 1 || self.trial.is_none() {
@@ -122,7 +126,7 @@ impl<'a, const N: usize> Multirate<'a, N> {
         Ok(self.trial.as_ref().is_some_and(Trial::is_passed))
     }
 
-    /// Collective.
+    /// Collective: measures the convergence factor on a random error, which overwrites the iterate.
     fn try_iteration(&mut self, clock: &mut Clock) -> Trial {
         let problem = &self.subdomains.case.problem;
         let unknowns = shifted(
@@ -145,7 +149,7 @@ impl<'a, const N: usize> Multirate<'a, N> {
         Trial::new(rate, self.all_equations())
     }
 
-    /// Collective.
+    /// Collective: makes one iteration, in which each region corrects the iterate in turn.
     fn correct(&mut self, clock: &mut Clock) -> Update {
         let before = clock.switch(Phase::Dirichlet);
         let mut updates = vec![0.0; self.parts.len()];
@@ -160,7 +164,7 @@ impl<'a, const N: usize> Multirate<'a, N> {
         }
     }
 
-    /// A subdomain's stages before a time level.
+    /// Returns the number of a subdomain's stages before a time level.
     fn stages_to(&self, part: usize, level: usize) -> usize {
         level * self.parts[part].substeps * self.subdomains.case.problem.time.scheme.stages()
     }
@@ -243,6 +247,14 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
         chunk.equations.field(&chunk.values, stage % LANES)
     }
 
+    fn record_steps(&mut self, part: usize, recorder: &mut PartRecorder) -> Result<()> {
+        let part = &self.parts[part];
+        let mut chunks = part.chunks.iter().zip(part::chunks_of(&part.stages));
+        chunks.try_for_each(|(chunk, stages)| {
+            recorder.record_stages(stages, chunk.equations.view(&chunk.values))
+        })
+    }
+
     fn end_window(&mut self, part: usize, readings: &mut [f64]) {
         let (part, per_chunk) = (
             &mut self.parts[part],
@@ -259,13 +271,16 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
     }
 }
 
-/// About what a subdomain needs, as a multiple of what it needs with one step for all.
-pub fn memory_factor(case: &Case, cells: Block) -> f64 {
-    let per_step = case.time_of(cells).stages() / case.problem.time.steps;
-    let chunks = (window_steps(case).unwrap_or(1) * per_step).div_ceil(LANES);
-    let boxes = cover::boxes(case, MOST_REGIONS).into_iter().flatten();
-    let regions = boxes
-        .filter(|(_, around)| around.contains(cells.start))
-        .count();
-    (chunks + regions) as f64
+/// Returns a function that estimates a subdomain's memory, as a multiple of what it needs when all take the same step.
+pub fn memory_factors(case: &Case) -> impl Fn(Block) -> f64 {
+    let window = window_steps(case).unwrap_or(1);
+    let boxes = cover::boxes(case, MOST_REGIONS).unwrap_or_default();
+    move |cells| {
+        let per_step = case.time_of(cells).stages() / case.problem.time.steps;
+        let chunks = (window * per_step).div_ceil(LANES);
+        let regions = boxes
+            .iter()
+            .filter(|(_, around)| around.contains(cells.start));
+        (chunks + regions.count()) as f64
+    }
 }

@@ -12,7 +12,7 @@ use crate::methods::multigrid::residual::{Residual, Stages};
 use crate::numeric::max_abs;
 use crate::problem::Case;
 
-/// As many stages as a vector has lanes.
+/// The equations and the iterate for up to `LANES` consecutive stages. A window of short steps takes several chunks.
 pub struct Chunk<'a, const N: usize> {
     pub equations: Equations<'a, N>,
     pub values: Field<Stages>,
@@ -20,11 +20,11 @@ pub struct Chunk<'a, const N: usize> {
 
 pub struct Part<'a, const N: usize> {
     pub substeps: usize,
-    /// Enough for the longest window.
+    /// The chunks, of which there are enough for the longest window.
     pub chunks: Vec<Chunk<'a, N>>,
-    /// Of this window, counted over the run.
+    /// The stages of this window, counted over the run.
     pub stages: Range<usize>,
-    /// During a trial, the zero field that the window starts from.
+    /// The zero field that the window starts from while the convergence factor is measured, and else `None`.
     pub rest: Option<Field<f64>>,
 }
 
@@ -35,7 +35,7 @@ pub fn chunks_of(stages: &Range<usize>) -> impl Iterator<Item = Range<usize>> + 
 }
 
 impl<'a, const N: usize> Part<'a, N> {
-    /// With room for a window of so many common `steps`.
+    /// Assembles the subdomain with this `number`, with room for a window of so many common `steps`.
     pub fn new(case: &'a Case, number: usize, steps: usize) -> Result<Self> {
         let (cells, substeps) = (
             case.decomposition.cells(number),
@@ -61,7 +61,7 @@ impl<'a, const N: usize> Part<'a, N> {
         (self.chunks.iter()).zip(chunks_of(&self.stages).map(|stages| stages.len()))
     }
 
-    /// The largest magnitude in its last chunk, or during a trial in any.
+    /// Returns the largest magnitude in the last chunk, or in any chunk while the convergence factor is measured.
     pub fn peak(&self) -> f64 {
         let skipped = if self.rest.is_some() {
             0
@@ -81,7 +81,7 @@ impl<'a, const N: usize> Part<'a, N> {
             .try_for_each(|(chunk, stages)| chunk.equations.load(stages))
     }
 
-    /// The first iterate: the field stays as it is, but on value faces.
+    /// Sets the first iterate to the window's start at every stage, except where values are given.
     pub fn keep_start(&mut self) {
         let starts = self.chunks[0].equations.start.values().to_vec();
         for Chunk { equations, values } in &mut self.chunks {
@@ -101,7 +101,8 @@ impl<'a, const N: usize> Part<'a, N> {
         self.chunks[chunk].equations.start = start;
     }
 
-    /// The chunks in use that lie within a `long` one, each with its transfers.
+    /// Returns the chunks in use that lie within the chunk of long steps with the number `long`, each with its
+    /// transfers.
     fn within<'t>(
         &self,
         long: usize,
@@ -110,7 +111,7 @@ impl<'a, const N: usize> Part<'a, N> {
         (long * transfers.len()..self.stages.len().div_ceil(LANES)).zip(transfers)
     }
 
-    /// Sets `out` to its residual, projected onto a chunk of `long` steps.
+    /// Sets `out` to the subdomain's residual, projected onto the chunk of long steps with the number `long`.
     pub fn residual(
         &mut self,
         long: usize,
@@ -144,7 +145,7 @@ impl<'a, const N: usize> Part<'a, N> {
         }
     }
 
-    /// Adds a `correction` that is given on a chunk of `long` steps.
+    /// Adds a `correction` that is given on the chunk of long steps with the number `long`.
     pub fn correct(
         &mut self,
         long: usize,

@@ -1,4 +1,4 @@
-//! The cycle of one step size, on a box of subdomains whose steps are no longer.
+//! The cycle of one step size, on a box of subdomains whose own steps are that long or shorter.
 
 use std::ops::Range;
 
@@ -20,27 +20,29 @@ use crate::multigrid::scale::{LOAD_FLOOR, Scale};
 use crate::multigrid::{Coarsening, Hierarchy, System};
 use crate::numeric::max_abs;
 
-/// Lists have one entry for each of the rank's subdomains, empty for those outside the box.
+/// One box with its cycle. `equations`, `transfers` and `work` have one entry for each of the rank's subdomains, which
+/// is empty for those outside the box.
 pub struct Region<'a, const N: usize> {
     subdomains: Subdomains<'a>,
     substeps: usize,
-    /// Its inner sides hold their values: the nodes there have longer steps, or lie inside another box.
+    /// The unknowns inside the box. The values on its inner sides are held fixed, because the nodes there have longer
+    /// steps or lie inside another box.
     system: System<'a>,
-    /// For the matrix on its own steps; dropped after use if that is steady.
+    /// The equations that give the matrix on the region's steps. They are dropped after use if that matrix is constant.
     equations: Vec<Option<Equations<'a, N>>>,
-    /// One for each chunk of the window, or one for all.
+    /// One hierarchy for each chunk of the window, or one for all chunks if the matrix is constant.
     hierarchies: Vec<Hierarchy<N>>,
     transfers: Vec<Vec<[TimeTransfer; 2]>>,
     /// A chunk's residual, and then its correction, on all of a subdomain's unknowns.
     work: Vec<Field<Stages>>,
     to_owners: Exchange,
     from_owners: Exchange,
-    /// Of this window.
+    /// The region's stages in this window, counted over the run.
     stages: Range<usize>,
 }
 
 impl<'a, const N: usize> Region<'a, N> {
-    /// `None` if the box has no unknowns. Not collective.
+    /// Returns the region on these `cells`, or `None` if they have no unknowns. The call is not collective.
     pub fn new(subdomains: Subdomains<'a>, substeps: usize, cells: Block) -> Result<Option<Self>> {
         let (case, problem) = (subdomains.case, &subdomains.case.problem);
         let (dimension, time) = (problem.grid.dimension, problem.time.refined(substeps));
@@ -133,7 +135,8 @@ impl<'a, const N: usize> Region<'a, N> {
             .push(Hierarchy::new(&self.system, matrices, coarsening));
     }
 
-    /// Collective: `u += cycle(residual(u))`, chunk after chunk. Raises `updates` to the corrections.
+    /// Collective: applies `u += cycle(residual(u))`, chunk after chunk. Each subdomain's entry of `updates` is raised
+    /// to its largest correction.
     pub fn correct(
         &mut self,
         parts: &mut [Part<N>],
@@ -162,7 +165,8 @@ impl<'a, const N: usize> Region<'a, N> {
         }
     }
 
-    /// Collective: from the residual in the first `lanes` to the correction, on the owners' nodes.
+    /// Collective: replaces the residual in the first `lanes` of `work` by the correction, on the nodes that each
+    /// subdomain owns.
     fn cycle(
         &mut self,
         chunk: usize,

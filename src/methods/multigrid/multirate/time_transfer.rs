@@ -6,7 +6,7 @@ use crate::linalg::LANES;
 use crate::methods::multigrid::residual::Stages;
 use crate::numeric::add_scaled;
 
-/// From one chunk to another.
+/// A linear map from the stages of one chunk to those of another.
 #[derive(Clone)]
 pub enum TimeTransfer {
     Identity,
@@ -15,13 +15,14 @@ pub enum TimeTransfer {
 }
 
 impl TimeTransfer {
-    /// For each of the `ratio` chunks of short steps: from it to the long steps, and back.
+    /// Returns two transfers for each of the `ratio` chunks of short steps: from that chunk to the long steps, and
+    /// back.
     pub fn pairs(scheme: Scheme, ratio: usize) -> Vec<[Self; 2]> {
         if ratio == 1 {
             return vec![[Self::Identity, Self::Identity]];
         }
         let (long, short) = (LANES / scheme.stages(), ratio * LANES / scheme.stages());
-        // `[chunk][direction][source][target]`
+        // The weights are stored `[chunk][direction][source][target]`.
         let mut weights = vec![[[[0.0; LANES]; LANES]; 2]; ratio];
         for (to, from, weight) in Projection::new(scheme, short, long).terms {
             weights[from / LANES][0][from % LANES][to] += weight;

@@ -1,34 +1,37 @@
-//! The coefficients that one value must stand for at all stages: those of the faces and of the contacts.
+//! The nonlinear coefficients of which the cycle keeps one *frozen* value for all stages: those of the faces, the
+//! sources and the contacts.
 //!
-//! Each is the largest of its stages, so that the cycle falls short and never overshoots.
+//! The cycle's unknown is Kirchhoff's transform `Phi`, so each coefficient is divided by the slope `dPhi/du`. The
+//! largest value of all stages is taken, so that the cycle's correction falls short and never overshoots.
 
 use super::part::{Part, moved};
-use crate::discretisation::nonlinear::ThinLink;
+use crate::discretisation::nonlinear::{Input, ThinLink};
 use crate::grid::Field;
 use crate::linalg::{LANES, Lanes};
 use crate::methods::multigrid::equations::Equations;
 use crate::multigrid::matrix::above;
 
 impl Part<'_> {
-    /// Takes note of them for the iterate that was linearised last. Returns the largest factor by which one
-    /// differs from the cycle's.
+    /// Computes the coefficients for the iterate that was linearised last, and keeps them for `freeze`. Returns the
+    /// largest factor by which one differs from the value that the cycle has.
     pub fn drift(&mut self, equations: &Equations<1>, slopes: &Field<Lanes>) -> f64 {
         let (operator, shift, lanes, mut most) =
             (&equations.operator, self.shift, self.lanes, 1.0f64);
-        let own = |input_nodes: crate::grid::Block| {
-            input_nodes
-                .indices()
+        let own = |input: &Input<LANES>| {
+            let entries = input
+                .nodes()
                 .map(move |node| moved(node, shift))
                 .enumerate()
-                .filter(|(_, node)| equations.own.contains(*node))
+                .filter(|(_, node)| equations.own.contains(*node));
+            Vec::from_iter(entries)
         };
         let inputs = &self.equations.inputs;
         inputs
             .iter()
-            .flat_map(|input| own(input.nodes))
+            .flat_map(own)
             .for_each(|(_, node)| self.ground[node] = [0.0]);
         for input in inputs {
-            for (place, node) in own(input.nodes) {
+            for (place, node) in own(input) {
                 let stages = input.coefficients[place]
                     .iter()
                     .zip(&slopes[node])
@@ -40,13 +43,14 @@ impl Part<'_> {
             }
         }
         for input in inputs {
-            // What a coefficient is small beside: the mass over a window, of a few layers for a face.
+            // A change of a coefficient matters only if it is large beside the node's mass over a window, so that mass
+            // is added to both values. A face counts the mass of a few layers.
             let share = if input.input.group.is_some() {
                 0.5
             } else {
                 1.0 / LANES as f64
             };
-            for (_, node) in own(input.nodes) {
+            for (_, node) in own(input) {
                 let frozen = operator
                     .ground
                     .as_ref()
@@ -78,7 +82,8 @@ impl Part<'_> {
         most
     }
 
-    /// Hands them to the linear `equations`, with this share of the typical masses.
+    /// Copies the coefficients that `drift` has computed into the linear `equations`, and sets their masses to
+    /// `mass_share` times the typical ones.
     pub fn freeze(&self, equations: &mut Equations<1>, mass_share: f64) {
         let operator = &mut equations.operator;
         operator

@@ -1,8 +1,16 @@
 //! Newton's method on whole waveforms, with one multigrid cycle for each of its steps.
 //!
-//! The cycle solves for the change of Kirchhoff's transform, so its links are those of the typical
-//! conductivities at every stage. Only its masses follow the iterate, and with them the melting fronts.
-//! A window on which this fails is solved stage by stage, and so is every window if a conductivity depends on time.
+//! One iteration treats all stages of a window at once. It evaluates the nonlinear residual of the iterate `u`, solves
+//! the linearised equations roughly by one cycle, and adds the result to `u`.
+//!
+//! The cycle's unknown is the change of Kirchhoff's transform `Phi(u)`, the integral of the conductivity over the
+//! temperature relative to a typical conductivity. Conduction is linear in `Phi`, so the cycle's conductances are those
+//! of the typical conductivities at every stage, and its grids are seldom rebuilt. Only its masses follow the iterate,
+//! and with them the melting fronts: they are the derivatives of the enthalpy with respect to `Phi`. The change of `u`
+//! is the cycle's result divided by the slope `dPhi/du`.
+//!
+//! Steps are damped when the updates stop falling. A window on which the iteration still fails is solved stage by
+//! stage, and so is every window if a conductivity depends on time.
 
 mod frozen;
 mod part;
@@ -18,7 +26,7 @@ use super::solver::Solver;
 use super::subdomain::InteriorIteration;
 use super::trial::Trial;
 use crate::clock::{Clock, Phase};
-use crate::discretisation::DataSeen;
+use crate::discretisation::{DataSeen, PartRecorder};
 use crate::error::Result;
 use crate::grid::Field;
 use crate::linalg::{LANES, Lanes};
@@ -34,45 +42,51 @@ use part::{Correction, Linearised, Part};
 pub use stability::WholeBody;
 use stagewise::Stagewise;
 
-/// An iteration that is slower counts as this slow.
+/// The cap on the convergence factor in the error estimate, which keeps `rate / (1 - rate)` finite.
 const SLOWEST_RATE: f64 = 0.98;
-/// The first iteration of a window counts as this slow.
+/// The least convergence factor that is assumed in the first iteration of a window, before one has been observed.
 const UNKNOWN_RATE: f64 = 0.9;
 /// A damped step understates the error, which counts as at least this many times the update.
 const ERROR_PER_DAMPED_UPDATE: f64 = 10.0;
 
-/// Lists have one entry for each of the rank's subdomains.
+/// Newton's method on the windows of a run. Lists have one entry for each of the rank's subdomains.
 pub struct Newton<'a> {
-    /// It has the iterate, the linear data and the cycle.
+    /// The linear iteration with the typical coefficients. It holds the iterate, the linear data and the cycle.
     linear: Multigrid<'a, 1>,
     parts: Vec<Part<'a>>,
-    /// `dPhi/du`.
+    /// The slope `dPhi/du` at each node and stage, from the last linearisation.
     slopes: Vec<Field<Lanes>>,
+    /// The cycle's masses at each node and stage, on every grid, from the last linearisation.
     masses: Masses,
-    /// The share of the typical masses that the cycle's grids were chosen for.
+    /// The fraction of the typical masses for which the cycle's grids were chosen. It only ever falls.
     least_mass: f64,
     /// The solver that takes one stage after the other. It is made when it is first needed.
     stagewise: Option<Stagewise<'a>>,
     /// The windows that are still to be solved stage by stage, this one included.
     stagewise_windows: usize,
-    /// The windows that will be solved stage by stage after the next failure. Each failure in a row doubles them.
+    /// The number of windows that will be solved stage by stage after the next failure. Each failure in a row doubles
+    /// it.
     back_off: usize,
-    /// The last two updates of this window on any rank, and the last one on this rank.
+    /// The last two updates of this window that all ranks have shared, the older first. Each is the largest of any
+    /// rank.
     updates: [f64; 2],
+    /// The last update on this rank, which the next iteration shares with the others.
     own_update: f64,
-    /// The least update of this window, and the iterations since one has halved it.
+    /// The last update of this window that counted as progress, by being at most half of the previous such update.
     least: f64,
+    /// The number of iterations since `least` was set. The steps are damped once it reaches `CYCLE_PATIENCE`.
     since_least: usize,
+    /// The largest magnitude in the iterate.
     peak: f64,
 }
 
 impl<'a> Newton<'a> {
-    /// Samples and checks the data. Not collective.
+    /// Assembles the equations, and samples and checks their data. The call is not collective.
     pub fn new(subdomains: Subdomains<'a>) -> Result<Self> {
         Self::around(Multigrid::new(subdomains)?)
     }
 
-    /// Newton's method for the nonlinear equations on the cells of this `linear` iteration.
+    /// Builds Newton's method for the nonlinear equations on the cells of this `linear` iteration.
     pub(super) fn around(linear: Multigrid<'a, 1>) -> Result<Self> {
         let parts = linear
             .equations
@@ -103,7 +117,8 @@ impl<'a> Newton<'a> {
         })
     }
 
-    /// Collective, for the coefficients that the linear equations now have.
+    /// Collective: builds the grids for the coefficients that the linear equations now have, and allocates their
+    /// masses.
     fn make_grids(&mut self, clock: &mut Clock) {
         self.masses = Masses::new();
         self.linear.solver.make_grids(&self.linear.equations, clock);
@@ -111,7 +126,8 @@ impl<'a> Newton<'a> {
         self.masses = hierarchy.map_or(Masses::new(), |hierarchy| hierarchy.zero_masses());
     }
 
-    /// Fills the cycle's loads and masses. Returns this rank's least mass, over the typical one.
+    /// Linearises at the iterate, which fills the slopes and the finest grid's loads and masses. Returns this rank's
+    /// least ratio of a mass to its typical value.
     fn linearise(&mut self) -> f64 {
         let (linear, mut least) = (&mut self.linear, f64::MAX);
         let loads = linear.solver.grids.iter_mut().flat_map(Grids::loads);
@@ -134,11 +150,13 @@ impl<'a> Newton<'a> {
         least
     }
 
-    /// Collective: linearises, on new grids if the faces, the contacts or the capacities have moved far.
+    /// Collective: linearises at the iterate, and rebuilds the grids if the coefficients of the faces or the contacts
+    /// have drifted far, or the masses have shrunk far. The same reduction shares the last update and the peak among
+    /// the ranks.
     fn follow(&mut self, clock: &mut Clock) {
         let world = self.linear.solver.system.placement.world;
         let least = self.linearise();
-        if !self.linear.case.problem.layout.contacts.is_empty() {
+        if self.linear.case.problem.has_contacts() {
             self.linear.solver.halos.fill_halos(world, &mut self.slopes);
         }
         let parts = self
@@ -171,7 +189,8 @@ impl<'a> Newton<'a> {
         }
     }
 
-    /// Collective.
+    /// Collective: sets the window's first iterate, and forgets the last window's updates. The field's scale is at
+    /// least the typical temperature of the nonlinear laws.
     fn guess(&mut self) {
         self.linear.guess();
         let typical = self
@@ -253,6 +272,10 @@ impl WindowMethod for Newton<'_> {
         Ok(true)
     }
 
+    /// Collective: takes one Newton step on the whole window, or one sweep through it stage by stage.
+    ///
+    /// The relaxation factor changes after each `CYCLE_PATIENCE` iterations without progress. The accelerator assumes
+    /// linear equations, so its history is dropped while the steps are damped or the updates are large.
     fn iterate(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Update> {
         let before = clock.switch(Phase::Dirichlet);
         self.linear.keep_traces();
@@ -327,14 +350,15 @@ impl WindowMethod for Newton<'_> {
             .unzip();
         multiply(&mut updates, &excesses);
         (self.own_update, self.peak) = (max_abs(&updates), max_abs(&peaks));
-        // The cycle's round-off keeps a field of zeros from being exact.
+        // The peak has a floor, because the cycle's round-off keeps a field of zeros from being exact.
         Ok(Update {
             updates,
             peak: self.peak.max(1e-9 * scale.field),
         })
     }
 
-    /// The last two rates count, since one alone may be a front's luck.
+    /// Estimates the error as `rate / (1 - rate)` times the update, which is the sum of all later updates. The slower
+    /// of the last two rates counts, since a melting front can make a single one small by chance.
     fn error_per_update(&self, observed_rate: f64) -> f64 {
         if self.stagewise_windows > 0 {
             return 1.0;
@@ -426,6 +450,10 @@ impl WindowMethod for Newton<'_> {
 
     fn field(&self, part: usize, level: usize) -> Vec<f64> {
         self.linear.field(part, level)
+    }
+
+    fn record_steps(&mut self, part: usize, recorder: &mut PartRecorder) -> Result<()> {
+        self.linear.record_steps(part, recorder)
     }
 
     fn end_window(&mut self, part: usize, readings: &mut [f64]) {

@@ -1,4 +1,7 @@
-//! One subdomain's nonlinear equations over a window: from its iterate to the cycle's load, and back.
+//! One subdomain's nonlinear equations over a window. They turn the iterate into the cycle's loads and masses, and the
+//! cycle's result into a Newton step.
+//!
+//! The cycle solves for the change of Kirchhoff's transform `Phi(u)`, and a *slope* is `dPhi/du`.
 
 use std::ops::Range;
 
@@ -14,26 +17,30 @@ use crate::multigrid::matrix::below;
 use crate::multigrid::scale::{LOAD_FLOOR, Scale};
 use crate::numeric::{add_scaled, max_abs, next_node, prefetch_node, vectorised};
 
-/// Its fields have the indices of the linear equations, which are the grid's plus `shift`.
+/// One subdomain's share of Newton's method. Its fields have the indices of the linear equations, which are the grid's
+/// plus `shift`.
 pub struct Part<'a> {
     pub(super) equations: Nonlinear<'a, LANES>,
     pub(super) shift: Index,
-    /// The stages of the window.
+    /// The number of stages in the window.
     pub(super) lanes: usize,
-    /// The typical ones.
+    /// The masses `M/dt` of the typical heat capacities.
     pub(super) masses: Field<f64>,
+    /// Each node's `heat_weight`, with which the heat that a step moves is measured as a temperature.
     weights: Field<f64>,
-    /// What the faces and sources give less per degree.
+    /// The Robin term for the cycle: by how much the heat from the faces and the sources falls per unit of `Phi`.
     pub(super) ground: Field<[f64; 1]>,
-    /// Each one's conductance, and the cycle's for it.
+    /// Two values for each contact or tie: its conductance, and the conductance that the cycle should take for it.
     pub(super) thin_links: Vec<[f64; 2]>,
+    /// Scratch space for the residuals, the masses and the slopes on a small block of nodes.
     tile: Tile<LANES>,
+    /// Scratch space for the new values of a row, before the step is limited.
     targets: Vec<Stages>,
     /// The probes and the heat flows of the window that was accepted last, stored `[stage][channel]`.
     pub(super) readings: Vec<f64>,
 }
 
-/// What a linearisation fills.
+/// The fields that a linearisation fills, and the scale of the cycle's loads and masses.
 pub struct Linearised<'s> {
     pub loads: &'s mut Field<Lanes>,
     pub masses: &'s mut Field<Lanes>,
@@ -46,10 +53,11 @@ pub struct Correction<'s> {
     pub changes: &'s Field<Lanes>,
     pub masses: &'s Field<Lanes>,
     pub slopes: &'s Field<Lanes>,
-    /// Of the changes and of the masses.
+    /// The factor from the cycle's `changes` to changes of `Phi`, which includes the relaxation.
     pub unit: f64,
+    /// The factor from the cycle's `masses` to true masses.
     pub mass_unit: f64,
-    /// No value moves by more.
+    /// The largest distance by which a step may move a value.
     pub reach: f64,
 }
 
@@ -120,7 +128,8 @@ impl<'a> Part<'a> {
         self.equations.load(stages)
     }
 
-    /// Returns the least mass, over the typical one.
+    /// Fills the `target` with the residual, the masses and the slopes at these `values`. Returns the least ratio of a
+    /// mass to its typical value.
     pub fn linearise(
         &mut self,
         linear: &Equations<1>,
@@ -167,6 +176,9 @@ impl<'a> Part<'a> {
         }
     }
 
+    /// Stores the evaluated tile in the `target`, scaled and in single precision. The load is the nonlinear residual
+    /// plus the linear loads, and the mass is the heat capacity divided by the slope. Each lane of `least` is lowered
+    /// to the least ratio of a stored mass to its typical value.
     #[inline(always)]
     fn store_tile(&self, linear: &Equations<1>, target: &mut Linearised, least: &mut Lanes) {
         let (tile, length, per_mass) = (
@@ -206,7 +218,7 @@ impl<'a> Part<'a> {
             {
                 *slope = if *mean > 0.0 { *mean as f32 } else { 1.0 };
             }
-            // The cycle has no fields at value faces.
+            // The cycle has no loads or masses on faces whose values are given.
             let part = Block::at(first)
                 .with_range(0, first[0]..first[0] + length)
                 .intersection(target.loads.block());
@@ -251,7 +263,8 @@ impl<'a> Part<'a> {
         *least = lowest;
     }
 
-    /// Takes a Newton step on one `layer`. Returns its size, and the largest magnitude that it leads to.
+    /// Takes a Newton step on one `layer`: `u += change / slope`, cut short at the `reach` and where a law steepens.
+    /// Returns the size of the uncut step, and the largest magnitude that the step leads to.
     pub fn correct(
         &mut self,
         linear: &Equations<1>,
@@ -298,7 +311,7 @@ impl<'a> Part<'a> {
                                 f64::from(masses[i][lane] * slopes[i][lane]),
                                 weight,
                             );
-                            // A NaN must show.
+                            // A NaN must be kept, so that the stopping test sees it.
                             most[lane] = if size <= most[lane] || most[lane].is_nan() {
                                 most[lane]
                             } else {
@@ -324,7 +337,8 @@ impl<'a> Part<'a> {
             self.equations.limit(view(values, self.shift), row, targets);
             values.row_mut(first, length).copy_from_slice(targets);
         }
-        // Of the steps to a steady state, the last is the result, and the one before shows that it has settled.
+        // A steady case measures only its last two steps: the last is the result, and the one before shows that it has
+        // settled.
         let first = match linear.model.problem.is_steady_state {
             true => self.lanes.saturating_sub(2),
             false => 0,
@@ -332,7 +346,8 @@ impl<'a> Part<'a> {
         [sizes, peaks].map(|lanes| max_abs(&lanes[first..self.lanes]))
     }
 
-    /// Of a steady case, only the `last` window's last stage is a result.
+    /// Checks that the `values` lie within the range of the laws. A steady case checks only the last stage of its last
+    /// window, since no other is a result.
     pub fn accept(
         &mut self,
         linear: &Equations<1>,
@@ -352,8 +367,8 @@ impl<'a> Part<'a> {
             .check(values, on_grid(linear.own, self.shift), first..self.lanes)
     }
 
-    /// Takes the probes and the heat flows of the window. With conductivities that depend on time, that takes a pass
-    /// for each stage.
+    /// Computes the probes and the heat flows of the window. Conductivities that depend on time need a pass for each
+    /// stage.
     pub fn take_readings(&mut self, linear: &Equations<1>, values: &Field<Stages>) -> Result<()> {
         let channels = linear.model.channels();
         let passes = if linear.model.problem.has_steady_matrix() {
@@ -365,6 +380,10 @@ impl<'a> Part<'a> {
         for lane in 0..passes {
             let mut readings = vec![0.0; self.lanes * channels];
             self.equations.load_conduction(lane)?;
+            if !linear.model.problem.has_steady_matrix() {
+                // The heat through a facet depends on the conductivity behind it.
+                self.equations.update_inputs(view(values, self.shift));
+            }
             self.add_readings(linear, values, &mut readings);
             self.readings.truncate(lane * channels);
             self.readings.extend(&readings[lane * channels..]);

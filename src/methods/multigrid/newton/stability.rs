@@ -1,20 +1,23 @@
-//! The tests of stability and the way to a steady state, which take all subdomains of the body together.
+//! Tests nonlinear solutions for stability, and finds a stable steady state by continuation. Both work on all
+//! subdomains of the body together.
 
 use std::ops::Range;
 
 use super::Newton;
 use super::part::moved;
-use super::stagewise::{Part, Stagewise, StoppableCycle};
+use super::stagewise::{Part, Stagewise};
 use crate::error::Result;
 use crate::grid::{Block, Field, Index};
 use crate::linalg::{LANES, Lanes};
 use crate::methods::multigrid::layout::system;
+use crate::methods::multigrid::spread_cycle::{StoppableCycle, cells_with_halos};
 use crate::methods::window_method::Subdomains;
 use crate::record::StopReason;
 use crate::subdomain::{Continuation, Failure, SymmetricSolver, find_instability};
 use crate::tuning::continuation::PROBE_DRIFT;
 
-/// The continuation leaves this share of the tolerance, so that the method after it finds its long steps converged.
+/// The fraction of the tolerance that the continuation may leave as its error. It is so small that the method after it
+/// finds its long steps converged.
 const ERROR_BUDGET: f64 = 1e-3;
 
 /// The equations of one stage on this rank's subdomains, whatever method the run has.
@@ -24,18 +27,11 @@ pub struct WholeBody<'a> {
 }
 
 impl<'a> WholeBody<'a> {
-    /// Not collective.
+    /// Assembles the equations on this rank's subdomains. The call is not collective.
     pub fn new(subdomains: Subdomains<'a>) -> Result<Self> {
         let case = subdomains.case;
-        let with_halo = subdomains.numbers().map(|number| {
-            let cells = case.decomposition.cells(number);
-            Block {
-                start: cells.start,
-                ..cells.grown(1, case.problem.grid.cells())
-            }
-        });
         Ok(Self {
-            stagewise: Stagewise::on(case, &system(subdomains), with_halo)?,
+            stagewise: Stagewise::on(case, &system(subdomains), cells_with_halos(subdomains))?,
             subdomains,
         })
     }
@@ -112,8 +108,10 @@ impl<'a> WholeBody<'a> {
 }
 
 impl Part<'_> {
-    /// Takes the data of a `stage` that starts from the part's field.
+    /// Takes the data of a stage that starts from the part's field. The `stage` is one of the shortest steps.
     fn load(&mut self, stage: usize) -> Result<()> {
+        let finest = self.model.problem.finest_time();
+        let stage = self.model.time.stage_matching(&finest, stage);
         self.model.update_data(stage)?;
         self.equations.nonlinear.load(stage..stage + 1)?;
         self.start
@@ -123,7 +121,8 @@ impl Part<'_> {
 }
 
 impl Stagewise<'_> {
-    /// Collective: tests the parts' fields as the solution of a `stage`.
+    /// Collective: tests the parts' fields as the solution of a `stage`. Returns a node at which it is unstable, if
+    /// any.
     fn find_instability(&mut self, stage: usize) -> Result<Option<Index>> {
         let world = self.solver.placement.world;
         let mut cycle = StoppableCycle::new(&mut self.solver, &|| false);
@@ -138,7 +137,8 @@ impl Stagewise<'_> {
 }
 
 impl Newton<'_> {
-    /// Collective: returns the first stage of the window whose solution is unstable.
+    /// Collective: returns the first stage of the window whose solution is unstable. Only the stages at which some
+    /// node's heat input grows at least as fast as its stored heat need the full test.
     pub(super) fn find_unstable_stage(&mut self) -> Result<Option<StopReason>> {
         let mut ratios = self.growth_over_masses();
         self.linear.solver.system.placement.world.max(&mut ratios);
@@ -163,7 +163,8 @@ impl Newton<'_> {
         Ok(None)
     }
 
-    /// Returns each stage's greatest growth of a node's heat input over its mass, at the last linearisation on this rank.
+    /// Returns for each stage the largest ratio of `d(heat input)/du` to the mass `M/dt` at any node of this rank, as
+    /// of the last linearisation.
     fn growth_over_masses(&self) -> [f64; LANES] {
         let mut most = [0.0; LANES];
         let unit = self.linear.solver.scale.coefficient;
@@ -173,7 +174,7 @@ impl Newton<'_> {
             let own = own.intersection(masses.block());
             let mut sums = Field::<Lanes>::zeros(own);
             for input in (part.equations.inputs.iter()).filter(|own| own.input.has_law()) {
-                for (node, coefficients) in input.nodes.indices().zip(&input.coefficients) {
+                for (node, coefficients) in input.nodes().zip(&input.coefficients) {
                     let node = moved(node, part.shift);
                     if !coefficients.iter().any(|own| *own < 0.0) || !own.contains(node) {
                         continue;

@@ -1,4 +1,4 @@
-//! Newton's method stage by stage, for a window on which it fails for all stages at once.
+//! Newton's method stage by stage, which is the fallback when the iteration on all stages of a window at once fails.
 //!
 //! Each stage is solved on all subdomains together, by the loop that a single box takes. Its linear solves are
 //! accurate and its steps are damped, so it converges where the monolithic solve does. But it sends messages for
@@ -7,26 +7,22 @@
 use std::ops::Range;
 
 use crate::activity::Activity;
+use crate::discretisation::Model;
 use crate::discretisation::nonlinear::Nonlinear;
-use crate::discretisation::{Model, Operator};
-use crate::error::{Error, Result};
-use crate::grid::{Block, Field};
-use crate::interface::{Exchange, Placement};
-use crate::methods::multigrid::layout::halos;
+use crate::error::Result;
+use crate::grid::Block;
 use crate::methods::multigrid::linear::Multigrid;
+use crate::methods::multigrid::spread_cycle::{SpreadCycle, StoppableCycle, owned_unknowns};
 use crate::methods::window_method::Update;
-use crate::multigrid::matrix::shifted;
-use crate::multigrid::{Coarsening, System};
-use crate::numeric::max_abs;
+use crate::multigrid::System;
 use crate::problem::Case;
 use crate::record::StopReason;
 use crate::subdomain::{
-    StageBox, StageCycle, StageEquations, StageStart, SymmetricSolver, solve_stable_stage,
-    solve_stage,
+    StageBox, StageEquations, StageStart, SymmetricSolver, solve_stable_stage, solve_stage,
 };
-use crate::tuning::aggregation::REBUILD_DRIFT;
 
-/// A stage may leave this share of its part of the tolerance. The next sweep then finds the window converged.
+/// The fraction of its share of the tolerance that a stage may leave as its error. The next sweep then finds the window
+/// converged.
 const ERROR_BUDGET: f64 = 0.2;
 
 /// One subdomain with its halo. The arrays span the model's nodes.
@@ -49,51 +45,39 @@ impl<'a> Part<'a> {
     }
 }
 
-/// One cycle on all subdomains, as the preconditioner of a Newton step.
-pub(super) struct SpreadCycle<'a> {
-    pub placement: Placement<'a>,
-    cycle: StageCycle,
-    /// The matrices that the cycle was made of.
-    origins: Vec<Operator>,
-    halos: Exchange,
-    /// Each box's array on its way through the exchange.
-    buffers: Vec<Field<f64>>,
-}
-
 pub struct Stagewise<'a> {
     pub(super) parts: Vec<Part<'a>>,
     pub(super) solver: SpreadCycle<'a>,
     /// The stages of the last sweep.
     swept: Range<usize>,
-    /// The stage at which the last sweep has found no stable solution.
+    /// The reason to stop, if the last sweep has met a stage without a stable solution.
     pub failure: Option<StopReason>,
 }
 
 impl<'a> Stagewise<'a> {
-    /// Not collective.
+    /// Builds the solver on the cells of a `linear` iteration. The call is not collective.
     pub fn new(linear: &Multigrid<'a, 1>) -> Result<Self> {
         let cells = linear.equations.iter().map(|part| part.model.cells);
         Self::on(linear.case, &linear.solver.system, cells)
     }
 
-    /// Each of this rank's parts of the `system` has these `cells`, which include its halo.
+    /// Builds the solver for a `system`. `cells` gives the cells of each of this rank's subdomains, with its halo.
     pub fn on(
         case: &'a Case,
         system: &System<'a>,
         cells: impl Iterator<Item = Block>,
     ) -> Result<Self> {
         let problem = &case.problem;
-        let placement = system.placement;
-        let dimension = problem.grid.dimension;
-        let owners = system.owners.map(|axis, range| match axis < dimension {
-            true => range.start - 1..range.end - 1,
-            false => range,
-        });
+        let owners = owned_unknowns(system);
         let mut parts = Vec::new();
-        for (cells, own) in cells.zip(placement.blocks(&owners)) {
-            let mut model = Model::new(problem, problem.time, cells, &[])?;
+        let placement = system.placement;
+        let world = placement.world;
+        let numbers = case.decomposition.on_rank(world.rank(), world.size());
+        for ((cells, own), number) in cells.zip(placement.blocks(&owners)).zip(numbers) {
+            let time = problem.time.refined(problem.substeps.of(number));
+            let mut model = Model::new(problem, time, cells, &[])?;
             model.eliminate_inactive();
-            if let Some(nonlinear) = Nonlinear::new(problem, problem.time, model.cells)? {
+            if let Some(nonlinear) = Nonlinear::new(problem, time, model.cells)? {
                 parts.push(Part {
                     equations: StageEquations::new(nonlinear, &model, own),
                     start: StageStart::new(&model),
@@ -102,22 +86,8 @@ impl<'a> Stagewise<'a> {
                 });
             }
         }
-        let unknowns = problem.unknowns(problem.grid.cells());
-        let buffer = |part: &Part| Field::zeros(shifted(part.model.nodes, dimension));
         Ok(Self {
-            solver: SpreadCycle {
-                placement,
-                cycle: StageCycle::new(
-                    placement,
-                    dimension,
-                    unknowns,
-                    &owners,
-                    Coarsening::Aggregates,
-                ),
-                origins: Vec::new(),
-                halos: halos(case, system),
-                buffers: parts.iter().map(buffer).collect(),
-            },
+            solver: SpreadCycle::new(case, system, parts.iter().map(|part| part.model.nodes)),
             parts,
             swept: 0..0,
             failure: None,
@@ -216,90 +186,5 @@ impl<'a> Stagewise<'a> {
             }
         }
         Ok(update)
-    }
-}
-
-impl SpreadCycle<'_> {
-    /// The nodes of each box, with multigrid's indices.
-    pub fn frames(&self) -> Vec<Block> {
-        self.buffers.iter().map(Field::block).collect()
-    }
-}
-
-/// The cycle during a sweep. A stage can take long, so all ranks ask before each cycle whether the run `halts`.
-pub(super) struct StoppableCycle<'s, 'a> {
-    spread: &'s mut SpreadCycle<'a>,
-    halts: &'s dyn Fn() -> bool,
-    /// The levels are made anew once a coefficient has changed by this factor.
-    pub most_drift: f64,
-}
-
-impl<'s, 'a> StoppableCycle<'s, 'a> {
-    pub fn new(spread: &'s mut SpreadCycle<'a>, halts: &'s dyn Fn() -> bool) -> Self {
-        Self {
-            spread,
-            halts,
-            most_drift: REBUILD_DRIFT,
-        }
-    }
-}
-
-impl SymmetricSolver for StoppableCycle<'_, '_> {
-    fn is_accurate(&self) -> bool {
-        false
-    }
-
-    fn update(&mut self, matrices: &[&Operator]) -> Result<()> {
-        let drift = |(place, matrix): (usize, &&Operator)| {
-            (self.spread.origins.get(place))
-                .map_or(f64::INFINITY, |origin| matrix.drift_from(origin))
-        };
-        let drift = matrices.iter().enumerate().map(drift).fold(1.0, f64::max);
-        if self.spread.placement.largest(drift) > self.most_drift {
-            self.spread.cycle.build(self.spread.placement, matrices, 0);
-            self.spread.origins = matrices.iter().copied().cloned().collect();
-        }
-        Ok(())
-    }
-
-    fn solve(
-        &mut self,
-        matrices: &[&Operator],
-        residuals: &mut [&mut [f64]],
-        changes: &mut [Vec<f64>],
-        _: f64,
-    ) -> Result<()> {
-        let size = residuals
-            .iter()
-            .map(|residual| max_abs(residual))
-            .fold(0.0, f64::max);
-        let mut most = [size, f64::from((self.halts)())];
-        self.spread.placement.world.max(&mut most);
-        let [size, is_halted] = most;
-        if is_halted > 0.0 {
-            return Err(Error::stopped());
-        }
-        self.spread.cycle.restart(size);
-        changes.iter_mut().for_each(|change| change.fill(0.0));
-        self.spread.cycle.step(
-            self.spread.placement.world,
-            &Vec::from_iter(matrices.iter().map(|matrix| matrix.nodes)),
-            &Vec::from_iter(residuals.iter().map(|residual| &**residual)),
-            1.0,
-            &mut Vec::from_iter(changes.iter_mut().map(|change| &mut change[..])),
-        );
-        Ok(())
-    }
-
-    fn fill_halos(&mut self, arrays: &mut [&mut [f64]]) {
-        for (buffer, array) in self.spread.buffers.iter_mut().zip(&*arrays) {
-            buffer.values_mut().copy_from_slice(array);
-        }
-        self.spread
-            .halos
-            .fill_halos(self.spread.placement.world, &mut self.spread.buffers);
-        for (buffer, array) in self.spread.buffers.iter().zip(arrays) {
-            array.copy_from_slice(buffer.values());
-        }
     }
 }

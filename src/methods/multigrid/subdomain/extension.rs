@@ -10,11 +10,12 @@ use crate::grid::{Block, Field};
 use crate::numeric::{add_scaled, next_node, vectorised};
 use crate::tuning::inexact::{LEAST_RESPONSE, TYPICAL_STAGE};
 
-/// The column of a node that has not been visited, and of one from which no ascent reaches the interface.
+/// The marks that stand in place of a column: `UNKNOWN` for a node that has not been visited, and `NONE` for one from
+/// which no ascent reaches the interface.
 const UNKNOWN: u32 = u32::MAX;
 const NONE: u32 = u32::MAX - 1;
 
-/// A node that follows the interface.
+/// An interior node that moves by `weight` times the jump at the interface node in this `column`.
 struct Follower {
     /// The node's place in the field.
     offset: usize,
@@ -28,7 +29,7 @@ pub struct Extension {
 }
 
 impl Extension {
-    /// The `response` to a unit step is read on the nodes of the `interior`.
+    /// Builds the extension from the `response` to a unit step, which is read on the nodes of the `interior`.
     pub fn new<const L: usize>(
         response: &Field<[f64; L]>,
         interior: Block,

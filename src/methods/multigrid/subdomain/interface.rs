@@ -1,10 +1,10 @@
-//! A subdomain's interface nodes, and the way between their stages and the rows of a waveform.
+//! A subdomain's interface nodes, and the conversion between their stages and the rows of a waveform.
 
 use crate::grid::{Block, Field, Index};
 use crate::methods::multigrid::equations::Equations;
 use crate::numeric::place_in;
 
-/// A *column* is a node's place in a row of a waveform. A node has `L` stages.
+/// The interface nodes, each with `L` stages. A *column* is a node's place in a row of a waveform.
 pub struct Interface<const L: usize> {
     /// The node of each column.
     nodes: Vec<Index>,
@@ -82,7 +82,8 @@ impl<const L: usize> Interface<L> {
         }
     }
 
-    /// Returns what each node's row lacks, and zero where the node is not active. `store_residual` fills a face.
+    /// Returns the heat flux into each node, which is minus its residual, and zero where the node is not active.
+    /// `store_residual` must fill a face with the residual.
     pub fn fluxes(
         &mut self,
         mut store_residual: impl FnMut(&mut Field<[f64; L]>),

@@ -20,7 +20,7 @@ use super::newton::Newton;
 use super::operator::LinearOperator;
 use crate::clock::Clock;
 use crate::comm::World;
-use crate::discretisation::DataSeen;
+use crate::discretisation::{DataSeen, PartRecorder};
 use crate::error::Result;
 use crate::grid::{Block, Field, Sides};
 use crate::linalg::LANES;
@@ -158,7 +158,7 @@ where
         let mut jumps = vec![[0.0f64; L]; trace.len()];
         for (column, node) in self.interface.active() {
             let before = std::mem::replace(&mut solver.values[0][node], trace[column]);
-            // What a Neumann solve has missed is too uneven to be spread out.
+            // Where a Neumann solve has moved the node, the jump that remains is too uneven to be spread out.
             if !corrected.contains(node) {
                 jumps[column] = trace[column];
                 add_scaled(&mut jumps[column], -1.0, &before);
@@ -346,6 +346,10 @@ where
             .rows()
             .flat_map(|first| values.row(first, nodes.shape()[0]));
         rows.map(|stages| stages[lane]).collect()
+    }
+
+    fn record_steps(&mut self, recorder: &mut PartRecorder) -> Result<()> {
+        self.interior.record_steps(0, recorder)
     }
 
     fn end_window(&mut self, readings: &mut [f64]) -> Result<()> {

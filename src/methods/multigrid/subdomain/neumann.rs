@@ -1,4 +1,4 @@
-//! A subdomain's Neumann solve: one cycle, from rest and without data.
+//! A subdomain's Neumann solve: one cycle from a zero field, with the interface fluxes as its only loads.
 //!
 //! The solve only preconditions, and more cycles save hardly any iterations. One cycle is also a linear map that does
 //! not change with time, as the coarse level needs it to be.
@@ -53,7 +53,7 @@ where
 
     pub fn new(
         world: &'a World,
-        equations: &Equations<N, L>,
+        equations: &Equations<'a, N, L>,
         dirichlet: Sides,
         coarsening: Coarsening,
     ) -> Self {

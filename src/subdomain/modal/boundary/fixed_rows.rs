@@ -10,7 +10,7 @@ pub struct FixedRows {
     runs: Vec<Run>,
     mass_over_step: Vec<f64>,
     robin: Vec<f64>,
-    /// `[link][row]`.
+    /// The conductances, stored `[link][row]`.
     conductances: [Vec<f64>; 6],
 }
 
@@ -18,12 +18,12 @@ struct Run {
     rows: Range<usize>,
     /// The place of the first row's value; the others follow it.
     own: usize,
-    /// Per link, the place of the first row's neighbour and the way to the next row's.
+    /// The place of the first row's neighbour, and the stride to the next row's, for each link.
     links: Vec<(usize, usize)>,
 }
 
 impl Run {
-    /// Takes the row as its next, if it fits.
+    /// Appends the `row` if it fits the run, and returns whether it does.
     fn extend(&mut self, row: &MatrixRow) -> bool {
         let count = self.rows.len();
         let pairs = || self.links.iter().zip(&row.links);
@@ -66,14 +66,14 @@ impl FixedRows {
         }
     }
 
-    /// The place of each row's own value.
+    /// Returns the place of each row's own value.
     pub fn places(&self) -> impl Iterator<Item = usize> {
         let runs = self.runs.iter();
         runs.flat_map(|run| run.own..run.own + run.rows.len())
     }
 
-    /// `residuals = M/dt previous - A values` in as many whole groups as that holds. `previous` moves
-    /// on to the values, or past them by the factor `overshoot`.
+    /// Sets `residuals = M/dt previous - A values`, in as many whole groups as `residuals` has room for. `previous`
+    /// then moves on to the values, or past them by the factor `overshoot`.
     pub fn balance(
         &self,
         values: &[f64],

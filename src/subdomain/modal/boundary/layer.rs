@@ -9,27 +9,28 @@ use crate::subdomain::modal::spectrum::Spectrum;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
     Interface,
-    /// With its place in `model.faces`.
+    /// The layer lies at the face with this place in `model.faces`.
     Face(usize),
-    /// Only read.
+    /// The layer takes no load, and is only read.
     Restriction,
 }
 
-/// A plane of free nodes: the outermost on one side, or a restricted one.
+/// A plane of free nodes: the outermost on one side, or one whose values a Schwarz solve reports.
 pub struct Layer {
-    /// The kernel axis across it.
+    /// The kernel axis across the layer.
     pub normal: usize,
+    /// The weight of the layer in each mode along the normal.
     pub profile: Vec<f64>,
     pub role: Role,
-    /// Its planes hold them in kernel order.
+    /// The layer's nodes, which its planes hold in kernel order.
     pub nodes: Block,
-    /// Per node, `(entry, weight)`: its load is `weight` times that entry of the face's data or of
-    /// the interface row. Under a fixed side the weight is the conductance to the fixed node.
+    /// A pair `(entry, weight)` for each node, whose load is `weight` times that entry of the face's data or of the
+    /// interface row. Under a fixed side the weight is the conductance to the fixed node.
     pub feeds: Vec<(usize, f64)>,
 }
 
 impl Layer {
-    /// One for each side that is not insulated, and for each restricted plane of free nodes.
+    /// Returns a layer for each side that is not insulated, and for each restricted plane of free nodes.
     pub fn all(model: &Model, interface_map: &InterfaceMap, spectrum: &Spectrum) -> Vec<Self> {
         let free = interface_map.free;
         let faces = model
@@ -109,8 +110,8 @@ impl Layer {
         }
     }
 
-    /// The heat that its nodes lose to a value or convection face at zero. The conductances to that
-    /// face separate like all others, so this takes no transform.
+    /// Returns the reading of the heat that the layer loses to a value or convection face at zero. The conductances to
+    /// that face separate like all others, so this takes no transform.
     pub fn outflow(&self, model: &Model, spectrum: &Spectrum) -> Option<Point> {
         let Role::Face(face) = self.role else {
             return None;
@@ -145,6 +146,6 @@ impl Layer {
 /// A reading that is a weighted sum of the free nodes: a probe, or their part in a face's heat flow.
 pub struct Point {
     pub channel: usize,
-    /// Its weights in modes, along each kernel axis.
+    /// The point's weights in modes, along each kernel axis.
     pub profiles: [Vec<f64>; 3],
 }

@@ -1,8 +1,8 @@
 //! The values at and just under the faces of a box at one step, and what is read off them.
 //!
-//! They are kept side by side: the interface row, the data of the value faces, the layers that are
-//! read, and a zero. That stands for the free nodes in heat flows, to which the kernel adds their part.
-//! In the box's own array, a face across x would have each node on a cache line of its own.
+//! The values are kept side by side: the interface row, the data of the value faces, the layers that are read, and a
+//! zero. The zero stands for the free nodes in heat flows, since the kernel adds their part. In the box's own array, a
+//! face across x would have each node on a cache line of its own.
 
 use super::fixed_rows::FixedRows;
 use super::layer::Layer;
@@ -11,11 +11,11 @@ use crate::grid::{Block, Index};
 use crate::numeric::place_in;
 use crate::subdomain::interface_map::{InterfaceMap, InterfaceNode};
 
-/// Where each part of the boundary starts.
+/// The place at which each part of the boundary starts in the array of values.
 struct Layout {
     free: Block,
     order: [usize; 3],
-    /// Per face of the model; only value faces take room.
+    /// The start of each face of the model. Only value faces take room.
     faces: Vec<usize>,
     layers: Vec<usize>,
     zero: usize,
@@ -24,18 +24,18 @@ struct Layout {
 pub struct BoundaryNodes {
     layout: Layout,
     values: Vec<f64>,
-    /// The Dirichlet interface nodes, then the nodes of the value faces.
+    /// The matrix rows of the Dirichlet interface nodes, and then those of the nodes of the value faces.
     rows: FixedRows,
-    /// Per row: its offset in the box.
+    /// The offset of each row's node in the box.
     nodes: Vec<usize>,
-    /// Per row: its value a step ago, and `load - A u` now.
+    /// Each row's value a step ago. `residuals` has its `load - A u` now.
     previous: Vec<f64>,
     residuals: Vec<f64>,
-    /// `(row, face, entry)` where a flux or convection face loads a fixed node.
+    /// A triple `(row, face, entry)` wherever a flux or convection face loads a fixed node.
     face_loads: Vec<(usize, usize, usize)>,
-    /// `(column of the output, place)` for the outputs that are values.
+    /// A pair `(column of the output, place)` for each output that is a value.
     value_outputs: Vec<(usize, usize)>,
-    /// Per face, the place of each node on a convection face, or its row on a value face.
+    /// A list for each face: the places of its nodes if it has convection, or their rows if it is a value face.
     face_places: Vec<Vec<usize>>,
 }
 
@@ -63,7 +63,7 @@ impl Layout {
         }
     }
 
-    /// A free node is taken from the first layer that is read and holds it.
+    /// Returns the place of a node's value. A free node is taken from the first layer that is read and holds it.
     fn place(&self, model: &Model, layers: &[Layer], index: Index) -> usize {
         if self.free.contains(index) {
             let mut candidates = layers.iter().zip(&self.layers);
@@ -151,12 +151,12 @@ impl BoundaryNodes {
         }
     }
 
-    /// The fixed nodes, one for each row, as offsets in the box.
+    /// Returns the fixed nodes, one for each row, as offsets in the box.
     pub fn nodes(&self) -> &[usize] {
         &self.nodes
     }
 
-    /// Takes their values before a solve's first step.
+    /// Takes the values of the fixed nodes before a solve's first step.
     pub fn load(&mut self, values: impl Iterator<Item = f64>) {
         for ((place, value), previous) in self.rows.places().zip(values).zip(&mut self.previous) {
             (*previous, self.values[place]) = (value, value);
@@ -186,7 +186,7 @@ impl BoundaryNodes {
         self.values[self.layout.layers[layer]..][..plane.len()].copy_from_slice(plane);
     }
 
-    /// Completes a step in the first `count` rows.
+    /// Computes the residuals of the first `count` rows for a `step`, and moves their previous values on.
     pub fn balance(&mut self, model: &Model, step: usize, count: usize, inhomogeneous: bool) {
         let overshoot = model.time.scheme.overshoot(step);
         self.rows.balance(
@@ -208,7 +208,7 @@ impl BoundaryNodes {
         }
     }
 
-    /// One row of a solve's output: fluxes at the `dirichlet` nodes, and values elsewhere.
+    /// Fills one row of a solve's output, with fluxes at the `dirichlet` nodes and values elsewhere.
     pub fn read(&self, dirichlet: &[InterfaceNode], output: &mut [f64]) {
         dirichlet
             .iter()

@@ -11,7 +11,7 @@ use crate::subdomain::modal::line::Line;
 use crate::tuning::local_solver::{FFT_LENGTH, FOLD_LENGTH};
 
 pub struct Basis {
-    /// `V^T K V` per mode; zero where the axis stays in nodes.
+    /// The eigenvalue of each mode, from `V^T K V`. It is zero where the axis stays in nodes.
     pub rates: Vec<f64>,
     vectors: Vectors,
 }
@@ -66,8 +66,8 @@ impl Basis {
         self.rates.len()
     }
 
-    /// `V^T weights`: how a load with these node weights excites each mode, and equally what each
-    /// mode adds to the weighted sum of the field.
+    /// Returns `V^T weights`. That is how a load with these node weights excites each mode, and equally what each mode
+    /// adds to the weighted sum of the field.
     pub fn profile(&self, weight: impl Fn(usize) -> f64) -> Vec<f64> {
         let mut values: Vec<f64> = (0..self.len()).map(weight).collect();
         self.transform(Direction::ToModes, &mut values, 1);

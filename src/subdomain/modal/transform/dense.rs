@@ -12,7 +12,7 @@ use super::Direction;
 use super::product::{Rows, multiply};
 use crate::numeric::vectorised;
 
-/// Lines per matrix product, so that they stay in cache.
+/// The number of lines in one matrix product, small enough that they stay in cache.
 const PIECE: usize = 128;
 
 pub struct Dense {
@@ -23,12 +23,12 @@ pub struct Dense {
 
 struct DiagonalBlock {
     entries: Range<usize>,
-    /// As it is and transposed, row-major.
+    /// The block and its transpose, both row-major.
     matrices: [Padded; 2],
 }
 
 impl Dense {
-    /// The modes are the columns.
+    /// Returns the transform whose modes are the columns of this matrix.
     pub fn whole(modes: &Mat<f64>) -> Self {
         Self {
             length: modes.nrows(),
@@ -36,7 +36,8 @@ impl Dense {
         }
     }
 
-    /// The columns must be even and odd by turns, and are taken in the order of `even_first`.
+    /// Returns the folded transform. The columns must be even and odd by turns, and are taken in the order of
+    /// `even_first`.
     pub fn folded(modes: &Mat<f64>) -> Self {
         let (length, half) = (modes.nrows(), modes.nrows().div_ceil(2));
         let even = Mat::from_fn(half, half, |i, j| modes[(i, 2 * j)]);
@@ -91,7 +92,7 @@ impl Dense {
         }
     }
 
-    /// The same for column vectors that lie side by side.
+    /// Does the same for column vectors that lie side by side.
     fn multiply_columns(&self, which: usize, values: &mut [f64], stride: usize) {
         let mut copy = Padded::zeros(self.length, stride.min(PIECE));
         for slab in values.chunks_exact_mut(self.length * stride) {
@@ -115,7 +116,7 @@ impl Dense {
     }
 }
 
-/// `F`, which is its own transpose: mirrored entries `a` and `b` become `a + b` and `a - b`.
+/// Applies the fold `F`, which is its own transpose: mirrored entries `a` and `b` become `a + b` and `a - b`.
 fn fold(values: &mut [f64], length: usize, stride: usize) {
     vectorised(
         #[inline(always)]
@@ -148,7 +149,7 @@ impl DiagonalBlock {
     }
 }
 
-/// Rows that start on cache lines, an odd number of which apart so that they share no cache set.
+/// A matrix whose rows start on cache lines. They lie an odd number of lines apart, so that they share no cache set.
 struct Padded {
     values: AVec<f64>,
     stride: usize,

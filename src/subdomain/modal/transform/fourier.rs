@@ -22,7 +22,7 @@ pub struct Waves {
     /// The free nodes `i`, and as many modes `j`.
     nodes: Range<usize>,
     modes: Range<usize>,
-    /// Per mode, the factor that makes `V^T mass V = I`.
+    /// The factor on each mode that makes `V^T mass V = I`.
     norms: Vec<f64>,
     pub rates: Vec<f64>,
 }
@@ -55,7 +55,7 @@ impl Waves {
         }
     }
 
-    /// The modes as columns.
+    /// Returns the modes as the columns of a matrix.
     pub fn matrix(&self) -> Mat<f64> {
         let period = 4 * self.cells;
         let wave = if self.is_sine { f64::sin } else { f64::cos };
@@ -69,11 +69,11 @@ impl Waves {
     }
 }
 
-/// Transforms two real lines at a time, as one complex FFT of their even or odd extension.
+/// A transform of two real lines at a time, as one complex FFT of their even or odd extension.
 pub struct FastWaves {
     waves: Waves,
     fft: Arc<dyn Fft<f64>>,
-    /// `exp(-I shift pi i / n)` per free node.
+    /// The factor `exp(-I shift pi i / n)` of each free node, where `I` is the imaginary unit.
     twiddles: Vec<Complex64>,
 }
 

@@ -14,8 +14,8 @@ pub struct Rows<'a> {
     pub stride: usize,
 }
 
-/// `out = left * right`, with rows of `out` that are `width` long and `stride` apart. The rows of
-/// `right` must be padded to whole vectors of eight, and `inner` is how many it has.
+/// Computes `out = left * right`, with rows of `out` that are `width` long and `stride` apart. The rows of `right` must
+/// be padded to whole vectors of eight, and `inner` is how many rows it has.
 pub fn multiply(
     out: &mut [f64],
     [width, stride]: [usize; 2],
@@ -60,7 +60,7 @@ impl WithSimd for Product<'_> {
 }
 
 impl Product<'_> {
-    /// `V` vectors of every row; their part of `right` stays in cache.
+    /// Computes `V` vectors of every row, while their part of `right` stays in cache. Returns `V`.
     #[inline(always)]
     fn band<S: Simd, const V: usize>(&mut self, simd: S, vector: usize) -> usize {
         let rows = self.out.len().div_ceil(self.stride);
@@ -75,7 +75,7 @@ impl Product<'_> {
         V
     }
 
-    /// `R` rows by `V` vectors of the product, summed in registers.
+    /// Computes `R` rows by `V` vectors of the product, summed in registers. Returns `R`.
     #[inline(always)]
     fn tile<S: Simd, const R: usize, const V: usize>(
         &mut self,

@@ -9,12 +9,12 @@ pub struct Coarsening {
     pub axis: usize,
     /// The planes that stay, counted from the box's first; both ends are among them.
     pub kept: Vec<usize>,
-    /// Per plane, the last kept one not above it, and its share in the next kept one.
+    /// A pair for each plane: the last kept plane not above it, and its interpolation weight on the next kept one.
     pub shares: Vec<(usize, f64)>,
 }
 
 impl Coarsening {
-    /// The shares are linear in `positions`, one for each plane.
+    /// Interpolates linearly in `positions`, which has one entry for each plane.
     pub fn new(axis: usize, kept: Vec<usize>, positions: &[f64]) -> Self {
         let shares = positions.iter().enumerate().map(|(plane, position)| {
             let below = kept.partition_point(|&k| k <= plane) - 1;
@@ -36,7 +36,7 @@ impl Coarsening {
         }
     }
 
-    /// One width per cell to one per merged cell.
+    /// Returns the widths of the merged cells, given those of the fine ones.
     pub fn merge_widths(&self, widths: &[f64]) -> Vec<f64> {
         self.kept
             .windows(2)
@@ -44,7 +44,7 @@ impl Coarsening {
             .collect()
     }
 
-    /// A block of the box that reaches to, or to one layer short of, its ends, on the coarser grid.
+    /// Returns a `block` on the coarser grid. It must reach to the ends of the box, or to one layer short of them.
     pub fn block(&self, block: Block) -> Block {
         let dropped = self.shares.len() - self.kept.len();
         block.with_range(
@@ -77,7 +77,7 @@ impl Coarsening {
         }
     }
 
-    /// The last plane has no conductance, and keeps its zeros.
+    /// Merges the conductances across the planes in series. The last plane has no conductance, and keeps its zeros.
     #[inline(always)]
     fn put_in_series(&self, from: &[f64], to: &mut [f64], stride: usize) {
         for (to, pair) in to.chunks_exact_mut(stride).zip(self.kept.windows(2)) {
@@ -92,7 +92,8 @@ impl Coarsening {
         }
     }
 
-    /// Conductances across are put in series; all else is shared out between the kept planes.
+    /// Returns the coarse matrix. Conductances along the axis are put in series, and all else is shared out between the
+    /// kept planes.
     pub fn apply(&self, fine: &Operator) -> Operator {
         let (nodes, stride) = (self.block(fine.nodes), fine.nodes.strides()[self.axis]);
         let merge = |values: &[f64], in_series: bool| {

@@ -1,4 +1,8 @@
 //! The grids, and the V-cycle over them with two Chebyshev steps down and two up.
+//!
+//! Each way is one sweep over the slabs, in which three operations follow each other one slab apart. On the way down,
+//! slab `k` gets its first smoothing step while `k - 1` gets its second and `k - 2` its residual. On the way up, slab
+//! `k` gets the coarse correction while `k - 1` and `k - 2` are smoothed. Ring buffers hold the slabs in between.
 
 use super::level::{Layout, Matrix, Slabs};
 use super::transfer::{SlabTransfer, add_share, choose_planes, single_shares};
@@ -11,7 +15,8 @@ use crate::subdomain::stepping::stepper::StepSolver;
 
 /// A grid of at most so many nodes is factored.
 pub const COARSEST: usize = 300;
-/// One over the roots of the Chebyshev polynomial on `[1/d, 2]`, in 2D and 3D.
+/// The damping factors of the two Jacobi steps, in 2D and 3D: one over the roots of the Chebyshev polynomial on
+/// `[1/d, 2]`.
 const DAMPING: [[f32; 2]; 2] = [[0.562, 1.39], [0.57, 1.73]];
 
 pub struct Grid {
@@ -22,17 +27,19 @@ pub struct Grid {
 }
 
 enum Coarser {
-    /// None: all nodes of this one are fixed.
+    /// There is no coarser grid, since all nodes of this one are fixed.
     Fixed,
-    /// None: this one is factored, without the scale of `matrix`.
+    /// There is no coarser grid, since this one is factored. The factor lacks the scale of `matrix`, which is the
+    /// number.
     Factored(Box<Cholesky<f64>>, f64),
     Grid(Box<Descent>),
 }
 
+/// The next coarser grid, with the transfers and the buffers for the way to it and back.
 struct Descent {
     grid: Grid,
     damping: [f32; 2],
-    /// Per slab, the coarse one below it and its share in the next.
+    /// A pair for each slab: the coarse slab below it, and its interpolation weight on the next.
     shares: Vec<(usize, f32)>,
     transfer: SlabTransfer,
     /// The solution between the way down and the way up.
@@ -43,7 +50,7 @@ struct Descent {
 }
 
 impl Grid {
-    /// With all coarser ones. `widths` are those of the cells along each axis.
+    /// Builds this grid and all coarser ones. The `widths` are those of the cells along each axis.
     pub fn new(
         operator: &Operator,
         free: Block,

@@ -10,18 +10,18 @@ use crate::discretisation::Operator;
 use crate::grid::Block;
 use crate::numeric::vectorised;
 
-/// Values per cache line.
+/// The number of values in a cache line.
 const LINE: usize = 16;
-/// Slabs that a stage keeps for the next one.
+/// The number of slabs that one stage of a cycle keeps for the next.
 const RING: usize = 4;
 
 #[derive(Clone, Copy)]
 pub struct Layout {
-    /// Nodes per line and per slab, and the number of slabs.
+    /// The nodes in a line. `slab` is the nodes in a slab, and `count` the number of slabs.
     pub line: usize,
     pub slab: usize,
     pub count: usize,
-    /// A slab with its padding.
+    /// The length of a slab with its padding.
     pub pitch: usize,
 }
 
@@ -38,7 +38,7 @@ impl Layout {
     }
 }
 
-/// Slabs with one of zeros before and after, so that every node has neighbours.
+/// An array of slabs, with a slab of zeros before and after, so that every node has neighbours.
 #[derive(Clone)]
 pub struct Slabs {
     values: AVec<f32>,
@@ -66,7 +66,7 @@ impl Slabs {
         }
     }
 
-    /// Slab `k`, moved along by `shift` nodes. `k` may be -1, wrapped.
+    /// Returns slab `k`, moved along by `shift` nodes. `k` may be -1, wrapped.
     #[inline(always)]
     fn shifted(&self, k: usize, shift: isize) -> &[f32] {
         let start = (k & self.mask).wrapping_add(1) * self.pitch;
@@ -110,7 +110,7 @@ impl Slabs {
         );
     }
 
-    /// The largest ratio, either way, between an entry and that of `other`.
+    /// Returns the largest ratio, either way, between an entry and that of `other`.
     fn drift_from(&self, other: &Self) -> f32 {
         let bits = vectorised(
             #[inline(always)]
@@ -133,7 +133,7 @@ impl Slabs {
 pub struct Matrix {
     pub layout: Layout,
     conductance: Vec<Slabs>,
-    /// Mass over the step, and Robin coefficient.
+    /// The sum of each node's `M/dt` and its Robin coefficient.
     ground: Slabs,
     /// One over the diagonal, and zero at fixed nodes, which keeps them at zero.
     weights: Slabs,
@@ -201,7 +201,7 @@ impl Matrix {
         );
     }
 
-    /// The largest factor by which a coefficient differs from that of `other`.
+    /// Returns the largest factor by which a coefficient differs from that of `other`.
     pub fn drift_from(&self, other: &Self) -> f64 {
         let pairs = self
             .conductance
@@ -217,7 +217,7 @@ impl Matrix {
         self.weights.get(k)
     }
 
-    /// Slab `k` of one step of Jacobi's iteration, damped by `omega`.
+    /// Computes slab `k` of one step of Jacobi's iteration, damped by `omega`.
     pub fn smooth(&self, k: usize, omega: f32, load: &Slabs, x: &Slabs, out: &mut [f32]) {
         Arch::new().dispatch(Stencil::<true> {
             matrix: self,
@@ -241,7 +241,8 @@ impl Matrix {
     }
 }
 
-/// `r = load - A x` on slab `k`, with `A x` in differences as in `Operator`; or `x + omega r / diagonal`.
+/// The kernel for `r = load - A x` on slab `k`, with `A x` in differences as in `Operator`. If it `SMOOTHS`, it gives
+/// `x + omega r / diagonal`.
 struct Stencil<'a, const SMOOTHS: bool> {
     matrix: &'a Matrix,
     k: usize,

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use super::coarsening::Coarsening;
 
-/// Coarse cells that are worked on side by side.
+/// The number of coarse cells that are worked on side by side.
 const GROUP: usize = 8;
 
 pub struct LineTransfer {
-    /// Per coarse node, its fine one.
+    /// The fine node of each coarse node.
     kept: Vec<usize>,
-    /// Per coarse node, the shares that it has in the fine nodes below and above it.
+    /// The weights that each coarse node has in the fine nodes `below` and `above` it.
     below: Vec<f32>,
     above: Vec<f32>,
     /// The first coarse nodes of groups whose cells are all pairs. Groups may overlap.
@@ -50,7 +50,7 @@ impl LineTransfer {
         }
     }
 
-    /// The fine and the coarse nodes of a line.
+    /// Returns the numbers of fine and of coarse nodes in a line.
     pub fn lengths(&self) -> [usize; 2] {
         [self.kept[self.kept.len() - 1] + 1, self.kept.len()]
     }

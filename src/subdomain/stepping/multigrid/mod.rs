@@ -18,31 +18,30 @@ use crate::tuning::stepping::{DRIFT, MAX_CYCLES, SLOWEST_RATE, TRIAL_CYCLES, TUN
 use cycle::Grid;
 use level::{Matrix, Slabs};
 
-/// A load is scaled to this size and raised by the floor, which keeps its solution out of the
-/// slow denormal range.
+/// A load is scaled to this size and raised by `LOAD_FLOOR`, which keeps its solution out of the slow denormal range.
 const LOAD_SIZE: f64 = 1e8;
 const LOAD_FLOOR: f32 = 1e-12;
-/// No solve is asked for less than this, relative to its result.
+/// The best relative accuracy that a solve is asked for.
 const BEST_PRECISION: f64 = 1e-6;
 
-/// Makes the solver that takes over if the coefficients turn rough during the run.
+/// A function that makes the solver to take over if the coefficients turn rough during the run.
 pub type Fallback = fn(&Operator, Block, f64) -> Result<Box<dyn StepSolver>>;
 
-/// Grids that have passed their trial.
+/// The grids of the cycle, once its measured convergence factor has shown that they suit the matrix.
 pub struct Hierarchy {
     grid: Grid,
     free: Block,
     widths: Vec<Vec<f64>>,
-    /// What `grid` has the matrix multiplied by.
+    /// The factor by which the matrix in `grid` is scaled.
     factor: f64,
     precision: f64,
-    /// What a cycle's change is multiplied by, and by which it then shrinks the error.
+    /// The over-relaxation factor on a cycle's change. `rate` is the factor by which a cycle then shrinks the error.
     boost: f32,
     rate: f64,
 }
 
 impl Hierarchy {
-    /// `None` where multigrid does not suit the matrix. `widths` are those of the cells.
+    /// Returns `None` where multigrid does not suit the matrix. The `widths` are those of the cells.
     pub fn new(operator: &Operator, free: Block, widths: Vec<Vec<f64>>) -> Option<Self> {
         let mut hierarchy = Self::untried(operator, free, widths)?;
         if !hierarchy.try_boost() {
@@ -52,8 +51,8 @@ impl Hierarchy {
         (hierarchy.rate <= SLOWEST_RATE).then_some(hierarchy)
     }
 
-    /// A plain cycle mostly leaves between nothing and some share of each mode, and the boost centres
-    /// that range on zero. Says whether that helps, and the plain cycle would have passed as well.
+    /// Tries over-relaxation. A plain cycle mostly leaves between nothing and some share of each mode, and the boost
+    /// centres that range on zero. Returns whether that helps, and the plain cycle would have passed as well.
     fn try_boost(&mut self) -> bool {
         let plain = self.measure_rate::<TUNING_CYCLES>();
         plain <= SLOWEST_RATE && {
@@ -72,7 +71,7 @@ impl Hierarchy {
             .iter()
             .copied()
             .fold(f64::MAX, f64::min);
-        // Rounding a load moves a box that nothing holds by this much of its size.
+        // Rounding a load shifts a floating box, whose level no face fixes, by this share of the solution.
         let precision = BEST_PRECISION + 1e-7 * operator.stiffness() / (nodes as f64).sqrt();
         let is_in_range = largest < 1e12 * least && largest.recip().is_normal() && precision < 1e-2;
         if widths.len() < 2 || nodes <= cycle::COARSEST || free.is_empty() || !is_in_range {
@@ -91,7 +90,7 @@ impl Hierarchy {
         })
     }
 
-    /// The power method on the cycle, with no load.
+    /// Measures the cycle's convergence factor by the power method, from a random field and with no load.
     fn measure_rate<const CYCLES: usize>(&mut self) -> f64 {
         let (grid, mut state) = (&mut self.grid, 1u32);
         grid.load = Slabs::whole(grid.layout());
@@ -111,8 +110,8 @@ impl Hierarchy {
         max_abs(&[b / a, c / b])
     }
 
-    /// Whether the cycles got within `negligible`, or within `accuracy` of the change. `margin` is added
-    /// to the rate.
+    /// Runs cycles, and returns whether the error got under `negligible`, or under `accuracy` times the change. The
+    /// `margin` is added to the convergence factor.
     fn solve(
         &mut self,
         residual: &[f64],
@@ -123,7 +122,7 @@ impl Hierarchy {
         let (size, layout) = (max_abs(residual), self.grid.layout());
         let scale = LOAD_SIZE / size;
         if !scale.is_normal() {
-            // Nothing to solve for, or an overflow for the caller to see.
+            // There is nothing to solve for, or an overflow that the caller must see.
             change.fill(if size.is_finite() { 0.0 } else { size });
             return true;
         }
@@ -147,7 +146,8 @@ pub struct Multigrid {
     accuracy: f64,
     /// The matrix that the coarser grids were made from, once there has been a second one.
     origin: Option<Matrix>,
-    /// The factor by which the matrix may differ from that one, and from the one last tried.
+    /// The factor by which the matrix differs from `origin`, and that by which `origin` may differ from the matrix
+    /// whose convergence was last measured.
     drift: [f64; 2],
     /// Whether `update` has been called, for the matrix that the hierarchy was made from.
     is_started: bool,

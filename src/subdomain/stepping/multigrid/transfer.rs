@@ -5,8 +5,8 @@ use super::lines::LineTransfer;
 use crate::discretisation::Operator;
 use crate::tuning::stepping::{LEAST_GAIN, MERGED_WIDTH};
 
-/// One for each axis. `widths` are those of the cells, and become those of the coarser grid.
-/// Pairing from alternate ends keeps an odd cell from staying behind on every grid.
+/// Returns a coarsening for each axis. The `widths` are those of the cells, and become those of the coarser grid.
+/// Pairing cells from alternate ends keeps an odd cell from staying behind on every grid.
 pub fn choose_planes(
     operator: &Operator,
     widths: &mut [Vec<f64>],
@@ -74,7 +74,7 @@ fn kept_planes(widths: &[f64], limit: f64, from_top: bool) -> Vec<usize> {
 /// Linear interpolation within a slab, and its transpose.
 pub struct SlabTransfer {
     along: LineTransfer,
-    /// Per line, the coarse one below it and its share in the next.
+    /// A pair for each line: the coarse line below it, and its interpolation weight on the next.
     lines: Vec<(usize, f32)>,
     /// Coarse lines at the fine length, with a spare node before and a spare line after.
     halfway: Vec<f32>,
@@ -89,7 +89,7 @@ pub fn single_shares(coarsening: &Coarsening) -> Vec<(usize, f32)> {
 }
 
 impl SlabTransfer {
-    /// Given the coarsenings of the axes that lie in a slab.
+    /// Takes the coarsenings of the `axes` that lie in a slab.
     pub fn new(axes: &[Coarsening]) -> Self {
         let along = LineTransfer::new(&axes[0]);
         let lines = axes.get(1).map_or(vec![(0, 0.0)], single_shares);

@@ -5,16 +5,16 @@ use hdf5::types::{
     FixedAscii, FixedUnicode, FloatSize, TypeDescriptor, VarLenAscii, VarLenUnicode,
 };
 
-/// NetCDF's default for both widths of floats.
+/// NetCDF's default fill value, which is the same in single and double precision.
 const FLOAT_FILL: f64 = 9.969_209_968_386_869e36;
 
 #[derive(Debug)]
 pub struct Marks {
-    /// What `_Unsigned` adds to a negative value.
+    /// The amount added to a negative stored value: 2^bits if the attribute `_Unsigned` is true, and 0 otherwise.
     wrap: f64,
     missing: Vec<f64>,
     valid: [f64; 2],
-    /// Of the attributes that have set these.
+    /// The names of the attributes that set `missing` and `valid`, for use in messages.
     names: Vec<&'static str>,
 }
 
@@ -42,7 +42,7 @@ fn says_true(dataset: &Dataset, name: &str) -> bool {
         .is_some_and(|text| text.eq_ignore_ascii_case("true"))
 }
 
-/// What NetCDF leaves where nothing was written. Bytes have no value to spare for that.
+/// Returns the value that NetCDF leaves where nothing was written. One-byte types have no value to spare for it.
 fn default_fill(dataset: &Dataset, kind: &TypeDescriptor) -> Option<f64> {
     let is_netcdf = ["DIMENSION_LIST", "_Netcdf4Dimid", "_Netcdf4Coordinates"]
         .iter()
@@ -79,7 +79,7 @@ impl Marks {
         {
             return Err("its values are packed with `scale_factor` or `add_offset`".into());
         }
-        // An attribute may be wider than the values that it is to match.
+        // An attribute may have a wider type than the values that it must match, so it is converted to their type.
         let as_stored = |value: f64| match kind {
             TypeDescriptor::Float(FloatSize::U4) => f64::from(value as f32),
             _ => {
@@ -125,7 +125,7 @@ impl Marks {
         })
     }
 
-    /// Missing values become NaN.
+    /// Converts unsigned values, and replaces missing or invalid ones by NaN.
     pub fn apply(&self, values: &mut [f64]) {
         for value in values {
             *value += if *value < 0.0 { self.wrap } else { 0.0 };

@@ -10,9 +10,9 @@ use hdf5_sys::{h5i::hid_t, h5p, h5s};
 pub struct Mapping {
     pub file: String,
     pub dataset: String,
-    /// How many values it gives, unless it grows with its source.
+    /// The number of values that the mapping supplies, or `None` if it grows with its source.
     pub count: Option<usize>,
-    /// The last index that it reads along each axis, unless it takes the whole source.
+    /// The last index that the mapping reads along each axis of its source, or `None` if it takes the whole source.
     pub last: Option<Vec<u64>>,
 }
 

@@ -17,7 +17,7 @@ pub fn is_result(path: &Path, origin: &Origin) -> Result<bool> {
         && open_file(path, origin)?.attr("format_version").is_ok())
 }
 
-/// That at `time`, or the last.
+/// Opens the snapshot at `time` of the result file at `path`, or the last snapshot if no time is given.
 pub fn snapshot(path: &Path, time: Option<f64>, grid: &Grid, origin: &Origin) -> Result<Stored> {
     let (file, name) = (open_file(path, origin)?, path.display());
     let list = |path: &str| {

@@ -6,7 +6,7 @@ use hdf5::{Dataset, ObjectReference1, ReferencedObject};
 use super::conventions::texts;
 use crate::io::case_file::data::labels::Label;
 
-/// Returns one for each axis.
+/// Returns one label for each axis of the dataset.
 pub fn labels(dataset: &Dataset) -> Vec<Label> {
     let scales = dataset
         .attr("DIMENSION_LIST")
@@ -35,7 +35,8 @@ pub fn labels(dataset: &Dataset) -> Vec<Label> {
     dataset.shape().into_iter().enumerate().map(label).collect()
 }
 
-/// The CF conventions' attribute `axis` says which axis a coordinate of any name is.
+/// Returns the name of the axis that a `scale` stands for. The attribute `axis` of the CF (Climate and Forecast)
+/// conventions takes precedence over the scale's own name.
 fn name(scale: &Dataset) -> String {
     match texts(scale, "axis").pop() {
         Some(axis) if ["X", "Y", "Z"].contains(&axis.as_str()) => axis,

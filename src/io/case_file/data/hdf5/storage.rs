@@ -1,5 +1,5 @@
-//! Whether a dataset's values were ever written, and which other files hold them. HDF5 itself reads
-//! what is not there as a fill value, without a word.
+//! Checks whether a dataset's values were ever written, and finds the other files that hold them. HDF5 itself silently
+//! reads absent data as a fill value.
 
 use std::path::{Path, PathBuf};
 
@@ -10,18 +10,18 @@ use hdf5::plist::dataset_create::ExternalFile;
 use super::mapping::{Mapping, mappings};
 use crate::io::datasets;
 
-/// Of virtual datasets within virtual datasets.
+/// The greatest depth to which virtual datasets may be nested.
 const DEEPEST: usize = 8;
 
 #[derive(Debug, Default)]
 pub struct Storage {
     pub files: Vec<PathBuf>,
-    /// The share of the values.
+    /// The fraction of the values that was never written.
     pub unwritten: f64,
 }
 
 impl Storage {
-    /// `path` is the file that the dataset was reached through.
+    /// Inspects the storage of a `dataset`. `path` is the file through which it was opened, and is left out of `files`.
     pub fn of(dataset: &Dataset, path: &Path) -> Result<Self, String> {
         let mut storage = Self::default();
         storage.unwritten = storage.visit(dataset, 0)?;
@@ -39,7 +39,7 @@ impl Storage {
         );
     }
 
-    /// Returns the share that was never written.
+    /// Records the files behind a `dataset`, and returns the fraction of its values that was never written.
     fn visit(&mut self, dataset: &Dataset, depth: usize) -> Result<f64, String> {
         let (file, properties) = (
             PathBuf::from(dataset.filename()),
@@ -81,7 +81,7 @@ impl Storage {
         Ok(1.0 - written.min(1.0))
     }
 
-    /// Returns how many values it gives.
+    /// Checks the source of one `mapping` of a virtual dataset, and returns how many written values it supplies.
     fn visit_source(
         &mut self,
         mapping: &Mapping,
@@ -90,7 +90,8 @@ impl Storage {
         depth: usize,
     ) -> Result<f64, String> {
         let name = mapping.file.clone();
-        // In the order in which HDF5 looks; an absolute name that is not there is looked for without its folders.
+        // The candidates follow the order in which HDF5 searches. If an absolute name does not exist, HDF5 looks for
+        // the file name without its folders.
         let short = if Path::new(&name).is_absolute() {
             Path::new(&name).file_name().unwrap_or_default().into()
         } else {
@@ -176,7 +177,7 @@ impl Storage {
     }
 }
 
-/// The folder that a variable of HDF5's names, in which `${ORIGIN}` is that of the `file`.
+/// Returns the folder that one of HDF5's environment variables names. `${ORIGIN}` stands for the folder of `file`.
 fn prefix(variable: &str, file: &Path) -> Option<PathBuf> {
     let folder = std::path::absolute(file).ok()?.with_file_name("");
     Some(

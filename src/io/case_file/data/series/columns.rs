@@ -1,4 +1,4 @@
-//! Which columns of a table hold the values and the time.
+//! Finds the columns of a table that hold the values and the time.
 
 use super::dates::Stamp;
 use super::fault::Fault;
@@ -10,7 +10,7 @@ use crate::error::suggest;
 #[derive(Clone, Copy)]
 pub enum Column<'a> {
     Named(&'a str),
-    /// The first has the number 1.
+    /// A column's number, counted from 1.
     Numbered(usize),
 }
 
@@ -26,7 +26,7 @@ impl std::fmt::Display for Column<'_> {
 pub struct Columns {
     pub value: usize,
     time: usize,
-    /// The other of a date and a time of day that stand apart.
+    /// The column of the time of day, if that is separate from the date. `time` is then the column of the date.
     rest_of_time: Option<usize>,
 }
 
@@ -34,35 +34,42 @@ pub fn looks_like_time(cell: &str) -> bool {
     looks_numeric(cell) || Stamp::parse(cell).is_some()
 }
 
-impl Columns {
-    /// `first` is the first row of data.
-    pub fn find(
-        header: &Record,
-        first: &Record,
-        value: Column,
-        time: Option<Column>,
-    ) -> Result<Self, Fault> {
-        let named = |name: &str| match header.columns_named(name)[..] {
+impl Record {
+    /// Returns the only one of `places`, the columns of this header that have the `name`. None or several is a fault.
+    pub fn sole_column(&self, places: Vec<usize>, name: &str) -> Result<usize, Fault> {
+        match places[..] {
             [place] => Ok(place),
             [] => Err(Fault::new(
-                header.line,
+                self.line,
                 format!("there is no column {name}"),
                 suggest(
                     name,
-                    &Vec::from_iter(header.fields.iter().map(String::as_str)),
+                    &Vec::from_iter(self.fields.iter().map(String::as_str)),
                 ),
             )),
-            ref places => Err(Fault::new(
-                header.line,
+            _ => Err(Fault::new(
+                self.line,
                 format!("{} columns are named {name}", places.len()),
                 format!(
                     "give the number of one in place of its name: {}",
                     Vec::from_iter(places.iter().map(|place| (place + 1).to_string())).join(" or ")
                 ),
             )),
-        };
+        }
+    }
+}
+
+impl Columns {
+    /// Finds the columns of the `value` and the `time`, and guesses the latter if the case does not give it. `first` is
+    /// the first row of data.
+    pub fn find(
+        header: &Record,
+        first: &Record,
+        value: Column,
+        time: Option<Column>,
+    ) -> Result<Self, Fault> {
         let place_of = |column: Column| match column {
-            Column::Named(name) => named(name),
+            Column::Named(name) => header.sole_column(header.columns_named(name), name),
             Column::Numbered(number) => Ok(number - 1),
         };
         let value = place_of(value)?;
@@ -78,7 +85,7 @@ impl Columns {
             "", "#", "index", "no", "no.", "nr", "nr.", "id", "row", "sample", "scan", "record",
         ]
         .contains(&&header.field(leading).to_lowercase()[..])
-            // No time of a series starts at 1, and none is a word.
+            // A series' time never starts at 1 and is never a word, so such a leading column is not the time either.
             || first.field(leading) == "1"
             || !looks_like_time(first.field(leading));
         let is_stamp = |place: usize| Stamp::parse(first.field(place)).is_some();

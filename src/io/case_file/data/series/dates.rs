@@ -18,7 +18,7 @@ const MONTHS: [&str; 12] = [
 ];
 const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
 
-/// What stands first in a date.
+/// The part of a date that is written first.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Order {
     Day,
@@ -37,11 +37,12 @@ impl Order {
 /// A date, a time of day, or both.
 #[derive(Clone, Copy)]
 pub struct Stamp {
-    /// As it reads in each `Order`, where it can be so read.
+    /// The date as read in each `Order`. An entry is `None` if that order gives no valid date.
     dates: Option<[Option<NaiveDate>; 3]>,
-    /// Points between the numbers, or a month's name in the middle, mostly go with the day first.
+    /// Whether the date has points between its numbers or a month's name in the middle. Such dates usually have the day
+    /// first.
     suggests_day_first: bool,
-    /// Seconds from midnight; in UTC, if it names a zone.
+    /// The time of day in seconds from midnight. It is converted to UTC if the text names a time zone.
     clock: Option<f64>,
     has_zone: bool,
 }
@@ -122,7 +123,8 @@ impl Stamp {
         self.clock.unwrap_or(0.0)
     }
 
-    /// `None` unless both can be read in this `order`, and both or neither have a date.
+    /// Returns the seconds from `start` to this stamp. Returns `None` if only one of the two has a date, or if a date
+    /// cannot be read in this `order`.
     pub fn seconds_since(self, start: Self, order: Order) -> Option<f64> {
         let day = |stamp: Self| Some(stamp.date(order)?.num_days_from_ce());
         let days = if self.has_date() || start.has_date() {
@@ -134,7 +136,8 @@ impl Stamp {
     }
 }
 
-/// `13:05`, `1:05:30.5 pm`, `13:05:30+01:00`, or with milliseconds `13:05:30:250`. Tells whether it names a zone.
+/// Parses a time of day such as `13:05`, `1:05:30.5 pm`, `13:05:30+01:00`, or `13:05:30:250` with milliseconds. Returns
+/// the seconds from midnight, and whether the text names a time zone.
 fn read_clock(text: &str) -> Option<(f64, bool)> {
     let (digits, rest) = text.split_at(
         text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c))
@@ -189,7 +192,8 @@ fn month_named(word: &str) -> Option<usize> {
         .position(|month| word.len() >= 3 && month.starts_with(word))
 }
 
-/// A year of four digits in front, or a month's name, settles the order as far as it can.
+/// Parses a date in each `Order`. A leading year of four digits, or a month's name, settles the order as far as it can,
+/// and the entries that it rules out then repeat the settled reading.
 fn read_date(text: &str) -> Option<[Option<NaiveDate>; 3]> {
     let words: [&str; 3] = Vec::from_iter(words(text)).try_into().ok()?;
     let date = |[year, month, day]: [usize; 3]| {

@@ -8,9 +8,9 @@ use super::records::{Record, records};
 use crate::error::suggest;
 
 /// The delimiters are tried in this order. A blank stands for any run of blanks.
-const DELIMITERS: [char; 5] = ['\t', ';', '|', ',', ' '];
-/// The header and the first row of data must lie within so many rows.
-const PREAMBLE: usize = 500;
+pub const DELIMITERS: [char; 5] = ['\t', ';', '|', ',', ' '];
+/// The header and the first row of data must lie within this many rows from the top.
+pub const PREAMBLE: usize = 500;
 
 pub struct Head {
     pub delimiter: char,
@@ -26,7 +26,7 @@ impl Head {
                 .into_iter()
                 .filter_map(|delimiter| by_name(text, delimiter, name))
                 .min_by_key(|head| head.first.is_none())
-                .ok_or_else(|| no_such_column(text, name))?,
+                .ok_or_else(|| no_such_column(text, name, " beside the time"))?,
             Column::Numbered(number) => DELIMITERS
                 .into_iter()
                 .filter_map(|delimiter| by_number(text, delimiter, number - 1))
@@ -48,7 +48,8 @@ impl Head {
     }
 }
 
-/// The header is the last row that names the column before the first row of data.
+/// Finds the head of a file whose column is given by name. The header is the last row that names the column before the
+/// first row of data.
 fn by_name(text: &str, delimiter: char, column: &str) -> Option<Head> {
     let mut header: Option<Record> = None;
     let mut first = None;
@@ -79,7 +80,8 @@ fn by_name(text: &str, delimiter: char, column: &str) -> Option<Head> {
     })
 }
 
-/// The rows of data have a number at the `place`, and a time where most such rows have it. Returns their count too.
+/// Finds the head of a file whose column is given by number, and counts the rows of data. These are the rows with a
+/// number at `place`, and a time in the column where most such rows have it.
 fn by_number(text: &str, delimiter: char, place: usize) -> Option<(Head, usize)> {
     let mut rows = Vec::from_iter(records(text, delimiter).take(2 * PREAMBLE));
     let time_of = |row: &Record| {
@@ -131,14 +133,17 @@ fn by_number(text: &str, delimiter: char, place: usize) -> Option<(Head, usize)>
     Some((head, count(&usual)))
 }
 
-/// With the names of the widest row that holds no number.
-fn no_such_column(text: &str, column: &str) -> Fault {
-    let rows = DELIMITERS[..4]
+/// Returns the fault for a missing `column`, with `beside` appended to its cause. The suggested names come from the
+/// widest row that holds no number.
+pub fn no_such_column(text: &str, column: &str, beside: &str) -> Fault {
+    // Blanks split any title too, so they count only in a file that has no other delimiter.
+    let has_others = text.contains(&DELIMITERS[..4]);
+    let rows = DELIMITERS[..5 - usize::from(has_others)]
         .iter()
         .flat_map(|&delimiter| records(text, delimiter).take(PREAMBLE));
     let headers = rows
         .filter(|row| row.fields.len() > 1 && !row.fields.iter().any(|field| looks_numeric(field)));
-    let cause = format!("there is no column {column} beside the time");
+    let cause = format!("there is no column {column}{beside}");
     match headers.min_by_key(|row| std::cmp::Reverse(row.fields.len())) {
         Some(header) => Fault::new(
             header.line,

@@ -4,45 +4,86 @@ mod columns;
 mod dates;
 mod fault;
 mod header;
+mod listed;
 mod numbers;
 mod records;
 mod table;
 mod times;
+mod timing;
+mod untimed;
 mod weather;
 
+use super::examples;
 use super::paths::existing_file;
-use crate::error::Result;
+use crate::error::{Result, suggest};
 use crate::formula::Series;
-use crate::io::case_file::item::Array;
-use crate::io::case_file::item::{Item, shortened};
+use crate::io::case_file::item::{self, Item, shortened};
 use crate::io::case_file::text;
 use crate::numeric::{counted, show};
-use crate::problem::Range;
+use crate::problem::{Outline, Range};
 pub use columns::Column;
 use dates::{Order, Stamp};
 use fault::Fault;
 use numbers::{Decimal, looks_numeric};
 use table::{Cells, Row, Table};
+pub use timing::Timing;
 
 const FORM: &str = "write { file = \"air.csv\", column = \"T\" }";
 const MAX_MEBIBYTES: u64 = 64;
 const MAX_COLUMNS: usize = 1_000_000;
-/// A spreadsheet's count of days since 1900 lies in this range from 1954 to 2118.
-const SERIAL_DAYS: std::ops::Range<f64> = 2e4..8e4;
-/// A count of seconds since 1970 is above this.
-const UNIX_SECONDS: f64 = 1e8;
+/// The keys of a series that say how its file gives the times.
+const TIME_KEYS: [&str; 3] = ["time", "start", "dates"];
 
 /// A result comes with what is doubtful in the file.
 type Parsed<T> = std::result::Result<(T, Vec<Fault>), Fault>;
 
+/// A series in time, as the case gives it.
+pub struct Measured {
+    pub series: Series,
+    pub outline: Outline,
+    pub warnings: Vec<String>,
+}
+
 /// What the case says of a file besides its name.
 #[derive(Clone, Copy)]
 pub struct Keys<'a> {
-    pub column: Column<'a>,
+    /// Only a file without a time may leave this out.
+    pub column: Option<Column<'a>>,
     pub time: Option<Column<'a>>,
     pub decimal: Option<char>,
     pub start: Option<Stamp>,
     pub order: Option<Order>,
+    pub timing: Timing,
+}
+
+impl<'a> Keys<'a> {
+    /// The key `argument` names the column that the values depend on.
+    fn read(table: &item::Table<'a>, argument: &str, is_partial: bool) -> Result<Self> {
+        let timing = Timing::read(table, is_partial)?;
+        if timing.interval.is_none() {
+            table.require("column", FORM)?;
+        } else if let Some(stray) = TIME_KEYS.iter().find_map(|key| table.get(key)) {
+            return Err(stray.error(
+                "`interval` says that the file has no times",
+                "remove one of the two keys",
+            ));
+        }
+        let start = |item: &Item| {
+            let text = item
+                .as_text()
+                .map_or_else(|| item.to_toml().to_string(), str::to_owned);
+            Stamp::parse(&text)
+                .ok_or_else(|| item.error("not a date", "write it as \"2024-02-01 00:00\""))
+        };
+        Ok(Self {
+            column: table.get("column").map(read_column).transpose()?,
+            time: table.get(argument).map(read_column).transpose()?,
+            decimal: table.read("decimal", |item| item.choice(&[(".", '.'), (",", ',')]))?,
+            start: table.read("start", start)?,
+            order: table.read("dates", |item| item.choice(&Order::ALL))?,
+            timing,
+        })
+    }
 }
 
 fn read_column(item: &Item) -> Result<Column<'_>> {
@@ -52,88 +93,121 @@ fn read_column(item: &Item) -> Result<Column<'_>> {
     }
 }
 
-/// It must cover the run up to `end`. Without one it is a table over `u`, which the key `u` may name.
-/// Returns its warnings too.
-pub fn read(item: &Item, range: Range, end: Option<f64>) -> Result<(Series, Vec<String>)> {
-    let argument = if end.is_some() { "time" } else { "u" };
-    let known = ["file", "column", argument, "decimal", "start", "dates"];
-    let table = item.table(&known[..if end.is_some() { 6 } else { 4 }])?;
-    let start = |item: &Item| {
-        let text = item
-            .as_text()
-            .map_or_else(|| item.to_toml().to_string(), str::to_owned);
-        Stamp::parse(&text)
-            .ok_or_else(|| item.error("not a date", "write it as \"2024-02-01 00:00\""))
-    };
-    let keys = Keys {
-        column: read_column(table.require("column", FORM)?)?,
-        time: table.get(argument).map(read_column).transpose()?,
-        decimal: table.read("decimal", |item| item.choice(&[(".", '.'), (",", ',')]))?,
-        start: table.read("start", start)?,
-        order: table.read("dates", |item| item.choice(&Order::ALL))?,
-    };
-    let path = existing_file(item, table.require("file", FORM)?.text()?)?;
-    let text = text::read_at_most(&path, MAX_MEBIBYTES).map_err(|cause| {
-        item.error(
-            format!("cannot read {}: {cause}", path.display()),
-            "give a CSV file of the time and the columns needed",
-        )
-    })?;
-    let parsed = match end {
-        Some(end) => parse(&text, &keys, range, end),
-        None => parse_table(&text, &keys, range),
-    };
-    let located = |fault: &Fault| format!("{}:{}: {}", path.display(), fault.line, fault.cause);
-    let (series, doubts) = parsed.map_err(|fault| item.error(located(&fault), &fault.remedy))?;
-    let warn = |doubt: &Fault| format!("{}; {}", located(doubt), doubt.remedy);
-    Ok((series, doubts.iter().map(warn).collect()))
+/// Whether the `item` has a key that only a series can have.
+pub fn has_keys(item: &Item) -> bool {
+    let mut keys = ["column", "array"].iter().chain(&Timing::KEYS);
+    keys.any(|key| item.has(key))
 }
 
-pub fn parse(text: &str, keys: &Keys, range: Range, end: f64) -> Parsed<Series> {
-    let (rows, doubts) = match weather::is_weather(text) {
-        true => {
-            let column = keys.column.to_string();
-            (
-                weather::rows(text, &column, keys.start, keys.order, end)?,
-                Vec::new(),
-            )
+/// Reads a series in time, which must cover the run up to `end`.
+pub fn read(item: &Item, range: Range, end: f64) -> Result<Measured> {
+    read_rows(item, range, end, false)
+}
+
+/// Reads a table that describes a series for a figure. That may have gaps, and may cover only a part of the run.
+pub fn read_partial(item: &Item, end: f64) -> Result<Measured> {
+    read_rows(item, Range::Finite, end, true)
+}
+
+fn read_rows(item: &Item, range: Range, end: f64, is_partial: bool) -> Result<Measured> {
+    if !item.is_table() {
+        return listed::read(item, Timing::default(), range, end);
+    }
+    if let Some(rows) = item.entry("array") {
+        let table = item.table(&[&["array"], &Timing::KEYS[..]].concat())?;
+        return listed::read(rows, Timing::read(&table, is_partial)?, range, end);
+    }
+    let known = [
+        &["file", "column", "decimal"],
+        &TIME_KEYS[..],
+        &Timing::KEYS,
+        &["array"],
+    ];
+    let table = item.table(&known.concat())?;
+    let keys = Keys::read(&table, "time", is_partial)?;
+    let ((series, outline), warnings) =
+        read_file(item, &table, |text| parse(text, &keys, range, end))?;
+    Ok(Measured {
+        series,
+        outline,
+        warnings,
+    })
+}
+
+/// Reads a table over `u` from a file, in which the key `u` may name that column.
+pub fn read_table(item: &Item, range: Range) -> Result<Series> {
+    let table = item.table(&["file", "column", "u", "decimal"])?;
+    let keys = Keys::read(&table, "u", false)?;
+    Ok(read_file(item, &table, |text| parse_table(text, &keys, range))?.0)
+}
+
+/// Returns what `parse` makes of the file that an `item` names, with its warnings.
+fn read_file<T>(
+    item: &Item,
+    table: &item::Table,
+    parse: impl Fn(&str) -> Parsed<T>,
+) -> Result<(T, Vec<String>)> {
+    let file = table.require("file", FORM)?;
+    if file.as_array().is_some() {
+        return Err(file.error("an array is no file", "give it under the key `array`"));
+    }
+    let name = file.text()?;
+    let (shown, text) = match name.strip_prefix(examples::PREFIX) {
+        Some(bundled) => {
+            let text = examples::text(bundled).ok_or_else(|| {
+                file.error(
+                    "no example has this data file",
+                    suggest(bundled, &examples::NAMES),
+                )
+            })?;
+            (name.to_owned(), text)
         }
-        false => csv_rows(text, keys, Some(end))?,
+        None => {
+            let path = existing_file(item, name)?;
+            let text = text::read_at_most(&path, MAX_MEBIBYTES).map_err(|cause| {
+                item.error(
+                    format!("cannot read {}: {cause}", path.display()),
+                    "give a CSV file of the time and the columns needed",
+                )
+            })?;
+            (path.display().to_string(), text)
+        }
     };
-    check_rows(
-        &rows,
-        range,
-        "time",
-        "; count dates in one time zone, without summer time (daylight saving), or give each its offset",
-    )?;
-    check_span(&rows, end)?;
-    Ok((series_of(&rows), doubts))
+    let located = |fault: &Fault| format!("{shown}:{}: {}", fault.line, fault.cause);
+    let (parsed, doubts) =
+        parse(&text).map_err(|fault| item.error(located(&fault), &fault.remedy))?;
+    let warn = |doubt: &Fault| format!("{}; {}", located(doubt), doubt.remedy);
+    Ok((parsed, doubts.iter().map(warn).collect()))
 }
 
-/// The `array` of the `item` has a time and a value in each row.
-pub fn of_array(item: &Item, array: &Array, range: Range, end: f64) -> Result<Series> {
-    let ([(1..), 2], true) = (
-        &array.shape[..],
-        array.values.iter().all(|value| value.is_finite()),
-    ) else {
-        return Err(item.error(
-            "expected a series of finite numbers",
-            "give an array of shape [rows, 2], with a time and a value in each row",
-        ));
+pub fn parse(text: &str, keys: &Keys, range: Range, end: f64) -> Parsed<(Series, Outline)> {
+    let is_weather = weather::is_weather(text);
+    let spelt_out = || {
+        let (rows, mut doubts) = match is_weather {
+            true => (weather::rows(text, keys, end)?, Vec::new()),
+            false => csv_rows(text, keys, Some(end))?,
+        };
+        check_rows(
+            &rows,
+            range,
+            "time",
+            "; count dates in one time zone, without summer time (daylight saving), or give each its offset",
+        )?;
+        doubts.extend(keys.timing.doubt(&rows).filter(|_| !is_weather));
+        Ok((keys.timing.spell_out(&rows, end)?, doubts))
     };
-    let rows = Vec::from_iter(
-        array
-            .values
-            .as_chunks()
-            .0
-            .iter()
-            .enumerate()
-            .map(|(line, &[time, value])| Row { line, time, value }),
-    );
-    let checked = check_rows(&rows, range, "time", "").and_then(|()| check_span(&rows, end));
-    checked
-        .map(|()| series_of(&rows))
-        .map_err(|fault| item.error(format!("row {}: {}", fault.line, fault.cause), fault.remedy))
+    spelt_out().map_err(|mut fault: Fault| {
+        // A file without a time has had some other column taken for it.
+        let may_lack_time = !is_weather
+            && keys.time.is_none()
+            && keys.timing.interval.is_none()
+            && untimed::read(text, keys).is_ok_and(|(_, doubts)| doubts.is_empty());
+        if may_lack_time && (fault.cause.contains("time") || fault.cause.contains("t = ")) {
+            fault.remedy +=
+                "; if the file has no time column, give the time between its rows as `interval`";
+        }
+        fault
+    })
 }
 
 fn parse_table(text: &str, keys: &Keys, range: Range) -> Parsed<Series> {
@@ -146,23 +220,25 @@ fn parse_table(text: &str, keys: &Keys, range: Range) -> Parsed<Series> {
     };
     let (rows, doubts) = csv_rows(text, keys, None).map_err(reworded)?;
     check_rows(&rows, range, "temperature", "")?;
-    Ok((series_of(&rows), doubts))
-}
-
-fn series_of(rows: &[Row]) -> Series {
-    Series {
+    let series = Series {
         times: rows.iter().map(|row| row.time).collect(),
         values: rows.iter().map(|row| row.value).collect(),
-    }
+    };
+    Ok((series, doubts))
 }
 
 /// A row without a value is an error, unless the run up to `end` does not need it.
 fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
+    let column = keys.column.unwrap_or(Column::Numbered(1));
+    let (table, mut doubts) = match keys.timing.interval {
+        Some(_) => untimed::read(text, keys)?,
+        None => (table::read(text, column, keys.time)?, Vec::new()),
+    };
     let Table {
         delimiter,
         rows,
         remarks,
-    } = table::read(text, keys.column, keys.time)?;
+    } = table;
     let cells = rows
         .iter()
         .flat_map(|row| [(row.line, &row.time[..]), (row.line, &row.value[..])]);
@@ -184,15 +260,23 @@ fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
             ),
         })
     };
-    let (times, is_local) = match (looks_numeric(&rows[0].time), keys.start) {
-        (false, start) => times::seconds(&rows, start, keys.order)?,
-        (true, None) => {
+    let (times, is_local) = match (
+        keys.timing.interval,
+        looks_numeric(&rows[0].time),
+        keys.start,
+    ) {
+        (Some(interval), ..) => {
+            let times = (0..rows.len()).map(|row| row as f64 * interval);
+            (times.collect(), false)
+        }
+        (None, false, start) => times::seconds(&rows, start, keys.order)?,
+        (None, true, None) => {
             let times = rows
                 .iter()
                 .map(|row| number(row.line, &row.time, "the time"));
             (times.collect::<std::result::Result<_, _>>()?, false)
         }
-        (true, Some(_)) => {
+        (None, true, Some(_)) => {
             return Err(Fault::new(
                 rows[0].line,
                 "`start` is given, but the times are no dates",
@@ -200,7 +284,7 @@ fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
             ));
         }
     };
-    let what = format!("the column {}", keys.column);
+    let what = format!("the column {column}");
     let value = |cells: &Cells| match cells.is_cut_off {
         true => Err(Fault::new(
             cells.line,
@@ -220,24 +304,33 @@ fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
             .filter(|(_, value)| value.is_ok())
             .map(|(time, _)| *time)
     };
-    let needed = end.map_or(f64::MIN..=f64::MAX, |end| {
-        let before = readings()
-            .filter(|time| *time <= 0.0)
-            .fold(f64::MIN, f64::max);
-        let after = readings()
-            .filter(|time| *time >= end)
-            .fold(f64::MAX, f64::min);
-        before..=after
-    });
+    let needed = end
+        .filter(|_| !keys.timing.repeats)
+        .map_or(f64::MIN..=f64::MAX, |end| {
+            let before = readings()
+                .filter(|time| *time <= 0.0)
+                .fold(f64::MIN, f64::max);
+            let after = readings()
+                .filter(|time| *time >= end)
+                .fold(f64::MAX, f64::min);
+            before..=after
+        });
     let mut read = Vec::new();
     for ((cells, time), value) in rows.iter().zip(times).zip(values) {
-        if value.is_ok() || needed.contains(&time) {
+        if value.is_ok() || (needed.contains(&time) && !keys.timing.is_partial) {
             read.push(Row {
                 line: cells.line,
                 time,
                 value: value?,
             });
         }
+    }
+    if read.is_empty() {
+        return Err(Fault::new(
+            rows[0].line,
+            format!("{what} has no number"),
+            "choose another column",
+        ));
     }
     let change = end
         .filter(|_| is_local)
@@ -253,7 +346,8 @@ fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
             "remove such rows if they are notes, and fill them in if they are gaps",
         )
     });
-    Ok((read, change.into_iter().chain(remark).collect()))
+    doubts.extend(change.into_iter().chain(remark));
+    Ok((read, doubts))
 }
 
 /// `what` the rows are in order of, and a further `hint` for those that are not.
@@ -290,40 +384,6 @@ fn check_rows(
                 "check its sign and its units",
             ));
         }
-    }
-    Ok(())
-}
-
-fn check_span(rows: &[Row], end: f64) -> std::result::Result<(), Fault> {
-    let (first, last) = (&rows[0], &rows[rows.len() - 1]);
-    if first.time > 1e-9 * end {
-        let cause = format!(
-            "the series starts at t = {}, after the run does",
-            show(first.time)
-        );
-        let dates = if SERIAL_DAYS.contains(&first.time) {
-            "; if these are a spreadsheet's serial dates, which count days, save the column as dates such as 2024-02-01 13:30"
-        } else if first.time > UNIX_SECONDS {
-            "; if these count from 1970, subtract the first, or save the column as dates such as 2024-02-01 13:30"
-        } else {
-            ""
-        };
-        return Err(Fault::new(
-            first.line,
-            cause,
-            format!("count its time from the start of the run, with a row at 0{dates}"),
-        ));
-    } else if last.time < (1.0 - 1e-9) * end {
-        let cause = format!(
-            "the series ends at t = {}, before the run does at {}",
-            show(last.time),
-            show(end)
-        );
-        return Err(Fault::new(
-            last.line,
-            cause,
-            "give its time in the units of the case, or add rows, or end the run earlier",
-        ));
     }
     Ok(())
 }

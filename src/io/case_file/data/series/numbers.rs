@@ -3,7 +3,7 @@
 use super::fault::Fault;
 use crate::io::case_file::item::shortened;
 
-/// These group thousands, and mean nothing else.
+/// Characters that can only separate thousands: three kinds of space and two apostrophes.
 const SPACERS: [char; 5] = [' ', '\u{A0}', '\u{202F}', '\'', '\u{2019}'];
 const SETTLE: &str = "add `decimal = \",\"` or `decimal = \".\"` beside `column`, and use one decimal mark throughout";
 
@@ -11,11 +11,16 @@ pub struct Decimal {
     mark: char,
 }
 
-/// With either mark.
+/// Returns whether a `cell` is a number with either a decimal point or a decimal comma.
 pub fn looks_numeric(cell: &str) -> bool {
-    ['.', ',']
-        .into_iter()
-        .any(|mark| Decimal { mark }.parse(cell).is_some())
+    let has_mark = |mark| Decimal { mark }.parse(cell).is_some();
+    plain_number(cell).is_some()
+        || (cell.contains(|c: char| c.is_ascii_digit()) && (has_mark('.') || has_mark(',')))
+}
+
+/// Reads a number as programs write it, which is far quicker than to allow for all other forms.
+pub fn plain_number(cell: &str) -> Option<f64> {
+    cell.parse().ok().filter(|number: &f64| number.is_finite())
 }
 
 impl Decimal {
@@ -23,15 +28,21 @@ impl Decimal {
         Self { mark }
     }
 
-    /// From the `cells`, each with its line, that only one mark can read. `1,500` and `1.500` are not among them.
+    /// Infers the decimal mark from the `cells`, each given with its line. Cells that only one mark can read decide it;
+    /// `1,500` and `1.500` are not among those.
     pub fn infer<'a>(
         cells: impl Iterator<Item = (usize, &'a str)>,
         delimiter: char,
     ) -> Result<Self, Fault> {
-        // The first cell that needs a point, that needs a comma, and that has each but reads either way.
+        // `seen` holds the first cell of each of four kinds: readable only with a decimal point, readable only with a
+        // decimal comma, ambiguous with a point in it, and ambiguous with a comma in it.
         let mut seen: [Option<(usize, &str)>; 4] = [None; 4];
         let mut shows_grouping = false;
         for (line, cell) in cells {
+            // Once a point is known to mark decimals, further plain numbers tell nothing new.
+            if seen[0].is_some() && seen[2].is_some() && plain_number(cell).is_some() {
+                continue;
+            }
             let kind = match ['.', ','].map(|mark| Self { mark }.parse(cell)) {
                 [Some(_), None] => 0,
                 [None, Some(_)] => 1,
@@ -72,8 +83,11 @@ impl Decimal {
         }
     }
 
-    /// `None` unless it is a finite number.
+    /// Parses a `cell` with this decimal mark. Returns `None` unless it is a finite number.
     pub fn parse(&self, cell: &str) -> Option<f64> {
+        if let Some(number) = plain_number(cell).filter(|_| self.mark == '.') {
+            return Some(number);
+        }
         // Fortran writes 1.5D+01.
         let cell = cell.replace('\u{2212}', "-").replace('D', "e");
         let (whole, rest) = cell.split_at(cell.find([self.mark, 'e', 'E']).unwrap_or(cell.len()));

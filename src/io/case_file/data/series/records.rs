@@ -1,13 +1,18 @@
 //! The rows of a CSV file, split into fields.
 
-use super::numbers::looks_numeric;
+use super::numbers::{looks_numeric, plain_number};
+
+/// A spreadsheet writes these in place of a number.
+pub const SPREADSHEET_ERRORS: [&str; 7] = [
+    "#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!",
+];
 
 #[derive(Default)]
 pub struct Record {
     pub line: usize,
-    /// Trimmed, and without the empty ones at the end.
+    /// The row's fields, trimmed, and without the empty ones at the end.
     pub fields: Vec<String>,
-    /// With those.
+    /// The number of fields, including the empty ones at the end.
     pub width: usize,
 }
 
@@ -24,7 +29,7 @@ impl Record {
     }
 
     pub fn is_comment(&self) -> bool {
-        self.field(0).starts_with('#')
+        self.field(0).starts_with('#') && !SPREADSHEET_ERRORS.contains(&self.field(0))
     }
 
     pub fn says_time(&self) -> bool {
@@ -47,26 +52,34 @@ impl Record {
         self.fields = names;
     }
 
-    /// The columns that have this name: as it is, else with a unit in brackets, else the same in any letter case,
-    /// else with a unit after a comma or a slash, or in degrees.
-    /// The first one, which is mostly the time, counts only if no other has it.
+    /// Returns the columns that have this name. The first column, which usually holds the time, counts only if no other
+    /// has the name.
     pub fn columns_named(&self, name: &str) -> Vec<usize> {
+        self.named_among(1..self.fields.len(), name)
+            .or_else(|| self.named_among(0..1, name))
+            .unwrap_or_default()
+    }
+
+    /// Returns the columns that have this name, in a file without a column of times.
+    pub fn any_columns_named(&self, name: &str) -> Vec<usize> {
+        self.named_among(0..self.fields.len(), name)
+            .unwrap_or_default()
+    }
+
+    /// Returns those `places` that have this name: as it is, else with a unit in brackets, else the same in any
+    /// letter case, else with a unit after a comma or a slash, or in degrees.
+    fn named_among(&self, places: std::ops::Range<usize>, name: &str) -> Option<Vec<usize>> {
         let forms: [fn(&str) -> String; 2] = [str::to_owned, str::to_lowercase];
         let units: [&[char]; 3] = [&[], &['[', '('], &['[', '(', ',', '/', '\u{B0}']];
-        let among = |places: std::ops::Range<usize>| {
-            let tries = [(0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (1, 2)].into_iter();
-            let mut found = tries.map(|(form, unit)| {
-                let is_named = |text: &str| {
-                    let bare = text.split(units[unit]).next().unwrap_or(text).trim();
-                    forms[form](bare) == forms[form](name)
-                };
-                Vec::from_iter(places.clone().filter(|&place| is_named(self.field(place))))
-            });
-            found.find(|places| !places.is_empty())
-        };
-        among(1..self.fields.len())
-            .or_else(|| among(0..1))
-            .unwrap_or_default()
+        let tries = [(0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (1, 2)].into_iter();
+        let mut found = tries.map(|(form, unit)| {
+            let is_named = |text: &str| {
+                let bare = text.split(units[unit]).next().unwrap_or(text).trim();
+                forms[form](bare) == forms[form](name)
+            };
+            Vec::from_iter(places.clone().filter(|&place| is_named(self.field(place))))
+        });
+        found.find(|places| !places.is_empty())
     }
 }
 
@@ -76,7 +89,8 @@ pub fn says_time(name: &str) -> bool {
         .any(|word| ["time", "date", "timestamp", "datetime"].contains(&word))
 }
 
-/// Between blanks, a unit in brackets belongs to the name before it, and a comment sign to none.
+/// Makes fields of the `words` of a row that is delimited by blanks. A unit in brackets joins the name before it, and a
+/// leading comment sign is dropped.
 fn join_units(words: Vec<String>) -> Vec<String> {
     let mut fields: Vec<String> = Vec::new();
     for word in words
@@ -94,26 +108,30 @@ fn join_units(words: Vec<String>) -> Vec<String> {
     fields
 }
 
-/// Those that are not empty.
-pub fn records(text: &str, delimiter: char) -> impl Iterator<Item = Record> {
-    let reader = csv::ReaderBuilder::new()
-        .delimiter(delimiter as u8)
-        .has_headers(false)
-        .flexible(true)
-        .from_reader(text.as_bytes());
-    let record = move |record: csv::StringRecord| {
-        // A record's position is that of the empty lines before it.
-        let position = record.position()?;
-        let skipped = text.as_bytes()[position.byte() as usize..]
-            .iter()
-            .take_while(|&&byte| byte == b'\n')
-            .count();
-        let mut fields: Vec<String> = record
-            .iter()
+/// A row as the CSV reader gives it. In a wide file, it costs much less than a `Record`.
+pub struct RawRecord {
+    pub line: usize,
+    fields: csv::StringRecord,
+    delimiter: char,
+}
+
+impl RawRecord {
+    /// Returns the field at `place`, if the row has `width` fields and both that field and the first are plain numbers.
+    pub fn plain_field(&self, place: usize, width: usize) -> Option<&str> {
+        let fields =
+            || (self.fields.iter()).filter(|field| self.delimiter != ' ' || !field.is_empty());
+        let value = fields().nth(place)?;
+        plain_number(fields().next()?).and(plain_number(value))?;
+        (fields().count() == width).then_some(value)
+    }
+
+    /// Trims the fields and makes a `Record` of them. Returns `None` for an empty row.
+    pub fn cleaned(self) -> Option<Record> {
+        let mut fields: Vec<String> = (self.fields.iter())
             .map(|field| field.trim().trim_matches('"').trim().to_owned())
             .collect();
-        if delimiter == ' ' {
-            let is_comment = record.as_slice().starts_with('#');
+        if self.delimiter == ' ' {
+            let is_comment = self.fields.as_slice().starts_with('#');
             fields = join_units(fields);
             // A row that is commented out stays so.
             fields
@@ -124,14 +142,40 @@ pub fn records(text: &str, delimiter: char) -> impl Iterator<Item = Record> {
         }
         let width = fields.len();
         while fields.pop_if(|field| field.is_empty()).is_some() {}
-        (!fields.is_empty()).then(|| Record {
-            line: position.line() as usize + skipped,
+        (!fields.is_empty()).then_some(Record {
+            line: self.line,
             fields,
             width,
+        })
+    }
+}
+
+pub fn raw_records(text: &str, delimiter: char) -> impl Iterator<Item = RawRecord> {
+    let reader = csv::ReaderBuilder::new()
+        .delimiter(delimiter as u8)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes());
+    let record = move |fields: csv::StringRecord| {
+        // The reader places a record at the start of the empty lines before it, so these are added to its line number.
+        let position = fields.position()?;
+        let skipped = text.as_bytes()[position.byte() as usize..]
+            .iter()
+            .take_while(|&&byte| byte == b'\n')
+            .count();
+        Some(RawRecord {
+            line: position.line() as usize + skipped,
+            fields,
+            delimiter,
         })
     };
     reader
         .into_records()
         .map_while(Result::ok)
         .filter_map(record)
+}
+
+/// Returns the rows of the `text` that are not empty.
+pub fn records(text: &str, delimiter: char) -> impl Iterator<Item = Record> {
+    raw_records(text, delimiter).filter_map(RawRecord::cleaned)
 }

@@ -12,7 +12,7 @@ use crate::numeric::counted;
 
 /// These words stand for a number that is missing, and are no notes.
 const MISSING: [&str; 7] = ["nan", "na", "n/a", "#n/a", "nat", "null", "none"];
-/// So many rows of data show what an ordinary row holds.
+/// The number of rows of data that are sampled to learn what an ordinary row holds.
 const SAMPLE: usize = 1000;
 
 pub struct Row {
@@ -21,7 +21,7 @@ pub struct Row {
     pub value: f64,
 }
 
-/// A row as it is written.
+/// The time and the value of one row, as the text that the file has.
 pub struct Cells {
     pub line: usize,
     pub time: String,
@@ -33,27 +33,27 @@ pub struct Cells {
 
 pub struct Table {
     pub delimiter: char,
-    /// There is at least one.
+    /// The rows of data, of which there is at least one.
     pub rows: Vec<Cells>,
     /// These rows have a time, and a phrase in place of the value.
     pub remarks: Vec<Cells>,
 }
 
-fn is_words(cell: &str) -> bool {
+pub fn is_words(cell: &str) -> bool {
     cell.contains(char::is_alphabetic)
         && !looks_like_time(cell)
         && !MISSING.contains(&&cell.to_lowercase()[..])
 }
 
-/// What the rows of data hold in the columns besides the time and the value.
-struct Ordinary {
+/// A summary of what the rows of data hold in each column, by which rows that log an event are told from them.
+pub struct Ordinary {
     rows: usize,
     /// Each column has the number of rows that fill it, and the words that they fill it with.
     columns: Vec<(usize, BTreeSet<String>)>,
 }
 
 impl Ordinary {
-    fn of(records: impl Iterator<Item = Record>) -> Self {
+    pub fn of(records: impl Iterator<Item = Record>) -> Self {
         let mut ordinary = Self {
             rows: 0,
             columns: Vec::new(),
@@ -82,10 +82,10 @@ impl Ordinary {
     }
 }
 
-/// `time` is that column, if the case gives it.
+/// Reads the rows of data of one `column`. `time` is the column of the times, if the case gives it.
 pub fn read(text: &str, column: Column, time: Option<Column>) -> Result<Table, Fault> {
     let (head, column) = match (Head::find(text, column), column) {
-        // A number may stand in quotes, unless a column has it for its name.
+        // A name that no column has may be a column's number in quotes.
         (Err(fault), Column::Named(name)) => {
             let number = name.parse().ok().filter(|number| *number > 0);
             let column = Column::Numbered(number.ok_or(fault)?);
@@ -195,9 +195,10 @@ fn moved_column(record: &Record, column: Column, place: usize) -> Option<Fault> 
     })
 }
 
-/// A row may end early, and may have a note after its last field. Between blanks, a missing field would shift the later ones.
-/// A header of `width` 0 is none.
-fn check_width(
+/// Refuses a row whose fields do not match a header of `width` fields; a `width` of 0 means that there is no header. A
+/// row may have a note after its last field. It may also end early, unless the delimiter is a blank, where a missing
+/// field would shift the later ones.
+pub fn check_width(
     record: &Record,
     width: usize,
     delimiter: char,

@@ -1,4 +1,4 @@
-//! From a column of dates to seconds since the start of the run.
+//! Converts a column of dates to seconds since the start of the run.
 
 use super::dates::{Order, Stamp};
 use super::fault::Fault;
@@ -6,11 +6,11 @@ use super::table::{Cells, Row};
 use crate::io::case_file::item::shortened;
 
 const HOUR: f64 = 3600.0;
-/// Days that are taken for years put two rows at least this far apart.
+/// Reading the days of dates as years puts two rows at least this many seconds apart.
 const NEARLY_A_YEAR: f64 = 330.0 * 24.0 * HOUR;
 
-/// Counted from `start`, or from the first row. The order may be left open if that changes no time.
-/// Returns too whether the times are local ones, which name no zone.
+/// Returns the seconds of each row since `start`, or else since the first row, and whether the times are local ones
+/// that name no zone. The `order` of the dates may be left open if all valid orders give the same times.
 pub fn seconds(
     rows: &[Cells],
     start: Option<Stamp>,
@@ -57,8 +57,8 @@ pub fn seconds(
     if furthest < rows.len() {
         return Err(not_a_date(&rows[furthest]));
     }
-    // Most dates with a short year can be read with the year first too. That reading is the last one,
-    // and counts unless it alone leaps by years.
+    // Most dates with a two-digit year can also be read with the year first. That reading is the last in the list. It
+    // is dropped if its times leap by years while those of another reading do not.
     let leaps = |times: &[f64]| {
         let earlier = std::iter::once(&0.0).chain(times);
         earlier
@@ -87,7 +87,8 @@ pub fn seconds(
     }
 }
 
-/// Returns a warning if two rows within a run up to `end` are an hour further apart than the rows around them, or an hour nearer.
+/// Returns a warning if two rows within a run up to `end` are an hour further apart than the rows around them, or an
+/// hour nearer.
 pub fn clock_change(rows: &[Row], end: f64) -> Option<Fault> {
     let steps = Vec::from_iter(rows.windows(2).map(|pair| pair[1].time - pair[0].time));
     let shift = |number: usize| {

@@ -5,12 +5,14 @@
 
 use chrono::{Datelike, NaiveDate};
 
+use super::Keys;
 use super::dates::{Order, Stamp};
 use super::fault::Fault;
 use super::table::Row;
 use crate::error::suggest;
 
-/// The name, the field from 0, the least value that means "missing", and whether it is a mean over the interval.
+/// The columns that can be read. Each entry has the name, the field's number from 0, the least value that means
+/// "missing", and whether the value is a mean over the interval.
 #[rustfmt::skip]
 const COLUMNS: [(&str, usize, f64, bool); 14] = [
     ("dry_bulb", 6, 99.9, false), ("dew_point", 7, 99.9, false), ("relative_humidity", 8, 999.0, false), ("pressure", 9, 999_999.0, false),
@@ -37,12 +39,13 @@ impl Record<'_> {
         self.fields.get(field)?.parse().ok()
     }
 
-    /// Its day in a leap year.
+    /// Returns the record's month and day as a date in a leap year.
     fn day(&self) -> Option<NaiveDate> {
         NaiveDate::from_ymd_opt(2000, self.whole(1)?, self.whole(2)?)
     }
 
-    /// Whether it is the one that comes so many intervals after the first of the file, and after `before`.
+    /// Returns whether this record has the right hour and day to be record `number` of the file, counted from 0, and to
+    /// follow the record `before`. Returns `None` if a date cannot be read.
     fn follows(&self, before: &Self, number: usize, per_hour: usize) -> Option<bool> {
         let (hour, days) = (
             number / per_hour % 24,
@@ -57,26 +60,39 @@ impl Record<'_> {
     }
 }
 
-/// The rows that a run up to `end` needs, from midnight of the first day, or from the day and time of `start`.
-pub fn rows(
-    text: &str,
-    column: &str,
-    start: Option<Stamp>,
-    order: Option<Order>,
-    end: f64,
-) -> Result<Vec<Row>, Fault> {
+/// Returns the entry of `COLUMNS` for a name, or for the number of a field from 1.
+fn find_column(column: &str) -> Result<(&'static str, usize, f64, bool), Fault> {
     let name = column.trim().to_lowercase().replace([' ', '-'], "_");
     let name = name
         .trim_end_matches("_temperature")
         .trim_end_matches("_radiation");
-    let Some(&(_, field, missing, is_mean)) = COLUMNS.iter().find(|(known, ..)| *known == name)
-    else {
-        return Err(Fault::new(
+    let found = COLUMNS
+        .into_iter()
+        .find(|(known, field, ..)| *known == name || name.parse() == Ok(field + 1));
+    found.ok_or_else(|| {
+        Fault::new(
             1,
             format!("a weather file has no column {column}"),
             suggest(name, &COLUMNS.map(|(known, ..)| known)),
+        )
+    })
+}
+
+/// Returns the rows that a run up to `end` needs. The time counts from midnight of the first day, or from the day and
+/// time of `start`. A file that repeats goes on with its first record after its last, and gives the rows of one whole
+/// cycle at most.
+pub fn rows(text: &str, keys: &Keys, end: f64) -> Result<Vec<Row>, Fault> {
+    if keys.timing.interval.or(keys.timing.period).is_some() {
+        return Err(Fault::new(
+            1,
+            "a weather file has its own times",
+            "remove `interval` and `period`; with `repeat = true` it wraps at the end of its year",
         ));
-    };
+    }
+    let column = keys
+        .column
+        .map_or(String::new(), |column| column.to_string());
+    let (name, field, missing, is_mean) = find_column(&column)?;
     let split = |(line, text)| Record {
         line,
         fields: str::split(text, ',').map(str::trim).collect(),
@@ -98,18 +114,33 @@ pub fn rows(
         ));
     };
     let (interval, mut rows) = (3600.0 / per_hour as f64, Vec::new());
-    let skipped = start.map_or(Ok(0.0), |start| {
-        seconds_until(start, order, &records, interval)
+    let skipped = keys.start.map_or(Ok(0.0), |start| {
+        seconds_until(start, keys.order, &records, interval)
     })?;
-    for (number, record) in records.iter().enumerate() {
-        let (line, [from, to]) = (
-            record.line,
-            [number, number + 1].map(|intervals| intervals as f64 * interval - skipped),
-        );
-        if from >= end && !rows.is_empty() {
+    let count = records.len() as i64;
+    let repeats = keys.timing.repeats;
+    if repeats && !records.len().is_multiple_of(24 * per_hour) {
+        return Err(Fault::new(
+            records[records.len() - 1].line,
+            "the file ends within a day, and so cannot repeat",
+            "give every hour from 1 to 24 of each day",
+        ));
+    }
+    // The run starts within this record. A value at that time needs the record before it too.
+    let first = (skipped / interval) as i64;
+    let numbers = match repeats {
+        true => first - i64::from(!is_mean)..first + count,
+        false => 0..count,
+    };
+    for number in numbers {
+        let place = number.rem_euclid(count) as usize;
+        let record = &records[place];
+        let line = record.line;
+        let [from, to] =
+            [number, number + 1].map(|intervals| intervals as f64 * interval - skipped);
+        if from >= end && rows.len() > usize::from(repeats) {
             break;
-        } else if record.follows(&records[number.saturating_sub(1)], number, per_hour) != Some(true)
-        {
+        } else if record.follows(&records[place.saturating_sub(1)], place, per_hour) != Some(true) {
             return Err(Fault::new(
                 line,
                 "the record's month, day and hour are not the next ones",
@@ -130,7 +161,7 @@ pub fn rows(
                 "fill it in, or take another file",
             )
         })?;
-        rows.extend((is_mean || number == 0).then_some(Row {
+        rows.extend((is_mean || (number == 0 && !repeats)).then_some(Row {
             line,
             time: from,
             value,

@@ -1,0 +1,101 @@
+//! The heat in one box, and its values in each material and on each surface.
+
+use crate::discretisation::census::Count;
+use crate::discretisation::nonlinear::{Enthalpy, Values};
+use crate::discretisation::parts::{FaceReader, Instant, OutsideNodes, Reading, parts_of_stacks};
+use crate::error::Result;
+use crate::grid::Block;
+use crate::problem::Problem;
+use crate::problem::measured::{Measured, Measures};
+
+pub struct MeasuredCensus<'a> {
+    problem: &'a Problem,
+    body: &'a Measured,
+    cells: Block,
+}
+
+impl<'a> MeasuredCensus<'a> {
+    /// Returns a census that keeps no array, so that it takes no memory from the solve.
+    pub fn new(problem: &'a Problem, body: &'a Measured, cells: Block) -> Self {
+        Self {
+            problem,
+            body,
+            cells,
+        }
+    }
+
+    /// Counts a `field` at the time `t`.
+    pub fn count(&self, field: &[f64], t: f64) -> Result<Count> {
+        let Problem {
+            grid,
+            layout,
+            materials,
+            ..
+        } = self.problem;
+        let measures = Measures::new(grid, layout, self.body, self.cells)?;
+        let capacity = measures.values(&materials.capacity, 0.0)?;
+        // Each stack of materials has a reading, and then each piece of a surface has one.
+        let mut parts = parts_of_stacks(self.problem, &measures);
+        let stacks = parts.len();
+        let mut readings = vec![Reading::<1>::EMPTY; stacks];
+        let mut sizes = vec![0.0; stacks];
+        let mut count = Count {
+            heat: 0.0,
+            capacity: 0.0,
+            range: [f64::INFINITY, f64::NEG_INFINITY],
+            parts: Vec::new(),
+        };
+        let outside = OutsideNodes::new(&measures);
+        measures.visit_runs(|stack, [i, j, k], first_node, area, lengths| {
+            // The sums of one run stay in registers.
+            let mut reading = Reading::<1>::EMPTY;
+            let mut size = 0.0;
+            let mut heat = 0.0;
+            let mut masses = 0.0;
+            for (step, (length, &value)) in lengths.iter().zip(&field[first_node..]).enumerate() {
+                let volume = area * length;
+                let mass = capacity.at(stack, [i + step, j, k]) * volume;
+                reading.include(&[value], [volume]);
+                size += volume;
+                heat += mass * value;
+                masses += mass;
+            }
+            // Only the node of a cut part can lie outside.
+            match outside.contains(first_node) {
+                true => readings[usize::from(stack)].integral[0] += reading.integral[0],
+                false => readings[usize::from(stack)].merge(&reading),
+            }
+            sizes[usize::from(stack)] += size;
+            count.heat += heat;
+            count.capacity += masses;
+        });
+        if let Some(laws) = &self.problem.nonlinearity {
+            count.heat = Enthalpy::of_measures(self.problem, &measures, laws.temperatures, 1.0)?
+                .total(field);
+        }
+        let values = Values::of(field, measures.nodes);
+        let slot_of_surface = |part, area| {
+            parts.push(Some(part));
+            sizes.push(area);
+            parts.len() - 1
+        };
+        let of_stacks = (0..stacks).map(Some).collect();
+        let mut faces = FaceReader::new(self.problem, measures, t, of_stacks, slot_of_surface)?;
+        readings.resize(parts.len(), Reading::EMPTY);
+        faces.read(values, &[Instant { lane: 0, t }], &mut readings)?;
+        for (slot, reading) in readings
+            .iter()
+            .enumerate()
+            .filter(|(slot, _)| sizes[*slot] > 0.0)
+        {
+            let [least] = reading.least;
+            let [greatest] = reading.greatest;
+            if slot < stacks {
+                count.range = [count.range[0].min(least), count.range[1].max(greatest)];
+            }
+            let numbers = [least, reading.integral[0], greatest, sizes[slot]];
+            count.parts.extend(parts[slot].map(|part| (part, numbers)));
+        }
+        Ok(count)
+    }
+}

@@ -1,0 +1,203 @@
+//! Automatic steps: each span is solved, its error is estimated, and it is kept or done again.
+
+use super::controller::{Controller, Verdict};
+use super::estimate::{Comparison, Estimate, Gauge};
+use super::multirate::Multirate;
+use super::solver::{Solved, Task};
+use super::{Course, most_snapshots};
+use crate::error::{Error, Result};
+use crate::problem::landmarks::Landmarks;
+use crate::record::{Span, StopReason};
+use crate::tuning::steps::{MOST_FAILURES, TRUSTED_SHARE};
+
+/// The run ends once so many spans in a row have missed the accuracy with the shortest steps.
+const MOST_MISSES: usize = 3;
+
+/// What has come of one try at a span.
+enum Trial {
+    /// The error of each subdomain is known.
+    Estimated(Solved, Vec<Estimate>),
+    /// The solve has not converged.
+    Unsolved(Solved),
+    /// It has converged, but the one with longer steps has failed, and so its error is not known.
+    Unverified(Solved),
+    /// It has reached values at which the case makes no sense, as too long a step may.
+    Invalid(Error),
+}
+
+impl Course<'_> {
+    /// Collective: takes the run to its end with this `accuracy`, and returns the last solve.
+    pub(super) fn take_automatic_steps(&mut self, accuracy: f64) -> Result<Solved> {
+        let case = self.run.case;
+        let landmarks = Landmarks::of(case, accuracy).map_err(Error::while_running)?;
+        let gauge = Gauge::new(&self.run, accuracy);
+        let extremes = gauge.extremes(&mut self.run, std::slice::from_ref(&self.fields), &[]);
+        let time = case.problem.time;
+        let mut controller =
+            Controller::new(&landmarks, accuracy, time, most_snapshots(case), extremes);
+        let mut multirate = Multirate::new(case, &landmarks, self.solver.method);
+        controller.restore(multirate.restore(&self.progress.timeline.controller));
+        let mut misses = 0;
+        loop {
+            let (mut solved, verdict) =
+                self.take_span(&landmarks, &gauge, &mut controller, &mut multirate)?;
+            self.progress.timeline.controller =
+                [multirate.to_numbers(), controller.to_numbers()].concat();
+            misses = if verdict == Verdict::Missed {
+                misses + 1
+            } else {
+                0
+            };
+            if misses == MOST_MISSES && solved.stop_reason.is_converged() {
+                solved.stop_reason = StopReason::StepsTooShort;
+            }
+            if self.has_ended(&solved) {
+                return Ok(solved);
+            }
+        }
+    }
+
+    /// Collective: tries the next span with ever shorter steps, and keeps the first try that is good enough.
+    fn take_span(
+        &mut self,
+        landmarks: &Landmarks,
+        gauge: &Gauge,
+        controller: &mut Controller,
+        multirate: &mut Multirate,
+    ) -> Result<(Solved, Verdict)> {
+        self.stop_or_save()?;
+        // A checkpoint has none of the tries at this span, so that a run that resumes from it makes the same ones.
+        let mut dropped = self.progress.sequel();
+        let mut failures = 0;
+        loop {
+            let (span, ratio) = controller.plan(self.progress.timeline.reached());
+            let span = multirate.plan(span, ratio);
+            let time = span.time;
+            let snapshots = Vec::from_iter(self.snapshots_in(time).map(|(_, level)| level));
+            let comparison = Comparison::new(time, ratio, &snapshots, landmarks);
+            let trial = self.try_span(&span, &comparison, dropped.window, gauge, controller)?;
+            failures += usize::from(!matches!(trial, Trial::Estimated(..)));
+            // Shorter steps help Newton's method. A linear iteration that fails has other reasons.
+            let may_retry = self.run.case.problem.is_nonlinear() && failures <= MOST_FAILURES;
+            let mut after_failure = |may_retry: bool| match multirate.retreat(&span)
+                || (may_retry && controller.retreat(time))
+            {
+                true => Verdict::Rejected,
+                false => Verdict::Missed,
+            };
+            let (mut solved, verdict) = match trial {
+                Trial::Unsolved(solved) => (solved, after_failure(may_retry)),
+                Trial::Unverified(solved) => (solved, after_failure(failures <= MOST_FAILURES)),
+                Trial::Invalid(error) => match after_failure(may_retry) {
+                    Verdict::Rejected => {
+                        dropped.timeline.repeated += 1;
+                        continue;
+                    }
+                    _ => return Err(error.while_running()),
+                },
+                Trial::Estimated(solved, estimates) => match multirate.judge(&span, &estimates) {
+                    Some(estimate) => (solved, controller.judge(span.finest_time(), &estimate)),
+                    None => (solved, Verdict::Rejected),
+                },
+            };
+            tracing::debug!(
+                from = time.start,
+                to = time.end,
+                steps = time.steps,
+                substeps = ?span.substeps,
+                ratio,
+                is_kept = verdict != Verdict::Rejected,
+                "span"
+            );
+            if verdict == Verdict::Rejected {
+                dropped.append_abandoned(solved.progress);
+                dropped.timeline.repeated += 1;
+                continue;
+            }
+            self.progress.timeline.repeated += dropped.timeline.repeated;
+            self.progress.append_abandoned(dropped);
+            if verdict == Verdict::Missed && solved.stop_reason.is_converged() {
+                self.progress.timeline.first_miss.get_or_insert(time.start);
+            }
+            self.keep(span, &comparison.levels, &mut solved)?;
+            return Ok((solved, verdict));
+        }
+    }
+
+    /// Collective: solves a `span`, whose windows are numbered from `first_window`, and estimates its error.
+    fn try_span(
+        &mut self,
+        span: &Span,
+        comparison: &Comparison,
+        first_window: usize,
+        gauge: &Gauge,
+        controller: &mut Controller,
+    ) -> Result<Trial> {
+        let case = self.run.case;
+        let asked = case.settings.tolerance;
+        // A tolerance that is loose beside the accuracy would pass for an error of the steps.
+        let sufficient = gauge.sufficient_tolerance(controller.extremes, asked);
+        let tolerance = asked.min(sufficient.unwrap_or(1e-8));
+        let mut start = self.progress.sequel();
+        start.window = first_window;
+        let task = Task {
+            span,
+            start: &self.fields,
+            levels: &comparison.levels,
+            tolerance,
+            is_estimate: false,
+        };
+        let fine = match self.solver.solve(&mut self.run, &start, task) {
+            Ok(fine) if fine.stop_reason.is_converged() => fine,
+            Ok(fine) => return Ok(Trial::Unsolved(fine)),
+            Err(error) if error.is_invalid_field() => return Ok(Trial::Invalid(error)),
+            Err(error) => return Err(error),
+        };
+        let [low, high] = gauge.extremes(&mut self.run, &fine.fields, &fine.progress.readings);
+        let known = controller.extremes;
+        let seen = [known[0].min(low), known[1].max(high)];
+        let Some(sufficient) = gauge.sufficient_tolerance(seen, asked) else {
+            // The body has been uniform and at rest all along, which any step gets right.
+            let estimate = gauge.estimate([0.0; 3], seen, asked);
+            return Ok(Trial::Estimated(
+                fine,
+                vec![estimate; case.decomposition.count()],
+            ));
+        };
+
+        let (coarse_span, levels) = comparison.coarsened(span);
+        // Near a melting point, a small error of the field is a large one of the heat.
+        let melts = !case.problem.materials.melting.is_empty();
+        let task = Task {
+            span: &coarse_span,
+            start: &self.fields,
+            levels: &levels,
+            tolerance: if melts { tolerance } else { sufficient },
+            is_estimate: true,
+        };
+        let coarse = match self.solver.solve(&mut self.run, &start, task) {
+            Ok(coarse) if coarse.stop_reason.is_converged() => coarse,
+            Err(error) if !error.is_invalid_field() => return Err(error),
+            _ => return Ok(Trial::Unverified(fine)),
+        };
+        let errors = gauge.errors(&mut self.run, comparison, &fine, &coarse);
+        let difference = errors
+            .iter()
+            .map(|[.., difference]| *difference)
+            .fold(0.0, f64::max);
+        // Even a span that is done again shows how far the field will go, up to its own error.
+        let doubt = 2.0 * difference;
+        let [coarse_low, coarse_high] = gauge.extremes(&mut self.run, &coarse.fields, &[]);
+        // Where the two solves differ widely, as at the foot of a pulse, they still tell the order of magnitude.
+        let towards = |known: f64, both: f64| known + TRUSTED_SHARE * (both - known);
+        let least = f64::min(low + doubt, towards(known[0], low.max(coarse_low)));
+        let greatest = f64::max(high - doubt, towards(known[1], high.min(coarse_high)));
+        controller.extremes = [known[0].min(least), known[1].max(greatest)];
+        let estimate =
+            |[errors @ .., _]: [f64; 4]| gauge.estimate(errors, controller.extremes, tolerance);
+        Ok(Trial::Estimated(
+            fine,
+            errors.into_iter().map(estimate).collect(),
+        ))
+    }
+}
