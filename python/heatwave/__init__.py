@@ -22,7 +22,16 @@ os.register_at_fork(
 if TYPE_CHECKING:
     from ._errors import ConvergenceError, HeatwaveError, HeatwaveWarning, InputError, RunError
     from ._parts import DirichletPart, NeumannPart
-    from ._plots import Figure, plot_case, plot_convergence, plot_field, plot_probes
+    from ._plots import (
+        Figure,
+        plot_case,
+        plot_convergence,
+        plot_field,
+        plot_heat_flows,
+        plot_materials,
+        plot_probes,
+        plot_surfaces,
+    )
     from ._result import Result
     from ._run import load, run
 else:
@@ -57,6 +66,9 @@ __all__ = [
     "plot_case",
     "plot_convergence",
     "plot_field",
+    "plot_heat_flows",
+    "plot_materials",
     "plot_probes",
+    "plot_surfaces",
     "run",
 ]

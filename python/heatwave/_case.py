@@ -16,8 +16,9 @@ Settings = list[tuple[str, object]]
 # The shape, the bytes, the units, and the name and the positions of each axis.
 Array = tuple[tuple[int, ...], bytes, str, list[tuple[str, list[float]]]]
 
-# Under these keys an array is a field or a series. Under the others it is a list, as of probes or cuts.
-FIELD_KEYS = "conductivity capacity source initial".split()
+# Under these keys, and as an input, an array is a field or a series.
+# Under the others it is a list, as of probes or cuts.
+FIELD_KEYS = "conductivity capacity source initial image array file".split()
 SERIES_KEYS = "source power value flux convection ambient emissivity radiant".split()
 MAX_DEPTH = 16
 
@@ -46,6 +47,9 @@ def _plain(value: Any, key: str, depth: int) -> object:
     if depth > MAX_DEPTH:
         raise refusal(f"{key}: it is nested too deeply", "give a dict that does not contain itself")
     if isinstance(value, Mapping):
+        if "interval" in value and hasattr(type(value.get("array")), "iloc"):
+            # The interval gives the times, so the index of pandas does not.
+            value = {**value, "array": value["array"].to_numpy()}
         return {_text(name): _plain(entry, f"{key}.{_text(name)}", depth + 1) for name, entry in value.items()}
     if isinstance(value, str | os.PathLike):
         return _text(os.fspath(value))
@@ -56,7 +60,7 @@ def _plain(value: Any, key: str, depth: int) -> object:
         return int(value) if -(2**63) <= int(value) < 2**63 else str(value)
     if isinstance(value, numbers.Real):
         return float(value)
-    is_data = key.rpartition(".")[2] in FIELD_KEYS + SERIES_KEYS
+    is_data = any(_uses(key))
     if isinstance(value, list | tuple | range):
         if is_data and value and all(isinstance(row, list | tuple) for row in value):
             _refuse_units_within(value, key, depth)
@@ -69,6 +73,14 @@ def _plain(value: Any, key: str, depth: int) -> object:
         return _array(given, key) if is_data and np.ndim(given.values) else _plain(_list(given), key, depth + 1)
     remedy = "give a number, a string, a list, a dict or an array; write a function as a formula, in a string"
     raise refusal(f"{key}: a {type(value).__name__} is no value of a case", remedy)
+
+
+def _uses(key: str) -> tuple[bool, bool]:
+    """Returns whether an array under a dotted key may be a field, and whether it may be a series."""
+    *parents, name = key.split(".")
+    if parents == ["inputs"] or (name == "array" and parents[-1:] != ["image"]):
+        return False, True
+    return name in FIELD_KEYS, name in SERIES_KEYS
 
 
 def _refuse_units_within(rows: Any, key: str, depth: int) -> None:
@@ -87,16 +99,16 @@ def _list(given: _labels.Labelled) -> object:
 
 
 def _array(given: _labels.Labelled, key: str) -> Array:
-    name = key.rpartition(".")[2]
+    may_be_field, may_be_series = _uses(key)
     # Two columns without positions would be taken for a time and a value, whatever their index is.
     is_pair = len(given.columns) == 2 and all(axis.positions is None for axis in given.axes[1:])
-    series = _series(given, key, may_be_field=name in FIELD_KEYS and not (is_pair and name in SERIES_KEYS))
-    if series is not None and name not in SERIES_KEYS:
+    series = _series(given, key, may_be_field=may_be_field and not (is_pair and may_be_series))
+    if series is not None and not may_be_series:
         raise refusal(f"{key}: the array runs over time, and this key takes no series", "give a field at one time")
     values = _reals(given.values if series is None else series, key)
     # The rows of a plain series may be named after the time.
-    is_plain_series = name in SERIES_KEYS and any(axis.is_time and axis.positions is None for axis in given.axes)
-    has_axes = series is None and name in FIELD_KEYS and not is_plain_series
+    is_plain_series = may_be_series and any(axis.is_time and axis.positions is None for axis in given.axes)
+    has_axes = series is None and may_be_field and not is_plain_series
     axes = [(_text(axis.name), _positions(axis)) for axis in given.axes if has_axes]
     return values.shape, values.tobytes(), _text(given.units), axes
 

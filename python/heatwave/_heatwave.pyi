@@ -7,6 +7,7 @@ _Entry = tuple[list[int], bool, bytearray | list[str]]
 _Settings = Sequence[tuple[str, object]]
 _Value = TypeVar("_Value")
 _Slice = tuple[int, float] | None
+_View = tuple[_Slice, Sequence[tuple[float, float] | None]]
 
 VERSION: str
 
@@ -35,9 +36,16 @@ def load(path: str) -> Contents: ...
 def draw(
     results: Sequence[Contents],
     subject: str,
-    choices: tuple[float | None, _Slice, bool, bool],
+    choices: tuple[float | None, _View, bool, bool],
     labels: Sequence[str],
     title: str | None,
 ) -> Picture: ...
-def draw_case(path: str | None, settings: _Settings, ranks: int, slice: _Slice, title: str | None) -> Picture: ...
+def draw_over_time(
+    results: Sequence[Contents],
+    subject: str,
+    choices: tuple[Sequence[str], Sequence[str], Sequence[object], str | None],
+    labels: Sequence[str],
+    title: str | None,
+) -> Picture: ...
+def draw_case(path: str | None, settings: _Settings, ranks: int, view: _View, title: str | None) -> Picture: ...
 def command(arguments: Sequence[str]) -> int: ...

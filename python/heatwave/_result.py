@@ -49,9 +49,9 @@ class Result(Mapping[str, NDArray[Any]]):
         import xarray
 
         prefix = f"{group.strip('/')}/"
-        paths = [path for path in self if path.startswith(prefix)]
+        paths = [path for path in self if path.rpartition("/")[0] + "/" == prefix]
         if not paths:
-            groups = sorted({path.partition("/")[0] for path in self})
+            groups = sorted({path.rpartition("/")[0] for path in self})
             raise KeyError(f"the result has no group {group}; it has: {', '.join(groups)}")
         if prefix == "solution/" and "solution/u" not in paths:
             raise KeyError("the snapshots are so large that only rank 0 has them")

@@ -7,7 +7,7 @@ source "$(dirname "$0")/../../scripts/common.sh"
 build
 # Debian's h5py shares its HDF5 library with heatwave, which PyPI's does not.
 install_packages python3-h5py
-use_python fipy h5netcdf h5py maturin mpi4py mypy netCDF4 numpy pandas pint pytest ruff scikit-fem xarray
+use_python fipy h5netcdf h5py maturin mpi4py mypy netCDF4 numpy pandas pint pytest ruff scikit-fem tifffile xarray
 ruff check --no-cache .
 mypy --cache-dir /dev/null
 

@@ -82,6 +82,28 @@ def test_a_series_follows_its_labels(key, series):
     assert np.array_equal(square(key, series), square(key, np.column_stack([TIMES, VALUES])))
 
 
+@pytest.mark.parametrize(
+    "series",
+    [
+        np.column_stack([TIMES, VALUES]),
+        list(zip(TIMES, VALUES, strict=True)),
+        pd.Series(VALUES, DATES),
+        {"array": pd.Series(VALUES, SPANS), "repeat": True},
+        {"array": VALUES, "interval": 0.125},
+        {"array": list(VALUES), "interval": 0.125},
+        {"array": pd.Series(VALUES), "interval": "step"},
+    ],
+)
+def test_an_input_may_be_an_array(series):
+    inputs = {"heating": "gain*capacity", "gain": 1, "capacity": series, "step": 0.125}
+    case = box([6, 6], inputs=inputs, equation={"source": "heating*x"})
+    result = heatwave.run(case, {"inputs.gain": 2})
+    expected = heatwave.run(box([6, 6], equation={"source": "2*min(1 + 32*t, 8 - 24*t)*x", "sampling": "average"}))
+    assert np.allclose(result["solution/u"], expected["solution/u"], rtol=1e-3)
+    assert result["energy/source"][-1] == pytest.approx(0.6825)
+    assert np.array_equal(heatwave.run(tomllib.loads(result.attrs["case"]))["solution/u"], result["solution/u"])
+
+
 def test_probes_follow_the_names_of_their_columns():
     result = heatwave.run(plate(), {"output.probes": pd.DataFrame({"y": [0.25], "x": [0.5]})})
     assert result["probes/position"].tolist() == [[0.5, 0.25]]
@@ -161,3 +183,18 @@ def test_a_result_of_an_earlier_version_has_its_coordinates_too():
     result = heatwave.load(WALL.parents[2] / "tests/data/format-1.result")
     assert np.array_equal(result.to_xarray().u.x, result["grid/x"])
     assert np.array_equal(result.to_xarray().u.time, result["solution/time"])
+
+
+def test_a_polygon_may_be_an_array_and_its_figure_may_be_zoomed() -> None:
+    axis = {"from": 0, "to": 1, "cells": 10}
+    corners = np.array([[0.1, 0.1], [0.9, 0.2], [0.3, 0.8]])
+    case = {
+        "grid": {"x": axis, "y": axis},
+        "time": {"steady": True},
+        "material": [{"void": {"value": 0}}, {"polygon": corners, "source": 1}],
+    }
+    result = heatwave.run(case)
+    assert result["materials/volume"][0] == pytest.approx(0.27)
+    assert ">0.24<" in heatwave.plot_field(result, zoom={"x": (0.2, 0.3)})._repr_svg_()
+    with pytest.raises(heatwave.InputError, match="no set of ranges"):
+        heatwave.plot_case(case, zoom={"r": (0, 1)})

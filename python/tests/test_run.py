@@ -30,8 +30,10 @@ def test_a_run_has_the_paths_and_the_bits_of_the_command_and_leaves_no_file():
     assert command("run", WALL, "--set", "time.scheme=sdirk2", "-o", "wall.h5").returncode == 0
     with h5py.File("wall.h5") as file:
         # The group `snapshots` only repeats the solution for the XDMF file.
-        groups = [group for group in file if group != "snapshots"]
-        assert sorted(result) == sorted(f"{group}/{name}" for group in groups for name in file[group])
+        paths = []
+        file.visit(paths.append)
+        datasets = [path for path in paths if isinstance(file[path], h5py.Dataset)]
+        assert sorted(result) == sorted(path for path in datasets if not path.startswith("snapshots/"))
         for path in ["solution/u", "probes/u", "convergence/update", "convergence/window"]:
             assert np.array_equal(result[path], file[path])
             assert result[path].dtype.kind == file[path].dtype.kind
