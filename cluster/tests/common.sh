@@ -38,3 +38,8 @@ same_result() {
     h5diff --delta=1e-7 "$1" "$2" /solution/u >/dev/null || fail "the fields of $1 and $2 differ"
     diff <(sed 's|>[^>]*\.h5:|>|' "${1%.h5}.xdmf") <(sed 's|>[^>]*\.h5:|>|' "${2%.h5}.xdmf") || fail "their XDMF differs"
 }
+
+# writers RESULT.h5: the number of ranks that have written a part of it.
+writers() {
+    h5dump -d /profile/bytes_written -y -w 1 "$1" | grep -cE '^ *[1-9][0-9]*,?$'
+}

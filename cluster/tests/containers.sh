@@ -59,6 +59,15 @@ cluster_mpirun -n 3 "${run[@]}"
 same_result "$work/one.h5" "$work/cluster.h5"
 passed "one mpirun across three containers gives the one-process field"
 
+# Each node has a /tmp of its own.
+large=(heatwave run /cases/case.toml --quiet --set grid.x.cells=400 --set grid.y.cells=200 --set 'decomposition.parts=[3,2]' --set output.checkpoint_interval=1e-9)
+cluster_mpirun -n 3 "${large[@]}" -o shared.h5 >/dev/null
+cluster_mpirun -n 3 "${large[@]}" -o /tmp/apart.h5 >/dev/null
+compose exec -T node1 cp /tmp/apart.h5 /tmp/apart.xdmf /work </dev/null
+same_result "$work/shared.h5" "$work/apart.h5"
+[[ $(writers "$work/shared.h5") == 3 && $(writers "$work/apart.h5") == 1 ]] || fail "the wrong ranks wrote"
+passed "all ranks write into a shared folder, and rank 0 alone into one of its own"
+
 cp "$work/cluster.h5" "$work/older.h5"
 cluster_mpirun --timeout 200 -n 3 "${run[@]}" --set output.checkpoint_interval=0.5 &
 job=$!

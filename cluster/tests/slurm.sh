@@ -83,6 +83,13 @@ queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
     script --quiet --return --command "srun --ntasks=2 --mpi=pmix --pty bash -c '$run'" /dev/null </dev/null | grep 'on 2 ranks'
     passed "the tasks of a script under --pty join"
 
+    large=('my case.toml' --quiet --set grid.x.cells=400 --set grid.y.cells=200 --set 'decomposition.parts=[2,2]')
+    srun --mpi=pmix --ntasks=4 "$HEATWAVE" run "${large[@]}" --set output.checkpoint_interval=1e-9 -o parallel.h5 >/dev/null
+    "$HEATWAVE" run "${large[@]}" -o serial.h5 >/dev/null
+    same_result serial.h5 parallel.h5
+    [[ $(writers parallel.h5) == 4 ]] || fail "not every task wrote its part"
+    passed "every task writes its part of the result"
+
     # The fault is rank 1's alone, and SLURM would wait 30 s before it kills the others.
     begun=$SECONDS
     if srun --mpi=pmix --ntasks=3 "$HEATWAVE" run 'my case.toml' --set 'equation.source=if((y>0.5)*(y<0.6)*(t>0.1),ln(-y),0)' 2>fault.out; then
