@@ -77,45 +77,8 @@ choose_case() {
     esac
 }
 
-# dump_fields FILE: all snapshots of the last run, as raw doubles.
-dump_fields() {
-    h5dump -d /solution/u -b NATIVE -o "$1" "$RESULT" >/dev/null
-}
-
-# Prints the largest difference between the last run's fields and those at the tight tolerance, whose peak is 1.
-own_error() {
-    dump_fields "$FOLDER/last.field"
-    python3 -c 'import sys, numpy; print(f"{abs(numpy.fromfile(sys.argv[1]) - numpy.fromfile(sys.argv[2])).max():.1e}")' \
-        "$FOLDER/last.field" "$field"
-}
-
-# prepare_peer CASE: writes our field at a tight tolerance, and the peer's fastest setting that matches it.
-prepare_peer() {
-    local setting
-    echo "Searching for the peer's setting on $1" >&2
-    wall_seconds 2 "${arguments[@]}" --set solver.tolerance=1e-10 >/dev/null
-    dump_fields "$field"
-    if ((steps == 1)); then setting=$(search_steady); else setting=$(search_transient); fi
-    [[ -n $setting ]] || { echo "error: no preconditioner comes within 1e-7 of heatwave's field on $1" >&2 && return 1; }
-    echo "$setting" >"$FOLDER/$1.setting"
-}
-
-echo "| case | heatwave, s | MB per rank | its error | hypre's CG, s | its preconditioner, tolerance, iterations | its error | ratio |"
-echo "|---|---|---|---|---|---|---|---|"
+print_heading
 for name in "$@"; do
     choose_case "$name"
-    [[ -s $FOLDER/$name.setting ]] || prepare_peer "$name"
-    read -r kind tolerance <"$FOLDER/$name.setting"
-    ours=()
-    theirs=()
-    for ((round = 0; round < ROUNDS; round++)); do
-        ours+=("$(wall_seconds 2 "${arguments[@]}")")
-        read -r set_up solves error iterations _ < <(run_peer "$kind" "$tolerance")
-        holds "$error <= 1e-7" || { echo "error: the peer is off by $error on $name; remove $FOLDER/$name.setting" >&2 && exit 1; }
-        theirs+=("$(calculate "$set_up + $solves")")
-    done
-    own=$(median "${ours[@]}")
-    peer=$(median "${theirs[@]}")
-    printf "| \`%s\` | %s | %s | %s | %.2f | %s, %.0e, %s | %.1e | %s |\n" "$name" "$own" "$(peak_megabytes)" "$(own_error)" \
-        "$peer" "${PRECONDITIONERS[kind]}" "$tolerance" "$iterations" "$error" "$(ratio "$peer" "$own")"
+    compare_with_peer "$name"
 done

@@ -1,6 +1,6 @@
 /* Solves a body with one conductivity per cell by hypre's CG, as a peer of the benchmark. voxels.h describes the body.
  *
- * Usage: rough CONDUCTIVITY AXIS FIELD STEP STEPS PRECONDITIONER TOLERANCE LIMIT
+ * Usage: rough CONDUCTIVITY AXIS FIELD STEP STEPS PRECONDITIONER TOLERANCE LIMIT UNKNOWNS
  *   CONDUCTIVITY    a .npy file
  *   AXIS            0, 1 or 2: the axis across which the body is held at 1 and 0
  *   FIELD           raw doubles that end with the final field, for the error
@@ -8,6 +8,7 @@
  *   PRECONDITIONER  0: PFMG, non-Galerkin   1: PFMG, Galerkin   2: BoomerAMG   3: the same, coarsening aggressively
  *   TOLERANCE       on the relative residual of a solve; 0 finds the loosest one that gives a steady state to 1e-7
  *   LIMIT           the seconds after which the set-up, or the search for a tolerance, is given up
+ *   UNKNOWNS        "nodes" or "cells"
  *
  * Only the set-up and the solves are timed; assembly and extrapolation are free. Prints the seconds of each of the two,
  * the error, the iterations and the tolerance. The peak of the field is 1, so the error is relative too.
@@ -139,8 +140,8 @@ static void set_alarm(double seconds) {
 }
 
 int main(int argc, char **argv) {
-    if (argc != 9) {
-        fprintf(stderr, "usage: %s CONDUCTIVITY AXIS FIELD STEP STEPS PRECONDITIONER TOLERANCE LIMIT\n", argv[0]);
+    if (argc != 10) {
+        fprintf(stderr, "usage: %s CONDUCTIVITY AXIS FIELD STEP STEPS PRECONDITIONER TOLERANCE LIMIT UNKNOWNS\n", argv[0]);
         return 2;
     }
     MPI_Init(&argc, &argv);
@@ -148,10 +149,10 @@ int main(int argc, char **argv) {
     int steps = atoi(argv[5]);
     double tolerance = atof(argv[7]);
     double limit = atof(argv[8]);
-    Voxels voxels = read_voxels(argv[1], atoi(argv[2]));
+    Voxels voxels = read_voxels(argv[1], atoi(argv[2]), !strcmp(argv[9], "cells"));
     discrete = assemble(&voxels, atof(argv[4]));
     expected = read_own_field(argv[3], &voxels, &discrete.rows);
-    field = malloc(discrete.rows.size * sizeof *field);
+    field = calloc(discrete.rows.size, sizeof *field);
     for (int k = 0; k <= HIGHEST_ORDER; k++) differences[k] = calloc(discrete.rows.size, sizeof *field);
     cg = new_cg(&discrete.rows, atoi(argv[6]), tolerance, MOST_ITERATIONS);
     tune();

@@ -1,6 +1,6 @@
 # shellcheck shell=bash
-# Sourced by benches/rough.sh: builds the driver of hypre's CG, and finds its fastest setting for a case.
-# The functions work on the case that the variables conductivity, axis, field, step and steps describe.
+# Sourced by benches/rough.sh and benches/electrode.sh: builds the driver of hypre's CG, and finds its fastest setting for a case.
+# The functions work on the case that the variables conductivity, axis, field, step, steps and unknowns describe.
 # shellcheck disable=SC2154
 
 PRECONDITIONERS=("PFMG" "PFMG, Galerkin" "BoomerAMG" "BoomerAMG, aggressive")
@@ -22,7 +22,7 @@ mpicc -O2 -I/usr/include/hypre benches/peers/rough.c -lHYPRE -lm -o "$PEER"
 run_peer() {
     local status=0 killed_by_alarm=142
     OMP_NUM_THREADS=1 OMPI_MCA_odls_base_sigkill_timeout=0 local_mpirun -n 2 "$PEER" "$conductivity" "$axis" "$field" \
-        "$step" "${4:-$steps}" "$1" "$2" "${3:-$LONGEST}" </dev/null 2>"$PEER.log" || status=$?
+        "$step" "${4:-$steps}" "$1" "$2" "${3:-$LONGEST}" "${unknowns:-nodes}" </dev/null 2>"$PEER.log" || status=$?
     ((status == 0 || status == killed_by_alarm)) || { cat "$PEER.log" >&2 && return "$status"; }
 }
 
@@ -85,4 +85,51 @@ search_transient() {
             return
         fi
     done
+}
+
+# dump_fields FILE: all snapshots of the last run, as raw doubles.
+dump_fields() {
+    h5dump -d /solution/u -b NATIVE -o "$1" "$RESULT" >/dev/null
+}
+
+# Prints the largest difference between the last run's fields and those at the tight tolerance, whose peak is 1.
+own_error() {
+    dump_fields "$FOLDER/last.field"
+    python3 -c 'import sys, numpy; print(f"{numpy.nanmax(abs(numpy.fromfile(sys.argv[1]) - numpy.fromfile(sys.argv[2]))):.1e}")' \
+        "$FOLDER/last.field" "$field"
+}
+
+# prepare_peer CASE: writes our field at a tight tolerance, and the peer's fastest setting that matches it.
+prepare_peer() {
+    local setting
+    echo "Searching for the peer's setting on $1" >&2
+    wall_seconds 2 "${arguments[@]}" --set solver.tolerance=1e-10 >/dev/null
+    dump_fields "$field"
+    if ((steps == 1)); then setting=$(search_steady); else setting=$(search_transient); fi
+    [[ -n $setting ]] || { echo "error: no preconditioner comes within 1e-7 of heatwave's field on $1" >&2 && return 1; }
+    echo "$setting" >"$FOLDER/$1.setting"
+}
+
+print_heading() {
+    echo "| case | heatwave, s | MB per rank | its error | hypre's CG, s | its preconditioner, tolerance, iterations | its error | ratio |"
+    echo "|---|---|---|---|---|---|---|---|"
+}
+
+# compare_with_peer CASE: times heatwave with the variable arguments and the peer in turns, and prints a row of the table.
+compare_with_peer() {
+    local name=$1 kind tolerance ours theirs round set_up solves error iterations own peer
+    [[ -s $FOLDER/$name.setting ]] || prepare_peer "$name"
+    read -r kind tolerance <"$FOLDER/$name.setting"
+    ours=()
+    theirs=()
+    for ((round = 0; round < ROUNDS; round++)); do
+        ours+=("$(wall_seconds 2 "${arguments[@]}")")
+        read -r set_up solves error iterations _ < <(run_peer "$kind" "$tolerance")
+        holds "$error <= 1e-7" || { echo "error: the peer is off by $error on $name; remove $FOLDER/$name.setting" >&2 && exit 1; }
+        theirs+=("$(calculate "$set_up + $solves")")
+    done
+    own=$(median "${ours[@]}")
+    peer=$(median "${theirs[@]}")
+    printf "| \`%s\` | %s | %s | %s | %.2f | %s, %.0e, %s | %.1e | %s |\n" "$name" "$own" "$(peak_megabytes)" "$(own_error)" \
+        "$peer" "${PRECONDITIONERS[kind]}" "$tolerance" "$iterations" "$error" "$(ratio "$peer" "$own")"
 }
