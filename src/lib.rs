@@ -24,44 +24,22 @@
 
 #![deny(unsafe_code, missing_docs)]
 
-mod activity;
-mod cgroup;
-mod cli;
-mod clock;
-mod comm;
+mod analysis;
 mod discretisation;
-mod distributed;
 mod error;
-mod external;
-mod formula;
-mod geometry;
-mod grid;
-mod interface;
+mod frontend;
 mod io;
-mod iteration;
-mod library;
-mod linalg;
-mod machine;
-mod memory;
-mod methods;
-mod multigrid;
-mod numeric;
-mod plot;
+mod numerics;
 mod problem;
-#[cfg(feature = "python")]
-mod python;
-mod record;
 mod simulation;
-mod stop;
-mod study;
-mod subdomain;
-mod theory;
+mod solver;
+mod system;
 mod tuning;
 
-pub use cli::run_command_line;
-pub use external::{ExternalPart, PartError, Solves};
+pub use frontend::cli::run_command_line;
+pub use frontend::library::{Case, Error, ErrorKind, Run, Solution};
 pub use io::case_file::Value;
-pub use library::{Case, Error, ErrorKind, Run, Solution};
+pub use solver::external::{ExternalPart, PartError, Solves};
 #[cfg(feature = "kernel-benchmarks")]
 #[doc(hidden)]
-pub use subdomain::benchmarks::for_each_kernel;
+pub use solver::subdomain::benchmarks::for_each_kernel;

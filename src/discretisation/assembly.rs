@@ -1,10 +1,10 @@
 //! From cell values to node and edge values, cell by cell, so that boxes add up to the whole grid.
 
 use crate::error::Result;
-use crate::grid::{Block, Grid, Site};
-use crate::numeric::{add_scaled, multiply, vectorised};
+use crate::numerics::grid::{Block, Grid, Site};
+use crate::numerics::numeric::{add_scaled, multiply, vectorised};
 use crate::problem::{Exposed, Problem, Property, Sampler};
-use crate::stop;
+use crate::system::stop;
 
 /// The conductance between the copies of a doubled line that has no contact, relative to that of the next cell. Such a
 /// *tie* adds a resistance that is smaller by this factor, and leaves the factorisations ten digits.

@@ -4,8 +4,8 @@ use super::assembly::lump;
 use super::measured::MeasuredCensus;
 use super::nonlinear::Enthalpy;
 use crate::error::Result;
-use crate::grid::{Block, Grid, Site};
-use crate::numeric::{dot, sum};
+use crate::numerics::grid::{Block, Grid, Site};
+use crate::numerics::numeric::{dot, sum};
 use crate::problem::sampling::Region;
 use crate::problem::{Problem, Sampler};
 

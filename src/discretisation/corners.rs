@@ -3,9 +3,9 @@
 
 use super::assembly::CellValues;
 use crate::error::Result;
-use crate::formula::Formula;
-use crate::grid::{Block, Index, Site};
-use crate::numeric::vectorised;
+use crate::numerics::formula::Formula;
+use crate::numerics::grid::{Block, Index, Site};
+use crate::numerics::numeric::vectorised;
 use crate::problem::Problem;
 use crate::problem::measured::slabs;
 use crate::problem::sampling::Region;

@@ -6,7 +6,7 @@
 
 use super::operator::{MatrixRow, Operator};
 use super::pinned::Pinned;
-use crate::numeric::place_in;
+use crate::numerics::numeric::place_in;
 
 #[derive(Default)]
 pub struct Elimination {
@@ -28,7 +28,8 @@ impl Elimination {
             .map(|&node| operator.row(node))
             .collect();
         // Any mass will do for an inactive row, and the mean does not widen the range of the entries.
-        let mean = crate::numeric::sum(&operator.mass_over_step) / operator.nodes.len() as f64;
+        let mean =
+            crate::numerics::numeric::sum(&operator.mass_over_step) / operator.nodes.len() as f64;
         inactive
             .iter()
             .for_each(|&node| operator.mass_over_step[node] = if mean > 0.0 { mean } else { 1.0 });

@@ -3,8 +3,8 @@
 use super::load::Load;
 use super::measured::{FacetLoads, FacetSet};
 use crate::error::Result;
-use crate::grid::{Block, Grid, Side, Sides, Site, TimeGrid};
-use crate::numeric::{add_scaled, max_abs, multiply};
+use crate::numerics::grid::{Block, Grid, Side, Sides, Site, TimeGrid};
+use crate::numerics::numeric::{add_scaled, max_abs, multiply};
 use crate::problem::measured::{Behind, Measures};
 use crate::problem::{Condition, Patch, Sampler};
 

@@ -6,8 +6,8 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use crate::error::Result;
-use crate::grid::{Block, Grid, TimeGrid};
-use crate::numeric::{add_scaled, max_abs, show};
+use crate::numerics::grid::{Block, Grid, TimeGrid};
+use crate::numerics::numeric::{add_scaled, max_abs, show};
 use crate::problem::sampling::Averaging;
 use crate::problem::{Quantity, Sampler};
 

@@ -3,9 +3,9 @@
 //! `K u` is always formed from differences of `u`. An assembled diagonal would round the mass away
 //! where conductances are large, and a constant would no longer be steady.
 
-use crate::grid::Block;
-use crate::numeric::{DENORMAL_GUARD, add_scaled, max_abs, vectorised};
-use crate::stop;
+use crate::numerics::grid::Block;
+use crate::numerics::numeric::{DENORMAL_GUARD, add_scaled, max_abs, vectorised};
+use crate::system::stop;
 
 /// The number of nodes that are worked on at once, while they stay in cache.
 const PIECE: usize = 512;

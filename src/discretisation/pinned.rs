@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use crate::error::Result;
-use crate::grid::{Block, Grid, Index, Site};
-use crate::numeric::place_in;
+use crate::numerics::grid::{Block, Grid, Index, Site};
+use crate::numerics::numeric::place_in;
 use crate::problem::{Condition, Patch, Problem, Quantity, Sampler};
 
 /// A part of the heat that a node takes, which counts towards one reading.

@@ -2,7 +2,7 @@
 
 use super::measured::probe_weights;
 use crate::error::Result;
-use crate::grid::{Block, Grid, Index, Site};
+use crate::numerics::grid::{Block, Grid, Index, Site};
 use crate::problem::{Case, Problem};
 
 pub struct Probe {

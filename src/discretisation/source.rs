@@ -6,9 +6,9 @@ use super::assembly::add_part;
 use super::load::check_mean;
 use super::support::{MovingLoad, Support};
 use crate::error::Result;
-use crate::formula::Formula;
-use crate::grid::{Block, Grid, TimeGrid};
-use crate::numeric::{add_scaled, max_abs, sum};
+use crate::numerics::formula::Formula;
+use crate::numerics::grid::{Block, Grid, TimeGrid};
+use crate::numerics::numeric::{add_scaled, max_abs, sum};
 use crate::problem::measured::Measures;
 use crate::problem::{Property, Quantity, Sampler};
 

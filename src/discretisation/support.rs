@@ -6,7 +6,7 @@ use super::assembly::lump;
 use super::load::Load;
 use super::measured::{CellMeans, LayerVolumes};
 use crate::error::Result;
-use crate::grid::{Block, Grid, Site, TimeGrid};
+use crate::numerics::grid::{Block, Grid, Site, TimeGrid};
 use crate::problem::measured::Measures;
 use crate::problem::sampling::Averaging;
 use crate::problem::{Exposed, Property, Quantity, Sampler};

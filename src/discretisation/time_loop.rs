@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::model::Model;
-use crate::activity::Activity;
 use crate::error::Result;
-use crate::stop;
+use crate::system::activity::Activity;
+use crate::system::stop;
 
 /// A loop that may roll back copies its field at most this often, and so loses this much besides the step under way.
 const BETWEEN_COPIES: Duration = Duration::from_millis(250);

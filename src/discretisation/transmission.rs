@@ -7,8 +7,8 @@
 use super::assembly::{CellValues, add_part, links, lump, take_part};
 use super::operator::Operator;
 use crate::error::Result;
-use crate::grid::{Block, Side};
-use crate::numeric::{add_scaled, scale};
+use crate::numerics::grid::{Block, Side};
+use crate::numerics::numeric::{add_scaled, scale};
 use crate::problem::{Condition, Problem, Property};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -10,9 +10,9 @@ use super::dimensions::{BLANKING, SNAPSHOTS};
 use super::parallel::{FlatArray, SharedFile, create_contiguous};
 use super::snapshots::stored_block;
 use super::xdmf;
-use crate::grid::{Block, Site};
+use crate::numerics::grid::{Block, Site};
 use crate::problem::Case;
-use crate::stop;
+use crate::system::stop;
 
 /// In an array that it knows as `vtkGhostType`, VTK hides the points and the cells that have these values.
 const HIDDEN_POINT: u8 = 2;

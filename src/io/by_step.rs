@@ -4,7 +4,7 @@ use hdf5::Group;
 
 use super::datasets::{text, write_array, write_list};
 use crate::problem::Case;
-use crate::record::PartHistory;
+use crate::solver::record::PartHistory;
 
 /// Adds a group `by_step` to `/materials` and to `/surfaces`, if the run has read its steps. Each repeats the times and
 /// the names, so that it can be opened on its own. Its times need a name of their own, since xarray lets a group

@@ -6,7 +6,7 @@ use hdf5::types::{TypeDescriptor, VarLenUnicode};
 use hdf5::{Container, Group, Location};
 
 use super::dimensions::{self, SNAPSHOTS};
-use crate::comm::World;
+use crate::system::comm::World;
 
 #[derive(Clone, Debug)]
 pub struct Array {
@@ -39,8 +39,8 @@ impl Array {
 
     fn read(container: &Container) -> hdf5::Result<Self> {
         let bytes = 8.0 * container.size() as f64;
-        if bytes > 1e6 && bytes > crate::memory::limit(1) {
-            let needed = crate::numeric::show_bytes(bytes);
+        if bytes > 1e6 && bytes > crate::system::memory::limit(1) {
+            let needed = crate::numerics::numeric::show_bytes(bytes);
             return Err(format!(
                 "an array of {needed} does not fit in memory, and h5py can read it in parts"
             )

@@ -4,9 +4,9 @@ use hdf5::{Dataset, Group};
 use ndarray::Array2;
 
 use super::datasets::{text, write_attribute, write_list};
-use crate::comm::World;
 use crate::problem::Case;
-use crate::record::{History, PeriodicSearch};
+use crate::solver::record::{History, PeriodicSearch};
+use crate::system::comm::World;
 
 pub const GROUP: &str = "convergence";
 /// Rank 0 holds about this many of the subdomains' updates at a time.
@@ -32,7 +32,7 @@ pub fn write_rows(group: &Group, case: &Case, history: &History) -> hdf5::Result
         if case.problem.grid.dimension > 1 {
             write_list(group, "error_l2", rows().map(|row| row.error_l2))?;
         }
-        for curve in crate::theory::curves(case, history) {
+        for curve in crate::solver::theory::curves(case, history) {
             write_list(group, curve.name, curve.values.into_iter())?;
             let dataset = group.dataset(curve.name)?;
             write_attribute(&dataset, "compare_with", text(curve.compare_with))?;

@@ -7,9 +7,9 @@ use bytemuck::Pod;
 use hdf5::{Dataset, Group};
 
 use super::parallel::{FlatArray, SharedFile, create_contiguous};
-use crate::grid::{Block, Index};
+use crate::numerics::grid::{Block, Index};
 use crate::problem::Case;
-use crate::stop;
+use crate::system::stop;
 
 /// The corners of a cell in XDMF's order; a line and a quadrilateral take the first two and four.
 const CORNERS: [Index; 8] = [

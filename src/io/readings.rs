@@ -6,7 +6,7 @@ use hdf5::Group;
 
 use super::datasets::{text, write_array, write_list};
 use crate::problem::Case;
-use crate::record::{Effective, Outcome};
+use crate::solver::record::{Effective, Outcome};
 
 /// The snapshots and steps that the result keeps. These are all that the run has reached, or for a steady state only
 /// the last, which is given the time 0.

@@ -13,11 +13,11 @@ use super::readings::{Rows, write_balance, write_effective, write_readings};
 use super::snapshots::{Snapshots, field_names, layers, stored_block};
 use super::staged::{Destination, write_failure};
 use super::{blanking, dimensions, history, mesh, xdmf};
-use crate::comm::World;
 use crate::error::{Error, Result};
-use crate::grid::{AXIS_NAMES, Site};
+use crate::numerics::grid::{AXIS_NAMES, Site};
 use crate::problem::Case;
-use crate::record::{History, Outcome, Profile, Snapshot};
+use crate::solver::record::{History, Outcome, Profile, Snapshot};
+use crate::system::comm::World;
 
 pub const FORMAT_VERSION: i64 = 1;
 

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use std::io;
 
 use super::parallel::{Blocks, FlatArray, SharedFile, checksum};
-use crate::comm::World;
-use crate::grid::{Block, Tiling};
+use crate::numerics::grid::{Block, Tiling};
 use crate::problem::Case;
-use crate::record::Snapshot;
+use crate::solver::record::Snapshot;
+use crate::system::comm::World;
 
 /// Returns the names of the datasets under `/solution` that hold fields.
 pub fn field_names(case: &Case) -> &'static [&'static str] {

@@ -3,7 +3,7 @@
 use toml::{Table, Value};
 
 use crate::error::{Error, Result, suggest};
-use crate::numeric::{show, show_digits};
+use crate::numerics::numeric::{show, show_digits};
 
 const HOUR: f64 = 3600.0;
 const DAY: f64 = 24.0 * HOUR;

@@ -11,7 +11,7 @@ use super::dimensions::{BLANKING, SNAPSHOTS};
 use super::markup::escape;
 use super::snapshots::{field_names, stored_block};
 use super::{blanking, mesh};
-use crate::grid::{AXIS_NAMES, Site};
+use crate::numerics::grid::{AXIS_NAMES, Site};
 use crate::problem::Case;
 
 const REALS: &str = r#"NumberType="Float" Precision="8""#;

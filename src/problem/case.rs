@@ -11,7 +11,7 @@ use super::settings::{Acceleration, Method, ReadingTimes, Settings};
 use super::steady::{SolvedField, SteadyStart};
 use super::validation;
 use crate::error::{Origin, Result};
-use crate::grid::{Block, Decomposition, TimeGrid};
+use crate::numerics::grid::{Block, Decomposition, TimeGrid};
 
 /// The plan of what a run stores and reads: snapshots, probes and checkpoints.
 #[derive(Clone)]

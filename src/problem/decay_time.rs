@@ -9,8 +9,8 @@ use super::measured::{Hold, Inventory, Measured};
 use super::sampling::{Region, Survey};
 use super::settings::Sampling;
 use crate::error::{Error, Result};
-use crate::formula::Formula;
-use crate::grid::{Block, BlockList, Side};
+use crate::numerics::formula::Formula;
+use crate::numerics::grid::{Block, BlockList, Side};
 
 /// If nothing holds a body at its typical temperature, other temperatures are tried at this many distances from that
 /// one. Each distance is four times the last.
@@ -141,7 +141,7 @@ impl Problem {
             contact.resistance / grid.area(contact.cells, Side::lower(contact.axis))
         });
         let volume: f64 = blocks.iter().map(|&cells| grid.volume(cells)).sum();
-        Ok(volume * (crate::numeric::max_abs(&distances) + contacts.sum::<f64>()))
+        Ok(volume * (crate::numerics::numeric::max_abs(&distances) + contacts.sum::<f64>()))
     }
 
     /// Returns the faces and the sources that tie the field to a value: the region of each, its group of faces if it is

@@ -8,7 +8,7 @@ use super::sampler::Sampler;
 use super::settings::Sampling;
 use super::stepping::Stepping;
 use crate::error::{Origin, Result};
-use crate::grid::{Block, Grid, Index, Sides, Site, TimeGrid};
+use crate::numerics::grid::{Block, Grid, Index, Sides, Site, TimeGrid};
 
 /// Each subdomain's steps per *common step*: the shortest time that holds whole steps of all.
 #[derive(Clone)]

@@ -5,8 +5,8 @@ use super::equation::Problem;
 use super::quantity::Quantity;
 use super::sampling::{Averaging, Region};
 use crate::error::Result;
-use crate::formula::centre;
-use crate::numeric::show;
+use crate::numerics::formula::centre;
+use crate::numerics::numeric::show;
 
 impl Problem {
     /// Refuses a run in which so much heat passes through that round-off would move the mean by more than is promised.

@@ -10,9 +10,9 @@ use super::quantity::Quantity;
 use super::remarks::grouped;
 use super::sampling::{Averaging, Region};
 use super::settings::Sampling;
-use crate::activity::Activity;
-use crate::formula::{Formula, TIME, centre};
-use crate::grid::{Decomposition, Grid, TimeGrid};
+use crate::numerics::formula::{Formula, TIME, centre};
+use crate::numerics::grid::{Decomposition, Grid, TimeGrid};
+use crate::system::activity::Activity;
 
 /// The share of its total that a datum's point values may miss.
 const ALLOWED_MISS: f64 = 0.01;

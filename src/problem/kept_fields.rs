@@ -4,7 +4,7 @@
 use super::case::Case;
 use super::materials::Property;
 use super::quantity::StoredField;
-use crate::grid::Block;
+use crate::numerics::grid::Block;
 
 /// The most layers of cells around its subdomain that an assembly samples.
 const HALO: usize = 2;

@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::equation::Problem;
 use super::materials::Property;
 use super::sampler::Sampler;
-use crate::comm::World;
 use crate::error::Result;
-use crate::grid::{Axis, Block, Site};
+use crate::numerics::grid::{Axis, Block, Site};
+use crate::system::comm::World;
 
 /// The most cells whose conductivity is sampled at once.
 const SLAB: usize = 1 << 20;

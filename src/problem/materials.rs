@@ -3,7 +3,7 @@
 use super::body::Layout;
 use super::quantity::{Quantity, Range};
 use crate::error::Error;
-use crate::grid::{Block, BlockList, Grid, Located};
+use crate::numerics::grid::{Block, BlockList, Grid, Located};
 
 /// The most layers that may overlap in a cell, on average, while each gets one mask. Beyond that, `Property::exposed`
 /// splits the layers into disjoint pieces, since their masks would outgrow the box.

@@ -7,9 +7,9 @@ use super::nonlinear::Law;
 use super::remarks::{Owner, named};
 use super::sampling::Averaging;
 use crate::error::{Origin, Result};
-use crate::formula::{Formula, TIME, VALUE};
-use crate::grid::{AXIS_NAMES, Block, Grid};
-use crate::numeric::show;
+use crate::numerics::formula::{Formula, TIME, VALUE};
+use crate::numerics::grid::{AXIS_NAMES, Block, Grid};
+use crate::numerics::numeric::show;
 
 /// The range of values that make physical sense for a quantity.
 #[derive(Clone, Copy, Debug, PartialEq)]

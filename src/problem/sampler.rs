@@ -2,10 +2,10 @@
 
 use super::quantity::{Data, Quantity};
 use crate::error::Result;
-use crate::formula::Bound;
-use crate::grid::{Block, Grid, Site};
-use crate::numeric::show;
-use crate::stop;
+use crate::numerics::formula::Bound;
+use crate::numerics::grid::{Block, Grid, Site};
+use crate::numerics::numeric::show;
+use crate::system::stop;
 
 pub struct Sampler<'a> {
     quantity: Quantity,
@@ -58,7 +58,7 @@ impl<'a> Sampler<'a> {
             self.zero_unused_or_refuse(&mut values, t)?;
         }
         if let Some(weights) = &self.weights {
-            crate::numeric::multiply(&mut values, weights);
+            crate::numerics::numeric::multiply(&mut values, weights);
         }
         Ok(values)
     }

@@ -12,11 +12,11 @@ use super::materials::{Materials, Property};
 use super::nonlinear::{Approach, Temperatures};
 use super::quantity::{Data, Quantity, StoredField};
 use super::stepping::Stepping;
-use crate::activity::Activity;
-use crate::comm::World;
 use crate::error::{Origin, Result};
-use crate::formula::TIME;
-use crate::grid::{Block, Grid, Scheme, TimeGrid};
+use crate::numerics::formula::TIME;
+use crate::numerics::grid::{Block, Grid, Scheme, TimeGrid};
+use crate::system::activity::Activity;
+use crate::system::comm::World;
 
 /// The length of a step, in decay times.
 const STEP: f64 = 100.0;

@@ -7,7 +7,7 @@ use super::materials::Materials;
 use super::quantity::Data;
 use super::steady::SolvedField;
 use crate::error::Result;
-use crate::grid::TimeGrid;
+use crate::numerics::grid::TimeGrid;
 
 /// The number of steps in `Problem::time` if the real steps are not equal. These stand for short steps wherever a
 /// choice must hold for the whole run, such as that of the cuts, and of the data that are averaged.

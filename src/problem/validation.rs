@@ -4,8 +4,8 @@ use super::body::{External, Patch};
 use super::equation::Problem;
 use super::settings::{Coarse, Local, Method, Settings, Transmission};
 use crate::error::{Origin, Result};
-use crate::grid::Decomposition;
-use crate::numeric::counted;
+use crate::numerics::grid::Decomposition;
+use crate::numerics::numeric::counted;
 
 pub const MAX_SUBDOMAINS: usize = 1 << 20;
 

@@ -1,13 +1,13 @@
 //! Pseudo-transient continuation, for a nonlinear steady state that a method's long steps might miss or have missed.
 
 use super::driver::{Finished, Simulation};
-use crate::clock::Phase;
 use crate::error::{Error, Result};
-use crate::iteration::Reference;
-use crate::methods::{Subdomains, WholeBody};
 use crate::problem::{Acceleration, Case};
-use crate::record::{Progress, Row, StopReason};
-use crate::stop;
+use crate::solver::iteration::Reference;
+use crate::solver::methods::{Subdomains, WholeBody};
+use crate::solver::record::{Progress, Row, StopReason};
+use crate::system::clock::Phase;
+use crate::system::stop;
 
 /// Returns whether the continuation may rescue a nonlinear steady run that has ended for this reason. It does not step
 /// in after the iteration limit, nor where the unaccelerated iteration that a case asks for diverges or stalls.

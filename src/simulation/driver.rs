@@ -6,27 +6,27 @@ use std::time::Instant;
 
 use super::extremes::reads_steps;
 use super::footprint::{Footprint, ensure_fit, overhead};
-use crate::clock::{Clock, Phase};
-use crate::comm::World;
 use crate::discretisation::read_probes;
-use crate::distributed::{PartRecorders, RankSubdomains, Run, SubdomainState};
 use crate::error::{Error, Result};
-use crate::external::Joined;
 use crate::io::Restored;
-use crate::iteration::interface::{TraceSolver, check_guess};
-use crate::iteration::{FieldSolver, Monitor, Reference, State, solve_windows};
-use crate::methods::{
+use crate::numerics::numeric::max_abs;
+use crate::problem::remarks::grouped;
+use crate::problem::{Case, Method, Quantity};
+use crate::solver::distributed::{PartRecorders, RankSubdomains, Run, SubdomainState};
+use crate::solver::external::Joined;
+use crate::solver::iteration::interface::{TraceSolver, check_guess};
+use crate::solver::iteration::{FieldSolver, Monitor, Reference, State, solve_windows};
+use crate::solver::methods::{
     Levels, Subdomains, WindowMethod, choose_default, inexact_memory, inexact_solver,
     multigrid_replaces, start_multigrid,
 };
-use crate::numeric::max_abs;
-use crate::problem::remarks::grouped;
-use crate::problem::{Case, Method, Quantity};
-use crate::record::{
+use crate::solver::record::{
     Outcome, PartHistory, Profile, Progress, Schedule, Sink, StopReason, Timeline,
 };
-use crate::stop;
-use crate::subdomain::{GridBox, SolverKind};
+use crate::solver::subdomain::{GridBox, SolverKind};
+use crate::system::clock::{Clock, Phase};
+use crate::system::comm::World;
+use crate::system::stop;
 use crate::tuning::inexact::solves_inexactly;
 
 /// This rank's subdomains for the interface iteration, and their local solvers.

@@ -1,12 +1,12 @@
 //! The extremes over the whole run: whether they are sought at every step, and what the summary says of them.
 
 use super::summary::Lines;
-use crate::distributed::Run;
 use crate::io::TimeUnit;
-use crate::numeric::{show, show_digits};
+use crate::numerics::numeric::{show, show_digits};
 use crate::problem::Case;
-use crate::record::Outcome;
-use crate::subdomain::SolverKind;
+use crate::solver::distributed::Run;
+use crate::solver::record::Outcome;
+use crate::solver::subdomain::SolverKind;
 use crate::tuning;
 
 /// Collective: says whether the `run` reads every step, given the local solver of each of this rank's subdomains.

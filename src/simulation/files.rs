@@ -6,16 +6,16 @@ use std::path::{Path, PathBuf};
 
 use super::resume::Start;
 use super::steady_start;
-use crate::activity::Activity;
-use crate::clock::Clock;
-use crate::comm::{World, before_abort};
 use crate::error::{Error, Result};
-use crate::external::{Joined, Parts};
 use crate::io::case_file::Identity;
 use crate::io::contents::Contents;
 use crate::io::{Checkpoint, Destination, Restored, ResultFile, Saved, name_warning};
 use crate::problem::Case;
-use crate::record::{Bookmark, History, Outcome, Row, Sink, Snapshot, StopReason, Tally};
+use crate::solver::external::{Joined, Parts};
+use crate::solver::record::{Bookmark, History, Outcome, Row, Sink, Snapshot, StopReason, Tally};
+use crate::system::activity::Activity;
+use crate::system::clock::Clock;
+use crate::system::comm::{World, before_abort};
 
 /// Shows a run's progress on rank 0.
 pub trait Observer: Clone + Send + 'static {
@@ -99,7 +99,7 @@ pub fn run<O: Observer>(
         .warnings
         .iter()
         .cloned()
-        .chain(crate::theory::divergence_warning(case))
+        .chain(crate::solver::theory::divergence_warning(case))
     {
         tracing::warn!("{warning}");
     }

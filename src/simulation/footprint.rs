@@ -1,10 +1,10 @@
 //! Estimates a rank's memory, and refuses what cannot fit before it is allocated.
 
 use crate::error::{Error, Result};
-use crate::methods::{coarse_memory_at_most, interface_entries, interface_memory};
-use crate::numeric::show_bytes;
+use crate::numerics::numeric::show_bytes;
 use crate::problem::{Case, Method, ReadingTimes};
-use crate::subdomain::least_memory;
+use crate::solver::methods::{coarse_memory_at_most, interface_entries, interface_memory};
+use crate::solver::subdomain::least_memory;
 use crate::tuning::periodic::NODE_BYTES;
 
 /// The memory of the program itself, with MPI and HDF5.
@@ -124,10 +124,10 @@ fn result_in_memory(case: &Case) -> f64 {
 /// Refuses the case if it does not fit in memory when `sharers` ranks on this machine need about `bytes` each.
 pub fn ensure_fit(case: &Case, bytes: f64, sharers: usize) -> Result<()> {
     let kept = result_in_memory(case);
-    if bytes <= crate::memory::limit_beside(kept, sharers) {
+    if bytes <= crate::system::memory::limit_beside(kept, sharers) {
         return Ok(());
     }
-    let limit = crate::memory::limit(sharers);
+    let limit = crate::system::memory::limit(sharers);
     if bytes <= limit {
         return Err(Error::input(
             format!(
@@ -135,7 +135,7 @@ pub fn ensure_fit(case: &Case, bytes: f64, sharers: usize) -> Result<()> {
                 case.provenance.name,
                 show_bytes(kept),
                 show_bytes(bytes),
-                show_bytes(crate::memory::limit(1))
+                show_bytes(crate::system::memory::limit(1))
             ),
             "lower output.snapshots, or use the command, which keeps none in memory",
         ));

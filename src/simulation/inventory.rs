@@ -3,13 +3,13 @@
 //! It sums the volumes and the areas, and finds the loose pieces. A connected piece is held if something ties its
 //! temperature to a value. Otherwise it is loose, and has no unique steady state.
 
-use crate::activity::Activity;
-use crate::comm::World;
 use crate::error::Result;
-use crate::grid::{Block, Decomposition, Field, Tiling};
-use crate::interface::Placement;
+use crate::numerics::grid::{Block, Decomposition, Field, Tiling};
 use crate::problem::measured::{InventorySum, Measured, Measures, Pieces};
 use crate::problem::{Case, Method};
+use crate::solver::interface::Placement;
+use crate::system::activity::Activity;
+use crate::system::comm::World;
 
 /// A subdomain needs to know which nodes are loose within this many cells of it.
 const REACH: usize = 2;

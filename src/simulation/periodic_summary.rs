@@ -1,8 +1,8 @@
 //! What the summary says of the search for a periodic state.
 
 use super::summary::Lines;
-use crate::numeric::counted;
-use crate::record::PeriodicSearch;
+use crate::numerics::numeric::counted;
+use crate::solver::record::PeriodicSearch;
 
 pub const REMEDY: &str = "give a face convection or a value, by which heat can leave; lower any heat that grows with u; widen any melting range; or raise solver.tolerance";
 

@@ -3,13 +3,13 @@
 use super::footprint::ensure_fit;
 use super::inventory::{Loose, take_inventory};
 use super::same_case::ensure_same_case;
-use crate::comm::World;
 use crate::discretisation::{CornerContacts, may_have_corner_contacts};
 use crate::error::Result;
-use crate::grid::Site;
-use crate::numeric::counted;
+use crate::numerics::grid::Site;
+use crate::numerics::numeric::counted;
 use crate::problem::Case;
-use crate::subdomain::least_memory;
+use crate::solver::subdomain::least_memory;
+use crate::system::comm::World;
 
 /// Collective: returns the `case` ready to `run`.
 pub fn prepare(world: &World, mut case: Case) -> Result<Case> {

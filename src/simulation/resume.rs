@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use crate::activity::Activity;
-use crate::comm::World;
 use crate::error::{Error, Result};
 use crate::io::Checkpoint;
 use crate::io::case_file::Identity;
-use crate::numeric::show;
+use crate::numerics::numeric::show;
 use crate::problem::Case;
+use crate::system::activity::Activity;
+use crate::system::comm::World;
 
 /// Whether the run writes checkpoints, and where it starts.
 pub enum Start {

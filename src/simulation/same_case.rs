@@ -1,9 +1,9 @@
 //! Each rank reads the case and its data for itself. Ranks that differ would hang, or mix two problems in one field.
 
-use crate::comm::World;
 use crate::error::{Error, Result};
 use crate::io::case_file::{Identity, Readers};
 use crate::problem::Case;
+use crate::system::comm::World;
 
 /// Collective: refuses a `case` that is not rank 0's in every key and in the contents of its data files.
 pub fn ensure_same_case(world: &World, case: &Case) -> Result<()> {

@@ -1,13 +1,13 @@
 //! The steady solve that precedes a run with `initial = "steady"`.
 
 use super::driver::Simulation;
-use crate::activity::Activity;
-use crate::clock::Clock;
-use crate::comm::World;
 use crate::error::{Error, Result};
-use crate::grid::Block;
+use crate::numerics::grid::Block;
 use crate::problem::Case;
-use crate::record::{Row, Sink, StopReason};
+use crate::solver::record::{Row, Sink, StopReason};
+use crate::system::activity::Activity;
+use crate::system::clock::Clock;
+use crate::system::comm::World;
 
 /// A sink that shows the number of the iteration, and keeps nothing.
 struct Counter(Activity);

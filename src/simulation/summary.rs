@@ -4,12 +4,12 @@ use std::fmt::Display;
 
 use super::periodic_summary;
 use super::spans::summary::{describe_steps, planned_steps};
-use crate::grid::{AXIS_NAMES, Coordinates, Scheme, Site, TimeGrid};
-use crate::methods::method_note;
-use crate::numeric::{counted, show, show_bytes, show_digits};
+use crate::numerics::grid::{AXIS_NAMES, Coordinates, Scheme, Site, TimeGrid};
+use crate::numerics::numeric::{counted, show, show_bytes, show_digits};
 use crate::problem::{Acceleration, Case, Material, Method};
-use crate::record::{Effective, Outcome, StopReason};
-use crate::subdomain::SolverKind;
+use crate::solver::methods::method_note;
+use crate::solver::record::{Effective, Outcome, StopReason};
+use crate::solver::subdomain::SolverKind;
 
 const MAX_LISTED: usize = 12;
 
@@ -240,7 +240,7 @@ pub fn describe_notes(lines: &mut Lines, case: &Case, method: Method) {
         .warnings
         .iter()
         .cloned()
-        .chain(crate::theory::divergence_warning(case))
+        .chain(crate::solver::theory::divergence_warning(case))
     {
         lines.add("warning", warning);
     }

@@ -6,8 +6,8 @@
 use std::collections::BinaryHeap;
 
 use super::strips::{automatic_steps, excess_messages};
-use crate::grid::{Block, Decomposition, Index};
-use crate::numeric::place_in;
+use crate::numerics::grid::{Block, Decomposition, Index};
+use crate::numerics::numeric::place_in;
 use crate::problem::{Condition, Method, Patch, Problem, Settings};
 
 /// The time per node and step of a layered box, and then of a general one, relative to a box of one constant material.

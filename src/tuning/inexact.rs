@@ -3,7 +3,7 @@
 //! rock on 384^2.
 
 use super::selection::MULTIGRID_ITERATIONS;
-use crate::grid::Block;
+use crate::numerics::grid::Block;
 use crate::problem::{Acceleration, Case, Local, Method};
 
 /// A Dirichlet solve may leave this share of the last update as its error. At 0.15 the rough fields take as many

@@ -1,7 +1,7 @@
 //! The parameters of multigrid waveform relaxation. Iterations were counted on shortened runs of the cases of
 //! `benches/work.sh` that do not separate.
 
-use crate::grid::Block;
+use crate::numerics::grid::Block;
 use crate::problem::Case;
 
 /// Voids count as fine if a row has more than so many of them, and more than one in `FINE_VOID_SPACING` cells.

@@ -1,6 +1,6 @@
 //! The parameters of multigrid with a step for each subdomain.
 
-use crate::linalg::LANES;
+use crate::numerics::linalg::LANES;
 use crate::problem::{Case, Method};
 
 /// The most regions that may cover a body. Every subdomain keeps lists for every region, and each region's set-up is

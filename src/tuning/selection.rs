@@ -1,6 +1,6 @@
 //! Which settings leave room for modal strips, and which for multigrid.
 
-use crate::linalg::LANES;
+use crate::numerics::linalg::LANES;
 use crate::problem::{Acceleration, Coarse, Local, Method, Problem, Settings};
 
 /// Multigrid takes about ten iterations from a poor guess. A limit under this is meant for another method.

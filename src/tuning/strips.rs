@@ -1,6 +1,6 @@
 //! The parameters of modal strips.
 
-use crate::grid::Decomposition;
+use crate::numerics::grid::Decomposition;
 use crate::problem::{Case, Method, Problem};
 
 /// The interface solve costs each mode the square of a window's stages, and a strip costs it its width

@@ -1,7 +1,7 @@
 //! For automatic steps that differ between subdomains. An error is a share of the one that `time.accuracy` allows.
 
 use super::inexact::solves_inexactly;
-use crate::grid::Block;
+use crate::numerics::grid::Block;
 use crate::problem::{Case, Method};
 
 /// A longer step is chosen for this error. It is half of what the shortest aims at, since it spreads to the neighbours.

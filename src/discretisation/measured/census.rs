@@ -4,7 +4,7 @@ use crate::discretisation::census::Count;
 use crate::discretisation::nonlinear::{Enthalpy, Values};
 use crate::discretisation::parts::{FaceReader, Instant, OutsideNodes, Reading, parts_of_stacks};
 use crate::error::Result;
-use crate::grid::Block;
+use crate::numerics::grid::Block;
 use crate::problem::Problem;
 use crate::problem::measured::{Measured, Measures};
 

@@ -5,8 +5,8 @@
 
 use super::means::CellMeans;
 use crate::error::Result;
-use crate::grid::{Block, Grid, Index, TimeGrid};
-use crate::numeric::{add_scaled, multiply};
+use crate::numerics::grid::{Block, Grid, Index, TimeGrid};
+use crate::numerics::numeric::{add_scaled, multiply};
 use crate::problem::measured::{Facet, Measures, StackNumber, StackValues};
 use crate::problem::sampling::Region;
 use crate::problem::{Condition, Patch, Problem, Quantity};

@@ -2,7 +2,7 @@
 
 use crate::discretisation::assembly::{add_part, take_part};
 use crate::error::Result;
-use crate::grid::{Block, Site};
+use crate::numerics::grid::{Block, Site};
 use crate::problem::measured::{Measured, Measures};
 use crate::problem::{Problem, Sampler};
 

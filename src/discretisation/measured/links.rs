@@ -2,11 +2,11 @@
 
 use crate::discretisation::assembly::conductances;
 use crate::error::Result;
-use crate::grid::{Block, Index, Site};
-use crate::numeric::{max_abs, scale, vectorised};
+use crate::numerics::grid::{Block, Index, Site};
+use crate::numerics::numeric::{max_abs, scale, vectorised};
 use crate::problem::Property;
 use crate::problem::measured::{Leg, Measures, StackValues};
-use crate::stop;
+use crate::system::stop;
 
 /// Returns each node's share of a `property` that is given per volume.
 pub fn masses(measures: &Measures, property: &Property) -> Result<Vec<f64>> {

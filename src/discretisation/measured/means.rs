@@ -5,7 +5,7 @@
 
 use crate::discretisation::load::Load;
 use crate::error::Result;
-use crate::grid::{Block, Grid, Index, Site, TimeGrid};
+use crate::numerics::grid::{Block, Grid, Index, Site, TimeGrid};
 use crate::problem::sampling::Region;
 use crate::problem::{Quantity, Sampler};
 

@@ -1,7 +1,7 @@
 //! A probe in a measured body, as weights on a few nodes.
 
 use crate::error::Result;
-use crate::grid::{Block, Index, Side, Site};
+use crate::numerics::grid::{Block, Index, Side, Site};
 use crate::problem::Problem;
 use crate::problem::measured::{Behind, Measured, Measures};
 

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::means::{CellMeans, cell_means};
 use crate::discretisation::assembly::take_part;
 use crate::error::Result;
-use crate::grid::{Block, Index};
+use crate::numerics::grid::{Block, Index};
 use crate::problem::measured::{Measures, StackNumber};
 use crate::problem::sampling::Region;
 use crate::problem::{Property, Quantity};

@@ -9,7 +9,7 @@ use super::inputs::Input;
 use super::measured::Conductivities;
 use super::tile::{Tile, Values};
 use crate::error::Result;
-use crate::grid::{Block, BlockList, TimeGrid};
+use crate::numerics::grid::{Block, BlockList, TimeGrid};
 use crate::problem::Problem;
 use crate::problem::measured::Measures;
 use crate::problem::nonlinear::Temperatures;

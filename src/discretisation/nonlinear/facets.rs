@@ -10,7 +10,7 @@ use super::laws::{Laws, transform};
 use super::tile::Values;
 use crate::discretisation::measured::{FacetMeans, FacetSet, LEAST_SERIES_FACTOR};
 use crate::error::Result;
-use crate::grid::{Index, TimeGrid};
+use crate::numerics::grid::{Index, TimeGrid};
 use crate::problem::measured::Measures;
 use crate::problem::nonlinear::{Curve, HeatInput};
 use crate::problem::{Condition, Quantity};

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::grid::{Block, Index};
+use crate::numerics::grid::{Block, Index};
 use crate::problem::measured::{Measures, StackNumber};
 use crate::problem::nonlinear::{Curve, Temperatures};
 use crate::problem::{Property, Quantity};

@@ -13,7 +13,7 @@ use crate::discretisation::assembly::take_part;
 use crate::discretisation::measured::{FacetSet, facet_sets};
 use crate::discretisation::support::Support;
 use crate::error::Result;
-use crate::grid::Index;
+use crate::numerics::grid::Index;
 use crate::problem::measured::{Leg, Measures, StackNumber, StackValues};
 use crate::problem::nonlinear::{Curve, HeatInput, Place, Temperatures};
 use crate::problem::{Patch, Problem};

@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use super::laws::transform;
 use super::tile::{Tile, Values};
-use crate::grid::{Block, Index};
+use crate::numerics::grid::{Block, Index};
 use crate::problem::nonlinear::Curve;
 
 /// Newton's method for the temperatures between the legs takes so many full steps, and then so many halved ones.
@@ -136,7 +136,7 @@ impl Series {
                 });
                 for (end, sign) in ends.into_iter().zip([-1.0, 1.0]) {
                     if tile.block.contains(end) {
-                        crate::numeric::add_scaled(
+                        crate::numerics::numeric::add_scaled(
                             &mut tile.residual[tile.block.offset(end)],
                             sign,
                             &heats,

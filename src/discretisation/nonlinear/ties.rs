@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::grid::Index;
+use crate::numerics::grid::Index;
 
 /// Groups of tied nodes. Each node has its share of its group's conductances.
 #[derive(Default)]

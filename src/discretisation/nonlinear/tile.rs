@@ -1,6 +1,6 @@
 //! The equation is evaluated on a small block at a time, so that its terms meet in cache.
 
-use crate::grid::{Block, Index};
+use crate::numerics::grid::{Block, Index};
 use crate::problem::nonlinear::Curve;
 
 /// The most values that a tile has along x, and in all.

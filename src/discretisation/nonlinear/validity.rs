@@ -6,9 +6,9 @@ use super::Nonlinear;
 use super::inputs::Input;
 use super::tile::Values;
 use crate::error::{Error, Result};
-use crate::formula::{Bound, VALUE};
-use crate::grid::{Block, Index, Site, TimeGrid};
-use crate::numeric::{next_node, show, show_digits, vectorised};
+use crate::numerics::formula::{Bound, VALUE};
+use crate::numerics::grid::{Block, Index, Site, TimeGrid};
+use crate::numerics::numeric::{next_node, show, show_digits, vectorised};
 use crate::problem::{Problem, Quantity, Range, Sampler};
 
 type Lanes = std::ops::Range<usize>;

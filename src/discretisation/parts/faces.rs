@@ -8,8 +8,8 @@ use super::{OutsideNodes, Reading};
 use crate::discretisation::measured::{FacetSet, facet_sets};
 use crate::discretisation::nonlinear::{FaceTemperatures, Values, face_temperatures};
 use crate::error::Result;
-use crate::grid::Index;
-use crate::numeric::{next_node, sum, vectorised};
+use crate::numerics::grid::Index;
+use crate::numerics::numeric::{next_node, sum, vectorised};
 use crate::problem::measured::{Behind, Measures, StackValues};
 use crate::problem::{Patch, Problem};
 

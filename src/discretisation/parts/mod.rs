@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 
 use super::nonlinear::Values;
 use crate::error::Result;
-use crate::grid::Block;
+use crate::numerics::grid::Block;
 use crate::problem::Problem;
 use crate::problem::measured::{Measures, StackNumber};
 pub use faces::{FaceReader, Instant};

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::{Instant, PartReader, PartSeries, PartTable, Reading};
 use crate::discretisation::nonlinear::Values;
 use crate::error::Result;
-use crate::grid::{Block, TimeGrid};
+use crate::numerics::grid::{Block, TimeGrid};
 use crate::problem::Case;
 
 pub struct PartRecorder<'a> {

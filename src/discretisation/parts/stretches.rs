@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::{OutsideNodes, Reading, Slots};
 use crate::discretisation::nonlinear::Values;
-use crate::grid::{Block, Index};
-use crate::numeric::{next_node, vectorised};
+use crate::numerics::grid::{Block, Index};
+use crate::numerics::numeric::{next_node, vectorised};
 use crate::problem::Problem;
 use crate::problem::measured::Measures;
 

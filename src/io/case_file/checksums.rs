@@ -10,8 +10,8 @@ use std::path::Path;
 use crc32fast::Hasher;
 
 use super::identity::stamp;
-use crate::comm::World;
 use crate::problem::{Case, Stamp};
+use crate::system::comm::World;
 
 const BUFFER_BYTES: usize = 1 << 20;
 /// The number of sums over the ranks for each file: one for each of the checksum's 32 bits, whose parity is the

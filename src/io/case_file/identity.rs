@@ -8,9 +8,9 @@ use toml::Value;
 use super::checksums::Readers;
 use super::data::examples;
 use super::item::shortened;
-use crate::comm::World;
-use crate::numeric::show;
+use crate::numerics::numeric::show;
 use crate::problem::{Case, Method, Stamp};
+use crate::system::comm::World;
 
 /// The keys that may differ in a resumed run, because they change no converged result.
 const FREE_KEYS: [&str; 5] = [

@@ -11,7 +11,7 @@ use super::data::series;
 use super::item::{Item, Place, Value};
 use super::quantity::{describe_values, read_table};
 use crate::error::{Result, suggest};
-use crate::formula::{Formula, Named, TIME, VALUE};
+use crate::numerics::formula::{Formula, Named, TIME, VALUE};
 use crate::problem::Range;
 use crate::problem::remarks::{grouped, named};
 

@@ -9,8 +9,8 @@ use std::sync::Arc;
 pub use super::arrays::Array;
 use super::inputs::Inputs;
 use crate::error::{Error, Origin, Result, suggest};
-use crate::formula::{Formula, VARIABLES};
-use crate::numeric::show_bytes;
+use crate::numerics::formula::{Formula, VARIABLES};
+use crate::numerics::numeric::show_bytes;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Place {
@@ -94,7 +94,7 @@ impl Item {
     /// Refuses this item if reading it would take more `bytes` of memory than a rank can have.
     pub fn ensure_room(&self, bytes: f64, remedy: &str) -> Result<()> {
         match (bytes > 1e6)
-            .then(|| crate::memory::limit(1))
+            .then(|| crate::system::memory::limit(1))
             .filter(|&limit| bytes > limit)
         {
             Some(limit) => Err(self.error(

@@ -6,7 +6,7 @@ use super::data::series;
 use super::item::{self, Item, Place};
 use super::{Value, document};
 use crate::error::Result;
-use crate::numeric::show;
+use crate::numerics::numeric::show;
 
 /// A description of the series, which is read once the time of the run is known.
 pub struct Measurement(Item);

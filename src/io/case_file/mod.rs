@@ -24,7 +24,7 @@ pub use measurement::Measurement;
 pub use value::Value;
 
 use crate::error::Result;
-use crate::grid::Grid;
+use crate::numerics::grid::Grid;
 use crate::problem::{Case, Layout, Problem, Provenance, SteadyStart};
 use dropped::Replacement;
 use item::Table;

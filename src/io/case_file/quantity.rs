@@ -3,9 +3,9 @@
 use super::data::{open_field, series};
 use super::item::Item;
 use crate::error::Result;
-use crate::formula::{Formula, Series, TIME, VALUE};
-use crate::grid::{Grid, Site};
-use crate::numeric::show;
+use crate::numerics::formula::{Formula, Series, TIME, VALUE};
+use crate::numerics::grid::{Grid, Site};
+use crate::numerics::numeric::show;
 use crate::problem::remarks::grouped;
 use crate::problem::{Data, Outline, Quantity, Range};
 

@@ -9,7 +9,7 @@ use super::data::{beside_case, examples};
 use super::item::Item;
 use super::sections::domain::Segments;
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Segment};
+use crate::numerics::grid::{AXIS_NAMES, Segment};
 use crate::problem::{Case, GivenArray, Method, Stepping};
 
 /// Returns the text, the arrays that it leaves out, and every file that the case is read from.

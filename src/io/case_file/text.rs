@@ -11,7 +11,7 @@ pub fn read(path: &Path) -> Result<String> {
     let read = read_at_most(path, MAX_CASE_MEBIBYTES).or_else(|cause| {
         // A case that was stored in a result contains its arrays, so it may exceed the usual limit.
         match cause.kind() == ErrorKind::FileTooLarge && path.is_file() && has_arrays(path)? {
-            true => read_at_most(path, crate::memory::limit(4).min(1e12) as u64 >> 20),
+            true => read_at_most(path, crate::system::memory::limit(4).min(1e12) as u64 >> 20),
             false => Err(cause),
         }
     });

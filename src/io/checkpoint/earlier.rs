@@ -8,13 +8,13 @@ use hdf5::Group;
 use super::lists::Lists;
 use super::records::deal_out;
 use super::{Checkpoint, Restored, damaged, snapshots_before};
-use crate::comm::World;
 use crate::discretisation::Model;
-use crate::distributed::Readings;
 use crate::error::Result;
 use crate::io::result_file::ResultFile;
 use crate::problem::Case;
-use crate::record::{Bookmark, Snapshot, Tally};
+use crate::solver::distributed::Readings;
+use crate::solver::record::{Bookmark, Snapshot, Tally};
+use crate::system::comm::World;
 
 pub struct Body {
     /// The updates of the convergence history, ordered by row and then by subdomain.

@@ -18,7 +18,7 @@ use super::datasets::{self, read_text};
 use super::result_file::ResultFile;
 use crate::error::{Error, Result};
 use crate::problem::Case;
-use crate::record::{Bookmark, Row, Tally};
+use crate::solver::record::{Bookmark, Row, Tally};
 use lists::Lists;
 pub use write::Saved;
 

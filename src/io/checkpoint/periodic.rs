@@ -3,7 +3,7 @@
 use hdf5::Group;
 
 use super::lists::Lists;
-use crate::record::PeriodicSearch;
+use crate::solver::record::PeriodicSearch;
 
 const GROUP: &str = "periodic";
 

@@ -5,9 +5,9 @@
 
 use std::io;
 
-use crate::comm::World;
-use crate::grid::Decomposition;
 use crate::io::parallel::{FlatArray, SharedFile, checksum};
+use crate::numerics::grid::Decomposition;
+use crate::system::comm::World;
 
 /// The number of records of a subdomain: its updates in the history, its tally of the snapshots, and its state.
 pub const PER_SUBDOMAIN: usize = 3;

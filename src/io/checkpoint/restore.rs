@@ -13,7 +13,7 @@ use crate::io::parallel::{FlatArray, SharedFile, copy_array};
 use crate::io::result_file::ResultFile;
 use crate::io::snapshots::{Carried, layers, stored_block};
 use crate::problem::Case;
-use crate::record::{Bookmark, Tally};
+use crate::solver::record::{Bookmark, Tally};
 
 /// The places of the records and the snapshots in their files, which only rank 0 knows.
 #[derive(Default)]

@@ -4,7 +4,7 @@
 use hdf5::Group;
 
 use super::lists::Lists;
-use crate::record::{Progress, Timeline};
+use crate::solver::record::{Progress, Timeline};
 
 const GROUP: &str = "spans";
 

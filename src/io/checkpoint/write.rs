@@ -8,7 +8,6 @@ use super::companion::{self, Link};
 use super::lists::Lists;
 use super::records::{self, Entry, Records};
 use super::{FORMAT_VERSION, snapshots_before};
-use crate::comm::World;
 use crate::error::{Error, Result};
 use crate::io::case_file::Identity;
 use crate::io::datasets::{self, text, write_attribute};
@@ -17,7 +16,8 @@ use crate::io::result_file::ResultFile;
 use crate::io::snapshots::{field_names, layers, stored_block};
 use crate::io::staged::{Staged, write_failure};
 use crate::problem::Case;
-use crate::record::{Bookmark, Row, Tally};
+use crate::solver::record::{Bookmark, Row, Tally};
+use crate::system::comm::World;
 
 /// A checkpoint holds a copy of the snapshots, and so needs no companion file, while they are within either of these
 /// limits: on the number of stored layers in time, and on the values of one field. A copy then costs no more than the

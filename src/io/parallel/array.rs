@@ -8,7 +8,7 @@ use hdf5::dataset::{AllocTime, FillTime};
 use hdf5::{Dataset, Extent, Group, H5Type};
 
 use super::file::{MOST_AT_ONCE, SharedFile};
-use crate::stop;
+use crate::system::stop;
 
 /// The most values in one chunk, which is 1 GiB. HDF5 allows 4 GiB.
 const LARGEST_CHUNK: usize = 1 << 27;
@@ -219,7 +219,7 @@ pub fn copy_array<E>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::comm::World;
+    use crate::system::comm::World;
 
     #[test]
     fn hdf5_reads_what_was_written_behind_its_back() {

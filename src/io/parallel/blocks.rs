@@ -17,8 +17,8 @@ use std::ops::Range;
 
 use super::array::FlatArray;
 use super::file::{LEAST_AT_ONCE, MOST_AT_ONCE, SharedFile};
-use crate::grid::{Block, Tiling, rank_of_subdomain, subdomains_on_rank};
-use crate::stop;
+use crate::numerics::grid::{Block, Tiling, rank_of_subdomain, subdomains_on_rank};
+use crate::system::stop;
 
 /// An array that the subdomains hold in blocks, and the place where it is to be written.
 pub struct Blocks<'a> {

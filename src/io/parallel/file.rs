@@ -10,7 +10,7 @@ use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use crate::comm::{MpiFile, World};
+use crate::system::comm::{MpiFile, World};
 
 /// The length in bytes of the mark by which another rank tests that it sees the same file.
 const MARK_BYTES: usize = 8;

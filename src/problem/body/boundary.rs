@@ -5,9 +5,11 @@ use std::collections::HashMap;
 use super::exposure::{Contains, Exposures, Selector};
 use super::layout::Layout;
 use crate::error::{Origin, Result};
-use crate::grid::Site;
-use crate::grid::{AXIS_NAMES, Axis, Block, BlockList, BlockTree, Grid, Located, Side, Sides};
-use crate::numeric::show;
+use crate::numerics::grid::Site;
+use crate::numerics::grid::{
+    AXIS_NAMES, Axis, Block, BlockList, BlockTree, Grid, Located, Side, Sides,
+};
+use crate::numerics::numeric::show;
 use crate::problem::measured::{Behind, Measures};
 use crate::problem::quantity::Quantity;
 use crate::problem::sampling::Region;

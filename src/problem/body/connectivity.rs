@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::grid::{Axis, Block, BlockList, Index, Side, Site};
+use crate::numerics::grid::{Axis, Block, BlockList, Index, Side, Site};
 use crate::problem::equation::Problem;
 
 impl Problem {

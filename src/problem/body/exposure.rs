@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::boundary::Surface;
 use crate::error::{Error, Origin, Result};
-use crate::grid::{Block, Grid};
+use crate::numerics::grid::{Block, Grid};
 use crate::problem::measured::Behind;
 
 /// The most surfaces with shapes whose boxes may overlap. Each doubles the patches there.

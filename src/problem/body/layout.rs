@@ -4,7 +4,7 @@
 
 use std::rc::Rc;
 
-use crate::grid::{Axis, Block, BlockList, Grid, Index, Located};
+use crate::numerics::grid::{Axis, Block, BlockList, Grid, Index, Located};
 use crate::problem::measured::Measured;
 
 /// A named box of cells. Later ones cover earlier ones.
@@ -80,7 +80,7 @@ impl Layout {
         for contact in &mut contacts {
             contact.cells = grid
                 .mapped(contact.cells, Axis::spread)
-                .beyond(crate::grid::Side::lower(contact.axis));
+                .beyond(crate::numerics::grid::Side::lower(contact.axis));
         }
         Self {
             materials,

@@ -12,7 +12,7 @@ use super::equation::Problem;
 use super::measured::{CUT, Facet};
 use super::sampling::Region;
 use crate::error::Result;
-use crate::grid::{Axis, Block, BlockList, Index, Side};
+use crate::numerics::grid::{Axis, Block, BlockList, Index, Side};
 
 impl Problem {
     /// Whether the problem is linear, on a full Cartesian box in perfect contact, with one condition on each side.

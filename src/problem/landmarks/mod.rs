@@ -9,11 +9,11 @@ mod signal;
 
 use super::case::Case;
 use super::quantity::Quantity;
-use crate::activity::Activity;
 use crate::error::Result;
-use crate::formula::{Cuboid, TIME, VALUE};
-use crate::grid::Block;
+use crate::numerics::formula::{Cuboid, TIME, VALUE};
+use crate::numerics::grid::Block;
 use crate::problem::sampling::Region;
+use crate::system::activity::Activity;
 use crate::tuning::steps::{DATA_DEVIATION, LEAST_JUMP, MOST_DATA_DEVIATION};
 use polyline::Polyline;
 use signal::Signal;

@@ -2,7 +2,7 @@
 
 use super::signal::Signal;
 use super::{Limit, SAME_TIME, Stop};
-use crate::stop;
+use crate::system::stop;
 
 /// A signal that needs more vertices than this is refused.
 const MOST_VERTICES: usize = 8_000_000;

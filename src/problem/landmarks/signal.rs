@@ -1,6 +1,6 @@
 //! One function of time that the steps must follow.
 
-use crate::formula::{Cuboid, Enclosure, Formula, TIME};
+use crate::numerics::formula::{Cuboid, Enclosure, Formula, TIME};
 
 #[derive(PartialEq)]
 pub enum Signal<'a> {

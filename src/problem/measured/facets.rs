@@ -2,7 +2,7 @@
 
 use super::fill::{Behind, CUT, Facet, StackNumber};
 use super::measures::Measures;
-use crate::grid::{Block, Index, Side, Site};
+use crate::numerics::grid::{Block, Index, Side, Site};
 use crate::problem::body::{Boundary, Patch};
 
 impl Measures<'_> {

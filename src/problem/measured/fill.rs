@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use crate::error::Result;
-use crate::grid::{Block, Grid, Index, Side};
+use crate::numerics::grid::{Block, Grid, Index, Side};
 use crate::problem::quantity::StoredField;
 
 /// The numbers of the materials that lie over each other at a point, in rising order. The last one holds there, and

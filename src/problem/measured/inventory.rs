@@ -5,14 +5,14 @@ use super::Measured;
 use super::fill::{CUT, StackNumber};
 use super::measures::Measures;
 use super::pieces::Pieces;
-use crate::comm::{ExactSums, World};
 use crate::error::{Error, Result};
-use crate::grid::{Block, Index};
-use crate::numeric::show_digits;
+use crate::numerics::grid::{Block, Index};
+use crate::numerics::numeric::show_digits;
 use crate::problem::body::{Boundary, Condition, Patch};
 use crate::problem::equation::Problem;
 use crate::problem::quantity::Quantity;
 use crate::problem::remarks::named;
+use crate::system::comm::{ExactSums, World};
 
 /// Sums over the body, or over a part of it.
 #[derive(Clone)]

@@ -7,7 +7,7 @@
 use super::Measured;
 use super::fill::{CUT, Fill, Stack, StackNumber};
 use crate::error::Result;
-use crate::grid::{Block, Grid, Index, Site};
+use crate::numerics::grid::{Block, Grid, Index, Site};
 use crate::problem::body::Layout;
 
 /// One box of a measured body, which gives the volumes, paths and facets of its fill to its nodes.

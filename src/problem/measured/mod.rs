@@ -28,7 +28,7 @@ pub use voxels::{Claim, Image, Voxels, slabs};
 use super::body::Patch;
 use super::equation::Problem;
 use crate::error::{Origin, Result};
-use crate::grid::{Block, BlockList, Site};
+use crate::numerics::grid::{Block, BlockList, Site};
 
 /// A resistance on all faces between two groups of materials.
 #[derive(Clone)]

@@ -2,7 +2,7 @@
 
 use super::fill::{Leg, Path, StackNumber};
 use super::measures::Measures;
-use crate::grid::{Block, Index, Site};
+use crate::numerics::grid::{Block, Index, Site};
 
 impl Measures<'_> {
     /// Returns the resistance of a unit area between two stacks.

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::measures::Measures;
-use crate::grid::{Block, Index, Site};
+use crate::numerics::grid::{Block, Index, Site};
 
 /// The bit that marks a solid node. The three lower bits of a node's byte say whether it is linked to the next node
 /// along x, y and z.

@@ -3,7 +3,7 @@
 use super::fill::{CUT, Fill, StackNumber};
 use super::measures::Measures;
 use crate::error::Result;
-use crate::grid::{Block, Index, Site};
+use crate::numerics::grid::{Block, Index, Site};
 use crate::problem::materials::{Melting, Property};
 use crate::problem::quantity::Quantity;
 use crate::problem::sampler::Sampler;

@@ -4,11 +4,11 @@ use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
 
 use super::fill::{CUT, Fill, Geometry, Stack, StackNumber};
-use crate::activity::Activity;
 use crate::error::{Error, Origin, Result};
-use crate::grid::{Block, Field, Grid};
-use crate::numeric::show;
+use crate::numerics::grid::{Block, Field, Grid};
+use crate::numerics::numeric::show;
 use crate::problem::quantity::StoredField;
+use crate::system::activity::Activity;
 
 /// The most voxels that are held as numbers at once, unless one slice has more.
 const SLAB: usize = 1 << 18;

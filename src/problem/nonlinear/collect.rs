@@ -1,7 +1,7 @@
 //! The faces and sources of a nonlinear problem, as heat inputs.
 
 use super::heat_input::{Drive, HeatInput, Place};
-use crate::formula::{Formula, centre};
+use crate::numerics::formula::{Formula, centre};
 use crate::problem::sampling::Region;
 use crate::problem::{Condition, Patch, Problem, Quantity};
 

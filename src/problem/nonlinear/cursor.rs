@@ -284,8 +284,8 @@ impl WithSimd for ChunksWithinPieces<'_, '_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formula::Formula;
-    use crate::numeric::instruction_sets;
+    use crate::numerics::formula::Formula;
+    use crate::numerics::numeric::instruction_sets;
     use crate::problem::nonlinear::Temperatures;
 
     /// Returns a curve whose integral from 0 is `u + max(u - 2, 0)^2 / 2 + 9 max(u - 5, 0)`.

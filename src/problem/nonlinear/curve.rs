@@ -9,7 +9,7 @@ use std::rc::Rc;
 
 use super::piece::{COEFFICIENTS, Piece};
 use super::temperatures::Temperatures;
-use crate::formula::{Formula, TIME, VALUE};
+use crate::numerics::formula::{Formula, TIME, VALUE};
 
 /// The error that a piece may have, relative to the function's value.
 const ACCURACY: f64 = 1e-9;

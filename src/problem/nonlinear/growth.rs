@@ -5,7 +5,7 @@
 use super::collect::STEFAN_BOLTZMANN;
 use super::heat_input::Drive;
 use super::temperatures::Temperatures;
-use crate::formula::{Formula, TIME, VALUE};
+use crate::numerics::formula::{Formula, TIME, VALUE};
 use crate::problem::sampling::{Region, Survey};
 use crate::problem::{Condition, Problem, Property, Quantity};
 

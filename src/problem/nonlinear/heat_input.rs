@@ -4,7 +4,7 @@
 
 use super::growth::Approach;
 use super::temperatures::Temperatures;
-use crate::formula::{Formula, TIME, VALUE};
+use crate::numerics::formula::{Formula, TIME, VALUE};
 use crate::problem::Quantity;
 use crate::problem::sampling::Region;
 

@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use super::curve::Curve;
 use super::temperatures::Temperatures;
-use crate::formula::{Formula, TIME};
-use crate::grid::{Block, Grid, Site};
+use crate::numerics::formula::{Formula, TIME};
+use crate::numerics::grid::{Block, Grid, Site};
 
 pub struct Law {
     /// The formula as the case gives it.

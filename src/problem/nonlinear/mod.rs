@@ -23,8 +23,8 @@ use super::materials::Materials;
 use super::measured::StackNumber;
 use super::remarks::named;
 use crate::error::{Origin, Result};
-use crate::grid::{Axis, Block};
-use crate::numeric::show;
+use crate::numerics::grid::{Axis, Block};
+use crate::numerics::numeric::show;
 
 /// A melting point is spread over this share of the temperatures' size. The field alone then tells the
 /// melted fraction, to ten digits.

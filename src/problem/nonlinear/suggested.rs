@@ -2,8 +2,8 @@
 
 use super::heat_input::{Drive, HeatInput};
 use super::temperatures::{SAMPLES, Temperatures, share};
-use crate::formula::{Formula, TIME, VALUE, centre};
-use crate::grid::{Block, Site};
+use crate::numerics::formula::{Formula, TIME, VALUE, centre};
+use crate::numerics::grid::{Block, Site};
 use crate::problem::sampling::{Region, Survey};
 use crate::problem::{Problem, Quantity, Sampler};
 

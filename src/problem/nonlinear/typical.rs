@@ -6,8 +6,8 @@ use super::curve::Curve;
 use super::law::{Law, positions};
 use super::temperatures::Temperatures;
 use crate::error::Result;
-use crate::formula::{VALUE, centre};
-use crate::grid::{Block, Grid};
+use crate::numerics::formula::{VALUE, centre};
+use crate::numerics::grid::{Block, Grid};
 use crate::problem::sampling::Region;
 use crate::problem::{Data, Property, Quantity};
 

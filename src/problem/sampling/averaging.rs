@@ -10,9 +10,9 @@ use super::region::Region;
 use super::rigid::{Position, RigidShapes};
 use super::shares::{Shares, accuracy};
 use super::survey::Survey;
-use crate::activity::Activity;
-use crate::formula::{Formula, TIME};
-use crate::grid::{Block, Coordinates, Grid, Scheme, TimeGrid};
+use crate::numerics::formula::{Formula, TIME};
+use crate::numerics::grid::{Block, Coordinates, Grid, Scheme, TimeGrid};
+use crate::system::activity::Activity;
 
 /// The most means in time that are cached. Each iteration and each subdomain asks for them again.
 const KEPT_MEANS: usize = 1 << 16;

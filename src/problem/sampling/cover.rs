@@ -3,8 +3,8 @@
 //! Enclosures cut away where the factor is flat, and tell whether a spike hides between the points.
 //! Samples tell whether the points follow it. The boxes do not depend on the grid or its cuts.
 
-use crate::formula::{Bound, Cuboid, Enclosure, Formula, TIME, centre};
-use crate::numeric::sum_abs;
+use crate::numerics::formula::{Bound, Cuboid, Enclosure, Formula, TIME, centre};
+use crate::numerics::numeric::sum_abs;
 
 /// A slab is cut off a box if the factor varies there by this share of what it does in the box.
 const FLAT: f64 = 1e-6;

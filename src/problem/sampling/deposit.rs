@@ -8,7 +8,7 @@ use super::instants::{AxesFactor, Instant, MovingShape};
 use super::region::Region;
 use super::rule::{Rule, integrate};
 use super::survey::finite;
-use crate::grid::{Block, Grid};
+use crate::numerics::grid::{Block, Grid};
 
 pub struct Deposit<'a> {
     pub shape: &'a MovingShape,

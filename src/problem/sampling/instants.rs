@@ -9,9 +9,9 @@ use std::rc::Rc;
 use super::cover::{Cover, Tile, trim};
 use super::region::Region;
 use super::shares::accuracy;
-use crate::formula::{Accuracy, Cuboid, Formula, TIME};
-use crate::grid::Grid;
-use crate::stop;
+use crate::numerics::formula::{Accuracy, Cuboid, Formula, TIME};
+use crate::numerics::grid::Grid;
+use crate::system::stop;
 
 /// Within a part, the values may change by this share. A Gaussian then moves by 0.6 standard deviations.
 const CHANGE: f64 = 0.35;

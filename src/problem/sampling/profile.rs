@@ -7,9 +7,9 @@
 use super::cover::{Cover, Tile};
 use super::instants::{AxesFactor, MovingShape, during, parts};
 use super::rule::{Rule, integrate};
-use crate::formula::{Cuboid, Formula, TIME};
-use crate::grid::{Block, Grid};
-use crate::stop;
+use crate::numerics::formula::{Cuboid, Formula, TIME};
+use crate::numerics::grid::{Block, Grid};
+use crate::system::stop;
 
 /// A factor that would need a larger table is integrated anew at each instant.
 const MOST_ENTRIES: usize = 1 << 21;

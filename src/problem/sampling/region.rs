@@ -1,7 +1,7 @@
 //! The region in which a datum delivers its heat: a box of cells, or one face of such a box.
 
-use crate::formula::{Cuboid, TIME};
-use crate::grid::{Block, Grid, Side};
+use crate::numerics::formula::{Cuboid, TIME};
+use crate::numerics::grid::{Block, Grid, Side};
 
 #[derive(Clone, Copy)]
 pub struct Region {

@@ -7,10 +7,10 @@ use std::ops::Range;
 use super::instants::{MOST_INSTANTS, MovingShape, TRAVEL, parts, weigh};
 use super::profile::{PARTS_OF_RUN, Profile, ProfileAxis, range_during};
 use super::region::Region;
-use crate::formula::{Formula, TIME};
-use crate::grid::{Block, Grid};
-use crate::numeric::add_scaled;
-use crate::stop;
+use crate::numerics::formula::{Formula, TIME};
+use crate::numerics::grid::{Block, Grid};
+use crate::numerics::numeric::add_scaled;
+use crate::system::stop;
 
 /// A spot may move by this share of its length scale between positions. For a Gaussian, that is half a standard
 /// deviation.

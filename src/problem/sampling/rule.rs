@@ -1,6 +1,6 @@
 //! Quadrature rules along one axis, and the integrals of a formula by their tensor product.
 
-use crate::formula::{Bound, Formula};
+use crate::numerics::formula::{Bound, Formula};
 
 /// Gauss's two points lie this share of a panel from its middle.
 const GAUSS_OFFSET: f64 = 0.288_675_134_594_812_9;

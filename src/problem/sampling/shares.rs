@@ -6,8 +6,8 @@
 use std::cell::Cell;
 
 use super::region::Region;
-use crate::formula::{Accuracy, Bound, Cuboid, Formula, centre};
-use crate::grid::{Block, Grid};
+use crate::numerics::formula::{Accuracy, Bound, Cuboid, Formula, centre};
+use crate::numerics::grid::{Block, Grid};
 
 /// The most half cells that are evaluated at once.
 const LARGEST_BLOCK: usize = 1 << 15;

@@ -5,8 +5,8 @@ use super::deposit::Deposit;
 use super::instants::MovingShape;
 use super::region::Region;
 use super::trapezoid::Trapezoid;
-use crate::formula::{Accuracy, Cuboid, Formula, TIME};
-use crate::grid::{Grid, Scheme, TimeGrid};
+use crate::numerics::formula::{Accuracy, Cuboid, Formula, TIME};
+use crate::numerics::grid::{Grid, Scheme, TimeGrid};
 
 /// The survey's `Accuracy::share`, by the number of variables that the formula has. The quadrature is then good to 0.2
 /// %, in a few thousand parts.

@@ -8,9 +8,9 @@ use std::collections::BinaryHeap;
 
 use super::region::Region;
 use super::survey::{accuracy, finite};
-use crate::formula::{Accuracy, Bound, Formula};
-use crate::grid::{Block, Grid, Site};
-use crate::numeric::dot;
+use crate::numerics::formula::{Accuracy, Bound, Formula};
+use crate::numerics::grid::{Block, Grid, Site};
+use crate::numerics::numeric::dot;
 
 /// A block of at most this many cells is summed node by node.
 const SUMMED_CELLS: usize = 1024;

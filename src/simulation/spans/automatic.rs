@@ -7,7 +7,7 @@ use super::solver::{Solved, Task};
 use super::{Course, most_snapshots};
 use crate::error::{Error, Result};
 use crate::problem::landmarks::Landmarks;
-use crate::record::{Span, StopReason};
+use crate::solver::record::{Span, StopReason};
 use crate::tuning::steps::{MOST_FAILURES, TRUSTED_SHARE};
 
 /// The run ends once so many spans in a row have missed the accuracy with the shortest steps.

@@ -2,9 +2,9 @@
 
 use super::estimate::Estimate;
 use super::planner::{Plan, Wish, plan};
-use crate::grid::{Scheme, TimeGrid};
+use crate::numerics::grid::{Scheme, TimeGrid};
 use crate::problem::landmarks::Landmarks;
-use crate::record::Span;
+use crate::solver::record::Span;
 use crate::tuning::steps::{
     ACCURACY_FOR_RATIO_4, AIMED_ERROR, MOST_GROWTH, MOST_STEPS, SETTLED_RATIO, SHRINKAGE,
     SHRINKAGE_ON_FAILURE, SPAN_GROWTH, STEPS_FOR_RATIO_4,

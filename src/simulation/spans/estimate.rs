@@ -4,10 +4,10 @@
 //! times our error. This measures what a span has really gathered, with all that diffusion has damped on the way.
 
 use super::solver::{Fields, Solved};
-use crate::distributed::Run;
-use crate::grid::{Scheme, TimeGrid};
+use crate::numerics::grid::{Scheme, TimeGrid};
 use crate::problem::landmarks::Landmarks;
-use crate::record::Span;
+use crate::solver::distributed::Run;
+use crate::solver::record::Span;
 use crate::tuning::steps::{ESTIMATE_TOLERANCE, SHARE_WHILE_MELTING};
 
 /// The power p for SDIRK2. Its order is 2, but falls towards 1 where a stiff part follows data that change.

@@ -13,13 +13,13 @@ mod solver;
 pub mod summary;
 
 use super::driver::{Finished, Simulation};
-use crate::distributed::Run;
 use crate::error::{Error, Result};
-use crate::grid::TimeGrid;
-use crate::iteration::warn_of_no_checkpoint;
+use crate::numerics::grid::TimeGrid;
 use crate::problem::{Case, Stepping};
-use crate::record::{Progress, Schedule, Span};
-use crate::stop;
+use crate::solver::distributed::Run;
+use crate::solver::iteration::warn_of_no_checkpoint;
+use crate::solver::record::{Progress, Schedule, Span};
+use crate::system::stop;
 use crate::tuning::steps::{HELD_SNAPSHOTS, HELD_VALUES, MOST_STEPS};
 use solver::{Fields, Solved, SpanSolver, Task};
 
@@ -118,7 +118,7 @@ impl<'a> Course<'a> {
         let reached = last_row.map_or(0, |row| row.levels[1]);
         for (snapshot, level) in self.snapshots_in(span.time) {
             if level <= reached {
-                let fields = &solved.fields[crate::numeric::place_in(levels, level)];
+                let fields = &solved.fields[crate::numerics::numeric::place_in(levels, level)];
                 (self.run).send_fields(snapshot, |_| true, |part| (&fields[part]).into())?;
             }
         }

@@ -4,10 +4,10 @@
 //! have been far smaller get whole multiples of that step, if that saves work. Nothing depends on the ranks.
 
 use super::estimate::Estimate;
-use crate::numeric::greatest_common_divisor;
+use crate::numerics::numeric::greatest_common_divisor;
 use crate::problem::landmarks::Landmarks;
 use crate::problem::{Case, Method};
-use crate::record::Span;
+use crate::solver::record::Span;
 use crate::tuning::subdomain_steps::{
     AIMED_ERROR, ALLOWED_LOSS, MOST_GROWTH, SHRINKAGE, cost_of_step, cost_of_unequal_steps,
 };

@@ -8,15 +8,15 @@ use std::time::Instant;
 
 use super::solver::{Fields, SpanSolver, Task};
 use super::{Course, split_at_snapshots};
-use crate::activity::Activity;
-use crate::comm::{ExactSums, World};
-use crate::distributed::Run;
 use crate::error::{Error, Result};
-use crate::linalg::{Anderson, KrylovVector, Norms};
-use crate::methods::{MeanOperator, Subdomains};
-use crate::numeric::{dot, max_abs};
-use crate::record::{Progress, Schedule, Span, Timeline};
+use crate::numerics::linalg::{Anderson, KrylovVector, Norms};
+use crate::numerics::numeric::{dot, max_abs};
 use crate::simulation::driver::{Finished, Simulation};
+use crate::solver::distributed::Run;
+use crate::solver::methods::{MeanOperator, Subdomains};
+use crate::solver::record::{Progress, Schedule, Span, Timeline};
+use crate::system::activity::Activity;
+use crate::system::comm::{ExactSums, World};
 use crate::tuning::periodic::{
     FINEST_TOLERANCE, MOST_PERIODS, PERIOD_ERROR, RELINEARISING_MOVE, SECANTS, STEP_GROWTH,
     patience,

@@ -2,14 +2,14 @@
 
 use std::time::Instant;
 
-use crate::distributed::Run;
 use crate::error::{Error, Result};
-use crate::grid::TimeGrid;
-use crate::linalg::LANES;
+use crate::numerics::grid::TimeGrid;
+use crate::numerics::linalg::LANES;
 use crate::problem::{Case, Method, ReadingTimes, Stepping, Window};
-use crate::record::{Progress, Row, Schedule, Sink, Snapshot, Span, StopReason};
 use crate::simulation::driver::{Finished, Simulation};
-use crate::subdomain::SolverKind;
+use crate::solver::distributed::Run;
+use crate::solver::record::{Progress, Row, Schedule, Sink, Snapshot, Span, StopReason};
+use crate::solver::subdomain::SolverKind;
 
 /// With automatic or listed steps, the data are taken earlier by this share of the time. A step that ends on a jump then has the
 /// value before it, however the formula compares the time and however that was rounded.

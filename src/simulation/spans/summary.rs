@@ -1,9 +1,9 @@
 //! What the summary says of steps that are not all equal.
 
-use crate::numeric::{counted, show, show_digits};
+use crate::numerics::numeric::{counted, show, show_digits};
 use crate::problem::{Case, Stepping};
-use crate::record::Timeline;
 use crate::simulation::summary::Lines;
+use crate::solver::record::Timeline;
 
 /// Returns the steps that a case plans, or `None` if they are equal.
 pub fn planned_steps(case: &Case) -> Option<String> {

@@ -10,9 +10,9 @@ use super::labels::check_positions;
 use super::npy::Npy;
 use super::paths::existing_file;
 use crate::error::{Origin, Result};
-use crate::grid::{AXIS_NAMES, Block, Grid, Site};
 use crate::io::case_file::item::Array;
 use crate::io::case_file::item::Item;
+use crate::numerics::grid::{AXIS_NAMES, Block, Grid, Site};
 use crate::problem::StoredField;
 
 const FORM: &str = "write { file = \"k.npy\" } or { file = \"k.h5\", dataset = \"/k\" }";

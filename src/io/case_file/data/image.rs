@@ -8,9 +8,9 @@ use super::npy::Npy;
 use super::paths::{beside_case, existing_file};
 use super::tiff::{Fault, TiffStack, is_tiff};
 use crate::error::{Error, Origin, Result};
-use crate::formula::{Bound, Formula};
-use crate::grid::{Block, Grid};
 use crate::io::case_file::item::{Array, Item, Table};
+use crate::numerics::formula::{Bound, Formula};
+use crate::numerics::grid::{Block, Grid};
 use crate::problem::StoredField;
 
 pub const FORM: &str = "write `image = { file = \"sample.tiff\", voxel = 2e-6 }`";

@@ -1,7 +1,7 @@
 //! A rank's part of a field file, which stays in memory while a set-up samples it several times.
 
 use crate::error::Result;
-use crate::grid::Block;
+use crate::numerics::grid::Block;
 
 #[derive(Debug, Default)]
 pub struct KeptParts {

@@ -3,8 +3,8 @@
 use ndarray::{ArrayD, Axis};
 
 use crate::error::{Origin, Result};
-use crate::grid::{AXIS_NAMES, Grid, Site};
-use crate::numeric::show;
+use crate::numerics::grid::{AXIS_NAMES, Grid, Site};
+use crate::numerics::numeric::show;
 
 /// The axis names that stand for x, y and z.
 const ALIASES: [&[&str]; 3] = [

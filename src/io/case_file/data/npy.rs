@@ -5,8 +5,8 @@ use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use crate::grid::Block;
-use crate::stop;
+use crate::numerics::grid::Block;
+use crate::system::stop;
 
 /// The longest header that is accepted. NumPy's own reader has the same limit.
 const MAX_HEADER_BYTES: usize = 10_000;

@@ -6,8 +6,8 @@ use std::rc::Rc;
 
 use super::field::DataFile;
 use crate::error::Result;
-use crate::grid::{Block, Grid, Site};
 use crate::io::case_file::item::Item;
+use crate::numerics::grid::{Block, Grid, Site};
 use crate::problem::StoredField;
 
 /// Opens the field that `item` names, and checks everything but its values. `site` says whether the values belong to

@@ -4,8 +4,8 @@ use std::io::Cursor;
 
 use super::paths::existing_file;
 use crate::error::Result;
-use crate::geometry::Point;
 use crate::io::case_file::item::Item;
+use crate::numerics::geometry::Point;
 
 /// A binary file has a header of `HEADER` bytes, the number of its triangles, and `TRIANGLE` bytes for each.
 const HEADER: usize = 80;

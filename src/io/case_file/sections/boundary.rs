@@ -6,9 +6,9 @@ use super::domain::{absent_axis, per_axis};
 use super::layout::{entries, material_tables, name_of};
 use super::shapes::SHAPE_KEYS;
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Grid, Side};
 use crate::io::case_file::item::{Item, Table};
 use crate::io::case_file::quantity::{self, Rules};
+use crate::numerics::grid::{AXIS_NAMES, Grid, Side};
 use crate::problem::remarks::Owner;
 use crate::problem::{
     Boundary, Condition, External, Layout, Material, Quantity, Radiation, Range, Surface,

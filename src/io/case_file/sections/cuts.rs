@@ -2,9 +2,9 @@
 
 use super::domain::{one_per_axis, per_axis};
 use crate::error::Result;
-use crate::grid::{Axis, Decomposition, Grid};
 use crate::io::case_file::item::{Item, Table};
-use crate::numeric::{counted, show};
+use crate::numerics::grid::{Axis, Decomposition, Grid};
+use crate::numerics::numeric::{counted, show};
 use crate::problem::{MAX_SUBDOMAINS, Method, Problem, Settings};
 use crate::tuning;
 

@@ -2,9 +2,9 @@
 
 use super::measured::{MAX_REFINE, read_image};
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Axis, Coordinates, Grid, Segment, Site, Spacing};
 use crate::io::case_file::item::{Item, Table};
-use crate::numeric::{counted, show};
+use crate::numerics::grid::{AXIS_NAMES, Axis, Coordinates, Grid, Segment, Site, Spacing};
+use crate::numerics::numeric::{counted, show};
 use crate::problem::measured::Image;
 
 const MAX_CELLS_PER_AXIS: usize = 20_000_000;

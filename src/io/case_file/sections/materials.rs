@@ -5,10 +5,10 @@ use std::rc::Rc;
 use super::domain::one_per_axis;
 use super::slips::Slips;
 use crate::error::{Origin, Result};
-use crate::formula::{Formula, TIME};
-use crate::grid::{Block, BlockList, Grid, Site};
 use crate::io::case_file::item::{Item, Table};
 use crate::io::case_file::quantity::{Rules, describe_series};
+use crate::numerics::formula::{Formula, TIME};
+use crate::numerics::grid::{Block, BlockList, Grid, Site};
 use crate::problem::remarks::Owner;
 use crate::problem::{
     Data, Giver, Layout, Materials, Melting, Property, Quantity, Range, Sampling, SteadyStart,

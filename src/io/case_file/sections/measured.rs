@@ -3,10 +3,10 @@
 
 use super::layout::{entries, read_pair};
 use crate::error::Result;
-use crate::grid::{Grid, Segment, Site};
 use crate::io::case_file::data::image::{FORM, ImageFile};
 use crate::io::case_file::item::{Item, Table, Value};
-use crate::numeric::counted;
+use crate::numerics::grid::{Grid, Segment, Site};
+use crate::numerics::numeric::counted;
 use crate::problem::Material;
 use crate::problem::measured::{Claim, Image, MaterialContact, Measured, Voxels};
 

@@ -3,9 +3,9 @@
 use super::domain::one_per_axis;
 use super::steps::MAX_STEPS;
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, TimeGrid};
 use crate::io::case_file::item::Item;
-use crate::numeric::show;
+use crate::numerics::grid::{AXIS_NAMES, TimeGrid};
+use crate::numerics::numeric::show;
 use crate::problem::{OutputPlan, Problem, ReadingTimes, Stepping};
 
 pub fn read(section: &Item, problem: &Problem, notes: &mut Vec<String>) -> Result<OutputPlan> {

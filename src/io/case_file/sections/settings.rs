@@ -4,7 +4,7 @@ use super::steps::whole_steps;
 use crate::error::Result;
 use crate::io::case_file::item::{Item, Table};
 use crate::io::case_file::quantity::Rules;
-use crate::numeric::{counted, show};
+use crate::numerics::numeric::{counted, show};
 use crate::problem::{
     Acceleration, Coarse, DirichletSide, Local, Method, Order, Problem, Quantity, Settings,
     Stepping, Transmission, Window,

@@ -4,9 +4,9 @@
 use std::collections::HashSet;
 
 use super::measured::CLAIM_KEYS;
-use crate::formula::{Formula, VALUE, centre};
-use crate::grid::{Axis, Block, Grid, Site};
 use crate::io::case_file::item::Table;
+use crate::numerics::formula::{Formula, VALUE, centre};
+use crate::numerics::grid::{Axis, Block, Grid, Site};
 use crate::problem::remarks::{grouped, merged, named};
 use crate::problem::sampling::Region;
 use crate::problem::{Layout, Materials, Property, Quantity, Range};

@@ -1,9 +1,9 @@
 //! The `[time]` section: one step for all subdomains or one for each, automatic steps, or a list of stretches.
 
 use crate::error::Result;
-use crate::grid::{Scheme, TimeGrid};
 use crate::io::case_file::item::Item;
-use crate::numeric::{counted, greatest_common_divisor, show};
+use crate::numerics::grid::{Scheme, TimeGrid};
+use crate::numerics::numeric::{counted, greatest_common_divisor, show};
 use crate::problem::{NOMINAL_STEPS, Problem, Stepping, Substeps};
 
 pub const MAX_STEPS: usize = 100_000_000;

@@ -10,8 +10,8 @@ use std::cell::OnceCell;
 use super::cut_node::CutNode;
 use super::links::meetings;
 use super::neighbourhood::Neighbourhood;
-use crate::geometry::{Face, Point, StackId, along, difference, dot, unit};
-use crate::grid::{Block, Index};
+use crate::numerics::geometry::{Face, Point, StackId, along, difference, dot, unit};
+use crate::numerics::grid::{Block, Index};
 
 /// The factor on a barrier's area stays within these bounds. Only a shape that is smaller than a cell reaches them.
 const FACTORS: [f64; 2] = [0.05, 4.0];

@@ -7,8 +7,8 @@ use super::links::Leg;
 use super::neighbourhood::Neighbourhood;
 use super::terms::{FacetTerm, PathTerm, Terms, VolumeTerm};
 use super::typical::Typical;
-use crate::geometry::{Around, NodeMap, Scene, Suspects};
-use crate::grid::{Block, Index};
+use crate::numerics::geometry::{Around, NodeMap, Scene, Suspects};
+use crate::numerics::grid::{Block, Index};
 
 /// The terms of a node depend on the nodes up to this far away.
 const HALO: usize = 4;

@@ -7,11 +7,11 @@ use std::f64::consts::FRAC_2_PI;
 
 use super::barriers::Tally;
 use super::typical::{Film, Typical};
-use crate::geometry::{
+use crate::numerics::geometry::{
     Beyond, ControlVolume, Exposure, Face, Interface, Point, Scene, along, difference, dot, length,
     position,
 };
-use crate::grid::Index;
+use crate::numerics::grid::Index;
 use crate::problem::measured::Behind;
 
 /// A node that is closer to a value face than this share of a cell counts as lying on it.

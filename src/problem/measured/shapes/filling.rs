@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use super::cut_cells::{CutCells, NodeTerms};
 use crate::error::{Error, Result};
-use crate::geometry::{Around, NodeMap, Scene, StackId, position, unit};
-use crate::grid::{Block, Grid, Index, Side};
+use crate::numerics::geometry::{Around, NodeMap, Scene, StackId, position, unit};
+use crate::numerics::grid::{Block, Grid, Index, Side};
 use crate::problem::measured::fill::{Behind, CUT, Facet, Fill, Leg, Path, StackNumber, Volume};
 
 struct Filling<'a> {

@@ -1,8 +1,8 @@
 //! The paths for heat between two neighbouring nodes, of which at least one is cut.
 
 use super::cut_node::{CutNode, LEAST_DEPTH, Stretch};
-use crate::geometry::{Opening, StackId, difference, dot, length, unit};
-use crate::grid::Side;
+use crate::numerics::geometry::{Opening, StackId, difference, dot, length, unit};
+use crate::numerics::grid::Side;
 
 /// A link has at least this share of the resistance that it would have in the poorer of the two main pieces.
 const LEAST_RESISTANCE: f64 = 0.25;

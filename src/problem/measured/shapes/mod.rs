@@ -28,11 +28,11 @@ use self::neighbourhood::Neighbourhood;
 use self::typical::Typical;
 use super::Geometry;
 use super::fill::Fill;
-use crate::comm::World;
 use crate::error::Result;
-use crate::geometry::{Point, Scene, Suspects};
-use crate::grid::{Block, Grid, Index};
+use crate::numerics::geometry::{Point, Scene, Suspects};
+use crate::numerics::grid::{Block, Grid, Index};
 use crate::problem::{Material, Problem};
+use crate::system::comm::World;
 
 /// The cell that a probe is read in, and the weights of its corners.
 type ProbeWeights = (Index, Vec<(Index, f64)>);

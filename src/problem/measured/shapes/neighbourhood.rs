@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use super::cut_node::CutNode;
 use super::typical::Typical;
-use crate::geometry::{Around, ControlVolume, NodeMap, Scene, Suspects};
-use crate::grid::{Block, Index, Side};
+use crate::numerics::geometry::{Around, ControlVolume, NodeMap, Scene, Suspects};
+use crate::numerics::grid::{Block, Index, Side};
 
 pub struct Neighbourhood<'a> {
     pub scene: &'a Scene,

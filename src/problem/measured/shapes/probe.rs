@@ -1,9 +1,9 @@
 //! A probe among cut cells, as weights on the corners of one cell.
 
 use super::neighbourhood::Neighbourhood;
-use crate::geometry::{Around, Point, Scene, along, position, unit};
-use crate::grid::{Block, Grid, Index};
-use crate::numeric::{add_scaled, dot, scale, sum_abs};
+use crate::numerics::geometry::{Around, Point, Scene, along, position, unit};
+use crate::numerics::grid::{Block, Grid, Index};
+use crate::numerics::numeric::{add_scaled, dot, scale, sum_abs};
 use crate::problem::measured::fill::{CUT, Fill};
 
 /// A probe that is within this share of a cell of a solid lies on its face.

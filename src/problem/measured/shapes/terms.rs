@@ -10,10 +10,12 @@ use super::cut_node::{CutNode, LEAST_DEPTH, behind};
 use super::links::{Leg, Passage, meetings, passages};
 use super::neighbourhood::Neighbourhood;
 use super::typical::Film;
-use crate::geometry::{Around, Beyond, Bounds, Exposure, Point, StackId, along, dot, unit};
-use crate::grid::{Block, Index, Side};
+use crate::numerics::geometry::{
+    Around, Beyond, Bounds, Exposure, Point, StackId, along, dot, unit,
+};
+use crate::numerics::grid::{Block, Index, Side};
 use crate::problem::measured::Behind;
-use crate::stop;
+use crate::system::stop;
 
 /// A piece is given to a neighbouring node if the resistance between it and its own node is more than this share of
 /// that of a cell of its own material.

@@ -1,8 +1,8 @@
 //! Typical conductivities and film coefficients. They choose among discretisations that all converge to the same field.
 
-use crate::formula::{Formula, VALUE};
-use crate::geometry::Point;
-use crate::grid::Block;
+use crate::numerics::formula::{Formula, VALUE};
+use crate::numerics::geometry::Point;
+use crate::numerics::grid::Block;
 use crate::problem::measured::{Behind, MaterialContact};
 use crate::problem::nonlinear::STEFAN_BOLTZMANN;
 use crate::problem::{Boundary, Condition, Data, Problem, Property};

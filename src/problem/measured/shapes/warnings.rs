@@ -1,8 +1,8 @@
 //! The warnings about shapes that the grid does not resolve.
 
-use crate::geometry::{Feature, Finding, Point};
-use crate::grid::AXIS_NAMES;
-use crate::numeric::{show, show_digits};
+use crate::numerics::geometry::{Feature, Finding, Point};
+use crate::numerics::grid::AXIS_NAMES;
+use crate::numerics::numeric::{show, show_digits};
 use crate::problem::Material;
 use crate::problem::remarks::named;
 

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use super::stored::{Stored, open_file};
 use crate::error::{Origin, Result};
-use crate::grid::{AXIS_NAMES, Grid};
 use crate::io::datasets::read_text;
-use crate::numeric::show;
+use crate::numerics::grid::{AXIS_NAMES, Grid};
+use crate::numerics::numeric::show;
 
 pub fn is_result(path: &Path, origin: &Origin) -> Result<bool> {
     let mut start = [0; 4];

@@ -10,10 +10,10 @@ use super::conventions::{Marks, texts};
 use super::scales;
 use super::storage::Storage;
 use crate::error::{Error, Origin, Result};
-use crate::grid::Block;
 use crate::io::case_file::data::labels::{Orientation, units_warning};
 use crate::io::case_file::data::npy::other_format;
 use crate::io::datasets::{self, IN_USE};
+use crate::numerics::grid::Block;
 
 #[derive(Debug)]
 pub struct Stored {
@@ -80,7 +80,7 @@ impl Stored {
             unreadable(origin, path, cause, "store the values as they are meant")
         })?;
         let warning = (storage.unwritten > 0.0).then(|| {
-            format!("{}: {} % of the dataset was never written, and reads as its fill value; write all of it, unless that is meant", origin.0, crate::numeric::show((1e4 * storage.unwritten).ceil() / 100.0))
+            format!("{}: {} % of the dataset was never written, and reads as its fill value; write all of it, unless that is meant", origin.0, crate::numerics::numeric::show((1e4 * storage.unwritten).ceil() / 100.0))
         });
         let sliced = usize::from(slice.is_some());
         let shape = &dataset.shape()[sliced..];

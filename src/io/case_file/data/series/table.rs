@@ -8,7 +8,7 @@ use super::header::Head;
 use super::numbers::looks_numeric;
 use super::records::{Record, records};
 use crate::io::case_file::item::shortened;
-use crate::numeric::counted;
+use crate::numerics::numeric::counted;
 
 /// These words stand for a number that is missing, and are no notes.
 const MISSING: [&str; 7] = ["nan", "na", "n/a", "#n/a", "nat", "null", "none"];

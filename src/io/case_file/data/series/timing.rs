@@ -4,9 +4,9 @@
 use super::fault::Fault;
 use super::table::Row;
 use crate::error::Result;
-use crate::formula::Series;
 use crate::io::case_file::item::{Item, Table};
-use crate::numeric::{counted, show};
+use crate::numerics::formula::Series;
+use crate::numerics::numeric::{counted, show};
 use crate::problem::Outline;
 
 /// The most rows that a repeated series may need to cover the run.

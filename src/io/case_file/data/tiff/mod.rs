@@ -7,8 +7,8 @@ mod scan;
 
 use std::path::{Path, PathBuf};
 
-use crate::grid::Block;
-use crate::stop;
+use crate::numerics::grid::Block;
+use crate::system::stop;
 use page::Page;
 
 /// Why a stack cannot be read, and what to do about it.

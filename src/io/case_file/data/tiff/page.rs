@@ -7,7 +7,7 @@ use tiff::decoder::{Decoder, DecodingResult, Limits};
 
 use super::Fault;
 use super::patched::{Patch, Patched};
-use crate::grid::Block;
+use crate::numerics::grid::Block;
 
 /// What all pages of a stack must have in common.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,0 +1,467 @@
+//! Newton's method on whole waveforms, with one multigrid cycle for each of its steps.
+//!
+//! One iteration treats all stages of a window at once. It evaluates the nonlinear residual of the iterate `u`, solves
+//! the linearised equations roughly by one cycle, and adds the result to `u`.
+//!
+//! The cycle's unknown is the change of Kirchhoff's transform `Phi(u)`, the integral of the conductivity over the
+//! temperature relative to a typical conductivity. Conduction is linear in `Phi`, so the cycle's conductances are those
+//! of the typical conductivities at every stage, and its grids are seldom rebuilt. Only its masses follow the iterate,
+//! and with them the melting fronts: they are the derivatives of the enthalpy with respect to `Phi`. The change of `u`
+//! is the cycle's result divided by the slope `dPhi/du`.
+//!
+//! Steps are damped when the updates stop falling. A window on which the iteration still fails is solved stage by
+//! stage, and so is every window if a conductivity depends on time.
+
+mod frozen;
+mod part;
+mod stability;
+mod stagewise;
+
+use std::ops::Range;
+
+use super::grids::Grids;
+use super::linear::Multigrid;
+use super::residual::Stages;
+use super::solver::Solver;
+use super::subdomain::InteriorIteration;
+use super::trial::Trial;
+use crate::discretisation::{DataSeen, PartRecorder};
+use crate::error::Result;
+use crate::numerics::grid::Field;
+use crate::numerics::linalg::{LANES, Lanes};
+use crate::numerics::numeric::{add_scaled, max_abs, multiply};
+use crate::solver::methods::window_method::{Form, Patience, Subdomains, Update, WindowMethod};
+use crate::solver::multigrid::{Coarsening, Masses};
+use crate::solver::record::StopReason;
+use crate::system::clock::{Clock, Phase};
+use crate::tuning::aggregation::ERROR_PER_UPDATE;
+use crate::tuning::nonlinear::{
+    CYCLE_PATIENCE, DRIFT, LINEAR_UPDATE, RELAXATIONS, WHOLE_WINDOW_ITERATIONS,
+};
+use part::{Correction, Linearised, Part};
+pub use stability::WholeBody;
+use stagewise::Stagewise;
+
+/// The cap on the convergence factor in the error estimate, which keeps `rate / (1 - rate)` finite.
+const SLOWEST_RATE: f64 = 0.98;
+/// The least convergence factor that is assumed in the first iteration of a window, before one has been observed.
+const UNKNOWN_RATE: f64 = 0.9;
+/// A damped step understates the error, which counts as at least this many times the update.
+const ERROR_PER_DAMPED_UPDATE: f64 = 10.0;
+
+/// Newton's method on the windows of a run. Lists have one entry for each of the rank's subdomains.
+pub struct Newton<'a> {
+    /// The linear iteration with the typical coefficients. It holds the iterate, the linear data and the cycle.
+    linear: Multigrid<'a, 1>,
+    parts: Vec<Part<'a>>,
+    /// The slope `dPhi/du` at each node and stage, from the last linearisation.
+    slopes: Vec<Field<Lanes>>,
+    /// The cycle's masses at each node and stage, on every grid, from the last linearisation.
+    masses: Masses,
+    /// The fraction of the typical masses for which the cycle's grids were chosen. It only ever falls.
+    least_mass: f64,
+    /// The solver that takes one stage after the other. It is made when it is first needed.
+    stagewise: Option<Stagewise<'a>>,
+    /// The windows that are still to be solved stage by stage, this one included.
+    stagewise_windows: usize,
+    /// The number of windows that will be solved stage by stage after the next failure. Each failure in a row doubles
+    /// it.
+    back_off: usize,
+    /// The last two updates of this window that all ranks have shared, the older first. Each is the largest of any
+    /// rank.
+    updates: [f64; 2],
+    /// The last update on this rank, which the next iteration shares with the others.
+    own_update: f64,
+    /// The last update of this window that counted as progress, by being at most half of the previous such update.
+    least: f64,
+    /// The number of iterations since `least` was set. The steps are damped once it reaches `CYCLE_PATIENCE`.
+    since_least: usize,
+    /// The largest magnitude in the iterate.
+    peak: f64,
+}
+
+impl<'a> Newton<'a> {
+    /// Assembles the equations, and samples and checks their data. The call is not collective.
+    pub fn new(subdomains: Subdomains<'a>) -> Result<Self> {
+        Self::around(Multigrid::new(subdomains)?)
+    }
+
+    /// Builds Newton's method for the nonlinear equations on the cells of this `linear` iteration.
+    pub(super) fn around(linear: Multigrid<'a, 1>) -> Result<Self> {
+        let parts = linear
+            .equations
+            .iter()
+            .filter_map(|equations| Part::new(equations).transpose());
+        Ok(Self {
+            parts: parts.collect::<Result<_>>()?,
+            slopes: linear
+                .equations
+                .iter()
+                .map(|part| Field::zeros(part.frame))
+                .collect(),
+            masses: Masses::new(),
+            least_mass: 1.0,
+            stagewise: None,
+            stagewise_windows: if linear.case.problem.has_steady_matrix() {
+                0
+            } else {
+                usize::MAX
+            },
+            back_off: 1,
+            linear,
+            updates: [f64::INFINITY; 2],
+            own_update: f64::INFINITY,
+            least: f64::INFINITY,
+            since_least: 0,
+            peak: 0.0,
+        })
+    }
+
+    /// Collective: builds the grids for the coefficients that the linear equations now have, and allocates their
+    /// masses.
+    fn make_grids(&mut self, clock: &mut Clock) {
+        self.masses = Masses::new();
+        self.linear.solver.make_grids(&self.linear.equations, clock);
+        let hierarchy = self.linear.solver.grids.as_mut().and_then(Grids::frozen);
+        self.masses = hierarchy.map_or(Masses::new(), |hierarchy| hierarchy.zero_masses());
+    }
+
+    /// Linearises at the iterate, which fills the slopes and the finest grid's loads and masses. Returns this rank's
+    /// least ratio of a mass to its typical value.
+    fn linearise(&mut self) -> f64 {
+        let (linear, mut least) = (&mut self.linear, f64::MAX);
+        let loads = linear.solver.grids.iter_mut().flat_map(Grids::loads);
+        for (place, (loads, masses)) in loads
+            .zip(self.masses.iter_mut().take(1).flatten())
+            .enumerate()
+        {
+            let target = Linearised {
+                loads,
+                masses,
+                slopes: &mut self.slopes[place],
+                scale: linear.solver.scale,
+            };
+            least = least.min(self.parts[place].linearise(
+                &linear.equations[place],
+                &linear.solver.values[place],
+                target,
+            ));
+        }
+        least
+    }
+
+    /// Collective: linearises at the iterate, and rebuilds the grids if the coefficients of the faces or the contacts
+    /// have drifted far, or the masses have shrunk far. The same reduction shares the last update and the peak among
+    /// the ranks.
+    fn follow(&mut self, clock: &mut Clock) {
+        let world = self.linear.solver.system.placement.world;
+        let least = self.linearise();
+        if self.linear.case.problem.has_contacts() {
+            self.linear.solver.halos.fill_halos(world, &mut self.slopes);
+        }
+        let parts = self
+            .parts
+            .iter_mut()
+            .zip(&self.linear.equations)
+            .zip(&self.slopes);
+        let drift = parts
+            .map(|((part, equations), slopes)| part.drift(equations, slopes))
+            .fold(1.0, f64::max);
+        let mut all = [drift, -least, self.peak, self.own_update];
+        world.max(&mut all);
+        let [drift, least, peak, update] = all;
+        (self.updates, self.peak) = ([self.updates[1], update], peak);
+        (self.least, self.since_least) = if update <= 0.5 * self.least || update.is_infinite() {
+            (update, 0)
+        } else {
+            (self.least, self.since_least + 1)
+        };
+        if drift > DRIFT[0] || -least * DRIFT[1] < self.least_mass {
+            let before = clock.switch(Phase::Setup);
+            self.least_mass = self.least_mass.min(-least);
+            self.parts
+                .iter()
+                .zip(&mut self.linear.equations)
+                .for_each(|(part, equations)| part.freeze(equations, self.least_mass));
+            self.make_grids(clock);
+            self.linearise();
+            clock.switch(before);
+        }
+    }
+
+    /// Collective: sets the window's first iterate, and forgets the last window's updates. The field's scale is at
+    /// least the typical temperature of the nonlinear laws.
+    fn guess(&mut self) {
+        self.linear.guess();
+        let typical = self
+            .linear
+            .case
+            .problem
+            .nonlinearity
+            .iter()
+            .map(|laws| laws.temperatures.scale);
+        self.linear.solver.scale.field = typical.fold(self.linear.solver.scale.field, f64::max);
+        (self.updates, self.own_update, self.peak) = ([f64::INFINITY; 2], f64::INFINITY, 0.0);
+    }
+}
+
+impl<'a> InteriorIteration<'a, 1, LANES> for Newton<'a> {
+    fn linear(&self) -> &Multigrid<'a, 1> {
+        &self.linear
+    }
+
+    fn linear_mut(&mut self) -> &mut Multigrid<'a, 1> {
+        &mut self.linear
+    }
+
+    fn restart(&mut self) {
+        self.linear.solver.restart();
+        self.updates = [f64::INFINITY; 2];
+        self.own_update = f64::INFINITY;
+    }
+
+    fn store_residual(&mut self, face: &mut Field<Stages>) {
+        let linear = &self.linear;
+        self.parts[0].store_residual(&linear.equations[0], &linear.solver.values[0], face);
+    }
+}
+
+impl WindowMethod for Newton<'_> {
+    fn form(&self) -> Form {
+        Form::Multigrid
+    }
+
+    fn window_end(&self, start: usize) -> usize {
+        self.linear.window_end(start)
+    }
+
+    fn start(&self, part: usize) -> Vec<f64> {
+        self.linear.start(part)
+    }
+
+    fn set_start(&mut self, part: usize, field: &[f64]) {
+        self.linear.set_start(part, field);
+    }
+
+    fn begin_window(
+        &mut self,
+        steps: Range<usize>,
+        clock: &mut Clock,
+        _: &dyn Fn() -> bool,
+    ) -> Result<bool> {
+        let stages = self.linear.stages_of(steps);
+        for (part, equations) in self.parts.iter_mut().zip(&mut self.linear.equations) {
+            equations.load(stages.clone())?;
+            part.load(equations, stages.clone())?;
+        }
+        if self.stagewise_windows > 0 && self.stagewise.is_none() {
+            self.stagewise = Some(Stagewise::new(&self.linear)?);
+        }
+        while self.linear.solver.grids.is_none() && self.stagewise_windows == 0 {
+            let before = clock.switch(Phase::Setup);
+            self.make_grids(clock);
+            self.guess();
+            self.follow(clock);
+            clock.switch(before);
+            if self.linear.solver.try_planes(&self.linear.equations, clock) {
+                self.linear.forget_window();
+            }
+        }
+        self.guess();
+        (self.linear.stages, self.linear.has_window) = (stages, true);
+        Ok(true)
+    }
+
+    /// Collective: takes one Newton step on the whole window, or one sweep through it stage by stage.
+    ///
+    /// The relaxation factor changes after each `CYCLE_PATIENCE` iterations without progress. The accelerator assumes
+    /// linear equations, so its history is dropped while the steps are damped or the updates are large.
+    fn iterate(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Update> {
+        let before = clock.switch(Phase::Dirichlet);
+        self.linear.keep_traces();
+        if let Some(stagewise) = self
+            .stagewise
+            .as_mut()
+            .filter(|_| self.stagewise_windows > 0)
+        {
+            let update = stagewise.sweep(&mut self.linear, halts);
+            clock.switch(before);
+            return update;
+        }
+        self.follow(clock);
+        let relaxation = match self.since_least / CYCLE_PATIENCE {
+            0 => self.linear.solver.coarsening.relaxation(),
+            waits => RELAXATIONS[waits.min(RELAXATIONS.len()) - 1],
+        };
+        if relaxation < 1.0
+            || self.updates[1] > LINEAR_UPDATE * self.linear.solver.scale.field.max(self.peak)
+        {
+            self.linear.solver.restart();
+        }
+        let mut excesses = Vec::new();
+        let equations = &self.linear.equations;
+        let Solver {
+            system,
+            grids,
+            values,
+            halos,
+            scale,
+            ..
+        } = &mut self.linear.solver;
+        let world = system.placement.world;
+        let (unit, reach) = (relaxation * scale.factors()[1], scale.field.max(self.peak));
+        let mut sizes = vec![[0.0; 2]; self.parts.len()];
+        if let Some(grids) = grids {
+            clock.switch(Phase::Coarse);
+            grids
+                .frozen()
+                .into_iter()
+                .for_each(|hierarchy| hierarchy.restrict_masses(world, &mut self.masses));
+            excesses = grids.step(
+                world,
+                clock,
+                Some(&self.masses),
+                &mut |place, changes, layer| {
+                    let (masses, slopes) = (&self.masses[0][place], &self.slopes[place]);
+                    let correction = Correction {
+                        changes,
+                        masses,
+                        slopes,
+                        unit,
+                        mass_unit: scale.coefficient,
+                        reach,
+                    };
+                    let new = self.parts[place].correct(
+                        &equations[place],
+                        &mut values[place],
+                        layer,
+                        correction,
+                    );
+                    sizes[place] = [0, 1].map(|which| max_abs(&[sizes[place][which], new[which]]));
+                },
+            );
+        }
+        clock.switch(Phase::Exchange);
+        halos.fill_halos(world, values);
+        clock.switch(before);
+        let (mut updates, peaks): (Vec<f64>, Vec<f64>) = sizes
+            .into_iter()
+            .map(|[update, peak]| (update, peak))
+            .unzip();
+        multiply(&mut updates, &excesses);
+        (self.own_update, self.peak) = (max_abs(&updates), max_abs(&peaks));
+        // The peak has a floor, because the cycle's round-off keeps a field of zeros from being exact.
+        Ok(Update {
+            updates,
+            peak: self.peak.max(1e-9 * scale.field),
+        })
+    }
+
+    /// Estimates the error as `rate / (1 - rate)` times the update, which is the sum of all later updates. The slower
+    /// of the last two rates counts, since a melting front can make a single one small by chance.
+    fn error_per_update(&self, observed_rate: f64) -> f64 {
+        if self.stagewise_windows > 0 {
+            return 1.0;
+        }
+        let mut rate = observed_rate.max(self.updates[1] / self.updates[0]);
+        rate = rate.max(self.linear.solver.trial.as_ref().map_or(0.0, Trial::rate));
+        if self.updates[1].is_infinite() {
+            rate = rate.max(UNKNOWN_RATE);
+        }
+        let rate = rate.min(SLOWEST_RATE);
+        let least = match self.linear.solver.coarsening {
+            _ if self.since_least >= CYCLE_PATIENCE => ERROR_PER_DAMPED_UPDATE,
+            Coarsening::Aggregates => ERROR_PER_UPDATE,
+            Coarsening::Planes => 0.0,
+        };
+        (rate / (1.0 - rate)).max(least)
+    }
+
+    fn patience(&self) -> Patience {
+        match self.stagewise_windows {
+            0 => Patience {
+                iterations: WHOLE_WINDOW_ITERATIONS,
+                ..Patience::ENDLESS
+            },
+            _ => Patience::default(),
+        }
+    }
+
+    fn review(&mut self) -> Result<Option<StopReason>> {
+        let problem = &self.linear.case.problem;
+        if self.stagewise_windows > 0 || problem.is_steady_state || !problem.has_input_laws() {
+            return Ok(None);
+        }
+        self.find_unstable_stage()
+    }
+
+    fn failure(&self) -> Option<StopReason> {
+        self.stagewise.as_ref()?.failure
+    }
+
+    fn simplify(&mut self) -> bool {
+        if self.stagewise_windows > 0 {
+            return false;
+        }
+        self.linear.forget_window();
+        self.linear.solver.grids = None;
+        self.stagewise_windows = self.back_off;
+        self.back_off *= 2;
+        true
+    }
+
+    fn accept(&mut self) -> Result<()> {
+        match self.stagewise_windows {
+            0 => self.back_off = 1,
+            _ => self.stagewise_windows -= 1,
+        }
+        let time = self.linear.case.problem.time;
+        let is_last = self.linear.stages.end == time.stages();
+        let parts = self
+            .parts
+            .iter_mut()
+            .zip(&self.linear.equations)
+            .zip(&self.linear.solver.values);
+        parts
+            .into_iter()
+            .try_for_each(|((part, equations), values)| {
+                part.accept(equations, values, is_last)?;
+                part.take_readings(equations, values)
+            })
+    }
+
+    fn read_unconverged(&mut self) -> Result<()> {
+        let of_linear = self.linear.equations.iter().zip(&self.linear.solver.values);
+        for (part, (equations, values)) in self.parts.iter_mut().zip(of_linear) {
+            // An iterate that has not converged may lie outside the range of the laws.
+            let _ = part.accept(equations, values, false);
+            part.take_readings(equations, values)?;
+        }
+        Ok(())
+    }
+
+    fn trace(&self, part: usize) -> Vec<f64> {
+        self.linear.trace(part)
+    }
+
+    fn data_seen(&self) -> Vec<DataSeen> {
+        self.linear.data_seen()
+    }
+
+    fn field(&self, part: usize, level: usize) -> Vec<f64> {
+        self.linear.field(part, level)
+    }
+
+    fn record_steps(&mut self, part: usize, recorder: &mut PartRecorder) -> Result<()> {
+        self.linear.record_steps(part, recorder)
+    }
+
+    fn end_window(&mut self, part: usize, readings: &mut [f64]) {
+        let (equations, values) = (
+            &mut self.linear.equations[part],
+            &self.linear.solver.values[part],
+        );
+        add_scaled(readings, 1.0, &self.parts[part].readings);
+        equations.start_from(values, self.linear.stages.len() - 1);
+    }
+}

@@ -1,0 +1,66 @@
+//! Measures the convergence factor of a window's iteration, in a *trial*: a few cycles on a random error, without data.
+
+use super::drift::Links;
+use super::equations::Equations;
+use crate::numerics::grid::{Block, Field, Index};
+use crate::solver::multigrid::trial::scattered;
+use crate::tuning::multigrid::{RETRIAL_DRIFT, SLOWEST_RATE};
+
+/// A measured convergence factor, with the conductances for which it was measured.
+pub struct Trial {
+    rate: f64,
+    links: Links,
+}
+
+/// Sets the initial error to pseudo-random values from 0 to 1 on some `runs` of the body's `unknowns`. A node gets the
+/// same value in every subdomain that has it.
+pub fn set_error<const L: usize>(
+    values: &mut Field<[f64; L]>,
+    unknowns: Block,
+    runs: impl Iterator<Item = (Index, usize)>,
+) {
+    values.values_mut().fill([0.0; L]);
+    for (first, length) in runs {
+        (unknowns.offset(first)..)
+            .zip(values.row_mut(first, length))
+            .for_each(|(number, value)| *value = [scattered(number); L]);
+    }
+}
+
+impl Trial {
+    pub fn new<'a, const N: usize, const L: usize>(
+        rate: f64,
+        equations: impl Iterator<Item = &'a Equations<'a, N, L>>,
+    ) -> Self {
+        Self {
+            rate,
+            links: Links::new(equations),
+        }
+    }
+
+    pub fn rate(&self) -> f64 {
+        self.rate
+    }
+
+    pub fn is_passed(&self) -> bool {
+        self.rate <= SLOWEST_RATE
+    }
+
+    /// Whether this rank's conductances have moved far from those for which the factor was measured.
+    pub fn is_outdated<'a, const N: usize, const L: usize>(
+        &self,
+        equations: impl Iterator<Item = &'a Equations<'a, N, L>>,
+    ) -> bool {
+        self.links.drift(equations) > RETRIAL_DRIFT
+    }
+
+    /// Estimates the error that an iteration leaves, as a multiple of its correction. That error is the sum of all
+    /// later corrections, which is `rate / (1 - rate)` times this one. `drift` is the relative error of the cycle's
+    /// conductances, and is added to the measured rate.
+    pub fn error_per_update(trial: Option<&Self>, drift: f64, observed_rate: f64) -> f64 {
+        let tried = trial.map_or(SLOWEST_RATE, |trial| trial.rate);
+        let rate = (tried + drift).max(observed_rate.min(SLOWEST_RATE));
+        // If the case names multigrid, it goes on after a failed trial, whose rate may be over 1.
+        rate / (1.0 - rate).max(1e-6)
+    }
+}
