@@ -1,4 +1,4 @@
-//! Tests of the `heatwave` command from outside, alone and under mpirun. One binary, to link once.
+//! These tests run the `heatwave` command, alone and under mpirun. They form one binary, so they are linked only once.
 
 mod accuracy;
 mod bodies;

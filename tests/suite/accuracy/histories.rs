@@ -1,8 +1,8 @@
-//! Richardson's iterations against error histories from a separate implementation.
+//! These tests compare Richardson's iteration with the error histories of a separate implementation.
 
 use crate::support::harness::{Job, project};
 
-/// `(case, settings, errors)`; a blank error is under 1e-11.
+/// Returns the case, the settings and the errors of each row. An error that the file leaves blank is under 1e-11.
 fn rows() -> Vec<(String, String, Vec<f64>)> {
     let text = std::fs::read_to_string(project("tests/data/histories.csv")).unwrap();
     let row = |line: &str| {

@@ -1,4 +1,4 @@
-//! The answer against what is independent of the code: exact solutions, published values and observed orders.
+//! These tests compare the answers with exact solutions, published values and the expected orders of convergence.
 
 mod histories;
 mod orders;

@@ -1,10 +1,10 @@
 //! Observed orders on manufactured solutions, with k(x,t), c(x), a graded grid and all face kinds.
 //!
-//! `u = g(t) s`, `s = cos(x + 2y + 3z)`, `k = (1 + t)(2 + x)`, `c = 1 + x^2`.
+//! The solution is `u = g(t) s` with `s = cos(x + 2y + 3z)`, for `k = (1 + t)(2 + x)` and `c = 1 + x^2`.
 
 use crate::support::harness::Job;
 
-/// `g` and its derivative as formulas, and `g` itself.
+/// An amplitude holds the formulas of `g` and of its derivative, and `g` as a function.
 type Amplitude = (&'static str, &'static str, fn(f64) -> f64);
 
 fn error(dimension: usize, cells: usize, steps: usize, (g, rate, amplitude): Amplitude) -> f64 {

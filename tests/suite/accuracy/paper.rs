@@ -1,8 +1,8 @@
-//! The claims of Gander, Kwok and Mandal in numbers, and where they do not hold.
+//! These tests check the claims of Gander, Kwok and Mandal numerically, and show where they do not hold.
 
 use crate::support::harness::{Job, Solved, project};
 
-/// Of errors that start near 10.
+/// An error that starts near 10 has reached round-off once it is below this level.
 const ROUND_OFF: f64 = 1e-10;
 
 fn experiment(name: &str, settings: &str) -> Solved {
@@ -17,7 +17,7 @@ fn errors(name: &str, settings: &str) -> Vec<f64> {
     experiment(name, settings).get("convergence/error")
 }
 
-/// The ratio of each error to the one before, above round-off.
+/// Returns the ratio of each error to the one before, as long as the errors are above round-off.
 fn rates(errors: &[f64]) -> Vec<f64> {
     errors
         .windows(2)
@@ -158,7 +158,7 @@ fn measured_errors_stay_under_each_bound() {
 
 #[test]
 fn bounds_have_the_values_of_the_theorems() {
-    // Worked out separately from the paper's formulas, for k = 2 and a first error of 1.
+    // These bounds were worked out separately from the paper's formulas, for k = 2 and a first error of 1.
     for (name, settings, bound, expected) in [
         ("dnwr-wide", "", "bound_linear", 1.0 / 36.0),
         (
@@ -232,7 +232,8 @@ fn the_discrete_error_tends_to_the_continuous_one() {
 fn check_predicts_iterations_and_warns_of_divergence() {
     let job = Job::example("dnwr-1d");
     let report = job.command("check").expect(0).stdout;
-    // Against 1e-12: 6^-15 = 2e-12, and 3^-6 erfc(6 / sqrt 2) = 3e-12.
+    // The tolerance is 1e-12. Each bound just misses it one iteration earlier: the linear one is 6^-15 = 2e-12, and the
+    // superlinear one is 3^-6 erfc(6 / sqrt 2) = 3e-12.
     assert!(
         report.contains("linear bound predicts 16 iterations"),
         "{report}"

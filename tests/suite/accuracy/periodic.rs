@@ -88,7 +88,7 @@ fn the_ground_loses_in_the_mean_what_it_does_in_the_steady_state() {
     }
 }
 
-/// The heat that enters leaves again in the same period, so the level is that of the initial field.
+/// The heat that enters leaves again in the same period, so the mean temperature is that of the initial field.
 #[test]
 fn an_insulated_slab_under_a_swinging_flux_has_its_exact_wave() {
     let job = Job::text(
@@ -109,7 +109,7 @@ fn an_insulated_slab_under_a_swinging_flux_has_its_exact_wave() {
         solved.run
     );
     assert_repeats(&solved);
-    // A value on the far face sets the same level, and the range of u is 5.6.
+    // A value on the far face sets the same mean temperature, and the range of u is 5.6.
     let held = job.set("time.step=auto boundary.x_max={value=2} equation.initial=300");
     let solved = held.ranks(2).solve();
     assert!(solved.error_against(exact) < 3e-3 * 5.6, "{}", solved.run);
@@ -166,7 +166,7 @@ fn nonlinear_periodic_states_are_those_that_stepping_reaches() {
         "{}",
         solved.run
     );
-    // From above the unstable periodic state, the slab runs away.
+    // The slab runs away if it starts above the unstable periodic state.
     let hot = slab.set("time.periodic=true equation.source=0.08*exp(u) equation.initial=5");
     hot.run().expect(3);
 }

@@ -1,4 +1,4 @@
-//! What must hold on any problem, tried on seeded random ones. `HEATWAVE_SEEDS=2000` tries more.
+//! These tests check general properties on seeded random problems. `HEATWAVE_SEEDS=2000` tries more problems.
 
 use crate::support::harness::{Job, Solved, assert_promise, distance, peak, solid};
 use crate::support::oracle::{self, Solution};
@@ -10,7 +10,7 @@ pub fn seeds(usual: u64) -> std::ops::Range<u64> {
     0..std::env::var("HEATWAVE_SEEDS").map_or(usual, |count| count.parse().unwrap())
 }
 
-/// All are tried, so that one failure hides no other.
+/// Runs the `check` on every seed, even after a failure, so that one failure hides no other.
 pub fn for_seeds(count: u64, first: u64, check: impl Fn(u64)) {
     let fails = |seed: &u64| {
         std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| check(first + seed))).is_err()
@@ -19,7 +19,7 @@ pub fn for_seeds(count: u64, first: u64, check: impl Fn(u64)) {
     assert!(failed.is_empty(), "seeds {failed:?}");
 }
 
-/// The field, the probes, and the balance of stored heat against heat flows and sources.
+/// Checks the field, the probes, and the balance of the stored heat with the heat flows and the sources.
 #[track_caller]
 pub fn assert_solves(problem: &Problem, exact: &Solution, solved: &Solved, tolerance: f64) {
     let all = exact.fields.concat();
@@ -75,7 +75,7 @@ fn dnwr_keeps_the_promise_from_either_side() {
         assert_solves(&problem, &exact, &job.solve(), 1e-8);
         for side in ["lower", "upper"] {
             let run = job.set(&format!("solver.dirichlet_side={side}")).run();
-            // The wrong side may fail to converge, but must then say so.
+            // DNWR may fail to converge with the wrong Dirichlet side, but must then say so.
             if run.code != 3 {
                 assert_solves(&problem, &exact, &run.expect(0).result(), 1e-8);
             }

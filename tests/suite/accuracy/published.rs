@@ -60,7 +60,7 @@ pub fn spe10_case() -> Option<Job> {
     let case = std::env::var_os("HEATWAVE_SPE10")
         .map_or(project("../shared/cases/spe10.toml"), Into::into);
     if !case.exists() {
-        // Not `eprintln!`, which the test harness would hide.
+        // The notice does not use `eprintln!`, because the test harness would hide that output.
         let notice = format!("SKIPPED: the SPE10 test needs {}\n", case.display());
         std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
     }

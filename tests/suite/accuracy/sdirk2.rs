@@ -1,4 +1,4 @@
-//! SDIRK2 with one step for all: every method and local solver against the dense solver.
+//! These tests compare every method and local solver with the dense solver, under SDIRK2 with equal steps.
 
 use crate::accuracy::properties::{assert_solves, seeds};
 use crate::methods::parallel::PLATE;

@@ -57,7 +57,7 @@ fn a_field_leaves_voids_empty_and_shows_a_jump() {
         .lines()
         .find(|line| line.starts_with("<path") && line.contains("fill=\"#ffffff\""))
         .unwrap();
-    // Below the bar, beside its end, and above it.
+    // The void is drawn in three parts: below the bar, beside its end, and above it.
     assert_eq!(void.matches('M').count(), 3, "{void}");
 
     let rod = Job::example("contact");

@@ -82,7 +82,7 @@ fn a_contact_of_no_resistance_changes_next_to_nothing() {
 
 #[test]
 fn no_heat_passes_around_the_rim_of_a_contact() {
-    // A die on a sink, in a filler that hardly conducts: all its power crosses the contact.
+    // A die lies on a sink, in a filler that hardly conducts, so all its power crosses the contact.
     let job = Job::text(
         "[grid]\nx = { from = 0, to = 1, cells = 20 }\ny = { from = 0, to = 1, cells = 20 }\n[time]\nsteady = true\n[equation]\nconductivity = 1e-3\n\
          [boundary]\ndefault = { flux = 0 }\ny_min = { value = 0 }",
@@ -91,7 +91,7 @@ fn no_heat_passes_around_the_rim_of_a_contact() {
     let solved = job
         .set("contact=[{between=['die','sink'],resistance=0.1}]")
         .solve();
-    // The contact reaches half a cell further.
+    // The contact is extended by half a cell beyond its end.
     assert!(
         (0.188..0.2).contains(&solved.last("materials/mean")),
         "{}",
@@ -102,7 +102,7 @@ fn no_heat_passes_around_the_rim_of_a_contact() {
 #[test]
 fn a_sphere_and_a_cylinder_are_of_second_order_up_to_the_axis() {
     let rod = "[grid]\nx = { from = 0, to = 1 }\n[time]\nend = 0.1\nstep = 1e-4\nscheme = 'sdirk2'";
-    // The slowest mode of the sphere, and a Gaussian that spreads in the plane.
+    // The exact solutions are the slowest mode of the sphere, and a Gaussian that spreads in the plane.
     type Exact = fn(f64, f64) -> f64;
     let cases: [(&str, &str, Exact); 2] = [
         (

@@ -1,9 +1,9 @@
-//! Bodies of thousands of parts, and plans for a cluster. A set-up that grew with the square of the parts, or with the
-//! cells of the whole body, would run into the time-out.
+//! These tests use bodies of thousands of parts, and plans for a cluster. They would time out if the set-up grew with
+//! the square of the number of parts, or with the cells of the whole body.
 
 use crate::support::harness::{Job, project};
 
-/// The case that `benches/parts.py` prints for these `arguments`.
+/// Returns the case that `benches/parts.py` prints for these `arguments`.
 fn generated(arguments: &str) -> Job {
     let script = project("benches/parts.py");
     let mut words = vec!["python3", script.to_str().unwrap()];
@@ -28,7 +28,7 @@ fn each_of_many_surfaces_has_its_own_heat_flow() {
     let solved = generated("surfaces 3 400").set("time.end=0.01").solve();
     let flows = solved.get("surfaces/heat_flow");
     assert_eq!(flows.len(), 400);
-    // Of every four surfaces, the first has a flux of 1 on an area of a quarter, and the last only measures.
+    // The surfaces come in fours. The first has a flux of 1 on an area of a quarter, and the last only measures.
     for flows in flows.chunks(4) {
         assert!(
             (flows[0] - 0.25).abs() < 1e-12 && flows[3] == 0.0,

@@ -1,4 +1,4 @@
-//! The heat balance, the materials' values, and bodies that nothing holds.
+//! The heat balance, the materials' values, and bodies whose temperature no boundary condition fixes.
 
 use crate::support::harness::{Job, distance};
 

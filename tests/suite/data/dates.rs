@@ -125,7 +125,8 @@ fn dates_that_are_ambiguous_or_do_not_exist_are_refused() {
     }
 }
 
-/// From 28 February to 2 March, with years that jump as in a typical one. It is as warm as its hour, and sunny at noon.
+/// Returns a weather file for 28 February to 2 March, whose years jump as those of a typical meteorological year do.
+/// The temperature equals the number of the hour, and the sun shines only in the hour after noon.
 pub fn weather() -> String {
     let record = |(year, month, day): (u32, u32, u32), hour: u32| {
         let sun = if hour == 13 { 500 } else { 0 };

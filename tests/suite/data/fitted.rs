@@ -1,4 +1,4 @@
-//! Grids that follow the materials, and the warning where a given one does not.
+//! Grids that are fitted to the materials, and the warning about a given grid that does not fit them.
 
 use crate::support::harness::Job;
 

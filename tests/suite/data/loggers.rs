@@ -6,7 +6,7 @@ use crate::support::harness::distance;
 #[test]
 fn every_layout_gives_the_same_series() {
     for (text, keys) in [
-        // Short years.
+        // The years have two digits.
         (
             "when,T\n23.06.05 12:00,1\n23.06.06 00:00,3\n23.06.06 12:00,9",
             "dates=year-first",
@@ -35,7 +35,7 @@ fn every_layout_gives_the_same_series() {
             "when,T\n23/06/23 12:00,1\n24/06/23 00:00,3\n24/06/23 12:00,9",
             "start='2023-06-23 12:00'",
         ),
-        // Events, notes and fields that are missing.
+        // These files have events, notes and missing fields.
         (
             "t,T,Event\n0,,Started\n0,1,\n50,,Lid open\n43200,3,\n86400,9,Stop\n86500,,Stop\n",
             "",
@@ -51,7 +51,7 @@ fn every_layout_gives_the_same_series() {
             "attic,Zeit,T(C),Serial\n1,5.6.2023 00:00,1,0042\n2,5.6.2023 12:00,3\n3,6.6.2023 00:00,9\n",
             "",
         ),
-        // Units after a comma, with and without quotes.
+        // The units follow a comma, with and without quotes.
         (
             "\"Title: T, attic\"\n\"#\",\"Date Time, GMT+01:00\",\"T, \u{B0}C (LGR S/N: 1, SEN S/N: 1)\",\"Stopped (LGR S/N: 1)\"\n\
           1,06/13/23 12:00:00 AM,1,\n2,06/13/23 12:00:00 PM,3,\n3,06/13/23 01:07:00 PM,,Logged\n4,06/14/23 12:00:00 AM,9,\n",
@@ -65,7 +65,7 @@ fn every_layout_gives_the_same_series() {
             "Time;T / \u{B0}C\n2023-06-05 00:00:00:000;1\n2023-06-05 12:00:00:000;3\n2023-06-06 00:00:00:000;9\n",
             "",
         ),
-        // Columns by number.
+        // The columns are given by number.
         ("t,T,T\n0,5,1\n43200,5,3\n86400,5,9", "column=3"),
         ("0,1\n43200,3\n86400,9", "column=2"),
         ("0,1\n43200,3\n86400,9", "column='2'"),

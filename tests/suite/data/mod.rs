@@ -1,4 +1,4 @@
-//! The heat that a case asks for arrives, in the body that it asks for.
+//! These tests check that the body and the heat put into it are those that the case describes.
 
 mod balance;
 mod dates;
@@ -18,7 +18,7 @@ fn stored_case(name: &str) -> Job {
     Job::file(project(&format!("tests/data/cases/{name}.toml")))
 }
 
-/// What the sources and the faces have put in by the end, which the body must hold.
+/// Checks the heat that the sources and the faces have put in by the end, and that the body has stored it.
 #[track_caller]
 fn assert_gains(solved: &Solved, expected: f64, accuracy: f64) {
     let put_in = solved.last("energy/source") + solved.last("energy/boundary");

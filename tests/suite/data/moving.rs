@@ -1,11 +1,11 @@
-//! Spots and beams that move: their heat arrives, in the right place, and soon.
+//! These tests check that moving spots and beams deliver their heat in the right place, and at a low cost.
 
 use std::f64::consts::PI;
 
 use super::{assert_gains, stored_case};
 use crate::support::harness::{Job, distance, peak};
 
-/// It conducts next to nothing, so each node keeps the heat that it is given.
+/// This plate conducts next to nothing, so each node keeps the heat that it is given.
 const PLATE: &str = r#"
 [grid]
 x = { from = -1, to = 1, cells = 20 }
@@ -73,7 +73,7 @@ fn each_node_gets_the_heat_that_passes_over_it() {
                 0.1 + 1.0 / (1.0 + square / 0.02)
             },
         ),
-        // This one reverses its profile, the next is slanted, and the last one turns.
+        // The first spot below reverses its profile, the second is slanted, and the third turns.
         (
             "exp(-((x-2*abs(t-0.4)+0.5)/if((x>2*abs(t-0.4)-0.5)==(t>0.4),0.05,0.3))^2-y^2/0.02)",
             |x, y, t| {
@@ -192,7 +192,7 @@ fn a_laser_on_two_tracks_is_averaged_in_about_the_time_of_point_values() {
     );
 }
 
-/// The benchmark's peer takes the source at the nodes.
+/// The solver that the benchmark compares with evaluates the source at the nodes, so heatwave must do so too.
 #[test]
 fn the_melt_pool_is_resolved_and_keeps_its_point_values() {
     let run = Job::example("bench-melting-3d").command("check").expect(0);

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use super::{assert_gains, stored_case};
 use crate::support::harness::{Job, assert_promise, distance};
 
-/// Insulated, for one unit of time.
+/// This slab is insulated, and its run lasts one unit of time.
 const SLAB: &str = r#"
 [grid]
 x = { from = -1, to = 1, cells = 16 }
@@ -113,7 +113,7 @@ fn smooth_data_keep_their_point_values_and_point_sampling_keeps_all() {
         solved.field(),
         smooth.set("equation.sampling=point").solve().field()
     );
-    // Five nodes by three, each for a whole cell.
+    // The patch covers five nodes by three, and each node counts with the area of a whole cell.
     let patch = Job::text(SLAB)
         .set("boundary.z_max.flux='(abs(x)<0.26)*(abs(y)<0.21)' equation.sampling=point");
     assert_gains(&patch.solve(), 0.625 * 0.6, 1e-9);
@@ -210,7 +210,7 @@ fn a_mean_that_cannot_be_sure_is_told() {
 #[test]
 fn a_datum_that_switches_off_at_an_end_delivers_its_heat_up_to_there() {
     let job = stored_case("pulse-to-the-end");
-    // A half space under a flux: 2 q sqrt(t / (pi k c)).
+    // The face of a half space under the flux q warms by 2 q sqrt(t / (pi k c)).
     let exact = 2e6 / (PI * 20.0 * 4e6).sqrt();
     for settings in [
         "",

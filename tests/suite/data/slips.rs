@@ -10,7 +10,7 @@ fn told(job: &Job, label: &str) -> Vec<String> {
     lines.map(str::to_owned).collect()
 }
 
-/// There must be one warning for each list, with all its parts.
+/// Checks that there is one warning for each `expected` list, and that it contains all the texts in that list.
 #[track_caller]
 fn assert_warns(job: &Job, expected: &[&[&str]]) {
     let warnings = told(job, "warning");
@@ -45,7 +45,7 @@ fn a_default_of_one_among_real_materials_is_warned_of() {
         ),
         &[&["materials \"a\" and \"b\" has no conductivity"]],
     );
-    // An insert in a body without units leaves the rest at 1 on purpose.
+    // The case has no physical units, so the default conductivity of 1 around the insert counts as intended.
     assert_warns(&job.set("material=[{x=[0,0.1],conductivity=10}]"), &[]);
 }
 

@@ -190,7 +190,7 @@ fn a_weather_file_wraps_at_its_end() {
             keys,
         )
     };
-    // The first day follows the last one, at the start of the run too.
+    // The series wraps from its last day to its first, so the run starts with the last day's final value.
     assert_values(
         &wrapped("column=7;repeat=true"),
         &[30.0, 6.0, 12.0, 18.0, 24.0],

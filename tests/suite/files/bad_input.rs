@@ -1,4 +1,4 @@
-//! Each mistake gets exit 2 and one message with its place, key, value and remedy.
+//! Each mistake gets exit code 2 and one message with its place, key, value and remedy.
 
 use crate::methods::parallel::PLATE;
 use crate::support::harness::{Job, PROGRAM};

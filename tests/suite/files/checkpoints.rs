@@ -17,7 +17,7 @@ fn long_job() -> Job {
         .arg("--verbose")
 }
 
-/// The field, the readings and the XDMF, and a history with every iterate once.
+/// Checks that the field, the readings and the XDMF match the whole run's, and that the history has each iterate once.
 #[track_caller]
 fn assert_same_result(job: &Job, resumed: &Solved, (whole, xdmf): &(Solved, String)) {
     assert_promise(resumed, &whole.field(), 2e-8);
@@ -141,7 +141,7 @@ fn a_single_subdomain_stops_in_the_middle_of_its_solve() {
 
 #[test]
 fn twenty_kills_damage_nothing() {
-    // With a checkpoint at every iterate, about half of the time is spent in writes.
+    // The run writes a checkpoint at every iterate, so it spends about half of its time in writes.
     let job = long_job().set(
         "solver.window=0.01 time.step=0.001 decomposition.parts=[2,2] solver.measure_error=true",
     );
@@ -177,7 +177,7 @@ fn twenty_kills_damage_nothing() {
     assert!(killed >= 12, "only {killed} kills came in time");
 }
 
-/// Leaves a checkpoint: the iterations run out, and the run keeps it.
+/// Makes the `job` leave a checkpoint, by letting it run out of iterations.
 fn interrupted(job: &Job) {
     job.set("output.checkpoint_interval=1e-9 solver.max_iterations=1 solver.window=0.1")
         .run()
@@ -344,7 +344,7 @@ fn a_full_disk_is_told_with_the_path_and_keeps_older_files() {
         job.files(),
         ["case.toml", "result.h5", CHECKPOINT, "result.xdmf"]
     );
-    // Not even root can write there.
+    // Not even root can write into /proc.
     let refused = job.arg("-o").arg("/proc/result.h5").ranks(2).command("run");
     assert!(!refused.stderr.contains("solving"));
     refused.expect_error(2, &["/proc/result.h5"]);

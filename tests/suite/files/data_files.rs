@@ -17,7 +17,7 @@ default = { flux = 1 }
 [decomposition]
 parts = [2, 2, 2]
 "#;
-/// A whole number in each cell, different along every axis.
+/// This formula gives a whole number in each cell, and changes along every axis.
 const CELL_FORMULA: &str = "1+(x-0.5)+5*(y-0.5)+20*(z-0.5)";
 
 pub fn npy(dtype: &str, fortran: bool, shape: &str, data: impl Iterator<Item = u8>) -> Vec<u8> {
@@ -164,7 +164,7 @@ fn each_rank_reads_only_its_part() {
         npy("<f8", false, "(200, 100, 100)", ones),
     )
     .unwrap();
-    // A shell's count of bytes read takes in that of its children.
+    // The bytes that a shell has read include those that its children have read.
     let counted = [
         "sh",
         "-c",
@@ -181,7 +181,7 @@ fn each_rank_reads_only_its_part() {
             .fold(0.0, f64::max)
     };
     let read = most_read(job.set("equation.capacity.file=c.npy")) - most_read(job);
-    // A quarter of the file, once for the equations and the heat balance.
+    // A rank reads its quarter of the file only once, for both the equations and the heat balance.
     assert!((3.5e6..5e6).contains(&read), "{read} of 16e6 bytes");
 }
 

@@ -3,7 +3,7 @@
 use crate::methods::parallel::PLATE;
 use crate::support::harness::{Finished, Job, Solved, assert_promise, project};
 
-/// With `tests/data/failing_files.c` preloaded.
+/// Returns the `job` with the library of `tests/data/failing_files.c` preloaded.
 pub fn on_failing_files(job: &Job) -> Job {
     let (source, library) = (
         project("tests/data/failing_files.c"),
@@ -23,7 +23,7 @@ pub fn on_failing_files(job: &Job) -> Job {
     job.env("LD_PRELOAD", library.to_str().unwrap())
 }
 
-/// Runs it once for each of its writes, which fails, and gives how many they are.
+/// Runs the `job` once for each of its writes, and makes that write fail. Returns the number of writes.
 fn for_each_failure(job: &Job, mut judge: impl FnMut(Finished)) -> usize {
     let job = on_failing_files(job);
     let runs = (1..).map(|write| {
@@ -111,7 +111,8 @@ fn a_checkpoint_with_a_failed_write_resumes_to_the_right_field() {
     assert!(resumed > 10, "{resumed}");
 }
 
-/// Its first checkpoint has a copy of the snapshots, and its second refers to them in the unfinished result.
+/// Returns a job with two checkpoints. The first has a copy of the snapshots, and the second refers to those in the
+/// unfinished result.
 fn with_two_checkpoints() -> Job {
     let job = Job::text(PLATE)
         .set("grid.x.cells=500 grid.y.cells=100 equation.conductivity=1 decomposition.parts=[2,1]");

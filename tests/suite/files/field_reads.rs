@@ -89,7 +89,8 @@ fn solve_and_count(job: &Job) -> (Solved, f64) {
     (solved, counts.into_iter().fold(0.0, f64::max))
 }
 
-/// Compares runs with the `keys` in files to one with the formula, which reads all else that they read.
+/// Compares runs that read the `key` from the `files` with a run that has a formula for it. The difference in the bytes
+/// read comes from the field file alone.
 fn assert_few_reads(job: &Job, key: &str, files: &[&str]) {
     let (expected, others) = solve_and_count(&job.set(&format!("equation.{key}={FORMULA}")));
     for file in files {

@@ -1,4 +1,4 @@
-//! What is read and what is written.
+//! These tests cover the files that the program reads and writes.
 
 mod bad_input;
 mod checkpoints;

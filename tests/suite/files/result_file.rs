@@ -58,7 +58,7 @@ fn holds_every_documented_path() {
     let documented = std::fs::read_to_string(project("docs/result-file.md")).unwrap();
     for group in solved.file.groups().unwrap() {
         for name in group.member_names().unwrap() {
-            // The page names the first of the numbered snapshots.
+            // The manual lists only the first of the numbered snapshots.
             let name = match name.rsplit_once('_') {
                 Some((field, number)) if number.parse::<usize>().is_ok() => format!("{field}_0"),
                 _ => name,

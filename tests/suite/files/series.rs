@@ -14,7 +14,7 @@ x_max = { flux = 0 }
 [output]
 probes = [[0]]
 "#;
-/// What every file here holds.
+/// Every file in these tests holds the series that this formula describes.
 const FORMULA: &str = "if(t<1000,20.5+t/1000*(-1.25-20.5),-1.25+(t-1000)/1500*(1200.5+1.25))";
 const CLEAN: &str = "time,T\n0,20.5\n1000,-1.25\n2500,1200.5\n";
 

@@ -1,4 +1,4 @@
-//! Long phases say what they are busy with, and give way to a signal.
+//! These tests check that a long phase reports what it is doing, and that a signal stops it.
 //!
 //! No test here measures a time. Each phase would outlast the time-out, or the test sees that it was not finished.
 
@@ -19,7 +19,7 @@ equation = { initial = -1e-6, latent_heat = 8, melting = 0 }
 output.snapshots = 1
 "#;
 
-/// Each solve of this body takes conjugate gradients many seconds, and so does its factorisation on fewer cells.
+/// Conjugate gradients take many seconds for each solve of this body. A factorisation does too, even on fewer cells.
 const ROUGH_CUBE: &str = r#"
 grid.x = { from = 0, to = 1, cells = 100 }
 grid.y = { from = 0, to = 1, cells = 100 }
@@ -109,7 +109,7 @@ fn stops_within_steps_change_no_result() {
 
 #[test]
 fn sigterm_ends_the_solve_for_a_steady_start() {
-    // The law keeps the solve going long after the first heartbeat.
+    // The nonlinear conductivity keeps the solve going long after the first heartbeat.
     let job = Job::text(ROUGH_CUBE)
         .set("equation.conductivity='(1+9*u*u)*exp(9*sin(90*x*y)*sin(70*y*z+50*x))'")
         .set("equation.initial=steady solver.method=monolithic");

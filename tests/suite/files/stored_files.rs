@@ -1,4 +1,4 @@
-//! Files that earlier releases have written, which must open whole for good.
+//! Files that earlier releases have written must stay fully readable.
 
 use hdf5::types::VarLenUnicode;
 
@@ -121,7 +121,7 @@ fn a_result_of_format_1_still_plots_and_its_case_runs_to_the_same_field() {
         &stored.dataset("solution/u").unwrap().read_raw().unwrap(),
         2e-8,
     );
-    // Every path of then is still written, with as many axes.
+    // Every dataset of the old file is still written, with the same number of axes.
     for group in stored.groups().unwrap() {
         for dataset in group.datasets().unwrap() {
             assert_eq!(

@@ -41,7 +41,7 @@ fn layers_with_a_contact_and_a_film_have_their_exact_flow_probes_and_surface() {
         .set("contact=[{between=[\"a\",\"b\"],resistance=0.25}] output.probes=[[0,0],[0.99,0.3],[1.01,1],[2,0.7]]")
         .set("surface=[{name=\"back\",x=2,convection=2,ambient=0}] decomposition.parts=[3,2]")
         .solve();
-    // The resistances 1, 0.25, 0.25 and 0.5 take the flux 5.
+    // The flux 5 passes through the resistances 1, 0.25, 0.25 and 0.5 in series.
     assert_near(&solved, "heat_flow/x_min", &[5.0]);
     assert_near(&solved, "probes/u", &[10.0, 5.05, 3.7375, 2.5]);
     assert_near(&solved, "surfaces/mean", &[2.5]);
@@ -132,7 +132,7 @@ fn a_winding_channel_has_its_tortuosity_and_a_closed_pore_is_left_out() {
         let job = with_drawing(POROUS, &rows)
             .set("decomposition.parts=[3,2] output.probes=[[2.25,0.75]]");
         let solved = job.ranks(ranks).solve();
-        // The channel is 9 voxels long and 1 wide, in a body of 6 by 4 with 10 solid ones.
+        // The channel is 9 voxels long and 1 wide. The image has 6 by 4 voxels, of which 10 are solid.
         let conductivity = 2.0 / 9.0 * 6.0 / 4.0;
         assert_near(&solved, "effective/conductivity", &[conductivity]);
         assert_near(
@@ -371,7 +371,7 @@ fn a_stopped_run_resumes_on_other_ranks() {
 fn electrode() {
     let case = project("../shared/cases/electrode.toml");
     if !case.exists() {
-        // Not `eprintln!`, which the test harness would hide.
+        // The notice does not use `eprintln!`, because the test harness would hide that output.
         let notice = format!("SKIPPED: the electrode's test needs {}\n", case.display());
         return std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
     }

@@ -49,10 +49,10 @@ struct Plain {
     is_big_endian: bool,
     is_big: bool,
     bits: usize,
-    /// 1 is an unsigned integer, 2 a signed one, and 3 a float.
+    /// The format is 1 for an unsigned integer, 2 for a signed one, and 3 for a float.
     sample_format: u64,
     photometric: u64,
-    /// The width and the height of a tile. Without one, a page is one strip.
+    /// The width and the height of a tile. If this is `None`, each page is one strip.
     tile: Option<usize>,
     description: &'static str,
     directories: usize,
@@ -95,7 +95,7 @@ impl Plain {
         }
     }
 
-    /// The strips or the tiles of a `page`.
+    /// Returns the strips or the tiles of a `page`.
     fn chunks(&self, page: &[u8]) -> Vec<Vec<u8>> {
         let [width, height] = self.tile.map_or([WIDTH, HEIGHT], |size| [size; 2]);
         let label = |x: usize, y: usize| {

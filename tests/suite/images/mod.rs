@@ -11,7 +11,7 @@ pub mod sample;
 use crate::files::data_files::npy;
 use crate::support::harness::Job;
 
-/// A case beside the file `image.npy`, which holds these `labels`. The `shape` has x last.
+/// Returns a job with the file `image.npy`, which holds these `labels`. The `shape` has x last.
 fn with_image(case: &str, shape: &[usize], labels: &[u8]) -> Job {
     let job = Job::text(case);
     let lengths = String::from_iter(shape.iter().map(|length| format!("{length},")));
@@ -25,13 +25,13 @@ fn with_image(case: &str, shape: &[usize], labels: &[u8]) -> Job {
     job
 }
 
-/// The same for a drawing whose digits are the labels, and whose first row is the lowest.
+/// Returns a job whose image is a drawing. Its digits are the labels, and its first row is the lowest.
 fn with_drawing(case: &str, rows: &[&str]) -> Job {
     let labels = Vec::from_iter(rows.concat().bytes().map(|digit| digit - b'0'));
     with_image(case, &[rows.len(), rows[0].len()], &labels)
 }
 
-/// The last field of a run, with -1 in place of NaN, so that two of them can be compared bit by bit.
+/// Returns the `field` with -1 in place of NaN, so that two fields can be compared bit by bit.
 fn comparable(field: Vec<f64>) -> Vec<f64> {
     field
         .into_iter()

@@ -37,7 +37,7 @@ fn two_laws_in_series_with_a_contact_have_their_exact_flow() {
 
 #[test]
 fn a_face_radiates_at_its_own_temperature_and_not_that_of_its_cell() {
-    // At 1000 K the face gives off sigma * 1e12, which takes 283.5 K through each layer.
+    // The face radiates sigma * 1e12 at 1000 K, and that flux needs a drop of 283.5 K across each layer.
     let flux = 5.670_374_419e4;
     let job = layers()
         .set("equation={temperature_unit=\"K\",conductivity=200} surface=[{x=2,emissivity=1,ambient=0}]")
@@ -63,7 +63,7 @@ fn a_face_radiates_at_its_own_temperature_and_not_that_of_its_cell() {
 
 #[test]
 fn only_the_label_with_a_latent_heat_melts_and_the_heat_is_kept() {
-    // The two layers settle at 1.5: each takes 1.5 to warm, and the second 2 to melt.
+    // The two layers settle at u = 1.5. Each takes a heat of 1.5 to warm, and the second takes 2 more to melt.
     let job = layers()
         .set("time={end=40,step=1} material.1.latent_heat=2 material.1.melting=[0.5,1] equation.conductivity=10")
         .set("boundary.x_min={flux=\"2.5*(t<2)\"}");

@@ -11,7 +11,7 @@ struct Equations {
     links: Vec<Vec<f64>>,
     grounds: Vec<f64>,
     loads: Vec<f64>,
-    /// The value of each fixed node, after the rank of the face that gives it.
+    /// Each fixed node has the precedence of the face that gives its value, and that value.
     fixed: Vec<Option<(usize, f64)>>,
 }
 
@@ -41,7 +41,7 @@ impl Assembly<'_> {
         self.sample.labels[offset(self.sample.shape, voxel)].into()
     }
 
-    /// The position of a point that lies so far through a `voxel` along each axis.
+    /// Returns the position of a point in a `voxel`. `through` gives it as a fraction of the voxel along each axis.
     fn position(&self, voxel: Index, through: [f64; 3]) -> [f64; 3] {
         let Sample {
             dimension,
@@ -61,7 +61,7 @@ impl Assembly<'_> {
         (voxel[side / 2] < self.sample.shape[side / 2]).then_some(voxel)
     }
 
-    /// Returns the condition on a `side` of a voxel and its rank, if that is exposed.
+    /// Returns the condition on a `side` of a voxel and its precedence, if that side is exposed.
     fn exposure(&self, voxel: Index, side: usize) -> Option<(Face, usize)> {
         match self.neighbour(voxel, side) {
             None => Some((self.sample.sides[side], side)),
@@ -83,7 +83,7 @@ impl Assembly<'_> {
         self.equations.loads[unknown] += volume * solid.source.at(point, self.t);
     }
 
-    /// The `resistance` of a unit area lies between the unknown and the face.
+    /// Adds the condition of a face. `resistance` is that of a unit area between the unknown and the face.
     fn add_face(
         &mut self,
         (face, rank): (Face, usize),
@@ -188,8 +188,9 @@ fn assemble(sample: &Sample, t: f64) -> Equations {
     assembly.equations
 }
 
-/// Eliminates one unknown after the other from the network. All terms of a pivot are positive, so it is exactly zero
-/// in a void and at the last unknown of a piece that nothing holds. Those pieces come out as NaN.
+/// Eliminates one unknown after the other from the network. All terms of a pivot are positive, so a pivot is exactly
+/// zero only in a void, and at the last unknown of a piece whose temperature nothing fixes. Those pieces come out as
+/// NaN.
 fn eliminate(mut equations: Equations) -> Vec<f64> {
     let Equations {
         links,

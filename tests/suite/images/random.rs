@@ -5,7 +5,7 @@ use super::{comparable, oracle};
 use crate::accuracy::properties::for_seeds;
 use crate::support::harness::{Solved, assert_promise, peak, solid};
 
-/// The field keeps the promise, and the heat that it has gained is what was put in.
+/// Checks that the field keeps the promise, and that the heat it has gained is the heat that was put in.
 #[track_caller]
 fn assert_solves(sample: &Sample, solved: &Solved) {
     let exact = oracle::solve(sample);

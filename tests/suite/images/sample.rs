@@ -11,7 +11,7 @@ use crate::support::random::decades;
 const SIDES: [&str; 6] = ["x_min", "x_max", "y_min", "y_max", "z_min", "z_max"];
 pub const STEP: f64 = 0.05;
 
-/// `size * (1 + slope * (x + 2 y + 3 z) + rate * t)`.
+/// A datum has the value `size * (1 + slope * (x + 2 y + 3 z) + rate * t)`.
 #[derive(Clone, Copy)]
 pub struct Datum {
     size: f64,
@@ -107,7 +107,7 @@ pub struct Solid {
 /// The labels 0 to 2 are the solids, and 3 is the void.
 pub struct Sample {
     pub dimension: usize,
-    /// Both have x first.
+    /// The `shape` and the `voxel` both have x first.
     pub shape: [usize; 3],
     pub voxel: [f64; 3],
     pub labels: Vec<u8>,
@@ -117,7 +117,7 @@ pub struct Sample {
     /// The resistance between the labels 0 and 1.
     pub contact: f64,
     pub has_cell_unknowns: bool,
-    /// A steady case has none.
+    /// The number of time steps, which is 0 in a steady case.
     pub steps: usize,
     pub parts: [usize; 3],
 }
@@ -171,7 +171,7 @@ impl Sample {
         let solids = [0, 1, 2].map(solid);
         let has_cell_unknowns = rng.u8(..3) > 0;
         let mut sides = [(); 6].map(|()| Face::random(rng));
-        // The first voxel is solid, so something holds a steady state.
+        // The first voxel is solid, so a value on this side makes the steady state unique.
         sides[0] = Face::Value(Datum::random(rng, 1.0, true));
         Self {
             voxel: [0, 1, 2].map(|axis| {

@@ -65,7 +65,7 @@ fn in_1d_it_is_a_direct_method() {
     let rod = Job::example("nafems-t3")
         .set("grid.x.cells=4000 solver.window=whole equation.conductivity=35*exp(sin(900*x))");
     assert_takes_at_most(&rod.set("time.step=1 decomposition.parts=[1000]"), 2);
-    // A window long enough for the coarse problem's FFTs.
+    // This window is long enough for the coarse problem to use FFTs.
     assert_takes_at_most(
         &rod.set("time.step=0.03 decomposition.parts=[9] grid.x.cells=90")
             .ranks(3),
@@ -210,7 +210,7 @@ fn traffic_and_memory_per_rank_stay_level_in_weak_scaling() {
             fine[0] == twice[0] && (peak(&fine[1]) - peak(&twice[1])).abs() <= 2.0,
             "{twice:?} {fine:?}"
         );
-        // Two runs differ by one iteration's messages and bytes.
+        // The runs with one and with two iterations differ by the messages and the bytes of one iteration.
         let [messages, bytes] = [0, 2].map(|row| {
             let mut each = Vec::from_iter(twice[row].iter().zip(&once[row]).map(|(a, b)| a - b));
             let root = each[0];
@@ -224,8 +224,8 @@ fn traffic_and_memory_per_rank_stay_level_in_weak_scaling() {
         });
         [messages, bytes, peak(&twice[3])]
     });
-    // The busiest rank sends twice to each neighbour, and once to the 15 other members of its group. On 16 ranks it
-    // has a corner of the body. On 64 it has an inner subdomain, and its group has three neighbours and a parent.
+    // The busiest rank sends twice to each neighbour, and once to the 15 other members of its group. Its subdomain is a
+    // corner of the body on 16 ranks. On 64 it is an inner one, and its group has three neighbours and a parent.
     assert_eq!(some[0], f64::from(2 * 3 + 15));
     assert_eq!(many[0], f64::from(2 * 8 + 15 + 2 * 3 + 1));
     // An inner subdomain has twice the interface of one in a corner.

@@ -10,7 +10,7 @@ use crate::support::random::Problem;
 const LAYERS: &str =
     "material=[{x=[1.5,4],conductivity=[300,2],capacity=0.1},{x=[2.25,2.5],conductivity=0.05}]";
 
-/// The run must take this `iteration`, and give the monolithic snapshots, probes and heat flows.
+/// Checks that the result names this `iteration`, and has the monolithic snapshots, probes and heat flows.
 #[track_caller]
 fn assert_takes(job: &Job, iteration: &str) -> Solved {
     let solved = job.solve();
@@ -182,7 +182,7 @@ fn random_problems_keep_the_promise_with_automatic_cuts() {
 fn aggregates_take_over_where_planes_fail() {
     let job =
         Job::text(PLATE).set("time.end=0.4 decomposition.parts=[3,2] boundary.x_min={flux=1}");
-    // In the second window, islands of a good conductor appear that no choice of planes can keep.
+    // Islands of a good conductor appear in the second window, and coarsening by planes cannot represent them.
     let job = job.set("equation.conductivity=1+1e6*(t>0.2)*(sin(9*x+5*y)*sin(7*x*y)>0.3)");
     let solved = job.ranks(2).solve();
     assert_eq!(solved.text("iteration"), "multigrid", "{}", solved.run);

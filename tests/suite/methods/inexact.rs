@@ -6,7 +6,7 @@ use crate::support::harness::{Job, Solved, assert_promise, distance, peak};
 
 const INEXACT: &str = "with Anderson's method and inexact solves";
 
-/// `bench-variable-2d` on a coarser grid, for two windows and a half.
+/// Returns `bench-variable-2d` on a coarser grid, for two windows and a half.
 fn smooth() -> Job {
     Job::example("bench-variable-2d").set("grid.x.cells=96 grid.y.cells=80 time.end=0.004")
 }
@@ -146,7 +146,7 @@ fn grains_on_a_cut_cost_nnwr_few_iterations() {
         "{}",
         solved.run
     );
-    // Diagonal weights take over 50.
+    // Diagonal weights would take over 50 iterations.
     assert!(solved.iterations() <= 28, "{}", solved.run);
 }
 

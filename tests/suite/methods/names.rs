@@ -7,7 +7,7 @@ use crate::methods::parallel::PLATE;
 use crate::support::harness::{Finished, Job, Solved, assert_promise};
 
 const VARIABLE: &str = "equation.conductivity=1+x*y";
-/// Multigrid needs over 20 iterations for this, and NNWR fewer.
+/// Multigrid needs over 20 iterations with these settings, and NNWR needs fewer.
 const HARD: &str = "equation.conductivity=1+1e6*(sin(9*x+5*y)*sin(7*x*y)>0.3) decomposition.x=[2] \
                     solver.max_iterations=20 solver.tolerance=1e-10";
 
@@ -55,7 +55,7 @@ fn assert_recorded(job: &Job, method: &str) -> Solved {
     solved
 }
 
-/// `check` must predict the `method` too.
+/// Checks what `assert_recorded` does, and also that `check` predicts the `method`.
 #[track_caller]
 fn assert_runs(job: &Job, method: &str) -> Solved {
     let plan = job.command("check").expect(0);

@@ -1,4 +1,4 @@
-//! What ranks change, and what they send.
+//! These tests check what depends on the number of ranks, and which messages the ranks send.
 
 use crate::accuracy::properties::seeds;
 use crate::support::harness::{Job, assert_promise, distance, peak};

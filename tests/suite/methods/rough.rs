@@ -1,4 +1,4 @@
-//! Multigrid on coefficients that planes cannot follow, against a direct solve of the whole body.
+//! These tests compare multigrid with a direct solve, on coefficients that are too rough for coarsening by planes.
 
 use fastrand::Rng;
 
@@ -8,7 +8,7 @@ use crate::support::harness::{Job, Solved, assert_promise, distance, peak, proje
 
 pub const DIRECT: &str = "solver.method=monolithic solver.local=cholesky solver.tolerance=1e-13";
 
-/// A unit square or cube of so many `cells` along each axis, with the conductivity that `of_cell` gives.
+/// Returns a unit square or cube with so many `cells` along each axis, and the conductivity that `of_cell` gives.
 pub fn block(cells: usize, dimension: usize, of_cell: impl FnMut([usize; 3]) -> f64) -> Job {
     let axes = ["x", "y", "z"][..dimension].iter();
     let grid: String = axes
@@ -26,7 +26,8 @@ pub fn block(cells: usize, dimension: usize, of_cell: impl FnMut([usize; 3]) -> 
     job
 }
 
-/// Noise from cell to cell, single cells, grains or wires, with a contrast of up to 1e8. Some cells are flat.
+/// Returns a block whose conductivity has noise from cell to cell, single cells, grains or wires, with a contrast of up
+/// to 1e8. Some blocks have flat cells.
 pub fn rough_block(seed: u64) -> Job {
     let mut rng = Rng::with_seed(seed);
     let (cells, dimension) = if seed.is_multiple_of(3) {

@@ -77,8 +77,8 @@ fn random_problems_keep_the_promise() {
     );
 }
 
-/// One step of length 1 on (0, 2) with k = c = 1, cut at 1 into 20 + 20 cells. An error mode is
-/// `sinh(gamma i)` from either end, which gives the contraction of two iterations in closed form.
+/// The case is one step of length 1 on (0, 2) with k = c = 1, cut at 1 into 20 + 20 cells. An error mode is `sinh(gamma
+/// i)` from either end, which gives the contraction of two iterations in closed form.
 #[test]
 fn contraction_matches_the_closed_form() {
     let case = "[grid]\nx = { from = 0, to = 2, cells = 40 }\n[time]\nend = 1\nstep = 1\n[boundary]\ndefault = { value = 0 }";

@@ -10,7 +10,7 @@ const STEEL: &str = "conductivity=48.9,capacity=3.47e6";
 const SCHEMES: [&str; 2] = ["backward-euler", "sdirk2"];
 const RATIOS: [[usize; 2]; 5] = [[1, 1], [1, 10], [10, 1], [3, 7], [7, 3]];
 
-/// Two materials, each 5 mm wide, for 60 seconds.
+/// Returns a case of two materials, each 5 mm wide, that runs for 60 seconds.
 fn pair(dimension: usize, [lower, upper]: [&str; 2]) -> Job {
     let y = if dimension == 2 {
         "y = { from = 0, to = 0.01, cells = 8 }"
@@ -55,7 +55,7 @@ fn the_schemes_keep_their_orders_at_any_ratio() {
                 .flat_map(|ratio| [(ratio, "auto"), (ratio, "dnwr")])
             {
                 let job = job.set(&format!("time.scheme={scheme} solver.method={method}"));
-                // Beside a value face, SDIRK2 comes up to its order slowly, with one step for all too.
+                // SDIRK2 reaches its order slowly beside a face with a given value, even if all steps are equal.
                 let common = if ratio.contains(&1) { 40 } else { 16 }
                     * if scheme == "sdirk2" { 12 } else { 1 };
                 let [coarse, fine] = [common, 2 * common].map(|common| {
@@ -69,7 +69,7 @@ fn the_schemes_keep_their_orders_at_any_ratio() {
     }
 }
 
-/// Per snapshot, for equal cells and a capacity that depends on x.
+/// Returns the stored heat at each snapshot, for equal cells and a capacity that depends on x.
 fn stored_heat(solved: &Solved, capacity: impl Fn(f64) -> f64) -> Vec<f64> {
     let points = solved.points();
     let (width, [length, height, _]) = (points[1][0], points[points.len() - 1]);
@@ -270,7 +270,7 @@ fn nested_steps_take_few_iterations_in_any_pattern() {
         assert_eq!(solved.text("iteration"), "multigrid", "{}", solved.run);
         assert!(solved.iterations() <= 12, "{}", solved.run);
         assert_promise(&solved, &reference.field(), 2e-8);
-        // Both end at the error of the longer steps.
+        // The measured errors of both runs level off at the discretisation error of the longer steps.
         let [ours, theirs] = [&solved, &reference].map(|solved| solved.last("convergence/error"));
         assert!((ours / theirs - 1.0).abs() < 1e-3, "{ours} {theirs}");
     }
@@ -299,7 +299,7 @@ fn the_coarse_level_keeps_iterations_down() {
 
 #[test]
 fn readings_are_on_the_shortest_steps_and_exact_for_a_linear_rise() {
-    // u = 1 + x^2 + 3 y^2 + 1.2 t. The steps meet only at the end.
+    // The solution is u = 1 + x^2 + 3 y^2 + 1.2 t. The steps of the two subdomains meet only at the end.
     let job = Job::example("partitioned-heat").set("time.scheme=sdirk2 time.end=1 time.step=[0.07,0.03] solver.window=0.3 output.probes=[[0.2,0.5],[1.8,0.5]]");
     let solved = job.ranks(2).solve();
     for note in [

@@ -1,8 +1,8 @@
-//! Observed orders, and heat that must be found again whatever the step.
+//! These tests check the orders of convergence, and that heat is conserved with any length of step.
 
 use crate::support::harness::{Job, PROGRAM, assert_promise, distance, signal};
 
-/// `u = (1 + sin(3 t)) cos(x) cos(y)` with `k = 1 + u^2` and `c = exp(u/2)`.
+/// Returns a case with `k = 1 + u^2` and `c = exp(u/2)`, whose solution is `u = (1 + sin(3 t)) cos(x) cos(y)`.
 fn manufactured() -> Job {
     let u = "((1 + sin(3*t))*cos(x)*cos(y))";
     let gradient = "(1 + sin(3*t))^2*((sin(x)*cos(y))^2 + (cos(x)*sin(y))^2)";
@@ -56,7 +56,7 @@ fn the_orders_are_those_of_the_linear_schemes() {
     }
 }
 
-/// Insulated, and heated evenly by 100 in all.
+/// This body is insulated, and a uniform source gives it a total heat of 100.
 const HEATED: &str = r#"
     grid = { x = { from = 0, to = 1, cells = 12 }, y = { from = 0, to = 1, cells = 6 } }
     time = { end = 1, step = 1 }
@@ -107,7 +107,8 @@ fn a_melt_poured_into_a_mould_keeps_its_heat_and_only_it_has_a_melted_fraction()
     let job = Job::text(HEATED).set("equation.source=0 time.end=200 time.step=10");
     let job = job.set("material=[{x=[0,0.5],initial=50,capacity=1,latent_heat=100,melting=20}]");
     let solved = job.set("decomposition.x=[0.5]").ranks(2).solve();
-    // At 20 the mould has taken 20, and the melt has given 15 of its sensible heat and 5 of its 50.
+    // The body settles at u = 20. The mould has then taken a heat of 20, of which the melt has given 15 as sensible
+    // heat, and 5 out of its latent heat of 50.
     let melted = solved.get("solution/melted_fraction");
     let last = &melted[melted.len() - 13..];
     assert!(
@@ -183,7 +184,7 @@ fn steady_states_need_no_value_and_no_guess() {
 
 #[test]
 fn laws_may_mix_u_with_the_place_and_the_time() {
-    // With u = x + t, the flux k du/dx rises by 2 per length.
+    // The solution is u = x + t, so the flux k du/dx rises by 2 per length.
     let job = Job::text(HEATED)
         .set("equation.initial=x boundary.default={value='x+t'} time.step=0.25 equation.source=0");
     for method in ["", "decomposition.count=3"] {

@@ -90,14 +90,14 @@ fn values_that_make_no_sense_are_told_where_they_are_reached() {
             job.set(settings).run().expect_error(1, &words);
         }
     }
-    // Only iterates may get there.
+    // This conductivity is invalid above u = 700. The iterates may get there, as long as the solution does not.
     job.set("equation.conductivity=100-u/7 time.step=450 decomposition.count=2")
         .solve();
 }
 
 #[test]
 fn a_runaway_ends_with_its_place_and_its_time() {
-    // Bratu's problem has a steady state up to 3.51.
+    // Bratu's problem has a steady state if the factor of its source is at most 3.51.
     let job = Job::text("grid.x = { from = 0, to = 1, cells = 40 }\ntime = { end = 2, step = 0.01 }\nboundary.default.value = 0").without_grace();
     for job in [job.clone(), job.ranks(2)] {
         let run = job.set("equation.source=6*exp(u)").run().expect(3);
@@ -115,7 +115,7 @@ fn a_runaway_ends_with_its_place_and_its_time() {
                 .stdout
                 .contains("remedy")
         );
-        // For 3.5, its lower solution peaks at 1.0852.
+        // The lower solution for the factor 3.5 peaks at 1.0852.
         let solved = job
             .set("equation.source=3.5*exp(u) time.steady=true grid.x.cells=400")
             .solve();

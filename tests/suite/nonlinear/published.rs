@@ -2,7 +2,7 @@
 
 use crate::support::harness::{Job, PROGRAM, Solved, assert_promise, distance};
 
-/// Each keeps the promise against the first, which is the monolithic solve.
+/// Solves the `job` in four ways, and checks that each keeps the promise against the first, which is monolithic.
 fn by_all_methods(job: &Job) -> Vec<Solved> {
     let is_flat = job
         .command("check")
@@ -30,7 +30,7 @@ fn by_all_methods(job: &Job) -> Vec<Solved> {
     all
 }
 
-/// At the ends of as many equal parts of the run as there are `published` values.
+/// Compares a probe with the `published` values, which belong to the ends of equal parts of the run.
 #[track_caller]
 fn assert_probe(solved: &Solved, probe: usize, published: &[f64], allowed: f64) {
     let (values, shape) = (solved.get("probes/u"), solved.shape("probes/u"));

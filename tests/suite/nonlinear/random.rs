@@ -15,7 +15,7 @@ const INEXACT: &str = "solver.method=nnwr solver.local=multigrid";
 pub fn problem(seed: u64) -> Problem {
     let mut problem = Problem::shaped(seed, false);
     if !seed.is_multiple_of(3) {
-        // Multigrid takes no conductivity that depends on time.
+        // Inexact solves and multigrid on a whole window need a conductivity that is constant in time.
         problem
             .materials
             .iter_mut()
@@ -29,7 +29,7 @@ pub fn problem(seed: u64) -> Problem {
     }
 }
 
-/// With `change` applied to each formula of a key, wherever that stands. It gives all that takes the formula's place.
+/// Returns the `text` with each `key = "formula"` replaced by what `change` returns for that formula.
 fn rewritten(text: &str, key: &str, mut change: impl FnMut(&str) -> String) -> String {
     let pattern = format!("{key} = \"");
     let mut parts = text.split(&pattern);
@@ -104,7 +104,7 @@ fn kirchhoffs_transform_of_the_field_is_that_of_the_linear_oracle() {
     });
 }
 
-/// Each material gets laws of its own, and may melt. Convection grows with the field.
+/// Returns the case with its own nonlinear laws for each material, some of which melt. Convection grows with the field.
 pub fn with_laws(problem: &Problem, seed: u64) -> String {
     let values = solid(&oracle::solve(problem).fields.concat());
     let (rng, size) = (&mut Rng::with_seed(seed), peak(&values));
@@ -194,7 +194,8 @@ fn so_do_steady_states() {
 #[test]
 fn so_do_steady_states_that_are_far_from_their_guess() {
     for_seeds(24, 4000, |seed| {
-        // The ties beside a contact take the typical conductivity, so another guess would change the equations a little.
+        // The two copies of a contact's grid line are joined with the typical conductivity, which depends on the guess.
+        // Another guess would therefore change the equations a little.
         let mut problem = problem(seed);
         problem.contacts.clear();
         let text = with_laws(&problem, seed);

@@ -3,7 +3,7 @@
 use super::steady::{assert_near, by_every_method};
 use crate::support::harness::{Job, distance};
 
-/// A die whose leakage grows by the share `a` per degree. It runs away from `a = 0.01950` on.
+/// Returns a die whose leakage grows by the fraction `a` per degree. The die runs away from `a = 0.01950` on.
 fn die(a: f64) -> Job {
     Job::text(format!(
         "grid.x = {{ from = 0, to = 5e-4, cells = 50 }}
@@ -20,7 +20,7 @@ const CYLINDER: &str = "grid = { geometry = 'cylindrical', x = { from = 0, to = 
     equation = { source = '1.9*exp(u)', initial = '1.5*(1 - x^2)' }
     boundary.x_max.value = 0";
 
-/// A plate in oil, whose boiling curve has this `peak`.
+/// Returns a plate in oil, whose boiling curve has this `peak`.
 fn plate(peak: f64) -> Job {
     Job::text(format!(
         "grid.x = {{ from = 0, to = 0.003, cells = 12 }}
@@ -40,7 +40,7 @@ fn assert_fails(job: &Job, words: &[&str]) {
 
 #[test]
 fn there_is_a_steady_state_up_to_runaway_and_none_beyond() {
-    // With `m^2 = q a / k`, the excess over 45 is `(cos(m x) / (cos(m L) - k m sin(m L) / h) - 1) / a`.
+    // The excess over 45 is `(cos(m x) / (cos(m L) - k m sin(m L) / h) - 1) / a`, where `m^2 = q a / k`.
     let a = 0.0193;
     let m = (2e9 * a / 130.0f64).sqrt();
     let exact = 45.0 + (1.0 / ((m * 5e-4).cos() - 130.0 * m * (m * 5e-4).sin() / 2e4) - 1.0) / a;
@@ -111,7 +111,8 @@ fn a_boiling_face_stays_on_the_branch_that_it_starts_near() {
     }
 }
 
-/// Each pair of starts lies on either side of a threshold, which depends on the path and on the capacities.
+/// The two cases of each pair end in different steady states. Which state a case reaches depends on its initial field
+/// and on its capacities.
 #[test]
 fn the_steady_state_is_where_short_time_steps_end() {
     let job = Job::text(
@@ -137,7 +138,7 @@ fn the_steady_state_is_where_short_time_steps_end() {
     }
 }
 
-/// The cooling is the same on both sides of a narrow window, in which it holds the body.
+/// The convection is strong only in a narrow range of temperatures, and the body must settle within that range.
 #[test]
 fn a_narrow_stable_state_is_not_stepped_over() {
     let job = plate(0.0).set(

@@ -1,8 +1,8 @@
-//! Steady states that lie far from their guess, at zero, or where a law vanishes.
+//! Steady states that lie far from their guess, at zero, or where a coefficient vanishes.
 
 use crate::support::harness::{Job, assert_promise};
 
-/// The `job` under each method that takes a nonlinear case.
+/// Returns the `job` under each method that takes a nonlinear case.
 pub fn by_every_method(job: &Job) -> [Job; 4] {
     ["monolithic", "multigrid", "dnwr", "nnwr"]
         .map(|method| job.set(&format!("decomposition.parts=[3] solver.method={method}")))
@@ -27,7 +27,7 @@ fn the_promise_holds_however_high_the_guess_is() {
         equation = { conductivity = '1 + 0.002*u', source = 100 }
         boundary.default.value = 0",
     );
-    // Kirchhoff's transform `u + u^2 / 1000` is a parabola, which the grid has exactly.
+    // Kirchhoff's transform `u + u^2 / 1000` is a parabola in x, so the grid adds no error.
     let exact = Vec::from_iter((0..=30).map(|node| {
         let x = f64::from(node) / 300.0;
         let transform = 50.0 * x * (0.1 - x);

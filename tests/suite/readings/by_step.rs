@@ -152,7 +152,7 @@ fn random_shapes_are_read_like_their_snapshots() {
     });
 }
 
-/// Compares the mean of a surface that has only two nodes with the probes at those, and one rank with two.
+/// Compares the mean of a surface that has only two nodes with probes at those nodes. Also compares one rank with two.
 #[track_caller]
 fn assert_like_probes(job: &Job) -> Solved {
     let job = job.set("surface.1={name='corner',x=2,y=[0,0.1]} output.probes=[[2,0],[2,0.1]]");

@@ -4,7 +4,7 @@ use super::by_step::PULSE;
 use crate::files::plots::{Figure, plot};
 use crate::support::harness::{Job, distance};
 
-/// Returns the values of a curve, by the two `marks` of the vertical axis.
+/// Returns the values of a curve. Two tick `marks` of the vertical axis give the scale.
 fn values(figure: &Figure, curve: usize, marks: [f64; 2]) -> Vec<f64> {
     // The marks of that axis stand left of the frame, and their labels 4.5 pixels below them.
     let [low, high] = marks.map(|mark| {

@@ -1,4 +1,4 @@
-//! The extremes and means at every step, and what the summary and the figures make of them.
+//! The extremes and means at every step, and how the summary and the figures show them.
 
 mod by_step;
 mod figures;

@@ -83,7 +83,8 @@ fn a_thin_round_coating_has_its_resistance() {
     );
 }
 
-/// A core that conducts well draws all cut nodes to its side, so the links through the barrier lie outside that.
+/// All cut nodes belong to the core, since it conducts well. The links through the contact or the coating therefore lie
+/// outside the core, and would have too large an area if they were not scaled.
 #[test]
 fn a_contact_or_a_coating_on_a_small_core_has_its_true_area() {
     let contact = "[[contact]]\nbetween = ['matrix', 'core']\nresistance = 1";

@@ -30,7 +30,7 @@ pub fn cube(edge: f64, squares: u32) -> Vec<Triangle> {
     triangles
 }
 
-/// Its header begins with `solid`, as that of many exporters does.
+/// Returns a binary STL file. Its header begins with `solid`, as the headers of many exporters do.
 pub fn binary(triangles: &[Triangle]) -> Vec<u8> {
     let mut bytes = format!("{:79}\n", "solid part").into_bytes();
     bytes.extend((triangles.len() as u32).to_le_bytes());

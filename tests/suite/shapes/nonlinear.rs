@@ -33,7 +33,7 @@ fn a_conductivity_law_in_a_disc_is_of_second_order() {
 
 #[test]
 fn two_laws_and_a_contact_in_series_have_their_exact_flux() {
-    // With the flux 1, the field is 1.5 on the warm face, 1.1 and 0.8 at the contact, and 0 on the cold face.
+    // The flux is 1, so the field is 1.5 on the warm face, 1.1 and 0.8 at the contact, and 0 on the cold face.
     let inner = "conductivity = '0.4/(0.4 + (1.5^2 - 1.1^2)/2)*(1 + u)'";
     let outer = "conductivity = '0.6/(exp(0.8) - 1)*exp(u)'\n[[contact]]\nbetween = ['wall', 'outer']\nresistance = 0.3";
     let sloped = Job::text(wall(
@@ -58,7 +58,7 @@ fn two_laws_and_a_contact_in_series_have_their_exact_flux() {
 
 #[test]
 fn radiation_behind_a_half_cell_has_its_exact_flux() {
-    // The face is at 900 K, and the flux is 30 * 0.1 * 600 / 3.
+    // The face is at 900 K and the far side at 300 K, so the flux is k * 600 / length = 0.1 * 600 / 0.1.
     let radiant = (900f64.powi(4) + 600.0 / (0.8 * 5.670_374_419e-8)).powf(0.25);
     let solved = Job::text(format!(
         "[grid]\nx = {{ from = 0, to = 0.1, cells = 2 }}\nunknowns = 'cells'\n[time]\nsteady = true

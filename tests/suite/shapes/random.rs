@@ -10,7 +10,7 @@ fn between(rng: &mut Rng, low: f64, high: f64) -> f64 {
     low + (high - low) * rng.f64()
 }
 
-/// Returns the corners of a polygon around a centre, which every ray from there leaves once.
+/// Returns the corners of a polygon that is star-shaped about a centre.
 fn star(rng: &mut Rng, centre: [f64; 2], size: f64) -> Vec<[f64; 2]> {
     let count = rng.u32(4..9);
     let corner = |number: u32| {
@@ -50,7 +50,7 @@ fn polygons_have_their_measures_and_keep_a_linear_field() {
             edges().map(|(p, q)| (p[0] - q[0]).hypot(p[1] - q[1])).sum(),
             1e-5,
         );
-        // Only the cells at its corners are not exact.
+        // The field is exact but for the cells at the corners of the polygon.
         let error = error_within(&solved, |[x, y, _]| {
             (x.hypot(y) < 0.25).then_some(a * x + b * y)
         });

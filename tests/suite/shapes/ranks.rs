@@ -1,4 +1,4 @@
-//! What the ranks find out together about a body of shapes.
+//! These tests check the facts about a body of shapes that the ranks must compute together.
 
 use super::{assert_near, steady};
 use crate::support::harness::Job;

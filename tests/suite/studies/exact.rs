@@ -150,7 +150,7 @@ fn the_order_and_the_verdict_are_those_of_the_larger_error() {
 
 #[test]
 fn errors_of_opposite_signs_are_told_apart() {
-    // The grid slows the decay, and SDIRK2 hastens it. Their errors cancel to a third here.
+    // The grid slows the decay, and SDIRK2 hastens it. Their errors partly cancel here, and leave about a third.
     let study =
         Study::of(&Job::text(DECAY).set("time.scheme=sdirk2 time.step=0.0125 grid.x.cells=30"));
     study.assert_sharp("probes/u/0", decayed(0.5));
@@ -224,7 +224,7 @@ fn a_checkerboard_is_estimated_and_bracketed() {
 
 #[test]
 fn a_nonlinear_case_is_estimated() {
-    // With k = 1 + u, the potential u + u^2/2 is that of a linear case.
+    // The conductivity is 1 + u, so Kirchhoff's transform u + u^2/2 solves a linear case.
     let wall = r#"
         grid.x = { from = 0, to = 1, cells = 10 }
         time.steady = true

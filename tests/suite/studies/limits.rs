@@ -1,4 +1,4 @@
-//! Where `refine` claims no figure, and where it cannot make its runs.
+//! These tests cover the cases in which `refine` gives no estimate, or cannot make its runs.
 
 use std::f64::consts::PI;
 
@@ -37,7 +37,7 @@ fn a_singular_flow_gets_words_and_no_figure() {
 
 #[test]
 fn an_oscillating_quantity_gets_words_and_no_figure() {
-    // No grid has a line at this jump, and the nearest lies on its two sides in turn.
+    // No grid has a line at this jump. The nearest line changes from one side of it to the other with each refinement.
     let wall = r#"
         grid.x = { from = 0, to = 1, cells = 8 }
         time.steady = true

@@ -25,7 +25,7 @@ fn read_csv(job: &Job, name: &str) -> Vec<Row> {
     reader.records().map(row).collect()
 }
 
-/// What `refine` has printed and written.
+/// A study holds what `refine` has printed and written.
 struct Study {
     run: Finished,
     summary: Vec<Row>,
@@ -45,7 +45,7 @@ impl Study {
         }
     }
 
-    /// Returns `None` where the study claims no figure.
+    /// Returns `None` where the study gives no figure.
     #[track_caller]
     fn figure(&self, quantity: &str, column: &str) -> Option<f64> {
         let row = self.summary.iter().find(|row| row["quantity"] == quantity);
@@ -93,7 +93,7 @@ impl Study {
     }
 }
 
-/// A sine that decays between two faces at 0. Its value at x and the end is `decayed(x)`.
+/// A sine that decays between two faces at 0. Its value at `x` at the end time is `decayed(x)`.
 const DECAY: &str = r#"
 grid.x = { from = 0, to = 1, cells = 20 }
 time = { end = 0.1, step = 0.005 }

@@ -3,7 +3,7 @@
 use super::{DECAY, read_csv};
 use crate::support::harness::{Finished, Job};
 
-/// A heated slab of two boxes that is cooled on one side. Its other side lies `1 / h + 1 / 2` above the air.
+/// A heated slab of two boxes that is cooled on one side. Its other side is `1 / h + 1 / 2` warmer than the air.
 const SLAB: &str = r#"
 inputs.h = 1
 grid.x = { from = 0, to = 1, cells = 10 }

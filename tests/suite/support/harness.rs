@@ -11,7 +11,7 @@ use tempfile::TempDir;
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_heatwave");
 const TIME_OUT_SECONDS: &str = "300";
 
-/// Open MPI settings for any number of ranks on one machine, as root too, and off the network.
+/// These settings let Open MPI run any number of ranks on one machine, as root too, and without the network.
 pub const MPI_SETTINGS: [(&str, &str); 9] = [
     ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
     ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
@@ -22,11 +22,11 @@ pub const MPI_SETTINGS: [(&str, &str); 9] = [
     ("OMPI_MCA_oob_tcp_if_include", "lo"),
     // Reading the PCI devices slows every start.
     ("HWLOC_COMPONENTS", "-pci,-linuxio"),
-    // For MPICH.
+    // MPICH needs this setting.
     ("UCX_TLS", "self,sm"),
 ];
 
-/// That of the MPI library which the program was built with.
+/// Returns the launcher of the MPI library that the program was built with.
 pub fn launcher() -> String {
     std::env::var("HEATWAVE_MPIRUN").unwrap_or("mpirun".into())
 }
@@ -91,19 +91,19 @@ impl Job {
         job
     }
 
-    /// After an exit other than 0, Open MPI would wait two seconds for ranks to end.
+    /// Returns the job without the two seconds that Open MPI waits for the ranks after an exit code other than 0.
     pub fn without_grace(&self) -> Self {
         self.env("OMPI_MCA_odls_base_sigkill_timeout", "0")
     }
 
-    /// Blank-separated `KEY=VALUE` pairs.
+    /// Returns the job with a `--set` for each of the `KEY=VALUE` `pairs`, which are separated by blanks.
     pub fn set(&self, pairs: &str) -> Self {
         pairs
             .split_whitespace()
             .fold(self.clone(), |job, pair| job.arg("--set").arg(pair))
     }
 
-    /// The same folder, without arguments.
+    /// Returns a job in the same folder, without arguments.
     pub fn bare(&self) -> Self {
         let arguments = Vec::new();
         Self {
@@ -128,7 +128,7 @@ impl Job {
         }
     }
 
-    /// Any program in the job's folder.
+    /// Runs any program in the job's folder.
     pub fn execute(&self, words: &[&str]) -> Finished {
         self.start(words).wait()
     }
@@ -174,14 +174,14 @@ impl Job {
         self.arg("-o").arg("result.h5").command("run")
     }
 
-    /// A run that must converge.
+    /// Runs the job, which must converge, and returns its result.
     pub fn solve(&self) -> Solved {
         self.run().expect(0).result()
     }
 }
 
 pub struct Running {
-    /// `timeout`, with the launcher or the program under it.
+    /// The child is the program `timeout`, which runs the launcher or heatwave.
     child: Child,
     logs: [tempfile::NamedTempFile; 2],
     job: Job,
@@ -216,7 +216,7 @@ impl Running {
         String::from_utf8_lossy(&std::fs::read(self.logs[stream].path()).unwrap()).into_owned()
     }
 
-    /// Until it has logged `text`.
+    /// Waits until the run has logged `text`.
     #[track_caller]
     pub fn await_log(&mut self, text: &str) {
         while !self.log(1).contains(text) {
@@ -234,7 +234,7 @@ impl Running {
         children(self.child.id())[0]
     }
 
-    /// The processes of the ranks.
+    /// Returns the process ids of the ranks.
     pub fn ranks(&self) -> Vec<u32> {
         let (mut ranks, mut open) = (Vec::new(), children(self.child.id()));
         while let Some(process) = open.pop() {
@@ -293,7 +293,7 @@ impl Finished {
         self
     }
 
-    /// Exactly one error, with a remedy and all these parts.
+    /// Checks the exit `code`, and that there is exactly one error, with a remedy and all these `parts`.
     #[track_caller]
     pub fn expect_error(self, code: i32, parts: &[&str]) {
         assert_eq!(self.stderr.matches("error: ").count(), 1, "{self}");
@@ -304,7 +304,7 @@ impl Finished {
     }
 
     pub fn result(self) -> Solved {
-        // From a copy: other tests fork, and a child would hold on to HDF5's lock on the original.
+        // The result is read from a copy. Other tests fork, and a child would hold on to HDF5's lock on the original.
         let copy = tempfile::NamedTempFile::new().unwrap();
         std::fs::copy(self.job.path("result.h5"), copy.path()).unwrap();
         Solved {
@@ -364,7 +364,7 @@ impl Solved {
         field.split_off(field.len() - field.len() / self.shape("solution/u")[0])
     }
 
-    /// `[x, y, z]` of every node, in the order of the field.
+    /// Returns `[x, y, z]` of every node, in the order of the field.
     pub fn points(&self) -> Vec<[f64; 3]> {
         let [x, y, z] =
             ["grid/x", "grid/y", "grid/z"].map(|path| match self.file.link_exists(path) {
@@ -377,7 +377,7 @@ impl Solved {
             .collect()
     }
 
-    /// The largest error over all snapshots against `exact([x, y, z], t)`.
+    /// Returns the largest error over all snapshots against `exact([x, y, z], t)`.
     pub fn error_against(&self, exact: impl Fn([f64; 3], f64) -> f64) -> f64 {
         let (points, times) = (self.points(), self.get("solution/time"));
         let exact: Vec<f64> = times
@@ -387,7 +387,7 @@ impl Solved {
         distance(&self.field(), &exact)
     }
 
-    /// The most that any window took.
+    /// Returns the most iterations that any window took.
     pub fn iterations(&self) -> usize {
         peak(&self.get("convergence/iteration")) as usize
     }
@@ -398,7 +398,7 @@ pub fn peak(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |peak, value| value.abs().max(peak))
 }
 
-/// Without the NaN of the voids.
+/// Returns the `field` without the NaN values of the voids.
 pub fn solid(field: &[f64]) -> Vec<f64> {
     field.iter().copied().filter(|u| !u.is_nan()).collect()
 }
@@ -408,7 +408,7 @@ pub fn distance(a: &[f64], b: &[f64]) -> f64 {
     peak(&a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<_>>())
 }
 
-/// Within `10 * tolerance * max|u|` of the reference.
+/// Checks that the field is within `10 * tolerance * max|u|` of the `reference`.
 #[track_caller]
 pub fn assert_promise(solved: &Solved, reference: &[f64], tolerance: f64) {
     let field = solved.field();

@@ -1,4 +1,4 @@
-//! What the tests share: running the program, random problems, and a dense solver to compare with.
+//! The tests share these modules, which run the program, make random problems, and solve them densely for comparison.
 
 pub mod harness;
 pub mod oracle;

@@ -1,4 +1,5 @@
-//! The discretisation written out cell by cell and solved densely. It shares no code with the program.
+//! This solver assembles the discrete equations cell by cell, and solves them densely. It shares no code with the
+//! program.
 
 use std::f64::consts::PI;
 
@@ -8,12 +9,12 @@ use crate::support::random::{Face, Problem};
 use crate::support::shapes::Cell;
 
 pub struct Solution {
-    /// `[level][node]`, from `t = 0`.
+    /// The fields are indexed `[level][node]`, and start at `t = 0`.
     pub fields: Vec<Vec<f64>>,
     pub mass: Vec<f64>,
-    /// The conductance from the free nodes to the values and the ambients, at the start.
+    /// The total conductance from the free nodes to the given values and the ambient temperatures, at the start.
     pub hold: f64,
-    /// Per step, the mean sum of all source loads.
+    /// The total power of the sources, as the mean over each step.
     pub source_power: Vec<f64>,
 }
 
@@ -42,7 +43,7 @@ pub fn solve_periodic(problem: &Problem) -> Solution {
     };
     let nodes = assemble(problem, 0.0).mass.len();
     let offset = after_period(&vec![0.0; nodes]);
-    // A huge unit drowns `b`, and so leaves all digits to `M`.
+    // The unit vectors are scaled up so far that `b` is negligible, so the columns of `M` keep all their digits.
     let unit = 1e100;
     let mut matrix = faer::Mat::<f64>::identity(nodes, nodes);
     for column in 0..nodes {
@@ -65,8 +66,8 @@ pub fn solve_by_sdirk2(problem: &Problem) -> Solution {
     solve_by(problem, &[&[gamma], &[1.0 - gamma, gamma]], None)
 }
 
-/// Given the rows of a Butcher tableau up to the diagonal, the last of which are the weights. A `given` field
-/// replaces the problem's initial one.
+/// Solves the `problem` by a Runge-Kutta scheme. `tableau` has the rows of its Butcher tableau up to the diagonal, and
+/// the last row also gives the weights. A `given` field replaces the problem's initial one.
 fn solve_by(problem: &Problem, tableau: &[&[f64]], given: Option<&[f64]>) -> Solution {
     let start = assemble(problem, 0.0);
     let initial = (0..start.mass.len())
@@ -127,7 +128,7 @@ fn solve_by(problem: &Problem, tableau: &[&[f64]], given: Option<&[f64]>) -> Sol
     }
 }
 
-/// The nodes along each axis.
+/// Returns the number of nodes along each axis.
 fn shape(problem: &Problem, firsts: &[Vec<usize>; 3]) -> [usize; 3] {
     [0, 1, 2].map(|a| firsts[a].last().unwrap() + 1 + usize::from(a < problem.dimension))
 }
@@ -153,7 +154,7 @@ fn assemble(problem: &Problem, t: f64) -> Network {
         source_power: 0.0,
     };
     let mut precedence = vec![0; count];
-    // Per node and axis, the last contact above it.
+    // `rims` holds, for each node and axis, the last contact that lies just above the node.
     let mut rims = vec![[None; 3]; count];
     for (cell, axis) in problem
         .solid_cells()
@@ -186,7 +187,7 @@ fn assemble(problem: &Problem, t: f64) -> Network {
                 number(cell, corner),
                 [0, 1, 2].map(|a| lines[a][cell[a] + (corner >> a & 1)]),
             );
-            // Simpson's rule over the half of the cell at this corner.
+            // Simpson's rule integrates over the half of the cell at this corner.
             let half = |a: usize| {
                 (section(a, point[a])
                     + 4.0 * section(a, point[a].midpoint(centre[a]))
@@ -226,7 +227,7 @@ fn assemble(problem: &Problem, t: f64) -> Network {
                     .beside(cell, side)
                     .filter(|_| side % 2 == 0 && problem.solid_beside(cell, side).is_some());
                 if let Some(below) = below.filter(|&below| number(below, corner | 1 << axis) != n) {
-                    // The rest of a doubled line is tied, as docs/bodies.md says.
+                    // A small resistance joins the rest of a doubled line, as docs/bodies.md says.
                     let other = number(below, corner | 1 << axis);
                     let contact = problem.contact(below, axis).or(rims[other][axis]);
                     let resistance = contact
@@ -249,7 +250,7 @@ fn assemble(problem: &Problem, t: f64) -> Network {
     net
 }
 
-/// Star-mesh elimination: it only ever adds positive numbers, so it is accurate at any contrast.
+/// Solves the `network` by star-mesh elimination. That only adds positive numbers, so it is accurate at any contrast.
 fn eliminate(network: Network) -> Vec<f64> {
     let Network {
         mut links,
@@ -289,7 +290,7 @@ fn eliminate(network: Network) -> Vec<f64> {
     u
 }
 
-/// Multilinear interpolation.
+/// Interpolates the `field` multilinearly at a `point`.
 pub fn interpolate(problem: &Problem, field: &[f64], point: [f64; 3]) -> f64 {
     let (d, lines, firsts) = (problem.dimension, problem.lines(), problem.first_nodes());
     let [nx, ny, _] = shape(problem, &firsts);

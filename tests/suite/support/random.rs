@@ -7,7 +7,7 @@ use fastrand::Rng;
 
 const AXES: [&str; 3] = ["x", "y", "z"];
 
-/// `size * (1 + a sin(x + 2y + 3z) + b sin(5t) + c sin(x - y + z + 4t))`, which stays positive.
+/// A wave has the value `size * (1 + a sin(x + 2y + 3z) + b sin(5t) + c sin(x - y + z + 4t))`, which stays positive.
 #[derive(Clone, Copy)]
 pub struct Wave {
     pub size: f64,
@@ -22,7 +22,7 @@ impl Wave {
         }
     }
 
-    /// Each of the first `terms` terms is there with the given chance.
+    /// Returns a wave in which each of the first `terms` terms is present with the given `chance`.
     pub fn random(rng: &mut Rng, size: f64, terms: usize, chance: f64) -> Self {
         let terms = [0, 1, 2].map(|i| {
             if i < terms && rng.f64() < chance {
@@ -77,7 +77,7 @@ pub struct Material {
 }
 
 pub struct Surface {
-    /// Grid lines, both included.
+    /// The numbers of the grid lines at which the surface ends along each axis. Both lines belong to it.
     pub ends: [[usize; 2]; 3],
     pub face: Option<Face>,
 }
@@ -109,11 +109,11 @@ pub struct Problem {
     /// Two materials, and the resistance between them.
     pub contacts: Vec<([usize; 2], f64)>,
     pub dimension: usize,
-    /// Per axis, `(from, to, cells)`; none on an absent axis.
+    /// The segments of each axis, as `(from, to, cells)`. An absent axis has none.
     pub segments: [Vec<(f64, f64, usize)>; 3],
     pub end: f64,
     pub steps: usize,
-    /// The first covers the grid.
+    /// The first material covers the whole grid.
     pub materials: Vec<Material>,
     pub faces: Vec<Face>,
     pub cuts: [Vec<usize>; 3],
@@ -125,7 +125,7 @@ pub fn decades(rng: &mut Rng, from: f64, to: f64) -> f64 {
 }
 
 impl Problem {
-    /// Conductivities span up to six decades. A `layered` problem suits the modal solver.
+    /// Returns a random problem whose conductivities span up to six decades. A `layered` one suits the modal solver.
     pub fn new(seed: u64, layered: bool) -> Self {
         let rng = &mut Rng::with_seed(seed);
         let dimension = 1 + seed as usize % 3;
@@ -246,7 +246,7 @@ impl Problem {
         self.radial > 0 && self.segments[0][0].0 == 0.0
     }
 
-    /// The node coordinates along each axis.
+    /// Returns the coordinates of the nodes along each axis.
     pub fn lines(&self) -> [Vec<f64>; 3] {
         self.segments.each_ref().map(|segments| {
             let mut nodes = vec![segments.first().map_or(0.0, |segment| segment.0)];
@@ -257,7 +257,8 @@ impl Problem {
         })
     }
 
-    /// With every step a snapshot, and the data at points, as the oracle takes them.
+    /// Returns the case file. It asks for a snapshot at every step, and for point values of the data, as the oracle
+    /// uses.
     pub fn toml(&self) -> String {
         let (d, lines) = (self.dimension, self.lines());
         let mut text = String::from("[grid]\n");
@@ -365,7 +366,7 @@ impl Problem {
         text
     }
 
-    /// One step without capacity at `t = 0`, as near as makes no difference.
+    /// Makes the problem steady in effect, as one tiny step from `t = 0` with a far tinier capacity.
     pub fn steady(mut self) -> Self {
         (self.end, self.steps) = (1e-20, 1);
         self.materials
@@ -374,7 +375,7 @@ impl Problem {
         self
     }
 
-    /// Conductivities span eight decades, and the best is one cell thin. It takes so many steps.
+    /// Makes the conductivities span eight decades, and the best conductor one cell thin. The run gets so many `steps`.
     pub fn hardened(mut self, steps: usize) -> Self {
         let (last, axis) = (self.materials.len() - 1, steps % self.dimension);
         for (number, material) in self.materials.iter_mut().enumerate() {
@@ -402,7 +403,7 @@ impl Problem {
         self
     }
 
-    /// The cells across the narrowest subdomain.
+    /// Returns the number of cells across the narrowest subdomain.
     pub fn least_width(&self) -> usize {
         let widths = self
             .cuts

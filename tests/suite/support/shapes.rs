@@ -7,7 +7,8 @@ use crate::support::random::{Face, Material, Problem, Surface, Wave, decades};
 pub type Cell = [usize; 3];
 
 impl Problem {
-    /// A `layered` one keeps suiting the modal solver: it gets only contacts and a geometry.
+    /// Returns a random problem with such features. A `layered` one gets only contacts and a geometry, so that it still
+    /// suits the modal solver.
     pub fn shaped(seed: u64, layered: bool) -> Self {
         let (mut problem, rng) = (Self::new(seed, layered), &mut Rng::with_seed(!seed));
         let (d, counts) = (
@@ -37,7 +38,7 @@ impl Problem {
         };
         for _ in 0..if layered { 0 } else { rng.usize(..=3) } {
             let cells = [0, 1, 2].map(|axis| {
-                // Often on a cut.
+                // The box often starts on a cut.
                 let start = rng
                     .choice(problem.cuts[axis].clone())
                     .filter(|_| rng.bool())
@@ -128,7 +129,7 @@ impl Problem {
             .collect()
     }
 
-    /// `None` outside the grid.
+    /// Returns the cell on this `side` of a `cell`, or `None` if that lies outside the grid.
     pub fn beside(&self, mut cell: Cell, side: usize) -> Option<Cell> {
         cell[side / 2] = (cell[side / 2] + 2 * (side % 2)).checked_sub(1)?;
         self.materials[0].cells[side / 2]
@@ -136,7 +137,7 @@ impl Problem {
             .then_some(cell)
     }
 
-    /// The material there.
+    /// Returns the material on this `side` of a `cell`, if it is a solid.
     pub fn solid_beside(&self, cell: Cell, side: usize) -> Option<usize> {
         Some(self.material_of(self.beside(cell, side)?))
             .filter(|&number| self.materials[number].void.is_none())
@@ -146,7 +147,7 @@ impl Problem {
         self.solid_beside(cell, side).is_none() && !(side == 0 && cell[0] == 0 && self.has_axis())
     }
 
-    /// Of an exposed face: the condition that holds there, and its place in the order of the case.
+    /// Returns the precedence and the condition of a face, if the face is exposed.
     pub fn condition(&self, cell: Cell, side: usize) -> Option<(usize, Face)> {
         let holds = |surface: &Surface| {
             (0..self.dimension).all(|a| {
@@ -170,7 +171,7 @@ impl Problem {
             .then(|| last.or(of_void).unwrap_or((side, self.faces[side])))
     }
 
-    /// On the upper side of a solid cell along `axis`.
+    /// Returns the contact on the upper side of a solid `cell` along an `axis`, if there is one.
     pub fn contact(&self, cell: Cell, axis: usize) -> Option<usize> {
         let [one, other] = [
             self.material_of(cell),
@@ -181,7 +182,8 @@ impl Problem {
             .rposition(|(pair, _)| *pair == [one, other] || *pair == [other, one])
     }
 
-    /// Per axis and cell, the number of the node at its lower end. A line with a contact has two nodes.
+    /// Returns the number of the node at the lower end of each cell, for each axis. A line with a contact has two
+    /// nodes.
     pub fn first_nodes(&self) -> [Vec<usize>; 3] {
         let solid = if self.contacts.is_empty() {
             Vec::new()

@@ -25,7 +25,7 @@ fn copies_that_each_see_a_world_of_one_stop() {
         under(variables).expect_error(2, &["started 4 copies", "world of 1", "--mpi=pmix"]);
         assert_eq!(job.files(), ["case.toml"]);
     }
-    // A batch script, an interactive shell, a step of one task, and copies that are meant to be apart.
+    // These variables describe a batch script, an interactive shell, a step of one task, and independent copies.
     for variables in [
         "SLURM_JOB_ID=7 SLURM_NTASKS=4 SLURM_PROCID=0",
         "SLURM_NTASKS=4 SLURM_STEP_ID=4294967290",
@@ -80,7 +80,7 @@ fn a_scaling_study_gives_no_efficiency_where_ranks_share_cores() {
     let job = Job::text(PLATE);
     let script = project("scripts/scaling.sh");
     let program = format!("HEATWAVE_PROGRAM={PROGRAM}");
-    // On one core, whatever the machine has.
+    // The study is confined to one core, however many the machine has.
     let core = std::fs::read_to_string("/proc/self/status").unwrap();
     let core = core
         .split("Cpus_allowed_list:")
@@ -145,7 +145,7 @@ fn a_scaling_study_gives_no_efficiency_where_ranks_share_cores() {
         (slow[6].parse::<f64>().unwrap() - 16.55).abs() < 0.02,
         "{report}"
     );
-    // PFMG's is 20 steps x 2 cycles x (2.5 log2 (576 x 10000) + 2 log2 10000) x 1 ms.
+    // PFMG's latency term is 20 steps x 2 cycles x (2.5 log2 (576 x 10000) + 2 log2 10000) x 1 ms.
     assert!(
         (slow[8].parse::<f64>().unwrap() - 3.31).abs() < 0.02,
         "{report}"

@@ -1,4 +1,4 @@
-//! Runs that fail or do not converge: all ranks end, one speaks, and nothing is lost.
+//! If a run fails or does not converge, all ranks must end, only one must report it, and nothing may be lost.
 
 use crate::methods::parallel::PLATE;
 use crate::support::harness::{Job, PROGRAM, launcher, peak};
@@ -8,7 +8,7 @@ fn a_fault_on_one_rank_ends_all_and_keeps_the_older_result() {
     let job = Job::text(PLATE).set("decomposition.parts=[4,1]");
     job.solve();
     let older = std::fs::read(job.path("result.h5")).unwrap();
-    // In the last subdomain, in the first, and in all of them.
+    // The source becomes invalid in the last subdomain, in the first, and in all of them.
     for place in ["x>3.5", "x<0.5", "x>-1"] {
         let faulty = job.set(&format!(
             "equation.source=if(({place})*(t>0.095),ln(-1-x),0)"

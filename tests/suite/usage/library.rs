@@ -34,7 +34,7 @@ fn errors_have_their_kinds() {
             .kind(),
         ErrorKind::Interrupted
     );
-    // This process has not started MPI, and the library must not.
+    // This process has not started MPI, and the library must not start it.
     assert_eq!(
         Run::new(&case())
             .communicator(0)
