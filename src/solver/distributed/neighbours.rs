@@ -173,7 +173,8 @@ impl Neighbours {
                 *length += rows.len() * link.received.len();
             }
         }
-        let (mut posted, mut awaited) = (Vec::new(), Vec::new());
+        let mut posted = Vec::new();
+        let mut awaited = Vec::new();
         for ((&rank, outgoing), incoming) in
             self.outgoing.iter_mut().zip(self.incoming.values_mut())
         {

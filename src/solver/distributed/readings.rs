@@ -34,7 +34,8 @@ impl Readings {
         steps: usize,
         start: impl Fn() -> Cow<'f, [f64]>,
     ) -> &mut [f64] {
-        let (problem, substeps) = (&case.problem, case.problem.substeps.of(number));
+        let problem = &case.problem;
+        let substeps = case.problem.substeps.of(number);
         let stages = steps * substeps * problem.time.scheme.stages();
         let zeros =
             || [case.output.probes.len(), stages * case.channels()].map(|length| vec![0.0; length]);
@@ -56,8 +57,10 @@ impl Readings {
     /// Returns the readings stored `[shortest step][channel]`. A probe is interpolated linearly to the end of a step,
     /// and a heat flow is the mean over it.
     pub fn on_finest_steps(&self, case: &Case, steps: usize) -> Vec<f64> {
-        let (scheme, finest) = (case.problem.time.scheme, case.problem.substeps.most);
-        let (channels, probes) = (case.channels(), case.output.probes.len());
+        let scheme = case.problem.time.scheme;
+        let finest = case.problem.substeps.most;
+        let channels = case.channels();
+        let probes = case.output.probes.len();
         let mut rows = vec![0.0; steps * finest * channels];
         for (&substeps, [at_start, stages]) in &self.by_substeps {
             let stage = |step: usize, stage: usize| {

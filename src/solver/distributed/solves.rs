@@ -86,7 +86,8 @@ impl RankSubdomains<'_> {
             let Some(dirichlet) = dirichlet(state.number) else {
                 continue;
             };
-            let (stages, range) = (state.stages(&steps), within(state.layout.width));
+            let stages = state.stages(&steps);
+            let range = within(state.layout.width);
             let (input, output) = match projected {
                 Some([input, output]) => (&input[..], &mut output[..]),
                 None => (&input.parts()[part][range.clone()], &mut output[range]),
@@ -144,10 +145,8 @@ impl RankSubdomains<'_> {
         let Case {
             problem, output, ..
         } = self.case;
-        let (per_step, stages) = (
-            output.snapshot_time.steps / problem.time.steps,
-            problem.time.scheme.stages(),
-        );
+        let per_step = output.snapshot_time.steps / problem.time.steps;
+        let stages = problem.time.scheme.stages();
         let [first, end] = [steps.start, steps.end].map(|step| {
             output
                 .snapshots
@@ -159,10 +158,8 @@ impl RankSubdomains<'_> {
                 let ticks = output.snapshots[snapshot] * self.states[course.part].layout.substeps;
                 self.advance(course, ticks / per_step * stages, false)?;
                 if !ticks.is_multiple_of(per_step) {
-                    let (mut field, share) = (
-                        self.states[course.part].end.clone(),
-                        (ticks % per_step) as f64 / per_step as f64,
-                    );
+                    let mut field = self.states[course.part].end.clone();
+                    let share = (ticks % per_step) as f64 / per_step as f64;
                     self.advance(course, course.reached + stages, false)?;
                     field
                         .iter_mut()
@@ -185,8 +182,9 @@ impl RankSubdomains<'_> {
     /// Takes a course on to the stage `until`. `pauses` says that only the solve that resumes it will look at the
     /// field.
     fn advance(&mut self, course: &mut Course, until: usize, pauses: bool) -> Result<()> {
-        let (kind, dirichlet, state) =
-            (course.kind, course.dirichlet, &mut self.states[course.part]);
+        let kind = course.kind;
+        let dirichlet = course.dirichlet;
+        let state = &mut self.states[course.part];
         let window = state.stages(&self.steps);
         let resumes = course.reached > window.start;
         if until == course.reached

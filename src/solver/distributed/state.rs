@@ -32,9 +32,12 @@ pub struct SubdomainState<'a> {
 /// Returns the layout of a subdomain's waveforms. An interface node takes the longest step among the subdomains that
 /// share it.
 pub fn layout_of(case: &Case, number: usize) -> Layout {
-    let (problem, cells) = (&case.problem, case.decomposition.cells(number));
-    let (substeps, nodes) = (&problem.substeps, problem.grid.nodes_of(cells));
-    let (own, interface) = (substeps.of(number), problem.interface(cells, nodes));
+    let problem = &case.problem;
+    let cells = case.decomposition.cells(number);
+    let substeps = &problem.substeps;
+    let nodes = problem.grid.nodes_of(cells);
+    let own = substeps.of(number);
+    let interface = problem.interface(cells, nodes);
     let mut shared = vec![own; interface.len()];
     for other in case
         .decomposition
@@ -116,7 +119,8 @@ impl<'a> SubdomainState<'a> {
 
     /// Returns the fluxes that take the interface from rest to these `values` in one stage.
     pub fn respond(&mut self, stage: usize, values: &[f64]) -> Result<Vec<f64>> {
-        let (mut field, mut fluxes) = (vec![0.0; self.start.len()], vec![0.0; values.len()]);
+        let mut field = vec![0.0; self.start.len()];
+        let mut fluxes = vec![0.0; values.len()];
         let time_loop = TimeLoop::new(stage..stage + 1, Forcing::Homogeneous);
         self.subdomain
             .dirichlet(Solve::new(time_loop, &mut field, values, &mut fluxes))?;
@@ -133,14 +137,16 @@ impl<'a> SubdomainState<'a> {
         values: &[f64],
         fluxes: &mut [f64],
     ) -> Result<()> {
-        let (own, width) = (self.layout.substeps, self.layout.width);
+        let own = self.layout.substeps;
+        let width = self.layout.width;
         if self.layout.scheme != Scheme::BackwardEuler {
             return Ok(());
         }
         for number in 0..self.layout.groups.len() {
             let longer = self.layout.groups[number].substeps;
             for (row, step) in steps.clone().enumerate() {
-                let (values, fluxes) = (&values[row * width..], &mut fluxes[row * width..]);
+                let values = &values[row * width..];
+                let fluxes = &mut fluxes[row * width..];
                 for next in (1..longer).filter(|next| !(next * own).is_multiple_of(longer)) {
                     let mut jumps = vec![0.0; self.layout.columns()];
                     for (column, [before, after]) in

@@ -80,7 +80,8 @@ impl<'a> Plane<'a> {
 
     /// Returns the grid's own nodes on the face, in the grid's order.
     pub fn own_nodes(&self) -> Nodes {
-        let (grid, nodes) = (self.grid, self.grid.nodes().face(self.side));
+        let grid = self.grid;
+        let nodes = self.grid.nodes().face(self.side);
         let points = Vec::from_iter(
             nodes
                 .indices()
@@ -112,14 +113,12 @@ impl<'a> Plane<'a> {
             ]);
         }
         (0..2).try_for_each(|number| self.check_cover(number, &points))?;
-        let (own, mut nodes) = (
-            self.own_nodes(),
-            Nodes {
-                lattice: self.lattice(&points),
-                areas: vec![0.0; points.len()],
-                points,
-            },
-        );
+        let own = self.own_nodes();
+        let mut nodes = Nodes {
+            lattice: self.lattice(&points),
+            areas: vec![0.0; points.len()],
+            points,
+        };
         let whole = sum(&own.areas);
         match (areas, &nodes.lattice) {
             (Some(areas), _)
@@ -136,10 +135,9 @@ impl<'a> Plane<'a> {
                 ]);
             }
             (None, Some(lattice)) => {
-                let (width, across) = (
-                    lattice.lines[0].len(),
-                    whole / (self.measure(0, self.ends(0)) * self.measure(1, self.ends(1))),
-                );
+                let width = lattice.lines[0].len();
+                let across =
+                    whole / (self.measure(0, self.ends(0)) * self.measure(1, self.ends(1)));
                 let length = |axis: usize, line: usize| {
                     self.measure(axis, [line, line + 1].map(|edge| lattice.edges[axis][edge]))
                 };
@@ -186,7 +184,8 @@ impl<'a> Plane<'a> {
 
     /// Checks that no end of the face is much further from the points than these are from each other.
     fn check_cover(&self, number: usize, points: &[[f64; 2]]) -> Result<(), Refusal> {
-        let (lines, [low, high]) = (self.lines(number, points), self.ends(number));
+        let lines = self.lines(number, points);
+        let [low, high] = self.ends(number);
         let widest = lines
             .windows(2)
             .map(|pair| pair[1] - pair[0])
@@ -233,7 +232,8 @@ impl<'a> Plane<'a> {
     /// Returns the edges of cells that have these `lines` as their centres, if there are such cells. Otherwise the
     /// edges lie halfway between the lines.
     fn edges(&self, number: usize, lines: &[f64]) -> Vec<f64> {
-        let ([low, high], slack) = (self.ends(number), self.slack(number));
+        let [low, high] = self.ends(number);
+        let slack = self.slack(number);
         let mut edges = vec![low];
         lines
             .iter()
@@ -335,11 +335,10 @@ impl<'a> Plane<'a> {
     }
 
     fn overlaps(&self, number: usize, sources: &Lattice, to: &[f64]) -> Weights {
-        let (lines, own) = (&sources.lines[number], &sources.edges[number]);
-        let (first, end) = (
-            usize::from(self.is_on_value_face(number, lines[0])),
-            lines.len() - usize::from(self.is_on_value_face(number, lines[lines.len() - 1])),
-        );
+        let lines = &sources.lines[number];
+        let own = &sources.edges[number];
+        let first = usize::from(self.is_on_value_face(number, lines[0]));
+        let end = lines.len() - usize::from(self.is_on_value_face(number, lines[lines.len() - 1]));
         let inner = own.get(first + 1..end).unwrap_or_default();
         let edges = if first < end {
             [&[f64::MIN], inner, &[f64::MAX]].concat()

@@ -43,19 +43,15 @@ const SOLVES: [Solves; 3] = [Solves::Dirichlet, Solves::Neumann, Solves::Both];
 impl<'a> Joined<'a> {
     /// Collective: returns a joined part for each external face.
     pub fn all(world: &World, case: &'a Case, parts: Option<&'a dyn Parts>) -> Result<Vec<Self>> {
-        let (externals, names) = (
-            &case.problem.boundary.externals,
-            parts.map_or(Vec::new(), Parts::names),
-        );
+        let externals = &case.problem.boundary.externals;
+        let names = parts.map_or(Vec::new(), Parts::names);
         let join = |external: &'a External| {
             let own = world
                 .is_root()
                 .then(|| Part::new(case, external, parts, &names));
             let (part, numbers) = world.agree(own.transpose())?.unzip();
-            let (numbers, time) = (
-                world.broadcast_values(numbers.unwrap_or_default()),
-                case.problem.time,
-            );
+            let numbers = world.broadcast_values(numbers.unwrap_or_default());
+            let time = case.problem.time;
             Ok(Self {
                 external,
                 solves: SOLVES[numbers[0] as usize],
@@ -99,7 +95,8 @@ impl<'a> Joined<'a> {
 
     /// Returns the map from the flows at our stages to their means over the part's steps.
     fn flows_to_part(&self, steps: &Range<usize>) -> Weights {
-        let ([ours, theirs], scheme) = (self.ticks(steps), self.time[0].scheme);
+        let [ours, theirs] = self.ticks(steps);
+        let scheme = self.time[0].scheme;
         let means = Weights::overlapping(&ours, &theirs, |_, [from, to]| (to - from) / theirs[1]);
         let by_stage = |&(to, from, share): &(usize, usize, f64)| {
             (from * scheme.stages()..)
@@ -113,7 +110,8 @@ impl<'a> Joined<'a> {
     }
 
     fn flows_from_part(&self, steps: &Range<usize>) -> Weights {
-        let ([ours, theirs], stages) = (self.ticks(steps), self.time[0].scheme.stages());
+        let [ours, theirs] = self.ticks(steps);
+        let stages = self.time[0].scheme.stages();
         let means = Weights::overlapping(&theirs, &ours, |_, [from, to]| (to - from) / ours[1]);
         let terms = means.terms.iter().flat_map(|&(to, from, share)| {
             (0..stages).map(move |stage| (to * stages + stage, from, share))
@@ -126,7 +124,8 @@ impl<'a> Joined<'a> {
 
     /// Takes `values` to the part's nodes and steps. They have a first row for the start of the window.
     fn values_to_part(&self, part: &Part, steps: &Range<usize>, values: &[f64]) -> Vec<f64> {
-        let ([ours, theirs], width) = (self.ticks(steps), part.values[1].targets);
+        let [ours, theirs] = self.ticks(steps);
+        let width = part.values[1].targets;
         let mut weights = Weights::interpolating(&ours, &theirs[1..]);
         weights
             .terms
@@ -142,7 +141,8 @@ impl<'a> Joined<'a> {
         start: &[f64],
         values: &[f64],
     ) -> Vec<f64> {
-        let ([ours, theirs], positions) = (self.ticks(steps), self.time[0].scheme.positions());
+        let [ours, theirs] = self.ticks(steps);
+        let positions = self.time[0].scheme.positions();
         let stages = Vec::from_iter(ours[..steps.len()].iter().flat_map(|start| {
             positions
                 .iter()
@@ -208,10 +208,8 @@ impl<'a> Joined<'a> {
     ) -> Result<[Vec<f64>; 2]> {
         let mut changes = Vec::new();
         let flows = self.on_root(world, steps, |part| {
-            let (imposed, width) = (
-                self.values_to_part(part, steps, values),
-                part.values[1].targets,
-            );
+            let imposed = self.values_to_part(part, steps, values);
+            let width = part.values[1].targets;
             let own = self.call(part, Solves::Dirichlet, steps, &imposed)?;
             let flows = self
                 .flows_from_part(steps)
@@ -272,19 +270,18 @@ impl<'a> Joined<'a> {
         steps: &Range<usize>,
         input: &[f64],
     ) -> Result<Vec<f64>> {
-        let ([ours, theirs], width) = (self.time, part.values[0].targets);
+        let [ours, theirs] = self.time;
+        let width = part.values[0].targets;
         let times = Vec::from_iter(
             (1..=input.len() / width)
                 .map(|level| theirs.time(steps.start * theirs.steps / ours.steps + level)),
         );
-        let (mut output, kind) = (
-            Vec::new(),
-            if solve == Solves::Dirichlet {
-                "Dirichlet"
-            } else {
-                "Neumann"
-            },
-        );
+        let mut output = Vec::new();
+        let kind = if solve == Solves::Dirichlet {
+            "Dirichlet"
+        } else {
+            "Neumann"
+        };
         let what = format!(
             "in its {kind} solve from t = {} to {}",
             show(ours.time(steps.start)),
@@ -340,7 +337,8 @@ impl<'a> Part<'a> {
             };
             return Err(origin.error(format!("no external part \"{name}\" is given"), remedy));
         };
-        let (problem, mut said) = (&case.problem, (Vec::new(), None, 0.0, Solves::Both));
+        let problem = &case.problem;
+        let mut said = (Vec::new(), None, 0.0, Solves::Both);
         let refuse = |[cause, remedy]: [String; 2]| {
             origin.error(format!("the external part \"{name}\": {cause}"), remedy)
         };
@@ -364,10 +362,8 @@ impl<'a> Part<'a> {
             ]));
         }
         let plane = Plane::new(&problem.grid, *side, problem.boundary.valued);
-        let (ours, theirs) = (
-            plane.own_nodes(),
-            plane.nodes(&points, areas).map_err(refuse)?,
-        );
+        let ours = plane.own_nodes();
+        let theirs = plane.nodes(&points, areas).map_err(refuse)?;
         let part = Self {
             parts,
             values: [plane.values(&ours, &theirs), plane.values(&theirs, &ours)],

@@ -30,7 +30,9 @@ impl Weights {
     /// Returns the map between two sets of cells, given by their rising edges. `weight` gives the entry of each
     /// overlap, from its source cell and its two ends.
     pub fn overlapping(from: &[f64], to: &[f64], weight: impl Fn(usize, [f64; 2]) -> f64) -> Self {
-        let (mut terms, mut source, mut target) = (Vec::new(), 0, 0);
+        let mut terms = Vec::new();
+        let mut source = 0;
+        let mut target = 0;
         while source + 1 < from.len() && target + 1 < to.len() {
             let ends = [
                 from[source].max(to[target]),

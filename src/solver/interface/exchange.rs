@@ -26,7 +26,8 @@ impl Exchange {
     pub fn new(placement: Placement, sources: &Tiling, targets: &Tiling) -> Self {
         let here = placement.numbers();
         let common = |from: usize, to: usize| sources.block(from).intersection(targets.block(to));
-        let (sources_of, targets_of) = (sources.finder(), targets.finder());
+        let sources_of = sources.finder();
+        let targets_of = targets.finder();
         let mut exchange = Self {
             copies: Vec::new(),
             sends: BTreeMap::new(),

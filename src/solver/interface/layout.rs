@@ -89,7 +89,8 @@ impl Layout {
 
     /// Returns a node's entries in a row, in the order of time.
     pub fn entries(&self, column: usize) -> impl DoubleEndedIterator<Item = usize> + Clone {
-        let (group, number) = (&self.groups[self.places[column].0], self.places[column].1);
+        let group = &self.groups[self.places[column].0];
+        let number = self.places[column].1;
         (0..group.substeps * self.scheme.stages()).map(move |stage| group.entry(stage, number))
     }
 
@@ -123,10 +124,8 @@ impl Layout {
         {
             for group in &self.groups {
                 for &(to, from, weight) in &group.to_own.terms {
-                    let (own, values) = (
-                        &mut own[to * self.columns()..],
-                        &row[group.entry(from, 0)..],
-                    );
+                    let own = &mut own[to * self.columns()..];
+                    let values = &row[group.entry(from, 0)..];
                     group
                         .columns
                         .iter()
@@ -147,10 +146,8 @@ impl Layout {
             row.fill(0.0);
             for group in &self.groups {
                 for &(to, from, weight) in &group.from_own.terms {
-                    let (own, sums) = (
-                        &own[from * self.columns()..],
-                        &mut row[group.entry(to, 0)..],
-                    );
+                    let own = &own[from * self.columns()..];
+                    let sums = &mut row[group.entry(to, 0)..];
                     group
                         .columns
                         .iter()

@@ -13,7 +13,8 @@ pub struct Projection {
 
 impl Projection {
     pub fn new(scheme: Scheme, from: usize, to: usize) -> Self {
-        let (positions, stages) = (scheme.positions(), scheme.stages());
+        let positions = scheme.positions();
+        let stages = scheme.stages();
         if from == to {
             return Self {
                 terms: (0..from * stages)

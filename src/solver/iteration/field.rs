@@ -209,7 +209,8 @@ impl<'a> WindowSolver<'a> for FieldSolver<'_, 'a> {
 /// Returns the iterate's trace, taken from each subdomain's own steps to those of its interface nodes.
 fn trace_of(run: &Run, method: &dyn WindowMethod, steps: usize) -> Waveform {
     let of_part = |(part, number): (usize, usize)| {
-        let (own, layout) = (method.trace(part), layout_of(run.case, number));
+        let own = method.trace(part);
+        let layout = layout_of(run.case, number);
         if layout.is_own() {
             return own;
         }

@@ -83,7 +83,8 @@ impl<'a> Monitor<'a> {
             seen,
             trace,
         } = observation;
-        let (case, progress) = (run.case, &mut self.progress);
+        let case = run.case;
+        let progress = &mut self.progress;
         let measured = self.reference.as_ref().zip(trace);
         let [error, error_l2] =
             measured.map_or([0.0; 2], |(reference, trace)| reference.errors(trace));
@@ -188,7 +189,8 @@ impl<'a> Monitor<'a> {
         self.reference
             .iter_mut()
             .for_each(|reference| reference.pass(attempt.steps.len()));
-        (progress.window, progress.iteration) = (progress.window + 1, 0);
+        progress.window = progress.window + 1;
+        progress.iteration = 0;
     }
 
     /// Forgets the iterates of the current window, for a method that cannot go on from a saved one.

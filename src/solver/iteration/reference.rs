@@ -39,7 +39,8 @@ struct Body<'a> {
 impl<'a> Reference<'a> {
     pub fn new(run: &Run<'a>) -> Result<Self> {
         let case = run.case;
-        let (problem, grid) = (&case.problem, &case.problem.grid);
+        let problem = &case.problem;
+        let grid = &case.problem.grid;
         let body = || {
             let small = grid.nodes().len() <= MAX_FACTORED_NODES;
             let local = if small { Local::Cholesky } else { Local::Auto };
@@ -72,10 +73,8 @@ impl<'a> Reference<'a> {
         };
         let is_active = |number: usize| {
             let cells = case.decomposition.cells(number);
-            let (all, inactive) = (
-                grid.nodes_of(cells),
-                problem.inactive_nodes(cells.grown(1, grid.cells())),
-            );
+            let all = grid.nodes_of(cells);
+            let inactive = problem.inactive_nodes(cells.grown(1, grid.cells()));
             let mut is_active = vec![true; all.len()];
             let rows = inactive
                 .iter()

@@ -34,7 +34,8 @@ fn has_interface(case: &Case) -> bool {
 /// accepts no voids, and seldom contacts or the jumps and grading of a steady case. Factorising such a matrix takes two
 /// to ten times as long as this multigrid.
 fn beats_local_solvers(case: &Case) -> bool {
-    let (problem, cells) = (&case.problem, case.problem.grid.cells());
+    let problem = &case.problem;
+    let cells = case.problem.grid.cells();
     (problem.is_nonlinear()
         || problem.is_steady_state
         || !problem.is_regular(cells)
@@ -75,8 +76,10 @@ fn takes_multigrid(case: &Case, are_separable: bool) -> bool {
 /// is held in memory at a time.
 pub fn predict(case: &Case, numbers: &[usize]) -> Result<Option<Form>> {
     named::check(case)?;
-    let (axis, mut lines) = (strip_axis(case), None);
-    let (mut are_separable, mut share_modes) = (axis.is_some(), true);
+    let axis = strip_axis(case);
+    let mut lines = None;
+    let mut are_separable = axis.is_some();
+    let mut share_modes = true;
     for (&number, axis) in numbers.iter().zip(axis.into_iter().cycle()) {
         let Some(mut strip) = ModalStrip::separate(case, case.decomposition.cells(number), axis)?
         else {

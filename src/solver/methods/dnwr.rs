@@ -91,7 +91,8 @@ fn chosen_roles(order: Order, ratios: &[[f64; 2]]) -> Vec<bool> {
 /// Lists the inner sides of this rank's subdomain at the place `state`. Each side comes with the number of its
 /// interface, and with the places of its unknowns in a row of a waveform.
 fn sides_of(subdomains: &RankSubdomains, state: usize) -> Vec<(Side, usize, Vec<usize>)> {
-    let (problem, state) = (&subdomains.case.problem, &subdomains.states[state]);
+    let problem = &subdomains.case.problem;
+    let state = &subdomains.states[state];
     let cells = state.geometry.cells;
     let side = |side: Side| {
         let nodes = state
@@ -151,7 +152,8 @@ fn weights_beside_voids(
     }
     let active = subdomains.active_nodes()?;
     let shares = subdomains.weights_from(active);
-    let (mut weights, mut is_needed) = (subdomains.spread(&shares), false);
+    let mut weights = subdomains.spread(&shares);
+    let mut is_needed = false;
     for (part, neumann) in neumann.parts().iter().enumerate() {
         for (weight, neumann) in weights.part_mut(part).iter_mut().zip(neumann) {
             is_needed |= *weight == 1.0;
@@ -180,7 +182,8 @@ impl Dnwr {
     /// Collective: chooses the Dirichlet sides and the relaxation parameters. `subdomains.steps` must be the first
     /// window. `unit_step` holds the fluxes that a unit step of the trace causes, if the caller knows them already.
     pub fn new(subdomains: &mut RankSubdomains, unit_step: Option<Waveform>) -> Result<Self> {
-        let (case, settings) = (subdomains.case, &subdomains.case.settings);
+        let case = subdomains.case;
+        let settings = &subdomains.case.settings;
         // The quasi-Newton method starts from Richardson's step.
         let is_richardson = settings.acceleration == Acceleration::None
             || case.problem.is_nonlinear()

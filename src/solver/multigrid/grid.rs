@@ -224,10 +224,8 @@ impl<const N: usize> Coarsened<N> {
             matrices: Vec::new(),
             needed: coarsening.sources(&self.needed),
         };
-        let (stored, dimension) = (
-            self.unknowns.with_lower_ghosts(&self.owners),
-            self.unknowns.dimension,
-        );
+        let stored = self.unknowns.with_lower_ghosts(&self.owners);
+        let dimension = self.unknowns.dimension;
         let frames = self.frames();
         let blocks = placement
             .blocks(&stored)

@@ -87,7 +87,8 @@ impl<const N: usize> Part<N> {
     }
 
     pub fn skip_voids(&mut self, level: &Level, is_finest: bool) {
-        let (matrix, unknowns) = (&self.matrix, level.unknowns);
+        let matrix = &self.matrix;
+        let unknowns = level.unknowns;
         let is_linked = |node| {
             (0..unknowns.dimension).any(|axis| {
                 matrix[node].link(axis)[0] + matrix[below(node, axis)].link(axis)[0] > 0.0
@@ -105,7 +106,8 @@ impl<const N: usize> Part<N> {
 
     /// Puts the matrix into the form that the smoother reads. It then no longer serves for coarsening.
     pub fn prepare_smoother(&mut self, level: &Level, is_scalar: bool) {
-        let (unknowns, smoothed) = (level.unknowns, self.smoothed(level.unknowns));
+        let unknowns = level.unknowns;
+        let smoothed = self.smoothed(level.unknowns);
         if is_scalar {
             self.diagonals = Diagonals::of(&std::mem::take(&mut self.matrix), unknowns, smoothed);
             return;
@@ -131,7 +133,8 @@ impl<const N: usize> Part<N> {
         coarse: &mut Field<V>,
         work: &mut Workspace<V>,
     ) {
-        let (axis, steps) = (level.unknowns.layer_axis(), &level.coarsenings);
+        let axis = level.unknowns.layer_axis();
+        let steps = &level.coarsenings;
         if self.restricted.is_empty() {
             return;
         }
@@ -158,7 +161,8 @@ impl<const N: usize> Part<N> {
             }
             .restrict();
         };
-        let (last, mut done) = (steps.len() - 1, 0);
+        let last = steps.len() - 1;
+        let mut done = 0;
         for layer in blocks[last].range(axis) {
             let needed = match steps[last].axis == axis {
                 true => steps[last].support(layer..layer + 1),
@@ -208,7 +212,8 @@ impl<const N: usize> Part<N> {
         work: &mut Workspace<V>,
         take: &mut dyn FnMut(&Field<V>, Block),
     ) {
-        let (unknowns, axis) = (level.unknowns, level.unknowns.layer_axis());
+        let unknowns = level.unknowns;
+        let axis = level.unknowns.layer_axis();
         let blocks: [Block; SMOOTHING_STEPS + 1] =
             std::array::from_fn(|step| tile.grown(SMOOTHING_STEPS - step, unknowns.block));
         for (step, ring) in work.iterates.iter_mut().enumerate() {
@@ -224,7 +229,8 @@ impl<const N: usize> Part<N> {
         if masses.is_some() {
             work.inverses.make_ring(blocks[1], axis);
         }
-        let (mut block, between) = (blocks[0], level.coarsenings.len().saturating_sub(1));
+        let mut block = blocks[0];
+        let between = level.coarsenings.len().saturating_sub(1);
         for (ring, coarsening) in work.transfers.iter_mut().zip(&level.coarsenings[..between]) {
             block = block.with_range(
                 coarsening.axis,
@@ -312,7 +318,8 @@ impl<const N: usize> Part<N> {
         layer: Block,
         work: &mut Workspace<V>,
     ) {
-        let (axis, steps) = (level.unknowns.layer_axis(), &level.coarsenings);
+        let axis = level.unknowns.layer_axis();
+        let steps = &level.coarsenings;
         let coarse = match coarse {
             Coarse::Planes(coarse) => coarse,
             Coarse::Aggregates(values) => {

@@ -33,7 +33,9 @@ impl Runs {
     /// Returns the runs that some stretches cover in a `block`. `stretches` must list them for the row that it is
     /// given.
     pub fn covering(block: Block, stretches: impl Fn(Index, &mut Vec<Range<usize>>)) -> Self {
-        let (mut bounds, mut runs, mut given) = (vec![0], Vec::<Range<usize>>::new(), Vec::new());
+        let mut bounds = vec![0];
+        let mut runs = Vec::<Range<usize>>::new();
+        let mut given = Vec::new();
         for row in block.rows() {
             let first = runs.len();
             stretches(row, &mut given);
@@ -72,7 +74,8 @@ impl Runs {
             .iter()
             .flat_map(|hole| block.lines_of(hole.intersection(block)))
             .for_each(|line| is_kept[line].fill(false));
-        let ([x, y, z], [_, line, plane]) = (block.start, block.strides());
+        let [x, y, z] = block.start;
+        let [_, line, plane] = block.strides();
         Self::new(block, |[i, j, k]| {
             is_kept[i - x + (j - y) * line + (k - z) * plane]
         })

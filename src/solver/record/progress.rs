@@ -127,10 +127,13 @@ impl Bookmark {
             seconds,
         ] = numbers;
         let p = &mut self.progress;
-        (self.steps, self.seconds) = (start as usize..end as usize, seconds);
+        self.steps = start as usize..end as usize;
+        self.seconds = seconds;
         [p.window, p.iteration, p.length] = [window, iteration, length].map(|count| count as usize);
-        (p.known_peak, p.guess_peak, p.at_rest, p.round_off) =
-            (known_peak, guess_peak, at_rest != 0.0, round_off);
+        p.known_peak = known_peak;
+        p.guess_peak = guess_peak;
+        p.at_rest = at_rest != 0.0;
+        p.round_off = round_off;
     }
 }
 

@@ -15,8 +15,10 @@ pub fn for_each_kernel(visitor: Visitor) {
         "equation.source=exp(-((x-cos(t))^2+(y-sin(t))^2))",
     );
     let model = whole_model(&case);
-    let (operator, nodes) = (&model.operator, model.nodes);
-    let (field, mut out) = (vec![1.0; nodes.len()], vec![0.0; nodes.len()]);
+    let operator = &model.operator;
+    let nodes = model.nodes;
+    let field = vec![1.0; nodes.len()];
+    let mut out = vec![0.0; nodes.len()];
     visitor("matrix product/nodes", nodes.len(), &mut || {
         operator.apply(&field, &mut out)
     });
@@ -39,10 +41,8 @@ pub fn for_each_kernel(visitor: Visitor) {
 fn triangular_solves<E: Entry>(visitor: Visitor, name: &str, operator: &Operator) {
     let mut factor = Cholesky::<E>::analyse(operator, operator.nodes).unwrap();
     factor.update(operator).unwrap();
-    let (load, mut solution) = (
-        vec![1.0; operator.nodes.len()],
-        vec![0.0; operator.nodes.len()],
-    );
+    let load = vec![1.0; operator.nodes.len()];
+    let mut solution = vec![0.0; operator.nodes.len()];
     visitor(name, load.len(), &mut || {
         factor.apply_inverse(&load, &mut solution)
     });

@@ -170,11 +170,9 @@ impl Plan {
         is_nonlinear: bool,
     ) -> Result<Box<dyn LocalSolver + 'a>> {
         let interface_map = InterfaceMap::new(model, dirichlet);
-        let (operator, free, accuracy) = (
-            &model.operator,
-            interface_map.free,
-            if is_nonlinear { FORCING } else { self.accuracy },
-        );
+        let operator = &model.operator;
+        let free = interface_map.free;
+        let accuracy = if is_nonlinear { FORCING } else { self.accuracy };
         let solver: Box<dyn StepSolver> = match &self.choice {
             _ if free.is_empty() => Box::new(NoUnknowns),
             Choice::Modal(separation) => {

@@ -165,7 +165,8 @@ mod tests {
                 .map(|node| u(f64::from(node) / 1500.0, f64::from(step)))
                 .collect()
         };
-        let (mut predictor, mut previous) = (Predictor::default(), at(0));
+        let mut predictor = Predictor::default();
+        let mut previous = at(0);
         let miss = |step: u32| {
             let mut field = at(step);
             predictor.advance(&mut previous, &mut field);

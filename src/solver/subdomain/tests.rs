@@ -11,7 +11,8 @@ fn every_step_solver_inverts_the_matrix() {
     for cells in [&[23, 17][..], &[9, 12, 7]] {
         let case = box_case(cells, settings);
         let model = whole_model(&case);
-        let (operator, free) = (&model.operator, model.free(Sides::NONE));
+        let operator = &model.operator;
+        let free = model.free(Sides::NONE);
         let pcg = |kind| Box::new(Pcg::new(kind, operator, free, 1e-12).unwrap());
         let solvers: [Box<dyn StepSolver>; 4] = [
             Box::new(Cholesky::<f64>::analyse(operator, free).unwrap()),
@@ -28,7 +29,8 @@ fn every_step_solver_inverts_the_matrix() {
             .offsets_of(free)
             .for_each(|node| exact[node] = rng.f64());
         for (number, mut solver) in solvers.into_iter().enumerate() {
-            let (mut load, mut solution) = (vec![0.0; exact.len()], vec![0.0; exact.len()]);
+            let mut load = vec![0.0; exact.len()];
+            let mut solution = vec![0.0; exact.len()];
             operator.apply(&exact, &mut load);
             model
                 .nodes
@@ -97,7 +99,8 @@ fn multigrid_takes_smooth_boxes_and_solves_them_as_far_as_it_says() {
     ] {
         let case = box_case(cells, &format!("{smooth} {settings}"));
         let model = whole_model(&case);
-        let (operator, free) = (&model.operator, model.free(Sides::NONE));
+        let operator = &model.operator;
+        let free = model.free(Sides::NONE);
         let hierarchy = Hierarchy::new(operator, free, model.widths());
         assert_eq!(hierarchy.is_some(), is_taken, "{cells:?} {settings}");
         let Some(hierarchy) = hierarchy else { continue };

@@ -77,7 +77,8 @@ mod tests {
     fn matches_the_series_of_images() {
         // With a = 2b and theta = 1/2, rho = 1 / (4 cosh^2(b sqrt s)) = sum (-1)^(n+1) n exp(-2 n b sqrt s),
         // and exp(-x sqrt s) turns a unit step into erfc(x / 2 sqrt t).
-        let (b, end) = (0.7, 0.9f64);
+        let b = 0.7;
+        let end = 0.9f64;
         let term =
             |n: i32| -(-1f64).powi(n) * f64::from(n) * libm::erfc(f64::from(n) * b / end.sqrt());
         let errors = dnwr_errors([2.0 * b, b], 0.5, &[1.0; 900], end / 900.0, 2);

@@ -31,7 +31,8 @@ fn setting(case: &Case) -> Option<Setting> {
         settings,
         ..
     } = case;
-    let (grid, materials) = (&problem.grid, &problem.materials);
+    let grid = &problem.grid;
+    let materials = &problem.materials;
     let constant = |property: &Property| {
         let mut values = property
             .within(grid.cells())

@@ -37,7 +37,8 @@ pub fn check_guess(case: &Case, cells: Block) -> Result<()> {
 }
 
 fn on_sides<'a>(case: &'a Case, formula: &Quantity, subdomain: &Geometry) -> Vec<SideFormula<'a>> {
-    let (problem, cells) = (&case.problem, subdomain.cells);
+    let problem = &case.problem;
+    let cells = subdomain.cells;
     let on_side = |side| {
         let nodes = subdomain
             .nodes
@@ -138,10 +139,8 @@ impl<'a> Guess<'a> {
                     .flat_map(|side| layout.groups.iter().map(move |group| (side, group)))
                 {
                     let (sampler, columns) = side;
-                    let (time, stages) = (
-                        subdomains.case.problem.time.refined(group.substeps),
-                        group.substeps * layout.scheme.stages(),
-                    );
+                    let time = subdomains.case.problem.time.refined(group.substeps);
+                    let stages = group.substeps * layout.scheme.stages();
                     for stage in 0..stages {
                         let values = columns
                             .iter()

@@ -123,7 +123,8 @@ impl TraceSolver<'_, '_> {
                 return Err(overflow(&subdomains.run, &row));
             }
             // A long step to a nonlinear steady state has only diverged, and the continuation may mend that.
-            (row.update, row.scale) = (f64::MAX, monitor.progress.known_peak);
+            row.update = f64::MAX;
+            row.scale = monitor.progress.known_peak;
         }
         // A zero update counts as the least positive number here, as it did when the calibration was computed.
         let least = if self.calibration > 1.0 {

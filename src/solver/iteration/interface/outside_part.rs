@@ -59,14 +59,12 @@ impl Coefficients for LastCell {
 }
 
 fn rod(method: Method, cuts: Vec<usize>) -> Case {
-    let (name, grid) = (
-        Origin("rod".into()),
-        Grid::new(vec![Axis::new(&[Segment {
-            from: 0.0,
-            to: 1.0,
-            cells: 10,
-        }])]),
-    );
+    let name = Origin("rod".into());
+    let grid = Grid::new(vec![Axis::new(&[Segment {
+        from: 0.0,
+        to: 1.0,
+        cells: 10,
+    }])]);
     let value = |value| {
         Quantity::new(
             name.clone(),
@@ -99,19 +97,18 @@ fn rod(method: Method, cuts: Vec<usize>) -> Case {
         layout: Layout::default(),
         grid,
     };
-    let (settings, output) = (
-        Settings {
-            method,
-            ..Settings::default()
-        },
-        OutputPlan::new(&problem, 0),
-    );
+    let settings = Settings {
+        method,
+        ..Settings::default()
+    };
+    let output = OutputPlan::new(&problem, 0);
     Case::new(problem, (decomposition, &name), settings, output).unwrap()
 }
 
 /// Solves the `case`, and returns its last value at x = 0.9.
 fn last_value(case: &Case) -> f64 {
-    let (world, cells) = (World::alone(), case.decomposition.cells(0));
+    let world = World::alone();
+    let cells = case.decomposition.cells(0);
     let (first, field) = GridBox::new(case, cells, Local::Auto).unwrap();
     let mut states = vec![SubdomainState::new(case, 0, Box::new(first), field)];
     if case.decomposition.count() == 2 {

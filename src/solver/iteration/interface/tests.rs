@@ -64,13 +64,11 @@ fn the_monolithic_trace_is_a_fixed_point() {
         } else {
             (problem.halved(), "dnwr")
         };
-        let (text, method) = (
-            problem.toml(),
-            [
-                format!("solver.method={method}"),
-                "solver.window=whole".into(),
-            ],
-        );
+        let text = problem.toml();
+        let method = [
+            format!("solver.method={method}"),
+            "solver.window=whole".into(),
+        ];
         let case = Case::from_text(&text, "random.toml".as_ref(), &method, 1).unwrap();
         let [at_solution, elsewhere] = corrections(&case);
         assert!(

@@ -28,14 +28,19 @@ pub struct Class {
 
 impl Class {
     pub fn all(case: &Case, state: &SubdomainState) -> Vec<Self> {
-        let (grid, decomposition) = (&case.problem.grid, &case.decomposition);
-        let (cells, parts) = (state.geometry.cells, Block::of_shape(decomposition.parts()));
-        let (inner, unknowns) = (grid.inner_sides(cells), case.problem.unknowns(cells));
-        let (place, inside) = (parts.index(state.number), unknowns.without(inner));
+        let grid = &case.problem.grid;
+        let decomposition = &case.decomposition;
+        let cells = state.geometry.cells;
+        let parts = Block::of_shape(decomposition.parts());
+        let inner = grid.inner_sides(cells);
+        let unknowns = case.problem.unknowns(cells);
+        let place = parts.index(state.number);
+        let inside = unknowns.without(inner);
         // A position is, along each axis, 0 on the lower side, 1 between the sides, and 2 on the upper side.
         let class = |position: [usize; 3]| {
             let normals: Vec<usize> = (0..3).filter(|&axis| position[axis] != 1).collect();
-            let (mut nodes, mut thinnest) = (inside, f64::MAX);
+            let mut nodes = inside;
+            let mut thinnest = f64::MAX;
             for &axis in &normals {
                 let side = Side {
                     axis,
@@ -73,7 +78,8 @@ impl Class {
     /// nodes are weighted by the `diagonals` of the whole matrix, which are given by column. Beside voids, an average
     /// takes only nodes that have the same `sharers`, choosing the largest such set of subdomains.
     pub fn add_averages(&mut self, case: &Case, diagonals: &[f64], sharers: Option<&[f64]>) {
-        let (grid, nodes) = (&case.problem.grid, self.nodes);
+        let grid = &case.problem.grid;
+        let nodes = self.nodes;
         let along = nodes.shape().iter().filter(|&&length| length > 1).count();
         let most = if along > 1 {
             MOST_AVERAGES.isqrt()

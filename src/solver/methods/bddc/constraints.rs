@@ -121,7 +121,8 @@ impl PrimalConstraints {
             .iter()
             .map(|own| vec![0.0; steps * own.len().pow(2)])
             .collect();
-        let (mut loads, mut values) = (subdomains.zeros(steps), subdomains.zeros(steps));
+        let mut loads = subdomains.zeros(steps);
+        let mut values = subdomains.zeros(steps);
         let first = subdomains.states.first().map_or(0, |state| state.number);
         for column in 0..self.constraints.iter().map(Vec::len).max().unwrap_or(0) {
             let inhomogeneous = || {

@@ -150,14 +150,13 @@ impl Deluxe {
 /// Returns a subdomain's Schur complement. Each column is the flux of one stage with a unit value at one interface
 /// node.
 fn schur_complement(subdomains: &mut RankSubdomains, part: usize, step: usize) -> Result<Mat<f64>> {
-    let (state, before) = (
-        &mut subdomains.states[part],
-        subdomains.run.clock.switch(Phase::Setup),
-    );
+    let state = &mut subdomains.states[part];
+    let before = subdomains.run.clock.switch(Phase::Setup);
     let size = state.layout.columns();
     // This is the first stage of a step.
     let stage = state.stage_in(step) / state.layout.scheme.stages() * state.layout.scheme.stages();
-    let (mut schur, mut unit) = (Mat::zeros(size, size), vec![0.0; size]);
+    let mut schur = Mat::zeros(size, size);
+    let mut unit = vec![0.0; size];
     for column in 0..size {
         unit[column] = 1.0;
         schur

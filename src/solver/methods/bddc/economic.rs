@@ -133,7 +133,8 @@ fn fill_model(
     unit_fluxes: &[f64],
     rows: &mut [f64],
 ) -> Result<()> {
-    let (nodes, width) = (state.geometry.nodes, state.layout.columns());
+    let nodes = state.geometry.nodes;
+    let width = state.layout.columns();
     let matrix = state.subdomain.interface_rows(stage)?;
     for class in classes {
         for (&column, index) in class.columns.iter().zip(class.nodes.indices()) {

@@ -136,7 +136,8 @@ impl<'a> Bddc<'a> {
                 (self.weights, self.constraints) = freeze(subdomains, &self.sharing)?;
             }
         }
-        (self.margin, self.is_one_level) = (fall, fall * rise > DRIFT[1]);
+        self.margin = fall;
+        self.is_one_level = fall * rise > DRIFT[1];
         Ok(())
     }
 }
@@ -161,10 +162,8 @@ fn drift(subdomains: &mut RankSubdomains, frozen: usize) -> Result<[f64; 2]> {
 
 /// Collective: returns a bit mask for each node, with one bit for each subdomain of which it is an unknown.
 fn sharers(subdomains: &mut RankSubdomains, diagonals: &Waveform) -> Waveform {
-    let (mut bits, parts) = (
-        diagonals.clone(),
-        Block::of_shape(subdomains.case.decomposition.parts()),
-    );
+    let mut bits = diagonals.clone();
+    let parts = Block::of_shape(subdomains.case.decomposition.parts());
     for (part, state) in subdomains.states.iter().enumerate() {
         let bit =
             1 << Block::of_shape([2; 3]).offset(parts.index(state.number).map(|place| place % 2));

@@ -33,7 +33,8 @@ impl Links {
         &self,
         equations: impl Iterator<Item = &'a Equations<'a, N, L>>,
     ) -> f64 {
-        let (mut most, mut kept) = ([1.0f64; N], &self.0[..]);
+        let mut most = [1.0f64; N];
+        let mut kept = &self.0[..];
         for links in fields(equations) {
             let before = kept.split_off(..links.len()).unwrap_or_default();
             vectorised(

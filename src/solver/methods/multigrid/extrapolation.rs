@@ -80,10 +80,8 @@ fn lagrange(number: usize, degree: usize, ahead: f64) -> f64 {
 impl Extrapolation {
     /// The map that takes the `earlier` samples closest to the `later` ones, from their first `lanes`.
     fn fitted(earlier: &[Stages], later: &[Stages], lanes: usize) -> Self {
-        let (last, size) = (
-            lanes - 1,
-            max_abs(earlier.as_flattened()).max(f64::MIN_POSITIVE),
-        );
+        let last = lanes - 1;
+        let size = max_abs(earlier.as_flattened()).max(f64::MIN_POSITIVE);
         let column = |samples: &[Stages], lane: usize, ridge_row: Option<usize>| {
             let is_level = ridge_row == Some(last);
             let change = |(sample, base): (&Stages, &Stages)| {
@@ -146,10 +144,8 @@ impl Extrapolation {
                 } else {
                     0.0
                 };
-                let (weight, lane) = (
-                    lagrange(number, degree, ahead) - lower,
-                    last - number * spacing * stages,
-                );
+                let weight = lagrange(number, degree, ahead) - lower;
+                let lane = last - number * spacing * stages;
                 for (change, sample) in changes.iter_mut().zip(samples) {
                     *change += weight * (sample[lane] - sample[last]);
                 }
@@ -192,7 +188,8 @@ impl Extrapolation {
     /// distance from that value in the window before.
     pub fn apply_within(&self, nodes: &mut [Stages], reach: f64) {
         for node in nodes {
-            let (last, before) = (node[self.last], &node[..=self.last]);
+            let last = node[self.last];
+            let before = &node[..=self.last];
             let most = reach
                 * before
                     .iter()
@@ -207,7 +204,8 @@ impl Extrapolation {
             #[inline(always)]
             || {
                 for node in &mut *nodes {
-                    let (last, mut changes) = (node[self.last], [0.0; LANES]);
+                    let last = node[self.last];
+                    let mut changes = [0.0; LANES];
                     add_scaled(&mut changes, last, &self.growth);
                     for (lane, weights) in &self.terms {
                         add_scaled(&mut changes, node[*lane] - last, weights);
@@ -249,7 +247,8 @@ mod tests {
     fn oscillations_are_learnt_and_a_fit_that_has_failed_is_dropped() {
         let window = |number: usize, frequency: f64| {
             let node = |node: usize| {
-                let (x, t) = (node as f64, |lane: usize| (number * LANES + lane) as f64);
+                let x = node as f64;
+                let t = |lane: usize| (number * LANES + lane) as f64;
                 std::array::from_fn(|lane| {
                     300.0
                         + x.cos()

@@ -149,7 +149,8 @@ where
         let world = self.solver.system.placement.world;
         let stages = self.case.problem.time.scheme.stages();
         if self.has_window {
-            let (samples, steps) = (self.samples(), self.stages.len() / stages);
+            let samples = self.samples();
+            let steps = self.stages.len() / stages;
             let extrapolation = self.extrapolator.choose(world, samples, steps, stages);
             for (part, values) in self.equations.iter().zip(&mut self.solver.values) {
                 for (first, length) in part.active.in_block(part.frame) {
@@ -292,11 +293,9 @@ where
     }
 
     fn end_window(&mut self, part: usize, readings: &mut [f64]) {
-        let (last, equations, values) = (
-            self.lanes() - 1,
-            &mut self.equations[part],
-            &self.solver.values[part],
-        );
+        let last = self.lanes() - 1;
+        let equations = &mut self.equations[part];
+        let values = &self.solver.values[part];
         equations.add_readings(values, readings);
         equations.start_from(values, last);
     }

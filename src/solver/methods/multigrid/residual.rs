@@ -91,7 +91,8 @@ impl Sink for Stored<'_> {
 
     #[inline(always)]
     fn take(&mut self, place: usize, residual: &Stages) {
-        let (factor, floor) = (self.factor, self.floor);
+        let factor = self.factor;
+        let floor = self.floor;
         for (out, residual) in self.out.values_mut()[place].iter_mut().zip(residual) {
             *out = (factor * residual + floor) as f32;
         }
@@ -155,15 +156,14 @@ impl<const N: usize, T: Sink> Rows<'_, N, T> {
     #[inline(always)]
     fn in_dimension<S: Simd, const D: usize>(self, simd: S) {
         let Self(residual, part, mut sink) = self;
-        let (length, weights) = (part.shape()[0], residual.weights_before());
+        let length = part.shape()[0];
+        let weights = residual.weights_before();
         for first in part.rows() {
             if residual.runs.skips(first) {
                 continue;
             }
-            let (row, place) = (
-                Row::<N, D>::new(&residual, first, length),
-                sink.place(first),
-            );
+            let row = Row::<N, D>::new(&residual, first, length);
+            let place = sink.place(first);
             let values_ahead = residual.values.next_row(above(first, D - 1));
             let loads_ahead = residual
                 .loads
@@ -196,7 +196,8 @@ impl<S: Simd> Inflow<S> {
     /// `sum + weights (others - value)`.
     #[inline(always)]
     fn add(&self, sum: S::f64s, weights: &[f64], others: &[f64]) -> S::f64s {
-        let (simd, number) = (self.simd, self.number);
+        let simd = self.simd;
+        let number = self.number;
         let drop = simd.sub_f64s(register(simd, others, number), self.value);
         simd.mul_add_e_f64s(register(simd, weights, number), drop, sum)
     }
@@ -223,7 +224,8 @@ type Neighbours<'a, const N: usize> = (&'a [[f64; N]], &'a [Stages]);
 impl<'a, const N: usize, const D: usize> Row<'a, N, D> {
     #[inline(always)]
     fn new(residual: &Residual<'a, N>, first: Index, length: usize) -> Self {
-        let (operator, values) = (residual.operator, residual.values);
+        let operator = residual.operator;
+        let values = residual.values;
         let own = values.row(first, length);
         let mut neighbours = [[(operator.links[0].row(first, length), own); 2]; D];
         for (axis, (rows, links)) in neighbours.iter_mut().zip(&operator.links).enumerate() {
@@ -253,7 +255,8 @@ impl<'a, const N: usize, const D: usize> Row<'a, N, D> {
     fn at<S: Simd>(&self, simd: S, i: usize, weights: &[Stages; 3]) -> Stages {
         let mut result = [0.0; LANES];
         for number in 0..LANES / S::F64_LANES {
-            let (value, mut sum) = (register(simd, &self.own[i], number), simd.splat_f64s(0.0));
+            let value = register(simd, &self.own[i], number);
+            let mut sum = simd.splat_f64s(0.0);
             let inflow = Inflow {
                 simd,
                 number,
@@ -319,13 +322,14 @@ impl Peaks {
                 let mut peaks = *self;
                 for first in part.rows() {
                     let ahead = values.next_row(first);
-                    let (values, changes) =
-                        (values.row_mut(first, length), correction.row(first, length));
+                    let values = values.row_mut(first, length);
+                    let changes = correction.row(first, length);
                     for run in runs.within(first, length) {
                         let nodes = values[run.clone()].iter_mut().zip(&changes[run.clone()]);
                         for (i, (value, change)) in run.zip(nodes) {
                             prefetch_node(ahead, i);
-                            let (mut sums, change) = (*value, *change);
+                            let mut sums = *value;
+                            let change = *change;
                             for lane in 0..LANES {
                                 sums[lane] += factor * f64::from(change[lane]);
                                 peaks.values[lane] =

@@ -50,7 +50,8 @@ pub struct Schwarz<'a> {
 impl<'a> Schwarz<'a> {
     /// Builds the widened boxes and their transmission conditions. `subdomains.steps` must be the first window.
     pub fn new(subdomains: &mut RankSubdomains<'a>) -> Result<Self> {
-        let (case, ranks) = (subdomains.case, subdomains.world.size());
+        let case = subdomains.case;
+        let ranks = subdomains.world.size();
         let overlap = Overlap { case };
         let mut parameters = Vec::new();
         let mut condition =
@@ -65,10 +66,8 @@ impl<'a> Schwarz<'a> {
             boxes[state].link(&overlap, subdomains.states[state].number, other)
         });
         let halos = Neighbours::new(case, &subdomains.states, ranks, |state, other| {
-            let (own, nodes) = (
-                subdomains.states[state].number,
-                subdomains.states[state].geometry.nodes,
-            );
+            let own = subdomains.states[state].number;
+            let nodes = subdomains.states[state].geometry.nodes;
             let needed =
                 |by: usize, from: usize| overlap.nodes(by).intersection(overlap.own_nodes(from));
             [
@@ -84,7 +83,8 @@ impl<'a> Schwarz<'a> {
             .enumerate()
             .filter(|_| overlap.width() > 0)
         {
-            let (own, nodes) = (overlap.own_nodes(state.number), state.geometry.nodes);
+            let own = overlap.own_nodes(state.number);
+            let nodes = state.geometry.nodes;
             let weights = cut_weights
                 .part_mut(part)
                 .iter_mut()
@@ -211,7 +211,8 @@ impl<'a> Schwarz<'a> {
         self.patches
             .deliver(subdomains.world, restricted, &mut differences);
         subdomains.run.clock.switch(before);
-        let (count, scheme) = (self.boxes.len(), subdomains.case.problem.time.scheme);
+        let count = self.boxes.len();
+        let scheme = subdomains.case.problem.time.scheme;
         for (part, wide) in self.boxes.iter_mut().enumerate() {
             let mut previous = vec![0.0; wide.patch_nodes.len()];
             let mut rows = Vec::new();
@@ -250,7 +251,8 @@ impl<'a> Schwarz<'a> {
         [trace, restricted, mean]: [&Waveform; 3],
         out: &mut Waveform,
     ) {
-        let (count, scheme) = (self.boxes.len(), subdomains.case.problem.time.scheme);
+        let count = self.boxes.len();
+        let scheme = subdomains.case.problem.time.scheme;
         let mut flux = mean.zeros_like();
         for (part, wide) in self.boxes.iter().enumerate() {
             let start = wide
@@ -309,7 +311,8 @@ impl Coupling for Schwarz<'_> {
     ) -> Result<()> {
         let inhomogeneous = kind != SolveKind::Homogeneous;
         // From here on, a row of a waveform is one stage and not one step.
-        let (by_step, mut by_stage) = (trace, trace.clone());
+        let by_step = trace;
+        let mut by_stage = trace.clone();
         by_stage.reshape(by_step.steps() * subdomains.case.problem.time.scheme.stages());
         out.reshape(by_stage.steps());
         let trace = &by_stage;

@@ -58,7 +58,8 @@ impl Overlap<'_> {
 
     /// Returns the interface nodes of `receiver`'s box that take their data from `donor`, in grid order.
     pub fn served(&self, receiver: usize, donor: usize) -> Vec<Index> {
-        let (problem, cells) = (&self.case.problem, self.cells(receiver));
+        let problem = &self.case.problem;
+        let cells = self.cells(receiver);
         let unknowns = problem.unknowns(cells).intersection(self.own_nodes(donor));
         let inside = problem
             .unknowns(cells)

@@ -111,7 +111,8 @@ impl InterfaceProblem {
         // The first lag is the same for every stage, and so is the factor of the tridiagonal matrix.
         let mut inverse_pivots = vec![[0.0; BUNDLE]; interfaces + 1];
         for i in 0..interfaces {
-            let ([diagonal, across], before) = (kernel(i, 0)[0], inverse_pivots[i]);
+            let [diagonal, across] = kernel(i, 0)[0];
+            let before = inverse_pivots[i];
             for lane in 0..BUNDLE {
                 inverse_pivots[i + 1][lane] =
                     (diagonal[lane] - across[lane] * (across[lane] * before[lane])).recip();
@@ -123,7 +124,9 @@ impl InterfaceProblem {
                 for lag in kernel(i + 2, stage % step).iter().filter(|_| stage < step) {
                     lag.iter().for_each(|bundle| prefetch(bundle.as_ptr()));
                 }
-                let (mut own, mut down, mut up) = ([0.0; BUNDLE], [0.0; BUNDLE], [0.0; BUNDLE]);
+                let mut own = [0.0; BUNDLE];
+                let mut down = [0.0; BUNDLE];
+                let mut up = [0.0; BUNDLE];
                 let [below, here, above] =
                     [i, i + 1, i + 2].map(|i| &fluxes[i * stages..][..=stage]);
                 for impulse in 0..step {
@@ -141,7 +144,8 @@ impl InterfaceProblem {
                     }
                 }
                 add_product(&mut down, &kernel(i, 0)[0][1], &below[stage]);
-                let (mut flux, inverse) = (here[stage], inverse_pivots[i + 1]);
+                let mut flux = here[stage];
+                let inverse = inverse_pivots[i + 1];
                 for lane in 0..BUNDLE {
                     flux[lane] = (flux[lane] - own[lane] + down[lane] + up[lane]) * inverse[lane];
                 }
@@ -166,7 +170,9 @@ impl InterfaceProblem {
 
 #[inline(always)]
 fn add_product(sum: &mut Bundle, a: &Bundle, b: &Bundle) {
-    let (mut new, a, b) = (*sum, *a, *b);
+    let mut new = *sum;
+    let a = *a;
+    let b = *b;
     for lane in 0..BUNDLE {
         new[lane] += a[lane] * b[lane];
     }
@@ -179,7 +185,9 @@ mod tests {
 
     #[test]
     fn the_fluxes_close_the_jumps() {
-        let (mut rng, modes, window) = (fastrand::Rng::with_seed(2), 11, 12);
+        let mut rng = fastrand::Rng::with_seed(2);
+        let modes = 11;
+        let window = 12;
         for (step, strips) in [(1, 2), (2, 2), (1, 5), (2, 5)] {
             let block = Block::of_shape([modes, window, strips - 1]);
             let mut problem = InterfaceProblem::new(block, step);
@@ -204,7 +212,8 @@ mod tests {
                         .map(|impulse| response(kernel, size, impulse))
                         .collect::<Vec<_>>()
                 });
-            let (mut jumps, mut fluxes) = (Field::zeros(block), Field::zeros(block));
+            let mut jumps = Field::zeros(block);
+            let mut fluxes = Field::zeros(block);
             jumps.values_mut().fill_with(|| rng.f64());
             fluxes.copy_from(&jumps, block);
             problem.solve(&mut fluxes, window);

@@ -117,11 +117,10 @@ impl<'a> Strips<'a> {
             })
         });
         let strips = world.agree(strips.collect())?;
-        let (modes, step) = (modes(case, axis), case.problem.time.scheme.stages());
-        let (window, interfaces) = (
-            step * window_steps(case, axis).unwrap_or(1),
-            case.decomposition.count() - 1,
-        );
+        let modes = modes(case, axis);
+        let step = case.problem.time.scheme.stages();
+        let window = step * window_steps(case, axis).unwrap_or(1);
+        let interfaces = case.decomposition.count() - 1;
         let tiling = |below: usize, above: usize| {
             by_strip(case, [modes, window], |strip| {
                 strip.saturating_sub(below)..interfaces.min(strip + above)
@@ -214,7 +213,8 @@ impl<'a> Strips<'a> {
 
     /// Collective: finds the fluxes that close the jumps.
     fn solve_interfaces(&mut self, clock: &mut Clock) {
-        let (world, stages) = (self.subdomains.world, self.stages());
+        let world = self.subdomains.world;
+        let stages = self.stages();
         clock.switch(Phase::Exchange);
         self.to_shares.copy(world, &self.jumps, &mut self.shares);
         clock.switch(Phase::Coarse);
@@ -228,7 +228,9 @@ impl<'a> Strips<'a> {
 
     /// Solves one strip over the window: with the data at first, and later with the fluxes alone.
     fn solve_strip(&mut self, part: usize, halts: &dyn Fn() -> bool) -> Result<()> {
-        let (strip, case, step) = (&mut self.strips[part], self.subdomains.case, self.step);
+        let strip = &mut self.strips[part];
+        let case = self.subdomains.case;
+        let step = self.step;
         let [lower, upper] = self
             .values
             .each_mut()
@@ -286,11 +288,13 @@ impl<'a> Strips<'a> {
     /// Adds what the last solves have done to a strip's jump. Returns the largest jump at any node, in the stage whose
     /// modes have the largest sum of magnitudes. That spares transforming the other stages.
     fn update_jump(&mut self, part: usize) -> f64 {
-        let (stages, is_first) = (self.stages(), !self.has_jumps);
+        let stages = self.stages();
+        let is_first = !self.has_jumps;
         if is_first {
             std::mem::swap(&mut self.jumps[part], &mut self.values[1][part]);
         }
-        let (jumps, changes) = (self.jumps[part].values_mut(), self.values[1][part].values());
+        let jumps = self.jumps[part].values_mut();
+        let changes = self.values[1][part].values();
         let mut worst = (0.0f64, 0..0);
         for start in (0..jumps.len()).step_by(self.modes).take(stages) {
             let plane = start..start + self.modes;
@@ -363,7 +367,8 @@ impl WindowMethod for Strips<'_> {
 
     fn set_start(&mut self, part: usize, field: &[f64]) {
         let strip = &mut self.strips[part];
-        (strip.start, strip.given) = (strip.solver.state_of(field), Some(field.to_vec()));
+        strip.start = strip.solver.state_of(field);
+        strip.given = Some(field.to_vec());
     }
 
     fn begin_window(
@@ -383,7 +388,8 @@ impl WindowMethod for Strips<'_> {
             .filter(|level| (steps.start + 1..steps.end).contains(level))
             .chain([steps.end])
             .collect();
-        (self.start, self.has_jumps) = (steps.start, false);
+        self.start = steps.start;
+        self.has_jumps = false;
         for strip in &mut self.strips {
             strip.readings = vec![0.0; steps.len() * self.step * case.channels()];
             strip.traces = Default::default();
@@ -426,7 +432,8 @@ impl WindowMethod for Strips<'_> {
     }
 
     fn trace(&self, part: usize) -> Vec<f64> {
-        let (strip, length) = (&self.strips[part], self.stages() * self.modes);
+        let strip = &self.strips[part];
+        let length = self.stages() * self.modes;
         strip.solver.trace(
             strip
                 .traces
@@ -487,7 +494,8 @@ impl WindowMethod for Strips<'_> {
         let strip = &mut self.strips[part];
         add_scaled(readings, 1.0, &strip.readings);
         if let Some(end) = strip.states.pop() {
-            (strip.start, strip.given) = (end, None);
+            strip.start = end;
+            strip.given = None;
         }
     }
 }

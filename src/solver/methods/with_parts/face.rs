@@ -29,13 +29,13 @@ pub struct Face {
 
 impl Face {
     pub fn new(subdomains: &RankSubdomains, side: Side) -> Self {
-        let (problem, grid) = (&subdomains.case.problem, &subdomains.case.problem.grid);
-        let (nodes, mut entries) = (grid.nodes().face(side), Vec::new());
+        let problem = &subdomains.case.problem;
+        let grid = &subdomains.case.problem.grid;
+        let nodes = grid.nodes().face(side);
+        let mut entries = Vec::new();
         for (part, state) in subdomains.states.iter().enumerate() {
-            let (cells, unknowns) = (
-                state.geometry.cells,
-                problem.unknowns(state.geometry.cells).intersection(nodes),
-            );
+            let cells = state.geometry.cells;
+            let unknowns = problem.unknowns(state.geometry.cells).intersection(nodes);
             let cuts = || {
                 grid.inner_sides(cells)
                     .iter()
@@ -105,16 +105,15 @@ impl Face {
     /// Collective: returns the face's values before the window, followed by those of the `trace` at each stage. Fixed
     /// nodes get their given values.
     pub fn values(&self, subdomains: &mut RankSubdomains, trace: &Waveform) -> Result<Vec<f64>> {
-        let (problem, mut start) = (&subdomains.case.problem, vec![0.0; self.width()]);
+        let problem = &subdomains.case.problem;
+        let mut start = vec![0.0; self.width()];
         for entry in self.entries.iter().filter(|entry| entry.is_own) {
             let state = &subdomains.states[entry.part];
             start[entry.node] = state.start[state.geometry.interface[entry.column]];
         }
         subdomains.run.sum(&mut start);
-        let (mut rows, stages) = (
-            [start, self.gather(subdomains, &mut trace.clone())].concat(),
-            problem.time.scheme.stages(),
-        );
+        let mut rows = [start, self.gather(subdomains, &mut trace.clone())].concat();
+        let stages = problem.time.scheme.stages();
         let stages = subdomains.steps.start * stages..subdomains.steps.end * stages;
         let times = [problem.time.time(subdomains.steps.start)]
             .into_iter()
@@ -151,7 +150,8 @@ impl Face {
     /// Adds the heat that the part has `taken` to the readings. What the unknowns have not `given` of it has
     /// come through the fixed nodes.
     pub fn add_readings(&self, subdomains: &mut RankSubdomains, taken: &[f64], given: &[f64]) {
-        let (case, boundary) = (subdomains.case, &subdomains.case.problem.boundary);
+        let case = subdomains.case;
+        let boundary = &subdomains.case.problem.boundary;
         let fixed = boundary
             .patches
             .iter()

@@ -42,7 +42,8 @@ impl<'a> WithParts<'a> {
     /// Joins the external parts, and rounds `subdomains.steps` up to a first window in which all of them take whole
     /// steps.
     pub fn new(subdomains: &mut RankSubdomains<'a>) -> Result<Self> {
-        let (case, joined) = (subdomains.case, std::mem::take(&mut subdomains.run.joined));
+        let case = subdomains.case;
+        let joined = std::mem::take(&mut subdomains.run.joined);
         let period = joined
             .iter()
             .map(Joined::period)
@@ -57,8 +58,8 @@ impl<'a> WithParts<'a> {
                 remedy,
             ));
         }
-        (subdomains.period, subdomains.steps.end) =
-            (period, subdomains.steps.end.next_multiple_of(period));
+        subdomains.period = period;
+        subdomains.steps.end = subdomains.steps.end.next_multiple_of(period);
         let parts = joined
             .into_iter()
             .map(|joined| Part::new(subdomains, joined))
@@ -89,10 +90,8 @@ impl<'a> WithParts<'a> {
             .map(|part| part.face.side)
             .collect();
         move |subdomain| {
-            let (own, whole) = (
-                case.decomposition.cells(subdomain),
-                case.problem.grid.cells(),
-            );
+            let own = case.decomposition.cells(subdomain);
+            let whole = case.problem.grid.cells();
             all.iter()
                 .filter(|&side| own.line(side) == whole.line(side))
                 .collect()
@@ -152,10 +151,8 @@ impl<'a> Part<'a> {
     /// Chooses the part's role and its relaxation parameter. The side that takes less heat makes the better Dirichlet
     /// side, and two sides that are alike suit NNWR.
     fn new(subdomains: &mut RankSubdomains, joined: Joined<'a>) -> Result<Self> {
-        let (settings, face) = (
-            &subdomains.case.settings,
-            Face::new(subdomains, joined.external.side),
-        );
+        let settings = &subdomains.case.settings;
+        let face = Face::new(subdomains, joined.external.side);
         let ratio = stiffness_ratio(subdomains, &joined, &face)?;
         let is_alike = settings.theta.is_some() || ratio.max(ratio.recip()) < ALIKE_PARTS;
         let role = match (joined.solves, settings.method, settings.dirichlet_side) {
@@ -238,16 +235,12 @@ impl<'a> Part<'a> {
         trace: &Waveform,
         [flows, out]: [&mut Waveform; 2],
     ) -> Result<()> {
-        let (face, values, ours) = (
-            &self.face,
-            self.face.values(subdomains, trace)?,
-            self.face.gather(subdomains, flows),
-        );
+        let face = &self.face;
+        let values = self.face.values(subdomains, trace)?;
+        let ours = self.face.gather(subdomains, flows);
         if self.role == Solves::Neumann {
-            let (reached, mut copy) = (
-                self.take_flows(subdomains, kind, &values[..face.width()], ours)?,
-                trace.clone(),
-            );
+            let reached = self.take_flows(subdomains, kind, &values[..face.width()], ours)?;
+            let mut copy = trace.clone();
             face.for_entries(subdomains, &mut copy, |_, place, value| {
                 *value = reached[place]
             });
@@ -279,7 +272,8 @@ impl<'a> Part<'a> {
 /// Returns the heat that a rise of the whole face drives into the part in the first window, divided by the heat that it
 /// drives into the body.
 fn stiffness_ratio(subdomains: &mut RankSubdomains, joined: &Joined, face: &Face) -> Result<f64> {
-    let (world, steps) = (subdomains.world, subdomains.steps.clone());
+    let world = subdomains.world;
+    let steps = subdomains.steps.clone();
     let [mut rise, mut flows] = [(); 2].map(|()| subdomains.zeros(steps.len()));
     let mut values = face.values(subdomains, &rise)?;
     let start = values[..face.width()].to_vec();
@@ -295,15 +289,11 @@ fn stiffness_ratio(subdomains: &mut RankSubdomains, joined: &Joined, face: &Face
         &mut flows,
     )?;
     subdomains.sum_shared(&mut flows);
-    let (rise, flows) = (
-        face.gather(subdomains, &mut rise),
-        face.gather(subdomains, &mut flows),
-    );
+    let rise = face.gather(subdomains, &mut rise);
+    let flows = face.gather(subdomains, &mut flows);
     let ratio = if joined.solves == Solves::Neumann {
-        let [before, after] = [
-            joined.neumann(world, &steps, &start, &vec![0.0; flows.len()])?,
-            joined.neumann(world, &steps, &start, &flows)?,
-        ];
+        let before = joined.neumann(world, &steps, &start, &vec![0.0; flows.len()])?;
+        let after = joined.neumann(world, &steps, &start, &flows)?;
         sum(&rise)
             / (sum(&face.totals(subdomains, &after.values))
                 - sum(&face.totals(subdomains, &before.values)))
@@ -356,7 +346,9 @@ impl Coupling for WithParts<'_> {
         trace: &Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        let (mut input, mut given, mut taken) = (trace.clone(), trace.zeros_like(), Vec::new());
+        let mut input = trace.clone();
+        let mut given = trace.zeros_like();
+        let mut taken = Vec::new();
         for part in self
             .parts
             .iter()

@@ -171,7 +171,8 @@ fn links_with_neighbours<const N: usize>(
 impl Measures {
     #[inline(always)]
     fn include<const N: usize>(&mut self, unknowns: Unknowns, matrix: &Matrix<N>, own: Block) {
-        let (shape, zeros) = (unknowns.block.shape(), [0.0; N]);
+        let shape = unknowns.block.shape();
+        let zeros = [0.0; N];
         let nodes = matrix.values();
         let strides = matrix.block().strides();
         for mut index in own.rows() {
@@ -182,7 +183,9 @@ impl Measures {
                 if node.mass()[0] == 0.0 {
                     continue;
                 }
-                let (mut strongest, mut sum, mut spread_mass) = (zeros, zeros, *node.mass());
+                let mut strongest = zeros;
+                let mut sum = zeros;
+                let mut spread_mass = *node.mass();
                 spread_mass
                     .iter_mut()
                     .zip(node.ground())
@@ -192,7 +195,8 @@ impl Measures {
                     let (down, up) = (*nodes[place - strides[axis]].link(axis), *node.link(axis));
                     for lane in 0..N {
                         let both = down[lane] + up[lane];
-                        (links[axis][lane], sum[lane]) = (both, sum[lane] + both);
+                        links[axis][lane] = both;
+                        sum[lane] = sum[lane] + both;
                         strongest[lane] = if both > strongest[lane] {
                             both
                         } else {

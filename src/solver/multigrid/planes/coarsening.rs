@@ -39,7 +39,8 @@ impl AxisCoarsening {
         has_cut_cells: bool,
     ) -> Self {
         let origin = planes.start - 1;
-        let (mut kept, mut floors) = (vec![origin], vec![origin]);
+        let mut kept = vec![origin];
+        let mut floors = vec![origin];
         for (plane, is_left_out) in (planes.start..).zip(is_left_out.iter().chain(&[false])) {
             if !is_left_out {
                 kept.push(plane);
@@ -157,7 +158,8 @@ impl AxisCoarsening {
         fine: &Matrix<N>,
         first: Index,
     ) -> impl Iterator<Item = (usize, usize)> {
-        let (axis, mut source) = (self.axis, first);
+        let axis = self.axis;
+        let mut source = first;
         source[axis] = self.fine(first[axis]);
         let start = fine.offset(source);
         (0..).map(
@@ -173,8 +175,10 @@ impl AxisCoarsening {
     /// not matter.
     #[inline(always)]
     pub fn weights<const N: usize>(&self, fine: &Matrix<N>, block: Block) -> Weights<N> {
-        let (axis, mut weights) = (self.axis, Weights::zeros(block));
-        let (nodes, last) = (FineNodes::of(fine, self), self.origin + self.kept.len() - 1);
+        let axis = self.axis;
+        let mut weights = Weights::zeros(block);
+        let nodes = FineNodes::of(fine, self);
+        let last = self.origin + self.kept.len() - 1;
         let gaps = block.with_range(axis, block.start[axis]..block.end[axis].saturating_sub(1));
         for first in gaps.rows() {
             for (pair, (plane, at)) in weights
@@ -206,7 +210,9 @@ impl AxisCoarsening {
         room: Block,
         dimension: usize,
     ) -> Matrix<N> {
-        let (axis, mut coarse, nodes) = (self.axis, Matrix::zeros(room), FineNodes::of(fine, self));
+        let axis = self.axis;
+        let mut coarse = Matrix::zeros(room);
+        let nodes = FineNodes::of(fine, self);
         for first in block.rows() {
             for (node, (plane, at)) in coarse
                 .row_mut(first, block.shape()[0])
@@ -292,7 +298,8 @@ impl<'m, const N: usize> FineNodes<'m, N> {
     /// Adds to `node` its share of the neighbour at `place`, whose link number `near` leads to it.
     #[inline(always)]
     fn absorb(&self, node: &mut Node<N>, place: usize, near: usize, dimension: usize) {
-        let (from, (links, total)) = (&self.all[place], self.links(place));
+        let from = &self.all[place];
+        let (links, total) = self.links(place);
         let weight = share(links[near], &total);
         add_share(node.mass_mut(), &weight, from.mass());
         add_share(node.ground_mut(), &weight, from.ground());

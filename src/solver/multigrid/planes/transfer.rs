@@ -35,7 +35,8 @@ impl<const N: usize, V: Value> Transfer<'_, N, V> {
 pub fn coarse_runs(fine: &Runs, coarsenings: &[AxisCoarsening]) -> Vec<Runs> {
     let mut all: Vec<Runs> = Vec::new();
     for coarsening in coarsenings {
-        let (fine, axis) = (all.last().unwrap_or(fine), coarsening.axis);
+        let fine = all.last().unwrap_or(fine);
+        let axis = coarsening.axis;
         let planes = coarsening.around(fine.block().range(axis));
         let block = fine.block().with_range(axis, planes);
         all.push(reached(
@@ -48,7 +49,8 @@ pub fn coarse_runs(fine: &Runs, coarsenings: &[AxisCoarsening]) -> Vec<Runs> {
     }
     // A restriction reads all of a coarse node's support, and the rings there must not hold older values.
     for number in (1..all.len()).rev() {
-        let (coarsening, block) = (&coarsenings[number], all[number - 1].block());
+        let coarsening = &coarsenings[number];
+        let block = all[number - 1].block();
         all[number - 1] = reached(
             &all[number],
             coarsening.axis,
@@ -99,12 +101,14 @@ impl<const N: usize, V: Value> WithSimd for Interpolation<'_, N, V> {
             to,
             part,
         } = self.0;
-        let (axis, length) = (coarsening.axis, part.shape()[0]);
+        let axis = coarsening.axis;
+        let length = part.shape()[0];
         for first in part.rows() {
             if runs.skips(first) {
                 continue;
             }
-            let (out, mut source) = (to.row_mut(first, length), first);
+            let out = to.row_mut(first, length);
+            let mut source = first;
             source[axis] = coarsening.floor(first[axis]);
             let runs = runs.within(first, length);
             if axis == 0 {
@@ -153,12 +157,14 @@ impl<const N: usize, V: Value> WithSimd for Restriction<'_, N, V> {
             to,
             part,
         } = self.0;
-        let (axis, length) = (coarsening.axis, part.shape()[0]);
+        let axis = coarsening.axis;
+        let length = part.shape()[0];
         for first in part.rows() {
             if runs.skips(first) {
                 continue;
             }
-            let (out, mut source) = (to.row_mut(first, length), first);
+            let out = to.row_mut(first, length);
+            let mut source = first;
             source[axis] = coarsening.fine(first[axis]);
             let runs = runs.within(first, length);
             if axis == 0 {
@@ -175,11 +181,9 @@ impl<const N: usize, V: Value> WithSimd for Restriction<'_, N, V> {
                 }
                 continue;
             }
-            let (own, has_below, has_above) = (
-                from.row(source, length),
-                coarsening.has_gap_above(first[axis] - 1),
-                coarsening.has_gap_above(first[axis]),
-            );
+            let own = from.row(source, length);
+            let has_below = coarsening.has_gap_above(first[axis] - 1);
+            let has_above = coarsening.has_gap_above(first[axis]);
             let lower = || {
                 (
                     weights.row(below(first, axis), length),

@@ -41,8 +41,8 @@ impl<const D: usize> Stencil<'_, D> {
                 sums[i] += links[i].get() * values[i];
             }
         }
-        let [old, inverses]: [[f32; W]; 2] =
-            [chunk(self.values, start), chunk(self.inverses, start)];
+        let old: [f32; W] = chunk(self.values, start);
+        let inverses: [f32; W] = chunk(self.inverses, start);
         for i in 0..W {
             sums[i] = old[i] + omega * (sums[i] * inverses[i] - old[i]);
         }
@@ -103,8 +103,8 @@ impl<const N: usize> Jacobi<'_, N, [f32; 1]> {
 
     #[inline(always)]
     fn relax_run<const D: usize>(&mut self, first: Index, length: usize) {
-        let (Diagonals { links, inverses }, values) =
-            (self.diagonals, self.old.row(first, length).as_flattened());
+        let Diagonals { links, inverses } = self.diagonals;
+        let values = self.old.row(first, length).as_flattened();
         let mut stencil = Stencil {
             loads: self.load.row(first, length).as_flattened(),
             values,

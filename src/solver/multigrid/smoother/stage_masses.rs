@@ -56,21 +56,15 @@ impl<const N: usize> WithSimd for Inversion<'_, N> {
             _ => 0.0,
         };
         for first in self.part.rows() {
-            let (nodes, masses) = (
-                self.matrix.row(first, length),
-                self.masses.row(first, length),
-            );
-            let (inverses, ahead) = (
-                self.inverses.row_mut(first, length),
-                self.masses.next_row(first),
-            );
+            let nodes = self.matrix.row(first, length);
+            let masses = self.masses.row(first, length);
+            let inverses = self.inverses.row_mut(first, length);
+            let ahead = self.masses.next_row(first);
             for run in self.runs.within(first, length) {
                 for i in run.start..run.end.min(length) {
                     prefetch_node(ahead, i);
-                    let (most, diagonal) = (
-                        Vector::new(simd, &masses[i]).greatest(),
-                        nodes[i].diagonal()[0],
-                    );
+                    let most = Vector::new(simd, &masses[i]).greatest();
+                    let diagonal = nodes[i].diagonal()[0];
                     let is_lagged = most < share * diagonal;
                     inverses[i] = if is_lagged {
                         (most + diagonal).recip()
@@ -111,17 +105,20 @@ impl<const N: usize> Jacobi<'_, N> {
         StageMasses { masses, inverses }: StageMasses,
         batch: &mut Batch,
     ) {
-        let (length, omega, undamping) = (self.part.shape()[0], self.omega, self.omega.recip());
+        let length = self.part.shape()[0];
+        let omega = self.omega;
+        let undamping = self.omega.recip();
         let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
-        let (earlier_masses, inverses) = (
-            stages_earlier(masses, 1, first, length),
-            inverses.row(first, length),
-        );
-        let (new, masses) = (self.new.row_mut(first, length), masses.row(first, length));
+        let earlier_masses = stages_earlier(masses, 1, first, length);
+        let inverses = inverses.row(first, length);
+        let new = self.new.row_mut(first, length);
+        let masses = masses.row(first, length);
         for run in self.runs.within(first, length) {
             for i in run.start..run.end.min(length) {
-                let (diagonal, old) = (stencil.nodes[i].diagonal()[0], &stencil.values[i]);
-                let (inflow, masses) = (stencil.inflow(simd, i), Vector::new(simd, &masses[i]));
+                let diagonal = stencil.nodes[i].diagonal()[0];
+                let old = &stencil.values[i];
+                let inflow = stencil.inflow(simd, i);
+                let masses = Vector::new(simd, &masses[i]);
                 if inverses[i] > 0.0 {
                     let before = Vector::new(simd, &earlier_masses[i])
                         * Vector::new(simd, &stencil.earlier[i]);

@@ -127,13 +127,17 @@ impl<const N: usize> Jacobi<'_, N> {
         first: Index,
         decays: &mut [[f32; N]],
     ) {
-        let (length, undamping) = (decays.len(), self.omega.recip());
+        let length = decays.len();
+        let undamping = self.omega.recip();
         let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
         let new = self.new.row_mut(first, length);
         for run in self.runs.within(first, length) {
             for i in run.start..run.end.min(length) {
-                let (node, mut kept, mut inverse) = (&stencil.nodes[i], [0.0; N], [0.0; N]);
-                let (mass, diagonal) = (*node.mass(), *node.diagonal());
+                let node = &stencil.nodes[i];
+                let mut kept = [0.0; N];
+                let mut inverse = [0.0; N];
+                let mass = *node.mass();
+                let diagonal = *node.diagonal();
                 for lane in 0..N {
                     kept[lane] = (undamping - 1.0) * diagonal[lane];
                     inverse[lane] = (mass[lane] + undamping * diagonal[lane]).recip();
@@ -152,11 +156,13 @@ impl<const N: usize> Jacobi<'_, N> {
     fn lagged<S: Simd, const OTHERS: usize>(&mut self, simd: S, first: Index) {
         let length = self.part.shape()[0];
         let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
-        let (omega, kept) = (Vector::new(simd, &[self.omega]), [1.0 - self.omega]);
+        let omega = Vector::new(simd, &[self.omega]);
+        let kept = [1.0 - self.omega];
         let new = self.new.row_mut(first, length);
         for run in self.runs.within(first, length) {
             for (i, new) in (run.start..run.end.min(length)).zip(&mut new[run]) {
-                let (node, old) = (&stencil.nodes[i], Vector::new(simd, &stencil.values[i]));
+                let node = &stencil.nodes[i];
+                let old = Vector::new(simd, &stencil.values[i]);
                 let before = Vector::new(simd, &stencil.earlier[i])
                     * Vector::new(simd, &const { ones(1, 1) });
                 let sum = stencil
@@ -223,7 +229,8 @@ impl<'a, const N: usize, const OTHERS: usize> Stencil<'a, N, OTHERS> {
     #[inline(always)]
     pub fn inflow<S: Simd>(&self, simd: S, i: usize) -> Vector<S> {
         prefetch_node(self.next_loads, i);
-        let (node, (nodes, down, up)) = (&self.nodes[i], self.along);
+        let node = &self.nodes[i];
+        let (nodes, down, up) = self.along;
         let mut sum = Vector::new(simd, &self.loads[i])
             .add_product(nodes[i].link(0), &down[i])
             .add_product(node.link(0), &up[i]);
@@ -251,7 +258,8 @@ impl<const N: usize> WithSimd for Jacobi<'_, N> {
 
 /// Returns a mask with 1 in every `step`-th lane from `first` on, and 0 in the others.
 pub(super) const fn ones(first: usize, step: usize) -> Lanes {
-    let (mut mask, mut lane) = ([0.0; LANES], first);
+    let mut mask = [0.0; LANES];
+    let mut lane = first;
     while lane < LANES {
         mask[lane] = 1.0;
         lane += step;
@@ -305,14 +313,10 @@ pub fn sdirk2<S: Simd, const N: usize>(
     decay: Vector<S>,
     overshoot: f32,
 ) -> Vector<S> {
-    let (first, second) = (
-        decay * Vector::new(simd, &const { ones(2, 2) }),
-        decay * Vector::new(simd, &const { ones(1, 2) }),
-    );
-    let (rest, overshoot) = (
-        Vector::new(simd, &[1.0 - overshoot]),
-        Vector::new(simd, &[overshoot]),
-    );
+    let first = decay * Vector::new(simd, &const { ones(2, 2) });
+    let second = decay * Vector::new(simd, &const { ones(1, 2) });
+    let rest = Vector::new(simd, &[1.0 - overshoot]);
+    let overshoot = Vector::new(simd, &[overshoot]);
     let whole_step = second * overshoot.mul_add(decay.rotated::<1>(), rest);
     let x = every_other::<S, N>(
         simd,

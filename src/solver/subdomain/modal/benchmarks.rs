@@ -109,11 +109,9 @@ fn block_of_steps(
     let profile = spectrum.bases[ROW].profile(|node| f64::from(node == 0));
     let stride = spectrum.len() / profile.len();
     let steps = steps_per_block(stride);
-    let (mut modes, loads, mut outputs) = (
-        vec![1.0; spectrum.len()],
-        vec![1.0; steps * stride],
-        vec![0.0; steps * stride],
-    );
+    let mut modes = vec![1.0; spectrum.len()];
+    let loads = vec![1.0; steps * stride];
+    let mut outputs = vec![0.0; steps * stride];
     visitor(name, work * steps * modes.len(), &mut || {
         let mut terms = Terms {
             steps,

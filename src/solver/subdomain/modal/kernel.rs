@@ -138,7 +138,8 @@ fn step_modes<S: Simd>(
     let guard = simd.splat_f64s(terms.guard);
     let overshoot = terms.overshoot;
     for (number, (stored, decay)) in tiles.iter_mut().zip(decay).enumerate() {
-        let (mut tile, decay) = (*stored, *decay);
+        let mut tile = *stored;
+        let decay = *decay;
 
         if let Some(terms) = column.row_terms::<1, 1>(number) {
             if overshoot.is_none()
@@ -290,8 +291,10 @@ fn step_scaled_tile<S: Simd>(
     tile: &mut Tile<S>,
     decay: &Tile<S>,
 ) {
-    let ([profile], [output_profile]) = (terms.load_profiles, terms.output_profiles);
-    let (mut z, mut weights) = (*tile, *decay);
+    let [profile] = terms.load_profiles;
+    let [output_profile] = terms.output_profiles;
+    let mut z = *tile;
+    let mut weights = *decay;
     let (Some(([first], loads)), Some(([pending], outputs))) =
         (terms.loads.split_first(), terms.outputs.split_first_mut())
     else {
@@ -303,11 +306,13 @@ fn step_scaled_tile<S: Simd>(
     });
     // Each multiply-add of a sum waits for the one before it. So a step's sum is begun in one
     // round and finished in the next, side by side with the next one's beginning.
-    let (mut sum, mut pending) = (*pending, pending);
+    let mut sum = *pending;
+    let mut pending = pending;
     each_row!(row in [0, 1, 2, 3] => { sum = simd.mul_add_e_f64s(z[row], weights[row], sum); });
     macro_rules! round {
         ($load:expr, $output:expr) => {
-            let (load, output): (S::f64s, &mut S::f64s) = ($load, $output);
+            let load: S::f64s = $load;
+            let output: &mut S::f64s = $output;
             let mut next = *output;
             each_row!(row in [0, 1, 2, 3] => {
                 z[row] = simd.mul_add_e_f64s(z[row], decay[row], load);
@@ -320,8 +325,8 @@ fn step_scaled_tile<S: Simd>(
         };
     }
     // Four rounds at a time leave few other instructions, and hide one fetch.
-    let ((loads, last_loads), (outputs, last_outputs)) =
-        (loads.as_chunks::<4>(), outputs.as_chunks_mut::<4>());
+    let (loads, last_loads) = loads.as_chunks::<4>();
+    let (outputs, last_outputs) = outputs.as_chunks_mut::<4>();
     let mut ahead = terms.ahead.iter().copied();
     for (loads, [[a], [b], [c], [d]]) in loads.iter().zip(outputs) {
         ahead.next().into_iter().for_each(prefetch);
@@ -391,7 +396,8 @@ fn step_chain<S: Simd>(
             if overshoot.is_some() {
                 starts[run.clone()].copy_from_slice(&tiles[run.clone()]);
             }
-            let (mut last, mut share) = (zero, zero);
+            let mut last = zero;
+            let mut share = zero;
             for (number, (stored, handed_on)) in run
                 .clone()
                 .zip(tiles[run.clone()].iter_mut().zip(&handed_on[run.clone()]))
@@ -400,13 +406,15 @@ fn step_chain<S: Simd>(
                 column.add_loads(terms, step, number, &mut tile);
                 each_row!(row => {
                     last = simd.mul_add_e_f64s(share, last, simd.add_f64s(tile[row], guard));
-                    (stored[row], share) = (last, handed_on[row]);
+                    stored[row] = last;
+                    share = handed_on[row];
                 });
             }
             last = zero;
             for (number, stored) in run.clone().zip(&mut tiles[run.clone()]).rev() {
                 let mut tile = *stored;
-                let (decay, handed_on) = (&decay[number], &handed_on[number]);
+                let decay = &decay[number];
+                let handed_on = &handed_on[number];
                 each_row!(row in [7, 6, 5, 4, 3, 2, 1, 0] => {
                     last = simd.mul_add_e_f64s(handed_on[row], last, simd.mul_f64s(tile[row], decay[row]));
                     tile[row] = last;

@@ -71,7 +71,8 @@ impl SeparableMatrix {
 
 /// Returns the line of one axis, with the geometric mean of the box's diffusivity along it.
 fn mean_line(model: &Model, axis: usize) -> Line {
-    let (operator, nodes) = (&model.operator, model.nodes);
+    let operator = &model.operator;
+    let nodes = model.nodes;
     let Some(conductance) = operator.conductance.get(axis) else {
         return Line::unlinked(vec![1.0]);
     };

@@ -82,14 +82,16 @@ impl Separation {
         let is_same = all_close(&own.mass_over_step, &line.mass_over_step)
             && is_multiple(&own.conductance, &line.conductance)
             && is_multiple(&own.robin, &line.robin);
-        (self.lines[k], self.factors[k]) = (line, factor);
+        self.lines[k] = line;
+        self.factors[k] = factor;
         is_same
     }
 
     /// Reads the factors off the lines through the first node, and checks them everywhere.
     fn along(model: &Model, order: [usize; 3]) -> Option<Self> {
         let operator = &model.operator;
-        let (shape, strides) = (model.nodes.shape(), model.nodes.strides());
+        let shape = model.nodes.shape();
+        let strides = model.nodes.strides();
         let read = |values: &[f64], axis: usize, unit: f64| -> Vec<f64> {
             (0..shape[axis])
                 .map(|i| values[i * strides[axis]] / unit)
@@ -190,7 +192,8 @@ impl Separation {
     /// Returns the drift of the box per rounding error in the values beside an interface. That is the conductance
     /// across the interface layer, over all that fixes the box's level during the run: its mass and its faces.
     pub fn flux_amplification(&self, model: &Model) -> f64 {
-        let (operator, nodes) = (&model.operator, model.nodes);
+        let operator = &model.operator;
+        let nodes = model.nodes;
         let mass_over_step: f64 = operator.mass_over_step.iter().sum();
         let anchor = |side: Side| mass_over_step / operator.diffusion_steps(side.axis);
         let hold = mass_over_step / (model.time.length() / model.time.stage_step())

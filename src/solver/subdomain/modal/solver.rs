@@ -110,10 +110,8 @@ impl Modal {
         } else if time_loop.watcher.is_some() {
             return model.time.scheme.stages();
         }
-        let (widest, stages) = (
-            self.layers.iter().map(|layer| layer.nodes.len()).max(),
-            time_loop.stages.len(),
-        );
+        let widest = self.layers.iter().map(|layer| layer.nodes.len()).max();
+        let stages = time_loop.stages.len();
         let count = stages.div_ceil(steps_per_block(widest.unwrap_or(1)));
         stages
             .div_ceil(count)
@@ -177,7 +175,8 @@ impl Modal {
         interfaces: Interfaces,
     ) {
         self.loads_to_modes(model, pass.inhomogeneous);
-        let (steps, scheme) = (block.len(), model.time.scheme);
+        let steps = block.len();
+        let scheme = model.time.scheme;
         let Buffers {
             loads,
             values,
@@ -186,7 +185,8 @@ impl Modal {
             stages,
             first,
         } = &mut self.buffers;
-        (*stages, *first) = (0, block.start);
+        *stages = 0;
+        *first = block.start;
         let mut terms = Terms {
             steps,
             overshoot: scheme.overshoot(0).filter(|_| steps > 1),
@@ -273,7 +273,8 @@ fn add_layer<'a>(
     values: &'a mut [f64],
     size: &mut f64,
 ) {
-    let (profile, width) = (&layer.profile[..], layer.nodes.len());
+    let profile = &layer.profile[..];
+    let width = layer.nodes.len();
     if !loads.is_empty() {
         if *size == 0.0 {
             *size = max_abs(loads) * max_abs(profile);
@@ -303,7 +304,8 @@ impl LocalSolver for Modal {
             output,
             ..
         } = solve;
-        let (mass, inhomogeneous) = (&model.operator.mass_over_step, time_loop.is_inhomogeneous());
+        let mass = &model.operator.mass_over_step;
+        let inhomogeneous = time_loop.is_inhomogeneous();
         let mut modes = match inhomogeneous {
             _ if piece.resumes => std::mem::take(&mut self.modes),
             true => self.spectrum.to_modes(|node| mass[node] * field[node]),
@@ -316,10 +318,8 @@ impl LocalSolver for Modal {
             .map(|&node| field[node])
             .collect();
         self.boundary.load(fixed.into_iter());
-        let (length, pass) = (
-            self.block_length(model, &time_loop),
-            Pass::new(&mut modes, &time_loop),
-        );
+        let length = self.block_length(model, &time_loop);
+        let pass = Pass::new(&mut modes, &time_loop);
         time_loop.run(
             model,
             length,

@@ -180,10 +180,8 @@ impl<'a> ModalStrip<'a> {
 
     /// Turns the planes of both interfaces, given in modes, into a trace stored `[stage][interface node]`.
     pub fn trace(&self, planes: [&[f64]; 2]) -> Vec<f64> {
-        let (mut trace, width) = (
-            vec![0.0; planes[0].len() + planes[1].len()],
-            self.model.interface.len(),
-        );
+        let mut trace = vec![0.0; planes[0].len() + planes[1].len()];
+        let width = self.model.interface.len();
         for (side, layer) in self.sides.iter().zip(&self.modal.layers) {
             let mut planes = planes[usize::from(side.upper)].to_vec();
             self.to_nodes(&mut planes);
@@ -220,7 +218,8 @@ impl<'a> ModalStrip<'a> {
             readings,
             ..TimeLoop::new(stages, forcing)
         };
-        let (modal, pass) = (&mut self.modal, Pass::new(&mut state.modes, &time_loop));
+        let modal = &mut self.modal;
+        let pass = Pass::new(&mut state.modes, &time_loop);
         modal.boundary.load(state.fixed.iter().copied());
         let length = modal.block_length(&self.model, &time_loop);
         let mut blocks = Blocks {

@@ -173,8 +173,10 @@ impl<S: Simd> Column<S> {
 
     #[inline(always)]
     pub fn enter(&mut self, terms: &Terms, lane: usize, slab: usize) {
-        (self.lane, self.slab) = (lane, slab);
-        let (simd, [lanes, rows, _]) = (self.simd, self.shape);
+        self.lane = lane;
+        self.slab = slab;
+        let simd = self.simd;
+        let [lanes, rows, _] = self.shape;
         let column = lane / S::F64_LANES % BATCH;
         self.row_loads.select(column);
         self.row_outputs.select(column);
@@ -203,7 +205,8 @@ impl<S: Simd> Column<S> {
 
     #[inline(always)]
     pub fn leave(&mut self, terms: &mut Terms) {
-        let (simd, [lanes, _, slabs]) = (self.simd, self.shape);
+        let simd = self.simd;
+        let [lanes, _, slabs] = self.shape;
         let column = self.lane / S::F64_LANES % BATCH;
         let ends_batch = column == BATCH - 1 || self.lane + S::F64_LANES >= lanes;
         let batch = (self.lane - column * S::F64_LANES..lanes).step_by(S::F64_LANES);
@@ -311,9 +314,11 @@ impl<S: Simd> Column<S> {
         if !self.other_loads {
             return;
         }
-        let ([lanes, rows, _], first) = (self.shape, number * ROWS);
+        let [lanes, rows, _] = self.shape;
+        let first = number * ROWS;
         for (volume, shape) in terms.volumes.iter().zip(&self.shapes) {
-            let (amplitude, shape) = (simd.splat_f64s(volume.amplitudes[step]), &shape[number]);
+            let amplitude = simd.splat_f64s(volume.amplitudes[step]);
+            let shape = &shape[number];
             each_row!(row => {
                 tile[row] = simd.mul_add_e_f64s(amplitude, shape[row], tile[row]);
             });
@@ -354,7 +359,8 @@ impl<S: Simd> Column<S> {
         if !self.other_outputs {
             return;
         }
-        let ([lanes, rows, slabs], first) = (self.shape, number * ROWS);
+        let [lanes, rows, slabs] = self.shape;
+        let first = number * ROWS;
         for output in &mut terms.outputs[LANE] {
             let profile = load(simd, output.profile, self.lane);
             let line = &mut output.planes[(step * slabs + self.slab) * rows..][first..rows];

@@ -21,7 +21,8 @@ fn line(conductance: Vec<f64>) -> Line {
 
 /// Returns the relative difference between two solves of `(mass + K) u = load`: by the modes, and by elimination.
 fn modal_solve_error(line: &Line, fixed: [bool; 2]) -> f64 {
-    let (basis, free) = (Basis::eigen(line, fixed).unwrap(), line.without_ends(fixed));
+    let basis = Basis::eigen(line, fixed).unwrap();
+    let free = line.without_ends(fixed);
     let mut rng = fastrand::Rng::with_seed(7);
     let mut load: Vec<f64> = (0..free.len()).map(|_| rng.f64()).collect();
     let mut modes = load.clone();
@@ -74,11 +75,9 @@ fn kernel_output(spectrum: &Spectrum, arch: Arch, everywhere: bool) -> Vec<f64> 
     const STEPS: usize = 5;
     let mut rng = fastrand::Rng::with_seed(11);
     let mut random = |count: usize| (0..count).map(|_| rng.f64()).collect::<Vec<f64>>();
-    let (mut modes, shape, amplitudes) = (
-        random(spectrum.len()),
-        random(spectrum.len()),
-        random(STEPS),
-    );
+    let mut modes = random(spectrum.len());
+    let shape = random(spectrum.len());
+    let amplitudes = random(STEPS);
     let profiles = spectrum.shape().map(&mut random);
     let planes = spectrum
         .shape()
@@ -93,7 +92,8 @@ fn kernel_output(spectrum: &Spectrum, arch: Arch, everywhere: bool) -> Vec<f64> 
         .enumerate()
         .filter(|(k, _)| everywhere || *k == 1)
     {
-        let (profile, stride) = (&profiles[k], planes[k].len() / STEPS);
+        let profile = &profiles[k];
+        let stride = planes[k].len() / STEPS;
         terms.loads[k].push(PlaneLoad {
             profile,
             planes: &planes[k],
@@ -137,15 +137,14 @@ fn the_fast_loop_of_a_strip_agrees_with_the_general_one() {
     let model = whole_model(&case);
     let spectrum =
         Spectrum::new(&Separation::find(&model).unwrap(), model.nodes, model.nodes).unwrap();
-    let (ones, profile) = (
-        vec![1.0; spectrum.len()],
-        spectrum.bases[1].profile(|node| f64::from(node == 0)),
-    );
+    let ones = vec![1.0; spectrum.len()];
+    let profile = spectrum.bases[1].profile(|node| f64::from(node == 0));
     let loads: Vec<f64> = (0..400 * 21)
         .map(|i| if i < 63 { f64::from(i).sin() } else { 0.0 })
         .collect();
     let [fast, mut general] = [0, 1].map(|volumes| {
-        let (mut modes, mut outputs) = (ones.clone(), vec![0.0; loads.len()]);
+        let mut modes = ones.clone();
+        let mut outputs = vec![0.0; loads.len()];
         let mut terms = Terms {
             steps: 400,
             guard: crate::numerics::numeric::DENORMAL_GUARD,

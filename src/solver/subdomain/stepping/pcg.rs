@@ -88,7 +88,9 @@ impl Pcg {
 
     fn renew(&mut self, operator: &Operator) -> Result<()> {
         stop::poll();
-        (self.stale, self.baseline, self.wasted) = (false, None, 0);
+        self.stale = false;
+        self.baseline = None;
+        self.wasted = 0;
         match &mut self.preconditioner {
             Preconditioner::KeptFactor(factor) => factor.update(operator)?,
             Preconditioner::Modal(modal) => modal.rescale(operator),
@@ -125,10 +127,8 @@ impl Pcg {
             activity.count(iteration);
             stop::poll();
             self.precondition(operator, residual);
-            let (size, energy) = (
-                max_abs(&self.preconditioned),
-                dot(residual, &self.preconditioned),
-            );
+            let size = max_abs(&self.preconditioned);
+            let energy = dot(residual, &self.preconditioned);
             if energy <= 0.0 {
                 return Some(iteration);
             }

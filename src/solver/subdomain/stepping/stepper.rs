@@ -155,7 +155,8 @@ impl Stepper {
         let excess = self.stiffness / HARMLESS_STIFFNESS;
         let negligible = f64::EPSILON * size;
         let harmless = f64::max(0.01 * negligible, work.allowance * size / excess.max(1.0));
-        let (mut allowed, mut last) = (0.0, 0.0);
+        let mut allowed = 0.0;
+        let mut last = 0.0;
         for pass in 0..MAX_REFINEMENTS {
             stop::poll();
             operator.residual(&work.load, &work.previous, field, size, &mut work.residual);
@@ -248,17 +249,16 @@ pub fn too_stiff() -> Error {
 
 impl LocalSolver for Stepper {
     fn solve(&mut self, model: &mut Model, solve: Solve) -> Result<()> {
-        let (first, inhomogeneous) = (
-            solve.time_loop.stages.start,
-            solve.time_loop.is_inhomogeneous(),
-        );
+        let first = solve.time_loop.stages.start;
+        let inhomogeneous = solve.time_loop.is_inhomogeneous();
         let remembers = self.solver.is_iterative() && inhomogeneous;
         let mut past = if remembers {
             self.past_of(first, solve.piece.resumes)
         } else {
             Past::default()
         };
-        let (array, has_past) = (|| vec![0.0; model.nodes.len()], !past.previous.is_empty());
+        let array = || vec![0.0; model.nodes.len()];
+        let has_past = !past.previous.is_empty();
         let work = Work {
             previous: if has_past {
                 std::mem::take(&mut past.previous)
@@ -321,7 +321,8 @@ impl Steps<'_> {
 
 impl TimeStepper for Steps<'_> {
     fn load(&mut self, model: &Model, number: usize) {
-        let (by_stage, previous) = (self.predicts_by_stage(model), &mut self.work.previous);
+        let by_stage = self.predicts_by_stage(model);
+        let previous = &mut self.work.previous;
         if self.stepper.solver.is_iterative() && !by_stage && (number > 0 || self.has_past) {
             self.past.predictor.advance(previous, self.field);
         } else if number > 0 {
@@ -366,7 +367,8 @@ impl TimeStepper for Steps<'_> {
     }
 
     fn report(&mut self, model: &Model, number: usize, readings: Option<&mut [f64]>) {
-        let (field, residual) = (&*self.field, &self.work.residual[..]);
+        let field = &*self.field;
+        let residual = &self.work.residual[..];
         self.stepper
             .interface_map
             .read(field, residual, self.output, number);

@@ -31,7 +31,8 @@ struct Run {
 impl Convolution {
     /// `kernel` is `[lag][row][column]`, with `size` rows and columns.
     pub fn new(kernel: &[f64], size: usize, planner: &mut FftPlanner<f64>) -> Self {
-        let (entries, lags) = (size * size, kernel.len() / (size * size));
+        let entries = size * size;
+        let lags = kernel.len() / (size * size);
         let lengths = (0..)
             .map(|level| DIRECT << level)
             .take_while(|&length| length < lags);
@@ -82,7 +83,8 @@ impl Run {
     /// Adds what the run `x` gives to the steps that follow it. The part of the cyclic convolution
     /// that wraps around falls on its first half, which is not used.
     fn add(&self, size: usize, x: &[f64], y: &mut [f64]) {
-        let (period, half) = (self.fft.len(), self.fft.len() / 2);
+        let period = self.fft.len();
+        let half = self.fft.len() / 2;
         let inputs: Vec<_> = (0..size)
             .map(|entry| half_spectrum(&*self.fft, x[entry..].iter().step_by(size)))
             .collect();
@@ -133,7 +135,8 @@ mod tests {
             (1, 1024, 1024),
         ] {
             let mut random = |count: usize| (0..count).map(|_| rng.f64() - 0.5).collect::<Vec<_>>();
-            let (kernel, x) = (random(lags * size * size), random(steps * size));
+            let kernel = random(lags * size * size);
+            let x = random(steps * size);
             let convolution = Convolution::new(&kernel, size, &mut FftPlanner::new());
             let mut y = vec![0.0; x.len()];
             for n in 0..steps {

@@ -27,7 +27,8 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
 
     /// Stores the links and the grounds. `stages` holds the result of `take_links` at each of up to `N` stages.
     pub(super) fn set_links(&mut self, mut stages: Vec<Vec<Vec<f64>>>) {
-        let (assembled, dimension) = (self.assembled(), self.operator.links.len());
+        let assembled = self.assembled();
+        let dimension = self.operator.links.len();
         for (axis, links) in self.operator.links.iter_mut().enumerate() {
             if links.block() != self.frame {
                 *links = Field::zeros(self.frame);
@@ -42,7 +43,8 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
             .iter_mut()
             .for_each(|ground| ground.values_mut().fill([0.0; N]));
         for (number, (data, face)) in self.faces.iter_mut().zip(&self.model.faces).enumerate() {
-            let (lanes, side) = (arrays::<N>(&stages, dimension + number), face.side);
+            let lanes = arrays::<N>(&stages, dimension + number);
+            let side = face.side;
             data.robin = (0..face.robin.len())
                 .map(|node| lanes.map(|lane| lane[node]))
                 .collect();

@@ -110,7 +110,8 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
         own: Block,
         around: Option<Block>,
     ) -> Result<Self> {
-        let (problem, grid) = (&case.problem, &case.problem.grid);
+        let problem = &case.problem;
+        let grid = &case.problem.grid;
         let mut model = Model::new(problem, time, assembled, &case.output.probes)?;
         model.source.count_only(own);
         model
@@ -306,7 +307,8 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
         }
         let mut amplitudes =
             vec![[0.0; L]; self.model.source.terms.len() - usize::from(self.model.source.moves())];
-        let (mut moving, mut links) = (Vec::new(), Vec::new());
+        let mut moving = Vec::new();
+        let mut links = Vec::new();
         let mut faces = vec![Vec::new(); self.faces.len()];
         for (lane, stage) in stages.enumerate() {
             self.model.update_data(stage)?;
@@ -350,7 +352,8 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
     }
 
     fn set_loads(&mut self, amplitudes: &[[f64; L]], moving: &[Vec<f64>]) {
-        let (assembled, terms) = (self.assembled(), &self.model.source.terms);
+        let assembled = self.assembled();
+        let terms = &self.model.source.terms;
         let natural = || {
             self.faces
                 .iter()
@@ -440,10 +443,12 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
         readings: &mut [f64],
         residual: &mut dyn FnMut(Block) -> [f64; L],
     ) {
-        let (model, dimension) = (&self.model, self.operator.links.len());
+        let model = &self.model;
+        let dimension = self.operator.links.len();
         let mut flows = vec![(model.source_channel(), self.power)];
         for (data, face) in self.faces.iter().zip(&model.faces) {
-            let (part, mut flow) = (data.block.intersection(self.own), [0.0; L]);
+            let part = data.block.intersection(self.own);
+            let mut flow = [0.0; L];
             if face.is_value {
                 // The heat that enters through a face with given values is minus the residual of its rows.
                 add_scaled(&mut flow, -1.0, &residual(part));
@@ -451,7 +456,8 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
             let natural = data.nodes.iter().enumerate().take_while(|_| !face.is_value);
             for (place, &node) in natural.filter(|(_, node)| part.contains(**node)) {
                 let robin = data.robin.get(place).unwrap_or(&[0.0; N]);
-                let (load, value) = (&data.values[place], &values[node]);
+                let load = &data.values[place];
+                let value = &values[node];
                 (0..L).for_each(|lane| flow[lane] += load[lane] - robin[lane % N] * value[lane]);
             }
             flows.push((face.channel, flow));

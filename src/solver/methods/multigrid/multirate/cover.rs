@@ -9,7 +9,8 @@ use crate::problem::Case;
 /// No subdomain in a box has longer steps than the box, and every node lies inside a box that has the node's step.
 /// Boxes are as large as they can be, so those of one step size overlap widely or not at all.
 pub fn boxes(case: &Case, most: usize) -> Option<Vec<(usize, Block)>> {
-    let (decomposition, grid) = (&case.decomposition, &case.problem.grid);
+    let decomposition = &case.decomposition;
+    let grid = &case.problem.grid;
     let all = Block::of_shape(decomposition.parts());
     let least = |places: Block| {
         all.offsets_of(places)

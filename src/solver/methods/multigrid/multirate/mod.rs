@@ -66,7 +66,8 @@ fn regions<const N: usize>(subdomains: Subdomains) -> Result<Vec<Region<N>>> {
 impl<'a, const N: usize> Multirate<'a, N> {
     /// Samples and checks the data of a case that it `applies` to. Not collective.
     pub fn new(subdomains: Subdomains<'a>) -> Result<Self> {
-        let (case, window) = (subdomains.case, window_steps(subdomains.case).unwrap_or(1));
+        let case = subdomains.case;
+        let window = window_steps(subdomains.case).unwrap_or(1);
         let parts = subdomains
             .numbers()
             .map(|number| Part::new(case, number, window));
@@ -256,10 +257,8 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
     }
 
     fn end_window(&mut self, part: usize, readings: &mut [f64]) {
-        let (part, per_chunk) = (
-            &mut self.parts[part],
-            LANES * self.subdomains.case.channels(),
-        );
+        let part = &mut self.parts[part];
+        let per_chunk = LANES * self.subdomains.case.channels();
         for (number, readings) in readings.chunks_mut(per_chunk).enumerate() {
             if number > 0 {
                 part.start_from(number, number * LANES - 1);

@@ -37,10 +37,8 @@ pub fn chunks_of(stages: &Range<usize>) -> impl Iterator<Item = Range<usize>> + 
 impl<'a, const N: usize> Part<'a, N> {
     /// Assembles the subdomain with this `number`, with room for a window of so many common `steps`.
     pub fn new(case: &'a Case, number: usize, steps: usize) -> Result<Self> {
-        let (cells, substeps) = (
-            case.decomposition.cells(number),
-            case.problem.substeps.of(number),
-        );
+        let cells = case.decomposition.cells(number);
+        let substeps = case.problem.substeps.of(number);
         let time = case.time_of(cells);
         let chunk = |_| {
             let equations = Equations::with_partial_rows(case, time, cells)?;

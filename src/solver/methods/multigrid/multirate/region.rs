@@ -44,8 +44,10 @@ pub struct Region<'a, const N: usize> {
 impl<'a, const N: usize> Region<'a, N> {
     /// Returns the region on these `cells`, or `None` if they have no unknowns. The call is not collective.
     pub fn new(subdomains: Subdomains<'a>, substeps: usize, cells: Block) -> Result<Option<Self>> {
-        let (case, problem) = (subdomains.case, &subdomains.case.problem);
-        let (dimension, time) = (problem.grid.dimension, problem.time.refined(substeps));
+        let case = subdomains.case;
+        let problem = &subdomains.case.problem;
+        let dimension = problem.grid.dimension;
+        let time = problem.time.refined(substeps);
         let inside = problem
             .unknowns(cells)
             .without(problem.grid.inner_sides(cells));
@@ -187,7 +189,8 @@ impl<'a, const N: usize> Region<'a, N> {
                 load,
                 #[inline(always)]
                 |residual: &Stages, load: &mut Lanes| {
-                    let (residual, mut scaled) = (*residual, Lanes::default());
+                    let residual = *residual;
+                    let mut scaled = Lanes::default();
                     (0..LANES).for_each(|lane| {
                         scaled[lane] = (factors[lane] * residual[lane] + LOAD_FLOOR) as f32
                     });
@@ -207,7 +210,8 @@ impl<'a, const N: usize> Region<'a, N> {
                     work,
                     #[inline(always)]
                     |solution: &Lanes, correction: &mut Stages| {
-                        let (solution, mut scaled) = (*solution, [0.0; LANES]);
+                        let solution = *solution;
+                        let mut scaled = [0.0; LANES];
                         (0..LANES).for_each(|lane| scaled[lane] = unit * f64::from(solution[lane]));
                         *correction = scaled;
                     },

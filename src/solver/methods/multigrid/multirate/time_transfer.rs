@@ -61,8 +61,8 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(5);
         for scheme in [Scheme::BackwardEuler, Scheme::Sdirk2] {
             for ratio in [1, 2, 3, 20] {
-                let (long, mut back): (Stages, _) =
-                    (std::array::from_fn(|_| rng.f64()), [0.0; LANES]);
+                let long: Stages = std::array::from_fn(|_| rng.f64());
+                let mut back = [0.0; LANES];
                 for [to_long, to_short] in TimeTransfer::pairs(scheme, ratio) {
                     let mut short = [0.0; LANES];
                     to_short.add(&long, &mut short);

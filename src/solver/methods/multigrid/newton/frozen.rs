@@ -15,8 +15,10 @@ impl Part<'_> {
     /// Computes the coefficients for the iterate that was linearised last, and keeps them for `freeze`. Returns the
     /// largest factor by which one differs from the value that the cycle has.
     pub fn drift(&mut self, equations: &Equations<1>, slopes: &Field<Lanes>) -> f64 {
-        let (operator, shift, lanes, mut most) =
-            (&equations.operator, self.shift, self.lanes, 1.0f64);
+        let operator = &equations.operator;
+        let shift = self.shift;
+        let lanes = self.lanes;
+        let mut most = 1.0f64;
         let own = |input: &Input<LANES>| {
             let entries = input
                 .nodes()

@@ -129,7 +129,8 @@ impl<'a> Newton<'a> {
     /// Linearises at the iterate, which fills the slopes and the finest grid's loads and masses. Returns this rank's
     /// least ratio of a mass to its typical value.
     fn linearise(&mut self) -> f64 {
-        let (linear, mut least) = (&mut self.linear, f64::MAX);
+        let linear = &mut self.linear;
+        let mut least = f64::MAX;
         let loads = linear.solver.grids.iter_mut().flat_map(Grids::loads);
         for (place, (loads, masses)) in loads
             .zip(self.masses.iter_mut().take(1).flatten())
@@ -170,7 +171,8 @@ impl<'a> Newton<'a> {
         let mut all = [drift, -least, self.peak, self.own_update];
         world.max(&mut all);
         let [drift, least, peak, update] = all;
-        (self.updates, self.peak) = ([self.updates[1], update], peak);
+        self.updates = [self.updates[1], update];
+        self.peak = peak;
         (self.least, self.since_least) = if update <= 0.5 * self.least || update.is_infinite() {
             (update, 0)
         } else {
@@ -201,7 +203,9 @@ impl<'a> Newton<'a> {
             .iter()
             .map(|laws| laws.temperatures.scale);
         self.linear.solver.scale.field = typical.fold(self.linear.solver.scale.field, f64::max);
-        (self.updates, self.own_update, self.peak) = ([f64::INFINITY; 2], f64::INFINITY, 0.0);
+        self.updates = [f64::INFINITY; 2];
+        self.own_update = f64::INFINITY;
+        self.peak = 0.0;
     }
 }
 
@@ -268,7 +272,8 @@ impl WindowMethod for Newton<'_> {
             }
         }
         self.guess();
-        (self.linear.stages, self.linear.has_window) = (stages, true);
+        self.linear.stages = stages;
+        self.linear.has_window = true;
         Ok(true)
     }
 
@@ -309,7 +314,8 @@ impl WindowMethod for Newton<'_> {
             ..
         } = &mut self.linear.solver;
         let world = system.placement.world;
-        let (unit, reach) = (relaxation * scale.factors()[1], scale.field.max(self.peak));
+        let unit = relaxation * scale.factors()[1];
+        let reach = scale.field.max(self.peak);
         let mut sizes = vec![[0.0; 2]; self.parts.len()];
         if let Some(grids) = grids {
             clock.switch(Phase::Coarse);
@@ -322,7 +328,8 @@ impl WindowMethod for Newton<'_> {
                 clock,
                 Some(&self.masses),
                 &mut |place, changes, layer| {
-                    let (masses, slopes) = (&self.masses[0][place], &self.slopes[place]);
+                    let masses = &self.masses[0][place];
+                    let slopes = &self.slopes[place];
                     let correction = Correction {
                         changes,
                         masses,
@@ -349,7 +356,8 @@ impl WindowMethod for Newton<'_> {
             .map(|[update, peak]| (update, peak))
             .unzip();
         multiply(&mut updates, &excesses);
-        (self.own_update, self.peak) = (max_abs(&updates), max_abs(&peaks));
+        self.own_update = max_abs(&updates);
+        self.peak = max_abs(&peaks);
         // The peak has a floor, because the cycle's round-off keeps a field of zeros from being exact.
         Ok(Update {
             updates,
@@ -457,10 +465,8 @@ impl WindowMethod for Newton<'_> {
     }
 
     fn end_window(&mut self, part: usize, readings: &mut [f64]) {
-        let (equations, values) = (
-            &mut self.linear.equations[part],
-            &self.linear.solver.values[part],
-        );
+        let equations = &mut self.linear.equations[part];
+        let values = &self.linear.solver.values[part];
         add_scaled(readings, 1.0, &self.parts[part].readings);
         equations.start_from(values, self.linear.stages.len() - 1);
     }

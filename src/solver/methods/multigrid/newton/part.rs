@@ -82,14 +82,13 @@ fn view(values: &Field<Stages>, shift: Index) -> Values<'_, LANES> {
 
 impl<'a> Part<'a> {
     pub fn new(linear: &Equations<'a, 1>) -> Result<Option<Self>> {
-        let (model, operator) = (&linear.model, &linear.operator);
+        let model = &linear.model;
+        let operator = &linear.operator;
         let Some(equations) = Nonlinear::new(model.problem, model.time, model.cells)? else {
             return Ok(None);
         };
-        let (shift, [mut masses, mut weights]) = (
-            [0, 1, 2].map(|axis| usize::from(axis < operator.links.len())),
-            [linear.frame; 2].map(Field::zeros),
-        );
+        let shift = [0, 1, 2].map(|axis| usize::from(axis < operator.links.len()));
+        let [mut masses, mut weights] = [linear.frame; 2].map(Field::zeros);
         masses.copy_from(&operator.mass, linear.frame);
         for node in linear.own.indices() {
             let links = operator
@@ -136,7 +135,8 @@ impl<'a> Part<'a> {
         values: &Field<Stages>,
         mut target: Linearised,
     ) -> f64 {
-        let (values, mut least) = (view(values, self.shift), [f32::MAX; LANES]);
+        let values = view(values, self.shift);
+        let mut least = [f32::MAX; LANES];
         self.equations.update_inputs(values);
         for block in tiles::<LANES>(on_grid(linear.own, self.shift)) {
             self.equations.evaluate(values, block, &mut self.tile);
@@ -181,11 +181,9 @@ impl<'a> Part<'a> {
     /// to the least ratio of a stored mass to its typical value.
     #[inline(always)]
     fn store_tile(&self, linear: &Equations<1>, target: &mut Linearised, least: &mut Lanes) {
-        let (tile, length, per_mass) = (
-            &self.tile,
-            self.tile.block.shape()[0],
-            target.scale.coefficient.recip(),
-        );
+        let tile = &self.tile;
+        let length = self.tile.block.shape()[0];
+        let per_mass = target.scale.coefficient.recip();
         let factors: Stages = std::array::from_fn(|lane| {
             if lane < self.lanes {
                 target.scale.factors()[0]
@@ -200,15 +198,11 @@ impl<'a> Part<'a> {
             .map(|first| moved(first, self.shift))
             .enumerate()
         {
-            let (residuals, capacities, means) = (
-                &tile.residual[number * length..][..length],
-                &tile.mass[number * length..][..length],
-                &tile.slope[number * length..][..length],
-            );
-            let (given, typical) = (
-                linear.loads.as_ref().map(|loads| loads.row(first, length)),
-                self.masses.row(first, length),
-            );
+            let residuals = &tile.residual[number * length..][..length];
+            let capacities = &tile.mass[number * length..][..length];
+            let means = &tile.slope[number * length..][..length];
+            let given = linear.loads.as_ref().map(|loads| loads.row(first, length));
+            let typical = self.masses.row(first, length);
             let slopes_ahead = target.slopes.next_row(first);
             let slopes = target.slopes.row_mut(first, length);
             for (slope, mean) in slopes
@@ -225,19 +219,16 @@ impl<'a> Part<'a> {
             if part.is_empty() {
                 continue;
             }
-            let (skipped, count) = (part.start[0] - first[0], part.shape()[0]);
+            let skipped = part.start[0] - first[0];
+            let count = part.shape()[0];
             let ahead = [&*target.loads, target.masses].map(|field| field.next_row(part.start));
-            let (loads, masses) = (
-                target.loads.row_mut(part.start, count),
-                target.masses.row_mut(part.start, count),
-            );
+            let loads = target.loads.row_mut(part.start, count);
+            let masses = target.masses.row_mut(part.start, count);
             for run in linear.active.within(part.start, count) {
                 for place in run {
-                    let (i, mut residual, [mut load, mut mass]) = (
-                        skipped + place,
-                        residuals[skipped + place],
-                        [[0.0; LANES]; 2],
-                    );
+                    let i = skipped + place;
+                    let mut residual = residuals[skipped + place];
+                    let [mut load, mut mass] = [[0.0; LANES]; 2];
                     if let Some(given) = given {
                         add_scaled(&mut residual, 1.0, &given[i]);
                     }
@@ -255,7 +246,8 @@ impl<'a> Part<'a> {
                             lowest[lane]
                         };
                     }
-                    (loads[place], masses[place]) = (load, mass);
+                    loads[place] = load;
+                    masses[place] = mass;
                     next_node();
                 }
             }
@@ -282,15 +274,14 @@ impl<'a> Part<'a> {
                 0.0
             }
         });
-        let (mut sizes, mut peaks) = ([0.0; LANES], [0.0; LANES]);
+        let mut sizes = [0.0; LANES];
+        let mut peaks = [0.0; LANES];
         for (first, length) in linear.active.in_block(layer) {
             self.targets
                 .resize(length.max(self.targets.len()), [0.0; LANES]);
-            let (targets, weights, old) = (
-                &mut self.targets[..length],
-                self.weights.row(first, length),
-                values.row(first, length),
-            );
+            let targets = &mut self.targets[..length];
+            let weights = self.weights.row(first, length);
+            let old = values.row(first, length);
             let [changes, masses, slopes] =
                 [correction.changes, correction.masses, correction.slopes]
                     .map(|field| field.row(first, length));
@@ -298,11 +289,13 @@ impl<'a> Part<'a> {
             vectorised(
                 #[inline(always)]
                 || {
-                    let (mut most, mut highest) = (sizes, peaks);
+                    let mut most = sizes;
+                    let mut highest = peaks;
                     for i in 0..length {
                         prefetch_node(ahead.0, i);
                         prefetch_node(ahead.1, i);
-                        let (mut target, weight) = (old[i], mass_unit * weights[i]);
+                        let mut target = old[i];
+                        let weight = mass_unit * weights[i];
                         for lane in 0..LANES {
                             let step = units[lane] * f64::from(changes[i][lane] / slopes[i][lane]);
                             let size = step_size(
@@ -327,7 +320,8 @@ impl<'a> Part<'a> {
                         targets[i] = target;
                         next_node();
                     }
-                    (sizes, peaks) = (most, highest);
+                    sizes = most;
+                    peaks = highest;
                 },
             );
             let row = on_grid(
@@ -354,14 +348,12 @@ impl<'a> Part<'a> {
         values: &Field<Stages>,
         is_last: bool,
     ) -> Result<()> {
-        let (values, first) = (
-            view(values, self.shift),
-            if linear.model.problem.is_steady_state {
-                self.lanes - usize::from(is_last)
-            } else {
-                0
-            },
-        );
+        let values = view(values, self.shift);
+        let first = if linear.model.problem.is_steady_state {
+            self.lanes - usize::from(is_last)
+        } else {
+            0
+        };
         self.equations.update_inputs(values);
         self.equations
             .check(values, on_grid(linear.own, self.shift), first..self.lanes)

@@ -88,19 +88,20 @@ impl FixedRows {
                     let Some(out) = residuals.get_mut(run.rows.clone()) else {
                         break;
                     };
-                    let (first, n) = (run.rows.start, out.len());
-                    let (own, previous) = (&values[run.own..][..n], &mut previous[first..][..n]);
-                    let (mass_over_step, robin) = (
-                        &self.mass_over_step[first..][..n],
-                        &self.robin[first..][..n],
-                    );
+                    let first = run.rows.start;
+                    let n = out.len();
+                    let own = &values[run.own..][..n];
+                    let previous = &mut previous[first..][..n];
+                    let mass_over_step = &self.mass_over_step[first..][..n];
+                    let robin = &self.robin[first..][..n];
                     for i in 0..n {
                         let change = own[i] - previous[i];
                         out[i] = -mass_over_step[i] * change - robin[i] * own[i];
                         previous[i] = overshoot.map_or(own[i], |by| previous[i] + by * change);
                     }
                     for (&(start, stride), links) in run.links.iter().zip(&self.conductances) {
-                        let (links, others) = (&links[first..][..n], &values[start..]);
+                        let links = &links[first..][..n];
+                        let others = &values[start..];
                         match stride {
                             0 => conduct(out, links, own, |_| others[0]),
                             1 => {

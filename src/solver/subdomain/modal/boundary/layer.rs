@@ -71,7 +71,8 @@ impl Layer {
         face: Option<usize>,
     ) -> Self {
         let axis = side.axis;
-        let (layer, surface) = (free.face(side), model.nodes.face(side));
+        let layer = free.face(side);
+        let surface = model.nodes.face(side);
         let feed = |inside: Index| {
             let mut outside = inside;
             outside[axis] = surface.start[axis];
@@ -121,10 +122,8 @@ impl Layer {
             (_, weight) if face.is_value => weight,
             (entry, _) => face.robin.get(entry).copied().unwrap_or(0.0),
         };
-        let (first, strides) = (
-            conductance(0),
-            self.nodes.permuted(spectrum.order).strides(),
-        );
+        let first = conductance(0);
+        let strides = self.nodes.permuted(spectrum.order).strides();
         (first > 0.0).then(|| Point {
             channel: face.channel,
             profiles: [0, 1, 2].map(|k| match k == self.normal {

@@ -159,7 +159,8 @@ impl BoundaryNodes {
     /// Takes the values of the fixed nodes before a solve's first step.
     pub fn load(&mut self, values: impl Iterator<Item = f64>) {
         for ((place, value), previous) in self.rows.places().zip(values).zip(&mut self.previous) {
-            (*previous, self.values[place]) = (value, value);
+            *previous = value;
+            self.values[place] = value;
         }
     }
 

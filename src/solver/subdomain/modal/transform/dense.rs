@@ -39,7 +39,8 @@ impl Dense {
     /// Returns the folded transform. The columns must be even and odd by turns, and are taken in the order of
     /// `even_first`.
     pub fn folded(modes: &Mat<f64>) -> Self {
-        let (length, half) = (modes.nrows(), modes.nrows().div_ceil(2));
+        let length = modes.nrows();
+        let half = modes.nrows().div_ceil(2);
         let even = Mat::from_fn(half, half, |i, j| modes[(i, 2 * j)]);
         let odd = Mat::from_fn(length - half, length - half, |i, j| {
             modes[(length - 1 - (half + i), 2 * j + 1)]
@@ -60,10 +61,8 @@ impl Dense {
 
     /// Transforms every line of `values`; the entries of a line lie `stride` apart.
     pub fn transform(&self, direction: Direction, values: &mut [f64], stride: usize) {
-        let (folds, to_modes) = (
-            self.blocks.len() > 1,
-            matches!(direction, Direction::ToModes),
-        );
+        let folds = self.blocks.len() > 1;
+        let to_modes = matches!(direction, Direction::ToModes);
         if folds && to_modes {
             fold(values, self.length, stride);
         }
@@ -78,7 +77,8 @@ impl Dense {
 
     /// Replaces each line, as a row vector, by its product with one of the `matrices`.
     fn multiply_rows(&self, which: usize, values: &mut [f64]) {
-        let (stride, mut copy) = (self.length, Vec::new());
+        let stride = self.length;
+        let mut copy = Vec::new();
         for lines in values.chunks_mut(stride * PIECE) {
             lines.clone_into(&mut copy);
             for DiagonalBlock { entries, matrices } in &self.blocks {
@@ -86,7 +86,8 @@ impl Dense {
                     values: &copy[entries.start..],
                     stride,
                 };
-                let (out, size) = (&mut lines[entries.start..], entries.len());
+                let out = &mut lines[entries.start..];
+                let size = entries.len();
                 multiply(out, [size, stride], left, matrices[which].rows(0), size);
             }
         }

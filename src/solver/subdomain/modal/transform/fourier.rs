@@ -112,7 +112,8 @@ impl FastWaves {
         if stride == 1 {
             for lines in values.chunks_mut(2 * length) {
                 // A last line without a partner is paired with itself.
-                let (pair, second) = (&mut pairs[..length], lines.len() - length);
+                let pair = &mut pairs[..length];
+                let second = lines.len() - length;
                 pair.iter_mut()
                     .zip(&*lines)
                     .zip(&lines[second..])

@@ -83,7 +83,8 @@ impl Product<'_> {
         row: usize,
         vector: usize,
     ) -> usize {
-        let (lanes, inner) = (S::F64_LANES, self.inner);
+        let lanes = S::F64_LANES;
+        let inner = self.inner;
         let mut left = [&self.left.values[..inner]; R];
         for (r, left) in left.iter_mut().enumerate() {
             *left = &self.left.values[(row + r) * self.left.stride..][..inner];

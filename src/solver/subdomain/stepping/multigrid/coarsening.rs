@@ -57,12 +57,14 @@ impl Coarsening {
     fn share_out_line(&self, from: &[f64], to: &mut [f64]) {
         let mut from_below = 0.0;
         for (to, pair) in to.iter_mut().zip(self.kept.windows(2)) {
-            let (mut own, mut passed) = (from_below, 0.0);
+            let mut own = from_below;
+            let mut passed = 0.0;
             for (value, (_, share)) in from[pair[0]..pair[1]].iter().zip(&self.shares[pair[0]..]) {
                 own += (1.0 - share) * value;
                 passed += share * value;
             }
-            (*to, from_below) = (own, passed);
+            *to = own;
+            from_below = passed;
         }
         to[to.len() - 1] = from_below + from[from.len() - 1];
     }
@@ -95,7 +97,8 @@ impl Coarsening {
     /// Returns the coarse matrix. Conductances along the axis are put in series, and all else is shared out between the
     /// kept planes.
     pub fn apply(&self, fine: &Operator) -> Operator {
-        let (nodes, stride) = (self.block(fine.nodes), fine.nodes.strides()[self.axis]);
+        let nodes = self.block(fine.nodes);
+        let stride = fine.nodes.strides()[self.axis];
         let merge = |values: &[f64], in_series: bool| {
             let mut merged = vec![0.0; nodes.len()];
             let mut slabs = values

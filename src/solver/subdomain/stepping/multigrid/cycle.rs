@@ -68,7 +68,8 @@ impl Grid {
             Coarser::Factored(Box::new(factored), factor)
         } else {
             let axes = choose_planes(operator, &mut widths, depth % 2 == 1);
-            let (within, across) = (&axes[..axes.len() - 1], &axes[axes.len() - 1]);
+            let within = &axes[..axes.len() - 1];
+            let across = &axes[axes.len() - 1];
             let coarse = within
                 .iter()
                 .rfold(across.apply(operator), |coarse, axis| axis.apply(&coarse));
@@ -134,7 +135,8 @@ impl Descent {
     /// Smooths, and restricts the residual to the coarser grid's load.
     #[inline(always)]
     fn down(&mut self, matrix: &Matrix, load: &Slabs, start: Option<&Slabs>) {
-        let (count, [first, second]) = (matrix.layout.count, self.damping);
+        let count = matrix.layout.count;
+        let [first, second] = self.damping;
         let [once, residuals] = &mut self.rings;
         self.pair.iter_mut().for_each(|slab| slab.fill(0.0));
         for front in 0..count + 2 {
@@ -157,7 +159,8 @@ impl Descent {
                 matrix.smooth(k, second, load, once, self.smoothed.get_mut(k));
             }
             let Some(k) = behind(2) else { continue };
-            let (residual, (below, share)) = (residuals.get_mut(0), self.shares[k]);
+            let residual = residuals.get_mut(0);
+            let (below, share) = self.shares[k];
             matrix.residual(k, load, &self.smoothed, residual);
             add_share(&mut self.pair[0], 1.0 - share, residual);
             if self.shares.get(k + 1).is_none_or(|next| next.0 > below) {
@@ -180,7 +183,8 @@ impl Descent {
         from_zero: bool,
         boost: f32,
     ) -> f32 {
-        let (count, [first, second]) = (matrix.layout.count, self.damping);
+        let count = matrix.layout.count;
+        let [first, second] = self.damping;
         let [corrected, once] = &mut self.rings;
         let mut result = vec![0.0; matrix.layout.pitch];
         // Without their signs, floats are ordered as their bits.

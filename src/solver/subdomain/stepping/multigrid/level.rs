@@ -27,7 +27,8 @@ pub struct Layout {
 
 impl Layout {
     fn of(operator: &Operator) -> Self {
-        let (nodes, last) = (operator.nodes, operator.conductance.len() - 1);
+        let nodes = operator.nodes;
+        let last = operator.conductance.len() - 1;
         let slab = nodes.strides()[last];
         Self {
             line: nodes.shape()[0],
@@ -265,15 +266,16 @@ impl<const SMOOTHS: bool> WithSimd for Stencil<'_, SMOOTHS> {
             x,
             out,
         } = self;
-        let (out, omega) = (S::as_mut_simd_f32s(out).0, simd.splat_f32s(omega));
+        let out = S::as_mut_simd_f32s(out).0;
+        let omega = simd.splat_f32s(omega);
         let n = out.len();
-        let (own, load) = (vectors::<S>(x.get(k), n), vectors::<S>(load.get(k), n));
-        let (ground, weights) = (
-            vectors::<S>(matrix.ground.get(k), n),
-            vectors::<S>(matrix.weights.get(k), n),
-        );
+        let own = vectors::<S>(x.get(k), n);
+        let load = vectors::<S>(load.get(k), n);
+        let ground = vectors::<S>(matrix.ground.get(k), n);
+        let weights = vectors::<S>(matrix.weights.get(k), n);
         let conductance = &matrix.conductance[..];
-        let (across, before) = (&conductance[conductance.len() - 1], k.wrapping_sub(1));
+        let across = &conductance[conductance.len() - 1];
+        let before = k.wrapping_sub(1);
 
         let across = Links::<S>::new(
             [across.get(before), across.get(k)],

@@ -30,7 +30,8 @@ impl LineTransfer {
                 0.0
             }
         };
-        let (mut groups, mut singles) = (Vec::new(), Vec::new());
+        let mut groups = Vec::new();
+        let mut singles = Vec::new();
         let nodes: Vec<usize> = (0..kept.len()).collect();
         for run in nodes.chunk_by(|&a, &b| is_pair(a) && is_pair(b)) {
             match run.len().checked_sub(GROUP) {
@@ -68,7 +69,8 @@ impl LineTransfer {
 
     #[inline(always)]
     fn gather(&self, nodes: Range<usize>, fine: &[f32], coarse: &mut [f32]) {
-        let (first, count) = (nodes.start, nodes.end - nodes.start);
+        let first = nodes.start;
+        let count = nodes.end - nodes.start;
         let fine = &fine[self.kept[first]..][..2 * count + 1];
         let (below, above) = (&self.below[first..][..count], &self.above[first..][..count]);
         let mut sums = [0.0; GROUP];
@@ -81,7 +83,8 @@ impl LineTransfer {
     #[inline(always)]
     pub fn prolong(&self, coarse: &[f32], fine: &mut [f32]) {
         for &first in &self.groups {
-            let (from, shares) = (&coarse[first..][..GROUP + 1], &self.above[first..][..GROUP]);
+            let from = &coarse[first..][..GROUP + 1];
+            let shares = &self.above[first..][..GROUP];
             let mut pairs = [[0.0; 2]; GROUP];
             for i in 0..GROUP {
                 pairs[i] = [from[i], from[i + 1] + shares[i] * (from[i] - from[i + 1])];

@@ -92,7 +92,8 @@ impl Hierarchy {
 
     /// Measures the cycle's convergence factor by the power method, from a random field and with no load.
     fn measure_rate<const CYCLES: usize>(&mut self) -> f64 {
-        let (grid, mut state) = (&mut self.grid, 1u32);
+        let grid = &mut self.grid;
+        let mut state = 1u32;
         grid.load = Slabs::whole(grid.layout());
         for k in 0..grid.layout().count {
             for (value, weight) in grid
@@ -119,7 +120,8 @@ impl Hierarchy {
         [negligible, accuracy]: [f64; 2],
         margin: f64,
     ) -> bool {
-        let (size, layout) = (max_abs(residual), self.grid.layout());
+        let size = max_abs(residual);
+        let layout = self.grid.layout();
         let scale = LOAD_SIZE / size;
         if !scale.is_normal() {
             // There is nothing to solve for, or an overflow that the caller must see.
@@ -220,7 +222,8 @@ impl StepSolver for Multigrid {
         let Some(renewed) = renewed else {
             return self.give_up(operator);
         };
-        (self.hierarchy, self.origin) = (renewed, None);
+        self.hierarchy = renewed;
+        self.origin = None;
         self.drift = [1.0, if is_due { 1.0 } else { since_trial }];
         Ok(())
     }

@@ -58,7 +58,8 @@ pub fn choose_planes(
 fn kept_planes(widths: &[f64], limit: f64, from_top: bool) -> Vec<usize> {
     let cells = widths.len();
     let width = |i: usize| widths[if from_top { cells - 1 - i } else { i }];
-    let (mut kept, mut plane) = (vec![0], 0);
+    let mut kept = vec![0];
+    let mut plane = 0;
     while plane < cells {
         let too_wide = plane + 1 == cells || width(plane) + width(plane + 1) > limit;
         plane += if too_wide { 1 } else { 2 };
