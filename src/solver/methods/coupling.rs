@@ -16,14 +16,18 @@ pub struct FurtherBox<'a> {
     pub geometry: &'a Geometry,
     /// The field to take a first guess from.
     pub start: &'a [f64],
+    /// What the box's sources and boundary data have amounted to so far.
     pub seen: DataSeen,
 }
 
 /// How subdomains are coupled: the map from interface traces to their correction.
 ///
-/// With `S trace = b` the interface problem and `P` the method's Neumann step, the correction is
-/// `P (b - S trace)`. DNWR and NNWR scale it so that `P S` has no eigenvalue much below 1, which
-/// makes the correction an upper estimate of the trace's error.
+/// The interface problem `S trace = b` says that the subdomains' heat fluxes add up to zero at each interface node.
+/// `S` is the Schur complement, which maps a trace to that sum, and `b` comes from the initial field, the sources and
+/// the boundary data. The method's Neumann step `P` approximates `S^-1`, and the correction is `P (b - S trace)`.
+///
+/// DNWR and NNWR scale `P` so that `P S` has no eigenvalue much below 1, which makes the correction an upper estimate
+/// of the trace's error.
 pub trait Coupling {
     /// Prepares for a window. The iteration calls this before the window's first correction.
     fn begin_window(&mut self, subdomains: &mut RankSubdomains) -> Result<()>;
@@ -74,6 +78,7 @@ pub trait Coupling {
         None
     }
 
+    /// Returns this rank's boxes besides its subdomains. Only Schwarz's method has any.
     fn further_boxes(&self) -> Vec<FurtherBox<'_>> {
         Vec::new()
     }

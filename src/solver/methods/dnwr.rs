@@ -60,13 +60,23 @@ pub fn given_roles(case: &Case) -> Option<Vec<bool>> {
     is_given.then(|| pattern(settings.order, case.decomposition.count(), mirrored))
 }
 
+/// The heat that a unit step of the trace drives into the lower strip of an interface, divided by the heat that it
+/// drives into the upper one.
+struct StiffnessRatio {
+    in_first_step: f64,
+    in_window: f64,
+}
+
 /// Returns for each interface whether the lower strip is its Dirichlet side, given the `stiffness_ratios`.
 ///
 /// The strip that takes less heat makes the better Dirichlet side, so the order's pattern is mirrored if that suits the
 /// ratios better. In the automatic order, an interface between very unlike strips follows its own ratio.
-fn chosen_roles(order: Order, ratios: &[[f64; 2]]) -> Vec<bool> {
+fn chosen_roles(order: Order, ratios: &[StiffnessRatio]) -> Vec<bool> {
+    // The cost is the logarithm of the product of all ratios, each taken as the Dirichlet over the Neumann side.
     let cost = |roles: &[bool]| -> f64 {
-        let logs = ratios.iter().map(|[first, all]| (first * all).ln());
+        let logs = ratios
+            .iter()
+            .map(|ratio| (ratio.in_first_step * ratio.in_window).ln());
         logs.zip(roles)
             .map(|(log, &is_lower_dirichlet)| if is_lower_dirichlet { log } else { -log })
             .sum()
@@ -79,20 +89,30 @@ fn chosen_roles(order: Order, ratios: &[[f64; 2]]) -> Vec<bool> {
         plain
     };
     if order == Order::Auto && roles.len() > 1 {
-        let unlike = roles
-            .iter_mut()
-            .zip(ratios)
-            .filter(|(_, [first, _])| first.max(first.recip()) > UNLIKE);
-        unlike.for_each(|(is_lower_dirichlet, [first, _])| *is_lower_dirichlet = *first < 1.0);
+        for (is_lower_dirichlet, ratio) in roles.iter_mut().zip(ratios) {
+            let ratio = ratio.in_first_step;
+            if ratio.max(ratio.recip()) > UNLIKE {
+                *is_lower_dirichlet = ratio < 1.0;
+            }
+        }
     }
     roles
 }
 
-/// Lists the inner sides of this rank's subdomain at the place `state`. Each side comes with the number of its
-/// interface, and with the places of its unknowns in a row of a waveform.
-fn sides_of(subdomains: &RankSubdomains, state: usize) -> Vec<(Side, usize, Vec<usize>)> {
+/// A side of a strip that lies on an interface.
+struct InnerSide {
+    /// Whether the strip lies below the interface.
+    is_lower_strip: bool,
+    /// The number of the interface.
+    interface: usize,
+    /// The places of the side's unknowns in a row of a waveform.
+    entries: Vec<usize>,
+}
+
+/// Lists the inner sides of the strip that has the place `part` among this rank's subdomains.
+fn sides_of(subdomains: &RankSubdomains, part: usize) -> Vec<InnerSide> {
     let problem = &subdomains.case.problem;
-    let state = &subdomains.states[state];
+    let state = &subdomains.states[part];
     let cells = state.geometry.cells;
     let side = |side: Side| {
         let nodes = state
@@ -100,44 +120,45 @@ fn sides_of(subdomains: &RankSubdomains, state: usize) -> Vec<(Side, usize, Vec<
             .nodes
             .face(side)
             .intersection(problem.unknowns(cells));
-        (
-            side,
-            state.number - usize::from(!side.upper),
-            state
-                .geometry
-                .columns(nodes)
-                .into_iter()
+        let columns = state.geometry.columns(nodes).into_iter();
+        InnerSide {
+            is_lower_strip: side.upper,
+            interface: state.number - usize::from(!side.upper),
+            entries: columns
                 .flat_map(|column| state.layout.entries(column))
                 .collect(),
-        )
+        }
     };
     problem.grid.inner_sides(cells).iter().map(side).collect()
 }
 
-/// Collective: returns two ratios for each interface, from the `flux` that a unit step of the trace causes. Each is the
-/// heat that enters the lower strip divided by the heat that enters the upper one: in the first step, and in the whole
-/// window.
-fn stiffness_ratios(subdomains: &mut RankSubdomains, flux: &Waveform) -> Vec<[f64; 2]> {
+/// Collective: returns the ratio of each interface, from the `flux` that a unit step of the trace causes.
+fn stiffness_ratios(subdomains: &mut RankSubdomains, flux: &Waveform) -> Vec<StiffnessRatio> {
     let weights = subdomains.case.problem.time.scheme.weights();
+    // The indices are the interface, the lower or the upper strip, and the first step or the whole window.
     let mut heat = vec![[[f64::MIN_POSITIVE; 2]; 2]; subdomains.case.decomposition.count() - 1];
     for part in 0..subdomains.states.len() {
-        for (side, interface, columns) in sides_of(subdomains, part) {
+        for side in sides_of(subdomains, part) {
             // Each node's entries are whole steps. Without the weights, SDIRK2's stages may add up to less than zero.
             let in_step = |step| {
-                let entries = columns.iter().zip(weights.iter().cycle());
+                let entries = side.entries.iter().zip(weights.iter().cycle());
                 entries
-                    .map(|(&column, weight)| weight * flux.row(part, step)[column])
+                    .map(|(&entry, weight)| weight * flux.row(part, step)[entry])
                     .sum::<f64>()
             };
             let sums = [in_step(0), (0..flux.steps()).map(in_step).sum()];
-            heat[interface][usize::from(!side.upper)] = sums.map(|sum| sum.max(f64::MIN_POSITIVE));
+            heat[side.interface][usize::from(!side.is_lower_strip)] =
+                sums.map(|sum| sum.max(f64::MIN_POSITIVE));
         }
     }
     subdomains
         .run
         .max(heat.as_flattened_mut().as_flattened_mut());
     heat.iter()
-        .map(|[lower, upper]| [0, 1].map(|i| lower[i] / upper[i]))
+        .map(|[lower, upper]| StiffnessRatio {
+            in_first_step: lower[0] / upper[0],
+            in_window: lower[1] / upper[1],
+        })
         .collect()
 }
 
@@ -151,6 +172,7 @@ fn weights_beside_voids(
         return Ok(None);
     }
     let active = subdomains.active_nodes()?;
+    // A strip's share of a node is 1 if it alone is solid there, and 0.5 if both strips are.
     let shares = subdomains.weights_from(active);
     let mut weights = subdomains.spread(&shares);
     let mut is_needed = false;
@@ -184,7 +206,8 @@ impl Dnwr {
     pub fn new(subdomains: &mut RankSubdomains, unit_step: Option<Waveform>) -> Result<Self> {
         let case = subdomains.case;
         let settings = &subdomains.case.settings;
-        // The quasi-Newton method starts from Richardson's step.
+        // Nonlinear cases and inexact solves are accelerated by a quasi-Newton method, which starts from Richardson's
+        // step and so needs its relaxation parameters too.
         let is_richardson = settings.acceleration == Acceleration::None
             || case.problem.is_nonlinear()
             || subdomains.is_inexact();
@@ -202,16 +225,21 @@ impl Dnwr {
             Some(theta) => theta,
             // Monge and Birken's optimum is 1 / (1 + S_D / S_N), where S_D and S_N are the stiffnesses of the Dirichlet
             // and the Neumann side over one step.
-            None => 1.0 / (1.0 + ratios[i][0].powi(if is_lower_dirichlet[i] { 1 } else { -1 })),
+            None => {
+                1.0 / (1.0
+                    + ratios[i]
+                        .in_first_step
+                        .powi(if is_lower_dirichlet[i] { 1 } else { -1 }))
+            }
         };
         let [mut dirichlet, mut neumann, mut thetas] = [(); 3].map(|()| subdomains.zeros(1));
         for part in 0..subdomains.states.len() {
-            for (side, interface, columns) in sides_of(subdomains, part) {
-                let is_dirichlet = is_lower_dirichlet[interface] == side.upper;
-                for column in columns {
-                    dirichlet.part_mut(part)[column] = f64::from(is_dirichlet);
-                    neumann.part_mut(part)[column] = f64::from(!is_dirichlet);
-                    thetas.part_mut(part)[column] = theta(interface);
+            for side in sides_of(subdomains, part) {
+                let is_dirichlet = is_lower_dirichlet[side.interface] == side.is_lower_strip;
+                for entry in side.entries {
+                    dirichlet.part_mut(part)[entry] = f64::from(is_dirichlet);
+                    neumann.part_mut(part)[entry] = f64::from(!is_dirichlet);
+                    thetas.part_mut(part)[entry] = theta(side.interface);
                 }
             }
         }
@@ -260,22 +288,30 @@ impl Dnwr {
     /// its interface.
     ///
     /// `input` holds values on the Dirichlet sides and fluxes on the Neumann sides. The flux that enters a Dirichlet
-    /// side is subtracted from its neighbour's input as soon as it is known. The strips before the stage `first` are
+    /// side is subtracted from its neighbour's input as soon as it is known. The strips before the `first_stage` are
     /// not solved, because they are known to stay zero.
     ///
     /// Richardson's iteration cuts the window into blocks of steps. In each turn, stage `s` solves block `turn - s`, so
-    /// a strip can begin before the one that it waits for has finished the window.
+    /// a strip can begin before the one that it waits for has finished the window. With three blocks and five strips in
+    /// outward order, whose stages are 2, 1, 0, 1, 2, the blocks are solved in these turns:
+    ///
+    /// ```text
+    /// turn                       0  1  2  3  4
+    /// stage 0 (strip 2)          0  1  2
+    /// stage 1 (strips 1 and 3)      0  1  2
+    /// stage 2 (strips 0 and 4)         0  1  2
+    /// ```
     fn solve_in_turn(
         &self,
         subdomains: &mut RankSubdomains,
         kind: SolveKind,
-        first: usize,
+        first_stage: usize,
         mut input: Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
         let steps = input.steps();
         out.fill(0.0);
-        let last = self.stages.iter().copied().max().unwrap_or(0);
+        let last_stage = self.stages.iter().copied().max().unwrap_or(0);
         let is_richardson = subdomains.case.settings.acceleration == Acceleration::None;
         let has_data = matches!(kind, SolveKind::Inhomogeneous | SolveKind::WithOutput);
         let blocks = if is_richardson && has_data {
@@ -284,15 +320,15 @@ impl Dnwr {
             1
         };
         let rows = |block: usize| block * steps / blocks..(block + 1) * steps / blocks;
-        for turn in 0..blocks + last {
-            let working = (turn + 1).saturating_sub(blocks)..=turn.min(last);
-            for stage in working.clone().filter(|&stage| stage >= first) {
+        for turn in 0..blocks + last_stage {
+            let working = (turn + 1).saturating_sub(blocks)..=turn.min(last_stage);
+            for stage in working.clone().filter(|&stage| stage >= first_stage) {
                 let dirichlet = |strip: usize| {
                     (self.stages[strip] == stage).then(|| self.dirichlet_sides(strip))
                 };
                 subdomains.solve_rows(kind, dirichlet, rows(turn - stage), &input, out)?;
             }
-            for stage in working.filter(|&stage| stage < last) {
+            for stage in working.filter(|&stage| stage < last_stage) {
                 // The heat that leaves one strip enters the other.
                 let sends = |from: usize, to: usize| {
                     self.stages[from] == stage && self.is_dirichlet(from, to)
@@ -300,6 +336,7 @@ impl Dnwr {
                 subdomains.subtract_neighbours(out, rows(turn - stage), &mut input, sends);
             }
         }
+        // The Dirichlet sides' fluxes have been used. Their neighbours' values take their place.
         out.weigh(1.0, &self.neumann);
         subdomains.add_from_neighbours(out, |from, to| !self.is_dirichlet(from, to));
 
@@ -337,7 +374,8 @@ impl Coupling for Dnwr {
             return super::nnwr::correct(
                 subdomains,
                 kind,
-                [trace, weights],
+                trace,
+                weights,
                 &mut trace.zeros_like(),
                 out,
             );
@@ -348,6 +386,7 @@ impl Coupling for Dnwr {
         if !subdomains.case.problem.substeps.differ() {
             input.weigh(1.0, &self.dirichlet);
             self.solve_in_turn(subdomains, kind, 0, input, out)?;
+            // This is `out -= trace`, with any latent heat between the two values counted in.
             subdomains.enthalpy.subtract(out, trace);
             return Ok(());
         }
@@ -376,6 +415,7 @@ impl Coupling for Dnwr {
             return super::nnwr::neumann_step(subdomains, weights, &mut imbalance, out);
         }
         imbalance.weigh(-1.0, &self.neumann);
+        // The strips of stage 0 are nowhere a Neumann side, so they get no flux and stay at rest.
         self.solve_in_turn(subdomains, SolveKind::Homogeneous, 1, imbalance, out)
     }
 

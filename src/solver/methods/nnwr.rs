@@ -58,25 +58,39 @@ impl Nnwr {
     }
 }
 
+/// Tells a solve that every subdomain has given values on all its sides. The solve then maps values to fluxes.
+fn all_dirichlet(_subdomain: usize) -> Option<Sides> {
+    Some(Sides::ALL)
+}
+
+/// Tells a solve that no subdomain has given values on an interface. The solve then maps fluxes to values.
+fn all_neumann(_subdomain: usize) -> Option<Sides> {
+    Some(Sides::NONE)
+}
+
 /// Collective: makes the Dirichlet step and the Neumann step with these `weights`, and stores the correction of the
 /// `trace` in `out`. `flux` is scratch space.
 pub fn correct(
     subdomains: &mut RankSubdomains,
     kind: SolveKind,
-    [trace, weights]: [&Waveform; 2],
+    trace: &Waveform,
+    weights: &Waveform,
     flux: &mut Waveform,
     out: &mut Waveform,
 ) -> Result<()> {
-    subdomains.solve(kind, |_| Some(Sides::ALL), trace, flux)?;
+    subdomains.solve(kind, all_dirichlet, trace, flux)?;
     if !subdomains.case.has_interfaces() {
+        // That was the monolithic solve, which needs no correction.
         return Ok(());
     }
+    // The sum over the subdomains that share a node turns `flux` into the imbalance `r`.
     subdomains.sum_shared(flux);
     if !subdomains.case.problem.is_nonlinear() {
         return neumann_step(subdomains, weights, flux, out);
     }
+    // Each subdomain's flux changes by `-d r`, and the solve returns the change of its interface values, `-psi`.
     flux.weigh(-1.0, weights);
-    subdomains.solve(SolveKind::Difference, |_| Some(Sides::NONE), flux, out)?;
+    subdomains.solve(SolveKind::Difference, all_neumann, flux, out)?;
     out.weigh(1.0, weights);
     subdomains.sum_shared(out);
     Ok(())
@@ -91,12 +105,7 @@ pub fn neumann_step(
     out: &mut Waveform,
 ) -> Result<()> {
     imbalance.weigh(-1.0, weights);
-    subdomains.solve(
-        SolveKind::Homogeneous,
-        |_| Some(Sides::NONE),
-        imbalance,
-        out,
-    )?;
+    subdomains.solve(SolveKind::Homogeneous, all_neumann, imbalance, out)?;
     out.weigh(1.0, weights);
     subdomains.sum_shared(out);
     Ok(())
@@ -112,6 +121,7 @@ impl Coupling for Nnwr {
             let weights = subdomains.weights_from(diagonals);
             self.weights = subdomains.spread(&weights);
         } else if subdomains.case.problem.has_inactive_nodes() {
+            // The paper's equal weights count only the subdomains in which a node is an unknown.
             let active = subdomains.active_nodes()?;
             let weights = subdomains.weights_from(active);
             self.weights = subdomains.spread(&weights);
@@ -126,13 +136,7 @@ impl Coupling for Nnwr {
         trace: &Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        correct(
-            subdomains,
-            kind,
-            [trace, &self.weights],
-            &mut self.flux,
-            out,
-        )
+        correct(subdomains, kind, trace, &self.weights, &mut self.flux, out)
     }
 
     fn is_preconditioner(&self) -> bool {
@@ -148,14 +152,10 @@ impl Coupling for Nnwr {
         let Some(deluxe) = &self.deluxe else {
             return neumann_step(subdomains, &self.weights, &mut imbalance, out);
         };
+        // This is the same step with matrices `D` as weights: `out = -sum(D S^-1 D^T) imbalance`.
         imbalance.scale(-1.0);
         deluxe.weigh(&mut imbalance, true);
-        subdomains.solve(
-            SolveKind::Homogeneous,
-            |_| Some(Sides::NONE),
-            &imbalance,
-            out,
-        )?;
+        subdomains.solve(SolveKind::Homogeneous, all_neumann, &imbalance, out)?;
         deluxe.weigh(out, false);
         subdomains.sum_shared(out);
         Ok(())
