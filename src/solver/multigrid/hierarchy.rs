@@ -13,7 +13,7 @@
 
 use super::aggregates::{Aggregation, CoarseLevels};
 use super::grid::{Coarsened, Grid};
-use super::level::{Coarse, Part, Workspace};
+use super::level::{Coarse, Part, SmootherInput, Workspace};
 use super::matrix::Matrix;
 use super::system::{Coarsening, System};
 use super::value::Value;
@@ -58,6 +58,7 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
         let _activity = Activity::begin("making the coarse levels");
         let mut next = Coarsened::finest(system, matrices);
         let mut finest = Grid::new(system, &mut next, true);
+        // `None` stands for aggregates. A finest grid that the smoother alone can solve needs none.
         let coarser = match coarsening {
             Coarsening::Aggregates if !finest.is_coarsest() => None,
             _ => Self::coarser_grids(system, &mut finest, next),
@@ -67,7 +68,7 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
             let matrices = Vec::from_iter(finest.parts.iter().map(|part| &part.matrix));
             Aggregation::new(system, &matrices, V::STAGES)
         });
-        // A scalar matrix shrinks here, which leaves room for the levels of aggregates.
+        // This comes first because it makes a scalar matrix compact, which frees memory for the levels of aggregates.
         finest.prepare_smoother(system, true);
         let aggregated =
             aggregation.map(|aggregation| Aggregated::new(system, aggregation, &mut finest.parts));
@@ -97,6 +98,7 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
                 return None;
             }
             grid.descend(system.placement, &mut next);
+            // The finest matrix must keep its form, in case aggregates have to be made of it after all.
             if !is_finest {
                 grid.prepare_smoother(system, false);
             }
@@ -134,11 +136,14 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
         masses: Option<&Masses>,
         take: Take<V>,
     ) {
+        self.restrict_loads(world, clock);
+        self.solve_aggregates(world, clock);
+        self.interpolate_and_smooth(world, clock, masses, take);
+    }
+
+    /// Collective: takes the way down. Each grid fills the halos of its load, and restricts it to the next coarser one.
+    fn restrict_loads(&mut self, world: &World, clock: &mut Clock) {
         let work = &mut self.workspace;
-        let phase = |depth: usize| match depth {
-            0 => Phase::Dirichlet,
-            _ => Phase::Coarse,
-        };
         for depth in 0..self.grids.len() {
             let (grid, coarser) = self.grids.split_at_mut(depth + 1);
             let grid = &mut grid[depth];
@@ -151,12 +156,28 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
                 part.restrict(&grid.level, load, coarse, work);
             }
         }
+    }
+
+    /// Collective: solves the levels of aggregates, if there are any, for the finest grid's load.
+    fn solve_aggregates(&mut self, world: &World, clock: &mut Clock) {
         if let Some(below) = &mut self.aggregated {
             below.restrict(&self.grids[0].parts, &self.grids[0].loads);
             clock.switch(Phase::Coarse);
             below.levels.solve(world);
             below.halos.fill_ghosts(world, &mut below.levels.values);
         }
+    }
+
+    /// Collective: takes the way up. A coarse grid keeps its solution for the next finer one, while the finest hands
+    /// its solution to `take` and never stores it.
+    fn interpolate_and_smooth(
+        &mut self,
+        world: &World,
+        clock: &mut Clock,
+        masses: Option<&Masses>,
+        take: Take<V>,
+    ) {
+        let work = &mut self.workspace;
         for depth in (0..self.grids.len()).rev() {
             let (grid, coarser) = self.grids.split_at_mut(depth + 1);
             let grid = &mut grid[depth];
@@ -172,19 +193,25 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
                     0 => take(place, solution, layer),
                     _ => grid.solutions[place].copy_from(solution, layer),
                 };
-                let masses = masses.map(|masses| &masses[depth][place]);
-                part.interpolate_and_smooth(
-                    &grid.level,
-                    (&grid.loads[place], masses),
+                let input = SmootherInput {
+                    load: &grid.loads[place],
+                    masses: masses.map(|masses| &masses[depth][place]),
                     coarse,
-                    work,
-                    &mut take,
-                );
+                };
+                part.interpolate_and_smooth(&grid.level, input, work, &mut take);
             }
             clock.switch(Phase::Exchange);
             grid.solution_exchange
                 .fill_halos(world, &mut grid.solutions);
         }
+    }
+}
+
+/// Returns the phase under which the clock counts the work on the grid at this `depth`.
+fn phase(depth: usize) -> Phase {
+    match depth {
+        0 => Phase::Dirichlet,
+        _ => Phase::Coarse,
     }
 }
 
@@ -210,6 +237,7 @@ impl<const N: usize, V: Value> Aggregated<N, V> {
 }
 
 impl Hierarchy<1> {
+    /// Returns masses of zero, with room for every grid and subdomain.
     pub fn zero_masses(&self) -> Masses {
         // The smoother reads a row from the node before its first.
         let with_node_before = |block: Block| match block.is_empty() {

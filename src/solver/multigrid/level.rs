@@ -2,6 +2,9 @@
 //!
 //! A part smooths a halo around its own block too, which shrinks by a layer with each step. All steps then need only
 //! one exchange. Each step follows one layer of nodes behind the step before it, so its input is still in cache.
+//!
+//! A *layer* is a slice of nodes across the last axis: a plane in 3D, and a row in 2D. A *ring buffer* is a field that
+//! holds only its last few layers. A *link* is the conductance between two neighbouring nodes.
 
 use super::planes::{self, AxisCoarsening, Transfer, Weights};
 use super::smoother::{Inversion, Jacobi, StageMasses, TimeCoupling};
@@ -50,6 +53,16 @@ pub enum Coarse<'a, V> {
     Aggregates(&'a [V]),
 }
 
+/// What the way up reads on one part of a grid.
+#[derive(Clone, Copy)]
+pub struct SmootherInput<'a, V> {
+    /// The right-hand side, with its halo.
+    pub load: &'a Field<V>,
+    /// The masses at each stage, where they take the place of the matrix's own.
+    pub masses: Option<&'a Field<Lanes>>,
+    pub coarse: Coarse<'a, V>,
+}
+
 /// Ring buffers of a few layers each, which all parts use in turn. They hold the results between the axes of a
 /// transfer, the iterate before and after each Jacobi step, and the inverse diagonals for masses that differ by stage.
 pub struct Workspace<V> {
@@ -82,10 +95,13 @@ impl<const N: usize> Part<N> {
         }
     }
 
+    /// Returns the block of the first Jacobi step, which is the largest that any step covers.
     fn smoothed(&self, unknowns: Unknowns) -> Block {
         self.own.grown(SMOOTHING_STEPS - 1, unknowns.block)
     }
 
+    /// Narrows the runs of the smoother and of the transfers to the nodes outside voids. On the finest grid those are
+    /// the nodes with a mass. On a coarser grid, a link is enough.
     pub fn skip_voids(&mut self, level: &Level, is_finest: bool) {
         let matrix = &self.matrix;
         let unknowns = level.unknowns;
@@ -125,7 +141,12 @@ impl<const N: usize> Part<N> {
     }
 
     /// Restricts a `load` that has its halo, and fills this part's share of the `coarse` load. The axes are coarsened
-    /// one after the other, layer by layer, so that the results between them stay in ring buffers.
+    /// one after the other, layer by layer, so that the results between them stay in ring buffers. With three
+    /// coarsenings, whose numbers stand on the arrows, the values flow like this:
+    ///
+    /// ```text
+    /// load --0--> transfers[0] --1--> transfers[1] --2--> coarse
+    /// ```
     pub fn restrict<V: Value>(
         &self,
         level: &Level,
@@ -134,38 +155,39 @@ impl<const N: usize> Part<N> {
         work: &mut Workspace<V>,
     ) {
         let axis = level.unknowns.layer_axis();
-        let steps = &level.coarsenings;
+        let coarsenings = &level.coarsenings;
         if self.restricted.is_empty() {
             return;
         }
-        // The block that each coarsening fills.
+        // Each coarsening must fill the block that the next one reads, so the blocks are found from the last one back.
         let mut blocks = [self.restricted; 3];
-        for (number, next) in steps.iter().enumerate().skip(1).rev() {
+        for (number, next) in coarsenings.iter().enumerate().skip(1).rev() {
             let block = blocks[number];
             blocks[number - 1] = block.with_range(next.axis, next.support(block.range(next.axis)));
             work.transfers[number - 1].make_ring(blocks[number - 1], axis);
         }
         let mut apply = |number: usize, layer: usize| {
-            let (earlier, later) = work.transfers.split_at_mut(number);
+            let (finer, coarser) = work.transfers.split_at_mut(number);
             Transfer {
-                coarsening: &steps[number],
+                coarsening: &coarsenings[number],
                 weights: &self.weights[number],
                 runs: &self.coarse_runs[number],
-                from: earlier.last().unwrap_or(load),
-                to: if number + 1 == steps.len() {
+                from: finer.last().unwrap_or(load),
+                to: if number + 1 == coarsenings.len() {
                     &mut *coarse
                 } else {
-                    &mut later[0]
+                    &mut coarser[0]
                 },
                 part: blocks[number].with_range(axis, layer..layer + 1),
             }
             .restrict();
         };
-        let last = steps.len() - 1;
+        let last = coarsenings.len() - 1;
+        // Only the last coarsening can combine several layers. The others have been applied to the layers below `done`.
         let mut done = 0;
         for layer in blocks[last].range(axis) {
-            let needed = match steps[last].axis == axis {
-                true => steps[last].support(layer..layer + 1),
+            let needed = match coarsenings[last].axis == axis {
+                true => coarsenings[last].support(layer..layer + 1),
                 false => layer..layer + 1,
             };
             for fine in needed.start.max(done)..needed.end {
@@ -176,13 +198,12 @@ impl<const N: usize> Part<N> {
         }
     }
 
-    /// Interpolates the `coarse` solution, or starts from zero without one, and smooths. Each layer of
-    /// the result on the own block goes to `take`. The block is cut into tiles whose layers fit into the cache.
+    /// Interpolates the coarse solution, or starts from zero without one, and smooths. Each layer of the result on the
+    /// own block goes to `take`. The block is cut into tiles whose layers fit into the cache.
     pub fn interpolate_and_smooth<V: Value>(
         &self,
         level: &Level,
-        (load, masses): (&Field<V>, Option<&Field<Lanes>>),
-        coarse: Coarse<V>,
+        input: SmootherInput<V>,
         work: &mut Workspace<V>,
         take: &mut dyn FnMut(&Field<V>, Block),
     ) {
@@ -193,7 +214,7 @@ impl<const N: usize> Part<N> {
                 _ => usize::MAX,
             };
             for tile in cut_up(strip, 1, rows) {
-                self.smooth_tile(level, tile, (load, masses), coarse, work, take);
+                self.smooth_tile(level, tile, input, work, take);
             }
         }
     }
@@ -203,17 +224,33 @@ impl<const N: usize> Part<N> {
     /// Step 0 is the interpolation, and the steps from 1 on are Jacobi's. Step `s` covers the tile grown by
     /// `SMOOTHING_STEPS - s` nodes, and writes into the ring buffer `iterates[s]`. At each position `front`, step `s`
     /// computes the layer `front - s`. The three layers of step `s - 1` that it reads are then ready.
+    ///
+    /// With four Jacobi steps and a tile of the layers 4 to 6, the layers are computed at these positions of the front.
+    /// Within one position, the steps run from the top down:
+    ///
+    /// ```text
+    /// layer    0  1  2  3  4  5  6  7  8  9 10
+    /// step 0   0  1  2  3  4  5  6  7  8  9 10
+    /// step 1      2  3  4  5  6  7  8  9 10
+    /// step 2         4  5  6  7  8  9 10
+    /// step 3            6  7  8  9 10
+    /// step 4               8  9 10               these go to `take`
+    /// ```
     fn smooth_tile<V: Value>(
         &self,
         level: &Level,
         tile: Block,
-        (load, masses): (&Field<V>, Option<&Field<Lanes>>),
-        coarse: Coarse<V>,
+        input: SmootherInput<V>,
         work: &mut Workspace<V>,
         take: &mut dyn FnMut(&Field<V>, Block),
     ) {
+        let SmootherInput {
+            load,
+            masses,
+            coarse,
+        } = input;
         let unknowns = level.unknowns;
-        let axis = level.unknowns.layer_axis();
+        let axis = unknowns.layer_axis();
         let blocks: [Block; SMOOTHING_STEPS + 1] =
             std::array::from_fn(|step| tile.grown(SMOOTHING_STEPS - step, unknowns.block));
         for (step, ring) in work.iterates.iter_mut().enumerate() {
@@ -229,6 +266,7 @@ impl<const N: usize> Part<N> {
         if masses.is_some() {
             work.inverses.make_ring(blocks[1], axis);
         }
+        // The interpolation takes one axis at a time, and needs a ring between each two of them.
         let mut block = blocks[0];
         let between = level.coarsenings.len().saturating_sub(1);
         for (ring, coarsening) in work.transfers.iter_mut().zip(&level.coarsenings[..between]) {
@@ -251,6 +289,7 @@ impl<const N: usize> Part<N> {
                     self.interpolate(level, coarse, part, work);
                     continue;
                 }
+                // The first Jacobi step inverts the layer's diagonals, and the later steps use them again.
                 if let Some(masses) = masses.filter(|_| step == 1) {
                     Inversion {
                         matrix: &self.matrix,
@@ -310,7 +349,7 @@ impl<const N: usize> Part<N> {
         );
     }
 
-    /// Fills one layer of the first iterate.
+    /// Fills one layer of the first iterate. Between grids, it goes through the coarsenings of `restrict` in reverse.
     fn interpolate<V: Value>(
         &self,
         level: &Level,
@@ -319,7 +358,7 @@ impl<const N: usize> Part<N> {
         work: &mut Workspace<V>,
     ) {
         let axis = level.unknowns.layer_axis();
-        let steps = &level.coarsenings;
+        let coarsenings = &level.coarsenings;
         let coarse = match coarse {
             Coarse::Planes(coarse) => coarse,
             Coarse::Aggregates(values) => {
@@ -334,9 +373,9 @@ impl<const N: usize> Part<N> {
                 return;
             }
         };
-        for number in (0..steps.len()).rev() {
-            let (later, earlier) = work.transfers.split_at_mut(number);
-            let (to, part) = match later.last_mut() {
+        for number in (0..coarsenings.len()).rev() {
+            let (finer, coarser) = work.transfers.split_at_mut(number);
+            let (to, part) = match finer.last_mut() {
                 Some(ring) => {
                     let part = ring.block().with_range(axis, layer.range(axis));
                     (ring, part)
@@ -344,15 +383,15 @@ impl<const N: usize> Part<N> {
                 None => (&mut work.iterates[0], layer),
             };
             Transfer {
-                coarsening: &steps[number],
+                coarsening: &coarsenings[number],
                 weights: &self.weights[number],
                 runs: number
                     .checked_sub(1)
-                    .map_or(&self.runs, |finer| &self.coarse_runs[finer]),
-                from: if number + 1 == steps.len() {
+                    .map_or(&self.runs, |before| &self.coarse_runs[before]),
+                from: if number + 1 == coarsenings.len() {
                     coarse
                 } else {
-                    &earlier[0]
+                    &coarser[0]
                 },
                 to,
                 part,

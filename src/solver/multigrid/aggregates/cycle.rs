@@ -2,6 +2,19 @@
 //!
 //! Constant interpolation makes a coarse correction fall short, and by more on each level. Two visits with fixed
 //! weights make up for that. Unlike a Krylov step on each level, they need no sum over the ranks.
+//!
+//! A *visit* `B` is a forward Gauss-Seidel sweep, a correction from the next coarser level, and a backward sweep. A
+//! level that takes two visits solves `A x = load` roughly by
+//!
+//! ```text
+//! first = FIRST_VISIT_WEIGHT * B load
+//! x     = first + B (load - A first)
+//! ```
+//!
+//! A *ghost* is a copy of another subdomain's node, and a node's *label* is the number of its aggregate. The *holders*
+//! of a level are the subdomains that have a part of it.
+
+use std::collections::BTreeMap;
 
 use aligned_vec::AVec;
 
@@ -91,12 +104,15 @@ impl<const N: usize, V: Value> CoarseLevels<N, V> {
         levels
     }
 
+    /// Collective: builds the level of these `graphs`, and all coarser ones. The level is handed over to fewer holders,
+    /// or solved directly if it is small, or else coarsened further.
     fn descend(descent: Descent, mut graphs: Vec<Graph<N>>) -> Self {
         let loads = zeros(graphs.iter().map(Graph::len));
         let values = zeros(graphs.iter().map(Graph::extent));
         let holders = descent.next_holders();
         let solver = if holders.count() < descent.holders.count() {
             let (graphs, handover) = gather(descent.placement, graphs, descent.holders, holders);
+            // Gathering removes no nodes, which must not count as stagnation.
             let gathered = Descent {
                 holders,
                 finer_nodes: usize::MAX,
@@ -161,6 +177,7 @@ impl<const N: usize, V: Value> CoarseLevels<N, V> {
                     V::restrict(&self.loads[part], &cycle.labels[part], coarse);
                 }
                 cycle.coarser.take_masses(world);
+                // The arrays of the loads now serve as the masses, and those of the old masses take the next loads.
                 let lengths = self.loads.iter().map(|loads| loads.len());
                 let spare = self.masses.take().unwrap_or_else(|| zeros(lengths));
                 self.masses = Some(std::mem::replace(&mut self.loads, spare));
@@ -169,7 +186,7 @@ impl<const N: usize, V: Value> CoarseLevels<N, V> {
     }
 }
 
-/// Collective: the sum of all ranks' `counts`.
+/// Collective: returns the sum of all ranks' `counts`.
 fn total(placement: Placement, counts: impl Iterator<Item = usize>) -> usize {
     let mut sum = [counts.sum::<usize>() as f64];
     placement.world.sum(&mut sum);
@@ -183,6 +200,25 @@ fn weaken_links<const N: usize>(graphs: &mut [Graph<N>]) {
         let conductances = graph.links.iter_mut().chain(&mut graph.robin).flatten();
         conductances.for_each(|conductance| *conductance /= OVER_CORRECTION);
     }
+}
+
+/// Turns the labels of the `graph`'s ghosts, which are their holders' numbers, into numbers that follow those of the
+/// own `aggregates`. Returns the foreign aggregates in that order. They are the ghosts of the next coarser level.
+fn relabel_ghosts<const N: usize>(aggregates: &mut Aggregates<N>, graph: &Graph<N>) -> Vec<NodeId> {
+    let own = aggregates.len();
+    let mut foreign = Vec::new();
+    let mut numbers = BTreeMap::<NodeId, u32>::new();
+    let ghost_labels = &mut aggregates.labels[graph.len()..];
+    for (label, [holder, _]) in ghost_labels.iter_mut().zip(&graph.ghosts) {
+        if *label != NO_AGGREGATE {
+            let id = [*holder, *label];
+            *label = *numbers.entry(id).or_insert_with(|| {
+                foreign.push(id);
+                (own + foreign.len() - 1) as u32
+            });
+        }
+    }
+    foreign
 }
 
 fn scale<V: Value>(values: &mut [V], factor: f32) {
@@ -211,8 +247,8 @@ impl Descent<'_> {
         holders
     }
 
-    /// Collective: the aggregates of each graph, and their number on all ranks. If a single holder finds too few
-    /// strong links, it must make do with weaker ones.
+    /// Collective: returns the aggregates of each graph, and their number on all ranks. If a single holder finds too
+    /// few strong links, it must make do with weaker ones.
     fn aggregate<const N: usize>(
         &self,
         graphs: &[Graph<N>],
@@ -263,6 +299,7 @@ impl<V: Value> Visit<'_, V> {
 impl<const N: usize, V: Value> Cycle<N, V> {
     /// Collective: aggregates this level, and builds all coarser ones.
     fn new(descent: Descent, mut graphs: Vec<Graph<N>>) -> Self {
+        // A level takes two visits only if it is small enough to keep the work of a cycle in proportion to the nodes.
         let is_revisited =
             descent.nodes as f64 * REDUCTION_PER_VISIT <= descent.revisited_nodes as f64;
         if is_revisited {
@@ -273,21 +310,7 @@ impl<const N: usize, V: Value> Cycle<N, V> {
         let mut labels = Vec::from_iter(all.iter_mut().map(|part| &mut part.labels[..]));
         ghosts.fill_ghosts(descent.placement.world, &mut labels);
         let coarse = all.iter_mut().zip(&graphs).map(|(aggregates, graph)| {
-            let mut foreign = Vec::new();
-            let own = aggregates.len();
-            let mut numbers = std::collections::BTreeMap::<NodeId, u32>::new();
-            for (label, [holder, _]) in aggregates.labels[graph.len()..]
-                .iter_mut()
-                .zip(&graph.ghosts)
-            {
-                if *label != NO_AGGREGATE {
-                    let id = [*holder, *label];
-                    *label = *numbers.entry(id).or_insert_with(|| {
-                        foreign.push(id);
-                        (own + foreign.len() - 1) as u32
-                    });
-                }
-            }
+            let foreign = relabel_ghosts(aggregates, graph);
             aggregates.contract(graph, &foreign)
         });
         let coarse = coarse.collect();
