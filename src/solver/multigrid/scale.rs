@@ -13,14 +13,25 @@ pub struct Scale {
     pub field: f64,
 }
 
+/// The factors that lead into the cycle's range, and back out of it.
+#[derive(Clone, Copy, Default)]
+pub struct ScaleFactors {
+    /// The factor from a residual to the cycle's load.
+    pub to_load: f64,
+    /// The factor from the cycle's solution to a correction of the field.
+    pub to_correction: f64,
+}
+
 impl Scale {
-    /// Returns two factors: from a residual to the cycle's load, and from the cycle's solution to a correction.
-    pub fn factors(self) -> [f64; 2] {
+    pub fn factors(self) -> ScaleFactors {
         let unit = self.field / SCALED_SIZE;
         // If the scale is no normal number, the field is zero or too small to tell from zero, and gets no correction.
         match (unit * self.coefficient).is_normal() {
-            true => [(unit * self.coefficient).recip(), unit],
-            false => [0.0; 2],
+            true => ScaleFactors {
+                to_load: (unit * self.coefficient).recip(),
+                to_correction: unit,
+            },
+            false => ScaleFactors::default(),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! What the linear iteration asks of a subdomain's equations, for a window and for a steady state alike.
 
 use super::equations::Equations;
-use super::residual::{Peaks, Residual};
+use super::residual::{Peaks, Residual, StepMagnitudes};
 use crate::numerics::grid::{Block, Field, Index};
 use crate::numerics::linalg::LANES;
 use crate::numerics::numeric::{sum, vectorised};
@@ -39,7 +39,7 @@ pub trait LinearOperator<const L: usize> {
         step: &Field<[f32; L]>,
         layer: Block,
         lanes: usize,
-    ) -> [f64; 2];
+    ) -> StepMagnitudes;
 
     /// Adds its share of the probes and the heat flows to `readings`, stored `[stage][channel]`.
     fn add_readings(&self, values: &Field<[f64; L]>, readings: &mut [f64]);
@@ -71,7 +71,7 @@ impl<const N: usize> LinearOperator<LANES> for Equations<'_, N> {
         loads: &mut Field<[f32; LANES]>,
     ) {
         self.active_residual(values, rest)
-            .store(block, [factor, LOAD_FLOOR], loads);
+            .store(block, factor, LOAD_FLOOR, loads);
     }
 
     fn store_exact_residual(
@@ -91,9 +91,9 @@ impl<const N: usize> LinearOperator<LANES> for Equations<'_, N> {
         step: &Field<[f32; LANES]>,
         layer: Block,
         lanes: usize,
-    ) -> [f64; 2] {
+    ) -> StepMagnitudes {
         let mut peaks = Peaks::default();
-        peaks.correct(values, factor, step, (layer, &self.active));
+        peaks.correct(values, factor, step, layer, &self.active);
         peaks.within(lanes)
     }
 
@@ -155,7 +155,7 @@ impl LinearOperator<1> for Equations<'_, 1, 1> {
         step: &Field<[f32; 1]>,
         layer: Block,
         _: usize,
-    ) -> [f64; 2] {
+    ) -> StepMagnitudes {
         vectorised(
             #[inline(always)]
             || {
@@ -170,10 +170,10 @@ impl LinearOperator<1> for Equations<'_, 1, 1> {
                         highest = i64::max(highest, value.abs().to_bits() as i64);
                     }
                 }
-                [
-                    f32::from_bits(longest as u32).into(),
-                    f64::from_bits(highest as u64),
-                ]
+                StepMagnitudes {
+                    step: f32::from_bits(longest as u32).into(),
+                    field: f64::from_bits(highest as u64),
+                }
             },
         )
     }

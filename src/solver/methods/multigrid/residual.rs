@@ -41,7 +41,7 @@ impl<const N: usize> Equations<'_, N> {
 
 impl<const N: usize> Residual<'_, N> {
     /// Stores `factor * residual + floor` on `part`.
-    pub fn store(self, part: Block, [factor, floor]: [f64; 2], out: &mut Field<Lanes>) {
+    pub fn store(self, part: Block, factor: f64, floor: f64, out: &mut Field<Lanes>) {
         Arch::new().dispatch(Rows(self, part, Stored { factor, floor, out }));
     }
 
@@ -288,6 +288,13 @@ impl<'a, const N: usize, const D: usize> Row<'a, N, D> {
     }
 }
 
+/// The largest magnitudes in a step, and in the field that it leads to.
+#[derive(Clone, Copy, Default)]
+pub struct StepMagnitudes {
+    pub step: f64,
+    pub field: f64,
+}
+
 /// The largest magnitudes so far in each lane. They are kept as their bits, which compare as the numbers do but put NaN
 /// above infinity.
 #[derive(Clone, Copy, Default)]
@@ -298,13 +305,13 @@ pub struct Peaks {
 
 impl Peaks {
     /// Returns the largest magnitudes of the unscaled corrections and of the corrected values, in the first `lanes`.
-    pub fn within(&self, lanes: usize) -> [f64; 2] {
+    pub fn within(&self, lanes: usize) -> StepMagnitudes {
         let correction = self.corrections[..lanes].iter().fold(0, |a, &b| b.max(a));
         let value = self.values[..lanes].iter().fold(0, |a, &b| b.max(a));
-        [
-            f32::from_bits(correction as u32).into(),
-            f64::from_bits(value as u64),
-        ]
+        StepMagnitudes {
+            step: f32::from_bits(correction as u32).into(),
+            field: f64::from_bits(value as u64),
+        }
     }
 
     /// `values += factor * correction` on the `runs` of `part`.
@@ -313,7 +320,8 @@ impl Peaks {
         values: &mut Field<Stages>,
         factor: f64,
         correction: &Field<Lanes>,
-        (part, runs): (Block, &Runs),
+        part: Block,
+        runs: &Runs,
     ) {
         let length = part.shape()[0];
         vectorised(

@@ -1,4 +1,8 @@
 //! An iterate with the cycle that corrects it, for the equations of a body or of one subdomain.
+//!
+//! One iteration is `u += cycle(load - A u)`. `store_residuals` forms the residual in double precision and scales it to
+//! single precision, and `correct` runs the cycle on it and adds the result to `u`. The cycle's round-off can thus slow
+//! the iteration, but does not limit its accuracy.
 
 use super::equations::Equations;
 use super::grids::Grids;
@@ -18,11 +22,16 @@ use crate::tuning::multigrid::PLANES_RATE;
 
 /// An iterate and its cycle. Lists have one entry for each of the rank's subdomains, as have the `equations` that the
 /// functions take.
+///
+/// A node has `L` values: one for each stage of a window, or a single one in a steady state. A coefficient has `N`:
+/// one for each stage if it changes in time, and else a single one.
 pub struct Solver<'a, const N: usize, const L: usize = LANES> {
     pub system: System<'a>,
     /// The iterate. A steady state has none before its first grids.
     pub values: Vec<Field<[f64; L]>>,
+    /// The exchange that fills the iterate's halos.
     pub halos: Exchange,
+    /// The cycle's levels and its accelerator, or `None` if they have to be made anew.
     pub grids: Option<Grids<N, L>>,
     /// Planes are tried first. Once they have been too slow, aggregates take the rest of the run.
     pub coarsening: Coarsening,
@@ -53,6 +62,7 @@ where
     pub fn follow(&mut self, equations: &[Equations<'a, N, L>], clock: &mut Clock) -> bool {
         self.grids = (self.grids.take()).and_then(|grids| grids.kept(&self.system, equations));
         let mut is_overwritten = false;
+        // Planes that prove too slow are dropped again, and a second round makes aggregates.
         while self.grids.is_none() {
             self.make_grids(equations, clock);
             is_overwritten |= self.try_planes(equations, clock);
@@ -85,13 +95,14 @@ where
     /// whether the iterate has been overwritten.
     pub fn try_planes(&mut self, equations: &[Equations<'a, N, L>], clock: &mut Clock) -> bool {
         let placement = self.system.placement;
+        // Constant coefficients never outdate a measurement. Others do if they have drifted on any rank.
         let is_outdated = |trial: &Trial| {
             N > 1 && placement.largest(f64::from(trial.is_outdated(equations.iter()))) > 0.0
         };
         let is_due =
             self.coarsening == Coarsening::Planes && self.trial.as_ref().is_none_or(is_outdated);
         if is_due {
-            let trial = self.try_iteration(equations, clock);
+            let trial = self.measure_convergence(equations, clock);
             if trial.rate() <= PLANES_RATE {
                 self.trial = Some(trial);
             } else {
@@ -108,8 +119,13 @@ where
         std::mem::replace(&mut self.coarsening, Coarsening::Aggregates) == Coarsening::Planes
     }
 
-    /// Collective: measures the convergence factor on a random error, which overwrites the iterate.
-    fn try_iteration(&mut self, equations: &[Equations<'a, N, L>], clock: &mut Clock) -> Trial {
+    /// Collective: measures the convergence factor on a random error, which overwrites the iterate. Without
+    /// loads and from a zero start the solution is zero, so the iterate is its own error.
+    fn measure_convergence(
+        &mut self,
+        equations: &[Equations<'a, N, L>],
+        clock: &mut Clock,
+    ) -> Trial {
         let unknowns = self.system.unknowns.block;
         let mut rest = Vec::new();
         for (part, values) in equations.iter().zip(&mut self.values) {
@@ -158,7 +174,7 @@ where
         rest: Option<&[Field<f64>]>,
         clock: &mut Clock,
     ) {
-        let [factor, _] = self.scale.factors();
+        let factor = self.scale.factors().to_load;
         let before = clock.switch(Phase::Dirichlet);
         let loads = self.grids.iter_mut().flat_map(Grids::loads);
         let blocks = self.system.placement.blocks(&self.system.owners);
@@ -178,17 +194,18 @@ where
         clock: &mut Clock,
     ) -> Update {
         let world = self.system.placement.world;
-        let unit = self.scale.factors()[1] * self.coarsening.relaxation();
+        let unit = self.scale.factors().to_correction * self.coarsening.relaxation();
         let mut updates = vec![0.0; self.values.len()];
         let mut peak = 0.0;
         let before = clock.switch(Phase::Dirichlet);
         if let Some(grids) = &mut self.grids {
             let excesses = grids.step(world, clock, None, &mut |place, step, layer| {
-                let [length, size] =
+                let largest =
                     equations[place].add_step(&mut self.values[place], unit, step, layer, lanes);
-                updates[place] = max_abs(&[updates[place], unit * length]);
-                peak = max_abs(&[peak, size]);
+                updates[place] = max_abs(&[updates[place], unit * largest.step]);
+                peak = max_abs(&[peak, largest.field]);
             });
+            // The accelerator's step may be shorter than the cycle's correction, and would then understate the error.
             multiply(&mut updates, &excesses);
         }
         clock.switch(Phase::Exchange);

@@ -147,7 +147,8 @@ impl StageCycle {
         let Some(hierarchy) = &mut self.hierarchy else {
             return 0.0;
         };
-        let [factor, unit] = self.scale.factors();
+        let factor = self.scale.factors().to_load;
+        let unit = self.scale.factors().to_correction;
         let dimension = self.unknowns.dimension;
         for (place, loads) in hierarchy.loads().iter_mut().enumerate() {
             let nodes = shifted(boxes[place], dimension);

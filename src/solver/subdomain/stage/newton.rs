@@ -77,8 +77,9 @@ impl Demand {
 
 /// The facts about the last linearised iterate, each reduced over all boxes and ranks.
 pub(super) struct Linearisation {
-    /// The largest magnitude in the field. `scale` is the typical size of the case's temperatures.
+    /// The largest magnitude in the field.
     peak: f64,
+    /// The typical size of the case's temperatures.
     scale: f64,
     /// The round-off that goes with temperatures of the size `scale`.
     noise: f64,
@@ -130,8 +131,10 @@ impl Convergence {
         let is_tiny = step.size <= state.noise.max(ROUND_OFF * state.peak);
         let is_at_round_off =
             is_tiny && step.size > 0.5 * last.size && (state.is_symmetric || self.is_slow);
-        self.is_slow |= self.needs_damping()
-            || (rate > SLOW_RATE && last.size.is_finite() && (!step.is_limited || is_tiny));
+        // A step that was cut short says nothing about the Jacobian, unless it is tiny all the same.
+        let shrinks_slowly =
+            rate > SLOW_RATE && last.size.is_finite() && (!step.is_limited || is_tiny);
+        self.is_slow |= self.needs_damping() || shrinks_slowly;
         self.stalls += usize::from(step.size >= self.least);
         self.least = self.least.min(step.size);
         step.size * rate <= allowed * (1.0 - rate.min(0.9)) || is_at_round_off
@@ -177,40 +180,40 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
 
     /// Collective: iterates from the boxes' fields until the `demand` is met, and then returns `None`. If the
     /// iterations run out or the residual overflows, it returns the node at which this rank's last step was largest.
-    ///
-    /// `allowed` is the error that may be left in `u`. `slack`, and its copy `loose`, is the demand's share of the
-    /// first step. `reach` keeps a node from moving by more than the size of the temperatures.
     pub fn iterate(&mut self, demand: Demand) -> Result<Option<usize>> {
-        let mut test = Convergence::new();
-        test.is_slow = demand.is_whole;
-        let mut slack = None;
+        let mut convergence = Convergence::new();
+        convergence.is_slow = demand.is_whole;
+        let mut first_step = None;
         self.evaluate();
         for _ in 0..demand.iterations {
             stop::poll();
             let Some(state) = self.linearise()? else {
                 break;
             };
+            // The error allowed in `u` has two floors: round-off, and one for a field of zeros.
             let allowed =
                 demand.tolerance.max(4.0 * f64::EPSILON) * state.peak.max(1e-9 * state.scale);
-            let loose = slack.unwrap_or(0.0);
-            let start = test.needs_damping().then(|| self.start());
+            let small_enough = first_step.map_or(0.0, |size: f64| demand.share * size);
+            let start = convergence.needs_damping().then(|| self.start());
+
             // The linear solve may leave a tenth of the allowed error, or more under a loose demand.
-            self.solve(
-                test.is_slow && !state.is_symmetric,
-                (0.1 * allowed).max(10.0 * loose) * self.least_slope,
-            )?;
+            let negligible = (0.1 * allowed).max(10.0 * small_enough) * self.least_slope;
+            let with_whole_jacobian = convergence.is_slow && !state.is_symmetric;
+            self.solve(with_whole_jacobian, negligible)?;
+
+            // No node may move by more than the size of the temperatures.
             let reach = state.peak.max(state.scale);
             let step = self.take_step(reach);
-            if test.is_met(step, allowed, &state) || step.size < loose {
+            if convergence.is_met(step, allowed, &state) || step.size < small_enough {
                 return Ok(None);
             }
-            slack.get_or_insert(demand.share * step.size.min(reach));
+            first_step.get_or_insert(step.size.min(reach));
             self.evaluate();
             if let Some(start) = start {
                 self.backtrack(&start, reach);
             }
         }
-        Ok(Some(test.last.node))
+        Ok(Some(convergence.last.node))
     }
 
     /// Evaluates the residual, the masses and the slopes of each box at its field.
@@ -224,6 +227,8 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
     /// Collective: assembles the symmetric matrices for the fields that were evaluated last, and hands them to the
     /// solver. Returns `None` if the residual has overflowed.
     pub fn linearise(&mut self) -> Result<Option<Linearisation>> {
+        // Six numbers share one maximum over the boxes and the ranks, and get their names after it. A least value is
+        // negated for that, and a flag is 0 or 1.
         let mut most = [0.0, 0.0, 0.0, -1.0, 0.0, 0.0];
         for StageBox {
             equations,
@@ -295,10 +300,11 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
         ));
         let mut most = [largest.size, f64::from(is_limited)];
         self.world.max(&mut most);
+        let [size, is_limited] = most;
         Step {
-            size: most[0],
+            size,
             node: largest.node,
-            is_limited: most[1] > 0.0,
+            is_limited: is_limited > 0.0,
         }
     }
 
@@ -343,15 +349,17 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
             start,
         ) in self.boxes.iter().zip(starts)
         {
-            let [mut energy, mut residual] = [0.0; 2];
+            // The fall of the energy lacks the rule's two factors of 1/2, which do not change its sign.
+            let mut energy_fall = 0.0;
+            let mut residual_fall = 0.0;
             let free = model.nodes.offsets_of(equations.free);
             for node in free.filter(|&node| field[node] != start.field[node]) {
-                energy += (start.residual[node] + equations.residual[node])
+                energy_fall += (start.residual[node] + equations.residual[node])
                     * (start.slopes[node] + equations.slopes[node])
                     * (field[node] - start.field[node]);
-                residual += start.residual[node].abs() - equations.residual[node].abs();
+                residual_fall += start.residual[node].abs() - equations.residual[node].abs();
             }
-            gains.push([energy, residual]);
+            gains.push([energy_fall, residual_fall]);
         }
         // Only the signs of the sums matter, so each is scaled into the range of the exact sums.
         let mut units = [0, 1].map(|kind| {
@@ -365,6 +373,8 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
             (0..2).for_each(|kind| sums.add(kind, gain[kind] / units[kind]));
         }
         let totals = self.world.exact_sum(sums);
-        totals[0] >= 0.0 || totals[1] > 0.0
+        let energy_has_not_risen = totals[0] >= 0.0;
+        let residual_has_fallen = totals[1] > 0.0;
+        energy_has_not_risen || residual_has_fallen
     }
 }

@@ -177,7 +177,8 @@ impl<'a, const N: usize> Region<'a, N> {
         clock: &mut Clock,
         updates: &mut [f64],
     ) {
-        let [factor, unit] = scale.factors();
+        let factor = scale.factors().to_load;
+        let unit = scale.factors().to_correction;
         // Beyond the window, the short steps have no chunks, and their share of the residual is missing.
         let factors: Stages = std::array::from_fn(|lane| if lane < lanes { factor } else { 0.0 });
         let hierarchy = &mut self.hierarchies[if N > 1 { chunk } else { 0 }];

@@ -21,7 +21,7 @@ use std::ops::Range;
 
 use super::grids::Grids;
 use super::linear::Multigrid;
-use super::residual::Stages;
+use super::residual::{Stages, StepMagnitudes};
 use super::solver::Solver;
 use super::subdomain::InteriorIteration;
 use super::trial::Trial;
@@ -67,15 +67,17 @@ pub struct Newton<'a> {
     /// The number of windows that will be solved stage by stage after the next failure. Each failure in a row doubles
     /// it.
     back_off: usize,
-    /// The last two updates of this window that all ranks have shared, the older first. Each is the largest of any
-    /// rank.
-    updates: [f64; 2],
+    /// The last update of this window that all ranks have shared, which is the largest of any rank. It is infinite
+    /// until there is one.
+    last_update: f64,
+    /// The shared update before `last_update`.
+    earlier_update: f64,
     /// The last update on this rank, which the next iteration shares with the others.
     own_update: f64,
     /// The last update of this window that counted as progress, by being at most half of the previous such update.
-    least: f64,
-    /// The number of iterations since `least` was set. The steps are damped once it reaches `CYCLE_PATIENCE`.
-    since_least: usize,
+    milestone: f64,
+    /// The number of iterations since the `milestone`. The steps are damped once it reaches `CYCLE_PATIENCE`.
+    since_milestone: usize,
     /// The largest magnitude in the iterate.
     peak: f64,
 }
@@ -109,10 +111,11 @@ impl<'a> Newton<'a> {
             },
             back_off: 1,
             linear,
-            updates: [f64::INFINITY; 2],
+            last_update: f64::INFINITY,
+            earlier_update: f64::INFINITY,
             own_update: f64::INFINITY,
-            least: f64::INFINITY,
-            since_least: 0,
+            milestone: f64::INFINITY,
+            since_milestone: 0,
             peak: 0.0,
         })
     }
@@ -154,9 +157,9 @@ impl<'a> Newton<'a> {
     /// Collective: linearises at the iterate, and rebuilds the grids if the coefficients of the faces or the contacts
     /// have drifted far, or the masses have shrunk far. The same reduction shares the last update and the peak among
     /// the ranks.
-    fn follow(&mut self, clock: &mut Clock) {
+    fn relinearise(&mut self, clock: &mut Clock) {
         let world = self.linear.solver.system.placement.world;
-        let least = self.linearise();
+        let least_mass = self.linearise();
         if self.linear.case.problem.has_contacts() {
             self.linear.solver.halos.fill_halos(world, &mut self.slopes);
         }
@@ -168,19 +171,20 @@ impl<'a> Newton<'a> {
         let drift = parts
             .map(|((part, equations), slopes)| part.drift(equations, slopes))
             .fold(1.0, f64::max);
-        let mut all = [drift, -least, self.peak, self.own_update];
-        world.max(&mut all);
-        let [drift, least, peak, update] = all;
-        self.updates = [self.updates[1], update];
+        // The least mass is negated, so that one maximum over the ranks serves all four numbers.
+        let mut largest = [drift, -least_mass, self.peak, self.own_update];
+        world.max(&mut largest);
+        let [drift, negated_least_mass, peak, update] = largest;
+        let least_mass = -negated_least_mass;
         self.peak = peak;
-        (self.least, self.since_least) = if update <= 0.5 * self.least || update.is_infinite() {
-            (update, 0)
-        } else {
-            (self.least, self.since_least + 1)
-        };
-        if drift > DRIFT[0] || -least * DRIFT[1] < self.least_mass {
+        self.note_update(update);
+
+        let [allowed_drift, allowed_shrinkage] = DRIFT;
+        let conductances_have_drifted = drift > allowed_drift;
+        let masses_have_shrunk = least_mass * allowed_shrinkage < self.least_mass;
+        if conductances_have_drifted || masses_have_shrunk {
             let before = clock.switch(Phase::Setup);
-            self.least_mass = self.least_mass.min(-least);
+            self.least_mass = self.least_mass.min(least_mass);
             self.parts
                 .iter()
                 .zip(&mut self.linear.equations)
@@ -188,6 +192,80 @@ impl<'a> Newton<'a> {
             self.make_grids(clock);
             self.linearise();
             clock.switch(before);
+        }
+    }
+
+    /// Records an `update` that all ranks have shared, and whether it counts as progress. An infinite one, as at the
+    /// start of a window, begins the count anew.
+    fn note_update(&mut self, update: f64) {
+        self.earlier_update = self.last_update;
+        self.last_update = update;
+        if update <= 0.5 * self.milestone || update.is_infinite() {
+            self.milestone = update;
+            self.since_milestone = 0;
+        } else {
+            self.since_milestone += 1;
+        }
+    }
+
+    fn forget_updates(&mut self) {
+        self.earlier_update = f64::INFINITY;
+        self.last_update = f64::INFINITY;
+        self.own_update = f64::INFINITY;
+    }
+
+    /// Collective: runs one cycle on the linearised equations, and adds `relaxation` times its step to the iterate.
+    fn take_newton_step(&mut self, relaxation: f64, clock: &mut Clock) -> Update {
+        let equations = &self.linear.equations;
+        let Solver {
+            system,
+            grids,
+            values,
+            halos,
+            scale,
+            ..
+        } = &mut self.linear.solver;
+        let world = system.placement.world;
+        let unit = relaxation * scale.factors().to_correction;
+        // No node may move by more than the size of the temperatures.
+        let reach = scale.field.max(self.peak);
+        let mut updates = vec![0.0; self.parts.len()];
+        let mut peaks = vec![0.0; self.parts.len()];
+        if let Some(grids) = grids {
+            clock.switch(Phase::Coarse);
+            if let Some(hierarchy) = grids.frozen() {
+                hierarchy.restrict_masses(world, &mut self.masses);
+            }
+            let mut add_to_iterate = |place: usize, changes: &Field<Lanes>, layer| {
+                let correction = Correction {
+                    changes,
+                    masses: &self.masses[0][place],
+                    slopes: &self.slopes[place],
+                    unit,
+                    mass_unit: scale.coefficient,
+                    reach,
+                };
+                let StepMagnitudes { step, field } = self.parts[place].correct(
+                    &equations[place],
+                    &mut values[place],
+                    layer,
+                    correction,
+                );
+                updates[place] = max_abs(&[updates[place], step]);
+                peaks[place] = max_abs(&[peaks[place], field]);
+            };
+            let excesses = grids.step(world, clock, Some(&self.masses), &mut add_to_iterate);
+            // The accelerator's step may be shorter than the cycle's correction, and would then understate the error.
+            multiply(&mut updates, &excesses);
+        }
+        clock.switch(Phase::Exchange);
+        halos.fill_halos(world, values);
+        self.own_update = max_abs(&updates);
+        self.peak = max_abs(&peaks);
+        // The peak has a floor, because the cycle's round-off keeps a field of zeros from being exact.
+        Update {
+            updates,
+            peak: self.peak.max(1e-9 * scale.field),
         }
     }
 
@@ -203,8 +281,7 @@ impl<'a> Newton<'a> {
             .iter()
             .map(|laws| laws.temperatures.scale);
         self.linear.solver.scale.field = typical.fold(self.linear.solver.scale.field, f64::max);
-        self.updates = [f64::INFINITY; 2];
-        self.own_update = f64::INFINITY;
+        self.forget_updates();
         self.peak = 0.0;
     }
 }
@@ -220,8 +297,7 @@ impl<'a> InteriorIteration<'a, 1, LANES> for Newton<'a> {
 
     fn restart(&mut self) {
         self.linear.solver.restart();
-        self.updates = [f64::INFINITY; 2];
-        self.own_update = f64::INFINITY;
+        self.forget_updates();
     }
 
     fn store_residual(&mut self, face: &mut Field<Stages>) {
@@ -261,11 +337,13 @@ impl WindowMethod for Newton<'_> {
         if self.stagewise_windows > 0 && self.stagewise.is_none() {
             self.stagewise = Some(Stagewise::new(&self.linear)?);
         }
+        // The grids are chosen for the equations as linearised at the guess. Planes that prove too slow are dropped
+        // again, and a second round makes aggregates. Measuring them overwrites the iterate.
         while self.linear.solver.grids.is_none() && self.stagewise_windows == 0 {
             let before = clock.switch(Phase::Setup);
             self.make_grids(clock);
             self.guess();
-            self.follow(clock);
+            self.relinearise(clock);
             clock.switch(before);
             if self.linear.solver.try_planes(&self.linear.equations, clock) {
                 self.linear.forget_window();
@@ -293,76 +371,20 @@ impl WindowMethod for Newton<'_> {
             clock.switch(before);
             return update;
         }
-        self.follow(clock);
-        let relaxation = match self.since_least / CYCLE_PATIENCE {
+        self.relinearise(clock);
+        let relaxation = match self.since_milestone / CYCLE_PATIENCE {
             0 => self.linear.solver.coarsening.relaxation(),
             waits => RELAXATIONS[waits.min(RELAXATIONS.len()) - 1],
         };
-        if relaxation < 1.0
-            || self.updates[1] > LINEAR_UPDATE * self.linear.solver.scale.field.max(self.peak)
-        {
+        let is_damped = relaxation < 1.0;
+        let is_far_from_linear =
+            self.last_update > LINEAR_UPDATE * self.linear.solver.scale.field.max(self.peak);
+        if is_damped || is_far_from_linear {
             self.linear.solver.restart();
         }
-        let mut excesses = Vec::new();
-        let equations = &self.linear.equations;
-        let Solver {
-            system,
-            grids,
-            values,
-            halos,
-            scale,
-            ..
-        } = &mut self.linear.solver;
-        let world = system.placement.world;
-        let unit = relaxation * scale.factors()[1];
-        let reach = scale.field.max(self.peak);
-        let mut sizes = vec![[0.0; 2]; self.parts.len()];
-        if let Some(grids) = grids {
-            clock.switch(Phase::Coarse);
-            grids
-                .frozen()
-                .into_iter()
-                .for_each(|hierarchy| hierarchy.restrict_masses(world, &mut self.masses));
-            excesses = grids.step(
-                world,
-                clock,
-                Some(&self.masses),
-                &mut |place, changes, layer| {
-                    let masses = &self.masses[0][place];
-                    let slopes = &self.slopes[place];
-                    let correction = Correction {
-                        changes,
-                        masses,
-                        slopes,
-                        unit,
-                        mass_unit: scale.coefficient,
-                        reach,
-                    };
-                    let new = self.parts[place].correct(
-                        &equations[place],
-                        &mut values[place],
-                        layer,
-                        correction,
-                    );
-                    sizes[place] = [0, 1].map(|which| max_abs(&[sizes[place][which], new[which]]));
-                },
-            );
-        }
-        clock.switch(Phase::Exchange);
-        halos.fill_halos(world, values);
+        let update = self.take_newton_step(relaxation, clock);
         clock.switch(before);
-        let (mut updates, peaks): (Vec<f64>, Vec<f64>) = sizes
-            .into_iter()
-            .map(|[update, peak]| (update, peak))
-            .unzip();
-        multiply(&mut updates, &excesses);
-        self.own_update = max_abs(&updates);
-        self.peak = max_abs(&peaks);
-        // The peak has a floor, because the cycle's round-off keeps a field of zeros from being exact.
-        Ok(Update {
-            updates,
-            peak: self.peak.max(1e-9 * scale.field),
-        })
+        Ok(update)
     }
 
     /// Estimates the error as `rate / (1 - rate)` times the update, which is the sum of all later updates. The slower
@@ -371,14 +393,14 @@ impl WindowMethod for Newton<'_> {
         if self.stagewise_windows > 0 {
             return 1.0;
         }
-        let mut rate = observed_rate.max(self.updates[1] / self.updates[0]);
+        let mut rate = observed_rate.max(self.last_update / self.earlier_update);
         rate = rate.max(self.linear.solver.trial.as_ref().map_or(0.0, Trial::rate));
-        if self.updates[1].is_infinite() {
+        if self.last_update.is_infinite() {
             rate = rate.max(UNKNOWN_RATE);
         }
         let rate = rate.min(SLOWEST_RATE);
         let least = match self.linear.solver.coarsening {
-            _ if self.since_least >= CYCLE_PATIENCE => ERROR_PER_DAMPED_UPDATE,
+            _ if self.since_milestone >= CYCLE_PATIENCE => ERROR_PER_DAMPED_UPDATE,
             Coarsening::Aggregates => ERROR_PER_UPDATE,
             Coarsening::Planes => 0.0,
         };
@@ -395,6 +417,7 @@ impl WindowMethod for Newton<'_> {
         }
     }
 
+    /// Tests a converged window for stability, if a source or a face depends on `u`.
     fn review(&mut self) -> Result<Option<StopReason>> {
         let problem = &self.linear.case.problem;
         if self.stagewise_windows > 0 || problem.is_steady_state || !problem.has_input_laws() {
@@ -407,6 +430,7 @@ impl WindowMethod for Newton<'_> {
         self.stagewise.as_ref()?.failure
     }
 
+    /// Goes over to solving stage by stage, for `back_off` windows. Returns false if it does so already.
     fn simplify(&mut self) -> bool {
         if self.stagewise_windows > 0 {
             return false;

@@ -13,7 +13,7 @@ use crate::numerics::grid::{Block, Field, Index};
 use crate::numerics::linalg::{LANES, Lanes};
 use crate::numerics::numeric::{add_scaled, max_abs, next_node, prefetch_node, vectorised};
 use crate::solver::methods::multigrid::equations::Equations;
-use crate::solver::methods::multigrid::residual::Stages;
+use crate::solver::methods::multigrid::residual::{Stages, StepMagnitudes};
 use crate::solver::multigrid::matrix::below;
 use crate::solver::multigrid::scale::{LOAD_FLOOR, Scale};
 
@@ -186,7 +186,7 @@ impl<'a> Part<'a> {
         let per_mass = target.scale.coefficient.recip();
         let factors: Stages = std::array::from_fn(|lane| {
             if lane < self.lanes {
-                target.scale.factors()[0]
+                target.scale.factors().to_load
             } else {
                 0.0
             }
@@ -263,7 +263,7 @@ impl<'a> Part<'a> {
         values: &mut Field<Stages>,
         layer: Block,
         correction: Correction,
-    ) -> [f64; 2] {
+    ) -> StepMagnitudes {
         let Correction {
             mass_unit, reach, ..
         } = correction;
@@ -285,15 +285,16 @@ impl<'a> Part<'a> {
             let [changes, masses, slopes] =
                 [correction.changes, correction.masses, correction.slopes]
                     .map(|field| field.row(first, length));
-            let ahead = (values.next_row(first), correction.slopes.next_row(first));
+            let values_ahead = values.next_row(first);
+            let slopes_ahead = correction.slopes.next_row(first);
             vectorised(
                 #[inline(always)]
                 || {
                     let mut most = sizes;
                     let mut highest = peaks;
                     for i in 0..length {
-                        prefetch_node(ahead.0, i);
-                        prefetch_node(ahead.1, i);
+                        prefetch_node(values_ahead, i);
+                        prefetch_node(slopes_ahead, i);
                         let mut target = old[i];
                         let weight = mass_unit * weights[i];
                         for lane in 0..LANES {
@@ -337,7 +338,10 @@ impl<'a> Part<'a> {
             true => self.lanes.saturating_sub(2),
             false => 0,
         };
-        [sizes, peaks].map(|lanes| max_abs(&lanes[first..self.lanes]))
+        StepMagnitudes {
+            step: max_abs(&sizes[first..self.lanes]),
+            field: max_abs(&peaks[first..self.lanes]),
+        }
     }
 
     /// Checks that the `values` lie within the range of the laws. A steady case checks only the last stage of its last

@@ -91,14 +91,14 @@ where
         let unknowns = self.system.unknowns.block;
         let coefficient = self.grids.coefficient;
         let field = max_abs(fluxes.as_flattened()) / coefficient;
-        let [factor, unit] = Scale { coefficient, field }.factors();
-        self.unit = unit * self.relaxation;
+        let factors = Scale { coefficient, field }.factors();
+        self.unit = factors.to_correction * self.relaxation;
         let loads = &mut self.grids.loads()[0];
         for (column, node) in interface
             .active()
             .filter(|&(_, node)| unknowns.contains(node))
         {
-            loads[node] = fluxes[column].map(|flux| (factor * flux + LOAD_FLOOR) as f32);
+            loads[node] = fluxes[column].map(|flux| (factors.to_load * flux + LOAD_FLOOR) as f32);
         }
         self.grids.step(
             self.system.placement.world,
