@@ -44,7 +44,10 @@ impl Lattice {
 }
 
 /// The cause and the remedy of an error in a part's nodes.
-pub type Refusal = [String; 2];
+pub struct Refusal {
+    pub cause: String,
+    pub remedy: String,
+}
 
 impl<'a> Plane<'a> {
     pub fn new(grid: &'a Grid, side: Side, valued: Sides) -> Self {
@@ -107,10 +110,10 @@ impl<'a> Plane<'a> {
         let mut sorted = points.clone();
         sorted.sort_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
         if points.is_empty() || sorted.windows(2).any(|pair| pair[0] == pair[1]) {
-            return Err([
-                "it has no points, or one twice".into(),
-                "list each of its nodes on the face once".into(),
-            ]);
+            return Err(Refusal {
+                cause: "it has no points, or one twice".into(),
+                remedy: "list each of its nodes on the face once".into(),
+            });
         }
         (0..2).try_for_each(|number| self.check_cover(number, &points))?;
         let own = self.own_nodes();
@@ -129,10 +132,10 @@ impl<'a> Plane<'a> {
                 nodes.areas = areas
             }
             (Some(_), _) => {
-                return Err([
-                    format!("its areas do not add up to the face's, {}", show(whole)),
-                    "give a positive one for each point, or none".into(),
-                ]);
+                return Err(Refusal {
+                    cause: format!("its areas do not add up to the face's, {}", show(whole)),
+                    remedy: "give a positive one for each point, or none".into(),
+                });
             }
             (None, Some(lattice)) => {
                 let width = lattice.lines[0].len();
@@ -167,13 +170,13 @@ impl<'a> Plane<'a> {
         if !(0..self.grid.dimension).all(is_within) {
             let shown =
                 Vec::from_iter(point[..self.grid.dimension].iter().map(|x| show(*x))).join(", ");
-            return Err([
-                format!(
+            return Err(Refusal {
+                cause: format!(
                     "its point ({shown}) is not on the face {}",
                     self.side.name()
                 ),
-                "give its nodes on that face only, in the grid's coordinates".into(),
-            ]);
+                remedy: "give its nodes on that face only, in the grid's coordinates".into(),
+            });
         }
         Ok([0, 1].map(|number| {
             self.along(number).map_or(0.0, |_| {
@@ -197,13 +200,13 @@ impl<'a> Plane<'a> {
             return Ok(());
         }
         let [first, last, low, high] = [first, last, low, high].map(show);
-        Err([
-            format!(
+        Err(Refusal {
+            cause: format!(
                 "its points reach from {} = {first} to {last}, and the face from {low} to {high}",
                 AXIS_NAMES[self.axes[number]]
             ),
-            "let the part cover the whole face".into(),
-        ])
+            remedy: "let the part cover the whole face".into(),
+        })
     }
 
     fn lines(&self, number: usize, points: &[[f64; 2]]) -> Vec<f64> {

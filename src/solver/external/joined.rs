@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::contract::{ExternalPart, PartError, Parts, Solves};
-use super::face::{Flows, Plane};
+use super::face::{Flows, Plane, Refusal};
 use super::weights::Weights;
 use crate::error::{Error, Result, suggest};
 use crate::numerics::grid::TimeGrid;
@@ -18,18 +18,22 @@ use crate::system::comm::World;
 pub struct Joined<'a> {
     pub external: &'a External,
     pub solves: Solves,
-    /// The case's time grid, and that of the part.
-    time: [TimeGrid; 2],
+    /// The case's time grid.
+    our_time: TimeGrid,
+    /// The part's time grid.
+    their_time: TimeGrid,
     /// The part itself, which only rank 0 has.
     part: Option<Part<'a>>,
 }
 
-/// The caller's parts, and the transfers in space for one of them. In each pair, the first leads to the part and the
-/// second back.
+/// The caller's parts, and the transfers in space for one of them. The inward ones lead to the part, and
+/// the outward ones back.
 struct Part<'a> {
     parts: &'a dyn Parts,
-    values: [Weights; 2],
-    flows: [Flows; 2],
+    inward_values: Weights,
+    outward_values: Weights,
+    inward_flows: Flows,
+    outward_flows: Flows,
 }
 
 /// What a solve has given. Rank 0 also gets the heat per time that has entered the part at each of our stages.
@@ -55,13 +59,11 @@ impl<'a> Joined<'a> {
             Ok(Self {
                 external,
                 solves: SOLVES[numbers[0] as usize],
-                time: [
-                    time,
-                    TimeGrid {
-                        steps: numbers[1] as usize,
-                        ..time
-                    },
-                ],
+                our_time: time,
+                their_time: TimeGrid {
+                    steps: numbers[1] as usize,
+                    ..time
+                },
                 part,
             })
         };
@@ -82,13 +84,14 @@ impl<'a> Joined<'a> {
 
     /// Returns the number of our steps in the shortest time that holds whole steps of both sides.
     pub fn period(&self) -> usize {
-        self.time[0].steps / greatest_common_divisor(self.time[0].steps, self.time[1].steps)
+        self.our_time.steps / greatest_common_divisor(self.our_time.steps, self.their_time.steps)
     }
 
     /// Returns the time levels of our `steps` and those of the part's, counted from their start in a unit that makes
     /// all of them whole numbers.
     fn ticks(&self, steps: &Range<usize>) -> [Vec<f64>; 2] {
-        let [ours, theirs] = self.time.map(|time| time.steps);
+        let ours = self.our_time.steps;
+        let theirs = self.their_time.steps;
         [(steps.len(), theirs), (steps.len() * theirs / ours, ours)]
             .map(|(count, length)| (0..=count).map(|level| (level * length) as f64).collect())
     }
@@ -96,7 +99,7 @@ impl<'a> Joined<'a> {
     /// Returns the map from the flows at our stages to their means over the part's steps.
     fn flows_to_part(&self, steps: &Range<usize>) -> Weights {
         let [ours, theirs] = self.ticks(steps);
-        let scheme = self.time[0].scheme;
+        let scheme = self.our_time.scheme;
         let means = Weights::overlapping(&ours, &theirs, |_, [from, to]| (to - from) / theirs[1]);
         let by_stage = |&(to, from, share): &(usize, usize, f64)| {
             (from * scheme.stages()..)
@@ -111,7 +114,7 @@ impl<'a> Joined<'a> {
 
     fn flows_from_part(&self, steps: &Range<usize>) -> Weights {
         let [ours, theirs] = self.ticks(steps);
-        let stages = self.time[0].scheme.stages();
+        let stages = self.our_time.scheme.stages();
         let means = Weights::overlapping(&theirs, &ours, |_, [from, to]| (to - from) / ours[1]);
         let terms = means.terms.iter().flat_map(|&(to, from, share)| {
             (0..stages).map(move |stage| (to * stages + stage, from, share))
@@ -125,13 +128,14 @@ impl<'a> Joined<'a> {
     /// Takes `values` to the part's nodes and steps. They have a first row for the start of the window.
     fn values_to_part(&self, part: &Part, steps: &Range<usize>, values: &[f64]) -> Vec<f64> {
         let [ours, theirs] = self.ticks(steps);
-        let width = part.values[1].targets;
+        let width = part.outward_values.targets;
         let mut weights = Weights::interpolating(&ours, &theirs[1..]);
         weights
             .terms
             .iter_mut()
-            .for_each(|(_, from, _)| *from *= self.time[0].scheme.stages());
-        part.values[0].along_rows(&weights.across_rows(values, width), width)
+            .for_each(|(_, from, _)| *from *= self.our_time.scheme.stages());
+        part.inward_values
+            .along_rows(&weights.across_rows(values, width), width)
     }
 
     fn values_from_part(
@@ -142,7 +146,7 @@ impl<'a> Joined<'a> {
         values: &[f64],
     ) -> Vec<f64> {
         let [ours, theirs] = self.ticks(steps);
-        let positions = self.time[0].scheme.positions();
+        let positions = self.our_time.scheme.positions();
         let stages = Vec::from_iter(ours[..steps.len()].iter().flat_map(|start| {
             positions
                 .iter()
@@ -151,7 +155,9 @@ impl<'a> Joined<'a> {
         }));
         let rows = [
             start,
-            &part.values[1].along_rows(values, part.values[0].targets),
+            &part
+                .outward_values
+                .along_rows(values, part.inward_values.targets),
         ]
         .concat();
         Weights::interpolating(&theirs, &stages).across_rows(&rows, start.len())
@@ -167,9 +173,10 @@ impl<'a> Joined<'a> {
                 steps,
                 &self.values_to_part(part, steps, values),
             )?;
-            let values = self
-                .flows_from_part(steps)
-                .across_rows(&part.flows[1].along_rows(&flows), part.values[1].targets);
+            let values = self.flows_from_part(steps).across_rows(
+                &part.outward_flows.along_rows(&flows),
+                part.outward_values.targets,
+            );
             Ok([values, flows])
         })
     }
@@ -183,7 +190,8 @@ impl<'a> Joined<'a> {
         flows: &[f64],
     ) -> Result<Answer> {
         self.on_root(world, steps, |part| {
-            let flows = part.flows[0]
+            let flows = part
+                .inward_flows
                 .along_rows(&self.flows_to_part(steps).across_rows(flows, start.len()));
             Ok([
                 self.values_from_part(
@@ -209,12 +217,13 @@ impl<'a> Joined<'a> {
         let mut changes = Vec::new();
         let flows = self.on_root(world, steps, |part| {
             let imposed = self.values_to_part(part, steps, values);
-            let width = part.values[1].targets;
+            let width = part.outward_values.targets;
             let own = self.call(part, Solves::Dirichlet, steps, &imposed)?;
             let flows = self
                 .flows_from_part(steps)
-                .across_rows(&part.flows[1].along_rows(&own), width);
-            let mut given = part.flows[0]
+                .across_rows(&part.outward_flows.along_rows(&own), width);
+            let mut given = part
+                .inward_flows
                 .along_rows(&self.flows_to_part(steps).across_rows(&more(&flows), width));
             crate::numerics::numeric::add_scaled(&mut given, 1.0, &own);
             let mut reached = self.call(part, Solves::Neumann, steps, &given)?;
@@ -252,7 +261,7 @@ impl<'a> Joined<'a> {
         let taken = self.part.as_ref().map_or(Vec::new(), |part| {
             let totals = Vec::from_iter(
                 flows
-                    .chunks_exact(part.values[0].targets)
+                    .chunks_exact(part.inward_values.targets)
                     .map(|row| row.iter().sum::<f64>()),
             );
             self.flows_from_part(steps).across_rows(&totals, 1)
@@ -270,8 +279,9 @@ impl<'a> Joined<'a> {
         steps: &Range<usize>,
         input: &[f64],
     ) -> Result<Vec<f64>> {
-        let [ours, theirs] = self.time;
-        let width = part.values[0].targets;
+        let ours = self.our_time;
+        let theirs = self.their_time;
+        let width = part.inward_values.targets;
         let times = Vec::from_iter(
             (1..=input.len() / width)
                 .map(|level| theirs.time(steps.start * theirs.steps / ours.steps + level)),
@@ -339,35 +349,40 @@ impl<'a> Part<'a> {
         };
         let problem = &case.problem;
         let mut said = (Vec::new(), None, 0.0, Solves::Both);
-        let refuse = |[cause, remedy]: [String; 2]| {
+        let refuse = |Refusal { cause, remedy }| {
             origin.error(format!("the external part \"{name}\": {cause}"), remedy)
         };
         let mut ask = |part: &mut dyn ExternalPart| -> std::result::Result<(), PartError> {
             said = (part.points(), part.areas(), part.step(), part.solves());
             Ok(())
         };
-        parts
-            .with(name, &mut ask)
-            .map_err(|cause| refuse([cause, "check the part".into()]))?;
+        parts.with(name, &mut ask).map_err(|cause| {
+            refuse(Refusal {
+                cause,
+                remedy: "check the part".into(),
+            })
+        })?;
         let (points, areas, step, solves) = said;
         let steps = problem.time.end / step;
         if !((1.0..=1e8).contains(&steps.round()) && (steps / steps.round() - 1.0).abs() < 1e-9) {
-            return Err(refuse([
-                format!(
+            return Err(refuse(Refusal {
+                cause: format!(
                     "its step {} does not divide the end time {}",
                     show(step),
                     show(problem.time.end)
                 ),
-                "change one of them".into(),
-            ]));
+                remedy: "change one of them".into(),
+            }));
         }
         let plane = Plane::new(&problem.grid, *side, problem.boundary.valued);
         let ours = plane.own_nodes();
         let theirs = plane.nodes(&points, areas).map_err(refuse)?;
         let part = Self {
             parts,
-            values: [plane.values(&ours, &theirs), plane.values(&theirs, &ours)],
-            flows: [plane.flows(&ours, &theirs), plane.flows(&theirs, &ours)],
+            inward_values: plane.values(&ours, &theirs),
+            outward_values: plane.values(&theirs, &ours),
+            inward_flows: plane.flows(&ours, &theirs),
+            outward_flows: plane.flows(&theirs, &ours),
         };
         Ok((
             part,

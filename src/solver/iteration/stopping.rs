@@ -16,9 +16,10 @@ const ROUND_OFF: f64 = 1e-11;
 const STALL_BUDGET: f64 = 4.0;
 /// The growth of the update beyond which an iteration counts as diverged. Richardson iterations can grow for a while
 /// and still converge, but round-off grows with them. They count as diverged once round-off would pass the tolerance,
-/// and never below the first of these factors. The second holds where the solution is zero, since round-off then
-/// shrinks again with the iterate.
-const HOPELESS_GROWTH: [f64; 2] = [1e6, 1e100];
+/// and never below this factor.
+const HOPELESS_GROWTH: f64 = 1e6;
+/// The same factor where the solution is zero. Round-off then shrinks again with the iterate.
+const HOPELESS_GROWTH_AT_REST: f64 = 1e100;
 /// So many iterates in a row without a new least update show that an iteration has stagnated.
 const PATIENCE: usize = 5;
 /// A cycle of GMRES has stalled if its change is more than this share of the one before.
@@ -170,8 +171,12 @@ impl<'a> Stopping<'a> {
     /// solve.
     pub fn stop_reason(&self, iteration: usize, sizes: Sizes) -> Option<StopReason> {
         let first = self.first.unwrap_or(sizes);
-        let growth =
-            HOPELESS_GROWTH[usize::from(sizes.at_rest)].max(self.settings.tolerance / f64::EPSILON);
+        let hopeless = if sizes.at_rest {
+            HOPELESS_GROWTH_AT_REST
+        } else {
+            HOPELESS_GROWTH
+        };
+        let growth = hopeless.max(self.settings.tolerance / f64::EPSILON);
         let change = self.cycle_change.filter(|_| !sizes.calibrated);
         let error = sizes.update.min(change.unwrap_or(f64::INFINITY));
         let stalled = self.suspects_round_off || self.has_stagnated();

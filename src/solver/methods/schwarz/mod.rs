@@ -248,7 +248,9 @@ impl<'a> Schwarz<'a> {
         &self,
         subdomains: &mut RankSubdomains,
         inhomogeneous: bool,
-        [trace, restricted, mean]: [&Waveform; 3],
+        trace: &Waveform,
+        restricted: &Waveform,
+        mean: &Waveform,
         out: &mut Waveform,
     ) {
         let count = self.boxes.len();
@@ -336,7 +338,9 @@ impl Coupling for Schwarz<'_> {
             self.correct_without_overlap(
                 subdomains,
                 inhomogeneous,
-                [trace, &restricted, &on_cuts],
+                trace,
+                &restricted,
+                &on_cuts,
                 out,
             );
         }

@@ -130,15 +130,13 @@ impl InterfaceProblem {
                 let [below, here, above] =
                     [i, i + 1, i + 2].map(|i| &fluxes[i * stages..][..=stage]);
                 for impulse in 0..step {
-                    let (kernel, next) = (
-                        &kernel(i, impulse)[..=stage],
-                        &kernel(i + 1, impulse)[..=stage],
-                    );
+                    let this = &kernel(i, impulse)[..=stage];
+                    let next = &kernel(i + 1, impulse)[..=stage];
                     let mut earlier = impulse;
                     while earlier < stage {
                         let lag = stage - earlier;
-                        add_product(&mut own, &kernel[lag][0], &here[earlier]);
-                        add_product(&mut down, &kernel[lag][1], &below[earlier]);
+                        add_product(&mut own, &this[lag][0], &here[earlier]);
+                        add_product(&mut down, &this[lag][1], &below[earlier]);
                         add_product(&mut up, &next[lag][1], &above[earlier]);
                         earlier += step;
                     }

@@ -70,7 +70,8 @@ pub struct Strips<'a> {
 /// Returns the tiling in which each strip has `of_strip(number)` along the last axis, with all `modes` and `rows`.
 fn by_strip(
     case: &Case,
-    [modes, rows]: [usize; 2],
+    modes: usize,
+    rows: usize,
     of_strip: impl Fn(usize) -> Range<usize>,
 ) -> Tiling {
     let last = (0..case.decomposition.count()).map(of_strip).collect();
@@ -80,14 +81,14 @@ fn by_strip(
 }
 
 /// Returns the tiling in which each subdomain has its share of the modes, in whole bundles.
-fn by_mode(case: &Case, [modes, rows, last]: [usize; 3]) -> Tiling {
+fn by_mode(case: &Case, modes: usize, rows: usize, interfaces: usize) -> Tiling {
     let count = case.decomposition.count();
     let first = |number: usize| modes.min(BUNDLE * (number * modes.div_ceil(BUNDLE) / count));
     let shares = (0..count)
         .map(|number| first(number)..first(number + 1))
         .collect();
     Tiling {
-        ranges: [shares, [0..rows; 1].into(), [0..last; 1].into()],
+        ranges: [shares, [0..rows; 1].into(), [0..interfaces; 1].into()],
     }
 }
 
@@ -122,12 +123,12 @@ impl<'a> Strips<'a> {
         let window = step * window_steps(case, axis).unwrap_or(1);
         let interfaces = case.decomposition.count() - 1;
         let tiling = |below: usize, above: usize| {
-            by_strip(case, [modes, window], |strip| {
+            by_strip(case, modes, window, |strip| {
                 strip.saturating_sub(below)..interfaces.min(strip + above)
             })
         };
         let (lower, upper, both) = (tiling(1, 0), tiling(0, 1), tiling(1, 1));
-        let shares = by_mode(case, [modes, window, interfaces]);
+        let shares = by_mode(case, modes, window, interfaces);
         Ok(Some(Self {
             subdomains,
             strips,

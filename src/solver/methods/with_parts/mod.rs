@@ -103,14 +103,13 @@ impl<'a> WithParts<'a> {
     fn neumann_step(
         &self,
         subdomains: &mut RankSubdomains,
-        [trace, given]: [&Waveform; 2],
+        trace: &Waveform,
+        given: &Waveform,
         mut residual: Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        let (dirichlet_sides, is_nonlinear) = (
-            self.sides_against(subdomains.case, Solves::Neumann),
-            subdomains.case.problem.is_nonlinear(),
-        );
+        let dirichlet_sides = self.sides_against(subdomains.case, Solves::Neumann);
+        let is_nonlinear = subdomains.case.problem.is_nonlinear();
         let mut change = trace.zeros_like();
         residual.weigh(-1.0, &self.weights);
         if is_nonlinear {
@@ -233,7 +232,8 @@ impl<'a> Part<'a> {
         subdomains: &mut RankSubdomains,
         kind: SolveKind,
         trace: &Waveform,
-        [flows, out]: [&mut Waveform; 2],
+        flows: &mut Waveform,
+        out: &mut Waveform,
     ) -> Result<()> {
         let face = &self.face;
         let values = self.face.values(subdomains, trace)?;
@@ -407,12 +407,12 @@ impl Coupling for WithParts<'_> {
             .iter()
             .filter(|part| part.role != Solves::Dirichlet)
         {
-            part.answer(subdomains, kind, trace, [&mut flows, out])?;
+            part.answer(subdomains, kind, trace, &mut flows, out)?;
         }
         if subdomains.case.decomposition.count() > 1
             || self.parts.iter().any(|part| part.role == Solves::Both)
         {
-            self.neumann_step(subdomains, [trace, &given], flows, out)?;
+            self.neumann_step(subdomains, trace, &given, flows, out)?;
         }
         Ok(())
     }

@@ -104,7 +104,8 @@ impl WithSimd for Advance<'_, '_> {
                         &mut column,
                         terms,
                         &mut tiles,
-                        [&decay, &handed_on],
+                        &decay,
+                        &handed_on,
                         untouched,
                     );
                 } else {
@@ -380,7 +381,8 @@ fn step_chain<S: Simd>(
     column: &mut Column<S>,
     terms: &mut Terms,
     tiles: &mut [Tile<S>],
-    [decay, handed_on]: [&[Tile<S>]; 2],
+    decay: &[Tile<S>],
+    handed_on: &[Tile<S>],
     untouched: Range<usize>,
 ) {
     let runs = match untouched.is_empty() {

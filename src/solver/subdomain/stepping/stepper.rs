@@ -65,8 +65,7 @@ pub struct Stepper {
     /// The error allowed in a step, relative to the change that it makes.
     accuracy: f64,
     fixed: Vec<usize>,
-    /// The links from fixed nodes to free ones, each as `(axis, fixed node, free node)`.
-    borders: Vec<(usize, usize, usize)>,
+    borders: Vec<BorderLink>,
     operator_step: usize,
     stiffness: f64,
     /// The predictors' history at the start of the window, and at the end of the last inhomogeneous solve.
@@ -170,8 +169,9 @@ impl Stepper {
             }
             self.solver
                 .solve(operator, &mut work.residual, &mut work.change, harmless)?;
-            let change;
-            [work.size, change] = add_and_measure(field, &work.change);
+            let largest = add_and_measure(field, &work.change);
+            work.size = largest.field;
+            let change = largest.change;
             let contraction = if pass == 0 {
                 allowed = f64::max(self.accuracy * change, 4.0 * negligible);
                 if self.solver.is_iterative() {
@@ -187,7 +187,7 @@ impl Stepper {
                 for (&node, kept) in self.fixed.iter().zip(&work.fixed_residual) {
                     work.residual[node] = *kept;
                 }
-                for &(axis, fixed, free) in &self.borders {
+                for &BorderLink { axis, fixed, free } in &self.borders {
                     work.residual[fixed] +=
                         operator.conductance[axis][fixed.min(free)] * work.change[free];
                 }
@@ -198,23 +198,31 @@ impl Stepper {
     }
 }
 
-fn borders(nodes: Block, free: Block) -> Vec<(usize, usize, usize)> {
+/// A link along an `axis` between a fixed node and a free one, which are given by their offsets.
+struct BorderLink {
+    axis: usize,
+    fixed: usize,
+    free: usize,
+}
+
+/// Returns the links that lead out of the block of `free` nodes to the other `nodes`.
+fn borders(nodes: Block, free: Block) -> Vec<BorderLink> {
     let is_fixed = |side: &Side| {
         !free.is_empty() && free.face(*side).start[side.axis] != nodes.face(*side).start[side.axis]
     };
     let under = |side: Side| {
         let stride = nodes.strides()[side.axis];
-        nodes.offsets_of(free.face(side)).map(move |node| {
-            (
-                side.axis,
-                if side.upper {
+        nodes
+            .offsets_of(free.face(side))
+            .map(move |node| BorderLink {
+                axis: side.axis,
+                fixed: if side.upper {
                     node + stride
                 } else {
                     node - stride
                 },
-                node,
-            )
-        })
+                free: node,
+            })
     };
     Side::ALL
         .into_iter()
@@ -223,20 +231,25 @@ fn borders(nodes: Block, free: Block) -> Vec<(usize, usize, usize)> {
         .collect()
 }
 
+/// The largest magnitudes in a field and in its last change.
+#[derive(Default)]
+struct Magnitudes {
+    field: f64,
+    change: f64,
+}
+
 /// Adds the `change` to the `field`. Returns the largest magnitude in each, found while they are in cache.
-fn add_and_measure(field: &mut [f64], change: &[f64]) -> [f64; 2] {
-    let mut sizes = [0.0; 2];
+fn add_and_measure(field: &mut [f64], change: &[f64]) -> Magnitudes {
+    let mut largest = Magnitudes::default();
     for (field, change) in field.chunks_mut(1024).zip(change.chunks(1024)) {
         vectorised(
             #[inline(always)]
             || add_scaled(field, 1.0, change),
         );
-        sizes = [
-            max_abs(&[sizes[0], max_abs(field)]),
-            max_abs(&[sizes[1], max_abs(change)]),
-        ];
+        largest.field = max_abs(&[largest.field, max_abs(field)]);
+        largest.change = max_abs(&[largest.change, max_abs(change)]);
     }
-    sizes
+    largest
 }
 
 pub fn too_stiff() -> Error {

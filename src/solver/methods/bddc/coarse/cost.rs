@@ -8,16 +8,19 @@ use crate::problem::Case;
 use crate::solver::methods::bddc::constraints::MOST_SUBSTEPS;
 use crate::tuning::coarse::{COARSE_BYTES, COARSE_BYTES_PER_NODE, COARSE_BYTES_PER_SUBDOMAIN};
 
-/// An inner element has so many constraints in a stage, with one, two or three cut axes. A subdomain has an
-/// average on each class, and a group has the first moments too.
-const CONSTRAINTS: [[f64; 3]; 2] = [[2.0, 8.0, 26.0], [2.0, 12.0, 50.0]];
+/// An inner subdomain has so many constraints in a stage, with one, two or three cut axes: an average on each class.
+const SUBDOMAIN_CONSTRAINTS: [f64; 3] = [2.0, 8.0, 26.0];
+/// The same numbers for an inner group, which has the first moments too.
+const GROUP_CONSTRAINTS: [f64; 3] = [2.0, 12.0, 50.0];
 /// A member's dense factor and its part of the two sparse ones take so many bytes per entry of one lag.
 const FACTOR_BYTES: f64 = 120.0;
 
 pub struct CoarseMemory<'a> {
     case: &'a Case,
-    /// The entries of one lag of a kernel, for a subdomain and for a group.
-    entries: [f64; 2],
+    /// The entries of one lag of a kernel, for a subdomain.
+    subdomain_entries: f64,
+    /// The same number for a group.
+    group_entries: f64,
 }
 
 impl<'a> CoarseMemory<'a> {
@@ -26,9 +29,11 @@ impl<'a> CoarseMemory<'a> {
         let problem = &case.problem;
         let stages = problem.substeps.least.min(MOST_SUBSTEPS) * problem.time.scheme.stages();
         let axes = case.decomposition.cut_axes().len().max(1);
+        let entries = |constraints: [f64; 3]| (constraints[axes - 1] * stages as f64).powi(2);
         Self {
             case,
-            entries: CONSTRAINTS.map(|counts| (counts[axes - 1] * stages as f64).powi(2)),
+            subdomain_entries: entries(SUBDOMAIN_CONSTRAINTS),
+            group_entries: entries(GROUP_CONSTRAINTS),
         }
     }
 
@@ -37,7 +42,8 @@ impl<'a> CoarseMemory<'a> {
         let mean = entries / case.decomposition.count() as f64;
         Self {
             case,
-            entries: [mean, mean.max(Self::expected(case).entries[1])],
+            subdomain_entries: mean,
+            group_entries: mean.max(Self::expected(case).group_entries),
         }
     }
 
@@ -48,7 +54,7 @@ impl<'a> CoarseMemory<'a> {
         let allowance = COARSE_BYTES
             .max(COARSE_BYTES_PER_SUBDOMAIN * count)
             .max(COARSE_BYTES_PER_NODE * self.case.problem.grid.nodes().len() as f64);
-        count * self.entries[0] * kernel_bytes(steps) / allowance
+        count * self.subdomain_entries * kernel_bytes(steps) / allowance
     }
 
     /// Returns the bytes on the rank that has these `subdomains`: their kernels while those are sent, and the groups
@@ -60,9 +66,14 @@ impl<'a> CoarseMemory<'a> {
             let members: usize = groups
                 .map(|group| grouping.members(level, group).count())
                 .sum();
-            members as f64 * self.entries[usize::from(level > 1)]
+            let entries = if level > 1 {
+                self.group_entries
+            } else {
+                self.subdomain_entries
+            };
+            members as f64 * entries
         });
-        let own = subdomains.len() as f64 * self.entries[0];
+        let own = subdomains.len() as f64 * self.subdomain_entries;
         held.sum::<f64>() * (kernel_bytes(steps) + FACTOR_BYTES) + 8.0 * steps as f64 * own
     }
 }
@@ -88,7 +99,8 @@ impl CoarseWork {
     pub fn new(count: f64, dimension: usize) -> Self {
         let side = count.powf(1.0 / dimension as f64).round().max(1.0) as usize;
         let grouping = Grouping::new([0, 1, 2].map(|axis| if axis < dimension { side } else { 1 }));
-        let [own, of_group] = CONSTRAINTS.map(|counts| counts[dimension - 1]);
+        let own = SUBDOMAIN_CONSTRAINTS[dimension - 1];
+        let of_group = GROUP_CONSTRAINTS[dimension - 1];
         let mut work = Self {
             total: 0.0,
             critical_path: 0.0,
@@ -96,11 +108,9 @@ impl CoarseWork {
         };
         let mut elements = count;
         for level in 1..=grouping.last() {
-            let [solves, exchanges] = if level < grouping.last() {
-                [4.0, 4.0]
-            } else {
-                [1.0, 2.0]
-            };
+            let is_last = level == grouping.last();
+            let solves = if is_last { 1.0 } else { 4.0 };
+            let exchanges = if is_last { 2.0 } else { 4.0 };
             let each = solves
                 * if level > 1 {
                     (of_group / own).powi(2)

@@ -88,7 +88,7 @@ impl Dense {
                 };
                 let out = &mut lines[entries.start..];
                 let size = entries.len();
-                multiply(out, [size, stride], left, matrices[which].rows(0), size);
+                multiply(out, size, stride, left, matrices[which].rows(0), size);
             }
         }
     }
@@ -106,7 +106,8 @@ impl Dense {
                 for DiagonalBlock { entries, matrices } in &self.blocks {
                     multiply(
                         &mut slab[entries.start * stride + first..entries.end * stride],
-                        [width, stride],
+                        width,
+                        stride,
                         matrices[which].rows(0),
                         copy.rows(entries.start),
                         entries.len(),

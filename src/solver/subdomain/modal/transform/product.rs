@@ -18,7 +18,8 @@ pub struct Rows<'a> {
 /// be padded to whole vectors of eight, and `inner` is how many rows it has.
 pub fn multiply(
     out: &mut [f64],
-    [width, stride]: [usize; 2],
+    width: usize,
+    stride: usize,
     left: Rows,
     right: Rows,
     inner: usize,

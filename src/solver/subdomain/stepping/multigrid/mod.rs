@@ -117,7 +117,8 @@ impl Hierarchy {
         &mut self,
         residual: &[f64],
         change: &mut [f64],
-        [negligible, accuracy]: [f64; 2],
+        negligible: f64,
+        accuracy: f64,
         margin: f64,
     ) -> bool {
         let size = max_abs(residual);
@@ -148,9 +149,10 @@ pub struct Multigrid {
     accuracy: f64,
     /// The matrix that the coarser grids were made from, once there has been a second one.
     origin: Option<Matrix>,
-    /// The factor by which the matrix differs from `origin`, and that by which `origin` may differ from the matrix
-    /// whose convergence was last measured.
-    drift: [f64; 2],
+    /// The factor by which the matrix differs from `origin`.
+    drift: f64,
+    /// The factor by which `origin` may differ from the matrix whose convergence was last measured.
+    origin_drift: f64,
     /// Whether `update` has been called, for the matrix that the hierarchy was made from.
     is_started: bool,
     fallback: Fallback,
@@ -163,7 +165,8 @@ impl Multigrid {
             hierarchy,
             accuracy,
             origin: None,
-            drift: [1.0; 2],
+            drift: 1.0,
+            origin_drift: 1.0,
             is_started: false,
             fallback,
             successor: None,
@@ -205,12 +208,13 @@ impl StepSolver for Multigrid {
         } = &mut self.hierarchy;
         let origin = self.origin.get_or_insert_with(|| grid.matrix.clone());
         grid.matrix.update(operator, *factor);
-        self.drift[0] = grid.matrix.drift_from(origin);
-        if self.drift[0] <= DRIFT[0] {
+        self.drift = grid.matrix.drift_from(origin);
+        let [drift_to_rebuild, drift_to_measure] = DRIFT;
+        if self.drift <= drift_to_rebuild {
             return Ok(());
         }
-        let since_trial = self.drift[0] * self.drift[1];
-        let is_due = since_trial > DRIFT[1];
+        let since_trial = self.drift * self.origin_drift;
+        let is_due = since_trial > drift_to_measure;
         let renewed = match is_due {
             true => Hierarchy::new(operator, *free, widths.clone()),
             false => Hierarchy::untried(operator, *free, widths.clone()).map(|new| Hierarchy {
@@ -224,7 +228,8 @@ impl StepSolver for Multigrid {
         };
         self.hierarchy = renewed;
         self.origin = None;
-        self.drift = [1.0, if is_due { 1.0 } else { since_trial }];
+        self.drift = 1.0;
+        self.origin_drift = if is_due { 1.0 } else { since_trial };
         Ok(())
     }
 
@@ -236,11 +241,11 @@ impl StepSolver for Multigrid {
         negligible: f64,
     ) -> Result<()> {
         // A coarse matrix that is off by some share leaves that share of the smooth error.
-        let margin = self.drift[0] - 1.0;
+        let margin = self.drift - 1.0;
         if self.successor.is_none()
             && !self
                 .hierarchy
-                .solve(residual, change, [negligible, self.accuracy], margin)
+                .solve(residual, change, negligible, self.accuracy, margin)
         {
             self.give_up(operator)?;
         }
