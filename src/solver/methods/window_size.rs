@@ -46,9 +46,10 @@ pub fn window_length(subdomains: &RankSubdomains, crossing: f64, has_coarse: boo
     let steps = match settings.acceleration {
         _ if problem.is_steady_state && problem.is_nonlinear() => 1,
         Acceleration::Gmres if problem.needs_secants() => WINDOW_STEPS,
-        _ if has_coarse => (crossing as usize)
-            .max(COARSE_STEPS[0])
-            .min(COARSE_STEPS[1]),
+        _ if has_coarse => {
+            let [fewest, most] = COARSE_STEPS;
+            (crossing as usize).max(fewest).min(most)
+        }
         Acceleration::None => ((0.25 * crossing) as usize).max(1),
         Acceleration::Gmres if decomposition.count() == 2 => usize::MAX,
         Acceleration::Gmres => (crossing as usize).max(LEAST_STEPS),
@@ -64,8 +65,9 @@ pub fn window_length(subdomains: &RankSubdomains, crossing: f64, has_coarse: boo
 }
 
 fn longest_coarse_window(case: &Case) -> usize {
-    let [shortest, longest] = [LEAST_COARSE_STEPS, COARSE_STEPS[1]]
-        .map(|steps| steps.div_ceil(case.problem.substeps.least));
+    let [_, most] = COARSE_STEPS;
+    let [shortest, longest] =
+        [LEAST_COARSE_STEPS, most].map(|steps| steps.div_ceil(case.problem.substeps.least));
     let memory = CoarseMemory::expected(case);
     let mut lengths = (shortest..=longest).rev();
     lengths

@@ -209,16 +209,22 @@ fn is_accurate(separation: &Separation, model: &Model, tolerance: f64) -> bool {
 }
 
 pub fn is_dear_to_factor(nodes: Block) -> bool {
-    cholesky::estimated_entries(nodes) > MULTIGRID_ENTRIES[0].min(LEAN_FACTOR * nodes.len() as f64)
+    let [limit_if_kept, _] = MULTIGRID_ENTRIES;
+    cholesky::estimated_entries(nodes) > limit_if_kept.min(LEAN_FACTOR * nodes.len() as f64)
 }
 
 fn pays_multigrid(nodes: Block, model: &Model) -> bool {
     let entries = cholesky::estimated_entries(nodes);
     // A rough box's deluxe weights take a solve for each interface node, which suits a factor.
     let is_thick = entries > LEAN_FACTOR * nodes.len() as f64 && !model.is_rough();
-    is_thick
-        || entries
-            >= MULTIGRID_ENTRIES[usize::from(!model.is_steady() || model.problem.is_nonlinear())]
+    let [limit_if_kept, limit_if_renewed] = MULTIGRID_ENTRIES;
+    let is_renewed = !model.is_steady() || model.problem.is_nonlinear();
+    let limit = if is_renewed {
+        limit_if_renewed
+    } else {
+        limit_if_kept
+    };
+    is_thick || entries >= limit
 }
 
 /// Returns the solver that takes over from geometric multigrid on rough coefficients.

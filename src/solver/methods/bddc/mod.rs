@@ -129,15 +129,16 @@ impl<'a> Bddc<'a> {
     }
 
     fn follow_coefficients(&mut self, subdomains: &mut RankSubdomains) -> Result<()> {
+        let [drift_to_refreeze, drift_to_give_up] = DRIFT;
         let [mut fall, mut rise] = drift(subdomains, self.constraints.frozen)?;
-        if fall * rise > DRIFT[0] && self.constraints.frozen != middle(subdomains) {
+        if fall * rise > drift_to_refreeze && self.constraints.frozen != middle(subdomains) {
             [fall, rise] = drift(subdomains, middle(subdomains))?;
-            if fall * rise <= DRIFT[1] {
+            if fall * rise <= drift_to_give_up {
                 (self.weights, self.constraints) = freeze(subdomains, &self.sharing)?;
             }
         }
         self.margin = fall;
-        self.is_one_level = fall * rise > DRIFT[1];
+        self.is_one_level = fall * rise > drift_to_give_up;
         Ok(())
     }
 }

@@ -132,7 +132,8 @@ impl Continuation<'_> {
         let mut rejections = 0;
         let mut rejections_at_rest = 0;
         let mut is_resting = false;
-        for count in 0..MOST_STEPS[0] + MOST_STEPS[1] * self.layers {
+        let [base_steps, steps_per_layer] = MOST_STEPS;
+        for count in 0..base_steps + steps_per_layer * self.layers {
             activity.count(count + 1);
             let (motion, factor) = match self.try_step(newton, step, &origins)? {
                 Verdict::Accepted(motion, factor) => (motion, factor),
@@ -172,11 +173,12 @@ impl Continuation<'_> {
                 // A step leaves the share `J^-1 C / ds` of the distance to the solution, where `J` is its negated
                 // Jacobian. `left` is the greatest such share, so the changes to come add up as a geometric series.
                 let [least, left] = newton.response(|part| part.equations.load_inertia())?;
-                let error = motion.change * left.max(SETTLING[0]) / (1.0 - left);
+                let [left_by_long_step, most_left_at_end] = SETTLING;
+                let error = motion.change * left.max(left_by_long_step) / (1.0 - left);
                 let is_met = error <= allowed || (!is_falling && motion.change <= round_off);
-                if least > -0.5 && left < SETTLING[1] && is_met {
+                if least > -0.5 && left < most_left_at_end && is_met {
                     return Ok(None);
-                } else if left < SETTLING[0] {
+                } else if left < left_by_long_step {
                     factor = factor.min(1.0);
                 }
             }
@@ -224,7 +226,9 @@ impl Continuation<'_> {
             for part in newton.boxes.iter_mut() {
                 part.equations.load_defect(part.field, turning_points);
             }
-            let allowed = DEFECT[0] * motion.change + DEFECT[1] * motion.travel + motion.noise;
+            let [share_of_change, share_of_travel] = DEFECT;
+            let allowed =
+                share_of_change * motion.change + share_of_travel * motion.travel + motion.noise;
             let excess = newton.estimate()? / allowed;
             factor = 0.8 / excess.sqrt();
             if excess > 1.0 {
