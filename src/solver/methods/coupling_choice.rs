@@ -19,7 +19,7 @@ use crate::tuning::coarse::{DELUXE_NODES, DELUXE_NODES_PER_STEP, MANY_STRIPS};
 
 /// Collective: returns the coupling of the run, and sets `subdomains.steps` to the first window.
 pub fn choose_coupling<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dyn Coupling + 'a>> {
-    let _activity = Activity::begin("preparing the interface iteration");
+    let _activity = Activity::begin("preparing the interface method");
     let case = subdomains.case;
     let settings = &subdomains.case.settings;
     if !case.has_interfaces() {

@@ -107,7 +107,7 @@ pub fn method_note(case: &Case, method: Method) -> Option<String> {
             }
             let keys = listed(&keys)?;
             Some(format!(
-                "nnwr runs because of {keys}, which only the interface iteration takes as given"
+                "nnwr runs because of {keys}, which only the interface methods take as given"
             ))
         }
         (Method::Multigrid | Method::Strips, _) => {

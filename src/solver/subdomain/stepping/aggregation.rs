@@ -114,7 +114,9 @@ impl StepSolver for Aggregation {
         }
         if estimated_entries(self.free) > MAX_FACTOR_ENTRIES {
             return Err(Error::failure(
-                format!("multigrid did not solve a subdomain's step in {MOST_CYCLES} cycles"),
+                format!(
+                    "the local solver multigrid did not solve a subdomain's step in {MOST_CYCLES} cycles"
+                ),
                 "use a shorter time step, or set solver.local = \"pcg\"",
             ));
         }
