@@ -35,7 +35,7 @@ impl Readings {
         start: impl Fn() -> Cow<'f, [f64]>,
     ) -> &mut [f64] {
         let problem = &case.problem;
-        let substeps = case.problem.substeps.of(number);
+        let substeps = problem.substeps.of(number);
         let stages = steps * substeps * problem.time.scheme.stages();
         let zeros =
             || [case.output.probes.len(), stages * case.channels()].map(|length| vec![0.0; length]);

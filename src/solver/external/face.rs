@@ -84,7 +84,7 @@ impl<'a> Plane<'a> {
     /// Returns the grid's own nodes on the face, in the grid's order.
     pub fn own_nodes(&self) -> Nodes {
         let grid = self.grid;
-        let nodes = self.grid.nodes().face(self.side);
+        let nodes = grid.nodes().face(self.side);
         let points = Vec::from_iter(
             nodes
                 .indices()

@@ -21,7 +21,7 @@ use crate::tuning::coarse::{DELUXE_NODES, DELUXE_NODES_PER_STEP, MANY_STRIPS};
 pub fn choose_coupling<'a>(subdomains: &mut RankSubdomains<'a>) -> Result<Box<dyn Coupling + 'a>> {
     let _activity = Activity::begin("preparing the interface method");
     let case = subdomains.case;
-    let settings = &subdomains.case.settings;
+    let settings = &case.settings;
     if !case.has_interfaces() {
         // NNWR's first solve is then the monolithic solve.
         subdomains.steps = 0..window_length(subdomains, f64::INFINITY, false);

@@ -35,7 +35,7 @@ fn has_interface(case: &Case) -> bool {
 /// to ten times as long as this multigrid.
 fn beats_local_solvers(case: &Case) -> bool {
     let problem = &case.problem;
-    let cells = case.problem.grid.cells();
+    let cells = problem.grid.cells();
     (problem.is_nonlinear()
         || problem.is_steady_state
         || !problem.is_regular(cells)

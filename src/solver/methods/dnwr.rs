@@ -205,7 +205,7 @@ impl Dnwr {
     /// window. `unit_step` holds the fluxes that a unit step of the trace causes, if the caller knows them already.
     pub fn new(subdomains: &mut RankSubdomains, unit_step: Option<Waveform>) -> Result<Self> {
         let case = subdomains.case;
-        let settings = &subdomains.case.settings;
+        let settings = &case.settings;
         // Nonlinear cases and inexact solves are accelerated by a quasi-Newton method, which starts from Richardson's
         // step and so needs its relaxation parameters too.
         let is_richardson = settings.acceleration == Acceleration::None
@@ -232,7 +232,9 @@ impl Dnwr {
                         .powi(if is_lower_dirichlet[i] { 1 } else { -1 }))
             }
         };
-        let [mut dirichlet, mut neumann, mut thetas] = [(); 3].map(|()| subdomains.zeros(1));
+        let mut dirichlet = subdomains.zeros(1);
+        let mut neumann = subdomains.zeros(1);
+        let mut thetas = subdomains.zeros(1);
         for part in 0..subdomains.states.len() {
             for side in sides_of(subdomains, part) {
                 let is_dirichlet = is_lower_dirichlet[side.interface] == side.is_lower_strip;

@@ -123,7 +123,7 @@ impl<const N: usize> Part<N> {
     /// Puts the matrix into the form that the smoother reads. It then no longer serves for coarsening.
     pub fn prepare_smoother(&mut self, level: &Level, is_scalar: bool) {
         let unknowns = level.unknowns;
-        let smoothed = self.smoothed(level.unknowns);
+        let smoothed = self.smoothed(unknowns);
         if is_scalar {
             self.diagonals = Diagonals::of(&std::mem::take(&mut self.matrix), unknowns, smoothed);
             return;

@@ -44,7 +44,8 @@ impl Deluxe {
         classes: &mut [Vec<Class>],
         step: usize,
     ) -> Result<Self> {
-        let (mut dirichlet, mut neumann): (Blocks, Blocks) = Default::default();
+        let mut dirichlet = Blocks::default();
+        let mut neumann = Blocks::default();
         for (part, classes) in classes.iter().enumerate() {
             let schur = schur_complement(subdomains, part, step)?;
             let on_classes = |matrix: &Mat<f64>| {

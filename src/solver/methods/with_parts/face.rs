@@ -30,7 +30,7 @@ pub struct Face {
 impl Face {
     pub fn new(subdomains: &RankSubdomains, side: Side) -> Self {
         let problem = &subdomains.case.problem;
-        let grid = &subdomains.case.problem.grid;
+        let grid = &problem.grid;
         let nodes = grid.nodes().face(side);
         let mut entries = Vec::new();
         for (part, state) in subdomains.states.iter().enumerate() {
@@ -151,7 +151,7 @@ impl Face {
     /// come through the fixed nodes.
     pub fn add_readings(&self, subdomains: &mut RankSubdomains, taken: &[f64], given: &[f64]) {
         let case = subdomains.case;
-        let boundary = &subdomains.case.problem.boundary;
+        let boundary = &case.problem.boundary;
         let fixed = boundary
             .patches
             .iter()

@@ -236,8 +236,8 @@ impl<'a> Part<'a> {
         out: &mut Waveform,
     ) -> Result<()> {
         let face = &self.face;
-        let values = self.face.values(subdomains, trace)?;
-        let ours = self.face.gather(subdomains, flows);
+        let values = face.values(subdomains, trace)?;
+        let ours = face.gather(subdomains, flows);
         if self.role == Solves::Neumann {
             let reached = self.take_flows(subdomains, kind, &values[..face.width()], ours)?;
             let mut copy = trace.clone();
@@ -274,7 +274,8 @@ impl<'a> Part<'a> {
 fn stiffness_ratio(subdomains: &mut RankSubdomains, joined: &Joined, face: &Face) -> Result<f64> {
     let world = subdomains.world;
     let steps = subdomains.steps.clone();
-    let [mut rise, mut flows] = [(); 2].map(|()| subdomains.zeros(steps.len()));
+    let mut rise = subdomains.zeros(steps.len());
+    let mut flows = subdomains.zeros(steps.len());
     let mut values = face.values(subdomains, &rise)?;
     let start = values[..face.width()].to_vec();
     let size = PROBE

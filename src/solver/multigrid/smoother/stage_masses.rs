@@ -107,7 +107,7 @@ impl<const N: usize> Jacobi<'_, N> {
     ) {
         let length = self.part.shape()[0];
         let omega = self.omega;
-        let undamping = self.omega.recip();
+        let undamping = omega.recip();
         let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
         let earlier_masses = stages_earlier(masses, 1, first, length);
         let inverses = inverses.row(first, length);

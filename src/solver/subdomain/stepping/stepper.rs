@@ -233,14 +233,14 @@ fn borders(nodes: Block, free: Block) -> Vec<BorderLink> {
 
 /// The largest magnitudes in a field and in its last change.
 #[derive(Default)]
-struct Magnitudes {
+struct FieldAndChange {
     field: f64,
     change: f64,
 }
 
 /// Adds the `change` to the `field`. Returns the largest magnitude in each, found while they are in cache.
-fn add_and_measure(field: &mut [f64], change: &[f64]) -> Magnitudes {
-    let mut largest = Magnitudes::default();
+fn add_and_measure(field: &mut [f64], change: &[f64]) -> FieldAndChange {
+    let mut largest = FieldAndChange::default();
     for (field, change) in field.chunks_mut(1024).zip(change.chunks(1024)) {
         vectorised(
             #[inline(always)]

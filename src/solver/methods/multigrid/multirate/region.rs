@@ -45,7 +45,7 @@ impl<'a, const N: usize> Region<'a, N> {
     /// Returns the region on these `cells`, or `None` if they have no unknowns. The call is not collective.
     pub fn new(subdomains: Subdomains<'a>, substeps: usize, cells: Block) -> Result<Option<Self>> {
         let case = subdomains.case;
-        let problem = &subdomains.case.problem;
+        let problem = &case.problem;
         let dimension = problem.grid.dimension;
         let time = problem.time.refined(substeps);
         let inside = problem

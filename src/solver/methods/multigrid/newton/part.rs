@@ -88,7 +88,8 @@ impl<'a> Part<'a> {
             return Ok(None);
         };
         let shift = [0, 1, 2].map(|axis| usize::from(axis < operator.links.len()));
-        let [mut masses, mut weights] = [linear.frame; 2].map(Field::zeros);
+        let mut masses = Field::zeros(linear.frame);
+        let mut weights = Field::zeros(linear.frame);
         masses.copy_from(&operator.mass, linear.frame);
         for node in linear.own.indices() {
             let links = operator
@@ -182,7 +183,7 @@ impl<'a> Part<'a> {
     #[inline(always)]
     fn store_tile(&self, linear: &Equations<1>, target: &mut Linearised, least: &mut Lanes) {
         let tile = &self.tile;
-        let length = self.tile.block.shape()[0];
+        let length = tile.block.shape()[0];
         let per_mass = target.scale.coefficient.recip();
         let factors: Stages = std::array::from_fn(|lane| {
             if lane < self.lanes {
@@ -227,8 +228,9 @@ impl<'a> Part<'a> {
             for run in linear.active.within(part.start, count) {
                 for place in run {
                     let i = skipped + place;
-                    let mut residual = residuals[skipped + place];
-                    let [mut load, mut mass] = [[0.0; LANES]; 2];
+                    let mut residual = residuals[i];
+                    let mut load = [0.0; LANES];
+                    let mut mass = [0.0; LANES];
                     if let Some(given) = given {
                         add_scaled(&mut residual, 1.0, &given[i]);
                     }
