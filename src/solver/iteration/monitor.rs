@@ -189,7 +189,7 @@ impl<'a> Monitor<'a> {
         self.reference
             .iter_mut()
             .for_each(|reference| reference.pass(attempt.steps.len()));
-        progress.window = progress.window + 1;
+        progress.window += 1;
         progress.iteration = 0;
     }
 

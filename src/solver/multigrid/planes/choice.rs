@@ -196,7 +196,7 @@ impl Measures {
                     for lane in 0..N {
                         let both = down[lane] + up[lane];
                         links[axis][lane] = both;
-                        sum[lane] = sum[lane] + both;
+                        sum[lane] += both;
                         strongest[lane] = if both > strongest[lane] {
                             both
                         } else {
