@@ -44,7 +44,10 @@ impl Lattice {
 }
 
 /// The cause and the remedy of an error in a part's nodes.
-pub type Refusal = [String; 2];
+pub struct Refusal {
+    pub cause: String,
+    pub remedy: String,
+}
 
 impl<'a> Plane<'a> {
     pub fn new(grid: &'a Grid, side: Side, valued: Sides) -> Self {
@@ -80,7 +83,8 @@ impl<'a> Plane<'a> {
 
     /// Returns the grid's own nodes on the face, in the grid's order.
     pub fn own_nodes(&self) -> Nodes {
-        let (grid, nodes) = (self.grid, self.grid.nodes().face(self.side));
+        let grid = self.grid;
+        let nodes = grid.nodes().face(self.side);
         let points = Vec::from_iter(
             nodes
                 .indices()
@@ -106,20 +110,18 @@ impl<'a> Plane<'a> {
         let mut sorted = points.clone();
         sorted.sort_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
         if points.is_empty() || sorted.windows(2).any(|pair| pair[0] == pair[1]) {
-            return Err([
-                "it has no points, or one twice".into(),
-                "list each of its nodes on the face once".into(),
-            ]);
+            return Err(Refusal {
+                cause: "it has no points, or one twice".into(),
+                remedy: "list each of its nodes on the face once".into(),
+            });
         }
         (0..2).try_for_each(|number| self.check_cover(number, &points))?;
-        let (own, mut nodes) = (
-            self.own_nodes(),
-            Nodes {
-                lattice: self.lattice(&points),
-                areas: vec![0.0; points.len()],
-                points,
-            },
-        );
+        let own = self.own_nodes();
+        let mut nodes = Nodes {
+            lattice: self.lattice(&points),
+            areas: vec![0.0; points.len()],
+            points,
+        };
         let whole = sum(&own.areas);
         match (areas, &nodes.lattice) {
             (Some(areas), _)
@@ -130,16 +132,15 @@ impl<'a> Plane<'a> {
                 nodes.areas = areas
             }
             (Some(_), _) => {
-                return Err([
-                    format!("its areas do not add up to the face's, {}", show(whole)),
-                    "give a positive one for each point, or none".into(),
-                ]);
+                return Err(Refusal {
+                    cause: format!("its areas do not add up to the face's, {}", show(whole)),
+                    remedy: "give a positive one for each point, or none".into(),
+                });
             }
             (None, Some(lattice)) => {
-                let (width, across) = (
-                    lattice.lines[0].len(),
-                    whole / (self.measure(0, self.ends(0)) * self.measure(1, self.ends(1))),
-                );
+                let width = lattice.lines[0].len();
+                let across =
+                    whole / (self.measure(0, self.ends(0)) * self.measure(1, self.ends(1)));
                 let length = |axis: usize, line: usize| {
                     self.measure(axis, [line, line + 1].map(|edge| lattice.edges[axis][edge]))
                 };
@@ -169,13 +170,13 @@ impl<'a> Plane<'a> {
         if !(0..self.grid.dimension).all(is_within) {
             let shown =
                 Vec::from_iter(point[..self.grid.dimension].iter().map(|x| show(*x))).join(", ");
-            return Err([
-                format!(
+            return Err(Refusal {
+                cause: format!(
                     "its point ({shown}) is not on the face {}",
                     self.side.name()
                 ),
-                "give its nodes on that face only, in the grid's coordinates".into(),
-            ]);
+                remedy: "give its nodes on that face only, in the grid's coordinates".into(),
+            });
         }
         Ok([0, 1].map(|number| {
             self.along(number).map_or(0.0, |_| {
@@ -186,7 +187,8 @@ impl<'a> Plane<'a> {
 
     /// Checks that no end of the face is much further from the points than these are from each other.
     fn check_cover(&self, number: usize, points: &[[f64; 2]]) -> Result<(), Refusal> {
-        let (lines, [low, high]) = (self.lines(number, points), self.ends(number));
+        let lines = self.lines(number, points);
+        let [low, high] = self.ends(number);
         let widest = lines
             .windows(2)
             .map(|pair| pair[1] - pair[0])
@@ -198,13 +200,13 @@ impl<'a> Plane<'a> {
             return Ok(());
         }
         let [first, last, low, high] = [first, last, low, high].map(show);
-        Err([
-            format!(
+        Err(Refusal {
+            cause: format!(
                 "its points reach from {} = {first} to {last}, and the face from {low} to {high}",
                 AXIS_NAMES[self.axes[number]]
             ),
-            "let the part cover the whole face".into(),
-        ])
+            remedy: "let the part cover the whole face".into(),
+        })
     }
 
     fn lines(&self, number: usize, points: &[[f64; 2]]) -> Vec<f64> {
@@ -233,7 +235,8 @@ impl<'a> Plane<'a> {
     /// Returns the edges of cells that have these `lines` as their centres, if there are such cells. Otherwise the
     /// edges lie halfway between the lines.
     fn edges(&self, number: usize, lines: &[f64]) -> Vec<f64> {
-        let ([low, high], slack) = (self.ends(number), self.slack(number));
+        let [low, high] = self.ends(number);
+        let slack = self.slack(number);
         let mut edges = vec![low];
         lines
             .iter()
@@ -335,11 +338,10 @@ impl<'a> Plane<'a> {
     }
 
     fn overlaps(&self, number: usize, sources: &Lattice, to: &[f64]) -> Weights {
-        let (lines, own) = (&sources.lines[number], &sources.edges[number]);
-        let (first, end) = (
-            usize::from(self.is_on_value_face(number, lines[0])),
-            lines.len() - usize::from(self.is_on_value_face(number, lines[lines.len() - 1])),
-        );
+        let lines = &sources.lines[number];
+        let own = &sources.edges[number];
+        let first = usize::from(self.is_on_value_face(number, lines[0]));
+        let end = lines.len() - usize::from(self.is_on_value_face(number, lines[lines.len() - 1]));
         let inner = own.get(first + 1..end).unwrap_or_default();
         let edges = if first < end {
             [&[f64::MIN], inner, &[f64::MAX]].concat()

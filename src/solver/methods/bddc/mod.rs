@@ -129,14 +129,16 @@ impl<'a> Bddc<'a> {
     }
 
     fn follow_coefficients(&mut self, subdomains: &mut RankSubdomains) -> Result<()> {
+        let [drift_to_refreeze, drift_to_give_up] = DRIFT;
         let [mut fall, mut rise] = drift(subdomains, self.constraints.frozen)?;
-        if fall * rise > DRIFT[0] && self.constraints.frozen != middle(subdomains) {
+        if fall * rise > drift_to_refreeze && self.constraints.frozen != middle(subdomains) {
             [fall, rise] = drift(subdomains, middle(subdomains))?;
-            if fall * rise <= DRIFT[1] {
+            if fall * rise <= drift_to_give_up {
                 (self.weights, self.constraints) = freeze(subdomains, &self.sharing)?;
             }
         }
-        (self.margin, self.is_one_level) = (fall, fall * rise > DRIFT[1]);
+        self.margin = fall;
+        self.is_one_level = fall * rise > drift_to_give_up;
         Ok(())
     }
 }
@@ -161,10 +163,8 @@ fn drift(subdomains: &mut RankSubdomains, frozen: usize) -> Result<[f64; 2]> {
 
 /// Collective: returns a bit mask for each node, with one bit for each subdomain of which it is an unknown.
 fn sharers(subdomains: &mut RankSubdomains, diagonals: &Waveform) -> Waveform {
-    let (mut bits, parts) = (
-        diagonals.clone(),
-        Block::of_shape(subdomains.case.decomposition.parts()),
-    );
+    let mut bits = diagonals.clone();
+    let parts = Block::of_shape(subdomains.case.decomposition.parts());
     for (part, state) in subdomains.states.iter().enumerate() {
         let bit =
             1 << Block::of_shape([2; 3]).offset(parts.index(state.number).map(|place| place % 2));

@@ -70,7 +70,8 @@ pub struct Strips<'a> {
 /// Returns the tiling in which each strip has `of_strip(number)` along the last axis, with all `modes` and `rows`.
 fn by_strip(
     case: &Case,
-    [modes, rows]: [usize; 2],
+    modes: usize,
+    rows: usize,
     of_strip: impl Fn(usize) -> Range<usize>,
 ) -> Tiling {
     let last = (0..case.decomposition.count()).map(of_strip).collect();
@@ -80,14 +81,14 @@ fn by_strip(
 }
 
 /// Returns the tiling in which each subdomain has its share of the modes, in whole bundles.
-fn by_mode(case: &Case, [modes, rows, last]: [usize; 3]) -> Tiling {
+fn by_mode(case: &Case, modes: usize, rows: usize, interfaces: usize) -> Tiling {
     let count = case.decomposition.count();
     let first = |number: usize| modes.min(BUNDLE * (number * modes.div_ceil(BUNDLE) / count));
     let shares = (0..count)
         .map(|number| first(number)..first(number + 1))
         .collect();
     Tiling {
-        ranges: [shares, [0..rows; 1].into(), [0..last; 1].into()],
+        ranges: [shares, [0..rows; 1].into(), [0..interfaces; 1].into()],
     }
 }
 
@@ -117,18 +118,17 @@ impl<'a> Strips<'a> {
             })
         });
         let strips = world.agree(strips.collect())?;
-        let (modes, step) = (modes(case, axis), case.problem.time.scheme.stages());
-        let (window, interfaces) = (
-            step * window_steps(case, axis).unwrap_or(1),
-            case.decomposition.count() - 1,
-        );
+        let modes = modes(case, axis);
+        let step = case.problem.time.scheme.stages();
+        let window = step * window_steps(case, axis).unwrap_or(1);
+        let interfaces = case.decomposition.count() - 1;
         let tiling = |below: usize, above: usize| {
-            by_strip(case, [modes, window], |strip| {
+            by_strip(case, modes, window, |strip| {
                 strip.saturating_sub(below)..interfaces.min(strip + above)
             })
         };
         let (lower, upper, both) = (tiling(1, 0), tiling(0, 1), tiling(1, 1));
-        let shares = by_mode(case, [modes, window, interfaces]);
+        let shares = by_mode(case, modes, window, interfaces);
         Ok(Some(Self {
             subdomains,
             strips,
@@ -214,7 +214,8 @@ impl<'a> Strips<'a> {
 
     /// Collective: finds the fluxes that close the jumps.
     fn solve_interfaces(&mut self, clock: &mut Clock) {
-        let (world, stages) = (self.subdomains.world, self.stages());
+        let world = self.subdomains.world;
+        let stages = self.stages();
         clock.switch(Phase::Exchange);
         self.to_shares.copy(world, &self.jumps, &mut self.shares);
         clock.switch(Phase::Coarse);
@@ -228,7 +229,9 @@ impl<'a> Strips<'a> {
 
     /// Solves one strip over the window: with the data at first, and later with the fluxes alone.
     fn solve_strip(&mut self, part: usize, halts: &dyn Fn() -> bool) -> Result<()> {
-        let (strip, case, step) = (&mut self.strips[part], self.subdomains.case, self.step);
+        let strip = &mut self.strips[part];
+        let case = self.subdomains.case;
+        let step = self.step;
         let [lower, upper] = self
             .values
             .each_mut()
@@ -286,11 +289,13 @@ impl<'a> Strips<'a> {
     /// Adds what the last solves have done to a strip's jump. Returns the largest jump at any node, in the stage whose
     /// modes have the largest sum of magnitudes. That spares transforming the other stages.
     fn update_jump(&mut self, part: usize) -> f64 {
-        let (stages, is_first) = (self.stages(), !self.has_jumps);
+        let stages = self.stages();
+        let is_first = !self.has_jumps;
         if is_first {
             std::mem::swap(&mut self.jumps[part], &mut self.values[1][part]);
         }
-        let (jumps, changes) = (self.jumps[part].values_mut(), self.values[1][part].values());
+        let jumps = self.jumps[part].values_mut();
+        let changes = self.values[1][part].values();
         let mut worst = (0.0f64, 0..0);
         for start in (0..jumps.len()).step_by(self.modes).take(stages) {
             let plane = start..start + self.modes;
@@ -363,7 +368,8 @@ impl WindowMethod for Strips<'_> {
 
     fn set_start(&mut self, part: usize, field: &[f64]) {
         let strip = &mut self.strips[part];
-        (strip.start, strip.given) = (strip.solver.state_of(field), Some(field.to_vec()));
+        strip.start = strip.solver.state_of(field);
+        strip.given = Some(field.to_vec());
     }
 
     fn begin_window(
@@ -383,7 +389,8 @@ impl WindowMethod for Strips<'_> {
             .filter(|level| (steps.start + 1..steps.end).contains(level))
             .chain([steps.end])
             .collect();
-        (self.start, self.has_jumps) = (steps.start, false);
+        self.start = steps.start;
+        self.has_jumps = false;
         for strip in &mut self.strips {
             strip.readings = vec![0.0; steps.len() * self.step * case.channels()];
             strip.traces = Default::default();
@@ -426,7 +433,8 @@ impl WindowMethod for Strips<'_> {
     }
 
     fn trace(&self, part: usize) -> Vec<f64> {
-        let (strip, length) = (&self.strips[part], self.stages() * self.modes);
+        let strip = &self.strips[part];
+        let length = self.stages() * self.modes;
         strip.solver.trace(
             strip
                 .traces
@@ -487,7 +495,8 @@ impl WindowMethod for Strips<'_> {
         let strip = &mut self.strips[part];
         add_scaled(readings, 1.0, &strip.readings);
         if let Some(end) = strip.states.pop() {
-            (strip.start, strip.given) = (end, None);
+            strip.start = end;
+            strip.given = None;
         }
     }
 }

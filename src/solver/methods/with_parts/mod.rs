@@ -42,7 +42,8 @@ impl<'a> WithParts<'a> {
     /// Joins the external parts, and rounds `subdomains.steps` up to a first window in which all of them take whole
     /// steps.
     pub fn new(subdomains: &mut RankSubdomains<'a>) -> Result<Self> {
-        let (case, joined) = (subdomains.case, std::mem::take(&mut subdomains.run.joined));
+        let case = subdomains.case;
+        let joined = std::mem::take(&mut subdomains.run.joined);
         let period = joined
             .iter()
             .map(Joined::period)
@@ -57,8 +58,8 @@ impl<'a> WithParts<'a> {
                 remedy,
             ));
         }
-        (subdomains.period, subdomains.steps.end) =
-            (period, subdomains.steps.end.next_multiple_of(period));
+        subdomains.period = period;
+        subdomains.steps.end = subdomains.steps.end.next_multiple_of(period);
         let parts = joined
             .into_iter()
             .map(|joined| Part::new(subdomains, joined))
@@ -89,10 +90,8 @@ impl<'a> WithParts<'a> {
             .map(|part| part.face.side)
             .collect();
         move |subdomain| {
-            let (own, whole) = (
-                case.decomposition.cells(subdomain),
-                case.problem.grid.cells(),
-            );
+            let own = case.decomposition.cells(subdomain);
+            let whole = case.problem.grid.cells();
             all.iter()
                 .filter(|&side| own.line(side) == whole.line(side))
                 .collect()
@@ -104,14 +103,13 @@ impl<'a> WithParts<'a> {
     fn neumann_step(
         &self,
         subdomains: &mut RankSubdomains,
-        [trace, given]: [&Waveform; 2],
+        trace: &Waveform,
+        given: &Waveform,
         mut residual: Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        let (dirichlet_sides, is_nonlinear) = (
-            self.sides_against(subdomains.case, Solves::Neumann),
-            subdomains.case.problem.is_nonlinear(),
-        );
+        let dirichlet_sides = self.sides_against(subdomains.case, Solves::Neumann);
+        let is_nonlinear = subdomains.case.problem.is_nonlinear();
         let mut change = trace.zeros_like();
         residual.weigh(-1.0, &self.weights);
         if is_nonlinear {
@@ -152,10 +150,8 @@ impl<'a> Part<'a> {
     /// Chooses the part's role and its relaxation parameter. The side that takes less heat makes the better Dirichlet
     /// side, and two sides that are alike suit NNWR.
     fn new(subdomains: &mut RankSubdomains, joined: Joined<'a>) -> Result<Self> {
-        let (settings, face) = (
-            &subdomains.case.settings,
-            Face::new(subdomains, joined.external.side),
-        );
+        let settings = &subdomains.case.settings;
+        let face = Face::new(subdomains, joined.external.side);
         let ratio = stiffness_ratio(subdomains, &joined, &face)?;
         let is_alike = settings.theta.is_some() || ratio.max(ratio.recip()) < ALIKE_PARTS;
         let role = match (joined.solves, settings.method, settings.dirichlet_side) {
@@ -236,18 +232,15 @@ impl<'a> Part<'a> {
         subdomains: &mut RankSubdomains,
         kind: SolveKind,
         trace: &Waveform,
-        [flows, out]: [&mut Waveform; 2],
+        flows: &mut Waveform,
+        out: &mut Waveform,
     ) -> Result<()> {
-        let (face, values, ours) = (
-            &self.face,
-            self.face.values(subdomains, trace)?,
-            self.face.gather(subdomains, flows),
-        );
+        let face = &self.face;
+        let values = face.values(subdomains, trace)?;
+        let ours = face.gather(subdomains, flows);
         if self.role == Solves::Neumann {
-            let (reached, mut copy) = (
-                self.take_flows(subdomains, kind, &values[..face.width()], ours)?,
-                trace.clone(),
-            );
+            let reached = self.take_flows(subdomains, kind, &values[..face.width()], ours)?;
+            let mut copy = trace.clone();
             face.for_entries(subdomains, &mut copy, |_, place, value| {
                 *value = reached[place]
             });
@@ -279,8 +272,10 @@ impl<'a> Part<'a> {
 /// Returns the heat that a rise of the whole face drives into the part in the first window, divided by the heat that it
 /// drives into the body.
 fn stiffness_ratio(subdomains: &mut RankSubdomains, joined: &Joined, face: &Face) -> Result<f64> {
-    let (world, steps) = (subdomains.world, subdomains.steps.clone());
-    let [mut rise, mut flows] = [(); 2].map(|()| subdomains.zeros(steps.len()));
+    let world = subdomains.world;
+    let steps = subdomains.steps.clone();
+    let mut rise = subdomains.zeros(steps.len());
+    let mut flows = subdomains.zeros(steps.len());
     let mut values = face.values(subdomains, &rise)?;
     let start = values[..face.width()].to_vec();
     let size = PROBE
@@ -295,15 +290,11 @@ fn stiffness_ratio(subdomains: &mut RankSubdomains, joined: &Joined, face: &Face
         &mut flows,
     )?;
     subdomains.sum_shared(&mut flows);
-    let (rise, flows) = (
-        face.gather(subdomains, &mut rise),
-        face.gather(subdomains, &mut flows),
-    );
+    let rise = face.gather(subdomains, &mut rise);
+    let flows = face.gather(subdomains, &mut flows);
     let ratio = if joined.solves == Solves::Neumann {
-        let [before, after] = [
-            joined.neumann(world, &steps, &start, &vec![0.0; flows.len()])?,
-            joined.neumann(world, &steps, &start, &flows)?,
-        ];
+        let before = joined.neumann(world, &steps, &start, &vec![0.0; flows.len()])?;
+        let after = joined.neumann(world, &steps, &start, &flows)?;
         sum(&rise)
             / (sum(&face.totals(subdomains, &after.values))
                 - sum(&face.totals(subdomains, &before.values)))
@@ -356,7 +347,9 @@ impl Coupling for WithParts<'_> {
         trace: &Waveform,
         out: &mut Waveform,
     ) -> Result<()> {
-        let (mut input, mut given, mut taken) = (trace.clone(), trace.zeros_like(), Vec::new());
+        let mut input = trace.clone();
+        let mut given = trace.zeros_like();
+        let mut taken = Vec::new();
         for part in self
             .parts
             .iter()
@@ -415,12 +408,12 @@ impl Coupling for WithParts<'_> {
             .iter()
             .filter(|part| part.role != Solves::Dirichlet)
         {
-            part.answer(subdomains, kind, trace, [&mut flows, out])?;
+            part.answer(subdomains, kind, trace, &mut flows, out)?;
         }
         if subdomains.case.decomposition.count() > 1
             || self.parts.iter().any(|part| part.role == Solves::Both)
         {
-            self.neumann_step(subdomains, [trace, &given], flows, out)?;
+            self.neumann_step(subdomains, trace, &given, flows, out)?;
         }
         Ok(())
     }

@@ -65,8 +65,7 @@ pub struct Stepper {
     /// The error allowed in a step, relative to the change that it makes.
     accuracy: f64,
     fixed: Vec<usize>,
-    /// The links from fixed nodes to free ones, each as `(axis, fixed node, free node)`.
-    borders: Vec<(usize, usize, usize)>,
+    borders: Vec<BorderLink>,
     operator_step: usize,
     stiffness: f64,
     /// The predictors' history at the start of the window, and at the end of the last inhomogeneous solve.
@@ -155,7 +154,8 @@ impl Stepper {
         let excess = self.stiffness / HARMLESS_STIFFNESS;
         let negligible = f64::EPSILON * size;
         let harmless = f64::max(0.01 * negligible, work.allowance * size / excess.max(1.0));
-        let (mut allowed, mut last) = (0.0, 0.0);
+        let mut allowed = 0.0;
+        let mut last = 0.0;
         for pass in 0..MAX_REFINEMENTS {
             stop::poll();
             operator.residual(&work.load, &work.previous, field, size, &mut work.residual);
@@ -169,8 +169,9 @@ impl Stepper {
             }
             self.solver
                 .solve(operator, &mut work.residual, &mut work.change, harmless)?;
-            let change;
-            [work.size, change] = add_and_measure(field, &work.change);
+            let largest = add_and_measure(field, &work.change);
+            work.size = largest.field;
+            let change = largest.change;
             let contraction = if pass == 0 {
                 allowed = f64::max(self.accuracy * change, 4.0 * negligible);
                 if self.solver.is_iterative() {
@@ -186,7 +187,7 @@ impl Stepper {
                 for (&node, kept) in self.fixed.iter().zip(&work.fixed_residual) {
                     work.residual[node] = *kept;
                 }
-                for &(axis, fixed, free) in &self.borders {
+                for &BorderLink { axis, fixed, free } in &self.borders {
                     work.residual[fixed] +=
                         operator.conductance[axis][fixed.min(free)] * work.change[free];
                 }
@@ -197,23 +198,31 @@ impl Stepper {
     }
 }
 
-fn borders(nodes: Block, free: Block) -> Vec<(usize, usize, usize)> {
+/// A link along an `axis` between a fixed node and a free one, which are given by their offsets.
+struct BorderLink {
+    axis: usize,
+    fixed: usize,
+    free: usize,
+}
+
+/// Returns the links that lead out of the block of `free` nodes to the other `nodes`.
+fn borders(nodes: Block, free: Block) -> Vec<BorderLink> {
     let is_fixed = |side: &Side| {
         !free.is_empty() && free.face(*side).start[side.axis] != nodes.face(*side).start[side.axis]
     };
     let under = |side: Side| {
         let stride = nodes.strides()[side.axis];
-        nodes.offsets_of(free.face(side)).map(move |node| {
-            (
-                side.axis,
-                if side.upper {
+        nodes
+            .offsets_of(free.face(side))
+            .map(move |node| BorderLink {
+                axis: side.axis,
+                fixed: if side.upper {
                     node + stride
                 } else {
                     node - stride
                 },
-                node,
-            )
-        })
+                free: node,
+            })
     };
     Side::ALL
         .into_iter()
@@ -222,20 +231,25 @@ fn borders(nodes: Block, free: Block) -> Vec<(usize, usize, usize)> {
         .collect()
 }
 
+/// The largest magnitudes in a field and in its last change.
+#[derive(Default)]
+struct FieldAndChange {
+    field: f64,
+    change: f64,
+}
+
 /// Adds the `change` to the `field`. Returns the largest magnitude in each, found while they are in cache.
-fn add_and_measure(field: &mut [f64], change: &[f64]) -> [f64; 2] {
-    let mut sizes = [0.0; 2];
+fn add_and_measure(field: &mut [f64], change: &[f64]) -> FieldAndChange {
+    let mut largest = FieldAndChange::default();
     for (field, change) in field.chunks_mut(1024).zip(change.chunks(1024)) {
         vectorised(
             #[inline(always)]
             || add_scaled(field, 1.0, change),
         );
-        sizes = [
-            max_abs(&[sizes[0], max_abs(field)]),
-            max_abs(&[sizes[1], max_abs(change)]),
-        ];
+        largest.field = max_abs(&[largest.field, max_abs(field)]);
+        largest.change = max_abs(&[largest.change, max_abs(change)]);
     }
-    sizes
+    largest
 }
 
 pub fn too_stiff() -> Error {
@@ -248,17 +262,16 @@ pub fn too_stiff() -> Error {
 
 impl LocalSolver for Stepper {
     fn solve(&mut self, model: &mut Model, solve: Solve) -> Result<()> {
-        let (first, inhomogeneous) = (
-            solve.time_loop.stages.start,
-            solve.time_loop.is_inhomogeneous(),
-        );
+        let first = solve.time_loop.stages.start;
+        let inhomogeneous = solve.time_loop.is_inhomogeneous();
         let remembers = self.solver.is_iterative() && inhomogeneous;
         let mut past = if remembers {
             self.past_of(first, solve.piece.resumes)
         } else {
             Past::default()
         };
-        let (array, has_past) = (|| vec![0.0; model.nodes.len()], !past.previous.is_empty());
+        let array = || vec![0.0; model.nodes.len()];
+        let has_past = !past.previous.is_empty();
         let work = Work {
             previous: if has_past {
                 std::mem::take(&mut past.previous)
@@ -321,7 +334,8 @@ impl Steps<'_> {
 
 impl TimeStepper for Steps<'_> {
     fn load(&mut self, model: &Model, number: usize) {
-        let (by_stage, previous) = (self.predicts_by_stage(model), &mut self.work.previous);
+        let by_stage = self.predicts_by_stage(model);
+        let previous = &mut self.work.previous;
         if self.stepper.solver.is_iterative() && !by_stage && (number > 0 || self.has_past) {
             self.past.predictor.advance(previous, self.field);
         } else if number > 0 {
@@ -366,7 +380,8 @@ impl TimeStepper for Steps<'_> {
     }
 
     fn report(&mut self, model: &Model, number: usize, readings: Option<&mut [f64]>) {
-        let (field, residual) = (&*self.field, &self.work.residual[..]);
+        let field = &*self.field;
+        let residual = &self.work.residual[..];
         self.stepper
             .interface_map
             .read(field, residual, self.output, number);

@@ -18,7 +18,8 @@ pub struct Rows<'a> {
 /// be padded to whole vectors of eight, and `inner` is how many rows it has.
 pub fn multiply(
     out: &mut [f64],
-    [width, stride]: [usize; 2],
+    width: usize,
+    stride: usize,
     left: Rows,
     right: Rows,
     inner: usize,
@@ -83,7 +84,8 @@ impl Product<'_> {
         row: usize,
         vector: usize,
     ) -> usize {
-        let (lanes, inner) = (S::F64_LANES, self.inner);
+        let lanes = S::F64_LANES;
+        let inner = self.inner;
         let mut left = [&self.left.values[..inner]; R];
         for (r, left) in left.iter_mut().enumerate() {
             *left = &self.left.values[(row + r) * self.left.stride..][..inner];
