@@ -80,12 +80,15 @@ pub fn conductances(k: &[f64], grid: &Grid, cells: Block, axis: usize) -> Vec<f6
 /// At a node on the rim of a contact, a tie would let the heat pass around it. So the contact holds on all of that
 /// node's area.
 pub fn links(k: &[f64], problem: &Problem, cells: Block, axis: usize, t: f64) -> Result<Vec<f64>> {
-    let (grid, along) = (&problem.grid, &problem.grid.axes[axis]);
-    let (mut links, nodes) = (conductances(k, grid, cells, axis), grid.nodes_of(cells));
+    let grid = &problem.grid;
+    let along = &problem.grid.axes[axis];
+    let mut links = conductances(k, grid, cells, axis);
+    let nodes = grid.nodes_of(cells);
     for &thin in along.thin_within(cells.range(axis)) {
         let [layer, above] = [thin, thin + 1].map(|cell| cells.with_range(axis, cell..cell + 1));
         let plane = nodes.with_range(axis, thin..thin + 1);
-        let (mut of_cells, mut of_nodes) = (vec![0.0; layer.len()], vec![0.0; plane.len()]);
+        let mut of_cells = vec![0.0; layer.len()];
+        let mut of_nodes = vec![0.0; plane.len()];
         let near = problem
             .layout
             .contacts
@@ -125,7 +128,8 @@ fn share_out(values: &[f64], grid: &Grid, cells: Block, edges: Option<usize>) ->
     // These are each node's weights on the cell below and the cell above, for each axis: `h/2` of both, or `1/h` of the
     // one that its edge runs through.
     let [along, y, z] = [0, 1, 2].map(|axis| {
-        let (line, range) = (&grid.axes[axis], cells.range(axis));
+        let line = &grid.axes[axis];
+        let range = cells.range(axis);
         let halves = |upper: usize| range.clone().map(move |cell| line.halves(cell)[upper]);
         match edges {
             _ if axis >= grid.dimension => [vec![0.0], vec![1.0]],

@@ -61,7 +61,8 @@ pub struct BoxCensus<'a> {
 
 impl<'a> BoxCensus<'a> {
     fn new(problem: &'a Problem, cells: Block) -> Result<Self> {
-        let (grid, capacity) = (&problem.grid, &problem.materials.capacity);
+        let grid = &problem.grid;
+        let capacity = &problem.materials.capacity;
         let mass = |(layer, piece): (usize, Block)| {
             let quantity = &capacity.layers[layer].1;
             Ok((
@@ -95,7 +96,8 @@ impl<'a> BoxCensus<'a> {
     }
 
     fn count(&self, field: &[f64]) -> Count {
-        let (mut heat, mut capacity) = (0.0, 0.0);
+        let mut heat = 0.0;
+        let mut capacity = 0.0;
         for (piece, mass) in &self.masses {
             match mass {
                 Mass::Uniform(value) => {

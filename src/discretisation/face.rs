@@ -49,7 +49,9 @@ impl<'a> Face<'a> {
         valued: Sides,
         channel: usize,
     ) -> Option<Self> {
-        let (all, side, is_value) = (grid.nodes_of(cells), patch.side, patch.is_value());
+        let all = grid.nodes_of(cells);
+        let side = patch.side;
+        let is_value = patch.is_value();
         let cells = cells.intersection(patch.cells);
         if cells.is_empty() || patch.is_insulated() || (is_value && !valued.contains(side)) {
             return None;

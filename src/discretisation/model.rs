@@ -231,7 +231,8 @@ impl<'a> Model<'a> {
         let Problem {
             grid, materials, ..
         } = self.problem;
-        let (initial, capacity) = (&materials.initial, &materials.capacity);
+        let initial = &materials.initial;
+        let capacity = &materials.capacity;
         let mut field = match self.problem.measured() {
             Some(body) => measured::initial_field(self.problem, body, self.cells)?,
             None => assembly::initial_field(initial, capacity, grid, self.cells)?,

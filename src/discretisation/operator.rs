@@ -162,7 +162,8 @@ impl Operator {
     /// Returns a ratio for each layer of nodes across an `axis`: the largest by which any coefficient changes on the
     /// way to that layer, apart from what the cells' `widths` explain.
     pub fn jumps(&self, axis: usize, widths: &[f64]) -> Vec<f64> {
-        let (stride, last) = (self.nodes.strides()[axis], widths.len());
+        let stride = self.nodes.strides()[axis];
+        let last = widths.len();
         let dual_width = |i: usize| {
             widths[i.saturating_sub(1)..last.min(i + 1)]
                 .iter()
@@ -287,7 +288,8 @@ impl Operator {
         out: &mut [f64],
         terms: impl Fn(usize, usize) -> T,
     ) {
-        let (strides, length) = (self.nodes.strides(), out.len());
+        let strides = self.nodes.strides();
+        let length = out.len();
         let slab = strides[self.conductance.len() - 1];
         vectorised(
             #[inline(always)]
@@ -301,7 +303,8 @@ impl Operator {
                 }
                 // The first and the last slab lack some neighbours.
                 for start in [0, length - slab] {
-                    let (out, term) = (&mut out[start..][..slab], terms(start, slab));
+                    let out = &mut out[start..][..slab];
+                    let term = terms(start, slab);
                     for (i, out) in out.iter_mut().enumerate() {
                         *out = term(i);
                     }
@@ -338,11 +341,13 @@ impl Operator {
         out: &mut [f64],
         term: impl Fn(usize) -> f64,
     ) {
-        let (strides, count) = (self.nodes.strides(), out.len());
+        let strides = self.nodes.strides();
+        let count = out.len();
         let own = &u[start..][..count];
         let mut links = [[own; 4]; D];
         for axis in 0..D {
-            let (conductance, below) = (&self.conductance[axis], start - strides[axis]);
+            let conductance = &self.conductance[axis];
+            let below = start - strides[axis];
             links[axis] = [
                 &conductance[below..][..count],
                 &u[below..][..count],

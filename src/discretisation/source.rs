@@ -33,10 +33,8 @@ struct Amplitude<'a> {
 
 impl Amplitude<'_> {
     fn at(&self, time: TimeGrid, stage: usize) -> Result<f64> {
-        let (t, point) = (
-            time.stage_time(stage),
-            self.points.at(time.stage_time(stage))?[0],
-        );
+        let t = time.stage_time(stage);
+        let point = self.points.at(time.stage_time(stage))?[0];
         match &self.means {
             Some((
                 source @ Quantity {

@@ -131,7 +131,8 @@ impl TimeLoop<'_> {
         mut saved: Option<&mut SavedField>,
     ) -> Result<usize> {
         let activity = Activity::begin("time step");
-        let (first, count) = (self.stages.start, self.stages.len());
+        let first = self.stages.start;
+        let count = self.stages.len();
         let move_to = |model: &mut Model, number: usize| match self.forcing {
             Forcing::Inhomogeneous => model.update_data(first + number),
             Forcing::Homogeneous => model.update_operator(first + number),

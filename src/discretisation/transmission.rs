@@ -41,7 +41,8 @@ impl TransmissionOperator {
         cells: Block,
         condition: &mut dyn FnMut(Medium) -> Robin,
     ) -> Result<Self> {
-        let (grid, materials) = (&problem.grid, &problem.materials);
+        let grid = &problem.grid;
+        let materials = &problem.materials;
         let nodes = grid.nodes_of(cells);
         let zeros = vec![0.0; nodes.len()];
         let mut operator = Operator {

@@ -176,7 +176,8 @@ impl Contents {
         );
         for path in String::from_utf8_lossy(&paths).split_terminator('\0') {
             let (head, bytes) = self.0.get(path).map(Array::flatten).unwrap_or_default();
-            let (head, bytes) = (world.broadcast_values(head), world.broadcast(0, bytes));
+            let head = world.broadcast_values(head);
+            let bytes = world.broadcast(0, bytes);
             self.0
                 .entry(path.to_owned())
                 .or_insert_with(|| Array::unflatten(&head, &bytes));

@@ -46,11 +46,9 @@ pub fn write_readings(
     outcome: &Outcome,
     kept: &Rows,
 ) -> hdf5::Result<()> {
-    let (grid, boundary, points) = (
-        &case.problem.grid,
-        &case.problem.boundary,
-        &case.output.probes,
-    );
+    let grid = &case.problem.grid;
+    let boundary = &case.problem.boundary;
+    let points = &case.output.probes;
     let rows = || {
         outcome
             .readings

@@ -309,7 +309,8 @@ impl<'a> Structure<'a> {
     }
 
     fn write_rest(&self, outcome: &Outcome, times: &[f64], rows: &Rows) -> hdf5::Result<()> {
-        let (file, case) = (&self.file, self.case);
+        let file = &self.file;
+        let case = self.case;
         write_list(&file.group("solution")?, "time", times.iter().copied())?;
 
         write_attribute(file, "format_version", FORMAT_VERSION)?;

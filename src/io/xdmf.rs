@@ -69,10 +69,8 @@ fn describe_mesh(case: &Case, file: &str) -> String {
         format!("\n          <DataItem Dimensions=\"{length}\" {REALS} Format=\"{format}\">{content}</DataItem>")
     });
     let coordinates: String = coordinates.collect();
-    let (corners, kind) = (
-        1 << grid.dimension,
-        ["Polyline", "Quadrilateral", "Hexahedron"][grid.dimension - 1],
-    );
+    let corners = 1 << grid.dimension;
+    let kind = ["Polyline", "Quadrilateral", "Hexahedron"][grid.dimension - 1];
     match shows_mesh(case).then(|| mesh::cell_count(case)).flatten() {
         None => format!(
             r#"<Topology TopologyType="3DRectMesh" Dimensions="{nz} {ny} {nx}"/>

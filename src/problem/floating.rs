@@ -11,7 +11,8 @@ use crate::numerics::numeric::show;
 impl Problem {
     /// Refuses a run in which so much heat passes through that round-off would move the mean by more than is promised.
     pub(super) fn check_drift(&self, tolerance: f64) -> Result<()> {
-        let (grid, end) = (&self.grid, self.time.end);
+        let grid = &self.grid;
+        let end = self.time.end;
         let sources = self
             .materials
             .source
@@ -32,15 +33,14 @@ impl Problem {
         let length = (0..grid.dimension)
             .map(|axis| grid.extent(grid.cells(), axis))
             .fold(0.0, f64::max);
-        let (diffusion_time, allowed) = (
-            capacity * length * length / conductivity,
-            0.5 * tolerance.max(1e-8) / f64::EPSILON,
-        );
+        let diffusion_time = capacity * length * length / conductivity;
+        let allowed = 0.5 * tolerance.max(1e-8) / f64::EPSILON;
         if end <= allowed * diffusion_time {
             return Ok(());
         }
         // The gross and the net heat input are both expressed as rises of the mean temperature.
-        let (mut gross, mut net) = (0.0, 0.0);
+        let mut gross = 0.0;
+        let mut net = 0.0;
         for (region, formula) in sources
             .chain(fluxes)
             .filter_map(|(region, quantity)| Some((region, quantity.formula()?)))

@@ -221,7 +221,8 @@ impl Setting<'_> {
     }
 
     fn judge(&self, formula: &Formula, averaging: &Averaging) -> Verdict {
-        let (span, [magnitude, mean]) = ([0.0, self.time.end], averaging.means());
+        let span = [0.0, self.time.end];
+        let [magnitude, mean] = averaging.means();
         let factors = || {
             averaging
                 .terms

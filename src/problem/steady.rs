@@ -192,7 +192,8 @@ impl StoredField for SolvedField {
     }
 
     fn read(&self, block: Block, _: &Grid) -> Result<Vec<f64>> {
-        let (parts, mut values) = (self.parts.borrow(), vec![0.0; block.len()]);
+        let parts = self.parts.borrow();
+        let mut values = vec![0.0; block.len()];
         let mut met: Vec<_> = parts
             .iter()
             .filter(|(nodes, _)| !nodes.intersection(block).is_empty())

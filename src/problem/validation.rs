@@ -19,7 +19,8 @@ pub fn check(
     check_nonlinear(problem, settings)?;
     check_externals(problem, settings)?;
     check_schwarz(problem, decomposition, settings)?;
-    let (count, listed) = (decomposition.count(), problem.substeps.each.len());
+    let count = decomposition.count();
+    let listed = problem.substeps.each.len();
     if listed > 0 && listed != count {
         return Err(problem.substeps.origin.error(
             format!("{} for {}", counted(listed, "step"), counted(count, "subdomain")),
@@ -87,9 +88,11 @@ fn check_nonlinear(problem: &Problem, settings: &Settings) -> Result<()> {
 }
 
 fn check_externals(problem: &Problem, settings: &Settings) -> Result<()> {
-    let (grid, externals) = (&problem.grid, &problem.boundary.externals);
+    let grid = &problem.grid;
+    let externals = &problem.boundary.externals;
     for (number, External { name, side, origin }) in externals.iter().enumerate() {
-        let (cells, earlier) = (grid.cells().face(*side), &externals[..number]);
+        let cells = grid.cells().face(*side);
+        let earlier = &externals[..number];
         let is_covered = |patch: &Patch| {
             patch.side == *side && patch.cells.meets(cells) && !patch.is_insulated()
         };

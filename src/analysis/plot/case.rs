@@ -35,7 +35,8 @@ pub fn drawing(case: &Case, view: View, title: Option<&str>) -> Result<Drawing> 
             return Err(Error::input("--slice needs a 3D case", "leave --slice out"));
         }
         Some((axis, position)) => {
-            let ([low, high], name) = (grid.axes[axis].ends(), AXIS_NAMES[axis]);
+            let [low, high] = grid.axes[axis].ends();
+            let name = AXIS_NAMES[axis];
             if !(low..=high).contains(&position) {
                 return Err(Error::input(
                     format!("the grid has nothing at {name} = {}", show(position)),
@@ -91,7 +92,8 @@ pub fn drawing(case: &Case, view: View, title: Option<&str>) -> Result<Drawing> 
 /// Returns the layer of cells between two `ends` that meets the most materials, conditions and probes. A tie goes to
 /// the layer nearest to the middle of the range, or to the middle of the last material that has a shape.
 fn busiest_layer(case: &Case, axis: usize, ends: [f64; 2]) -> usize {
-    let (problem, along) = (&case.problem, &case.problem.grid.axes[axis]);
+    let problem = &case.problem;
+    let along = &case.problem.grid.axes[axis];
     let owners = problem
         .boundary
         .patches

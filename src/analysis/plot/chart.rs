@@ -165,7 +165,9 @@ impl Chart {
     }
 
     fn axes(&self, left: f64) -> Vec<Shape> {
-        let (mut ticks, mut grid, mut shapes) = (Vec::new(), Vec::new(), Vec::new());
+        let mut ticks = Vec::new();
+        let mut grid = Vec::new();
+        let mut shapes = Vec::new();
         for (fraction, label) in self.x.marks() {
             let [x, y] = self.pixel(left, [fraction, 0.0]);
             ticks.push([[x, y], [x, y + 5.0]]);
@@ -210,7 +212,8 @@ impl Chart {
             (left - 0.01..left + width + 0.01).contains(x)
                 && (TOP - 0.01..TOP + height + 0.01).contains(y)
         };
-        let (mut lines, mut markers) = (Vec::new(), Vec::new());
+        let mut lines = Vec::new();
+        let mut markers = Vec::new();
         for Series { style, runs, .. } in &self.series {
             let every = runs
                 .iter()
@@ -260,9 +263,8 @@ impl Chart {
                 .map(|area| &area.label)
                 .chain(listed().map(|series| &series.label))
         };
-        let (mut shapes, heights) = (Vec::new(), || {
-            (0..).map(|line| TOP + LEGEND_LINE * (f64::from(line) + 0.5))
-        });
+        let mut shapes = Vec::new();
+        let heights = || (0..).map(|line| TOP + LEGEND_LINE * (f64::from(line) + 0.5));
         for (area, y) in areas().zip(heights()) {
             let [outer, inner] = [0.0, 1.0].map(|inset| {
                 vec![rectangle([
@@ -298,7 +300,8 @@ fn colour_bar(scale: &Scale, left: f64, height: f64) -> Drawing {
     let bar = Shape::picture([1, 256], [left, TOP, 16.0, height], |_, row| {
         1.0 - row as f64 / 255.0
     });
-    let (mut shapes, marks) = (Vec::from_iter(bar), scale.marks());
+    let mut shapes = Vec::from_iter(bar);
+    let marks = scale.marks();
     shapes.push(text(&scale.label, [left + 8.0, TOP - 6.0], Anchor::Middle));
     for (fraction, label) in &marks {
         let y = TOP + (1.0 - fraction) * height;

@@ -46,12 +46,13 @@ fn measure(results: &[Stored], with_bounds: bool, updates: bool) -> (&'static st
 fn theory(results: &[Stored], measure: &str) -> Result<Vec<Series>> {
     let mut series = Vec::new();
     for (kind, (name, meaning)) in (1..).zip(THEORY) {
-        let (before, style) = (series.len(), |colour| Style {
+        let before = series.len();
+        let style = |colour| Style {
             colour,
             dash: DASHES[kind],
             marker: None,
             is_bold: false,
-        });
+        };
         for (number, result) in results.iter().enumerate() {
             if norm_of(result, name).as_deref() == Some(measure) {
                 let colour = Style::line(if results.len() == 1 { kind } else { number }).colour;
@@ -106,7 +107,8 @@ pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Cha
                 .filter(|&value| axis == 0 || value > 0.0),
         )
     };
-    let ([_, last], [low, high]) = (along(&series, 0), along(&series, 1));
+    let [_, last] = along(&series, 0);
+    let [low, high] = along(&series, 1);
     let many_windows = series.iter().any(|series| series.runs.len() > 1);
     series.extend(theory);
     let highest = along(&series, 1)[1].min(HEADROOM * high);
@@ -132,10 +134,8 @@ pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Cha
 
 /// Returns a column of the history against the iterations done so far, with one unbroken line for each window.
 fn runs(result: &Stored, name: &str) -> Result<Vec<Vec<[f64; 2]>>> {
-    let (iterations, values) = (
-        result.list("convergence/iteration")?,
-        result.list(&format!("convergence/{name}"))?,
-    );
+    let iterations = result.list("convergence/iteration")?;
+    let values = result.list(&format!("convergence/{name}"))?;
     let rows: Vec<[f64; 2]> = iterations.into_iter().zip(values).map(Into::into).collect();
     let mut done = 0.0;
     let run = |window: &[[f64; 2]]| {

@@ -124,7 +124,8 @@ pub fn draw(
     if let Some(title) = title {
         chart.title = title.to_owned();
     }
-    let (mut drawing, warning) = (chart.draw(), failures(&results));
+    let mut drawing = chart.draw();
+    let warning = failures(&results);
     warning
         .iter()
         .for_each(|warning| drawing.add_warning(warning));

@@ -123,7 +123,8 @@ impl Scale {
 
     /// Returns the values of a linear scale at its marks, and midway between them.
     pub fn halved_marks(&self) -> impl Iterator<Item = f64> + use<> {
-        let (spacing, high) = (0.5 * self.spacing, self.range[1]);
+        let spacing = 0.5 * self.spacing;
+        let high = self.range[1];
         let first = (self.range[0] / spacing).ceil();
         (0..40)
             .map(move |i| (first + f64::from(i)) * spacing)

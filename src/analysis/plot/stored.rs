@@ -215,9 +215,8 @@ impl Stored {
                 .rev()
                 .map(|axis| SliceOrIndex::from(nodes.range(axis))),
         );
-        let (all, values) = (self.sites(), |array: ndarray::ArrayD<f64>| {
-            array.into_raw_vec_and_offset().0
-        });
+        let all = self.sites();
+        let values = |array: ndarray::ArrayD<f64>| array.into_raw_vec_and_offset().0;
         let values = match &self.source {
             Source::File(file) => file
                 .dataset(path)

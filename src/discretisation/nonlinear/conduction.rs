@@ -53,11 +53,9 @@ impl<'a> Conduction<'a> {
         temperatures: Temperatures,
         t: f64,
     ) -> Result<Self> {
-        let (grid, materials, all) = (
-            &problem.grid,
-            &problem.materials,
-            problem.grid.nodes_of(cells),
-        );
+        let grid = &problem.grid;
+        let materials = &problem.materials;
+        let all = problem.grid.nodes_of(cells);
         let mut conductors = Vec::new();
         for (own_axis, property) in materials
             .conductivity
@@ -66,10 +64,8 @@ impl<'a> Conduction<'a> {
             .take(if materials.isotropic { 1 } else { 3 })
         {
             for (piece, quantity, curve) in property.curves(grid, cells, t, temperatures) {
-                let (k, nodes) = (
-                    Sampler::new(quantity, grid, Site::Cell, piece).at(t)?,
-                    grid.nodes_of(piece),
-                );
+                let k = Sampler::new(quantity, grid, Site::Cell, piece).at(t)?;
+                let nodes = grid.nodes_of(piece);
                 let mut conductor = Conductor::new(nodes, quantity, curve);
                 for axis in
                     (0..grid.dimension).filter(|&axis| materials.isotropic || axis == own_axis)
@@ -120,16 +116,14 @@ impl<'a> Conduction<'a> {
         for (axis, property) in problem.materials.conductivity.iter().enumerate() {
             for &thin in grid.axes[axis].thin_within(cells.range(axis)) {
                 let layer = cells.with_range(axis, thin..thin + 1);
-                let (nodes, across) = (
-                    grid.nodes_of(layer),
-                    links(
-                        &CellValues::new(property, grid, layer).at(t)?,
-                        problem,
-                        layer,
-                        axis,
-                        t,
-                    )?,
-                );
+                let nodes = grid.nodes_of(layer);
+                let across = links(
+                    &CellValues::new(property, grid, layer).at(t)?,
+                    problem,
+                    layer,
+                    axis,
+                    t,
+                )?;
                 self.thin_links.extend(
                     nodes
                         .indices()
@@ -247,7 +241,8 @@ impl<'a> Conductor<'a> {
         values: Values<L>,
         changes: Option<Values<L>>,
     ) {
-        let (length, mut cursor) = (around.shape()[0], self.curve.as_deref().map(Curve::cursor));
+        let length = around.shape()[0];
+        let mut cursor = self.curve.as_deref().map(Curve::cursor);
         tile.reserve_scratch((around.len() + 2) * L);
         let [transforms, slopes, _] = &mut tile.scratch;
         transforms[..L].fill(0.0);
@@ -278,17 +273,18 @@ impl<'a> Conductor<'a> {
         changes: Option<Values<L>>,
     ) {
         let part = self.nodes.intersection(tile.block);
-        let (around, length) = (part.grown(1, self.nodes), part.shape()[0]);
+        let around = part.grown(1, self.nodes);
+        let length = part.shape()[0];
         self.transform(tile, around, values, changes);
         let [transforms, slopes] = [0, 1].map(|number| tile.scratch[number].as_chunks::<L>().0);
-        let (steps, strides) = (around.strides(), self.nodes.strides());
+        let steps = around.strides();
+        let strides = self.nodes.strides();
         for first in part.rows() {
-            let (place, node) = (1 + around.offset(first), self.nodes.offset(first));
-            let (own, slopes, shares) = (
-                &transforms[place..][..length],
-                &slopes[place..][..length],
-                &self.shares[node..][..length],
-            );
+            let place = 1 + around.offset(first);
+            let node = self.nodes.offset(first);
+            let own = &transforms[place..][..length];
+            let slopes = &slopes[place..][..length];
+            let shares = &self.shares[node..][..length];
             // A missing neighbour is the node itself, or lies behind a link of zero.
             let mut neighbours = [[(shares, own); 2]; 3];
             for (axis, links) in self
@@ -311,10 +307,8 @@ impl<'a> Conductor<'a> {
                 }
             }
             let start = tile.block.offset(first);
-            let (residuals, means) = (
-                &mut tile.residual[start..][..length],
-                &mut tile.slope[start..][..length],
-            );
+            let residuals = &mut tile.residual[start..][..length];
+            let means = &mut tile.slope[start..][..length];
             match self.links[2].is_empty() {
                 true => conduct(residuals, own, [neighbours[0], neighbours[1]]),
                 false => conduct(residuals, own, neighbours),
@@ -340,12 +334,14 @@ fn conduct<const L: usize, const AXES: usize>(
     own: &[[f64; L]],
     neighbours: [[Neighbours<L>; 2]; AXES],
 ) {
-    let (length, mut neighbours) = (residuals.len(), neighbours);
+    let length = residuals.len();
+    let mut neighbours = neighbours;
     for (links, others) in neighbours.as_flattened_mut() {
         (*links, *others) = (&links[..length], &others[..length]);
     }
     for (i, (residual, own)) in (0..length).zip(residuals.iter_mut().zip(own)) {
-        let (mut sum, own) = (*residual, *own);
+        let mut sum = *residual;
+        let own = *own;
         for (links, others) in neighbours.as_flattened() {
             for lane in 0..L {
                 sum[lane] += links[i] * (others[i][lane] - own[lane]);

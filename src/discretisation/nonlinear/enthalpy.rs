@@ -244,11 +244,9 @@ impl<'a> Store<'a> {
     /// Returns each node's heat per unit of `masses`.
     fn heats(&self, field: Values<1>) -> Vec<f64> {
         let length = self.nodes.shape()[0];
-        let (mut heats, mut slopes, mut cursor) = (
-            vec![0.0; self.nodes.len()],
-            vec![0.0; length],
-            self.curve.as_deref().map(Curve::cursor),
-        );
+        let mut heats = vec![0.0; self.nodes.len()];
+        let mut slopes = vec![0.0; length];
+        let mut cursor = self.curve.as_deref().map(Curve::cursor);
         for (first, heats) in self.nodes.rows().zip(heats.chunks_exact_mut(length)) {
             let row = field.row(first, length).as_flattened();
             match &mut cursor {
@@ -262,7 +260,8 @@ impl<'a> Store<'a> {
     #[inline(always)]
     fn add_to<const L: usize>(&self, tile: &mut Tile<L>, values: Values<L>, scheme: Scheme) {
         let part = self.nodes.intersection(tile.block);
-        let (length, mut cursor) = (part.shape()[0], self.curve.as_deref().map(Curve::cursor));
+        let length = part.shape()[0];
+        let mut cursor = self.curve.as_deref().map(Curve::cursor);
         tile.reserve_scratch(length * L);
         let [heats, slopes, gains] = tile
             .scratch
@@ -272,7 +271,8 @@ impl<'a> Store<'a> {
             slopes.fill(1.0);
         }
         for first in part.rows() {
-            let (node, start) = (self.nodes.offset(first), tile.block.offset(first));
+            let node = self.nodes.offset(first);
+            let start = tile.block.offset(first);
             let mut row = values.row(first, length).as_flattened();
             // This address is prefetched for the tile that follows along x.
             let ahead = values
@@ -295,7 +295,8 @@ impl<'a> Store<'a> {
                 .zip(slopes.as_chunks::<L>().0)
                 .zip(&self.masses[node..][..length]);
             for (i, ((residual, sum), ((gain, slope), mass))) in sums.zip(terms).enumerate() {
-                let (mut residuals, mut sums) = (*residual, *sum);
+                let mut residuals = *residual;
+                let mut sums = *sum;
                 for lane in 0..L {
                     residuals[lane] -= mass * gain[lane];
                     sums[lane] += mass * slope[lane];
@@ -381,10 +382,8 @@ pub fn conserve_initial_heat(
             brackets[node] = [brackets[node][0].min(value), brackets[node][1].max(value)];
         }
     }
-    let (enthalpy, open) = (
-        Enthalpy::new(problem, around, temperatures, 1.0)?,
-        Vec::from_iter((0..all.len()).filter(|&node| brackets[node][0] < brackets[node][1])),
-    );
+    let enthalpy = Enthalpy::new(problem, around, temperatures, 1.0)?;
+    let open = Vec::from_iter((0..all.len()).filter(|&node| brackets[node][0] < brackets[node][1]));
     let mut middles = Vec::from_iter(brackets.iter().map(|[low, high]| low.midpoint(*high)));
     for _ in 0..f64::MANTISSA_DIGITS {
         let heats = enthalpy.by_node(&middles);

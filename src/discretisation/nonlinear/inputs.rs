@@ -210,10 +210,8 @@ impl<'a, const L: usize> Input<'a, L> {
             return;
         }
         let field: Vec<[f64; L]> = values.on(self.block).copied().collect();
-        let (heats, coefficients) = (
-            self.heats.as_flattened_mut(),
-            self.coefficients.as_flattened_mut(),
-        );
+        let heats = self.heats.as_flattened_mut();
+        let coefficients = self.coefficients.as_flattened_mut();
         heats.fill(0.0);
         coefficients.fill(0.0);
         for Term {
@@ -223,7 +221,8 @@ impl<'a, const L: usize> Input<'a, L> {
             ..
         } in &self.terms
         {
-            let (factors, drive) = (factors.as_flattened(), given.drive);
+            let factors = factors.as_flattened();
+            let drive = given.drive;
             let Some(law) = law else {
                 vectorised(
                     #[inline(always)]
@@ -251,7 +250,8 @@ impl<'a, const L: usize> Input<'a, L> {
                 for (node, (law, further)) in
                     laws.enumerate().filter(|(_, (law, _))| law.is_finite())
                 {
-                    let (place, [drive, slope]) = (node * L + lane, drive.at(us[node]));
+                    let place = node * L + lane;
+                    let [drive, slope] = drive.at(us[node]);
                     let rise = if further.is_finite() {
                         (further - law) / (beside[node] - us[node])
                     } else {

@@ -48,7 +48,9 @@ impl<'a, const L: usize> Values<'a, L> {
         targets: &mut [[f64; L]],
         rest: impl Fn(Index) -> f64,
     ) -> bool {
-        let (length, mut cursor, mut is_limited) = (part.shape()[0], curve.cursor(), false);
+        let length = part.shape()[0];
+        let mut cursor = curve.cursor();
+        let mut is_limited = false;
         for first in part.rows() {
             let targets = targets[block.offset(first)..][..length].as_flattened_mut();
             let rest = |place: usize| rest([first[0] + place / L, first[1], first[2]]);

@@ -37,7 +37,8 @@ impl Options {
 
 /// Collective: runs the case, prints the summary, and returns the exit code.
 pub fn run(options: &Options, world: &World) -> Result<u8> {
-    let (started, clock) = (std::time::Instant::now(), Clock::start());
+    let started = std::time::Instant::now();
+    let clock = Clock::start();
     let display = Display::start(options.verbosity, world);
     let output = (options.output.clone()).unwrap_or_else(|| default_output(&options.case.path));
     let load = |further: &[String]| options.case.load(further, world.size());

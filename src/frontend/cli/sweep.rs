@@ -90,7 +90,8 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
         .map(|name| name.chars().count())
         .max()
         .unwrap_or(0);
-    let (mut results, mut code) = (Vec::new(), 0);
+    let mut results = Vec::new();
+    let mut code = 0;
     let mut fingerprints = Vec::new();
     for (number, (run, name)) in runs.iter().zip(names).enumerate() {
         let clock = Clock::start();
@@ -155,10 +156,8 @@ fn columns(
         ..
     }: &Outcome,
 ) -> String {
-    let (last, iterations) = (
-        &history.rows[history.rows.len() - 1],
-        history.rows.len() - history.windows().count(),
-    );
+    let last = &history.rows[history.rows.len() - 1];
+    let iterations = history.rows.len() - history.windows().count();
     format!(
         "{:13}  {iterations:10}  {:11.1e}  {:7.2}",
         stop_reason.status(),

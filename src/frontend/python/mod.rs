@@ -259,7 +259,8 @@ fn run(
     communicator: Option<i32>,
     mut parts: Vec<Part>,
 ) -> PyResult<Contents> {
-    let (case, signalled) = (case(path, settings)?, Arc::new(Mutex::new(None)));
+    let case = case(path, settings)?;
+    let signalled = Arc::new(Mutex::new(None));
     let kept = signalled.clone();
     let solved = fork::detach(py, move || {
         let last = Cell::new(Instant::now());

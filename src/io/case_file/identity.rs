@@ -131,7 +131,8 @@ impl Identity {
     }
 
     fn values(&self) -> BTreeMap<String, String> {
-        let (mut values, mut checksums) = (BTreeMap::new(), self.checksums.iter());
+        let mut values = BTreeMap::new();
+        let mut checksums = self.checksums.iter();
         flatten("", &Value::Table(self.table()), &mut checksums, &mut values);
         if checksums.len() > 0 {
             values.insert(

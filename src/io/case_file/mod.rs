@@ -184,7 +184,8 @@ fn read_problem(
     root: &Table,
     notes: &mut Vec<String>,
 ) -> Result<(Problem, Segments, Option<SteadyStart>, Vec<String>)> {
-    let (solver, mut warnings) = (root.section("solver"), Vec::new());
+    let solver = root.section("solver");
+    let mut warnings = Vec::new();
     let (mut grid, segments, layout) = read_layout(root, &mut warnings)?;
     let section = root.require(
         "time",

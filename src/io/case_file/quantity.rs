@@ -173,7 +173,8 @@ pub(super) fn read_table(item: &Item, rows: &Item, range: Range) -> Result<Serie
         let [u, value] = row.list("[u, value]")? else {
             return Err(row.error("expected two numbers", format!("write the table as {FORM}")));
         };
-        let (u, value) = (u.number()?, value.number()?);
+        let u = u.number()?;
+        let value = value.number()?;
         if let [.., last] = table.times[..]
             && (u < last || table.times.ends_with(&[u, u]))
         {

@@ -18,7 +18,9 @@ pub(super) fn write(
     case: &Case,
     segments: &Segments,
 ) -> Result<(String, Vec<GivenArray>, Vec<PathBuf>)> {
-    let (problem, decomposition, settings) = (&case.problem, &case.decomposition, &case.settings);
+    let problem = &case.problem;
+    let decomposition = &case.decomposition;
+    let settings = &case.settings;
     let failed = |cause: toml::ser::Error| {
         document.error(
             format!("cannot record the case: {cause}"),

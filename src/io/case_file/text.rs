@@ -37,7 +37,9 @@ fn has_arrays(path: &Path) -> std::io::Result<bool> {
 }
 
 pub fn read_at_most(path: &Path, mebibytes: u64) -> std::io::Result<String> {
-    let (file, limit, mut bytes) = (std::fs::File::open(path)?, mebibytes << 20, Vec::new());
+    let file = std::fs::File::open(path)?;
+    let limit = mebibytes << 20;
+    let mut bytes = Vec::new();
     // A pipe does not tell its length.
     if file.metadata()?.len() > limit
         || file.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit

@@ -175,7 +175,8 @@ impl Enclosure {
     }
 
     fn unary(self, op: Unary) -> Self {
-        let (Self { low, high, .. }, is_short) = (self, self.width() <= 1.0);
+        let Self { low, high, .. } = self;
+        let is_short = self.width() <= 1.0;
         let monotone = |[from, to]: [f64; 2], is_resolved| {
             self.image([op.apply(from), op.apply(to)], is_resolved)
         };
@@ -221,7 +222,9 @@ impl Enclosure {
     }
 
     fn binary(self, op: Binary, other: Self) -> Self {
-        let (a, b, may_jump) = (self, other, self.may_jump || other.may_jump);
+        let a = self;
+        let b = other;
+        let may_jump = self.may_jump || other.may_jump;
         let test =
             |is_true: bool, is_false: bool| Self::jumping([is_true.into(), (!is_false).into()]);
         let are_equal = a.width() == 0.0 && b.width() == 0.0 && a.low == b.low;

@@ -142,7 +142,8 @@ impl Array<'_> {
     /// Returns the lines along the first axis, repeated as needed to fill the larger `shape`.
     fn lines(&self, shape: [usize; 3]) -> impl Iterator<Item = &[f64]> {
         let [length, lines, planes] = self.shape;
-        let (mut j, mut k) = (0, 0);
+        let mut j = 0;
+        let mut k = 0;
         (0..shape[1] * shape[2]).map(move |_| {
             let number = k.min(planes - 1) * lines + j.min(lines - 1);
             (j, k) = if j + 1 == shape[1] {

@@ -108,7 +108,9 @@ impl Formula {
         let whole = self.valued(self.part(*cuboid, 1.0));
         let mut magnitude = whole.size();
         let mut worst = Some(whole);
-        let (mut queue, mut splits, mut is_sure) = (Queue::default(), 0, true);
+        let mut queue = Queue::default();
+        let mut splits = 0;
+        let mut is_sure = true;
         while let Some(part) = worst {
             let allowed = accuracy
                 .floor
@@ -164,7 +166,8 @@ impl Formula {
 
     /// Whether the formula may jump by more than `least` within the `cuboid`.
     pub fn jumps(&self, cuboid: &Cuboid, least: f64) -> bool {
-        let (mut queue, mut worst) = (Queue::default(), Some(self.part(*cuboid, 1.0)));
+        let mut queue = Queue::default();
+        let mut worst = Some(self.part(*cuboid, 1.0));
         for _ in 0..2000 {
             let Some(part) = worst else { return false };
             if part.enclosure.may_jump && part.enclosure.unresolved > least {
@@ -174,7 +177,8 @@ impl Formula {
                 for half in halves {
                     // The halves are made to overlap, or a jump just between them would be in neither.
                     let widened = std::array::from_fn(|axis| {
-                        let ([from, to], [least, most]) = (half.cuboid[axis], part.cuboid[axis]);
+                        let [from, to] = half.cuboid[axis];
+                        let [least, most] = part.cuboid[axis];
                         let margin = 1e-3 * (to - from);
                         [least.max(from - margin), most.min(to + margin)]
                     });
@@ -249,9 +253,11 @@ impl Formula {
         }
         let axes = || self.axes_in(&part.cuboid);
         for mut digits in 0..3usize.pow(axes().count() as u32) {
-            let (mut point, mut weight) = (centre(&part.cuboid), part.share);
+            let mut point = centre(&part.cuboid);
+            let mut weight = part.share;
             for axis in axes() {
-                let ([from, to], [position, share]) = (part.cuboid[axis], GAUSS[digits % 3]);
+                let [from, to] = part.cuboid[axis];
+                let [position, share] = GAUSS[digits % 3];
                 (point[axis], weight, digits) =
                     (from + position * (to - from), weight * share, digits / 3);
             }

@@ -82,10 +82,8 @@ impl Formula {
                 .multiplied_out()
                 .unwrap_or_else(|| vec![self.factored()]);
         };
-        let (mut terms, sign) = (
-            ab[0].factored_sum(),
-            if *op == Binary::Add { 1.0 } else { -1.0 },
-        );
+        let mut terms = ab[0].factored_sum();
+        let sign = if *op == Binary::Add { 1.0 } else { -1.0 };
         for [factor, law] in ab[1].factored_sum() {
             match terms.iter_mut().find(|[_, known]| *known == law) {
                 Some([sum, _]) => *sum = Self::binary(*op, sum.clone(), factor),

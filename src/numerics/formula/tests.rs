@@ -81,7 +81,8 @@ type Reference = Box<dyn Fn([f64; 4]) -> f64>;
 /// its own test.
 fn random_formula(rng: &mut fastrand::Rng, depth: usize) -> (String, Reference) {
     if depth == 0 {
-        let (variable, constant) = (rng.usize(0..5), rng.f64() + 0.5);
+        let variable = rng.usize(0..5);
+        let constant = rng.f64() + 0.5;
         return match VARIABLES[..4].get(variable) {
             Some(name) => (name.to_string(), Box::new(move |p| p[variable])),
             None => (constant.to_string(), Box::new(move |_| constant)),

@@ -269,7 +269,8 @@ fn overlaps(triangle: &Triangle, plane: &Plane, bounds: &Bounds) -> bool {
             [[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]]
                 .into_iter()
                 .all(|direction| {
-                    let [one, other] = [dot(direction, from), dot(direction, opposite)];
+                    let one = dot(direction, from);
+                    let other = dot(direction, opposite);
                     one.min(other) <= reach(direction) && one.max(other) >= -reach(direction)
                 })
         })

@@ -62,13 +62,16 @@ impl Block {
     /// Returns the place of `index` in an array over this block.
     #[inline(always)]
     pub fn offset(&self, index: Index) -> usize {
-        let ([i, j, k], [x, y, z], [length, lines, _]) = (index, self.start, self.shape());
+        let [i, j, k] = index;
+        let [x, y, z] = self.start;
+        let [length, lines, _] = self.shape();
         i - x + length * (j - y + lines * (k - z))
     }
 
     /// Returns the index at a place in an array over this block, which is the inverse of `offset`.
     pub fn index(&self, offset: usize) -> Index {
-        let (shape, strides) = (self.shape(), self.strides());
+        let shape = self.shape();
+        let strides = self.strides();
         [0, 1, 2].map(|a| self.start[a] + offset / strides[a] % shape[a])
     }
 
@@ -210,7 +213,8 @@ impl Block {
     #[inline(always)]
     pub fn rows(self) -> impl Iterator<Item = Index> {
         let [length, lines, planes] = self.shape();
-        let (mut next, mut left) = (self.start, length.min(1) * lines * planes);
+        let mut next = self.start;
+        let mut left = length.min(1) * lines * planes;
         std::iter::from_fn(
             #[inline(always)]
             move || {
@@ -276,7 +280,8 @@ impl Iterator for Indices {
     #[inline(always)]
     fn next(&mut self) -> Option<Index> {
         self.left = self.left.checked_sub(1)?;
-        let (index, Block { start, end }) = (self.next, self.block);
+        let index = self.next;
+        let Block { start, end } = self.block;
         self.next = match index {
             [i, j, k] if i + 1 < end[0] => [i + 1, j, k],
             [_, j, k] if j + 1 < end[1] => [start[0], j + 1, k],

@@ -38,7 +38,8 @@ impl Decomposition {
     /// Returns so many `parts`, whose cell counts along an axis differ by one at most.
     pub fn even(grid: &Grid, parts: Index) -> Self {
         let cuts = |axis: usize| {
-            let (cells, parts) = (grid.plain_shape()[axis], parts[axis]);
+            let cells = grid.plain_shape()[axis];
+            let parts = parts[axis];
             (1..parts)
                 .map(|i| grid.axes[axis].of_plain((2 * i * cells + parts) / (2 * parts)))
                 .collect()

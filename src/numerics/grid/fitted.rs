@@ -22,7 +22,9 @@ impl Spacing {
         };
         let gap = (to - from) * (1.0 - 1e-9);
         // The growing cells are laid from both ends in turn.
-        let (mut ends, mut covered, mut width) = ([Vec::new(), Vec::new()], 0.0, self.finest);
+        let mut ends = [Vec::new(), Vec::new()];
+        let mut covered = 0.0;
+        let mut width = self.finest;
         while covered < gap && width < size {
             let side = usize::from(ends[1].len() < ends[0].len());
             ends[side].push(width);

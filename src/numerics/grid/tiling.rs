@@ -65,7 +65,8 @@ impl Tiling {
                 .filter(|&i| !ranges[i].is_empty())
                 .collect();
             let last = used.last().map_or(0, |&i| ranges[i].end);
-            let (mut joined, mut first) = (vec![0..0; ranges.len()], 0);
+            let mut joined = vec![0..0; ranges.len()];
+            let mut first = 0;
             for (number, &place) in used.iter().enumerate() {
                 let range = ranges[used[first]].start..ranges[place].end;
                 if range.end == last || (range.len() >= least && 2 * (last - range.end) >= least) {

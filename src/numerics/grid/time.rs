@@ -148,7 +148,8 @@ impl TimeGrid {
     }
 
     pub fn stage_time(&self, stage: usize) -> f64 {
-        let (step, count) = (stage / self.scheme.stages(), self.scheme.stages());
+        let step = stage / self.scheme.stages();
+        let count = self.scheme.stages();
         if stage % count + 1 == count {
             self.time(step + 1)
         } else {

@@ -123,7 +123,8 @@ impl<V: KrylovVector> Gmres<V> {
         let mut total = vec![0.0; self.basis.len()];
         for _ in 0..3 {
             let products = operator.inner_products(next, &self.basis);
-            let (overlaps, before) = (&products[..total.len()], products[total.len()]);
+            let overlaps = &products[..total.len()];
+            let before = products[total.len()];
             for ((total, overlap), vector) in total.iter_mut().zip(overlaps).zip(&self.basis) {
                 next.add_scaled(-overlap, vector);
                 *total += overlap;

@@ -136,11 +136,9 @@ impl<E: Entry> Substitution<E> {
         self.inverses.clear();
         for (round, panel) in self.panels.iter().enumerate() {
             stop::poll_at(round);
-            let (number, offset, width) = (
-                panel.supernode as usize,
-                panel.offset as usize,
-                panel.width as usize,
-            );
+            let number = panel.supernode as usize;
+            let offset = panel.offset as usize;
+            let width = panel.width as usize;
             let columns =
                 (symbolic.supernode_end()[number] - symbolic.supernode_begin()[number]) as usize;
             let height = columns + symbolic.supernode(number).pattern().len();

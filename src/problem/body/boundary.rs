@@ -477,12 +477,11 @@ impl Surface {
 
     /// Returns the cells of those `faces` that the surface holds, or `None` if it holds none of them.
     fn select(&self, grid: &Grid, faces: &Faces) -> Option<Block> {
-        let (normal, [from, to]) = (faces.side.axis, self.ends[faces.side.axis]);
+        let normal = faces.side.axis;
+        let [from, to] = self.ends[faces.side.axis];
         let along = &grid.axes[normal];
-        let (position, slack) = (
-            along.nodes[faces.cells.line(faces.side)],
-            1e-6 * along.widths[faces.cells.start[normal]],
-        );
+        let position = along.nodes[faces.cells.line(faces.side)];
+        let slack = 1e-6 * along.widths[faces.cells.start[normal]];
         let within = (0..grid.dimension)
             .filter(|&axis| axis != normal)
             .fold(faces.cells, |cells, axis| {

@@ -175,7 +175,8 @@ impl Problem {
 
     /// Returns the pieces of the parts that lie in these `cells`, each with the number of its part.
     pub fn pieces_of_parts(&self, cells: Block) -> Vec<(usize, Region)> {
-        let (layout, mut all) = (&self.layout, Vec::new());
+        let layout = &self.layout;
+        let mut all = Vec::new();
         let solids = BlockList::from_iter(
             layout
                 .solids()

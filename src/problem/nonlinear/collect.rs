@@ -45,7 +45,9 @@ impl Problem {
     /// Returns the heat input of the patch with this `number`. An ambient or radiant temperature that varies is split
     /// into a constant level and the rest, which keeps a uniform one exact.
     fn heat_input_on(&self, number: usize, patch: &Patch) -> HeatInput {
-        let (condition, region, one) = (&patch.condition, patch.region(), Formula::constant(1.0));
+        let condition = &patch.condition;
+        let region = patch.region();
+        let one = Formula::constant(1.0);
         let given = condition
             .quantities()
             .into_iter()
@@ -78,7 +80,8 @@ impl Problem {
             && let Some(formula) = ambient.formula()
             && (coefficient.law.is_some() || !coefficient.is_zero())
         {
-            let (level, first) = (level_of(formula, coefficient, 0.0), input.terms.len());
+            let level = level_of(formula, coefficient, 0.0);
+            let first = input.terms.len();
             input.add(coefficient, &formula.clone().minus(level), Drive::None);
             input.name_terms(first, coefficient, ambient);
             input.add(coefficient, &one, Drive::Convection { ambient: level });
@@ -86,11 +89,9 @@ impl Problem {
         if let Some(radiation) = condition.radiation()
             && let Some(formula) = radiation.radiant.formula()
         {
-            let (emissivity, zero, first) = (
-                &radiation.emissivity,
-                self.materials.temperatures.least(),
-                input.terms.len(),
-            );
+            let emissivity = &radiation.emissivity;
+            let zero = self.materials.temperatures.least();
+            let first = input.terms.len();
             let radiant = level_of(formula, emissivity, zero);
             let rest = formula
                 .clone()

@@ -96,7 +96,8 @@ impl Cursor<'_> {
         targets: &mut [f64],
         rest: &dyn Fn(usize) -> f64,
     ) -> bool {
-        let (mut done, mut is_limited) = (0, false);
+        let mut done = 0;
+        let mut is_limited = false;
         while done < values.len() {
             let ends = [values, targets].map(|list| list[done..].as_chunks().0);
             let first =
@@ -123,7 +124,8 @@ impl Cursor<'_> {
     }
 
     fn limit_across_pieces(&mut self, from: f64, to: f64, rest: f64) -> f64 {
-        let ([base, slope], is_rising) = (self.at(from), to > from);
+        let [base, slope] = self.at(from);
+        let is_rising = to > from;
         let expected = (slope + rest) * (to - from).abs();
         let change = |u: f64, integral: f64| (integral - base + rest * (u - from)).abs();
         if !expected.is_finite() || change(to, self.at(to)[0]) <= 1.25 * expected {
@@ -197,11 +199,9 @@ impl WithSimd for Fill<'_, '_> {
             results: [integrals, values],
         } = self;
         for (us, (integrals, values)) in us.iter().zip(integrals.iter_mut().zip(values)) {
-            let (us, integrals, values) = (
-                registers::<S>(us),
-                S::as_mut_simd_f64s(integrals).0,
-                S::as_mut_simd_f64s(values).0,
-            );
+            let us = registers::<S>(us);
+            let integrals = S::as_mut_simd_f64s(integrals).0;
+            let values = S::as_mut_simd_f64s(values).0;
             let [least, most] = range(simd, us, us);
             let piece = cursor.seek(least);
             piece.for_each(
@@ -210,7 +210,8 @@ impl WithSimd for Fill<'_, '_> {
                 #[inline(always)]
                 |n, found| [integrals[n], values[n]] = found,
             );
-            let (mut border, lowest) = (piece.ends[1], cursor.place);
+            let mut border = piece.ends[1];
+            let lowest = cursor.place;
             // The loop is bounded, since no piece holds a value that has overflowed.
             for _ in 1..CHUNK {
                 if most < border {
@@ -266,7 +267,8 @@ impl WithSimd for ChunksWithinPieces<'_, '_> {
                 (lows[n], highs[n]) = (simd.min_f64s(value, target), simd.max_f64s(value, target));
             }
             let [least, most] = range(simd, lows, highs);
-            let (mut border, lowest) = (cursor.seek(least).ends[1], cursor.place);
+            let mut border = cursor.seek(least).ends[1];
+            let lowest = cursor.place;
             while most >= border {
                 let next = least_reaching(simd, lows, highs, border);
                 let piece = cursor.seek(next);
@@ -308,7 +310,8 @@ mod tests {
             [(); CHUNK].map(|()| 4.0 + (random.f64() - 0.5) * spread as f64)
         });
         for (name, arch) in instruction_sets() {
-            let (curve, [mut integrals, mut values]) = (bent_and_stepped(), [us; 2]);
+            let curve = bent_and_stepped();
+            let [mut integrals, mut values] = [us; 2];
             let cursor = &mut curve.cursor();
             arch.dispatch(Fill {
                 cursor,
@@ -316,7 +319,8 @@ mod tests {
                 results: [&mut integrals, &mut values],
             });
             for (place, &u) in us.as_flattened().iter().enumerate() {
-                let (bend, step) = ((u - 2.0).max(0.0), 9.0 * f64::from(u >= 5.0));
+                let bend = (u - 2.0).max(0.0);
+                let step = 9.0 * f64::from(u >= 5.0);
                 let exact = [u + 0.5 * bend * bend + step * (u - 5.0), 1.0 + bend + step];
                 for (found, exact) in [&integrals, &values].into_iter().zip(exact) {
                     assert!(
@@ -330,10 +334,8 @@ mod tests {
 
     #[test]
     fn only_the_steps_that_run_into_a_steeper_part_are_cut_short() {
-        let (curve, values) = (
-            bent_and_stepped(),
-            Vec::from_iter((0..70).map(|place| 0.5 + f64::from(place % 7))),
-        );
+        let curve = bent_and_stepped();
+        let values = Vec::from_iter((0..70).map(|place| 0.5 + f64::from(place % 7)));
         let mut targets = Vec::from_iter(values.iter().map(|value| value + 1e-3));
         let free = targets.clone();
         assert!(!curve.cursor().limit_all(&values, &mut targets, &|_| 0.0));

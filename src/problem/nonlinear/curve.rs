@@ -97,10 +97,8 @@ impl Curve {
 
     /// Fits pieces as far as `u`, and returns the place of the one that holds it.
     pub(super) fn place_of(&self, u: f64) -> usize {
-        let (mut shared, u) = (
-            self.pieces.borrow_mut(),
-            if u.abs() < 1e300 { u } else { self.anchor },
-        );
+        let mut shared = self.pieces.borrow_mut();
+        let u = if u.abs() < 1e300 { u } else { self.anchor };
         let ends = shared.front().zip(shared.back());
         if !ends.is_some_and(|(first, last)| first.ends[0] <= u && u < last.ends[1]) {
             self.extend(Rc::make_mut(&mut shared), u);
@@ -117,10 +115,8 @@ impl Curve {
             .filter(|piece| u < piece.ends[0])
             .or(pieces.back().filter(|piece| u >= piece.ends[1]))
         {
-            let (is_above, below) = (
-                u >= outer.ends[1],
-                pieces.partition_point(|piece| piece.ends[0] < self.anchor),
-            );
+            let is_above = u >= outer.ends[1];
+            let below = pieces.partition_point(|piece| piece.ends[0] < self.anchor);
             let start = outer.ends[usize::from(is_above)];
             let mut piece = match is_above {
                 true => self.next_piece(start, 1.0, pieces.len() - below),

@@ -32,7 +32,8 @@ impl Drive {
             Self::None => [1.0, 0.0],
             Self::Convection { ambient } => [ambient - u, -1.0],
             Self::Radiation { radiant, zero } => {
-                let [far, own] = [radiant - zero, u - zero];
+                let far = radiant - zero;
+                let own = u - zero;
                 let cube = own.abs() * (own * own);
                 // The factored form has no round-off of the absolute temperatures where the two are close.
                 let heat = if own >= 0.0 {

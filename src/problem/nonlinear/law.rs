@@ -52,7 +52,8 @@ impl Law {
             return vec![(cells, self.curve.get_or_init(|| new(law)).clone())];
         }
         let slice = |cell| {
-            let (mut slice, mut formula) = (cells, law.fixed(TIME, t));
+            let mut slice = cells;
+            let mut formula = law.fixed(TIME, t);
             for (axis, centres) in grid
                 .coordinates(Site::Cell, Block::at(cell))
                 .iter()

@@ -58,7 +58,8 @@ impl Problem {
     }
 
     pub fn first_nonlinear_key(&self) -> Option<&Origin> {
-        let (materials, cells) = (&self.materials, self.grid.cells());
+        let materials = &self.materials;
+        let cells = self.grid.cells();
         let properties = materials.coefficients().chain([&materials.source]);
         let layers = properties
             .flat_map(|property| property.within(cells))

@@ -52,8 +52,9 @@ impl Piece {
     /// Returns `[integral, value]` at `u`, from the first `N` coefficients.
     #[inline(always)]
     pub fn at<const N: usize>(&self, u: f64) -> [f64; 2] {
-        let (distance, mut integral, mut value) =
-            (u - self.origin, self.integral[N], self.value[N - 1]);
+        let distance = u - self.origin;
+        let mut integral = self.integral[N];
+        let mut value = self.value[N - 1];
         for power in (0..N - 1).rev() {
             value = value * distance + self.value[power];
             integral = integral * distance + self.integral[power + 1];
@@ -85,10 +86,8 @@ impl Piece {
     ) {
         for (number, &u) in us.iter().enumerate() {
             let distance = simd.sub_f64s(u, simd.splat_f64s(self.origin));
-            let (mut integral, mut value) = (
-                simd.splat_f64s(self.integral[N]),
-                simd.splat_f64s(self.value[N - 1]),
-            );
+            let mut integral = simd.splat_f64s(self.integral[N]);
+            let mut value = simd.splat_f64s(self.value[N - 1]);
             for power in (0..N - 1).rev() {
                 value = simd.mul_add_e_f64s(value, distance, simd.splat_f64s(self.value[power]));
             }

@@ -9,7 +9,8 @@ use crate::problem::{Problem, Quantity, Sampler};
 
 impl Temperatures {
     pub(super) fn of(problem: &Problem, inputs: &[HeatInput]) -> Self {
-        let (materials, mut seen) = (&problem.materials, Vec::new());
+        let materials = &problem.materials;
+        let mut seen = Vec::new();
         for (cells, initial) in materials.initial.within(problem.grid.cells()) {
             let is_default = std::ptr::eq(initial, &materials.initial.layers[0].1);
             if !(initial.is_solved_for() || is_default && problem.is_steady_state) {

@@ -53,10 +53,8 @@ impl Quantity {
         let Some(formula) = self.law.as_ref().map(|law| law.formula.clone()) else {
             return Ok(());
         };
-        let ([factor, law], middle) = (
-            formula.factored(),
-            centre(&Region::of_cells(cells).cuboid(grid, [0.0; 2])),
-        );
+        let [factor, law] = formula.factored();
+        let middle = centre(&Region::of_cells(cells).cuboid(grid, [0.0; 2]));
         let count = positions(&law, cells).len();
         if count > MAX_CURVES {
             return Err(self.origin.error(

@@ -310,7 +310,8 @@ fn at_stage(time: TimeGrid, stage: usize, mean: impl Fn([f64; 2]) -> Vec<f64>) -
     if time.scheme == Scheme::BackwardEuler {
         return mean([from, to]);
     }
-    let (middle, weights) = (from.midpoint(to), time.scheme.weights());
+    let middle = from.midpoint(to);
+    let weights = time.scheme.weights();
     let [earlier, later, ends] = [[from, middle], [middle, to], [to; 2]].map(mean);
     let value = |((earlier, later), end): ((f64, f64), f64)| {
         let second = (1.5 * later - 0.5 * earlier)

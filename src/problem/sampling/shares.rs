@@ -90,7 +90,9 @@ impl Shares<'_> {
         if own.is_empty() {
             return;
         }
-        let (cuboid, lengths, floor) = (self.cuboid(halves), halves.shape(), 1e-5 * self.magnitude);
+        let cuboid = self.cuboid(halves);
+        let lengths = halves.shape();
+        let floor = 1e-5 * self.magnitude;
         let axes = Vec::from_iter(self.formula.axes_in(&cuboid));
         let enclosure = self.formula.enclose(&cuboid);
         let is_smooth =

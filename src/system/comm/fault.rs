@@ -58,10 +58,8 @@ fn wait_until_read(stream: impl AsFd, patience: Duration) {
 /// Tells the other ranks of the abort. Under SLURM it reaches them as SIGTERM, which they catch, long before SIGKILL.
 /// They could not tell that from a request for a checkpoint, and would wait for this rank.
 fn tell_others(world: &SimpleCommunicator, exit_code: u8) {
-    let (deadline, message) = (
-        Instant::now() + Duration::from_millis(500),
-        &*vec![exit_code].leak(),
-    );
+    let deadline = Instant::now() + Duration::from_millis(500);
+    let message = &*vec![exit_code].leak();
     for rank in (0..world.size())
         .filter(|&rank| rank != world.rank())
         .take_while(|_| Instant::now() < deadline)

@@ -75,9 +75,8 @@ impl Guest {
     /// Sends and receives these messages, and any posted ones. It unwinds if another rank has failed, or if this one is
     /// interrupted while it waits.
     pub fn transfer<T: Pod>(&self, sends: &[(usize, &[T])], receives: Vec<(usize, &mut [T])>) {
-        let (posted, peer) = (self.posted.take(), |rank: usize| {
-            self.world.process_at_rank(rank as i32)
-        });
+        let posted = self.posted.take();
+        let peer = |rank: usize| self.world.process_at_rank(rank as i32);
         let earlier = posted
             .iter()
             .map(|(rank, values)| (*rank, cast_slice::<_, u8>(values)));
@@ -201,13 +200,12 @@ impl Guest {
             });
             self.drain();
         }
-        let (mut first, candidate) = (0i32, own.map_or(i32::MAX, |_| self.world.rank()));
+        let mut first = 0i32;
+        let candidate = own.map_or(i32::MAX, |_| self.world.rank());
         self.world
             .all_reduce_into(&candidate, &mut first, SystemOperation::min());
-        let (mut bytes, root) = (
-            own.map(fault::encode).unwrap_or_default(),
-            self.world.process_at_rank(first),
-        );
+        let mut bytes = own.map(fault::encode).unwrap_or_default();
+        let root = self.world.process_at_rank(first);
         let mut length = bytes.len() as u64;
         root.broadcast_into(&mut length);
         bytes.resize(length as usize, 0);
@@ -263,10 +261,8 @@ impl Guest {
 
     /// Returns this rank's parent and children in the binomial tree of a `root`.
     fn family(&self, root: usize) -> (Option<usize>, Vec<usize>) {
-        let (size, own) = (
-            self.size(),
-            (self.rank() + self.size() - root) % self.size(),
-        );
+        let size = self.size();
+        let own = (self.rank() + self.size() - root) % self.size();
         let children = (0..own.trailing_zeros().min(31))
             .map(|bit| own + (1 << bit))
             .filter(|&child| child < size);

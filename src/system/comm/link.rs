@@ -91,10 +91,8 @@ impl Link {
         if values.len() > MAX_COUNT {
             return self.transfer(&[(to, &values)], Vec::new());
         }
-        let (peer, values) = (
-            self.world.process_at_rank(to as i32),
-            Box::into_raw(values.into()),
-        );
+        let peer = self.world.process_at_rank(to as i32);
+        let values = Box::into_raw(values.into());
         // SAFETY: the box is neither changed nor freed before `complete_posted` has waited for the request.
         let request = peer.immediate_send_with_tag(StaticScope, unsafe { &*values }, DATA);
         self.posted.borrow_mut().push((request, values));

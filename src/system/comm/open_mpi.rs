@@ -66,12 +66,13 @@ fn leaves_choice_open(parameters: &str) -> bool {
         .filter_map(|line| line.split_once('='))
         .all(|(name, value)| {
             let value = value.trim().trim_matches(['"', '\'']);
-            let (excludes, lists) = (value.starts_with('^'), |wanted: &str| {
+            let excludes = value.starts_with('^');
+            let lists = |wanted: &str| {
                 value
                     .trim_start_matches('^')
                     .split(',')
                     .any(|name| name.trim() == wanted)
-            });
+            };
             match name.trim() {
                 "pml" => excludes && !lists("ob1"),
                 "mtl" => excludes,

@@ -38,7 +38,8 @@ impl Canvas {
 
     /// Paints one shape, and returns `None` if it is empty.
     fn paint(&mut self, shape: &Shape, view: Transform, clip: Option<&Mask>) -> Option<()> {
-        let (pixmap, rule) = (&mut self.pixmap, FillRule::Winding);
+        let pixmap = &mut self.pixmap;
+        let rule = FillRule::Winding;
         match shape {
             Shape::Text(text) => self.write(text, view, clip),
             Shape::Curve {
@@ -114,7 +115,8 @@ impl Canvas {
             let mut outline = Outline(PathBuilder::new());
             font.outline_glyph(glyph, &mut outline);
             if let Some(path) = outline.0.finish() {
-                let (ink, view) = (paint(text.colour), view.pre_translate(x, 0.0));
+                let ink = paint(text.colour);
+                let view = view.pre_translate(x, 0.0);
                 self.pixmap
                     .fill_path(&path, &ink, FillRule::Winding, view, clip);
             }

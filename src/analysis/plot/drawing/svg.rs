@@ -7,7 +7,8 @@ use crate::io::escape;
 
 impl Drawing {
     pub fn to_svg(&self) -> String {
-        let ([width, height], body) = (self.size, elements(&self.shapes, &mut 0));
+        let [width, height] = self.size;
+        let body = elements(&self.shapes, &mut 0);
         format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" width=\"{width}\" \
              height=\"{height}\" viewBox=\"0 0 {width} {height}\" \
@@ -82,7 +83,8 @@ fn element(shape: &Shape, clips: &mut usize) -> String {
 }
 
 fn text(label: &Text) -> String {
-    let ([x, y], anchor) = (label.at, ["start", "middle", "end"][label.anchor as usize]);
+    let [x, y] = label.at;
+    let anchor = ["start", "middle", "end"][label.anchor as usize];
     let mut extra = String::new();
     if label.size != FONT_SIZE {
         extra += &format!(" font-size=\"{}\"", label.size);

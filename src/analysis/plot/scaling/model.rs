@@ -41,11 +41,10 @@ impl Run {
 
     fn project(&self, ranks: f64) -> Costs {
         let each = |seconds: f64| seconds * self.ranks / self.subdomains;
-        let (solves, coarse) = (each(self.phases[0] + self.phases[1]), each(self.phases[4]));
-        let (passes, surfaces) = (
-            self.iterations + self.windows,
-            self.steps / self.windows * self.surface_bytes(),
-        );
+        let solves = each(self.phases[0] + self.phases[1]);
+        let coarse = each(self.phases[4]);
+        let passes = self.iterations + self.windows;
+        let surfaces = self.steps / self.windows * self.surface_bytes();
         match self.iteration.as_str() {
             "multigrid" => {
                 let grids = |cells: f64| cells.log2() / self.dimension as f64;
@@ -150,7 +149,8 @@ impl Study {
             exchanges,
             bytes,
         } = run.project(ranks);
-        let (cells, tree) = (run.cells_each(), ranks.log2());
+        let cells = run.cells_each();
+        let tree = ranks.log2();
         let per_step = |peer: &Peer| {
             format!(
                 "{} per step at {:.0} ns per cell",

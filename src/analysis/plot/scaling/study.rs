@@ -71,7 +71,8 @@ impl Run {
                     / ranks;
             }
         }
-        let (machines, cores) = (column("profile/machine")?, column("profile/cores")?);
+        let machines = column("profile/machine")?;
+        let cores = column("profile/cores")?;
         let has_core = |(machine, &cores): (&f64, &f64)| {
             machines.iter().filter(|&other| other == machine).count() as f64 <= cores
         };

@@ -67,10 +67,8 @@ impl DataFile {
         let table = item.table(
             &["file", "dataset", "time"][..2 + usize::from(may_be_result && !item.has("dataset"))],
         )?;
-        let (origin, path) = (
-            item.origin(),
-            existing_file(item, table.require("file", FORM)?.text()?)?,
-        );
+        let origin = item.origin();
+        let path = existing_file(item, table.require("file", FORM)?.text()?)?;
         let time = table.read("time", Item::number)?;
         let format = match table.get("dataset") {
             Some(name) => Format::Hdf5(Box::new(Stored::open(&path, name.text()?, None, &origin)?)),

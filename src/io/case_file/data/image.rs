@@ -147,7 +147,8 @@ fn unreadable(origin: &Origin, path: &std::path::Path, cause: std::io::Error) ->
 /// The blocks that are read here index the image's voxels, not the cells of the grid.
 impl StoredField for ImageFile {
     fn read(&self, block: Block, grid: &Grid) -> Result<Vec<f64>> {
-        let (origin, path) = (&self.origin, &self.path);
+        let origin = &self.origin;
+        let path = &self.path;
         let whole = self.voxels();
         match &self.format {
             Format::Tiff(stack) => stack.read(block).map_err(|fault| refusal(origin, fault)),

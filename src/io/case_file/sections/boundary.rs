@@ -61,7 +61,8 @@ pub fn read(
     layout: &Layout,
     warnings: &mut Vec<String>,
 ) -> Result<Boundary> {
-    let (section, grid) = (root.section("boundary"), context.grid);
+    let section = root.section("boundary");
+    let grid = context.grid;
     let table = section.table(&[&["default"], &Side::NAMES[..]].concat())?;
     let absent = &Side::NAMES[2 * grid.dimension..];
     if let Some(stray) = absent.iter().find_map(|name| table.get(name)) {
@@ -229,11 +230,11 @@ fn condition_in(item: &Item, table: &Table, context: Context) -> Result<Conditio
     };
     let [value, ambient, radiant] =
         ["value", "ambient", "radiant"].map(|key| read(key, context.temperatures, false));
-    let (flux, coefficient) = (
-        read("flux", Range::Finite, true)?,
-        read("convection", Range::NotNegative, true)?,
-    );
-    let (value, ambient, radiant) = (value?, ambient?, radiant?);
+    let flux = read("flux", Range::Finite, true)?;
+    let coefficient = read("convection", Range::NotNegative, true)?;
+    let value = value?;
+    let ambient = ambient?;
+    let radiant = radiant?;
     let no_ambient = || {
         item.error(
             "`ambient` is missing",

@@ -285,8 +285,10 @@ fn read_region(table: &Table, name: &str, grid: &Grid, misfits: &mut Vec<Misfit>
         let [from, to] = item.list("[from, to]")? else {
             return Err(item.error("expected two ends", "write it as [from, to]"));
         };
-        let (along, ends) = (&grid.axes[axis], [from.number()?, to.number()?]);
-        let ([low, high], range) = (along.ends(), along.centres_within(ends));
+        let along = &grid.axes[axis];
+        let ends = [from.number()?, to.number()?];
+        let [low, high] = along.ends();
+        let range = along.centres_within(ends);
         let fitted = format!(
             "fit the grid with `{} = {{ from = {}, to = {}, size = ... }}`",
             AXIS_NAMES[axis],
@@ -300,10 +302,8 @@ fn read_region(table: &Table, name: &str, grid: &Grid, misfits: &mut Vec<Misfit>
                 ));
         }
         cells = cells.with_range(axis, range);
-        let (meant, given) = (
-            ends[1].min(high) - ends[0].max(low),
-            grid.extent(cells, axis),
-        );
+        let meant = ends[1].min(high) - ends[0].max(low);
+        let given = grid.extent(cells, axis);
         if (given - meant).abs() > 0.01 * meant {
             misfits.push(Misfit {
                 name: name.to_owned(),

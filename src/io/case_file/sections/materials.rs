@@ -122,7 +122,8 @@ impl<'a> Body<'a> {
                 property.push(cells, quantity, material);
             }
         };
-        let (grid, materials) = (self.grid, &mut self.materials);
+        let grid = self.grid;
+        let materials = &mut self.materials;
         if let Some(item) = table.get("conductivity") {
             if item.as_list().is_some() {
                 one_per_axis(item, grid)?;
@@ -138,10 +139,8 @@ impl<'a> Body<'a> {
         }
         let capacity = table.read("capacity", |item| Quantity::read(item, CAPACITY, grid))?;
         lay(&mut materials.capacity, capacity);
-        let (source, initial) = (
-            self.read_source(table)?,
-            table.read("initial", |item| self.read_initial(item))?,
-        );
+        let source = self.read_source(table)?;
+        let initial = table.read("initial", |item| self.read_initial(item))?;
         lay(&mut self.materials.source, source);
         lay(&mut self.materials.initial, initial);
         let latent_heat = table.read("latent_heat", |item| {
@@ -164,7 +163,8 @@ impl<'a> Body<'a> {
     /// Pairs each `latent_heat` with its `melting` range. Each of the two keys needs the other, from the same section
     /// or from another one that covers the same cells.
     fn pair_melting(&mut self) -> Result<()> {
-        let (latent_heat, melting) = (&self.latent_heat, &self.melting);
+        let latent_heat = &self.latent_heat;
+        let melting = &self.melting;
         let is_alone = |cells: &Block| {
             let tree = latent_heat.layers.tree();
             tree.first_meeting(*cells, 1, |_| true).is_none()

@@ -104,7 +104,8 @@ fn read_interval(item: &Item) -> Result<f64> {
 }
 
 fn read_probe(item: &Item, problem: &Problem) -> Result<[f64; 3]> {
-    let (grid, mut point) = (&problem.grid, [0.0; 3]);
+    let grid = &problem.grid;
+    let mut point = [0.0; 3];
     for (axis, coordinate) in one_per_axis(item, grid)?.iter().enumerate() {
         let position = coordinate.number()?;
         let [low, high] = grid.axes[axis].ends();

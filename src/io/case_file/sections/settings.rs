@@ -165,7 +165,8 @@ fn whole_window(length: f64, problem: &Problem, notes: &mut Vec<String>) -> Wind
     let time = problem.time;
     let (steps, divides) = whole_steps(length / time.step(), f64::floor);
     if !divides {
-        let (asked, used) = (show(length), show(time.time(steps)));
+        let asked = show(length);
+        let used = show(time.time(steps));
         notes.push(match problem.substeps.differ() {
             true => format!(
                 "solver.window = {asked} does not end on a step of every subdomain; using {used}"

@@ -23,7 +23,8 @@ pub fn mappings(properties: &DatasetCreate) -> hdf5::Result<Vec<Mapping>> {
     // SAFETY: the library's lock is held, the list is alive, and each buffer is as long as the call is told or
     // as the dataspace's rank. The dataspaces are copies, which are ours to close.
     hdf5::sync::sync(|| unsafe {
-        let (list, mut count) = (properties.id(), 0);
+        let list = properties.id();
+        let mut count = 0;
         hdf5::h5check(h5p::H5Pget_virtual_count(list, &mut count))?;
         let mapping = |index: usize| {
             let name = |of: NameOf| -> hdf5::Result<String> {

@@ -19,7 +19,8 @@ pub fn is_result(path: &Path, origin: &Origin) -> Result<bool> {
 
 /// Opens the snapshot at `time` of the result file at `path`, or the last snapshot if no time is given.
 pub fn snapshot(path: &Path, time: Option<f64>, grid: &Grid, origin: &Origin) -> Result<Stored> {
-    let (file, name) = (open_file(path, origin)?, path.display());
+    let file = open_file(path, origin)?;
+    let name = path.display();
     let list = |path: &str| {
         file.dataset(path)
             .and_then(|dataset| dataset.read_raw::<f64>())
@@ -37,14 +38,12 @@ pub fn snapshot(path: &Path, time: Option<f64>, grid: &Grid, origin: &Origin) ->
         ));
     };
     for (axis, along) in grid.axes.iter().enumerate() {
-        let (theirs, ours) = (
-            list(&format!("grid/{}", AXIS_NAMES[axis])),
-            &along.nodes[..if axis < grid.dimension {
-                along.nodes.len()
-            } else {
-                0
-            }],
-        );
+        let theirs = list(&format!("grid/{}", AXIS_NAMES[axis]));
+        let ours = &along.nodes[..if axis < grid.dimension {
+            along.nodes.len()
+        } else {
+            0
+        }];
         let slack = 1e-6 * along.least_width(0..along.cells());
         if theirs.len() != ours.len() || theirs.iter().zip(ours).any(|(a, b)| (a - b).abs() > slack)
         {

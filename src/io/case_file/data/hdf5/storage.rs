@@ -41,10 +41,8 @@ impl Storage {
 
     /// Records the files behind a `dataset`, and returns the fraction of its values that was never written.
     fn visit(&mut self, dataset: &Dataset, depth: usize) -> Result<f64, String> {
-        let (file, properties) = (
-            PathBuf::from(dataset.filename()),
-            dataset.dcpl().map_err(|cause| cause.to_string())?,
-        );
+        let file = PathBuf::from(dataset.filename());
+        let properties = dataset.dcpl().map_err(|cause| cause.to_string())?;
         self.add_file(&file);
         let written = match (dataset.layout(), dataset.chunk()) {
             _ if dataset.size() == 0 => 1.0,

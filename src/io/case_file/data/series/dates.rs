@@ -156,7 +156,8 @@ fn read_clock(text: &str) -> Option<(f64, bool)> {
     let (&[mut hours, minutes] | &[mut hours, minutes, _]) = &numbers[..] else {
         return None;
     };
-    let (seconds, mut rest) = (*numbers.get(2).unwrap_or(&0.0), rest.trim());
+    let seconds = *numbers.get(2).unwrap_or(&0.0);
+    let mut rest = rest.trim();
     for (mark, shift) in [("am", 0.0), ("a.m.", 0.0), ("pm", 12.0), ("p.m.", 12.0)] {
         if let Some(after) = rest.strip_prefix(mark).filter(|_| hours <= 12.0) {
             (hours, rest) = (hours % 12.0 + shift, after.trim());

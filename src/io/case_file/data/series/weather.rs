@@ -47,10 +47,8 @@ impl Record<'_> {
     /// Returns whether this record has the right hour and day to be record `number` of the file, counted from 0, and to
     /// follow the record `before`. Returns `None` if a date cannot be read.
     fn follows(&self, before: &Self, number: usize, per_hour: usize) -> Option<bool> {
-        let (hour, days) = (
-            number / per_hour % 24,
-            (self.day()? - before.day()?).num_days().rem_euclid(366),
-        );
+        let hour = number / per_hour % 24;
+        let days = (self.day()? - before.day()?).num_days().rem_euclid(366);
         let skips_leap_day = days == 2 && (self.whole(1)?, self.whole(2)?) == (3, 1);
         let is_new_day = number > 0 && number.is_multiple_of(24 * per_hour);
         Some(
@@ -113,7 +111,8 @@ pub fn rows(text: &str, keys: &Keys, end: f64) -> Result<Vec<Row>, Fault> {
             "give a whole EPW file",
         ));
     };
-    let (interval, mut rows) = (3600.0 / per_hour as f64, Vec::new());
+    let interval = 3600.0 / per_hour as f64;
+    let mut rows = Vec::new();
     let skipped = keys.start.map_or(Ok(0.0), |start| {
         seconds_until(start, keys.order, &records, interval)
     })?;
