@@ -13,11 +13,12 @@ use crate::numerics::grid::{Block, Index, Site};
 use crate::problem::Problem;
 use crate::problem::measured::{CUT, slabs};
 
-/// A cubic has so many points along each axis.
+/// The number of points that define a cubic along each axis.
 const POINTS: usize = 4;
 /// A peak counts as smooth if the curvatures at two neighbouring points are within this factor.
 const CURVATURE_RATIO: f64 = 2.0;
 
+/// The last snapshot of a result, which is read from the file piece by piece.
 pub struct EndField<'a> {
     problem: &'a Problem,
     result: &'a Stored,
@@ -26,11 +27,11 @@ pub struct EndField<'a> {
     positions: [Vec<f64>; 3],
 }
 
-/// What one pass over the field has found.
+/// The findings of one pass over the field.
 pub struct Scan {
     /// The least and the greatest value.
     pub range: [f64; 2],
-    /// A place that has each of the values that were looked for, by the bits of the value.
+    /// A site for each of the values that were looked for. The key is the bit pattern of the value.
     places: HashMap<u64, Option<Index>>,
 }
 
@@ -171,7 +172,7 @@ impl<'a> EndField<'a> {
     }
 }
 
-/// Returns those of a `range` of `positions` that are nearest to `x`, and at most `POINTS`.
+/// Narrows a `range` of `positions` to the `POINTS` that are nearest to `x`.
 fn nearest(positions: &[f64], mut range: Range<usize>, x: f64) -> Range<usize> {
     while range.len() > POINTS {
         if x - positions[range.start] > positions[range.end - 1] - x {
@@ -213,7 +214,7 @@ fn rise_beside(positions: &[f64], values: &[f64], middle: usize) -> f64 {
     neighbours.filter_map(rise_towards).fold(0.0, f64::max)
 }
 
-/// Whether four points curve downwards evenly, as they do not at a kink or at the rim of a face with a value.
+/// Returns whether four points curve downwards evenly. They do not at a kink, or at the rim of a face with a value.
 fn is_smooth_peak(x: &[f64], u: &[f64]) -> bool {
     let slope = |i: usize| (u[i + 1] - u[i]) / (x[i + 1] - x[i]);
     let curvature = |i: usize| (slope(i + 1) - slope(i)) / (x[i + 2] - x[i]);

@@ -12,13 +12,14 @@ use crate::numerics::grid::Site;
 
 /// The bounds from one grid.
 pub struct Bracket {
-    /// The grid's cells per length, over those of the case as given.
+    /// The grid's cells per length, divided by those of the case as given.
     pub resolution: f64,
     pub from_cells: f64,
     pub from_nodes: f64,
 }
 
-/// This is empty for a case that is no image, or has no effective conductivity.
+/// The bounds from all grids that were tried. There are none unless the case is an image with an effective
+/// conductivity.
 #[derive(Default)]
 pub struct Bounds {
     pub brackets: Vec<Bracket>,

@@ -10,7 +10,8 @@ use super::between_nodes::lagrange_weights;
 const LEAST_ORDER: f64 = 0.1;
 /// Three runs alone cannot tell an order below this from a logarithmic divergence.
 const LEAST_UNCONFIRMED_ORDER: f64 = 0.4;
-/// The same for graded grids, whose smallest cells do not shrink by quite the factor of the others.
+/// On graded grids, three runs alone cannot establish an order below this, since the smallest cells do not shrink by
+/// quite the factor of the others.
 const LEAST_UNCONFIRMED_GRADED_ORDER: f64 = 0.75;
 /// A polynomial fits if another run moves its limit by at most this share of the largest change between the runs.
 const ALLOWED_DRIFT: f64 = 0.1;
@@ -23,7 +24,7 @@ const ALLOWED_FALL: f64 = 0.25;
 /// Differences below this share of the noise are round-off, whatever order they seem to have.
 const ROUND_OFF: f64 = 1e-4;
 
-/// What is known of some runs before their values.
+/// The facts about a series of runs that are known before their values are.
 #[derive(Clone, Copy)]
 pub struct Expectation {
     /// The orders that a quantity may have where the solution is smooth.
@@ -34,11 +35,12 @@ pub struct Expectation {
 /// The value of a quantity in one run.
 #[derive(Clone, Copy)]
 pub struct Sample {
-    /// This grows as the cells or the steps per length.
+    /// The fineness of the run, which is proportional to its cells per length or its steps per time.
     pub resolution: f64,
     pub value: f64,
 }
 
+/// The reason why the values of a quantity cannot be extrapolated.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Irregularity {
     /// The changes from run to run differ in sign.
@@ -51,6 +53,7 @@ pub enum Irregularity {
     TooFewRuns,
 }
 
+/// The way in which the values of a quantity change from coarser to finer runs.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Trend {
     /// The runs agree to the solver's tolerance.
@@ -62,13 +65,13 @@ pub enum Trend {
     Irregular(Irregularity),
 }
 
-/// Where the values tend.
+/// The limit that the values of a quantity approach as the runs get finer.
 #[derive(Clone, Copy, Debug)]
 pub struct Limit {
     pub trend: Trend,
     /// The extrapolated value if the trend is regular, and else that of the finest run.
     pub value: f64,
-    /// How far the true limit may lie from that.
+    /// The distance by which the true limit may differ from `value`.
     pub uncertainty: f64,
 }
 
@@ -77,12 +80,12 @@ pub struct Limit {
 struct Triple([Sample; 3]);
 
 impl Triple {
-    /// The change from the first run to the second, and from the second to the third.
+    /// Returns the change from the first run to the second, and that from the second to the third.
     fn changes(self) -> [f64; 2] {
         [0, 1].map(|run| self.0[run + 1].value - self.0[run].value)
     }
 
-    /// The errors of the three runs under an `order`, as multiples of the last.
+    /// Returns the errors of the three runs under an `order`, as multiples of the last run's error.
     fn errors(self, order: f64) -> [f64; 3] {
         self.0
             .map(|run| (self.0[2].resolution / run.resolution).powf(order))
@@ -116,7 +119,8 @@ impl Triple {
         Ok(lower)
     }
 
-    /// Returns the limits that the first and the second change give under an `order`. Under the observed one they agree.
+    /// Returns the limits that the first and the second change give under an `order`. The two agree under the observed
+    /// order.
     fn limits(self, order: f64) -> [f64; 2] {
         let errors = self.errors(order);
         let changes = self.changes();
@@ -124,7 +128,7 @@ impl Triple {
     }
 }
 
-/// Returns the value at a cell size or step of 0 of the parabola through three runs.
+/// Fits a parabola in the cell size or the step through three runs, and returns its value at zero.
 fn parabola_limit(Triple(runs): Triple) -> f64 {
     let weights = lagrange_weights(&runs.map(|run| run.resolution.recip()), 0.0);
     runs.iter()
@@ -134,7 +138,8 @@ fn parabola_limit(Triple(runs): Triple) -> f64 {
 }
 
 impl Limit {
-    /// The `samples` have rising resolutions. `noise` is the error that the solver may leave in each.
+    /// Estimates the limit of the `samples`, whose resolutions must rise. `noise` is the error that the solver may
+    /// leave in each.
     pub fn of(samples: &[Sample], noise: f64, expectation: Expectation) -> Self {
         let triple = |skipped: usize| {
             let runs = samples[..samples.len().checked_sub(skipped)?].last_chunk()?;
@@ -267,7 +272,7 @@ impl Limit {
         }
     }
 
-    /// Whether another run would be expected to show the same trend.
+    /// Returns whether another run would be expected to show the same trend.
     pub fn is_confirmed(&self) -> bool {
         match self.trend {
             Trend::Constant => true,

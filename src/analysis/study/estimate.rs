@@ -8,12 +8,12 @@ const SAFETY_FACTOR: f64 = 1.3;
 const SHARP_UNCERTAINTY: f64 = 0.4;
 /// A part of the error that is below this share of the whole need not converge regularly.
 const NEGLIGIBLE: f64 = 0.1;
-/// The same for a part that seems to diverge.
+/// A part of the error that seems to diverge is ignored only below this share of the whole.
 const NEGLIGIBLE_DIVERGENCE: f64 = 0.01;
 /// An error below this share of what the solver's tolerance allows cannot be told from the solver's own.
 const UNSEEN: f64 = 0.01;
 
-/// What a run's error comes from.
+/// The part of the discretisation that an error comes from.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Source {
     Grid,
@@ -28,7 +28,7 @@ impl Source {
         }
     }
 
-    /// Returns the words for what lessens this error.
+    /// Returns the words for the change that lessens this error.
     pub fn finer(self) -> &'static str {
         match self {
             Self::Grid => "finer grids",
@@ -42,18 +42,20 @@ pub struct Contribution {
     pub source: Source,
     pub samples: Vec<Sample>,
     pub limit: Limit,
-    /// What removing this part would add to the value.
+    /// The amount that removing this part of the error would add to the value.
     pub correction: f64,
 }
 
+/// The estimated error of one quantity, divided by its sources.
 pub struct Estimate {
     /// The value of the case as given.
     pub value: f64,
-    /// The grid's, and then the step's unless the case is steady.
+    /// The contribution of the grid, followed by that of the step unless the case is steady.
     pub contributions: Vec<Contribution>,
-    /// Both contributions hold the error term that has the cell size and the step as factors. This takes one of them back.
+    /// The correction for the error term that has both the cell size and the step as factors. Both contributions
+    /// include that term, so it would otherwise count twice.
     pub mixed_correction: f64,
-    /// What a stricter tolerance has added to the value, if that of the case is loose.
+    /// The amount that a stricter tolerance has added to the value, if the case's own tolerance is loose.
     pub solver_correction: f64,
     /// The error that the solver's tolerance allows.
     pub noise: f64,
@@ -62,7 +64,7 @@ pub struct Estimate {
 /// The figures that are claimed for a quantity.
 pub struct Figures {
     pub extrapolated: f64,
-    /// That of the largest contribution, unless its finer runs all agree.
+    /// The order of the largest contribution, or `None` if its finer runs all agree.
     pub order: Option<f64>,
     pub error: f64,
 }
@@ -106,7 +108,7 @@ impl Estimate {
         irregular.min_by_key(|(_, irregularity)| *irregularity != Irregularity::TooFewRuns)
     }
 
-    /// Whether the value as given is exact to the solver's tolerance.
+    /// Returns whether the value as given is exact to the solver's tolerance.
     pub fn is_exact(&self) -> bool {
         let is_constant = |part: &Contribution| part.limit.trend == Trend::Constant;
         let correction = self.correction().abs();
@@ -141,12 +143,12 @@ impl Estimate {
         })
     }
 
-    /// Whether the error may be far from the true one, since parts of it cancel or converge slowly.
+    /// Returns whether the estimate may be far from the true error, since its parts cancel or converge slowly.
     pub fn is_rough(&self) -> bool {
         !self.is_exact() && self.uncertainty() > SHARP_UNCERTAINTY * self.correction().abs()
     }
 
-    /// Whether a finer run for this `source` would make the estimate surer.
+    /// Returns whether a finer run for this `source` would make the estimate more reliable.
     pub fn needs_finer(&self, source: Source) -> bool {
         let needs_finer = |part: &Contribution| {
             let is_too_uncertain = part.limit.trend != Trend::Constant

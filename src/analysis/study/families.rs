@@ -14,30 +14,33 @@ const FEWEST_STEPS: usize = 4;
 /// One member of a family.
 #[derive(Clone)]
 pub struct Level {
-    /// The parts that it splits each cell or step of the coarsest member into.
+    /// The number of parts into which this member splits each cell or step of the coarsest member.
     pub parts: usize,
-    /// Its cells or steps per length, over those of the case as given.
+    /// The member's cells per length or steps per time, divided by those of the case as given.
     pub resolution: f64,
-    /// Its cells or steps in all, over those of the case as given.
+    /// The member's total number of cells or steps, divided by that of the case as given.
     pub size: f64,
-    /// These are empty for the case as given.
+    /// The overrides that turn the case into this member. There are none for the case as given.
     pub overrides: Vec<String>,
 }
 
+/// A set of grids or of time steps that differ only in their resolution.
 pub enum Family {
-    /// The axes are written anew. They have `given_cells` in the case.
+    /// Each member has axes of its own. `given_cells` is the number of cells in the case as given.
     Axes {
         axes: Vec<GridLines>,
         given_cells: f64,
     },
-    /// The voxels of an image, or the cells of field files, are split by a `key`. It has the value `given` in the case.
+    /// Each member sets a `key` that splits the voxels of an image, or the cells of field files. That key has the value
+    /// `given` in the case.
     Splits {
         key: &'static str,
         given: usize,
         coarsest: usize,
         dimension: usize,
     },
-    /// The `given` steps are the common ones. A subdomain takes its `substeps` in each, if the case lists any.
+    /// Each member has time steps of its own. `given` holds the case's common steps. With unequal steps, `substeps`
+    /// holds the number of steps that each subdomain takes in a common one.
     Steps {
         given: Vec<Stretch>,
         coarsening: usize,
@@ -99,12 +102,12 @@ impl Family {
         }
     }
 
-    /// Whether some members do not just split the cells of the coarsest evenly, since those follow a grading.
+    /// Returns whether the grids are graded, so that finer members do not just split the coarsest cells evenly.
     pub fn is_graded(&self) -> bool {
         matches!(self, Self::Axes { axes, .. } if axes.iter().any(|axis| axis.segments(1).len() < axis.segments(2).len()))
     }
 
-    /// Returns the member's cells or steps over those of the case as given, without writing its overrides.
+    /// Returns a member's number of cells or steps divided by that of the case, without writing its overrides.
     pub fn size(&self, parts: usize) -> f64 {
         match self {
             Self::Axes { axes, given_cells } => {
@@ -199,7 +202,7 @@ pub fn fixed_cuts(case: &Case, axis: usize) -> Vec<f64> {
         .collect()
 }
 
-/// Whether those `edges` that lie on grid lines still do so with `splits` cells in place of each `given` ones.
+/// Returns whether the `edges` that lie on grid lines still do so when every `given` cells become `splits` cells.
 fn stay_on_lines(grid: &Grid, axis: usize, edges: &[f64], splits: usize, given: usize) -> bool {
     let along = &grid.axes[axis];
     edges.iter().all(|&position| {
@@ -217,7 +220,8 @@ fn spell_out(segments: &[Segment]) -> String {
     format!("[{}]", Vec::from_iter(segments.iter().map(table)).join(","))
 }
 
-/// Returns the override that takes the steps of these `stretches`, or so many `substeps` of them in each subdomain.
+/// Returns the override that sets the steps of these `stretches`. If `substeps` is not empty, each subdomain divides
+/// every step by its entry.
 pub fn step_override(stretches: &[Stretch], substeps: &[usize]) -> String {
     match (stretches, substeps) {
         ([only], []) => format!("time.step={:?}", only.end / only.steps as f64),

@@ -6,7 +6,7 @@ use crate::numerics::grid::{Axis, Segment};
 const SLACK: f64 = 1e-4;
 /// A line is kept where the cells on its two sides differ by more than this factor.
 const ABRUPT_GROWTH: f64 = 1.6;
-/// A line is kept where it ends a run of so many equal cells.
+/// A line is kept where it ends a run of at least this many equal cells.
 const LONG_RUN: usize = 4;
 
 /// A line that every version of the axis has.
@@ -17,11 +17,12 @@ struct KeptLine {
     cells_below: f64,
 }
 
-/// Between two kept lines, each version divides the case's cells evenly. So it is graded as they are.
+/// The grid lines of one axis, from which its coarser and finer versions are made. Between two kept lines, each version
+/// divides the case's cells evenly, so that it has the same grading as they do.
 pub struct GridLines {
     given: Axis,
     kept: Vec<KeptLine>,
-    /// The cells of the coarsest version between each two kept lines.
+    /// The number of cells that the coarsest version has between each two kept lines.
     coarsest: Vec<usize>,
 }
 
@@ -30,7 +31,8 @@ fn are_equal(one: f64, other: f64) -> bool {
 }
 
 impl GridLines {
-    /// The coarsest version has one cell for up to `coarsening` cells of the `axis`.
+    /// Chooses the lines to keep, which include the `edges`. The coarsest version has one cell for up to `coarsening`
+    /// cells of the `axis`.
     pub fn new(axis: &Axis, edges: &[f64], coarsening: usize) -> Self {
         let plain = (0..axis.cells()).filter(|&cell| !axis.is_thin(cell));
         let (mut nodes, widths): (Vec<f64>, Vec<f64>) = plain
@@ -77,7 +79,7 @@ impl GridLines {
         self.coarsest.iter().sum()
     }
 
-    /// Whether the coarsest version becomes the case's own axis if each cell is split into so many `parts`.
+    /// Returns whether splitting each cell of the coarsest version into `parts` cells gives the case's own axis.
     pub fn is_given(&self, parts: usize) -> bool {
         self.kept
             .windows(2)
@@ -90,7 +92,7 @@ impl GridLines {
             })
     }
 
-    /// Returns the version that has so many `parts` in each cell of the coarsest.
+    /// Returns the version that splits each cell of the coarsest one into `parts` cells.
     pub fn segments(&self, parts: usize) -> Vec<Segment> {
         let mut segments: Vec<Segment> = Vec::new();
         for (ends, cells) in self.kept.windows(2).zip(&self.coarsest) {
@@ -107,6 +109,7 @@ impl GridLines {
         segments
     }
 
+    /// Divides the range between two kept lines into this many `cells`, with the grading of the case's axis.
     fn between(&self, lower: KeptLine, upper: KeptLine, cells: usize) -> Vec<Segment> {
         let Axis { nodes, widths, .. } = &self.given;
         let first = (lower.cells_below + 0.25 * SLACK) as usize;

@@ -7,14 +7,16 @@ use super::runs::Runs;
 use super::values::Values;
 use crate::error::{Error, Result};
 
-/// An order takes so many runs to observe.
+/// The number of runs that are needed to observe an order of convergence.
 const NEEDED_RUNS: usize = 3;
-/// A study starts with a family whose coarsest member is twice as coarse as the case. Where the finer members cannot
-/// be run, it falls back on coarser families.
-const COARSENINGS: [usize; 3] = [2, 4, 8];
-/// Odd counts may make a member so much finer than it would be with even ones.
+/// A study starts with a family whose coarsest member is this many times coarser than the case.
+const USUAL_COARSENING: usize = 2;
+/// If the finer members of that family cannot be run, the study tries these coarser families in turn.
+const FALLBACK_COARSENINGS: [usize; 2] = [4, 8];
+/// The factor by which rounding an odd count of cells or steps may make a member finer than it was meant to be.
 const ROUNDING: f64 = 1.25;
 
+/// A series of runs in which either the grid or the time step gets finer from each run to the next.
 pub struct Ladder {
     pub source: Source,
     family: Family,
@@ -27,7 +29,8 @@ pub struct Ladder {
 }
 
 impl Ladder {
-    /// Collective: makes the runs that an order needs, if they can be made. None is over `finest` times finer than the case.
+    /// Collective: makes the runs that an order needs, if they can be made. No run is more than `finest` times finer
+    /// than the case.
     pub fn start(runs: &mut Runs, source: Source, finest: f64) -> Result<Self> {
         let mut climb = |coarsening: usize| {
             let mut ladder = Self {
@@ -42,8 +45,8 @@ impl Ladder {
             };
             ladder.make_needed_runs(runs).map(|()| ladder)
         };
-        let usual = climb(COARSENINGS[0])?;
-        for &coarsening in COARSENINGS[1..].iter().filter(|_| !usual.is_complete()) {
+        let usual = climb(USUAL_COARSENING)?;
+        for &coarsening in FALLBACK_COARSENINGS.iter().filter(|_| !usual.is_complete()) {
             let coarser = climb(coarsening)?;
             if coarser.is_complete() {
                 let obstacle = usual.obstacle;
@@ -73,17 +76,19 @@ impl Ladder {
             }
             parts *= 2;
         }
-        // Where no coarser run has spared it, twice the last resolution may cost 64 times as much as the case.
-        let is_dear = self.family.resolution(parts) > 2.0 * ROUNDING
+        // If the coarser runs could not be made, doubling the last resolution may cost 64 times as much as the case. A
+        // smaller refinement is then tried instead.
+        let is_expensive = self.family.resolution(parts) > 2.0 * ROUNDING
             && self.family.dimension() > 1
             && self.cost(runs, parts) > 1.0;
-        if is_dear || !self.try_member(runs, parts)? {
+        if is_expensive || !self.try_member(runs, parts)? {
             self.try_member(runs, 3 * parts / 4)?;
         }
         Ok(())
     }
 
-    /// Collective: returns whether the member of so many `parts` has been solved.
+    /// Collective: tries to solve the member that splits each coarsest cell or step into `parts`, and returns whether
+    /// it was solved.
     fn try_member(&mut self, runs: &mut Runs, parts: usize) -> Result<bool> {
         if self.family.resolution(parts) > self.finest {
             return Ok(false);
@@ -106,7 +111,7 @@ impl Ladder {
         }
     }
 
-    /// Returns the cost of its finest run so far.
+    /// Returns the cost of the ladder's finest run so far.
     pub fn greatest_cost(&self, runs: &Runs) -> f64 {
         self.rungs
             .last()

@@ -21,6 +21,7 @@ pub enum Kind {
     Effective,
 }
 
+/// One number that a run reports, and the place in the result file that it is read from.
 #[derive(Clone)]
 pub struct ReportedQuantity {
     /// The path of the dataset, with a name or a number last if it has several columns. Only a peak has no such path.
@@ -29,7 +30,7 @@ pub struct ReportedQuantity {
     dataset: String,
     /// The number of columns that the dataset has.
     width: usize,
-    /// Materials or surfaces of one name count as one, and so have several columns.
+    /// The columns that make up the quantity. There are several if materials or surfaces share a name.
     columns: Vec<usize>,
 }
 
@@ -44,7 +45,7 @@ impl ReportedQuantity {
     /// The override that makes sure that a result has the `peaks`.
     pub const READ_EVERY_STEP: &str = "output.readings=steps";
 
-    /// Returns all that a run of the `case` may report. Only some steady runs have the effective ones.
+    /// Returns all quantities that a run of the `case` may report. Only some steady runs have the effective ones.
     pub fn all(case: &Case) -> Vec<Self> {
         let problem = &case.problem;
         let mut all = Vec::new();
@@ -83,7 +84,7 @@ impl ReportedQuantity {
         all
     }
 
-    /// Returns the peak of each material over the whole run. A result has it if it has readings at every step.
+    /// Returns the peak of each material over the whole run. Only a result with readings at every step has the peaks.
     pub fn peaks(case: &Case) -> Vec<Self> {
         if case.problem.is_steady_state {
             return Vec::new();
@@ -165,7 +166,8 @@ impl ReportedQuantity {
         Ok(values)
     }
 
-    /// Makes one value of its columns in a `row`. A mean needs the `sizes` of the materials or the surfaces.
+    /// Combines the quantity's columns of a `row` into one value. A mean needs the `sizes` of the materials or the
+    /// surfaces.
     fn combine(&self, row: &[f64], sizes: &[f64]) -> f64 {
         let present = || {
             let columns = self.columns.iter().copied();

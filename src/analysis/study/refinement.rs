@@ -14,27 +14,29 @@ use crate::error::Result;
 use crate::problem::sampling::Region;
 use crate::problem::{Case, Problem};
 
-/// Unless it is told otherwise, a study takes no run that is more than so many times finer than the case.
+/// By default, no run of a study is more than this many times finer than the case.
 const FINEST: f64 = 16.0;
 
+/// A finished grid and step study, with the values of all its runs.
 pub struct Refinement {
     pub(super) quantities: Vec<ReportedQuantity>,
     given: Values,
-    /// The case on its own grid and steps, but otherwise like the study's other runs.
+    /// The values of a run that has the case's own grid and steps, but is otherwise like the study's other runs.
     reference: Values,
-    /// The grid's, and then the steps' unless the case is steady.
+    /// The ladder of grids, followed by the ladder of steps unless the case is steady.
     pub(super) ladders: Vec<Ladder>,
-    /// The run on the `cheapest_other` members of both ladders.
+    /// The values of the run that combines the `cheapest_other` members of both ladders.
     mixed: Option<Values>,
     pub(super) bounds: Bounds,
     /// Whether the reference differs from the case as given by its steps, and not by its tolerance.
     has_unequal_steps: bool,
-    /// The key of a conductivity or a capacity whose formula jumps. No grid knows to put a line there.
+    /// The key of a conductivity or a capacity whose formula jumps. The study's grids do not put a line at such a jump.
     pub(super) jump: Option<String>,
 }
 
 impl Refinement {
-    /// Collective: studies these `quantities` of the `case`. With `finest`, that factor limits the runs in place of their cost.
+    /// Collective: studies these `quantities` of the `case`. If `finest` is given, that factor limits the runs, and
+    /// their cost does not.
     pub fn run(
         case: &Case,
         quantities: &[ReportedQuantity],
@@ -58,7 +60,7 @@ impl Refinement {
             ladders,
             bounds: Bounds::default(),
         };
-        // A further run may be cheap, or cost as much as one that was needed.
+        // A further run is allowed if it is cheap, or costs no more than one that was needed.
         let costs = study
             .ladders
             .iter()

@@ -1,4 +1,4 @@
-//! What a grid and step study has found, as tables and in words.
+//! The findings of a grid and step study, as tables and in words.
 
 use super::convergence::Irregularity;
 use super::estimate::{Contribution, Estimate, Figures, Source};
@@ -11,7 +11,7 @@ use crate::numerics::numeric::{show, show_digits};
 use crate::simulation::summary::Lines;
 
 const COLUMNS: [&str; 5] = ["quantity", "value", "extrapolated", "order", "error"];
-/// Of the quantities without a figure, so many are explained one by one.
+/// The report explains at most this many of the quantities that have no error estimate.
 const MOST_EXPLAINED: usize = 12;
 
 impl Refinement {
@@ -181,8 +181,8 @@ fn row(quantity: &ReportedQuantity, estimate: &Estimate) -> Vec<String> {
     row
 }
 
-/// Returns the source of the error that matters for most of the `estimates`, and for how many. `None` stands for the
-/// solver's tolerance. Of two sources that matter for as many, that of the earlier quantity wins.
+/// Returns the source of error that is the largest in most of the `estimates`, and the number of those. `None` stands
+/// for the solver's tolerance. In a tie, the source of the first quantity wins.
 fn main_source(estimates: &[&Estimate]) -> Option<(Option<Source>, usize)> {
     // Runs that do not converge regularly still show which change moves the value more.
     let of_estimate = |estimate: &&Estimate| estimate.main_contribution().map(|part| part.source);

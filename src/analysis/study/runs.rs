@@ -6,18 +6,18 @@ use crate::error::{Error, Result};
 use crate::numerics::grid::{AXIS_NAMES, Scheme};
 use crate::problem::{Case, Sampling, Settings};
 
-/// A run of so many unknowns times stages takes about a second.
+/// The work of a run that takes about a second, counted as unknowns times stages.
 const CHEAP_WORK: f64 = 2e7;
-/// A steady state costs about as much as so many stages.
+/// A steady state costs about as much as this many stages.
 const STEADY_STAGES: f64 = 20.0;
-/// A nonlinear stage costs about as much as so many linear ones.
+/// A nonlinear stage costs about as much as this many linear ones.
 const NONLINEAR_COST: f64 = 5.0;
-/// A periodic state costs about so many periods.
+/// A periodic state costs about as much as this many periods.
 const PERIODS: f64 = 8.0;
-/// A stage costs as much as so many unknowns besides its own.
+/// The fixed cost of a stage, expressed as a number of further unknowns.
 const STAGE_OVERHEAD: f64 = 100.0;
 
-/// What a study needs of its caller. All ranks get the same answers.
+/// The operations that a study needs from its caller. All ranks get the same answers.
 pub trait CaseRunner {
     /// Collective: reads the case with some `overrides`.
     fn load(&self, overrides: &[String]) -> Result<Case>;
@@ -27,9 +27,10 @@ pub trait CaseRunner {
     fn solve(&mut self, purpose: &str, overrides: &[String]) -> Result<Values>;
 }
 
+/// The runs of one study. It remembers their results, so that none is solved twice.
 pub struct Runs<'a> {
     pub case: &'a Case,
-    /// The steps of the case, which all its grids take. Of a list of steps, these are the common ones.
+    /// The time steps of the case, which all its grids take. With unequal steps, these are the common steps.
     pub stretches: Vec<Stretch>,
     runner: &'a mut dyn CaseRunner,
     /// The overrides of every run but that of the case as given.
@@ -50,14 +51,14 @@ impl<'a> Runs<'a> {
                 steps: time.steps,
             }],
         };
-        // With these, even the case's own grid and steps need another run.
+        // If any of these changes applies, even the case's own grid and steps need another run.
         let mut changes = Vec::new();
         // The noise of a loose tolerance would hide the differences between the runs.
         let strict = Settings::default().tolerance;
         if case.settings.tolerance > strict {
             changes.push(format!("solver.tolerance={strict:?}"));
         }
-        // Steps that each grid chose anew would do so too.
+        // Steps that each grid chose anew would hide those differences too.
         if case.has_spans() {
             changes.push(step_override(&stretches, substeps));
             changes.push(match time.scheme {
@@ -75,8 +76,8 @@ impl<'a> Runs<'a> {
         Ok((runs, given))
     }
 
-    /// Collective. The inner error is that of a run which was refused or has not converged; the study may go on
-    /// without it.
+    /// Collective: solves the case with some `overrides`, unless that was done before. The inner error is that of a run
+    /// which was refused or has not converged; the study may go on without it.
     pub fn solve(&mut self, purpose: &str, overrides: &[String]) -> Result<Result<Values>> {
         if let Some((_, known)) = self.solved.iter().find(|(other, _)| other == overrides) {
             return Ok(known.clone());
@@ -94,8 +95,8 @@ impl<'a> Runs<'a> {
         Ok(values)
     }
 
-    /// Returns the cost of a run with so many times the case's `cells` and `steps`, as a multiple of a cheap one's.
-    /// It is counted and not timed, so that a study makes the same runs on every machine.
+    /// Returns the cost of a run whose cells and steps are those of the case times the factors `cells` and `steps`. The
+    /// unit is `CHEAP_WORK`. The cost is counted and not timed, so that a study makes the same runs on every machine.
     pub fn cost(&self, cells: f64, steps: f64) -> f64 {
         let problem = &self.case.problem;
         let common_steps: usize = self.stretches.iter().map(|stretch| stretch.steps).sum();

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::error::{Error, Result};
 use crate::io::Staged;
 
-/// The first row is the header.
+/// A table of text, whose first row is the header.
 pub struct Table {
     pub rows: Vec<Vec<String>>,
 }
@@ -51,7 +51,8 @@ pub struct CsvFile {
 }
 
 impl CsvFile {
-    /// Finds out at once whether the file can be written. It must not be one of the case's `inputs`.
+    /// Names a file in a `folder`, and checks at once that it can be written. It must not be one of the case's
+    /// `inputs`.
     pub fn new(folder: &Path, name: &str, inputs: &[PathBuf]) -> Result<Self> {
         let path = folder.join(name);
         if let Ok(real) = path.canonicalize()
@@ -71,7 +72,7 @@ impl CsvFile {
         Ok(Self { path })
     }
 
-    /// An older file stays until this one is whole.
+    /// Writes the `table`. An older file of that name stays until the new one is complete.
     pub fn write(&self, table: &Table) -> Result<()> {
         let file = Staged::new(&self.path).map_err(Error::while_running)?;
         let written = csv::Writer::from_path(&file.partial).and_then(|mut writer| {

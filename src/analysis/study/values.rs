@@ -1,4 +1,4 @@
-//! What a grid study takes from one run.
+//! The values that a grid study takes from one run.
 
 use super::between_nodes::EndField;
 use super::quantities::{Kind, ReportedQuantity};
@@ -8,26 +8,28 @@ use crate::numerics::numeric::max_abs;
 use crate::problem::Case;
 use crate::system::comm::World;
 
-/// A converged field is within so many tolerances of that of the discrete equations, relative to its largest magnitude.
+/// A converged field differs from the exact solution of the discrete equations by at most this many tolerances,
+/// relative to its largest magnitude.
 const PROMISED_TOLERANCES: f64 = 10.0;
-/// An error of the field drives a flow as the differences in the field do. A body that conducts well has small
-/// differences, which overstate that. So its magnitude counts as at most so many times its differences.
+/// The largest factor by which the relative error of a heat flow is taken to exceed that of the field. The factor is
+/// estimated as the field's magnitude over its spread, which overstates it in a body that conducts well.
 const MOST_FLOW_GAIN: f64 = 100.0;
 
-/// Each list of numbers has one entry for each quantity, which is NaN if the run does not report it.
+/// The values of the quantities in one run. Each list of numbers has one entry for each quantity, which is NaN if the
+/// run does not report it.
 #[derive(Clone, Default)]
 pub struct Values {
     /// The quantities as the result file has them.
     pub reported: Vec<f64>,
-    /// The same, but with probes and extremes from a cubic between the nodes.
+    /// The quantities with the probes and the extremes taken from a cubic between the nodes.
     pub interpolated: Vec<f64>,
     /// The errors that the solver's tolerance allows.
     pub noise: Vec<f64>,
-    /// These are the steps that the run has taken, whatever its quantities.
+    /// The time steps that the run has taken. Unlike the other lists, this one does not depend on the quantities.
     pub stretches: Vec<Stretch>,
 }
 
-/// Equal steps from the end of the stretch before, or from 0.
+/// A sequence of equal time steps. It starts where the stretch before it ends, or at t = 0.
 #[derive(Clone, Copy)]
 pub struct Stretch {
     pub end: f64,
