@@ -1,4 +1,5 @@
-//! From cell values to node and edge values, cell by cell, so that boxes add up to the whole grid.
+//! Assembles the values of nodes and edges from those of cells. It works cell by cell, so that boxes add up to the
+//! whole grid.
 
 use crate::error::Result;
 use crate::numerics::grid::{Block, Grid, Site};

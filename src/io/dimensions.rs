@@ -11,11 +11,11 @@ use super::datasets::write_list;
 
 /// These attributes tie datasets to their scales, and are no part of a result's contents.
 pub const ATTRIBUTES: [&str; 4] = ["CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"];
-/// This group repeats `/solution` for the XDMF file.
+/// The name of the group that repeats `/solution` for the XDMF file.
 pub const SNAPSHOTS: &str = "snapshots";
-/// This dataset of that group marks what ParaView is to leave out.
+/// The name of the dataset in `SNAPSHOTS` that marks what ParaView is to leave out.
 pub const BLANKING: &str = "hidden";
-/// This group lies within those of the materials and the surfaces.
+/// The name of the subgroup in which the materials and the surfaces have their readings at every step.
 const BY_STEP: &str = "by_step";
 const BLANKING_AXES: [&str; 3] = ["hidden_z", "hidden_y", "hidden_x"];
 /// NetCDF takes a scale with this `NAME` for a dimension that has no coordinates.

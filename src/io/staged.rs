@@ -147,7 +147,7 @@ impl Staged {
         let in_use = partial_files();
         fs::rename(&self.partial, &self.target)?;
         drop(in_use);
-        // This keeps the new name through a power cut. Not every file system can do it.
+        // Syncing the folder keeps the new name through a power cut. Not every file system can do it.
         let _ = std::path::absolute(&self.target)
             .and_then(|path| File::open(path.with_file_name(""))?.sync_all());
         Ok(())
@@ -190,7 +190,7 @@ fn remove_abandoned(own: &Path, prefix: &str) -> io::Result<()> {
     Ok(())
 }
 
-/// Where a result and its XDMF will go.
+/// The paths that a result and its XDMF file will be written to.
 pub struct Destination {
     pub result: Staged,
     pub xdmf: Staged,

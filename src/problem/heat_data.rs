@@ -24,7 +24,7 @@ const ALLOWED_UNRESOLVED: f64 = 0.02;
 /// The judgement of whether point values represent a datum well enough.
 #[derive(Clone, Copy)]
 enum Verdict {
-    /// Point values will do.
+    /// Point values describe the datum well enough.
     Resolved,
     /// Point values miss this share of the total by the scheme's own truncation error. Means would change the results
     /// of smooth cases, and spoil the orders that are observed on them.

@@ -111,7 +111,7 @@ pub struct Quantity {
     pub owner: Option<Owner>,
     /// Warnings about anything doubtful in the quantity's series.
     pub warnings: Vec<String>,
-    /// This is set where the key itself gives a series.
+    /// The outline of the series, if the key itself gives one.
     pub outline: Option<Rc<Outline>>,
     pub range: Range,
     /// The quantity's values. If it has a `law`, this holds a typical value for a conductivity or a capacity, and zero

@@ -1,4 +1,4 @@
-//! How a problem is to be solved.
+//! The settings that say how a problem is to be solved.
 
 use super::quantity::Quantity;
 use crate::error::Origin;

@@ -25,7 +25,7 @@ pub enum Curves {
     Surfaces,
 }
 
-/// What a figure over time is to show.
+/// The choice of readings that a figure over time is to show.
 pub struct OverTime {
     pub curves: Curves,
     /// The names, or the probes' numbers, of the curves to show. If the list is empty, all are shown.

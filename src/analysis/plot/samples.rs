@@ -10,7 +10,7 @@ use crate::numerics::grid::{Block, Site};
 pub struct Samples<'a> {
     slice: &'a Slice,
     site: Site,
-    /// Where the values lie along the two axes.
+    /// The positions of the values along the two axes.
     positions: [Vec<f64>; 2],
     values: Vec<f64>,
 }

@@ -67,7 +67,7 @@ pub struct Series {
     /// The curve's entry in the legend. An empty label is left out of it.
     pub label: String,
     pub style: Style,
-    /// Each run is one unbroken line.
+    /// The points of the series, as one list for each unbroken line.
     pub runs: Vec<Vec<Point>>,
 }
 

@@ -22,7 +22,7 @@ const PIECE: f64 = 1.0 / 96.0;
 /// The number of a material, or `None` where only `[equation]` holds.
 pub type Filling = Option<usize>;
 
-/// Where a slice lies.
+/// The position of a slice through the body.
 #[derive(Clone)]
 pub struct Cut {
     pub normal: usize,
@@ -40,7 +40,7 @@ pub struct Slice {
     pub lines: [Vec<f64>; 2],
     /// Whether each material is a void.
     voids: Vec<bool>,
-    /// What lies at the centre of each cell.
+    /// The filling at the centre of each cell.
     pub cells: Vec<Filling>,
     pub areas: Vec<(Filling, Vec<Point>)>,
     pub borders: Vec<([Filling; 2], [Point; 2])>,

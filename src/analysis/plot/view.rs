@@ -1,4 +1,4 @@
-//! Which part of a body a picture shows.
+//! The part of a body that a picture shows.
 
 use crate::error::{Error, Result};
 use crate::numerics::grid::AXIS_NAMES;

@@ -83,7 +83,7 @@ impl Options {
     }
 }
 
-/// Collective. Returns the exit code.
+/// Collective: runs the study, prints its findings, and returns the exit code.
 pub fn run(options: &Options, world: &World) -> Result<u8> {
     let display = Display::start(options.verbosity, world);
     let case = world.agree(options.case.load(&[], world.size()))?;

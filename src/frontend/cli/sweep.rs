@@ -166,7 +166,7 @@ fn columns(
     )
 }
 
-/// What rank 0 writes besides the results.
+/// The files that rank 0 writes besides the results.
 struct Files {
     summary: Option<CsvFile>,
     /// The figure of `--plot`.

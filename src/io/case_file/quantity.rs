@@ -12,7 +12,7 @@ use crate::problem::{Data, Outline, Quantity, Range};
 /// A formula is checked before the run at up to this many rows of each of its series.
 const CHECKED_ROWS: usize = 100_000;
 
-/// What a key may hold.
+/// The rules for the values that a key may hold.
 #[derive(Clone, Copy)]
 pub struct Rules {
     pub range: Range,

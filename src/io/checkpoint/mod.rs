@@ -38,7 +38,7 @@ enum Body {
     Earlier(earlier::Body),
 }
 
-/// What a rank has taken from a checkpoint.
+/// The state that a rank has read from a checkpoint.
 pub struct Restored<'a> {
     pub bookmark: Bookmark,
     /// The state of each of this rank's subdomains: its field, and then its parts of the trace (the values on the

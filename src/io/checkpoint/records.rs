@@ -64,7 +64,7 @@ pub struct Records<'a> {
     pub file: &'a SharedFile<'a>,
     pub array: &'a FlatArray,
     pub decomposition: &'a Decomposition,
-    /// Only rank 0 has the index.
+    /// The index of the records, which only rank 0 has.
     pub index: &'a [Entry],
 }
 

@@ -25,7 +25,7 @@ use crate::system::comm::World;
 const MOST_LAYERS_COPIED: usize = 1;
 const MOST_VALUES_COPIED: usize = 1 << 17;
 
-/// What a checkpoint is made of, on one rank.
+/// The state that one rank saves in a checkpoint.
 pub struct Saved<'a> {
     pub case: &'a Case,
     /// The identity of the case, which only rank 0 needs to give.

@@ -1,4 +1,4 @@
-//! Where the values of a dataset lie in its file.
+//! The places in a file at which the values of a dataset lie.
 
 use std::io;
 use std::ops::Range;
@@ -121,7 +121,7 @@ impl FlatArray {
         numbers
     }
 
-    /// This is the reverse of `to_numbers`.
+    /// Rebuilds the arrays from the `numbers` that `to_numbers` has made of them.
     pub fn from_numbers(mut numbers: &[f64]) -> Vec<Self> {
         let mut arrays = Vec::new();
         while let [group_length, chunk_length, count, rest @ ..] = numbers

@@ -28,11 +28,11 @@ pub struct SharedFile<'a> {
 enum Access<'a> {
     /// Every rank has the file open.
     Mpi(MpiFile<'a>),
-    /// This is rank 0, and no other has the file open.
+    /// Rank 0 has the file open, and no other rank does.
     Local(File),
-    /// This is rank 0, and the bytes stay in its memory.
+    /// Rank 0 keeps the bytes in its memory.
     Memory(RefCell<Vec<f64>>),
-    /// Only rank 0 has the file.
+    /// Only rank 0 has the file, and this is another rank.
     Elsewhere,
 }
 

@@ -5,7 +5,7 @@ const GAMMA: f64 = 1.0 - std::f64::consts::FRAC_1_SQRT_2;
 
 /// A time scheme as data. Every stage is a backward Euler step of one length, and so has one matrix.
 struct Tableau {
-    /// How far into a step each stage lies.
+    /// The time of each stage, as a share of the step.
     positions: &'static [f64],
     /// Each stage's part in the heat that flows during a step.
     weights: &'static [f64],
@@ -50,7 +50,7 @@ impl Scheme {
         }
     }
 
-    /// How far into a step each stage lies.
+    /// Returns the time of each stage, as a share of the step.
     pub fn positions(self) -> &'static [f64] {
         self.tableau().positions
     }
@@ -102,7 +102,7 @@ impl Scheme {
 /// Step `n` leads from `time(n)` to `time(n + 1)`. Stages are numbered through all steps.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct TimeGrid {
-    /// This is 0, except for a span of a run whose steps are not all equal.
+    /// The time at which the first step starts. It is 0, except for a span of a run whose steps are not all equal.
     pub start: f64,
     pub end: f64,
     pub steps: usize,

@@ -22,7 +22,7 @@ const DIRECTIONS: [[i32; 3]; 13] = [
     [1, -1, -1],
 ];
 
-/// So many points are ordered within milliseconds.
+/// Up to this many points are ordered within milliseconds, and so without polling for a stop.
 const MOST_POINTS_UNPOLLED: usize = 10_000;
 
 type Point = [i32; 3];

@@ -38,7 +38,7 @@ pub struct Guest {
     _claim: Claim,
 }
 
-/// Why a rank has given up waiting.
+/// The reason why a rank has given up waiting.
 enum Cause {
     Interrupt,
     FaultElsewhere,

@@ -54,7 +54,7 @@ pub struct Shift {
     /// The number of the exposed face.
     pub exposure: usize,
     pub normal: Point,
-    /// How far the node moves against the normal.
+    /// The distance by which the node moves against the normal.
     pub distance: f64,
     /// The share of its distance from the face that the node keeps.
     pub kept: f64,

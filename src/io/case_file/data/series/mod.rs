@@ -47,7 +47,7 @@ pub struct Measured {
 /// What the case says of a file besides its name.
 #[derive(Clone, Copy)]
 pub struct Keys<'a> {
-    /// Only a file without a time may leave this out.
+    /// The column that holds the values. Only a file without a time column may leave it out.
     pub column: Option<Column<'a>>,
     pub time: Option<Column<'a>>,
     pub decimal: Option<char>,

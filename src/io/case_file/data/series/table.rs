@@ -35,7 +35,7 @@ pub struct Table {
     pub delimiter: char,
     /// The rows of data, of which there is at least one.
     pub rows: Vec<Cells>,
-    /// These rows have a time, and a phrase in place of the value.
+    /// The rows that have a time, but a phrase in place of the value.
     pub remarks: Vec<Cells>,
 }
 

@@ -12,7 +12,7 @@ use super::table::{Cells, Ordinary, Table, check_width};
 
 /// No text holds this character, so with it for the delimiter each line is one field.
 const NO_DELIMITER: char = '\u{1F}';
-/// So many lines that start with a number show the layout of a file.
+/// The layout of a file is inferred from this many lines that start with a number.
 const SAMPLED_LINES: usize = 40;
 
 /// Whether a cell holds text, and not the mark of a number that has gone wrong.

@@ -53,7 +53,7 @@ impl From<std::io::Error> for Fault {
 #[derive(Debug)]
 pub struct TiffStack {
     pub files: Vec<PathBuf>,
-    /// Each page comes with the number of its file.
+    /// The pages, each with the number of its file.
     pages: Vec<(usize, Page)>,
 }
 
