@@ -49,8 +49,9 @@ impl Means<'_> {
             known.iter().for_each(|&(node, load)| loads[node] = load);
             return;
         }
-        let part = (self.cells, &self.mask[..]);
-        *loads = self.averaging.moving_loads(self.grid, part, time, stage);
+        *loads = self
+            .averaging
+            .moving_loads(self.grid, self.cells, &self.mask, time, stage);
         let count = 1 + loads.iter().filter(|load| **load != 0.0).count();
         while kept.count + count > KEPT_LOADS + loads.len() {
             let Some((_, oldest)) = kept.loads.pop_first() else {
@@ -110,10 +111,14 @@ impl<'a> Load<'a> {
             loads.fill(0.0);
         }
         let shapes = means.shapes.get_or_init(|| {
-            let part = (means.cells, &means.mask[..]);
             (0..averaging.terms.len())
                 .filter(|&term| !averaging.terms[term].moves())
-                .map(|term| (term, averaging.shape(term, means.grid, part)))
+                .map(|term| {
+                    (
+                        term,
+                        averaging.shape(term, means.grid, means.cells, &means.mask),
+                    )
+                })
                 .collect()
         });
         for (term, shape) in shapes {

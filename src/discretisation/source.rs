@@ -146,7 +146,7 @@ impl<'a> Source<'a> {
         }
         let Some(formula) = quantity.formula() else {
             let load = support.of_stored(quantity)?;
-            self.add_fixed(quantity, (0, Formula::constant(1.0)), &load, corners);
+            self.add_fixed(quantity, 0, Formula::constant(1.0), &load, corners);
             return Ok(());
         };
         let volumes = support.volumes();
@@ -167,7 +167,7 @@ impl<'a> Source<'a> {
                 load = support.of_shape(averaging, number);
                 check_mean(quantity, max_abs(&load), self.time.stage_time(0))?;
             }
-            self.add_fixed(quantity, (number, product.amplitude), &load, corners);
+            self.add_fixed(quantity, number, product.amplitude, &load, corners);
         }
         Ok(())
     }
@@ -182,11 +182,12 @@ impl<'a> Source<'a> {
     }
 
     /// Adds a `load` on a `part` of the nodes to the term with this `formula` of time, which is made if there is none.
-    /// The formula comes with the number of its product in the `quantity`.
+    /// `product` is the number of the formula's product in the `quantity`.
     fn add_fixed(
         &mut self,
         quantity: &Quantity,
-        (product, formula): (usize, Formula),
+        product: usize,
+        formula: Formula,
         load: &[f64],
         part: Block,
     ) {

@@ -105,7 +105,7 @@ impl<'a> Support<'a> {
 
     /// Returns the loads of the shape of an averaged `term`.
     pub fn of_shape(&self, averaging: &Averaging, term: usize) -> Vec<f64> {
-        let loads = |cells: Block, mask: &[f64]| averaging.shape(term, self.grid, (cells, mask));
+        let loads = |cells: Block, mask: &[f64]| averaging.shape(term, self.grid, cells, mask);
         match &self.cells {
             Cells::Masked(cells, mask) => loads(*cells, mask),
             Cells::Measured(volumes) => volumes.of_means(loads),

@@ -22,6 +22,31 @@ struct Resistors {
     resistances: Vec<[f64; 3]>,
 }
 
+/// A temperature at which nonlinear faces and sources are linearised.
+#[derive(Clone, Copy, Default)]
+struct Linearisation {
+    temperature: f64,
+    /// The distance from that temperature over which the slope is taken.
+    step: f64,
+}
+
+/// The thermal film through which a face or a source holds the body.
+struct Film {
+    /// The resistance of a unit area, or of a unit volume for a source.
+    resistance: f64,
+    /// The ratio of the mean transfer coefficient to the largest.
+    evenness: f64,
+}
+
+impl Film {
+    fn even(resistance: f64) -> Self {
+        Self {
+            resistance,
+            evenness: 1.0,
+        }
+    }
+}
+
 impl Problem {
     /// Returns the decay time of a body of boxes.
     pub(super) fn likely_decay_time(&self, least: &LeastConductivities) -> Result<f64> {
@@ -41,7 +66,7 @@ impl Problem {
         inventory: &Inventory,
     ) -> Result<f64> {
         self.at_likely_temperature(|around| {
-            let holds = self.holds(around).map(|(region, group, [film, evenness])| {
+            let holds = self.holds(around).map(|(region, group, film)| {
                 let patches = self.boundary.patches.iter().zip(&inventory.areas);
                 let areas = patches.filter(|(patch, _)| Some(patch.group) == group);
                 Hold {
@@ -50,8 +75,8 @@ impl Problem {
                         None => region.size(&self.grid).min(inventory.solid),
                     },
                     is_face: group.is_some(),
-                    film,
-                    evenness,
+                    film: film.resistance,
+                    evenness: film.evenness,
                 }
             });
             Some(self.measured_decay_time(body, inventory, holds))
@@ -71,21 +96,33 @@ impl Problem {
 
     /// Returns the `decay_time` at the likely temperature of the steady state. If nothing holds the body there,
     /// temperatures further and further off are tried.
-    fn at_likely_temperature(&self, decay_time: impl Fn([f64; 2]) -> Result<f64>) -> Result<f64> {
+    fn at_likely_temperature(
+        &self,
+        decay_time: impl Fn(Linearisation) -> Result<f64>,
+    ) -> Result<f64> {
         let Some(temperatures) = self.steady_temperatures() else {
-            return decay_time([0.0; 2]);
+            return decay_time(Linearisation::default());
         };
         let middle = temperatures.middle();
-        let typical = [middle, 0.1 * temperatures.scale];
+        let typical = Linearisation {
+            temperature: middle,
+            step: 0.1 * temperatures.scale,
+        };
         let balancing = Some(self.heat_inputs())
             .filter(|_| !self.has_value_face())
             .and_then(|inputs| self.balancing_temperature(inputs, temperatures.low))
-            .map(|u| [u, 0.01 * u.abs().max(0.01 * temperatures.scale)]);
+            .map(|u| Linearisation {
+                temperature: u,
+                step: 0.01 * u.abs().max(0.01 * temperatures.scale),
+            });
         let further = (0..FURTHER_TRIES)
             .filter(|_| self.has_input_laws())
             .map(|power| temperatures.scale * 4f64.powi(power))
             .flat_map(|distance| {
-                [1.0, -1.0].map(|sign| [middle + sign * distance, 0.6 * distance])
+                [1.0, -1.0].map(|sign| Linearisation {
+                    temperature: middle + sign * distance,
+                    step: 0.6 * distance,
+                })
             });
         (balancing.into_iter().chain([typical]).chain(further))
             .find_map(|around| decay_time(around).ok())
@@ -93,9 +130,8 @@ impl Problem {
     }
 
     /// Returns a bound on the decay time: the volume, times the resistance from the farthest solid block to a face that
-    /// holds the body. Nonlinear faces and sources are linearised over `around`, which is a temperature and a distance
-    /// from it.
-    fn decay_time(&self, resistors: &Resistors, around: [f64; 2]) -> Result<f64> {
+    /// holds the body. Nonlinear faces and sources are linearised `around` a temperature.
+    fn decay_time(&self, resistors: &Resistors, around: Linearisation) -> Result<f64> {
         let grid = &self.grid;
         let Resistors {
             blocks,
@@ -110,7 +146,7 @@ impl Problem {
             false => resistances[number][side.axis],
         };
         let mut distances = vec![f64::INFINITY; blocks.len()];
-        for (region, _, [film, evenness]) in self.holds(around) {
+        for (region, _, film) in self.holds(around) {
             for (number, block) in blocks.numbered_meeting(region.cells) {
                 let size = Region {
                     cells: block.intersection(region.cells),
@@ -118,10 +154,12 @@ impl Problem {
                 }
                 .size(grid);
                 let inside = match region.face {
-                    Some(side) => leaving(number, side, evenness * size / grid.area(*block, side)),
+                    Some(side) => {
+                        leaving(number, side, film.evenness * size / grid.area(*block, side))
+                    }
                     None => resistances[number].iter().sum(),
                 };
-                distances[number] = distances[number].min(inside + film / size);
+                distances[number] = distances[number].min(inside + film.resistance / size);
             }
         }
         let through = |from: usize, to: usize, side: Side, area: f64| {
@@ -145,24 +183,21 @@ impl Problem {
     }
 
     /// Returns the faces and the sources that tie the field to a value: the region of each, its group of faces if it is
-    /// a face, and the two numbers that `hold` returns.
-    fn holds(
-        &self,
-        [centre, step]: [f64; 2],
-    ) -> impl Iterator<Item = (Region, Option<usize>, [f64; 2])> {
+    /// a face, and its film.
+    fn holds(&self, around: Linearisation) -> impl Iterator<Item = (Region, Option<usize>, Film)> {
         let of_patch = |patch: &Patch| match &patch.condition {
-            Condition::Value(_) => Some([0.0, 1.0]),
+            Condition::Value(_) => Some(Film::even(0.0)),
             Condition::Convection { coefficient, .. } if !self.is_nonlinear() => {
-                self.hold(coefficient.formula()?, patch.region())
+                self.film(coefficient.formula()?, patch.region())
             }
             _ => None,
         };
         let inputs = self.heat_inputs().iter().map(move |input| {
-            let coefficient = input.coefficient(centre, step);
-            let hold = self.hold(&coefficient, input.region);
+            let coefficient = input.coefficient(around.temperature, around.step);
+            let film = self.film(&coefficient, input.region);
             // Growth sets a time scale too. The continuation finds out whether anything stops it.
-            let growth = || self.hold(&coefficient.scaled(-1.0), input.region);
-            (input.region, input.group, hold.or_else(growth))
+            let growth = || self.film(&coefficient.scaled(-1.0), input.region);
+            (input.region, input.group, film.or_else(growth))
         });
         let patches = self
             .boundary
@@ -171,12 +206,11 @@ impl Problem {
             .map(move |patch| (patch.region(), Some(patch.group), of_patch(patch)));
         patches
             .chain(inputs)
-            .filter_map(|(region, group, hold)| Some((region, group, hold?)))
+            .filter_map(|(region, group, film)| Some((region, group, film?)))
     }
 
-    /// Returns the film resistance of a unit area with this transfer `coefficient`, and its evenness: the mean
-    /// coefficient over the largest. Returns `None` if the coefficient does not hold the body.
-    fn hold(&self, coefficient: &Formula, face: Region) -> Option<[f64; 2]> {
+    /// Returns the film of this transfer `coefficient`, or `None` if the coefficient does not hold the body.
+    fn film(&self, coefficient: &Formula, face: Region) -> Option<Film> {
         let grid = &self.grid;
         let survey = Survey::new(coefficient, grid, face, self.time);
         let mean = match self.sampling {
@@ -192,8 +226,11 @@ impl Problem {
             _ => survey.mean,
         };
         match survey.range {
-            [least, most] if least > 0.1 * most => Some([least.recip(), 1.0]),
-            [_, most] => (mean > 0.0).then_some([mean.recip(), mean / most]),
+            [least, most] if least > 0.1 * most => Some(Film::even(least.recip())),
+            [_, most] => (mean > 0.0).then_some(Film {
+                resistance: mean.recip(),
+                evenness: mean / most,
+            }),
         }
     }
 }

@@ -45,9 +45,10 @@ impl Problem {
             .chain(fluxes)
             .filter_map(|(region, quantity)| Some((region, quantity.formula()?)))
         {
-            let [magnitude, mean] = Averaging::new(formula, grid, region, self.time).means();
+            let means = Averaging::new(formula, grid, region, self.time).means();
             let rise = end * region.measure(grid) / (capacity * grid.volume(grid.cells()));
-            (gross, net) = (gross + rise * magnitude, net + rise * mean);
+            gross += rise * means.magnitude;
+            net += rise * means.value;
         }
         let start = |(cells, initial): &(_, Quantity)| {
             Some(

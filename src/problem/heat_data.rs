@@ -222,7 +222,8 @@ impl Setting<'_> {
 
     fn judge(&self, formula: &Formula, averaging: &Averaging) -> Verdict {
         let span = [0.0, self.time.end];
-        let [magnitude, mean] = averaging.means();
+        let means = averaging.means();
+        let magnitude = means.magnitude;
         let factors = || {
             averaging
                 .terms
@@ -252,7 +253,7 @@ impl Setting<'_> {
                 .map(|factor| factor.point_mean(self.grid, self.region, self.time))
                 .product::<f64>()
         });
-        let miss = at_points.sum::<f64>() - mean;
+        let miss = at_points.sum::<f64>() - means.value;
         let is_missed = miss.abs() > ALLOWED_MISS * magnitude;
         if is_missed
             && !(formula.uses(TIME)
@@ -281,6 +282,6 @@ impl Setting<'_> {
         });
         let allowed =
             (2.0 / (self.time.steps as f64).powi(2)).clamp(ALLOWED_MISS, ALLOWED_CURVATURE);
-        (miss - lags.sum::<f64>()).abs() <= allowed * averaging.means()[0]
+        (miss - lags.sum::<f64>()).abs() <= allowed * averaging.means().magnitude
     }
 }

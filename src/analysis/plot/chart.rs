@@ -58,7 +58,7 @@ fn width_of<'a>(texts: impl Iterator<Item = &'a String>) -> f64 {
 impl Chart {
     pub const SIZE: [f64; 2] = [480.0, 340.0];
 
-    pub fn of_lines(title: &str, [x, y]: [&str; 2], series: Vec<Series>) -> Self {
+    pub fn of_lines(title: &str, x_label: &str, y_label: &str, series: Vec<Series>) -> Self {
         let points = || {
             series
                 .iter()
@@ -67,8 +67,8 @@ impl Chart {
         let along = |axis: usize| extent(points().map(|point| point[axis]));
         Self {
             title: title.to_owned(),
-            x: Scale::linear(x, along(0)),
-            y: Scale::padded(y, along(1)),
+            x: Scale::linear(x_label, along(0)),
+            y: Scale::padded(y_label, along(1)),
             series,
             map: None,
             backdrop: Backdrop::default(),

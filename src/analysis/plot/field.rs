@@ -125,7 +125,7 @@ fn lines(results: &[Stored], time: Option<f64>, view: View) -> Result<Chart> {
         fronts.into_iter().map(|point| vec![point]).collect(),
         Style::marked(0),
     ));
-    let mut chart = Chart::of_lines("Field", ["x", "u"], series);
+    let mut chart = Chart::of_lines("Field", "x", "u", series);
     if view.zoom.iter().any(Option::is_some) {
         let [ends @ [from, to], ..] = view.window(&results[0].axes)?;
         let pairs = chart

@@ -97,7 +97,7 @@ impl OverTime {
         {
             point[0] = unit.convert(point[0]);
         }
-        let mut chart = Chart::of_lines(&title, [unit.axis_label(), quantity], series);
+        let mut chart = Chart::of_lines(&title, unit.axis_label(), quantity, series);
         chart.x = match unit {
             TimeUnit::Hours => Scale::hours(unit.axis_label(), unit.convert(end)),
             _ => Scale::linear(unit.axis_label(), [0.0, unit.convert(end)]),

@@ -52,7 +52,7 @@ pub fn drawing(
             .zip(&positions)
             .map(|(run, &position)| [position, run.values[place]]);
         let heading = title.filter(|_| place == 0).unwrap_or("");
-        let mut chart = Chart::of_lines(heading, ["", quantity], curves(&labels, points));
+        let mut chart = Chart::of_lines(heading, "", quantity, curves(&labels, points));
         let [least, greatest] = extent(positions.iter().copied());
         chart.x = match along {
             None => Scale::counting("run", runs.len() as f64 + 0.5),

@@ -195,7 +195,7 @@ impl<'a> Conduction<'a> {
         {
             let rest = |node| shares[nodes.offset(node)].recip() - 1.0;
             is_limited |= curve.as_ref().is_some_and(|curve| {
-                values.limit_by(curve, [block, block.intersection(*nodes)], targets, rest)
+                values.limit_by(curve, block, block.intersection(*nodes), targets, rest)
             });
         }
         is_limited
@@ -276,7 +276,8 @@ impl<'a> Conductor<'a> {
         let around = part.grown(1, self.nodes);
         let length = part.shape()[0];
         self.transform(tile, around, values, changes);
-        let [transforms, slopes] = [0, 1].map(|number| tile.scratch[number].as_chunks::<L>().0);
+        let transforms = tile.scratch[0].as_chunks::<L>().0;
+        let slopes = tile.scratch[1].as_chunks::<L>().0;
         let steps = around.strides();
         let strides = self.nodes.strides();
         for first in part.rows() {
@@ -332,10 +333,10 @@ type Neighbours<'a, const L: usize> = (&'a [f64], &'a [[f64; L]]);
 fn conduct<const L: usize, const AXES: usize>(
     residuals: &mut [[f64; L]],
     own: &[[f64; L]],
-    neighbours: [[Neighbours<L>; 2]; AXES],
+    mut neighbours: [[Neighbours<L>; 2]; AXES],
 ) {
     let length = residuals.len();
-    let mut neighbours = neighbours;
+
     for (links, others) in neighbours.as_flattened_mut() {
         (*links, *others) = (&links[..length], &others[..length]);
     }

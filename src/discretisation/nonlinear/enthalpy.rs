@@ -165,12 +165,7 @@ impl<'a> Enthalpy<'a> {
                     - f64::from(store.melting.is_none())
             };
             is_limited |= store.curve.as_ref().is_some_and(|curve| {
-                values.limit_by(
-                    curve,
-                    [block, block.intersection(store.nodes)],
-                    targets,
-                    rest,
-                )
+                values.limit_by(curve, block, block.intersection(store.nodes), targets, rest)
             });
         }
         is_limited

@@ -3,8 +3,10 @@
 use crate::numerics::grid::{Block, Index};
 use crate::problem::nonlinear::Curve;
 
-/// The most values that a tile has along x, and in all.
-const TILE_VALUES: [usize; 2] = [1024, 8192];
+/// The most values that a tile has along x.
+const MOST_ROW_VALUES: usize = 1024;
+/// The most values that a tile has in all.
+const MOST_TILE_VALUES: usize = 8192;
 
 /// A field's stages on a `frame`, whose indices are the grid's plus `shift`.
 #[derive(Clone, Copy)]
@@ -44,7 +46,8 @@ impl<'a, const L: usize> Values<'a, L> {
     pub(super) fn limit_by(
         &self,
         curve: &Curve,
-        [block, part]: [Block; 2],
+        block: Block,
+        part: Block,
         targets: &mut [[f64; L]],
         rest: impl Fn(Index) -> f64,
     ) -> bool {
@@ -105,8 +108,8 @@ pub fn tiles<const L: usize>(block: Block) -> impl Iterator<Item = Block> {
     let shape = block.shape().map(|length| length.max(1));
     let balanced =
         |axis: usize, most: usize| shape[axis].div_ceil(shape[axis].div_ceil(most.max(1)));
-    let length = balanced(0, TILE_VALUES[0] / L);
-    let rows = TILE_VALUES[1] / (L * length);
+    let length = balanced(0, MOST_ROW_VALUES / L);
+    let rows = MOST_TILE_VALUES / (L * length);
     let planes = balanced(2, rows.isqrt() + 1);
     let size = [length, balanced(1, rows.div_ceil(planes)), planes];
     Block::of_shape([0, 1, 2].map(|axis| block.shape()[axis].div_ceil(size[axis])))

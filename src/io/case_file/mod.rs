@@ -28,6 +28,7 @@ use crate::numerics::grid::Grid;
 use crate::problem::{Case, Layout, Problem, Provenance, SteadyStart};
 use dropped::Replacement;
 use item::Table;
+use resolved::ResolvedCase;
 use sections::domain::{Domain, Segments};
 use sections::materials::Body;
 use sections::{boundary, cuts, domain, layout, output, settings, steps};
@@ -99,8 +100,12 @@ impl Case {
         let document = &document;
         let root = document.table(&SECTIONS)?;
         let mut notes = Vec::new();
-        let (problem, segments, steady_start, warnings) =
-            read_problem(document, &root, &mut notes)?;
+        let ReadProblem {
+            problem,
+            segments,
+            steady_start,
+            warnings,
+        } = read_problem(document, &root, &mut notes)?;
         let settings = settings::read(&root.section("solver"), &problem, &mut notes)?;
         let section = root.section("decomposition");
         let decomposition = cuts::read(&section, &problem, &settings, ranks, &mut notes)?;
@@ -119,7 +124,11 @@ impl Case {
         case.warnings
             .extend(replaced.filter_map(|table| table.warning(document)));
         case.warnings.extend(of_arrays);
-        let (resolved, arrays, mut inputs) = resolved::write(document, &case, &segments)?;
+        let ResolvedCase {
+            text: resolved,
+            arrays,
+            mut inputs,
+        } = resolved::write(document, &case, &segments)?;
         let files = case
             .problem
             .quantities()
@@ -178,12 +187,18 @@ fn read_layout(root: &Table, warnings: &mut Vec<String>) -> Result<(Grid, Segmen
     Ok((grid, segments, layout))
 }
 
-/// Reads the problem. Also returns the segments of its grid, what `initial = "steady"` needs, and the warnings.
-fn read_problem(
-    document: &Item,
-    root: &Table,
-    notes: &mut Vec<String>,
-) -> Result<(Problem, Segments, Option<SteadyStart>, Vec<String>)> {
+/// A problem, with the other things that reading it has found.
+struct ReadProblem {
+    problem: Problem,
+    /// The segments of the grid's axes.
+    segments: Segments,
+    /// The data that `initial = "steady"` needs, if the case asks for that.
+    steady_start: Option<SteadyStart>,
+    warnings: Vec<String>,
+}
+
+/// Reads the sections that describe the problem, as opposed to its solver and its output.
+fn read_problem(document: &Item, root: &Table, notes: &mut Vec<String>) -> Result<ReadProblem> {
     let solver = root.section("solver");
     let mut warnings = Vec::new();
     let (mut grid, segments, layout) = read_layout(root, &mut warnings)?;
@@ -244,5 +259,10 @@ fn read_problem(
     if let Some(shapes) = problem.shapes() {
         shapes.prepare(&problem);
     }
-    Ok((problem, segments, steady_start, warnings))
+    Ok(ReadProblem {
+        problem,
+        segments,
+        steady_start,
+        warnings,
+    })
 }

@@ -12,12 +12,17 @@ use crate::error::Result;
 use crate::numerics::grid::{AXIS_NAMES, Segment};
 use crate::problem::{Case, GivenArray, Method, Stepping};
 
-/// Returns the text, the arrays that it leaves out, and every file that the case is read from.
-pub(super) fn write(
-    document: &Item,
-    case: &Case,
-    segments: &Segments,
-) -> Result<(String, Vec<GivenArray>, Vec<PathBuf>)> {
+/// A case as its result file records it.
+pub(super) struct ResolvedCase {
+    pub text: String,
+    /// The arrays that the text leaves out.
+    pub arrays: Vec<GivenArray>,
+    /// Every file that the case is read from.
+    pub inputs: Vec<PathBuf>,
+}
+
+/// Writes the `case` out as the text of a case file.
+pub(super) fn write(document: &Item, case: &Case, segments: &Segments) -> Result<ResolvedCase> {
     let problem = &case.problem;
     let decomposition = &case.decomposition;
     let settings = &case.settings;
@@ -72,7 +77,11 @@ pub(super) fn write(
         root.insert("decomposition".into(), Value::Table(cuts.collect()));
         root.insert("solver".into(), Value::Table(solver));
     }
-    Ok((toml::to_string(&root).map_err(failed)?, given, inputs))
+    Ok(ResolvedCase {
+        text: toml::to_string(&root).map_err(failed)?,
+        arrays: given,
+        inputs,
+    })
 }
 
 impl Case {

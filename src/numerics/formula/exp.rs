@@ -7,8 +7,10 @@ const LN_2_HIGH: f64 = f64::from_bits(std::f64::consts::LN_2.to_bits() & !0x1F_F
 const LN_2_LOW: f64 = 2.319_046_813_846_299_6e-17 + (std::f64::consts::LN_2 - LN_2_HIGH);
 /// Adding this constant rounds a double to a whole number, and leaves that number in the lowest bits.
 const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
-/// The arguments beyond which the result is zero or infinite.
-const RANGE: [f64; 2] = [-746.0, 710.0];
+/// The result is zero for any argument below this.
+const LEAST_ARGUMENT: f64 = -746.0;
+/// The result is infinite for any argument above this.
+const GREATEST_ARGUMENT: f64 = 710.0;
 
 /// The Taylor coefficients `1/n!`. The rest of the series is under 1e-17 for `|r| <= ln(2) / 2`.
 const SERIES: [f64; 14] = {
@@ -25,9 +27,13 @@ const SERIES: [f64; 14] = {
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
     // Arithmetic that underflows is slow, so it is skipped where the result is known.
-    let vanishes = x < RANGE[0];
+    let vanishes = x < LEAST_ARGUMENT;
     let x = if vanishes { 0.0 } else { x };
-    let x = if x > RANGE[1] { RANGE[1] } else { x };
+    let x = if x > GREATEST_ARGUMENT {
+        GREATEST_ARGUMENT
+    } else {
+        x
+    };
     let n = (x * std::f64::consts::LOG2_E + ROUNDER) - ROUNDER;
     let r = (x - n * LN_2_HIGH) - n * LN_2_LOW;
     let mut sum = 0.0;

@@ -70,11 +70,12 @@ impl Cursor<'_> {
 
     pub fn fill(&mut self, us: &[f64], integrals: &mut [f64], values: &mut [f64]) {
         let (chunks, rest) = us.as_chunks();
-        let results = [integrals.as_chunks_mut().0, values.as_chunks_mut().0];
+
         Arch::new().dispatch(Fill {
             cursor: self,
             us: chunks,
-            results,
+            integrals: integrals.as_chunks_mut().0,
+            values: values.as_chunks_mut().0,
         });
         // The rest goes through the same code, so that a value rounds alike wherever it stands.
         let Some(&last) = rest.last() else { return };
@@ -99,9 +100,12 @@ impl Cursor<'_> {
         let mut done = 0;
         let mut is_limited = false;
         while done < values.len() {
-            let ends = [values, targets].map(|list| list[done..].as_chunks().0);
-            let first =
-                done + CHUNK * Arch::new().dispatch(ChunksWithinPieces { cursor: self, ends });
+            let kernel = ChunksWithinPieces {
+                cursor: self,
+                values: values[done..].as_chunks().0,
+                targets: targets[done..].as_chunks().0,
+            };
+            let first = done + CHUNK * Arch::new().dispatch(kernel);
             done = values.len().min(first + CHUNK);
             for place in first..done {
                 let limited = self.limit(values[place], targets[place], || rest(place));
@@ -185,7 +189,8 @@ fn least_reaching<S: Simd>(simd: S, lows: &[S::f64s], highs: &[S::f64s], border:
 struct Fill<'a, 'c> {
     cursor: &'a mut Cursor<'c>,
     us: &'a [Chunk],
-    results: [&'a mut [Chunk]; 2],
+    integrals: &'a mut [Chunk],
+    values: &'a mut [Chunk],
 }
 
 impl WithSimd for Fill<'_, '_> {
@@ -196,7 +201,8 @@ impl WithSimd for Fill<'_, '_> {
         let Self {
             cursor,
             us,
-            results: [integrals, values],
+            integrals,
+            values,
         } = self;
         for (us, (integrals, values)) in us.iter().zip(integrals.iter_mut().zip(values)) {
             let us = registers::<S>(us);
@@ -241,7 +247,8 @@ impl WithSimd for Fill<'_, '_> {
 /// A kernel that counts the leading chunks in which every step stays within one piece.
 struct ChunksWithinPieces<'a, 'c> {
     cursor: &'a mut Cursor<'c>,
-    ends: [&'a [Chunk]; 2],
+    values: &'a [Chunk],
+    targets: &'a [Chunk],
 }
 
 impl WithSimd for ChunksWithinPieces<'_, '_> {
@@ -251,7 +258,8 @@ impl WithSimd for ChunksWithinPieces<'_, '_> {
     fn with_simd<S: Simd>(self, simd: S) -> usize {
         let Self {
             cursor,
-            ends: [values, targets],
+            values,
+            targets,
         } = self;
         for (count, (values, targets)) in values.iter().zip(targets).enumerate() {
             let [mut lows, mut highs] = [[0.0; CHUNK]; 2];
@@ -311,12 +319,14 @@ mod tests {
         });
         for (name, arch) in instruction_sets() {
             let curve = bent_and_stepped();
-            let [mut integrals, mut values] = [us; 2];
+            let mut integrals = us;
+            let mut values = us;
             let cursor = &mut curve.cursor();
             arch.dispatch(Fill {
                 cursor,
                 us: &us,
-                results: [&mut integrals, &mut values],
+                integrals: &mut integrals,
+                values: &mut values,
             });
             for (place, &u) in us.as_flattened().iter().enumerate() {
                 let bend = (u - 2.0).max(0.0);

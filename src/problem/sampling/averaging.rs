@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::deposit::Deposit;
-use super::instants::{Instant, MovingShape};
+use super::instants::{Amplitude, Instant, MovingShape};
 use super::region::Region;
 use super::rigid::{Position, RigidShapes};
 use super::shares::{Shares, accuracy};
@@ -84,7 +84,10 @@ impl Term {
 
     /// Returns what stands for the term over a `span`, and whether that is sure to give its mean.
     fn samples(&self, shape: &MovingShape, grid: &Grid, span: [f64; 2]) -> (Samples, bool) {
-        let amplitude = (&self.amplitude.formula, self.amplitude.survey.magnitude);
+        let amplitude = Amplitude {
+            formula: &self.amplitude.formula,
+            magnitude: self.amplitude.survey.magnitude,
+        };
         let rigid = self.rigid(shape, grid);
         match rigid.and_then(|rigid| rigid.positions(shape, amplitude, grid, span)) {
             Some((positions, is_sure)) => (Samples::Positions(positions), is_sure),
@@ -94,6 +97,13 @@ impl Term {
             }
         }
     }
+}
+
+/// The means of a datum over its region and the whole run.
+pub struct OverallMeans {
+    /// An upper bound on the mean magnitude.
+    pub magnitude: f64,
+    pub value: f64,
 }
 
 /// A datum in the form `offset + sum(amplitude * shape)`, with the caches of its means.
@@ -163,15 +173,18 @@ impl Averaging {
         }
     }
 
-    /// Returns the mean magnitude and the mean value, over the region and the run. The first is an upper bound.
-    pub fn means(&self) -> [f64; 2] {
+    /// Returns the datum's means over the region and the run.
+    pub fn means(&self) -> OverallMeans {
         let sum = |of: fn(&Survey) -> f64| {
             self.terms
                 .iter()
                 .map(|term| of(&term.amplitude.survey) * of(&term.shape.survey))
                 .sum()
         };
-        [sum(|survey| survey.magnitude), sum(|survey| survey.mean)]
+        OverallMeans {
+            magnitude: sum(|survey| survey.magnitude),
+            value: sum(|survey| survey.mean),
+        }
     }
 
     pub fn moves(&self) -> bool {
@@ -206,7 +219,7 @@ impl Averaging {
 
     /// Returns a term's shape, integrated over each node's share of the cells `part`, of which `mask` may leave some
     /// out. The shape must not move.
-    pub fn shape(&self, term: usize, grid: &Grid, (part, mask): (Block, &[f64])) -> Vec<f64> {
+    pub fn shape(&self, term: usize, grid: &Grid, part: Block, mask: &[f64]) -> Vec<f64> {
         let Factor {
             formula, survey, ..
         } = &self.terms[term].shape;
@@ -240,7 +253,8 @@ impl Averaging {
     pub fn moving_loads(
         &self,
         grid: &Grid,
-        (part, mask): (Block, &[f64]),
+        part: Block,
+        mask: &[f64],
         time: TimeGrid,
         stage: usize,
     ) -> Vec<f64> {

@@ -166,41 +166,42 @@ impl MovingShape {
     }
 
     /// Returns the instants for the mean of `amplitude * shape` over a `span`, and whether they are sure to give it.
-    /// The amplitude comes with its mean magnitude over the run.
     pub fn instants(
         &self,
-        amplitude: (&Formula, f64),
+        amplitude: Amplitude,
         grid: &Grid,
         span: [f64; 2],
     ) -> (Vec<Instant>, bool) {
         let mut pending = self.formula.between_jumps(span, MOST_INSTANTS);
         let mut instants = Vec::new();
         let mut is_sure = true;
-        // These are the greatest magnitude and the greatest bound of the instants so far.
-        let mut greatest = [0.0f64; 2];
+        let mut greatest_magnitude = 0.0f64;
+        let mut greatest_bound = 0.0f64;
         let mut tried = 0;
         while let Some(part @ [from, to]) = pending.pop() {
             let share = match part == span {
                 true => 1.0,
                 false => (to - from) / (span[1] - span[0]),
             };
-            let (mean, t, is_mean_sure) = weigh(amplitude, part);
+            let AmplitudeMean {
+                mean,
+                centre: t,
+                is_sure: is_mean_sure,
+            } = weigh(amplitude, part);
             if mean == 0.0 && t.is_nan() {
                 continue;
             }
             let instant = self.instant(if t.is_nan() { from } else { t }, share * mean);
             let bound = self.bound([instant.t; 2]);
             let reach = self.bound(part);
-            greatest = [
-                greatest[0].max(instant.magnitude()),
-                greatest[1].max(if bound.is_finite() { bound } else { 0.0 }),
-            ];
+            greatest_magnitude = greatest_magnitude.max(instant.magnitude());
+            greatest_bound = greatest_bound.max(if bound.is_finite() { bound } else { 0.0 });
             let pieces = if from == to || share < 1e-9 || reach <= 1e-9 * self.peak {
                 1
-            } else if reach > 2.0 * bound && reach * share > NEGLIGIBLE * greatest[1] {
+            } else if reach > 2.0 * bound && reach * share > NEGLIGIBLE * greatest_bound {
                 // More heat may come at another time of this part.
                 2
-            } else if instant.magnitude() * share <= NEGLIGIBLE * greatest[0] {
+            } else if instant.magnitude() * share <= NEGLIGIBLE * greatest_magnitude {
                 1
             } else {
                 self.pieces(&instant, grid, part)
@@ -290,19 +291,42 @@ fn change(factor: &AxesFactor, cover: &Cover, span: [f64; 2]) -> f64 {
     cover.places.iter().map(at).sum::<f64>() / cover.places.len().max(1) as f64
 }
 
-/// Returns an amplitude's mean over a `span`, the centre in time of its magnitude, and whether the mean is sure.
-/// The centre is NaN if the amplitude is zero throughout.
-pub fn weigh((amplitude, magnitude): (&Formula, f64), span: [f64; 2]) -> (f64, f64, bool) {
+/// The function of time that multiplies a moving shape.
+#[derive(Clone, Copy)]
+pub struct Amplitude<'a> {
+    pub formula: &'a Formula,
+    /// The formula's mean magnitude over the run.
+    pub magnitude: f64,
+}
+
+/// The mean of an amplitude over a span of time.
+pub struct AmplitudeMean {
+    pub mean: f64,
+    /// The centre in time of the amplitude's magnitude. It is NaN if the amplitude is zero throughout.
+    pub centre: f64,
+    /// Whether the mean has reached its accuracy.
+    pub is_sure: bool,
+}
+
+/// Returns the mean of an `amplitude` over a `span`.
+pub fn weigh(amplitude: Amplitude, span: [f64; 2]) -> AmplitudeMean {
+    let Amplitude { formula, magnitude } = amplitude;
     let cuboid = during([[0.0; 2]; 4], span);
     let accuracy = Accuracy {
         share: 1e-5,
-        ..accuracy(amplitude, &cuboid, magnitude, 1.0)
+        ..accuracy(formula, &cuboid, magnitude, 1.0)
     };
-    let [mut mean, mut size, mut moment] = [0.0; 3];
-    let is_sure = amplitude.integrate(&cuboid, accuracy, &mut |point, weight, value| {
+    let mut mean = 0.0;
+    let mut size = 0.0;
+    let mut moment = 0.0;
+    let is_sure = formula.integrate(&cuboid, accuracy, &mut |point, weight, value| {
         mean += weight * value;
         size += weight * value.abs();
         moment += weight * value.abs() * (point[TIME] - span[0]);
     });
-    (mean, span[0] + moment / size, is_sure)
+    AmplitudeMean {
+        mean,
+        centre: span[0] + moment / size,
+        is_sure,
+    }
 }

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::instants::{MOST_INSTANTS, MovingShape, TRAVEL, parts, weigh};
+use super::instants::{Amplitude, AmplitudeMean, MOST_INSTANTS, MovingShape, TRAVEL, parts, weigh};
 use super::profile::{PARTS_OF_RUN, Profile, ProfileAxis, range_during};
 use super::region::Region;
 use crate::numerics::formula::{Formula, TIME};
@@ -84,12 +84,11 @@ impl RigidShapes {
     }
 
     /// Returns the positions for the mean of `amplitude * shape` over a `span`, and whether they are sure to give it.
-    /// The amplitude comes with its mean magnitude over the run. Returns `None` if the spot takes a profile that has no
-    /// table.
+    /// Returns `None` if the spot takes a profile that has no table.
     pub fn positions(
         &self,
         shape: &MovingShape,
-        amplitude: (&Formula, f64),
+        amplitude: Amplitude,
         grid: &Grid,
         span: [f64; 2],
     ) -> Option<(Vec<Position>, bool)> {
@@ -98,7 +97,7 @@ impl RigidShapes {
         let mut is_sure = true;
         let mut tried = 0;
         while let Some(part @ [from, to]) = pending.pop() {
-            if range_during(amplitude.0, part) == [0.0; 2] {
+            if range_during(amplitude.formula, part) == [0.0; 2] {
                 continue;
             }
             let number = self.shape_during(part)?;
@@ -117,7 +116,11 @@ impl RigidShapes {
                 pending.extend(parts(part, ((1.1 * need).ceil() as usize).min(64)));
                 continue;
             }
-            let (mean, t, is_mean_sure) = weigh(amplitude, part);
+            let AmplitudeMean {
+                mean,
+                centre: t,
+                is_sure: is_mean_sure,
+            } = weigh(amplitude, part);
             is_sure &= is_mean_sure && !is_due;
             if mean != 0.0 {
                 let mut shift = [0.0; 3];

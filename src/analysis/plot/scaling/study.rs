@@ -193,7 +193,7 @@ impl Study {
                     style: Style::marked(number),
                     runs,
                 });
-            let chart = Chart::of_lines(title, ["", unit], series.collect());
+            let chart = Chart::of_lines(title, "", unit, series.collect());
             let highest = extent(
                 chart
                     .series

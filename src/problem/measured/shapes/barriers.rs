@@ -14,7 +14,8 @@ use crate::numerics::geometry::{Face, Point, StackId, along, difference, dot, un
 use crate::numerics::grid::{Block, Index};
 
 /// The factor on a barrier's area stays within these bounds. Only a shape that is smaller than a cell reaches them.
-const FACTORS: [f64; 2] = [0.05, 4.0];
+const LEAST_FACTOR: f64 = 0.05;
+const GREATEST_FACTOR: f64 = 4.0;
 
 /// One node's account of the barrier between two stacks.
 pub struct Tally {
@@ -71,7 +72,7 @@ impl Neighbourhood<'_> {
         *own.factor.get_or_init(|| {
             let around = self.tallies_around(node, own.stacks);
             let gain: f64 = around.map(|(other, tally)| self.spread(other, tally)).sum();
-            (1.0 + gain).clamp(FACTORS[0], FACTORS[1])
+            (1.0 + gain).clamp(LEAST_FACTOR, GREATEST_FACTOR)
         })
     }
 

@@ -91,18 +91,16 @@ impl Marks {
             }
         };
         let mut names = Vec::new();
-        let [mut missing, others, range, least, most] = [
-            "_FillValue",
-            "missing_value",
-            "valid_range",
-            "valid_min",
-            "valid_max",
-        ]
-        .map(|name| {
+        let mut read = |name: &'static str| {
             let values = Vec::from_iter(raw(name).into_iter().map(as_stored));
             names.extend((!values.is_empty()).then_some(name));
             values
-        });
+        };
+        let mut missing = read("_FillValue");
+        let others = read("missing_value");
+        let range = read("valid_range");
+        let least = read("valid_min");
+        let most = read("valid_max");
         if missing.is_empty()
             && let Some(fill) = default_fill(dataset, &kind)
         {

@@ -11,14 +11,34 @@ use super::fault::Fault;
 use super::table::Row;
 use crate::error::suggest;
 
-/// The columns that can be read. Each entry has the name, the field's number from 0, the least value that means
-/// "missing", and whether the value is a mean over the interval.
+/// A column of a weather file that can be read.
+#[derive(Clone, Copy)]
+struct WeatherColumn {
+    name: &'static str,
+    /// The number of the column's field in a record, from 0.
+    field: usize,
+    /// The least value that means "missing".
+    missing: f64,
+    /// Whether the value is a mean over the interval.
+    is_mean: bool,
+}
+
 #[rustfmt::skip]
-const COLUMNS: [(&str, usize, f64, bool); 14] = [
-    ("dry_bulb", 6, 99.9, false), ("dew_point", 7, 99.9, false), ("relative_humidity", 8, 999.0, false), ("pressure", 9, 999_999.0, false),
-    ("extraterrestrial_horizontal", 10, 9999.0, true), ("extraterrestrial_direct_normal", 11, 9999.0, true), ("horizontal_infrared", 12, 9999.0, true),
-    ("global_horizontal", 13, 9999.0, true), ("direct_normal", 14, 9999.0, true), ("diffuse_horizontal", 15, 9999.0, true),
-    ("wind_direction", 20, 999.0, false), ("wind_speed", 21, 999.0, false), ("total_sky_cover", 22, 99.0, false), ("opaque_sky_cover", 23, 99.0, false),
+const COLUMNS: [WeatherColumn; 14] = [
+    WeatherColumn { name: "dry_bulb", field: 6, missing: 99.9, is_mean: false },
+    WeatherColumn { name: "dew_point", field: 7, missing: 99.9, is_mean: false },
+    WeatherColumn { name: "relative_humidity", field: 8, missing: 999.0, is_mean: false },
+    WeatherColumn { name: "pressure", field: 9, missing: 999_999.0, is_mean: false },
+    WeatherColumn { name: "extraterrestrial_horizontal", field: 10, missing: 9999.0, is_mean: true },
+    WeatherColumn { name: "extraterrestrial_direct_normal", field: 11, missing: 9999.0, is_mean: true },
+    WeatherColumn { name: "horizontal_infrared", field: 12, missing: 9999.0, is_mean: true },
+    WeatherColumn { name: "global_horizontal", field: 13, missing: 9999.0, is_mean: true },
+    WeatherColumn { name: "direct_normal", field: 14, missing: 9999.0, is_mean: true },
+    WeatherColumn { name: "diffuse_horizontal", field: 15, missing: 9999.0, is_mean: true },
+    WeatherColumn { name: "wind_direction", field: 20, missing: 999.0, is_mean: false },
+    WeatherColumn { name: "wind_speed", field: 21, missing: 999.0, is_mean: false },
+    WeatherColumn { name: "total_sky_cover", field: 22, missing: 99.0, is_mean: false },
+    WeatherColumn { name: "opaque_sky_cover", field: 23, missing: 99.0, is_mean: false },
 ];
 
 pub fn is_weather(text: &str) -> bool {
@@ -59,19 +79,19 @@ impl Record<'_> {
 }
 
 /// Returns the entry of `COLUMNS` for a name, or for the number of a field from 1.
-fn find_column(column: &str) -> Result<(&'static str, usize, f64, bool), Fault> {
+fn find_column(column: &str) -> Result<WeatherColumn, Fault> {
     let name = column.trim().to_lowercase().replace([' ', '-'], "_");
     let name = name
         .trim_end_matches("_temperature")
         .trim_end_matches("_radiation");
     let found = COLUMNS
         .into_iter()
-        .find(|(known, field, ..)| *known == name || name.parse() == Ok(field + 1));
+        .find(|known| known.name == name || name.parse() == Ok(known.field + 1));
     found.ok_or_else(|| {
         Fault::new(
             1,
             format!("a weather file has no column {column}"),
-            suggest(name, &COLUMNS.map(|(known, ..)| known)),
+            suggest(name, &COLUMNS.map(|known| known.name)),
         )
     })
 }
@@ -90,7 +110,12 @@ pub fn rows(text: &str, keys: &Keys, end: f64) -> Result<Vec<Row>, Fault> {
     let column = keys
         .column
         .map_or(String::new(), |column| column.to_string());
-    let (name, field, missing, is_mean) = find_column(&column)?;
+    let WeatherColumn {
+        name,
+        field,
+        missing,
+        is_mean,
+    } = find_column(&column)?;
     let split = |(line, text)| Record {
         line,
         fields: str::split(text, ',').map(str::trim).collect(),
