@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::rc::Rc;
 
-use super::boundary::Surface;
+use super::surface::Surface;
 use crate::error::{Error, Origin, Result};
 use crate::numerics::grid::{Block, Grid};
 use crate::problem::measured::Behind;

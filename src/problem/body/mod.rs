@@ -1,12 +1,17 @@
 //! The shape of the body: its materials, voids and contacts, and its exposed faces.
 
 mod boundary;
+mod condition;
 mod connectivity;
 mod exposure;
+mod faces;
 mod layout;
+mod surface;
 
-pub use boundary::{Boundary, Condition, External, Patch, Radiation, Surface};
+pub use boundary::{Boundary, External, Patch};
+pub use condition::{Condition, Radiation};
 pub use layout::{Contact, Layout, Material};
+pub use surface::Surface;
 
 use super::equation::Problem;
 use super::measured::{CUT, Facet};
