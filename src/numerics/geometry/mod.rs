@@ -17,6 +17,7 @@ mod space;
 mod stacks;
 mod survey;
 mod suspects;
+mod volume_builder;
 mod welding;
 
 pub use control_volume::{Beyond, ControlVolume, Exposure, Face, Interface, Opening};
