@@ -28,7 +28,7 @@ impl TimeUnit {
             "hours" => Ok(Self::Hours),
             "days" => Ok(Self::Days),
             _ => Err(Error::input(
-                format!("`{name}` is no unit for the time axis"),
+                format!("`{name}` is not a unit for the time axis"),
                 suggest(name, &["hours", "days", "case"]),
             )),
         }

@@ -264,7 +264,7 @@ impl Setting<'_> {
         } else if factors().any(|factor| {
             !factor.survey.is_sure || factor.survey.unresolved_share > ALLOWED_UNRESOLVED
         }) {
-            Verdict::Unresolved("it varies faster than they can follow")
+            Verdict::Unresolved("it varies faster than point values can resolve")
         } else if is_missed {
             Verdict::Truncated(miss.abs() / magnitude)
         } else {

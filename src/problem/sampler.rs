@@ -83,7 +83,9 @@ impl<'a> Sampler<'a> {
                     .and_then(|file| file.missing_marks())
                     .filter(|_| value.is_nan());
                 let cause = match marks {
-                    Some(marks) => format!("the value is missing at {place}, going by {marks}"),
+                    Some(marks) => {
+                        format!("the value is missing at {place}, where it is marked by {marks}")
+                    }
                     None => format!("the value is {} at {place}", show(*value)),
                 };
                 return Err(self.quantity.origin.error(

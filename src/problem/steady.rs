@@ -30,7 +30,7 @@ impl Problem {
     pub fn steady_state(&self, tolerance: f64, origin: &Origin) -> Result<Self> {
         if let Some(external) = self.boundary.externals.first() {
             return Err(origin.error(
-                format!("the external part \"{}\" can only step in time, and so has no steady state to offer", external.name),
+                format!("the external part \"{}\" can only step in time, and so cannot be solved for a steady state", external.name),
                 "give an initial field, and step until it has settled",
             ));
         }

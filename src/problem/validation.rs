@@ -82,7 +82,7 @@ fn check_nonlinear(problem: &Problem, settings: &Settings) -> Result<()> {
         return Ok(());
     };
     Err(origin.error(
-        format!("this makes the case nonlinear, and {what} only linear ones"),
+        format!("this makes the case nonlinear, and {what} only linear cases"),
         remedy,
     ))
 }
@@ -110,12 +110,12 @@ fn check_externals(problem: &Problem, settings: &Settings) -> Result<()> {
             )
         } else if settings.measure_error || settings.coarse == Coarse::Bddc {
             (
-                "neither the monolithic solve nor the coarse level can see into an external part",
+                "neither the monolithic solve nor the coarse level can include an external part",
                 "leave solver.measure_error and solver.coarse out",
             )
         } else if problem.substeps.differ() {
             (
-                "beside an external part, the subdomains take one step",
+                "with an external part, all subdomains must take the same time step",
                 "give one time.step; the part may still have its own",
             )
         } else if earlier

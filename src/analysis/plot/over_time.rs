@@ -217,7 +217,7 @@ impl OverTime {
             .iter()
             .find(|name| !known.contains(&name.as_str()))
         {
-            let cause = format!("`{unknown}` is no reading of the {group}");
+            let cause = format!("`{unknown}` is not a reading of the {group}");
             return Err(Error::input(cause, suggest(unknown, &known)));
         }
         let is_wanted = |reading: &&str| match self.readings.is_empty() {

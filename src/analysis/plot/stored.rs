@@ -46,7 +46,7 @@ impl Stored {
             .attr("format_version")
             .and_then(|attribute| attribute.read_scalar::<i64>());
         let version = version
-            .map_err(|_| refuse(&"it is no heatwave result: `format_version` is missing"))?;
+            .map_err(|_| refuse(&"it is not a heatwave result: `format_version` is missing"))?;
         if version > FORMAT_VERSION {
             return Err(Error::input(
                 format!(

@@ -54,7 +54,7 @@ impl Refinement {
         }
         self.describe_bounds(&mut lines);
         if let Some(key) = &self.jump {
-            lines.add("note", format!("{key} jumps, and each grid moves the jump to one of its lines; as the edge of a [[material]] it would keep its place"));
+            lines.add("note", format!("{key} jumps, and each grid moves the jump to one of its lines; make the jump the edge of a [[material]] to keep it in place"));
         }
         for ladder in self.ladders.iter().filter(|ladder| ladder.is_complete()) {
             if let Some(obstacle) = &ladder.obstacle {
@@ -102,7 +102,7 @@ impl Refinement {
             return Ok(());
         };
         let shortfall = format!(
-            "no error is estimated, since an order takes runs with three {}s, and this study has {}",
+            "no error is estimated, since that needs runs with three different {}s, and this study has {}",
             ladder.source.name(),
             ladder.rungs.len()
         );
@@ -277,6 +277,6 @@ fn describe_irregular(lines: &mut Lines, estimates: &[(&ReportedQuantity, Estima
         );
     }
     if !irregular.is_empty() {
-        lines.add("remedy", "allow finer runs with --finest; a quantity that still does not settle may have no exact value, as the flow where two faces with different values meet");
+        lines.add("remedy", "allow finer runs with --finest; a quantity that still does not settle may have no exact value, such as the heat flow where two faces with different values meet");
     }
 }

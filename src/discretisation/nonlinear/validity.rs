@@ -132,7 +132,7 @@ impl<const L: usize> Nonlinear<'_, L> {
         match quantity.range.holds(value) && value > 1e-9 * quantity.as_constant().unwrap_or(0.0) {
             true => quantity.origin.error(
                 format!(
-                    "it varies too fast to be followed up to u = {}",
+                    "it varies too fast with u to be integrated up to u = {}",
                     show_digits(u, 6)
                 ),
                 "smooth it, or give it as a table",

@@ -189,7 +189,7 @@ fn print(text: &str) -> Result<()> {
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
         Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => Err(Error::failure(
             format!("cannot write to standard output: {cause}"),
-            "redirect it to a place with room",
+            "redirect it to a disk with free space",
         )),
         _ => Ok(()),
     }

@@ -82,7 +82,8 @@ fn decode(item: &Item) -> Result<Array> {
         .decode(text.text()?)
         .ok()
         .filter(|bytes| bytes.len() % 8 == 0);
-    let bytes = bytes.ok_or_else(|| text.error("these are no doubles in Base64", REMEDY))?;
+    let bytes =
+        bytes.ok_or_else(|| text.error("this text is not a list of doubles in Base64", REMEDY))?;
     Ok(Array {
         shape: shape.collect::<Result<_>>()?,
         values: Vec::from_iter(bytes.as_chunks().0.iter().copied().map(f64::from_le_bytes)),

@@ -115,7 +115,7 @@ pub fn apply(root: &mut Item, assignment: &str) -> Result<Vec<Replacement>> {
 pub fn set(root: &mut Item, key: &str, value: &super::Value) -> Result<Vec<Replacement>> {
     let malformed = || {
         Error::input(
-            format!("`{}` is no key of a case", shortened(key)),
+            format!("`{}` is not a key of a case", shortened(key)),
             "give a dotted key, as in solver.theta",
         )
     };

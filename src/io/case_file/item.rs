@@ -264,7 +264,7 @@ impl Item {
             return Ok(value as usize);
         }
         Err(self.error(
-            "not a count in the allowed range",
+            "the value is not a whole number in the allowed range",
             format!("give a whole number from {least} to {most}"),
         ))
     }

@@ -87,7 +87,7 @@ impl Checkpoint {
         let version = file
             .attr("checkpoint_version")
             .and_then(|version| version.read_scalar::<i64>());
-        match version.map_err(|_| damaged(path, "it is no heatwave checkpoint"))? {
+        match version.map_err(|_| damaged(path, "it is not a heatwave checkpoint"))? {
             version @ 1..=FORMAT_VERSION => {
                 Self::read(&file, version).map_err(|cause| damaged(path, cause))
             }

@@ -21,5 +21,6 @@ pub fn read(file: &Group) -> hdf5::Result<PeriodicSearch> {
         return Ok(PeriodicSearch::default());
     }
     let numbers = Lists::open(file, GROUP)?.get(0)?;
-    Ok(PeriodicSearch::from_numbers(&numbers).ok_or("its periodic search is cut short")?)
+    Ok(PeriodicSearch::from_numbers(&numbers)
+        .ok_or("its record of the search for the periodic state is incomplete")?)
 }

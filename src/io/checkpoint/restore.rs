@@ -35,7 +35,7 @@ impl Body {
         if records::array_length(&index) != records.size()
             || !(suffix.is_empty() || companion::is_suffix(&suffix))
         {
-            return Err("its index does not fit it".into());
+            return Err("its index does not match its contents".into());
         }
         let mut arrays = vec![FlatArray::of(&records)?];
         arrays.extend(FlatArray::from_numbers(&places.get(1)?));

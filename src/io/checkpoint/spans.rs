@@ -27,7 +27,8 @@ pub fn read(file: &Group, progress: &mut Progress) -> hdf5::Result<()> {
         return Ok(());
     }
     let lists = Lists::open(file, GROUP)?;
-    progress.timeline = Timeline::from_numbers(&lists.get(0)?).ok_or("its steps are cut short")?;
+    progress.timeline =
+        Timeline::from_numbers(&lists.get(0)?).ok_or("its list of time steps is incomplete")?;
     let times = lists.get(1)?;
     for (row, times) in progress.history.rows.iter_mut().zip(times.as_chunks().0) {
         row.times = *times;

@@ -93,7 +93,7 @@ impl Problem {
             .into_iter()
             .find(|&node| self.falls_apart_around(node))?;
         Some(format!(
-            "solids touch only in a corner or an edge at {}, and the grid passes heat through that; part them by a void, or let them share a face",
+            "solids touch only in a corner or an edge at {}, and the grid passes heat through that; separate them by a void, or let them share a face",
             grid.describe(Site::Node, node)
         ))
     }

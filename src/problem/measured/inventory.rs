@@ -270,7 +270,7 @@ impl Inventory {
     pub fn note(&self) -> Option<String> {
         (self.loose > 0.0).then(|| {
             format!(
-                "{} % of the solid lies in pieces that nothing holds; they have no steady state, and are left out as NaN",
+                "{} % of the solid lies in pieces whose temperature nothing fixes; they have no steady state, and are left out as NaN",
                 show_digits(100.0 * self.loose / self.solid, 3)
             )
         })

@@ -58,8 +58,8 @@ impl Quantity {
         let count = positions(&law, cells).len();
         if count > MAX_CURVES {
             return Err(self.origin.error(
-                format!("it mixes `u` with the place, and so has {count} different curves, of at most {MAX_CURVES}"),
-                "write it as a product of a formula in the place and one in `u`, or give each region a [[material]]",
+                format!("it mixes `u` with the position, and so has {count} different curves in `u`, but at most {MAX_CURVES} are allowed"),
+                "write it as a product of a formula in the position and one in `u`, or give each region a [[material]]",
             ));
         }
         let sign = if factor.at(middle) < 0.0 { -1.0 } else { 1.0 };

@@ -168,7 +168,7 @@ impl Study {
                 run.memory / 1e6
             );
         }
-        text += "\nPhases are mean seconds over the ranks; messages, collectives and MB are of the rank with most.\n";
+        text += "\nPhases are mean seconds over the ranks; messages, collectives and MB are those of the rank with the most.\n";
         if self.0.iter().any(|run| !run.has_cores) {
             text += "* More ranks than cores, or cores not recorded: its counts hold, but its times give no efficiency.\n";
         }
@@ -233,7 +233,7 @@ impl Study {
             ),
             chart(
                 "Communication",
-                "on the rank with most",
+                "on the rank with the most",
                 vec![
                     ("messages", points(&|run| Some(run.messages))),
                     ("collectives", points(&|run| Some(run.collectives))),

@@ -42,7 +42,7 @@ impl Npy {
             | (Some(kind @ 'b'), Ok(size @ 1))
             | (Some(kind @ ('i' | 'u')), Ok(size @ (1 | 2 | 4 | 8))) => (kind, size),
             _ => {
-                let cause = format!("its type '{descr}' is no float32, float64 or integer");
+                let cause = format!("its type '{descr}' is not float32, float64 or an integer");
                 return Err(io::Error::other(cause));
             }
         };
@@ -143,7 +143,7 @@ pub fn other_format(start: &[u8]) -> Option<&'static str> {
         (b"\x1f\x8b", "it is gzipped; unpack it"),
         (
             b"MATLAB 5",
-            "it is a MAT-file of before version 7.3; save it with -v7.3, which is HDF5",
+            "it is a MAT-file older than version 7.3; save it with -v7.3, which is HDF5",
         ),
         (b"\x93NUMPY", "it is a .npy file, which takes no `dataset`"),
     ];

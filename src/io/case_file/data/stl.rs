@@ -58,7 +58,7 @@ fn standardised(mut bytes: Vec<u8>) -> std::result::Result<Vec<u8>, String> {
     if text.contains('\0') || !text.starts_with("solid") {
         return Err(match size {
             Some(size) => format!(
-                "it is no text that begins with `solid`, and as binary it has {} of its {size} bytes",
+                "it does not begin with `solid` as a text STL does, and as a binary STL it has {} of its {size} bytes",
                 bytes.len()
             ),
             None => "it is too short".into(),

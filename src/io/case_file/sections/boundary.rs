@@ -210,7 +210,7 @@ fn read_condition(item: &Item, context: Context) -> Result<Condition> {
         ));
     } else if item.has("column") {
         return Err(item.error(
-            "the series does not say what it is",
+            "it is not clear which condition this series is for",
             "write it as { value = { file = ..., column = ... } }, or as `flux` or `ambient`",
         ));
     }

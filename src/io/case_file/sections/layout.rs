@@ -115,7 +115,7 @@ fn is_void(table: &Table) -> Result<bool> {
         .filter(|_| is_void)
     {
         Some(stray) => Err(stray.error(
-            "a void has no body to have this",
+            "a void has no body, and so cannot have this property",
             "remove it, or remove `void`",
         )),
         None => Ok(is_void),

@@ -127,7 +127,7 @@ fn read_claim(table: &Table, has_image: bool) -> Result<Claim> {
     match CLAIM_KEYS.map(|key| table.get(key)) {
         [None, None] => Ok(Claim::All),
         [Some(item), _] | [_, Some(item)] if !has_image => Err(item.error(
-            "this picks voxels, but the grid has no image",
+            "this key selects voxels, but the grid has no image",
             format!("under [grid], {FORM}; or give the material a box"),
         )),
         [Some(_), Some(threshold)] => Err(threshold.error(

@@ -97,7 +97,7 @@ fn read_interval(item: &Item) -> Result<f64> {
         _ if item.is_word("never") => Ok(f64::INFINITY),
         Err(_) => Err(item.error(
             "not an interval",
-            "give the seconds on the clock between checkpoints, or \"never\"",
+            "give the wall-clock seconds between checkpoints, or \"never\"",
         )),
         seconds => seconds,
     }

@@ -172,7 +172,7 @@ fn whole_window(length: f64, problem: &Problem, notes: &mut Vec<String>) -> Wind
                 "solver.window = {asked} does not end on a step of every subdomain; using {used}"
             ),
             false => format!(
-                "solver.window = {asked} is no whole number of steps; using {used} ({})",
+                "solver.window = {asked} is not a whole number of steps; using {used} ({})",
                 counted(steps, "step")
             ),
         });

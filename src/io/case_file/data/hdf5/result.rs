@@ -33,7 +33,7 @@ pub fn snapshot(path: &Path, time: Option<f64>, grid: &Grid, origin: &Origin) ->
         .unwrap_or_default();
     let (Some(&last), true) = (times.last(), shape.first() == Some(&times.len())) else {
         return Err(origin.error(
-            format!("{name} is no whole result"),
+            format!("{name} is not a complete result file"),
             "give a file that `heatwave run` wrote",
         ));
     };

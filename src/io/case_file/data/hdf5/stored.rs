@@ -77,7 +77,12 @@ impl Stored {
             )
         })?;
         let marks = Marks::of(&dataset).map_err(|cause| {
-            unreadable(origin, path, cause, "store the values as they are meant")
+            unreadable(
+                origin,
+                path,
+                cause,
+                "store the actual values, without packing",
+            )
         })?;
         let warning = (storage.unwritten > 0.0).then(|| {
             format!("{}: {} % of the dataset was never written, and reads as its fill value; write all of it, unless that is meant", origin.0, crate::numerics::numeric::show((1e4 * storage.unwritten).ceil() / 100.0))

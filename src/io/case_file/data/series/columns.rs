@@ -102,7 +102,7 @@ impl Columns {
         if time == value {
             return Err(Fault::new(
                 header.line.max(1),
-                "no column says that it is the time",
+                "no column has a name that marks it as the time",
                 "name it, as in `time = \"seconds\"` beside `column`",
             ));
         }

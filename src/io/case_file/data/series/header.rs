@@ -36,7 +36,7 @@ impl Head {
                     Fault::new(
                         1,
                         format!("no row has a number in column {number} and a time in another"),
-                        "count the columns from 1, with that of the time among them",
+                        "count the columns from 1, including the time column",
                     )
                 })?,
         };

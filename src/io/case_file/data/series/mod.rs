@@ -149,7 +149,10 @@ fn read_file<T>(
 ) -> Result<(T, Vec<String>)> {
     let file = table.require("file", FORM)?;
     if file.as_array().is_some() {
-        return Err(file.error("an array is no file", "give it under the key `array`"));
+        return Err(file.error(
+            "an array is given in place of a file name",
+            "give it under the key `array`",
+        ));
     }
     let name = file.text()?;
     let (shown, text) = match name.strip_prefix(examples::PREFIX) {
@@ -279,7 +282,7 @@ fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
         (None, true, Some(_)) => {
             return Err(Fault::new(
                 rows[0].line,
-                "`start` is given, but the times are no dates",
+                "`start` is given, but the time column has no dates",
                 "remove it, or name a column of dates with `time`; save a spreadsheet's day numbers as dates",
             ));
         }

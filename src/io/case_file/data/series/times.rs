@@ -20,7 +20,7 @@ pub fn seconds(
         Fault::new(
             row.line,
             format!(
-                "`{}` is no date like those of the other rows",
+                "`{}` is not a date like those of the other rows",
                 shortened(&row.time)
             ),
             "spell all dates, and `start`, alike, and say their order with `dates`",

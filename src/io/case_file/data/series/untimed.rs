@@ -252,7 +252,7 @@ fn numbers_in_header(header: &Record) -> Option<Fault> {
         Fault::new(
             header.line,
             "this row is taken for the header, although it has numbers",
-            "if it is a row of data, mend its other fields; if not, give `column` by its name",
+            "if it is a row of data, correct its other fields; if not, give `column` by its name",
         )
     })
 }
@@ -262,7 +262,7 @@ fn footer(record: &Record) -> Fault {
     Fault::new(
         record.line,
         "this row is taken for a footer, and is no part of the period",
-        "mend it if it is a row of data, and else remove it",
+        "correct it if it is a row of data, and otherwise remove it",
     )
 }
 
