@@ -338,7 +338,8 @@ fn conduct<const L: usize, const AXES: usize>(
     let length = residuals.len();
 
     for (links, others) in neighbours.as_flattened_mut() {
-        (*links, *others) = (&links[..length], &others[..length]);
+        *links = &links[..length];
+        *others = &others[..length];
     }
     for (i, (residual, own)) in (0..length).zip(residuals.iter_mut().zip(own)) {
         let mut sum = *residual;

@@ -296,7 +296,8 @@ impl<'a> Store<'a> {
                     residuals[lane] -= mass * gain[lane];
                     sums[lane] += mass * slope[lane];
                 }
-                (*residual, *sum) = (residuals, sums);
+                *residual = residuals;
+                *sum = sums;
                 if L > 1 {
                     prefetch_node(ahead, i);
                     next_node();

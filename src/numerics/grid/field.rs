@@ -39,7 +39,8 @@ impl<T: Pod> Field<T> {
     /// Turns the field into a ring buffer, which holds only the last few layers of `block` across `axis`. That must be
     /// the last axis with more than one layer, and not x. The values are left over from earlier use.
     pub fn make_ring(&mut self, block: Block, axis: usize) {
-        (self.block, self.strides) = (block, block.strides());
+        self.block = block;
+        self.strides = block.strides();
         self.masks = [usize::MAX; 3];
         self.masks[axis] = Self::RING - 1;
         let length = self.strides[axis] * block.shape()[axis].min(Self::RING);

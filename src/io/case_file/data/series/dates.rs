@@ -160,7 +160,8 @@ fn read_clock(text: &str) -> Option<(f64, bool)> {
     let mut rest = rest.trim();
     for (mark, shift) in [("am", 0.0), ("a.m.", 0.0), ("pm", 12.0), ("p.m.", 12.0)] {
         if let Some(after) = rest.strip_prefix(mark).filter(|_| hours <= 12.0) {
-            (hours, rest) = (hours % 12.0 + shift, after.trim());
+            hours = hours % 12.0 + shift;
+            rest = after.trim();
         }
     }
     let zone = ["z", "utc", "gmt"]
