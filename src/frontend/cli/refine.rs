@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::progress::{Display, Verbosity};
+use super::run::run_without_checkpoints;
 use super::{CaseOptions, check, make_folder, print};
 use crate::analysis::plot::Stored;
 use crate::analysis::study::{
@@ -11,8 +12,8 @@ use crate::analysis::study::{
 use crate::error::{Error, Result};
 use crate::numerics::numeric::show_bytes;
 use crate::problem::Case;
+use crate::simulation::prepare;
 use crate::simulation::summary::Lines;
-use crate::simulation::{Start, prepare, run_to_file};
 use crate::solver::record::Outcome;
 use crate::system::clock::Clock;
 use crate::system::comm::World;
@@ -166,16 +167,8 @@ impl CaseRunner for Runner<'_> {
             self.options
                 .folder()
                 .join(format!("{}-{:02}.h5", self.options.stem(), self.count));
-        let progress = self.display.observer(case.problem.time);
-        let (stop_reason, outcome) = run_to_file(
-            world,
-            &case,
-            &output,
-            Start::WithoutCheckpoints,
-            clock,
-            progress,
-        )?;
-        self.display.clear();
+        let (stop_reason, outcome) =
+            run_without_checkpoints(world, &case, &output, clock, &self.display)?;
         self.most_cells = self.most_cells.max(case.problem.grid.cells().len());
         let listed = outcome.map(|outcome| self.list(purpose, &case, &outcome, &output));
         let values = world.agree(listed.transpose().map_err(Error::while_running))?;

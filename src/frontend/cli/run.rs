@@ -6,9 +6,10 @@ use super::progress::{Display, Verbosity};
 use super::{CaseOptions, print};
 use crate::error::{Error, Result};
 use crate::io::Checkpoint;
+use crate::problem::Case;
 use crate::simulation::summary::{self, Lines};
 use crate::simulation::{Start, prepare, run_to_file};
-use crate::solver::record::StopReason;
+use crate::solver::record::{Outcome, StopReason};
 use crate::system::clock::Clock;
 use crate::system::comm::World;
 
@@ -83,6 +84,22 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
     display.clear();
     world.agree(world.is_root().then(|| print(&lines.text)).transpose())?;
     Ok(code)
+}
+
+/// Collective: makes one of the runs of a sweep or a study, and shows its progress until it ends. Only rank 0 gets the
+/// outcome.
+pub fn run_without_checkpoints(
+    world: &World,
+    case: &Case,
+    output: &Path,
+    clock: Clock,
+    display: &Display,
+) -> Result<(StopReason, Option<Outcome>)> {
+    let progress = display.observer(case.problem.time);
+    let start = Start::WithoutCheckpoints;
+    let ended = run_to_file(world, case, output, start, clock, progress)?;
+    display.clear();
+    Ok(ended)
 }
 
 /// Returns a function that prints the summary of a run that SIGTERM ends before a checkpoint.

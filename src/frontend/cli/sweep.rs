@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 
 use super::no_effect::{self, Fingerprint};
 use super::progress::{Display, Verbosity};
-use super::run::exit_code;
+use super::run::{exit_code, run_without_checkpoints};
 use super::sweep_results::SweepResults;
 use super::{CaseOptions, check, make_folder, print};
 use crate::analysis::plot::{Figure, Subject};
 use crate::analysis::study::{CsvFile, ReportedQuantity};
 use crate::error::{Error, Result};
-use crate::simulation::{Start, prepare, run_to_file};
+use crate::simulation::prepare;
 use crate::solver::record::Outcome;
 use crate::system::clock::Clock;
 use crate::system::comm::World;
@@ -97,16 +97,8 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
         let clock = Clock::start();
         let output = folder.join(file_name(path, number, runs.len(), run));
         let case = prepare(world, world.agree(load(run))?)?;
-        let progress = display.observer(case.problem.time);
-        let (stop_reason, outcome) = run_to_file(
-            world,
-            &case,
-            &output,
-            Start::WithoutCheckpoints,
-            clock,
-            progress,
-        )?;
-        display.clear();
+        let (stop_reason, outcome) =
+            run_without_checkpoints(world, &case, &output, clock, &display)?;
         code = code.max(exit_code(stop_reason));
         let printed = outcome.map(|outcome| {
             fingerprints.push(Fingerprint::of(&outcome, case.settings.measure_error));
