@@ -89,7 +89,7 @@ impl Problem {
     /// the key that asks for the steady state, so the error points there.
     pub(super) fn nothing_holds(&self, piece: &str) -> Error {
         self.substeps.origin.error(
-            format!("nothing holds {piece}: with only fluxes on its faces at t = 0, it has no steady state, or one at any level"),
+            format!("nothing fixes the temperature of {piece}: with only fluxes on its faces at t = 0, it has no unique steady state"),
             "give a face a value, or convection with a coefficient above 0",
         )
     }
