@@ -24,7 +24,7 @@ const ALLOWED_UNRESOLVED: f64 = 0.02;
 /// The judgement of whether point values represent a datum well enough.
 #[derive(Clone, Copy)]
 enum Verdict {
-    /// Point values will do.
+    /// Point values describe the datum well enough.
     Resolved,
     /// Point values miss this share of the total by the scheme's own truncation error. Means would change the results
     /// of smooth cases, and spoil the orders that are observed on them.
@@ -221,7 +221,9 @@ impl Setting<'_> {
     }
 
     fn judge(&self, formula: &Formula, averaging: &Averaging) -> Verdict {
-        let (span, [magnitude, mean]) = ([0.0, self.time.end], averaging.means());
+        let span = [0.0, self.time.end];
+        let means = averaging.means();
+        let magnitude = means.magnitude;
         let factors = || {
             averaging
                 .terms
@@ -251,7 +253,7 @@ impl Setting<'_> {
                 .map(|factor| factor.point_mean(self.grid, self.region, self.time))
                 .product::<f64>()
         });
-        let miss = at_points.sum::<f64>() - mean;
+        let miss = at_points.sum::<f64>() - means.value;
         let is_missed = miss.abs() > ALLOWED_MISS * magnitude;
         if is_missed
             && !(formula.uses(TIME)
@@ -262,7 +264,7 @@ impl Setting<'_> {
         } else if factors().any(|factor| {
             !factor.survey.is_sure || factor.survey.unresolved_share > ALLOWED_UNRESOLVED
         }) {
-            Verdict::Unresolved("it varies faster than they can follow")
+            Verdict::Unresolved("it varies faster than point values can resolve")
         } else if is_missed {
             Verdict::Truncated(miss.abs() / magnitude)
         } else {
@@ -280,6 +282,6 @@ impl Setting<'_> {
         });
         let allowed =
             (2.0 / (self.time.steps as f64).powi(2)).clamp(ALLOWED_MISS, ALLOWED_CURVATURE);
-        (miss - lags.sum::<f64>()).abs() <= allowed * averaging.means()[0]
+        (miss - lags.sum::<f64>()).abs() <= allowed * averaging.means().magnitude
     }
 }

@@ -30,7 +30,7 @@ impl Problem {
     pub fn steady_state(&self, tolerance: f64, origin: &Origin) -> Result<Self> {
         if let Some(external) = self.boundary.externals.first() {
             return Err(origin.error(
-                format!("the external part \"{}\" can only step in time, and so has no steady state to offer", external.name),
+                format!("the external part \"{}\" can only step in time, and so cannot be solved for a steady state", external.name),
                 "give an initial field, and step until it has settled",
             ));
         }
@@ -192,7 +192,8 @@ impl StoredField for SolvedField {
     }
 
     fn read(&self, block: Block, _: &Grid) -> Result<Vec<f64>> {
-        let (parts, mut values) = (self.parts.borrow(), vec![0.0; block.len()]);
+        let parts = self.parts.borrow();
+        let mut values = vec![0.0; block.len()];
         let mut met: Vec<_> = parts
             .iter()
             .filter(|(nodes, _)| !nodes.intersection(block).is_empty())

@@ -19,7 +19,8 @@ pub fn check(
     check_nonlinear(problem, settings)?;
     check_externals(problem, settings)?;
     check_schwarz(problem, decomposition, settings)?;
-    let (count, listed) = (decomposition.count(), problem.substeps.each.len());
+    let count = decomposition.count();
+    let listed = problem.substeps.each.len();
     if listed > 0 && listed != count {
         return Err(problem.substeps.origin.error(
             format!("{} for {}", counted(listed, "step"), counted(count, "subdomain")),
@@ -81,15 +82,17 @@ fn check_nonlinear(problem: &Problem, settings: &Settings) -> Result<()> {
         return Ok(());
     };
     Err(origin.error(
-        format!("this makes the case nonlinear, and {what} only linear ones"),
+        format!("this makes the case nonlinear, and {what} only linear cases"),
         remedy,
     ))
 }
 
 fn check_externals(problem: &Problem, settings: &Settings) -> Result<()> {
-    let (grid, externals) = (&problem.grid, &problem.boundary.externals);
+    let grid = &problem.grid;
+    let externals = &problem.boundary.externals;
     for (number, External { name, side, origin }) in externals.iter().enumerate() {
-        let (cells, earlier) = (grid.cells().face(*side), &externals[..number]);
+        let cells = grid.cells().face(*side);
+        let earlier = &externals[..number];
         let is_covered = |patch: &Patch| {
             patch.side == *side && patch.cells.meets(cells) && !patch.is_insulated()
         };
@@ -107,12 +110,12 @@ fn check_externals(problem: &Problem, settings: &Settings) -> Result<()> {
             )
         } else if settings.measure_error || settings.coarse == Coarse::Bddc {
             (
-                "neither the monolithic solve nor the coarse level can see into an external part",
+                "neither the monolithic solve nor the coarse level can include an external part",
                 "leave solver.measure_error and solver.coarse out",
             )
         } else if problem.substeps.differ() {
             (
-                "beside an external part, the subdomains take one step",
+                "with an external part, all subdomains must take the same time step",
                 "give one time.step; the part may still have its own",
             )
         } else if earlier

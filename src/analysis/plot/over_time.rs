@@ -25,7 +25,7 @@ pub enum Curves {
     Surfaces,
 }
 
-/// What a figure over time is to show.
+/// The choice of readings that a figure over time is to show.
 pub struct OverTime {
     pub curves: Curves,
     /// The names, or the probes' numbers, of the curves to show. If the list is empty, all are shown.
@@ -97,7 +97,7 @@ impl OverTime {
         {
             point[0] = unit.convert(point[0]);
         }
-        let mut chart = Chart::of_lines(&title, [unit.axis_label(), quantity], series);
+        let mut chart = Chart::of_lines(&title, unit.axis_label(), quantity, series);
         chart.x = match unit {
             TimeUnit::Hours => Scale::hours(unit.axis_label(), unit.convert(end)),
             _ => Scale::linear(unit.axis_label(), [0.0, unit.convert(end)]),
@@ -217,7 +217,7 @@ impl OverTime {
             .iter()
             .find(|name| !known.contains(&name.as_str()))
         {
-            let cause = format!("`{unknown}` is no reading of the {group}");
+            let cause = format!("`{unknown}` is not a reading of the {group}");
             return Err(Error::input(cause, suggest(unknown, &known)));
         }
         let is_wanted = |reading: &&str| match self.readings.is_empty() {

@@ -46,7 +46,7 @@ impl Stored {
             .attr("format_version")
             .and_then(|attribute| attribute.read_scalar::<i64>());
         let version = version
-            .map_err(|_| refuse(&"it is no heatwave result: `format_version` is missing"))?;
+            .map_err(|_| refuse(&"it is not a heatwave result: `format_version` is missing"))?;
         if version > FORMAT_VERSION {
             return Err(Error::input(
                 format!(
@@ -215,9 +215,8 @@ impl Stored {
                 .rev()
                 .map(|axis| SliceOrIndex::from(nodes.range(axis))),
         );
-        let (all, values) = (self.sites(), |array: ndarray::ArrayD<f64>| {
-            array.into_raw_vec_and_offset().0
-        });
+        let all = self.sites();
+        let values = |array: ndarray::ArrayD<f64>| array.into_raw_vec_and_offset().0;
         let values = match &self.source {
             Source::File(file) => file
                 .dataset(path)

@@ -1,4 +1,4 @@
-//! What a grid and step study has found, as tables and in words.
+//! The findings of a grid and step study, as tables and in words.
 
 use super::convergence::Irregularity;
 use super::estimate::{Contribution, Estimate, Figures, Source};
@@ -11,7 +11,7 @@ use crate::numerics::numeric::{show, show_digits};
 use crate::simulation::summary::Lines;
 
 const COLUMNS: [&str; 5] = ["quantity", "value", "extrapolated", "order", "error"];
-/// Of the quantities without a figure, so many are explained one by one.
+/// The report explains at most this many of the quantities that have no error estimate.
 const MOST_EXPLAINED: usize = 12;
 
 impl Refinement {
@@ -54,7 +54,7 @@ impl Refinement {
         }
         self.describe_bounds(&mut lines);
         if let Some(key) = &self.jump {
-            lines.add("note", format!("{key} jumps, and each grid moves the jump to one of its lines; as the edge of a [[material]] it would keep its place"));
+            lines.add("note", format!("{key} jumps, and each grid moves the jump to one of its lines; make the jump the edge of a [[material]] to keep it in place"));
         }
         for ladder in self.ladders.iter().filter(|ladder| ladder.is_complete()) {
             if let Some(obstacle) = &ladder.obstacle {
@@ -102,7 +102,7 @@ impl Refinement {
             return Ok(());
         };
         let shortfall = format!(
-            "no error is estimated, since an order takes runs with three {}s, and this study has {}",
+            "no error is estimated, since that needs runs with three different {}s, and this study has {}",
             ladder.source.name(),
             ladder.rungs.len()
         );
@@ -181,8 +181,8 @@ fn row(quantity: &ReportedQuantity, estimate: &Estimate) -> Vec<String> {
     row
 }
 
-/// Returns the source of the error that matters for most of the `estimates`, and for how many. `None` stands for the
-/// solver's tolerance. Of two sources that matter for as many, that of the earlier quantity wins.
+/// Returns the source of error that is the largest in most of the `estimates`, and the number of those. `None` stands
+/// for the solver's tolerance. In a tie, the source of the first quantity wins.
 fn main_source(estimates: &[&Estimate]) -> Option<(Option<Source>, usize)> {
     // Runs that do not converge regularly still show which change moves the value more.
     let of_estimate = |estimate: &&Estimate| estimate.main_contribution().map(|part| part.source);
@@ -277,6 +277,6 @@ fn describe_irregular(lines: &mut Lines, estimates: &[(&ReportedQuantity, Estima
         );
     }
     if !irregular.is_empty() {
-        lines.add("remedy", "allow finer runs with --finest; a quantity that still does not settle may have no exact value, as the flow where two faces with different values meet");
+        lines.add("remedy", "allow finer runs with --finest; a quantity that still does not settle may have no exact value, such as the heat flow where two faces with different values meet");
     }
 }

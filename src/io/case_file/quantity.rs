@@ -12,7 +12,7 @@ use crate::problem::{Data, Outline, Quantity, Range};
 /// A formula is checked before the run at up to this many rows of each of its series.
 const CHECKED_ROWS: usize = 100_000;
 
-/// What a key may hold.
+/// The rules for the values that a key may hold.
 #[derive(Clone, Copy)]
 pub struct Rules {
     pub range: Range,
@@ -173,7 +173,8 @@ pub(super) fn read_table(item: &Item, rows: &Item, range: Range) -> Result<Serie
         let [u, value] = row.list("[u, value]")? else {
             return Err(row.error("expected two numbers", format!("write the table as {FORM}")));
         };
-        let (u, value) = (u.number()?, value.number()?);
+        let u = u.number()?;
+        let value = value.number()?;
         if let [.., last] = table.times[..]
             && (u < last || table.times.ends_with(&[u, u]))
         {

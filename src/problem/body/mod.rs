@@ -1,12 +1,17 @@
 //! The shape of the body: its materials, voids and contacts, and its exposed faces.
 
 mod boundary;
+mod condition;
 mod connectivity;
 mod exposure;
+mod faces;
 mod layout;
+mod surface;
 
-pub use boundary::{Boundary, Condition, External, Patch, Radiation, Surface};
+pub use boundary::{Boundary, External, Patch};
+pub use condition::{Condition, Radiation};
 pub use layout::{Contact, Layout, Material};
+pub use surface::Surface;
 
 use super::equation::Problem;
 use super::measured::{CUT, Facet};
@@ -175,7 +180,8 @@ impl Problem {
 
     /// Returns the pieces of the parts that lie in these `cells`, each with the number of its part.
     pub fn pieces_of_parts(&self, cells: Block) -> Vec<(usize, Region)> {
-        let (layout, mut all) = (&self.layout, Vec::new());
+        let layout = &self.layout;
+        let mut all = Vec::new();
         let solids = BlockList::from_iter(
             layout
                 .solids()

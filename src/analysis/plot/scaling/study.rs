@@ -71,7 +71,8 @@ impl Run {
                     / ranks;
             }
         }
-        let (machines, cores) = (column("profile/machine")?, column("profile/cores")?);
+        let machines = column("profile/machine")?;
+        let cores = column("profile/cores")?;
         let has_core = |(machine, &cores): (&f64, &f64)| {
             machines.iter().filter(|&other| other == machine).count() as f64 <= cores
         };
@@ -167,7 +168,7 @@ impl Study {
                 run.memory / 1e6
             );
         }
-        text += "\nPhases are mean seconds over the ranks; messages, collectives and MB are of the rank with most.\n";
+        text += "\nPhases are mean seconds over the ranks; messages, collectives and MB are those of the rank with the most.\n";
         if self.0.iter().any(|run| !run.has_cores) {
             text += "* More ranks than cores, or cores not recorded: its counts hold, but its times give no efficiency.\n";
         }
@@ -192,7 +193,7 @@ impl Study {
                     style: Style::marked(number),
                     runs,
                 });
-            let chart = Chart::of_lines(title, ["", unit], series.collect());
+            let chart = Chart::of_lines(title, "", unit, series.collect());
             let highest = extent(
                 chart
                     .series
@@ -232,7 +233,7 @@ impl Study {
             ),
             chart(
                 "Communication",
-                "on the rank with most",
+                "on the rank with the most",
                 vec![
                     ("messages", points(&|run| Some(run.messages))),
                     ("collectives", points(&|run| Some(run.collectives))),

@@ -165,13 +165,14 @@ fn whole_window(length: f64, problem: &Problem, notes: &mut Vec<String>) -> Wind
     let time = problem.time;
     let (steps, divides) = whole_steps(length / time.step(), f64::floor);
     if !divides {
-        let (asked, used) = (show(length), show(time.time(steps)));
+        let asked = show(length);
+        let used = show(time.time(steps));
         notes.push(match problem.substeps.differ() {
             true => format!(
                 "solver.window = {asked} does not end on a step of every subdomain; using {used}"
             ),
             false => format!(
-                "solver.window = {asked} is no whole number of steps; using {used} ({})",
+                "solver.window = {asked} is not a whole number of steps; using {used} ({})",
                 counted(steps, "step")
             ),
         });
