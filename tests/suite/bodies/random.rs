@@ -101,7 +101,7 @@ fn so_do_inexact_solves() {
                 .set(&settings)
                 .run();
             if run.code == 2 {
-                return run.expect_error(2, &["nothing holds"]);
+                return run.expect_error(2, &["nothing fixes the temperature of"]);
             }
             return assert_promise(
                 &run.expect(0).result(),
@@ -130,7 +130,7 @@ fn steady_states_are_reached_or_a_loose_piece_is_refused() {
             .set(&format!("time.steady=true solver.method={method}"))
             .run();
         if run.code == 2 {
-            return run.expect_error(2, &["nothing holds"]);
+            return run.expect_error(2, &["nothing fixes the temperature of"]);
         }
         assert_promise(
             &run.expect(0).result(),

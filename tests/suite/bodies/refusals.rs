@@ -29,7 +29,7 @@ fn each_is_told_by_name() {
         ("material.bar.x=[0.5,0.8]", "share no face"),
         (
             "contact=[] material.bar.x=[0.5,0.8] material.room.void=true time.steady=true",
-            "nothing holds the piece of \"bar\"",
+            "nothing fixes the temperature of the piece of \"bar\"",
         ),
         ("grid.geometry=cylindrical", "takes no condition"),
         ("grid.geometry=spherical", "only x"),

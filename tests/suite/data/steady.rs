@@ -24,7 +24,8 @@ fn steady_states_are_those_of_the_dense_solver() {
             .iter()
             .all(|face| matches!(face, Face::Flux(_)))
         {
-            job.run().expect_error(2, &["nothing holds the body"]);
+            job.run()
+                .expect_error(2, &["nothing fixes the temperature of the body"]);
         } else {
             assert_promise(&job.solve(), &oracle::solve(&problem).fields[1], 1e-8);
         }
@@ -119,7 +120,7 @@ fn a_run_from_its_steady_state_stays_there_until_the_data_move() {
     assert_eq!(inserted.get("materials/max")[0], 99.0);
     job.set("boundary={default={flux=1}}")
         .command("check")
-        .expect_error(2, &["equation.initial", "nothing holds"]);
+        .expect_error(2, &["equation.initial", "nothing fixes the temperature of"]);
 }
 
 #[test]

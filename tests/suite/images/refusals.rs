@@ -39,11 +39,11 @@ fn mistakes_are_refused_with_their_remedies() {
         ("surface=[{x=0.2}]", &["no exposed face"]),
         (
             "boundary.x_min={flux=1} boundary.x_max={flux=0}",
-            &["nothing holds the body"],
+            &["nothing fixes the temperature of the body"],
         ),
         (
             "time={end=1,step=1} equation.initial=steady",
-            &["nothing holds the piece at x = 0.75, y = 1.25"],
+            &["nothing fixes the temperature of the piece at x = 0.75, y = 1.25"],
         ),
         (
             "time={end=1,step=1} boundary.x_max={external=\"fin\"}",

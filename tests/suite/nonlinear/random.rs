@@ -159,7 +159,7 @@ fn compare_with_the_monolithic_solve_at(seed: u64, settings: &str) {
     let job = Job::text(with_laws(&problem(seed), seed)).set(settings);
     let whole = job.set("solver.method=monolithic").run();
     if whole.code == 2 {
-        return whole.expect_error(2, &["nothing holds"]);
+        return whole.expect_error(2, &["nothing fixes the temperature of"]);
     }
     let whole = whole.expect(0).result();
     let solved = job.set(METHODS[seed as usize % 4]).solve();
@@ -202,7 +202,7 @@ fn so_do_steady_states_that_are_far_from_their_guess() {
         let whole = Job::text(&text).set("time.steady=true solver.method=monolithic");
         let whole = whole.run();
         if whole.code == 2 {
-            return whole.expect_error(2, &["nothing holds"]);
+            return whole.expect_error(2, &["nothing fixes the temperature of"]);
         }
         let field = whole.expect(0).result().field();
         let guess = [1e3, 1e3, -1e3][seed as usize % 3] * peak(&solid(&field));

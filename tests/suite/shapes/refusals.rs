@@ -47,7 +47,7 @@ fn each_mistake_in_a_case_is_told_by_name() {
         ),
         (
             "material.room.void=true material.outside.void=true",
-            "nothing holds",
+            "nothing fixes the temperature of",
         ),
     ] {
         job.set(settings).run().expect_error(2, &[words]);
