@@ -56,6 +56,9 @@ pub struct Plan {
     choice: Choice,
     /// The error allowed in one step, relative to the change that it makes.
     accuracy: f64,
+    /// The grids that showed multigrid to suit a box without neighbours, with the stage whose matrix they were made
+    /// from. They wait here for that box's only solver.
+    tested_grids: Option<(usize, Hierarchy)>,
 }
 
 /// Returns the bytes that a box needs with any solver. They are known before anything is allocated.
@@ -79,10 +82,17 @@ impl Plan {
                 format!("use local = \"auto\", or {remedy}"),
             )
         };
-        let suits_multigrid = || {
-            model.elimination.inactive.is_empty()
-                && Hierarchy::new(&model.operator, model.free(Sides::NONE), model.widths())
-                    .is_some()
+        let mut tested_grids = None;
+        let mut suits_multigrid = || {
+            if !model.elimination.inactive.is_empty() {
+                return false;
+            }
+            let grids = Hierarchy::new(&model.operator, model.free(Sides::NONE), model.widths());
+            let suits = grids.is_some();
+            if model.inner.is_empty() {
+                tested_grids = grids.map(|grids| (model.operator_step, grids));
+            }
+            suits
         };
         let choice = match local {
             Local::Cholesky => Choice::Cholesky,
@@ -117,7 +127,11 @@ impl Plan {
                 },
             },
         };
-        Ok(Self { choice, accuracy })
+        Ok(Self {
+            choice,
+            accuracy,
+            tested_grids,
+        })
     }
 
     pub fn kind(&self) -> SolverKind {
@@ -164,7 +178,7 @@ impl Plan {
     /// Builds the solver for these `dirichlet` sides. Unless `is_nonlinear`, a nonlinear box is solved with its typical
     /// coefficients.
     pub fn build<'a>(
-        &self,
+        &mut self,
         model: &Model<'a>,
         dirichlet: Sides,
         is_nonlinear: bool,
@@ -179,10 +193,16 @@ impl Plan {
                 return Ok(Box::new(Modal::new(separation, model, interface_map)?));
             }
             Choice::Pcg(kind) => Box::new(Pcg::new(kind.clone(), operator, free, accuracy)?),
-            Choice::Multigrid => match Hierarchy::new(operator, free, model.widths()) {
-                Some(hierarchy) => Box::new(Multigrid::new(hierarchy, accuracy, rough_solver)),
-                None => rough_solver(operator, free, accuracy)?,
-            },
+            Choice::Multigrid => {
+                let grids = match self.tested_grids.take() {
+                    Some((stage, grids)) if stage == model.operator_step => Some(grids),
+                    _ => Hierarchy::new(operator, free, model.widths()),
+                };
+                match grids {
+                    Some(grids) => Box::new(Multigrid::new(grids, accuracy, rough_solver)),
+                    None => rough_solver(operator, free, accuracy)?,
+                }
+            }
             Choice::Aggregation => Box::new(Aggregation::new(operator, free, accuracy)),
             Choice::Cholesky => Box::new(Cholesky::<f64>::analyse(operator, free)?),
         };
