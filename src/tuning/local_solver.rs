@@ -24,6 +24,10 @@ pub const SMOOTH: f64 = 1.25;
 /// The longest unevenly spaced axis that gets a dense eigenbasis, which then takes 134 MB.
 pub const MAX_DENSE: usize = 4096;
 
+/// A dense eigenvector of the row axis costs as much time as it saves in so many tridiagonal solves along that axis.
+/// That was measured on 300 x 300 cells, where the eigenvectors take 3 ms.
+pub const SOLVES_PER_ROW_MODE: usize = 150;
+
 /// Beyond this length per column, the tables of an FFT along the row axis take more memory than the box.
 pub const MAX_FFT_PER_COLUMN: usize = 1 << 16;
 

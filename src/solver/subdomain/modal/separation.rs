@@ -14,7 +14,7 @@
 use super::line::{Line, close};
 use crate::discretisation::Model;
 use crate::numerics::grid::{Block, Side};
-use crate::tuning::local_solver::{MAX_DENSE, MAX_FFT_PER_COLUMN};
+use crate::tuning::local_solver::{MAX_DENSE, MAX_FFT_PER_COLUMN, SOLVES_PER_ROW_MODE};
 
 /// The kernel's three axes. The lanes of a vector run along `LANE`, and the registers of a tile along `ROW`.
 pub const LANE: usize = 0;
@@ -47,7 +47,11 @@ impl Separation {
         }
         let mut reason = "its coefficients are neither uniform nor layered";
         for order in candidate_orders(model) {
-            match Self::along(model, order).map(Self::with_best_row_solver) {
+            let with_row_solver = |separation: Self| match separation.pays_row_modes(model) {
+                true => separation.with_best_row_solver(),
+                false => separation,
+            };
+            match Self::along(model, order).map(with_row_solver) {
                 Some(separation) if separation.is_affordable() => return Ok(separation),
                 Some(_) => {
                     reason =
@@ -151,6 +155,15 @@ impl Separation {
             layers: Some(layers),
             factors: [1.0; 3],
         })
+    }
+
+    /// Whether the box takes enough stages to pay for the eigenvectors of its row axis. A box with neighbours is solved
+    /// many times over, and the eigenvectors of a uniform line are known.
+    fn pays_row_modes(&self, model: &Model) -> bool {
+        let row = &self.lines[ROW];
+        let columns = self.lines[LANE].len() * self.lines[SLAB].len();
+        let row_solves = model.time.stages().saturating_mul(columns);
+        !model.inner.is_empty() || row.is_uniform() || row_solves >= SOLVES_PER_ROW_MODE * row.len()
     }
 
     /// Drops `layers` where the row axis has an eigenbasis that is worth its price.
