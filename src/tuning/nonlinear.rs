@@ -24,10 +24,9 @@ pub const WINDOW_STEPS: usize = 16;
 pub const MANY_ITERATIONS: usize = 50;
 pub const FEW_ITERATIONS: usize = 20;
 
-/// The quasi-Newton method keeps so many secants, and passes over one of which less than this share is new.
+/// The quasi-Newton method keeps so many secants.
 /// On the random cases, 10 secants take 40 % more iterations, and 100 no fewer.
 pub const MOST_SECANTS: usize = 40;
-pub const LEAST_NEW: f64 = 1e-4;
 
 /// Once Newton's method has had to take over so many windows, it keeps all later ones. Without that, a random
 /// steady case spends up to 200 quasi-Newton iterations in vain on each of its 16 steps.

@@ -1,18 +1,30 @@
 //! Anderson's acceleration of `x += f(x)`: the multisecant quasi-Newton method that partitioned solvers know
 //! as IQN-ILS (Degroote, Bathe and Vierendeels).
+//!
+//! A step is `f - G w`, where the weights `w` minimise `|f - F w|`. The columns of `F` are the changes of `f` from one
+//! iterate to the next, and those of `G` are the changes of `x + f`. The columns of `F` are spread over the ranks, so
+//! they are kept as `F = Q C`, with an orthonormal basis `Q`. Every rank then has the small matrix `C`, and minimises
+//! `|Q^T f - C w|` by faer's QR factorisation. The inner products do not depend on the number of ranks, and so neither
+//! does the step.
 
 use std::collections::VecDeque;
 
-use super::gmres::KrylovVector;
-use crate::numerics::numeric::dot;
-use crate::tuning::nonlinear::LEAST_NEW;
+use faer::linalg::solvers::SolveLstsq;
+use faer::{ColRef, Mat};
 
-/// The change in the residual `f` from one iterate to the next, and that in the result `x + f`.
+use super::gmres::KrylovVector;
+use super::orthonormal::{Coordinates, OrthonormalBasis};
+use crate::numerics::numeric::dot;
+
+/// A secant gets no weight unless more than this share of it lies outside the span of the newer ones.
+const LEAST_NEW: f64 = 1e-4;
+
+/// The changes from one iterate to the next.
 struct Secant<V> {
-    of_residual: V,
+    /// The change of the residual `f`, which is a column of `C`.
+    of_residual: Coordinates,
+    /// The change of the result `x + f`, which is a column of `G`.
     of_result: V,
-    /// The inner products of its `of_residual` with its own and those of the older ones.
-    products: Vec<f64>,
 }
 
 /// The reductions that Anderson's method needs of vectors that are spread over ranks.
@@ -33,6 +45,7 @@ struct Base<V> {
 pub struct Anderson<V> {
     /// The secants, the newest first.
     secants: VecDeque<Secant<V>>,
+    basis: OrthonormalBasis<V>,
     most: usize,
     base: Option<Base<V>>,
     gain: f64,
@@ -43,6 +56,7 @@ impl<V: KrylovVector> Anderson<V> {
     pub fn new(most: usize) -> Self {
         Self {
             secants: VecDeque::new(),
+            basis: OrthonormalBasis::new(),
             most,
             base: None,
             gain: 1.0,
@@ -51,19 +65,10 @@ impl<V: KrylovVector> Anderson<V> {
 
     /// Returns the step from an iterate with this `residual`. No entry goes further than `reach`.
     pub fn step(&mut self, residual: V, reach: f64, norms: &mut impl Norms<V>) -> V {
-        let base = self.base.take();
-        base.iter()
-            .for_each(|base| self.add_secant(base, &residual));
-        let changes = || self.secants.iter().map(|secant| &secant.of_residual);
-        let mut pairs = Vec::from_iter(changes().map(|change| [&residual, change]));
-        if let Some(newest) = changes().next() {
-            pairs.extend(changes().map(|change| [newest, change]));
-        }
         let mut step = residual.clone();
-        if base.is_some() {
-            let mut sides = norms.inner_products(&pairs);
-            self.secants[0].products = sides.split_off(self.secants.len());
-            for (secant, weight) in self.secants.iter().zip(self.weights(&sides)) {
+        if let Some(base) = self.base.take() {
+            let projection = self.add_secant(base, &residual, norms);
+            for (secant, weight) in self.weights(&projection) {
                 step.add_scaled(-weight, &secant.of_result);
             }
         }
@@ -84,47 +89,95 @@ impl<V: KrylovVector> Anderson<V> {
         self.gain
     }
 
-    /// Adds the secant from the `base` to the iterate with this `residual`, as yet without its products.
-    fn add_secant(&mut self, base: &Base<V>, residual: &V) {
-        let mut of_residual = residual.clone();
-        of_residual.add_scaled(-1.0, &base.residual);
-        let mut of_result = base.step.clone();
-        of_result.add_scaled(1.0, &of_residual);
+    /// Adds the secant from the `base` to the iterate with this `residual`. Returns the residual's projection `Q^T f`.
+    fn add_secant(
+        &mut self,
+        base: Base<V>,
+        residual: &V,
+        norms: &mut impl Norms<V>,
+    ) -> Coordinates {
+        let mut change = residual.clone();
+        change.add_scaled(-1.0, &base.residual);
+        let mut of_result = base.step;
+        of_result.add_scaled(1.0, &change);
         self.secants.truncate(self.most - 1);
+
+        let basis = &self.basis.vectors;
+        let mut pairs = vec![[&change, &change], [&change, residual]];
+        for vector in [&change, residual].into_iter().chain(basis.last()) {
+            pairs.extend(basis.iter().map(|other| [vector, other]));
+        }
+        let mut products = norms.inner_products(&pairs);
+        let of_newest = products.split_off(2 + 2 * basis.len());
+        let mut projection = products.split_off(2 + basis.len());
+        let mut of_residual = products.split_off(2);
+        let square = products[0];
+        let change_times_residual = products[1];
+
+        let known = self
+            .secants
+            .iter_mut()
+            .map(|secant| &mut secant.of_residual);
+        (self.basis).reorthogonalise(&of_newest, known, [&mut of_residual, &mut projection]);
+        if self.basis.vectors.len() == self.most {
+            let unused = self.unused_direction();
+            let known = self
+                .secants
+                .iter_mut()
+                .map(|secant| &mut secant.of_residual);
+            (self.basis).remove(unused, known.chain([&mut of_residual, &mut projection]));
+        }
+        if let Some(length) = self.basis.extend(change, &of_residual, square) {
+            projection.push((change_times_residual - dot(&of_residual, &projection)) / length);
+            of_residual.push(length);
+            for secant in &mut self.secants {
+                secant.of_residual.push(0.0);
+            }
+        }
         self.secants.push_front(Secant {
             of_residual,
             of_result,
-            products: Vec::new(),
         });
+        projection
     }
 
-    /// Returns the secants' weights, by Cholesky's factor of the normal equations with these right-hand `sides`.
-    fn weights(&self, sides: &[f64]) -> Vec<f64> {
-        let (mut rows, mut weights): (Vec<Vec<f64>>, Vec<f64>) = Default::default();
-        for (number, secant) in self.secants.iter().enumerate() {
-            let mut row = Vec::new();
-            for (newer, known) in rows.iter().enumerate() {
-                row.push(
-                    (self.secants[newer].products[number - newer] - dot(&row, &known[..newer]))
-                        / known[newer],
-                );
+    /// Returns the columns of `C` that belong to these `secants`.
+    fn columns(&self, secants: &[&Secant<V>]) -> Mat<f64> {
+        Mat::from_fn(self.basis.vectors.len(), secants.len(), |row, column| {
+            secants[column].of_residual[row]
+        })
+    }
+
+    /// Returns a unit vector that is orthogonal to all columns of `C`. There must be fewer columns than rows.
+    fn unused_direction(&self) -> Coordinates {
+        if self.secants.is_empty() {
+            return vec![1.0];
+        }
+        let columns = self.columns(&Vec::from_iter(&self.secants));
+        let orthogonal = columns.qr().compute_Q();
+        orthogonal.col_as_slice(orthogonal.ncols() - 1).to_vec()
+    }
+
+    /// Returns the secants that count, each with its weight in the least-squares fit of the residual's `projection`.
+    /// A secant that nearly depends on the newer ones is left out, and the factorisation is then repeated.
+    fn weights(&self, projection: &[f64]) -> Vec<(&Secant<V>, f64)> {
+        let mut secants = Vec::from_iter(&self.secants);
+        loop {
+            let count = secants.len().min(projection.len());
+            if count == 0 {
+                return Vec::new();
             }
-            let rest = secant.products[0] - dot(&row, &row);
-            // A secant that nearly depends on the newer ones gets an infinite pivot, and so no weight.
-            let pivot = if rest > LEAST_NEW.powi(2) * secant.products[0] {
-                rest.sqrt()
-            } else {
-                f64::INFINITY
+            let columns = self.columns(&secants[..count]);
+            let factors = columns.qr();
+            let is_new = |column: usize| {
+                factors.thin_R()[(column, column)].abs() > LEAST_NEW * columns.col(column).norm_l2()
             };
-            weights.push((sides[number] - dot(&row, &weights)) / pivot);
-            rows.push([row, vec![pivot]].concat());
+            let Some(dependent) = (0..count).find(|&column| !is_new(column)) else {
+                let weights = factors.solve_lstsq(ColRef::from_slice(projection));
+                return secants.into_iter().zip(weights.iter().copied()).collect();
+            };
+            secants.remove(dependent);
         }
-        for (number, row) in rows.iter().enumerate().rev() {
-            weights[number] /= row[number];
-            let weight = weights[number];
-            crate::numerics::numeric::add_scaled(&mut weights[..number], -weight, row);
-        }
-        weights
     }
 }
 
@@ -162,5 +215,61 @@ mod tests {
             max_abs(&[x[0] - 1.0, x[1] - 2.0, x[2] - 1.0]) < 1e-10,
             "{x:?}"
         );
+    }
+
+    /// Returns the largest residual after so many `steps` on `A x = 1`, where `A` is diagonal and has these `entries`.
+    fn residual_after(steps: usize, entries: &[f64], most_secants: usize) -> f64 {
+        let residual = |x: &[f64]| Vec::from_iter(entries.iter().zip(x).map(|(a, x)| 1.0 - a * x));
+        let mut anderson = Anderson::new(most_secants);
+        let mut x = vec![0.0; entries.len()];
+        for _ in 0..steps {
+            x.add_scaled(1.0, &anderson.step(residual(&x), f64::INFINITY, &mut Alone));
+        }
+        max_abs(&residual(&x))
+    }
+
+    /// On a linear problem the method is GMRES, which needs one step for each distinct eigenvalue, and one to start.
+    #[test]
+    fn a_linear_problem_ends_as_under_gmres() {
+        let entries = Vec::from_iter((0..60).map(|node| 0.3 + 0.4 * f64::from(node % 6)));
+        assert!(residual_after(6, &entries, 40) > 1e-4);
+        assert!(residual_after(7, &entries, 40) < 1e-12);
+    }
+
+    /// A step is the residual less a fit by the newest secants. Here that fit comes from the whole vectors.
+    #[test]
+    fn the_oldest_secants_are_forgotten_and_the_others_keep_their_fit() {
+        use crate::numerics::linalg::least_squares::{back_substitute, triangular_factor};
+        let rng = &mut fastrand::Rng::with_seed(1);
+        let difference = |a: &[f64], b: &[f64]| Vec::from_iter(a.iter().zip(b).map(|(a, b)| a - b));
+        for most in [1, 2, 5] {
+            let mut anderson = Anderson::new(most);
+            let mut x = vec![0.0; 30];
+            // The residual `f` and the result `x + f` of each iterate, the newest first.
+            let mut history: Vec<[Vec<f64>; 2]> = Vec::new();
+            for _ in 0..25 {
+                let residual = Vec::from_iter(x.iter().map(|_| rng.f64() - 0.5));
+                let mut result = x.clone();
+                result.add_scaled(1.0, &residual);
+                history.insert(0, [residual.clone(), result]);
+                let changes = |which: usize| {
+                    let pairs = history.windows(2).take(most);
+                    Vec::from_iter(pairs.map(|pair| difference(&pair[0][which], &pair[1][which])))
+                };
+                let count = changes(0).len();
+                let factor =
+                    triangular_factor([changes(0), vec![residual.clone()]].concat(), count);
+                let mut expected = residual.clone();
+                for (weight, change) in back_substitute(&factor[..count], &factor[count])
+                    .iter()
+                    .zip(changes(1))
+                {
+                    expected.add_scaled(-weight, &change);
+                }
+                let step = anderson.step(residual, f64::INFINITY, &mut Alone);
+                assert!(max_abs(&difference(&step, &expected)) < 1e-12);
+                x.add_scaled(1.0, &step);
+            }
+        }
     }
 }

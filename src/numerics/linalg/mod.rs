@@ -8,6 +8,7 @@ mod f64x4;
 mod gmres;
 mod lanes;
 pub mod least_squares;
+mod orthonormal;
 mod substitution;
 
 pub use anderson::{Anderson, Norms};
