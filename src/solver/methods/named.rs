@@ -85,6 +85,10 @@ pub fn check_without_shared_modes(case: &Case) -> Result<()> {
     if case.settings.method != Method::Strips {
         return Ok(());
     }
+    if case.problem.measured().is_some() {
+        let cause = "the body has an image, a shape or cell unknowns";
+        return Err(refusal(case, cause, "use method = \"multigrid\""));
+    }
     Err(refusal(
         case,
         "its strips do not share their modes, which needs layers parallel to the cuts, no voids, \

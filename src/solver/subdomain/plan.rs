@@ -97,11 +97,13 @@ impl Plan {
         let choice = match local {
             Local::Cholesky => Choice::Cholesky,
             Local::Pcg => Choice::Pcg(preconditioning(model, can_factor)),
-            Local::Modal => {
-                Choice::Modal(Box::new(Separation::find(model).map_err(|reason| {
-                    refuse("modal", reason, "cut along the material faces")
-                })?))
-            }
+            Local::Modal => Choice::Modal(Box::new(Separation::find(model).map_err(|reason| {
+                let remedy = match model.problem.measured() {
+                    Some(_) => "build the body from boxes, with node unknowns",
+                    None => "cut along the material faces",
+                };
+                refuse("modal", reason, remedy)
+            })?)),
             Local::Multigrid if suits_multigrid() => Choice::Multigrid,
             Local::Multigrid => Choice::Aggregation,
             Local::Auto if model.problem.is_nonlinear() => {
