@@ -167,10 +167,11 @@ pub fn describe_outcome(lines: &mut Lines, case: &Case, outcome: &Outcome) {
             counted(longest * case.problem.substeps.most, "step")
         );
         if kept().count() < ends().count() {
-            windows += &format!(
-                ", after {} that failed",
-                counted(ends().count() - kept().count(), "attempt")
-            );
+            let abandoned = ends().count() - kept().count();
+            windows += &match outcome.timeline.repeated {
+                0 => format!(", after {} that failed", counted(abandoned, "attempt")),
+                _ => format!(", and {abandoned} more that had to be done again"),
+            };
         }
         lines.add("windows", windows);
         let most = ends().map(|row| row.iteration).max().unwrap_or(0);
