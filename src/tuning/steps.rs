@@ -1,11 +1,10 @@
-//! For automatic steps. An error is given as a share of the one that `time.accuracy` allows.
+//! The parameters of automatic steps. An error is given as a share of the one that `time.accuracy` allows.
 
-/// Within a step, a datum may depart from a straight line by this many times the accuracy, as a share of its range.
-/// A field that follows its datum needs steps half as long for its own error, so this seldom sets the step.
-pub const DATA_DEVIATION: f64 = 10.0;
-pub const MOST_DATA_DEVIATION: f64 = 0.05;
-/// Steps do not land on a jump that is smaller than this many times the accuracy, as a share of the datum's range.
-pub const LEAST_JUMP: f64 = 0.1;
+use crate::problem::Problem;
+
+/// The first step that is tried is at most this share of the longest one that follows the data. A field that follows
+/// its data has about twice the allowed error at that longest step.
+pub const FIRST_SHARE_OF_DATA_LIMIT: f64 = 0.6;
 
 /// The next step is chosen for this error. A span is done again if its error is over 1.
 pub const AIMED_ERROR: f64 = 0.6;
@@ -17,13 +16,28 @@ pub const SHRINKAGE: [f64; 2] = [0.02, 0.7];
 pub const SHRINKAGE_ON_FAILURE: f64 = 0.2;
 pub const MOST_FAILURES: usize = 10;
 
-/// Setting up a span costs about as much as so many steps.
-pub const SETUP_STEPS: f64 = 12.0;
-/// A span may have this many times its planned steps, if it then ends on a stop.
+/// Returns the number of steps that cost as much as setting up a span. On a rod that is 8 to 12. Elsewhere the solver
+/// also factors a matrix or tests a cycle, and has no earlier steps to extrapolate from, which makes it 24 or more.
+pub fn setup_steps(problem: &Problem) -> f64 {
+    if problem.grid.dimension == 1 {
+        12.0
+    } else {
+        24.0
+    }
+}
+
+/// To end on a stop, a span may have this many times its planned steps, and as many more as a set-up costs.
 pub const STRETCH: f64 = 1.5;
-/// While the step stays within this factor, each span may have `SPAN_GROWTH` times the steps of the one before.
+/// The step counts as settled while it changes by less than this factor from one span to the next.
 pub const SETTLED_RATIO: f64 = 1.6;
-pub const SPAN_GROWTH: usize = 4;
+
+/// Returns the factor by which the number of steps grows from span to span while the step is settled. A linear field
+/// changes its pace only with its data, which are known beforehand. A nonlinear one may do so at any time: with a factor
+/// of 8, `stefan` repeats twice as many spans as with 4.
+pub fn span_growth(problem: &Problem) -> usize {
+    if problem.is_nonlinear() { 4 } else { 8 }
+}
+
 /// A span has at most so many steps, or its usual number if that is more. A checkpoint is written only between spans.
 pub const MOST_STEPS: usize = 512;
 /// A span of so many steps without a jump is compared with steps four times as long, and any other with twice as long.
@@ -34,9 +48,6 @@ pub const ACCURACY_FOR_RATIO_4: f64 = 2e-3;
 /// Of a range that both solves of a span reach, this share counts towards the range of the run, however they differ.
 /// Without it, a Gaussian pulse into a body at rest takes thousands of steps to follow its foot up from 1e-300.
 pub const TRUSTED_SHARE: f64 = 0.25;
-/// A melting front keeps the lag that each span has left, so such a case allows a span only this share of the error.
-/// With all of it, seeded slabs end with up to 1.9 times the accuracy.
-pub const SHARE_WHILE_MELTING: f64 = 0.6;
 
 /// The solve that only estimates the error may leave this share of the allowed error.
 pub const ESTIMATE_TOLERANCE: f64 = 0.05;

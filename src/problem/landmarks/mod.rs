@@ -14,9 +14,16 @@ use crate::numerics::formula::{Cuboid, TIME, VALUE};
 use crate::numerics::grid::Block;
 use crate::problem::sampling::Region;
 use crate::system::activity::Activity;
-use crate::tuning::steps::{DATA_DEVIATION, LEAST_JUMP, MOST_DATA_DEVIATION};
 use polyline::Polyline;
 use signal::Signal;
+
+/// Within a step, a datum may depart from a straight line by this many times the accuracy, as a share of its range.
+/// A field that follows its datum needs steps half as long for its own error, so this seldom sets the step.
+const DATA_DEVIATION: f64 = 10.0;
+/// However loose the accuracy is, a datum may depart from a straight line by no more than this share of its range.
+const MOST_DATA_DEVIATION: f64 = 0.05;
+/// Steps do not land on a jump that is smaller than this many times the accuracy, as a share of the datum's range.
+const LEAST_JUMP: f64 = 0.1;
 
 /// Two times are the same if they differ by this share of their size.
 pub const SAME_TIME: f64 = 2e-13;

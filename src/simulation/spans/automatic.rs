@@ -1,10 +1,10 @@
 //! Automatic steps: each span is solved, its error is estimated, and it is kept or done again.
 
+use super::Course;
 use super::controller::{Controller, Verdict};
 use super::estimate::{Comparison, Estimate, Gauge};
 use super::multirate::Multirate;
 use super::solver::{Solved, Task};
-use super::{Course, most_snapshots};
 use crate::error::{Error, Result};
 use crate::problem::landmarks::Landmarks;
 use crate::solver::record::{Span, StopReason};
@@ -32,9 +32,7 @@ impl Course<'_> {
         let landmarks = Landmarks::of(case, accuracy).map_err(Error::while_running)?;
         let gauge = Gauge::new(&self.run, accuracy);
         let extremes = gauge.extremes(&mut self.run, std::slice::from_ref(&self.fields), &[]);
-        let time = case.problem.time;
-        let mut controller =
-            Controller::new(&landmarks, accuracy, time, most_snapshots(case), extremes);
+        let mut controller = Controller::new(case, &landmarks, accuracy, extremes);
         let mut multirate = Multirate::new(case, &landmarks, self.solver.method);
         controller.restore(multirate.restore(&self.progress.timeline.controller));
         let mut misses = 0;
@@ -69,12 +67,13 @@ impl Course<'_> {
         // A checkpoint has none of the tries at this span, so that a run that resumes from it makes the same ones.
         let mut dropped = self.progress.sequel();
         let mut failures = 0;
+        let reports_extremes = self.run.reads_steps && self.run.case.problem.parts() > 0;
         loop {
             let (span, ratio) = controller.plan(self.progress.timeline.reached());
             let span = multirate.plan(span, ratio);
             let time = span.time;
             let snapshots = Vec::from_iter(self.snapshots_in(time).map(|(_, level)| level));
-            let comparison = Comparison::new(time, ratio, &snapshots, landmarks);
+            let comparison = Comparison::new(time, ratio, &snapshots, landmarks, reports_extremes);
             let trial = self.try_span(&span, &comparison, dropped.window, gauge, controller)?;
             failures += usize::from(!matches!(trial, Trial::Estimated(..)));
             // Shorter steps help Newton's method. A linear iteration that fails has other reasons.

@@ -1,13 +1,15 @@
 //! Chooses the step and the length of each span from the errors of those before it.
 
 use super::estimate::Estimate;
+use super::most_snapshots;
 use super::planner::{Plan, Wish, plan};
 use crate::numerics::grid::{Scheme, TimeGrid};
+use crate::problem::Case;
 use crate::problem::landmarks::Landmarks;
 use crate::solver::record::Span;
 use crate::tuning::steps::{
-    ACCURACY_FOR_RATIO_4, AIMED_ERROR, MOST_GROWTH, MOST_STEPS, SETTLED_RATIO, SHRINKAGE,
-    SHRINKAGE_ON_FAILURE, SPAN_GROWTH, STEPS_FOR_RATIO_4,
+    ACCURACY_FOR_RATIO_4, AIMED_ERROR, FIRST_SHARE_OF_DATA_LIMIT, MOST_GROWTH, MOST_STEPS,
+    SETTLED_RATIO, SHRINKAGE, SHRINKAGE_ON_FAILURE, STEPS_FOR_RATIO_4, setup_steps, span_growth,
 };
 
 /// A step is at least this share of the time at which it starts, so that its stages can be told apart.
@@ -36,6 +38,10 @@ pub struct Controller<'a> {
     scheme: Scheme,
     end: f64,
     most_snapshots: usize,
+    /// The number of steps that cost as much as setting up a span.
+    setup_steps: f64,
+    /// The factor by which the number of steps grows from span to span while the step stays about the same.
+    span_growth: usize,
     /// The longest step that the error allows next, unless the data jump.
     step: f64,
     /// The longest step that it has allowed after the latest jump.
@@ -50,20 +56,17 @@ pub struct Controller<'a> {
 }
 
 impl<'a> Controller<'a> {
-    /// `time` gives the end and the scheme of the run, and `extremes` are those of the initial field.
-    pub fn new(
-        landmarks: &'a Landmarks,
-        accuracy: f64,
-        time: TimeGrid,
-        most_snapshots: usize,
-        extremes: [f64; 2],
-    ) -> Self {
+    /// Returns the controller of a run whose initial field has these `extremes`.
+    pub fn new(case: &Case, landmarks: &'a Landmarks, accuracy: f64, extremes: [f64; 2]) -> Self {
+        let time = case.problem.time;
         let mut controller = Self {
             landmarks,
             accuracy,
             scheme: time.scheme,
             end: time.end,
-            most_snapshots,
+            most_snapshots: most_snapshots(case),
+            setup_steps: setup_steps(&case.problem),
+            span_growth: span_growth(&case.problem),
             step: 0.0,
             step_after_jump: None,
             settled_step: 0.0,
@@ -122,11 +125,18 @@ impl<'a> Controller<'a> {
             .step_after_jump
             .filter(|_| self.landmarks.jumps_at(start));
         let step = self.step.min(after_jump.unwrap_or(f64::INFINITY));
+        let is_first_try = self.settled_step == 0.0;
         let mut wish = Wish {
             start,
             step: step.max(self.shortest_step(start)),
             step_after_jump: self.step_after_jump,
+            share_of_data_limit: if is_first_try {
+                FIRST_SHARE_OF_DATA_LIMIT
+            } else {
+                1.0
+            },
             steps: self.usual_steps(),
+            setup_steps: self.setup_steps,
             ratio: 2,
             most_snapshots: self.most_snapshots,
         };
@@ -178,7 +188,7 @@ impl<'a> Controller<'a> {
             self.step_after_jump = Some(next_after_jump.min(known.max(GROWTH_AFTER_JUMPS * step)));
         }
         self.settled_step = step;
-        self.settled_steps = (SPAN_GROWTH * time.steps)
+        self.settled_steps = (self.span_growth * time.steps)
             .min(MOST_STEPS)
             .next_multiple_of(8);
         self.rejected = None;

@@ -5,10 +5,11 @@
 
 use super::solver::{Fields, Solved};
 use crate::numerics::grid::{Scheme, TimeGrid};
+use crate::problem::Problem;
 use crate::problem::landmarks::Landmarks;
 use crate::solver::distributed::Run;
 use crate::solver::record::Span;
-use crate::tuning::steps::{ESTIMATE_TOLERANCE, SHARE_WHILE_MELTING};
+use crate::tuning::steps::ESTIMATE_TOLERANCE;
 
 /// The power p for SDIRK2. Its order is 2, but falls towards 1 where a stiff part follows data that change.
 const SDIRK2_POWER: f64 = 1.75;
@@ -18,6 +19,15 @@ const LEAST_COMPARED: usize = 3;
 const LEAST_TOLERANCE: f64 = 1e-11;
 /// Nor is it loosened beyond this.
 const MOST_TOLERANCE: f64 = 1e-3;
+
+/// Returns the power p. The field has a kink in time wherever a melting front passes, and any scheme is then of first
+/// order.
+fn error_power(problem: &Problem) -> f64 {
+    match problem.time.scheme {
+        Scheme::Sdirk2 if problem.materials.melting.is_empty() => SDIRK2_POWER,
+        _ => 1.0,
+    }
+}
 
 /// The errors of a span, as shares of the allowed error. All ranks have the same.
 #[derive(Clone, Copy, Default)]
@@ -57,7 +67,16 @@ pub struct Comparison {
 
 impl Comparison {
     /// The fields are compared at the `snapshots`, which are given as levels, and at a few more.
-    pub fn new(time: TimeGrid, ratio: usize, snapshots: &[usize], landmarks: &Landmarks) -> Self {
+    ///
+    /// The first step after a jump has by far the largest error, but the next steps damp that error. So the fields are
+    /// compared there only if the run `reports_extremes` at every step, which would show it.
+    pub fn new(
+        time: TimeGrid,
+        ratio: usize,
+        snapshots: &[usize],
+        landmarks: &Landmarks,
+        reports_extremes: bool,
+    ) -> Self {
         let stops = landmarks.stops_after(time.start).iter();
         let jumps = stops.take_while(|stop| stop.time < time.end);
         let jumps = jumps.filter(|stop| stop.is_jump).map(|stop| stop.time);
@@ -65,8 +84,10 @@ impl Comparison {
         let after_jump = |jump: f64| time.nearest_level(jump) + ratio;
         let after_jumps = Vec::from_iter(at_start.into_iter().chain(jumps).map(after_jump));
         let mut levels = [snapshots, &[time.steps]].concat();
-        levels.extend(after_jumps.first());
-        levels.extend(after_jumps.last());
+        if reports_extremes {
+            levels.extend(after_jumps.first());
+            levels.extend(after_jumps.last());
+        }
         // These shares follow no period of the data.
         let further = [0.62, 0.27].map(|share| (share * (time.steps / ratio) as f64).ceil());
         let lacking = LEAST_COMPARED.saturating_sub(snapshots.len().max(1));
@@ -95,16 +116,13 @@ impl Comparison {
     }
 
     /// Returns the errors that a `difference` at a `level` stands for, in the order of the fields of `Estimate`.
-    fn errors(&self, level: usize, difference: f64) -> [f64; 3] {
+    /// The error goes with this `power` of the step.
+    fn errors(&self, level: usize, difference: f64, power: f64) -> [f64; 3] {
         // The first step into a transient that it does not resolve has about the error of the longer step.
         if self.after_jumps.binary_search(&level).is_ok() {
             let is_last = level == self.time.steps;
             return [difference, 0.0, f64::from(is_last) * difference];
         }
-        let power = match self.time.scheme {
-            Scheme::BackwardEuler => 1.0,
-            Scheme::Sdirk2 => SDIRK2_POWER,
-        };
         let error = difference / ((self.ratio as f64).powf(power) - 1.0);
         [0.0, error, f64::from(2 * level > self.time.steps) * error]
     }
@@ -113,6 +131,8 @@ impl Comparison {
 /// Measures fields against the accuracy.
 pub struct Gauge {
     accuracy: f64,
+    /// The power of the step with which the error falls.
+    power: f64,
     /// For each of this rank's subdomains, whether each node has a value of the body. Voids have none.
     is_solid: Vec<Vec<bool>>,
     /// For each probe, the subdomain that it lies in.
@@ -141,12 +161,9 @@ impl Gauge {
             let mut boxes = run.case.decomposition.boxes();
             boxes.position(|cells| cells.contains(cell)).unwrap_or(0)
         };
-        let share = match problem.materials.melting.is_empty() {
-            true => 1.0,
-            false => SHARE_WHILE_MELTING,
-        };
         Self {
-            accuracy: share * accuracy,
+            accuracy,
+            power: error_power(problem),
             probed: run.case.output.probes.iter().map(subdomain_at).collect(),
             is_solid: run.subdomains().map(mark).collect(),
         }
@@ -194,7 +211,7 @@ impl Gauge {
             *largest = [0.0, error, error, error];
         }
         let mut note = |subdomain: usize, level: usize, difference: f64| {
-            let errors = comparison.errors(level, difference);
+            let errors = comparison.errors(level, difference, self.power);
             for (largest, error) in largest[subdomain]
                 .iter_mut()
                 .zip(errors.into_iter().chain([difference]))

@@ -2,10 +2,11 @@
 //!
 //! Setting up a span is dear, so a span should be long. It may pass over stops if they all fall on its steps, as evenly
 //! spaced snapshots and the edges of regular pulses do. Of all possible ends, the planner takes the one with the least
-//! work for each step that was needed.
+//! work for each step that was needed. An end between two stops counts a further set-up, for the span that leads on to
+//! the next stop.
 
 use crate::problem::landmarks::{Landmarks, SAME_TIME};
-use crate::tuning::steps::{SETUP_STEPS, STRETCH};
+use crate::tuning::steps::STRETCH;
 
 /// What the controller asks of a span.
 #[derive(Clone, Copy)]
@@ -14,8 +15,12 @@ pub struct Wish {
     /// The longest step that the error allows, and the one that it allows just after a jump, if that is known.
     pub step: f64,
     pub step_after_jump: Option<f64>,
+    /// The step may be at most this share of the longest one that follows the data.
+    pub share_of_data_limit: f64,
     /// The number of steps that the span should have.
     pub steps: usize,
+    /// The number of steps that cost as much as setting up a span.
+    pub setup_steps: f64,
     /// The span is compared with steps so many times as long, and those must land on the stops too.
     pub ratio: usize,
     pub most_snapshots: usize,
@@ -32,7 +37,9 @@ pub struct Plan {
 /// Returns the best span for a `wish`.
 pub fn plan(landmarks: &Landmarks, wish: Wish) -> Plan {
     let ratio = wish.ratio as f64;
-    let most_steps = STRETCH * wish.steps as f64;
+    let most_steps = STRETCH * wish.steps as f64 + wish.setup_steps;
+    let work_to_stop = |steps: f64| steps + wish.setup_steps;
+    let work_between_stops = |steps: f64| steps + 2.0 * wish.setup_steps;
     let mut best = Best {
         ratio: wish.ratio,
         work_per_step: f64::INFINITY,
@@ -51,14 +58,16 @@ pub fn plan(landmarks: &Landmarks, wish: Wish) -> Plan {
     let mut lattice: Option<Lattice> = None;
     let mut snapshots = 0;
     while let (Some(stop), Some(limit)) = (stops.first(), limits.first()) {
-        let allowed = wanted.min(limit.longest_step);
+        let allowed = wanted.min(wish.share_of_data_limit * limit.longest_step);
         step = step.min(allowed);
         let to = stop.time.min(limit.until);
         let is_stop = stop.time <= limit.until * (1.0 + SAME_TIME);
         if (to - wish.start) / step > most_steps {
             let end = wish.start + wish.steps as f64 * step;
             if lattice.is_none() && end > from {
-                best.offer(end, wish.steps as f64, needed + (end - from) / allowed);
+                let steps = wish.steps as f64;
+                let needed = needed + (end - from) / allowed;
+                best.offer(end, steps, work_between_stops(steps), needed);
             }
             break;
         }
@@ -68,7 +77,7 @@ pub fn plan(landmarks: &Landmarks, wish: Wish) -> Plan {
             // An end between two stops would keep the next span from passing over the following ones.
             if lattice.is_none() {
                 let steps = ratio * whole_above((to - wish.start) / (ratio * step));
-                best.offer(to, steps, needed);
+                best.offer(to, steps, work_between_stops(steps), needed);
             }
             limits = &limits[1..];
             continue;
@@ -83,7 +92,7 @@ pub fn plan(landmarks: &Landmarks, wish: Wish) -> Plan {
         needed = f64::max(needed, needed_at_stop + ratio);
         needed_at_stop = needed;
         if steps <= most_steps || cells == 1 {
-            best.offer(stop.time, steps, needed);
+            best.offer(stop.time, steps, work_to_stop(steps), needed);
         }
         snapshots += usize::from(stop.is_snapshot);
         match (stop.is_jump, wish.step_after_jump) {
@@ -116,8 +125,9 @@ struct Best {
 }
 
 impl Best {
-    fn offer(&mut self, end: f64, steps: f64, needed: f64) {
-        let work_per_step = (steps + SETUP_STEPS) / needed.max(1e-200);
+    /// Keeps a span with this `end` and so many `steps`, if it has the least `work` so far for each `needed` step.
+    fn offer(&mut self, end: f64, steps: f64, work: f64, needed: f64) {
+        let work_per_step = work / needed.max(1e-200);
         if work_per_step <= self.work_per_step {
             self.work_per_step = work_per_step;
             self.end = end;
