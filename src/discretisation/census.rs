@@ -6,7 +6,7 @@ use super::nonlinear::Enthalpy;
 use crate::error::Result;
 use crate::numerics::grid::{Block, Grid, Site};
 use crate::numerics::numeric::{dot, sum};
-use crate::problem::sampling::Region;
+use crate::problem::sampling::CellRegion;
 use crate::problem::{Problem, Sampler};
 
 /// The totals and the extremes of one field on one box.
@@ -20,7 +20,7 @@ pub struct Count {
     pub parts: Vec<(usize, [f64; 4])>,
 }
 
-enum Mass {
+enum PieceMass {
     Uniform(f64),
     /// The masses lumped at the corners of the piece's cells.
     Lumped(Vec<f64>),
@@ -52,9 +52,9 @@ impl<'a> Census<'a> {
 pub struct BoxCensus<'a> {
     grid: &'a Grid,
     nodes: Block,
-    masses: Vec<(Block, Mass)>,
+    masses: Vec<(Block, PieceMass)>,
     enthalpy: Option<Enthalpy<'a>>,
-    parts: Vec<(usize, Region)>,
+    parts: Vec<(usize, CellRegion)>,
     /// The nodes that touch a solid.
     solid: Vec<Block>,
 }
@@ -68,8 +68,8 @@ impl<'a> BoxCensus<'a> {
             Ok((
                 piece,
                 match quantity.as_constant() {
-                    Some(value) => Mass::Uniform(value),
-                    None => Mass::Lumped(lump(
+                    Some(value) => PieceMass::Uniform(value),
+                    None => PieceMass::Lumped(lump(
                         &Sampler::new(quantity, grid, Site::Cell, piece).at(0.0)?,
                         grid,
                         piece,
@@ -100,11 +100,11 @@ impl<'a> BoxCensus<'a> {
         let mut capacity = 0.0;
         for (piece, mass) in &self.masses {
             match mass {
-                Mass::Uniform(value) => {
-                    heat += value * self.integral(Region::of_cells(*piece), field);
+                PieceMass::Uniform(value) => {
+                    heat += value * self.integral(CellRegion::of_cells(*piece), field);
                     capacity += value * self.grid.volume(*piece);
                 }
-                Mass::Lumped(masses) => {
+                PieceMass::Lumped(masses) => {
                     let rows = self
                         .rows(self.grid.nodes_of(*piece), field)
                         .zip(masses.chunks_exact(piece.shape()[0] + 1));
@@ -113,7 +113,7 @@ impl<'a> BoxCensus<'a> {
                 }
             }
         }
-        let part = |&(number, piece): &(usize, Region)| {
+        let part = |&(number, piece): &(usize, CellRegion)| {
             let [least, most] = self
                 .rows(piece.nodes(self.grid), field)
                 .fold([f64::INFINITY, f64::NEG_INFINITY], widen);
@@ -147,7 +147,7 @@ impl<'a> BoxCensus<'a> {
         self.nodes.lines_of(nodes).map(move |line| &field[line])
     }
 
-    fn integral(&self, piece: Region, field: &[f64]) -> f64 {
+    fn integral(&self, piece: CellRegion, field: &[f64]) -> f64 {
         let [x, y, z] = piece.node_lengths(self.grid);
         let areas = z.iter().flat_map(|z| y.iter().map(move |y| y * z));
         self.rows(piece.nodes(self.grid), field)

@@ -8,7 +8,7 @@ use crate::numerics::grid::{Block, Index, Site};
 use crate::numerics::numeric::vectorised;
 use crate::problem::Problem;
 use crate::problem::measured::slabs;
-use crate::problem::sampling::Region;
+use crate::problem::sampling::CellRegion;
 
 /// Two cells leak if both conduct so many times better than each cell that joins them by faces.
 const CONTRAST: f64 = 100.0;
@@ -32,7 +32,7 @@ pub fn may_have_corner_contacts(problem: &Problem) -> bool {
     }
     let layers = Vec::from_iter(problem.materials.conductivity[0].within(grid.cells()));
     if let [(cells, only)] = layers[..] {
-        let cuboid = Region::of_cells(cells).cuboid(grid, [0.0; 2]);
+        let cuboid = CellRegion::of_cells(cells).cuboid(grid, [0.0; 2]);
         let jumps = |formula: &Formula| formula.varies_in_space() && formula.jumps(&cuboid, 0.0);
         return only.formula().is_none_or(jumps);
     }

@@ -28,12 +28,12 @@ struct Means<'a> {
     mask: Vec<f64>,
     /// The shapes of the terms that do not move, each with the number of its term.
     shapes: OnceCell<Vec<(usize, Vec<f64>)>>,
-    kept: RefCell<Kept>,
+    kept: RefCell<LoadCache>,
 }
 
 /// A cache for the loads of the terms that move, which each iteration asks for again. A spot loads few nodes.
 #[derive(Default)]
-struct Kept {
+struct LoadCache {
     /// The key is the number of steps and the stage. The loads that are not zero come with their nodes.
     loads: BTreeMap<[usize; 2], Vec<(usize, f64)>>,
     count: usize,

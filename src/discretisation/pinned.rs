@@ -29,7 +29,7 @@ pub struct Pinned<'a> {
 }
 
 /// A patch that fixes a node, and its area there.
-struct Holder<'a> {
+struct FixingPatch<'a> {
     patch: &'a Patch,
     area: f64,
     /// The point of a facet.
@@ -41,8 +41,8 @@ impl<'a> Pinned<'a> {
         let grid = &problem.grid;
         let all = grid.nodes_of(cells);
         let mut parts = Vec::new();
-        let mut holders = BTreeMap::<usize, Vec<Holder>>::new();
-        let mut hold = |node: Index, holder: Holder<'a>| {
+        let mut holders = BTreeMap::<usize, Vec<FixingPatch>>::new();
+        let mut hold = |node: Index, holder: FixingPatch<'a>| {
             let holders = holders.entry(all.offset(node)).or_default();
             let precedence = holder.patch.precedence;
             holders.retain(|other| other.patch.precedence >= precedence);
@@ -59,7 +59,7 @@ impl<'a> Pinned<'a> {
                 let area = grid.node_area(patch.cells, patch.side.axis, node);
                 hold(
                     node,
-                    Holder {
+                    FixingPatch {
                         patch,
                         area,
                         point: None,
@@ -71,7 +71,7 @@ impl<'a> Pinned<'a> {
         problem.pinning_facets(cells, |patch, facet| {
             hold(
                 facet.node,
-                Holder {
+                FixingPatch {
                     patch,
                     area: facet.area,
                     point: Some(facet.point),

@@ -15,7 +15,7 @@ use crate::problem::{Property, Quantity, Sampler};
 /// The most terms of a fixed shape. Each costs an array over the box, so further sources are evaluated at every step.
 const MAX_FIXED_TERMS: usize = 8;
 
-pub struct Term {
+pub struct SourceTerm {
     pub amplitude: f64,
     pub shape: Vec<f64>,
     shape_is_zero: bool,
@@ -24,14 +24,14 @@ pub struct Term {
 }
 
 /// A term's function of time.
-struct Amplitude<'a> {
+struct SourceAmplitude<'a> {
     formula: Formula,
     points: Sampler<'a>,
     /// The source that is averaged, and the number of this term in it.
     means: Option<(Quantity, usize)>,
 }
 
-impl Amplitude<'_> {
+impl SourceAmplitude<'_> {
     fn at(&self, time: TimeGrid, stage: usize) -> Result<f64> {
         let t = time.stage_time(stage);
         let point = self.points.at(time.stage_time(stage))?[0];
@@ -50,9 +50,9 @@ impl Amplitude<'_> {
 
 pub struct Source<'a> {
     /// The terms of a fixed shape. If any source moves, a last term follows that `moving` fills anew at each step.
-    pub terms: Vec<Term>,
+    pub terms: Vec<SourceTerm>,
     /// The function of time of each term of a fixed shape.
-    amplitudes: Vec<Amplitude<'a>>,
+    amplitudes: Vec<SourceAmplitude<'a>>,
     moving: Vec<MovingLoad<'a>>,
     grid: &'a Grid,
     time: TimeGrid,
@@ -173,7 +173,7 @@ impl<'a> Source<'a> {
     }
 
     fn term_with(&self, amplitude: &Formula, of: &Quantity) -> Option<usize> {
-        let is_sampled_alike = |known: &Amplitude| {
+        let is_sampled_alike = |known: &SourceAmplitude| {
             known.means.is_some() == of.averaging.is_some() || amplitude.as_constant().is_some()
         };
         self.amplitudes
@@ -204,7 +204,7 @@ impl<'a> Source<'a> {
                 .averaging
                 .is_some()
                 .then(|| (quantity.clone(), product));
-            self.amplitudes.push(Amplitude {
+            self.amplitudes.push(SourceAmplitude {
                 formula,
                 points,
                 means,
@@ -217,7 +217,7 @@ impl<'a> Source<'a> {
     }
 
     fn push_term(&mut self) {
-        self.terms.push(Term {
+        self.terms.push(SourceTerm {
             amplitude: 1.0,
             shape: vec![0.0; self.nodes.len()],
             shape_is_zero: true,
@@ -226,7 +226,7 @@ impl<'a> Source<'a> {
     }
 }
 
-impl Term {
+impl SourceTerm {
     fn add(&mut self, nodes: Block, load: &[f64], part: Block) {
         add_part(&mut self.shape, nodes, load, part);
         self.shape_is_zero = self.shape_is_zero && max_abs(load) == 0.0;

@@ -15,10 +15,10 @@ use crate::problem::{Exposed, Property, Quantity, Sampler};
 pub struct Support<'a> {
     grid: &'a Grid,
     pub nodes: Block,
-    cells: Cells<'a>,
+    cells: SupportCells<'a>,
 }
 
-enum Cells<'a> {
+enum SupportCells<'a> {
     /// A block of cells, with a mask that is 1 or 0 for each.
     Masked(Block, Vec<f64>),
     Measured(LayerVolumes<'a>),
@@ -67,7 +67,7 @@ impl<'a> Support<'a> {
                             }| {
                 (
                     quantity,
-                    support(grid.nodes_of(cells), Cells::Masked(cells, mask)),
+                    support(grid.nodes_of(cells), SupportCells::Masked(cells, mask)),
                 )
             };
             return property.exposed(cells).into_iter().map(of_layer).collect();
@@ -75,15 +75,18 @@ impl<'a> Support<'a> {
         let layers = LayerVolumes::all(measures, property).into_iter();
         layers
             .map(|(quantity, volumes)| {
-                (quantity, support(measures.sites, Cells::Measured(volumes)))
+                (
+                    quantity,
+                    support(measures.sites, SupportCells::Measured(volumes)),
+                )
             })
             .collect()
     }
 
     pub fn volumes(&self) -> Vec<f64> {
         match &self.cells {
-            Cells::Masked(cells, mask) => lump(mask, self.grid, *cells),
-            Cells::Measured(volumes) => volumes.weighted(|_| 1.0),
+            SupportCells::Masked(cells, mask) => lump(mask, self.grid, *cells),
+            SupportCells::Measured(volumes) => volumes.weighted(|_| 1.0),
         }
     }
 
@@ -95,11 +98,11 @@ impl<'a> Support<'a> {
     /// Returns the loads of a `quantity` that has one value for each cell.
     pub fn of_stored(self, quantity: &Quantity) -> Result<Vec<f64>> {
         match self.cells {
-            Cells::Masked(cells, mask) => {
+            SupportCells::Masked(cells, mask) => {
                 let per_cell = Sampler::new(quantity, self.grid, Site::Cell, cells).weighted(mask);
                 Ok(lump(&per_cell.at(0.0)?, self.grid, cells))
             }
-            Cells::Measured(volumes) => volumes.of_stored(quantity),
+            SupportCells::Measured(volumes) => volumes.of_stored(quantity),
         }
     }
 
@@ -107,19 +110,19 @@ impl<'a> Support<'a> {
     pub fn of_shape(&self, averaging: &Averaging, term: usize) -> Vec<f64> {
         let loads = |cells: Block, mask: &[f64]| averaging.shape(term, self.grid, cells, mask);
         match &self.cells {
-            Cells::Masked(cells, mask) => loads(*cells, mask),
-            Cells::Measured(volumes) => volumes.of_means(loads),
+            SupportCells::Masked(cells, mask) => loads(*cells, mask),
+            SupportCells::Measured(volumes) => volumes.of_means(loads),
         }
     }
 
     pub fn moving(self, quantity: &Quantity, volumes: Vec<f64>) -> MovingLoad<'a> {
         let points = self.points(quantity, volumes);
         let (cells, mask) = match self.cells {
-            Cells::Masked(cells, mask) => (cells, mask),
-            Cells::Measured(volumes) if quantity.averaging.is_some() => {
+            SupportCells::Masked(cells, mask) => (cells, mask),
+            SupportCells::Measured(volumes) if quantity.averaging.is_some() => {
                 return MovingLoad::ByCellMeans(points, volumes.moving_means(quantity), volumes);
             }
-            Cells::Measured(volumes) => (volumes.measures.cells, Vec::new()),
+            SupportCells::Measured(volumes) => (volumes.measures.cells, Vec::new()),
         };
         MovingLoad::OnNodes(Load::new(points, quantity, self.grid, cells, mask))
     }

@@ -9,30 +9,30 @@ use super::dimensions::{self, SNAPSHOTS};
 use crate::system::comm::World;
 
 #[derive(Clone, Debug)]
-pub struct Array {
+pub struct ResultArray {
     pub shape: Vec<usize>,
-    pub values: Values,
+    pub values: ArrayValues,
 }
 
 #[derive(Clone, Debug)]
-pub enum Values {
+pub enum ArrayValues {
     Reals(Vec<f64>),
     /// Integers, held as doubles. That is exact, since all are far below 2^53.
     Integers(Vec<f64>),
     Texts(Vec<String>),
 }
 
-impl Array {
+impl ResultArray {
     pub fn numbers(&self) -> Option<&[f64]> {
         match &self.values {
-            Values::Reals(numbers) | Values::Integers(numbers) => Some(numbers),
-            Values::Texts(_) => None,
+            ArrayValues::Reals(numbers) | ArrayValues::Integers(numbers) => Some(numbers),
+            ArrayValues::Texts(_) => None,
         }
     }
 
     pub fn texts(&self) -> Option<&[String]> {
         match &self.values {
-            Values::Texts(texts) => Some(texts),
+            ArrayValues::Texts(texts) => Some(texts),
             _ => None,
         }
     }
@@ -47,15 +47,15 @@ impl Array {
             .into());
         }
         let values = match container.dtype()?.to_descriptor()? {
-            TypeDescriptor::VarLenUnicode => Values::Texts(
+            TypeDescriptor::VarLenUnicode => ArrayValues::Texts(
                 container
                     .read_raw::<VarLenUnicode>()?
                     .iter()
                     .map(ToString::to_string)
                     .collect(),
             ),
-            TypeDescriptor::Integer(_) => Values::Integers(container.read_raw()?),
-            _ => Values::Reals(container.read_raw()?),
+            TypeDescriptor::Integer(_) => ArrayValues::Integers(container.read_raw()?),
+            _ => ArrayValues::Reals(container.read_raw()?),
         };
         Ok(Self {
             shape: container.shape(),
@@ -66,9 +66,9 @@ impl Array {
     /// Returns the array in a form that can be sent: its kind and its shape as numbers, and its values as bytes.
     fn flatten(&self) -> (Vec<f64>, Vec<u8>) {
         let (kind, bytes) = match &self.values {
-            Values::Reals(numbers) => (0, bytemuck::cast_slice(numbers).to_vec()),
-            Values::Integers(numbers) => (1, bytemuck::cast_slice(numbers).to_vec()),
-            Values::Texts(texts) => (
+            ArrayValues::Reals(numbers) => (0, bytemuck::cast_slice(numbers).to_vec()),
+            ArrayValues::Integers(numbers) => (1, bytemuck::cast_slice(numbers).to_vec()),
+            ArrayValues::Texts(texts) => (
                 2,
                 texts
                     .iter()
@@ -97,9 +97,9 @@ impl Array {
                 .collect()
         };
         let values = match head[0] {
-            0.0 => Values::Reals(numbers()),
-            1.0 => Values::Integers(numbers()),
-            _ => Values::Texts(
+            0.0 => ArrayValues::Reals(numbers()),
+            1.0 => ArrayValues::Integers(numbers()),
+            _ => ArrayValues::Texts(
                 String::from_utf8_lossy(bytes)
                     .split_terminator('\0')
                     .map(str::to_owned)
@@ -116,9 +116,9 @@ impl Array {
 /// The datasets and attributes of a result, by their paths without a leading slash. An attribute has the key
 /// `path@name`, and an attribute of the file itself has `@name`.
 #[derive(Clone, Debug, Default)]
-pub struct Contents(pub BTreeMap<String, Array>);
+pub struct ResultContents(pub BTreeMap<String, ResultArray>);
 
-impl Contents {
+impl ResultContents {
     pub fn read(file: &Group) -> hdf5::Result<Self> {
         let mut contents = Self::default();
         contents.add_attributes("", file)?;
@@ -132,7 +132,7 @@ impl Contents {
                     continue;
                 }
                 contents.add_attributes(&path, &dataset)?;
-                contents.0.insert(path, Array::read(&dataset)?);
+                contents.0.insert(path, ResultArray::read(&dataset)?);
             }
         }
         Ok(contents)
@@ -142,8 +142,10 @@ impl Contents {
         let mut names = place.attr_names()?;
         names.retain(|name| !dimensions::ATTRIBUTES.contains(&name.as_str()));
         for name in names {
-            self.0
-                .insert(format!("{path}@{name}"), Array::read(&*place.attr(&name)?)?);
+            self.0.insert(
+                format!("{path}@{name}"),
+                ResultArray::read(&*place.attr(&name)?)?,
+            );
         }
         Ok(())
     }
@@ -155,9 +157,9 @@ impl Contents {
     pub fn set_attribute(&mut self, name: &str, text: String) {
         self.0.insert(
             format!("@{name}"),
-            Array {
+            ResultArray {
                 shape: Vec::new(),
-                values: Values::Texts(vec![text]),
+                values: ArrayValues::Texts(vec![text]),
             },
         );
     }
@@ -175,12 +177,16 @@ impl Contents {
                 .collect(),
         );
         for path in String::from_utf8_lossy(&paths).split_terminator('\0') {
-            let (head, bytes) = self.0.get(path).map(Array::flatten).unwrap_or_default();
+            let (head, bytes) = self
+                .0
+                .get(path)
+                .map(ResultArray::flatten)
+                .unwrap_or_default();
             let head = world.broadcast_values(head);
             let bytes = world.broadcast(0, bytes);
             self.0
                 .entry(path.to_owned())
-                .or_insert_with(|| Array::unflatten(&head, &bytes));
+                .or_insert_with(|| ResultArray::unflatten(&head, &bytes));
         }
     }
 }

@@ -85,7 +85,7 @@ pub fn write(file: &Group, for_readers: bool) -> hdf5::Result<()> {
     let mut group_names = file.member_names()?;
     while let Some(group_name) = group_names.pop() {
         let group = file.group(&group_name)?;
-        let mut scales: BTreeMap<String, Vec<Reference>> = BTreeMap::new();
+        let mut scales: BTreeMap<String, Vec<ScaleReference>> = BTreeMap::new();
         for name in group.member_names()? {
             let path = format!("{group_name}/{name}");
             if name == BY_STEP {
@@ -109,7 +109,7 @@ pub fn write(file: &Group, for_readers: bool) -> hdf5::Result<()> {
                 }
                 let users = scales.entry(dimension.to_owned()).or_default();
                 if for_readers && dimension != name {
-                    users.push(Reference {
+                    users.push(ScaleReference {
                         dataset: group.reference(&name)?,
                         dimension: axis as i32,
                     });
@@ -131,7 +131,7 @@ pub fn write(file: &Group, for_readers: bool) -> hdf5::Result<()> {
 /// One axis of a dataset that uses a scale. HDF5's specification of dimension scales fixes the members' names.
 #[derive(Clone, Copy, H5Type)]
 #[repr(C)]
-struct Reference {
+struct ScaleReference {
     dataset: ObjectReference1,
     dimension: i32,
 }
@@ -171,7 +171,7 @@ fn attach(group: &Group, dataset: &Dataset, dimensions: &[&str]) -> hdf5::Result
     write_attribute_list(dataset, "DIMENSION_LIST", &scales)
 }
 
-fn mark_as_scale(scale: &Dataset, label: &str, users: &[Reference]) -> hdf5::Result<()> {
+fn mark_as_scale(scale: &Dataset, label: &str, users: &[ScaleReference]) -> hdf5::Result<()> {
     write_terminated::<16>(scale, "CLASS", "DIMENSION_SCALE")?;
     write_terminated::<64>(scale, "NAME", label)?;
     if (1..=MOST_REFERENCES).contains(&users.len()) {

@@ -10,14 +10,14 @@ use crate::solver::record::{Effective, Outcome};
 
 /// The snapshots and steps that the result keeps. These are all that the run has reached, or for a steady state only
 /// the last, which is given the time 0.
-pub struct Rows {
+pub struct KeptRows {
     is_steady: bool,
     pub snapshots: Range<usize>,
     /// The steps that are kept, counted in the shortest steps of any subdomain.
     steps: Range<usize>,
 }
 
-impl Rows {
+impl KeptRows {
     pub fn of(case: &Case, outcome: &Outcome) -> Self {
         let is_steady = case.problem.is_steady_state;
         let kept = |count: usize| {
@@ -44,7 +44,7 @@ pub fn write_readings(
     file: &Group,
     case: &Case,
     outcome: &Outcome,
-    kept: &Rows,
+    kept: &KeptRows,
 ) -> hdf5::Result<()> {
     let grid = &case.problem.grid;
     let boundary = &case.problem.boundary;
@@ -133,7 +133,7 @@ pub fn write_balance(
     file: &Group,
     case: &Case,
     Outcome { balance, .. }: &Outcome,
-    kept: &Rows,
+    kept: &KeptRows,
 ) -> hdf5::Result<()> {
     let energy = file.create_group("energy")?;
     for (name, values) in [

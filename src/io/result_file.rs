@@ -6,17 +6,17 @@ use std::path::{Path, PathBuf};
 
 use hdf5::{Dataset, Group};
 
-use super::contents::Contents;
+use super::contents::ResultContents;
 use super::datasets::{self, text, write_attribute, write_list};
 use super::parallel::{FlatArray, SharedFile, create_layered};
-use super::readings::{Rows, write_balance, write_effective, write_readings};
+use super::readings::{KeptRows, write_balance, write_effective, write_readings};
 use super::snapshots::{Snapshots, field_names, layers, stored_block};
 use super::staged::{Destination, write_failure};
 use super::{blanking, dimensions, history, mesh, xdmf};
 use crate::error::{Error, Result};
 use crate::numerics::grid::{AXIS_NAMES, Site};
 use crate::problem::Case;
-use crate::solver::record::{History, Outcome, Profile, Snapshot};
+use crate::solver::record::{History, Outcome, Snapshot, TimingProfile};
 use crate::system::comm::World;
 
 pub const FORMAT_VERSION: i64 = 1;
@@ -166,7 +166,7 @@ impl<'a> ResultFile<'a> {
 
     /// Collective: completes both files, and only then gives them their names. Only rank 0 gives the `outcome`,
     /// and gets the result's contents if they are `wanted`. All ranks get the same error.
-    pub fn finish(self, outcome: Option<&Outcome>, wanted: bool) -> Result<Option<Contents>> {
+    pub fn finish(self, outcome: Option<&Outcome>, wanted: bool) -> Result<Option<ResultContents>> {
         let world = self.values.world;
         let memory = self.values.into_memory();
         world.agree(self.failure.into_inner().map_or(Ok(()), Err))?;
@@ -268,17 +268,17 @@ impl<'a> Structure<'a> {
         outcome: &Outcome,
         memory: Option<Vec<f64>>,
         wanted: bool,
-    ) -> Result<Option<Contents>> {
+    ) -> Result<Option<ResultContents>> {
         let case = self.case;
         let output = &case.output;
-        let rows = Rows::of(case, outcome);
+        let rows = KeptRows::of(case, outcome);
         let snapshots = rows.snapshots.clone();
         let times = Vec::from_iter(snapshots.map(|number| rows.time(output.time_of(number))));
         let written = self
             .complete_arrays(times.len(), memory)
             .and_then(|()| self.write_rest(outcome, &times, &rows))
             .and_then(|()| self.file.flush())
-            .and_then(|()| wanted.then(|| Contents::read(&self.file)).transpose());
+            .and_then(|()| wanted.then(|| ResultContents::read(&self.file)).transpose());
 
         let Self {
             fields,
@@ -308,7 +308,7 @@ impl<'a> Structure<'a> {
         xdmf.commit().map(|()| contents)
     }
 
-    fn write_rest(&self, outcome: &Outcome, times: &[f64], rows: &Rows) -> hdf5::Result<()> {
+    fn write_rest(&self, outcome: &Outcome, times: &[f64], rows: &KeptRows) -> hdf5::Result<()> {
         let file = &self.file;
         let case = self.case;
         write_list(&file.group("solution")?, "time", times.iter().copied())?;
@@ -371,7 +371,7 @@ fn failed(target: Option<&Path>, cause: impl Display) -> Error {
     }
 }
 
-fn write_profile(group: &Group, profile: &Profile) -> hdf5::Result<()> {
+fn write_profile(group: &Group, profile: &TimingProfile) -> hdf5::Result<()> {
     for (phase, seconds) in &profile.seconds {
         write_list(group, &format!("seconds_{phase}"), seconds.iter().copied())?;
     }

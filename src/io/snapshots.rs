@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::io;
 
-use super::parallel::{Blocks, FlatArray, SharedFile, checksum};
+use super::parallel::{DistributedArray, FlatArray, SharedFile, checksum};
 use crate::numerics::grid::{Block, Tiling};
 use crate::problem::Case;
 use crate::solver::record::Snapshot;
@@ -101,7 +101,7 @@ impl<'a> Snapshots<'a> {
             stored.insert(subdomain, fields);
         }
         for (number, array) in self.arrays.iter().enumerate() {
-            let blocks = Blocks {
+            let blocks = DistributedArray {
                 tiling: &self.tiling,
                 whole,
                 is_chosen: snapshot.is_chosen,

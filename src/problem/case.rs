@@ -92,7 +92,7 @@ impl OutputPlan {
 }
 
 /// A file's length and modification time, which tell cheaply whether it has changed.
-pub type Stamp = Option<(u64, std::time::SystemTime)>;
+pub type FileStamp = Option<(u64, std::time::SystemTime)>;
 
 /// An array within the case. The resolved case has a short text in place of its values.
 pub struct GivenArray {
@@ -112,7 +112,7 @@ pub struct Provenance {
     pub arrays: Vec<GivenArray>,
     /// The case file and its data files.
     pub inputs: Vec<PathBuf>,
-    pub stamps: Vec<Stamp>,
+    pub stamps: Vec<FileStamp>,
 }
 
 pub struct Case {

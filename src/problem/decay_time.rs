@@ -5,8 +5,8 @@
 use super::body::{Condition, Patch};
 use super::equation::Problem;
 use super::least_conductivities::LeastConductivities;
-use super::measured::{Hold, Inventory, Measured};
-use super::sampling::{Region, Survey};
+use super::measured::{Hold, Inventory, MeasuredBody};
+use super::sampling::{CellRegion, Survey};
 use super::settings::Sampling;
 use crate::error::{Error, Result};
 use crate::numerics::formula::Formula;
@@ -31,14 +31,14 @@ struct Linearisation {
 }
 
 /// The thermal film through which a face or a source holds the body.
-struct Film {
+struct FilmResistance {
     /// The resistance of a unit area, or of a unit volume for a source.
     resistance: f64,
     /// The ratio of the mean transfer coefficient to the largest.
     evenness: f64,
 }
 
-impl Film {
+impl FilmResistance {
     fn even(resistance: f64) -> Self {
         Self {
             resistance,
@@ -62,7 +62,7 @@ impl Problem {
     /// Returns the decay time of a measured `body`.
     pub(super) fn likely_decay_time_of(
         &self,
-        body: &Measured,
+        body: &MeasuredBody,
         inventory: &Inventory,
     ) -> Result<f64> {
         self.at_likely_temperature(|around| {
@@ -148,7 +148,7 @@ impl Problem {
         let mut distances = vec![f64::INFINITY; blocks.len()];
         for (region, _, film) in self.holds(around) {
             for (number, block) in blocks.numbered_meeting(region.cells) {
-                let size = Region {
+                let size = CellRegion {
                     cells: block.intersection(region.cells),
                     ..region
                 }
@@ -184,9 +184,12 @@ impl Problem {
 
     /// Returns the faces and the sources that tie the field to a value: the region of each, its group of faces if it is
     /// a face, and its film.
-    fn holds(&self, around: Linearisation) -> impl Iterator<Item = (Region, Option<usize>, Film)> {
+    fn holds(
+        &self,
+        around: Linearisation,
+    ) -> impl Iterator<Item = (CellRegion, Option<usize>, FilmResistance)> {
         let of_patch = |patch: &Patch| match &patch.condition {
-            Condition::Value(_) => Some(Film::even(0.0)),
+            Condition::Value(_) => Some(FilmResistance::even(0.0)),
             Condition::Convection { coefficient, .. } if !self.is_nonlinear() => {
                 self.film(coefficient.formula()?, patch.region())
             }
@@ -210,7 +213,7 @@ impl Problem {
     }
 
     /// Returns the film of this transfer `coefficient`, or `None` if the coefficient does not hold the body.
-    fn film(&self, coefficient: &Formula, face: Region) -> Option<Film> {
+    fn film(&self, coefficient: &Formula, face: CellRegion) -> Option<FilmResistance> {
         let grid = &self.grid;
         let survey = Survey::new(coefficient, grid, face, self.time);
         let mean = match self.sampling {
@@ -226,8 +229,8 @@ impl Problem {
             _ => survey.mean,
         };
         match survey.range {
-            [least, most] if least > 0.1 * most => Some(Film::even(least.recip())),
-            [_, most] => (mean > 0.0).then_some(Film {
+            [least, most] if least > 0.1 * most => Some(FilmResistance::even(least.recip())),
+            [_, most] => (mean > 0.0).then_some(FilmResistance {
                 resistance: mean.recip(),
                 evenness: mean / most,
             }),

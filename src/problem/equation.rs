@@ -1,6 +1,6 @@
 //! The discrete equation: grid, steps, materials and face conditions.
 
-use super::body::{Boundary, Condition, Layout};
+use super::body::{BodyLayout, Boundary, Condition};
 use super::materials::{Materials, Property};
 use super::nonlinear::Nonlinearity;
 use super::quantity::Quantity;
@@ -67,7 +67,7 @@ pub struct Problem {
     pub stepping: Stepping,
     pub substeps: Substeps,
     pub materials: Materials,
-    pub layout: Layout,
+    pub layout: BodyLayout,
     pub boundary: Boundary,
     pub sampling: Sampling,
     /// Whether the steps only serve to reach a steady state, and stand for no physical time.

@@ -3,7 +3,7 @@
 
 use super::equation::Problem;
 use super::quantity::Quantity;
-use super::sampling::{Averaging, Region};
+use super::sampling::{Averaging, CellRegion};
 use crate::error::Result;
 use crate::numerics::formula::centre;
 use crate::numerics::numeric::show;
@@ -18,7 +18,7 @@ impl Problem {
             .source
             .layers
             .iter()
-            .map(|(cells, source)| (Region::of_cells(*cells), source));
+            .map(|(cells, source)| (CellRegion::of_cells(*cells), source));
         let fluxes = self
             .boundary
             .patches
@@ -54,7 +54,7 @@ impl Problem {
             Some(
                 initial
                     .formula()?
-                    .at(centre(&Region::of_cells(*cells).cuboid(grid, [0.0; 2])))
+                    .at(centre(&CellRegion::of_cells(*cells).cuboid(grid, [0.0; 2])))
                     .abs(),
             )
         };

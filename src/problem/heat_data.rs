@@ -8,7 +8,7 @@ use super::equation::Problem;
 use super::nonlinear::HeatTerm;
 use super::quantity::Quantity;
 use super::remarks::grouped;
-use super::sampling::{Averaging, Region};
+use super::sampling::{Averaging, CellRegion};
 use super::settings::Sampling;
 use crate::numerics::formula::{Formula, TIME, centre};
 use crate::numerics::grid::{Decomposition, Grid, TimeGrid};
@@ -23,7 +23,7 @@ const ALLOWED_UNRESOLVED: f64 = 0.02;
 
 /// The judgement of whether point values represent a datum well enough.
 #[derive(Clone, Copy)]
-enum Verdict {
+enum SamplingVerdict {
     /// Point values describe the datum well enough.
     Resolved,
     /// Point values miss this share of the total by the scheme's own truncation error. Means would change the results
@@ -35,7 +35,7 @@ enum Verdict {
     Unresolved(&'static str),
 }
 
-impl Verdict {
+impl SamplingVerdict {
     fn miss(self) -> f64 {
         match self {
             Self::Truncated(miss) | Self::Missed(miss) => miss,
@@ -58,7 +58,7 @@ impl Verdict {
 }
 
 /// The data that need a note.
-type Notes = Vec<(Quantity, Verdict)>;
+type Notes = Vec<(Quantity, SamplingVerdict)>;
 
 /// Returns the texts of the `notes`. Notes that say the same are merged into one, which gives the greatest miss.
 fn tell(notes: Notes) -> Vec<String> {
@@ -82,10 +82,10 @@ fn tell(notes: Notes) -> Vec<String> {
 }
 
 /// A region, with the longest step that is taken in it.
-struct Setting<'a> {
+struct SamplingSetting<'a> {
     sampling: Sampling,
     grid: &'a Grid,
-    region: Region,
+    region: CellRegion,
     time: TimeGrid,
 }
 
@@ -94,7 +94,7 @@ impl Problem {
     /// although these miss its total.
     pub(super) fn choose_sampling(&mut self, decomposition: &Decomposition) -> Vec<String> {
         let _activity = Activity::begin("surveying the sources and the faces");
-        let setting = |region: Region| {
+        let setting = |region: CellRegion| {
             let touches = |&number: &usize| {
                 !decomposition
                     .cells(number)
@@ -111,7 +111,7 @@ impl Problem {
                 .map(|number| self.substeps.of(number))
                 .min()
                 .unwrap_or(self.substeps.most);
-            Setting {
+            SamplingSetting {
                 sampling: self.sampling,
                 grid: &self.grid,
                 region,
@@ -120,7 +120,7 @@ impl Problem {
         };
         let mut notes = Vec::new();
         for (cells, source) in &mut self.materials.source.layers {
-            setting(Region::of_cells(*cells)).average(source, &mut notes);
+            setting(CellRegion::of_cells(*cells)).average(source, &mut notes);
         }
         if let Some(nonlinearity) = &mut self.nonlinearity {
             for input in &mut nonlinearity.inputs {
@@ -149,7 +149,7 @@ impl Problem {
     }
 }
 
-impl Setting<'_> {
+impl SamplingSetting<'_> {
     fn averaging(&self, formula: &Formula) -> Averaging {
         Averaging::new(formula, self.grid, self.region, self.time)
     }
@@ -164,11 +164,11 @@ impl Setting<'_> {
         let averaging = self.averaging(formula);
         if self.sampling == Sampling::Auto {
             let verdict = self.judge(formula, &averaging);
-            if let Verdict::Resolved = verdict {
+            if let SamplingVerdict::Resolved = verdict {
                 return;
             }
             notes.push((quantity.clone(), verdict));
-            if let Verdict::Truncated(_) = verdict {
+            if let SamplingVerdict::Truncated(_) = verdict {
                 return;
             }
         }
@@ -181,7 +181,7 @@ impl Setting<'_> {
             .iter_mut()
             .for_each(|term| self.average(&mut term.factor, notes));
         if terms.iter().any(|term| term.factor.averaging.is_some()) {
-            let always = Setting {
+            let always = SamplingSetting {
                 sampling: Sampling::Average,
                 ..*self
             };
@@ -220,7 +220,7 @@ impl Setting<'_> {
         }
     }
 
-    fn judge(&self, formula: &Formula, averaging: &Averaging) -> Verdict {
+    fn judge(&self, formula: &Formula, averaging: &Averaging) -> SamplingVerdict {
         let span = [0.0, self.time.end];
         let means = averaging.means();
         let magnitude = means.magnitude;
@@ -239,13 +239,13 @@ impl Setting<'_> {
                     .any(is_between)
             })
         {
-            return Verdict::Unresolved("its series has rows between the steps");
+            return SamplingVerdict::Unresolved("its series has rows between the steps");
         }
         let last = self.time.stage_time(self.time.stages() - 1);
         let cuboid = self.region.cuboid(self.grid, [0.0, last]);
         let least = 1e-3 * magnitude / self.region.mean_section(self.grid);
         if formula.jumps_on_surface(&cuboid, least) || formula.jumps(&cuboid, least) {
-            return Verdict::Unresolved("it jumps");
+            return SamplingVerdict::Unresolved("it jumps");
         }
         let at_points = averaging.terms.iter().map(|term| {
             let factors = [&term.amplitude, &term.shape].into_iter();
@@ -260,15 +260,15 @@ impl Setting<'_> {
                 && factors().all(|factor| factor.survey.is_broad())
                 && self.is_truncation(miss, averaging))
         {
-            Verdict::Missed(miss.abs() / magnitude)
+            SamplingVerdict::Missed(miss.abs() / magnitude)
         } else if factors().any(|factor| {
             !factor.survey.is_sure || factor.survey.unresolved_share > ALLOWED_UNRESOLVED
         }) {
-            Verdict::Unresolved("it varies faster than point values can resolve")
+            SamplingVerdict::Unresolved("it varies faster than point values can resolve")
         } else if is_missed {
-            Verdict::Truncated(miss.abs() / magnitude)
+            SamplingVerdict::Truncated(miss.abs() / magnitude)
         } else {
-            Verdict::Resolved
+            SamplingVerdict::Resolved
         }
     }
 

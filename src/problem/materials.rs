@@ -1,6 +1,6 @@
 //! The material properties, as layers that say which quantity holds in which cells.
 
-use super::body::Layout;
+use super::body::BodyLayout;
 use super::quantity::{Quantity, Range};
 use crate::error::Error;
 use crate::numerics::grid::{Block, BlockList, Grid, Located};
@@ -175,7 +175,7 @@ pub struct Materials {
 impl Materials {
     /// Returns materials with a conductivity and a capacity of 1, no source, and an initial value of 0. Further layers
     /// go on top.
-    pub fn unit(grid: &Grid, layout: &Layout) -> Self {
+    pub fn unit(grid: &Grid, layout: &BodyLayout) -> Self {
         let constant = |value: f64| Property {
             layers: vec![(grid.cells(), Quantity::constant(value))].into(),
             voids: layout.void_cells().collect(),

@@ -22,12 +22,12 @@ mod stepping;
 mod validation;
 
 pub use body::{
-    Boundary, Condition, Contact, External, Layout, Material, Patch, Radiation, Surface,
+    BodyLayout, Boundary, Condition, Contact, External, Material, Patch, Radiation, Surface,
 };
-pub use case::{Case, GivenArray, OutputPlan, Provenance, Stamp};
+pub use case::{Case, FileStamp, GivenArray, OutputPlan, Provenance};
 pub use equation::{Problem, Substeps};
 pub use materials::{Exposed, Giver, Materials, Melting, Property};
-pub use quantity::{Data, Outline, Quantity, Range, StoredField};
+pub use quantity::{Data, Quantity, Range, SeriesOutline, StoredField};
 pub use sampler::Sampler;
 pub use settings::{
     Acceleration, Coarse, DirichletSide, Local, Method, Order, ReadingTimes, Sampling, Settings,

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use super::nonlinear::Law;
-use super::remarks::{Owner, named};
+use super::remarks::{QuantityOwner, named};
 use super::sampling::Averaging;
 use crate::error::{Origin, Result};
 use crate::numerics::formula::{Formula, TIME, VALUE};
@@ -95,7 +95,7 @@ pub enum Data {
 
 /// The few facts about a series that the summary prints, so that a wrong column or a logger's -9999 shows.
 #[derive(Clone)]
-pub struct Outline {
+pub struct SeriesOutline {
     /// A phrase such as `24 rows up to t = 23, held`.
     pub rows: String,
     /// The least and the greatest value.
@@ -108,11 +108,11 @@ pub struct Quantity {
     pub origin: Origin,
     /// The last part of its key in the case, such as `power`, and the material or the surface that has that key.
     pub key: String,
-    pub owner: Option<Owner>,
+    pub owner: Option<QuantityOwner>,
     /// Warnings about anything doubtful in the quantity's series.
     pub warnings: Vec<String>,
     /// The outline of the series, if the key itself gives one.
-    pub outline: Option<Rc<Outline>>,
+    pub outline: Option<Rc<SeriesOutline>>,
     pub range: Range,
     /// The quantity's values. If it has a `law`, this holds a typical value for a conductivity or a capacity, and zero
     /// for any other quantity.

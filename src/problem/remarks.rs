@@ -9,7 +9,7 @@ const MAX_NAMED: usize = 4;
 
 /// The material or the surface that a quantity is given for.
 #[derive(Clone, PartialEq)]
-pub struct Owner {
+pub struct QuantityOwner {
     pub kind: &'static str,
     pub name: String,
 }

@@ -2,7 +2,7 @@
 
 use super::quantity::{Data, Quantity};
 use crate::error::Result;
-use crate::numerics::formula::Bound;
+use crate::numerics::formula::BoundFormula;
 use crate::numerics::grid::{Block, Grid, Site};
 use crate::numerics::numeric::show;
 use crate::system::stop;
@@ -12,13 +12,13 @@ pub struct Sampler<'a> {
     grid: &'a Grid,
     site: Site,
     block: Block,
-    formula: Option<Bound>,
+    formula: Option<BoundFormula>,
     weights: Option<Vec<f64>>,
 }
 
 impl<'a> Sampler<'a> {
     pub fn new(quantity: &Quantity, grid: &'a Grid, site: Site, block: Block) -> Self {
-        let bind = |formula| Bound::new(formula, &grid.coordinates(site, block));
+        let bind = |formula| BoundFormula::new(formula, &grid.coordinates(site, block));
         Self {
             formula: quantity.formula().filter(|_| !block.is_empty()).map(bind),
             quantity: quantity.clone(),

@@ -59,7 +59,7 @@ impl Method {
 
 /// The keys of Schwarz waveform relaxation.
 #[derive(Clone)]
-pub struct Schwarz {
+pub struct SchwarzSettings {
     pub transmission: Transmission,
     /// The number of layers of cells that two neighbours share.
     pub overlap: usize,
@@ -121,7 +121,7 @@ pub struct Settings {
     #[serde(skip)]
     pub order: Order,
     #[serde(skip)]
-    pub schwarz: Schwarz,
+    pub schwarz: SchwarzSettings,
 }
 
 impl Settings {
@@ -154,7 +154,7 @@ impl Default for Settings {
             initial_guess: None,
             dirichlet_side: DirichletSide::Auto,
             order: Order::Auto,
-            schwarz: Schwarz {
+            schwarz: SchwarzSettings {
                 transmission: Transmission::Robin,
                 overlap: 2,
                 overlap_origin: Origin("solver.overlap".into()),

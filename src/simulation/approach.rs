@@ -3,9 +3,9 @@
 use super::driver::{Finished, Simulation};
 use crate::error::{Error, Result};
 use crate::problem::{Acceleration, Case};
-use crate::solver::iteration::Reference;
+use crate::solver::iteration::ReferenceSolution;
 use crate::solver::methods::{Subdomains, WholeBody};
-use crate::solver::record::{Progress, Row, StopReason};
+use crate::solver::record::{HistoryRow, Progress, StopReason};
 use crate::system::clock::Phase;
 use crate::system::stop;
 
@@ -50,7 +50,7 @@ impl<'a> Simulation<'a> {
             return self.abandon(progress, stop_reason);
         }
         if let Some(reference) = &mut self.reference {
-            *reference = Reference::new(&self.run).map_err(Error::while_running)?;
+            *reference = ReferenceSolution::new(&self.run).map_err(Error::while_running)?;
             reference.start_from(&self.run, &fields);
         }
         drop(fields);
@@ -65,7 +65,7 @@ impl<'a> Simulation<'a> {
         let case = self.run.case;
         progress.readings = self.begin()?.initial_probes;
         progress.readings.resize(case.channels(), f64::NAN);
-        let mut row = Row::of_columns([0.0; 10]);
+        let mut row = HistoryRow::of_columns([0.0; 10]);
         row.window = progress.window;
         row.update = f64::NAN;
         row.by_subdomain = vec![f64::NAN; self.run.subdomains().len()];

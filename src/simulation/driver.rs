@@ -12,16 +12,18 @@ use crate::io::Restored;
 use crate::numerics::numeric::max_abs;
 use crate::problem::remarks::grouped;
 use crate::problem::{Case, Method, Quantity};
-use crate::solver::distributed::{PartRecorders, RankSubdomains, Run, SubdomainState};
+use crate::solver::distributed::{PartRecorders, RankSubdomains, RunContext, SubdomainState};
 use crate::solver::external::Joined;
 use crate::solver::iteration::interface::{TraceSolver, check_guess};
-use crate::solver::iteration::{FieldSolver, Monitor, Reference, State, solve_windows};
+use crate::solver::iteration::{
+    FieldSolver, Monitor, ReferenceSolution, SavedState, solve_windows,
+};
 use crate::solver::methods::{
     Levels, Subdomains, WindowMethod, choose_default, inexact_memory, inexact_solver,
     multigrid_replaces, start_multigrid,
 };
 use crate::solver::record::{
-    Outcome, PartHistory, Profile, Progress, Schedule, Sink, StopReason, Timeline,
+    Outcome, PartHistory, Progress, Schedule, Sink, StopReason, Timeline, TimingProfile,
 };
 use crate::solver::subdomain::{GridBox, SolverKind};
 use crate::system::clock::{Clock, Phase};
@@ -32,14 +34,14 @@ use crate::tuning::inexact::solves_inexactly;
 /// This rank's subdomains for the interface iteration, and their local solvers.
 type StatesAndSolvers<'a> = (Vec<SubdomainState<'a>>, Vec<SolverKind>);
 
-pub(super) enum Solver<'a> {
+pub(super) enum ChosenSolver<'a> {
     Default(Box<dyn WindowMethod + 'a>),
     Interface(StatesAndSolvers<'a>),
 }
 
-impl Solver<'_> {
+impl ChosenSolver<'_> {
     /// Returns the method, and the local solver of each of this rank's subdomains.
-    pub fn names(&self, run: &Run) -> (Method, Vec<SolverKind>) {
+    pub fn names(&self, run: &RunContext) -> (Method, Vec<SolverKind>) {
         match self {
             Self::Default(method) => {
                 let form = method.form();
@@ -75,7 +77,7 @@ pub(super) struct SavedWindow {
 
 /// A run that has stopped.
 pub(super) struct Finished<'a> {
-    pub run: Run<'a>,
+    pub run: RunContext<'a>,
     pub progress: Progress,
     pub stop_reason: StopReason,
     pub method: Method,
@@ -86,25 +88,25 @@ pub(super) struct Finished<'a> {
 }
 
 pub struct Simulation<'a> {
-    pub(super) run: Run<'a>,
-    pub(super) solver: Solver<'a>,
-    pub(super) reference: Option<Reference<'a>>,
+    pub(super) run: RunContext<'a>,
+    pub(super) solver: ChosenSolver<'a>,
+    pub(super) reference: Option<ReferenceSolution<'a>>,
 }
 
 impl<'a> Simulation<'a> {
     /// Collective: chooses the method and checks the data; all ranks get the same error.
     pub fn new(world: &'a World, case: &'a Case, clock: Clock) -> Result<Self> {
-        Self::around(Run::new(world, case, clock))
+        Self::around(RunContext::new(world, case, clock))
     }
 
-    pub(super) fn around(run: Run<'a>) -> Result<Self> {
+    pub(super) fn around(run: RunContext<'a>) -> Result<Self> {
         Self::with_method(run, false)
     }
 
     /// Collective: sets up the solver. `takes_multigrid` says that the choice is already known to fall on multigrid,
     /// which saves trying the other methods.
-    pub(super) fn with_method(mut run: Run<'a>, takes_multigrid: bool) -> Result<Self> {
-        let Run { world, case, .. } = run;
+    pub(super) fn with_method(mut run: RunContext<'a>, takes_multigrid: bool) -> Result<Self> {
+        let RunContext { world, case, .. } = run;
         run.iterates = case.has_interfaces();
         let fits = |bytes: f64| {
             ensure_room(
@@ -119,15 +121,15 @@ impl<'a> Simulation<'a> {
             false => choose_default(subdomains, &fits)?,
         };
         let solver = match default {
-            Some(method) => Solver::Default(method),
+            Some(method) => ChosenSolver::Default(method),
             None => {
                 let boxes = world.agree(build_boxes(world, case))?;
                 let is_replaced = boxes.iter().any(|(part, _)| multigrid_replaces(case, part));
                 if subdomains.anywhere(is_replaced) {
                     drop(boxes);
-                    Solver::Default(start_multigrid(subdomains, &fits)?)
+                    ChosenSolver::Default(start_multigrid(subdomains, &fits)?)
                 } else {
-                    Solver::Interface(world.agree(into_states(world, case, boxes))?)
+                    ChosenSolver::Interface(world.agree(into_states(world, case, boxes))?)
                 }
             }
         };
@@ -135,7 +137,7 @@ impl<'a> Simulation<'a> {
         run.reads_steps = reads_steps(&run, &kinds);
         run.part_recorders = world.agree(PartRecorders::new(&run))?;
         let measured = case.settings.measure_error && case.decomposition.count() > 1;
-        let reference = world.agree(measured.then(|| Reference::new(&run)).transpose())?;
+        let reference = world.agree(measured.then(|| ReferenceSolution::new(&run)).transpose())?;
         Ok(Self {
             run,
             solver,
@@ -235,7 +237,7 @@ impl<'a> Simulation<'a> {
         let mut traces = Vec::new();
         for (part, (number, stored)) in self.run.subdomains().zip(states).enumerate() {
             let nodes = case.problem.grid.nodes_of(case.decomposition.cells(number));
-            let state = State::new(stored, nodes.len())?;
+            let state = SavedState::new(stored, nodes.len())?;
             self.solver.set_start(part, &state.field);
             traces.push(state.trace);
         }
@@ -263,7 +265,7 @@ impl<'a> Simulation<'a> {
             return self.take_spans(progress);
         }
         let mut finished = self.take_windows(progress, saved)?;
-        let Run { world, case, .. } = finished.run;
+        let RunContext { world, case, .. } = finished.run;
         if let Some(temperatures) = case.problem.steady_temperatures()
             && finished.stop_reason.is_converged()
         {
@@ -287,10 +289,10 @@ impl<'a> Simulation<'a> {
         let mut monitor = Monitor::new(reference, progress);
         let start = saved.as_ref().map_or(0, |saved| saved.steps.start);
         let mut method = match solver {
-            Solver::Interface(states) => {
+            ChosenSolver::Interface(states) => {
                 return iterate_on_interfaces(run, states, monitor, start, saved);
             }
-            Solver::Default(method) => method,
+            ChosenSolver::Default(method) => method,
         };
         if !run.is_tentative {
             case.release_fields();
@@ -366,7 +368,8 @@ impl Finished<'_> {
         }
         self.run.clock.switch(Phase::Output);
         let bytes_written = self.run.sink.map_or(0, |sink| sink.conclude(history));
-        let profile = Profile::gather(world, &mut self.run.clock, self.run.solves, bytes_written);
+        let profile =
+            TimingProfile::gather(world, &mut self.run.clock, self.run.solves, bytes_written);
         let outcome = profile.map(|profile| Outcome {
             stop_reason,
             part_history: PartHistory::new(
@@ -394,7 +397,7 @@ impl Finished<'_> {
 }
 
 /// Collective: returns a warning for the quantities that, on any rank, vary too fast for their means to be reliable.
-fn unsure_means(run: &Run) -> Vec<String> {
+fn unsure_means(run: &RunContext) -> Vec<String> {
     let averaged = || {
         run.case
             .problem
@@ -415,7 +418,7 @@ fn unsure_means(run: &Run) -> Vec<String> {
 }
 
 /// Collective: returns the name of every subdomain's local solver on rank 0, and nothing elsewhere.
-fn gather_kinds(run: &Run, own: &[SolverKind]) -> Vec<&'static str> {
+fn gather_kinds(run: &RunContext, own: &[SolverKind]) -> Vec<&'static str> {
     let codes = own.iter().map(|&kind| kind as usize as f64).collect();
     let all = run.world.gather(codes, |rank| {
         run.case.decomposition.on_rank(rank, run.world.size()).len()
@@ -428,7 +431,7 @@ fn gather_kinds(run: &Run, own: &[SolverKind]) -> Vec<&'static str> {
 }
 
 fn iterate_on_interfaces<'a>(
-    run: Run<'a>,
+    run: RunContext<'a>,
     (states, mut kinds): StatesAndSolvers<'a>,
     mut monitor: Monitor<'a>,
     start: usize,

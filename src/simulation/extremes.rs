@@ -4,13 +4,13 @@ use super::summary::Lines;
 use crate::io::TimeUnit;
 use crate::numerics::numeric::{show, show_digits};
 use crate::problem::Case;
-use crate::solver::distributed::Run;
+use crate::solver::distributed::RunContext;
 use crate::solver::record::Outcome;
 use crate::solver::subdomain::SolverKind;
 use crate::tuning;
 
 /// Collective: says whether the `run` reads every step, given the local solver of each of this rank's subdomains.
-pub fn reads_steps(run: &Run, kinds: &[SolverKind]) -> bool {
+pub fn reads_steps(run: &RunContext, kinds: &[SolverKind]) -> bool {
     let case = run.case;
     // The sums are the work, as cells times substeps, of the modal subdomains and of all subdomains. Whole numbers add
     // up exactly, so the choice is the same on any number of ranks.

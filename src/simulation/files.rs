@@ -4,15 +4,17 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
-use super::resume::Start;
+use super::resume::RunStart;
 use super::steady_start;
 use crate::error::{Error, Result};
 use crate::io::case_file::Identity;
-use crate::io::contents::Contents;
+use crate::io::contents::ResultContents;
 use crate::io::{Checkpoint, Destination, Restored, ResultFile, Saved, name_warning};
 use crate::problem::Case;
-use crate::solver::external::{Joined, Parts};
-use crate::solver::record::{Bookmark, History, Outcome, Row, Sink, Snapshot, StopReason, Tally};
+use crate::solver::external::{ExternalParts, Joined};
+use crate::solver::record::{
+    Bookmark, HeatTally, History, HistoryRow, Outcome, Sink, Snapshot, StopReason,
+};
 use crate::system::activity::Activity;
 use crate::system::clock::Clock;
 use crate::system::comm::{World, before_abort};
@@ -20,7 +22,7 @@ use crate::system::comm::{World, before_abort};
 /// Shows a run's progress on rank 0.
 pub trait Observer: Clone + Send + 'static {
     /// Shows the newest `row` of the history. `share` is how far its window has come towards the tolerance.
-    fn show(&mut self, row: &Row, share: f64);
+    fn show(&mut self, row: &HistoryRow, share: f64);
 
     /// Leaves the screen to whatever is printed next.
     fn clear(&self);
@@ -30,10 +32,10 @@ pub trait Observer: Clone + Send + 'static {
 pub struct Request<'a> {
     /// The path of the result file. Without one, the run leaves no file.
     pub output: Option<&'a Path>,
-    pub start: Start,
+    pub start: RunStart,
     /// The external parts of a caller of the library, or `None` for the command. Only a caller that gives this gets the
     /// result's contents.
-    pub parts: Option<&'a dyn Parts>,
+    pub parts: Option<&'a dyn ExternalParts>,
 }
 
 /// Collective: calls `run` as the command needs it, with a result file and without external parts.
@@ -41,7 +43,7 @@ pub fn run_to_file<O: Observer>(
     world: &World,
     case: &Case,
     output: &Path,
-    start: Start,
+    start: RunStart,
     clock: Clock,
     observer: O,
 ) -> Result<(StopReason, Option<Outcome>)> {
@@ -67,7 +69,7 @@ pub fn run<O: Observer>(
     request: Request,
     clock: Clock,
     observer: O,
-) -> Result<(StopReason, Option<Outcome>, Option<Contents>)> {
+) -> Result<(StopReason, Option<Outcome>, Option<ResultContents>)> {
     let Request {
         output,
         start,
@@ -86,12 +88,12 @@ pub fn run<O: Observer>(
     // The recorder is declared before the simulation, which borrows it.
     let mut recorder;
     let mut simulation =
-        steady_start::simulation(world, case, clock, matches!(start, Start::Resumed(_)))?;
+        steady_start::simulation(world, case, clock, matches!(start, RunStart::Resumed(_)))?;
     simulation.join(joined);
     recorder = Recorder::new(world, case, destination, output, observer.clone())?;
-    let has_checkpoints = !matches!(start, Start::WithoutCheckpoints);
+    let has_checkpoints = !matches!(start, RunStart::WithoutCheckpoints);
     let restored = match start {
-        Start::Resumed(checkpoint) => Some(recorder.restore(checkpoint.map(|boxed| *boxed))?),
+        RunStart::Resumed(checkpoint) => Some(recorder.restore(checkpoint.map(|boxed| *boxed))?),
         _ => None,
     };
     tracing::info!(case = %case.provenance.name, ranks = world.size(), subdomains = case.decomposition.count(), "solving");
@@ -188,7 +190,7 @@ impl<'a, O> Recorder<'a, O> {
     }
 
     /// Collective: completes the result, and returns its contents if they are wanted. Only rank 0 gives the `outcome`.
-    fn finish(self, outcome: Option<&Outcome>, is_wanted: bool) -> Result<Option<Contents>> {
+    fn finish(self, outcome: Option<&Outcome>, is_wanted: bool) -> Result<Option<ResultContents>> {
         let _activity = Activity::begin("writing the result");
         self.world
             .agree(outcome.map_or(Ok(()), |outcome| ensure_mean_is_kept(self.case, outcome)))?;
@@ -230,7 +232,7 @@ fn ensure_mean_is_kept(case: &Case, outcome: &Outcome) -> Result<()> {
 }
 
 impl<O: Observer> Sink for Recorder<'_, O> {
-    fn progress(&mut self, row: &Row, share: f64) {
+    fn progress(&mut self, row: &HistoryRow, share: f64) {
         if self.world.is_root() {
             self.observer.show(row, share);
         }
@@ -245,7 +247,7 @@ impl<O: Observer> Sink for Recorder<'_, O> {
         &mut self,
         bookmark: &Bookmark,
         states: Vec<Vec<f64>>,
-        tally: &Tally,
+        tally: &HeatTally,
     ) -> Result<()> {
         let _activity = Activity::begin("saving the state");
         if !self.knows_identity {

@@ -5,7 +5,7 @@
 
 use crate::error::Result;
 use crate::numerics::grid::{Block, Decomposition, Field, Tiling};
-use crate::problem::measured::{InventorySum, Measured, Measures, Pieces};
+use crate::problem::measured::{InventorySum, MeasuredBody, Measures, Pieces};
 use crate::problem::{Case, Method};
 use crate::solver::interface::Placement;
 use crate::system::activity::Activity;
@@ -36,7 +36,7 @@ pub fn take_inventory(world: &World, case: &mut Case, policy: Loose) -> Result<(
         Method::Schwarz => case.settings.schwarz.overlap,
         _ => 0,
     };
-    let parts = Parts {
+    let parts = InventorySubdomains {
         placement: Placement {
             world,
             count: case.decomposition.count(),
@@ -66,7 +66,7 @@ pub fn take_inventory(world: &World, case: &mut Case, policy: Loose) -> Result<(
         }
         if case.settings.measure_error {
             // Rank 0 solves the whole body too.
-            let whole = Parts {
+            let whole = InventorySubdomains {
                 placement: Placement::alone(world.this_rank()),
                 decomposition: &Decomposition::whole(&problem.grid),
                 ..parts
@@ -88,15 +88,15 @@ pub fn take_inventory(world: &World, case: &mut Case, policy: Loose) -> Result<(
 
 /// This rank's subdomains.
 #[derive(Clone, Copy)]
-struct Parts<'a> {
+struct InventorySubdomains<'a> {
     placement: Placement<'a>,
     case: &'a Case,
-    body: &'a Measured,
+    body: &'a MeasuredBody,
     decomposition: &'a Decomposition,
     reach: usize,
 }
 
-impl Parts<'_> {
+impl InventorySubdomains<'_> {
     fn measures(&self, cells: Block) -> Result<Measures<'_>> {
         let problem = &self.case.problem;
         Measures::new(&problem.grid, &problem.layout, self.body, cells)

@@ -17,4 +17,4 @@ pub mod summary;
 pub use files::{Observer, Request, run, run_to_file};
 pub use footprint::{Footprint, ensure_fit, overhead, with_allocator_slack};
 pub use preparation::{examine_body, prepare};
-pub use resume::Start;
+pub use resume::RunStart;

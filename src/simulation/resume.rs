@@ -11,14 +11,14 @@ use crate::system::activity::Activity;
 use crate::system::comm::World;
 
 /// Whether the run writes checkpoints, and where it starts.
-pub enum Start {
+pub enum RunStart {
     WithoutCheckpoints,
     Afresh,
     /// The run goes on from a checkpoint, which only rank 0 holds.
     Resumed(Option<Box<Checkpoint>>),
 }
 
-impl Start {
+impl RunStart {
     /// Collective: opens the checkpoint of a `result`, and returns the case with the checkpoint's cuts. `reload` loads
     /// the case again with further overrides. Without a checkpoint the run starts from the beginning, so that one
     /// command line serves a job and its requeues.
@@ -39,7 +39,7 @@ impl Start {
                 "there is no checkpoint {} to resume; started from t = 0",
                 path.display()
             ));
-            return Ok((case, Start::Afresh));
+            return Ok((case, RunStart::Afresh));
         }
         let identity = Identity::of(world, &case);
         let overrides = checkpoint
@@ -65,7 +65,7 @@ impl Start {
                 show(checkpoint.start_time(&case))
             ));
         }
-        Ok((case, Start::Resumed(checkpoint)))
+        Ok((case, RunStart::Resumed(checkpoint)))
     }
 }
 

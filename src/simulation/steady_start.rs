@@ -4,7 +4,7 @@ use super::driver::Simulation;
 use crate::error::{Error, Result};
 use crate::numerics::grid::Block;
 use crate::problem::Case;
-use crate::solver::record::{Row, Sink, StopReason};
+use crate::solver::record::{HistoryRow, Sink, StopReason};
 use crate::system::activity::Activity;
 use crate::system::clock::Clock;
 use crate::system::comm::World;
@@ -13,7 +13,7 @@ use crate::system::comm::World;
 struct Counter(Activity);
 
 impl Sink for Counter {
-    fn progress(&mut self, row: &Row, _: f64) {
+    fn progress(&mut self, row: &HistoryRow, _: f64) {
         self.0.count(row.iteration + 1);
     }
 }

@@ -6,14 +6,14 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 /// Whether activities are recorded. Only a process with a single run turns this on, by `watch`.
 static IS_WATCHED: AtomicBool = AtomicBool::new(false);
 /// The activities under way, the outermost first.
-static UNDER_WAY: Mutex<Vec<Entry>> = Mutex::new(Vec::new());
+static UNDER_WAY: Mutex<Vec<ActivityEntry>> = Mutex::new(Vec::new());
 
-struct Entry {
+struct ActivityEntry {
     name: &'static str,
     number: Option<usize>,
 }
 
-fn under_way() -> MutexGuard<'static, Vec<Entry>> {
+fn under_way() -> MutexGuard<'static, Vec<ActivityEntry>> {
     UNDER_WAY.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -30,7 +30,7 @@ impl Activity {
     pub fn begin(name: &'static str) -> Self {
         let depth = IS_WATCHED.load(Ordering::Relaxed).then(|| {
             let mut entries = under_way();
-            entries.push(Entry { name, number: None });
+            entries.push(ActivityEntry { name, number: None });
             entries.len() - 1
         });
         Self { depth }
@@ -61,7 +61,7 @@ pub fn watch() {
 
 /// Returns a text such as "iterating, time step 3, CG iteration 120".
 pub fn describe() -> String {
-    let phrase = |entry: &Entry| match entry.number {
+    let phrase = |entry: &ActivityEntry| match entry.number {
         Some(number) => format!("{} {number}", entry.name),
         None => entry.name.to_owned(),
     };

@@ -37,14 +37,14 @@ const FIRST_BOXES: usize = 8;
 
 /// Returns the best cuts into `count` subdomains, or `None` if the grid's shape does not allow so many.
 pub fn exactly(problem: &Problem, settings: &Settings, count: usize) -> Option<Decomposition> {
-    let (_, best) = Estimate::new(problem, settings).best_with(count, f64::INFINITY)?;
+    let (_, best) = CostEstimator::new(problem, settings).best_with(count, f64::INFINITY)?;
     Some(best)
 }
 
 /// Returns the best cuts into `wanted` subdomains, or into fewer if the grid's shape does not allow so many.
 pub fn at_most(problem: &Problem, settings: &Settings, wanted: usize) -> Decomposition {
     let grid = &problem.grid;
-    let estimate = Estimate::new(problem, settings);
+    let estimate = CostEstimator::new(problem, settings);
     let best_with = |count: usize| estimate.best_with(count, f64::INFINITY);
     let Some((mut time, mut best)) = (1..=wanted.min(grid.plain_shape().iter().product()))
         .rev()
@@ -153,7 +153,7 @@ fn onto_faces(cuts: &[usize], faces: &[usize]) -> Vec<usize> {
         .collect()
 }
 
-struct Estimate<'a> {
+struct CostEstimator<'a> {
     problem: &'a Problem,
     settings: &'a Settings,
     faces: [Vec<usize>; 3],
@@ -165,7 +165,7 @@ struct Estimate<'a> {
     costs: Option<[Vec<f64>; 3]>,
 }
 
-impl<'a> Estimate<'a> {
+impl<'a> CostEstimator<'a> {
     fn new(problem: &'a Problem, settings: &'a Settings) -> Self {
         let centre = problem.grid.cells().shape().map(|cells| cells / 2);
         let window = problem.time.time(WINDOW_STEPS.min(problem.time.steps));

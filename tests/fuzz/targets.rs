@@ -45,7 +45,7 @@ use std::sync::LazyLock;
 use io::case_file::data::npy::Npy;
 use io::case_file::data::series;
 use io::case_file::text::decode;
-use numerics::formula::{Bound, Formula};
+use numerics::formula::{BoundFormula, Formula};
 use numerics::grid::Block;
 use problem::{Case, Range};
 
@@ -65,7 +65,7 @@ fn formula(text: &str) {
     let Ok((formula, _)) = Formula::parse_with(text, &[]) else {
         return;
     };
-    let values = Bound::new(&formula, &[vec![0.0, -1.5], vec![0.25], vec![3.0]]).at(0.5);
+    let values = BoundFormula::new(&formula, &[vec![0.0, -1.5], vec![0.25], vec![3.0]]).at(0.5);
     for (value, x) in values.into_iter().zip([0.0, -1.5]) {
         let expected = formula.at([x, 0.25, 3.0, 0.5]);
         assert!(value == expected || (value.is_nan() && expected.is_nan()));
@@ -96,7 +96,10 @@ fn case(text: &str) {
 }
 
 fn series(text: &str) {
-    let columns = [series::Column::Named("T"), series::Column::Numbered(2)];
+    let columns = [
+        series::ColumnKey::Named("T"),
+        series::ColumnKey::Numbered(2),
+    ];
     let repeated = series::Timing {
         holds: true,
         repeats: true,

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::chart::{Area, Backdrop, Chart};
-use super::drawing::{Colour, Drawing, Point};
-use super::series::{DASHES, Series, Style};
-use super::slice::{Cut, Filling, Slice};
+use super::drawing::{Colour, Drawing, Point2d};
+use super::series::{ChartSeries, DASHES, Style};
+use super::slice::{Slice, SliceMaterial, SlicePosition};
 use super::view::View;
 use super::{conditions, conductivity};
 use crate::error::{Error, Result};
@@ -76,7 +76,7 @@ pub fn drawing(case: &Case, view: View, title: Option<&str>) -> Result<Drawing> 
         } else {
             0
         };
-        let cut = Cut {
+        let cut = SlicePosition {
             normal,
             layers: layer..layer + 1,
             position,
@@ -145,7 +145,7 @@ fn busiest_layer(case: &Case, axis: usize, ends: [f64; 2]) -> usize {
         .unwrap_or(0)
 }
 
-fn chart(case: &Case, cut: Cut, title: &str) -> Result<Chart> {
+fn chart(case: &Case, cut: SlicePosition, title: &str) -> Result<Chart> {
     let problem = &case.problem;
     let grid = &problem.grid;
     let slice = Slice::new(grid, &problem.layout, cut.clone())?;
@@ -192,7 +192,7 @@ fn chart(case: &Case, cut: Cut, title: &str) -> Result<Chart> {
 }
 
 /// Returns grid lines that cross the slice. `numbers` gives the lines to draw along each axis.
-fn lines(slice: &Slice, numbers: impl Fn(usize) -> Vec<usize>) -> Vec<[Point; 2]> {
+fn lines(slice: &Slice, numbers: impl Fn(usize) -> Vec<usize>) -> Vec<[Point2d; 2]> {
     let along = |i: usize| {
         numbers(slice.shown[i])
             .into_iter()
@@ -201,9 +201,9 @@ fn lines(slice: &Slice, numbers: impl Fn(usize) -> Vec<usize>) -> Vec<[Point; 2]
     along(0).chain(along(1)).collect()
 }
 
-fn cuts(case: &Case, slice: &Slice) -> Series {
+fn cuts(case: &Case, slice: &Slice) -> ChartSeries {
     let cuts = lines(slice, |axis| case.decomposition.cuts(axis).to_vec());
-    Series {
+    ChartSeries {
         label: "cuts".into(),
         style: Style {
             colour: Colour::hex(0x444444),
@@ -216,7 +216,7 @@ fn cuts(case: &Case, slice: &Slice) -> Series {
 }
 
 /// Returns the markers of the probes that lie in the `layer` of cells, or in one next to it.
-fn probes(case: &Case, slice: &Slice, normal: usize, layer: usize) -> Series {
+fn probes(case: &Case, slice: &Slice, normal: usize, layer: usize) -> ChartSeries {
     let problem = &case.problem;
     let is_near = |point: &&[f64; 3]| {
         problem
@@ -227,7 +227,7 @@ fn probes(case: &Case, slice: &Slice, normal: usize, layer: usize) -> Series {
         1 => vec![[point[slice.shown[0]], 0.5]],
         _ => vec![[point[slice.shown[0]], point[slice.shown[1]]]],
     };
-    Series {
+    ChartSeries {
         label: "probes".into(),
         style: Style {
             colour: Colour::hex(0),
@@ -245,7 +245,7 @@ fn probes(case: &Case, slice: &Slice, normal: usize, layer: usize) -> Series {
 
 /// Returns the filled areas of the materials. Materials of one name have one colour in every slice. The `mapped` ones
 /// are left out, since they show their conductivity instead.
-fn areas(case: &Case, slice: &Slice, mapped: &BTreeSet<Filling>) -> Vec<Area> {
+fn areas(case: &Case, slice: &Slice, mapped: &BTreeSet<SliceMaterial>) -> Vec<Area> {
     let materials = &case.problem.layout.materials;
     let label = |number: usize| {
         materials[number].name.clone()
@@ -255,7 +255,8 @@ fn areas(case: &Case, slice: &Slice, mapped: &BTreeSet<Filling>) -> Vec<Area> {
                 ""
             }
     };
-    let polygons = |own: Filling| slice.polygons(|shown| shown == own && !mapped.contains(&own));
+    let polygons =
+        |own: SliceMaterial| slice.polygons(|shown| shown == own && !mapped.contains(&own));
     let mut areas = vec![Area {
         label: "[equation]".into(),
         colour: Colour::hex(0xDDDDDD),

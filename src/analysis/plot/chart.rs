@@ -1,8 +1,8 @@
 //! One frame with two axes, curves or a colour map, and a legend.
 
-use super::drawing::{Anchor, Colour, Drawing, FONT_SIZE, Point, Shape, Text};
-use super::scale::{Scale, extent};
-use super::series::{Series, thinned};
+use super::drawing::{Anchor, Colour, Drawing, DrawnShape, FONT_SIZE, Point2d, Text};
+use super::scale::{AxisScale, extent};
+use super::series::{ChartSeries, thinned};
 use super::slice::rectangle;
 
 const MAX_MARKERS: usize = 45;
@@ -16,7 +16,7 @@ const INK: Colour = Colour::hex(0x444444);
 pub struct ColourMap {
     /// The place on the `scale`, from 0 to 1, of each pixel of the frame, row by row from the top.
     pub fractions: Vec<f64>,
-    pub scale: Scale,
+    pub scale: AxisScale,
 }
 
 /// Polygons of one colour.
@@ -24,31 +24,31 @@ pub struct Area {
     /// The area's entry in the legend. An empty label is left out of it.
     pub label: String,
     pub colour: Colour,
-    pub polygons: Vec<Vec<Point>>,
+    pub polygons: Vec<Vec<Point2d>>,
 }
 
 /// What a drawing of the body has under its curves.
 #[derive(Default)]
 pub struct Backdrop {
     /// The isolines, which are drawn under the areas. The `rules` are drawn over them.
-    pub isolines: Vec<[Point; 2]>,
+    pub isolines: Vec<[Point2d; 2]>,
     pub areas: Vec<Area>,
-    pub rules: Vec<(Vec<[Point; 2]>, Colour)>,
+    pub rules: Vec<(Vec<[Point2d; 2]>, Colour)>,
 }
 
 pub struct Chart {
     pub title: String,
-    pub x: Scale,
-    pub y: Scale,
-    pub series: Vec<Series>,
+    pub x: AxisScale,
+    pub y: AxisScale,
+    pub series: Vec<ChartSeries>,
     pub map: Option<ColourMap>,
     pub backdrop: Backdrop,
     /// The width and the height of the frame, in pixels.
     pub size: [f64; 2],
 }
 
-fn text(text: &str, at: Point, anchor: Anchor) -> Shape {
-    Shape::Text(Text::new(text, at, anchor))
+fn text(text: &str, at: Point2d, anchor: Anchor) -> DrawnShape {
+    DrawnShape::Text(Text::new(text, at, anchor))
 }
 
 fn width_of<'a>(texts: impl Iterator<Item = &'a String>) -> f64 {
@@ -58,7 +58,7 @@ fn width_of<'a>(texts: impl Iterator<Item = &'a String>) -> f64 {
 impl Chart {
     pub const SIZE: [f64; 2] = [480.0, 340.0];
 
-    pub fn of_lines(title: &str, x_label: &str, y_label: &str, series: Vec<Series>) -> Self {
+    pub fn of_lines(title: &str, x_label: &str, y_label: &str, series: Vec<ChartSeries>) -> Self {
         let points = || {
             series
                 .iter()
@@ -67,8 +67,8 @@ impl Chart {
         let along = |axis: usize| extent(points().map(|point| point[axis]));
         Self {
             title: title.to_owned(),
-            x: Scale::linear(x_label, along(0)),
-            y: Scale::padded(y_label, along(1)),
+            x: AxisScale::linear(x_label, along(0)),
+            y: AxisScale::padded(y_label, along(1)),
             series,
             map: None,
             backdrop: Backdrop::default(),
@@ -82,7 +82,7 @@ impl Chart {
         let [width, height] =
             [0, 1].map(|axis| extent(panels.iter().map(|panel| panel.size[axis]))[1]);
         let placed = |(number, panel): (usize, Drawing)| {
-            Shape::Moved(
+            DrawnShape::Moved(
                 panel.shapes,
                 [(number % 2) as f64 * width, (number / 2) as f64 * height],
             )
@@ -101,23 +101,23 @@ impl Chart {
         let left = (44.0 + width_of(self.y.marks().iter().map(|(_, text)| text))).round();
         let mut shapes = Vec::from_iter(self.map.as_ref().and_then(|map| {
             let pixels = self.size.map(|length| length as usize);
-            Shape::picture(pixels, [left, TOP, width, height], |column, row| {
+            DrawnShape::picture(pixels, [left, TOP, width, height], |column, row| {
                 map.fractions[row * pixels[0] + column]
             })
         }));
         let backdrop = self.backdrop(left);
         if !backdrop.is_empty() {
-            shapes.push(Shape::Clipped(backdrop, [left, TOP, width, height]));
+            shapes.push(DrawnShape::Clipped(backdrop, [left, TOP, width, height]));
         }
         shapes.extend(self.axes(left));
         shapes.extend(self.curves(left));
         let corners =
             [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]].map(|corner| self.pixel(left, corner));
-        shapes.push(Shape::Rules(
+        shapes.push(DrawnShape::Rules(
             (0..4).map(|i| [corners[i], corners[(i + 1) % 4]]).collect(),
             INK,
         ));
-        shapes.push(Shape::Text(Text {
+        shapes.push(DrawnShape::Text(Text {
             size: 15.0,
             ..Text::new(&self.title, [left, TOP - 14.0], Anchor::Start)
         }));
@@ -135,21 +135,21 @@ impl Chart {
     }
 
     /// Converts a point, given as fractions of the two axes, to pixels.
-    fn pixel(&self, left: f64, [x, y]: Point) -> Point {
+    fn pixel(&self, left: f64, [x, y]: Point2d) -> Point2d {
         [left + x * self.size[0], TOP + (1.0 - y) * self.size[1]]
     }
 
-    fn backdrop(&self, left: f64) -> Vec<Shape> {
-        let place = |[x, y]: Point| self.pixel(left, [self.x.fraction(x), self.y.fraction(y)]);
-        let rules = |lines: &[[Point; 2]], colour| {
-            Shape::Rules(lines.iter().map(|ends| ends.map(place)).collect(), colour)
+    fn backdrop(&self, left: f64) -> Vec<DrawnShape> {
+        let place = |[x, y]: Point2d| self.pixel(left, [self.x.fraction(x), self.y.fraction(y)]);
+        let rules = |lines: &[[Point2d; 2]], colour| {
+            DrawnShape::Rules(lines.iter().map(|ends| ends.map(place)).collect(), colour)
         };
         let area = |area: &Area| {
             let polygons = area
                 .polygons
                 .iter()
                 .map(|corners| corners.iter().copied().map(place).collect());
-            Shape::Polygons(polygons.collect(), area.colour)
+            DrawnShape::Polygons(polygons.collect(), area.colour)
         };
         let Backdrop {
             isolines,
@@ -164,7 +164,7 @@ impl Chart {
         shapes
     }
 
-    fn axes(&self, left: f64) -> Vec<Shape> {
+    fn axes(&self, left: f64) -> Vec<DrawnShape> {
         let mut ticks = Vec::new();
         let mut grid = Vec::new();
         let mut shapes = Vec::new();
@@ -182,17 +182,17 @@ impl Chart {
         }
         shapes.extend(
             (self.map.is_none() && self.backdrop.areas.is_empty())
-                .then_some(Shape::Rules(grid, Colour::hex(0xe4e4e4))),
+                .then_some(DrawnShape::Rules(grid, Colour::hex(0xe4e4e4))),
         );
         let [x, y] = self.pixel(left, [0.5, 0.5]);
         shapes.extend([
-            Shape::Rules(ticks, INK),
+            DrawnShape::Rules(ticks, INK),
             text(
                 &self.x.label,
                 [x, TOP + self.size[1] + 42.0],
                 Anchor::Middle,
             ),
-            Shape::Text(Text {
+            DrawnShape::Text(Text {
                 reads_upward: true,
                 ..Text::new(&self.y.label, [20.0, y], Anchor::Middle)
             }),
@@ -200,21 +200,21 @@ impl Chart {
         shapes
     }
 
-    fn curves(&self, left: f64) -> Vec<Shape> {
+    fn curves(&self, left: f64) -> Vec<DrawnShape> {
         let [width, height] = self.size;
-        let place = |[x, y]: Point| {
+        let place = |[x, y]: Point2d| {
             self.pixel(
                 left,
                 [self.x.fraction(x), self.y.fraction(y).clamp(-50.0, 50.0)],
             )
         };
-        let is_inside = |[x, y]: &Point| {
+        let is_inside = |[x, y]: &Point2d| {
             (left - 0.01..left + width + 0.01).contains(x)
                 && (TOP - 0.01..TOP + height + 0.01).contains(y)
         };
         let mut lines = Vec::new();
         let mut markers = Vec::new();
-        for Series { style, runs, .. } in &self.series {
+        for ChartSeries { style, runs, .. } in &self.series {
             let every = runs
                 .iter()
                 .map(Vec::len)
@@ -223,13 +223,13 @@ impl Chart {
                 .max(1);
             for run in runs {
                 let points = thinned(run).into_iter().map(place);
-                let points: Vec<Point> = points.filter(|[x, y]| (x + y).is_finite()).collect();
+                let points: Vec<Point2d> = points.filter(|[x, y]| (x + y).is_finite()).collect();
                 markers
                     .extend(style.markers(points.iter().copied().step_by(every).filter(is_inside)));
                 lines.push(style.curve(points));
             }
         }
-        markers.insert(0, Shape::Clipped(lines, [left, TOP, width, height]));
+        markers.insert(0, DrawnShape::Clipped(lines, [left, TOP, width, height]));
         markers
     }
 
@@ -273,8 +273,8 @@ impl Chart {
                 ])]
             });
             shapes.extend([
-                Shape::Polygons(outer, INK),
-                Shape::Polygons(inner, area.colour),
+                DrawnShape::Polygons(outer, INK),
+                DrawnShape::Polygons(inner, area.colour),
             ]);
         }
         for (series, y) in listed().zip(heights().skip(areas().count())) {
@@ -296,8 +296,8 @@ impl Chart {
     }
 }
 
-fn colour_bar(scale: &Scale, left: f64, height: f64) -> Drawing {
-    let bar = Shape::picture([1, 256], [left, TOP, 16.0, height], |_, row| {
+fn colour_bar(scale: &AxisScale, left: f64, height: f64) -> Drawing {
+    let bar = DrawnShape::picture([1, 256], [left, TOP, 16.0, height], |_, row| {
         1.0 - row as f64 / 255.0
     });
     let mut shapes = Vec::from_iter(bar);
@@ -305,7 +305,7 @@ fn colour_bar(scale: &Scale, left: f64, height: f64) -> Drawing {
     shapes.push(text(&scale.label, [left + 8.0, TOP - 6.0], Anchor::Middle));
     for (fraction, label) in &marks {
         let y = TOP + (1.0 - fraction) * height;
-        shapes.push(Shape::Rules(
+        shapes.push(DrawnShape::Rules(
             vec![[[left + 16.0, y], [left + 20.0, y]]],
             INK,
         ));

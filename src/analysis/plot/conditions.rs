@@ -2,15 +2,15 @@
 
 use std::collections::HashMap;
 
-use super::drawing::Point;
-use super::series::{DASHES, Series, Style};
+use super::drawing::Point2d;
+use super::series::{ChartSeries, DASHES, Style};
 use super::slice::Slice;
 use crate::error::Result;
-use crate::numerics::geometry::{Layer, Scene};
+use crate::numerics::geometry::{MaterialLayer, Scene};
 use crate::numerics::grid::{Block, Side};
 use crate::numerics::numeric::show;
-use crate::problem::measured::{Behind, Measured};
-use crate::problem::{External, Layout, Patch, Problem};
+use crate::problem::measured::{Behind, MeasuredBody};
+use crate::problem::{BodyLayout, External, Patch, Problem};
 
 /// The number of points at which a side of a measured body is sampled.
 const SIDE_SAMPLES: usize = 600;
@@ -18,17 +18,17 @@ const SIDE_SAMPLES: usize = 600;
 /// Lines of a measured body are joined if their ends are closer than this share of the picture.
 const GAP: f64 = 1e-3;
 
-type Line = [Point; 2];
+type LineSegment = [Point2d; 2];
 
 /// Lines through several points each.
-type Runs = Vec<Vec<Point>>;
+type Polylines = Vec<Vec<Point2d>>;
 
 /// The series of a picture, with one for each label.
 #[derive(Default)]
-struct Legend(Vec<Series>);
+struct Legend(Vec<ChartSeries>);
 
 impl Legend {
-    fn add(&mut self, label: String, dash: usize, runs: &[Vec<Point>]) {
+    fn add(&mut self, label: String, dash: usize, runs: &[Vec<Point2d>]) {
         let place = self.0.iter().position(|known| known.label == label);
         let place = place.unwrap_or_else(|| {
             let style = Style {
@@ -36,7 +36,7 @@ impl Legend {
                 is_bold: true,
                 ..Style::line(self.0.len())
             };
-            self.0.push(Series {
+            self.0.push(ChartSeries {
                 label,
                 style,
                 runs: Vec::new(),
@@ -47,7 +47,7 @@ impl Legend {
     }
 }
 
-pub fn series(problem: &Problem, slice: &Slice) -> Result<Vec<Series>> {
+pub fn series(problem: &Problem, slice: &Slice) -> Result<Vec<ChartSeries>> {
     let boundary = &problem.boundary;
     let plane = slice.plane(&problem.grid);
     let of_patches = match problem.measured() {
@@ -61,7 +61,7 @@ pub fn series(problem: &Problem, slice: &Slice) -> Result<Vec<Series>> {
     let mut legend = Legend::default();
     let is_side = |patch: &&Patch| Side::NAMES.contains(&&patch.name[..]);
     // A measured body has a patch for each face that it might have.
-    let is_present = |runs: &Runs| problem.measured().is_none() || !runs.is_empty();
+    let is_present = |runs: &Polylines| problem.measured().is_none() || !runs.is_empty();
     let present = || {
         boundary
             .patches
@@ -101,7 +101,7 @@ pub fn series(problem: &Problem, slice: &Slice) -> Result<Vec<Series>> {
     for contact in problem
         .measured()
         .iter()
-        .flat_map(|body: &&Measured| &body.contacts)
+        .flat_map(|body: &&MeasuredBody| &body.contacts)
     {
         let borders = slice
             .borders
@@ -120,8 +120,8 @@ pub fn series(problem: &Problem, slice: &Slice) -> Result<Vec<Series>> {
 }
 
 /// Returns the line of one side of some cells, if the `plane` meets that edge on.
-fn edge(slice: &Slice, plane: Block, cells: Block, side: Side) -> Runs {
-    let corner = |corner: [usize; 3]| -> Point {
+fn edge(slice: &Slice, plane: Block, cells: Block, side: Side) -> Polylines {
+    let corner = |corner: [usize; 3]| -> Point2d {
         [0, 1].map(|i| match slice.shown[i] {
             axis if axis == side.axis => slice.lines[i][cells.line(side)],
             axis => slice.lines[i][corner[axis]],
@@ -132,10 +132,10 @@ fn edge(slice: &Slice, plane: Block, cells: Block, side: Side) -> Runs {
 }
 
 /// Returns the lines of each patch of a measured body.
-fn measured_faces(problem: &Problem, slice: &Slice) -> Vec<Runs> {
+fn measured_faces(problem: &Problem, slice: &Slice) -> Vec<Polylines> {
     let grid = &problem.grid;
     let mut lines = vec![Vec::new(); problem.boundary.patches.len()];
-    let mut add = |behind: Behind, line @ [from, to]: Line| {
+    let mut add = |behind: Behind, line @ [from, to]: LineSegment| {
         let middle = slice.in_space(grid, [0, 1].map(|i| from[i].midpoint(to[i])));
         if let Some(patch) = problem.boundary.exposures.patch_at(behind, middle) {
             lines[patch].push(line);
@@ -147,7 +147,7 @@ fn measured_faces(problem: &Problem, slice: &Slice) -> Vec<Runs> {
             add(Behind::Void(void), *line);
         }
     }
-    let is_solid = |point: Point| {
+    let is_solid = |point: Point2d| {
         let cell = [0, 1].map(|i| {
             slice.lines[i]
                 .partition_point(|&line| line <= point[i])
@@ -182,7 +182,7 @@ fn measured_faces(problem: &Problem, slice: &Slice) -> Vec<Runs> {
 }
 
 /// Returns the outlines of the surfaces with shapes that lie in a plane parallel to the slice, with their names.
-fn rims<'a>(problem: &'a Problem, slice: &Slice) -> Result<Vec<(&'a str, Runs)>> {
+fn rims<'a>(problem: &'a Problem, slice: &Slice) -> Result<Vec<(&'a str, Polylines)>> {
     let grid = &problem.grid;
     let Some(shapes) = problem.shapes().filter(|_| grid.dimension == 3) else {
         return Ok(Vec::new());
@@ -203,12 +203,12 @@ fn rims<'a>(problem: &'a Problem, slice: &Slice) -> Result<Vec<(&'a str, Runs)>>
         }
         let mut region = region.clone();
         region.bounds.0[normal] = [f64::NEG_INFINITY, f64::INFINITY];
-        let layer = Layer {
+        let layer = MaterialLayer {
             region,
             is_void: false,
             properties: 0,
         };
-        let mut own = Slice::new(grid, &Layout::default(), slice.cut.clone())?;
+        let mut own = Slice::new(grid, &BodyLayout::default(), slice.cut.clone())?;
         own.add_section(
             &Scene::new(grid, vec![layer], Vec::new(), Vec::new()),
             from.midpoint(to),
@@ -219,9 +219,9 @@ fn rims<'a>(problem: &'a Problem, slice: &Slice) -> Result<Vec<(&'a str, Runs)>>
 }
 
 /// Joins lines end to end, so that dashes go on from one to the next.
-fn joined(slice: &Slice, lines: Vec<Line>) -> Runs {
+fn joined(slice: &Slice, lines: Vec<LineSegment>) -> Polylines {
     let gaps = slice.ends().map(|[from, to]| GAP * (to - from));
-    let bin = |point: Point| [0, 1].map(|i| (point[i] / gaps[i]).floor() as i64);
+    let bin = |point: Point2d| [0, 1].map(|i| (point[i] / gaps[i]).floor() as i64);
     let mut bins = HashMap::<[i64; 2], Vec<[usize; 2]>>::new();
     for (number, line) in lines.iter().enumerate() {
         (0..2).for_each(|end| bins.entry(bin(line[end])).or_default().push([number, end]));

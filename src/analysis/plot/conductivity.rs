@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::chart::ColourMap;
-use super::samples::Samples;
-use super::scale::Scale;
-use super::slice::{Filling, Slice};
+use super::samples::SliceSamples;
+use super::scale::AxisScale;
+use super::slice::{Slice, SliceMaterial};
 use crate::error::Result;
 use crate::numerics::grid::{AXIS_NAMES, Site};
 use crate::problem::{Problem, Property, Sampler};
@@ -19,7 +19,7 @@ pub fn map(
     problem: &Problem,
     slice: &Slice,
     size: [f64; 2],
-) -> Result<Option<(ColourMap, BTreeSet<Filling>)>> {
+) -> Result<Option<(ColourMap, BTreeSet<SliceMaterial>)>> {
     let axis = slice.shown[0];
     let property = &problem.materials.conductivity[axis];
     let varies = |layer: usize| {
@@ -52,7 +52,7 @@ pub fn map(
             .filter(|(_, filling)| mapped.contains(filling))
             .map(|(layer, _)| *layer),
     ) {
-        let is_own = |(own, filling): (&usize, &Filling)| {
+        let is_own = |(own, filling): (&usize, &SliceMaterial)| {
             f64::from(*own == layer && mapped.contains(filling))
         };
         let mask = layers.iter().zip(&slice.cells).map(is_own).collect();
@@ -71,7 +71,7 @@ pub fn map(
             }
         }
     }
-    let mut samples = Samples::new(slice, Site::Cell, values);
+    let mut samples = SliceSamples::new(slice, Site::Cell, values);
     let [low, high] = samples.range(|_| true);
     samples.extend();
     let label = match problem.materials.isotropic {
@@ -79,8 +79,8 @@ pub fn map(
         false => format!("k{}", AXIS_NAMES[axis]),
     };
     let scale = match low > 0.0 && high > LINEAR_RANGE * low {
-        true => Scale::log(&label, [low, high]),
-        false => Scale::linear(&label, [low, high]),
+        true => AxisScale::log(&label, [low, high]),
+        false => AxisScale::linear(&label, [low, high]),
     };
     Ok(Some((samples.colour_map(scale, size), mapped)))
 }

@@ -3,9 +3,9 @@
 use super::chart::Chart;
 use super::drawing::Colour;
 use super::labels::shared_method;
-use super::scale::{Scale, extent};
-use super::series::{DASHES, Series, Style};
-use super::stored::Stored;
+use super::scale::{AxisScale, extent};
+use super::series::{ChartSeries, DASHES, Style};
+use super::stored::StoredResult;
 use crate::error::Result;
 
 const THEORY: [(&str, &str); 3] = [
@@ -17,18 +17,22 @@ const THEORY: [(&str, &str); 3] = [
 const HEADROOM: f64 = 1e6;
 
 /// Returns the column of the history that the theoretical curve `name` is to be compared with.
-fn norm_of(result: &Stored, name: &str) -> Option<String> {
+fn norm_of(result: &StoredResult, name: &str) -> Option<String> {
     result.attribute(&format!("convergence/{name}"), "compare_with")
 }
 
 /// Returns the column of the history to show, and its axis label.
-fn measure(results: &[Stored], with_bounds: bool, updates: bool) -> (&'static str, &'static str) {
+fn measure(
+    results: &[StoredResult],
+    with_bounds: bool,
+    updates: bool,
+) -> (&'static str, &'static str) {
     let all_have = |name: &str| {
         results
             .iter()
             .all(|result| result.has(&format!("convergence/{name}")))
     };
-    let bounded_in_l2 = |result: &Stored| {
+    let bounded_in_l2 = |result: &StoredResult| {
         THEORY
             .iter()
             .any(|(name, _)| norm_of(result, name).as_deref() == Some("error_l2"))
@@ -43,7 +47,7 @@ fn measure(results: &[Stored], with_bounds: bool, updates: bool) -> (&'static st
 }
 
 /// Returns the theoretical curves, with one legend entry for each kind. That is grey if several results share it.
-fn theory(results: &[Stored], measure: &str) -> Result<Vec<Series>> {
+fn theory(results: &[StoredResult], measure: &str) -> Result<Vec<ChartSeries>> {
     let mut series = Vec::new();
     for (kind, (name, meaning)) in (1..).zip(THEORY) {
         let before = series.len();
@@ -56,7 +60,7 @@ fn theory(results: &[Stored], measure: &str) -> Result<Vec<Series>> {
         for (number, result) in results.iter().enumerate() {
             if norm_of(result, name).as_deref() == Some(measure) {
                 let colour = Style::line(if results.len() == 1 { kind } else { number }).colour;
-                series.push(Series {
+                series.push(ChartSeries {
                     label: String::new(),
                     style: style(colour),
                     runs: runs(result, name)?,
@@ -68,7 +72,7 @@ fn theory(results: &[Stored], measure: &str) -> Result<Vec<Series>> {
             [only] => only.style.colour,
             _ => Colour::hex(0x666666),
         };
-        series.push(Series {
+        series.push(ChartSeries {
             label: meaning.to_owned(),
             style: style(colour),
             runs: Vec::new(),
@@ -77,27 +81,27 @@ fn theory(results: &[Stored], measure: &str) -> Result<Vec<Series>> {
     Ok(series)
 }
 
-pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Chart> {
+pub fn chart(results: &[StoredResult], with_bounds: bool, updates: bool) -> Result<Chart> {
     let (measure, meaning) = measure(results, with_bounds, updates);
     let theory = theory(if with_bounds { results } else { &[] }, measure)?;
-    let curve = |(number, result): (usize, &Stored)| {
+    let curve = |(number, result): (usize, &StoredResult)| {
         let label = if results.len() == 1 && !theory.is_empty() {
             "measured"
         } else {
             &result.label
         };
-        Ok(Series {
+        Ok(ChartSeries {
             label: label.to_owned(),
             style: Style::marked(number),
             runs: runs(result, measure)?,
         })
     };
-    let mut series: Vec<Series> = results
+    let mut series: Vec<ChartSeries> = results
         .iter()
         .enumerate()
         .map(curve)
         .collect::<Result<_>>()?;
-    let along = |series: &[Series], axis: usize| {
+    let along = |series: &[ChartSeries], axis: usize| {
         let points = series
             .iter()
             .flat_map(|series| series.runs.iter().flatten());
@@ -116,7 +120,7 @@ pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Cha
         title: shared_method(results).map_or("Convergence".to_owned(), |method| {
             format!("Convergence of {method}")
         }),
-        x: Scale::counting(
+        x: AxisScale::counting(
             if many_windows {
                 "iterations, window after window"
             } else {
@@ -124,7 +128,7 @@ pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Cha
             },
             last,
         ),
-        y: Scale::log(meaning, [low.max(1e-17 * high.min(1.0)), highest]),
+        y: AxisScale::log(meaning, [low.max(1e-17 * high.min(1.0)), highest]),
         series,
         map: None,
         backdrop: Default::default(),
@@ -133,7 +137,7 @@ pub fn chart(results: &[Stored], with_bounds: bool, updates: bool) -> Result<Cha
 }
 
 /// Returns a column of the history against the iterations done so far, with one unbroken line for each window.
-fn runs(result: &Stored, name: &str) -> Result<Vec<Vec<[f64; 2]>>> {
+fn runs(result: &StoredResult, name: &str) -> Result<Vec<Vec<[f64; 2]>>> {
     let iterations = result.list("convergence/iteration")?;
     let values = result.list(&format!("convergence/{name}"))?;
     let rows: Vec<[f64; 2]> = iterations.into_iter().zip(values).map(Into::into).collect();

@@ -2,11 +2,11 @@
 
 use super::chart::{Area, Backdrop, Chart};
 use super::drawing::Colour;
-use super::samples::{Samples, positions};
-use super::scale::{Scale, extent};
-use super::series::{DASHES, Series, Style};
-use super::slice::{Cut, Slice};
-use super::stored::Stored;
+use super::samples::{SliceSamples, positions};
+use super::scale::{AxisScale, extent};
+use super::series::{ChartSeries, DASHES, Style};
+use super::slice::{Slice, SlicePosition};
+use super::stored::StoredResult;
 use super::view::View;
 use crate::error::{Error, Result};
 use crate::numerics::grid::{AXIS_NAMES, Site};
@@ -16,7 +16,7 @@ const MAX_LINES: usize = 11;
 /// More cuts than this along an axis would hide the field.
 const MAX_CUTS: usize = 15;
 
-pub fn chart(results: &[Stored], time: Option<f64>, view: View) -> Result<Chart> {
+pub fn chart(results: &[StoredResult], time: Option<f64>, view: View) -> Result<Chart> {
     if let Some(flat) = results
         .iter()
         .find(|result| view.slice.is_some() && result.axes.len() < 3)
@@ -34,7 +34,7 @@ pub fn chart(results: &[Stored], time: Option<f64>, view: View) -> Result<Chart>
 }
 
 /// Returns the index of the value nearest to `wanted`, which must lie within the range of the `values`.
-fn nearest(result: &Stored, values: &[f64], wanted: f64, name: &str) -> Result<usize> {
+fn nearest(result: &StoredResult, values: &[f64], wanted: f64, name: &str) -> Result<usize> {
     let [low, high] = extent(values.iter().copied());
     let slack = 1e-9 * (high - low);
     let place = (0..values.len()).min_by(|&a, &b| {
@@ -54,7 +54,7 @@ fn nearest(result: &Stored, values: &[f64], wanted: f64, name: &str) -> Result<u
 }
 
 /// Returns the number and the time of the snapshot nearest to `time`, or of the last one if no time is given.
-fn snapshot_at(result: &Stored, time: Option<f64>) -> Result<(usize, f64)> {
+fn snapshot_at(result: &StoredResult, time: Option<f64>) -> Result<(usize, f64)> {
     let times = result.list("solution/time")?;
     let number = nearest(
         result,
@@ -65,9 +65,9 @@ fn snapshot_at(result: &Stored, time: Option<f64>) -> Result<(usize, f64)> {
     Ok((number, times[number]))
 }
 
-fn lines(results: &[Stored], time: Option<f64>, view: View) -> Result<Chart> {
+fn lines(results: &[StoredResult], time: Option<f64>, view: View) -> Result<Chart> {
     let mut fronts = Vec::new();
-    let mut line = |result: &Stored, number: usize, label: String, style: Style| {
+    let mut line = |result: &StoredResult, number: usize, label: String, style: Style| {
         let values = result.snapshot(number, result.sites())?;
         let places = positions(&result.axes[0], result.site());
         let melted = result.melted_fraction(number, result.sites())?;
@@ -89,9 +89,9 @@ fn lines(results: &[Stored], time: Option<f64>, view: View) -> Result<Chart> {
                     .collect()
             })
             .collect();
-        Ok(Series { label, style, runs })
+        Ok(ChartSeries { label, style, runs })
     };
-    let series: Result<Vec<Series>> = if let ([result], None) = (results, time) {
+    let series: Result<Vec<ChartSeries>> = if let ([result], None) = (results, time) {
         let times = result.list("solution/time")?;
         let count = times.len().min(MAX_LINES);
         let shown = (0..count).map(|i| {
@@ -136,8 +136,8 @@ fn lines(results: &[Stored], time: Option<f64>, view: View) -> Result<Chart> {
         let visible = pairs
             .filter(|pair| pair[1][0] > from && pair[0][0] < to)
             .flatten();
-        chart.y = Scale::padded("u", extent(visible.map(|[_, u]| *u)));
-        chart.x = Scale::linear("x", ends);
+        chart.y = AxisScale::padded("u", extent(visible.map(|[_, u]| *u)));
+        chart.x = AxisScale::linear("x", ends);
     }
     Ok(chart)
 }
@@ -153,12 +153,12 @@ fn fronts_on_rod(positions: &[f64], values: &[f64], melted: &[f64]) -> Vec<[f64;
     cells.map(point).collect()
 }
 
-fn front(runs: Vec<Vec<[f64; 2]>>, style: Style) -> Option<Series> {
+fn front(runs: Vec<Vec<[f64; 2]>>, style: Style) -> Option<ChartSeries> {
     let style = Style {
         colour: Colour::hex(0xe6194b),
         ..style
     };
-    (!runs.is_empty()).then(|| Series {
+    (!runs.is_empty()).then(|| ChartSeries {
         label: "melting front".into(),
         style,
         runs,
@@ -166,10 +166,10 @@ fn front(runs: Vec<Vec<[f64; 2]>>, style: Style) -> Option<Series> {
 }
 
 /// Returns the plane that is nearest to the view's, and the number of its layer of values.
-fn cut_through(result: &Stored, view: View) -> Result<(Cut, usize)> {
+fn cut_through(result: &StoredResult, view: View) -> Result<(SlicePosition, usize)> {
     let window = view.window(&result.axes)?;
     let normal = view.slice.map_or(2, |(axis, _)| axis);
-    let mut cut = Cut {
+    let mut cut = SlicePosition {
         normal,
         layers: 0..1,
         position: 0.0,
@@ -197,7 +197,7 @@ fn cut_through(result: &Stored, view: View) -> Result<(Cut, usize)> {
     Ok((cut, line))
 }
 
-fn map(result: &Stored, time: Option<f64>, view: View) -> Result<Chart> {
+fn map(result: &StoredResult, time: Option<f64>, view: View) -> Result<Chart> {
     let (number, t) = snapshot_at(result, time)?;
     let mut title = if result.is_steady() {
         "Steady field".to_owned()
@@ -219,7 +219,7 @@ fn map(result: &Stored, time: Option<f64>, view: View) -> Result<Chart> {
     let slice = Slice::new(&grid, &layout, cut.clone())
         .or_else(|_| Slice::new(&grid, &Default::default(), cut))?;
     let ([x, y], size) = slice.frame();
-    let mut samples = Samples::new(&slice, site, result.snapshot(number, sites)?);
+    let mut samples = SliceSamples::new(&slice, site, result.snapshot(number, sites)?);
     let shapes = layout
         .measured
         .as_ref()
@@ -233,7 +233,7 @@ fn map(result: &Stored, time: Option<f64>, view: View) -> Result<Chart> {
     if shapes.is_some() {
         samples.extend();
     }
-    let scale = Scale::linear("u", [low, high]);
+    let scale = AxisScale::linear("u", [low, high]);
     let levels = scale.halved_marks();
     let levels = levels
         .filter(|level| (low + 1e-6 * (high - low)..high - 1e-6 * (high - low)).contains(level));
@@ -251,7 +251,7 @@ fn map(result: &Stored, time: Option<f64>, view: View) -> Result<Chart> {
     let mut series = vec![cuts(result, &slice)];
     let melted = result.melted_fraction(number, sites)?;
     let fronts = melted.map_or(Vec::new(), |melted| {
-        Samples::new(&slice, site, melted).isolines(0.5)
+        SliceSamples::new(&slice, site, melted).isolines(0.5)
     });
     if !fronts.is_empty() {
         title += ", melting front in red";
@@ -273,7 +273,7 @@ fn map(result: &Stored, time: Option<f64>, view: View) -> Result<Chart> {
     })
 }
 
-fn cuts(result: &Stored, slice: &Slice) -> Series {
+fn cuts(result: &StoredResult, slice: &Slice) -> ChartSeries {
     let cut_lines = (0..2).flat_map(|i| {
         let cuts = Some(result.cuts(slice.shown[i]))
             .filter(|cuts| cuts.len() <= MAX_CUTS)
@@ -286,7 +286,7 @@ fn cuts(result: &Stored, slice: &Slice) -> Series {
         marker: None,
         is_bold: false,
     };
-    Series {
+    ChartSeries {
         label: String::new(),
         style,
         runs: cut_lines.collect(),

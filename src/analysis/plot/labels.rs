@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 
 use toml::Value;
 
-use super::stored::Stored;
+use super::stored::StoredResult;
 use crate::numerics::numeric::{counted, show};
 
 const MAX_LENGTH: usize = 44;
 
 /// Returns a label for each result. It falls back on the file names where the cases do not differ, or where the labels
 /// would be too long to read.
-pub fn distinguishing(results: &[Stored]) -> Vec<String> {
+pub fn distinguishing(results: &[StoredResult]) -> Vec<String> {
     let cases: Vec<_> = results.iter().map(phrases).collect();
     let label = |own: &BTreeMap<String, String>| {
         let differing = own
@@ -31,7 +31,7 @@ pub fn distinguishing(results: &[Stored]) -> Vec<String> {
     {
         labels.fill(String::new());
     }
-    let stem = |result: &Stored| {
+    let stem = |result: &StoredResult| {
         result
             .path
             .file_stem()
@@ -53,7 +53,7 @@ pub fn distinguishing(results: &[Stored]) -> Vec<String> {
 }
 
 /// Returns the method, if all results have the same. The labels then leave it out.
-pub fn shared_method(results: &[Stored]) -> Option<&'static str> {
+pub fn shared_method(results: &[StoredResult]) -> Option<&'static str> {
     let first = results.first()?.method();
     results
         .iter()
@@ -62,7 +62,7 @@ pub fn shared_method(results: &[Stored]) -> Option<&'static str> {
 }
 
 /// Returns the phrase by which a label would state the value of each key of the case.
-fn phrases(result: &Stored) -> BTreeMap<String, String> {
+fn phrases(result: &StoredResult) -> BTreeMap<String, String> {
     let mut phrases = BTreeMap::new();
     for (section, value) in result
         .case

@@ -24,7 +24,7 @@ pub use case::drawing as draw_case;
 pub use drawing::Drawing;
 pub use over_time::{Curves, OverTime};
 pub use scaling::{Peer, Study};
-pub use stored::Stored;
+pub use stored::StoredResult;
 pub use sweep::{SweptRun, drawing as draw_sweep};
 pub use view::View;
 
@@ -75,7 +75,7 @@ impl Figure {
     ) -> Result<Option<String>> {
         let results = paths
             .iter()
-            .map(|path| Stored::open(path))
+            .map(|path| StoredResult::open(path))
             .collect::<Result<_>>()?;
         let (drawing, warning) = draw(results, subject, labels, title)?;
         self.write(&drawing).map(|()| warning)
@@ -106,7 +106,7 @@ impl Figure {
 /// their cases differ. The drawing comes with any warnings: about runs that have not converged, and about measured
 /// series.
 pub fn draw(
-    mut results: Vec<Stored>,
+    mut results: Vec<StoredResult>,
     subject: &Subject,
     labels: &[String],
     title: Option<&str>,
@@ -134,7 +134,7 @@ pub fn draw(
     Ok((drawing, (!lines.is_empty()).then(|| lines.join("\n"))))
 }
 
-fn failures(results: &[Stored]) -> Option<String> {
+fn failures(results: &[StoredResult]) -> Option<String> {
     let of_kind = |kind: &str| {
         let failed = results
             .iter()

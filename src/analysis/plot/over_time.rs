@@ -1,10 +1,10 @@
 //! Readings over time: probes, heat flows, and the values of materials and surfaces, with measured series beside them.
 
 use super::chart::Chart;
-use super::drawing::{Colour, Point};
-use super::scale::{Scale, extent};
-use super::series::{DASHES, Series, Style};
-use super::stored::Stored;
+use super::drawing::{Colour, Point2d};
+use super::scale::{AxisScale, extent};
+use super::series::{ChartSeries, DASHES, Style};
+use super::stored::StoredResult;
 use crate::error::{Error, Result, suggest};
 use crate::io::TimeUnit;
 use crate::io::case_file::Measurement;
@@ -38,16 +38,20 @@ pub struct OverTime {
 }
 
 /// One reading of one result.
-struct Curve {
+struct ReadingCurve {
     /// The name by which `only` picks the curve. The legend shows `label` instead.
     name: String,
     label: String,
-    points: Vec<Point>,
+    points: Vec<Point2d>,
 }
 
 impl OverTime {
     /// Returns the chart, and adds what is doubtful in the measured series to the `warnings`.
-    pub(super) fn chart(&self, results: &[Stored], warnings: &mut Vec<String>) -> Result<Chart> {
+    pub(super) fn chart(
+        &self,
+        results: &[StoredResult],
+        warnings: &mut Vec<String>,
+    ) -> Result<Chart> {
         let has_readings = matches!(self.curves, Curves::Materials | Curves::Surfaces);
         if !self.readings.is_empty() && !has_readings {
             return Err(Error::input(
@@ -99,8 +103,8 @@ impl OverTime {
         }
         let mut chart = Chart::of_lines(&title, unit.axis_label(), quantity, series);
         chart.x = match unit {
-            TimeUnit::Hours => Scale::hours(unit.axis_label(), unit.convert(end)),
-            _ => Scale::linear(unit.axis_label(), [0.0, unit.convert(end)]),
+            TimeUnit::Hours => AxisScale::hours(unit.axis_label(), unit.convert(end)),
+            _ => AxisScale::linear(unit.axis_label(), [0.0, unit.convert(end)]),
         };
         Ok(chart)
     }
@@ -108,9 +112,9 @@ impl OverTime {
     /// Returns the curves of all `results` that `only` allows. With several results, each label names its result too.
     fn chosen(
         &self,
-        results: &[Stored],
-        read: impl Fn(&Stored) -> Result<Vec<Curve>>,
-    ) -> Result<Vec<Curve>> {
+        results: &[StoredResult],
+        read: impl Fn(&StoredResult) -> Result<Vec<ReadingCurve>>,
+    ) -> Result<Vec<ReadingCurve>> {
         let mut curves = Vec::new();
         for result in results {
             for mut curve in read(result)? {
@@ -137,10 +141,10 @@ impl OverTime {
     /// the legend says how far the two are apart.
     fn probes(
         &self,
-        results: &[Stored],
+        results: &[StoredResult],
         end: f64,
         warnings: &mut Vec<String>,
-    ) -> Result<Vec<Series>> {
+    ) -> Result<Vec<ChartSeries>> {
         let curves = self.chosen(results, probes)?;
         let names = names_of(&curves);
         let mut series = lines(&curves);
@@ -175,7 +179,7 @@ impl OverTime {
                 dash: DASHES[2],
                 ..Style::marked(number)
             };
-            series.push(Series {
+            series.push(ChartSeries {
                 label,
                 style,
                 runs: vec![measured.points],
@@ -185,15 +189,16 @@ impl OverTime {
     }
 
     /// Returns the curves of the heat flows. Insulated sides are left out, unless they are asked for.
-    fn heat_flows(&self, results: &[Stored]) -> Result<Vec<Series>> {
+    fn heat_flows(&self, results: &[StoredResult]) -> Result<Vec<ChartSeries>> {
         let mut curves = self.chosen(results, heat_flows)?;
-        let size = |curve: &Curve| extent(curve.points.iter().map(|[_, flow]| flow.abs()))[1];
+        let size =
+            |curve: &ReadingCurve| extent(curve.points.iter().map(|[_, flow]| flow.abs()))[1];
         let largest = extent(curves.iter().map(size))[1];
         if self.only.is_empty() && largest > 0.0 {
             curves.retain(|curve| size(curve) > NO_FLOW * largest);
         }
         // Equal curves are merged, since that of a surface that is a whole side would be hidden under the side's.
-        let mut distinct = Vec::<Curve>::new();
+        let mut distinct = Vec::<ReadingCurve>::new();
         for curve in curves {
             match distinct
                 .iter_mut()
@@ -210,7 +215,7 @@ impl OverTime {
 
     /// Returns the curves of a `group`, which is the materials or the surfaces. Each of these has its own colour, and
     /// each reading has its own dashes.
-    fn parts(&self, results: &[Stored], group: &str) -> Result<Vec<Series>> {
+    fn parts(&self, results: &[StoredResult], group: &str) -> Result<Vec<ChartSeries>> {
         let known = ["max", "mean", "min"];
         if let Some(unknown) = self
             .readings
@@ -238,31 +243,40 @@ impl OverTime {
         }
         // The hottest parts stand out, or the coldest if only the least values are drawn.
         let sign = if readings[0] == "min" { -1.0 } else { 1.0 };
-        let rank = |curve: &Curve| extent(curve.points.iter().map(|[_, u]| sign * u))[1];
+        let rank = |curve: &ReadingCurve| extent(curve.points.iter().map(|[_, u]| sign * u))[1];
         let ranks = Vec::from_iter(sets[0].0.iter().map(rank));
         let mut series = self.coloured(sets, &ranks);
-        series.extend(readings.iter().zip(DASHES).map(|(reading, dash)| Series {
-            label: (*reading).to_owned(),
-            style: Style {
-                colour: Colour::hex(0x444444),
-                dash,
-                ..Style::line(0)
-            },
-            runs: Vec::new(),
-        }));
+        series.extend(
+            readings
+                .iter()
+                .zip(DASHES)
+                .map(|(reading, dash)| ChartSeries {
+                    label: (*reading).to_owned(),
+                    style: Style {
+                        colour: Colour::hex(0x444444),
+                        dash,
+                        ..Style::line(0)
+                    },
+                    runs: Vec::new(),
+                }),
+        );
         Ok(series)
     }
 
     /// Styles the curves. Each of the `sets` has its dashes, and one curve for each entry of `ranks`, which rates the
     /// curves' importance. The highest-rated curves get colours. The others are grey, and drawn for the first set only.
-    fn coloured(&self, sets: Vec<(Vec<Curve>, &'static [f32])>, ranks: &[f64]) -> Vec<Series> {
+    fn coloured(
+        &self,
+        sets: Vec<(Vec<ReadingCurve>, &'static [f32])>,
+        ranks: &[f64],
+    ) -> Vec<ChartSeries> {
         let mut order = Vec::from_iter(0..ranks.len());
         let mut greys = Vec::new();
         if self.only.is_empty() && ranks.len() > MOST_COLOURED {
             order.sort_by(|&one, &other| ranks[other].total_cmp(&ranks[one]));
             greys = order.split_off(MOST_COLOURED);
         }
-        let grey = |label: String, runs| Series {
+        let grey = |label: String, runs| ChartSeries {
             label,
             style: Style {
                 colour: GREY,
@@ -276,7 +290,7 @@ impl OverTime {
         for (number, (curves, dash)) in sets.iter().enumerate() {
             for (colour, &place) in order.iter().enumerate() {
                 let style = Style::line(colour);
-                series.push(Series {
+                series.push(ChartSeries {
                     label: if number == 0 {
                         curves[place].label.clone()
                     } else {
@@ -296,14 +310,14 @@ impl OverTime {
     }
 }
 
-fn names_of(curves: &[Curve]) -> Vec<&str> {
+fn names_of(curves: &[ReadingCurve]) -> Vec<&str> {
     let mut seen = std::collections::BTreeSet::new();
     let names = curves.iter().map(|curve| curve.name.as_str());
     names.filter(|name| seen.insert(*name)).collect()
 }
 
-fn lines(curves: &[Curve]) -> Vec<Series> {
-    let line = |(number, curve): (usize, &Curve)| Series {
+fn lines(curves: &[ReadingCurve]) -> Vec<ChartSeries> {
+    let line = |(number, curve): (usize, &ReadingCurve)| ChartSeries {
         label: curve.label.clone(),
         style: Style::line(number),
         runs: vec![curve.points.clone()],
@@ -312,13 +326,18 @@ fn lines(curves: &[Curve]) -> Vec<Series> {
 }
 
 /// Returns the columns of the dataset at `path`, one for each of the `names`, over the `times`.
-fn columns(result: &Stored, path: &str, times: &str, names: Vec<String>) -> Result<Vec<Curve>> {
+fn columns(
+    result: &StoredResult,
+    path: &str,
+    times: &str,
+    names: Vec<String>,
+) -> Result<Vec<ReadingCurve>> {
     let times = result.list(times)?;
     let values = result.list(path)?;
     let count = names.len();
     let curve = |(number, name): (usize, String)| {
         let column = values.iter().skip(number).step_by(count);
-        Curve {
+        ReadingCurve {
             label: name.clone(),
             name,
             points: times
@@ -331,7 +350,7 @@ fn columns(result: &Stored, path: &str, times: &str, names: Vec<String>) -> Resu
     Ok(names.into_iter().enumerate().map(curve).collect())
 }
 
-fn probes(result: &Stored) -> Result<Vec<Curve>> {
+fn probes(result: &StoredResult) -> Result<Vec<ReadingCurve>> {
     let positions = result.list("probes/position")?;
     let points = positions.chunks(result.axes.len());
     if positions.is_empty() {
@@ -350,7 +369,7 @@ fn probes(result: &Stored) -> Result<Vec<Curve>> {
 }
 
 /// Returns the flows through the surfaces, and then those through the sides of the grid.
-fn heat_flows(result: &Stored) -> Result<Vec<Curve>> {
+fn heat_flows(result: &StoredResult) -> Result<Vec<ReadingCurve>> {
     let times = "heat_flow/time";
     let mut curves = Vec::new();
     if result.has("surfaces") {
@@ -374,11 +393,11 @@ fn heat_flows(result: &Stored) -> Result<Vec<Curve>> {
     Ok(curves)
 }
 
-fn has_steps(result: &Stored, group: &str) -> bool {
+fn has_steps(result: &StoredResult, group: &str) -> bool {
     result.has(&format!("{group}/by_step/max"))
 }
 
-fn title(results: &[Stored], group: &str) -> String {
+fn title(results: &[StoredResult], group: &str) -> String {
     let name = group[..1].to_uppercase() + &group[1..];
     match results.iter().all(|result| has_steps(result, group)) {
         true => name,
@@ -387,7 +406,7 @@ fn title(results: &[Stored], group: &str) -> String {
 }
 
 /// Returns one `reading` of each part of a `group` that the body has: at every step, or else at the snapshots.
-fn parts(result: &Stored, group: &str, reading: &str) -> Result<Vec<Curve>> {
+fn parts(result: &StoredResult, group: &str, reading: &str) -> Result<Vec<ReadingCurve>> {
     let names = match result.has(&format!("{group}/name")) {
         true => result.names(&format!("{group}/name"))?,
         false => Vec::new(),
@@ -407,7 +426,7 @@ fn parts(result: &Stored, group: &str, reading: &str) -> Result<Vec<Curve>> {
 }
 
 /// Returns the root mean square of the differences between the `measured` points and a linearly interpolated `curve`.
-fn root_mean_square(curve: &[Point], measured: &[Point]) -> f64 {
+fn root_mean_square(curve: &[Point2d], measured: &[Point2d]) -> f64 {
     let curve = crate::numerics::formula::Series {
         times: curve.iter().map(|[t, _]| *t).collect(),
         values: curve.iter().map(|[_, u]| *u).collect(),

@@ -1,13 +1,13 @@
 //! Values on the nodes or the cells of a slice, as a colour map and as isolines.
 
 use super::chart::ColourMap;
-use super::drawing::Point;
-use super::scale::{Scale, extent};
+use super::drawing::Point2d;
+use super::scale::{AxisScale, extent};
 use super::slice::Slice;
 use crate::numerics::grid::{Block, Site};
 
 /// The values on a slice. A missing value is NaN.
-pub struct Samples<'a> {
+pub struct SliceSamples<'a> {
     slice: &'a Slice,
     site: Site,
     /// The positions of the values along the two axes.
@@ -26,7 +26,7 @@ pub fn positions(lines: &[f64], site: Site) -> Vec<f64> {
     }
 }
 
-impl<'a> Samples<'a> {
+impl<'a> SliceSamples<'a> {
     pub fn new(slice: &'a Slice, site: Site, values: Vec<f64>) -> Self {
         Self {
             slice,
@@ -40,7 +40,7 @@ impl<'a> Samples<'a> {
         Block::of_shape([self.positions[0].len(), self.positions[1].len(), 1])
     }
 
-    fn point(&self, [i, j, _]: [usize; 3]) -> Point {
+    fn point(&self, [i, j, _]: [usize; 3]) -> Point2d {
         [self.positions[0][i], self.positions[1][j]]
     }
 
@@ -56,7 +56,7 @@ impl<'a> Samples<'a> {
     }
 
     /// Returns the least and the greatest visible value, among the points for which `counts` is true.
-    pub fn range(&self, counts: impl Fn(Point) -> bool) -> [f64; 2] {
+    pub fn range(&self, counts: impl Fn(Point2d) -> bool) -> [f64; 2] {
         let places = self
             .visible()
             .indices()
@@ -104,7 +104,7 @@ impl<'a> Samples<'a> {
 
     /// Returns the colour map for a frame of this `size`. It interpolates between nodes, and gives each cell one
     /// colour.
-    pub fn colour_map(&self, scale: Scale, size: [f64; 2]) -> ColourMap {
+    pub fn colour_map(&self, scale: AxisScale, size: [f64; 2]) -> ColourMap {
         let [columns, rows] = [0, 1]
             .map(|i| pixel_cells(&self.slice.lines[i], self.slice.ends()[i], size[i] as usize));
         let at = |i: usize, j: usize| self.values[j * self.positions[0].len() + i];
@@ -126,7 +126,7 @@ impl<'a> Samples<'a> {
     }
 
     /// Returns the segments of the isoline at `level`, by the method of marching squares.
-    pub fn isolines(&self, level: f64) -> Vec<[Point; 2]> {
+    pub fn isolines(&self, level: f64) -> Vec<[Point2d; 2]> {
         let mut lines = Vec::new();
         let visible = self.visible();
         let squares = (0..2).fold(visible, |block, i| {

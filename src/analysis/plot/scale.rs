@@ -2,7 +2,7 @@
 
 use crate::numerics::numeric::show;
 
-pub struct Scale {
+pub struct AxisScale {
     pub label: String,
     /// The two ends of the scale, or their exponents to base 10 if it is logarithmic.
     range: [f64; 2],
@@ -30,7 +30,7 @@ fn round_spacing(length: f64, count: f64) -> f64 {
         .unwrap_or(10.0 * power)
 }
 
-impl Scale {
+impl AxisScale {
     pub fn linear(label: &str, [low, high]: [f64; 2]) -> Self {
         let size = low.abs().max(high.abs());
         let is_flat = high - low <= 1e-8 * size + 1e-290;

@@ -1,6 +1,6 @@
 //! A curve of a chart, and how it is told from the others.
 
-use super::drawing::{Colour, Point, Shape};
+use super::drawing::{Colour, DrawnShape, Point2d};
 
 /// Okabe and Ito's colours, which stay apart under colour blindness; their yellow is too pale here.
 const COLOURS: [u32; 7] = [
@@ -9,7 +9,7 @@ const COLOURS: [u32; 7] = [
 /// The corners of each marker around the origin. There is one marker fewer than there are colours, so a pair of colour
 /// and marker repeats only after many curves.
 #[rustfmt::skip]
-const MARKERS: [&[Point]; 6] = [
+const MARKERS: [&[Point2d]; 6] = [
     &[[3.4, 1.4], [1.4, 3.4], [-1.4, 3.4], [-3.4, 1.4], [-3.4, -1.4], [-1.4, -3.4], [1.4, -3.4], [3.4, -1.4]],
     &[[-3.0, -3.0], [3.0, -3.0], [3.0, 3.0], [-3.0, 3.0]],
     &[[0.0, -4.5], [4.0, 3.0], [-4.0, 3.0]],
@@ -25,7 +25,7 @@ const MAX_PIECES: usize = 2000;
 pub struct Style {
     pub colour: Colour,
     pub dash: &'static [f32],
-    pub marker: Option<&'static [Point]>,
+    pub marker: Option<&'static [Point2d]>,
     pub is_bold: bool,
 }
 
@@ -47,8 +47,8 @@ impl Style {
         }
     }
 
-    pub fn curve(&self, points: Vec<Point>) -> Shape {
-        Shape::Curve {
+    pub fn curve(&self, points: Vec<Point2d>) -> DrawnShape {
+        DrawnShape::Curve {
             points,
             colour: self.colour,
             dash: self.dash,
@@ -56,19 +56,22 @@ impl Style {
         }
     }
 
-    pub fn markers(&self, places: impl Iterator<Item = Point>) -> Option<Shape> {
+    pub fn markers(&self, places: impl Iterator<Item = Point2d>) -> Option<DrawnShape> {
         let corners = self.marker?;
-        let marker = |[x, y]: Point| corners.iter().map(|[dx, dy]| [x + dx, y + dy]).collect();
-        Some(Shape::Polygons(places.map(marker).collect(), self.colour))
+        let marker = |[x, y]: Point2d| corners.iter().map(|[dx, dy]| [x + dx, y + dy]).collect();
+        Some(DrawnShape::Polygons(
+            places.map(marker).collect(),
+            self.colour,
+        ))
     }
 }
 
-pub struct Series {
+pub struct ChartSeries {
     /// The curve's entry in the legend. An empty label is left out of it.
     pub label: String,
     pub style: Style,
     /// The points of the series, as one list for each unbroken line.
-    pub runs: Vec<Vec<Point>>,
+    pub runs: Vec<Vec<Point2d>>,
 }
 
 /// Thins a long curve. It keeps the lowest and the highest point of each piece, so that no peak is lost.

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::drawing::Point;
-use super::scale::Scale;
+use super::drawing::Point2d;
+use super::scale::AxisScale;
 use crate::error::Result;
 use crate::numerics::geometry::{Bounds, Scene};
 use crate::numerics::grid::{AXIS_NAMES, Block, Grid};
-use crate::problem::Layout;
+use crate::problem::BodyLayout;
 use crate::problem::measured::Measures;
 
 /// The most cells of an image that are drawn along an axis. A larger image is subsampled.
@@ -20,11 +20,11 @@ const MOST_OUTLINED_CELLS: usize = 100;
 const PIECE: f64 = 1.0 / 96.0;
 
 /// The number of a material, or `None` where only `[equation]` holds.
-pub type Filling = Option<usize>;
+pub type SliceMaterial = Option<usize>;
 
 /// The position of a slice through the body.
 #[derive(Clone)]
-pub struct Cut {
+pub struct SlicePosition {
     pub normal: usize,
     /// The layers of cells along the normal. Where there are several, the last one that is solid shows.
     pub layers: Range<usize>,
@@ -34,24 +34,24 @@ pub struct Cut {
 }
 
 pub struct Slice {
-    pub cut: Cut,
+    pub cut: SlicePosition,
     /// The axes across and up the picture, and their grid lines. A rod is drawn from 0 to 1.
     pub shown: [usize; 2],
     pub lines: [Vec<f64>; 2],
     /// Whether each material is a void.
     voids: Vec<bool>,
     /// The filling at the centre of each cell.
-    pub cells: Vec<Filling>,
-    pub areas: Vec<(Filling, Vec<Point>)>,
-    pub borders: Vec<([Filling; 2], [Point; 2])>,
+    pub cells: Vec<SliceMaterial>,
+    pub areas: Vec<(SliceMaterial, Vec<Point2d>)>,
+    pub borders: Vec<([SliceMaterial; 2], [Point2d; 2])>,
 }
 
-pub fn rectangle([[a, b], [c, d]]: [Point; 2]) -> Vec<Point> {
+pub fn rectangle([[a, b], [c, d]]: [Point2d; 2]) -> Vec<Point2d> {
     vec![[a, b], [c, b], [c, d], [a, d]]
 }
 
 impl Slice {
-    pub fn new(grid: &Grid, layout: &Layout, cut: Cut) -> Result<Self> {
+    pub fn new(grid: &Grid, layout: &BodyLayout, cut: SlicePosition) -> Result<Self> {
         let shown = [
             usize::from(cut.normal == 0),
             2 - usize::from(cut.normal == 2),
@@ -94,7 +94,7 @@ impl Slice {
                 layout,
                 grid.cells().with_range(slice.cut.normal, layer..layer + 1),
             )?;
-            let showing = |(cell, &above): (usize, &Filling)| match slice.cells.get(cell) {
+            let showing = |(cell, &above): (usize, &SliceMaterial)| match slice.cells.get(cell) {
                 Some(&below) if slice.is_void(above) => below,
                 _ => above,
             };
@@ -118,7 +118,7 @@ impl Slice {
         )
     }
 
-    pub fn in_space(&self, grid: &Grid, point: Point) -> [f64; 3] {
+    pub fn in_space(&self, grid: &Grid, point: Point2d) -> [f64; 3] {
         let mut place = [self.cut.position; 3];
         place[self.shown[0]] = point[0];
         place[self.shown[1]] = point[1];
@@ -221,34 +221,34 @@ impl Slice {
     }
 
     /// Returns the two scales, and the frame's size in pixels. The frame is to scale, unless the body is too slender.
-    pub fn frame(&self) -> ([Scale; 2], [f64; 2]) {
-        let [x, y] = [0, 1].map(|i| Scale::linear(AXIS_NAMES[self.shown[i]], self.ends()[i]));
+    pub fn frame(&self) -> ([AxisScale; 2], [f64; 2]) {
+        let [x, y] = [0, 1].map(|i| AxisScale::linear(AXIS_NAMES[self.shown[i]], self.ends()[i]));
         let aspect = (x.length() / y.length()).clamp(0.6, 3.0);
         let height = f64::min(400.0, 600.0 / aspect);
         ([x, y], [(aspect * height).round(), height.round()])
     }
 
-    pub fn is_void(&self, filling: Filling) -> bool {
+    pub fn is_void(&self, filling: SliceMaterial) -> bool {
         filling.is_some_and(|material| self.voids[material])
     }
 
     /// Returns what lies at the centre of a cell.
-    pub fn at(&self, i: usize, j: usize) -> Filling {
+    pub fn at(&self, i: usize, j: usize) -> SliceMaterial {
         self.cells[j * (self.lines[0].len() - 1) + i]
     }
 
     /// Returns the polygons of the materials that are `chosen`.
-    pub fn polygons(&self, chosen: impl Fn(Filling) -> bool) -> Vec<Vec<Point>> {
+    pub fn polygons(&self, chosen: impl Fn(SliceMaterial) -> bool) -> Vec<Vec<Point2d>> {
         let areas = self.areas.iter().filter(|(filling, _)| chosen(*filling));
         areas.map(|(_, corners)| corners.clone()).collect()
     }
 
-    pub fn outlines(&self) -> Vec<[Point; 2]> {
+    pub fn outlines(&self) -> Vec<[Point2d; 2]> {
         self.borders.iter().map(|(_, ends)| *ends).collect()
     }
 
     /// Returns a line across the whole picture, at a `position` along the shown axis `i`.
-    pub fn line_at(&self, i: usize, position: f64) -> [Point; 2] {
+    pub fn line_at(&self, i: usize, position: f64) -> [Point2d; 2] {
         self.ends()[1 - i].map(|end| {
             if i == 0 {
                 [position, end]
@@ -260,7 +260,7 @@ impl Slice {
 }
 
 /// Returns what each cell of a `plane` holds, in a body without shapes.
-fn fillings(grid: &Grid, layout: &Layout, plane: Block) -> Result<Vec<Filling>> {
+fn fillings(grid: &Grid, layout: &BodyLayout, plane: Block) -> Result<Vec<SliceMaterial>> {
     if let Some(body) = &layout.measured {
         let fill = Measures::new(grid, layout, body, plane)?.fill;
         return Ok(plane

@@ -9,34 +9,34 @@ use hdf5::{Hyperslab, SliceOrIndex};
 
 use crate::error::{Error, Result};
 use crate::io::case_file::layout_of;
-use crate::io::contents::Contents;
+use crate::io::contents::ResultContents;
 use crate::io::datasets::{self, read_text};
 use crate::io::{FORMAT_VERSION, TimeUnit, recorded_method};
 use crate::numerics::grid::{AXIS_NAMES, Axis, Block, Grid, Site};
-use crate::problem::{Layout, Method};
+use crate::problem::{BodyLayout, Method};
 
 const REMEDY: &str = "give a result file that `heatwave run` wrote";
 
-pub struct Stored {
+pub struct StoredResult {
     pub path: PathBuf,
     pub label: String,
     pub case: toml::Table,
     /// The node coordinates of the axes that exist.
     pub axes: Vec<Vec<f64>>,
     method: Option<Method>,
-    source: Source,
+    source: ResultSource,
 }
 
-enum Source {
+enum ResultSource {
     File(hdf5::File),
     #[cfg_attr(
         not(feature = "python"),
         expect(dead_code, reason = "only Python draws these")
     )]
-    Memory(Arc<Contents>),
+    Memory(Arc<ResultContents>),
 }
 
-impl Stored {
+impl StoredResult {
     pub fn open(path: &Path) -> Result<Self> {
         let refuse =
             |cause: &dyn Display| Error::input(format!("{}: {cause}", path.display()), REMEDY);
@@ -56,25 +56,25 @@ impl Stored {
                 "update heatwave",
             ));
         }
-        Self::new(path, Source::File(file))
+        Self::new(path, ResultSource::File(file))
     }
 
     /// Wraps a result that is in memory. `name` takes the place of its path.
     #[cfg(feature = "python")]
-    pub fn of_contents(name: &str, contents: Arc<Contents>) -> Result<Self> {
-        Self::new(name.as_ref(), Source::Memory(contents))
+    pub fn of_contents(name: &str, contents: Arc<ResultContents>) -> Result<Self> {
+        Self::new(name.as_ref(), ResultSource::Memory(contents))
     }
 
-    pub fn into_contents(self) -> Result<Arc<Contents>> {
+    pub fn into_contents(self) -> Result<Arc<ResultContents>> {
         match &self.source {
-            Source::File(file) => Contents::read(file)
+            ResultSource::File(file) => ResultContents::read(file)
                 .map(Arc::new)
                 .map_err(|cause| self.error(cause, REMEDY)),
-            Source::Memory(contents) => Ok(contents.clone()),
+            ResultSource::Memory(contents) => Ok(contents.clone()),
         }
     }
 
-    fn new(path: &Path, source: Source) -> Result<Self> {
+    fn new(path: &Path, source: ResultSource) -> Result<Self> {
         let mut result = Self {
             path: path.to_owned(),
             label: String::new(),
@@ -110,22 +110,22 @@ impl Stored {
 
     pub fn has(&self, path: &str) -> bool {
         match &self.source {
-            Source::File(file) => file.link_exists(path),
-            Source::Memory(contents) => contents.0.contains_key(path),
+            ResultSource::File(file) => file.link_exists(path),
+            ResultSource::Memory(contents) => contents.0.contains_key(path),
         }
     }
 
     pub fn list(&self, path: &str) -> Result<Vec<f64>> {
         let values = match &self.source {
-            Source::File(file) => file.dataset(path).and_then(|dataset| dataset.read_raw()),
-            Source::Memory(contents) => numbers(contents, path).map(<[f64]>::to_vec),
+            ResultSource::File(file) => file.dataset(path).and_then(|dataset| dataset.read_raw()),
+            ResultSource::Memory(contents) => numbers(contents, path).map(<[f64]>::to_vec),
         };
         values.map_err(|cause| self.error(format!("cannot read /{path}: {cause}"), REMEDY))
     }
 
     pub fn names(&self, path: &str) -> Result<Vec<String>> {
         let names = match &self.source {
-            Source::File(file) => {
+            ResultSource::File(file) => {
                 let names = file
                     .dataset(path)
                     .and_then(|list| list.read_raw::<VarLenUnicode>());
@@ -133,7 +133,7 @@ impl Stored {
                     .ok()
                     .map(|names| names.iter().map(ToString::to_string).collect())
             }
-            Source::Memory(contents) => contents
+            ResultSource::Memory(contents) => contents
                 .0
                 .get(path)
                 .and_then(|list| Some(list.texts()?.to_vec())),
@@ -150,9 +150,9 @@ impl Stored {
     /// Returns the text attribute `name` of the dataset at `path`, or of the file itself if `path` is empty.
     pub fn attribute(&self, path: &str, name: &str) -> Option<String> {
         match &self.source {
-            Source::File(file) if path.is_empty() => read_text(file, name).ok(),
-            Source::File(file) => read_text(&*file.dataset(path).ok()?, name).ok(),
-            Source::Memory(contents) => contents.attribute(path, name).map(str::to_owned),
+            ResultSource::File(file) if path.is_empty() => read_text(file, name).ok(),
+            ResultSource::File(file) => read_text(&*file.dataset(path).ok()?, name).ok(),
+            ResultSource::Memory(contents) => contents.attribute(path, name).map(str::to_owned),
         }
     }
 
@@ -178,8 +178,8 @@ impl Stored {
     /// Returns where the values of the field lie.
     pub fn site(&self) -> Site {
         let count = match &self.source {
-            Source::File(file) => file.dataset("solution/u").map(|u| u.size()),
-            Source::Memory(contents) => numbers(contents, "solution/u").map(<[f64]>::len),
+            ResultSource::File(file) => file.dataset("solution/u").map(|u| u.size()),
+            ResultSource::Memory(contents) => numbers(contents, "solution/u").map(<[f64]>::len),
         };
         let cells: usize = self.axes.iter().map(|lines| lines.len() - 1).product();
         match (count, self.list("solution/time")) {
@@ -218,11 +218,11 @@ impl Stored {
         let all = self.sites();
         let values = |array: ndarray::ArrayD<f64>| array.into_raw_vec_and_offset().0;
         let values = match &self.source {
-            Source::File(file) => file
+            ResultSource::File(file) => file
                 .dataset(path)
                 .and_then(|u| u.read_slice(Hyperslab::from(slab)))
                 .map(values),
-            Source::Memory(contents) => numbers(contents, path).map(|u| {
+            ResultSource::Memory(contents) => numbers(contents, path).map(|u| {
                 all.offsets_of(nodes)
                     .map(|node| *u.get(number * all.len() + node).unwrap_or(&f64::NAN))
                     .collect()
@@ -240,7 +240,7 @@ impl Stored {
 
     /// Returns the grid and the layout of the materials. The layout is empty if the result's case cannot be read, or no
     /// longer gives the result's grid.
-    pub fn layout(&self) -> (Grid, Layout) {
+    pub fn layout(&self) -> (Grid, BodyLayout) {
         let own = Grid::new(
             self.axes
                 .iter()
@@ -250,7 +250,7 @@ impl Stored {
         let given = layout_of(&self.case.to_string()).ok();
         given
             .filter(|(grid, _)| grid.cells() == own.cells())
-            .unwrap_or((own, Layout::default()))
+            .unwrap_or((own, BodyLayout::default()))
     }
 
     pub fn cuts(&self, axis: usize) -> Vec<f64> {
@@ -265,7 +265,7 @@ impl Stored {
     }
 }
 
-fn numbers<'a>(contents: &'a Contents, path: &str) -> hdf5::Result<&'a [f64]> {
+fn numbers<'a>(contents: &'a ResultContents, path: &str) -> hdf5::Result<&'a [f64]> {
     contents
         .0
         .get(path)

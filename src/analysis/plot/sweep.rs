@@ -2,8 +2,8 @@
 
 use super::chart::Chart;
 use super::drawing::Drawing;
-use super::scale::{Scale, extent};
-use super::series::{Series, Style};
+use super::scale::{AxisScale, extent};
+use super::series::{ChartSeries, Style};
 
 /// Positive values that span more than this factor get a logarithmic axis.
 const LOGARITHMIC_SPAN: f64 = 50.0;
@@ -55,11 +55,11 @@ pub fn drawing(
         let mut chart = Chart::of_lines(heading, "", quantity, curves(&labels, points));
         let [least, greatest] = extent(positions.iter().copied());
         chart.x = match along {
-            None => Scale::counting("run", runs.len() as f64 + 0.5),
+            None => AxisScale::counting("run", runs.len() as f64 + 0.5),
             Some(key) if least > 0.0 && greatest > LOGARITHMIC_SPAN * least => {
-                Scale::log(&keys[key], [least, 0.999 * greatest])
+                AxisScale::log(&keys[key], [least, 0.999 * greatest])
             }
-            Some(key) => Scale::padded(&keys[key], [least, greatest]),
+            Some(key) => AxisScale::padded(&keys[key], [least, greatest]),
         };
         chart
     };
@@ -75,12 +75,12 @@ fn number(text: &str) -> Option<f64> {
 }
 
 /// Joins the `points` that have the same label into one curve, from left to right.
-fn curves(labels: &[String], points: impl Iterator<Item = [f64; 2]>) -> Vec<Series> {
-    let mut all: Vec<Series> = Vec::new();
+fn curves(labels: &[String], points: impl Iterator<Item = [f64; 2]>) -> Vec<ChartSeries> {
+    let mut all: Vec<ChartSeries> = Vec::new();
     for (label, point) in labels.iter().zip(points) {
         match all.iter_mut().find(|series| series.label == *label) {
             Some(series) => series.runs[0].push(point),
-            None => all.push(Series {
+            None => all.push(ChartSeries {
                 label: label.clone(),
                 style: Style::marked(all.len()),
                 runs: vec![vec![point]],

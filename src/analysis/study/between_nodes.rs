@@ -7,7 +7,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::analysis::plot::Stored;
+use crate::analysis::plot::StoredResult;
 use crate::error::Result;
 use crate::numerics::grid::{Block, Index, Site};
 use crate::problem::Problem;
@@ -21,7 +21,7 @@ const CURVATURE_RATIO: f64 = 2.0;
 /// The last snapshot of a result, which is read from the file piece by piece.
 pub struct EndField<'a> {
     problem: &'a Problem,
-    result: &'a Stored,
+    result: &'a StoredResult,
     snapshot: usize,
     /// The positions of the nodes, or of the centres with cell unknowns, along each axis.
     positions: [Vec<f64>; 3],
@@ -36,7 +36,7 @@ pub struct Scan {
 }
 
 impl<'a> EndField<'a> {
-    pub fn new(problem: &'a Problem, result: &'a Stored) -> Result<Self> {
+    pub fn new(problem: &'a Problem, result: &'a StoredResult) -> Result<Self> {
         let grid = &problem.grid;
         Ok(Self {
             problem,

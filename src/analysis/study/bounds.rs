@@ -5,8 +5,8 @@
 
 use super::ladder::Ladder;
 use super::quantities::ReportedQuantity;
-use super::runs::Runs;
-use super::values::Values;
+use super::runs::StudyRuns;
+use super::values::RunValues;
 use crate::error::{Error, Result};
 use crate::numerics::grid::Site;
 
@@ -21,18 +21,18 @@ pub struct Bracket {
 /// The bounds from all grids that were tried. There are none unless the case is an image with an effective
 /// conductivity.
 #[derive(Default)]
-pub struct Bounds {
+pub struct ConductivityBounds {
     pub brackets: Vec<Bracket>,
     /// The error of the run with the other unknowns, if that was refused or has not converged.
     pub obstacle: Option<Error>,
 }
 
-impl Bounds {
+impl ConductivityBounds {
     /// Collective: solves the case with the other unknowns, on its own grid and on the finest cheap one of the `grids`.
     pub fn find(
-        runs: &mut Runs,
+        runs: &mut StudyRuns,
         quantities: &[ReportedQuantity],
-        reference: &Values,
+        reference: &RunValues,
         grids: &Ladder,
     ) -> Result<Self> {
         let mut bounds = Self::default();

@@ -67,7 +67,7 @@ pub enum Trend {
 
 /// The limit that the values of a quantity approach as the runs get finer.
 #[derive(Clone, Copy, Debug)]
-pub struct Limit {
+pub struct ExtrapolatedLimit {
     pub trend: Trend,
     /// The extrapolated value if the trend is regular, and else that of the finest run.
     pub value: f64,
@@ -137,7 +137,7 @@ fn parabola_limit(Triple(runs): Triple) -> f64 {
         .sum()
 }
 
-impl Limit {
+impl ExtrapolatedLimit {
     /// Estimates the limit of the `samples`, whose resolutions must rise. `noise` is the error that the solver may
     /// leave in each.
     pub fn of(samples: &[Sample], noise: f64, expectation: Expectation) -> Self {

@@ -1,6 +1,6 @@
 //! The error of one quantity, from the limits of finer grids and of shorter steps.
 
-use super::convergence::{Irregularity, Limit, Sample, Trend};
+use super::convergence::{ExtrapolatedLimit, Irregularity, Sample, Trend};
 
 /// The error is given as this multiple of the distance to the extrapolated value, plus that value's uncertainty.
 const SAFETY_FACTOR: f64 = 1.3;
@@ -15,12 +15,12 @@ const UNSEEN: f64 = 0.01;
 
 /// The part of the discretisation that an error comes from.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Source {
+pub enum ErrorSource {
     Grid,
     Step,
 }
 
-impl Source {
+impl ErrorSource {
     pub fn name(self) -> &'static str {
         match self {
             Self::Grid => "grid",
@@ -39,15 +39,15 @@ impl Source {
 
 /// The part of the error that comes from one source.
 pub struct Contribution {
-    pub source: Source,
+    pub source: ErrorSource,
     pub samples: Vec<Sample>,
-    pub limit: Limit,
+    pub limit: ExtrapolatedLimit,
     /// The amount that removing this part of the error would add to the value.
     pub correction: f64,
 }
 
 /// The estimated error of one quantity, divided by its sources.
-pub struct Estimate {
+pub struct QuantityEstimate {
     /// The value of the case as given.
     pub value: f64,
     /// The contribution of the grid, followed by that of the step unless the case is steady.
@@ -69,7 +69,7 @@ pub struct Figures {
     pub error: f64,
 }
 
-impl Estimate {
+impl QuantityEstimate {
     fn correction(&self) -> f64 {
         let parts: f64 = self.contributions.iter().map(|part| part.correction).sum();
         parts + self.mixed_correction + self.solver_correction
@@ -149,7 +149,7 @@ impl Estimate {
     }
 
     /// Returns whether a finer run for this `source` would make the estimate more reliable.
-    pub fn needs_finer(&self, source: Source) -> bool {
+    pub fn needs_finer(&self, source: ErrorSource) -> bool {
         let needs_finer = |part: &Contribution| {
             let is_too_uncertain = part.limit.trend != Trend::Constant
                 && part.limit.uncertainty > 0.5 * SHARP_UNCERTAINTY * self.correction().abs();

@@ -4,7 +4,7 @@
 //! are alike but for their resolution. The case as given is one of them wherever its counts allow.
 
 use super::grid_lines::GridLines;
-use super::values::Stretch;
+use super::values::StepStretch;
 use crate::numerics::grid::{AXIS_NAMES, Grid, Segment};
 use crate::problem::Case;
 
@@ -13,7 +13,7 @@ const FEWEST_STEPS: usize = 4;
 
 /// One member of a family.
 #[derive(Clone)]
-pub struct Level {
+pub struct FamilyMember {
     /// The number of parts into which this member splits each cell or step of the coarsest member.
     pub parts: usize,
     /// The member's cells per length or steps per time, divided by those of the case as given.
@@ -42,7 +42,7 @@ pub enum Family {
     /// Each member has time steps of its own. `given` holds the case's common steps. With unequal steps, `substeps`
     /// holds the number of steps that each subdomain takes in a common one.
     Steps {
-        given: Vec<Stretch>,
+        given: Vec<StepStretch>,
         coarsening: usize,
         substeps: Vec<usize>,
     },
@@ -86,7 +86,7 @@ impl Family {
     }
 
     /// Returns the steps whose longest are up to `coarsening` times longer than the `given` ones of the `case`.
-    pub fn of_steps(case: &Case, given: &[Stretch], coarsening: usize) -> Self {
+    pub fn of_steps(case: &Case, given: &[StepStretch], coarsening: usize) -> Self {
         // Halving an odd count, or unequal steps, would move the steps off the jumps of the data. Only a study that
         // cannot take shorter steps does so.
         let can_be_halved =
@@ -146,7 +146,7 @@ impl Family {
         self.size(parts).powf(1.0 / self.dimension() as f64)
     }
 
-    pub fn level(&self, parts: usize) -> Level {
+    pub fn level(&self, parts: usize) -> FamilyMember {
         let overrides = match self {
             Self::Axes { axes, .. } if axes.iter().all(|axis| axis.is_given(parts)) => Vec::new(),
             Self::Axes { axes, .. } => {
@@ -165,8 +165,8 @@ impl Family {
                 coarsening,
                 substeps,
             } => {
-                let steps = |stretch: &Stretch| parts * stretch.steps.div_ceil(*coarsening);
-                let own = Vec::from_iter(given.iter().map(|stretch| Stretch {
+                let steps = |stretch: &StepStretch| parts * stretch.steps.div_ceil(*coarsening);
+                let own = Vec::from_iter(given.iter().map(|stretch| StepStretch {
                     steps: steps(stretch),
                     ..*stretch
                 }));
@@ -174,7 +174,7 @@ impl Family {
                 Vec::from_iter(differs.then(|| step_override(&own, substeps)))
             }
         };
-        Level {
+        FamilyMember {
             parts,
             resolution: self.resolution(parts),
             size: self.size(parts),
@@ -222,7 +222,7 @@ fn spell_out(segments: &[Segment]) -> String {
 
 /// Returns the override that sets the steps of these `stretches`. If `substeps` is not empty, each subdomain divides
 /// every step by its entry.
-pub fn step_override(stretches: &[Stretch], substeps: &[usize]) -> String {
+pub fn step_override(stretches: &[StepStretch], substeps: &[usize]) -> String {
     match (stretches, substeps) {
         ([only], []) => format!("time.step={:?}", only.end / only.steps as f64),
         ([only], _) => {
@@ -232,7 +232,8 @@ pub fn step_override(stretches: &[Stretch], substeps: &[usize]) -> String {
             format!("time.step={:?}", Vec::from_iter(steps))
         }
         _ => {
-            let table = |Stretch { end, steps }: &Stretch| format!("{{to={end:?},steps={steps}}}");
+            let table =
+                |StepStretch { end, steps }: &StepStretch| format!("{{to={end:?},steps={steps}}}");
             format!(
                 "time.step=[{}]",
                 Vec::from_iter(stretches.iter().map(table)).join(",")

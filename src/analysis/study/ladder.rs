@@ -1,10 +1,10 @@
 //! The runs on finer and finer members of one family.
 
 use super::convergence::{Expectation, Sample};
-use super::estimate::Source;
-use super::families::{Family, Level};
-use super::runs::Runs;
-use super::values::Values;
+use super::estimate::ErrorSource;
+use super::families::{Family, FamilyMember};
+use super::runs::StudyRuns;
+use super::values::RunValues;
 use crate::error::{Error, Result};
 
 /// The number of runs that are needed to observe an order of convergence.
@@ -18,10 +18,10 @@ const ROUNDING: f64 = 1.25;
 
 /// A series of runs in which either the grid or the time step gets finer from each run to the next.
 pub struct Ladder {
-    pub source: Source,
+    pub source: ErrorSource,
     family: Family,
     /// The members that have been solved, from the coarsest on.
-    pub rungs: Vec<(Level, Values)>,
+    pub rungs: Vec<(FamilyMember, RunValues)>,
     /// The greatest resolution that a member may have.
     finest: f64,
     /// The error of a finer run that was refused or has not converged. No run goes beyond it.
@@ -31,13 +31,13 @@ pub struct Ladder {
 impl Ladder {
     /// Collective: makes the runs that an order needs, if they can be made. No run is more than `finest` times finer
     /// than the case.
-    pub fn start(runs: &mut Runs, source: Source, finest: f64) -> Result<Self> {
+    pub fn start(runs: &mut StudyRuns, source: ErrorSource, finest: f64) -> Result<Self> {
         let mut climb = |coarsening: usize| {
             let mut ladder = Self {
                 source,
                 family: match source {
-                    Source::Grid => Family::of_grids(runs.case, coarsening),
-                    Source::Step => Family::of_steps(runs.case, &runs.stretches, coarsening),
+                    ErrorSource::Grid => Family::of_grids(runs.case, coarsening),
+                    ErrorSource::Step => Family::of_steps(runs.case, &runs.stretches, coarsening),
                 },
                 rungs: Vec::new(),
                 finest: ROUNDING * finest,
@@ -63,7 +63,7 @@ impl Ladder {
         self.rungs.len() >= NEEDED_RUNS
     }
 
-    fn make_needed_runs(&mut self, runs: &mut Runs) -> Result<()> {
+    fn make_needed_runs(&mut self, runs: &mut StudyRuns) -> Result<()> {
         let mut parts = 1;
         while self.rungs.len() + 1 < NEEDED_RUNS {
             if !self.try_member(runs, parts)? {
@@ -89,7 +89,7 @@ impl Ladder {
 
     /// Collective: tries to solve the member that splits each coarsest cell or step into `parts`, and returns whether
     /// it was solved.
-    fn try_member(&mut self, runs: &mut Runs, parts: usize) -> Result<bool> {
+    fn try_member(&mut self, runs: &mut StudyRuns, parts: usize) -> Result<bool> {
         if self.family.resolution(parts) > self.finest {
             return Ok(false);
         }
@@ -104,22 +104,22 @@ impl Ladder {
         Ok(true)
     }
 
-    fn cost(&self, runs: &Runs, parts: usize) -> f64 {
+    fn cost(&self, runs: &StudyRuns, parts: usize) -> f64 {
         match self.source {
-            Source::Grid => runs.cost(self.family.size(parts), 1.0),
-            Source::Step => runs.cost(1.0, self.family.size(parts)),
+            ErrorSource::Grid => runs.cost(self.family.size(parts), 1.0),
+            ErrorSource::Step => runs.cost(1.0, self.family.size(parts)),
         }
     }
 
     /// Returns the cost of the ladder's finest run so far.
-    pub fn greatest_cost(&self, runs: &Runs) -> f64 {
+    pub fn greatest_cost(&self, runs: &StudyRuns) -> f64 {
         self.rungs
             .last()
             .map_or(0.0, |(level, _)| self.cost(runs, level.parts))
     }
 
     /// Collective: doubles the resolution once more if the `budget` allows, and returns whether it has.
-    pub fn extend(&mut self, runs: &mut Runs, budget: f64) -> Result<bool> {
+    pub fn extend(&mut self, runs: &mut StudyRuns, budget: f64) -> Result<bool> {
         let next = self.rungs.last().map(|(level, _)| 2 * level.parts);
         let is_open = self.is_complete() && self.obstacle.is_none();
         match next.filter(|&parts| is_open && self.cost(runs, parts) <= budget) {
@@ -129,8 +129,9 @@ impl Ladder {
     }
 
     /// Returns the coarsest run whose resolution clearly differs from that of the case.
-    pub fn cheapest_other(&self) -> Option<&(Level, Values)> {
-        let is_other = |level: &Level| !(1.0 / ROUNDING..=ROUNDING).contains(&level.resolution);
+    pub fn cheapest_other(&self) -> Option<&(FamilyMember, RunValues)> {
+        let is_other =
+            |level: &FamilyMember| !(1.0 / ROUNDING..=ROUNDING).contains(&level.resolution);
         self.rungs.iter().find(|(level, _)| is_other(level))
     }
 
@@ -138,15 +139,15 @@ impl Ladder {
         Expectation {
             // A heat flow is a mean over the last step, and so is of first order under either time scheme.
             scheme_orders: match self.source {
-                Source::Grid => &[2.0],
-                Source::Step => &[1.0, 2.0],
+                ErrorSource::Grid => &[2.0],
+                ErrorSource::Step => &[1.0, 2.0],
             },
             is_graded: self.family.is_graded(),
         }
     }
 
     pub fn samples(&self, quantity: usize) -> Vec<Sample> {
-        let sample = |(level, values): &(Level, Values)| Sample {
+        let sample = |(level, values): &(FamilyMember, RunValues)| Sample {
             resolution: level.resolution,
             value: values.interpolated[quantity],
         };

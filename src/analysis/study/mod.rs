@@ -14,8 +14,8 @@ mod runs;
 mod table;
 mod values;
 
-pub use quantities::{Kind, ReportedQuantity};
+pub use quantities::{QuantityKind, ReportedQuantity};
 pub use refinement::Refinement;
 pub use runs::CaseRunner;
-pub use table::{CsvFile, Table, csv_number};
-pub use values::Values;
+pub use table::{CsvFile, TextTable, csv_number};
+pub use values::RunValues;

@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
-use crate::analysis::plot::Stored;
+use crate::analysis::plot::StoredResult;
 use crate::error::Result;
 use crate::problem::Case;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum QuantityKind {
     /// The value at the probe of this number.
     Probe(usize),
     Least,
@@ -26,7 +26,7 @@ pub enum Kind {
 pub struct ReportedQuantity {
     /// The path of the dataset, with a name or a number last if it has several columns. Only a peak has no such path.
     pub name: String,
-    pub kind: Kind,
+    pub kind: QuantityKind,
     dataset: String,
     /// The number of columns that the dataset has.
     width: usize,
@@ -34,10 +34,10 @@ pub struct ReportedQuantity {
     columns: Vec<usize>,
 }
 
-const EXTREMES_AND_MEAN: [(&str, Kind); 3] = [
-    ("max", Kind::Greatest),
-    ("mean", Kind::Mean),
-    ("min", Kind::Least),
+const EXTREMES_AND_MEAN: [(&str, QuantityKind); 3] = [
+    ("max", QuantityKind::Greatest),
+    ("mean", QuantityKind::Mean),
+    ("min", QuantityKind::Least),
 ];
 
 impl ReportedQuantity {
@@ -51,13 +51,13 @@ impl ReportedQuantity {
         let mut all = Vec::new();
         if problem.is_steady_state {
             for path in [Self::EFFECTIVE_CONDUCTIVITY, "effective/tortuosity"] {
-                all.push(Self::of_list(path, Kind::Effective));
+                all.push(Self::of_list(path, QuantityKind::Effective));
             }
         }
         let probes = case.output.probes.len();
         all.extend((0..probes).map(|number| Self {
             name: format!("probes/u/{number}"),
-            kind: Kind::Probe(number),
+            kind: QuantityKind::Probe(number),
             dataset: "probes/u".to_owned(),
             width: probes,
             columns: vec![number],
@@ -71,15 +71,15 @@ impl ReportedQuantity {
         }
         all.extend(Self::of_names(
             "surfaces/heat_flow",
-            Kind::HeatFlow,
+            QuantityKind::HeatFlow,
             surfaces,
         ));
         for side in problem.grid.sides() {
             let path = format!("heat_flow/{}", side.name());
-            all.push(Self::of_list(&path, Kind::HeatFlow));
+            all.push(Self::of_list(&path, QuantityKind::HeatFlow));
         }
         if !problem.is_steady_state {
-            all.push(Self::of_list("energy/stored", Kind::StoredHeat));
+            all.push(Self::of_list("energy/stored", QuantityKind::StoredHeat));
         }
         all
     }
@@ -89,14 +89,14 @@ impl ReportedQuantity {
         if case.problem.is_steady_state {
             return Vec::new();
         }
-        let mut peaks = Self::of_names("materials/peak", Kind::Peak, &material_names(case));
+        let mut peaks = Self::of_names("materials/peak", QuantityKind::Peak, &material_names(case));
         for peak in &mut peaks {
             peak.dataset = "materials/by_step/max".to_owned();
         }
         peaks
     }
 
-    fn of_list(path: &str, kind: Kind) -> Self {
+    fn of_list(path: &str, kind: QuantityKind) -> Self {
         Self {
             name: path.to_owned(),
             kind,
@@ -106,7 +106,7 @@ impl ReportedQuantity {
         }
     }
 
-    fn of_names(dataset: &str, kind: Kind, names: &[String]) -> Vec<Self> {
+    fn of_names(dataset: &str, kind: QuantityKind, names: &[String]) -> Vec<Self> {
         let mut all = Vec::new();
         let mut places = HashMap::new();
         for (column, name) in names.iter().enumerate() {
@@ -127,19 +127,23 @@ impl ReportedQuantity {
 
     /// Returns the value of each of the `quantities` in a `result` that has converged. It is NaN where the result has
     /// none at its end time.
-    pub fn read_all(quantities: &[Self], result: &Stored) -> Result<Vec<f64>> {
+    pub fn read_all(quantities: &[Self], result: &StoredResult) -> Result<Vec<f64>> {
         let ends_with_snapshot =
             result.list("solution/time")?.last() == result.list("probes/time")?.last();
         let mut values = Vec::new();
         for alike in quantities.chunk_by(|one, other| one.dataset == other.dataset) {
             let first = &alike[0];
             let dataset = match first.kind {
-                Kind::Least | Kind::Mean | Kind::Greatest if !ends_with_snapshot => {
+                QuantityKind::Least | QuantityKind::Mean | QuantityKind::Greatest
+                    if !ends_with_snapshot =>
+                {
                     first.dataset.replacen('/', "/by_step/", 1)
                 }
                 _ => first.dataset.clone(),
             };
-            if !result.has(&dataset) || (first.kind == Kind::StoredHeat && !ends_with_snapshot) {
+            if !result.has(&dataset)
+                || (first.kind == QuantityKind::StoredHeat && !ends_with_snapshot)
+            {
                 values.extend(alike.iter().map(|_| f64::NAN));
                 continue;
             }
@@ -151,14 +155,14 @@ impl ReportedQuantity {
                     .fold(f64::NAN, |most, &value| most.max(value))
             };
             let row = match first.kind {
-                Kind::Peak => (0..first.width).map(greatest).collect(),
+                QuantityKind::Peak => (0..first.width).map(greatest).collect(),
                 _ => rows[rows.len() - first.width..].to_vec(),
             };
             let sizes = match first.kind {
-                Kind::Mean if first.dataset.starts_with("materials") => {
+                QuantityKind::Mean if first.dataset.starts_with("materials") => {
                     result.list("materials/volume")?
                 }
-                Kind::Mean => result.list("surfaces/area")?,
+                QuantityKind::Mean => result.list("surfaces/area")?,
                 _ => Vec::new(),
             };
             values.extend(alike.iter().map(|quantity| quantity.combine(&row, &sizes)));
@@ -175,9 +179,9 @@ impl ReportedQuantity {
         };
         let values = present().map(|column| row[column]);
         match self.kind {
-            Kind::Least => values.fold(f64::NAN, f64::min),
-            Kind::Greatest | Kind::Peak => values.fold(f64::NAN, f64::max),
-            Kind::Mean if self.columns.len() > 1 => {
+            QuantityKind::Least => values.fold(f64::NAN, f64::min),
+            QuantityKind::Greatest | QuantityKind::Peak => values.fold(f64::NAN, f64::max),
+            QuantityKind::Mean if self.columns.len() > 1 => {
                 let integral: f64 = present().map(|column| sizes[column] * row[column]).sum();
                 integral / present().map(|column| sizes[column]).sum::<f64>()
             }

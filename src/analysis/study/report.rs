@@ -1,11 +1,11 @@
 //! The findings of a grid and step study, as tables and in words.
 
 use super::convergence::Irregularity;
-use super::estimate::{Contribution, Estimate, Figures, Source};
+use super::estimate::{Contribution, ErrorSource, Figures, QuantityEstimate};
 use super::ladder::Ladder;
-use super::quantities::{Kind, ReportedQuantity};
+use super::quantities::{QuantityKind, ReportedQuantity};
 use super::refinement::Refinement;
-use super::table::{Table, csv_number};
+use super::table::{TextTable, csv_number};
 use crate::error::{Error, Result};
 use crate::numerics::numeric::{show, show_digits};
 use crate::simulation::summary::Lines;
@@ -16,8 +16,8 @@ const MOST_EXPLAINED: usize = 12;
 
 impl Refinement {
     /// Returns the table of `summary.csv`. A figure that is not claimed is left empty.
-    pub fn summary(&self) -> Table {
-        let mut table = Table::new(COLUMNS);
+    pub fn summary(&self) -> TextTable {
+        let mut table = TextTable::new(COLUMNS);
         for (quantity, estimate) in self.estimates() {
             let figures = match estimate.figures() {
                 Some(Figures {
@@ -41,7 +41,7 @@ impl Refinement {
         let parts = ["from grid", "from step"]
             .into_iter()
             .filter(|_| is_transient);
-        let mut table = Table::new(COLUMNS.into_iter().chain(parts).chain([""]));
+        let mut table = TextTable::new(COLUMNS.into_iter().chain(parts).chain([""]));
         table.rows.extend(
             estimates
                 .iter()
@@ -134,7 +134,7 @@ fn cause(error: &Error) -> &str {
     error.message.lines().next().unwrap_or_default()
 }
 
-fn row(quantity: &ReportedQuantity, estimate: &Estimate) -> Vec<String> {
+fn row(quantity: &ReportedQuantity, estimate: &QuantityEstimate) -> Vec<String> {
     let absent = || "-".to_owned();
     let figures = estimate.figures();
     // The value and the extrapolated one show two digits of their difference.
@@ -183,11 +183,12 @@ fn row(quantity: &ReportedQuantity, estimate: &Estimate) -> Vec<String> {
 
 /// Returns the source of error that is the largest in most of the `estimates`, and the number of those. `None` stands
 /// for the solver's tolerance. In a tie, the source of the first quantity wins.
-fn main_source(estimates: &[&Estimate]) -> Option<(Option<Source>, usize)> {
+fn main_source(estimates: &[&QuantityEstimate]) -> Option<(Option<ErrorSource>, usize)> {
     // Runs that do not converge regularly still show which change moves the value more.
-    let of_estimate = |estimate: &&Estimate| estimate.main_contribution().map(|part| part.source);
+    let of_estimate =
+        |estimate: &&QuantityEstimate| estimate.main_contribution().map(|part| part.source);
     let sources = Vec::from_iter(estimates.iter().map(of_estimate));
-    let candidates = [Some(Source::Grid), Some(Source::Step), None].into_iter();
+    let candidates = [Some(ErrorSource::Grid), Some(ErrorSource::Step), None].into_iter();
     let counted = candidates.map(|source| {
         (
             source,
@@ -202,10 +203,10 @@ fn main_source(estimates: &[&Estimate]) -> Option<(Option<Source>, usize)> {
 /// Says whether the grid or the step matters more.
 fn describe_verdict(
     lines: &mut Lines,
-    estimates: &[(&ReportedQuantity, Estimate)],
+    estimates: &[(&ReportedQuantity, QuantityEstimate)],
     is_transient: bool,
 ) {
-    let inexact = |is_wanted: fn(Kind) -> bool| {
+    let inexact = |is_wanted: fn(QuantityKind) -> bool| {
         let wanted = estimates
             .iter()
             .filter(|(quantity, estimate)| is_wanted(quantity.kind) && !estimate.is_exact());
@@ -213,9 +214,9 @@ fn describe_verdict(
     };
     let all = inexact(|_| true);
     let of_temperatures = main_source(&inexact(|kind| {
-        !matches!(kind, Kind::HeatFlow | Kind::StoredHeat)
+        !matches!(kind, QuantityKind::HeatFlow | QuantityKind::StoredHeat)
     }));
-    let of_flows = main_source(&inexact(|kind| kind == Kind::HeatFlow));
+    let of_flows = main_source(&inexact(|kind| kind == QuantityKind::HeatFlow));
     let share = |count: usize| match count == all.len() {
         true => "for every quantity that has an error".to_owned(),
         false => format!(
@@ -244,7 +245,7 @@ fn describe_verdict(
     lines.add("verdict", verdict);
 }
 
-fn describe_irregular(lines: &mut Lines, estimates: &[(&ReportedQuantity, Estimate)]) {
+fn describe_irregular(lines: &mut Lines, estimates: &[(&ReportedQuantity, QuantityEstimate)]) {
     let irregular = estimates
         .iter()
         .filter_map(|(quantity, estimate)| Some((quantity, estimate.irregularity()?)));

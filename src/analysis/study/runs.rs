@@ -1,7 +1,7 @@
 //! The runs of a grid study. Each is the case under some overrides, and is solved only once.
 
 use super::families::{fixed_cuts, step_override};
-use super::values::{Stretch, Values};
+use super::values::{RunValues, StepStretch};
 use crate::error::{Error, Result};
 use crate::numerics::grid::{AXIS_NAMES, Scheme};
 use crate::problem::{Case, Sampling, Settings};
@@ -24,29 +24,29 @@ pub trait CaseRunner {
 
     /// Collective: solves the case with some `overrides`. The `purpose` is a word or two for the list of runs.
     /// A run that does not converge is an error.
-    fn solve(&mut self, purpose: &str, overrides: &[String]) -> Result<Values>;
+    fn solve(&mut self, purpose: &str, overrides: &[String]) -> Result<RunValues>;
 }
 
 /// The runs of one study. It remembers their results, so that none is solved twice.
-pub struct Runs<'a> {
+pub struct StudyRuns<'a> {
     pub case: &'a Case,
     /// The time steps of the case, which all its grids take. With unequal steps, these are the common steps.
-    pub stretches: Vec<Stretch>,
+    pub stretches: Vec<StepStretch>,
     runner: &'a mut dyn CaseRunner,
     /// The overrides of every run but that of the case as given.
     common: Vec<String>,
-    solved: Vec<(Vec<String>, Result<Values>)>,
+    solved: Vec<(Vec<String>, Result<RunValues>)>,
 }
 
-impl<'a> Runs<'a> {
+impl<'a> StudyRuns<'a> {
     /// Collective: solves the `case` as given, and returns its values too.
-    pub fn start(case: &'a Case, runner: &'a mut dyn CaseRunner) -> Result<(Self, Values)> {
+    pub fn start(case: &'a Case, runner: &'a mut dyn CaseRunner) -> Result<(Self, RunValues)> {
         let time = case.problem.time;
         let given = runner.solve("as given", &Vec::from_iter(end_snapshot(case)))?;
         let substeps = &case.problem.substeps.each;
         let stretches = match case.has_spans() && substeps.is_empty() {
             true => given.stretches.clone(),
-            false => vec![Stretch {
+            false => vec![StepStretch {
                 end: time.end,
                 steps: time.steps,
             }],
@@ -78,7 +78,7 @@ impl<'a> Runs<'a> {
 
     /// Collective: solves the case with some `overrides`, unless that was done before. The inner error is that of a run
     /// which was refused or has not converged; the study may go on without it.
-    pub fn solve(&mut self, purpose: &str, overrides: &[String]) -> Result<Result<Values>> {
+    pub fn solve(&mut self, purpose: &str, overrides: &[String]) -> Result<Result<RunValues>> {
         if let Some((_, known)) = self.solved.iter().find(|(other, _)| other == overrides) {
             return Ok(known.clone());
         }

@@ -6,11 +6,11 @@ use crate::error::{Error, Result};
 use crate::io::Staged;
 
 /// A table of text, whose first row is the header.
-pub struct Table {
+pub struct TextTable {
     pub rows: Vec<Vec<String>>,
 }
 
-impl Table {
+impl TextTable {
     pub fn new(header: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self {
             rows: vec![header.into_iter().map(Into::into).collect()],
@@ -73,7 +73,7 @@ impl CsvFile {
     }
 
     /// Writes the `table`. An older file of that name stays until the new one is complete.
-    pub fn write(&self, table: &Table) -> Result<()> {
+    pub fn write(&self, table: &TextTable) -> Result<()> {
         let file = Staged::new(&self.path).map_err(Error::while_running)?;
         let written = csv::Writer::from_path(&file.partial).and_then(|mut writer| {
             table

@@ -1,8 +1,8 @@
 //! The values that a grid study takes from one run.
 
 use super::between_nodes::EndField;
-use super::quantities::{Kind, ReportedQuantity};
-use crate::analysis::plot::Stored;
+use super::quantities::{QuantityKind, ReportedQuantity};
+use crate::analysis::plot::StoredResult;
 use crate::error::Result;
 use crate::numerics::numeric::max_abs;
 use crate::problem::Case;
@@ -18,7 +18,7 @@ const MOST_FLOW_GAIN: f64 = 100.0;
 /// The values of the quantities in one run. Each list of numbers has one entry for each quantity, which is NaN if the
 /// run does not report it.
 #[derive(Clone, Default)]
-pub struct Values {
+pub struct RunValues {
     /// The quantities as the result file has them.
     pub reported: Vec<f64>,
     /// The quantities with the probes and the extremes taken from a cubic between the nodes.
@@ -26,17 +26,17 @@ pub struct Values {
     /// The errors that the solver's tolerance allows.
     pub noise: Vec<f64>,
     /// The time steps that the run has taken. Unlike the other lists, this one does not depend on the quantities.
-    pub stretches: Vec<Stretch>,
+    pub stretches: Vec<StepStretch>,
 }
 
 /// A sequence of equal time steps. It starts where the stretch before it ends, or at t = 0.
 #[derive(Clone, Copy)]
-pub struct Stretch {
+pub struct StepStretch {
     pub end: f64,
     pub steps: usize,
 }
 
-impl Stretch {
+impl StepStretch {
     /// Returns the stretches of the steps between the `times`.
     fn all(times: &[f64]) -> Vec<Self> {
         let steps = Vec::from_iter(times.windows(2));
@@ -50,9 +50,13 @@ impl Stretch {
     }
 }
 
-impl Values {
+impl RunValues {
     /// Reads the `result` of a `case` that has converged.
-    pub fn read(quantities: &[ReportedQuantity], case: &Case, result: &Stored) -> Result<Self> {
+    pub fn read(
+        quantities: &[ReportedQuantity],
+        case: &Case,
+        result: &StoredResult,
+    ) -> Result<Self> {
         let reported = ReportedQuantity::read_all(quantities, result)?;
         let kinds = || {
             quantities
@@ -61,16 +65,19 @@ impl Values {
                 .zip(reported.iter().copied())
         };
         let field = EndField::new(&case.problem, result)?;
-        let extremes = kinds().filter(|(kind, _)| matches!(kind, Kind::Least | Kind::Greatest));
+        let extremes = kinds()
+            .filter(|(kind, _)| matches!(kind, QuantityKind::Least | QuantityKind::Greatest));
         let scan = field.scan(
             extremes
                 .map(|(_, value)| value)
                 .filter(|value| value.is_finite()),
         )?;
         let interpolated = kinds().map(|(kind, value)| match kind {
-            Kind::Probe(number) => Ok(field.at(case.output.probes[number])?.unwrap_or(value)),
-            Kind::Least => field.extreme(&scan, value, -1.0),
-            Kind::Greatest => field.extreme(&scan, value, 1.0),
+            QuantityKind::Probe(number) => {
+                Ok(field.at(case.output.probes[number])?.unwrap_or(value))
+            }
+            QuantityKind::Least => field.extreme(&scan, value, -1.0),
+            QuantityKind::Greatest => field.extreme(&scan, value, 1.0),
             _ => Ok(value),
         });
 
@@ -83,7 +90,7 @@ impl Values {
             true => (peak / spread).max(1.0),
             false => (peak / spread).min(MOST_FLOW_GAIN),
         };
-        let flows = kinds().filter(|(kind, _)| *kind == Kind::HeatFlow);
+        let flows = kinds().filter(|(kind, _)| *kind == QuantityKind::HeatFlow);
         let largest_flow = flows.map(|(_, flow)| flow.abs()).fold(0.0, f64::max);
         let heats =
             ["energy/stored", "energy/source", "energy/boundary"].map(|path| result.list(path));
@@ -91,15 +98,19 @@ impl Values {
         // Over a whole period, far more heat flows than the totals show.
         let largest_heat = largest_heat.max(largest_flow * case.problem.time.end);
         let noise = kinds().map(|(kind, value)| match kind {
-            Kind::Probe(_) | Kind::Least | Kind::Mean | Kind::Greatest | Kind::Peak => share * peak,
-            Kind::HeatFlow => share * gain * largest_flow,
-            Kind::StoredHeat => share * gain.min(MOST_FLOW_GAIN) * largest_heat,
-            Kind::Effective => share * gain * value.abs(),
+            QuantityKind::Probe(_)
+            | QuantityKind::Least
+            | QuantityKind::Mean
+            | QuantityKind::Greatest
+            | QuantityKind::Peak => share * peak,
+            QuantityKind::HeatFlow => share * gain * largest_flow,
+            QuantityKind::StoredHeat => share * gain.min(MOST_FLOW_GAIN) * largest_heat,
+            QuantityKind::Effective => share * gain * value.abs(),
         });
         Ok(Self {
             interpolated: interpolated.collect::<Result<_>>()?,
             noise: noise.collect(),
-            stretches: Stretch::all(&result.list("probes/time")?),
+            stretches: StepStretch::all(&result.list("probes/time")?),
             reported,
         })
     }
@@ -111,7 +122,7 @@ impl Values {
             .iter()
             .flat_map(|stretch| [stretch.end, stretch.steps as f64]);
         let numbers = world.broadcast_values(numbers.collect());
-        let stretch = |&[end, steps]: &[f64; 2]| Stretch {
+        let stretch = |&[end, steps]: &[f64; 2]| StepStretch {
             end,
             steps: steps as usize,
         };

@@ -1,22 +1,22 @@
 //! The heat in one box, and its values in each material and on each surface.
 
 use crate::discretisation::census::Count;
-use crate::discretisation::nonlinear::{Enthalpy, Values};
-use crate::discretisation::parts::{FaceReader, Instant, OutsideNodes, Reading, parts_of_stacks};
+use crate::discretisation::nonlinear::{Enthalpy, StageValues};
+use crate::discretisation::parts::{FaceReader, LaneTime, OutsideNodes, Reading, parts_of_stacks};
 use crate::error::Result;
 use crate::numerics::grid::Block;
 use crate::problem::Problem;
-use crate::problem::measured::{Measured, Measures};
+use crate::problem::measured::{MeasuredBody, Measures};
 
 pub struct MeasuredCensus<'a> {
     problem: &'a Problem,
-    body: &'a Measured,
+    body: &'a MeasuredBody,
     cells: Block,
 }
 
 impl<'a> MeasuredCensus<'a> {
     /// Returns a census that keeps no array, so that it takes no memory from the solve.
-    pub fn new(problem: &'a Problem, body: &'a Measured, cells: Block) -> Self {
+    pub fn new(problem: &'a Problem, body: &'a MeasuredBody, cells: Block) -> Self {
         Self {
             problem,
             body,
@@ -73,7 +73,7 @@ impl<'a> MeasuredCensus<'a> {
             count.heat = Enthalpy::of_measures(self.problem, &measures, laws.temperatures, 1.0)?
                 .total(field);
         }
-        let values = Values::of(field, measures.nodes);
+        let values = StageValues::of(field, measures.nodes);
         let slot_of_surface = |part, area| {
             parts.push(Some(part));
             sizes.push(area);
@@ -82,7 +82,7 @@ impl<'a> MeasuredCensus<'a> {
         let of_stacks = (0..stacks).map(Some).collect();
         let mut faces = FaceReader::new(self.problem, measures, t, of_stacks, slot_of_surface)?;
         readings.resize(parts.len(), Reading::EMPTY);
-        faces.read(values, &[Instant { lane: 0, t }], &mut readings)?;
+        faces.read(values, &[LaneTime { lane: 0, t }], &mut readings)?;
         for (slot, reading) in readings
             .iter()
             .enumerate()

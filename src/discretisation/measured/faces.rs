@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::numerics::grid::{Block, Grid, Index, TimeGrid};
 use crate::numerics::numeric::{add_scaled, multiply};
 use crate::problem::measured::{Facet, Measures, StackNumber, StackValues};
-use crate::problem::sampling::Region;
+use crate::problem::sampling::CellRegion;
 use crate::problem::{Condition, Patch, Problem, Quantity};
 
 /// The lower limit on `1 + h r`, which is needed since a node outside the solid has a negative depth.
@@ -194,7 +194,7 @@ impl<'a> FacetMeans<'a> {
         datum.averaging.as_ref()?;
         let blocks = set.cells.iter().map(|&cell| Block::at(cell));
         let cells = blocks.reduce(|hull, cell| hull.hull(cell))?;
-        let region = Region {
+        let region = CellRegion {
             cells,
             ..set.patch.region()
         };

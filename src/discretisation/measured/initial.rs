@@ -3,12 +3,12 @@
 use crate::discretisation::assembly::{add_part, take_part};
 use crate::error::Result;
 use crate::numerics::grid::{Block, Site};
-use crate::problem::measured::{Measured, Measures};
+use crate::problem::measured::{MeasuredBody, Measures};
 use crate::problem::{Problem, Sampler};
 
 /// Returns the initial field. Where materials meet in a node, their values are weighted by capacity. The field is zero
 /// within voids.
-pub fn initial_field(problem: &Problem, body: &Measured, cells: Block) -> Result<Vec<f64>> {
+pub fn initial_field(problem: &Problem, body: &MeasuredBody, cells: Block) -> Result<Vec<f64>> {
     let Problem {
         grid, materials, ..
     } = problem;

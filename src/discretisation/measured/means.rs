@@ -6,11 +6,11 @@
 use crate::discretisation::load::Load;
 use crate::error::Result;
 use crate::numerics::grid::{Block, Grid, Index, Site, TimeGrid};
-use crate::problem::sampling::Region;
+use crate::problem::sampling::CellRegion;
 use crate::problem::{Quantity, Sampler};
 
 /// Returns one mask over the `region` for each parity that has any `chosen` cell.
-fn parity_masks(region: Region, chosen: impl Fn(Index) -> bool) -> Vec<Vec<f64>> {
+fn parity_masks(region: CellRegion, chosen: impl Fn(Index) -> bool) -> Vec<Vec<f64>> {
     let mask = |parity: Index| {
         let is_in = |cell: Index| cell.map(|index| index % 2) == parity && chosen(cell);
         Vec::from_iter(region.cells.indices().map(|cell| f64::from(is_in(cell))))
@@ -20,11 +20,11 @@ fn parity_masks(region: Region, chosen: impl Fn(Index) -> bool) -> Vec<Vec<f64>>
 }
 
 /// Sets the `means` of the cells of a `mask`, from the `loads` that these put on the nodes of the `region`.
-fn gather(grid: &Grid, region: Region, mask: &[f64], loads: &[f64], means: &mut [f64]) {
+fn gather(grid: &Grid, region: CellRegion, mask: &[f64], loads: &[f64], means: &mut [f64]) {
     let nodes = region.nodes(grid);
     let cells = region.cells.indices().zip(mask).zip(means);
     for ((cell, _), mean) in cells.filter(|((_, weight), _)| **weight > 0.0) {
-        let own = Region {
+        let own = CellRegion {
             cells: Block::at(cell),
             ..region
         };
@@ -44,7 +44,7 @@ fn gather(grid: &Grid, region: Region, mask: &[f64], loads: &[f64], means: &mut 
 /// Returns the means over the `chosen` cells of a `region`, given the `loads` of the cells of a mask.
 pub fn cell_means(
     grid: &Grid,
-    region: Region,
+    region: CellRegion,
     chosen: impl Fn(Index) -> bool,
     loads: impl Fn(&[f64]) -> Vec<f64>,
 ) -> Vec<f64> {
@@ -58,7 +58,7 @@ pub fn cell_means(
 /// The means of a whole datum over the chosen cells of a region, at any stage.
 pub struct CellMeans<'a> {
     grid: &'a Grid,
-    pub region: Region,
+    pub region: CellRegion,
     parities: Vec<(Vec<f64>, Load<'a>)>,
 }
 
@@ -67,7 +67,7 @@ impl<'a> CellMeans<'a> {
     pub fn new(
         quantity: &Quantity,
         grid: &'a Grid,
-        region: Region,
+        region: CellRegion,
         chosen: impl Fn(Index) -> bool,
     ) -> Self {
         let nodes = region.nodes(grid);

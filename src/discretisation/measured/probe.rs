@@ -3,13 +3,13 @@
 use crate::error::Result;
 use crate::numerics::grid::{Block, Index, Side, Site};
 use crate::problem::Problem;
-use crate::problem::measured::{Behind, Measured, Measures};
+use crate::problem::measured::{Behind, MeasuredBody, Measures};
 
 /// Returns the nodes and weights of a probe at the `point`, which lies in the `cell`. The weight is NaN in a piece of
 /// the body that is left out.
 pub fn probe_weights(
     problem: &Problem,
-    body: &Measured,
+    body: &MeasuredBody,
     cell: Index,
     point: [f64; 3],
 ) -> Result<Vec<(Index, f64)>> {

@@ -7,7 +7,7 @@ use crate::discretisation::assembly::take_part;
 use crate::error::Result;
 use crate::numerics::grid::{Block, Index};
 use crate::problem::measured::{Measures, StackNumber};
-use crate::problem::sampling::Region;
+use crate::problem::sampling::CellRegion;
 use crate::problem::{Property, Quantity};
 
 /// The volumes that one layer of the source has at the nodes of a box. All its arrays span the box's `sites`.
@@ -17,7 +17,7 @@ pub struct LayerVolumes<'a> {
     /// Whether the layer holds in each stack.
     holds: Vec<bool>,
     /// The layer's block, limited to the cells that contribute to this box.
-    region: Region,
+    region: CellRegion,
     /// The factor that scales a source which is given as a power to that total.
     factor: f64,
 }
@@ -32,7 +32,7 @@ impl<'a> LayerVolumes<'a> {
             let volumes = Self {
                 measures: measures.clone(),
                 holds: layers.iter().map(|&other| other == Some(layer)).collect(),
-                region: Region::of_cells(cells.intersection(measures.givers)),
+                region: CellRegion::of_cells(cells.intersection(measures.givers)),
                 factor: factors.get(layer).copied().unwrap_or(1.0),
             };
             (quantity, volumes)

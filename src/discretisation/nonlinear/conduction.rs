@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
-use super::series::Series;
+use super::series::SeriesPaths;
 use super::ties::Ties;
-use super::tile::{Tile, Values};
+use super::tile::{EquationTile, StageValues};
 use crate::discretisation::assembly::{CellValues, add_part, conductances, links};
 use crate::error::Result;
 use crate::numerics::grid::{Block, BlockList, Index, Located, Site};
@@ -41,7 +41,7 @@ pub struct ThinLink {
 
 pub struct Conduction<'a> {
     pub(super) conductors: BlockList<Conductor<'a>>,
-    pub(super) series: Series,
+    pub(super) series: SeriesPaths,
     pub thin_links: Vec<ThinLink>,
     pub ties: Ties,
 }
@@ -88,7 +88,7 @@ impl<'a> Conduction<'a> {
         let totals = Conductor::normalise_shares(&mut conductors, all);
         let mut conduction = Self {
             conductors: conductors.into(),
-            series: Series::new(all),
+            series: SeriesPaths::new(all),
             thin_links: Vec::new(),
             ties: Ties::default(),
         };
@@ -163,9 +163,9 @@ impl<'a> Conduction<'a> {
     /// that heat's linearised change instead.
     pub fn add_to<const L: usize>(
         &self,
-        tile: &mut Tile<L>,
-        values: Values<L>,
-        changes: Option<Values<L>>,
+        tile: &mut EquationTile<L>,
+        values: StageValues<L>,
+        changes: Option<StageValues<L>>,
     ) {
         self.series.add_to(tile, values, changes);
         for conductor in self.conductors.meeting(tile.block) {
@@ -178,7 +178,7 @@ impl<'a> Conduction<'a> {
 
     pub fn limit<const L: usize>(
         &self,
-        values: Values<L>,
+        values: StageValues<L>,
         block: Block,
         targets: &mut [[f64; L]],
     ) -> bool {
@@ -236,10 +236,10 @@ impl<'a> Conductor<'a> {
     #[inline(always)]
     fn transform<const L: usize>(
         &self,
-        tile: &mut Tile<L>,
+        tile: &mut EquationTile<L>,
         around: Block,
-        values: Values<L>,
-        changes: Option<Values<L>>,
+        values: StageValues<L>,
+        changes: Option<StageValues<L>>,
     ) {
         let length = around.shape()[0];
         let mut cursor = self.curve.as_deref().map(Curve::cursor);
@@ -268,9 +268,9 @@ impl<'a> Conductor<'a> {
     #[inline(always)]
     fn add_to<const L: usize>(
         &self,
-        tile: &mut Tile<L>,
-        values: Values<L>,
-        changes: Option<Values<L>>,
+        tile: &mut EquationTile<L>,
+        values: StageValues<L>,
+        changes: Option<StageValues<L>>,
     ) {
         let part = self.nodes.intersection(tile.block);
         let around = part.grown(1, self.nodes);
@@ -327,13 +327,13 @@ impl<'a> Conductor<'a> {
 }
 
 /// The links of a row of nodes towards one side, and the transform at the nodes behind them.
-type Neighbours<'a, const L: usize> = (&'a [f64], &'a [[f64; L]]);
+type TransformNeighbours<'a, const L: usize> = (&'a [f64], &'a [[f64; L]]);
 
 #[inline(always)]
 fn conduct<const L: usize, const AXES: usize>(
     residuals: &mut [[f64; L]],
     own: &[[f64; L]],
-    mut neighbours: [[Neighbours<L>; 2]; AXES],
+    mut neighbours: [[TransformNeighbours<L>; 2]; AXES],
 ) {
     let length = residuals.len();
 

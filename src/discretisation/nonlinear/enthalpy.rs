@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::measured;
-use super::tile::{Tile, Values};
+use super::tile::{EquationTile, StageValues};
 use crate::discretisation::assembly::{add_part, lump, take_part};
 use crate::error::Result;
 use crate::numerics::grid::{Block, BlockList, Located, Scheme, Site};
@@ -90,7 +90,12 @@ impl<'a> Enthalpy<'a> {
     pub fn total(&self, field: &[f64]) -> f64 {
         self.stores
             .iter()
-            .map(|store| dot(&store.masses, &store.heats(Values::of(field, self.nodes))))
+            .map(|store| {
+                dot(
+                    &store.masses,
+                    &store.heats(StageValues::of(field, self.nodes)),
+                )
+            })
             .sum()
     }
 
@@ -98,7 +103,7 @@ impl<'a> Enthalpy<'a> {
     pub fn by_node(&self, field: &[f64]) -> Vec<f64> {
         let mut sums = vec![0.0; self.nodes.len()];
         for store in &self.stores {
-            let mut heats = store.heats(Values::of(field, self.nodes));
+            let mut heats = store.heats(StageValues::of(field, self.nodes));
             multiply(&mut heats, &store.masses);
             add_part(&mut sums, self.nodes, &heats, store.nodes);
         }
@@ -120,7 +125,7 @@ impl<'a> Enthalpy<'a> {
 
     /// Sets the heat that the next stage starts from to that of this `field`. With an `overshoot`, it is the last start
     /// plus that multiple of the change since then.
-    pub fn start_from(&mut self, field: Values<1>, overshoot: Option<f64>) {
+    pub fn start_from(&mut self, field: StageValues<1>, overshoot: Option<f64>) {
         for store in &mut self.stores {
             let heats = store.heats(field);
             match overshoot {
@@ -136,8 +141,8 @@ impl<'a> Enthalpy<'a> {
 
     pub(super) fn add_to<const L: usize>(
         &self,
-        tile: &mut Tile<L>,
-        values: Values<L>,
+        tile: &mut EquationTile<L>,
+        values: StageValues<L>,
         scheme: Scheme,
     ) {
         for store in self.stores.meeting(tile.block) {
@@ -150,7 +155,7 @@ impl<'a> Enthalpy<'a> {
 
     pub(super) fn limit<const L: usize>(
         &self,
-        values: Values<L>,
+        values: StageValues<L>,
         block: Block,
         targets: &mut [[f64; L]],
     ) -> bool {
@@ -237,7 +242,7 @@ impl<'a> Store<'a> {
     }
 
     /// Returns each node's heat per unit of `masses`.
-    fn heats(&self, field: Values<1>) -> Vec<f64> {
+    fn heats(&self, field: StageValues<1>) -> Vec<f64> {
         let length = self.nodes.shape()[0];
         let mut heats = vec![0.0; self.nodes.len()];
         let mut slopes = vec![0.0; length];
@@ -253,7 +258,12 @@ impl<'a> Store<'a> {
     }
 
     #[inline(always)]
-    fn add_to<const L: usize>(&self, tile: &mut Tile<L>, values: Values<L>, scheme: Scheme) {
+    fn add_to<const L: usize>(
+        &self,
+        tile: &mut EquationTile<L>,
+        values: StageValues<L>,
+        scheme: Scheme,
+    ) {
         let part = self.nodes.intersection(tile.block);
         let length = part.shape()[0];
         let mut cursor = self.curve.as_deref().map(Curve::cursor);

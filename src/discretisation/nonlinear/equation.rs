@@ -7,7 +7,7 @@ use super::conduction::Conduction;
 use super::enthalpy::Enthalpy;
 use super::inputs::Input;
 use super::measured::Conductivities;
-use super::tile::{Tile, Values};
+use super::tile::{EquationTile, StageValues};
 use crate::error::Result;
 use crate::numerics::grid::{Block, BlockList, TimeGrid};
 use crate::problem::Problem;
@@ -105,13 +105,13 @@ impl<'a, const L: usize> Nonlinear<'a, L> {
     }
 
     /// Evaluates the faces and sources at these `values`. It must come before `evaluate` for the same values.
-    pub fn update_inputs(&mut self, values: Values<L>) {
+    pub fn update_inputs(&mut self, values: StageValues<L>) {
         for input in &mut self.inputs {
             input.update(values, &self.times, self.temperatures.scale);
         }
     }
 
-    pub fn evaluate(&self, values: Values<L>, block: Block, tile: &mut Tile<L>) {
+    pub fn evaluate(&self, values: StageValues<L>, block: Block, tile: &mut EquationTile<L>) {
         tile.clear(block);
         self.conduction.add_to(tile, values, None);
         self.enthalpy.add_to(tile, values, self.time.scheme);
@@ -122,7 +122,7 @@ impl<'a, const L: usize> Nonlinear<'a, L> {
 
     /// Cuts short those Newton steps from `values` to the `targets` on a `block` that run into a steeper part of a law,
     /// so that no peak is stepped over. Returns whether it has cut any.
-    pub fn limit(&self, values: Values<L>, block: Block, targets: &mut [[f64; L]]) -> bool {
+    pub fn limit(&self, values: StageValues<L>, block: Block, targets: &mut [[f64; L]]) -> bool {
         // The enthalpy comes last, so that no other limit takes a node out of its melting range again.
         self.conduction.limit(values, block, targets) | self.enthalpy.limit(values, block, targets)
     }

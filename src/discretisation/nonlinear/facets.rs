@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use super::inputs::law_with_slope;
 use super::laws::{Laws, transform};
-use super::tile::Values;
+use super::tile::StageValues;
 use crate::discretisation::measured::{FacetMeans, FacetSet, LEAST_SERIES_FACTOR};
 use crate::error::Result;
 use crate::numerics::grid::{Index, TimeGrid};
@@ -31,7 +31,7 @@ struct Spot {
 
 /// The temperature of a spot's face and the heat that it gives, at one value of its node.
 #[derive(Clone, Copy)]
-pub(super) struct Balance {
+pub(super) struct FacetBalance {
     pub temperature: f64,
     pub heat: f64,
     /// The fall in that heat per degree of the node.
@@ -146,11 +146,11 @@ impl<'a, const L: usize> FacetInput<'a, L> {
     /// Returns the balance of each spot at one lane of the `values`. `scale` is the size of the temperatures.
     pub fn balances(
         &self,
-        values: Values<L>,
+        values: StageValues<L>,
         lane: usize,
         t: f64,
         scale: f64,
-    ) -> impl Iterator<Item = Balance> {
+    ) -> impl Iterator<Item = FacetBalance> {
         self.spots.iter().enumerate().map(move |(number, spot)| {
             let u = values.row(spot.node, 1)[0][lane];
             self.balance(number, u, lane, t, scale)
@@ -159,7 +159,7 @@ impl<'a, const L: usize> FacetInput<'a, L> {
 
     /// Returns the balance of the spot with this `number`, whose node has the value `u`.
     #[inline]
-    pub fn balance(&self, number: usize, u: f64, lane: usize, t: f64, scale: f64) -> Balance {
+    pub fn balance(&self, number: usize, u: f64, lane: usize, t: f64, scale: f64) -> FacetBalance {
         let spot = &self.spots[number];
         if self.set.patch.is_value() {
             return spot.under_value(u, self.factors[0][number][lane]);
@@ -182,10 +182,10 @@ impl<'a, const L: usize> FacetInput<'a, L> {
 }
 
 impl Spot {
-    fn under_value(&self, u: f64, value: f64) -> Balance {
+    fn under_value(&self, u: f64, value: f64) -> FacetBalance {
         let [own, slope] = transform(self.curve.as_deref(), u);
         let [faces, _] = transform(self.curve.as_deref(), value);
-        Balance {
+        FacetBalance {
             temperature: value,
             heat: self.area / self.resistance * (faces - own),
             coefficient: self.area / self.resistance * slope,
@@ -194,7 +194,7 @@ impl Spot {
 
     /// Solves for the face's temperature by Newton's method, safeguarded by bisection. `flux` gives the flux at a
     /// temperature of the face, and its fall per degree.
-    fn under_flux(&self, u: f64, flux: impl Fn(f64) -> [f64; 2], scale: f64) -> Balance {
+    fn under_flux(&self, u: f64, flux: impl Fn(f64) -> [f64; 2], scale: f64) -> FacetBalance {
         let r = self.resistance;
         let [own, own_slope] = if r == 0.0 {
             [u, 1.0]
@@ -217,7 +217,7 @@ impl Spot {
             steps += 1;
             // Outside the body the equation may have no solution, and one step is of second order.
             if r <= 0.0 || step.abs() <= SETTLED * scale || steps == MOST_STEPS || step.is_nan() {
-                return Balance {
+                return FacetBalance {
                     temperature: s + step,
                     heat: self.area * (q * slope + coefficient * (faces - own)) / derivative,
                     coefficient: self.area * coefficient * own_slope / derivative,

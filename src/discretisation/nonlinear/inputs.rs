@@ -3,24 +3,24 @@
 use std::ops::Range;
 
 use super::facets::FacetInput;
-use super::tile::{Tile, Values};
+use super::tile::{EquationTile, StageValues};
 use crate::discretisation::load::Load;
 use crate::discretisation::support::{MovingLoad, Support};
 use crate::error::Result;
-use crate::numerics::formula::Bound;
+use crate::numerics::formula::BoundFormula;
 use crate::numerics::grid::{Block, Grid, Index, Located, Site, TimeGrid};
 use crate::numerics::numeric::{add_scaled, vectorised};
 use crate::problem::Sampler;
 use crate::problem::nonlinear::{HeatInput, HeatTerm};
-use crate::problem::sampling::Region;
+use crate::problem::sampling::CellRegion;
 
 /// The step of a law's difference quotient, relative to the temperatures.
 const DIFFERENCE: f64 = 1e-7;
 
-struct Term<'a, const L: usize> {
+struct InputTerm<'a, const L: usize> {
     given: &'a HeatTerm,
     load: MovingLoad<'a>,
-    law: Option<Bound>,
+    law: Option<BoundFormula>,
     factors: Vec<[f64; L]>,
 }
 
@@ -31,7 +31,7 @@ pub struct Input<'a, const L: usize> {
     pub(super) block: Block,
     /// The volume at each node of the block, or nothing if all have one.
     pub(super) volumes: Vec<f64>,
-    terms: Vec<Term<'a, L>>,
+    terms: Vec<InputTerm<'a, L>>,
     pub(super) facets: Option<FacetInput<'a, L>>,
     /// The node of each spot.
     listed: Vec<Index>,
@@ -65,7 +65,7 @@ impl<'a, const L: usize> Input<'a, L> {
     pub(super) fn new(input: &'a HeatInput, grid: &'a Grid, cells: Block) -> Option<Self> {
         let cells =
             Some(cells.intersection(input.region.cells)).filter(|cells| !cells.is_empty())?;
-        let region = Region {
+        let region = CellRegion {
             cells,
             ..input.region
         };
@@ -130,11 +130,11 @@ impl<'a, const L: usize> Input<'a, L> {
         block: Block,
         loads: Vec<MovingLoad<'a>>,
     ) -> Self {
-        let term = |(given, load): (&'a HeatTerm, _)| Term {
+        let term = |(given, load): (&'a HeatTerm, _)| InputTerm {
             given,
             load,
             law: (given.law.as_ref())
-                .map(|law| Bound::new(law, &grid.coordinates(grid.unknowns, block))),
+                .map(|law| BoundFormula::new(law, &grid.coordinates(grid.unknowns, block))),
             factors: Vec::new(),
         };
         Self {
@@ -171,7 +171,7 @@ impl<'a, const L: usize> Input<'a, L> {
                 facets.load(lane, time.stage_time(stage), Some((time, stage)))
             });
         }
-        for Term {
+        for InputTerm {
             given,
             load,
             factors,
@@ -199,7 +199,7 @@ impl<'a, const L: usize> Input<'a, L> {
 
     /// Sets the heats and the coefficients for these `values`. A law that is not finite counts as zero here, and is an
     /// error only in the field that is accepted.
-    pub(super) fn update(&mut self, values: Values<L>, times: &[f64], scale: f64) {
+    pub(super) fn update(&mut self, values: StageValues<L>, times: &[f64], scale: f64) {
         if let Some(facets) = &self.facets {
             for (lane, &t) in times.iter().enumerate() {
                 for (spot, balance) in facets.balances(values, lane, t, scale).enumerate() {
@@ -214,7 +214,7 @@ impl<'a, const L: usize> Input<'a, L> {
         let coefficients = self.coefficients.as_flattened_mut();
         heats.fill(0.0);
         coefficients.fill(0.0);
-        for Term {
+        for InputTerm {
             given,
             law,
             factors,
@@ -264,7 +264,7 @@ impl<'a, const L: usize> Input<'a, L> {
         }
     }
 
-    pub(super) fn add_to(&self, tile: &mut Tile<L>) {
+    pub(super) fn add_to(&self, tile: &mut EquationTile<L>) {
         if self.facets.is_some() {
             let length = tile.block.shape()[0];
             for first in tile.block.rows() {

@@ -7,7 +7,7 @@ use super::enthalpy::Store;
 use super::facets::FacetInput;
 use super::inputs::Input;
 use super::laws::Laws;
-use super::series::{Series, SeriesLeg};
+use super::series::{SeriesLeg, SeriesPaths};
 use super::ties::Ties;
 use crate::discretisation::assembly::take_part;
 use crate::discretisation::measured::{FacetSet, facet_sets};
@@ -15,7 +15,7 @@ use crate::discretisation::support::Support;
 use crate::error::Result;
 use crate::numerics::grid::Index;
 use crate::problem::measured::{Leg, Measures, StackNumber, StackValues};
-use crate::problem::nonlinear::{Curve, HeatInput, Place, Temperatures};
+use crate::problem::nonlinear::{Curve, HeatInput, HeatInputPlace, Temperatures};
 use crate::problem::{Patch, Problem};
 
 /// Returns the sensible and then the latent heats of the `chosen` stacks.
@@ -102,7 +102,7 @@ impl<'a> Conductivities<'a> {
 
     /// A path within one law belongs to that law's conductor, and any other is one of the series.
     pub fn conduction(&self, measures: &Measures) -> Conduction<'a> {
-        let mut series = Series::new(measures.nodes);
+        let mut series = SeriesPaths::new(measures.nodes);
         let mut thin_links = Vec::new();
         let mut conductors = Vec::new();
         for (own_axis, (laws, typical)) in self.laws.iter().zip(&self.typical).enumerate() {
@@ -191,7 +191,7 @@ impl<'a> Conductivities<'a> {
         let mut inputs = Vec::from_iter(of_faces);
         let source = &problem.materials.source;
         for input in problem.heat_inputs() {
-            let Place::Source(layer) = input.place else {
+            let HeatInputPlace::Source(layer) = input.place else {
                 continue;
             };
             let support = || {
@@ -219,8 +219,10 @@ pub(super) fn input_on<'a>(problem: &'a Problem, set: &FacetSet) -> Option<&'a H
         .heat_inputs()
         .iter()
         .find(|input| match input.place {
-            Place::Patch(number) => std::ptr::eq(&problem.boundary.patches[number], set.patch),
-            Place::Source(_) => false,
+            HeatInputPlace::Patch(number) => {
+                std::ptr::eq(&problem.boundary.patches[number], set.patch)
+            }
+            HeatInputPlace::Source(_) => false,
         })
 }
 

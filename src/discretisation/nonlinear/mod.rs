@@ -27,7 +27,7 @@ pub use enthalpy::{Enthalpy, conserve_initial_heat};
 pub use equation::Nonlinear;
 pub use face_temperatures::{FaceTemperatures, face_temperatures};
 pub use inputs::Input;
-pub use tile::{Tile, Values, tiles};
+pub use tile::{EquationTile, StageValues, tiles};
 pub use validity::{Trouble, check_initial_field};
 
 /// Returns the size of a Newton `step` at a node, or that of the heat which it moves there if that is greater, as a

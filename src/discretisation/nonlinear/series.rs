@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::laws::transform;
-use super::tile::{Tile, Values};
+use super::tile::{EquationTile, StageValues};
 use crate::numerics::grid::{Block, Index};
 use crate::problem::nonlinear::Curve;
 
@@ -42,13 +42,13 @@ struct Flow {
     by_upper: f64,
 }
 
-pub(super) struct Series {
+pub(super) struct SeriesPaths {
     nodes: Block,
     paths: Vec<SeriesPath>,
     legs: Vec<SeriesLeg>,
 }
 
-impl Series {
+impl SeriesPaths {
     pub fn new(nodes: Block) -> Self {
         Self {
             nodes,
@@ -103,9 +103,9 @@ impl Series {
     /// Adds the heat that is conducted into each node, or what these `changes` of the values add to that.
     pub fn add_to<const L: usize>(
         &self,
-        tile: &mut Tile<L>,
-        values: Values<L>,
-        changes: Option<Values<L>>,
+        tile: &mut EquationTile<L>,
+        values: StageValues<L>,
+        changes: Option<StageValues<L>>,
     ) {
         if self.is_empty() {
             return;

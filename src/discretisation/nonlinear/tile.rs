@@ -10,13 +10,13 @@ const MOST_TILE_VALUES: usize = 8192;
 
 /// A field's stages on a `frame`, whose indices are the grid's plus `shift`.
 #[derive(Clone, Copy)]
-pub struct Values<'a, const L: usize> {
+pub struct StageValues<'a, const L: usize> {
     pub values: &'a [[f64; L]],
     pub frame: Block,
     pub shift: Index,
 }
 
-impl<'a> Values<'a, 1> {
+impl<'a> StageValues<'a, 1> {
     pub fn of(field: &'a [f64], frame: Block) -> Self {
         Self {
             values: field.as_chunks().0,
@@ -26,7 +26,7 @@ impl<'a> Values<'a, 1> {
     }
 }
 
-impl<'a, const L: usize> Values<'a, L> {
+impl<'a, const L: usize> StageValues<'a, L> {
     #[inline(always)]
     pub fn row(&self, [i, j, k]: Index, length: usize) -> &'a [[f64; L]] {
         &self.values[self
@@ -64,7 +64,7 @@ impl<'a, const L: usize> Values<'a, L> {
 }
 
 /// The work arrays for the equation on one small `block`.
-pub struct Tile<const L: usize> {
+pub struct EquationTile<const L: usize> {
     pub block: Block,
     pub residual: Vec<[f64; L]>,
     /// Each node's derivative of the stored heat, `sum(m dH/du)`.
@@ -74,7 +74,7 @@ pub struct Tile<const L: usize> {
     pub(super) scratch: [Vec<f64>; 3],
 }
 
-impl<const L: usize> Default for Tile<L> {
+impl<const L: usize> Default for EquationTile<L> {
     fn default() -> Self {
         Self {
             block: Block::of_shape([0; 3]),
@@ -86,7 +86,7 @@ impl<const L: usize> Default for Tile<L> {
     }
 }
 
-impl<const L: usize> Tile<L> {
+impl<const L: usize> EquationTile<L> {
     pub fn clear(&mut self, block: Block) {
         self.block = block;
         for array in [&mut self.residual, &mut self.mass, &mut self.slope] {

@@ -4,14 +4,14 @@
 
 use super::Nonlinear;
 use super::inputs::Input;
-use super::tile::Values;
+use super::tile::StageValues;
 use crate::error::{Error, Result};
-use crate::numerics::formula::{Bound, VALUE};
+use crate::numerics::formula::{BoundFormula, VALUE};
 use crate::numerics::grid::{Block, Index, Site, TimeGrid};
 use crate::numerics::numeric::{next_node, show, show_digits, vectorised};
 use crate::problem::{Problem, Quantity, Range, Sampler};
 
-type Lanes = std::ops::Range<usize>;
+type LaneRange = std::ops::Range<usize>;
 
 /// The margin by which a field may pass a limit, relative to the temperatures. It allows for the round-off in a field
 /// that rests at absolute zero, or where a law vanishes.
@@ -48,14 +48,14 @@ pub fn check_initial_field(
     if is_guess {
         Ok(())
     } else {
-        equations.check(Values::of(field, nodes), nodes, 0..1)
+        equations.check(StageValues::of(field, nodes), nodes, 0..1)
     }
 }
 
 impl<const L: usize> Nonlinear<'_, L> {
     /// Checks the `values` on the `own` nodes, at some `lanes` of the stages that are loaded. Returns the earliest
     /// error.
-    pub fn check(&self, values: Values<L>, own: Block, lanes: Lanes) -> Result<()> {
+    pub fn check(&self, values: StageValues<L>, own: Block, lanes: LaneRange) -> Result<()> {
         let conductors = self
             .conduction
             .conductors
@@ -151,9 +151,9 @@ impl<const L: usize> Nonlinear<'_, L> {
 
     fn below_absolute_zero(
         &self,
-        values: Values<L>,
+        values: StageValues<L>,
         own: Block,
-        lanes: Lanes,
+        lanes: LaneRange,
     ) -> Option<(usize, Error)> {
         let least = Some(self.problem.materials.temperatures)
             .filter(|range| *range != Range::Finite)?
@@ -180,9 +180,9 @@ impl<const L: usize> Nonlinear<'_, L> {
     fn invalid_on_facets(
         &self,
         input: &Input<L>,
-        values: Values<L>,
+        values: StageValues<L>,
         own: Block,
-        mut lanes: Lanes,
+        mut lanes: LaneRange,
     ) -> Option<(usize, Error)> {
         let facets = input.facets.as_ref()?;
         let check = |lane: usize, quantity: &Quantity| {
@@ -222,9 +222,9 @@ impl<const L: usize> Nonlinear<'_, L> {
     fn invalid_input(
         &self,
         input: &Input<L>,
-        values: Values<L>,
+        values: StageValues<L>,
         own: Block,
-        lanes: Lanes,
+        lanes: LaneRange,
     ) -> Option<(usize, Error)> {
         let grid = &self.problem.grid;
         let nodes = input.block.intersection(own);
@@ -250,7 +250,7 @@ impl<const L: usize> Nonlinear<'_, L> {
                 ));
             };
             let field = Vec::from_iter(values.on(nodes).map(|stages| stages[lane]));
-            let laws = Bound::new(&law.formula, &grid.coordinates(grid.unknowns, nodes))
+            let laws = BoundFormula::new(&law.formula, &grid.coordinates(grid.unknowns, nodes))
                 .with_field(t, &field);
             let node = (laws.iter().zip(nodes.indices()))
                 .position(|(value, node)| !quantity.range.holds(*value) && has_volume(node))?;
@@ -263,7 +263,7 @@ impl<const L: usize> Nonlinear<'_, L> {
 }
 
 /// Returns the least and the greatest value at each stage.
-fn ranges<const L: usize>(values: Values<L>, nodes: Block) -> [[f64; 2]; L] {
+fn ranges<const L: usize>(values: StageValues<L>, nodes: Block) -> [[f64; 2]; L] {
     let (mut lows, mut highs) = ([f64::MAX; L], [f64::MIN; L]);
     vectorised(
         #[inline(always)]
@@ -296,7 +296,7 @@ fn ranges<const L: usize>(values: Values<L>, nodes: Block) -> [[f64; 2]; L] {
 
 /// Does the same for those of the nodes that are `chosen`.
 fn ranges_where<const L: usize>(
-    values: Values<L>,
+    values: StageValues<L>,
     nodes: Block,
     chosen: impl Fn(Index) -> bool,
 ) -> [[f64; 2]; L] {
@@ -316,7 +316,7 @@ fn ranges_where<const L: usize>(
 
 /// Returns that of the `nodes` whose value is nearest to `u`.
 fn nearest<const L: usize>(
-    values: Values<L>,
+    values: StageValues<L>,
     nodes: impl Iterator<Item = Index>,
     lane: usize,
     u: f64,

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::{OutsideNodes, Reading};
 use crate::discretisation::measured::{FacetSet, facet_sets};
-use crate::discretisation::nonlinear::{FaceTemperatures, Values, face_temperatures};
+use crate::discretisation::nonlinear::{FaceTemperatures, StageValues, face_temperatures};
 use crate::error::Result;
 use crate::numerics::grid::Index;
 use crate::numerics::numeric::{next_node, sum, vectorised};
@@ -15,7 +15,7 @@ use crate::problem::{Patch, Problem};
 
 /// A lane of some values, and its time.
 #[derive(Clone, Copy)]
-pub struct Instant {
+pub struct LaneTime {
     pub lane: usize,
     pub t: f64,
 }
@@ -75,8 +75,8 @@ impl<'a> FaceReader<'a> {
     /// Merges the temperatures of the facets into the `readings`, at least in the lanes of the `instants`.
     pub fn read<const L: usize>(
         &mut self,
-        values: Values<L>,
-        instants: &[Instant],
+        values: StageValues<L>,
+        instants: &[LaneTime],
         readings: &mut [Reading<L>],
     ) -> Result<()> {
         let is_changing = self.changing.is_some();
@@ -92,7 +92,7 @@ impl<'a> FaceReader<'a> {
                 });
             }
         }
-        for &Instant { lane, t } in instants {
+        for &LaneTime { lane, t } in instants {
             if let Some((measures, time)) = self.changing.as_mut().filter(|(_, time)| *time != t) {
                 self.patches = patch_readers(self.problem, measures, &self.stacks, t)?;
                 *time = t;

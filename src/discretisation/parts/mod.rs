@@ -9,12 +9,12 @@ mod stretches;
 
 use std::collections::BTreeMap;
 
-use super::nonlinear::Values;
+use super::nonlinear::StageValues;
 use crate::error::Result;
 use crate::numerics::grid::Block;
 use crate::problem::Problem;
 use crate::problem::measured::{Measures, StackNumber};
-pub use faces::{FaceReader, Instant};
+pub use faces::{FaceReader, LaneTime};
 pub use recorder::PartRecorder;
 use stretches::Stretches;
 
@@ -150,8 +150,8 @@ impl<'a> PartReader<'a> {
     /// Stores a reading for each of its `parts`. Only the lanes of the `instants` are valid.
     fn read<const L: usize>(
         &mut self,
-        values: Values<L>,
-        instants: &[Instant],
+        values: StageValues<L>,
+        instants: &[LaneTime],
         readings: &mut [Reading<L>],
     ) -> Result<()> {
         self.stretches.read(values, readings);

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::{Instant, PartReader, PartSeries, PartTable, Reading};
-use crate::discretisation::nonlinear::Values;
+use super::{LaneTime, PartReader, PartSeries, PartTable, Reading};
+use crate::discretisation::nonlinear::StageValues;
 use crate::error::Result;
 use crate::numerics::grid::{Block, TimeGrid};
 use crate::problem::Case;
@@ -40,11 +40,11 @@ impl<'a> PartRecorder<'a> {
         self.go_back_to(step);
         let first = self.rows.len();
         (self.rows).resize(first + self.reader.parts.len(), Reading::EMPTY);
-        let instant = Instant {
+        let instant = LaneTime {
             lane: 0,
             t: self.time.time(step + 1),
         };
-        let values = Values::of(field, self.nodes);
+        let values = StageValues::of(field, self.nodes);
         (self.reader).read(values, &[instant], &mut self.rows[first..])
     }
 
@@ -52,10 +52,10 @@ impl<'a> PartRecorder<'a> {
     pub fn record_stages<const L: usize>(
         &mut self,
         stages: Range<usize>,
-        values: Values<L>,
+        values: StageValues<L>,
     ) -> Result<()> {
         let per_step = self.time.scheme.stages();
-        let instant = |lane: usize| Instant {
+        let instant = |lane: usize| LaneTime {
             lane,
             t: self.time.stage_time(stages.start + lane),
         };
@@ -90,11 +90,15 @@ impl<'a> PartRecorder<'a> {
         let count = self.reader.parts.len();
         let mut at_start = vec![Reading::EMPTY; count];
         if own < finest && self.has_parts() {
-            let instant = Instant {
+            let instant = LaneTime {
                 lane: 0,
                 t: self.time.time(steps.start * own),
             };
-            (self.reader).read(Values::of(&start(), self.nodes), &[instant], &mut at_start)?;
+            (self.reader).read(
+                StageValues::of(&start(), self.nodes),
+                &[instant],
+                &mut at_start,
+            )?;
         }
         let rows = std::mem::take(&mut self.rows);
         let at_level = |level: usize, slot: usize| match level.checked_sub(1) {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{OutsideNodes, Reading, Slots};
-use crate::discretisation::nonlinear::Values;
+use crate::discretisation::nonlinear::StageValues;
 use crate::numerics::grid::{Block, Index};
 use crate::numerics::numeric::{next_node, vectorised};
 use crate::problem::Problem;
@@ -13,7 +13,7 @@ use crate::problem::measured::Measures;
 const WIDTH: usize = 8;
 
 /// Nodes that follow each other along x.
-struct Stretch {
+struct NodeStretch {
     first: Index,
     length: usize,
     /// The weights of its nodes begin at this place of `Stretches::weights`, and are multiplied by the `factor`.
@@ -23,7 +23,7 @@ struct Stretch {
 
 /// What a stretch counts for.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Owner {
+struct StretchOwner {
     /// The place of its part among the box's readings.
     slot: u32,
     /// Whether its nodes lie outside the body, and so count for the integral only.
@@ -32,7 +32,7 @@ struct Owner {
 
 #[derive(Default)]
 pub struct Stretches {
-    by_owner: BTreeMap<Owner, Vec<Stretch>>,
+    by_owner: BTreeMap<StretchOwner, Vec<NodeStretch>>,
     weights: Vec<f64>,
 }
 
@@ -42,7 +42,7 @@ impl Stretches {
         let grid = &problem.grid;
         let mut stretches = Self::default();
         for (part, piece) in problem.pieces_of_parts(cells) {
-            let owner = Owner {
+            let owner = StretchOwner {
                 slot: slots.add(part, piece.size(grid)) as u32,
                 is_outside: false,
             };
@@ -50,7 +50,7 @@ impl Stretches {
             let areas = z.iter().flat_map(|z| y.iter().map(move |y| y * z));
             let rows = piece.nodes(grid).rows().zip(areas);
             let list = stretches.by_owner.entry(owner).or_default();
-            list.extend(rows.map(|(first, area)| Stretch {
+            list.extend(rows.map(|(first, area)| NodeStretch {
                 first,
                 length: x.len(),
                 first_weight: stretches.weights.len(),
@@ -70,12 +70,16 @@ impl Stretches {
             for (mut first, row) in nodes.rows().zip(layer.chunks_exact(nodes.shape()[0])) {
                 for run in row.chunk_by(|(one, _), (other, _)| one == other) {
                     if let (Some(owner), _) = run[0] {
-                        stretches.by_owner.entry(owner).or_default().push(Stretch {
-                            first,
-                            length: run.len(),
-                            first_weight: stretches.weights.len(),
-                            factor: 1.0,
-                        });
+                        stretches
+                            .by_owner
+                            .entry(owner)
+                            .or_default()
+                            .push(NodeStretch {
+                                first,
+                                length: run.len(),
+                                first_weight: stretches.weights.len(),
+                                factor: 1.0,
+                            });
                         (stretches.weights).extend(run.iter().map(|(_, volume)| volume));
                     }
                     first[0] += run.len();
@@ -86,7 +90,7 @@ impl Stretches {
     }
 
     /// Merges the `values` of each part's nodes into its entry of the `readings`.
-    pub fn read<const L: usize>(&self, values: Values<L>, readings: &mut [Reading<L>]) {
+    pub fn read<const L: usize>(&self, values: StageValues<L>, readings: &mut [Reading<L>]) {
         vectorised(
             #[inline(always)]
             || {
@@ -108,8 +112,8 @@ impl Stretches {
     #[inline(always)]
     fn read_stretches<const L: usize>(
         &self,
-        stretches: &[Stretch],
-        values: Values<L>,
+        stretches: &[NodeStretch],
+        values: StageValues<L>,
     ) -> Reading<L> {
         let mut reading = Reading::EMPTY;
         let mut side_by_side = Reading::<WIDTH>::EMPTY;
@@ -145,19 +149,19 @@ impl Stretches {
 fn volumes_by_owner(
     measures: &Measures,
     slots: &[Option<usize>],
-) -> Vec<Vec<(Option<Owner>, f64)>> {
+) -> Vec<Vec<(Option<StretchOwner>, f64)>> {
     let outside = OutsideNodes::new(measures);
-    let mut layers = Vec::<Vec<(Option<Owner>, f64)>>::new();
+    let mut layers = Vec::<Vec<(Option<StretchOwner>, f64)>>::new();
     measures.visit_volumes(|stack, _, node, volume| {
         let Some(slot) = slots[usize::from(stack)] else {
             return;
         };
-        let owner = Owner {
+        let owner = StretchOwner {
             slot: slot as u32,
             is_outside: outside.contains(node),
         };
         let has_room =
-            |layer: &Vec<(Option<Owner>, f64)>| layer[node].0.is_none_or(|own| own == owner);
+            |layer: &Vec<(Option<StretchOwner>, f64)>| layer[node].0.is_none_or(|own| own == owner);
         let layer = layers.iter().position(has_room).unwrap_or(layers.len());
         if layer == layers.len() {
             layers.push(vec![(None, 0.0); measures.nodes.len()]);

@@ -26,7 +26,7 @@ const SAMPLED_FROM: usize = 64;
 const SAMPLED_NODES: usize = 1_500_000;
 
 #[derive(clap::Args)]
-pub struct Options {
+pub struct CheckOptions {
     #[command(flatten)]
     case: CaseOptions,
     /// Plan for this many MPI ranks [default: as launched, else 1]
@@ -37,7 +37,7 @@ pub struct Options {
     all: bool,
 }
 
-pub fn report(options: &Options, launched: usize) -> Result<String> {
+pub fn report(options: &CheckOptions, launched: usize) -> Result<String> {
     let ranks = options.ranks.map_or(launched, |ranks| ranks as usize);
     let mut case = options.case.load(&[], ranks)?;
     let count = case.decomposition.count();

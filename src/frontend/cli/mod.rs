@@ -39,24 +39,24 @@ struct CommandLine {
 enum Command {
     /// Solve a case, and write the result as HDF5 with an XDMF file beside it
     #[command(after_help = EXIT_CODES)]
-    Run(run::Options),
+    Run(run::RunOptions),
     /// Validate a case, and show its subdomains, local solvers and memory
-    Check(check::Options),
+    Check(check::CheckOptions),
     /// List the bundled cases, or print one
     Example {
         /// The case to print, or a data file that one names, such as site.epw
         name: Option<String>,
     },
     /// Draw convergence curves, a field or probes, as SVG or PNG
-    Plot(plot::Options),
+    Plot(plot::PlotOptions),
     /// Run a case once for each value of a key
     #[command(after_help = EXIT_CODES)]
-    Sweep(sweep::Options),
+    Sweep(sweep::SweepOptions),
     /// Run a case on other grids and steps, and estimate the error of each result
     #[command(after_help = EXIT_CODES)]
-    Refine(refine::Options),
+    Refine(refine::RefineOptions),
     /// Tabulate and draw a scaling study, and project it to many ranks
-    Scaling(scaling::Options),
+    Scaling(scaling::ScalingOptions),
     /// Print the completions for a shell
     Completions {
         /// The shell

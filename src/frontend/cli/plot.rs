@@ -11,7 +11,7 @@ use crate::numerics::numeric::counted;
 use crate::problem::Case;
 
 #[derive(clap::Args)]
-pub struct Options {
+pub struct PlotOptions {
     /// The results to draw, by default as convergence curves; or one case file, to draw its body
     #[arg(value_name = "RESULT.h5|CASE.toml", required = true)]
     results: Vec<PathBuf>,
@@ -75,7 +75,7 @@ pub struct Options {
     title: Option<String>,
 }
 
-impl Options {
+impl PlotOptions {
     /// Returns the figure over time that is asked for, if any. A measured series alone asks for the probes.
     fn over_time(&self) -> Result<Option<OverTime>> {
         let flags = [
@@ -144,7 +144,7 @@ fn parse_zoom(text: &str) -> std::result::Result<(usize, [f64; 2]), &'static str
     parsed.ok_or("write an axis and two ends, as in x=0:0.1")
 }
 
-fn draw_case(options: &Options) -> Result<String> {
+fn draw_case(options: &PlotOptions) -> Result<String> {
     let is_for_results = options.field
         || options.over_time()?.is_some()
         || options.updates
@@ -171,7 +171,7 @@ fn draw_case(options: &Options) -> Result<String> {
     Ok(format!("wrote {}\n{warnings}", options.output.display()))
 }
 
-pub fn draw(options: &Options) -> Result<String> {
+pub fn draw(options: &PlotOptions) -> Result<String> {
     if options.results.iter().any(|path| {
         path.extension()
             .is_some_and(|end| end.eq_ignore_ascii_case("toml"))

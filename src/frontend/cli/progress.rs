@@ -12,7 +12,7 @@ use tracing::Level;
 use crate::numerics::grid::TimeGrid;
 use crate::numerics::numeric::show;
 use crate::simulation::Observer;
-use crate::solver::record::Row;
+use crate::solver::record::HistoryRow;
 use crate::system::activity;
 use crate::system::comm::{World, before_abort, launcher_has_terminal};
 
@@ -130,8 +130,8 @@ impl Display {
     }
 
     /// Returns the observer of one run, whose steps are those of `time`.
-    pub fn observer(&self, time: TimeGrid) -> Progress {
-        Progress {
+    pub fn observer(&self, time: TimeGrid) -> ProgressDisplay {
+        ProgressDisplay {
             screen: Arc::clone(&self.0),
             time,
             next_line: 0.0,
@@ -171,15 +171,15 @@ fn start_heartbeat(screen: Arc<Mutex<Screen>>) {
 
 /// The progress of one run.
 #[derive(Clone)]
-pub struct Progress {
+pub struct ProgressDisplay {
     screen: Arc<Mutex<Screen>>,
     time: TimeGrid,
     /// The time of the run, in seconds on the clock, after which the next row is logged.
     next_line: f64,
 }
 
-impl Observer for Progress {
-    fn show(&mut self, row: &Row, share: f64) {
+impl Observer for ProgressDisplay {
+    fn show(&mut self, row: &HistoryRow, share: f64) {
         let [start, end] = row.times;
         let done = (start + share * (end - start)) / self.time.end;
         let update = row.relative(row.update);

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use super::progress::{Display, Verbosity};
 use super::run::run_without_checkpoints;
 use super::{CaseOptions, check, make_folder, print};
-use crate::analysis::plot::Stored;
+use crate::analysis::plot::StoredResult;
 use crate::analysis::study::{
-    CaseRunner, CsvFile, Refinement, ReportedQuantity, Table, Values, csv_number,
+    CaseRunner, CsvFile, Refinement, ReportedQuantity, RunValues, TextTable, csv_number,
 };
 use crate::error::{Error, Result};
 use crate::numerics::numeric::show_bytes;
@@ -36,7 +36,7 @@ const USABLE_MEMORY: f64 = 0.75;
 const MAPPED_BYTES: f64 = 150e6;
 
 #[derive(clap::Args)]
-pub struct Options {
+pub struct RefineOptions {
     #[command(flatten)]
     case: CaseOptions,
     /// The folder for summary.csv and the results, made if need be [default: the case's name with -refine]
@@ -52,7 +52,7 @@ pub struct Options {
     verbosity: Verbosity,
 }
 
-impl Options {
+impl RefineOptions {
     /// Returns the words that decide which collective calls a rank makes.
     pub fn course(&self) -> String {
         let finest = self.finest.map(|finest| format!(" --finest {finest}"));
@@ -85,7 +85,7 @@ impl Options {
 }
 
 /// Collective: runs the study, prints its findings, and returns the exit code.
-pub fn run(options: &Options, world: &World) -> Result<u8> {
+pub fn run(options: &RefineOptions, world: &World) -> Result<u8> {
     let display = Display::start(options.verbosity, world);
     let case = world.agree(options.case.load(&[], world.size()))?;
     let prepare_output = || {
@@ -101,7 +101,7 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
         options,
         world,
         display,
-        table: Table::new(RUN_COLUMNS.map(|(name, _)| name).into_iter().chain(names)),
+        table: TextTable::new(RUN_COLUMNS.map(|(name, _)| name).into_iter().chain(names)),
         quantities: &quantities,
         count: 0,
         idle_bytes: memory::peak_of_this_process() as f64,
@@ -126,12 +126,12 @@ pub fn run(options: &Options, world: &World) -> Result<u8> {
 
 /// Makes the runs of a study, and lists each as it ends.
 struct Runner<'a> {
-    options: &'a Options,
+    options: &'a RefineOptions,
     world: &'a World,
     display: Display,
     quantities: &'a [ReportedQuantity],
     /// The table of `runs.csv`, which only rank 0 fills.
-    table: Table,
+    table: TextTable,
     /// The number of runs that have been started.
     count: usize,
     /// The memory that this rank had used before the first run.
@@ -152,7 +152,7 @@ impl CaseRunner for Runner<'_> {
             .agree(self.options.case.load(&overrides, self.world.size()))
     }
 
-    fn solve(&mut self, purpose: &str, overrides: &[String]) -> Result<Values> {
+    fn solve(&mut self, purpose: &str, overrides: &[String]) -> Result<RunValues> {
         let world = self.world;
         let clock = Clock::start();
         let case = self.load(overrides)?;
@@ -218,8 +218,8 @@ impl Runner<'_> {
         case: &Case,
         outcome: &Outcome,
         output: &Path,
-    ) -> Result<Values> {
-        let result = Stored::open(output)?;
+    ) -> Result<RunValues> {
+        let result = StoredResult::open(output)?;
         let grid = &case.problem.grid;
         let mut row = vec![
             purpose.to_owned(),
@@ -241,8 +241,8 @@ impl Runner<'_> {
         }
         print(&line(&row))?;
         let values = match outcome.stop_reason.is_converged() {
-            true => Values::read(self.quantities, case, &result)?,
-            false => Values::default(),
+            true => RunValues::read(self.quantities, case, &result)?,
+            false => RunValues::default(),
         };
         row.extend(values.reported.iter().copied().map(csv_number));
         row.resize(self.table.rows[0].len(), String::new());

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::io::Checkpoint;
 use crate::problem::Case;
 use crate::simulation::summary::{self, Lines};
-use crate::simulation::{Start, prepare, run_to_file};
+use crate::simulation::{RunStart, prepare, run_to_file};
 use crate::solver::record::{Outcome, StopReason};
 use crate::system::clock::Clock;
 use crate::system::comm::World;
@@ -16,7 +16,7 @@ use crate::system::comm::World;
 const RESUME: &str = "run the same command with --resume";
 
 #[derive(clap::Args)]
-pub struct Options {
+pub struct RunOptions {
     #[command(flatten)]
     case: CaseOptions,
     /// The result file [default: the case's name with .h5, in the current folder]
@@ -29,7 +29,7 @@ pub struct Options {
     verbosity: Verbosity,
 }
 
-impl Options {
+impl RunOptions {
     /// Returns the words that decide which collective calls a rank makes.
     pub fn course(&self) -> String {
         if self.resume { "run --resume" } else { "run" }.to_owned()
@@ -37,15 +37,15 @@ impl Options {
 }
 
 /// Collective: runs the case, prints the summary, and returns the exit code.
-pub fn run(options: &Options, world: &World) -> Result<u8> {
+pub fn run(options: &RunOptions, world: &World) -> Result<u8> {
     let started = std::time::Instant::now();
     let clock = Clock::start();
     let display = Display::start(options.verbosity, world);
     let output = (options.output.clone()).unwrap_or_else(|| default_output(&options.case.path));
     let load = |further: &[String]| options.case.load(further, world.size());
     let (case, start) = match world.agree(load(&[]))? {
-        case if options.resume => Start::resuming(case, load, &output, world)?,
-        case => (case, Start::Afresh),
+        case if options.resume => RunStart::resuming(case, load, &output, world)?,
+        case => (case, RunStart::Afresh),
     };
     let case = prepare(world, case)?;
     let progress = display.observer(case.problem.time);
@@ -96,7 +96,7 @@ pub fn run_without_checkpoints(
     display: &Display,
 ) -> Result<(StopReason, Option<Outcome>)> {
     let progress = display.observer(case.problem.time);
-    let start = Start::WithoutCheckpoints;
+    let start = RunStart::WithoutCheckpoints;
     let ended = run_to_file(world, case, output, start, clock, progress)?;
     display.clear();
     Ok(ended)

@@ -6,7 +6,7 @@ use crate::analysis::plot::{Figure, Peer, Study};
 use crate::error::Result;
 
 #[derive(clap::Args)]
-pub struct Options {
+pub struct ScalingOptions {
     /// The results of one case on different numbers of ranks, at a fixed size or a growing one
     #[arg(value_name = "RESULT.h5", required = true)]
     results: Vec<PathBuf>,
@@ -33,7 +33,7 @@ pub struct Options {
     disk_gigabytes: u32,
 }
 
-pub fn report(options: &Options) -> Result<String> {
+pub fn report(options: &ScalingOptions) -> Result<String> {
     let study = Study::open(&options.results)?;
     let mut text = study.table();
     if let Some(ranks) = options.model {

@@ -18,7 +18,7 @@ use crate::system::comm::World;
 const MAX_RUNS: usize = 10_000;
 
 #[derive(clap::Args)]
-pub struct Options {
+pub struct SweepOptions {
     #[command(flatten)]
     case: CaseOptions,
     /// A key and its values, as in --vary solver.theta=0.3,0.5; repeat it for all combinations
@@ -43,7 +43,7 @@ pub struct Options {
     verbosity: Verbosity,
 }
 
-impl Options {
+impl SweepOptions {
     /// Returns the words that decide which collective calls a rank makes.
     pub fn course(&self) -> String {
         format!("sweep --vary {}", self.vary.join(" --vary "))
@@ -51,7 +51,7 @@ impl Options {
 }
 
 /// Collective: runs the sweep, and returns the exit code, which is 3 if any run did not converge.
-pub fn run(options: &Options, world: &World) -> Result<u8> {
+pub fn run(options: &SweepOptions, world: &World) -> Result<u8> {
     let display = Display::start(options.verbosity, world);
     let path = &options.case.path;
     let runs = combinations(&options.vary)?;
@@ -167,7 +167,7 @@ struct Files {
 
 impl Files {
     /// Prepares the files, and finds out at once whether they can be written. They must not replace the runs' `inputs`.
-    fn new(options: &Options, inputs: &[PathBuf]) -> Result<Self> {
+    fn new(options: &SweepOptions, inputs: &[PathBuf]) -> Result<Self> {
         let summary_in = |folder: &Path| {
             make_folder(folder)?;
             CsvFile::new(folder, "summary.csv", inputs)
@@ -178,7 +178,12 @@ impl Files {
         })
     }
 
-    fn draw(mut self, options: &Options, found: &SweepResults, results: &[PathBuf]) -> Result<()> {
+    fn draw(
+        mut self,
+        options: &SweepOptions,
+        found: &SweepResults,
+        results: &[PathBuf],
+    ) -> Result<()> {
         let title = options.title.as_deref();
         if let Some(drawing) = found.drawing(title) {
             let beside_summary = self

@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use crate::analysis::plot::{Drawing, Stored, SweptRun, draw_sweep};
-use crate::analysis::study::{Kind, ReportedQuantity, Table, csv_number};
+use crate::analysis::plot::{Drawing, StoredResult, SweptRun, draw_sweep};
+use crate::analysis::study::{QuantityKind, ReportedQuantity, TextTable, csv_number};
 use crate::error::{Error, Result, suggest};
 use crate::numerics::numeric::show_digits;
 use crate::problem::Case;
@@ -16,7 +16,7 @@ const SHOWN_FLOWS: usize = 2;
 /// A column has room for a negative number of six digits with an exponent.
 const NUMBER_WIDTH: usize = 11;
 
-struct Row {
+struct SweepRow {
     /// The run's value of each varied key.
     settings: Vec<String>,
     status: &'static str,
@@ -30,10 +30,10 @@ struct Row {
 pub struct SweepResults {
     keys: Vec<String>,
     /// The names and kinds of all quantities that any run may report.
-    quantities: Vec<(String, Kind)>,
+    quantities: Vec<(String, QuantityKind)>,
     /// The names of the quantities that the table and the figure show.
     shown: Vec<String>,
-    rows: Vec<Row>,
+    rows: Vec<SweepRow>,
 }
 
 impl SweepResults {
@@ -89,7 +89,7 @@ impl SweepResults {
         let mut values = HashMap::new();
         if outcome.stop_reason.is_converged() {
             let quantities = quantities_of(case);
-            let read = ReportedQuantity::read_all(&quantities, &Stored::open(output)?)?;
+            let read = ReportedQuantity::read_all(&quantities, &StoredResult::open(output)?)?;
             values.extend(
                 quantities
                     .into_iter()
@@ -101,7 +101,7 @@ impl SweepResults {
         if self.rows.is_empty() && self.shown.is_empty() {
             self.shown = self.most_telling(&values);
         }
-        self.rows.push(Row {
+        self.rows.push(SweepRow {
             settings: run.iter().map(|pair| split(pair).1.to_owned()).collect(),
             status: outcome.stop_reason.status(),
             method: outcome.method.name(),
@@ -115,7 +115,7 @@ impl SweepResults {
     /// peak, the first probes and the largest flows. The `values` of one run rank them. If that run has none, the order
     /// of the case decides.
     fn most_telling(&self, values: &HashMap<String, f64>) -> Vec<String> {
-        let ranked = |is_wanted: &dyn Fn(Kind) -> bool, key: fn(f64) -> f64| {
+        let ranked = |is_wanted: &dyn Fn(QuantityKind) -> bool, key: fn(f64) -> f64| {
             let wanted = self.quantities.iter().filter(|(name, kind)| {
                 is_wanted(*kind) && (values.is_empty() || values.contains_key(name))
             });
@@ -126,16 +126,16 @@ impl SweepResults {
         };
         let effective = Some(ReportedQuantity::EFFECTIVE_CONDUCTIVITY.to_owned())
             .filter(|name| values.contains_key(name));
-        let hottest = ranked(&|kind| kind == Kind::Greatest, |value| value);
-        let probes = ranked(&|kind| matches!(kind, Kind::Probe(_)), |_| 0.0);
+        let hottest = ranked(&|kind| kind == QuantityKind::Greatest, |value| value);
+        let probes = ranked(&|kind| matches!(kind, QuantityKind::Probe(_)), |_| 0.0);
         let (first, others) = hottest.split_at(hottest.len().min(1));
-        let mut peak = ranked(&|kind| kind == Kind::Peak, |value| value);
+        let mut peak = ranked(&|kind| kind == QuantityKind::Peak, |value| value);
         peak.truncate(1);
         let temperatures = [first, &peak, &probes, others]
             .concat()
             .into_iter()
             .take(SHOWN_TEMPERATURES);
-        let mut flows = ranked(&|kind| kind == Kind::HeatFlow, f64::abs);
+        let mut flows = ranked(&|kind| kind == QuantityKind::HeatFlow, f64::abs);
         flows.retain(|name| values.get(name) != Some(&0.0));
         flows.truncate(SHOWN_FLOWS);
         effective
@@ -170,9 +170,9 @@ impl SweepResults {
     }
 
     /// Returns the table of `summary.csv`. It leaves out the effective quantities and the peaks where no run has them.
-    pub fn summary(&self) -> Table {
-        let is_reported = |(name, kind): &&(String, Kind)| {
-            !matches!(kind, Kind::Effective | Kind::Peak)
+    pub fn summary(&self) -> TextTable {
+        let is_reported = |(name, kind): &&(String, QuantityKind)| {
+            !matches!(kind, QuantityKind::Effective | QuantityKind::Peak)
                 || self.rows.iter().any(|row| row.values.contains_key(name))
         };
         let names = Vec::from_iter(
@@ -182,7 +182,7 @@ impl SweepResults {
                 .map(|(name, _)| name.as_str()),
         );
         let keys = self.keys.iter().map(String::as_str);
-        let mut table = Table::new(
+        let mut table = TextTable::new(
             keys.chain(["status", "method"])
                 .chain(names.iter().copied())
                 .chain(["result"]),
@@ -200,7 +200,7 @@ impl SweepResults {
     /// Returns the shown quantities against the varied key, or `None` if none is shown.
     pub fn drawing(&self, title: Option<&str>) -> Option<Drawing> {
         let names = Vec::from_iter(self.shown.iter().map(String::as_str));
-        let run = |row: &Row| SweptRun {
+        let run = |row: &SweepRow| SweptRun {
             settings: row.settings.clone(),
             values: names.iter().map(|name| row.value(name)).collect(),
         };
@@ -218,7 +218,7 @@ impl SweepResults {
     }
 }
 
-impl Row {
+impl SweepRow {
     fn value(&self, name: &str) -> f64 {
         self.values.get(name).copied().unwrap_or(f64::NAN)
     }

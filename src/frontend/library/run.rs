@@ -9,11 +9,11 @@ use super::case::Case;
 use super::error::Error;
 use super::solution::Solution;
 use crate::error;
-use crate::io::contents::Contents;
+use crate::io::contents::ResultContents;
 use crate::simulation::summary::{self, Lines};
-use crate::simulation::{self, Observer, Request, Start};
-use crate::solver::external::{ExternalPart, PartError, Parts};
-use crate::solver::record::Row;
+use crate::simulation::{self, Observer, Request, RunStart};
+use crate::solver::external::{ExternalPart, ExternalParts, PartError};
+use crate::solver::record::HistoryRow;
 use crate::system::clock::Clock;
 use crate::system::comm::{IsInterrupted, World};
 
@@ -133,8 +133,8 @@ fn solve(
     world: &World,
     case: &Case,
     output: Option<&Path>,
-    parts: &dyn Parts,
-) -> error::Result<Contents> {
+    parts: &dyn ExternalParts,
+) -> error::Result<ResultContents> {
     let clock = Clock::start();
     let mut case = world.agree(case.load(world.size()))?;
     if world.is_root() {
@@ -144,7 +144,7 @@ fn solve(
     let case = simulation::prepare(world, case)?;
     let request = Request {
         output,
-        start: Start::WithoutCheckpoints,
+        start: RunStart::WithoutCheckpoints,
         parts: Some(parts),
     };
     let (_, outcome, contents) = simulation::run(world, &case, request, clock, Unobserved)?;
@@ -163,7 +163,7 @@ fn solve(
 struct Unobserved;
 
 impl Observer for Unobserved {
-    fn show(&mut self, _: &Row, _: f64) {}
+    fn show(&mut self, _: &HistoryRow, _: f64) {}
 
     fn clear(&self) {}
 }
@@ -174,7 +174,7 @@ struct Given<'a> {
     error: RefCell<Option<PartError>>,
 }
 
-impl Parts for Given<'_> {
+impl ExternalParts for Given<'_> {
     fn names(&self) -> Vec<String> {
         self.parts
             .borrow()

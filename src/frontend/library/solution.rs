@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::io::contents::{Array, Contents};
+use crate::io::contents::{ResultArray, ResultContents};
 use crate::io::recorded_method;
 use crate::problem::Method;
 
@@ -12,7 +12,7 @@ use crate::problem::Method;
 /// Rank 0 has all the arrays. The other ranks have those of up to eight million values.
 #[derive(Clone)]
 pub struct Solution {
-    pub(crate) contents: Arc<Contents>,
+    pub(crate) contents: Arc<ResultContents>,
 }
 
 impl Solution {
@@ -57,7 +57,7 @@ impl Solution {
         self.array(path)?.texts()
     }
 
-    pub(crate) fn array(&self, path: &str) -> Option<&Array> {
+    pub(crate) fn array(&self, path: &str) -> Option<&ResultArray> {
         self.contents.0.get(path.trim_start_matches('/'))
     }
 }

@@ -15,14 +15,14 @@ use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyByteArray, PyDict, PyList, PyString, PyTuple};
 
-use crate::analysis::plot::{self, Curves, Drawing, Figure, OverTime, Stored, Subject, View};
+use crate::analysis::plot::{self, Curves, Drawing, Figure, OverTime, StoredResult, Subject, View};
 use crate::io::TimeUnit;
 use crate::io::case_file::Measurement;
 use crate::io::case_file::arrays;
 use crate::io::case_file::data::labels::Label;
-use crate::io::contents::{self, Array, Values};
+use crate::io::contents::{self, ArrayValues, ResultArray};
 use crate::io::dimensions;
-use crate::system::comm::Claim;
+use crate::system::comm::CommunicatorClaim;
 use crate::{Case, Error, ExternalPart, PartError, Run, Solution, Solves, Value};
 
 /// The allocator of this module's own memory, which is the same as the command's. Python's allocator is not touched.
@@ -100,9 +100,9 @@ fn value(given: &Bound<PyAny>) -> PyResult<Value> {
     })
 }
 
-type Settings<'py> = Vec<(String, Bound<'py, PyAny>)>;
+type PythonSettings<'py> = Vec<(String, Bound<'py, PyAny>)>;
 
-fn case(path: Option<PathBuf>, settings: Settings) -> PyResult<Case> {
+fn case(path: Option<PathBuf>, settings: PythonSettings) -> PyResult<Case> {
     settings.iter().try_fold(
         path.map_or_else(Case::new, Case::from_file),
         |case, (key, given)| Ok(case.set(key, value(given)?)),
@@ -111,7 +111,7 @@ fn case(path: Option<PathBuf>, settings: Settings) -> PyResult<Case> {
 
 /// An external part written in Python, as a `heatwave._parts.Adapter` presents it.
 #[derive(FromPyObject)]
-struct Part {
+struct PythonPart {
     name: String,
     points: Vec<[f64; 3]>,
     step: f64,
@@ -121,7 +121,7 @@ struct Part {
     accept: Py<PyAny>,
 }
 
-impl Part {
+impl PythonPart {
     fn call(&self, kind: &str, times: &[f64], input: &[f64]) -> Result<Vec<f64>, PartError> {
         let call = |py: Python| {
             let [times, input] =
@@ -132,7 +132,7 @@ impl Part {
     }
 }
 
-impl ExternalPart for Part {
+impl ExternalPart for PythonPart {
     fn points(&self) -> Vec<[f64; 3]> {
         self.points.clone()
     }
@@ -167,7 +167,7 @@ impl ExternalPart for Part {
 }
 
 /// An array's shape, whether it holds integers, and the bytes of its numbers as doubles, or its texts.
-type Entry<'py> = (Vec<usize>, bool, Bound<'py, PyAny>);
+type PythonArray<'py> = (Vec<usize>, bool, Bound<'py, PyAny>);
 
 #[pyclass(frozen)]
 struct Contents(Solution);
@@ -176,16 +176,17 @@ struct Contents(Solution);
 impl Contents {
     /// Rebuilds the contents from each path and what `read` returns for it. Pickling needs this.
     #[new]
-    fn new(entries: Vec<(String, Entry)>) -> PyResult<Self> {
-        let array = |(path, (shape, is_whole, values)): (String, Entry)| {
+    fn new(entries: Vec<(String, PythonArray)>) -> PyResult<Self> {
+        let array = |(path, (shape, is_whole, values)): (String, PythonArray)| {
             let values = match values.extract::<Vec<String>>() {
-                Ok(texts) if values.is_instance_of::<PyList>() => Values::Texts(texts),
-                _ if is_whole => Values::Integers(numbers(&values)?),
-                _ => Values::Reals(numbers(&values)?),
+                Ok(texts) if values.is_instance_of::<PyList>() => ArrayValues::Texts(texts),
+                _ if is_whole => ArrayValues::Integers(numbers(&values)?),
+                _ => ArrayValues::Reals(numbers(&values)?),
             };
-            Ok((path, Array { shape, values }))
+            Ok((path, ResultArray { shape, values }))
         };
-        let contents = contents::Contents(entries.into_iter().map(array).collect::<PyResult<_>>()?);
+        let contents =
+            contents::ResultContents(entries.into_iter().map(array).collect::<PyResult<_>>()?);
         Ok(Self(Solution {
             contents: Arc::new(contents),
         }))
@@ -209,20 +210,20 @@ impl Contents {
             .collect()
     }
 
-    fn read<'py>(&self, py: Python<'py>, path: &str) -> PyResult<Entry<'py>> {
+    fn read<'py>(&self, py: Python<'py>, path: &str) -> PyResult<PythonArray<'py>> {
         let array = self
             .0
             .array(path)
             .ok_or_else(|| PyKeyError::new_err(path.to_owned()))?;
         let values = match &array.values {
-            Values::Reals(numbers) | Values::Integers(numbers) => {
+            ArrayValues::Reals(numbers) | ArrayValues::Integers(numbers) => {
                 PyByteArray::new(py, bytemuck::cast_slice(numbers)).into_any()
             }
-            Values::Texts(texts) => PyList::new(py, texts)?.into_any(),
+            ArrayValues::Texts(texts) => PyList::new(py, texts)?.into_any(),
         };
         Ok((
             array.shape.clone(),
-            matches!(array.values, Values::Integers(_)),
+            matches!(array.values, ArrayValues::Integers(_)),
             values,
         ))
     }
@@ -254,10 +255,10 @@ impl Picture {
 fn run(
     py: Python,
     path: Option<PathBuf>,
-    settings: Settings,
+    settings: PythonSettings,
     output: Option<PathBuf>,
     communicator: Option<i32>,
-    mut parts: Vec<Part>,
+    mut parts: Vec<PythonPart>,
 ) -> PyResult<Contents> {
     let case = case(path, settings)?;
     let signalled = Arc::new(Mutex::new(None));
@@ -300,7 +301,8 @@ fn claiming<'py>(
     communicator: i32,
     work: &Bound<'py, PyAny>,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let _claim = Claim::new(communicator).map_err(|error| failure(py, Error::new(error)))?;
+    let _claim =
+        CommunicatorClaim::new(communicator).map_err(|error| failure(py, Error::new(error)))?;
     work.call0()
 }
 
@@ -382,7 +384,7 @@ fn picture(
     title: Option<&str>,
 ) -> PyResult<Picture> {
     let stored = results.iter().enumerate().map(|(number, result)| {
-        Stored::of_contents(&format!("result {number}"), result.get().0.contents.clone())
+        StoredResult::of_contents(&format!("result {number}"), result.get().0.contents.clone())
     });
     let drawn = stored
         .collect::<Result<_, _>>()
@@ -396,7 +398,7 @@ fn picture(
 fn draw_case(
     py: Python,
     path: Option<PathBuf>,
-    settings: Settings,
+    settings: PythonSettings,
     ranks: usize,
     view: GivenView,
     title: Option<&str>,

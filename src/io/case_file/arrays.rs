@@ -7,7 +7,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
 use super::data::labels::{Label, Orientation, units_warning};
-use super::item::{Item, Value};
+use super::item::{Item, ItemValue};
 use crate::error::Result;
 use crate::problem::GivenArray;
 
@@ -33,7 +33,7 @@ impl AsRef<[f64]> for Array {
 /// Decodes the arrays that are spelt out under this `item`, and orients those with labels.
 pub fn prepare(item: &mut Item, warnings: &mut Vec<String>) -> Result<()> {
     if item.has(VALUES) {
-        item.value = Value::Array(Arc::new(decode(item)?));
+        item.value = ItemValue::Array(Arc::new(decode(item)?));
     }
     if let Some(array) = item.as_array() {
         let origin = item.origin();
@@ -51,7 +51,7 @@ pub fn prepare(item: &mut Item, warnings: &mut Vec<String>) -> Result<()> {
         if !array.labels.is_empty() {
             let orientation = Orientation::of(&array.labels, &array.shape, &origin)?;
             let stored = ndarray::ArrayD::from_shape_vec(array.shape.clone(), array.values.clone());
-            item.value = Value::Array(Arc::new(Array {
+            item.value = ItemValue::Array(Arc::new(Array {
                 shape: orientation.shape(&array.shape),
                 values: orientation.apply(stored.expect("the values have been counted")),
                 labels: orientation.labels,
@@ -61,12 +61,12 @@ pub fn prepare(item: &mut Item, warnings: &mut Vec<String>) -> Result<()> {
     }
     let prepare = |child| prepare(child, warnings);
     match &mut item.value {
-        Value::List(items) => items.iter_mut().try_for_each(prepare),
-        Value::Table(entries) => entries
+        ItemValue::List(items) => items.iter_mut().try_for_each(prepare),
+        ItemValue::Table(entries) => entries
             .iter_mut()
             .map(|(_, child)| child)
             .try_for_each(prepare),
-        Value::Scalar(_) | Value::Array(_) => Ok(()),
+        ItemValue::Scalar(_) | ItemValue::Array(_) => Ok(()),
     }
 }
 
@@ -94,14 +94,14 @@ fn decode(item: &Item) -> Result<Array> {
 /// Writes each array under the `item` into its `toml`, with a short text that stands in for the values.
 pub fn stand_in(item: &Item, toml: &mut toml::Value, arrays: &mut Vec<GivenArray>) {
     match &item.value {
-        Value::Scalar(_) => {}
-        Value::List(items) => (0..)
+        ItemValue::Scalar(_) => {}
+        ItemValue::List(items) => (0..)
             .zip(items)
             .for_each(|(i, child): (usize, _)| stand_in(child, &mut toml[i], arrays)),
-        Value::Table(entries) => entries
+        ItemValue::Table(entries) => entries
             .iter()
             .for_each(|(name, child)| stand_in(child, &mut toml[name], arrays)),
-        Value::Array(array) => {
+        ItemValue::Array(array) => {
             let checksum = crc32fast::hash(bytemuck::cast_slice(&array.values));
             let text = format!("the array {} with the checksum {checksum:08x}", item.key);
             let shape = Vec::from_iter(array.shape.iter().map(|&length| length as i64));

@@ -10,7 +10,7 @@ use std::path::Path;
 use crc32fast::Hasher;
 
 use super::identity::stamp;
-use crate::problem::{Case, Stamp};
+use crate::problem::{Case, FileStamp};
 use crate::system::comm::World;
 
 const BUFFER_BYTES: usize = 1 << 20;
@@ -80,7 +80,7 @@ impl Readers {
     }
 
     /// Returns what this rank's share adds to the checksum of a file.
-    fn term(&self, path: &Path, loaded: &Stamp) -> Option<u32> {
+    fn term(&self, path: &Path, loaded: &FileStamp) -> Option<u32> {
         let (length, _) = (*loaded)?;
         let share = length.div_ceil(self.size as u64);
         let [start, end] =

@@ -6,7 +6,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::dropped::Replacement;
-use super::item::{Item, Place, Value, shortened};
+use super::item::{Item, ItemPlace, ItemValue, shortened};
 use crate::error::{Error, Result};
 
 const MAX_KEY_DEPTH: usize = 8;
@@ -36,12 +36,12 @@ pub fn parse(text: &str, path: &Path) -> Result<Item> {
     let mut root = Item {
         file: path.into(),
         inputs: Default::default(),
-        place: Place::Nowhere,
+        place: ItemPlace::Nowhere,
         key: String::new(),
-        value: Value::Table(Vec::new()),
+        value: ItemValue::Table(Vec::new()),
     };
     let table = DeValue::Table(table.into_inner());
-    root.value = convert(&root, &table, &|offset| Place::Line(line_of(offset)));
+    root.value = convert(&root, &table, &|offset| ItemPlace::Line(line_of(offset)));
     Ok(root)
 }
 
@@ -65,26 +65,26 @@ fn syntax_remedy(line: &str) -> &'static str {
 }
 
 /// Converts a parsed TOML `value` into the value of `item`, whose dotted key is the prefix of its children's keys.
-fn convert(item: &Item, value: &DeValue, place_of: &dyn Fn(usize) -> Place) -> Value {
+fn convert(item: &Item, value: &DeValue, place_of: &dyn Fn(usize) -> ItemPlace) -> ItemValue {
     let child = |name: &str, offset: usize, value: &Spanned<DeValue>| {
         let mut child = item.child(name, place_of(offset));
         child.value = convert(&child, value.get_ref(), place_of);
         child
     };
     let float = |text: &str| toml::Value::Float(text.parse().unwrap_or(f64::NAN));
-    Value::Scalar(match value {
+    ItemValue::Scalar(match value {
         DeValue::Table(table) => {
             let entries = table.iter().map(|(key, value)| {
                 let name = key.get_ref().to_string();
                 let item = child(&name, key.span().start, value);
                 (name, item)
             });
-            return Value::Table(entries.collect());
+            return ItemValue::Table(entries.collect());
         }
         DeValue::Array(values) => {
             let items = values.iter().enumerate();
             let items = items.map(|(i, value)| child(&i.to_string(), value.span().start, value));
-            return Value::List(items.collect());
+            return ItemValue::List(items.collect());
         }
         DeValue::String(text) => toml::Value::String(text.to_string()),
         DeValue::Integer(integer) => i64::from_str_radix(integer.as_str(), integer.radix())
@@ -104,10 +104,10 @@ pub fn apply(root: &mut Item, assignment: &str) -> Result<Vec<Replacement>> {
         )
     };
     let (key, text) = assignment.split_once('=').ok_or_else(malformed)?;
-    let item = find(root, key, Place::CommandLine)?.ok_or_else(malformed)?;
+    let item = find(root, key, ItemPlace::CommandLine)?.ok_or_else(malformed)?;
     let value = match DeValue::parse(text.trim()) {
-        Ok(value) => convert(item, value.get_ref(), &|_| Place::CommandLine),
-        Err(_) => Value::Scalar(toml::Value::String(text.trim().to_owned())),
+        Ok(value) => convert(item, value.get_ref(), &|_| ItemPlace::CommandLine),
+        Err(_) => ItemValue::Scalar(toml::Value::String(text.trim().to_owned())),
     };
     Ok(replace(item, value))
 }
@@ -119,12 +119,12 @@ pub fn set(root: &mut Item, key: &str, value: &super::Value) -> Result<Vec<Repla
             "give a dotted key, as in solver.theta",
         )
     };
-    let item = find(root, key, Place::Program)?.ok_or_else(malformed)?;
+    let item = find(root, key, ItemPlace::Program)?.ok_or_else(malformed)?;
     let value = value.of_item(item);
     Ok(replace(item, value))
 }
 
-fn replace(item: &mut Item, value: Value) -> Vec<Replacement> {
+fn replace(item: &mut Item, value: ItemValue) -> Vec<Replacement> {
     let old = Item {
         value: std::mem::replace(&mut item.value, value),
         ..item.child("", item.place)
@@ -134,7 +134,7 @@ fn replace(item: &mut Item, value: Value) -> Vec<Replacement> {
 
 /// Returns the item of a dotted `key`, which is created if need be, and marks it as set from `place`. Returns `None` if
 /// the key is malformed.
-fn find<'a>(root: &'a mut Item, key: &str, place: Place) -> Result<Option<&'a mut Item>> {
+fn find<'a>(root: &'a mut Item, key: &str, place: ItemPlace) -> Result<Option<&'a mut Item>> {
     let key = key.trim().replace('[', ".").replace(']', "");
     let names: Vec<&str> = key.split('.').collect();
     if names.contains(&"") || names.len() > MAX_KEY_DEPTH {
@@ -152,30 +152,30 @@ fn find<'a>(root: &'a mut Item, key: &str, place: Place) -> Result<Option<&'a mu
 
 /// Cuts, `parts` and `count` exclude each other, so setting one replaces the file's others.
 fn drop_other_way_to_cut(decomposition: &mut Item, name: &str) {
-    if let Value::Table(entries) = &mut decomposition.value {
+    if let ItemValue::Table(entries) = &mut decomposition.value {
         entries.retain(|(other, item)| {
             let same_way = ["parts", "count"]
                 .iter()
                 .all(|way| (other == way) == (name == *way));
-            same_way || item.place == Place::CommandLine
+            same_way || item.place == ItemPlace::CommandLine
         });
     }
 }
 
 /// Returns the child `name` of an item. A table gains the child if it lacks it. In a list, `name` is a number from 0,
 /// or the `name` of an entry.
-fn descend<'a>(item: &'a mut Item, name: &str, place: Place) -> Result<&'a mut Item> {
+fn descend<'a>(item: &'a mut Item, name: &str, place: ItemPlace) -> Result<&'a mut Item> {
     let fresh = item.child(name, place);
     let origin = item.origin();
     // An error about this value as a whole must not point at a line of the file that the override has changed.
     if item.key.contains('.') {
         item.place = place;
     }
-    if let Value::Scalar(_) | Value::Array(_) = item.value {
-        item.value = Value::Table(Vec::new());
+    if let ItemValue::Scalar(_) | ItemValue::Array(_) = item.value {
+        item.value = ItemValue::Table(Vec::new());
     }
     match &mut item.value {
-        Value::Table(entries) => {
+        ItemValue::Table(entries) => {
             let found = entries.iter().position(|(key, _)| key == name);
             let position = found.unwrap_or_else(|| {
                 entries.push((name.to_owned(), fresh));
@@ -183,7 +183,7 @@ fn descend<'a>(item: &'a mut Item, name: &str, place: Place) -> Result<&'a mut I
             });
             Ok(&mut entries[position].1)
         }
-        Value::List(items) => {
+        ItemValue::List(items) => {
             let named = |entry: &Item| {
                 entry.to_toml().get("name").and_then(toml::Value::as_str) == Some(name)
             };
@@ -197,6 +197,8 @@ fn descend<'a>(item: &'a mut Item, name: &str, place: Place) -> Result<&'a mut I
                 )
                 })
         }
-        Value::Scalar(_) | Value::Array(_) => unreachable!("a scalar was just replaced by a table"),
+        ItemValue::Scalar(_) | ItemValue::Array(_) => {
+            unreachable!("a scalar was just replaced by a table")
+        }
     }
 }

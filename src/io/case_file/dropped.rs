@@ -1,6 +1,6 @@
 //! The keys that an override drops, since a table replaces the whole table of the case.
 
-use super::item::{Item, Value};
+use super::item::{Item, ItemValue};
 
 /// Pairs of sets of keys that are alternatives to each other. An override that replaces one set by the other does so on
 /// purpose, and gets no warning.
@@ -44,7 +44,7 @@ impl Replacement {
     pub fn find(old: &Item, new: &Item) -> Vec<Self> {
         let name_of = |item: &Item| item.entry("name")?.as_text().map(str::to_owned);
         match (&old.value, &new.value) {
-            (Value::List(olds), Value::List(news)) => {
+            (ItemValue::List(olds), ItemValue::List(news)) => {
                 let pair = |new: &Item| {
                     let name = Some(name_of(new)?);
                     let old = olds.iter().find(|old| name_of(old) == name)?;
@@ -52,7 +52,7 @@ impl Replacement {
                 };
                 news.iter().filter_map(pair).flatten().collect()
             }
-            (Value::Table(entries), Value::Table(_)) => {
+            (ItemValue::Table(entries), ItemValue::Table(_)) => {
                 let keys = entries.iter().map(|(key, _)| key);
                 let own = Self {
                     origin: new.origin().0,

@@ -9,7 +9,7 @@ use super::checksums::Readers;
 use super::data::examples;
 use super::item::shortened;
 use crate::numerics::numeric::show;
-use crate::problem::{Case, Method, Stamp};
+use crate::problem::{Case, FileStamp, Method};
 use crate::system::comm::World;
 
 /// The keys that may differ in a resumed run, because they change no converged result.
@@ -25,7 +25,7 @@ const METHOD: &str = "solver.method";
 const LINKED: &str = "the data behind links or virtual datasets";
 const MAX_LISTED: usize = 8;
 
-pub fn stamp(path: &Path) -> Stamp {
+pub fn stamp(path: &Path) -> FileStamp {
     let metadata = std::fs::metadata(path).ok()?;
     Some((metadata.len(), metadata.modified().ok()?))
 }

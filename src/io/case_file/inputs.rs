@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::data::series;
-use super::item::{Item, Place, Value};
+use super::item::{Item, ItemPlace, ItemValue};
 use super::quantity::{describe_values, read_table};
 use crate::error::{Result, suggest};
 use crate::numerics::formula::{Formula, Named, TIME, VALUE};
@@ -32,7 +32,7 @@ pub struct Inputs {
     is_used: Rc<RefCell<Vec<bool>>>,
 }
 
-enum Kind<'a> {
+enum InputKind<'a> {
     Number,
     Formula(&'a str),
     Series,
@@ -40,18 +40,18 @@ enum Kind<'a> {
     Table(&'a Item),
 }
 
-fn kind_of(item: &Item) -> Kind<'_> {
+fn kind_of(item: &Item) -> InputKind<'_> {
     match (&item.value, item.entry("table")) {
-        (_, Some(rows)) => Kind::Table(rows),
-        (Value::Scalar(toml::Value::String(text)), _) => Kind::Formula(text),
-        (Value::Scalar(_), _) => Kind::Number,
-        _ => Kind::Series,
+        (_, Some(rows)) => InputKind::Table(rows),
+        (ItemValue::Scalar(toml::Value::String(text)), _) => InputKind::Formula(text),
+        (ItemValue::Scalar(_), _) => InputKind::Number,
+        _ => InputKind::Series,
     }
 }
 
 fn entries(document: &Item) -> &[(String, Item)] {
     match document.entry(SECTION).map(|section| &section.value) {
-        Some(Value::Table(entries)) => entries,
+        Some(ItemValue::Table(entries)) => entries,
         _ => &[],
     }
 }
@@ -91,14 +91,14 @@ impl Inputs {
         let stand_in = |(name, item): &(String, Item)| Named {
             name: name.clone(),
             formula: Formula::variable(match kind_of(item) {
-                Kind::Table(_) => VALUE,
+                InputKind::Table(_) => VALUE,
                 _ => TIME,
             }),
         };
         self.named.replace(entries.iter().map(stand_in).collect());
         self.is_used.replace(vec![false; entries.len()]);
         let needs = entries.iter().map(|(_, item)| match kind_of(item) {
-            Kind::Formula(text) => Ok(self.substitute(item, text)?.1),
+            InputKind::Formula(text) => Ok(self.substitute(item, text)?.1),
             _ => Ok(Vec::new()),
         });
         self.needs.replace(needs.collect::<Result<_>>()?);
@@ -109,9 +109,9 @@ impl Inputs {
     fn evaluate(&self, entries: &[(String, Item)]) -> Result<()> {
         for (number, (_, item)) in entries.iter().enumerate() {
             let formula = match kind_of(item) {
-                Kind::Number => Formula::constant(item.number()?),
-                Kind::Formula(text) => item.finite(self.substitute(item, text)?.0)?,
-                Kind::Series | Kind::Table(_) => continue,
+                InputKind::Number => Formula::constant(item.number()?),
+                InputKind::Formula(text) => item.finite(self.substitute(item, text)?.0)?,
+                InputKind::Series | InputKind::Table(_) => continue,
             };
             self.named.borrow_mut()[number].formula = formula;
         }
@@ -140,10 +140,10 @@ pub fn define(document: &mut Item) -> Result<()> {
     let sorted = Vec::from_iter(order.iter().map(|&place| entries(document)[place].clone()));
     inputs.declare(&sorted)?;
     inputs.evaluate(&sorted)?;
-    if let Value::Table(sections) = &mut document.value
+    if let ItemValue::Table(sections) = &mut document.value
         && let Some((_, section)) = sections.iter_mut().find(|(name, _)| name == SECTION)
     {
-        section.value = Value::Table(sorted);
+        section.value = ItemValue::Table(sorted);
     }
     Ok(())
 }
@@ -213,7 +213,7 @@ fn refuse_later_names(entries: &[(String, Item)], needs: &[Vec<usize>]) -> Resul
     for (place, (name, item)) in entries.iter().enumerate() {
         for &needed in needs[place].iter().filter(|&&needed| needed > place) {
             let (later_name, later) = &entries[needed];
-            if let (Place::Line(_), Place::Line(line), Value::Scalar(_)) =
+            if let (ItemPlace::Line(_), ItemPlace::Line(line), ItemValue::Scalar(_)) =
                 (item.place, later.place, &later.value)
             {
                 return Err(item.error(
@@ -232,9 +232,11 @@ pub fn read_series(document: &Item, end: f64, warnings: &mut Vec<String>) -> Res
     let mut described = Vec::new();
     for (number, (name, item)) in entries(document).iter().enumerate() {
         let formula = match kind_of(item) {
-            Kind::Number | Kind::Formula(_) => continue,
-            Kind::Table(rows) => Formula::of_series(read_table(item, rows, Range::Finite)?, VALUE),
-            Kind::Series => {
+            InputKind::Number | InputKind::Formula(_) => continue,
+            InputKind::Table(rows) => {
+                Formula::of_series(read_table(item, rows, Range::Finite)?, VALUE)
+            }
+            InputKind::Series => {
                 let measured = series::read(item, Range::Finite, end)?;
                 for warning in measured.warnings {
                     if !warnings.contains(&warning) {

@@ -13,7 +13,7 @@ use crate::numerics::formula::{Formula, VARIABLES};
 use crate::numerics::numeric::show_bytes;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Place {
+pub enum ItemPlace {
     Line(usize),
     CommandLine,
     /// A program that calls the library.
@@ -27,14 +27,14 @@ pub struct Item {
     pub file: Rc<Path>,
     /// The names that its formulas may use.
     pub inputs: Rc<Inputs>,
-    pub place: Place,
+    pub place: ItemPlace,
     /// The whole dotted key.
     pub key: String,
-    pub value: Value,
+    pub value: ItemValue,
 }
 
 #[derive(Clone)]
-pub enum Value {
+pub enum ItemValue {
     Scalar(toml::Value),
     List(Vec<Item>),
     Table(Vec<(String, Item)>),
@@ -44,23 +44,23 @@ pub enum Value {
 
 impl Item {
     /// Returns an empty table whose key is `name` under this item's key.
-    pub fn child(&self, name: &str, place: Place) -> Self {
+    pub fn child(&self, name: &str, place: ItemPlace) -> Self {
         let dot = if self.key.is_empty() { "" } else { "." };
         Self {
             file: self.file.clone(),
             inputs: self.inputs.clone(),
             place,
             key: format!("{}{dot}{name}", self.key),
-            value: Value::Table(Vec::new()),
+            value: ItemValue::Table(Vec::new()),
         }
     }
 
     pub fn to_toml(&self) -> toml::Value {
         match &self.value {
-            Value::Scalar(scalar) => scalar.clone(),
-            Value::Array(array) => format!("an array of shape {:?}", array.shape).into(),
-            Value::List(items) => toml::Value::Array(items.iter().map(Self::to_toml).collect()),
-            Value::Table(entries) => {
+            ItemValue::Scalar(scalar) => scalar.clone(),
+            ItemValue::Array(array) => format!("an array of shape {:?}", array.shape).into(),
+            ItemValue::List(items) => toml::Value::Array(items.iter().map(Self::to_toml).collect()),
+            ItemValue::Table(entries) => {
                 let entries = entries
                     .iter()
                     .map(|(name, item)| (name.clone(), item.to_toml()));
@@ -72,14 +72,14 @@ impl Item {
     pub fn origin(&self) -> Origin {
         let mut text = self.file.display().to_string();
         match self.place {
-            Place::Line(line) => text += &format!(":{line}"),
-            Place::CommandLine => text += " (--set)",
-            Place::Program | Place::Nowhere => {}
+            ItemPlace::Line(line) => text += &format!(":{line}"),
+            ItemPlace::CommandLine => text += " (--set)",
+            ItemPlace::Program | ItemPlace::Nowhere => {}
         }
-        let is_section = matches!(self.value, Value::Table(_)) && !self.key.contains('.');
+        let is_section = matches!(self.value, ItemValue::Table(_)) && !self.key.contains('.');
         if is_section && !self.key.is_empty() {
             text += &format!(": [{}]", self.key);
-        } else if self.place == Place::Nowhere && self.is_table() && !is_section {
+        } else if self.place == ItemPlace::Nowhere && self.is_table() && !is_section {
             text += &format!(": {} (not set)", self.key);
         } else if !is_section {
             text += &format!(": {} = {}", self.key, shortened(&inline(&self.to_toml())));
@@ -111,31 +111,31 @@ impl Item {
 
     pub fn as_text(&self) -> Option<&str> {
         match &self.value {
-            Value::Scalar(scalar) => scalar.as_str(),
+            ItemValue::Scalar(scalar) => scalar.as_str(),
             _ => None,
         }
     }
 
     pub fn as_list(&self) -> Option<&[Item]> {
         match &self.value {
-            Value::List(items) => Some(items),
+            ItemValue::List(items) => Some(items),
             _ => None,
         }
     }
 
     pub fn as_array(&self) -> Option<&Arc<Array>> {
         match &self.value {
-            Value::Array(array) => Some(array),
+            ItemValue::Array(array) => Some(array),
             _ => None,
         }
     }
 
     pub fn is_table(&self) -> bool {
-        matches!(self.value, Value::Table(_))
+        matches!(self.value, ItemValue::Table(_))
     }
 
     pub fn entry(&self, name: &str) -> Option<&Self> {
-        let Value::Table(entries) = &self.value else {
+        let ItemValue::Table(entries) = &self.value else {
             return None;
         };
         entries
@@ -164,7 +164,7 @@ impl Item {
     }
 
     pub fn table(&self, known: &[&str]) -> Result<Table<'_>> {
-        let Value::Table(entries) = &self.value else {
+        let ItemValue::Table(entries) = &self.value else {
             let remedy = format!("write a table with keys from: {}", known.join(", "));
             return Err(self.error("expected a table", remedy));
         };
@@ -182,7 +182,7 @@ impl Item {
 
     pub fn boolean(&self) -> Result<bool> {
         match &self.value {
-            Value::Scalar(toml::Value::Boolean(value)) => Ok(*value),
+            ItemValue::Scalar(toml::Value::Boolean(value)) => Ok(*value),
             _ => self.choice(&[("true", true), ("false", false)]),
         }
     }
@@ -208,11 +208,11 @@ impl Item {
     /// Reads a number or a formula. The formula may use only the variables whose indices in `VARIABLES` are `allowed`.
     pub fn formula(&self, allowed: &[usize]) -> Result<Formula> {
         let (formula, inputs) = match &self.value {
-            Value::Scalar(toml::Value::Integer(value)) => {
+            ItemValue::Scalar(toml::Value::Integer(value)) => {
                 (Formula::constant(*value as f64), Vec::new())
             }
-            Value::Scalar(toml::Value::Float(value)) => (Formula::constant(*value), Vec::new()),
-            Value::Scalar(toml::Value::String(text)) => self.inputs.parse(self, text)?,
+            ItemValue::Scalar(toml::Value::Float(value)) => (Formula::constant(*value), Vec::new()),
+            ItemValue::Scalar(toml::Value::String(text)) => self.inputs.parse(self, text)?,
             _ => {
                 let remedy = "write a number, or a formula in double quotes";
                 return Err(self.error("expected a number", remedy));
@@ -296,7 +296,7 @@ impl<'a> Table<'a> {
     pub fn section(&self, name: &str) -> Cow<'a, Item> {
         match self.get(name) {
             Some(item) => Cow::Borrowed(item),
-            None => Cow::Owned(self.item.child(name, Place::Nowhere)),
+            None => Cow::Owned(self.item.child(name, ItemPlace::Nowhere)),
         }
     }
 }

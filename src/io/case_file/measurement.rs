@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::data::series;
-use super::item::{self, Item, Place};
+use super::item::{self, Item, ItemPlace};
 use super::{Value, document};
 use crate::error::Result;
 use crate::numerics::numeric::show;
@@ -35,10 +35,10 @@ impl Measurement {
     pub fn of_value(value: &Value) -> Self {
         let mut item = Item {
             file: Path::new("plot").into(),
-            place: Place::Program,
+            place: ItemPlace::Program,
             key: "measured".into(),
             inputs: Default::default(),
-            value: item::Value::Table(Vec::new()),
+            value: item::ItemValue::Table(Vec::new()),
         };
         item.value = value.of_item(&item);
         Self(item)
@@ -61,14 +61,14 @@ impl Measurement {
             .to_owned();
         let lacks_column = item.has("file") && !item.has("column") && !item.has("interval");
         let second_column = Item {
-            value: item::Value::Scalar(2.into()),
+            value: item::ItemValue::Scalar(2.into()),
             ..item.child("column", item.place)
         };
-        if let item::Value::Table(entries) = &mut item.value {
+        if let item::ItemValue::Table(entries) = &mut item.value {
             entries.retain(|(key, _)| key != "probe" && key != "label");
             entries.extend(lacks_column.then(|| ("column".to_owned(), second_column)));
         }
-        let series::Measured {
+        let series::MeasuredSeries {
             series, warnings, ..
         } = series::read_partial(&item, end)?;
         let rows = series

@@ -25,12 +25,12 @@ pub use value::Value;
 
 use crate::error::Result;
 use crate::numerics::grid::Grid;
-use crate::problem::{Case, Layout, Problem, Provenance, SteadyStart};
+use crate::problem::{BodyLayout, Case, Problem, Provenance, SteadyStart};
 use dropped::Replacement;
 use item::Table;
 use resolved::ResolvedCase;
 use sections::domain::{Domain, Segments};
-use sections::materials::Body;
+use sections::materials::BodySections;
 use sections::{boundary, cuts, domain, layout, output, settings, steps};
 
 const SECTIONS: [&str; 11] = [
@@ -49,7 +49,7 @@ const SECTIONS: [&str; 11] = [
 
 /// What the overrides have done to a case, besides setting their keys.
 #[derive(Default)]
-struct Changes {
+struct OverrideEffects {
     replaced: Vec<Replacement>,
     /// The names of the inputs that the case did not have.
     added: Vec<String>,
@@ -64,7 +64,7 @@ impl Case {
 
     pub fn from_text(text: &str, path: &Path, overrides: &[String], ranks: usize) -> Result<Self> {
         let mut document = document::parse(text, path)?;
-        let mut changes = Changes::default();
+        let mut changes = OverrideEffects::default();
         for assignment in overrides {
             let key = assignment.split('=').next().unwrap_or_default();
             changes.added.extend(inputs::added_by(&document, key));
@@ -83,7 +83,7 @@ impl Case {
         ranks: usize,
     ) -> Result<Self> {
         let mut document = document::parse(text, path)?;
-        let mut changes = Changes::default();
+        let mut changes = OverrideEffects::default();
         for (key, value) in settings {
             changes.added.extend(inputs::added_by(&document, key));
             changes
@@ -93,7 +93,7 @@ impl Case {
         Self::from_document(document, &changes, ranks)
     }
 
-    fn from_document(mut document: Item, changes: &Changes, ranks: usize) -> Result<Self> {
+    fn from_document(mut document: Item, changes: &OverrideEffects, ranks: usize) -> Result<Self> {
         let mut of_arrays = Vec::new();
         arrays::prepare(&mut document, &mut of_arrays)?;
         inputs::define(&mut document)?;
@@ -158,7 +158,7 @@ impl Case {
 }
 
 /// Returns the grid and the layout of a case, for which no data files are needed but its image and its meshes.
-pub fn layout_of(text: &str) -> Result<(Grid, Layout)> {
+pub fn layout_of(text: &str) -> Result<(Grid, BodyLayout)> {
     let mut document = document::parse(text, "case".as_ref())?;
     arrays::prepare(&mut document, &mut Vec::new())?;
     inputs::define(&mut document)?;
@@ -166,7 +166,7 @@ pub fn layout_of(text: &str) -> Result<(Grid, Layout)> {
     Ok((grid, layout))
 }
 
-fn read_layout(root: &Table, warnings: &mut Vec<String>) -> Result<(Grid, Segments, Layout)> {
+fn read_layout(root: &Table, warnings: &mut Vec<String>) -> Result<(Grid, Segments, BodyLayout)> {
     let edged = Vec::from_iter(
         ["material", "surface", "decomposition"]
             .iter()
@@ -209,14 +209,14 @@ fn read_problem(document: &Item, root: &Table, notes: &mut Vec<String>) -> Resul
     let (time, substeps, stepping) =
         steps::read(section, settings::names_monolithic(&solver), notes)?;
     notes.extend(inputs::read_series(document, time.end, &mut warnings)?);
-    let Body {
+    let BodySections {
         materials,
         sampling,
         steady_start,
         notes: of_body,
         warnings: slips,
         ..
-    } = Body::read(
+    } = BodySections::read(
         &root.section("equation"),
         &layout::material_tables(root)?,
         &layout,

@@ -7,7 +7,7 @@ use crate::numerics::formula::{Formula, Series, TIME, VALUE};
 use crate::numerics::grid::{Grid, Site};
 use crate::numerics::numeric::show;
 use crate::problem::remarks::grouped;
-use crate::problem::{Data, Outline, Quantity, Range};
+use crate::problem::{Data, Quantity, Range, SeriesOutline};
 
 /// A formula is checked before the run at up to this many rows of each of its series.
 const CHECKED_ROWS: usize = 100_000;
@@ -128,7 +128,7 @@ pub(super) fn describe_series<'a>(
         let own_key = quantity.owner.is_none().then(|| key.clone());
         (quantity.likeness(), own_key, outline.rows.clone())
     });
-    let describe = |alike: Vec<(String, &Quantity, &Outline)>| {
+    let describe = |alike: Vec<(String, &Quantity, &SeriesOutline)>| {
         let (key, first, _) = &alike[0];
         let subject = match first.owner {
             Some(_) => Quantity::name_all(alike.iter().map(|(_, quantity, _)| *quantity)),
@@ -142,7 +142,7 @@ pub(super) fn describe_series<'a>(
 /// Returns one line for series that have like rows.
 pub(super) fn describe_values<'a>(
     subject: &str,
-    outlines: impl Iterator<Item = &'a Outline>,
+    outlines: impl Iterator<Item = &'a SeriesOutline>,
 ) -> String {
     let mut rows = "";
     let mut least = f64::MAX;

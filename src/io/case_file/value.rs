@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use super::item::{self, Array, Item, Place};
+use super::item::{self, Array, Item, ItemPlace};
 
 /// What a key of a case holds: a number, a formula or word, a list, a table, or an array.
 ///
 /// Numbers, booleans, strings, Rust's arrays and vectors convert to it.
 #[derive(Clone, Debug)]
-pub struct Value(Kind);
+pub struct Value(ValueKind);
 
 #[derive(Clone, Debug)]
-enum Kind {
+enum ValueKind {
     Scalar(toml::Value),
     List(Vec<Value>),
     Table(Vec<(String, Value)>),
@@ -21,7 +21,7 @@ enum Kind {
 impl Value {
     /// Makes a table, such as a whole `[[material]]`.
     pub fn table<K: Into<String>>(entries: impl IntoIterator<Item = (K, Self)>) -> Self {
-        Self(Kind::Table(
+        Self(ValueKind::Table(
             entries
                 .into_iter()
                 .map(|(key, value)| (key.into(), value))
@@ -42,34 +42,34 @@ impl Value {
     }
 
     pub(crate) fn of_array(array: Array) -> Self {
-        Self(Kind::Array(Arc::new(array)))
+        Self(ValueKind::Array(Arc::new(array)))
     }
 
     /// Converts this into the value of `item`, whose dotted key is the prefix of its children's keys.
-    pub(super) fn of_item(&self, item: &Item) -> item::Value {
+    pub(super) fn of_item(&self, item: &Item) -> item::ItemValue {
         let child = |name: &str, value: &Self| {
-            let child = item.child(name, Place::Program);
+            let child = item.child(name, ItemPlace::Program);
             Item {
                 value: value.of_item(&child),
                 ..child
             }
         };
         match &self.0 {
-            Kind::Scalar(scalar) => item::Value::Scalar(scalar.clone()),
-            Kind::List(values) => item::Value::List(
+            ValueKind::Scalar(scalar) => item::ItemValue::Scalar(scalar.clone()),
+            ValueKind::List(values) => item::ItemValue::List(
                 values
                     .iter()
                     .enumerate()
                     .map(|(number, value)| child(&number.to_string(), value))
                     .collect(),
             ),
-            Kind::Table(entries) => item::Value::Table(
+            ValueKind::Table(entries) => item::ItemValue::Table(
                 entries
                     .iter()
                     .map(|(name, value)| (name.clone(), child(name, value)))
                     .collect(),
             ),
-            Kind::Array(array) => item::Value::Array(array.clone()),
+            ValueKind::Array(array) => item::ItemValue::Array(array.clone()),
         }
     }
 }
@@ -78,7 +78,7 @@ macro_rules! scalars {
     ($($scalar:ty),+) => {
         $(impl From<$scalar> for Value {
             fn from(scalar: $scalar) -> Self {
-                Self(Kind::Scalar(scalar.into()))
+                Self(ValueKind::Scalar(scalar.into()))
             }
         })+
     };
@@ -94,7 +94,7 @@ impl From<usize> for Value {
 
 impl<T: Into<Self>> From<Vec<T>> for Value {
     fn from(values: Vec<T>) -> Self {
-        Self(Kind::List(values.into_iter().map(T::into).collect()))
+        Self(ValueKind::List(values.into_iter().map(T::into).collect()))
     }
 }
 

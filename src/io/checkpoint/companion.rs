@@ -16,7 +16,7 @@ pub fn path(checkpoint: &Path, suffix: &str) -> PathBuf {
 
 /// Links the `result` as a companion of the `checkpoint`, unless it already is one, and returns that link. The
 /// companion of an older checkpoint stays as it is. Returns `None` where the file system makes no such link.
-pub fn link(checkpoint: &Path, result: &Path) -> Option<Link> {
+pub fn link(checkpoint: &Path, result: &Path) -> Option<CompanionName> {
     let own = fs::metadata(result).ok()?;
     let suffixes = (1..).map(|number| match number {
         1 => SUFFIX.to_owned(),
@@ -29,7 +29,7 @@ pub fn link(checkpoint: &Path, result: &Path) -> Option<Link> {
     };
     let taken = existing(checkpoint);
     if let Some(suffix) = taken.iter().find(|suffix| is_own(suffix)) {
-        return Some(Link {
+        return Some(CompanionName {
             suffix: suffix.clone(),
             unused: None,
         });
@@ -39,19 +39,19 @@ pub fn link(checkpoint: &Path, result: &Path) -> Option<Link> {
         .find(|suffix| !taken.contains(suffix))?;
     let name = path(checkpoint, &suffix);
     fs::hard_link(result, &name).ok()?;
-    Some(Link {
+    Some(CompanionName {
         suffix,
         unused: Some(name),
     })
 }
 
 /// A companion's name. A new one is removed again on a drop, unless a checkpoint has come to refer to it.
-pub struct Link {
+pub struct CompanionName {
     pub suffix: String,
     unused: Option<PathBuf>,
 }
 
-impl Link {
+impl CompanionName {
     /// Takes note that a checkpoint refers to the companion, and returns its suffix.
     pub fn keep(mut self) -> String {
         self.unused = None;
@@ -59,7 +59,7 @@ impl Link {
     }
 }
 
-impl Drop for Link {
+impl Drop for CompanionName {
     fn drop(&mut self) {
         if let Some(name) = &self.unused {
             let _ = fs::remove_file(name);

@@ -13,17 +13,17 @@ use crate::error::Result;
 use crate::io::result_file::ResultFile;
 use crate::problem::Case;
 use crate::solver::distributed::Readings;
-use crate::solver::record::{Bookmark, Snapshot, Tally};
+use crate::solver::record::{Bookmark, HeatTally, Snapshot};
 use crate::system::comm::World;
 
-pub struct Body {
+pub struct EarlierPayload {
     /// The updates of the convergence history, ordered by row and then by subdomain.
     updates: Vec<f64>,
     snapshots: Lists,
     states: Lists,
 }
 
-impl Body {
+impl EarlierPayload {
     pub fn open(file: &Group, updates: Vec<f64>) -> hdf5::Result<Self> {
         Ok(Self {
             updates,
@@ -35,7 +35,7 @@ impl Body {
 
 /// Collective: does the work of `Checkpoint::restore`. Only rank 0 gives the `body`.
 pub fn restore<'a>(
-    body: Option<&Body>,
+    body: Option<&EarlierPayload>,
     mut bookmark: Bookmark,
     path: &Path,
     case: &'a Case,
@@ -44,7 +44,7 @@ pub fn restore<'a>(
     let world: &World = result.values.world;
     let count = case.decomposition.count();
     let subdomains = case.decomposition.on_rank(world.rank(), world.size());
-    let deal = |read: &dyn Fn(&Body, usize) -> hdf5::Result<Vec<f64>>| {
+    let deal = |read: &dyn Fn(&EarlierPayload, usize) -> hdf5::Result<Vec<f64>>| {
         let read = |subdomain| body.map_or(Ok(Vec::new()), |body| read(body, subdomain));
         let records = deal_out(world, &case.decomposition, 1, read);
         world.agree(records.map_err(|cause| damaged(path, cause)))
@@ -63,7 +63,7 @@ pub fn restore<'a>(
     let fit = updates.iter().all(|updates| history.add_updates(updates));
     world.agree(Checkpoint::ensure_fit(fit, path))?;
 
-    let mut tally = Tally::default();
+    let mut tally = HeatTally::default();
     for number in 0..snapshots_before(case, &bookmark) {
         let stored = deal(&|body, subdomain| {
             let field = body.snapshots.get(number * count + subdomain)?;

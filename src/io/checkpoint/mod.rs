@@ -18,7 +18,7 @@ use super::datasets::{self, read_text};
 use super::result_file::ResultFile;
 use crate::error::{Error, Result};
 use crate::problem::Case;
-use crate::solver::record::{Bookmark, Row, Tally};
+use crate::solver::record::{Bookmark, HeatTally, HistoryRow};
 use lists::Lists;
 pub use write::Saved;
 
@@ -29,13 +29,13 @@ pub struct Checkpoint {
     version: i64,
     pub identity: Identity,
     bookmark: Bookmark,
-    body: Body,
+    body: Payload,
 }
 
 /// The part of a checkpoint that grows with the grid, and is not read until the run begins.
-enum Body {
-    Present(restore::Body),
-    Earlier(earlier::Body),
+enum Payload {
+    Present(restore::PayloadLocations),
+    Earlier(earlier::EarlierPayload),
 }
 
 /// The state that a rank has read from a checkpoint.
@@ -44,7 +44,7 @@ pub struct Restored<'a> {
     /// The state of each of this rank's subdomains: its field, and then its parts of the trace (the values on the
     /// interfaces), if the method iterates on one.
     pub states: Vec<Vec<f64>>,
-    pub tally: Tally<'a>,
+    pub tally: HeatTally<'a>,
 }
 
 /// Returns the number of snapshots before the window of a `bookmark`.
@@ -126,9 +126,9 @@ impl Checkpoint {
         }
         let mut errors = errors?.into_iter();
         for (columns, count) in columns?.as_chunks().0.iter().zip(error_counts?) {
-            bookmark.progress.history.rows.push(Row {
+            bookmark.progress.history.rows.push(HistoryRow {
                 error_by_step: errors.by_ref().take(count as usize).collect(),
-                ..Row::of_columns(*columns)
+                ..HistoryRow::of_columns(*columns)
             });
         }
         spans::read(file, &mut bookmark.progress)?;
@@ -141,8 +141,8 @@ impl Checkpoint {
             identity.set_point_sampling();
         }
         let body = match version {
-            FORMAT_VERSION => Body::Present(restore::Body::open(file)?),
-            _ => Body::Earlier(earlier::Body::open(file, updates?)?),
+            FORMAT_VERSION => Payload::Present(restore::PayloadLocations::open(file)?),
+            _ => Payload::Earlier(earlier::EarlierPayload::open(file, updates?)?),
         };
         Ok(Self {
             version,
@@ -177,11 +177,11 @@ impl Checkpoint {
             .unwrap_or_default()
             .broadcast(world);
         let body = checkpoint.map(|checkpoint| checkpoint.body);
-        let mut is_earlier = [f64::from(matches!(body, Some(Body::Earlier(_))))];
+        let mut is_earlier = [f64::from(matches!(body, Some(Payload::Earlier(_))))];
         world.max(&mut is_earlier);
         match body {
-            Some(Body::Present(body)) => restore::restore(&body, bookmark, path, case, result),
-            Some(Body::Earlier(body)) => {
+            Some(Payload::Present(body)) => restore::restore(&body, bookmark, path, case, result),
+            Some(Payload::Earlier(body)) => {
                 earlier::restore(Some(&body), bookmark, path, case, result)
             }
             None if is_earlier[0] > 0.0 => earlier::restore(None, bookmark, path, case, result),

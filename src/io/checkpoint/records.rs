@@ -13,7 +13,7 @@ use crate::system::comm::World;
 pub const PER_SUBDOMAIN: usize = 3;
 
 /// One record's entry in the index of the array: the position of its first value, its length and its checksum.
-pub type Entry = [f64; 3];
+pub type IndexEntry = [f64; 3];
 
 /// Returns a checksum that a floating-point number holds exactly.
 fn short_checksum(record: &[f64]) -> f64 {
@@ -32,7 +32,7 @@ fn rank_of(world: &World, decomposition: &Decomposition, record: usize) -> usize
 }
 
 /// Returns the length of the array that has this `index`.
-pub fn array_length(index: &[Entry]) -> usize {
+pub fn array_length(index: &[IndexEntry]) -> usize {
     index
         .last()
         .map_or(1, |[first, length, _]| (first + length) as usize)
@@ -43,7 +43,7 @@ pub fn gather_index(
     world: &World,
     decomposition: &Decomposition,
     records: &[Vec<f64>],
-) -> Vec<Entry> {
+) -> Vec<IndexEntry> {
     let own = records
         .iter()
         .flat_map(|record| [record.len() as f64, short_checksum(record)]);
@@ -65,12 +65,12 @@ pub struct Records<'a> {
     pub array: &'a FlatArray,
     pub decomposition: &'a Decomposition,
     /// The index of the records, which only rank 0 has.
-    pub index: &'a [Entry],
+    pub index: &'a [IndexEntry],
 }
 
 impl Records<'_> {
     /// Collective: returns this rank's entries of the index.
-    fn own_entries(&self) -> Vec<Entry> {
+    fn own_entries(&self) -> Vec<IndexEntry> {
         let world = self.file.world;
         let length = |rank: usize| 3 * on_rank(world, self.decomposition, rank).len();
         let lengths = Vec::from_iter((0..world.size()).filter(|_| world.is_root()).map(length));
@@ -86,8 +86,9 @@ impl Records<'_> {
     /// rank still completes its messages.
     pub fn write(&self, records: &[Vec<f64>]) -> io::Result<()> {
         let world = self.file.world;
-        let write =
-            |entry: &Entry, record: &[f64]| self.array.write(self.file, entry[0] as usize, record);
+        let write = |entry: &IndexEntry, record: &[f64]| {
+            self.array.write(self.file, entry[0] as usize, record)
+        };
         let own = self.own_entries();
         if !self.file.is_shared() && !world.is_root() {
             records
@@ -112,7 +113,7 @@ impl Records<'_> {
 
     /// Collective: returns the records of this rank's subdomains. An error is returned on this rank only.
     pub fn read(&self) -> io::Result<Vec<Vec<f64>>> {
-        let read = |&[first, length, sum]: &Entry| {
+        let read = |&[first, length, sum]: &IndexEntry| {
             let mut record = vec![0.0; length as usize];
             self.array.read(self.file, first as usize, &mut record)?;
             match short_checksum(&record) == sum {

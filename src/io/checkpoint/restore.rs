@@ -5,7 +5,7 @@ use std::path::Path;
 use hdf5::Group;
 
 use super::lists::Lists;
-use super::records::{self, Entry, PER_SUBDOMAIN, Records};
+use super::records::{self, IndexEntry, PER_SUBDOMAIN, Records};
 use super::{Checkpoint, Restored, companion, damaged, snapshots_before};
 use crate::error::{Error, Result};
 use crate::io::datasets::read_text;
@@ -13,12 +13,12 @@ use crate::io::parallel::{FlatArray, SharedFile, copy_array};
 use crate::io::result_file::ResultFile;
 use crate::io::snapshots::{Carried, layers, stored_block};
 use crate::problem::Case;
-use crate::solver::record::{Bookmark, Tally};
+use crate::solver::record::{Bookmark, HeatTally};
 
 /// The places of the records and the snapshots in their files, which only rank 0 knows.
 #[derive(Default)]
-pub struct Body {
-    index: Vec<Entry>,
+pub struct PayloadLocations {
+    index: Vec<IndexEntry>,
     /// The first array has the records. The others have the snapshots, in the checkpoint or in its companion.
     arrays: Vec<FlatArray>,
     /// The suffix of the companion's file name, which is empty if the checkpoint has no companion.
@@ -26,10 +26,10 @@ pub struct Body {
     checksum: u64,
 }
 
-impl Body {
+impl PayloadLocations {
     pub fn open(file: &Group) -> hdf5::Result<Self> {
         let places = Lists::open(file, "index")?;
-        let index: Vec<Entry> = places.get(0)?.as_chunks().0.to_vec();
+        let index: Vec<IndexEntry> = places.get(0)?.as_chunks().0.to_vec();
         let records = file.dataset("records")?;
         let suffix = read_text(file, "snapshots_suffix")?;
         if records::array_length(&index) != records.size()
@@ -50,7 +50,7 @@ impl Body {
 
 /// Collective: does the work of `Checkpoint::restore`. Only rank 0's `body` counts.
 pub fn restore<'a>(
-    body: &Body,
+    body: &PayloadLocations,
     mut bookmark: Bookmark,
     path: &Path,
     case: &'a Case,
@@ -73,7 +73,7 @@ pub fn restore<'a>(
     let records = world.agree(place.read().map_err(|cause| damaged(path, cause)))?;
 
     let snapshots = snapshots_before(case, &bookmark);
-    let mut tally = Tally::default();
+    let mut tally = HeatTally::default();
     let mut states = Vec::new();
     let mut fit = true;
     let mut records = records.into_iter();

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use hdf5::Group;
 
-use super::companion::{self, Link};
+use super::companion::{self, CompanionName};
 use super::lists::Lists;
-use super::records::{self, Entry, Records};
+use super::records::{self, IndexEntry, Records};
 use super::{FORMAT_VERSION, snapshots_before};
 use crate::error::{Error, Result};
 use crate::io::case_file::Identity;
@@ -16,7 +16,7 @@ use crate::io::result_file::ResultFile;
 use crate::io::snapshots::{field_names, layers, stored_block};
 use crate::io::staged::{Staged, write_failure};
 use crate::problem::Case;
-use crate::solver::record::{Bookmark, Row, Tally};
+use crate::solver::record::{Bookmark, HeatTally, HistoryRow};
 use crate::system::comm::World;
 
 /// A checkpoint holds a copy of the snapshots, and so needs no companion file, while they are within either of these
@@ -32,14 +32,14 @@ pub struct Saved<'a> {
     pub identity: Option<&'a Identity>,
     pub result: &'a ResultFile<'a>,
     pub bookmark: &'a Bookmark,
-    pub tally: &'a Tally<'a>,
+    pub tally: &'a HeatTally<'a>,
 }
 
 /// Rank 0's part of a checkpoint that is being written.
 struct Begun {
     staged: Staged,
     /// The link to the file with the snapshots, or `None` if the checkpoint holds them itself.
-    companion: Option<Link>,
+    companion: Option<CompanionName>,
 }
 
 impl Saved<'_> {
@@ -113,7 +113,7 @@ impl Saved<'_> {
         &self,
         path: &Path,
         identity: &Identity,
-        index: &[Entry],
+        index: &[IndexEntry],
         checksum: u64,
     ) -> Result<(Begun, Vec<FlatArray>)> {
         let staged = Staged::new(path).map_err(Error::while_running)?;
@@ -166,7 +166,7 @@ impl Saved<'_> {
             identity.checksums.iter().copied().map(f64::from).collect(),
             progress.initial_probes.clone(),
             progress.readings.clone(),
-            rows().flat_map(Row::to_columns).collect(),
+            rows().flat_map(HistoryRow::to_columns).collect(),
             // Formats 1 and 2 have the subdomains' updates here.
             Vec::new(),
             rows().map(|row| row.error_by_step.len() as f64).collect(),
@@ -197,7 +197,7 @@ impl Begun {
     fn commit(self, path: &Path) -> Result<()> {
         self.staged.flush()?;
         self.staged.commit()?;
-        companion::remove_others(path, self.companion.map(Link::keep).as_deref());
+        companion::remove_others(path, self.companion.map(CompanionName::keep).as_deref());
         Ok(())
     }
 }

@@ -21,7 +21,7 @@ use crate::numerics::grid::{Block, Tiling, rank_of_subdomain, subdomains_on_rank
 use crate::system::stop;
 
 /// An array that the subdomains hold in blocks, and the place where it is to be written.
-pub struct Blocks<'a> {
+pub struct DistributedArray<'a> {
     /// The subdomains' blocks, which are disjoint and cover `whole`.
     pub tiling: &'a Tiling,
     pub whole: Block,
@@ -36,7 +36,7 @@ pub struct Blocks<'a> {
 }
 
 /// Chosen subdomains that follow each other along x, and the block that they make up.
-struct Row {
+struct SubdomainRow {
     subdomains: Range<usize>,
     block: Block,
     portions: usize,
@@ -44,12 +44,12 @@ struct Row {
 
 /// A range of a row's values, with x fastest, and the rank that writes it.
 struct Portion<'a> {
-    row: &'a Row,
+    row: &'a SubdomainRow,
     values: Range<usize>,
     writer: usize,
 }
 
-impl Blocks<'_> {
+impl DistributedArray<'_> {
     /// Collective: writes the blocks of the chosen subdomains. An error is returned on this rank only.
     pub fn write(&self) -> io::Result<()> {
         let world = self.file.world;
@@ -98,7 +98,7 @@ impl Blocks<'_> {
     }
 
     /// Returns the rows that have any of these `subdomains`.
-    fn rows(&self, subdomains: Range<usize>) -> Vec<Row> {
+    fn rows(&self, subdomains: Range<usize>) -> Vec<SubdomainRow> {
         let [x, y, z] = &self.tiling.ranges;
         let is_chosen = |subdomain: &usize| (self.is_chosen)(*subdomain);
         let mut rows = Vec::new();
@@ -114,7 +114,7 @@ impl Blocks<'_> {
                 .with_range(2, z[line / y.len()].clone());
             let rounds = block.len().div_ceil(members.len() * MOST_AT_ONCE);
             next = members.end;
-            rows.push(Row {
+            rows.push(SubdomainRow {
                 portions: usize::min(rounds * members.len(), block.len().div_ceil(LEAST_AT_ONCE)),
                 subdomains: members,
                 block,
@@ -123,7 +123,7 @@ impl Blocks<'_> {
         rows
     }
 
-    fn portion<'r>(&self, row: &'r Row, number: usize) -> Portion<'r> {
+    fn portion<'r>(&self, row: &'r SubdomainRow, number: usize) -> Portion<'r> {
         let bound = |number: usize| number * row.block.len() / row.portions;
         let subdomain = row.subdomains.start + number % row.subdomains.len();
         Portion {

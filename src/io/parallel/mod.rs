@@ -8,5 +8,5 @@ mod blocks;
 mod file;
 
 pub use array::{FlatArray, checksum, copy_array, create_contiguous, create_layered};
-pub use blocks::Blocks;
+pub use blocks::DistributedArray;
 pub use file::SharedFile;

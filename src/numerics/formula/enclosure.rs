@@ -5,7 +5,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use super::{Binary, Formula, Node, Series, Unary};
+use super::{Binary, Formula, FormulaNode, Series, Unary};
 
 /// The two ends along each of x, y, z and t.
 pub type Cuboid = [[f64; 2]; 4];
@@ -35,23 +35,23 @@ impl Formula {
 
     fn on(&self, cuboid: &Cuboid) -> Enclosure {
         match &self.node {
-            Node::Constant(value) => Enclosure::exactly(*value),
-            Node::Variable(variable) => Enclosure::between(cuboid[*variable]),
-            Node::Series(series, at) => Enclosure::of_series(series, at.on(cuboid)),
-            Node::Unary(op, a) => a.on(cuboid).unary(*op),
+            FormulaNode::Constant(value) => Enclosure::exactly(*value),
+            FormulaNode::Variable(variable) => Enclosure::between(cuboid[*variable]),
+            FormulaNode::Series(series, at) => Enclosure::of_series(series, at.on(cuboid)),
+            FormulaNode::Unary(op, a) => a.on(cuboid).unary(*op),
             // Half of all operations have a constant operand, and these need only a few instructions.
-            Node::Binary(op, ab) => match (op, &ab[0].node, &ab[1].node) {
-                (Binary::Add, &Node::Constant(c), _) => ab[1].on(cuboid).shifted(c),
-                (Binary::Add, _, &Node::Constant(c)) => ab[0].on(cuboid).shifted(c),
-                (Binary::Subtract, _, &Node::Constant(c)) => ab[0].on(cuboid).shifted(-c),
-                (Binary::Multiply, &Node::Constant(c), _) => ab[1].on(cuboid).scaled(c),
-                (Binary::Multiply, _, &Node::Constant(c)) => ab[0].on(cuboid).scaled(c),
-                (Binary::Divide, _, &Node::Constant(c)) if c.is_normal() => {
+            FormulaNode::Binary(op, ab) => match (op, &ab[0].node, &ab[1].node) {
+                (Binary::Add, &FormulaNode::Constant(c), _) => ab[1].on(cuboid).shifted(c),
+                (Binary::Add, _, &FormulaNode::Constant(c)) => ab[0].on(cuboid).shifted(c),
+                (Binary::Subtract, _, &FormulaNode::Constant(c)) => ab[0].on(cuboid).shifted(-c),
+                (Binary::Multiply, &FormulaNode::Constant(c), _) => ab[1].on(cuboid).scaled(c),
+                (Binary::Multiply, _, &FormulaNode::Constant(c)) => ab[0].on(cuboid).scaled(c),
+                (Binary::Divide, _, &FormulaNode::Constant(c)) if c.is_normal() => {
                     ab[0].on(cuboid).scaled(c.recip())
                 }
                 _ => ab[0].on(cuboid).binary(*op, ab[1].on(cuboid)),
             },
-            Node::If(cab) => match cab[0].on(cuboid) {
+            FormulaNode::If(cab) => match cab[0].on(cuboid) {
                 condition if condition.low > 0.0 || condition.high < 0.0 => cab[1].on(cuboid),
                 condition if condition.width() == 0.0 => cab[2].on(cuboid),
                 _ => {

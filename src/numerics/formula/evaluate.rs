@@ -7,39 +7,39 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::operations::choose;
-use super::{Binary, Formula, Node, Series, TIME, Unary, VALUE};
+use super::{Binary, Formula, FormulaNode, Series, TIME, Unary, VALUE};
 
 /// A formula tied to its points, with only `t` and `u` left open.
-pub struct Bound {
-    plan: Plan,
+pub struct BoundFormula {
+    plan: EvaluationPlan,
     shape: [usize; 3],
 }
 
 /// A formula's tree, in which each part without `t` and `u` is replaced by its values.
-enum Plan {
-    Known(Array<'static>),
+enum EvaluationPlan {
+    Known(BroadcastArray<'static>),
     Time,
     Value,
-    Series(Rc<Series>, Box<Plan>),
-    Unary(Unary, Box<Plan>),
-    Binary(Binary, Box<[Plan; 2]>),
-    If(Box<[Plan; 3]>),
+    Series(Rc<Series>, Box<EvaluationPlan>),
+    Unary(Unary, Box<EvaluationPlan>),
+    Binary(Binary, Box<[EvaluationPlan; 2]>),
+    If(Box<[EvaluationPlan; 3]>),
 }
 
 /// Values with the first axis fastest; an axis of length 1 stands for any length.
-struct Array<'a> {
+struct BroadcastArray<'a> {
     shape: [usize; 3],
     values: Cow<'a, [f64]>,
 }
 
-impl Bound {
+impl BoundFormula {
     /// Binds a `formula` to the tensor grid whose coordinates along x, y and z are the `axes`.
     pub fn new(formula: &Formula, axes: &[Vec<f64>; 3]) -> Self {
         // Flat axes go last. The order of the points stays, and the inner loops get long.
         let mut order = [0, 1, 2];
         order.sort_by_key(|&axis| axes[axis].len() == 1);
         Self {
-            plan: Plan::new(formula, axes, order),
+            plan: EvaluationPlan::new(formula, axes, order),
             shape: order.map(|axis| axes[axis].len()),
         }
     }
@@ -52,7 +52,7 @@ impl Bound {
     /// Returns the values at time `t` without a copy of those that are known already.
     pub fn into_values(self, t: f64) -> Vec<f64> {
         match self.plan {
-            Plan::Known(array) => array.spread(self.shape),
+            EvaluationPlan::Known(array) => array.spread(self.shape),
             _ => self.at(t),
         }
     }
@@ -65,31 +65,31 @@ impl Bound {
     }
 }
 
-impl Plan {
+impl EvaluationPlan {
     fn new(formula: &Formula, axes: &[Vec<f64>; 3], order: [usize; 3]) -> Self {
         if !formula.uses(TIME) && !formula.uses(VALUE) {
-            return Self::Known(Array::of(formula, axes, order));
+            return Self::Known(BroadcastArray::of(formula, axes, order));
         }
         let plan_of = |part: &Formula| Self::new(part, axes, order);
         match &formula.node {
-            Node::Constant(value) => Self::Known(Array::scalar(*value)),
-            Node::Variable(TIME) => Self::Time,
-            Node::Variable(_) => Self::Value,
-            Node::Series(series, at) => Self::Series(series.clone(), Box::new(plan_of(at))),
-            Node::Unary(op, a) => Self::Unary(*op, Box::new(plan_of(a))),
-            Node::Binary(op, ab) => Self::Binary(*op, Box::new(ab.each_ref().map(plan_of))),
-            Node::If(cab) => Self::If(Box::new(cab.each_ref().map(plan_of))),
+            FormulaNode::Constant(value) => Self::Known(BroadcastArray::scalar(*value)),
+            FormulaNode::Variable(TIME) => Self::Time,
+            FormulaNode::Variable(_) => Self::Value,
+            FormulaNode::Series(series, at) => Self::Series(series.clone(), Box::new(plan_of(at))),
+            FormulaNode::Unary(op, a) => Self::Unary(*op, Box::new(plan_of(a))),
+            FormulaNode::Binary(op, ab) => Self::Binary(*op, Box::new(ab.each_ref().map(plan_of))),
+            FormulaNode::If(cab) => Self::If(Box::new(cab.each_ref().map(plan_of))),
         }
     }
 
-    fn evaluate<'a>(&'a self, t: f64, field: ([usize; 3], &'a [f64])) -> Array<'a> {
+    fn evaluate<'a>(&'a self, t: f64, field: ([usize; 3], &'a [f64])) -> BroadcastArray<'a> {
         match self {
-            Self::Known(array) => Array {
+            Self::Known(array) => BroadcastArray {
                 shape: array.shape,
                 values: Cow::Borrowed(&array.values),
             },
-            Self::Time => Array::scalar(t),
-            Self::Value => Array {
+            Self::Time => BroadcastArray::scalar(t),
+            Self::Value => BroadcastArray {
                 shape: field.0,
                 values: field.1.into(),
             },
@@ -103,20 +103,20 @@ impl Plan {
     }
 }
 
-impl Array<'_> {
+impl BroadcastArray<'_> {
     /// Evaluates a `formula` without `t` and `u`, in place wherever it can.
     fn of(formula: &Formula, axes: &[Vec<f64>; 3], order: [usize; 3]) -> Self {
         let array_of = |part: &Formula| Self::of(part, axes, order);
         match &formula.node {
-            Node::Constant(value) => Self::scalar(*value),
-            Node::Variable(axis) => Self {
+            FormulaNode::Constant(value) => Self::scalar(*value),
+            FormulaNode::Variable(axis) => Self {
                 shape: order.map(|a| if a == *axis { axes[a].len() } else { 1 }),
                 values: axes[*axis].clone().into(),
             },
-            Node::Series(series, at) => array_of(at).interpolated(series),
-            Node::Unary(op, a) => array_of(a).mapped(*op),
-            Node::Binary(op, ab) => combine(*op, array_of(&ab[0]), array_of(&ab[1])),
-            Node::If(cab) => select(cab.each_ref().map(array_of)),
+            FormulaNode::Series(series, at) => array_of(at).interpolated(series),
+            FormulaNode::Unary(op, a) => array_of(a).mapped(*op),
+            FormulaNode::Binary(op, ab) => combine(*op, array_of(&ab[0]), array_of(&ab[1])),
+            FormulaNode::If(cab) => select(cab.each_ref().map(array_of)),
         }
     }
 
@@ -174,7 +174,11 @@ fn common_shape(a: [usize; 3], b: [usize; 3]) -> [usize; 3] {
     [0, 1, 2].map(|axis| a[axis].max(b[axis]))
 }
 
-fn combine<'a>(op: Binary, left: Array<'_>, right: Array<'_>) -> Array<'a> {
+fn combine<'a>(
+    op: Binary,
+    left: BroadcastArray<'_>,
+    right: BroadcastArray<'_>,
+) -> BroadcastArray<'a> {
     let shape = common_shape(left.shape, right.shape);
     if matches!(op, Binary::Add | Binary::Multiply) && left.shape != shape && right.shape == shape {
         // The larger operand takes the result.
@@ -192,20 +196,20 @@ fn combine<'a>(op: Binary, left: Array<'_>, right: Array<'_>) -> Array<'a> {
             apply(line, other);
         }
     }
-    Array {
+    BroadcastArray {
         shape,
         values: values.into(),
     }
 }
 
-fn select<'a>(operands: [Array<'_>; 3]) -> Array<'a> {
+fn select<'a>(operands: [BroadcastArray<'_>; 3]) -> BroadcastArray<'a> {
     let shapes = operands.iter().map(|operand| operand.shape);
     let shape = shapes.fold([1; 3], common_shape);
     let [mut values, a, b] = operands.map(|operand| operand.spread(shape));
     for ((condition, a), b) in values.iter_mut().zip(a).zip(b) {
         *condition = choose(*condition, a, b);
     }
-    Array {
+    BroadcastArray {
         shape,
         values: values.into(),
     }

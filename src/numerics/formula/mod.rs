@@ -17,11 +17,11 @@ mod translation;
 mod tree;
 
 pub use enclosure::{Cuboid, Enclosure};
-pub use evaluate::Bound;
+pub use evaluate::BoundFormula;
 use operations::{Binary, Unary};
 pub use parse::Named;
-pub use quadrature::{Accuracy, centre};
+pub use quadrature::{QuadratureAccuracy, centre};
 pub use series::Series;
 
-use tree::Node;
+use tree::FormulaNode;
 pub use tree::{Formula, TIME, VALUE, VARIABLES};

@@ -3,8 +3,8 @@
 //! The formula becomes a sum of amplitudes times shapes, and a shape a product of factors that share no axis.
 //! A Gaussian spot in three dimensions then needs three integrals along lines.
 
-use super::separate::Product;
-use super::{Binary, Cuboid, Formula, Node, TIME, Unary};
+use super::separate::SeparatedTerm;
+use super::{Binary, Cuboid, Formula, FormulaNode, TIME, Unary};
 
 const MAX_TERMS: usize = 64;
 /// The terms of an exponent get an exponential each only if none exceeds this, so that nothing overflows.
@@ -58,8 +58,8 @@ impl Formula {
     }
 
     /// Returns terms whose sum is the formula. Their shapes may depend on time too.
-    pub fn moving_terms(&self) -> Vec<Product> {
-        let product = |term: &Guarded| Product {
+    pub fn moving_terms(&self) -> Vec<SeparatedTerm> {
+        let product = |term: &Guarded| SeparatedTerm {
             amplitude: term.part(|part| !part.varies_in_space()),
             shape: term.part(Self::varies_in_space),
         };
@@ -75,23 +75,23 @@ impl Formula {
         let minus = || Guarded::of(Self::constant(-1.0));
         let terms = match &self.node {
             _ if !self.varies_in_space() => return vec![Guarded::of(self.clone())],
-            Node::Unary(Unary::Negate, a) => each_times(a.expanded(), minus()),
-            Node::Binary(op @ (Binary::Add | Binary::Subtract), ab)
+            FormulaNode::Unary(Unary::Negate, a) => each_times(a.expanded(), minus()),
+            FormulaNode::Binary(op @ (Binary::Add | Binary::Subtract), ab)
                 if ab.iter().all(Self::varies_in_space) =>
             {
                 let sign = (*op == Binary::Subtract).then(minus).unwrap_or_default();
                 [ab[0].expanded(), each_times(ab[1].expanded(), sign)].concat()
             }
-            Node::Binary(Binary::Divide, ab) => {
+            FormulaNode::Binary(Binary::Divide, ab) => {
                 let reciprocal = Self::binary(Binary::Divide, Self::constant(1.0), ab[1].clone());
                 each_times(ab[0].expanded_beside(&ab[1]), Guarded::of(reciprocal))
             }
-            Node::Binary(Binary::Multiply, ab) => {
+            FormulaNode::Binary(Binary::Multiply, ab) => {
                 let left = ab[0].expanded_beside(&ab[1]);
                 let right = ab[1].expanded_beside(&ab[0]).into_iter();
                 Vec::from_iter(right.flat_map(|term| each_times(left.clone(), term)))
             }
-            Node::If(cab) if cab[1..].iter().any(Self::varies_in_space) => {
+            FormulaNode::If(cab) if cab[1..].iter().any(Self::varies_in_space) => {
                 let otherwise = Self::binary(Binary::Equal, cab[0].clone(), Self::constant(0.0));
                 [(cab[0].clone(), &cab[1]), (otherwise, &cab[2])]
                     .into_iter()
@@ -149,7 +149,7 @@ impl Formula {
     /// Splits the exponential of a sum into factors, by `exp(a + b) = exp(a) exp(b)`. Any other formula stays one
     /// factor.
     fn exponentials(&self, cuboid: &Cuboid) -> Vec<Self> {
-        let Node::Unary(Unary::Exp, exponent) = &self.node else {
+        let FormulaNode::Unary(Unary::Exp, exponent) = &self.node else {
             return vec![self.clone()];
         };
         let terms = exponent.expanded();
@@ -193,10 +193,10 @@ impl Formula {
         match &self.node {
             _ if !self.uses(TIME) => false,
             _ if !self.varies_in_space() => self.enclose(cuboid).may_jump,
-            Node::Series(_, a) | Node::Unary(_, a) => a.may_jump_in_time(cuboid),
-            Node::Binary(_, ab) => any(&ab[..]),
-            Node::If(cab) => any(&cab[..]),
-            Node::Constant(_) | Node::Variable(_) => false,
+            FormulaNode::Series(_, a) | FormulaNode::Unary(_, a) => a.may_jump_in_time(cuboid),
+            FormulaNode::Binary(_, ab) => any(&ab[..]),
+            FormulaNode::If(cab) => any(&cab[..]),
+            FormulaNode::Constant(_) | FormulaNode::Variable(_) => false,
         }
     }
 }

@@ -26,7 +26,7 @@ pub struct SyntaxError {
     pub remedy: String,
 }
 
-type Parsed = Result<Formula, SyntaxError>;
+type ParsedFormula = Result<Formula, SyntaxError>;
 
 /// A name that the case has given to a formula.
 #[derive(Clone)]
@@ -53,7 +53,7 @@ fn built_in_names() -> Vec<&'static str> {
 
 impl Formula {
     #[cfg(test)]
-    pub fn parse(text: &str) -> Parsed {
+    pub fn parse(text: &str) -> ParsedFormula {
         Ok(Self::parse_with(text, &[])?.0)
     }
 
@@ -133,7 +133,7 @@ impl<'a> Parser<'a> {
         Some(*op)
     }
 
-    fn comparison(&mut self) -> Parsed {
+    fn comparison(&mut self) -> ParsedFormula {
         let left = self.sum()?;
         let Some(op) = self.eat_operator(&COMPARISONS) else {
             return Ok(left);
@@ -148,11 +148,15 @@ impl<'a> Parser<'a> {
         Ok(Formula::binary(op, left, right))
     }
 
-    fn sum(&mut self) -> Parsed {
+    fn sum(&mut self) -> ParsedFormula {
         self.chain(&SUMS, |parser| parser.chain(&PRODUCTS, Self::signed))
     }
 
-    fn chain(&mut self, operators: &[(&str, Binary)], operand: fn(&mut Self) -> Parsed) -> Parsed {
+    fn chain(
+        &mut self,
+        operators: &[(&str, Binary)],
+        operand: fn(&mut Self) -> ParsedFormula,
+    ) -> ParsedFormula {
         let mut left = operand(self)?;
         while let Some(op) = self.eat_operator(operators) {
             left = Formula::binary(op, left, operand(self)?);
@@ -178,7 +182,7 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn signed(&mut self) -> Parsed {
+    fn signed(&mut self) -> ParsedFormula {
         self.nesting += 1;
         self.count_operands(1)?;
         let formula = if self.eat("-") {
@@ -197,7 +201,7 @@ impl<'a> Parser<'a> {
         Ok(formula)
     }
 
-    fn atom(&mut self) -> Parsed {
+    fn atom(&mut self) -> ParsedFormula {
         match self.rest.chars().next() {
             Some('(') => {
                 self.take(1);
@@ -226,7 +230,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn number(&mut self) -> Parsed {
+    fn number(&mut self) -> ParsedFormula {
         let bytes = self.rest.as_bytes();
         let digits_end = |from: usize| {
             let digits = bytes[from..].iter();
@@ -251,7 +255,7 @@ impl<'a> Parser<'a> {
         Ok(Formula::constant(value))
     }
 
-    fn name(&mut self) -> Parsed {
+    fn name(&mut self) -> ParsedFormula {
         let length = self
             .rest
             .find(|c: char| !is_in_name(c))
@@ -272,7 +276,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn input(&mut self, number: usize) -> Parsed {
+    fn input(&mut self, number: usize) -> ParsedFormula {
         let Named { name, formula } = &self.inputs[number];
         if self.rest.starts_with('(') {
             return Err(self.error(
@@ -300,7 +304,7 @@ impl<'a> Parser<'a> {
         self.error(format!("unknown name `{name}`"), remedy)
     }
 
-    fn call(&mut self, name: &str) -> Parsed {
+    fn call(&mut self, name: &str) -> ParsedFormula {
         let binary = Binary::FUNCTIONS
             .into_iter()
             .find(|(known, _)| *known == name);

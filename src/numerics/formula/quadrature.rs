@@ -18,7 +18,7 @@ const THINNEST: f64 = 1e-13;
 /// The stopping rule of the quadrature. A part is split while its unresolved variation, times its share of the cuboid,
 /// is above `max(floor, min(share * mean|f|, ceiling))`.
 #[derive(Clone, Copy)]
-pub struct Accuracy {
+pub struct QuadratureAccuracy {
     pub floor: f64,
     pub share: f64,
     pub ceiling: f64,
@@ -30,7 +30,7 @@ pub fn centre(cuboid: &Cuboid) -> [f64; 4] {
 }
 
 #[derive(Clone, Copy)]
-struct Part {
+struct Subregion {
     cuboid: Cuboid,
     /// The part's share of the whole cuboid's volume.
     share: f64,
@@ -39,7 +39,7 @@ struct Part {
     value: f64,
 }
 
-impl Part {
+impl Subregion {
     fn doubt(&self) -> f64 {
         self.enclosure.unresolved.min(1e300) * self.share
     }
@@ -56,7 +56,7 @@ impl Part {
 /// The parts that are not resolved, with the one of the highest rank first.
 #[derive(Default)]
 struct Queue {
-    parts: Vec<Part>,
+    parts: Vec<Subregion>,
     /// A heap of each part's rank and its place in `parts`. A rank is stored as its bits, which have the same order
     /// since it is not negative.
     order: BinaryHeap<(u64, usize)>,
@@ -65,7 +65,7 @@ struct Queue {
 }
 
 impl Queue {
-    fn push(&mut self, part: Part, rank: f64) {
+    fn push(&mut self, part: Subregion, rank: f64) {
         let place = self.vacant.take().unwrap_or(self.parts.len());
         match self.parts.get_mut(place) {
             Some(slot) => *slot = part,
@@ -74,7 +74,7 @@ impl Queue {
         self.order.push((rank.abs().to_bits(), place));
     }
 
-    fn pop(&mut self) -> Option<Part> {
+    fn pop(&mut self) -> Option<Subregion> {
         let (_, place) = self.order.pop()?;
         self.vacant = Some(place);
         Some(self.parts[place])
@@ -88,7 +88,7 @@ impl Formula {
     }
 
     /// Returns the mean over the `cuboid`, and whether it has reached the `accuracy`.
-    pub fn mean(&self, cuboid: &Cuboid, accuracy: Accuracy) -> (f64, bool) {
+    pub fn mean(&self, cuboid: &Cuboid, accuracy: QuadratureAccuracy) -> (f64, bool) {
         let mut sum = 0.0;
         let is_sure = self.integrate(cuboid, accuracy, &mut |_, weight, value| {
             sum += weight * value
@@ -101,7 +101,7 @@ impl Formula {
     pub fn integrate(
         &self,
         cuboid: &Cuboid,
-        accuracy: Accuracy,
+        accuracy: QuadratureAccuracy,
         take: &mut dyn FnMut([f64; 4], f64, f64),
     ) -> bool {
         stop::poll();
@@ -191,8 +191,8 @@ impl Formula {
         true
     }
 
-    fn part(&self, cuboid: Cuboid, share: f64) -> Part {
-        Part {
+    fn part(&self, cuboid: Cuboid, share: f64) -> Subregion {
+        Subregion {
             cuboid,
             share,
             enclosure: self.enclose(&cuboid),
@@ -200,18 +200,18 @@ impl Formula {
         }
     }
 
-    fn valued(&self, part: Part) -> Part {
+    fn valued(&self, part: Subregion) -> Subregion {
         let value = self.at(centre(&part.cuboid));
-        Part { value, ..part }
+        Subregion { value, ..part }
     }
 
     /// Splits a `part` along the axis that leaves the least unresolved. Among axes that are about equal, it takes the
     /// one along which the part is longest relative to the `whole`. Returns `None` if the part is too thin to split.
-    fn split(&self, part: &Part, whole: &Cuboid) -> Option<[Part; 2]> {
+    fn split(&self, part: &Subregion, whole: &Cuboid) -> Option<[Subregion; 2]> {
         let length = |axis: usize| {
             (part.cuboid[axis][1] - part.cuboid[axis][0]) / (whole[axis][1] - whole[axis][0])
         };
-        let mut best: Option<(f64, [Part; 2])> = None;
+        let mut best: Option<(f64, [Subregion; 2])> = None;
         for axis in self
             .axes_in(&part.cuboid)
             .filter(|&axis| length(axis) > THINNEST)
@@ -247,7 +247,7 @@ impl Formula {
         })
     }
 
-    fn apply_gauss(&self, part: &Part, take: &mut dyn FnMut([f64; 4], f64, f64)) {
+    fn apply_gauss(&self, part: &Subregion, take: &mut dyn FnMut([f64; 4], f64, f64)) {
         if part.enclosure.width() == 0.0 {
             return take(centre(&part.cuboid), part.share, part.value);
         }

@@ -3,18 +3,18 @@
 //! The solvers then evaluate and transform each spatial shape once, not at every step. A formula in `u` is split
 //! likewise, into factors without `u` and laws with it.
 
-use super::{Binary, Formula, Node, TIME, Unary, VALUE};
+use super::{Binary, Formula, FormulaNode, TIME, Unary, VALUE};
 
 const MAX_TERMS: usize = 8;
 
 /// One term `amplitude * shape` of a formula, whose amplitude does not vary in space.
 #[derive(Clone)]
-pub struct Product {
+pub struct SeparatedTerm {
     pub amplitude: Formula,
     pub shape: Formula,
 }
 
-impl Product {
+impl SeparatedTerm {
     fn combined(&self, op: Binary, other: &Self) -> Self {
         let combine = |a: &Formula, b: &Formula| Formula::binary(op, a.clone(), b.clone());
         Self {
@@ -27,9 +27,9 @@ impl Product {
 impl Formula {
     /// Returns the formula as a sum of products of an amplitude in time and a shape in space. Returns `None` if time
     /// and space are entangled, as in `sin(x - t)`, or if the sum has too many terms.
-    pub fn separate(&self) -> Option<Vec<Product>> {
+    pub fn separate(&self) -> Option<Vec<SeparatedTerm>> {
         let one = Self::constant(1.0);
-        let single = |amplitude, shape| Some(vec![Product { amplitude, shape }]);
+        let single = |amplitude, shape| Some(vec![SeparatedTerm { amplitude, shape }]);
         if !self.uses(TIME) {
             return single(one, self.clone());
         }
@@ -37,8 +37,8 @@ impl Formula {
             return single(self.clone(), one);
         }
         let terms = match &self.node {
-            Node::Unary(Unary::Negate, a) => negated(a.separate()?),
-            Node::Binary(op, ab) => {
+            FormulaNode::Unary(Unary::Negate, a) => negated(a.separate()?),
+            FormulaNode::Binary(op, ab) => {
                 let (a, b) = (ab[0].separate()?, ab[1].separate()?);
                 match op {
                     Binary::Add => [a, b].concat(),
@@ -63,11 +63,11 @@ impl Formula {
     pub fn factored(&self) -> [Self; 2] {
         match &self.node {
             _ if !self.uses(VALUE) => [self.clone(), Self::constant(1.0)],
-            Node::Unary(Unary::Negate, a) => {
+            FormulaNode::Unary(Unary::Negate, a) => {
                 let [factor, law] = a.factored();
                 [factor.scaled(-1.0), law]
             }
-            Node::Binary(op @ (Binary::Multiply | Binary::Divide), ab) => {
+            FormulaNode::Binary(op @ (Binary::Multiply | Binary::Divide), ab) => {
                 let [a, b] = ab.each_ref().map(Self::factored);
                 [0, 1].map(|part| Self::binary(*op, a[part].clone(), b[part].clone()))
             }
@@ -77,7 +77,7 @@ impl Formula {
 
     /// Returns the formula as a sum of `[factor, law]` products like those of `factored`.
     pub fn factored_sum(&self) -> Vec<[Self; 2]> {
-        let Node::Binary(op @ (Binary::Add | Binary::Subtract), ab) = &self.node else {
+        let FormulaNode::Binary(op @ (Binary::Add | Binary::Subtract), ab) = &self.node else {
             return self
                 .multiplied_out()
                 .unwrap_or_else(|| vec![self.factored()]);
@@ -102,15 +102,15 @@ impl Formula {
         };
         let (op, left, right) = match &self.node {
             _ if !self.factored()[1].uses(TIME) => return None,
-            Node::Unary(Unary::Negate, a) => (
+            FormulaNode::Unary(Unary::Negate, a) => (
                 Binary::Multiply,
                 terms_of(a),
                 terms_of(&Self::constant(-1.0)),
             ),
-            Node::Binary(Binary::Multiply, ab) => {
+            FormulaNode::Binary(Binary::Multiply, ab) => {
                 (Binary::Multiply, terms_of(&ab[0]), terms_of(&ab[1]))
             }
-            Node::Binary(Binary::Divide, ab) => {
+            FormulaNode::Binary(Binary::Divide, ab) => {
                 (Binary::Divide, terms_of(&ab[0]), vec![ab[1].factored()])
             }
             _ => return None,
@@ -126,8 +126,8 @@ impl Formula {
     }
 }
 
-fn negated(terms: Vec<Product>) -> Vec<Product> {
-    let negate = |term: Product| Product {
+fn negated(terms: Vec<SeparatedTerm>) -> Vec<SeparatedTerm> {
+    let negate = |term: SeparatedTerm| SeparatedTerm {
         shape: Formula::unary(Unary::Negate, term.shape),
         ..term
     };

@@ -1,7 +1,7 @@
 //! A formula as a region. Its *switches* are the comparisons, `abs`, `min`, `max`, `floor` and `ceil`: each takes one
 //! of two branches by the sign of a smooth function, its *level*. The region's surface lies where levels are zero.
 
-use super::{Binary, Cuboid, Formula, Node, Unary};
+use super::{Binary, Cuboid, Formula, FormulaNode, Unary};
 
 /// `floor` and `ceil` count as no switch where they have more steps than this.
 const MOST_STEPS: f64 = 64.0;
@@ -65,10 +65,12 @@ impl Formula {
     /// becomes false.
     pub fn as_region(&self) -> Self {
         match &self.node {
-            Node::Constant(_) | Node::Variable(_) | Node::Series(..) => self.clone(),
-            Node::Unary(op, a) => Self::unary(*op, a.as_region()),
-            Node::If(cab) => Self::conditional(cab.each_ref().map(Self::as_region)),
-            Node::Binary(op, ab) => {
+            FormulaNode::Constant(_) | FormulaNode::Variable(_) | FormulaNode::Series(..) => {
+                self.clone()
+            }
+            FormulaNode::Unary(op, a) => Self::unary(*op, a.as_region()),
+            FormulaNode::If(cab) => Self::conditional(cab.each_ref().map(Self::as_region)),
+            FormulaNode::Binary(op, ab) => {
                 let [a, b] = ab.each_ref().map(Self::as_region);
                 if *op == Binary::Modulo {
                     let quotient = Self::binary(Binary::Divide, a.clone(), b.clone());
@@ -97,7 +99,7 @@ impl Formula {
     /// gives each of its two faces a switch.
     fn comparison(op: Binary, a: Self, b: Self) -> Self {
         match (&a.node, b.as_constant()) {
-            (Node::Unary(Unary::Square, root), Some(bound)) if bound > 0.0 => {
+            (FormulaNode::Unary(Unary::Square, root), Some(bound)) if bound > 0.0 => {
                 let magnitude = Self::unary(Unary::Abs, (**root).clone());
                 Self::binary(op, magnitude, Self::constant(bound.sqrt()))
             }
@@ -108,13 +110,13 @@ impl Formula {
     /// Collects the arguments of the formula's roots and logarithms, the outer ones first.
     fn collect_restricted_arguments(&self, arguments: &mut Vec<Self>) {
         match &self.node {
-            Node::Unary(op, a) => {
+            FormulaNode::Unary(op, a) => {
                 if matches!(op, Unary::Sqrt | Unary::Ln | Unary::Log10) {
                     arguments.push((**a).clone());
                 }
                 a.collect_restricted_arguments(arguments);
             }
-            Node::Binary(op, ab) if !is_comparison(*op) => {
+            FormulaNode::Binary(op, ab) if !is_comparison(*op) => {
                 ab[0].collect_restricted_arguments(arguments);
                 ab[1].collect_restricted_arguments(arguments);
             }
@@ -126,8 +128,8 @@ impl Formula {
     /// switch.
     pub fn simplified_in(&self, cuboid: &Cuboid) -> Option<Self> {
         match &self.node {
-            Node::Constant(_) | Node::Variable(_) | Node::Series(..) => None,
-            Node::Unary(op, a) => {
+            FormulaNode::Constant(_) | FormulaNode::Variable(_) | FormulaNode::Series(..) => None,
+            FormulaNode::Unary(op, a) => {
                 let simpler = a.simplified_in(cuboid).map(|a| Self::unary(*op, a));
                 simpler
                     .as_ref()
@@ -135,7 +137,7 @@ impl Formula {
                     .branch_in(cuboid)
                     .or(simpler)
             }
-            Node::Binary(op, ab) => {
+            FormulaNode::Binary(op, ab) => {
                 let simpler = match ab.each_ref().map(|operand| operand.simplified_in(cuboid)) {
                     [None, None] => None,
                     [a, b] => Some(Self::binary(
@@ -150,7 +152,7 @@ impl Formula {
                     .branch_in(cuboid)
                     .or(simpler)
             }
-            Node::If(cab) => {
+            FormulaNode::If(cab) => {
                 let simple =
                     |part: &Self| part.simplified_in(cuboid).unwrap_or_else(|| part.clone());
                 let condition = simple(&cab[0]);
@@ -170,14 +172,14 @@ impl Formula {
             (values.width() == 0.0).then(|| Self::constant(values.low))
         };
         match &self.node {
-            Node::Unary(Unary::Floor | Unary::Ceil, _) => as_constant(),
-            Node::Binary(op, _) if is_comparison(*op) => as_constant(),
-            Node::Unary(Unary::Abs, a) => match a.enclose(cuboid) {
+            FormulaNode::Unary(Unary::Floor | Unary::Ceil, _) => as_constant(),
+            FormulaNode::Binary(op, _) if is_comparison(*op) => as_constant(),
+            FormulaNode::Unary(Unary::Abs, a) => match a.enclose(cuboid) {
                 values if values.low >= 0.0 => Some((**a).clone()),
                 values if values.high <= 0.0 => Some(Self::unary(Unary::Negate, (**a).clone())),
                 _ => None,
             },
-            Node::Binary(op @ (Binary::Min | Binary::Max), ab) => {
+            FormulaNode::Binary(op @ (Binary::Min | Binary::Max), ab) => {
                 let values = ab.each_ref().map(|operand| operand.enclose(cuboid));
                 let lesser = (0..2).find(|&one| values[one].high <= values[1 - one].low)?;
                 Some(
@@ -189,11 +191,11 @@ impl Formula {
                     .clone(),
                 )
             }
-            Node::Binary(Binary::Multiply, ab) => {
+            FormulaNode::Binary(Binary::Multiply, ab) => {
                 let is_zero = |operand: &Self| operand.as_constant() == Some(0.0);
                 ab.iter().any(is_zero).then(|| Self::constant(0.0))
             }
-            Node::Binary(Binary::Add, ab) => {
+            FormulaNode::Binary(Binary::Add, ab) => {
                 let zero = ab.iter().position(|term| term.as_constant() == Some(0.0))?;
                 Some(ab[1 - zero].clone())
             }
@@ -204,7 +206,7 @@ impl Formula {
     /// Returns the formula's switch, if the formula is a single comparison of smooth functions.
     pub fn sole_switch(&self) -> Option<Switch> {
         match &self.node {
-            Node::Binary(op, ab) if is_comparison(*op) && ab.iter().all(Self::is_smooth) => {
+            FormulaNode::Binary(op, ab) if is_comparison(*op) && ab.iter().all(Self::is_smooth) => {
                 ab[0].switch_of_binary(*op, &ab[1])
             }
             _ => None,
@@ -213,12 +215,12 @@ impl Formula {
 
     fn is_smooth(&self) -> bool {
         match &self.node {
-            Node::Constant(_) | Node::Variable(_) => true,
-            Node::Unary(Unary::Abs | Unary::Floor | Unary::Ceil, _) => false,
-            Node::Unary(_, a) => a.is_smooth(),
-            Node::Binary(Binary::Min | Binary::Max, _) => false,
-            Node::Binary(op, ab) => !is_comparison(*op) && ab.iter().all(Self::is_smooth),
-            Node::Series(..) | Node::If(_) => false,
+            FormulaNode::Constant(_) | FormulaNode::Variable(_) => true,
+            FormulaNode::Unary(Unary::Abs | Unary::Floor | Unary::Ceil, _) => false,
+            FormulaNode::Unary(_, a) => a.is_smooth(),
+            FormulaNode::Binary(Binary::Min | Binary::Max, _) => false,
+            FormulaNode::Binary(op, ab) => !is_comparison(*op) && ab.iter().all(Self::is_smooth),
+            FormulaNode::Series(..) | FormulaNode::If(_) => false,
         }
     }
 
@@ -226,17 +228,17 @@ impl Formula {
     /// `coordinates` are their x, their y and their z.
     pub fn at_points<const N: usize>(&self, coordinates: &[[f64; N]; 3]) -> [f64; N] {
         let of = |part: &Self| match part.node {
-            Node::Constant(value) => [value; N],
-            Node::Variable(axis @ 0..3) => coordinates[axis],
+            FormulaNode::Constant(value) => [value; N],
+            FormulaNode::Variable(axis @ 0..3) => coordinates[axis],
             _ => part.at_points(coordinates),
         };
         match &self.node {
-            Node::Unary(op, a) => {
+            FormulaNode::Unary(op, a) => {
                 let mut values = of(a);
                 op.apply_all(&mut values);
                 values
             }
-            Node::Binary(op, ab) => {
+            FormulaNode::Binary(op, ab) => {
                 let mut values = of(&ab[0]);
                 op.apply_all(&mut values, of(&ab[1]).iter().copied());
                 values
@@ -251,12 +253,12 @@ impl Formula {
     /// Returns a switch whose level contains no other switch. The formula must already be simplified in this cuboid.
     pub fn first_switch(&self, cuboid: &Cuboid) -> Option<Switch> {
         match &self.node {
-            Node::Constant(_) | Node::Variable(_) | Node::Series(..) => None,
-            Node::Unary(op, a) => match a.first_switch(cuboid) {
+            FormulaNode::Constant(_) | FormulaNode::Variable(_) | FormulaNode::Series(..) => None,
+            FormulaNode::Unary(op, a) => match a.first_switch(cuboid) {
                 Some(switch) => Some(switch.inside(|a| Self::unary(*op, a))),
                 None => a.switch_of_unary(*op, cuboid),
             },
-            Node::Binary(op, ab) => {
+            FormulaNode::Binary(op, ab) => {
                 let [a, b] = &**ab;
                 if let Some(switch) = a.first_switch(cuboid) {
                     return Some(switch.inside(|a| Self::binary(*op, a, b.clone())));
@@ -266,7 +268,7 @@ impl Formula {
                     None => a.switch_of_binary(*op, b),
                 }
             }
-            Node::If(cab) => {
+            FormulaNode::If(cab) => {
                 let [condition, then, otherwise] = &**cab;
                 let whole = |chosen| Self::conditional([chosen, then.clone(), otherwise.clone()]);
                 match condition.first_switch(cuboid) {

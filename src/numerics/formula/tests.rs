@@ -75,11 +75,11 @@ fn mistakes_are_explained() {
     }
 }
 
-type Reference = Box<dyn Fn([f64; 4]) -> f64>;
+type ReferenceFunction = Box<dyn Fn([f64; 4]) -> f64>;
 
 /// A random formula as text, and as a closure that shares no code with the evaluator but `exp`, which has
 /// its own test.
-fn random_formula(rng: &mut fastrand::Rng, depth: usize) -> (String, Reference) {
+fn random_formula(rng: &mut fastrand::Rng, depth: usize) -> (String, ReferenceFunction) {
     if depth == 0 {
         let variable = rng.usize(0..5);
         let constant = rng.f64() + 0.5;
@@ -131,7 +131,7 @@ fn arrays_and_separated_sums_match_a_plain_evaluator() {
         let formula = Formula::parse(&text).unwrap();
         let axes = [(); 3].map(|()| (0..rng.usize(1..4)).map(|_| rng.f64()).collect());
         let t = rng.f64();
-        let mut values = Bound::new(&formula, &axes).at(t).into_iter();
+        let mut values = BoundFormula::new(&formula, &axes).at(t).into_iter();
         let terms = formula.separate();
         separated += usize::from(terms.as_ref().is_some_and(|terms| terms.len() > 1));
         for &z in &axes[2] {
@@ -142,7 +142,7 @@ fn arrays_and_separated_sums_match_a_plain_evaluator() {
                 let expected = reference([x, y, z, t]);
                 assert_eq!(values.next(), Some(expected), "{text}");
                 if let Some(terms) = &terms {
-                    let product = |term: &separate::Product| {
+                    let product = |term: &separate::SeparatedTerm| {
                         term.amplitude.at([9.0, 9.0, 9.0, t]) * term.shape.at([x, y, z, 9.0])
                     };
                     let sum: f64 = terms.iter().map(product).sum();

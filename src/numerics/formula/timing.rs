@@ -1,6 +1,6 @@
 //! Finds the times at which a formula jumps or has a kink.
 
-use super::{Binary, Enclosure, Formula, Node, TIME, Unary};
+use super::{Binary, Enclosure, Formula, FormulaNode, TIME, Unary};
 use crate::system::stop;
 
 /// The search for the jumps of one formula gives up after so many enclosures. A jump takes about a hundred.
@@ -9,10 +9,10 @@ const MOST_ENCLOSURES: usize = 40_000_000;
 impl Formula {
     fn arguments(&self) -> &[Self] {
         match &self.node {
-            Node::Constant(_) | Node::Variable(_) => &[],
-            Node::Series(_, a) | Node::Unary(_, a) => std::slice::from_ref(a),
-            Node::Binary(_, ab) => &ab[..],
-            Node::If(cab) => &cab[..],
+            FormulaNode::Constant(_) | FormulaNode::Variable(_) => &[],
+            FormulaNode::Series(_, a) | FormulaNode::Unary(_, a) => std::slice::from_ref(a),
+            FormulaNode::Binary(_, ab) => &ab[..],
+            FormulaNode::If(cab) => &cab[..],
         }
     }
 
@@ -60,8 +60,10 @@ impl Formula {
     fn collect_kinks(&self, comparisons: &mut Vec<Self>) {
         let less = |a: &Self, b: &Self| Self::binary(Binary::Less, a.clone(), b.clone());
         match &self.node {
-            Node::Unary(Unary::Abs, a) => comparisons.push(less(a, &Self::constant(0.0))),
-            Node::Binary(Binary::Min | Binary::Max, ab) => comparisons.push(less(&ab[0], &ab[1])),
+            FormulaNode::Unary(Unary::Abs, a) => comparisons.push(less(a, &Self::constant(0.0))),
+            FormulaNode::Binary(Binary::Min | Binary::Max, ab) => {
+                comparisons.push(less(&ab[0], &ab[1]))
+            }
             _ => {}
         }
         for operand in self.arguments() {

@@ -4,7 +4,7 @@
 //! if one path gives `slopes . path(t) = offset(0) - offset(t)` in all of them. The offsets are combinations of
 //! a few functions of time, so these equations are solved for the coefficients, and hold at every time.
 
-use super::{Binary, Formula, Node, TIME, Unary};
+use super::{Binary, Formula, FormulaNode, TIME, Unary};
 
 /// A number counts as zero if it is this share of those that it was computed from.
 const ROUND_OFF: f64 = 1e-11;
@@ -48,12 +48,12 @@ fn add_or_cancel(sum: &mut f64, term: f64) {
 
 /// The linear parts of all sums in a formula, and the functions of time that they refer to.
 #[derive(Default)]
-struct Equations<'a> {
+struct LinearParts<'a> {
     parts: Vec<LinearPart>,
     functions: Vec<&'a Formula>,
 }
 
-impl<'a> Equations<'a> {
+impl<'a> LinearParts<'a> {
     fn of(formula: &'a Formula) -> Self {
         let mut equations = Self::default();
         equations.add_sum(&[(1.0, formula)]);
@@ -71,17 +71,21 @@ impl<'a> Equations<'a> {
 
     fn add_term(&mut self, factor: f64, term: &'a Formula, part: &mut LinearPart) {
         match &term.node {
-            Node::Constant(_) => {}
-            Node::Variable(axis) if *axis < TIME => add_or_cancel(&mut part.slopes[*axis], factor),
-            Node::Unary(Unary::Negate, a) => self.add_term(-factor, a, part),
-            Node::Binary(op @ (Binary::Add | Binary::Subtract), ab) => {
+            FormulaNode::Constant(_) => {}
+            FormulaNode::Variable(axis) if *axis < TIME => {
+                add_or_cancel(&mut part.slopes[*axis], factor)
+            }
+            FormulaNode::Unary(Unary::Negate, a) => self.add_term(-factor, a, part),
+            FormulaNode::Binary(op @ (Binary::Add | Binary::Subtract), ab) => {
                 self.add_term(factor, &ab[0], part);
                 self.add_term(op.apply(0.0, factor), &ab[1], part);
             }
-            Node::Binary(op @ (Binary::Multiply | Binary::Divide), ab) if ab[1].uses == 0 => {
+            FormulaNode::Binary(op @ (Binary::Multiply | Binary::Divide), ab)
+                if ab[1].uses == 0 =>
+            {
                 self.add_term(op.apply(factor, ab[1].at([0.0; 4])), &ab[0], part);
             }
-            Node::Binary(Binary::Multiply, ab) if ab[0].uses == 0 => {
+            FormulaNode::Binary(Binary::Multiply, ab) if ab[0].uses == 0 => {
                 self.add_term(factor * ab[0].at([0.0; 4]), &ab[1], part);
             }
             _ if !term.varies_in_space() => {
@@ -93,14 +97,14 @@ impl<'a> Equations<'a> {
                 part.offsets.resize(self.functions.len(), 0.0);
                 add_or_cancel(&mut part.offsets[number], factor);
             }
-            Node::Binary(
+            FormulaNode::Binary(
                 Binary::Less | Binary::LessOrEqual | Binary::Greater | Binary::GreaterOrEqual,
                 ab,
             ) => self.add_sum(&[(1.0, &ab[0]), (-1.0, &ab[1])]),
-            Node::Series(_, a) | Node::Unary(_, a) => self.add_sum(&[(1.0, a)]),
-            Node::Binary(_, ab) => ab.iter().for_each(|a| self.add_sum(&[(1.0, a)])),
-            Node::If(cab) => cab.iter().for_each(|a| self.add_sum(&[(1.0, a)])),
-            Node::Variable(_) => {}
+            FormulaNode::Series(_, a) | FormulaNode::Unary(_, a) => self.add_sum(&[(1.0, a)]),
+            FormulaNode::Binary(_, ab) => ab.iter().for_each(|a| self.add_sum(&[(1.0, a)])),
+            FormulaNode::If(cab) => cab.iter().for_each(|a| self.add_sum(&[(1.0, a)])),
+            FormulaNode::Variable(_) => {}
         }
     }
 
@@ -131,7 +135,7 @@ impl<'a> Equations<'a> {
 impl Formula {
     /// Returns the functions of time that are no part of a path, such as a width or a direction.
     pub fn parameters(&self) -> Vec<Self> {
-        let equations = Equations::of(self);
+        let equations = LinearParts::of(self);
         let is_parameter = |number: usize| {
             let mut parts = equations.parts.iter();
             parts.any(|part| {
@@ -146,7 +150,7 @@ impl Formula {
     /// Returns the distance along each axis by which the formula has moved since `t = 0`, as a function of time,
     /// or `None` if it changes in any other way.
     pub fn translation(&self) -> Option<[Self; 3]> {
-        let equations = Equations::of(self);
+        let equations = LinearParts::of(self);
         let mut path = [0.0; 3].map(Self::constant);
         for (axis, pivot) in equations.solve()? {
             let terms = equations.functions.iter().zip(&pivot.offsets);

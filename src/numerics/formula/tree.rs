@@ -14,13 +14,13 @@ pub const VALUE: usize = 4;
 /// An expression tree whose constant parts are already folded.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Formula {
-    pub(super) node: Node,
+    pub(super) node: FormulaNode,
     /// One bit for each of `VARIABLES` that appears.
     pub(super) uses: u8,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Node {
+pub(super) enum FormulaNode {
     Constant(f64),
     Variable(usize),
     /// A series that is interpolated at its argument: the time for a measured series, and `u` for a table.
@@ -33,7 +33,7 @@ pub(super) enum Node {
 impl Formula {
     pub fn constant(value: f64) -> Self {
         Self {
-            node: Node::Constant(value),
+            node: FormulaNode::Constant(value),
             uses: 0,
         }
     }
@@ -46,21 +46,23 @@ impl Formula {
     /// Returns all series in time that the formula contains.
     pub fn series(&self) -> Vec<&Series> {
         match &self.node {
-            Node::Series(series, at) if at.uses(TIME) => vec![series],
-            Node::Constant(_) | Node::Variable(_) | Node::Series(..) => Vec::new(),
-            Node::Unary(_, a) => a.series(),
-            Node::Binary(_, ab) => ab.iter().flat_map(Self::series).collect(),
-            Node::If(cab) => cab.iter().flat_map(Self::series).collect(),
+            FormulaNode::Series(series, at) if at.uses(TIME) => vec![series],
+            FormulaNode::Constant(_) | FormulaNode::Variable(_) | FormulaNode::Series(..) => {
+                Vec::new()
+            }
+            FormulaNode::Unary(_, a) => a.series(),
+            FormulaNode::Binary(_, ab) => ab.iter().flat_map(Self::series).collect(),
+            FormulaNode::If(cab) => cab.iter().flat_map(Self::series).collect(),
         }
     }
 
     /// Counts the formula's numbers, variables and functions. The tree is no deeper than that count.
     pub(super) fn operands(&self) -> usize {
         match &self.node {
-            Node::Constant(_) | Node::Variable(_) | Node::Series(..) => 1,
-            Node::Unary(_, a) => 1 + a.operands(),
-            Node::Binary(_, ab) => ab.iter().map(Self::operands).sum(),
-            Node::If(cab) => cab.iter().map(Self::operands).sum(),
+            FormulaNode::Constant(_) | FormulaNode::Variable(_) | FormulaNode::Series(..) => 1,
+            FormulaNode::Unary(_, a) => 1 + a.operands(),
+            FormulaNode::Binary(_, ab) => ab.iter().map(Self::operands).sum(),
+            FormulaNode::If(cab) => cab.iter().map(Self::operands).sum(),
         }
     }
 
@@ -98,17 +100,17 @@ impl Formula {
         let within = |part: &Self| part.replaced(old, by);
         match &self.node {
             _ if self.uses == old.uses && self == old => by.clone(),
-            Node::Constant(_) | Node::Variable(_) => self.clone(),
-            Node::Series(series, at) => Self::interpolated(series.clone(), within(at)),
-            Node::Unary(op, a) => Self::unary(*op, within(a)),
-            Node::Binary(op, ab) => Self::binary(*op, within(&ab[0]), within(&ab[1])),
-            Node::If(cab) => Self::conditional(cab.each_ref().map(within)),
+            FormulaNode::Constant(_) | FormulaNode::Variable(_) => self.clone(),
+            FormulaNode::Series(series, at) => Self::interpolated(series.clone(), within(at)),
+            FormulaNode::Unary(op, a) => Self::unary(*op, within(a)),
+            FormulaNode::Binary(op, ab) => Self::binary(*op, within(&ab[0]), within(&ab[1])),
+            FormulaNode::If(cab) => Self::conditional(cab.each_ref().map(within)),
         }
     }
 
     pub fn as_constant(&self) -> Option<f64> {
         match self.node {
-            Node::Constant(value) => Some(value),
+            FormulaNode::Constant(value) => Some(value),
             _ => None,
         }
     }
@@ -121,7 +123,7 @@ impl Formula {
         (0..TIME).any(|axis| self.uses(axis))
     }
 
-    /// Returns the value at one `[x, y, z, t]`, or NaN if the formula needs `u`. For many points, `Bound` is far
+    /// Returns the value at one `[x, y, z, t]`, or NaN if the formula needs `u`. For many points, `BoundFormula` is far
     /// faster.
     pub fn at(&self, point: [f64; 4]) -> f64 {
         self.with_value(point, f64::NAN)
@@ -131,35 +133,35 @@ impl Formula {
     pub fn with_value(&self, point: [f64; 4], u: f64) -> f64 {
         let of = |part: &Self| part.with_value(point, u);
         match &self.node {
-            Node::Constant(value) => *value,
-            Node::Variable(variable) => *point.get(*variable).unwrap_or(&u),
-            Node::Series(series, at) => series.at(of(at)),
-            Node::Unary(op, a) => op.apply(of(a)),
-            Node::Binary(op, ab) => op.apply(of(&ab[0]), of(&ab[1])),
-            Node::If(cab) => operations::choose(of(&cab[0]), of(&cab[1]), of(&cab[2])),
+            FormulaNode::Constant(value) => *value,
+            FormulaNode::Variable(variable) => *point.get(*variable).unwrap_or(&u),
+            FormulaNode::Series(series, at) => series.at(of(at)),
+            FormulaNode::Unary(op, a) => op.apply(of(a)),
+            FormulaNode::Binary(op, ab) => op.apply(of(&ab[0]), of(&ab[1])),
+            FormulaNode::If(cab) => operations::choose(of(&cab[0]), of(&cab[1]), of(&cab[2])),
         }
     }
 
     pub fn variable(variable: usize) -> Self {
         Self {
-            node: Node::Variable(variable),
+            node: FormulaNode::Variable(variable),
             uses: 1 << variable,
         }
     }
 
     fn interpolated(series: Rc<Series>, at: Self) -> Self {
-        Self::folded(at.uses, Node::Series(series, Box::new(at)))
+        Self::folded(at.uses, FormulaNode::Series(series, Box::new(at)))
     }
 
     pub(super) fn unary(op: Unary, a: Self) -> Self {
-        Self::folded(a.uses, Node::Unary(op, Box::new(a)))
+        Self::folded(a.uses, FormulaNode::Unary(op, Box::new(a)))
     }
 
     pub(super) fn binary(op: Binary, a: Self, b: Self) -> Self {
         if op == Binary::Power && b.as_constant() == Some(2.0) {
             return Self::unary(Unary::Square, a);
         }
-        Self::folded(a.uses | b.uses, Node::Binary(op, Box::new([a, b])))
+        Self::folded(a.uses | b.uses, FormulaNode::Binary(op, Box::new([a, b])))
     }
 
     /// Builds `if(condition, then, otherwise)`. A constant condition leaves only its branch, so a case that switches by
@@ -170,10 +172,10 @@ impl Formula {
             return if condition == 0.0 { otherwise } else { then };
         }
         let uses = operands.iter().fold(0, |uses, f| uses | f.uses);
-        Self::folded(uses, Node::If(Box::new(operands)))
+        Self::folded(uses, FormulaNode::If(Box::new(operands)))
     }
 
-    fn folded(uses: u8, node: Node) -> Self {
+    fn folded(uses: u8, node: FormulaNode) -> Self {
         let formula = Self { node, uses };
         if uses == 0 {
             Self::constant(formula.at([0.0; 4]))

@@ -11,16 +11,16 @@ const ALIKE_NORMALS: f64 = 0.95;
 
 pub struct ControlVolume {
     pub bounds: Bounds,
-    pub pieces: Vec<Piece>,
+    pub pieces: Vec<SolidPiece>,
     pub openings: Vec<Opening>,
-    pub interfaces: Vec<Interface>,
+    pub interfaces: Vec<PieceInterface>,
     pub exposures: Vec<Exposure>,
     /// The piece that the node lies in, unless it lies in a void.
     pub piece_at_node: Option<usize>,
 }
 
 /// A connected solid part of a control volume that has one stack of materials.
-pub struct Piece {
+pub struct SolidPiece {
     pub stack: StackId,
     pub volume: f64,
     /// A mask with one bit for each cell around the node that the piece reaches into, numbered as in `Around::Octants`.
@@ -31,14 +31,14 @@ pub struct Piece {
 pub struct Opening {
     pub piece: usize,
     pub side: Side,
-    pub face: Face,
+    pub face: MergedFace,
     pub octants: u8,
 }
 
 /// The face between two pieces. Its normal points into the second.
-pub struct Interface {
+pub struct PieceInterface {
     pub pieces: [usize; 2],
-    pub face: Face,
+    pub face: MergedFace,
 }
 
 /// The side of the grid or the void that lies beyond an exposed face.
@@ -55,7 +55,7 @@ pub struct Exposure {
     pub beyond: Beyond,
     /// The numbers of the surfaces that hold the face, in rising order.
     pub surfaces: Vec<usize>,
-    pub face: Face,
+    pub face: MergedFace,
     /// The centroid of the face's largest polygon, which lies on the face even if the whole is not convex.
     pub witness: Point,
     /// The area of that polygon.
@@ -64,13 +64,13 @@ pub struct Exposure {
 
 /// Some nearly parallel polygons, taken as one.
 #[derive(Clone, Copy)]
-pub struct Face {
+pub struct MergedFace {
     pub area: f64,
     pub centre: Point,
     pub normal: Point,
 }
 
-impl Face {
+impl MergedFace {
     /// Returns the distance of the face's plane from a point, which is positive if the point lies behind the plane.
     pub fn distance_from(&self, point: Point) -> f64 {
         dot(self.normal, difference(self.centre, point))
@@ -129,7 +129,7 @@ impl ControlVolume {
                     middle[axis]
                 }
             });
-            let face = Face {
+            let face = MergedFace {
                 area: section(centre) * size[(side.axis + 1) % 3] * size[(side.axis + 2) % 3],
                 centre,
                 normal: unit(side),
@@ -150,7 +150,7 @@ impl ControlVolume {
         let volume = section(middle) * size.iter().product::<f64>();
         Self {
             bounds,
-            pieces: vec![Piece {
+            pieces: vec![SolidPiece {
                 stack,
                 volume,
                 octants,

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::convex::Plane;
-use super::partition::{Part, Partition};
+use super::partition::{Partition, PartitionIndex};
 use super::space::{Bounds, Point, along, dot, length, per_axis, scaled};
 use crate::numerics::formula::{Cuboid, Formula};
 
@@ -98,8 +98,8 @@ impl Implicit {
     pub fn carve(
         self: &Rc<Self>,
         partition: &mut Partition,
-        leaf: Part,
-        leaves: &mut Vec<(Part, bool)>,
+        leaf: PartitionIndex,
+        leaves: &mut Vec<(PartitionIndex, bool)>,
     ) {
         self.carve_after(0, partition, leaf, leaves);
     }
@@ -109,8 +109,8 @@ impl Implicit {
         self: &Rc<Self>,
         halvings: usize,
         partition: &mut Partition,
-        leaf: Part,
-        leaves: &mut Vec<(Part, bool)>,
+        leaf: PartitionIndex,
+        leaves: &mut Vec<(PartitionIndex, bool)>,
     ) {
         let bounds = partition.bounds(leaf);
         // A fitted plane may cut a corner that the surface itself just misses, and its neighbour counts on that.
@@ -130,7 +130,7 @@ impl Implicit {
         let Some((formula, branches)) = switch.filter(|_| partition.len() < MOST_PARTS) else {
             return leaves.push((leaf, rest.contains(partition.inner_point(leaf))));
         };
-        let level = Level::new(formula, bounds);
+        let level = LevelSetFunction::new(formula, bounds);
         let done = partition.halvings(leaf);
         let can_halve = partition.can_halve(leaf);
         let dimension = partition.dimension;
@@ -173,7 +173,7 @@ impl Implicit {
 }
 
 /// A smooth function on a box, in coordinates that go from -1 to 1 there.
-struct Level<'a> {
+struct LevelSetFunction<'a> {
     formula: &'a Formula,
     centre: Point,
     half_size: Point,
@@ -187,7 +187,7 @@ struct Fit {
     is_curved: bool,
 }
 
-impl<'a> Level<'a> {
+impl<'a> LevelSetFunction<'a> {
     fn new(formula: &'a Formula, bounds: Bounds) -> Self {
         Self {
             formula,

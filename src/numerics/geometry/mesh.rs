@@ -6,7 +6,7 @@
 use std::cell::OnceCell;
 
 use super::convex::{Plane, Polygon};
-use super::partition::{Part, Partition};
+use super::partition::{Partition, PartitionIndex};
 use super::space::{Bounds, Point, cross, difference, dot, length, scaled, snapped};
 use crate::numerics::grid::{Grid, Side};
 
@@ -32,7 +32,7 @@ pub struct Mesh {
     is_oriented: bool,
     /// The number of axes along which boxes are halved. It is 2 for a prism, which is never halved along z.
     pub dimension: usize,
-    index: OnceCell<Branch>,
+    index: OnceCell<MeshBranch>,
 }
 
 /// A mesh as seen from one box: the triangles that meet the box, and a point with a known winding number.
@@ -44,10 +44,10 @@ pub struct Nearby {
     winding: i32,
 }
 
-struct Branch {
+struct MeshBranch {
     bounds: Bounds,
     nearby: Nearby,
-    halves: OnceCell<Box<[Branch; 2]>>,
+    halves: OnceCell<Box<[MeshBranch; 2]>>,
 }
 
 /// The part of a triangle that lies in a leaf.
@@ -134,7 +134,7 @@ impl Mesh {
         if !self.bounds.contains(point) {
             return 0;
         }
-        let mut branch = self.index.get_or_init(|| Branch {
+        let mut branch = self.index.get_or_init(|| MeshBranch {
             bounds: self.bounds,
             nearby: self.everywhere(),
             halves: OnceCell::new(),
@@ -146,7 +146,7 @@ impl Mesh {
             let halves = branch.halves.get_or_init(|| {
                 let axis = self.longest_axis(&branch.bounds);
                 let halves = branch.bounds.divided(axis, branch.bounds.centre()[axis]);
-                Box::new(halves.map(|bounds| Branch {
+                Box::new(halves.map(|bounds| MeshBranch {
                     nearby: self.narrow(&branch.nearby, &bounds),
                     bounds,
                     halves: OnceCell::new(),
@@ -172,8 +172,8 @@ impl Mesh {
         &self,
         nearby: &Nearby,
         partition: &mut Partition,
-        leaf: Part,
-        leaves: &mut Vec<(Part, bool)>,
+        leaf: PartitionIndex,
+        leaves: &mut Vec<(PartitionIndex, bool)>,
     ) {
         let bounds = partition.bounds(leaf);
         if nearby.triangles.len() > MOST_TRIANGLES && partition.can_halve(leaf) {

@@ -20,13 +20,13 @@ mod suspects;
 mod volume_builder;
 mod welding;
 
-pub use control_volume::{Beyond, ControlVolume, Exposure, Face, Interface, Opening};
+pub use control_volume::{Beyond, ControlVolume, Exposure, MergedFace, Opening, PieceInterface};
 pub use mesh::Mesh;
 pub use node_map::{Around, NodeMap};
 pub use outline::OutlineFault;
 pub use scene::Scene;
-pub use shape::{Region, Shape};
+pub use shape::{Shape, ShapeRegion};
 pub use space::{Bounds, Point, along, difference, dot, length, position, slack, unit};
-pub use stacks::{Layer, StackId};
+pub use stacks::{MaterialLayer, StackId};
 pub use survey::{Feature, Finding};
 pub use suspects::Suspects;

@@ -12,7 +12,7 @@ const GREATEST_DEPTH: usize = 12;
 const HALF: f64 = 0.5 + 1.3e-7;
 
 /// The number of a part of a partition. The parts that have not been cut are its leaves.
-pub type Part = usize;
+pub type PartitionIndex = usize;
 
 pub struct Partition {
     whole: Bounds,
@@ -28,21 +28,21 @@ struct Convex {
     bounds: Bounds,
     halvings: usize,
     corners: Vec<Point>,
-    parent: Option<Part>,
-    cut: Option<Cut>,
+    parent: Option<PartitionIndex>,
+    cut: Option<PartitionCut>,
 }
 
-pub struct Cut {
+pub struct PartitionCut {
     pub plane: Plane,
     /// Whether the cut only halves a box, and is no surface of a shape.
     pub is_halving: bool,
     polygon: Polygon,
     /// The part below the plane. The one above has the next number.
-    below: Part,
+    below: PartitionIndex,
 }
 
 impl Partition {
-    pub const WHOLE: Part = 0;
+    pub const WHOLE: PartitionIndex = 0;
 
     pub fn new(bounds: Bounds, grid: &Grid) -> Self {
         let mut parts = Vec::with_capacity(3);
@@ -69,20 +69,20 @@ impl Partition {
         self.whole
     }
 
-    pub fn leaves(&self) -> impl Iterator<Item = Part> {
+    pub fn leaves(&self) -> impl Iterator<Item = PartitionIndex> {
         (0..self.len()).filter(|&part| self.is_leaf(part))
     }
 
-    pub fn is_leaf(&self, part: Part) -> bool {
+    pub fn is_leaf(&self, part: PartitionIndex) -> bool {
         self.parts[part].cut.is_none()
     }
 
-    pub fn bounds(&self, part: Part) -> Bounds {
+    pub fn bounds(&self, part: PartitionIndex) -> Bounds {
         self.parts[part].bounds
     }
 
     /// Returns a point well within a leaf.
-    pub fn inner_point(&self, leaf: Part) -> Point {
+    pub fn inner_point(&self, leaf: PartitionIndex) -> Point {
         let corners = &self.parts[leaf].corners;
         let weight = (corners.len() as f64).recip();
         corners.iter().fold(corners[0], |mean, corner| {
@@ -91,7 +91,7 @@ impl Partition {
     }
 
     /// Returns the cuts that bound a part, each with its plane turned so that the part lies below.
-    fn walls(&self, mut part: Part) -> impl Iterator<Item = (&Cut, Plane)> {
+    fn walls(&self, mut part: PartitionIndex) -> impl Iterator<Item = (&PartitionCut, Plane)> {
         std::iter::from_fn(move || {
             let parent = self.parts[part].parent?;
             let cut = self.parts[parent].cut.as_ref()?;
@@ -109,13 +109,13 @@ impl Partition {
     }
 
     /// Returns the portion of a `polygon` that lies in a `part`. The polygon must lie in the whole box.
-    pub fn clip(&self, part: Part, polygon: Polygon) -> Polygon {
+    pub fn clip(&self, part: PartitionIndex, polygon: Polygon) -> Polygon {
         let walls = self.walls(part);
         walls.fold(polygon, |polygon, (_, wall)| polygon.below(&wall))
     }
 
     /// Cuts a leaf by the plane of a surface, and returns the leaves below and above the plane.
-    pub fn cut(&mut self, leaf: Part, plane: Plane) -> [Option<Part>; 2] {
+    pub fn cut(&mut self, leaf: PartitionIndex, plane: Plane) -> [Option<PartitionIndex>; 2] {
         let bounds = self.bounds(leaf);
         for (_, wall) in self.walls(leaf).filter(|(cut, _)| !cut.is_halving) {
             if wall.distance(&plane, &bounds) <= self.tolerance {
@@ -128,16 +128,20 @@ impl Partition {
         self.divide(leaf, plane, None)
     }
 
-    pub fn halvings(&self, leaf: Part) -> usize {
+    pub fn halvings(&self, leaf: PartitionIndex) -> usize {
         self.parts[leaf].halvings
     }
 
-    pub fn can_halve(&self, leaf: Part) -> bool {
+    pub fn can_halve(&self, leaf: PartitionIndex) -> bool {
         self.parts[leaf].halvings < GREATEST_DEPTH
     }
 
     /// Halves the box of a leaf along an axis, and returns the plane with the leaves below and above it.
-    pub fn halve(&mut self, leaf: Part, axis: usize) -> (Plane, [Option<Part>; 2]) {
+    pub fn halve(
+        &mut self,
+        leaf: PartitionIndex,
+        axis: usize,
+    ) -> (Plane, [Option<PartitionIndex>; 2]) {
         let bounds = self.bounds(leaf);
         let halvings = self.parts[leaf].halvings + 1;
         let plane = Plane::across(axis, bounds.at([HALF; 3])[axis]);
@@ -154,10 +158,10 @@ impl Partition {
 
     fn divide(
         &mut self,
-        leaf: Part,
+        leaf: PartitionIndex,
         plane: Plane,
         halves: Option<[Bounds; 2]>,
-    ) -> [Option<Part>; 2] {
+    ) -> [Option<PartitionIndex>; 2] {
         let Convex {
             bounds, halvings, ..
         } = self.parts[leaf];
@@ -190,7 +194,7 @@ impl Partition {
                 cut: None,
             });
         }
-        self.parts[leaf].cut = Some(Cut {
+        self.parts[leaf].cut = Some(PartitionCut {
             plane,
             is_halving: halves.is_some(),
             polygon,
@@ -199,7 +203,7 @@ impl Partition {
         [Some(below), Some(below + 1)]
     }
 
-    pub fn leaf_at(&self, point: Point) -> Part {
+    pub fn leaf_at(&self, point: Point) -> PartitionIndex {
         let mut part = Self::WHOLE;
         while let Some(cut) = &self.parts[part].cut {
             part = cut.below + usize::from(cut.plane.height(point) > 0.0);
@@ -208,7 +212,12 @@ impl Partition {
     }
 
     /// Hands each leaf of a part its share of a polygon.
-    pub fn distribute(&self, part: Part, polygon: Polygon, take: &mut impl FnMut(Part, Polygon)) {
+    pub fn distribute(
+        &self,
+        part: PartitionIndex,
+        polygon: Polygon,
+        take: &mut impl FnMut(PartitionIndex, Polygon),
+    ) {
         if polygon.is_empty() {
             return;
         }
@@ -224,7 +233,7 @@ impl Partition {
     /// each leaf. A polygon on the region's surface lies in it.
     pub fn sort_out(
         &self,
-        part: Part,
+        part: PartitionIndex,
         polygon: Polygon,
         is_inside: &[bool],
         take: &mut dyn FnMut(Polygon, bool),
@@ -253,7 +262,7 @@ impl Partition {
     }
 
     /// Visits each polygon in which two leaves touch, with the leaves below and above it.
-    pub fn visit_joints(&self, mut visit: impl FnMut(&Cut, [Part; 2], Polygon)) {
+    pub fn visit_joints(&self, mut visit: impl FnMut(&PartitionCut, [PartitionIndex; 2], Polygon)) {
         for cut in self.parts.iter().filter_map(|part| part.cut.as_ref()) {
             self.distribute(cut.below, cut.polygon.clone(), &mut |below, polygon| {
                 self.distribute(cut.below + 1, polygon, &mut |above, polygon| {
@@ -267,11 +276,11 @@ impl Partition {
     /// `ends` accepts, or `None` if it leaves the box before.
     pub fn follow(
         &self,
-        mut leaf: Part,
+        mut leaf: PartitionIndex,
         start: Point,
         direction: Point,
-        ends: impl Fn(Part) -> bool,
-    ) -> Option<(f64, &Cut)> {
+        ends: impl Fn(PartitionIndex) -> bool,
+    ) -> Option<(f64, &PartitionCut)> {
         for _ in 0..self.parts.len() {
             let ahead = self.walls(leaf).filter_map(|(cut, wall)| {
                 let rate = dot(wall.normal, direction);

@@ -9,9 +9,9 @@ use std::rc::Rc;
 use super::control_volume::ControlVolume;
 use super::node_map::{Around, NodeMap};
 use super::partition::Partition;
-use super::shape::{LocalRegion, Region};
+use super::shape::{LocalRegion, ShapeRegion};
 use super::space::{Bounds, Point, slack};
-use super::stacks::{BARE, Layer, StackId, Stacks, showing};
+use super::stacks::{BARE, MaterialLayer, StackId, Stacks, showing};
 use crate::numerics::grid::{Block, Grid, Index};
 use crate::system::stop;
 
@@ -23,14 +23,14 @@ const SMALLEST_KEPT_BLOCK: usize = 256;
 
 pub struct Scene {
     pub grid: Grid,
-    pub layers: Vec<Layer>,
-    pub surfaces: Vec<Region>,
+    pub layers: Vec<MaterialLayer>,
+    pub surfaces: Vec<ShapeRegion>,
     /// A point that is this close to a region touches it.
     pub slack: f64,
     /// The pairs of materials, in rising order, that have a contact resistance between them.
     contacts: Vec<[usize; 2]>,
     stacks: RefCell<Stacks>,
-    tree: RefCell<Option<Branch>>,
+    tree: RefCell<Option<SceneBranch>>,
 }
 
 /// The scene as seen from one box: the materials and the surfaces that may show there, each with its number.
@@ -41,14 +41,14 @@ pub(super) struct Local {
 }
 
 /// A branch of the k-d tree over the nodes. A `Folded` one has not been split yet.
-enum Branch {
+enum SceneBranch {
     Folded(Local),
     Uniform(StackId),
-    Halves(Box<[Branch; 2]>),
+    Halves(Box<[SceneBranch; 2]>),
 }
 
 /// A descent through the tree, which fills a part of a map.
-struct Descent<'a> {
+struct TreeDescent<'a> {
     wanted: Block,
     map: &'a mut NodeMap,
     take: &'a mut dyn FnMut(Index, ControlVolume),
@@ -57,8 +57,8 @@ struct Descent<'a> {
 impl Scene {
     pub fn new(
         grid: &Grid,
-        layers: Vec<Layer>,
-        surfaces: Vec<Region>,
+        layers: Vec<MaterialLayer>,
+        surfaces: Vec<ShapeRegion>,
         mut contacts: Vec<[usize; 2]>,
     ) -> Self {
         contacts.iter_mut().for_each(|pair| pair.sort_unstable());
@@ -111,7 +111,11 @@ impl Scene {
     ) {
         let mut tree = self.tree.borrow_mut();
         let root = tree.get_or_insert_with(|| self.folded(&self.everywhere(), self.grid.nodes()));
-        self.descend(root, self.grid.nodes(), &mut Descent { wanted, map, take });
+        self.descend(
+            root,
+            self.grid.nodes(),
+            &mut TreeDescent { wanted, map, take },
+        );
     }
 
     pub(super) fn everywhere(&self) -> Local {
@@ -121,7 +125,7 @@ impl Scene {
             surfaces: self
                 .surfaces
                 .iter()
-                .map(Region::everywhere)
+                .map(ShapeRegion::everywhere)
                 .enumerate()
                 .collect(),
         }
@@ -137,14 +141,14 @@ impl Scene {
         }
     }
 
-    fn folded(&self, wider: &Local, nodes: Block) -> Branch {
+    fn folded(&self, wider: &Local, nodes: Block) -> SceneBranch {
         let local = self.narrow(wider, &Bounds::of_nodes(&self.grid, nodes, REACH));
         let is_inner =
             |axis: usize| nodes.start[axis] > 0 && nodes.end[axis] <= self.grid.axes[axis].cells();
         let is_uniform = local.layers.iter().all(|(_, region)| region.fills_box());
         match is_uniform && ((0..self.grid.dimension).all(is_inner) || !self.has_rim(&local)) {
-            true => Branch::Uniform(self.stack_where(&local, |_| true)),
-            false => Branch::Folded(local),
+            true => SceneBranch::Uniform(self.stack_where(&local, |_| true)),
+            false => SceneBranch::Folded(local),
         }
     }
 
@@ -163,27 +167,30 @@ impl Scene {
         })
     }
 
-    fn descend(&self, branch: &mut Branch, nodes: Block, descent: &mut Descent) {
-        if let Branch::Folded(local) = branch
+    fn descend(&self, branch: &mut SceneBranch, nodes: Block, descent: &mut TreeDescent) {
+        if let SceneBranch::Folded(local) = branch
             && nodes.len() > SMALLEST_KEPT_BLOCK
         {
             stop::poll();
-            *branch = Branch::Halves(Box::new(halves(nodes).map(|half| self.folded(local, half))));
+            *branch =
+                SceneBranch::Halves(Box::new(halves(nodes).map(|half| self.folded(local, half))));
         }
         let wanted = descent.wanted;
         match branch {
-            Branch::Uniform(stack) => descent
+            SceneBranch::Uniform(stack) => descent
                 .map
                 .set(nodes.intersection(wanted), Around::Uniform(*stack)),
-            Branch::Halves(branches) => {
+            SceneBranch::Halves(branches) => {
                 for (branch, half) in branches.iter_mut().zip(halves(nodes)) {
                     if half.meets(wanted) {
                         self.descend(branch, half, descent);
                     }
                 }
             }
-            Branch::Folded(local) if nodes.len() == 1 => self.map_node(local, nodes.start, descent),
-            Branch::Folded(local) => {
+            SceneBranch::Folded(local) if nodes.len() == 1 => {
+                self.map_node(local, nodes.start, descent)
+            }
+            SceneBranch::Folded(local) => {
                 for half in halves(nodes).into_iter().filter(|half| half.meets(wanted)) {
                     self.descend(&mut self.folded(local, half), half, descent);
                 }
@@ -191,7 +198,7 @@ impl Scene {
         }
     }
 
-    fn map_node(&self, local: &Local, node: Index, descent: &mut Descent) {
+    fn map_node(&self, local: &Local, node: Index, descent: &mut TreeDescent) {
         stop::poll();
         let bounds = Bounds::of_nodes(&self.grid, Block::at(node), 0.5);
         let is_plain = |(number, region): &(usize, LocalRegion)| {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::convex::Plane;
 use super::implicit::Implicit;
 use super::mesh::{Mesh, Nearby};
-use super::partition::{Part, Partition};
+use super::partition::{Partition, PartitionIndex};
 use super::scene::halves;
 use super::space::{Bounds, Point, along, snapped, unit};
 use crate::numerics::formula::Formula;
@@ -33,7 +33,7 @@ impl Shape {
 }
 
 #[derive(Clone)]
-pub struct Region {
+pub struct ShapeRegion {
     pub bounds: Bounds,
     pub shape: Option<Shape>,
 }
@@ -53,7 +53,7 @@ enum LocalShape {
     Mesh(Rc<Mesh>, Nearby),
 }
 
-impl Region {
+impl ShapeRegion {
     /// Makes a region. Each end of its box moves onto the grid line or the cell centre that it nearly lies on.
     pub fn new(bounds: Bounds, shape: Option<Shape>, grid: &Grid) -> Self {
         let ends = [0, 1, 2].map(|axis| bounds.0[axis].map(|end| snapped(grid, axis, end)));
@@ -210,7 +210,12 @@ impl LocalRegion {
     }
 
     /// Cuts a leaf along the region's surface, and lists the new leaves with whether they lie in the region.
-    pub fn carve(&self, partition: &mut Partition, mut leaf: Part, leaves: &mut Vec<(Part, bool)>) {
+    pub fn carve(
+        &self,
+        partition: &mut Partition,
+        mut leaf: PartitionIndex,
+        leaves: &mut Vec<(PartitionIndex, bool)>,
+    ) {
         if let Some(bounds) = &self.bounds {
             for side in Side::ALL
                 .into_iter()

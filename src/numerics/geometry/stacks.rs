@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::shape::{LocalRegion, Region};
+use super::shape::{LocalRegion, ShapeRegion};
 use super::space::Bounds;
 
 /// The number of a *stack*, a list of materials that lie over each other. Only its identity means anything, since its
@@ -10,8 +10,8 @@ use super::space::Bounds;
 pub type StackId = u32;
 
 /// A material as a scene sees it. Later ones cover earlier ones.
-pub struct Layer {
-    pub region: Region,
+pub struct MaterialLayer {
+    pub region: ShapeRegion,
     pub is_void: bool,
     /// A mask with one bit for each property that the material gives. The others show through from the solids below.
     pub properties: u32,
@@ -21,10 +21,10 @@ pub struct Layer {
 pub(super) const BARE: StackId = 0;
 
 /// The stacks that have been met so far. Each is found from the top down, one layer after the other.
-pub(super) struct Stacks(Vec<Stack>);
+pub(super) struct Stacks(Vec<StackEntry>);
 
 #[derive(Default)]
-struct Stack {
+struct StackEntry {
     /// The numbers of its materials, in rising order.
     materials: Rc<[usize]>,
     /// A mask with one bit for each property that its materials give.
@@ -35,17 +35,17 @@ struct Stack {
 
 impl Stacks {
     pub fn new() -> Self {
-        Self(vec![Stack::default()])
+        Self(vec![StackEntry::default()])
     }
 
     /// Returns whether a layer would show below a stack.
-    pub fn shows(&self, stack: StackId, layer: &Layer) -> bool {
+    pub fn shows(&self, stack: StackId, layer: &MaterialLayer) -> bool {
         let given = self.0[stack as usize].properties;
         stack == BARE || (!layer.is_void && layer.properties & !given != 0)
     }
 
     /// Returns what a stack becomes with the `layer` of this `number` below it.
-    pub fn with_layer(&mut self, stack: StackId, number: usize, layer: &Layer) -> StackId {
+    pub fn with_layer(&mut self, stack: StackId, number: usize, layer: &MaterialLayer) -> StackId {
         if !self.shows(stack, layer) {
             return stack;
         }
@@ -63,7 +63,7 @@ impl Stacks {
                 } else {
                     layer.properties
                 };
-                let deeper = Stack {
+                let deeper = StackEntry {
                     materials: [number]
                         .into_iter()
                         .chain(upper.materials.iter().copied())
@@ -87,7 +87,7 @@ impl Stacks {
 /// Returns those of the `wider` layers that may show within a box. Both lists go from the top down.
 pub(super) fn showing(
     wider: &[(usize, LocalRegion)],
-    layers: &[Layer],
+    layers: &[MaterialLayer],
     within: &Bounds,
 ) -> Vec<(usize, LocalRegion)> {
     let mut showing = Vec::with_capacity(wider.len().min(4));

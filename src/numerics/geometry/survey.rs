@@ -6,11 +6,11 @@
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
-use super::control_volume::Face;
+use super::control_volume::MergedFace;
 use super::convex::Plane;
-use super::partition::{Part, Partition};
+use super::partition::{Partition, PartitionIndex};
 use super::scene::{Local, Scene, halves};
-use super::shape::Region;
+use super::shape::ShapeRegion;
 use super::space::{Bounds, Point, along, cross, dot, length, scaled, unit};
 use crate::numerics::grid::{Block, Index, Side};
 use crate::system::stop;
@@ -108,8 +108,8 @@ impl Scene {
     /// Measures the features in the cells around one node, along the normals of their faces.
     fn measure_features(&self, local: &Local, bounds: Bounds, findings: &mut [Vec<Finding>]) {
         let (partition, stacks) = self.paint(local, bounds);
-        let top = |leaf: Part| self.top(stacks[leaf]);
-        let mut largest_faces = BTreeMap::<usize, Face>::new();
+        let top = |leaf: PartitionIndex| self.top(stacks[leaf]);
+        let mut largest_faces = BTreeMap::<usize, MergedFace>::new();
         partition.visit_joints(|cut, leaves, polygon| {
             let is_face = !cut.is_halving
                 && top(leaves[0]) != top(leaves[1])
@@ -130,7 +130,7 @@ impl Scene {
             {
                 largest_faces.insert(
                     owner,
-                    Face {
+                    MergedFace {
                         area,
                         centre: place,
                         normal: cut.plane.normal,
@@ -165,7 +165,7 @@ impl Scene {
     }
 
     /// Returns the rod or the hole that lies in a `direction` from a `place` on a region's face, if it is too narrow.
-    fn rod(&self, region: &Region, place: Point, direction: Point) -> Option<Finding> {
+    fn rod(&self, region: &ShapeRegion, place: Point, direction: Point) -> Option<Finding> {
         let cell_size = self.cell_size_along(direction, place);
         // A fitted face lies a little beside the region's own.
         let start = along(place, direction, 0.02 * cell_size);
@@ -226,7 +226,12 @@ impl Scene {
     }
 
     /// Returns how far a ray goes until it enters or leaves a region, unless that is further than a rod is wide.
-    fn distance_to_face(&self, region: &Region, start: Point, direction: Point) -> Option<f64> {
+    fn distance_to_face(
+        &self,
+        region: &ShapeRegion,
+        start: Point,
+        direction: Point,
+    ) -> Option<f64> {
         const STEPS: u32 = 16;
         const BISECTIONS: usize = 16;
 
@@ -268,8 +273,8 @@ impl Scene {
 /// partition. `top` gives the material of a leaf, and `behind` is the other material, below the plane.
 fn layer_thickness(
     partition: &Partition,
-    top: impl Fn(Part) -> Option<usize>,
-    leaf: Part,
+    top: impl Fn(PartitionIndex) -> Option<usize>,
+    leaf: PartitionIndex,
     behind: Option<usize>,
     place: Point,
     plane: &Plane,

@@ -5,7 +5,7 @@
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use super::control_volume::{Beyond, ControlVolume, Face};
+use super::control_volume::{Beyond, ControlVolume, MergedFace};
 use super::scene::Scene;
 use super::space::{along, dot};
 use super::survey::{CELLS_ACROSS_ROD, PARALLEL};
@@ -37,7 +37,7 @@ const SIGNS: usize = 3;
 #[derive(Clone, Copy)]
 struct Border {
     materials: [Option<usize>; 2],
-    face: Face,
+    face: MergedFace,
 }
 
 impl Border {
@@ -166,7 +166,7 @@ fn borders(scene: &Scene, volume: &ControlVolume) -> impl Iterator<Item = Border
 
 /// Returns whether the shape that a face belongs to ends within a rod's width behind it, or begins again ahead of it.
 fn is_narrow(scene: &Scene, border: &Border) -> bool {
-    let Face { centre, normal, .. } = border.face;
+    let MergedFace { centre, normal, .. } = border.face;
     let width = CELLS_ACROSS_ROD * scene.cell_size_along(normal, centre);
     border.owner().is_some_and(|owner| {
         let holds = |distance: f64| {

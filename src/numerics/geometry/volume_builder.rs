@@ -1,9 +1,11 @@
 //! Builds a control volume from the convex leaves of its partition: joins them into pieces, and measures their faces.
 
-use super::control_volume::{Beyond, ControlVolume, Exposure, Face, Interface, Opening, Piece};
+use super::control_volume::{
+    Beyond, ControlVolume, Exposure, MergedFace, Opening, PieceInterface, SolidPiece,
+};
 use super::convex::{Plane, Polygon};
 use super::node_map::Around;
-use super::partition::{Part, Partition};
+use super::partition::{Partition, PartitionIndex};
 use super::scene::{Local, Scene};
 use super::space::{Bounds, Point, along, difference, position, scaled, unit};
 use super::stacks::StackId;
@@ -15,7 +17,7 @@ const NEGLIGIBLE_AREA: f64 = 1e-6;
 
 /// A polygon in which leaves with different stacks touch. Its normal points into the second.
 struct Joint {
-    leaves: [Part; 2],
+    leaves: [PartitionIndex; 2],
     polygon: Polygon,
     normal: Point,
     area: f64,
@@ -168,7 +170,7 @@ impl<'a> Builder<'a> {
             }
             if self.piece_of[root].is_none() {
                 self.piece_of[root] = Some(self.volume.pieces.len());
-                let piece = Piece {
+                let piece = SolidPiece {
                     stack,
                     volume: 0.0,
                     octants: 0,
@@ -178,7 +180,7 @@ impl<'a> Builder<'a> {
             self.piece_of[leaf] = self.piece_of[root];
         }
         joints.retain(|joint| {
-            let is_large = |leaf: &Part| inner_areas[sets.find(*leaf)] >= negligible;
+            let is_large = |leaf: &PartitionIndex| inner_areas[sets.find(*leaf)] >= negligible;
             joint.leaves.iter().all(is_large)
                 && joint
                     .leaves
@@ -200,9 +202,9 @@ impl<'a> Builder<'a> {
         !is_on_grid_plane || self.scene.have_contact(one, other)
     }
 
-    fn face(&self, polygon: &Polygon, normal: Point) -> Face {
+    fn face(&self, polygon: &Polygon, normal: Point) -> MergedFace {
         let (area, centre) = polygon.measure();
-        Face {
+        MergedFace {
             area: area * self.scene.grid.axes[0].section(centre[0]),
             centre,
             normal,
@@ -273,7 +275,7 @@ impl<'a> Builder<'a> {
             let mut known = self.volume.interfaces.iter_mut();
             match known.find(|known| known.pieces == pieces && known.face.is_like(&face)) {
                 Some(known) => known.face.absorb(&face),
-                None => self.volume.interfaces.push(Interface { pieces, face }),
+                None => self.volume.interfaces.push(PieceInterface { pieces, face }),
             }
             return;
         }

@@ -15,7 +15,7 @@ pub struct OpenEdges {
     pub first: [Point; 2],
 }
 
-struct Surface {
+struct WeldedSurface {
     corners: Vec<Point>,
     triangles: Vec<[usize; 3]>,
 }
@@ -24,7 +24,7 @@ impl Mesh {
     /// Joins loose `triangles`, which may face in or out, into a closed mesh. Shells that overlap are united, and one
     /// that lies within another is a cavity.
     pub fn closed(triangles: &[Triangle]) -> Result<Self, OpenEdges> {
-        let mut surface = Surface::new(triangles);
+        let mut surface = WeldedSurface::new(triangles);
         let mut unpaired = surface.unpaired_edges();
         if unpaired.iter().any(is_open) {
             surface.weld(unpaired.iter().flat_map(|(ends, _)| *ends).collect());
@@ -49,7 +49,7 @@ fn is_open((_, surplus): &([usize; 2], i32)) -> bool {
     surplus % 2 != 0
 }
 
-impl Surface {
+impl WeldedSurface {
     fn new(triangles: &[Triangle]) -> Self {
         let mut corners = Vec::new();
         let mut numbers = HashMap::with_capacity(triangles.len());

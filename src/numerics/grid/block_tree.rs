@@ -12,11 +12,11 @@ pub struct BlockTree {
     /// The blocks that are not empty, with their numbers. Each branch has a run of them.
     entries: Vec<(usize, Block)>,
     /// The root comes last.
-    branches: Vec<Branch>,
+    branches: Vec<BlockBranch>,
 }
 
 #[derive(Clone)]
-struct Branch {
+struct BlockBranch {
     hull: Block,
     /// The numbers of its blocks lie in this range.
     numbers: Range<usize>,
@@ -78,7 +78,7 @@ impl BlockTree {
             [entries.start..middle, middle..entries.end]
         });
         let children = children.map(|halves| halves.map(|half| self.add_branch(half)));
-        self.branches.push(Branch {
+        self.branches.push(BlockBranch {
             hull,
             numbers,
             entries,
@@ -135,7 +135,7 @@ impl BlockTree {
         search.numbers
     }
 
-    fn descend(&self, branch: &Branch, search: &mut Search<impl FnMut(usize) -> bool>) {
+    fn descend(&self, branch: &BlockBranch, search: &mut Search<impl FnMut(usize) -> bool>) {
         if !search.may_want(&branch.numbers, branch.hull) {
             return;
         }

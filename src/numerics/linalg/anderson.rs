@@ -13,7 +13,7 @@ use faer::linalg::solvers::SolveLstsq;
 use faer::{ColRef, Mat};
 
 use super::gmres::KrylovVector;
-use super::orthonormal::{Coordinates, OrthonormalBasis};
+use super::orthonormal::{BasisCoordinates, OrthonormalBasis};
 use crate::numerics::numeric::dot;
 
 /// A secant gets no weight unless more than this share of it lies outside the span of the newer ones.
@@ -22,7 +22,7 @@ const LEAST_NEW: f64 = 1e-4;
 /// The changes from one iterate to the next.
 struct Secant<V> {
     /// The change of the residual `f`, which is a column of `C`.
-    of_residual: Coordinates,
+    of_residual: BasisCoordinates,
     /// The change of the result `x + f`, which is a column of `G`.
     of_result: V,
 }
@@ -95,7 +95,7 @@ impl<V: KrylovVector> Anderson<V> {
         base: Base<V>,
         residual: &V,
         norms: &mut impl Norms<V>,
-    ) -> Coordinates {
+    ) -> BasisCoordinates {
         let mut change = residual.clone();
         change.add_scaled(-1.0, &base.residual);
         let mut of_result = base.step;
@@ -149,7 +149,7 @@ impl<V: KrylovVector> Anderson<V> {
     }
 
     /// Returns a unit vector that is orthogonal to all columns of `C`. There must be fewer columns than rows.
-    fn unused_direction(&self) -> Coordinates {
+    fn unused_direction(&self) -> BasisCoordinates {
         if self.secants.is_empty() {
             return vec![1.0];
         }

@@ -25,14 +25,14 @@ const DIRECTIONS: [[i32; 3]; 13] = [
 /// Up to this many points are ordered within milliseconds, and so without polling for a stop.
 const MOST_POINTS_UNPOLLED: usize = 10_000;
 
-type Point = [i32; 3];
+type LatticePoint = [i32; 3];
 
 /// Returns the nodes of `block`, each separator after the two parts that it separates.
 pub fn order(block: Block) -> Vec<Index> {
     let flat = block.shape().map(|length| length <= 1);
-    let in_span = |direction: &Point| (0..3).all(|axis| direction[axis] == 0 || !flat[axis]);
-    let directions: Vec<Point> = DIRECTIONS.into_iter().filter(in_span).collect();
-    let mut points: Vec<Point> = block
+    let in_span = |direction: &LatticePoint| (0..3).all(|axis| direction[axis] == 0 || !flat[axis]);
+    let directions: Vec<LatticePoint> = DIRECTIONS.into_iter().filter(in_span).collect();
+    let mut points: Vec<LatticePoint> = block
         .indices()
         .map(|index| index.map(|i| i as i32))
         .collect();
@@ -46,11 +46,11 @@ pub fn order(block: Block) -> Vec<Index> {
         .collect()
 }
 
-fn level(point: &Point, direction: Point) -> i32 {
+fn level(point: &LatticePoint, direction: LatticePoint) -> i32 {
     point[0] * direction[0] + point[1] * direction[1] + point[2] * direction[2]
 }
 
-fn dissect(points: &mut [Point], directions: &[Point], counts: &mut Vec<usize>) {
+fn dissect(points: &mut [LatticePoint], directions: &[LatticePoint], counts: &mut Vec<usize>) {
     if points.len() > MOST_POINTS_UNPOLLED {
         stop::poll();
     }
@@ -72,7 +72,11 @@ fn dissect(points: &mut [Point], directions: &[Point], counts: &mut Vec<usize>) 
 }
 
 /// Returns the least ratio `separator / (below * above)` of the counts of points, and the level that has it.
-fn best_level(points: &[Point], direction: Point, counts: &mut Vec<usize>) -> Option<(f64, i32)> {
+fn best_level(
+    points: &[LatticePoint],
+    direction: LatticePoint,
+    counts: &mut Vec<usize>,
+) -> Option<(f64, i32)> {
     let levels = || points.iter().map(|point| level(point, direction));
     let (lowest, highest) = levels().fold((i32::MAX, i32::MIN), |(a, b), l| (a.min(l), b.max(l)));
     counts.clear();
@@ -87,7 +91,7 @@ fn best_level(points: &[Point], direction: Point, counts: &mut Vec<usize>) -> Op
     ratios.min_by(|a, b| a.0.total_cmp(&b.0))
 }
 
-fn move_to_front(points: &mut [Point], wanted: impl Fn(&Point) -> bool) -> usize {
+fn move_to_front(points: &mut [LatticePoint], wanted: impl Fn(&LatticePoint) -> bool) -> usize {
     let mut count = 0;
     for i in 0..points.len() {
         if wanted(&points[i]) {

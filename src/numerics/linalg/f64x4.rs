@@ -1,7 +1,7 @@
 //! Four numbers side by side: in one AVX2 register, or in plain code.
 
 /// The precision in which a factor is stored.
-pub trait Entry: Copy + Into<f64> {
+pub trait FactorEntry: Copy + Into<f64> {
     /// About the relative error of a solve with such a factor.
     const PRECISION: f64;
 
@@ -12,7 +12,7 @@ pub trait Entry: Copy + Into<f64> {
     fn widened(simd: pulp::x86::V3, entries: [Self; 4]) -> pulp::f64x4;
 }
 
-impl Entry for f64 {
+impl FactorEntry for f64 {
     const PRECISION: f64 = f64::EPSILON;
 
     fn rounded(value: f64) -> Self {
@@ -26,7 +26,7 @@ impl Entry for f64 {
     }
 }
 
-impl Entry for f32 {
+impl FactorEntry for f32 {
     const PRECISION: f64 = 5e-7;
 
     fn rounded(value: f64) -> Self {
@@ -46,7 +46,8 @@ impl Entry for f32 {
 
 pub trait F64x4: Copy {
     /// Returns `sum + entries * factors`.
-    fn mul_add<E: Entry>(self, entries: [E; 4], factors: [f64; 4], sum: [f64; 4]) -> [f64; 4];
+    fn mul_add<E: FactorEntry>(self, entries: [E; 4], factors: [f64; 4], sum: [f64; 4])
+    -> [f64; 4];
 }
 
 #[derive(Clone, Copy)]
@@ -54,7 +55,12 @@ pub struct Portable;
 
 impl F64x4 for Portable {
     #[inline(always)]
-    fn mul_add<E: Entry>(self, entries: [E; 4], factors: [f64; 4], sum: [f64; 4]) -> [f64; 4] {
+    fn mul_add<E: FactorEntry>(
+        self,
+        entries: [E; 4],
+        factors: [f64; 4],
+        sum: [f64; 4],
+    ) -> [f64; 4] {
         std::array::from_fn(|i| sum[i] + entries[i].into() * factors[i])
     }
 }
@@ -62,7 +68,12 @@ impl F64x4 for Portable {
 #[cfg(target_arch = "x86_64")]
 impl F64x4 for pulp::x86::V3 {
     #[inline(always)]
-    fn mul_add<E: Entry>(self, entries: [E; 4], factors: [f64; 4], sum: [f64; 4]) -> [f64; 4] {
+    fn mul_add<E: FactorEntry>(
+        self,
+        entries: [E; 4],
+        factors: [f64; 4],
+        sum: [f64; 4],
+    ) -> [f64; 4] {
         pulp::cast(self.mul_add_f64x4(
             E::widened(self, entries),
             pulp::cast(factors),

@@ -14,7 +14,7 @@ mod substitution;
 pub use anderson::{Anderson, Norms};
 pub use autoregression::Autoregression;
 pub use dense::by_rows;
-pub use f64x4::Entry;
+pub use f64x4::FactorEntry;
 pub use gmres::{Gmres, KrylovOperator, KrylovVector};
 pub use lanes::{LANES, Lanes, Vector};
 pub use substitution::Substitution;

@@ -12,7 +12,7 @@ use crate::numerics::numeric::{add_scaled, dot};
 const LEAST_OUTSIDE: f64 = 1e-6;
 
 /// The coordinates of a vector, one for each vector of the basis.
-pub type Coordinates = Vec<f64>;
+pub type BasisCoordinates = Vec<f64>;
 
 pub struct OrthonormalBasis<V> {
     pub vectors: Vec<V>,
@@ -32,8 +32,8 @@ impl<V: KrylovVector> OrthonormalBasis<V> {
     pub fn reorthogonalise<'c>(
         &mut self,
         products: &[f64],
-        known: impl Iterator<Item = &'c mut Coordinates>,
-        measured: [&mut Coordinates; 2],
+        known: impl Iterator<Item = &'c mut BasisCoordinates>,
+        measured: [&mut BasisCoordinates; 2],
     ) {
         let Some((newest, older)) = self.vectors.split_last_mut() else {
             return;
@@ -59,8 +59,8 @@ impl<V: KrylovVector> OrthonormalBasis<V> {
     /// A Householder reflection turns that direction into the last vector, which is then dropped.
     pub fn remove<'c>(
         &mut self,
-        mut normal: Coordinates,
-        all: impl Iterator<Item = &'c mut Coordinates>,
+        mut normal: BasisCoordinates,
+        all: impl Iterator<Item = &'c mut BasisCoordinates>,
     ) {
         let last = normal.len() - 1;
         normal[last] += 1f64.copysign(normal[last]);

@@ -10,7 +10,7 @@
 
 use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 
-use super::f64x4::{Entry, F64x4, Portable};
+use super::f64x4::{F64x4, FactorEntry, Portable};
 use crate::system::stop;
 
 /// The rows in a group. `WIDEST` is the most columns in a panel.
@@ -21,7 +21,7 @@ const WIDEST: usize = 8;
 const SORTED_RUN: usize = 2048;
 
 /// Consecutive panels of one shape.
-struct Batch {
+struct PanelBatch {
     width: usize,
     groups: usize,
     count: usize,
@@ -39,7 +39,7 @@ struct Panel {
 
 pub struct Substitution<E> {
     panels: Vec<Panel>,
-    batches: Vec<Batch>,
+    batches: Vec<PanelBatch>,
     /// The rows below each panel. Unknowns are numbered in the order of the panels, and the rows that fill up a group
     /// point at a spare unknown.
     rows: Vec<[u32; GROUP]>,
@@ -90,7 +90,7 @@ fn panels_in_order(symbolic: &SymbolicSupernodalCholesky<u32>) -> Vec<Panel> {
     panels.into_iter().map(|(_, panel)| panel).collect()
 }
 
-impl<E: Entry> Substitution<E> {
+impl<E: FactorEntry> Substitution<E> {
     /// Lays out the panels without their values, so `fill` must follow.
     pub fn new(symbolic: &SymbolicSupernodalCholesky<u32>) -> Self {
         let panels = panels_in_order(symbolic);
@@ -112,7 +112,7 @@ impl<E: Entry> Substitution<E> {
                     .map(|_| [(); GROUP].map(|()| below.next().unwrap_or(order.len() as u32))),
             );
         }
-        let batch = |run: &[Panel]| Batch {
+        let batch = |run: &[Panel]| PanelBatch {
             width: run[0].width as usize,
             groups: run[0].groups as usize,
             count: run.len(),
@@ -187,7 +187,7 @@ impl<E: Entry> Substitution<E> {
         #[cfg(target_arch = "x86_64")]
         if let Some(simd) = pulp::x86::V3::try_new() {
             struct Solve<'a, E>(&'a Substitution<E>, pulp::x86::V3, &'a mut [f64]);
-            impl<E: Entry> pulp::NullaryFnOnce for Solve<'_, E> {
+            impl<E: FactorEntry> pulp::NullaryFnOnce for Solve<'_, E> {
                 type Output = ();
 
                 #[inline(always)]
@@ -216,7 +216,7 @@ impl<E: Entry> Substitution<E> {
                 }
             };
         }
-        let mut at = Cursor::default();
+        let mut at = FactorCursor::default();
         for batch in &self.batches {
             by_width!(forward, batch, &mut at);
         }
@@ -229,8 +229,8 @@ impl<E: Entry> Substitution<E> {
     fn forward<const W: usize>(
         &self,
         simd: impl F64x4,
-        batch: &Batch,
-        at: &mut Cursor,
+        batch: &PanelBatch,
+        at: &mut FactorCursor,
         x: &mut [f64],
     ) {
         let mask = x.len().checked_sub(1).expect("there is a spare entry");
@@ -260,8 +260,8 @@ impl<E: Entry> Substitution<E> {
     fn backward<const W: usize>(
         &self,
         simd: impl F64x4,
-        batch: &Batch,
-        at: &mut Cursor,
+        batch: &PanelBatch,
+        at: &mut FactorCursor,
         x: &mut [f64],
     ) {
         let mask = x.len().checked_sub(1).expect("there is a spare entry");
@@ -309,7 +309,7 @@ impl<E: Entry> Substitution<E> {
 
 /// How far a solve has come in each array.
 #[derive(Default)]
-struct Cursor {
+struct FactorCursor {
     unknown: usize,
     row: usize,
     entry: usize,

@@ -4,14 +4,14 @@ use std::collections::HashMap;
 
 use super::condition::Condition;
 use super::exposure::Exposures;
-use super::faces::{Owner, exposed, possible_faces};
-use super::layout::Layout;
+use super::faces::{ConditionOwner, exposed, possible_faces};
+use super::layout::BodyLayout;
 use super::surface::{Surface, lay_surfaces};
 use crate::error::{Origin, Result};
 use crate::numerics::grid::{Block, BlockList, Grid, Located, Side, Sides, Site};
 use crate::problem::measured::{Behind, Measures};
 use crate::problem::quantity::Quantity;
-use crate::problem::sampling::Region;
+use crate::problem::sampling::CellRegion;
 
 /// The faces on one side of a layer of solid cells. In a measured body, it stands for those facets within the `cells`
 /// that have the same thing `behind` them and lie in the same surfaces.
@@ -37,10 +37,10 @@ impl Located for Patch {
 }
 
 impl Patch {
-    pub fn region(&self) -> Region {
+    pub fn region(&self) -> CellRegion {
         match self.behind {
-            Some(Behind::Void(_)) => Region::of_cells(self.cells),
-            _ => Region::of_face(self.cells, self.side),
+            Some(Behind::Void(_)) => CellRegion::of_cells(self.cells),
+            _ => CellRegion::of_face(self.cells, self.side),
         }
     }
 
@@ -55,7 +55,7 @@ impl Patch {
 
 /// The patches whose heat flows count towards the same sums, and so are read together.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Group {
+pub struct PatchGroup {
     /// The side of the grid that the faces lie on, or `None` for faces beside a void.
     pub side: Option<Side>,
     pub surfaces: Vec<usize>,
@@ -75,7 +75,7 @@ pub struct Boundary {
     /// The patches, which are disjoint and listed in rising precedence.
     pub patches: BlockList<Patch>,
     /// The groups of patches. The first ones stand for the grid's sides, without any surface.
-    pub groups: Vec<Group>,
+    pub groups: Vec<PatchGroup>,
     /// The names of the voids that have a condition, and then those of the surfaces.
     pub surfaces: Vec<String>,
     /// The rising numbers of the groups that count towards each of the `surfaces`.
@@ -92,7 +92,7 @@ impl Boundary {
     /// one entry for each material.
     pub fn new(
         grid: &Grid,
-        layout: &Layout,
+        layout: &BodyLayout,
         of_side: &dyn Fn(Side) -> Result<Condition>,
         (of_voids, surfaces): (&[Option<Condition>], &[Surface]),
         warnings: &mut Vec<String>,
@@ -107,7 +107,7 @@ impl Boundary {
                     if !grid.is_axis(side)
                         && !Measures::new(grid, layout, body, outermost)?.reaches(side)
                     {
-                        all.retain(|faces| faces.owner != Owner::Side(side.number()));
+                        all.retain(|faces| faces.owner != ConditionOwner::Side(side.number()));
                     }
                 }
                 all
@@ -125,7 +125,7 @@ impl Boundary {
             patches: BlockList::default(),
             groups: grid
                 .sides()
-                .map(|side| Group {
+                .map(|side| PatchGroup {
                     side: Some(side),
                     surfaces: Vec::new(),
                 })
@@ -136,17 +136,20 @@ impl Boundary {
             externals: Vec::new(),
             exposures,
         };
-        let mut numbers: HashMap<Group, usize> = boundary.groups.iter().cloned().zip(0..).collect();
+        let mut numbers: HashMap<PatchGroup, usize> =
+            boundary.groups.iter().cloned().zip(0..).collect();
         for (precedence, alike) in all.chunk_by(|a, b| a.owner == b.owner).enumerate() {
             let (name, condition, surface) = match alike[0].owner {
-                Owner::Side(_) if grid.is_axis(alike[0].side) => ("the axis", None, None),
-                Owner::Side(number) => (Side::NAMES[number], Some(of_side(alike[0].side)?), None),
-                Owner::Material(number) => (
+                ConditionOwner::Side(_) if grid.is_axis(alike[0].side) => ("the axis", None, None),
+                ConditionOwner::Side(number) => {
+                    (Side::NAMES[number], Some(of_side(alike[0].side)?), None)
+                }
+                ConditionOwner::Material(number) => (
                     &layout.materials[number].name[..],
                     of_voids[number].clone(),
                     voids.binary_search(&number).ok(),
                 ),
-                Owner::Surface(number) => (
+                ConditionOwner::Surface(number) => (
                     &surfaces[number].name[..],
                     surfaces[number].condition.clone(),
                     Some(voids.len() + number),
@@ -155,7 +158,7 @@ impl Boundary {
             let condition = condition.unwrap_or(Condition::Flux(Quantity::constant(0.0)));
             for faces in alike {
                 let measuring = faces.measured_by.iter().map(|number| voids.len() + number);
-                let group = Group {
+                let group = PatchGroup {
                     side: faces.is_outer.then_some(faces.side),
                     surfaces: measuring.chain(surface).collect(),
                 };
@@ -196,7 +199,7 @@ impl Boundary {
     }
 
     /// Returns the sum of the `flows`, one per group, over the groups that `counts` accepts.
-    pub fn flow(&self, flows: &[f64], counts: impl Fn(&Group) -> bool) -> f64 {
+    pub fn flow(&self, flows: &[f64], counts: impl Fn(&PatchGroup) -> bool) -> f64 {
         self.groups
             .iter()
             .zip(flows)
@@ -218,7 +221,7 @@ impl Boundary {
     }
 
     /// Adds a group, and returns its number.
-    fn add_group(&mut self, group: &Group) -> usize {
+    fn add_group(&mut self, group: &PatchGroup) -> usize {
         let number = self.groups.len();
         for &surface in &group.surfaces {
             self.groups_of_surfaces[surface].push(number);

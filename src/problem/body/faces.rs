@@ -1,7 +1,7 @@
 //! Finds the exposed faces of the body, from which the boundary's patches are made.
 
 use super::exposure::Exposures;
-use super::layout::Layout;
+use super::layout::BodyLayout;
 use super::surface::Surface;
 use crate::error::Result;
 use crate::numerics::grid::{Axis, Block, Grid, Side};
@@ -9,7 +9,7 @@ use crate::problem::measured::Behind;
 
 /// The side, void or surface that gives some faces their condition, by its number. Later ones take precedence.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Owner {
+pub(super) enum ConditionOwner {
     Side(usize),
     Material(usize),
     Surface(usize),
@@ -21,7 +21,7 @@ pub(super) struct Faces {
     pub cells: Block,
     pub side: Side,
     pub is_outer: bool,
-    pub owner: Owner,
+    pub owner: ConditionOwner,
     pub measured_by: Vec<usize>,
     /// In a measured body, what lies behind these faces, and the numbers of all surfaces that hold them.
     pub exposure: Option<(Behind, Vec<usize>)>,
@@ -30,7 +30,7 @@ pub(super) struct Faces {
 /// Returns each kind of face that a measured body may have.
 pub(super) fn possible_faces(
     grid: &Grid,
-    layout: &Layout,
+    layout: &BodyLayout,
     exposures: &Exposures,
     surfaces: &[Surface],
 ) -> Result<Vec<Faces>> {
@@ -42,10 +42,14 @@ pub(super) fn possible_faces(
         .chain(voids.map(Behind::Void))
     {
         let (side, cells, owner) = match behind {
-            Behind::Side(side) => (side, grid.cells().face(side), Owner::Side(side.number())),
+            Behind::Side(side) => (
+                side,
+                grid.cells().face(side),
+                ConditionOwner::Side(side.number()),
+            ),
             Behind::Void(number) => {
                 let beside = layout.materials[number].cells.grown(1, grid.cells());
-                (Side::lower(0), beside, Owner::Material(number))
+                (Side::lower(0), beside, ConditionOwner::Material(number))
             }
         };
         for holders in exposures.possible_sets(grid, behind)? {
@@ -62,7 +66,7 @@ pub(super) fn possible_faces(
                 is_outer: matches!(behind, Behind::Side(_)),
                 owner: giving
                     .last()
-                    .map_or(owner, |&number| Owner::Surface(number)),
+                    .map_or(owner, |&number| ConditionOwner::Surface(number)),
                 measured_by,
                 exposure: Some((behind, holders)),
             });
@@ -72,20 +76,20 @@ pub(super) fn possible_faces(
 }
 
 /// Returns the exposed faces of a body of boxes: those on the sides of the grid, and those beside the voids.
-pub(super) fn exposed(grid: &Grid, layout: &Layout) -> Vec<Faces> {
+pub(super) fn exposed(grid: &Grid, layout: &BodyLayout) -> Vec<Faces> {
     let mut all = Vec::new();
     for side in grid.sides() {
         let beside = |&(number, void): &(usize, Block)| {
             (
-                Owner::Material(number),
+                ConditionOwner::Material(number),
                 void.beyond(side.opposite()).intersection(grid.cells()),
             )
         };
-        for (owner, layer) in [(Owner::Side(side.number()), grid.cells().face(side))]
+        for (owner, layer) in [(ConditionOwner::Side(side.number()), grid.cells().face(side))]
             .into_iter()
             .chain(layout.voids.iter().map(beside))
         {
-            let is_outer = matches!(owner, Owner::Side(_));
+            let is_outer = matches!(owner, ConditionOwner::Side(_));
             all.extend(trimmed(grid, layout.solid(layer)).map(|cells| Faces {
                 cells,
                 side,

@@ -5,7 +5,7 @@
 use std::rc::Rc;
 
 use crate::numerics::grid::{Axis, Block, BlockList, Grid, Index, Located};
-use crate::problem::measured::Measured;
+use crate::problem::measured::MeasuredBody;
 
 /// A named box of cells. Later ones cover earlier ones.
 #[derive(Clone)]
@@ -37,7 +37,7 @@ impl Located for Contact {
 }
 
 #[derive(Clone, Default)]
-pub struct Layout {
+pub struct BodyLayout {
     pub materials: BlockList<Material>,
     /// The voids as disjoint blocks, each with the number of its material. A thin cell beside a void is void too.
     pub voids: BlockList<(usize, Block)>,
@@ -45,10 +45,10 @@ pub struct Layout {
     pub contacts: BlockList<Contact>,
     /// The description of a measured body. If it is set, it gives the voids and the contacts, and the two lists above
     /// are empty.
-    pub measured: Option<Rc<Measured>>,
+    pub measured: Option<Rc<MeasuredBody>>,
 }
 
-impl Layout {
+impl BodyLayout {
     /// Doubles the lines of the `grid` that contacts lie on. The arguments use plain cell indices, those from before
     /// the doubling. A contact is given by the cells just above it.
     pub fn new(
@@ -90,7 +90,7 @@ impl Layout {
         }
     }
 
-    pub fn of_measured(materials: BlockList<Material>, body: Measured) -> Self {
+    pub fn of_measured(materials: BlockList<Material>, body: MeasuredBody) -> Self {
         Self {
             materials,
             measured: Some(Rc::new(body)),

@@ -10,12 +10,12 @@ mod surface;
 
 pub use boundary::{Boundary, External, Patch};
 pub use condition::{Condition, Radiation};
-pub use layout::{Contact, Layout, Material};
+pub use layout::{BodyLayout, Contact, Material};
 pub use surface::Surface;
 
 use super::equation::Problem;
 use super::measured::{CUT, Facet};
-use super::sampling::Region;
+use super::sampling::CellRegion;
 use crate::error::Result;
 use crate::numerics::grid::{Axis, Block, BlockList, Index, Side};
 
@@ -179,7 +179,7 @@ impl Problem {
     }
 
     /// Returns the pieces of the parts that lie in these `cells`, each with the number of its part.
-    pub fn pieces_of_parts(&self, cells: Block) -> Vec<(usize, Region)> {
+    pub fn pieces_of_parts(&self, cells: Block) -> Vec<(usize, CellRegion)> {
         let layout = &self.layout;
         let mut all = Vec::new();
         let solids = BlockList::from_iter(
@@ -196,12 +196,12 @@ impl Problem {
             all.extend(
                 solids
                     .filter(|solid| !solid.is_empty())
-                    .map(|solid| (number, Region::of_cells(solid))),
+                    .map(|solid| (number, CellRegion::of_cells(solid))),
             );
         }
         let first = solids.len();
         for patch in self.boundary.patches.meeting(cells) {
-            let region = Region::of_face(patch.cells.intersection(cells), patch.side);
+            let region = CellRegion::of_face(patch.cells.intersection(cells), patch.side);
             all.extend(
                 self.boundary.groups[patch.group]
                     .surfaces

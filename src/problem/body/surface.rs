@@ -2,7 +2,7 @@
 
 use super::condition::Condition;
 use super::exposure::{Contains, Selector};
-use super::faces::{Faces, Owner, trimmed};
+use super::faces::{ConditionOwner, Faces, trimmed};
 use crate::error::{Origin, Result};
 use crate::numerics::grid::{AXIS_NAMES, Axis, Block, BlockTree, Grid};
 use crate::numerics::numeric::show;
@@ -99,7 +99,7 @@ impl Surface {
         }));
         faces.cells = selected;
         match self.condition {
-            Some(_) => faces.owner = Owner::Surface(number),
+            Some(_) => faces.owner = ConditionOwner::Surface(number),
             None => faces.measured_by.push(number),
         }
         split.push(faces);

@@ -12,7 +12,7 @@ use super::quantity::Quantity;
 use crate::error::Result;
 use crate::numerics::formula::{Cuboid, TIME, VALUE};
 use crate::numerics::grid::Block;
-use crate::problem::sampling::Region;
+use crate::problem::sampling::CellRegion;
 use crate::system::activity::Activity;
 use polyline::Polyline;
 use signal::Signal;
@@ -39,7 +39,7 @@ pub struct Stop {
 
 /// The longest step that can follow the data, from the end of the previous limit to the time `until`.
 #[derive(Clone, Copy, Debug)]
-pub struct Limit {
+pub struct StepLimit {
     pub until: f64,
     pub longest_step: f64,
 }
@@ -47,9 +47,9 @@ pub struct Limit {
 /// The stops and the step limits of a run. Both lists rise in time, and end at the end of the run.
 pub struct Landmarks {
     pub stops: Vec<Stop>,
-    pub limits: Vec<Limit>,
+    pub limits: Vec<StepLimit>,
     /// The limits of each datum alone, with the cells that it acts on.
-    local_limits: Vec<(Vec<Block>, Vec<Limit>)>,
+    local_limits: Vec<(Vec<Block>, Vec<StepLimit>)>,
 }
 
 impl Landmarks {
@@ -67,7 +67,7 @@ impl Landmarks {
             is_jump: false,
             is_snapshot: false,
         });
-        let mut limits = vec![Limit {
+        let mut limits = vec![StepLimit {
             until: end,
             longest_step: case.settings.longest_window.unwrap_or(f64::INFINITY),
         }];
@@ -101,8 +101,8 @@ impl Landmarks {
         &self.stops[self.stops.partition_point(|stop| stop.time <= time)..]
     }
 
-    pub fn limits_after(&self, time: f64) -> &[Limit] {
-        let has_ended = |limit: &Limit| limit.until <= (1.0 + SAME_TIME) * time;
+    pub fn limits_after(&self, time: f64) -> &[StepLimit] {
+        let has_ended = |limit: &StepLimit| limit.until <= (1.0 + SAME_TIME) * time;
         &self.limits[self.limits.partition_point(has_ended)..]
     }
 
@@ -143,7 +143,7 @@ fn signals(case: &Case) -> Vec<(Signal<'_>, &Quantity, Vec<Block>)> {
     let properties = materials.coefficients().chain([&materials.source]);
     let in_cells = properties
         .flat_map(|property| &property.layers)
-        .map(|(cells, quantity)| (Region::of_cells(*cells), quantity));
+        .map(|(cells, quantity)| (CellRegion::of_cells(*cells), quantity));
     let on_faces = problem.boundary.patches.iter().flat_map(|patch| {
         let quantities = patch.condition.quantities().into_iter();
         quantities.map(|(_, quantity)| (patch.region(), quantity))
@@ -186,13 +186,13 @@ fn merged(mut stops: Vec<Stop>) -> Vec<Stop> {
 }
 
 /// Returns the lesser of two lists of limits at each time.
-fn lesser_limits(mut one: &[Limit], mut other: &[Limit]) -> Vec<Limit> {
-    let mut lesser: Vec<Limit> = Vec::new();
+fn lesser_limits(mut one: &[StepLimit], mut other: &[StepLimit]) -> Vec<StepLimit> {
+    let mut lesser: Vec<StepLimit> = Vec::new();
     while let (Some(a), Some(b)) = (one.first(), other.first()) {
         let until = a.until.min(b.until);
         let longest_step = a.longest_step.min(b.longest_step);
         lesser.pop_if(|last| last.longest_step == longest_step);
-        lesser.push(Limit {
+        lesser.push(StepLimit {
             until,
             longest_step,
         });

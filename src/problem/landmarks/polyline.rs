@@ -1,7 +1,7 @@
 //! A signal as straight pieces that have all its features, and the stops and limits that these ask for.
 
 use super::signal::Signal;
-use super::{Limit, SAME_TIME, Stop};
+use super::{SAME_TIME, StepLimit, Stop};
 use crate::system::stop;
 
 /// A signal that needs more vertices than this is refused.
@@ -135,7 +135,7 @@ impl Polyline {
     }
 
     /// Returns the longest steps over which the polyline is nearly straight, given that steps end on its `stops`.
-    pub fn limits(&self, stops: &[Stop]) -> Vec<Limit> {
+    pub fn limits(&self, stops: &[Stop]) -> Vec<StepLimit> {
         let mut limits = Vec::new();
         let mut rest = &self.vertices[..];
         let end = rest[rest.len() - 1].time;
@@ -148,14 +148,14 @@ impl Polyline {
     }
 
     /// Adds the limits along some `vertices`, which lead from one stop to the next.
-    fn add_limits(&self, mut vertices: &[Vertex], limits: &mut Vec<Limit>) {
+    fn add_limits(&self, mut vertices: &[Vertex], limits: &mut Vec<StepLimit>) {
         let mut length_before = f64::INFINITY;
         while vertices.len() > 1 {
             let last = self.straight_until(vertices);
             let length = vertices[last].time - vertices[0].time;
             // The piece before a stop is only what is left over, and may be short for no other reason.
             let is_left_over = last == vertices.len() - 1;
-            limits.push(Limit {
+            limits.push(StepLimit {
                 until: vertices[last].time,
                 longest_step: match is_left_over {
                     true => length.max(length_before),

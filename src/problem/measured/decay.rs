@@ -1,6 +1,6 @@
 //! The longest decay time of a measured body, estimated from its inventory.
 
-use super::Measured;
+use super::MeasuredBody;
 use super::inventory::Inventory;
 use crate::problem::equation::Problem;
 
@@ -22,7 +22,7 @@ impl Problem {
     /// counts then, and heat is taken to go a way as many times longer as the grid has cells along an axis.
     pub(in crate::problem) fn measured_decay_time(
         &self,
-        body: &Measured,
+        body: &MeasuredBody,
         inventory: &Inventory,
         holds: impl Iterator<Item = Hold>,
     ) -> f64 {

@@ -1,7 +1,7 @@
 //! The inventory of a measured body: its volumes, areas and other totals. Each rank counts its own boxes, and the
 //! counts are summed.
 
-use super::Measured;
+use super::MeasuredBody;
 use super::fill::{CUT, StackNumber};
 use super::measures::Measures;
 use super::pieces::Pieces;
@@ -46,7 +46,7 @@ pub struct InventorySum {
 }
 
 impl InventorySum {
-    pub fn new(problem: &Problem, body: &Measured, has_mesh: bool) -> Self {
+    pub fn new(problem: &Problem, body: &MeasuredBody, has_mesh: bool) -> Self {
         let grid = &problem.grid;
         let mut total = Inventory::empty(problem, body, has_mesh);
         Self {
@@ -87,7 +87,7 @@ impl InventorySum {
 }
 
 impl Inventory {
-    fn empty(problem: &Problem, body: &Measured, has_mesh: bool) -> Self {
+    fn empty(problem: &Problem, body: &MeasuredBody, has_mesh: bool) -> Self {
         let grid = &problem.grid;
         let layers = grid.axes[grid.dimension - 1].cells();
         Self {
@@ -223,7 +223,7 @@ impl Inventory {
     }
 
     /// Refuses a body that has no solid, or that lacks the faces of a surface or a contact.
-    pub fn check(&self, problem: &Problem, body: &Measured) -> Result<()> {
+    pub fn check(&self, problem: &Problem, body: &MeasuredBody) -> Result<()> {
         if self.solid == 0.0 {
             return Err(body.origin.error(
                 "the voids leave no solid cell",
@@ -277,7 +277,7 @@ impl Inventory {
     }
 
     /// Names the materials of an image that hold nowhere.
-    pub fn warning(&self, problem: &Problem, body: &Measured) -> Option<String> {
+    pub fn warning(&self, problem: &Problem, body: &MeasuredBody) -> Option<String> {
         let materials = problem.layout.materials.iter().zip(&self.volumes);
         let absent = materials.filter(|(_, volume)| **volume == 0.0);
         let names = Vec::from_iter(absent.map(|(material, _)| &material.name[..]));

@@ -4,16 +4,16 @@
 //! stored at the node `(i, j, k)`, and the grid's last layer of nodes is no unknown. Two boxes then share a layer of
 //! cells, and each has half of it.
 
-use super::Measured;
+use super::MeasuredBody;
 use super::fill::{CUT, Fill, Stack, StackNumber};
 use crate::error::Result;
 use crate::numerics::grid::{Block, Grid, Index, Site};
-use crate::problem::body::Layout;
+use crate::problem::body::BodyLayout;
 
 /// One box of a measured body, which gives the volumes, paths and facets of its fill to its nodes.
 pub struct Measures<'a> {
     pub grid: &'a Grid,
-    pub body: &'a Measured,
+    pub body: &'a MeasuredBody,
     pub cells: Block,
     pub nodes: Block,
     /// The nodes that have a position. Formulas are sampled there, at `grid.unknowns`.
@@ -27,7 +27,12 @@ pub struct Measures<'a> {
 }
 
 impl<'a> Measures<'a> {
-    pub fn new(grid: &'a Grid, layout: &Layout, body: &'a Measured, cells: Block) -> Result<Self> {
+    pub fn new(
+        grid: &'a Grid,
+        layout: &BodyLayout,
+        body: &'a MeasuredBody,
+        cells: Block,
+    ) -> Result<Self> {
         let nodes = grid.nodes_of(cells);
         let sites = nodes.intersection(grid.all(grid.unknowns));
         let givers = match grid.unknowns {

@@ -23,7 +23,7 @@ pub use measures::Measures;
 pub use pieces::Pieces;
 pub use shapes::{Shapes, describe_point, rounded_down};
 pub use values::StackValues;
-pub use voxels::{Claim, Image, Voxels, slabs};
+pub use voxels::{Image, VoxelClaim, Voxels, slabs};
 
 use super::body::Patch;
 use super::equation::Problem;
@@ -49,7 +49,7 @@ impl MaterialContact {
 }
 
 /// A body that is described by a `Geometry`, and not by lists of boxes.
-pub struct Measured {
+pub struct MeasuredBody {
     pub geometry: Box<dyn Geometry>,
     /// The key that makes the body a measured one.
     pub origin: Origin,
@@ -61,7 +61,7 @@ pub struct Measured {
     pub source_factors: RefCell<Vec<f64>>,
 }
 
-impl Measured {
+impl MeasuredBody {
     pub fn new(
         geometry: Box<dyn Geometry>,
         origin: Origin,
@@ -92,7 +92,7 @@ impl Measured {
 
 impl Problem {
     /// Returns the measured body, or `None` for a body of boxes.
-    pub fn measured(&self) -> Option<&Measured> {
+    pub fn measured(&self) -> Option<&MeasuredBody> {
         self.layout.measured.as_deref()
     }
 

@@ -18,14 +18,14 @@ const LISTED_VALUES: usize = 24;
 const TABULATED: usize = 1 << 16;
 
 /// The values of an image that a material has.
-pub enum Claim {
+pub enum VoxelClaim {
     All,
     Labels(Vec<f64>),
     /// A range of values, which includes its lower end but not its upper one.
     Threshold([f64; 2]),
 }
 
-impl Claim {
+impl VoxelClaim {
     fn has(&self, value: f64) -> bool {
         match self {
             Self::All => true,
@@ -46,25 +46,25 @@ pub struct Image {
 pub struct Voxels {
     image: Option<Image>,
     /// Each material's box and claim.
-    materials: Vec<(Block, Claim)>,
+    materials: Vec<(Block, VoxelClaim)>,
     /// The numbers of the materials whose box is the whole grid. `boxed` lists all others.
     unbounded: Vec<usize>,
     boxed: Vec<usize>,
     origin: Origin,
     stacks: RefCell<StackTable>,
     /// The stacks of the cells that this rank works on.
-    kept: RefCell<Kept>,
+    kept: RefCell<PackedStackNumbers>,
 }
 
 /// A field of stack numbers, stored as its lower and its upper bytes. The upper bytes are left out if they are all
 /// zero, as they mostly are.
 #[derive(Default)]
-struct Kept {
+struct PackedStackNumbers {
     lower: Field<u8>,
     upper: Option<Field<u8>>,
 }
 
-impl Kept {
+impl PackedStackNumbers {
     fn new(stacks: &Field<StackNumber>) -> Self {
         let greatest = stacks
             .values()
@@ -127,7 +127,7 @@ impl Voxels {
     pub fn new(
         grid: &Grid,
         image: Option<Image>,
-        materials: Vec<(Block, Claim)>,
+        materials: Vec<(Block, VoxelClaim)>,
         origin: Origin,
     ) -> Self {
         let (unbounded, boxed) =
@@ -245,7 +245,8 @@ impl Geometry for Voxels {
             .copied()
             .reduce(|hull, block| hull.hull(block));
         if let Some(hull) = hull.filter(|&hull| !self.kept.borrow().covers(hull)) {
-            self.kept.replace(Kept::new(&self.read(grid, hull)?));
+            self.kept
+                .replace(PackedStackNumbers::new(&self.read(grid, hull)?));
         }
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! The faces and sources of a nonlinear problem, as heat inputs.
 
-use super::heat_input::{Drive, HeatInput, Place};
+use super::heat_input::{Drive, HeatInput, HeatInputPlace};
 use crate::numerics::formula::{Formula, centre};
-use crate::problem::sampling::Region;
+use crate::problem::sampling::CellRegion;
 use crate::problem::{Condition, Patch, Problem, Quantity};
 
 /// The Stefan-Boltzmann constant, in W / (m^2 K^4).
@@ -15,8 +15,8 @@ impl Problem {
             let quantity =
                 Some(&source.layers[layer].1).filter(|quantity| quantity.law.is_some())?;
             let mut input = HeatInput {
-                place: Place::Source(layer),
-                region: Region::of_cells(cells),
+                place: HeatInputPlace::Source(layer),
+                region: CellRegion::of_cells(cells),
                 group: None,
                 terms: Vec::new(),
                 given: vec![quantity.clone()],
@@ -54,7 +54,7 @@ impl Problem {
             .map(|(_, quantity)| quantity.clone())
             .collect();
         let mut input = HeatInput {
-            place: Place::Patch(number),
+            place: HeatInputPlace::Patch(number),
             region,
             group: Some(patch.group),
             terms: Vec::new(),

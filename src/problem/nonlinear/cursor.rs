@@ -6,26 +6,26 @@ use std::rc::Rc;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::curve::Curve;
-use super::piece::{COEFFICIENTS, Piece};
+use super::piece::{COEFFICIENTS, PolynomialPiece};
 
 /// The number of values that are evaluated together. They share the search for their pieces.
 const CHUNK: usize = 64;
 /// The most pieces that the cursor passes one by one before it searches.
 const NEAR: usize = 6;
 
-type Chunk = [f64; CHUNK];
+type ValueChunk = [f64; CHUNK];
 
 /// An evaluator of a curve that remembers the last piece, and looks there first for the next value.
-pub struct Cursor<'a> {
+pub struct CurveCursor<'a> {
     curve: &'a Curve,
-    pieces: Rc<VecDeque<Piece>>,
+    pieces: Rc<VecDeque<PolynomialPiece>>,
     /// The index of the last piece that was asked for.
     place: usize,
 }
 
 impl Curve {
-    pub fn cursor(&self) -> Cursor<'_> {
-        Cursor {
+    pub fn cursor(&self) -> CurveCursor<'_> {
+        CurveCursor {
             curve: self,
             pieces: self.pieces(),
             place: 0,
@@ -33,7 +33,7 @@ impl Curve {
     }
 }
 
-impl Cursor<'_> {
+impl CurveCursor<'_> {
     /// Returns the curve's `[integral, value]` at `u`.
     #[inline(always)]
     pub fn at(&mut self, u: f64) -> [f64; 2] {
@@ -42,7 +42,7 @@ impl Cursor<'_> {
 
     /// Moves to the piece that holds `u`, and returns it.
     #[inline(always)]
-    fn seek(&mut self, u: f64) -> &Piece {
+    fn seek(&mut self, u: f64) -> &PolynomialPiece {
         let mut steps = 0;
         loop {
             match self.pieces.get(self.place) {
@@ -71,7 +71,7 @@ impl Cursor<'_> {
     pub fn fill(&mut self, us: &[f64], integrals: &mut [f64], values: &mut [f64]) {
         let (chunks, rest) = us.as_chunks();
 
-        Arch::new().dispatch(Fill {
+        Arch::new().dispatch(FillKernel {
             cursor: self,
             us: chunks,
             integrals: integrals.as_chunks_mut().0,
@@ -156,7 +156,7 @@ impl Cursor<'_> {
 }
 
 #[inline(always)]
-fn registers<S: Simd>(chunk: &Chunk) -> &[S::f64s] {
+fn registers<S: Simd>(chunk: &ValueChunk) -> &[S::f64s] {
     S::as_simd_f64s(chunk).0
 }
 
@@ -184,16 +184,16 @@ fn least_reaching<S: Simd>(simd: S, lows: &[S::f64s], highs: &[S::f64s], border:
     simd.reduce_min_f64s(least)
 }
 
-/// The kernel of `Cursor::fill`. Each piece that holds any value of a chunk is evaluated at all its values, from the
-/// lowest piece up, and each value keeps the result of its own piece.
-struct Fill<'a, 'c> {
-    cursor: &'a mut Cursor<'c>,
-    us: &'a [Chunk],
-    integrals: &'a mut [Chunk],
-    values: &'a mut [Chunk],
+/// The kernel of `CurveCursor::fill`. Each piece that holds any value of a chunk is evaluated at all its values, from
+/// the lowest piece up, and each value keeps the result of its own piece.
+struct FillKernel<'a, 'c> {
+    cursor: &'a mut CurveCursor<'c>,
+    us: &'a [ValueChunk],
+    integrals: &'a mut [ValueChunk],
+    values: &'a mut [ValueChunk],
 }
 
-impl WithSimd for Fill<'_, '_> {
+impl WithSimd for FillKernel<'_, '_> {
     type Output = ();
 
     #[inline(always)]
@@ -246,9 +246,9 @@ impl WithSimd for Fill<'_, '_> {
 
 /// A kernel that counts the leading chunks in which every step stays within one piece.
 struct ChunksWithinPieces<'a, 'c> {
-    cursor: &'a mut Cursor<'c>,
-    values: &'a [Chunk],
-    targets: &'a [Chunk],
+    cursor: &'a mut CurveCursor<'c>,
+    values: &'a [ValueChunk],
+    targets: &'a [ValueChunk],
 }
 
 impl WithSimd for ChunksWithinPieces<'_, '_> {
@@ -314,7 +314,7 @@ mod tests {
     #[test]
     fn every_instruction_set_gives_each_value_its_own_piece() {
         let mut random = fastrand::Rng::with_seed(7);
-        let us: [Chunk; 40] = std::array::from_fn(|spread| {
+        let us: [ValueChunk; 40] = std::array::from_fn(|spread| {
             [(); CHUNK].map(|()| 4.0 + (random.f64() - 0.5) * spread as f64)
         });
         for (name, arch) in instruction_sets() {
@@ -322,7 +322,7 @@ mod tests {
             let mut integrals = us;
             let mut values = us;
             let cursor = &mut curve.cursor();
-            arch.dispatch(Fill {
+            arch.dispatch(FillKernel {
                 cursor,
                 us: &us,
                 integrals: &mut integrals,

@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-use super::piece::{COEFFICIENTS, Piece};
+use super::piece::{COEFFICIENTS, PolynomialPiece};
 use super::temperatures::Temperatures;
 use crate::numerics::formula::{Formula, TIME, VALUE};
 
@@ -29,7 +29,7 @@ pub struct Curve {
     /// The value of `u` at which the integral is zero. `scale` is the first width that is tried for a piece.
     anchor: f64,
     scale: f64,
-    pieces: RefCell<Rc<VecDeque<Piece>>>,
+    pieces: RefCell<Rc<VecDeque<PolynomialPiece>>>,
 }
 
 impl Curve {
@@ -47,9 +47,9 @@ impl Curve {
     /// Returns the curve whose integral is the melted fraction.
     pub fn of_melting([solidus, liquidus]: [f64; 2]) -> Self {
         let mut pieces = [
-            Piece::level(solidus, f64::NEG_INFINITY, Some(0.0)),
-            Piece::level(solidus, liquidus, Some((liquidus - solidus).recip())),
-            Piece::level(liquidus, f64::INFINITY, Some(0.0)),
+            PolynomialPiece::level(solidus, f64::NEG_INFINITY, Some(0.0)),
+            PolynomialPiece::level(solidus, liquidus, Some((liquidus - solidus).recip())),
+            PolynomialPiece::level(liquidus, f64::INFINITY, Some(0.0)),
         ];
         pieces[2].integral[0] = 1.0;
         Self {
@@ -91,7 +91,7 @@ impl Curve {
     }
 
     /// Returns the pieces that have been fitted so far.
-    pub(super) fn pieces(&self) -> Rc<VecDeque<Piece>> {
+    pub(super) fn pieces(&self) -> Rc<VecDeque<PolynomialPiece>> {
         self.pieces.borrow().clone()
     }
 
@@ -106,7 +106,7 @@ impl Curve {
         shared.partition_point(|piece| piece.ends[1] <= u)
     }
 
-    fn extend(&self, pieces: &mut VecDeque<Piece>, u: f64) {
+    fn extend(&self, pieces: &mut VecDeque<PolynomialPiece>, u: f64) {
         if pieces.is_empty() {
             pieces.push_back(self.next_piece(self.anchor, 1.0, 0));
         }
@@ -133,30 +133,31 @@ impl Curve {
 
     /// Returns the widest piece that fits from `start` in a `direction`, as far as bisection finds it. `number` counts
     /// the pieces that this side of the anchor already has.
-    fn next_piece(&self, start: f64, direction: f64, number: usize) -> Piece {
+    fn next_piece(&self, start: f64, direction: f64, number: usize) -> PolynomialPiece {
         let widest = self.scale.max((start - self.anchor).abs());
         let least = 1e-13 * self.scale.max(start.abs());
         let fit = |width: f64| self.fit(start, start + direction * width);
         if number >= MAX_PIECES {
-            return Piece::level(start, start + direction * widest, None);
+            return PolynomialPiece::level(start, start + direction * widest, None);
         } else if let Some(piece) = fit(widest) {
             return piece;
         }
-        let bisect =
-            |[mut fits, mut fails]: [f64; 2], mut best: Piece, suits: &dyn Fn(&Piece) -> bool| {
-                while fails - fits > least {
-                    let width = fails.midpoint(fits);
-                    match fit(width).filter(suits) {
-                        Some(piece) if width > least => (fits, best) = (width, piece),
-                        _ => fails = width,
-                    }
+        let bisect = |[mut fits, mut fails]: [f64; 2],
+                      mut best: PolynomialPiece,
+                      suits: &dyn Fn(&PolynomialPiece) -> bool| {
+            while fails - fits > least {
+                let width = fails.midpoint(fits);
+                match fit(width).filter(suits) {
+                    Some(piece) if width > least => (fits, best) = (width, piece),
+                    _ => fails = width,
                 }
-                (fits, best)
-            };
+            }
+            (fits, best)
+        };
         let end = start + direction * least;
         let (width, best) = bisect(
             [0.0, widest],
-            Piece::level(start, end, self.sample(end)),
+            PolynomialPiece::level(start, end, self.sample(end)),
             &|_| true,
         );
         // A higher degree reaches a little past a table's corner, but takes three times as long to evaluate.
@@ -174,7 +175,7 @@ impl Curve {
     /// Fits a piece from `start` to `end`, on Chebyshev points: a line through the outer two, or else a polynomial
     /// through every other point. Returns `None` unless the fit meets all the points, and the function varies little
     /// and hides nothing between them.
-    fn fit(&self, start: f64, end: f64) -> Option<Piece> {
+    fn fit(&self, start: f64, end: f64) -> Option<PolynomialPiece> {
         const LAST: usize = 2 * (COEFFICIENTS - 1);
         let points: [f64; LAST + 1] = std::array::from_fn(|number| {
             let share = 0.5 - 0.5 * libm::cos(std::f64::consts::PI * number as f64 / LAST as f64);
@@ -182,7 +183,7 @@ impl Curve {
         });
         let samples = points.map(|u| self.sample(u));
         if samples.iter().all(Option::is_none) {
-            return Some(Piece::level(start, end, None));
+            return Some(PolynomialPiece::level(start, end, None));
         }
         let values: Vec<f64> = samples.into_iter().collect::<Option<_>>()?;
         let [least, most] =
@@ -203,7 +204,7 @@ impl Curve {
             let known = (0..=LAST)
                 .step_by(step)
                 .map(|number| [points[number] - start, values[number]]);
-            let piece = Piece::new(start, end, interpolate(known.collect()));
+            let piece = PolynomialPiece::new(start, end, interpolate(known.collect()));
             let meets = |(u, value): (&f64, &f64)| {
                 (piece.at::<COEFFICIENTS>(*u)[1] - value).abs() <= accuracy * value + 1e-15
             };

@@ -6,7 +6,7 @@ use super::collect::STEFAN_BOLTZMANN;
 use super::heat_input::Drive;
 use super::temperatures::Temperatures;
 use crate::numerics::formula::{Formula, TIME, VALUE};
-use crate::problem::sampling::{Region, Survey};
+use crate::problem::sampling::{CellRegion, Survey};
 use crate::problem::{Condition, Problem, Property, Quantity};
 
 /// The number of equal intervals at which the laws are sampled around the case's temperatures.
@@ -29,7 +29,7 @@ pub struct Approach {
 
 /// A heat input of `factor * law(u) * drive(u)`, where the factor and the drive each lie between two extremes.
 #[derive(PartialEq)]
-struct Term {
+struct GrowthTerm {
     factors: [f64; 2],
     law: Formula,
     drives: [Drive; 2],
@@ -63,13 +63,13 @@ impl Problem {
     }
 
     /// Returns the terms of each source and face that has a law. Equal lists of terms appear only once.
-    fn distinct_inputs(&self) -> Vec<Vec<Term>> {
+    fn distinct_inputs(&self) -> Vec<Vec<GrowthTerm>> {
         let source = &self.materials.source;
         let mut all = Vec::new();
         for (layer, cells) in source.pieces(self.grid.cells()) {
             let quantity = &source.layers[layer].1;
             if quantity.law.is_some() {
-                all.push(self.terms(quantity, Region::of_cells(cells), [Drive::None; 2]));
+                all.push(self.terms(quantity, CellRegion::of_cells(cells), [Drive::None; 2]));
             }
         }
         for patch in &self.boundary.patches {
@@ -87,7 +87,7 @@ impl Problem {
         distinct
     }
 
-    fn terms_on_face(&self, condition: &Condition, region: Region) -> Vec<Term> {
+    fn terms_on_face(&self, condition: &Condition, region: CellRegion) -> Vec<GrowthTerm> {
         let range = |quantity: &Quantity| {
             (quantity.formula()).map_or([0.0; 2], |formula| self.range_of(formula, region))
         };
@@ -110,15 +110,20 @@ impl Problem {
                 range(&radiation.radiant).map(|radiant| Drive::Radiation { radiant, zero });
             for term in self.terms(&radiation.emissivity, region, drives) {
                 let factors = term.factors.map(|factor| STEFAN_BOLTZMANN * factor);
-                terms.push(Term { factors, ..term });
+                terms.push(GrowthTerm { factors, ..term });
             }
         }
         terms
     }
 
-    fn terms(&self, quantity: &Quantity, region: Region, drives: [Drive; 2]) -> Vec<Term> {
+    fn terms(
+        &self,
+        quantity: &Quantity,
+        region: CellRegion,
+        drives: [Drive; 2],
+    ) -> Vec<GrowthTerm> {
         let products = quantity.given().map_or(Vec::new(), Formula::factored_sum);
-        let term = |[factor, law]: [Formula; 2]| Term {
+        let term = |[factor, law]: [Formula; 2]| GrowthTerm {
             factors: self.range_of(&factor, region),
             law: law.substituted(VALUE, &Formula::variable(TIME)),
             drives,
@@ -126,7 +131,7 @@ impl Problem {
         products.into_iter().map(term).collect()
     }
 
-    fn range_of(&self, formula: &Formula, region: Region) -> [f64; 2] {
+    fn range_of(&self, formula: &Formula, region: CellRegion) -> [f64; 2] {
         match formula.as_constant() {
             Some(value) => [value; 2],
             None => Survey::new(formula, &self.grid, region, self.time).range,
@@ -153,7 +158,7 @@ fn samples(temperatures: Temperatures, least: f64) -> Vec<f64> {
 }
 
 /// Says for each interval between the `samples` whether the sum of the `terms` can rise over it.
-fn rises(terms: &[Term], samples: &[f64]) -> Vec<bool> {
+fn rises(terms: &[GrowthTerm], samples: &[f64]) -> Vec<bool> {
     let mut gains = vec![0.0; samples.len().saturating_sub(1)];
     for term in terms {
         let heats = Vec::from_iter(samples.iter().map(|&u| {

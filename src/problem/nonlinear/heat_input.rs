@@ -6,7 +6,7 @@ use super::growth::Approach;
 use super::temperatures::Temperatures;
 use crate::numerics::formula::{Formula, TIME, VALUE};
 use crate::problem::Quantity;
-use crate::problem::sampling::Region;
+use crate::problem::sampling::CellRegion;
 
 /// The factor of a heat term that drives convection or radiation. `None` stands for a factor of 1.
 #[derive(Clone, Copy, PartialEq)]
@@ -57,7 +57,7 @@ pub struct HeatTerm {
 
 /// The patch or the source that a heat input belongs to, by its number.
 #[derive(Clone, Copy)]
-pub enum Place {
+pub enum HeatInputPlace {
     Patch(usize),
     /// A layer of the source.
     Source(usize),
@@ -66,8 +66,8 @@ pub enum Place {
 /// The heat that one patch or one piece of a source gives, as a sum of terms.
 #[derive(Clone)]
 pub struct HeatInput {
-    pub place: Place,
-    pub region: Region,
+    pub place: HeatInputPlace,
+    pub region: CellRegion,
     /// The group of its faces, or `None` for a source.
     pub group: Option<usize>,
     pub terms: Vec<HeatTerm>,

@@ -14,7 +14,7 @@ mod typical;
 pub use collect::STEFAN_BOLTZMANN;
 pub use curve::Curve;
 pub use growth::Approach;
-pub use heat_input::{HeatInput, HeatTerm, Nonlinearity, Place};
+pub use heat_input::{HeatInput, HeatInputPlace, HeatTerm, Nonlinearity};
 pub use law::Law;
 pub use temperatures::Temperatures;
 

@@ -6,7 +6,7 @@ use pulp::Simd;
 pub const COEFFICIENTS: usize = 6;
 
 #[derive(Clone, Copy)]
-pub struct Piece {
+pub struct PolynomialPiece {
     /// The range of `u`, which includes its first end but not its second.
     pub ends: [f64; 2],
     /// The origin of both polynomials, whose variable is `u - origin`.
@@ -19,7 +19,7 @@ pub struct Piece {
     pub is_invalid: bool,
 }
 
-impl Piece {
+impl PolynomialPiece {
     pub fn new(origin: f64, end: f64, value: [f64; COEFFICIENTS]) -> Self {
         Self {
             ends: [origin.min(end), origin.max(end)],

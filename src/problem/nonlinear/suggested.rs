@@ -4,7 +4,7 @@ use super::heat_input::{Drive, HeatInput};
 use super::temperatures::{SAMPLES, Temperatures, share};
 use crate::numerics::formula::{Formula, TIME, VALUE, centre};
 use crate::numerics::grid::{Block, Site};
-use crate::problem::sampling::{Region, Survey};
+use crate::problem::sampling::{CellRegion, Survey};
 use crate::problem::{Problem, Quantity, Sampler};
 
 impl Temperatures {
@@ -14,7 +14,7 @@ impl Temperatures {
         for (cells, initial) in materials.initial.within(problem.grid.cells()) {
             let is_default = std::ptr::eq(initial, &materials.initial.layers[0].1);
             if !(initial.is_solved_for() || is_default && problem.is_steady_state) {
-                seen.extend(sample(problem, initial, Region::of_cells(cells)));
+                seen.extend(sample(problem, initial, CellRegion::of_cells(cells)));
             }
         }
         for patch in &problem.boundary.patches {
@@ -44,7 +44,7 @@ impl Temperatures {
 
 /// Samples a `quantity` at the middle and at two corners of the `region`, throughout the run. A file is sampled at the
 /// middle only.
-fn sample(problem: &Problem, quantity: &Quantity, region: Region) -> Vec<f64> {
+fn sample(problem: &Problem, quantity: &Quantity, region: CellRegion) -> Vec<f64> {
     let Some(formula) = quantity.formula() else {
         let nodes = region.nodes(&problem.grid);
         let middle = Block::at([0, 1, 2].map(|axis| nodes.start[axis].midpoint(nodes.end[axis])));
@@ -85,14 +85,14 @@ impl Problem {
         if !radiates && self.has_value_face() {
             return None;
         }
-        let total = |quantity: &Quantity, region: Region| {
+        let total = |quantity: &Quantity, region: CellRegion| {
             let mean = |formula| Survey::new(formula, grid, region, self.time).mean;
             quantity.formula().map_or(0.0, mean) * region.size(grid)
         };
         let source = &self.materials.source;
         let power: f64 = (source.pieces(grid.cells()).into_iter())
             .filter(|(layer, _)| source.layers[*layer].1.law.is_none())
-            .map(|(layer, cells)| total(&source.layers[layer].1, Region::of_cells(cells)))
+            .map(|(layer, cells)| total(&source.layers[layer].1, CellRegion::of_cells(cells)))
             .sum();
         let lumped = Vec::from_iter(terms().map(|(region, term)| {
             let middle = centre(&region.cuboid(grid, [0.0; 2]));

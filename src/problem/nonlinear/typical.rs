@@ -8,7 +8,7 @@ use super::temperatures::Temperatures;
 use crate::error::Result;
 use crate::numerics::formula::{VALUE, centre};
 use crate::numerics::grid::{Block, Grid};
-use crate::problem::sampling::Region;
+use crate::problem::sampling::CellRegion;
 use crate::problem::{Data, Property, Quantity};
 
 /// The most curves of one law. A law that mixes `u` with the place gets a curve for each position, and this many take a
@@ -54,7 +54,7 @@ impl Quantity {
             return Ok(());
         };
         let [factor, law] = formula.factored();
-        let middle = centre(&Region::of_cells(cells).cuboid(grid, [0.0; 2]));
+        let middle = centre(&CellRegion::of_cells(cells).cuboid(grid, [0.0; 2]));
         let count = positions(&law, cells).len();
         if count > MAX_CURVES {
             return Err(self.origin.error(

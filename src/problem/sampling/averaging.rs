@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::deposit::Deposit;
-use super::instants::{Amplitude, Instant, MovingShape};
-use super::region::Region;
-use super::rigid::{Position, RigidShapes};
+use super::instants::{MovingShape, ShapeAmplitude, ShapeInstant};
+use super::region::CellRegion;
+use super::rigid::{RigidShapes, SpotPosition};
 use super::shares::{Shares, accuracy};
 use super::survey::Survey;
 use crate::numerics::formula::{Formula, TIME};
@@ -27,12 +27,12 @@ const REFINEMENT_AT_REST: f64 = 2.0;
 type Key = (usize, [u64; 2]);
 
 /// The samples that stand for a moving term over a span of time.
-enum Samples {
-    Positions(Vec<Position>),
-    Instants(Vec<Instant>),
+enum MovingSamples {
+    Positions(Vec<SpotPosition>),
+    Instants(Vec<ShapeInstant>),
 }
 
-impl Samples {
+impl MovingSamples {
     fn count(&self) -> usize {
         match self {
             Self::Positions(positions) => positions.len(),
@@ -52,7 +52,7 @@ pub struct Factor {
 
 impl Factor {
     /// Returns the counterpart of `survey.mean` that the factor's values at the nodes and the stages give.
-    pub fn point_mean(&self, grid: &Grid, region: Region, time: TimeGrid) -> f64 {
+    pub fn point_mean(&self, grid: &Grid, region: CellRegion, time: TimeGrid) -> f64 {
         self.survey
             .point_mean(&self.formula, self.unweighted.as_ref(), grid, region, time)
     }
@@ -60,14 +60,14 @@ impl Factor {
 
 /// One product `amplitude * shape` of a datum. The amplitude is a function of time. The shape is a function of space,
 /// and of time too if the datum does not separate.
-pub struct Term {
+pub struct DatumTerm {
     pub amplitude: Factor,
     pub shape: Factor,
     /// The tables of a shape that keeps its profile while it moves. They are made when a load is first asked for.
     rigid: OnceCell<Option<RigidShapes>>,
 }
 
-impl Term {
+impl DatumTerm {
     pub fn moves(&self) -> bool {
         self.shape.formula.uses(TIME)
     }
@@ -83,17 +83,17 @@ impl Term {
     }
 
     /// Returns what stands for the term over a `span`, and whether that is sure to give its mean.
-    fn samples(&self, shape: &MovingShape, grid: &Grid, span: [f64; 2]) -> (Samples, bool) {
-        let amplitude = Amplitude {
+    fn samples(&self, shape: &MovingShape, grid: &Grid, span: [f64; 2]) -> (MovingSamples, bool) {
+        let amplitude = ShapeAmplitude {
             formula: &self.amplitude.formula,
             magnitude: self.amplitude.survey.magnitude,
         };
         let rigid = self.rigid(shape, grid);
         match rigid.and_then(|rigid| rigid.positions(shape, amplitude, grid, span)) {
-            Some((positions, is_sure)) => (Samples::Positions(positions), is_sure),
+            Some((positions, is_sure)) => (MovingSamples::Positions(positions), is_sure),
             None => {
                 let (instants, is_sure) = shape.instants(amplitude, grid, span);
-                (Samples::Instants(instants), is_sure)
+                (MovingSamples::Instants(instants), is_sure)
             }
         }
     }
@@ -108,18 +108,18 @@ pub struct OverallMeans {
 
 /// A datum in the form `offset + sum(amplitude * shape)`, with the caches of its means.
 pub struct Averaging {
-    pub terms: Vec<Term>,
+    pub terms: Vec<DatumTerm>,
     pub offset: f64,
-    region: Region,
+    region: CellRegion,
     /// Whether every mean that this rank has taken has reached its accuracy.
     pub is_sure: Cell<bool>,
     means: RefCell<BTreeMap<Key, f64>>,
-    samples: RefCell<BTreeMap<Key, Rc<Samples>>>,
+    samples: RefCell<BTreeMap<Key, Rc<MovingSamples>>>,
     kept_instants: Cell<usize>,
 }
 
 impl Averaging {
-    pub fn new(formula: &Formula, grid: &Grid, region: Region, time: TimeGrid) -> Self {
+    pub fn new(formula: &Formula, grid: &Grid, region: CellRegion, time: TimeGrid) -> Self {
         let separated = formula.separate();
         let is_entangled = separated.is_none();
         let products = separated.unwrap_or_else(|| formula.moving_terms());
@@ -153,7 +153,7 @@ impl Averaging {
                 ..factor(shape.times(section))
             }
         };
-        let term = |amplitude, shape| Term {
+        let term = |amplitude, shape| DatumTerm {
             amplitude: factor(amplitude),
             shape: weighted(shape),
             rigid: OnceCell::new(),
@@ -188,7 +188,7 @@ impl Averaging {
     }
 
     pub fn moves(&self) -> bool {
-        self.terms.iter().any(Term::moves)
+        self.terms.iter().any(DatumTerm::moves)
     }
 
     pub fn amplitude(&self, term: usize, time: TimeGrid, stage: usize) -> f64 {
@@ -259,7 +259,7 @@ impl Averaging {
         stage: usize,
     ) -> Vec<f64> {
         let _activity = Activity::begin("averaging a moving source or flux");
-        let region = Region {
+        let region = CellRegion {
             cells: part,
             ..self.region
         };
@@ -272,12 +272,12 @@ impl Averaging {
                 };
                 let key = (number, span.map(f64::to_bits));
                 match &*self.kept(key, || term.samples(shape, grid, span)) {
-                    Samples::Positions(positions) => {
+                    MovingSamples::Positions(positions) => {
                         if let Some(rigid) = term.rigid(shape, grid) {
                             rigid.deposit(positions, grid, region, mask, &mut loads);
                         }
                     }
-                    Samples::Instants(instants) => {
+                    MovingSamples::Instants(instants) => {
                         let deposit = Deposit {
                             shape,
                             grid,
@@ -295,7 +295,7 @@ impl Averaging {
     }
 
     /// Returns the samples that are kept under a `key`, or else those that `find` gives.
-    fn kept(&self, key: Key, find: impl Fn() -> (Samples, bool)) -> Rc<Samples> {
+    fn kept(&self, key: Key, find: impl Fn() -> (MovingSamples, bool)) -> Rc<MovingSamples> {
         let mut kept = self.samples.borrow_mut();
         if let Some(samples) = kept.get(&key) {
             return samples.clone();

@@ -3,7 +3,7 @@
 //! Enclosures cut away where the factor is flat, and tell whether a spike hides between the points.
 //! Samples tell whether the points follow it. The boxes do not depend on the grid or its cuts.
 
-use crate::numerics::formula::{Bound, Cuboid, Enclosure, Formula, TIME, centre};
+use crate::numerics::formula::{BoundFormula, Cuboid, Enclosure, Formula, TIME, centre};
 use crate::numerics::numeric::sum_abs;
 
 /// A slab is cut off a box if the factor varies there by this share of what it does in the box.
@@ -26,14 +26,14 @@ const MOST_BOXES: usize = 2000;
 pub const PLACES: usize = 24;
 
 /// One box of a cover.
-pub struct Tile {
+pub struct CoverTile {
     pub cuboid: Cuboid,
     /// The number of quadrature points that the factor needs along each of its axes; 0 where it is flat.
     pub points: usize,
 }
 
 pub struct Cover {
-    pub tiles: Vec<Tile>,
+    pub tiles: Vec<CoverTile>,
     /// An estimate of the mean magnitude.
     pub magnitude: f64,
     /// The value from which the factor departs: the one nearest to zero that it may take.
@@ -58,12 +58,12 @@ impl Pending {
 }
 
 /// A factor's values on a lattice in a box, with x fastest. Those that are not finite count as zero.
-struct Samples {
+struct LatticeSamples {
     coordinates: [Vec<f64>; 3],
     values: Vec<f64>,
 }
 
-impl Samples {
+impl LatticeSamples {
     /// Samples a `formula` at `count` points along each of the `axes`. The points are a little uneven, so that no fine
     /// pattern looks smooth on them.
     fn new(formula: &Formula, axes: &[usize], cuboid: &Cuboid, count: usize) -> Self {
@@ -75,7 +75,7 @@ impl Samples {
             };
             Vec::from_iter((0..if axes.contains(&axis) { count } else { 1 }).map(point))
         });
-        let mut values = Bound::new(formula, &coordinates).into_values(cuboid[TIME][0]);
+        let mut values = BoundFormula::new(formula, &coordinates).into_values(cuboid[TIME][0]);
         for value in values.iter_mut().filter(|value| !value.is_finite()) {
             *value = 0.0;
         }
@@ -230,11 +230,11 @@ impl Cover {
                 || enclosure.width() * share <= 10.0 * NEGLIGIBLE * cover.magnitude
             {
                 cover.magnitude += next.bound();
-                cover.tiles.push(Tile { cuboid, points: 0 });
+                cover.tiles.push(CoverTile { cuboid, points: 0 });
                 continue;
             }
             if next.bound() <= MINOR * cover.magnitude {
-                cover.tiles.push(Tile {
+                cover.tiles.push(CoverTile {
                     cuboid,
                     points: FEWEST_POINTS,
                 });
@@ -256,7 +256,7 @@ impl Cover {
                 (_, false) => [12, 22],
                 (_, true) => [12, 28],
             };
-            let samples = Samples::new(formula, axes, &next.cuboid, count);
+            let samples = LatticeSamples::new(formula, axes, &next.cuboid, count);
             let weight = next.share / samples.values.len() as f64;
             let magnitude = weight * sum_abs(&samples.values);
             let longest = greatest(axes, |axis| length(&next.cuboid, axis));
@@ -281,7 +281,7 @@ impl Cover {
             cover.magnitude += magnitude;
             sampled.push((weight, samples));
             followed.push((
-                Tile {
+                CoverTile {
                     cuboid: next.cuboid,
                     points,
                 },
@@ -303,9 +303,9 @@ impl Cover {
 
     /// Chooses the `places`. Each set of samples comes with the weight of a single sample. A factor that is flat in all
     /// boxes has its places in their middles.
-    fn choose_places(&mut self, sampled: &[(f64, Samples)], t: f64) {
+    fn choose_places(&mut self, sampled: &[(f64, LatticeSamples)], t: f64) {
         let level = self.level;
-        let departure = |(weight, samples): &(f64, Samples)| {
+        let departure = |(weight, samples): &(f64, LatticeSamples)| {
             weight
                 * samples
                     .values
@@ -344,7 +344,7 @@ fn greatest(axes: &[usize], measure: impl Fn(usize) -> f64) -> usize {
 /// Returns the axis along which to split a box, or `None` if the `samples` follow the factor. A box with one axis is
 /// always split at a jump, since that is cheap to close in on.
 fn axis_to_split(
-    samples: &Samples,
+    samples: &LatticeSamples,
     axes: &[usize],
     enclosure: Enclosure,
     longest: usize,

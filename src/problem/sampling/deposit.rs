@@ -3,9 +3,9 @@
 //! Each factor is integrated along its own axes, and the loads are the products. The points lie within half
 //! cells, so a node gets the same load whichever subdomains share it.
 
-use super::cover::{Cover, Tile};
-use super::instants::{AxesFactor, Instant, MovingShape};
-use super::region::Region;
+use super::cover::{Cover, CoverTile};
+use super::instants::{AxesFactor, MovingShape, ShapeInstant};
+use super::region::CellRegion;
 use super::rule::{Rule, integrate};
 use super::survey::finite;
 use crate::numerics::grid::{Block, Grid};
@@ -31,7 +31,7 @@ struct Share {
 
 impl Deposit<'_> {
     pub fn nodes(&self) -> Block {
-        let region = Region {
+        let region = CellRegion {
             cells: self.part,
             ..self.shape.region
         };
@@ -39,7 +39,7 @@ impl Deposit<'_> {
     }
 
     /// Adds the loads of the `instants` to `loads`, which is an array over the `nodes`.
-    pub fn add(&self, instants: &[Instant], loads: &mut [f64]) {
+    pub fn add(&self, instants: &[ShapeInstant], loads: &mut [f64]) {
         let factors = &self.shape.factors;
         let mut shares = vec![Vec::new(); 3];
         shares[factors.len()..].fill(vec![Share {
@@ -71,9 +71,9 @@ impl Deposit<'_> {
     }
 
     /// Returns the shape's mean over the whole region at an `instant`. What is not finite counts as zero.
-    pub fn mean(shape: &MovingShape, grid: &Grid, instant: &Instant) -> f64 {
+    pub fn mean(shape: &MovingShape, grid: &Grid, instant: &ShapeInstant) -> f64 {
         let of_factor = |(factor, cover): (&AxesFactor, &std::rc::Rc<Cover>)| {
-            let of_tile = |tile: &Tile| {
+            let of_tile = |tile: &CoverTile| {
                 let rules = [0, 1, 2].map(|axis| {
                     if !factor.varying.contains(&axis) {
                         return Rule::at(tile.cuboid[axis][0], ());
@@ -93,12 +93,12 @@ impl Deposit<'_> {
         factors.map(of_factor).product()
     }
 
-    fn is_reached(&self, instant: &Instant) -> bool {
+    fn is_reached(&self, instant: &ShapeInstant) -> bool {
         let mut factors = self.shape.factors.iter().zip(&instant.covers);
         factors.all(|(factor, cover)| cover.tiles.iter().any(|tile| self.meets(factor, tile)))
     }
 
-    fn meets(&self, factor: &AxesFactor, tile: &Tile) -> bool {
+    fn meets(&self, factor: &AxesFactor, tile: &CoverTile) -> bool {
         factor.varying.iter().all(|&axis| {
             let nodes = &self.grid.axes[axis].nodes;
             let [from, to] = tile.cuboid[axis];
@@ -128,7 +128,7 @@ impl Deposit<'_> {
         shares
     }
 
-    fn rule(&self, factor: &AxesFactor, tile: &Tile, axis: usize) -> Rule<[usize; 2]> {
+    fn rule(&self, factor: &AxesFactor, tile: &CoverTile, axis: usize) -> Rule<[usize; 2]> {
         let [from, to] = tile.cuboid[axis];
         if !factor.axes.contains(&axis) || !self.shape.region.extends(self.grid, axis) {
             return Rule::at(from, [0; 2]);

@@ -6,10 +6,10 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use super::cover::{Cover, Tile, trim};
-use super::region::Region;
+use super::cover::{Cover, CoverTile, trim};
+use super::region::CellRegion;
 use super::shares::accuracy;
-use crate::numerics::formula::{Accuracy, Cuboid, Formula, TIME};
+use crate::numerics::formula::{Cuboid, Formula, QuadratureAccuracy, TIME};
 use crate::numerics::grid::Grid;
 use crate::system::stop;
 
@@ -59,7 +59,7 @@ impl AxesFactor {
     }
 
     /// Returns the spacing of the points that a `tile` needs along an `axis`. It is infinite where one point will do.
-    pub fn spacing(&self, tile: &Tile, axis: usize) -> f64 {
+    pub fn spacing(&self, tile: &CoverTile, axis: usize) -> f64 {
         let [from, to] = tile.cuboid[axis];
         match self.varying.contains(&axis) && tile.points > 0 {
             true => (to - from) / tile.points as f64,
@@ -71,7 +71,7 @@ impl AxesFactor {
 pub struct MovingShape {
     pub formula: Formula,
     pub factors: Vec<AxesFactor>,
-    pub region: Region,
+    pub region: CellRegion,
     /// The region in space and time, over the whole run.
     pub cuboid: Cuboid,
     /// A bound on the magnitude in that cuboid, or 0 if no bound is known.
@@ -79,7 +79,7 @@ pub struct MovingShape {
 }
 
 /// A moving shape at one time, which stands for a part of a span.
-pub struct Instant {
+pub struct ShapeInstant {
     pub t: f64,
     /// The amplitude's integral over the instant's part of the span, divided by the span's length.
     pub weight: f64,
@@ -87,7 +87,7 @@ pub struct Instant {
     pub covers: Vec<Rc<Cover>>,
 }
 
-impl Instant {
+impl ShapeInstant {
     /// Returns an estimate of the shape's mean magnitude.
     pub fn magnitude(&self) -> f64 {
         self.covers.iter().map(|cover| cover.magnitude).product()
@@ -110,7 +110,7 @@ pub fn parts([from, to]: [f64; 2], count: usize) -> impl Iterator<Item = [f64; 2
 }
 
 impl MovingShape {
-    pub fn new(formula: &Formula, grid: &Grid, region: Region, end: f64) -> Self {
+    pub fn new(formula: &Formula, grid: &Grid, region: CellRegion, end: f64) -> Self {
         let cuboid = region.cuboid(grid, [0.0, end]);
         let factor = |(axes, formula): (Vec<usize>, Formula)| {
             let varying = Vec::from_iter(formula.axes_in(&cuboid).filter(|&axis| axis != TIME));
@@ -133,7 +133,7 @@ impl MovingShape {
         }
     }
 
-    pub fn instant(&self, t: f64, weight: f64) -> Instant {
+    pub fn instant(&self, t: f64, weight: f64) -> ShapeInstant {
         stop::poll();
         let cover = |factor: &AxesFactor| {
             factor.fixed.clone().unwrap_or_else(|| {
@@ -148,7 +148,7 @@ impl MovingShape {
                 ))
             })
         };
-        Instant {
+        ShapeInstant {
             t,
             weight,
             covers: self.factors.iter().map(cover).collect(),
@@ -168,10 +168,10 @@ impl MovingShape {
     /// Returns the instants for the mean of `amplitude * shape` over a `span`, and whether they are sure to give it.
     pub fn instants(
         &self,
-        amplitude: Amplitude,
+        amplitude: ShapeAmplitude,
         grid: &Grid,
         span: [f64; 2],
-    ) -> (Vec<Instant>, bool) {
+    ) -> (Vec<ShapeInstant>, bool) {
         let mut pending = self.formula.between_jumps(span, MOST_INSTANTS);
         let mut instants = Vec::new();
         let mut is_sure = true;
@@ -218,7 +218,7 @@ impl MovingShape {
     }
 
     /// Returns the number of pieces into which the `span` of an `instant` is to be split.
-    fn pieces(&self, instant: &Instant, grid: &Grid, span: [f64; 2]) -> usize {
+    fn pieces(&self, instant: &ShapeInstant, grid: &Grid, span: [f64; 2]) -> usize {
         let factors = self.factors.iter().zip(&instant.covers);
         let need = |(factor, cover): (&AxesFactor, &Rc<Cover>)| {
             let allowed = if cover.may_jump { SHARP_CHANGE } else { CHANGE };
@@ -293,7 +293,7 @@ fn change(factor: &AxesFactor, cover: &Cover, span: [f64; 2]) -> f64 {
 
 /// The function of time that multiplies a moving shape.
 #[derive(Clone, Copy)]
-pub struct Amplitude<'a> {
+pub struct ShapeAmplitude<'a> {
     pub formula: &'a Formula,
     /// The formula's mean magnitude over the run.
     pub magnitude: f64,
@@ -309,10 +309,10 @@ pub struct AmplitudeMean {
 }
 
 /// Returns the mean of an `amplitude` over a `span`.
-pub fn weigh(amplitude: Amplitude, span: [f64; 2]) -> AmplitudeMean {
-    let Amplitude { formula, magnitude } = amplitude;
+pub fn weigh(amplitude: ShapeAmplitude, span: [f64; 2]) -> AmplitudeMean {
+    let ShapeAmplitude { formula, magnitude } = amplitude;
     let cuboid = during([[0.0; 2]; 4], span);
-    let accuracy = Accuracy {
+    let accuracy = QuadratureAccuracy {
         share: 1e-5,
         ..accuracy(formula, &cuboid, magnitude, 1.0)
     };

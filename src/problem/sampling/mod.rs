@@ -13,5 +13,5 @@ mod survey;
 mod trapezoid;
 
 pub use averaging::Averaging;
-pub use region::Region;
+pub use region::CellRegion;
 pub use survey::Survey;

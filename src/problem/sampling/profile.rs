@@ -4,7 +4,7 @@
 //! difference of interpolated entries, so no formula is evaluated during the run, and no heat is lost between shares.
 //! The lattice depends on the region and not on the cuts.
 
-use super::cover::{Cover, Tile};
+use super::cover::{Cover, CoverTile};
 use super::instants::{AxesFactor, MovingShape, during, parts};
 use super::rule::{Rule, integrate};
 use crate::numerics::formula::{Cuboid, Formula, TIME};
@@ -37,7 +37,7 @@ pub struct ProfileAxis {
     pub length_scale: f64,
 }
 
-pub struct Profile {
+pub struct ShapeProfile {
     /// The factor's axes along which the region extends, in their order.
     pub axes: Vec<ProfileAxis>,
     /// The summed-area table, with the first axis running fastest.
@@ -53,7 +53,7 @@ pub fn range_during(function: &Formula, span: [f64; 2]) -> [f64; 2] {
     [enclosure.low, enclosure.high]
 }
 
-impl Profile {
+impl ShapeProfile {
     /// Returns `None` if the `factor` changes its profile, or if no table of bounded size is sure to follow it.
     pub fn new(factor: &AxesFactor, shape: &MovingShape, grid: &Grid) -> Option<Self> {
         let flat_axes = (0..TIME).filter(|axis| !factor.varying.contains(axis));
@@ -67,7 +67,7 @@ impl Profile {
         if !cover.is_sure || cover.tiles.is_empty() {
             return None;
         }
-        let lattice = Lattice {
+        let lattice = ProfileLattice {
             factor,
             cover: &cover,
             grid,
@@ -114,7 +114,7 @@ impl Profile {
     }
 
     /// Adds the integral over each cell of the lattice within a `tile` to the entry at the cell's upper corner.
-    fn add_tile(&mut self, formula: &Formula, tile: &Tile, lattice: &Lattice) {
+    fn add_tile(&mut self, formula: &Formula, tile: &CoverTile, lattice: &ProfileLattice) {
         stop::poll();
         let mut rules = [0, 1, 2].map(|axis| Rule::at(tile.cuboid[axis][0], 0));
         for (number, along) in self.axes.iter().enumerate() {
@@ -298,7 +298,7 @@ fn swept_cuboid(cuboid: &Cuboid, path: &[Formula; 3]) -> Option<Cuboid> {
 }
 
 /// The inputs from which the lines of a table are chosen.
-struct Lattice<'a> {
+struct ProfileLattice<'a> {
     factor: &'a AxesFactor,
     cover: &'a Cover,
     grid: &'a Grid,
@@ -306,14 +306,14 @@ struct Lattice<'a> {
     path: &'a [Formula; 3],
 }
 
-impl Lattice<'_> {
+impl ProfileLattice<'_> {
     fn moves_along(&self, axis: usize) -> bool {
         self.path[axis].uses(TIME)
     }
 
     /// Returns the spacing of the quadrature's points. An edge gets more of them along an axis without motion,
     /// where the lattice is only as fine as the grid.
-    fn spacing_of_points(&self, tile: &Tile, axis: usize) -> f64 {
+    fn spacing_of_points(&self, tile: &CoverTile, axis: usize) -> f64 {
         let is_refined = self.cover.may_jump && !self.moves_along(axis);
         self.factor.spacing(tile, axis) * if is_refined { 0.5 } else { 1.0 }
     }

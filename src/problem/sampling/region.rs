@@ -4,12 +4,12 @@ use crate::numerics::formula::{Cuboid, TIME};
 use crate::numerics::grid::{Block, Grid, Side};
 
 #[derive(Clone, Copy)]
-pub struct Region {
+pub struct CellRegion {
     pub cells: Block,
     pub face: Option<Side>,
 }
 
-impl Region {
+impl CellRegion {
     pub fn of_cells(cells: Block) -> Self {
         Self { cells, face: None }
     }

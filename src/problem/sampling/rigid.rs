@@ -4,9 +4,11 @@
 
 use std::ops::Range;
 
-use super::instants::{Amplitude, AmplitudeMean, MOST_INSTANTS, MovingShape, TRAVEL, parts, weigh};
-use super::profile::{PARTS_OF_RUN, Profile, ProfileAxis, range_during};
-use super::region::Region;
+use super::instants::{
+    AmplitudeMean, MOST_INSTANTS, MovingShape, ShapeAmplitude, TRAVEL, parts, weigh,
+};
+use super::profile::{PARTS_OF_RUN, ProfileAxis, ShapeProfile, range_during};
+use super::region::CellRegion;
 use crate::numerics::formula::{Formula, TIME};
 use crate::numerics::grid::{Block, Grid};
 use crate::numerics::numeric::add_scaled;
@@ -32,11 +34,11 @@ pub struct RigidShapes {
 
 struct RigidShape {
     /// The factors of the shape, which share no axis.
-    profiles: Vec<Profile>,
+    profiles: Vec<ShapeProfile>,
 }
 
 /// One place of a moving spot, which stands for a part of a span.
-pub struct Position {
+pub struct SpotPosition {
     /// The number of the shape that the spot has at this position.
     shape: usize,
     /// The distance moved since `t = 0`.
@@ -88,10 +90,10 @@ impl RigidShapes {
     pub fn positions(
         &self,
         shape: &MovingShape,
-        amplitude: Amplitude,
+        amplitude: ShapeAmplitude,
         grid: &Grid,
         span: [f64; 2],
-    ) -> Option<(Vec<Position>, bool)> {
+    ) -> Option<(Vec<SpotPosition>, bool)> {
         let mut pending = shape.formula.between_jumps(span, MOST_INSTANTS);
         let mut positions = Vec::new();
         let mut is_sure = true;
@@ -128,7 +130,7 @@ impl RigidShapes {
                     shift[along.axis] = along.path.at([if t.is_nan() { from } else { t }; 4]);
                 }
                 let weight = share * mean;
-                positions.push(Position {
+                positions.push(SpotPosition {
                     shape: number,
                     shift,
                     weight,
@@ -142,9 +144,9 @@ impl RigidShapes {
     /// The `mask` has 1 or 0 for each of the part's cells, or is empty for all.
     pub fn deposit(
         &self,
-        positions: &[Position],
+        positions: &[SpotPosition],
         grid: &Grid,
-        part: Region,
+        part: CellRegion,
         mask: &[f64],
         loads: &mut [f64],
     ) {
@@ -163,7 +165,7 @@ impl RigidShape {
     /// Returns `None` unless every factor of the `shape` has a table.
     fn new(shape: &MovingShape, amplitude: &Formula, grid: &Grid) -> Option<Self> {
         let factors = shape.factors.iter();
-        let profiles = factors.map(|factor| Profile::new(factor, shape, grid));
+        let profiles = factors.map(|factor| ShapeProfile::new(factor, shape, grid));
         let profiles: Vec<_> = profiles.collect::<Option<_>>()?;
         let mut strongest = 0.0f64;
         let mut seen = 0.0f64;
@@ -176,7 +178,7 @@ impl RigidShape {
         (seen >= LEAST_SEEN * strongest * peak).then_some(Self { profiles })
     }
 
-    fn axes(&self) -> impl Iterator<Item = (&Profile, &ProfileAxis)> {
+    fn axes(&self) -> impl Iterator<Item = (&ShapeProfile, &ProfileAxis)> {
         let profiles = self.profiles.iter();
         profiles.flat_map(|profile| profile.axes.iter().map(move |along| (profile, along)))
     }
@@ -208,9 +210,9 @@ impl RigidShape {
 
     fn deposit(
         &self,
-        positions: &[Position],
+        positions: &[SpotPosition],
         grid: &Grid,
-        part: Region,
+        part: CellRegion,
         mask: &[f64],
         loads: &mut [f64],
     ) {
@@ -220,7 +222,7 @@ impl RigidShape {
         let mut integrals = vec![Vec::new(); self.profiles.len()];
         // A factor keeps its integrals while it stays where it is.
         let mut integrated_at = [f64::NAN; 3];
-        for (count, &Position { shift, weight, .. }) in positions.iter().enumerate() {
+        for (count, &SpotPosition { shift, weight, .. }) in positions.iter().enumerate() {
             stop::poll_at(count);
             if !shift.iter().all(|distance| distance.is_finite()) {
                 loads.fill(f64::NAN);
@@ -310,7 +312,7 @@ struct AxisShares {
 }
 
 impl AxisShares {
-    fn new(grid: &Grid, part: Region, nodes: Block, axis: usize, is_halved: bool) -> Self {
+    fn new(grid: &Grid, part: CellRegion, nodes: Block, axis: usize, is_halved: bool) -> Self {
         if !part.extends(grid, axis) {
             return Self {
                 edges: vec![0.0; 2],

@@ -1,6 +1,6 @@
 //! Quadrature rules along one axis, and the integrals of a formula by their tensor product.
 
-use crate::numerics::formula::{Bound, Formula};
+use crate::numerics::formula::{BoundFormula, Formula};
 
 /// Gauss's two points lie this share of a panel from its middle.
 const GAUSS_OFFSET: f64 = 0.288_675_134_594_812_9;
@@ -68,7 +68,7 @@ pub fn integrate<Share>(
         return sums;
     }
     let points = rules.each_ref().map(|rule| rule.points.clone());
-    let values = Bound::new(formula, &points).into_values(t);
+    let values = BoundFormula::new(formula, &points).into_values(t);
     let mut rows = values.chunks_exact(x.points.len());
     // The rows of a share are summed first, since that loop vectorises.
     let mut summed = vec![0.0; x.points.len()];

@@ -5,8 +5,8 @@
 
 use std::cell::Cell;
 
-use super::region::Region;
-use crate::numerics::formula::{Accuracy, Bound, Cuboid, Formula, centre};
+use super::region::CellRegion;
+use crate::numerics::formula::{BoundFormula, Cuboid, Formula, QuadratureAccuracy, centre};
 use crate::numerics::grid::{Block, Grid};
 
 /// The most half cells that are evaluated at once.
@@ -17,7 +17,7 @@ pub struct Shares<'a> {
     /// The formula's mean magnitude over the `region` and the run.
     pub magnitude: f64,
     pub grid: &'a Grid,
-    pub region: Region,
+    pub region: CellRegion,
     /// The cells whose loads are asked for. The `mask` has 1 or 0 for each, or is empty if all of them count.
     pub part: Block,
     pub mask: &'a [f64],
@@ -26,16 +26,21 @@ pub struct Shares<'a> {
 
 /// Returns the accuracy that one mean over a `cuboid` needs. `share` is the cuboid's share of the region, and
 /// `magnitude` the formula's mean magnitude over the run.
-pub fn accuracy(formula: &Formula, cuboid: &Cuboid, magnitude: f64, share: f64) -> Accuracy {
+pub fn accuracy(
+    formula: &Formula,
+    cuboid: &Cuboid,
+    magnitude: f64,
+    share: f64,
+) -> QuadratureAccuracy {
     match formula.axes_in(cuboid).count() {
-        ..=1 => Accuracy {
+        ..=1 => QuadratureAccuracy {
             floor: 1e-12 * magnitude,
             share: 1e-8,
             ceiling: f64::INFINITY,
             most_splits: 1_000_000,
         },
         // A patch's edge is then cut into 50 parts or more in each half cell, and into 2,000 in all.
-        _ => Accuracy {
+        _ => QuadratureAccuracy {
             floor: 1e-5 * magnitude,
             share: 0.02,
             ceiling: 5e-4 * magnitude / share,
@@ -53,7 +58,7 @@ impl Shares<'_> {
     }
 
     fn nodes(&self) -> Block {
-        Region {
+        CellRegion {
             cells: self.part,
             ..self.region
         }
@@ -132,7 +137,7 @@ impl Shares<'_> {
         let midpoint = |axis: usize, half: usize| {
             centre(&self.cuboid(own.with_range(axis, half..half + 1)))[axis]
         };
-        let bound = Bound::new(
+        let bound = BoundFormula::new(
             self.formula,
             &[0, 1, 2].map(|axis| own.range(axis).map(|half| midpoint(axis, half)).collect()),
         );

@@ -3,13 +3,13 @@
 use super::cover;
 use super::deposit::Deposit;
 use super::instants::MovingShape;
-use super::region::Region;
+use super::region::CellRegion;
 use super::trapezoid::Trapezoid;
-use crate::numerics::formula::{Accuracy, Cuboid, Formula, TIME};
+use crate::numerics::formula::{Cuboid, Formula, QuadratureAccuracy, TIME};
 use crate::numerics::grid::{Grid, Scheme, TimeGrid};
 
-/// The survey's `Accuracy::share`, by the number of variables that the formula has. The quadrature is then good to 0.2
-/// %, in a few thousand parts.
+/// The survey's `QuadratureAccuracy::share`, by the number of variables that the formula has. The quadrature is then
+/// good to 0.2 %, in a few thousand parts.
 const SHARES: [f64; 4] = [0.0, 1e-6, 5e-4, 1e-3];
 /// The number of times at which a moving shape is surveyed.
 const INSTANTS: usize = 12;
@@ -40,9 +40,9 @@ pub fn finite(value: f64) -> f64 {
     if value.is_finite() { value } else { 0.0 }
 }
 
-pub fn accuracy(formula: &Formula, cuboid: &Cuboid) -> Accuracy {
+pub fn accuracy(formula: &Formula, cuboid: &Cuboid) -> QuadratureAccuracy {
     let axes = formula.axes_in(cuboid).count();
-    Accuracy {
+    QuadratureAccuracy {
         floor: 0.0,
         share: SHARES[axes],
         ceiling: f64::INFINITY,
@@ -62,7 +62,7 @@ impl Survey {
         }
     }
 
-    pub fn new(formula: &Formula, grid: &Grid, region: Region, time: TimeGrid) -> Self {
+    pub fn new(formula: &Formula, grid: &Grid, region: CellRegion, time: TimeGrid) -> Self {
         if formula.uses(TIME) && formula.varies_in_space() {
             return Self::of_moving(formula, grid, region, time);
         }
@@ -85,7 +85,7 @@ impl Survey {
     }
 
     /// Surveys a few times that are spread unevenly over the run, and the one at which the shape may be strongest.
-    pub fn of_moving(formula: &Formula, grid: &Grid, region: Region, time: TimeGrid) -> Self {
+    pub fn of_moving(formula: &Formula, grid: &Grid, region: CellRegion, time: TimeGrid) -> Self {
         let shape = MovingShape::new(formula, grid, region, time.end);
         let count = if formula.uses(TIME) { INSTANTS } else { 1 };
         let spread = (0..count).map(|number| {
@@ -137,7 +137,7 @@ impl Survey {
         formula: &Formula,
         is_switched: bool,
         grid: &Grid,
-        region: Region,
+        region: CellRegion,
         time: TimeGrid,
     ) -> Option<Self> {
         let cuboid = region.cuboid(grid, [0.0; 2]);
@@ -198,7 +198,7 @@ impl Survey {
         formula: &Formula,
         unweighted: Option<&Formula>,
         grid: &Grid,
-        region: Region,
+        region: CellRegion,
         time: TimeGrid,
     ) -> f64 {
         let at_nodes = |t: f64| {

@@ -6,9 +6,9 @@
 
 use std::collections::BinaryHeap;
 
-use super::region::Region;
+use super::region::CellRegion;
 use super::survey::{accuracy, finite};
-use crate::numerics::formula::{Accuracy, Bound, Formula};
+use crate::numerics::formula::{BoundFormula, Formula, QuadratureAccuracy};
 use crate::numerics::grid::{Block, Grid, Site};
 use crate::numerics::numeric::dot;
 
@@ -33,7 +33,7 @@ pub struct Trapezoid<'a> {
 
 impl Trapezoid<'_> {
     /// Returns the sum of each node's value times its share of the region's true size.
-    pub fn total(&self, region: Region) -> f64 {
+    pub fn total(&self, region: CellRegion) -> f64 {
         let mut total = 0.0;
         let mut open = Vec::new();
         // Floats that are not negative have the same order as their bits, so the heap can compare those.
@@ -63,13 +63,13 @@ impl Trapezoid<'_> {
     }
 
     /// Returns the axes along which the formula varies in a `block`, or the section does.
-    fn axes(&self, block: Region) -> Vec<usize> {
+    fn axes(&self, block: CellRegion) -> Vec<usize> {
         let varies = |axis: usize| self.formula.uses(axis) || (axis == 0 && self.grid.is_round());
         Vec::from_iter((0..3).filter(|&axis| block.extends(self.grid, axis) && varies(axis)))
     }
 
     /// Returns the sum over a `block`, or else a bound on the error of an estimate.
-    fn settle(&self, block: Region) -> Result<f64, f64> {
+    fn settle(&self, block: CellRegion) -> Result<f64, f64> {
         let grid = self.grid;
         let axes = self.axes(block);
         let cuboid = block.cuboid(grid, [self.t; 2]);
@@ -81,7 +81,7 @@ impl Trapezoid<'_> {
         };
         let is_smooth = || enclosure.unresolved <= self.floor && axes.iter().all(is_fine);
         if axes.is_empty() || enclosure.width() <= self.floor || (!grid.is_round() && is_smooth()) {
-            let accuracy = Accuracy {
+            let accuracy = QuadratureAccuracy {
                 floor: f64::INFINITY,
                 ..accuracy(self.formula, &cuboid)
             };
@@ -94,12 +94,12 @@ impl Trapezoid<'_> {
         }
     }
 
-    fn halves(&self, block: Region) -> [Region; 2] {
+    fn halves(&self, block: CellRegion) -> [CellRegion; 2] {
         let cells = block.cells;
         let axes = self.axes(block).into_iter();
         let axis = axes.max_by_key(|&axis| cells.shape()[axis]).unwrap_or(0);
         let middle = cells.start[axis].midpoint(cells.end[axis]);
-        [cells.start[axis]..middle, middle..cells.end[axis]].map(|range| Region {
+        [cells.start[axis]..middle, middle..cells.end[axis]].map(|range| CellRegion {
             cells: cells.with_range(axis, range),
             ..block
         })
@@ -107,7 +107,7 @@ impl Trapezoid<'_> {
 
     /// Estimates the sum over a `block` from a sample. It takes the nodes that are nearest to evenly spread points, so
     /// each node is as likely as its share is large. The points go on from the `first` of their sequence.
-    fn estimate(&self, block: Region, first: usize) -> f64 {
+    fn estimate(&self, block: CellRegion, first: usize) -> f64 {
         let cuboid = block.cuboid(self.grid, [self.t; 2]);
         let axes = self.axes(block);
         let mut sum = 0.0;
@@ -130,7 +130,7 @@ impl Trapezoid<'_> {
     }
 
     /// Sums over the nodes along the `axes`. The formula is the same along the others.
-    fn sum(&self, block: Region, axes: &[usize]) -> f64 {
+    fn sum(&self, block: CellRegion, axes: &[usize]) -> f64 {
         let mut nodes = block.nodes(self.grid);
         let mut cells = block.cells;
         let others = || (0..3).filter(|axis| !axes.contains(axis));
@@ -138,12 +138,12 @@ impl Trapezoid<'_> {
             nodes = nodes.with_range(axis, nodes.start[axis]..nodes.start[axis] + 1);
             cells = cells.with_range(axis, cells.start[axis]..cells.start[axis] + 1);
         }
-        let mut lengths = Region { cells, ..block }.node_lengths(self.grid);
+        let mut lengths = CellRegion { cells, ..block }.node_lengths(self.grid);
         for axis in others().filter(|&axis| block.extends(self.grid, axis)) {
             lengths[axis] = vec![self.grid.extent(block.cells, axis)];
         }
         let coordinates = self.grid.coordinates(Site::Node, nodes);
-        let mut values = Bound::new(self.formula, &coordinates).into_values(self.t);
+        let mut values = BoundFormula::new(self.formula, &coordinates).into_values(self.t);
         values.iter_mut().for_each(|value| *value = finite(*value));
         let rows = Block::of_shape(nodes.shape())
             .rows()

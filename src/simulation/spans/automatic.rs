@@ -1,9 +1,9 @@
 //! Automatic steps: each span is solved, its error is estimated, and it is kept or done again.
 
-use super::Course;
-use super::controller::{Controller, Verdict};
-use super::estimate::{Comparison, Estimate, Gauge};
-use super::multirate::Multirate;
+use super::RunInSpans;
+use super::controller::{Controller, SpanVerdict};
+use super::estimate::{Comparison, Gauge, SpanEstimate};
+use super::multirate::MultirateController;
 use super::solver::{Solved, Task};
 use crate::error::{Error, Result};
 use crate::problem::landmarks::Landmarks;
@@ -14,9 +14,9 @@ use crate::tuning::steps::{MOST_FAILURES, TRUSTED_SHARE};
 const MOST_MISSES: usize = 3;
 
 /// What has come of one try at a span.
-enum Trial {
+enum SpanAttempt {
     /// The error of each subdomain is known.
-    Estimated(Solved, Vec<Estimate>),
+    Estimated(Solved, Vec<SpanEstimate>),
     /// The solve has not converged.
     Unsolved(Solved),
     /// It has converged, but the one with longer steps has failed, and so its error is not known.
@@ -25,7 +25,7 @@ enum Trial {
     Invalid(Error),
 }
 
-impl Course<'_> {
+impl RunInSpans<'_> {
     /// Collective: takes the run to its end with this `accuracy`, and returns the last solve.
     pub(super) fn take_automatic_steps(&mut self, accuracy: f64) -> Result<Solved> {
         let case = self.run.case;
@@ -33,7 +33,7 @@ impl Course<'_> {
         let gauge = Gauge::new(&self.run, accuracy);
         let extremes = gauge.extremes(&mut self.run, std::slice::from_ref(&self.fields), &[]);
         let mut controller = Controller::new(case, &landmarks, accuracy, extremes);
-        let mut multirate = Multirate::new(case, &landmarks, self.solver.method);
+        let mut multirate = MultirateController::new(case, &landmarks, self.solver.method);
         controller.restore(multirate.restore(&self.progress.timeline.controller));
         let mut misses = 0;
         loop {
@@ -41,7 +41,7 @@ impl Course<'_> {
                 self.take_span(&landmarks, &gauge, &mut controller, &mut multirate)?;
             self.progress.timeline.controller =
                 [multirate.to_numbers(), controller.to_numbers()].concat();
-            misses = if verdict == Verdict::Missed {
+            misses = if verdict == SpanVerdict::Missed {
                 misses + 1
             } else {
                 0
@@ -61,8 +61,8 @@ impl Course<'_> {
         landmarks: &Landmarks,
         gauge: &Gauge,
         controller: &mut Controller,
-        multirate: &mut Multirate,
-    ) -> Result<(Solved, Verdict)> {
+        multirate: &mut MultirateController,
+    ) -> Result<(Solved, SpanVerdict)> {
         self.stop_or_save()?;
         // A checkpoint has none of the tries at this span, so that a run that resumes from it makes the same ones.
         let mut dropped = self.progress.sequel();
@@ -75,29 +75,33 @@ impl Course<'_> {
             let snapshots = Vec::from_iter(self.snapshots_in(time).map(|(_, level)| level));
             let comparison = Comparison::new(time, ratio, &snapshots, landmarks, reports_extremes);
             let trial = self.try_span(&span, &comparison, dropped.window, gauge, controller)?;
-            failures += usize::from(!matches!(trial, Trial::Estimated(..)));
+            failures += usize::from(!matches!(trial, SpanAttempt::Estimated(..)));
             // Shorter steps help Newton's method. A linear iteration that fails has other reasons.
             let may_retry = self.run.case.problem.is_nonlinear() && failures <= MOST_FAILURES;
             let mut after_failure = |may_retry: bool| match multirate.retreat(&span)
                 || (may_retry && controller.retreat(time))
             {
-                true => Verdict::Rejected,
-                false => Verdict::Missed,
+                true => SpanVerdict::Rejected,
+                false => SpanVerdict::Missed,
             };
             let (mut solved, verdict) = match trial {
-                Trial::Unsolved(solved) => (solved, after_failure(may_retry)),
-                Trial::Unverified(solved) => (solved, after_failure(failures <= MOST_FAILURES)),
-                Trial::Invalid(error) => match after_failure(may_retry) {
-                    Verdict::Rejected => {
+                SpanAttempt::Unsolved(solved) => (solved, after_failure(may_retry)),
+                SpanAttempt::Unverified(solved) => {
+                    (solved, after_failure(failures <= MOST_FAILURES))
+                }
+                SpanAttempt::Invalid(error) => match after_failure(may_retry) {
+                    SpanVerdict::Rejected => {
                         dropped.timeline.repeated += 1;
                         continue;
                     }
                     _ => return Err(error.while_running()),
                 },
-                Trial::Estimated(solved, estimates) => match multirate.judge(&span, &estimates) {
-                    Some(estimate) => (solved, controller.judge(span.finest_time(), &estimate)),
-                    None => (solved, Verdict::Rejected),
-                },
+                SpanAttempt::Estimated(solved, estimates) => {
+                    match multirate.judge(&span, &estimates) {
+                        Some(estimate) => (solved, controller.judge(span.finest_time(), &estimate)),
+                        None => (solved, SpanVerdict::Rejected),
+                    }
+                }
             };
             tracing::debug!(
                 from = time.start,
@@ -105,17 +109,17 @@ impl Course<'_> {
                 steps = time.steps,
                 substeps = ?span.substeps,
                 ratio,
-                is_kept = verdict != Verdict::Rejected,
+                is_kept = verdict != SpanVerdict::Rejected,
                 "span"
             );
-            if verdict == Verdict::Rejected {
+            if verdict == SpanVerdict::Rejected {
                 dropped.append_abandoned(solved.progress);
                 dropped.timeline.repeated += 1;
                 continue;
             }
             self.progress.timeline.repeated += dropped.timeline.repeated;
             self.progress.append_abandoned(dropped);
-            if verdict == Verdict::Missed && solved.stop_reason.is_converged() {
+            if verdict == SpanVerdict::Missed && solved.stop_reason.is_converged() {
                 self.progress.timeline.first_miss.get_or_insert(time.start);
             }
             self.keep(span, &comparison.levels, &mut solved)?;
@@ -131,7 +135,7 @@ impl Course<'_> {
         first_window: usize,
         gauge: &Gauge,
         controller: &mut Controller,
-    ) -> Result<Trial> {
+    ) -> Result<SpanAttempt> {
         let case = self.run.case;
         let asked = case.settings.tolerance;
         // A tolerance that is loose beside the accuracy would pass for an error of the steps.
@@ -148,8 +152,8 @@ impl Course<'_> {
         };
         let fine = match self.solver.solve(&mut self.run, &start, task) {
             Ok(fine) if fine.stop_reason.is_converged() => fine,
-            Ok(fine) => return Ok(Trial::Unsolved(fine)),
-            Err(error) if error.is_invalid_field() => return Ok(Trial::Invalid(error)),
+            Ok(fine) => return Ok(SpanAttempt::Unsolved(fine)),
+            Err(error) if error.is_invalid_field() => return Ok(SpanAttempt::Invalid(error)),
             Err(error) => return Err(error),
         };
         let [low, high] = gauge.extremes(&mut self.run, &fine.fields, &fine.progress.readings);
@@ -158,7 +162,7 @@ impl Course<'_> {
         let Some(sufficient) = gauge.sufficient_tolerance(seen, asked) else {
             // The body has been uniform and at rest all along, which any step gets right.
             let estimate = gauge.estimate([0.0; 3], seen, asked);
-            return Ok(Trial::Estimated(
+            return Ok(SpanAttempt::Estimated(
                 fine,
                 vec![estimate; case.decomposition.count()],
             ));
@@ -177,7 +181,7 @@ impl Course<'_> {
         let coarse = match self.solver.solve(&mut self.run, &start, task) {
             Ok(coarse) if coarse.stop_reason.is_converged() => coarse,
             Err(error) if !error.is_invalid_field() => return Err(error),
-            _ => return Ok(Trial::Unverified(fine)),
+            _ => return Ok(SpanAttempt::Unverified(fine)),
         };
         let errors = gauge.errors(&mut self.run, comparison, &fine, &coarse);
         let difference = errors
@@ -194,7 +198,7 @@ impl Course<'_> {
         controller.extremes = [known[0].min(least), known[1].max(greatest)];
         let estimate =
             |[errors @ .., _]: [f64; 4]| gauge.estimate(errors, controller.extremes, tolerance);
-        Ok(Trial::Estimated(
+        Ok(SpanAttempt::Estimated(
             fine,
             errors.into_iter().map(estimate).collect(),
         ))

@@ -1,8 +1,8 @@
 //! Chooses the step and the length of each span from the errors of those before it.
 
-use super::estimate::Estimate;
+use super::estimate::SpanEstimate;
 use super::most_snapshots;
-use super::planner::{Plan, Wish, plan};
+use super::planner::{SpanPlan, Wish, plan};
 use crate::numerics::grid::{Scheme, TimeGrid};
 use crate::problem::Case;
 use crate::problem::landmarks::Landmarks;
@@ -24,7 +24,7 @@ const UNRESOLVED_ERROR: f64 = 5.0;
 
 /// What is to become of a span that has been solved.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Verdict {
+pub enum SpanVerdict {
     Accepted,
     /// It is to be done again with shorter steps.
     Rejected,
@@ -140,7 +140,7 @@ impl<'a> Controller<'a> {
             ratio: 2,
             most_snapshots: self.most_snapshots,
         };
-        let step_of = |plan: Plan| (plan.end - start) / plan.steps as f64;
+        let step_of = |plan: SpanPlan| (plan.end - start) / plan.steps as f64;
         let mut best = plan(self.landmarks, wish);
         let change = step_of(best) / self.settled_step;
         if change.max(change.recip()) < SETTLED_RATIO && self.settled_steps > wish.steps {
@@ -168,13 +168,13 @@ impl<'a> Controller<'a> {
     }
 
     /// Takes note of the error of a span, and says what is to become of it.
-    pub fn judge(&mut self, time: TimeGrid, estimate: &Estimate) -> Verdict {
+    pub fn judge(&mut self, time: TimeGrid, estimate: &SpanEstimate) -> SpanVerdict {
         let step = time.step();
         let error = estimate.largest();
         let is_shortest = step <= 2.0 * self.shortest_step(time.start);
         if error > 1.0 && !is_shortest {
             self.reject(time, estimate);
-            return Verdict::Rejected;
+            return SpanVerdict::Rejected;
         }
         let growth = |error: f64| (AIMED_ERROR / error).powf(self.order().recip());
         let next_step = step * growth(estimate.towards_end);
@@ -193,12 +193,12 @@ impl<'a> Controller<'a> {
             .next_multiple_of(8);
         self.rejected = None;
         match error > 1.0 {
-            true => Verdict::Missed,
-            false => Verdict::Accepted,
+            true => SpanVerdict::Missed,
+            false => SpanVerdict::Accepted,
         }
     }
 
-    fn reject(&mut self, time: TimeGrid, estimate: &Estimate) {
+    fn reject(&mut self, time: TimeGrid, estimate: &SpanEstimate) {
         let step = time.step();
         let error = estimate.largest();
         // Until the steps resolve a transient, its error falls more slowly than the scheme's order says.

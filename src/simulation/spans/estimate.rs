@@ -7,7 +7,7 @@ use super::solver::{Fields, Solved};
 use crate::numerics::grid::{Scheme, TimeGrid};
 use crate::problem::Problem;
 use crate::problem::landmarks::Landmarks;
-use crate::solver::distributed::Run;
+use crate::solver::distributed::RunContext;
 use crate::solver::record::Span;
 use crate::tuning::steps::ESTIMATE_TOLERANCE;
 
@@ -31,7 +31,7 @@ fn error_power(problem: &Problem) -> f64 {
 
 /// The errors of a span, as shares of the allowed error. All ranks have the same.
 #[derive(Clone, Copy, Default)]
-pub struct Estimate {
+pub struct SpanEstimate {
     /// The error of the first step after the start of the run, or after a jump of the data.
     pub after_jumps: f64,
     /// The largest error at any other time.
@@ -40,7 +40,7 @@ pub struct Estimate {
     pub towards_end: f64,
 }
 
-impl Estimate {
+impl SpanEstimate {
     pub fn largest(&self) -> f64 {
         self.after_jumps.max(self.elsewhere)
     }
@@ -115,7 +115,7 @@ impl Comparison {
         (coarse, levels.collect())
     }
 
-    /// Returns the errors that a `difference` at a `level` stands for, in the order of the fields of `Estimate`.
+    /// Returns the errors that a `difference` at a `level` stands for, in the order of the fields of `SpanEstimate`.
     /// The error goes with this `power` of the step.
     fn errors(&self, level: usize, difference: f64, power: f64) -> [f64; 3] {
         // The first step into a transient that it does not resolve has about the error of the longer step.
@@ -140,7 +140,7 @@ pub struct Gauge {
 }
 
 impl Gauge {
-    pub fn new(run: &Run, accuracy: f64) -> Self {
+    pub fn new(run: &RunContext, accuracy: f64) -> Self {
         let problem = &run.case.problem;
         let grid = &problem.grid;
         let mark = |number: usize| {
@@ -170,7 +170,7 @@ impl Gauge {
     }
 
     /// Collective: returns the least and the greatest value of some `fields`, and of the probes in some `readings`.
-    pub fn extremes(&self, run: &mut Run, fields: &[Fields], readings: &[f64]) -> [f64; 2] {
+    pub fn extremes(&self, run: &mut RunContext, fields: &[Fields], readings: &[f64]) -> [f64; 2] {
         let probes = run.case.output.probes.len();
         let rows = readings.chunks_exact(run.case.channels());
         let parts = fields
@@ -198,10 +198,10 @@ impl Gauge {
     }
 
     /// Collective: returns each subdomain's errors in the `fine` solve of a span, in the units of the field, in the order of the
-    /// fields of `Estimate`, and last the largest difference from the `coarse` one.
+    /// fields of `SpanEstimate`, and last the largest difference from the `coarse` one.
     pub fn errors(
         &self,
-        run: &mut Run,
+        run: &mut RunContext,
         comparison: &Comparison,
         fine: &Solved,
         coarse: &Solved,
@@ -251,11 +251,16 @@ impl Gauge {
 
     /// Returns these `errors` as shares of the allowed one, in a field with these `extremes`. What solves to this
     /// `tolerance` may leave is always allowed.
-    pub fn estimate(&self, errors: [f64; 3], [low, high]: [f64; 2], tolerance: f64) -> Estimate {
+    pub fn estimate(
+        &self,
+        errors: [f64; 3],
+        [low, high]: [f64; 2],
+        tolerance: f64,
+    ) -> SpanEstimate {
         let noise = 10.0 * tolerance.max(LEAST_TOLERANCE) * high.max(-low);
         let allowed = (self.accuracy * (high - low)).max(noise).max(1e-300);
         let [after_jumps, elsewhere, towards_end] = errors.map(|error| rounded(error / allowed));
-        Estimate {
+        SpanEstimate {
             after_jumps,
             elsewhere,
             towards_end,

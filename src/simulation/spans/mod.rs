@@ -16,7 +16,7 @@ use super::driver::{Finished, Simulation};
 use crate::error::{Error, Result};
 use crate::numerics::grid::TimeGrid;
 use crate::problem::{Case, Stepping};
-use crate::solver::distributed::Run;
+use crate::solver::distributed::RunContext;
 use crate::solver::iteration::warn_of_no_checkpoint;
 use crate::solver::record::{Progress, Schedule, Span};
 use crate::system::stop;
@@ -24,8 +24,8 @@ use crate::tuning::steps::{HELD_SNAPSHOTS, HELD_VALUES, MOST_STEPS};
 use solver::{Fields, Solved, SpanSolver, Task};
 
 /// A run on its way from span to span.
-struct Course<'a> {
-    run: Run<'a>,
+struct RunInSpans<'a> {
+    run: RunContext<'a>,
     solver: SpanSolver,
     /// The progress and this rank's fields at the end of the last span that was kept.
     progress: Progress,
@@ -37,7 +37,7 @@ impl<'a> Simulation<'a> {
     pub(super) fn take_spans(self, progress: Progress) -> Result<Finished<'a>> {
         let case = self.run.case;
         let periodic = progress.periodic.spans.clone();
-        let mut course = Course::new(self, progress);
+        let mut course = RunInSpans::new(self, progress);
         let last = match case.problem.stepping.accuracy() {
             _ if !periodic.is_empty() => course.take_given_spans(periodic),
             Some(accuracy) => course.take_automatic_steps(accuracy),
@@ -59,7 +59,7 @@ impl<'a> Simulation<'a> {
     }
 }
 
-impl<'a> Course<'a> {
+impl<'a> RunInSpans<'a> {
     /// Takes over the run and the fields of a `simulation`, and frees its solver.
     fn new(simulation: Simulation<'a>, progress: Progress) -> Self {
         let Simulation { run, solver, .. } = simulation;

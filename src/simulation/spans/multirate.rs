@@ -3,7 +3,7 @@
 //! The controller plans a span with the step that the most demanding subdomain needs. Here, the subdomains whose errors
 //! have been far smaller get whole multiples of that step, if that saves work. Nothing depends on the ranks.
 
-use super::estimate::Estimate;
+use super::estimate::SpanEstimate;
 use crate::numerics::numeric::greatest_common_divisor;
 use crate::problem::landmarks::Landmarks;
 use crate::problem::{Case, Method};
@@ -22,7 +22,7 @@ struct AllowedSteps {
     after_jump: f64,
 }
 
-pub struct Multirate<'a> {
+pub struct MultirateController<'a> {
     case: &'a Case,
     landmarks: &'a Landmarks,
     /// This has one entry for each subdomain, or none if all must take the same steps.
@@ -35,7 +35,7 @@ pub struct Multirate<'a> {
     penalty: f64,
 }
 
-impl<'a> Multirate<'a> {
+impl<'a> MultirateController<'a> {
     /// `method` is the one that solves the spans with equal steps.
     pub fn new(case: &'a Case, landmarks: &'a Landmarks, method: Method) -> Self {
         // The reference of `measure_error` takes the shortest steps everywhere, and so would be another solution.
@@ -159,11 +159,11 @@ impl<'a> Multirate<'a> {
 
     /// Takes note of each subdomain's error in a `span`. Returns the error that the shortest steps would have had in
     /// all of them, or `None` if the span must be done again because a longer step has missed the accuracy.
-    pub fn judge(&mut self, span: &Span, estimates: &[Estimate]) -> Option<Estimate> {
+    pub fn judge(&mut self, span: &Span, estimates: &[SpanEstimate]) -> Option<SpanEstimate> {
         let order = span.time.scheme.order() as f64;
         let has_jump = self.has_jump(span);
         let shortest = span.finest_time().step();
-        let mut with_shortest = Estimate::default();
+        let mut with_shortest = SpanEstimate::default();
         let mut has_missed = false;
         for (number, estimate) in estimates.iter().enumerate() {
             let step = span.time_of(number).step();
@@ -209,7 +209,7 @@ impl<'a> Multirate<'a> {
 
 impl AllowedSteps {
     /// Takes note of the error that a subdomain has had with this `step`, under a scheme of this `order`.
-    fn learn(&mut self, step: f64, estimate: &Estimate, order: f64, has_jump: bool) {
+    fn learn(&mut self, step: f64, estimate: &SpanEstimate, order: f64, has_jump: bool) {
         let next = |known: f64, error: f64| {
             if estimate.largest() > 1.0 {
                 // Until the steps resolve a transient, its error falls more slowly than the order says.

@@ -7,12 +7,12 @@
 use std::time::Instant;
 
 use super::solver::{Fields, SpanSolver, Task};
-use super::{Course, split_at_snapshots};
+use super::{RunInSpans, split_at_snapshots};
 use crate::error::{Error, Result};
 use crate::numerics::linalg::{Anderson, KrylovVector, Norms};
 use crate::numerics::numeric::{dot, max_abs};
 use crate::simulation::driver::{Finished, Simulation};
-use crate::solver::distributed::Run;
+use crate::solver::distributed::RunContext;
 use crate::solver::methods::{MeanOperator, Subdomains};
 use crate::solver::record::{Progress, Schedule, Span, Timeline};
 use crate::system::activity::Activity;
@@ -29,7 +29,7 @@ impl<'a> Simulation<'a> {
     /// Collective: goes on with the search from the simulation's fields, and runs the period that it finds. If the
     /// search fails, the result is the period from its last iterate.
     pub(in crate::simulation) fn solve_periodic(self, progress: Progress) -> Result<Finished<'a>> {
-        let mut course = Course::new(self, progress);
+        let mut course = RunInSpans::new(self, progress);
         course.progress.periodic.is_under_way = true;
         course.progress.initial_probes = vec![0.0; course.run.case.output.probes.len()];
         course.progress.length = course.run.case.problem.time.steps;
@@ -56,7 +56,7 @@ struct Period {
     peak: f64,
 }
 
-impl Course<'_> {
+impl RunInSpans<'_> {
     /// Collective: takes the fields to the start of the periodic state. If that fails, it returns the relative error that is left.
     fn search(&mut self) -> Result<Option<f64>> {
         let _activity = Activity::begin("finding the periodic state");
@@ -85,12 +85,12 @@ impl Course<'_> {
     /// Collective: returns the automatic steps of a period from the fields, or `None` if that period fails.
     fn choose_steps(&mut self, accuracy: f64) -> Result<Option<Vec<Span>>> {
         let _activity = Activity::begin("choosing the steps");
-        let mut silent = Run::new(self.run.world, self.run.case, self.run.clock.clone());
+        let mut silent = RunContext::new(self.run.world, self.run.case, self.run.clock.clone());
         silent.schedule = self.run.schedule.as_ref().map(|_| Schedule {
             interval: f64::INFINITY,
             last: Instant::now(),
         });
-        let mut trial = Course {
+        let mut trial = RunInSpans {
             solver: SpanSolver::new(self.run.case, self.solver.method),
             progress: self.start_of_period(),
             fields: self.fields.clone(),
@@ -105,7 +105,7 @@ impl Course<'_> {
 
     /// Collective: iterates until the relative error is under the `tolerance`, or else returns the error that is left.
     fn shoot(&mut self, tolerance: f64) -> Result<Option<f64>> {
-        let Run { world, case, .. } = self.run;
+        let RunContext { world, case, .. } = self.run;
         let steps = self.progress.periodic.spans.iter();
         let steps = steps.map(|span| span.finest_time().steps).sum();
         let operator = MeanOperator::new(Subdomains { world, case }, steps);

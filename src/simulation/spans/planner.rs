@@ -27,7 +27,7 @@ pub struct Wish {
 }
 
 #[derive(Clone, Copy)]
-pub struct Plan {
+pub struct SpanPlan {
     pub end: f64,
     /// This is a multiple of the ratio.
     pub steps: usize,
@@ -35,7 +35,7 @@ pub struct Plan {
 }
 
 /// Returns the best span for a `wish`.
-pub fn plan(landmarks: &Landmarks, wish: Wish) -> Plan {
+pub fn plan(landmarks: &Landmarks, wish: Wish) -> SpanPlan {
     let ratio = wish.ratio as f64;
     let most_steps = STRETCH * wish.steps as f64 + wish.setup_steps;
     let work_to_stop = |steps: f64| steps + wish.setup_steps;
@@ -55,7 +55,7 @@ pub fn plan(landmarks: &Landmarks, wish: Wish) -> Plan {
     let mut needed = 0.0;
     let mut needed_at_stop = 0.0;
     let mut from = wish.start;
-    let mut lattice: Option<Lattice> = None;
+    let mut lattice: Option<StepLattice> = None;
     let mut snapshots = 0;
     while let (Some(stop), Some(limit)) = (stops.first(), limits.first()) {
         let allowed = wanted.min(wish.share_of_data_limit * limit.longest_step);
@@ -83,8 +83,8 @@ pub fn plan(landmarks: &Landmarks, wish: Wish) -> Plan {
             continue;
         }
         let most_cells = (most_steps / ratio) as usize;
-        lattice = Lattice::extended(lattice, wish.start, stop.time, most_cells);
-        let Some(Lattice { length, cells }) = lattice else {
+        lattice = StepLattice::extended(lattice, wish.start, stop.time, most_cells);
+        let Some(StepLattice { length, cells }) = lattice else {
             break;
         };
         let steps_per_cell = ratio * whole_above(length / cells as f64 / (ratio * step));
@@ -104,7 +104,7 @@ pub fn plan(landmarks: &Landmarks, wish: Wish) -> Plan {
         stops = &stops[1..];
         limits = landmarks.limits_after(stop.time);
     }
-    Plan {
+    SpanPlan {
         end: best.end,
         steps: best.steps as usize,
         ratio: best.ratio,
@@ -138,12 +138,12 @@ impl Best {
 
 /// The fewest equal cells that lead from the start of a span to a stop, and have all earlier stops on their ends.
 #[derive(Clone, Copy)]
-struct Lattice {
+struct StepLattice {
     length: f64,
     cells: usize,
 }
 
-impl Lattice {
+impl StepLattice {
     /// Returns the lattice that reaches a further stop at this `time`, if it needs no more than `most_cells`.
     fn extended(lattice: Option<Self>, start: f64, time: f64, most_cells: usize) -> Option<Self> {
         let length = time - start;

@@ -7,8 +7,8 @@ use crate::numerics::grid::TimeGrid;
 use crate::numerics::linalg::LANES;
 use crate::problem::{Case, Method, ReadingTimes, Stepping, Window};
 use crate::simulation::driver::{Finished, Simulation};
-use crate::solver::distributed::Run;
-use crate::solver::record::{Progress, Row, Schedule, Sink, Snapshot, Span, StopReason};
+use crate::solver::distributed::RunContext;
+use crate::solver::record::{HistoryRow, Progress, Schedule, Sink, Snapshot, Span, StopReason};
 use crate::solver::subdomain::SolverKind;
 
 /// With automatic or listed steps, the data are taken earlier by this share of the time. A step that ends on a jump then has the
@@ -37,7 +37,8 @@ pub struct Solved {
     pub kinds: Vec<SolverKind>,
     /// The fields at the task's levels. Those beyond a window that has failed are empty.
     pub fields: Vec<Fields>,
-    /// This rank's `Run::interface_errors`. They are measured only where automatic steps differ between subdomains.
+    /// This rank's `RunContext::interface_errors`. They are measured only where automatic steps differ between
+    /// subdomains.
     pub interface_errors: Vec<f64>,
 }
 
@@ -58,13 +59,18 @@ impl SpanSolver {
 
     /// Collective: solves a `task` within a `run` that has made this `progress`. An error may be this rank's alone,
     /// unless it is a stop or says that the field is invalid.
-    pub fn solve(&mut self, run: &mut Run, progress: &Progress, task: Task) -> Result<Solved> {
+    pub fn solve(
+        &mut self,
+        run: &mut RunContext,
+        progress: &Progress,
+        task: Task,
+    ) -> Result<Solved> {
         self.adopt(run.case, &task);
         self.case.output.readings = match run.reads_steps && !task.is_estimate {
             true => ReadingTimes::Steps,
             false => ReadingTimes::Snapshots,
         };
-        let mut holder = Holder {
+        let mut holder = SnapshotBuffer {
             shown_to: match &mut run.sink {
                 Some(sink) if !task.is_estimate => Some(&mut **sink),
                 _ => None,
@@ -74,7 +80,7 @@ impl SpanSolver {
                 .start,
             fields: vec![vec![Vec::new(); task.start.len()]; task.levels.len()],
         };
-        let mut inner = Run::new(run.world, &self.case, run.clock.clone());
+        let mut inner = RunContext::new(run.world, &self.case, run.clock.clone());
         inner.is_tentative = true;
         if run.case.problem.stepping.accuracy().is_some() && !task.is_estimate {
             inner.interface_errors = vec![0.0; task.span.substeps.len()];
@@ -167,14 +173,14 @@ fn window_of(whole: &Case, time: TimeGrid) -> Window {
 }
 
 /// Holds the snapshots of a span, and passes its progress on.
-struct Holder<'s> {
+struct SnapshotBuffer<'s> {
     shown_to: Option<&'s mut dyn Sink>,
     first_subdomain: usize,
     fields: Vec<Fields>,
 }
 
-impl Sink for Holder<'_> {
-    fn progress(&mut self, row: &Row, share: f64) {
+impl Sink for SnapshotBuffer<'_> {
+    fn progress(&mut self, row: &HistoryRow, share: f64) {
         if let Some(sink) = &mut self.shown_to {
             sink.progress(row, share);
         }

@@ -18,6 +18,6 @@ mod unresolved;
 pub use neighbours::Neighbours;
 pub use parts::PartRecorders;
 pub use readings::Readings;
-pub use run::Run;
+pub use run::RunContext;
 pub use state::{SubdomainState, layout_of};
 pub use subdomains::{RankSubdomains, SolveKind};

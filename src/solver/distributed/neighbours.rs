@@ -9,7 +9,7 @@ use crate::solver::interface::Waveform;
 use crate::system::comm::World;
 
 /// What passes between one of this rank's subdomains and one other subdomain.
-struct Link {
+struct NeighbourConnection {
     part: usize,
     own: usize,
     other: usize,
@@ -22,7 +22,7 @@ struct Link {
 
 pub struct Neighbours {
     /// The links, sorted by `(own, other)`, which is the order in which this rank packs.
-    links: Vec<Link>,
+    links: Vec<NeighbourConnection>,
     /// The numbers of the `links`, sorted by `(other, own)`, which is the order in which the other ranks pack.
     arrivals: Vec<usize>,
     /// One message per rank, this one included.
@@ -60,7 +60,7 @@ impl Neighbours {
             for other in case.decomposition.neighbours(own) {
                 let [sent, received] = columns(part, other);
                 let rank = case.decomposition.rank_of(other, ranks);
-                links.push(Link {
+                links.push(NeighbourConnection {
                     part,
                     own,
                     other,
@@ -122,7 +122,7 @@ impl Neighbours {
                 .skip(rows.start)
                 .enumerate()
             {
-                let add = |row: &mut [f64], sources: &[(&Link, &[f64])]| {
+                let add = |row: &mut [f64], sources: &[(&NeighbourConnection, &[f64])]| {
                     for (link, values) in sources {
                         let values = &values[step * link.received.len()..];
                         link.received

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::run::Run;
+use super::run::RunContext;
 use crate::discretisation::PartRecorder;
 use crate::error::{Error, Result};
 use crate::solver::record::{Progress, sum_parts};
@@ -16,7 +16,7 @@ pub struct PartRecorders<'a>(Option<Vec<PartRecorder<'a>>>);
 impl<'a> PartRecorders<'a> {
     /// Returns a recorder for each subdomain, if they are needed. A steady state needs none, since its only step is a
     /// snapshot.
-    pub fn new(run: &Run<'a>) -> Result<Self> {
+    pub fn new(run: &RunContext<'a>) -> Result<Self> {
         let case = run.case;
         let is_needed =
             run.reads_steps && !case.problem.is_steady_state && case.problem.parts() > 0;
@@ -34,7 +34,7 @@ impl<'a> PartRecorders<'a> {
     /// subdomain's field before those steps.
     pub fn keep_window<'f>(
         &mut self,
-        run: &mut Run,
+        run: &mut RunContext,
         progress: &mut Progress,
         steps: Range<usize>,
         start: impl Fn(usize) -> Cow<'f, [f64]>,

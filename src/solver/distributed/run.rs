@@ -6,12 +6,12 @@ use super::parts::PartRecorders;
 use crate::error::{Error, Result};
 use crate::problem::Case;
 use crate::solver::external::Joined;
-use crate::solver::record::{Schedule, Sink, Snapshot, Tally};
+use crate::solver::record::{HeatTally, Schedule, Sink, Snapshot};
 use crate::system::clock::{Clock, Phase};
 use crate::system::comm::World;
 use crate::system::stop;
 
-pub struct Run<'a> {
+pub struct RunContext<'a> {
     pub world: &'a World,
     pub case: &'a Case,
     pub clock: Clock,
@@ -20,7 +20,7 @@ pub struct Run<'a> {
     pub sink: Option<&'a mut dyn Sink>,
     /// The schedule of the checkpoints. It is `None` where the run writes none, and so cannot be stopped.
     pub schedule: Option<Schedule>,
-    pub tally: Tally<'a>,
+    pub tally: HeatTally<'a>,
     /// Whether the materials and the surfaces are read at every step.
     pub reads_steps: bool,
     /// The recorders of the materials and the surfaces, until the interface iteration takes them for itself.
@@ -38,7 +38,7 @@ pub struct Run<'a> {
     pub joined: Vec<Joined<'a>>,
 }
 
-impl<'a> Run<'a> {
+impl<'a> RunContext<'a> {
     pub fn new(world: &'a World, case: &'a Case, clock: Clock) -> Self {
         Self {
             world,
@@ -47,7 +47,7 @@ impl<'a> Run<'a> {
             solves: 0,
             sink: None,
             schedule: None,
-            tally: Tally::default(),
+            tally: HeatTally::default(),
             reads_steps: false,
             part_recorders: PartRecorders::default(),
             iterates: case.has_interfaces(),

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use super::own_steps::DirichletSolve;
-use super::run::Run;
+use super::run::RunContext;
 use super::state::SubdomainState;
 use super::subdomains::{RankSubdomains, SolveKind};
 use crate::discretisation::{Forcing, StepWatcher, TimeLoop};
@@ -13,12 +13,12 @@ use crate::numerics::grid::Sides;
 use crate::problem::{Case, Method};
 use crate::solver::interface::Waveform;
 use crate::solver::record::Schedule;
-use crate::solver::subdomain::{Piece, Solve};
+use crate::solver::subdomain::{Solve, WindowPiece};
 use crate::system::clock::Phase;
 use crate::system::stop;
 
 /// The progress of one subdomain through a solve, which may pause at snapshots.
-struct Course<'a> {
+struct SolveProgress<'a> {
     part: usize,
     kind: SolveKind,
     dirichlet: Sides,
@@ -30,7 +30,7 @@ struct Course<'a> {
     output: &'a mut [f64],
 }
 
-impl Course<'_> {
+impl SolveProgress<'_> {
     fn phase(&self) -> Phase {
         match self.dirichlet {
             Sides::ALL => Phase::Dirichlet,
@@ -92,7 +92,7 @@ impl RankSubdomains<'_> {
                 Some([input, output]) => (&input[..], &mut output[..]),
                 None => (&input.parts()[part][range.clone()], &mut output[range]),
             };
-            courses.push(Course {
+            courses.push(SolveProgress {
                 part,
                 kind: if is_difference {
                     SolveKind::Aside
@@ -138,7 +138,7 @@ impl RankSubdomains<'_> {
     /// Stops at each snapshot within `steps`, so that no rank has to keep more than one.
     fn pass_snapshots(
         &mut self,
-        courses: &mut [Course],
+        courses: &mut [SolveProgress],
         steps: &Range<usize>,
         chosen: impl Fn(usize) -> bool,
     ) -> Result<()> {
@@ -181,7 +181,7 @@ impl RankSubdomains<'_> {
 
     /// Takes a course on to the stage `until`. `pauses` says that only the solve that resumes it will look at the
     /// field.
-    fn advance(&mut self, course: &mut Course, until: usize, pauses: bool) -> Result<()> {
+    fn advance(&mut self, course: &mut SolveProgress, until: usize, pauses: bool) -> Result<()> {
         let kind = course.kind;
         let dirichlet = course.dirichlet;
         let state = &mut self.states[course.part];
@@ -243,7 +243,7 @@ impl RankSubdomains<'_> {
                 readings: readings.map_or(&mut [], |readings| &mut readings[first_reading..]),
                 watcher: watcher.as_mut().map(|watcher| watcher as &mut StepWatcher),
             },
-            piece: Piece { resumes, pauses },
+            piece: WindowPiece { resumes, pauses },
             tolerance: step_tolerance(self.case, kind) / state.layout.stages() as f64,
             field: if forcing == Forcing::Inhomogeneous && kind != SolveKind::Aside {
                 &mut state.end
@@ -273,7 +273,7 @@ impl RankSubdomains<'_> {
 
     /// Advances a course with an inexact solver, which takes the whole window at once. For output, it only hands out
     /// the field that it has.
-    fn advance_inexactly(&mut self, course: &mut Course, until: usize) -> Result<()> {
+    fn advance_inexactly(&mut self, course: &mut SolveProgress, until: usize) -> Result<()> {
         let state = &mut self.states[course.part];
         let (Some(solver), Some(accuracy)) = (&mut state.inexact, self.accuracy) else {
             return Ok(());
@@ -322,7 +322,7 @@ impl RankSubdomains<'_> {
 
 /// Whether a solve is to end before this `stage`, which `halted` then keeps. A single subdomain has no
 /// iterate to save, so it also halts for a checkpoint.
-fn halts(run: &Run, halted: &Cell<Option<usize>>, stage: usize) -> bool {
+fn halts(run: &RunContext, halted: &Cell<Option<usize>>, stage: usize) -> bool {
     let is_single = !run.case.has_interfaces();
     if is_single {
         run.await_checkpoint_on_stop();

@@ -8,8 +8,8 @@ use crate::error::Result;
 use crate::numerics::grid::Scheme;
 use crate::numerics::numeric::{max_abs, place_in};
 use crate::problem::Case;
-use crate::solver::interface::{Group, Layout};
-use crate::solver::subdomain::{Estimate, Geometry, InexactSolver, Solve, Subdomain};
+use crate::solver::interface::{ColumnGroup, InterfaceLayout};
+use crate::solver::subdomain::{FieldEstimate, InexactSolver, Solve, Subdomain, SubdomainGeometry};
 
 pub struct SubdomainState<'a> {
     /// The subdomain's number among those of all ranks.
@@ -18,9 +18,9 @@ pub struct SubdomainState<'a> {
     /// The solver that replaces `subdomain` while the solves may be inexact. `estimate` is what that knows of its
     /// field.
     pub inexact: Option<Box<dyn InexactSolver + 'a>>,
-    pub estimate: Estimate,
-    pub geometry: Geometry,
-    pub layout: Layout,
+    pub estimate: FieldEstimate,
+    pub geometry: SubdomainGeometry,
+    pub layout: InterfaceLayout,
     /// The field at the start of the window. `end` is that at its end, after the last inhomogeneous solve.
     pub start: Vec<f64>,
     pub end: Vec<f64>,
@@ -31,7 +31,7 @@ pub struct SubdomainState<'a> {
 
 /// Returns the layout of a subdomain's waveforms. An interface node takes the longest step among the subdomains that
 /// share it.
-pub fn layout_of(case: &Case, number: usize) -> Layout {
+pub fn layout_of(case: &Case, number: usize) -> InterfaceLayout {
     let problem = &case.problem;
     let cells = case.decomposition.cells(number);
     let substeps = &problem.substeps;
@@ -49,7 +49,7 @@ pub fn layout_of(case: &Case, number: usize) -> Layout {
             shared[column] = shared[column].min(substeps.of(other));
         }
     }
-    Layout::new(problem.time.scheme, own, &shared)
+    InterfaceLayout::new(problem.time.scheme, own, &shared)
 }
 
 impl<'a> SubdomainState<'a> {
@@ -63,8 +63,8 @@ impl<'a> SubdomainState<'a> {
             number,
             subdomain,
             inexact: None,
-            estimate: Estimate::default(),
-            geometry: Geometry::new(&case.problem, case.decomposition.cells(number)),
+            estimate: FieldEstimate::default(),
+            geometry: SubdomainGeometry::new(&case.problem, case.decomposition.cells(number)),
             layout: layout_of(case, number),
             end: initial.clone(),
             start: initial,
@@ -172,7 +172,7 @@ impl<'a> SubdomainState<'a> {
 }
 
 /// Returns each node's column, and its entries in the step before `next` and in that step.
-fn entries_around(group: &Group, next: usize) -> impl Iterator<Item = (usize, [usize; 2])> {
+fn entries_around(group: &ColumnGroup, next: usize) -> impl Iterator<Item = (usize, [usize; 2])> {
     (0..).zip(&group.columns).map(move |(number, &column)| {
         (
             column,

@@ -6,14 +6,14 @@ use std::ops::Range;
 use super::neighbours::Neighbours;
 use super::parts::PartRecorders;
 use super::readings::Readings;
-use super::run::Run;
+use super::run::RunContext;
 use super::state::SubdomainState;
 use crate::error::{Error, Result};
 use crate::numerics::linalg::Norms;
 use crate::numerics::numeric::dot;
 use crate::problem::Case;
 use crate::solver::interface::{TraceEnthalpy, Waveform};
-use crate::solver::subdomain::Accuracy;
+use crate::solver::subdomain::SolveAccuracy;
 use crate::system::clock::Phase;
 use crate::system::comm::{ExactSums, World};
 
@@ -36,7 +36,7 @@ pub enum SolveKind {
 pub struct RankSubdomains<'a> {
     pub world: &'a World,
     pub case: &'a Case,
-    pub run: Run<'a>,
+    pub run: RunContext<'a>,
     pub states: Vec<SubdomainState<'a>>,
     /// The common steps of the current window.
     pub steps: Range<usize>,
@@ -46,7 +46,7 @@ pub struct RankSubdomains<'a> {
     pub part_recorders: PartRecorders<'a>,
     pub enthalpy: TraceEnthalpy,
     /// The accuracy that is asked of the next Dirichlet solve, or `None` if all solves are exact.
-    pub accuracy: Option<Accuracy>,
+    pub accuracy: Option<SolveAccuracy>,
     /// The stage before which a solve has halted. No other solve is then taken.
     pub halted: Cell<Option<usize>>,
     /// The links for rows of one value per node, and those for the rows of waveforms, which may have several.
@@ -56,11 +56,11 @@ pub struct RankSubdomains<'a> {
 }
 
 impl<'a> RankSubdomains<'a> {
-    pub fn new(mut run: Run<'a>, states: Vec<SubdomainState<'a>>) -> Self {
+    pub fn new(mut run: RunContext<'a>, states: Vec<SubdomainState<'a>>) -> Self {
         let (world, case) = (run.world, run.case);
         let is_inexact = states.iter().any(|state| state.inexact.is_some());
         Self {
-            accuracy: run.anywhere(is_inexact).then(Accuracy::default),
+            accuracy: run.anywhere(is_inexact).then(SolveAccuracy::default),
             neighbours: [false, true]
                 .map(|by_entry| Neighbours::sharing(case, &states, world.size(), by_entry)),
             world,

@@ -17,7 +17,8 @@ use crate::system::clock::Phase;
 const TOLERANCE: f64 = 1e-4;
 
 impl RankSubdomains<'_> {
-    /// Raises `Run::interface_errors` to those of the window that has just been solved, if the run has asked for them.
+    /// Raises `RunContext::interface_errors` to those of the window that has just been solved, if the run has asked for
+    /// them.
     pub fn measure_interface_errors(&mut self) -> Result<()> {
         if self.run.interface_errors.is_empty() {
             return Ok(());

@@ -110,7 +110,7 @@ pub trait ExternalPart {
 }
 
 /// The parts that a caller has given.
-pub trait Parts {
+pub trait ExternalParts {
     fn names(&self) -> Vec<String>;
 
     /// Does some `work` on one of them. Returns its error in words.

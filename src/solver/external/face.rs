@@ -3,7 +3,7 @@
 //! Values are interpolated linearly. Flows are shared out by the overlaps of the nodes' cells, which keeps their
 //! sum and a uniform flux. So a linear field crosses exactly.
 
-use super::weights::Weights;
+use super::weights::TransferWeights;
 use crate::numerics::grid::{AXIS_NAMES, Axis, Grid, Side, Sides};
 use crate::numerics::linalg::least_squares::{back_substitute, triangular_factor};
 use crate::numerics::numeric::{add_scaled, show, sum};
@@ -14,7 +14,7 @@ const SLACK: f64 = 1e-7;
 const NEAREST: usize = 8;
 
 /// The two axes along a face. One that the grid lacks has a single point.
-pub struct Plane<'a> {
+pub struct FacePlane<'a> {
     grid: &'a Grid,
     side: Side,
     axes: [usize; 2],
@@ -26,10 +26,10 @@ pub struct Nodes {
     points: Vec<[f64; 2]>,
     areas: Vec<f64>,
     /// The lines of the points, if they form a tensor grid.
-    lattice: Option<Lattice>,
+    lattice: Option<FaceLattice>,
 }
 
-struct Lattice {
+struct FaceLattice {
     lines: [Vec<f64>; 2],
     /// The edges of the cells around the lines, along each axis.
     edges: [Vec<f64>; 2],
@@ -37,7 +37,7 @@ struct Lattice {
     numbers: Vec<usize>,
 }
 
-impl Lattice {
+impl FaceLattice {
     fn number(&self, [i, j]: [usize; 2]) -> usize {
         self.numbers[i + j * self.lines[0].len()]
     }
@@ -49,7 +49,7 @@ pub struct Refusal {
     pub remedy: String,
 }
 
-impl<'a> Plane<'a> {
+impl<'a> FacePlane<'a> {
     pub fn new(grid: &'a Grid, side: Side, valued: Sides) -> Self {
         let axes = [usize::from(side.axis == 0), 2 - usize::from(side.axis == 2)];
         Self {
@@ -216,7 +216,7 @@ impl<'a> Plane<'a> {
         lines
     }
 
-    fn lattice(&self, points: &[[f64; 2]]) -> Option<Lattice> {
+    fn lattice(&self, points: &[[f64; 2]]) -> Option<FaceLattice> {
         let lines = [0, 1].map(|number| self.lines(number, points));
         let mut numbers = Some(vec![usize::MAX; points.len()])
             .filter(|_| lines[0].len() * lines[1].len() == points.len())?;
@@ -225,7 +225,7 @@ impl<'a> Plane<'a> {
                 .map(|number| lines[number].partition_point(|line| *line <= point[number]) - 1);
             numbers[i + j * lines[0].len()] = node;
         }
-        (!numbers.contains(&usize::MAX)).then(|| Lattice {
+        (!numbers.contains(&usize::MAX)).then(|| FaceLattice {
             edges: [0, 1].map(|number| self.edges(number, &lines[number])),
             lines,
             numbers,
@@ -270,13 +270,16 @@ impl<'a> Plane<'a> {
         })
     }
 
-    pub fn values(&self, from: &Nodes, to: &Nodes) -> Weights {
+    pub fn values(&self, from: &Nodes, to: &Nodes) -> TransferWeights {
         let of_target = |(target, point): (usize, &[f64; 2])| {
             let terms = match &from.lattice {
                 Some(lattice) => {
-                    Weights::product(
+                    TransferWeights::product(
                         &[0, 1].map(|axis| {
-                            Weights::interpolating(&lattice.lines[axis], &point[axis..=axis])
+                            TransferWeights::interpolating(
+                                &lattice.lines[axis],
+                                &point[axis..=axis],
+                            )
                         }),
                         |_| 0,
                         |pair| lattice.number(pair),
@@ -289,7 +292,7 @@ impl<'a> Plane<'a> {
                 .into_iter()
                 .map(move |(_, source, weight)| (target, source, weight))
         };
-        Weights {
+        TransferWeights {
             terms: to.points.iter().enumerate().flat_map(of_target).collect(),
             targets: to.points.len(),
         }
@@ -307,7 +310,7 @@ impl<'a> Plane<'a> {
             (Some(sources), Some(targets)) => {
                 let along =
                     [0, 1].map(|number| self.overlaps(number, sources, &targets.edges[number]));
-                Weights::product(
+                TransferWeights::product(
                     &along,
                     |pair| targets.number(pair),
                     |pair| sources.number(pair),
@@ -337,7 +340,7 @@ impl<'a> Plane<'a> {
         }
     }
 
-    fn overlaps(&self, number: usize, sources: &Lattice, to: &[f64]) -> Weights {
+    fn overlaps(&self, number: usize, sources: &FaceLattice, to: &[f64]) -> TransferWeights {
         let lines = &sources.lines[number];
         let own = &sources.edges[number];
         let first = usize::from(self.is_on_value_face(number, lines[0]));
@@ -352,7 +355,7 @@ impl<'a> Plane<'a> {
             self.measure(number, ends)
                 / self.measure(number, [own[first + source], own[first + source + 1]])
         };
-        let mut weights = Weights::overlapping(&edges, to, share);
+        let mut weights = TransferWeights::overlapping(&edges, to, share);
         weights
             .terms
             .iter_mut()
@@ -362,7 +365,7 @@ impl<'a> Plane<'a> {
 }
 
 pub struct Flows {
-    weights: Weights,
+    weights: TransferWeights,
     is_free: Vec<bool>,
     /// The area of each target that the weights leave unsupplied under a uniform flux, over the area of the sources.
     /// That area gets the mean flux.
@@ -388,8 +391,8 @@ impl Flows {
     }
 }
 
-fn transposed(weights: Weights, sources: usize) -> Weights {
-    Weights {
+fn transposed(weights: TransferWeights, sources: usize) -> TransferWeights {
+    TransferWeights {
         terms: weights
             .terms
             .into_iter()

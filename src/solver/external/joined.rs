@@ -4,9 +4,9 @@
 
 use std::ops::Range;
 
-use super::contract::{ExternalPart, PartError, Parts, Solves};
-use super::face::{Flows, Plane, Refusal};
-use super::weights::Weights;
+use super::contract::{ExternalPart, ExternalParts, PartError, Solves};
+use super::face::{FacePlane, Flows, Refusal};
+use super::weights::TransferWeights;
 use crate::error::{Error, Result, suggest};
 use crate::numerics::grid::TimeGrid;
 use crate::numerics::numeric::{greatest_common_divisor, show};
@@ -23,15 +23,15 @@ pub struct Joined<'a> {
     /// The part's time grid.
     their_time: TimeGrid,
     /// The part itself, which only rank 0 has.
-    part: Option<Part<'a>>,
+    part: Option<PartWithTransfers<'a>>,
 }
 
 /// The caller's parts, and the transfers in space for one of them. The inward ones lead to the part, and
 /// the outward ones back.
-struct Part<'a> {
-    parts: &'a dyn Parts,
-    inward_values: Weights,
-    outward_values: Weights,
+struct PartWithTransfers<'a> {
+    parts: &'a dyn ExternalParts,
+    inward_values: TransferWeights,
+    outward_values: TransferWeights,
     inward_flows: Flows,
     outward_flows: Flows,
 }
@@ -46,13 +46,17 @@ const SOLVES: [Solves; 3] = [Solves::Dirichlet, Solves::Neumann, Solves::Both];
 
 impl<'a> Joined<'a> {
     /// Collective: returns a joined part for each external face.
-    pub fn all(world: &World, case: &'a Case, parts: Option<&'a dyn Parts>) -> Result<Vec<Self>> {
+    pub fn all(
+        world: &World,
+        case: &'a Case,
+        parts: Option<&'a dyn ExternalParts>,
+    ) -> Result<Vec<Self>> {
         let externals = &case.problem.boundary.externals;
-        let names = parts.map_or(Vec::new(), Parts::names);
+        let names = parts.map_or(Vec::new(), ExternalParts::names);
         let join = |external: &'a External| {
             let own = world
                 .is_root()
-                .then(|| Part::new(case, external, parts, &names));
+                .then(|| PartWithTransfers::new(case, external, parts, &names));
             let (part, numbers) = world.agree(own.transpose())?.unzip();
             let numbers = world.broadcast_values(numbers.unwrap_or_default());
             let time = case.problem.time;
@@ -97,39 +101,46 @@ impl<'a> Joined<'a> {
     }
 
     /// Returns the map from the flows at our stages to their means over the part's steps.
-    fn flows_to_part(&self, steps: &Range<usize>) -> Weights {
+    fn flows_to_part(&self, steps: &Range<usize>) -> TransferWeights {
         let [ours, theirs] = self.ticks(steps);
         let scheme = self.our_time.scheme;
-        let means = Weights::overlapping(&ours, &theirs, |_, [from, to]| (to - from) / theirs[1]);
+        let means =
+            TransferWeights::overlapping(&ours, &theirs, |_, [from, to]| (to - from) / theirs[1]);
         let by_stage = |&(to, from, share): &(usize, usize, f64)| {
             (from * scheme.stages()..)
                 .zip(scheme.weights())
                 .map(move |(stage, weight)| (to, stage, share * weight))
         };
-        Weights {
+        TransferWeights {
             terms: means.terms.iter().flat_map(by_stage).collect(),
             ..means
         }
     }
 
-    fn flows_from_part(&self, steps: &Range<usize>) -> Weights {
+    fn flows_from_part(&self, steps: &Range<usize>) -> TransferWeights {
         let [ours, theirs] = self.ticks(steps);
         let stages = self.our_time.scheme.stages();
-        let means = Weights::overlapping(&theirs, &ours, |_, [from, to]| (to - from) / ours[1]);
+        let means =
+            TransferWeights::overlapping(&theirs, &ours, |_, [from, to]| (to - from) / ours[1]);
         let terms = means.terms.iter().flat_map(|&(to, from, share)| {
             (0..stages).map(move |stage| (to * stages + stage, from, share))
         });
-        Weights {
+        TransferWeights {
             terms: terms.collect(),
             targets: means.targets * stages,
         }
     }
 
     /// Takes `values` to the part's nodes and steps. They have a first row for the start of the window.
-    fn values_to_part(&self, part: &Part, steps: &Range<usize>, values: &[f64]) -> Vec<f64> {
+    fn values_to_part(
+        &self,
+        part: &PartWithTransfers,
+        steps: &Range<usize>,
+        values: &[f64],
+    ) -> Vec<f64> {
         let [ours, theirs] = self.ticks(steps);
         let width = part.outward_values.targets;
-        let mut weights = Weights::interpolating(&ours, &theirs[1..]);
+        let mut weights = TransferWeights::interpolating(&ours, &theirs[1..]);
         weights
             .terms
             .iter_mut()
@@ -140,7 +151,7 @@ impl<'a> Joined<'a> {
 
     fn values_from_part(
         &self,
-        part: &Part,
+        part: &PartWithTransfers,
         steps: &Range<usize>,
         start: &[f64],
         values: &[f64],
@@ -160,7 +171,7 @@ impl<'a> Joined<'a> {
                 .along_rows(values, part.inward_values.targets),
         ]
         .concat();
-        Weights::interpolating(&theirs, &stages).across_rows(&rows, start.len())
+        TransferWeights::interpolating(&theirs, &stages).across_rows(&rows, start.len())
     }
 
     /// Solves the part with these `values`, and gives the flows into it. `values` has a first row for the start of the
@@ -253,7 +264,7 @@ impl<'a> Joined<'a> {
         &self,
         world: &World,
         steps: &Range<usize>,
-        solve: impl FnOnce(&Part) -> Result<[Vec<f64>; 2]>,
+        solve: impl FnOnce(&PartWithTransfers) -> Result<[Vec<f64>; 2]>,
     ) -> Result<Answer> {
         let [values, flows] = world
             .agree(self.part.as_ref().map(solve).transpose())?
@@ -274,7 +285,7 @@ impl<'a> Joined<'a> {
 
     fn call(
         &self,
-        part: &Part,
+        part: &PartWithTransfers,
         solve: Solves,
         steps: &Range<usize>,
         input: &[f64],
@@ -332,12 +343,12 @@ impl<'a> Joined<'a> {
     }
 }
 
-impl<'a> Part<'a> {
+impl<'a> PartWithTransfers<'a> {
     /// Returns the part, and two numbers for the other ranks: its place in `SOLVES`, and its count of steps.
     fn new(
         case: &Case,
         External { name, side, origin }: &External,
-        parts: Option<&'a dyn Parts>,
+        parts: Option<&'a dyn ExternalParts>,
         names: &[String],
     ) -> Result<(Self, Vec<f64>)> {
         let Some(parts) = parts.filter(|_| names.contains(name)) else {
@@ -374,7 +385,7 @@ impl<'a> Part<'a> {
                 remedy: "change one of them".into(),
             }));
         }
-        let plane = Plane::new(&problem.grid, *side, problem.boundary.valued);
+        let plane = FacePlane::new(&problem.grid, *side, problem.boundary.valued);
         let ours = plane.own_nodes();
         let theirs = plane.nodes(&points, areas).map_err(refuse)?;
         let part = Self {

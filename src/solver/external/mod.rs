@@ -5,5 +5,5 @@ mod face;
 mod joined;
 mod weights;
 
-pub use contract::{ExternalPart, PartError, Parts, Solves};
+pub use contract::{ExternalPart, ExternalParts, PartError, Solves};
 pub use joined::{Answer, Joined};

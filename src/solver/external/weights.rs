@@ -2,13 +2,13 @@
 
 use crate::numerics::numeric::add_scaled;
 
-pub struct Weights {
+pub struct TransferWeights {
     /// The entries of the map's matrix, each as `(to, from, weight)`.
     pub terms: Vec<(usize, usize, f64)>,
     pub targets: usize,
 }
 
-impl Weights {
+impl TransferWeights {
     /// Returns the linear interpolation, which extrapolates beyond the ends. `from` is in rising order.
     pub fn interpolating(from: &[f64], to: &[f64]) -> Self {
         let of_target = |(target, &position): (usize, &f64)| {

@@ -2,7 +2,7 @@
 //!
 //! A node's flow leaps within a melting range, where `u` hardly moves. In this variable it rises evenly.
 
-use super::layout::Layout;
+use super::layout::InterfaceLayout;
 use super::waveform::Waveform;
 
 /// The change between `u` and that variable. Without a melting range, the variable is `u` itself.
@@ -66,7 +66,7 @@ impl TraceEnthalpy {
 
     /// Takes `rows` of a trace to a subdomain's own steps, `[own stage][node]`, by projecting this variable. A straight
     /// line in `u` would cross a narrow melting range between two short steps, and the flux would leap with the trace.
-    pub fn project(&self, part: usize, layout: &Layout, rows: &[f64]) -> Vec<f64> {
+    pub fn project(&self, part: usize, layout: &InterfaceLayout, rows: &[f64]) -> Vec<f64> {
         let mut values = layout.to_own(rows);
         if self.ranges.is_empty() {
             return values;

@@ -7,18 +7,18 @@
 use super::projection::Projection;
 use crate::numerics::grid::Scheme;
 
-pub struct Layout {
+pub struct InterfaceLayout {
     pub scheme: Scheme,
     /// The subdomain's own steps per common step.
     pub substeps: usize,
-    pub groups: Vec<Group>,
+    pub groups: Vec<ColumnGroup>,
     /// The group of each column, which is an interface node, and its place within that group.
     places: Vec<(usize, usize)>,
     /// The number of entries in a row.
     pub width: usize,
 }
 
-pub struct Group {
+pub struct ColumnGroup {
     pub substeps: usize,
     /// The group's nodes, as places in the subdomain's interface.
     pub columns: Vec<usize>,
@@ -27,14 +27,14 @@ pub struct Group {
     from_own: Projection,
 }
 
-impl Group {
+impl ColumnGroup {
     /// Returns the entry of the group's node `number` at a stage.
     pub fn entry(&self, stage: usize, number: usize) -> usize {
         self.start + stage * self.columns.len() + number
     }
 }
 
-impl Layout {
+impl InterfaceLayout {
     /// `shared` gives the steps per common step of each interface node.
     pub fn new(scheme: Scheme, substeps: usize, shared: &[usize]) -> Self {
         let mut layout = Self {
@@ -52,7 +52,7 @@ impl Layout {
                 .unwrap_or_else(|| {
                     let [to_own, from_own] = [[shared, substeps], [substeps, shared]]
                         .map(|[from, to]| Projection::new(scheme, from, to));
-                    layout.groups.push(Group {
+                    layout.groups.push(ColumnGroup {
                         substeps: shared,
                         columns: Vec::new(),
                         start: 0,

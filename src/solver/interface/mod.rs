@@ -14,8 +14,8 @@ mod waveform;
 
 pub use enthalpy::TraceEnthalpy;
 pub use exchange::Exchange;
-pub use layout::{Group, Layout};
+pub use layout::{ColumnGroup, InterfaceLayout};
 pub use placement::Placement;
 pub use projection::Projection;
-pub use routes::{Route, Routes};
+pub use routes::{Routes, SubdomainRoute};
 pub use waveform::Waveform;

@@ -11,7 +11,7 @@ use super::Placement;
 use crate::system::comm::World;
 
 /// The numbers of the subdomain that sends, and of the one that receives.
-pub type Route = [usize; 2];
+pub type SubdomainRoute = [usize; 2];
 
 /// The messages of such a copy. The key of both maps is the other rank, which may be this one. Subdomains are counted
 /// from this rank's first.
@@ -27,8 +27,8 @@ impl Routes {
     /// `sends` lists the entries that leave this rank's subdomains, and `receives` where entries arrive in them.
     pub fn new(
         placement: Placement,
-        sends: BTreeMap<Route, Vec<u32>>,
-        receives: BTreeMap<Route, Range<usize>>,
+        sends: BTreeMap<SubdomainRoute, Vec<u32>>,
+        receives: BTreeMap<SubdomainRoute, Range<usize>>,
     ) -> Self {
         let first = placement.numbers().start;
         let mut routes = Self {

@@ -5,7 +5,7 @@ use crate::numerics::numeric;
 use crate::numerics::numeric::max_abs;
 
 /// A waveform has one part per subdomain, with a row for each step. A row holds a value for each interface node, or as
-/// many as its `Layout` says. A node that several subdomains share appears in each of their parts.
+/// many as its `InterfaceLayout` says. A node that several subdomains share appears in each of their parts.
 #[derive(Clone, Debug)]
 pub struct Waveform {
     parts: Vec<Vec<f64>>,

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::time::Instant;
 
 use crate::error::{Error, Result};
-use crate::solver::distributed::{Run, SubdomainState};
+use crate::solver::distributed::{RunContext, SubdomainState};
 use crate::solver::interface::Waveform;
 use crate::solver::record::{Bookmark, Progress};
 use crate::system::clock::Phase;
@@ -16,7 +16,7 @@ impl Progress {
     /// rank's subdomains. All ranks get the same error.
     pub fn save(
         &self,
-        run: &mut Run,
+        run: &mut RunContext,
         steps: Range<usize>,
         state: impl Fn(usize) -> Vec<f64>,
     ) -> Result<()> {
@@ -41,12 +41,12 @@ impl Progress {
 }
 
 /// A subdomain's state in a checkpoint.
-pub struct State {
+pub struct SavedState {
     pub field: Vec<f64>,
     pub trace: Vec<f64>,
 }
 
-impl State {
+impl SavedState {
     /// Splits the `stored` state of a subdomain with so many `nodes`.
     pub fn new(mut stored: Vec<f64>, nodes: usize) -> Result<Self> {
         if stored.len() < nodes {

@@ -8,21 +8,21 @@ use super::retry::Effort;
 use super::stopping::Sizes;
 use super::windows::{Attempt, WindowSolver};
 use crate::error::{Error, Result};
-use crate::solver::distributed::{Readings, Run, layout_of};
+use crate::solver::distributed::{Readings, RunContext, layout_of};
 use crate::solver::interface::Waveform;
 use crate::solver::methods::{Update, WindowMethod};
-use crate::solver::record::{Progress, Row, StopReason};
+use crate::solver::record::{HistoryRow, Progress, StopReason};
 use crate::system::stop;
 
 pub struct FieldSolver<'s, 'a> {
-    run: &'s mut Run<'a>,
+    run: &'s mut RunContext<'a>,
     method: &'s mut dyn WindowMethod,
     /// The common steps of the current window.
     steps: Range<usize>,
 }
 
 impl<'s, 'a> FieldSolver<'s, 'a> {
-    pub fn new(run: &'s mut Run<'a>, method: &'s mut dyn WindowMethod) -> Self {
+    pub fn new(run: &'s mut RunContext<'a>, method: &'s mut dyn WindowMethod) -> Self {
         Self {
             run,
             method,
@@ -90,7 +90,7 @@ impl<'s, 'a> FieldSolver<'s, 'a> {
         }
     }
 
-    fn measure(&mut self, monitor: &mut Monitor, found: Update) -> Result<Row> {
+    fn measure(&mut self, monitor: &mut Monitor, found: Update) -> Result<HistoryRow> {
         self.run.solves += found.updates.len() as u64;
         let is_measured = monitor.reference.is_some();
         let trace = is_measured.then(|| trace_of(self.run, self.method, self.steps.len()));
@@ -207,7 +207,7 @@ impl<'a> WindowSolver<'a> for FieldSolver<'_, 'a> {
 }
 
 /// Returns the iterate's trace, taken from each subdomain's own steps to those of its interface nodes.
-fn trace_of(run: &Run, method: &dyn WindowMethod, steps: usize) -> Waveform {
+fn trace_of(run: &RunContext, method: &dyn WindowMethod, steps: usize) -> Waveform {
     let of_part = |(part, number): (usize, usize)| {
         let own = method.trace(part);
         let layout = layout_of(run.case, number);

@@ -9,8 +9,8 @@ mod retry;
 mod stopping;
 mod windows;
 
-pub use checkpoint::State;
+pub use checkpoint::SavedState;
 pub use field::FieldSolver;
 pub use monitor::{Monitor, warn_of_no_checkpoint};
-pub use reference::Reference;
+pub use reference::ReferenceSolution;
 pub use windows::solve_windows;

@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
-use super::reference::Reference;
+use super::reference::ReferenceSolution;
 use super::stopping::Stopping;
 use super::windows::Attempt;
 use crate::discretisation::DataSeen;
 use crate::error::{Error, Result};
 use crate::numerics::numeric::{max_abs, show};
 use crate::problem::Case;
-use crate::solver::distributed::Run;
+use crate::solver::distributed::RunContext;
 use crate::solver::interface::Waveform;
-use crate::solver::record::{Progress, Row, Schedule, StopReason};
+use crate::solver::record::{HistoryRow, Progress, Schedule, StopReason};
 
 /// What one rank knows of an iterate.
 pub struct Observation<'a> {
@@ -27,14 +27,14 @@ pub struct Observation<'a> {
 
 /// The state that carries over from window to window, whatever the method.
 pub struct Monitor<'a> {
-    pub reference: Option<Reference<'a>>,
+    pub reference: Option<ReferenceSolution<'a>>,
     pub progress: Progress,
     /// Whether a checkpoint is due, as all ranks agreed at the last measurement.
     pub is_checkpoint_due: bool,
 }
 
 impl<'a> Monitor<'a> {
-    pub fn new(reference: Option<Reference<'a>>, progress: Progress) -> Self {
+    pub fn new(reference: Option<ReferenceSolution<'a>>, progress: Progress) -> Self {
         Self {
             reference,
             progress,
@@ -52,7 +52,7 @@ impl<'a> Monitor<'a> {
     /// Collective: prepares to measure the window of these `steps`, and returns its stopping test.
     pub fn begin_window<'r>(
         &mut self,
-        run: &mut Run<'r>,
+        run: &mut RunContext<'r>,
         steps: &Range<usize>,
         most_stalls: usize,
     ) -> Result<Stopping<'r>> {
@@ -75,7 +75,11 @@ impl<'a> Monitor<'a> {
     }
 
     /// Collective: returns the iterate's row of the history, which is to be given to `record`. It takes one reduction.
-    pub fn measure(&mut self, run: &mut Run, observation: Observation) -> Result<Row> {
+    pub fn measure(
+        &mut self,
+        run: &mut RunContext,
+        observation: Observation,
+    ) -> Result<HistoryRow> {
         let Observation {
             steps,
             updates,
@@ -124,7 +128,7 @@ impl<'a> Monitor<'a> {
         let one_node = case.problem.grid.dimension == 1 && case.decomposition.count() == 2;
         let first_error =
             measured.filter(|_| one_node && progress.iteration == 0 && run.world.is_root());
-        Ok(Row {
+        Ok(HistoryRow {
             window: progress.window,
             iteration: progress.iteration,
             levels: [steps.start, steps.end],
@@ -151,7 +155,7 @@ impl<'a> Monitor<'a> {
     }
 
     /// Reports a `row` and adds it to the history. `share` is how much of its way to the tolerance the window has come.
-    pub fn record(&mut self, run: &mut Run, row: Row, share: f64) {
+    pub fn record(&mut self, run: &mut RunContext, row: HistoryRow, share: f64) {
         if let Some(sink) = &mut run.sink {
             sink.progress(&row, share);
         }
@@ -169,7 +173,7 @@ impl<'a> Monitor<'a> {
     }
 
     /// Rank 0 keeps the probes and heat flows of a window.
-    pub fn keep_readings(&mut self, run: &Run, readings: Vec<f64>) {
+    pub fn keep_readings(&mut self, run: &RunContext, readings: Vec<f64>) {
         if run.world.is_root() {
             self.progress.readings.extend(readings);
         }
@@ -224,7 +228,7 @@ pub fn warn_of_no_checkpoint(error: &Error) {
     tracing::warn!("no checkpoint: {cause}");
 }
 
-pub fn overflow(run: &Run, row: &Row) -> Error {
+pub fn overflow(run: &RunContext, row: &HistoryRow) -> Error {
     let [from, to] = row
         .levels
         .map(|level| show(run.case.problem.time.time(level)));

@@ -5,18 +5,18 @@ use crate::error::{Error, Result};
 use crate::numerics::grid::Side;
 use crate::numerics::numeric::{max_abs, place_in};
 use crate::problem::Local;
-use crate::solver::distributed::{Run, layout_of};
+use crate::solver::distributed::{RunContext, layout_of};
 use crate::solver::interface::Waveform;
-use crate::solver::subdomain::{GridBox, Piece, Solve, Subdomain};
+use crate::solver::subdomain::{GridBox, Solve, Subdomain, WindowPiece};
 use crate::system::clock::Phase;
 
 /// The most nodes on which the reference is solved by Cholesky's factor, which shares no arithmetic with the modal
 /// solver.
 const MAX_FACTORED_NODES: usize = 20_000;
 
-pub struct Reference<'a> {
+pub struct ReferenceSolution<'a> {
     /// The solver of the whole body, which only rank 0 has.
-    body: Option<Body<'a>>,
+    body: Option<MonolithicBody<'a>>,
     /// Each subdomain's reference trace from the start of the window, stored `[step][interface node]`.
     traces: Vec<Vec<f64>>,
     /// The column and the area of each node, for each subdomain and inner side.
@@ -29,15 +29,15 @@ pub struct Reference<'a> {
     is_steady_state: bool,
 }
 
-struct Body<'a> {
+struct MonolithicBody<'a> {
     solver: GridBox<'a>,
     field: Vec<f64>,
     /// The offsets in `field` of each subdomain's interface nodes.
     interfaces: Vec<Vec<usize>>,
 }
 
-impl<'a> Reference<'a> {
-    pub fn new(run: &Run<'a>) -> Result<Self> {
+impl<'a> ReferenceSolution<'a> {
+    pub fn new(run: &RunContext<'a>) -> Result<Self> {
         let case = run.case;
         let problem = &case.problem;
         let grid = &case.problem.grid;
@@ -49,7 +49,7 @@ impl<'a> Reference<'a> {
             let interfaces = boxes
                 .map(|cells| problem.interface(cells, grid.nodes()))
                 .collect();
-            Ok(Body {
+            Ok(MonolithicBody {
                 solver,
                 field,
                 interfaces,
@@ -103,7 +103,7 @@ impl<'a> Reference<'a> {
     }
 
     /// Collective: starts from these `fields` of this rank's subdomains, in place of the initial field.
-    pub fn start_from(&mut self, run: &Run, fields: &[Vec<f64>]) {
+    pub fn start_from(&mut self, run: &RunContext, fields: &[Vec<f64>]) {
         let case = run.case;
         let grid = &case.problem.grid;
         let nodes = |number: usize| grid.nodes_of(case.decomposition.cells(number));
@@ -122,7 +122,7 @@ impl<'a> Reference<'a> {
     }
 
     /// Catches up with a run that resumes at this time level.
-    pub fn skip_to(&mut self, run: &Run, level: usize) -> Result<()> {
+    pub fn skip_to(&mut self, run: &RunContext, level: usize) -> Result<()> {
         self.steps_solved = level;
         let stages = run.case.problem.most_stages();
         match &mut self.body {
@@ -132,7 +132,7 @@ impl<'a> Reference<'a> {
     }
 
     /// Solves to the time level `end`, and hands each rank its interfaces.
-    pub fn cover_window(&mut self, run: &mut Run, end: usize) -> Result<()> {
+    pub fn cover_window(&mut self, run: &mut RunContext, end: usize) -> Result<()> {
         let steps = self.steps_solved..end;
         if steps.is_empty() {
             return Ok(());
@@ -215,9 +215,9 @@ impl<'a> Reference<'a> {
     }
 }
 
-impl Body<'_> {
+impl MonolithicBody<'_> {
     fn step(&mut self, stages: std::ops::Range<usize>) -> Result<()> {
-        let piece = Piece {
+        let piece = WindowPiece {
             resumes: stages.start > 0,
             pauses: false,
         };

@@ -8,12 +8,12 @@ use crate::error::Result;
 use crate::problem::Method;
 use crate::solver::distributed::{RankSubdomains, SolveKind};
 use crate::solver::interface::Waveform;
-use crate::solver::subdomain::Geometry;
+use crate::solver::subdomain::SubdomainGeometry;
 
 /// A box that a method solves in addition to the subdomains. Its interface values follow the subdomains' as a further
 /// part of the trace.
 pub struct FurtherBox<'a> {
-    pub geometry: &'a Geometry,
+    pub geometry: &'a SubdomainGeometry,
     /// The field to take a first guess from.
     pub start: &'a [f64],
     /// What the box's sources and boundary data have amounted to so far.

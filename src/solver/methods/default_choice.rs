@@ -1,7 +1,7 @@
 //! Starts modal strips or multigrid where the case names them. The method "auto" takes strips for layered bodies, and
 //! multigrid for all others.
 
-use super::multigrid::{Levels, Multigrid, Multirate, Newton, multirate};
+use super::multigrid::{Levels, Multigrid, Multirate, WindowNewton, multirate};
 use super::strips::Strips;
 use super::window_method::{Form, Subdomains, WindowMethod};
 use super::{multigrid, named, strips};
@@ -153,7 +153,7 @@ pub fn start_multigrid<'a>(
         Ok(
             match (problem.substeps.differ(), problem.has_steady_matrix()) {
                 _ if problem.is_nonlinear() => {
-                    Box::new(Newton::new(subdomains)?) as Box<dyn WindowMethod>
+                    Box::new(WindowNewton::new(subdomains)?) as Box<dyn WindowMethod>
                 }
                 _ if problem.is_steady_state => Box::new(Multigrid::<1, 1>::new(subdomains)?),
                 (false, true) => Box::new(Multigrid::<1>::new(subdomains)?),

@@ -17,9 +17,9 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::hierarchy::Take;
-use super::runs::Runs;
+use super::runs::NodeRuns;
 use super::sketch::Sketch;
-use super::value::Value;
+use super::value::NodeValue;
 use crate::numerics::grid::{Block, Field};
 use crate::numerics::linalg::least_squares::{back_substitute, triangular_factor};
 use crate::numerics::numeric::vectorised;
@@ -34,10 +34,10 @@ struct Earlier<V> {
     change: Sketch,
 }
 
-struct Part<V> {
+struct AcceleratorPart<V> {
     own: Block,
     /// The nodes that are solved for.
-    runs: Runs,
+    runs: NodeRuns,
     correction: Field<V>,
     /// The largest magnitude in the correction.
     peak: f32,
@@ -51,7 +51,7 @@ struct Part<V> {
 
 pub struct Accelerator<V> {
     depth: usize,
-    parts: Vec<Part<V>>,
+    parts: Vec<AcceleratorPart<V>>,
     /// The number of earlier iterates that are in use, or `None` before the first correction.
     used: Option<usize>,
     /// The largest magnitude in the first correction. It keeps the products within the range of the exact sums.
@@ -60,10 +60,10 @@ pub struct Accelerator<V> {
     step: Field<V>,
 }
 
-impl<V: Value> Accelerator<V> {
+impl<V: NodeValue> Accelerator<V> {
     /// Returns the accelerator of depth 0 for so many subdomains.
     pub fn plain(parts: usize) -> Self {
-        let all = Runs::all();
+        let all = NodeRuns::all();
         let nowhere = Block::of_shape([0; 3]);
         Self::new(0, nowhere, std::iter::repeat_n((nowhere, &all), parts))
     }
@@ -73,10 +73,10 @@ impl<V: Value> Accelerator<V> {
     pub fn new<'r>(
         depth: usize,
         unknowns: Block,
-        parts: impl Iterator<Item = (Block, &'r Runs)>,
+        parts: impl Iterator<Item = (Block, &'r NodeRuns)>,
     ) -> Self {
         let compression = sketch_compression(unknowns.len() * V::STAGES);
-        let part = |(own, runs): (Block, &Runs)| {
+        let part = |(own, runs): (Block, &NodeRuns)| {
             let kept = if depth > 0 {
                 own
             } else {
@@ -87,7 +87,7 @@ impl<V: Value> Accelerator<V> {
                 offset: Field::zeros(kept),
                 change: sketch(),
             };
-            Part {
+            AcceleratorPart {
                 own,
                 runs: runs.clone(),
                 correction: Field::zeros(kept),
@@ -194,7 +194,7 @@ fn least_combination(products: &[Vec<f64>]) -> Vec<f32> {
     Vec::from_iter(weights.map(|(weight, length)| (weight / length) as f32))
 }
 
-impl<V: Value> Part<V> {
+impl<V: NodeValue> AcceleratorPart<V> {
     /// Stores, measures and sketches a `layer` of the new correction.
     fn store(&mut self, correction: &Field<V>, layer: Block) {
         vectorised(

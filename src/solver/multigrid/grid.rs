@@ -1,20 +1,20 @@
 //! One grid on all of a rank's subdomains, and the set-up that leads from it to the next.
 
-use super::level::{Level, Part};
+use super::level::{Level, LevelPart};
 use super::matrix::{Matrix, Unknowns};
-use super::planes::{self, AxisCoarsening, Choice};
+use super::planes::{self, AxisCoarsening, CoarseningChoice};
 use super::smoother::TimeCoupling;
 use super::system::System;
-use super::value::Value;
+use super::value::NodeValue;
 use crate::numerics::grid::{Field, Tiling};
 use crate::numerics::numeric::vectorised;
 use crate::solver::interface::{Exchange, Placement};
 use crate::tuning::multigrid::{LAGGED_MASS, LEAST_WIDTH, SMOOTHING_STEPS, smoothed_interval};
 
 /// One grid of the hierarchy. Every list has one entry for each of this rank's subdomains.
-pub struct Grid<const N: usize, V> {
+pub struct HierarchyGrid<const N: usize, V> {
     pub level: Level,
-    pub parts: Vec<Part<N>>,
+    pub parts: Vec<LevelPart<N>>,
     /// The right-hand sides. Each is filled where the finer grid restricts to it, and `load_exchange` brings it to
     /// where this grid is smoothed.
     pub loads: Vec<Field<V>>,
@@ -27,7 +27,7 @@ pub struct Grid<const N: usize, V> {
     pub anisotropy: f64,
 }
 
-impl<const N: usize, V: Value> Grid<N, V> {
+impl<const N: usize, V: NodeValue> HierarchyGrid<N, V> {
     /// Collective: makes the `next` grid, and chooses the planes that the one after it leaves out.
     pub fn new(system: &System, next: &mut Coarsened<N>, is_finest: bool) -> Self {
         let placement = system.placement;
@@ -87,7 +87,7 @@ impl<const N: usize, V: Value> Grid<N, V> {
         }
     }
 
-    fn level(system: &System, unknowns: Unknowns, choice: Choice) -> Level {
+    fn level(system: &System, unknowns: Unknowns, choice: CoarseningChoice) -> Level {
         let may_lag = choice.inertia <= LAGGED_MASS && !system.has_stage_masses;
         Level {
             unknowns,
@@ -181,7 +181,12 @@ impl<const N: usize> Coarsened<N> {
     }
 
     /// Collective: hands the matrix to its new `owners`, and returns their parts of this grid.
-    fn hand_over(&mut self, placement: Placement, owners: Tiling, has_halos: bool) -> Vec<Part<N>> {
+    fn hand_over(
+        &mut self,
+        placement: Placement,
+        owners: Tiling,
+        has_halos: bool,
+    ) -> Vec<LevelPart<N>> {
         self.needed = owners.grown(SMOOTHING_STEPS, self.unknowns.block);
         let matrices = match has_halos {
             true => std::mem::take(&mut self.matrices),
@@ -190,7 +195,9 @@ impl<const N: usize> Coarsened<N> {
         self.matrices.clear();
         self.owners = owners;
         let parts = placement.blocks(&self.owners).zip(matrices);
-        parts.map(|(own, matrix)| Part::new(own, matrix)).collect()
+        parts
+            .map(|(own, matrix)| LevelPart::new(own, matrix))
+            .collect()
     }
 
     /// Collective: goes on to the next grid, and gives this one's `parts` their weights.
@@ -198,7 +205,7 @@ impl<const N: usize> Coarsened<N> {
         &mut self,
         placement: Placement,
         coarsenings: &[AxisCoarsening],
-        parts: &mut [Part<N>],
+        parts: &mut [LevelPart<N>],
     ) {
         for (number, coarsening) in coarsenings.iter().enumerate() {
             let gathered = (number > 0).then(|| self.with_halos(placement));
@@ -216,7 +223,7 @@ impl<const N: usize> Coarsened<N> {
         placement: Placement,
         coarsening: &AxisCoarsening,
         gathered: Option<Vec<Matrix<N>>>,
-        parts: &mut [Part<N>],
+        parts: &mut [LevelPart<N>],
     ) {
         *self = Self {
             unknowns: coarsening.unknowns(self.unknowns),

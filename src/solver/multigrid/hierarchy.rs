@@ -11,12 +11,12 @@
 //! A coarser grid leaves out whole *planes* of nodes. Where that cannot follow the coefficients, the finest grid is the
 //! only grid, and levels of *aggregates* lie below it. Those are graphs, and have a W-cycle of their own.
 
-use super::aggregates::{Aggregation, CoarseLevels};
-use super::grid::{Coarsened, Grid};
-use super::level::{Coarse, Part, SmootherInput, Workspace};
+use super::aggregates::{CoarseLevels, FinestAggregates};
+use super::grid::{Coarsened, HierarchyGrid};
+use super::level::{Coarse, LevelPart, SmootherInput, Workspace};
 use super::matrix::Matrix;
 use super::system::{Coarsening, System};
-use super::value::Value;
+use super::value::NodeValue;
 use crate::numerics::grid::{Block, Field};
 use crate::numerics::linalg::Lanes;
 use crate::solver::interface::Routes;
@@ -45,19 +45,19 @@ struct Aggregated<const N: usize, V> {
 /// a node holds: the stages of a window, or a single value.
 pub struct Hierarchy<const N: usize, V = Lanes> {
     /// The grids, from the finest to the coarsest.
-    grids: Vec<Grid<N, V>>,
+    grids: Vec<HierarchyGrid<N, V>>,
     /// The levels of aggregates, if any. They lie below the finest grid, which is then the only one.
     aggregated: Option<Aggregated<N, V>>,
     workspace: Workspace<V>,
 }
 
-impl<const N: usize, V: Value> Hierarchy<N, V> {
+impl<const N: usize, V: NodeValue> Hierarchy<N, V> {
     /// Collective: builds the levels for the `matrices`, which come from `System::matrices`. Even if `coarsening` asks
     /// for planes, aggregates take their place if planes cannot follow the coefficients.
     pub fn new(system: &System, matrices: Vec<Matrix<N>>, coarsening: Coarsening) -> Self {
         let _activity = Activity::begin("making the coarse levels");
         let mut next = Coarsened::finest(system, matrices);
-        let mut finest = Grid::new(system, &mut next, true);
+        let mut finest = HierarchyGrid::new(system, &mut next, true);
         // `None` stands for aggregates. A finest grid that the smoother alone can solve needs none.
         let coarser = match coarsening {
             Coarsening::Aggregates if !finest.is_coarsest() => None,
@@ -66,7 +66,7 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
         let aggregation = coarser.is_none().then(|| {
             finest.drop_planes(SMOOTHED_INTERVAL);
             let matrices = Vec::from_iter(finest.parts.iter().map(|part| &part.matrix));
-            Aggregation::new(system, &matrices, V::STAGES)
+            FinestAggregates::new(system, &matrices, V::STAGES)
         });
         // This comes first because it makes a scalar matrix compact, which frees memory for the levels of aggregates.
         finest.prepare_smoother(system, true);
@@ -86,10 +86,10 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
     /// enough planes.
     fn coarser_grids(
         system: &System,
-        finest: &mut Grid<N, V>,
+        finest: &mut HierarchyGrid<N, V>,
         mut next: Coarsened<N>,
-    ) -> Option<Vec<Grid<N, V>>> {
-        let mut grids: Vec<Grid<N, V>> = Vec::new();
+    ) -> Option<Vec<HierarchyGrid<N, V>>> {
+        let mut grids: Vec<HierarchyGrid<N, V>> = Vec::new();
         loop {
             stop::poll();
             let is_finest = grids.is_empty();
@@ -105,7 +105,7 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
             if grid.is_coarsest() {
                 return Some(grids);
             }
-            grids.push(Grid::new(system, &mut next, false));
+            grids.push(HierarchyGrid::new(system, &mut next, false));
         }
     }
 
@@ -118,7 +118,7 @@ impl<const N: usize, V: Value> Hierarchy<N, V> {
 
     /// Returns the number of nodes on all grids, divided by that on the finest.
     pub fn grid_complexity(&self) -> f64 {
-        let nodes = |grid: &Grid<N, V>| grid.level.unknowns.block.len() as f64;
+        let nodes = |grid: &HierarchyGrid<N, V>| grid.level.unknowns.block.len() as f64;
         self.grids.iter().map(nodes).sum::<f64>() / nodes(&self.grids[0])
     }
 
@@ -215,9 +215,9 @@ fn phase(depth: usize) -> Phase {
     }
 }
 
-impl<const N: usize, V: Value> Aggregated<N, V> {
+impl<const N: usize, V: NodeValue> Aggregated<N, V> {
     /// Collective: builds the levels of aggregates, and tells the finest grid's `parts` the aggregate of each node.
-    fn new(system: &System, aggregation: Aggregation<N>, parts: &mut [Part<N>]) -> Self {
+    fn new(system: &System, aggregation: FinestAggregates<N>, parts: &mut [LevelPart<N>]) -> Self {
         for (part, labels) in parts.iter_mut().zip(aggregation.labels) {
             part.labels = labels;
         }
@@ -228,7 +228,7 @@ impl<const N: usize, V: Value> Aggregated<N, V> {
     }
 
     /// Sums the `loads` of the finest grid's `parts` over each aggregate.
-    fn restrict(&mut self, parts: &[Part<N>], loads: &[Field<V>]) {
+    fn restrict(&mut self, parts: &[LevelPart<N>], loads: &[Field<V>]) {
         for ((part, load), coarse) in parts.iter().zip(loads).zip(&mut self.levels.loads) {
             coarse.fill(V::zeroed());
             part.sum_aggregates(load, coarse);
@@ -244,7 +244,7 @@ impl Hierarchy<1> {
             true => block,
             false => block.with_range(0, block.start[0] - 1..block.end[0]),
         };
-        let like = |grid: &Grid<1, Lanes>| {
+        let like = |grid: &HierarchyGrid<1, Lanes>| {
             grid.loads
                 .iter()
                 .map(|load| Field::zeros(with_node_before(load.block())))

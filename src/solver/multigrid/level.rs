@@ -6,14 +6,14 @@
 //! A *layer* is a slice of nodes across the last axis: a plane in 3D, and a row in 2D. A *ring buffer* is a field that
 //! holds only its last few layers. A *link* is the conductance between two neighbouring nodes.
 
-use super::planes::{self, AxisCoarsening, Transfer, Weights};
+use super::planes::{self, AxisCoarsening, InterpolationWeights, Transfer};
 use super::smoother::{Inversion, Jacobi, StageMasses, TimeCoupling};
-use super::value::Value;
+use super::value::NodeValue;
 use crate::numerics::grid::{Block, Field};
 use crate::numerics::linalg::Lanes;
 use crate::numerics::numeric::vectorised;
 use crate::solver::multigrid::matrix::{Diagonals, Matrix, Unknowns, below};
-use crate::solver::multigrid::runs::Runs;
+use crate::solver::multigrid::runs::NodeRuns;
 use crate::system::stop;
 use crate::tuning::multigrid::{SMOOTHING_STEPS, TILE_AREA, TILE_WIDTH};
 
@@ -28,7 +28,7 @@ pub struct Level {
 }
 
 /// One subdomain's matrix and transfers on one grid. The subdomain owns the nodes of the block `own`.
-pub struct Part<const N: usize> {
+pub struct LevelPart<const N: usize> {
     pub own: Block,
     /// The nodes of the next coarser grid that lie among the `own` nodes.
     pub restricted: Block,
@@ -36,13 +36,13 @@ pub struct Part<const N: usize> {
     /// The compact form that replaces `matrix` if a node holds a single value.
     pub diagonals: Diagonals,
     /// The interpolation weights of each coarsening, on the coarse block that it interpolates from.
-    pub weights: Vec<Weights<N>>,
+    pub weights: Vec<InterpolationWeights<N>>,
     /// The aggregate of each node, where the next level consists of those.
     pub labels: Field<u32>,
     /// The nodes that are smoothed: those that have a mass or a link.
-    pub runs: Runs,
+    pub runs: NodeRuns,
     /// The coarse nodes that the transfers need, for each coarsening.
-    coarse_runs: [Runs; 3],
+    coarse_runs: [NodeRuns; 3],
 }
 
 /// The solution of the next coarser level.
@@ -71,7 +71,7 @@ pub struct Workspace<V> {
     inverses: Field<f32>,
 }
 
-impl<V: Value> Default for Workspace<V> {
+impl<V: NodeValue> Default for Workspace<V> {
     fn default() -> Self {
         Self {
             transfers: Default::default(),
@@ -81,7 +81,7 @@ impl<V: Value> Default for Workspace<V> {
     }
 }
 
-impl<const N: usize> Part<N> {
+impl<const N: usize> LevelPart<N> {
     pub fn new(own: Block, matrix: Matrix<N>) -> Self {
         Self {
             own,
@@ -90,8 +90,8 @@ impl<const N: usize> Part<N> {
             diagonals: Diagonals::default(),
             weights: Vec::new(),
             labels: Field::default(),
-            runs: Runs::all(),
-            coarse_runs: [(); 3].map(|()| Runs::all()),
+            runs: NodeRuns::all(),
+            coarse_runs: [(); 3].map(|()| NodeRuns::all()),
         }
     }
 
@@ -110,7 +110,7 @@ impl<const N: usize> Part<N> {
                 matrix[node].link(axis)[0] + matrix[below(node, axis)].link(axis)[0] > 0.0
             })
         };
-        self.runs = Runs::new(self.own.grown(SMOOTHING_STEPS, unknowns.block), |node| {
+        self.runs = NodeRuns::new(self.own.grown(SMOOTHING_STEPS, unknowns.block), |node| {
             matrix[node].mass()[0] > 0.0 || (!is_finest && is_linked(node))
         });
         let coarse = planes::coarse_runs(&self.runs, &level.coarsenings);
@@ -147,7 +147,7 @@ impl<const N: usize> Part<N> {
     /// ```text
     /// load --0--> transfers[0] --1--> transfers[1] --2--> coarse
     /// ```
-    pub fn restrict<V: Value>(
+    pub fn restrict<V: NodeValue>(
         &self,
         level: &Level,
         load: &Field<V>,
@@ -200,7 +200,7 @@ impl<const N: usize> Part<N> {
 
     /// Interpolates the coarse solution, or starts from zero without one, and smooths. Each layer of the result on the
     /// own block goes to `take`. The block is cut into tiles whose layers fit into the cache.
-    pub fn interpolate_and_smooth<V: Value>(
+    pub fn interpolate_and_smooth<V: NodeValue>(
         &self,
         level: &Level,
         input: SmootherInput<V>,
@@ -236,7 +236,7 @@ impl<const N: usize> Part<N> {
     /// step 3            6  7  8  9 10
     /// step 4               8  9 10               these go to `take`
     /// ```
-    fn smooth_tile<V: Value>(
+    fn smooth_tile<V: NodeValue>(
         &self,
         level: &Level,
         tile: Block,
@@ -324,7 +324,7 @@ impl<const N: usize> Part<N> {
     }
 
     /// Adds the `load` on its own nodes to the `coarse` loads of their aggregates.
-    pub fn sum_aggregates<V: Value>(&self, load: &Field<V>, coarse: &mut [V]) {
+    pub fn sum_aggregates<V: NodeValue>(&self, load: &Field<V>, coarse: &mut [V]) {
         for (first, length) in self.runs.in_block(self.own) {
             V::restrict(
                 load.row(first, length),
@@ -335,7 +335,7 @@ impl<const N: usize> Part<N> {
     }
 
     /// Gives each node of a `layer` the value of its aggregate, or zero.
-    fn spread_aggregates<V: Value>(&self, values: &[V], layer: Block, iterate: &mut Field<V>) {
+    fn spread_aggregates<V: NodeValue>(&self, values: &[V], layer: Block, iterate: &mut Field<V>) {
         vectorised(
             #[inline(always)]
             || {
@@ -350,7 +350,7 @@ impl<const N: usize> Part<N> {
     }
 
     /// Fills one layer of the first iterate. Between grids, it goes through the coarsenings of `restrict` in reverse.
-    fn interpolate<V: Value>(
+    fn interpolate<V: NodeValue>(
         &self,
         level: &Level,
         coarse: Coarse<V>,

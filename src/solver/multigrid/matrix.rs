@@ -15,7 +15,7 @@ use crate::numerics::numeric::vectorised;
 /// Robin term of its diagonal).
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
-pub struct Node<const N: usize>(pub [[f32; N]; 5]);
+pub struct MatrixNode<const N: usize>(pub [[f32; N]; 5]);
 
 /// The places of these entries in a node. Its links along each axis come before them.
 pub const MASS: usize = 3;
@@ -42,7 +42,7 @@ pub fn shifted(block: Block, dimension: usize) -> Block {
     })
 }
 
-impl<const N: usize> Node<N> {
+impl<const N: usize> MatrixNode<N> {
     /// Returns the conductance to the next node along an `axis`.
     #[inline(always)]
     pub fn link(&self, axis: usize) -> &[f32; N] {
@@ -83,7 +83,7 @@ impl<const N: usize> Node<N> {
     }
 }
 
-pub type Matrix<const N: usize> = Field<Node<N>>;
+pub type Matrix<const N: usize> = Field<MatrixNode<N>>;
 
 /// A matrix with an array for each entry.
 #[derive(Default)]

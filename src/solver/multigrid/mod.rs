@@ -26,4 +26,4 @@ pub use accelerator::Accelerator;
 pub use bfloat::Bfloat;
 pub use hierarchy::{Hierarchy, Masses, Take};
 pub use system::{Coarsening, SolidNodes, System, upper_copies};
-pub use value::Value;
+pub use value::NodeValue;

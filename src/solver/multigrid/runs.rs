@@ -6,14 +6,14 @@ use crate::numerics::grid::{Block, Index};
 
 /// A set of nodes, stored as *runs*: ranges of consecutive nodes along x. If `bounds` is empty, every row is one run.
 #[derive(Clone)]
-pub struct Runs {
+pub struct NodeRuns {
     block: Block,
     /// The place in `runs` at which each row's runs begin, and then the end of the last row's.
     bounds: Vec<usize>,
     runs: Vec<Range<usize>>,
 }
 
-impl Runs {
+impl NodeRuns {
     pub fn all() -> Self {
         Self {
             block: Block::of_shape([0; 3]),

@@ -6,7 +6,7 @@ const SCALED_SIZE: f64 = 1e12;
 pub const LOAD_FLOOR: f64 = 1e-18;
 
 #[derive(Clone, Copy, Default)]
-pub struct Scale {
+pub struct CycleScale {
     /// The largest coefficient of the matrix. The cycle's coefficients are divided by it.
     pub coefficient: f64,
     /// An estimate of the field's largest magnitude.
@@ -22,7 +22,7 @@ pub struct ScaleFactors {
     pub to_correction: f64,
 }
 
-impl Scale {
+impl CycleScale {
     pub fn factors(self) -> ScaleFactors {
         let unit = self.field / SCALED_SIZE;
         // If the scale is no normal number, the field is zero or too small to tell from zero, and gets no correction.

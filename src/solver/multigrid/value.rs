@@ -10,14 +10,14 @@ use crate::numerics::numeric::{next_node, vectorised};
 
 /// A node's mass over the step.
 #[derive(Clone, Copy)]
-pub enum Mass<'a, V> {
+pub enum NodeMass<'a, V> {
     Constant(f32),
     ByStage(&'a V),
 }
 
 /// The value of a node, with the operations that the cycle needs. A weight has one lane for all stages, or one for
 /// each. `T` stands for the time scheme's difference operator, with a zero start.
-pub trait Value: Pod {
+pub trait NodeValue: Pod {
     const STAGES: usize;
 
     fn scaled<S: Simd, const N: usize>(&self, simd: S, weight: &[f32; N]) -> Self;
@@ -31,14 +31,14 @@ pub trait Value: Pod {
     ) -> Self;
 
     /// `T (mass self)`.
-    fn stored_heat<S: Simd>(&self, simd: S, scheme: Scheme, mass: Mass<Self>) -> Self;
+    fn stored_heat<S: Simd>(&self, simd: S, scheme: Scheme, mass: NodeMass<Self>) -> Self;
 
     /// The `x` with `T (mass x) + diagonal x = self`.
     fn solved<S: Simd, const N: usize>(
         &self,
         simd: S,
         scheme: Scheme,
-        mass: Mass<Self>,
+        mass: NodeMass<Self>,
         diagonal: &[f32; N],
     ) -> Self;
 
@@ -76,7 +76,7 @@ pub trait Value: Pod {
 }
 
 #[inline(always)]
-fn add_lanes<V: Value>(sum: &mut V, term: &V) {
+fn add_lanes<V: NodeValue>(sum: &mut V, term: &V) {
     let mut result = *sum;
     let lanes: &mut [f32] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut result));
     for (lane, term) in lanes
@@ -102,7 +102,7 @@ const fn start_weights(scheme: Scheme, back: usize) -> Lanes {
     weights
 }
 
-impl Value for Lanes {
+impl NodeValue for Lanes {
     const STAGES: usize = LANES;
 
     #[inline(always)]
@@ -121,7 +121,7 @@ impl Value for Lanes {
     }
 
     #[inline(always)]
-    fn stored_heat<S: Simd>(&self, simd: S, scheme: Scheme, mass: Mass<Self>) -> Self {
+    fn stored_heat<S: Simd>(&self, simd: S, scheme: Scheme, mass: NodeMass<Self>) -> Self {
         let [one_back, two_back] = match scheme {
             Scheme::BackwardEuler => {
                 &const {
@@ -141,8 +141,8 @@ impl Value for Lanes {
             }
         };
         let heat = match mass {
-            Mass::Constant(mass) => self.scaled(simd, &[mass]),
-            Mass::ByStage(masses) => self.scaled(simd, masses),
+            NodeMass::Constant(mass) => self.scaled(simd, &[mass]),
+            NodeMass::ByStage(masses) => self.scaled(simd, masses),
         };
         let heat = Vector::new(simd, &heat);
         let start = (heat.rotated::<1>() * Vector::new(simd, one_back))
@@ -155,12 +155,12 @@ impl Value for Lanes {
         &self,
         simd: S,
         scheme: Scheme,
-        mass: Mass<Self>,
+        mass: NodeMass<Self>,
         diagonal: &[f32; N],
     ) -> Self {
         let load = Vector::new(simd, self);
         match mass {
-            Mass::Constant(mass) => {
+            NodeMass::Constant(mass) => {
                 let inverse =
                     Vector::new(simd, &diagonal.map(|diagonal| (mass + diagonal).recip()));
                 let decay = inverse * Vector::new(simd, &[mass]);
@@ -172,7 +172,7 @@ impl Value for Lanes {
                 }
             }
             // Masses that differ by many orders are beyond recursive doubling, so the heat goes stage by stage.
-            Mass::ByStage(masses) => {
+            NodeMass::ByStage(masses) => {
                 let diagonal = Vector::new(simd, diagonal);
                 let masses = Vector::new(simd, masses).add_product(&[LEAST_MASS], &diagonal.lanes);
                 let decays = masses / (masses + diagonal);
@@ -195,7 +195,7 @@ impl Value for Lanes {
     }
 }
 
-impl Value for [f32; 1] {
+impl NodeValue for [f32; 1] {
     const STAGES: usize = 1;
 
     #[inline(always)]
@@ -209,8 +209,8 @@ impl Value for [f32; 1] {
     }
 
     #[inline(always)]
-    fn stored_heat<S: Simd>(&self, _: S, _: Scheme, mass: Mass<Self>) -> Self {
-        let (Mass::Constant(mass) | Mass::ByStage(&[mass])) = mass;
+    fn stored_heat<S: Simd>(&self, _: S, _: Scheme, mass: NodeMass<Self>) -> Self {
+        let (NodeMass::Constant(mass) | NodeMass::ByStage(&[mass])) = mass;
         [mass * self[0]]
     }
 
@@ -219,10 +219,10 @@ impl Value for [f32; 1] {
         &self,
         _: S,
         _: Scheme,
-        mass: Mass<Self>,
+        mass: NodeMass<Self>,
         diagonal: &[f32; N],
     ) -> Self {
-        let (Mass::Constant(mass) | Mass::ByStage(&[mass])) = mass;
+        let (NodeMass::Constant(mass) | NodeMass::ByStage(&[mass])) = mass;
         [self[0] * (mass + diagonal[0]).recip()]
     }
 

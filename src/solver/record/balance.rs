@@ -15,7 +15,7 @@ const ALLOWED_GAP: f64 = 0.01;
 
 /// One rank's counts of the heat and of the extreme values in its subdomains, at each snapshot.
 #[derive(Default)]
-pub struct Tally<'a> {
+pub struct HeatTally<'a> {
     /// The `Census` that does the counting, for each subdomain.
     censuses: BTreeMap<usize, Census<'a>>,
     /// The counts, keyed by `[snapshot, subdomain]`.
@@ -24,7 +24,7 @@ pub struct Tally<'a> {
 
 /// The heat balance of a run. Its lists have an entry for each snapshot, but `parts`, the values of the solid materials
 /// and the surfaces, is stored `[snapshot][part]`.
-pub struct Balance {
+pub struct HeatBalance {
     /// The heat gained since `t = 0`. `source` and `boundary` are the heat that the sources and the faces have put in.
     /// In a steady state, all three are per unit of time.
     pub stored: Vec<f64>,
@@ -41,7 +41,7 @@ pub struct Balance {
     pub parts: Vec<PartValues>,
 }
 
-impl<'a> Tally<'a> {
+impl<'a> HeatTally<'a> {
     /// Counts a subdomain's `field` at a snapshot. A later field of the same snapshot and subdomain replaces an earlier
     /// one.
     pub fn count(
@@ -138,7 +138,7 @@ impl<'a> Tally<'a> {
 
     /// Collective: sums the counts of all ranks into the heat balance. Only rank 0, which has the readings, gets a
     /// balance that means anything.
-    pub fn balance(&self, world: &World, case: &Case, progress: &Progress) -> Balance {
+    pub fn balance(&self, world: &World, case: &Case, progress: &Progress) -> HeatBalance {
         let snapshots = case.output.snapshots.len();
         // Each snapshot has its heat and its capacity.
         let mut of_body = vec![[0.0; 2]; snapshots];
@@ -171,7 +171,7 @@ impl<'a> Tally<'a> {
                 heat - of_body[0][0]
             }
         };
-        Balance {
+        HeatBalance {
             stored: of_body.iter().take(source.len()).map(gained).collect(),
             scale: of_body[0][1] * peak,
             peak,
@@ -243,7 +243,7 @@ fn put_in(case: &Case, progress: &Progress) -> [Vec<f64>; 2] {
     })
 }
 
-impl Balance {
+impl HeatBalance {
     /// Returns the heat gained by the last snapshot, less the heat that was put in.
     pub fn gap(&self) -> f64 {
         let last = self.stored.len() - 1;

@@ -1,6 +1,6 @@
 //! The values of the materials and the surfaces over time, as the result and the summary give them.
 
-use super::balance::Balance;
+use super::balance::HeatBalance;
 use super::part_sums::PartValues;
 use super::progress::Progress;
 use crate::problem::{Case, ReadingTimes};
@@ -15,7 +15,7 @@ pub struct PartHistory {
 }
 
 /// The greatest value that any material reaches.
-pub struct Peak {
+pub struct MaterialPeak {
     /// The material's place among the solid ones.
     pub material: usize,
     pub value: f64,
@@ -25,7 +25,7 @@ pub struct Peak {
 impl PartHistory {
     /// Joins the snapshots of the `balance` and the steps of the `progress`, which a run has read if it `reads_steps`.
     /// A step with a snapshot gets that snapshot's values, so that the two agree in every bit.
-    pub fn new(case: &Case, balance: &Balance, progress: &Progress, reads_steps: bool) -> Self {
+    pub fn new(case: &Case, balance: &HeatBalance, progress: &Progress, reads_steps: bool) -> Self {
         let parts = case.problem.parts();
         let snapshots = balance.stored.len();
         if case.problem.is_steady_state {
@@ -82,8 +82,8 @@ impl PartHistory {
 
     /// Returns the greatest value that any material reaches, at the first time that it does. The materials are the
     /// first `materials` parts. If several share the hottest point, the one with the highest mean counts.
-    pub fn peak(&self, materials: usize) -> Option<Peak> {
-        let mut peak: Option<Peak> = None;
+    pub fn peak(&self, materials: usize) -> Option<MaterialPeak> {
+        let mut peak: Option<MaterialPeak> = None;
         for (time, row) in self.rows() {
             let known = row[..materials].iter().enumerate();
             let hottest = known
@@ -94,7 +94,7 @@ impl PartHistory {
             if let Some((material, &[_, _, value])) = hottest
                 && peak.as_ref().is_none_or(|peak| value > peak.value)
             {
-                peak = Some(Peak {
+                peak = Some(MaterialPeak {
                     material,
                     value,
                     time,

@@ -4,7 +4,7 @@ use crate::numerics::grid::Decomposition;
 use crate::system::comm::World;
 
 #[derive(Clone, Debug)]
-pub struct Row {
+pub struct HistoryRow {
     pub window: usize,
     /// The number of the iterate within its window. Iterate 0 is the guess.
     pub iteration: usize,
@@ -29,7 +29,7 @@ pub struct Row {
     pub by_subdomain: Vec<f64>,
 }
 
-impl Row {
+impl HistoryRow {
     /// Returns the numbers that a checkpoint stores of the row, but for its times and its two lists.
     pub fn to_columns(&self) -> [f64; 10] {
         let [window, iteration, start, end] =
@@ -88,22 +88,22 @@ impl Row {
 
 #[derive(Clone, Default)]
 pub struct History {
-    pub rows: Vec<Row>,
+    pub rows: Vec<HistoryRow>,
 }
 
 impl History {
     /// Adds a `row`. If the last row is of the same iterate, the new one replaces it.
-    pub fn record(&mut self, row: Row) {
+    pub fn record(&mut self, row: HistoryRow) {
         self.rows
             .pop_if(|last| (last.window, last.iteration) == (row.window, row.iteration));
         self.rows.push(row);
     }
 
-    pub fn windows(&self) -> impl Iterator<Item = &[Row]> {
+    pub fn windows(&self) -> impl Iterator<Item = &[HistoryRow]> {
         self.rows.chunk_by(|a, b| a.window == b.window)
     }
 
-    fn last_window(&mut self) -> Option<&mut [Row]> {
+    fn last_window(&mut self) -> Option<&mut [HistoryRow]> {
         self.rows
             .chunk_by_mut(|a, b| a.window == b.window)
             .next_back()

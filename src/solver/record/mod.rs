@@ -13,14 +13,14 @@ mod sink;
 mod stop_reason;
 mod timeline;
 
-pub use balance::Tally;
+pub use balance::HeatTally;
 pub use by_step::PartHistory;
 pub use effective::Effective;
-pub use history::{History, Row};
+pub use history::{History, HistoryRow};
 pub use outcome::Outcome;
 pub use part_sums::sum_parts;
 pub use periodic::PeriodicSearch;
-pub use profile::Profile;
+pub use profile::TimingProfile;
 pub use progress::{Bookmark, Progress, Schedule};
 pub use sink::{Sink, Snapshot};
 pub use stop_reason::StopReason;

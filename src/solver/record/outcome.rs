@@ -1,10 +1,10 @@
 //! The outcome of a run, as rank 0 knows it at the end.
 
-use super::balance::Balance;
+use super::balance::HeatBalance;
 use super::by_step::PartHistory;
 use super::history::History;
 use super::periodic::PeriodicSearch;
-use super::profile::Profile;
+use super::profile::TimingProfile;
 use super::stop_reason::StopReason;
 use super::timeline::Timeline;
 use crate::problem::Method;
@@ -15,7 +15,7 @@ pub struct Outcome {
     pub history: History,
     /// The subdomain with the largest update in the last row of the history, if the run has not converged.
     pub worst_subdomain: Option<usize>,
-    pub profile: Profile,
+    pub profile: TimingProfile,
     /// The method that has solved the last window. It is never `Method::Auto`.
     pub method: Method,
     /// The method and its choices, in words.
@@ -30,7 +30,7 @@ pub struct Outcome {
     /// The steps of the run. The `readings` have one row for each that was reached.
     pub timeline: Timeline,
     pub periodic: PeriodicSearch,
-    pub balance: Balance,
+    pub balance: HeatBalance,
     pub part_history: PartHistory,
     /// Warnings about data whose means have fallen short of their accuracy.
     pub warnings: Vec<String>,

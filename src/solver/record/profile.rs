@@ -5,12 +5,12 @@ use crate::system::comm::World;
 use crate::system::machine;
 
 /// Named columns with one entry per rank.
-pub struct Profile {
+pub struct TimingProfile {
     pub seconds: Vec<(&'static str, Vec<f64>)>,
     pub counts: Vec<(&'static str, Vec<u64>)>,
 }
 
-impl Profile {
+impl TimingProfile {
     /// Collective: gathers every rank's times and counts. Rank 0 gets the profile, and the others get `None`.
     pub fn gather(
         world: &World,

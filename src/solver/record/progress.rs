@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use super::history::{History, Row};
+use super::history::{History, HistoryRow};
 use super::part_sums::PartValues;
 use super::periodic::PeriodicSearch;
 use super::stop_reason::StopReason;
@@ -105,9 +105,17 @@ impl Bookmark {
         let search = world.broadcast_values(self.progress.periodic.to_numbers());
         self.progress.periodic = PeriodicSearch::from_numbers(&search).unwrap_or_default();
         let rows = &mut self.progress.history.rows;
-        let columns = world.broadcast_values(rows.iter().flat_map(Row::to_columns).collect());
+        let columns =
+            world.broadcast_values(rows.iter().flat_map(HistoryRow::to_columns).collect());
         if !world.is_root() {
-            rows.extend(columns.as_chunks().0.iter().copied().map(Row::of_columns));
+            rows.extend(
+                columns
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .copied()
+                    .map(HistoryRow::of_columns),
+            );
             self.set_numbers(numbers.as_chunks().0[0]);
         }
         self
@@ -167,7 +175,7 @@ impl Progress {
     /// Adds only the history of a span that is done again.
     pub fn append_abandoned(&mut self, span: Self) {
         self.window = span.window;
-        let abandon = |row: Row| Row {
+        let abandon = |row: HistoryRow| HistoryRow {
             is_abandoned: true,
             ..row
         };

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::balance::Tally;
-use super::history::{History, Row};
+use super::balance::HeatTally;
+use super::history::{History, HistoryRow};
 use super::progress::Bookmark;
 use crate::error::Result;
 
@@ -19,7 +19,7 @@ pub struct Snapshot<'a> {
 /// The receiver of a run's progress, snapshots and checkpoints. Every rank has one. By default it keeps nothing.
 pub trait Sink {
     /// Shows the newest row of the history, and the `share` of the way to the tolerance that its window has come.
-    fn progress(&mut self, row: &Row, share: f64);
+    fn progress(&mut self, row: &HistoryRow, share: f64);
 
     /// Collective: stores a snapshot. An error is this rank's alone.
     fn snapshot(&mut self, _: Snapshot) -> Result<()> {
@@ -28,7 +28,7 @@ pub trait Sink {
 
     /// Collective: stores a checkpoint with the snapshots so far, and with the `states` and the counts of this
     /// rank's subdomains. All ranks get the same error.
-    fn checkpoint(&mut self, _: &Bookmark, _states: Vec<Vec<f64>>, _: &Tally) -> Result<()> {
+    fn checkpoint(&mut self, _: &Bookmark, _states: Vec<Vec<f64>>, _: &HeatTally) -> Result<()> {
         Ok(())
     }
 

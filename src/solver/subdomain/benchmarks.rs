@@ -1,10 +1,10 @@
 //! The kernels, set up for `benches/kernels.rs`.
 
 use super::modal::benchmarks::Visitor;
-use super::stepping::{Cholesky, Hierarchy, Multigrid, StepSolver};
+use super::stepping::{Cholesky, GeometricHierarchy, GeometricMultigrid, StepSolver};
 use crate::discretisation::{Operator, box_case, whole_model};
 use crate::numerics::grid::Site;
-use crate::numerics::linalg::Entry;
+use crate::numerics::linalg::FactorEntry;
 use crate::problem::Sampler;
 
 /// Calls `measure` for each kernel of the local solvers.
@@ -24,8 +24,9 @@ pub fn for_each_kernel(visitor: Visitor) {
     });
     triangular_solves::<f64>(visitor, "Cholesky solve/f64/nodes", operator);
     triangular_solves::<f32>(visitor, "Cholesky solve/f32/nodes", operator);
-    let hierarchy = Hierarchy::new(operator, nodes, model.widths()).unwrap();
-    let mut multigrid = Multigrid::new(hierarchy, 1e-3, |_, _, _| unreachable!("the matrix stays"));
+    let hierarchy = GeometricHierarchy::new(operator, nodes, model.widths()).unwrap();
+    let mut multigrid =
+        GeometricMultigrid::new(hierarchy, 1e-3, |_, _, _| unreachable!("the matrix stays"));
     let mut load: Vec<f64> = (0..nodes.len()).map(|node| (node as f64).sin()).collect();
     visitor("multigrid solve to 1e-3/nodes", nodes.len(), &mut || {
         multigrid.solve(operator, &mut load, &mut out, 0.0).unwrap()
@@ -38,7 +39,7 @@ pub fn for_each_kernel(visitor: Visitor) {
     }
 }
 
-fn triangular_solves<E: Entry>(visitor: Visitor, name: &str, operator: &Operator) {
+fn triangular_solves<E: FactorEntry>(visitor: Visitor, name: &str, operator: &Operator) {
     let mut factor = Cholesky::<E>::analyse(operator, operator.nodes).unwrap();
     factor.update(operator).unwrap();
     let load = vec![1.0; operator.nodes.len()];

@@ -44,7 +44,7 @@ pub trait Subdomain: Coefficients {
 /// One solve over a window, or over a piece of one.
 pub struct Solve<'a> {
     pub time_loop: TimeLoop<'a>,
-    pub piece: Piece,
+    pub piece: WindowPiece,
     /// The relative error that an iterative solver may make in each stage.
     pub tolerance: f64,
     /// The field at every node: before the first stage on entry, and after the last on return. In a homogeneous solve
@@ -58,7 +58,7 @@ pub struct Solve<'a> {
 /// The place of a solve among the pieces of a window. It lets a solver keep the field in a form of its own between the
 /// pieces, and the solver may ignore it.
 #[derive(Clone, Copy, Default)]
-pub struct Piece {
+pub struct WindowPiece {
     /// Whether this solve goes on from where the last solve with the same Dirichlet sides ended.
     pub resumes: bool,
     /// Whether only a solve that resumes this one will look at the field.
@@ -75,7 +75,7 @@ impl<'a> Solve<'a> {
     ) -> Self {
         Self {
             time_loop,
-            piece: Piece::default(),
+            piece: WindowPiece::default(),
             tolerance: 0.0,
             field,
             input,

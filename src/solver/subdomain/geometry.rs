@@ -4,14 +4,14 @@ use crate::numerics::grid::Block;
 use crate::numerics::numeric::place_in;
 use crate::problem::Problem;
 
-pub struct Geometry {
+pub struct SubdomainGeometry {
     pub cells: Block,
     pub nodes: Block,
     /// The unknowns that the subdomain shares with others, as rising offsets into `nodes`.
     pub interface: Vec<usize>,
 }
 
-impl Geometry {
+impl SubdomainGeometry {
     pub fn new(problem: &Problem, cells: Block) -> Self {
         let nodes = problem.grid.nodes_of(cells);
         Self {

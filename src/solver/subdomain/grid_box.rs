@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::contract::{Coefficients, LocalSolver, Solve, Subdomain};
-use super::plan::{Plan, SolverKind};
+use super::plan::{LocalSolverPlan, SolverKind};
 use crate::discretisation::nonlinear::Trouble;
 use crate::discretisation::{
     DataSeen, MatrixRow, Medium, Model, Operator, Robin, TransmissionOperator,
@@ -15,7 +15,7 @@ use crate::problem::{Case, Local};
 /// A box of the tensor grid.
 pub struct GridBox<'a> {
     model: Model<'a>,
-    plan: Plan,
+    plan: LocalSolverPlan,
     /// The local solvers that have been built. The key is the Dirichlet sides, and whether the solver is nonlinear.
     solvers: Vec<((Sides, bool), Box<dyn LocalSolver + 'a>)>,
 }
@@ -33,7 +33,7 @@ impl<'a> GridBox<'a> {
         model.eliminate_inactive();
         let field = model.initial_field()?;
         let subdomain = Self {
-            plan: Plan::choose(&model, &case.settings, local)?,
+            plan: LocalSolverPlan::choose(&model, &case.settings, local)?,
             model,
             solvers: Vec::new(),
         };
@@ -55,7 +55,7 @@ impl<'a> GridBox<'a> {
         }
         model.eliminate_inactive();
         Ok(Self {
-            plan: Plan::choose(&model, &case.settings, case.settings.local)?,
+            plan: LocalSolverPlan::choose(&model, &case.settings, case.settings.local)?,
             model,
             solvers: Vec::new(),
         })

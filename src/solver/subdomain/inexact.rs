@@ -12,7 +12,7 @@ use crate::numerics::grid::Sides;
 
 /// How accurate a Dirichlet solve is to be.
 #[derive(Clone, Copy, Default)]
-pub struct Accuracy {
+pub struct SolveAccuracy {
     /// The error that the solve may leave in the field, and that its fluxes may cause in the trace.
     pub absolute: f64,
     /// The solve may also leave this share of its first correction.
@@ -21,14 +21,14 @@ pub struct Accuracy {
 
 /// What a Dirichlet solve knows of its field.
 #[derive(Clone, Copy, Default)]
-pub struct Estimate {
+pub struct FieldEstimate {
     /// The distance from the exact solve.
     pub error: f64,
     /// The largest magnitude in the field.
     pub peak: f64,
 }
 
-impl Estimate {
+impl FieldEstimate {
     /// The estimate of a solve that has not converged.
     pub const FAILED: Self = Self {
         error: f64::INFINITY,
@@ -57,9 +57,9 @@ pub trait InexactSolver {
     fn dirichlet(
         &mut self,
         trace: &[f64],
-        accuracy: Accuracy,
+        accuracy: SolveAccuracy,
         fluxes: &mut [f64],
-    ) -> Result<Estimate>;
+    ) -> Result<FieldEstimate>;
 
     /// Solves roughly, from rest and without data. The `dirichlet` sides hold zero, and the others take the `fluxes`.
     /// The `output` gets the fluxes on the Dirichlet sides, and the values on the others.

@@ -16,11 +16,11 @@ mod stepping;
 #[cfg(test)]
 mod tests;
 
-pub use contract::{Coefficients, Piece, Solve, Subdomain};
-pub use geometry::Geometry;
+pub use contract::{Coefficients, Solve, Subdomain, WindowPiece};
+pub use geometry::SubdomainGeometry;
 pub use grid_box::GridBox;
-pub use inexact::{Accuracy, Estimate, InexactSolver};
-pub use modal::{ModalStrip, NeumannSolve, Separated, State};
+pub use inexact::{FieldEstimate, InexactSolver, SolveAccuracy};
+pub use modal::{ModalStrip, NeumannSolve, Separated, StripState};
 pub use plan::{SolverKind, is_dear_to_factor, least_memory};
 pub use stage::{
     Continuation, Failure, StageBox, StageCycle, StageEquations, StageStart, SymmetricSolver,

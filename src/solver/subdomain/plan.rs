@@ -4,8 +4,8 @@ use super::contract::LocalSolver;
 use super::interface_map::InterfaceMap;
 use super::modal::{Modal, SeparableMatrix, Separation};
 use super::stepping::{
-    Aggregation, Cholesky, Hierarchy, Multigrid, NoUnknowns, NonlinearStepper, Pcg,
-    Preconditioning, StepSolver, Stepper, cholesky,
+    Aggregation, Cholesky, GeometricHierarchy, GeometricMultigrid, NoUnknowns, NonlinearStepper,
+    Pcg, Preconditioning, StepSolver, Stepper, cholesky,
 };
 use crate::discretisation::nonlinear::Nonlinear;
 use crate::discretisation::{Model, Operator};
@@ -43,7 +43,7 @@ impl SolverKind {
     }
 }
 
-enum Choice {
+enum LocalSolverChoice {
     Modal(Box<Separation>),
     Cholesky,
     Pcg(Preconditioning),
@@ -52,13 +52,13 @@ enum Choice {
 }
 
 /// The local solver that was chosen for a box. It is built later, once for each choice of Dirichlet sides.
-pub struct Plan {
-    choice: Choice,
+pub struct LocalSolverPlan {
+    choice: LocalSolverChoice,
     /// The error allowed in one step, relative to the change that it makes.
     accuracy: f64,
     /// The grids that showed multigrid to suit a box without neighbours, with the stage whose matrix they were made
     /// from. They wait here for that box's only solver.
-    tested_grids: Option<(usize, Hierarchy)>,
+    tested_grids: Option<(usize, GeometricHierarchy)>,
 }
 
 /// Returns the bytes that a box needs with any solver. They are known before anything is allocated.
@@ -66,7 +66,7 @@ pub fn least_memory(nodes: Block) -> f64 {
     BASE_BYTES_PER_NODE * nodes.len() as f64
 }
 
-impl Plan {
+impl LocalSolverPlan {
     pub fn choose(model: &Model, settings: &Settings, local: Local) -> Result<Self> {
         let accuracy = (1e-3 * settings.tolerance).clamp(1e-15, 1e-10);
         let entries = cholesky::estimated_entries(model.nodes);
@@ -87,7 +87,8 @@ impl Plan {
             if !model.elimination.inactive.is_empty() {
                 return false;
             }
-            let grids = Hierarchy::new(&model.operator, model.free(Sides::NONE), model.widths());
+            let grids =
+                GeometricHierarchy::new(&model.operator, model.free(Sides::NONE), model.widths());
             let suits = grids.is_some();
             if model.inner.is_empty() {
                 tested_grids = grids.map(|grids| (model.operator_step, grids));
@@ -95,37 +96,41 @@ impl Plan {
             suits
         };
         let choice = match local {
-            Local::Cholesky => Choice::Cholesky,
-            Local::Pcg => Choice::Pcg(preconditioning(model, can_factor)),
-            Local::Modal => Choice::Modal(Box::new(Separation::find(model).map_err(|reason| {
-                let remedy = match model.problem.measured() {
-                    Some(_) => "build the body from boxes, with node unknowns",
-                    None => "cut along the material faces",
-                };
-                refuse("modal", reason, remedy)
-            })?)),
-            Local::Multigrid if suits_multigrid() => Choice::Multigrid,
-            Local::Multigrid => Choice::Aggregation,
+            Local::Cholesky => LocalSolverChoice::Cholesky,
+            Local::Pcg => LocalSolverChoice::Pcg(preconditioning(model, can_factor)),
+            Local::Modal => {
+                LocalSolverChoice::Modal(Box::new(Separation::find(model).map_err(|reason| {
+                    let remedy = match model.problem.measured() {
+                        Some(_) => "build the body from boxes, with node unknowns",
+                        None => "cut along the material faces",
+                    };
+                    refuse("modal", reason, remedy)
+                })?))
+            }
+            Local::Multigrid if suits_multigrid() => LocalSolverChoice::Multigrid,
+            Local::Multigrid => LocalSolverChoice::Aggregation,
             Local::Auto if model.problem.is_nonlinear() => {
                 match model.problem.materials.melting.is_empty()
                     && pays_multigrid(model.nodes, model)
                     && suits_multigrid()
                 {
-                    true => Choice::Multigrid,
-                    false => Choice::Pcg(preconditioning(model, can_factor)),
+                    true => LocalSolverChoice::Multigrid,
+                    false => LocalSolverChoice::Pcg(preconditioning(model, can_factor)),
                 }
             }
             Local::Auto => match Separation::find(model) {
                 Ok(separation) if is_accurate(&separation, model, settings.tolerance) => {
-                    Choice::Modal(Box::new(separation))
+                    LocalSolverChoice::Modal(Box::new(separation))
                 }
-                _ if pays_multigrid(model.nodes, model) && suits_multigrid() => Choice::Multigrid,
-                _ if can_factor && model.is_steady() => Choice::Cholesky,
+                _ if pays_multigrid(model.nodes, model) && suits_multigrid() => {
+                    LocalSolverChoice::Multigrid
+                }
+                _ if can_factor && model.is_steady() => LocalSolverChoice::Cholesky,
                 _ => match preconditioning(model, can_factor) {
                     Preconditioning::Incomplete if model.operator.stiffness() > MILD_STIFFNESS => {
-                        Choice::Aggregation
+                        LocalSolverChoice::Aggregation
                     }
-                    kind => Choice::Pcg(kind),
+                    kind => LocalSolverChoice::Pcg(kind),
                 },
             },
         };
@@ -138,10 +143,10 @@ impl Plan {
 
     pub fn kind(&self) -> SolverKind {
         match self.choice {
-            Choice::Modal(_) => SolverKind::Modal,
-            Choice::Cholesky => SolverKind::Cholesky,
-            Choice::Pcg(_) => SolverKind::Pcg,
-            Choice::Multigrid | Choice::Aggregation => SolverKind::Multigrid,
+            LocalSolverChoice::Modal(_) => SolverKind::Modal,
+            LocalSolverChoice::Cholesky => SolverKind::Cholesky,
+            LocalSolverChoice::Pcg(_) => SolverKind::Pcg,
+            LocalSolverChoice::Multigrid | LocalSolverChoice::Aggregation => SolverKind::Multigrid,
         }
     }
 
@@ -149,7 +154,9 @@ impl Plan {
     pub fn is_slow(&self, model: &Model) -> bool {
         let is_fast = matches!(
             self.choice,
-            Choice::Modal(_) | Choice::Multigrid | Choice::Pcg(Preconditioning::Modal(_))
+            LocalSolverChoice::Modal(_)
+                | LocalSolverChoice::Multigrid
+                | LocalSolverChoice::Pcg(Preconditioning::Modal(_))
         );
         !is_fast
             && cholesky::estimated_entries(model.nodes) > LEAN_FACTOR * model.nodes.len() as f64
@@ -161,12 +168,12 @@ impl Plan {
         let factor = 10.0 * cholesky::estimated_entries(model.nodes) + 90.0 * nodes;
         let past = PAST_BYTES_PER_NODE * nodes * model.time.scheme.stages() as f64;
         let per_solver = match &self.choice {
-            Choice::Modal(separation) => separation.memory(),
-            Choice::Cholesky => factor,
-            Choice::Pcg(Preconditioning::KeptFactor) => factor + 24.0 * nodes + past,
-            Choice::Pcg(_) => 48.0 * nodes + past,
-            Choice::Multigrid => 64.0 * nodes + past,
-            Choice::Aggregation => 140.0 * nodes + past,
+            LocalSolverChoice::Modal(separation) => separation.memory(),
+            LocalSolverChoice::Cholesky => factor,
+            LocalSolverChoice::Pcg(Preconditioning::KeptFactor) => factor + 24.0 * nodes + past,
+            LocalSolverChoice::Pcg(_) => 48.0 * nodes + past,
+            LocalSolverChoice::Multigrid => 64.0 * nodes + past,
+            LocalSolverChoice::Aggregation => 140.0 * nodes + past,
         };
         let solvers = if model.inner.is_empty() { 1.0 } else { 2.0 };
         let sources = 24.0 * nodes * model.source.terms.len() as f64;
@@ -191,22 +198,24 @@ impl Plan {
         let accuracy = if is_nonlinear { FORCING } else { self.accuracy };
         let solver: Box<dyn StepSolver> = match &self.choice {
             _ if free.is_empty() => Box::new(NoUnknowns),
-            Choice::Modal(separation) => {
+            LocalSolverChoice::Modal(separation) => {
                 return Ok(Box::new(Modal::new(separation, model, interface_map)?));
             }
-            Choice::Pcg(kind) => Box::new(Pcg::new(kind.clone(), operator, free, accuracy)?),
-            Choice::Multigrid => {
+            LocalSolverChoice::Pcg(kind) => {
+                Box::new(Pcg::new(kind.clone(), operator, free, accuracy)?)
+            }
+            LocalSolverChoice::Multigrid => {
                 let grids = match self.tested_grids.take() {
                     Some((stage, grids)) if stage == model.operator_step => Some(grids),
-                    _ => Hierarchy::new(operator, free, model.widths()),
+                    _ => GeometricHierarchy::new(operator, free, model.widths()),
                 };
                 match grids {
-                    Some(grids) => Box::new(Multigrid::new(grids, accuracy, rough_solver)),
+                    Some(grids) => Box::new(GeometricMultigrid::new(grids, accuracy, rough_solver)),
                     None => rough_solver(operator, free, accuracy)?,
                 }
             }
-            Choice::Aggregation => Box::new(Aggregation::new(operator, free, accuracy)),
-            Choice::Cholesky => Box::new(Cholesky::<f64>::analyse(operator, free)?),
+            LocalSolverChoice::Aggregation => Box::new(Aggregation::new(operator, free, accuracy)),
+            LocalSolverChoice::Cholesky => Box::new(Cholesky::<f64>::analyse(operator, free)?),
         };
         let equations =
             is_nonlinear.then(|| Nonlinear::new(model.problem, model.time, model.cells));

@@ -1,5 +1,7 @@
 use super::modal::SeparableMatrix;
-use super::stepping::{Cholesky, Hierarchy, Multigrid, Pcg, Preconditioning, StepSolver, cholesky};
+use super::stepping::{
+    Cholesky, GeometricHierarchy, GeometricMultigrid, Pcg, Preconditioning, StepSolver, cholesky,
+};
 use crate::discretisation::{box_case, whole_model};
 use crate::numerics::grid::Sides;
 use crate::numerics::numeric::{add_scaled, max_abs};
@@ -101,10 +103,10 @@ fn multigrid_takes_smooth_boxes_and_solves_them_as_far_as_it_says() {
         let model = whole_model(&case);
         let operator = &model.operator;
         let free = model.free(Sides::NONE);
-        let hierarchy = Hierarchy::new(operator, free, model.widths());
+        let hierarchy = GeometricHierarchy::new(operator, free, model.widths());
         assert_eq!(hierarchy.is_some(), is_taken, "{cells:?} {settings}");
         let Some(hierarchy) = hierarchy else { continue };
-        let mut solver = Multigrid::new(hierarchy, 0.0, |_, _, _| panic!("it gave up"));
+        let mut solver = GeometricMultigrid::new(hierarchy, 0.0, |_, _, _| panic!("it gave up"));
         let mut rng = fastrand::Rng::with_seed(5);
         let [mut exact, mut load, mut solution] = [(); 3].map(|()| vec![0.0; model.nodes.len()]);
         model

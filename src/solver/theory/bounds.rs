@@ -5,7 +5,7 @@
 
 use crate::problem::Method;
 
-pub struct Setting {
+pub struct TheoremSetting {
     pub method: Method,
     pub dimension: usize,
     pub theta: f64,
@@ -15,50 +15,50 @@ pub struct Setting {
 }
 
 #[derive(Clone, Copy)]
-pub struct Bound {
+pub struct ConvergenceBound {
     pub name: &'static str,
     pub formula: &'static str,
     /// The bound holds for the multiples of this number of iterations.
     pub stride: usize,
     /// The bound as a function of the setting, `k` and `T`.
-    factor: fn(&Setting, f64, f64) -> f64,
+    factor: fn(&TheoremSetting, f64, f64) -> f64,
 }
 
-impl Bound {
-    pub fn factor(&self, setting: &Setting, k: usize, window: f64) -> f64 {
+impl ConvergenceBound {
+    pub fn factor(&self, setting: &TheoremSetting, k: usize, window: f64) -> f64 {
         (self.factor)(setting, k as f64, setting.diffusivity * window).min(f64::MAX)
     }
 }
 
-const DNWR_EQUAL: Bound = Bound {
+const DNWR_EQUAL: ConvergenceBound = ConvergenceBound {
     name: "bound_linear",
     formula: "|1 - 2 theta|^k",
     stride: 1,
     factor: |s, k, _| (1.0 - 2.0 * s.theta).abs().powf(k),
 };
-const DNWR_WIDE_LINEAR: Bound = Bound {
+const DNWR_WIDE_LINEAR: ConvergenceBound = ConvergenceBound {
     name: "bound_linear",
     formula: "(|a - b| / 2a)^k",
     stride: 1,
     factor: |s, k, _| (s.mismatch() / 2.0).powf(k),
 };
-const DNWR_WIDE_SUPERLINEAR: Bound = Bound {
+const DNWR_WIDE_SUPERLINEAR: ConvergenceBound = ConvergenceBound {
     name: "bound_superlinear",
     formula: "((a - b) / a)^k erfc(k b / 2 sqrt T)",
     stride: 1,
     factor: |s, k, t| s.mismatch().powf(k) * libm::erfc(k * s.widths[1] / (2.0 * t.sqrt())),
 };
-const DNWR_NARROW_LINEAR: Bound = Bound {
+const DNWR_NARROW_LINEAR: ConvergenceBound = ConvergenceBound {
     stride: 2,
     ..DNWR_WIDE_LINEAR
 };
-const DNWR_NARROW_SUPERLINEAR: Bound = Bound {
+const DNWR_NARROW_SUPERLINEAR: ConvergenceBound = ConvergenceBound {
     name: "bound_superlinear",
     formula: "(sqrt 2 / (1 - exp(-(k + 1) a^2 / T)))^k exp(-k^2 a^2 / 4T)",
     stride: 2,
     factor: |s, k, t| superlinear(2.0, k / 2.0, s.widths[0].powi(2) / t),
 };
-const NNWR_SUPERLINEAR: Bound = Bound {
+const NNWR_SUPERLINEAR: ConvergenceBound = ConvergenceBound {
     name: "bound_superlinear",
     formula: "(sqrt 6 / (1 - exp(-(2k + 1) h^2 / T)))^2k exp(-k^2 h^2 / T)",
     stride: 1,
@@ -71,7 +71,7 @@ const NNWR_SUPERLINEAR: Bound = Bound {
     },
 };
 /// Kwok's estimate for two subdomains.
-const NNWR_LINEAR: Bound = Bound {
+const NNWR_LINEAR: ConvergenceBound = ConvergenceBound {
     name: "bound_linear",
     formula: "((a - b)^2 / 4ab)^k",
     stride: 1,
@@ -84,7 +84,7 @@ fn superlinear(base: f64, k: f64, x: f64) -> f64 {
     (k * (base.ln() - 2.0 * gap.ln() - k * x)).exp()
 }
 
-impl Setting {
+impl TheoremSetting {
     /// `|a - b| / a`.
     fn mismatch(&self) -> f64 {
         (self.widths[0] - self.widths[1]).abs() / self.widths[0]
@@ -98,7 +98,7 @@ impl Setting {
             .filter(|_| self.method == Method::Dnwr && self.dimension == 1)
     }
 
-    pub fn bounds(&self) -> Vec<Bound> {
+    pub fn bounds(&self) -> Vec<ConvergenceBound> {
         match self.dnwr_pair() {
             Some(_) if self.mismatch() < 1e-12 => vec![DNWR_EQUAL],
             Some(_) if self.theta != 0.5 => vec![],

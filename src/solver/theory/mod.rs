@@ -7,14 +7,14 @@ use crate::numerics::grid::{Block, Side};
 use crate::numerics::numeric::{counted, show};
 use crate::problem::{Acceleration, Case, Coarse, Condition, Method, Property, Window};
 use crate::solver::methods::given_roles;
-use crate::solver::record::{History, Row};
-use bounds::{Bound, Setting};
+use crate::solver::record::{History, HistoryRow};
+use bounds::{ConvergenceBound, TheoremSetting};
 
 /// The most iterations that a prediction considers.
 const MAX_PREDICTED: usize = 100_000;
 
 /// A column of the history that theory gives.
-pub struct Curve {
+pub struct TheoryCurve {
     pub name: &'static str,
     pub formula: &'static str,
     /// The column of measured errors that has the same norm.
@@ -24,7 +24,7 @@ pub struct Curve {
 
 /// The theorems' setting, if the case is in it: Richardson's iteration with a numeric `theta`, one
 /// constant material, and values on all faces.
-fn setting(case: &Case) -> Option<Setting> {
+fn setting(case: &Case) -> Option<TheoremSetting> {
     let Case {
         problem,
         decomposition,
@@ -65,7 +65,7 @@ fn setting(case: &Case) -> Option<Setting> {
     if settings.method == Method::Dnwr && !given_roles(case)?[0] {
         widths.reverse();
     }
-    Some(Setting {
+    Some(TheoremSetting {
         method: settings.interface_method(),
         dimension: grid.dimension,
         theta: settings.theta?,
@@ -75,14 +75,14 @@ fn setting(case: &Case) -> Option<Setting> {
 }
 
 /// Returns a curve for each bound that applies, as absolute errors to set beside the measured ones.
-pub fn curves(case: &Case, history: &History) -> Vec<Curve> {
+pub fn curves(case: &Case, history: &History) -> Vec<TheoryCurve> {
     let Some(setting) = setting(case) else {
         return Vec::new();
     };
     let in_l2 = setting.dimension > 1;
-    let measured = |row: &Row| if in_l2 { row.error_l2 } else { row.error };
-    let curve = |bound: Bound| {
-        let of_window = |rows: &[Row]| -> Vec<f64> {
+    let measured = |row: &HistoryRow| if in_l2 { row.error_l2 } else { row.error };
+    let curve = |bound: ConvergenceBound| {
+        let of_window = |rows: &[HistoryRow]| -> Vec<f64> {
             let length = rows[0].times[1] - rows[0].times[0];
             let at = |k: usize| {
                 // A bound on even iterations serves the odd ones from iterate 1 on.
@@ -91,17 +91,17 @@ pub fn curves(case: &Case, history: &History) -> Vec<Curve> {
             };
             (0..rows.len()).map(at).collect()
         };
-        Curve {
+        TheoryCurve {
             name: bound.name,
             formula: bound.formula,
             compare_with: if in_l2 { "error_l2" } else { "error" },
             values: history.windows().flat_map(of_window).collect(),
         }
     };
-    let mut curves: Vec<Curve> = setting.bounds().into_iter().map(curve).collect();
+    let mut curves: Vec<TheoryCurve> = setting.bounds().into_iter().map(curve).collect();
     if let Some([a, b]) = setting.dnwr_pair() {
-        let of_window = |rows: &[Row]| {
-            let Row { times, levels, .. } = rows[0];
+        let of_window = |rows: &[HistoryRow]| {
+            let HistoryRow { times, levels, .. } = rows[0];
             let step = (times[1] - times[0]) / (levels[1] - levels[0]) as f64;
             let scaled_step = setting.diffusivity * step;
             laplace::dnwr_errors(
@@ -112,7 +112,7 @@ pub fn curves(case: &Case, history: &History) -> Vec<Curve> {
                 rows.len(),
             )
         };
-        curves.push(Curve {
+        curves.push(TheoryCurve {
             name: "continuous_error",
             formula: "inverse Laplace transform of (1 - theta - theta tanh(b sqrt s) coth(a sqrt s))^k",
             compare_with: "error",
@@ -137,7 +137,7 @@ pub fn predictions(case: &Case) -> Vec<String> {
         return Vec::new();
     };
     let tolerance = case.settings.tolerance;
-    let predict = |bound: Bound| {
+    let predict = |bound: ConvergenceBound| {
         let mut counts = (0..=MAX_PREDICTED).step_by(bound.stride);
         let enough = counts.find(|&k| bound.factor(&setting, k, window_length(case)) <= tolerance);
         let kind = bound.name.trim_start_matches("bound_");

@@ -24,9 +24,9 @@ fn refusal(cause: &str) -> Error {
 }
 
 /// The right of this thread to call MPI on a communicator. A thread may hold several.
-pub struct Claim((i32, ThreadId));
+pub struct CommunicatorClaim((i32, ThreadId));
 
-impl Claim {
+impl CommunicatorClaim {
     /// Claims the communicator with this `handle` in MPI's Fortran binding. An error is this rank's alone, since it
     /// cannot tell the others.
     #[allow(unsafe_code)]
@@ -86,7 +86,7 @@ impl Claim {
     }
 }
 
-impl Drop for Claim {
+impl Drop for CommunicatorClaim {
     fn drop(&mut self) {
         let mut claims = in_use();
         if let Some(position) = claims.iter().position(|claim| *claim == self.0) {

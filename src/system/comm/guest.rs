@@ -11,7 +11,7 @@ use mpi::request::{Request, Scope};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 
-use super::caller::Claim;
+use super::caller::CommunicatorClaim;
 use super::{IsInterrupted, Pace, fault};
 use crate::error::{Error, Result};
 
@@ -35,7 +35,7 @@ pub struct Guest {
     /// The timer that spaces out the questions to the caller while the rank waits.
     pace: Pace,
     /// The claim is declared last, so that it outlasts the duplicate of the communicator.
-    _claim: Claim,
+    _claim: CommunicatorClaim,
 }
 
 /// The reason why a rank has given up waiting.
@@ -47,7 +47,7 @@ enum Cause {
 impl Guest {
     /// Collective: joins the communicator with this `handle` in MPI's Fortran binding.
     pub fn join(handle: i32, is_interrupted: Option<IsInterrupted>) -> Result<Self> {
-        let claim = Claim::new(handle)?;
+        let claim = CommunicatorClaim::new(handle)?;
         let world = claim.duplicate()?;
         Ok(Self {
             ranks_on_this_machine: world.split_shared(0).size() as usize,

@@ -31,7 +31,7 @@ pub enum Reduction {
 /// A message on its way, and the leaked box that it is sent from.
 type Posted = (Request<'static, [f64]>, *mut [f64]);
 
-pub struct Link {
+pub struct MpiLink {
     world: SimpleCommunicator,
     pub ranks_on_this_machine: usize,
     posted: RefCell<Vec<Posted>>,
@@ -40,7 +40,7 @@ pub struct Link {
     _universe: Universe,
 }
 
-impl Link {
+impl MpiLink {
     pub fn start() -> Option<Self> {
         open_mpi::configure();
         // The threads for progress, signals and factorisations make no MPI call.

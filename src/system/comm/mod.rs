@@ -18,7 +18,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 #[cfg(feature = "python")]
-pub use caller::Claim;
+pub use caller::CommunicatorClaim;
 pub use exact_sum::ExactSums;
 pub use fault::{before_abort, clean_up};
 pub use file::MpiFile;
@@ -27,7 +27,7 @@ pub use launcher::{ensure_joined, is_later_copy, launched_copies, launcher_has_t
 use crate::error::{Error, Result};
 use crate::system::stop;
 use guest::Guest;
-use link::{Link, Reduction};
+use link::{MpiLink, Reduction};
 
 /// A rank that is busy listens to the others this often.
 const BETWEEN_PROBES: Duration = Duration::from_millis(20);
@@ -47,7 +47,7 @@ pub struct Traffic {
 /// The other ranks.
 enum Peers {
     /// The ranks of the command, which has started MPI itself. A fault aborts the job.
-    Own(Rc<Link>),
+    Own(Rc<MpiLink>),
     Guest(Rc<Guest>),
 }
 
@@ -156,7 +156,7 @@ impl World {
 
     /// Joins the other ranks if a launcher started this process. Call it before any thread starts.
     pub fn start() -> Self {
-        let Some(link) = launcher::is_present().then(Link::start).flatten() else {
+        let Some(link) = launcher::is_present().then(MpiLink::start).flatten() else {
             return Self::alone();
         };
         fault::abort_on_panic();

@@ -5,7 +5,7 @@ mod svg;
 
 use tiny_skia::Pixmap;
 
-pub type Point = [f64; 2];
+pub type Point2d = [f64; 2];
 /// A rectangle, given as left, top, width and height.
 pub type Frame = [f64; 4];
 
@@ -41,7 +41,7 @@ pub enum Anchor {
 pub struct Text {
     pub text: String,
     /// The anchor point, which lies on the baseline.
-    pub at: Point,
+    pub at: Point2d,
     pub anchor: Anchor,
     pub size: f64,
     pub colour: Colour,
@@ -49,7 +49,7 @@ pub struct Text {
 }
 
 impl Text {
-    pub fn new(text: &str, at: Point, anchor: Anchor) -> Self {
+    pub fn new(text: &str, at: Point2d, anchor: Anchor) -> Self {
         Self {
             text: text.to_owned(),
             at,
@@ -61,25 +61,25 @@ impl Text {
     }
 }
 
-pub enum Shape {
+pub enum DrawnShape {
     Text(Text),
     /// A line through `points`. `dash` has the lengths of strokes and gaps in turn, and is empty for a solid line.
     Curve {
-        points: Vec<Point>,
+        points: Vec<Point2d>,
         colour: Colour,
         dash: &'static [f32],
         width: f32,
     },
     /// Thin straight lines.
-    Rules(Vec<[Point; 2]>, Colour),
+    Rules(Vec<[Point2d; 2]>, Colour),
     /// Filled polygons.
-    Polygons(Vec<Vec<Point>>, Colour),
+    Polygons(Vec<Vec<Point2d>>, Colour),
     Picture(Pixmap, Frame),
-    Clipped(Vec<Shape>, Frame),
-    Moved(Vec<Shape>, Point),
+    Clipped(Vec<DrawnShape>, Frame),
+    Moved(Vec<DrawnShape>, Point2d),
 }
 
-impl Shape {
+impl DrawnShape {
     /// Returns a picture whose pixel `(column, row)` has the scale's colour at `fraction(column, row)`, or `None` if it
     /// would have no pixels.
     pub fn picture(
@@ -97,7 +97,7 @@ impl Shape {
 
 pub struct Drawing {
     pub size: [f64; 2],
-    pub shapes: Vec<Shape>,
+    pub shapes: Vec<DrawnShape>,
 }
 
 impl Drawing {
@@ -117,7 +117,7 @@ impl Drawing {
             for line in lines {
                 self.size[1] += 18.0;
                 let text = Text::new(&line, [15.0, self.size[1] - 10.0], Anchor::Start);
-                self.shapes.push(Shape::Text(Text {
+                self.shapes.push(DrawnShape::Text(Text {
                     colour: Colour::hex(0xB00020),
                     ..text
                 }));

@@ -6,7 +6,7 @@ use tiny_skia::{
 };
 use ttf_parser::{Face, OutlineBuilder};
 
-use super::{Colour, Drawing, Frame, Point, Shape, Text};
+use super::{Colour, Drawing, DrawnShape, Frame, Point2d, Text};
 
 /// The number of pixels of the PNG along each pixel of the drawing.
 const ZOOM: f32 = 2.0;
@@ -30,19 +30,19 @@ struct Canvas {
 }
 
 impl Canvas {
-    fn paint_all(&mut self, shapes: &[Shape], view: Transform, clip: Option<&Mask>) {
+    fn paint_all(&mut self, shapes: &[DrawnShape], view: Transform, clip: Option<&Mask>) {
         for shape in shapes {
             self.paint(shape, view, clip);
         }
     }
 
     /// Paints one shape, and returns `None` if it is empty.
-    fn paint(&mut self, shape: &Shape, view: Transform, clip: Option<&Mask>) -> Option<()> {
+    fn paint(&mut self, shape: &DrawnShape, view: Transform, clip: Option<&Mask>) -> Option<()> {
         let pixmap = &mut self.pixmap;
         let rule = FillRule::Winding;
         match shape {
-            Shape::Text(text) => self.write(text, view, clip),
-            Shape::Curve {
+            DrawnShape::Text(text) => self.write(text, view, clip),
+            DrawnShape::Curve {
                 points,
                 colour,
                 dash,
@@ -56,7 +56,7 @@ impl Canvas {
                 };
                 pixmap.stroke_path(&path(&[points])?, &paint(*colour), &stroke, view, clip);
             }
-            Shape::Rules(lines, colour) => {
+            DrawnShape::Rules(lines, colour) => {
                 pixmap.stroke_path(
                     &path(lines)?,
                     &paint(*colour),
@@ -65,10 +65,10 @@ impl Canvas {
                     clip,
                 );
             }
-            Shape::Polygons(polygons, colour) => {
+            DrawnShape::Polygons(polygons, colour) => {
                 pixmap.fill_path(&path(polygons)?, &paint(*colour), rule, view, clip);
             }
-            Shape::Picture(picture, frame) => {
+            DrawnShape::Picture(picture, frame) => {
                 let frame = rectangle(*frame)?;
                 let view = view.pre_translate(frame.x(), frame.y()).pre_scale(
                     frame.width() / picture.width() as f32,
@@ -80,7 +80,7 @@ impl Canvas {
                 };
                 pixmap.draw_pixmap(0, 0, picture.as_ref(), &smooth, view, clip);
             }
-            Shape::Clipped(shapes, frame) => {
+            DrawnShape::Clipped(shapes, frame) => {
                 let mut mask = Mask::new(pixmap.width(), pixmap.height())?;
                 mask.fill_path(
                     &PathBuilder::from_rect(rectangle(*frame)?),
@@ -90,7 +90,7 @@ impl Canvas {
                 );
                 self.paint_all(shapes, view, Some(&mask));
             }
-            Shape::Moved(shapes, [x, y]) => {
+            DrawnShape::Moved(shapes, [x, y]) => {
                 self.paint_all(shapes, view.pre_translate(*x as f32, *y as f32), clip);
             }
         }
@@ -112,7 +112,7 @@ impl Canvas {
             .pre_scale(scale, -scale);
         let mut x = -[0.0, 0.5, 1.0][text.anchor as usize] * glyphs().map(advance).sum::<f32>();
         for glyph in glyphs() {
-            let mut outline = Outline(PathBuilder::new());
+            let mut outline = GlyphOutline(PathBuilder::new());
             font.outline_glyph(glyph, &mut outline);
             if let Some(path) = outline.0.finish() {
                 let ink = paint(text.colour);
@@ -135,7 +135,7 @@ fn rectangle([x, y, width, height]: Frame) -> Option<Rect> {
     Rect::from_xywh(x as f32, y as f32, width as f32, height as f32)
 }
 
-fn path(lines: &[impl AsRef<[Point]>]) -> Option<tiny_skia::Path> {
+fn path(lines: &[impl AsRef<[Point2d]>]) -> Option<tiny_skia::Path> {
     let mut path = PathBuilder::new();
     for (number, &[x, y]) in lines
         .iter()
@@ -149,9 +149,9 @@ fn path(lines: &[impl AsRef<[Point]>]) -> Option<tiny_skia::Path> {
     path.finish()
 }
 
-struct Outline(PathBuilder);
+struct GlyphOutline(PathBuilder);
 
-impl OutlineBuilder for Outline {
+impl OutlineBuilder for GlyphOutline {
     fn move_to(&mut self, x: f32, y: f32) {
         self.0.move_to(x, y);
     }

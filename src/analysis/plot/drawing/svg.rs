@@ -2,7 +2,7 @@
 
 use base64::Engine;
 
-use super::{Colour, Drawing, FONT_SIZE, Frame, Point, Shape, Text};
+use super::{Colour, Drawing, DrawnShape, FONT_SIZE, Frame, Point2d, Text};
 use crate::io::escape;
 
 impl Drawing {
@@ -19,14 +19,14 @@ impl Drawing {
 }
 
 /// Returns the SVG elements of the `shapes`. `clips` counts the clip paths, each of which needs a name of its own.
-fn elements(shapes: &[Shape], clips: &mut usize) -> String {
+fn elements(shapes: &[DrawnShape], clips: &mut usize) -> String {
     shapes.iter().map(|shape| element(shape, clips)).collect()
 }
 
-fn element(shape: &Shape, clips: &mut usize) -> String {
+fn element(shape: &DrawnShape, clips: &mut usize) -> String {
     match shape {
-        Shape::Text(label) => text(label),
-        Shape::Curve {
+        DrawnShape::Text(label) => text(label),
+        DrawnShape::Curve {
             points,
             colour,
             dash,
@@ -45,26 +45,26 @@ fn element(shape: &Shape, clips: &mut usize) -> String {
                 }
             )
         }
-        Shape::Rules(lines, colour) => {
+        DrawnShape::Rules(lines, colour) => {
             let path: String = lines
                 .iter()
                 .map(|ends| format!("M{}", listed(ends)))
                 .collect();
             format!("<path d=\"{path}\" {}/>\n", paint("stroke", *colour))
         }
-        Shape::Polygons(polygons, colour) => {
+        DrawnShape::Polygons(polygons, colour) => {
             let path: String = polygons
                 .iter()
                 .map(|corners| format!("M{}z", listed(corners)))
                 .collect();
             format!("<path d=\"{path}\" {}/>\n", paint("fill", *colour))
         }
-        Shape::Picture(pixmap, frame) => format!(
+        DrawnShape::Picture(pixmap, frame) => format!(
             "<image {} preserveAspectRatio=\"none\" xlink:href=\"data:image/png;base64,{}\"/>\n",
             placed(*frame),
             base64::prelude::BASE64_STANDARD.encode(pixmap.encode_png().unwrap_or_default())
         ),
-        Shape::Clipped(shapes, frame) => {
+        DrawnShape::Clipped(shapes, frame) => {
             *clips += 1;
             let name = format!("frame{clips}");
             format!(
@@ -73,7 +73,7 @@ fn element(shape: &Shape, clips: &mut usize) -> String {
                 elements(shapes, clips)
             )
         }
-        Shape::Moved(shapes, [x, y]) => {
+        DrawnShape::Moved(shapes, [x, y]) => {
             format!(
                 "<g transform=\"translate({x} {y})\">\n{}</g>\n",
                 elements(shapes, clips)
@@ -101,7 +101,7 @@ fn text(label: &Text) -> String {
     )
 }
 
-fn listed(points: &[Point]) -> String {
+fn listed(points: &[Point2d]) -> String {
     let pairs: Vec<String> = points
         .iter()
         .map(|[x, y]| format!("{x:.1},{y:.1}"))

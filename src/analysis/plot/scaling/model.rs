@@ -1,6 +1,6 @@
 //! The cost model of `docs/scaling.md`: weak scaling to many ranks, against time stepping by PFMG and by CG.
 
-use super::study::{Run, Study};
+use super::study::{ScalingRun, Study};
 use crate::error::{Error, Result};
 use crate::numerics::numeric::show_bytes;
 use crate::solver::methods::CoarseWork;
@@ -28,7 +28,7 @@ struct Costs {
     bytes: f64,
 }
 
-impl Run {
+impl ScalingRun {
     fn cells_each(&self) -> f64 {
         self.cells / self.subdomains
     }
@@ -112,7 +112,7 @@ impl Run {
 
 impl Study {
     /// Returns the run from which the model takes its times, and the one from which it takes its count of collectives.
-    fn fitted_runs(&self) -> Result<[&Run; 2]> {
+    fn fitted_runs(&self) -> Result<[&ScalingRun; 2]> {
         // Times count only where each rank had a core. The run with the most subdomains is most like a large one.
         let timed = self
             .0

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use crate::analysis::plot::chart::Chart;
 use crate::analysis::plot::drawing::Drawing;
-use crate::analysis::plot::scale::{Scale, extent};
-use crate::analysis::plot::series::{Series, Style};
-use crate::analysis::plot::stored::Stored;
+use crate::analysis::plot::scale::{AxisScale, extent};
+use crate::analysis::plot::series::{ChartSeries, Style};
+use crate::analysis::plot::stored::StoredResult;
 use crate::error::Result;
 
 /// The phases that the study shows, each with the phases of `/profile` that it sums.
@@ -19,7 +19,7 @@ const PHASES: [(&str, &[&str]); 6] = [
     ("output", &["output", "reference"]),
 ];
 
-pub(super) struct Run {
+pub(super) struct ScalingRun {
     pub ranks: f64,
     pub subdomains: f64,
     pub dimension: usize,
@@ -46,8 +46,8 @@ pub(super) struct Run {
     pub snapshots: f64,
 }
 
-impl Run {
-    fn read(result: &Stored) -> Result<Self> {
+impl ScalingRun {
+    fn read(result: &StoredResult) -> Result<Self> {
         let column = |name: &str| {
             if result.has(name) {
                 result.list(name)
@@ -117,13 +117,13 @@ impl Run {
 }
 
 /// The runs of a scaling study, in order of rising number of ranks.
-pub struct Study(pub(super) Vec<Run>);
+pub struct Study(pub(super) Vec<ScalingRun>);
 
 impl Study {
     pub fn open(paths: &[PathBuf]) -> Result<Self> {
         let mut runs = paths
             .iter()
-            .map(|path| Run::read(&Stored::open(path)?))
+            .map(|path| ScalingRun::read(&StoredResult::open(path)?))
             .collect::<Result<Vec<_>>>()?;
         runs.sort_by(|a, b| a.ranks.total_cmp(&b.ranks));
         Ok(Self(runs))
@@ -131,7 +131,7 @@ impl Study {
 
     /// Returns the efficiency of a `run` relative to the first run with a core for each rank, or `None` if it lacked
     /// cores.
-    fn efficiency(&self, run: &Run) -> Option<f64> {
+    fn efficiency(&self, run: &ScalingRun) -> Option<f64> {
         let base = self.0.iter().find(|base| base.has_cores)?;
         run.has_cores.then(|| base.cost() / run.cost())
     }
@@ -143,7 +143,7 @@ impl Study {
         );
         text += &format!("{}|\n", "|---".repeat(PHASES.len() + 10));
         for run in &self.0 {
-            let Run {
+            let ScalingRun {
                 ranks,
                 subdomains,
                 cells,
@@ -176,7 +176,7 @@ impl Study {
     }
 
     pub fn draw(&self) -> Drawing {
-        let points = |value: &dyn Fn(&Run) -> Option<f64>| {
+        let points = |value: &dyn Fn(&ScalingRun) -> Option<f64>| {
             vec![
                 self.0
                     .iter()
@@ -188,7 +188,7 @@ impl Study {
             let series = curves
                 .into_iter()
                 .enumerate()
-                .map(|(number, (label, runs))| Series {
+                .map(|(number, (label, runs))| ChartSeries {
                     label: label.to_owned(),
                     style: Style::marked(number),
                     runs,
@@ -202,8 +202,8 @@ impl Study {
                     .map(|point| point[1]),
             )[1];
             Chart {
-                x: Scale::doubling("ranks", extent(self.0.iter().map(|run| run.ranks))),
-                y: Scale::linear(unit, [0.0, 1.08 * highest]),
+                x: AxisScale::doubling("ranks", extent(self.0.iter().map(|run| run.ranks))),
+                y: AxisScale::linear(unit, [0.0, 1.08 * highest]),
                 size: [340.0, 230.0],
                 ..chart
             }

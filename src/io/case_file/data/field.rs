@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::hdf5::{self, Stored};
+use super::hdf5::{self, StoredDataset};
 use super::kept::KeptParts;
 use super::labels::check_positions;
 use super::npy::Npy;
@@ -25,15 +25,15 @@ pub struct DataFile {
     /// each grid line that a contact doubles.
     whole: Block,
     site: Site,
-    format: Format,
+    format: FieldFormat,
     warnings: Vec<String>,
     kept: RefCell<KeptParts>,
 }
 
 #[derive(Debug)]
-enum Format {
+enum FieldFormat {
     Npy(Npy),
-    Hdf5(Box<Stored>),
+    Hdf5(Box<StoredDataset>),
     Memory(Arc<Array>),
 }
 
@@ -57,7 +57,7 @@ impl DataFile {
             return Self::new(
                 item.origin(),
                 PathBuf::new(),
-                Format::Memory(array.clone()),
+                FieldFormat::Memory(array.clone()),
                 site,
                 grid,
             );
@@ -71,22 +71,33 @@ impl DataFile {
         let path = existing_file(item, table.require("file", FORM)?.text()?)?;
         let time = table.read("time", Item::number)?;
         let format = match table.get("dataset") {
-            Some(name) => Format::Hdf5(Box::new(Stored::open(&path, name.text()?, None, &origin)?)),
+            Some(name) => FieldFormat::Hdf5(Box::new(StoredDataset::open(
+                &path,
+                name.text()?,
+                None,
+                &origin,
+            )?)),
             None if may_be_result && (time.is_some() || hdf5::is_result(&path, &origin)?) => {
-                Format::Hdf5(Box::new(hdf5::snapshot(&path, time, grid, &origin)?))
+                FieldFormat::Hdf5(Box::new(hdf5::snapshot(&path, time, grid, &origin)?))
             }
-            None => {
-                Format::Npy(Npy::open(&path).map_err(|cause| unreadable(&origin, &path, cause))?)
-            }
+            None => FieldFormat::Npy(
+                Npy::open(&path).map_err(|cause| unreadable(&origin, &path, cause))?,
+            ),
         };
         Self::new(origin, path, format, site, grid)
     }
 
-    fn new(origin: Origin, path: PathBuf, format: Format, site: Site, grid: &Grid) -> Result<Self> {
+    fn new(
+        origin: Origin,
+        path: PathBuf,
+        format: FieldFormat,
+        site: Site,
+        grid: &Grid,
+    ) -> Result<Self> {
         let (shape, labels, mut warnings) = match &format {
-            Format::Memory(array) => (&array.shape, &array.labels[..], Vec::new()),
-            Format::Npy(npy) => (&npy.shape, &[][..], Vec::new()),
-            Format::Hdf5(stored) => (
+            FieldFormat::Memory(array) => (&array.shape, &array.labels[..], Vec::new()),
+            FieldFormat::Npy(npy) => (&npy.shape, &[][..], Vec::new()),
+            FieldFormat::Hdf5(stored) => (
                 &stored.shape,
                 &stored.orientation.labels[..],
                 stored.warnings.clone(),
@@ -109,10 +120,10 @@ impl DataFile {
         })
     }
 
-    fn stored(&self) -> Option<&Stored> {
+    fn stored(&self) -> Option<&StoredDataset> {
         match &self.format {
-            Format::Npy(_) | Format::Memory(_) => None,
-            Format::Hdf5(stored) => Some(stored),
+            FieldFormat::Npy(_) | FieldFormat::Memory(_) => None,
+            FieldFormat::Hdf5(stored) => Some(stored),
         }
     }
 
@@ -120,11 +131,11 @@ impl DataFile {
     fn fetch(&self, block: Block, grid: &Grid) -> Result<Vec<f64>> {
         let whole = self.whole;
         let read = |block: Block| match &self.format {
-            Format::Npy(npy) => npy
+            FieldFormat::Npy(npy) => npy
                 .read(&self.path, whole, block)
                 .map_err(|cause| unreadable(&self.origin, &self.path, cause)),
-            Format::Hdf5(stored) => stored.read(&self.path, whole, block, &self.origin),
-            Format::Memory(array) => Ok(whole
+            FieldFormat::Hdf5(stored) => stored.read(&self.path, whole, block, &self.origin),
+            FieldFormat::Memory(array) => Ok(whole
                 .lines_of(block)
                 .flat_map(|line| &array.values[line])
                 .copied()
@@ -152,7 +163,7 @@ impl StoredField for DataFile {
     }
 
     fn keep(&self, cells: &[Block], grid: &Grid) {
-        if !matches!(self.format, Format::Memory(_)) {
+        if !matches!(self.format, FieldFormat::Memory(_)) {
             let sites = cells.iter().map(|&cells| match self.site {
                 Site::Cell => cells,
                 Site::Node => grid.nodes_of(cells),

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::hdf5::Stored;
+use super::hdf5::StoredDataset;
 use super::npy::Npy;
 use super::paths::{beside_case, existing_file};
-use super::tiff::{Fault, TiffStack, is_tiff};
+use super::tiff::{TiffFault, TiffStack, is_tiff};
 use crate::error::{Error, Origin, Result};
 use crate::io::case_file::item::{Array, Item, Table};
-use crate::numerics::formula::{Bound, Formula};
+use crate::numerics::formula::{BoundFormula, Formula};
 use crate::numerics::grid::{Block, Grid};
 use crate::problem::StoredField;
 
@@ -21,16 +21,16 @@ const MAX_VOXELS_PER_AXIS: usize = 1 << 20;
 pub struct ImageFile {
     origin: Origin,
     path: PathBuf,
-    format: Format,
+    format: ImageFormat,
     /// The numbers of voxels in the order `[z, y, x]`, without the absent axes.
     pub shape: Vec<usize>,
 }
 
 #[derive(Debug)]
-enum Format {
+enum ImageFormat {
     Tiff(TiffStack),
     Npy(Npy),
-    Hdf5(Box<Stored>),
+    Hdf5(Box<StoredDataset>),
     Memory(Arc<Array>),
     /// A formula, which is evaluated at the centres of the voxels.
     Formula(Formula),
@@ -64,15 +64,15 @@ impl ImageFile {
             ));
         }
         let (path, format) = match source.as_array() {
-            Some(array) => (PathBuf::new(), Format::Memory(array.clone())),
+            Some(array) => (PathBuf::new(), ImageFormat::Memory(array.clone())),
             None => open_file(item, source.text()?, table.get("dataset"))?,
         };
         let shape = match &format {
-            Format::Tiff(stack) => stack.shape(),
-            Format::Npy(npy) => npy.shape.clone(),
-            Format::Hdf5(stored) => stored.shape.clone(),
-            Format::Memory(array) => array.shape.clone(),
-            Format::Formula(_) => Vec::new(),
+            ImageFormat::Tiff(stack) => stack.shape(),
+            ImageFormat::Npy(npy) => npy.shape.clone(),
+            ImageFormat::Hdf5(stored) => stored.shape.clone(),
+            ImageFormat::Memory(array) => array.shape.clone(),
+            ImageFormat::Formula(_) => Vec::new(),
         };
         Self::new(origin, path, format, shape)
     }
@@ -89,10 +89,10 @@ impl ImageFile {
             .map(|count| count.count(1, MAX_VOXELS_PER_AXIS));
         let shape = shape.collect::<Result<Vec<_>>>()?;
         let formula = formula.formula(&Vec::from_iter(0..shape.len().min(3)))?;
-        Self::new(origin, PathBuf::new(), Format::Formula(formula), shape)
+        Self::new(origin, PathBuf::new(), ImageFormat::Formula(formula), shape)
     }
 
-    fn new(origin: Origin, path: PathBuf, format: Format, shape: Vec<usize>) -> Result<Self> {
+    fn new(origin: Origin, path: PathBuf, format: ImageFormat, shape: Vec<usize>) -> Result<Self> {
         if !(1..=3).contains(&shape.len()) || shape.contains(&0) {
             return Err(origin.error(
                 format!("the image has shape {shape:?}"),
@@ -114,23 +114,30 @@ impl ImageFile {
     }
 }
 
-fn open_file(item: &Item, file: &str, dataset: Option<&Item>) -> Result<(PathBuf, Format)> {
+fn open_file(item: &Item, file: &str, dataset: Option<&Item>) -> Result<(PathBuf, ImageFormat)> {
     let origin = item.origin();
     let mut path = beside_case(&item.file, file);
     if !path.is_dir() {
         path = existing_file(item, file)?;
     }
     let format = match dataset {
-        Some(name) => Format::Hdf5(Box::new(Stored::open(&path, name.text()?, None, &origin)?)),
+        Some(name) => ImageFormat::Hdf5(Box::new(StoredDataset::open(
+            &path,
+            name.text()?,
+            None,
+            &origin,
+        )?)),
         None if path.is_dir() || is_tiff(&path) => {
-            Format::Tiff(TiffStack::open(&path).map_err(|fault| refusal(&origin, fault))?)
+            ImageFormat::Tiff(TiffStack::open(&path).map_err(|fault| refusal(&origin, fault))?)
         }
-        None => Format::Npy(Npy::open(&path).map_err(|cause| unreadable(&origin, &path, cause))?),
+        None => {
+            ImageFormat::Npy(Npy::open(&path).map_err(|cause| unreadable(&origin, &path, cause))?)
+        }
     };
     Ok((path, format))
 }
 
-fn refusal(origin: &Origin, fault: Fault) -> Error {
+fn refusal(origin: &Origin, fault: TiffFault) -> Error {
     origin.error(fault.cause, fault.remedy)
 }
 
@@ -151,12 +158,12 @@ impl StoredField for ImageFile {
         let path = &self.path;
         let whole = self.voxels();
         match &self.format {
-            Format::Tiff(stack) => stack.read(block).map_err(|fault| refusal(origin, fault)),
-            Format::Npy(npy) => {
+            ImageFormat::Tiff(stack) => stack.read(block).map_err(|fault| refusal(origin, fault)),
+            ImageFormat::Npy(npy) => {
                 (npy.read(path, whole, block)).map_err(|cause| unreadable(origin, path, cause))
             }
-            Format::Hdf5(stored) => stored.read(path, whole, block, origin),
-            Format::Formula(formula) => {
+            ImageFormat::Hdf5(stored) => stored.read(path, whole, block, origin),
+            ImageFormat::Formula(formula) => {
                 let centres = |axis: usize| {
                     let width = grid.axes[axis].ends()[1] / whole.end[axis] as f64;
                     block
@@ -164,9 +171,9 @@ impl StoredField for ImageFile {
                         .map(|voxel| (voxel as f64 + 0.5) * width)
                         .collect()
                 };
-                Ok(Bound::new(formula, &[0, 1, 2].map(centres)).at(0.0))
+                Ok(BoundFormula::new(formula, &[0, 1, 2].map(centres)).at(0.0))
             }
-            Format::Memory(array) => {
+            ImageFormat::Memory(array) => {
                 let rows = whole.lines_of(block);
                 Ok(rows.flat_map(|row| &array.values[row]).copied().collect())
             }
@@ -175,15 +182,15 @@ impl StoredField for ImageFile {
 
     fn linked_files(&self) -> &[PathBuf] {
         match &self.format {
-            Format::Tiff(stack) if self.path.is_dir() => &stack.files,
-            Format::Hdf5(stored) => &stored.storage.files,
+            ImageFormat::Tiff(stack) if self.path.is_dir() => &stack.files,
+            ImageFormat::Hdf5(stored) => &stored.storage.files,
             _ => &[],
         }
     }
 
     fn warnings(&self) -> &[String] {
         match &self.format {
-            Format::Hdf5(stored) => &stored.warnings,
+            ImageFormat::Hdf5(stored) => &stored.warnings,
             _ => &[],
         }
     }

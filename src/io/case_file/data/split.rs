@@ -41,10 +41,10 @@ impl std::fmt::Debug for SplitField {
 }
 
 /// The places along one axis of the file that give a value, each with its weight.
-type Weights = Vec<(usize, f64)>;
+type AxisWeights = Vec<(usize, f64)>;
 
 impl SplitField {
-    fn weights(&self, grid: &Grid, axis: usize, index: usize) -> Weights {
+    fn weights(&self, grid: &Grid, axis: usize, index: usize) -> AxisWeights {
         let fine = &grid.axes[axis];
         let coarse = &self.unsplit.axes[axis];
         if self.site == Site::Cell || axis >= grid.dimension {
@@ -64,7 +64,7 @@ impl SplitField {
 }
 
 /// Returns the range that holds all places of some `weights`, which are not empty.
-fn reach(weights: &[Weights]) -> Range<usize> {
+fn reach(weights: &[AxisWeights]) -> Range<usize> {
     let places = || weights.iter().flatten().map(|&(place, _)| place);
     places().min().unwrap_or(0)..places().max().unwrap_or(0) + 1
 }

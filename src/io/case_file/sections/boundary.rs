@@ -9,9 +9,9 @@ use crate::error::Result;
 use crate::io::case_file::item::{Item, Table};
 use crate::io::case_file::quantity::{self, Rules};
 use crate::numerics::grid::{AXIS_NAMES, Grid, Side};
-use crate::problem::remarks::Owner;
+use crate::problem::remarks::QuantityOwner;
 use crate::problem::{
-    Boundary, Condition, External, Layout, Material, Quantity, Radiation, Range, Surface,
+    BodyLayout, Boundary, Condition, External, Material, Quantity, Radiation, Range, Surface,
 };
 
 const KEYS: [&str; 6] = [
@@ -47,7 +47,7 @@ pub fn describe_series(boundary: &Boundary) -> Vec<String> {
 /// Marks the quantities of a `condition` as owned by the surface or the void of this `name`.
 fn owned(mut condition: Condition, kind: &'static str, name: &str) -> Condition {
     for quantity in condition.quantities_mut() {
-        quantity.owner = Some(Owner {
+        quantity.owner = Some(QuantityOwner {
             kind,
             name: name.to_owned(),
         });
@@ -58,7 +58,7 @@ fn owned(mut condition: Condition, kind: &'static str, name: &str) -> Condition 
 pub fn read(
     root: &Table,
     context: Context,
-    layout: &Layout,
+    layout: &BodyLayout,
     warnings: &mut Vec<String>,
 ) -> Result<Boundary> {
     let section = root.section("boundary");
@@ -172,7 +172,12 @@ pub fn surface_ends(table: &Table, grid: &Grid) -> Result<[[f64; 2]; 3]> {
     Ok(ends)
 }
 
-fn read_surface(item: &Item, number: usize, context: Context, layout: &Layout) -> Result<Surface> {
+fn read_surface(
+    item: &Item,
+    number: usize,
+    context: Context,
+    layout: &BodyLayout,
+) -> Result<Surface> {
     item.has("external")
         .then(|| read_condition(item, context))
         .transpose()?;

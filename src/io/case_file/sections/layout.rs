@@ -10,9 +10,9 @@ use crate::error::{Result, suggest};
 use crate::io::case_file::item::{Item, Table};
 use crate::numerics::grid::{AXIS_NAMES, Block, BlockList, Grid, Side, Site};
 use crate::numerics::numeric::show;
-use crate::problem::measured::{Image, Measured, Shapes};
+use crate::problem::measured::{Image, MeasuredBody, Shapes};
 use crate::problem::remarks::{grouped, named};
-use crate::problem::{Contact, Layout, Material};
+use crate::problem::{BodyLayout, Contact, Material};
 
 pub fn entries<'a>(root: &Table<'a>, section: &str) -> &'a [Item] {
     root.get(section).map_or(&[], Item::one_or_many)
@@ -48,7 +48,7 @@ pub fn read(
     grid: &mut Grid,
     image: Option<Image>,
     warnings: &mut Vec<String>,
-) -> Result<Layout> {
+) -> Result<BodyLayout> {
     let mut materials = BlockList::default();
     let mut misfits = Vec::new();
     let mut regions = Vec::new();
@@ -78,18 +78,18 @@ pub fn read(
         let contacts = measured::read_contacts(root, &materials)?;
         let layers = shapes::layers(&tables, &materials, regions, grid);
         let scene = shapes::read_scene(root, grid, layers, &contacts, warnings)?;
-        let body = Measured::new(Box::new(Shapes::new(scene)), key.origin(), contacts);
-        return Ok(Layout::of_measured(materials, body));
+        let body = MeasuredBody::new(Box::new(Shapes::new(scene)), key.origin(), contacts);
+        return Ok(BodyLayout::of_measured(materials, body));
     }
     if let Some(body) = measured::read(root, grid, image, &tables, &materials)? {
-        return Ok(Layout::of_measured(materials, body));
+        return Ok(BodyLayout::of_measured(materials, body));
     }
     let visible = visible_by_name(&materials, grid);
     let contacts = entries(root, "contact")
         .iter()
         .map(|item| read_contact(item, &materials, &visible, grid));
     let contacts = contacts.collect::<Result<Vec<_>>>()?.concat();
-    let layout = Layout::new(grid, materials, contacts);
+    let layout = BodyLayout::new(grid, materials, contacts);
     match layout.voids.last() {
         Some(&(number, _)) if layout.solid(grid.cells()).is_empty() => {
             Err(entries(root, "material")[number].error(

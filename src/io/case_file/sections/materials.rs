@@ -9,9 +9,9 @@ use crate::io::case_file::item::{Item, Table};
 use crate::io::case_file::quantity::{Rules, describe_series};
 use crate::numerics::formula::{Formula, TIME};
 use crate::numerics::grid::{Block, BlockList, Grid, Site};
-use crate::problem::remarks::Owner;
+use crate::problem::remarks::QuantityOwner;
 use crate::problem::{
-    Data, Giver, Layout, Materials, Melting, Property, Quantity, Range, Sampling, SteadyStart,
+    BodyLayout, Data, Giver, Materials, Melting, Property, Quantity, Range, Sampling, SteadyStart,
 };
 
 pub const PROPERTIES: [&str; 7] = [
@@ -43,14 +43,14 @@ const LATENT_HEAT: Rules = Rules {
 };
 
 /// The two sections, as far as they have been read.
-pub struct Body<'a> {
+pub struct BodySections<'a> {
     pub materials: Materials,
     pub sampling: Sampling,
     pub steady_start: Option<SteadyStart>,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
     grid: &'a Grid,
-    layout: &'a Layout,
+    layout: &'a BodyLayout,
     /// The time at which the run ends, which is 0 for a steady state.
     end: f64,
     latent_heat: Property,
@@ -60,11 +60,11 @@ pub struct Body<'a> {
     melting_owners: Vec<Option<usize>>,
 }
 
-impl<'a> Body<'a> {
+impl<'a> BodySections<'a> {
     pub fn read(
         equation: &Item,
         list: &[Table],
-        layout: &'a Layout,
+        layout: &'a BodyLayout,
         grid: &'a Grid,
         end: f64,
     ) -> Result<Self> {
@@ -112,7 +112,7 @@ impl<'a> Body<'a> {
     fn paint(&mut self, table: &Table, material: Option<usize>) -> Result<()> {
         let given = material.map(|number| &self.layout.materials[number]);
         let cells = given.map_or(self.grid.cells(), |given| given.cells);
-        let owner = given.map(|given| Owner {
+        let owner = given.map(|given| QuantityOwner {
             kind: "material",
             name: given.name.clone(),
         });

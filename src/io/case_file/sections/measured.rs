@@ -4,11 +4,11 @@
 use super::layout::{entries, read_pair};
 use crate::error::Result;
 use crate::io::case_file::data::image::{FORM, ImageFile};
-use crate::io::case_file::item::{Item, Table, Value};
+use crate::io::case_file::item::{Item, ItemValue, Table};
 use crate::numerics::grid::{Grid, Segment, Site};
 use crate::numerics::numeric::counted;
 use crate::problem::Material;
-use crate::problem::measured::{Claim, Image, MaterialContact, Measured, Voxels};
+use crate::problem::measured::{Image, MaterialContact, MeasuredBody, VoxelClaim, Voxels};
 
 pub const CLAIM_KEYS: [&str; 2] = ["label", "threshold"];
 pub const MAX_REFINE: usize = 1000;
@@ -78,7 +78,7 @@ pub fn read(
     image: Option<Image>,
     tables: &[Table],
     materials: &[Material],
-) -> Result<Option<Measured>> {
+) -> Result<Option<MeasuredBody>> {
     let claims = tables
         .iter()
         .map(|table| read_claim(table, image.is_some()));
@@ -99,7 +99,7 @@ pub fn read(
     }
     let boxes = materials.iter().map(|material| material.cells);
     let voxels = Voxels::new(grid, image, boxes.zip(claims).collect(), key.origin());
-    Ok(Some(Measured::new(
+    Ok(Some(MeasuredBody::new(
         Box::new(voxels),
         key.origin(),
         contacts,
@@ -123,9 +123,9 @@ pub fn read_contacts(root: &Table, materials: &[Material]) -> Result<Vec<Materia
     entries(root, "contact").iter().map(contact).collect()
 }
 
-fn read_claim(table: &Table, has_image: bool) -> Result<Claim> {
+fn read_claim(table: &Table, has_image: bool) -> Result<VoxelClaim> {
     match CLAIM_KEYS.map(|key| table.get(key)) {
-        [None, None] => Ok(Claim::All),
+        [None, None] => Ok(VoxelClaim::All),
         [Some(item), _] | [_, Some(item)] if !has_image => Err(item.error(
             "this key selects voxels, but the grid has no image",
             format!("under [grid], {FORM}; or give the material a box"),
@@ -136,19 +136,19 @@ fn read_claim(table: &Table, has_image: bool) -> Result<Claim> {
         )),
         [Some(labels), None] => {
             let labels = labels.one_or_many().iter().map(Item::number);
-            labels.collect::<Result<_>>().map(Claim::Labels)
+            labels.collect::<Result<_>>().map(VoxelClaim::Labels)
         }
         [None, Some(threshold)] => read_threshold(threshold),
     }
 }
 
-fn read_threshold(item: &Item) -> Result<Claim> {
+fn read_threshold(item: &Item) -> Result<VoxelClaim> {
     let end = |item: &Item| match item.value {
-        Value::Scalar(toml::Value::Float(end)) if end.is_infinite() => Ok(end),
+        ItemValue::Scalar(toml::Value::Float(end)) if end.is_infinite() => Ok(end),
         _ => item.number(),
     };
     match item.one_or_many() {
-        [lower, upper] if end(lower)? < end(upper)? => Ok(Claim::Threshold([end(lower)?, end(upper)?])),
+        [lower, upper] if end(lower)? < end(upper)? => Ok(VoxelClaim::Threshold([end(lower)?, end(upper)?])),
         _ => Err(item.error(
             "expected two ends in rising order",
             "write [lower, upper], which includes the lower end and not the upper; an end may be -inf or inf",

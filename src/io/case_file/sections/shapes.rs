@@ -9,7 +9,9 @@ use super::materials::PROPERTIES;
 use crate::error::Result;
 use crate::io::case_file::data::stl;
 use crate::io::case_file::item::{Item, Table};
-use crate::numerics::geometry::{Bounds, Layer, Mesh, OutlineFault, Region, Scene, Shape, slack};
+use crate::numerics::geometry::{
+    Bounds, MaterialLayer, Mesh, OutlineFault, Scene, Shape, ShapeRegion, slack,
+};
 use crate::numerics::grid::{AXIS_NAMES, Block, Grid};
 use crate::numerics::numeric::{counted, show, show_digits};
 use crate::problem::Material;
@@ -35,7 +37,7 @@ pub fn read_material(
     name: &str,
     grid: &Grid,
     warnings: &mut Vec<String>,
-) -> Result<Option<(Region, Block)>> {
+) -> Result<Option<(ShapeRegion, Block)>> {
     let Some((item, shape)) = read_shape(table, &named("material", [name]), grid, warnings)? else {
         return Ok(None);
     };
@@ -52,7 +54,7 @@ pub fn read_material(
             }
         };
     }
-    let region = Region::new(bounds, Some(shape), grid);
+    let region = ShapeRegion::new(bounds, Some(shape), grid);
     match region.hull(grid).filter(|_| region.has_part(grid, true)) {
         Some(hull) => Ok(Some((region, hull.grown(1, grid.cells())))),
         None => Err(item.error(
@@ -67,10 +69,10 @@ pub fn read_material(
 pub fn layers(
     tables: &[Table],
     materials: &[Material],
-    regions: Vec<Option<Region>>,
+    regions: Vec<Option<ShapeRegion>>,
     grid: &Grid,
-) -> Vec<Layer> {
-    let layer = |((table, material), region): ((&Table, &Material), Option<Region>)| {
+) -> Vec<MaterialLayer> {
+    let layer = |((table, material), region): ((&Table, &Material), Option<ShapeRegion>)| {
         // `power` shares the bit of `source`, since it is a source too.
         let bit = |key: &str| {
             PROPERTIES
@@ -78,8 +80,8 @@ pub fn layers(
                 .position(|own| *own == key.replace("power", "source"))
         };
         let given = PROPERTIES.iter().filter(|key| table.get(key).is_some());
-        Layer {
-            region: region.unwrap_or_else(|| Region::of_cells(grid, material.cells)),
+        MaterialLayer {
+            region: region.unwrap_or_else(|| ShapeRegion::of_cells(grid, material.cells)),
             is_void: material.is_void,
             properties: given
                 .filter_map(|key| bit(key))
@@ -98,7 +100,7 @@ pub fn layers(
 pub fn read_scene(
     root: &Table,
     grid: &Grid,
-    layers: Vec<Layer>,
+    layers: Vec<MaterialLayer>,
     contacts: &[MaterialContact],
     warnings: &mut Vec<String>,
 ) -> Result<Scene> {
@@ -118,12 +120,12 @@ fn read_surface(
     number: usize,
     grid: &Grid,
     warnings: &mut Vec<String>,
-) -> Result<Region> {
+) -> Result<ShapeRegion> {
     let table = surface_table(item)?;
     let name = named("surface", [&name_of(&table, "surface", number)?[..]]);
     let shape = read_shape(&table, &name, grid, warnings)?;
     let ends = surface_ends(&table, grid)?;
-    let mut region = Region::new(Bounds::EVERYWHERE, shape.map(|(_, shape)| shape), grid);
+    let mut region = ShapeRegion::new(Bounds::EVERYWHERE, shape.map(|(_, shape)| shape), grid);
     for (axis, [from, to]) in ends.into_iter().enumerate().take(grid.dimension) {
         // A plane needs some thickness, and an end on a side of the grid bounds nothing.
         let [low, high] = grid.axes[axis].ends();
@@ -271,7 +273,7 @@ fn describe_span(bounds: &Bounds, dimension: usize) -> String {
 
 /// Refuses a shape that misses the grid, and returns a warning if its place or size is doubtful.
 fn check_place(item: &Item, shape: &Shape, owner: &str, grid: &Grid) -> Result<Option<String>> {
-    let region = Region::new(Bounds::EVERYWHERE, Some(shape.clone()), grid);
+    let region = ShapeRegion::new(Bounds::EVERYWHERE, Some(shape.clone()), grid);
     let whole = Bounds::of_cells(grid, grid.cells());
     let mesh = match shape {
         Shape::Mesh(mesh) => mesh,

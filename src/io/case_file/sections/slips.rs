@@ -8,8 +8,8 @@ use crate::io::case_file::item::Table;
 use crate::numerics::formula::{Formula, VALUE, centre};
 use crate::numerics::grid::{Axis, Block, Grid, Site};
 use crate::problem::remarks::{grouped, merged, named};
-use crate::problem::sampling::Region;
-use crate::problem::{Layout, Materials, Property, Quantity, Range};
+use crate::problem::sampling::CellRegion;
+use crate::problem::{BodyLayout, Materials, Property, Quantity, Range};
 
 /// A capacity or a latent heat of at least this size shows that the case has physical units, in which 1 is no sensible
 /// default.
@@ -22,7 +22,7 @@ const COEFFICIENTS: [&str; 2] = ["conductivity", "capacity"];
 pub struct Slips<'a> {
     equation: &'a Table<'a>,
     tables: &'a [Table<'a>],
-    layout: &'a Layout,
+    layout: &'a BodyLayout,
     grid: &'a Grid,
     materials: &'a Materials,
     visible: Vec<(usize, Block)>,
@@ -39,7 +39,7 @@ impl<'a> Slips<'a> {
     pub fn new(
         equation: &'a Table,
         tables: &'a [Table],
-        layout: &'a Layout,
+        layout: &'a BodyLayout,
         grid: &'a Grid,
         materials: &'a Materials,
     ) -> Self {
@@ -53,7 +53,7 @@ impl<'a> Slips<'a> {
         let capacities = materials.capacity.layers.iter().map(|(_, given)| given);
         let latent_heats = materials.melting.iter().map(|part| &part.latent_heat);
         let is_large = |quantity: &Quantity| {
-            let middle = centre(&Region::of_cells(grid.cells()).cuboid(grid, [0.0; 2]));
+            let middle = centre(&CellRegion::of_cells(grid.cells()).cuboid(grid, [0.0; 2]));
             let value = |formula: &Formula| formula.fixed(VALUE, 1.0).at(middle);
             quantity
                 .given()

@@ -10,7 +10,7 @@ use std::cell::OnceCell;
 use super::cut_node::CutNode;
 use super::links::meetings;
 use super::neighbourhood::Neighbourhood;
-use crate::numerics::geometry::{Face, Point, StackId, along, difference, dot, unit};
+use crate::numerics::geometry::{MergedFace, Point, StackId, along, difference, dot, unit};
 use crate::numerics::grid::{Block, Index};
 
 /// The factor on a barrier's area stays within these bounds. Only a shape that is smaller than a cell reaches them.
@@ -18,7 +18,7 @@ const LEAST_FACTOR: f64 = 0.05;
 const GREATEST_FACTOR: f64 = 4.0;
 
 /// One node's account of the barrier between two stacks.
-pub struct Tally {
+pub struct BarrierTally {
     /// The two stacks, in rising order.
     stacks: [StackId; 2],
     /// The area of the node's steps of the staircase, as projected on the barrier.
@@ -45,7 +45,7 @@ impl CutNode {
     fn area_and_normal(&self, [parent, child]: [usize; 2]) -> (f64, Point) {
         let faces = || self.faces_between(parent, child);
         let area: f64 = faces().map(|face| face.area).sum();
-        let add = |mean, face: Face| along(mean, face.normal, face.area / area);
+        let add = |mean, face: MergedFace| along(mean, face.normal, face.area / area);
         (area, faces().fold([0.0; 3], add))
     }
 }
@@ -68,7 +68,7 @@ impl Neighbourhood<'_> {
         if count > 0.0 { sum / count } else { 1.0 }
     }
 
-    fn factor(&self, node: Index, own: &Tally) -> f64 {
+    fn factor(&self, node: Index, own: &BarrierTally) -> f64 {
         *own.factor.get_or_init(|| {
             let around = self.tallies_around(node, own.stacks);
             let gain: f64 = around.map(|(other, tally)| self.spread(other, tally)).sum();
@@ -76,7 +76,7 @@ impl Neighbourhood<'_> {
         })
     }
 
-    fn spread(&self, node: Index, own: &Tally) -> f64 {
+    fn spread(&self, node: Index, own: &BarrierTally) -> f64 {
         *own.spread.get_or_init(|| {
             let around = self.tallies_around(node, own.stacks);
             let steps: f64 = around.map(|(_, tally)| tally.steps).sum();
@@ -88,19 +88,19 @@ impl Neighbourhood<'_> {
         &self,
         node: Index,
         stacks: [StackId; 2],
-    ) -> impl Iterator<Item = (Index, &Tally)> {
+    ) -> impl Iterator<Item = (Index, &BarrierTally)> {
         let around = Block::at(node).grown(1, self.scene.grid.nodes()).indices();
         around.filter_map(move |other| Some((other, self.tally(other, stacks)?)))
     }
 
-    fn tally(&self, node: Index, stacks: [StackId; 2]) -> Option<&Tally> {
+    fn tally(&self, node: Index, stacks: [StackId; 2]) -> Option<&BarrierTally> {
         let cut = self.cut_node(node)?;
         let tallies = cut.tallies.get_or_init(|| self.take_tallies(node, cut));
         tallies.iter().find(|tally| tally.stacks == stacks)
     }
 
-    fn take_tallies(&self, node: Index, cut: &CutNode) -> Vec<Tally> {
-        let mut tallies = Vec::<Tally>::new();
+    fn take_tallies(&self, node: Index, cut: &CutNode) -> Vec<BarrierTally> {
+        let mut tallies = Vec::<BarrierTally>::new();
         for step in (0..cut.volume.pieces.len()).filter_map(|piece| cut.steps_to(piece).next()) {
             let new = self.tally_of(node, cut, step);
             match tallies.iter_mut().find(|known| known.stacks == new.stacks) {
@@ -118,7 +118,7 @@ impl Neighbourhood<'_> {
     /// flux through them as through the openings behind them. So the defect is made of the differences from that field.
     /// Through an opening that is no step, the mean of the two nodes' fields passes, which cancels in the sum over all
     /// nodes.
-    fn tally_of(&self, node: Index, cut: &CutNode, step: [usize; 2]) -> Tally {
+    fn tally_of(&self, node: Index, cut: &CutNode, step: [usize; 2]) -> BarrierTally {
         let grid = &self.scene.grid;
         let (area, normal) = cut.area_and_normal(step);
         let is_behind = |piece: usize| cut.steps_to(piece).any(|other| other == step);
@@ -159,7 +159,7 @@ impl Neighbourhood<'_> {
                 defect += open * dot(difference(normal, passing), unit(side));
             }
         }
-        Tally {
+        BarrierTally {
             stacks: cut.sorted_stacks_of(step),
             steps,
             defect,

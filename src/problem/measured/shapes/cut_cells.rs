@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use super::links::Leg;
+use super::links::PassageLeg;
 use super::neighbourhood::Neighbourhood;
-use super::terms::{FacetTerm, PathTerm, Terms, VolumeTerm};
+use super::terms::{CutNodeTerms, FacetTerm, PathTerm, VolumeTerm};
 use super::typical::Typical;
 use crate::numerics::geometry::{Around, NodeMap, Scene, Suspects};
 use crate::numerics::grid::{Block, Index};
@@ -21,13 +21,13 @@ pub struct CutCells {
     pub nodes: Block,
     pub map: NodeMap,
     pub suspects: Suspects,
-    slabs: Vec<Terms>,
+    slabs: Vec<CutNodeTerms>,
     /// The places of the terms, with one entry for each cut node of the map.
-    spans: Vec<Span>,
+    spans: Vec<TermRanges>,
 }
 
 /// The places of one node's terms among those of its slab.
-struct Span {
+struct TermRanges {
     slab: usize,
     volumes: Range<usize>,
     paths: Range<usize>,
@@ -40,7 +40,7 @@ pub struct NodeTerms<'a> {
     pub paths: &'a [PathTerm],
     pub facets: &'a [FacetTerm],
     /// The legs of the whole slab, into which the paths point.
-    pub legs: &'a [Leg],
+    pub legs: &'a [PassageLeg],
 }
 
 impl CutCells {
@@ -62,9 +62,9 @@ impl CutCells {
             if first < layers.end {
                 neighbourhood.add(frame.with_range(axis, first..layers.end.min(first + thickness)));
             }
-            let mut terms = Terms::default();
+            let mut terms = CutNodeTerms::default();
             for &node in &neighbourhood.map.cut_nodes[due.clone()] {
-                let mut span = Span::after(&terms, slabs.len());
+                let mut span = TermRanges::after(&terms, slabs.len());
                 if nodes.contains(node) {
                     neighbourhood.add_terms(node, &mut terms);
                     span.extend_to_end(&terms);
@@ -91,11 +91,11 @@ impl CutCells {
             let of_terms = |number: u32| {
                 let terms = self.terms(number);
                 let legs: usize = terms.paths.iter().map(|path| path.legs.len()).sum();
-                size_of::<(Span, Around, Index)>()
+                size_of::<(TermRanges, Around, Index)>()
                     + size_of_val(terms.volumes)
                     + size_of_val(terms.paths)
                     + size_of_val(terms.facets)
-                    + legs * size_of::<Leg>()
+                    + legs * size_of::<PassageLeg>()
             };
             run.len() * size_of::<u32>()
                 + if let Around::Cut(number) = around {
@@ -123,9 +123,9 @@ impl CutCells {
     }
 }
 
-impl Span {
+impl TermRanges {
     /// Returns an empty span after all `terms` of a `slab`.
-    fn after(terms: &Terms, slab: usize) -> Self {
+    fn after(terms: &CutNodeTerms, slab: usize) -> Self {
         Self {
             slab,
             volumes: terms.volumes.len()..terms.volumes.len(),
@@ -134,7 +134,7 @@ impl Span {
         }
     }
 
-    fn extend_to_end(&mut self, terms: &Terms) {
+    fn extend_to_end(&mut self, terms: &CutNodeTerms) {
         self.volumes.end = terms.volumes.len();
         self.paths.end = terms.paths.len();
         self.facets.end = terms.facets.len();

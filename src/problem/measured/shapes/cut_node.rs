@@ -5,11 +5,11 @@
 use std::cell::OnceCell;
 use std::f64::consts::FRAC_2_PI;
 
-use super::barriers::Tally;
+use super::barriers::BarrierTally;
 use super::typical::{Film, Typical};
 use crate::numerics::geometry::{
-    Beyond, ControlVolume, Exposure, Face, Interface, Point, Scene, along, difference, dot, length,
-    position,
+    Beyond, ControlVolume, Exposure, MergedFace, PieceInterface, Point, Scene, along, difference,
+    dot, length, position,
 };
 use crate::numerics::grid::Index;
 use crate::problem::measured::Behind;
@@ -43,7 +43,7 @@ pub struct CutNode {
     pub films: Vec<(Point, Film)>,
     pub shift: Option<Shift>,
     /// The node's accounts of barrier areas. They are computed only near a contact or an insulating layer.
-    pub tallies: OnceCell<Vec<Tally>>,
+    pub tallies: OnceCell<Vec<BarrierTally>>,
 }
 
 /// The displacement of a node towards an exposed face. A node outside the body has a negative resistance to the face,
@@ -62,7 +62,7 @@ pub struct Shift {
 
 /// A stretch of a way through one piece. Its length is negative where the piece is extended backwards.
 #[derive(Clone, Copy)]
-pub struct Stretch {
+pub struct PieceStretch {
     pub piece: usize,
     pub length: f64,
     /// The resistance of the contact at its end.
@@ -138,14 +138,14 @@ impl CutNode {
     /// main piece.
     fn find_ways(&self, scene: &Scene, typical: &Typical) -> Vec<Option<(usize, f64)>> {
         let volume = &self.volume;
-        let contact = |interface: &Interface| {
+        let contact = |interface: &PieceInterface| {
             let [one, other] = interface
                 .pieces
                 .map(|piece| scene.top(volume.pieces[piece].stack));
             typical.contact(one, other)
         };
-        let conductance = |interface: &Interface| {
-            let Face { area, normal, .. } = interface.face;
+        let conductance = |interface: &PieceInterface| {
+            let MergedFace { area, normal, .. } = interface.face;
             let halves = interface.pieces.map(|piece| {
                 0.5 * self.width_along(normal) / self.conductivity_along(piece, normal)
             });
@@ -202,7 +202,7 @@ impl CutNode {
     }
 
     /// Returns the faces between two pieces, with their normals towards the second.
-    pub fn faces_between(&self, from: usize, to: usize) -> impl Iterator<Item = Face> {
+    pub fn faces_between(&self, from: usize, to: usize) -> impl Iterator<Item = MergedFace> {
         let interfaces = self.volume.interfaces.iter();
         interfaces.filter_map(move |interface| match interface.pieces {
             pieces if pieces == [from, to] => Some(interface.face),
@@ -212,14 +212,14 @@ impl CutNode {
     }
 
     /// Returns the face between two pieces that most of a flow in this direction crosses.
-    pub fn interface(&self, from: usize, to: usize, direction: Point) -> Option<Face> {
+    pub fn interface(&self, from: usize, to: usize, direction: Point) -> Option<MergedFace> {
         let faces = self.faces_between(from, to);
-        let projected = |face: &Face| face.area * dot(face.normal, direction);
+        let projected = |face: &MergedFace| face.area * dot(face.normal, direction);
         faces.max_by(|a, b| projected(a).total_cmp(&projected(b)))
     }
 
     /// Returns the stretches from the node in a direction up to a piece, as if all faces were endless planes.
-    pub fn way_to(&self, piece: usize, direction: Point) -> Vec<Stretch> {
+    pub fn way_to(&self, piece: usize, direction: Point) -> Vec<PieceStretch> {
         let mut steps = Vec::new();
         let mut child = piece;
         while let Some((parent, contact)) = self.parents[child] {
@@ -229,8 +229,8 @@ impl CutNode {
             );
             child = parent;
         }
-        let mut entry = None::<Face>;
-        let stretch = |(piece, contact, face): (usize, f64, Face)| {
+        let mut entry = None::<MergedFace>;
+        let stretch = |(piece, contact, face): (usize, f64, MergedFace)| {
             let cosine = dot(face.normal, direction);
             let slant = cosine.abs().max(LEAST_COSINE).recip();
             let reach = GREATEST_EXTENSION * self.width_along(direction);
@@ -241,7 +241,7 @@ impl CutNode {
                 }
                 None => 0.0,
             };
-            Stretch {
+            PieceStretch {
                 piece,
                 length,
                 contact: contact * slant,
@@ -290,7 +290,7 @@ impl CutNode {
     /// Returns two things for a `face` of a `piece`: the piece in which the heat for that face leaves the node, and the
     /// resistance of a unit area from the node to the face, as if the node were not shifted. A piece that lies beside
     /// the main one, and not behind it, counts as starting at the node.
-    fn unshifted_resistance(&self, piece: usize, face: &Face) -> (usize, f64) {
+    fn unshifted_resistance(&self, piece: usize, face: &MergedFace) -> (usize, f64) {
         let mut rest = face.distance_from(self.position);
         let conductivity = self.conductivity_along(piece, face.normal);
         let entry =
@@ -309,7 +309,7 @@ impl CutNode {
     }
 
     /// Returns the resistance from the node to a `face` of a `piece`, as an equivalent length of that piece's material.
-    pub fn depth(&self, piece: usize, face: &Face) -> f64 {
+    pub fn depth(&self, piece: usize, face: &MergedFace) -> f64 {
         let (first, resistance) = self.unshifted_resistance(piece, face);
         let shifted = self
             .shift
@@ -364,7 +364,7 @@ impl CutNode {
     }
 
     /// Returns the point of a face's plane that the flow across it reaches from the node.
-    pub fn foot(&self, piece: usize, face: &Face) -> Point {
+    pub fn foot(&self, piece: usize, face: &MergedFace) -> Point {
         let conormal = [0, 1, 2].map(|axis| face.normal[axis] * self.conductivity[piece][axis]);
         along(
             self.position,

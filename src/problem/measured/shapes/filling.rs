@@ -8,7 +8,7 @@ use crate::numerics::geometry::{Around, NodeMap, Scene, StackId, position, unit}
 use crate::numerics::grid::{Block, Grid, Index, Side};
 use crate::problem::measured::fill::{Behind, CUT, Facet, Fill, Leg, Path, StackNumber, Volume};
 
-struct Filling<'a> {
+struct FillBuilder<'a> {
     scene: &'a Scene,
     grid: &'a Grid,
     map: &'a NodeMap,
@@ -35,7 +35,7 @@ pub fn fill(scene: &Scene, cut_cells: &CutCells, cells: Block, may_merge: bool) 
         let first = block.start[axis] + 2;
         block.with_range(axis, first..block.end[axis].saturating_sub(2).max(first))
     };
-    let mut filling = Filling {
+    let mut filling = FillBuilder {
         scene,
         grid,
         map,
@@ -137,7 +137,7 @@ fn cells_around(grid: &Grid, node: Index, octants: u8) -> impl Iterator<Item = (
     each_of(octants).filter_map(move |octant| Some((cell_in(grid, node, octant)?, share)))
 }
 
-impl Filling<'_> {
+impl FillBuilder<'_> {
     fn number(&mut self, stack: StackId) -> (StackNumber, bool) {
         let place = stack as usize;
         if self.numbers.len() <= place {

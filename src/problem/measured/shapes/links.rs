@@ -1,6 +1,6 @@
 //! The paths for heat between two neighbouring nodes, of which at least one is cut.
 
-use super::cut_node::{CutNode, LEAST_DEPTH, Stretch};
+use super::cut_node::{CutNode, LEAST_DEPTH, PieceStretch};
 use crate::numerics::geometry::{Opening, StackId, difference, dot, length, unit};
 use crate::numerics::grid::Side;
 
@@ -12,7 +12,7 @@ const LEAST_KEPT: f64 = 0.05;
 
 /// A stretch of a passage through one stack. `contact` is the resistance of a unit area at its end.
 #[derive(Clone, Copy)]
-pub struct Leg {
+pub struct PassageLeg {
     pub stack: StackId,
     pub length: f64,
     pub contact: f64,
@@ -24,7 +24,7 @@ pub struct Leg {
 pub struct Passage {
     pub area: f64,
     /// The legs, in order from the first node to the second.
-    pub legs: Vec<Leg>,
+    pub legs: Vec<PassageLeg>,
     /// The pieces on the two sides of the patch.
     pub pieces: [usize; 2],
     /// The cells that the patch lies in, as seen from each of its sides. Both masks number the cells around the first
@@ -104,11 +104,11 @@ pub fn passages(
         .iter()
         .any(|pair| pair.map(|opening| opening.piece) == mains);
     let leg = |node: &CutNode,
-               Stretch {
+               PieceStretch {
                    piece,
                    length,
                    contact,
-               }| Leg {
+               }| PassageLeg {
         stack: node.volume.pieces[piece].stack,
         length,
         contact,
@@ -127,7 +127,7 @@ pub fn passages(
         let [out, back] = [way(first, own), way(second, facing)];
         let taken: f64 = out.iter().chain(&back).map(|stretch| stretch.length).sum();
         let mut legs = Vec::from_iter(out.into_iter().map(|stretch| leg(first, stretch)));
-        let middle = Stretch {
+        let middle = PieceStretch {
             piece: own.piece,
             length: distance - taken + spreading(first, own) + spreading(second, facing),
             contact: 0.0,
@@ -138,7 +138,7 @@ pub fn passages(
             legs[last].contact = stretch.contact;
             legs.push(leg(
                 second,
-                Stretch {
+                PieceStretch {
                     contact: 0.0,
                     ..stretch
                 },
@@ -162,7 +162,7 @@ pub fn passages(
         return passages;
     }
     for passage in passages.iter_mut().filter(|_| !mains_meet) {
-        let is_barrier = |leg: &Leg| leg.contact > 0.0 || leg.conductivity < poorer;
+        let is_barrier = |leg: &PassageLeg| leg.contact > 0.0 || leg.conductivity < poorer;
         if passage.legs.iter().any(is_barrier) {
             let factor = area_factor(passage.pieces);
             for leg in &mut passage.legs {

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::cut_node::{CutNode, LEAST_DEPTH, behind};
-use super::links::{Leg, Passage, meetings, passages};
+use super::links::{Passage, PassageLeg, meetings, passages};
 use super::neighbourhood::Neighbourhood;
 use super::typical::Film;
 use crate::numerics::geometry::{
@@ -29,14 +29,14 @@ const TOKEN: f64 = 1e-12;
 
 /// The terms of some nodes, one node after the other.
 #[derive(Default)]
-pub struct Terms {
+pub struct CutNodeTerms {
     pub volumes: Vec<VolumeTerm>,
     pub paths: Vec<PathTerm>,
-    pub legs: Vec<Leg>,
+    pub legs: Vec<PassageLeg>,
     pub facets: Vec<FacetTerm>,
 }
 
-impl Terms {
+impl CutNodeTerms {
     pub fn shrink_to_fit(&mut self) {
         self.volumes.shrink_to_fit();
         self.paths.shrink_to_fit();
@@ -59,7 +59,7 @@ pub struct PathTerm {
     pub side: Side,
     pub octants: u8,
     pub area: f64,
-    /// The range of its legs in `Terms::legs`, from the cut node to its neighbour on the `side`.
+    /// The range of its legs in `CutNodeTerms::legs`, from the cut node to its neighbour on the `side`.
     pub legs: Range<usize>,
 }
 
@@ -81,7 +81,7 @@ impl Neighbourhood<'_> {
         cut.volume.piece_at_node.is_none() && matches!(self.map.at(node), Around::Cut(_))
     }
 
-    pub fn add_terms(&self, node: Index, terms: &mut Terms) {
+    pub fn add_terms(&self, node: Index, terms: &mut CutNodeTerms) {
         stop::poll();
         let Some(cut) = self.node(node).filter(|cut| !self.is_dust(node, cut)) else {
             return;
@@ -216,7 +216,7 @@ impl Neighbourhood<'_> {
             .fold(0, |octants, octant| octants | 1 << octant)
     }
 
-    fn add_link(&self, nodes: [Index; 2], cut: &Rc<CutNode>, side: Side, terms: &mut Terms) {
+    fn add_link(&self, nodes: [Index; 2], cut: &Rc<CutNode>, side: Side, terms: &mut CutNodeTerms) {
         let Some(other) = cut
             .volume
             .openings_on(side)

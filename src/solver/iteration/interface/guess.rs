@@ -4,9 +4,9 @@ use crate::error::Result;
 use crate::numerics::grid::{Block, Site};
 use crate::problem::{Case, Quantity, Sampler};
 use crate::solver::distributed::RankSubdomains;
-use crate::solver::interface::{Layout, Waveform};
+use crate::solver::interface::{InterfaceLayout, Waveform};
 use crate::solver::methods::Coupling;
-use crate::solver::subdomain::Geometry;
+use crate::solver::subdomain::SubdomainGeometry;
 use crate::tuning::interface::HIGHEST_ORDER;
 
 /// The user's formula on one inner side, and the columns of its nodes.
@@ -16,7 +16,7 @@ pub struct Guess<'a> {
     /// The case's formula for the guess, if it gives one, on the sides of each part of the trace.
     formula: Option<Vec<Vec<SideFormula<'a>>>>,
     /// The layouts of the trace's parts that follow the subdomains'.
-    further_layouts: Vec<Layout>,
+    further_layouts: Vec<InterfaceLayout>,
     /// The last value of the trace so far, and then its backward differences in time, as waveforms of one step. They
     /// are extrapolated if there is no formula.
     differences: Vec<Waveform>,
@@ -31,12 +31,16 @@ fn weight(order: usize, ahead: usize) -> f64 {
 
 /// Checks that the case's `initial_guess` is defined on this subdomain's interface at the first step.
 pub fn check_guess(case: &Case, cells: Block) -> Result<()> {
-    let sides = |formula| on_sides(case, formula, &Geometry::new(&case.problem, cells));
+    let sides = |formula| on_sides(case, formula, &SubdomainGeometry::new(&case.problem, cells));
     let mut sides = case.settings.initial_guess.iter().flat_map(sides);
     sides.try_for_each(|(sampler, _)| sampler.at(case.time_of(cells).stage_time(0)).map(drop))
 }
 
-fn on_sides<'a>(case: &'a Case, formula: &Quantity, subdomain: &Geometry) -> Vec<SideFormula<'a>> {
+fn on_sides<'a>(
+    case: &'a Case,
+    formula: &Quantity,
+    subdomain: &SubdomainGeometry,
+) -> Vec<SideFormula<'a>> {
     let problem = &case.problem;
     let cells = subdomain.cells;
     let on_side = |side| {
@@ -60,7 +64,7 @@ fn on_sides<'a>(case: &'a Case, formula: &Quantity, subdomain: &Geometry) -> Vec
 impl<'a> Guess<'a> {
     pub fn new(subdomains: &mut RankSubdomains<'a>, coupling: &dyn Coupling) -> Self {
         let case = subdomains.case;
-        let mut boxes: Vec<(&Geometry, &[f64])> = Vec::new();
+        let mut boxes: Vec<(&SubdomainGeometry, &[f64])> = Vec::new();
         boxes.extend(
             subdomains
                 .states
@@ -93,9 +97,10 @@ impl<'a> Guess<'a> {
         // Neighbours may differ by round-off, and all copies of a trace must be the same.
         last.weigh(1.0, &subdomains.equal_weights());
         subdomains.sum_shared(&mut last);
-        let layout =
-            |part: &Vec<f64>| Layout::new(case.problem.time.scheme, 1, &vec![1; part.len()]);
-        let further_layouts: Vec<Layout> = last.parts()[subdomains.states.len()..]
+        let layout = |part: &Vec<f64>| {
+            InterfaceLayout::new(case.problem.time.scheme, 1, &vec![1; part.len()])
+        };
+        let further_layouts: Vec<InterfaceLayout> = last.parts()[subdomains.states.len()..]
             .iter()
             .map(layout)
             .collect();

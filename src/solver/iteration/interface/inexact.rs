@@ -13,7 +13,7 @@ use crate::solver::iteration::monitor::Monitor;
 use crate::solver::iteration::windows::WindowSolver;
 use crate::solver::methods::Coupling;
 use crate::solver::record::StopReason;
-use crate::solver::subdomain::Accuracy;
+use crate::solver::subdomain::SolveAccuracy;
 use crate::tuning::inexact::{
     FIRST_FORCING, FORCING, LEAST_SHARE_OF_TARGET, MOST_TIGHTENINGS, TIGHTENING,
 };
@@ -49,7 +49,7 @@ impl TraceSolver<'_, '_> {
         let mut tightenings = 0;
         self.kind = SolveKind::Inhomogeneous;
         self.calibration = 1.0;
-        self.subdomains.accuracy = Some(Accuracy {
+        self.subdomains.accuracy = Some(SolveAccuracy {
             absolute: LEAST_SHARE_OF_TARGET * stopping.allowed_error(monitor.progress.known_peak),
             relative: FIRST_FORCING,
         });
@@ -76,7 +76,7 @@ impl TraceSolver<'_, '_> {
             }
             let forcing = FORCING * TIGHTENING.powi(tightenings as i32);
             let least = LEAST_SHARE_OF_TARGET * stopping.target(sizes);
-            self.subdomains.accuracy = Some(Accuracy {
+            self.subdomains.accuracy = Some(SolveAccuracy {
                 absolute: least.max(forcing * sizes.update / self.calibration),
                 relative: 0.0,
             });

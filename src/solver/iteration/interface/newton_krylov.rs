@@ -26,7 +26,7 @@ pub fn imbalance(
 }
 
 /// The operator `P F'` at one trace.
-pub struct Linearisation<'s, 'a> {
+pub struct TraceLinearisation<'s, 'a> {
     pub subdomains: &'s mut RankSubdomains<'a>,
     pub coupling: &'s mut dyn Coupling,
     pub trace: &'s Waveform,
@@ -50,7 +50,7 @@ pub struct NewtonStep {
     pub is_solved: bool,
 }
 
-impl KrylovOperator<Waveform> for Linearisation<'_, '_> {
+impl KrylovOperator<Waveform> for TraceLinearisation<'_, '_> {
     fn apply_negated(&mut self, direction: &Waveform, out: &mut Waveform) -> Result<()> {
         let [length] = self.subdomains.peaks([direction]);
         let factor = DIFFERENCE_STEP * self.scale / length;
@@ -66,7 +66,7 @@ impl KrylovOperator<Waveform> for Linearisation<'_, '_> {
     }
 }
 
-impl Linearisation<'_, '_> {
+impl TraceLinearisation<'_, '_> {
     /// Collective: returns Newton's step, given the `correction` `-P F`.
     pub fn newton_step(&mut self, correction: Waveform) -> Result<NewtonStep> {
         let [first] = self.subdomains.peaks([&correction]);

@@ -6,10 +6,10 @@ use crate::error::{Origin, Result};
 use crate::numerics::formula::Formula;
 use crate::numerics::grid::{Axis, Decomposition, Grid, Scheme, Segment, Sides, TimeGrid};
 use crate::problem::{
-    Boundary, Case, Condition, Data, Layout, Local, Materials, Method, OutputPlan, Problem,
+    BodyLayout, Boundary, Case, Condition, Data, Local, Materials, Method, OutputPlan, Problem,
     Quantity, Range, Sampling, Settings, Substeps,
 };
-use crate::solver::distributed::{RankSubdomains, Run, SubdomainState};
+use crate::solver::distributed::{RankSubdomains, RunContext, SubdomainState};
 use crate::solver::iteration::{Monitor, solve_windows};
 use crate::solver::record::Progress;
 use crate::solver::subdomain::{Coefficients, GridBox, Solve, Subdomain};
@@ -85,16 +85,16 @@ fn rod(method: Method, cuts: Vec<usize>) -> Case {
         sampling: Sampling::Auto,
         is_steady_state: false,
         nonlinearity: None,
-        materials: Materials::unit(&grid, &Layout::default()),
+        materials: Materials::unit(&grid, &BodyLayout::default()),
         boundary: Boundary::new(
             &grid,
-            &Layout::default(),
+            &BodyLayout::default(),
             &|side| Ok(Condition::Value(value(f64::from(!side.upper))?)),
             (&[], &[]),
             &mut Vec::new(),
         )
         .unwrap(),
-        layout: Layout::default(),
+        layout: BodyLayout::default(),
         grid,
     };
     let settings = Settings {
@@ -119,7 +119,7 @@ fn last_value(case: &Case) -> f64 {
             vec![0.0; 2],
         ));
     }
-    let mut subdomains = RankSubdomains::new(Run::new(&world, case, Clock::start()), states);
+    let mut subdomains = RankSubdomains::new(RunContext::new(&world, case, Clock::start()), states);
     let mut monitor = Monitor::new(None, Progress::default());
     let first = monitor.plan_afresh(case, 0);
     let mut solver = TraceSolver::new(&mut subdomains).unwrap();

@@ -1,7 +1,7 @@
 use crate::numerics::numeric::max_abs;
 use crate::problem::Case;
-use crate::solver::distributed::{RankSubdomains, Run, SolveKind, SubdomainState};
-use crate::solver::iteration::Reference;
+use crate::solver::distributed::{RankSubdomains, RunContext, SolveKind, SubdomainState};
+use crate::solver::iteration::ReferenceSolution;
 use crate::solver::methods::choose_coupling;
 use crate::solver::subdomain::GridBox;
 use crate::system::clock::Clock;
@@ -22,9 +22,9 @@ fn corrections(case: &Case) -> [f64; 2] {
         SubdomainState::new(case, number, Box::new(subdomain), field)
     };
     let states = case.decomposition.boxes().enumerate().map(state).collect();
-    let mut subdomains = RankSubdomains::new(Run::new(&world, case, Clock::start()), states);
+    let mut subdomains = RankSubdomains::new(RunContext::new(&world, case, Clock::start()), states);
     subdomains.steps = 0..case.problem.time.steps;
-    let mut reference = Reference::new(&subdomains.run).unwrap();
+    let mut reference = ReferenceSolution::new(&subdomains.run).unwrap();
     reference
         .cover_window(&mut subdomains.run, subdomains.steps.end)
         .unwrap();

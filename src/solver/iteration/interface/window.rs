@@ -7,7 +7,7 @@
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::gmres_cycle::CycleEnd;
-use super::newton_krylov::Linearisation;
+use super::newton_krylov::TraceLinearisation;
 use super::solver::TraceSolver;
 use crate::error::Result;
 use crate::numerics::linalg::Anderson;
@@ -108,7 +108,7 @@ impl<'a> TraceSolver<'_, 'a> {
                 Break(end) => return Ok(end),
                 Continue(tested) => tested,
             };
-            let mut linearisation = Linearisation {
+            let mut linearisation = TraceLinearisation {
                 scale: self.reach(sizes),
                 most_iterations: self.restart.for_window(self.trace.steps()),
                 subdomains: self.subdomains,

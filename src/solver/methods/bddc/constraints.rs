@@ -1,11 +1,11 @@
 //! The Neumann solves of all subdomains, which agree at their primal constraints.
 
 use super::classes::Class;
-use super::coarse::{CoarseSolver, Element, Entry};
+use super::coarse::{CoarseSolver, Element, StageConstraint};
 use crate::error::{Error, Result};
 use crate::numerics::grid::Sides;
 use crate::solver::distributed::{RankSubdomains, SolveKind, SubdomainState};
-use crate::solver::interface::{Layout, Projection, Waveform};
+use crate::solver::interface::{InterfaceLayout, Projection, Waveform};
 
 /// The most substeps of a common step that get constraints of their own.
 pub const MOST_SUBSTEPS: usize = 8;
@@ -13,7 +13,7 @@ pub const MOST_SUBSTEPS: usize = 8;
 const KEYS_PER_CLASS: u64 = 64 * 2 * MOST_SUBSTEPS as u64;
 
 struct Constraint {
-    entry: Entry,
+    entry: StageConstraint,
     /// The pairs of a place in a waveform's row and a weight. `reads` give the constraint's value, and `loads` spread
     /// its multiplier.
     reads: Vec<(usize, f64)>,
@@ -178,7 +178,7 @@ impl PrimalConstraints {
 impl Constraint {
     /// Returns each of a class's constraints at each of its stages. A class with over `MOST_SUBSTEPS` substeps is
     /// constrained on its projection onto that many.
-    fn all(class: &Class, layout: &Layout) -> Vec<Self> {
+    fn all(class: &Class, layout: &InterfaceLayout) -> Vec<Self> {
         let substeps = layout.substeps_of(class.columns[0]);
         let constrained = substeps.min(MOST_SUBSTEPS);
         let [reading, loading] = [[substeps, constrained], [constrained, substeps]]
@@ -208,7 +208,7 @@ impl Constraint {
                     })
                     .collect()
             });
-            let entry = Entry {
+            let entry = StageConstraint {
                 key,
                 stage: (constrained * 2 * MOST_SUBSTEPS + stage) as u64,
                 moments: class.moments(weights),

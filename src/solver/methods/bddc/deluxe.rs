@@ -35,7 +35,7 @@ pub struct Deluxe {
 type Weight = (Vec<Vec<usize>>, [Vec<f64>; 2]);
 
 /// One matrix for each class of each subdomain.
-type Blocks = Vec<Vec<Mat<f64>>>;
+type ClassMatrices = Vec<Vec<Mat<f64>>>;
 
 impl Deluxe {
     /// Collective: computes the weights from the matrices of this `step`, and adds the constraints to the `classes`.
@@ -44,8 +44,8 @@ impl Deluxe {
         classes: &mut [Vec<Class>],
         step: usize,
     ) -> Result<Self> {
-        let mut dirichlet = Blocks::default();
-        let mut neumann = Blocks::default();
+        let mut dirichlet = ClassMatrices::default();
+        let mut neumann = ClassMatrices::default();
         for (part, classes) in classes.iter().enumerate() {
             let schur = schur_complement(subdomains, part, step)?;
             let on_classes = |matrix: &Mat<f64>| {
@@ -182,7 +182,11 @@ pub fn inverse(matrix: &Mat<f64>) -> Mat<f64> {
 
 /// Collective: sums each class's block over the subdomains that share it. The blocks travel as a waveform with one step
 /// for each of their columns.
-fn sum_shared(subdomains: &mut RankSubdomains, classes: &[Vec<Class>], blocks: &Blocks) -> Blocks {
+fn sum_shared(
+    subdomains: &mut RankSubdomains,
+    classes: &[Vec<Class>],
+    blocks: &ClassMatrices,
+) -> ClassMatrices {
     let mut widest = [classes
         .iter()
         .flatten()

@@ -42,13 +42,13 @@ pub enum Sharing {
     Given(Waveform),
 }
 
-enum Weights {
+enum InterfaceWeights {
     Nodes(Waveform),
     Matrices(Deluxe),
     Economic(Rc<EconomicDeluxe>),
 }
 
-impl Weights {
+impl InterfaceWeights {
     fn weigh(&self, waveform: &mut Waveform, is_load: bool) {
         match self {
             Self::Nodes(weights) => waveform.weigh(1.0, weights),
@@ -60,7 +60,7 @@ impl Weights {
 
 pub struct Bddc<'a> {
     sharing: Sharing,
-    weights: Weights,
+    weights: InterfaceWeights,
     constraints: PrimalConstraints,
     is_steady: bool,
     /// Whether one step solves the interface problem. In 1D every interface node is a constraint, so the constrained
@@ -180,7 +180,7 @@ fn sharers(subdomains: &mut RankSubdomains, diagonals: &Waveform) -> Waveform {
 fn freeze(
     subdomains: &mut RankSubdomains,
     sharing: &Sharing,
-) -> Result<(Weights, PrimalConstraints)> {
+) -> Result<(InterfaceWeights, PrimalConstraints)> {
     let frozen = middle(subdomains);
     let own = subdomains.interface_diagonals(frozen)?;
     let mut diagonals = own.clone();
@@ -209,11 +209,13 @@ fn freeze(
     let weights = match sharing {
         Sharing::Diagonal => {
             let weights = subdomains.weights_from(own);
-            Weights::Nodes(subdomains.spread(&weights))
+            InterfaceWeights::Nodes(subdomains.spread(&weights))
         }
-        Sharing::Deluxe => Weights::Matrices(Deluxe::new(subdomains, &mut classes, frozen)?),
-        Sharing::Economic(deluxe) => Weights::Economic(Rc::clone(deluxe)),
-        Sharing::Given(weights) => Weights::Nodes(weights.clone()),
+        Sharing::Deluxe => {
+            InterfaceWeights::Matrices(Deluxe::new(subdomains, &mut classes, frozen)?)
+        }
+        Sharing::Economic(deluxe) => InterfaceWeights::Economic(Rc::clone(deluxe)),
+        Sharing::Given(weights) => InterfaceWeights::Nodes(weights.clone()),
     };
     Ok((weights, PrimalConstraints::new(subdomains, classes, frozen)))
 }

@@ -1,15 +1,15 @@
 //! Measures how far conductances that depend on time have moved since an earlier window.
 
-use super::equations::Equations;
+use super::equations::WindowEquations;
 use crate::numerics::grid::Field;
 use crate::numerics::numeric::{max_abs, next_node, vectorised};
 
 /// This rank's conductances at the middle stage of the earlier window. The list is empty if they are constant in time.
 #[derive(Default)]
-pub struct Links(Vec<f64>);
+pub struct EarlierLinks(Vec<f64>);
 
 fn fields<'a, const N: usize, const L: usize>(
-    equations: impl Iterator<Item = &'a Equations<'a, N, L>>,
+    equations: impl Iterator<Item = &'a WindowEquations<'a, N, L>>,
 ) -> impl Iterator<Item = &'a [[f64; N]]> {
     let fields = equations
         .filter(|_| N > 1)
@@ -17,9 +17,9 @@ fn fields<'a, const N: usize, const L: usize>(
     fields.map(Field::values)
 }
 
-impl Links {
+impl EarlierLinks {
     pub fn new<'a, const N: usize, const L: usize>(
-        equations: impl Iterator<Item = &'a Equations<'a, N, L>>,
+        equations: impl Iterator<Item = &'a WindowEquations<'a, N, L>>,
     ) -> Self {
         let mut links = Vec::new();
         for field in fields(equations) {
@@ -31,7 +31,7 @@ impl Links {
     /// Returns the largest factor by which a conductance of the `equations`, at any stage, differs from the stored one.
     pub fn drift<'a, const N: usize, const L: usize>(
         &self,
-        equations: impl Iterator<Item = &'a Equations<'a, N, L>>,
+        equations: impl Iterator<Item = &'a WindowEquations<'a, N, L>>,
     ) -> f64 {
         let mut most = [1.0f64; N];
         let mut kept = &self.0[..];

@@ -22,7 +22,7 @@ pub struct Extrapolation {
 
 /// Some nodes' values in one window.
 #[derive(Default)]
-pub struct Samples {
+pub struct WindowSamples {
     /// Samples from this rank's subdomains.
     pub own: Vec<Stages>,
     /// Samples from all over the body, which are the same on all ranks.
@@ -32,7 +32,7 @@ pub struct Samples {
 /// The samples and the candidate maps of the previous window, which are kept to judge the maps by the next one.
 #[derive(Default)]
 pub struct Extrapolator {
-    samples: Samples,
+    samples: WindowSamples,
     /// The candidate maps: the polynomial, and then the fit if there is one.
     offers: Vec<Extrapolation>,
 }
@@ -43,7 +43,7 @@ impl Extrapolator {
     pub fn choose(
         &mut self,
         world: &World,
-        samples: Samples,
+        samples: WindowSamples,
         steps: usize,
         stages: usize,
     ) -> &Extrapolation {
@@ -260,7 +260,7 @@ mod tests {
         };
         let mut extrapolator = Extrapolator::default();
         let mut miss = |now: Vec<Stages>, next: Vec<Stages>| {
-            let samples = Samples {
+            let samples = WindowSamples {
                 own: now.clone(),
                 common: now.clone(),
             };

@@ -1,16 +1,18 @@
 //! The preconditioner and the accelerator for a window, which are rebuilt only when the coefficients have moved.
 
-use super::drift::Links;
-use super::equations::Equations;
+use super::drift::EarlierLinks;
+use super::equations::WindowEquations;
 use crate::numerics::grid::Field;
 use crate::numerics::linalg::LANES;
-use crate::solver::multigrid::{Accelerator, Coarsening, Hierarchy, Masses, System, Take, Value};
+use crate::solver::multigrid::{
+    Accelerator, Coarsening, Hierarchy, Masses, NodeValue, System, Take,
+};
 use crate::system::clock::{Clock, Phase};
 use crate::system::comm::World;
 use crate::tuning::aggregation::ACCELERATOR_DEPTH;
 use crate::tuning::multigrid::FROZEN_DRIFT;
 
-enum Coefficients<const N: usize, V> {
+enum CycleCoefficients<const N: usize, V> {
     /// The coefficients of one stage serve all, which takes a sixteenth of the set-up and of the matrix.
     Frozen(Hierarchy<1, V>),
     ByStage(Hierarchy<N, V>),
@@ -20,17 +22,17 @@ enum Coefficients<const N: usize, V> {
 macro_rules! either {
     ($coefficients:expr, $hierarchy:ident => $call:expr) => {
         match $coefficients {
-            Coefficients::Frozen($hierarchy) => $call,
-            Coefficients::ByStage($hierarchy) => $call,
+            CycleCoefficients::Frozen($hierarchy) => $call,
+            CycleCoefficients::ByStage($hierarchy) => $call,
         }
     };
 }
 
 pub struct Grids<const N: usize, const L: usize = LANES> {
-    hierarchy: Coefficients<N, [f32; L]>,
+    hierarchy: CycleCoefficients<N, [f32; L]>,
     pub accelerator: Accelerator<[f32; L]>,
     /// The links that the hierarchy was made of.
-    links: Links,
+    links: EarlierLinks,
     /// The largest coefficient when the hierarchy was made. The cycle's coefficients are divided by it.
     pub coefficient: f64,
     /// The largest relative difference between the cycle's links and those of this window.
@@ -40,8 +42,8 @@ pub struct Grids<const N: usize, const L: usize = LANES> {
 /// Collective: returns the largest relative difference between the stored `links` and those of the `equations`.
 fn drift<const N: usize, const L: usize>(
     system: &System,
-    links: &Links,
-    equations: &[Equations<N, L>],
+    links: &EarlierLinks,
+    equations: &[WindowEquations<N, L>],
 ) -> f64 {
     match N {
         1 => 0.0,
@@ -50,9 +52,9 @@ fn drift<const N: usize, const L: usize>(
 }
 
 /// Collective: builds the hierarchy for the matrix of the `equations` divided by `coefficient`.
-fn hierarchy<const N: usize, const L: usize, const M: usize, V: Value>(
+fn hierarchy<const N: usize, const L: usize, const M: usize, V: NodeValue>(
     system: &System,
-    equations: &[Equations<N, L>],
+    equations: &[WindowEquations<N, L>],
     coefficient: f64,
     coarsening: Coarsening,
 ) -> Hierarchy<M, V> {
@@ -64,10 +66,14 @@ fn hierarchy<const N: usize, const L: usize, const M: usize, V: Value>(
 
 impl<const N: usize, const L: usize> Grids<N, L>
 where
-    [f32; L]: Value,
+    [f32; L]: NodeValue,
 {
     /// Collective: builds the hierarchy, with an accelerator if its coarse levels are aggregates.
-    pub fn new(system: &System, equations: &[Equations<N, L>], coarsening: Coarsening) -> Self {
+    pub fn new(
+        system: &System,
+        equations: &[WindowEquations<N, L>],
+        coarsening: Coarsening,
+    ) -> Self {
         let mut grids = Self::unaccelerated(system, equations, coarsening);
         if grids.coarsening() == Coarsening::Aggregates {
             let active = equations.iter().map(|part| &part.active);
@@ -80,16 +86,20 @@ where
     /// Collective: builds the hierarchy alone, so that each step is the cycle's correction as it is.
     pub fn unaccelerated(
         system: &System,
-        equations: &[Equations<N, L>],
+        equations: &[WindowEquations<N, L>],
         coarsening: Coarsening,
     ) -> Self {
-        let links = Links::new(equations.iter());
-        let largest = equations.iter().map(Equations::largest_coefficient);
+        let links = EarlierLinks::new(equations.iter());
+        let largest = equations.iter().map(WindowEquations::largest_coefficient);
         let coefficient = system.placement.largest(largest.fold(0.0, f64::max));
         let drift = drift(system, &links, equations);
         let hierarchy = match drift <= FROZEN_DRIFT {
-            true => Coefficients::Frozen(hierarchy(system, equations, coefficient, coarsening)),
-            false => Coefficients::ByStage(hierarchy(system, equations, coefficient, coarsening)),
+            true => {
+                CycleCoefficients::Frozen(hierarchy(system, equations, coefficient, coarsening))
+            }
+            false => {
+                CycleCoefficients::ByStage(hierarchy(system, equations, coefficient, coarsening))
+            }
         };
         Self {
             hierarchy,
@@ -101,8 +111,8 @@ where
     }
 
     /// Collective: returns these grids if they still serve the window that the `equations` now hold.
-    pub fn kept(self, system: &System, equations: &[Equations<N, L>]) -> Option<Self> {
-        let is_frozen = matches!(self.hierarchy, Coefficients::Frozen(_));
+    pub fn kept(self, system: &System, equations: &[WindowEquations<N, L>]) -> Option<Self> {
+        let is_frozen = matches!(self.hierarchy, CycleCoefficients::Frozen(_));
         let drift = is_frozen.then(|| drift(system, &self.links, equations))?;
         (drift <= FROZEN_DRIFT).then_some(Self { drift, ..self })
     }
@@ -113,8 +123,8 @@ where
 
     pub fn frozen(&mut self) -> Option<&mut Hierarchy<1, [f32; L]>> {
         match &mut self.hierarchy {
-            Coefficients::Frozen(hierarchy) => Some(hierarchy),
-            Coefficients::ByStage(_) => None,
+            CycleCoefficients::Frozen(hierarchy) => Some(hierarchy),
+            CycleCoefficients::ByStage(_) => None,
         }
     }
 

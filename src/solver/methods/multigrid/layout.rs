@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
-use super::equations::{Equations, owned_nodes};
+use super::equations::{WindowEquations, owned_nodes};
 use super::operator::LinearOperator;
-use super::solver::Solver;
+use super::solver::MultigridIteration;
 use crate::error::Result;
 use crate::numerics::grid::{Block, Sides, Tiling};
 use crate::problem::{Case, Problem};
@@ -12,7 +12,7 @@ use crate::solver::interface::{Exchange, Placement};
 use crate::solver::methods::window_method::Subdomains;
 use crate::solver::multigrid::matrix::Unknowns;
 use crate::solver::multigrid::matrix::shifted;
-use crate::solver::multigrid::{SolidNodes, System, Value, upper_copies};
+use crate::solver::multigrid::{NodeValue, SolidNodes, System, upper_copies};
 use crate::system::comm::World;
 use crate::tuning::multigrid::sweeps_voids;
 
@@ -49,17 +49,17 @@ pub fn subdomain_system<'a>(
 /// The solver of one subdomain's `equations` with these `dirichlet` sides. The `world` has this rank alone.
 pub fn subdomain_solver<'a, const N: usize, const L: usize>(
     world: &'a World,
-    equations: &Equations<'a, N, L>,
+    equations: &WindowEquations<'a, N, L>,
     dirichlet: Sides,
-) -> Solver<'a, N, L>
+) -> MultigridIteration<'a, N, L>
 where
-    [f32; L]: Value,
-    Equations<'a, N, L>: LinearOperator<L>,
+    [f32; L]: NodeValue,
+    WindowEquations<'a, N, L>: LinearOperator<L>,
 {
     let model = &equations.model;
     let system = subdomain_system(world, model.problem, model.cells, dirichlet);
     let no_halos = system.placement.exchange(&system.owners, &system.owners);
-    Solver::new(system, no_halos, std::slice::from_ref(equations))
+    MultigridIteration::new(system, no_halos, std::slice::from_ref(equations))
 }
 
 fn system_of<'a>(
@@ -126,10 +126,10 @@ fn solid_nodes(problem: &Problem, cells: Block) -> SolidNodes<'_> {
 
 pub fn assemble<const N: usize, const L: usize>(
     subdomains: Subdomains<'_>,
-) -> Result<Vec<Equations<'_, N, L>>> {
+) -> Result<Vec<WindowEquations<'_, N, L>>> {
     let case = subdomains.case;
     let of = |number| {
-        Equations::with_whole_rows(case, case.problem.time, case.decomposition.cells(number))
+        WindowEquations::with_whole_rows(case, case.problem.time, case.decomposition.cells(number))
     };
     subdomains.numbers().map(of).collect()
 }
@@ -137,8 +137,8 @@ pub fn assemble<const N: usize, const L: usize>(
 /// Each subdomain's interface values in the first `lanes`.
 pub fn traces<const N: usize, const L: usize>(
     case: &Case,
-    solver: &Solver<N, L>,
-    equations: &[Equations<N, L>],
+    solver: &MultigridIteration<N, L>,
+    equations: &[WindowEquations<N, L>],
     lanes: usize,
 ) -> Vec<Vec<f64>> {
     let numbers = solver.system.placement.numbers();

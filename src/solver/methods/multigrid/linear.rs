@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::equations::Equations;
-use super::extrapolation::{Extrapolator, Samples};
+use super::equations::WindowEquations;
+use super::extrapolation::{Extrapolator, WindowSamples};
 use super::layout::{assemble, halos, system, traces};
 use super::operator::LinearOperator;
-use super::solver::Solver;
+use super::solver::MultigridIteration;
 use crate::discretisation::{DataSeen, PartRecorder};
 use crate::error::Result;
 use crate::numerics::grid::{Block, Index};
@@ -17,7 +17,7 @@ use crate::numerics::linalg::LANES;
 use crate::problem::Case;
 use crate::solver::methods::window_method::{Form, Patience, Subdomains, Update, WindowMethod};
 use crate::solver::multigrid::trial::scattered;
-use crate::solver::multigrid::{Coarsening, System, Value};
+use crate::solver::multigrid::{Coarsening, NodeValue, System};
 use crate::system::clock::Clock;
 use crate::system::memory::make_room;
 use crate::tuning::multigrid::{FITTED_SAMPLES, SAMPLES, TRIES_PER_SAMPLE, sweeps_voids};
@@ -29,8 +29,8 @@ use crate::tuning::nonlinear::GUESS_REACH;
 /// steady state, else `LANES`.
 pub struct Multigrid<'a, const N: usize, const L: usize = LANES> {
     pub(super) case: &'a Case,
-    pub(super) equations: Vec<Equations<'a, N, L>>,
-    pub(super) solver: Solver<'a, N, L>,
+    pub(super) equations: Vec<WindowEquations<'a, N, L>>,
+    pub(super) solver: MultigridIteration<'a, N, L>,
     extrapolator: Extrapolator,
     /// The nodes that the extrapolation is fitted to.
     common_nodes: OnceCell<Vec<Index>>,
@@ -47,16 +47,16 @@ pub struct Multigrid<'a, const N: usize, const L: usize = LANES> {
 
 impl<'a, const N: usize, const L: usize> Multigrid<'a, N, L>
 where
-    [f32; L]: Value,
-    Equations<'a, N, L>: LinearOperator<L>,
+    [f32; L]: NodeValue,
+    WindowEquations<'a, N, L>: LinearOperator<L>,
 {
     /// Samples and checks the data. Not collective.
     pub fn new(subdomains: Subdomains<'a>) -> Result<Self> {
         let case = subdomains.case;
         let system = system(subdomains);
-        let equations: Vec<Equations<N, L>> = assemble(subdomains)?;
+        let equations: Vec<WindowEquations<N, L>> = assemble(subdomains)?;
         let halos = halos(case, &system);
-        let mut solver = Solver::new(system, halos, &equations);
+        let mut solver = MultigridIteration::new(system, halos, &equations);
         if sweeps_voids(case) {
             solver.give_up_planes();
         }
@@ -70,8 +70,8 @@ where
     /// The iteration on these `equations`, which keeps no traces.
     pub(super) fn of(
         case: &'a Case,
-        equations: Vec<Equations<'a, N, L>>,
-        solver: Solver<'a, N, L>,
+        equations: Vec<WindowEquations<'a, N, L>>,
+        solver: MultigridIteration<'a, N, L>,
     ) -> Self {
         Self {
             case,
@@ -109,10 +109,10 @@ where
     }
 
     /// Collective: picks the values of the iterate at scattered nodes, from which the extrapolation is chosen.
-    fn samples(&self) -> Samples {
+    fn samples(&self) -> WindowSamples {
         let system = &self.solver.system;
         let common = self.common_nodes.get_or_init(|| common_nodes(system));
-        let mut samples = Samples {
+        let mut samples = WindowSamples {
             own: Vec::new(),
             common: vec![[0.0; LANES]; common.len().max(1)],
         };
@@ -189,8 +189,8 @@ where
 
 impl<'a, const N: usize, const L: usize> WindowMethod for Multigrid<'a, N, L>
 where
-    [f32; L]: Value,
-    Equations<'a, N, L>: LinearOperator<L>,
+    [f32; L]: NodeValue,
+    WindowEquations<'a, N, L>: LinearOperator<L>,
 {
     fn form(&self) -> Form {
         Form::Multigrid
@@ -234,7 +234,7 @@ where
         }
         if self.is_solved_once && self.solver.coarsening == Coarsening::Aggregates {
             // There is no fallback after aggregates, so no levels will be made from the masses again.
-            (self.equations.iter_mut()).for_each(Equations::release_steady_masses);
+            (self.equations.iter_mut()).for_each(WindowEquations::release_steady_masses);
         }
         self.guess();
         self.stages = stages;
@@ -280,7 +280,10 @@ where
     }
 
     fn data_seen(&self) -> Vec<DataSeen> {
-        self.equations.iter().map(Equations::data_seen).collect()
+        self.equations
+            .iter()
+            .map(WindowEquations::data_seen)
+            .collect()
     }
 
     fn field(&self, part: usize, level: usize) -> Vec<f64> {

@@ -22,7 +22,7 @@ use crate::tuning::periodic::{
 };
 
 /// One subdomain with its halo. The arrays span the model's nodes.
-struct Part<'a> {
+struct MeanOperatorPart<'a> {
     model: Model<'a>,
     /// The subdomain has these nodes, without the halo.
     nodes: Block,
@@ -38,7 +38,7 @@ struct Part<'a> {
 
 pub struct MeanOperator<'a> {
     subdomains: Subdomains<'a>,
-    parts: Vec<Part<'a>>,
+    parts: Vec<MeanOperatorPart<'a>>,
     cycle: SpreadCycle<'a>,
     /// No correction makes up for more than so many periods.
     memory: f64,
@@ -67,7 +67,7 @@ impl<'a> MeanOperator<'a> {
             let mut model = Model::new(problem, time, cells, &[])?;
             model.eliminate_inactive();
             let nonlinear = Nonlinear::new(problem, time, cells)?;
-            parts.push(Part {
+            parts.push(MeanOperatorPart {
                 nodes: problem.grid.nodes_of(case.decomposition.cells(number)),
                 own,
                 equations: nonlinear.map(|terms| StageEquations::new(terms, &model, own)),
@@ -124,8 +124,9 @@ impl<'a> MeanOperator<'a> {
         }
         let states = self.with_halos(states);
         let near = self.with_halos(near);
-        let invert =
-            |(place, part): (usize, &Part)| part.field_of(&states[place], &near[place], reach);
+        let invert = |(place, part): (usize, &MeanOperatorPart)| {
+            part.field_of(&states[place], &near[place], reach)
+        };
         self.without_halos(self.parts.iter().enumerate().map(invert).collect())
     }
 
@@ -161,7 +162,7 @@ impl<'a> MeanOperator<'a> {
     /// about `memory / (memory + decay_periods)`. The equation for `v` has no load on a floating piece, so `v` is 0
     /// there.
     fn measure_decay(&mut self) {
-        let loads = Vec::from_iter(self.parts.iter().map(Part::losses_per_degree));
+        let loads = Vec::from_iter(self.parts.iter().map(MeanOperatorPart::losses_per_degree));
         let has_losses = loads.iter().flatten().any(|loss| *loss > 0.0);
         // A body without voids is one piece, which any loss reaches.
         let may_float = self.subdomains.case.problem.layout.has_voids()
@@ -218,7 +219,7 @@ impl<'a> MeanOperator<'a> {
         (self.cycle).fill_halos(&mut Vec::from_iter(
             arrays.iter_mut().map(Vec::as_mut_slice),
         ));
-        let own = |(part, array): (&Part, Vec<f64>)| {
+        let own = |(part, array): (&MeanOperatorPart, Vec<f64>)| {
             Vec::from_iter(
                 part.model
                     .nodes
@@ -230,7 +231,7 @@ impl<'a> MeanOperator<'a> {
     }
 }
 
-impl Part<'_> {
+impl MeanOperatorPart<'_> {
     /// Makes the matrix the mean over the model's steps, with a mass of `C / T`.
     fn average(&mut self, field: &[f64]) -> Result<()> {
         let steps = self.model.time.steps;

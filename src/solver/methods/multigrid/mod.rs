@@ -29,5 +29,5 @@ pub use linear::Multigrid;
 pub use mean_operator::MeanOperator;
 pub use memory::{Levels, inexact_memory, memory, predict_levels};
 pub use multirate::Multirate;
-pub use newton::{Newton, WholeBody};
+pub use newton::{WholeBody, WindowNewton};
 pub use subdomain::inexact_solver;

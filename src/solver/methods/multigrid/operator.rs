@@ -1,12 +1,12 @@
 //! What the linear iteration asks of a subdomain's equations, for a window and for a steady state alike.
 
-use super::equations::Equations;
+use super::equations::WindowEquations;
 use super::residual::{Peaks, Residual, StepMagnitudes};
 use crate::numerics::grid::{Block, Field, Index};
 use crate::numerics::linalg::LANES;
 use crate::numerics::numeric::{sum, vectorised};
 use crate::solver::multigrid::matrix::{above, below};
-use crate::solver::multigrid::runs::Runs;
+use crate::solver::multigrid::runs::NodeRuns;
 use crate::solver::multigrid::scale::LOAD_FLOOR;
 
 /// The equations for `L` values at each node.
@@ -45,7 +45,7 @@ pub trait LinearOperator<const L: usize> {
     fn add_readings(&self, values: &Field<[f64; L]>, readings: &mut [f64]);
 }
 
-impl<const N: usize> Equations<'_, N> {
+impl<const N: usize> WindowEquations<'_, N> {
     /// Returns the residual on the nodes that are solved for. `rest` acts as in `LinearOperator::store_residual`.
     fn active_residual<'b>(
         &'b self,
@@ -61,7 +61,7 @@ impl<const N: usize> Equations<'_, N> {
     }
 }
 
-impl<const N: usize> LinearOperator<LANES> for Equations<'_, N> {
+impl<const N: usize> LinearOperator<LANES> for WindowEquations<'_, N> {
     fn store_residual(
         &self,
         values: &Field<[f64; LANES]>,
@@ -106,7 +106,7 @@ impl<const N: usize> LinearOperator<LANES> for Equations<'_, N> {
 
 /// The residual is that of the steady equation, so one window stands for all the long steps. Only the cycle keeps
 /// their masses, which slow it by under a hundredth.
-impl LinearOperator<1> for Equations<'_, 1, 1> {
+impl LinearOperator<1> for WindowEquations<'_, 1, 1> {
     fn store_residual(
         &self,
         values: &Field<[f64; 1]>,
@@ -189,14 +189,14 @@ impl LinearOperator<1> for Equations<'_, 1, 1> {
     }
 }
 
-impl Equations<'_, 1, 1> {
+impl WindowEquations<'_, 1, 1> {
     /// Hands `load - K u` to `take`, for each of the `runs` in a `block`. It is formed from differences of the field.
     fn steady_residuals(
         &self,
         values: &Field<[f64; 1]>,
         has_data: bool,
         block: Block,
-        runs: &Runs,
+        runs: &NodeRuns,
         mut take: impl FnMut(Index, &[f64]),
     ) {
         let mut sums = vec![0.0; block.shape()[0]];

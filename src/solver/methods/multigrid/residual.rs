@@ -5,28 +5,28 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::equations::{Equations, Operator};
+use super::equations::{WindowEquations, WindowMatrix};
 use crate::numerics::grid::{Block, Field, Index, Scheme};
 use crate::numerics::linalg::{LANES, Lanes};
 use crate::numerics::numeric::{prefetch_node, vectorised};
 use crate::solver::multigrid::matrix::{above, below, stages_earlier};
-use crate::solver::multigrid::runs::Runs;
+use crate::solver::multigrid::runs::NodeRuns;
 
 /// A node's value at each stage of a window.
 pub type Stages = [f64; LANES];
 
 /// The residual `load - M/dt (u - u_before) - K u`, where `u_before` is the value from which the scheme starts a stage.
 pub struct Residual<'a, const N: usize> {
-    pub operator: &'a Operator<N>,
+    pub operator: &'a WindowMatrix<N>,
     pub scheme: Scheme,
     pub values: &'a Field<Stages>,
     pub start: &'a Field<f64>,
     pub loads: Option<&'a Field<Stages>>,
     /// The nodes at which the residual is evaluated. Other nodes are passed over.
-    pub runs: &'a Runs,
+    pub runs: &'a NodeRuns,
 }
 
-impl<const N: usize> Equations<'_, N> {
+impl<const N: usize> WindowEquations<'_, N> {
     pub fn residual<'b>(&'b self, values: &'b Field<Stages>) -> Residual<'b, N> {
         Residual {
             operator: &self.operator,
@@ -42,18 +42,22 @@ impl<const N: usize> Equations<'_, N> {
 impl<const N: usize> Residual<'_, N> {
     /// Stores `factor * residual + floor` on `part`.
     pub fn store(self, part: Block, factor: f64, floor: f64, out: &mut Field<Lanes>) {
-        Arch::new().dispatch(Rows(self, part, Stored { factor, floor, out }));
+        Arch::new().dispatch(ResidualKernel(
+            self,
+            part,
+            StoredResidual { factor, floor, out },
+        ));
     }
 
     pub fn sum(self, part: Block) -> Stages {
         let mut sums = [0.0; LANES];
-        Arch::new().dispatch(Rows(self, part, &mut sums));
+        Arch::new().dispatch(ResidualKernel(self, part, &mut sums));
         sums
     }
 
     /// Calls `add` with the residual and the entry at each node of `sums`.
     pub fn add_to(self, sums: &mut Field<Stages>, add: impl Fn(&Stages, &mut Stages)) {
-        Arch::new().dispatch(Rows(self, sums.block(), Added { sums, add }));
+        Arch::new().dispatch(ResidualKernel(self, sums.block(), Added { sums, add }));
     }
 
     /// Returns each lane's weights in `u_before`: that of the window's start, of the lane before, and of the lane two
@@ -70,20 +74,20 @@ impl<const N: usize> Residual<'_, N> {
 }
 
 /// A receiver of the residuals, which stores them or adds them up.
-trait Sink {
+trait ResidualSink {
     /// Returns the place of the row that starts at the node `first`.
     fn place(&self, first: [usize; 3]) -> usize;
 
     fn take(&mut self, place: usize, residual: &Stages);
 }
 
-struct Stored<'a> {
+struct StoredResidual<'a> {
     factor: f64,
     floor: f64,
     out: &'a mut Field<Lanes>,
 }
 
-impl Sink for Stored<'_> {
+impl ResidualSink for StoredResidual<'_> {
     #[inline(always)]
     fn place(&self, first: [usize; 3]) -> usize {
         self.out.offset(first)
@@ -104,7 +108,7 @@ struct Added<'a, F> {
     add: F,
 }
 
-impl<F: Fn(&Stages, &mut Stages)> Sink for Added<'_, F> {
+impl<F: Fn(&Stages, &mut Stages)> ResidualSink for Added<'_, F> {
     #[inline(always)]
     fn place(&self, first: [usize; 3]) -> usize {
         self.sums.offset(first)
@@ -116,7 +120,7 @@ impl<F: Fn(&Stages, &mut Stages)> Sink for Added<'_, F> {
     }
 }
 
-impl Sink for &mut Stages {
+impl ResidualSink for &mut Stages {
     #[inline(always)]
     fn place(&self, _: [usize; 3]) -> usize {
         0
@@ -128,9 +132,9 @@ impl Sink for &mut Stages {
     }
 }
 
-struct Rows<'a, const N: usize, T>(Residual<'a, N>, Block, T);
+struct ResidualKernel<'a, const N: usize, T>(Residual<'a, N>, Block, T);
 
-impl<const N: usize, T: Sink> WithSimd for Rows<'_, N, T> {
+impl<const N: usize, T: ResidualSink> WithSimd for ResidualKernel<'_, N, T> {
     type Output = ();
 
     #[inline(always)]
@@ -152,7 +156,7 @@ fn register<S: Simd>(simd: S, lanes: &[f64], number: usize) -> S::f64s {
     }
 }
 
-impl<const N: usize, T: Sink> Rows<'_, N, T> {
+impl<const N: usize, T: ResidualSink> ResidualKernel<'_, N, T> {
     #[inline(always)]
     fn in_dimension<S: Simd, const D: usize>(self, simd: S) {
         let Self(residual, part, mut sink) = self;
@@ -162,7 +166,7 @@ impl<const N: usize, T: Sink> Rows<'_, N, T> {
             if residual.runs.skips(first) {
                 continue;
             }
-            let row = Row::<N, D>::new(&residual, first, length);
+            let row = ResidualRow::<N, D>::new(&residual, first, length);
             let place = sink.place(first);
             let values_ahead = residual.values.next_row(above(first, D - 1));
             let loads_ahead = residual
@@ -204,7 +208,7 @@ impl<S: Simd> Inflow<S> {
 }
 
 /// What the residual reads along some nodes of a row.
-struct Row<'a, const N: usize, const D: usize> {
+struct ResidualRow<'a, const N: usize, const D: usize> {
     mass: &'a [f64],
     start: &'a [f64],
     loads: Option<&'a [Stages]>,
@@ -215,13 +219,13 @@ struct Row<'a, const N: usize, const D: usize> {
     one_before: &'a [Stages],
     two_before: Option<&'a [Stages]>,
     /// The neighbours along each axis, the lower before the upper.
-    neighbours: [[Neighbours<'a, N>; 2]; D],
+    neighbours: [[ResidualNeighbours<'a, N>; 2]; D],
 }
 
 /// The links, and the values behind them.
-type Neighbours<'a, const N: usize> = (&'a [[f64; N]], &'a [Stages]);
+type ResidualNeighbours<'a, const N: usize> = (&'a [[f64; N]], &'a [Stages]);
 
-impl<'a, const N: usize, const D: usize> Row<'a, N, D> {
+impl<'a, const N: usize, const D: usize> ResidualRow<'a, N, D> {
     #[inline(always)]
     fn new(residual: &Residual<'a, N>, first: Index, length: usize) -> Self {
         let operator = residual.operator;
@@ -321,7 +325,7 @@ impl Peaks {
         factor: f64,
         correction: &Field<Lanes>,
         part: Block,
-        runs: &Runs,
+        runs: &NodeRuns,
     ) {
         let length = part.shape()[0];
         vectorised(

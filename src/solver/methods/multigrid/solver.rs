@@ -4,18 +4,18 @@
 //! single precision, and `correct` runs the cycle on it and adds the result to `u`. The cycle's round-off can thus slow
 //! the iteration, but does not limit its accuracy.
 
-use super::equations::Equations;
+use super::equations::WindowEquations;
 use super::grids::Grids;
 use super::operator::LinearOperator;
-use super::trial::{Trial, set_error};
+use super::trial::{MeasuredConvergence, set_error};
 use crate::numerics::grid::Field;
 use crate::numerics::linalg::LANES;
 use crate::numerics::numeric::{max_abs, multiply};
 use crate::solver::interface::Exchange;
 use crate::solver::methods::window_method::Update;
-use crate::solver::multigrid::scale::Scale;
+use crate::solver::multigrid::scale::CycleScale;
 use crate::solver::multigrid::trial;
-use crate::solver::multigrid::{Coarsening, System, Value};
+use crate::solver::multigrid::{Coarsening, NodeValue, System};
 use crate::system::clock::{Clock, Phase};
 use crate::tuning::aggregation::ERROR_PER_UPDATE;
 use crate::tuning::multigrid::PLANES_RATE;
@@ -25,7 +25,7 @@ use crate::tuning::multigrid::PLANES_RATE;
 ///
 /// A node has `L` values: one for each stage of a window, or a single one in a steady state. A coefficient has `N`:
 /// one for each stage if it changes in time, and else a single one.
-pub struct Solver<'a, const N: usize, const L: usize = LANES> {
+pub struct MultigridIteration<'a, const N: usize, const L: usize = LANES> {
     pub system: System<'a>,
     /// The iterate. A steady state has none before its first grids.
     pub values: Vec<Field<[f64; L]>>,
@@ -35,31 +35,31 @@ pub struct Solver<'a, const N: usize, const L: usize = LANES> {
     pub grids: Option<Grids<N, L>>,
     /// Planes are tried first. Once they have been too slow, aggregates take the rest of the run.
     pub coarsening: Coarsening,
-    pub scale: Scale,
+    pub scale: CycleScale,
     /// The last measurement of the convergence factor on planes, while planes are in use.
-    pub trial: Option<Trial>,
+    pub trial: Option<MeasuredConvergence>,
 }
 
-impl<'a, const N: usize, const L: usize> Solver<'a, N, L>
+impl<'a, const N: usize, const L: usize> MultigridIteration<'a, N, L>
 where
-    [f32; L]: Value,
-    Equations<'a, N, L>: LinearOperator<L>,
+    [f32; L]: NodeValue,
+    WindowEquations<'a, N, L>: LinearOperator<L>,
 {
-    pub fn new(system: System<'a>, halos: Exchange, equations: &[Equations<N, L>]) -> Self {
+    pub fn new(system: System<'a>, halos: Exchange, equations: &[WindowEquations<N, L>]) -> Self {
         Self {
             system,
             values: if L > 1 { zeros(equations) } else { Vec::new() },
             halos,
             grids: None,
             coarsening: Coarsening::Planes,
-            scale: Scale::default(),
+            scale: CycleScale::default(),
             trial: None,
         }
     }
 
     /// Collective: keeps the grids if they serve the window that the `equations` now hold, and else makes new ones.
     /// Returns whether a measurement of the convergence factor has overwritten the iterate.
-    pub fn follow(&mut self, equations: &[Equations<'a, N, L>], clock: &mut Clock) -> bool {
+    pub fn follow(&mut self, equations: &[WindowEquations<'a, N, L>], clock: &mut Clock) -> bool {
         self.grids = (self.grids.take()).and_then(|grids| grids.kept(&self.system, equations));
         let mut is_overwritten = false;
         // Planes that prove too slow are dropped again, and a second round makes aggregates.
@@ -71,7 +71,7 @@ where
     }
 
     /// Collective: makes the grids for the coefficients that the `equations` now have.
-    pub fn make_grids(&mut self, equations: &[Equations<N, L>], clock: &mut Clock) {
+    pub fn make_grids(&mut self, equations: &[WindowEquations<N, L>], clock: &mut Clock) {
         let before = clock.switch(Phase::Setup);
         self.grids = None;
         // A steady iteration begins from its start after any set-up, which can thus use the iterate's memory.
@@ -93,10 +93,14 @@ where
     /// Collective: measures the convergence factor of the cycle on planes, unless that is known for similar
     /// coefficients. If it is too slow, the grids are dropped, and the next ones are made of aggregates. Returns
     /// whether the iterate has been overwritten.
-    pub fn try_planes(&mut self, equations: &[Equations<'a, N, L>], clock: &mut Clock) -> bool {
+    pub fn try_planes(
+        &mut self,
+        equations: &[WindowEquations<'a, N, L>],
+        clock: &mut Clock,
+    ) -> bool {
         let placement = self.system.placement;
         // Constant coefficients never outdate a measurement. Others do if they have drifted on any rank.
-        let is_outdated = |trial: &Trial| {
+        let is_outdated = |trial: &MeasuredConvergence| {
             N > 1 && placement.largest(f64::from(trial.is_outdated(equations.iter()))) > 0.0
         };
         let is_due =
@@ -123,9 +127,9 @@ where
     /// loads and from a zero start the solution is zero, so the iterate is its own error.
     fn measure_convergence(
         &mut self,
-        equations: &[Equations<'a, N, L>],
+        equations: &[WindowEquations<'a, N, L>],
         clock: &mut Clock,
-    ) -> Trial {
+    ) -> MeasuredConvergence {
         let unknowns = self.system.unknowns.block;
         let mut rest = Vec::new();
         for (part, values) in equations.iter().zip(&mut self.values) {
@@ -146,7 +150,7 @@ where
             self.store_residuals(equations, Some(&rest), clock);
             self.correct(equations, L, clock).peak
         });
-        Trial::new(rate, equations.iter())
+        MeasuredConvergence::new(rate, equations.iter())
     }
 
     /// Forgets the accelerator's earlier iterates, since the equations or their data have changed.
@@ -160,7 +164,7 @@ where
         let drift = self.grids.as_ref().map_or(0.0, |grids| grids.drift);
         match self.coarsening {
             Coarsening::Planes => {
-                Trial::error_per_update(self.trial.as_ref(), drift, observed_rate)
+                MeasuredConvergence::error_per_update(self.trial.as_ref(), drift, observed_rate)
             }
             Coarsening::Aggregates => ERROR_PER_UPDATE,
         }
@@ -170,7 +174,7 @@ where
     /// loads of the equations are left out.
     pub fn store_residuals(
         &mut self,
-        equations: &[Equations<'a, N, L>],
+        equations: &[WindowEquations<'a, N, L>],
         rest: Option<&[Field<f64>]>,
         clock: &mut Clock,
     ) {
@@ -189,7 +193,7 @@ where
     /// the first `lanes`.
     pub fn correct(
         &mut self,
-        equations: &[Equations<'a, N, L>],
+        equations: &[WindowEquations<'a, N, L>],
         lanes: usize,
         clock: &mut Clock,
     ) -> Update {
@@ -216,6 +220,8 @@ where
 }
 
 /// Returns an iterate of zeros for these `equations`.
-fn zeros<const N: usize, const L: usize>(equations: &[Equations<N, L>]) -> Vec<Field<[f64; L]>> {
+fn zeros<const N: usize, const L: usize>(
+    equations: &[WindowEquations<N, L>],
+) -> Vec<Field<[f64; L]>> {
     Vec::from_iter(equations.iter().map(|part| Field::zeros(part.frame)))
 }

@@ -1,15 +1,15 @@
 //! Measures the convergence factor of a window's iteration, in a *trial*: a few cycles on a random error, without data.
 
-use super::drift::Links;
-use super::equations::Equations;
+use super::drift::EarlierLinks;
+use super::equations::WindowEquations;
 use crate::numerics::grid::{Block, Field, Index};
 use crate::solver::multigrid::trial::scattered;
 use crate::tuning::multigrid::{RETRIAL_DRIFT, SLOWEST_RATE};
 
 /// A measured convergence factor, with the conductances for which it was measured.
-pub struct Trial {
+pub struct MeasuredConvergence {
     rate: f64,
-    links: Links,
+    links: EarlierLinks,
 }
 
 /// Sets the initial error to pseudo-random values from 0 to 1 on some `runs` of the body's `unknowns`. A node gets the
@@ -27,14 +27,14 @@ pub fn set_error<const L: usize>(
     }
 }
 
-impl Trial {
+impl MeasuredConvergence {
     pub fn new<'a, const N: usize, const L: usize>(
         rate: f64,
-        equations: impl Iterator<Item = &'a Equations<'a, N, L>>,
+        equations: impl Iterator<Item = &'a WindowEquations<'a, N, L>>,
     ) -> Self {
         Self {
             rate,
-            links: Links::new(equations),
+            links: EarlierLinks::new(equations),
         }
     }
 
@@ -49,7 +49,7 @@ impl Trial {
     /// Whether this rank's conductances have moved far from those for which the factor was measured.
     pub fn is_outdated<'a, const N: usize, const L: usize>(
         &self,
-        equations: impl Iterator<Item = &'a Equations<'a, N, L>>,
+        equations: impl Iterator<Item = &'a WindowEquations<'a, N, L>>,
     ) -> bool {
         self.links.drift(equations) > RETRIAL_DRIFT
     }

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::numerics::grid::{Block, Index};
 use crate::numerics::numeric::place_in;
 use crate::problem::{Case, Transmission};
-use crate::solver::subdomain::{Coefficients, Geometry, GridBox};
+use crate::solver::subdomain::{Coefficients, GridBox, SubdomainGeometry};
 
 pub struct Overlap<'a> {
     pub case: &'a Case,
@@ -96,7 +96,7 @@ impl Overlap<'_> {
 /// A subdomain's widened box, and where its nodes lie in what it sends and receives.
 pub struct WideBox<'a> {
     pub subdomain: GridBox<'a>,
-    pub geometry: Geometry,
+    pub geometry: SubdomainGeometry,
     /// The field at the start of the window.
     pub start: Vec<f64>,
     /// The transmission condition, over the restricted nodes; empty for the classical method.
@@ -115,7 +115,7 @@ impl<'a> WideBox<'a> {
     pub fn new(
         overlap: &Overlap<'a>,
         number: usize,
-        proper: &Geometry,
+        proper: &SubdomainGeometry,
         condition: &mut dyn FnMut(Medium) -> Robin,
     ) -> Result<Self> {
         let is_classical = overlap.case.settings.schwarz.transmission == Transmission::Dirichlet;
@@ -127,7 +127,7 @@ impl<'a> WideBox<'a> {
             condition,
         )?;
         let place = |node: usize| place_in(subdomain.restriction(), node);
-        let geometry = Geometry::new(&overlap.case.problem, overlap.cells(number));
+        let geometry = SubdomainGeometry::new(&overlap.case.problem, overlap.cells(number));
         let in_box = |&node: &usize| geometry.nodes.offset(proper.nodes.index(node));
         Ok(Self {
             start: Vec::new(),

@@ -12,7 +12,7 @@ use crate::numerics::numeric::{prefetch, vectorised};
 
 /// The number of modes that are solved side by side.
 pub const BUNDLE: usize = 16;
-type Bundle = [f64; BUNDLE];
+type ModeBundle = [f64; BUNDLE];
 
 /// The two impulse responses of a strip to a unit of heat.
 #[derive(Clone, Copy)]
@@ -29,11 +29,11 @@ pub struct InterfaceProblem {
     /// The number of stages in a time step. The response to an impulse depends on which of them it comes in.
     step: usize,
     /// The kernels of each bundle, stored `[interface][stage of the impulse][lag][kernel]`.
-    kernels: Vec<Vec<[Bundle; 2]>>,
+    kernels: Vec<Vec<[ModeBundle; 2]>>,
 }
 
 #[inline(always)]
-fn bundle_at(field: &Field<f64>, first: [usize; 3]) -> Bundle {
+fn bundle_at(field: &Field<f64>, first: [usize; 3]) -> ModeBundle {
     let count = BUNDLE.min(field.block().end[0] - first[0]);
     // The next bundles lie in strides that the processor does not foresee.
     prefetch(field.row(first, count).as_ptr().wrapping_add(2 * BUNDLE));
@@ -102,7 +102,7 @@ impl InterfaceProblem {
     }
 
     #[inline(always)]
-    fn substitute(&self, kernels: &[[Bundle; 2]], fluxes: &mut [Bundle], stages: usize) {
+    fn substitute(&self, kernels: &[[ModeBundle; 2]], fluxes: &mut [ModeBundle], stages: usize) {
         let Self { window, step, .. } = *self;
         let interfaces = fluxes.len() / stages - 2;
         let kernel = |i: usize, impulse: usize| {
@@ -167,7 +167,7 @@ impl InterfaceProblem {
 }
 
 #[inline(always)]
-fn add_product(sum: &mut Bundle, a: &Bundle, b: &Bundle) {
+fn add_product(sum: &mut ModeBundle, a: &ModeBundle, b: &ModeBundle) {
     let mut new = *sum;
     let a = *a;
     let b = *b;

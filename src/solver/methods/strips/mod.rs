@@ -15,7 +15,7 @@ use crate::numerics::grid::{Block, Field, Tiling};
 use crate::numerics::numeric::{add_scaled, max_abs, sum_abs, vectorised};
 use crate::problem::{Case, ReadingTimes};
 use crate::solver::interface::Exchange;
-use crate::solver::subdomain::{ModalStrip, NeumannSolve, Separated, State};
+use crate::solver::subdomain::{ModalStrip, NeumannSolve, Separated, StripState};
 use crate::system::clock::{Clock, Phase};
 use crate::tuning::strips::{SNAPSHOTS_PER_WINDOW, window_steps};
 use convolution::{BUNDLE, InterfaceProblem, Kernel};
@@ -24,9 +24,9 @@ struct Strip<'a> {
     solver: ModalStrip<'a>,
     /// The field that was given as the start, until a window is solved.
     given: Option<Vec<f64>>,
-    start: State,
+    start: StripState,
     /// The strip's state at each of the window's `ends`.
-    states: Vec<State>,
+    states: Vec<StripState>,
     readings: Vec<f64>,
     /// The window's heat flows into the strip, from below and then from above, summed over the iterations. They are
     /// kept only if every step is read.

@@ -8,7 +8,7 @@ use crate::solver::interface::Waveform;
 
 /// One subdomain's unknown on the face.
 #[derive(Clone, Copy)]
-pub struct Entry {
+pub struct FaceUnknown {
     pub part: usize,
     pub column: usize,
     /// The node's place in a row over the whole face.
@@ -21,13 +21,13 @@ pub struct Entry {
 
 /// The side of the body that an external part touches. Arrays over it are stored `[stage][node]`, and are the same on
 /// all ranks.
-pub struct Face {
+pub struct ExternalFace {
     pub side: Side,
     nodes: Block,
-    pub entries: Vec<Entry>,
+    pub entries: Vec<FaceUnknown>,
 }
 
-impl Face {
+impl ExternalFace {
     pub fn new(subdomains: &RankSubdomains, side: Side) -> Self {
         let problem = &subdomains.case.problem;
         let grid = &problem.grid;
@@ -43,7 +43,7 @@ impl Face {
             };
             let [inner, own] = [cuts().collect(), cuts().filter(|cut| !cut.upper).collect()]
                 .map(|sides| state.geometry.nodes.without(sides));
-            let entry = |(node, column)| Entry {
+            let entry = |(node, column)| FaceUnknown {
                 part,
                 column,
                 node: nodes.offset(node),
@@ -73,7 +73,7 @@ impl Face {
         &self,
         subdomains: &RankSubdomains,
         waveform: &mut Waveform,
-        mut visit: impl FnMut(Entry, usize, &mut f64),
+        mut visit: impl FnMut(FaceUnknown, usize, &mut f64),
     ) {
         for &entry in &self.entries {
             let values = waveform

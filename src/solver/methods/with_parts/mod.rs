@@ -17,21 +17,21 @@ use crate::solver::distributed::{RankSubdomains, SolveKind};
 use crate::solver::external::{Answer, Joined, Solves};
 use crate::solver::interface::Waveform;
 use crate::tuning::interface::ALIKE_PARTS;
-use face::Face;
+use face::ExternalFace;
 
 /// The size of the rise with which a part's stiffness is measured, relative to the field.
 const PROBE: f64 = 1e-2;
 
-struct Part<'a> {
+struct CoupledPart<'a> {
     joined: Joined<'a>,
-    face: Face,
+    face: ExternalFace,
     /// The solves that the part is asked for: both in NNWR, and one in DNWR.
     role: Solves,
     theta: f64,
 }
 
 pub struct WithParts<'a> {
-    parts: Vec<Part<'a>>,
+    parts: Vec<CoupledPart<'a>>,
     /// Each subdomain's weight in NNWR's step, as a waveform of one step. `thetas` holds the relaxation parameters
     /// likewise.
     weights: Waveform,
@@ -62,7 +62,7 @@ impl<'a> WithParts<'a> {
         subdomains.steps.end = subdomains.steps.end.next_multiple_of(period);
         let parts = joined
             .into_iter()
-            .map(|joined| Part::new(subdomains, joined))
+            .map(|joined| CoupledPart::new(subdomains, joined))
             .collect::<Result<Vec<_>>>()?;
         let mut thetas = subdomains.zeros(1);
         let given = case.settings.theta.filter(|_| {
@@ -146,12 +146,12 @@ impl<'a> WithParts<'a> {
     }
 }
 
-impl<'a> Part<'a> {
+impl<'a> CoupledPart<'a> {
     /// Chooses the part's role and its relaxation parameter. The side that takes less heat makes the better Dirichlet
     /// side, and two sides that are alike suit NNWR.
     fn new(subdomains: &mut RankSubdomains, joined: Joined<'a>) -> Result<Self> {
         let settings = &subdomains.case.settings;
-        let face = Face::new(subdomains, joined.external.side);
+        let face = ExternalFace::new(subdomains, joined.external.side);
         let ratio = stiffness_ratio(subdomains, &joined, &face)?;
         let is_alike = settings.theta.is_some() || ratio.max(ratio.recip()) < ALIKE_PARTS;
         let role = match (joined.solves, settings.method, settings.dirichlet_side) {
@@ -271,7 +271,11 @@ impl<'a> Part<'a> {
 
 /// Returns the heat that a rise of the whole face drives into the part in the first window, divided by the heat that it
 /// drives into the body.
-fn stiffness_ratio(subdomains: &mut RankSubdomains, joined: &Joined, face: &Face) -> Result<f64> {
+fn stiffness_ratio(
+    subdomains: &mut RankSubdomains,
+    joined: &Joined,
+    face: &ExternalFace,
+) -> Result<f64> {
     let world = subdomains.world;
     let steps = subdomains.steps.clone();
     let mut rise = subdomains.zeros(steps.len());
@@ -328,7 +332,7 @@ impl Coupling for WithParts<'_> {
         let diagonals = subdomains.interface_diagonals(subdomains.steps.start)?;
         let weights = subdomains.weights_from(diagonals);
         self.weights = subdomains.spread(&weights);
-        for Part { face, role, .. } in &self.parts {
+        for CoupledPart { face, role, .. } in &self.parts {
             face.for_entries(subdomains, &mut self.weights, |entry, _, weight| {
                 *weight *= match role {
                     Solves::Both => 0.5,
@@ -434,12 +438,12 @@ impl Coupling for WithParts<'_> {
     }
 
     fn describe(&self) -> String {
-        let describe = |Part {
+        let describe = |CoupledPart {
                             joined,
                             role,
                             theta,
                             ..
-                        }: &Part| match role {
+                        }: &CoupledPart| match role {
             Solves::Both => format!(
                 "\"{}\" by NNWR, theta = {}",
                 joined.external.name,

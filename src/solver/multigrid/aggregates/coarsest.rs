@@ -8,7 +8,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use super::graph::{Graph, Network};
 use crate::numerics::grid::Scheme;
 use crate::numerics::numeric::{add_scaled, dot};
-use crate::solver::multigrid::value::Value;
+use crate::solver::multigrid::value::NodeValue;
 
 /// The factors of one stage's matrix.
 struct Factors {
@@ -36,7 +36,7 @@ impl<const N: usize> Coarsest<N> {
     }
 
     /// Factorises the matrix anew, with these `masses` at each node and stage.
-    pub fn set_masses<V: Value>(&mut self, masses: &[V]) {
+    pub fn set_masses<V: NodeValue>(&mut self, masses: &[V]) {
         let masses: &[f32] = cast_slice(masses);
         let factors = |stage: usize| {
             let masses = masses.iter().skip(stage).step_by(V::STAGES);
@@ -49,7 +49,7 @@ impl<const N: usize> Coarsest<N> {
         self.factors = (0..V::STAGES).map(factors).collect();
     }
 
-    pub fn solve<V: Value>(&self, scheme: Scheme, loads: &[V], values: &mut [V]) {
+    pub fn solve<V: NodeValue>(&self, scheme: Scheme, loads: &[V], values: &mut [V]) {
         let loads: &[f32] = cast_slice(loads);
         let values: &mut [f32] = cast_slice_mut(values);
         let mut heat = vec![0.0; self.graph.len()];

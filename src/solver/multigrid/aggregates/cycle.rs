@@ -22,12 +22,12 @@ use super::coarsest::Coarsest;
 use super::gathering::{Handover, Holders, gather};
 use super::graph::{Graph, NO_AGGREGATE, Network, NodeId, ghost_routes};
 use super::pairing::Aggregates;
-use super::sweeps::{Pass, Rows, Sweep};
+use super::sweeps::{GraphRows, Sweep, SweepPass};
 use crate::numerics::grid::Scheme;
 use crate::numerics::numeric::vectorised;
 use crate::solver::interface::{Placement, Routes};
 use crate::solver::multigrid::system::System;
-use crate::solver::multigrid::value::Value;
+use crate::solver::multigrid::value::NodeValue;
 use crate::system::comm::World;
 use crate::tuning::aggregation::{
     COARSEST_NODES, FIRST_VISIT_WEIGHT, LEAST_HELD_NODES, LEAST_REDUCTION, OVER_CORRECTION,
@@ -37,7 +37,7 @@ use crate::tuning::aggregation::{
 /// One array for each of this rank's subdomains.
 type Arrays<V> = Vec<AVec<V>>;
 
-fn zeros<V: Value>(lengths: impl Iterator<Item = usize>) -> Arrays<V> {
+fn zeros<V: NodeValue>(lengths: impl Iterator<Item = usize>) -> Arrays<V> {
     let array = |length| AVec::from_iter(64, std::iter::repeat_n(V::zeroed(), length));
     lengths.map(array).collect()
 }
@@ -50,10 +50,10 @@ pub struct CoarseLevels<const N: usize, V> {
     /// The masses at each stage, once they have been given.
     masses: Option<Arrays<V>>,
     scheme: Scheme,
-    solver: Solver<N, V>,
+    solver: LevelSolver<N, V>,
 }
 
-enum Solver<const N: usize, V> {
+enum LevelSolver<const N: usize, V> {
     Direct(Vec<Coarsest<N>>),
     /// The level is handed over to fewer subdomains, which solve it.
     Gathered(Handover, Box<CoarseLevels<N, V>>),
@@ -61,7 +61,7 @@ enum Solver<const N: usize, V> {
 }
 
 struct Cycle<const N: usize, V> {
-    rows: Vec<Rows<N>>,
+    rows: Vec<GraphRows<N>>,
     ghosts: Routes,
     /// The aggregate of each node.
     labels: Vec<Vec<u32>>,
@@ -72,7 +72,7 @@ struct Cycle<const N: usize, V> {
 
 /// What the set-up knows of a level. It is the same on all ranks.
 #[derive(Clone, Copy)]
-struct Descent<'a> {
+struct LevelSetup<'a> {
     placement: Placement<'a>,
     scheme: Scheme,
     least_strength: f32,
@@ -84,11 +84,11 @@ struct Descent<'a> {
     revisited_nodes: usize,
 }
 
-impl<const N: usize, V: Value> CoarseLevels<N, V> {
+impl<const N: usize, V: NodeValue> CoarseLevels<N, V> {
     /// Collective: builds all levels, beginning with the `graphs` of the finest grid's aggregates. The arrays of
     /// `values` get at least the lengths `extents`.
     pub fn new(system: &System, graphs: Vec<Graph<N>>, extents: &[usize]) -> Self {
-        let descent = Descent {
+        let descent = LevelSetup {
             placement: system.placement,
             scheme: system.scheme,
             least_strength: least_strength(system.unknowns.dimension),
@@ -106,24 +106,24 @@ impl<const N: usize, V: Value> CoarseLevels<N, V> {
 
     /// Collective: builds the level of these `graphs`, and all coarser ones. The level is handed over to fewer holders,
     /// or solved directly if it is small, or else coarsened further.
-    fn descend(descent: Descent, mut graphs: Vec<Graph<N>>) -> Self {
+    fn descend(descent: LevelSetup, mut graphs: Vec<Graph<N>>) -> Self {
         let loads = zeros(graphs.iter().map(Graph::len));
         let values = zeros(graphs.iter().map(Graph::extent));
         let holders = descent.next_holders();
         let solver = if holders.count() < descent.holders.count() {
             let (graphs, handover) = gather(descent.placement, graphs, descent.holders, holders);
             // Gathering removes no nodes, which must not count as stagnation.
-            let gathered = Descent {
+            let gathered = LevelSetup {
                 holders,
                 finer_nodes: usize::MAX,
                 ..descent
             };
-            Solver::Gathered(handover, Box::new(Self::descend(gathered, graphs)))
+            LevelSolver::Gathered(handover, Box::new(Self::descend(gathered, graphs)))
         } else if descent.nodes <= COARSEST_NODES {
             weaken_links(&mut graphs);
-            Solver::Direct(graphs.into_iter().map(Coarsest::new).collect())
+            LevelSolver::Direct(graphs.into_iter().map(Coarsest::new).collect())
         } else {
-            Solver::Cycle(Box::new(Cycle::new(descent, graphs)))
+            LevelSolver::Cycle(Box::new(Cycle::new(descent, graphs)))
         };
         Self {
             loads,
@@ -137,17 +137,17 @@ impl<const N: usize, V: Value> CoarseLevels<N, V> {
     /// Collective: solves roughly for the `loads`, which it overwrites, and stores the own nodes' `values`.
     pub fn solve(&mut self, world: &World) {
         match &mut self.solver {
-            Solver::Direct(parts) => {
+            LevelSolver::Direct(parts) => {
                 for ((part, loads), values) in parts.iter().zip(&self.loads).zip(&mut self.values) {
                     part.solve(self.scheme, loads, values);
                 }
             }
-            Solver::Gathered(Handover { inward, outward }, gathered) => {
+            LevelSolver::Gathered(Handover { inward, outward }, gathered) => {
                 inward.store(inward.send(world, &self.loads), &mut gathered.loads);
                 gathered.solve(world);
                 outward.store(outward.send(world, &gathered.values), &mut self.values);
             }
-            Solver::Cycle(cycle) => {
+            LevelSolver::Cycle(cycle) => {
                 let mut level = Visit {
                     world,
                     scheme: self.scheme,
@@ -163,15 +163,15 @@ impl<const N: usize, V: Value> CoarseLevels<N, V> {
     /// Collective: takes the contents of `loads` as the masses at each stage, and restricts them to all coarser levels.
     pub fn take_masses(&mut self, world: &World) {
         match &mut self.solver {
-            Solver::Direct(parts) => {
+            LevelSolver::Direct(parts) => {
                 (parts.iter_mut().zip(&self.loads))
                     .for_each(|(part, masses)| part.set_masses(masses));
             }
-            Solver::Gathered(Handover { inward, .. }, gathered) => {
+            LevelSolver::Gathered(Handover { inward, .. }, gathered) => {
                 inward.store(inward.send(world, &self.loads), &mut gathered.loads);
                 gathered.take_masses(world);
             }
-            Solver::Cycle(cycle) => {
+            LevelSolver::Cycle(cycle) => {
                 for (part, coarse) in cycle.coarser.loads.iter_mut().enumerate() {
                     coarse.fill(V::zeroed());
                     V::restrict(&self.loads[part], &cycle.labels[part], coarse);
@@ -221,7 +221,7 @@ fn relabel_ghosts<const N: usize>(aggregates: &mut Aggregates<N>, graph: &Graph<
     foreign
 }
 
-fn scale<V: Value>(values: &mut [V], factor: f32) {
+fn scale<V: NodeValue>(values: &mut [V], factor: f32) {
     let values: &mut [f32] = bytemuck::cast_slice_mut(values);
     vectorised(
         #[inline(always)]
@@ -229,7 +229,7 @@ fn scale<V: Value>(values: &mut [V], factor: f32) {
     );
 }
 
-impl Descent<'_> {
+impl LevelSetup<'_> {
     fn has_stagnated(&self) -> bool {
         self.nodes as f64 * LEAST_REDUCTION > self.finer_nodes as f64
     }
@@ -280,8 +280,8 @@ struct Visit<'a, V> {
     values: &'a mut Arrays<V>,
 }
 
-impl<V: Value> Visit<'_, V> {
-    fn sweep<const N: usize>(&mut self, part: usize, rows: &Rows<N>, pass: Pass<V>) {
+impl<V: NodeValue> Visit<'_, V> {
+    fn sweep<const N: usize>(&mut self, part: usize, rows: &GraphRows<N>, pass: SweepPass<V>) {
         if rows.len() > 0 {
             Sweep {
                 rows,
@@ -296,9 +296,9 @@ impl<V: Value> Visit<'_, V> {
     }
 }
 
-impl<const N: usize, V: Value> Cycle<N, V> {
+impl<const N: usize, V: NodeValue> Cycle<N, V> {
     /// Collective: aggregates this level, and builds all coarser ones.
-    fn new(descent: Descent, mut graphs: Vec<Graph<N>>) -> Self {
+    fn new(descent: LevelSetup, mut graphs: Vec<Graph<N>>) -> Self {
         // A level takes two visits only if it is small enough to keep the work of a cycle in proportion to the nodes.
         let is_revisited =
             descent.nodes as f64 * REDUCTION_PER_VISIT <= descent.revisited_nodes as f64;
@@ -314,7 +314,7 @@ impl<const N: usize, V: Value> Cycle<N, V> {
             aggregates.contract(graph, &foreign)
         });
         let coarse = coarse.collect();
-        let next = Descent {
+        let next = LevelSetup {
             nodes,
             finer_nodes: descent.nodes,
             revisited_nodes: if is_revisited {
@@ -330,7 +330,10 @@ impl<const N: usize, V: Value> Cycle<N, V> {
         };
         let labels = all.into_iter().zip(&graphs).map(own_labels).collect();
         let first_visit = is_revisited.then(|| zeros(graphs.iter().map(Graph::len)));
-        let rows = graphs.into_iter().map(|graph| Rows::new(&graph)).collect();
+        let rows = graphs
+            .into_iter()
+            .map(|graph| GraphRows::new(&graph))
+            .collect();
         Self {
             rows,
             ghosts,
@@ -354,7 +357,7 @@ impl<const N: usize, V: Value> Cycle<N, V> {
         }
         self.ghosts.fill_ghosts(level.world, level.values);
         for (part, rows) in self.rows.iter().enumerate() {
-            level.sweep(part, rows, Pass::Residual);
+            level.sweep(part, rows, SweepPass::Residual);
         }
         self.visit(level);
         for (values, first) in level.values.iter_mut().zip(&first_visit) {
@@ -375,13 +378,17 @@ impl<const N: usize, V: Value> Cycle<N, V> {
     /// Collective: relaxes, restricts the residual, solves the coarser level, interpolates, and relaxes again.
     fn visit(&mut self, level: &mut Visit<V>) {
         for (part, rows) in self.rows.iter().enumerate() {
-            level.sweep(part, rows, Pass::Forward);
+            level.sweep(part, rows, SweepPass::Forward);
         }
         self.ghosts.fill_ghosts(level.world, level.values);
         for (part, coarse) in self.coarser.loads.iter_mut().enumerate() {
             coarse.fill(V::zeroed());
             let labels = &self.labels[part];
-            level.sweep(part, &self.rows[part], Pass::Restrict { labels, coarse });
+            level.sweep(
+                part,
+                &self.rows[part],
+                SweepPass::Restrict { labels, coarse },
+            );
         }
         self.coarser.solve(level.world);
         for (part, values) in level.values.iter_mut().enumerate() {
@@ -389,7 +396,7 @@ impl<const N: usize, V: Value> Cycle<N, V> {
         }
         self.ghosts.fill_ghosts(level.world, level.values);
         for (part, rows) in self.rows.iter().enumerate() {
-            level.sweep(part, rows, Pass::Backward);
+            level.sweep(part, rows, SweepPass::Backward);
         }
     }
 }

@@ -3,33 +3,37 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::graph::{Graph, NO_AGGREGATE, Network, NodeId, Position};
+use super::graph::{Graph, NO_AGGREGATE, Network, NodeId, PackedPosition};
 use super::pairing::Aggregates;
 use crate::numerics::grid::{Block, Field, Index};
 use crate::solver::interface::Routes;
-use crate::solver::multigrid::matrix::{Matrix, Node};
+use crate::solver::multigrid::matrix::{Matrix, MatrixNode};
 use crate::solver::multigrid::system::System;
 use crate::tuning::aggregation::least_strength;
 use crate::tuning::multigrid::SMOOTHING_STEPS;
 
 /// A subdomain's matrix with its halo, whose nodes are numbered by their places in it.
-struct Stencil<'a, const N: usize> {
-    nodes: &'a [Node<N>],
+struct FinestStencil<'a, const N: usize> {
+    nodes: &'a [MatrixNode<N>],
     frame: Block,
     own: Block,
     strides: Index,
     dimension: usize,
 }
 
-impl<const N: usize> Network<N> for Stencil<'_, N> {
+impl<const N: usize> Network<N> for FinestStencil<'_, N> {
     fn extent(&self) -> usize {
         self.nodes.len()
     }
 
-    fn nodes(&self) -> impl Iterator<Item = (usize, Position)> {
+    fn nodes(&self) -> impl Iterator<Item = (usize, PackedPosition)> {
         self.own.rows().flat_map(|[first, j, k]| {
             let numbers = self.frame.offset([first, j, k])..;
-            numbers.zip(self.own.range(0).map(move |i| Position::new([i, j, k])))
+            numbers.zip(
+                self.own
+                    .range(0)
+                    .map(move |i| PackedPosition::new([i, j, k])),
+            )
         })
     }
 
@@ -58,7 +62,7 @@ impl<const N: usize> Network<N> for Stencil<'_, N> {
 }
 
 /// The aggregates of the finest grid. The lists have one entry for each of this rank's subdomains.
-pub struct Aggregation<const N: usize> {
+pub struct FinestAggregates<const N: usize> {
     /// The aggregate of each node that a subdomain smooths. The own aggregates come first, and then those of its halo.
     pub labels: Vec<Field<u32>>,
     /// The number of each subdomain's aggregates, those of its halo included.
@@ -68,7 +72,7 @@ pub struct Aggregation<const N: usize> {
     pub graphs: Vec<Graph<N>>,
 }
 
-impl<const N: usize> Aggregation<N> {
+impl<const N: usize> FinestAggregates<N> {
     /// Collective: forms the aggregates and their graphs. The `matrices` must have the smoother's halo around the
     /// blocks of the system's owners, and one layer more.
     pub fn new(system: &System, matrices: &[&Matrix<N>], stages: usize) -> Self {
@@ -79,7 +83,7 @@ impl<const N: usize> Aggregation<N> {
             ..
         } = *system;
         let stencils = Vec::from_iter(matrices.iter().zip(placement.blocks(owners)).map(
-            |(matrix, own)| Stencil {
+            |(matrix, own)| FinestStencil {
                 nodes: matrix.values(),
                 frame: matrix.block(),
                 own,

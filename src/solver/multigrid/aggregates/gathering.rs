@@ -8,7 +8,7 @@ use bytemuck::Pod;
 
 use super::graph::Graph;
 use crate::numerics::grid::Block;
-use crate::solver::interface::{Placement, Route, Routes};
+use crate::solver::interface::{Placement, Routes, SubdomainRoute};
 
 /// The subdomains that hold the nodes of a level.
 #[derive(Clone, Copy)]
@@ -158,9 +158,9 @@ impl Gathering<'_> {
                 start += length;
             }
         }
-        let routes = |sources: &BTreeMap<Route, std::ops::Range<usize>>,
-                      targets: &BTreeMap<Route, std::ops::Range<usize>>,
-                      direct: fn(Route) -> Route| {
+        let routes = |sources: &BTreeMap<SubdomainRoute, std::ops::Range<usize>>,
+                      targets: &BTreeMap<SubdomainRoute, std::ops::Range<usize>>,
+                      direct: fn(SubdomainRoute) -> SubdomainRoute| {
             let sends = sources.iter().map(|(&route, places)| {
                 (
                     direct(route),

@@ -17,7 +17,7 @@ pub trait Network<const N: usize> {
     fn extent(&self) -> usize;
 
     /// The subdomain's own nodes in rising order, each with its position.
-    fn nodes(&self) -> impl Iterator<Item = (usize, Position)>;
+    fn nodes(&self) -> impl Iterator<Item = (usize, PackedPosition)>;
 
     fn mass(&self, node: usize) -> f32;
 
@@ -31,9 +31,9 @@ pub trait Network<const N: usize> {
 /// The lowest ten bits of a node's index along each axis. They are enough to compare neighbours.
 #[derive(Clone, Copy, Default, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(transparent)]
-pub struct Position(u32);
+pub struct PackedPosition(u32);
 
-impl Position {
+impl PackedPosition {
     #[inline(always)]
     pub fn new(index: [usize; 3]) -> Self {
         Self((index[0] & 1023 | (index[1] & 1023) << 10 | (index[2] & 1023) << 20) as u32)
@@ -52,7 +52,7 @@ impl Position {
 pub struct Graph<const N: usize> {
     pub masses: Vec<f32>,
     pub robin: Vec<[f32; N]>,
-    pub positions: Vec<Position>,
+    pub positions: Vec<PackedPosition>,
     /// The end of each node's entries in `neighbours` and `links`.
     pub ends: Vec<u32>,
     pub neighbours: Vec<u32>,
@@ -95,7 +95,7 @@ impl<const N: usize> Network<N> for Graph<N> {
         self.len() + self.ghosts.len()
     }
 
-    fn nodes(&self) -> impl Iterator<Item = (usize, Position)> {
+    fn nodes(&self) -> impl Iterator<Item = (usize, PackedPosition)> {
         self.positions.iter().copied().enumerate()
     }
 

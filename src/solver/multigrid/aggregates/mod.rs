@@ -13,4 +13,4 @@ mod pairing;
 mod sweeps;
 
 pub use cycle::CoarseLevels;
-pub use finest::Aggregation;
+pub use finest::FinestAggregates;

@@ -6,7 +6,7 @@
 //! groups that reach a given strength merge. That bounds the two-level convergence factor at any contrast or
 //! anisotropy.
 
-use super::graph::{Graph, NO_AGGREGATE, Network, NodeId, Position};
+use super::graph::{Graph, NO_AGGREGATE, Network, NodeId, PackedPosition};
 use crate::system::memory::make_room;
 use crate::system::stop;
 use crate::tuning::aggregation::{
@@ -22,10 +22,10 @@ const RESERVED_LINKS: usize = 14;
 /// A group of nodes that is growing into an aggregate. It is known by its first member, and has its data at that node's
 /// number.
 #[derive(Clone, Copy)]
-struct Group<const N: usize> {
+struct GrowingAggregate<const N: usize> {
     /// The sum of its members' diagonals.
     diagonal: [f32; N],
-    block: Position,
+    block: PackedPosition,
     /// The last pass in which it has merged or has had its turn.
     pass: u16,
     /// The group's place in the current list of neighbours, if it is in that list.
@@ -38,7 +38,7 @@ pub struct Aggregates<const N: usize> {
     /// The next member of each node's group.
     next: Vec<u32>,
     /// The first member of each aggregate, and its position on the coarse level.
-    firsts: Vec<(u32, Position)>,
+    firsts: Vec<(u32, PackedPosition)>,
 }
 
 impl<const N: usize> Aggregates<N> {
@@ -79,10 +79,10 @@ impl<const N: usize> Aggregates<N> {
         &mut self,
         network: &impl Network<N>,
         stages: usize,
-    ) -> (Vec<Group<N>>, Vec<u32>) {
-        let unused = Group {
+    ) -> (Vec<GrowingAggregate<N>>, Vec<u32>) {
+        let unused = GrowingAggregate {
             diagonal: [0.0; N],
-            block: Position::default(),
+            block: PackedPosition::default(),
             pass: 0,
             slot: 0,
         };
@@ -109,7 +109,7 @@ impl<const N: usize> Aggregates<N> {
     fn pair(
         &mut self,
         network: &impl Network<N>,
-        groups: &mut [Group<N>],
+        groups: &mut [GrowingAggregate<N>],
         live: &[u32],
         pass: u16,
         least_strength: f32,
@@ -162,7 +162,7 @@ impl<const N: usize> Aggregates<N> {
     fn list_neighbours(
         &self,
         network: &impl Network<N>,
-        groups: &mut [Group<N>],
+        groups: &mut [GrowingAggregate<N>],
         number: u32,
         neighbours: &mut Vec<(u32, [f32; N])>,
     ) {

@@ -8,7 +8,7 @@ use pulp::{Arch, Simd, WithSimd};
 use super::graph::{Graph, Network};
 use super::pairing::add;
 use crate::numerics::grid::Scheme;
-use crate::solver::multigrid::value::{Mass, Value};
+use crate::solver::multigrid::value::{NodeMass, NodeValue};
 use crate::system::memory::make_room;
 
 /// Links go in bundles of so many, which links of zero fill up. Most rows then have equally many bundles, so the
@@ -16,13 +16,13 @@ use crate::system::memory::make_room;
 const BUNDLE: usize = 4;
 
 #[derive(Clone, Copy)]
-struct Bundle<const N: usize> {
+struct LinkBundle<const N: usize> {
     neighbours: [u32; BUNDLE],
     links: [[f32; N]; BUNDLE],
 }
 
 #[derive(Clone, Copy)]
-struct Row<const N: usize> {
+struct GraphRow<const N: usize> {
     /// The end of the bundles that lead to earlier nodes, which come first. The others go on to `end`.
     middle: u32,
     end: u32,
@@ -33,16 +33,16 @@ struct Row<const N: usize> {
 }
 
 /// A graph in the form that the sweeps read.
-pub struct Rows<const N: usize> {
-    rows: Vec<Row<N>>,
-    bundles: Vec<Bundle<N>>,
+pub struct GraphRows<const N: usize> {
+    rows: Vec<GraphRow<N>>,
+    bundles: Vec<LinkBundle<N>>,
 }
 
-impl<const N: usize> Rows<N> {
+impl<const N: usize> GraphRows<N> {
     pub fn new(graph: &Graph<N>) -> Self {
         // Only the bundles that are filled take memory, if their room is fresh.
         let most_bundles = graph.links.len() / BUNDLE + 2 * graph.len();
-        make_room(most_bundles * size_of::<Bundle<N>>());
+        make_room(most_bundles * size_of::<LinkBundle<N>>());
         let mut rows = Self {
             rows: Vec::with_capacity(graph.len()),
             bundles: Vec::with_capacity(most_bundles),
@@ -68,7 +68,7 @@ impl<const N: usize> Rows<N> {
                 add(&mut diagonal, &tie);
                 later.push((node as u32, tie));
             }
-            let row = Row {
+            let row = GraphRow {
                 middle: rows.append(&mut earlier),
                 end: rows.append(&mut later),
                 mass: graph.masses[node],
@@ -83,7 +83,7 @@ impl<const N: usize> Rows<N> {
     /// Moves some links into new bundles, and returns where those end.
     fn append(&mut self, links: &mut Vec<(u32, [f32; N])>) -> u32 {
         for chunk in links.chunks(BUNDLE) {
-            let mut bundle = Bundle {
+            let mut bundle = LinkBundle {
                 neighbours: [chunk[0].0; BUNDLE],
                 links: [[0.0; N]; BUNDLE],
             };
@@ -103,7 +103,7 @@ impl<const N: usize> Rows<N> {
 }
 
 /// What a pass over the rows does.
-pub enum Pass<'a, V> {
+pub enum SweepPass<'a, V> {
     /// A sweep from the first node to the last, from zero values.
     Forward,
     /// Adds the residuals that a forward sweep leaves to the `coarse` loads of the nodes' aggregates.
@@ -118,17 +118,17 @@ pub enum Pass<'a, V> {
 }
 
 pub struct Sweep<'a, const N: usize, V> {
-    pub rows: &'a Rows<N>,
+    pub rows: &'a GraphRows<N>,
     pub scheme: Scheme,
     /// The masses at each stage, where they take the place of the rows' own.
     pub masses: Option<&'a [V]>,
     pub loads: &'a mut [V],
     /// The own nodes' values, and then the ghosts'.
     pub values: &'a mut [V],
-    pub pass: Pass<'a, V>,
+    pub pass: SweepPass<'a, V>,
 }
 
-impl<const N: usize, V: Value> Sweep<'_, N, V> {
+impl<const N: usize, V: NodeValue> Sweep<'_, N, V> {
     pub fn run(self) {
         Arch::new().dispatch(self);
     }
@@ -137,13 +137,13 @@ impl<const N: usize, V: Value> Sweep<'_, N, V> {
 /// `sum + sum(g term(neighbour))` over some bundles. Each is added up in pairs, which shortens the wait for its last
 /// term.
 #[inline(always)]
-fn add_links<S: Simd, const N: usize, V: Value>(
+fn add_links<S: Simd, const N: usize, V: NodeValue>(
     simd: S,
     mut sum: V,
-    bundles: &[Bundle<N>],
+    bundles: &[LinkBundle<N>],
     term: impl Fn(usize) -> V,
 ) -> V {
-    for Bundle { neighbours, links } in bundles {
+    for LinkBundle { neighbours, links } in bundles {
         let pair = term(neighbours[0] as usize)
             .scaled(simd, &links[0])
             .add_product(simd, &links[1], &term(neighbours[1] as usize));
@@ -155,29 +155,29 @@ fn add_links<S: Simd, const N: usize, V: Value>(
     sum
 }
 
-impl<const N: usize, V: Value> WithSimd for Sweep<'_, N, V> {
+impl<const N: usize, V: NodeValue> WithSimd for Sweep<'_, N, V> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self {
-            rows: Rows { rows, bundles },
+            rows: GraphRows { rows, bundles },
             scheme,
             masses,
             loads,
             values,
             pass,
         } = self;
-        let mass = |node: usize, row: &Row<N>| match masses {
-            Some(masses) => Mass::ByStage(&masses[node]),
-            None => Mass::Constant(row.mass),
+        let mass = |node: usize, row: &GraphRow<N>| match masses {
+            Some(masses) => NodeMass::ByStage(&masses[node]),
+            None => NodeMass::Constant(row.mass),
         };
         let start = |node: usize| {
             node.checked_sub(1)
                 .map_or(0, |before| rows[before].end as usize)
         };
         match pass {
-            Pass::Forward => {
+            SweepPass::Forward => {
                 for (node, row) in rows.iter().enumerate() {
                     let earlier = &bundles[start(node)..row.middle as usize];
                     let sum = add_links(simd, loads[node], earlier, |other| values[other]);
@@ -186,7 +186,7 @@ impl<const N: usize, V: Value> WithSimd for Sweep<'_, N, V> {
             }
             // After a forward sweep, a node's residual is the inflow from the neighbours that were still zero at its
             // turn.
-            Pass::Restrict { labels, coarse } => {
+            SweepPass::Restrict { labels, coarse } => {
                 for (row, &label) in rows.iter().zip(labels) {
                     if let Some(sum) = coarse.get_mut(label as usize) {
                         *sum = add_links(
@@ -198,7 +198,7 @@ impl<const N: usize, V: Value> WithSimd for Sweep<'_, N, V> {
                     }
                 }
             }
-            Pass::Backward => {
+            SweepPass::Backward => {
                 for (node, row) in rows.iter().enumerate().rev() {
                     let sum = add_links(
                         simd,
@@ -210,7 +210,7 @@ impl<const N: usize, V: Value> WithSimd for Sweep<'_, N, V> {
                 }
             }
             // Differences keep the heat of a nearly uniform good conductor from drowning in round-off.
-            Pass::Residual => {
+            SweepPass::Residual => {
                 for (node, row) in rows.iter().enumerate() {
                     let own = values[node];
                     let outflow = add_links(

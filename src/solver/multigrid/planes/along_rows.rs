@@ -4,7 +4,7 @@ use pulp::Simd;
 
 use super::coarsening::AxisCoarsening;
 use crate::numerics::numeric::{next_node, prefetch_node};
-use crate::solver::multigrid::value::Value;
+use crate::solver::multigrid::value::NodeValue;
 
 /// The values of a coarse row and their weights, from the node `first` on.
 pub struct CoarseRow<'a, const N: usize, V> {
@@ -14,7 +14,7 @@ pub struct CoarseRow<'a, const N: usize, V> {
     pub values: &'a [V],
 }
 
-impl<const N: usize, V: Value> CoarseRow<'_, N, V> {
+impl<const N: usize, V: NodeValue> CoarseRow<'_, N, V> {
     /// Fills `out`, which starts at the fine `node`.
     #[inline(always)]
     pub fn interpolate<S: Simd>(&self, simd: S, mut node: usize, mut out: &mut [V]) {
@@ -63,7 +63,7 @@ pub struct FineRow<'a, const N: usize, V> {
     pub ahead: *const V,
 }
 
-impl<const N: usize, V: Value> FineRow<'_, N, V> {
+impl<const N: usize, V: NodeValue> FineRow<'_, N, V> {
     /// Fills `out`, which starts at the coarse `node`.
     #[inline(always)]
     pub fn restrict<S: Simd>(&self, simd: S, mut node: usize, mut out: &mut [V]) {
@@ -116,7 +116,7 @@ impl<const N: usize, V: Value> FineRow<'_, N, V> {
 
 /// The value of a node that is left out, from the two beside it.
 #[inline(always)]
-pub fn between<S: Simd, const N: usize, V: Value>(
+pub fn between<S: Simd, const N: usize, V: NodeValue>(
     simd: S,
     weights: &[[f32; N]; 2],
     low: &V,
@@ -132,7 +132,7 @@ const CHUNK: usize = 8;
 
 /// Fills `out` with each coarse value, and the value between it and the next. The last chunk overlaps the one before.
 #[inline(always)]
-fn interpolate_pairs<S: Simd, const N: usize, V: Value>(
+fn interpolate_pairs<S: Simd, const N: usize, V: NodeValue>(
     simd: S,
     weights: &[[[f32; N]; 2]],
     from: &[V],
@@ -157,7 +157,7 @@ fn interpolate_pairs<S: Simd, const N: usize, V: Value>(
 
 /// The transpose of `interpolate_pairs`. The `weights` and the `fine` values start one node before the first of `out`.
 #[inline(always)]
-fn restrict_pairs<S: Simd, const N: usize, V: Value>(
+fn restrict_pairs<S: Simd, const N: usize, V: NodeValue>(
     simd: S,
     weights: &[[[f32; N]; 2]],
     fine: &[V],

@@ -11,7 +11,7 @@ use crate::solver::multigrid::matrix::{Matrix, Unknowns};
 use crate::solver::multigrid::system::System;
 use crate::tuning::multigrid::{MOST_ANISOTROPY, MOST_KEPT, SMOOTHER_REACH};
 
-pub struct Choice {
+pub struct CoarseningChoice {
     /// One coarsening for each axis that loses planes. There is none if the smoother alone solves the grid.
     pub coarsenings: Vec<AxisCoarsening>,
     /// The largest ratio of a node's mass to its links.
@@ -29,10 +29,10 @@ pub fn choose<'a, const N: usize>(
     stages: usize,
     upper_copies: &[Vec<usize>; 3],
     parts: impl Iterator<Item = (&'a Matrix<N>, Block)>,
-) -> Choice {
+) -> CoarseningChoice {
     let block = unknowns.block;
     let shape = block.shape();
-    let coarsest = Choice {
+    let coarsest = CoarseningChoice {
         coarsenings: Vec::new(),
         inertia: f64::INFINITY,
         anisotropy: MOST_ANISOTROPY,
@@ -40,7 +40,7 @@ pub fn choose<'a, const N: usize>(
     if block.len() == 1 {
         return coarsest;
     }
-    let mut measures = Measures {
+    let mut measures = CoarseningCriteria {
         per_stage: (stages as f32).recip(),
         anisotropy: shape.map(|planes| vec![0.0; planes]),
         stiffness: 0.0,
@@ -94,7 +94,7 @@ pub fn choose<'a, const N: usize>(
             )
         })
         .collect();
-    Choice {
+    CoarseningChoice {
         coarsenings,
         inertia,
         anisotropy: limit,
@@ -111,7 +111,7 @@ fn left_out(anisotropy: &[f64], limit: f64) -> Vec<bool> {
     left_out
 }
 
-struct Measures {
+struct CoarseningCriteria {
     per_stage: f32,
     has_cut_cells: bool,
     /// The largest factor by which a node's links along any axis exceed those across its plane, for each axis and
@@ -168,7 +168,7 @@ fn links_with_neighbours<const N: usize>(
     links
 }
 
-impl Measures {
+impl CoarseningCriteria {
     #[inline(always)]
     fn include<const N: usize>(&mut self, unknowns: Unknowns, matrix: &Matrix<N>, own: Block) {
         let shape = unknowns.block.shape();

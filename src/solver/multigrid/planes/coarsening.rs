@@ -11,11 +11,11 @@
 use std::ops::Range;
 
 use crate::numerics::grid::{Block, Field, Index, Tiling};
-use crate::solver::multigrid::matrix::{Matrix, Node, Unknowns};
+use crate::solver::multigrid::matrix::{Matrix, MatrixNode, Unknowns};
 
 /// The interpolation weights. Each coarse node holds its own weight and that of the next coarse node, for the fine node
 /// between the two.
-pub type Weights<const N: usize> = Field<[[f32; N]; 2]>;
+pub type InterpolationWeights<const N: usize> = Field<[[f32; N]; 2]>;
 
 pub struct AxisCoarsening {
     pub axis: usize,
@@ -174,9 +174,13 @@ impl AxisCoarsening {
     /// Returns the interpolation weights on a `block` from `sources`. A ghost's weight is zero, so that its value does
     /// not matter.
     #[inline(always)]
-    pub fn weights<const N: usize>(&self, fine: &Matrix<N>, block: Block) -> Weights<N> {
+    pub fn weights<const N: usize>(
+        &self,
+        fine: &Matrix<N>,
+        block: Block,
+    ) -> InterpolationWeights<N> {
         let axis = self.axis;
-        let mut weights = Weights::zeros(block);
+        let mut weights = InterpolationWeights::zeros(block);
         let nodes = FineNodes::of(fine, self);
         let last = self.origin + self.kept.len() - 1;
         let gaps = block.with_range(axis, block.start[axis]..block.end[axis].saturating_sub(1));
@@ -240,7 +244,7 @@ impl AxisCoarsening {
 
 /// A matrix as a flat array of nodes, with the `step` in it from one plane across the `axis` to the next.
 struct FineNodes<'m, const N: usize> {
-    all: &'m [Node<N>],
+    all: &'m [MatrixNode<N>],
     strides: Index,
     axis: usize,
     step: usize,
@@ -297,7 +301,7 @@ impl<'m, const N: usize> FineNodes<'m, N> {
 
     /// Adds to `node` its share of the neighbour at `place`, whose link number `near` leads to it.
     #[inline(always)]
-    fn absorb(&self, node: &mut Node<N>, place: usize, near: usize, dimension: usize) {
+    fn absorb(&self, node: &mut MatrixNode<N>, place: usize, near: usize, dimension: usize) {
         let from = &self.all[place];
         let (links, total) = self.links(place);
         let weight = share(links[near], &total);

@@ -7,6 +7,6 @@ mod choice;
 mod coarsening;
 mod transfer;
 
-pub use choice::{Choice, choose};
-pub use coarsening::{AxisCoarsening, Weights};
+pub use choice::{CoarseningChoice, choose};
+pub use coarsening::{AxisCoarsening, InterpolationWeights};
 pub use transfer::{Transfer, coarse_runs};

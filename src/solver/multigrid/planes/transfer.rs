@@ -5,23 +5,23 @@ use std::ops::Range;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::along_rows::{CoarseRow, FineRow, between};
-use super::coarsening::{AxisCoarsening, Weights};
+use super::coarsening::{AxisCoarsening, InterpolationWeights};
 use crate::numerics::grid::{Block, Field};
 use crate::solver::multigrid::matrix::{above, below};
-use crate::solver::multigrid::runs::Runs;
-use crate::solver::multigrid::value::Value;
+use crate::solver::multigrid::runs::NodeRuns;
+use crate::solver::multigrid::value::NodeValue;
 
 /// One interpolation or restriction, which fills the `runs` within the block `part` of the field `to`.
-pub struct Transfer<'a, const N: usize, V: Value> {
+pub struct Transfer<'a, const N: usize, V: NodeValue> {
     pub coarsening: &'a AxisCoarsening,
-    pub weights: &'a Weights<N>,
-    pub runs: &'a Runs,
+    pub weights: &'a InterpolationWeights<N>,
+    pub runs: &'a NodeRuns,
     pub from: &'a Field<V>,
     pub to: &'a mut Field<V>,
     pub part: Block,
 }
 
-impl<const N: usize, V: Value> Transfer<'_, N, V> {
+impl<const N: usize, V: NodeValue> Transfer<'_, N, V> {
     pub fn interpolate(self) {
         Arch::new().dispatch(Interpolation(self));
     }
@@ -32,8 +32,8 @@ impl<const N: usize, V: Value> Transfer<'_, N, V> {
 }
 
 /// Returns for each of a grid's `coarsenings` the coarse nodes that the transfers from and to its `fine` runs need.
-pub fn coarse_runs(fine: &Runs, coarsenings: &[AxisCoarsening]) -> Vec<Runs> {
-    let mut all: Vec<Runs> = Vec::new();
+pub fn coarse_runs(fine: &NodeRuns, coarsenings: &[AxisCoarsening]) -> Vec<NodeRuns> {
+    let mut all: Vec<NodeRuns> = Vec::new();
     for coarsening in coarsenings {
         let fine = all.last().unwrap_or(fine);
         let axis = coarsening.axis;
@@ -65,13 +65,13 @@ pub fn coarse_runs(fine: &Runs, coarsenings: &[AxisCoarsening]) -> Vec<Runs> {
 /// Returns the nodes of `block` that a transfer along an `axis` reaches from some `runs` of the other grid. `to` maps
 /// planes of that grid to this one, and `from` maps them back.
 fn reached(
-    runs: &Runs,
+    runs: &NodeRuns,
     axis: usize,
     block: Block,
     to: impl Fn(Range<usize>) -> Range<usize>,
     from: impl Fn(Range<usize>) -> Range<usize>,
-) -> Runs {
-    Runs::covering(block, |row, stretches| {
+) -> NodeRuns {
+    NodeRuns::covering(block, |row, stretches| {
         if axis == 0 {
             return stretches.extend(runs.of_row(row).iter().cloned().map(&to));
         }
@@ -86,9 +86,9 @@ fn reached(
     })
 }
 
-struct Interpolation<'a, const N: usize, V: Value>(Transfer<'a, N, V>);
+struct Interpolation<'a, const N: usize, V: NodeValue>(Transfer<'a, N, V>);
 
-impl<const N: usize, V: Value> WithSimd for Interpolation<'_, N, V> {
+impl<const N: usize, V: NodeValue> WithSimd for Interpolation<'_, N, V> {
     type Output = ();
 
     #[inline(always)]
@@ -142,9 +142,9 @@ impl<const N: usize, V: Value> WithSimd for Interpolation<'_, N, V> {
     }
 }
 
-struct Restriction<'a, const N: usize, V: Value>(Transfer<'a, N, V>);
+struct Restriction<'a, const N: usize, V: NodeValue>(Transfer<'a, N, V>);
 
-impl<const N: usize, V: Value> WithSimd for Restriction<'_, N, V> {
+impl<const N: usize, V: NodeValue> WithSimd for Restriction<'_, N, V> {
     type Output = ();
 
     #[inline(always)]
@@ -212,7 +212,7 @@ impl<const N: usize, V: Value> WithSimd for Restriction<'_, N, V> {
 type LeftOut<'a, const N: usize, V> = (&'a [[[f32; N]; 2]], usize, &'a [V]);
 
 #[inline(always)]
-fn collect<S: Simd, const N: usize, V: Value, const SIDES: usize>(
+fn collect<S: Simd, const N: usize, V: NodeValue, const SIDES: usize>(
     simd: S,
     runs: impl Iterator<Item = Range<usize>>,
     out: &mut [V],

@@ -14,14 +14,14 @@ use crate::solver::multigrid::matrix::{Diagonals, above, below};
 
 /// The arrays that a step reads along some nodes of a row. `neighbours` holds the links and the values behind them, for
 /// each axis and side.
-struct Stencil<'a, const D: usize> {
+struct ScalarStencil<'a, const D: usize> {
     loads: &'a [f32],
     values: &'a [f32],
     inverses: &'a [f32],
     neighbours: [[(&'a [Bfloat], &'a [f32]); 2]; D],
 }
 
-impl<const D: usize> Stencil<'_, D> {
+impl<const D: usize> ScalarStencil<'_, D> {
     /// Relaxes the row in chunks of `W` nodes. The last chunk overlaps the one before it.
     #[inline(always)]
     fn relax_all<const W: usize>(&self, omega: f32, new: &mut [f32]) {
@@ -105,7 +105,7 @@ impl<const N: usize> Jacobi<'_, N, [f32; 1]> {
     fn relax_run<const D: usize>(&mut self, first: Index, length: usize) {
         let Diagonals { links, inverses } = self.diagonals;
         let values = self.old.row(first, length).as_flattened();
-        let mut stencil = Stencil {
+        let mut stencil = ScalarStencil {
             loads: self.load.row(first, length).as_flattened(),
             values,
             inverses: inverses.row(first, length),

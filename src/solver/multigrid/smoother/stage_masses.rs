@@ -6,12 +6,12 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::waveform::{Jacobi, Stencil, TimeCoupling, ones};
+use super::waveform::{Jacobi, TimeCoupling, WaveformStencil, ones};
 use crate::numerics::grid::{Block, Field, Index};
 use crate::numerics::linalg::{LANES, Lanes, Vector};
 use crate::numerics::numeric::{next_node, prefetch_node};
 use crate::solver::multigrid::matrix::{Matrix, stages_earlier};
-use crate::solver::multigrid::runs::Runs;
+use crate::solver::multigrid::runs::NodeRuns;
 use crate::tuning::multigrid::LAGGED_MASS;
 
 /// The mass that is added to every node, relative to its links. A value is recovered as heat over mass, which fails
@@ -32,7 +32,7 @@ pub struct StageMasses<'a> {
 /// Fills `part` of the `inverses`, once for all steps.
 pub struct Inversion<'a, const N: usize> {
     pub matrix: &'a Matrix<N>,
-    pub runs: &'a Runs,
+    pub runs: &'a NodeRuns,
     pub coupling: TimeCoupling,
     pub masses: &'a Field<Lanes>,
     pub inverses: &'a mut Field<f32>,
@@ -84,7 +84,7 @@ impl<const N: usize> Jacobi<'_, N> {
         simd: S,
         masses: StageMasses,
     ) {
-        let mut batch = Batch {
+        let mut batch = NodeBatch {
             nodes: [[[0.0; LANES]; 3]; WAITING],
             places: [0; WAITING],
             count: 0,
@@ -103,12 +103,13 @@ impl<const N: usize> Jacobi<'_, N> {
         simd: S,
         first: Index,
         StageMasses { masses, inverses }: StageMasses,
-        batch: &mut Batch,
+        batch: &mut NodeBatch,
     ) {
         let length = self.part.shape()[0];
         let omega = self.omega;
         let undamping = omega.recip();
-        let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
+        let stencil =
+            WaveformStencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
         let earlier_masses = stages_earlier(masses, 1, first, length);
         let inverses = inverses.row(first, length);
         let new = self.new.row_mut(first, length);
@@ -149,14 +150,14 @@ impl<const N: usize> Jacobi<'_, N> {
 }
 
 /// Nodes of a row whose recurrences in time are still to be solved.
-struct Batch {
+struct NodeBatch {
     /// Each node's heats, decay factors and masses, at all stages.
     nodes: [[Lanes; 3]; WAITING],
     places: [usize; WAITING],
     count: usize,
 }
 
-impl Batch {
+impl NodeBatch {
     #[inline(always)]
     fn solve<S: Simd>(&mut self, simd: S, coupling: TimeCoupling, row: &mut [Lanes]) {
         let count = std::mem::take(&mut self.count);

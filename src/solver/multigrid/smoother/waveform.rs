@@ -16,8 +16,10 @@ use super::stage_masses::StageMasses;
 use crate::numerics::grid::{Block, Field, Index};
 use crate::numerics::linalg::{LANES, Lanes, Vector};
 use crate::numerics::numeric::prefetch_node;
-use crate::solver::multigrid::matrix::{Diagonals, Matrix, Node, above, below, stages_earlier};
-use crate::solver::multigrid::runs::Runs;
+use crate::solver::multigrid::matrix::{
+    Diagonals, Matrix, MatrixNode, above, below, stages_earlier,
+};
+use crate::solver::multigrid::runs::NodeRuns;
 
 /// A floor that is added to each squared decay factor, to keep the higher powers out of the slow denormal range.
 const LEAST_SQUARE: f32 = 1e-7;
@@ -42,7 +44,7 @@ pub struct Jacobi<'a, const N: usize, V = Lanes> {
     /// The compact form that replaces `matrix` if a node holds a single value.
     pub diagonals: &'a Diagonals,
     /// The nodes that are relaxed. Other nodes keep what they hold.
-    pub runs: &'a Runs,
+    pub runs: &'a NodeRuns,
     pub dimension: usize,
     pub coupling: TimeCoupling,
     pub omega: f32,
@@ -129,7 +131,8 @@ impl<const N: usize> Jacobi<'_, N> {
     ) {
         let length = decays.len();
         let undamping = self.omega.recip();
-        let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
+        let stencil =
+            WaveformStencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
         let new = self.new.row_mut(first, length);
         for run in self.runs.within(first, length) {
             for i in run.start..run.end.min(length) {
@@ -155,7 +158,8 @@ impl<const N: usize> Jacobi<'_, N> {
     #[inline(always)]
     fn lagged<S: Simd, const OTHERS: usize>(&mut self, simd: S, first: Index) {
         let length = self.part.shape()[0];
-        let stencil = Stencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
+        let stencil =
+            WaveformStencil::<N, OTHERS>::new(self.matrix, self.load, self.old, first, length);
         let omega = Vector::new(simd, &[self.omega]);
         let kept = [1.0 - self.omega];
         let new = self.new.row_mut(first, length);
@@ -176,21 +180,21 @@ impl<const N: usize> Jacobi<'_, N> {
     }
 }
 
-/// The arrays that a step reads along some nodes of a row. Each `Neighbours` belongs to one axis, and holds the nodes
-/// below, the values below and the values above.
-pub(super) struct Stencil<'a, const N: usize, const OTHERS: usize> {
-    pub nodes: &'a [Node<N>],
+/// The arrays that a step reads along some nodes of a row. Each `AxisNeighbours` belongs to one axis, and holds the
+/// nodes below, the values below and the values above.
+pub(super) struct WaveformStencil<'a, const N: usize, const OTHERS: usize> {
+    pub nodes: &'a [MatrixNode<N>],
     loads: &'a [Lanes],
     pub values: &'a [Lanes],
     pub earlier: &'a [Lanes],
-    along: Neighbours<'a, N>,
-    others: [Neighbours<'a, N>; OTHERS],
+    along: AxisNeighbours<'a, N>,
+    others: [AxisNeighbours<'a, N>; OTHERS],
     next_loads: *const Lanes,
 }
 
-type Neighbours<'a, const N: usize> = (&'a [Node<N>], &'a [Lanes], &'a [Lanes]);
+type AxisNeighbours<'a, const N: usize> = (&'a [MatrixNode<N>], &'a [Lanes], &'a [Lanes]);
 
-impl<'a, const N: usize, const OTHERS: usize> Stencil<'a, N, OTHERS> {
+impl<'a, const N: usize, const OTHERS: usize> WaveformStencil<'a, N, OTHERS> {
     #[inline(always)]
     pub fn new(
         matrix: &'a Matrix<N>,

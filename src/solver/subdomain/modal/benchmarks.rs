@@ -6,7 +6,7 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::separation::{ROW, Separation, steps_per_block};
 use super::spectrum::Spectrum;
-use super::terms::{PlaneLoad, PlaneOutput, Terms};
+use super::terms::{ModalTerms, PlaneLoad, PlaneOutput};
 use super::transform::Direction;
 use crate::discretisation::{box_case, whole_model};
 
@@ -17,9 +17,9 @@ const ROUNDS: usize = 100_000;
 const CHAINS: usize = 12;
 
 /// A kernel of independent multiply-adds in registers, which shows the most that this core can do.
-struct Peak;
+struct PeakThroughput;
 
-impl WithSimd for Peak {
+impl WithSimd for PeakThroughput {
     type Output = usize;
 
     #[inline(always)]
@@ -42,9 +42,9 @@ pub fn visit(visitor: Visitor) {
     for (name, arch) in crate::numerics::numeric::instruction_sets() {
         visitor(
             &format!("peak/{name}/multiply-adds"),
-            arch.dispatch(Peak),
+            arch.dispatch(PeakThroughput),
             &mut || {
-                arch.dispatch(Peak);
+                arch.dispatch(PeakThroughput);
             },
         );
         block_of_steps(
@@ -113,10 +113,10 @@ fn block_of_steps(
     let loads = vec![1.0; steps * stride];
     let mut outputs = vec![0.0; steps * stride];
     visitor(name, work * steps * modes.len(), &mut || {
-        let mut terms = Terms {
+        let mut terms = ModalTerms {
             steps,
             guard: 1e-100,
-            ..Terms::default()
+            ..ModalTerms::default()
         };
         terms.loads[ROW].push(PlaneLoad {
             profile: &profile,

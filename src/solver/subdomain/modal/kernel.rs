@@ -12,7 +12,8 @@ use pulp::{Arch, Simd, WithSimd};
 use super::separation::{LANE, SLAB};
 use super::spectrum::{Chain, Spectrum};
 use super::terms::{
-    Column, ROWS, RowTerms, Terms, Tile, add_profile, each_row, load, store, sum_profile,
+    ColumnTerms, ModalTerms, ROWS, RegisterTile, RowTerms, add_profile, each_row, load, store,
+    sum_profile,
 };
 use crate::numerics::numeric::prefetch;
 
@@ -20,7 +21,7 @@ use crate::numerics::numeric::prefetch;
 const SAFE_DIVISOR: f64 = 1e-60;
 
 impl Spectrum {
-    pub fn advance(&self, modes: &mut [f64], terms: &mut Terms) {
+    pub fn advance(&self, modes: &mut [f64], terms: &mut ModalTerms) {
         // A line of one or two lanes would leave most of a vector idle.
         let arch = if self.shape()[LANE] > 2 {
             Arch::new()
@@ -30,7 +31,7 @@ impl Spectrum {
         self.advance_with(arch, modes, terms);
     }
 
-    pub fn advance_with(&self, arch: Arch, modes: &mut [f64], terms: &mut Terms) {
+    pub fn advance_with(&self, arch: Arch, modes: &mut [f64], terms: &mut ModalTerms) {
         let spectrum = self;
         arch.dispatch(Advance {
             spectrum,
@@ -43,7 +44,7 @@ impl Spectrum {
 struct Advance<'a, 'b> {
     spectrum: &'a Spectrum,
     modes: &'a mut [f64],
-    terms: &'a mut Terms<'b>,
+    terms: &'a mut ModalTerms<'b>,
 }
 
 impl WithSimd for Advance<'_, '_> {
@@ -65,7 +66,7 @@ impl WithSimd for Advance<'_, '_> {
         let mut tiles = avec![[zero; ROWS]; rows.div_ceil(ROWS)];
         let mut decay = tiles.clone();
         let mut handed_on = tiles.clone();
-        let mut column = Column::new(simd, spectrum.shape(), terms);
+        let mut column = ColumnTerms::new(simd, spectrum.shape(), terms);
 
         for slab in 0..slabs {
             for lane in (0..lanes).step_by(S::F64_LANES) {
@@ -131,10 +132,10 @@ impl WithSimd for Advance<'_, '_> {
 #[inline(always)]
 fn step_modes<S: Simd>(
     simd: S,
-    column: &mut Column<S>,
-    terms: &mut Terms,
-    tiles: &mut [Tile<S>],
-    decay: &[Tile<S>],
+    column: &mut ColumnTerms<S>,
+    terms: &mut ModalTerms,
+    tiles: &mut [RegisterTile<S>],
+    decay: &[RegisterTile<S>],
 ) {
     let guard = simd.splat_f64s(terms.guard);
     let overshoot = terms.overshoot;
@@ -178,8 +179,8 @@ fn step_modes<S: Simd>(
 fn step_tile<S: Simd, const L: usize, const O: usize>(
     simd: S,
     terms: RowTerms<S, L, O>,
-    tile: &mut Tile<S>,
-    decay: &Tile<S>,
+    tile: &mut RegisterTile<S>,
+    decay: &RegisterTile<S>,
     guard: S::f64s,
     overshoot: Option<f64>,
 ) {
@@ -262,8 +263,8 @@ fn step_once<S: Simd, const L: usize, const O: usize>(
     simd: S,
     (loads, load_profiles): (&[S::f64s; L], &[[f64; ROWS]; L]),
     (outputs, output_profiles): (&mut [S::f64s; O], &[[f64; ROWS]; O]),
-    tile: &mut Tile<S>,
-    decay: &Tile<S>,
+    tile: &mut RegisterTile<S>,
+    decay: &RegisterTile<S>,
     guard: S::f64s,
 ) {
     for (load, profile) in loads.iter().zip(load_profiles) {
@@ -277,7 +278,7 @@ fn step_once<S: Simd, const L: usize, const O: usize>(
 
 /// Turns the result of a first stage into the start of the second, `start + factor * (tile - start)`.
 #[inline(always)]
-fn carry<S: Simd>(simd: S, factor: f64, start: &Tile<S>, tile: &mut Tile<S>) {
+fn carry<S: Simd>(simd: S, factor: f64, start: &RegisterTile<S>, tile: &mut RegisterTile<S>) {
     let factor = simd.splat_f64s(factor);
     each_row!(row => { tile[row] = simd.mul_add_e_f64s(factor, simd.sub_f64s(tile[row], start[row]), start[row]); });
 }
@@ -289,8 +290,8 @@ fn carry<S: Simd>(simd: S, factor: f64, start: &Tile<S>, tile: &mut Tile<S>) {
 fn step_scaled_tile<S: Simd>(
     simd: S,
     terms: RowTerms<S, 1, 1>,
-    tile: &mut Tile<S>,
-    decay: &Tile<S>,
+    tile: &mut RegisterTile<S>,
+    decay: &RegisterTile<S>,
 ) {
     let [profile] = terms.load_profiles;
     let [output_profile] = terms.output_profiles;
@@ -378,11 +379,11 @@ fn factor<S: Simd>(
 #[inline(always)]
 fn step_chain<S: Simd>(
     simd: S,
-    column: &mut Column<S>,
-    terms: &mut Terms,
-    tiles: &mut [Tile<S>],
-    decay: &[Tile<S>],
-    handed_on: &[Tile<S>],
+    column: &mut ColumnTerms<S>,
+    terms: &mut ModalTerms,
+    tiles: &mut [RegisterTile<S>],
+    decay: &[RegisterTile<S>],
+    handed_on: &[RegisterTile<S>],
     untouched: Range<usize>,
 ) {
     let runs = match untouched.is_empty() {

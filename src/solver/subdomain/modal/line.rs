@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 const SLOW: f64 = 1e-3;
 
 #[derive(Clone)]
-pub struct Line {
+pub struct NodeLine {
     pub mass_over_step: Vec<f64>,
     /// The conductance between each node and the next.
     pub conductance: Vec<f64>,
@@ -21,7 +21,7 @@ pub struct Line {
     pub robin: [f64; 2],
 }
 
-impl Line {
+impl NodeLine {
     pub fn unlinked(mass_over_step: Vec<f64>) -> Self {
         Self {
             mass_over_step,

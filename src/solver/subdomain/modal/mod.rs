@@ -20,6 +20,6 @@ mod transform;
 
 pub use preconditioner::{ScaledModal, SeparableMatrix};
 pub use separation::Separation;
-pub use strip::{ModalStrip, NeumannSolve, Separated, State};
+pub use strip::{ModalStrip, NeumannSolve, Separated, StripState};
 
 pub use solver::Modal;

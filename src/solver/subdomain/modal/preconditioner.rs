@@ -1,10 +1,10 @@
 //! The modal solver as a preconditioner: `A ~ D B D`, with `B` separable and `D` matching the
 //! diagonals (the scaling of Concus and Golub). It works well while `D` is smooth.
 
-use super::line::Line;
+use super::line::NodeLine;
 use super::separation::{ROW, Separation, candidate_orders};
 use super::spectrum::Spectrum;
-use super::terms::Terms;
+use super::terms::ModalTerms;
 use crate::discretisation::{Model, Operator};
 use crate::error::Result;
 use crate::numerics::grid::Block;
@@ -31,7 +31,7 @@ impl SeparableMatrix {
             };
         }
         let lines = [0, 1, 2].map(|axis| mean_line(model, axis));
-        let shape = lines.each_ref().map(Line::len);
+        let shape = lines.each_ref().map(NodeLine::len);
         let [x, y, z] = lines.each_ref().map(|line| {
             let rate = |i: usize| (line.link(i) + line.link(i + 1)) / line.mass_over_step[i];
             (0..line.len())
@@ -70,11 +70,11 @@ impl SeparableMatrix {
 }
 
 /// Returns the line of one axis, with the geometric mean of the box's diffusivity along it.
-fn mean_line(model: &Model, axis: usize) -> Line {
+fn mean_line(model: &Model, axis: usize) -> NodeLine {
     let operator = &model.operator;
     let nodes = model.nodes;
     let Some(conductance) = operator.conductance.get(axis) else {
-        return Line::unlinked(vec![1.0]);
+        return NodeLine::unlinked(vec![1.0]);
     };
     let widths = &model.problem.grid.axes[axis].widths[model.cells.range(axis)];
     let padded = [&[0.0], widths, &[0.0]].concat();
@@ -100,7 +100,7 @@ fn mean_line(model: &Model, axis: usize) -> Line {
         let end = mass_over_step[if side.upper { widths.len() } else { 0 }];
         robin[usize::from(side.upper)] = end * robin_terms.iter().sum::<f64>() / face_mass;
     }
-    Line {
+    NodeLine {
         conductance: widths.iter().map(|width| mean / width).collect(),
         mass_over_step,
         robin,
@@ -143,9 +143,9 @@ impl ScaledModal {
             .to_modes(|node| self.scales[node] * load[node]);
         self.spectrum.advance(
             &mut modes,
-            &mut Terms {
+            &mut ModalTerms {
                 steps: 1,
-                ..Terms::default()
+                ..ModalTerms::default()
             },
         );
         self.spectrum.to_nodes(modes, solution);

@@ -11,7 +11,7 @@
 //! One material has `b = s_row`, and `A` is diagonal in the product of three eigenbases. Layers
 //! along the row axis have any `b`, and leave one tridiagonal system for each transverse mode.
 
-use super::line::{Line, close};
+use super::line::{NodeLine, close};
 use crate::discretisation::Model;
 use crate::numerics::grid::{Block, Side};
 use crate::tuning::local_solver::{MAX_DENSE, MAX_FFT_PER_COLUMN, SOLVES_PER_ROW_MODE};
@@ -26,7 +26,7 @@ pub struct Separation {
     /// The grid axis of the lane, the row and the slab.
     pub order: [usize; 3],
     /// The one-dimensional matrices of the lane, the row and the slab axis.
-    pub lines: [Line; 3],
+    pub lines: [NodeLine; 3],
     /// The weights `b_lane` and `b_slab`, if the row axis is to be solved as a tridiagonal system.
     pub layers: Option<[Vec<f64>; 2]>,
     /// The factor on the conductances and Robin coefficients of each line. It is 1 unless the line is another box's.
@@ -75,7 +75,7 @@ impl Separation {
 
     /// Replaces the line of the axis `k` by `line`, and returns whether the two differ only by a factor on the
     /// conductances. Boxes with the same line have the same modes, to the last bit and sign.
-    pub fn adopt(&mut self, k: usize, line: Line) -> bool {
+    pub fn adopt(&mut self, k: usize, line: NodeLine) -> bool {
         let own = &self.lines[k];
         let factor = own
             .conductance
@@ -121,7 +121,7 @@ impl Separation {
             return None;
         }
 
-        let mut lines = mass_over_step.clone().map(Line::unlinked);
+        let mut lines = mass_over_step.clone().map(NodeLine::unlinked);
         let mut layers = [mass_over_step[ROW].clone(), mass_over_step[ROW].clone()];
         for k in (0..3).filter(|&k| order[k] < operator.conductance.len()) {
             let conductance = &operator.conductance[order[k]];

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::boundary::{BoundaryNodes, Layer, Point, Role};
+use super::boundary::{BoundaryNodes, NodeLayer, PointReading, Role};
 use super::separation::{ROW, Separation, steps_per_block};
 use super::spectrum::Spectrum;
-use super::terms::{PlaneLoad, PlaneOutput, PointOutput, Terms, VolumeLoad};
+use super::terms::{ModalTerms, PlaneLoad, PlaneOutput, PointOutput, VolumeLoad};
 use super::transform::Direction;
 use crate::discretisation::{Model, TimeLoop, TimeStepper};
 use crate::error::Result;
@@ -16,11 +16,11 @@ use crate::solver::subdomain::interface_map::InterfaceMap;
 pub struct Modal {
     pub(super) spectrum: Spectrum,
     interface_map: InterfaceMap,
-    pub(super) layers: Vec<Layer>,
+    pub(super) layers: Vec<NodeLayer>,
     pub(super) boundary: BoundaryNodes,
     /// The modes of each source term's shape, made when first needed.
     shapes: Vec<Vec<f64>>,
-    points: Vec<Point>,
+    points: Vec<PointReading>,
     buffers: Buffers,
     /// The modes with which the last solve ended, for a solve that resumes it.
     modes: Vec<f64>,
@@ -42,7 +42,7 @@ struct Buffers {
 }
 
 /// What the kernel works on during one solve.
-pub(super) struct Pass<'a> {
+pub(super) struct KernelPass<'a> {
     pub modes: &'a mut [f64],
     /// The magnitude that the modes have had.
     pub size: f64,
@@ -51,7 +51,7 @@ pub(super) struct Pass<'a> {
     pub reads: bool,
 }
 
-impl<'a> Pass<'a> {
+impl<'a> KernelPass<'a> {
     pub fn new(modes: &'a mut [f64], time_loop: &TimeLoop) -> Self {
         Self {
             size: max_abs(modes),
@@ -72,8 +72,8 @@ impl Modal {
         interface_map: InterfaceMap,
     ) -> Result<Self> {
         let spectrum = Spectrum::new(separation, model.nodes, interface_map.free)?;
-        let layers = Layer::all(model, &interface_map, &spectrum);
-        let probes = model.probes.iter().map(|probe| Point {
+        let layers = NodeLayer::all(model, &interface_map, &spectrum);
+        let probes = model.probes.iter().map(|probe| PointReading {
             channel: probe.channel,
             profiles: [0, 1, 2].map(|k| {
                 let axis = spectrum.order[k];
@@ -84,7 +84,7 @@ impl Modal {
         let flows = layers
             .iter()
             .filter_map(|layer| layer.outflow(model, &spectrum));
-        let points: Vec<Point> = probes.chain(flows).collect();
+        let points: Vec<PointReading> = probes.chain(flows).collect();
         Ok(Self {
             boundary: BoundaryNodes::new(model, &interface_map, &layers, spectrum.order),
             buffers: Buffers {
@@ -170,7 +170,7 @@ impl Modal {
     pub(super) fn advance(
         &mut self,
         model: &Model,
-        pass: &mut Pass,
+        pass: &mut KernelPass,
         block: Range<usize>,
         interfaces: Interfaces,
     ) {
@@ -187,11 +187,11 @@ impl Modal {
         } = &mut self.buffers;
         *stages = 0;
         *first = block.start;
-        let mut terms = Terms {
+        let mut terms = ModalTerms {
             steps,
             overshoot: scheme.overshoot(0).filter(|_| steps > 1),
             is_response: !interfaces.is_empty() && !pass.inhomogeneous,
-            ..Terms::default()
+            ..ModalTerms::default()
         };
         let mut interfaces = interfaces.into_iter();
         for ((layer, loads), values) in self.layers.iter().zip(&*loads).zip(values) {
@@ -211,7 +211,7 @@ impl Modal {
             }
             terms.volumes.push(VolumeLoad { shape, amplitudes });
         }
-        for (Point { profiles, .. }, values) in
+        for (PointReading { profiles, .. }, values) in
             self.points.iter().zip(points).filter(|_| pass.reads)
         {
             values.clear();
@@ -250,7 +250,7 @@ impl Modal {
 
 /// Returns the planes that the kernel is to fill with a layer's values. There are none unless the layer is read.
 fn room_for<'a>(
-    layer: &Layer,
+    layer: &NodeLayer,
     model: &Model,
     steps: usize,
     values: &'a mut Vec<f64>,
@@ -267,8 +267,8 @@ fn room_for<'a>(
 }
 
 fn add_layer<'a>(
-    terms: &mut Terms<'a>,
-    layer: &'a Layer,
+    terms: &mut ModalTerms<'a>,
+    layer: &'a NodeLayer,
     loads: &'a [f64],
     values: &'a mut [f64],
     size: &mut f64,
@@ -319,11 +319,11 @@ impl LocalSolver for Modal {
             .collect();
         self.boundary.load(fixed.into_iter());
         let length = self.block_length(model, &time_loop);
-        let pass = Pass::new(&mut modes, &time_loop);
+        let pass = KernelPass::new(&mut modes, &time_loop);
         time_loop.run(
             model,
             length,
-            &mut Blocks {
+            &mut NodalSolve {
                 modal: self,
                 pass,
                 field,
@@ -341,15 +341,15 @@ impl LocalSolver for Modal {
 }
 
 /// The modal solver during one solve whose interface is on the nodes.
-struct Blocks<'a> {
+struct NodalSolve<'a> {
     modal: &'a mut Modal,
-    pass: Pass<'a>,
+    pass: KernelPass<'a>,
     field: &'a mut [f64],
     input: &'a [f64],
     output: &'a mut [f64],
 }
 
-impl TimeStepper for Blocks<'_> {
+impl TimeStepper for NodalSolve<'_> {
     fn load(&mut self, model: &Model, number: usize) {
         let input = &self.input[self.modal.interface_map.row(number)];
         self.modal.load(model, self.pass.inhomogeneous, Some(input));

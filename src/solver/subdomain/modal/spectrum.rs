@@ -1,6 +1,6 @@
 //! The free nodes of a separable box, seen in the modes of all three axes.
 
-use super::line::Line;
+use super::line::NodeLine;
 use super::separation::{LANE, ROW, SLAB, Separation};
 use super::transform::{Basis, Direction};
 use crate::error::Result;
@@ -21,7 +21,7 @@ pub struct Spectrum {
 
 /// The row axis, where it is not transformed but solved as a tridiagonal system.
 pub struct Chain {
-    pub line: Line,
+    pub line: NodeLine,
     /// The factors on the lane's and the slab's rate at each node.
     pub layers: [Vec<f64>; 2],
     /// The off-diagonal entries in the scaled basis, `conductance / sqrt(mass * next mass)`.

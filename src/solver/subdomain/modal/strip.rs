@@ -4,9 +4,9 @@
 
 use std::ops::Range;
 
-use super::line::Line;
+use super::line::NodeLine;
 use super::separation::{LANE, SLAB, Separation};
-use super::solver::{Modal, Pass};
+use super::solver::{KernelPass, Modal};
 use super::transform::Direction;
 use crate::discretisation::{DataSeen, Forcing, Model, TimeLoop, TimeStepper};
 use crate::error::Result;
@@ -26,7 +26,7 @@ impl Separated<'_> {
     /// Returns the lines of the two axes along the interfaces, packed as numbers for `share_modes`.
     pub fn lines(&self) -> Vec<f64> {
         let numbers = |k: usize| {
-            let Line {
+            let NodeLine {
                 mass_over_step,
                 conductance,
                 robin,
@@ -43,7 +43,7 @@ impl Separated<'_> {
             let (mass_over_step, rest) = lines.split_at(nodes);
             let (conductance, rest) = rest.split_at(nodes - 1);
             lines = &rest[2..];
-            let line = Line {
+            let line = NodeLine {
                 mass_over_step: mass_over_step.to_vec(),
                 conductance: conductance.to_vec(),
                 robin: [rest[0], rest[1]],
@@ -55,13 +55,13 @@ impl Separated<'_> {
 
 /// The field at one time.
 #[derive(Clone)]
-pub struct State {
+pub struct StripState {
     modes: Vec<f64>,
     /// The values on the value faces.
     fixed: Vec<f64>,
 }
 
-impl State {
+impl StripState {
     /// Adds the `response`, which is the state that interface fluxes alone have led to.
     pub fn add(&mut self, response: &Self) {
         add_scaled(&mut self.modes, 1.0, &response.modes);
@@ -126,16 +126,16 @@ impl<'a> ModalStrip<'a> {
         self.model.seen
     }
 
-    pub fn rest(&self) -> State {
-        State {
+    pub fn rest(&self) -> StripState {
+        StripState {
             modes: vec![0.0; self.modal.spectrum.len()],
             fixed: Vec::new(),
         }
     }
 
-    pub fn state_of(&self, field: &[f64]) -> State {
+    pub fn state_of(&self, field: &[f64]) -> StripState {
         let mass = &self.model.operator.mass_over_step;
-        State {
+        StripState {
             modes: self
                 .modal
                 .spectrum
@@ -150,7 +150,7 @@ impl<'a> ModalStrip<'a> {
         }
     }
 
-    pub fn field_of(&self, state: &State) -> Vec<f64> {
+    pub fn field_of(&self, state: &StripState) -> Vec<f64> {
         let mut field = vec![0.0; self.model.nodes.len()];
         self.modal
             .spectrum
@@ -166,7 +166,7 @@ impl<'a> ModalStrip<'a> {
 
     /// Returns a lower bound on the largest magnitude in the field. It holds since the modes are orthonormal in the
     /// mass.
-    pub fn least_peak(&self, state: &State) -> f64 {
+    pub fn least_peak(&self, state: &StripState) -> f64 {
         max_abs(&state.modes) / self.unit
     }
 
@@ -202,7 +202,7 @@ impl<'a> ModalStrip<'a> {
     /// Takes `state` through the stages. It gives up early if it `halts`.
     pub fn solve(
         &mut self,
-        state: &mut State,
+        state: &mut StripState,
         solve: NeumannSolve,
         halts: &dyn Fn() -> bool,
     ) -> Result<()> {
@@ -219,10 +219,10 @@ impl<'a> ModalStrip<'a> {
             ..TimeLoop::new(stages, forcing)
         };
         let modal = &mut self.modal;
-        let pass = Pass::new(&mut state.modes, &time_loop);
+        let pass = KernelPass::new(&mut state.modes, &time_loop);
         modal.boundary.load(state.fixed.iter().copied());
         let length = modal.block_length(&self.model, &time_loop);
-        let mut blocks = Blocks {
+        let mut blocks = StripSolve {
             modal,
             pass,
             inflows: inflows.unwrap_or_default(),
@@ -237,14 +237,14 @@ impl<'a> ModalStrip<'a> {
 }
 
 /// The modal solver during one solve whose interfaces are in modes.
-struct Blocks<'a, 'b> {
+struct StripSolve<'a, 'b> {
     modal: &'a mut Modal,
-    pass: Pass<'a>,
+    pass: KernelPass<'a>,
     inflows: [&'b [f64]; 2],
     values: [&'b mut [f64]; 2],
 }
 
-impl TimeStepper for Blocks<'_, '_> {
+impl TimeStepper for StripSolve<'_, '_> {
     fn load(&mut self, model: &Model, _: usize) {
         self.modal.load(model, self.pass.inhomogeneous, None);
     }

@@ -15,7 +15,7 @@ use crate::numerics::numeric::prefetch;
 pub const ROWS: usize = 8;
 /// Planes are packed for this many columns at once: runs of a few cache lines, into a buffer that stays near.
 const BATCH: usize = 4;
-pub type Tile<S> = [<S as Simd>::f64s; ROWS];
+pub type RegisterTile<S> = [<S as Simd>::f64s; ROWS];
 
 /// Repeats a block for each row of a tile. A loop would let the compiler move the tile to memory.
 macro_rules! each_row {
@@ -49,7 +49,7 @@ pub struct PointOutput<'a> {
 
 /// All that acts on the modes during a block of steps. Outputs must start at zero.
 #[derive(Default)]
-pub struct Terms<'a> {
+pub struct ModalTerms<'a> {
     pub steps: usize,
     /// A negligible amount, added at each step to keep modes from decaying into denormals.
     pub guard: f64,
@@ -65,7 +65,7 @@ pub struct Terms<'a> {
 }
 
 /// The terms as seen from one vector of lanes in one slab, packed for its tiles to share.
-pub struct Column<S: Simd> {
+pub struct ColumnTerms<S: Simd> {
     simd: S,
     shape: [usize; 3],
     lane: usize,
@@ -73,10 +73,10 @@ pub struct Column<S: Simd> {
 
     /// The loads and outputs on planes across the row axis, which are the common and the fast case. Points count as
     /// outputs.
-    row_loads: Packed<S>,
-    row_outputs: Packed<S>,
+    row_loads: PackedTerms<S>,
+    row_outputs: PackedTerms<S>,
     /// The shapes of the volume loads, stored `[volume][tile]`.
-    shapes: Vec<AVec<Tile<S>>>,
+    shapes: Vec<AVec<RegisterTile<S>>>,
     /// Whether there is any load, or any output, besides those across the row axis.
     other_loads: bool,
     other_outputs: bool,
@@ -84,7 +84,7 @@ pub struct Column<S: Simd> {
     ahead: Vec<*const f64>,
 }
 
-struct Packed<S: Simd> {
+struct PackedTerms<S: Simd> {
     count: usize,
     /// The profiles, stored `[tile][term]`.
     profiles: Vec<[f64; ROWS]>,
@@ -93,7 +93,7 @@ struct Packed<S: Simd> {
     column: Range<usize>,
 }
 
-impl<S: Simd> Packed<S> {
+impl<S: Simd> PackedTerms<S> {
     fn new(zero: S::f64s, profiles: &[&[f64]], tiles: usize, steps: usize, batch: usize) -> Self {
         let piece = |profile: &[f64], tile: usize| {
             std::array::from_fn(|row| *profile.get(tile * ROWS + row).unwrap_or(&0.0))
@@ -135,9 +135,9 @@ impl<S: Simd> Packed<S> {
     }
 }
 
-impl<S: Simd> Column<S> {
+impl<S: Simd> ColumnTerms<S> {
     #[inline(always)]
-    pub fn new(simd: S, shape: [usize; 3], terms: &Terms) -> Self {
+    pub fn new(simd: S, shape: [usize; 3], terms: &ModalTerms) -> Self {
         let zero = simd.splat_f64s(0.0);
         let tiles = shape[ROW].div_ceil(ROWS);
         let batch = BATCH.min(shape[LANE].div_ceil(S::F64_LANES));
@@ -159,8 +159,8 @@ impl<S: Simd> Column<S> {
             lane: 0,
             slab: 0,
             ahead: Vec::new(),
-            row_loads: Packed::new(zero, &loads, tiles, terms.steps, batch),
-            row_outputs: Packed::new(zero, &outputs, tiles, terms.steps, batch),
+            row_loads: PackedTerms::new(zero, &loads, tiles, terms.steps, batch),
+            row_outputs: PackedTerms::new(zero, &outputs, tiles, terms.steps, batch),
             shapes: terms
                 .volumes
                 .iter()
@@ -172,7 +172,7 @@ impl<S: Simd> Column<S> {
     }
 
     #[inline(always)]
-    pub fn enter(&mut self, terms: &Terms, lane: usize, slab: usize) {
+    pub fn enter(&mut self, terms: &ModalTerms, lane: usize, slab: usize) {
         self.lane = lane;
         self.slab = slab;
         let simd = self.simd;
@@ -204,7 +204,7 @@ impl<S: Simd> Column<S> {
     }
 
     #[inline(always)]
-    pub fn leave(&mut self, terms: &mut Terms) {
+    pub fn leave(&mut self, terms: &mut ModalTerms) {
         let simd = self.simd;
         let [lanes, _, slabs] = self.shape;
         let column = self.lane / S::F64_LANES % BATCH;
@@ -237,7 +237,7 @@ impl<S: Simd> Column<S> {
     /// Lists the next column's modes, and this one's share of the next batch of planes. Both are read
     /// in strides that the processor does not foresee.
     #[inline(always)]
-    pub fn look_ahead(&mut self, terms: &Terms, modes: &[f64]) {
+    pub fn look_ahead(&mut self, terms: &ModalTerms, modes: &[f64]) {
         let [lanes, rows, slabs] = self.shape;
         self.ahead.clear();
         if !self.lane.is_multiple_of(8) {
@@ -306,7 +306,13 @@ impl<S: Simd> Column<S> {
     }
 
     #[inline(always)]
-    pub fn add_loads(&mut self, terms: &Terms, step: usize, number: usize, tile: &mut Tile<S>) {
+    pub fn add_loads(
+        &mut self,
+        terms: &ModalTerms,
+        step: usize,
+        number: usize,
+        tile: &mut RegisterTile<S>,
+    ) {
         let simd = self.simd;
         for (plane, profile) in self.row_loads.at(step, number) {
             add_profile(simd, *plane, profile, tile);
@@ -347,10 +353,10 @@ impl<S: Simd> Column<S> {
     #[inline(always)]
     pub fn add_to_outputs(
         &mut self,
-        terms: &mut Terms,
+        terms: &mut ModalTerms,
         step: usize,
         number: usize,
-        tile: &Tile<S>,
+        tile: &RegisterTile<S>,
     ) {
         let simd = self.simd;
         for (sum, profile) in self.row_outputs.at(step, number) {
@@ -395,7 +401,12 @@ pub struct RowTerms<'a, S: Simd, const L: usize, const O: usize> {
 }
 
 #[inline(always)]
-pub fn add_profile<S: Simd>(simd: S, plane: S::f64s, profile: &[f64; ROWS], tile: &mut Tile<S>) {
+pub fn add_profile<S: Simd>(
+    simd: S,
+    plane: S::f64s,
+    profile: &[f64; ROWS],
+    tile: &mut RegisterTile<S>,
+) {
     each_row!(row => {
         tile[row] = simd.mul_add_e_f64s(plane, simd.splat_f64s(profile[row]), tile[row]);
     });
@@ -406,7 +417,7 @@ pub fn sum_profile<S: Simd>(
     simd: S,
     mut sum: S::f64s,
     profile: &[f64; ROWS],
-    tile: &Tile<S>,
+    tile: &RegisterTile<S>,
 ) -> S::f64s {
     // The sum is split into two chains, since each multiply-add waits for the one before it.
     let mut other = simd.mul_f64s(tile[1], simd.splat_f64s(profile[1]));

@@ -1,18 +1,18 @@
 use pulp::Arch;
 
-use super::line::Line;
+use super::line::NodeLine;
 use super::separation::Separation;
 use super::spectrum::Spectrum;
-use super::terms::{PlaneLoad, PlaneOutput, Terms, VolumeLoad};
+use super::terms::{ModalTerms, PlaneLoad, PlaneOutput, VolumeLoad};
 use super::transform::{Basis, Direction};
 use crate::discretisation::{box_case, whole_model};
 use crate::numerics::grid::Sides;
 use crate::numerics::numeric::{add_scaled, max_abs};
 
-fn line(conductance: Vec<f64>) -> Line {
+fn line(conductance: Vec<f64>) -> NodeLine {
     let mut mass_over_step = vec![3.0; conductance.len() + 1];
     (mass_over_step[0], mass_over_step[conductance.len()]) = (1.5, 1.5);
-    Line {
+    NodeLine {
         mass_over_step,
         conductance,
         robin: [0.0; 2],
@@ -20,7 +20,7 @@ fn line(conductance: Vec<f64>) -> Line {
 }
 
 /// Returns the relative difference between two solves of `(mass + K) u = load`: by the modes, and by elimination.
-fn modal_solve_error(line: &Line, fixed: [bool; 2]) -> f64 {
+fn modal_solve_error(line: &NodeLine, fixed: [bool; 2]) -> f64 {
     let basis = Basis::eigen(line, fixed).unwrap();
     let free = line.without_ends(fixed);
     let mut rng = fastrand::Rng::with_seed(7);
@@ -83,9 +83,9 @@ fn kernel_output(spectrum: &Spectrum, arch: Arch, everywhere: bool) -> Vec<f64> 
         .shape()
         .map(|length| random(STEPS * spectrum.len() / length));
     let mut outputs = planes.clone();
-    let mut terms = Terms {
+    let mut terms = ModalTerms {
         steps: STEPS,
-        ..Terms::default()
+        ..ModalTerms::default()
     };
     for (k, output) in outputs
         .iter_mut()
@@ -145,10 +145,10 @@ fn the_fast_loop_of_a_strip_agrees_with_the_general_one() {
     let [fast, mut general] = [0, 1].map(|volumes| {
         let mut modes = ones.clone();
         let mut outputs = vec![0.0; loads.len()];
-        let mut terms = Terms {
+        let mut terms = ModalTerms {
             steps: 400,
             guard: crate::numerics::numeric::DENORMAL_GUARD,
-            ..Terms::default()
+            ..ModalTerms::default()
         };
         terms.loads[1].push(PlaneLoad {
             profile: &profile,
@@ -181,10 +181,10 @@ fn decaying_modes_stay_out_of_the_denormal_range() {
     let guard = crate::numerics::numeric::DENORMAL_GUARD;
     spectrum.advance(
         &mut modes,
-        &mut Terms {
+        &mut ModalTerms {
             steps: 400,
             guard,
-            ..Terms::default()
+            ..ModalTerms::default()
         },
     );
     assert!(modes.iter().all(|mode| mode.is_normal()));

@@ -8,7 +8,7 @@
 //! lengthen as far as they may. The inertia then vanishes, and the continuation turns into Newton's method.
 
 use super::jacobian::SymmetricSolver;
-use super::newton::{Demand, Newton, ROUND_OFF, StageBox};
+use super::newton::{Demand, ROUND_OFF, StageBox, StageNewton};
 use crate::error::Result;
 use crate::numerics::grid::Index;
 use crate::numerics::numeric::max_abs;
@@ -53,7 +53,7 @@ pub fn solve_stable_stage(
     tolerance: f64,
     layers: usize,
 ) -> Result<Option<Index>> {
-    let mut newton = Newton::new(world, boxes, solver);
+    let mut newton = StageNewton::new(world, boxes, solver);
     if newton.iterate(Demand::full(tolerance, layers))?.is_none() && newton.instability()?.is_none()
     {
         return Ok(None);
@@ -94,7 +94,7 @@ struct Motion {
 }
 
 /// The outcome of one attempt at a step.
-enum Verdict {
+enum PseudoStepVerdict {
     /// The step is kept. The number is the most by which the next step's length may be multiplied.
     Accepted(Motion, f64),
     /// The step has failed or is too inaccurate. The number is the factor on its length for the next attempt.
@@ -113,7 +113,7 @@ impl Continuation<'_> {
         solver.fill_halos(&mut Vec::from_iter(
             boxes.iter_mut().map(|part| &mut *part.field),
         ));
-        let ended = self.take_steps(&mut Newton::new(world, boxes, solver));
+        let ended = self.take_steps(&mut StageNewton::new(world, boxes, solver));
         for part in boxes {
             part.equations.inertia = None;
         }
@@ -122,7 +122,7 @@ impl Continuation<'_> {
 
     /// Takes pseudo-time steps until the field has settled, has run away, or has used up its steps. A rejected step is
     /// undone, and tried again with a shorter length.
-    fn take_steps(&self, newton: &mut Newton) -> Result<Option<Failure>> {
+    fn take_steps(&self, newton: &mut StageNewton) -> Result<Option<Failure>> {
         let origins = Vec::from_iter(newton.boxes.iter().map(|part| part.field.to_vec()));
         let activity = Activity::begin("continuation step");
         let mut step = FIRST_STEP / self.fastest_rate(newton);
@@ -136,10 +136,10 @@ impl Continuation<'_> {
         for count in 0..base_steps + steps_per_layer * self.layers {
             activity.count(count + 1);
             let (motion, factor) = match self.try_step(newton, step, &origins)? {
-                Verdict::Accepted(motion, factor) => (motion, factor),
+                PseudoStepVerdict::Accepted(motion, factor) => (motion, factor),
                 verdict => {
                     rejections += 1;
-                    if let Verdict::Unstable(node) = verdict {
+                    if let PseudoStepVerdict::Unstable(node) = verdict {
                         rejections_at_rest += usize::from(is_resting);
                         if rejections_at_rest == RESTING_REJECTIONS {
                             newton.take_back();
@@ -148,7 +148,7 @@ impl Continuation<'_> {
                     }
                     newton.take_back();
                     step *= match verdict {
-                        Verdict::Rejected(factor) => factor,
+                        PseudoStepVerdict::Rejected(factor) => factor,
                         _ => SHORTENING,
                     };
                     lengthening = 1.0;
@@ -190,7 +190,7 @@ impl Continuation<'_> {
 
     /// Collective: returns the largest ratio of a node's diagonal entry to its capacity. That is the rate at which the
     /// quickest node follows its neighbours.
-    fn fastest_rate(&self, newton: &Newton) -> f64 {
+    fn fastest_rate(&self, newton: &StageNewton) -> f64 {
         let mut fastest = [f64::MIN_POSITIVE];
         for (part, capacities) in newton.boxes.iter().zip(self.capacities) {
             let diagonals = Vec::from_iter(part.model.operator.diagonals());
@@ -206,7 +206,12 @@ impl Continuation<'_> {
 
     /// Collective: solves one pseudo-time step of the length `step`, and judges its accuracy and its stability. The
     /// `origins` are the fields at the start of the continuation.
-    fn try_step(&self, newton: &mut Newton, step: f64, origins: &[Vec<f64>]) -> Result<Verdict> {
+    fn try_step(
+        &self,
+        newton: &mut StageNewton,
+        step: f64,
+        origins: &[Vec<f64>],
+    ) -> Result<PseudoStepVerdict> {
         for (part, capacities) in newton.boxes.iter_mut().zip(self.capacities) {
             part.equations
                 .begin_pseudo_step(part.field, capacities, step);
@@ -218,7 +223,7 @@ impl Continuation<'_> {
             is_whole: true,
         };
         if newton.iterate(demand)?.is_some() {
-            return Ok(Verdict::Rejected(SHORTENING));
+            return Ok(PseudoStepVerdict::Rejected(SHORTENING));
         }
         let motion = newton.motion(origins);
         let mut factor = LENGTHENING;
@@ -232,17 +237,19 @@ impl Continuation<'_> {
             let excess = newton.estimate()? / allowed;
             factor = 0.8 / excess.sqrt();
             if excess > 1.0 {
-                return Ok(Verdict::Rejected(factor.clamp(LENGTHENING.recip(), 0.5)));
+                return Ok(PseudoStepVerdict::Rejected(
+                    factor.clamp(LENGTHENING.recip(), 0.5),
+                ));
             }
         }
         Ok(match newton.instability()? {
-            Some(node) => Verdict::Unstable(node),
-            None => Verdict::Accepted(motion, factor),
+            Some(node) => PseudoStepVerdict::Unstable(node),
+            None => PseudoStepVerdict::Accepted(motion, factor),
         })
     }
 }
 
-impl Newton<'_, '_, '_> {
+impl StageNewton<'_, '_, '_> {
     /// Resets the fields to the start of the pseudo-time step.
     fn take_back(&mut self) {
         for part in self.boxes.iter_mut() {

@@ -5,8 +5,8 @@ use crate::numerics::grid::{Block, Field, Index, Scheme, Tiling};
 use crate::numerics::numeric::{max_abs, multiply, vectorised};
 use crate::solver::interface::Placement;
 use crate::solver::multigrid::matrix::{GROUND, MASS, Matrix, Unknowns, shifted, single_precision};
-use crate::solver::multigrid::runs::Runs;
-use crate::solver::multigrid::scale::{LOAD_FLOOR, Scale};
+use crate::solver::multigrid::runs::NodeRuns;
+use crate::solver::multigrid::scale::{CycleScale, LOAD_FLOOR};
 use crate::solver::multigrid::{Accelerator, Coarsening, Hierarchy, System};
 use crate::system::clock::Clock;
 use crate::system::comm::World;
@@ -25,7 +25,7 @@ pub struct StageCycle {
     pub coarsening: Coarsening,
     hierarchy: Option<Hierarchy<1, [f32; 1]>>,
     accelerator: Accelerator<[f32; 1]>,
-    scale: Scale,
+    scale: CycleScale,
     /// The cycle's phases are part of its caller's, so nobody reads this clock.
     clock: Clock,
 }
@@ -56,7 +56,7 @@ impl StageCycle {
             coarsening,
             hierarchy: None,
             accelerator: Accelerator::plain(0),
-            scale: Scale::default(),
+            scale: CycleScale::default(),
             clock: Clock::start(),
         }
     }
@@ -83,7 +83,7 @@ impl StageCycle {
             self.coarsening = Coarsening::Aggregates;
         }
         self.hierarchy = Some(hierarchy);
-        let all = Runs::all();
+        let all = NodeRuns::all();
         let parts = self.own.iter().map(|&own| (own, &all));
         self.accelerator = Accelerator::new(depth, self.unknowns.block, parts);
     }

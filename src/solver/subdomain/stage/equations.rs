@@ -12,7 +12,7 @@
 
 use super::growth::Inertia;
 use crate::discretisation::nonlinear::{
-    Nonlinear, ThinLink, Tile, Values, heat_weight, step_size, tiles, within_reach,
+    EquationTile, Nonlinear, StageValues, ThinLink, heat_weight, step_size, tiles, within_reach,
 };
 use crate::discretisation::{Model, Operator};
 use crate::numerics::grid::Block;
@@ -40,7 +40,7 @@ pub struct StageEquations<'a> {
     pub(super) inertia: Option<Inertia>,
     /// Each node's weight in `step_size`, which expresses the heat that a step moves as a temperature.
     weights: Vec<f64>,
-    tile: Tile<1>,
+    tile: EquationTile<1>,
 }
 
 /// The outcome of one Newton step.
@@ -78,7 +78,7 @@ impl<'a> StageEquations<'a> {
                 .zip(model.operator.diagonals())
                 .map(|(mass, diagonal)| heat_weight(*mass, diagonal))
                 .collect(),
-            tile: Tile::default(),
+            tile: EquationTile::default(),
         }
     }
 
@@ -87,10 +87,10 @@ impl<'a> StageEquations<'a> {
     pub fn evaluate(&mut self, field: &[f64], load: &[f64], blocks: &[Block]) {
         let nodes = self.matrix.nodes;
         let tile = &mut self.tile;
-        self.nonlinear.update_inputs(Values::of(field, nodes));
+        self.nonlinear.update_inputs(StageValues::of(field, nodes));
         for block in blocks.iter().flat_map(|block| tiles::<1>(*block)) {
             self.nonlinear
-                .evaluate(Values::of(field, nodes), block, tile);
+                .evaluate(StageValues::of(field, nodes), block, tile);
             for (line, start) in nodes.lines_of(block).zip((0..).step_by(block.shape()[0])) {
                 let [residuals, masses, slopes] = [&tile.residual, &tile.mass, &tile.slope]
                     .map(|array| &array.as_flattened()[start..][..line.len()]);
@@ -177,7 +177,7 @@ impl<'a> StageEquations<'a> {
     /// Returns the symmetric matrix at this `field`, and each node's `dw/du`.
     pub fn linearise_at(&mut self, model: &Model, field: &[f64]) -> (&Operator, &[f64]) {
         let nodes = self.matrix.nodes;
-        (self.nonlinear.enthalpy).start_from(Values::of(field, nodes), None);
+        (self.nonlinear.enthalpy).start_from(StageValues::of(field, nodes), None);
         self.evaluate(field, &vec![0.0; nodes.len()], &[nodes]);
         self.assemble(model);
         (&self.matrix, &self.slopes)
@@ -203,8 +203,12 @@ impl<'a> StageEquations<'a> {
         let nodes = self.matrix.nodes;
         for block in tiles::<1>(nodes) {
             self.tile.clear(block);
-            let changes = Some(Values::of(steps, nodes));
-            (self.nonlinear.conduction).add_to(&mut self.tile, Values::of(field, nodes), changes);
+            let changes = Some(StageValues::of(steps, nodes));
+            (self.nonlinear.conduction).add_to(
+                &mut self.tile,
+                StageValues::of(field, nodes),
+                changes,
+            );
             for (node, [conducted]) in nodes.offsets_of(block).zip(&self.tile.residual) {
                 let own = self.masses[node] + self.coefficients[node] + self.inertia_at(node);
                 self.residual[node] = conducted - own * steps[node];
@@ -247,9 +251,9 @@ impl<'a> StageEquations<'a> {
                         line.start + sizes.iter().position(|other| *other == size).unwrap_or(0);
                 }
             }
-            step.is_limited |= self
-                .nonlinear
-                .limit(Values::of(field, nodes), block, &mut targets);
+            step.is_limited |=
+                self.nonlinear
+                    .limit(StageValues::of(field, nodes), block, &mut targets);
             for (line, targets) in nodes
                 .lines_of(block)
                 .zip(targets.chunks_exact(block.shape()[0]))

@@ -4,7 +4,7 @@
 //! overwrite the residual with the right-hand side of an auxiliary linear solve.
 
 use super::equations::StageEquations;
-use crate::discretisation::nonlinear::Values;
+use crate::discretisation::nonlinear::StageValues;
 
 /// The term `C (u - start) / ds` that a pseudo-time step of the continuation takes off the residual. Both arrays span
 /// the box.
@@ -72,7 +72,7 @@ impl StageEquations<'_> {
         let nodes = self.matrix.nodes;
         let nonlinear = &mut self.nonlinear;
         let mut inputs_at = |values: &[f64]| {
-            nonlinear.update_inputs(Values::of(values, nodes));
+            nonlinear.update_inputs(StageValues::of(values, nodes));
             let mut sums = vec![[0.0; 2]; nodes.len()];
             for input in nonlinear.inputs.iter().filter(|own| own.input.has_law()) {
                 let own = input.heats.iter().zip(&input.coefficients);

@@ -34,7 +34,7 @@ pub trait SymmetricSolver {
 }
 
 /// A change of the transform on each box. It is zero at the nodes that the box does not solve for.
-pub type Changes = Vec<Vec<f64>>;
+pub type TransformChanges = Vec<Vec<f64>>;
 
 /// The linear system of a Newton step on all boxes, as an operator for GMRES.
 pub struct Jacobian<'j, 's, 'a> {
@@ -48,7 +48,7 @@ pub struct Jacobian<'j, 's, 'a> {
 impl Jacobian<'_, '_, '_> {
     /// Collective: solves for the `changes`, with the boxes' residuals as the right-hand side, which it overwrites. The
     /// error left is about `FORCING` times the change, or else under `negligible`.
-    pub fn solve(&mut self, changes: &mut Changes, negligible: f64) -> Result<()> {
+    pub fn solve(&mut self, changes: &mut TransformChanges, negligible: f64) -> Result<()> {
         self.precondition(changes, negligible)?;
         if self.solver.is_accurate() && !self.is_whole {
             return Ok(());
@@ -67,7 +67,11 @@ impl Jacobian<'_, '_, '_> {
     }
 
     /// Collective: applies the symmetric solver once to the boxes' residuals, after clearing their fixed rows.
-    pub(super) fn precondition(&mut self, changes: &mut Changes, negligible: f64) -> Result<()> {
+    pub(super) fn precondition(
+        &mut self,
+        changes: &mut TransformChanges,
+        negligible: f64,
+    ) -> Result<()> {
         let mut matrices = Vec::new();
         let mut residuals = Vec::new();
         for StageBox { equations, .. } in self.boxes.iter_mut() {
@@ -79,7 +83,7 @@ impl Jacobian<'_, '_, '_> {
             .solve(&matrices, &mut residuals, changes, negligible)
     }
 
-    fn peak(&self, changes: &Changes) -> f64 {
+    fn peak(&self, changes: &TransformChanges) -> f64 {
         let mut peak = [changes
             .iter()
             .fold(0.0, |peak, part| max_abs(&[peak, max_abs(part)]))];
@@ -88,9 +92,13 @@ impl Jacobian<'_, '_, '_> {
     }
 }
 
-impl KrylovOperator<Changes> for Jacobian<'_, '_, '_> {
+impl KrylovOperator<TransformChanges> for Jacobian<'_, '_, '_> {
     /// Applies the negated matrix, and then the preconditioner. The whole Jacobian acts on `du = w / slope`.
-    fn apply_negated(&mut self, changes: &Changes, out: &mut Changes) -> Result<()> {
+    fn apply_negated(
+        &mut self,
+        changes: &TransformChanges,
+        out: &mut TransformChanges,
+    ) -> Result<()> {
         let mut steps = changes.clone();
         for (steps, part) in steps.iter_mut().zip(&*self.boxes) {
             match self.is_whole {
@@ -117,7 +125,11 @@ impl KrylovOperator<Changes> for Jacobian<'_, '_, '_> {
         self.precondition(out, 0.0)
     }
 
-    fn inner_products(&mut self, changes: &Changes, others: &[Changes]) -> Vec<f64> {
+    fn inner_products(
+        &mut self,
+        changes: &TransformChanges,
+        others: &[TransformChanges],
+    ) -> Vec<f64> {
         let mut sums = ExactSums::new(others.len() + 1);
         for (sum, other) in others.iter().chain([changes]).enumerate() {
             (changes.iter().zip(other)).for_each(|(part, other)| sums.add(sum, dot(part, other)));

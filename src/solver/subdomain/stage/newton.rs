@@ -1,7 +1,7 @@
 //! Newton's method for one stage. The same loop solves a single box, and all subdomains of the body together.
 //!
-//! Each iteration of `Newton::iterate` assembles a symmetric approximation of the Jacobian, solves for the change `w`
-//! of Kirchhoff's transform, moves the field by `w / slope` within some limits, and tests for convergence.
+//! Each iteration of `StageNewton::iterate` assembles a symmetric approximation of the Jacobian, solves for the change
+//! `w` of Kirchhoff's transform, moves the field by `w / slope` within some limits, and tests for convergence.
 //! `equations.rs` explains these terms.
 //!
 //! Two remedies set in when they are needed. If the steps shrink slowly, the linear solve takes the whole Jacobian in
@@ -9,7 +9,7 @@
 //! line search. All decisions rest on reductions over the ranks, so every rank takes the same path.
 
 use super::equations::{StageEquations, Step};
-use super::jacobian::{Changes, Jacobian, SymmetricSolver};
+use super::jacobian::{Jacobian, SymmetricSolver, TransformChanges};
 use crate::discretisation::Model;
 use crate::error::Result;
 use crate::numerics::linalg::KrylovVector;
@@ -47,7 +47,7 @@ pub fn solve_stage(
     tolerance: f64,
     layers: usize,
 ) -> Result<Option<usize>> {
-    Newton::new(world, boxes, solver).iterate(Demand::full(tolerance, layers))
+    StageNewton::new(world, boxes, solver).iterate(Demand::full(tolerance, layers))
 }
 
 /// The accuracy that the iteration must reach, and the effort that it may spend.
@@ -76,7 +76,7 @@ impl Demand {
 }
 
 /// The facts about the last linearised iterate, each reduced over all boxes and ranks.
-pub(super) struct Linearisation {
+pub(super) struct StageLinearisation {
     /// The largest magnitude in the field.
     peak: f64,
     /// The typical size of the case's temperatures.
@@ -120,7 +120,7 @@ impl Convergence {
     ///
     /// If the steps shrink at a `rate`, the error after this one is `size * rate / (1 - rate)`, which must be within
     /// the `allowed` error. The iteration also stops if tiny steps no longer shrink although the Jacobian is exact.
-    fn is_met(&mut self, step: Step, allowed: f64, state: &Linearisation) -> bool {
+    fn is_met(&mut self, step: Step, allowed: f64, state: &StageLinearisation) -> bool {
         let last = std::mem::replace(&mut self.last, step);
         // A first or a limited step gives no rate. With 0.5, the step itself stands for the error. No rate is taken to
         // be better than the inexact linear solve allows.
@@ -142,25 +142,25 @@ impl Convergence {
 }
 
 /// The state of one box before a Newton step, to which the line search returns.
-struct Start {
+struct LineSearchStart {
     field: Vec<f64>,
     residual: Vec<f64>,
     slopes: Vec<f64>,
 }
 
 /// Newton's loop and its operations, each of which acts on all boxes of this rank.
-pub(super) struct Newton<'n, 's, 'a> {
+pub(super) struct StageNewton<'n, 's, 'a> {
     pub world: &'n World,
     pub boxes: &'n mut [StageBox<'s, 'a>],
     pub solver: &'n mut dyn SymmetricSolver,
     /// The result of the last linear solve.
-    pub changes: Changes,
+    pub changes: TransformChanges,
     /// The least slope of any node at the last linearisation, or 1 if all are greater. It turns an error allowed in `u`
     /// into one allowed in the transform.
     pub least_slope: f64,
 }
 
-impl<'n, 's, 'a> Newton<'n, 's, 'a> {
+impl<'n, 's, 'a> StageNewton<'n, 's, 'a> {
     pub fn new(
         world: &'n World,
         boxes: &'n mut [StageBox<'s, 'a>],
@@ -226,7 +226,7 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
 
     /// Collective: assembles the symmetric matrices for the fields that were evaluated last, and hands them to the
     /// solver. Returns `None` if the residual has overflowed.
-    pub fn linearise(&mut self) -> Result<Option<Linearisation>> {
+    pub fn linearise(&mut self) -> Result<Option<StageLinearisation>> {
         // Six numbers share one maximum over the boxes and the ranks, and get their names after it. A least value is
         // negated for that, and a flag is 0 or 1.
         let mut most = [0.0, 0.0, 0.0, -1.0, 0.0, 0.0];
@@ -263,7 +263,7 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
             self.boxes.iter().map(|part| &part.equations.matrix),
         ))?;
         self.least_slope = -negated_slope;
-        Ok(Some(Linearisation {
+        Ok(Some(StageLinearisation {
             peak,
             scale,
             noise,
@@ -308,8 +308,8 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
         }
     }
 
-    fn start(&self) -> Vec<Start> {
-        let start = |part: &StageBox| Start {
+    fn start(&self) -> Vec<LineSearchStart> {
+        let start = |part: &StageBox| LineSearchStart {
             field: part.field.to_vec(),
             residual: part.equations.residual.clone(),
             slopes: part.equations.slopes.clone(),
@@ -319,7 +319,7 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
 
     /// Collective: the line search. It halves the step from the `starts` until `has_gained` accepts it, at most
     /// `MOST_HALVINGS` times. Nodes then cannot melt and freeze in turn for ever.
-    fn backtrack(&mut self, starts: &[Start], reach: f64) {
+    fn backtrack(&mut self, starts: &[LineSearchStart], reach: f64) {
         for _ in 0..MOST_HALVINGS {
             if self.has_gained(starts) {
                 return;
@@ -337,7 +337,7 @@ impl<'n, 's, 'a> Newton<'n, 's, 'a> {
     /// Collective: returns whether the step has lowered the residual's 1-norm on the nodes that moved, or has not
     /// raised the energy. In a single material the residual is that energy's negated gradient by the transform, so the
     /// trapezoidal rule along the step gives its fall.
-    fn has_gained(&self, starts: &[Start]) -> bool {
+    fn has_gained(&self, starts: &[LineSearchStart]) -> bool {
         let mut gains = Vec::new();
         for (
             StageBox {

@@ -6,7 +6,7 @@
 //! nowhere negative if `r < 1`, and is below -1 somewhere if `r > 1`.
 
 use super::jacobian::{Jacobian, SymmetricSolver};
-use super::newton::{Newton, StageBox};
+use super::newton::{StageBox, StageNewton};
 use crate::error::Result;
 use crate::numerics::grid::Index;
 use crate::system::comm::World;
@@ -18,7 +18,7 @@ pub fn find_instability(
     boxes: &mut [StageBox],
     solver: &mut dyn SymmetricSolver,
 ) -> Result<Option<Index>> {
-    let mut newton = Newton::new(world, boxes, solver);
+    let mut newton = StageNewton::new(world, boxes, solver);
     newton.evaluate();
     if newton.is_held_by_masses() || newton.linearise()?.is_none() {
         return Ok(None);
@@ -26,7 +26,7 @@ pub fn find_instability(
     newton.instability()
 }
 
-impl Newton<'_, '_, '_> {
+impl StageNewton<'_, '_, '_> {
     /// Collective: returns whether each node's own mass outweighs its growth, which proves stability without a solve.
     fn is_held_by_masses(&mut self) -> bool {
         let mut ratio = [0.0];

@@ -2,7 +2,7 @@
 
 use super::equations::StageEquations;
 use crate::discretisation::Model;
-use crate::discretisation::nonlinear::Values;
+use crate::discretisation::nonlinear::StageValues;
 use crate::solver::subdomain::predictor::StagePredictor;
 
 /// The state from which a stage starts. The arrays span the box. In the methods, a stage's `number` counts from the
@@ -41,7 +41,7 @@ impl StageStart {
         let overshoot = number
             .checked_sub(1)
             .and_then(|stage| model.time.scheme.overshoot(stage));
-        (equations.nonlinear.enthalpy).start_from(Values::of(field, model.nodes), overshoot);
+        (equations.nonlinear.enthalpy).start_from(StageValues::of(field, model.nodes), overshoot);
         self.previous.copy_from_slice(field);
         self.load.fill(0.0);
         model.source.add_loads(&mut self.load);
@@ -57,7 +57,7 @@ impl StageStart {
     ) {
         if !model.problem.is_steady_state {
             self.predictors[number % model.time.scheme.stages()].predict(field);
-            let previous = Values::of(&self.previous, model.nodes);
+            let previous = StageValues::of(&self.previous, model.nodes);
             equations
                 .nonlinear
                 .limit(previous, model.nodes, field.as_chunks_mut().0);

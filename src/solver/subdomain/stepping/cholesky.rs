@@ -16,7 +16,7 @@ use super::stepper::{StepSolver, too_stiff};
 use crate::discretisation::Operator;
 use crate::error::{Error, Result};
 use crate::numerics::grid::Block;
-use crate::numerics::linalg::{Entry, Substitution, dissection};
+use crate::numerics::linalg::{FactorEntry, Substitution, dissection};
 use crate::system::activity::Activity;
 use crate::system::stop;
 
@@ -111,7 +111,7 @@ fn factorise(
     Ok(factor)
 }
 
-impl<E: Entry> Cholesky<E> {
+impl<E: FactorEntry> Cholesky<E> {
     /// Orders the `free` nodes and finds the pattern of the factor; `update` computes its values.
     pub fn analyse(operator: &Operator, free: Block) -> Result<Self> {
         let _activity = Activity::begin("ordering a matrix");
@@ -192,7 +192,7 @@ impl<E: Entry> Cholesky<E> {
     }
 }
 
-impl<E: Entry> StepSolver for Cholesky<E> {
+impl<E: FactorEntry> StepSolver for Cholesky<E> {
     fn precision(&self) -> f64 {
         E::PRECISION
     }

@@ -10,7 +10,7 @@ mod stepper;
 
 pub use aggregation::Aggregation;
 pub use cholesky::Cholesky;
-pub use multigrid::{Hierarchy, Multigrid};
+pub use multigrid::{GeometricHierarchy, GeometricMultigrid};
 pub use nonlinear::NonlinearStepper;
 pub use pcg::{Pcg, Preconditioning};
 pub use stepper::{NoUnknowns, StepSolver, Stepper};

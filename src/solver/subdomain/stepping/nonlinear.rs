@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::stepper::StepSolver;
-use crate::discretisation::nonlinear::{Nonlinear, Trouble, Values};
+use crate::discretisation::nonlinear::{Nonlinear, StageValues, Trouble};
 use crate::discretisation::{Model, Operator, TimeStepper};
 use crate::error::Result;
 use crate::numerics::grid::Block;
@@ -107,7 +107,7 @@ impl LocalSolver for NonlinearStepper<'_> {
             self.start.forget();
             trouble.invalid = trouble.invalid.filter(|_| time_loop.readings.is_empty());
         }
-        let mut steps = Steps {
+        let mut steps = NonlinearSteps {
             stepper: self,
             first: time_loop.stages.start,
             tolerance,
@@ -123,7 +123,7 @@ impl LocalSolver for NonlinearStepper<'_> {
 }
 
 /// A stepper during one solve.
-struct Steps<'s, 'a> {
+struct NonlinearSteps<'s, 'a> {
     stepper: &'s mut NonlinearStepper<'a>,
     first: usize,
     tolerance: f64,
@@ -133,7 +133,7 @@ struct Steps<'s, 'a> {
     output: &'s mut [f64],
 }
 
-impl TimeStepper for Steps<'_, '_> {
+impl TimeStepper for NonlinearSteps<'_, '_> {
     fn load(&mut self, model: &Model, number: usize) {
         let NonlinearStepper {
             equations,
@@ -218,7 +218,7 @@ impl TimeStepper for Steps<'_, '_> {
                 !model.problem.is_steady_state || self.first + number + 1 == model.time.steps;
             if is_settled && self.trouble.invalid.is_none() {
                 self.trouble.invalid = nonlinear
-                    .check(Values::of(field, model.nodes), model.nodes, 0..1)
+                    .check(StageValues::of(field, model.nodes), model.nodes, 0..1)
                     .err();
             }
         }

@@ -292,7 +292,7 @@ impl LocalSolver for Stepper {
             output,
             ..
         } = solve;
-        let mut steps = Steps {
+        let mut steps = LinearSteps {
             stepper: self,
             inhomogeneous,
             has_past,
@@ -315,7 +315,7 @@ impl LocalSolver for Stepper {
 }
 
 /// A stepper during one solve.
-struct Steps<'a> {
+struct LinearSteps<'a> {
     stepper: &'a mut Stepper,
     inhomogeneous: bool,
     has_past: bool,
@@ -326,13 +326,13 @@ struct Steps<'a> {
     output: &'a mut [f64],
 }
 
-impl Steps<'_> {
+impl LinearSteps<'_> {
     fn predicts_by_stage(&self, model: &Model) -> bool {
         self.stepper.solver.is_iterative() && model.time.scheme.stages() > 1
     }
 }
 
-impl TimeStepper for Steps<'_> {
+impl TimeStepper for LinearSteps<'_> {
     fn load(&mut self, model: &Model, number: usize) {
         let by_stage = self.predicts_by_stage(model);
         let previous = &mut self.work.previous;

@@ -8,4 +8,4 @@ mod storage;
 mod stored;
 
 pub use result::{is_result, snapshot};
-pub use stored::Stored;
+pub use stored::StoredDataset;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::stored::{Stored, open_file};
+use super::stored::{StoredDataset, open_file};
 use crate::error::{Origin, Result};
 use crate::io::datasets::read_text;
 use crate::numerics::grid::{AXIS_NAMES, Grid};
@@ -18,7 +18,12 @@ pub fn is_result(path: &Path, origin: &Origin) -> Result<bool> {
 }
 
 /// Opens the snapshot at `time` of the result file at `path`, or the last snapshot if no time is given.
-pub fn snapshot(path: &Path, time: Option<f64>, grid: &Grid, origin: &Origin) -> Result<Stored> {
+pub fn snapshot(
+    path: &Path,
+    time: Option<f64>,
+    grid: &Grid,
+    origin: &Origin,
+) -> Result<StoredDataset> {
     let file = open_file(path, origin)?;
     let name = path.display();
     let list = |path: &str| {
@@ -87,5 +92,5 @@ pub fn snapshot(path: &Path, time: Option<f64>, grid: &Grid, origin: &Origin) ->
             "run that case again until it does, or give an earlier `time`",
         ));
     }
-    Stored::open(path, "solution/u", Some(nearest), origin)
+    StoredDataset::open(path, "solution/u", Some(nearest), origin)
 }

@@ -16,7 +16,7 @@ use crate::io::datasets::{self, IN_USE};
 use crate::numerics::grid::Block;
 
 #[derive(Debug)]
-pub struct Stored {
+pub struct StoredDataset {
     name: String,
     /// The index along the dataset's first axis, if only that slice is the field. `shape` then leaves that axis out.
     slice: Option<usize>,
@@ -65,7 +65,7 @@ fn open_dataset(path: &Path, name: &str, origin: &Origin) -> Result<Dataset> {
     })
 }
 
-impl Stored {
+impl StoredDataset {
     pub fn open(path: &Path, name: &str, slice: Option<usize>, origin: &Origin) -> Result<Self> {
         let dataset = open_dataset(path, name, origin)?;
         let storage = Storage::of(&dataset, path).map_err(|cause| {

@@ -1,20 +1,20 @@
 //! Finds the columns of a table that hold the values and the time.
 
-use super::dates::Stamp;
-use super::fault::Fault;
+use super::dates::Timestamp;
+use super::fault::TableFault;
 use super::numbers::looks_numeric;
-use super::records::{Record, says_time};
+use super::records::{CsvRecord, says_time};
 use crate::error::suggest;
 
 /// A column as the case gives it.
 #[derive(Clone, Copy)]
-pub enum Column<'a> {
+pub enum ColumnKey<'a> {
     Named(&'a str),
     /// A column's number, counted from 1.
     Numbered(usize),
 }
 
-impl std::fmt::Display for Column<'_> {
+impl std::fmt::Display for ColumnKey<'_> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         match self {
             Self::Named(name) => name.fmt(formatter),
@@ -31,15 +31,15 @@ pub struct Columns {
 }
 
 pub fn looks_like_time(cell: &str) -> bool {
-    looks_numeric(cell) || Stamp::parse(cell).is_some()
+    looks_numeric(cell) || Timestamp::parse(cell).is_some()
 }
 
-impl Record {
+impl CsvRecord {
     /// Returns the only one of `places`, the columns of this header that have the `name`. None or several is a fault.
-    pub fn sole_column(&self, places: Vec<usize>, name: &str) -> Result<usize, Fault> {
+    pub fn sole_column(&self, places: Vec<usize>, name: &str) -> Result<usize, TableFault> {
         match places[..] {
             [place] => Ok(place),
-            [] => Err(Fault::new(
+            [] => Err(TableFault::new(
                 self.line,
                 format!("there is no column {name}"),
                 suggest(
@@ -47,7 +47,7 @@ impl Record {
                     &Vec::from_iter(self.fields.iter().map(String::as_str)),
                 ),
             )),
-            _ => Err(Fault::new(
+            _ => Err(TableFault::new(
                 self.line,
                 format!("{} columns are named {name}", places.len()),
                 format!(
@@ -63,14 +63,14 @@ impl Columns {
     /// Finds the columns of the `value` and the `time`, and guesses the latter if the case does not give it. `first` is
     /// the first row of data.
     pub fn find(
-        header: &Record,
-        first: &Record,
-        value: Column,
-        time: Option<Column>,
-    ) -> Result<Self, Fault> {
-        let place_of = |column: Column| match column {
-            Column::Named(name) => header.sole_column(header.columns_named(name), name),
-            Column::Numbered(number) => Ok(number - 1),
+        header: &CsvRecord,
+        first: &CsvRecord,
+        value: ColumnKey,
+        time: Option<ColumnKey>,
+    ) -> Result<Self, TableFault> {
+        let place_of = |column: ColumnKey| match column {
+            ColumnKey::Named(name) => header.sole_column(header.columns_named(name), name),
+            ColumnKey::Numbered(number) => Ok(number - 1),
         };
         let value = place_of(value)?;
         let others = || {
@@ -88,7 +88,7 @@ impl Columns {
             // A series' time never starts at 1 and is never a word, so such a leading column is not the time either.
             || first.field(leading) == "1"
             || !looks_like_time(first.field(leading));
-        let is_stamp = |place: usize| Stamp::parse(first.field(place)).is_some();
+        let is_stamp = |place: usize| Timestamp::parse(first.field(place)).is_some();
         let after_counter = || {
             others().find(|&place| {
                 is_counter && (is_stamp(place) || header.columns_named("t") == [place])
@@ -100,14 +100,14 @@ impl Columns {
             place_of,
         )?;
         if time == value {
-            return Err(Fault::new(
+            return Err(TableFault::new(
                 header.line.max(1),
                 "no column has a name that marks it as the time",
                 "name it, as in `time = \"seconds\"` beside `column`",
             ));
         }
         let parts = |place: usize| {
-            Stamp::parse(first.field(place)).map(|stamp| [stamp.has_date(), stamp.has_clock()])
+            Timestamp::parse(first.field(place)).map(|stamp| [stamp.has_date(), stamp.has_clock()])
         };
         let lacking = parts(time)
             .filter(|[date, clock]| date != clock)
@@ -127,7 +127,7 @@ impl Columns {
         })
     }
 
-    pub fn time_of(&self, record: &Record) -> String {
+    pub fn time_of(&self, record: &CsvRecord) -> String {
         match self.rest_of_time {
             Some(clock) => format!("{} {}", record.field(self.time), record.field(clock))
                 .trim()

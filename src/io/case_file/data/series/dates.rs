@@ -36,7 +36,7 @@ impl Order {
 
 /// A date, a time of day, or both.
 #[derive(Clone, Copy)]
-pub struct Stamp {
+pub struct Timestamp {
     /// The date as read in each `Order`. An entry is `None` if that order gives no valid date.
     dates: Option<[Option<NaiveDate>; 3]>,
     /// Whether the date has points between its numbers or a month's name in the middle. Such dates usually have the day
@@ -47,7 +47,7 @@ pub struct Stamp {
     has_zone: bool,
 }
 
-impl Stamp {
+impl Timestamp {
     pub fn parse(text: &str) -> Option<Self> {
         let text = text.trim().to_lowercase();
         let hours = text.find(':').map(|colon| {

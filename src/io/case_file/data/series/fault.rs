@@ -2,13 +2,13 @@
 
 /// What is wrong with a file, and on which line.
 #[derive(Debug)]
-pub struct Fault {
+pub struct TableFault {
     pub line: usize,
     pub cause: String,
     pub remedy: String,
 }
 
-impl Fault {
+impl TableFault {
     pub fn new(line: usize, cause: impl Into<String>, remedy: impl Into<String>) -> Self {
         Self {
             line,

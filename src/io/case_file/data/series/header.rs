@@ -1,10 +1,10 @@
 //! Finds the delimiter, the header and the first row of data in a CSV file.
 
-use super::columns::{Column, looks_like_time};
-use super::dates::Stamp;
-use super::fault::Fault;
+use super::columns::{ColumnKey, looks_like_time};
+use super::dates::Timestamp;
+use super::fault::TableFault;
 use super::numbers::looks_numeric;
-use super::records::{Record, records};
+use super::records::{CsvRecord, records};
 use crate::error::suggest;
 
 /// The delimiters are tried in this order. A blank stands for any run of blanks.
@@ -15,32 +15,32 @@ pub const PREAMBLE: usize = 500;
 pub struct Head {
     pub delimiter: char,
     /// The header has no fields in a file without one. The data follow its line.
-    pub header: Record,
-    pub first: Option<Record>,
+    pub header: CsvRecord,
+    pub first: Option<CsvRecord>,
 }
 
 impl Head {
-    pub fn find(text: &str, column: Column) -> Result<Self, Fault> {
+    pub fn find(text: &str, column: ColumnKey) -> Result<Self, TableFault> {
         let mut head = match column {
-            Column::Named(name) => DELIMITERS
+            ColumnKey::Named(name) => DELIMITERS
                 .into_iter()
                 .filter_map(|delimiter| by_name(text, delimiter, name))
                 .min_by_key(|head| head.first.is_none())
                 .ok_or_else(|| no_such_column(text, name, " beside the time"))?,
-            Column::Numbered(number) => DELIMITERS
+            ColumnKey::Numbered(number) => DELIMITERS
                 .into_iter()
                 .filter_map(|delimiter| by_number(text, delimiter, number - 1))
                 .min_by_key(|(_, rows)| std::cmp::Reverse(*rows))
                 .map(|(head, _)| head)
                 .ok_or_else(|| {
-                    Fault::new(
+                    TableFault::new(
                         1,
                         format!("no row has a number in column {number} and a time in another"),
                         "count the columns from 1, including the time column",
                     )
                 })?,
         };
-        let is_wider = |first: &Record| head.header.fields.len() > first.width;
+        let is_wider = |first: &CsvRecord| head.header.fields.len() > first.width;
         if head.delimiter == ',' && head.first.as_ref().is_some_and(is_wider) {
             head.header.join_split_names();
         }
@@ -51,7 +51,7 @@ impl Head {
 /// Finds the head of a file whose column is given by name. The header is the last row that names the column before the
 /// first row of data.
 fn by_name(text: &str, delimiter: char, column: &str) -> Option<Head> {
-    let mut header: Option<Record> = None;
+    let mut header: Option<CsvRecord> = None;
     let mut first = None;
     for record in records(text, delimiter)
         .take(PREAMBLE)
@@ -84,9 +84,9 @@ fn by_name(text: &str, delimiter: char, column: &str) -> Option<Head> {
 /// number at `place`, and a time in the column where most such rows have it.
 fn by_number(text: &str, delimiter: char, place: usize) -> Option<(Head, usize)> {
     let mut rows = Vec::from_iter(records(text, delimiter).take(2 * PREAMBLE));
-    let time_of = |row: &Record| {
+    let time_of = |row: &CsvRecord| {
         let others = || (0..row.fields.len()).filter(|&other| other != place);
-        let stamp = others().find(|&other| Stamp::parse(row.field(other)).is_some());
+        let stamp = others().find(|&other| Timestamp::parse(row.field(other)).is_some());
         let number = || others().find(|&other| looks_numeric(row.field(other)));
         (looks_numeric(row.field(place)) && !row.is_comment())
             .then(|| Some((stamp.is_some(), stamp.or_else(number)?)))
@@ -110,7 +110,7 @@ fn by_number(text: &str, delimiter: char, place: usize) -> Option<(Head, usize)>
     {
         line = row.line - 1;
     }
-    let is_header = |row: &Record| {
+    let is_header = |row: &CsvRecord| {
         row.fields.len() > place.max(usual.1) && !looks_like_time(row.field(usual.1))
     };
     // Rows of units may follow the names.
@@ -123,11 +123,11 @@ fn by_number(text: &str, delimiter: char, place: usize) -> Option<(Head, usize)>
         .filter(|&last| is_header(&rows[last])))
     {
         Some(number) => rows.swap_remove(number),
-        None => Record::default(),
+        None => CsvRecord::default(),
     };
     let head = Head {
         delimiter,
-        header: Record { line, ..header },
+        header: CsvRecord { line, ..header },
         first: Some(first),
     };
     Some((head, count(&usual)))
@@ -135,7 +135,7 @@ fn by_number(text: &str, delimiter: char, place: usize) -> Option<(Head, usize)>
 
 /// Returns the fault for a missing `column`, with `beside` appended to its cause. The suggested names come from the
 /// widest row that holds no number.
-pub fn no_such_column(text: &str, column: &str, beside: &str) -> Fault {
+pub fn no_such_column(text: &str, column: &str, beside: &str) -> TableFault {
     // Blanks split any title too, so they count only in a file that has no other delimiter.
     let has_others = text.contains(&DELIMITERS[..4]);
     let rows = DELIMITERS[..5 - usize::from(has_others)]
@@ -145,7 +145,7 @@ pub fn no_such_column(text: &str, column: &str, beside: &str) -> Fault {
         .filter(|row| row.fields.len() > 1 && !row.fields.iter().any(|field| looks_numeric(field)));
     let cause = format!("there is no column {column}{beside}");
     match headers.min_by_key(|row| std::cmp::Reverse(row.fields.len())) {
-        Some(header) => Fault::new(
+        Some(header) => TableFault::new(
             header.line,
             cause,
             suggest(
@@ -158,7 +158,7 @@ pub fn no_such_column(text: &str, column: &str, beside: &str) -> Fault {
                     .collect::<Vec<_>>(),
             ),
         ),
-        None => Fault::new(
+        None => TableFault::new(
             1,
             cause,
             "save it as CSV with a header row, such as `time,T`, or give the column's number from 1, as `column = 2`",

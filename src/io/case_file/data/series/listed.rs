@@ -1,14 +1,14 @@
 //! A series whose rows stand in the case itself: as an array from a program, or as a list.
 
-use super::fault::Fault;
-use super::table::Row;
-use super::{Measured, Timing, check_rows};
+use super::fault::TableFault;
+use super::table::SeriesRow;
+use super::{MeasuredSeries, Timing, check_rows};
 use crate::error::Result;
 use crate::io::case_file::item::Item;
 use crate::problem::Range;
 
 /// Reads the series from `item`. Each row has a time and a value, or only a value if `timing` has an `interval`.
-pub fn read(item: &Item, timing: Timing, range: Range, end: f64) -> Result<Measured> {
+pub fn read(item: &Item, timing: Timing, range: Range, end: f64) -> Result<MeasuredSeries> {
     let width = if timing.interval.is_some() { 1 } else { 2 };
     let numbers = numbers_of(item, width)?
         .filter(|numbers| !numbers.is_empty() && numbers.iter().all(|number| number.is_finite()));
@@ -23,18 +23,18 @@ pub fn read(item: &Item, timing: Timing, range: Range, end: f64) -> Result<Measu
             },
         )
     })?;
-    let row = |(line, numbers): (usize, &[f64])| Row {
+    let row = |(line, numbers): (usize, &[f64])| SeriesRow {
         line,
         time: (timing.interval).map_or(numbers[0], |interval| line as f64 * interval),
         value: numbers[width - 1],
     };
     let rows = Vec::from_iter(numbers.chunks(width).enumerate().map(row));
-    let located = |fault: &Fault| format!("row {}: {}", fault.line, fault.cause);
+    let located = |fault: &TableFault| format!("row {}: {}", fault.line, fault.cause);
     let (series, outline) = check_rows(&rows, range, "time", "")
         .and_then(|()| timing.spell_out(&rows, end))
         .map_err(|fault| item.error(located(&fault), &fault.remedy))?;
-    let warn = |doubt: Fault| format!("{}: {}; {}", item.key, located(&doubt), doubt.remedy);
-    Ok(Measured {
+    let warn = |doubt: TableFault| format!("{}: {}; {}", item.key, located(&doubt), doubt.remedy);
+    Ok(MeasuredSeries {
         series,
         outline,
         warnings: Vec::from_iter(timing.doubt(&rows).map(warn)),

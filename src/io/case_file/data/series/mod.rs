@@ -20,12 +20,12 @@ use crate::io::case_file::item::{self, Item, shortened};
 use crate::io::case_file::text;
 use crate::numerics::formula::Series;
 use crate::numerics::numeric::{counted, show};
-use crate::problem::{Outline, Range};
-pub use columns::Column;
-use dates::{Order, Stamp};
-use fault::Fault;
+use crate::problem::{Range, SeriesOutline};
+pub use columns::ColumnKey;
+use dates::{Order, Timestamp};
+use fault::TableFault;
 use numbers::{Decimal, looks_numeric};
-use table::{Cells, Row, Table};
+use table::{RowText, SeriesRow, SeriesTable};
 pub use timing::Timing;
 
 const FORM: &str = "write { file = \"air.csv\", column = \"T\" }";
@@ -35,12 +35,12 @@ const MAX_COLUMNS: usize = 1_000_000;
 const TIME_KEYS: [&str; 3] = ["time", "start", "dates"];
 
 /// A result comes with what is doubtful in the file.
-type Parsed<T> = std::result::Result<(T, Vec<Fault>), Fault>;
+type ParsedWithWarnings<T> = std::result::Result<(T, Vec<TableFault>), TableFault>;
 
 /// A series in time, as the case gives it.
-pub struct Measured {
+pub struct MeasuredSeries {
     pub series: Series,
-    pub outline: Outline,
+    pub outline: SeriesOutline,
     pub warnings: Vec<String>,
 }
 
@@ -48,10 +48,10 @@ pub struct Measured {
 #[derive(Clone, Copy)]
 pub struct Keys<'a> {
     /// The column that holds the values. Only a file without a time column may leave it out.
-    pub column: Option<Column<'a>>,
-    pub time: Option<Column<'a>>,
+    pub column: Option<ColumnKey<'a>>,
+    pub time: Option<ColumnKey<'a>>,
     pub decimal: Option<char>,
-    pub start: Option<Stamp>,
+    pub start: Option<Timestamp>,
     pub order: Option<Order>,
     pub timing: Timing,
 }
@@ -72,7 +72,7 @@ impl<'a> Keys<'a> {
             let text = item
                 .as_text()
                 .map_or_else(|| item.to_toml().to_string(), str::to_owned);
-            Stamp::parse(&text)
+            Timestamp::parse(&text)
                 .ok_or_else(|| item.error("not a date", "write it as \"2024-02-01 00:00\""))
         };
         Ok(Self {
@@ -86,10 +86,10 @@ impl<'a> Keys<'a> {
     }
 }
 
-fn read_column(item: &Item) -> Result<Column<'_>> {
+fn read_column(item: &Item) -> Result<ColumnKey<'_>> {
     match item.as_text() {
-        Some(name) => Ok(Column::Named(name.trim())),
-        None => item.count(1, MAX_COLUMNS).map(Column::Numbered),
+        Some(name) => Ok(ColumnKey::Named(name.trim())),
+        None => item.count(1, MAX_COLUMNS).map(ColumnKey::Numbered),
     }
 }
 
@@ -100,16 +100,16 @@ pub fn has_keys(item: &Item) -> bool {
 }
 
 /// Reads a series in time, which must cover the run up to `end`.
-pub fn read(item: &Item, range: Range, end: f64) -> Result<Measured> {
+pub fn read(item: &Item, range: Range, end: f64) -> Result<MeasuredSeries> {
     read_rows(item, range, end, false)
 }
 
 /// Reads a table that describes a series for a figure. That may have gaps, and may cover only a part of the run.
-pub fn read_partial(item: &Item, end: f64) -> Result<Measured> {
+pub fn read_partial(item: &Item, end: f64) -> Result<MeasuredSeries> {
     read_rows(item, Range::Finite, end, true)
 }
 
-fn read_rows(item: &Item, range: Range, end: f64, is_partial: bool) -> Result<Measured> {
+fn read_rows(item: &Item, range: Range, end: f64, is_partial: bool) -> Result<MeasuredSeries> {
     if !item.is_table() {
         return listed::read(item, Timing::default(), range, end);
     }
@@ -127,7 +127,7 @@ fn read_rows(item: &Item, range: Range, end: f64, is_partial: bool) -> Result<Me
     let keys = Keys::read(&table, "time", is_partial)?;
     let ((series, outline), warnings) =
         read_file(item, &table, |text| parse(text, &keys, range, end))?;
-    Ok(Measured {
+    Ok(MeasuredSeries {
         series,
         outline,
         warnings,
@@ -145,7 +145,7 @@ pub fn read_table(item: &Item, range: Range) -> Result<Series> {
 fn read_file<T>(
     item: &Item,
     table: &item::Table,
-    parse: impl Fn(&str) -> Parsed<T>,
+    parse: impl Fn(&str) -> ParsedWithWarnings<T>,
 ) -> Result<(T, Vec<String>)> {
     let file = table.require("file", FORM)?;
     if file.as_array().is_some() {
@@ -176,14 +176,19 @@ fn read_file<T>(
             (path.display().to_string(), text)
         }
     };
-    let located = |fault: &Fault| format!("{shown}:{}: {}", fault.line, fault.cause);
+    let located = |fault: &TableFault| format!("{shown}:{}: {}", fault.line, fault.cause);
     let (parsed, doubts) =
         parse(&text).map_err(|fault| item.error(located(&fault), &fault.remedy))?;
-    let warn = |doubt: &Fault| format!("{}; {}", located(doubt), doubt.remedy);
+    let warn = |doubt: &TableFault| format!("{}; {}", located(doubt), doubt.remedy);
     Ok((parsed, doubts.iter().map(warn).collect()))
 }
 
-pub fn parse(text: &str, keys: &Keys, range: Range, end: f64) -> Parsed<(Series, Outline)> {
+pub fn parse(
+    text: &str,
+    keys: &Keys,
+    range: Range,
+    end: f64,
+) -> ParsedWithWarnings<(Series, SeriesOutline)> {
     let is_weather = weather::is_weather(text);
     let spelt_out = || {
         let (rows, mut doubts) = match is_weather {
@@ -199,7 +204,7 @@ pub fn parse(text: &str, keys: &Keys, range: Range, end: f64) -> Parsed<(Series,
         doubts.extend(keys.timing.doubt(&rows).filter(|_| !is_weather));
         Ok((keys.timing.spell_out(&rows, end)?, doubts))
     };
-    spelt_out().map_err(|mut fault: Fault| {
+    spelt_out().map_err(|mut fault: TableFault| {
         // A file without a time has had some other column taken for it.
         let may_lack_time = !is_weather
             && keys.time.is_none()
@@ -213,13 +218,13 @@ pub fn parse(text: &str, keys: &Keys, range: Range, end: f64) -> Parsed<(Series,
     })
 }
 
-fn parse_table(text: &str, keys: &Keys, range: Range) -> Parsed<Series> {
-    let reworded = |fault: Fault| {
+fn parse_table(text: &str, keys: &Keys, range: Range) -> ParsedWithWarnings<Series> {
+    let reworded = |fault: TableFault| {
         let reword = |text: &str| {
             text.replace("`time = \"seconds\"`", "`u = \"T\"`")
                 .replace("the time", "the temperature")
         };
-        Fault::new(fault.line, reword(&fault.cause), reword(&fault.remedy))
+        TableFault::new(fault.line, reword(&fault.cause), reword(&fault.remedy))
     };
     let (rows, doubts) = csv_rows(text, keys, None).map_err(reworded)?;
     check_rows(&rows, range, "temperature", "")?;
@@ -231,13 +236,13 @@ fn parse_table(text: &str, keys: &Keys, range: Range) -> Parsed<Series> {
 }
 
 /// A row without a value is an error, unless the run up to `end` does not need it.
-fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
-    let column = keys.column.unwrap_or(Column::Numbered(1));
+fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> ParsedWithWarnings<Vec<SeriesRow>> {
+    let column = keys.column.unwrap_or(ColumnKey::Numbered(1));
     let (table, mut doubts) = match keys.timing.interval {
         Some(_) => untimed::read(text, keys)?,
         None => (table::read(text, column, keys.time)?, Vec::new()),
     };
-    let Table {
+    let SeriesTable {
         delimiter,
         rows,
         remarks,
@@ -251,12 +256,12 @@ fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
     )?;
     let number = |line: usize, cell: &str, what: &str| {
         decimal.parse(cell).ok_or_else(|| match cell {
-            "" => Fault::new(
+            "" => TableFault::new(
                 line,
                 format!("there is a gap in {what}"),
                 "fill it in, or remove the row",
             ),
-            _ => Fault::new(
+            _ => TableFault::new(
                 line,
                 format!("`{}` in {what} is not a number", shortened(cell)),
                 "write a plain number, or remove the row",
@@ -280,7 +285,7 @@ fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
             (times.collect::<std::result::Result<_, _>>()?, false)
         }
         (None, true, Some(_)) => {
-            return Err(Fault::new(
+            return Err(TableFault::new(
                 rows[0].line,
                 "`start` is given, but the time column has no dates",
                 "remove it, or name a column of dates with `time`; save a spreadsheet's day numbers as dates",
@@ -288,8 +293,8 @@ fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
         }
     };
     let what = format!("the column {column}");
-    let value = |cells: &Cells| match cells.is_cut_off {
-        true => Err(Fault::new(
+    let value = |cells: &RowText| match cells.is_cut_off {
+        true => Err(TableFault::new(
             cells.line,
             format!(
                 "the file ends within this row, after {}",
@@ -321,7 +326,7 @@ fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
     let mut read = Vec::new();
     for ((cells, time), value) in rows.iter().zip(times).zip(values) {
         if value.is_ok() || (needed.contains(&time) && !keys.timing.is_partial) {
-            read.push(Row {
+            read.push(SeriesRow {
                 line: cells.line,
                 time,
                 value: value?,
@@ -329,7 +334,7 @@ fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
         }
     }
     if read.is_empty() {
-        return Err(Fault::new(
+        return Err(TableFault::new(
             rows[0].line,
             format!("{what} has no number"),
             "choose another column",
@@ -339,7 +344,7 @@ fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
         .filter(|_| is_local)
         .and_then(|end| times::clock_change(&read, end));
     let remark = remarks.first().map(|first| {
-        Fault::new(
+        TableFault::new(
             first.line,
             format!(
                 "`{}` stands in place of a value, and the series is interpolated across {} like it",
@@ -355,15 +360,15 @@ fn csv_rows(text: &str, keys: &Keys, end: Option<f64>) -> Parsed<Vec<Row>> {
 
 /// `what` the rows are in order of, and a further `hint` for those that are not.
 fn check_rows(
-    rows: &[Row],
+    rows: &[SeriesRow],
     range: Range,
     what: &str,
     hint: &str,
-) -> std::result::Result<(), Fault> {
-    for (number, &Row { line, time, value }) in rows.iter().enumerate() {
+) -> std::result::Result<(), TableFault> {
+    for (number, &SeriesRow { line, time, value }) in rows.iter().enumerate() {
         let before = |back: usize| number.checked_sub(back).map(|other| rows[other].time);
         if let Some(before) = before(1).filter(|&before| time < before) {
-            return Err(Fault::new(
+            return Err(TableFault::new(
                 line,
                 format!(
                     "the {what} {} goes backwards after {}",
@@ -373,7 +378,7 @@ fn check_rows(
                 format!("sort the rows by {what}{hint}"),
             ));
         } else if before(2) == Some(time) {
-            return Err(Fault::new(
+            return Err(TableFault::new(
                 line,
                 format!("the {what} {} is repeated more than once", show(time)),
                 format!(
@@ -381,7 +386,7 @@ fn check_rows(
                 ),
             ));
         } else if !range.holds(value) {
-            return Err(Fault::new(
+            return Err(TableFault::new(
                 line,
                 format!("the value {} must be {}", show(value), range.demand()),
                 "check its sign and its units",

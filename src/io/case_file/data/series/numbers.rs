@@ -1,6 +1,6 @@
 //! Numbers with a decimal point or a decimal comma, and perhaps their thousands grouped.
 
-use super::fault::Fault;
+use super::fault::TableFault;
 use crate::io::case_file::item::shortened;
 
 /// Characters that can only separate thousands: three kinds of space and two apostrophes.
@@ -33,7 +33,7 @@ impl Decimal {
     pub fn infer<'a>(
         cells: impl Iterator<Item = (usize, &'a str)>,
         delimiter: char,
-    ) -> Result<Self, Fault> {
+    ) -> Result<Self, TableFault> {
         // `seen` holds the first cell of each of four kinds: readable only with a decimal point, readable only with a
         // decimal comma, ambiguous with a point in it, and ambiguous with a comma in it.
         let mut seen: [Option<(usize, &str)>; 4] = [None; 4];
@@ -58,7 +58,7 @@ impl Decimal {
                 shortened(one),
                 shortened(other)
             );
-            Err(Fault::new(line, cause, SETTLE))
+            Err(TableFault::new(line, cause, SETTLE))
         };
         match seen {
             [Some(point), Some(comma), ..] => mixed(comma, point),
@@ -69,12 +69,12 @@ impl Decimal {
             | [_, _, Some(point), Some(comma)] => mixed(comma, point),
             [_, Some(_), ..] => Ok(Self { mark: ',' }),
             [.., Some(_)] if delimiter == ';' => Ok(Self { mark: ',' }),
-            [None, _, Some((line, cell)), _] if delimiter == ';' => Err(Fault::new(
+            [None, _, Some((line, cell)), _] if delimiter == ';' => Err(TableFault::new(
                 line,
                 format!("the point in `{cell}` may mark decimals or thousands"),
                 SETTLE,
             )),
-            [.., Some((line, cell))] => Err(Fault::new(
+            [.., Some((line, cell))] => Err(TableFault::new(
                 line,
                 format!("the comma in `{cell}` may mark decimals or thousands"),
                 SETTLE,

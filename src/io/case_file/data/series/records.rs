@@ -8,7 +8,7 @@ pub const SPREADSHEET_ERRORS: [&str; 7] = [
 ];
 
 #[derive(Default)]
-pub struct Record {
+pub struct CsvRecord {
     pub line: usize,
     /// The row's fields, trimmed, and without the empty ones at the end.
     pub fields: Vec<String>,
@@ -16,7 +16,7 @@ pub struct Record {
     pub width: usize,
 }
 
-impl Record {
+impl CsvRecord {
     pub fn field(&self, place: usize) -> &str {
         self.fields.get(place).map_or("", String::as_str)
     }
@@ -108,7 +108,7 @@ fn join_units(words: Vec<String>) -> Vec<String> {
     fields
 }
 
-/// A row as the CSV reader gives it. In a wide file, it costs much less than a `Record`.
+/// A row as the CSV reader gives it. In a wide file, it costs much less than a `CsvRecord`.
 pub struct RawRecord {
     pub line: usize,
     fields: csv::StringRecord,
@@ -125,8 +125,8 @@ impl RawRecord {
         (fields().count() == width).then_some(value)
     }
 
-    /// Trims the fields and makes a `Record` of them. Returns `None` for an empty row.
-    pub fn cleaned(self) -> Option<Record> {
+    /// Trims the fields and makes a `CsvRecord` of them. Returns `None` for an empty row.
+    pub fn cleaned(self) -> Option<CsvRecord> {
         let mut fields: Vec<String> = (self.fields.iter())
             .map(|field| field.trim().trim_matches('"').trim().to_owned())
             .collect();
@@ -142,7 +142,7 @@ impl RawRecord {
         }
         let width = fields.len();
         while fields.pop_if(|field| field.is_empty()).is_some() {}
-        (!fields.is_empty()).then_some(Record {
+        (!fields.is_empty()).then_some(CsvRecord {
             line: self.line,
             fields,
             width,
@@ -176,6 +176,6 @@ pub fn raw_records(text: &str, delimiter: char) -> impl Iterator<Item = RawRecor
 }
 
 /// Returns the rows of the `text` that are not empty.
-pub fn records(text: &str, delimiter: char) -> impl Iterator<Item = Record> {
+pub fn records(text: &str, delimiter: char) -> impl Iterator<Item = CsvRecord> {
     raw_records(text, delimiter).filter_map(RawRecord::cleaned)
 }

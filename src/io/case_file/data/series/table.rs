@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::columns::{Column, Columns, looks_like_time};
-use super::fault::Fault;
+use super::columns::{ColumnKey, Columns, looks_like_time};
+use super::fault::TableFault;
 use super::header::Head;
 use super::numbers::looks_numeric;
-use super::records::{Record, records};
+use super::records::{CsvRecord, records};
 use crate::io::case_file::item::shortened;
 use crate::numerics::numeric::counted;
 
@@ -15,14 +15,14 @@ const MISSING: [&str; 7] = ["nan", "na", "n/a", "#n/a", "nat", "null", "none"];
 /// The number of rows of data that are sampled to learn what an ordinary row holds.
 const SAMPLE: usize = 1000;
 
-pub struct Row {
+pub struct SeriesRow {
     pub line: usize,
     pub time: f64,
     pub value: f64,
 }
 
 /// The time and the value of one row, as the text that the file has.
-pub struct Cells {
+pub struct RowText {
     pub line: usize,
     pub time: String,
     pub value: String,
@@ -31,12 +31,12 @@ pub struct Cells {
     pub width: usize,
 }
 
-pub struct Table {
+pub struct SeriesTable {
     pub delimiter: char,
     /// The rows of data, of which there is at least one.
-    pub rows: Vec<Cells>,
+    pub rows: Vec<RowText>,
     /// The rows that have a time, but a phrase in place of the value.
-    pub remarks: Vec<Cells>,
+    pub remarks: Vec<RowText>,
 }
 
 pub fn is_words(cell: &str) -> bool {
@@ -53,7 +53,7 @@ pub struct Ordinary {
 }
 
 impl Ordinary {
-    pub fn of(records: impl Iterator<Item = Record>) -> Self {
+    pub fn of(records: impl Iterator<Item = CsvRecord>) -> Self {
         let mut ordinary = Self {
             rows: 0,
             columns: Vec::new(),
@@ -71,7 +71,7 @@ impl Ordinary {
     }
 
     /// Whether a row without a value is there for something else: an event, or a channel that is logged now and then.
-    fn is_event(&self, record: &Record) -> bool {
+    fn is_event(&self, record: &CsvRecord) -> bool {
         let mut fields = record.fields.iter().enumerate();
         fields.any(|(place, field)| {
             !field.is_empty()
@@ -83,12 +83,16 @@ impl Ordinary {
 }
 
 /// Reads the rows of data of one `column`. `time` is the column of the times, if the case gives it.
-pub fn read(text: &str, column: Column, time: Option<Column>) -> Result<Table, Fault> {
+pub fn read(
+    text: &str,
+    column: ColumnKey,
+    time: Option<ColumnKey>,
+) -> Result<SeriesTable, TableFault> {
     let (head, column) = match (Head::find(text, column), column) {
         // A name that no column has may be a column's number in quotes.
-        (Err(fault), Column::Named(name)) => {
+        (Err(fault), ColumnKey::Named(name)) => {
             let number = name.parse().ok().filter(|number| *number > 0);
-            let column = Column::Numbered(number.ok_or(fault)?);
+            let column = ColumnKey::Numbered(number.ok_or(fault)?);
             (Head::find(text, column)?, column)
         }
         (head, _) => (head?, column),
@@ -104,7 +108,7 @@ pub fn read(text: &str, column: Column, time: Option<Column>) -> Result<Table, F
             record.line > header.line && !record.is_comment() && record.fields != header.fields
         })
     };
-    let is_reading = |record: &Record| {
+    let is_reading = |record: &CsvRecord| {
         looks_numeric(record.field(columns.value)) && looks_like_time(&columns.time_of(record))
     };
     let ordinary = Ordinary::of(body().filter(is_reading));
@@ -112,7 +116,7 @@ pub fn read(text: &str, column: Column, time: Option<Column>) -> Result<Table, F
         (Some(first), 0) if delimiter == ' ' => first.fields.len(),
         (_, width) => width,
     };
-    let mut table = Table {
+    let mut table = SeriesTable {
         delimiter,
         rows: Vec::new(),
         remarks: Vec::new(),
@@ -121,7 +125,7 @@ pub fn read(text: &str, column: Column, time: Option<Column>) -> Result<Table, F
     let mut stray = None;
     let mut narrowest = usize::MAX;
     for record in body() {
-        let mut cells = Cells {
+        let mut cells = RowText {
             line: record.line,
             time: columns.time_of(&record),
             value: record.field(columns.value).to_owned(),
@@ -158,7 +162,7 @@ pub fn read(text: &str, column: Column, time: Option<Column>) -> Result<Table, F
         }
     }
     let Some((last, others)) = table.rows.split_last_mut() else {
-        return Err(Fault::new(
+        return Err(TableFault::new(
             header.line.max(1),
             "no row of numbers follows the header",
             "give a time and a value in each row",
@@ -170,15 +174,15 @@ pub fn read(text: &str, column: Column, time: Option<Column>) -> Result<Table, F
 }
 
 /// Whether several words stand where the value should. A single one, such as `ERR`, marks a gap.
-fn is_phrase(record: &Record, place: usize, delimiter: char) -> bool {
+fn is_phrase(record: &CsvRecord, place: usize, delimiter: char) -> bool {
     let value = record.field(place);
     !value.contains(char::is_numeric)
         && (value.contains(' ') || (delimiter == ' ' && is_words(record.field(place + 1))))
 }
 
 /// Refuses a second header that has the column in another place.
-fn moved_column(record: &Record, column: Column, place: usize) -> Option<Fault> {
-    let Column::Named(name) = column else {
+fn moved_column(record: &CsvRecord, column: ColumnKey, place: usize) -> Option<TableFault> {
+    let ColumnKey::Named(name) = column else {
         return None;
     };
     let places = record.columns_named(name);
@@ -187,7 +191,7 @@ fn moved_column(record: &Record, column: Column, place: usize) -> Option<Fault> 
         && !places.is_empty()
         && !places.contains(&place))
     .then(|| {
-        Fault::new(
+        TableFault::new(
             record.line,
             format!("this header has {name} in another column than the first one has"),
             "give all rows the same columns, or split the file",
@@ -199,11 +203,11 @@ fn moved_column(record: &Record, column: Column, place: usize) -> Option<Fault> 
 /// row may have a note after its last field. It may also end early, unless the delimiter is a blank, where a missing
 /// field would shift the later ones.
 pub fn check_width(
-    record: &Record,
+    record: &CsvRecord,
     width: usize,
     delimiter: char,
     ordinary: &Ordinary,
-) -> Result<(), Fault> {
+) -> Result<(), TableFault> {
     let is_surplus = |field: &String| {
         let is_usual = ordinary
             .columns
@@ -213,7 +217,7 @@ pub fn check_width(
     };
     let is_long = width > 0 && record.fields.get(width).is_some_and(is_surplus);
     if is_long || (delimiter == ' ' && record.width < width) {
-        return Err(Fault::new(
+        return Err(TableFault::new(
             record.line,
             format!(
                 "the row has {}, and the header {width}",
@@ -225,12 +229,12 @@ pub fn check_width(
     Ok(())
 }
 
-fn no_time(cells: &Cells) -> Fault {
+fn no_time(cells: &RowText) -> TableFault {
     let cause = match &cells.time[..] {
         "" => "there is a gap in the time".to_owned(),
         time => format!("the time `{}` is not a number or a date", shortened(time)),
     };
-    Fault::new(
+    TableFault::new(
         cells.line,
         cause,
         "give the time since the start of the run, or a date such as 2024-02-01 13:30; `time = \"NAME\"` names its column",

@@ -1,8 +1,8 @@
 //! Converts a column of dates to seconds since the start of the run.
 
-use super::dates::{Order, Stamp};
-use super::fault::Fault;
-use super::table::{Cells, Row};
+use super::dates::{Order, Timestamp};
+use super::fault::TableFault;
+use super::table::{RowText, SeriesRow};
 use crate::io::case_file::item::shortened;
 
 const HOUR: f64 = 3600.0;
@@ -12,12 +12,12 @@ const NEARLY_A_YEAR: f64 = 330.0 * 24.0 * HOUR;
 /// Returns the seconds of each row since `start`, or else since the first row, and whether the times are local ones
 /// that name no zone. The `order` of the dates may be left open if all valid orders give the same times.
 pub fn seconds(
-    rows: &[Cells],
-    start: Option<Stamp>,
+    rows: &[RowText],
+    start: Option<Timestamp>,
     order: Option<Order>,
-) -> Result<(Vec<f64>, bool), Fault> {
-    let not_a_date = |row: &Cells| {
-        Fault::new(
+) -> Result<(Vec<f64>, bool), TableFault> {
+    let not_a_date = |row: &RowText| {
+        TableFault::new(
             row.line,
             format!(
                 "`{}` is not a date like those of the other rows",
@@ -26,17 +26,17 @@ pub fn seconds(
             "spell all dates, and `start`, alike, and say their order with `dates`",
         )
     };
-    let as_stated = |stamp: Stamp| {
+    let as_stated = |stamp: Timestamp| {
         if order.is_some() {
             stamp
         } else {
             stamp.unstated()
         }
     };
-    let stamps: Vec<Stamp> = rows
+    let stamps: Vec<Timestamp> = rows
         .iter()
         .map(|row| {
-            Stamp::parse(&row.time)
+            Timestamp::parse(&row.time)
                 .map(as_stated)
                 .ok_or_else(|| not_a_date(row))
         })
@@ -76,7 +76,7 @@ pub fn seconds(
     readings.retain(|times| times.len() == rows.len());
     match (0..rows.len()).find(|&row| readings.iter().any(|times| times[row] != readings[0][row])) {
         None => Ok((readings.swap_remove(0), !stamps[0].has_zone())),
-        Some(row) => Err(Fault::new(
+        Some(row) => Err(TableFault::new(
             rows[row].line,
             format!(
                 "the day, the month and the year of `{}` are ambiguous",
@@ -89,7 +89,7 @@ pub fn seconds(
 
 /// Returns a warning if two rows within a run up to `end` are an hour further apart than the rows around them, or an
 /// hour nearer.
-pub fn clock_change(rows: &[Row], end: f64) -> Option<Fault> {
+pub fn clock_change(rows: &[SeriesRow], end: f64) -> Option<TableFault> {
     let steps = Vec::from_iter(rows.windows(2).map(|pair| pair[1].time - pair[0].time));
     let shift = |number: usize| {
         let around = &steps[number.saturating_sub(3)..steps.len().min(number + 4)];
@@ -101,7 +101,7 @@ pub fn clock_change(rows: &[Row], end: f64) -> Option<Fault> {
     };
     let in_run = |&number: &usize| rows[number + 1].time > 0.0 && rows[number].time < end;
     let (number, shift) = (0..steps.len()).filter(in_run).find_map(shift)?;
-    Some(Fault::new(
+    Some(TableFault::new(
         rows[number + 1].line,
         format!(
             "the local time jumps {} by an hour, as for daylight saving, and is taken as it is written",

@@ -1,13 +1,13 @@
 //! The keys `interval`, `hold`, `repeat` and `period`. They are spelt out as plain rows over the whole run,
 //! so the solvers know only one kind of series.
 
-use super::fault::Fault;
-use super::table::Row;
+use super::fault::TableFault;
+use super::table::SeriesRow;
 use crate::error::Result;
 use crate::io::case_file::item::{Item, Table};
 use crate::numerics::formula::Series;
 use crate::numerics::numeric::{counted, show};
-use crate::problem::Outline;
+use crate::problem::SeriesOutline;
 
 /// The most rows that a repeated series may need to cover the run.
 const MAX_ROWS: f64 = 2e7;
@@ -56,9 +56,9 @@ impl Timing {
     /// Returns the series that the `rows` give over a run up to `end`. They are in order, and there is at least one.
     pub fn spell_out(
         self,
-        rows: &[Row],
+        rows: &[SeriesRow],
         end: f64,
-    ) -> std::result::Result<(Series, Outline), Fault> {
+    ) -> std::result::Result<(Series, SeriesOutline), TableFault> {
         let last = &rows[rows.len() - 1];
         let mut phrase = format!(
             "{} up to t = {}",
@@ -68,7 +68,7 @@ impl Timing {
         if self.holds {
             phrase += ", held";
         }
-        let mut curve = Curve {
+        let mut curve = SeriesBuilder {
             series: Series::default(),
             holds: self.holds,
         };
@@ -92,14 +92,14 @@ impl Timing {
             rows.iter().for_each(|row| curve.add(row.time, row.value));
         }
         let values = || rows.iter().map(|row| row.value);
-        let outline = Outline {
+        let outline = SeriesOutline {
             rows: phrase,
             range: [f64::min, f64::max].map(|pick| values().fold(last.value, pick)),
         };
         Ok((curve.series, outline))
     }
 
-    fn last_spacing(self, rows: &[Row]) -> f64 {
+    fn last_spacing(self, rows: &[SeriesRow]) -> f64 {
         let last = rows[rows.len() - 1].time;
         let before = rows.iter().rfind(|row| row.time < last);
         (self.interval).unwrap_or(before.map_or(0.0, |row| last - row.time))
@@ -107,7 +107,7 @@ impl Timing {
 
     /// Returns the period of a repeated series. Unless the case gives it, rows without times stay an `interval` apart
     /// from one cycle to the next, and other rows start again at the time of the last one.
-    fn period_of(self, rows: &[Row], end: f64) -> std::result::Result<f64, Fault> {
+    fn period_of(self, rows: &[SeriesRow], end: f64) -> std::result::Result<f64, TableFault> {
         let first = &rows[0];
         let last = &rows[rows.len() - 1];
         let span = last.time - first.time;
@@ -115,7 +115,7 @@ impl Timing {
         if self.period.is_none_or(|period| first.time > period) {
             check_start(first, end)?;
         }
-        let fault = |cause: String, remedy: &str| Err(Fault::new(last.line, cause, remedy));
+        let fault = |cause: String, remedy: &str| Err(TableFault::new(last.line, cause, remedy));
         if period == 0.0 || !period.is_finite() {
             return fault(
                 format!(
@@ -150,14 +150,14 @@ impl Timing {
     }
 
     /// Returns a warning if repeated `rows` stop one row short of a day, a week or a year, as the hours 0 to 23 do.
-    pub fn doubt(self, rows: &[Row]) -> Option<Fault> {
+    pub fn doubt(self, rows: &[SeriesRow]) -> Option<TableFault> {
         let last = rows.last()?;
         let span = last.time - rows[0].time;
         let whole = span + self.last_spacing(rows);
         let is_even = rows.len() > 3 && span == (rows.len() - 1) as f64 * (whole - span);
         let is_implied = self.repeats && self.period.or(self.interval).is_none();
         (is_implied && is_even && USUAL_PERIODS.contains(&whole)).then(|| {
-            Fault::new(
+            TableFault::new(
                 last.line,
                 format!(
                     "the series starts again at its last row, every {}",
@@ -170,14 +170,14 @@ impl Timing {
 }
 
 /// A series that is being put together, row by row.
-struct Curve {
+struct SeriesBuilder {
     series: Series,
     holds: bool,
 }
 
-impl Curve {
+impl SeriesBuilder {
     /// Adds the `rows` once in each `period`, until they cover the run up to `end`.
-    fn add_cycles(&mut self, rows: &[Row], period: f64, end: f64) {
+    fn add_cycles(&mut self, rows: &[SeriesRow], period: f64, end: f64) {
         let start = rows[0].time;
         let first_cycle = (-start / period).floor();
         for number in 0..=(end / period) as usize + 2 {
@@ -223,7 +223,7 @@ impl Curve {
     }
 }
 
-fn check_start(first: &Row, end: f64) -> std::result::Result<(), Fault> {
+fn check_start(first: &SeriesRow, end: f64) -> std::result::Result<(), TableFault> {
     if first.time <= SLACK * end {
         return Ok(());
     }
@@ -234,7 +234,7 @@ fn check_start(first: &Row, end: f64) -> std::result::Result<(), Fault> {
     } else {
         ""
     };
-    Err(Fault::new(
+    Err(TableFault::new(
         first.line,
         format!(
             "the series starts at t = {}, after the run does",
@@ -245,11 +245,11 @@ fn check_start(first: &Row, end: f64) -> std::result::Result<(), Fault> {
 }
 
 /// Refuses a series that covers the time only up to `reach`, short of the run's `end`. `line` is that of its last row.
-fn check_end(line: usize, reach: f64, end: f64) -> std::result::Result<(), Fault> {
+fn check_end(line: usize, reach: f64, end: f64) -> std::result::Result<(), TableFault> {
     if reach >= (1.0 - SLACK) * end {
         return Ok(());
     }
-    Err(Fault::new(
+    Err(TableFault::new(
         line,
         format!(
             "the series ends at t = {}, before the run does at {}",

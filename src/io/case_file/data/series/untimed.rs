@@ -3,12 +3,12 @@
 //! A row's time is its count. So no row of data may be passed over, or all later ones would come too early.
 
 use super::Keys;
-use super::columns::Column;
-use super::fault::Fault;
+use super::columns::ColumnKey;
+use super::fault::TableFault;
 use super::header::{DELIMITERS, PREAMBLE, no_such_column};
 use super::numbers::looks_numeric;
-use super::records::{Record, SPREADSHEET_ERRORS, raw_records, records, says_time};
-use super::table::{Cells, Ordinary, Table, check_width};
+use super::records::{CsvRecord, SPREADSHEET_ERRORS, raw_records, records, says_time};
+use super::table::{Ordinary, RowText, SeriesTable, check_width};
 
 /// No text holds this character, so with it for the delimiter each line is one field.
 const NO_DELIMITER: char = '\u{1F}';
@@ -22,12 +22,12 @@ fn is_words(cell: &str) -> bool {
         && !SPREADSHEET_ERRORS.contains(&cell)
 }
 
-fn has_number(record: &Record) -> bool {
+fn has_number(record: &CsvRecord) -> bool {
     !record.is_comment() && record.fields.iter().any(|field| looks_numeric(field))
 }
 
 /// Returns the rows, and what is doubtful in them. A file of one column needs no `column`.
-pub fn read(text: &str, keys: &Keys) -> Result<(Table, Vec<Fault>), Fault> {
+pub fn read(text: &str, keys: &Keys) -> Result<(SeriesTable, Vec<TableFault>), TableFault> {
     let Keys {
         column, decimal, ..
     } = *keys;
@@ -39,9 +39,9 @@ pub fn read(text: &str, keys: &Keys) -> Result<(Table, Vec<Fault>), Fault> {
         width => width,
     };
     let is_reading =
-        |record: &Record| record.line >= first.line && looks_numeric(record.field(place));
+        |record: &CsvRecord| record.line >= first.line && looks_numeric(record.field(place));
     let ordinary = Ordinary::of(records(sample, delimiter).filter(is_reading));
-    let cells = |line: usize, value: &str, width: usize| Cells {
+    let cells = |line: usize, value: &str, width: usize| RowText {
         line,
         time: String::new(),
         value: value.to_owned(),
@@ -51,7 +51,7 @@ pub fn read(text: &str, keys: &Keys) -> Result<(Table, Vec<Fault>), Fault> {
     let leading = first.first_filled();
     let mut rows = Vec::new();
     // Rows such as `Total` start with words where the data have a number. They are a footer, unless data follow them.
-    let mut labelled: Vec<Record> = Vec::new();
+    let mut labelled: Vec<CsvRecord> = Vec::new();
     for raw in raw_records(text, delimiter).filter(|raw| raw.line >= first.line) {
         if let Some(value) = raw
             .plain_field(place, width)
@@ -60,7 +60,7 @@ pub fn read(text: &str, keys: &Keys) -> Result<(Table, Vec<Fault>), Fault> {
             rows.push(cells(raw.line, value, width));
             continue;
         }
-        let is_row = |record: &Record| {
+        let is_row = |record: &CsvRecord| {
             !record.is_comment() && record.fields != header.fields && !is_note(record, width)
         };
         let Some(record) = raw.cleaned().filter(is_row) else {
@@ -80,12 +80,12 @@ pub fn read(text: &str, keys: &Keys) -> Result<(Table, Vec<Fault>), Fault> {
     let doubts = [
         time_column(&header, place),
         labelled.first().filter(|_| keys.timing.repeats).map(footer),
-        numbers_in_header(&header).filter(|_| !matches!(column, Some(Column::Named(_)))),
+        numbers_in_header(&header).filter(|_| !matches!(column, Some(ColumnKey::Named(_)))),
         empty_line(text, &header, &rows).filter(|_| width == 1),
         decimal_commas(&header, &first)
             .filter(|_| delimiter == ',' && decimal.is_none() && place == 0),
     ];
-    let table = Table {
+    let table = SeriesTable {
         delimiter,
         rows,
         remarks: Vec::new(),
@@ -94,13 +94,13 @@ pub fn read(text: &str, keys: &Keys) -> Result<(Table, Vec<Fault>), Fault> {
 }
 
 /// Whether a row is a line of dashes or the like.
-fn is_rule(record: &Record) -> bool {
+fn is_rule(record: &CsvRecord) -> bool {
     let text = record.fields.concat();
     text.len() > 2 && !text.contains(char::is_alphanumeric)
 }
 
 /// Whether a row is a note, in a file of this `width`. A single word, such as `ERR`, may stand for a value that is missing.
-fn is_note(record: &Record, width: usize) -> bool {
+fn is_note(record: &CsvRecord, width: usize) -> bool {
     let first = record.field(record.first_filled());
     let is_phrase = is_words(first) && (first.contains(' ') || record.fields.len() != width);
     let has_value = has_number(record) || (width == 1 && first.split(' ').any(looks_numeric));
@@ -122,8 +122,8 @@ fn beginning(text: &str) -> &str {
     &text[..length]
 }
 
-fn no_numbers() -> Fault {
-    Fault::new(
+fn no_numbers() -> TableFault {
+    TableFault::new(
         1,
         "the file has no row of numbers",
         "give one value in each row, below the header if there is one",
@@ -134,7 +134,7 @@ fn no_numbers() -> Fault {
 fn find_delimiter(text: &str, decimal: Option<char>) -> char {
     let sample = |delimiter| records(text, delimiter);
     let count = |delimiter| {
-        let is_split = |record: &Record| delimiter == NO_DELIMITER || record.width > 1;
+        let is_split = |record: &CsvRecord| delimiter == NO_DELIMITER || record.width > 1;
         let split = sample(delimiter).filter(|record| is_split(record) && has_number(record));
         split.count()
     };
@@ -157,11 +157,11 @@ fn find_delimiter(text: &str, decimal: Option<char>) -> char {
 fn find_head(
     text: &str,
     delimiter: char,
-    column: Option<Column>,
-) -> Result<(Record, Record, usize), Fault> {
+    column: Option<ColumnKey>,
+) -> Result<(CsvRecord, CsvRecord, usize), TableFault> {
     let mut rows = Vec::from_iter(records(text, delimiter));
-    let has_name = |row: &Record| match column {
-        Some(Column::Named(name)) => !row.any_columns_named(name).is_empty(),
+    let has_name = |row: &CsvRecord| match column {
+        Some(ColumnKey::Named(name)) => !row.any_columns_named(name).is_empty(),
         _ => false,
     };
     let (first, width) = find_data(&rows, has_name).ok_or_else(no_numbers)?;
@@ -174,15 +174,15 @@ fn find_head(
             .unwrap_or_default(),
     };
     let number = match column {
-        Some(Column::Named(name)) if has_name(&header) => {
+        Some(ColumnKey::Named(name)) if has_name(&header) => {
             header.sole_column(header.any_columns_named(name), name)? + 1
         }
-        Some(Column::Named(name)) => (name.parse().ok().filter(|number| *number > 0))
+        Some(ColumnKey::Named(name)) => (name.parse().ok().filter(|number| *number > 0))
             .ok_or_else(|| no_such_column(text, name, ""))?,
-        Some(Column::Numbered(number)) => number,
+        Some(ColumnKey::Numbered(number)) => number,
         None if width == 1 => 1,
         None => {
-            return Err(Fault::new(
+            return Err(TableFault::new(
                 first_row.line,
                 format!("the file has {width} columns, and `column` is missing"),
                 "give the column's name, or its number from 1",
@@ -190,7 +190,7 @@ fn find_head(
         }
     };
     if number > width.max(header.fields.len()) {
-        return Err(Fault::new(
+        return Err(TableFault::new(
             first_row.line,
             format!("there is no column {number}: the last one is {width}"),
             "count the columns from 1",
@@ -201,15 +201,15 @@ fn find_head(
 
 /// Returns the place of the first row of data among the `rows`, and the usual number of fields.
 /// `has_name` tells whether a row names the column that is wanted.
-fn find_data(rows: &[Record], has_name: impl Fn(&Record) -> bool) -> Option<(usize, usize)> {
+fn find_data(rows: &[CsvRecord], has_name: impl Fn(&CsvRecord) -> bool) -> Option<(usize, usize)> {
     // The rows of data have no words in the places where most rows have their numbers.
     let pattern =
-        |row: &Record| Vec::from_iter(row.fields.iter().map(|field| looks_numeric(field)));
+        |row: &CsvRecord| Vec::from_iter(row.fields.iter().map(|field| looks_numeric(field)));
     let patterns = Vec::from_iter(rows.iter().filter(|row| has_number(row)).map(pattern));
     let frequency = |own: &&Vec<bool>| patterns.iter().filter(|other| other == own).count();
     let usual = patterns.iter().max_by_key(frequency)?;
     let width = usual.len();
-    let is_data = |row: &Record| {
+    let is_data = |row: &CsvRecord| {
         let mut numeric = (0..width).filter(|&place| usual[place]);
         !row.is_comment() && !is_rule(row) && !numeric.any(|place| is_words(row.field(place)))
     };
@@ -224,8 +224,9 @@ fn find_data(rows: &[Record], has_name: impl Fn(&Record) -> bool) -> Option<(usi
             1 => !row.is_comment() && row.field(0).split(' ').any(looks_numeric),
             _ => has_number(row),
         };
-        let is_header =
-            |above: &Record| above.width == row.width && !has_number(above) && !above.is_comment();
+        let is_header = |above: &CsvRecord| {
+            above.width == row.width && !has_number(above) && !above.is_comment()
+        };
         let is_below_header = rows[..number].last().is_some_and(is_header);
         row.width >= width && !has_name(row) && (is_data(row) || (has_digits && is_below_header))
     };
@@ -247,9 +248,9 @@ fn find_data(rows: &[Record], has_name: impl Fn(&Record) -> bool) -> Option<(usi
 }
 
 /// A header with numbers in it may be a first row of data, with a word in place of a value.
-fn numbers_in_header(header: &Record) -> Option<Fault> {
+fn numbers_in_header(header: &CsvRecord) -> Option<TableFault> {
     has_number(header).then(|| {
-        Fault::new(
+        TableFault::new(
             header.line,
             "this row is taken for the header, although it has numbers",
             "if it is a row of data, correct its other fields; if not, give `column` by its name",
@@ -258,22 +259,22 @@ fn numbers_in_header(header: &Record) -> Option<Fault> {
 }
 
 /// A last row that is taken for a footer by mistake shortens the period of a repeated series.
-fn footer(record: &Record) -> Fault {
-    Fault::new(
+fn footer(record: &CsvRecord) -> TableFault {
+    TableFault::new(
         record.line,
         "this row is taken for a footer, and is no part of the period",
         "correct it if it is a row of data, and otherwise remove it",
     )
 }
 
-fn time_column(header: &Record, place: usize) -> Option<Fault> {
+fn time_column(header: &CsvRecord, place: usize) -> Option<TableFault> {
     let mut others = header
         .fields
         .iter()
         .enumerate()
         .filter(|(other, _)| *other != place);
     let (_, name) = others.find(|(_, name)| says_time(name))?;
-    Some(Fault::new(
+    Some(TableFault::new(
         header.line,
         format!("the column `{name}` is passed over, since `interval` gives the times"),
         "remove `interval` if that column has them",
@@ -281,7 +282,7 @@ fn time_column(header: &Record, place: usize) -> Option<Fault> {
 }
 
 /// In a file of one column, a spreadsheet saves a gap as an empty line.
-fn empty_line(text: &str, header: &Record, rows: &[Cells]) -> Option<Fault> {
+fn empty_line(text: &str, header: &CsvRecord, rows: &[RowText]) -> Option<TableFault> {
     let above = (!header.fields.is_empty()).then_some(header.line);
     let filled = Vec::from_iter(above.into_iter().chain(rows.iter().map(|row| row.line)));
     let least = filled.windows(2).map(|pair| pair[1] - pair[0]).min()?;
@@ -292,7 +293,7 @@ fn empty_line(text: &str, header: &Record, rows: &[Cells]) -> Option<Fault> {
             && next.is_some_and(|line| line.trim_matches([' ', '"']).is_empty())
     };
     let pair = filled.windows(2).find(is_followed_by_gap)?;
-    Some(Fault::new(
+    Some(TableFault::new(
         pair[0] + 1,
         "this line is empty, and is not counted as a row",
         "if a value is missing here, fill it in, or all later ones come too early",
@@ -300,11 +301,11 @@ fn empty_line(text: &str, header: &Record, rows: &[Cells]) -> Option<Fault> {
 }
 
 /// Without a header, `1,5` may be two columns or one number.
-fn decimal_commas(header: &Record, first: &Record) -> Option<Fault> {
+fn decimal_commas(header: &CsvRecord, first: &CsvRecord) -> Option<TableFault> {
     let row = first.fields.join(",");
     (header.fields.is_empty() && first.width == 2 && !row.contains('.') && looks_numeric(&row))
         .then(|| {
-            Fault::new(
+            TableFault::new(
                 first.line,
                 format!("`{row}` is read as two columns"),
                 "add `decimal = \",\"` if it is one number, or else `decimal = \".\"`",

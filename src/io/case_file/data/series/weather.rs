@@ -6,9 +6,9 @@
 use chrono::{Datelike, NaiveDate};
 
 use super::Keys;
-use super::dates::{Order, Stamp};
-use super::fault::Fault;
-use super::table::Row;
+use super::dates::{Order, Timestamp};
+use super::fault::TableFault;
+use super::table::SeriesRow;
 use crate::error::suggest;
 
 /// A column of a weather file that can be read.
@@ -49,12 +49,12 @@ pub fn is_weather(text: &str) -> bool {
             .any(|line| line.starts_with("DATA PERIODS,"))
 }
 
-struct Record<'a> {
+struct WeatherRecord<'a> {
     line: usize,
     fields: Vec<&'a str>,
 }
 
-impl Record<'_> {
+impl WeatherRecord<'_> {
     fn whole(&self, field: usize) -> Option<u32> {
         self.fields.get(field)?.parse().ok()
     }
@@ -79,7 +79,7 @@ impl Record<'_> {
 }
 
 /// Returns the entry of `COLUMNS` for a name, or for the number of a field from 1.
-fn find_column(column: &str) -> Result<WeatherColumn, Fault> {
+fn find_column(column: &str) -> Result<WeatherColumn, TableFault> {
     let name = column.trim().to_lowercase().replace([' ', '-'], "_");
     let name = name
         .trim_end_matches("_temperature")
@@ -88,7 +88,7 @@ fn find_column(column: &str) -> Result<WeatherColumn, Fault> {
         .into_iter()
         .find(|known| known.name == name || name.parse() == Ok(known.field + 1));
     found.ok_or_else(|| {
-        Fault::new(
+        TableFault::new(
             1,
             format!("a weather file has no column {column}"),
             suggest(name, &COLUMNS.map(|known| known.name)),
@@ -99,9 +99,9 @@ fn find_column(column: &str) -> Result<WeatherColumn, Fault> {
 /// Returns the rows that a run up to `end` needs. The time counts from midnight of the first day, or from the day and
 /// time of `start`. A file that repeats goes on with its first record after its last, and gives the rows of one whole
 /// cycle at most.
-pub fn rows(text: &str, keys: &Keys, end: f64) -> Result<Vec<Row>, Fault> {
+pub fn rows(text: &str, keys: &Keys, end: f64) -> Result<Vec<SeriesRow>, TableFault> {
     if keys.timing.interval.or(keys.timing.period).is_some() {
-        return Err(Fault::new(
+        return Err(TableFault::new(
             1,
             "a weather file has its own times",
             "remove `interval` and `period`; with `repeat = true` it wraps at the end of its year",
@@ -116,7 +116,7 @@ pub fn rows(text: &str, keys: &Keys, end: f64) -> Result<Vec<Row>, Fault> {
         missing,
         is_mean,
     } = find_column(&column)?;
-    let split = |(line, text)| Record {
+    let split = |(line, text)| WeatherRecord {
         line,
         fields: str::split(text, ',').map(str::trim).collect(),
     };
@@ -128,9 +128,9 @@ pub fn rows(text: &str, keys: &Keys, end: f64) -> Result<Vec<Row>, Fault> {
     let per_hour = periods
         .and_then(|record| record.whole(2))
         .filter(|count| (1..=60).contains(count));
-    let records: Vec<Record> = records.collect();
+    let records: Vec<WeatherRecord> = records.collect();
     let (Some(per_hour), Some(_)) = (per_hour.map(|count| count as usize), records.first()) else {
-        return Err(Fault::new(
+        return Err(TableFault::new(
             1,
             "no data follow a line DATA PERIODS with its records per hour",
             "give a whole EPW file",
@@ -144,7 +144,7 @@ pub fn rows(text: &str, keys: &Keys, end: f64) -> Result<Vec<Row>, Fault> {
     let count = records.len() as i64;
     let repeats = keys.timing.repeats;
     if repeats && !records.len().is_multiple_of(24 * per_hour) {
-        return Err(Fault::new(
+        return Err(TableFault::new(
             records[records.len() - 1].line,
             "the file ends within a day, and so cannot repeat",
             "give every hour from 1 to 24 of each day",
@@ -165,7 +165,7 @@ pub fn rows(text: &str, keys: &Keys, end: f64) -> Result<Vec<Row>, Fault> {
         if from >= end && rows.len() > usize::from(repeats) {
             break;
         } else if record.follows(&records[place.saturating_sub(1)], place, per_hour) != Some(true) {
-            return Err(Fault::new(
+            return Err(TableFault::new(
                 line,
                 "the record's month, day and hour are not the next ones",
                 "give every hour from 1 to 24 of each day, in order",
@@ -179,25 +179,25 @@ pub fn rows(text: &str, keys: &Keys, end: f64) -> Result<Vec<Row>, Fault> {
             .and_then(|cell| cell.parse().ok())
             .filter(|value: &f64| *value < missing);
         let value = value.ok_or_else(|| {
-            Fault::new(
+            TableFault::new(
                 line,
                 format!("{name} is missing here"),
                 "fill it in, or take another file",
             )
         })?;
-        rows.extend((is_mean || (number == 0 && !repeats)).then_some(Row {
+        rows.extend((is_mean || (number == 0 && !repeats)).then_some(SeriesRow {
             line,
             time: from,
             value,
         }));
-        rows.push(Row {
+        rows.push(SeriesRow {
             line,
             time: to,
             value,
         });
     }
     match rows.is_empty() {
-        true => Err(Fault::new(
+        true => Err(TableFault::new(
             1,
             "the file ends before `start`",
             "start earlier",
@@ -207,17 +207,17 @@ pub fn rows(text: &str, keys: &Keys, end: f64) -> Result<Vec<Row>, Fault> {
 }
 
 fn seconds_until(
-    start: Stamp,
+    start: Timestamp,
     order: Option<Order>,
-    records: &[Record],
+    records: &[WeatherRecord],
     interval: f64,
-) -> Result<f64, Fault> {
+) -> Result<f64, TableFault> {
     let day = start.sole_date(order).and_then(|date| date.with_year(2000));
     let number = records
         .iter()
         .position(|record| day.is_some() && record.day() == day);
     let number = number.ok_or_else(|| {
-        Fault::new(
+        TableFault::new(
             1,
             "the file does not have the day of `start`",
             "give one that it has, as in \"2024-02-01 00:00\"; the year is ignored",

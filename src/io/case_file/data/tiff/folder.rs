@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Fault;
+use super::TiffFault;
 
 /// Returns the TIFF files of a `folder` by the last number in their names. The numbers must rise in equal steps.
-pub fn numbered_slices(folder: &Path) -> Result<Vec<PathBuf>, Fault> {
+pub fn numbered_slices(folder: &Path) -> Result<Vec<PathBuf>, TiffFault> {
     const REMEDY: &str =
         "keep only the slices in the folder, numbered like slice_0.tif, slice_1.tif";
     let mut slices = Vec::new();
@@ -17,7 +17,7 @@ pub fn numbered_slices(folder: &Path) -> Result<Vec<PathBuf>, Fault> {
             continue;
         };
         let number = last_number(stem)
-            .ok_or_else(|| Fault::new(format!("{} has no number", name_of(&path)), REMEDY))?;
+            .ok_or_else(|| TiffFault::new(format!("{} has no number", name_of(&path)), REMEDY))?;
         slices.push((number, path));
     }
     slices.sort();
@@ -28,14 +28,17 @@ pub fn numbered_slices(folder: &Path) -> Result<Vec<PathBuf>, Fault> {
         let step = pair[1].0 - pair[0].0;
         if step == 0 {
             let cause = format!("{lower} and {upper} have the same number");
-            return Err(Fault::new(cause, REMEDY));
+            return Err(TiffFault::new(cause, REMEDY));
         } else if step > least_step && least_step > 0 {
             let cause = format!("a slice is missing between {lower} and {upper}");
-            return Err(Fault::new(cause, "restore it, or number the slices anew"));
+            return Err(TiffFault::new(
+                cause,
+                "restore it, or number the slices anew",
+            ));
         }
     }
     match slices.is_empty() {
-        true => Err(Fault::new("it holds no .tif or .tiff file", REMEDY)),
+        true => Err(TiffFault::new("it holds no .tif or .tiff file", REMEDY)),
         false => Ok(slices.into_iter().map(|(_, path)| path).collect()),
     }
 }

@@ -12,12 +12,12 @@ use crate::system::stop;
 use page::Page;
 
 /// Why a stack cannot be read, and what to do about it.
-pub struct Fault {
+pub struct TiffFault {
     pub cause: String,
     pub remedy: &'static str,
 }
 
-impl Fault {
+impl TiffFault {
     fn new(cause: impl Into<String>, remedy: &'static str) -> Self {
         Self {
             cause: cause.into(),
@@ -31,7 +31,7 @@ impl Fault {
     }
 }
 
-impl From<tiff::TiffError> for Fault {
+impl From<tiff::TiffError> for TiffFault {
     fn from(error: tiff::TiffError) -> Self {
         match error {
             tiff::TiffError::IoError(error) => error.into(),
@@ -41,7 +41,7 @@ impl From<tiff::TiffError> for Fault {
     }
 }
 
-impl From<std::io::Error> for Fault {
+impl From<std::io::Error> for TiffFault {
     fn from(error: std::io::Error) -> Self {
         match error.kind() {
             std::io::ErrorKind::UnexpectedEof => scan::truncated(),
@@ -67,7 +67,7 @@ pub fn is_tiff(path: &Path) -> bool {
 
 impl TiffStack {
     /// Checks the directory of each page, and reads no pixel.
-    pub fn open(path: &Path) -> Result<Self, Fault> {
+    pub fn open(path: &Path) -> Result<Self, TiffFault> {
         let files = match path.is_dir() {
             true => folder::numbered_slices(path).map_err(|fault| fault.in_file(path))?,
             false => vec![path.to_owned()],
@@ -86,7 +86,7 @@ impl TiffStack {
                         first.format
                     );
                     let remedy = "give all slices the same size and type";
-                    return Err(Fault::new(cause, remedy).in_file(file));
+                    return Err(TiffFault::new(cause, remedy).in_file(file));
                 }
                 pages.push((number, page));
             }
@@ -105,7 +105,7 @@ impl TiffStack {
     }
 
     /// Returns the values of a `block`, and decodes only the strips or tiles that it meets.
-    pub fn read(&self, block: Block) -> Result<Vec<f64>, Fault> {
+    pub fn read(&self, block: Block) -> Result<Vec<f64>, TiffFault> {
         let mut values = vec![0.0; block.len()];
         let slices = values.chunks_exact_mut(block.strides()[2]);
         for ((file, page), slice) in self.pages[block.range(2)].iter().zip(slices) {

@@ -5,19 +5,19 @@ use std::path::Path;
 
 use tiff::decoder::{Decoder, DecodingResult, Limits};
 
-use super::Fault;
-use super::patched::{Patch, Patched};
+use super::TiffFault;
+use super::patched::{BytePatch, Patched};
 use crate::numerics::grid::Block;
 
 /// What all pages of a stack must have in common.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Format {
+pub struct PageFormat {
     pub width: usize,
     pub height: usize,
     pub bits: usize,
 }
 
-impl fmt::Display for Format {
+impl fmt::Display for PageFormat {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self {
             width,
@@ -30,9 +30,9 @@ impl fmt::Display for Format {
 
 #[derive(Clone, Debug)]
 pub struct Page {
-    pub format: Format,
+    pub format: PageFormat,
     /// The patches that make the decoder see this page as the first of its file, in plain grey.
-    pub patches: Vec<Patch>,
+    pub patches: Vec<BytePatch>,
     /// The number of bytes by which the page's pixels lie after the place that its directory names. This is not 0 where
     /// one directory serves a whole stack.
     pub shift: u64,
@@ -40,7 +40,7 @@ pub struct Page {
 
 impl Page {
     /// Fills `values` with the pixels of a `part` of the page.
-    pub fn read(&self, path: &Path, part: Block, values: &mut [f64]) -> Result<(), Fault> {
+    pub fn read(&self, path: &Path, part: Block, values: &mut [f64]) -> Result<(), TiffFault> {
         let mut limits = Limits::default();
         // A scanner may store a whole page as one strip.
         let page_bytes = 8 * self.format.width * self.format.height;

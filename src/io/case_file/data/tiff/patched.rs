@@ -10,7 +10,7 @@ use std::path::Path;
 
 /// Bytes that stand in for those at a position of the file.
 #[derive(Clone, Debug)]
-pub struct Patch {
+pub struct BytePatch {
     pub position: u64,
     pub bytes: Vec<u8>,
 }
@@ -18,13 +18,13 @@ pub struct Patch {
 pub struct Patched<'a> {
     file: BufReader<File>,
     position: u64,
-    patches: &'a [Patch],
+    patches: &'a [BytePatch],
     /// The number of bytes added to the position of each seek from the start.
     pub shift: u64,
 }
 
 impl<'a> Patched<'a> {
-    pub fn open(path: &Path, patches: &'a [Patch]) -> io::Result<Self> {
+    pub fn open(path: &Path, patches: &'a [BytePatch]) -> io::Result<Self> {
         Ok(Self {
             file: BufReader::new(File::open(path)?),
             position: 0,

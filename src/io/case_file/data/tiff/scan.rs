@@ -5,9 +5,9 @@ use std::path::Path;
 use tiff::decoder::{ChunkType, Decoder};
 use tiff::tags::{ByteOrder, Tag};
 
-use super::Fault;
-use super::page::{Format, Page};
-use super::patched::{Patch, Patched};
+use super::TiffFault;
+use super::page::{Page, PageFormat};
+use super::patched::{BytePatch, Patched};
 
 pub const RESTORE: &str = "copy or export the file again";
 pub const RESAVE: &str =
@@ -24,8 +24,8 @@ const UNCOMPRESSED: u16 = 1;
 const COMPRESSIONS: [u16; 5] = [UNCOMPRESSED, 5, 8, 32946, 32773];
 const IMAGE_DEPTH: Tag = Tag::Unknown(32997);
 
-pub fn truncated() -> Fault {
-    Fault::new(
+pub fn truncated() -> TiffFault {
+    TiffFault::new(
         "it is truncated: the file ends before its pages do",
         RESTORE,
     )
@@ -38,7 +38,7 @@ struct Scanner<'a> {
 }
 
 /// Returns the pages of a file, of which there is at least one. Previews are left out.
-pub fn pages(path: &Path) -> Result<Vec<Page>, Fault> {
+pub fn pages(path: &Path) -> Result<Vec<Page>, TiffFault> {
     let mut decoder = Decoder::new(Patched::open(path, &[])?)?;
     decoder.goto_offset(2)?;
     let mut scanner = Scanner {
@@ -59,7 +59,7 @@ pub fn pages(path: &Path) -> Result<Vec<Page>, Fault> {
         scanner.decoder.next_image()?;
     }
     match (&pages[..], declared) {
-        ([], _) => Err(Fault::new("it holds only previews", RESTORE)),
+        ([], _) => Err(TiffFault::new("it holds only previews", RESTORE)),
         ([only], Some(count @ 2..)) => scanner.contiguous_pages(only, count),
         (_, Some(count)) if count > pages.len() => Err(truncated()),
         _ => Ok(pages),
@@ -67,7 +67,7 @@ pub fn pages(path: &Path) -> Result<Vec<Page>, Fault> {
 }
 
 impl Scanner<'_> {
-    fn tag(&mut self, tag: Tag, default: u16) -> Result<u16, Fault> {
+    fn tag(&mut self, tag: Tag, default: u16) -> Result<u16, TiffFault> {
         let values = self.decoder.find_tag_unsigned_vec(tag)?;
         Ok(values
             .and_then(|all| all.first().copied())
@@ -75,7 +75,7 @@ impl Scanner<'_> {
     }
 
     /// Checks and describes the decoder's current page.
-    fn page(&mut self) -> Result<Page, Fault> {
+    fn page(&mut self) -> Result<Page, TiffFault> {
         let shown_as = self.tag(Tag::PhotometricInterpretation, BLACK_IS_ZERO)?;
         let channels = self.tag(Tag::SamplesPerPixel, 1)?;
         if channels != 1 || ![WHITE_IS_ZERO, BLACK_IS_ZERO, PALETTE].contains(&shown_as) {
@@ -84,13 +84,16 @@ impl Scanner<'_> {
         let bits = self.tag(Tag::BitsPerSample, 1)?;
         let compression = self.tag(Tag::Compression, UNCOMPRESSED)?;
         if !bits.is_power_of_two() || bits > 64 {
-            return Err(Fault::new(format!("its pixels have {bits} bits"), RESAVE));
+            return Err(TiffFault::new(
+                format!("its pixels have {bits} bits"),
+                RESAVE,
+            ));
         } else if !COMPRESSIONS.contains(&compression) {
             let cause = format!("its compression, number {compression}, is not supported");
-            return Err(Fault::new(cause, RESAVE));
+            return Err(TiffFault::new(cause, RESAVE));
         } else if self.tag(IMAGE_DEPTH, 1)? > 1 {
             let remedy = "save it with one slice on each page";
-            return Err(Fault::new("its pages are volumes", remedy));
+            return Err(TiffFault::new("its pages are volumes", remedy));
         }
         self.stored_bytes()?;
         let directory = self.decoder.ifd_pointer().map_or(0, |pointer| pointer.0);
@@ -101,7 +104,7 @@ impl Scanner<'_> {
             patches.extend(self.grey_patch(directory)?);
         }
         let (width, height) = self.decoder.dimensions()?;
-        let format = Format {
+        let format = PageFormat {
             width: width as usize,
             height: height as usize,
             bits: bits.into(),
@@ -114,7 +117,7 @@ impl Scanner<'_> {
     }
 
     /// Returns where the current page's pixels end and how many bytes they have, if the file holds them all.
-    fn stored_bytes(&mut self) -> Result<(u64, u64), Fault> {
+    fn stored_bytes(&mut self) -> Result<(u64, u64), TiffFault> {
         let [offsets, counts] = match self.decoder.get_chunk_type() {
             ChunkType::Strip => [Tag::StripOffsets, Tag::StripByteCounts],
             ChunkType::Tile => [Tag::TileOffsets, Tag::TileByteCounts],
@@ -130,7 +133,7 @@ impl Scanner<'_> {
     }
 
     /// ImageJ gives a stack of over 4 GB one directory, and stores the other pages right behind the `first`.
-    fn contiguous_pages(&mut self, first: &Page, count: usize) -> Result<Vec<Page>, Fault> {
+    fn contiguous_pages(&mut self, first: &Page, count: usize) -> Result<Vec<Page>, TiffFault> {
         let (end, bytes) = self.stored_bytes()?;
         let last_end = end.saturating_add(bytes.saturating_mul(count as u64 - 1));
         let is_compressed = self.tag(Tag::Compression, UNCOMPRESSED)? != UNCOMPRESSED;
@@ -145,16 +148,16 @@ impl Scanner<'_> {
     }
 
     /// Returns a patch that puts `value` at `position`, in this many `bytes` and in the file's byte order.
-    fn patch(&self, position: u64, value: u64, bytes: usize) -> Patch {
+    fn patch(&self, position: u64, value: u64, bytes: usize) -> BytePatch {
         let bytes = match self.decoder.byte_order() {
             ByteOrder::LittleEndian => value.to_le_bytes()[..bytes].to_vec(),
             ByteOrder::BigEndian => value.to_be_bytes()[8 - bytes..].to_vec(),
         };
-        Patch { position, bytes }
+        BytePatch { position, bytes }
     }
 
     /// Finds the photometric interpretation among the entries of a `directory`, and sets it to plain grey.
-    fn grey_patch(&mut self, directory: u64) -> Result<Option<Patch>, Fault> {
+    fn grey_patch(&mut self, directory: u64) -> Result<Option<BytePatch>, TiffFault> {
         self.decoder.goto_offset_u64(directory)?;
         let entries = match self.is_big {
             true => self.decoder.read_long8()?,
@@ -179,16 +182,16 @@ impl Scanner<'_> {
     }
 }
 
-fn colour(channels: usize) -> Fault {
+fn colour(channels: usize) -> TiffFault {
     let cause = format!("it is a colour image, with {channels} channels for each pixel");
-    Fault::new(cause, ONE_CHANNEL)
+    TiffFault::new(cause, ONE_CHANNEL)
 }
 
 /// Returns the number of pages that ImageJ's or tifffile's `description` gives. They must form one volume.
-fn declared_pages(description: &str) -> Result<Option<usize>, Fault> {
+fn declared_pages(description: &str) -> Result<Option<usize>, TiffFault> {
     let several_volumes = || {
         let remedy = "save one volume, such as one frame of the series";
-        Fault::new("it holds several volumes, along a fourth axis", remedy)
+        TiffFault::new("it holds several volumes, along a fourth axis", remedy)
     };
     if description.starts_with("ImageJ=") {
         let number = |key: &str| {

@@ -18,10 +18,10 @@ pub struct Convolution {
     /// The lags that are summed directly, as `[row][lag][column]` with the lags falling to 0. A sum over
     /// earlier steps is then one inner product.
     recent: Vec<f64>,
-    runs: Vec<Run>,
+    runs: Vec<KernelSpectra>,
 }
 
-struct Run {
+struct KernelSpectra {
     fft: Arc<dyn Fft<f64>>,
     /// The spectra of the kernel's first `2 s` lags, stored `[row][column][frequency]`. The upper half of a spectrum
     /// mirrors the lower, and is left out.
@@ -40,7 +40,7 @@ impl Convolution {
             let fft = planner.plan_fft_forward(2 * length);
             let spectra = (0..entries)
                 .flat_map(|entry| half_spectrum(&*fft, kernel[entry..].iter().step_by(entries)));
-            Run {
+            KernelSpectra {
                 spectra: spectra.collect(),
                 fft,
             }
@@ -79,7 +79,7 @@ impl Convolution {
     }
 }
 
-impl Run {
+impl KernelSpectra {
     /// Adds what the run `x` gives to the steps that follow it. The part of the cyclic convolution
     /// that wraps around falls on its first half, which is not used.
     fn add(&self, size: usize, x: &[f64], y: &mut [f64]) {

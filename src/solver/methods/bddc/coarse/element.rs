@@ -2,7 +2,7 @@
 
 /// One constraint at one stage of a *period*, which is a common step with all its stages.
 #[derive(Clone, Copy)]
-pub struct Entry {
+pub struct StageConstraint {
     /// The key is the same wherever the entry is shared.
     pub key: u64,
     /// Entries with the same number here stand for the same time within a period.
@@ -12,7 +12,7 @@ pub struct Entry {
 }
 
 pub struct Element {
-    pub entries: Vec<Entry>,
+    pub entries: Vec<StageConstraint>,
     /// The response to multipliers, as `[lag][row][column]`.
     pub kernel: Vec<f64>,
 }
@@ -32,7 +32,7 @@ impl Element {
     pub fn decode(mut message: Vec<f64>) -> Self {
         let size = message.pop().unwrap_or(0.0) as usize;
         let entries = message.split_off(message.len() - 6 * size);
-        let entry = |&[key, stage, one, x, y, z]: &[f64; 6]| Entry {
+        let entry = |&[key, stage, one, x, y, z]: &[f64; 6]| StageConstraint {
             key: key as u64,
             stage: stage as u64,
             moments: [one, x, y, z],

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use faer::{Mat, MatRef};
 
-use super::element::{Element, Entry};
+use super::element::{Element, StageConstraint};
 use crate::solver::methods::bddc::classes::extend_basis;
 use crate::solver::methods::bddc::deluxe::{inverse, soft_loads};
 use crate::tuning::coarse::{GROUP_RATIO, MOST_GROUP_CONSTRAINTS, MOST_KEPT};
@@ -13,7 +13,7 @@ use crate::tuning::coarse::{GROUP_RATIO, MOST_GROUP_CONSTRAINTS, MOST_KEPT};
 pub struct GroupClass {
     /// The groups that share it, in rising order.
     pub sharers: Vec<usize>,
-    pub entries: Vec<Entry>,
+    pub entries: Vec<StageConstraint>,
     /// The places of the `entries` in the group's interface.
     pub rows: Range<usize>,
 }
@@ -22,7 +22,7 @@ impl GroupClass {
     /// Returns the classes of a `group`. `neighbours` are the other groups in rising order, each with its sorted keys.
     /// All sharers list their common classes in the same order.
     pub fn all(group: usize, members: &[Element], neighbours: &[(usize, Vec<f64>)]) -> Vec<Self> {
-        let mut classes: BTreeMap<_, Vec<Entry>> = BTreeMap::new();
+        let mut classes: BTreeMap<_, Vec<StageConstraint>> = BTreeMap::new();
         for entry in distinct_entries(members) {
             let has_it = |keys: &[f64]| {
                 keys.binary_search_by(|key| key.total_cmp(&(entry.key as f64)))
@@ -39,7 +39,7 @@ impl GroupClass {
             }
         }
         let mut end = 0;
-        let class = |((sharers, _), entries): (_, Vec<Entry>)| {
+        let class = |((sharers, _), entries): (_, Vec<StageConstraint>)| {
             end += entries.len();
             Self {
                 sharers,
@@ -111,9 +111,9 @@ impl GroupClass {
     }
 
     /// The entries of these constraints on the next level. They take over the first of the class's keys.
-    pub fn next_entries(&self, constraints: &Mat<f64>) -> impl Iterator<Item = Entry> {
+    pub fn next_entries(&self, constraints: &Mat<f64>) -> impl Iterator<Item = StageConstraint> {
         let pairs = self.entries.iter().zip(constraints.col_iter());
-        pairs.map(|(entry, weights)| Entry {
+        pairs.map(|(entry, weights)| StageConstraint {
             moments: [0, 1, 2, 3].map(|moment| {
                 let terms = self.entries.iter().zip(weights.iter());
                 terms
@@ -126,7 +126,7 @@ impl GroupClass {
 }
 
 /// The entries of all members, each once, by rising key.
-pub fn distinct_entries(members: &[Element]) -> Vec<Entry> {
+pub fn distinct_entries(members: &[Element]) -> Vec<StageConstraint> {
     let mut entries = Vec::from_iter(members.iter().flat_map(|member| &member.entries).copied());
     entries.sort_by_key(|entry| entry.key);
     entries.dedup_by_key(|entry| entry.key);

@@ -7,11 +7,11 @@ use rustfft::FftPlanner;
 use super::element::Element;
 use super::group_classes::{GroupClass, distinct_entries, schur_blocks};
 use super::group_problem::{GroupProblem, compliance};
-use super::messages::{Messenger, Route};
+use super::messages::{ElementRoute, Messenger};
 use crate::error::Result;
 
 /// One matrix for each class of a group.
-type Blocks = Vec<Mat<f64>>;
+type GroupClassMatrices = Vec<Mat<f64>>;
 
 /// The values of each member of a group, as `[period][entry]`.
 pub type MemberValues = Vec<Vec<f64>>;
@@ -21,25 +21,25 @@ pub struct Gathered {
     pub number: usize,
     pub members: Vec<Element>,
     /// The routes from the group to its neighbours, in rising order.
-    pub neighbours: Vec<Route>,
+    pub neighbours: Vec<ElementRoute>,
 }
 
-struct Group {
+struct ElementGroup {
     number: usize,
-    neighbours: Vec<Route>,
+    neighbours: Vec<ElementRoute>,
     problem: GroupProblem,
     classes: Vec<GroupClass>,
     /// The deluxe weights `D`.
-    weights: Blocks,
+    weights: GroupClassMatrices,
     /// The constraints of each class, one in each column.
-    constraints: Blocks,
+    constraints: GroupClassMatrices,
 }
 
-pub struct Level {
-    groups: Vec<Group>,
+pub struct GroupLevel {
+    groups: Vec<ElementGroup>,
 }
 
-impl Level {
+impl GroupLevel {
     /// Builds the level from this rank's `gathered` groups. `is_chain` says that the level's groups lie in one row.
     pub fn new(messenger: &mut Messenger, gathered: Vec<Gathered>, is_chain: bool) -> Result<Self> {
         let mut sent = Vec::new();
@@ -61,7 +61,7 @@ impl Level {
             let shared = Vec::from_iter(shared.map(|entry| entry.key));
             let compliance = compliance(&own.members, &shared)?;
             blocks.push(schur_blocks(&classes, &compliance));
-            Ok(Group {
+            Ok(ElementGroup {
                 number: own.number,
                 neighbours: own.neighbours,
                 problem: GroupProblem::new(own.members, &shared, &mut planner)?,
@@ -78,7 +78,7 @@ impl Level {
     }
 
     /// Finds the weights and the constraints from each group's `own` Schur blocks.
-    fn couple(&mut self, messenger: &mut Messenger, own: Vec<Blocks>, is_chain: bool) {
+    fn couple(&mut self, messenger: &mut Messenger, own: Vec<GroupClassMatrices>, is_chain: bool) {
         let totals = self.sum_shared(messenger, own.clone());
         let mut chosen = Vec::new();
         for ((group, own), totals) in self.groups.iter_mut().zip(own).zip(totals) {
@@ -122,7 +122,7 @@ impl Level {
     /// Sorts the values of all members, in the order of `member_sizes`, by their groups.
     pub fn by_group(&self, values: Vec<Vec<f64>>) -> Vec<MemberValues> {
         let mut values = values.into_iter();
-        let of_group = |group: &Group| {
+        let of_group = |group: &ElementGroup| {
             values
                 .by_ref()
                 .take(group.problem.sizes().count())
@@ -138,8 +138,8 @@ impl Level {
         messenger: &mut Messenger,
         values: &[MemberValues],
         periods: usize,
-    ) -> (Vec<Blocks>, Vec<Vec<f64>>) {
-        let flux = |(group, values): (&Group, &MemberValues)| {
+    ) -> (Vec<GroupClassMatrices>, Vec<Vec<f64>>) {
+        let flux = |(group, values): (&ElementGroup, &MemberValues)| {
             if group.classes.is_empty() {
                 return Vec::new();
             }
@@ -150,9 +150,9 @@ impl Level {
             messenger,
             self.groups.iter().zip(values).map(flux).collect(),
         );
-        let respond = |(group, fluxes): (&Group, Blocks)| {
+        let respond = |(group, fluxes): (&ElementGroup, GroupClassMatrices)| {
             let pairs = group.weights.iter().zip(fluxes);
-            let loads: Blocks = pairs
+            let loads: GroupClassMatrices = pairs
                 .map(|(weight, flux)| -(weight.transpose() * flux))
                 .collect();
             let reached = group.read(&group.neumann(&loads, periods), periods);
@@ -167,7 +167,7 @@ impl Level {
         &self,
         messenger: &mut Messenger,
         values: Vec<MemberValues>,
-        mut loads: Vec<Blocks>,
+        mut loads: Vec<GroupClassMatrices>,
         multipliers: &[Vec<f64>],
         periods: usize,
     ) -> Vec<Vec<f64>> {
@@ -191,7 +191,11 @@ impl Level {
 
     /// Sums each class's block over its sharers. They are added in a fixed order, so that all sharers get the same
     /// bits.
-    fn sum_shared(&self, messenger: &mut Messenger, blocks: Vec<Blocks>) -> Vec<Blocks> {
+    fn sum_shared(
+        &self,
+        messenger: &mut Messenger,
+        blocks: Vec<GroupClassMatrices>,
+    ) -> Vec<GroupClassMatrices> {
         let mut sent = Vec::new();
         for (group, blocks) in self.groups.iter().zip(&blocks) {
             for &route in &group.neighbours {
@@ -211,7 +215,7 @@ impl Level {
                 .map(|(route, own)| (route.reversed(), own.len())),
         );
         let mut arrivals = messenger.pass(sent, &awaited).into_iter();
-        let of_group = |(group, blocks): (&Group, Blocks)| {
+        let of_group = |(group, blocks): (&ElementGroup, GroupClassMatrices)| {
             let others = group.neighbours.iter().map(|route| route.to);
             let mut messages = Vec::from_iter(others.zip(arrivals.by_ref().map(Vec::into_iter)));
             let of_class = |(class, own): (&GroupClass, Mat<f64>)| {
@@ -236,7 +240,7 @@ impl Level {
     }
 }
 
-impl Group {
+impl ElementGroup {
     /// Returns the number of entries on the interface.
     fn shared(&self) -> usize {
         self.classes.last().map_or(0, |class| class.rows.end)
@@ -246,12 +250,12 @@ impl Group {
         self.constraints.iter().map(Mat::ncols).sum()
     }
 
-    fn split(&self, interface: &Mat<f64>) -> Blocks {
+    fn split(&self, interface: &Mat<f64>) -> GroupClassMatrices {
         let block = |class: &GroupClass| class.rows_of(interface).to_owned();
         self.classes.iter().map(block).collect()
     }
 
-    fn join(&self, blocks: &Blocks, periods: usize) -> Mat<f64> {
+    fn join(&self, blocks: &GroupClassMatrices, periods: usize) -> Mat<f64> {
         let mut interface = Mat::zeros(self.shared(), periods);
         for (class, block) in self.classes.iter().zip(blocks) {
             interface
@@ -261,14 +265,14 @@ impl Group {
         interface
     }
 
-    fn neumann(&self, loads: &Blocks, periods: usize) -> Blocks {
+    fn neumann(&self, loads: &GroupClassMatrices, periods: usize) -> GroupClassMatrices {
         self.split(&self.problem.neumann(self.join(loads, periods)))
     }
 
     /// The values of a `trace` at the constraints, as `[period][constraint]`.
-    fn read(&self, trace: &Blocks, periods: usize) -> Vec<f64> {
+    fn read(&self, trace: &GroupClassMatrices, periods: usize) -> Vec<f64> {
         let pairs = self.constraints.iter().zip(trace);
-        let values: Blocks = pairs
+        let values: GroupClassMatrices = pairs
             .map(|(weights, trace)| weights.transpose() * trace)
             .collect();
         (0..periods)
@@ -282,7 +286,7 @@ impl Group {
     }
 
     /// Adds `multipliers`, which are `[period][constraint]`, to the `loads`.
-    fn load(&self, multipliers: &[f64], loads: &mut Blocks) {
+    fn load(&self, multipliers: &[f64], loads: &mut GroupClassMatrices) {
         let count = self.constraint_count();
         let mut start = 0;
         for (weights, loads) in self.constraints.iter().zip(loads) {

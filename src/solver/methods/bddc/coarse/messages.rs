@@ -8,14 +8,14 @@ use crate::system::comm::World;
 /// The sender and the receiver of one message. Both ends sort by the route, which fixes the order within a rank's
 /// bundle.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Route {
+pub struct ElementRoute {
     /// The rank at the other end.
     pub rank: usize,
     pub from: usize,
     pub to: usize,
 }
 
-impl Route {
+impl ElementRoute {
     pub fn reversed(self) -> Self {
         Self {
             from: self.to,
@@ -34,8 +34,8 @@ impl Messenger<'_> {
     /// Sends one bundle to each rank concerned. Returns the `awaited` messages, of these lengths, in their order.
     pub fn pass(
         &mut self,
-        mut sent: Vec<(Route, Vec<f64>)>,
-        awaited: &[(Route, usize)],
+        mut sent: Vec<(ElementRoute, Vec<f64>)>,
+        awaited: &[(ElementRoute, usize)],
     ) -> Vec<Vec<f64>> {
         let own = self.world.rank();
         sent.sort_by_key(|(route, _)| *route);
@@ -68,7 +68,7 @@ impl Messenger<'_> {
             ),
         );
         self.clock.switch(before);
-        let arrival = |(route, length): &(Route, usize)| {
+        let arrival = |(route, length): &(ElementRoute, usize)| {
             local
                 .remove(route)
                 .unwrap_or_else(|| incoming[&route.rank][starts[route]..][..*length].to_vec())
@@ -79,8 +79,8 @@ impl Messenger<'_> {
     /// Passes messages whose lengths the receivers do not know.
     pub fn pass_with_lengths(
         &mut self,
-        sent: Vec<(Route, Vec<f64>)>,
-        awaited: &[Route],
+        sent: Vec<(ElementRoute, Vec<f64>)>,
+        awaited: &[ElementRoute],
     ) -> Vec<Vec<f64>> {
         let lengths = self.pass(
             Vec::from_iter(

@@ -24,23 +24,23 @@ mod messages;
 mod tests;
 
 pub use cost::{CoarseMemory, CoarseWork};
-pub use element::{Element, Entry};
+pub use element::{Element, StageConstraint};
 
 use crate::error::Result;
 use crate::numerics::grid::{Index, rank_of_subdomain, subdomains_on_rank};
 use crate::system::clock::{Clock, Phase};
 use crate::system::comm::World;
 use grouping::Grouping;
-use level::{Gathered, Level};
-use messages::{Messenger, Route};
+use level::{Gathered, GroupLevel};
+use messages::{ElementRoute, Messenger};
 
 /// A level's groups on this rank, and the routes from members to their groups.
 struct LinkedLevel {
-    level: Level,
+    level: GroupLevel,
     /// The route from each element that this rank holds on the level below, with its number of entries in a period.
-    outgoing: Vec<(Route, usize)>,
+    outgoing: Vec<(ElementRoute, usize)>,
     /// The route from each member of this rank's groups, with its number of entries in a period.
-    incoming: Vec<(Route, usize)>,
+    incoming: Vec<(ElementRoute, usize)>,
 }
 
 pub struct CoarseSolver {
@@ -69,7 +69,7 @@ impl CoarseSolver {
         for depth in 1..=grouping.last() {
             let upward = |from: usize| {
                 let to = grouping.parent(depth - 1, from);
-                Route {
+                ElementRoute {
                     rank: rank_of(depth, to),
                     from,
                     to,
@@ -86,7 +86,7 @@ impl CoarseSolver {
             let groups = grouping.held(depth, local.clone());
             let incoming = Vec::from_iter(groups.iter().flat_map(|&to| {
                 let members = grouping.members(depth, to);
-                members.map(move |from| Route {
+                members.map(move |from| ElementRoute {
                     rank: rank_of(depth - 1, from),
                     from,
                     to,
@@ -107,7 +107,7 @@ impl CoarseSolver {
                     number: from,
                     members: members.map(Element::decode).collect(),
                     neighbours: neighbours
-                        .map(|to| Route {
+                        .map(|to| ElementRoute {
                             rank: rank_of(depth, to),
                             from,
                             to,
@@ -116,7 +116,7 @@ impl CoarseSolver {
                 }
             };
             let gathered = groups.into_iter().map(gather).collect();
-            let level = Level::new(&mut messenger, gathered, grouping.cut_axes(depth) == 1)?;
+            let level = GroupLevel::new(&mut messenger, gathered, grouping.cut_axes(depth) == 1)?;
             elements = level.elements(lags).collect();
             levels.push(LinkedLevel {
                 outgoing,

@@ -23,7 +23,7 @@ fn boxes(
     let element = |place: Index| {
         let entry = |corner: Index| {
             let node = [0, 1, 2].map(|axis| place[axis] + corner[axis]);
-            Entry {
+            StageConstraint {
                 key: lattice.offset(node) as u64,
                 stage: 0,
                 moments: [1.0, node[0] as f64, node[1] as f64, node[2] as f64],

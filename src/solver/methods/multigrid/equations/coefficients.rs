@@ -3,7 +3,7 @@
 //! A Robin coefficient on a side of the grid is stored as a link to a ghost node. One beside a void is stored as the
 //! node's `ground`, which is its conductance to the surroundings.
 
-use super::Equations;
+use super::WindowEquations;
 use crate::error::Result;
 use crate::numerics::grid::{Block, Field};
 use crate::numerics::numeric::{add_scaled, max_abs, next_node, vectorised};
@@ -13,7 +13,7 @@ use crate::solver::multigrid::matrix::{Matrix, Unknowns, below, single_precision
 /// times the largest coefficient as its ground.
 const PENALTY: f32 = 1e3;
 
-impl<const N: usize, const L: usize> Equations<'_, N, L> {
+impl<const N: usize, const L: usize> WindowEquations<'_, N, L> {
     /// Returns the model's conductances along each axis, followed by the Robin coefficients of each face.
     pub(super) fn take_links(&mut self) -> Vec<Vec<f64>> {
         let robin = self.model.faces.iter().map(|face| face.robin.clone());

@@ -6,7 +6,7 @@ mod coefficients;
 mod packed;
 mod steady;
 
-use crate::discretisation::nonlinear::Values;
+use crate::discretisation::nonlinear::StageValues;
 use crate::discretisation::{DataSeen, Face, Model};
 use crate::error::Result;
 use crate::numerics::grid::{Block, Field, Index, Tiling, TimeGrid};
@@ -14,9 +14,9 @@ use crate::numerics::linalg::LANES;
 use crate::numerics::numeric::{add_scaled, max_abs, vectorised};
 use crate::problem::Case;
 use crate::solver::multigrid::matrix::{Unknowns, shifted};
-use crate::solver::multigrid::runs::Runs;
+use crate::solver::multigrid::runs::NodeRuns;
 use crate::tuning::multigrid::sweeps_voids;
-use packed::Packed;
+use packed::PackedField;
 use steady::SteadyArrays;
 
 /// Returns the nodes that each subdomain owns. A shared node is owned by the first subdomain that has it.
@@ -32,7 +32,7 @@ pub fn owned_nodes(case: &Case) -> Tiling {
 
 /// The matrix: the masses `M/dt`, and along each axis each node's conductance to the next node. A conductance has one
 /// value for all stages (`N = 1`), or one for each.
-pub struct Operator<const N: usize> {
+pub struct WindowMatrix<const N: usize> {
     pub mass: Field<f64>,
     pub links: Vec<Field<[f64; N]>>,
     /// The Robin coefficients beside voids.
@@ -49,7 +49,7 @@ struct FaceData<const N: usize, const L: usize> {
 }
 
 /// One subdomain's matrix and data over a window. A coefficient has `N` lanes, and a value of the field has `L`.
-pub struct Equations<'a, const N: usize, const L: usize = LANES> {
+pub struct WindowEquations<'a, const N: usize, const L: usize = LANES> {
     pub model: Model<'a>,
     /// All nodes of the subdomain.
     pub nodes: Block,
@@ -57,7 +57,7 @@ pub struct Equations<'a, const N: usize, const L: usize = LANES> {
     pub own: Block,
     /// The `own` nodes with one layer around them. The fields span this block.
     pub frame: Block,
-    pub operator: Operator<N>,
+    pub operator: WindowMatrix<N>,
     /// The field before the window.
     pub start: Field<f64>,
     pub loads: Option<Field<[f64; L]>>,
@@ -67,14 +67,14 @@ pub struct Equations<'a, const N: usize, const L: usize = LANES> {
     /// The values of the model's pinned nodes.
     pinned: Vec<[f64; L]>,
     /// The nodes of the frame that touch a solid and are not pinned.
-    pub active: Runs,
+    pub active: NodeRuns,
     /// The nodes of the frame that touch a solid, pinned or not.
-    pub solid: Runs,
+    pub solid: NodeRuns,
     /// The total power of the sources on the `own` nodes, at each stage.
     power: [f64; L],
 }
 
-impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
+impl<'a, const N: usize, const L: usize> WindowEquations<'a, N, L> {
     /// Assembles the complete rows of the nodes that the subdomain owns, which takes one more layer of cells on its
     /// upper inner sides. The data are sampled and checked.
     pub fn with_whole_rows(case: &'a Case, time: TimeGrid, cells: Block) -> Result<Self> {
@@ -144,7 +144,7 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
         let mut steady = SteadyArrays::default();
         let mut start = Field::default();
         match L {
-            1 => steady.start = Packed::new(assembled, &model.initial_field()?),
+            1 => steady.start = PackedField::new(assembled, &model.initial_field()?),
             _ => start = framed(model.initial_field()?),
         }
         let links = Vec::from_iter((0..grid.dimension).map(|_| match N {
@@ -169,8 +169,9 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
             .iter()
             .any(|face| !face.is_outer && !face.robin.is_empty());
         let ground = is_grounded.then(|| Field::zeros(frame));
-        let without =
-            |holes: Vec<Block>| Runs::around(frame, &Vec::from_iter(holes.into_iter().map(shift)));
+        let without = |holes: Vec<Block>| {
+            NodeRuns::around(frame, &Vec::from_iter(holes.into_iter().map(shift)))
+        };
         let (inactive, voids) = match around {
             Some(around) => (problem.inactive_nodes(around), problem.void_nodes(around)),
             None => (
@@ -187,7 +188,7 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
             nodes: shift(grid.nodes_of(cells)),
             own,
             frame,
-            operator: Operator {
+            operator: WindowMatrix {
                 mass,
                 links,
                 ground,
@@ -209,7 +210,7 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
 
     pub fn set_start(&mut self, field: &[f64]) {
         match L {
-            1 => self.steady.start = Packed::new(self.nodes, field),
+            1 => self.steady.start = PackedField::new(self.nodes, field),
             _ => copy_in(&mut self.start, self.nodes, field),
         }
     }
@@ -253,8 +254,8 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
     }
 
     /// Returns the `values` under the grid's own indices.
-    pub fn view<'v>(&self, values: &'v Field<[f64; L]>) -> Values<'v, L> {
-        Values {
+    pub fn view<'v>(&self, values: &'v Field<[f64; L]>) -> StageValues<'v, L> {
+        StageValues {
             values: values.values(),
             frame: values.block(),
             shift: shifted(Block::at([0; 3]), self.operator.links.len()).start,
@@ -429,7 +430,7 @@ impl<'a, const N: usize, const L: usize> Equations<'a, N, L> {
         max_abs(&[
             max_abs(self.start.values()),
             self.steady.start.peak(),
-            self.steady.loads.as_ref().map_or(0.0, Packed::peak) / coefficient,
+            self.steady.loads.as_ref().map_or(0.0, PackedField::peak) / coefficient,
             self.model.seen.peak_value,
             load / coefficient,
         ])

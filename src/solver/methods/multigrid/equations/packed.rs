@@ -6,7 +6,7 @@ use crate::numerics::numeric::max_abs;
 /// A list has a place beside each value, so it is taken only where at most one node in so many has a value.
 const SPARSE_FROM: usize = 4;
 
-pub struct Packed {
+pub struct PackedField {
     block: Block,
     /// The values at the `offsets`, or at all nodes of the block if `offsets` is `None`.
     values: Vec<f64>,
@@ -14,14 +14,14 @@ pub struct Packed {
     offsets: Option<Vec<usize>>,
 }
 
-impl Default for Packed {
+impl Default for PackedField {
     /// The default is zero everywhere.
     fn default() -> Self {
         Self::new(Block::of_shape([0; 3]), &[])
     }
 }
 
-impl Packed {
+impl PackedField {
     /// Packs the `values` of all nodes of a `block`.
     pub fn new(block: Block, values: &[f64]) -> Self {
         let count = values.iter().filter(|&&value| value != 0.0).count();

@@ -1,23 +1,23 @@
 //! The compact form in which the equations of a linear steady state keep everything but their links.
 
-use super::Equations;
-use super::packed::Packed;
+use super::WindowEquations;
+use super::packed::PackedField;
 use crate::numerics::grid::{Field, Index};
 use crate::numerics::numeric::max_abs;
 use crate::solver::multigrid::Bfloat;
 use crate::solver::multigrid::matrix::single_precision;
 
-/// The arrays that replace those of the same names in `Equations`, which are then empty. A transient window leaves
-/// these empty instead.
+/// The arrays that replace those of the same names in `WindowEquations`, which are then empty. A transient window
+/// leaves these empty instead.
 #[derive(Default)]
 pub struct SteadyArrays {
     /// Each mass divided by the largest. Only the cycle reads the masses, so a few digits are enough.
     masses: Field<Bfloat>,
     pub largest_mass: f64,
-    pub ground: Packed,
-    pub start: Packed,
+    pub ground: PackedField,
+    pub start: PackedField,
     /// The data are the same at all steps, so they are loaded once.
-    pub loads: Option<Packed>,
+    pub loads: Option<PackedField>,
 }
 
 impl SteadyArrays {
@@ -29,7 +29,7 @@ impl SteadyArrays {
     }
 }
 
-impl<const N: usize, const L: usize> Equations<'_, N, L> {
+impl<const N: usize, const L: usize> WindowEquations<'_, N, L> {
     /// Moves the masses and the Robin coefficients beside voids to the steady arrays.
     pub(super) fn pack_operator(&mut self) {
         let masses = std::mem::take(&mut self.operator.mass);
@@ -38,7 +38,7 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
         self.steady.largest_mass = largest;
         self.steady.masses = masses.map(|mass| Bfloat::new(single_precision(factor * mass)));
         if let Some(ground) = self.operator.ground.take() {
-            self.steady.ground = Packed::new(ground.block(), ground.values().as_flattened());
+            self.steady.ground = PackedField::new(ground.block(), ground.values().as_flattened());
         }
     }
 
@@ -51,6 +51,9 @@ impl<const N: usize, const L: usize> Equations<'_, N, L> {
     pub(super) fn pack_loads(&mut self) {
         self.model.source.terms.clear();
         let loads = self.loads.take().unwrap_or_default();
-        self.steady.loads = Some(Packed::new(loads.block(), loads.values().as_flattened()));
+        self.steady.loads = Some(PackedField::new(
+            loads.block(),
+            loads.values().as_flattened(),
+        ));
     }
 }

@@ -12,9 +12,9 @@ mod time_transfer;
 
 use std::ops::Range;
 
-use super::equations::Equations;
+use super::equations::WindowEquations;
 use super::operator::LinearOperator;
-use super::trial::{Trial, set_error};
+use super::trial::{MeasuredConvergence, set_error};
 use crate::discretisation::{DataSeen, PartRecorder};
 use crate::error::Result;
 use crate::numerics::grid::{Block, Field};
@@ -24,12 +24,12 @@ use crate::problem::Case;
 use crate::solver::methods::window_method::{Form, Subdomains, Update, WindowMethod};
 use crate::solver::multigrid::Coarsening;
 use crate::solver::multigrid::matrix::shifted;
-use crate::solver::multigrid::scale::Scale;
+use crate::solver::multigrid::scale::CycleScale;
 use crate::solver::multigrid::trial;
 use crate::system::clock::{Clock, Phase};
 use crate::tuning::multirate::{MOST_REGIONS, window_steps};
-use part::Part;
-use region::Region;
+use part::MultiratePart;
+use region::MultirateRegion;
 
 /// The iteration with a time step for each subdomain. `parts` and `traces` have one entry for each of the rank's
 /// subdomains.
@@ -37,11 +37,11 @@ pub struct Multirate<'a, const N: usize> {
     subdomains: Subdomains<'a>,
     /// The length of a window, in common steps.
     window: usize,
-    parts: Vec<Part<'a, N>>,
-    regions: Vec<Region<'a, N>>,
+    parts: Vec<MultiratePart<'a, N>>,
+    regions: Vec<MultirateRegion<'a, N>>,
     coarsening: Coarsening,
-    scale: Scale,
-    trial: Option<Trial>,
+    scale: CycleScale,
+    trial: Option<MeasuredConvergence>,
     /// The interface values of the iterate that the last correction was computed for, if errors are measured.
     traces: Vec<Vec<f64>>,
 }
@@ -54,12 +54,14 @@ pub fn applies(case: &Case) -> bool {
         && cover::boxes(case, MOST_REGIONS).is_some()
 }
 
-fn regions<const N: usize>(subdomains: Subdomains) -> Result<Vec<Region<N>>> {
+fn regions<const N: usize>(subdomains: Subdomains) -> Result<Vec<MultirateRegion<N>>> {
     let boxes = cover::boxes(subdomains.case, MOST_REGIONS)
         .into_iter()
         .flatten();
     boxes
-        .filter_map(|(substeps, cells)| Region::new(subdomains, substeps, cells).transpose())
+        .filter_map(|(substeps, cells)| {
+            MultirateRegion::new(subdomains, substeps, cells).transpose()
+        })
         .collect()
 }
 
@@ -70,35 +72,35 @@ impl<'a, const N: usize> Multirate<'a, N> {
         let window = window_steps(subdomains.case).unwrap_or(1);
         let parts = subdomains
             .numbers()
-            .map(|number| Part::new(case, number, window));
+            .map(|number| MultiratePart::new(case, number, window));
         Ok(Self {
             subdomains,
             window,
             parts: parts.collect::<Result<_>>()?,
             regions: regions(subdomains)?,
             coarsening: Coarsening::Planes,
-            scale: Scale::default(),
+            scale: CycleScale::default(),
             trial: None,
             traces: Vec::new(),
         })
     }
 
-    fn equations(&self) -> impl Iterator<Item = &Equations<'_, N>> {
+    fn equations(&self) -> impl Iterator<Item = &WindowEquations<'_, N>> {
         self.parts
             .iter()
-            .flat_map(Part::in_use)
+            .flat_map(MultiratePart::in_use)
             .map(|(chunk, _)| &chunk.equations)
     }
 
     /// Returns the equations of all chunks, even those beyond a short window, so that they always match the links that
-    /// a `Trial` has stored.
-    fn all_equations(&self) -> impl Iterator<Item = &Equations<'_, N>> {
+    /// a `MeasuredConvergence` has stored.
+    fn all_equations(&self) -> impl Iterator<Item = &WindowEquations<'_, N>> {
         let chunks = self.parts.iter().flat_map(|part| &part.chunks);
         chunks.map(|chunk| &chunk.equations)
     }
 
     /// Collective: returns the largest value of a quantity over the equations of all ranks.
-    fn largest(&self, of: impl Fn(&Equations<N>) -> f64) -> f64 {
+    fn largest(&self, of: impl Fn(&WindowEquations<N>) -> f64) -> f64 {
         let mut largest = [self.equations().map(of).fold(0.0, f64::max)];
         self.subdomains.world.max(&mut largest);
         largest[0]
@@ -115,7 +117,7 @@ impl<'a, const N: usize> Multirate<'a, N> {
         (self.regions.iter_mut())
             .try_for_each(|region| region.begin_window(steps, coefficient, self.coarsening))?;
         clock.switch(before);
-        let is_outdated = |trial: &Trial| {
+        let is_outdated = |trial: &MeasuredConvergence| {
             N > 1
                 && self
                     .subdomains
@@ -124,11 +126,14 @@ impl<'a, const N: usize> Multirate<'a, N> {
         if self.trial.as_ref().is_none_or(is_outdated) {
             self.trial = Some(self.try_iteration(clock));
         }
-        Ok(self.trial.as_ref().is_some_and(Trial::is_passed))
+        Ok(self
+            .trial
+            .as_ref()
+            .is_some_and(MeasuredConvergence::is_passed))
     }
 
     /// Collective: measures the convergence factor on a random error, which overwrites the iterate.
-    fn try_iteration(&mut self, clock: &mut Clock) -> Trial {
+    fn try_iteration(&mut self, clock: &mut Clock) -> MeasuredConvergence {
         let problem = &self.subdomains.case.problem;
         let unknowns = shifted(
             problem.unknowns(problem.grid.cells()),
@@ -147,7 +152,7 @@ impl<'a, const N: usize> Multirate<'a, N> {
         self.scale.field = 1.0;
         let rate = trial::rate(self.subdomains.world, 1.0, || self.correct(clock).peak);
         self.parts.iter_mut().for_each(|part| part.rest = None);
-        Trial::new(rate, self.all_equations())
+        MeasuredConvergence::new(rate, self.all_equations())
     }
 
     /// Collective: makes one iteration, in which each region corrects the iterate in turn.
@@ -157,7 +162,7 @@ impl<'a, const N: usize> Multirate<'a, N> {
         for region in &mut self.regions {
             region.correct(&mut self.parts, self.scale, clock, &mut updates);
         }
-        let peaks: Vec<f64> = self.parts.iter().map(Part::peak).collect();
+        let peaks: Vec<f64> = self.parts.iter().map(MultiratePart::peak).collect();
         clock.switch(before);
         Update {
             updates,
@@ -205,7 +210,7 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
             self.trial = None;
             is_passed = self.make_and_try_grids(&steps, clock)?;
         }
-        self.parts.iter_mut().for_each(Part::keep_start);
+        self.parts.iter_mut().for_each(MultiratePart::keep_start);
         self.scale.field = self.largest(|part| part.size(self.scale.coefficient));
         Ok(is_passed)
     }
@@ -213,7 +218,7 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
     fn iterate(&mut self, clock: &mut Clock, _: &dyn Fn() -> bool) -> Result<Update> {
         let case = self.subdomains.case;
         if case.settings.measure_error {
-            let trace = |(number, part): (usize, &Part<N>)| {
+            let trace = |(number, part): (usize, &MultiratePart<N>)| {
                 let cells = case.decomposition.cells(number);
                 let chunks = part.in_use();
                 chunks
@@ -231,7 +236,7 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
     }
 
     fn error_per_update(&self, observed_rate: f64) -> f64 {
-        Trial::error_per_update(self.trial.as_ref(), 0.0, observed_rate)
+        MeasuredConvergence::error_per_update(self.trial.as_ref(), 0.0, observed_rate)
     }
 
     fn trace(&self, part: usize) -> Vec<f64> {
@@ -239,7 +244,7 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
     }
 
     fn data_seen(&self) -> Vec<DataSeen> {
-        self.equations().map(Equations::data_seen).collect()
+        self.equations().map(WindowEquations::data_seen).collect()
     }
 
     fn field(&self, part: usize, level: usize) -> Vec<f64> {

@@ -9,19 +9,19 @@ use crate::numerics::grid::Field;
 use crate::numerics::linalg::LANES;
 use crate::numerics::numeric::max_abs;
 use crate::problem::Case;
-use crate::solver::methods::multigrid::equations::Equations;
+use crate::solver::methods::multigrid::equations::WindowEquations;
 use crate::solver::methods::multigrid::residual::{Residual, Stages};
 
 /// The equations and the iterate for up to `LANES` consecutive stages. A window of short steps takes several chunks.
-pub struct Chunk<'a, const N: usize> {
-    pub equations: Equations<'a, N>,
+pub struct StageChunk<'a, const N: usize> {
+    pub equations: WindowEquations<'a, N>,
     pub values: Field<Stages>,
 }
 
-pub struct Part<'a, const N: usize> {
+pub struct MultiratePart<'a, const N: usize> {
     pub substeps: usize,
     /// The chunks, of which there are enough for the longest window.
-    pub chunks: Vec<Chunk<'a, N>>,
+    pub chunks: Vec<StageChunk<'a, N>>,
     /// The stages of this window, counted over the run.
     pub stages: Range<usize>,
     /// The zero field that the window starts from while the convergence factor is measured, and else `None`.
@@ -34,16 +34,16 @@ pub fn chunks_of(stages: &Range<usize>) -> impl Iterator<Item = Range<usize>> + 
     (stages.clone().step_by(LANES)).map(move |first| first..end.min(first + LANES))
 }
 
-impl<'a, const N: usize> Part<'a, N> {
+impl<'a, const N: usize> MultiratePart<'a, N> {
     /// Assembles the subdomain with this `number`, with room for a window of so many common `steps`.
     pub fn new(case: &'a Case, number: usize, steps: usize) -> Result<Self> {
         let cells = case.decomposition.cells(number);
         let substeps = case.problem.substeps.of(number);
         let time = case.time_of(cells);
         let chunk = |_| {
-            let equations = Equations::with_partial_rows(case, time, cells)?;
+            let equations = WindowEquations::with_partial_rows(case, time, cells)?;
             let values = Field::zeros(equations.frame);
-            Ok(Chunk { equations, values })
+            Ok(StageChunk { equations, values })
         };
         let stages = 0..steps * substeps * time.scheme.stages();
         Ok(Self {
@@ -55,7 +55,7 @@ impl<'a, const N: usize> Part<'a, N> {
     }
 
     /// The chunks of this window, each with the lanes that it uses.
-    pub fn in_use(&self) -> impl Iterator<Item = (&Chunk<'a, N>, usize)> {
+    pub fn in_use(&self) -> impl Iterator<Item = (&StageChunk<'a, N>, usize)> {
         (self.chunks.iter()).zip(chunks_of(&self.stages).map(|stages| stages.len()))
     }
 
@@ -82,7 +82,7 @@ impl<'a, const N: usize> Part<'a, N> {
     /// Sets the first iterate to the window's start at every stage, except where values are given.
     pub fn keep_start(&mut self) {
         let starts = self.chunks[0].equations.start.values().to_vec();
-        for Chunk { equations, values } in &mut self.chunks {
+        for StageChunk { equations, values } in &mut self.chunks {
             (values.values_mut().iter_mut().zip(&starts))
                 .for_each(|(value, &start)| *value = [start; LANES]);
             equations.start.values_mut().copy_from_slice(&starts);
@@ -120,7 +120,7 @@ impl<'a, const N: usize> Part<'a, N> {
             if number > 0 {
                 self.start_from(number, number * LANES - 1);
             }
-            let Chunk { equations, values } = &self.chunks[number];
+            let StageChunk { equations, values } = &self.chunks[number];
             let mut residual = equations.residual(values);
             if let Some(rest) = &self.rest {
                 let start = if number == 0 { rest } else { residual.start };

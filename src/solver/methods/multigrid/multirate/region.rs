@@ -3,33 +3,33 @@
 use std::ops::Range;
 
 use super::kernels::{for_each_node, peak};
-use super::part::{Part, chunks_of};
+use super::part::{MultiratePart, chunks_of};
 use super::time_transfer::TimeTransfer;
 use crate::error::Result;
 use crate::numerics::grid::{Block, Field, TimeGrid};
 use crate::numerics::linalg::{LANES, Lanes};
 use crate::numerics::numeric::max_abs;
 use crate::solver::interface::Exchange;
-use crate::solver::methods::multigrid::equations::{Equations, owned_nodes};
+use crate::solver::methods::multigrid::equations::{WindowEquations, owned_nodes};
 use crate::solver::methods::multigrid::layout;
 use crate::solver::methods::multigrid::residual::Stages;
 use crate::solver::methods::window_method::Subdomains;
 use crate::solver::multigrid::matrix::Unknowns;
 use crate::solver::multigrid::matrix::shifted;
-use crate::solver::multigrid::scale::{LOAD_FLOOR, Scale};
+use crate::solver::multigrid::scale::{CycleScale, LOAD_FLOOR};
 use crate::solver::multigrid::{Coarsening, Hierarchy, System};
 use crate::system::clock::{Clock, Phase};
 
 /// One box with its cycle. `equations`, `transfers` and `work` have one entry for each of the rank's subdomains, which
 /// is empty for those outside the box.
-pub struct Region<'a, const N: usize> {
+pub struct MultirateRegion<'a, const N: usize> {
     subdomains: Subdomains<'a>,
     substeps: usize,
     /// The unknowns inside the box. The values on its inner sides are held fixed, because the nodes there have longer
     /// steps or lie inside another box.
     system: System<'a>,
     /// The equations that give the matrix on the region's steps. They are dropped after use if that matrix is constant.
-    equations: Vec<Option<Equations<'a, N>>>,
+    equations: Vec<Option<WindowEquations<'a, N>>>,
     /// One hierarchy for each chunk of the window, or one for all chunks if the matrix is constant.
     hierarchies: Vec<Hierarchy<N>>,
     transfers: Vec<Vec<[TimeTransfer; 2]>>,
@@ -41,7 +41,7 @@ pub struct Region<'a, const N: usize> {
     stages: Range<usize>,
 }
 
-impl<'a, const N: usize> Region<'a, N> {
+impl<'a, const N: usize> MultirateRegion<'a, N> {
     /// Returns the region on these `cells`, or `None` if they have no unknowns. The call is not collective.
     pub fn new(subdomains: Subdomains<'a>, substeps: usize, cells: Block) -> Result<Option<Self>> {
         let case = subdomains.case;
@@ -67,7 +67,7 @@ impl<'a, const N: usize> Region<'a, N> {
         let equations = |(number, own): (usize, Block)| {
             let cells = case.decomposition.cells(number);
             (!own.is_empty())
-                .then(|| Equations::with_whole_rows(case, time, cells))
+                .then(|| WindowEquations::with_whole_rows(case, time, cells))
                 .transpose()
         };
         let transfers = |(number, shared): (usize, Block)| match shared.is_empty() {
@@ -141,8 +141,8 @@ impl<'a, const N: usize> Region<'a, N> {
     /// to its largest correction.
     pub fn correct(
         &mut self,
-        parts: &mut [Part<N>],
-        scale: Scale,
+        parts: &mut [MultiratePart<N>],
+        scale: CycleScale,
         clock: &mut Clock,
         updates: &mut [f64],
     ) {
@@ -173,7 +173,7 @@ impl<'a, const N: usize> Region<'a, N> {
         &mut self,
         chunk: usize,
         lanes: usize,
-        scale: Scale,
+        scale: CycleScale,
         clock: &mut Clock,
         updates: &mut [f64],
     ) {

@@ -4,17 +4,17 @@
 //! The cycle's unknown is Kirchhoff's transform `Phi`, so each coefficient is divided by the slope `dPhi/du`. The
 //! largest value of all stages is taken, so that the cycle's correction falls short and never overshoots.
 
-use super::part::{Part, moved};
+use super::part::{NewtonPart, moved};
 use crate::discretisation::nonlinear::{Input, ThinLink};
 use crate::numerics::grid::Field;
 use crate::numerics::linalg::{LANES, Lanes};
-use crate::solver::methods::multigrid::equations::Equations;
+use crate::solver::methods::multigrid::equations::WindowEquations;
 use crate::solver::multigrid::matrix::above;
 
-impl Part<'_> {
+impl NewtonPart<'_> {
     /// Computes the coefficients for the iterate that was linearised last, and keeps them for `freeze`. Returns the
     /// largest factor by which one differs from the value that the cycle has.
-    pub fn drift(&mut self, equations: &Equations<1>, slopes: &Field<Lanes>) -> f64 {
+    pub fn drift(&mut self, equations: &WindowEquations<1>, slopes: &Field<Lanes>) -> f64 {
         let operator = &equations.operator;
         let shift = self.shift;
         let lanes = self.lanes;
@@ -86,7 +86,7 @@ impl Part<'_> {
 
     /// Copies the coefficients that `drift` has computed into the linear `equations`, and sets their masses to
     /// `mass_share` times the typical ones.
-    pub fn freeze(&self, equations: &mut Equations<1>, mass_share: f64) {
+    pub fn freeze(&self, equations: &mut WindowEquations<1>, mass_share: f64) {
         let operator = &mut equations.operator;
         operator
             .ground

@@ -22,9 +22,9 @@ use std::ops::Range;
 use super::grids::Grids;
 use super::linear::Multigrid;
 use super::residual::{Stages, StepMagnitudes};
-use super::solver::Solver;
+use super::solver::MultigridIteration;
 use super::subdomain::InteriorIteration;
-use super::trial::Trial;
+use super::trial::MeasuredConvergence;
 use crate::discretisation::{DataSeen, PartRecorder};
 use crate::error::Result;
 use crate::numerics::grid::Field;
@@ -38,7 +38,7 @@ use crate::tuning::aggregation::ERROR_PER_UPDATE;
 use crate::tuning::nonlinear::{
     CYCLE_PATIENCE, DRIFT, LINEAR_UPDATE, RELAXATIONS, WHOLE_WINDOW_ITERATIONS,
 };
-use part::{Correction, Linearised, Part};
+use part::{Correction, Linearised, NewtonPart};
 pub use stability::WholeBody;
 use stagewise::Stagewise;
 
@@ -50,10 +50,10 @@ const UNKNOWN_RATE: f64 = 0.9;
 const ERROR_PER_DAMPED_UPDATE: f64 = 10.0;
 
 /// Newton's method on the windows of a run. Lists have one entry for each of the rank's subdomains.
-pub struct Newton<'a> {
+pub struct WindowNewton<'a> {
     /// The linear iteration with the typical coefficients. It holds the iterate, the linear data and the cycle.
     linear: Multigrid<'a, 1>,
-    parts: Vec<Part<'a>>,
+    parts: Vec<NewtonPart<'a>>,
     /// The slope `dPhi/du` at each node and stage, from the last linearisation.
     slopes: Vec<Field<Lanes>>,
     /// The cycle's masses at each node and stage, on every grid, from the last linearisation.
@@ -82,7 +82,7 @@ pub struct Newton<'a> {
     peak: f64,
 }
 
-impl<'a> Newton<'a> {
+impl<'a> WindowNewton<'a> {
     /// Assembles the equations, and samples and checks their data. The call is not collective.
     pub fn new(subdomains: Subdomains<'a>) -> Result<Self> {
         Self::around(Multigrid::new(subdomains)?)
@@ -93,7 +93,7 @@ impl<'a> Newton<'a> {
         let parts = linear
             .equations
             .iter()
-            .filter_map(|equations| Part::new(equations).transpose());
+            .filter_map(|equations| NewtonPart::new(equations).transpose());
         Ok(Self {
             parts: parts.collect::<Result<_>>()?,
             slopes: linear
@@ -217,7 +217,7 @@ impl<'a> Newton<'a> {
     /// Collective: runs one cycle on the linearised equations, and adds `relaxation` times its step to the iterate.
     fn take_newton_step(&mut self, relaxation: f64, clock: &mut Clock) -> Update {
         let equations = &self.linear.equations;
-        let Solver {
+        let MultigridIteration {
             system,
             grids,
             values,
@@ -286,7 +286,7 @@ impl<'a> Newton<'a> {
     }
 }
 
-impl<'a> InteriorIteration<'a, 1, LANES> for Newton<'a> {
+impl<'a> InteriorIteration<'a, 1, LANES> for WindowNewton<'a> {
     fn linear(&self) -> &Multigrid<'a, 1> {
         &self.linear
     }
@@ -306,7 +306,7 @@ impl<'a> InteriorIteration<'a, 1, LANES> for Newton<'a> {
     }
 }
 
-impl WindowMethod for Newton<'_> {
+impl WindowMethod for WindowNewton<'_> {
     fn form(&self) -> Form {
         Form::Multigrid
     }
@@ -394,7 +394,13 @@ impl WindowMethod for Newton<'_> {
             return 1.0;
         }
         let mut rate = observed_rate.max(self.last_update / self.earlier_update);
-        rate = rate.max(self.linear.solver.trial.as_ref().map_or(0.0, Trial::rate));
+        rate = rate.max(
+            self.linear
+                .solver
+                .trial
+                .as_ref()
+                .map_or(0.0, MeasuredConvergence::rate),
+        );
         if self.last_update.is_infinite() {
             rate = rate.max(UNKNOWN_RATE);
         }

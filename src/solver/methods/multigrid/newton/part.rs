@@ -6,20 +6,20 @@
 use std::ops::Range;
 
 use crate::discretisation::nonlinear::{
-    Nonlinear, ThinLink, Tile, Values, heat_weight, step_size, tiles, within_reach,
+    EquationTile, Nonlinear, StageValues, ThinLink, heat_weight, step_size, tiles, within_reach,
 };
 use crate::error::Result;
 use crate::numerics::grid::{Block, Field, Index};
 use crate::numerics::linalg::{LANES, Lanes};
 use crate::numerics::numeric::{add_scaled, max_abs, next_node, prefetch_node, vectorised};
-use crate::solver::methods::multigrid::equations::Equations;
+use crate::solver::methods::multigrid::equations::WindowEquations;
 use crate::solver::methods::multigrid::residual::{Stages, StepMagnitudes};
 use crate::solver::multigrid::matrix::below;
-use crate::solver::multigrid::scale::{LOAD_FLOOR, Scale};
+use crate::solver::multigrid::scale::{CycleScale, LOAD_FLOOR};
 
 /// One subdomain's share of Newton's method. Its fields have the indices of the linear equations, which are the grid's
 /// plus `shift`.
-pub struct Part<'a> {
+pub struct NewtonPart<'a> {
     pub(super) equations: Nonlinear<'a, LANES>,
     pub(super) shift: Index,
     /// The number of stages in the window.
@@ -33,7 +33,7 @@ pub struct Part<'a> {
     /// Two values for each contact or tie: its conductance, and the conductance that the cycle should take for it.
     pub(super) thin_links: Vec<[f64; 2]>,
     /// Scratch space for the residuals, the masses and the slopes on a small block of nodes.
-    tile: Tile<LANES>,
+    tile: EquationTile<LANES>,
     /// Scratch space for the new values of a row, before the step is limited.
     targets: Vec<Stages>,
     /// The probes and the heat flows of the window that was accepted last, stored `[stage][channel]`.
@@ -45,7 +45,7 @@ pub struct Linearised<'s> {
     pub loads: &'s mut Field<Lanes>,
     pub masses: &'s mut Field<Lanes>,
     pub slopes: &'s mut Field<Lanes>,
-    pub scale: Scale,
+    pub scale: CycleScale,
 }
 
 /// The cycle's result, and what it was computed with.
@@ -72,16 +72,16 @@ fn on_grid(block: Block, shift: Index) -> Block {
     Block { start, end }
 }
 
-fn view(values: &Field<Stages>, shift: Index) -> Values<'_, LANES> {
-    Values {
+fn view(values: &Field<Stages>, shift: Index) -> StageValues<'_, LANES> {
+    StageValues {
         values: values.values(),
         frame: values.block(),
         shift,
     }
 }
 
-impl<'a> Part<'a> {
-    pub fn new(linear: &Equations<'a, 1>) -> Result<Option<Self>> {
+impl<'a> NewtonPart<'a> {
+    pub fn new(linear: &WindowEquations<'a, 1>) -> Result<Option<Self>> {
         let model = &linear.model;
         let operator = &linear.operator;
         let Some(equations) = Nonlinear::new(model.problem, model.time, model.cells)? else {
@@ -112,16 +112,16 @@ impl<'a> Part<'a> {
             masses,
             weights,
             ground: Field::zeros(linear.frame),
-            tile: Tile::default(),
+            tile: EquationTile::default(),
             targets: Vec::new(),
             readings: Vec::new(),
         }))
     }
 
-    pub fn load(&mut self, linear: &Equations<1>, stages: Range<usize>) -> Result<()> {
-        let start = Values {
+    pub fn load(&mut self, linear: &WindowEquations<1>, stages: Range<usize>) -> Result<()> {
+        let start = StageValues {
             shift: self.shift,
-            ..Values::of(linear.start.values(), linear.frame)
+            ..StageValues::of(linear.start.values(), linear.frame)
         };
         self.equations.enthalpy.start_from(start, None);
         self.lanes = stages.len();
@@ -132,7 +132,7 @@ impl<'a> Part<'a> {
     /// mass to its typical value.
     pub fn linearise(
         &mut self,
-        linear: &Equations<1>,
+        linear: &WindowEquations<1>,
         values: &Field<Stages>,
         mut target: Linearised,
     ) -> f64 {
@@ -152,7 +152,7 @@ impl<'a> Part<'a> {
     }
 
     /// Gives each group of tied nodes its mean slope, and the masses that go with that. No group crosses a cut.
-    fn share_slopes(&self, linear: &Equations<1>, target: &mut Linearised) {
+    fn share_slopes(&self, linear: &WindowEquations<1>, target: &mut Linearised) {
         for group in &self.equations.conduction.ties.groups {
             let members = || {
                 group
@@ -181,7 +181,7 @@ impl<'a> Part<'a> {
     /// plus the linear loads, and the mass is the heat capacity divided by the slope. Each lane of `least` is lowered
     /// to the least ratio of a stored mass to its typical value.
     #[inline(always)]
-    fn store_tile(&self, linear: &Equations<1>, target: &mut Linearised, least: &mut Lanes) {
+    fn store_tile(&self, linear: &WindowEquations<1>, target: &mut Linearised, least: &mut Lanes) {
         let tile = &self.tile;
         let length = tile.block.shape()[0];
         let per_mass = target.scale.coefficient.recip();
@@ -261,7 +261,7 @@ impl<'a> Part<'a> {
     /// Returns the size of the uncut step, and the largest magnitude that the step leads to.
     pub fn correct(
         &mut self,
-        linear: &Equations<1>,
+        linear: &WindowEquations<1>,
         values: &mut Field<Stages>,
         layer: Block,
         correction: Correction,
@@ -350,7 +350,7 @@ impl<'a> Part<'a> {
     /// window, since no other is a result.
     pub fn accept(
         &mut self,
-        linear: &Equations<1>,
+        linear: &WindowEquations<1>,
         values: &Field<Stages>,
         is_last: bool,
     ) -> Result<()> {
@@ -367,7 +367,11 @@ impl<'a> Part<'a> {
 
     /// Computes the probes and the heat flows of the window. Conductivities that depend on time need a pass for each
     /// stage.
-    pub fn take_readings(&mut self, linear: &Equations<1>, values: &Field<Stages>) -> Result<()> {
+    pub fn take_readings(
+        &mut self,
+        linear: &WindowEquations<1>,
+        values: &Field<Stages>,
+    ) -> Result<()> {
         let channels = linear.model.channels();
         let passes = if linear.model.problem.has_steady_matrix() {
             1
@@ -392,7 +396,7 @@ impl<'a> Part<'a> {
     /// Stores the residual of the `values` on a `face`.
     pub fn store_residual(
         &mut self,
-        linear: &Equations<1>,
+        linear: &WindowEquations<1>,
         values: &Field<Stages>,
         face: &mut Field<Stages>,
     ) {
@@ -412,7 +416,7 @@ impl<'a> Part<'a> {
 
     fn add_readings(
         &mut self,
-        linear: &Equations<1>,
+        linear: &WindowEquations<1>,
         values: &Field<Stages>,
         readings: &mut [f64],
     ) {

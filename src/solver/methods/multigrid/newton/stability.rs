@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use super::Newton;
+use super::WindowNewton;
 use super::part::moved;
-use super::stagewise::{Part, Stagewise};
+use super::stagewise::{Stagewise, StagewisePart};
 use crate::error::Result;
 use crate::numerics::grid::{Block, Field, Index};
 use crate::numerics::linalg::{LANES, Lanes};
@@ -91,7 +91,7 @@ impl<'a> WholeBody<'a> {
         };
         let failure = continuation.run(
             world,
-            &mut Vec::from_iter(parts.iter_mut().map(Part::as_box)),
+            &mut Vec::from_iter(parts.iter_mut().map(StagewisePart::as_box)),
             &mut StoppableCycle::new(solver, &|| false),
         )?;
         for ((part, nodes), field) in parts.iter().zip(nodes).zip(fields) {
@@ -107,7 +107,7 @@ impl<'a> WholeBody<'a> {
     }
 }
 
-impl Part<'_> {
+impl StagewisePart<'_> {
     /// Takes the data of a stage that starts from the part's field. The `stage` is one of the shortest steps.
     fn load(&mut self, stage: usize) -> Result<()> {
         let finest = self.model.problem.finest_time();
@@ -131,12 +131,12 @@ impl Stagewise<'_> {
             self.parts.iter_mut().map(|part| &mut part.field[..]),
         ));
         (self.parts.iter_mut()).try_for_each(|part| part.load(stage))?;
-        let boxes = self.parts.iter_mut().map(Part::as_box);
+        let boxes = self.parts.iter_mut().map(StagewisePart::as_box);
         find_instability(world, &mut Vec::from_iter(boxes), &mut cycle)
     }
 }
 
-impl Newton<'_> {
+impl WindowNewton<'_> {
     /// Collective: returns the first stage of the window whose solution is unstable. Only the stages at which some
     /// node's heat input grows at least as fast as its stored heat need the full test.
     pub(super) fn find_unstable_stage(&mut self) -> Result<Option<StopReason>> {

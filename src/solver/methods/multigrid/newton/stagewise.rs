@@ -28,14 +28,14 @@ use crate::system::activity::Activity;
 const ERROR_BUDGET: f64 = 0.2;
 
 /// One subdomain with its halo. The arrays span the model's nodes.
-pub(super) struct Part<'a> {
+pub(super) struct StagewisePart<'a> {
     pub model: Model<'a>,
     pub equations: StageEquations<'a>,
     pub start: StageStart,
     pub field: Vec<f64>,
 }
 
-impl<'a> Part<'a> {
+impl<'a> StagewisePart<'a> {
     pub fn as_box(&mut self) -> StageBox<'_, 'a> {
         StageBox {
             equations: &mut self.equations,
@@ -48,7 +48,7 @@ impl<'a> Part<'a> {
 }
 
 pub struct Stagewise<'a> {
-    pub(super) parts: Vec<Part<'a>>,
+    pub(super) parts: Vec<StagewisePart<'a>>,
     pub(super) solver: SpreadCycle<'a>,
     /// The stages of the last sweep.
     swept: Range<usize>,
@@ -80,7 +80,7 @@ impl<'a> Stagewise<'a> {
             let mut model = Model::new(problem, time, cells, &[])?;
             model.eliminate_inactive();
             if let Some(nonlinear) = Nonlinear::new(problem, time, model.cells)? {
-                parts.push(Part {
+                parts.push(StagewisePart {
                     equations: StageEquations::new(nonlinear, &model, own),
                     start: StageStart::new(&model),
                     field: vec![0.0; model.nodes.len()],

@@ -5,7 +5,7 @@
 //! takes `phi` times the jump at the interface node that the steepest ascent of `phi` leads to. That is exact for
 //! a uniform jump.
 
-use super::interface::Interface;
+use super::interface::SubdomainInterface;
 use crate::numerics::grid::{Block, Field};
 use crate::numerics::numeric::{add_scaled, next_node, vectorised};
 use crate::tuning::inexact::{LEAST_RESPONSE, TYPICAL_STAGE};
@@ -33,7 +33,7 @@ impl Extension {
     pub fn new<const L: usize>(
         response: &Field<[f64; L]>,
         interior: Block,
-        interface: &Interface<L>,
+        interface: &SubdomainInterface<L>,
     ) -> Self {
         let lane = TYPICAL_STAGE.min(L - 1);
         let frame = response.block();

@@ -2,10 +2,10 @@
 
 use crate::numerics::grid::{Block, Field, Index};
 use crate::numerics::numeric::place_in;
-use crate::solver::methods::multigrid::equations::Equations;
+use crate::solver::methods::multigrid::equations::WindowEquations;
 
 /// The interface nodes, each with `L` stages. A *column* is a node's place in a row of a waveform.
-pub struct Interface<const L: usize> {
+pub struct SubdomainInterface<const L: usize> {
     /// The node of each column.
     nodes: Vec<Index>,
     /// The columns of the nodes that touch a solid of this subdomain and are not pinned.
@@ -14,10 +14,10 @@ pub struct Interface<const L: usize> {
     faces: Vec<(Field<[f64; L]>, Vec<usize>)>,
 }
 
-impl<const L: usize> Interface<L> {
+impl<const L: usize> SubdomainInterface<L> {
     /// The interface consists of the subdomain's `unknowns` that are not in its `interior`.
     pub fn new<const N: usize>(
-        equations: &Equations<N, L>,
+        equations: &WindowEquations<N, L>,
         unknowns: Block,
         interior: Block,
     ) -> Self {

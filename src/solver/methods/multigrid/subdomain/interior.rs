@@ -1,11 +1,11 @@
 //! The iteration on a subdomain's interior, which its Dirichlet solves take.
 
 use crate::numerics::grid::Field;
-use crate::solver::methods::multigrid::equations::Equations;
+use crate::solver::methods::multigrid::equations::WindowEquations;
 use crate::solver::methods::multigrid::linear::Multigrid;
 use crate::solver::methods::multigrid::operator::LinearOperator;
 use crate::solver::methods::window_method::WindowMethod;
-use crate::solver::multigrid::Value;
+use crate::solver::multigrid::NodeValue;
 
 /// The linear or the nonlinear iteration, with one subdomain whose interface holds given values.
 pub trait InteriorIteration<'a, const N: usize, const L: usize>: WindowMethod {
@@ -23,8 +23,8 @@ pub trait InteriorIteration<'a, const N: usize, const L: usize>: WindowMethod {
 
 impl<'a, const N: usize, const L: usize> InteriorIteration<'a, N, L> for Multigrid<'a, N, L>
 where
-    [f32; L]: Value,
-    Equations<'a, N, L>: LinearOperator<L>,
+    [f32; L]: NodeValue,
+    WindowEquations<'a, N, L>: LinearOperator<L>,
 {
     fn linear(&self) -> &Self {
         self

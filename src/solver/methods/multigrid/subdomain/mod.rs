@@ -13,10 +13,10 @@ use std::slice::from_ref;
 
 pub use interior::InteriorIteration;
 
-use super::equations::Equations;
+use super::equations::WindowEquations;
 use super::layout::{subdomain_solver, subdomain_system};
 use super::linear::Multigrid;
-use super::newton::Newton;
+use super::newton::WindowNewton;
 use super::operator::LinearOperator;
 use crate::discretisation::{DataSeen, PartRecorder};
 use crate::error::Result;
@@ -24,13 +24,13 @@ use crate::numerics::grid::{Block, Field, Sides};
 use crate::numerics::linalg::LANES;
 use crate::numerics::numeric::{add_scaled, dot, max_abs};
 use crate::problem::Case;
-use crate::solver::multigrid::{Coarsening, Value};
-use crate::solver::subdomain::{Accuracy, Estimate, InexactSolver};
+use crate::solver::multigrid::{Coarsening, NodeValue};
+use crate::solver::subdomain::{FieldEstimate, InexactSolver, SolveAccuracy};
 use crate::system::clock::Clock;
 use crate::system::comm::World;
 use crate::tuning::inexact::{FLUX_ERROR_SHARE, MOST_CYCLES, TYPICAL_STAGE, UNIT_STEP_ACCURACY};
 use extension::Extension;
-use interface::Interface;
+use interface::SubdomainInterface;
 use neumann::Neumann;
 
 /// A correction under this share of the field is round-off.
@@ -46,8 +46,8 @@ pub fn inexact_solver<'a>(
     let world = world.this_rank();
     let problem = &case.problem;
     Ok(if problem.is_nonlinear() {
-        let newton = Newton::around(linear_iteration(world, case, cells)?)?;
-        let typical = Equations::with_partial_rows(case, problem.time, cells)?;
+        let newton = WindowNewton::around(linear_iteration(world, case, cells)?)?;
+        let typical = WindowEquations::with_partial_rows(case, problem.time, cells)?;
         Box::new(MultigridSubdomain::new(newton, Some(typical)))
     } else if problem.is_steady_state {
         let linear = linear_iteration::<1, 1>(world, case, cells)?;
@@ -67,22 +67,22 @@ fn linear_iteration<'a, const N: usize, const L: usize>(
     cells: Block,
 ) -> Result<Multigrid<'a, N, L>>
 where
-    [f32; L]: Value,
-    Equations<'a, N, L>: LinearOperator<L>,
+    [f32; L]: NodeValue,
+    WindowEquations<'a, N, L>: LinearOperator<L>,
 {
-    let equations = Equations::with_partial_rows(case, case.problem.time, cells)?;
+    let equations = WindowEquations::with_partial_rows(case, case.problem.time, cells)?;
     let solver = subdomain_solver(world, &equations, Sides::ALL);
     Ok(Multigrid::of(case, vec![equations], solver))
 }
 
 struct MultigridSubdomain<'a, I, const N: usize, const L: usize> {
     interior: I,
-    interface: Interface<L>,
+    interface: SubdomainInterface<L>,
     extension: Extension,
     /// How far the trace moves at each interface node, per unit of flux there.
     compliances: Vec<f64>,
     /// The Neumann solves of a nonlinear subdomain take these equations, which keep the typical coefficients.
-    typical: Option<Equations<'a, N, L>>,
+    typical: Option<WindowEquations<'a, N, L>>,
     /// The Neumann solver is made when it is first needed, and anew when the coefficients have moved.
     neumann: Option<Neumann<'a, N, L>>,
     /// The Dirichlet sides of the Neumann solves, and the coarse levels that suit those.
@@ -96,17 +96,17 @@ struct MultigridSubdomain<'a, I, const N: usize, const L: usize> {
 impl<'a, I: InteriorIteration<'a, N, L>, const N: usize, const L: usize>
     MultigridSubdomain<'a, I, N, L>
 where
-    [f32; L]: Value,
-    Equations<'a, N, L>: LinearOperator<L>,
+    [f32; L]: NodeValue,
+    WindowEquations<'a, N, L>: LinearOperator<L>,
 {
-    fn new(interior: I, typical: Option<Equations<'a, N, L>>) -> Self {
+    fn new(interior: I, typical: Option<WindowEquations<'a, N, L>>) -> Self {
         let Multigrid {
             equations, solver, ..
         } = interior.linear();
         let model = &equations[0].model;
         let world = solver.system.placement.world;
         let whole = subdomain_system(world, model.problem, model.cells, Sides::NONE);
-        let interface = Interface::new(
+        let interface = SubdomainInterface::new(
             &equations[0],
             whole.unknowns.block,
             solver.system.unknowns.block,
@@ -233,8 +233,8 @@ where
 impl<'a, I: InteriorIteration<'a, N, L>, const N: usize, const L: usize> InexactSolver
     for MultigridSubdomain<'a, I, N, L>
 where
-    [f32; L]: Value,
-    Equations<'a, N, L>: LinearOperator<L>,
+    [f32; L]: NodeValue,
+    WindowEquations<'a, N, L>: LinearOperator<L>,
 {
     fn prepare(&mut self, steps: Range<usize>, start: &[f64], fluxes: &mut [f64]) -> Result<()> {
         self.begin_window(steps, start, fluxes)?;
@@ -279,9 +279,9 @@ where
     fn dirichlet(
         &mut self,
         trace: &[f64],
-        accuracy: Accuracy,
+        accuracy: SolveAccuracy,
         fluxes: &mut [f64],
-    ) -> Result<Estimate> {
+    ) -> Result<FieldEstimate> {
         self.move_interface(&self.interface.stages_from(trace));
         let mut allowed = accuracy.absolute;
         let mut last_fluxes = self.fluxes();
@@ -301,7 +301,7 @@ where
             if error_per_update * update.max(effect) <= allowed || update <= ROUND_OFF * found.peak
             {
                 self.interface.fill_rows(&new_fluxes, fluxes);
-                return Ok(Estimate {
+                return Ok(FieldEstimate {
                     error: error_per_update * update,
                     peak: found.peak,
                 });
@@ -309,7 +309,7 @@ where
             last_fluxes = new_fluxes;
             last_update = update;
         }
-        Ok(Estimate::FAILED)
+        Ok(FieldEstimate::FAILED)
     }
 
     fn neumann(&mut self, dirichlet: Sides, fluxes: &[f64], output: &mut [f64]) {

@@ -5,17 +5,17 @@
 
 use std::slice::from_ref;
 
-use super::interface::Interface;
+use super::interface::SubdomainInterface;
 use crate::numerics::grid::{Block, Field, Index, Sides};
 use crate::numerics::numeric::{add_scaled, max_abs};
-use crate::solver::methods::multigrid::equations::Equations;
+use crate::solver::methods::multigrid::equations::WindowEquations;
 use crate::solver::methods::multigrid::grids::Grids;
 use crate::solver::methods::multigrid::layout::{subdomain_solver, subdomain_system};
 use crate::solver::methods::multigrid::operator::LinearOperator;
-use crate::solver::methods::multigrid::solver::Solver;
+use crate::solver::methods::multigrid::solver::MultigridIteration;
 use crate::solver::multigrid::matrix::{above, below};
-use crate::solver::multigrid::scale::{LOAD_FLOOR, Scale};
-use crate::solver::multigrid::{Coarsening, System, Value};
+use crate::solver::multigrid::scale::{CycleScale, LOAD_FLOOR};
+use crate::solver::multigrid::{Coarsening, NodeValue, System};
 use crate::system::clock::Clock;
 use crate::system::comm::World;
 
@@ -31,15 +31,15 @@ pub struct Neumann<'a, const N: usize, const L: usize> {
 
 impl<'a, const N: usize, const L: usize> Neumann<'a, N, L>
 where
-    [f32; L]: Value,
-    Equations<'a, N, L>: LinearOperator<L>,
+    [f32; L]: NodeValue,
+    WindowEquations<'a, N, L>: LinearOperator<L>,
 {
     /// Returns the kind of coarse levels that suits these `dirichlet` sides. Planes that serve the `interior` can
     /// still miss a conductor that floats in a Neumann solve, and the correction would then understate the error.
     pub fn choose_coarsening(
-        equations: &Equations<'a, N, L>,
+        equations: &WindowEquations<'a, N, L>,
         dirichlet: Sides,
-        interior: &Solver<'a, N, L>,
+        interior: &MultigridIteration<'a, N, L>,
         clock: &mut Clock,
     ) -> Coarsening {
         if interior.coarsening == Coarsening::Aggregates {
@@ -53,7 +53,7 @@ where
 
     pub fn new(
         world: &'a World,
-        equations: &Equations<'a, N, L>,
+        equations: &WindowEquations<'a, N, L>,
         dirichlet: Sides,
         coarsening: Coarsening,
     ) -> Self {
@@ -75,7 +75,7 @@ where
     }
 
     /// Returns itself if its grids serve the window that the `equations` now hold.
-    pub fn kept(self, equations: &Equations<N, L>) -> Option<Self> {
+    pub fn kept(self, equations: &WindowEquations<N, L>) -> Option<Self> {
         let grids = self.grids.kept(&self.system, from_ref(equations))?;
         Some(Self { grids, ..self })
     }
@@ -83,15 +83,15 @@ where
     /// Takes the `fluxes` on its Neumann sides. Returns the values there, and the fluxes on its Dirichlet sides.
     pub fn solve(
         &mut self,
-        equations: &Equations<N, L>,
-        interface: &Interface<L>,
+        equations: &WindowEquations<N, L>,
+        interface: &SubdomainInterface<L>,
         fluxes: &[[f64; L]],
         clock: &mut Clock,
     ) -> Vec<[f64; L]> {
         let unknowns = self.system.unknowns.block;
         let coefficient = self.grids.coefficient;
         let field = max_abs(fluxes.as_flattened()) / coefficient;
-        let factors = Scale { coefficient, field }.factors();
+        let factors = CycleScale { coefficient, field }.factors();
         self.unit = factors.to_correction * self.relaxation;
         let loads = &mut self.grids.loads()[0];
         for (column, node) in interface
@@ -127,7 +127,7 @@ where
     }
 
     /// Returns the flux that holds a `node` of a Dirichlet side at zero.
-    fn flux_at(&self, equations: &Equations<N, L>, node: Index) -> [f64; L] {
+    fn flux_at(&self, equations: &WindowEquations<N, L>, node: Index) -> [f64; L] {
         let mut flux = [0.0; L];
         for (axis, links) in equations.operator.links.iter().enumerate() {
             for (neighbour, link) in [
@@ -146,7 +146,7 @@ where
     /// Adds the last solve's field, times a `factor`, to the `values`.
     pub fn add_to(
         &self,
-        equations: &Equations<'a, N, L>,
+        equations: &WindowEquations<'a, N, L>,
         factor: f64,
         values: &mut Field<[f64; L]>,
     ) {

@@ -7,14 +7,14 @@ use crate::numerics::numeric::vectorised;
 
 #[derive(Default)]
 pub struct FixedRows {
-    runs: Vec<Run>,
+    runs: Vec<FixedRowRun>,
     mass_over_step: Vec<f64>,
     robin: Vec<f64>,
     /// The conductances, stored `[link][row]`.
     conductances: [Vec<f64>; 6],
 }
 
-struct Run {
+struct FixedRowRun {
     rows: Range<usize>,
     /// The place of the first row's value; the others follow it.
     own: usize,
@@ -22,7 +22,7 @@ struct Run {
     links: Vec<(usize, usize)>,
 }
 
-impl Run {
+impl FixedRowRun {
     /// Appends the `row` if it fits the run, and returns whether it does.
     fn extend(&mut self, row: &MatrixRow) -> bool {
         let count = self.rows.len();
@@ -52,7 +52,7 @@ impl FixedRows {
                 .last_mut()
                 .is_some_and(|run| run.extend(&row))
             {
-                self.runs.push(Run {
+                self.runs.push(FixedRowRun {
                     rows: self.mass_over_step.len()..self.mass_over_step.len() + 1,
                     own: row.node,
                     links: row.links.iter().map(|&(place, _)| (place, 0)).collect(),

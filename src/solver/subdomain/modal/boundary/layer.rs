@@ -16,7 +16,7 @@ pub enum Role {
 }
 
 /// A plane of free nodes: the outermost on one side, or one whose values a Schwarz solve reports.
-pub struct Layer {
+pub struct NodeLayer {
     /// The kernel axis across the layer.
     pub normal: usize,
     /// The weight of the layer in each mode along the normal.
@@ -29,7 +29,7 @@ pub struct Layer {
     pub feeds: Vec<(usize, f64)>,
 }
 
-impl Layer {
+impl NodeLayer {
     /// Returns a layer for each side that is not insulated, and for each restricted plane of free nodes.
     pub fn all(model: &Model, interface_map: &InterfaceMap, spectrum: &Spectrum) -> Vec<Self> {
         let free = interface_map.free;
@@ -113,7 +113,7 @@ impl Layer {
 
     /// Returns the reading of the heat that the layer loses to a value or convection face at zero. The conductances to
     /// that face separate like all others, so this takes no transform.
-    pub fn outflow(&self, model: &Model, spectrum: &Spectrum) -> Option<Point> {
+    pub fn outflow(&self, model: &Model, spectrum: &Spectrum) -> Option<PointReading> {
         let Role::Face(face) = self.role else {
             return None;
         };
@@ -124,7 +124,7 @@ impl Layer {
         };
         let first = conductance(0);
         let strides = self.nodes.permuted(spectrum.order).strides();
-        (first > 0.0).then(|| Point {
+        (first > 0.0).then(|| PointReading {
             channel: face.channel,
             profiles: [0, 1, 2].map(|k| match k == self.normal {
                 true => self.profile.iter().map(|weight| -first * weight).collect(),
@@ -143,7 +143,7 @@ impl Layer {
 }
 
 /// A reading that is a weighted sum of the free nodes: a probe, or their part in a face's heat flow.
-pub struct Point {
+pub struct PointReading {
     pub channel: usize,
     /// The point's weights in modes, along each kernel axis.
     pub profiles: [Vec<f64>; 3],

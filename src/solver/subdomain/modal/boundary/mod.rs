@@ -4,5 +4,5 @@ mod fixed_rows;
 mod layer;
 mod nodes;
 
-pub use layer::{Layer, Point, Role};
+pub use layer::{NodeLayer, PointReading, Role};
 pub use nodes::BoundaryNodes;

@@ -5,14 +5,14 @@
 //! face across x would have each node on a cache line of its own.
 
 use super::fixed_rows::FixedRows;
-use super::layer::Layer;
+use super::layer::NodeLayer;
 use crate::discretisation::Model;
 use crate::numerics::grid::{Block, Index};
 use crate::numerics::numeric::place_in;
 use crate::solver::subdomain::interface_map::{InterfaceMap, InterfaceNode};
 
 /// The place at which each part of the boundary starts in the array of values.
-struct Layout {
+struct BoundaryLayout {
     free: Block,
     order: [usize; 3],
     /// The start of each face of the model. Only value faces take room.
@@ -22,7 +22,7 @@ struct Layout {
 }
 
 pub struct BoundaryNodes {
-    layout: Layout,
+    layout: BoundaryLayout,
     values: Vec<f64>,
     /// The matrix rows of the Dirichlet interface nodes, and then those of the nodes of the value faces.
     rows: FixedRows,
@@ -39,8 +39,8 @@ pub struct BoundaryNodes {
     face_places: Vec<Vec<usize>>,
 }
 
-impl Layout {
-    fn new(model: &Model, free: Block, layers: &[Layer], order: [usize; 3]) -> Self {
+impl BoundaryLayout {
+    fn new(model: &Model, free: Block, layers: &[NodeLayer], order: [usize; 3]) -> Self {
         let mut length = model.interface.len();
         let mut room = |nodes: Block, is_kept: bool| {
             let start = length;
@@ -64,7 +64,7 @@ impl Layout {
     }
 
     /// Returns the place of a node's value. A free node is taken from the first layer that is read and holds it.
-    fn place(&self, model: &Model, layers: &[Layer], index: Index) -> usize {
+    fn place(&self, model: &Model, layers: &[NodeLayer], index: Index) -> usize {
         if self.free.contains(index) {
             let mut candidates = layers.iter().zip(&self.layers);
             let found =
@@ -93,10 +93,10 @@ impl BoundaryNodes {
     pub fn new(
         model: &Model,
         interface_map: &InterfaceMap,
-        layers: &[Layer],
+        layers: &[NodeLayer],
         order: [usize; 3],
     ) -> Self {
-        let layout = Layout::new(model, interface_map.free, layers, order);
+        let layout = BoundaryLayout::new(model, interface_map.free, layers, order);
         let place = |node: usize| layout.place(model, layers, model.nodes.index(node));
         let fixed_place = |node: usize| layout.place(model, &[], model.nodes.index(node));
         let mut nodes: Vec<usize> = interface_map

@@ -7,7 +7,7 @@ use super::dense::Dense;
 use super::fourier::{FastWaves, Waves};
 use crate::error::Result;
 use crate::numerics::numeric::{multiply, scale};
-use crate::solver::subdomain::modal::line::Line;
+use crate::solver::subdomain::modal::line::NodeLine;
 use crate::tuning::local_solver::{FFT_LENGTH, FOLD_LENGTH};
 
 pub struct Basis {
@@ -24,7 +24,7 @@ enum Vectors {
 }
 
 impl Basis {
-    pub fn nodal(free: &Line) -> Self {
+    pub fn nodal(free: &NodeLine) -> Self {
         Self {
             rates: vec![0.0; free.len()],
             vectors: Vectors::Scaled(
@@ -36,7 +36,7 @@ impl Basis {
         }
     }
 
-    pub fn eigen(line: &Line, fixed: [bool; 2]) -> Result<Self> {
+    pub fn eigen(line: &NodeLine, fixed: [bool; 2]) -> Result<Self> {
         if line.len() == 1 {
             return Ok(Self::nodal(line));
         }

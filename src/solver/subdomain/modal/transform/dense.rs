@@ -9,7 +9,7 @@ use aligned_vec::AVec;
 use faer::{Mat, MatRef};
 
 use super::Direction;
-use super::product::{Rows, multiply};
+use super::product::{StridedRows, multiply};
 use crate::numerics::numeric::vectorised;
 
 /// The number of lines in one matrix product, small enough that they stay in cache.
@@ -82,7 +82,7 @@ impl Dense {
         for lines in values.chunks_mut(stride * PIECE) {
             lines.clone_into(&mut copy);
             for DiagonalBlock { entries, matrices } in &self.blocks {
-                let left = Rows {
+                let left = StridedRows {
                     values: &copy[entries.start..],
                     stride,
                 };
@@ -175,8 +175,8 @@ impl Padded {
         padded
     }
 
-    fn rows(&self, first: usize) -> Rows<'_> {
-        Rows {
+    fn rows(&self, first: usize) -> StridedRows<'_> {
+        StridedRows {
             values: &self.values[first * self.stride..],
             stride: self.stride,
         }

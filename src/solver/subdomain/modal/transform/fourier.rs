@@ -13,7 +13,7 @@ use rustfft::{Fft, FftPlanner};
 
 use super::Direction;
 use crate::numerics::numeric::vectorised;
-use crate::solver::subdomain::modal::line::Line;
+use crate::solver::subdomain::modal::line::NodeLine;
 
 pub struct Waves {
     cells: usize,
@@ -28,7 +28,7 @@ pub struct Waves {
 }
 
 impl Waves {
-    pub fn new(line: &Line, fixed: [bool; 2]) -> Self {
+    pub fn new(line: &NodeLine, fixed: [bool; 2]) -> Self {
         let cells = line.len() - 1;
         let is_shifted = fixed[0] != fixed[1];
         let nodes = usize::from(fixed[0])..cells + usize::from(!fixed[1]);

@@ -9,7 +9,7 @@ use crate::solver::subdomain::modal::terms::{load, store};
 
 /// Row-major values whose rows lie `stride` apart.
 #[derive(Clone, Copy)]
-pub struct Rows<'a> {
+pub struct StridedRows<'a> {
     pub values: &'a [f64],
     pub stride: usize,
 }
@@ -20,11 +20,11 @@ pub fn multiply(
     out: &mut [f64],
     width: usize,
     stride: usize,
-    left: Rows,
-    right: Rows,
+    left: StridedRows,
+    right: StridedRows,
     inner: usize,
 ) {
-    Arch::new().dispatch(Product {
+    Arch::new().dispatch(MatrixProduct {
         out,
         width,
         stride,
@@ -34,16 +34,16 @@ pub fn multiply(
     });
 }
 
-struct Product<'a> {
+struct MatrixProduct<'a> {
     out: &'a mut [f64],
     width: usize,
     stride: usize,
-    left: Rows<'a>,
-    right: Rows<'a>,
+    left: StridedRows<'a>,
+    right: StridedRows<'a>,
     inner: usize,
 }
 
-impl WithSimd for Product<'_> {
+impl WithSimd for MatrixProduct<'_> {
     type Output = ();
 
     #[inline(always)]
@@ -60,7 +60,7 @@ impl WithSimd for Product<'_> {
     }
 }
 
-impl Product<'_> {
+impl MatrixProduct<'_> {
     /// Computes `V` vectors of every row, while their part of `right` stays in cache. Returns `V`.
     #[inline(always)]
     fn band<S: Simd, const V: usize>(&mut self, simd: S, vector: usize) -> usize {

@@ -5,7 +5,7 @@ use crate::numerics::grid::Block;
 use crate::numerics::numeric::{add_scaled, vectorised};
 
 #[derive(Clone)]
-pub struct Coarsening {
+pub struct GeometricCoarsening {
     pub axis: usize,
     /// The planes that stay, counted from the box's first; both ends are among them.
     pub kept: Vec<usize>,
@@ -13,7 +13,7 @@ pub struct Coarsening {
     pub shares: Vec<(usize, f64)>,
 }
 
-impl Coarsening {
+impl GeometricCoarsening {
     /// Interpolates linearly in `positions`, which has one entry for each plane.
     pub fn new(axis: usize, kept: Vec<usize>, positions: &[f64]) -> Self {
         let shares = positions.iter().enumerate().map(|(plane, position)| {

@@ -4,7 +4,7 @@
 //! slab `k` gets its first smoothing step while `k - 1` gets its second and `k - 2` its residual. On the way up, slab
 //! `k` gets the coarse correction while `k - 1` and `k - 2` are smoothed. Ring buffers hold the slabs in between.
 
-use super::level::{Layout, Matrix, Slabs};
+use super::level::{SlabLayout, SlabMatrix, Slabs};
 use super::transfer::{SlabTransfer, add_share, choose_planes, single_shares};
 use crate::discretisation::Operator;
 use crate::error::Result;
@@ -19,8 +19,8 @@ pub const COARSEST: usize = 300;
 /// `[1/d, 2]`.
 const DAMPING: [[f32; 2]; 2] = [[0.562, 1.39], [0.57, 1.73]];
 
-pub struct Grid {
-    pub matrix: Matrix,
+pub struct GeometricGrid {
+    pub matrix: SlabMatrix,
     pub load: Slabs,
     pub solution: Slabs,
     coarser: Coarser,
@@ -32,12 +32,12 @@ enum Coarser {
     /// There is no coarser grid, since this one is factored. The factor lacks the scale of `matrix`, which is the
     /// number.
     Factored(Box<Cholesky<f64>>, f64),
-    Grid(Box<Descent>),
+    Grid(Box<CoarserGrid>),
 }
 
 /// The next coarser grid, with the transfers and the buffers for the way to it and back.
-struct Descent {
-    grid: Grid,
+struct CoarserGrid {
+    grid: GeometricGrid,
     damping: [f32; 2],
     /// A pair for each slab: the coarse slab below it, and its interpolation weight on the next.
     shares: Vec<(usize, f32)>,
@@ -49,7 +49,7 @@ struct Descent {
     pair: [Vec<f32>; 2],
 }
 
-impl Grid {
+impl GeometricGrid {
     /// Builds this grid and all coarser ones. The `widths` are those of the cells along each axis.
     pub fn new(
         operator: &Operator,
@@ -58,7 +58,7 @@ impl Grid {
         factor: f64,
         depth: usize,
     ) -> Result<Self> {
-        let matrix = Matrix::new(operator, free, factor);
+        let matrix = SlabMatrix::new(operator, free, factor);
         let layout = matrix.layout;
         let coarser = if free.is_empty() {
             Coarser::Fixed
@@ -74,7 +74,7 @@ impl Grid {
                 .iter()
                 .rfold(across.apply(operator), |coarse, axis| axis.apply(&coarse));
             let free = axes.iter().fold(free, |free, axis| axis.block(free));
-            Coarser::Grid(Box::new(Descent {
+            Coarser::Grid(Box::new(CoarserGrid {
                 grid: Self::new(&coarse, free, widths, factor, depth + 1)?,
                 damping: DAMPING[axes.len() - 2],
                 shares: single_shares(across),
@@ -92,7 +92,7 @@ impl Grid {
         })
     }
 
-    pub fn layout(&self) -> Layout {
+    pub fn layout(&self) -> SlabLayout {
         self.matrix.layout
     }
 
@@ -131,10 +131,10 @@ impl Grid {
     }
 }
 
-impl Descent {
+impl CoarserGrid {
     /// Smooths, and restricts the residual to the coarser grid's load.
     #[inline(always)]
-    fn down(&mut self, matrix: &Matrix, load: &Slabs, start: Option<&Slabs>) {
+    fn down(&mut self, matrix: &SlabMatrix, load: &Slabs, start: Option<&Slabs>) {
         let count = matrix.layout.count;
         let [first, second] = self.damping;
         let [once, residuals] = &mut self.rings;
@@ -177,7 +177,7 @@ impl Descent {
     #[inline(always)]
     fn up(
         &mut self,
-        matrix: &Matrix,
+        matrix: &SlabMatrix,
         load: &Slabs,
         solution: &mut Slabs,
         from_zero: bool,

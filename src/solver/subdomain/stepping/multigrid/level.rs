@@ -16,7 +16,7 @@ const LINE: usize = 16;
 const RING: usize = 4;
 
 #[derive(Clone, Copy)]
-pub struct Layout {
+pub struct SlabLayout {
     /// The nodes in a line. `slab` is the nodes in a slab, and `count` the number of slabs.
     pub line: usize,
     pub slab: usize,
@@ -25,7 +25,7 @@ pub struct Layout {
     pub pitch: usize,
 }
 
-impl Layout {
+impl SlabLayout {
     fn of(operator: &Operator) -> Self {
         let nodes = operator.nodes;
         let last = operator.conductance.len() - 1;
@@ -49,7 +49,7 @@ pub struct Slabs {
 }
 
 impl Slabs {
-    pub fn whole(layout: Layout) -> Self {
+    pub fn whole(layout: SlabLayout) -> Self {
         Self {
             values: avec![0.0; (layout.count + 2) * layout.pitch],
             pitch: layout.pitch,
@@ -57,10 +57,10 @@ impl Slabs {
         }
     }
 
-    pub fn ring(layout: Layout) -> Self {
+    pub fn ring(layout: SlabLayout) -> Self {
         Self {
             mask: RING - 1,
-            ..Self::whole(Layout {
+            ..Self::whole(SlabLayout {
                 count: RING,
                 ..layout
             })
@@ -85,7 +85,7 @@ impl Slabs {
     }
 
     /// Takes `factor * value + offset` from an array over the box.
-    pub fn load(&mut self, layout: Layout, values: &[f64], factor: f64, offset: f32) {
+    pub fn load(&mut self, layout: SlabLayout, values: &[f64], factor: f64, offset: f32) {
         vectorised(
             #[inline(always)]
             || {
@@ -98,7 +98,7 @@ impl Slabs {
         );
     }
 
-    pub fn store(&self, layout: Layout, factor: f64, values: &mut [f64]) {
+    pub fn store(&self, layout: SlabLayout, factor: f64, values: &mut [f64]) {
         vectorised(
             #[inline(always)]
             || {
@@ -131,8 +131,8 @@ impl Slabs {
 
 /// An `Operator` times a factor that keeps it in range.
 #[derive(Clone)]
-pub struct Matrix {
-    pub layout: Layout,
+pub struct SlabMatrix {
+    pub layout: SlabLayout,
     conductance: Vec<Slabs>,
     /// The sum of each node's `M/dt` and its Robin coefficient.
     ground: Slabs,
@@ -140,9 +140,9 @@ pub struct Matrix {
     weights: Slabs,
 }
 
-impl Matrix {
+impl SlabMatrix {
     pub fn new(operator: &Operator, free: Block, factor: f64) -> Self {
-        let layout = Layout::of(operator);
+        let layout = SlabLayout::of(operator);
         let mut matrix = Self {
             layout,
             conductance: vec![Slabs::whole(layout); operator.conductance.len()],
@@ -220,7 +220,7 @@ impl Matrix {
 
     /// Computes slab `k` of one step of Jacobi's iteration, damped by `omega`.
     pub fn smooth(&self, k: usize, omega: f32, load: &Slabs, x: &Slabs, out: &mut [f32]) {
-        Arch::new().dispatch(Stencil::<true> {
+        Arch::new().dispatch(SlabStencil::<true> {
             matrix: self,
             k,
             omega,
@@ -231,7 +231,7 @@ impl Matrix {
     }
 
     pub fn residual(&self, k: usize, load: &Slabs, x: &Slabs, out: &mut [f32]) {
-        Arch::new().dispatch(Stencil::<false> {
+        Arch::new().dispatch(SlabStencil::<false> {
             matrix: self,
             k,
             omega: 0.0,
@@ -244,8 +244,8 @@ impl Matrix {
 
 /// The kernel for `r = load - A x` on slab `k`, with `A x` in differences as in `Operator`. If it `SMOOTHS`, it gives
 /// `x + omega r / diagonal`.
-struct Stencil<'a, const SMOOTHS: bool> {
-    matrix: &'a Matrix,
+struct SlabStencil<'a, const SMOOTHS: bool> {
+    matrix: &'a SlabMatrix,
     k: usize,
     omega: f32,
     load: &'a Slabs,
@@ -253,7 +253,7 @@ struct Stencil<'a, const SMOOTHS: bool> {
     out: &'a mut [f32],
 }
 
-impl<const SMOOTHS: bool> WithSimd for Stencil<'_, SMOOTHS> {
+impl<const SMOOTHS: bool> WithSimd for SlabStencil<'_, SMOOTHS> {
     type Output = ();
 
     #[inline(always)]
@@ -277,14 +277,14 @@ impl<const SMOOTHS: bool> WithSimd for Stencil<'_, SMOOTHS> {
         let across = &conductance[conductance.len() - 1];
         let before = k.wrapping_sub(1);
 
-        let across = Links::<S>::new(
+        let across = SlabLinks::<S>::new(
             [across.get(before), across.get(k)],
             [x.get(before), x.get(k + 1)],
             n,
         );
-        let along = Links::within(&conductance[0], x, k, 1, n);
+        let along = SlabLinks::within(&conductance[0], x, k, 1, n);
         let is_solid = conductance.len() == 3;
-        let middle = Links::within(&conductance[1], x, k, matrix.layout.line as isize, n);
+        let middle = SlabLinks::within(&conductance[1], x, k, matrix.layout.line as isize, n);
         for i in 0..n {
             let mut conducted =
                 simd.add_f32s(along.flow(simd, i, own[i]), across.flow(simd, i, own[i]));
@@ -310,12 +310,12 @@ fn vectors<S: Simd>(values: &[f32], n: usize) -> &[S::f32s] {
 }
 
 /// A slab's lower and upper neighbours along one axis, and the conductances to them.
-struct Links<'a, S: Simd> {
+struct SlabLinks<'a, S: Simd> {
     conductance: [&'a [S::f32s]; 2],
     values: [&'a [S::f32s]; 2],
 }
 
-impl<'a, S: Simd> Links<'a, S> {
+impl<'a, S: Simd> SlabLinks<'a, S> {
     #[inline(always)]
     fn new([down, up]: [&'a [f32]; 2], [below, above]: [&'a [f32]; 2], n: usize) -> Self {
         Self {

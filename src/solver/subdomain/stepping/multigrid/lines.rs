@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::coarsening::Coarsening;
+use super::coarsening::GeometricCoarsening;
 
 /// The number of coarse cells that are worked on side by side.
 const GROUP: usize = 8;
@@ -21,7 +21,7 @@ pub struct LineTransfer {
 
 impl LineTransfer {
     /// No more than two cells may have been merged into one.
-    pub fn new(Coarsening { kept, shares, .. }: &Coarsening) -> Self {
+    pub fn new(GeometricCoarsening { kept, shares, .. }: &GeometricCoarsening) -> Self {
         let is_pair = |cell: usize| kept.get(cell + 1) == Some(&(kept[cell] + 2));
         let above = |node: usize| {
             if is_pair(node) {
@@ -116,7 +116,7 @@ mod tests {
                 .map(|node| node as f64 + 0.8 * rng.f64())
                 .collect();
             let coarse: Vec<f32> = kept.iter().map(|&node| positions[node] as f32).collect();
-            let transfer = LineTransfer::new(&Coarsening::new(0, kept, &positions));
+            let transfer = LineTransfer::new(&GeometricCoarsening::new(0, kept, &positions));
             let mut fine = vec![0.0; positions.len()];
             transfer.prolong(&coarse, &mut fine);
             assert!(

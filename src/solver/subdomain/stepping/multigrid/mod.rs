@@ -15,8 +15,8 @@ use crate::error::Result;
 use crate::numerics::grid::Block;
 use crate::numerics::numeric::max_abs;
 use crate::tuning::stepping::{DRIFT, MAX_CYCLES, SLOWEST_RATE, TRIAL_CYCLES, TUNING_CYCLES};
-use cycle::Grid;
-use level::{Matrix, Slabs};
+use cycle::GeometricGrid;
+use level::{SlabMatrix, Slabs};
 
 /// A load is scaled to this size and raised by `LOAD_FLOOR`, which keeps its solution out of the slow denormal range.
 const LOAD_SIZE: f64 = 1e8;
@@ -28,8 +28,8 @@ const BEST_PRECISION: f64 = 1e-6;
 pub type Fallback = fn(&Operator, Block, f64) -> Result<Box<dyn StepSolver>>;
 
 /// The grids of the cycle, once its measured convergence factor has shown that they suit the matrix.
-pub struct Hierarchy {
-    grid: Grid,
+pub struct GeometricHierarchy {
+    grid: GeometricGrid,
     free: Block,
     widths: Vec<Vec<f64>>,
     /// The factor by which the matrix in `grid` is scaled.
@@ -40,7 +40,7 @@ pub struct Hierarchy {
     rate: f64,
 }
 
-impl Hierarchy {
+impl GeometricHierarchy {
     /// Returns `None` where multigrid does not suit the matrix. The `widths` are those of the cells.
     pub fn new(operator: &Operator, free: Block, widths: Vec<Vec<f64>>) -> Option<Self> {
         let mut hierarchy = Self::untried(operator, free, widths)?;
@@ -78,7 +78,7 @@ impl Hierarchy {
             return None;
         }
         let factor = largest.recip();
-        let grid = Grid::new(operator, free, widths.clone(), factor, 0).ok()?;
+        let grid = GeometricGrid::new(operator, free, widths.clone(), factor, 0).ok()?;
         Some(Self {
             grid,
             free,
@@ -143,12 +143,12 @@ impl Hierarchy {
     }
 }
 
-pub struct Multigrid {
-    hierarchy: Hierarchy,
+pub struct GeometricMultigrid {
+    hierarchy: GeometricHierarchy,
     /// The error allowed in a solve, relative to its result.
     accuracy: f64,
     /// The matrix that the coarser grids were made from, once there has been a second one.
-    origin: Option<Matrix>,
+    origin: Option<SlabMatrix>,
     /// The factor by which the matrix differs from `origin`.
     drift: f64,
     /// The factor by which `origin` may differ from the matrix whose convergence was last measured.
@@ -159,8 +159,8 @@ pub struct Multigrid {
     successor: Option<Box<dyn StepSolver>>,
 }
 
-impl Multigrid {
-    pub fn new(hierarchy: Hierarchy, accuracy: f64, fallback: Fallback) -> Self {
+impl GeometricMultigrid {
+    pub fn new(hierarchy: GeometricHierarchy, accuracy: f64, fallback: Fallback) -> Self {
         Self {
             hierarchy,
             accuracy,
@@ -179,7 +179,7 @@ impl Multigrid {
     }
 }
 
-impl StepSolver for Multigrid {
+impl StepSolver for GeometricMultigrid {
     fn precision(&self) -> f64 {
         self.successor
             .as_ref()
@@ -197,7 +197,7 @@ impl StepSolver for Multigrid {
         if !std::mem::replace(&mut self.is_started, true) {
             return Ok(());
         }
-        let Hierarchy {
+        let GeometricHierarchy {
             grid,
             free,
             widths,
@@ -216,11 +216,13 @@ impl StepSolver for Multigrid {
         let since_trial = self.drift * self.origin_drift;
         let is_due = since_trial > drift_to_measure;
         let renewed = match is_due {
-            true => Hierarchy::new(operator, *free, widths.clone()),
-            false => Hierarchy::untried(operator, *free, widths.clone()).map(|new| Hierarchy {
-                boost: *boost,
-                rate: *rate,
-                ..new
+            true => GeometricHierarchy::new(operator, *free, widths.clone()),
+            false => GeometricHierarchy::untried(operator, *free, widths.clone()).map(|new| {
+                GeometricHierarchy {
+                    boost: *boost,
+                    rate: *rate,
+                    ..new
+                }
             }),
         };
         let Some(renewed) = renewed else {

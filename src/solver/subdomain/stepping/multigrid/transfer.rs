@@ -1,6 +1,6 @@
 //! Which planes a coarser grid keeps, and how slabs pass to it and back.
 
-use super::coarsening::Coarsening;
+use super::coarsening::GeometricCoarsening;
 use super::lines::LineTransfer;
 use crate::discretisation::Operator;
 use crate::tuning::stepping::{LEAST_GAIN, MERGED_WIDTH};
@@ -11,7 +11,7 @@ pub fn choose_planes(
     operator: &Operator,
     widths: &mut [Vec<f64>],
     from_top: bool,
-) -> Vec<Coarsening> {
+) -> Vec<GeometricCoarsening> {
     let conductances: Vec<Vec<f64>> = (0..widths.len())
         .map(|axis| operator.layer_conductances(axis))
         .collect();
@@ -48,7 +48,7 @@ pub fn choose_planes(
         for (cell, conductance) in conductances[axis].iter().enumerate() {
             resistance.push(resistance[cell] + conductance.recip());
         }
-        let coarsening = Coarsening::new(axis, kept, &resistance);
+        let coarsening = GeometricCoarsening::new(axis, kept, &resistance);
         widths[axis] = coarsening.merge_widths(&widths[axis]);
         coarsening
     };
@@ -81,7 +81,7 @@ pub struct SlabTransfer {
     halfway: Vec<f32>,
 }
 
-pub fn single_shares(coarsening: &Coarsening) -> Vec<(usize, f32)> {
+pub fn single_shares(coarsening: &GeometricCoarsening) -> Vec<(usize, f32)> {
     coarsening
         .shares
         .iter()
@@ -91,7 +91,7 @@ pub fn single_shares(coarsening: &Coarsening) -> Vec<(usize, f32)> {
 
 impl SlabTransfer {
     /// Takes the coarsenings of the `axes` that lie in a slab.
-    pub fn new(axes: &[Coarsening]) -> Self {
+    pub fn new(axes: &[GeometricCoarsening]) -> Self {
         let along = LineTransfer::new(&axes[0]);
         let lines = axes.get(1).map_or(vec![(0, 0.0)], single_shares);
         Self {
