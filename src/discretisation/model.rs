@@ -23,7 +23,7 @@ use crate::problem::{Patch, Problem, Property};
 use crate::tuning::coarse::ROUGH_JUMP;
 
 /// Coefficients that depend on time are checked at so many times before the run.
-const TRIAL_TIMES: usize = 8;
+const CHECKED_TIMES: usize = 8;
 
 /// The linear equations of one box: the matrix, and the data of its faces and sources, at the step that they were last
 /// brought to.
@@ -149,7 +149,7 @@ impl<'a> Model<'a> {
             model.conductivity.clear();
             model.measures = None;
         } else {
-            for stage in time.spread_stages(TRIAL_TIMES) {
+            for stage in time.spread_stages(CHECKED_TIMES) {
                 model.assemble(stage)?;
             }
         }

@@ -10,7 +10,7 @@ pub const COARSE_BYTES_PER_NODE: f64 = 200.0;
 
 /// A group has at most so many members, on a grid of elements with one, two or three cut axes. Up to
 /// `LAST_MEMBERS` elements form a single group, whose solve is exact.
-pub const MEMBERS: [usize; 3] = [16, 16, 27];
+pub const MOST_GROUP_MEMBERS: [usize; 3] = [16, 16, 27];
 pub const LAST_MEMBERS: usize = 27;
 
 /// A class between groups has at most so many constraints in a stage. Between groups that lie in a row, a class of up
@@ -38,11 +38,11 @@ pub const DELUXE_NODES_PER_STEP: usize = 30;
 pub const LARGE_RATIO: f64 = 4.0;
 pub const MOST_CONSTRAINTS: usize = 24;
 
-/// An edge or a face has at most so many averages. Each spans up to `SPAN` widths of the thinnest subdomain
-/// beside it, and at least about `LEAST_NODES` along each axis. On 32 strips of `many-subdomains`, 1, 4 and
+/// An edge or a face has at most so many averages. Each spans up to `WIDTHS_PER_AVERAGE` widths of the thinnest
+/// subdomain beside it, and at least about `LEAST_NODES` along each axis. On 32 strips of `many-subdomains`, 1, 4 and
 /// 16 averages take 41, 19 and 5 iterations; 64 take 3, in five times the time.
 pub const MOST_AVERAGES: usize = 16;
-pub const SPAN: f64 = 2.0;
+pub const WIDTHS_PER_AVERAGE: f64 = 2.0;
 pub const LEAST_NODES: usize = 4;
 
 /// The least number of strips on which DNWR has a coarse level. On 4, 8 and 16 strips that level takes 1.8, 1.1 and 0.8
@@ -52,4 +52,4 @@ pub const MANY_STRIPS: usize = 8;
 /// The coarse level freezes coefficients that depend on time. Once a window's coefficients range over more than the
 /// first of these factors, relative to the frozen ones, they are frozen anew. Past the second factor, the window goes
 /// without a coarse level. Never freezing anew takes 2.5 times the iterations where `k` moves by a factor of 7.
-pub const DRIFT: [f64; 2] = [2.0, 10.0];
+pub const FROZEN_COEFFICIENT_RATIOS: [f64; 2] = [2.0, 10.0];

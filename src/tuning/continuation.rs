@@ -4,10 +4,10 @@
 pub const FIRST_STEP: f64 = 4.0;
 
 /// A step is at most so many times as long as the one before, so that the path is seen on every time scale.
-pub const LENGTHENING: f64 = 10.0;
+pub const MOST_STEP_GROWTH: f64 = 10.0;
 
 /// A step that is unstable, or on which Newton's method fails, is tried again with this share of its length.
-pub const SHORTENING: f64 = 0.25;
+pub const FAILED_STEP_FACTOR: f64 = 0.25;
 
 /// Newton's method leaves this share of a step's change, and may take so many iterations for that.
 pub const NEWTON_SHARE: f64 = 0.01;
@@ -15,16 +15,16 @@ pub const NEWTON_STEPS: usize = 25;
 
 /// The curvature of the sources and the faces may move the field by the first share of a step's change, plus the
 /// second share of the whole way so far. The second lets a step pass a jump.
-pub const DEFECT: [f64; 2] = [0.02, 1e-3];
+pub const LINEARISATION_ERROR_SHARES: [f64; 2] = [0.02, 1e-3];
 
 /// The steps are long enough once each leaves the first share of the distance to the solution. They may end once
 /// each leaves under the second, which is what a loss of `u^3` still allows near zero.
-pub const SETTLING: [f64; 2] = [0.01, 0.9];
+pub const SETTLED_DISTANCE_SHARES: [f64; 2] = [0.01, 0.9];
 
 /// A field has run away once it is so many times the typical temperature, or once its growth has cut the steps to
 /// this share of the longest.
-pub const CEILING: f64 = 1e30;
-pub const COLLAPSE: f64 = 1e-12;
+pub const RUNAWAY_TEMPERATURE_RATIO: f64 = 1e30;
+pub const RUNAWAY_STEP_SHARE: f64 = 1e-12;
 
 /// The continuation may try the first number of steps, and the second for each layer of nodes that a front may cross.
 pub const MOST_STEPS: [usize; 2] = [2000, 40];

@@ -29,9 +29,10 @@ const VOID_COST: f64 = 0.2;
 const WINDOW_STEPS: usize = 32;
 /// A box of more nodes than this, about 2 GB, counts as dearer if it is over twice the mean.
 const ROOMY_NODES: f64 = 2e7;
-/// The number of ranks from which a tenth of them may idle, if the alternative is boxes under `THIN` cells wide.
+/// The number of ranks from which a tenth of them may idle, if the alternative is boxes under `THIN_BOX_CELLS` cells
+/// wide.
 const MANY_RANKS: usize = 32;
-const THIN: usize = 4;
+const THIN_BOX_CELLS: usize = 4;
 /// Candidates are tried in the order of their times on so many boxes, so that most can be given up early.
 const FIRST_BOXES: usize = 8;
 
@@ -52,7 +53,9 @@ pub fn at_most(problem: &Problem, settings: &Settings, wanted: usize) -> Decompo
     else {
         return Decomposition::whole(grid);
     };
-    let is_thin = best.least_width().is_some_and(|width| width < THIN);
+    let is_thin = best
+        .least_width()
+        .is_some_and(|width| width < THIN_BOX_CELLS);
     if wanted >= MANY_RANKS && (is_thin || best.count() < wanted) {
         let fewer = (wanted - wanted / 10..best.count()).rev().take(MANY_RANKS);
         for count in fewer {

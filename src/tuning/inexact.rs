@@ -8,7 +8,7 @@ use crate::problem::{Acceleration, Case, Local, Method};
 
 /// A Dirichlet solve may leave this share of the last update as its error. At 0.15 the rough fields take as many
 /// cycles, and one iteration more.
-pub const FORCING: f64 = 0.05;
+pub const DIRICHLET_FORCING_TERM: f64 = 0.05;
 
 /// A window's first Dirichlet solve has no update to go by, and may leave this share of its own first correction.
 pub const FIRST_FORCING: f64 = 0.1;
@@ -18,7 +18,7 @@ pub const LEAST_SHARE_OF_TARGET: f64 = 0.3;
 
 /// An iteration that stagnates gets a forcing term that is smaller by this factor. It is given up after
 /// `MOST_TIGHTENINGS` of those.
-pub const TIGHTENING: f64 = 0.1;
+pub const FORCING_TERM_REDUCTION: f64 = 0.1;
 pub const MOST_TIGHTENINGS: usize = 3;
 
 /// The compliances tell how far errors in the fluxes would move the trace if they all had one sign, and this share of

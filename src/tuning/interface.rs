@@ -22,10 +22,11 @@ pub const COARSE_STEPS: [usize; 2] = [32, 256];
 /// was measured.
 pub const LEAST_COARSE_STEPS: usize = 5;
 
-/// The iterations after which an automatic window on which GMRES is too slow has its length divided by `SHORTENING`.
-/// Without that, SPE10 in 4 x 4 boxes without a coarse level takes 2.5 times as long; with halving, a tenth longer.
-pub const TRIAL_ITERATIONS: usize = 25;
-pub const SHORTENING: usize = 6;
+/// The iterations after which an automatic window on which GMRES is too slow has its length divided by
+/// `WINDOW_DIVISOR`. Without that, SPE10 in 4 x 4 boxes without a coarse level takes 2.5 times as long; with halving, a
+/// tenth longer.
+pub const ITERATIONS_BEFORE_SHORTENING: usize = 25;
+pub const WINDOW_DIVISOR: usize = 6;
 
 /// A window that fails is tried again with its length divided by this. On SPE10, 2 and 16 take the same time within a
 /// sixth, and 16 takes twice the iterations.
@@ -41,7 +42,7 @@ pub const EXACT_STEPS: usize = 2;
 
 /// In DNWR, materials whose stiffnesses differ by more than this decide their interface's Dirichlet side.
 /// Eight strips with `k` of 0.01 to 100 then take 56 iterations in place of 383.
-pub const UNLIKE: f64 = 1.5;
+pub const DECISIVE_STIFFNESS_RATIO: f64 = 1.5;
 
 /// Richardson's iteration of DNWR passes a window on in this many blocks, so that each strip can start
 /// while its Dirichlet neighbour is still at work. Two ranks are then busy for 32 of 33 turns.

@@ -19,7 +19,7 @@ pub const MILD_STIFFNESS: f64 = 3e3;
 
 /// The modal solver is a preconditioner while the scales of neighbouring nodes differ by no more than
 /// this. Beside a thin conductor it takes nine times as long as a factor.
-pub const SMOOTH: f64 = 1.25;
+pub const MOST_NEIGHBOUR_SCALE_RATIO: f64 = 1.25;
 
 /// The longest unevenly spaced axis that gets a dense eigenbasis, which then takes 134 MB.
 pub const MAX_DENSE: usize = 4096;

@@ -63,9 +63,9 @@ pub const TILE_WIDTH: usize = 160;
 pub const TILE_AREA: usize = 270 * 270;
 
 /// A *trial* measures the convergence factor on a random error. It ends once the error has fallen to this, or after
-/// `TRIAL_CYCLES`. A mode on up to 1e5 nodes has a larger share of a random error than that, and so shows.
-pub const TRIAL_GAIN: f64 = 1e-4;
-pub const TRIAL_CYCLES: usize = 20;
+/// `MOST_MEASUREMENT_CYCLES`. A mode on up to 1e5 nodes has a larger share of a random error than that, and so shows.
+pub const MEASUREMENT_ERROR_REDUCTION: f64 = 1e-4;
+pub const MOST_MEASUREMENT_CYCLES: usize = 20;
 
 /// Aggregates take the place of planes whose convergence factor is over this. On a board with a factor of 0.37, planes
 /// take less than half the time of aggregates; on one with 0.58, half as long again.
@@ -76,18 +76,18 @@ pub const PLANES_RATE: f64 = 0.5;
 pub const SLOWEST_RATE: f64 = 0.8;
 
 /// The convergence factor is measured again once a conductance has changed by this factor.
-pub const RETRIAL_DRIFT: f64 = 10.0;
+pub const REMEASUREMENT_RATIO: f64 = 10.0;
 
 /// One stage's coefficients serve the cycle while no conductance is off by more than this share. That takes
 /// a third off `bench-moving-2d`; at 0.4 its iterations grow by a fifth, and the tiny case's by half.
 pub const FROZEN_DRIFT: f64 = 0.1;
 
 /// The most nodes of a subdomain on which the extrapolation is chosen.
-pub const SAMPLES: usize = 512;
+pub const MOST_EXTRAPOLATION_NODES: usize = 512;
 
 /// The steps between the points of an extrapolating polynomial, and its highest degree. Wide spacings
 /// magnify less of the last window's error; 16 stages have room for no more.
-pub const SPACINGS: [usize; 4] = [1, 2, 3, 5];
+pub const EXTRAPOLATION_SPACINGS: [usize; 4] = [1, 2, 3, 5];
 pub const HIGHEST_DEGREE: usize = 8;
 
 /// The nodes of the body that an extrapolation is fitted to. With 128 its error is up to four times as

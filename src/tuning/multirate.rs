@@ -13,7 +13,7 @@ pub const MOST_REGIONS: usize = 64;
 const CHUNKS_PER_NODE: usize = 4;
 /// Two limits on a subdomain's chunks. No window is shortened below the first. Beyond the second, the interface
 /// iteration takes the case, since it keeps no fields.
-const CHUNKS: [usize; 2] = [100_000, 2_000_000];
+const CHUNK_LIMITS: [usize; 2] = [100_000, 2_000_000];
 
 /// The interface iteration is the faster on strips if the modal solver takes this share of all nodes and steps.
 const MODAL_SHARE: f64 = 0.75;
@@ -40,11 +40,11 @@ pub fn window_steps(case: &Case) -> Option<usize> {
     let automatic = || {
         let fitting = (1..=LANES / stages)
             .rev()
-            .find(|&steps| most_chunks(steps) <= room.max(CHUNKS[0]));
+            .find(|&steps| most_chunks(steps) <= room.max(CHUNK_LIMITS[0]));
         problem.time.balanced(fitting.unwrap_or(1))
     };
     let steps = case.settings.window.steps().unwrap_or_else(automatic);
-    let pays = || most_chunks(steps) <= room.max(CHUNKS[1]) && !is_mostly_modal(case);
+    let pays = || most_chunks(steps) <= room.max(CHUNK_LIMITS[1]) && !is_mostly_modal(case);
     (case.settings.method == Method::Multigrid || pays()).then_some(steps)
 }
 

@@ -2,7 +2,7 @@
 
 /// The error that a linear solve may leave in a step of Newton's method, relative to that step. Three or four
 /// steps then reach round-off.
-pub const FORCING: f64 = 1e-3;
+pub const NEWTON_FORCING_TERM: f64 = 1e-3;
 
 /// Where materials differ, GMRES takes the whole Jacobian once the symmetric one leaves this share of a step.
 pub const SLOW_RATE: f64 = 0.2;
@@ -10,7 +10,7 @@ pub const MOST_GMRES_ITERATIONS: usize = 30;
 
 /// A subdomain's Newton steps are damped once so many have been no smaller than the least before them. Without
 /// that, one random case in thirty goes round in circles.
-pub const PATIENCE: usize = 4;
+pub const STALLED_STEPS_BEFORE_DAMPING: usize = 4;
 pub const MOST_HALVINGS: usize = 10;
 
 /// Richardson's steps with an automatic `theta` are halved whenever they stagnate, down to this. Undamped, DNWR
@@ -65,7 +65,7 @@ pub const TIGHT_CONTACT: f64 = 10.0;
 
 /// The cycle's grids are made anew once a face's coefficient or a contact has moved by the first factor, or a capacity
 /// has fallen by the second. That costs about as much as two iterations.
-pub const DRIFT: [f64; 2] = [1.3, 4.0];
+pub const GRID_REBUILD_RATIOS: [f64; 2] = [1.3, 4.0];
 
 /// A first iterate moves no node by more than this times its change over the last window. The extrapolation is
 /// chosen on samples, which can miss a melt pool: `bench-melting-3d` then starts off by 50 times its field.

@@ -18,7 +18,7 @@ pub const FLOATING_MEMORY: f64 = 1e3;
 pub const SOLVE_ACCURACY: f64 = 1.0 / LONGEST_MEMORY;
 
 /// Anderson's method keeps so many secants. A linear search ends in about as many periods.
-pub const SECANTS: usize = 8;
+pub const KEPT_SECANTS: usize = 8;
 
 /// A period may add this share of the tolerance to the error of the periodic state.
 pub const PERIOD_ERROR: f64 = 0.3;

@@ -2,15 +2,15 @@
 
 /// The share of the dropped fill that incomplete Cholesky puts on the diagonal. With none, long steps on
 /// 32^3 cells take two thirds more time. All of it would be fragile under jumps.
-pub const COMPENSATION: f64 = 0.95;
+pub const DIAGONAL_COMPENSATION: f64 = 0.95;
 
 /// PCG renews its preconditioner once keeping the old one has cost so many extra iterations. With `k(x, t)` on 64^2
 /// cells, 2 takes 2.4 times as long, and 400 a fifth longer.
-pub const PATIENCE: usize = 25;
+pub const EXTRA_ITERATIONS_BEFORE_RENEWAL: usize = 25;
 
 /// The cycles over which multigrid's convergence factor is measured. After them, a mode of rate 1 stands out of a
 /// random error on a million nodes. `TUNING_CYCLES` give a rough factor.
-pub const TRIAL_CYCLES: usize = 10;
+pub const MEASUREMENT_CYCLES: usize = 10;
 pub const TUNING_CYCLES: usize = 5;
 
 /// A box whose cycle has a larger convergence factor than this goes to another solver. The graded slab passes, and is
@@ -23,7 +23,7 @@ pub const MAX_CYCLES: usize = 40;
 /// The coarser grids are made anew once a coefficient has changed by the first of these factors. Their convergence is
 /// measured anew once such changes multiply to the second. Doing the one or the other at every step takes longer, by a
 /// half and by a seventh.
-pub const DRIFT: [f64; 2] = [1.15, 3.0];
+pub const COEFFICIENT_CHANGE_LIMITS: [f64; 2] = [1.15, 3.0];
 
 /// Two cells merge if together they are at most this many times as wide as the finest. On the graded
 /// slab, 2.1 and 4.1 take 3 and 7 % longer.
@@ -40,5 +40,5 @@ pub const MAX_ORDER: usize = 7;
 /// The weights of the backward differences are fitted on at most so many nodes, and on no more than one in
 /// `LEAST_SPACING`. The fit saves a seventh on smooth data and 320^2 cells; ten times the nodes would cost more than
 /// that.
-pub const SAMPLES: usize = 2048;
+pub const MOST_PREDICTOR_NODES: usize = 2048;
 pub const LEAST_SPACING: usize = 16;

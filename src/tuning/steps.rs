@@ -11,7 +11,7 @@ pub const AIMED_ERROR: f64 = 0.6;
 /// From one span to the next, the step grows at most by this factor.
 pub const MOST_GROWTH: f64 = 10.0;
 /// A span that is done again has its step multiplied by a factor in this range.
-pub const SHRINKAGE: [f64; 2] = [0.02, 0.7];
+pub const REJECTED_SPAN_STEP_FACTORS: [f64; 2] = [0.02, 0.7];
 /// A span whose solve has failed is done again with its step multiplied by this, and at most so often in a row.
 pub const SHRINKAGE_ON_FAILURE: f64 = 0.2;
 pub const MOST_FAILURES: usize = 10;
@@ -27,7 +27,7 @@ pub fn setup_steps(problem: &Problem) -> f64 {
 }
 
 /// To end on a stop, a span may have this many times its planned steps, and as many more as a set-up costs.
-pub const STRETCH: f64 = 1.5;
+pub const MOST_SPAN_EXTENSION: f64 = 1.5;
 /// The step counts as settled while it changes by less than this factor from one span to the next.
 pub const SETTLED_RATIO: f64 = 1.6;
 

@@ -7,7 +7,7 @@ use crate::problem::{Case, Method, Problem};
 /// times the stages. So an automatic window has as many stages as a strip has cells, plus the first of these,
 /// up to the second. On the layered benchmarks, 32 stages take a fifth longer with 64 strips, and 256
 /// gain nothing with two.
-const STAGES: [usize; 2] = [10, 96];
+const WINDOW_STAGES: [usize; 2] = [10, 96];
 /// A window that the case asks for may have this many stages, or this many per cell across a strip.
 /// The interface iteration is the faster on a longer one.
 const GIVEN_STAGES: usize = 320;
@@ -18,7 +18,7 @@ const STRIPS_PER_MODE: usize = 64;
 pub const SNAPSHOTS_PER_WINDOW: usize = 12;
 /// Strips that separate, each with modes of its own, are left to GMRES if there are two of them, or if each is so many
 /// cells wide.
-const WIDE: usize = 128;
+const WIDE_STRIP_CELLS: usize = 128;
 
 /// In each window, a strip sends a message to every other one and gets one back. Multigrid waits for about so many
 /// exchanges in a window, by the profile of the run in `docs/scaling.md`.
@@ -35,7 +35,7 @@ pub fn excess_messages(count: usize) -> f64 {
 /// Returns the steps of an automatic window, on so many strips across an `axis`.
 pub fn automatic_steps(problem: &Problem, axis: usize, count: usize) -> usize {
     let width = problem.grid.axes[axis].cells() / count;
-    let stages = STAGES[1].min(width + STAGES[0]);
+    let stages = WINDOW_STAGES[1].min(width + WINDOW_STAGES[0]);
     problem.time.balanced(stages / problem.time.scheme.stages())
 }
 
@@ -70,5 +70,5 @@ pub fn window_steps(case: &Case, axis: usize) -> Option<usize> {
 }
 
 pub fn beat_multigrid(decomposition: &Decomposition) -> bool {
-    decomposition.count() == 2 || decomposition.least_width() >= Some(WIDE)
+    decomposition.count() == 2 || decomposition.least_width() >= Some(WIDE_STRIP_CELLS)
 }

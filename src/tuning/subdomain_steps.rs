@@ -10,7 +10,7 @@ pub const AIMED_ERROR: f64 = 0.25;
 /// itself grows threefold, and at 16 steel never got far enough ahead of air.
 pub const MOST_GROWTH: f64 = 64.0;
 /// A step that has missed the accuracy is multiplied by a factor in this range.
-pub const SHRINKAGE: [f64; 2] = [0.02, 0.5];
+pub const MISSED_STEP_FACTORS: [f64; 2] = [0.02, 0.5];
 /// All subdomains take equal steps while unequal ones have cost more than they have saved, by this share of the run so far.
 pub const ALLOWED_LOSS: f64 = 0.25;
 

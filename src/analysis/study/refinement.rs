@@ -15,7 +15,7 @@ use crate::problem::sampling::CellRegion;
 use crate::problem::{Case, Problem};
 
 /// By default, no run of a study is more than this many times finer than the case.
-const FINEST: f64 = 16.0;
+const MOST_REFINEMENT: f64 = 16.0;
 
 /// A finished grid and step study, with the values of all its runs.
 pub struct Refinement {
@@ -49,13 +49,13 @@ impl Refinement {
         let mut ladders = vec![Ladder::start(
             runs,
             ErrorSource::Grid,
-            finest.unwrap_or(FINEST),
+            finest.unwrap_or(MOST_REFINEMENT),
         )?];
         if !case.problem.is_steady_state {
             ladders.push(Ladder::start(
                 runs,
                 ErrorSource::Step,
-                finest.unwrap_or(FINEST),
+                finest.unwrap_or(MOST_REFINEMENT),
             )?);
         }
         let mut study = Self {

@@ -9,7 +9,8 @@ use crate::problem::landmarks::Landmarks;
 use crate::solver::record::Span;
 use crate::tuning::steps::{
     ACCURACY_FOR_RATIO_4, AIMED_ERROR, FIRST_SHARE_OF_DATA_LIMIT, MOST_GROWTH, MOST_STEPS,
-    SETTLED_RATIO, SHRINKAGE, SHRINKAGE_ON_FAILURE, STEPS_FOR_RATIO_4, setup_steps, span_growth,
+    REJECTED_SPAN_STEP_FACTORS, SETTLED_RATIO, SHRINKAGE_ON_FAILURE, STEPS_FOR_RATIO_4,
+    setup_steps, span_growth,
 };
 
 /// A step is at least this share of the time at which it starts, so that its stages can be told apart.
@@ -211,7 +212,10 @@ impl<'a> Controller<'a> {
             _ => self.order(),
         };
         let factor = (AIMED_ERROR / error).powf(order.recip());
-        self.shorten(time, factor.clamp(SHRINKAGE[0], SHRINKAGE[1]));
+        self.shorten(
+            time,
+            factor.clamp(REJECTED_SPAN_STEP_FACTORS[0], REJECTED_SPAN_STEP_FACTORS[1]),
+        );
         self.rejected = Some([step, error]);
     }
 

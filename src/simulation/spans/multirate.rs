@@ -9,7 +9,8 @@ use crate::problem::landmarks::Landmarks;
 use crate::problem::{Case, Method};
 use crate::solver::record::Span;
 use crate::tuning::subdomain_steps::{
-    AIMED_ERROR, ALLOWED_LOSS, MOST_GROWTH, SHRINKAGE, cost_of_step, cost_of_unequal_steps,
+    AIMED_ERROR, ALLOWED_LOSS, MISSED_STEP_FACTORS, MOST_GROWTH, cost_of_step,
+    cost_of_unequal_steps,
 };
 
 /// So many numbers of common steps are compared, from the least that is possible.
@@ -214,7 +215,7 @@ impl AllowedSteps {
             if estimate.largest() > 1.0 {
                 // Until the steps resolve a transient, its error falls more slowly than the order says.
                 let factor = (AIMED_ERROR / estimate.largest()).powf(1.0 / (0.75 * order));
-                return step * factor.clamp(SHRINKAGE[0], SHRINKAGE[1]);
+                return step * factor.clamp(MISSED_STEP_FACTORS[0], MISSED_STEP_FACTORS[1]);
             }
             // A step that the span has kept short says nothing against a longer one that was allowed.
             let growth = (AIMED_ERROR / error).powf(order.recip());

@@ -18,7 +18,7 @@ use crate::solver::record::{Progress, Schedule, Span, Timeline};
 use crate::system::activity::Activity;
 use crate::system::comm::{ExactSums, World};
 use crate::tuning::periodic::{
-    FINEST_TOLERANCE, MOST_PERIODS, PERIOD_ERROR, RELINEARISING_MOVE, SECANTS, STEP_GROWTH,
+    FINEST_TOLERANCE, KEPT_SECANTS, MOST_PERIODS, PERIOD_ERROR, RELINEARISING_MOVE, STEP_GROWTH,
     patience,
 };
 
@@ -233,7 +233,7 @@ struct Shooting<'a> {
 impl<'a> Shooting<'a> {
     fn new(world: &'a World, is_nonlinear: bool) -> Self {
         Self {
-            anderson: Anderson::new(SECANTS),
+            anderson: Anderson::new(KEPT_SECANTS),
             norms: AllRanks::new(world),
             is_nonlinear,
             last_length: 0.0,
@@ -264,7 +264,7 @@ impl<'a> Shooting<'a> {
         let mut step = (self.anderson).step(correction.clone(), reach, &mut self.norms);
         if self.is_nonlinear && self.norms.inner_products(&[[&step, &correction]])[0] < 0.0 {
             // A step against the body's own drift leads to an unstable state, which the body would never reach.
-            self.anderson = Anderson::new(SECANTS);
+            self.anderson = Anderson::new(KEPT_SECANTS);
             step = self.anderson.step(correction, reach, &mut self.norms);
         }
         [self.last_length] = self.norms.peaks([&step]);

@@ -6,7 +6,7 @@
 //! the next stop.
 
 use crate::problem::landmarks::{Landmarks, SAME_TIME};
-use crate::tuning::steps::STRETCH;
+use crate::tuning::steps::MOST_SPAN_EXTENSION;
 
 /// What the controller asks of a span.
 #[derive(Clone, Copy)]
@@ -37,7 +37,7 @@ pub struct SpanPlan {
 /// Returns the best span for a `wish`.
 pub fn plan(landmarks: &Landmarks, wish: Wish) -> SpanPlan {
     let ratio = wish.ratio as f64;
-    let most_steps = STRETCH * wish.steps as f64 + wish.setup_steps;
+    let most_steps = MOST_SPAN_EXTENSION * wish.steps as f64 + wish.setup_steps;
     let work_to_stop = |steps: f64| steps + wish.setup_steps;
     let work_between_stops = |steps: f64| steps + 2.0 * wish.setup_steps;
     let mut best = Best {

@@ -13,7 +13,7 @@ use crate::solver::subdomain::SolverKind;
 
 /// With automatic or listed steps, the data are taken earlier by this share of the time. A step that ends on a jump then has the
 /// value before it, however the formula compares the time and however that was rounded.
-const EARLIER: f64 = 1e-12;
+const DATA_TIME_SHIFT: f64 = 1e-12;
 
 /// One field for each of this rank's subdomains.
 pub type Fields = Vec<Vec<f64>>;
@@ -134,7 +134,7 @@ impl SpanSolver {
         let time = task.span.time;
         let earlier = match whole.problem.stepping {
             Stepping::Equal => 1.0,
-            Stepping::Listed(_) | Stepping::Automatic(_) => 1.0 - EARLIER,
+            Stepping::Listed(_) | Stepping::Automatic(_) => 1.0 - DATA_TIME_SHIFT,
         };
         problem.time = TimeGrid {
             start: earlier * time.start,

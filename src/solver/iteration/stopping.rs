@@ -9,7 +9,7 @@ use crate::solver::record::StopReason;
 use crate::tuning::multigrid::STALLED_RATE;
 
 /// The smallest relative update that is ever asked for.
-const FINEST: f64 = 8.0 * f64::EPSILON;
+const LEAST_RELATIVE_UPDATE: f64 = 8.0 * f64::EPSILON;
 /// An iteration that stalls below this, or below the whole tolerance, is taken to be at round-off.
 const ROUND_OFF: f64 = 1e-11;
 /// The errors of all windows that stall may add up to this many times the larger of the tolerance and `ROUND_OFF`.
@@ -21,7 +21,7 @@ const HOPELESS_GROWTH: f64 = 1e6;
 /// The same factor where the solution is zero. Round-off then shrinks again with the iterate.
 const HOPELESS_GROWTH_AT_REST: f64 = 1e100;
 /// So many iterates in a row without a new least update show that an iteration has stagnated.
-const PATIENCE: usize = 5;
+const MOST_STALLED_ITERATIONS: usize = 5;
 /// A cycle of GMRES has stalled if its change is more than this share of the one before.
 const STALLED_CYCLE_RATE: f64 = 0.5;
 /// The number of stalled cycles after which round-off is taken to prevent further progress.
@@ -89,14 +89,14 @@ impl<'a> Stopping<'a> {
 
     pub fn target(&self, sizes: Sizes) -> f64 {
         match sizes.at_rest {
-            true => FINEST * sizes.scale,
+            true => LEAST_RELATIVE_UPDATE * sizes.scale,
             false => self.allowed_error(sizes.scale),
         }
     }
 
     /// Returns the error that the window may leave in a field of this size.
     pub fn allowed_error(&self, scale: f64) -> f64 {
-        (self.settings.tolerance * self.share).max(FINEST) * scale
+        (self.settings.tolerance * self.share).max(LEAST_RELATIVE_UPDATE) * scale
     }
 
     fn may_stall_at(&self, relative_error: f64) -> bool {
@@ -129,7 +129,7 @@ impl<'a> Stopping<'a> {
     }
 
     pub fn has_stagnated(&self) -> bool {
-        self.since_least >= PATIENCE
+        self.since_least >= MOST_STALLED_ITERATIONS
     }
 
     /// Records the `rate` of an iteration on fields: its update divided by the one before. A melting front can stall

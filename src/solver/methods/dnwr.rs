@@ -19,7 +19,7 @@ use crate::numerics::numeric::show;
 use crate::problem::{Acceleration, Case, DirichletSide, Order};
 use crate::solver::distributed::{RankSubdomains, SolveKind};
 use crate::solver::interface::Waveform;
-use crate::tuning::interface::{PIPELINE_BLOCKS, UNLIKE};
+use crate::tuning::interface::{DECISIVE_STIFFNESS_RATIO, PIPELINE_BLOCKS};
 
 pub struct Dnwr {
     axis: usize,
@@ -91,7 +91,7 @@ fn chosen_roles(order: Order, ratios: &[StiffnessRatio]) -> Vec<bool> {
     if order == Order::Auto && roles.len() > 1 {
         for (is_lower_dirichlet, ratio) in roles.iter_mut().zip(ratios) {
             let ratio = ratio.in_first_step;
-            if ratio.max(ratio.recip()) > UNLIKE {
+            if ratio.max(ratio.recip()) > DECISIVE_STIFFNESS_RATIO {
                 *is_lower_dirichlet = ratio < 1.0;
             }
         }

@@ -5,7 +5,7 @@
 
 use crate::system::activity::Activity;
 use crate::system::comm::World;
-use crate::tuning::multigrid::{TRIAL_CYCLES, TRIAL_GAIN};
+use crate::tuning::multigrid::{MEASUREMENT_ERROR_REDUCTION, MOST_MEASUREMENT_CYCLES};
 
 /// Returns a pseudo-random value from 0 to 1 for a `number`, with no pattern along the lines of the grid.
 pub fn scattered(number: usize) -> f64 {
@@ -21,13 +21,14 @@ pub fn rate(world: &World, hopeless: f64, mut iterate: impl FnMut() -> f64) -> f
     let activity = Activity::begin("trial cycle");
     let mut error = 1.0;
     let mut rates = [0.0; 2];
-    for number in 1..=TRIAL_CYCLES {
+    for number in 1..=MOST_MEASUREMENT_CYCLES {
         activity.count(number);
         let mut next = [iterate()];
         world.max(&mut next);
         rates = [rates[1], next[0] / error];
         error = next[0];
-        if !(TRIAL_GAIN..1e3).contains(&error) || rates[0].min(rates[1]) > hopeless {
+        if !(MEASUREMENT_ERROR_REDUCTION..1e3).contains(&error) || rates[0].min(rates[1]) > hopeless
+        {
             break;
         }
     }

@@ -15,7 +15,7 @@ use crate::problem::{Local, Settings};
 use crate::tuning::local_solver::{
     LEAN_FACTOR, MAX_FACTOR_ENTRIES, MILD_STIFFNESS, MULTIGRID_ENTRIES,
 };
-use crate::tuning::nonlinear::FORCING;
+use crate::tuning::nonlinear::NEWTON_FORCING_TERM;
 
 /// The bytes for Newton's method, which has its own copy of the matrix, material by material, and the Jacobian.
 const NONLINEAR_BYTES_PER_NODE: f64 = 200.0;
@@ -195,7 +195,11 @@ impl LocalSolverPlan {
         let interface_map = InterfaceMap::new(model, dirichlet);
         let operator = &model.operator;
         let free = interface_map.free;
-        let accuracy = if is_nonlinear { FORCING } else { self.accuracy };
+        let accuracy = if is_nonlinear {
+            NEWTON_FORCING_TERM
+        } else {
+            self.accuracy
+        };
         let solver: Box<dyn StepSolver> = match &self.choice {
             _ if free.is_empty() => Box::new(NoUnknowns),
             LocalSolverChoice::Modal(separation) => {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use crate::numerics::linalg::Autoregression;
 use crate::numerics::numeric::{add_scaled, dot, vectorised};
-use crate::tuning::stepping::{LEAST_SPACING, MAX_ORDER, SAMPLES};
+use crate::tuning::stepping::{LEAST_SPACING, MAX_ORDER, MOST_PREDICTOR_NODES};
 
 /// A fit with a weight of this size, or with NaN, is not used, since it holds for its samples alone.
 const WILD_WEIGHT: f64 = 20.0;
@@ -87,7 +87,9 @@ impl Predictor {
 
 /// Returns `field - previous` at one node from each stretch of the array, at places that follow no line of the grid.
 fn sample_change(previous: &[f64], field: &[f64]) -> Vec<f64> {
-    let spacing = LEAST_SPACING.max(field.len() / SAMPLES).min(field.len());
+    let spacing = LEAST_SPACING
+        .max(field.len() / MOST_PREDICTOR_NODES)
+        .min(field.len());
     let node = |number: usize| {
         number * spacing + (spacing as f64 * (number as f64 * 0.618_034).fract()) as usize
     };

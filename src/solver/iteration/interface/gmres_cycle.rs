@@ -9,7 +9,7 @@ use crate::solver::interface::Waveform;
 use crate::solver::iteration::monitor::Monitor;
 use crate::solver::iteration::stopping::{Sizes, Stopping};
 use crate::solver::methods::Coupling;
-use crate::tuning::interface::TRIAL_ITERATIONS;
+use crate::tuning::interface::ITERATIONS_BEFORE_SHORTENING;
 
 /// The smallest factor by which one cycle can reduce the update, given round-off.
 const BEST_CYCLE_GAIN: f64 = 1e-14;
@@ -64,7 +64,7 @@ impl Limits<'_> {
             Some(CycleEnd::Reached(0.0))
         } else if self.may_shorten
             && is_too_slow
-            && (TRIAL_ITERATIONS..self.allowed).contains(&done)
+            && (ITERATIONS_BEFORE_SHORTENING..self.allowed).contains(&done)
         {
             Some(CycleEnd::WindowTooLong)
         } else {

@@ -15,7 +15,8 @@ use crate::solver::methods::Coupling;
 use crate::solver::record::StopReason;
 use crate::solver::subdomain::SolveAccuracy;
 use crate::tuning::inexact::{
-    FIRST_FORCING, FORCING, LEAST_SHARE_OF_TARGET, MOST_TIGHTENINGS, TIGHTENING,
+    DIRICHLET_FORCING_TERM, FIRST_FORCING, FORCING_TERM_REDUCTION, LEAST_SHARE_OF_TARGET,
+    MOST_TIGHTENINGS,
 };
 use crate::tuning::nonlinear::MOST_SECANTS;
 
@@ -74,7 +75,7 @@ impl TraceSolver<'_, '_> {
                 tightenings += 1;
                 stopping.forget_least();
             }
-            let forcing = FORCING * TIGHTENING.powi(tightenings as i32);
+            let forcing = DIRICHLET_FORCING_TERM * FORCING_TERM_REDUCTION.powi(tightenings as i32);
             let least = LEAST_SHARE_OF_TARGET * stopping.target(sizes);
             self.subdomains.accuracy = Some(SolveAccuracy {
                 absolute: least.max(forcing * sizes.update / self.calibration),

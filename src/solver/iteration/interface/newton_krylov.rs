@@ -11,7 +11,7 @@ use crate::numerics::linalg::{Gmres, KrylovOperator, Norms};
 use crate::solver::distributed::{RankSubdomains, SolveKind};
 use crate::solver::interface::Waveform;
 use crate::solver::methods::Coupling;
-use crate::tuning::nonlinear::{DIFFERENCE_STEP, FORCING, MOST_HALVINGS, SLOPE_LEFT};
+use crate::tuning::nonlinear::{DIFFERENCE_STEP, MOST_HALVINGS, NEWTON_FORCING_TERM, SLOPE_LEFT};
 
 /// Collective: returns `F(trace)`.
 pub fn imbalance(
@@ -98,7 +98,7 @@ impl TraceLinearisation<'_, '_> {
                 return Err(Error::stopped());
             }
             // A poor `P` overstates some parts of the step by far, so the first residual alone is no yardstick.
-            let has_converged = residual <= FORCING * length.min(first);
+            let has_converged = residual <= NEWTON_FORCING_TERM * length.min(first);
             if has_converged || gmres.iterations() == self.most_iterations || !residual.is_finite()
             {
                 return Ok((step, has_converged));

@@ -16,7 +16,7 @@ use crate::solver::methods::{Coupling, RestartLength, choose_coupling};
 use crate::solver::record::Progress;
 use crate::system::clock::Phase;
 use crate::system::stop;
-use crate::tuning::interface::SHORTENING;
+use crate::tuning::interface::WINDOW_DIVISOR;
 use crate::tuning::nonlinear::{FEW_ITERATIONS, LASTING_TAKEOVERS};
 
 pub struct TraceSolver<'s, 'a> {
@@ -116,7 +116,8 @@ impl<'s, 'a> TraceSolver<'s, 'a> {
     /// Shortens the window during its iteration. By causality, the start of an iterate is an iterate of the shorter
     /// window.
     pub(super) fn truncate_window(&mut self) {
-        self.trace.truncate(self.trace.steps().div_ceil(SHORTENING));
+        self.trace
+            .truncate(self.trace.steps().div_ceil(WINDOW_DIVISOR));
         self.subdomains.steps.end = self.subdomains.steps.start + self.trace.steps();
     }
 

@@ -5,7 +5,7 @@ use crate::numerics::grid::{Block, Side};
 use crate::numerics::numeric::dot;
 use crate::problem::Case;
 use crate::solver::distributed::SubdomainState;
-use crate::tuning::coarse::{LEAST_NODES, MOST_AVERAGES, SPAN};
+use crate::tuning::coarse::{LEAST_NODES, MOST_AVERAGES, WIDTHS_PER_AVERAGE};
 
 /// One corner, edge or face of a subdomain's interface.
 pub struct Class {
@@ -88,7 +88,8 @@ impl Class {
         };
         let counts = [0, 1, 2].map(|axis| {
             let positions = &grid.axes[axis].nodes[nodes.range(axis)];
-            let spans = (positions[positions.len() - 1] - positions[0]) / (SPAN * self.thinnest);
+            let spans = (positions[positions.len() - 1] - positions[0])
+                / (WIDTHS_PER_AVERAGE * self.thinnest);
             (spans.ceil() as usize).clamp(1, most.min(positions.len().div_ceil(LEAST_NODES)))
         });
         let pieces = Block::of_shape(counts);

@@ -9,7 +9,7 @@ use crate::numerics::linalg::LANES;
 use crate::numerics::linalg::least_squares::{back_substitute, triangular_factor};
 use crate::numerics::numeric::{add_scaled, max_abs, vectorised};
 use crate::system::comm::World;
-use crate::tuning::multigrid::{FIT_RIDGE, HIGHEST_DEGREE, SPACINGS};
+use crate::tuning::multigrid::{EXTRAPOLATION_SPACINGS, FIT_RIDGE, HIGHEST_DEGREE};
 
 /// The map `u = (1 + growth) u_last + sum(weights (u[lane] - u_last))`, where `u_last` is the value in the lane `last`,
 /// and each of the `terms` is a lane with its weights.
@@ -128,7 +128,7 @@ impl Extrapolation {
     /// gives a low degree. Each stage of the scheme is extrapolated separately, since the values are smooth from step
     /// to step but not from stage to stage.
     fn polynomial(world: &World, samples: &[Stages], steps: usize, stages: usize) -> Self {
-        let candidates: Vec<(usize, usize)> = SPACINGS
+        let candidates: Vec<(usize, usize)> = EXTRAPOLATION_SPACINGS
             .into_iter()
             .flat_map(|spacing| {
                 (1..=HIGHEST_DEGREE.min((steps - 1) / spacing)).map(move |degree| (degree, spacing))

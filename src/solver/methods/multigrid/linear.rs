@@ -20,7 +20,9 @@ use crate::solver::multigrid::trial::scattered;
 use crate::solver::multigrid::{Coarsening, NodeValue, System};
 use crate::system::clock::Clock;
 use crate::system::memory::make_room;
-use crate::tuning::multigrid::{FITTED_SAMPLES, SAMPLES, TRIES_PER_SAMPLE, sweeps_voids};
+use crate::tuning::multigrid::{
+    FITTED_SAMPLES, MOST_EXTRAPOLATION_NODES, TRIES_PER_SAMPLE, sweeps_voids,
+};
 use crate::tuning::nonlinear::GUESS_REACH;
 
 /// Multigrid waveform relaxation for a linear problem. Lists have one entry for each of the rank's subdomains.
@@ -124,7 +126,7 @@ where
         ) {
             let stages = |node: Index| cast_slice(values.row(node, 1))[0];
             let picked = spread_over(&system.solid_among(own), FITTED_SAMPLES, |nodes| {
-                SAMPLES.min(nodes.div_ceil(LANES))
+                MOST_EXTRAPOLATION_NODES.min(nodes.div_ceil(LANES))
             });
             samples.own.extend(picked.into_iter().map(stages));
             for (&node, sample) in common

@@ -4,7 +4,7 @@ use super::drift::EarlierLinks;
 use super::equations::WindowEquations;
 use crate::numerics::grid::{Block, Field, Index};
 use crate::solver::multigrid::trial::scattered;
-use crate::tuning::multigrid::{RETRIAL_DRIFT, SLOWEST_RATE};
+use crate::tuning::multigrid::{REMEASUREMENT_RATIO, SLOWEST_RATE};
 
 /// A measured convergence factor, with the conductances for which it was measured.
 pub struct MeasuredConvergence {
@@ -51,7 +51,7 @@ impl MeasuredConvergence {
         &self,
         equations: impl Iterator<Item = &'a WindowEquations<'a, N, L>>,
     ) -> bool {
-        self.links.drift(equations) > RETRIAL_DRIFT
+        self.links.drift(equations) > REMEASUREMENT_RATIO
     }
 
     /// Estimates the error that an iteration leaves, as a multiple of its correction. That error is the sum of all

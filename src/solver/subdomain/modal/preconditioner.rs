@@ -9,7 +9,7 @@ use crate::discretisation::{Model, Operator};
 use crate::error::Result;
 use crate::numerics::grid::Block;
 use crate::numerics::numeric::multiply;
-use crate::tuning::local_solver::SMOOTH;
+use crate::tuning::local_solver::MOST_NEIGHBOUR_SCALE_RATIO;
 
 /// A separable matrix `B` that is like a box's own.
 #[derive(Clone)]
@@ -63,7 +63,7 @@ impl SeparableMatrix {
         let smooth_at = |node: usize| {
             operator
                 .links(node)
-                .all(|(other, _)| scales[node] <= SMOOTH * scales[other])
+                .all(|(other, _)| scales[node] <= MOST_NEIGHBOUR_SCALE_RATIO * scales[other])
         };
         self.separation.is_affordable() && (0..scales.len()).all(smooth_at)
     }

@@ -15,8 +15,9 @@ use crate::numerics::numeric::max_abs;
 use crate::system::activity::Activity;
 use crate::system::comm::World;
 use crate::tuning::continuation::{
-    CEILING, COLLAPSE, DEFECT, FIRST_STEP, LENGTHENING, MOST_REJECTIONS, MOST_STEPS, NEWTON_SHARE,
-    NEWTON_STEPS, RESTING_REJECTIONS, SETTLING, SHORTENING,
+    FAILED_STEP_FACTOR, FIRST_STEP, LINEARISATION_ERROR_SHARES, MOST_REJECTIONS, MOST_STEP_GROWTH,
+    MOST_STEPS, NEWTON_SHARE, NEWTON_STEPS, RESTING_REJECTIONS, RUNAWAY_STEP_SHARE,
+    RUNAWAY_TEMPERATURE_RATIO, SETTLED_DISTANCE_SHARES,
 };
 
 /// The reason why the continuation has found no stable solution.
@@ -127,7 +128,7 @@ impl Continuation<'_> {
         let activity = Activity::begin("continuation step");
         let mut step = FIRST_STEP / self.fastest_rate(newton);
         let mut longest = 0.0;
-        let mut lengthening = LENGTHENING;
+        let mut lengthening = MOST_STEP_GROWTH;
         let mut last_change = f64::INFINITY;
         let mut rejections = 0;
         let mut rejections_at_rest = 0;
@@ -149,10 +150,10 @@ impl Continuation<'_> {
                     newton.take_back();
                     step *= match verdict {
                         PseudoStepVerdict::Rejected(factor) => factor,
-                        _ => SHORTENING,
+                        _ => FAILED_STEP_FACTOR,
                     };
                     lengthening = 1.0;
-                    if rejections == MOST_REJECTIONS || step < COLLAPSE * longest {
+                    if rejections == MOST_REJECTIONS || step < RUNAWAY_STEP_SHARE * longest {
                         break;
                     }
                     continue;
@@ -161,7 +162,9 @@ impl Continuation<'_> {
             rejections = 0;
             longest = step.max(longest);
             is_resting = motion.travel <= f64::EPSILON * motion.peak;
-            if motion.peak > CEILING * motion.scale || step < COLLAPSE * longest {
+            if motion.peak > RUNAWAY_TEMPERATURE_RATIO * motion.scale
+                || step < RUNAWAY_STEP_SHARE * longest
+            {
                 break;
             }
             let allowed = self.tolerance * motion.peak.max(1e-9 * motion.scale);
@@ -173,7 +176,7 @@ impl Continuation<'_> {
                 // A step leaves the share `J^-1 C / ds` of the distance to the solution, where `J` is its negated
                 // Jacobian. `left` is the greatest such share, so the changes to come add up as a geometric series.
                 let [least, left] = newton.response(|part| part.equations.load_inertia())?;
-                let [left_by_long_step, most_left_at_end] = SETTLING;
+                let [left_by_long_step, most_left_at_end] = SETTLED_DISTANCE_SHARES;
                 let error = motion.change * left.max(left_by_long_step) / (1.0 - left);
                 let is_met = error <= allowed || (!is_falling && motion.change <= round_off);
                 if least > -0.5 && left < most_left_at_end && is_met {
@@ -183,9 +186,11 @@ impl Continuation<'_> {
                 }
             }
             step *= factor;
-            lengthening = LENGTHENING.min(1.5 * lengthening);
+            lengthening = MOST_STEP_GROWTH.min(1.5 * lengthening);
         }
-        Ok(Some(newton.diagnose(&origins, step < COLLAPSE * longest)))
+        Ok(Some(
+            newton.diagnose(&origins, step < RUNAWAY_STEP_SHARE * longest),
+        ))
     }
 
     /// Collective: returns the largest ratio of a node's diagonal entry to its capacity. That is the rate at which the
@@ -223,22 +228,22 @@ impl Continuation<'_> {
             is_whole: true,
         };
         if newton.iterate(demand)?.is_some() {
-            return Ok(PseudoStepVerdict::Rejected(SHORTENING));
+            return Ok(PseudoStepVerdict::Rejected(FAILED_STEP_FACTOR));
         }
         let motion = newton.motion(origins);
-        let mut factor = LENGTHENING;
+        let mut factor = MOST_STEP_GROWTH;
         if let Some(turning_points) = self.turning_points {
             for part in newton.boxes.iter_mut() {
                 part.equations.load_defect(part.field, turning_points);
             }
-            let [share_of_change, share_of_travel] = DEFECT;
+            let [share_of_change, share_of_travel] = LINEARISATION_ERROR_SHARES;
             let allowed =
                 share_of_change * motion.change + share_of_travel * motion.travel + motion.noise;
             let excess = newton.estimate()? / allowed;
             factor = 0.8 / excess.sqrt();
             if excess > 1.0 {
                 return Ok(PseudoStepVerdict::Rejected(
-                    factor.clamp(LENGTHENING.recip(), 0.5),
+                    factor.clamp(MOST_STEP_GROWTH.recip(), 0.5),
                 ));
             }
         }

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::numerics::linalg::{Gmres, KrylovOperator};
 use crate::numerics::numeric::{dot, max_abs, scale};
 use crate::system::comm::{ExactSums, World};
-use crate::tuning::nonlinear::{FORCING, MOST_GMRES_ITERATIONS};
+use crate::tuning::nonlinear::{MOST_GMRES_ITERATIONS, NEWTON_FORCING_TERM};
 
 /// A solver for the symmetric matrices of a rank's boxes, which together cover a subdomain or the body. Every list has
 /// one entry for each box, and every function is collective.
@@ -47,14 +47,14 @@ pub struct Jacobian<'j, 's, 'a> {
 
 impl Jacobian<'_, '_, '_> {
     /// Collective: solves for the `changes`, with the boxes' residuals as the right-hand side, which it overwrites. The
-    /// error left is about `FORCING` times the change, or else under `negligible`.
+    /// error left is about `NEWTON_FORCING_TERM` times the change, or else under `negligible`.
     pub fn solve(&mut self, changes: &mut TransformChanges, negligible: f64) -> Result<()> {
         self.precondition(changes, negligible)?;
         if self.solver.is_accurate() && !self.is_whole {
             return Ok(());
         }
         let first = self.peak(changes);
-        let allowed = (FORCING * first).max(0.1 * negligible);
+        let allowed = (NEWTON_FORCING_TERM * first).max(0.1 * negligible);
         if !first.is_normal() || first <= allowed {
             return Ok(());
         }

@@ -5,8 +5,8 @@
 //! `equations.rs` explains these terms.
 //!
 //! Two remedies set in when they are needed. If the steps shrink slowly, the linear solve takes the whole Jacobian in
-//! place of the symmetric matrix. If they have failed to shrink `PATIENCE` times, each further step gets a backtracking
-//! line search. All decisions rest on reductions over the ranks, so every rank takes the same path.
+//! place of the symmetric matrix. If they have failed to shrink `STALLED_STEPS_BEFORE_DAMPING` times, each further step
+//! gets a backtracking line search. All decisions rest on reductions over the ranks, so every rank takes the same path.
 
 use super::equations::{StageEquations, Step};
 use super::jacobian::{Jacobian, SymmetricSolver, TransformChanges};
@@ -16,7 +16,9 @@ use crate::numerics::linalg::KrylovVector;
 use crate::numerics::numeric::max_abs;
 use crate::system::comm::{ExactSums, World};
 use crate::system::stop;
-use crate::tuning::nonlinear::{FORCING, MOST_HALVINGS, PATIENCE, SLOW_RATE};
+use crate::tuning::nonlinear::{
+    MOST_HALVINGS, NEWTON_FORCING_TERM, SLOW_RATE, STALLED_STEPS_BEFORE_DAMPING,
+};
 
 /// The iterations that any stage may take. It gets four more for each layer of nodes, since a melting front moves by
 /// one layer in two iterations at worst.
@@ -113,7 +115,7 @@ impl Convergence {
     }
 
     fn needs_damping(&self) -> bool {
-        self.stalls >= PATIENCE
+        self.stalls >= STALLED_STEPS_BEFORE_DAMPING
     }
 
     /// Takes note of a `step`, and returns whether the iteration may stop.
@@ -126,7 +128,7 @@ impl Convergence {
         // be better than the inexact linear solve allows.
         let rate = match last.is_limited || step.is_limited {
             true => 0.5,
-            false => (step.size / last.size).max(2.0 * FORCING),
+            false => (step.size / last.size).max(2.0 * NEWTON_FORCING_TERM),
         };
         let is_tiny = step.size <= state.noise.max(ROUND_OFF * state.peak);
         let is_at_round_off =

@@ -5,7 +5,7 @@
 use crate::discretisation::Operator;
 use crate::numerics::grid::Block;
 use crate::system::stop;
-use crate::tuning::stepping::COMPENSATION;
+use crate::tuning::stepping::DIAGONAL_COMPENSATION;
 
 pub struct Incomplete {
     free: Block,
@@ -32,7 +32,7 @@ impl Incomplete {
             };
             let total: f64 = later().map(|(_, conductance)| conductance).sum();
             for (other, g) in later() {
-                diagonals[other] -= g * pivots[node] * (g + COMPENSATION * (total - g));
+                diagonals[other] -= g * pivots[node] * (g + DIAGONAL_COMPENSATION * (total - g));
             }
         }
         Self { free, pivots }

@@ -10,7 +10,7 @@ use crate::numerics::numeric::{add_scaled, dot, max_abs};
 use crate::solver::subdomain::modal::{ScaledModal, SeparableMatrix};
 use crate::system::activity::Activity;
 use crate::system::stop;
-use crate::tuning::stepping::PATIENCE;
+use crate::tuning::stepping::EXTRA_ITERATIONS_BEFORE_RENEWAL;
 
 const MAX_ITERATIONS: usize = 20_000;
 
@@ -166,7 +166,7 @@ impl StepSolver for Pcg {
     }
     fn update(&mut self, operator: &Operator) -> Result<()> {
         self.stale = true;
-        if self.wasted > PATIENCE || self.is_always_renewed {
+        if self.wasted > EXTRA_ITERATIONS_BEFORE_RENEWAL || self.is_always_renewed {
             self.renew(operator)?;
         }
         Ok(())
@@ -181,7 +181,7 @@ impl StepSolver for Pcg {
     ) -> Result<()> {
         change.fill(0.0);
         if self.stale {
-            let limit = self.baseline.unwrap_or(0) + PATIENCE;
+            let limit = self.baseline.unwrap_or(0) + EXTRA_ITERATIONS_BEFORE_RENEWAL;
             if let Some(used) = self.iterate(operator, residual, change, negligible, limit) {
                 self.wasted += used.saturating_sub(*self.baseline.get_or_insert(used));
                 return Ok(());

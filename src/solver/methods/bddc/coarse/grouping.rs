@@ -4,7 +4,7 @@
 //! level before. All is arithmetic on the shape of the decomposition, so no rank keeps a list.
 
 use crate::numerics::grid::{Block, Index};
-use crate::tuning::coarse::{LAST_MEMBERS, MEMBERS};
+use crate::tuning::coarse::{LAST_MEMBERS, MOST_GROUP_MEMBERS};
 
 pub struct Grouping {
     /// The elements of each level. The last level has one.
@@ -100,7 +100,7 @@ fn coarsened(shape: Index) -> Index {
     if shape.iter().product::<usize>() <= LAST_MEMBERS {
         return [1; 3];
     }
-    let most = MEMBERS[cut_axes(shape) - 1];
+    let most = MOST_GROUP_MEMBERS[cut_axes(shape) - 1];
     let mut widths = [1; 3];
     loop {
         let members: usize = widths.iter().product();

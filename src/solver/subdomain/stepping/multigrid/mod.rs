@@ -14,7 +14,9 @@ use crate::discretisation::Operator;
 use crate::error::Result;
 use crate::numerics::grid::Block;
 use crate::numerics::numeric::max_abs;
-use crate::tuning::stepping::{DRIFT, MAX_CYCLES, SLOWEST_RATE, TRIAL_CYCLES, TUNING_CYCLES};
+use crate::tuning::stepping::{
+    COEFFICIENT_CHANGE_LIMITS, MAX_CYCLES, MEASUREMENT_CYCLES, SLOWEST_RATE, TUNING_CYCLES,
+};
 use cycle::GeometricGrid;
 use level::{SlabMatrix, Slabs};
 
@@ -46,7 +48,7 @@ impl GeometricHierarchy {
         let mut hierarchy = Self::untried(operator, free, widths)?;
         if !hierarchy.try_boost() {
             hierarchy.boost = 1.0;
-            hierarchy.rate = hierarchy.measure_rate::<TRIAL_CYCLES>();
+            hierarchy.rate = hierarchy.measure_rate::<MEASUREMENT_CYCLES>();
         }
         (hierarchy.rate <= SLOWEST_RATE).then_some(hierarchy)
     }
@@ -58,7 +60,7 @@ impl GeometricHierarchy {
         plain <= SLOWEST_RATE && {
             let boost = 2.0 / (2.0 - plain);
             self.boost = boost as f32;
-            self.rate = self.measure_rate::<TRIAL_CYCLES>();
+            self.rate = self.measure_rate::<MEASUREMENT_CYCLES>();
             self.rate < plain && 1.0 - (1.0 - self.rate) / boost <= SLOWEST_RATE
         }
     }
@@ -209,7 +211,7 @@ impl StepSolver for GeometricMultigrid {
         let origin = self.origin.get_or_insert_with(|| grid.matrix.clone());
         grid.matrix.update(operator, *factor);
         self.drift = grid.matrix.drift_from(origin);
-        let [drift_to_rebuild, drift_to_measure] = DRIFT;
+        let [drift_to_rebuild, drift_to_measure] = COEFFICIENT_CHANGE_LIMITS;
         if self.drift <= drift_to_rebuild {
             return Ok(());
         }
