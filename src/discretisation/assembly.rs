@@ -30,8 +30,8 @@ impl<'a> CellValues<'a> {
         Self { cells, layers }
     }
 
-    pub fn is_steady(&self) -> bool {
-        self.layers.iter().all(Sampler::is_steady)
+    pub fn is_constant_in_time(&self) -> bool {
+        self.layers.iter().all(Sampler::is_constant_in_time)
     }
 
     pub fn at(&self, t: f64) -> Result<Vec<f64>> {

@@ -1,7 +1,7 @@
 //! The heat that a field holds in a box, and its least, summed and greatest value in each material and surface there.
 
 use super::assembly::lump;
-use super::measured::MeasuredCensus;
+use super::measured::MeasuredIntegrator;
 use super::nonlinear::Enthalpy;
 use crate::error::Result;
 use crate::numerics::grid::{Block, Grid, Site};
@@ -10,7 +10,7 @@ use crate::problem::sampling::CellRegion;
 use crate::problem::{Problem, Sampler};
 
 /// The totals and the extremes of one field on one box.
-pub struct Count {
+pub struct FieldTotals {
     pub heat: f64,
     pub capacity: f64,
     /// The least and the greatest value in the solids.
@@ -26,30 +26,30 @@ enum PieceMass {
     Lumped(Vec<f64>),
 }
 
-/// The data with which the heat and the extremes of any field on a box are counted.
-pub enum Census<'a> {
-    OfBoxes(Box<BoxCensus<'a>>),
-    Measured(MeasuredCensus<'a>),
+/// The data with which the heat and the extremes of any field on a box are computed.
+pub enum FieldIntegrator<'a> {
+    OfBoxes(Box<BoxIntegrator<'a>>),
+    Measured(MeasuredIntegrator<'a>),
 }
 
-impl<'a> Census<'a> {
+impl<'a> FieldIntegrator<'a> {
     pub fn new(problem: &'a Problem, cells: Block) -> Result<Self> {
         Ok(match problem.measured() {
-            Some(body) => Self::Measured(MeasuredCensus::new(problem, body, cells)),
-            None => Self::OfBoxes(Box::new(BoxCensus::new(problem, cells)?)),
+            Some(body) => Self::Measured(MeasuredIntegrator::new(problem, body, cells)),
+            None => Self::OfBoxes(Box::new(BoxIntegrator::new(problem, cells)?)),
         })
     }
 
-    /// Counts a `field` at the time `t`.
-    pub fn count(&self, field: &[f64], t: f64) -> Result<Count> {
+    /// Returns the totals of a `field` at the time `t`.
+    pub fn totals(&self, field: &[f64], t: f64) -> Result<FieldTotals> {
         match self {
-            Self::OfBoxes(census) => Ok(census.count(field)),
-            Self::Measured(census) => census.count(field, t),
+            Self::OfBoxes(integrator) => Ok(integrator.totals(field)),
+            Self::Measured(integrator) => integrator.totals(field, t),
         }
     }
 }
 
-pub struct BoxCensus<'a> {
+pub struct BoxIntegrator<'a> {
     grid: &'a Grid,
     nodes: Block,
     masses: Vec<(Block, PieceMass)>,
@@ -59,7 +59,7 @@ pub struct BoxCensus<'a> {
     solid: Vec<Block>,
 }
 
-impl<'a> BoxCensus<'a> {
+impl<'a> BoxIntegrator<'a> {
     fn new(problem: &'a Problem, cells: Block) -> Result<Self> {
         let grid = &problem.grid;
         let capacity = &problem.materials.capacity;
@@ -95,7 +95,7 @@ impl<'a> BoxCensus<'a> {
         })
     }
 
-    fn count(&self, field: &[f64]) -> Count {
+    fn totals(&self, field: &[f64]) -> FieldTotals {
         let mut heat = 0.0;
         let mut capacity = 0.0;
         for (piece, mass) in &self.masses {
@@ -128,7 +128,7 @@ impl<'a> BoxCensus<'a> {
             )
         };
         let rows = self.solid.iter().flat_map(|&nodes| self.rows(nodes, field));
-        Count {
+        FieldTotals {
             heat: self
                 .enthalpy
                 .as_ref()

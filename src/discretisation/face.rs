@@ -129,25 +129,27 @@ impl<'a> Face<'a> {
         }
     }
 
-    pub fn robin_is_steady(&self) -> bool {
+    pub fn robin_is_constant_in_time(&self) -> bool {
         match &self.loads {
-            Loads::Rectangle(loads) => loads.robin.iter().all(|load| load.points().is_steady()),
-            Loads::Facets(loads) => loads.robin_is_steady(),
+            Loads::Rectangle(loads) => loads
+                .robin
+                .iter()
+                .all(|load| load.points().is_constant_in_time()),
+            Loads::Facets(loads) => loads.robin_is_constant_in_time(),
         }
     }
 
-    pub fn is_steady(&self) -> bool {
-        let data_are_steady = match &self.loads {
-            Loads::Rectangle(loads) => {
-                (loads.flux.iter().chain([&loads.data])).all(|load| load.points().is_steady())
-            }
-            Loads::Facets(loads) => loads.data_are_steady(),
+    pub fn is_constant_in_time(&self) -> bool {
+        let data_are_constant_in_time = match &self.loads {
+            Loads::Rectangle(loads) => (loads.flux.iter().chain([&loads.data]))
+                .all(|load| load.points().is_constant_in_time()),
+            Loads::Facets(loads) => loads.data_are_constant_in_time(),
         };
-        data_are_steady && self.robin_is_steady()
+        data_are_constant_in_time && self.robin_is_constant_in_time()
     }
 
     pub fn update_robin(&mut self, time: TimeGrid, stage: usize) -> Result<()> {
-        if !self.robin.is_empty() && self.robin_is_steady() {
+        if !self.robin.is_empty() && self.robin_is_constant_in_time() {
             return Ok(());
         }
         match &self.loads {

@@ -20,7 +20,7 @@ mod support;
 mod time_loop;
 mod transmission;
 
-pub use census::{Census, Count};
+pub use census::{FieldIntegrator, FieldTotals};
 pub use corners::{CornerContacts, may_have_corner_contacts};
 pub use face::Face;
 pub use model::{DataSeen, Model};

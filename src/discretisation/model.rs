@@ -145,7 +145,7 @@ impl<'a> Model<'a> {
             }
         }
         model.assemble(0)?;
-        if model.is_steady() {
+        if model.has_constant_matrix() {
             model.conductivity.clear();
             model.measures = None;
         } else {
@@ -254,18 +254,20 @@ impl<'a> Model<'a> {
     }
 
     /// Whether the matrix is the same at every step.
-    pub fn is_steady(&self) -> bool {
+    pub fn has_constant_matrix(&self) -> bool {
         if self.problem.measured().is_some() {
-            return self.measures.is_none() || self.problem.has_steady_matrix();
+            return self.measures.is_none() || self.problem.has_constant_matrix();
         }
-        self.conductivity.iter().all(CellValues::is_steady)
-            && self.faces.iter().all(Face::robin_is_steady)
-            && self.ties_are_steady()
+        self.conductivity
+            .iter()
+            .all(CellValues::is_constant_in_time)
+            && self.faces.iter().all(Face::robin_is_constant_in_time)
+            && self.ties_are_constant_in_time()
     }
 
     /// Whether the ties at the box's upper ends are steady. A thin cell there takes its conductance from the cell
     /// beyond.
-    fn ties_are_steady(&self) -> bool {
+    fn ties_are_constant_in_time(&self) -> bool {
         let Problem {
             grid, materials, ..
         } = self.problem;
@@ -274,7 +276,7 @@ impl<'a> Model<'a> {
         ends.all(|axis| {
             materials.conductivity[axis]
                 .within(self.cells.beyond(Side::upper(axis)))
-                .all(|(_, k)| k.is_steady())
+                .all(|(_, k)| k.is_constant_in_time())
         })
     }
 
@@ -302,7 +304,7 @@ impl<'a> Model<'a> {
     }
 
     pub fn update_operator(&mut self, step: usize) -> Result<()> {
-        if step == self.operator_step || self.is_steady() {
+        if step == self.operator_step || self.has_constant_matrix() {
             return Ok(());
         }
         self.assemble(step)
@@ -320,7 +322,7 @@ impl<'a> Model<'a> {
     /// Returns the conductances of a measured body at the time `t`, and updates the resistances behind its facets.
     fn measured_links(&mut self, measures: &Measures, t: f64) -> Result<Vec<Vec<f64>>> {
         let conductivity = self.stack_conductivities(measures, t)?;
-        if !self.is_steady() {
+        if !self.has_constant_matrix() {
             let sets = self.facet_sets(measures, &conductivity);
             let faces = self.faces.iter_mut().filter(|face| !face.is_rectangle());
             faces
@@ -359,13 +361,13 @@ impl<'a> Model<'a> {
             return Ok(());
         }
         for face in &mut self.faces {
-            if self.data_step.is_none() || !face.is_steady() {
+            if self.data_step.is_none() || !face.is_constant_in_time() {
                 face.update_data(self.time, step)?;
                 self.seen.any_nonzero |= max_abs(&face.data) > 0.0;
                 self.seen.peak_value = self.seen.peak_value.max(face.peak_value());
             }
         }
-        if self.data_step.is_none() || !self.pinned.is_steady() {
+        if self.data_step.is_none() || !self.pinned.is_constant_in_time() {
             self.pinned.values = self.pinned.at(self.time.stage_time(step))?;
             self.seen.peak_value = self.seen.peak_value.max(max_abs(&self.pinned.values));
             self.seen.any_nonzero |= self.seen.peak_value > 0.0;

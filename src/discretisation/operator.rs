@@ -136,13 +136,13 @@ impl Operator {
             .iter()
             .flatten()
             .zip(other.conductance.iter().flatten());
-        let ground = |matrix: &Self, node: usize| matrix.mass_over_step[node] + matrix.robin[node];
-        let grounds =
-            (0..self.mass_over_step.len()).map(|node| ground(self, node) / ground(other, node));
+        let row_sum = |matrix: &Self, node: usize| matrix.mass_over_step[node] + matrix.robin[node];
+        let row_sums =
+            (0..self.mass_over_step.len()).map(|node| row_sum(self, node) / row_sum(other, node));
         // `max` passes over the 0/0 of the last layers.
         links
             .map(|(own, other)| own / other)
-            .chain(grounds)
+            .chain(row_sums)
             .fold(1.0, f64::max)
     }
 

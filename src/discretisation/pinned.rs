@@ -107,9 +107,14 @@ impl<'a> Pinned<'a> {
         })
     }
 
-    pub fn is_steady(&self) -> bool {
-        self.patches.iter().all(|(sampler, _)| sampler.is_steady())
-            && self.points.iter().all(|(value, _)| value.is_steady())
+    pub fn is_constant_in_time(&self) -> bool {
+        self.patches
+            .iter()
+            .all(|(sampler, _)| sampler.is_constant_in_time())
+            && self
+                .points
+                .iter()
+                .all(|(value, _)| value.is_constant_in_time())
     }
 
     pub fn at(&self, t: f64) -> Result<Vec<f64>> {

@@ -153,7 +153,7 @@ pub fn write_balance(
             .solids()
             .map(|material| material.name.clone()),
     );
-    let parts = case.problem.parts();
+    let parts = case.problem.part_count();
     for (group, names, first) in [
         (file.create_group("materials")?, &materials, 0),
         (

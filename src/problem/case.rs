@@ -254,7 +254,7 @@ impl Case {
     pub fn sizes_of_parts(&self) -> Vec<f64> {
         let problem = &self.problem;
         let Some(inventory) = &self.inventory else {
-            let mut sizes = vec![0.0; problem.parts()];
+            let mut sizes = vec![0.0; problem.part_count()];
             for (part, region) in problem.pieces_of_parts(problem.grid.cells()) {
                 sizes[part] += region.size(&problem.grid);
             }

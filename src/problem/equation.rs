@@ -182,17 +182,19 @@ impl Problem {
 
     /// Whether no conductivity and no convection coefficient depends on time. A nonlinear problem has its
     /// faces outside the matrix.
-    pub fn has_steady_matrix(&self) -> bool {
+    pub fn has_constant_matrix(&self) -> bool {
         let layers = self
             .materials
             .coefficients()
             .flat_map(|property| property.within(self.grid.cells()));
-        let is_steady = |condition: &Condition| match condition {
-            Condition::Convection { coefficient, .. } => coefficient.is_steady(),
+        let is_constant_in_time = |condition: &Condition| match condition {
+            Condition::Convection { coefficient, .. } => coefficient.is_constant_in_time(),
             _ => true,
         };
-        layers.into_iter().all(|(_, quantity)| quantity.is_steady())
-            && (self.is_nonlinear() || self.conditions().all(is_steady))
+        layers
+            .into_iter()
+            .all(|(_, quantity)| quantity.is_constant_in_time())
+            && (self.is_nonlinear() || self.conditions().all(is_constant_in_time))
     }
 
     pub fn interface_len(&self, cells: Block) -> usize {

@@ -37,7 +37,7 @@ impl Case {
     pub fn release_fields(&self) {
         let problem = &self.problem;
         let materials = &problem.materials;
-        let is_assembled_once = problem.has_steady_matrix() && !problem.is_nonlinear();
+        let is_assembled_once = problem.has_constant_matrix() && !problem.is_nonlinear();
         let conductivities = materials.conductivity.iter().filter(|_| is_assembled_once);
         let properties = conductivities.chain([&materials.source, &materials.initial]);
         properties

@@ -260,7 +260,7 @@ impl Quantity {
         self.as_constant() == Some(0.0)
     }
 
-    pub fn is_steady(&self) -> bool {
+    pub fn is_constant_in_time(&self) -> bool {
         self.given().is_none_or(|formula| !formula.uses(TIME))
     }
 }

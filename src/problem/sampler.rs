@@ -39,8 +39,8 @@ impl<'a> Sampler<'a> {
         self.block
     }
 
-    pub fn is_steady(&self) -> bool {
-        self.quantity.is_steady()
+    pub fn is_constant_in_time(&self) -> bool {
+        self.quantity.is_constant_in_time()
     }
 
     pub fn at(&self, t: f64) -> Result<Vec<f64>> {
@@ -74,7 +74,7 @@ impl<'a> Sampler<'a> {
                 *value = 0.0;
             } else if !range.holds(*value) {
                 let mut place = self.grid.describe(self.site, self.block.index(offset));
-                if !self.is_steady() {
+                if !self.is_constant_in_time() {
                     place += &format!(", t = {}", show(t));
                 }
                 let marks = self

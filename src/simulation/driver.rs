@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::Instant;
 
 use super::extremes::reads_steps;
-use super::footprint::{Footprint, ensure_fit, overhead};
+use super::footprint::{Footprint, ensure_fits_in_memory, overhead};
 use crate::discretisation::read_probes;
 use crate::error::{Error, Result};
 use crate::io::Restored;
@@ -494,7 +494,7 @@ fn iterate_on_interfaces<'a>(
 }
 
 fn ensure_room(world: &World, case: &Case, bytes: f64) -> Result<()> {
-    ensure_fit(
+    ensure_fits_in_memory(
         case,
         bytes,
         world

@@ -59,7 +59,7 @@ pub fn describe_extremes(lines: &mut Lines, case: &Case, outcome: &Outcome) {
         }
         lines.add("hottest", text);
     }
-    if problem.is_steady_state || problem.parts() == 0 {
+    if problem.is_steady_state || problem.part_count() == 0 {
         return;
     }
     if !history.is_by_step {

@@ -17,7 +17,7 @@ pub fn overhead(case: &Case, rank: usize, ranks: usize) -> f64 {
     // Each material and surface has three values per step, which are held up to four times over. With `readings =
     // "auto"` they are too few to count.
     let is_asked = case.output.readings == ReadingTimes::Steps;
-    let values = case.problem.finest_time().steps as f64 * case.problem.parts() as f64;
+    let values = case.problem.finest_time().steps as f64 * case.problem.part_count() as f64;
     let readings = readings + 96.0 * values * f64::from(is_asked);
     let reference =
         f64::from(case.settings.measure_error) * least_memory(case.problem.grid.nodes());
@@ -122,7 +122,7 @@ fn result_in_memory(case: &Case) -> f64 {
 }
 
 /// Refuses the case if it does not fit in memory when `sharers` ranks on this machine need about `bytes` each.
-pub fn ensure_fit(case: &Case, bytes: f64, sharers: usize) -> Result<()> {
+pub fn ensure_fits_in_memory(case: &Case, bytes: f64, sharers: usize) -> Result<()> {
     let kept = result_in_memory(case);
     if bytes <= crate::system::memory::limit_beside(kept, sharers) {
         return Ok(());

@@ -15,6 +15,6 @@ mod steady_start;
 pub mod summary;
 
 pub use files::{Observer, Request, run, run_to_file};
-pub use footprint::{Footprint, ensure_fit, overhead, with_allocator_slack};
+pub use footprint::{Footprint, ensure_fits_in_memory, overhead, with_allocator_slack};
 pub use preparation::{examine_body, prepare};
 pub use resume::RunStart;

@@ -1,6 +1,6 @@
 //! What the ranks must find out together, between loading a case and running it.
 
-use super::footprint::ensure_fit;
+use super::footprint::ensure_fits_in_memory;
 use super::inventory::{Loose, take_inventory};
 use super::same_case::ensure_same_case;
 use crate::discretisation::{CornerContacts, may_have_corner_contacts};
@@ -26,7 +26,11 @@ pub fn prepare(world: &World, mut case: Case) -> Result<Case> {
         let nodes = own
             .iter()
             .map(|&number| problem.grid.nodes_of(case.decomposition.cells(number)));
-        world.agree(ensure_fit(&case, nodes.map(least_memory).sum(), 1))?;
+        world.agree(ensure_fits_in_memory(
+            &case,
+            nodes.map(least_memory).sum(),
+            1,
+        ))?;
         examine_body(world, &mut case, &own)?;
     }
     Ok(case)

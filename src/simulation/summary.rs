@@ -288,7 +288,7 @@ fn describe_balance(
         )
     };
     let surfaces = Vec::from_iter(problem.boundary.surfaces.iter().enumerate().map(surface));
-    let first = last * problem.parts();
+    let first = last * problem.part_count();
     for (kind, heads, first) in [
         ("material", &materials, first),
         ("surface", &surfaces, first + materials.len()),

@@ -5,8 +5,10 @@ use std::time::Instant;
 #[derive(Clone, Copy)]
 pub enum Phase {
     Setup,
-    Dirichlet,
-    Neumann,
+    /// The Dirichlet solves, or the work on the finest grid of multigrid. The profile calls it "dirichlet".
+    MainSolve,
+    /// The solves that turn a mismatch into a correction, such as Neumann solves. The profile calls it "neumann".
+    CorrectionSolve,
     Exchange,
     Reduction,
     Coarse,

@@ -400,7 +400,9 @@ fn varying_axes(problem: &Problem, cells: Block) -> Option<[bool; 3]> {
     }
     for property in problem.materials.coefficients() {
         for (part, quantity) in property.within(cells) {
-            let formula = quantity.formula().filter(|_| quantity.is_steady())?;
+            let formula = quantity
+                .formula()
+                .filter(|_| quantity.is_constant_in_time())?;
             for (axis, varies) in varies.iter_mut().enumerate() {
                 *varies |= formula.uses(axis) || part.range(axis) != cells.range(axis);
             }
@@ -437,7 +439,7 @@ fn is_layered(problem: &Problem, axis: usize) -> bool {
             let is_uniform = coefficient
                 .formula()
                 .is_some_and(|formula| !(0..3).any(|a| formula.uses(a)));
-            is_uniform && coefficient.is_steady() && (side.axis == axis || !varies[axis])
+            is_uniform && coefficient.is_constant_in_time() && (side.axis == axis || !varies[axis])
         }
         _ => true,
     };

@@ -64,7 +64,7 @@ fn allows_inexact_solves(case: &Case) -> bool {
         && settings.max_iterations >= MULTIGRID_ITERATIONS
         && settings.window_fits_multigrid(problem)
         && matches!(settings.local, Local::Auto | Local::Multigrid);
-    let suits_newton = problem.has_steady_matrix() && !problem.is_steady_state;
+    let suits_newton = problem.has_constant_matrix() && !problem.is_steady_state;
     is_left_open
         && case.decomposition.count() > 1
         && problem.boundary.externals.is_empty()

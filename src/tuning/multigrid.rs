@@ -62,7 +62,7 @@ pub const TILE_WIDTH: usize = 160;
 /// where a steady state's rings and the matrix between them take 9 MB.
 pub const TILE_AREA: usize = 270 * 270;
 
-/// A *trial* measures the convergence factor on a random error. It ends once the error has fallen to this, or after
+/// The convergence factor is measured on a random error. That ends once the error has fallen to this, or after
 /// `MOST_MEASUREMENT_CYCLES`. A mode on up to 1e5 nodes has a larger share of a random error than that, and so shows.
 pub const MEASUREMENT_ERROR_REDUCTION: f64 = 1e-4;
 pub const MOST_MEASUREMENT_CYCLES: usize = 20;

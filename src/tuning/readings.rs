@@ -23,7 +23,7 @@ const MOST_VALUES_PER_NODE: f64 = 4.0;
 /// Whether a run reads every step, given the share of its nodes times steps that it solves in modes.
 pub fn reads_steps(case: &Case, modal_share: f64) -> bool {
     let nodes = case.problem.grid.nodes().len();
-    let parts = case.problem.parts();
+    let parts = case.problem.part_count();
     let values = parts as f64 * case.problem.finest_time().steps as f64;
     let are_cheap = parts <= FEW_PARTS + nodes / NODES_PER_PART || values <= FEW_VALUES;
     let fit_in_memory = values <= MOST_VALUES.max(MOST_VALUES_PER_NODE * nodes as f64);

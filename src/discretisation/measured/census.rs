@@ -1,6 +1,6 @@
 //! The heat in one box, and its values in each material and on each surface.
 
-use crate::discretisation::census::Count;
+use crate::discretisation::census::FieldTotals;
 use crate::discretisation::nonlinear::{Enthalpy, StageValues};
 use crate::discretisation::parts::{FaceReader, LaneTime, OutsideNodes, Reading, parts_of_stacks};
 use crate::error::Result;
@@ -8,14 +8,14 @@ use crate::numerics::grid::Block;
 use crate::problem::Problem;
 use crate::problem::measured::{MeasuredBody, Measures};
 
-pub struct MeasuredCensus<'a> {
+pub struct MeasuredIntegrator<'a> {
     problem: &'a Problem,
     body: &'a MeasuredBody,
     cells: Block,
 }
 
-impl<'a> MeasuredCensus<'a> {
-    /// Returns a census that keeps no array, so that it takes no memory from the solve.
+impl<'a> MeasuredIntegrator<'a> {
+    /// Returns an integrator that keeps no array, so that it takes no memory from the solve.
     pub fn new(problem: &'a Problem, body: &'a MeasuredBody, cells: Block) -> Self {
         Self {
             problem,
@@ -24,8 +24,8 @@ impl<'a> MeasuredCensus<'a> {
         }
     }
 
-    /// Counts a `field` at the time `t`.
-    pub fn count(&self, field: &[f64], t: f64) -> Result<Count> {
+    /// Returns the totals of a `field` at the time `t`.
+    pub fn totals(&self, field: &[f64], t: f64) -> Result<FieldTotals> {
         let Problem {
             grid,
             layout,
@@ -39,7 +39,7 @@ impl<'a> MeasuredCensus<'a> {
         let stacks = parts.len();
         let mut readings = vec![Reading::<1>::EMPTY; stacks];
         let mut sizes = vec![0.0; stacks];
-        let mut count = Count {
+        let mut count = FieldTotals {
             heat: 0.0,
             capacity: 0.0,
             range: [f64::INFINITY, f64::NEG_INFINITY],

@@ -235,16 +235,18 @@ impl<'a> FacetLoads<'a> {
         }
     }
 
-    pub fn robin_is_steady(&self) -> bool {
+    pub fn robin_is_constant_in_time(&self) -> bool {
         match &self.set.patch.condition {
-            Condition::Convection { coefficient, .. } if !coefficient.is_steady() => false,
+            Condition::Convection { coefficient, .. } if !coefficient.is_constant_in_time() => {
+                false
+            }
             _ => !self.resistances_vary,
         }
     }
 
-    pub fn data_are_steady(&self) -> bool {
+    pub fn data_are_constant_in_time(&self) -> bool {
         let data = self.set.patch.condition.quantities();
-        data.iter().all(|(_, datum)| datum.is_steady())
+        data.iter().all(|(_, datum)| datum.is_constant_in_time())
     }
 
     /// Returns the Robin coefficients, which a flux lacks, and the loads.

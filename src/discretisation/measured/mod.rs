@@ -12,7 +12,7 @@ mod means;
 mod probe;
 mod support;
 
-pub use census::MeasuredCensus;
+pub use census::MeasuredIntegrator;
 pub use faces::{FacetLoads, FacetMeans, FacetSet, LEAST_SERIES_FACTOR, facet_sets};
 pub use initial::initial_field;
 pub use links::{links, masses};

@@ -123,12 +123,12 @@ impl<'a> Enthalpy<'a> {
         sums
     }
 
-    /// Sets the heat that the next stage starts from to that of this `field`. With an `overshoot`, it is the last start
-    /// plus that multiple of the change since then.
-    pub fn start_from(&mut self, field: StageValues<1>, overshoot: Option<f64>) {
+    /// Sets the heat that the next stage starts from to that of this `field`. With a `stage_extrapolation`, it is the
+    /// last start plus that multiple of the change since then.
+    pub fn start_from(&mut self, field: StageValues<1>, stage_extrapolation: Option<f64>) {
         for store in &mut self.stores {
             let heats = store.heats(field);
-            match overshoot {
+            match stage_extrapolation {
                 None => store.before = heats,
                 Some(factor) => store
                     .before
@@ -334,9 +334,9 @@ fn stage_gains<const L: usize>(heats: &[f64], before: &[f64], scheme: Scheme, ga
     {
         gain[0] = heat[0] - before;
     }
-    if let Some(overshoot) = scheme.overshoot(0).filter(|_| L > 1) {
+    if let Some(stage_extrapolation) = scheme.stage_extrapolation(0).filter(|_| L > 1) {
         for [first, second] in gains.as_chunks_mut().0 {
-            *second += (1.0 - overshoot) * *first;
+            *second += (1.0 - stage_extrapolation) * *first;
         }
     }
 }

@@ -60,7 +60,7 @@ impl<'a, const L: usize> Nonlinear<'a, L> {
             problem,
             time,
             cells,
-            measures: measures.filter(|_| !problem.has_steady_matrix()),
+            measures: measures.filter(|_| !problem.has_constant_matrix()),
             temperatures,
             enthalpy,
             conduction,
@@ -98,7 +98,7 @@ impl<'a, const L: usize> Nonlinear<'a, L> {
             self.conduction = conductivities.conduction(measures);
             self.inputs = conductivities.inputs(self.problem, measures).into();
             self.load_inputs()?;
-        } else if !self.problem.has_steady_matrix() {
+        } else if !self.problem.has_constant_matrix() {
             self.conduction = Conduction::new(self.problem, self.cells, self.temperatures, t)?;
         }
         Ok(())

@@ -37,7 +37,7 @@ pub fn face_temperatures<'a>(
                 let facets = FacetInput::new(input, set, measures, &conductivities.laws);
                 Relation::Nonlinear(facets, temperatures.scale)
             }
-            _ if set.is_at_nodes() || data.iter().all(|(_, datum)| datum.is_steady()) => {
+            _ if set.is_at_nodes() || data.iter().all(|(_, datum)| datum.is_constant_in_time()) => {
                 let lines = set.temperature_lines(t)?;
                 Relation::Steady(set, lines)
             }

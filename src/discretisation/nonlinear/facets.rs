@@ -117,14 +117,14 @@ impl<'a, const L: usize> FacetInput<'a, L> {
     /// time `t`.
     pub fn load(&mut self, lane: usize, t: f64, stage: Option<(TimeGrid, usize)>) -> Result<()> {
         for ((datum, means), factors) in self.data.iter().zip(&mut self.factors) {
-            if datum.is_steady() && !factors.is_empty() {
+            if datum.is_constant_in_time() && !factors.is_empty() {
                 continue;
             }
             let mut values = self.set.at_points(datum, t)?;
             if let Some((means, (time, stage))) = means.as_ref().zip(stage) {
                 values = means.at(&self.set, time, stage)?;
             }
-            let lanes = if datum.is_steady() {
+            let lanes = if datum.is_constant_in_time() {
                 0..L
             } else {
                 lane..lane + 1

@@ -178,7 +178,7 @@ impl<'a, const L: usize> Input<'a, L> {
             ..
         } in &mut self.terms
         {
-            if !given.factor.is_steady() {
+            if !given.factor.is_constant_in_time() {
                 factors.resize(self.block.len(), [0.0; L]);
                 for (lane, stage) in stages.clone().enumerate() {
                     factors

@@ -62,7 +62,7 @@ impl<'a> FaceReader<'a> {
         let is_changing = !patches.is_empty()
             && conductivities
                 .flat_map(|property| property.within(problem.grid.cells()))
-                .any(|(_, quantity)| !quantity.is_steady());
+                .any(|(_, quantity)| !quantity.is_constant_in_time());
         Ok(Self {
             problem,
             surfaces: patches.iter().map(slots).collect(),

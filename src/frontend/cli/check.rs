@@ -8,7 +8,9 @@ use crate::numerics::numeric::{show, show_bytes};
 use crate::problem::landmarks::Landmarks;
 use crate::problem::{Case, Method};
 use crate::simulation::summary::{self, Lines};
-use crate::simulation::{Footprint, ensure_fit, examine_body, overhead, with_allocator_slack};
+use crate::simulation::{
+    Footprint, ensure_fits_in_memory, examine_body, overhead, with_allocator_slack,
+};
 use crate::solver::iteration::interface::check_guess;
 use crate::solver::methods::{
     Form, Levels, inexact_memory, interface_entries, multigrid_replaces, predict, predict_levels,
@@ -43,7 +45,7 @@ pub fn report(options: &CheckOptions, launched: usize) -> Result<String> {
     let count = case.decomposition.count();
     if ranks == 1 {
         let footprint = Footprint::new(&case, ranks);
-        ensure_fit(
+        ensure_fits_in_memory(
             &case,
             footprint.of_rank(0, footprint.least_for_solvers(0))[0],
             1,
@@ -115,7 +117,7 @@ fn to_examine(case: &Case, takes_all: bool) -> Result<Vec<usize>> {
     let largest = unlike
         .map(|number| memory(case.decomposition.cells(number)))
         .fold(0.0, f64::max);
-    ensure_fit(case, largest, 1)?;
+    ensure_fits_in_memory(case, largest, 1)?;
     Ok(if takes_all || count <= SAMPLED_FROM {
         (0..count).collect()
     } else {

@@ -61,7 +61,7 @@ pub fn restore<'a>(
     })?;
     let history = &mut bookmark.progress.history;
     let fit = updates.iter().all(|updates| history.add_updates(updates));
-    world.agree(Checkpoint::ensure_fit(fit, path))?;
+    world.agree(Checkpoint::ensure_sizes_match(fit, path))?;
 
     let mut tally = HeatTally::default();
     for number in 0..snapshots_before(case, &bookmark) {

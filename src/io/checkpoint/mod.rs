@@ -210,10 +210,10 @@ impl Checkpoint {
             && (progress.length > 0 || case.has_spans())
             && progress.initial_probes.len() == case.output.probes.len()
             && progress.readings.len() == rows * case.channels();
-        Self::ensure_fit(fit, path).map(|()| bookmark)
+        Self::ensure_sizes_match(fit, path).map(|()| bookmark)
     }
 
-    fn ensure_fit(sizes_fit: bool, path: &Path) -> Result<()> {
+    fn ensure_sizes_match(sizes_fit: bool, path: &Path) -> Result<()> {
         match sizes_fit {
             true => Ok(()),
             false => Err(damaged(path, "its sizes are not those of its case")),

@@ -59,7 +59,10 @@ pub fn restore<'a>(
     let world = result.values.world;
     let fit = body.index.len() == PER_SUBDOMAIN * case.decomposition.count()
         && body.arrays.len() == 1 + result.snapshots.arrays.len();
-    world.agree(Checkpoint::ensure_fit(fit || !world.is_root(), path))?;
+    world.agree(Checkpoint::ensure_sizes_match(
+        fit || !world.is_root(),
+        path,
+    ))?;
     let arrays =
         FlatArray::from_numbers(&world.broadcast_values(FlatArray::to_numbers(&body.arrays)));
     let file = SharedFile::for_reading(world, path, arrays[0].start());
@@ -85,7 +88,7 @@ pub fn restore<'a>(
             .is_some();
         states.push(state);
     }
-    world.agree(Checkpoint::ensure_fit(fit, path))?;
+    world.agree(Checkpoint::ensure_sizes_match(fit, path))?;
 
     let suffix = world.broadcast_text(&body.suffix);
     let source = companion::path(path, &suffix);

@@ -52,20 +52,22 @@ impl Decomposition {
         &bounds[1..bounds.len() - 1]
     }
 
-    pub fn parts(&self) -> Index {
+    pub fn counts_by_axis(&self) -> Index {
         self.bounds.each_ref().map(|bounds| bounds.len() - 1)
     }
 
     pub fn count(&self) -> usize {
-        self.parts().iter().product()
+        self.counts_by_axis().iter().product()
     }
 
     pub fn cut_axes(&self) -> Vec<usize> {
-        (0..3).filter(|&axis| self.parts()[axis] > 1).collect()
+        (0..3)
+            .filter(|&axis| self.counts_by_axis()[axis] > 1)
+            .collect()
     }
 
     pub fn cells(&self, subdomain: usize) -> Block {
-        let place = Block::of_shape(self.parts()).index(subdomain);
+        let place = Block::of_shape(self.counts_by_axis()).index(subdomain);
         Block {
             start: [0, 1, 2].map(|axis| self.bounds[axis][place[axis]]),
             end: [0, 1, 2].map(|axis| self.bounds[axis][place[axis] + 1]),
@@ -84,7 +86,7 @@ impl Decomposition {
     pub fn number_of(&self, cells: Block) -> Option<usize> {
         let place = [0, 1, 2]
             .map(|axis| crate::numerics::numeric::place_in(&self.bounds[axis], cells.start[axis]));
-        let parts = Block::of_shape(self.parts());
+        let parts = Block::of_shape(self.counts_by_axis());
         parts
             .contains(place)
             .then(|| parts.offset(place))
@@ -105,7 +107,7 @@ impl Decomposition {
         &self,
         key: impl Fn(usize, Range<usize>) -> K,
     ) -> impl Iterator<Item = usize> {
-        let all = Block::of_shape(self.parts());
+        let all = Block::of_shape(self.counts_by_axis());
         let places = [0, 1, 2].map(|axis| {
             let mut seen = BTreeSet::new();
             let is_new = |&place: &usize| {
@@ -143,7 +145,7 @@ impl Decomposition {
 
     /// Returns the subdomains that share a face, an edge or a corner with this one, in rising order.
     pub fn neighbours(&self, subdomain: usize) -> impl Iterator<Item = usize> + use<> {
-        let all = Block::of_shape(self.parts());
+        let all = Block::of_shape(self.counts_by_axis());
         let around = Block::at(all.index(subdomain)).grown(1, all);
         all.offsets_of(around)
             .filter(move |&other| other != subdomain)

@@ -11,20 +11,20 @@ struct Tableau {
     weights: &'static [f64],
     /// The factor on each stage's change in the value that the next stage starts from. `None` means that the next stage
     /// starts from this one's result.
-    overshoots: &'static [Option<f64>],
+    stage_extrapolations: &'static [Option<f64>],
 }
 
 const BACKWARD_EULER: Tableau = Tableau {
     positions: &[1.0],
     weights: &[1.0],
-    overshoots: &[None],
+    stage_extrapolations: &[None],
 };
 
 /// The second stage starts from `u + (1 - gamma) / gamma (U - u)`, with `U` the result of the first.
 const SDIRK2: Tableau = Tableau {
     positions: &[GAMMA, 1.0],
     weights: &[1.0 - GAMMA, GAMMA],
-    overshoots: &[Some((1.0 - GAMMA) / GAMMA), None],
+    stage_extrapolations: &[Some((1.0 - GAMMA) / GAMMA), None],
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,7 +68,7 @@ impl Scheme {
     /// Returns the `factor` with which the next stage starts from `start + factor * (result - start)` of this `stage`.
     /// Returns `None` if it starts from the result itself.
     #[inline(always)]
-    pub const fn overshoot(self, stage: usize) -> Option<f64> {
+    pub const fn stage_extrapolation(self, stage: usize) -> Option<f64> {
         // Kernels ask for each stage of each node, and a mask is far cheaper than a division.
         const {
             assert!(
@@ -76,12 +76,12 @@ impl Scheme {
                     && SDIRK2.positions.len().is_power_of_two()
             )
         };
-        self.tableau().overshoots[stage & (self.stages() - 1)]
+        self.tableau().stage_extrapolations[stage & (self.stages() - 1)]
     }
 
     /// Returns the weights of the last result and of the one before it, in the value that a stage starts from.
     pub const fn start_weights(self, stage: usize) -> [f64; 2] {
-        match self.overshoot(stage + self.stages() - 1) {
+        match self.stage_extrapolation(stage + self.stages() - 1) {
             Some(factor) => [factor, 1.0 - factor],
             None => [1.0, 0.0],
         }
@@ -89,7 +89,7 @@ impl Scheme {
 
     /// Turns the `start` of a stage into that of the next, given its `result`.
     pub fn carry(self, stage: usize, start: &mut [f64], result: &[f64]) {
-        match self.overshoot(stage) {
+        match self.stage_extrapolation(stage) {
             None => start.copy_from_slice(result),
             Some(factor) => start
                 .iter_mut()

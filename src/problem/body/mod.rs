@@ -174,7 +174,7 @@ impl Problem {
 
     /// Returns the number of *parts*, whose least, mean and greatest values are reported. The parts are the solid
     /// materials and then the surfaces.
-    pub fn parts(&self) -> usize {
+    pub fn part_count(&self) -> usize {
         self.layout.solids().count() + self.boundary.surfaces.len()
     }
 

@@ -84,7 +84,8 @@ impl HeatInput {
     /// Whether a term with a law changes with time.
     pub fn has_law_in_time(&self) -> bool {
         self.terms.iter().any(|term| {
-            (term.law.as_ref()).is_some_and(|law| law.uses(TIME) || !term.factor.is_steady())
+            (term.law.as_ref())
+                .is_some_and(|law| law.uses(TIME) || !term.factor.is_constant_in_time())
         })
     }
 

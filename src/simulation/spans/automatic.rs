@@ -67,15 +67,15 @@ impl RunInSpans<'_> {
         // A checkpoint has none of the tries at this span, so that a run that resumes from it makes the same ones.
         let mut dropped = self.progress.sequel();
         let mut failures = 0;
-        let reports_extremes = self.run.reads_steps && self.run.case.problem.parts() > 0;
+        let reports_extremes = self.run.reads_steps && self.run.case.problem.part_count() > 0;
         loop {
             let (span, ratio) = controller.plan(self.progress.timeline.reached());
             let span = multirate.plan(span, ratio);
             let time = span.time;
             let snapshots = Vec::from_iter(self.snapshots_in(time).map(|(_, level)| level));
             let comparison = Comparison::new(time, ratio, &snapshots, landmarks, reports_extremes);
-            let trial = self.try_span(&span, &comparison, dropped.window, gauge, controller)?;
-            failures += usize::from(!matches!(trial, SpanAttempt::Estimated(..)));
+            let attempt = self.try_span(&span, &comparison, dropped.window, gauge, controller)?;
+            failures += usize::from(!matches!(attempt, SpanAttempt::Estimated(..)));
             // Shorter steps help Newton's method. A linear iteration that fails has other reasons.
             let may_retry = self.run.case.problem.is_nonlinear() && failures <= MOST_FAILURES;
             let mut after_failure = |may_retry: bool| match multirate.retreat(&span)
@@ -84,7 +84,7 @@ impl RunInSpans<'_> {
                 true => SpanVerdict::Rejected,
                 false => SpanVerdict::Missed,
             };
-            let (mut solved, verdict) = match trial {
+            let (mut solved, verdict) = match attempt {
                 SpanAttempt::Unsolved(solved) => (solved, after_failure(may_retry)),
                 SpanAttempt::Unverified(solved) => {
                     (solved, after_failure(failures <= MOST_FAILURES))

@@ -19,7 +19,7 @@ impl<'a> PartRecorders<'a> {
     pub fn new(run: &RunContext<'a>) -> Result<Self> {
         let case = run.case;
         let is_needed =
-            run.reads_steps && !case.problem.is_steady_state && case.problem.parts() > 0;
+            run.reads_steps && !case.problem.is_steady_state && case.problem.part_count() > 0;
         let recorder = |number| PartRecorder::new(case, case.decomposition.cells(number));
         let recorders = is_needed.then(|| run.subdomains().map(recorder).collect());
         Ok(Self(recorders.transpose()?))
@@ -53,7 +53,7 @@ impl<'a> PartRecorders<'a> {
         let values = sum_parts(run.world, case, tables, rows);
         run.clock.switch(before);
         // A checkpoint may lack the readings of the steps before it.
-        let earlier = progress.readings.len() / case.channels() * case.problem.parts();
+        let earlier = progress.readings.len() / case.channels() * case.problem.part_count();
         progress.part_readings.resize(earlier, [f64::NAN; 3]);
         progress.part_readings.extend(values);
         Ok(())

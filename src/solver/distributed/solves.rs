@@ -33,8 +33,8 @@ struct SolveProgress<'a> {
 impl SolveProgress<'_> {
     fn phase(&self) -> Phase {
         match self.dirichlet {
-            Sides::ALL => Phase::Dirichlet,
-            _ => Phase::Neumann,
+            Sides::ALL => Phase::MainSolve,
+            _ => Phase::CorrectionSolve,
         }
     }
 }

@@ -26,7 +26,7 @@ impl RankSubdomains<'_> {
         let case = self.case;
         let diagonals = self.interface_diagonals(self.steps.start)?;
         let weights = self.weights_from(diagonals);
-        let before = self.run.clock.switch(Phase::Neumann);
+        let before = self.run.clock.switch(Phase::CorrectionSolve);
         for (state, weights) in self.states.iter_mut().zip(weights.parts()) {
             if state.layout.is_own() {
                 continue;

@@ -54,7 +54,7 @@ fn strip_axis(case: &Case) -> Option<usize> {
         && case
             .settings
             .allows_modal_strips(&case.problem, case.decomposition.count())
-        && case.problem.has_steady_matrix();
+        && case.problem.has_constant_matrix();
     tuning::strips::window_steps(case, axis)
         .filter(|_| is_possible)
         .map(|_| axis)
@@ -151,7 +151,7 @@ pub fn start_multigrid<'a>(
     let problem = &subdomains.case.problem;
     let start = |()| {
         Ok(
-            match (problem.substeps.differ(), problem.has_steady_matrix()) {
+            match (problem.substeps.differ(), problem.has_constant_matrix()) {
                 _ if problem.is_nonlinear() => {
                     Box::new(WindowNewton::new(subdomains)?) as Box<dyn WindowMethod>
                 }

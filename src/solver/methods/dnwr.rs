@@ -10,7 +10,7 @@
 //! iteration adds `theta * correction` to the trace; GMRES finds its own combination of corrections.
 //!
 //! A strip must wait for the fluxes of its neighbours on the interfaces where it is the Neumann side. That orders the
-//! strips into the *stages* of a pipeline, which have nothing to do with the stages of a time step.
+//! strips into a pipeline.
 
 use super::coupling::Coupling;
 use crate::error::Result;
@@ -25,8 +25,8 @@ pub struct Dnwr {
     axis: usize,
     /// Whether the lower strip is the Dirichlet side, for each interface.
     is_lower_dirichlet: Vec<bool>,
-    /// Each strip's stage in the pipeline: the length of the longest chain of strips that must be solved before it.
-    stages: Vec<usize>,
+    /// Each strip's position in the pipeline: the length of the longest chain of strips that must be solved before it.
+    pipeline_positions: Vec<usize>,
     /// These three waveforms have one step each. `dirichlet` is 1 where a strip is the Dirichlet side and 0 elsewhere,
     /// `neumann` is its complement, and `thetas` holds each interface's relaxation parameter.
     dirichlet: Waveform,
@@ -185,19 +185,19 @@ fn weights_beside_voids(
     Ok(subdomains.run.anywhere(is_needed).then_some(weights))
 }
 
-/// Returns each strip's stage in the pipeline. A Neumann side comes at least one stage after its Dirichlet side.
-fn stages(is_lower_dirichlet: &[bool]) -> Vec<usize> {
-    let mut stages = vec![0; is_lower_dirichlet.len() + 1];
+/// Returns each strip's position in the pipeline. A Neumann side comes at least one position after its Dirichlet side.
+fn pipeline_positions(is_lower_dirichlet: &[bool]) -> Vec<usize> {
+    let mut positions = vec![0; is_lower_dirichlet.len() + 1];
     for i in (0..is_lower_dirichlet.len()).filter(|&i| is_lower_dirichlet[i]) {
-        stages[i + 1] = stages[i] + 1;
+        positions[i + 1] = positions[i] + 1;
     }
     for i in (0..is_lower_dirichlet.len())
         .rev()
         .filter(|&i| !is_lower_dirichlet[i])
     {
-        stages[i] = stages[i].max(stages[i + 1] + 1);
+        positions[i] = positions[i].max(positions[i + 1] + 1);
     }
-    stages
+    positions
 }
 
 impl Dnwr {
@@ -262,7 +262,7 @@ impl Dnwr {
         }
         Ok(Self {
             axis: case.decomposition.cut_axes()[0],
-            stages: stages(&is_lower_dirichlet),
+            pipeline_positions: pipeline_positions(&is_lower_dirichlet),
             weights_beside_voids: weights_beside_voids(subdomains, &neumann)?,
             is_lower_dirichlet,
             dirichlet,
@@ -313,7 +313,7 @@ impl Dnwr {
     ) -> Result<()> {
         let steps = input.steps();
         out.fill(0.0);
-        let last_stage = self.stages.iter().copied().max().unwrap_or(0);
+        let last_stage = self.pipeline_positions.iter().copied().max().unwrap_or(0);
         let is_richardson = subdomains.case.settings.acceleration == Acceleration::None;
         let has_data = matches!(kind, SolveKind::Inhomogeneous | SolveKind::WithOutput);
         let blocks = if is_richardson && has_data {
@@ -324,18 +324,19 @@ impl Dnwr {
         let rows = |block: usize| block * steps / blocks..(block + 1) * steps / blocks;
         for turn in 0..blocks + last_stage {
             let working = (turn + 1).saturating_sub(blocks)..=turn.min(last_stage);
-            for stage in working.clone().filter(|&stage| stage >= first_stage) {
+            for position in working.clone().filter(|&position| position >= first_stage) {
                 let dirichlet = |strip: usize| {
-                    (self.stages[strip] == stage).then(|| self.dirichlet_sides(strip))
+                    (self.pipeline_positions[strip] == position)
+                        .then(|| self.dirichlet_sides(strip))
                 };
-                subdomains.solve_rows(kind, dirichlet, rows(turn - stage), &input, out)?;
+                subdomains.solve_rows(kind, dirichlet, rows(turn - position), &input, out)?;
             }
-            for stage in working.filter(|&stage| stage < last_stage) {
+            for position in working.filter(|&position| position < last_stage) {
                 // The heat that leaves one strip enters the other.
                 let sends = |from: usize, to: usize| {
-                    self.stages[from] == stage && self.is_dirichlet(from, to)
+                    self.pipeline_positions[from] == position && self.is_dirichlet(from, to)
                 };
-                subdomains.subtract_neighbours(out, rows(turn - stage), &mut input, sends);
+                subdomains.subtract_neighbours(out, rows(turn - position), &mut input, sends);
             }
         }
         // The Dirichlet sides' fluxes have been used. Their neighbours' values take their place.
@@ -436,10 +437,25 @@ mod tests {
 
     #[test]
     fn strips_are_solved_in_the_order_named() {
-        assert_eq!(stages(&pattern(Order::Outward, 5, false)), [2, 1, 0, 1, 2]);
-        assert_eq!(stages(&pattern(Order::Outward, 4, false)), [1, 0, 1, 2]);
-        assert_eq!(stages(&pattern(Order::Outward, 4, true)), [2, 1, 0, 1]);
-        assert_eq!(stages(&pattern(Order::RedBlack, 5, false)), [0, 1, 0, 1, 0]);
-        assert_eq!(stages(&pattern(Order::RedBlack, 2, true)), [1, 0]);
+        assert_eq!(
+            pipeline_positions(&pattern(Order::Outward, 5, false)),
+            [2, 1, 0, 1, 2]
+        );
+        assert_eq!(
+            pipeline_positions(&pattern(Order::Outward, 4, false)),
+            [1, 0, 1, 2]
+        );
+        assert_eq!(
+            pipeline_positions(&pattern(Order::Outward, 4, true)),
+            [2, 1, 0, 1]
+        );
+        assert_eq!(
+            pipeline_positions(&pattern(Order::RedBlack, 5, false)),
+            [0, 1, 0, 1, 0]
+        );
+        assert_eq!(
+            pipeline_positions(&pattern(Order::RedBlack, 2, true)),
+            [1, 0]
+        );
     }
 }

@@ -39,7 +39,7 @@ fn obstacle_to_strips(case: &Case) -> Option<Error> {
     let use_multigrid = "use method = \"multigrid\"";
     let (cause, remedy) = if problem.is_nonlinear() {
         ("it is nonlinear", use_multigrid)
-    } else if !problem.has_steady_matrix() {
+    } else if !problem.has_constant_matrix() {
         ("a coefficient changes in time", use_multigrid)
     } else if problem.substeps.differ() {
         ("its subdomains take unequal steps", "give one time.step")

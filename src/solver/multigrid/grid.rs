@@ -88,7 +88,7 @@ impl<const N: usize, V: NodeValue> HierarchyGrid<N, V> {
     }
 
     fn level(system: &System, unknowns: Unknowns, choice: CoarseningChoice) -> Level {
-        let may_lag = choice.inertia <= LAGGED_MASS && !system.has_stage_masses;
+        let may_lag = choice.mass_to_link_ratio <= LAGGED_MASS && !system.has_stage_masses;
         Level {
             unknowns,
             omegas: match choice.coarsenings.is_empty() {
@@ -96,9 +96,9 @@ impl<const N: usize, V: NodeValue> HierarchyGrid<N, V> {
                 false => chebyshev(smoothed_interval(unknowns.block)),
             },
             coarsenings: choice.coarsenings,
-            coupling: match system.scheme.overshoot(0) {
+            coupling: match system.scheme.stage_extrapolation(0) {
                 _ if V::STAGES == 1 => TimeCoupling::Lagged,
-                Some(overshoot) => TimeCoupling::Sdirk2(overshoot as f32),
+                Some(stage_extrapolation) => TimeCoupling::Sdirk2(stage_extrapolation as f32),
                 None if may_lag => TimeCoupling::Lagged,
                 None => TimeCoupling::BackwardEuler,
             },

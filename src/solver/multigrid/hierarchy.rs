@@ -128,7 +128,7 @@ impl<const N: usize, V: NodeValue> Hierarchy<N, V> {
     }
 
     /// Collective: runs one cycle for the `loads`, and hands the finest grid's solution to `take`. If `masses` are
-    /// given, they replace those of the matrix. The clock counts the finest grid's work as `Phase::Dirichlet`.
+    /// given, they replace those of the matrix. The clock counts the finest grid's work as `Phase::MainSolve`.
     pub fn cycle(
         &mut self,
         world: &World,
@@ -210,7 +210,7 @@ impl<const N: usize, V: NodeValue> Hierarchy<N, V> {
 /// Returns the phase under which the clock counts the work on the grid at this `depth`.
 fn phase(depth: usize) -> Phase {
     match depth {
-        0 => Phase::Dirichlet,
+        0 => Phase::MainSolve,
         _ => Phase::Coarse,
     }
 }

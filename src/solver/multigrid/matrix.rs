@@ -11,15 +11,15 @@ use crate::numerics::grid::{Block, Field, Index, Side, Tiling};
 use crate::numerics::linalg::LANES;
 use crate::numerics::numeric::vectorised;
 
-/// One node's coefficients: its links (conductances) to the next node along x, y and z, its mass, and its ground (the
-/// Robin term of its diagonal).
+/// One node's coefficients: its links (conductances) to the next node along x, y and z, its mass, and its Robin
+/// diagonal.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
 pub struct MatrixNode<const N: usize>(pub [[f32; N]; 5]);
 
 /// The places of these entries in a node. Its links along each axis come before them.
 pub const MASS: usize = 3;
-pub const GROUND: usize = 4;
+pub const ROBIN_DIAGONAL: usize = 4;
 
 /// Single precision has room for this share of the largest coefficient, and for its square.
 const LEAST_COEFFICIENT: f64 = 1e-18;
@@ -66,20 +66,20 @@ impl<const N: usize> MatrixNode<N> {
 
     /// Returns the conductance to the surroundings. `Unknowns::fold_ghosts` overwrites it with the diagonal.
     #[inline(always)]
-    pub fn ground(&self) -> &[f32; N] {
-        &self.0[GROUND]
+    pub fn robin_diagonal(&self) -> &[f32; N] {
+        &self.0[ROBIN_DIAGONAL]
     }
 
     #[inline(always)]
-    pub fn ground_mut(&mut self) -> &mut [f32; N] {
-        &mut self.0[GROUND]
+    pub fn robin_diagonal_mut(&mut self) -> &mut [f32; N] {
+        &mut self.0[ROBIN_DIAGONAL]
     }
 
-    /// Returns the diagonal `d` that `Unknowns::fold_ghosts` has stored: the sum of the node's links and its ground. If
-    /// that call was asked to invert, this is `1 / (m + d)` instead, with the mass `m`.
+    /// Returns the diagonal `d` that `Unknowns::fold_ghosts` has stored: the sum of the node's links and its Robin
+    /// diagonal. If that call was asked to invert, this is `1 / (m + d)` instead, with the mass `m`.
     #[inline(always)]
     pub fn diagonal(&self) -> &[f32; N] {
-        &self.0[GROUND]
+        &self.0[ROBIN_DIAGONAL]
     }
 }
 
@@ -89,7 +89,8 @@ pub type Matrix<const N: usize> = Field<MatrixNode<N>>;
 #[derive(Default)]
 pub struct Diagonals {
     pub links: Vec<Field<Bfloat>>,
-    /// The inverse diagonal `1 / (m + d)`, where `m` is the mass, and `d` sums the ground and the rounded links.
+    /// The inverse diagonal `1 / (m + d)`, where `m` is the mass, and `d` sums the Robin diagonal and the rounded
+    /// links.
     pub inverses: Field<f32>,
 }
 
@@ -137,7 +138,7 @@ impl Diagonals {
     ) {
         let length = inverses.len();
         for (sum, node) in inverses.iter_mut().zip(matrix.row(first, length)) {
-            *sum = node.ground()[0] + node.mass()[0];
+            *sum = node.robin_diagonal()[0] + node.mass()[0];
         }
         for (axis, links) in links.iter().enumerate() {
             let down = links.row(below(first, axis), length);
@@ -210,7 +211,7 @@ impl Unknowns {
             let start = matrix.offset(first);
             let nodes = matrix.values_mut();
             for place in start..start + part.shape()[0] {
-                let mut sum = *nodes[place].ground();
+                let mut sum = *nodes[place].robin_diagonal();
                 for (axis, stride) in strides.iter().enumerate().take(self.dimension) {
                     let (down, up) = (nodes[place - stride].link(axis), nodes[place].link(axis));
                     for lane in 0..N {
@@ -222,7 +223,7 @@ impl Unknowns {
                     let mass = *nodes[place].mass();
                     (0..N).for_each(|lane| sum[lane] = (sum[lane] + mass[lane]).recip());
                 }
-                nodes[place].0[GROUND] = sum;
+                nodes[place].0[ROBIN_DIAGONAL] = sum;
             }
         }
         for axis in 0..self.dimension {

@@ -38,7 +38,7 @@ pub struct System<'a> {
     pub solid: Option<SolidNodes<'a>>,
     /// The upper copies of the planes that a contact has doubled, along each axis and in rising order.
     pub upper_copies: [Vec<usize>; 3],
-    /// Whether shapes cut some cells. Planes then allow for slivers, whose links and grounds are unlike their
+    /// Whether shapes cut some cells. Planes then allow for slivers, whose links and Robin diagonals are unlike their
     /// neighbours'.
     pub has_cut_cells: bool,
     pub scheme: Scheme,

@@ -1,7 +1,7 @@
-//! Measures an iteration's convergence factor in a *trial*, by letting it shrink a random error.
+//! Measures an iteration's convergence factor by letting it shrink a random error.
 //!
-//! The size of a correction understates an error that the cycle misses. In a trial the solution is zero, so the error
-//! itself is known.
+//! The size of a correction understates an error that the cycle misses. In this measurement the solution is zero, so
+//! the error itself is known.
 
 use crate::system::activity::Activity;
 use crate::system::comm::World;
@@ -15,8 +15,8 @@ pub fn scattered(number: usize) -> f64 {
 }
 
 /// Collective: returns the convergence factor, as the larger of the last two ratios of errors. `iterate` must return
-/// the largest error that it leaves on this rank. The trial ends early once two iterations in a row are slower than
-/// `hopeless`.
+/// the largest error that it leaves on this rank. The measurement ends early once two iterations in a row are slower
+/// than `hopeless`.
 pub fn rate(world: &World, hopeless: f64, mut iterate: impl FnMut() -> f64) -> f64 {
     let activity = Activity::begin("trial cycle");
     let mut error = 1.0;

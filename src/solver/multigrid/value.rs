@@ -164,7 +164,7 @@ impl NodeValue for Lanes {
                 let inverse =
                     Vector::new(simd, &diagonal.map(|diagonal| (mass + diagonal).recip()));
                 let decay = inverse * Vector::new(simd, &[mass]);
-                match scheme.overshoot(0) {
+                match scheme.stage_extrapolation(0) {
                     None => backward_euler::<S, N>(simd, load * inverse, decay).lanes,
                     Some(factor) => {
                         sdirk2::<S, N>(simd, load * inverse, decay, factor as f32).lanes
@@ -180,7 +180,7 @@ impl NodeValue for Lanes {
                 let mut start = 0.0;
                 for (stage, (heat, decay)) in heat.iter_mut().zip(decays.lanes).enumerate() {
                     *heat += decay * start;
-                    start = match scheme.overshoot(stage) {
+                    start = match scheme.stage_extrapolation(stage) {
                         None => *heat,
                         Some(factor) => start + factor as f32 * (*heat - start),
                     };

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::part_sums::{PartValues, sum_parts};
 use super::progress::Progress;
-use crate::discretisation::{Census, Count, PartSeries, PartTable, Reading};
+use crate::discretisation::{FieldIntegrator, FieldTotals, PartSeries, PartTable, Reading};
 use crate::error::Result;
 use crate::numerics::numeric::{show, show_digits};
 use crate::problem::{Case, Problem};
@@ -16,10 +16,10 @@ const ALLOWED_GAP: f64 = 0.01;
 /// One rank's counts of the heat and of the extreme values in its subdomains, at each snapshot.
 #[derive(Default)]
 pub struct HeatTally<'a> {
-    /// The `Census` that does the counting, for each subdomain.
-    censuses: BTreeMap<usize, Census<'a>>,
+    /// The `FieldIntegrator` of each subdomain.
+    integrators: BTreeMap<usize, FieldIntegrator<'a>>,
     /// The counts, keyed by `[snapshot, subdomain]`.
-    counts: BTreeMap<[usize; 2], Count>,
+    counts: BTreeMap<[usize; 2], FieldTotals>,
 }
 
 /// The heat balance of a run. Its lists have an entry for each snapshot, but `parts`, the values of the solid materials
@@ -51,14 +51,14 @@ impl<'a> HeatTally<'a> {
         subdomain: usize,
         field: &[f64],
     ) -> Result<()> {
-        let census = match self.censuses.remove(&subdomain) {
-            Some(census) => census,
-            None => Census::new(&case.problem, case.decomposition.cells(subdomain))?,
+        let integrator = match self.integrators.remove(&subdomain) {
+            Some(integrator) => integrator,
+            None => FieldIntegrator::new(&case.problem, case.decomposition.cells(subdomain))?,
         };
         let t = case.output.time_of(snapshot);
         self.counts
-            .insert([snapshot, subdomain], census.count(field, t)?);
-        self.censuses.insert(subdomain, census);
+            .insert([snapshot, subdomain], integrator.totals(field, t)?);
+        self.integrators.insert(subdomain, integrator);
         Ok(())
     }
 
@@ -66,7 +66,7 @@ impl<'a> HeatTally<'a> {
     pub fn to_numbers(&self, subdomain: usize, snapshots: usize) -> Vec<f64> {
         let mut numbers = Vec::new();
         for count in (0..snapshots).filter_map(|snapshot| self.counts.get(&[snapshot, subdomain])) {
-            let Count {
+            let FieldTotals {
                 heat,
                 capacity,
                 range: [least, greatest],
@@ -90,14 +90,14 @@ impl<'a> HeatTally<'a> {
         snapshots: usize,
         mut numbers: &[f64],
     ) -> Option<()> {
-        let known_parts = case.problem.parts();
+        let known_parts = case.problem.part_count();
         for snapshot in 0..snapshots {
             let (&[heat, capacity, least, greatest, pieces], rest) = numbers.split_first_chunk()?;
             let (pieces, rest) = rest.split_at_checked((pieces as usize).checked_mul(5)?)?;
             let piece = |&[number, ref values @ ..]: &[f64; 5]| {
                 ((number as usize) < known_parts).then_some((number as usize, *values))
             };
-            let count = Count {
+            let count = FieldTotals {
                 heat,
                 capacity,
                 range: [least, greatest],
@@ -163,7 +163,7 @@ impl<'a> HeatTally<'a> {
         let subdomains = case.decomposition.on_rank(world.rank(), world.size());
         let tables = subdomains.map(|subdomain| self.part_table(subdomain, snapshots));
         let mut parts = sum_parts(world, case, tables.collect(), snapshots);
-        parts.truncate(source.len() * case.problem.parts());
+        parts.truncate(source.len() * case.problem.part_count());
         let gained = |[heat, _]: &[f64; 2]| {
             if case.problem.is_steady_state {
                 0.0

@@ -26,7 +26,7 @@ impl PartHistory {
     /// Joins the snapshots of the `balance` and the steps of the `progress`, which a run has read if it `reads_steps`.
     /// A step with a snapshot gets that snapshot's values, so that the two agree in every bit.
     pub fn new(case: &Case, balance: &HeatBalance, progress: &Progress, reads_steps: bool) -> Self {
-        let parts = case.problem.parts();
+        let parts = case.problem.part_count();
         let snapshots = balance.stored.len();
         if case.problem.is_steady_state {
             return Self {

@@ -32,7 +32,7 @@ pub fn sum_parts(
     };
     if world.is_root() {
         let whole = tree.branch(0, count.next_power_of_two());
-        return to_values(&whole, case.problem.parts(), rows);
+        return to_values(&whole, case.problem.part_count(), rows);
     }
     let mut first = tree.own.start;
     while first < tree.own.end {

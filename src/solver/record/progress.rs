@@ -165,7 +165,7 @@ impl Progress {
         self.history.rows.extend(span.history.rows);
         if !span.part_readings.is_empty() {
             // A checkpoint may lack the readings of the steps before it.
-            let earlier = self.readings.len() / case.channels() * case.problem.parts();
+            let earlier = self.readings.len() / case.channels() * case.problem.part_count();
             self.part_readings.resize(earlier, [f64::NAN; 3]);
             self.part_readings.extend(span.part_readings);
         }

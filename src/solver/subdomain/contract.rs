@@ -110,7 +110,7 @@ pub trait Coefficients {
     }
 
     /// Whether the matrix is the same at every stage.
-    fn is_steady(&self) -> bool {
+    fn has_constant_matrix(&self) -> bool {
         true
     }
 

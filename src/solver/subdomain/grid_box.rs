@@ -155,13 +155,13 @@ impl Coefficients for GridBox<'_> {
         times.fold(f64::INFINITY, f64::min) * self.model.time.stage_step()
     }
 
-    fn is_steady(&self) -> bool {
-        self.model.is_steady()
+    fn has_constant_matrix(&self) -> bool {
+        self.model.has_constant_matrix()
     }
 
     fn drift(&mut self, frozen: usize, steps: Range<usize>) -> Result<[f64; 2]> {
         let mut most = [1.0f64; 2];
-        if self.model.is_steady() {
+        if self.model.has_constant_matrix() {
             return Ok(most);
         }
         self.model.update_operator(frozen)?;

@@ -125,7 +125,7 @@ impl LocalSolverPlan {
                 _ if pays_multigrid(model.nodes, model) && suits_multigrid() => {
                     LocalSolverChoice::Multigrid
                 }
-                _ if can_factor && model.is_steady() => LocalSolverChoice::Cholesky,
+                _ if can_factor && model.has_constant_matrix() => LocalSolverChoice::Cholesky,
                 _ => match preconditioning(model, can_factor) {
                     Preconditioning::Incomplete if model.operator.stiffness() > MILD_STIFFNESS => {
                         LocalSolverChoice::Aggregation
@@ -253,7 +253,7 @@ fn pays_multigrid(nodes: Block, model: &Model) -> bool {
     // A rough box's deluxe weights take a solve for each interface node, which suits a factor.
     let is_thick = entries > LEAN_FACTOR * nodes.len() as f64 && !model.is_rough();
     let [limit_if_kept, limit_if_renewed] = MULTIGRID_ENTRIES;
-    let is_renewed = !model.is_steady() || model.problem.is_nonlinear();
+    let is_renewed = !model.has_constant_matrix() || model.problem.is_nonlinear();
     let limit = if is_renewed {
         limit_if_renewed
     } else {
@@ -290,7 +290,7 @@ fn preconditioning(model: &Model, can_factor: bool) -> Preconditioning {
         };
     }
     let may_be_modal = if can_factor {
-        model.is_steady()
+        model.has_constant_matrix()
     } else {
         model.operator.stiffness() > MILD_STIFFNESS
     };

@@ -31,7 +31,7 @@ impl Class {
         let grid = &case.problem.grid;
         let decomposition = &case.decomposition;
         let cells = state.geometry.cells;
-        let parts = Block::of_shape(decomposition.parts());
+        let parts = Block::of_shape(decomposition.counts_by_axis());
         let inner = grid.inner_sides(cells);
         let unknowns = case.problem.unknowns(cells);
         let place = parts.index(state.number);

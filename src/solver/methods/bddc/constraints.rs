@@ -167,7 +167,7 @@ impl PrimalConstraints {
         let coarse = CoarseSolver::new(
             subdomains.world,
             &mut subdomains.run.clock,
-            subdomains.case.decomposition.parts(),
+            subdomains.case.decomposition.counts_by_axis(),
             self.constraints.iter().zip(kernels).map(element).collect(),
             steps,
         )?;

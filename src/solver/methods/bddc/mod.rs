@@ -62,7 +62,7 @@ pub struct Bddc<'a> {
     sharing: Sharing,
     weights: InterfaceWeights,
     constraints: PrimalConstraints,
-    is_steady: bool,
+    has_constant_matrix: bool,
     /// Whether one step solves the interface problem. In 1D every interface node is a constraint, so the constrained
     /// subdomains are the whole body.
     is_exact: bool,
@@ -85,15 +85,16 @@ impl<'a> Bddc<'a> {
         sharing: Sharing,
         one_level: Box<dyn Coupling + 'a>,
     ) -> Result<Self> {
-        let is_steady = !subdomains.run.anywhere(
+        let has_constant_matrix = !subdomains.run.anywhere(
             subdomains
                 .states
                 .iter()
-                .any(|state| !state.subdomain.is_steady()),
+                .any(|state| !state.subdomain.has_constant_matrix()),
         );
         let (weights, constraints) = freeze(subdomains, &sharing).map_err(Error::while_running)?;
         let problem = &subdomains.case.problem;
-        let is_exact = is_steady && problem.grid.dimension == 1 && !problem.substeps.differ();
+        let is_exact =
+            has_constant_matrix && problem.grid.dimension == 1 && !problem.substeps.differ();
         let Settings { coarse, window, .. } = subdomains.case.settings;
         let memory = CoarseMemory::with_entries(subdomains.case, constraints.entries);
         let fits = |steps: usize| memory.share_of_allowance(steps) <= 1.0;
@@ -119,7 +120,7 @@ impl<'a> Bddc<'a> {
             sharing,
             weights,
             constraints,
-            is_steady,
+            has_constant_matrix,
             is_exact,
             margin: 1.0,
             one_level,
@@ -164,7 +165,7 @@ fn drift(subdomains: &mut RankSubdomains, frozen: usize) -> Result<[f64; 2]> {
 /// Collective: returns a bit mask for each node, with one bit for each subdomain of which it is an unknown.
 fn sharers(subdomains: &mut RankSubdomains, diagonals: &Waveform) -> Waveform {
     let mut bits = diagonals.clone();
-    let parts = Block::of_shape(subdomains.case.decomposition.parts());
+    let parts = Block::of_shape(subdomains.case.decomposition.counts_by_axis());
     for (part, state) in subdomains.states.iter().enumerate() {
         let bit =
             1 << Block::of_shape([2; 3]).offset(parts.index(state.number).map(|place| place % 2));
@@ -222,7 +223,7 @@ fn freeze(
 
 impl Coupling for Bddc<'_> {
     fn begin_window(&mut self, subdomains: &mut RankSubdomains) -> Result<()> {
-        if !self.is_steady && !self.is_dropped {
+        if !self.has_constant_matrix && !self.is_dropped {
             self.follow_coefficients(subdomains)
                 .map_err(Error::while_running)?;
         }

@@ -11,9 +11,12 @@ pub struct EarlierLinks(Vec<f64>);
 fn fields<'a, const N: usize, const L: usize>(
     equations: impl Iterator<Item = &'a WindowEquations<'a, N, L>>,
 ) -> impl Iterator<Item = &'a [[f64; N]]> {
-    let fields = equations
-        .filter(|_| N > 1)
-        .flat_map(|part| part.operator.links.iter().chain(&part.operator.ground));
+    let fields = equations.filter(|_| N > 1).flat_map(|part| {
+        part.operator
+            .links
+            .iter()
+            .chain(&part.operator.robin_diagonal)
+    });
     fields.map(Field::values)
 }
 

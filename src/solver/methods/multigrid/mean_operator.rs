@@ -235,7 +235,7 @@ impl MeanOperatorPart<'_> {
     /// Makes the matrix the mean over the model's steps, with a mass of `C / T`.
     fn average(&mut self, field: &[f64]) -> Result<()> {
         let steps = self.model.time.steps;
-        let samples = match self.equations.is_none() && self.model.is_steady() {
+        let samples = match self.equations.is_none() && self.model.has_constant_matrix() {
             true => 1,
             false => steps,
         };

@@ -147,7 +147,7 @@ fn node_bytes(case: &Case, cells: Block, levels: Levels) -> NodeBytes {
     let grid = &problem.grid;
     let lanes = lanes(case) as f64;
     let dimension = grid.dimension as f64;
-    let has_steady_matrix = problem.has_steady_matrix();
+    let has_constant_matrix = problem.has_constant_matrix();
 
     // The iterate and the data are in double precision.
     let has_sources = problem
@@ -171,13 +171,13 @@ fn node_bytes(case: &Case, cells: Block, levels: Levels) -> NodeBytes {
     }
     if problem.is_nonlinear() {
         equations += 120.0 + 4.0 * lanes;
-    } else if !has_steady_matrix {
+    } else if !has_constant_matrix {
         equations += 16.0 * dimension * lanes;
     }
 
     // The cycle is in single precision. A nonlinear one has a mass for each stage.
     let vector = 4.0 * lanes * (1.0 + f64::from(problem.is_nonlinear()));
-    let matrix = if has_steady_matrix {
+    let matrix = if has_constant_matrix {
         28.0
     } else {
         10.0 * lanes

@@ -6,7 +6,7 @@
 //!
 //! A window has at most `LANES` stages, where a *stage* is one implicit solve of the time scheme. A node keeps its
 //! stages side by side, as the *lanes* of a SIMD vector. A *link* is the conductance between two neighbouring nodes,
-//! and a node's *ground* is its conductance to the surroundings, which is the Robin term of the diagonal.
+//! and a node's *Robin diagonal* is its conductance to the surroundings.
 
 mod drift;
 mod equations;

@@ -211,9 +211,9 @@ impl WindowEquations<'_, 1, 1> {
                         loads.visit_row(first, length, |place, load| sums[place] = load);
                     }
                     self.steady
-                        .ground
-                        .visit_row(first, length, |place, ground| {
-                            sums[place] -= ground * own[place][0];
+                        .robin_diagonal
+                        .visit_row(first, length, |place, robin_diagonal| {
+                            sums[place] -= robin_diagonal * own[place][0];
                         });
                     match self.operator.links.len() {
                         1 => self.add_conduction::<1>(values, first, sums),

@@ -212,7 +212,7 @@ struct ResidualRow<'a, const N: usize, const D: usize> {
     mass: &'a [f64],
     start: &'a [f64],
     loads: Option<&'a [Stages]>,
-    ground: Option<&'a [[f64; N]]>,
+    robin_diagonal: Option<&'a [[f64; N]]>,
     own: &'a [Stages],
     /// The node's own values, shifted by one lane and by two, so that each lane sees the stages before it. Backward
     /// Euler needs only the first.
@@ -241,15 +241,15 @@ impl<'a, const N: usize, const D: usize> ResidualRow<'a, N, D> {
             mass: operator.mass.row(first, length),
             start: residual.start.row(first, length),
             loads: residual.loads.map(|loads| loads.row(first, length)),
-            ground: operator
-                .ground
+            robin_diagonal: operator
+                .robin_diagonal
                 .as_ref()
-                .map(|ground| ground.row(first, length)),
+                .map(|robin_diagonal| robin_diagonal.row(first, length)),
             own,
             one_before: stages_earlier(values, 1, first, length),
             two_before: residual
                 .scheme
-                .overshoot(0)
+                .stage_extrapolation(0)
                 .map(|_| stages_earlier(values, 2, first, length)),
             neighbours,
         }
@@ -277,10 +277,10 @@ impl<'a, const N: usize, const D: usize> ResidualRow<'a, N, D> {
             if let Some(loads) = self.loads {
                 sum = simd.add_f64s(sum, register(simd, &loads[i], number));
             }
-            if let Some(ground) = self.ground {
+            if let Some(robin_diagonal) = self.robin_diagonal {
                 sum = simd.sub_f64s(
                     sum,
-                    simd.mul_f64s(register(simd, &ground[i], number), value),
+                    simd.mul_f64s(register(simd, &robin_diagonal[i], number), value),
                 );
             }
             for &(links, others) in self.neighbours.as_flattened() {

@@ -37,7 +37,7 @@ pub struct MultigridIteration<'a, const N: usize, const L: usize = LANES> {
     pub coarsening: Coarsening,
     pub scale: CycleScale,
     /// The last measurement of the convergence factor on planes, while planes are in use.
-    pub trial: Option<MeasuredConvergence>,
+    pub convergence: Option<MeasuredConvergence>,
 }
 
 impl<'a, const N: usize, const L: usize> MultigridIteration<'a, N, L>
@@ -53,7 +53,7 @@ where
             grids: None,
             coarsening: Coarsening::Planes,
             scale: CycleScale::default(),
-            trial: None,
+            convergence: None,
         }
     }
 
@@ -100,15 +100,15 @@ where
     ) -> bool {
         let placement = self.system.placement;
         // Constant coefficients never outdate a measurement. Others do if they have drifted on any rank.
-        let is_outdated = |trial: &MeasuredConvergence| {
-            N > 1 && placement.largest(f64::from(trial.is_outdated(equations.iter()))) > 0.0
+        let is_outdated = |convergence: &MeasuredConvergence| {
+            N > 1 && placement.largest(f64::from(convergence.is_outdated(equations.iter()))) > 0.0
         };
-        let is_due =
-            self.coarsening == Coarsening::Planes && self.trial.as_ref().is_none_or(is_outdated);
+        let is_due = self.coarsening == Coarsening::Planes
+            && self.convergence.as_ref().is_none_or(is_outdated);
         if is_due {
-            let trial = self.measure_convergence(equations, clock);
-            if trial.rate() <= PLANES_RATE {
-                self.trial = Some(trial);
+            let convergence = self.measure_convergence(equations, clock);
+            if convergence.rate() <= PLANES_RATE {
+                self.convergence = Some(convergence);
             } else {
                 self.give_up_planes();
             }
@@ -119,7 +119,7 @@ where
     /// Drops the grids, and chooses aggregates from now on. Returns whether planes were still in use.
     pub fn give_up_planes(&mut self) -> bool {
         self.grids = None;
-        self.trial = None;
+        self.convergence = None;
         std::mem::replace(&mut self.coarsening, Coarsening::Aggregates) == Coarsening::Planes
     }
 
@@ -163,9 +163,11 @@ where
     pub fn error_per_update(&self, observed_rate: f64) -> f64 {
         let drift = self.grids.as_ref().map_or(0.0, |grids| grids.drift);
         match self.coarsening {
-            Coarsening::Planes => {
-                MeasuredConvergence::error_per_update(self.trial.as_ref(), drift, observed_rate)
-            }
+            Coarsening::Planes => MeasuredConvergence::error_per_update(
+                self.convergence.as_ref(),
+                drift,
+                observed_rate,
+            ),
             Coarsening::Aggregates => ERROR_PER_UPDATE,
         }
     }
@@ -179,7 +181,7 @@ where
         clock: &mut Clock,
     ) {
         let factor = self.scale.factors().to_load;
-        let before = clock.switch(Phase::Dirichlet);
+        let before = clock.switch(Phase::MainSolve);
         let loads = self.grids.iter_mut().flat_map(Grids::loads);
         let blocks = self.system.placement.blocks(&self.system.owners);
         for (place, (loads, own)) in loads.zip(blocks).enumerate() {
@@ -201,7 +203,7 @@ where
         let unit = self.scale.factors().to_correction * self.coarsening.relaxation();
         let mut updates = vec![0.0; self.values.len()];
         let mut peak = 0.0;
-        let before = clock.switch(Phase::Dirichlet);
+        let before = clock.switch(Phase::MainSolve);
         if let Some(grids) = &mut self.grids {
             let excesses = grids.step(world, clock, None, &mut |place, step, layer| {
                 let largest =

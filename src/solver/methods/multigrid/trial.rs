@@ -1,4 +1,4 @@
-//! Measures the convergence factor of a window's iteration, in a *trial*: a few cycles on a random error, without data.
+//! Measures the convergence factor of a window's iteration, by a few cycles on a random error, without data.
 
 use super::drift::EarlierLinks;
 use super::equations::WindowEquations;
@@ -57,10 +57,10 @@ impl MeasuredConvergence {
     /// Estimates the error that an iteration leaves, as a multiple of its correction. That error is the sum of all
     /// later corrections, which is `rate / (1 - rate)` times this one. `drift` is the relative error of the cycle's
     /// conductances, and is added to the measured rate.
-    pub fn error_per_update(trial: Option<&Self>, drift: f64, observed_rate: f64) -> f64 {
-        let tried = trial.map_or(SLOWEST_RATE, |trial| trial.rate);
-        let rate = (tried + drift).max(observed_rate.min(SLOWEST_RATE));
-        // If the case names multigrid, it goes on after a failed trial, whose rate may be over 1.
+    pub fn error_per_update(convergence: Option<&Self>, drift: f64, observed_rate: f64) -> f64 {
+        let measured = convergence.map_or(SLOWEST_RATE, |convergence| convergence.rate);
+        let rate = (measured + drift).max(observed_rate.min(SLOWEST_RATE));
+        // If the case names multigrid, it goes on whatever the measured rate, which may be over 1.
         rate / (1.0 - rate).max(1e-6)
     }
 }

@@ -172,9 +172,9 @@ impl<'a> Schwarz<'a> {
             run.unless_stopped(|| wide.subdomain.prepare(dirichlet))
                 .transpose()?;
             subdomains.run.clock.switch(if is_dirichlet {
-                Phase::Dirichlet
+                Phase::MainSolve
             } else {
-                Phase::Neumann
+                Phase::CorrectionSolve
             });
             let forcing = if inhomogeneous {
                 Forcing::Inhomogeneous
@@ -226,7 +226,8 @@ impl<'a> Schwarz<'a> {
                     .iter_mut()
                     .zip(&wide.patch_places)
                     .for_each(|(value, &place)| *value -= own[place]);
-                if step == 0 || !(wide.condition.is_empty() || wide.subdomain.is_steady()) {
+                if step == 0 || !(wide.condition.is_empty() || wide.subdomain.has_constant_matrix())
+                {
                     rows =
                         wide.rows_over_patches(subdomains.steps.start * scheme.stages() + step)?;
                 }

@@ -401,11 +401,11 @@ impl WindowMethod for Strips<'_> {
     }
 
     fn iterate(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Update> {
-        let before = clock.switch(Phase::Neumann);
+        let before = clock.switch(Phase::CorrectionSolve);
         if self.has_jumps {
             self.solve_interfaces(clock);
         }
-        clock.switch(Phase::Neumann);
+        clock.switch(Phase::CorrectionSolve);
         (0..self.strips.len()).try_for_each(|part| self.solve_strip(part, halts))?;
         clock.switch(Phase::Exchange);
         let [lower, upper] = &mut self.values;

@@ -44,7 +44,7 @@ impl<const N: usize> Network<N> for FinestStencil<'_, N> {
 
     #[inline(always)]
     fn robin(&self, node: usize) -> &[f32; N] {
-        self.nodes[node].ground()
+        self.nodes[node].robin_diagonal()
     }
 
     #[inline(always)]

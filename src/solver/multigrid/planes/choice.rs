@@ -15,7 +15,7 @@ pub struct CoarseningChoice {
     /// One coarsening for each axis that loses planes. There is none if the smoother alone solves the grid.
     pub coarsenings: Vec<AxisCoarsening>,
     /// The largest ratio of a node's mass to its links.
-    pub inertia: f64,
+    pub mass_to_link_ratio: f64,
     /// The anisotropy that had to be allowed on the planes that are left out.
     pub anisotropy: f64,
 }
@@ -34,7 +34,7 @@ pub fn choose<'a, const N: usize>(
     let shape = block.shape();
     let coarsest = CoarseningChoice {
         coarsenings: Vec::new(),
-        inertia: f64::INFINITY,
+        mass_to_link_ratio: f64::INFINITY,
         anisotropy: MOST_ANISOTROPY,
     };
     if block.len() == 1 {
@@ -45,7 +45,7 @@ pub fn choose<'a, const N: usize>(
         anisotropy: shape.map(|planes| vec![0.0; planes]),
         stiffness: 0.0,
         has_cut_cells: system.has_cut_cells,
-        inertia: 0.0,
+        mass_to_link_ratio: 0.0,
     };
     for (matrix, own) in parts {
         vectorised(
@@ -57,10 +57,10 @@ pub fn choose<'a, const N: usize>(
         .anisotropy
         .iter()
         .flatten()
-        .chain([&measures.stiffness, &measures.inertia]);
+        .chain([&measures.stiffness, &measures.mass_to_link_ratio]);
     let mut all: Vec<f64> = own.map(|&value| value.into()).collect();
     system.placement.world.max(&mut all);
-    let inertia = all.pop().unwrap_or(f64::INFINITY);
+    let mass_to_link_ratio = all.pop().unwrap_or(f64::INFINITY);
     if all.pop() <= Some(SMOOTHER_REACH) {
         return coarsest;
     }
@@ -96,7 +96,7 @@ pub fn choose<'a, const N: usize>(
         .collect();
     CoarseningChoice {
         coarsenings,
-        inertia,
+        mass_to_link_ratio,
         anisotropy: limit,
     }
 }
@@ -120,7 +120,7 @@ struct CoarseningCriteria {
     /// The largest factor by which a node's links exceed its mass over a window.
     stiffness: f32,
     /// The largest factor by which a node's mass exceeds its links.
-    inertia: f32,
+    mass_to_link_ratio: f32,
 }
 
 /// Returns the larger of `before` and the largest ratio `over / (under[0] + under[1])` in any lane.
@@ -186,10 +186,9 @@ impl CoarseningCriteria {
                 let mut strongest = zeros;
                 let mut sum = zeros;
                 let mut spread_mass = *node.mass();
-                spread_mass
-                    .iter_mut()
-                    .zip(node.ground())
-                    .for_each(|(mass, ground)| *mass = *mass * self.per_stage + ground);
+                spread_mass.iter_mut().zip(node.robin_diagonal()).for_each(
+                    |(mass, robin_diagonal)| *mass = *mass * self.per_stage + robin_diagonal,
+                );
                 // Along an axis that has a single plane, the links lead only to ghosts, and so do not count.
                 for axis in (0..3).filter(|&axis| shape[axis] > 1) {
                     let (down, up) = (*nodes[place - strides[axis]].link(axis), *node.link(axis));
@@ -215,7 +214,8 @@ impl CoarseningCriteria {
                     *plane = record;
                 }
                 self.stiffness = most(self.stiffness, &strongest, [&spread_mass, &zeros]);
-                self.inertia = most(self.inertia, node.mass(), [&sum, &zeros]);
+                self.mass_to_link_ratio =
+                    most(self.mass_to_link_ratio, node.mass(), [&sum, &zeros]);
             }
         }
     }

@@ -3,10 +3,11 @@
 //! A node that is left out takes its two neighbours' values in proportion to its links to them. Those
 //! links go in series; its mass and its other links are shared out by the same proportion. The matrix
 //! thus keeps its 3, 5 or 7 points, as in the non-Galerkin form of PFMG (Ashby and Falgout).
-//! On a surface across the axis, the node's ground (its Robin term) stands for the link that it lacks.
+//! On a surface across the axis, the node's Robin diagonal stands for the link that it lacks.
 //!
-//! Among cut cells, one node may have a far larger ground than its neighbours, as where it nearly touches a held face.
-//! The excess then counts as a third link, so that the neighbours get no more ground than they would feel through it.
+//! Among cut cells, one node may have a far larger Robin diagonal than its neighbours, as where it nearly touches a
+//! held face. The excess then counts as a third link, so that the neighbours get no larger Robin diagonal than they
+//! would feel through it.
 
 use std::ops::Range;
 
@@ -275,9 +276,9 @@ impl<'m, const N: usize> FineNodes<'m, N> {
             node.link(self.axis),
         ];
         let mut total = if down[0] == 0.0 || up[0] == 0.0 {
-            *node.ground()
+            *node.robin_diagonal()
         } else if self.has_cut_cells {
-            self.excess_ground(place)
+            self.excess_robin_diagonal(place)
         } else {
             [0.0; N]
         };
@@ -287,12 +288,12 @@ impl<'m, const N: usize> FineNodes<'m, N> {
         ([down, up], total)
     }
 
-    /// Returns by how much a node's ground exceeds the mean of its two neighbours'.
+    /// Returns by how much a node's Robin diagonal exceeds the mean of its two neighbours'.
     #[inline(always)]
-    fn excess_ground(&self, place: usize) -> [f32; N] {
-        let below = self.all[place - self.step].ground();
-        let above = self.all[place + self.step].ground();
-        let mut excess = *self.all[place].ground();
+    fn excess_robin_diagonal(&self, place: usize) -> [f32; N] {
+        let below = self.all[place - self.step].robin_diagonal();
+        let above = self.all[place + self.step].robin_diagonal();
+        let mut excess = *self.all[place].robin_diagonal();
         for lane in 0..N {
             excess[lane] = (excess[lane] - 0.5 * (below[lane] + above[lane])).max(0.0);
         }
@@ -306,7 +307,7 @@ impl<'m, const N: usize> FineNodes<'m, N> {
         let (links, total) = self.links(place);
         let weight = share(links[near], &total);
         add_share(node.mass_mut(), &weight, from.mass());
-        add_share(node.ground_mut(), &weight, from.ground());
+        add_share(node.robin_diagonal_mut(), &weight, from.robin_diagonal());
         for other in 0..dimension {
             if other == self.axis || *from.link(other) == [0.0; N] {
                 continue;

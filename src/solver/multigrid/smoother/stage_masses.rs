@@ -180,11 +180,12 @@ impl NodeBatch {
 #[inline(always)]
 fn carry_heat(nodes: &mut [[Lanes; 3]; 4], coupling: TimeCoupling) {
     let mut before = [0.0; 4];
-    if let TimeCoupling::Sdirk2(overshoot) = coupling {
+    if let TimeCoupling::Sdirk2(stage_extrapolation) = coupling {
         for lane in (0..LANES).step_by(2) {
             for ([heat, decay, _], before) in nodes.iter_mut().zip(&mut before) {
                 heat[lane] += decay[lane] * *before;
-                heat[lane + 1] += decay[lane + 1] * (*before + overshoot * (heat[lane] - *before));
+                heat[lane + 1] +=
+                    decay[lane + 1] * (*before + stage_extrapolation * (heat[lane] - *before));
                 *before = heat[lane + 1];
             }
         }

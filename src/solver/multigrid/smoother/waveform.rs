@@ -105,13 +105,13 @@ impl<const N: usize> Jacobi<'_, N> {
                         .lanes;
                     }
                 }
-                TimeCoupling::Sdirk2(overshoot) => {
+                TimeCoupling::Sdirk2(stage_extrapolation) => {
                     for (node, decay) in nodes {
                         *node = sdirk2::<S, N>(
                             simd,
                             Vector::new(simd, node),
                             Vector::new(simd, decay),
-                            overshoot,
+                            stage_extrapolation,
                         )
                         .lanes;
                     }
@@ -309,23 +309,23 @@ pub fn backward_euler<S: Simd, const N: usize>(
 }
 
 /// Solves SDIRK2's recurrence in time. The first stages lie in the even lanes, with `U = y + decay u_before`. The
-/// second stages follow them, with `u = y + decay ((1 - overshoot) u_before + overshoot U)`.
+/// second stages follow them, with `u = y + decay ((1 - stage_extrapolation) u_before + stage_extrapolation U)`.
 #[inline(always)]
 pub fn sdirk2<S: Simd, const N: usize>(
     simd: S,
     y: Vector<S>,
     decay: Vector<S>,
-    overshoot: f32,
+    stage_extrapolation: f32,
 ) -> Vector<S> {
     let first = decay * Vector::new(simd, &const { ones(2, 2) });
     let second = decay * Vector::new(simd, &const { ones(1, 2) });
-    let rest = Vector::new(simd, &[1.0 - overshoot]);
-    let overshoot = Vector::new(simd, &[overshoot]);
-    let whole_step = second * overshoot.mul_add(decay.rotated::<1>(), rest);
+    let rest = Vector::new(simd, &[1.0 - stage_extrapolation]);
+    let stage_extrapolation = Vector::new(simd, &[stage_extrapolation]);
+    let whole_step = second * stage_extrapolation.mul_add(decay.rotated::<1>(), rest);
     let x = every_other::<S, N>(
         simd,
         [
-            (second * overshoot).mul_add(y.rotated::<1>(), y),
+            (second * stage_extrapolation).mul_add(y.rotated::<1>(), y),
             whole_step,
         ],
     );

@@ -138,27 +138,27 @@ fn step_modes<S: Simd>(
     decay: &[RegisterTile<S>],
 ) {
     let guard = simd.splat_f64s(terms.guard);
-    let overshoot = terms.overshoot;
+    let stage_extrapolation = terms.stage_extrapolation;
     for (number, (stored, decay)) in tiles.iter_mut().zip(decay).enumerate() {
         let mut tile = *stored;
         let decay = *decay;
 
         if let Some(terms) = column.row_terms::<1, 1>(number) {
-            if overshoot.is_none()
+            if stage_extrapolation.is_none()
                 && terms.load_profiles[0]
                     .iter()
                     .all(|weight| weight.abs() > SAFE_DIVISOR)
             {
                 step_scaled_tile(simd, terms, &mut tile, &decay);
             } else {
-                step_tile(simd, terms, &mut tile, &decay, guard, overshoot);
+                step_tile(simd, terms, &mut tile, &decay, guard, stage_extrapolation);
             }
         } else if let Some(terms) = column.row_terms::<2, 1>(number) {
-            step_tile(simd, terms, &mut tile, &decay, guard, overshoot);
+            step_tile(simd, terms, &mut tile, &decay, guard, stage_extrapolation);
         } else if let Some(terms) = column.row_terms::<1, 2>(number) {
-            step_tile(simd, terms, &mut tile, &decay, guard, overshoot);
+            step_tile(simd, terms, &mut tile, &decay, guard, stage_extrapolation);
         } else if let Some(terms) = column.row_terms::<2, 2>(number) {
-            step_tile(simd, terms, &mut tile, &decay, guard, overshoot);
+            step_tile(simd, terms, &mut tile, &decay, guard, stage_extrapolation);
         } else {
             column.fetch_ahead(number);
             for step in 0..terms.steps {
@@ -166,7 +166,7 @@ fn step_modes<S: Simd>(
                 column.add_loads(terms, step, number, &mut tile);
                 each_row!(row => { tile[row] = simd.mul_add_e_f64s(tile[row], decay[row], guard); });
                 column.add_to_outputs(terms, step, number, &tile);
-                if let Some(factor) = overshoot.filter(|_| step % 2 == 0) {
+                if let Some(factor) = stage_extrapolation.filter(|_| step % 2 == 0) {
                     carry(simd, factor, &start, &mut tile);
                 }
             }
@@ -182,10 +182,10 @@ fn step_tile<S: Simd, const L: usize, const O: usize>(
     tile: &mut RegisterTile<S>,
     decay: &RegisterTile<S>,
     guard: S::f64s,
-    overshoot: Option<f64>,
+    stage_extrapolation: Option<f64>,
 ) {
     let mut ahead = terms.ahead.iter().copied();
-    let Some(factor) = overshoot else {
+    let Some(factor) = stage_extrapolation else {
         if terms.is_single {
             return step_first_row(simd, terms, &mut tile[0], decay[0], guard);
         }
@@ -392,11 +392,11 @@ fn step_chain<S: Simd>(
     };
     let zero = simd.splat_f64s(0.0);
     let guard = simd.splat_f64s(terms.guard);
-    let mut starts = avec![[zero; ROWS]; terms.overshoot.map_or(0, |_| tiles.len())];
+    let mut starts = avec![[zero; ROWS]; terms.stage_extrapolation.map_or(0, |_| tiles.len())];
     for run in runs.into_iter().filter(|run| !run.is_empty()) {
         for step in 0..terms.steps {
-            let overshoot = terms.overshoot.filter(|_| step % 2 == 0);
-            if overshoot.is_some() {
+            let stage_extrapolation = terms.stage_extrapolation.filter(|_| step % 2 == 0);
+            if stage_extrapolation.is_some() {
                 starts[run.clone()].copy_from_slice(&tiles[run.clone()]);
             }
             let mut last = zero;
@@ -423,7 +423,7 @@ fn step_chain<S: Simd>(
                     tile[row] = last;
                 });
                 column.add_to_outputs(terms, step, number, &tile);
-                if let Some(factor) = overshoot {
+                if let Some(factor) = stage_extrapolation {
                     carry(simd, factor, &starts[number], &mut tile);
                 }
                 *stored = tile;

@@ -36,7 +36,7 @@ pub struct Separation {
 impl Separation {
     /// Separates the box's matrix, or returns the reason why it does not separate.
     pub fn find(model: &Model) -> Result<Self, &'static str> {
-        if !model.is_steady() {
+        if !model.has_constant_matrix() {
             return Err("its coefficients depend on time");
         }
         if model.problem.measured().is_some() {

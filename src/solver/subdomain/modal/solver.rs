@@ -141,7 +141,7 @@ impl Modal {
                 (Role::Interface, Some(input)) => layer.append_loads(input, planes),
                 (Role::Face(face), _) if inhomogeneous => {
                     let face = &model.faces[face];
-                    if !face.is_steady() || (*stages == 0 && max_abs(&face.data) != 0.0) {
+                    if !face.is_constant_in_time() || (*stages == 0 && max_abs(&face.data) != 0.0) {
                         layer.append_loads(&face.data, planes);
                     }
                 }
@@ -189,7 +189,7 @@ impl Modal {
         *first = block.start;
         let mut terms = ModalTerms {
             steps,
-            overshoot: scheme.overshoot(0).filter(|_| steps > 1),
+            stage_extrapolation: scheme.stage_extrapolation(0).filter(|_| steps > 1),
             is_response: !interfaces.is_empty() && !pass.inhomogeneous,
             ..ModalTerms::default()
         };
@@ -220,8 +220,8 @@ impl Modal {
         }
         terms.guard = DENORMAL_GUARD * pass.size;
         // The kernel carries a first stage's result to the start of the second only within a block.
-        let before =
-            (steps == 1 && scheme.overshoot(block.start).is_some()).then(|| pass.modes.to_vec());
+        let before = (steps == 1 && scheme.stage_extrapolation(block.start).is_some())
+            .then(|| pass.modes.to_vec());
         self.spectrum.advance(pass.modes, &mut terms);
         if let Some(mut next) = before {
             scheme.carry(block.start, &mut next, pass.modes);

@@ -54,7 +54,7 @@ pub struct ModalTerms<'a> {
     /// A negligible amount, added at each step to keep modes from decaying into denormals.
     pub guard: f64,
     /// The factor on a first stage's change from which the second stage starts, if the steps come in such pairs.
-    pub overshoot: Option<f64>,
+    pub stage_extrapolation: Option<f64>,
     /// Whether the modes hold nothing but what has entered through the two ends of the row axis.
     pub is_response: bool,
     /// The loads on layers, listed by the kernel axis of their normal. The `outputs` are listed likewise.

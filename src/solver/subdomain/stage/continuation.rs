@@ -1,11 +1,11 @@
 //! Pseudo-transient continuation: the equations `F(u) = 0` are solved by backward Euler steps of `C du/ds = F(u)`.
 //!
 //! Here `s` is a pseudo-time, and `C` holds the nodes' heat capacities. Each step is solved by Newton's method, with
-//! the *inertia* `C (u - start) / ds` taken off the residual.
+//! the *pseudo-time term* `C (u - start) / ds` taken off the residual.
 //!
 //! A step is accepted only if its solution is stable, so it is shorter than the time in which a disturbance grows
 //! e-fold. The steps therefore leave an unstable solution as the body would, and end at a stable one or run away. They
-//! lengthen as far as they may. The inertia then vanishes, and the continuation turns into Newton's method.
+//! lengthen as far as they may. The pseudo-time term then vanishes, and the continuation turns into Newton's method.
 
 use super::jacobian::SymmetricSolver;
 use super::newton::{Demand, ROUND_OFF, StageBox, StageNewton};
@@ -116,7 +116,7 @@ impl Continuation<'_> {
         ));
         let ended = self.take_steps(&mut StageNewton::new(world, boxes, solver));
         for part in boxes {
-            part.equations.inertia = None;
+            part.equations.pseudo_time_term = None;
         }
         ended
     }
@@ -175,7 +175,7 @@ impl Continuation<'_> {
             if (is_falling && count > 0) || motion.change <= allowed.max(round_off) {
                 // A step leaves the share `J^-1 C / ds` of the distance to the solution, where `J` is its negated
                 // Jacobian. `left` is the greatest such share, so the changes to come add up as a geometric series.
-                let [least, left] = newton.response(|part| part.equations.load_inertia())?;
+                let [least, left] = newton.response(|part| part.equations.load_pseudo_masses())?;
                 let [left_by_long_step, most_left_at_end] = SETTLED_DISTANCE_SHARES;
                 let error = motion.change * left.max(left_by_long_step) / (1.0 - left);
                 let is_met = error <= allowed || (!is_falling && motion.change <= round_off);
@@ -258,8 +258,8 @@ impl StageNewton<'_, '_, '_> {
     /// Resets the fields to the start of the pseudo-time step.
     fn take_back(&mut self) {
         for part in self.boxes.iter_mut() {
-            if let Some(inertia) = &part.equations.inertia {
-                part.field.copy_from_slice(&inertia.start);
+            if let Some(pseudo_time_term) = &part.equations.pseudo_time_term {
+                part.field.copy_from_slice(&pseudo_time_term.start);
             }
         }
     }
@@ -271,10 +271,10 @@ impl StageNewton<'_, '_, '_> {
                 let pairs = part.field.iter().zip(other);
                 pairs.fold(0.0, |most, (u, other)| (u - other).abs().max(most))
             };
-            let inertia = part.equations.inertia.as_ref();
+            let pseudo_time_term = part.equations.pseudo_time_term.as_ref();
             let temperatures = part.equations.nonlinear.temperatures;
             let own = [
-                inertia.map_or(0.0, |inertia| distance(&inertia.start)),
+                pseudo_time_term.map_or(0.0, |pseudo_time_term| distance(&pseudo_time_term.start)),
                 distance(origin),
                 max_abs(part.field),
                 temperatures.scale,

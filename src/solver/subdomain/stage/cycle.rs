@@ -4,7 +4,9 @@ use crate::discretisation::Operator;
 use crate::numerics::grid::{Block, Field, Index, Scheme, Tiling};
 use crate::numerics::numeric::{max_abs, multiply, vectorised};
 use crate::solver::interface::Placement;
-use crate::solver::multigrid::matrix::{GROUND, MASS, Matrix, Unknowns, shifted, single_precision};
+use crate::solver::multigrid::matrix::{
+    MASS, Matrix, ROBIN_DIAGONAL, Unknowns, shifted, single_precision,
+};
 use crate::solver::multigrid::runs::NodeRuns;
 use crate::solver::multigrid::scale::{CycleScale, LOAD_FLOOR};
 use crate::solver::multigrid::{Accelerator, Coarsening, Hierarchy, System};
@@ -124,7 +126,7 @@ impl StageCycle {
                 );
             }
             fill(self.unknowns.block, &operator.mass_over_step, MASS);
-            fill(self.unknowns.block, &operator.robin, GROUND);
+            fill(self.unknowns.block, &operator.robin, ROBIN_DIAGONAL);
         }
     }
 

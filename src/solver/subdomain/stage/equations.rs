@@ -10,7 +10,7 @@
 //! materials meet, or where a heat input grows with `u`, the *symmetric matrix* only approximates the *whole* Jacobian.
 //! Both are kept with the sign that makes their diagonal positive, so a Newton step solves `matrix w = residual`.
 
-use super::growth::Inertia;
+use super::growth::PseudoTimeTerm;
 use crate::discretisation::nonlinear::{
     EquationTile, Nonlinear, StageValues, ThinLink, heat_weight, step_size, tiles, within_reach,
 };
@@ -37,7 +37,7 @@ pub struct StageEquations<'a> {
     /// flow grows with `u`.
     pub(super) coefficients: Vec<f64>,
     /// The pseudo-time term, which is present only during a step of the continuation.
-    pub(super) inertia: Option<Inertia>,
+    pub(super) pseudo_time_term: Option<PseudoTimeTerm>,
     /// Each node's weight in `step_size`, which expresses the heat that a step moves as a temperature.
     weights: Vec<f64>,
     tile: EquationTile<1>,
@@ -73,7 +73,7 @@ impl<'a> StageEquations<'a> {
             masses: array(),
             slopes: array(),
             coefficients: array(),
-            inertia: None,
+            pseudo_time_term: None,
             weights: masses
                 .zip(model.operator.diagonals())
                 .map(|(mass, diagonal)| heat_weight(*mass, diagonal))
@@ -97,7 +97,7 @@ impl<'a> StageEquations<'a> {
                 self.residual[line.clone()].copy_from_slice(residuals);
                 add_scaled(&mut self.residual[line.clone()], 1.0, &load[line.clone()]);
                 self.masses[line.clone()].copy_from_slice(masses);
-                if let Some(Inertia { masses, start }) = &self.inertia {
+                if let Some(PseudoTimeTerm { masses, start }) = &self.pseudo_time_term {
                     for node in line.clone() {
                         self.residual[node] -= masses[node] * (field[node] - start[node]);
                     }
@@ -142,7 +142,7 @@ impl<'a> StageEquations<'a> {
                 .sum();
             shares().for_each(|(node, _)| self.slopes[node] = mean);
         }
-        if !model.is_steady() {
+        if !model.has_constant_matrix() {
             matrix.clone_from(typical);
         }
         let inputs = self.nonlinear.inputs.iter();
@@ -158,9 +158,9 @@ impl<'a> StageEquations<'a> {
         {
             *own = mass / slope;
         }
-        if let Some(inertia) = &self.inertia {
+        if let Some(pseudo_time_term) = &self.pseudo_time_term {
             for (node, own) in matrix.mass_over_step.iter_mut().enumerate() {
-                *own += inertia.masses[node] / self.slopes[node];
+                *own += pseudo_time_term.masses[node] / self.slopes[node];
             }
         }
         for &node in &model.elimination.inactive {
@@ -210,7 +210,7 @@ impl<'a> StageEquations<'a> {
                 changes,
             );
             for (node, [conducted]) in nodes.offsets_of(block).zip(&self.tile.residual) {
-                let own = self.masses[node] + self.coefficients[node] + self.inertia_at(node);
+                let own = self.masses[node] + self.coefficients[node] + self.pseudo_mass_at(node);
                 self.residual[node] = conducted - own * steps[node];
             }
         }

@@ -8,7 +8,7 @@ use crate::discretisation::nonlinear::StageValues;
 
 /// The term `C (u - start) / ds` that a pseudo-time step of the continuation takes off the residual. Both arrays span
 /// the box.
-pub struct Inertia {
+pub struct PseudoTimeTerm {
     /// Each node's capacity over the length of the step, `C / ds`.
     pub masses: Vec<f64>,
     /// The field at the start of the step.
@@ -16,9 +16,9 @@ pub struct Inertia {
 }
 
 impl StageEquations<'_> {
-    /// Sets the inertia for a pseudo-time step of the length `step` that starts from this `field`.
+    /// Sets the pseudo-time term for a pseudo-time step of the length `step` that starts from this `field`.
     pub(super) fn begin_pseudo_step(&mut self, field: &[f64], capacities: &[f64], step: f64) {
-        self.inertia = Some(Inertia {
+        self.pseudo_time_term = Some(PseudoTimeTerm {
             masses: Vec::from_iter(capacities.iter().map(|capacity| capacity / step)),
             start: field.to_vec(),
         });
@@ -31,7 +31,7 @@ impl StageEquations<'_> {
         (self.fixed.iter().zip(kept)).for_each(|(&node, value)| field[node] = value);
     }
 
-    /// Returns the greatest ratio of an unknown's growth to its mass, inertia included, for the field that was
+    /// Returns the greatest ratio of an unknown's growth to its mass, pseudo-mass included, for the field that was
     /// evaluated last.
     pub(super) fn growth_over_mass(&mut self) -> f64 {
         if !self.nonlinear.inputs.iter().any(|own| own.input.has_law()) {
@@ -44,7 +44,7 @@ impl StageEquations<'_> {
             .filter(|&node| self.free.contains(node))
             .map(|node| nodes.offset(node))
             .filter(|&node| self.coefficients[node] < 0.0)
-            .map(|node| -self.coefficients[node] / (self.masses[node] + self.inertia_at(node)))
+            .map(|node| -self.coefficients[node] / (self.masses[node] + self.pseudo_mass_at(node)))
             .fold(0.0, f64::max)
     }
 
@@ -55,10 +55,10 @@ impl StageEquations<'_> {
         }
     }
 
-    /// Sets the residual to the inertia per degree, `C / ds`.
-    pub(super) fn load_inertia(&mut self) {
-        if let Some(inertia) = &self.inertia {
-            self.residual.copy_from_slice(&inertia.masses);
+    /// Sets the residual to the pseudo-masses, `C / ds`.
+    pub(super) fn load_pseudo_masses(&mut self) {
+        if let Some(pseudo_time_term) = &self.pseudo_time_term {
+            self.residual.copy_from_slice(&pseudo_time_term.masses);
         }
     }
 
@@ -66,7 +66,7 @@ impl StageEquations<'_> {
     /// pseudo-time step and the `field` at its end. They are sampled at the step's middle, at its end, and at the
     /// `turning_points` that it passes.
     pub(super) fn load_defect(&mut self, field: &[f64], turning_points: &[f64]) {
-        let Some(Inertia { start, .. }) = &self.inertia else {
+        let Some(PseudoTimeTerm { start, .. }) = &self.pseudo_time_term else {
             return;
         };
         let nodes = self.matrix.nodes;
@@ -101,9 +101,9 @@ impl StageEquations<'_> {
     }
 
     #[inline(always)]
-    pub(super) fn inertia_at(&self, node: usize) -> f64 {
-        self.inertia
+    pub(super) fn pseudo_mass_at(&self, node: usize) -> f64 {
+        self.pseudo_time_term
             .as_ref()
-            .map_or(0.0, |inertia| inertia.masses[node])
+            .map_or(0.0, |pseudo_time_term| pseudo_time_term.masses[node])
     }
 }

@@ -38,10 +38,11 @@ impl StageStart {
         number: usize,
         field: &[f64],
     ) {
-        let overshoot = number
+        let stage_extrapolation = number
             .checked_sub(1)
-            .and_then(|stage| model.time.scheme.overshoot(stage));
-        (equations.nonlinear.enthalpy).start_from(StageValues::of(field, model.nodes), overshoot);
+            .and_then(|stage| model.time.scheme.stage_extrapolation(stage));
+        (equations.nonlinear.enthalpy)
+            .start_from(StageValues::of(field, model.nodes), stage_extrapolation);
         self.previous.copy_from_slice(field);
         self.load.fill(0.0);
         model.source.add_loads(&mut self.load);

@@ -60,7 +60,7 @@ impl<'a> CoarseMemory<'a> {
     /// Returns the bytes on the rank that has these `subdomains`: their kernels while those are sent, and the groups
     /// that it holds.
     pub fn of_rank(&self, subdomains: Range<usize>, steps: usize) -> f64 {
-        let grouping = Grouping::new(self.case.decomposition.parts());
+        let grouping = Grouping::new(self.case.decomposition.counts_by_axis());
         let held = (1..=grouping.last()).map(|level| {
             let groups = grouping.held(level, subdomains.clone()).into_iter();
             let members: usize = groups

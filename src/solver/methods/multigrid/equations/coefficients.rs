@@ -1,7 +1,7 @@
 //! The coefficients of a subdomain's equations, and the cycle's matrix that is made of them.
 //!
 //! A Robin coefficient on a side of the grid is stored as a link to a ghost node. One beside a void is stored as the
-//! node's `ground`, which is its conductance to the surroundings.
+//! node's `robin_diagonal`, which is its conductance to the surroundings.
 
 use super::WindowEquations;
 use crate::error::Result;
@@ -10,7 +10,7 @@ use crate::numerics::numeric::{add_scaled, max_abs, next_node, vectorised};
 use crate::solver::multigrid::matrix::{Matrix, Unknowns, below, single_precision};
 
 /// The cycle holds a pinned node (one with a given value) by a penalty. The node keeps its links, and gets this many
-/// times the largest coefficient as its ground.
+/// times the largest coefficient as its Robin diagonal.
 const PENALTY: f32 = 1e3;
 
 impl<const N: usize, const L: usize> WindowEquations<'_, N, L> {
@@ -25,7 +25,7 @@ impl<const N: usize, const L: usize> WindowEquations<'_, N, L> {
         links
     }
 
-    /// Stores the links and the grounds. `stages` holds the result of `take_links` at each of up to `N` stages.
+    /// Stores the links and the Robin diagonals. `stages` holds the result of `take_links` at each of up to `N` stages.
     pub(super) fn set_links(&mut self, mut stages: Vec<Vec<Vec<f64>>>) {
         let assembled = self.assembled();
         let dimension = self.operator.links.len();
@@ -39,9 +39,9 @@ impl<const N: usize, const L: usize> WindowEquations<'_, N, L> {
             ghosts.indices().for_each(|ghost| links[ghost] = [0.0; N]);
         }
         self.operator
-            .ground
+            .robin_diagonal
             .iter_mut()
-            .for_each(|ground| ground.values_mut().fill([0.0; N]));
+            .for_each(|robin_diagonal| robin_diagonal.values_mut().fill([0.0; N]));
         for (number, (data, face)) in self.faces.iter_mut().zip(&self.model.faces).enumerate() {
             let lanes = arrays::<N>(&stages, dimension + number);
             let side = face.side;
@@ -49,8 +49,8 @@ impl<const N: usize, const L: usize> WindowEquations<'_, N, L> {
                 .map(|node| lanes.map(|lane| lane[node]))
                 .collect();
             for (&node, robin) in data.nodes.iter().zip(&data.robin) {
-                let sum = match &mut self.operator.ground {
-                    Some(ground) if !face.is_outer => &mut ground[node],
+                let sum = match &mut self.operator.robin_diagonal {
+                    Some(robin_diagonal) if !face.is_outer => &mut robin_diagonal[node],
                     _ => {
                         &mut self.operator.links[side.axis][if side.upper {
                             node
@@ -76,10 +76,14 @@ impl<const N: usize, const L: usize> WindowEquations<'_, N, L> {
     }
 
     pub fn largest_coefficient(&self) -> f64 {
-        let fields = self.operator.links.iter().chain(&self.operator.ground);
+        let fields = self
+            .operator
+            .links
+            .iter()
+            .chain(&self.operator.robin_diagonal);
         fields
             .map(|links| max_abs(links.values().as_flattened()))
-            .chain([self.steady.largest_mass, self.steady.ground.peak()])
+            .chain([self.steady.largest_mass, self.steady.robin_diagonal.peak()])
             .fold(max_abs(self.operator.mass.values()), f64::max)
     }
 
@@ -128,11 +132,14 @@ impl<const N: usize, const L: usize> WindowEquations<'_, N, L> {
                             {
                                 *node.mass_mut() = [single(mass); M];
                             }
-                            self.steady
-                                .ground
-                                .visit_row(first, length, |place, ground| {
-                                    *nodes[place].ground_mut() = [single(ground); M];
-                                });
+                            self.steady.robin_diagonal.visit_row(
+                                first,
+                                length,
+                                |place, robin_diagonal| {
+                                    *nodes[place].robin_diagonal_mut() =
+                                        [single(robin_diagonal); M];
+                                },
+                            );
                             continue;
                         }
                         for (node, mass) in
@@ -145,15 +152,15 @@ impl<const N: usize, const L: usize> WindowEquations<'_, N, L> {
             },
         );
         let part = block.intersection(unknowns.block);
-        if let Some(ground) = &self.operator.ground {
+        if let Some(robin_diagonal) = &self.operator.robin_diagonal {
             part.indices()
-                .for_each(|node| lanes(matrix[node].ground_mut(), &ground[node]));
+                .for_each(|node| lanes(matrix[node].robin_diagonal_mut(), &robin_diagonal[node]));
         }
         for node in (0..self.pinned.len())
             .map(|place| self.pinned_node(place))
             .filter(|&node| part.contains(node))
         {
-            *matrix[node].ground_mut() = [PENALTY; M];
+            *matrix[node].robin_diagonal_mut() = [PENALTY; M];
         }
     }
 }

@@ -36,7 +36,7 @@ pub struct WindowMatrix<const N: usize> {
     pub mass: Field<f64>,
     pub links: Vec<Field<[f64; N]>>,
     /// The Robin coefficients beside voids.
-    pub ground: Option<Field<[f64; N]>>,
+    pub robin_diagonal: Option<Field<[f64; N]>>,
 }
 
 /// A face's data at each stage: the values on a value face, else the loads.
@@ -61,7 +61,8 @@ pub struct WindowEquations<'a, const N: usize, const L: usize = LANES> {
     /// The field before the window.
     pub start: Field<f64>,
     pub loads: Option<Field<[f64; L]>>,
-    /// The compact arrays that replace the masses, the ground, the start and the loads in a steady state (`L = 1`).
+    /// The compact arrays that replace the masses, the Robin diagonal, the start and the loads in a steady state
+    /// (`L = 1`).
     pub steady: SteadyArrays,
     faces: Vec<FaceData<N, L>>,
     /// The values of the model's pinned nodes.
@@ -164,11 +165,11 @@ impl<'a, const N: usize, const L: usize> WindowEquations<'a, N, L> {
             values: vec![[0.0; L]; face.offsets.len()],
             robin: Vec::new(),
         };
-        let is_grounded = model
+        let has_robin_diagonal = model
             .faces
             .iter()
             .any(|face| !face.is_outer && !face.robin.is_empty());
-        let ground = is_grounded.then(|| Field::zeros(frame));
+        let robin_diagonal = has_robin_diagonal.then(|| Field::zeros(frame));
         let without = |holes: Vec<Block>| {
             NodeRuns::around(frame, &Vec::from_iter(holes.into_iter().map(shift)))
         };
@@ -191,7 +192,7 @@ impl<'a, const N: usize, const L: usize> WindowEquations<'a, N, L> {
             operator: WindowMatrix {
                 mass,
                 links,
-                ground,
+                robin_diagonal,
             },
             start,
             loads: None,
@@ -322,11 +323,11 @@ impl<'a, const N: usize, const L: usize> WindowEquations<'a, N, L> {
             for (stages, face) in faces
                 .iter_mut()
                 .zip(&self.model.faces)
-                .filter(|(_, face)| lane == 0 || !face.is_steady())
+                .filter(|(_, face)| lane == 0 || !face.is_constant_in_time())
             {
                 stages.push(face.data.clone());
             }
-            if lane == 0 || !self.model.pinned.is_steady() {
+            if lane == 0 || !self.model.pinned.is_constant_in_time() {
                 self.pinned
                     .iter_mut()
                     .zip(&self.model.pinned.values)

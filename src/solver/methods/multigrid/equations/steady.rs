@@ -14,7 +14,7 @@ pub struct SteadyArrays {
     /// Each mass divided by the largest. Only the cycle reads the masses, so a few digits are enough.
     masses: Field<Bfloat>,
     pub largest_mass: f64,
-    pub ground: PackedField,
+    pub robin_diagonal: PackedField,
     pub start: PackedField,
     /// The data are the same at all steps, so they are loaded once.
     pub loads: Option<PackedField>,
@@ -37,8 +37,11 @@ impl<const N: usize, const L: usize> WindowEquations<'_, N, L> {
         let factor = largest.recip();
         self.steady.largest_mass = largest;
         self.steady.masses = masses.map(|mass| Bfloat::new(single_precision(factor * mass)));
-        if let Some(ground) = self.operator.ground.take() {
-            self.steady.ground = PackedField::new(ground.block(), ground.values().as_flattened());
+        if let Some(robin_diagonal) = self.operator.robin_diagonal.take() {
+            self.steady.robin_diagonal = PackedField::new(
+                robin_diagonal.block(),
+                robin_diagonal.values().as_flattened(),
+            );
         }
     }
 

@@ -11,7 +11,7 @@ use crate::problem::Case;
 pub fn boxes(case: &Case, most: usize) -> Option<Vec<(usize, Block)>> {
     let decomposition = &case.decomposition;
     let grid = &case.problem.grid;
-    let all = Block::of_shape(decomposition.parts());
+    let all = Block::of_shape(decomposition.counts_by_axis());
     let least = |places: Block| {
         all.offsets_of(places)
             .map(|number| case.problem.substeps.of(number))

@@ -41,7 +41,7 @@ pub struct Multirate<'a, const N: usize> {
     regions: Vec<MultirateRegion<'a, N>>,
     coarsening: Coarsening,
     scale: CycleScale,
-    trial: Option<MeasuredConvergence>,
+    convergence: Option<MeasuredConvergence>,
     /// The interface values of the iterate that the last correction was computed for, if errors are measured.
     traces: Vec<Vec<f64>>,
 }
@@ -80,7 +80,7 @@ impl<'a, const N: usize> Multirate<'a, N> {
             regions: regions(subdomains)?,
             coarsening: Coarsening::Planes,
             scale: CycleScale::default(),
-            trial: None,
+            convergence: None,
             traces: Vec::new(),
         })
     }
@@ -110,30 +110,30 @@ impl<'a, const N: usize> Multirate<'a, N> {
     /// small enough.
     fn make_and_try_grids(&mut self, steps: &Range<usize>, clock: &mut Clock) -> Result<bool> {
         let before = clock.switch(Phase::Setup);
-        if N > 1 || self.trial.is_none() {
+        if N > 1 || self.convergence.is_none() {
             self.scale.coefficient = self.largest(|part| part.largest_coefficient());
         }
         let coefficient = self.scale.coefficient;
         (self.regions.iter_mut())
             .try_for_each(|region| region.begin_window(steps, coefficient, self.coarsening))?;
         clock.switch(before);
-        let is_outdated = |trial: &MeasuredConvergence| {
+        let is_outdated = |convergence: &MeasuredConvergence| {
             N > 1
                 && self
                     .subdomains
-                    .anywhere(trial.is_outdated(self.all_equations()))
+                    .anywhere(convergence.is_outdated(self.all_equations()))
         };
-        if self.trial.as_ref().is_none_or(is_outdated) {
-            self.trial = Some(self.try_iteration(clock));
+        if self.convergence.as_ref().is_none_or(is_outdated) {
+            self.convergence = Some(self.measure_convergence(clock));
         }
         Ok(self
-            .trial
+            .convergence
             .as_ref()
             .is_some_and(MeasuredConvergence::is_passed))
     }
 
     /// Collective: measures the convergence factor on a random error, which overwrites the iterate.
-    fn try_iteration(&mut self, clock: &mut Clock) -> MeasuredConvergence {
+    fn measure_convergence(&mut self, clock: &mut Clock) -> MeasuredConvergence {
         let problem = &self.subdomains.case.problem;
         let unknowns = shifted(
             problem.unknowns(problem.grid.cells()),
@@ -157,7 +157,7 @@ impl<'a, const N: usize> Multirate<'a, N> {
 
     /// Collective: makes one iteration, in which each region corrects the iterate in turn.
     fn correct(&mut self, clock: &mut Clock) -> Update {
-        let before = clock.switch(Phase::Dirichlet);
+        let before = clock.switch(Phase::MainSolve);
         let mut updates = vec![0.0; self.parts.len()];
         for region in &mut self.regions {
             region.correct(&mut self.parts, self.scale, clock, &mut updates);
@@ -207,7 +207,7 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
         if !is_passed && self.coarsening == Coarsening::Planes {
             self.coarsening = Coarsening::Aggregates;
             self.regions = regions(self.subdomains)?;
-            self.trial = None;
+            self.convergence = None;
             is_passed = self.make_and_try_grids(&steps, clock)?;
         }
         self.parts.iter_mut().for_each(MultiratePart::keep_start);
@@ -236,7 +236,7 @@ impl<const N: usize> WindowMethod for Multirate<'_, N> {
     }
 
     fn error_per_update(&self, observed_rate: f64) -> f64 {
-        MeasuredConvergence::error_per_update(self.trial.as_ref(), 0.0, observed_rate)
+        MeasuredConvergence::error_per_update(self.convergence.as_ref(), 0.0, observed_rate)
     }
 
     fn trace(&self, part: usize) -> Vec<f64> {

@@ -148,7 +148,7 @@ impl<'a, const N: usize> MultirateRegion<'a, N> {
     ) {
         let world = self.subdomains.world;
         for (chunk, stages) in chunks_of(&self.stages).enumerate() {
-            clock.switch(Phase::Dirichlet);
+            clock.switch(Phase::MainSolve);
             for ((part, transfers), work) in
                 parts.iter_mut().zip(&self.transfers).zip(&mut self.work)
             {
@@ -156,11 +156,11 @@ impl<'a, const N: usize> MultirateRegion<'a, N> {
             }
             clock.switch(Phase::Exchange);
             self.to_owners.add_to_owners(world, &mut self.work);
-            clock.switch(Phase::Dirichlet);
+            clock.switch(Phase::MainSolve);
             self.cycle(chunk, stages.len(), scale, clock, updates);
             clock.switch(Phase::Exchange);
             self.from_owners.fill_halos(world, &mut self.work);
-            clock.switch(Phase::Dirichlet);
+            clock.switch(Phase::MainSolve);
             for ((part, transfers), work) in parts.iter_mut().zip(&self.transfers).zip(&self.work) {
                 part.correct(chunk, transfers, work);
             }

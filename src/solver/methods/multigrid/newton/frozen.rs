@@ -31,14 +31,14 @@ impl NewtonPart<'_> {
         inputs
             .iter()
             .flat_map(own)
-            .for_each(|(_, node)| self.ground[node] = [0.0]);
+            .for_each(|(_, node)| self.robin_diagonal[node] = [0.0]);
         for input in inputs {
             for (place, node) in own(input) {
                 let stages = input.coefficients[place]
                     .iter()
                     .zip(&slopes[node])
                     .take(lanes);
-                self.ground[node][0] += stages
+                self.robin_diagonal[node][0] += stages
                     .filter(|(_, slope)| **slope > 0.0)
                     .map(|(coefficient, slope)| coefficient / f64::from(*slope))
                     .fold(0.0, f64::max);
@@ -54,11 +54,11 @@ impl NewtonPart<'_> {
             };
             for (_, node) in own(input) {
                 let frozen = operator
-                    .ground
+                    .robin_diagonal
                     .as_ref()
-                    .map_or(0.0, |ground| ground[node][0]);
-                let [now, frozen] = [self.ground[node][0], frozen]
-                    .map(|ground| ground + share * operator.mass[node]);
+                    .map_or(0.0, |robin_diagonal| robin_diagonal[node][0]);
+                let [now, frozen] = [self.robin_diagonal[node][0], frozen]
+                    .map(|robin_diagonal| robin_diagonal + share * operator.mass[node]);
                 most = most.max(now / frozen).max(frozen / now);
             }
         }
@@ -89,9 +89,9 @@ impl NewtonPart<'_> {
     pub fn freeze(&self, equations: &mut WindowEquations<1>, mass_share: f64) {
         let operator = &mut equations.operator;
         operator
-            .ground
+            .robin_diagonal
             .get_or_insert_with(|| Field::zeros(equations.frame))
-            .copy_from(&self.ground, equations.frame);
+            .copy_from(&self.robin_diagonal, equations.frame);
         operator
             .mass
             .values_mut()

@@ -104,7 +104,7 @@ impl<'a> WindowNewton<'a> {
             masses: Masses::new(),
             least_mass: 1.0,
             stagewise: None,
-            stagewise_windows: if linear.case.problem.has_steady_matrix() {
+            stagewise_windows: if linear.case.problem.has_constant_matrix() {
                 0
             } else {
                 usize::MAX
@@ -360,7 +360,7 @@ impl WindowMethod for WindowNewton<'_> {
     /// The relaxation factor changes after each `CYCLE_PATIENCE` iterations without progress. The accelerator assumes
     /// linear equations, so its history is dropped while the steps are damped or the updates are large.
     fn iterate(&mut self, clock: &mut Clock, halts: &dyn Fn() -> bool) -> Result<Update> {
-        let before = clock.switch(Phase::Dirichlet);
+        let before = clock.switch(Phase::MainSolve);
         self.linear.keep_traces();
         if let Some(stagewise) = self
             .stagewise
@@ -397,7 +397,7 @@ impl WindowMethod for WindowNewton<'_> {
         rate = rate.max(
             self.linear
                 .solver
-                .trial
+                .convergence
                 .as_ref()
                 .map_or(0.0, MeasuredConvergence::rate),
         );

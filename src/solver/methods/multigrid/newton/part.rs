@@ -29,7 +29,7 @@ pub struct NewtonPart<'a> {
     /// Each node's `heat_weight`, with which the heat that a step moves is measured as a temperature.
     weights: Field<f64>,
     /// The Robin term for the cycle: by how much the heat from the faces and the sources falls per unit of `Phi`.
-    pub(super) ground: Field<[f64; 1]>,
+    pub(super) robin_diagonal: Field<[f64; 1]>,
     /// Two values for each contact or tie: its conductance, and the conductance that the cycle should take for it.
     pub(super) thin_links: Vec<[f64; 2]>,
     /// Scratch space for the residuals, the masses and the slopes on a small block of nodes.
@@ -111,7 +111,7 @@ impl<'a> NewtonPart<'a> {
             lanes: 0,
             masses,
             weights,
-            ground: Field::zeros(linear.frame),
+            robin_diagonal: Field::zeros(linear.frame),
             tile: EquationTile::default(),
             targets: Vec::new(),
             readings: Vec::new(),
@@ -373,7 +373,7 @@ impl<'a> NewtonPart<'a> {
         values: &Field<Stages>,
     ) -> Result<()> {
         let channels = linear.model.channels();
-        let passes = if linear.model.problem.has_steady_matrix() {
+        let passes = if linear.model.problem.has_constant_matrix() {
             1
         } else {
             self.lanes
@@ -382,7 +382,7 @@ impl<'a> NewtonPart<'a> {
         for lane in 0..passes {
             let mut readings = vec![0.0; self.lanes * channels];
             self.equations.load_conduction(lane)?;
-            if !linear.model.problem.has_steady_matrix() {
+            if !linear.model.problem.has_constant_matrix() {
                 // The heat through a facet depends on the conductivity behind it.
                 self.equations.update_inputs(view(values, self.shift));
             }

@@ -52,7 +52,7 @@ pub fn inexact_solver<'a>(
     } else if problem.is_steady_state {
         let linear = linear_iteration::<1, 1>(world, case, cells)?;
         Box::new(MultigridSubdomain::new(linear, None))
-    } else if problem.has_steady_matrix() {
+    } else if problem.has_constant_matrix() {
         let linear = linear_iteration::<1, LANES>(world, case, cells)?;
         Box::new(MultigridSubdomain::new(linear, None))
     } else {

@@ -73,12 +73,12 @@ impl FixedRows {
     }
 
     /// Sets `residuals = M/dt previous - A values`, in as many whole groups as `residuals` has room for. `previous`
-    /// then moves on to the values, or past them by the factor `overshoot`.
+    /// then moves on to the values, or past them by the factor `stage_extrapolation`.
     pub fn balance(
         &self,
         values: &[f64],
         previous: &mut [f64],
-        overshoot: Option<f64>,
+        stage_extrapolation: Option<f64>,
         residuals: &mut [f64],
     ) {
         vectorised(
@@ -97,7 +97,8 @@ impl FixedRows {
                     for i in 0..n {
                         let change = own[i] - previous[i];
                         out[i] = -mass_over_step[i] * change - robin[i] * own[i];
-                        previous[i] = overshoot.map_or(own[i], |by| previous[i] + by * change);
+                        previous[i] =
+                            stage_extrapolation.map_or(own[i], |by| previous[i] + by * change);
                     }
                     for (&(start, stride), links) in run.links.iter().zip(&self.conductances) {
                         let links = &links[first..][..n];

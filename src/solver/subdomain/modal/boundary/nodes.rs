@@ -189,11 +189,11 @@ impl BoundaryNodes {
 
     /// Computes the residuals of the first `count` rows for a `step`, and moves their previous values on.
     pub fn balance(&mut self, model: &Model, step: usize, count: usize, inhomogeneous: bool) {
-        let overshoot = model.time.scheme.overshoot(step);
+        let stage_extrapolation = model.time.scheme.stage_extrapolation(step);
         self.rows.balance(
             &self.values,
             &mut self.previous,
-            overshoot,
+            stage_extrapolation,
             &mut self.residuals[..count],
         );
         if !inhomogeneous {

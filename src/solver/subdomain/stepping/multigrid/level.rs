@@ -135,7 +135,7 @@ pub struct SlabMatrix {
     pub layout: SlabLayout,
     conductance: Vec<Slabs>,
     /// The sum of each node's `M/dt` and its Robin coefficient.
-    ground: Slabs,
+    row_sum: Slabs,
     /// One over the diagonal, and zero at fixed nodes, which keeps them at zero.
     weights: Slabs,
 }
@@ -146,7 +146,7 @@ impl SlabMatrix {
         let mut matrix = Self {
             layout,
             conductance: vec![Slabs::whole(layout); operator.conductance.len()],
-            ground: Slabs::whole(layout),
+            row_sum: Slabs::whole(layout),
             weights: Slabs::whole(layout),
         };
         for line in operator.nodes.lines_of(free) {
@@ -170,12 +170,12 @@ impl SlabMatrix {
                     let given = operator.mass_over_step[k * layout.slab..][..layout.slab]
                         .iter()
                         .zip(&operator.robin[k * layout.slab..]);
-                    for (ground, (mass_over_step, robin)) in
-                        self.ground.get_mut(k).iter_mut().zip(given)
+                    for (row_sum, (mass_over_step, robin)) in
+                        self.row_sum.get_mut(k).iter_mut().zip(given)
                     {
-                        *ground = (factor * (mass_over_step + robin)) as f32;
+                        *row_sum = (factor * (mass_over_step + robin)) as f32;
                     }
-                    diagonals.copy_from_slice(self.ground.get(k));
+                    diagonals.copy_from_slice(self.row_sum.get(k));
                     for (axis, conductance) in self.conductance.iter().enumerate() {
                         let stride = if axis + 1 == self.conductance.len() {
                             layout.pitch
@@ -208,7 +208,7 @@ impl SlabMatrix {
             .conductance
             .iter()
             .zip(&other.conductance)
-            .chain([(&self.ground, &other.ground)]);
+            .chain([(&self.row_sum, &other.row_sum)]);
         pairs
             .map(|(own, other)| f64::from(own.drift_from(other)))
             .fold(1.0, f64::max)
@@ -271,7 +271,7 @@ impl<const SMOOTHS: bool> WithSimd for SlabStencil<'_, SMOOTHS> {
         let n = out.len();
         let own = vectors::<S>(x.get(k), n);
         let load = vectors::<S>(load.get(k), n);
-        let ground = vectors::<S>(matrix.ground.get(k), n);
+        let row_sum = vectors::<S>(matrix.row_sum.get(k), n);
         let weights = vectors::<S>(matrix.weights.get(k), n);
         let conductance = &matrix.conductance[..];
         let across = &conductance[conductance.len() - 1];
@@ -292,7 +292,7 @@ impl<const SMOOTHS: bool> WithSimd for SlabStencil<'_, SMOOTHS> {
                 conducted = simd.add_f32s(conducted, middle.flow(simd, i, own[i]));
             }
             let residual = simd.add_f32s(
-                simd.sub_f32s(load[i], simd.mul_f32s(ground[i], own[i])),
+                simd.sub_f32s(load[i], simd.mul_f32s(row_sum[i], own[i])),
                 conducted,
             );
             out[i] = match SMOOTHS {

@@ -1,6 +1,6 @@
 //! Geometric multigrid in single precision, for large boxes whose coefficients are smooth.
 //!
-//! Whether it suits a matrix is found by trial: the cycle must shrink a random error quickly. The
+//! Whether it suits a matrix is measured: the cycle must shrink a random error quickly. The
 //! rate that this measures then tells a solve when to stop.
 
 mod coarsening;
@@ -215,8 +215,8 @@ impl StepSolver for GeometricMultigrid {
         if self.drift <= drift_to_rebuild {
             return Ok(());
         }
-        let since_trial = self.drift * self.origin_drift;
-        let is_due = since_trial > drift_to_measure;
+        let since_measurement = self.drift * self.origin_drift;
+        let is_due = since_measurement > drift_to_measure;
         let renewed = match is_due {
             true => GeometricHierarchy::new(operator, *free, widths.clone()),
             false => GeometricHierarchy::untried(operator, *free, widths.clone()).map(|new| {
@@ -233,7 +233,7 @@ impl StepSolver for GeometricMultigrid {
         self.hierarchy = renewed;
         self.origin = None;
         self.drift = 1.0;
-        self.origin_drift = if is_due { 1.0 } else { since_trial };
+        self.origin_drift = if is_due { 1.0 } else { since_measurement };
         Ok(())
     }
 
