@@ -1,7 +1,6 @@
 //! The discrete equation on a box: assembly, matrix, sources, faces and probes.
 
 mod assembly;
-mod census;
 mod corners;
 mod elimination;
 mod face;
@@ -18,9 +17,9 @@ mod sample;
 mod source;
 mod support;
 mod time_loop;
+mod totals;
 mod transmission;
 
-pub use census::{FieldIntegrator, FieldTotals};
 pub use corners::{CornerContacts, may_have_corner_contacts};
 pub use face::Face;
 pub use model::{DataSeen, Model};
@@ -30,4 +29,5 @@ pub use probe::read_probes;
 #[cfg(any(test, feature = "kernel-benchmarks"))]
 pub use sample::{box_case, whole_model};
 pub use time_loop::{Forcing, StepWatcher, TimeLoop, TimeStepper};
+pub use totals::{FieldIntegrator, FieldTotals};
 pub use transmission::{Medium, Robin, TransmissionOperator};

@@ -9,6 +9,7 @@
 mod accelerator;
 mod aggregates;
 mod bfloat;
+pub mod convergence_factor;
 mod grid;
 mod hierarchy;
 mod level;
@@ -19,7 +20,6 @@ pub mod scale;
 mod sketch;
 mod smoother;
 mod system;
-pub mod trial;
 mod value;
 
 pub use accelerator::Accelerator;

@@ -3,7 +3,7 @@
 //! The vector is cut into pieces, which get scattered signs and are added up around a ring. Vectors that are given in
 //! the same pieces get the same linear map. A ring as long as the vector keeps the products exactly.
 
-use super::trial::scattered;
+use super::convergence_factor::scattered;
 use crate::numerics::numeric::vectorised;
 
 /// The most values that share a sign.

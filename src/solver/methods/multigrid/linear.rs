@@ -16,7 +16,7 @@ use crate::numerics::grid::{Block, Index};
 use crate::numerics::linalg::LANES;
 use crate::problem::Case;
 use crate::solver::methods::window_method::{Form, Patience, Subdomains, Update, WindowMethod};
-use crate::solver::multigrid::trial::scattered;
+use crate::solver::multigrid::convergence_factor::scattered;
 use crate::solver::multigrid::{Coarsening, NodeValue, System};
 use crate::system::clock::Clock;
 use crate::system::memory::make_room;

@@ -7,7 +7,7 @@ use crate::numerics::linalg::LANES;
 use crate::numerics::numeric::{max_abs, scale};
 use crate::problem::{Case, Condition};
 use crate::solver::interface::Placement;
-use crate::solver::multigrid::{Coarsening, trial, upper_copies};
+use crate::solver::multigrid::{Coarsening, convergence_factor, upper_copies};
 use crate::solver::subdomain::{StageCycle, least_memory};
 use crate::system::comm::World;
 use crate::tuning::aggregation::ACCELERATOR_DEPTH;
@@ -88,7 +88,7 @@ fn try_levels(model: &Model) -> Levels {
         .offsets_of(free)
         .filter(|&node| !model.elimination.is_inactive(node))
     {
-        error[node] = trial::scattered(node);
+        error[node] = convergence_factor::scattered(node);
     }
     let may_pass = cycle.coarsening == Coarsening::Planes;
     let iterate = || {
@@ -102,7 +102,7 @@ fn try_levels(model: &Model) -> Levels {
         );
         max_abs(&error)
     };
-    let passes = may_pass && trial::rate(&world, PLANES_RATE, iterate) <= PLANES_RATE;
+    let passes = may_pass && convergence_factor::rate(&world, PLANES_RATE, iterate) <= PLANES_RATE;
     Levels {
         coarsening: if passes {
             Coarsening::Planes

@@ -15,6 +15,7 @@ mod grids;
 mod layout;
 mod linear;
 mod mean_operator;
+mod measured_convergence;
 mod memory;
 pub mod multirate;
 mod newton;
@@ -23,7 +24,6 @@ mod residual;
 mod solver;
 mod spread_cycle;
 mod subdomain;
-mod trial;
 
 pub use linear::Multigrid;
 pub use mean_operator::MeanOperator;

@@ -6,15 +6,15 @@
 
 use super::equations::WindowEquations;
 use super::grids::Grids;
+use super::measured_convergence::{MeasuredConvergence, set_error};
 use super::operator::LinearOperator;
-use super::trial::{MeasuredConvergence, set_error};
 use crate::numerics::grid::Field;
 use crate::numerics::linalg::LANES;
 use crate::numerics::numeric::{max_abs, multiply};
 use crate::solver::interface::Exchange;
 use crate::solver::methods::window_method::Update;
+use crate::solver::multigrid::convergence_factor;
 use crate::solver::multigrid::scale::CycleScale;
-use crate::solver::multigrid::trial;
 use crate::solver::multigrid::{Coarsening, NodeValue, System};
 use crate::system::clock::{Clock, Phase};
 use crate::tuning::aggregation::ERROR_PER_UPDATE;
@@ -146,7 +146,7 @@ where
             });
         }
         self.scale.field = 1.0;
-        let rate = trial::rate(self.system.placement.world, PLANES_RATE, || {
+        let rate = convergence_factor::rate(self.system.placement.world, PLANES_RATE, || {
             self.store_residuals(equations, Some(&rest), clock);
             self.correct(equations, L, clock).peak
         });

@@ -13,8 +13,8 @@ mod time_transfer;
 use std::ops::Range;
 
 use super::equations::WindowEquations;
+use super::measured_convergence::{MeasuredConvergence, set_error};
 use super::operator::LinearOperator;
-use super::trial::{MeasuredConvergence, set_error};
 use crate::discretisation::{DataSeen, PartRecorder};
 use crate::error::Result;
 use crate::numerics::grid::{Block, Field};
@@ -23,9 +23,9 @@ use crate::numerics::numeric::max_abs;
 use crate::problem::Case;
 use crate::solver::methods::window_method::{Form, Subdomains, Update, WindowMethod};
 use crate::solver::multigrid::Coarsening;
+use crate::solver::multigrid::convergence_factor;
 use crate::solver::multigrid::matrix::shifted;
 use crate::solver::multigrid::scale::CycleScale;
-use crate::solver::multigrid::trial;
 use crate::system::clock::{Clock, Phase};
 use crate::tuning::multirate::{MOST_REGIONS, window_steps};
 use part::MultiratePart;
@@ -150,7 +150,8 @@ impl<'a, const N: usize> Multirate<'a, N> {
             }
         }
         self.scale.field = 1.0;
-        let rate = trial::rate(self.subdomains.world, 1.0, || self.correct(clock).peak);
+        let rate =
+            convergence_factor::rate(self.subdomains.world, 1.0, || self.correct(clock).peak);
         self.parts.iter_mut().for_each(|part| part.rest = None);
         MeasuredConvergence::new(rate, self.all_equations())
     }

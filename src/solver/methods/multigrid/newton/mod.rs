@@ -21,10 +21,10 @@ use std::ops::Range;
 
 use super::grids::Grids;
 use super::linear::Multigrid;
+use super::measured_convergence::MeasuredConvergence;
 use super::residual::{Stages, StepMagnitudes};
 use super::solver::MultigridIteration;
 use super::subdomain::InteriorIteration;
-use super::trial::MeasuredConvergence;
 use crate::discretisation::{DataSeen, PartRecorder};
 use crate::error::Result;
 use crate::numerics::grid::Field;

@@ -1,8 +1,8 @@
 //! The heat in one box, and its values in each material and on each surface.
 
-use crate::discretisation::census::FieldTotals;
 use crate::discretisation::nonlinear::{Enthalpy, StageValues};
 use crate::discretisation::parts::{FaceReader, LaneTime, OutsideNodes, Reading, parts_of_stacks};
+use crate::discretisation::totals::FieldTotals;
 use crate::error::Result;
 use crate::numerics::grid::Block;
 use crate::problem::Problem;

@@ -3,7 +3,7 @@
 use super::drift::EarlierLinks;
 use super::equations::WindowEquations;
 use crate::numerics::grid::{Block, Field, Index};
-use crate::solver::multigrid::trial::scattered;
+use crate::solver::multigrid::convergence_factor::scattered;
 use crate::tuning::multigrid::{REMEASUREMENT_RATIO, SLOWEST_RATE};
 
 /// A measured convergence factor, with the conductances for which it was measured.
