@@ -49,7 +49,9 @@ pub const LEAST_NODES: usize = 4;
 /// times the time, and 0.8, 0.25 and 0.14 times the iterations.
 pub const MANY_STRIPS: usize = 8;
 
-/// The coarse level freezes coefficients that depend on time. Once a window's coefficients range over more than the
-/// first of these factors, relative to the frozen ones, they are frozen anew. Past the second factor, the window goes
-/// without a coarse level. Never freezing anew takes 2.5 times the iterations where `k` moves by a factor of 7.
-pub const FROZEN_COEFFICIENT_RATIOS: [f64; 2] = [2.0, 10.0];
+/// The coarse level freezes coefficients that depend on time. They are frozen anew once a window's coefficients range
+/// over more than this factor, relative to the frozen ones. Never freezing anew takes 2.5 times the iterations where `k`
+/// moves by a factor of 7.
+pub const REFREEZING_RATIO: f64 = 2.0;
+/// A window whose coefficients still range over more than this factor goes without a coarse level.
+pub const MOST_FROZEN_RATIO: f64 = 10.0;

@@ -13,21 +13,25 @@ pub const FAILED_STEP_FACTOR: f64 = 0.25;
 pub const NEWTON_SHARE: f64 = 0.01;
 pub const NEWTON_STEPS: usize = 25;
 
-/// The curvature of the sources and the faces may move the field by the first share of a step's change, plus the
-/// second share of the whole way so far. The second lets a step pass a jump.
-pub const LINEARISATION_ERROR_SHARES: [f64; 2] = [0.02, 1e-3];
+/// The curvature of the sources and the faces may move the field by this share of a step's change.
+pub const LINEARISATION_SHARE_OF_CHANGE: f64 = 0.02;
+/// The curvature may also move the field by this share of the whole way so far, which lets a step pass a jump.
+pub const LINEARISATION_SHARE_OF_TRAVEL: f64 = 1e-3;
 
-/// The steps are long enough once each leaves the first share of the distance to the solution. They may end once
-/// each leaves under the second, which is what a loss of `u^3` still allows near zero.
-pub const SETTLED_DISTANCE_SHARES: [f64; 2] = [0.01, 0.9];
+/// The steps are long enough once each leaves this share of the distance to the solution.
+pub const DISTANCE_LEFT_BY_LONG_STEP: f64 = 0.01;
+/// The steps may end once each leaves under this share, which is what a loss of `u^3` still allows near zero.
+pub const MOST_DISTANCE_LEFT_AT_END: f64 = 0.9;
 
 /// A field has run away once it is so many times the typical temperature, or once its growth has cut the steps to
 /// this share of the longest.
 pub const RUNAWAY_TEMPERATURE_RATIO: f64 = 1e30;
 pub const RUNAWAY_STEP_SHARE: f64 = 1e-12;
 
-/// The continuation may try the first number of steps, and the second for each layer of nodes that a front may cross.
-pub const MOST_STEPS: [usize; 2] = [2000, 40];
+/// The continuation may try so many steps on any grid.
+pub const BASE_STEPS: usize = 2000;
+/// The continuation may try so many more steps for each layer of nodes that a front may cross.
+pub const STEPS_PER_LAYER: usize = 40;
 
 /// The continuation gives up after so many rejected steps in a row.
 pub const MOST_REJECTIONS: usize = 60;

@@ -14,9 +14,12 @@ pub const LONGEST_RESTART: usize = 300;
 /// twice the iterations, and so messages, in the same time; 100 steps take twice the time.
 pub const LEAST_STEPS: usize = 16;
 
-/// The fewest and the most steps of an automatic window with a coarse level. On 4 x 4 boxes, 4 steps take six times the
-/// iterations of 32 in 0.6 of the time, and 500 steps a ninth of them in 1.2 times the time.
-pub const COARSE_STEPS: [usize; 2] = [32, 256];
+/// An automatic window with a coarse level has at least so many steps, if memory allows. On 4 x 4 boxes, 4 steps take six
+/// times the iterations of 32 in 0.6 of the time.
+pub const USUAL_COARSE_STEPS: usize = 32;
+/// Such a window has at most so many steps. On 4 x 4 boxes, 500 steps take a ninth of the iterations of 32 in 1.2 times the
+/// time.
+pub const MOST_COARSE_STEPS: usize = 256;
 
 /// The fewest steps to which a window is shortened so that its coarse level fits into memory. That is about as short as
 /// was measured.

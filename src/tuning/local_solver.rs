@@ -8,10 +8,12 @@ pub const MAX_FACTOR_ENTRIES: f64 = 6e7;
 /// two are equally fast; on 24^3 the factor takes 1.7 times as long.
 pub const LEAN_FACTOR: f64 = 80.0;
 
-/// Multigrid also takes a box whose factor would have so many entries in all. The first number holds if the factor
-/// would be kept, and the second if it would have to be renewed. The two solvers are equally fast on 128^2 and 48^2
-/// cells; the factor takes over twice as long on 320^2 and 128^2.
-pub const MULTIGRID_ENTRIES: [f64; 2] = [2e6, 1e5];
+/// Multigrid also takes a box whose factor would be kept, and would have so many entries in all. The two solvers are
+/// equally fast on 128^2 cells, and the factor takes over twice as long on 320^2.
+pub const MOST_KEPT_ENTRIES: f64 = 2e6;
+/// This is the same limit for a factor that would have to be renewed. The two solvers are equally fast on 48^2 cells, and
+/// the factor takes over twice as long on 128^2.
+pub const MOST_RENEWED_ENTRIES: f64 = 1e5;
 
 /// The largest stiffness at which PCG takes incomplete Cholesky and not the modal solver as its preconditioner. On 32^3
 /// cells that halves the time at a stiffness of 2, and adds a third at 2e4.

@@ -11,9 +11,10 @@ pub const MOST_REGIONS: usize = 64;
 /// subdomain has more chunks than so many times the nodes of the largest. The lanes that the longest steps
 /// then leave unused cost a quarter of the time at most.
 const CHUNKS_PER_NODE: usize = 4;
-/// Two limits on a subdomain's chunks. No window is shortened below the first. Beyond the second, the interface
-/// iteration takes the case, since it keeps no fields.
-const CHUNK_LIMITS: [usize; 2] = [100_000, 2_000_000];
+/// No window is shortened while its subdomains have at most so many chunks.
+const HARMLESS_CHUNKS: usize = 100_000;
+/// If a subdomain has more chunks than this, an interface method takes the case, since it keeps no fields.
+const MOST_CHUNKS: usize = 2_000_000;
 
 /// The interface iteration is the faster on strips if the modal solver takes this share of all nodes and steps.
 const MODAL_SHARE: f64 = 0.75;
@@ -40,11 +41,11 @@ pub fn window_steps(case: &Case) -> Option<usize> {
     let automatic = || {
         let fitting = (1..=LANES / stages)
             .rev()
-            .find(|&steps| most_chunks(steps) <= room.max(CHUNK_LIMITS[0]));
+            .find(|&steps| most_chunks(steps) <= room.max(HARMLESS_CHUNKS));
         problem.time.balanced(fitting.unwrap_or(1))
     };
     let steps = case.settings.window.steps().unwrap_or_else(automatic);
-    let pays = || most_chunks(steps) <= room.max(CHUNK_LIMITS[1]) && !is_mostly_modal(case);
+    let pays = || most_chunks(steps) <= room.max(MOST_CHUNKS) && !is_mostly_modal(case);
     (case.settings.method == Method::Multigrid || pays()).then_some(steps)
 }
 

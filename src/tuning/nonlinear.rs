@@ -63,9 +63,11 @@ pub const LINEAR_UPDATE: f64 = 0.03;
 /// node then follows the other to a tenth, much as the nodes on a face between two materials do.
 pub const TIGHT_CONTACT: f64 = 10.0;
 
-/// The cycle's grids are made anew once a face's coefficient or a contact has moved by the first factor, or a capacity
-/// has fallen by the second. That costs about as much as two iterations.
-pub const GRID_REBUILD_RATIOS: [f64; 2] = [1.3, 4.0];
+/// The cycle's grids are made anew once a face's coefficient or a contact has moved by this factor. That costs about as
+/// much as two iterations.
+pub const REBUILDING_CONDUCTANCE_RATIO: f64 = 1.3;
+/// The grids are also made anew once a capacity has fallen by this factor.
+pub const REBUILDING_CAPACITY_RATIO: f64 = 4.0;
 
 /// A first iterate moves no node by more than this times its change over the last window. The extrapolation is
 /// chosen on samples, which can miss a melt pool: `bench-melting-3d` then starts off by 50 times its field.

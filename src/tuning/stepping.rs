@@ -20,10 +20,12 @@ pub const SLOWEST_RATE: f64 = 0.45;
 /// The most cycles of a solve. At `SLOWEST_RATE`, they gain 14 digits.
 pub const MAX_CYCLES: usize = 40;
 
-/// The coarser grids are made anew once a coefficient has changed by the first of these factors. Their convergence is
-/// measured anew once such changes multiply to the second. Doing the one or the other at every step takes longer, by a
-/// half and by a seventh.
-pub const COEFFICIENT_CHANGE_LIMITS: [f64; 2] = [1.15, 3.0];
+/// The coarser grids are made anew once a coefficient has changed by this factor. Doing so at every step takes half as
+/// long again.
+pub const CHANGE_BEFORE_REBUILDING: f64 = 1.15;
+/// The grids' convergence is measured anew once such changes multiply to this factor. Doing so at every step takes a
+/// seventh longer.
+pub const CHANGE_BEFORE_MEASURING: f64 = 3.0;
 
 /// Two cells merge if together they are at most this many times as wide as the finest. On the graded
 /// slab, 2.1 and 4.1 take 3 and 7 % longer.

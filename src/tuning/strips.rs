@@ -3,11 +3,12 @@
 use crate::numerics::grid::Decomposition;
 use crate::problem::{Case, Method, Problem};
 
-/// The interface solve costs each mode the square of a window's stages, and a strip costs it its width
-/// times the stages. So an automatic window has as many stages as a strip has cells, plus the first of these,
-/// up to the second. On the layered benchmarks, 32 stages take a fifth longer with 64 strips, and 256
-/// gain nothing with two.
-const WINDOW_STAGES: [usize; 2] = [10, 96];
+/// The interface solve costs each mode the square of a window's stages, and a strip costs it its width times the stages.
+/// So an automatic window has as many stages as a strip has cells, and so many more.
+const EXTRA_WINDOW_STAGES: usize = 10;
+/// An automatic window has at most so many stages. On the layered benchmarks, 32 stages take a fifth longer with 64
+/// strips, and 256 gain nothing with two.
+const MOST_WINDOW_STAGES: usize = 96;
 /// A window that the case asks for may have this many stages, or this many per cell across a strip.
 /// The interface iteration is the faster on a longer one.
 const GIVEN_STAGES: usize = 320;
@@ -35,7 +36,7 @@ pub fn excess_messages(count: usize) -> f64 {
 /// Returns the steps of an automatic window, on so many strips across an `axis`.
 pub fn automatic_steps(problem: &Problem, axis: usize, count: usize) -> usize {
     let width = problem.grid.axes[axis].cells() / count;
-    let stages = WINDOW_STAGES[1].min(width + WINDOW_STAGES[0]);
+    let stages = MOST_WINDOW_STAGES.min(width + EXTRA_WINDOW_STAGES);
     problem.time.balanced(stages / problem.time.scheme.stages())
 }
 

@@ -5,8 +5,8 @@ use crate::numerics::linalg::LANES;
 use crate::problem::{Acceleration, Case, Coarse, Method, Window};
 use crate::solver::distributed::RankSubdomains;
 use crate::tuning::interface::{
-    BASIS_BYTES, BASIS_PER_NODE, COARSE_STEPS, LEAST_COARSE_STEPS, LEAST_RESTART, LEAST_STEPS,
-    LONGEST_RESTART,
+    BASIS_BYTES, BASIS_PER_NODE, LEAST_COARSE_STEPS, LEAST_RESTART, LEAST_STEPS, LONGEST_RESTART,
+    MOST_COARSE_STEPS, USUAL_COARSE_STEPS,
 };
 use crate::tuning::nonlinear::WINDOW_STEPS;
 
@@ -46,10 +46,9 @@ pub fn window_length(subdomains: &RankSubdomains, crossing: f64, has_coarse: boo
     let steps = match settings.acceleration {
         _ if problem.is_steady_state && problem.is_nonlinear() => 1,
         Acceleration::Gmres if problem.needs_secants() => WINDOW_STEPS,
-        _ if has_coarse => {
-            let [fewest, most] = COARSE_STEPS;
-            (crossing as usize).max(fewest).min(most)
-        }
+        _ if has_coarse => (crossing as usize)
+            .max(USUAL_COARSE_STEPS)
+            .min(MOST_COARSE_STEPS),
         Acceleration::None => ((0.25 * crossing) as usize).max(1),
         Acceleration::Gmres if decomposition.count() == 2 => usize::MAX,
         Acceleration::Gmres => (crossing as usize).max(LEAST_STEPS),
@@ -65,9 +64,8 @@ pub fn window_length(subdomains: &RankSubdomains, crossing: f64, has_coarse: boo
 }
 
 fn longest_coarse_window(case: &Case) -> usize {
-    let [_, most] = COARSE_STEPS;
-    let [shortest, longest] =
-        [LEAST_COARSE_STEPS, most].map(|steps| steps.div_ceil(case.problem.substeps.least));
+    let [shortest, longest] = [LEAST_COARSE_STEPS, MOST_COARSE_STEPS]
+        .map(|steps| steps.div_ceil(case.problem.substeps.least));
     let memory = CoarseMemory::expected(case);
     let mut lengths = (shortest..=longest).rev();
     lengths

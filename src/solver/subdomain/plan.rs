@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::numerics::grid::{Block, Sides, Site};
 use crate::problem::{Local, Settings};
 use crate::tuning::local_solver::{
-    LEAN_FACTOR, MAX_FACTOR_ENTRIES, MILD_STIFFNESS, MULTIGRID_ENTRIES,
+    LEAN_FACTOR, MAX_FACTOR_ENTRIES, MILD_STIFFNESS, MOST_KEPT_ENTRIES, MOST_RENEWED_ENTRIES,
 };
 use crate::tuning::nonlinear::NEWTON_FORCING_TERM;
 
@@ -244,20 +244,18 @@ fn is_accurate(separation: &Separation, model: &Model, tolerance: f64) -> bool {
 }
 
 pub fn is_dear_to_factor(nodes: Block) -> bool {
-    let [limit_if_kept, _] = MULTIGRID_ENTRIES;
-    cholesky::estimated_entries(nodes) > limit_if_kept.min(LEAN_FACTOR * nodes.len() as f64)
+    cholesky::estimated_entries(nodes) > MOST_KEPT_ENTRIES.min(LEAN_FACTOR * nodes.len() as f64)
 }
 
 fn pays_multigrid(nodes: Block, model: &Model) -> bool {
     let entries = cholesky::estimated_entries(nodes);
     // A rough box's deluxe weights take a solve for each interface node, which suits a factor.
     let is_thick = entries > LEAN_FACTOR * nodes.len() as f64 && !model.is_rough();
-    let [limit_if_kept, limit_if_renewed] = MULTIGRID_ENTRIES;
     let is_renewed = !model.has_constant_matrix() || model.problem.is_nonlinear();
     let limit = if is_renewed {
-        limit_if_renewed
+        MOST_RENEWED_ENTRIES
     } else {
-        limit_if_kept
+        MOST_KEPT_ENTRIES
     };
     is_thick || entries >= limit
 }

@@ -27,7 +27,7 @@ use crate::numerics::numeric::{counted, show_bytes};
 use crate::problem::{Coarse, Settings, Window};
 use crate::solver::distributed::{RankSubdomains, SolveKind};
 use crate::solver::interface::Waveform;
-use crate::tuning::coarse::FROZEN_COEFFICIENT_RATIOS;
+use crate::tuning::coarse::{MOST_FROZEN_RATIO, REFREEZING_RATIO};
 use classes::Class;
 use constraints::PrimalConstraints;
 use deluxe::Deluxe;
@@ -130,16 +130,15 @@ impl<'a> Bddc<'a> {
     }
 
     fn follow_coefficients(&mut self, subdomains: &mut RankSubdomains) -> Result<()> {
-        let [drift_to_refreeze, drift_to_give_up] = FROZEN_COEFFICIENT_RATIOS;
         let [mut fall, mut rise] = drift(subdomains, self.constraints.frozen)?;
-        if fall * rise > drift_to_refreeze && self.constraints.frozen != middle(subdomains) {
+        if fall * rise > REFREEZING_RATIO && self.constraints.frozen != middle(subdomains) {
             [fall, rise] = drift(subdomains, middle(subdomains))?;
-            if fall * rise <= drift_to_give_up {
+            if fall * rise <= MOST_FROZEN_RATIO {
                 (self.weights, self.constraints) = freeze(subdomains, &self.sharing)?;
             }
         }
         self.margin = fall;
-        self.is_one_level = fall * rise > drift_to_give_up;
+        self.is_one_level = fall * rise > MOST_FROZEN_RATIO;
         Ok(())
     }
 }

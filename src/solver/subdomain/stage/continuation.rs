@@ -15,9 +15,10 @@ use crate::numerics::numeric::max_abs;
 use crate::system::activity::Activity;
 use crate::system::comm::World;
 use crate::tuning::continuation::{
-    FAILED_STEP_FACTOR, FIRST_STEP, LINEARISATION_ERROR_SHARES, MOST_REJECTIONS, MOST_STEP_GROWTH,
-    MOST_STEPS, NEWTON_SHARE, NEWTON_STEPS, RESTING_REJECTIONS, RUNAWAY_STEP_SHARE,
-    RUNAWAY_TEMPERATURE_RATIO, SETTLED_DISTANCE_SHARES,
+    BASE_STEPS, DISTANCE_LEFT_BY_LONG_STEP, FAILED_STEP_FACTOR, FIRST_STEP,
+    LINEARISATION_SHARE_OF_CHANGE, LINEARISATION_SHARE_OF_TRAVEL, MOST_DISTANCE_LEFT_AT_END,
+    MOST_REJECTIONS, MOST_STEP_GROWTH, NEWTON_SHARE, NEWTON_STEPS, RESTING_REJECTIONS,
+    RUNAWAY_STEP_SHARE, RUNAWAY_TEMPERATURE_RATIO, STEPS_PER_LAYER,
 };
 
 /// The reason why the continuation has found no stable solution.
@@ -133,8 +134,7 @@ impl Continuation<'_> {
         let mut rejections = 0;
         let mut rejections_at_rest = 0;
         let mut is_resting = false;
-        let [base_steps, steps_per_layer] = MOST_STEPS;
-        for count in 0..base_steps + steps_per_layer * self.layers {
+        for count in 0..BASE_STEPS + STEPS_PER_LAYER * self.layers {
             activity.count(count + 1);
             let (motion, factor) = match self.try_step(newton, step, &origins)? {
                 PseudoStepVerdict::Accepted(motion, factor) => (motion, factor),
@@ -176,12 +176,11 @@ impl Continuation<'_> {
                 // A step leaves the share `J^-1 C / ds` of the distance to the solution, where `J` is its negated
                 // Jacobian. `left` is the greatest such share, so the changes to come add up as a geometric series.
                 let [least, left] = newton.response(|part| part.equations.load_pseudo_masses())?;
-                let [left_by_long_step, most_left_at_end] = SETTLED_DISTANCE_SHARES;
-                let error = motion.change * left.max(left_by_long_step) / (1.0 - left);
+                let error = motion.change * left.max(DISTANCE_LEFT_BY_LONG_STEP) / (1.0 - left);
                 let is_met = error <= allowed || (!is_falling && motion.change <= round_off);
-                if least > -0.5 && left < most_left_at_end && is_met {
+                if least > -0.5 && left < MOST_DISTANCE_LEFT_AT_END && is_met {
                     return Ok(None);
-                } else if left < left_by_long_step {
+                } else if left < DISTANCE_LEFT_BY_LONG_STEP {
                     factor = factor.min(1.0);
                 }
             }
@@ -236,9 +235,9 @@ impl Continuation<'_> {
             for part in newton.boxes.iter_mut() {
                 part.equations.load_defect(part.field, turning_points);
             }
-            let [share_of_change, share_of_travel] = LINEARISATION_ERROR_SHARES;
-            let allowed =
-                share_of_change * motion.change + share_of_travel * motion.travel + motion.noise;
+            let allowed = LINEARISATION_SHARE_OF_CHANGE * motion.change
+                + LINEARISATION_SHARE_OF_TRAVEL * motion.travel
+                + motion.noise;
             let excess = newton.estimate()? / allowed;
             factor = 0.8 / excess.sqrt();
             if excess > 1.0 {

@@ -36,7 +36,8 @@ use crate::solver::record::StopReason;
 use crate::system::clock::{Clock, Phase};
 use crate::tuning::aggregation::ERROR_PER_UPDATE;
 use crate::tuning::nonlinear::{
-    CYCLE_PATIENCE, GRID_REBUILD_RATIOS, LINEAR_UPDATE, RELAXATIONS, WHOLE_WINDOW_ITERATIONS,
+    CYCLE_PATIENCE, LINEAR_UPDATE, REBUILDING_CAPACITY_RATIO, REBUILDING_CONDUCTANCE_RATIO,
+    RELAXATIONS, WHOLE_WINDOW_ITERATIONS,
 };
 use part::{Correction, Linearised, NewtonPart};
 pub use stability::WholeBody;
@@ -179,9 +180,8 @@ impl<'a> WindowNewton<'a> {
         self.peak = peak;
         self.note_update(update);
 
-        let [allowed_drift, allowed_shrinkage] = GRID_REBUILD_RATIOS;
-        let conductances_have_drifted = drift > allowed_drift;
-        let masses_have_shrunk = least_mass * allowed_shrinkage < self.least_mass;
+        let conductances_have_drifted = drift > REBUILDING_CONDUCTANCE_RATIO;
+        let masses_have_shrunk = least_mass * REBUILDING_CAPACITY_RATIO < self.least_mass;
         if conductances_have_drifted || masses_have_shrunk {
             let before = clock.switch(Phase::Setup);
             self.least_mass = self.least_mass.min(least_mass);

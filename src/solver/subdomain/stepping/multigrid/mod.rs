@@ -15,7 +15,8 @@ use crate::error::Result;
 use crate::numerics::grid::Block;
 use crate::numerics::numeric::max_abs;
 use crate::tuning::stepping::{
-    COEFFICIENT_CHANGE_LIMITS, MAX_CYCLES, MEASUREMENT_CYCLES, SLOWEST_RATE, TUNING_CYCLES,
+    CHANGE_BEFORE_MEASURING, CHANGE_BEFORE_REBUILDING, MAX_CYCLES, MEASUREMENT_CYCLES,
+    SLOWEST_RATE, TUNING_CYCLES,
 };
 use cycle::GeometricGrid;
 use level::{SlabMatrix, Slabs};
@@ -211,12 +212,11 @@ impl StepSolver for GeometricMultigrid {
         let origin = self.origin.get_or_insert_with(|| grid.matrix.clone());
         grid.matrix.update(operator, *factor);
         self.drift = grid.matrix.drift_from(origin);
-        let [drift_to_rebuild, drift_to_measure] = COEFFICIENT_CHANGE_LIMITS;
-        if self.drift <= drift_to_rebuild {
+        if self.drift <= CHANGE_BEFORE_REBUILDING {
             return Ok(());
         }
         let since_measurement = self.drift * self.origin_drift;
-        let is_due = since_measurement > drift_to_measure;
+        let is_due = since_measurement > CHANGE_BEFORE_MEASURING;
         let renewed = match is_due {
             true => GeometricHierarchy::new(operator, *free, widths.clone()),
             false => GeometricHierarchy::untried(operator, *free, widths.clone()).map(|new| {
