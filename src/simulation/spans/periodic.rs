@@ -4,8 +4,6 @@
 //! estimate of the way from `u` to the periodic state. Anderson's method combines those estimates, which on a linear
 //! problem is preconditioned GMRES. Each period is solved by the case's own method, and keeps no output.
 
-use std::time::Instant;
-
 use super::solver::{Fields, SpanSolver, Task};
 use super::{RunInSpans, split_at_snapshots};
 use crate::error::{Error, Result};
@@ -86,10 +84,7 @@ impl RunInSpans<'_> {
     fn choose_steps(&mut self, accuracy: f64) -> Result<Option<Vec<Span>>> {
         let _activity = Activity::begin("choosing the steps");
         let mut silent = RunContext::new(self.run.world, self.run.case, self.run.clock.clone());
-        silent.schedule = self.run.schedule.as_ref().map(|_| Schedule {
-            interval: f64::INFINITY,
-            last: Instant::now(),
-        });
+        silent.schedule = self.run.schedule.as_ref().map(|_| Schedule::never_due());
         let mut trial = RunInSpans {
             solver: SpanSolver::new(self.run.case, self.solver.method),
             progress: self.start_of_period(),

@@ -1,7 +1,5 @@
 //! Solves one span by the ordinary core, as a run of its own whose output is held back.
 
-use std::time::Instant;
-
 use crate::error::{Error, Result};
 use crate::numerics::grid::TimeGrid;
 use crate::numerics::linalg::LANES;
@@ -85,11 +83,7 @@ impl SpanSolver {
         if run.case.problem.stepping.accuracy().is_some() && !task.is_estimate {
             inner.interface_errors = vec![0.0; task.span.substeps.len()];
         }
-        // The span can be stopped if the run can, but only the run writes checkpoints.
-        inner.schedule = run.schedule.as_ref().map(|_| Schedule {
-            interval: f64::INFINITY,
-            last: Instant::now(),
-        });
+        inner.schedule = run.schedule.as_ref().map(|_| Schedule::never_due());
         inner.sink = Some(&mut holder);
         let takes_multigrid =
             self.method == Method::Multigrid && !self.case.problem.substeps.differ();

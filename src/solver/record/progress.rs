@@ -18,6 +18,14 @@ pub struct Schedule {
 }
 
 impl Schedule {
+    /// Returns the schedule of a run that can be stopped, but leaves the checkpoints to the run that it is a part of.
+    pub fn never_due() -> Self {
+        Self {
+            interval: f64::INFINITY,
+            last: Instant::now(),
+        }
+    }
+
     pub fn is_due(&self) -> bool {
         self.last.elapsed().as_secs_f64() >= self.interval
     }
