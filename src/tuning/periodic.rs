@@ -1,5 +1,7 @@
 //! The search for a periodic state.
 
+use crate::problem::Problem;
+
 /// Coefficients that change in time are averaged over so many steps at most. The number is prime, so that the steps
 /// do not keep time with a faster cycle in the data.
 pub const SAMPLED_TIMES: usize = 31;
@@ -34,8 +36,15 @@ pub const RELINEARISING_MOVE: f64 = 0.05;
 pub const STEP_GROWTH: f64 = 4.0;
 
 /// The search has stalled if so many periods have not halved the error. A melting front can take 20 to pass a node.
-pub fn patience(is_nonlinear: bool) -> usize {
-    if is_nonlinear { 40 } else { 10 }
+/// Where it comes to rest on a node, that node's molten share is nearly free, and can take over 40 to settle.
+pub fn patience(problem: &Problem) -> usize {
+    if !problem.materials.melting.is_empty() {
+        150
+    } else if problem.is_nonlinear() {
+        40
+    } else {
+        10
+    }
 }
 
 /// The search ends after so many periods in any case. A melting front takes about 100.

@@ -9,6 +9,7 @@ use super::{RunInSpans, split_at_snapshots};
 use crate::error::{Error, Result};
 use crate::numerics::linalg::{Anderson, KrylovVector, Norms};
 use crate::numerics::numeric::{dot, max_abs};
+use crate::problem::Problem;
 use crate::simulation::driver::{Finished, Simulation};
 use crate::solver::distributed::RunContext;
 use crate::solver::methods::{MeanOperator, Subdomains};
@@ -108,7 +109,7 @@ impl RunInSpans<'_> {
         let is_nonlinear = case.problem.is_nonlinear();
         let typical =
             (case.problem.nonlinearity.as_ref()).map_or(0.0, |laws| laws.temperatures.scale);
-        let mut shooting = Shooting::new(world, is_nonlinear);
+        let mut shooting = Shooting::new(world, &case.problem);
         let mut norms = AllRanks::new(world);
         // The field has moved by this share of its size since the last linearisation.
         let mut moved = f64::INFINITY;
@@ -126,7 +127,7 @@ impl RunInSpans<'_> {
             if moved > RELINEARISING_MOVE {
                 (operator.linearise(&self.fields)).map_err(Error::while_running)?;
                 self.progress.periodic.has_floating_piece = operator.has_floating_piece;
-                shooting = Shooting::new(world, is_nonlinear);
+                shooting = Shooting::new(world, &case.problem);
                 moved = 0.0;
             }
             let allowed = PERIOD_ERROR * tolerance / operator.decay_periods;
@@ -218,6 +219,8 @@ struct Shooting<'a> {
     anderson: Anderson<Fields>,
     norms: AllRanks<'a>,
     is_nonlinear: bool,
+    /// The search has stalled once so many periods have not halved the error.
+    patience: usize,
     /// The largest magnitude in the last step.
     last_length: f64,
     /// The estimate of the error was this large when it last halved, which was so many periods ago.
@@ -226,11 +229,12 @@ struct Shooting<'a> {
 }
 
 impl<'a> Shooting<'a> {
-    fn new(world: &'a World, is_nonlinear: bool) -> Self {
+    fn new(world: &'a World, problem: &Problem) -> Self {
         Self {
             anderson: Anderson::new(KEPT_SECANTS),
             norms: AllRanks::new(world),
-            is_nonlinear,
+            is_nonlinear: problem.is_nonlinear(),
+            patience: patience(problem),
             last_length: 0.0,
             least: f64::INFINITY,
             since_least: 0,
@@ -238,7 +242,7 @@ impl<'a> Shooting<'a> {
     }
 
     fn has_stalled(&self) -> bool {
-        self.since_least >= patience(self.is_nonlinear)
+        self.since_least >= self.patience
     }
 
     /// Collective: returns the step for the `correction` of a state, and the estimate of that state's error.
