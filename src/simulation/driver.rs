@@ -5,34 +5,27 @@ use std::ops::Range;
 use std::time::Instant;
 
 use super::extremes::reads_steps;
-use super::footprint::{Footprint, ensure_fits_in_memory, overhead};
+use super::footprint::overhead;
+use super::subdomain_setup::{StatesAndSolvers, build_boxes, ensure_room, into_states};
 use crate::discretisation::read_probes;
 use crate::error::{Error, Result};
 use crate::io::Restored;
 use crate::numerics::numeric::max_abs;
-use crate::problem::remarks::grouped;
-use crate::problem::{Case, Method, Quantity};
-use crate::solver::distributed::{PartRecorders, RankSubdomains, RunContext, SubdomainState};
+use crate::problem::{Case, Method};
+use crate::solver::distributed::{PartRecorders, RankSubdomains, RunContext};
 use crate::solver::external::Joined;
-use crate::solver::iteration::interface::{TraceSolver, check_guess};
+use crate::solver::iteration::interface::TraceSolver;
 use crate::solver::iteration::{
     FieldSolver, Monitor, ReferenceSolution, SavedState, solve_windows,
 };
 use crate::solver::methods::{
-    Levels, Subdomains, WindowMethod, choose_default, inexact_memory, inexact_solver,
-    multigrid_replaces, start_multigrid,
+    Subdomains, WindowMethod, choose_default, multigrid_replaces, start_multigrid,
 };
-use crate::solver::record::{
-    Outcome, PartHistory, Progress, Schedule, Sink, StopReason, Timeline, TimingProfile,
-};
-use crate::solver::subdomain::{GridBox, SolverKind};
+use crate::solver::record::{Outcome, Progress, Schedule, Sink, StopReason};
+use crate::solver::subdomain::SolverKind;
 use crate::system::clock::{Clock, Phase};
 use crate::system::comm::World;
 use crate::system::stop;
-use crate::tuning::inexact::solves_inexactly;
-
-/// This rank's subdomains for the interface iteration, and their local solvers.
-type StatesAndSolvers<'a> = (Vec<SubdomainState<'a>>, Vec<SolverKind>);
 
 pub(super) enum ChosenSolver<'a> {
     Default(Box<dyn WindowMethod + 'a>),
@@ -346,90 +339,6 @@ impl<'a> Simulation<'a> {
     }
 }
 
-impl Finished<'_> {
-    /// Collective: gathers the records of all ranks into the outcome, which only rank 0 gets.
-    fn gather(mut self) -> (StopReason, Option<Outcome>) {
-        let world = self.run.world;
-        let mut progress = self.progress;
-        if progress.timeline.spans.is_empty() {
-            progress.timeline = Timeline::uniform(&self.run.case.problem);
-        }
-        let stop_reason = progress.stop_reason(self.stop_reason);
-        let history = &progress.history;
-        let worst_subdomain = match stop_reason.is_converged() {
-            true => None,
-            false => history.worst_subdomain(world, &self.run.case.decomposition),
-        };
-        let local_solvers = gather_kinds(&self.run, &self.kinds);
-        let balance = self.run.tally.balance(world, self.run.case, &progress);
-        let mut warnings = unsure_means(&self.run);
-        if world.is_root() && stop_reason.is_converged() {
-            warnings.extend(balance.warning(self.run.case, &progress));
-        }
-        self.run.clock.switch(Phase::Output);
-        let bytes_written = self.run.sink.map_or(0, |sink| sink.conclude(history));
-        let profile =
-            TimingProfile::gather(world, &mut self.run.clock, self.run.solves, bytes_written);
-        let outcome = profile.map(|profile| Outcome {
-            stop_reason,
-            part_history: PartHistory::new(
-                self.run.case,
-                &balance,
-                &progress,
-                self.run.reads_steps,
-            ),
-            ranks: world.size(),
-            history: progress.history,
-            worst_subdomain,
-            profile,
-            method: self.method,
-            description: self.description,
-            local_solvers,
-            initial_probes: progress.initial_probes,
-            readings: progress.readings,
-            timeline: progress.timeline,
-            periodic: progress.periodic,
-            balance,
-            warnings,
-        });
-        (stop_reason, outcome)
-    }
-}
-
-/// Collective: returns a warning for the quantities that, on any rank, vary too fast for their means to be reliable.
-fn unsure_means(run: &RunContext) -> Vec<String> {
-    let averaged = || {
-        run.case
-            .problem
-            .quantities()
-            .filter_map(|quantity| Some((quantity, quantity.averaging.as_ref()?)))
-    };
-    let mut doubts: Vec<f64> = averaged()
-        .map(|(_, averaging)| f64::from(!averaging.is_sure.get()))
-        .collect();
-    if !doubts.is_empty() {
-        run.world.max(&mut doubts);
-    }
-    let unsure = averaged().zip(doubts).filter(|(_, doubt)| *doubt > 0.0);
-    let groups = grouped(unsure.map(|((quantity, _), _)| quantity), |quantity| {
-        quantity.likeness()
-    });
-    groups.into_iter().map(|alike| format!("{}: it varies too fast for its means to be sure to 1 %; use shorter steps or finer cells, or give its mean", Quantity::name_all(alike))).collect()
-}
-
-/// Collective: returns the name of every subdomain's local solver on rank 0, and nothing elsewhere.
-fn gather_kinds(run: &RunContext, own: &[SolverKind]) -> Vec<&'static str> {
-    let codes = own.iter().map(|&kind| kind as usize as f64).collect();
-    let all = run.world.gather(codes, |rank| {
-        run.case.decomposition.on_rank(rank, run.world.size()).len()
-    });
-    all.into_iter()
-        .flatten()
-        .flatten()
-        .map(|code| SolverKind::ALL[code as usize].name())
-        .collect()
-}
-
 fn iterate_on_interfaces<'a>(
     run: RunContext<'a>,
     (states, mut kinds): StatesAndSolvers<'a>,
@@ -491,62 +400,4 @@ fn iterate_on_interfaces<'a>(
         description,
         kinds,
     })
-}
-
-fn ensure_room(world: &World, case: &Case, bytes: f64) -> Result<()> {
-    ensure_fits_in_memory(
-        case,
-        bytes,
-        world
-            .ranks_on_this_machine()
-            .min(case.decomposition.count()),
-    )
-}
-
-/// A subdomain with its initial field.
-type BoxAndField<'a> = (GridBox<'a>, Vec<f64>);
-
-/// Refuses the case unless this rank has memory for the interface iteration and for local solvers of `solvers` bytes.
-fn ensure_room_for_solvers(world: &World, case: &Case, solvers: f64) -> Result<()> {
-    let footprint = Footprint::new(case, world.size());
-    ensure_room(world, case, footprint.of_rank(world.rank(), solvers)[0])
-}
-
-fn build_boxes<'a>(world: &World, case: &'a Case) -> Result<Vec<BoxAndField<'a>>> {
-    let least = Footprint::new(case, world.size()).least_for_solvers(world.rank());
-    ensure_room_for_solvers(world, case, least)?;
-    let build = |number| {
-        let cells = case.decomposition.cells(number);
-        let built = GridBox::new(case, cells, case.settings.local)?;
-        check_guess(case, cells).map(|()| built)
-    };
-    case.decomposition
-        .on_rank(world.rank(), world.size())
-        .map(build)
-        .collect()
-}
-
-fn into_states<'a>(
-    world: &'a World,
-    case: &'a Case,
-    boxes: Vec<BoxAndField<'a>>,
-) -> Result<StatesAndSolvers<'a>> {
-    let is_inexact = |part: &GridBox| {
-        solves_inexactly(case, part.cells(), part.solver_kind() == SolverKind::Modal)
-    };
-    let memory = |(part, _): &BoxAndField| match is_inexact(part) {
-        true => inexact_memory(case, part.cells(), Levels::LEANEST),
-        false => part.memory(),
-    };
-    ensure_room_for_solvers(world, case, boxes.iter().map(memory).sum())?;
-    let kinds = boxes.iter().map(|(part, _)| part.solver_kind()).collect();
-    let numbers = case.decomposition.on_rank(world.rank(), world.size());
-    let state = |(number, (part, field)): (usize, BoxAndField<'a>)| {
-        let inexact = is_inexact(&part).then(|| inexact_solver(world, case, part.cells()));
-        Ok(SubdomainState {
-            inexact: inexact.transpose()?,
-            ..SubdomainState::new(case, number, Box::new(part), field)
-        })
-    };
-    Ok((numbers.zip(boxes).map(state).collect::<Result<_>>()?, kinds))
 }

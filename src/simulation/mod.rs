@@ -6,12 +6,14 @@ mod extremes;
 mod files;
 mod footprint;
 mod inventory;
+mod outcome;
 mod periodic_summary;
 mod preparation;
 mod resume;
 mod same_case;
 mod spans;
 mod steady_start;
+mod subdomain_setup;
 pub mod summary;
 
 pub use files::{Observer, Request, run, run_to_file};
