@@ -8,7 +8,21 @@ import threading
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from . import _heatwave
+# MPICH loads UCX, which would take over SIGHUP for its debugging. A closed terminal would then not end Python.
+_hides_hangup = "UCX_DEBUG_SIGNO" not in os.environ
+os.environ.setdefault("UCX_DEBUG_SIGNO", "0")
+try:
+    from . import _heatwave
+except ImportError as error:
+    if "libmpi" not in str(error):
+        raise
+    raise ImportError(
+        f"heatwave cannot load its MPI library: {error}. The manylinux wheel needs the package mpich in the same "
+        "environment, and does not work with pip's --target. A build from source needs the MPI that it was built with."
+    ) from None
+finally:
+    if _hides_hangup:
+        del os.environ["UCX_DEBUG_SIGNO"]
 
 # A child that is forked amid another thread's import or solve would wait forever for that thread's locks.
 _importing = threading.RLock()

@@ -1,5 +1,6 @@
 """Runs a case, or reads a result."""
 
+import ctypes
 import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -103,7 +104,17 @@ def _handle(comm: "MPI.Comm") -> int:
     if not MPI.Is_initialized() or MPI.Is_finalized() or not comm:
         remedy = "give the communicator of one group, while MPI is running, on the ranks that belong to it"
         raise refusal("`comm` is null, or MPI is not running", remedy)
+    own, theirs = _mpi_address(_heatwave.__file__), _mpi_address(MPI.__file__) or _mpi_address(None)
+    if own and theirs and own != theirs:
+        remedy = "install mpi4py for heatwave's MPI library, or build heatwave from source with mpi4py's"
+        raise refusal(f"mpi4py uses another MPI library ({MPI.get_vendor()[0]}) than heatwave does", remedy)
     return comm.py2f()
+
+
+def _mpi_address(module: str | None) -> int | None:
+    """Returns the address of one MPI function in the libraries of a compiled `module`, or in the global ones."""
+    function = getattr(ctypes.CDLL(module), "PMPI_Comm_dup", None)
+    return None if function is None else ctypes.cast(function, ctypes.c_void_p).value
 
 
 def _agree(comm: "MPI.Comm | None", error: str | None) -> None:

@@ -4,6 +4,7 @@
 
 use std::env::{var, var_os};
 use std::io::IsTerminal;
+use std::path::Path;
 
 use crate::error::{Error, Result};
 
@@ -80,8 +81,28 @@ fn is_alone() -> bool {
     var_os(ALONE).is_some() || is_interactive()
 }
 
+/// Returns the list of what this process has mapped, which names its libraries.
+fn mappings() -> String {
+    std::fs::read_to_string("/proc/self/maps").unwrap_or_default()
+}
+
+/// Whether the launcher offers only PMIx, and the library is an MPICH that was built without it. A recent MPICH would
+/// abort as it starts, before [`ensure_joined`] could give the remedy.
+fn lacks_pmix() -> bool {
+    let is_set = |name: &str| var_os(name).is_some();
+    if !is_set("PMIX_RANK") || is_set("PMI_RANK") || is_set("PMI_ID") {
+        return false;
+    }
+    // MPI allows this call before it is started. MPICH's answer includes the options of its build.
+    let library = mpi::environment::library_version().unwrap_or_default();
+    library.starts_with("MPICH Version")
+        && !library.contains("pmix")
+        && !mappings().contains("/libpmix")
+}
+
+/// Whether a launcher has started this process as a rank, in a way that the MPI library may understand.
 pub fn is_present() -> bool {
-    !is_alone() && RANK_VARIABLES.iter().any(|name| var_os(name).is_some())
+    !is_alone() && RANK_VARIABLES.iter().any(|name| var_os(name).is_some()) && !lacks_pmix()
 }
 
 /// Whether a launcher has itself started this process and a first copy, which can speak for both.
@@ -151,6 +172,15 @@ pub fn launched_copies() -> usize {
     told_copies().map_or(1, |(_, _, copies)| copies.max(1))
 }
 
+/// Returns the path of the launcher that is installed beside this process's MPI library, as in a Python environment.
+fn own_launcher() -> Option<String> {
+    let maps = mappings();
+    let line = maps.lines().find(|line| line.contains("/libmpi.so"))?;
+    let library = Path::new(&line[line.find('/')?..]);
+    let launcher = library.parent()?.parent()?.join("bin/mpiexec");
+    launcher.exists().then(|| launcher.display().to_string())
+}
+
 /// Fails if several copies were launched but this one sees a world of one. They would all solve the whole case, into
 /// one file.
 pub fn ensure_joined(world_size: usize) -> Result<()> {
@@ -161,7 +191,9 @@ pub fn ensure_joined(world_size: usize) -> Result<()> {
                  match the MPI library that heatwave was built with, and the copies would overwrite each other's result"
             ),
             format!(
-                "use that library's mpirun, or srun --mpi=pmix; for independent runs, set {ALONE}=1 and give each its own -o"
+                "use {}, or srun with --mpi=pmix for Open MPI and --mpi=pmi2 for MPICH; for independent runs, set {ALONE}=1 \
+                 and give each its own -o",
+                own_launcher().unwrap_or_else(|| "that library's mpirun".into())
             ),
         )),
         _ => Ok(()),
