@@ -2,8 +2,8 @@
 # Sourced by the other scripts: moves to the project's root and defines what they share.
 
 cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit 1
-HEATWAVE=$(realpath -m "${CARGO_TARGET_DIR:-target}/release/heatwave")
-export HEATWAVE
+TARGET=$(realpath -m "${CARGO_TARGET_DIR:-target}")
+export HEATWAVE=$TARGET/release/heatwave
 
 # Installs those of the given Debian packages that are missing.
 install_packages() {
@@ -46,10 +46,9 @@ local_mpirun() {
 
 # Puts a Python environment with the given packages first on the PATH. It lies under the target folder.
 use_python() {
-    local folder
-    folder=$(dirname "$HEATWAVE")/../python
+    local folder=$TARGET/python
     install_packages python3-venv
     [[ -x $folder/bin/pip ]] || /usr/bin/python3 -m venv "$folder"
-    PATH=$(realpath "$folder")/bin:$PATH
+    PATH=$folder/bin:$PATH
     pip install --quiet "$@"
 }
