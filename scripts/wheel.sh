@@ -12,6 +12,7 @@ export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-target}/wheel
 source "$(dirname "$0")/common.sh"
 
 # The wheel is built against the oldest MPICH that it accepts, and asks for no newer glibc than that MPICH does.
+# MPICH 5.0 is not accepted. It reads long messages from the sender's memory, and fails where that is forbidden, as in Docker.
 oldest_mpich=4.3.2
 platform=manylinux_2_28
 
@@ -31,13 +32,13 @@ wheel unpack --dest "$work/unpacked" "$work"/built/*.whl
 contents=$(echo "$work"/unpacked/*)
 metadata=$(echo "$contents"/*.dist-info)
 # Only this wheel depends on mpich. A build from source uses the machine's MPI, so pyproject.toml cannot say it.
-sed -i "0,/^Requires-Dist:/s//Requires-Dist: mpich>=$oldest_mpich,<6\n&/" "$metadata/METADATA"
+sed -i "0,/^Requires-Dist:/s//Requires-Dist: mpich>=$oldest_mpich,<5\n&/" "$metadata/METADATA"
 # The module lies in PREFIX/lib/pythonX.Y/site-packages/heatwave, and pip puts MPICH into PREFIX/lib.
 # Unlike a RUNPATH, an RPATH goes before LD_LIBRARY_PATH, where a cluster's modules put other MPI libraries.
 # shellcheck disable=SC2016
 patchelf --force-rpath --set-rpath '$ORIGIN/../../../../lib' "$contents"/heatwave/_heatwave.*.so
-mkdir -p "$metadata/licenses"
 python packaging/licences.py "$features" >"$metadata/licenses/THIRD-PARTY.txt"
+sed -i "0,/^License-File:/s//License-File: THIRD-PARTY.txt\n&/" "$metadata/METADATA"
 wheel pack --dest-dir "$work" "$contents"
 
 # This fails if the module needs a newer system than its tag says.
