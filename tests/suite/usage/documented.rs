@@ -4,10 +4,13 @@ use std::path::Path;
 
 use crate::support::harness::{Job, PROGRAM, launcher, project};
 
-/// These install, build or need a cluster. `.ci/run` and `cluster/tests` run them, or their like.
-const OTHER_TOOLS: [&str; 6] = [
+/// These install, build or need a cluster. `.ci/run` and `cluster/tests` run them, or their like, except for conda.
+const OTHER_TOOLS: [&str; 9] = [
     "cargo ",
     "pip ",
+    "python3 -m venv ",
+    "source heatwave-env/",
+    "conda ",
     "docker ",
     "apptainer ",
     "sbatch ",
@@ -74,6 +77,15 @@ fn every_documented_command_runs() {
         }
     }
     assert!(count > 40, "{count}");
+}
+
+#[test]
+fn the_citation_and_the_conda_recipe_give_the_crates_version() {
+    let line = concat!("version: ", env!("CARGO_PKG_VERSION"));
+    for file in ["CITATION.cff", "packaging/conda/recipe.yaml"] {
+        let text = std::fs::read_to_string(project(file)).unwrap();
+        assert!(text.lines().any(|other| other.trim() == line), "{file}");
+    }
 }
 
 #[test]
