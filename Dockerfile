@@ -9,6 +9,8 @@ RUN apt-get update && apt-get install -y --no-install-recommends \
     && rm -rf /var/lib/apt/lists/*
 # .dockerignore lists what is copied.
 COPY . /source
+# The tests set this to 0, which builds a slow program quickly.
+ARG CARGO_PROFILE_RELEASE_OPT_LEVEL=3
 RUN cargo install --locked --path /source --root /installed && strip /installed/bin/heatwave && rm -rf /source/target
 
 FROM ${RUNTIME_BASE} AS base

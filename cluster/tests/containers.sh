@@ -14,11 +14,16 @@ if [[ -z ${BUILD_BASE:-} ]]; then
     cluster/stand-in-bases.sh
 fi
 export HEATWAVE_NODE_IMAGE=heatwave-test:node
+# What is tested is the image and the cluster, which need no optimiser.
 for target in node runtime; do
     DOCKER_BUILDKIT=0 docker build --quiet --network host --target "$target" --tag "heatwave-test:$target" \
+        --build-arg CARGO_PROFILE_RELEASE_OPT_LEVEL=0 \
         --build-arg BUILD_BASE="${BUILD_BASE:-heatwave-build-base}" --build-arg RUNTIME_BASE="${RUNTIME_BASE:-heatwave-runtime-base}" .
 done
 [[ ${1:-} != --build-only ]] || exit 0
+
+# Without the optimiser, a small grid makes the case slow enough.
+SLOW+=(--set grid.x.cells=48 --set grid.y.cells=32)
 
 install_packages hdf5-tools
 work=$(mktemp -d)
