@@ -20,13 +20,15 @@ install_packages build-essential libclang-dev
 use_python auditwheel cmake 'maturin>=1.9,<2' "mpich==$oldest_mpich" patchelf wheel 'ziglang==0.14.*'
 # These would tie the wheel to this machine's libraries or processor.
 unset CARGO_ENCODED_RUSTFLAGS CFLAGS CRAY_MPICH_DIR HDF5_DIR MPI_PKG_CONFIG RUSTFLAGS
-export MPICC=$TARGET/python/bin/mpicc CMAKE=$PWD/packaging/cmake.sh
+export CARGO_TARGET_DIR=$TARGET MPICC=$TARGET/python/bin/mpicc CMAKE=$PWD/packaging/cmake.sh
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-# Zig compiles and links for the old glibc.
 features=python,hdf5-sys/static,hdf5-sys/zlib
-maturin build --release --strip --zig --compatibility "$platform" --features "$features" --out "$work/built"
+# Zig compiles and links for the old glibc. From a folder above it, Zig would name its headers by relative paths, which
+# bindgen does not find.
+env --chdir "$work" maturin build --manifest-path "$PWD/Cargo.toml" --release --strip --zig --compatibility "$platform" \
+    --features "$features" --out built
 
 wheel unpack --dest "$work/unpacked" "$work"/built/*.whl
 contents=$(echo "$work"/unpacked/*)
