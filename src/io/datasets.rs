@@ -43,9 +43,17 @@ pub fn open_unbuffered(path: &Path) -> hdf5::Result<hdf5::File> {
 
 /// Creates a file without HDF5's locks. HDF5 writes what it has buffered when a dataset closes, and an error there is
 /// lost. So lists get no buffer, and a dataset in chunks must be flushed before it is dropped.
+///
+/// The file has the oldest format, as is the default before HDF5 2. In the later formats, HDF5 crashes when it closes a
+/// file after a failed write.
 pub fn create(path: &Path) -> hdf5::Result<hdf5::File> {
     hdf5::File::with_options()
-        .with_fapl(|access| access.file_locking(false).sieve_buf_size(0))
+        .with_fapl(|access| {
+            access
+                .libver_earliest()
+                .file_locking(false)
+                .sieve_buf_size(0)
+        })
         .create(path)
 }
 
