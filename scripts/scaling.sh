@@ -29,6 +29,7 @@ while [[ ${1:-} == --* ]]; do
     shift || usage
 done
 [[ $# -ge 3 && $per_rank =~ ^[1-9][0-9]*$ && $place =~ ^(local|containers|slurm)$ ]] || usage
+[[ -n $weak || $per_rank == 1 ]] || { echo "error: --per-rank has no effect without --weak; add that option" >&2 && exit 2; }
 [[ -f $1 ]] || { echo "error: there is no case file $1" >&2 && exit 2; }
 case_file=$(realpath -- "$1")
 folder=$(realpath -m -- "$2")
