@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Prints the CPU time of automatic steps, and that of the longest fixed step with the same error.
-# Usage: benches/automatic-steps.sh [surge|smooth|layers]...
+# Usage: benches/automatic-steps.sh [surge|smooth|layers|short]...
 set -euo pipefail
 # shellcheck source=benches/common.sh
 source "$(dirname "$0")/common.sh"

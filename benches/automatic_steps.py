@@ -38,6 +38,7 @@ BENCHMARKS = {
     ),
     "smooth": Benchmark("benches/cases/smooth-cycles.toml", 0.1),
     "layers": Benchmark("benches/cases/layered-cycles.toml", 86400),
+    "short": Benchmark("benches/cases/one-cycle.toml", 0.02),
 }
 
 
