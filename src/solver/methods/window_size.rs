@@ -46,9 +46,7 @@ pub fn window_length(subdomains: &RankSubdomains, crossing: f64, has_coarse: boo
     let steps = match settings.acceleration {
         _ if problem.is_steady_state && problem.is_nonlinear() => 1,
         Acceleration::Gmres if problem.needs_secants() => WINDOW_STEPS,
-        _ if has_coarse => (crossing as usize)
-            .max(USUAL_COARSE_STEPS)
-            .min(MOST_COARSE_STEPS),
+        _ if has_coarse => (crossing as usize).clamp(USUAL_COARSE_STEPS, MOST_COARSE_STEPS),
         Acceleration::None => ((0.25 * crossing) as usize).max(1),
         Acceleration::Gmres if decomposition.count() == 2 => usize::MAX,
         Acceleration::Gmres => (crossing as usize).max(LEAST_STEPS),
