@@ -62,6 +62,12 @@ export HEATWAVE_PROGRAM=$HEATWAVE OMPI_MCA_btl=self,vader OMPI_MCA_pml=ob1 OMPI_
 batch=$PWD/cluster/slurm/run.sbatch
 cp configs/examples/many-subdomains.toml "$work/my case.toml"
 was_requeued() { [[ $(scontrol show job "$1") == *Restarts=1* ]]; }
+# A paused process has got SIGUSR1 if that is in its mask of pending signals, or if SLURM has woken it and it has ended.
+has_got_usr1() {
+    local pending
+    pending=$(awk '$1 == "ShdPnd:" { print $2 }' "/proc/$1/status" 2>/dev/null) || return 0
+    ((0x$pending >> ($(kill -l USR1) - 1) & 1))
+}
 queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
 (
     cd "$work"
@@ -98,13 +104,18 @@ queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
     ((SECONDS - begun < 20)) || fail "an aborted job lingered"
     passed "an abort ends all ranks at once"
 
-    # SLURM looks at time limits twice a minute, so the job must last. Once it runs, its limit is lowered
-    # to make the signal due, and then raised again.
+    # Once the job runs, its limit is lowered to make the signal due, and then raised again. SLURM looks at time limits
+    # only twice a minute, so the ranks are paused until the signal has come. A fast machine would end the job before that.
     long=('my case.toml' "${SLOW[@]}" --set time.end=3 --set output.checkpoint_interval=never)
-    job=$(sbatch --parsable --ntasks=2 --time=60 --signal=USR1@600 "$batch" "${long[@]}" -o 'long run.h5')
-    await 120 "the job" grep -qs solving "slurm-$job.out"
+    job=$(sbatch --parsable --ntasks=2 --time=60 --signal=USR1@600 "$batch" "${long[@]}" --verbose -o 'long run.h5')
+    await 120 "the job" grep -qs 'window=[1-9]' "slurm-$job.out"
+    mapfile -t ranks < <(scontrol listpids "$job.0" | awk '$4 ~ /^[0-9]+$/ { print $1 }')
+    ((${#ranks[@]} == 2)) || fail "the job has ${#ranks[@]} ranks"
+    kill -STOP "${ranks[@]}"
     scontrol update JobId="$job" TimeLimit=10
-    await 120 "the signal and the requeue" was_requeued "$job"
+    await 120 "the signal" has_got_usr1 "${ranks[0]}"
+    kill -CONT "${ranks[@]}" 2>/dev/null || true
+    await 120 "the requeue" was_requeued "$job"
     scontrol update JobId="$job" TimeLimit=60
     await 600 "the requeued job" queue_is_empty
     grep 'stopped on a signal' "slurm-$job.out"
