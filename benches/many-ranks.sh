@@ -91,7 +91,7 @@ tabulate_latency() {
                 if (slope[j] > slope[i] && crossing > from) from = crossing
                 if (slope[j] < slope[i] && crossing < until) until = crossing
             }
-            printf "| %s | %s | %s |\n", name[i], row[i], from < until ? sprintf("%.2g ms", from) : "no delay"
+            printf "| %s | %s | %s |\n", name[i], row[i], from < until ? sprintf("%.2g ms", from) : "never"
         }
     }'
 }
