@@ -30,8 +30,8 @@ pub use materials::{Exposed, Giver, Materials, Melting, Property};
 pub use quantity::{Data, Quantity, Range, SeriesOutline, StoredField};
 pub use sampler::Sampler;
 pub use settings::{
-    Acceleration, Coarse, DirichletSide, Local, Method, Order, ReadingTimes, Sampling, Settings,
-    Transmission, Window,
+    Acceleration, Coarse, DirichletSide, LEAST_TOLERANCE, Local, Method, Order, ReadingTimes,
+    Sampling, Settings, Transmission, Window,
 };
 pub use steady::SteadyStart;
 pub use stepping::{NOMINAL_STEPS, Stepping};

@@ -3,6 +3,9 @@
 use super::quantity::Quantity;
 use crate::error::Origin;
 
+/// Round-off can keep a solve from any tighter tolerance than this, so the promise of accuracy ends here.
+pub const LEAST_TOLERANCE: f64 = 1e-11;
+
 /// Defines an enum, with the names that the case file gives its variants.
 macro_rules! choice {
     ($name:ident { $($variant:ident = $text:literal),+ }) => {

@@ -11,7 +11,7 @@ use crate::discretisation::read_probes;
 use crate::error::{Error, Result};
 use crate::io::Restored;
 use crate::numerics::numeric::max_abs;
-use crate::problem::{Case, Method};
+use crate::problem::{Case, LEAST_TOLERANCE, Method};
 use crate::solver::distributed::{PartRecorders, RankSubdomains, RunContext};
 use crate::solver::external::Joined;
 use crate::solver::iteration::interface::TraceSolver;
@@ -263,7 +263,9 @@ impl<'a> Simulation<'a> {
             && finished.stop_reason.is_converged()
         {
             let [change, peak] = finished.run.tally.last_change(world, case);
-            if change > case.settings.tolerance.max(1e-11) * peak + temperatures.round_off() {
+            if change
+                > case.settings.tolerance.max(LEAST_TOLERANCE) * peak + temperatures.round_off()
+            {
                 finished.stop_reason = StopReason::Unsettled(change / peak);
             }
         }

@@ -5,8 +5,8 @@
 
 use super::solver::{Fields, Solved};
 use crate::numerics::grid::{Scheme, TimeGrid};
-use crate::problem::Problem;
 use crate::problem::landmarks::Landmarks;
+use crate::problem::{LEAST_TOLERANCE, Problem};
 use crate::solver::distributed::RunContext;
 use crate::solver::record::Span;
 use crate::tuning::steps::ESTIMATE_TOLERANCE;
@@ -15,9 +15,7 @@ use crate::tuning::steps::ESTIMATE_TOLERANCE;
 const SDIRK2_POWER: f64 = 1.75;
 /// A span has its fields compared at so many levels at least.
 const LEAST_COMPARED: usize = 3;
-/// The tolerance of a solve is not tightened beyond this, which round-off would keep it from.
-const LEAST_TOLERANCE: f64 = 1e-11;
-/// Nor is it loosened beyond this.
+/// The tolerance of a solve is not loosened beyond this.
 const MOST_TOLERANCE: f64 = 1e-3;
 
 /// Returns the power p. The field has a kink in time wherever a melting front passes, and any scheme is then of first

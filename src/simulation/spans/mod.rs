@@ -15,7 +15,7 @@ pub mod summary;
 use super::driver::{Finished, Simulation};
 use crate::error::{Error, Result};
 use crate::numerics::grid::TimeGrid;
-use crate::problem::{Case, Stepping};
+use crate::problem::{Case, LEAST_TOLERANCE, Stepping};
 use crate::solver::distributed::RunContext;
 use crate::solver::iteration::warn_of_no_checkpoint;
 use crate::solver::record::{Progress, Schedule, Span};
@@ -86,7 +86,7 @@ impl<'a> RunInSpans<'a> {
                 span: &span,
                 start: &self.fields,
                 levels: &levels,
-                tolerance: (share * self.run.case.settings.tolerance).max(1e-11),
+                tolerance: (share * self.run.case.settings.tolerance).max(LEAST_TOLERANCE),
                 is_estimate: false,
             };
             let solved = self.solver.solve(&mut self.run, &self.progress, task);

@@ -9,7 +9,7 @@ use super::{RunInSpans, split_at_snapshots};
 use crate::error::{Error, Result};
 use crate::numerics::linalg::{Anderson, KrylovVector, Norms};
 use crate::numerics::numeric::{dot, max_abs};
-use crate::problem::Problem;
+use crate::problem::{LEAST_TOLERANCE, Problem};
 use crate::simulation::driver::{Finished, Simulation};
 use crate::solver::distributed::RunContext;
 use crate::solver::methods::{MeanOperator, Subdomains};
@@ -20,9 +20,6 @@ use crate::tuning::periodic::{
     FINEST_TOLERANCE, KEPT_SECANTS, MOST_PERIODS, PERIOD_ERROR, RELINEARISING_MOVE, STEP_GROWTH,
     patience,
 };
-
-/// The promise of every run ends at this tolerance.
-const ROUND_OFF: f64 = 1e-11;
 
 impl<'a> Simulation<'a> {
     /// Collective: goes on with the search from the simulation's fields, and runs the period that it finds. If the
@@ -60,7 +57,7 @@ impl RunInSpans<'_> {
     fn search(&mut self) -> Result<Option<f64>> {
         let _activity = Activity::begin("finding the periodic state");
         let case = self.run.case;
-        let tolerance = case.settings.tolerance.max(ROUND_OFF);
+        let tolerance = case.settings.tolerance.max(LEAST_TOLERANCE);
         let Some(accuracy) = case.problem.stepping.accuracy() else {
             self.progress.periodic.spans = match case.has_spans() {
                 true => split_at_snapshots(case),

@@ -1,18 +1,16 @@
 //! When a window's iteration ends, and why.
 //!
-//! The promise is an error of at most `10 * max(tolerance, ROUND_OFF) * max|u|`. The errors of windows
+//! The promise is an error of at most `10 * max(tolerance, LEAST_TOLERANCE) * max|u|`. The errors of windows
 //! add at worst, so each gets its share of the tolerance, and those that stall share a budget. The
 //! rest of the factor 10 is the margin for estimating an error by a correction (docs/methods.md).
 
-use crate::problem::Settings;
+use crate::problem::{LEAST_TOLERANCE, Settings};
 use crate::solver::record::StopReason;
 use crate::tuning::multigrid::STALLED_RATE;
 
 /// The smallest relative update that is ever asked for.
 const LEAST_RELATIVE_UPDATE: f64 = 8.0 * f64::EPSILON;
-/// An iteration that stalls below this, or below the whole tolerance, is taken to be at round-off.
-const ROUND_OFF: f64 = 1e-11;
-/// The errors of all windows that stall may add up to this many times the larger of the tolerance and `ROUND_OFF`.
+/// The errors of all windows that stall may add up to this many times the larger of the tolerance and `LEAST_TOLERANCE`.
 const STALL_BUDGET: f64 = 4.0;
 /// The growth of the update beyond which an iteration counts as diverged. Richardson iterations can grow for a while
 /// and still converge, but round-off grows with them. They count as diverged once round-off would pass the tolerance,
@@ -99,8 +97,9 @@ impl<'a> Stopping<'a> {
         (self.settings.tolerance * self.share).max(LEAST_RELATIVE_UPDATE) * scale
     }
 
+    /// Whether a stall at this error is taken to be the work of round-off.
     fn may_stall_at(&self, relative_error: f64) -> bool {
-        let allowed = self.settings.tolerance.max(ROUND_OFF);
+        let allowed = self.settings.tolerance.max(LEAST_TOLERANCE);
         relative_error <= allowed && self.spent + relative_error <= STALL_BUDGET * allowed
     }
 
@@ -137,7 +136,7 @@ impl<'a> Stopping<'a> {
     pub fn observe_rate(&mut self, rate: f64, sizes: Sizes) {
         let has_stalled = rate > STALLED_RATE;
         self.stalls_left = self.stalls_left.saturating_sub(has_stalled.into());
-        self.suspects_round_off = has_stalled && sizes.update <= ROUND_OFF * sizes.scale;
+        self.suspects_round_off = has_stalled && sizes.update <= LEAST_TOLERANCE * sizes.scale;
     }
 
     /// Forgets the least update. After a new calibration or damping, earlier updates no longer compare with later ones.

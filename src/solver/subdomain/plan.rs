@@ -11,7 +11,7 @@ use crate::discretisation::nonlinear::Nonlinear;
 use crate::discretisation::{Model, Operator};
 use crate::error::Result;
 use crate::numerics::grid::{Block, Sides, Site};
-use crate::problem::{Local, Settings};
+use crate::problem::{LEAST_TOLERANCE, Local, Settings};
 use crate::tuning::local_solver::{
     LEAN_FACTOR, MAX_FACTOR_ENTRIES, MILD_STIFFNESS, MOST_KEPT_ENTRIES, MOST_RENEWED_ENTRIES,
 };
@@ -240,7 +240,7 @@ impl LocalSolverPlan {
 /// error.
 fn is_accurate(separation: &Separation, model: &Model, tolerance: f64) -> bool {
     let drift = 10.0 * f64::EPSILON * separation.flux_amplification(model);
-    drift <= tolerance.max(1e-11)
+    drift <= tolerance.max(LEAST_TOLERANCE)
 }
 
 pub fn is_dear_to_factor(nodes: Block) -> bool {
